@@ -1,0 +1,1 @@
+"""Corporate actions, holdings, divisors and levels, as pure functions."""

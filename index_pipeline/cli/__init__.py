@@ -1,0 +1,34 @@
+"""The command line. Commands import their work when called, so that `--help` stays quick."""
+
+import importlib
+import pkgutil
+from typing import Any
+
+import click
+
+from index_pipeline import __version__
+from index_pipeline.errors import PipelineError
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader of a pipe has left
+        except (PipelineError, OSError) as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="index-pipeline")
+def main() -> None:
+    """Calculate equity indices: from vendors' files to reviewed, weighted, published levels.
+
+    Start with `index-pipeline demo`, or with `index-pipeline init DIR` for your own data.
+    """
+
+
+# Each module here adds its commands to `main`.
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

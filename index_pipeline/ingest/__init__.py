@@ -1,0 +1,1 @@
+"""Reading the data folder: files in, typed and validated rows out."""

@@ -1,0 +1,1 @@
+"""Calendars, FX, prices and the universe as of a day."""

@@ -1,0 +1,1 @@
+"""Daily files, explanations and the report, read from the store."""

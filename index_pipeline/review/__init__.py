@@ -1,0 +1,1 @@
+"""Review dates, selection and weighting, as pure functions."""

@@ -1,0 +1,1 @@
+"""Rulebooks: the YAML files that define indices, and the typed model they load into."""
