@@ -1,0 +1,154 @@
+"""Lists the files of a data folder, without opening them."""
+
+import difflib
+import itertools
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from index_pipeline.errors import PipelineError
+from index_pipeline.findings import Finding, Severity
+from index_pipeline.ingest.settings import SETTINGS_FILE, Settings, applies, load_settings
+from index_pipeline.tables import INPUT_TABLES
+
+_DATA_SUFFIX = re.compile(
+    r"(\.(csv|tsv|txt|tab|psv))?\.(gz|bz2|zip)$|\.(csv|tsv|txt|tab|psv|parquet|pq|xlsx|xlsm|xls)$",
+    re.IGNORECASE,
+)
+# Hidden files, editors' locks and backups, unfinished downloads, and what systems leave behind.
+_NEVER_DATA = re.compile(
+    r"^(\.|~\$|#.*#$|readme(\.|$)|licen[cs]e(\.|$)|__macosx$|thumbs\.db$|desktop\.ini$|_success$)"
+    r"|(~|\.(tmp|temp|part|partial|filepart|crdownload|download|swp|bak|lock|crc|md))$"
+    r"|:zone\.identifier$",
+    re.IGNORECASE,
+)
+_DOCUMENTS = (".pdf", ".doc", ".docx", ".png", ".jpg", ".py", ".ipynb", ".sh", ".log", ".yaml")
+_SETTINGS_FILES = (SETTINGS_FILE, "settings.yml")
+_OTHER_CONTENT = ("rulebooks", "reference.yaml", *_SETTINGS_FILES)
+_MAX_DEPTH = 8
+
+
+@dataclass(frozen=True)
+class DataFile:
+    table: str
+    name: str  # relative to the data folder; within a table, later names correct earlier ones
+    path: Path
+    stamp: str  # changes whenever the file may have changed
+    reading: str  # a digest of what decides, besides the bytes, how the file is read
+
+
+@dataclass
+class DataFolder:
+    files: list[DataFile] = field(default_factory=list)
+    settings: Settings = field(default_factory=Settings)
+    findings: list[Finding] = field(default_factory=list)
+
+
+def stamp_of(status: os.stat_result) -> str:
+    return f"{status.st_size}-{status.st_mtime_ns}-{status.st_ctime_ns}-{status.st_ino}"
+
+
+def stem_of(name: str) -> str:
+    """A file's name without its folders and its data suffixes: BRK.B for prices/BRK.B.csv.gz."""
+    return _DATA_SUFFIX.sub("", name.rpartition("/")[2])
+
+
+def scan(data: Path) -> DataFolder:
+    """The folder's data files by table and name, its settings, and what is amiss with it."""
+    folder = DataFolder()
+    entries = _entries(folder, data, "")
+    for entry in entries:
+        if entry.name.lower() in _SETTINGS_FILES:
+            try:
+                folder.settings = load_settings(Path(entry.path))
+            except PipelineError as error:
+                _report(folder, "bad_settings", "error", entry.name, str(error), "Correct it.")
+                return folder  # without its settings, a file could be misread
+    strangers = []
+    for entry in entries:
+        if entry.name.lower() in _OTHER_CONTENT or folder.settings.ignores(entry.name):
+            continue
+        stem = entry.name if entry.is_dir() else stem_of(entry.name)
+        table = re.sub(r"[\s-]+", "_", stem.strip().lower())
+        if table in INPUT_TABLES:
+            _add(folder, table, entry, entry.name)
+        else:
+            strangers.append(entry.name)
+    folder.files.sort(key=lambda file: (file.table, file.name))
+    for name in strangers:
+        _report_stranger(folder, name)
+    _report_doubts(folder)
+    return folder
+
+
+def _entries(folder: DataFolder, path: Path, name: str) -> list[os.DirEntry[str]]:
+    try:
+        with os.scandir(path) as entries:
+            found = [entry for entry in entries if not _NEVER_DATA.search(entry.name)]
+    except OSError as error:
+        message = f"the folder cannot be read: {error.strerror}"
+        _report(folder, "unreadable_file", "error", name or str(path), message, "Check the path.")
+        return []
+    return sorted(found, key=lambda entry: entry.name)
+
+
+def _add(folder: DataFolder, table: str, entry: os.DirEntry[str], name: str) -> None:
+    if folder.settings.ignores(name):
+        return
+    if entry.is_dir() and name.count("/") < _MAX_DEPTH:
+        for child in _entries(folder, Path(entry.path), name):
+            _add(folder, table, child, f"{name}/{child.name}")
+    elif not entry.is_file():
+        message = "is a broken link, a special file or a folder nested too deep"
+        _report(folder, "unreadable_file", "error", name, message, "Replace or remove it.")
+    elif _DATA_SUFFIX.search(name):
+        try:
+            stamp = stamp_of(entry.stat())
+        except OSError:
+            stamp = "gone"  # renamed since the listing; the reader reports it
+        reading = folder.settings.reading(table, name).digest(name)
+        folder.files.append(DataFile(table, name, Path(entry.path), stamp, reading))
+    else:
+        severity: Severity = "warning" if name.lower().endswith(_DOCUMENTS) else "error"
+        remedy = f"Save it as CSV, Parquet or xlsx, or list it under `ignore` in {SETTINGS_FILE}."
+        _report(
+            folder, "unsupported_file", severity, name, "files of this type are not read", remedy
+        )
+
+
+def _report_stranger(folder: DataFolder, name: str) -> None:
+    stem = name.lower().partition(".")[0]
+    close = [table for table in INPUT_TABLES if re.search(rf"(?<![a-z]){table}(?![a-z])", stem)]
+    close = close or difflib.get_close_matches(stem, INPUT_TABLES, n=1, cutoff=0.8)
+    # Without a misspelled corporate_actions the run would succeed, with wrong levels.
+    missed = bool(close) and all(file.table != close[0] for file in folder.files)
+    severity: Severity = "error" if missed and not name.lower().endswith(_DOCUMENTS) else "warning"
+    message = "is not read: it is not a table's name with .csv, .parquet or .xlsx"
+    message += f". Did you mean {close[0]}.csv, or a file in {close[0]}/?" if close else ""
+    remedy = (
+        "Rename it, load a vendor's file with `index-pipeline import`, or list it under `ignore` "
+        f"in {SETTINGS_FILE}."
+    )
+    _report(folder, "unknown_file", severity, name, message, remedy)
+
+
+def _report_doubts(folder: DataFolder) -> None:
+    single = [file for file in folder.files if "/" not in file.name]
+    for earlier, later in itertools.pairwise(single):
+        if earlier.table == later.table:
+            message = f"{earlier.name} holds the same table; where they differ, {later.name} counts"
+            _report(folder, "table_twice", "warning", later.name, message, "Keep one of the two.")
+    for pattern in folder.settings.files:
+        if pattern not in INPUT_TABLES and not any(
+            applies(pattern, file.table, file.name) for file in folder.files
+        ):
+            message = f"the entry '{pattern}' under `files` matches no file"
+            remedy = "Use a table's name, or a path from the data folder such as prices/*.csv."
+            _report(folder, "unused_settings", "warning", SETTINGS_FILE, message, remedy)
+
+
+def _report(
+    folder: DataFolder, code: str, severity: Severity, name: str, message: str, remedy: str
+) -> None:
+    folder.findings.append(Finding(code, severity, message, remedy, file=name))
