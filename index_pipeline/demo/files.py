@@ -1,0 +1,38 @@
+"""The fictional market's tables as files."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+# Whole numbers too large for a float to print without an exponent.
+_COUNTS = ("volume", "shares_outstanding", "public_cloud_revenue_usd")
+
+
+def csv_bytes(table: pa.Table) -> bytes:
+    """CSV as a person would write it: flags as 1 and 0, and no quotes, which no value needs."""
+    whole = [
+        field.with_type(pa.int64()) if field.name in _COUNTS or field.type == pa.bool_() else field
+        for field in table.schema
+    ]
+    sink = pa.BufferOutputStream()
+    options = pyarrow.csv.WriteOptions(quoting_style="none", quoting_header="none")
+    pyarrow.csv.write_csv(table.cast(pa.schema(whole)), sink, options)
+    return sink.getvalue().to_pybytes()
+
+
+def parquet_bytes(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pyarrow.parquet.write_table(table, sink, use_dictionary=["date", "security_id"])
+    return sink.getvalue().to_pybytes()
+
+
+def write_if_changed(path: Path, content: bytes) -> None:
+    """A file that already has the content keeps its time, and so is not loaded again."""
+    if path.is_file() and path.read_bytes() == content:
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_bytes(content)
+    partial.replace(path)

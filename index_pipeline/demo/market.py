@@ -1,0 +1,167 @@
+"""The fictional market as the nine input tables."""
+
+import datetime as dt
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline import tables
+from index_pipeline.demo import script
+from index_pipeline.demo.actions import apply_actions
+from index_pipeline.demo.classifications import classifications
+from index_pipeline.demo.companies import Listing, listings
+from index_pipeline.demo.paths import exchange_rates
+from index_pipeline.demo.stocks import Stock, stocks, to_tick
+from index_pipeline.demo.timeline import CLOSURES, FIRST_DAY, LAST_DAY, WEEKDAYS_A_YEAR, Timeline
+from index_pipeline.errors import PipelineError
+from index_pipeline.schema import Table
+
+_WITHHOLDING = {
+    "BM": 0.0,
+    "CA": 0.25,
+    "DE": 0.26375,
+    "GB": 0.0,
+    "IE": 0.25,
+    "IL": 0.25,
+    "IN": 0.2,
+    "JP": 0.15315,
+    "KY": 0.0,
+    "NL": 0.15,
+    "US": 0.3,
+}
+
+
+def build_market(start: dt.date, end: dt.date, seed: int) -> dict[str, pa.Table]:
+    """The tables by name. The whole history is drawn and then cut, so any two ranges agree."""
+    if not FIRST_DAY <= start <= end <= LAST_DAY:
+        raise PipelineError(
+            f"The fictional market runs from {FIRST_DAY} to {LAST_DAY}: "
+            f"it has no range from {start} to {end}."
+        )
+    rng = np.random.default_rng(seed)
+    timeline = Timeline()
+    rates = exchange_rates(timeline, rng)
+    market = stocks(timeline, listings(timeline), rates, rng)
+    actions = apply_actions(timeline, market)
+    window = slice(timeline.day(start), timeline.day(end + dt.timedelta(days=1)))
+    by_id = sorted(market.values(), key=lambda stock: stock.listing.security_id)
+    # Companies yet to list are in, so that a later end only ever adds dated rows.
+    present = {s.listing.security_id: s.listing for s in by_id if s.trades[window.start :].any()}
+
+    def in_range(rows: Iterable[dict[str, Any]], date: str = "date") -> list[dict[str, Any]]:
+        return [row for row in rows if start <= row[date] <= end and row["security_id"] in present]
+
+    dated_actions = ({"ex_date": timeline.date(a.day), **a._asdict()} for a in actions)
+    profiles = _carried_to(start, classifications(timeline, market, rng))
+    closures = [
+        {"exchange": exchange, "date": date, "status": "closed"} for exchange, date in CLOSURES
+    ]
+    return {
+        "securities": _from_rows(tables.SECURITIES, map(_security, present.values())),
+        "prices": _prices(timeline, by_id, window, rng),
+        "fundamentals": _fundamentals(timeline, by_id, window, rng),
+        "classifications": _from_rows(tables.CLASSIFICATIONS, in_range(profiles)),
+        "corporate_actions": _from_rows(
+            tables.CORPORATE_ACTIONS, in_range(dated_actions, "ex_date")
+        ),
+        "fx": _fx(timeline, rates, window),
+        "withholding": _from_rows(
+            tables.WITHHOLDING, ({"country": c, "rate": rate} for c, rate in _WITHHOLDING.items())
+        ),
+        "decisions": _from_rows(tables.DECISIONS, in_range(_decisions(market))),
+        "holidays": _from_rows(tables.HOLIDAYS, closures),
+    }
+
+
+def _from_rows(table: Table, rows: Iterable[dict[str, Any]]) -> pa.Table:
+    ordered = [(column, "ascending") for column in table.key]
+    return pa.Table.from_pylist(list(rows), schema=table.arrow).sort_by(ordered)
+
+
+def _security(listing: Listing) -> dict[str, Any]:
+    venue = listing.venue
+    return {
+        "security_id": listing.security_id,
+        "name": listing.name,
+        "issuer_id": listing.issuer_id,
+        "security_type": venue.security_type,
+        "exchange": venue.exchange,
+        "currency": venue.currency,
+        "country_listing": venue.country,
+        "country_incorporation": venue.incorporation,
+        "country_domicile": venue.domicile,
+        "listing_date": listing.listing_date,
+        "ticker": listing.security_id,
+    }
+
+
+def _prices(
+    timeline: Timeline, market: list[Stock], window: slice, rng: np.random.Generator
+) -> pa.Table:
+    volume = np.exp(0.4 * rng.standard_normal((len(market), len(timeline)), dtype=np.float32))
+    for row, stock in zip(volume, market, strict=True):
+        thin = 0.4 if stock.listing.follows else 1  # a second line trades less than the first
+        row *= stock.shares * (stock.listing.business.turnover * thin * rng.uniform(0.6, 1.3))
+    days, columns = np.nonzero(np.array([stock.trades[window] for stock in market]).T)
+    days += window.start
+    return pa.table(
+        [
+            timeline.days[days],
+            pa.array([stock.listing.security_id for stock in market]).take(columns),
+            to_tick(np.array([stock.price for stock in market])[columns, days]),
+            np.ceil(volume[columns, days].astype(float) / 100) * 100,
+        ],
+        schema=tables.PRICES.arrow,
+    )
+
+
+def _fundamentals(
+    timeline: Timeline, market: list[Stock], window: slice, rng: np.random.Generator
+) -> pa.Table:
+    parts = []
+    for stock in market:
+        quarters = np.arange(rng.integers(20, 45), len(timeline), WEEKDAYS_A_YEAR / 4).astype(int)
+        usual = stock.listing.free_float or rng.uniform(0.55, 0.97)
+        floats = np.round(usual * (1 + 0.02 * np.sin(rng.uniform(0, 7) + quarters / 400)), 2)
+        traded = window.start + np.flatnonzero(stock.trades[window.start :])
+        if not traded.size:
+            continue
+        days = np.append(traded[0], quarters[(quarters > traded[0]) & (quarters <= traded[-1])])
+        days = days[days < window.stop]
+        latest = np.maximum(np.searchsorted(quarters, days, side="right") - 1, 0)
+        ids = np.full(len(days), stock.listing.security_id)
+        parts.append((timeline.days[days], ids, stock.shares[days].round(-3), floats[latest]))
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    return pa.table(columns, schema=tables.FUNDAMENTALS.arrow).sort_by("date")
+
+
+def _fx(timeline: Timeline, rates: dict[str, np.ndarray], window: slice) -> pa.Table:
+    days = timeline.days[window]
+    return pa.table(
+        [
+            np.repeat(days, len(rates)),
+            np.tile(list(rates), len(days)),
+            np.array(list(rates.values()))[:, window].T.ravel(),
+        ],
+        schema=tables.FX.arrow,
+    )
+
+
+def _carried_to(start: dt.date, rows: Iterable[dict[str, Any]]) -> Iterable[dict[str, Any]]:
+    """The rows, with each security's latest before the start dated on the start."""
+    moved = (row | {"date": max(row["date"], start)} for row in rows)
+    return {(row["security_id"], row["date"]): row for row in moved}.values()
+
+
+def _decisions(market: dict[str, Stock]) -> Iterable[dict[str, Any]]:
+    for date, index_id, role, action, other, reason in script.DECISIONS:
+        yield {
+            "date": dt.date.fromisoformat(date),
+            "index_id": index_id,
+            "security_id": market[role].listing.security_id,
+            "action": action,
+            "other_security_id": other and market[other].listing.security_id,
+            "reason": f"Fictional decision: {reason}",
+        }

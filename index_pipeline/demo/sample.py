@@ -1,0 +1,41 @@
+"""The repository's `data/` folder, cut from the fictional market.
+
+To write it again: `python -m index_pipeline.demo.sample data`.
+"""
+
+import datetime as dt
+import sys
+from pathlib import Path
+
+import pyarrow.compute as pc
+
+from index_pipeline.demo import SEED
+from index_pipeline.demo.companies import listings
+from index_pipeline.demo.files import csv_bytes, write_if_changed
+from index_pipeline.demo.market import build_market
+from index_pipeline.demo.timeline import Timeline
+
+_START, _END = dt.date(2023, 10, 2), dt.date(2024, 6, 28)
+# A cap of 4.5% needs 23 members. The last few roles are there to fail a screen each.
+_ROLES = {
+    *(f"giant-{number}" for number in range(6)),
+    *(f"software-{number}" for number in (0, 1, 2, 3, 4, 5, 8, 10)),
+    *(f"startup-{number}" for number in range(5)),
+    *(f"hosting-{number}" for number in range(3)),
+    *("store-0", "hardware-0", "hardware-1", "receipt-0"),
+    *("giant-1.B", "datacenter-0", "minnow-2", "abroad-1", "abroad-13"),
+}
+
+
+def write_sample(folder: Path) -> None:
+    ids = [listing.security_id for listing in listings(Timeline()) if listing.role in _ROLES]
+    for name, table in build_market(_START, _END, SEED).items():
+        if "security_id" in table.column_names:
+            table = table.filter(pc.field("security_id").isin(ids))
+        elif name == "fx":
+            table = table.filter(pc.field("currency").isin(["GBP", "JPY"]))
+        write_if_changed(folder / f"{name}.csv", csv_bytes(table))
+
+
+if __name__ == "__main__":
+    write_sample(Path(sys.argv[1]))
