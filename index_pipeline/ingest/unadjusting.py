@@ -1,0 +1,41 @@
+"""Turns a vendor's split-adjusted history back into prices as traded."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import prod
+
+
+@dataclass(frozen=True)
+class Quote:
+    """One day of one security, as a vendor gives it."""
+
+    date: dt.date
+    close: float | None
+    volume: float | None = None
+    dividend: float | None = None  # cash per share that goes ex on this day
+
+
+def undo_splits(quotes: list[Quote], splits: Mapping[dt.date, float]) -> list[Quote]:
+    """The quotes as traded, given new shares per old share by ex-date.
+
+    `splits` must hold every split that the vendor has adjusted for, also those after the last
+    quote. With a 4-for-1 split on 31 August, a close of 125 on 28 August becomes 500.
+    """
+    traded = []
+    for quote in quotes:
+        later = prod(ratio for ex_date, ratio in splits.items() if ex_date > quote.date)
+        # A dividend on a split's own day is recorded per old share.
+        per_old_share = later * splits.get(quote.date, 1.0)
+        volume = quote.volume
+        if volume is not None and later != 1:
+            volume = float(round(volume / later))
+        close, dividend = _times(quote.close, later), _times(quote.dividend, per_old_share)
+        traded.append(replace(quote, close=close, volume=volume, dividend=dividend))
+    return traded
+
+
+def _times(value: float | None, factor: float) -> float | None:
+    if value is None or factor == 1:
+        return value
+    return float(f"{value * factor:.12g}")  # without the noise of binary arithmetic
