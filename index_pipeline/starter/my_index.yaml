@@ -1,0 +1,27 @@
+# A first index. This file's name is the index's id: copy the file to start another.
+name: My Index
+description: Every security of the data folder at equal weight, reviewed each quarter.
+currency: USD
+calendar: weekdays  # or an exchange's MIC, such as XNYS
+
+variants:  # without a base_date, the index starts at the first review that the data cover
+  price: {base_value: 1000}
+  gross: {base_value: 1000}
+  # net: {base_value: 1000}  # needs country_incorporation in securities
+
+reviews:
+  months: quarterly
+  effective: {day: third Friday}
+
+# screens:  # who may be in
+#   large_enough:
+#     require: market_cap >= 500M  # needs fundamentals
+
+# picks:  # who is in; without any, all that pass the screens
+#   largest:
+#     by: market_cap
+#     count: 20
+
+weighting:
+  by: equal  # or market_cap
+  # cap: 10%

@@ -1,0 +1,61 @@
+"""`index-pipeline init` writes a folder that is ready to be filled, and harms nothing."""
+
+import re
+
+from click.testing import CliRunner
+
+from index_pipeline.cli import main
+from index_pipeline.ingest.folder import scan
+from index_pipeline.ingest.reader import read_file
+from index_pipeline.ingest.settings import load_settings
+from index_pipeline.rulebooks.loading import load
+from index_pipeline.tables import INPUT_TABLES
+
+
+def init(folder):
+    result = CliRunner().invoke(main, ["init", str(folder)])
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+def uncomment(path):
+    path.write_text(re.sub(r"(?m)^( *)# (?= *(\S+:( |$)|- ))", r"\1", path.read_text()))
+
+
+def test_the_templates_read_as_empty_tables(tmp_path):
+    init(tmp_path / "new" / "data")
+    folder = scan(tmp_path / "new" / "data")
+    assert folder.findings == []
+    assert {file.table for file in folder.files} == set(INPUT_TABLES)
+    for file in folder.files:
+        assert file.path.read_text().strip().split(",") == list(INPUT_TABLES[file.table].by_name)
+        batches = list(read_file(file, folder.settings))
+        assert [(len(b.rows), b.findings) for b in batches if b.rows or b.findings] == []
+
+
+def test_no_file_is_overwritten_and_no_table_doubled(tmp_path):
+    mine = {"securities.csv": "security_id\nA\n", "prices/A.csv": "x", "README.md": "Mine."}
+    (tmp_path / "prices").mkdir()
+    for name, content in mine.items():
+        (tmp_path / name).write_text(content)
+    output = init(tmp_path)
+    assert {name: (tmp_path / name).read_text() for name in mine} == mine
+    assert not (tmp_path / "prices.csv").exists()
+    assert f"kept  {tmp_path / 'prices'}\n" in output
+    assert "wrote" not in init(tmp_path)
+
+
+def test_the_rulebook_needs_only_securities_and_prices(tmp_path):
+    init(tmp_path)
+    assert set(load("my_index", tmp_path).input_columns.values()) == {"securities", "prices"}
+
+
+def test_the_commented_examples_are_valid(tmp_path):
+    init(tmp_path)
+    uncomment(tmp_path / "settings.yaml")
+    settings = load_settings(tmp_path / "settings.yaml")
+    assert settings.reading("prices", "prices/london1.csv").decimal_mark == ","
+    assert settings.ignores("downloads")
+    uncomment(tmp_path / "rulebooks" / "my_index.yaml")
+    rules = load("my_index", tmp_path).rules
+    assert (rules.weighting.cap, rules.picks["largest"].count) == (0.1, 20)
