@@ -1,0 +1,74 @@
+"""What every kind of file is opened as: a sheet of cells, read in chunks."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+
+# A number that a workbook stores as one is written with this exponent. That sets it apart from
+# text such as 1.234, which could be a thousand.
+EXACT = "e+000"
+PADDING = " \t\r\n\xa0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff\x1a"
+
+
+@dataclass(frozen=True)
+class Chunk:
+    columns: list[pa.Array]
+    rows: np.ndarray  # as the user counts them
+    widths: np.ndarray | None = None  # each row's number of cells, where they differ
+    overflows: np.ndarray | None = None  # which rows have values beyond the header
+    last: bool = False
+    unterminated: bool = False  # its last line has no line break
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def cells(self, place: int) -> list[str]:
+        return [spell(column[place].as_py()) for column in self.columns]
+
+    def part(self, start: int, stop: int) -> "Chunk":
+        return Chunk(
+            [column[start:stop] for column in self.columns],
+            self.rows[start:stop],
+            None if self.widths is None else self.widths[start:stop],
+            None if self.overflows is None else self.overflows[start:stop],
+        )
+
+
+class Sheet(Protocol):
+    """A worksheet, a Parquet file, or a text file split at one of the possible delimiters."""
+
+    name: str  # a worksheet's; else empty
+    head: list[list[str]]  # the first rows, among which the header is
+    has_titles: bool  # whether titles and footers can occur
+    usual_mark: str | None  # the decimal mark to assume where no value shows it
+
+    def chunks(self, header: int, width: int) -> Iterator[Chunk]:
+        """The rows below `head[header]`. May be called again."""
+
+    def grid(self) -> list[list[str]]:
+        """All rows at once."""
+
+
+def spell(value: object) -> str:
+    """A typed cell as text that reads back the same under every convention."""
+    if isinstance(value, str):
+        return value.strip(PADDING)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        return text + EXACT if "." in text and "e" not in text else text
+    if isinstance(value, dt.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    return "" if value is None else str(value)
+
+
+def columns_of(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
+    columns = list(islice(zip_longest(*rows, fillvalue=""), width))
+    columns += [("",) * len(rows)] * (width - len(columns))
+    return [pa.array(column, pa.string()) for column in columns]
