@@ -35,7 +35,12 @@ def tidy(values: pa.Array) -> pa.Array:
         return pa.DictionaryArray.from_arrays(values.indices.cast(pa.int32()), words, safe=False)
     if pa.types.is_primitive(values.type) or pa.types.is_decimal(values.type):
         return values
-    values = pc.utf8_trim(values.cast(pa.string()), PADDING)
+    values = values.cast(pa.string())
+    if bytes_of(values).isascii():
+        values = pc.ascii_trim_whitespace(values)
+    else:  # text that looks the same must be the same, or a screen would miss it
+        values = pc.utf8_normalize(pc.utf8_trim(values, PADDING), "NFC")
+        values = pc.replace_substring(values, "\xa0", " ")
     blank = pc.equal(values, _EMPTY)
     return pc.if_else(blank, _NULL, values) if blank.true_count else values
 

@@ -14,7 +14,7 @@ _LABEL = re.compile(
     r"(grand |sub)?totals?\b|(sum|summe|gesamt|count|average|end|eof|trailer)\b"
     r"|(data )?(sources?|quelle|notes?|disclaimer|copyright|confidential|page|rows|records)\b"
     r"|(report )?(generated|exported|created|printed|downloaded|last updated|as of)\b"
-    r"|[#©*(]|-{3}|={3}|\d+ (rows|records|row\(s\))",
+    r"|[#©*(]|-{3}|={3}|`{3}|\d+ (rows|records|row\(s\))",
     re.IGNORECASE,
 )
 _ROWS_TO_COMPARE = 50

@@ -54,6 +54,12 @@ def stem_of(name: str) -> str:
     return _DATA_SUFFIX.sub("", name.rpartition("/")[2])
 
 
+def data_files_in(path: Path) -> list[Path]:
+    """The files in any folder that could be tables, such as a folder of downloads."""
+    names = [entry.name for entry in _entries(DataFolder(), path, "") if entry.is_file()]
+    return [path / name for name in names if _DATA_SUFFIX.search(name)]
+
+
 def scan(data: Path) -> DataFolder:
     """The folder's data files by table and name, its settings, and what is amiss with it."""
     folder = DataFolder()

@@ -10,7 +10,7 @@ from index_pipeline.ingest.conversion import Converter, is_numeric
 from index_pipeline.ingest.dates import is_date
 from index_pipeline.ingest.faults import FaultLog, FileFault
 
-_Kind = Literal["number", "date", "text"]
+_Kind = Literal["number", "date", "flag", "text"]
 # Leading zeros, and more digits than a float holds, make a code and not a number.
 _CODE = r"^'?(0\d|\d{16,}$|=)"
 
@@ -27,6 +27,8 @@ class OwnColumns:
             self._kinds[name] = self._kind(name, cells)
         if self._kinds[name] == "date":
             return self._converter.dates(name, cells)[0].cast(pa.string())
+        if self._kinds[name] == "flag":
+            return pc.utf8_lower(without_null_markers(as_text(cells), nan=True))
         if self._kinds[name] == "text":
             return as_written(as_text(cells))
         numbers = self._converter.numbers(name, cells, "%")[0]
@@ -58,7 +60,8 @@ class OwnColumns:
     def _kind_of_text(self, name: str, text: pa.Array) -> _Kind:
         first = text[0].as_py()
         if not any(character.isdigit() for character in first):
-            return "text"
+            is_flag = not pc.is_in(pc.utf8_lower(text), pa.array(["true", "false"])).false_count
+            return "flag" if is_flag else "text"
         if is_date(first):
             return "text" if self._converter.dates(name, text)[1] else "date"
         if pc.match_substring_regex(text, _CODE).true_count:

@@ -132,6 +132,7 @@ def _validate(
             faults.append(fault.spread(present, count))
     faults += row_rules.table_faults(table, columns, any_unread)
     row_rules.warn_of_shared_blanks(columns, log)
+    row_rules.warn_of_currency_signs(part.columns, log)
 
     ids = columns.get("security_id", pa.nulls(count, pa.string()))
     dates = columns.get(table.date or "", pa.nulls(count))

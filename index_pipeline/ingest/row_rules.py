@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandera.errors import SchemaErrors
 
-from index_pipeline.ingest.cells import NULL_MARKERS
+from index_pipeline.ingest.cells import NULL_MARKERS, as_text, bytes_of, is_text
 from index_pipeline.ingest.faults import FaultLog, RowFault, mask, shown
 from index_pipeline.ingest.settings import SETTINGS_FILE
 from index_pipeline.schema import Column, Table
@@ -55,6 +55,26 @@ def warn_of_shared_blanks(columns: Columns, log: FaultLog) -> None:
                 message = f"{entry['counts']} rows share the issuer {shown(entry['values'])}"
                 remedy = "If that means none, leave the cells blank."
                 log.warn("doubtful_issuer", message, remedy, "issuer_id")
+
+
+def warn_of_currency_signs(cells: Columns, log: FaultLog) -> None:
+    """A sign is dropped, so £1.20 would be 1.2 pence for a share that is quoted in pence."""
+    for name, signs in (("close", "£|GBP"), ("amount", "[€£¥]|[A-Z]{3}")):
+        if (
+            name not in cells
+            or not is_text(cells[name])
+            or (name == "amount" and "currency" in cells)
+        ):
+            continue
+        text = as_text(cells[name])
+        content = bytes_of(text)
+        if name == "close" and content.isascii() and b"GBP" not in content:
+            continue
+        signed = text.filter(pc.match_substring_regex(text, rf"\d.*({signs})|({signs}).*\d|\dp$"))
+        if len(signed):
+            message = f"{shown(signed[0].as_py())} is read in the security's quote currency"
+            remedy = "Make sure that it is; an amount can state another in a column `currency`."
+            log.warn("currency_sign", message, remedy, name)
 
 
 def _schema_fault(column: Column, values: pa.Array, check: str, where: np.ndarray) -> RowFault:

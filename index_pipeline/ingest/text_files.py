@@ -206,13 +206,19 @@ class _Text:
         if block.isascii() or _is_utf8(block):
             return block
         try:
-            lines = [n if _is_utf8(n) else n.decode("cp1252").encode() for n in block.split(b"\n")]
+            # Only the stray bytes, since a UTF-8 file may have been edited in an older program.
+            text = block.decode(errors="surrogateescape")
+            text = re.sub("[\udc80-\udcff]+", _as_windows_1252, text)
         except UnicodeDecodeError as error:
             message = "is neither UTF-8, UTF-16 nor Windows-1252"
             raise FileFault("unknown_encoding", message, _SET_ENCODING) from error
         message = "is not UTF-8, and is read as Windows-1252; other alphabets come out garbled"
         self._log.warn("assumed_encoding", message, _SET_ENCODING)
-        return b"\n".join(lines)
+        return text.encode()
+
+
+def _as_windows_1252(escaped: re.Match[str]) -> str:
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252")
 
 
 def _is_utf8(text: bytes) -> bool:

@@ -35,6 +35,25 @@ def undo_splits(quotes: list[Quote], splits: Mapping[dt.date, float]) -> list[Qu
     return traded
 
 
+def undo_dividends(quotes: list[Quote], dividends: Mapping[dt.date, float]) -> list[Quote]:
+    """Closes without Yahoo's adjustment for dividends. Quotes are in the order of their dates.
+
+    Yahoo multiplies all closes before an ex-date by 1 − dividend / previous close. So the last
+    of them, with later dividends undone, is short of the true one by just the dividend.
+    """
+    pending = sorted(dividends.items())
+    factor, undone = 1.0, []
+    for quote in reversed(quotes):
+        if quote.close is not None:
+            cash = 0.0
+            while pending and pending[-1][0] > quote.date:
+                cash += pending.pop()[1]
+            if cash:
+                factor += cash / quote.close
+        undone.append(replace(quote, close=_times(quote.close, factor)))
+    return undone[::-1]
+
+
 def _times(value: float | None, factor: float) -> float | None:
     if value is None or factor == 1:
         return value

@@ -5,6 +5,7 @@ import datetime as dt
 import io
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from typing import Any, Literal
 from urllib.parse import quote
 
 from index_pipeline.errors import DataError, PipelineError
-from index_pipeline.ingest.folder import DataFile, scan, stamp_of
+from index_pipeline.ingest.folder import DataFile, stamp_of
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import Reading, Settings
 from index_pipeline.schema import Table
@@ -35,7 +36,8 @@ class Conflict:
 
     def __str__(self) -> str:
         key = ", ".join(str(part) for part in self.key if part is not None)
-        return f"{key}: {self.column} is {_cell(self.old)}, and would become {_cell(self.new)}"
+        old = _cell(self.old) or "blank"
+        return f"{key}: {self.column} is {old}, and would become {_cell(self.new)}"
 
 
 @dataclass
@@ -45,6 +47,7 @@ class Change:
     table: Table
     path: Path
     rows: dict[Key, Row]
+    columns: list[str] = field(default_factory=list)  # those that the file has
     added: int = 0
     updated: int = 0
     conflicts: list[Conflict] = field(default_factory=list)
@@ -53,8 +56,8 @@ class Change:
         if not (self.added or self.updated):
             return
         present = dict.fromkeys(name for row in self.rows.values() for name in row)
-        names = [name for name in self.table.by_name if name in present]
-        names += [name for name in present if name not in names]
+        declared = [name for name in self.table.by_name if name in present]
+        names = list(dict.fromkeys([*self.columns, *declared, *present]))
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(names)
@@ -105,10 +108,17 @@ def merge_rows(
     change = Change(INPUT_TABLES[table], data / name, {})
     if change.path.exists():
         file = DataFile(table, name, change.path, stamp_of(change.path.stat()), "")
-        for row in _rows(file, Settings(), strict=True):
-            key = key_of(change.table, row)
-            if change.rows.setdefault(key, row) != row:
-                raise PipelineError(f"{name} has two different rows for one key; keep one.")
+        for batch in read_file(file, Settings()):
+            if errors := [finding for finding in batch.findings if finding.severity == "error"]:
+                raise DataError(errors)  # writing the file again would drop its bad rows
+            old_rows = batch.rows.drop_columns("source_row")
+            order = _first_line(change.path).split(",")
+            change.columns = sorted(
+                old_rows.column_names, key=lambda c: order.index(c) if c in order else len(order)
+            )
+            for row in old_rows.to_pylist():
+                if change.rows.setdefault(key_of(change.table, row), row) != row:
+                    raise PipelineError(f"{name} has two different rows for one key; keep one.")
     for new in rows:
         key = key_of(change.table, new)
         old = change.rows.get(key)
@@ -126,19 +136,6 @@ def merge_rows(
     return change
 
 
-def stored_rows(data: Path, table: str, skip: Iterable[str] = ()) -> dict[Key, Row]:
-    """The readable rows that the folder holds of a small table, leaving out the files `skip`."""
-    if not data.is_dir():
-        return {}
-    folder, skipped = scan(data), set(skip)
-    return {
-        key_of(INPUT_TABLES[table], row): row
-        for file in folder.files
-        if file.table == table and file.name not in skipped
-        for row in _rows(file, folder.settings, strict=False)
-    }
-
-
 def reads_as_written(reading: Reading) -> bool:
     """Whether a file written here is read back the same under these settings."""
     changes_values = reading.columns or reading.constants or reading.scale or reading.replace
@@ -148,6 +145,19 @@ def reads_as_written(reading: Reading) -> bool:
         and reading.delimiter in (None, ",")
         and reading.header_row in (None, 1)
     )
+
+
+def can_rewrite(file: DataFile, settings: Settings) -> bool:
+    """Whether a file is as plain as those written here, so that nothing of it would be lost."""
+    if not reads_as_written(settings.reading(file.table, file.name)):
+        return False
+    batches = list(read_file(file, settings))
+    if len(batches) > 1 or batches[0].findings:
+        return False
+    rows = batches[0].rows.drop_columns("source_row")
+    lines = len(file.path.read_bytes().strip().splitlines())
+    same_columns = sorted(_first_line(file.path).split(",")) == sorted(rows.column_names)
+    return same_columns and lines == len(rows) + 1
 
 
 def key_of(table: Table, row: Mapping[str, Any]) -> Key:
@@ -162,13 +172,9 @@ def differences(key: Key, old: Mapping[str, Any], new: Mapping[str, Any]) -> lis
     ]
 
 
-def _rows(file: DataFile, settings: Settings, strict: bool) -> Iterable[Row]:
-    for batch in read_file(file, settings):
-        errors = [finding for finding in batch.findings if finding.severity == "error"]
-        if errors and strict:
-            raise DataError(errors)  # writing the file again would drop its bad rows
-        if len(batch.rows):
-            yield from batch.rows.drop_columns("source_row").to_pylist()
+def _first_line(path: Path) -> str:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return file.readline().strip()
 
 
 def _cell(value: Any) -> str:
@@ -187,6 +193,7 @@ def _cell(value: Any) -> str:
 
 def _replace(path: Path, text: str) -> None:
     """A run that starts meanwhile sees the old file or the new one, never a part."""
+    path = path.resolve()  # a link stays one
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
@@ -194,6 +201,8 @@ def _replace(path: Path, text: str) -> None:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

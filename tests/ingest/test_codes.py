@@ -1,0 +1,17 @@
+import exchange_calendars
+
+from index_pipeline.ingest.codes import CURRENCIES, calendar_of, country_code
+from index_pipeline.ingest.exchanges import EXCHANGES, exchange_code
+
+
+def test_exchanges_are_those_of_exchange_calendars():
+    calendars = set(exchange_calendars.get_calendar_names(include_aliases=False))
+    assert {calendar_of(mic) for mic in EXCHANGES} == calendars - {"24/5", "24/7", "us_futures"}
+    assert {calendar_of(mic) for mic in ("XNAS", "XASE", "BATS", "ARCX")} == {"XNYS"}
+
+
+def test_no_name_of_an_exchange_is_taken_by_another():
+    for mic, exchange in EXCHANGES.items():
+        assert {exchange_code(name) for name in (mic, *exchange.names)} == {mic}
+        assert exchange.currency in CURRENCIES
+        assert country_code(exchange.country) == exchange.country
