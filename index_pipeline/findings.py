@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 Severity = Literal["error", "warning"]
 
@@ -27,15 +27,17 @@ class Finding:
     @property
     def name(self) -> str:
         """What an operator passes to `accept`. The same fault has the same name in every run."""
-        subject = self.security_id or self.index_id or self.file
-        return ":".join(str(part) for part in (self.code, subject, self.date) if part)
+        subject = (
+            [self.security_id] if self.security_id else [self.index_id, self.file, self.column]
+        )
+        return ":".join(str(part) for part in (self.code, *subject, self.date) if part)
 
     def __str__(self) -> str:
         place = (
             self.index_id,
             self.file,
             self.row and f"row {self.row}",
-            self.column and f"column {self.column}",
+            self.column and (f"column {self.column}" if self.file else self.column),
             self.security_id,
             self.date,
         )
@@ -57,3 +59,16 @@ def describe(findings: Iterable[Finding], most: int | None = 10) -> str:
             lines.append(f"  ... and {len(group) - len(shown)} more")
         lines += [f"  Remedy: {text}" for text in dict.fromkeys(f.remedy for f in shown) if text]
     return "\n".join(lines)
+
+
+def finding_from(written: dict[str, Any]) -> Finding:
+    """From its JSON form."""
+    day = written["date"] and dt.date.fromisoformat(written["date"])
+    return Finding(**(written | {"date": day}))
+
+
+FINDING_COLUMNS = ("name", *Finding.__dataclass_fields__)
+
+
+def as_row(finding: Finding) -> dict[str, Any]:
+    return {column: getattr(finding, column) for column in FINDING_COLUMNS}

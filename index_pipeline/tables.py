@@ -1,5 +1,7 @@
 """The input tables of the data folder."""
 
+import pyarrow as pa
+
 from index_pipeline.schema import Column, Table
 
 SECURITY_TYPES = ("common", "ordinary", "adr", "gdr", "preferred", "etf", "cef")
@@ -181,3 +183,10 @@ INPUT_TABLES = {
         HOLIDAYS,
     )
 }
+
+# Several vendors may each supply some of these tables' columns.
+COMBINED_TABLES = ("securities", "fundamentals", "classifications")
+# Where each stored row came from. `source_columns` is kept for the combined tables alone.
+PROVENANCE = pa.schema(
+    [("source_file", pa.string()), ("source_row", pa.int32()), ("source_columns", pa.string())]
+)

@@ -38,7 +38,9 @@ def builtin_exceptions(name: str) -> Exceptions:
     last = min(_LAST, factory.bound_max().date() if factory.bound_max() else _LAST)
     built = factory(start=first, end=last)
     sessions = built.sessions.values.astype("datetime64[D]")
-    usual = _weekdays()[(_weekdays() >= np.datetime64(first)) & (_weekdays() <= np.datetime64(last))]
+    usual = _weekdays()[
+        (_weekdays() >= np.datetime64(first)) & (_weekdays() <= np.datetime64(last))
+    ]
     return [
         (first, BOUND),
         (last, BOUND),

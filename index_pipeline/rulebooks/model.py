@@ -260,7 +260,9 @@ class Rulebook:
         if self.liquidity_months or waits:
             names.append("exchange")
         tables = {name: INPUT_COLUMNS[name][0] if name in INPUT_COLUMNS else None for name in names}
-        return tables | {"close": "prices"} | ({"volume": "prices"} if self.liquidity_months else {})
+        return (
+            tables | {"close": "prices"} | ({"volume": "prices"} if self.liquidity_months else {})
+        )
 
 
 def input_columns_behind(columns: dict[str, Kind]) -> list[str]:

@@ -58,6 +58,9 @@ class Skip(Section):
     found_at_least: Count
     """How many it must have found."""
 
+    def applies(self, month: int, found: dict[str, int]) -> bool:
+        return month in self.months and found.get(self.while_pick, 0) >= self.found_at_least
+
 
 class Schedule(Section):
     """When members and weights are set."""
@@ -106,6 +109,9 @@ class Schedule(Section):
             raise ValueError("'effective' needs a 'day', such as {day: third friday}.")
         if self.selection and self.selection.anchor == "selection":
             raise ValueError("'selection' cannot be counted from itself.")
+        if self.on_change_of and (self.selection or self.fixing):
+            # An earlier selection would undo the changes between it and the effective day.
+            raise ValueError("With 'on_change_of', leave out 'selection' and 'fixing'.")
         if self.skip and not all(month in self.months for month in self.skip.months):
             raise ValueError("'skip.months' names a month that has no review.")
         return self

@@ -1,0 +1,79 @@
+-- Average daily traded value, and the share of sessions traded, over (date - months, date].
+-- Grain: review, date, security_id, months.
+with windows as (
+    select review, date, months, (date - to_months(months))::date as day_before
+    from {{ source('review_days') }}, unnest({{ months }}::integer[]) as lengths (months)
+),
+
+window_days as (
+    select review, date, months,
+        unnest(generate_series(day_before + 1, date, interval 1 day))::date as day
+    from windows
+),
+
+trades as (
+    select prices.date as day, prices.security_id,
+        -- A sum of decimals is exact, so it does not depend on how threads share the rows.
+        ({{ rounded('prices.close') }} * prices.volume * rates.rate)::decimal(38, 4) as value_traded,
+        prices.volume > 0 and sessions.is_session is true as traded
+    from {{ ref('stg_prices') }} as prices
+    join {{ ref('stg_securities') }} as master
+        on master.security_id = prices.security_id
+        and prices.date >= master.valid_from and prices.date < master.valid_until
+    left join {{ source('fx_rates') }} as rates
+        on rates.date = prices.date and rates.currency = master.currency
+    left join {{ source('sessions') }} as sessions
+        on sessions.date = prices.date and sessions.exchange = master.exchange
+),
+
+totals as (
+    select review, date, months, security_id,
+        sum(value_traded)::double as value_traded,
+        count(*) filter (traded) as sessions_traded
+    from trades
+    join window_days using (day)
+    group by all
+),
+
+sessions_so_far as (
+    select exchange, date,
+        sum(is_session::integer) over so_far as every,
+        sum({{ 'is_full' if liquidity.sessions == 'full' else 'is_session' }}::integer) over so_far
+            as counted
+    from {{ source('sessions') }}
+    window so_far as (partition by exchange order by date)
+),
+
+spans as (
+    select review, date, months, security_id, exchange, day_before,
+        {{ 'greatest(day_before, listing_date - 1)' if liquidity.from_listing_date else 'day_before' }}
+            as counted_after
+    from windows
+    join {{ ref('stg_securities') }}
+        on date >= greatest(valid_from, listing_date) and date < valid_until
+),
+
+denominators as (
+    select spans.review, spans.date, spans.months, spans.security_id,
+        (at_end.counted - at_listing.counted)::bigint as sessions,
+        at_end.every - at_start.every as all_sessions
+    from spans
+    join sessions_so_far as at_end
+        on at_end.exchange = spans.exchange and at_end.date = spans.date
+    join sessions_so_far as at_start
+        on at_start.exchange = spans.exchange and at_start.date = spans.day_before
+    join sessions_so_far as at_listing
+        on at_listing.exchange = spans.exchange and at_listing.date = spans.counted_after
+)
+
+select
+    review,
+    date,
+    security_id,
+    months::bigint as months,
+    coalesce(value_traded, 0) as value_traded,
+    sessions,
+    coalesce(value_traded, 0) / nullif(sessions, 0) as adtv,
+    coalesce(sessions_traded, 0) / nullif(all_sessions, 0) as days_traded
+from denominators
+left join totals using (review, date, months, security_id)

@@ -1,0 +1,13 @@
+-- Reported share counts and free float, with the days on which each row is the latest.
+-- Grain: security_id, valid_from.
+select
+    security_id,
+    date as valid_from,
+    lead(date, 1, date '9999-12-31') over (partition by security_id order by date) as valid_until,
+    shares_outstanding,
+    coalesce(shares_known_on, date) as shares_known_on,
+    free_float
+    {%- for column in extra.fundamentals %},
+    {{ column | name }}
+    {%- endfor %}
+from {{ source('fundamentals') }}

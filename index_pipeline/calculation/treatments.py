@@ -1,0 +1,179 @@
+"""What corporate actions and committee decisions do to a basket before the open."""
+
+import datetime as dt
+
+import numpy as np
+
+from index_pipeline.calculation.basket import Basket
+from index_pipeline.calculation.ledger import Cause
+from index_pipeline.errors import DataError
+from index_pipeline.findings import Finding
+from index_pipeline.market.actions import Action, Decision
+from index_pipeline.market.quotes import Quotes
+from index_pipeline.rulebooks.model import Actions, Rules
+
+
+def treatment_of(action: Action, rules: Actions) -> str:
+    treatment: str = getattr(rules, action.type)
+    if treatment in ("add_child", "add_unpriced_child"):
+        priced = action.amount is not None and treatment == "add_unpriced_child"
+        return "keep_weight" if priced or not action.other_security_id else "add_child"
+    return treatment
+
+
+def share_factor(action: Action, treatment: str, price: float, theoretical: float) -> float:
+    """What index shares are multiplied by."""
+    if treatment in ("keep_shares", "across_index") or theoretical == price:
+        return 1.0
+    if treatment == "take_up":
+        return 1 + action.ratio if action.type == "rights" else 1 - action.ratio
+    if action.type in ("split", "bonus"):  # exactly, where price / theoretical would round
+        return action.ratio + (action.type == "bonus")
+    return price / theoretical
+
+
+class Opening:
+    """One day's events, at the prices and FX of the previous calculation day."""
+
+    def __init__(
+        self,
+        basket: Basket,
+        quotes: Quotes,
+        rules: Rules,
+        variants: tuple[str, ...],
+        day: dt.date,
+        previous: dt.date,
+    ) -> None:
+        self._basket, self._quotes, self._rules, self._variants = basket, quotes, rules, variants
+        self._day, self._previous = day, previous
+
+    def release_leavers(self) -> None:
+        for code, (last_day, why) in sorted(self._basket.leaving.items()):
+            if last_day < self._day:
+                cause = Cause(why, f"leaves after the close of {self._previous}", code)
+                with self._basket.keeping_level(cause):
+                    self._basket.remove(code, cause)
+
+    def decide(self, decision: Decision) -> None:
+        basket = self._basket
+        if decision.code not in basket.held or decision.action not in ("remove", "replace"):
+            return
+        by = f" by {decision.other_security_id}" if decision.action == "replace" else ""
+        detail = f"the committee's decision to {decision.action}{by}: {decision.reason or 'no reason given'}"
+        cause = Cause(decision.action, detail, decision.code)
+        at = basket.place(decision.code)
+        value = basket.shares[:, at] * basket.marks[:, at] * basket.fx[at]
+        with basket.keeping_level(cause):
+            basket.remove(decision.code, cause)
+            if decision.action == "replace":
+                other = self._known(decision)
+                if other in self._quotes.exited(self._previous):
+                    raise _fault(decision, "other_has_exited", "has left the market")
+                at = basket.admit(other, self._previous)
+                self._add(other, cause, value / (basket.marks[:, at] * basket.fx[at]))
+
+    def exit(self, action: Action) -> None:
+        basket = self._basket
+        if action.code not in basket.held:
+            return
+        if action.amount is not None:
+            basket.exit_prices[action.code] = self._quotes.amount(action)
+            basket.leaving[action.code] = self._day, action.type
+            return
+        merger = self._rules.actions.merger if action.type == "merger" else "target_leaves"
+        converts = merger == "to_acquirer" or (
+            merger == "to_member_acquirer" and action.other in basket.held
+        )
+        treatment = "shares go to the acquirer" if converts else "leaves at its last price"
+        cause = Cause(action.type, f"{action}; {treatment}", action.code)
+        with basket.keeping_level(cause):
+            shares = basket.remove(action.code, cause)
+            if converts:
+                acquirer = self._known(action)
+                if acquirer not in basket.held and acquirer in self._quotes.exited(self._previous):
+                    raise _fault(action, "other_has_exited", "has left the market")
+                basket.admit(acquirer, self._previous)
+                self._add(acquirer, cause, shares * action.ratio)
+
+    def _add(self, code: int, cause: Cause, shares: np.ndarray) -> None:
+        basket, at = self._basket, self._basket.place(code)
+        basket.adjust(code, cause, basket.shares[:, at] + shares, basket.marks[:, at].copy())
+
+    def _known(self, event: Action | Decision) -> int:
+        if event.other is None:
+            raise _fault(event, "unknown_other_security", "is not in the securities table")
+        return event.other
+
+    def adjust(self, action: Action) -> None:
+        basket = self._basket
+        if action.code not in basket.held:
+            return
+        treatment = treatment_of(action, self._rules.actions)
+        if treatment == "ignore" or (action.type == "dividend" and self._variants == ("price",)):
+            return
+        cause = Cause(action.type, f"{action}; {treatment.replace('_', ' ')}", action.code)
+        if treatment == "add_child":
+            self._add_child(action, cause)
+            return
+        at = basket.place(action.code)
+        prices = basket.marks[:, at].tolist()
+        marks = [
+            self._quotes.theoretical(action, price, self._received(action, variant))
+            for variant, price in zip(self._variants, prices, strict=True)
+        ]
+        factors = [
+            share_factor(action, treatment, *pair) for pair in zip(prices, marks, strict=True)
+        ]
+        if action.code in basket.exit_prices and action.type in ("split", "bonus"):
+            basket.exit_prices[action.code] *= marks[0] / prices[0]  # amounts are per old share
+        change = action.code, cause, basket.shares[:, at] * factors, np.array(marks)
+        if treatment == "across_index":
+            rate = basket.fx[at]
+            if self._rules.actions.dividend_fx == "ex_date":
+                rate = self._quotes.on(self._day, np.array([action.code]))[1][0]
+            basket.adjust(*change, paid_at=rate)
+        elif treatment in ("keep_shares", "take_up"):
+            with basket.keeping_level(cause):
+                basket.adjust(*change)
+        else:
+            basket.adjust(*change)
+
+    def _received(self, action: Action, variant: str) -> float:
+        """The part of an action's amount that a variant counts."""
+        is_dividend = action.type == "dividend"
+        if variant == "price":
+            return 0.0 if is_dividend else 1.0
+        taxed = action.type == "special_dividend" and self._rules.actions.tax_special_dividends
+        return 1 - self._tax(action) if variant == "net" and (is_dividend or taxed) else 1.0
+
+    def _tax(self, action: Action) -> float:
+        securities = self._quotes.securities
+        country = securities.text("country_incorporation", action.code, np.datetime64(action.date))
+        rate = self._quotes.market.withholding(country, action.date)
+        rate = self._rules.withholding.get(country) if rate is None else rate
+        if rate is None:
+            whose = f"'{country}'" if country else "a blank country_incorporation"
+            message = f"the net variant needs a withholding rate for {whose}"
+            remedy = "Add the country's rate to the withholding table; 0 if there is no tax."
+            raise DataError([action.fault("no_withholding_rate", message, remedy)])
+        return rate
+
+    def _add_child(self, action: Action, cause: Cause) -> None:
+        basket, child = self._basket, self._known(action)
+        is_new = child not in basket.held
+        at = basket.admit(child, self._previous, at_zero=True)
+        shares = basket.shares[:, at] + basket.shares[:, basket.place(action.code)] * action.ratio
+        # The new shares enter at zero; any that the index already held keep their value.
+        basket.adjust(child, cause, shares, basket.marks[:, at] * basket.shares[:, at] / shares)
+        if is_new and (sessions := self._rules.actions.child_sessions):
+            exchange = self._quotes.securities.text("exchange", child, np.datetime64(action.date))
+            calendar = self._quotes.market.calendars[exchange or self._rules.calendar]
+            last_day = calendar.after(action.date, sessions - 1) if sessions > 1 else action.date
+            basket.leaving[child] = last_day, "spin_off"
+
+
+def _fault(event: Action | Decision, code: str, what: str) -> DataError:
+    message = f"the index must take in {event.other_security_id}, which {what}"
+    remedy = "Correct other_security_id, or add that security with its prices."
+    where = event.security_id, event.date, event.file, event.row, "other_security_id"
+    return DataError([Finding(code, "error", message, remedy, *where)])

@@ -1,0 +1,70 @@
+"""Options that several commands share."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+class Day(click.ParamType):
+    name = "date"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> dt.date:
+        try:
+            day = value if isinstance(value, dt.date) else dt.date.fromisoformat(value)
+        except ValueError:
+            self.fail(f"'{value}' is not a date like 2024-03-15.", param, ctx)
+        if not 1905 <= day.year <= 2095:
+            self.fail(f"{day} is outside the years 1905 to 2095.", param, ctx)
+        return day
+
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+data = click.option(
+    "--data",
+    type=FOLDER,
+    required=True,
+    envvar="INDEX_PIPELINE_DATA",
+    show_envvar=True,
+    help="The data folder.",
+)
+optional_data = click.option(
+    "--data", type=FOLDER, help="A data folder, for its rulebooks and holidays."
+)
+store = click.option(
+    "--store",
+    type=FOLDER,
+    required=True,
+    envvar="INDEX_PIPELINE_STORE",
+    show_envvar=True,
+    help="The store's folder.",
+)
+index = click.option("--index", required=True, metavar="ID", help="The index.")
+date = click.option("--date", type=Day(), required=True, help="The calculation day.")
+variant = click.option(
+    "--variant",
+    type=click.Choice(["price", "gross", "net"]),
+    help="By default the first of these that the index has.",
+)
+output_format = click.option(
+    "--format",
+    "output_format",
+    type=click.Choice(["table", "csv", "json"]),
+    default="table",
+    help="csv and json have full precision.",
+)
+
+
+def indices(default: str) -> Any:
+    return click.option(
+        "--index",
+        "indices",
+        multiple=True,
+        metavar="ID_OR_FILE",
+        help=f"An index id or a rulebook file; may be repeated. By default {default}.",
+    )

@@ -1,0 +1,55 @@
+"""Exchange rates into one currency, as of a day."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.arrays import to_numpy
+from index_pipeline.market.closes import NEVER
+from index_pipeline.tables import MINOR_UNITS
+
+
+def rounded(values: np.ndarray, decimals: int | None) -> np.ndarray:
+    """Half up, as providers round."""
+    if decimals is None:
+        return values
+    # The first rounding turns a half that binary fractions just miss back into a half.
+    return np.floor(np.round(values * 10.0**decimals, 4) + 0.5) / 10.0**decimals
+
+
+class Rates:
+    """Units of `target` per unit of each of `currencies`: the last rate, crossed through USD."""
+
+    def __init__(
+        self, fx: pa.Table, currencies: list[str], target: str, decimals: int | None = None
+    ) -> None:
+        self.currencies = currencies
+        self.days = np.unique(np.append(to_numpy(fx["date"]), NEVER))
+        target_rates, target_dates = self._in_usd(fx, target)
+        self.values = np.empty((len(self.days), len(currencies)))
+        self.dates = np.empty(self.values.shape, "datetime64[D]")  # NaT where no rate is involved
+        for column, currency in enumerate(currencies):
+            major = MINOR_UNITS.get(currency, currency)
+            if major == target:
+                self.values[:, column], self.dates[:, column] = 1.0, np.datetime64("NaT")
+            else:
+                rates, dates = self._in_usd(fx, major)
+                self.values[:, column] = rounded(rates / target_rates, decimals)
+                self.dates[:, column] = np.fmin(dates, target_dates)
+            if major != currency:
+                self.values[:, column] /= 100
+
+    def _in_usd(self, fx: pa.Table, currency: str) -> tuple[np.ndarray, np.ndarray]:
+        if currency == "USD":
+            return np.ones(len(self.days)), np.full(len(self.days), "NaT", "datetime64[D]")
+        rows = fx.filter(pc.equal(fx["currency"], currency)).sort_by("date")
+        dates = np.append(NEVER, to_numpy(rows["date"]))
+        latest = dates.searchsorted(self.days, side="right") - 1
+        return np.append(np.nan, to_numpy(rows["usd_per_unit"]))[latest], dates[latest]
+
+    def row_of(self, days: np.ndarray | np.datetime64) -> np.ndarray:
+        return np.asarray(self.days.searchsorted(days, side="right") - 1)
+
+    def as_of(self, days: np.ndarray) -> np.ndarray:
+        """Days × currencies, NaN where there is no rate yet."""
+        return self.values[self.row_of(days)]

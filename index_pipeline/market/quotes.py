@@ -1,0 +1,128 @@
+"""Prices and rates as one index sees them: rounded, converted, and adjusted through halts."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+
+import numpy as np
+import pyarrow.compute as pc
+
+from index_pipeline.errors import DataError
+from index_pipeline.market.actions import Action, theoretical_price
+from index_pipeline.market.closes import NEVER
+from index_pipeline.market.fx import Rates, rounded
+from index_pipeline.market.market import Market
+from index_pipeline.rulebooks.model import Prices
+
+
+class Quotes:
+    """Answers for any day from `first` on. Blocks are days × securities."""
+
+    def __init__(
+        self, market: Market, currency: str, calendar: str, settings: Prices, first: dt.date
+    ) -> None:
+        self.market, self.securities, self.currency = market, market.securities, currency
+        self.calendar = market.calendars[calendar]
+        self.closes = market.closes(first)
+        self.price_decimals = settings.price_decimals
+        quoted, self._currency_of_row = self.securities.labels("currency")
+        paid = pc.unique(market.table("corporate_actions")["currency"]).drop_null().to_pylist()
+        currencies = list(dict.fromkeys([*quoted, *paid]))
+        self.rates = Rates(market.table("fx"), currencies, currency, settings.fx_decimals)
+        self._adjustments: dict[int, list[Action]] = defaultdict(list)
+        self._last_adjusted = np.full(len(self.securities), NEVER)
+        if settings.adjust_halted_for:
+            for action in market.actions(dt.date.min, dt.date.max, *settings.adjust_halted_for):
+                self._adjustments[action.code].append(action)
+                self._last_adjusted[action.code] = action.date
+
+    def at(self, days: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Prices in the quote currency and their FX rates, NaN where there is none."""
+        prices = self.closes.as_of(days[:, None], codes)
+        adjustable = np.flatnonzero(self._last_adjusted[codes] > NEVER)
+        if len(adjustable):
+            self._adjust_halted(prices, days, codes, adjustable)
+        # A carried close stays in the currency of its own day.
+        priced_on = (
+            self.closes.dates(days[:, None], codes) if self.securities.have_changes else days
+        )
+        currencies = self.currencies(codes, priced_on)
+        rates = self.rates.as_of(days)
+        if currencies.ndim == 1:
+            return rounded(prices, self.price_decimals), rates.take(currencies, axis=1)
+        return rounded(prices, self.price_decimals), np.take_along_axis(rates, currencies, axis=1)
+
+    def on(self, day: dt.date, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        prices, fx = self.at(np.array([day], "datetime64[D]"), codes)
+        return prices[0], fx[0]
+
+    def currencies(self, codes: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """Each security's column in `rates`."""
+        return self._currency_of_row[self.securities.rows(codes, days)]
+
+    def _adjust_halted(
+        self, prices: np.ndarray, days: np.ndarray, codes: np.ndarray, columns: np.ndarray
+    ) -> None:
+        dates = self.closes.dates(days[:, None], codes[columns])
+        carried = (dates < np.minimum(days[:, None], self._last_adjusted[codes[columns]])) & (
+            dates > NEVER
+        )
+        for row, at in zip(*np.nonzero(carried), strict=True):
+            column, closed, day = columns[at], dates[row, at].item(), days[row].item()
+            for action in self._adjustments[codes[column]]:
+                if closed < action.date <= day:
+                    try:
+                        prices[row, column] = self.theoretical(action, prices[row, column])
+                    except DataError:
+                        prices[row, column] = math.nan  # stops the run if the index needs it
+
+    def theoretical(self, action: Action, price: float, after_tax: float = 1.0) -> float:
+        adjusted = theoretical_price(
+            action.type, price, action.ratio, self.amount(action) * after_tax
+        )
+        if adjusted <= 0:
+            message = f"the {action.type} ({action}) leaves nothing of the price of {price:.10g}"
+            remedy = "Check the amount, its currency (pence or pounds) and the price."
+            raise DataError([action.fault("amount_exceeds_price", message, remedy)])
+        return adjusted
+
+    def amount(self, action: Action) -> float:
+        """In the security's quote currency. A spin-off without one is worth its child's close."""
+        amount, currency = action.amount, action.currency
+        if amount is None and action.type == "spin_off":
+            amount, currency = self._child_close(action)
+        if amount is None or currency is None:
+            return math.nan if amount is None else amount
+        before = np.datetime64(self.calendar.before(action.date))
+        quoted = self.securities.text("currency", action.code, before)
+        if currency == quoted:
+            return amount
+        rates, column = self.rates.values[self.rates.row_of(before)], self.rates.currencies.index
+        converted = amount * rates[column(currency)] / rates[column(quoted)]
+        if math.isnan(converted):
+            message = f"no FX rate on or before {before} converts {currency} to {quoted}"
+            raise DataError([action.fault("no_rate", message, "Add the rate to the fx table.")])
+        return float(converted)
+
+    def _child_close(self, action: Action) -> tuple[float, str]:
+        if action.other is not None:
+            ex_date = np.array([action.date], "datetime64[D]")
+            closes = self.market.closes(action.date).as_of(ex_date, np.array([action.other]))
+            if not np.isnan(closes).any():
+                currency = self.securities.text("currency", action.other, ex_date[0])
+                return rounded(closes, self.price_decimals).item(), currency
+        message = f"the spin-off has no amount, and {action.other_security_id} no close to value it"
+        remedy = "Give the when-issued price as the amount, or add the child and its close."
+        raise DataError([action.fault("unpriced_spin_off", message, remedy)])
+
+    def exited(self, day: dt.date) -> dict[int, Action]:
+        """Securities with an exit up to the day. A suspension ends with the next close."""
+        exits = [action for action in self.market.exits if action.date <= day]
+        suspended = np.array([a.code for a in exits if a.type == "suspension"], dtype=int)
+        dates = self.closes.dates(np.array([day], "datetime64[D]"), suspended)
+        last_close = dict(zip(suspended.tolist(), dates.tolist(), strict=True))
+        return {
+            action.code: action
+            for action in exits
+            if action.type != "suspension" or last_close[action.code] <= action.date
+        }

@@ -1,0 +1,141 @@
+"""Runs the SQL marts for the days on which an index is reviewed."""
+
+import datetime as dt
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.arrays import as_days, day_numbers, positions_in
+from index_pipeline.days import add_months
+from index_pipeline.errors import PipelineError
+from index_pipeline.market.closes import NEVER
+from index_pipeline.market.models import models
+from index_pipeline.market.quotes import Quotes
+from index_pipeline.market.staging import stage
+from index_pipeline.rulebooks.model import Rulebook
+
+
+class ReviewDay(NamedTuple):
+    review: str
+    date: dt.date
+    classified_on: dt.date
+
+
+class Universe:
+    """The marts' rows per review day, in order of security id. Many days are one query."""
+
+    def __init__(self, quotes: Quotes, rulebook: Rulebook) -> None:
+        self.quotes, self._rulebook = quotes, rulebook
+        self._marts: dict[ReviewDay, dict[str, pa.Table]] = {}
+        self._codes: dict[ReviewDay, np.ndarray] = {}
+
+    def on(self, day: ReviewDay) -> tuple[pa.Table, np.ndarray]:
+        """The `universe` mart, and its securities' codes."""
+        self.prepare([day])
+        return self._marts[day]["universe"], self._codes[day]
+
+    def marts(self, day: ReviewDay) -> dict[str, pa.Table]:
+        self.prepare([day])
+        return self._marts[day]
+
+    def prepare(self, wanted: Iterable[ReviewDay]) -> None:
+        days = sorted(set(wanted) - self._marts.keys(), key=lambda day: (day.date, day.review))
+        if not days:
+            return
+        months = self._rulebook.liquidity_months
+        first, last = add_months(days[0].date, -max(months, default=0)), days[-1].date
+        connection, variables = stage(self.quotes.market, self._rulebook.columns, first, last)
+        variables.update(months=months, liquidity=self._rulebook.rules.liquidity)
+        variables["rounded"] = self._rounded
+        sources = {"review_days": _review_days(days), "quotes": self._quotes(days)}
+        if months:
+            every_day = np.arange(first, last + dt.timedelta(days=1), dtype="datetime64[D]")
+            sources.update(fx_rates=self._fx_rates(every_day), sessions=self._sessions(every_day))
+        built = {}
+        with connection:
+            for name, rows in sources.items():
+                connection.register(f"source_{name}", rows)
+            for name, model in models().items():
+                if model.layer == "marts" and (months or name != "liquidity"):
+                    try:
+                        built[name] = connection.sql(
+                            model.template.render(variables)
+                        ).to_arrow_table()
+                    except (duckdb.ConversionException, duckdb.OutOfRangeException) as error:
+                        raise PipelineError(f"The {name} model cannot be built: {error}") from error
+                    connection.register(name, built[name])
+        self._split(built, days)
+
+    def _rounded(self, expression: str) -> str:
+        decimals = self.quotes.price_decimals
+        return expression if decimals is None else f"round({expression}, {decimals})"
+
+    def _quotes(self, days: list[ReviewDay]) -> pa.Table:
+        ids = self.quotes.securities.ids
+        dates, codes = as_days([day.date for day in days]), np.arange(len(ids))
+        prices, fx = self.quotes.at(dates, codes)
+        price_dates = self.quotes.closes.dates(dates[:, None], codes).ravel()
+        exited = np.zeros(prices.shape, bool)
+        for row, day in enumerate(days):
+            exited[row, list(self.quotes.exited(day.date))] = True
+        reviews = pa.array([day.review for day in days])
+        return pa.table(
+            {
+                "review": reviews.take(np.arange(len(days)).repeat(len(ids))),
+                "date": dates.repeat(len(ids)),
+                "security_id": pa.concat_arrays([ids] * len(days)),
+                "price_date": pa.array(price_dates, mask=price_dates == NEVER),
+                "local_price": pa.array(prices.ravel(), from_pandas=True),
+                "fx": pa.array(fx.ravel(), from_pandas=True),
+                "exited": exited.ravel(),
+            }
+        )
+
+    def _fx_rates(self, days: np.ndarray) -> pa.Table:
+        rates = self.quotes.rates
+        return pa.table(
+            {
+                "date": days.repeat(len(rates.currencies)),
+                "currency": rates.currencies * len(days),
+                "rate": pa.array(rates.as_of(days).ravel(), from_pandas=True),
+            }
+        )
+
+    def _sessions(self, days: np.ndarray) -> pa.Table:
+        tables = []
+        for exchange in self.quotes.securities.labels("exchange")[0]:
+            calendar = self.quotes.market.calendars[exchange or "weekdays"]
+            is_session = calendar.are_sessions(days) & bool(exchange)
+            is_full = is_session & ~np.isin(days, calendar.early_closes)
+            columns = {"date": days, "is_session": is_session, "is_full": is_full}
+            tables.append(pa.table({"exchange": pa.repeat(exchange, len(days)), **columns}))
+        return pa.concat_tables(tables)
+
+    def _split(self, built: dict[str, pa.Table], days: list[ReviewDay]) -> None:
+        ids = self.quotes.securities.ids
+        reviews = sorted({day.review for day in days})
+
+        def key(date: np.ndarray | int, review: np.ndarray | int) -> np.ndarray:
+            return (np.asarray(date, np.int64) * len(reviews) + review) * len(ids)
+
+        for name, rows in built.items():
+            codes = positions_in(rows["security_id"], ids)
+            keys = key(day_numbers(rows["date"]), positions_in(rows["review"], pa.array(reviews)))
+            order = np.flatnonzero(codes >= 0)
+            if "months" in rows.column_names:
+                order = order[rows["months"].to_numpy()[order].argsort(kind="stable")]
+            order = order[(keys + codes)[order].argsort(kind="stable")]
+            rows, keys, codes = rows.take(order), keys[order], codes[order]
+            for day in days:
+                own = key(np.datetime64(day.date).astype(int), reviews.index(day.review))
+                start, end = keys.searchsorted([own, own + 1])
+                self._marts.setdefault(day, {})[name] = rows.slice(start, end - start)
+                if name == "universe":
+                    self._codes[day] = codes[start:end]
+
+
+def _review_days(days: list[ReviewDay]) -> pa.Table:
+    return pa.Table.from_pylist([day._asdict() for day in days])

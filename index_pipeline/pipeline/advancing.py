@@ -1,0 +1,212 @@
+"""Publishes one index's next days."""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import pyarrow as pa
+
+from index_pipeline.audit_tables import finding_rows
+from index_pipeline.calculation.engine import Calculation
+from index_pipeline.calculation.inception import Start, TooEarly, begin, resume
+from index_pipeline.errors import DataError, PipelineError, RulebookError, StoreError
+from index_pipeline.findings import Finding
+from index_pipeline.pipeline import corrections, recording
+from index_pipeline.pipeline.assessing import Assessment, assess
+from index_pipeline.pipeline.choosing import Choice, missing_columns, sort_out
+from index_pipeline.pipeline.loading import Inputs
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.store.manifests import INPUTS, Commit, Section, index_section
+from index_pipeline.store.published import Published, market_of
+from index_pipeline.store.store import Store
+
+
+@dataclass
+class Outcome:
+    """What a run did for one index."""
+
+    index_id: str
+    tables: dict[str, pa.Table] = field(default_factory=dict)  # the rows that it added
+    findings: list[Finding] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    skipped: bool = False
+
+    @property
+    def errors(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.severity == "error"]
+
+
+def advance(
+    store: Store, inputs: Inputs, choice: Choice, start: dt.date | None, end: dt.date | None
+) -> Outcome:
+    """Faults of the index end up in the outcome; only a fault of the store is raised."""
+    with store.lock(f"index-{choice.id}"), store.draft() as draft:
+        head = store.head()
+        published = Published.find(head, choice.id)
+        if head and published and published.facts["inputs_version"] > inputs.version:
+            newer = head.section(INPUTS)  # another run got ahead while this one waited
+            inputs = Inputs(newer, market_of(newer))
+        step = Step(inputs, choice, head, start, end)
+        outcome, calculation = step.outcome, step.calculation
+        sections: dict[str, Section | None] = {}
+        if calculation and outcome.tables:
+            rows = outcome.tables | {"findings": finding_rows(step.fresh_warnings)}
+            try:
+                parts = recording.with_rows(
+                    draft, published.section.tables if published else {}, rows
+                )
+            except DataError as error:
+                outcome.tables = {}
+                outcome.findings += [replace(f, index_id=choice.id) for f in error.findings]
+            else:
+                chosen = published.facts["chosen_start"] if published else start is not None
+                how = "resumed" if step.disturbed else "continued" if published else "began"
+                facts = recording.facts_of(calculation, choice, inputs, chosen, how=how)
+                sections[index_section(choice.id)] = Section(facts, parts)
+        stopping = [
+            error for error in outcome.errors if error.code not in ("future_day", "refused")
+        ]
+        if not outcome.skipped and (stopping or not outcome.errors or sections):
+            sections |= recording.notices_change(head, choice.id, stopping[:200] + step.corrections)
+        if sections:
+            days = outcome.tables["levels"]["date"] if outcome.tables else None
+            span = {"first_day": days[0].as_py(), "last_day": days[-1].as_py()} if days else {}
+            store.commit(draft, "run", sections, index_id=choice.id, **span)
+        return outcome
+
+
+class Step:
+    """Works out an index's next days, without writing them."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        choice: Choice,
+        head: Commit | None,
+        start: dt.date | None,
+        end: dt.date | None,
+        fresh: bool = False,
+    ) -> None:
+        """With `fresh`, the index begins anew, and the commit lends only its acceptances."""
+        self._inputs, self._choice, self._head = inputs, choice, head
+        self._published = None if fresh else Published.find(head, choice.id)
+        self.outcome = Outcome(choice.id)
+        self.calculation: Calculation | None = None
+        self.disturbed: list[str] = []
+        self.fresh_warnings: list[Finding] = []
+        notices = recording.notices_of(head, choice.id) if self._published else []
+        self.corrections = [notice for notice in notices if notice.severity == "warning"]
+        try:
+            self._work(start, end)
+        except DataError as error:
+            self.outcome.findings += [replace(f, index_id=choice.id) for f in error.findings]
+        except StoreError:
+            raise
+        except PipelineError as error:
+            message = str(error).removeprefix(f"{choice.id}: ")
+            if choice.optional and isinstance(error, TooEarly):
+                self._skip(message)
+            else:
+                code = "bad_rulebook" if isinstance(error, RulebookError) else "refused"
+                self.outcome.findings.append(Finding(code, "error", message, index_id=choice.id))
+        self.outcome.findings += self.corrections
+
+    def _skip(self, why: str) -> None:
+        self.outcome.skipped = True
+        self.outcome.notes.append(f"{self._choice.id} is skipped: {why}")
+
+    def _work(self, start: dt.date | None, end: dt.date | None) -> None:
+        inputs, rulebook, published = self._inputs, self._choice.rulebook, self._published
+        if not isinstance(rulebook, Rulebook):
+            raise rulebook
+        if missing := missing_columns(rulebook, inputs.market):
+            if not self._choice.optional:
+                raise DataError(missing)
+            names = [finding.column or "" for finding in missing]
+            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+            return self._skip(f"the data lack the columns {', '.join(names[:3])}{more}.")
+        span = inputs.market.span("prices")
+        if not span:
+            raise PipelineError("the data have no prices.")
+        end = end or span[1]
+        if published:
+            self._check_continuity(rulebook, published, start, span[0])
+            self.disturbed = corrections.disturbances(published, rulebook, inputs)
+            due = any(notice.code == corrections.RESTATEMENT_DUE for notice in self.corrections)
+            if self.disturbed or due:
+                kept = (
+                    []
+                    if self.disturbed
+                    else [n for n in self.corrections if n.code == "review_affected"]
+                )
+                self.corrections = (
+                    corrections.effect(published, rulebook, inputs.market, self.disturbed) + kept
+                )
+            if inputs.market.calendars[rulebook.rules.calendar].after(published.last_day) > end:
+                return None
+
+        def calculate(end: dt.date) -> Calculation:
+            if published:
+                return resume(rulebook, inputs.market, published.state, end).run()
+            return begin(rulebook, inputs.market, Start(start, start is not None), end)
+
+        errors, _ = sort_out(inputs, inputs.findings, [self._choice], self._head)
+        accepted = recording.accepted_names(self._head)
+        work = partial(assess, rulebook, inputs, calculate, end, accepted)
+        if errors:
+            try:
+                work()  # so that one run shows every fault
+            except DataError as error:
+                errors += [f for f in error.findings if f.name not in {e.name for e in errors}]
+            except PipelineError:
+                pass
+            raise DataError(errors)
+        self._take(work(), rulebook, start, accepted)
+        return None
+
+    def _check_continuity(
+        self, rulebook: Rulebook, published: Published, start: dt.date | None, first_price: dt.date
+    ) -> None:
+        calendar = self._inputs.market.calendars[rulebook.rules.calendar]
+        if start and calendar.on_or_after(start) != published.first_day:
+            raise PipelineError(
+                f"the store has it from {published.first_day}, so it cannot start on {start}. "
+                "Leave out --start to go on, or use a new store."
+            )
+        stored = published.facts["rulebook"]
+        if (stored["currency"], published.variants) != (
+            rulebook.rules.currency,
+            list(rulebook.variants),
+        ):
+            raise RulebookError(
+                "its currency or its variants have changed, so it cannot go on from what is "
+                "published. Run `index-pipeline restate`, or undo the change."
+            )
+        if first_price > published.first_day:
+            message = f"the prices now begin on {first_price}, after the index's first day"
+            remedy = "Keep earlier files in the data folder: reviews and restatements read them."
+            raise DataError([Finding("history_withdrawn", "error", message, remedy)])
+
+    def _take(
+        self, result: Assessment, rulebook: Rulebook, start: dt.date | None, accepted: set[str]
+    ) -> None:
+        outcome, self.calculation = self.outcome, result.calculation
+        outcome.findings += result.stopped_by
+        if not result.calculation or "levels" not in result.tables:
+            return
+        outcome.tables = result.tables
+        self.fresh_warnings = recording.unseen(result.warnings, self._published)
+        outcome.findings += [w for w in self.fresh_warnings if w.name not in accepted]
+        first = result.calculation.state.start
+        if self._published or first == start:
+            return
+        bases = [variant.base_date for variant in rulebook.rules.variants.values()]
+        base = None if None in bases else min(filter(None, bases))
+        if start:
+            why = f"the first calculation day from {start}"
+        elif base and first == result.calculation.quotes.calendar.on_or_after(base):
+            why = "its base date"
+        else:
+            why = "the first review that the data cover"
+            why += f"; they do not reach back to its base date, {base}" if base else ""
+        outcome.notes.append(f"{rulebook.id} starts on {first}, {why}.")

@@ -1,0 +1,84 @@
+"""Calculates an index and checks the result, without writing anything."""
+
+import datetime as dt
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from zoneinfo import ZoneInfo
+
+import pyarrow as pa
+
+from index_pipeline.calculation.engine import Calculation
+from index_pipeline.days import ONE_DAY
+from index_pipeline.errors import DataError
+from index_pipeline.findings import Finding
+from index_pipeline.pipeline.loading import Inputs
+from index_pipeline.quality.members import MemberChecks
+from index_pipeline.quality.moves import BLOCKING_IN_MEMBERS
+from index_pipeline.rulebooks.model import Rulebook
+
+# Errors that rest on a judgement, so that an operator can overrule them. With the others there
+# is no right number to publish.
+ACCEPTABLE = (*BLOCKING_IN_MEMBERS, "prices_missing")
+
+
+@dataclass
+class Assessment:
+    calculation: Calculation | None  # None if not even one day could be calculated
+    tables: dict[str, pa.Table]
+    warnings: list[Finding]
+    stopped_by: list[Finding]  # why the days after the calculation's last are not ready
+
+
+def today_in(rulebook: Rulebook) -> dt.date:
+    return dt.datetime.now(ZoneInfo(rulebook.rules.timezone)).date()
+
+
+def assess(
+    rulebook: Rulebook,
+    inputs: Inputs,
+    calculate: Callable[[dt.date], Calculation],
+    end: dt.date,
+    accepted: Collection[str],
+) -> Assessment:
+    """`calculate` runs the engine up to a day. Raises DataError if nothing may be published.
+
+    Late files only hold back their own day and those after it. A fault in the data holds back
+    every day of the run, because it is not known on which side of it the data are wrong.
+    """
+
+    def own(findings: list[Finding]) -> list[Finding]:
+        return [replace(finding, index_id=rulebook.id) for finding in findings]
+
+    calendar = inputs.market.calendars[rulebook.rules.calendar]
+    stopped_by: list[Finding] = []
+    if (tomorrow := calendar.after(today_in(rulebook))) <= end:
+        message = "is in the future, so it cannot be calculated"
+        stopped_by = own([Finding("future_day", "error", message, "Wait for it.", date=tomorrow)])
+        end = tomorrow - ONE_DAY
+    priced = (inputs.market.span("prices") or (end, end))[1]
+    while True:
+        try:
+            calculation = calculate(end)
+        except DataError as error:
+            day = min(finding.date or dt.date.min for finding in error.findings)
+            if not priced < day <= end:
+                raise DataError(own(error.findings)) from None
+            message, remedy = f"the prices end on {priced}", "Run again when the files are in."
+            stopped_by = own([Finding("prices_missing", "error", message, remedy, date=day)])
+            end = day - ONE_DAY
+            continue
+        tables = calculation.tables()
+        checks = MemberChecks(calculation, tables.get("holdings"))
+        late = own(checks.late_days())
+        stop = next((finding for finding in late if finding.name not in accepted), None)
+        if not stop or not stop.date:
+            break
+        stopped_by, end = [stop], stop.date - ONE_DAY
+        if calculation.state.start == stop.date:
+            return Assessment(None, {}, [], stopped_by)
+
+    found = own(checks.of_members(inputs.findings))
+    if errors := [f for f in found if f.severity == "error" and f.name not in accepted]:
+        raise DataError(errors)
+    warnings = [replace(f, severity="warning") for f in late + found + own(checks.warnings())]
+    return Assessment(calculation, tables, warnings, stopped_by)

@@ -1,0 +1,173 @@
+"""The securities of one review day, and how conditions and rankings are evaluated on them."""
+
+import datetime as dt
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.arrays import to_numpy
+from index_pipeline.days import add_months
+from index_pipeline.review.dates import ReviewDates
+from index_pipeline.rulebooks.conditions import (
+    AllOf,
+    AnyOf,
+    Condition,
+    IssuerTaken,
+    Largest,
+    ReviewDay,
+    Test,
+    in_words,
+)
+from index_pipeline.rulebooks.fields import SortKey
+from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.steps import DerivedColumn
+
+_COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
+    ">=": operator.ge,
+    ">": operator.gt,
+    "<=": operator.le,
+    "<": operator.lt,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one rule saw, for every candidate."""
+
+    rule: str
+    values: pa.Array | None
+    threshold: float | str | None
+    met: np.ndarray
+    column: str | None = None
+
+
+class Candidates:
+    """Rows in order of security id, which is what breaks the last tie."""
+
+    def __init__(
+        self,
+        rows: pa.Table,
+        codes: np.ndarray,
+        rules: Rules,
+        dates: ReviewDates,
+        incumbents: np.ndarray,
+    ) -> None:
+        self.rows, self.codes, self.rules, self.dates = rows, codes, rules, dates
+        self.incumbents = incumbents
+        self.still_in = np.ones(len(codes), bool)
+        self.pick = np.full(len(codes), -1)  # which of the rulebook's picks took each
+        self._columns: dict[str, pa.Array] = {}
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def among(self, codes: np.ndarray | set[int]) -> np.ndarray:
+        wanted = np.fromiter(codes, int) if isinstance(codes, set) else codes
+        return np.isin(self.codes, wanted, kind="table")
+
+    def taken_by(self, *picks: str) -> np.ndarray:
+        return np.isin(self.pick, [at for at, name in enumerate(self.rules.picks) if name in picks])
+
+    def column(self, name: str) -> pa.Array:
+        if name not in self._columns:
+            if name == "incumbent":
+                self._columns[name] = pa.array(self.among(self.incumbents))
+            elif name in self.rules.columns:
+                self._columns[name] = self._derive(self.rules.columns[name])
+            else:
+                values = self.rows[name].combine_chunks()
+                is_flag = pa.types.is_boolean(values.type)
+                self._columns[name] = values.fill_null(False) if is_flag else values
+        return self._columns[name]
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A number, flag or date column as floats, NaN for blank."""
+        values = self.column(name)
+        if pa.types.is_date(values.type):
+            values = values.cast(pa.int32())
+        return to_numpy(values).astype(float, copy=False)
+
+    def groups(self, name: str) -> tuple[np.ndarray, list[str]]:
+        """Each row's place among a column's distinct values, -1 for blank, and those values."""
+        encoded = self.column(name).cast(pa.string()).dictionary_encode()
+        return encoded.indices.fill_null(-1).to_numpy(), encoded.dictionary.to_pylist()
+
+    def _derive(self, formula: DerivedColumn) -> pa.Array:
+        if formula.first_of:
+            return pc.coalesce(*map(self.column, formula.first_of))
+        if formula.when:
+            return pc.if_else(self.meets(formula.when), *map(self.column, formula.choices))
+        with np.errstate(all="ignore"):
+            if formula.sum:
+                values = sum(times * self.numbers(name) for name, times in formula.sum.items())
+            elif formula.product:
+                values = reduce(np.multiply, map(self.numbers, formula.product))
+            else:
+                values = np.divide(*map(self.numbers, formula.ratio or ()))
+        return pa.array(values, mask=~np.isfinite(values))
+
+    def ranked(self, rows: np.ndarray, keys: Sequence[SortKey] | None) -> np.ndarray:
+        """`rows`, best first. Blanks come last."""
+        values = [
+            self.numbers(key.column)[rows] * (1 if key.ascending else -1) for key in keys or ()
+        ]
+        return rows[np.lexsort(values[::-1])] if values else rows
+
+    def meets(
+        self, condition: Condition | None, readings: list[Reading] | None = None
+    ) -> np.ndarray:
+        """Who meets a condition. What each of its rules saw is added to `readings`."""
+        match condition:
+            case None:
+                return np.ones(len(self), bool)
+            case AllOf(parts):
+                return np.all([self.meets(part, readings) for part in parts], axis=0)
+            case AnyOf(parts):
+                return np.any([self.meets(part, readings) for part in parts], axis=0)
+            case Largest(column, among):
+                rivals = np.flatnonzero(self.still_in & self.meets(among))
+                best = self.ranked(rivals, [SortKey(column)])[:1]
+                met = np.isin(np.arange(len(self)), best)
+                top = float(self.numbers(column)[best[0]]) if len(best) else None
+                reading = Reading(in_words(condition), self.column(column), top, met)
+            case IssuerTaken(picks):
+                issuers = self.groups("issuer_id")[0]
+                met = np.isin(issuers, issuers[self.taken_by(*picks)])
+                reading = Reading(in_words(condition), self.column("issuer_id"), None, met)
+            case Test():
+                reading = self._read(condition)
+        if readings is not None:
+            readings.append(reading)
+        return reading.met
+
+    def _read(self, test: Test) -> Reading:
+        values, operand = self.column(test.column), test.operand
+        threshold: float | str | None = None
+        if test.kind == "flag":
+            met, threshold = to_numpy(values) == (test.operator == "yes"), test.operator
+        elif test.operator.startswith("is"):
+            listed = test.operator.endswith("listed")
+            state = pc.is_in(values, self.column("security_id")) if listed else values.is_null()
+            met = to_numpy(state) != (" not " in test.operator)
+        elif isinstance(operand, tuple):
+            allowed = pa.array([value.lower() for value in operand], pa.string())
+            found = to_numpy(pc.is_in(pc.utf8_lower(values), allowed)) | ("*" in operand)
+            met = (found == (test.operator == "in")) & to_numpy(values.is_valid())
+            threshold = ", ".join(operand)
+        else:
+            limit = self._day(operand) if isinstance(operand, ReviewDay) else operand
+            threshold = limit.isoformat() if isinstance(limit, dt.date) else limit
+            number = np.datetime64(limit).astype(int) if isinstance(limit, dt.date) else limit
+            numbers = self.numbers(test.column)
+            met = _COMPARISONS[test.operator](numbers, number) & ~np.isnan(numbers)
+        return Reading(test.text, values, threshold, met, test.column)
+
+    def _day(self, day: ReviewDay) -> dt.date:
+        return add_months(getattr(self.dates, day.anchor), day.months) + dt.timedelta(day.days)

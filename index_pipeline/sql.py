@@ -1,0 +1,24 @@
+"""DuckDB connections, and the quoting that keeps users' text out of SQL syntax."""
+
+import duckdb
+
+
+def connect(path: str = ":memory:", **settings: str) -> duckdb.DuckDBPyConnection:
+    """A connection that never fetches an extension, and never spills into the working folder."""
+    offline = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
+    connection = duckdb.connect(path, config={**offline, "temp_directory": "", **settings})
+    connection.execute("set enable_progress_bar = false")
+    return connection
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def file_literal(path: str) -> str:
+    """A path for read_parquet, which would take *, ? and [ in it for a pattern."""
+    return literal("".join(f"[{char}]" if char in "*?[" else char for char in path))

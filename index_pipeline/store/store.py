@@ -1,0 +1,205 @@
+"""A store: HEAD names the latest manifest, and each manifest names its parent and its sections.
+
+A commit writes new files, syncs them, and swaps HEAD under a lock. Readers take no lock.
+"""
+
+import datetime as dt
+import getpass
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from index_pipeline import __version__
+from index_pipeline.errors import StoreError
+from index_pipeline.store import durable
+from index_pipeline.store.manifests import Commit, Pointer, Section
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+    from index_pipeline.store.drafts import Draft
+
+FORMAT = 1
+_HEAD = "HEAD.json"
+
+
+class Store:
+    def __init__(self, root: str | os.PathLike[str]) -> None:
+        self.root = Path(root).expanduser().absolute()
+
+    def head(self) -> Commit | None:
+        """The latest commit; None in a store that has none yet."""
+        path = self.root / _HEAD
+        try:
+            head = json.loads(path.read_bytes())
+            version = int(head["format"])
+            if version > FORMAT:
+                raise StoreError(
+                    f"{self.root} has store format {version}, and index-pipeline {__version__} "
+                    f"reads formats up to {FORMAT}. Upgrade index-pipeline."
+                )
+            pointer = Pointer(*head["commit"])
+        except FileNotFoundError:
+            # A crash can leave one manifest ahead of HEAD, but never two.
+            if (self.root / _manifest_name(2)).exists() and not path.exists():
+                raise StoreError(f"{path} is missing. Restore it from a backup.") from None
+            return None
+        except (ValueError, KeyError, TypeError):
+            raise StoreError(f"{path} is damaged. Restore it from a backup.") from None
+        return Commit(self.root, pointer, pointer.load(self.root))
+
+    def latest(self) -> Commit:
+        if commit := self.head():
+            return commit
+        raise StoreError(f"{self.root} holds no store. `index-pipeline run` or `demo` makes one.")
+
+    def history(self) -> Iterator[Commit]:
+        """From the latest commit back to the first, each checked against its child's hash."""
+        commit = self.latest()
+        while True:
+            yield commit
+            if not commit.manifest["parent"]:
+                return
+            parent = Pointer(*commit.manifest["parent"])
+            commit = Commit(self.root, parent, parent.load(self.root))
+
+    def as_of(self, moment: dt.datetime) -> Commit | None:
+        numbers = range(1, self.latest().number + 1)
+        number = bisect_right(numbers, moment, key=lambda n: self._numbered(n).time)
+        return self._numbered(number) if number else None
+
+    def _numbered(self, number: int) -> Commit:
+        name = _manifest_name(number)
+        pointer = Pointer(name, durable.digest(self.root / name))
+        try:
+            return Commit(self.root, pointer, pointer.load(self.root))
+        except ValueError:
+            raise StoreError(f"{self.root / name} is damaged. Restore it from a backup.") from None
+
+    def lock(self, name: str) -> AbstractContextManager[object]:
+        """Waits for whoever holds it. The system frees it when its holder dies."""
+        return self._lock(self.root / "locks" / f"{name}.lock")
+
+    def _lock(self, path: Path) -> "BaseFileLock":
+        from filelock import FileLock
+
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return FileLock(path)
+
+    @contextmanager
+    def draft(self) -> Iterator["Draft"]:
+        """Files for one commit. Unless that commit is made, they are removed."""
+        from index_pipeline.store.drafts import Draft
+
+        self.head()  # refuse a newer format before touching anything
+        name = f"{dt.datetime.now(dt.UTC):%Y-%m}_{uuid.uuid4().hex[:20]}"
+        held = self._lock(self.root / "drafts" / f"{name}.lock")
+        with self.lock("commit"):
+            self._sweep()
+            held.acquire()
+        try:
+            yield Draft(self.root, _folder_of(name))
+        finally:
+            with self.lock("commit"):
+                held.release()
+                self._discard(name)
+
+    def _sweep(self) -> None:
+        """Remove what killed runs left: drafts whose lock nobody holds."""
+        from filelock import Timeout
+
+        for name in {path.stem for path in (self.root / "drafts").iterdir()}:
+            with suppress(Timeout):
+                abandoned = self._lock(self.root / "drafts" / f"{name}.lock")
+                abandoned.acquire(blocking=False)
+                abandoned.release()
+                self._discard(name)
+
+    def _discard(self, name: str) -> None:
+        note = self.root / "drafts" / f"{name}.commit"
+        number = int(note.read_text()) if note.exists() else None
+        head = self.head()
+        made = number and head and number <= head.number
+        if not (made and self._numbered(number or 0).manifest["folder"] == _folder_of(name)):
+            shutil.rmtree(self.root / _folder_of(name), ignore_errors=True)
+            if number and not made:
+                (self.root / _manifest_name(number)).unlink(missing_ok=True)
+        # In this order: a lock file without its note would look like a draft that never committed.
+        note.with_suffix(".lock").unlink(missing_ok=True)
+        durable.sync(note.parent)
+        note.unlink(missing_ok=True)
+
+    def commit(
+        self, draft: "Draft", action: str, sections: Mapping[str, Section | None], **facts: Any
+    ) -> Commit:
+        """Replace these sections, or remove those given as None. Their locks must be held."""
+        pointers = draft.seal({name: section for name, section in sections.items() if section})
+        with self.lock("commit"):
+            parent = self.head()
+            number = parent.number + 1 if parent else 1
+            if (self.root / _manifest_name(number + 1)).exists():
+                raise StoreError(
+                    f"{self.root / _HEAD} is older than the commits beside it. Restore the whole "
+                    "store from one backup."
+                )
+            before = parent.manifest["sections"] if parent else {}
+            now = dt.datetime.now(dt.UTC)
+            manifest = {
+                "number": number,
+                # History is searched by time, so a clock that is set back must not reorder it.
+                "time": (max(now, parent.time) if parent else now).isoformat(),
+                "user": current_user(),
+                "action": action,
+                **facts,
+                "code": code_version(),
+                "parent": parent.pointer if parent else None,
+                "folder": draft.name,
+                "sections": {
+                    name: pointer
+                    for name, pointer in (before | pointers).items()
+                    if sections.get(name, True)
+                },
+            }
+            content = json.dumps(manifest, indent=1, default=dt.date.isoformat).encode()
+            pointer = Pointer(_manifest_name(number), hashlib.sha256(content).hexdigest())
+            note = f"drafts/{'_'.join(draft.name.split('/')[1:])}.commit"
+            head = json.dumps({"format": FORMAT, "commit": pointer}).encode()
+            durable.replace(self.root / note, str(number).encode(), draft.folder)
+            durable.replace(self.root / pointer.name, content, draft.folder)
+            durable.sync(self.root / "commits")
+            durable.replace(self.root / _HEAD, head, draft.folder)
+        return Commit(self.root, pointer, json.loads(content))
+
+
+def _manifest_name(number: int) -> str:
+    return f"commits/{number // 1000:04}/{number:07}.json"
+
+
+def _folder_of(draft: str) -> str:
+    return f"parts/{draft.replace('_', '/')}"
+
+
+def current_user() -> str:
+    try:
+        return os.environ.get("INDEX_PIPELINE_USER") or getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return f"uid {os.getuid()}"
+
+
+@cache
+def code_version() -> dict[str, str]:
+    """The release, and a hash that also tells apart two states of one checkout."""
+    package = Path(__file__).parents[1]
+    source = hashlib.sha256()
+    files = [*package.rglob("*.py"), *package.rglob("*.sql")]
+    for path in sorted(files) + sorted(package.parent.glob("dbt_like_sql/*/*.sql")):
+        source.update(path.read_bytes())
+    return {"version": __version__, "source_sha256": source.hexdigest()}

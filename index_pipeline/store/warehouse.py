@@ -1,0 +1,93 @@
+"""warehouse.duckdb: the latest commit's tables by name, for users' own SQL.
+
+The pipeline never opens it, since one reader's connection would block every writer. It builds a
+new file and swaps it in.
+"""
+
+from collections import defaultdict
+
+import duckdb
+import pyarrow as pa
+
+from index_pipeline.audit_tables import AUDIT_TABLES
+from index_pipeline.errors import StoreError
+from index_pipeline.results import RESULT_TABLES
+from index_pipeline.sql import connect, file_literal, identifier, literal
+from index_pipeline.store import durable
+from index_pipeline.store.manifests import ACCEPTANCES, INPUTS, Commit, Part, index_section
+from index_pipeline.store.store import Store
+from index_pipeline.tables import INPUT_TABLES
+
+NAME = "warehouse.duckdb"
+_SQL_TYPES = {
+    pa.string(): "varchar",
+    pa.float64(): "double",
+    pa.int64(): "bigint",
+    pa.date32(): "date",
+    pa.bool_(): "boolean",
+}
+
+
+def refresh(store: Store) -> None:
+    """Rebuild it, unless it already shows the latest commit from where the store now is."""
+    if not store.head():
+        return
+    with store.lock("warehouse"):
+        commit = store.latest()
+        path, mark = store.root / NAME, store.root / "warehouse.commit"
+        wanted = f"{commit.number} {commit.pointer.sha256} {store.root}".encode()
+        if path.exists() and mark.exists() and mark.read_bytes() == wanted:
+            return
+        with store.draft() as draft:
+            scratch = draft.scratch()
+            try:
+                with connect() as connection:
+                    # The older format lets DuckDB 1.4 clients open the file too.
+                    connection.execute(
+                        f"attach {literal(str(scratch))} as w (storage_version 'v1.4.0'); use w;"
+                        f"begin; {'; '.join(_statements(commit))}; commit; use memory; detach w"
+                    )
+            except duckdb.Error as error:
+                raise StoreError(
+                    f"{path} cannot be written; the store is whole: {error}"
+                ) from error
+            durable.sync(scratch)
+            scratch.replace(path)
+            durable.replace(mark, wanted, draft.folder)
+
+
+def _statements(commit: Commit) -> list[str]:
+    selects: dict[str, list[str]] = defaultdict(list)
+    for section in (INPUTS, ACCEPTANCES):
+        for table, parts in commit.section(section).tables.items():
+            selects[table].append(f"select * from {_read(parts, commit)}")
+    for index_id in commit.indices:
+        for table, parts in commit.section(index_section(index_id)).tables.items():
+            own = "* exclude (index_id)" if table == "findings" else "*"
+            selects[table].append(
+                f"select {literal(index_id)} as index_id, {own} from {_read(parts, commit)}"
+            )
+    for table, spec in (INPUT_TABLES | RESULT_TABLES | AUDIT_TABLES).items():
+        columns = [f"null::{_SQL_TYPES[f.type]} as {identifier(f.name)}" for f in spec.arrow]
+        if table in RESULT_TABLES or table == "restatements":
+            columns.insert(0, "null::varchar as index_id")
+        selects[table].insert(0, f"select {', '.join(columns)} where false")
+    return [
+        f"create view {identifier(table)} as {' union all by name '.join(union)}"
+        for table, union in selects.items()
+    ]
+
+
+def _read(parts: list[Part], commit: Commit) -> str:
+    # DuckDB names its temp directory after the open file, which tells the views where a moved
+    # store is now. An attached file has no such clue, and uses the path of this moment.
+    setting, suffix = "current_setting('temp_directory')", f"{NAME}.tmp"
+    root = (
+        f"case when ends_with({setting}, '{suffix}') "
+        f"then regexp_replace(left({setting}, -{len(suffix)}), '([*?\\[])', '[\\1]', 'g') "
+        f"else {file_literal(f'{commit.root}/')} end"
+    )
+    names = literal(",".join(f"|{part.name}" for part in parts))
+    # One expression for all parts, which keeps the view short: each | stands for the root.
+    paths = f"string_split(replace(replace({names}, ',', chr(1)), '|', {root}), chr(1))"
+    return f"read_parquet({paths}, union_by_name = true)"
