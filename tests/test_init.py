@@ -1,7 +1,11 @@
 """`index-pipeline init` writes a folder that is ready to be filled, and harms nothing."""
 
+import datetime as dt
+import json
 import re
+import shlex
 
+import pytest
 from click.testing import CliRunner
 
 from index_pipeline.cli import main
@@ -59,3 +63,18 @@ def test_the_commented_examples_are_valid(tmp_path):
     uncomment(tmp_path / "rulebooks" / "my_index.yaml")
     rules = load("my_index", tmp_path).rules
     assert (rules.weighting.cap, rules.picks["largest"].count) == (0.1, 20)
+
+
+def test_the_printed_commands_calculate_the_starter_index(tmp_path):
+    data = tmp_path / "my data"
+    run, levels = (shlex.split(line)[1:] for line in init(data).splitlines()[-2:])
+    (data / "securities.csv").write_text("security_id,currency\nA,USD\nB,USD\n")
+    days = [day for day in range(1, 20) if dt.date(2024, 3, day).weekday() < 5]
+    rows = [f"2024-03-{d:02},A,{11 if d > 15 else 10}\n2024-03-{d:02},B,200\n" for d in days]
+    (data / "prices.csv").write_text("date,security_id,close\n" + "".join(rows))
+    result = CliRunner().invoke(main, run)
+    assert result.exit_code == 0, result.output
+    printed = json.loads(CliRunner().invoke(main, [*levels, "--format", "json"]).stdout)
+    price = {row["date"]: row["level"] for row in printed if row["variant"] == "price"}
+    # From the third Friday on, half of the index gains 10%.
+    assert price == pytest.approx({"2024-03-15": 1000, "2024-03-18": 1050, "2024-03-19": 1050})

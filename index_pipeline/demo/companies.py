@@ -76,7 +76,7 @@ COHORTS = (
     Cohort("property", b.PROPERTY, 1, (3_000, 3_000), _BEFORE, (NYSE,)),
     # Too few large yieldcos at first, a wave of listings, years of takeovers, and a revival.
     Cohort("yieldco", b.YIELDCO, 13, (5_500, 1_000), _BEFORE, _POWER),
-    Cohort("smallco", b.YIELDCO, 6, (300, 110), _BEFORE, _POWER),
+    Cohort("smallco", b.YIELDCO, 6, (250, 110), _BEFORE, _POWER),
     Cohort("wave", b.YIELDCO, 10, (4_200, 1_100), (2013.5, 2015.6), _POWER),
     Cohort("revival", b.YIELDCO, 4, (2_600, 1_100), (2022.3, 2025.2), _POWER),
     Cohort("utility", b.UTILITY, 6, (19_000, 2_500), _BEFORE, (NYSE, TORONTO, NYSE)),
@@ -84,7 +84,7 @@ COHORTS = (
     Cohort("other", b.OTHER, 4, (30_000, 800), _BEFORE, (NYSE, LONDON, TOKYO, XETRA)),
 )
 _FREE_FLOATS = {"startup-9": 0.15, "startup-31": 0.07, "abroad-13": 0.17}
-PARTNERSHIPS = ("yieldco-2", "yieldco-4", "yieldco-7", "yieldco-11", "wave-0", "wave-4", "wave-7")
+PARTNERSHIPS = ("yieldco-2", "yieldco-4", "yieldco-11", "wave-0", "wave-4")
 # The child's role, its parent's and its first day. The spin-off sets its price and share count.
 SPIN_OFFS = (
     ("child-0", "hardware-0", "2015-11-03"),

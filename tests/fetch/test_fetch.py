@@ -1,6 +1,7 @@
 """`fetch` against the stand-ins: what reaches the folder is what was traded."""
 
 import datetime as dt
+import json
 import sys
 from pathlib import Path
 
@@ -293,3 +294,19 @@ def test_without_yfinance_the_message_names_the_extra(tmp_path, monkeypatch):
 )
 def test_tickers_are_spelled_as_yahoo_does(ticker, mic, symbol):
     assert symbol_of(ticker, mic) == symbol
+
+
+def test_a_fetched_folder_runs_and_a_split_leaves_the_level_alone(tmp_path, yahoo):
+    data, runner = tmp_path / "data", CliRunner()
+    index = ["--store", str(tmp_path / "store"), "--index", "my_index"]
+    closes = {day: 400.0 if day < "2024-06-25" else 100.0 for day in JUNE}
+    yahoo.list("ABC", closes, splits={"2024-06-25": 4})
+    yahoo.list("DEF.L", FLAT | {"2024-06-28": 55.0}, **LONDON)
+    runner.invoke(main, ["init", str(data)])
+    assert command(data, "--start", "2024-06-01", "ABC", "DEF.L").exit_code == 0
+    run = runner.invoke(main, ["run", "--data", str(data), *index])
+    assert run.exit_code == 0, run.output
+    printed = json.loads(runner.invoke(main, ["levels", *index, "--format", "json"]).stdout)
+    # Equal halves from the third Friday, the 21st; one of them gains 10% on the 28th.
+    levels = [row["level"] for row in printed if row["variant"] == "price"]
+    assert levels == pytest.approx([1000] * 5 + [1050])
