@@ -2,13 +2,13 @@
 
 import datetime as dt
 
-import exchange_calendars
 import numpy as np
 import pandas as pd
 import pytest
 
 from index_pipeline.demo import write_market
 from index_pipeline.errors import PipelineError
+from index_pipeline.market.calendars import builtin_sessions
 from index_pipeline.tables import ADJUSTMENTS, EXITS, INPUT_TABLES
 
 
@@ -96,7 +96,7 @@ def test_closes_and_actions_fall_on_sessions(market):
     holidays = market["holidays"]
     assert market["prices"].date.is_monotonic_increasing
     for mic, days in rows.date.groupby(rows.security_id.map(exchange).to_numpy()):
-        sessions = exchange_calendars.get_calendar(mic, "2007-01-01", "2026-09-30").sessions
+        sessions = pd.Series(index=builtin_sessions(mic)[0]).loc["2007":"2026-09-30"].index
         closed = holidays.date[holidays.exchange == mic]
         assert set(days.unique()) == set(sessions.difference(closed))
 
