@@ -22,7 +22,7 @@ from index_pipeline.ingest.codes import country_code, currency_code
 from index_pipeline.ingest.conventions import Conventions
 from index_pipeline.ingest.dates import ANY_ORDER, FIRST_DAY, LAST_DAY, readings
 from index_pipeline.ingest.exchanges import exchange_code
-from index_pipeline.ingest.faults import RowFault, mask, shown
+from index_pipeline.ingest.faults import FileFault, RowFault, mask, shown
 from index_pipeline.ingest.headers import gist, snake_case
 from index_pipeline.ingest.numbers import parse_numbers
 from index_pipeline.ingest.settings import SETTINGS_FILE, Reading
@@ -109,6 +109,13 @@ class Converter:
             if name == "ratio":
                 remedy = "Write new shares per old share: 2 for a 2-for-1 split, 0.1 for 1-for-10."
             fault = _unread(name, text, values, "bad_number", words, remedy)
+        # Under a header in percent, a spreadsheet shows 80% and stores 0.8.
+        if power == -2 and 0 < (pc.max(values).as_py() or 0) <= 0.01:
+            message = "the header says percent, but no value is above 1: 0.8 could be 80% or 0.8%"
+            remedy = (
+                f"Set the column's `scale` in {SETTINGS_FILE}: 1 for fractions, 0.01 for percent."
+            )
+            raise FileFault("ambiguous_unit", message, remedy, column=name)
         return _scaled(values, scale or 1), fault
 
     def dates(self, name: str, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:

@@ -52,17 +52,19 @@ def refuse_cut_off(chunk: Chunk, ends_in_price: bool) -> None:
 
 
 def _is_note(cells: list[str]) -> bool:
+    """TOTAL, PAGE LN and Source Capital are securities too, whose rows have more beside them."""
     first, *others = [cell for cell in cells if cell] or [""]
     if is_date(first) or re.match(r"\d+[-/.]\d", first):
         return False
-    is_phrase = bool(re.search(r"\w\W* \W*\w|:", first))
-    if _LABEL.match(first):
-        if is_phrase or not first[0].isalpha():
-            return len(others) < 2 or not any(map(is_date, others))
-        # TOTAL, SUM and NOTE are tickers too, whose rows have a date or words beside them.
-        only_numbers = all(re.fullmatch(r"[-+$€£\d.,%' e]+", c) and not is_date(c) for c in others)
-        return only_numbers and (not first.isupper() or first in ("TOTAL", "END", "EOF"))
-    words = len(first.split())
-    if others:
-        return words >= 8 and not any(map(is_date, others))  # a sentence, split at its commas
-    return words >= 4 or (is_phrase and len(cells) >= 3)
+    words, is_label = len(first.split()), bool(_LABEL.match(first))
+    if not others:
+        is_ticker = words == 1 and first.isupper() and first not in ("TOTAL", "END", "EOF")
+        return (is_label and not is_ticker) or words >= 4 or (words > 1 and len(cells) >= 3)
+    if any(is_date(cell) or re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in others):
+        return (
+            is_label and len(others) == 1 and (":" in first or (words > 1 and not first.isupper()))
+        )
+    if not is_label:
+        return words >= 8  # a sentence, split at its commas
+    is_sum = all(re.fullmatch(r"[-+$€£\d.,%' e]+", cell) for cell in others)
+    return is_sum or ":" in first or not first[0].isalpha() or words >= 4

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.ingest import limits
-from index_pipeline.ingest.cells import as_text, is_text, tidy, without_null_markers
+from index_pipeline.ingest.cells import as_text, bytes_of, is_text, tidy, without_null_markers
 from index_pipeline.ingest.endings import refuse_cut_off, without_footer
 from index_pipeline.ingest.faults import FaultLog, FileFault, mask, shown, unfinished
 from index_pipeline.ingest.folder import stem_of
@@ -21,6 +21,7 @@ from index_pipeline.ingest.sheets import EXACT, Chunk, Sheet, spell
 # In these tables a missing cell would move another number into its place unnoticed.
 _FULL_ROWS = ("prices", "fx", "fundamentals")
 _YAHOO_HEADER = ["date", "open", "high", "low", "close", "adjclose", "volume"]
+_UNIT_IN_TITLE = re.compile(r"\b(thousands|millions|billions|000s)\b", re.IGNORECASE)
 _ADJUSTED = re.compile("adj(usted|close|price)")
 _FIELDS = {"open", "high", "low", "bid", "ask", "value", "return", "nav", "vwap"}
 
@@ -54,6 +55,10 @@ class Layout:
         self.constants |= {snake_case(k): spell(v) for k, v in self.reading.constants.items()}
         if not (self.table.name == "prices" and self._has_column_per_security()):
             self._name_columns()
+        titles = " ".join(cell for cells in self.sheet.head[: self.header] for cell in cells)
+        if not self.reading.scale and (unit := _UNIT_IN_TITLE.search(titles)):
+            message = f"a title says {shown(unit[0])}, and the numbers are read as they stand"
+            self.log.warn("unit_in_title", message, f"Set `scale` for them in {SETTINGS_FILE}.")
 
     def records(self) -> Iterator[Records]:
         """May be called again, to look ahead. A file of one chunk is parsed only once."""
@@ -129,6 +134,17 @@ class Layout:
 
     def _ending(self, chunk: Chunk) -> Chunk:
         body = without_footer(chunk)
+        date = self.table.by_name.get(self.table.date or "")
+        # With no date to tell a row from a note, a note right under the rows could be one.
+        if (
+            len(body) < len(chunk)
+            and not (date and date.required)
+            and any(note := chunk.cells(len(body)))
+        ):
+            message = f"row {chunk.rows[len(body)]} is taken for a footer: {shown(' '.join(note))}"
+            self.log.warn(
+                "footer", message, "If it is data, fill it in; else put a blank row above it."
+            )
         if chunk.unterminated:
             self.unterminated = True
             if self.reading.final_newline:
@@ -140,16 +156,27 @@ class Layout:
         return body
 
     def _ragged(self, chunk: Chunk) -> np.ndarray | None:
+        ragged = self._shifted(chunk)
         if chunk.widths is None or chunk.overflows is None:
-            return None
-        ragged = chunk.overflows
+            return ragged
+        ragged = chunk.overflows if ragged is None else ragged | chunk.overflows
         if self.table.name in _FULL_ROWS:
             named = max((place + 1 for place, name in enumerate(self.headers) if name), default=0)
-            # Some programs end each line with a delimiter; a few such lines are 1,234 unquoted.
+            # Some programs end each line with a delimiter; but 1,234 unquoted looks the same.
             usual = np.bincount(chunk.widths[chunk.widths > 0], minlength=1).argmax()
-            widest = max(len(self.headers), int(usual))
+            has_points = any(b"." in bytes_of(column) for column in chunk.columns)
+            widest = max(
+                len(self.headers), int(usual) if has_points or self.sheet.usual_mark is None else 0
+            )
             ragged = ragged | (chunk.widths < named) | (chunk.widths > widest)
         return ragged
+
+    def _shifted(self, chunk: Chunk) -> np.ndarray | None:
+        """Rows of a comma-separated file with a number right after the last header."""
+        named = max((place + 1 for place, name in enumerate(self.headers) if name), default=0)
+        if named == len(self.headers) or not (self.sheet.has_titles and self.sheet.usual_mark):
+            return None
+        return mask(pc.match_substring_regex(chunk.columns[named], r"^\s*[\d.]+\s*$"))
 
     def _named(self, chunk: Chunk) -> Iterator[Records]:
         columns = {name: tidy(chunk.columns[source.place]) for name, source in self.sources.items()}
@@ -187,7 +214,7 @@ class Layout:
                 continue
             if tidy(chunk.columns[place]).null_count < len(chunk):
                 message = f"column {place + 1} has values and no header, and is not read"
-                remedy = "Give it a header if it is needed. An unquoted 1,234 has this effect too."
+                remedy = "Give it a header if it is needed."
                 self.log.warn("unread_column", message, remedy)
 
     def _melted(self, chunk: Chunk) -> Iterator[Records]:
@@ -211,7 +238,7 @@ class Layout:
             ids = pa.array([self.securities[place] for place in group])
             columns = {
                 "date": dates.take(row),
-                "security_id": pa.DictionaryArray.from_arrays(column.astype(np.int32), ids),
+                "security_id": tidy(pa.DictionaryArray.from_arrays(column, ids)),
                 "close": closes.take(present),
             }
             self._refuse_words(columns["close"], column, ids)

@@ -142,6 +142,8 @@ def _pieces(block: bytes, most: int, last: bool) -> Iterator[tuple[bytes, int, b
     """The block in parts of about `most` lines, each with its count of lines."""
     lines = block.count(b"\n") + (not block.endswith(b"\n"))
     cut = _line_end(block, len(block) // 2) if lines > most else 0
+    if not cut and last and lines > 50_000:  # so that a footer slows only the last few lines
+        cut = _line_end(block, len(block) - len(block) // 50)
     if cut:
         yield from _pieces(block[:cut], most, False)
         yield from _pieces(block[cut:], most, last)

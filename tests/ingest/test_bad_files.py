@@ -114,6 +114,8 @@ def test_faults_of_a_whole_file(read, content, code, words):
     ("name", "text", "code"),
     [
         ("fundamentals.csv", "date,id,free_flaot\n2024-01-02,A,1\n", "misspelled_column"),
+        ("securities.csv", "id,name,currency\nA,a,USD\nB US Equity,,\n", "footer"),
+        ("fundamentals.csv", "In millions\ndate,id,shares\n2024-01-02,A,5\n", "unit_in_title"),
         ("securities.csv", "id,issuer_id\nA,N/A\nB,N/A\n", "doubtful_issuer"),
         ("corporate_actions.csv", ACTIONS + "dividend,,£0.52,\n", "currency_sign"),
         ("prices/A.csv", "Date,Open,High,Low,Close,Adj Close,Volume\n", "adjusted_prices"),
@@ -121,6 +123,31 @@ def test_faults_of_a_whole_file(read, content, code, words):
 )
 def test_doubts_are_warnings(read, name, text, code):
     assert [(f.severity, f.code) for f in read(name, text).findings] == [("warning", code)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [PRICES + "2024-01-02,A,12,5,\n", PRICES.replace("\n", ",\n") + "2024-01-02,A,1,234.5,100\n"],
+)
+def test_an_unquoted_comma_does_not_shift_the_close(read, text):
+    found = read("prices.csv", text)
+    assert (found.rows, found.codes[-1]) == ([], "ragged_row")
+
+
+@pytest.mark.parametrize("last", ["PAGE LN,GBP", "Total SE,EUR", "NOTE,USD", "SUM,"])
+def test_a_last_security_is_not_taken_for_a_footer(read, last):
+    found = read("securities.csv", f"id,currency\nA,USD\n{last}\n")
+    assert (found["security_id"], found.codes) == (["A", last.split(",")[0]], [])
+
+
+def test_two_columns_of_one_security_both_reach_the_check_of_keys(read):
+    assert read("prices.csv", "date,A,A\n2024-01-02,1,2\n")["close"] == [1, 2]
+
+
+def test_fractions_under_a_header_in_percent_need_a_setting(read):
+    text = "date,id,Free float (%)\n2024-01-02,A,0.8\n"
+    assert read("fundamentals.csv", text).codes == ["ambiguous_unit"]
+    assert read("fundamentals.csv", text, "scale: {free_float: 1}")["free_float"] == [0.8]
 
 
 def test_in_a_column_of_both_marks_no_doubtful_number_passes(read):
