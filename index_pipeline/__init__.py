@@ -1,3 +1,39 @@
-"""Equity index calculation."""
+"""Equity index calculation: from vendors' files to reviewed, weighted, published levels.
+
+The names in `__all__` are the public API, described in docs/python.md. Every submodule is private.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from index_pipeline.errors import DataError, PipelineError, RulebookError, StoreError
+
+if TYPE_CHECKING:
+    from index_pipeline.api import calendar, check, holdings, levels, register_step, reviews, run
 
 __version__ = "0.1.0"
+__all__ = [
+    "DataError",
+    "PipelineError",
+    "RulebookError",
+    "StoreError",
+    "calendar",
+    "check",
+    "holdings",
+    "levels",
+    "register_step",
+    "reviews",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing the API takes a second, which `index-pipeline --help` should not pay.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from index_pipeline import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

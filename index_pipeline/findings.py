@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 Severity = Literal["error", "warning"]
@@ -64,7 +64,7 @@ def describe(findings: Iterable[Finding], most: int | None = 10) -> str:
 def finding_from(written: dict[str, Any]) -> Finding:
     """From its JSON form."""
     day = written["date"] and dt.date.fromisoformat(written["date"])
-    return Finding(**(written | {"date": day}))
+    return replace(Finding(**written), date=day)
 
 
 FINDING_COLUMNS = ("name", *Finding.__dataclass_fields__)

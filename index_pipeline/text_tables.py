@@ -43,3 +43,7 @@ def text_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
         ).rstrip()
         for line in lines
     )
+
+
+def percent(fraction: float) -> str:
+    return f"{fraction * 100:.6g}%"

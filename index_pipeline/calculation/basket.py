@@ -75,9 +75,7 @@ class Basket:
         """Whatever happened since the close, the level at the marks must be that close's."""
         jumps = self.value() / self.divisors / self.levels - 1
         if not (np.abs(jumps) < _LARGEST_JUMP).all():
-            message = (
-                f"the level would jump by {np.abs(jumps).max() * 1e4:.4g} bp with no price move"
-            )
+            message = f"the level would jump by {np.abs(jumps).max() * 1e4:.4g} bp by itself"
             raise self._error("level_jump", message, "Run `index-pipeline verify` on the store.")
 
     def adjust(
@@ -89,8 +87,13 @@ class Basket:
         paid = self.shares[:, at] * (self.marks[:, at] - marks) * bool(paid_at)
         self.cash, self._accrued = self.cash + paid * paid_at, self._accrued + paid * self.fx[at]
         change = ShareChange(
-            *(self.codes[one], self.fx[one], self.shares[:, one].copy(), shares[:, None]),
-            *(self.marks[:, one].copy(), marks[:, None], paid[:, None] * paid_at),
+            self.codes[one],
+            self.fx[one],
+            self.shares[:, one].copy(),
+            shares[:, None],
+            self.marks[:, one].copy(),
+            marks[:, None],
+            paid[:, None] * paid_at,
         )
         self._ledger.shares_changed(cause, change)
         self.shares = self.shares.copy()  # the ledger holds the old array
@@ -108,7 +111,7 @@ class Basket:
         return shares
 
     def admit(self, code: int, day: dt.date, at_zero: bool = False) -> int:
-        """Make room for a security at its price of `day`, unless it is a member. Returns its place."""
+        """Make room for a non-member at its price of `day`. Returns its place."""
         at = self.place(code)
         if code not in self.held:
             price, fx = self._quotes.on(day, np.array([code]))
@@ -145,9 +148,12 @@ class Basket:
         securities = self._quotes.securities
         faults = [
             Finding(
-                *("no_price", "error", "the index needs its price, and it has none up to this day"),
+                "no_price",
+                "error",
+                "the index needs its price, and it has none up to this day",
                 "Add its close, and the terms of any action since, or record its exit.",
-                *(securities.names[code], day),
+                securities.names[code],
+                day,
             )
             for code in codes[np.isnan(prices)]
         ]

@@ -72,7 +72,10 @@ class Composer:
             return {names[code]: picks[number] for code, number in pairs}
 
         review = Review(
-            *(kind, dates, classified_on, [names[code] for code in members.tolist()]),
+            kind,
+            dates,
+            classified_on,
+            [names[code] for code in members.tolist()],
             by_pick(np.flatnonzero(selection.picked), selection.candidates.pick),
             by_pick(np.array(selection.reserve, int), selection.reserve_pick),
             selection.found,
@@ -101,7 +104,9 @@ class Composer:
             if not failed_on_merit[row] and not selection.picked[row]:
                 self.warnings.append(
                     Finding(
-                        *("out_for_a_blank", "warning", f"it is out because its {column} is blank"),
+                        "out_for_a_blank",
+                        "warning",
+                        f"it is out because its {column} is blank",
                         "Fill in the value, if it is known.",
                         selection.candidates.column("security_id")[row].as_py(),
                         selection.candidates.dates.selection_date,

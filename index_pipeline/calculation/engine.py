@@ -211,10 +211,10 @@ class Calculation:
 
     def _rebase(self, day: dt.date) -> None:
         """Scale the variants whose base date it is to their base values."""
-        basket, variants = self.basket, self.rulebook.rules.variants
+        basket = self.basket
         if not (starting := np.array(self._base_dates) == day).any():
             return
-        bases = np.array([variants[name].base_value for name in self.rulebook.variants])
+        bases = np.array([variant.base_value for variant in self.rulebook.bases.values()])
         basket.divisors = np.where(starting, basket.value() / bases, basket.divisors)
         basket.levels = np.where(starting, bases, basket.levels)
         last = self.ledger.stretches[-1]

@@ -51,10 +51,9 @@ def begin(
 ) -> Calculation:
     """Calculates from `start`; without a day, from the base date or the first covered review."""
     calendar = market.calendars[rulebook.rules.calendar]
-    variants = rulebook.rules.variants
     base_dates = {
-        str(name): None if start.chosen or not v.base_date else calendar.on_or_after(v.base_date)
-        for name, v in variants.items()
+        name: None if start.chosen or not v.base_date else calendar.on_or_after(v.base_date)
+        for name, v in rulebook.bases.items()
     }
 
     def run(review: ReviewDates | None, day: dt.date | None) -> Calculation:
@@ -88,7 +87,7 @@ def begin(
             return calculation
         raise PipelineError(f"{rulebook.id}: no review is in effect on {day}.")
 
-    base = None if None in base_dates.values() else min(filter(None, base_dates.values()))
+    base = rulebook.base_date and calendar.on_or_after(rulebook.base_date)
     if base and base > end:
         raise TooEarly(
             f"{rulebook.id}: its base date, {base}, is after the last day, {end}. "
@@ -99,11 +98,11 @@ def begin(
     failure: PipelineError = TooEarly(
         f"{rulebook.id}: the data cover no review that takes effect by {end}."
     )
-    for review, day in _covered(rulebook, market, base, end):
+    for review, first in _covered(rulebook, market, base, end):
         try:
-            calculation = run(review, day)
+            calculation = run(review, first)
         except DataError as error:
-            first_day = review.selection_date if review else day
+            first_day = review.selection_date if review else first
             if (error.findings[0].code, error.findings[0].date) != ("empty_selection", first_day):
                 raise
             failure = error

@@ -24,7 +24,7 @@ from index_pipeline.tables import EXITS
 
 
 class Reviews:
-    """Holds an index's reviews from `state` to `end`. Those in `standing` are taken as they were."""
+    """An index's reviews from `state` to `end`. Those in `standing` are taken as they were."""
 
     def __init__(
         self,

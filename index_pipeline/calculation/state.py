@@ -1,6 +1,7 @@
 """All that one close hands to the next day. It is kept in the store as JSON."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -42,7 +43,7 @@ class State:
     in_force: Review | None = None
 
 
-_adapter = cache(TypeAdapter)
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def to_json(value: State | Review) -> dict[str, Any]:

@@ -59,7 +59,8 @@ class Opening:
         if decision.code not in basket.held or decision.action not in ("remove", "replace"):
             return
         by = f" by {decision.other_security_id}" if decision.action == "replace" else ""
-        detail = f"the committee's decision to {decision.action}{by}: {decision.reason or 'no reason given'}"
+        why = decision.reason or "no reason given"
+        detail = f"the committee's decision to {decision.action}{by}: {why}"
         cause = Cause(decision.action, detail, decision.code)
         at = basket.place(decision.code)
         value = basket.shares[:, at] * basket.marks[:, at] * basket.fx[at]

@@ -62,7 +62,8 @@ def _summarise(report: "Report", store: Path, output_format: str, began: float) 
     show(summary(report, Store(store)), output_format)
     if names := [error.name for error in report.errors if error.code in ACCEPTABLE]:
         say(
-            f"\nIf the data are right: index-pipeline accept --store {store} {names[0]} --reason ..."
+            "\nIf the data are right, accept the finding and run again:\n"
+            f"  index-pipeline accept --store {store} {names[0]} --reason ..."
         )
     if stopped := [outcome.index_id for outcome in report.outcomes if outcome.errors]:
         raise click.ClickException(f"{', '.join(stopped)} stopped, for the errors above.")

@@ -82,8 +82,17 @@ class Market:
         columns = ("ex_date", "security_id", "type", "ratio", "amount", "other_security_id")
         found = [
             Action(
-                *(day, codes[name], kind, ratio or math.nan, amount, codes.get(other), currency),
-                *(name, other, file, row),
+                day,
+                codes[name],
+                kind,
+                ratio or math.nan,
+                amount,
+                codes.get(other),
+                currency,
+                name,
+                other,
+                file,
+                row,
             )
             for day, name, kind, ratio, amount, other, currency, file, row in _tuples(
                 rows, *columns, "currency", "source_file", "source_row"
@@ -196,7 +205,11 @@ def typed(rows: pa.Table, column: str, kind: Kind) -> pa.ChunkedArray:
         remedy = f"Correct the value, or the kind of '{column}' under the rulebook's inputs."
         raise DataError(
             Finding(
-                *("bad_value", "error", f"'{value}' is not a {kind}", remedy, name),
+                "bad_value",
+                "error",
+                f"'{value}' is not a {kind}",
+                remedy,
+                name,
                 file=file,
                 row=row,
                 column=column,

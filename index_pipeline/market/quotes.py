@@ -56,7 +56,7 @@ class Quotes:
         prices, fx = self.at(np.array([day], "datetime64[D]"), codes)
         return prices[0], fx[0]
 
-    def currencies(self, codes: np.ndarray, days: np.ndarray) -> np.ndarray:
+    def currencies(self, codes: np.ndarray, days: np.ndarray | np.datetime64) -> np.ndarray:
         """Each security's column in `rates`."""
         return self._currency_of_row[self.securities.rows(codes, days)]
 

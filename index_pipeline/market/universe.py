@@ -52,7 +52,7 @@ class Universe:
         variables["rounded"] = self._rounded
         sources = {"review_days": _review_days(days), "quotes": self._quotes(days)}
         if months:
-            every_day = np.arange(first, last + dt.timedelta(days=1), dtype="datetime64[D]")
+            every_day = np.arange(np.datetime64(first), np.datetime64(last) + 1)
             sources.update(fx_rates=self._fx_rates(every_day), sessions=self._sessions(every_day))
         built = {}
         with connection:

@@ -200,8 +200,7 @@ class Step:
         first = result.calculation.state.start
         if self._published or first == start:
             return
-        bases = [variant.base_date for variant in rulebook.rules.variants.values()]
-        base = None if None in bases else min(filter(None, bases))
+        base = rulebook.base_date
         if start:
             why = f"the first calculation day from {start}"
         elif base and first == result.calculation.quotes.calendar.on_or_after(base):

@@ -160,12 +160,11 @@ class _Update:
         for old in stale:
             incoming.withdraw(old["name"], old["first"], old["last"])
         if files:
-            self._progress(
-                f"Reading {files[0][0].name if len(files) == 1 else f'{len(files)} files of {table}'}"
-            )
+            what = files[0][0].name if len(files) == 1 else f"{len(files)} files of {table}"
+            self._progress(f"Reading {what}")
         for file, sha256 in files:
             columns: dict[str, None] = {}
-            count, days = 0, []
+            count, days = 0, list[dt.date]()
             for batch in read_file(file, folder.settings):
                 self._file_findings += batch.findings
                 columns.update(dict.fromkeys(batch.rows.column_names))

@@ -20,6 +20,16 @@ from index_pipeline.store.manifests import ACCEPTANCES, INPUTS, Commit, Section,
 from index_pipeline.store.published import Published
 from index_pipeline.store.store import Store, current_user
 
+STATUS_COLUMNS = (
+    "index_id",
+    "state",
+    "last_day",
+    "next_selection",
+    "next_effective",
+    "open_errors",
+    "open_warnings",
+)
+
 
 def index_ids(commit: Commit) -> list[str]:
     """Those with published days, and those whose first run was stopped."""
@@ -102,15 +112,14 @@ def status(commit: Commit) -> list[dict[str, Any]]:
         review = published and next_review(published)
         errors = sum(finding.severity == "error" for finding in findings)
         due = any(finding.code == "restatement_due" for finding in findings)
-        rows.append(
-            {
-                "index_id": index_id,
-                "state": "stopped" if errors else "restatement due" if due else "ok",
-                "last_day": published and published.last_day,
-                "next_selection": review and review.selection_date,
-                "next_effective": review and review.effective_date,
-                "open_errors": errors,
-                "open_warnings": len(findings) - errors,
-            }
+        row = (
+            index_id,
+            "stopped" if errors else "restatement due" if due else "ok",
+            published and published.last_day,
+            review and review.selection_date,
+            review and review.effective_date,
+            errors,
+            len(findings) - errors,
         )
+        rows.append(dict(zip(STATUS_COLUMNS, row, strict=True)))
     return rows

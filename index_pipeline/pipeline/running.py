@@ -48,8 +48,7 @@ class Report:
                 finding, severity="warning", index_id=None if shared else finding.index_id
             )
             if earlier := merged.get(key):
-                worst = "error" if "error" in (earlier.severity, finding.severity) else "warning"
-                finding = replace(key, severity=worst)
+                finding = replace(key, severity=min(earlier.severity, finding.severity))
             merged[key] = finding
         return list(merged.values())
 
@@ -91,9 +90,15 @@ def _stray_decisions(inputs: Inputs, known: set[str]) -> list[Finding]:
     read = {file["name"] for file in inputs.files_read if file["table"] == "decisions"}
     return [
         Finding(
-            *("unknown_index", "warning", f"no index of this run is '{row['index_id']}'"),
+            "unknown_index",
+            "warning",
+            f"no index of this run is '{row['index_id']}'",
             "Correct index_id, unless the decision is for an index that is run apart.",
-            *(row["security_id"], row["date"], row["source_file"], row["source_row"], "index_id"),
+            row["security_id"],
+            row["date"],
+            row["source_file"],
+            row["source_row"],
+            "index_id",
         )
         for row in (inputs.market.table("decisions").to_pylist() if read else ())
         if row["index_id"] not in known and row["source_file"] in read

@@ -130,7 +130,7 @@ def _share_jumps(market: Market, since: dt.date) -> list[Finding]:
     order = np.lexsort((days, codes))
     codes, days, shares = codes[order], days[order], to_numpy(rows["shares_outstanding"])[order]
     growth, explained = shares[1:] / shares[:-1], np.zeros(max(len(shares) - 1, 0), bool)
-    keys = codes * 10**7 + days.astype(int)
+    keys = codes.astype(np.int64) * 10**7 + days.astype(int)
     for action in market.actions(dt.date.min, dt.date.max, "split", "bonus", "rights", "merger"):
         code = action.other if action.type == "merger" else action.code
         at = keys.searchsorted((code or 0) * 10**7 + np.datetime64(action.date).astype(int)) - 1

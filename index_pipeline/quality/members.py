@@ -73,7 +73,7 @@ class MemberChecks:
             if day > last_priced:
                 why = f"the prices end on {last_priced}"
             elif lacking > members / 2:
-                why = f"{lacking} of {members} members have no close, although their exchange was open"
+                why = f"{lacking} of {members} members have no close on an open exchange"
             elif day > last_priced - 7:
                 everyone = np.arange(len(self._names))
                 names, exchange = self._exchanges(everyone, day)
@@ -91,7 +91,7 @@ class MemberChecks:
         return findings
 
     def of_members(self, suspects: Iterable[Finding]) -> list[Finding]:
-        """The market's odd moves that fall on a member, or on a pick between selection and switch."""
+        """The market's odd moves that fall on a member, or on a pick before its switch."""
         calculation, codes = self._calculation, self._quotes.securities.codes
         stretches = calculation.ledger.stretches
         ends = np.array([stretch.days[-1] for stretch in stretches], "datetime64[D]")
@@ -164,7 +164,9 @@ class MemberChecks:
             for day, fixed in zip(days[stale].tolist(), dated[stale].tolist(), strict=True):
                 pair = f"{rates.currencies[column]} to {self._quotes.currency}"
                 findings[pair, fixed] = Finding(
-                    *("stale_rate", "warning", f"this day's rate of {pair} is carried to {day}"),
+                    "stale_rate",
+                    "warning",
+                    f"this day's rate of {pair} is carried to {day}",
                     "Add the missing rates to the fx table.",
                     date=fixed,
                     column=rates.currencies[column],
@@ -199,9 +201,14 @@ class MemberChecks:
     def _forbidden_decisions(self) -> list[Finding]:
         return [
             Finding(
-                *("forbidden_decision", "warning", f"the methodology does not allow '{d.action}'"),
+                "forbidden_decision",
+                "warning",
+                f"the methodology does not allow '{d.action}'",
                 "It was applied as given. Withdraw it and restate if it was a mistake.",
-                *(d.security_id, d.date, d.file, d.row),
+                d.security_id,
+                d.date,
+                d.file,
+                d.row,
             )
             for d in self._calculation.committee.decisions
             if d.action in self._rulebook.on(d.date).checks.forbidden_decisions

@@ -25,7 +25,7 @@ _DAYS_AT_ONCE = 64
 
 _REMEDIES = {
     "hundredfold_jump": "Give every close in the quote currency (GBX is pence, GBP is pounds).",
-    "split_not_in_price": "Use closes as traded, not adjusted; or correct the ratio or the ex-date.",
+    "split_not_in_price": "Use closes as traded, not adjusted; or correct the ratio or ex-date.",
     "resumed_id": "If another company now has this ticker, give it an id of its own.",
     "unrecorded_split": "If it was a split, add it to corporate_actions.",
     "unrecorded_spin_off": "If it was a spin-off, add it to corporate_actions.",
@@ -59,7 +59,7 @@ def check_moves(quotes: Quotes, since: dt.date) -> list[Finding]:
         actions[action.code].append(action)
         children.add(action.other)
         if action.type in ("split", "bonus"):
-            ex_row = max(1, closes.days.searchsorted(np.datetime64(action.date)))
+            ex_row = max(1, int(closes.days.searchsorted(np.datetime64(action.date))))
             row = int(closes.rows[:, action.code].searchsorted(ex_row))  # its first close since
             if start <= row < len(closes.days):
                 suspects.add((row, action.code))

@@ -64,7 +64,7 @@ def share_within_limits(
             raise Infeasible(f"the floors alone pass the limit of {limit.name}")
     if not _nested(limits):
         return _share_across_limits(size, floor, cap, limits, total)
-    # What a name would get at its group's limit is its cap from then on, from small groups to large.
+    # From small groups to large: what a name gets at its group's limit is its cap from then on.
     cap = cap.copy()
     for limit in sorted(limits, key=lambda limit: limit.members.sum()):
         group = limit.members
@@ -87,7 +87,7 @@ def _nested(limits: Sequence[Limit]) -> bool:
 def _share_across_limits(
     size: np.ndarray, floor: np.ndarray, cap: np.ndarray, limits: Sequence[Limit], total: float
 ) -> np.ndarray:
-    """Groups that cross, like sectors and countries: fit each one's factor in turn until all hold."""
+    """For groups that cross, like sectors and countries: fit their factors in turn."""
     factors, scaled = np.ones(len(limits)), size.astype(float)
     for _ in range(_MOST_ROUNDS):
         scaled *= multiplier(scaled, floor, cap, total)

@@ -13,6 +13,7 @@ from index_pipeline.review.capping import (
     share_within_limits,
 )
 from index_pipeline.rulebooks.conditions import Condition
+from index_pipeline.text_tables import percent
 
 
 class Weights:
@@ -126,12 +127,12 @@ class Weights:
         for limit in limits:
             if self.weights[limit.members].sum() >= limit.total - TOLERANCE:
                 self.bounds[rows & limit.members] = (
-                    f"limit of {_percent(limit.total)} on {limit.name}"
+                    f"limit of {percent(limit.total)} on {limit.name}"
                 )
         for word, bound in (("floor", self.floor), ("cap", self.cap)):
             held = rows & (np.abs(self.weights - bound) < TOLERANCE) & (bound > 0) & (bound < 1)
             for value in np.unique(bound[held]):
-                self.bounds[held & (bound == value)] = f"{word} of {_percent(value)}"
+                self.bounds[held & (bound == value)] = f"{word} of {percent(value)}"
 
     def _limit_groups_first(self) -> None:
         """Groups get their weight before any cap, so what a cap frees does not flow into them."""
@@ -163,7 +164,7 @@ class Weights:
             self._share_rest(self.limits)
 
     def _limit_groups_last(self) -> None:
-        """A group that ends above its limit is scaled down by one factor, fixed weights included."""
+        """A group above its limit is scaled down by one factor, fixed weights included."""
         self._share_rest([])
         while over := [
             g for g in self.limits if self.weights[g.members].sum() > g.total + TOLERANCE
@@ -171,7 +172,7 @@ class Weights:
             limit, group = over[0], over[0].members
             scaled = self.weights[group] * limit.total / self.weights[group].sum()
             self._step(f"limit on {limit.name}", group, scaled)
-            self.bounds[group] = f"limit of {_percent(limit.total)} on {limit.name}"
+            self.bounds[group] = f"limit of {percent(limit.total)} on {limit.name}"
             self._free &= ~group
             self._share_rest([])
 
@@ -205,7 +206,3 @@ class Weights:
         }
         if broken := [fault for fault, found in faults.items() if found]:
             raise Infeasible(f"the weights {' and '.join(broken)}")
-
-
-def _percent(fraction: float) -> str:
-    return f"{fraction * 100:.6g}%"

@@ -227,8 +227,18 @@ class Rulebook:
         return self.version_on(day).rules
 
     @cached_property
+    def bases(self) -> dict[str, Variant]:
+        return dict(sorted(self.rules.variants.items(), key=lambda item: VARIANTS.index(item[0])))
+
+    @cached_property
     def variants(self) -> tuple[str, ...]:
-        return tuple(name for name in VARIANTS if name in self.rules.variants)
+        return tuple(self.bases)
+
+    @property
+    def base_date(self) -> dt.date | None:
+        """The earliest variant's; None if one of them has none."""
+        days = [variant.base_date for variant in self.bases.values()]
+        return None if None in days else min(filter(None, days))
 
     @cached_property
     def columns(self) -> dict[str, Kind]:

@@ -241,7 +241,7 @@ def _unequal(left: pa.Table, right: pa.Table, columns: list[str]) -> np.ndarray:
 def _compare(
     rows: pa.Table, keys: np.ndarray, old_count: int, winners: np.ndarray
 ) -> tuple[np.ndarray, bool]:
-    """The rows that are new, changed or withdrawn, and whether all the old rows stay as they are."""
+    """The rows that are new, changed or withdrawn, and whether all old rows stay as they are."""
     if not old_count:
         return winners, True
     old = keys[:old_count].argsort(kind="stable")
@@ -272,7 +272,8 @@ def _conflict(rivals: pa.Table, at: int, spec: Table) -> Finding:
     earlier, row = rivals.slice(at - 1, 2).to_pylist()
     column = next(name for name in _values(rivals) if earlier[name] != row[name])
     key = ", ".join(name for name in spec.key if row.get(name) is not None)
-    message = f"has {row[column]}, but row {earlier['source_row']} has {earlier[column]} for the same {key}"
+    other = f"row {earlier['source_row']} has {earlier[column]}"
+    message = f"has {row[column]}, but {other} for the same {key}"
     remedy = "Keep one of the rows. A correction goes into a file whose name sorts later."
     where = row.get("security_id"), row[spec.date], row["source_file"], row["source_row"], column
     return Finding("conflicting_rows", "error", message, remedy, *where)

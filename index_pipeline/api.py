@@ -1,0 +1,92 @@
+"""The public functions. They give the commands' tables as DataFrames, with dates as datetime64."""
+
+import datetime as dt
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from index_pipeline.audit_tables import finding_rows
+from index_pipeline.errors import DataError, PipelineError
+from index_pipeline.findings import describe
+from index_pipeline.pipeline import running
+from index_pipeline.pipeline.calendar_of_reviews import review_calendar
+from index_pipeline.rulebooks.plugins import register_step
+from index_pipeline.store.published import Published, levels_as_of
+from index_pipeline.store.store import Store
+
+__all__ = ["calendar", "check", "holdings", "levels", "register_step", "reviews", "run"]
+
+Folder = str | os.PathLike[str]
+Day = str | dt.date
+Indices = Folder | Sequence[Folder] | None
+
+
+def run(
+    data: Folder,
+    store: Folder,
+    index: Indices = None,
+    *,
+    start: Day | None = None,
+    end: Day | None = None,
+) -> pd.DataFrame:
+    """Load, check, review and calculate. Returns a row per index with its latest levels.
+
+    Warnings are issued as one UserWarning. If an index stops, the others are still published, and
+    then DataError is raised.
+    """
+    first, last = (None if day is None else _day(day) for day in (start, end))
+    report = running.run(Path(data), Store(store), _indices(index), first, last)
+    if found := [finding for finding in report.findings if finding.severity == "warning"]:
+        warnings.warn(f"index-pipeline found:\n{describe(found, most=5)}", stacklevel=2)
+    if report.errors:
+        raise DataError(report.errors)
+    return _frame(pa.Table.from_pylist(running.summary(report, Store(store))))
+
+
+def check(data: Folder, index: Indices = None, *, start: Day | None = None) -> pd.DataFrame:
+    """Every error and warning in the data, a row each. Writes nothing."""
+    report = running.check(Path(data), _indices(index), None if start is None else _day(start))
+    return _frame(finding_rows(report.findings))
+
+
+def levels(store: Folder, index: str, *, as_of: Day | None = None) -> pd.DataFrame:
+    """date, variant, level, divisor. `as_of` gives what stood published at that moment."""
+    return _frame(levels_as_of(Store(store), index, as_of))
+
+
+def reviews(store: Folder, index: str) -> pd.DataFrame:
+    """kind, selection_date, fixing_date, effective_date, security_id, weight."""
+    return _frame(Published.latest(Store(store), index).reviews())
+
+
+def holdings(store: Folder, index: str, date: Day, *, variant: str | None = None) -> pd.DataFrame:
+    """security_id, index_shares, price, fx, weight: what made that day's close."""
+    return _frame(Published.latest(Store(store), index).holdings(_day(date), variant))
+
+
+def calendar(index: Folder, year: int, *, data: Folder | None = None) -> pd.DataFrame:
+    """selection_date, fixing_date, effective_date, as scheduled. `data` lends its holidays."""
+    return _frame(review_calendar(os.fspath(index), year, None if data is None else Path(data)))
+
+
+def _day(day: Day) -> dt.date:
+    if isinstance(day, dt.date):
+        return day.date() if isinstance(day, dt.datetime) else day
+    try:
+        return dt.date.fromisoformat(str(day))
+    except ValueError:
+        raise PipelineError(f"'{day}' is not a date like 2024-03-15.") from None
+
+
+def _indices(index: Indices) -> list[str]:
+    return [
+        os.fspath(i) for i in ([index] if isinstance(index, str | os.PathLike) else index or ())
+    ]
+
+
+def _frame(table: pa.Table) -> pd.DataFrame:
+    return table.to_pandas(date_as_object=False)
