@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -97,3 +97,13 @@ def differs(left: ArrowColumn, right: ArrowColumn) -> np.ndarray:
     """Row by row. A blank equals a blank."""
     unequal = pc.not_equal(left, right) if left.type != pa.null() else pa.nulls(len(left), "bool")
     return to_numpy(pc.coalesce(unequal, pc.xor(left.is_null(), right.is_null())))
+
+
+def as_list(column: ArrowColumn) -> list[Any]:
+    # NumPy makes date objects many times faster than Arrow does.
+    return to_numpy(column).tolist() if pa.types.is_date(column.type) else column.to_pylist()
+
+
+def as_rows(table: pa.Table) -> list[dict[str, Any]]:
+    names = table.column_names
+    return [dict(zip(names, row, strict=True)) for row in zip(*map(as_list, table.columns), strict=True)]

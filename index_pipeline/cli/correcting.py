@@ -49,7 +49,7 @@ def restate(
         index_id, days = restatement.choice.id, restatement.days
         what = f"{len(days)} day{'s' * (len(days) > 1)} from {days[0]}" if days else "no day"
         say(f"{index_id}: {what} {'would change' if dry_run else 'changed'}.")
-        if restatement.needed and not dry_run and (count := reissue(target, index_id)):
+        if days and not dry_run and (count := reissue(target, index_id, days[0])):
             say(f"{index_id}: the files of {count} days were issued again.")
     if errors:
         say_findings(errors, most=50)

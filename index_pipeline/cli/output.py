@@ -27,7 +27,7 @@ def show(
     table: "pa.Table | Sequence[dict[str, Any]]", output_format: str, columns: Sequence[str] = ()
 ) -> None:
     """`columns` heads a list of rows, which may be empty."""
-    rows = table if isinstance(table, Sequence) else table.to_pylist()
+    rows = table if isinstance(table, Sequence) else _rows(table)
     columns = columns or (list(rows[0]) if isinstance(table, Sequence) else table.column_names)
     if output_format == "json":
         show_json([{name: row.get(name) for name in columns} for row in rows])
@@ -37,6 +37,12 @@ def show(
         click.echo(to_csv(columns, cells), nl=False)
     else:
         click.echo(text_table(columns, cells))
+
+
+def _rows(table: "pa.Table") -> list[dict[str, Any]]:
+    from index_pipeline.arrays import as_rows
+
+    return as_rows(table)
 
 
 def show_json(value: object) -> None:
