@@ -1,0 +1,88 @@
+"""The audit trail: divisor changes, findings with their acceptances, and restatements."""
+
+import datetime as dt
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.arrays import to_numpy
+from index_pipeline.audit_tables import ACCEPTED
+from index_pipeline.findings import Finding
+from index_pipeline.pipeline.corrections import RESTATEMENT_DUE
+from index_pipeline.pipeline.overseeing import open_findings
+from index_pipeline.pipeline.recording import notices_of
+from index_pipeline.store.manifests import ACCEPTANCES, Commit
+from index_pipeline.store.published import Published
+
+_LATEST_CHANGES = 60
+
+
+@dataclass(frozen=True)
+class DivisorLog:
+    count: int
+    causes: list[tuple[str, int]]
+    latest: list[dict[str, Any]]  # newest first
+
+
+@dataclass(frozen=True)
+class Findings:
+    open: list[Finding]  # errors first, then the newest
+    accepted: list[dict[str, Any]]  # newest first
+
+    @property
+    def errors(self) -> list[Finding]:
+        return [finding for finding in self.open if finding.severity == "error"]
+
+    @property
+    def restatement_due(self) -> Finding | None:
+        return next((finding for finding in self.open if finding.code == RESTATEMENT_DUE), None)
+
+
+@dataclass(frozen=True)
+class Restatement:
+    time: str
+    user: str
+    reason: str
+    days: list[dt.date]
+    largest: dict[str, Any] | None  # the level that moved most, with `bp`
+
+
+def divisor_log(published: Published) -> DivisorLog:
+    changes = published.table("divisor_changes")
+    # Newest first, and "close" sorts before "open".
+    order = [("date", "descending"), ("moment", "ascending"), ("sequence", "descending")]
+    latest = changes.take(pc.sort_indices(changes, order)[:_LATEST_CHANGES]).to_pylist()
+    return DivisorLog(len(changes), Counter(changes["cause"].to_pylist()).most_common(), latest)
+
+
+def findings_of(commit: Commit, index_id: str | None) -> Findings:
+    """An index's; or with None the data's, with every acceptance in the store."""
+    accepted = commit.section(ACCEPTANCES).read("acceptances", schema=ACCEPTED.arrow).to_pylist()
+    if index_id and accepted:
+        published = Published.find(commit, index_id)
+        own = {notice.name for notice in notices_of(commit, index_id)}
+        own.update(published.table("findings")["name"].to_pylist() if published else ())
+        # An accepted error may have left no other trace than its message, which names the index.
+        prefixes = (f"{index_id},", f"{index_id}:")
+        accepted = [a for a in accepted if a["finding"] in own or a["message"].startswith(prefixes)]
+    found = sorted(open_findings(commit, index_id), key=lambda f: f.severity != "error")
+    return Findings(found, accepted[::-1])
+
+
+def restatements_of(published: Published) -> list[Restatement]:
+    rows = published.table("restatements")
+    times = sorted(pc.unique(rows["time"]).to_pylist(), reverse=True)
+    return [_restatement(rows.filter(pc.equal(rows["time"], time))) for time in times]
+
+
+def _restatement(rows: pa.Table) -> Restatement:
+    points = (to_numpy(rows["new_level"]) / to_numpy(rows["old_level"]) - 1) * 1e4
+    at = int(np.nan_to_num(np.abs(points), nan=-1).argmax())
+    row = rows.slice(at, 1).to_pylist()[0]
+    days = sorted(pc.unique(rows["date"]).drop_null().to_pylist())
+    largest = None if np.isnan(points[at]) else row | {"bp": float(points[at])}
+    return Restatement(row["time"], row["user"], row["reason"], days, largest)

@@ -1,0 +1,165 @@
+"""The last close's members with their names, and their weights by country and category."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.publish.report.formats import heading, words
+from index_pipeline.publish.report.records import by_security, of_review
+from index_pipeline.rulebooks.model import Rules
+from index_pipeline.store.published import Published
+from index_pipeline.tables import SECURITIES
+
+_COUNTRY_COLUMNS = ("country_domicile", "country_incorporation", "country_listing")
+_MOST_SLICES = 10
+_UNCLASSIFIED = "Unclassified"
+
+Labels = Mapping[str, str | None]
+
+
+@dataclass(frozen=True)
+class Member:
+    security_id: str
+    name: str
+    country: str | None
+    category: str | None
+    price: float
+    currency: str | None
+    weight: float
+
+
+@dataclass(frozen=True)
+class Slice:
+    label: str
+    members: int
+    weight: float
+
+
+@dataclass(frozen=True)
+class Composition:
+    members: list[Member]  # heaviest first
+    category: str | None  # what the members' categories are
+    breakdowns: dict[str, list[Slice]]
+
+    @property
+    def top_ten(self) -> float:
+        return sum(member.weight for member in self.members[:10])
+
+
+def master_of(published: Published) -> pa.Table:
+    """Every security's row of the master, as of the last published day."""
+    securities = published.market.securities
+    rows = securities.rows(np.arange(len(securities)), np.datetime64(published.last_day))
+    return securities.table.take(rows)
+
+
+def composition(
+    published: Published, variant: str, master: pa.Table, review: str, rules: Rules | None
+) -> Composition:
+    holdings = published.holdings(published.last_day, variant)
+    weights, prices = by_security(holdings, "weight"), by_security(holdings, "price")
+    names, currencies = by_security(master, "name"), by_security(master, "currency")
+    basis, countries = _countries(master, weights)
+    categories = _categories(published, review, rules, weights)
+    category = next(iter(categories), None)
+    members = [
+        Member(
+            security,
+            names.get(security) or security,
+            countries.get(security),
+            categories[category].get(security) if category else None,
+            prices[security],
+            currencies.get(security),
+            weights[security],
+        )
+        for security in sorted(weights, key=lambda security: (-weights[security], security))
+    ]
+    groupings = ({basis: countries} if countries else {}) | categories
+    if _tells_apart(currencies, weights):
+        groupings["quote currency"] = currencies
+    breakdowns = {title: _slices(labels, weights) for title, labels in groupings.items()}
+    return Composition(members, category, breakdowns)
+
+
+def _countries(master: pa.Table, weights: dict[str, float]) -> tuple[str, dict[str, str | None]]:
+    """By the column that the data fill for the most members."""
+
+    def known(column: str) -> dict[str, str | None]:
+        codes = by_security(master, column)
+        return {s: _country_names().get(code, code) for s in weights if (code := codes.get(s))}
+
+    found = {column.replace("_", " of "): known(column) for column in _COUNTRY_COLUMNS}
+    return max(found.items(), key=lambda item: len(item[1]))
+
+
+@cache
+def _country_names() -> dict[str, str]:
+    listing = resources.files("tzdata").joinpath("zoneinfo/iso3166.tab").read_text("utf-8")
+    names = dict(line.split("\t") for line in listing.splitlines() if not line.startswith("#"))
+    return names | {"GB": "United Kingdom", "KR": "South Korea", "VG": "British Virgin Islands"}
+
+
+def _categories(
+    published: Published, review: str, rules: Rules | None, weights: dict[str, float]
+) -> dict[str, Labels]:
+    """The best classification that the review read, then its picks, where they divide members."""
+    universe = of_review(published, "universe", review)
+    universe = universe.filter(np.isin(universe["security_id"].to_pylist(), list(weights)))
+    offered = _by_flags(universe, rules) | _by_text(universe, rules) if rules else {}
+    useful = [(title, labels) for title, labels in offered.items() if _tells_apart(labels, weights)]
+    picks = by_security(of_review(published, "weights", review), "pick")
+    if _tells_apart(picks, weights):
+        useful.insert(1, ("pick", {s: pick and heading(pick) for s, pick in picks.items()}))
+        return dict(useful[:2])
+    return dict(useful[:1])
+
+
+def _by_flags(universe: pa.Table, rules: Rules) -> dict[str, Labels]:
+    """Flags that add up to a score, as IaaS, PaaS and SaaS do, describe a business together."""
+    flags = {field.name for field in universe.schema if field.type == pa.bool_()}
+    found: dict[str, Labels] = {}
+    for column in rules.columns.values():
+        if column.sum and flags.issuperset(column.sum):
+            found["category"] = {
+                row["security_id"]: " + ".join(heading(flag) for flag in column.sum if row[flag])
+                for row in universe.select(["security_id", *column.sum]).to_pylist()
+            }
+    return found
+
+
+def _by_text(universe: pa.Table, rules: Rules) -> dict[str, Labels]:
+    """Columns such as an industry: first those that limit weights, then the coarsest."""
+    limited = {group.per for group in rules.weighting.groups.values()}
+    columns = {
+        field.name: by_security(universe, field.name)
+        for field in universe.schema
+        if field.type == pa.string()
+        and field.name not in ("review", *SECURITIES.by_name)
+        and not field.name.endswith("_id")
+    }
+    order = sorted(columns, key=lambda c: (c not in limited, len(set(columns[c].values()))))
+    return {words(column): columns[column] for column in order}
+
+
+def _tells_apart(labels: Labels, weights: dict[str, float]) -> bool:
+    """Whether most of the index has a label, and not all the same one."""
+    labelled = [security for security in weights if labels.get(security)]
+    return len({labels[s] for s in labelled}) > 1 and sum(weights[s] for s in labelled) > 0.5
+
+
+def _slices(labels: Labels, weights: dict[str, float]) -> list[Slice]:
+    groups = defaultdict(list)
+    for security, weight in weights.items():
+        groups[labels.get(security) or _UNCLASSIFIED].append(weight)
+    slices = [Slice(label, len(group), sum(group)) for label, group in groups.items()]
+    slices.sort(key=lambda each: (-each.weight, each.label))
+    if len(slices) > _MOST_SLICES:
+        rest = slices[_MOST_SLICES - 1 :]
+        members, weight = sum(s.members for s in rest), sum(s.weight for s in rest)
+        slices[_MOST_SLICES - 1 :] = [Slice(f"{len(rest)} others", members, weight)]
+    return slices

@@ -1,0 +1,85 @@
+"""Renders the pages and puts them, with their assets, into the report's folder."""
+
+import tempfile
+from functools import cache
+from importlib import resources, util
+from pathlib import Path
+
+import jinja2
+
+from index_pipeline import __version__
+from index_pipeline.errors import PipelineError
+from index_pipeline.pipeline.overseeing import index_ids
+from index_pipeline.publish.report import charts, formats
+from index_pipeline.publish.report.audit import findings_of
+from index_pipeline.publish.report.factsheet import factsheet
+from index_pipeline.store import durable
+from index_pipeline.store.published import Published
+from index_pipeline.store.store import Store
+
+
+def write_report(store: Store, out: Path, fictional: bool = False) -> Path:
+    """Reports the store's latest commit, and returns the overview page."""
+    commit, templates = store.latest(), _templates()
+    shared = {"commit": commit, "fictional": fictional, "version": __version__}
+    files, sheets, unpublished = _assets(), [], {}
+    for index_id in index_ids(commit):
+        findings = findings_of(commit, index_id)
+        if published := Published.find(commit, index_id):
+            sheets.append(sheet := factsheet(published, findings))
+            page = templates.get_template("factsheet.html").render(
+                shared, root="../", sheet=sheet, chart=charts.of_variants(sheet)
+            )
+        else:
+            unpublished[index_id] = findings
+            page = templates.get_template("unpublished.html").render(
+                shared, root="../", index_id=index_id, findings=findings
+            )
+        # A folder of their own, since an index may be called `index`.
+        files[f"indices/{index_id}.html"] = page.encode()
+    sheets.sort(key=lambda sheet: sheet.name.casefold())
+    overview = templates.get_template("overview.html").render(
+        shared,
+        root="",
+        sheets=sheets,
+        unpublished=unpublished,
+        findings=findings_of(commit, None),
+        chart=charts.of_indices(sheets),
+    )
+    files["index.html"] = overview.encode()  # last, so that it never links to a missing page
+    _write(files, out)
+    return out / "index.html"
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(formats.FILTERS)
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return templates
+
+
+def _assets() -> dict[str, bytes]:
+    own = resources.files(__package__) / "assets"
+    files = {f"assets/{name}": (own / name).read_bytes() for name in ("report.css", "report.js")}
+    # Found, not imported: only its copy of plotly.js is needed.
+    plotly = util.find_spec("plotly")
+    if not (plotly and plotly.origin):
+        raise PipelineError("The report's charts need the package plotly. Install it with pip.")
+    library = Path(plotly.origin).parent / "package_data" / "plotly.min.js"
+    return files | {"assets/plotly.min.js": library.read_bytes()}
+
+
+def _write(files: dict[str, bytes], out: Path) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".writing-", dir=out) as scratch:
+        for name, content in files.items():
+            path = out / name
+            if not (path.is_file() and path.read_bytes() == content):
+                durable.replace(path, content, Path(scratch))

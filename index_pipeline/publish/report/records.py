@@ -1,0 +1,26 @@
+"""Reads one review's records without decoding those of all the others."""
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.arrays import plain, positions_in, read_parquet
+from index_pipeline.results import RESULT_TABLES
+from index_pipeline.store.published import Published
+
+
+def of_review(published: Published, table: str, review: str) -> pa.Table:
+    """Its rows in the newest part that has any. One day's records are never split over parts."""
+    spec = RESULT_TABLES[table]
+    texts = [column.name for column in spec.columns if column.kind == "text"]
+    for part in reversed(published.section.tables.get(table, [])):
+        reviews = read_parquet(part.path, ["review"], ["review"])["review"]
+        own = np.flatnonzero(positions_in(reviews, pa.array([review])) == 0)
+        if len(own):
+            rows = read_parquet(part.path, encoded=texts).slice(own[0], own[-1] - own[0] + 1)
+            return plain(rows).take(own - own[0])
+    return spec.arrow.empty_table()
+
+
+def by_security(rows: pa.Table, column: str) -> dict:
+    """Where a security has several rows, the last holds."""
+    return dict(zip(rows["security_id"].to_pylist(), rows[column].to_pylist(), strict=True))

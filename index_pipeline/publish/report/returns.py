@@ -1,0 +1,106 @@
+"""Each variant's published levels, and its return and risk by period."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow.compute as pc
+
+from index_pipeline.arrays import to_numpy
+from index_pipeline.days import ONE_DAY, add_months
+from index_pipeline.publish.measures import performance
+from index_pipeline.store.published import Published
+
+Figures = dict[str, float | None]
+_NO_FIGURES: Figures = dict.fromkeys(
+    ("total_return", "annual_return", "volatility", "max_drawdown")
+)
+
+
+@dataclass(frozen=True)
+class Year:
+    total_return: float
+    is_whole: bool
+
+
+@dataclass(frozen=True)
+class Track:
+    """One variant's history."""
+
+    variant: str
+    days: np.ndarray
+    levels: np.ndarray
+
+    @property
+    def first_day(self) -> dt.date:
+        return self.days[0].item()
+
+    @property
+    def last_day(self) -> dt.date:
+        return self.days[-1].item()
+
+    @property
+    def level(self) -> float:
+        return float(self.levels[-1])
+
+    @property
+    def day_return(self) -> float | None:
+        return self.level / float(self.levels[-2]) - 1 if len(self.levels) > 1 else None
+
+    @cached_property
+    def starts(self) -> dict[str, dt.date]:
+        """The day from whose close each period runs."""
+        last = self.last_day
+        return {
+            "1M": _months_before(last, 1),
+            "3M": _months_before(last, 3),
+            "YTD": dt.date(last.year - 1, 12, 31),
+            **{f"{years}Y": _months_before(last, 12 * years) for years in (1, 3, 5)},
+            "start": self.first_day,
+        }
+
+    @cached_property
+    def periods(self) -> dict[str, Figures]:
+        """A period that the history does not cover in full has no figures."""
+        figures = {}
+        for period, start in self.starts.items():
+            at = self._close_by(start)
+            covered = 0 <= at < len(self.days) - 1
+            figures[period] = (
+                performance(self.days[at:], self.levels[at:]) if covered else _NO_FIGURES
+            )
+        return figures
+
+    @cached_property
+    def years(self) -> dict[int, Year]:
+        years = {}
+        for year in range(self.first_day.year, self.last_day.year + 1):
+            start, end = (self._close_by(dt.date(y, 12, 31)) for y in (year - 1, year))
+            if end > max(start, 0):
+                growth = float(self.levels[end] / self.levels[max(start, 0)])
+                has_ended = np.busday_count(self.days[end] + 1, f"{year + 1}-01-01") == 0
+                is_whole = start >= 0 and (year < self.last_day.year or has_ended)
+                years[year] = Year(growth - 1, bool(is_whole))
+        return years
+
+    def _close_by(self, day: dt.date) -> int:
+        """The place of the last close up to a day, or -1."""
+        return int(self.days.searchsorted(np.datetime64(day), side="right")) - 1
+
+
+def _months_before(day: dt.date, months: int) -> dt.date:
+    """From a month's last weekday, periods run from month-end to month-end."""
+    next_month = add_months(day.replace(day=1), 1)
+    if np.busday_count(day + ONE_DAY, next_month) == 0:
+        return add_months(next_month, -months) - ONE_DAY
+    return add_months(day, -months)
+
+
+def tracks_of(published: Published) -> list[Track]:
+    """The variants that have begun."""
+    levels, tracks = published.table("levels"), []
+    for variant in published.variants:
+        if len(own := levels.filter(pc.equal(levels["variant"], variant))):
+            tracks.append(Track(variant, to_numpy(own["date"]), to_numpy(own["level"])))
+    return tracks

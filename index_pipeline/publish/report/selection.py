@@ -1,0 +1,195 @@
+"""A review's funnel and near misses, from what its steps recorded."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.publish.report.formats import compact, counted, day, percent
+from index_pipeline.publish.report.records import by_security, of_review
+from index_pipeline.rulebooks.conditions import AllOf, AnyOf, Condition, in_words
+from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.rulebooks.wording import sections
+from index_pipeline.store.published import Published
+
+# How close a miss must be: as a part of the threshold, or in days for a date.
+NEAR, NEAR_DAYS = 0.2, 30
+_NEXT_PER_PICK = 5
+_OF_SCREENS = ["passed", "failed"]  # a screen for one class per issuer ranks too
+_UNIVERSE = "has the data that the rules need, and no exit or exclusion."
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Stage:
+    step: str
+    rule: str
+    count: int  # put out by a screen, or taken by a pick
+    left: int  # still in after a screen, or taken so far
+
+
+@dataclass(frozen=True)
+class Miss:
+    security_id: str
+    incumbent: bool
+    step: str
+    rule: str
+    value: str
+    gap: str
+    distance: float  # 1 at the edge of what counts as near
+
+
+@dataclass(frozen=True)
+class RunnerUp:
+    security_id: str
+    incumbent: bool
+    step: str
+    rank: int
+    last_taken: int | None
+    outcome: str
+
+
+@dataclass(frozen=True)
+class Selection:
+    selection_date: dt.date
+    effective_date: dt.date
+    listed: int
+    screens: list[Stage]
+    picks: list[Stage]
+    picked: int
+    misses: list[Miss]
+    runners_up: list[RunnerUp]
+    near: float = NEAR
+    near_days: int = NEAR_DAYS
+
+
+def selection_of(published: Published, rulebook: Rulebook) -> Selection | None:
+    """Of the review in force. A top-up selects nothing, so it is the review before that."""
+    review = published.state.in_force
+    if not review:
+        return None
+    version, dates = rulebook.version_on(review.classified_on), review.dates
+    outcomes = of_review(published, "selections", dates.review)
+    tests = of_review(published, "screens", dates.review)
+    is_picked = pc.equal(outcomes["status"], "picked")
+    picked, others = outcomes.filter(is_picked), outcomes.filter(pc.invert(is_picked))
+    wording = sections(replace(rulebook, versions=(version,)))
+    screens = _steps(list(version.rules.screens), wording.get("Screens, in order", []))
+    picks = _steps(list(version.rules.picks), wording["Picks, in order"])
+    return Selection(
+        dates.selection_date,
+        dates.effective_date,
+        len(outcomes),
+        _stages([("universe", _UNIVERSE), *screens], others, len(outcomes), -1),
+        _stages(picks, picked, 0, +1),
+        len(picked),
+        _misses(tests, others.filter(pc.equal(others["status"], "out")), version.rules),
+        _runners_up(tests, by_security(others, "incumbent")),
+    )
+
+
+def _steps(names: list[str], sentences: list[str]) -> list[tuple[str, str]]:
+    return [(n, text.removeprefix(f"{n}: ")) for n, text in zip(names, sentences, strict=False)]
+
+
+def _stages(steps: list[tuple[str, str]], outcomes: pa.Table, left: int, sign: int) -> list[Stage]:
+    decided, stages = Counter(outcomes["decided_by"].to_pylist()), []
+    for step, rule in steps:
+        count = decided.pop(step, 0)
+        left += sign * count
+        stages.append(Stage(step, rule, count, left))
+    return stages
+
+
+def _misses(tests: pa.Table, out: pa.Table, rules: Rules) -> list[Miss]:
+    """Those that failed one step, and would have passed it but for one close threshold."""
+    incumbents = by_security(out, "incumbent")
+    failed = tests.filter(pc.field("outcome") == "failed")
+    gap = pc.abs(pc.field("value") - pc.field("threshold"))
+    is_close = gap <= pc.abs(pc.field("threshold")) * NEAR
+    is_dated = pc.match_substring_regex(pc.field("threshold_text"), r"^\d{4}-\d\d-\d\d$")
+    close = failed.filter(~pc.field("met") & (is_close | is_dated))["security_id"]
+    failures: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in failed.filter(pc.is_in(failed["security_id"], pc.unique(close))).to_pylist():
+        if row["security_id"] in incumbents:
+            failures[row["security_id"]][row["step"]].append(row)
+    misses = []
+    for security, steps in failures.items():
+        # Screens must all be passed, whereas any one pick is a way in.
+        if len(steps) > 1 and not steps.keys() <= rules.picks.keys():
+            continue
+        incumbent = incumbents[security]
+        near = [
+            miss
+            for step, rows in steps.items()
+            for row in _decisive(rows, _requirement(rules, step, incumbent))
+            if (miss := _miss(row, incumbent))
+        ]
+        misses += sorted(near, key=lambda miss: miss.distance)[:1]
+    return sorted(misses, key=lambda miss: (miss.distance, miss.security_id))
+
+
+def _requirement(rules: Rules, step: str, incumbent: bool) -> Condition | None:
+    if screen := rules.screens.get(step):
+        return (screen.incumbents if incumbent else None) or screen.require
+    return rules.picks[step].require if step in rules.picks else None
+
+
+def _decisive(rows: list[Row], requirement: Condition | None) -> list[Row]:
+    """The tests that, had they alone gone the other way, would have passed the step."""
+    met = {row["rule"] for row in rows if row["met"]}
+    return [row for row in rows if requirement and _holds(requirement, met | {row["rule"]})]
+
+
+def _holds(condition: Condition, met: set[str]) -> bool:
+    if isinstance(condition, AllOf | AnyOf):
+        combine = all if isinstance(condition, AllOf) else any
+        return combine(_holds(part, met) for part in condition.parts)
+    return in_words(condition) in met
+
+
+def _miss(row: Row, incumbent: bool) -> Miss | None:
+    value, threshold = row["value"], row["threshold"]
+    if value is not None and threshold:
+        gap = (value - threshold) / abs(threshold)
+        shown = percent(value) if row["rule"].endswith("%") else compact(value)
+        distance, by = abs(gap) / NEAR, percent(gap, 1, signed=True)
+    else:
+        try:
+            seen, limit = (dt.date.fromisoformat(row[c]) for c in ("value_text", "threshold_text"))
+        except (TypeError, ValueError):
+            return None
+        days = abs((seen - limit).days)
+        shown, distance, by = day(seen), days / NEAR_DAYS, counted(days, "day")
+    if distance > 1:
+        return None
+    return Miss(row["security_id"], incumbent, row["step"], row["rule"], shown, by, distance)
+
+
+def _runners_up(tests: pa.Table, left_out: dict[str, bool]) -> list[RunnerUp]:
+    """The best ranks that each pick had no place for."""
+    ranked = tests.filter(pc.field("rank").is_valid() & ~pc.field("outcome").isin(_OF_SCREENS))
+    ranked = ranked.sort_by([("sequence", "ascending"), ("rank", "ascending")])
+    last_taken: dict[str, int] = {}
+    waiting: dict[str, list[Row]] = defaultdict(list)
+    for row in ranked.select(["security_id", "step", "rank", "met", "outcome"]).to_pylist():
+        if row["met"]:
+            last_taken[row["step"]] = row["rank"]
+        elif row["security_id"] in left_out:
+            waiting[row["step"]].append(row)
+    return [
+        RunnerUp(
+            row["security_id"],
+            left_out[row["security_id"]],
+            step,
+            row["rank"],
+            last_taken.get(step),
+            row["outcome"],
+        )
+        for step, rows in waiting.items()
+        for row in rows[:_NEXT_PER_PICK]
+    ]
