@@ -106,4 +106,6 @@ def as_list(column: ArrowColumn) -> list[Any]:
 
 def as_rows(table: pa.Table) -> list[dict[str, Any]]:
     names = table.column_names
-    return [dict(zip(names, row, strict=True)) for row in zip(*map(as_list, table.columns), strict=True)]
+    return [
+        dict(zip(names, row, strict=True)) for row in zip(*map(as_list, table.columns), strict=True)
+    ]

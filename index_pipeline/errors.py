@@ -33,3 +33,10 @@ def did_you_mean(word: object, known: Iterable[str]) -> str:
     """A suggestion to end a message with, or nothing if no known word is close."""
     close = difflib.get_close_matches(str(word), list(known), n=1)
     return f" Did you mean '{close[0]}'?" if close else ""
+
+
+def unforeseen(error: Exception) -> str:
+    return (
+        f"index-pipeline met something it does not foresee ({type(error).__name__}: {error}). "
+        "Set INDEX_PIPELINE_DEBUG=1 for the traceback, and please report it."
+    )

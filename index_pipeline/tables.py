@@ -7,6 +7,7 @@ from index_pipeline.schema import Column, Table
 SECURITY_TYPES = ("common", "ordinary", "adr", "gdr", "preferred", "etf", "cef")
 # On one security and day, actions apply in this order: cash first, new share counts last.
 ADJUSTMENTS = ("dividend", "special_dividend", "spin_off", "buyback", "rights", "bonus", "split")
+SPLITS = ("split", "bonus")  # the actions that multiply a share count
 EXITS = ("merger", "acquisition", "delisting", "bankruptcy", "nationalization", "suspension")
 DECISION_ACTIONS = ("exclude", "remove", "replace", "include", "readmit")
 # Quote currencies that are a hundredth of another.

@@ -4,7 +4,15 @@ import re
 from collections.abc import Sequence
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_PERCENTAGES = ("weight", "turnover", "return", "volatility", "drawdown", "tracking_error")
+_PERCENTAGES = (
+    "weight",
+    "turnover",
+    "return",
+    "volatility",
+    "drawdown",
+    "tracking_error",
+    "overlap",
+)
 
 
 def number(value: float) -> str:

@@ -40,6 +40,11 @@ def load_yaml(path: Path, error: type[PipelineError] = PipelineError) -> Any:
         text = _decode(raw)
     except UnicodeError as cause:
         raise error(f"{path}: is not text. Save it as UTF-8.") from cause
+    return parse_yaml(text, str(path), error)
+
+
+def parse_yaml(text: str, source: str, error: type[PipelineError] = PipelineError) -> Any:
+    """`source` names the text in errors."""
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as cause:
@@ -49,10 +54,10 @@ def load_yaml(path: Path, error: type[PipelineError] = PipelineError) -> Any:
             problem = "a tab is used; YAML takes spaces only"
         elif cause.context and cause.context_mark:
             problem += f" ({cause.context} that starts in line {cause.context_mark.line + 1})"
-        raise error(f"{path}{line}: {problem}.") from cause
+        raise error(f"{source}{line}: {problem}.") from cause
     except yaml.reader.ReaderError as cause:
         number = text.count("\n", 0, cause.position) + 1
-        raise error(f"{path}, line {number}: holds a control character.") from cause
+        raise error(f"{source}, line {number}: holds a control character.") from cause
 
 
 def _decode(raw: bytes) -> str:

@@ -1,23 +1,27 @@
 """The command line. Commands import their work when called, so that `--help` stays quick."""
 
 import importlib
+import os
 import pkgutil
 from typing import Any
 
 import click
 
 from index_pipeline import __version__
-from index_pipeline.errors import PipelineError
+from index_pipeline.errors import PipelineError, unforeseen
 
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except BrokenPipeError:
-            raise  # click ends quietly when the reader of a pipe has left
-        except (PipelineError, OSError) as error:
-            raise click.ClickException(str(error)) from error
+        except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
+            raise  # click deals with these, and ends quietly when a pipe's reader has left
+        except Exception as error:
+            if os.environ.get("INDEX_PIPELINE_DEBUG"):
+                raise
+            expected = isinstance(error, PipelineError | OSError)
+            raise click.ClickException(str(error) if expected else unforeseen(error)) from error
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

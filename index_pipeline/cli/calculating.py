@@ -55,8 +55,10 @@ def _summarise(report: "Report", store: Path, output_format: str, began: float) 
     from index_pipeline.pipeline.running import summary
     from index_pipeline.store.store import Store
 
-    for note in (note for outcome in report.outcomes for note in outcome.notes):
-        say(note)
+    # Why an index is skipped is told when others begin, and not again every evening.
+    if any(outcome.notes or outcome.errors for outcome in report.outcomes if not outcome.skipped):
+        for note in (note for outcome in report.outcomes for note in outcome.notes):
+            say(note)
     say_findings([finding for finding in report.findings if finding.severity == "warning"])
     say_findings(report.errors, most=50)
     show(summary(report, Store(store)), output_format)

@@ -1,13 +1,14 @@
 """`run` and `check`: load the data folder, then take each index as far as it goes."""
 
 import datetime as dt
+import os
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from index_pipeline.errors import DataError, PipelineError
+from index_pipeline.errors import DataError, PipelineError, unforeseen
 from index_pipeline.findings import Finding
 from index_pipeline.pipeline.advancing import Outcome, Step, advance
 from index_pipeline.pipeline.choosing import (
@@ -121,7 +122,15 @@ def run(
     report = Report(warnings)
     for choice in choices:
         progress(f"Calculating {choice.id}")
-        report.outcomes.append(advance(store, inputs, choice, start, end))
+        try:
+            report.outcomes.append(advance(store, inputs, choice, start, end))
+        except (PipelineError, OSError):
+            raise  # the store or the disk, which the other indices share
+        except Exception as error:
+            if os.environ.get("INDEX_PIPELINE_DEBUG"):
+                raise
+            fault = Finding("internal_error", "error", unforeseen(error), index_id=choice.id)
+            report.outcomes.append(Outcome(choice.id, findings=[fault]))
     warehouse.refresh(store)
     if all(outcome.skipped for outcome in report.outcomes):
         notes = "\n".join(note for outcome in report.outcomes for note in outcome.notes)

@@ -30,7 +30,9 @@ class Contents:
         opening = {variant: history.opening(day, variant) for variant in variants}
         currency = self._published.rulebook.rules.currency
         files = {
-            "levels": [history.levels[day, variant] | {"currency": currency} for variant in variants],
+            "levels": [
+                history.levels[day, variant] | {"currency": currency} for variant in variants
+            ],
             "closing_constituents": self._constituents(closing),
             "opening_constituents": self._constituents(opening),
             **self._coming_reviews(day, closing[variants[0]]),
@@ -75,7 +77,9 @@ class Contents:
         for review in reviews:
             review["until"] = review["effective_date"]
         # One that waits for a closed exchange is past its scheduled day.
-        reviews += [vars(r.dates) | {"until": dt.date.max} for r in published.state.pending if r.fixed]
+        reviews += [
+            vars(r.dates) | {"until": dt.date.max} for r in published.state.pending if r.fixed
+        ]
         days = self._history.days
         return [
             review
@@ -91,7 +95,9 @@ class Contents:
             if not review["fixing_date"] <= day <= review["until"]:
                 continue
             shares = {row["security_id"]: row["frozen_shares"] for row in review["weights"]}
-            shares |= {r["security_id"]: r["frozen_shares"] for r in review["changes"] if r["date"] <= day}
+            shares |= {
+                r["security_id"]: r["frozen_shares"] for r in review["changes"] if r["date"] <= day
+            }
             names = [name for name, held in shares.items() if held]
             quotes = self._history.quotes
             prices, fx = quotes.on(day, np.array([quotes.securities.codes[name] for name in names]))
@@ -132,7 +138,8 @@ class Contents:
                 "type": action.type,
                 "ratio": None if math.isnan(action.ratio) else action.ratio,
                 "amount": action.amount,
-                "amount_currency": action.currency or self._identity(action.security_id, day)["currency"],
+                "amount_currency": action.currency
+                or self._identity(action.security_id, day)["currency"],
                 "other_security_id": action.other_security_id,
                 "treatment": self._treatment(action),
             }
@@ -155,12 +162,18 @@ def _weights(basket: Constituents) -> dict[str, float]:
 def changes_between(current: dict[str, float], new: dict[str, float]) -> list[Row]:
     """Additions, deletions and those retained, from two sets of weights."""
     names = sorted(current.keys() | new.keys())
-    old_weights, new_weights = (np.array([w.get(name, 0.0) for name in names]) for w in (current, new))
+    old_weights, new_weights = (
+        np.array([w.get(name, 0.0) for name in names]) for w in (current, new)
+    )
     turnover = one_way(old_weights, new_weights)
     rows = [
         {
             "security_id": name,
-            "change": "addition" if name not in current else "retained" if name in new else "deletion",
+            "change": "addition"
+            if name not in current
+            else "retained"
+            if name in new
+            else "deletion",
             "current_weight": current.get(name, 0.0),
             "new_weight": new.get(name, 0.0),
             "turnover": turnover,

@@ -41,7 +41,9 @@ def write_files(published: Published, first: dt.date, last: dt.date, out: Path) 
     return issued
 
 
-def _issue(folder: Path, files: dict[str, list[Row]], published: Published, reasons: list[str]) -> Path:
+def _issue(
+    folder: Path, files: dict[str, list[Row]], published: Published, reasons: list[str]
+) -> Path:
     columns = {
         name: {column: [row.get(column) for row in rows] for column in DAILY_FILES[name].by_name}
         for name, rows in files.items()
@@ -91,7 +93,7 @@ def _sha256(data: bytes) -> str:
 
 
 def reissue(store: Store, index_id: str, since: dt.date) -> int:
-    """After a restatement from `since`, renews the files kept in the store. Returns how many days."""
+    """Renews the store's own files after a restatement from `since`. Returns how many days."""
     published, out = Published.latest(store, index_id), store.root / "files"
     # The day before opened into the restated one, and a pro-forma basket reaches further back.
     first = since - dt.timedelta(days=62)

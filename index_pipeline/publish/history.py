@@ -131,7 +131,7 @@ class History:
         return [row for row in after_close if row["cause"] != "dividend"] + at_open
 
     def opening(self, day: dt.date, variant: str) -> Constituents:
-        """What opens after the close of `day`. A dividend for the whole index stays in the price."""
+        """What opens after the close of `day`. A dividend for the index stays in the price."""
         closing = self.closing(day, variant)
         positions, accrued = dict(closing.positions), defaultdict[str, float](float)
         for row in self.overnight("share_changes", day, variant):

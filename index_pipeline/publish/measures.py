@@ -67,6 +67,10 @@ def turnover(published: Published) -> list[dict[str, Any]]:
     reviews = published.table("reviews").drop_columns("outcome").to_pylist()
     for review in reviews:
         before_start = review["effective_date"] <= published.first_day
-        unchanged = {"added": [], "deleted": [], "turnover": None if before_start else 0.0}
+        unchanged: dict[str, Any] = {
+            "added": [],
+            "deleted": [],
+            "turnover": None if before_start else 0.0,
+        }
         review.update(changes.get(review["review"], unchanged), members=members[review["review"]])
     return reviews

@@ -1,0 +1,61 @@
+"""Price and FX ticks, one JSON object a line."""
+
+import datetime as dt
+import json
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+from index_pipeline.tables import MINOR_UNITS
+
+_LONGEST_LINE = 10_000
+
+
+class BadTick(Exception):
+    """It is reported and skipped."""
+
+
+class Tick(NamedTuple):
+    time: dt.datetime
+    security_id: str | None
+    currency: str | None
+    value: float  # a price in the quote currency, or USD per unit
+
+
+def parse_tick(line: bytes) -> Tick:
+    try:
+        fields = json.loads(line)
+    except (ValueError, RecursionError):
+        raise BadTick("it is not JSON") from None
+    match fields:
+        case {"time": time, "security_id": str(name), "price": price}:
+            return Tick(_time(time), name, None, _positive(price))
+        case {"time": time, "currency": str(currency), "usd_per_unit": rate}:
+            if currency in (*MINOR_UNITS, "GBp", "USD"):
+                raise BadTick(f"{currency} has no rate of its own")
+            return Tick(_time(time), None, currency, _positive(rate))
+    raise BadTick("it needs time with security_id and price, or with currency and usd_per_unit")
+
+
+def _time(text: object) -> dt.datetime:
+    try:
+        time = dt.datetime.fromisoformat(str(text))
+    except ValueError:
+        raise BadTick(f"the time {text!r} is not like 2024-03-15T14:30:00Z") from None
+    if time.tzinfo is None or not 1905 <= time.year <= 2095:
+        raise BadTick(f"the time {text!r} needs a real year, and Z or an offset such as -05:00")
+    return time
+
+
+def _positive(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < 1e15:
+        raise BadTick(f"{value!r} is not a positive number")
+    return float(value)
+
+
+def lines_of(stream: BinaryIO) -> Iterator[bytes]:
+    """A line without end is cut short, so that it fails as JSON and does not fill the memory."""
+    while line := stream.readline(_LONGEST_LINE):
+        rest = line
+        while len(rest) == _LONGEST_LINE and not rest.endswith(b"\n"):
+            rest = stream.readline(_LONGEST_LINE)
+        yield line
