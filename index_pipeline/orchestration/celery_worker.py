@@ -1,0 +1,49 @@
+"""The Celery app: `celery -A index_pipeline.orchestration.celery_worker worker`."""
+
+import threading
+from contextlib import suppress
+from typing import Any
+
+from celery import signals  # type: ignore[import-untyped]
+from dagster_celery.make_app import make_app
+from dagster_celery.tasks import create_task
+from redis import RedisError
+
+import index_pipeline.orchestration.assembly  # noqa: F401  (once here, not in each step's process)
+from index_pipeline.errors import PipelineError
+from index_pipeline.orchestration.celery_executor import heartbeat_key, lost_after_seconds
+from index_pipeline.orchestration.settings import Settings
+
+_broker = Settings.from_environment().broker
+if not _broker:
+    raise PipelineError("Set INDEX_PIPELINE_BROKER to the URL of Redis.")
+
+app = make_app({"broker": _broker, "backend": _broker})
+app.conf.update(
+    task_default_queue="dagster",
+    # A process keeps the definitions that it loaded, and calendars and rulebooks change.
+    worker_max_tasks_per_child=1,
+    # A step that waited inside a busy worker would die with it, unnoticed.
+    worker_prefetch_multiplier=1,
+    worker_disable_prefetch=True,
+    task_track_started=True,
+)
+execute_plan = create_task(app)
+_finished = threading.Event()
+
+
+@signals.task_prerun.connect
+def _start_heartbeat(task_id: str, **_: Any) -> None:
+    def beat() -> None:
+        while not _finished.is_set():
+            with suppress(RedisError):
+                app.backend.client.set(heartbeat_key(task_id), 1, ex=lost_after_seconds())
+            _finished.wait(lost_after_seconds() / 6)
+
+    _finished.clear()
+    threading.Thread(target=beat, daemon=True).start()
+
+
+@signals.task_postrun.connect
+def _stop_heartbeat(**_: Any) -> None:
+    _finished.set()

@@ -1,0 +1,121 @@
+"""What the UI shows of the stored tables: row counts, the latest review and a plot of levels."""
+
+import base64
+import datetime as dt
+from collections.abc import Sequence
+from typing import Any
+
+import dagster as dg
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.market.models import models
+from index_pipeline.market.staging import stage
+from index_pipeline.orchestration.lineage import raw_key, staging_key
+from index_pipeline.store.manifests import Section
+from index_pipeline.store.published import Published, market_of
+from index_pipeline.tables import INPUT_TABLES
+
+Metadata = dict[str, Any]
+ROW_COUNT = "dagster/row_count"
+VERSION = "store_version"
+
+_MOST_ROWS = 100
+_PLOT_POINTS = 160
+_COLOURS = {"price": "#4f43dd", "gross": "#1a8754", "net": "#c2610c"}
+
+
+def version_of(section: Section) -> str:
+    return section.pointer.sha256[:12] if section.pointer else "empty"
+
+
+def row_count(section: Section, table: str) -> Metadata:
+    return {ROW_COUNT: sum(part.rows for part in section.tables.get(table, []))}
+
+
+def of_raw(inputs: Section) -> dict[dg.AssetKey, Metadata]:
+    version = {VERSION: version_of(inputs)}
+    return {raw_key(table): row_count(inputs, table) | version for table in INPUT_TABLES}
+
+
+def of_staging(inputs: Section) -> dict[dg.AssetKey, Metadata]:
+    """Builds the views, with the columns that every index has in them."""
+    connection, _ = stage(market_of(inputs), {}, dt.date.min, dt.date.max)
+    found = {}
+    with connection:
+        for name in (name for name, model in models().items() if model.layer == "staging"):
+            view = connection.view(name)
+            columns = zip(view.columns, map(str, view.types), strict=True)
+            found[staging_key(name)] = {
+                ROW_COUNT: len(view),
+                "dagster/column_schema": dg.TableSchema([dg.TableColumn(*c) for c in columns]),
+                VERSION: version_of(inputs),
+            }
+    return found
+
+
+def summary(published: Published, table: str, day: dt.date) -> Metadata:
+    """A table as of a day. Dagster stores metadata per partition, so only a run's last has this."""
+    found: Metadata = row_count(published.section, table) | {VERSION: version_of(published.section)}
+    if table == "levels":
+        levels = published.table("levels", published.first_day, day)
+        for row in levels.filter(pc.field("date") == day).to_pylist():
+            found[f"{row['variant']}_level"] = row["level"]
+            found[f"{row['variant']}_divisor"] = row["divisor"]
+        found["plot"] = _plot(levels)
+    elif table == "weights":
+        rows = _latest(published.table(table), "fixing_date", day)
+        rows = rows.sort_by([("weight", "descending"), ("security_id", "ascending")])
+        found |= _review(rows, ["security_id", "pick", "weight", "bound"])
+    elif table == "selections":
+        rows = _latest(published.table(table), "selection_date", day)
+        rows = rows.filter((pc.field("status") != "out") | pc.field("incumbent"))
+        rows = rows.sort_by([("status", "ascending"), ("rank", "ascending")])
+        found |= _review(rows, ["security_id", "status", "decided_by", "rank", "incumbent"])
+    return found
+
+
+def as_table(rows: Sequence[dict[str, Any]]) -> dg.TableMetadataValue:
+    """A table and not Markdown, so that ids and messages stay text."""
+    columns = [dg.TableColumn(name) for name in rows[0]]
+    cells = [{name: "" if v is None else str(v) for name, v in row.items()} for row in rows]
+    return dg.MetadataValue.table([dg.TableRecord(row) for row in cells], dg.TableSchema(columns))
+
+
+def _latest(rows: pa.Table, date: str, day: dt.date) -> pa.Table:
+    rows = rows.filter(pc.field(date) <= day).sort_by(date)
+    return rows.filter(pc.field("review") == rows["review"][-1]) if len(rows) else rows
+
+
+def _review(rows: pa.Table, columns: list[str]) -> Metadata:
+    if not len(rows):
+        return {}
+    shown = as_table(rows.select(columns).slice(0, _MOST_ROWS).to_pylist())
+    return {"review": rows["review"][0].as_py(), "securities": len(rows), "latest_review": shown}
+
+
+def _plot(levels: pa.Table) -> dg.MarkdownMetadataValue:
+    days, values = levels["date"].to_numpy(), levels["level"].to_numpy()
+    variants = np.array(levels["variant"].to_pylist())
+    x = 60 + 570 * (days - days.min()).astype(int) / max(np.ptp(days).astype(int), 1)
+    y = 190 - 160 * (values - values.min()) / (np.ptp(values) or 1)
+    marks = [
+        f'<text x="55" y="34" text-anchor="end">{values.max():.0f}</text>',
+        f'<text x="55" y="194" text-anchor="end">{values.min():.0f}</text>',
+        f'<text x="60" y="212">{days.min()}</text>',
+        f'<text x="630" y="212" text-anchor="end">{days.max()}</text>',
+    ]
+    for place, variant in enumerate(name for name in _COLOURS if name in variants):
+        rows, colour = np.flatnonzero(variants == variant), _COLOURS[variant]
+        rows = rows[np.unique(np.linspace(0, len(rows) - 1, _PLOT_POINTS).round().astype(int))]
+        points = " ".join(f"{x[row]:.0f},{y[row]:.0f}" for row in rows)
+        marks.append(f'<polyline fill="none" stroke="{colour}" points="{points}"/>')
+        marks.append(f'<text x="{60 + 50 * place}" y="16" fill="{colour}">{variant}</text>')
+    svg = (
+        '<svg xmlns="http://www.w3.org/2000/svg" width="640" height="220" font-size="12" '
+        f'font-family="sans-serif"><rect width="640" height="220" fill="#fff"/>{"".join(marks)}'
+        "</svg>"
+    )
+    encoded = base64.b64encode(svg.encode()).decode()
+    return dg.MetadataValue.md(f"![levels](data:image/svg+xml;base64,{encoded})")
