@@ -77,8 +77,8 @@ def factsheet(published: Published, findings: audit.Findings) -> Factsheet:
         divisors=audit.divisor_log(published),
         findings=findings,
         restatements=audit.restatements_of(published),
-        selection=rulebook and selection_of(published, rulebook),
-        next_review=rulebook and next_review(published),
+        selection=selection_of(published, rulebook) if rulebook else None,
+        next_review=next_review(published) if rulebook else None,
         rules=wording,
     )
 

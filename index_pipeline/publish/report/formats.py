@@ -36,7 +36,9 @@ def compact(value: float | None) -> str:
 
 
 def day(value: dt.date | None) -> str:
-    return f"{value.day} {_MONTHS[value.month - 1]} {value.year}" if value else _MISSING
+    if not value:
+        return _MISSING
+    return "\N{NO-BREAK SPACE}".join(map(str, (value.day, _MONTHS[value.month - 1], value.year)))
 
 
 def moment(value: dt.datetime | str) -> str:

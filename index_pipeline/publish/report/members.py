@@ -8,9 +8,11 @@ from importlib import resources
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from index_pipeline.publish.report.formats import heading, words
 from index_pipeline.publish.report.records import by_security, of_review
+from index_pipeline.rulebooks.conditions import Test
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.store.published import Published
 from index_pipeline.tables import SECURITIES
@@ -109,8 +111,11 @@ def _categories(
 ) -> dict[str, Labels]:
     """The best classification that the review read, then its picks, where they divide members."""
     universe = of_review(published, "universe", review)
-    universe = universe.filter(np.isin(universe["security_id"].to_pylist(), list(weights)))
-    offered = _by_flags(universe, rules) | _by_text(universe, rules) if rules else {}
+    universe = universe.filter(pc.is_in(universe["security_id"], pa.array(list(weights))))
+    offered: dict[str, Labels] = {}
+    if rules:
+        offered = _by_flags(universe, rules) | _by_text(universe, rules)
+        offered |= _by_group(universe, rules)
     useful = [(title, labels) for title, labels in offered.items() if _tells_apart(labels, weights)]
     picks = by_security(of_review(published, "weights", review), "pick")
     if _tells_apart(picks, weights):
@@ -144,6 +149,22 @@ def _by_text(universe: pa.Table, rules: Rules) -> dict[str, Labels]:
     }
     order = sorted(columns, key=lambda c: (c not in limited, len(set(columns[c].values()))))
     return {words(column): columns[column] for column in order}
+
+
+def _by_group(universe: pa.Table, rules: Rules) -> dict[str, Labels]:
+    """Groups whose weight is limited, such as partnerships, where a flag marks their members."""
+    found: dict[str, Labels] = {}
+    for name, group in rules.weighting.groups.items():
+        test = group.where
+        if (
+            isinstance(test, Test)
+            and test.operator == "yes"
+            and test.column in universe.schema.names
+        ):
+            flags = by_security(universe, test.column)
+            labels = {s: heading(name) if flag else "Others" for s, flag in flags.items()}
+            found.setdefault("group", labels)
+    return found
 
 
 def _tells_apart(labels: Labels, weights: dict[str, float]) -> bool:

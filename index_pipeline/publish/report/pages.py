@@ -1,6 +1,7 @@
 """Renders the pages and puts them, with their assets, into the report's folder."""
 
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib import resources, util
 from pathlib import Path
@@ -20,33 +21,36 @@ from index_pipeline.store.store import Store
 
 def write_report(store: Store, out: Path, fictional: bool = False) -> Path:
     """Reports the store's latest commit, and returns the overview page."""
-    commit, templates = store.latest(), _templates()
+    commit, files = store.latest(), _assets()
     shared = {"commit": commit, "fictional": fictional, "version": __version__}
-    files, sheets, unpublished = _assets(), [], {}
-    for index_id in index_ids(commit):
-        findings = findings_of(commit, index_id)
-        if published := Published.find(commit, index_id):
-            sheets.append(sheet := factsheet(published, findings))
-            page = templates.get_template("factsheet.html").render(
-                shared, root="../", sheet=sheet, chart=charts.of_variants(sheet)
-            )
-        else:
-            unpublished[index_id] = findings
-            page = templates.get_template("unpublished.html").render(
-                shared, root="../", index_id=index_id, findings=findings
-            )
-        # A folder of their own, since an index may be called `index`.
-        files[f"indices/{index_id}.html"] = page.encode()
+
+    def render(path: str, template: str, **content: object) -> None:
+        page = _templates().get_template(template)
+        files[path] = page.render(shared, root="../" * path.count("/"), **content).encode()
+
+    findings = {index_id: findings_of(commit, index_id) for index_id in index_ids(commit)}
+    unpublished = {key: found for key, found in findings.items() if key not in commit.indices}
+    sheets = []
+    # Half of the time goes into decoding Parquet, which another thread can do while this renders.
+    with ThreadPoolExecutor(2) as pool:
+        for sheet in pool.map(
+            lambda i: factsheet(Published(commit, i), findings[i]), commit.indices
+        ):
+            sheets.append(sheet)
+            # A folder of their own, since an index may be called `index`.
+            path = f"indices/{sheet.id}.html"
+            render(path, "factsheet.html", sheet=sheet, chart=charts.of_variants(sheet))
+    for index_id, found in unpublished.items():
+        render(f"indices/{index_id}.html", "unpublished.html", index_id=index_id, findings=found)
     sheets.sort(key=lambda sheet: sheet.name.casefold())
-    overview = templates.get_template("overview.html").render(
-        shared,
-        root="",
+    render(  # last, so that it never links to a page that is not yet there
+        "index.html",
+        "overview.html",
         sheets=sheets,
         unpublished=unpublished,
         findings=findings_of(commit, None),
         chart=charts.of_indices(sheets),
     )
-    files["index.html"] = overview.encode()  # last, so that it never links to a missing page
     _write(files, out)
     return out / "index.html"
 

@@ -19,7 +19,7 @@ from index_pipeline.store.published import Published
 NEAR, NEAR_DAYS = 0.2, 30
 _NEXT_PER_PICK = 5
 _OF_SCREENS = ["passed", "failed"]  # a screen for one class per issuer ranks too
-_UNIVERSE = "has the data that the rules need, and no exit or exclusion."
+_UNIVERSE = "has the data that the rules need, and no exit or exclusion"
 
 Row = dict[str, Any]
 

@@ -7,7 +7,7 @@ const MUTED = "#5d6977";
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 // The charts' sizes on paper. `beforeprint` comes before the print styles apply.
-const PRINTED = { variants: [486, 290], indices: [700, 290], turnover: [700, 110] };
+const PRINTED = { variants: [486, 290], indices: [700, 230], turnover: [700, 110] };
 let printing = false;
 
 // Plotly reads its labels as a subset of HTML.
@@ -37,6 +37,7 @@ function fold(table) {
     toggle.setAttribute("aria-expanded", !folded);
   });
   toggle.className = "unfold";
+  toggle.dataset.unprinted = `${rows.length - first} more are not printed.`;
   table.after(toggle);
   toggle.click();
 }
@@ -55,8 +56,17 @@ function frame(plot, kind) {
   };
 }
 
-const timeAxis = { type: "date", showgrid: false, hoverformat: "%-d %b %Y", ticks: "outside", ticklen: 4, tickcolor: "#c9d0d8" };
-const valueAxis = { gridcolor: "#e9ecf0", zeroline: false, fixedrange: true, automargin: true };
+const timeAxis = {
+  type: "date",
+  showgrid: false,
+  hoverformat: "%-d %b %Y",
+  ticks: "outside",
+  ticklen: 4,
+  tickcolor: "#c9d0d8",
+  // Plotly would put the year on a second line.
+  tickformatstops: [{ dtickrange: [null, 20 * DAY], value: "%-d %b" }],
+};
+const valueAxis = { gridcolor: "#e9ecf0", zeroline: false, fixedrange: true, automargin: true, ticklabelstandoff: 5 };
 
 function unpacked({ name, steps, levels }, place) {
   let day = 0;
@@ -140,7 +150,7 @@ function levelChart(figure, data) {
       return ofVariants && at === 0 ? [level, drawdown] : [level];
     });
     const days = traces.flatMap((trace) => [trace.x[0], trace.x.at(-1)]).map(Date.parse);
-    const isBrief = Math.max(...days) - Math.min(...days) < 8 * DAY;
+    const isBrief = days.length > 0 && Math.max(...days) - Math.min(...days) < 8 * DAY;
     const layout = {
       ...frame(plot, data.kind),
       hovermode: "x unified",
@@ -151,13 +161,13 @@ function levelChart(figure, data) {
     };
     if (isBrief) {
       const range = [Math.min(...days) - DAY, Math.max(...days) + DAY].map((time) => new Date(time).toISOString());
-      Object.assign(layout.xaxis, { range, dtick: DAY, tickformat: "%-d %b" });
+      Object.assign(layout.xaxis, { range, dtick: DAY });
     }
     if (ofVariants && shown.length) {
       const deepest = traces[1].y.reduce((a, b) => Math.min(a, b), -0.01);
       layout.yaxis2 = { ...valueAxis, domain: [0, 0.2], tickformat: ".1~%", nticks: 4, range: [deepest * 1.05, 0] };
       const text = `Drawdown from the previous high, ${shown[0].name.toLowerCase()}`;
-      layout.annotations = [{ text, xref: "paper", yref: "paper", x: 0, y: 0.2, yanchor: "bottom", showarrow: false }];
+      layout.annotations = [{ text, xref: "paper", yref: "paper", x: 0, y: 0.21, yanchor: "bottom", showarrow: false }];
     }
     Plotly.react(plot, traces, layout, CONFIG);
     const baseDays = shown.map((series, at) => series.times[bases[at]]);

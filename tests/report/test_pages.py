@@ -1,0 +1,218 @@
+import datetime as dt
+import json
+import math
+import re
+import shutil
+import statistics
+
+import pytest
+from click.testing import CliRunner
+
+from index_pipeline.cli import main
+from index_pipeline.errors import PipelineError
+from index_pipeline.publish.report import write_report
+from index_pipeline.store.published import Published
+
+
+@pytest.fixture(scope="module")
+def page(small_report, read_page):
+    return read_page(small_report / "indices" / "index.html")
+
+
+def test_returns_run_from_the_last_close_before_each_period(page):
+    returns = {row[0]: row[1:] for row in page.rows("total_return")}
+    # The level is 100 at the year's end, 110 on 1 February, 105 on 29 February and 107.1 now.
+    assert returns["1 month"] == ["+2.00%", "+2.00%"]
+    assert returns["3 months"] == returns["Year to date"] == ["+7.10%", "–"]
+    assert returns["Since start"] == ["+7.10%", f"−{1 - 107.1 / 110:.2%}"]
+    assert returns["1 year"] == returns["Since start p.a."] == ["–", "–"]
+    assert page.rows("years") == [["2024", "+7.1%*", "−2.6%*"]]
+
+
+def test_volatility_and_drawdown(page):
+    march = [0.01, 1 / 1.01 - 1, 0.02] + [0.0] * 18  # 21 weekdays in 29 days
+    volatility = statistics.stdev(march) * math.sqrt(21 * 365.25 / 29)
+    assert page.rows("volatility")[0] == ["1 month", *[f"{volatility:.1%}"] * 2]
+    assert page.rows("max_drawdown")[-1] == ["Since start", *[f"−{1 - 105 / 110:.1%}"] * 2]
+
+
+def test_holdings_and_their_weights_by_country_and_sector(page, markup):
+    heavy, light = 1.06 / 3.06, 1 / 3.06
+    holdings = [row[1:-1] for row in page.rows("holdings")]
+    assert holdings[0] == ["B Inc B", "United Kingdom", "Hardware", "10.60 USD", f"{heavy:.2%}"]
+    assert sorted(holdings[1:]) == [
+        [f"{markup} A", "United States", markup, "11.50 USD", f"{light:.2%}"],
+        ["D Inc D", "United States", "Hardware", "10.00 USD", f"{light:.2%}"],
+    ]
+    assert [row[:3] for row in page.rows("weights")] == [
+        ["United States", "2", f"{2 * light:.1%}"],
+        ["United Kingdom", "1", f"{heavy:.1%}"],
+        ["Hardware", "2", f"{heavy + light:.1%}"],
+        [markup, "1", f"{light:.1%}"],
+    ]
+
+
+@pytest.mark.xfail(reason="measures.switches leaves out members whose shares do not change")
+def test_turnover_is_what_the_switch_sells(page):
+    sold = (11.5 / 31.5 - 1 / 3) + 10 / 31.5  # A's excess, and all of C
+    assert [row[5] for row in page.rows("reviews")] == [f"{sold:.1%}", "–"]
+
+
+def test_reviews_show_who_came_and_went(page):
+    assert [row[:5] + row[6:] for row in page.rows("reviews")] == [
+        ["29 Feb 2024", "29 Feb 2024", "3", "1", "1", "+D Inc −C Inc"],
+        ["29 Dec 2023", "29 Dec 2023", "3", "–", "–", "The first members"],
+    ]
+    assert "Next review 31 Dec 2024" in page.text("facts")
+
+
+def test_the_funnel_counts_each_security_at_its_first_failure(page):
+    assert [(row[0].split()[0], *row[1:3]) for row in page.rows("selection")] == [
+        ("Listed", "", "9"),
+        ("Universe", "0", "9"),
+        ("Size", "−3", "6"),
+        ("Standing", "−2", "4"),
+        ("Sector", "0", "4"),
+        ("Pick:", "+3", "3"),
+        ("Selected", "", "3"),
+    ]
+
+
+def test_near_misses_failed_one_close_test_or_rank_next(page):
+    # Not FAR, which is half the size, nor TWO_STEPS and TWO_TESTS, which miss narrowly twice.
+    assert [(row[0], *row[3:]) for row in page.rows("misses")] == [
+        ("Young Inc YOUNG", "1 Dec 2023", "2 days"),
+        ("Near Inc NEAR", "90M", "−10.0%"),
+    ]
+    assert page.rows("runners-up") == [
+        ["C Inc C was a member", "Largest", "No place left", "4", "3"]
+    ]
+
+
+def test_the_divisor_log_is_the_stores(page, small_store):
+    changes = Published.latest(small_store, "index").table("divisor_changes").to_pylist()
+    assert f"{len(changes)} changes in all" in page.text("divisors")
+    assert sorted(row[3:5] for row in page.rows("divisors")) == sorted(
+        [f"{change['old_divisor']:,.6f}", f"{change['new_divisor']:,.6f}"] for change in changes
+    )
+
+
+def test_findings_are_open_or_accepted(page, small_report, read_page, markup):
+    assert [(row[0], row[2]) for row in page.rows("open-findings")] == [("Warning", "B")]
+    [(_, user, finding, reason)] = page.rows("acceptances")
+    assert (user, reason) == ("ada", f"Halted {markup}")
+    assert ", C, " in finding
+    assert read_page(small_report / "index.html").rows("acceptances") == page.rows("acceptances")
+    assert not read_page(small_report / "indices" / "one_day.html").rows("acceptances")
+
+
+def test_a_restatement_shows_who_why_and_how_much(page, markup):
+    [(_, user, reason, days, largest)] = page.rows("restatements")
+    assert (user, reason, days) == ("ada", f"Late close {markup}", "1 day 5 Mar 2024")
+    assert largest.startswith("+100.00 bp")  # 3% of a third of the index
+
+
+def test_the_chart_has_each_variants_published_levels(page, small_store):
+    levels = Published.latest(small_store, "index").table("levels").to_pylist()
+    chart = json.loads(page.text("chart-data"))
+    for series, variant in zip(chart["series"], ("price", "gross"), strict=True):
+        own = [row for row in levels if row["variant"] == variant]
+        assert series["levels"] == pytest.approx([row["level"] for row in own], abs=1e-6)
+        assert dt.date(1970, 1, 1) + dt.timedelta(sum(series["steps"])) == own[-1]["date"]
+
+
+def test_every_page_is_local_disclaims_and_keeps_text_as_text(small_report, read_page, markup):
+    paths = sorted(small_report.rglob("*.html"))
+    assert [path.stem for path in paths] == ["index", "index", "nobody", "one_day"]
+    for path in paths:
+        page = read_page(path)
+        assert re.search("not the providers. official levels", page.text())
+        assert "licensed data are theirs" in page.text()
+        assert "fictional" not in page.text()
+        for tag, attributes in page.tags:
+            assert tag != "img" and attributes.get("id") != "markup"
+            target = attributes.get("href") or attributes.get("src") or "#"
+            if not target.startswith(("#", "data:")):
+                assert (path.parent / target.partition("#")[0]).is_file()
+    chart = json.loads(read_page(paths[0]).text("chart-data"))
+    assert [series["name"] for series in chart["series"]] == [markup, "One Day"]
+
+
+def test_an_index_of_one_day_whose_other_variant_has_not_begun(small_report, read_page):
+    page = read_page(small_report / "indices" / "one_day.html")
+    assert {tuple(row[1:]) for row in page.rows("total_return")} == {("–",)}
+    assert "3 members that made the gross variant" in page.text("holdings")
+
+
+def test_flags_that_add_up_to_a_score_are_the_category(small_report, read_page):
+    rows = read_page(small_report / "indices" / "one_day.html").rows("weights")
+    assert [row[:3] for row in rows[2:]] == [
+        ["SaaS", "2", f"{2.06 / 3.06:.1%}"],
+        ["IaaS + SaaS", "1", f"{1 / 3.06:.1%}"],
+    ]
+
+
+@pytest.mark.usefixtures("small_store")
+def test_on_a_reviews_effective_day_the_old_members_made_the_close(earlier_reports, read_page):
+    page = read_page(earlier_reports / "review-day" / "indices" / "index.html")
+    assert [row[1].split()[-1] for row in page.rows("holdings")] == ["A", "B", "C"]
+    assert page.rows("reviews")[0][-1] == "+D Inc −C Inc"
+
+
+@pytest.mark.usefixtures("small_store")
+def test_a_correction_that_waits_is_announced(earlier_reports, read_page, page):
+    folder = earlier_reports / "restatement-due"
+    assert "A restatement is due" in read_page(folder / "indices" / "index.html").text()
+    assert read_page(folder / "index.html").rows("summary")[0][-1] == "Restatement due"
+    assert "A restatement is due" not in page.text()
+
+
+def test_an_index_that_stopped_before_its_first_day(small_report, read_page):
+    page = read_page(small_report / "indices" / "nobody.html")
+    assert [row[0] for row in page.rows("open-findings")] == ["Error"]
+    overview = read_page(small_report / "index.html").rows("summary")
+    assert overview[-1] == ["nobody No day is published", "Stopped"]
+    assert overview[0][1:4] == ["107.10", "0.00%", "+7.10%"]
+
+
+def test_500_members_known_only_by_their_prices(broad_report, read_page):
+    page = read_page(broad_report / "indices" / "broad.html")
+    total = 500 * 501 / 2
+    assert [(row[1], row[3]) for row in page.rows("holdings")] == [
+        (f"S{price:03}", f"{price / total:.2%}") for price in range(500, 0, -1)
+    ]
+    assert not page.rows("weights")
+
+
+def test_a_rulebook_that_cannot_be_loaded_leaves_the_figures(
+    small_store, page, tmp_path, read_page, monkeypatch
+):
+    def refuse(_):
+        raise PipelineError("No Python step is named 'momentum'.")
+
+    monkeypatch.setattr(Published, "rulebook", property(refuse))
+    write_report(small_store, tmp_path)
+    without = read_page(tmp_path / "indices" / "index.html")
+    assert without.rows("total_return") == page.rows("total_return")
+    assert "momentum" in without.text("rules")
+
+
+def test_the_command_knows_a_demo_store_and_rewrites_only_what_changed(small_store, tmp_path):
+    store, out = shutil.copytree(small_store.root, tmp_path / "store"), tmp_path / "out"
+    command = ["report", "--store", str(store), "--out", str(out)]
+    assert CliRunner().invoke(main, command).stdout == f"{out / 'index.html'}\n"
+    library = (out / "assets" / "plotly.min.js").stat().st_ino
+    with (out / "index.html").open(encoding="utf-8") as reader:
+        (store / "demo-data").mkdir()
+        assert CliRunner().invoke(main, command).exit_code == 0
+        assert "fictional" not in reader.read()  # replaced, not written over
+    assert all("market is fictional" in path.read_text("utf-8") for path in out.rglob("*.html"))
+    assert (out / "assets" / "plotly.min.js").stat().st_ino == library
+    assert sorted(path.name for path in out.iterdir()) == ["assets", "index.html", "indices"]
+
+
+def test_the_command_refuses_a_folder_that_is_no_store(tmp_path):
+    command = ["report", "--store", str(tmp_path), "--out", str(tmp_path / "out")]
+    result = CliRunner().invoke(main, command)
+    assert result.exit_code == 1 and "holds no store" in result.stderr
+    assert not (tmp_path / "out").exists()
