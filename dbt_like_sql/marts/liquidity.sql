@@ -19,7 +19,7 @@ trades as (
     from {{ ref('stg_prices') }} as prices
     join {{ ref('stg_securities') }} as master
         on master.security_id = prices.security_id
-        and prices.date >= master.valid_from and prices.date < master.valid_until
+        and prices.date >= master.trades_from and prices.date < master.valid_until
     left join {{ source('fx_rates') }} as rates
         on rates.date = prices.date and rates.currency = master.currency
     left join {{ source('sessions') }} as sessions

@@ -81,7 +81,7 @@ class Basket:
     def adjust(
         self, code: int, cause: Cause, shares: np.ndarray, marks: np.ndarray, paid_at: float = 0.0
     ) -> None:
-        """Set one member's shares and marks. With `paid_at`, an FX rate, the fall is paid in cash."""
+        """Set a member's shares and marks. With `paid_at`, an FX rate, the fall is paid out."""
         at = self.place(code)
         one = slice(at, at + 1)
         paid = self.shares[:, at] * (self.marks[:, at] - marks) * bool(paid_at)

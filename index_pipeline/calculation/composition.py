@@ -56,10 +56,14 @@ class Composer:
 
         if rows["fx"].null_count:
             # Without its rate a security would fail the size screens, and nobody would notice.
-            trial = selection_on(_with_benefit_of_doubt(rows))
-            missed = (trial.picked | (trial.reserve_pick >= 0)) & to_numpy(rows["fx"].is_null())
-            if missed.any():
-                raise DataError(no_rate(code, day.date, self._quotes) for code in codes[missed])
+            unrated = to_numpy(rows["fx"].is_null())
+            company = self._companies(codes, day.date, "company_market_cap" in version.used)
+            trial = selection_on(_with_benefit_of_doubt(rows, np.isin(company, company[unrated])))
+            wanted = trial.picked | (trial.reserve_pick >= 0)
+            if "company_market_cap" in version.used:
+                wanted &= unrated | to_numpy(rows["company_market_cap"].is_null())
+            if len(missed := codes[unrated & np.isin(company, company[wanted])]):
+                raise DataError(no_rate(code, day.date, self._quotes) for code in missed)
         selection = selection_on(rows)
         self.log.days.append(day)
         self.log.selections.append(selection)
@@ -88,6 +92,15 @@ class Composer:
             remedy = "Check that the data reach back to this day, or choose a later --start."
             raise DataError([Finding("empty_selection", "error", message, remedy, date=day.date)])
         return review
+
+    def _companies(self, codes: np.ndarray, day: dt.date, by_issuer: bool) -> np.ndarray:
+        """A number that securities share if their sizes are added up."""
+        if not by_issuer:
+            return codes
+        securities = self._quotes.securities
+        issuers, places = securities.labels("issuer_id")
+        places = places[securities.rows(codes, np.datetime64(day))]
+        return np.where(np.array(issuers)[places] == "", -1 - codes, places)
 
     def _warn_of_blanks(self, selection: Selection) -> None:
         blanks: dict[int, str] = {}
@@ -171,10 +184,11 @@ class Composer:
         return {name: held for name, held in zip(picks, shares.tolist(), strict=True) if held}
 
 
-def _with_benefit_of_doubt(rows: pa.Table) -> pa.Table:
-    unrated = rows["fx"].is_null()
+def _with_benefit_of_doubt(rows: pa.Table, in_unrated_company: np.ndarray) -> pa.Table:
     for at, name in enumerate(rows.column_names):
         if name.endswith("market_cap") or name.startswith("adtv_") or name == "price":
-            best = 1.0 if name == "price" else 1e30
-            rows = rows.set_column(at, name, pc.if_else(unrated, best, rows[name]))
+            best, unknown = 1.0 if name == "price" else 1e30, rows["fx"].is_null()
+            if name == "company_market_cap":
+                unknown = in_unrated_company & to_numpy(rows[name].is_null())
+            rows = rows.set_column(at, name, pc.if_else(unknown, best, rows[name]))
     return rows

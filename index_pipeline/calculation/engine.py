@@ -149,9 +149,7 @@ class Calculation:
         opening.release_leavers()
         for decision in decisions:
             opening.decide(decision)
-        for action in actions:
-            if action.type in EXITS:
-                opening.exit(action)
+        opening.exits(actions)
         self.reviews.before_open(day, previous)
         for action in actions:
             if action.type not in EXITS:

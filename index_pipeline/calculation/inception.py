@@ -12,7 +12,7 @@ from index_pipeline.market.market import Market
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.universe import Universe
 from index_pipeline.review.dates import ReviewDates, scheduled
-from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.model import Rulebook, input_columns_behind
 
 
 @dataclass(frozen=True)
@@ -135,14 +135,16 @@ def _covered(
 
 def window_start(rulebook: Rulebook, market: Market, selection_date: dt.date) -> dt.date:
     """The first day whose prices a selection reads."""
-    if not rulebook.liquidity_months:
+    if not (months := rulebook.version_on(selection_date).liquidity_months):
         return selection_date
-    opens = add_months(selection_date, -max(rulebook.liquidity_months)) + ONE_DAY
+    opens = add_months(selection_date, -max(months)) + ONE_DAY
     return market.calendars[rulebook.rules.calendar].on_or_after(opens)
 
 
 def _covers(rulebook: Rulebook, market: Market, selection_date: dt.date) -> bool:
-    tables = {table or market.table_having(name) for name, table in rulebook.input_columns.items()}
+    """By the rules of that day, so that a later amendment does not move the index's start."""
+    names = ["close", *input_columns_behind(rulebook.version_on(selection_date).columns)]
+    tables = {rulebook.input_columns[name] or market.table_having(name) for name in names}
     for table in tables & {"prices", "fundamentals", "classifications"}:
         needed = (
             window_start(rulebook, market, selection_date) if table == "prices" else selection_date

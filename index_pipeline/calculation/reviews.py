@@ -43,6 +43,12 @@ class Reviews:
         self.frozen: set[int] = set()  # every security with frozen shares
         self._note_frozen()
         flags = {version.rules.reviews.on_change_of for version in rulebook.versions}
+        for flag in filter(None, flags):
+            # Only classifications are read as of the day that opens, and not the close before.
+            if (table := self._quotes.market.table_having(flag)) not in ("classifications", None):
+                message = "reviews.on_change_of needs this flag in classifications"
+                fault = Finding("misplaced_flag", "error", message, "Move the column there.")
+                raise DataError([replace(fault, file=table, column=flag)])
         self._flag_changes = deque(
             sorted(
                 (day, flag, code, value)
@@ -169,12 +175,13 @@ class Reviews:
     ) -> None:
         """Carry frozen shares through a day's events."""
         rules = self._rulebook.on(day).actions
+        followed = {*EXITS, *rules.adjust_frozen_for}
         prices: dict[int, float] = {}
         for decision in decisions:
             if decision.action in ("remove", "replace"):
                 self._multiply_frozen(day, decision.security_id, Cause(decision.action), 0.0)
         for action in actions:
-            if action.code not in self.frozen or action.type == "dividend":
+            if action.code not in self.frozen or action.type not in followed:
                 continue
             cause = Cause(action.type, str(action))
             if action.type in EXITS:

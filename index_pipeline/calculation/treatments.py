@@ -6,9 +6,11 @@ import numpy as np
 
 from index_pipeline.calculation.basket import Basket
 from index_pipeline.calculation.ledger import Cause
+from index_pipeline.days import ONE_DAY
 from index_pipeline.errors import DataError
 from index_pipeline.findings import Finding
-from index_pipeline.market.actions import Action, Decision
+from index_pipeline.market.actions import Action, Decision, governing_exits
+from index_pipeline.market.fx import rounded
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.rulebooks.model import Actions, Rules
 
@@ -46,6 +48,7 @@ class Opening:
     ) -> None:
         self._basket, self._quotes, self._rules, self._variants = basket, quotes, rules, variants
         self._day, self._previous = day, previous
+        self._spun_off: dict[int, Action] = {}  # parents whose marks still hold the child's value
 
     def release_leavers(self) -> None:
         for code, (last_day, why) in sorted(self._basket.leaving.items()):
@@ -72,13 +75,24 @@ class Opening:
                     raise _fault(decision, "other_has_exited", "has left the market")
                 at = basket.admit(other, self._previous)
                 self._add(other, cause, value / (basket.marks[:, at] * basket.fx[at]))
+                basket.leaving.pop(other, None)  # a spun-off company is now there to stay
 
-    def exit(self, action: Action) -> None:
+    def exits(self, actions: list[Action]) -> None:
+        # A fault in the terms of a security that the index cannot hold today must not stop it.
+        reached = set(self._basket.held)
+        mergers = [action for action in actions if action.type == "merger"]
+        for _ in mergers:
+            reached |= {m.other for m in mergers if m.code in reached and m.other is not None}
+        for action in governing_exits(action for action in actions if action.code in reached):
+            self._exit(action)
+
+    def _exit(self, action: Action) -> None:
         basket = self._basket
         if action.code not in basket.held:
             return
         if action.amount is not None:
-            basket.exit_prices[action.code] = self._quotes.amount(action)
+            price = rounded(np.array(self._quotes.amount(action)), self._quotes.price_decimals)
+            basket.exit_prices[action.code] = float(price)
             basket.leaving[action.code] = self._day, action.type
             return
         merger = self._rules.actions.merger if action.type == "merger" else "target_leaves"
@@ -118,6 +132,9 @@ class Opening:
             return
         at = basket.place(action.code)
         prices = basket.marks[:, at].tolist()
+        if action.type not in ("split", "bonus") and action.code in self._spun_off:
+            spin_off = self._spun_off.pop(action.code)
+            prices = self._move_value_to_child(spin_off)
         marks = [
             self._quotes.theoretical(action, price, self._received(action, variant))
             for variant, price in zip(self._variants, prices, strict=True)
@@ -125,8 +142,8 @@ class Opening:
         factors = [
             share_factor(action, treatment, *pair) for pair in zip(prices, marks, strict=True)
         ]
-        if action.code in basket.exit_prices and action.type in ("split", "bonus"):
-            basket.exit_prices[action.code] *= marks[0] / prices[0]  # amounts are per old share
+        if action.type in ("split", "bonus"):
+            self._restate_per_new_share(action.code, marks[0] / prices[0])
         change = action.code, cause, basket.shares[:, at] * factors, np.array(marks)
         if treatment == "across_index":
             rate = basket.fx[at]
@@ -138,6 +155,13 @@ class Opening:
                 basket.adjust(*change)
         else:
             basket.adjust(*change)
+
+    def _restate_per_new_share(self, code: int, old_per_new: float) -> None:
+        """The terms of the day's earlier actions are per old share."""
+        if code in self._basket.exit_prices:
+            self._basket.exit_prices[code] *= old_per_new
+        if spin_off := self._spun_off.get(code):
+            self._spun_off[code] = spin_off._replace(ratio=spin_off.ratio * old_per_new)
 
     def _received(self, action: Action, variant: str) -> float:
         """The part of an action's amount that a variant counts."""
@@ -166,11 +190,23 @@ class Opening:
         shares = basket.shares[:, at] + basket.shares[:, basket.place(action.code)] * action.ratio
         # The new shares enter at zero; any that the index already held keep their value.
         basket.adjust(child, cause, shares, basket.marks[:, at] * basket.shares[:, at] / shares)
+        self._spun_off[action.code] = action
         if is_new and (sessions := self._rules.actions.child_sessions):
             exchange = self._quotes.securities.text("exchange", child, np.datetime64(action.date))
             calendar = self._quotes.market.calendars[exchange or self._rules.calendar]
-            last_day = calendar.after(action.date, sessions - 1) if sessions > 1 else action.date
-            basket.leaving[child] = last_day, "spin_off"
+            basket.leaving[child] = calendar.after(action.date - ONE_DAY, sessions), "spin_off"
+
+    def _move_value_to_child(self, spin_off: Action) -> list[float]:
+        """The parent's marks without its child, for a further action on the same day to act on."""
+        basket, child = self._basket, self._known(spin_off)
+        at, to = basket.place(spin_off.code), basket.place(child)
+        marks = np.array([self._quotes.theoretical(spin_off, p) for p in basket.marks[:, at]])
+        moved = basket.shares[:, at] * (basket.marks[:, at] - marks) * basket.fx[at]
+        gain = moved / (basket.shares[:, to] * basket.fx[to])
+        cause = Cause("spin_off", f"{spin_off}; valued for a further action", spin_off.code)
+        basket.adjust(spin_off.code, cause, basket.shares[:, at], marks)
+        basket.adjust(child, cause, basket.shares[:, to], basket.marks[:, to] + gain)
+        return marks.tolist()
 
 
 def _fault(event: Action | Decision, code: str, what: str) -> DataError:

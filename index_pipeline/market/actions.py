@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from index_pipeline.errors import DataError
 from index_pipeline.findings import Finding
 from index_pipeline.tables import ADJUSTMENTS, EXITS
 
@@ -56,6 +57,39 @@ def theoretical_price(kind: str, price: float, ratio: float, amount: float) -> f
         case "buyback" if amount > price:
             return (price - ratio * amount) / (1 - ratio)
     return price
+
+
+def governing_exits(actions: Iterable[Action]) -> list[Action]:
+    """One exit per security, and a merger before the exit of its acquirer.
+
+    Vendors record a delisting beside the deal that caused it, so of a security's earliest exits
+    the one with terms governs. `actions` are in order of date.
+    """
+    exits: dict[int, Action] = {}
+    for action in actions:
+        if action.type not in EXITS:
+            continue
+        first = exits.setdefault(action.code, action)
+        if first.date < action.date or not _has_terms(action):
+            continue
+        if not _has_terms(first):
+            exits[action.code] = action
+        elif (first.amount, first.currency) != (action.amount, action.currency):
+            message = f"its {first.type} ({first}) and its {action.type} ({action}) disagree"
+            remedy = "Keep one row, with the whole value of a share as its amount."
+            raise DataError([action.fault("conflicting_exits", message, remedy)])
+
+    def mergers_ahead(action: Action) -> int:
+        count = 0
+        while action.type == "merger" and action.other in exits and count < len(exits):
+            action, count = exits[action.other], count + 1
+        return count
+
+    return sorted(exits.values(), key=mergers_ahead, reverse=True)
+
+
+def _has_terms(action: Action) -> bool:
+    return action.amount is not None or action.type == "merger"
 
 
 class Decision(NamedTuple):

@@ -13,6 +13,7 @@ from index_pipeline.market.closes import NEVER
 from index_pipeline.market.fx import Rates, rounded
 from index_pipeline.market.market import Market
 from index_pipeline.rulebooks.model import Prices
+from index_pipeline.tables import EXITS
 
 
 class Quotes:
@@ -24,7 +25,7 @@ class Quotes:
         self.market, self.securities, self.currency = market, market.securities, currency
         self.calendar = market.calendars[calendar]
         self.closes = market.closes(first)
-        self.price_decimals = settings.price_decimals
+        self.price_decimals, self._amount_fx = settings.price_decimals, settings.amount_fx
         quoted, self._currency_of_row = self.securities.labels("currency")
         paid = pc.unique(market.table("corporate_actions")["currency"]).drop_null().to_pylist()
         currencies = list(dict.fromkeys([*quoted, *paid]))
@@ -87,30 +88,46 @@ class Quotes:
         return adjusted
 
     def amount(self, action: Action) -> float:
-        """In the security's quote currency. A spin-off without one is worth its child's close."""
+        """In the currency of the price that it is set against.
+
+        A spin-off without one is worth its child's close.
+        """
         amount, currency = action.amount, action.currency
         if amount is None and action.type == "spin_off":
             amount, currency = self._child_close(action)
-        if amount is None or currency is None:
+        if amount is None or (currency is None and not self.securities.have_changes):
             return math.nan if amount is None else amount
-        before = np.datetime64(self.calendar.before(action.date))
-        quoted = self.securities.text("currency", action.code, before)
+        before, ex_date = self.calendar.before(action.date), np.datetime64(action.date)
+        currency = currency or self.securities.text("currency", action.code, ex_date)
+        priced_on = self.calendar.on_or_after(action.date) if action.type in EXITS else before
+        quoted = self._currency_of_price(action.code, priced_on)
         if currency == quoted:
             return amount
-        rates, column = self.rates.values[self.rates.row_of(before)], self.rates.currencies.index
+        rated_on = ex_date if self._amount_fx == "ex_date" else np.datetime64(before)
+        rates, column = self.rates.values[self.rates.row_of(rated_on)], self.rates.currencies.index
         converted = amount * rates[column(currency)] / rates[column(quoted)]
         if math.isnan(converted):
-            message = f"no FX rate on or before {before} converts {currency} to {quoted}"
+            message = f"no FX rate on or before {rated_on} converts {currency} to {quoted}"
             raise DataError([action.fault("no_rate", message, "Add the rate to the fx table.")])
         return float(converted)
 
+    def _currency_of_price(self, code: int, day: dt.date) -> str:
+        """A carried close stays in the currency of its own day."""
+        if self.securities.have_changes:
+            days = np.array([max(day, self.closes.first)], "datetime64[D]")
+            day = min(day, self.closes.dates(days, np.array([code])).item())
+        return self.securities.text("currency", code, np.datetime64(day))
+
     def _child_close(self, action: Action) -> tuple[float, str]:
+        """Its close of the ex-date, or else its price on the day that the spin-off applies."""
         if action.other is not None:
-            ex_date = np.array([action.date], "datetime64[D]")
-            closes = self.market.closes(action.date).as_of(ex_date, np.array([action.other]))
-            if not np.isnan(closes).any():
-                currency = self.securities.text("currency", action.other, ex_date[0])
-                return rounded(closes, self.price_decimals).item(), currency
+            closes, child = self.market.closes(action.date), np.array([action.other])
+            day = np.array([action.date], "datetime64[D]")
+            if closes.dates(day, child) != day:
+                day[0] = self.calendar.on_or_after(action.date)
+            if not np.isnan(close := closes.as_of(day, child)).any():
+                currency = self.securities.text("currency", action.other, day[0])
+                return rounded(close, self.price_decimals).item(), currency
         message = f"the spin-off has no amount, and {action.other_security_id} no close to value it"
         remedy = "Give the when-issued price as the amount, or add the child and its close."
         raise DataError([action.fault("unpriced_spin_off", message, remedy)])

@@ -27,6 +27,7 @@ from index_pipeline.rulebooks.fields import SortKey
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.rulebooks.steps import DerivedColumn
 
+_NOISE = 1e-14
 _COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
     ">=": operator.ge,
     ">": operator.gt,
@@ -166,6 +167,11 @@ class Candidates:
             threshold = limit.isoformat() if isinstance(limit, dt.date) else limit
             number = np.datetime64(limit).astype(int) if isinstance(limit, dt.date) else limit
             numbers = self.numbers(test.column)
+            if isinstance(number, float):
+                # What equals the threshold on paper may miss it by a bit or two as a product.
+                numbers = np.where(
+                    np.abs(numbers - number) <= abs(number) * _NOISE, number, numbers
+                )
             met = _COMPARISONS[test.operator](numbers, number) & ~np.isnan(numbers)
         return Reading(test.text, values, threshold, met, test.column)
 

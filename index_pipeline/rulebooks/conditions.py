@@ -4,10 +4,8 @@ import datetime as dt
 import re
 from dataclasses import dataclass
 
-from index_pipeline.errors import did_you_mean
-from index_pipeline.rulebooks.vocabulary import INPUT_COLUMNS, Vocabulary, parse_number
+from index_pipeline.rulebooks.vocabulary import Vocabulary, check_code, parse_number
 from index_pipeline.schema import Kind
-from index_pipeline.tables import SECURITY_TYPES
 
 
 @dataclass(frozen=True)
@@ -61,6 +59,8 @@ _FLAG = re.compile(r"(not\s+)?(\w+)")
 _STATE = re.compile(r"(\w+)\s+(is(?:\s+not)?\s+(?:blank|listed))")
 _MEMBERSHIP = re.compile(r"(\w+)\s+(in|not\s+in)\s+(.+)")
 _COMPARISON = re.compile(r"(\w+)\s*(>=|<=|==|!=|>|<)\s*(.+)")
+# Text may hold an "and", but not one that goes on to another comparison.
+_JOINED = re.compile(r"\s(and|or)\s.*[<>=]|\s(and|or)\s+not\s")
 _REVIEW_DAY = re.compile(
     r"(selection_date|fixing_date|effective_date)(?:\s*([-+])\s*(\d{1,3})\s*(month|day)s?)?"
 )
@@ -104,7 +104,7 @@ def _parse_test(text: str, vocabulary: Vocabulary) -> Test:
             values = tuple(_unquote(value) for value in operand[1:-1].split(","))
         else:
             values = vocabulary.list_named(operand)
-        return _text_test(text, column, " ".join(operator.split()), values)
+        return _text_test(text, column, " ".join(operator.split()), values, vocabulary)
     if match := _COMPARISON.fullmatch(text):
         column, operator, operand = match.groups()
         kind = vocabulary.use(column, "number", "date", "text")
@@ -113,8 +113,10 @@ def _parse_test(text: str, vocabulary: Vocabulary) -> Test:
         if kind == "date":
             return Test(text, column, kind, operator, _parse_day(operand))
         if operator in ("==", "!="):
+            if _JOINED.search(operand):
+                raise ValueError(f"'{text}' joins tests. Use a list, or {{any: [...]}}.")
             operator = "in" if operator == "==" else "not in"
-            return _text_test(text, column, operator, (_unquote(operand),))
+            return _text_test(text, column, operator, (_unquote(operand),), vocabulary)
         raise ValueError(f"'{column}' is text, so it takes ==, !=, 'in' or 'not in'.")
     raise ValueError(
         f"Cannot read '{text}'. Write one test, like 'market_cap >= 500M', 'not reit' or "
@@ -126,13 +128,12 @@ def _unquote(value: str) -> str:
     return value.strip().strip("'\"")
 
 
-def _text_test(text: str, column: str, operator: str, values: tuple[str, ...]) -> Test:
+def _text_test(
+    text: str, column: str, operator: str, values: tuple[str, ...], vocabulary: Vocabulary
+) -> Test:
     for value in values:
-        if column == "security_type" and value.lower() not in SECURITY_TYPES:
-            hint = did_you_mean(value, SECURITY_TYPES)
-            raise ValueError(f"'{value}' is not a security type.{hint}")
-        if column in INPUT_COLUMNS and column.startswith("country_") and len(value) != 2:
-            raise ValueError(f"'{value}' is not a two-letter country code.")
+        if value != "*":
+            check_code(vocabulary.like.get(column, column), value)
     return Test(text, column, "text", operator, values)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.model import FIXED_KEYS, Rules
 
 
 def json_schema() -> dict[str, Any]:
@@ -17,12 +17,12 @@ def json_schema() -> dict[str, Any]:
             words = {"description": value.pop("description")} if "description" in value else {}
             section["properties"][key] = words | _or_null(value)
     since = {"type": "string", "format": "date", "description": "The first day of the change."}
+    amendable = [key for key in schema["properties"] if key not in FIXED_KEYS or key == "inputs"]
     amendment = {
         "type": "object",
         "required": ["from"],
         "additionalProperties": False,
-        "properties": {"from": since}
-        | {key: {"$ref": f"#/properties/{key}"} for key in schema["properties"]},
+        "properties": {"from": since} | {key: {"$ref": f"#/properties/{key}"} for key in amendable},
     }
     schema["properties"] |= {
         "extends": {"type": "string", "description": "The id or file that this rulebook changes."},

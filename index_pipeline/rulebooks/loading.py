@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ _SUFFIXES = (".yaml", ".yml")
 _ID = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,79}")
 
 Document = dict[str, Any]
+Layer = tuple[str, Document]  # a file's name, and what it says
 
 
 def _rulebooks_in(folder: Path) -> dict[str, Path]:
@@ -41,14 +43,16 @@ def load(index: str | Path, data: Path | None = None) -> Rulebook:
         raise RulebookError(
             f"{path}: the file's name is the index id, so use only letters, digits, _ and -."
         )
-    reference = _mapping(_HERE / "reference.yaml")
+    reference, layers = _mapping(_HERE / "reference.yaml"), []
     if data and (data / "reference.yaml").is_file():
         own = _mapping(data / "reference.yaml")
         for key in own.keys() - reference.keys():
             hint = did_you_mean(key, reference)
             raise RulebookError(f"{data / 'reference.yaml'}: unknown key '{key}'.{hint}")
         reference = overlay(reference, own)
-    return from_document(path.stem, _extended(path, data, reference, ()), str(path))
+        layers.append((str(data / "reference.yaml"), own))
+    document = _extended(path, data, reference, (), layers)
+    return from_document(path.stem, document, str(path), layers)
 
 
 def _locate(index: str, known: dict[str, Path], folder: Path) -> Path:
@@ -69,7 +73,10 @@ def _mapping(path: Path) -> Document:
     return document
 
 
-def _extended(path: Path, data: Path | None, root: Document, heirs: tuple[Path, ...]) -> Document:
+def _extended(
+    path: Path, data: Path | None, root: Document, heirs: tuple[Path, ...], layers: list[Layer]
+) -> Document:
+    """The file over those that it extends. Each is added to `layers`, the lowest first."""
     if path.resolve() in heirs or len(heirs) > 20:
         raise RulebookError(f"{path}: extends: the rulebooks extend each other in a circle.")
     document = _mapping(path)
@@ -86,7 +93,8 @@ def _extended(path: Path, data: Path | None, root: Document, heirs: tuple[Path, 
             located = _locate(str(parent), known, path.parent)
         except RulebookError as error:
             raise RulebookError(f"{path}: extends: {error}") from None
-        base = _extended(located, data, root, (*heirs, path.resolve()))
+        base = _extended(located, data, root, (*heirs, path.resolve()), layers)
+    layers.append((str(path), document))
     inherited, own = base.get("amendments"), document.get("amendments")
     if inherited and isinstance(own, list):
         document["amendments"] = [*inherited, *own]
@@ -100,19 +108,22 @@ def laid_over(base: Document, changes: Document, source: str) -> Document:
         raise RulebookError(f"{source}: {error}") from None
 
 
-def from_document(index_id: str, document: Document, source: str) -> Rulebook:
-    """Validate a self-contained document. `source` names it in errors."""
+def from_document(
+    index_id: str, document: Document, source: str, layers: Sequence[Layer] = ()
+) -> Rulebook:
+    """Validate a self-contained document. Errors name `source`, and the layer at fault."""
     # Through JSON, so that the document is the same before and after the store has kept it.
     try:
         document = json.loads(json.dumps(document, default=str))
     except TypeError as error:
         raise RulebookError(f"{source}: a key is not text ({error}).") from None
     rules = {key: value for key, value in document.items() if key != "amendments"}
-    versions = [_version(dt.date.min, rules, source)]
+    versions = [_version(dt.date.min, rules, source, layers)]
     for since, changes in _amendments(document.get("amendments") or [], source):
         where = f"{source}, as amended from {since}"
         for key in changes.keys() & FIXED_KEYS:
-            if key != "inputs" or changes[key].keys() & rules.get(key, {}).keys():
+            adds_inputs = key == "inputs" and isinstance(changes[key], dict)
+            if not adds_inputs or changes[key].keys() & rules.get(key, {}).keys():
                 raise RulebookError(f"{where}: {key}: cannot be amended; make a new index.")
         rules = laid_over(rules, changes, where)
         versions.append(_version(since, rules, where))
@@ -133,12 +144,16 @@ def _amendments(written: Any, source: str) -> list[tuple[dt.date, Document]]:
     return sorted(dated, key=lambda amendment: amendment[0])
 
 
-def _version(since: dt.date, document: Document, source: str) -> Version:
+def _version(
+    since: dt.date, document: Document, source: str, layers: Sequence[Layer] = ()
+) -> Version:
     vocabulary = _vocabulary(document)
     try:
         rules = Rules.model_validate(document, context=vocabulary)
     except ValidationError as error:
-        faults = dict.fromkeys(f"{source}: {_explain(fault)}" for fault in error.errors())
+        faults = dict.fromkeys(
+            f"{_place(fault, source, layers)}: {_explain(fault)}" for fault in error.errors()
+        )
         raise RulebookError("\n".join(faults)) from None
     later = set(rules.columns)
     for name, column in rules.columns.items():
@@ -163,9 +178,23 @@ def _vocabulary(document: Document) -> Vocabulary:
         match formula:
             case {"then": str(like)} | {"first_of": [str(like), *_]}:
                 vocabulary.own_columns[name] = vocabulary.kind_of(like) or "number"
+                vocabulary.like[name] = vocabulary.like.get(like, like)
             case _:
                 vocabulary.own_columns[name] = "number"
     return vocabulary
+
+
+def _place(fault: ErrorDetails, source: str, layers: Sequence[Layer]) -> str:
+    """`source`, and the file that it has the faulty key from, if that is another."""
+    keys = [*fault["loc"], *re.findall(r"Unknown key '(.*?)'\.", fault["msg"])]
+    for name, written in reversed(layers):
+        found: Any = written
+        for key in keys:
+            if isinstance(found, dict):
+                found = found.get(key)
+        if found is not None:
+            return source if name == source else f"{source}, through {name}"
+    return source
 
 
 def _explain(fault: ErrorDetails) -> str:

@@ -5,7 +5,7 @@ import re
 import zoneinfo
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, WithJsonSchema, field_validator, model_validator
 
@@ -14,8 +14,9 @@ from index_pipeline.rulebooks.conditions import IssuerTaken, leaves
 from index_pipeline.rulebooks.fields import CalendarName, Count, Fraction, Section
 from index_pipeline.rulebooks.schedule import Schedule
 from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen, Weighting
-from index_pipeline.rulebooks.vocabulary import INPUT_COLUMNS, LIQUIDITY, MEASURES
+from index_pipeline.rulebooks.vocabulary import INPUT_COLUMNS, LIQUIDITY, MEASURES, check_code
 from index_pipeline.schema import Kind
+from index_pipeline.tables import MINOR_UNITS, PROVENANCE
 
 VARIANTS = ("price", "gross", "net")
 # Changing these would make it another index, so no amendment may.
@@ -51,7 +52,7 @@ class Prices(Section):
     """Decimals of each currency's rate in the index currency."""
     level_decimals: Decimals | None = None
     """Decimals of the published level. The unrounded one is carried on."""
-    adjust_halted_for: list[Adjustment] = [
+    adjust_halted_for: list[Literal[Adjustment, "dividend"]] = [
         "split",
         "bonus",
         "special_dividend",
@@ -59,6 +60,8 @@ class Prices(Section):
         "spin_off",
     ]
     """The actions that move the last close of a security that has not traded since."""
+    amount_fx: Literal["previous_day", "ex_date"] = "previous_day"
+    """The rate at which an amount in another currency becomes one in the quote currency."""
 
 
 class Liquidity(Section):
@@ -91,6 +94,8 @@ class Actions(Section):
     """Sessions that a spun-off company stays, the ex-date included; by default until a review."""
     merger: Literal["target_leaves", "to_acquirer", "to_member_acquirer"] = "target_leaves"
     """For a merger in shares."""
+    adjust_frozen_for: list[Adjustment] = list(get_args(Adjustment))
+    """The actions that change a pick's shares between the fixing day and the effective day."""
 
 
 class Checks(Section):
@@ -147,16 +152,34 @@ class Rules(Section):
     actions: Actions = Field(default_factory=Actions)
     checks: Checks = Field(default_factory=Checks)
 
+    @field_validator("currency")
+    @classmethod
+    def _is_a_currency(cls, currency: str) -> str:
+        if currency in MINOR_UNITS:
+            raise ValueError(
+                f"An index is in a main currency. Did you mean {MINOR_UNITS[currency]}?"
+            )
+        check_code("currency", currency)
+        return currency
+
+    @field_validator("withholding")
+    @classmethod
+    def _is_by_country(cls, rates: dict[str, float]) -> dict[str, float]:
+        for country in rates:
+            check_code("country_incorporation", country)
+        return {country.upper(): rate for country, rate in rates.items()}
+
     @field_validator("inputs", "columns")
     @classmethod
     def _names_are_free(cls, columns: dict[str, Any]) -> dict[str, Any]:
         taken = {*INPUT_COLUMNS, *MEASURES, "incumbent", "equal", "date", "close", "volume"}
-        taken |= {"classified_on", "local_price", "price_date", "fx", "exited", "code"}
+        taken |= {"classified_on", "local_price", "price_date", "fx", "exited", "code", "review"}
+        taken |= {"valid_from", "valid_until", "trades_from", "shares_known_on", *PROVENANCE.names}
         for name in columns:
             if not re.fullmatch(r"[a-z_][a-z0-9_]*", name):
                 raise ValueError(f"Write '{name}' in lower case, with _ between its words.")
             if name in taken or LIQUIDITY.fullmatch(name):
-                raise ValueError(f"'{name}' is a built-in column, and needs no declaration.")
+                raise ValueError(f"'{name}' is built in. Leave it out, or rename your column.")
         return columns
 
     @model_validator(mode="after")
@@ -208,6 +231,16 @@ class Version:
     rules: Rules
     used: dict[str, Kind]
 
+    @cached_property
+    def columns(self) -> dict[str, Kind]:
+        """Those of `used` that are input columns or measures."""
+        derived = {*self.rules.columns, "incumbent"}
+        return {name: kind for name, kind in self.used.items() if name not in derived}
+
+    @cached_property
+    def liquidity_months(self) -> set[int]:
+        return {int(match[2]) for name in self.columns if (match := LIQUIDITY.fullmatch(name))}
+
 
 @dataclass(frozen=True)
 class Rulebook:
@@ -243,16 +276,11 @@ class Rulebook:
     @cached_property
     def columns(self) -> dict[str, Kind]:
         """The input columns and measures that any version reads."""
-        return {
-            name: kind
-            for version in self.versions
-            for name, kind in version.used.items()
-            if name not in version.rules.columns and name != "incumbent"
-        }
+        return {name: kind for version in self.versions for name, kind in version.columns.items()}
 
     @cached_property
     def liquidity_months(self) -> list[int]:
-        return sorted({int(m[2]) for name in self.columns if (m := LIQUIDITY.fullmatch(name))})
+        return sorted({months for version in self.versions for months in version.liquidity_months})
 
     @cached_property
     def calendars(self) -> set[str]:

@@ -1,12 +1,15 @@
 """The columns and lists that a rulebook may name, and the way it writes numbers."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
 
 from index_pipeline.errors import did_you_mean
+from index_pipeline.ingest.codes import CURRENCIES, country_code, currency_code
+from index_pipeline.ingest.exchanges import EXCHANGES, exchange_code
 from index_pipeline.schema import Kind
-from index_pipeline.tables import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
+from index_pipeline.tables import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES, SECURITY_TYPES
 
 # The input table that each of the contract's columns comes from.
 INPUT_COLUMNS = {
@@ -36,6 +39,25 @@ def parse_number(text: str) -> float:
     return float(Decimal(match[1].replace("_", "")) * Decimal(_SCALES[match[2]]))
 
 
+def check_code(column: str, value: str) -> None:
+    """The data hold only proper codes, so any other would silently match nothing."""
+    known: Collection[str] = ()
+    if column == "security_type":
+        what, known = "a security type", SECURITY_TYPES
+        code = value.lower() if value.lower() in known else None
+    elif column == "exchange":
+        what, code, known = "an exchange's MIC", exchange_code(value), EXCHANGES
+    elif column == "currency":
+        what, code, known = "a currency code", currency_code(value), sorted(CURRENCIES)
+    elif column in INPUT_COLUMNS and column.startswith("country_"):
+        what, code = "a two-letter country code", country_code(value)
+    else:
+        return
+    if (code or "").lower() != value.lower():
+        hint = f" Did you mean '{code}'?" if code else did_you_mean(value, known)
+        raise ValueError(f"'{value}' is not {what}.{hint}")
+
+
 @dataclass
 class Vocabulary:
     """The names in scope while a rulebook is read. It notes which of them are used."""
@@ -43,6 +65,7 @@ class Vocabulary:
     own_columns: dict[str, Kind] = field(default_factory=dict)
     lists: dict[str, tuple[str, ...]] = field(default_factory=dict)
     used: dict[str, Kind] = field(default_factory=dict)
+    like: dict[str, str] = field(default_factory=dict)  # whose values a derived column takes
 
     def kind_of(self, name: str) -> Kind | None:
         if name in self.own_columns:
