@@ -3,7 +3,7 @@
     market = Market(tmp_path)  # or the fixture `market`
     market.stocks(A=100, B=50)
     market.price("A", "2024-02-02", 110)
-    assert market.run().level("2024-02-02") == pytest.approx(50 * 110 / 100 + 50)
+    assert market.run().level("2024-02-02") == exactly(50 * 110 / 100 + 50)
 
 Days are ISO text. Without a rulebook, the index is PLAIN: equal weights, 100 on 2024-01-31.
 """
@@ -11,6 +11,7 @@ Days are ISO text. Without a rulebook, the index is PLAIN: equal weights, 100 on
 import csv
 import datetime as dt
 import re
+import textwrap
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass
@@ -19,10 +20,14 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pytest
 import yaml
 
 import index_pipeline
 from index_pipeline.market.calendars import Calendars
+from index_pipeline.rulebooks.loading import load
+from index_pipeline.store.published import Published
+from index_pipeline.store.store import Store
 from index_pipeline.tables import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
 
 PLAIN = """
@@ -36,6 +41,11 @@ weighting: {by: equal}
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 Row = dict[str, Any]
+
+
+def exactly(expected: Any) -> Any:
+    """Equal but for the last digits of a float."""
+    return pytest.approx(expected, rel=1e-12, abs=1e-14)
 
 
 @cache
@@ -157,6 +167,11 @@ class Market:
         self.rulebooks[index], self.index = yaml.safe_dump(document, sort_keys=False), index
         return index
 
+    def borrow(self, builtin: str, *sections: str, text: str = "") -> str:
+        """PLAIN with some sections of a built-in rulebook, and the keys of `text`."""
+        lent = {section: load(builtin).document[section] for section in sections}
+        return self.rules(yaml.safe_dump(lent, sort_keys=False) + textwrap.dedent(text))
+
     def _prices(self) -> list[Row]:
         rows = []
         holidays = self.tables["holidays"]
@@ -268,6 +283,22 @@ class Result:
     ) -> dict[str, float]:
         """A column of the holdings that made a close: weight, index_shares, price or fx."""
         rows = index_pipeline.holdings(self.store, self.index, day, variant=variant)
+        return dict(zip(rows["security_id"], rows[column], strict=True))
+
+    def factor(self, name: str, day: str, variant: str | None = None) -> float:
+        """A member's index shares at a close, over those at the close before."""
+        days = list(self.series(variant))
+        before = self.held(days[days.index(day) - 1], "index_shares", variant)
+        return self.held(day, "index_shares", variant)[name] / before[name]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any of the stored tables, such as `universe` or `screens`."""
+        rows = Published.latest(Store(self.store), self.index).table(name)
+        return _with_text_dates(rows.to_pandas(date_as_object=False))
+
+    def measured(self, column: str, day: str, table: str = "universe") -> dict[str, float]:
+        """What a review read on its selection or fixing day."""
+        rows = self.table(table).query("date == @day")
         return dict(zip(rows["security_id"], rows[column], strict=True))
 
     def members(self, day: str) -> set[str]:
