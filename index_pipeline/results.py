@@ -2,6 +2,9 @@
 
 from index_pipeline.schema import Column, Table
 
+# The causes of a change that replace the whole basket. Their detail is the review.
+SWITCHES = ("review", "top_up", "flag_change")
+
 _DATE = Column("date", "date", "The calculation day.", required=True)
 _SECURITY = Column("security_id", "text", "The security.", required=True)
 _VARIANT = Column("variant", "text", "The return variant.", True, choices=("price", "gross", "net"))

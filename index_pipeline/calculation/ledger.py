@@ -10,6 +10,7 @@ from index_pipeline.arrays import as_days, labels
 from index_pipeline.market.closes import NEVER
 from index_pipeline.market.fx import rounded
 from index_pipeline.market.quotes import Quotes
+from index_pipeline.results import SWITCHES
 
 
 class Cause(NamedTuple):
@@ -133,6 +134,8 @@ class Ledger:
         joined = ShareChange(*(np.concatenate(part, -1) for part in zip(*changes, strict=True)))
         owner = np.arange(len(changes)).repeat([len(change.codes) for change in changes])
         moved = (joined.old_shares != joined.new_shares) | (joined.old_price != joined.new_price)
+        # A switch lists the whole basket, so that its turnover can be read from the record.
+        moved |= np.array([entry.cause.name in SWITCHES for entry in entries])[owner]
         at, variant = np.nonzero(moved.T & self._published(entries)[owner])
         return pa.table(
             {

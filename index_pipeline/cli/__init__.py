@@ -17,11 +17,12 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
             raise  # click deals with these, and ends quietly when a pipe's reader has left
+        except (PipelineError, OSError) as error:
+            raise click.ClickException(str(error)) from error
         except Exception as error:
             if os.environ.get("INDEX_PIPELINE_DEBUG"):
                 raise
-            expected = isinstance(error, PipelineError | OSError)
-            raise click.ClickException(str(error) if expected else unforeseen(error)) from error
+            raise click.ClickException(unforeseen(error)) from error
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
@@ -32,7 +32,7 @@ def reconcile(
     date: dt.date | None,
     variant: str | None,
     days: int,
-    date_order: str | None,
+    date_order: Literal["day_first", "month_first"] | None,
     output_format: str,
 ) -> None:
     """Compare an index with official levels, a fund's prices or published weights.

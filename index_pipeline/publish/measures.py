@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.arrays import positions_in, to_numpy
+from index_pipeline.results import SWITCHES
 from index_pipeline.store.published import Published
 
 _DAYS_A_YEAR = 365.25
@@ -35,8 +36,7 @@ def performance(days: np.ndarray, levels: np.ndarray) -> dict[str, float | None]
 
 def switches(share_changes: pa.Table) -> dict[str, dict[str, Any]]:
     """Per review, what its switch added, deleted and turned over, one way."""
-    causes = pa.array(["review", "top_up", "flag_change"])
-    rows = share_changes.filter(positions_in(share_changes["cause"], causes) >= 0)
+    rows = share_changes.filter(positions_in(share_changes["cause"], pa.array(SWITCHES)) >= 0)
     reviews = pc.unique(rows["detail"].cast(pa.string()))
     review, variant = positions_in(rows["detail"], reviews), rows["variant"].cast(pa.string())
     price = to_numpy(rows["new_price"]) * to_numpy(rows["fx"])

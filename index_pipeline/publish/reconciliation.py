@@ -9,11 +9,12 @@ from index_pipeline.arrays import as_days, as_rows
 from index_pipeline.errors import PipelineError
 from index_pipeline.publish.history import History, Row
 from index_pipeline.publish.measures import annualised_deviation
+from index_pipeline.results import SWITCHES
 from index_pipeline.store.published import Published
 
 _BP = 1e4
 # A day stands out at this many robust standard deviations, and never under half a basis point.
-_DEVIATIONS, _LEAST_BP = 4.0, 0.5
+_DEVIATIONS, _LEAST_BP = 3.0, 0.5
 
 
 def reconcile_levels(
@@ -89,7 +90,7 @@ def _suspects(
     history, suspects = History(published, after, day), []
     for today in history.days[:-1]:
         for change in history.overnight("share_changes", today, variant):
-            whole = change["cause"] in ("review", "top_up", "flag_change")
+            whole = change["cause"] in SWITCHES
             who = "" if whole else f"{change['security_id']}: "
             suspects.append(f"{who}{change['cause']} ({change['detail']})")
     suspects = list(dict.fromkeys(suspects))

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from textwrap import indent, shorten
 
 from index_pipeline.publish.history import Row
+from index_pipeline.results import SWITCHES
 from index_pipeline.text_tables import number, text_table
-
-_SWITCHES = ("review", "top_up", "flag_change")
 
 
 def _table(columns: Sequence[str], rows: Sequence[Row]) -> str:
@@ -53,7 +52,7 @@ def _about_day(day: Row) -> Iterator[str]:
     yield "\nChanges of shares" if day["share_changes"] else "\nNo shares changed."
     switches: dict[str, list[Row]] = defaultdict(list)
     for change in day["share_changes"]:
-        if change["cause"] in _SWITCHES:
+        if change["cause"] in SWITCHES:
             switches[change["detail"]].append(change)
         else:
             yield f"  {change['security_id']}, {_share_change(change)}"
@@ -66,7 +65,7 @@ def _about_day(day: Row) -> Iterator[str]:
     yield "\nChanges of the divisor" if day["divisor_changes"] else "\nThe divisor did not change."
     for change in day["divisor_changes"]:
         cause = f"{change['cause']} ({change['detail']})"
-        cause = f"The {_title(change['detail'])}" if change["cause"] in _SWITCHES else cause
+        cause = f"The {_title(change['detail'])}" if change["cause"] in SWITCHES else cause
         yield f"  {', '.join(filter(None, (change['security_id'], cause, _when(change))))}:"
         yield (
             "    divisor {old_divisor:,.6f} × value after {new_value:,.2f} / value before "
@@ -76,7 +75,7 @@ def _about_day(day: Row) -> Iterator[str]:
 
 def _share_change(change: Row) -> str:
     old, new = change["old_shares"], change["new_shares"]
-    if change["cause"] in _SWITCHES:
+    if change["cause"] in SWITCHES:
         return f"the {_title(change['detail'])}, {_when(change)}: shares {old:,.4f} to {new:,.4f}"
     if old and new and old != new:
         words = f"shares {old:,.4f} × {new / old:.9g} = {new:,.4f}"

@@ -1,0 +1,114 @@
+import json
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from index_pipeline.publish.layouts import DAILY_FILES
+from tests.commands import command, csv_rows, fingerprint
+
+SCHEDULE = (
+    "{months: monthly, selection: {day: first session}, "
+    "fixing: {day: second friday}, effective: {day: third friday}}"
+)
+
+
+@pytest.fixture
+def changing(market):
+    """A and B until 2024-02-16, then A and C, which are fixed on 02-09."""
+    market.span("2023-12-28", "2024-02-21").stock("A", 100, saas=1)
+    market.tables["securities"][0]["name"] = "=HYPERLINK(1)"
+    market.stock("B", 50, saas=1)
+    market.stock("C", 20)
+    market.classify("B", "2024-01-25", saas=0)
+    market.classify("C", "2024-01-25", saas=1)
+    market.rules(f"reviews: {SCHEDULE}\nscreens: {{cloud: {{require: saas}}}}")
+    market.action("A", "2024-02-14", "dividend", amount=2)
+    market.action("C", "2024-02-13", "split", ratio=2)
+    market.price("C", "2024-02-13", 12)
+    return market
+
+
+def export(market, day, out="out"):
+    words = ["export", "--store", market.store, "--date", day, "--out", market.folder / out]
+    return type(market.folder)(command(*words).stdout.strip())
+
+
+def read(folder, name):
+    return pd.read_parquet(folder / f"{name}.parquet").set_index("security_id")
+
+
+@pytest.mark.parametrize("published_to", ["2024-02-13", "2024-02-21"])
+def test_the_files_of_a_day_between_fixing_and_switch(changing, published_to):
+    changing.run(end=published_to)
+    folder = export(changing, "2024-02-13")
+
+    for name in ("closing_constituents", "opening_constituents"):
+        rows = read(folder, name).query("variant == 'net'")
+        assert (rows.index_shares * rows.price * rows.fx / rows.divisor).sum() == approx(100)
+    opening = read(folder, "opening_constituents").query("variant == 'net'").loc["A"]
+    assert opening.dividend_cash == approx(opening.index_shares * 2 * (1 - 0.3))
+    # C was fixed at 50% and 20; it has split in two and stands at 12.
+    assert read(folder, "pro_forma").weight.to_dict() == approx({"A": 50 / 110, "C": 60 / 110})
+    announcement = read(folder, "review_announcement")
+    assert announcement.change.to_dict() == {"C": "addition", "B": "deletion", "A": "retained"}
+    assert announcement.turnover["A"] == approx(60 / 110)
+    assert read(folder, "corporate_actions").treatment.to_dict() == {"A": "across_index"}
+
+
+def test_the_effective_day_closes_on_the_old_basket_and_opens_on_the_new(changing):
+    changing.run(end="2024-02-16")
+    folder = export(changing, "2024-02-16")
+    assert set(read(folder, "closing_constituents").index) == {"A", "B"}
+    opening = read(folder, "opening_constituents").query("variant == 'price'")
+    assert opening.weight.to_dict() == approx({"A": 50 / 110, "C": 60 / 110})
+    assert str(opening.date["A"]) == "2024-02-19"
+    assert read(export(changing, "2024-02-08"), "pro_forma").empty
+
+
+def test_csv_has_the_documented_columns_full_precision_and_no_formula(changing):
+    changing.run()
+    folder = export(changing, "2024-02-14")
+    for name, table in DAILY_FILES.items():
+        assert (folder / f"{name}.csv").read_text().splitlines()[0] == ",".join(table.by_name)
+    text, typed = (
+        csv_rows((folder / "closing_constituents.csv").read_text()),
+        read(folder, "closing_constituents"),
+    )
+    assert [float(row["divisor"]) for row in text] == typed.divisor.tolist()
+    assert (text[0]["name"], typed["name"].iloc[0]) == ("'=HYPERLINK(1)", "=HYPERLINK(1)")
+
+
+def test_a_restatement_issues_a_new_version_and_leaves_the_old(changing):
+    changing.run()
+    first = export(changing, "2024-02-06", "store/files")
+    before = fingerprint(first)
+    assert export(changing, "2024-02-06", "store/files") == first
+    changing.price("B", "2024-02-06", 51)
+    changing.price("B", "2024-02-07", 50)
+    command("restate", "--data", changing.write(), "--store", changing.store, "--reason", "a typo")
+
+    second = first.with_name("v2")
+    assert fingerprint(first) == before
+    assert float(csv_rows((second / "levels.csv").read_text())[0]["level"]) == approx(101)
+    assert json.loads((second / "manifest.json").read_text())["restated_because"] == ["a typo"]
+    assert export(changing, "2024-02-06", "elsewhere").name == "v2"
+
+
+def test_a_spin_off_that_cannot_be_valued_yet_is_marked(market):
+    market.span("2024-01-29", "2024-02-05").stocks(A=100, B=50)
+    market.stock("CHILD", listing_date="2024-02-06")
+    market.action("A", "2024-02-06", "spin_off", ratio=1, other="CHILD")
+    market.run()
+    notes = (
+        read(export(market, "2024-02-05"), "opening_constituents").query("variant == 'price'").note
+    )
+    assert "CHILD no close" in notes["A"]
+    assert pd.isna(notes["B"])
+
+
+def test_a_day_that_is_not_published_is_refused(changing):
+    changing.run()
+    words = ["export", "--store", changing.store, "--out", changing.folder / "out", "--date"]
+    assert "not a calculation day" in command(*words, "2024-02-10", ok=False).stderr
+    assert "not for 2024-03-01" in command(*words, "2024-03-01", ok=False).stderr

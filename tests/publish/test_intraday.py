@@ -1,0 +1,92 @@
+import json
+
+import pytest
+from pytest import approx
+
+from tests.commands import command
+
+HOURS = 'intraday: {start: "09:30:01", end: "16:00:00"}'
+
+
+def tick(clock, name, value):
+    time = f"2024-02-06T{clock}-05:00"
+    keys = ("currency", "usd_per_unit") if name in ("EUR", "GBP") else ("security_id", "price")
+    return json.dumps({"time": time, keys[0]: name, keys[1]: value})
+
+
+def stream(market, *lines, variant="price", ok=True):
+    result = command("intraday", "--store", market.store, stdin="\n".join(lines), ok=ok)
+    rows = [json.loads(line) for line in result.stdout.splitlines()]
+    return {r["time"][11:19]: r["level"] for r in rows if r["variant"] == variant}, result.stderr
+
+
+@pytest.fixture
+def live(market):
+    market.stocks(A=100, B=50)
+    market.rules(HOURS)
+    market.run(end="2024-02-05")
+    return market
+
+
+def test_one_level_a_second_within_the_hours_on_carried_prices(live):
+    levels, _ = stream(
+        live, tick("09:29:00", "A", 102), tick("09:30:02.5", "A", 104), tick("09:30:04", "B", 49)
+    )
+    assert levels == approx({"09:30:01": 101, "09:30:02": 101, "09:30:03": 102, "09:30:04": 101})
+    levels, _ = stream(live, tick("15:59:59", "A", 102), tick("16:00:05", "A", 110))
+    assert levels == approx({"15:59:59": 101, "16:00:00": 101})
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        "{not json",
+        "[" * 20_000,
+        '{"time": "2024-02-06T10:00:01", "security_id": "A", "price": 90}',
+        '{"time": "2024-02-09T10:00:01Z", "security_id": "A", "price": 90}',
+        '{"time": "2024-02-06T15:00:01Z", "security_id": "A", "price": NaN}',
+        tick("10:00:01", "A", -1),
+        tick("10:00:01", "A", "90"),
+        tick("10:00:01", "A", 1.02),
+        tick("10:00:01", "NOBODY", 90),
+        tick("09:59:00", "A", 90),
+    ],
+    ids=lambda line: line[:70],
+)
+def test_a_bad_tick_is_reported_and_skipped(live, bad):
+    levels, said = stream(live, tick("10:00:00", "A", 102), bad, tick("10:00:01", "B", 50))
+    assert levels == approx({"10:00:00": 101, "10:00:01": 101})
+    assert "Line 2 is skipped" in said
+
+
+@pytest.mark.parametrize("published_to", ["2024-02-05", "2024-02-09"])
+def test_the_closing_prices_give_the_official_close(market, published_to):
+    market.stocks(PAYER=100, HALTED=80, TAKEN=30)
+    market.stock("PENCE", 250, currency="GBX", exchange="XLON")
+    market.fx("GBP", 1.25)
+    market.fx("GBP", 1.27, "2024-02-06")
+    market.action("PAYER", "2024-02-06", "dividend", amount=2)
+    market.price("PAYER", "2024-02-06", 99)
+    market.action("HALTED", "2024-02-06", "split", ratio=2)
+    market.halt("HALTED", "2024-02-06", "2024-02-06")
+    market.price("HALTED", "2024-02-07", 40)
+    market.action("TAKEN", "2024-02-06", "acquisition", amount=33)
+    market.rules(HOURS)
+    market.run(end=published_to)
+    closes = {"PAYER": 99, "PENCE": 250, "TAKEN": 30, "GBP": 1.27}
+    levels, _ = stream(
+        market, *(tick("16:00:00", *close) for close in closes.items()), variant="net"
+    )
+
+    expected = 25 * ((99 + 2 * 0.7) / 100 + 1 + 33 / 30 + 1.27 / 1.25)
+    assert levels == approx({"16:00:00": expected})
+    assert market.run().level("2024-02-06", "net") == approx(expected)
+
+
+def test_a_day_whose_previous_close_is_not_published_gives_no_level(market):
+    market.stock("A")
+    market.rules(HOURS)
+    market.run(end="2024-02-01")
+    levels, said = stream(market, tick("10:00:00", "A", 102), ok=False)
+    assert not levels
+    assert "cannot open on 2024-02-06" in said
