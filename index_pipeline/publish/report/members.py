@@ -11,14 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.publish.report.formats import heading, words
-from index_pipeline.publish.report.records import by_security, of_review
+from index_pipeline.publish.report.records import by_security, last_close, of_review
 from index_pipeline.rulebooks.conditions import Test
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.store.published import Published
 from index_pipeline.tables import SECURITIES
 
 _COUNTRY_COLUMNS = ("country_domicile", "country_incorporation", "country_listing")
-_MOST_SLICES = 10
+_MOST_SLICES, _MOST_BLANK = 10, 0.1
 _UNCLASSIFIED = "Unclassified"
 
 Labels = Mapping[str, str | None]
@@ -63,7 +63,7 @@ def master_of(published: Published) -> pa.Table:
 def composition(
     published: Published, variant: str, master: pa.Table, review: str, rules: Rules | None
 ) -> Composition:
-    holdings = published.holdings(published.last_day, variant)
+    holdings = last_close(published, variant)
     weights, prices = by_security(holdings, "weight"), by_security(holdings, "price")
     names, currencies = by_security(master, "name"), by_security(master, "currency")
     basis, countries = _countries(master, weights)
@@ -148,7 +148,11 @@ def _by_text(universe: pa.Table, rules: Rules) -> dict[str, Labels]:
         and not field.name.endswith("_id")
     }
     order = sorted(columns, key=lambda c: (c not in limited, len(set(columns[c].values()))))
-    return {words(column): columns[column] for column in order}
+    # Levels of one scheme may each be given for only some members; then each shows what it has.
+    ids = universe["security_id"].to_pylist()
+    merged = {s: next(filter(None, (columns[c][s] for c in order)), None) for s in ids}
+    filled = [c for c in order if universe[c].null_count <= len(universe) * _MOST_BLANK]
+    return {words(column): columns[column] for column in filled} | {"classification": merged}
 
 
 def _by_group(universe: pa.Table, rules: Rules) -> dict[str, Labels]:

@@ -1,7 +1,8 @@
-"""Reads one review's records without decoding those of all the others."""
+"""Reads one review's or one day's records, at less cost than their whole tables."""
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from index_pipeline.arrays import plain, positions_in, read_parquet
 from index_pipeline.results import RESULT_TABLES
@@ -19,6 +20,16 @@ def of_review(published: Published, table: str, review: str) -> pa.Table:
             rows = read_parquet(part.path, encoded=texts).slice(own[0], own[-1] - own[0] + 1)
             return plain(rows).take(own - own[0])
     return spec.arrow.empty_table()
+
+
+def last_close(published: Published, variant: str) -> pa.Table:
+    """security_id, price and weight, as `Published.holdings` gives them for the last day."""
+    part = max(published.section.tables["holdings"], key=lambda part: part.last)
+    columns = ["date", "security_id", "price", "fx", f"{variant}_shares"]
+    rows = read_parquet(part.path, columns, ["security_id"])
+    rows = plain(rows.filter(pc.equal(rows["date"], published.last_day)))
+    values = pc.multiply(rows[columns[-1]], pc.multiply(rows["price"], rows["fx"]))
+    return rows.append_column("weight", pc.divide(values, pc.sum(values)))
 
 
 def by_security(rows: pa.Table, column: str) -> dict:
