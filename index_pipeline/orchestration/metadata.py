@@ -22,8 +22,7 @@ ROW_COUNT = "dagster/row_count"
 VERSION = "store_version"
 
 _MOST_ROWS = 100
-_PLOT_POINTS = 160
-_COLOURS = {"price": "#4f43dd", "gross": "#1a8754", "net": "#c2610c"}
+_PLOT_POINTS = 285
 
 
 def version_of(section: Section) -> str:
@@ -96,26 +95,23 @@ def _review(rows: pa.Table, columns: list[str]) -> Metadata:
 
 
 def _plot(levels: pa.Table) -> dg.MarkdownMetadataValue:
+    """The oldest variant alone: the others may have other bases, and would flatten the scale."""
+    variant = levels["variant"][0].as_py()
+    levels = levels.filter(pc.field("variant") == variant)
     days, values = levels["date"].to_numpy(), levels["level"].to_numpy()
-    variants = np.array(levels["variant"].to_pylist())
-    x = 60 + 570 * (days - days.min()).astype(int) / max(np.ptp(days).astype(int), 1)
+    x = 60 + 570 * (days - days[0]).astype(int) / max(np.ptp(days).astype(int), 1)
     y = 190 - 160 * (values - values.min()) / (np.ptp(values) or 1)
-    marks = [
-        f'<text x="55" y="34" text-anchor="end">{values.max():.0f}</text>',
-        f'<text x="55" y="194" text-anchor="end">{values.min():.0f}</text>',
-        f'<text x="60" y="212">{days.min()}</text>',
-        f'<text x="630" y="212" text-anchor="end">{days.max()}</text>',
-    ]
-    for place, variant in enumerate(name for name in _COLOURS if name in variants):
-        rows, colour = np.flatnonzero(variants == variant), _COLOURS[variant]
-        rows = rows[np.unique(np.linspace(0, len(rows) - 1, _PLOT_POINTS).round().astype(int))]
-        points = " ".join(f"{x[row]:.0f},{y[row]:.0f}" for row in rows)
-        marks.append(f'<polyline fill="none" stroke="{colour}" points="{points}"/>')
-        marks.append(f'<text x="{60 + 50 * place}" y="16" fill="{colour}">{variant}</text>')
+    rows = np.unique(np.linspace(0, len(days) - 1, _PLOT_POINTS).round().astype(int))
+    points = " ".join(f"{x[row]:.0f},{y[row]:.0f}" for row in rows)
     svg = (
         '<svg xmlns="http://www.w3.org/2000/svg" width="640" height="220" font-size="12" '
-        f'font-family="sans-serif"><rect width="640" height="220" fill="#fff"/>{"".join(marks)}'
-        "</svg>"
+        'font-family="sans-serif"><rect width="640" height="220" fill="#fff"/>'
+        f'<text x="60" y="16">{variant} level</text>'
+        f'<text x="55" y="34" text-anchor="end">{values.max():.1f}</text>'
+        f'<text x="55" y="194" text-anchor="end">{values.min():.1f}</text>'
+        f'<text x="60" y="212">{days[0]}</text>'
+        f'<text x="630" y="212" text-anchor="end">{days[-1]}</text>'
+        f'<polyline fill="none" stroke="#4f43dd" stroke-width="1.5" points="{points}"/></svg>'
     )
     encoded = base64.b64encode(svg.encode()).decode()
     return dg.MetadataValue.md(f"![levels](data:image/svg+xml;base64,{encoded})")

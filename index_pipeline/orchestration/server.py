@@ -28,7 +28,7 @@ def serve(
     """Until Ctrl-C or SIGTERM. `ready` is told the address of the lineage graph."""
     if not data.is_dir():
         raise PipelineError(f"There is no data folder {data}. `index-pipeline init` makes one.")
-    store.head()  # a store that cannot be read is better told here than in the browser
+    head = store.head()  # a store that cannot be read is better told here than in the browser
     _require_free(port)
     home = prepare_home(store)
     environment = os.environ | {
@@ -54,7 +54,7 @@ def serve(
                 while server.poll() is None and not _answers(port):
                     time.sleep(0.3)
                 if server.poll() is None:
-                    ready(f"http://{HOST}:{port}/asset-groups")
+                    ready(_lineage_address(port, head.indices if head else []))
                 server.wait()
             except KeyboardInterrupt:
                 return
@@ -73,6 +73,13 @@ def prepare_home(store: Store) -> Path:
     if not any((home / name).exists() for name in ("dagster.yaml", "dagster.yml")):
         shutil.copyfile(Path(__file__).with_name("dagster.yaml"), home / "dagster.yaml")
     return home
+
+
+def _lineage_address(port: int, published: list[str]) -> str:
+    """With one index opened up; the others have the same shape."""
+    groups = [index.replace("-", "_") for index in published[:1]]
+    query = "".join(f"?expanded=global@global:{group}" for group in groups)
+    return f"http://{HOST}:{port}/asset-groups{query}"
 
 
 def _require_free(port: int) -> None:

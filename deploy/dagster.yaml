@@ -1,0 +1,22 @@
+# Dagster's settings for Celery workers: every process must see the same runs and events.
+storage:
+  postgres:
+    postgres_url:
+      env: DAGSTER_POSTGRES_URL  # postgresql+psycopg2://USER:PASSWORD@HOST/DATABASE
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+freshness:
+  enabled: true
+concurrency:
+  runs:
+    max_concurrent_runs: 5
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 7
+# Ends a run whose own process is gone, which would otherwise keep its place in the queue.
+run_monitoring:
+  enabled: true
+  max_runtime_seconds: 21600

@@ -1,0 +1,134 @@
+"""A data folder with four stocks and the index `trio`, and a store and Dagster instance for it."""
+
+import datetime as dt
+import math
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import dagster as dg
+
+from index_pipeline.market.calendars import Calendars
+from index_pipeline.orchestration.assembly import build_definitions
+from index_pipeline.orchestration.settings import Settings
+from index_pipeline.pipeline import running
+from index_pipeline.store.published import Published
+from index_pipeline.store.store import Store
+
+STOCKS = ("ASH", "BAY", "ELM", "FIR")
+RULEBOOK = """
+name: Trio <b>[x](y)</b>
+currency: USD
+calendar: XNYS
+publish_at: "17:45"
+variants:
+  price: {base_value: 100, base_date: BASE}
+reviews:
+  months: monthly
+  selection: {day: last session, months_before: 1}
+  effective: {day: first session}
+picks:
+  largest: {by: market_cap, count: 3}
+weighting: {by: market_cap}
+"""
+
+
+def sessions(first: str | dt.date, last: str | dt.date) -> list[str]:
+    days = (dt.date.fromisoformat(str(day)) for day in (first, last))
+    return [str(day) for day in Calendars()["XNYS"].between(*days)]
+
+
+class Site:
+    def __init__(self, root: Path, first="2024-01-02", base="2024-03-01", last="2024-04-05"):
+        self.root, self.data, self.store = root, root / "data", Store(root / "store")
+        self.settings = Settings(self.data, self.store.root)
+        self.write(
+            "securities.csv",
+            "security_id,name,exchange,currency\n"
+            + "".join(f"{name},{name},XNYS,USD\n" for name in STOCKS),
+        )
+        self.write(
+            "fundamentals.csv",
+            "date,security_id,shares_outstanding,free_float\n"
+            + "".join(f"{first},{name},1000000,1\n" for name in STOCKS),
+        )
+        self.write("rulebooks/trio.yaml", RULEBOOK.replace("BASE", str(base)))
+        self.drop_prices(first, last)
+
+    def write(self, name: str, text: str) -> None:
+        (self.data / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.data / name).write_text(text)
+
+    def drop_prices(self, first, last, factor: float = 1) -> None:
+        """`factor` multiplies the closes of FIR, the largest member."""
+        rows = []
+        for day in sessions(first, last):
+            for number, name in enumerate(STOCKS):
+                swing = math.sin(dt.date.fromisoformat(day).toordinal() / 5 + number)
+                close = (20 + 10 * number + swing) * (factor if name == "FIR" else 1)
+                rows.append(f"{day},{name},{close:.2f},1000\n")
+        self.write(f"prices/{first}.csv", "date,security_id,close,volume\n" + "".join(rows))
+
+    @cached_property
+    def instance(self) -> dg.DagsterInstance:
+        return dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}})
+
+    @cached_property
+    def defs(self) -> dg.Definitions:
+        return self.load()
+
+    def load(self, **settings) -> dg.Definitions:
+        return build_definitions(replace(self.settings, **settings))
+
+    def materialize(self, first: str, last: str | None = None, selection="trio/levels"):
+        tags = {
+            "dagster/asset_partition_range_start": first,
+            "dagster/asset_partition_range_end": last or first,
+        }
+        return dg.materialize(
+            list(self.defs.assets),
+            selection=selection,
+            tags=tags,
+            instance=self.instance,
+            raise_on_error=False,
+        )
+
+    def launch(self, request: dg.RunRequest, job="trio_job"):
+        return self.defs.resolve_job_def(job).execute_in_process(
+            partition_key=request.partition_key,
+            tags=request.tags,
+            instance=self.instance,
+            raise_on_error=False,
+        )
+
+    def run(self, start=None, end=None, store: Store | None = None) -> None:
+        days = (day and dt.date.fromisoformat(str(day)) for day in (start, end))
+        assert not running.run(self.data, store or self.store, ["trio"], *days).errors
+
+    def levels(self, store: Store | None = None) -> dict[str, float]:
+        published = Published.find((store or self.store).head(), "trio")
+        rows = published.table("levels").to_pylist() if published else []
+        return {str(row["date"]): row["level"] for row in rows}
+
+    def levels_of_run(self, start=None, end=None) -> dict[str, float]:
+        other = Store(self.root / f"other-{start}-{end}")
+        self.run(start, end, other)
+        return self.levels(other)
+
+    def materialized(self, asset="levels") -> list[str]:
+        return sorted(self.instance.get_materialized_partitions(dg.AssetKey(["trio", asset])))
+
+
+def failure(result) -> str:
+    assert not result.success
+    (event,) = result.get_step_failure_events()
+    return event.step_failure_data.error.message
+
+
+def failed_checks(result) -> set[str]:
+    """Without `up_to_date`, which data from the past always fail."""
+    return {
+        f"{check.asset_key.to_user_string()}:{check.check_name}"
+        for check in result.get_asset_check_evaluations()
+        if not check.passed and check.check_name != "up_to_date"
+    }

@@ -1,0 +1,77 @@
+import datetime as dt
+
+import dagster as dg
+
+from index_pipeline.market.models import models
+from index_pipeline.orchestration.assembly import build_definitions
+from index_pipeline.orchestration.settings import Settings
+from index_pipeline.rulebooks.loading import available
+from tests.orchestration.sites import failure
+
+
+def node(defs, key: str):
+    return defs.resolve_asset_graph().get(dg.AssetKey.from_user_string(key))
+
+
+def parents(defs, key: str) -> set[str]:
+    return {parent.to_user_string() for parent in node(defs, key).parent_keys}
+
+
+def test_with_nothing_set_the_built_in_indices_load_and_a_run_says_what_to_set():
+    defs = build_definitions(Settings.from_environment())
+    dg.Definitions.validate_loadable(defs)
+    for index in available():
+        assert parents(defs, f"{index}/files") == {f"{index}/levels"}
+        assert f"{index}/selection" in parents(defs, f"{index}/weights")
+        schedule = defs.resolve_schedule_def(f"{index}_daily")
+        assert schedule.default_status == dg.DefaultScheduleStatus.STOPPED
+    running = [s.name for s in defs.sensors if s.default_status == dg.DefaultSensorStatus.RUNNING]
+    assert running == ["stored_days"]
+
+    assert {key.split("/")[1] for key in parents(defs, "ise_cloud/universe")} >= set(
+        models()["universe"].refs
+    )
+    assert parents(defs, "ise_cloud/share_counts") >= {"staging/stg_fundamentals"}
+    assert parents(defs, "staging/stg_splits") == {"raw/corporate_actions"}
+    schema = node(defs, "ise_cloud/levels").metadata["dagster/column_schema"]
+    assert "divisor" in [column.name for column in schema.columns]
+
+    result = dg.materialize(list(defs.assets), selection="raw/prices", raise_on_error=False)
+    assert "Set INDEX_PIPELINE_" in failure(result)
+
+
+def test_partitions_are_the_calculation_days_up_to_tonight(site):
+    site.write("holidays.csv", "exchange,date,status\nXNYS,2024-03-27,closed\nXNYS,2024-03-30,open")
+    partitions = node(site.defs, "trio/levels").partitions_def
+    keys = partitions.get_partition_keys(dt.datetime(2024, 4, 1, 22, tzinfo=dt.UTC))
+    assert keys[0] == "2024-03-01"
+    # Good Friday was the 29th.
+    assert keys[-5:] == ["2024-03-25", "2024-03-26", "2024-03-28", "2024-03-30", "2024-04-01"]
+    assert not site.defs.resolve_asset_graph().has(dg.AssetKey(["trio", "liquidity"]))
+    assert node(site.defs, "trio/levels").description.startswith(r"Trio \<b\>\[x\](y)")
+
+
+def test_a_broken_rulebook_or_holidays_file_leaves_the_other_indices(site):
+    rules = (site.data / "rulebooks/trio.yaml").read_text()
+    site.write("rulebooks/bad one.yaml", rules)
+    site.write("rulebooks/typo.yaml", rules.replace("weighting", "wieghting"))
+    site.write("rulebooks/my-trio.yaml", rules)
+    site.write("rulebooks/my_trio.yaml", rules)
+    site.write("holidays.csv", "exchange,date,status\nXNYS,someday,closed\n")
+    dg.Definitions.validate_loadable(site.defs)
+    assert node(site.defs, "my-trio/levels").partitions_def.has_partition_key("2024-03-04")
+    assert site.defs.resolve_schedule_def("my_trio_daily").execution_timezone == "America/New_York"
+    keys = site.defs.resolve_asset_graph().asset_keys_for_group("broken_rulebooks")
+    assert len(keys) == 3
+    typo = [key for key in keys if key.path[1].startswith("typo")]
+    result = dg.materialize(list(site.defs.assets), selection=typo, raise_on_error=False)
+    assert "wieghting" in failure(result)
+
+
+def test_a_stored_index_keeps_its_assets_without_a_sound_rulebook_file(site):
+    site.run(start="2024-02-05", end="2024-03-04")
+    site.write("rulebooks/trio.yaml", "name: [")
+    assert node(site.defs, "trio/levels").partitions_def.get_first_partition_key() == "2024-02-05"
+    assert "trio.yaml" in failure(site.materialize("2024-03-05"))
+    (site.data / "rulebooks/trio.yaml").unlink()
+    assert site.materialize("2024-03-05").success
