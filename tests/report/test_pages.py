@@ -52,7 +52,6 @@ def test_holdings_and_their_weights_by_country_and_sector(page, markup):
     ]
 
 
-@pytest.mark.xfail(reason="measures.switches leaves out members whose shares do not change")
 def test_turnover_is_what_the_switch_sells(page):
     sold = (11.5 / 31.5 - 1 / 3) + 10 / 31.5  # A's excess, and all of C
     assert [row[5] for row in page.rows("reviews")] == [f"{sold:.1%}", "–"]
