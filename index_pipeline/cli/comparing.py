@@ -147,8 +147,8 @@ def simulate(
     simulate --data DIR --index ise_cloud --vary picks.saas_only.fill_to=60,70,100
     simulate --data DIR --index ise_cloud --next-review
     """
-    from index_pipeline.pipeline import simulating
     from index_pipeline.pipeline.choosing import choose, rulebooks_of
+    from index_pipeline.publish import simulating
     from index_pipeline.rulebooks.loading import load
     from index_pipeline.store.published import Published
     from index_pipeline.store.store import Store

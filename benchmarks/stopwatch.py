@@ -1,0 +1,51 @@
+"""Times whole processes."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Timing(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def once(command: Sequence[object]) -> Timing:
+    # A fork inherits its parent's peak memory, so a small process in between does the measuring.
+    with tempfile.NamedTemporaryFile("r") as figures:
+        done = subprocess.run(
+            [sys.executable, __file__, figures.name, *map(str, command)],
+            capture_output=True,
+            text=True,
+        )
+        if done.returncode:
+            raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")
+        seconds, megabytes = map(float, figures.read().split())
+    return Timing(seconds, megabytes, done.stdout)
+
+
+def median(
+    command: Sequence[object], repeats: int = 3, before: Callable[[], object] = int
+) -> Timing:
+    """The median time and the highest peak of memory. `before` sets up each repeat."""
+    timings = []
+    for _ in range(repeats):
+        before()
+        timings.append(once(command))
+    seconds = statistics.median(timing.seconds for timing in timings)
+    return Timing(seconds, max(timing.megabytes for timing in timings), timings[-1].output)
+
+
+if __name__ == "__main__":
+    began = time.perf_counter()
+    _, status, usage = os.wait4(os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ), 0)
+    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    Path(sys.argv[1]).write_text(f"{time.perf_counter() - began} {peak}")
+    sys.exit(os.waitstatus_to_exitcode(status))
