@@ -2,6 +2,7 @@
 
 import dagster as dg
 
+import index_pipeline.orchestration.planning  # noqa: F401  (for runs created in this process)
 from index_pipeline.errors import PipelineError
 from index_pipeline.orchestration import alerts, assets, automation, history
 from index_pipeline.orchestration.indices import discover

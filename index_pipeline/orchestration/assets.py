@@ -86,7 +86,10 @@ def index_assets(settings: Settings, index: Index) -> dg.AssetsDefinition:
                     context.log.warning(note)
                 errors = delivery.outcome.errors
                 yield from _delivered(context, settings, index, delivery, days)
-            yield from _selected(context, check_index(settings, index, errors))
+            results = check_index(settings, index, errors)
+            if context.selected_asset_keys and not errors:
+                results = checks.without_blocking(results)  # what is open concerns a later day
+            yield from _selected(context, results)
             _fail_on(errors)
 
     return calculate

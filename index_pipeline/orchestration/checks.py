@@ -135,6 +135,11 @@ def index_results(
     return [*results, fresh]
 
 
+def without_blocking(results: Iterable[dg.AssetCheckResult]) -> list[dg.AssetCheckResult]:
+    warning = dg.AssetCheckSeverity.WARN
+    return [result if result.passed else result._replace(severity=warning) for result in results]
+
+
 def _result(
     key: dg.AssetKey, name: str, findings: Sequence[Finding], blocking: bool
 ) -> dg.AssetCheckResult:

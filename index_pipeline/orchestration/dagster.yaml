@@ -12,3 +12,12 @@ retention:
   sensor:
     purge_after_days:
       skipped: 7
+# Ends a run whose own process is gone, which would otherwise keep its place in the queue.
+run_monitoring:
+  enabled: true
+  start_timeout_seconds: 600
+  max_runtime_seconds: 21600
+# Keeps long backfills small and quick; the module says how.
+instance_class:
+  module: index_pipeline.orchestration.planning
+  class: Instance

@@ -20,6 +20,8 @@ from index_pipeline.store.store import Store
 HOST = "127.0.0.1"
 _MODULE = "index_pipeline.definitions"
 _STOP_SECONDS = 20
+# If this process is killed outright, the guard's input closes, and it takes Dagster down too.
+_GUARD = "import os, sys; sys.stdin.read(); os.killpg(int(sys.argv[1]), 9)"
 
 
 def serve(
@@ -50,6 +52,11 @@ def serve(
             server = subprocess.Popen(
                 command, env=environment, cwd=home, stdout=sys.stderr, start_new_session=True
             )
+            guard = subprocess.Popen(
+                [sys.executable, "-S", "-c", _GUARD, str(server.pid)],
+                stdin=subprocess.PIPE,
+                start_new_session=True,
+            )
             try:
                 while server.poll() is None and not _answers(port):
                     time.sleep(0.3)
@@ -60,6 +67,8 @@ def serve(
                 return
             finally:
                 _stop(server)
+                guard.kill()
+                guard.communicate()
     except Timeout:
         raise PipelineError(
             f"Another `index-pipeline ui` is using {home}. Two would start every run twice."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow.compute as pc
 
-from index_pipeline.errors import DataError, PipelineError, RulebookError
+from index_pipeline.errors import DataError, RulebookError
 from index_pipeline.findings import Finding
 from index_pipeline.orchestration.settings import Settings
 from index_pipeline.pipeline.advancing import Outcome, advance
@@ -14,7 +14,9 @@ from index_pipeline.pipeline.assessing import today_in
 from index_pipeline.pipeline.choosing import Choice, choose
 from index_pipeline.pipeline.loading import Inputs, Progress
 from index_pipeline.pipeline.overseeing import open_findings
+from index_pipeline.pipeline.recording import notices_of
 from index_pipeline.pipeline.running import load
+from index_pipeline.rulebooks.loading import available
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store import warehouse
 from index_pipeline.store.published import Published
@@ -96,11 +98,8 @@ def _advance(
     say: Progress,
 ) -> Outcome:
     store = settings.store
-    choice = next((c for c in choose(settings.data, store.head()) if c.id == index_id), None)
-    if not choice:
-        raise PipelineError(f"{index_id} has no rulebook any more. Reload the definitions.")
-    if not isinstance(choice.rulebook, Rulebook):
-        raise choice.rulebook
+    (choice,) = choose(settings.data, store.head(), [index_id])
+    assert isinstance(choice.rulebook, Rulebook)  # for a named index, `choose` raises instead
     if days[0] > today_in(choice.rulebook):
         why = f"{days[0]} is in the future, so it cannot be calculated"
         raise DataError([_refusal(index_id, why)])
@@ -108,10 +107,14 @@ def _advance(
         why = f"{days[-1]} is before its first day, {before.first_day}"
         raise DataError([_refusal(index_id, f"{why}; an earlier start needs a new store")])
 
-    choice = replace(choice, optional=choice.optional and automatic)
+    built_in = available(settings.data).get(index_id) == available().get(index_id)
+    choice = replace(choice, optional=automatic and built_in and not before)
     inputs, warnings = load(settings.data, store, [choice], say)
     for warning in warnings[:20]:
         say(str(warning))
+    stopped = any(notice.severity == "error" for notice in notices_of(store.head(), index_id))
+    if stopped and before and days[-1] <= before.last_day:
+        return Outcome(index_id)  # advancing to an old day would forget what stops the next one
     start = None if before or automatic else _start(choice, inputs, days[0])
     return advance(store, inputs, choice, start, days[-1])
 

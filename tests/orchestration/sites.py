@@ -132,3 +132,10 @@ def failed_checks(result) -> set[str]:
         for check in result.get_asset_check_evaluations()
         if not check.passed and check.check_name != "up_to_date"
     }
+
+
+def plans_per_day(instance, run_id: str) -> bool:
+    """Whether Dagster planned the run's checks once for each partition; see planning.py."""
+    planned = instance.all_logs(run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED)
+    assert planned
+    return any(entry.dagster_event.event_specific_data.partitions_subset for entry in planned)

@@ -8,7 +8,7 @@ from index_pipeline.orchestration.settings import Settings
 from index_pipeline.pipeline import running
 from index_pipeline.store.published import Published
 from index_pipeline.store.store import Store
-from tests.orchestration.sites import failed_checks, failure, sessions
+from tests.orchestration.sites import failed_checks, failure, plans_per_day, sessions
 
 
 def latest(site, *key: str) -> dict:
@@ -24,6 +24,8 @@ def test_a_range_with_its_upstream_equals_run(site):
     days = ["2024-03-27", "2024-03-28", "2024-04-01", "2024-04-02"]
     assert site.materialized() == site.materialized("files") == list(levels) == days
     assert sorted(path.name for path in (site.store.root / "files/trio").glob("2*")) == days
+
+    assert not plans_per_day(site.instance, result.run_id)
 
     prices = 4 * len(sessions("2024-01-02", "2024-04-05"))
     assert latest(site, "raw", "prices")["dagster/row_count"] == prices
@@ -73,6 +75,8 @@ def test_a_late_day_fails_and_only_the_days_before_it_are_reported(site):
     assert "the prices end on 2024-04-05" in failure(result)
     assert failed_checks(result) == {"trio/levels:members_priced"}
     assert site.materialized() == list(site.levels()) == ["2024-04-04", "2024-04-05"]
+    again = site.materialize("2024-04-04")
+    assert again.success and failed_checks(again) == {"trio/levels:members_priced"}
     site.drop_prices("2024-04-08", "2024-04-09")
     assert not failed_checks(site.materialize("2024-04-09"))
     assert site.materialized()[-1] == "2024-04-09"

@@ -1,7 +1,4 @@
 import datetime as dt
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from zoneinfo import ZoneInfo
 
 import dagster as dg
@@ -44,6 +41,9 @@ def test_the_schedule_runs_on_calculation_days_from_the_base_date(site):
     assert not schedule_tick(site, "2024-03-29")
     site.write("holidays.csv", "exchange,date,status\nXNYS,2024-04-02,closed\n")
     assert not schedule_tick(site, "2024-04-02")  # announced after the definitions were loaded
+
+    skipped = site.launch(*schedule_tick(site, "2024-03-06", "ise_cloud_daily"), "ise_cloud_job")
+    assert skipped.success and site.store.latest().indices == []
 
     (request,) = schedule_tick(site, "2024-03-06")
     assert site.launch(request).success
@@ -111,21 +111,6 @@ def test_stored_days_are_reported_in_batches_with_the_newest_levels_first(tmp_pa
     assert stale.status.value == "FAILED"
     tick()
     assert tick.skipped == "Nothing has changed."
-
-
-@pytest.fixture
-def webhook():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204 if self.path == "/hook" else 404)
-            self.end_headers()
-
-    received = []
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}", received
-        server.shutdown()
 
 
 def test_a_failed_run_is_posted_to_the_webhook(site, webhook):

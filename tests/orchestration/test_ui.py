@@ -17,7 +17,7 @@ from index_pipeline.cli import main
 from index_pipeline.orchestration.indices import discover
 from index_pipeline.orchestration.server import prepare_home
 from tests.orchestration.processes import free_port, listens, started, wait_for
-from tests.orchestration.sites import Site, sessions
+from tests.orchestration.sites import Site, plans_per_day, sessions
 
 CHAIN = ("share_counts", "market_caps", "universe", "selection", "weights", "levels", "files")
 CHROMIUM_FLAGS = [
@@ -110,14 +110,30 @@ def left_edges(address: str, names: list[str]) -> list[float]:
 
 
 @pytest.mark.browser
-def test_a_backfill_then_the_sensor_and_the_lineage_page_in_a_moved_store(tmp_path):
+def test_a_second_ui_is_refused_and_a_killed_one_leaves_no_process(site):
+    command = [sys.executable, "-m", "index_pipeline", "ui"]
+    command += ["--data", site.data, "--store", site.store.root, "--port"]
+    with started([*command, str(free_port())], site.root / "ui.log") as server:
+        wait_for(lambda: len(processes_using(site.store.root)) > 1, "Dagster's processes")
+        with started([*command, str(free_port())], site.root / "second.log") as second:
+            assert second.wait(60) == 1
+        assert "Another `index-pipeline ui`" in (site.root / "second.log").read_text()
+        server.kill()
+        wait_for(lambda: not processes_using(site.store.root), "their end", 30)
+
+
+@pytest.mark.browser
+def test_a_backfill_then_the_sensor_and_the_lineage_page_in_a_moved_store(
+    tmp_path, webhook, monkeypatch
+):
     assert shutil.which("chromium"), "Chromium is not on PATH."
     today = dt.date.today()
     days = sessions(today - dt.timedelta(days=170), today - dt.timedelta(days=8))
     site = Site(tmp_path, first=days[0], base=days[50], last=days[-1])
     history = days[52:]  # over weekends, and at any time of the year over a holiday
     with ui(site) as (port, _):
-        assert len(backfill(site, port, history)) == 1
+        (run,) = backfill(site, port, history)
+        assert not plans_per_day(site.instance, run.run_id)
         assert site.materialized() == site.materialized("files") == history
         assert site.levels() == site.levels_of_run(history[0])
 
@@ -125,6 +141,7 @@ def test_a_backfill_then_the_sensor_and_the_lineage_page_in_a_moved_store(tmp_pa
     site.store.root = tmp_path / "moved"
     trio = next(index for index in discover(site.settings)[0] if index.id == "trio")
     due = str(trio.due_day(dt.datetime.now(dt.UTC) - dt.timedelta(minutes=3)))
+    monkeypatch.setenv("INDEX_PIPELINE_WEBHOOK", f"{webhook[0]}/hook")
     with ui(site, "--automate") as (_, address):
         assert site.materialized() == history
         late = dg.RunsFilter(job_name="trio_job", statuses=[dg.DagsterRunStatus.FAILURE])
@@ -133,6 +150,8 @@ def test_a_backfill_then_the_sensor_and_the_lineage_page_in_a_moved_store(tmp_pa
         wait_for(lambda: due in site.materialized("files"), "the sensor's run")
         assert site.levels() == site.levels_of_run(history[0], max(site.levels()))
         wait_for(lambda: site.materialized() == list(site.levels()), "the days caught up")
+        (message,) = wait_for(lambda: webhook[1], "the webhook's message")
+        assert message["error"].startswith("error prices_missing")
 
         edges = left_edges(address, ["raw", "staging", *CHAIN])
         assert all(left < right for left, right in pairwise(edges))
