@@ -1,20 +1,20 @@
 -- Average daily traded value, and the share of sessions traded, over (date - months, date].
--- Grain: review, date, security_id, months.
+-- Grain: review day, security, months.
 with windows as (
-    select review, date, months, (date - to_months(months))::date as day_before
+    select day_key, date, months, (date - to_months(months))::date as day_before
     from {{ source('review_days') }}, unnest({{ months }}::integer[]) as lengths (months)
 ),
 
 window_days as (
-    select review, date, months,
+    select day_key, months,
         unnest(generate_series(day_before + 1, date, interval 1 day))::date as day
     from windows
 ),
 
 trades as (
-    select prices.date as day, prices.security_id,
-        -- A sum of decimals is exact, so it does not depend on how threads share the rows.
-        ({{ rounded('prices.close') }} * prices.volume * rates.rate)::decimal(38, 4) as value_traded,
+    select prices.date as day, master.security_key,
+        -- A sum of integers is exact, so it does not depend on how threads share the rows.
+        ({{ rounded('prices.close') }} * prices.volume * rates.rate * 1e4)::hugeint as value_traded,
         prices.volume > 0 and sessions.is_session is true as traded
     from {{ ref('stg_prices') }} as prices
     join {{ ref('stg_securities') }} as master
@@ -27,8 +27,8 @@ trades as (
 ),
 
 totals as (
-    select review, date, months, security_id,
-        sum(value_traded)::double as value_traded,
+    select day_key, months, security_key,
+        sum(value_traded)::double / 1e4 as value_traded,
         count(*) filter (traded) as sessions_traded
     from trades
     join window_days using (day)
@@ -45,16 +45,15 @@ sessions_so_far as (
 ),
 
 spans as (
-    select review, date, months, security_id, exchange, day_before,
+    select day_key, date, months, security_key, exchange, day_before,
         {{ 'greatest(day_before, listing_date - 1)' if liquidity.from_listing_date else 'day_before' }}
             as counted_after
-    from windows
-    join {{ ref('stg_securities') }}
-        on date >= greatest(valid_from, listing_date) and date < valid_until
+    from {{ ref('stg_securities') }}
+    join windows on date >= greatest(valid_from, listing_date) and date < valid_until
 ),
 
 denominators as (
-    select spans.review, spans.date, spans.months, spans.security_id,
+    select spans.day_key, spans.months, spans.security_key,
         (at_end.counted - at_listing.counted)::bigint as sessions,
         at_end.every - at_start.every as all_sessions
     from spans
@@ -67,13 +66,12 @@ denominators as (
 )
 
 select
-    review,
-    date,
-    security_id,
+    day_key,
+    security_key,
     months::bigint as months,
     coalesce(value_traded, 0) as value_traded,
     sessions,
     coalesce(value_traded, 0) / nullif(sessions, 0) as adtv,
     coalesce(sessions_traded, 0) / nullif(all_sessions, 0) as days_traded
 from denominators
-left join totals using (review, date, months, security_id)
+left join totals using (day_key, months, security_key)

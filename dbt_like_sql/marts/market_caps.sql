@@ -1,26 +1,24 @@
 -- Price and market cap of every listed security, in the index currency.
--- Grain: review, date, security_id.
+-- Grain: review day, security.
 with listed as (
-    select quotes.review, quotes.date, quotes.security_id, quotes.local_price, quotes.fx,
+    select quotes.day_key, quotes.security_key, quotes.local_price, quotes.fx,
         quotes.price_date, quotes.exited, shares.shares_outstanding, shares.free_float,
         master.issuer_id, master.security_type,
         shares.shares_outstanding * quotes.local_price * quotes.fx as market_cap
     from {{ source('quotes') }} as quotes
     join {{ ref('stg_securities') }} as master
-        on master.security_id = quotes.security_id
+        on master.security_key = quotes.security_key
         and quotes.date >= greatest(master.valid_from, master.listing_date)
         and quotes.date < master.valid_until
     left join {{ ref('share_counts') }} as shares
-        on shares.review = quotes.review
-        and shares.date = quotes.date
-        and shares.security_id = quotes.security_id
+        on shares.day_key = quotes.day_key and shares.security_key = quotes.security_key
 )
 {%- if 'company_market_cap' in columns %},
 
 companies as (
-    select review, date, issuer_id,
+    select day_key, issuer_id,
         -- Blank, not short, if one of the classes has no FX rate.
-        case when count(fx) = count(*) then sum(market_cap order by security_id) end as market_cap
+        case when count(fx) = count(*) then sum(market_cap order by security_key) end as market_cap
     from listed
     where security_type in ('common', 'ordinary')
         and not exited
@@ -31,9 +29,8 @@ companies as (
 {%- endif %}
 
 select
-    review,
-    date,
-    security_id,
+    day_key,
+    security_key,
     price_date,
     local_price,
     fx,
@@ -46,7 +43,7 @@ select
 {%- if 'company_market_cap' in columns %},
     companies.market_cap as company_market_cap
 from listed
-left join companies using (review, date, issuer_id)
+left join companies using (day_key, issuer_id)
 {%- else %}
 from listed
 {%- endif %}

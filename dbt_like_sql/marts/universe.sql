@@ -1,9 +1,8 @@
 -- All that a review reads: market data as of `date`, classifications as of `classified_on`.
--- Grain: review, date, security_id. The further columns are those that the rulebook names.
+-- Grain: review day, security. The further columns are those that the rulebook names.
 select
-    caps.review,
-    caps.date,
-    caps.security_id,
+    caps.day_key,
+    caps.security_key,
     days.classified_on,
     caps.price_date,
     caps.local_price,
@@ -23,29 +22,28 @@ select
     {{ table }}.{{ column | name }}
     {%- endfor %}{% endfor %}
 from {{ ref('market_caps') }} as caps
-join {{ source('review_days') }} as days on days.review = caps.review and days.date = caps.date
+join {{ source('review_days') }} as days on days.day_key = caps.day_key
 {%- for length in months %}
 left join {{ ref('liquidity') }} as liquidity_{{ length }}
-    on liquidity_{{ length }}.review = caps.review
-    and liquidity_{{ length }}.date = caps.date
-    and liquidity_{{ length }}.security_id = caps.security_id
+    on liquidity_{{ length }}.day_key = caps.day_key
+    and liquidity_{{ length }}.security_key = caps.security_key
     and liquidity_{{ length }}.months = {{ length }}
 {%- endfor %}
-{%- if wanted.securities %}
+{%- if wanted.securities or wanted.prices %}
 left join {{ ref('stg_securities') }} as securities
-    on securities.security_id = caps.security_id
-    and caps.date >= securities.valid_from and caps.date < securities.valid_until
+    on securities.security_key = caps.security_key
+    and days.date >= securities.valid_from and days.date < securities.valid_until
 {%- endif %}
 {%- if wanted.classifications %}
 asof left join {{ ref('stg_classifications') }} as classifications
-    on classifications.security_id = caps.security_id
+    on classifications.security_key = caps.security_key
     and days.classified_on >= classifications.valid_from
 {%- endif %}
 {%- if wanted.fundamentals %}
 asof left join {{ ref('stg_fundamentals') }} as fundamentals
-    on fundamentals.security_id = caps.security_id and caps.date >= fundamentals.valid_from
+    on fundamentals.security_key = caps.security_key and days.date >= fundamentals.valid_from
 {%- endif %}
 {%- if wanted.prices %}
 left join {{ ref('stg_prices') }} as prices
-    on prices.security_id = caps.security_id and prices.date = caps.price_date
+    on prices.security_id = securities.security_id and prices.date = caps.price_date
 {%- endif %}

@@ -1,9 +1,9 @@
 -- Reported share counts and free float, with the days on which each row is the latest.
--- Grain: security_id, valid_from.
+-- Grain: security_key, valid_from.
 select
-    security_id,
+    security_key,
     date as valid_from,
-    lead(date, 1, date '9999-12-31') over (partition by security_id order by date) as valid_until,
+    lead(date, 1, date '9999-12-31') over (partition by security_key order by date) as valid_until,
     shares_outstanding,
     coalesce(shares_known_on, date) as shares_known_on,
     free_float
@@ -11,3 +11,4 @@ select
     {{ column | name }}
     {%- endfor %}
 from {{ source('fundamentals') }}
+where security_key is not null

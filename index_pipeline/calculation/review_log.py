@@ -1,7 +1,6 @@
 """The record of reviews: what each step saw and decided, as tables."""
 
 import datetime as dt
-import json
 from collections import defaultdict
 
 import numpy as np
@@ -10,7 +9,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.arrays import labels, repeated
 from index_pipeline.calculation.ledger import Cause
-from index_pipeline.calculation.state import Review, to_json
+from index_pipeline.calculation.state import Review, outcome_of
 from index_pipeline.market.universe import ReviewDay, Universe
 from index_pipeline.results import FROZEN_CHANGES, REVIEWS
 from index_pipeline.review.selection import OUTCOMES, Record, Selection
@@ -58,9 +57,8 @@ class ReviewLog:
 
 def _row(review: Review) -> tuple[object, ...]:
     dates = review.dates
-    outcome = json.dumps(to_json(review) | {"frozen": None}, separators=(",", ":"))
     days = dates.selection_date, dates.fixing_date, dates.effective_date
-    return dates.review, review.kind, *days, outcome
+    return dates.review, review.kind, *days, outcome_of(review)
 
 
 def _text(value: str | None, count: int) -> pa.Array:

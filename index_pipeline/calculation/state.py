@@ -46,8 +46,13 @@ class State:
 _adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
-def to_json(value: State | Review) -> dict[str, Any]:
-    return _adapter(type(value)).dump_python(value, mode="json")
+def to_json(state: State) -> dict[str, Any]:
+    return _adapter(State).dump_python(state, mode="json")
+
+
+def outcome_of(review: Review) -> str:
+    """What a restatement needs to let the review stand."""
+    return _adapter(Review).dump_json(review, exclude={"frozen"}).decode()
 
 
 def state_from(document: dict[str, Any]) -> State:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pandera.errors import SchemaErrors
 
 from index_pipeline.ingest.cells import NULL_MARKERS, as_text, bytes_of, is_text
 from index_pipeline.ingest.faults import FaultLog, RowFault, mask, shown
@@ -23,6 +22,8 @@ _NEEDS = {
 
 def schema_faults(table: Table, columns: Columns, unread: dict[str, np.ndarray]) -> list[RowFault]:
     """Pandera's failures. `unread` marks the cells that are null for a fault already found."""
+    from pandera.errors import SchemaErrors  # slow to import, and most commands read no file
+
     declared = pa.table({name: columns[name] for name in table.by_name if name in columns})
     frame = declared.to_pandas(date_as_object=False, split_blocks=True, use_threads=False)
     try:

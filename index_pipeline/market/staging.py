@@ -36,7 +36,9 @@ def stage(
         table: [n for n in names if n not in _ALWAYS_STAGED] for table, names in wanted.items()
     }
 
-    connection = connect()
+    # Arrow sources have no statistics, and a guessed join order can be a thousand times slower.
+    # The models are written with the larger side of each join on the left.
+    connection = connect(disabled_optimizers="join_order,build_side_probe_side")
     for table in ("securities", "fundamentals", "classifications", "corporate_actions"):
         rows = market.table(table)
         for name in extra.get(table, ()):
@@ -44,7 +46,9 @@ def stage(
             rows = rows.set_column(at, name, typed(rows, name, columns[name]))
         if table == "fundamentals" and "shares_known_on" not in rows.column_names:
             rows = rows.append_column("shares_known_on", pa.nulls(len(rows), pa.date32()))
-        connection.register(f"source_{table}", rows)
+        codes = market.codes_of(rows)
+        keys = pa.array(codes, mask=codes < 0)  # the models join on integers, which is quicker
+        connection.register(f"source_{table}", rows.append_column("security_key", keys))
 
     first = dt.date.min if extra["prices"] else first  # a last close may be from any day
     files = [file for file in market.files["prices"] if file.last >= first and file.first <= last]

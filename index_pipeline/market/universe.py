@@ -2,13 +2,14 @@
 
 import datetime as dt
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import duckdb
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.arrays import as_days, day_numbers, positions_in
+from index_pipeline.arrays import as_days, labels
 from index_pipeline.days import add_months
 from index_pipeline.errors import PipelineError
 from index_pipeline.market.closes import NEVER
@@ -67,7 +68,8 @@ class Universe:
                     except (duckdb.ConversionException, duckdb.OutOfRangeException) as error:
                         raise PipelineError(f"The {name} model cannot be built: {error}") from error
                     connection.register(name, built[name])
-        self._split(built, days)
+        for name, rows in built.items():
+            self._split(name, rows, days)
 
     def _rounded(self, expression: str) -> str:
         decimals = self.quotes.price_decimals
@@ -81,12 +83,11 @@ class Universe:
         exited = np.zeros(prices.shape, bool)
         for row, day in enumerate(days):
             exited[row, list(self.quotes.exited(day.date))] = True
-        reviews = pa.array([day.review for day in days])
         return pa.table(
             {
-                "review": reviews.take(np.arange(len(days)).repeat(len(ids))),
-                "date": dates.repeat(len(ids)),
-                "security_id": pa.concat_arrays([ids] * len(days)),
+                "day_key": np.arange(len(days), dtype=np.int32).repeat(len(ids)),
+                "security_key": np.tile(codes.astype(np.int32), len(days)),
+                "date": pa.array(dates.astype(np.int32).repeat(len(ids)), pa.date32()),
                 "price_date": pa.array(price_dates, mask=price_dates == NEVER),
                 "local_price": pa.array(prices.ravel(), from_pandas=True),
                 "fx": pa.array(fx.ravel(), from_pandas=True),
@@ -114,28 +115,30 @@ class Universe:
             tables.append(pa.table({"exchange": pa.repeat(exchange, len(days)), **columns}))
         return pa.concat_tables(tables)
 
-    def _split(self, built: dict[str, pa.Table], days: list[ReviewDay]) -> None:
+    def _split(self, name: str, rows: pa.Table, days: list[ReviewDay]) -> None:
+        """Sorts a mart's rows out by day, with review, date and id in place of the keys."""
         ids = self.quotes.securities.ids
-        reviews = sorted({day.review for day in days})
-
-        def key(date: np.ndarray | int, review: np.ndarray | int) -> np.ndarray:
-            return (np.asarray(date, np.int64) * len(reviews) + review) * len(ids)
-
-        for name, rows in built.items():
-            codes = positions_in(rows["security_id"], ids)
-            keys = key(day_numbers(rows["date"]), positions_in(rows["review"], pa.array(reviews)))
-            order = np.flatnonzero(codes >= 0)
-            if "months" in rows.column_names:
-                order = order[rows["months"].to_numpy()[order].argsort(kind="stable")]
-            order = order[(keys + codes)[order].argsort(kind="stable")]
-            rows, keys, codes = rows.take(order), keys[order], codes[order]
-            for day in days:
-                own = key(np.datetime64(day.date).astype(int), reviews.index(day.review))
-                start, end = keys.searchsorted([own, own + 1])
-                self._marts.setdefault(day, {})[name] = rows.slice(start, end - start)
-                if name == "universe":
-                    self._codes[day] = codes[start:end]
+        day_keys, codes = rows["day_key"].to_numpy(), rows["security_key"].to_numpy()
+        keys = day_keys.astype(np.int64) * len(ids) + codes
+        if "months" in rows.column_names:
+            keys = keys * 100 + rows["months"].to_numpy()
+        rows = rows.drop_columns(["day_key", "security_key"])
+        if (np.diff(keys) < 0).any():
+            order = keys.argsort()
+            rows, day_keys, codes = rows.take(order), day_keys[order], codes[order]
+        grain = {
+            "review": labels([day.review for day in days], day_keys),
+            "date": pa.array([day.date for day in days]).take(day_keys),
+            "security_id": ids.take(codes),
+        }
+        rows = pa.table(grain | dict(zip(rows.column_names, rows.columns, strict=True)))
+        edges = day_keys.searchsorted(np.arange(len(days) + 1)).tolist()
+        for day, (start, end) in zip(days, pairwise(edges), strict=True):
+            self._marts.setdefault(day, {})[name] = rows.slice(start, end - start)
+            if name == "universe":
+                self._codes[day] = codes[start:end].astype(int)
 
 
 def _review_days(days: list[ReviewDay]) -> pa.Table:
-    return pa.Table.from_pylist([day._asdict() for day in days])
+    rows = pa.Table.from_pylist([day._asdict() for day in days])
+    return rows.append_column("day_key", [np.arange(len(days), dtype=np.int32)])

@@ -173,7 +173,17 @@ class Rules(Section):
     @classmethod
     def _names_are_free(cls, columns: dict[str, Any]) -> dict[str, Any]:
         taken = {*INPUT_COLUMNS, *MEASURES, "incumbent", "equal", "date", "close", "volume"}
-        taken |= {"classified_on", "local_price", "price_date", "fx", "exited", "code", "review"}
+        taken |= {
+            "day_key",
+            "security_key",
+            "classified_on",
+            "local_price",
+            "price_date",
+            "fx",
+            "exited",
+            "code",
+            "review",
+        }
         taken |= {"valid_from", "valid_until", "trades_from", "shares_known_on", *PROVENANCE.names}
         for name in columns:
             if not re.fullmatch(r"[a-z_][a-z0-9_]*", name):
