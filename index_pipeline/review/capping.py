@@ -8,6 +8,7 @@ import numpy as np
 
 TOLERANCE = 1e-12
 _MOST_ROUNDS = 5000
+_NO_FIT = "the group limits and the caps cannot all be met"
 
 
 class Infeasible(Exception):
@@ -100,11 +101,13 @@ def _share_across_limits(
             unheld = scaled[group] / factors[number]
             passes = np.clip(unheld, floor[group], cap[group]).sum() > limit.total
             fitted = multiplier(unheld, floor[group], cap[group], limit.total) if passes else 1.0
+            if 0 < fitted < 1e-30:  # the factors only keep shrinking if nothing fits
+                raise Infeasible(_NO_FIT)
             factors[number] = max(fitted, 1e-30)
             scaled[group] = unheld * factors[number]
         if not 1e-100 < scaled.max() < 1e100:
             break
-    raise Infeasible("the group limits and the caps cannot all be met")
+    raise Infeasible(_NO_FIT)
 
 
 def relaxation(cap: np.ndarray, limits: Sequence[Limit], total: float) -> float:

@@ -47,6 +47,7 @@ def test_screens(market: Market) -> None:
         "IPO": {"listing_date": "2024-01-18"},  # 55 of 62
         "INDUSTRY": {"factset_industry": "Restaurants"},
         "SHARE": {"cloud_revenue_share": 0.49},
+        "IN_BY_COMMITTEE": {"cloud_revenue_share": 0.49, "country_listing": "IN"},
         "IN_PUBLIC": PUBLIC,
         "PUBLIC_REVENUE": PUBLIC | {"public_cloud_revenue_usd": 499e6},
         "PUBLIC_INDUSTRY": PUBLIC | {"factset_industry": "Restaurants"},
@@ -54,6 +55,7 @@ def test_screens(market: Market) -> None:
     }
     for name, columns in cases.items():
         market.stock(name, **CLOUD | columns)
+    market.decide("IN_BY_COMMITTEE", "2024-04-05", "include")
     market.halt("IN_HALTED", "2024-03-01", "2024-03-18")  # 113 of 125 is 90.4%
     market.halt("HALTED", "2024-03-01", "2024-03-19")
     market.price("NO_VOLUME", "2024-03-01", volume=0)

@@ -33,6 +33,7 @@ def test_screens_and_company_size(market: Market) -> None:
         "IN_SIZE": {"shares": 1e6, "volume": 1000},
         "SIZE": {"shares": 1e6 - 1},
         "TRADED": {"volume": 999},
+        "IN_BY_COMMITTEE": {"shares": 1e5, "country": "AR"},
         "IN_CLASS": {"issuer_id": "A", "shares": 0.6e6},
         "CLASS": {"issuer_id": "A", "shares": 0.5e6, "volume": 1e5, "security_type": "ordinary"},
         "GONE_CLASS": {"issuer_id": "A"},
@@ -43,6 +44,8 @@ def test_screens_and_company_size(market: Market) -> None:
         market.stock(name, yieldco=1, **columns)
     market.action("GONE_CLASS", "2024-01-02", "delisting")
     market.stock("NO_YIELDCO")
+    for name in ("IN_BY_COMMITTEE", "NO_YIELDCO"):  # being a yieldco is a class, not a threshold
+        market.decide(name, SELECTION, "include")
     result = market.run(INDEX)
 
     assert result.picks() == {name for name in cases if name.startswith("IN_")}
@@ -99,6 +102,7 @@ def test_a_top_up_weights_afresh_at_the_previous_close(market: Market) -> None:
     market.report("Y07", "2024-03-21", 200e6)  # not known at the previous close
     market.classify("Y06", "2024-03-01", partnership=1, yieldco=0)  # after the selection
     market.price("NEXT", "2024-03-21", 110)
+    market.run(INDEX, end="2024-03-20")  # the vacancy is handed from one run to the next
     result = market.run(INDEX)
 
     unit = (0.55 - 0.0475) / (13 + 0.2)

@@ -106,6 +106,7 @@ def test_it_waits_for_leavers_and_picks_but_not_for_others(market: Market) -> No
     market.holiday("XLON", "2024-04-19", "early_close")
     market.holiday("XETR", "2024-04-22")
     market.holiday("XNAS", "2024-04-23")
+    market.run(INDEX, end="2024-04-19")  # the wait goes on from one run to the next
     result = market.run(INDEX)
 
     assert result.dates[1] == ("scheduled", "2024-04-12", "2024-04-12", "2024-04-23")
