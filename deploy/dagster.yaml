@@ -19,7 +19,7 @@ retention:
 # Ends a run whose own process is gone, which would otherwise keep its place in the queue.
 run_monitoring:
   enabled: true
-  start_timeout_seconds: 600
+  start_timeout_seconds: 7200  # planning a backfill of decades takes many minutes
   max_runtime_seconds: 21600
 # Keeps long backfills small and quick; the module says how.
 instance_class:

@@ -93,8 +93,10 @@ class Site:
             raise_on_error=False,
         )
 
-    def launch(self, request: dg.RunRequest, job="trio_job"):
-        return self.defs.resolve_job_def(job).execute_in_process(
+    def launch(self, request: dg.RunRequest, index="trio", whole=False):
+        """Only the levels, which is quicker, unless the `whole` job is asked for."""
+        return self.defs.resolve_job_def(f"{index}_job").execute_in_process(
+            asset_selection=None if whole else [dg.AssetKey([index, "levels"])],
             partition_key=request.partition_key,
             tags=request.tags,
             instance=self.instance,

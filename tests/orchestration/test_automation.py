@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pytest
 
-from index_pipeline.orchestration import automation, history
+from index_pipeline.orchestration import alerts, automation, history
 from index_pipeline.orchestration.indices import discover
 from index_pipeline.pipeline.overseeing import accept
 from tests.orchestration.sites import Site, failure, sessions
@@ -35,18 +35,19 @@ class Ticks:
 
 
 def test_the_schedule_runs_on_calculation_days_from_the_base_date(site):
-    schedule = site.load(automate=True).resolve_schedule_def("trio_daily")
+    site.defs = site.load(automate=True)
+    schedule = site.defs.resolve_schedule_def("trio_daily")
     assert schedule.cron_schedule == "45 17 * * 1,2,3,4,5"
     assert schedule.default_status == dg.DefaultScheduleStatus.RUNNING
     assert not schedule_tick(site, "2024-03-29")
     site.write("holidays.csv", "exchange,date,status\nXNYS,2024-04-02,closed\n")
     assert not schedule_tick(site, "2024-04-02")  # announced after the definitions were loaded
 
-    skipped = site.launch(*schedule_tick(site, "2024-03-06", "ise_cloud_daily"), "ise_cloud_job")
+    skipped = site.launch(*schedule_tick(site, "2024-03-06", "ise_cloud_daily"), "ise_cloud")
     assert skipped.success and site.store.latest().indices == []
 
     (request,) = schedule_tick(site, "2024-03-06")
-    assert site.launch(request).success
+    assert site.launch(request, whole=True).success
     assert site.levels() == site.levels_of_run(end="2024-03-06")
     assert site.materialized() == ["2024-03-06"]
     assert not schedule_tick(site, "2024-03-06", "ise_cloud_daily")  # the data do not suit it
@@ -115,12 +116,12 @@ def test_stored_days_are_reported_in_batches_with_the_newest_levels_first(tmp_pa
 
 def test_a_failed_run_is_posted_to_the_webhook(site, webhook):
     address, received = webhook
-    result = site.launch(*schedule_tick(site, "2024-04-08"))
+    result = site.materialize("2024-04-08")
     context = dg.build_run_status_sensor_context(
         "failed_runs", result.get_run_failure_event(), site.instance, result.dagster_run
     ).for_run_failure()
-    site.load(webhook=f"{address}/hook").resolve_sensor_def("failed_runs")(context)
-    assert (received[0]["job"], received[0]["date"]) == ("trio_job", "2024-04-08")
+    alerts.failure_sensor(f"{address}/hook")(context)
+    assert (received[0]["job"], received[0]["date"]) == (result.job_def.name, "2024-04-08")
     assert received[0]["error"].startswith("error prices_missing")
     with pytest.raises(dg.Failure, match=r"did not take the message: Not Found$"):
-        site.load(webhook=f"{address}/secret").resolve_sensor_def("failed_runs")(context)
+        alerts.failure_sensor(f"{address}/secret")(context)
