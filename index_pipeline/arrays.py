@@ -17,7 +17,7 @@ ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
 
 def to_numpy(column: ArrowColumn) -> np.ndarray:
     """Blanks become NaN, NaT, False or None."""
-    if pa.types.is_boolean(column.type):
+    if column.null_count and pa.types.is_boolean(column.type):
         column = column.fill_null(False)
     return column.to_numpy(zero_copy_only=False)
 
@@ -61,10 +61,16 @@ def concat(tables: Sequence[pa.Table]) -> pa.Table:
     return pa.concat_tables([unified(table) for table in tables], promote_options="default")
 
 
+def encoded(values: pa.Array, places: np.ndarray) -> pa.Array:
+    """`values[places]`, without making a string for each row. `values` are distinct."""
+    return pa.DictionaryArray.from_arrays(places.astype(np.int32, copy=False), values, safe=False)
+
+
 def labels(values: Sequence[str | None], places: np.ndarray) -> pa.Array:
-    """`values[places]`, without making a string for each row."""
-    encoded = pa.array(values, pa.string()).dictionary_encode()
-    return pa.DictionaryArray.from_arrays(encoded.indices.take(places), encoded.dictionary)
+    """The same, for values that may repeat or be blank."""
+    distinct = pa.array(values, pa.string()).dictionary_encode()
+    indices = distinct.indices.take(places)
+    return pa.DictionaryArray.from_arrays(indices, distinct.dictionary, safe=False)
 
 
 def repeated(values: Sequence[str | None], counts: Sequence[int] | np.ndarray) -> pa.Array:

@@ -14,6 +14,8 @@ from index_pipeline.market.quotes import Quotes
 
 # Far above rounding noise, and far below anything that a published level shows.
 _LARGEST_JUMP = 1e-10
+# A swap of equal values differs by this much in floating point, and is no change of the divisor.
+_NOISE = 1e-15
 
 
 class Basket:
@@ -67,7 +69,8 @@ class Basket:
         if not after.all():
             message = f"the index has no member of any value left after this {cause.name}"
             raise self._error("no_members", message, "Check the exits and decisions.", cause.code)
-        divisors = self.divisors * (after / before)
+        ratio = after / before
+        divisors = self.divisors * np.where(np.abs(ratio - 1) < _NOISE, 1, ratio)
         self._ledger.divisor_changed(cause, DivisorChange(self.divisors, divisors, before, after))
         self.divisors = divisors
 

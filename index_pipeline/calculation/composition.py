@@ -131,7 +131,7 @@ class Composer:
         dates, picks = review.dates, dict(sorted(picks.items()))
         rules = self._rulebook.on(review.classified_on)
         codes = codes_of(picks, self._quotes)
-        known = self._quotes.securities.codes
+        known, names = self._quotes.securities.codes, self._quotes.securities.names
         incumbents = np.array([known[name] for name in review.incumbents if name in known], int)
         numbers = {name: number for number, name in enumerate(rules.picks)}
 
@@ -139,7 +139,8 @@ class Composer:
             day = ReviewDay(dates.review, date, review.classified_on)
             rows, listed = self._universe.on(day)
             self.log.days.append(day)
-            rows = rows.take(pa.array(listed.searchsorted(codes), mask=~np.isin(codes, listed)))
+            places = listed.searchsorted(codes)
+            rows = rows.take(pa.array(places, mask=np.append(listed, -1)[places] != codes))
             candidates = Candidates(rows, codes, rules, dates, incumbents)
             candidates.pick[:] = [numbers.get(pick, -1) for pick in picks.values()]
             return candidates
@@ -148,9 +149,7 @@ class Composer:
             if not picks:
                 raise Infeasible("every pick is gone")
             candidates = candidates_on(dates.fixing_date)
-            if unpriced := np.array(list(picks))[
-                np.isnan(candidates.numbers("local_price"))
-            ].tolist():
+            if unpriced := [names[c] for c in codes[np.isnan(candidates.numbers("local_price"))]]:
                 raise Infeasible(f"{', '.join(unpriced)} has no price, or is not listed yet")
             if len(unrated := codes[np.isnan(candidates.numbers("fx"))]):
                 raise DataError(no_rate(code, dates.fixing_date, self._quotes) for code in unrated)
@@ -171,11 +170,11 @@ class Composer:
         shares = weights.weights * notional / prices
         if rules.weighting.by == "price":
             shares[np.abs(shares - 1) < 1e-12] = 1.0
-        self.log.weighted(review, weights, shares)
+        self.log.weighted(weights, shares)
         for code, message in weights.warnings:
             remedy = "Nothing to do if so few names are right; else check the classifications."
             self.warnings.append(Finding(code, "warning", message, remedy, date=dates.fixing_date))
-        for name in np.array(list(picks))[shares == 0].tolist():
+        for name in (names[code] for code in codes[shares == 0]):
             message = "it was picked, but its weight is zero, so the index does not hold it"
             remedy = "Give it a size to be weighted by, or set a floor."
             self.warnings.append(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.arrays import as_days, labels
+from index_pipeline.arrays import as_days, encoded, labels
 from index_pipeline.market.closes import NEVER
 from index_pipeline.market.fx import rounded
 from index_pipeline.market.quotes import Quotes
@@ -111,14 +111,14 @@ class Ledger:
             days[rows].reshape(shape)[:] = stretch.days[:, None].astype(int)
             codes[rows].reshape(shape)[:] = stretch.codes
             closed = self._quotes.closes.dates(stretch.days[:, None], stretch.codes)
-            dated[rows], prices[rows] = closed.ravel().astype(int), stretch.prices.ravel()
+            dated[rows], prices[rows] = closed.ravel().view(np.int64), stretch.prices.ravel()
             fx[rows].reshape(shape)[:] = stretch.fx
             for variant, held in enumerate(stretch.shares):
                 shares[variant, rows].reshape(shape)[:] = held
             end = rows.stop
         columns = {
             "date": pa.array(days, pa.date32()),
-            "security_id": pa.DictionaryArray.from_arrays(codes, self._quotes.securities.ids),
+            "security_id": encoded(self._quotes.securities.ids, codes),
             "price": prices,
             "fx": fx,
             "price_date": _blank_where(dated, dated == NEVER.astype(int)).cast(pa.date32()),

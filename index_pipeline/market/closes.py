@@ -53,8 +53,8 @@ class Closes:
             self.rows[row, missing] = self.rows[row - 1, missing]
             self.values[row, missing] = self.values[row - 1, missing]
         self._earlier_dates = np.full(len(ids), NEVER)
-        has_history = any(file.first < self._since for file in files)
-        self._unsought = (self.rows[self.row_of(np.datetime64(first))] == 0) & has_history
+        self._has_history = any(file.first < self._since for file in files)
+        self._unsought = self.rows[self.row_of(np.datetime64(first))] == 0
 
     def _read(self, file: DatedFile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         columns = ["date", "security_id", "close"]
@@ -73,6 +73,8 @@ class Closes:
 
     def seek_earlier(self, codes: np.ndarray) -> None:
         """Find the last close before the loaded days, for those of `codes` that need one."""
+        if not self._has_history:
+            return
         wanted = np.unique(codes[self._unsought[codes]])
         self._unsought[wanted] = False
         for file in reversed(self._files):
@@ -99,7 +101,8 @@ class Closes:
     def dates(self, days: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """The days of those closes, NEVER where there is none."""
         rows = self._gather(self.rows, days, codes)
-        return np.where(rows == 0, self._earlier_dates[codes], self.days.take(rows))
+        dates = self.days.take(rows)
+        return dates if rows.all() else np.where(rows == 0, self._earlier_dates[codes], dates)
 
     def last_date(self, row: int, code: int) -> dt.date:
         source = self.rows[row, code]

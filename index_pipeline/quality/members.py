@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import day_numbers, positions_in
+from index_pipeline.arrays import as_days, day_numbers, positions_in
 from index_pipeline.calculation.engine import Calculation
 from index_pipeline.calculation.inception import window_start
 from index_pipeline.days import ONE_DAY
@@ -246,10 +246,9 @@ class MemberChecks:
             day = selection.candidates.dates.selection_date
             needed = window_start(self._rulebook, self._market, day)
             first = (self._market.span("prices") or (needed,))[0]
-            picks = self._quotes.currencies(
-                selection.candidates.codes[selection.picked], np.datetime64(day)
-            )
-            unrated = np.isnan(rates.values[rates.row_of(np.datetime64(needed) + 7), picks]).any()
+            quoted = self._quotes.currencies(selection.candidates.codes, np.datetime64(day))
+            early, late = np.isnan(rates.as_of(as_days([needed + 7 * ONE_DAY, day]))[:, quoted])
+            unrated = (early & ~late).any()
             if needed < day and (first > needed or unrated):
                 table = "prices" if first > needed else "FX rates"
                 message = f"the selection needs {table} from {needed}, so traded values are too low"

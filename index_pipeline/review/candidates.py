@@ -70,6 +70,8 @@ class Candidates:
         return len(self.codes)
 
     def among(self, codes: np.ndarray | set[int]) -> np.ndarray:
+        if not len(codes):
+            return np.zeros(len(self), bool)
         wanted = np.fromiter(codes, int) if isinstance(codes, set) else codes
         return np.isin(self.codes, wanted, kind="table")
 
@@ -83,9 +85,10 @@ class Candidates:
             elif name in self.rules.columns:
                 self._columns[name] = self._derive(self.rules.columns[name])
             else:
-                values = self.rows[name].combine_chunks()
-                is_flag = pa.types.is_boolean(values.type)
-                self._columns[name] = values.fill_null(False) if is_flag else values
+                chunks = self.rows[name]
+                values = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
+                blank_flags = values.null_count and pa.types.is_boolean(values.type)
+                self._columns[name] = values.fill_null(False) if blank_flags else values
         return self._columns[name]
 
     def numbers(self, name: str) -> np.ndarray:
@@ -119,7 +122,13 @@ class Candidates:
         values = [
             self.numbers(key.column)[rows] * (1 if key.ascending else -1) for key in keys or ()
         ]
-        return rows[np.lexsort(values[::-1])] if values else rows
+        if not values:
+            return rows
+        order = values[
+            0
+        ].argsort()  # many times quicker than a stable sort, and enough without ties
+        untied = (np.diff(values[0][order]) > 0).all()
+        return rows[order if untied else np.lexsort(values[::-1])]
 
     def meets(
         self, condition: Condition | None, readings: list[Reading] | None = None

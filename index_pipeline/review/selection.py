@@ -95,9 +95,9 @@ class Selection:
             "is not excluded by the committee": candidates.among(rulings.excluded),
         }
         for rule, failed in faults.items():
-            rows = np.flatnonzero(failed)
-            self._record(Reading(rule, None, None, ~failed), rows, np.full(len(rows), FAILED))
-            self._put_out(failed)
+            if len(rows := np.flatnonzero(failed)):
+                self._record(Reading(rule, None, None, ~failed), rows, np.full(len(rows), FAILED))
+                self._put_out(failed)
 
     def _test(
         self, condition: Condition | None, scope: np.ndarray, is_class: bool = False
