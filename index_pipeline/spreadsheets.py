@@ -4,8 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_FORMULA = re.compile(r"^(\s*[=+\-@]|[\t\r])")
 
 
 def as_text(value: object) -> object:
@@ -20,3 +24,23 @@ def to_csv(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     writer.writerow(map(as_text, columns))
     writer.writerows(map(as_text, row) for row in rows)
     return text.getvalue()
+
+
+def table_to_csv(table: "pa.Table") -> bytes:
+    """The same for many rows, with quotation marks around all text."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    from pyarrow.csv import WriteOptions, write_csv
+
+    def safe(column: pa.ChunkedArray) -> pa.ChunkedArray:
+        if not pa.types.is_string(column.type) or column.null_count == len(column):
+            return column
+        initials = pc.unique(pc.utf8_slice_codeunits(column, 0, 1)).drop_null().to_pylist()
+        if all(initial.isalnum() for initial in initials):
+            return column
+        return pa.chunked_array([[as_text(text) for text in column.to_pylist()]], pa.string())
+
+    columns = [safe(column) for column in table.columns]
+    buffer = pa.BufferOutputStream()
+    write_csv(pa.table(columns, schema=table.schema), buffer, WriteOptions(quoting_header="none"))
+    return bytes(buffer.getvalue())

@@ -3,6 +3,7 @@
 import re
 
 from index_pipeline.ingest.exchanges import BY_YAHOO_SUFFIX, EXCHANGES, Exchange
+from index_pipeline.ingest.vendors import symbols as vendors_symbols
 
 # US symbols have no suffix, so their exchange is known only by Yahoo's code for it.
 _US_EXCHANGES = {
@@ -24,9 +25,9 @@ def symbol_of(ticker: str, mic: str | None) -> str:
     symbol, exchange = ticker.strip().upper(), EXCHANGES.get(mic or "")
     if exchange is None or (exchange.yahoo == "-" and exchange.country != "US"):
         return symbol
-    suffix = "" if exchange.country == "US" else f".{exchange.yahoo}"
-    root = re.sub(r"[./ ]+", "-", symbol.removesuffix(suffix).rstrip("./"))
-    return (root.zfill(4) if suffix == ".HK" else root) + suffix
+    if exchange.country == "US":
+        return re.sub(r"[./ ]+", "-", symbol.rstrip("./"))
+    return vendors_symbols.symbol_of(symbol, exchange)
 
 
 def exchange_of(symbol: str, code: str) -> Exchange | None:

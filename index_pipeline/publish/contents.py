@@ -5,69 +5,68 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from index_pipeline.arrays import as_rows
+from index_pipeline.arrays import ArrowColumn, as_rows
 from index_pipeline.calculation.treatments import treatment_of
 from index_pipeline.market.actions import Action
 from index_pipeline.publish.history import Constituents, History, Position, Row
+from index_pipeline.publish.layouts import DAILY_FILES
 from index_pipeline.publish.measures import one_way
 from index_pipeline.tables import EXITS
 
 _NOTICE = dt.timedelta(days=30)
 _IDENTITY = ("name", "ticker", "isin", "currency")
 
+# Some rows of a file, by column: a list, or one value for them all.
+Block = dict[str, Any]
+
 
 class Contents:
     def __init__(self, history: History) -> None:
         self._history, self._published = history, history.published
-        self._identities: dict[tuple[str, dt.date | None], Row] = {}
 
-    def on(self, day: dt.date) -> dict[str, list[Row]]:
+    def on(self, day: dt.date) -> dict[str, pa.Table]:
         history, variants = self._history, self._history.variants(day)
         closing = {variant: history.closing(day, variant) for variant in variants}
         opening = {variant: history.opening(day, variant) for variant in variants}
         currency = self._published.rulebook.rules.currency
-        files = {
-            "levels": [
-                history.levels[day, variant] | {"currency": currency} for variant in variants
-            ],
-            "closing_constituents": self._constituents(closing),
-            "opening_constituents": self._constituents(opening),
-            **self._coming_reviews(day, closing[variants[0]]),
-        }
+        levels = [history.levels[day, variant] | {"currency": currency} for variant in variants]
+        pro_forma, announcement = self._coming_reviews(day, closing[variants[0]])
+        concerned = {name for columns in pro_forma for name in columns["security_id"]}
+        concerned |= {*closing[variants[0]].positions, *opening[variants[0]].positions}
+        opens = [_positions(basket) | {"variant": variant} for variant, basket in opening.items()]
         if day == self._published.last_day:
             notes = {finding.security_id: finding.message for finding in history.provisional}
-            for row in files["opening_constituents"]:
-                row["note"] = notes.get(row["security_id"])
-        concerned = {row["security_id"] for row in files["pro_forma"]}
-        concerned |= {*closing[variants[0]].positions, *opening[variants[0]].positions}
-        files["corporate_actions"] = self._coming_actions(day, concerned)
-        common = {"index_id": self._published.id, "date": day}
-        return {name: [common | row for row in rows] for name, rows in files.items()}
+            for block in opens:
+                block["note"] = [notes.get(name) for name in block["security_id"]]
+        blocks: dict[str, list[Block]] = {
+            "levels": _columns(levels),
+            "closing_constituents": [_positions(b) | {"variant": v} for v, b in closing.items()],
+            "opening_constituents": opens,
+            "pro_forma": pro_forma,
+            "review_announcement": announcement,
+            "corporate_actions": _columns(self._coming_actions(day, concerned)),
+        }
+        return {
+            name: self._table(DAILY_FILES[name].arrow, day, own) for name, own in blocks.items()
+        }
 
-    def _identity(self, name: str, day: dt.date) -> Row:
-        key = name, day if self._history.market.securities.have_changes else None
-        if key not in self._identities:
-            texts = {column: self._history.text(column, name, day) for column in _IDENTITY}
-            self._identities[key] = {"security_id": name, **texts}
-        return self._identities[key]
-
-    def _positions(self, basket: Constituents) -> list[Row]:
-        return [
-            self._identity(name, basket.day)
-            | {"index_shares": p.shares, "price": p.price, "fx": p.fx, "dividend_cash": p.cash}
-            | {"weight": p.value / basket.value, "date": basket.day, "divisor": basket.divisor}
-            for name, p in basket.positions.items()
-        ]
-
-    def _constituents(self, baskets: dict[str, Constituents]) -> list[Row]:
-        return [
-            row | {"variant": variant}
-            for variant, basket in baskets.items()
-            for row in self._positions(basket)
-        ]
+    def _table(self, schema: pa.Schema, day: dt.date, blocks: list[Block]) -> pa.Table:
+        securities, batches = self._history.market.securities, []
+        for block in blocks:
+            block = {"index_id": self._published.id, "date": day, **block}
+            count = max(len(values) for values in block.values() if isinstance(values, list))
+            if "security_id" in block:
+                codes = np.array([securities.codes.get(name, -1) for name in block["security_id"]])
+                rows = pa.array(securities.rows(codes, np.datetime64(day)), mask=codes < 0)
+                block |= {column: securities.table[column].take(rows) for column in _IDENTITY}
+            arrays = [_array(block.get(field.name), field.type, count) for field in schema]
+            batches.append(pa.table(arrays, schema=schema))
+        return pa.concat_tables(batches) if batches else pa.Table.from_batches([], schema)
 
     @cached_property
     def _reviews(self) -> list[Row]:
@@ -89,8 +88,11 @@ class Contents:
             if review["fixing_date"] <= days[-1] and review["until"] >= days[0]
         ]
 
-    def _coming_reviews(self, day: dt.date, current: Constituents) -> dict[str, list[Row]]:
-        files: dict[str, list[Row]] = {"pro_forma": [], "review_announcement": []}
+    def _coming_reviews(
+        self, day: dt.date, current: Constituents
+    ) -> tuple[list[Block], list[Block]]:
+        """Their pro-forma baskets and their announcements."""
+        baskets, announcements = [], []
         for review in self._reviews:
             if not review["fixing_date"] <= day <= review["until"]:
                 continue
@@ -108,15 +110,12 @@ class Contents:
             coming = Constituents(day, positions, math.nan)
             dates = {key: review[key] for key in ("review", "fixing_date", "effective_date")}
             targets = {row["security_id"]: row["weight"] for row in review["weights"]}
-            files["pro_forma"] += [
-                row | dates | {"target_weight": targets[row["security_id"]]}
-                for row in self._positions(coming)
-            ]
-            files["review_announcement"] += [
-                self._identity(row["security_id"], day) | dates | row
-                for row in changes_between(_weights(current), _weights(coming))
-            ]
-        return files
+            baskets.append(
+                _positions(coming) | dates | {"target_weight": [targets[n] for n in names]}
+            )
+            [changes] = _columns(changes_between(_weights(current), _weights(coming)))
+            announcements.append(changes | dates)
+        return baskets, announcements
 
     @cached_property
     def _actions(self) -> dict[str, list[Action]]:
@@ -127,19 +126,19 @@ class Contents:
 
     def _coming_actions(self, day: dt.date, names: set[str]) -> list[Row]:
         coming = []
-        for name in names:
-            own = self._actions.get(name, [])
+        for name in names & self._actions.keys():
+            own = self._actions[name]
             low, high = (bisect_right(own, d, key=lambda a: a.date) for d in (day, day + _NOTICE))
             coming += own[low:high]
         return [
-            self._identity(action.security_id, day)
-            | {
+            {
+                "security_id": action.security_id,
                 "ex_date": action.date,
                 "type": action.type,
                 "ratio": None if math.isnan(action.ratio) else action.ratio,
                 "amount": action.amount,
                 "amount_currency": action.currency
-                or self._identity(action.security_id, day)["currency"],
+                or self._history.text("currency", action.security_id, action.date),
                 "other_security_id": action.other_security_id,
                 "treatment": self._treatment(action),
             }
@@ -155,8 +154,37 @@ class Contents:
         return rules.merger if action.type == "merger" else "leaves"
 
 
+def _positions(basket: Constituents) -> Block:
+    shares, prices, fx, _, cash = map(list, zip(*basket.positions.values(), strict=True))
+    return {
+        "date": basket.day,
+        "security_id": list(basket.positions),
+        "index_shares": shares,
+        "price": prices,
+        "fx": fx,
+        "weight": list(_weights(basket).values()),
+        "divisor": basket.divisor,
+        "dividend_cash": cash,
+    }
+
+
+def _columns(rows: list[Row]) -> list[Block]:
+    return [{name: [row[name] for row in rows] for name in rows[0]}] if rows else []
+
+
+def _array(values: object, kind: pa.DataType, count: int) -> ArrowColumn:
+    if isinstance(values, pa.ChunkedArray):
+        return values
+    return (
+        pa.array(values, kind)
+        if isinstance(values, list)
+        else pa.repeat(pa.scalar(values, kind), count)
+    )
+
+
 def _weights(basket: Constituents) -> dict[str, float]:
-    return {name: position.value / basket.value for name, position in basket.positions.items()}
+    total = basket.value
+    return {name: position.value / total for name, position in basket.positions.items()}
 
 
 def changes_between(current: dict[str, float], new: dict[str, float]) -> list[Row]:

@@ -5,6 +5,7 @@ import hashlib
 import json
 import shutil
 from collections import defaultdict
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import pyarrow as pa
@@ -13,9 +14,8 @@ from filelock import FileLock
 
 from index_pipeline.arrays import as_rows
 from index_pipeline.publish.contents import Contents
-from index_pipeline.publish.history import History, Row
-from index_pipeline.publish.layouts import DAILY_FILES
-from index_pipeline.spreadsheets import to_csv
+from index_pipeline.publish.history import History
+from index_pipeline.spreadsheets import table_to_csv
 from index_pipeline.store import durable
 from index_pipeline.store.published import Published
 from index_pipeline.store.store import Store
@@ -28,39 +28,35 @@ def write_files(published: Published, first: dt.date, last: dt.date, out: Path) 
     restated: dict[dt.date, dict[str, str]] = defaultdict(dict)
     for row in as_rows(published.table("restatements")):
         restated[row["date"]][row["time"]] = row["reason"]
-    folder, issued = out.absolute() / published.id, []
+    folder, issued = out.absolute() / published.id, list[Future[Path]]()
     folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder / ".lock"):
+    # One day's files are encoded and synced while the next day's are worked out.
+    with FileLock(folder / ".lock"), ThreadPoolExecutor(1) as writer:
         for year in range(first.year, last.year + 1):  # a year at a time bounds the memory
             span = max(first, dt.date(year, 1, 1)), min(last, dt.date(year, 12, 31))
             history = History(published, *span)
             contents = Contents(history)
             for day in history.days:
-                reasons = list(restated[day].values())
-                issued.append(_issue(folder / str(day), contents.on(day), published, reasons))
-    return issued
+                files, reasons = contents.on(day), list(restated[day].values())
+                if issued:
+                    issued[-1].result()
+                issued.append(writer.submit(_issue, folder / str(day), files, published, reasons))
+    return [version.result() for version in issued]
 
 
 def _issue(
-    folder: Path, files: dict[str, list[Row]], published: Published, reasons: list[str]
+    folder: Path, files: dict[str, pa.Table], published: Published, reasons: list[str]
 ) -> Path:
-    columns = {
-        name: {column: [row.get(column) for row in rows] for column in DAILY_FILES[name].by_name}
-        for name, rows in files.items()
-    }
-    content = {
-        f"{name}.csv": to_csv(list(table), zip(*table.values(), strict=True)).encode()
-        for name, table in columns.items()
-    }
+    content = {f"{name}.csv": table_to_csv(table) for name, table in files.items()}
     latest = max(_versions(folder), default=0)
     if latest > len(reasons):
         current = folder / f"v{latest}"
         hashes = json.loads((current / _MANIFEST).read_bytes())["sha256"]
         if all(hashes.get(name) == _sha256(text) for name, text in content.items()):
             return current
-    for name, table in columns.items():
+    for name, table in files.items():
         buffer = pa.BufferOutputStream()
-        pq.write_table(pa.table(table, DAILY_FILES[name].arrow), buffer)
+        pq.write_table(table, buffer, write_statistics=False)
         content[f"{name}.parquet"] = buffer.getvalue().to_pybytes()
     version = max(latest, len(reasons)) + 1
     manifest = {
@@ -78,8 +74,7 @@ def _issue(
     aside.mkdir()
     for name, data in content.items():
         (aside / name).write_bytes(data)
-    for name in content:
-        durable.sync(aside / name)
+    durable.sync_all([aside / name for name in content])
     folder.mkdir(exist_ok=True)
     return aside.rename(folder / f"v{version}")
 

@@ -2,9 +2,9 @@
 
 import datetime as dt
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,8 +22,7 @@ Row = dict[str, Any]
 _MARGIN = dt.timedelta(days=21)
 
 
-@dataclass(frozen=True)
-class Position:
+class Position(NamedTuple):
     shares: float
     price: float
     fx: float
@@ -64,6 +63,7 @@ class History:
         self._changes: dict[tuple[str, dt.date, str], list[Row]] = defaultdict(list)
         for name in ("share_changes", "divisor_changes"):
             self._note(name, published.table(name, *self._span))
+        self.closing = lru_cache(maxsize=6)(self._closing)  # an opening starts from a closing
         self._previewed = False
         self.provisional: list[Finding] = []  # actions of the next day that cannot be valued yet
 
@@ -98,15 +98,14 @@ class History:
             return later
         return self.market.calendars[self.published.rulebook.rules.calendar].after(day)
 
-    def holdings(self, day: dt.date) -> list[Row]:
+    def holdings(self, day: dt.date) -> pa.Table:
         low, high = self._holding_days.searchsorted(np.datetime64(day) + np.arange(2))
-        return as_rows(self._holdings.slice(low, high - low))
+        return self._holdings.slice(low, high - low)
 
-    def closing(self, day: dt.date, variant: str) -> Constituents:
-        positions = {
-            row["security_id"]: Position(row[f"{variant}_shares"], row["price"], row["fx"])
-            for row in self.holdings(day)
-        }
+    def _closing(self, day: dt.date, variant: str) -> Constituents:
+        rows = self.holdings(day)
+        numbers = (rows[name].to_numpy().tolist() for name in (f"{variant}_shares", "price", "fx"))
+        positions = dict(zip(rows["security_id"].to_pylist(), map(Position, *numbers), strict=True))
         return Constituents(day, positions, self.levels[day, variant]["divisor"])
 
     def changes(self, table: str, day: dt.date, moment: str, variant: str) -> list[Row]:
@@ -147,7 +146,7 @@ class History:
                 old.cash + row["cash"],
             )
         held = {
-            name: replace(p, price=p.price + accrued[name] / (p.shares * p.fx)) if p.cash else p
+            name: p._replace(price=p.price + accrued[name] / (p.shares * p.fx)) if p.cash else p
             for name, p in sorted(positions.items())
             if p.shares
         }

@@ -100,7 +100,7 @@ def _suspects(
         words = f"{action.security_id}: {action.type} ({action}"
         if action.security_id in members and not any(s.startswith(words) for s in suspects):
             suspects.append(f"{words}; no effect on this variant)")
-    for row in history.holdings(day):
+    for row in as_rows(history.holdings(day)):
         exchange = history.text("exchange", row["security_id"], day) or "weekdays"
         if row["price_date"] != day and history.market.calendars[exchange].is_session(day):
             suspects.append(f"{row['security_id']}: valued at its close of {row['price_date']}")

@@ -85,10 +85,7 @@ class Draft:
         kept |= {p.name for s in sections.values() for parts in s.tables.values() for p in parts}
         self.folder.mkdir(parents=True, exist_ok=True)
         for path in self.folder.iterdir():
-            if f"{self.name}/{path.name}" in kept:
-                durable.sync(path)
-            else:
+            if f"{self.name}/{path.name}" not in kept:
                 path.unlink()
-        for folder in (self.folder, self.folder.parent, self.folder.parent.parent):
-            durable.sync(folder)
+        durable.sync_all([*self.folder.iterdir(), self.folder, *self.folder.parents[:2]])
         return pointers
