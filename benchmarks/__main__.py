@@ -8,6 +8,7 @@ import shutil
 import statistics
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -186,10 +187,9 @@ def demo() -> Iterator[Line]:
 
 def backfill() -> Iterator[Line]:
     plain_run()
-    own, empty = (
-        json.loads(once([sys.executable, "-m", "benchmarks.backfill", kind]).output)
-        for kind in ("ours", "empty")
-    )
+    both = [[sys.executable, "-m", "benchmarks.backfill", kind] for kind in ("ours", "empty")]
+    with ThreadPoolExecutor(2) as pool:  # each takes many minutes, and keeps one core busy
+        own, empty = (json.loads(timing.output) for timing in pool.map(once, both))
     agreeing(own["levels"], "the backfill")
     ratio = own["seconds"] / empty["seconds"]
     against = f"{ratio:.2f}× {empty['assets']} empty assets ({empty['seconds']:.0f} s)"

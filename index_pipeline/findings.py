@@ -37,7 +37,7 @@ class Finding:
             self.index_id,
             self.file,
             self.row and f"row {self.row}",
-            self.column and (f"column {self.column}" if self.file else self.column),
+            self.column and (self.column if self.column.isupper() else f"column {self.column}"),
             self.security_id,
             self.date,
         )

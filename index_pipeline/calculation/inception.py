@@ -4,6 +4,9 @@ import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from index_pipeline.arrays import as_days
 from index_pipeline.calculation.engine import Calculation, NotInEffect
 from index_pipeline.calculation.state import Review, State
 from index_pipeline.days import ONE_DAY, add_months
@@ -152,4 +155,8 @@ def _covers(rulebook: Rulebook, market: Market, selection_date: dt.date) -> bool
         span = market.span(table or "")
         if not span or span[0] > needed:
             return False
-    return True
+    # One security's long history does not make the market's.
+    days = as_days([window_start(rulebook, market, selection_date), selection_date])
+    closes = market.closes(days[0].item()).as_of(days[:, None], np.arange(len(market.securities)))
+    early, late = (~np.isnan(closes)).sum(axis=1)
+    return bool(early > late / 2)

@@ -79,11 +79,25 @@ class Reviews:
                 review.dates = replace(
                     now, selection_date=review.classified_on, fixing_date=fixing_date
                 )
-        stood = [review.dates for review in self._standing.values() if review.kind == "scheduled"]
+        stood = [
+            self._on_sessions(review.dates, months.get(review.dates.review))
+            for review in self._standing.values()
+            if review.kind == "scheduled"
+        ]
         latest = max([state.last_review, *(dates.review for dates in stood)])
         return stood + [
             d for d in months.values() if d.review > latest and d.effective_date >= state.day
         ]
+
+    def _on_sessions(self, dates: ReviewDates, now: ReviewDates | None) -> ReviewDates:
+        """A standing review keeps its days, but for one that has since become a closure."""
+        calendar, days = self._quotes.calendar, list[dt.date]()
+        for name in ("effective_date", "fixing_date", "selection_date"):
+            day = getattr(dates, name)
+            if not calendar.is_session(day):
+                day = getattr(now, name) if now else calendar.before(day)
+            days.append(min([day, *days]))
+        return ReviewDates(dates.review, *reversed(days))
 
     def _days_needed(self) -> list[ReviewDay]:
         dates = [review.dates for review in self._state.pending if not review.fixed]
@@ -112,7 +126,7 @@ class Reviews:
             dates = replace(self._coming.popleft(), selection_date=day)
             state.last_review = dates.review
             if dates.review in self._standing:
-                state.pending.append(replace(deepcopy(self._standing[dates.review]), fixed=None))
+                state.pending.append(replace(self._standing[dates.review], dates=dates, fixed=None))
             elif not self._is_skipped(dates):
                 state.pending.append(
                     self.composer.select("scheduled", dates, day, self._basket.codes)

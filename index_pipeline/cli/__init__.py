@@ -1,5 +1,7 @@
 """The command line. Commands import their work when called, so that `--help` stays quick."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -32,6 +34,10 @@ def main() -> None:
 
     Start with `index-pipeline demo`, or with `index-pipeline init DIR` for your own data.
     """
+    # The libraries make millions of lasting objects, and searching them for cycles takes a tenth
+    # of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 # Each module here adds its commands to `main`.

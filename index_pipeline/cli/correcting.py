@@ -51,6 +51,7 @@ def restate(
         say(f"{index_id}: {what} {'would change' if dry_run else 'changed'}.")
         if days and not dry_run and (count := reissue(target, index_id, days[0])):
             say(f"{index_id}: the files of {count} days were issued again.")
+    say_findings([notice for restatement in done for notice in restatement.notices])
     if errors:
         say_findings(errors, most=50)
         raise click.ClickException("Not every index could be restated, for the errors above.")

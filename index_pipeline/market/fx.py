@@ -50,6 +50,6 @@ class Rates:
     def row_of(self, days: np.ndarray | np.datetime64) -> np.ndarray:
         return np.asarray(self.days.searchsorted(days, side="right") - 1)
 
-    def as_of(self, days: np.ndarray) -> np.ndarray:
+    def as_of(self, days: np.ndarray | np.datetime64) -> np.ndarray:
         """Days × currencies, NaN where there is no rate yet."""
         return self.values[self.row_of(days)]

@@ -55,6 +55,15 @@ class Market:
         return (min(f.first for f in files), max(f.last for f in files)) if files else None
 
     @cached_property
+    def last_priced(self) -> dt.date | None:
+        """The last day on which a known security has a close."""
+        for file in reversed(self.files["prices"]):
+            rows = read_parquet(file.path, ["date", "security_id"], encoded=["security_id"])
+            if len(known := np.flatnonzero(self.codes_of(rows) >= 0)):
+                return rows["date"][int(known[-1])].as_py()
+        return None
+
+    @cached_property
     def securities(self) -> Securities:
         return Securities(self.table("securities"))
 

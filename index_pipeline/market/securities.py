@@ -1,5 +1,6 @@
 """The securities master, as of a day."""
 
+import datetime as dt
 from functools import cache
 
 import numpy as np
@@ -38,6 +39,14 @@ class Securities:
             for row in range(self._first_rows[code] + 1, self._first_rows[code + 1]):
                 rows = np.where((codes == code) & (days >= self._dates[row]), row, rows)
         return rows
+
+    def changes(self) -> list[tuple[int, dt.date]]:
+        """Each row after a security's first: its code, and the day from which it holds."""
+        return [
+            (code, day)
+            for code in np.flatnonzero(self._changes).tolist()
+            for day in self._dates[self._first_rows[code] + 1 : self._first_rows[code + 1]].tolist()
+        ]
 
     def _labels(self, column: str) -> tuple[list[str], np.ndarray]:
         """A text column's distinct values, '' for blank, and each row's place among them."""

@@ -14,7 +14,6 @@ from index_pipeline.pipeline.assessing import today_in
 from index_pipeline.pipeline.choosing import Choice, choose
 from index_pipeline.pipeline.loading import Inputs, Progress
 from index_pipeline.pipeline.overseeing import open_findings
-from index_pipeline.pipeline.recording import notices_of
 from index_pipeline.pipeline.running import load
 from index_pipeline.rulebooks.loading import available
 from index_pipeline.rulebooks.model import Rulebook
@@ -50,9 +49,8 @@ def load_inputs(settings: Settings, index_ids: Collection[str], say: Progress) -
 
 
 def data_warnings(settings: Settings) -> list[Finding]:
-    """What was let into the store stopped no index that was loading it."""
     head = settings.store.head()
-    return [replace(f, severity="warning") for f in (open_findings(head, None) if head else ())]
+    return open_findings(head, None) if head else []
 
 
 def deliver(
@@ -112,9 +110,6 @@ def _advance(
     inputs, warnings = load(settings.data, store, [choice], say)
     for warning in warnings[:20]:
         say(str(warning))
-    stopped = any(notice.severity == "error" for notice in notices_of(store.head(), index_id))
-    if stopped and before and days[-1] <= before.last_day:
-        return Outcome(index_id)  # advancing to an old day would forget what stops the next one
     start = None if before or automatic else _start(choice, inputs, days[0])
     return advance(store, inputs, choice, start, days[-1])
 

@@ -17,7 +17,7 @@ from index_pipeline.pipeline.choosing import Choice, missing_columns, sort_out
 from index_pipeline.pipeline.loading import Inputs
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.manifests import INPUTS, Commit, Section, index_section
-from index_pipeline.store.published import Published, market_of
+from index_pipeline.store.published import Published
 from index_pipeline.store.store import Store
 
 
@@ -45,7 +45,7 @@ def advance(
         published = Published.find(head, choice.id)
         if head and published and published.facts["inputs_version"] > inputs.version:
             newer = head.section(INPUTS)  # another run got ahead while this one waited
-            inputs = Inputs(newer, market_of(newer))
+            inputs = Inputs.of(newer)
         step = Step(inputs, choice, head, start, end)
         outcome, calculation = step.outcome, step.calculation
         sections: dict[str, Section | None] = {}
@@ -66,7 +66,13 @@ def advance(
         stopping = [
             error for error in outcome.errors if error.code not in ("future_day", "refused")
         ]
-        if not outcome.skipped and (stopping or not outcome.errors or sections):
+        # A run that does not try the next day says nothing about what stops it.
+        tried = sections or (
+            not outcome.errors and not (end and published and end <= published.last_day)
+        )
+        if not stopping and not tried:
+            stopping = [n for n in recording.notices_of(head, choice.id) if n.severity == "error"]
+        if not outcome.skipped:
             sections |= recording.notices_change(head, choice.id, stopping[:200] + step.corrections)
         if sections:
             days = outcome.tables["levels"]["date"] if outcome.tables else None
@@ -90,6 +96,7 @@ class Step:
         """With `fresh`, the index begins anew, and the commit lends only its acceptances."""
         self._inputs, self._choice, self._head = inputs, choice, head
         self._published = None if fresh else Published.find(head, choice.id)
+        self._accepted = recording.accepted_names(head)
         self.outcome = Outcome(choice.id)
         self.calculation: Calculation | None = None
         self.disturbed: list[str] = []
@@ -109,7 +116,7 @@ class Step:
             else:
                 code = "bad_rulebook" if isinstance(error, RulebookError) else "refused"
                 self.outcome.findings.append(Finding(code, "error", message, index_id=choice.id))
-        self.outcome.findings += self.corrections
+        self.outcome.findings += [f for f in self.corrections if f.name not in self._accepted]
 
     def _skip(self, why: str) -> None:
         self.outcome.skipped = True
@@ -125,25 +132,17 @@ class Step:
             names = [finding.column or "" for finding in missing]
             more = f" and {len(names) - 3} more" if len(names) > 3 else ""
             return self._skip(f"the data lack the columns {', '.join(names[:3])}{more}.")
-        span = inputs.market.span("prices")
-        if not span:
-            raise PipelineError("the data have no prices.")
-        end = end or span[1]
+        span, priced = inputs.market.span("prices"), inputs.market.last_priced
+        if not span or not priced:
+            raise PipelineError("the data have no prices of the securities in their table.")
+        end, rescaled = end or priced, []
         if published:
             self._check_continuity(rulebook, published, start, span[0])
-            self.disturbed = corrections.disturbances(published, rulebook, inputs)
-            due = any(notice.code == corrections.RESTATEMENT_DUE for notice in self.corrections)
-            if self.disturbed or due:
-                kept = (
-                    []
-                    if self.disturbed
-                    else [n for n in self.corrections if n.code == "review_affected"]
-                )
-                self.corrections = (
-                    corrections.effect(published, rulebook, inputs.market, self.disturbed) + kept
-                )
+            self._look_back(rulebook, published)
             if inputs.market.calendars[rulebook.rules.calendar].after(published.last_day) > end:
                 return None
+            if self.disturbed:
+                rescaled = corrections.rescaled_members(published, rulebook, inputs.market)
 
         def calculate(end: dt.date) -> Calculation:
             if published:
@@ -151,8 +150,8 @@ class Step:
             return begin(rulebook, inputs.market, Start(start, start is not None), end)
 
         errors, _ = sort_out(inputs, inputs.findings, [self._choice], self._head)
-        accepted = recording.accepted_names(self._head)
-        work = partial(assess, rulebook, inputs, calculate, end, accepted)
+        errors += [finding for finding in rescaled if finding.name not in self._accepted]
+        work = partial(assess, rulebook, inputs, calculate, end, self._accepted)
         if errors:
             try:
                 work()  # so that one run shows every fault
@@ -161,8 +160,16 @@ class Step:
             except PipelineError:
                 pass
             raise DataError(errors)
-        self._take(work(), rulebook, start, accepted)
+        self._take(work(), rulebook, start)
         return None
+
+    def _look_back(self, rulebook: Rulebook, published: Published) -> None:
+        self.disturbed = corrections.disturbances(published, rulebook, self._inputs)
+        if self.disturbed or any(notice.name not in self._accepted for notice in self.corrections):
+            found = corrections.effect(published, rulebook, self._inputs.market, self.disturbed)
+            # The same notice in other words is no reason for a commit.
+            if self.disturbed or [f.name for f in found] != [f.name for f in self.corrections]:
+                self.corrections = found
 
     def _check_continuity(
         self, rulebook: Rulebook, published: Published, start: dt.date | None, first_price: dt.date
@@ -187,16 +194,14 @@ class Step:
             remedy = "Keep earlier files in the data folder: reviews and restatements read them."
             raise DataError([Finding("history_withdrawn", "error", message, remedy)])
 
-    def _take(
-        self, result: Assessment, rulebook: Rulebook, start: dt.date | None, accepted: set[str]
-    ) -> None:
+    def _take(self, result: Assessment, rulebook: Rulebook, start: dt.date | None) -> None:
         outcome, self.calculation = self.outcome, result.calculation
         outcome.findings += result.stopped_by
         if not result.calculation or "levels" not in result.tables:
             return
         outcome.tables = result.tables
         self.fresh_warnings = recording.unseen(result.warnings, self._published)
-        outcome.findings += [w for w in self.fresh_warnings if w.name not in accepted]
+        outcome.findings += [w for w in self.fresh_warnings if w.name not in self._accepted]
         first = result.calculation.state.start
         if self._published or first == start:
             return

@@ -8,17 +8,19 @@ from zoneinfo import ZoneInfo
 import pyarrow as pa
 
 from index_pipeline.calculation.engine import Calculation
+from index_pipeline.calculation.inception import resume
 from index_pipeline.days import ONE_DAY
 from index_pipeline.errors import DataError
 from index_pipeline.findings import Finding
 from index_pipeline.pipeline.loading import Inputs
+from index_pipeline.quality.amounts import RATE_JUMP
 from index_pipeline.quality.members import MemberChecks
 from index_pipeline.quality.moves import BLOCKING_IN_MEMBERS
 from index_pipeline.rulebooks.model import Rulebook
 
 # Errors that rest on a judgement, so that an operator can overrule them. With the others there
 # is no right number to publish.
-ACCEPTABLE = (*BLOCKING_IN_MEMBERS, "prices_missing")
+ACCEPTABLE = (*BLOCKING_IN_MEMBERS, RATE_JUMP, "prices_missing", "history_rescaled")
 
 
 @dataclass
@@ -55,7 +57,7 @@ def assess(
         message = "is in the future, so it cannot be calculated"
         stopped_by = own([Finding("future_day", "error", message, "Wait for it.", date=tomorrow)])
         end = tomorrow - ONE_DAY
-    priced = (inputs.market.span("prices") or (end, end))[1]
+    priced = inputs.market.last_priced or end
     while True:
         try:
             calculation = calculate(end)
@@ -81,4 +83,24 @@ def assess(
     if errors := [f for f in found if f.severity == "error" and f.name not in accepted]:
         raise DataError(errors)
     warnings = [replace(f, severity="warning") for f in late + found + own(checks.warnings())]
+    warnings += own(_faults_of_next_open(calculation))
     return Assessment(calculation, tables, warnings, stopped_by)
+
+
+def _faults_of_next_open(calculation: Calculation) -> list[Finding]:
+    """Tonight's opening file needs tomorrow's events, and there is still time to correct them."""
+    state, quotes = calculation.state, calculation.quotes
+    day = quotes.calendar.after(state.day)
+    touched = {action.code for action in quotes.market.actions(state.day + ONE_DAY, day)}
+    touched |= {d.code for d in calculation.committee.decisions if state.day < d.date <= day}
+    try:
+        if touched & calculation.basket.held:
+            resume(calculation.rulebook, quotes.market, state, day).open_next_day()
+    except DataError as error:
+        return [
+            replace(
+                f, code="next_open", severity="warning", message=f"{day} will stop: {f.message}"
+            )
+            for f in error.findings
+        ]
+    return []

@@ -9,6 +9,7 @@ from index_pipeline.errors import DataError, PipelineError, RulebookError, did_y
 from index_pipeline.findings import Finding
 from index_pipeline.market.market import Market
 from index_pipeline.pipeline.loading import Inputs
+from index_pipeline.quality.inputs import table_of
 from index_pipeline.quality.reach import can_use
 from index_pipeline.rulebooks import loading
 from index_pipeline.rulebooks.model import Rulebook
@@ -89,10 +90,7 @@ def blocking(
     errors = [finding for finding in findings if finding.severity == "error"]
     tables: dict[str, set[str]] = defaultdict(set)
     for error in errors:
-        file = (error.file or "").lower()
-        tables[error.security_id or ""].update(
-            name for name in INPUT_TABLES if file.startswith(name)
-        )
+        tables[error.security_id or ""].add(table_of(error) or "")
 
     def matters(name: str) -> bool:
         if not name or not rulebooks or name in held or "decisions" in tables[name]:

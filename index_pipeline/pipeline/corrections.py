@@ -2,11 +2,13 @@
 
 import datetime as dt
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.arrays import as_days, to_numpy
 from index_pipeline.calculation.engine import Calculation
-from index_pipeline.calculation.inception import Start, begin
+from index_pipeline.calculation.inception import Start, begin, universe_of
 from index_pipeline.errors import PipelineError
 from index_pipeline.findings import Finding
 from index_pipeline.market.market import Market
@@ -15,7 +17,8 @@ from index_pipeline.pipeline.loading import Inputs
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.published import Published
 
-RESTATEMENT_DUE = "restatement_due"
+RESTATEMENT_DUE, REVIEW_AFFECTED = "restatement_due", "review_affected"
+_RESCALED = 1.4
 
 
 def recalculate(
@@ -65,8 +68,13 @@ def effect(
         ]
     notices = []
     levels = differences("levels", published.table("levels"), again.levels(), ["unrounded_level"])
-    pending = [(r.picks, r.frozen) for r in again.state.pending] != [
-        (r.picks, r.frozen) for r in published.state.pending
+    stored = {review.dates.review: review for review in published.state.pending}
+    pending = [
+        review
+        for review in again.state.pending
+        # One that a new closure has moved to the last close is taken up by the next run.
+        if (old := stored.get(review.dates.review)) or review.classified_on < published.last_day
+        if not old or old.picks != review.picks or old.frozen not in (None, review.frozen)
     ]
     if len(levels):
         days = sorted(pc.unique(levels["date"]).to_pylist())
@@ -76,20 +84,18 @@ def effect(
         which = f"day {days[0]} is" if len(days) == 1 else f"days from {days[0]} to {days[-1]} are"
         count = "the published" if len(days) == 1 else f"{len(days)} published"
         notices.append(notice(RESTATEMENT_DUE, f"{count} {which} affected{size}", days[0]))
+    elif len(held := differences("holdings", published.table("holdings"), again.ledger.holdings())):
+        days = sorted(pc.unique(held["date"]).to_pylist())
+        message = f"the holdings from {days[0]} to {days[-1]} are affected, but not the levels"
+        notices.append(notice(RESTATEMENT_DUE, message, days[0]))
     elif pending:
-        day = min(r.dates.selection_date for r in again.state.pending + published.state.pending)
         message = "the review that has not yet taken effect would come out differently"
-        notices.append(notice(RESTATEMENT_DUE, message, day))
-    if changed and (reviews := _reviews_affected(published, rulebook, market)):
-        day = reviews[0]["effective_date"]
-        message = f"the review effective {day} would come out differently"
-        message += f", as would {len(reviews) - 1} more" if len(reviews) > 1 else ""
-        remedy = "Reviews that have taken effect stand, unless you run `restate --redo-reviews`."
-        notices.append(notice("review_affected", message, day, remedy))
-    return notices
+        notices.append(notice(RESTATEMENT_DUE, message, pending[0].classified_on))
+    return notices + reviews_affected(published, rulebook, market)
 
 
-def _reviews_affected(published: Published, rulebook: Rulebook, market: Market) -> list[dict]:
+def reviews_affected(published: Published, rulebook: Rulebook, market: Market) -> list[Finding]:
+    """The reviews in effect that today's inputs and rules would not give."""
     try:
         redone = recalculate(published, rulebook, market, published.last_day, redo_reviews=True)
     except PipelineError:
@@ -97,4 +103,42 @@ def _reviews_affected(published: Published, rulebook: Rulebook, market: Market) 
     old, new = published.table("weights"), redone.reviews.composer.log.tables().get("weights")
     affected = differences("weights", old, new, ["weight", "frozen_shares"])["review"]
     reviews: pa.Table = published.table("reviews")
-    return reviews.filter(pc.is_in(reviews["review"], pc.unique(affected))).to_pylist()
+    message = "the review effective on this day would now come out differently"
+    remedy = "It stands, since funds traded on it. Accept this, or run `restate --redo-reviews`."
+    days = reviews.filter(pc.is_in(reviews["review"], pc.unique(affected)))["effective_date"]
+    return [
+        Finding(REVIEW_AFFECTED, "warning", message, remedy, date=day, index_id=rulebook.id)
+        for day in pc.unique(days).to_pylist()
+    ]
+
+
+def rescaled_members(published: Published, rulebook: Rulebook, market: Market) -> list[Finding]:
+    """Members whose closes are now in another unit, so that their next would be a false jump."""
+    days = pc.unique(published.table("levels")["date"])[-2:].to_pylist()
+    rows = published.table("holdings", days[0], days[-1])
+    rows = rows.filter((market.codes_of(rows) >= 0) & (to_numpy(rows["price"]) > 0))
+    codes, quotes = market.codes_of(rows), universe_of(rulebook, market, days[0]).quotes
+    on_day = as_days(days).searchsorted(to_numpy(rows["date"]))
+    ratios = quotes.at(as_days(days), codes)[0][on_day, np.arange(len(rows))] / to_numpy(
+        rows["price"]
+    )
+    # One wrong close is an ordinary correction. Two in a row, up to the last, are not.
+    odd, count = np.unique(
+        codes[(ratios > _RESCALED) | (ratios < 1 / _RESCALED)], return_counts=True
+    )
+    remedy = (
+        "Supply the closes in the unit that they had. If the published ones were wrong, run "
+        "`restate --redo-reviews`, or `restate` if no review was fixed on them."
+    )
+    return [
+        Finding(
+            "history_rescaled",
+            "error",
+            f"its latest published closes are now {ratios[codes == code][-1]:.4g} times as high",
+            remedy,
+            market.securities.names[code],
+            published.last_day,
+        )
+        for code in odd[count == len(days)]
+        if market.securities.names[code] not in published.state.leaving
+    ]

@@ -21,7 +21,7 @@ from index_pipeline.ingest.folder import DataFile, DataFolder, scan
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.market.calendars import WEEKDAYS, builtin_exceptions
 from index_pipeline.market.market import Market
-from index_pipeline.quality.inputs import check_inputs
+from index_pipeline.quality.inputs import check_inputs, uncorrected
 from index_pipeline.store import durable
 from index_pipeline.store.drafts import Draft
 from index_pipeline.store.manifests import INPUTS, Section
@@ -47,13 +47,17 @@ class Inputs:
     new_findings: list[Finding] = field(default_factory=list)
     files_read: list[FileRecord] = field(default_factory=list)
 
+    @classmethod
+    def of(cls, section: Section) -> "Inputs":
+        return cls(section, market_of(section))
+
     @property
     def version(self) -> int:
         return int(self.section.facts.get("version", 0))
 
     @cached_property
     def findings(self) -> list[Finding]:
-        return findings_in(self.section.read("data_findings"))
+        return uncorrected(findings_in(self.section.read("data_findings")), self.market)
 
     def changes_since(self, version: int, last: dt.date) -> list[dict[str, Any]]:
         """What later versions changed on or before the day `last`."""
@@ -144,7 +148,7 @@ class _Update:
         )
         section = Section(self._facts, self._tables)
         market = market_of(section)
-        return Inputs(section, market, notes + self._check(market), self._read)
+        return Inputs(section, market, notes + uncorrected(self._check(market), market), self._read)
 
     def _append(self, table: str, rows: pa.Table, date: str | None = None) -> None:
         self._tables[table] = self._draft.append(table, self._tables.get(table, []), rows, date)

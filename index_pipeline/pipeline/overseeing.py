@@ -2,19 +2,24 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Any
 
 import pyarrow as pa
 
 from index_pipeline.audit_tables import ACCEPTED, findings_in
+from index_pipeline.calculation.state import State
 from index_pipeline.days import add_months
 from index_pipeline.errors import PipelineError, did_you_mean
 from index_pipeline.findings import Finding
+from index_pipeline.market.calendars import Calendars
 from index_pipeline.pipeline.assessing import ACCEPTABLE
+from index_pipeline.pipeline.loading import Inputs
 from index_pipeline.pipeline.recording import accepted_names, notices_of
 from index_pipeline.quality.moves import MEMBERS_ONLY
 from index_pipeline.review.dates import ReviewDates, scheduled
+from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store import warehouse
 from index_pipeline.store.manifests import ACCEPTANCES, INPUTS, Commit, Section, notices_section
 from index_pipeline.store.published import Published
@@ -45,8 +50,10 @@ def open_findings(commit: Commit, index_id: str | None) -> list[Finding]:
         warnings = findings_in(published.table("findings")) if published else []
         notices = notices_of(commit, index_id)
     else:
-        stored = findings_in(commit.section(INPUTS).read("data_findings"))
-        warnings, notices = [f for f in stored if f.code not in MEMBERS_ONLY], []
+        # An error that got into the store stopped no index; if it does now, that index says so.
+        stored = Inputs.of(commit.section(INPUTS)).findings
+        warnings = [replace(f, severity="warning") for f in stored if f.code not in MEMBERS_ONLY]
+        notices = []
     warnings.sort(key=lambda finding: finding.date or dt.date.max, reverse=True)
     accepted = accepted_names(commit)
     return [finding for finding in notices + warnings if finding.name not in accepted]
@@ -92,13 +99,14 @@ def accept(store: Store, patterns: Sequence[str], reason: str) -> list[Finding]:
 
 
 def next_review(published: Published) -> ReviewDates | None:
-    state, rulebook = published.state, published.rulebook
+    return coming_review(published.rulebook, published.market.calendars, published.state)
+
+
+def coming_review(rulebook: Rulebook, calendars: Calendars, state: State) -> ReviewDates | None:
     if state.pending:
         return state.pending[0].dates
     skip = rulebook.rules.reviews.skip
-    for dates in scheduled(
-        rulebook, published.market.calendars, state.day, add_months(state.day, 24)
-    ):
+    for dates in scheduled(rulebook, calendars, state.day, add_months(state.day, 24)):
         found = state.in_force.found if state.in_force else {}
         if dates.review > state.last_review and not (skip and skip.applies(dates.month, found)):
             return dates

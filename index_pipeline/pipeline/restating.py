@@ -35,6 +35,7 @@ class Restatement:
     changed: pa.Table  # date, variant, old_level, new_level
     days: list[dt.date]  # on which levels, divisors or holdings change
     needed: bool
+    notices: list[Finding]  # of reviews that stand although they would come out differently
 
 
 def restate(
@@ -98,18 +99,22 @@ def _recalculated(published: Published, choice: Choice, inputs: Inputs, redo: bo
     changed = changed.append_column("order", order).sort_by(
         [("date", "ascending"), ("order", "ascending")]
     )
+    waiting = {notice.code for notice in recording.notices_of(head, choice.id)}
     needed = bool(
         days
         or corrections.disturbances(published, rulebook, inputs)
-        or any(notice.severity == "warning" for notice in recording.notices_of(head, choice.id))
+        or corrections.RESTATEMENT_DUE in waiting
+        or (redo and corrections.REVIEW_AFFECTED in waiting)
     )
+    standing = [] if redo else corrections.reviews_affected(published, rulebook, inputs.market)
     changed = changed.select(["date", "variant", "old_level", "new_level"])
-    return Restatement(choice, published, result, changed, sorted(days), needed)
+    return Restatement(choice, published, result, changed, sorted(days), needed, standing)
 
 
 def with_standing(published: Published, tables: dict[str, pa.Table]) -> dict[str, pa.Table]:
     """The recalculated tables, after the records of the reviews that stood."""
     stood = published.table("reviews")["review"].combine_chunks()
+    stood = stood.filter(pc.is_in(stood, tables["reviews"]["review"].combine_chunks()))
     tables = dict(tables)
     for spec in REVIEW_TABLES:
         old = published.table(spec.name)
@@ -151,7 +156,7 @@ def _commit(
             draft,
             "restate",
             {index_section(choice.id): section}
-            | recording.notices_change(published.commit, choice.id, []),
+            | recording.notices_change(published.commit, choice.id, restatement.notices),
             index_id=choice.id,
             reason=reason,
             first_day=restatement.days[0] if restatement.days else None,

@@ -21,6 +21,7 @@ from index_pipeline.pipeline.choosing import (
 )
 from index_pipeline.pipeline.loading import Inputs, Progress, silent, staged
 from index_pipeline.pipeline.recording import accepted_names
+from index_pipeline.quality.inputs import spoils_a_file
 from index_pipeline.quality.moves import MEMBERS_ONLY
 from index_pipeline.rulebooks.loading import available
 from index_pipeline.rulebooks.model import VARIANTS
@@ -59,7 +60,12 @@ class Report:
 
 
 def load(
-    data: Path, store: Store, choices: Sequence[Choice], progress: Progress = silent
+    data: Path,
+    store: Store,
+    choices: Sequence[Choice],
+    progress: Progress = silent,
+    start: dt.date | None = None,
+    end: dt.date | None = None,
 ) -> tuple[Inputs, list[Finding]]:
     """Commits the data folder, and gives its new warnings. On a fault the store stays as it was."""
     with staged(data, store, calendars_of(choices), progress) as (inputs, commit):
@@ -67,8 +73,8 @@ def load(
         errors, warnings = triage(inputs, inputs.new_findings, choices, head)
         if errors:
             # An index sees faults that the tables alone do not show, and one run should tell all.
-            whole_files = any(not error.security_id for error in errors)
-            steps = [] if whole_files else [Step(inputs, c, head, None, None) for c in choices]
+            tried = () if any(map(spoils_a_file, errors)) else choices
+            steps = [Step(inputs, choice, head, start, end) for choice in tried]
             raise DataError(Report(errors, [step.outcome for step in steps]).errors)
         commit()
     return inputs, warnings
@@ -78,8 +84,7 @@ def triage(
     inputs: Inputs, findings: list[Finding], choices: Sequence[Choice], head: Commit | None
 ) -> tuple[list[Finding], list[Finding]]:
     errors, warnings = sort_out(inputs, findings, choices, head)
-    if any(not error.security_id for error in errors):
-        # With a whole file unread, the checks across tables would only echo that.
+    if any(map(spoils_a_file, errors)):
         warnings = [warning for warning in warnings if not warning.security_id]
     known = {*available(), *(each.id for each in choices), *(head.indices if head else ())}
     accepted = accepted_names(head)
@@ -118,7 +123,7 @@ def run(
     if start and end and start > end:
         raise PipelineError(f"The start, {start}, is after the end, {end}.")
     choices = choose(data, store.head(), indices)
-    inputs, warnings = load(data, store, choices, progress)
+    inputs, warnings = load(data, store, choices, progress, start, end)
     report = Report(warnings)
     for choice in choices:
         progress(f"Calculating {choice.id}")
@@ -153,7 +158,7 @@ def check(
     ):
         errors, warnings = triage(inputs, inputs.new_findings, choices, head)
         report = Report(errors + warnings)
-        if any(not error.security_id for error in errors):
+        if any(map(spoils_a_file, errors)):
             return report
         for choice in choices:
             progress(f"Trying {choice.id}")

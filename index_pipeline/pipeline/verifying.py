@@ -82,6 +82,7 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
         if (pointer := commit.manifest["sections"].get(name)) != seen:
             seen, published = pointer, Published(commit, index_id)
             joins = published.facts["how"] == "continued"
+            joins = joins and stretches[-1][0].facts["how"] != "restated"
             stretches.append((stretches.pop()[0] if joins else published, published))
 
     tables: dict[str, list[pa.Table]] = defaultdict(list)

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.arrays import ArrowColumn, as_rows
+from index_pipeline.calculation.basket import codes_of
 from index_pipeline.calculation.treatments import treatment_of
 from index_pipeline.market.actions import Action
 from index_pipeline.publish.history import Constituents, History, Position, Row
@@ -102,7 +103,7 @@ class Contents:
             }
             names = [name for name, held in shares.items() if held]
             quotes = self._history.quotes
-            prices, fx = quotes.on(day, np.array([quotes.securities.codes[name] for name in names]))
+            prices, fx = quotes.on(day, codes_of(names, quotes))
             positions = {
                 name: Position(shares[name], price, rate)
                 for name, price, rate in zip(names, prices.tolist(), fx.tolist(), strict=True)

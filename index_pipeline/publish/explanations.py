@@ -95,7 +95,8 @@ def explain_security(
 
 def _identify(history: History, security: str) -> str:
     securities = history.market.securities
-    if security in securities.codes:
+    once_picked = history.published.table("weights")["security_id"]
+    if security in securities.codes or pc.any(pc.equal(once_picked, security)).as_py():
         return security
     rows = as_rows(securities.table.select(["security_id", "ticker", "isin"]))
     named = {row["security_id"] for row in rows if security in (row["ticker"], row["isin"])}

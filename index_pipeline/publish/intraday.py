@@ -20,6 +20,7 @@ from index_pipeline.tables import EXITS, MINOR_UNITS, SPLITS
 
 # No price or rate moves so far within a day, but a tick in pounds for pence does.
 _WILDEST_MOVE = 20
+_OVERTIME = 60  # seconds
 
 
 def day_of(published: Published, time: dt.datetime) -> dt.date:
@@ -107,6 +108,8 @@ class LiveIndex:
     def take(self, tick: Tick) -> list[Row]:
         """The levels of the seconds that lie before this tick."""
         second = math.ceil(tick.time.timestamp())
+        if second > self._end + _OVERTIME:
+            return []  # it may be stamped wrongly, and must not end the day
         levels = list(self._levels_through(second - 1))
         self._next = max(second, self._next or second)
         if tick.security_id in self._places and tick.security_id not in self._fixed:
@@ -165,7 +168,7 @@ def indicative_levels(
         return found
 
     live = opened([day] * len(chosen)) if day else []
-    taken = skipped = 0
+    taken = skipped = written = 0
     for number, line in enumerate(lines_of(stream), 1):
         if not line.strip():
             continue
@@ -183,9 +186,12 @@ def indicative_levels(
             continue
         taken += 1
         if levels := _by_time(row for index in live for row in index.take(tick)):
+            written += len(levels)
             yield levels
     if levels := _by_time(row for index in live for row in index.finish()):
         yield levels
+    elif taken and not written:
+        report("No level was written: no tick came within or around the rulebook's hours.")
     if skipped and not taken:
         raise PipelineError(f"None of the {skipped} ticks could be used.")
     report(f"{taken} ticks were used, and {skipped} skipped.")

@@ -15,17 +15,17 @@ import pyarrow.compute as pc
 from index_pipeline.arrays import to_numpy
 from index_pipeline.calculation.engine import Calculation
 from index_pipeline.calculation.inception import Start, begin, resume
-from index_pipeline.days import add_months
 from index_pipeline.errors import DataError, PipelineError, RulebookError
 from index_pipeline.pipeline.assessing import assess
 from index_pipeline.pipeline.choosing import Choice, calendars_of, missing_columns
 from index_pipeline.pipeline.loading import Inputs, Progress, silent, staged
+from index_pipeline.pipeline.overseeing import coming_review
 from index_pipeline.pipeline.recording import accepted_names
 from index_pipeline.pipeline.running import triage
 from index_pipeline.publish.contents import changes_between
 from index_pipeline.publish.measures import annualised_deviation, performance, switches
 from index_pipeline.quality.members import MemberChecks
-from index_pipeline.review.dates import ReviewDates, scheduled
+from index_pipeline.review.dates import ReviewDates
 from index_pipeline.rulebooks.loading import from_document, laid_over
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.published import Published
@@ -80,7 +80,7 @@ class Simulation:
             rulebook,
             self._inputs,
             lambda last: begin(rulebook, self._market, Start(start, bool(start)), last),
-            end or (self._market.span("prices") or (dt.date.min, dt.date.min))[1],
+            end or self._market.last_priced or dt.date.today(),
             self._accepted,
         )
         if result.stopped_by or not result.calculation:
@@ -140,14 +140,11 @@ class Simulation:
             calculation.reviews.composer,
         )
         today, names = state.day, self._market.securities.names
+        if not (dates := coming_review(rulebook, self._market.calendars, state)):
+            raise PipelineError(f"{rulebook.id} has no scheduled review to preview.")
         if state.pending:
             review = state.pending[0]
-            dates = review.dates
         else:
-            coming = scheduled(rulebook, self._market.calendars, today, add_months(today, 24))
-            if not (coming := [each for each in coming if each.review > state.last_review]):
-                raise PipelineError(f"{rulebook.id} has no scheduled review to preview.")
-            dates = coming[0]
             review = composer.select(
                 "scheduled", replace(dates, selection_date=today), today, basket.codes
             )

@@ -1,28 +1,24 @@
 """Checks of the input tables against each other, from a day on."""
 
 import datetime as dt
-from collections import defaultdict
-from contextlib import suppress
+import re
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import as_days, read_parquet, to_numpy
+from index_pipeline.arrays import as_rows, read_parquet, to_numpy
 from index_pipeline.days import ONE_DAY
-from index_pipeline.errors import DataError
 from index_pipeline.findings import Finding
-from index_pipeline.market.actions import Action
 from index_pipeline.market.market import Market
 from index_pipeline.market.quotes import Quotes
+from index_pipeline.quality import amounts
 from index_pipeline.quality.moves import check_moves
 from index_pipeline.rulebooks.model import Prices
 from index_pipeline.tables import INPUT_TABLES
 
 _SHARE_JUMP = 1.8
-_DAYS_APART = 7
 
 
 def check_inputs(market: Market, since: dt.date, changed: set[str]) -> list[Finding]:
@@ -30,18 +26,22 @@ def check_inputs(market: Market, since: dt.date, changed: set[str]) -> list[Find
     findings = _unknown_securities(market, since, changed)
     if changed & {"fundamentals", "corporate_actions"}:
         findings += _share_jumps(market, since)
+    findings += amounts.rate_moves(market, since)
     span = market.span("prices")
     if span and len(market.securities):
         first = max(since, span[0])
         # The day before gives a dividend its price, and an index that goes on its last close.
         quotes = Quotes(market, "USD", "weekdays", Prices(), first - 7 * ONE_DAY)
-        recent = first - dt.timedelta(_DAYS_APART)
-        dividends = market.actions(recent, dt.date.max, "dividend", "special_dividend")
-        findings += _dividends_above_price(
+        kinds = ("dividend", "special_dividend")
+        dividends = market.actions(first - amounts.DAYS_APART, dt.date.max, *kinds)
+        large = amounts.large_dividends(
             quotes, [a for a in dividends if first <= a.date <= span[1]]
         )
-        findings += [f for f in _repeated_dividends(dividends) if f.date and f.date >= since]
-        findings += _located(market, check_moves(quotes, first) + _closed_days(quotes, first))
+        findings += amounts.dividends_above_price(quotes, large)
+        findings += amounts.repeated_dividends(dividends, since)
+        findings += amounts.odd_exit_prices(quotes, first, span[1] + amounts.DAYS_APART)
+        moves = check_moves(quotes, first, [action for action in large if action.type == kinds[0]])
+        findings += _located(market, moves + _closed_days(quotes, first))
     return findings
 
 
@@ -67,40 +67,6 @@ def _unknown_securities(market: Market, since: dt.date, changed: set[str]) -> li
                 for row in firsts.to_pylist()
             ]
     return findings
-
-
-def _dividends_above_price(quotes: Quotes, dividends: list[Action]) -> list[Finding]:
-    days = as_days([action.date for action in dividends]) - 1
-    prices = quotes.closes.as_of(days, np.array([action.code for action in dividends], int))
-    findings = []
-    for action, price in zip(dividends, prices.tolist(), strict=True):
-        with suppress(DataError):  # a missing rate is reported by the index that needs it
-            if (amount := quotes.amount(action)) >= price:
-                message = (
-                    f"the {action.type} of {amount:.10g} is not below the price of {price:.10g}"
-                )
-                remedy = "Check the amount, its currency (pence or pounds) and the price."
-                findings.append(action.fault("amount_exceeds_price", message, remedy))
-    return findings
-
-
-def _repeated_dividends(dividends: list[Action]) -> list[Finding]:
-    by_amount = defaultdict(list)
-    for action in dividends:
-        by_amount[action.code, action.amount].append(action)
-    return [
-        replace(
-            later.fault(
-                "repeated_dividend",
-                f"a dividend of {later.amount:.10g} also went ex on {earlier.date}",
-                "If these are one dividend, remove the row with the wrong date or type.",
-            ),
-            severity="warning",
-        )
-        for same in by_amount.values()
-        for earlier, later in pairwise(same)
-        if (later.date - earlier.date).days <= _DAYS_APART and later.amount
-    ]
 
 
 def _closed_days(quotes: Quotes, since: dt.date) -> list[Finding]:
@@ -168,3 +134,40 @@ def _located(market: Market, findings: list[Finding]) -> list[Finding]:
             for name, day, source, row in zip(*rows.to_pydict().values(), strict=True):
                 places[name, day] = {"file": source, "row": row}
     return [replace(f, **places.get((f.security_id, f.date), {})) for f in findings]
+
+
+def uncorrected(findings: list[Finding], market: Market) -> list[Finding]:
+    """Without the faults of rows for which a later file has a good one."""
+    corrected: set[Finding] = set()
+    for table in ("prices", "fundamentals", "classifications"):
+        faults = [f for f in findings if f.severity == "error" and f.security_id and f.date]
+        faults = [fault for fault in faults if table_of(fault) == table]
+        for file in market.files[table] if faults else ():
+            if not (inside := [f for f in faults if f.date and file.first <= f.date <= file.last]):
+                continue
+            rows = read_parquet(file.path)
+            rows = rows.filter(
+                pc.is_in(rows["security_id"], pa.array({f.security_id for f in inside}))
+            )
+            later = {(row["security_id"], row["date"]): row for row in as_rows(rows)}
+            for fault in inside:
+                row = later.get((fault.security_id, fault.date))
+                # Another vendor's file, which lacks the column, corrects nothing.
+                if (
+                    row
+                    and row["source_file"] > fault.file
+                    and row.get(fault.column or "") is not None
+                ):
+                    corrected.add(fault)
+    return [finding for finding in findings if finding not in corrected]
+
+
+def table_of(finding: Finding) -> str | None:
+    name = re.sub(r"[\s-]+", "_", (finding.file or "").strip().lower())
+    return next((table for table in INPUT_TABLES if name.startswith(table)), None)
+
+
+def spoils_a_file(error: Finding) -> bool:
+    """With a whole file unread, the checks across tables would only echo that."""
+    lone_row = error.row and error.column and table_of(error) in ("fx", "withholding", "holidays")
+    return not (error.security_id or lone_row)

@@ -9,15 +9,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import as_days, day_numbers, positions_in
+from index_pipeline.arrays import day_numbers, positions_in
 from index_pipeline.calculation.engine import Calculation
-from index_pipeline.calculation.inception import window_start
 from index_pipeline.days import ONE_DAY
 from index_pipeline.findings import Finding
 from index_pipeline.market.calendars import Calendar
 from index_pipeline.market.closes import NEVER
 from index_pipeline.market.market import typed
+from index_pipeline.quality.amounts import RATE_JUMP
 from index_pipeline.quality.moves import BLOCKING_IN_MEMBERS, MEMBERS_ONLY
+from index_pipeline.quality.windows import short_windows
+from index_pipeline.tables import MINOR_UNITS
 
 # A whole exchange is taken to be late only if so many of its securities had been trading.
 _FEW_SECURITIES = 5
@@ -99,11 +101,16 @@ class MemberChecks:
         findings = []
         for suspect in suspects:
             name, day = suspect.security_id or "", suspect.date
-            if suspect.code not in BLOCKING_IN_MEMBERS + MEMBERS_ONLY or not day:
+            if suspect.code not in (*BLOCKING_IN_MEMBERS, *MEMBERS_ONLY, RATE_JUMP) or not day:
                 continue
             if not len(calculation.days) or not calculation.began < day <= calculation.state.day:
                 continue
             at = ends.searchsorted(np.datetime64(day))
+            if suspect.code == RATE_JUMP:
+                near = [stretch.codes for stretch in stretches[at : at + 2]]  # and the next basket
+                if self._converts(near, day, suspect.column):
+                    findings.append(replace(suspect, severity="error"))
+                continue
             held = (
                 at < len(stretches)
                 and (calculation.began_with_members or stretches[0].days[0] < np.datetime64(day))
@@ -119,6 +126,14 @@ class MemberChecks:
                 findings.append(replace(suspect, severity="error" if blocks else "warning"))
         return findings
 
+    def _converts(self, baskets: list[np.ndarray], day: dt.date, currency: str | None) -> bool:
+        columns = {
+            c for codes in baskets for c in self._quotes.currencies(codes, np.datetime64(day))
+        }
+        quoted = (self._quotes.rates.currencies[column] for column in columns)
+        majors = {MINOR_UNITS.get(each, each) for each in quoted} | {self._quotes.currency}
+        return len(majors) > 1 and currency in majors
+
     def warnings(self) -> list[Finding]:
         return [
             *self._calculation.warnings,
@@ -127,7 +142,7 @@ class MemberChecks:
             *self._flagged_members(),
             *self._forbidden_decisions(),
             *self._ended_calendars(),
-            *self._short_history(),
+            *short_windows(self._calculation),
         ]
 
     def _stale_prices(self) -> list[Finding]:
@@ -160,7 +175,7 @@ class MemberChecks:
                 continue
             days = np.unique(self._days[currency == column])
             dated = rates.dates[rates.row_of(days), column]
-            stale = (days - dated >= np.timedelta64(most, "D")) | (days > rates.days[-1])
+            stale = days - dated >= np.where(days == self._days[-1], 1, most).astype("m8[D]")
             for day, fixed in zip(days[stale].tolist(), dated[stale].tolist(), strict=True):
                 pair = f"{rates.currencies[column]} to {self._quotes.currency}"
                 findings[pair, fixed] = Finding(
@@ -237,21 +252,4 @@ class MemberChecks:
                             "calendar_ended", "warning", message, remedy, date=edge, column=name
                         )
                     )
-        return findings
-
-    def _short_history(self) -> list[Finding]:
-        findings = []
-        rates = self._quotes.rates
-        for selection in self._calculation.reviews.composer.log.selections:
-            day = selection.candidates.dates.selection_date
-            needed = window_start(self._rulebook, self._market, day)
-            first = (self._market.span("prices") or (needed,))[0]
-            quoted = self._quotes.currencies(selection.candidates.codes, np.datetime64(day))
-            early, late = np.isnan(rates.as_of(as_days([needed + 7 * ONE_DAY, day]))[:, quoted])
-            unrated = (early & ~late).any()
-            if needed < day and (first > needed or unrated):
-                table = "prices" if first > needed else "FX rates"
-                message = f"the selection needs {table} from {needed}, so traded values are too low"
-                remedy = "Supply earlier data, or start later."
-                findings.append(Finding("short_history", "warning", message, remedy, date=day))
         return findings

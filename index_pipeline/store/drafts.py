@@ -35,7 +35,7 @@ class Draft:
     def write(self, table: str, rows: pa.Table, date: str | None = None, tier: int = 0) -> Part:
         """`date` is the column by which readers skip parts. A blank in it means 'always'."""
         name = self._new_name(table, ".parquet")
-        # Prices hardly repeat, and trying a dictionary on them is most of the cost of writing.
+        # Prices hardly repeat, and trying to compress them is most of the cost of writing.
         repeats = [
             field.name
             for field in rows.schema
@@ -46,6 +46,9 @@ class Draft:
             rows,
             self.root / name,
             use_dictionary=repeats,
+            compression={
+                name: "snappy" if name in repeats else "none" for name in rows.schema.names
+            },
             column_encoding={"source_row": "DELTA_BINARY_PACKED"},
             write_statistics=[date] if date else False,
             write_page_checksum=True,

@@ -50,6 +50,12 @@ ERRORS = {
     "adjusted for a small split": (act("split", ratio=1.25), "split_not_in_price"),
     "ratio upside down": (steps(act("split", ratio=0.5), price(50)), "split_not_in_price"),
     "wrong ratio": (steps(act("split", ratio=2), price(10)), "split_not_in_price"),
+    "adjusted for a spin-off": (act("spin_off", ratio=1, amount=60), "action_not_in_price"),
+    "rights on wrong terms": (act("rights", ratio=3, amount=1), "action_not_in_price"),
+    "a dividend that is not paid": (act("dividend", amount=90), "action_not_in_price"),
+    "a deal in pence": (act("acquisition", amount=10_000), "hundredfold_jump"),
+    "a deal in pounds": (act("acquisition", amount=1), "hundredfold_jump"),
+    "a thousandfold": (price(100_000), "hundredfold_jump"),
     "pounds": (price(1.02), "hundredfold_jump"),
     "pence": (price(9900), "hundredfold_jump"),
     "no rate": (lambda market: market.relist("A", "2024-02-06", currency="EUR"), "no_rate"),
@@ -72,6 +78,11 @@ WARNINGS = {
         price(80), lambda m: m.stock("NEW", 40, listing_date="2024-02-06")
     ),
     "large_move": price(145),
+    "large_rate_move": lambda m: [m.fx("TRY", 0.04), m.fx("TRY", 0.03, "2024-02-06")],
+    "next_open": steps(
+        lambda market: market.stock("E", country="AR"),
+        lambda market: market.action("E", "2024-02-12", "dividend", amount=1),
+    ),
     "repeated_dividend": lambda m: [
         m.action("A", f"2024-02-0{d}", "dividend", amount=1) for d in (5, 6)
     ],
@@ -220,3 +231,76 @@ def test_check_writes_nothing(pair):
     before = fingerprint(pair.write().parent)
     assert "Errors: 0" in command("check", "--data", pair.data).stderr
     assert fingerprint(pair.folder) == before
+
+
+def test_a_new_currency_with_closes_in_the_old_one(market):
+    market.stock("A", 250, currency="GBX")
+    market.fx("GBP", 1.25)
+    market.relist("A", "2024-02-05", currency="GBP")
+    assert market.errors() == ["hundredfold_jump"]
+    market.price("A", "2024-02-05", 2.5)
+    assert market.run().level("2024-02-09") == approx(100)
+
+
+def test_an_inverted_rate_stops_only_an_index_that_uses_it(pair):
+    pair.fx("JPY", 1 / 150)
+    pair.fx("JPY", 150, "2024-02-06")
+    assert pair.run().warnings == {"rate_jump"}
+    pair.stock("J", currency="JPY")
+    assert pair.errors(store="other") == ["rate_jump"]
+
+
+def test_one_late_rate_among_others_is_told(pair):
+    pair.stock("E", currency="EUR")
+    pair.fx("CAD", 0.75)
+    for day in ("01-31", "02-02", "02-06", "02-08"):
+        pair.add("fx", date=f"2024-{day}", currency="EUR", usd_per_unit=1.1)
+    assert pair.run().warnings == {"stale_rate"}
+
+
+def test_a_bad_rate_hides_no_other_fault(pair):
+    pair.add("fx", date="2024-02-01", currency="TRY", usd_per_unit=0)
+    price(1)(pair)
+    assert len(pair.errors()) == 2
+
+
+def test_a_later_file_corrects_a_bad_row_until_it_is_withdrawn(pair):
+    pair.halt("A", "2024-02-06", "2024-02-06")
+    pair.add("prices", date="2024-02-06", security_id="A", close=0)
+    fix = pair.write() / "prices" / "fix.csv"
+    fix.parent.mkdir()
+    fix.write_text("date,security_id,close,volume\n2024-02-06,A,102,1\n")
+    assert pair.run(end="2024-02-07").level("2024-02-06") == approx(101)
+    fix.unlink()
+    assert pair.errors()
+
+
+def test_a_row_of_an_unknown_security_does_not_set_the_last_day(pair):
+    pair.add("prices", date="2024-12-02", security_id="Z", close=1)
+    assert pair.run().warnings == {"unknown_security"}
+    assert last_day(pair) == "2024-02-09"
+
+
+def test_a_dividend_is_held_against_a_halted_stocks_adjusted_price(pair):
+    pair.stock("C", 1)
+    pair.halt("C", "2024-02-05", "2024-02-06")
+    pair.action("C", "2024-02-05", "split", ratio=1 / 50)
+    pair.action("C", "2024-02-06", "special_dividend", amount=2)
+    pair.price("C", "2024-02-07", 1 * 50 - 2)
+    assert pair.run().level("2024-02-09") == approx(100)
+
+
+def test_one_early_row_does_not_make_the_data_cover_a_window(market):
+    market.span("2024-01-15", "2024-05-02").stocks(A=100, B=10)
+    market.add("prices", date="2023-01-03", security_id="A", close=100, volume=1)
+    market.rules("screens: {liquid: {require: adtv_3m >= 5M}}")
+    assert market.run().picks("2024-04-30") == {"A", "B"}
+    assert "short_history" in market.run(start="2024-01-31", store="early").warnings
+
+
+def test_a_run_to_an_old_day_keeps_what_stops_the_next(pair):
+    pair.run(end="2024-02-02")
+    price(1)(pair)
+    assert pair.errors() == ["hundredfold_jump"]
+    pair.run(end="2024-02-02")
+    assert as_json("status", "--store", pair.store)[0]["state"] == "stopped"

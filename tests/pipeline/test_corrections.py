@@ -170,3 +170,45 @@ def test_each_commit_records_files_rulebook_and_code(published):
     assert load.manifest["files"]["prices.csv"] == fingerprint(published.data)[str(prices)]
     assert run.section("index/plain").facts["rulebook"]["weighting"] == {"by": "equal"}
     assert run.manifest["code"]["version"] == index_pipeline.__version__
+
+
+def test_a_history_in_another_unit_stops_the_next_day(published):
+    for day in ("", "2024-02-02", "2024-02-05"):
+        published.price("A", day, 10_400 if day == "2024-02-02" else 10_000)
+    assert published.errors() == ["history_rescaled"]
+    restate(published, "--redo-reviews")
+    assert published.run().held("2024-02-09") == approx({"A": 0.5, "B": 0.5})
+
+
+@pytest.mark.parametrize("published_to", ["2024-02-28", "2024-02-29", "2024-03-05"])
+def test_a_closure_on_a_review_day_gives_the_rulebooks_levels_whenever_it_is_entered(
+    market, published_to
+):
+    market.span("2024-01-29", "2024-03-05").stocks(A=100, B=50)
+    market.rules("calendar: XNYS")
+    market.price("A", "2024-02-05", 120)
+    market.price("A", "2024-03-01", 150)
+    market.run(end=published_to)
+    market.holiday("XNYS", "2024-02-29")
+    if published_to == "2024-02-28":
+        assert not market.run(end=published_to).warnings
+    else:
+        restate(market)
+    result = market.run()
+
+    assert result.level("2024-03-05") == approx(110 * (0.5 * 150 / 120 + 0.5))
+    assert [dates[-1] for dates in result.dates] == ["2024-01-31", "2024-02-28"]
+    assert len(result.reviews) == 2 * 2
+    command("verify", "--store", market.store)
+
+
+def test_a_review_that_would_differ_stays_open_until_it_is_accepted(published):
+    published.price("B", "2024-01-31", 40)
+    published.price("B", "2024-02-01", 50)
+    restate(published)
+    assert published.run().warnings == {"review_affected"}
+    before = fingerprint(published.store)
+    published.run()
+    assert fingerprint(published.store) == before
+    command("accept", "review_affected:*", "--store", published.store, "--reason", "traded on")
+    assert not published.run().warnings

@@ -59,6 +59,12 @@ def test_a_bad_tick_is_reported_and_skipped(live, bad):
     assert "Line 2 is skipped" in said
 
 
+def test_a_tick_stamped_after_the_hours_does_not_end_the_day(live):
+    ticks = tick("10:00:00", "A", 102), tick("23:59:00", "A", 90), tick("10:00:01", "B", 49)
+    assert stream(live, *ticks)[0] == approx({"10:00:00": 101, "10:00:01": 100})
+    assert "No level was written" in stream(live, ticks[1])[1]
+
+
 @pytest.mark.parametrize("published_to", ["2024-02-05", "2024-02-09"])
 def test_the_closing_prices_give_the_official_close(market, published_to):
     market.stocks(PAYER=100, HALTED=80, TAKEN=30)
