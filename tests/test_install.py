@@ -30,7 +30,9 @@ def scripts(tmp_path_factory):
 
 def asset_keys(port, server):
     query = json.dumps({"query": "{assetNodes {assetKey {path}}}"}).encode()
-    request = urllib.request.Request(f"http://127.0.0.1:{port}/graphql", query, {"Content-Type": "application/json"})
+    request = urllib.request.Request(
+        f"http://127.0.0.1:{port}/graphql", query, {"Content-Type": "application/json"}
+    )
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     for _ in range(180):
         assert server.poll() is None, "the UI has stopped"
@@ -48,10 +50,26 @@ def asset_keys(port, server):
 def test_demo_and_ui_work_outside_the_checkout(scripts, tmp_path, source):
     package = f"git+{ROOT.as_uri()}"
     if source == "wheel":
-        call(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+        call(
+            sys.executable,
+            "-m",
+            "build",
+            "--no-isolation",
+            "--outdir",
+            tmp_path,
+            ROOT,
+            cwd=tmp_path,
+        )
         [package] = tmp_path.glob("*.whl")
     call(scripts / "pip", "uninstall", "--yes", "index-pipeline", cwd=tmp_path)
-    call(scripts / "pip", "install", "--constraint", ROOT / "requirements.lock", package, cwd=tmp_path)
+    call(
+        scripts / "pip",
+        "install",
+        "--constraint",
+        ROOT / "requirements.lock",
+        package,
+        cwd=tmp_path,
+    )
     program = scripts / "index-pipeline"
 
     assert "indxx_yieldco" in call(program, "demo", cwd=tmp_path)
@@ -63,6 +81,7 @@ def test_demo_and_ui_work_outside_the_checkout(scripts, tmp_path, source):
     folders = ["--data", "demo-store/demo-data", "--store", "demo-store"]
     with subprocess.Popen([program, "ui", *folders, "--port", str(port)], cwd=tmp_path) as server:
         try:
-            assert {"raw/prices", "ise_cloud/universe", "indxx_yieldco/levels"} <= asset_keys(port, server)
+            keys = asset_keys(port, server)
+            assert {"raw/prices", "ise_cloud/universe", "indxx_yieldco/levels"} <= keys
         finally:
             server.terminate()

@@ -13,6 +13,7 @@ from index_pipeline.market.actions import Action, Decision, governing_exits
 from index_pipeline.market.fx import rounded
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.rulebooks.model import Actions, Rules
+from index_pipeline.tables import SPLITS
 
 
 def treatment_of(action: Action, rules: Actions) -> str:
@@ -29,7 +30,7 @@ def share_factor(action: Action, treatment: str, price: float, theoretical: floa
         return 1.0
     if treatment == "take_up":
         return 1 + action.ratio if action.type == "rights" else 1 - action.ratio
-    if action.type in ("split", "bonus"):  # exactly, where price / theoretical would round
+    if action.type in SPLITS:  # exactly, where price / theoretical would round
         return action.ratio + (action.type == "bonus")
     return price / theoretical
 
@@ -132,7 +133,7 @@ class Opening:
             return
         at = basket.place(action.code)
         prices = basket.marks[:, at].tolist()
-        if action.type not in ("split", "bonus") and action.code in self._spun_off:
+        if action.type not in SPLITS and action.code in self._spun_off:
             spin_off = self._spun_off.pop(action.code)
             prices = self._move_value_to_child(spin_off)
         marks = [
@@ -142,7 +143,7 @@ class Opening:
         factors = [
             share_factor(action, treatment, *pair) for pair in zip(prices, marks, strict=True)
         ]
-        if action.type in ("split", "bonus"):
+        if action.type in SPLITS:
             self._restate_per_new_share(action.code, marks[0] / prices[0])
         change = action.code, cause, basket.shares[:, at] * factors, np.array(marks)
         if treatment == "across_index":

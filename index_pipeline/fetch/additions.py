@@ -8,6 +8,7 @@ from index_pipeline.fetch.retrying import FetchError
 from index_pipeline.fetch.stored import Holding
 from index_pipeline.fetch.symbols import exchange_of
 from index_pipeline.fetch.yahoo import History
+from index_pipeline.tables import SPLITS
 
 # Each fetch asks again for the last days it has, to compare closes and to find late dividends.
 OVERLAP = pd.Timedelta(days=14)
@@ -93,7 +94,7 @@ def doubts(actions: pd.DataFrame) -> list[str]:
 
 
 def new_counts(counts: pd.Series, history: History, held: Holding) -> pd.DataFrame:
-    recorded = held.actions.index[held.actions["type"].isin(("split", "bonus"))]
+    recorded = held.actions.index[held.actions["type"].isin(SPLITS)]
     for day in [*history.splits.index, *recorded]:
         # The engine carries the count from before through the split, which is the safer figure.
         counts = counts[(counts.index < day - _DOUBT[0]) | (counts.index > day + _DOUBT[1])]

@@ -16,7 +16,7 @@ from index_pipeline.market.quotes import Quotes
 from index_pipeline.quality import amounts
 from index_pipeline.quality.moves import check_moves
 from index_pipeline.rulebooks.model import Prices
-from index_pipeline.tables import INPUT_TABLES
+from index_pipeline.tables import INPUT_TABLES, SPLITS
 
 _SHARE_JUMP = 1.8
 
@@ -97,11 +97,11 @@ def _share_jumps(market: Market, since: dt.date) -> list[Finding]:
     codes, days, shares = codes[order], days[order], to_numpy(rows["shares_outstanding"])[order]
     growth, explained = shares[1:] / shares[:-1], np.zeros(max(len(shares) - 1, 0), bool)
     keys = codes.astype(np.int64) * 10**7 + days.astype(int)
-    for action in market.actions(dt.date.min, dt.date.max, "split", "bonus", "rights", "merger"):
+    for action in market.actions(dt.date.min, dt.date.max, *SPLITS, "rights", "merger"):
         code = action.other if action.type == "merger" else action.code
         at = keys.searchsorted((code or 0) * 10**7 + np.datetime64(action.date).astype(int)) - 1
         if code is not None and 0 <= at < len(growth):
-            if action.type in ("split", "bonus"):
+            if action.type in SPLITS:
                 growth[at] /= action.ratio + (action.type == "bonus")
             else:
                 explained[at] = True

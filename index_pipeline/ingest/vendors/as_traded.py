@@ -11,6 +11,7 @@ from fractions import Fraction
 from index_pipeline.ingest.unadjusting import Quote, undo_dividends, undo_splits
 from index_pipeline.ingest.vendors.histories import AS_TRADED, FULLY_ADJUSTED, UNKNOWN, History
 from index_pipeline.ingest.writing import Row
+from index_pipeline.tables import SPLITS
 
 Events = dict[dt.date, float]
 
@@ -74,7 +75,7 @@ def as_traded(history: History, stated: Mapping[dt.date, float], recorded: list[
 def _recorded_splits(recorded: list[Row]) -> Events:
     splits: Events = {}
     for row in recorded:
-        if row["type"] in ("split", "bonus"):
+        if row["type"] in SPLITS:
             ratio = row["ratio"] + (row["type"] == "bonus")
             splits[row["ex_date"]] = splits.get(row["ex_date"], 1.0) * ratio
     return splits

@@ -27,7 +27,7 @@ class Options:
     security: str | None = None
     currency: str | None = None
     exchange: str | None = None
-    closes: str | None = None  # what they are adjusted for; see `histories.BASES`
+    closes: str | None = None  # what they are adjusted for; see `histories`
     splits: Mapping[dt.date, float] = field(default_factory=dict)
     date_order: DateOrder | None = None
     decimal_mark: DecimalMark | None = None

@@ -25,7 +25,7 @@ from index_pipeline.ingest.vendors.symbols import (
 from index_pipeline.ingest.writing import Row
 from index_pipeline.schema import Column, Table
 
-AS_TRADED, SPLIT_ADJUSTED, FULLY_ADJUSTED = BASES = ("as-traded", "split-adjusted", "adjusted")
+AS_TRADED, SPLIT_ADJUSTED, FULLY_ADJUSTED = "as-traded", "split-adjusted", "adjusted"
 UNKNOWN = "unknown"
 
 _QUOTES = Table(
