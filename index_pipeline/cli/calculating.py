@@ -10,6 +10,7 @@ import click
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import say, say_findings, show
 from index_pipeline.findings import FINDING_COLUMNS, as_row
+from index_pipeline.text_tables import counted
 
 if TYPE_CHECKING:
     from index_pipeline.pipeline.running import Report
@@ -109,7 +110,9 @@ def check(
         )
         click.echo("\n" + "\n".join(filter(None, parts)) + "\n")
     tried = ", ".join(outcome.index_id for outcome in report.outcomes if not outcome.skipped)
-    counts = f"Errors: {len(errors)}. Warnings: {len(findings) - len(errors)}. "
+    counts = (
+        f"{counted(len(errors), 'error')} and {counted(len(findings) - len(errors), 'warning')}. "
+    )
     counts += f"Tried: {tried}." if tried else "No index was tried, so no member was checked."
     if errors:
         raise click.ClickException(counts)

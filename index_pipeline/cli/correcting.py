@@ -7,6 +7,7 @@ import click
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import say, say_findings, show
 from index_pipeline.findings import FINDING_COLUMNS, as_row
+from index_pipeline.text_tables import counted
 
 _reason = click.option("--reason", required=True, help="Why. It is recorded with user and time.")
 
@@ -47,7 +48,7 @@ def restate(
     show(rows, output_format, columns)
     for restatement in done:
         index_id, days = restatement.choice.id, restatement.days
-        what = f"{len(days)} day{'s' * (len(days) > 1)} from {days[0]}" if days else "no day"
+        what = f"{counted(len(days), 'day')} from {days[0]}" if days else "no day"
         say(f"{index_id}: {what} {'would change' if dry_run else 'changed'}.")
         if days and not dry_run and (count := reissue(target, index_id, days[0])):
             say(f"{index_id}: the files of {count} days were issued again.")

@@ -106,7 +106,11 @@ class Step:
         try:
             self._work(start, end)
         except DataError as error:
-            self.outcome.findings += [replace(f, index_id=choice.id) for f in error.findings]
+            # Template files have every built-in index's columns, with nothing in them.
+            if choice.optional and error.findings[0].code == "empty_selection":
+                self._skip(f"{error.findings[0].message}.")
+            else:
+                self.outcome.findings += [replace(f, index_id=choice.id) for f in error.findings]
         except StoreError:
             raise
         except PipelineError as error:

@@ -229,7 +229,7 @@ def test_a_calendar_that_has_ended_falls_back_to_weekdays_until_it_is_extended(m
 
 def test_check_writes_nothing(pair):
     before = fingerprint(pair.write().parent)
-    assert "Errors: 0" in command("check", "--data", pair.data).stderr
+    assert "0 errors and 0 warnings" in command("check", "--data", pair.data).stderr
     assert fingerprint(pair.folder) == before
 
 
@@ -304,3 +304,10 @@ def test_a_run_to_an_old_day_keeps_what_stops_the_next(pair):
     assert pair.errors() == ["hundredfold_jump"]
     pair.run(end="2024-02-02")
     assert as_json("status", "--store", pair.store)[0]["state"] == "stopped"
+
+
+def test_a_built_in_index_that_nobody_named_is_skipped_if_it_picks_nothing(pair):
+    pair.span("2023-07-03", "2024-02-09").write()
+    said = command("run", "--data", pair.data, "--store", pair.store).stderr
+    assert "ise_cloud is skipped: the review of 2023-12 picks none" in said
+    assert pair.errors("ise_cloud") == ["empty_selection"]
