@@ -68,6 +68,7 @@ def calculation() -> Iterator[Line]:
         "numpy": 12,
         "vectorbt": 6,
         "beacon": 4,
+        "bt": 4,
     }.items():
         python = sys.executable if name.startswith("ours") else PEERS
         result = json.loads(once([python, "-m", "benchmarks.contenders", name, repeats]).output)
@@ -80,7 +81,8 @@ def calculation() -> Iterator[Line]:
         own = seconds[name]
         ratios = (
             f"{seconds['vectorbt'] / own:.1f}× faster than vectorbt ({seconds['vectorbt']:.2f} s), "
-            f"{seconds['beacon'] / own:.0f}× than py-beacon-kit ({seconds['beacon']:.1f} s); "
+            f"{seconds['beacon'] / own:.0f}× than py-beacon-kit ({seconds['beacon']:.1f} s), "
+            f"{seconds['bt'] / own:.0f}× than bt ({seconds['bt']:.1f} s); "
             f"{own / seconds['numpy']:.0f}× bare NumPy ({seconds['numpy']:.3f} s)"
         )
         yield measure, f"{own:.3f} s", ratios

@@ -111,6 +111,30 @@ def beacon(workload: Workload) -> Calculate:
     return calculate
 
 
+def bt(workload: Workload) -> Calculate:
+    """NumPy gives it the weights too."""
+    import pandas as pd
+    from bt import Backtest, Strategy, algos
+
+    closes = pd.DataFrame(workload.closes, pd.DatetimeIndex(workload.days), workload.names)
+
+    def calculate() -> object:
+        rows = workload.review_rows
+        targets = np.full((len(rows), len(workload.names)), np.nan)
+        for target, row in zip(targets, rows, strict=True):
+            columns, weights = target_weights(workload, row)
+            target[columns] = weights
+        by_day = algos.WeighTarget(pd.DataFrame(targets, closes.index[rows], closes.columns))
+        fund = Backtest(
+            Strategy("top", [by_day, algos.Rebalance()]), closes, integer_positions=False
+        )
+        fund.run()
+        values = fund.strategy.values.loc[closes.index]
+        return values * BASE_VALUE / values.iloc[0]
+
+    return calculate
+
+
 def ours(workload: Workload, with_universe: bool = False) -> Calculate:
     """The engine as `run` calls it, with every record, on the inputs of a store that `run` made."""
     from index_pipeline.calculation.inception import Start, begin
