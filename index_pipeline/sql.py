@@ -6,7 +6,10 @@ import duckdb
 def connect(path: str = ":memory:", **settings: str) -> duckdb.DuckDBPyConnection:
     """A connection that never fetches an extension, and never spills into the working folder."""
     offline = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
-    connection = duckdb.connect(path, config={**offline, "temp_directory": "", **settings})
+    return quiet(duckdb.connect(path, config={**offline, "temp_directory": "", **settings}))
+
+
+def quiet(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
     connection.execute("set enable_progress_bar = false")
     return connection
 

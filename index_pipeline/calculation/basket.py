@@ -180,8 +180,12 @@ def no_rate(code: int, day: dt.date, quotes: Quotes) -> Finding:
 
 def codes_of(names: list[str] | dict[str, float] | dict[str, str], quotes: Quotes) -> np.ndarray:
     codes = quotes.securities.codes
-    if lost := [name for name in names if name not in codes]:
+    try:
+        return np.fromiter(map(codes.__getitem__, names), int, len(names))
+    except KeyError:
         message = "the index holds or has picked it, and the securities table no longer has it"
         remedy = "Keep a security's row after it has left the market."
-        raise DataError(Finding("security_withdrawn", "error", message, remedy, n) for n in lost)
-    return np.array([codes[name] for name in names], int)
+        lost = [name for name in names if name not in codes]
+        raise DataError(
+            Finding("security_withdrawn", "error", message, remedy, name) for name in lost
+        ) from None

@@ -112,7 +112,10 @@ class Closes:
         if days.size and days.min() < np.datetime64(self.first):
             raise ValueError(f"Closes from {self.first} were asked for {days.min()}.")
         self.seek_earlier(codes)
-        return matrix.ravel().take(self.row_of(days) * len(self._ids) + codes)
+        rows = self.row_of(days)
+        if rows.ndim == 2 and len(rows) and (np.diff(rows[:, 0]) == 1).all():
+            return matrix[rows[0, 0] : rows[-1, 0] + 1].take(codes, axis=1)
+        return matrix.ravel().take(rows * len(self._ids) + codes)
 
 
 def _distinct_days(path: Path) -> np.ndarray:

@@ -1,7 +1,9 @@
 """The input tables as DuckDB sources, with the staging models as views over them."""
 
 import datetime as dt
+import os
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import duckdb
@@ -11,13 +13,23 @@ from index_pipeline.market.market import Market, typed
 from index_pipeline.market.models import models
 from index_pipeline.rulebooks.vocabulary import INPUT_COLUMNS, LIQUIDITY, MEASURES
 from index_pipeline.schema import Kind
-from index_pipeline.sql import connect, file_literal, identifier
+from index_pipeline.sql import connect, file_literal, identifier, quiet
 from index_pipeline.tables import PRICES
 
 _TABLES = ("securities", "fundamentals", "classifications", "prices")
 _ALWAYS_STAGED = ("issuer_id", "security_type", "exchange", "currency", "listing_date")
 _IN_MARTS = ("security_id", "shares_outstanding", "free_float", *MEASURES)
 _SQL_TYPES = {"number": "double", "flag": "boolean", "date": "date", "text": "varchar"}
+
+
+@cache
+def _database(_process: int) -> duckdb.DuckDBPyConnection:
+    """Slow to start, so one per process. It stays empty: temporary views go with their cursor."""
+    # Arrow sources have no statistics, and a guessed join order can be a thousand times slower.
+    # The models are written with the larger side of each join on the left.
+    return connect(
+        disabled_optimizers="join_order,build_side_probe_side", enable_external_file_cache="false"
+    )
 
 
 def stage(
@@ -36,9 +48,7 @@ def stage(
         table: [n for n in names if n not in _ALWAYS_STAGED] for table, names in wanted.items()
     }
 
-    # Arrow sources have no statistics, and a guessed join order can be a thousand times slower.
-    # The models are written with the larger side of each join on the left.
-    connection = connect(disabled_optimizers="join_order,build_side_probe_side")
+    connection = quiet(_database(os.getpid()).cursor())
     for table in ("securities", "fundamentals", "classifications", "corporate_actions"):
         rows = market.table(table)
         for name in extra.get(table, ()):
@@ -62,10 +72,11 @@ def stage(
         for name in extra["prices"]
     ]:
         source = f"select * replace ({', '.join(casts)}) from ({source})"
-    connection.execute(f"create view source_prices as {source}")
+    connection.execute(f"create temp view source_prices as {source}")
 
     variables = {"wanted": wanted, "extra": extra, "columns": columns}
     for model in models().values():
         if model.layer == "staging":
-            connection.execute(f"create view {model.name} as {model.template.render(variables)}")
+            select = model.template.render(variables)
+            connection.execute(f"create temp view {model.name} as {select}")
     return connection, variables

@@ -121,10 +121,11 @@ class Universe:
         day_keys, codes = rows["day_key"].to_numpy(), rows["security_key"].to_numpy()
         keys = day_keys.astype(np.int64) * len(ids) + codes
         if "months" in rows.column_names:
-            keys = keys * 100 + rows["months"].to_numpy()
+            lengths = self._rulebook.liquidity_months
+            keys = keys * len(lengths) + np.searchsorted(lengths, rows["months"].to_numpy())
         rows = rows.drop_columns(["day_key", "security_key"])
         if (np.diff(keys) < 0).any():
-            order = keys.argsort()
+            order = _order_of(keys)
             rows, day_keys, codes = rows.take(order), day_keys[order], codes[order]
         grain = {
             "review": labels([day.review for day in days], day_keys),
@@ -137,6 +138,15 @@ class Universe:
             self._marts.setdefault(day, {})[name] = rows.slice(start, end - start)
             if name == "universe":
                 self._codes[day] = codes[start:end].astype(int)
+
+
+def _order_of(keys: np.ndarray) -> np.ndarray:
+    """A quicker argsort, for keys that are distinct and fill most of a range."""
+    places = np.full(keys.max() + 1, -1, np.int32)
+    places[keys] = np.arange(len(keys), dtype=np.int32)
+    order = places[places >= 0]
+    assert len(order) == len(keys), "a mart has two rows for one key"
+    return order
 
 
 def _review_days(days: list[ReviewDay]) -> pa.Table:
