@@ -9,14 +9,16 @@ import statistics
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 import numpy as np
 
 from benchmarks import folders, workload
-from benchmarks.stopwatch import Timing, median, once
+from benchmarks.stopwatch import Job, Timing, in_turns, once
 from benchmarks.workload import WORK
 
 HERE = Path(__file__).parent
@@ -35,48 +37,54 @@ def cost(timing: Timing) -> str:
     return f"{timing.seconds:.2f} s, {timing.megabytes:,.0f} MB"
 
 
-def fresh_run(data: Path, store: Path, rulebook: Path = RULEBOOK, repeats: int = 3) -> Timing:
+def fresh_run(data: Path, store: Path, rulebook: Path = RULEBOOK) -> Job:
     command = [OURS, "run", "--data", data, "--store", store, "--index", rulebook]
-    return median(command, repeats, partial(erase, store))
+    return Job(command, partial(erase, store))
 
 
-@cache
-def plain_run() -> Timing:
-    return fresh_run(WORK / "data", WORK / "store", repeats=5)
+PLAIN_RUN = fresh_run(WORK / "data", WORK / "store")
 
 
-@cache
-def peer_process(name: str) -> Timing:
-    command = [PEERS, "-m", "benchmarks.contenders", name, 1]
+def contender(name: str) -> list[str]:
+    python = sys.executable if name.startswith("ours") else str(PEERS)
+    return [python, "-m", "benchmarks.contenders", name]
+
+
+def peer_process(name: str) -> Job:
+    command = [*contender(name), "once"]
     once(command)  # Numba compiles and caches on the first run
-    return median(command)
+    return Job(command)
+
+
+@cache
+def published() -> list[float]:
+    command = [OURS, "levels", "--store", WORK / "store", "--index", "top_500", "--format", "csv"]
+    return [float(row["level"]) for row in csv.DictReader(once(command).output.splitlines())]
 
 
 def agreeing(levels: object, name: str) -> None:
-    command = [OURS, "levels", "--store", WORK / "store", "--index", "top_500", "--format", "csv"]
-    published = [float(row["level"]) for row in csv.DictReader(once(command).output.splitlines())]
-    if not np.allclose(np.asarray(levels), published, rtol=1e-11, atol=0):
+    if not np.allclose(np.asarray(levels), published(), rtol=1e-11, atol=0):
         raise SystemExit(f"The levels of {name} differ from the published ones.")
 
 
 def calculation() -> Iterator[Line]:
-    plain_run()
-    seconds = {}
-    for name, repeats in {
-        "ours": 12,
-        "ours_with_universe": 12,
-        "numpy": 12,
-        "vectorbt": 6,
-        "beacon": 4,
-        "bt": 4,
-    }.items():
-        python = sys.executable if name.startswith("ours") else PEERS
-        result = json.loads(once([python, "-m", "benchmarks.contenders", name, repeats]).output)
-        agreeing(result["levels"], name)
-        seconds[name] = statistics.median(result["seconds"][1:])  # warm
+    names = ("ours", "ours_without_universe", "numpy", "vectorbt", "beacon", "bt")
+    times: dict[str, list[float]] = {name: [] for name in names}
+    with ExitStack() as stack:
+        processes = {
+            name: stack.enter_context(Popen(contender(name), stdin=PIPE, stdout=PIPE, text=True))
+            for name in names
+        }
+        for _ in range(5):
+            for name, running in processes.items():
+                print(file=running.stdin, flush=True)
+                result = json.loads(running.stdout.readline())
+                agreeing(result["levels"], name)
+                times[name] += result["seconds"]
+    seconds = {name: statistics.median(own) for name, own in times.items()}
     for name, measure in (
         ("ours", "Selection, weights and levels"),
-        ("ours_with_universe", "The same with the SQL models"),
+        ("ours_without_universe", "The same, with the SQL marts already built"),
     ):
         own = seconds[name]
         ratios = (
@@ -89,37 +97,38 @@ def calculation() -> Iterator[Line]:
 
 
 def process() -> Iterator[Line]:
-    own, peer = plain_run(), peer_process("vectorbt")
+    own, peer = in_turns(PLAIN_RUN, peer_process("vectorbt"), rounds=7)
     against = f"{own.seconds / peer.seconds:.2f}× vectorbt's process ({cost(peer)})"
     yield "`run` from Parquet", cost(own), against
 
 
 def actions() -> Iterator[Line]:
     data = folders.write_folder_with_actions(WORK / "actions", workload.load())
-    own = fresh_run(data, WORK / "actions-store", HERE / "top_500_total_return.yaml")
+    job = fresh_run(data, WORK / "actions-store", HERE / "top_500_total_return.yaml")
+    own, plain = in_turns(job, PLAIN_RUN, rounds=5)
     yield (
         "With 52,000 actions and three variants",
         cost(own),
-        f"{own.seconds / plain_run().seconds:.2f}× the plain run",
+        f"{own.seconds / plain.seconds:.2f}× the plain run",
     )
 
 
 def tenfold() -> Iterator[Line]:
     data = folders.write_folder(WORK / "tenfold", workload.generate(50_000))
-    own = fresh_run(data, WORK / "tenfold-store", repeats=1)
+    own, plain = in_turns(fresh_run(data, WORK / "tenfold-store"), PLAIN_RUN, rounds=3)
     for folder in (data, WORK / "tenfold-store"):
         erase(folder)
     yield (
         "50,000 stocks, 126M prices",
         cost(own),
-        f"{own.seconds / plain_run().seconds:.1f}× the plain run",
+        f"{own.seconds / plain.seconds:.1f}× the plain run",
     )
 
 
 def daily() -> Iterator[Line]:
     import index_pipeline
 
-    market, timings = workload.load(), {}
+    market, jobs = workload.load(), []
     last = len(market.days) - 1
     for commits in (20, 1000):
         data, store, copy = (WORK / f"daily-{commits}{end}" for end in ("", "-store", "-copy"))
@@ -139,10 +148,8 @@ def daily() -> Iterator[Line]:
             )
             os.sync()
 
-        timings[commits] = partial(
-            median, [OURS, "run", "--data", data, "--store", copy, "--index", RULEBOOK], 7, restore
-        )
-    few, many = timings[20](), timings[1000]()
+        jobs.append(Job(fresh_run(data, copy).command, restore))
+    few, many = in_turns(*jobs, rounds=15)
     if few.output != many.output:
         raise SystemExit("The level after 1,000 daily runs differs from that after 20.")
     yield (
@@ -154,10 +161,13 @@ def daily() -> Iterator[Line]:
 
 def simulate() -> Iterator[Line]:
     command = [OURS, "simulate", "--data", WORK / "data", "--index", RULEBOOK]
-    one = median([*command, "--set", "weighting.cap=5%"])
     caps = "weighting.cap=" + ",".join(f"{cap}%" for cap in range(2, 12))
     counts = "picks.largest.count=" + ",".join(map(str, range(410, 610, 20)))
-    hundred = median([*command, "--vary", caps, "--vary", counts])
+    one, hundred = in_turns(
+        Job([*command, "--set", "weighting.cap=5%"]),
+        Job([*command, "--vary", caps, "--vary", counts]),
+        rounds=3,
+    )
     yield (
         "`simulate`, 100 variations",
         cost(hundred),
@@ -166,10 +176,9 @@ def simulate() -> Iterator[Line]:
 
 
 def commands() -> Iterator[Line]:
-    plain_run()
-    imports = median([sys.executable, "-c", "import pandas, duckdb"], 9).seconds
+    importing = Job([sys.executable, "-c", "import pandas, duckdb"])
     for words in (["levels", "--store", WORK / "store", "--index", "top_500"], ["--help"]):
-        own = median([OURS, *words], 9).seconds
+        own, imports = (t.seconds for t in in_turns(Job([OURS, *words]), importing, rounds=9))
         yield (
             f"`{words[0]}`",
             f"{own:.2f} s",
@@ -178,8 +187,8 @@ def commands() -> Iterator[Line]:
 
 
 def demo() -> Iterator[Line]:
-    own = median([OURS, "demo", "--store", WORK / "demo"], before=partial(erase, WORK / "demo"))
-    peer = peer_process("beacon")
+    job = Job([OURS, "demo", "--store", WORK / "demo"], partial(erase, WORK / "demo"))
+    own, peer = in_turns(job, peer_process("beacon"), rounds=5)
     yield (
         "`demo`",
         cost(own),
@@ -188,7 +197,6 @@ def demo() -> Iterator[Line]:
 
 
 def backfill() -> Iterator[Line]:
-    plain_run()
     both = [[sys.executable, "-m", "benchmarks.backfill", kind] for kind in ("ours", "empty")]
     with ThreadPoolExecutor(2) as pool:  # each takes many minutes, and keeps one core busy
         own, empty = (json.loads(timing.output) for timing in pool.map(once, both))
@@ -209,6 +217,7 @@ erase(WORK / "data")
 WORK.mkdir(exist_ok=True)
 workload.generate(5_000).save()
 folders.write_folder(WORK / "data", workload.load())
+in_turns(PLAIN_RUN, rounds=1)  # several measures read its store
 libraries = ", ".join(
     f"{name} {version(name)}" for name in ("numpy", "pyarrow", "duckdb", "dagster")
 )

@@ -1,7 +1,8 @@
-"""One engine's calculation from data in memory: `python -m benchmarks.contenders NAME REPEATS`.
+"""One engine's calculation from data in memory: `python -m benchmarks.contenders NAME [once]`.
 
 Each function puts the workload into its engine's form, which is not timed, and returns the
-calculation, which is. The times and the levels go to standard output as JSON.
+calculation, which is. Without `once` it takes a turn for each line of standard input. The times
+and the levels go to standard output as JSON.
 """
 
 import json
@@ -135,7 +136,7 @@ def bt(workload: Workload) -> Calculate:
     return calculate
 
 
-def ours(workload: Workload, with_universe: bool = False) -> Calculate:
+def ours(workload: Workload, with_universe: bool = True) -> Calculate:
     """The engine as `run` calls it, with every record, on the inputs of a store that `run` made."""
     from index_pipeline.calculation.inception import Start, begin
     from index_pipeline.rulebooks.loading import load as load_rulebook
@@ -157,14 +158,25 @@ def ours(workload: Workload, with_universe: bool = False) -> Calculate:
     return calculate
 
 
-def ours_with_universe(workload: Workload) -> Calculate:
-    return ours(workload, with_universe=True)
+def ours_without_universe(workload: Workload) -> Calculate:
+    """As in `simulate`, where the variations of a rulebook share the marts."""
+    return ours(workload, with_universe=False)
+
+
+def take_turn(calculate: Calculate) -> None:
+    """The first call only warms up: a process that has idled has given its memory back."""
+    levels, seconds = np.asarray(calculate(), float), []
+    while sum(seconds) < 2:
+        began = time.perf_counter()
+        calculate()
+        seconds.append(time.perf_counter() - began)
+    print(json.dumps({"seconds": seconds, "levels": levels.tolist()}), flush=True)
 
 
 if __name__ == "__main__":
-    calculation, seconds = globals()[sys.argv[1]](load()), []
-    for _ in range(int(sys.argv[2])):
-        began = time.perf_counter()
-        levels = np.asarray(calculation(), float)
-        seconds.append(time.perf_counter() - began)
-    print(json.dumps({"seconds": seconds, "levels": levels.tolist()}))
+    calculation = globals()[sys.argv[1]](load())
+    if sys.argv[2:] == ["once"]:
+        calculation()
+    else:
+        for _ in sys.stdin:
+            take_turn(calculation)

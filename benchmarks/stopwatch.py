@@ -17,6 +17,11 @@ class Timing(NamedTuple):
     output: str
 
 
+class Job(NamedTuple):
+    command: Sequence[object]
+    before: Callable[[], object] = int  # not timed
+
+
 def once(command: Sequence[object]) -> Timing:
     # A fork inherits its parent's peak memory, so a small process in between does the measuring.
     with tempfile.NamedTemporaryFile("r") as figures:
@@ -31,16 +36,17 @@ def once(command: Sequence[object]) -> Timing:
     return Timing(seconds, megabytes, done.stdout)
 
 
-def median(
-    command: Sequence[object], repeats: int = 3, before: Callable[[], object] = int
-) -> Timing:
-    """The median time and the highest peak of memory. `before` sets up each repeat."""
-    timings = []
-    for _ in range(repeats):
-        before()
-        timings.append(once(command))
-    seconds = statistics.median(timing.seconds for timing in timings)
-    return Timing(seconds, max(timing.megabytes for timing in timings), timings[-1].output)
+def in_turns(*jobs: Job, rounds: int) -> list[Timing]:
+    """Median times and highest peaks. Taking turns shares out the machine's slow spells."""
+    timings: list[list[Timing]] = [[] for _ in jobs]
+    for _ in range(rounds):
+        for job, own in zip(jobs, timings, strict=True):
+            job.before()
+            own.append(once(job.command))
+    return [
+        Timing(statistics.median(seconds), max(megabytes), outputs[-1])
+        for seconds, megabytes, outputs in (zip(*own, strict=True) for own in timings)
+    ]
 
 
 if __name__ == "__main__":
