@@ -77,6 +77,11 @@ def repeated(values: Sequence[str | None], counts: Sequence[int] | np.ndarray) -
     return labels(values, np.arange(len(values), dtype=np.int32).repeat(counts))
 
 
+def union(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Of two sets of codes. np.union1d hashes them, which takes several times as long."""
+    return np.flatnonzero(np.bincount(np.concatenate([left, right])))
+
+
 def plain(table: pa.Table) -> pa.Table:
     """With dictionaries spelled out, as a table is when read back from the store."""
     fields = [

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from index_pipeline.arrays import union
 from index_pipeline.calculation.ledger import Cause, DivisorChange, Ledger, ShareChange
 from index_pipeline.calculation.state import State
 from index_pipeline.errors import DataError
@@ -128,7 +129,7 @@ class Basket:
 
     def take(self, codes: np.ndarray, shares: np.ndarray, day: dt.date, cause: Cause) -> None:
         """Every variant takes the same new shares. Newcomers enter at their prices of `day`."""
-        everyone = np.union1d(self.codes, codes)
+        everyone = union(self.codes, codes)
         old, new = everyone.searchsorted(self.codes), everyone.searchsorted(codes)
         prices, fx = self._quotes.on(day, everyone)
         marks = prices[None, :].repeat(len(self.shares), 0)

@@ -5,9 +5,11 @@ from collections import deque
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
+from index_pipeline.arrays import union
 from index_pipeline.calculation.basket import Basket, codes_of
 from index_pipeline.calculation.composition import Composer
 from index_pipeline.calculation.ledger import Cause
@@ -21,6 +23,15 @@ from index_pipeline.market.universe import ReviewDay, Universe
 from index_pipeline.review.dates import ReviewDates, scheduled
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.tables import EXITS
+
+Value = TypeVar("Value")
+
+
+def _without(by_name: dict[str, Value], gone: set[str]) -> dict[str, Value]:
+    kept = by_name.copy()
+    for name in gone:
+        kept.pop(name, None)
+    return kept
 
 
 class Reviews:
@@ -148,9 +159,8 @@ class Reviews:
         if stood := self._standing.get(review.dates.review):
             review.fixed = stood.fixed
         else:
-            picks = {name: pick for name, pick in review.picks.items() if name not in gone}
-            review.fixed = self.composer.weigh(review, picks)
-        review.frozen = {name: n for name, n in (review.fixed or {}).items() if name not in gone}
+            review.fixed = self.composer.weigh(review, _without(review.picks, gone))
+        review.frozen = _without(review.fixed or {}, gone)
 
     def _may_switch(self, review: Review, day: dt.date) -> bool:
         if not review.fixed or review.dates.effective_date > day:
@@ -158,7 +168,7 @@ class Reviews:
         waits = self._rulebook.on(review.classified_on).reviews.wait_for_exchanges
         if not waits or review.dates.review in self._standing:
             return True
-        codes = np.union1d(self._basket.codes, codes_of(review.frozen or {}, self._quotes))
+        codes = union(self._basket.codes, codes_of(review.frozen or {}, self._quotes))
         securities, calendars = self._quotes.securities, self._quotes.market.calendars
         names, places = securities.labels("exchange")
         exchanges = {names[at] for at in places[securities.rows(codes, np.datetime64(day))]}
@@ -248,9 +258,8 @@ class Reviews:
         # Those that leave at a price today are still members, and are weighted with the rest.
         staying = {self._quotes.securities.names[code] for code in self._basket.held}
         gone = self.composer.gone(day) - staying
-        picks = {name: pick for name, pick in review.picks.items() if name not in gone}
-        review.fixed = review.fixed or self.composer.weigh(review, picks)
-        review.frozen = {name: n for name, n in review.fixed.items() if name not in gone}
+        review.fixed = review.fixed or self.composer.weigh(review, _without(review.picks, gone))
+        review.frozen = _without(review.fixed, gone)
         self._switch(review, previous)
 
     def _select_by_flag(self, day: dt.date, priced_on: dt.date) -> Review:

@@ -9,7 +9,7 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.arrays import as_days, labels
+from index_pipeline.arrays import as_days, encoded, labels
 from index_pipeline.days import add_months
 from index_pipeline.errors import PipelineError
 from index_pipeline.market.closes import NEVER
@@ -130,7 +130,7 @@ class Universe:
         grain = {
             "review": labels([day.review for day in days], day_keys),
             "date": pa.array([day.date for day in days]).take(day_keys),
-            "security_id": ids.take(codes),
+            "security_id": encoded(ids, codes),
         }
         rows = pa.table(grain | dict(zip(rows.column_names, rows.columns, strict=True)))
         edges = day_keys.searchsorted(np.arange(len(days) + 1)).tolist()

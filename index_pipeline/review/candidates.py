@@ -87,6 +87,8 @@ class Candidates:
             else:
                 chunks = self.rows[name]
                 values = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
+                if pa.types.is_dictionary(values.type):
+                    values = values.dictionary_decode()
                 blank_flags = values.null_count and pa.types.is_boolean(values.type)
                 self._columns[name] = values.fill_null(False) if blank_flags else values
         return self._columns[name]
