@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from index_pipeline.errors import StoreError
 
 ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
+DAY = np.timedelta64(1, "D")
 
 
 def to_numpy(column: ArrowColumn) -> np.ndarray:

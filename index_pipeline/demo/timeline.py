@@ -4,6 +4,7 @@ import datetime as dt
 
 import numpy as np
 
+from index_pipeline.arrays import DAY
 from index_pipeline.market.calendars import builtin_sessions
 
 FIRST_DAY = dt.date(2007, 1, 2)
@@ -17,7 +18,7 @@ class Timeline:
     """Days are positions in `days`, which is the second axis of every matrix of the market."""
 
     def __init__(self) -> None:
-        every_day = np.arange(np.datetime64(FIRST_DAY), np.datetime64(LAST_DAY) + 1)
+        every_day = np.arange(np.datetime64(FIRST_DAY), np.datetime64(LAST_DAY) + DAY)
         self.days = every_day[np.is_busday(every_day)]
         self._open: dict[str, np.ndarray] = {}
 

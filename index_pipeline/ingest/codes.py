@@ -7,7 +7,7 @@ from importlib import resources
 
 from index_pipeline.ingest.exchanges import calendar_of, is_exchange
 
-__all__ = ["CURRENCIES", "calendar_of", "country_code", "currency_code", "is_exchange"]
+__all__ = ["CURRENCIES", "calendar_of", "country_code", "currency_code", "is_exchange", "sign_fits"]
 
 # ISO 4217, with the withdrawn codes that price histories still hold, and offshore CNH.
 _ISO_CURRENCIES = """
@@ -30,6 +30,24 @@ _CURRENCY_NAMES = {
     "usdollar": "USD",
     "rmb": "CNY",
     "yen": "JPY",
+}
+_SIGNS = {
+    "$": "USD CAD AUD NZD HKD SGD TWD MXN BRL CLP COP ARS BMD",
+    "R$": "BRL",
+    "NT$": "TWD",
+    "€": "EUR",
+    "£": "GBP EGP",
+    "p": "GBX",
+    "¥": "JPY CNY CNH",
+    "\uffe5": "JPY CNY CNH",
+    "円": "JPY",
+    "₩": "KRW",
+    "₪": "ILS",
+    "₹": "INR",
+    "Rs": "INR PKR LKR",
+    "kr": "SEK NOK DKK ISK",
+    "zł": "PLN",
+    "Fr": "CHF",
 }
 
 # ISO 3166-1, alpha-3 and alpha-2.
@@ -116,3 +134,15 @@ def _countries() -> dict[str, str]:
 
 def _letters(text: str) -> str:
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFD", text.lower().replace("&", "and")))
+
+
+def sign_fits(sign: str, currency: str) -> bool:
+    """Whether an amount that is written with this sign or code can be in this currency."""
+    sign = sign.removesuffix(".")
+    if code := currency_code(sign):
+        return code == currency
+    if sign in _SIGNS:
+        return currency in _SIGNS[sign].split()
+    if sign[-1] in _SIGNS:  # such as C$ and HK$
+        return sign_fits(sign[-1], currency) and sign[0] == currency[0]
+    return not any(currency in listed for listed in _SIGNS.values())

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,16 @@ def exchange_code(text: str) -> str | None:
 def calendar_of(mic: str) -> str:
     """The name in exchange_calendars of the calendar that an exchange keeps."""
     return EXCHANGES[mic].calendar if mic in EXCHANGES else mic
+
+
+def calendar_type(name: str) -> Any:
+    """The class in exchange_calendars, which knows its zone and bounds unbuilt; None if unknown."""
+    import exchange_calendars  # slow, and a store keeps what it has built
+
+    if name not in exchange_calendars.get_calendar_names():
+        return None
+    factories = exchange_calendars.calendar_utils._default_calendar_factories
+    return factories[exchange_calendars.resolve_alias(name)]
 
 
 def is_exchange(mic: str) -> bool:

@@ -20,7 +20,7 @@ _USUAL_NAMES = {
     "security_id": "sec_id id instrument_id ticker symbol ticker_symbol stock_symbol ric code "
     "identifier instrument security stock isin sedol cusip figi permno",
     "date": "trade_date trading_date price_date as_of_date as_of effective_date valid_from dates "
-    "datetime timestamp day datum fecha data time",
+    "observation_date datetime timestamp day datum fecha data time",
     "securities.date": "effective_date valid_from",  # a download's as-of date is not a start
     "withholding.date": "effective_date valid_from",
     "close": "px_last close_price closing_price close_last last_price last price closing px_close "
@@ -32,6 +32,8 @@ _USUAL_NAMES = {
     "exchange": "mic exchange_mic exchange_code primary_exchange listing_exchange",
     "currency": "ccy crncy currency_code",
     "securities.currency": "ccy crncy currency_code quote_currency trading_currency price_currency",
+    "corporate_actions.currency": "amount_currency dividend_currency declared_currency "
+    "payment_currency cash_currency div_currency dvd_crncy ccy crncy currency_code",
     "country_listing": "listing_country country_of_listing",
     "country_incorporation": "incorporation_country country_of_incorporation incorporation",
     "country_domicile": "domicile_country country_of_domicile domicile",
@@ -123,8 +125,11 @@ class Vocabulary:
         found = {}
         for column, rivals in claims.items():
             (rank, place, power), *others = sorted(rivals)
-            # Of `Price` and `Last`, either could be the close.
-            if others and (others[0][0] == rank or (column == "close" and 0 < rank != 100)):
+            # Of `Price` and `Last`, either could be the close; `id` could be a row's number.
+            beside_symbol = any(gist(headers[at]) in ("symbol", "ticker") for _, at, _ in others)
+            is_id = rank > 0 and gist(headers[place]) == "id" and self.table.name != "securities"
+            doubtful = (column == "close" and 0 < rank != 100) or (is_id and beside_symbol)
+            if others and (others[0][0] == rank or doubtful):
                 raise _twice(column, headers[place], headers[others[0][1]])
             found[column] = Source(place, power)
         taken = {source.place for source in found.values()}

@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 from index_pipeline.ingest.cells import bytes_of
 from index_pipeline.ingest.codes import CURRENCIES
 
+_SIGN = r"[^\P{Sc}¢￠]"  # not the cent's, without which 5¢ would be five dollars
 _CURRENCY = (
-    rf"(?:[A-Z]{{0,3}}\p{{Sc}}|{'|'.join(sorted(CURRENCIES))}|GBp|GBx|ZAc|kr\.?|zł|Fr\.|Rs\.?|円)"
+    rf"(?:[A-Z]{{0,3}}{_SIGN}|{'|'.join(sorted(CURRENCIES))}|GBp|GBx|ZAc|kr\.?|zł|Fr\.|Rs\.?|円)"
 )
 _SPACES = r"[\x{a0}\x{202f}\x{2009}]"
 _POWERS = {
@@ -130,6 +131,12 @@ def parse_numbers(
     )
     not_finite = pc.match_substring_regex(text, r"(?i)^[-+]?(inf|infinity|nan)$")
     return pc.if_else(not_finite, text, pc.if_else(valid, spelled, None)).cast(pa.float64())
+
+
+def currency_signs(text: pa.Array) -> pa.Array:
+    """The sign or code beside each number, such as $, USD or the p of 5p; null for none."""
+    found = pc.extract_regex(text, rf"(?P<sign>{_CURRENCY}|p$)")
+    return pc.struct_field(found, "sign")
 
 
 def _plain(text: pa.Array) -> pa.Array | None:

@@ -15,17 +15,19 @@ import pyarrow as pa
 
 from index_pipeline.findings import Finding
 from index_pipeline.ingest import row_rules
+from index_pipeline.ingest.cells import as_text
 from index_pipeline.ingest.conventions import Conventions
 from index_pipeline.ingest.conversion import Converter
 from index_pipeline.ingest.faults import FaultLog, FileFault, RowFault, mask
 from index_pipeline.ingest.folder import DataFile
 from index_pipeline.ingest.headers import Vocabulary, find_header
 from index_pipeline.ingest.layouts import Layout, Records
+from index_pipeline.ingest.numbers import currency_signs
 from index_pipeline.ingest.opening import let_settle, opened
 from index_pipeline.ingest.own_columns import OwnColumns
 from index_pipeline.ingest.settings import Reading, Settings
 from index_pipeline.schema import Table
-from index_pipeline.tables import INPUT_TABLES
+from index_pipeline.tables import AMOUNT_SIGN, INPUT_TABLES
 
 # The large tables, and the column without which a row of theirs says nothing.
 _SERIES = {"prices": "close", "fx": "usd_per_unit"}
@@ -107,6 +109,9 @@ def typed_batches(
         for name, cells in part.columns.items():
             if name not in columns:
                 columns[name] = own_columns.convert(name, cells)
+        if table.name == "corporate_actions" and "amount" in columns:
+            signs = currency_signs(as_text(part.columns["amount"]))
+            columns |= {AMOUNT_SIGN: signs} if signs.null_count < len(signs) else {}
         rows = pa.table(columns | {"source_row": part.rows})
         yield Batch(rows if good.all() else rows.filter(good), log.take())
 

@@ -60,22 +60,15 @@ def warn_of_shared_blanks(columns: Columns, log: FaultLog) -> None:
 
 def warn_of_currency_signs(cells: Columns, log: FaultLog) -> None:
     """A sign is dropped, so £1.20 would be 1.2 pence for a share that is quoted in pence."""
-    for name, signs in (("close", "£|GBP"), ("amount", "[€£¥]|[A-Z]{3}")):
-        if (
-            name not in cells
-            or not is_text(cells[name])
-            or (name == "amount" and "currency" in cells)
-        ):
-            continue
-        text = as_text(cells[name])
-        content = bytes_of(text)
-        if name == "close" and content.isascii() and b"GBP" not in content:
-            continue
-        signed = text.filter(pc.match_substring_regex(text, rf"\d.*({signs})|({signs}).*\d|\dp$"))
-        if len(signed):
-            message = f"{shown(signed[0].as_py())} is read in the security's quote currency"
-            remedy = "Make sure that it is; an amount can state another in a column `currency`."
-            log.warn("currency_sign", message, remedy, name)
+    if "close" not in cells or not is_text(cells["close"]):
+        return
+    text = as_text(cells["close"])
+    if (content := bytes_of(text)).isascii() and b"GBP" not in content:
+        return
+    signed = text.filter(pc.match_substring_regex(text, r"\d.*(£|GBP)|(£|GBP).*\d|\dp$"))
+    if len(signed):
+        message = f"{shown(signed[0].as_py())} is read in the security's quote currency"
+        log.warn("currency_sign", message, "Make sure that it is.", "close")
 
 
 def _schema_fault(column: Column, values: pa.Array, check: str, where: np.ndarray) -> RowFault:

@@ -8,6 +8,7 @@ import numpy as np
 
 from index_pipeline.errors import PipelineError
 from index_pipeline.ingest.codes import calendar_of
+from index_pipeline.ingest.exchanges import calendar_type
 
 WEEKDAYS = "weekdays"
 # The library's default bounds move with today's date, and results must not.
@@ -27,13 +28,8 @@ def _weekdays() -> np.ndarray:
 @cache
 def builtin_exceptions(name: str) -> Exceptions:
     """How a built-in calendar differs from plain weekdays, in the words of the holidays table."""
-    import exchange_calendars  # slow, and a store keeps what it has built
-
-    if name not in exchange_calendars.get_calendar_names():
+    if not (factory := calendar_type(name)):
         raise PipelineError(f"There is no calendar for the exchange '{name}'.")
-    factory = exchange_calendars.calendar_utils._default_calendar_factories[
-        exchange_calendars.resolve_alias(name)
-    ]
     first = max(_FIRST, factory.bound_min().date() if factory.bound_min() else _FIRST)
     last = min(_LAST, factory.bound_max().date() if factory.bound_max() else _LAST)
     built = factory(start=first, end=last)

@@ -31,7 +31,7 @@ class Rates:
         for column, currency in enumerate(currencies):
             major = MINOR_UNITS.get(currency, currency)
             if major == target:
-                self.values[:, column], self.dates[:, column] = 1.0, np.datetime64("NaT")
+                self.values[:, column], self.dates[:, column] = 1.0, np.datetime64("NaT", "D")
             else:
                 rates, dates = self._in_usd(fx, major)
                 self.values[:, column] = rounded(rates / target_rates, decimals)

@@ -9,7 +9,7 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.arrays import as_days, encoded, labels
+from index_pipeline.arrays import DAY, as_days, encoded, labels
 from index_pipeline.days import add_months
 from index_pipeline.errors import PipelineError
 from index_pipeline.market.closes import NEVER
@@ -53,7 +53,7 @@ class Universe:
         variables["rounded"] = self._rounded
         sources = {"review_days": _review_days(days), "quotes": self._quotes(days)}
         if months:
-            every_day = np.arange(np.datetime64(first), np.datetime64(last) + 1)
+            every_day = np.arange(np.datetime64(first), np.datetime64(last) + DAY)
             sources.update(fx_rates=self._fx_rates(every_day), sessions=self._sessions(every_day))
         built = {}
         with connection:

@@ -8,14 +8,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from index_pipeline.arrays import as_days, to_numpy
+from index_pipeline.arrays import DAY, as_days, as_rows, to_numpy
 from index_pipeline.days import ONE_DAY
 from index_pipeline.errors import DataError
 from index_pipeline.findings import Finding
+from index_pipeline.ingest.codes import sign_fits
 from index_pipeline.market.actions import Action
 from index_pipeline.market.market import Market
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.quality.moves import HUNDREDFOLD
+from index_pipeline.tables import AMOUNT_SIGN
 
 DAYS_APART = dt.timedelta(days=7)
 # Stops an index that converts at the rate.
@@ -31,7 +33,7 @@ def _price_before(quotes: Quotes, action: Action) -> float:
 
 def large_dividends(quotes: Quotes, dividends: list[Action]) -> list[Action]:
     """Those that may be over a tenth of the price, which are few enough for a closer look."""
-    days = as_days([action.date for action in dividends]) - 1
+    days = as_days([action.date for action in dividends]) - DAY
     closes = quotes.closes.as_of(days, np.array([action.code for action in dividends], int))
     large = []
     for action, close in zip(dividends, closes.tolist(), strict=True):
@@ -47,6 +49,24 @@ def dividends_above_price(quotes: Quotes, dividends: list[Action]) -> list[Findi
         if (amount := quotes.amount(action)) >= (price := _price_before(quotes, action)):
             message = f"the {action.type} of {amount:.10g} is not below the price of {price:.10g}"
             findings.append(action.fault("amount_exceeds_price", message, _REMEDY))
+    return findings
+
+
+def misleading_signs(market: Market, since: dt.date) -> list[Finding]:
+    """$1.50 is not 1.5 pence, although the security is quoted in pence."""
+    rows, securities, findings = market.table("corporate_actions"), market.securities, []
+    if AMOUNT_SIGN not in rows.column_names:
+        return []
+    for row in as_rows(rows.filter(rows[AMOUNT_SIGN].is_valid())):
+        name, day, sign = row["security_id"], row["ex_date"], row[AMOUNT_SIGN]
+        if day < since or name not in securities.codes:
+            continue
+        quoted = securities.text("currency", securities.codes[name], np.datetime64(day))
+        if (currency := row["currency"] or quoted) and not sign_fits(sign, currency):
+            message = f"is written with '{sign}', but would be read in {currency}"
+            remedy = "Give the amount's currency in the column `currency`, or remove the sign."
+            where = name, day, row["source_file"], row["source_row"], "amount"
+            findings.append(Finding("currency_mismatch", "error", message, remedy, *where))
     return findings
 
 

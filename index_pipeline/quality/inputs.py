@@ -26,7 +26,7 @@ def check_inputs(market: Market, since: dt.date, changed: set[str]) -> list[Find
     findings = _unknown_securities(market, since, changed)
     if changed & {"fundamentals", "corporate_actions"}:
         findings += _share_jumps(market, since)
-    findings += amounts.rate_moves(market, since)
+    findings += amounts.rate_moves(market, since) + amounts.misleading_signs(market, since)
     span = market.span("prices")
     if span and len(market.securities):
         first = max(since, span[0])

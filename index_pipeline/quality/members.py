@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import day_numbers, positions_in
+from index_pipeline.arrays import DAY, as_days, day_numbers, positions_in
 from index_pipeline.calculation.engine import Calculation
 from index_pipeline.days import ONE_DAY
 from index_pipeline.findings import Finding
@@ -76,7 +76,7 @@ class MemberChecks:
                 why = f"the prices end on {last_priced}"
             elif lacking > members / 2:
                 why = f"{lacking} of {members} members have no close on an open exchange"
-            elif day > last_priced - 7:
+            elif day > last_priced - 7 * DAY:
                 everyone = np.arange(len(self._names))
                 names, exchange = self._exchanges(everyone, day)
                 for place in np.unique(exchange[self._codes[rows[self._days[rows] == day]]]):
@@ -205,7 +205,7 @@ class MemberChecks:
                 else:
                     spells.append((code, since.pop(code), day - ONE_DAY))
             for code, first, last in spells + [(c, day, dt.date.max) for c, day in since.items()]:
-                low, high = self._days.searchsorted(np.array([first, last], "M8[D]") + np.arange(2))
+                low, high = self._days.searchsorted(as_days([first, last]) + np.arange(2) * DAY)
                 if code in self._codes[low:high]:
                     message = f"is a member while it carries the flag {flag}"
                     remedy = "It stays until a review, an exit action or a committee `remove`."

@@ -117,7 +117,7 @@ def test_faults_of_a_whole_file(read, content, code, words):
         ("securities.csv", "id,name,currency\nA,a,USD\nB US Equity,,\n", "footer"),
         ("fundamentals.csv", "In millions\ndate,id,shares\n2024-01-02,A,5\n", "unit_in_title"),
         ("securities.csv", "id,issuer_id\nA,N/A\nB,N/A\n", "doubtful_issuer"),
-        ("corporate_actions.csv", ACTIONS + "dividend,,£0.52,\n", "currency_sign"),
+        ("prices.csv", PRICES + "2024-01-02,A,£0.52,1\n", "currency_sign"),
         ("prices/A.csv", "Date,Open,High,Low,Close,Adj Close,Volume\n", "adjusted_prices"),
     ],
 )
@@ -217,3 +217,19 @@ def test_a_loose_file_is_read_by_the_callers_table(tmp_path):
     assert read_grid(path)[2] == ["13.01.2020", "100,5"]
     with pytest.raises(DataError, match="no column level"):
         read_loose(path, levels)
+
+
+def test_cents_are_not_taken_for_dollars(read):
+    assert read("corporate_actions.csv", ACTIONS + "dividend,,5¢,\n").codes == ["bad_number"]
+
+
+def test_a_column_id_beside_a_symbol_may_be_a_row_number(read):
+    text = "id,symbol,date,close\n1,A,2024-01-02,10\n"
+    assert read("prices.csv", text).codes == ["duplicate_column"]
+    assert read("prices.csv", text, "columns: {symbol: security_id}")["security_id"] == ["A"]
+
+
+@pytest.mark.parametrize("header", ["Dividend Currency", "amount_currency"])
+def test_usual_names_for_the_currency_of_an_amount(read, header):
+    text = f"ex_date,security_id,type,amount,{header}\n2024-01-02,A,dividend,1.5,USD\n"
+    assert read("corporate_actions.csv", text)["currency"] == ["USD"]

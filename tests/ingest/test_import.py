@@ -52,7 +52,9 @@ SEVERAL = [
     "Price,Close,Close,Open,Open\nTicker,A,B.L,A,B.L\nDate,,,,\n2024-01-12,1.5,2.5,9,9\n",
     "Ticker,A,A,B.L,B.L\nPrice,Open,Close,Open,Close\nDate,,,,\n2024-01-12,9,1.5,9,2.5\n",
     ",Close,Close\n,A,B.L\nDate,,\n2024-01-12,1.5,2.5\n",
+    "Price,Open,,Close,\nTicker,A,B.L,A,B.L\nDate,,,,\n2024-01-12,9,9,1.5,2.5\n",  # merged cells
     "Date,A,B.L\n2024-01-12,1.5,2.5\n",
+    "Date,Ticker,Name,Close,Market Value\n2024-01-12,A,a,1.5,9\n2024-01-12,B.L,b,2.5,9\n",
     "date,ticker,close\n2024-01-12,A,1.5\n2024-01-12,B.L,2.5\n",
     ",A US Equity,B LN Equity\n,Last Price,Last Price\nDates,PX_LAST,PX_LAST\n2024-01-12,1.5,2.5\n"
     "2024-01-15,#N/A N/A,#N/A N/A\n",
@@ -103,6 +105,51 @@ def test_each_adjustment_is_undone_once(importer, text):
 
 
 SPLIT_ADJUSTED = YAHOO + "2024-01-11,1,1,1,25,1,400\n2024-01-12,1,1,1,26,1,400\n"
+
+
+def test_a_file_of_splits_serves_a_file_of_dividends(importer):
+    files = {"A (1).csv": "Dividends\n2024-01-11,0.5", "A (2).csv": "Stock Splits\n2024-01-12,4:1"}
+    for name, text in files.items():
+        (importer.root / name).write_text(f"Date,{text}\n")
+    importer.run(*(str(importer.root / name) for name in files))
+    assert importer.table("corporate_actions")["amount"] == [0.5 * 4, None]
+
+
+def test_a_split_that_comes_after_the_dividends_tells_how_to_put_them_right(importer):
+    dividends = "A_dividends.csv", "Date,Dividends\n2024-01-11,0.5\n"
+    assert "adjust dividends for later splits" in importer.said(importer(*dividends))
+    said = importer.said(importer("A.csv", SPLIT_ADJUSTED, "--split", "2024-01-12:4"))
+    assert "1 dividend(s) from before the split of 2024-01-12" in said
+    importer(*dividends, "--replace")
+    assert importer.table("corporate_actions")["amount"] == [0.5 * 4, None]
+
+
+def test_the_table_of_yahoos_page_has_its_actions_among_the_prices(importer):
+    importer(
+        "A.csv",
+        YAHOO + '"Jan 12, 2024",4:1 Stock Splits\n"Jan 12, 2024",1,1,1,26,1,400\n'
+        '"Jan 11, 2024",0.5 Dividend\n"Jan 11, 2024",1,1,1,25,1,400\n',
+    )
+    assert importer.table("prices")["close"] == [25 * 4, 26]
+    assert importer.table("corporate_actions").values == [
+        ("2024-01-11", "A", "dividend", None, 0.5 * 4),
+        ("2024-01-12", "A", "split", 4, None),
+    ]
+
+
+def test_a_ticker_may_be_a_word_for_date(importer):
+    importer("x.csv", "Price,Close,Close\nTicker,A,DAY\nDate,,\n2024-01-12,1.5,2.5\n")
+    assert importer.table("prices")["security_id"] == ["A", "DAY"]
+
+
+@pytest.mark.parametrize(
+    ("stamp", "day"),
+    [("2024-03-10 13:00", "2024-03-11"), ("2024-03-11 00:00", "2024-03-11")],
+    ids=["Sydney's midnight", "UTC's midnight"],
+)
+def test_a_day_that_is_stamped_in_utc(importer, stamp, day):
+    importer("A.AX.csv", YAHOO + f"{stamp}:00+00:00,1,1,1,10.5,9,100\n")
+    assert importer.table("prices").values == [(day, "A.AX", 10.5, 100)]
 
 
 def test_a_split_can_be_stated_later(importer):
@@ -235,6 +282,9 @@ def test_spdr_holdings(importer, workbook):
         ("nasdaq_com_HistoricalQuotes_2020.csv", None),
         ("prices.csv", None),
         ("AAPL_MSFT.csv", None),
+        ("Visa A Stock Price History.csv", None),
+        ("T Rowe Stock Price History.csv", None),
+        ("Toyota_Motor_ADR_Stock_Price_History.csv", None),
     ],
 )
 def test_symbols_in_file_names(name, symbol):

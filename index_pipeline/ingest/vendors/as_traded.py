@@ -60,7 +60,7 @@ def as_traded(history: History, stated: Mapping[dt.date, float], recorded: list[
         listed = ", ".join(f"{ratio:g} on {day}" for day, ratio in sorted(inside.items()))
         traded.notes.append(f"the adjustment for splits is undone: {listed}.")
     if quotes:
-        traded.notes += _consequences(history, bool(stated), len(dividends))
+        traded.notes += _consequences(history, bool(splits), len(dividends))
         traded.notes += _doubts(
             history, traded, splits, [d for d in own if d > last and d not in stated]
         )
@@ -68,6 +68,19 @@ def as_traded(history: History, stated: Mapping[dt.date, float], recorded: list[
         traded.notes.append(
             "the file has actions and no closes. If the folder's closes are adjusted for them, "
             "import the price file again with --replace, which undoes that."
+        )
+        if traded.dividends and history.splits is None and not splits:
+            traded.notes.append(
+                "vendors adjust dividends for later splits, and none is known. If there was one, "
+                "import again with its file, or with --split DATE:RATIO, and --replace."
+            )
+    # Their rows do not tell whether they came from a vendor or were typed in as paid.
+    last_new = max((day for day in traded.splits if not _near(day, own)), default=dt.date.min)
+    if earlier := [day for day in paid if day < last_new and day not in traded.dividends]:
+        traded.notes.append(
+            f"the folder has {len(earlier)} dividend(s) from before the split of {last_new}, which "
+            "are left as they are. If a vendor adjusted them for it, as Yahoo does, import their "
+            "file again with --replace, or they are off by its ratio."
         )
     return traded
 
@@ -124,14 +137,14 @@ def _choose_splits(given: Events, recorded: list[Row], traded: Traded) -> None:
             )
 
 
-def _consequences(history: History, has_stated: bool, dividends: int) -> list[str]:
+def _consequences(history: History, has_splits: bool, dividends: int) -> list[str]:
     notes = []
     if history.basis == UNKNOWN:
         notes.append(
             "the layout does not tell whether the closes are adjusted; they are taken as they "
             "are. State it with --closes."
         )
-    elif history.basis != AS_TRADED and history.splits is None and not has_stated:
+    elif history.basis != AS_TRADED and history.splits is None and not has_splits:
         notes.append(
             "the closes are adjusted for splits, and the file lists none. Returns are right, but "
             "before a split, market caps and price weights are off by its ratio. Do not just add "

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from index_pipeline.errors import PipelineError
+from index_pipeline.ingest.exchanges import EXCHANGES, Exchange, calendar_type
 from index_pipeline.ingest.headers import gist
 from index_pipeline.ingest.settings import DateOrder
 from index_pipeline.ingest.sheets import EXACT
@@ -27,6 +28,7 @@ from index_pipeline.schema import Column, Table
 
 AS_TRADED, SPLIT_ADJUSTED, FULLY_ADJUSTED = "as-traded", "split-adjusted", "adjusted"
 UNKNOWN = "unknown"
+_IN_UTC = re.compile(r"[\d-]{10}[ T][\d:.]+(Z|\+00:?00)")
 
 _QUOTES = Table(
     "quotes",
@@ -82,22 +84,33 @@ def _history(download: Download, prices: PriceGrid, series: Series) -> History:
         for name in _QUOTES.by_name
         if name in columns
     }
+    places = series.rows + [row for row, _, _ in series.events]
+    for name in ("dividend", "split") if series.events else ():
+        cells.setdefault(name, [""] * len(series.rows))
+    for row, kind, value in series.events:
+        for name, column in cells.items():
+            column.append({"date": download.cell(row, columns["date"]), kind: value}.get(name, ""))
     if "split" in cells:
         cells["split"] = [_ratio(cell) for cell in cells["split"]]
     is_american = vendor == "Nasdaq.com" and _can_be_month_first(cells["date"])
     order: DateOrder | None = "month_first" if is_american else None
-    rows = _one_per_day(download.typed(_QUOTES, cells, series.rows, order), symbol)
-    quotes = [Quote(r["date"], r["close"], r.get("volume")) for r in rows if r.get("close")]
-    _refuse_other_intervals(quotes, symbol)
-
     listing = listing_of(symbol, bare_is_american=vendor in ("Yahoo", "yfinance", "Nasdaq.com"))
     if options.security and not series.symbol:
         stated = listing_of(options.security, bare_is_american=vendor == "Nasdaq.com")
         listing = listing if listing.security_id == stated.security_id else stated
+    cells["date"] = _local_days(
+        cells["date"], EXCHANGES.get(options.exchange or "", listing.exchange)
+    )
+    typed = download.typed(_QUOTES, cells, places, order)
+    rows = _one_per_day(typed[: len(series.rows)], symbol)
+    quotes = [Quote(r["date"], r["close"], r.get("volume")) for r in rows if r.get("close")]
+    _refuse_other_intervals(quotes, symbol)
+
+    rows += typed[len(series.rows) :]
     history = History(vendor, symbol, listing, options.closes or basis, quotes, series.currency)
-    if "split" in columns:
+    if "split" in cells:
         history.splits = {r["date"]: r["split"] for r in rows if r["split"] not in (None, 0, 1)}
-    if "dividend" in columns:
+    if "dividend" in cells:
         history.dividends = {r["date"]: r["dividend"] for r in rows if r["dividend"]}
     if history.basis == FULLY_ADJUSTED and not options.closes and _kept_its_ticks(history):
         history.basis = SPLIT_ADJUSTED
@@ -156,6 +169,18 @@ def _ratio(cell: str) -> str:
     """Yahoo writes a split as new:old."""
     match = re.fullmatch(r"(\d+(?:\.\d+)?):(\d*[1-9]\d*(?:\.\d+)?)", cell)
     return f"{float(match[1]) / float(match[2]):.15e}" if match else cell
+
+
+def _local_days(dates: list[str], exchange: Exchange | None) -> list[str]:
+    """yfinance stamps a day with its local midnight, which in UTC is the day before in the east."""
+    if not exchange or not all(_IN_UTC.fullmatch(date) for date in dates):
+        return dates
+    zone = calendar_type(exchange.calendar).tz
+    try:
+        local = [dt.datetime.fromisoformat(date).astimezone(zone) for date in dates]
+    except (ValueError, OverflowError):
+        return dates  # the reader names the row
+    return dates if any(each.time() != dt.time() for each in local) else [str(d) for d in local]
 
 
 def _can_be_month_first(dates: list[str]) -> bool:

@@ -55,6 +55,8 @@ def read_holdings(download: Download) -> Holdings | None:
             for name in reversed(names.split())
             if name in places
         }
+        if {"date", "close"} <= set(places):
+            return None  # prices, with a market value beside them
         if {"name", "weight"} <= set(columns) and {"ticker", "isin"} & set(columns):
             return _holdings(download, header, columns)
     return None

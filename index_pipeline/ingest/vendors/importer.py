@@ -138,8 +138,9 @@ def _turn(content: Content) -> int:
 def _share_actions(histories: list[History]) -> None:
     """Yahoo offers dividends and splits as files of their own, beside the file of prices."""
     for donor in [history for history in histories if not history.quotes]:
-        for history in histories:
-            if history.quotes and history.listing.security_id == donor.listing.security_id:
+        for history in sorted(histories, key=lambda history: not history.quotes):
+            takes = history.quotes or (history.dividends and history is not donor)
+            if takes and history.listing.security_id == donor.listing.security_id:
                 if donor.splits is not None and history.splits is None:
                     history.splits, donor.splits = donor.splits, None
                 if donor.dividends is not None and history.dividends is None:

@@ -16,7 +16,7 @@ from index_pipeline.ingest.vendors.download import Download
 from index_pipeline.ingest.vendors.symbols import BLOOMBERG_TICKER
 
 _FIELD_NAMES = {
-    "date": "date dates datetime timestamp time tradedate day data datum fecha",
+    "date": "date dates observationdate datetime timestamp time tradedate day data datum fecha",
     "symbol": "ticker symbol symbols security securityid ric",
     "close": "close closelast pxlast lastprice closeprice closingprice 4close last price "
     "zamkniecie zuletzt dernier ultimo schlusskurs schluss",
@@ -33,6 +33,8 @@ _FIELDS = {
     for rank, name in enumerate(names.split())
 }
 _VALUES = {"close", "adjusted", "dividend", "split"}
+# The table on Yahoo's page has these as rows among the prices.
+_EVENT = re.compile(r"(?P<dividend>[\d.,]+) Dividend|(?P<split>[\d.]+:[\d.]+) Stock Splits?")
 _TITLES = ("security", "ticker", "symbol")
 
 
@@ -42,6 +44,7 @@ class Series:
     columns: dict[str, int]  # by field
     rows: list[int] = field(default_factory=list)
     currency: str | None = None
+    events: list[tuple[int, str, str]] = field(default_factory=list)  # row, field and value
 
 
 @dataclass
@@ -62,12 +65,17 @@ def find_prices(download: Download) -> PriceGrid | None:
     start = next((row for row in below if any(map(_is_day, grid[row]))), header + 1)
     width = max(len(cells) for cells in grid[header : start + 1])
     fields = [_field(download.cell(header, column)) for column in range(width)]
-    dates = [
-        column
-        for column in range(width)
-        if is_date(download.cell(start, column))
-        or any(_field(download.cell(row, column))[0] == "date" for row in range(header, start))
-    ]
+    for column in range(2, width if start > header + 1 else 0):
+        merged = not download.cell(header, column) and download.cell(header + 1, column)
+        if merged and fields[column - 1][0] != "date":
+            fields[column] = fields[column - 1]  # in a workbook, one cell spans a field's symbols
+
+    def holds_dates(column: int) -> bool:
+        labels = [_field(download.cell(row, column))[0] for row in range(header, start)]
+        is_value = column and fields[column][0] not in ("", "date")  # DAY is a ticker too
+        return is_date(download.cell(start, column)) or ("date" in labels and not is_value)
+
+    dates = list(filter(holds_dates, range(width)))
     if not dates:
         return None
     symbols = _symbol_row(download, header, start, fields, dates)
@@ -194,6 +202,11 @@ def _series(
     while end > start and _is_footer(download.cell(end - 1, columns["date"])):
         end -= 1
     for row in range(start, end):
+        event = _EVENT.fullmatch(download.cell(row, columns["date"] + 1))
+        if event and event.lastgroup and "symbol" not in columns:
+            series = found.setdefault(symbol, Series(symbol, columns))
+            series.events.append((row, event.lastgroup, event[event.lastgroup]))
+            continue
         cells = [download.cell(row, column) for column in values]
         if all(not cell or cell in NULL_MARKERS or cell.startswith("#N/A") for cell in cells):
             continue  # a day without a close, a blank row or a footer

@@ -14,6 +14,7 @@ _NOT_SYMBOLS = re.compile(
     r"yahoo|yfinance|yf|finance|nasdaq|stooq|investing|bloomberg|bbg|tiingo|alpha|vantage|com|lse"
     r"|stocks?|shares?|prices?|quotes?|history|historical|hist|data|daily|adjusted|eod|ohlcv?|csv"
     r"|table|export|download|file|sample|input|test|vendor|book\d*|sheet\d*|closes?|dividends?"
+    r"|histor\w+|históricos|daten|datos|dados|dati|données|storici|kurse"
     r"|splits?|copy|new|old|us|\d[ydm]",
     re.IGNORECASE,
 )
@@ -78,7 +79,10 @@ def symbol_in_name(file_name: str) -> str | None:
     words = [word for word in re.split(r"[_ ]+", stem) if word and not _NOT_SYMBOLS.fullmatch(word)]
     symbols = {word for word in words if _SYMBOL.fullmatch(word) and not word.isdigit()}
     if len(symbols) == 1:
-        return symbols.pop()
+        # In `Visa A` or `Toyota Motor ADR`, the capitals are part of a company's name.
+        names_company = any(word[0].isupper() for word in set(words) - symbols)
+        symbol = symbols.pop()
+        return None if names_company and (" " in stem or len(symbol) < 4) else symbol
     # `Apple Stock Price History` names a company, and `msft` a symbol.
     lone = words[0] if len(words) == 1 and (words[0].islower() or words[0] == stem) else ""
     is_short = len(lone.partition(".")[0]) <= 6 and (lone.islower() or lone.isdigit())

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import to_numpy
+from index_pipeline.arrays import DAY, to_numpy
 from index_pipeline.days import ONE_DAY, add_months
 from index_pipeline.publish.measures import performance
 from index_pipeline.store.published import Published
@@ -79,7 +79,7 @@ class Track:
             start, end = (self._close_by(dt.date(y, 12, 31)) for y in (year - 1, year))
             if end > max(start, 0):
                 growth = float(self.levels[end] / self.levels[max(start, 0)])
-                has_ended = np.busday_count(self.days[end] + 1, f"{year + 1}-01-01") == 0
+                has_ended = np.busday_count(self.days[end] + DAY, f"{year + 1}-01-01") == 0
                 is_whole = start >= 0 and (year < self.last_day.year or has_ended)
                 years[year] = Year(growth - 1, bool(is_whole))
         return years
