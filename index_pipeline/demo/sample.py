@@ -33,7 +33,7 @@ def write_sample(folder: Path) -> None:
         if "security_id" in table.column_names:
             table = table.filter(pc.field("security_id").isin(ids))
         elif name == "fx":
-            table = table.filter(pc.field("currency").isin(["GBP", "JPY"]))
+            table = table.filter(pc.field("currency").isin(["CAD", "GBP", "JPY"]))
         write_if_changed(folder / f"{name}.csv", csv_bytes(table))
 
 

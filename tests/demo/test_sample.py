@@ -1,12 +1,14 @@
 """The repository's `data/` folder is a sound thing to copy from."""
 
 import json
+import re
 from pathlib import Path
 
 from click.testing import CliRunner
 
 from index_pipeline.cli import main
 from index_pipeline.tables import INPUT_TABLES
+from tests.commands import command
 
 DATA = Path(__file__).parents[2] / "data"
 
@@ -27,3 +29,12 @@ def test_ise_cloud_runs_on_it_without_a_warning(tmp_path):
     # The third Fridays of March and June 2024.
     assert {row["effective_date"] for row in reviews} == {"2024-03-15", "2024-06-21"}
     assert max(row["weight"] for row in reviews) <= 0.045 + 1e-12
+
+
+def test_the_readmes_commands_work_on_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").symlink_to(DATA)
+    lines = re.findall(r"^index-pipeline ((?!ui).*)", (DATA.parent / "README.md").read_text(), re.M)
+    assert lines
+    for line in lines:
+        command(*line.split())
