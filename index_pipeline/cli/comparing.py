@@ -174,6 +174,8 @@ def simulate(
             return
         rows = simulation.compare(original, variations, start, end, variant)
     _tell_comparison(rows, output_format)
+    for row in (row for row in rows if row.get("warnings")):
+        say(f"{row['variation']}: warning {', '.join(row['warnings'])}")
     if failed := [row for row in rows if "error" in row]:
         raise click.ClickException(
             "\n".join(f"{row['variation']}: {row['error']}" for row in failed)
@@ -186,7 +188,8 @@ def _tell_comparison(rows: list[dict[str, Any]], output_format: str) -> None:
         return
     changes = ("added", "dropped")
     if output_format == "csv":
-        show([row | {key: " ".join(row.get(key, ())) for key in changes} for row in rows], "csv")
+        lists = (*changes, "warnings")
+        show([row | {key: " ".join(row.get(key, ())) for key in lists} for row in rows], "csv")
         return
     click.echo(f"From {rows[0]['first_day']} to {rows[0]['last_day']}\n")
     returns = ["total_return", "annual_return", "volatility", "max_drawdown", "tracking_error"]

@@ -10,7 +10,7 @@ import pyarrow as pa
 from index_pipeline.calculation.engine import Calculation
 from index_pipeline.calculation.inception import resume
 from index_pipeline.days import ONE_DAY
-from index_pipeline.errors import DataError
+from index_pipeline.errors import DataError, PipelineError
 from index_pipeline.findings import Finding
 from index_pipeline.pipeline.loading import Inputs
 from index_pipeline.quality.amounts import RATE_JUMP
@@ -64,7 +64,9 @@ def assess(
         except DataError as error:
             day = min(finding.date or dt.date.min for finding in error.findings)
             if not priced < day <= end:
-                raise DataError(own(error.findings)) from None
+                jumps = own(_jumps_beside(day, calculate, inputs))
+                hidden = [jump for jump in jumps if jump.name not in accepted]
+                raise DataError(own(error.findings) + hidden) from None
             message, remedy = f"the prices end on {priced}", "Run again when the files are in."
             stopped_by = own([Finding("prices_missing", "error", message, remedy, date=day)])
             end = day - ONE_DAY
@@ -85,6 +87,26 @@ def assess(
     warnings = [replace(f, severity="warning") for f in late + found + own(checks.warnings())]
     warnings += own(_faults_of_next_open(calculation))
     return Assessment(calculation, tables, warnings, stopped_by)
+
+
+def _jumps_beside(
+    fault: dt.date, calculate: Callable[[dt.date], Calculation], inputs: Inputs
+) -> list[Finding]:
+    """Errors in members' prices that the engine's own fault on that day would hide.
+
+    From that day on the members are not known, so they are taken to be those of the day before.
+    """
+    suspects = [finding for finding in inputs.findings if finding.code in BLOCKING_IN_MEMBERS]
+    if not suspects or fault == dt.date.min:
+        return []
+    try:
+        calculation = calculate(fault - ONE_DAY)
+    except PipelineError:
+        return []
+    later = [f for f in suspects if f.date and f.date >= fault]
+    return MemberChecks(calculation, None).of_members(suspects) + [
+        replace(f, severity="error") for f in later if f.security_id in calculation.state.members
+    ]
 
 
 def _faults_of_next_open(calculation: Calculation) -> list[Finding]:

@@ -24,10 +24,16 @@ _OVERTIME = 60  # seconds
 
 
 def day_of(published: Published, time: dt.datetime) -> dt.date:
-    """The calculation day that a tick belongs to, in the index's time zone."""
+    """The calculation day that a tick belongs to, in the index's time zone.
+
+    After the hours it is the next: Tokyo opens while New York still has the day before.
+    """
     rules = published.rulebook.rules
     zone = ZoneInfo((rules.intraday and rules.intraday.timezone) or rules.timezone)
-    return published.market.calendars[rules.calendar].on_or_after(time.astimezone(zone).date())
+    day = time.astimezone(zone).date()
+    end = dt.datetime.combine(day, rules.intraday.end if rules.intraday else dt.time.max, zone)
+    is_over = time.timestamp() > end.timestamp() + _OVERTIME
+    return published.market.calendars[rules.calendar].on_or_after(day + ONE_DAY * is_over)
 
 
 class LiveIndex:

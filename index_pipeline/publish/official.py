@@ -1,13 +1,20 @@
 """Reads the files that an index is reconciled with: official levels, and published weights."""
 
 import datetime as dt
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from index_pipeline.errors import PipelineError
-from index_pipeline.ingest.dates import ANY_ORDER, is_date, possible_orders, readings
+from index_pipeline.errors import DataError, PipelineError
+from index_pipeline.findings import Finding
+from index_pipeline.ingest.dates import is_date
+from index_pipeline.ingest.faults import FileFault
 from index_pipeline.ingest.loose_files import read_grid, read_loose
-from index_pipeline.ingest.settings import DateOrder, Reading
+from index_pipeline.ingest.settings import SETTINGS_FILE, DateOrder, Reading
+from index_pipeline.ingest.vendors.download import Download, Options
+from index_pipeline.ingest.vendors.price_grids import find_prices
+from index_pipeline.ingest.writing import Row
 from index_pipeline.schema import Column, Table
 
 _DATE = Column("date", "date", "The day.", required=True)
@@ -42,20 +49,45 @@ _WEIGHT_NAMES = ("weight_pct", "weighting", "index_weight", "pct_of_net_assets",
 
 
 def read_levels(path: Path, variant: str, date_order: DateOrder | None) -> dict[dt.date, float]:
-    reading = Reading(date_order)
-    rows = read_loose(path, _LEVELS, {"level": _LEVEL_NAMES}, reading)
-    if "level" not in rows.column_names:
+    with _in_our_words(path):
+        rows = _named_levels(path, date_order) or _only_series(_download(path, date_order))
+    if not rows:
         names = ", ".join(("level", *_LEVEL_NAMES))
-        raise PipelineError(f"{path} has no column of levels. Name it one of {names}.")
+        raise PipelineError(f"{path} needs a column of dates, and one named {names}.")
     levels: dict[dt.date, float] = {}
-    for row in rows.to_pylist():
+    for row in rows:
         if row["level"] is None or row.get("variant", variant) != variant:
             continue
         if levels.setdefault(row["date"], row["level"]) != row["level"]:
-            raise PipelineError(
-                f"{path}, row {row['source_row']}: a second level for {row['date']}."
-            )
+            where = f", row {row['source_row']}" if "source_row" in row else ""
+            raise PipelineError(f"{path}{where}: a second level for {row['date']}.")
     return levels
+
+
+def _named_levels(path: Path, order: DateOrder | None) -> list[Row]:
+    try:
+        rows = read_loose(path, _LEVELS, {"level": _LEVEL_NAMES}, Reading(order))
+    except DataError as error:
+        if error.findings[0].code != "missing_column":
+            raise
+        return []
+    return rows.to_pylist() if "level" in rows.column_names else []
+
+
+def _only_series(download: Download) -> list[Row]:
+    """A vendor's download of one fund, or one column under the index's own name."""
+    prices = find_prices(download)
+    if not prices or len(prices.series) != 1:
+        return []
+    [series] = prices.series
+    level = series.columns.get("adjusted", series.columns.get("close"))
+    if level is None:
+        return []
+    cells = {
+        name: [download.cell(row, column) for row in series.rows]
+        for name, column in (("date", series.columns["date"]), ("level", level))
+    }
+    return download.typed(_LEVELS, cells, series.rows)
 
 
 def read_weights(
@@ -77,43 +109,60 @@ def read_weights(
 def _by_row(
     path: Path, variant: str, order: DateOrder | None
 ) -> dict[dt.date | None, dict[str, float]]:
-    reading = Reading(order)
-    rows = read_loose(path, _WEIGHTS, {"weight": _WEIGHT_NAMES}, reading)
+    with _in_our_words(path):
+        rows = read_loose(path, _WEIGHTS, {"weight": _WEIGHT_NAMES}, Reading(order))
     if not {"security_id", "weight"} <= set(rows.column_names):
         raise PipelineError(
             f"{path} needs the columns security_id (or ticker) and weight, or else a column of "
             "dates and then one column per security."
         )
+    return _by_day(row for row in rows.to_pylist() if row.get("variant", variant) == variant)
+
+
+def _by_day(rows: Iterable[Row]) -> dict[dt.date | None, dict[str, float]]:
     dated: dict[dt.date | None, dict[str, float]] = {}
-    for row in rows.to_pylist():
-        if row["security_id"] and row["weight"] and row.get("variant", variant) == variant:
+    for row in rows:
+        if row["security_id"] and row["weight"]:
             weights = dated.setdefault(row.get("date"), {})
             weights[row["security_id"]] = weights.get(row["security_id"], 0.0) + row["weight"]
     return dated
 
 
-def _by_column(path: Path, order: str | None) -> dict[dt.date | None, dict[str, float]]:
+def _by_column(path: Path, order: DateOrder | None) -> dict[dt.date | None, dict[str, float]]:
     """Empty unless the file has a day in each row and a security in each column."""
-    header, *rows = [row for row in read_grid(path) if any(row)] or [[]]
-    if not rows or any("weight" in cell.lower() for cell in header):
+    download = _download(path, order)
+    filled = [row for row, cells in enumerate(download.grid) if any(cells)]
+    header = download.grid[filled.pop(0)] if filled else []
+    if not filled or any("weight" in cell.lower() for cell in header):
         return {}
-    if not all(is_date(row[0]) for row in rows):
+    if not all(is_date(download.cell(row, 0)) for row in filled):
         return {}
-    orders = {order} if order else possible_orders(row[0] for row in rows) or {ANY_ORDER}
-    if len(orders) > 1:
-        raise PipelineError(f"{path}: the dates may be day or month first. Give --date-order.")
-    [order] = orders
-    dated: dict[dt.date | None, dict[str, float]] = {}
-    for number, row in enumerate(rows, 2):
-        try:
-            days = readings(row[0])
-            dated[days.get(ANY_ORDER) or days[order or ""]] = {
-                name: float(cell.rstrip("%"))
-                for name, cell in zip(header[1:], row[1:], strict=False)
-                if cell.strip() and name.upper() not in ("SUM", "TOTAL")
-            }
-        except (KeyError, ValueError) as error:
-            raise PipelineError(
-                f"{path}, row {number}: not a date and weights ({error})."
-            ) from None
-    return dated
+    columns = [at for at, name in enumerate(header) if at and name.upper() not in ("SUM", "TOTAL")]
+    places = [(row, at) for row in filled for at in columns if download.cell(row, at)]
+    cells = {
+        "date": [download.cell(row, 0) for row, _ in places],
+        "security_id": [header[at] for _, at in places],
+        "weight": [download.cell(*place) for place in places],
+    }
+    with _in_our_words(path):
+        return _by_day(download.typed(_WEIGHTS, cells, [row for row, _ in places]))
+
+
+def _download(path: Path, order: DateOrder | None) -> Download:
+    return Download(path, read_grid(path), ".", Options(date_order=order))
+
+
+@contextmanager
+def _in_our_words(path: Path) -> Iterator[None]:
+    """The readers' remedies speak of the data folder's settings, which do not apply here."""
+    try:
+        yield
+    except (FileFault, DataError) as error:
+        found = error.findings if isinstance(error, DataError) else [error.finding(path.name)]
+        raise DataError(replace(f, remedy=_remedy(f)) for f in found) from None
+
+
+def _remedy(finding: Finding) -> str:
+    if finding.code == "ambiguous_dates":
+        return "Give --date-order."
+    return "Correct the file." if SETTINGS_FILE in finding.remedy else finding.remedy

@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 import tempfile
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -184,6 +185,7 @@ class _Profile:
         )
         self.weights = np.sort(values / values.sum())[::-1]
         self.members = set(calculation.state.members)
+        self.warnings = Counter(warning.code for warning in calculation.warnings)
         self._stretches = calculation.ledger.stretches
 
     def members_on(self, days: np.ndarray) -> list[np.ndarray]:
@@ -214,6 +216,7 @@ class _Profile:
             "overlap": float(np.mean(overlaps)),
             "added": sorted(self.members - original.members),
             "dropped": sorted(original.members - self.members),
+            "warnings": [f"{code} ({count})" for code, count in sorted(self.warnings.items())],
         }
 
 

@@ -311,3 +311,33 @@ def test_a_built_in_index_that_nobody_named_is_skipped_if_it_picks_nothing(pair)
     said = command("run", "--data", pair.data, "--store", pair.store).stderr
     assert "ise_cloud is skipped: the review of 2023-12 picks none" in said
     assert pair.errors("ise_cloud") == ["empty_selection"]
+
+
+@pytest.mark.parametrize(
+    ("amount", "quoted", "stated", "fits"),
+    [
+        ("$0.50", "USD", None, True),
+        ("$0.50", "GBX", None, False),
+        ("$0.50", "GBX", "USD", True),
+        ("USD 0.50", "GBX", None, False),
+        ("£0.50", "GBX", None, False),
+        ("0.5p", "GBX", None, True),
+        ("C$0.50", "USD", None, False),
+        ("US$0.50", "USD", None, True),
+    ],
+)
+def test_the_sign_of_an_amount_must_fit_its_currency(market, amount, quoted, stated, fits):
+    market.stock("A", 1000, currency=quoted)
+    market.fx("GBP", 1.25)
+    market.stock("B", 100)
+    market.action("B", "2024-02-05", "dividend", amount="1")
+    market.action("A", "2024-02-06", "dividend", amount=amount, currency=stated)
+    assert market.errors() == ([] if fits else ["currency_mismatch"])
+
+
+def test_a_fault_that_stops_the_engine_does_not_hide_jumps_before_or_after_it(pair):
+    pair.stock("C", 10)
+    pair.action("B", "2024-02-02", "split", ratio=2)
+    pair.action("A", "2024-02-06", "dividend", amount=100)
+    pair.price("C", "2024-02-08", 1000)
+    assert pair.errors() == ["amount_exceeds_price", "hundredfold_jump", "split_not_in_price"]

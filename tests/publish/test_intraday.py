@@ -62,7 +62,7 @@ def test_a_bad_tick_is_reported_and_skipped(live, bad):
 def test_a_tick_stamped_after_the_hours_does_not_end_the_day(live):
     ticks = tick("10:00:00", "A", 102), tick("23:59:00", "A", 90), tick("10:00:01", "B", 49)
     assert stream(live, *ticks)[0] == approx({"10:00:00": 101, "10:00:01": 100})
-    assert "No level was written" in stream(live, ticks[1])[1]
+    assert "No level was written" in stream(live, tick("08:00:00", "A", 90))[1]
 
 
 @pytest.mark.parametrize("published_to", ["2024-02-05", "2024-02-09"])
@@ -96,3 +96,9 @@ def test_a_day_whose_previous_close_is_not_published_gives_no_level(market):
     levels, said = stream(market, tick("10:00:00", "A", 102), ok=False)
     assert not levels
     assert "cannot open on 2024-02-06" in said
+
+
+def test_a_first_tick_from_tokyos_morning_opens_that_day(live):
+    tokyo = '{"time": "2024-02-06T09:00:05+09:00", "security_id": "A", "price": 110}'
+    levels, _ = stream(live, tokyo, tick("09:30:01", "B", 50))
+    assert levels == approx({"09:30:01": 105})

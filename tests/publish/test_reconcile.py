@@ -38,6 +38,7 @@ def test_the_day_on_which_a_gap_opens_and_its_suspects(market, tmp_path):
         "Ticker,Weight (%)\nAAA,51\nB,48\nCASH,1\n",
         "security_id,weight\nA,0.51\nB,0.48\nCASH,0.01\n",
         ",A,B,CASH,SUM\n01/31/2024,50,50,0,100\n02/05/2024,51,48,1,100\n",
+        "Date;A;B;CASH\n2024-02-05;51,0;48,0;1,0\n",
     ],
 )
 def test_weights_are_compared_by_id_or_ticker(market, tmp_path, text):
@@ -86,3 +87,12 @@ def test_the_dow_without_one_spin_off_points_to_its_day(tmp_path, deleted, day):
 
     assert [each["date"] for each in result["gap_opened"]] == [day] * bool(day)
     assert not deleted or any(s.startswith(deleted) for s in result["gap_opened"][0]["suspects"])
+
+
+@pytest.mark.parametrize("header", ["observation_date,DJIA", "Price,Close\nTicker,FUND\nDate,"])
+def test_official_levels_under_the_name_of_the_index(market, tmp_path, header):
+    market.stocks(A=100, B=50)
+    market.run()
+    (tmp_path / "levels.csv").write_text(f"{header}\n2024-02-05,200\n2024-02-06,250\n")
+    result = reconcile(market.store, "plain", "--levels", tmp_path / "levels.csv")
+    assert result["last_gap_bp"] == approx((200 / 250 - 1) * 1e4)

@@ -66,3 +66,10 @@ def test_the_next_review_on_the_last_days_data(sized, from_store):
         "A": ("retained", approx(72 / 122)),
         "B": ("retained", approx(30 / 122)),
     }
+
+
+def test_a_cap_that_had_to_be_relaxed_is_told(sized):
+    sized.rules("weighting: {by: market_cap}")
+    options = "--data", sized.write(), "--index", "plain", "--set", "weighting.cap=30%"
+    # Three names hold 90% at most, in the reviews of January and February.
+    assert "weighting.cap=30%: warning caps_relaxed (2)" in command("simulate", *options).stderr
