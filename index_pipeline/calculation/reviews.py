@@ -13,6 +13,7 @@ from index_pipeline.arrays import union
 from index_pipeline.calculation.basket import Basket, codes_of
 from index_pipeline.calculation.composition import Composer
 from index_pipeline.calculation.ledger import Cause
+from index_pipeline.calculation.standing import splits_across_fixing
 from index_pipeline.calculation.state import Review, State
 from index_pipeline.calculation.treatments import share_factor, treatment_of
 from index_pipeline.days import add_months
@@ -35,7 +36,10 @@ def _without(by_name: dict[str, Value], gone: set[str]) -> dict[str, Value]:
 
 
 class Reviews:
-    """An index's reviews from `state` to `end`. Those in `standing` are taken as they were."""
+    """An index's reviews from `state` to `end`. Those in `standing` are taken as they were.
+
+    A top-up follows from the exits, so it stands only if it still falls on its day, with its names.
+    """
 
     def __init__(
         self,
@@ -71,8 +75,8 @@ class Reviews:
         self._standing_openings = {
             self._quotes.calendar.after(review.dates.effective_date): review
             for review in standing.values()
-            if review.kind != "scheduled" and review.dates.effective_date > state.day
-            if review.classified_on != review.dates.effective_date or review.kind == "top_up"
+            if review.kind == "flag_change" and review.dates.effective_date > state.day
+            if review.classified_on != review.dates.effective_date
         }
         universe.prepare(day for day in self._days_needed() if state.day < day.date <= end)
 
@@ -145,7 +149,7 @@ class Reviews:
         for review in state.pending:
             if not review.fixed and review.dates.fixing_date <= day:
                 review.dates = replace(review.dates, fixing_date=day)
-                self._fix(review, day)
+                self._fix(review, self.composer.gone(day))
         while state.pending and self._may_switch(state.pending[0], day):
             self._switch(state.pending.pop(0), day)
         self._note_frozen()
@@ -154,13 +158,18 @@ class Reviews:
         skip, in_force = self._rulebook.on(dates.selection_date).reviews.skip, self._state.in_force
         return bool(skip and in_force and skip.applies(dates.month, in_force.found))
 
-    def _fix(self, review: Review, gone_by: dt.date) -> None:
-        gone = self.composer.gone(gone_by)
-        if stood := self._standing.get(review.dates.review):
-            review.fixed = stood.fixed
-        else:
+    def _fix(self, review: Review, gone: set[str]) -> None:
+        stood = self._standing.get(review.dates.review)
+        if not stood or stood.picks.keys() != review.picks.keys():
             review.fixed = self.composer.weigh(review, _without(review.picks, gone))
-        review.frozen = _without(review.fixed or {}, gone)
+            review.frozen = _without(review.fixed, gone)
+            return
+        review.fixed, review.frozen = stood.fixed, _without(stood.fixed or {}, gone)
+        day, cause = review.dates.fixing_date, Cause("split", "corrected across the fixing day")
+        for name, factor in splits_across_fixing(stood, day, self._quotes).items():
+            if name in review.frozen:
+                review.frozen[name] *= factor
+                self.composer.log.refrozen(day, review, name, cause, review.frozen[name])
 
     def _may_switch(self, review: Review, day: dt.date) -> bool:
         if not review.fixed or review.dates.effective_date > day:
@@ -256,10 +265,10 @@ class Reviews:
         else:
             return
         # Those that leave at a price today are still members, and are weighted with the rest.
-        staying = {self._quotes.securities.names[code] for code in self._basket.held}
-        gone = self.composer.gone(day) - staying
-        review.fixed = review.fixed or self.composer.weigh(review, _without(review.picks, gone))
-        review.frozen = _without(review.fixed, gone)
+        # One whose exit was loaded late is still held too, but has no size any more.
+        staying = self._basket.held - self._quotes.exited(previous).keys()
+        names = self._quotes.securities.names
+        self._fix(review, self.composer.gone(day) - {names[code] for code in staying})
         self._switch(review, previous)
 
     def _select_by_flag(self, day: dt.date, priced_on: dt.date) -> Review:
@@ -270,7 +279,7 @@ class Reviews:
         """The first members of an index that has no scheduled reviews."""
         stood = self._standing.get(f"flag_change {day}")
         review = deepcopy(stood) if stood else self._select_by_flag(day, day)
-        self._fix(review, day)
+        self._fix(review, self.composer.gone(day))
         self._switch(review, day)
 
     def _top_up(self, day: dt.date, previous: dt.date) -> Review | None:

@@ -4,9 +4,9 @@ import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 
 from index_pipeline.review.dates import ReviewDates
 
@@ -24,6 +24,8 @@ class Review:
     found: dict[str, int] = field(default_factory=dict)
     fixed: dict[str, float] | None = None  # the shares of the fixing day
     frozen: dict[str, float] | None = None  # the same, adjusted since
+    # Only of a review that stands, from the stored weights.
+    fixing_prices: Annotated[dict[str, float], Field(exclude=True)] = field(default_factory=dict)
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """What corporate actions and committee decisions do to a basket before the open."""
 
 import datetime as dt
+import math
 
 import numpy as np
 
@@ -188,7 +189,12 @@ class Opening:
         basket, child = self._basket, self._known(action)
         is_new = child not in basket.held
         at = basket.admit(child, self._previous, at_zero=True)
-        shares = basket.shares[:, at] + basket.shares[:, basket.place(action.code)] * action.ratio
+        # The ratio counts shares as they close today, and the child's own splits are still to come.
+        splits = self._quotes.market.actions(action.date, self._day, *SPLITS)
+        ratio = action.ratio / math.prod(
+            split.ratio + (split.type == "bonus") for split in splits if split.code == child
+        )
+        shares = basket.shares[:, at] + basket.shares[:, basket.place(action.code)] * ratio
         # The new shares enter at zero; any that the index already held keep their value.
         basket.adjust(child, cause, shares, basket.marks[:, at] * basket.shares[:, at] / shares)
         self._spun_off[action.code] = action

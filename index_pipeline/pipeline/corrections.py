@@ -1,6 +1,7 @@
 """Finds out which published days a change of the inputs or the rulebook affects."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -88,9 +89,14 @@ def effect(
         days = sorted(pc.unique(held["date"]).to_pylist())
         message = f"the holdings from {days[0]} to {days[-1]} are affected, but not the levels"
         notices.append(notice(RESTATEMENT_DUE, message, days[0]))
-    elif pending:
-        message = "the review that has not yet taken effect would come out differently"
-        notices.append(notice(RESTATEMENT_DUE, message, pending[0].classified_on))
+    if pending:
+        message = (
+            f"the review that takes effect on {pending[0].dates.effective_date} would come out "
+            "differently; restate before then, or it takes effect as it is"
+        )
+        notices = [replace(told, message=f"{told.message}; {message}") for told in notices] or [
+            notice(RESTATEMENT_DUE, message, pending[0].classified_on)
+        ]
     return notices + reviews_affected(published, rulebook, market)
 
 

@@ -115,6 +115,8 @@ def with_standing(published: Published, tables: dict[str, pa.Table]) -> dict[str
     """The recalculated tables, after the records of the reviews that stood."""
     stood = published.table("reviews")["review"].combine_chunks()
     stood = stood.filter(pc.is_in(stood, tables["reviews"]["review"].combine_chunks()))
+    if "weights" in tables:  # a top-up may have been redone under its old name
+        stood = stood.filter(pc.invert(pc.is_in(stood, plain(tables["weights"])["review"])))
     tables = dict(tables)
     for spec in REVIEW_TABLES:
         old = published.table(spec.name)

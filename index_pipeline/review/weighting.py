@@ -157,20 +157,22 @@ class Weights:
         self._name_bounds(grouped, self.limits)
         self.bounds = np.where(self.bounds == "", held, self.bounds)
         self._free = free & ~grouped
-        if self.cap[self._free].sum() >= self._left() - TOLERANCE:
+        least, most = self.floor[self._free].sum(), self.cap[self._free].sum()
+        if least - TOLERANCE <= self._left() <= most + TOLERANCE:
             self._share_rest([])
         else:
             self._free, self.weights = free, before
             self._share_rest(self.limits)
 
     def _limit_groups_last(self) -> None:
-        """A group above its limit is scaled down by one factor, fixed weights included."""
+        """A group above its limit is scaled down by one factor, fixed weights too, to the floor."""
         self._share_rest([])
         while over := [
             g for g in self.limits if self.weights[g.members].sum() > g.total + TOLERANCE
         ]:
             limit, group = over[0], over[0].members
-            scaled = self.weights[group] * limit.total / self.weights[group].sum()
+            weights = self.weights[group]
+            scaled = share(weights, np.minimum(self.floor[group], weights), weights, limit.total)
             self._step(f"limit on {limit.name}", group, scaled)
             self.bounds[group] = f"limit of {percent(limit.total)} on {limit.name}"
             self._free &= ~group

@@ -128,7 +128,12 @@ class Published:
         from index_pipeline.calculation.state import review_from
 
         rows = self.table("reviews").select(["review", "outcome"]).to_pylist()
-        return {row["review"]: review_from(json.loads(row["outcome"])) for row in rows}
+        reviews = {row["review"]: review_from(json.loads(row["outcome"])) for row in rows}
+        weights = self.table("weights").select(["review", "security_id", "price"]).to_pydict()
+        for review, name, price in zip(*weights.values(), strict=True):
+            if review in reviews:
+                reviews[review].fixing_prices[name] = price
+        return reviews
 
 
 def market_of(inputs: Section) -> "Market":

@@ -8,7 +8,7 @@ from pytest import approx
 import index_pipeline
 from index_pipeline.store.store import Store
 from tests.commands import as_json, command, fingerprint
-from tests.markets import Result
+from tests.markets import Market, Result
 
 
 @pytest.fixture
@@ -212,3 +212,36 @@ def test_a_review_that_would_differ_stays_open_until_it_is_accepted(published):
     assert fingerprint(published.store) == before
     command("accept", "review_affected:*", "--store", published.store, "--reason", "traded on")
     assert not published.run().warnings
+
+
+@pytest.mark.parametrize(("wrong", "right"), [("03-01", "02-29"), ("02-29", "03-01")])
+def test_a_split_corrected_across_the_fixing_day_leaves_the_holding_as_it_was(
+    tmp_path, wrong, right
+):
+    def market_with(ex_date):
+        market = Market(tmp_path, "2024-01-29", "2024-03-05")
+        market.stocks(A=100, B=50)
+        market.action("A", f"2024-{ex_date}", "split", ratio=2)
+        market.price("A", f"2024-{ex_date}", 50)
+        market.price("A", "2024-03-04", 60)
+        return market
+
+    market_with(wrong).run()
+    corrected = market_with(right)
+    for _ in range(2):
+        assert restate(corrected) == []
+        assert now(corrected).level("2024-03-05") == approx(50 * 60 / 50 + 50)
+    command("verify", "--store", corrected.store)
+
+
+def test_run_tells_of_the_coming_review_beside_the_affected_days(market):
+    market.span("2023-12-28", "2024-02-20").stocks(A=100, B=50)
+    market.rules(
+        "reviews: {months: monthly, selection: {day: first session}, "
+        "fixing: {from: selection}, effective: {day: third friday}}"
+    )
+    market.run(end="2024-02-06")
+    market.price("A", "2024-02-01", 110)
+    said = command("run", "--data", market.write(), "--store", market.store, "--end", "2024-02-07")
+    assert "are affected" in said.stderr
+    assert "the review that takes effect on 2024-02-16 would come out differently" in said.stderr

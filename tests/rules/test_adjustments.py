@@ -319,3 +319,13 @@ def test_an_action_on_a_holiday_of_the_index_uses_the_last_calculated_price(mark
 
     assert "2024-02-19" not in result.series()
     assert result.level("2024-02-20") == exactly(50 * 88 / 80 + 50)
+
+
+def test_a_spin_offs_ratio_counts_the_shares_of_a_child_that_splits_that_day(market):
+    market.rules("actions: {spin_off: add_child}")
+    market.stocks(A=100, K=100)
+    market.action("A", "2024-02-02", "spin_off", ratio=0.4, other="K")
+    market.action("K", "2024-02-02", "split", ratio=2)
+    market.price("K", "2024-02-02", 50)
+    market.price("A", "2024-02-02", 100 - 0.4 * 50)
+    assert market.run().level("2024-02-02") == exactly(100)

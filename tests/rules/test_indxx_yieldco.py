@@ -1,8 +1,11 @@
 """indxx_yieldco: four tiers, the ladder, the partnership limit, skipped reviews and top-ups."""
 
+from pathlib import Path
+
 import pytest
 
-from tests.markets import Market, exactly
+from tests.commands import command
+from tests.markets import Market, Result, exactly
 
 INDEX, SELECTION, MARCH = "indxx_yieldco", "2024-02-09", "2024-03-15"
 LADDER = [0.11, 0.10, 0.09, 0.08, 0.07]
@@ -149,3 +152,44 @@ def test_june_and_december_are_skipped_while_20_large_yieldcos_were_found(market
     market.report("Y20", "2024-04-01", 4e6)  # from here on in tier 2
     effective = [dates[3] for dates in market.run(INDEX).dates]
     assert effective == ["2023-12-15", MARCH, "2024-09-20", "2024-12-20"]  # the first is held
+
+
+def with_a_reserve(folder: Path, *exits: tuple[str, str, float | None]) -> Market:
+    market = Market(folder, "2023-11-10", "2024-03-27")
+    yieldcos(market, 20)
+    market.stock("NEXT", yieldco=1, shares=2e6)
+    market.stock("LAST", yieldco=1, shares=1e6)
+    for name, day, amount in exits:
+        market.action(name, f"2024-03-{day}", "acquisition", amount=amount)
+    return market
+
+
+@pytest.mark.parametrize(
+    ("exits", "top_ups", "level"),
+    [
+        ([("Y01", "22", None)], ["21"], 1000),
+        ([("Y01", "22", 130)], ["22"], 1000 * (1 + 0.11 * 0.3)),
+        ([("Y01", "20", None)], ["19"], 1000),
+        ([("Y01", "22", None), ("Y10", "19", None)], ["18", "21"], 1000),
+        ([("Y01", "28", None)], [], 1000),
+    ],
+    ids=["the same", "a price", "earlier", "another", "not yet"],
+)
+def test_a_restatement_makes_top_ups_follow_the_corrected_exits(tmp_path, exits, top_ups, level):
+    with_a_reserve(tmp_path, ("Y01", "22", None)).run(INDEX)
+    market = with_a_reserve(tmp_path, *exits)
+    market.price("Y20", "2024-03-14", 101)  # so that there is something to restate in any case
+    market.price("Y20", MARCH, 100)
+    command("restate", "--data", market.write(), "--store", market.store, "--reason", "exits")
+    result = Result(market.store, INDEX, set())
+
+    assert [dates[-1] for dates in result.dates[1:]] == [f"2024-03-{day}" for day in top_ups]
+    assert len(result.reviews) == 20 * (1 + len(top_ups))
+    assert (len(result.members("2024-03-27")), result.level("2024-03-27")) == (20, exactly(level))
+    command("verify", "--store", market.store)
+
+
+def test_a_member_whose_exit_was_loaded_late_leaves_at_the_next_top_up(tmp_path):
+    with_a_reserve(tmp_path).run(INDEX, end="2024-03-20")
+    result = with_a_reserve(tmp_path, ("Y10", "19", None), ("Y11", "22", None)).run(INDEX)
+    assert result.members("2024-03-27") ^ result.members(MARCH) == {"Y10", "Y11", "NEXT", "LAST"}

@@ -1,7 +1,9 @@
 """solactive_cloud: screens, rounding, and the switch that waits for every exchange."""
 
+import numpy as np
 import pytest
 
+from index_pipeline.market.fx import rounded
 from index_pipeline.rulebooks.loading import load
 from tests.markets import Market, exactly
 
@@ -112,3 +114,8 @@ def test_it_waits_for_leavers_and_picks_but_not_for_others(market: Market) -> No
     assert result.dates[1] == ("scheduled", "2024-04-12", "2024-04-12", "2024-04-23")
     assert result.members("2024-04-23") == {"STAYS", "LEAVES"}
     assert result.members("2024-04-24") == {"STAYS", "JOINS"}
+
+
+def test_only_a_true_half_is_rounded_up():
+    values = np.array([1.52781949998, 1.5278195, 0.0100005, 2.6750005])
+    assert rounded(values, 6).tolist() == [1.527819, 1.527820, 0.010001, 2.675001]

@@ -167,3 +167,18 @@ def test_quotas_skip_to_the_next_rank(market: Market) -> None:
     for rank, (sector, reit) in enumerate(ranked, 1):
         market.stock(f"R{rank}", size=-rank, sector=sector, reit=reit)
     assert market.run().picks() == {"R1", "R2", "R5", "R6"}
+
+
+@pytest.mark.parametrize(
+    ("order", "sizes", "weights"),
+    [
+        ("before_caps", (50, 49, 1), (0.95 * 50 / 99, 0.95 * 49 / 99, 0.05)),
+        ("after_caps", (20, 79, 1), (0.4, 0.55, 0.05)),
+    ],
+)
+def test_a_floor_holds_under_either_order_of_group_limits(market, order, sizes, weights):
+    for name, size, country in zip("ABC", sizes, ("GB", "US", "US"), strict=True):
+        market.stock(name, size, country=country)
+    groups = "{country: {per: country_listing, limit: 60%}}"
+    market.rules(f"weighting: {{by: price, floor: 5%, group_limits: {order}, groups: {groups}}}")
+    assert market.run().weights() == exactly(dict(zip("ABC", weights, strict=True)))
