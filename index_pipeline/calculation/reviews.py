@@ -56,6 +56,7 @@ class Reviews:
         self.composer = Composer(rulebook, universe, committee)
         self._coming = deque(self._schedule(end))
         self.frozen: set[int] = set()  # every security with frozen shares
+        self.stood: set[str] = set()  # those of `standing` that were taken as they were
         self._note_frozen()
         flags = {version.rules.reviews.on_change_of for version in rulebook.versions}
         for flag in filter(None, flags):
@@ -164,6 +165,7 @@ class Reviews:
             review.fixed = self.composer.weigh(review, _without(review.picks, gone))
             review.frozen = _without(review.fixed, gone)
             return
+        self.stood.add(review.dates.review)
         review.fixed, review.frozen = stood.fixed, _without(stood.fixed or {}, gone)
         day, cause = review.dates.fixing_date, Cause("split", "corrected across the fixing day")
         for name, factor in splits_across_fixing(stood, day, self._quotes).items():

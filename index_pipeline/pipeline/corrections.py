@@ -97,21 +97,23 @@ def effect(
         notices = [replace(told, message=f"{told.message}; {message}") for told in notices] or [
             notice(RESTATEMENT_DUE, message, pending[0].classified_on)
         ]
-    return notices + reviews_affected(published, rulebook, market)
+    return notices + reviews_affected(published, again)
 
 
-def reviews_affected(published: Published, rulebook: Rulebook, market: Market) -> list[Finding]:
-    """The reviews in effect that today's inputs and rules would not give."""
+def reviews_affected(published: Published, again: Calculation) -> list[Finding]:
+    """The reviews that stood in a recalculation, and that its inputs and rules would not give."""
+    rulebook, market = again.rulebook, again.quotes.market
     try:
         redone = recalculate(published, rulebook, market, published.last_day, redo_reviews=True)
     except PipelineError:
         return []
     old, new = published.table("weights"), redone.reviews.composer.log.tables().get("weights")
-    affected = differences("weights", old, new, ["weight", "frozen_shares"])["review"]
+    differing = differences("weights", old, new, ["weight", "frozen_shares"])["review"]
+    affected = pa.array(again.reviews.stood.intersection(differing.to_pylist()), pa.string())
     reviews: pa.Table = published.table("reviews")
     message = "the review effective on this day would now come out differently"
     remedy = "It stands, since funds traded on it. Accept this, or run `restate --redo-reviews`."
-    days = reviews.filter(pc.is_in(reviews["review"], pc.unique(affected)))["effective_date"]
+    days = reviews.filter(pc.is_in(reviews["review"], affected))["effective_date"]
     return [
         Finding(REVIEW_AFFECTED, "warning", message, remedy, date=day, index_id=rulebook.id)
         for day in pc.unique(days).to_pylist()

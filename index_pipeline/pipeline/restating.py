@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.arrays import concat, plain
 from index_pipeline.audit_tables import RESTATEMENTS, finding_rows
+from index_pipeline.calculation.engine import Calculation
 from index_pipeline.errors import DataError, PipelineError
 from index_pipeline.findings import Finding
 from index_pipeline.pipeline import corrections, recording
@@ -88,7 +89,7 @@ def _recalculated(published: Published, choice: Choice, inputs: Inputs, redo: bo
         published.last_day,
         recording.accepted_names(head),
     )
-    if result.stopped_by:
+    if result.stopped_by or not result.calculation:
         raise DataError(result.stopped_by)
     days: set[dt.date] = set()
     for name in DAILY_TABLES:
@@ -106,18 +107,14 @@ def _recalculated(published: Published, choice: Choice, inputs: Inputs, redo: bo
         or corrections.RESTATEMENT_DUE in waiting
         or (redo and corrections.REVIEW_AFFECTED in waiting)
     )
-    standing = [] if redo else corrections.reviews_affected(published, rulebook, inputs.market)
+    standing = [] if redo else corrections.reviews_affected(published, result.calculation)
     changed = changed.select(["date", "variant", "old_level", "new_level"])
     return Restatement(choice, published, result, changed, sorted(days), needed, standing)
 
 
-def with_standing(published: Published, tables: dict[str, pa.Table]) -> dict[str, pa.Table]:
+def with_standing(published: Published, calculation: Calculation) -> dict[str, pa.Table]:
     """The recalculated tables, after the records of the reviews that stood."""
-    stood = published.table("reviews")["review"].combine_chunks()
-    stood = stood.filter(pc.is_in(stood, tables["reviews"]["review"].combine_chunks()))
-    if "weights" in tables:  # a top-up may have been redone under its old name
-        stood = stood.filter(pc.invert(pc.is_in(stood, plain(tables["weights"])["review"])))
-    tables = dict(tables)
+    tables, stood = calculation.tables(), pa.array(calculation.reviews.stood, pa.string())
     for spec in REVIEW_TABLES:
         old = published.table(spec.name)
         old = old.filter(pc.is_in(old["review"], stood))
@@ -132,7 +129,7 @@ def _commit(
 ) -> Commit:
     published, result, choice = restatement.published, restatement.result, restatement.choice
     assert result.calculation
-    tables = dict(result.tables) if redo else with_standing(published, result.tables)
+    tables = dict(result.tables) if redo else with_standing(published, result.calculation)
     first = restatement.days[0] if restatement.days else dt.date.max
     kept = {"restatements": published.section.tables.get("restatements", [])}
     for name in DAILY_TABLES:  # what lies before the first affected day stays the very same files

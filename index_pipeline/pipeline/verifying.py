@@ -95,7 +95,7 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
             tables.clear()
             redo = first.facts["redo_reviews"]
             calculation = recalculate(before, rulebook, market, last.last_day, redo)
-            made = calculation.tables() if redo else with_standing(before, calculation.tables())
+            made = calculation.tables() if redo else with_standing(before, calculation)
         elif state:
             calculation = resume(rulebook, market, state, last.last_day).run()
             made = calculation.tables()

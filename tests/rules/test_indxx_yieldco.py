@@ -180,7 +180,8 @@ def test_a_restatement_makes_top_ups_follow_the_corrected_exits(tmp_path, exits,
     market = with_a_reserve(tmp_path, *exits)
     market.price("Y20", "2024-03-14", 101)  # so that there is something to restate in any case
     market.price("Y20", MARCH, 100)
-    command("restate", "--data", market.write(), "--store", market.store, "--reason", "exits")
+    said = command("restate", "--data", market.write(), "--store", market.store, "--reason", "exit")
+    assert "review_affected" not in said.stderr
     result = Result(market.store, INDEX, set())
 
     assert [dates[-1] for dates in result.dates[1:]] == [f"2024-03-{day}" for day in top_ups]
