@@ -10,9 +10,9 @@ ADJUSTMENTS = ("dividend", "special_dividend", "spin_off", "buyback", "rights", 
 SPLITS = ("split", "bonus")  # the actions that multiply a share count
 EXITS = ("merger", "acquisition", "delisting", "bankruptcy", "nationalization", "suspension")
 DECISION_ACTIONS = ("exclude", "remove", "replace", "include", "readmit")
-# Quote currencies that are a hundredth of another.
 # Added to corporate_actions where an amount is written with a sign, as in $1.50.
 AMOUNT_SIGN = "amount_sign"
+# Quote currencies that are a hundredth of another.
 MINOR_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
 
 _SECURITY = Column("security_id", "text", "Your permanent id of the listing.", required=True)

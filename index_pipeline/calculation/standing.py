@@ -25,7 +25,7 @@ def splits_across_fixing(review: Review, day: dt.date, quotes: Quotes) -> dict[s
     for action in quotes.market.actions(day - _NEAR, day + _NEAR, *SPLITS):
         if action.security_id in review.fixing_prices:
             side = before if action.date <= day else after
-            side[action.security_id].append(action.ratio + (action.type == "bonus"))
+            side[action.security_id].append(action.new_per_old)
     names, factors = sorted(before.keys() | after.keys()), {}
     for name, price in zip(names, quotes.on(day, codes_of(names, quotes))[0].tolist(), strict=True):
         seen = review.fixing_prices[name] / price

@@ -32,7 +32,7 @@ def share_factor(action: Action, treatment: str, price: float, theoretical: floa
     if treatment == "take_up":
         return 1 + action.ratio if action.type == "rights" else 1 - action.ratio
     if action.type in SPLITS:  # exactly, where price / theoretical would round
-        return action.ratio + (action.type == "bonus")
+        return action.new_per_old
     return price / theoretical
 
 
@@ -192,7 +192,7 @@ class Opening:
         # The ratio counts shares as they close today, and the child's own splits are still to come.
         splits = self._quotes.market.actions(action.date, self._day, *SPLITS)
         ratio = action.ratio / math.prod(
-            split.ratio + (split.type == "bonus") for split in splits if split.code == child
+            split.new_per_old for split in splits if split.code == child
         )
         shares = basket.shares[:, at] + basket.shares[:, basket.place(action.code)] * ratio
         # The new shares enter at zero; any that the index already held keep their value.

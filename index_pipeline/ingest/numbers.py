@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from index_pipeline.ingest.cells import bytes_of
 from index_pipeline.ingest.codes import CURRENCIES
 
-_SIGN = r"[^\P{Sc}¢￠]"  # not the cent's, without which 5¢ would be five dollars
+_SIGN = r"[^\P{Sc}¢￠]"  # any but the cent's: 5¢ is not five dollars
 _CURRENCY = (
     rf"(?:[A-Z]{{0,3}}{_SIGN}|{'|'.join(sorted(CURRENCIES))}|GBp|GBx|ZAc|kr\.?|zł|Fr\.|Rs\.?|円)"
 )

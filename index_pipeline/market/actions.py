@@ -25,6 +25,11 @@ class Action(NamedTuple):
     file: str
     row: int
 
+    @property
+    def new_per_old(self) -> float:
+        """What a split or a bonus issue multiplies a share count by."""
+        return self.ratio + (self.type == "bonus")
+
     def order(self) -> tuple[dt.date, int, int]:
         return self.date, _ORDER[self.type], self.code
 

@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from index_pipeline.arrays import concat, plain
 from index_pipeline.audit_tables import RESTATEMENTS, finding_rows
-from index_pipeline.calculation.engine import Calculation
 from index_pipeline.errors import DataError, PipelineError
 from index_pipeline.findings import Finding
 from index_pipeline.pipeline import corrections, recording
@@ -112,12 +111,14 @@ def _recalculated(published: Published, choice: Choice, inputs: Inputs, redo: bo
     return Restatement(choice, published, result, changed, sorted(days), needed, standing)
 
 
-def with_standing(published: Published, calculation: Calculation) -> dict[str, pa.Table]:
+def with_standing(
+    published: Published, tables: dict[str, pa.Table], stood: set[str]
+) -> dict[str, pa.Table]:
     """The recalculated tables, after the records of the reviews that stood."""
-    tables, stood = calculation.tables(), pa.array(calculation.reviews.stood, pa.string())
+    tables, names = dict(tables), pa.array(stood, pa.string())
     for spec in REVIEW_TABLES:
         old = published.table(spec.name)
-        old = old.filter(pc.is_in(old["review"], stood))
+        old = old.filter(pc.is_in(old["review"], names))
         tables[spec.name] = concat(
             [old, *([plain(tables[spec.name])] if spec.name in tables else [])]
         )
@@ -129,7 +130,8 @@ def _commit(
 ) -> Commit:
     published, result, choice = restatement.published, restatement.result, restatement.choice
     assert result.calculation
-    tables = dict(result.tables) if redo else with_standing(published, result.calculation)
+    stood = result.calculation.reviews.stood
+    tables = dict(result.tables) if redo else with_standing(published, result.tables, stood)
     first = restatement.days[0] if restatement.days else dt.date.max
     kept = {"restatements": published.section.tables.get("restatements", [])}
     for name in DAILY_TABLES:  # what lies before the first affected day stays the very same files

@@ -95,7 +95,8 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
             tables.clear()
             redo = first.facts["redo_reviews"]
             calculation = recalculate(before, rulebook, market, last.last_day, redo)
-            made = calculation.tables() if redo else with_standing(before, calculation)
+            made = calculation.tables()
+            made = made if redo else with_standing(before, made, calculation.reviews.stood)
         elif state:
             calculation = resume(rulebook, market, state, last.last_day).run()
             made = calculation.tables()

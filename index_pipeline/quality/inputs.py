@@ -102,7 +102,7 @@ def _share_jumps(market: Market, since: dt.date) -> list[Finding]:
         at = keys.searchsorted((code or 0) * 10**7 + np.datetime64(action.date).astype(int)) - 1
         if code is not None and 0 <= at < len(growth):
             if action.type in SPLITS:
-                growth[at] /= action.ratio + (action.type == "bonus")
+                growth[at] /= action.new_per_old
             else:
                 explained[at] = True
     jumps = ((growth > _SHARE_JUMP) | (growth < 1 / _SHARE_JUMP)) & ~explained

@@ -137,8 +137,9 @@ def _turn(content: Content) -> int:
 
 def _share_actions(histories: list[History]) -> None:
     """Yahoo offers dividends and splits as files of their own, beside the file of prices."""
+    prices_first = sorted(histories, key=lambda history: not history.quotes)
     for donor in [history for history in histories if not history.quotes]:
-        for history in sorted(histories, key=lambda history: not history.quotes):
+        for history in prices_first:
             takes = history.quotes or (history.dividends and history is not donor)
             if takes and history.listing.security_id == donor.listing.security_id:
                 if donor.splits is not None and history.splits is None:

@@ -12,7 +12,7 @@ _STOOQ_NAME = re.compile(r"(?:stooq[_-])?([a-z0-9^&-]+)(?:[_.](us|uk|de|jp|hk|hu
 _SYMBOL = re.compile(r"\^?[A-Z0-9&]{1,10}(-[A-Z]{1,3})?(\.[A-Z]{1,3})?(=X)?")
 _NOT_SYMBOLS = re.compile(
     r"yahoo|yfinance|yf|finance|nasdaq|stooq|investing|bloomberg|bbg|tiingo|alpha|vantage|com|lse"
-    r"|stocks?|shares?|prices?|quotes?|history|historical|hist|data|daily|adjusted|eod|ohlcv?|csv"
+    r"|stocks?|shares?|prices?|quotes?|hist|data|daily|adjusted|eod|ohlcv?|csv"
     r"|table|export|download|file|sample|input|test|vendor|book\d*|sheet\d*|closes?|dividends?"
     r"|histor\w+|históricos|daten|datos|dados|dati|données|storici|kurse"
     r"|splits?|copy|new|old|us|\d[ydm]",
