@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint benchmarks lock
+.PHONY: install demo test lint docs benchmarks lock
 
 install: .venv/installed
 
@@ -23,6 +23,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The two files that are written from the code. Tests fail while either is out of date.
+docs: install
+	$(BIN)/python -m index_pipeline.findings.catalogue > docs/findings.md
+	$(BIN)/python -m index_pipeline indices schema > index_pipeline/rulebooks/rulebook.schema.json
 
 # The peers bring Numba and much else, so they get an environment of their own.
 .venv-peers/installed: benchmarks/peers.lock

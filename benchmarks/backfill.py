@@ -15,7 +15,7 @@ import dagster as dg
 
 import index_pipeline
 from benchmarks.workload import WORK
-from index_pipeline.orchestration.assembly import build_definitions
+from index_pipeline.orchestration.build import build_definitions
 from index_pipeline.orchestration.settings import Settings
 
 INDEX = "top_500"

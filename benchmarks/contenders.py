@@ -139,11 +139,11 @@ def bt(workload: Workload) -> Calculate:
 def ours(workload: Workload, with_universe: bool = True) -> Calculate:
     """The engine as `run` calls it, with every record, on the inputs of a store that `run` made."""
     from index_pipeline.calculation.inception import Start, begin
-    from index_pipeline.rulebooks.loading import load as load_rulebook
-    from index_pipeline.store.published import Published
+    from index_pipeline.rulebooks.loader import load as load_rulebook
     from index_pipeline.store.store import Store
+    from index_pipeline.store.stored_index import StoredIndex
 
-    market = Published.latest(Store(WORK / "store"), "top_500").market
+    market = StoredIndex.latest(Store(WORK / "store"), "top_500").market
     rulebook, end = (
         load_rulebook(Path(__file__).with_name("top_500.yaml")),
         workload.days[-1].item(),

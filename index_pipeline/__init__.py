@@ -5,7 +5,7 @@ The names in `__all__` are the public API, described in docs/python.md. Every su
 
 from typing import TYPE_CHECKING, Any
 
-from index_pipeline.errors import DataError, PipelineError, RulebookError, StoreError
+from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
 
 if TYPE_CHECKING:
     from index_pipeline.api import calendar, check, holdings, levels, register_step, reviews, run

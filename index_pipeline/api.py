@@ -9,14 +9,15 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from index_pipeline.audit_tables import finding_rows
-from index_pipeline.errors import DataError, PipelineError
-from index_pipeline.findings import describe
-from index_pipeline.pipeline import running
-from index_pipeline.pipeline.calendar_of_reviews import review_calendar
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.findings.finding import describe
+from index_pipeline.pipeline.check import check_data
+from index_pipeline.pipeline.review_calendar import review_calendar
+from index_pipeline.pipeline.run import run_indices, summary
 from index_pipeline.rulebooks.plugins import register_step
-from index_pipeline.store.published import Published, levels_as_of
+from index_pipeline.schema.audit import finding_rows
 from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex, levels_as_of
 
 __all__ = ["calendar", "check", "holdings", "levels", "register_step", "reviews", "run"]
 
@@ -39,17 +40,17 @@ def run(
     then DataError is raised.
     """
     first, last = (None if day is None else _day(day) for day in (start, end))
-    report = running.run(Path(data), Store(store), _indices(index), first, last)
+    report = run_indices(Path(data), Store(store), _indices(index), first, last)
     if found := [finding for finding in report.findings if finding.severity == "warning"]:
         warnings.warn(f"index-pipeline found:\n{describe(found, most=5)}", stacklevel=2)
     if report.errors:
         raise DataError(report.errors)
-    return _frame(pa.Table.from_pylist(running.summary(report, Store(store))))
+    return _frame(pa.Table.from_pylist(summary(report, Store(store))))
 
 
 def check(data: Folder, index: Indices = None, *, start: Day | None = None) -> pd.DataFrame:
     """Every error and warning in the data, a row each. Writes nothing."""
-    report = running.check(Path(data), _indices(index), None if start is None else _day(start))
+    report = check_data(Path(data), _indices(index), None if start is None else _day(start))
     return _frame(finding_rows(report.findings))
 
 
@@ -60,12 +61,12 @@ def levels(store: Folder, index: str, *, as_of: Day | None = None) -> pd.DataFra
 
 def reviews(store: Folder, index: str) -> pd.DataFrame:
     """kind, selection_date, fixing_date, effective_date, security_id, weight."""
-    return _frame(Published.latest(Store(store), index).reviews())
+    return _frame(StoredIndex.latest(Store(store), index).reviews())
 
 
 def holdings(store: Folder, index: str, date: Day, *, variant: str | None = None) -> pd.DataFrame:
     """security_id, index_shares, price, fx, weight: what made that day's close."""
-    return _frame(Published.latest(Store(store), index).holdings(_day(date), variant))
+    return _frame(StoredIndex.latest(Store(store), index).holdings(_day(date), variant))
 
 
 def calendar(index: Folder, year: int, *, data: Folder | None = None) -> pd.DataFrame:

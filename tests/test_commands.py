@@ -9,8 +9,8 @@ from pytest import approx
 
 import index_pipeline
 from index_pipeline.cli import main
-from tests.commands import as_json, command, csv_rows
-from tests.markets import SHARED
+from tests.support.commands import as_json, command, csv_rows
+from tests.support.tiny_market import SHARED
 
 BUILT_IN = ["indxx_cloud", "indxx_yieldco", "ise_cloud", "nasdaq_intl_cloud", "solactive_cloud"]
 

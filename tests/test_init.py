@@ -12,8 +12,8 @@ from index_pipeline.cli import main
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import load_settings
-from index_pipeline.rulebooks.loading import load
-from index_pipeline.tables import INPUT_TABLES
+from index_pipeline.rulebooks.loader import load
+from index_pipeline.schema.inputs import INPUT_TABLES
 
 
 def init(folder):
@@ -61,7 +61,7 @@ def test_the_commented_examples_are_valid(tmp_path):
     assert settings.reading("prices", "prices/london1.csv").decimal_mark == ","
     assert settings.ignores("downloads")
     uncomment(tmp_path / "rulebooks" / "my_index.yaml")
-    rules = load("my_index", tmp_path).rules
+    rules = load("my_index", tmp_path).latest_rules
     assert (rules.weighting.cap, rules.picks["largest"].count) == (0.1, 20)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.markets import SHARED, Result, run
+from tests.support.tiny_market import SHARED, Result, run
 
 pytestmark = pytest.mark.skipif(
     not (SHARED / "cases").is_dir(), reason="the reference data in ../shared are absent"

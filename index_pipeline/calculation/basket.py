@@ -6,11 +6,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from index_pipeline.arrays import union
 from index_pipeline.calculation.ledger import Cause, DivisorChange, Ledger, ShareChange
 from index_pipeline.calculation.state import State
-from index_pipeline.errors import DataError
-from index_pipeline.findings import Finding
+from index_pipeline.common.arrow import union
+from index_pipeline.common.errors import DataError
+from index_pipeline.findings.finding import Finding
 from index_pipeline.market.quotes import Quotes
 
 # Far above rounding noise, and far below anything that a published level shows.
@@ -32,14 +32,14 @@ class Basket:
         self.held = set(self.codes.tolist())
         self.shares = np.array(state.shares or [[]] * variants, float)
         self.divisors, self.levels = np.array(state.divisors), np.array(state.levels)
-        self.leaving = {quotes.securities.codes[name]: why for name, why in state.leaving.items()}
+        self.leaving = {quotes.securities.key_of[name]: why for name, why in state.leaving.items()}
         self.mark(np.array(state.prices), np.array(state.fx))
 
     def __len__(self) -> int:
         return len(self.codes)
 
     def save(self, state: State) -> None:
-        names = self._quotes.securities.names
+        names = self._quotes.securities.id_list
         state.members = [names[code] for code in self.codes]
         state.prices, state.fx = self.marks[0].tolist(), self.fx.tolist()
         state.shares = self.shares.tolist()
@@ -118,7 +118,7 @@ class Basket:
         """Make room for a non-member at its price of `day`. Returns its place."""
         at = self.place(code)
         if code not in self.held:
-            price, fx = self._quotes.on(day, np.array([code]))
+            price, fx = self._quotes.prices_on(day, np.array([code]))
             price = np.zeros(1) if at_zero else price
             self.require_quotes(day, np.array([code]), price, fx)
             self.codes, self.fx = np.insert(self.codes, at, code), np.insert(self.fx, at, fx)
@@ -131,7 +131,7 @@ class Basket:
         """Every variant takes the same new shares. Newcomers enter at their prices of `day`."""
         everyone = union(self.codes, codes)
         old, new = everyone.searchsorted(self.codes), everyone.searchsorted(codes)
-        prices, fx = self._quotes.on(day, everyone)
+        prices, fx = self._quotes.prices_on(day, everyone)
         marks = prices[None, :].repeat(len(self.shares), 0)
         marks[:, old], fx[old] = self.marks, self.fx
         self.require_quotes(day, everyone, marks[0], fx)
@@ -156,7 +156,7 @@ class Basket:
                 "error",
                 "the index needs its price, and it has none up to this day",
                 "Add its close, and the terms of any action since, or record its exit.",
-                securities.names[code],
+                securities.id_list[code],
                 day,
             )
             for code in codes[np.isnan(prices)]
@@ -166,7 +166,7 @@ class Basket:
     def _error(
         self, code: str, message: str, remedy: str, security: int | None = None
     ) -> DataError:
-        name = None if security is None else self._quotes.securities.names[security]
+        name = None if security is None else self._quotes.securities.id_list[security]
         return DataError([Finding(code, "error", message, remedy, name, self._ledger.day)])
 
 
@@ -176,11 +176,11 @@ def no_rate(code: int, day: dt.date, quotes: Quotes) -> Finding:
     remedy = "Add the rates of both currencies against USD to the fx table."
     if not currency:
         message, remedy = "it has no currency", "Fill in its currency in the securities table."
-    return Finding("no_rate", "error", message, remedy, quotes.securities.names[code], day)
+    return Finding("no_rate", "error", message, remedy, quotes.securities.id_list[code], day)
 
 
 def codes_of(names: list[str] | dict[str, float] | dict[str, str], quotes: Quotes) -> np.ndarray:
-    codes = quotes.securities.codes
+    codes = quotes.securities.key_of
     try:
         return np.fromiter(map(codes.__getitem__, names), int, len(names))
     except KeyError:

@@ -6,20 +6,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import to_numpy
 from index_pipeline.calculation.basket import codes_of, no_rate
 from index_pipeline.calculation.review_log import ReviewLog
 from index_pipeline.calculation.state import Review
-from index_pipeline.errors import DataError
-from index_pipeline.findings import Finding
-from index_pipeline.market.actions import Committee
-from index_pipeline.market.universe import ReviewDay, Universe
+from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.errors import DataError
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.decisions import Committee
+from index_pipeline.market.sql.universe import Universe, UniverseDay
 from index_pipeline.review.candidates import Candidates
-from index_pipeline.review.capping import Infeasible
-from index_pipeline.review.dates import ReviewDates
-from index_pipeline.review.selection import FAILED, Rulings, Selection
-from index_pipeline.review.weighting import Weights
+from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.selection.screens_and_picks import FAILED, Rulings, Selection
+from index_pipeline.weighting.capping import Infeasible
+from index_pipeline.weighting.target_weights import Weights
 
 # Index shares are those of a fund of this size on the fixing day. Only their proportions matter.
 NOTIONAL = 1e9
@@ -36,17 +36,17 @@ class Composer:
 
     def gone(self, day: dt.date) -> set[str]:
         codes = self._quotes.exited(day).keys() | self._committee.removed(day)
-        return {self._quotes.securities.names[code] for code in codes}
+        return {self._quotes.securities.id_list[code] for code in codes}
 
     def select(
         self, kind: str, dates: ReviewDates, classified_on: dt.date, members: np.ndarray
     ) -> Review:
-        day = ReviewDay(dates.review, dates.selection_date, classified_on)
+        day = UniverseDay(dates.review, dates.selection_date, classified_on)
         rows, codes = self._universe.on(day)
         version = self._rulebook.version_on(classified_on)
         rulings = Rulings(
-            self._committee.standing(classified_on, "include"),
-            self._committee.standing(classified_on, "exclude"),
+            self._committee.under(classified_on, "include"),
+            self._committee.under(classified_on, "exclude"),
             self._committee.removed(classified_on),
         )
 
@@ -69,7 +69,7 @@ class Composer:
         self.log.selections.append(selection)
         self._warn_of_blanks(selection)
 
-        names, picks = self._quotes.securities.names, [*version.rules.picks, ""]
+        names, picks = self._quotes.securities.id_list, [*version.rules.picks, ""]
 
         def by_pick(rows: np.ndarray, pick: np.ndarray) -> dict[str, str]:
             pairs = zip(codes[rows].tolist(), pick[rows].tolist(), strict=True)
@@ -129,14 +129,14 @@ class Composer:
     def weigh(self, review: Review, picks: dict[str, str]) -> dict[str, float]:
         """The shares to freeze for `picks`, in order of id."""
         dates, picks = review.dates, dict(sorted(picks.items()))
-        rules = self._rulebook.on(review.classified_on)
+        rules = self._rulebook.rules_on(review.classified_on)
         codes = codes_of(picks, self._quotes)
-        known, names = self._quotes.securities.codes, self._quotes.securities.names
+        known, names = self._quotes.securities.key_of, self._quotes.securities.id_list
         incumbents = np.array([known[name] for name in review.incumbents if name in known], int)
         numbers = {name: number for number, name in enumerate(rules.picks)}
 
         def candidates_on(date: dt.date) -> Candidates:
-            day = ReviewDay(dates.review, date, review.classified_on)
+            day = UniverseDay(dates.review, date, review.classified_on)
             rows, listed = self._universe.on(day)
             self.log.days.append(day)
             places = listed.searchsorted(codes)

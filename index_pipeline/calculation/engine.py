@@ -24,15 +24,16 @@ from index_pipeline.calculation.ledger import Cause, Ledger, ShareChange, Stretc
 from index_pipeline.calculation.reviews import Reviews
 from index_pipeline.calculation.state import Review, State
 from index_pipeline.calculation.treatments import Opening
-from index_pipeline.days import ONE_DAY
-from index_pipeline.errors import DataError
-from index_pipeline.findings import Finding
-from index_pipeline.market.actions import Action, Decision
-from index_pipeline.market.universe import Universe
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.common.errors import DataError
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.corporate_actions import CorporateAction
+from index_pipeline.market.decisions import Decision
+from index_pipeline.market.sql.universe import Universe
+from index_pipeline.reference.action_types import EXITS
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.tables import EXITS
 
-Event = TypeVar("Event", Action, Decision)
+Event = TypeVar("Event", CorporateAction, Decision)
 
 
 class NotInEffect(Exception):
@@ -110,7 +111,7 @@ class Calculation:
 
     def _agenda(
         self, previous: dt.date, dates: list[dt.date]
-    ) -> tuple[list[list[Action]], list[list[Decision]]]:
+    ) -> tuple[list[list[CorporateAction]], list[list[Decision]]]:
         def by_day(events: Sequence[Event]) -> list[list[Event]]:
             days: list[list[Event]] = [[] for _ in dates]
             for event in events:
@@ -123,12 +124,14 @@ class Calculation:
         )
 
     def _opening_is_due(
-        self, day: dt.date, actions: list[Action], decisions: list[Decision]
+        self, day: dt.date, actions: list[CorporateAction], decisions: list[Decision]
     ) -> bool:
         held, frozen = self.basket.held, self.reviews.frozen
         return (
             bool(decisions)
-            or any(action.code in held or action.code in frozen for action in actions)
+            or any(
+                action.security_key in held or action.security_key in frozen for action in actions
+            )
             or any(last_day < day for last_day, _ in self.basket.leaving.values())
             or self.reviews.due_at_open(day)
         )
@@ -137,12 +140,12 @@ class Calculation:
         self,
         day: dt.date,
         previous: dt.date,
-        actions: list[Action],
+        actions: list[CorporateAction],
         decisions: list[Decision],
         provisional: bool = False,
     ) -> None:
         self.ledger.at(day, "open")
-        rules, variants = self.rulebook.on(day), self.rulebook.variants
+        rules, variants = self.rulebook.rules_on(day), self.rulebook.variants
         opening = Opening(self.basket, self.quotes, rules, variants, day, previous)
         if not provisional:
             self.reviews.refreeze(day, previous, decisions, actions)
@@ -167,7 +170,7 @@ class Calculation:
         basket = self.basket
         if not len(days) or not len(basket):
             return
-        prices, fx = self.quotes.at(days, basket.codes)
+        prices, fx = self.quotes.prices_over(days, basket.codes)
         for code, price in basket.exit_prices.items():
             if code in basket.held:
                 prices[:, basket.place(code)] = price
@@ -195,7 +198,7 @@ class Calculation:
             return
         self.ledger.at(day, "close")
         self.reviews.after_close(day)
-        if day == self.state.start and not self.rulebook.on(day).reviews.months:
+        if day == self.state.start and not self.rulebook.rules_on(day).reviews.months:
             self.reviews.begin_by_flag(day)
         if not len(self.basket):
             if day == self.state.start:
@@ -224,7 +227,7 @@ class Calculation:
         self.ledger.shares_changed(Cause("start", "the first holdings"), change)
 
     def levels(self) -> pa.Table | None:
-        return self.ledger.levels(self.rulebook.rules.prices.level_decimals)
+        return self.ledger.levels(self.rulebook.latest_rules.prices.level_decimals)
 
     def tables(self) -> dict[str, pa.Table]:
         tables = {

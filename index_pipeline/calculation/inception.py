@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from index_pipeline.arrays import as_days
 from index_pipeline.calculation.engine import Calculation, NotInEffect
 from index_pipeline.calculation.state import Review, State
-from index_pipeline.days import ONE_DAY, add_months
-from index_pipeline.errors import DataError, PipelineError
-from index_pipeline.market.market import Market
+from index_pipeline.common.arrow import as_days
+from index_pipeline.common.dates import ONE_DAY, add_months
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.quotes import Quotes
-from index_pipeline.market.universe import Universe
-from index_pipeline.review.dates import ReviewDates, scheduled
+from index_pipeline.market.sql.universe import Universe
+from index_pipeline.review.schedule import ReviewDates, scheduled
 from index_pipeline.rulebooks.model import Rulebook, input_columns_behind
 
 
@@ -26,9 +26,9 @@ class Start:
     chosen: bool = False
 
 
-def universe_of(rulebook: Rulebook, market: Market, first: dt.date) -> Universe:
+def universe_of(rulebook: Rulebook, market: MarketData, first: dt.date) -> Universe:
     """Indices that measure the market alike share one universe, as variations of a rulebook do."""
-    rules = rulebook.rules
+    rules = rulebook.latest_rules
     key = repr((rules.currency, rules.calendar, rules.prices, rules.liquidity, rulebook.columns))
     universe = market.shared.get(key)
     if not isinstance(universe, Universe) or first < universe.quotes.closes.first:
@@ -37,7 +37,7 @@ def universe_of(rulebook: Rulebook, market: Market, first: dt.date) -> Universe:
     return universe
 
 
-def resume(rulebook: Rulebook, market: Market, state: State, end: dt.date) -> Calculation:
+def resume(rulebook: Rulebook, market: MarketData, state: State, end: dt.date) -> Calculation:
     """Not yet run."""
     ladder = any(version.rules.weighting.ladder for version in rulebook.versions)
     reviews = [*state.pending, *filter(None, [state.in_force])] if ladder else []
@@ -47,13 +47,13 @@ def resume(rulebook: Rulebook, market: Market, state: State, end: dt.date) -> Ca
 
 def begin(
     rulebook: Rulebook,
-    market: Market,
+    market: MarketData,
     start: Start,
     end: dt.date,
     standing: Mapping[str, Review] | None = None,
 ) -> Calculation:
     """Calculates from `start`; without a day, from the base date or the first covered review."""
-    calendar = market.calendars[rulebook.rules.calendar]
+    calendar = market.calendars[rulebook.latest_rules.calendar]
     base_dates = {
         name: None if start.chosen or not v.base_date else calendar.on_or_after(v.base_date)
         for name, v in rulebook.bases.items()
@@ -67,7 +67,7 @@ def begin(
         return Calculation(rulebook, universe, state, end, standing).run()
 
     def in_effect_on(day: dt.date, covered_only: bool) -> Calculation | None:
-        if not rulebook.on(day).reviews.months:
+        if not rulebook.rules_on(day).reviews.months:
             return None if covered_only and not _covers(rulebook, market, day) else run(None, day)
         stood = [review.dates for review in (standing or {}).values()][:1]
         reviews = stood or scheduled(
@@ -120,12 +120,12 @@ class TooEarly(PipelineError):
 
 
 def _covered(
-    rulebook: Rulebook, market: Market, base: dt.date | None, end: dt.date
+    rulebook: Rulebook, market: MarketData, base: dt.date | None, end: dt.date
 ) -> Iterator[tuple[ReviewDates | None, dt.date | None]]:
     """The beginnings that the data allow, earliest first: a review, or else a day."""
     first = max((market.span("prices") or (end, end))[0], base or dt.date.min)
-    if not rulebook.on(first).reviews.months:
-        days = market.calendars[rulebook.rules.calendar].between(first, end).tolist()
+    if not rulebook.rules_on(first).reviews.months:
+        days = market.calendars[rulebook.latest_rules.calendar].between(first, end).tolist()
         if day := next((day for day in days if _covers(rulebook, market, day)), None):
             yield None, day
         return
@@ -136,15 +136,15 @@ def _covered(
             yield review, None
 
 
-def window_start(rulebook: Rulebook, market: Market, selection_date: dt.date) -> dt.date:
+def window_start(rulebook: Rulebook, market: MarketData, selection_date: dt.date) -> dt.date:
     """The first day whose prices a selection reads."""
     if not (months := rulebook.version_on(selection_date).liquidity_months):
         return selection_date
     opens = add_months(selection_date, -max(months)) + ONE_DAY
-    return market.calendars[rulebook.rules.calendar].on_or_after(opens)
+    return market.calendars[rulebook.latest_rules.calendar].on_or_after(opens)
 
 
-def _covers(rulebook: Rulebook, market: Market, selection_date: dt.date) -> bool:
+def _covers(rulebook: Rulebook, market: MarketData, selection_date: dt.date) -> bool:
     """By the rules of that day, so that a later amendment does not move the index's start."""
     names = ["close", *input_columns_behind(rulebook.version_on(selection_date).columns)]
     tables = {rulebook.input_columns[name] or market.table_having(name) for name in names}

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.arrays import as_days, encoded, labels
-from index_pipeline.market.closes import NEVER
-from index_pipeline.market.fx import rounded
+from index_pipeline.common.arrow import as_days, encoded, labels
+from index_pipeline.common.rounding import rounded
+from index_pipeline.market.close_matrix import NEVER
 from index_pipeline.market.quotes import Quotes
-from index_pipeline.results import SWITCHES
+from index_pipeline.schema.results import REBALANCE_CAUSES
 
 
 class Cause(NamedTuple):
@@ -135,7 +135,7 @@ class Ledger:
         owner = np.arange(len(changes)).repeat([len(change.codes) for change in changes])
         moved = (joined.old_shares != joined.new_shares) | (joined.old_price != joined.new_price)
         # A switch lists the whole basket, so that its turnover can be read from the record.
-        moved |= np.array([entry.cause.name in SWITCHES for entry in entries])[owner]
+        moved |= np.array([entry.cause.name in REBALANCE_CAUSES for entry in entries])[owner]
         at, variant = np.nonzero(moved.T & self._published(entries)[owner])
         return pa.table(
             {

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.arrays import as_days, encoded, labels, repeated
 from index_pipeline.calculation.ledger import Cause
 from index_pipeline.calculation.state import Review, outcome_of
-from index_pipeline.market.universe import ReviewDay, Universe
-from index_pipeline.results import FROZEN_CHANGES, REVIEWS, SCREENS
-from index_pipeline.review.selection import OUTCOMES, Record, Selection
-from index_pipeline.review.weighting import Weights
+from index_pipeline.common.arrow import as_days, encoded, labels, repeated
+from index_pipeline.market.sql.universe import Universe, UniverseDay
+from index_pipeline.schema.results import FROZEN_CHANGES, REVIEWS, SCREENS
+from index_pipeline.selection.screens_and_picks import OUTCOMES, Selection, StepResult
+from index_pipeline.weighting.target_weights import Weights
 
 _NO_YES = pa.array(["no", "yes"])
 
@@ -21,7 +21,7 @@ _NO_YES = pa.array(["no", "yes"])
 class ReviewLog:
     def __init__(self, universe: Universe) -> None:
         self._universe = universe
-        self.days: list[ReviewDay] = []
+        self.days: list[UniverseDay] = []
         self.selections: list[Selection] = []
         self._weights: list[tuple[Weights, np.ndarray]] = []
         self._frozen: list[tuple[object, ...]] = []
@@ -123,7 +123,7 @@ def _screens(selections: list[Selection], ids: pa.Array) -> pa.Table:
     )
 
 
-def _seen(record: Record) -> tuple[pa.Array, pa.Array]:
+def _seen(record: StepResult) -> tuple[pa.Array, pa.Array]:
     """What a rule saw, as numbers or else as text."""
     count, values = len(record.rows), record.reading.values
     numbers, texts = pa.nulls(count, pa.float64()), pa.nulls(count, pa.string())

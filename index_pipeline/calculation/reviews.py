@@ -9,21 +9,22 @@ from typing import TypeVar
 
 import numpy as np
 
-from index_pipeline.arrays import union
 from index_pipeline.calculation.basket import Basket, codes_of
 from index_pipeline.calculation.composition import Composer
 from index_pipeline.calculation.ledger import Cause
 from index_pipeline.calculation.standing import splits_across_fixing
 from index_pipeline.calculation.state import Review, State
 from index_pipeline.calculation.treatments import share_factor, treatment_of
-from index_pipeline.days import add_months
-from index_pipeline.errors import DataError
-from index_pipeline.findings import Finding
-from index_pipeline.market.actions import Action, Committee, Decision
-from index_pipeline.market.universe import ReviewDay, Universe
-from index_pipeline.review.dates import ReviewDates, scheduled
+from index_pipeline.common.arrow import union
+from index_pipeline.common.dates import add_months
+from index_pipeline.common.errors import DataError
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.corporate_actions import CorporateAction
+from index_pipeline.market.decisions import Committee, Decision
+from index_pipeline.market.sql.universe import Universe, UniverseDay
+from index_pipeline.reference.action_types import EXITS
+from index_pipeline.review.schedule import ReviewDates, scheduled
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.tables import EXITS
 
 Value = TypeVar("Value")
 
@@ -115,10 +116,10 @@ class Reviews:
             days.append(min([day, *days]))
         return ReviewDates(dates.review, *reversed(days))
 
-    def _days_needed(self) -> list[ReviewDay]:
+    def _days_needed(self) -> list[UniverseDay]:
         dates = [review.dates for review in self._state.pending if not review.fixed]
         return [
-            ReviewDay(each.review, day, each.selection_date)
+            UniverseDay(each.review, day, each.selection_date)
             for each in [*dates, *self._coming]
             if each.review not in self._standing
             for day in (each.selection_date, each.fixing_date)
@@ -156,7 +157,10 @@ class Reviews:
         self._note_frozen()
 
     def _is_skipped(self, dates: ReviewDates) -> bool:
-        skip, in_force = self._rulebook.on(dates.selection_date).reviews.skip, self._state.in_force
+        skip, in_force = (
+            self._rulebook.rules_on(dates.selection_date).reviews.skip,
+            self._state.in_force,
+        )
         return bool(skip and in_force and skip.applies(dates.month, in_force.found))
 
     def _fix(self, review: Review, gone: set[str]) -> None:
@@ -176,7 +180,7 @@ class Reviews:
     def _may_switch(self, review: Review, day: dt.date) -> bool:
         if not review.fixed or review.dates.effective_date > day:
             return False
-        waits = self._rulebook.on(review.classified_on).reviews.wait_for_exchanges
+        waits = self._rulebook.rules_on(review.classified_on).reviews.wait_for_exchanges
         if not waits or review.dates.review in self._standing:
             return True
         codes = union(self._basket.codes, codes_of(review.frozen or {}, self._quotes))
@@ -206,27 +210,33 @@ class Reviews:
             self._state.in_force = replace(review, fixed=None, frozen=None)
 
     def refreeze(
-        self, day: dt.date, previous: dt.date, decisions: list[Decision], actions: list[Action]
+        self,
+        day: dt.date,
+        previous: dt.date,
+        decisions: list[Decision],
+        actions: list[CorporateAction],
     ) -> None:
         """Carry frozen shares through a day's events."""
-        rules = self._rulebook.on(day).actions
+        rules = self._rulebook.rules_on(day).actions
         followed = {*EXITS, *rules.adjust_frozen_for}
         prices: dict[int, float] = {}
         for decision in decisions:
             if decision.action in ("remove", "replace"):
                 self._multiply_frozen(day, decision.security_id, Cause(decision.action), 0.0)
         for action in actions:
-            if action.code not in self.frozen or action.type not in followed:
+            if action.security_key not in self.frozen or action.type not in followed:
                 continue
             cause = Cause(action.type, str(action))
             if action.type in EXITS:
                 self._multiply_frozen(day, action.security_id, cause, 0.0)
             elif (treatment := treatment_of(action, rules)) != "ignore":
-                if action.code not in prices:
-                    prices[action.code] = self._quotes.on(previous, np.array([action.code]))[0][0]
-                price = prices[action.code]
-                prices[action.code] = self._quotes.theoretical(action, price)
-                factor = share_factor(action, treatment, price, prices[action.code])
+                if action.security_key not in prices:
+                    prices[action.security_key] = self._quotes.prices_on(
+                        previous, np.array([action.security_key])
+                    )[0][0]
+                price = prices[action.security_key]
+                prices[action.security_key] = self._quotes.theoretical_price(action, price)
+                factor = share_factor(action, treatment, price, prices[action.security_key])
                 self._multiply_frozen(day, action.security_id, cause, float(factor))
 
     def _multiply_frozen(self, day: dt.date, name: str, cause: Cause, factor: float) -> None:
@@ -236,7 +246,7 @@ class Reviews:
                 self.composer.log.refrozen(day, review, name, cause, review.frozen[name])
                 if not factor:
                     del review.frozen[name]
-                    self.frozen.discard(self._quotes.securities.codes[name])
+                    self.frozen.discard(self._quotes.securities.key_of[name])
 
     def due_at_open(self, day: dt.date) -> bool:
         flag_changed = bool(self._flag_changes) and self._flag_changes[0][0] <= day
@@ -245,14 +255,14 @@ class Reviews:
     def _vacancies(self, day: dt.date) -> int:
         if not (self._state.in_force and self._state.in_force.reserve):
             return 0
-        return (self._rulebook.on(day).reviews.top_up_to or 0) - len(self._basket)
+        return (self._rulebook.rules_on(day).reviews.top_up_to or 0) - len(self._basket)
 
     def before_open(self, day: dt.date, previous: dt.date) -> None:
         """A top-up or a change of the membership flag, effective at the previous close."""
         turned = []
         while self._flag_changes and self._flag_changes[0][0] <= day:
             _, flag, code, value = self._flag_changes.popleft()
-            if flag == self._rulebook.on(day).reviews.on_change_of:
+            if flag == self._rulebook.rules_on(day).reviews.on_change_of:
                 turned.append((code, value))
         if not len(self._basket):
             return
@@ -260,7 +270,9 @@ class Reviews:
             review = deepcopy(stood)
         elif turned:
             joining = np.array([code for code, value in dict(turned).items() if value], int)
-            self._basket.require_quotes(previous, joining, *self._quotes.on(previous, joining))
+            self._basket.require_quotes(
+                previous, joining, *self._quotes.prices_on(previous, joining)
+            )
             review = self._select_by_flag(day, previous)
         elif topped_up := self._top_up(day, previous):
             review = topped_up
@@ -269,7 +281,7 @@ class Reviews:
         # Those that leave at a price today are still members, and are weighted with the rest.
         # One whose exit was loaded late is still held too, but has no size any more.
         staying = self._basket.held - self._quotes.exited(previous).keys()
-        names = self._quotes.securities.names
+        names = self._quotes.securities.id_list
         self._fix(review, self.composer.gone(day) - {names[code] for code in staying})
         self._switch(review, previous)
 
@@ -288,7 +300,7 @@ class Reviews:
         in_force, vacancies = self._state.in_force, self._vacancies(day)
         if not in_force or vacancies <= 0:
             return None
-        members = [self._quotes.securities.names[code] for code in self._basket.codes]
+        members = [self._quotes.securities.id_list[code] for code in self._basket.codes]
         waiting = [name for name in in_force.reserve if name not in members]
         gone = self.composer.gone(day) if waiting else set()
         added = [name for name in waiting if name not in gone][:vacancies]

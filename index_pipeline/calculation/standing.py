@@ -9,7 +9,7 @@ from operator import mul, truediv
 from index_pipeline.calculation.basket import codes_of
 from index_pipeline.calculation.state import Review
 from index_pipeline.market.quotes import Quotes
-from index_pipeline.tables import SPLITS
+from index_pipeline.reference.action_types import SPLITS
 
 _DAYS_MOVE = 0.1
 _NEAR = dt.timedelta(days=14)  # a price that fits a split further off does so by chance
@@ -27,7 +27,9 @@ def splits_across_fixing(review: Review, day: dt.date, quotes: Quotes) -> dict[s
             side = before if action.date <= day else after
             side[action.security_id].append(action.new_per_old)
     names, factors = sorted(before.keys() | after.keys()), {}
-    for name, price in zip(names, quotes.on(day, codes_of(names, quotes))[0].tolist(), strict=True):
+    for name, price in zip(
+        names, quotes.prices_on(day, codes_of(names, quotes))[0].tolist(), strict=True
+    ):
         seen = review.fixing_prices[name] / price
         possible = [
             *accumulate(reversed(before[name]), mul, initial=1.0),

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter
 
-from index_pipeline.review.dates import ReviewDates
+from index_pipeline.review.schedule import ReviewDates
 
 
 @dataclass

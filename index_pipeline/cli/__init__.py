@@ -10,7 +10,8 @@ from typing import Any
 import click
 
 from index_pipeline import __version__
-from index_pipeline.errors import PipelineError, unforeseen
+from index_pipeline.cli import commands
+from index_pipeline.common.errors import PipelineError, internal_error_message
 
 
 class _Commands(click.Group):
@@ -30,7 +31,7 @@ class _Commands(click.Group):
         except Exception as error:
             if os.environ.get("INDEX_PIPELINE_DEBUG"):
                 raise
-            raise click.ClickException(unforeseen(error)) from error
+            raise click.ClickException(internal_error_message(error)) from error
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -46,6 +47,6 @@ def main() -> None:
     atexit.register(gc.freeze)
 
 
-# Each module here adds its commands to `main`.
-for _module in pkgutil.iter_modules(__path__):
-    importlib.import_module(f"{__name__}.{_module.name}")
+# Each module of `commands` adds its command to `main`.
+for _module in pkgutil.iter_modules(commands.__path__):
+    importlib.import_module(f"{commands.__name__}.{_module.name}")

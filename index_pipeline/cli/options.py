@@ -2,9 +2,12 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    pass
 
 
 class Day(click.ParamType):
@@ -68,3 +71,12 @@ def indices(default: str) -> Any:
         metavar="ID_OR_FILE",
         help=f"An index id or a rulebook file; may be repeated. By default {default}.",
     )
+
+
+reason = click.option("--reason", required=True, help="Why. It is recorded with user and time.")
+
+
+ALL_INDICES_HELP = "every index that the data suit"
+
+
+WRITABLE_FOLDER = click.Path(file_okay=False, path_type=Path)

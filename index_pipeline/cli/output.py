@@ -1,26 +1,31 @@
 """Tables to standard output; progress, notes and findings to standard error."""
 
 import json
+import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from index_pipeline.findings import Finding, describe
-from index_pipeline.spreadsheets import to_csv
-from index_pipeline.text_tables import text_table
+from index_pipeline.common.csv_writer import to_csv
+from index_pipeline.common.formatting import text_table
+from index_pipeline.findings.finding import Finding, describe
+
+if TYPE_CHECKING:
+    from index_pipeline.pipeline.run import RunReport
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 
-def say(message: str) -> None:
+def echo_stderr(message: str) -> None:
     click.echo(message, err=True)
 
 
-def say_findings(findings: Sequence[Finding], most: int | None = 5) -> None:
+def echo_findings(findings: Sequence[Finding], most: int | None = 5) -> None:
     if findings:
-        say(f"\n{describe(findings, most)}\n")
+        echo_stderr(f"\n{describe(findings, most)}\n")
 
 
 def show(
@@ -40,10 +45,32 @@ def show(
 
 
 def _rows(table: "pa.Table") -> list[dict[str, Any]]:
-    from index_pipeline.arrays import as_rows
+    from index_pipeline.common.arrow import as_rows
 
     return as_rows(table)
 
 
 def show_json(value: object) -> None:
     click.echo(json.dumps(value, default=str, indent=1, allow_nan=False))
+
+
+def show_run_summary(report: "RunReport", store: Path, output_format: str, began: float) -> None:
+    from index_pipeline.pipeline.publication_checks import ACCEPTABLE
+    from index_pipeline.pipeline.run import summary
+    from index_pipeline.store.store import Store
+
+    # Why an index is skipped is told when others begin, and not again every evening.
+    if any(outcome.notes or outcome.errors for outcome in report.outcomes if not outcome.skipped):
+        for note in (note for outcome in report.outcomes for note in outcome.notes):
+            echo_stderr(note)
+    echo_findings([finding for finding in report.findings if finding.severity == "warning"])
+    echo_findings(report.errors, most=50)
+    show(summary(report, Store(store)), output_format)
+    if names := [error.name for error in report.errors if error.code in ACCEPTABLE]:
+        echo_stderr(
+            "\nIf the data are right, accept the finding and run again:\n"
+            f"  index-pipeline accept --store {store} {names[0]} --reason ..."
+        )
+    if stopped := [outcome.index_id for outcome in report.outcomes if outcome.errors]:
+        raise click.ClickException(f"{', '.join(stopped)} stopped, for the errors above.")
+    echo_stderr(f"\nDone in {time.monotonic() - began:.1f} s. The store is {store}.")

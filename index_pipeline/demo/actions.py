@@ -12,7 +12,7 @@ from index_pipeline.demo.timeline import WEEKDAYS_A_YEAR, Timeline
 _DEAR, _CHEAP = 320, 2.5  # US prices at which a board splits its shares, or consolidates them
 
 
-class Action(NamedTuple):
+class CorporateAction(NamedTuple):
     day: int
     security_id: str
     type: str
@@ -21,9 +21,9 @@ class Action(NamedTuple):
     other_security_id: str | None = None
 
 
-def apply_actions(timeline: Timeline, market: dict[str, Stock]) -> list[Action]:
+def apply_actions(timeline: Timeline, market: dict[str, Stock]) -> list[CorporateAction]:
     """Lets every action happen, changing the stocks' series in place."""
-    actions: list[Action] = []
+    actions: list[CorporateAction] = []
     for stock in market.values():
         actions += _adjustments(timeline, market, stock)
     for event in script.EXITS:
@@ -31,7 +31,9 @@ def apply_actions(timeline: Timeline, market: dict[str, Stock]) -> list[Action]:
     return sorted(actions, key=lambda action: action[:3])
 
 
-def _adjustments(timeline: Timeline, market: dict[str, Stock], stock: Stock) -> Iterator[Action]:
+def _adjustments(
+    timeline: Timeline, market: dict[str, Stock], stock: Stock
+) -> Iterator[CorporateAction]:
     listing, business = stock.listing, stock.listing.business
     # Past the first weeks and short of the last, so that no action meets a listing or an exit.
     sessions = np.flatnonzero(stock.trades)[20:-10]
@@ -59,7 +61,7 @@ def _adjustments(timeline: Timeline, market: dict[str, Stock], stock: Stock) -> 
         elif item == "dividend":
             amount = round(close * business.dividend_yield / payments, 4)
             stock.price[day:] *= 1 - amount / close
-            yield Action(day, listing.security_id, "dividend", amount=amount)
+            yield CorporateAction(day, listing.security_id, "dividend", amount=amount)
         elif not _CHEAP <= (us_price := close / PRICE_SCALE[listing.venue.currency]) <= _DEAR:
             ratio = 0.1 if us_price < _CHEAP else 2 + season % 3
             split = script.Event("", listing.role, "split", ratio)
@@ -68,7 +70,7 @@ def _adjustments(timeline: Timeline, market: dict[str, Stock], stock: Stock) -> 
 
 def _change_capital(
     market: dict[str, Stock], stock: Stock, day: int, event: script.Event
-) -> Action:
+) -> CorporateAction:
     close = stock.close(stock.day_before(day))
     ratio = event.ratio or 0.0
     amount = None if event.amount is None else round(close * event.amount, 2)
@@ -91,14 +93,16 @@ def _change_capital(
         child.price *= price / child.price[day]
         child.shares[:] = ratio * stock.shares[day]
     child_id = child.listing.security_id if child else None
-    return Action(day, stock.listing.security_id, event.type, event.ratio, amount, child_id)
+    return CorporateAction(
+        day, stock.listing.security_id, event.type, event.ratio, amount, child_id
+    )
 
 
-def _exit(timeline: Timeline, market: dict[str, Stock], event: script.Event) -> Action:
+def _exit(timeline: Timeline, market: dict[str, Stock], event: script.Event) -> CorporateAction:
     stock = market[event.role]
     day = timeline.session(stock.listing.venue.exchange, event.date)
     last = stock.day_before(day)
-    action = Action(day, stock.listing.security_id, event.type)
+    action = CorporateAction(day, stock.listing.security_id, event.type)
     if event.other:
         acquirer = market[event.other]
         ratio = round(stock.close(last) / acquirer.close(acquirer.day_before(day)), 4)

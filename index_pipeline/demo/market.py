@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline import tables
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.demo import script
 from index_pipeline.demo.actions import apply_actions
 from index_pipeline.demo.classifications import classifications
@@ -15,8 +15,8 @@ from index_pipeline.demo.companies import Listing, listings
 from index_pipeline.demo.paths import exchange_rates
 from index_pipeline.demo.stocks import Stock, stocks, to_tick
 from index_pipeline.demo.timeline import CLOSURES, FIRST_DAY, LAST_DAY, WEEKDAYS_A_YEAR, Timeline
-from index_pipeline.errors import PipelineError
-from index_pipeline.schema import Table
+from index_pipeline.schema import inputs
+from index_pipeline.schema.table import Table
 
 _WITHHOLDING = {
     "BM": 0.0,
@@ -59,19 +59,19 @@ def build_market(start: dt.date, end: dt.date, seed: int) -> dict[str, pa.Table]
         {"exchange": exchange, "date": date, "status": "closed"} for exchange, date in CLOSURES
     ]
     return {
-        "securities": _from_rows(tables.SECURITIES, map(_security, present.values())),
+        "securities": _from_rows(inputs.SECURITIES, map(_security, present.values())),
         "prices": _prices(timeline, by_id, window, rng),
         "fundamentals": _fundamentals(timeline, by_id, window, rng),
-        "classifications": _from_rows(tables.CLASSIFICATIONS, in_range(profiles)),
+        "classifications": _from_rows(inputs.CLASSIFICATIONS, in_range(profiles)),
         "corporate_actions": _from_rows(
-            tables.CORPORATE_ACTIONS, in_range(dated_actions, "ex_date")
+            inputs.CORPORATE_ACTIONS, in_range(dated_actions, "ex_date")
         ),
         "fx": _fx(timeline, rates, window),
         "withholding": _from_rows(
-            tables.WITHHOLDING, ({"country": c, "rate": rate} for c, rate in _WITHHOLDING.items())
+            inputs.WITHHOLDING, ({"country": c, "rate": rate} for c, rate in _WITHHOLDING.items())
         ),
-        "decisions": _from_rows(tables.DECISIONS, in_range(_decisions(market))),
-        "holidays": _from_rows(tables.HOLIDAYS, closures),
+        "decisions": _from_rows(inputs.DECISIONS, in_range(_decisions(market))),
+        "holidays": _from_rows(inputs.HOLIDAYS, closures),
     }
 
 
@@ -113,7 +113,7 @@ def _prices(
             to_tick(np.array([stock.price for stock in market])[columns, days]),
             np.ceil(volume[columns, days].astype(float) / 100) * 100,
         ],
-        schema=tables.PRICES.arrow,
+        schema=inputs.PRICES.arrow,
     )
 
 
@@ -134,7 +134,7 @@ def _fundamentals(
         ids = np.full(len(days), stock.listing.security_id)
         parts.append((timeline.days[days], ids, stock.shares[days].round(-3), floats[latest]))
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    return pa.table(columns, schema=tables.FUNDAMENTALS.arrow).sort_by("date")
+    return pa.table(columns, schema=inputs.FUNDAMENTALS.arrow).sort_by("date")
 
 
 def _fx(timeline: Timeline, rates: dict[str, np.ndarray], window: slice) -> pa.Table:
@@ -145,7 +145,7 @@ def _fx(timeline: Timeline, rates: dict[str, np.ndarray], window: slice) -> pa.T
             np.tile(list(rates), len(days)),
             np.array(list(rates.values()))[:, window].T.ravel(),
         ],
-        schema=tables.FX.arrow,
+        schema=inputs.FX.arrow,
     )
 
 

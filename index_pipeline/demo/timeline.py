@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 
-from index_pipeline.arrays import DAY
+from index_pipeline.common.arrow import DAY
 from index_pipeline.market.calendars import builtin_sessions
 
 FIRST_DAY = dt.date(2007, 1, 2)

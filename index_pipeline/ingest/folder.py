@@ -7,10 +7,10 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from index_pipeline.errors import PipelineError
-from index_pipeline.findings import Finding, Severity
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.findings.finding import Finding
 from index_pipeline.ingest.settings import SETTINGS_FILE, Settings, applies, load_settings
-from index_pipeline.tables import INPUT_TABLES
+from index_pipeline.schema.inputs import INPUT_TABLES
 
 _DATA_SUFFIX = re.compile(
     r"(\.(csv|tsv|txt|tab|psv))?\.(gz|bz2|zip)$|\.(csv|tsv|txt|tab|psv|parquet|pq|xlsx|xlsm|xls)$",
@@ -116,7 +116,7 @@ def _add(folder: DataFolder, table: str, entry: os.DirEntry[str], name: str) -> 
         reading = folder.settings.reading(table, name).digest(name)
         folder.files.append(DataFile(table, name, Path(entry.path), stamp, reading))
     else:
-        severity: Severity = "warning" if name.lower().endswith(_DOCUMENTS) else "error"
+        severity: str = "warning" if name.lower().endswith(_DOCUMENTS) else "error"
         remedy = f"Save it as CSV, Parquet or xlsx, or list it under `ignore` in {SETTINGS_FILE}."
         _report(
             folder, "unsupported_file", severity, name, "files of this type are not read", remedy
@@ -129,7 +129,7 @@ def _report_stranger(folder: DataFolder, name: str) -> None:
     close = close or difflib.get_close_matches(stem, INPUT_TABLES, n=1, cutoff=0.8)
     # Without a misspelled corporate_actions the run would succeed, with wrong levels.
     missed = bool(close) and all(file.table != close[0] for file in folder.files)
-    severity: Severity = "error" if missed and not name.lower().endswith(_DOCUMENTS) else "warning"
+    severity: str = "error" if missed and not name.lower().endswith(_DOCUMENTS) else "warning"
     message = "is not read: it is not a table's name with .csv, .parquet or .xlsx"
     message += f". Did you mean {close[0]}.csv, or a file in {close[0]}/?" if close else ""
     remedy = (
@@ -155,6 +155,6 @@ def _report_doubts(folder: DataFolder) -> None:
 
 
 def _report(
-    folder: DataFolder, code: str, severity: Severity, name: str, message: str, remedy: str
+    folder: DataFolder, code: str, severity: str, name: str, message: str, remedy: str
 ) -> None:
     folder.findings.append(Finding(code, severity, message, remedy, file=name))

@@ -13,21 +13,21 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.findings import Finding
-from index_pipeline.ingest import row_rules
-from index_pipeline.ingest.cells import as_text
-from index_pipeline.ingest.conventions import Conventions
-from index_pipeline.ingest.conversion import Converter
-from index_pipeline.ingest.faults import FaultLog, FileFault, RowFault, mask
+from index_pipeline.findings.finding import Finding
+from index_pipeline.ingest import row_checks
+from index_pipeline.ingest.fault_log import FaultLog, FileFault, RowFault, mask
 from index_pipeline.ingest.folder import DataFile
-from index_pipeline.ingest.headers import Vocabulary, find_header
-from index_pipeline.ingest.layouts import Layout, Records
-from index_pipeline.ingest.numbers import currency_signs
-from index_pipeline.ingest.opening import let_settle, opened
-from index_pipeline.ingest.own_columns import OwnColumns
-from index_pipeline.ingest.settings import Reading, Settings
-from index_pipeline.schema import Table
-from index_pipeline.tables import AMOUNT_SIGN, INPUT_TABLES
+from index_pipeline.ingest.formats.detect import let_settle, opened
+from index_pipeline.ingest.layout.headers import Vocabulary, find_header
+from index_pipeline.ingest.layout.records import Layout, Records
+from index_pipeline.ingest.parsing.cells import as_text
+from index_pipeline.ingest.parsing.columns import Converter
+from index_pipeline.ingest.parsing.conventions import Conventions
+from index_pipeline.ingest.parsing.numbers import currency_signs
+from index_pipeline.ingest.parsing.own_columns import OwnColumns
+from index_pipeline.ingest.settings import ReadOptions, Settings
+from index_pipeline.schema.inputs import AMOUNT_SIGN, INPUT_TABLES
+from index_pipeline.schema.table import Table
 
 # The large tables, and the column without which a row of theirs says nothing.
 _SERIES = {"prices": "close", "fx": "usd_per_unit"}
@@ -54,7 +54,7 @@ def read_table(
     path: Path,
     name: str,
     table: Table,
-    reading: Reading,
+    reading: ReadOptions,
     aliases: Mapping[str, Sequence[str]] | None = None,
     stamp: str | None = None,
 ) -> Iterator[Batch]:
@@ -87,7 +87,7 @@ def read_table(
 def typed_batches(
     table: Table,
     records: Callable[[], Iterable[Records]],
-    reading: Reading,
+    reading: ReadOptions,
     usual_mark: str | None,
     log: FaultLog,
     powers: Mapping[str, int] | None = None,
@@ -117,7 +117,7 @@ def typed_batches(
 
 
 def _validate(
-    table: Table, part: Records, columns: row_rules.Columns, faults: list[RowFault], log: FaultLog
+    table: Table, part: Records, columns: row_checks.Columns, faults: list[RowFault], log: FaultLog
 ) -> np.ndarray:
     """Logs the rows' faults, and tells which rows to keep."""
     count = len(part.rows)
@@ -128,16 +128,16 @@ def _validate(
         absent = mask(columns[value].is_null()) & ~unread.get(value, absent)
     present = np.flatnonzero(~absent) if absent.any() else None
     if present is None:
-        faults += row_rules.schema_faults(table, columns, unread)
+        faults += row_checks.schema_faults(table, columns, unread)
     else:  # pandera is many times slower with failures to collect, so it never sees these rows
         taken = {name: values.take(present) for name, values in columns.items()}
-        for fault in row_rules.schema_faults(
+        for fault in row_checks.schema_faults(
             table, taken, {c: m[present] for c, m in unread.items()}
         ):
             faults.append(fault.spread(present, count))
-    faults += row_rules.table_faults(table, columns, any_unread)
-    row_rules.warn_of_shared_blanks(columns, log)
-    row_rules.warn_of_currency_signs(part.columns, log)
+    faults += row_checks.table_faults(table, columns, any_unread)
+    row_checks.warn_of_shared_blanks(columns, log)
+    row_checks.warn_of_currency_signs(part.columns, log)
 
     ids = columns.get("security_id", pa.nulls(count, pa.string()))
     dates = columns.get(table.date or "", pa.nulls(count))

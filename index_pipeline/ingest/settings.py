@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
-from index_pipeline.errors import PipelineError, did_you_mean
-from index_pipeline.yaml_files import load_yaml
+from index_pipeline.common.errors import PipelineError, did_you_mean
+from index_pipeline.common.yaml_loader import load_yaml
 
 SETTINGS_FILE = "settings.yaml"
 
@@ -19,7 +19,7 @@ DecimalMark = Literal[".", ","]
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """How one file is read. Whatever is left open is detected."""
 
     __pydantic_config__: ClassVar[Any] = {"extra": "forbid", "coerce_numbers_to_str": True}
@@ -48,14 +48,14 @@ class Settings:
     files: dict[str, dict[str, Any]] = field(default_factory=dict)  # by table, or name pattern
     ignore: tuple[str, ...] = ()
 
-    def reading(self, table: str, name: str) -> Reading:
+    def reading(self, table: str, name: str) -> ReadOptions:
         """The settings of every entry that matches, later ones over earlier ones."""
         merged = dict(self.everywhere)
         for pattern, entry in self.files.items():
             if applies(pattern, table, name):
                 for key, value in entry.items():
                     merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
-        return Reading(**merged)
+        return ReadOptions(**merged)
 
     def ignores(self, name: str) -> bool:
         return any(applies(pattern, "", name) for pattern in self.ignore)
@@ -85,13 +85,13 @@ def _checked(entry: Any, place: str) -> dict[str, Any]:
 
     if not isinstance(entry, dict):
         raise PipelineError(f"{place}: must hold settings as `name: value`.")
-    known = [setting.name for setting in dataclasses.fields(Reading)]
+    known = [setting.name for setting in dataclasses.fields(ReadOptions)]
     for key in entry:
         if key not in known:
             hint = did_you_mean(key, [*known, "files", "ignore"])
             raise PipelineError(f"{place}: '{key}' is not a setting.{hint}")
     try:
-        reading = pydantic.TypeAdapter(Reading).validate_python(entry)
+        reading = pydantic.TypeAdapter(ReadOptions).validate_python(entry)
     except pydantic.ValidationError as error:
         first = error.errors()[0]
         setting = ".".join(map(str, first["loc"][:2]))
@@ -101,7 +101,7 @@ def _checked(entry: Any, place: str) -> dict[str, Any]:
     return {key: getattr(reading, key) for key in entry}
 
 
-def _problem(reading: Reading) -> str | None:
+def _problem(reading: ReadOptions) -> str | None:
     import zoneinfo
 
     try:

@@ -6,9 +6,8 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from index_pipeline.errors import PipelineError
-from index_pipeline.ingest.codes import calendar_of
-from index_pipeline.ingest.exchanges import calendar_type
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.reference.exchanges import calendar_of, calendar_type
 
 WEEKDAYS = "weekdays"
 # The library's default bounds move with today's date, and results must not.

@@ -4,20 +4,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import to_numpy
-from index_pipeline.market.closes import NEVER
-from index_pipeline.tables import MINOR_UNITS
+from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.rounding import rounded
+from index_pipeline.market.close_matrix import NEVER
+from index_pipeline.reference.iso_codes import MINOR_UNITS
 
 
-def rounded(values: np.ndarray, decimals: int | None) -> np.ndarray:
-    """Half up, as providers round."""
-    if decimals is None:
-        return values
-    # The nudge of a few bits turns a half that binary fractions just miss back into a half.
-    return np.floor(values * 10.0**decimals * (1 + 1e-15) + 0.5) / 10.0**decimals
-
-
-class Rates:
+class FxRates:
     """Units of `target` per unit of each of `currencies`: the last rate, crossed through USD."""
 
     def __init__(

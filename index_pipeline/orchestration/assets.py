@@ -8,15 +8,15 @@ from typing import Any
 
 import dagster as dg
 
-from index_pipeline.errors import PipelineError
-from index_pipeline.findings import Finding, describe
-from index_pipeline.orchestration import checks, lineage, metadata, steps
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.findings.finding import Finding, describe
+from index_pipeline.orchestration import asset_specs, checks, metadata, run_partition
 from index_pipeline.orchestration.indices import Index, current_calendars
 from index_pipeline.orchestration.settings import Settings
-from index_pipeline.pipeline.overseeing import open_findings
-from index_pipeline.publish.files import write_files
+from index_pipeline.pipeline.open_findings import open_findings
+from index_pipeline.publish.daily_files import write_files
 from index_pipeline.store.manifests import INPUTS
-from index_pipeline.store.published import Published
+from index_pipeline.store.stored_index import StoredIndex
 
 # On the runs of schedules and sensors: which index and day was tried, and on which files.
 ATTEMPT_TAG = "index_pipeline/attempt"
@@ -28,7 +28,7 @@ _ONE_RUN = dg.BackfillPolicy.single_run()
 def raw_assets(settings: Settings) -> dg.AssetsDefinition:
     @dg.multi_asset(
         name="load_files",
-        specs=lineage.raw_specs(),
+        specs=asset_specs.raw_specs(),
         check_specs=checks.raw_check_specs(),
         can_subset=True,
         backfill_policy=_ONE_RUN,
@@ -36,10 +36,10 @@ def raw_assets(settings: Settings) -> dg.AssetsDefinition:
     def load_files(context: dg.AssetExecutionContext) -> Iterator[Any]:
         with _plain_failures():
             if not context.selected_asset_keys:
-                findings = steps.data_warnings(settings)
+                findings = run_partition.data_warnings(settings)
             else:
                 in_run = {key.path[0] for key in context.job_def.asset_layer.selected_asset_keys}
-                findings = steps.load_inputs(settings, in_run, context.log.info)
+                findings = run_partition.load_inputs(settings, in_run, context.log.info)
                 if not any(finding.severity == "error" for finding in findings):
                     inputs = settings.store.latest().section(INPUTS)
                     yield from _materialized(context, metadata.of_raw(inputs))
@@ -52,7 +52,7 @@ def raw_assets(settings: Settings) -> dg.AssetsDefinition:
 def staging_assets(settings: Settings) -> dg.AssetsDefinition:
     @dg.multi_asset(
         name="stage_tables",
-        specs=lineage.staging_specs(),
+        specs=asset_specs.staging_specs(),
         can_subset=True,
         backfill_policy=_ONE_RUN,
     )
@@ -70,7 +70,7 @@ def index_assets(settings: Settings, index: Index) -> dg.AssetsDefinition:
 
     @dg.multi_asset(
         name=f"calculate_{index.name}",
-        specs=lineage.index_specs(index),
+        specs=asset_specs.index_specs(index),
         check_specs=checks.index_check_specs(index),
         can_subset=True,
         backfill_policy=_ONE_RUN,
@@ -81,7 +81,9 @@ def index_assets(settings: Settings, index: Index) -> dg.AssetsDefinition:
             if context.selected_asset_keys:
                 days = sorted(map(dt.date.fromisoformat, context.partition_keys))
                 automatic = ATTEMPT_TAG in context.run.tags
-                delivery = steps.deliver(settings, index.id, days, automatic, context.log.info)
+                delivery = run_partition.deliver(
+                    settings, index.id, days, automatic, context.log.info
+                )
                 for note in delivery.outcome.notes:
                     context.log.warning(note)
                 errors = delivery.outcome.errors
@@ -103,7 +105,7 @@ def broken_rulebook(index_id: str, why: str, number: int) -> dg.AssetsDefinition
         specs=[
             dg.AssetSpec(
                 ["broken_rulebooks", re.sub(r"\W", "_", f"{index_id}_{number}", flags=re.ASCII)],
-                description=lineage.as_text(why),
+                description=asset_specs.as_text(why),
                 group_name="broken_rulebooks",
             )
         ],
@@ -119,7 +121,7 @@ def check_index(
 ) -> list[dg.AssetCheckResult]:
     """`errors` are those of this run, which the store has only if the data could be loaded."""
     head = settings.store.head()
-    published = Published.find(head, index.id)
+    published = StoredIndex.find(head, index.id)
     due = index.due_day(dt.datetime.now(dt.UTC), current_calendars(settings.data_folder, head))
     findings = [*errors, *(open_findings(head, index.id) if head else ())]
     return checks.index_results(index, findings, published.last_day if published else None, due)
@@ -129,7 +131,7 @@ def _delivered(
     context: dg.AssetExecutionContext,
     settings: Settings,
     index: Index,
-    delivery: steps.Delivery,
+    delivery: run_partition.Delivery,
     asked: list[dt.date],
 ) -> Iterator[Any]:
     published, days = delivery.published, delivery.days
@@ -146,7 +148,7 @@ def _delivered(
             about = common | last if day == days[-1] else common
             yield dg.AssetMaterialization(key, partition=str(day), metadata=about)
 
-    for asset, table in lineage.stored_tables(index).items():
+    for asset, table in asset_specs.stored_tables(index).items():
         if days and index.key(asset) in context.selected_asset_keys:
             rows = metadata.row_count(published.section, table)
             yield from report(index.key(asset), rows, metadata.summary(published, table, days[-1]))

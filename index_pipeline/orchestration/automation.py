@@ -12,10 +12,10 @@ from index_pipeline.ingest.folder import scan, stamp_of
 from index_pipeline.orchestration.assets import ATTEMPT_TAG
 from index_pipeline.orchestration.indices import Index, current_calendars
 from index_pipeline.orchestration.settings import Settings
-from index_pipeline.pipeline.choosing import missing_columns
-from index_pipeline.rulebooks.loading import available
+from index_pipeline.pipeline.requested_indices import missing_columns
+from index_pipeline.rulebooks.loader import available
 from index_pipeline.store.manifests import ACCEPTANCES, INPUTS, Commit
-from index_pipeline.store.published import Published, market_of
+from index_pipeline.store.stored_index import StoredIndex, market_of
 
 # The sensor leaves the first try to the schedule.
 _HEAD_START = dt.timedelta(minutes=2)
@@ -35,7 +35,7 @@ def daily_job(index: Index) -> "dg.UnresolvedAssetJobDefinition":
 
 
 def daily_schedule(settings: Settings, index: Index) -> dg.ScheduleDefinition:
-    rules = index.rulebook.rules
+    rules = index.rulebook.latest_rules
     weekdays = ",".join(map(str, index.weekdays))
 
     @dg.schedule(
@@ -80,7 +80,7 @@ def late_files_sensor(
             return dg.SensorResult(skip_reason="Nothing has changed.")
         calendars, requests = current_calendars(settings.data, head), []
         for index in indices:
-            day, published = index.due_day(moment, calendars), Published.find(head, index.id)
+            day, published = index.due_day(moment, calendars), StoredIndex.find(head, index.id)
             behind = day > published.last_day if published else day >= index.first_day
             if not behind or _unsuited(index, head):
                 continue
@@ -115,7 +115,7 @@ def _fingerprint(settings: Settings, head: Commit | None) -> str:
     folder = scan(settings.data)
     rules = [*available(settings.data).values(), settings.data / "reference.yaml"]
     for index_id in head.indices if head else ():
-        if head and (file := Published(head, index_id).facts["rulebook_file"]):
+        if head and (file := StoredIndex(head, index_id).facts["rulebook_file"]):
             rules.append(settings.data / file)
     stamps = set()
     for path in rules:

@@ -9,8 +9,8 @@ from dagster_celery.make_app import make_app
 from dagster_celery.tasks import create_task
 from redis import RedisError
 
-import index_pipeline.orchestration.assembly  # noqa: F401  (once here, not in each step's process)
-from index_pipeline.errors import PipelineError
+import index_pipeline.orchestration.build  # noqa: F401  (once here, not in each step's process)
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.orchestration.celery_executor import heartbeat_key, lost_after_seconds
 from index_pipeline.orchestration.settings import Settings
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import dagster as dg
 
-from index_pipeline.findings import Finding
+from index_pipeline.findings.finding import Finding
+from index_pipeline.orchestration.asset_specs import raw_key
 from index_pipeline.orchestration.indices import Index
-from index_pipeline.orchestration.lineage import raw_key
 from index_pipeline.orchestration.metadata import Metadata, as_table
-from index_pipeline.quality.moves import BLOCKING_IN_MEMBERS
-from index_pipeline.tables import INPUT_TABLES
+from index_pipeline.quality.price_moves import BLOCKING_IN_MEMBERS
+from index_pipeline.schema.inputs import INPUT_TABLES
 
 _MOST_SHOWN = 20
 _UP_TO_DATE = "up_to_date"

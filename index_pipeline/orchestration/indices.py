@@ -10,17 +10,17 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import numpy as np
 
-from index_pipeline.audit_tables import INPUT_FILES
-from index_pipeline.errors import PipelineError
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.ingest.folder import scan
 from index_pipeline.market.calendars import Calendar, Calendars
 from index_pipeline.orchestration.settings import Settings
-from index_pipeline.pipeline.calendar_of_reviews import calendars_in
-from index_pipeline.pipeline.choosing import Choice, choose
-from index_pipeline.rulebooks import loading
+from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
+from index_pipeline.pipeline.review_calendar import calendars_in
+from index_pipeline.rulebooks import loader
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.schema.audit import INPUT_FILES
 from index_pipeline.store.manifests import INPUTS, Commit, Section
-from index_pipeline.store.published import Published, market_of
+from index_pipeline.store.stored_index import StoredIndex, market_of
 
 # Where an index without a base date has its first partition, unless the store reaches further
 # back. Reading the price files to find out would slow down every load of the definitions.
@@ -51,7 +51,7 @@ class Index:
 
     @property
     def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.rulebook.rules.timezone)
+        return ZoneInfo(self.rulebook.latest_rules.timezone)
 
     def key(self, asset: str) -> dg.AssetKey:
         return dg.AssetKey([self.id, asset])
@@ -81,7 +81,7 @@ class Index:
         weekend = [f"0 0 * * {day}" for day in range(7) if day not in self.weekdays]
         return dg.DailyPartitionsDefinition(
             start_date=self.first_day.isoformat(),
-            timezone=self.rulebook.rules.timezone,
+            timezone=self.rulebook.latest_rules.timezone,
             end_offset=1,  # so that a day can be calculated on its own evening
             exclusions=[*weekend, *holidays],
         )
@@ -93,9 +93,9 @@ class Index:
         """
         local = moment.astimezone(self.zone)
         day = self.calendar.on_or_before(local.date())
-        if day == local.date() and local.time() < self.rulebook.rules.publish_at:
+        if day == local.date() and local.time() < self.rulebook.latest_rules.publish_at:
             day = self.calendar.before(day)
-        while calendars and not calendars[self.rulebook.rules.calendar].is_session(day):
+        while calendars and not calendars[self.rulebook.latest_rules.calendar].is_session(day):
             day = self.calendar.before(day)
         return day
 
@@ -109,7 +109,7 @@ def discover(settings: Settings) -> tuple[list[Index], dict[str, str]]:
     indices: dict[str, Index] = {}
     broken = {}
     for choice in _choices(settings.data_folder, head):
-        published = Published.find(head, choice.id)
+        published = StoredIndex.find(head, choice.id)
         try:
             # A published index keeps its assets while its file is broken; its runs say why.
             rulebook = choice.rulebook
@@ -119,7 +119,7 @@ def discover(settings: Settings) -> tuple[list[Index], dict[str, str]]:
                 rulebook = published.rulebook
             if twin := indices.get(dagster_name(choice.id)):
                 raise PipelineError(f"Dagster cannot tell '{choice.id}' from '{twin.id}'.")
-            calendar = calendars[rulebook.rules.calendar]
+            calendar = calendars[rulebook.latest_rules.calendar]
         except PipelineError as error:
             log.warning("%s has no assets: %s", choice.id, error)
             broken[choice.id] = str(error)
@@ -130,10 +130,12 @@ def discover(settings: Settings) -> tuple[list[Index], dict[str, str]]:
     return list(indices.values()), broken
 
 
-def _choices(data: Path | None, head: Commit | None) -> list[Choice]:
+def _choices(data: Path | None, head: Commit | None) -> list[RequestedIndex]:
     if data:
-        return choose(data, head)
-    return [Choice(index, loading.load(index), optional=True) for index in loading.available()]
+        return requested_indices(data, head)
+    return [
+        RequestedIndex(index, loader.load(index), optional=True) for index in loader.available()
+    ]
 
 
 def current_calendars(data: Path | None, head: Commit | None) -> Calendars:

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.market.models import models
-from index_pipeline.market.staging import stage
-from index_pipeline.orchestration.lineage import raw_key, staging_key
+from index_pipeline.market.sql.models import models
+from index_pipeline.market.sql.staging import stage
+from index_pipeline.orchestration.asset_specs import raw_key, staging_key
+from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.store.manifests import Section
-from index_pipeline.store.published import Published, market_of
-from index_pipeline.tables import INPUT_TABLES
+from index_pipeline.store.stored_index import StoredIndex, market_of
 
 Metadata = dict[str, Any]
 ROW_COUNT = "dagster/row_count"
@@ -54,7 +54,7 @@ def of_staging(inputs: Section) -> dict[dg.AssetKey, Metadata]:
     return found
 
 
-def summary(published: Published, table: str, day: dt.date) -> Metadata:
+def summary(published: StoredIndex, table: str, day: dt.date) -> Metadata:
     """A table as of a day. Dagster stores metadata per partition, so only a run's last has this."""
     found: Metadata = row_count(published.section, table) | {VERSION: version_of(published.section)}
     if table == "levels":

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from index_pipeline.errors import PipelineError
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.store.store import Store
 
 HOST = "127.0.0.1"

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from index_pipeline.errors import PipelineError
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.store.store import Store
 
 

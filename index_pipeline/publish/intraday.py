@@ -9,26 +9,28 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from index_pipeline.days import ONE_DAY
-from index_pipeline.errors import DataError, PipelineError
-from index_pipeline.market.fx import Rates, rounded
-from index_pipeline.publish.history import History, Row
+from index_pipeline.analysis.constituents import History, Row
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.rounding import rounded
+from index_pipeline.market.fx import FxRates
 from index_pipeline.publish.ticks import BadTick, Tick, lines_of, parse_tick
-from index_pipeline.store.published import Published
+from index_pipeline.reference.action_types import EXITS, SPLITS
+from index_pipeline.reference.iso_codes import MINOR_UNITS
 from index_pipeline.store.store import Store
-from index_pipeline.tables import EXITS, MINOR_UNITS, SPLITS
+from index_pipeline.store.stored_index import StoredIndex
 
 # No price or rate moves so far within a day, but a tick in pounds for pence does.
 _WILDEST_MOVE = 20
 _OVERTIME = 60  # seconds
 
 
-def day_of(published: Published, time: dt.datetime) -> dt.date:
+def day_of(published: StoredIndex, time: dt.datetime) -> dt.date:
     """The calculation day that a tick belongs to, in the index's time zone.
 
     After the hours it is the next: Tokyo opens while New York still has the day before.
     """
-    rules = published.rulebook.rules
+    rules = published.rulebook.latest_rules
     zone = ZoneInfo((rules.intraday and rules.intraday.timezone) or rules.timezone)
     day = time.astimezone(zone).date()
     end = dt.datetime.combine(day, rules.intraday.end if rules.intraday else dt.time.max, zone)
@@ -39,8 +41,8 @@ def day_of(published: Published, time: dt.datetime) -> dt.date:
 class LiveIndex:
     """One index on one day. The level stamped with a second has the ticks up to that second."""
 
-    def __init__(self, published: Published, day: dt.date) -> None:
-        self.id, self._rules = published.id, published.rulebook.on(day)
+    def __init__(self, published: StoredIndex, day: dt.date) -> None:
+        self.id, self._rules = published.id, published.rulebook.rules_on(day)
         history = History(published, day, day)
         before = history.before(day)
         if not before or history.after(before) != day:
@@ -67,13 +69,15 @@ class LiveIndex:
         self._cash = np.array([sum(p.cash for p in b.positions.values()) for b in baskets])
         self._divisors = np.array([basket.divisor for basket in baskets])
         self._prices = np.array([baskets[0].positions[name].price for name in names])
-        self._known = history.market.securities.codes
+        self._known = history.market.securities.key_of
         self._fixed: set[str] = set()
         self._carry_prices(history, before, day)
 
         self._currencies = [history.text("currency", name, day) or "" for name in names]
         majors = sorted({MINOR_UNITS.get(c, c) for c in (*self._currencies, self._rules.currency)})
-        in_usd = Rates(history.market.table("fx"), majors, "USD").as_of(np.array([before], "M8[D]"))
+        in_usd = FxRates(history.market.table("fx"), majors, "USD").as_of(
+            np.array([before], "M8[D]")
+        )
         self._usd = dict(zip(majors, in_usd[0].tolist(), strict=True))
         self._fx: np.ndarray | None = None
         self._next: int | None = None  # the first second that is not yet written
@@ -97,7 +101,7 @@ class LiveIndex:
                 self._fixed.add(action.security_id)
             elif action.type in (SPLITS if action.security_id in self._fixed else adjusted):
                 with suppress(DataError):  # a spin-off whose child has not closed yet
-                    self._prices[place] = quotes.theoretical(action, self._prices[place])
+                    self._prices[place] = quotes.theoretical_price(action, self._prices[place])
 
     def check(self, tick: Tick) -> None:
         if not self._accepted[0] <= tick.time < self._accepted[1]:
@@ -154,8 +158,10 @@ def indicative_levels(
     report: Callable[[str], None],
 ) -> Iterator[list[Row]]:
     """Levels, as soon as a later tick or the end of the stream shows that their second is over."""
-    chosen = [Published.latest(store, index) for index in indices or store.latest().indices]
-    chosen = [published for published in chosen if indices or published.rulebook.rules.intraday]
+    chosen = [StoredIndex.latest(store, index) for index in indices or store.latest().indices]
+    chosen = [
+        published for published in chosen if indices or published.rulebook.latest_rules.intraday
+    ]
     if not chosen:
         raise PipelineError("No index of this store has intraday hours in its rulebook.")
 

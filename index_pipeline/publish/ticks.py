@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from index_pipeline.tables import MINOR_UNITS
+from index_pipeline.reference.iso_codes import MINOR_UNITS
 
 _LONGEST_LINE = 10_000
 

@@ -9,17 +9,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import DAY, as_days, day_numbers, positions_in
 from index_pipeline.calculation.engine import Calculation
-from index_pipeline.days import ONE_DAY
-from index_pipeline.findings import Finding
+from index_pipeline.common.arrow import DAY, as_days, day_numbers, positions_in
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.findings.finding import Finding
+from index_pipeline.ingest.parsing.declared_kinds import typed
 from index_pipeline.market.calendars import Calendar
-from index_pipeline.market.closes import NEVER
-from index_pipeline.market.market import typed
-from index_pipeline.quality.amounts import RATE_JUMP
-from index_pipeline.quality.moves import BLOCKING_IN_MEMBERS, MEMBERS_ONLY
-from index_pipeline.quality.windows import short_windows
-from index_pipeline.tables import MINOR_UNITS
+from index_pipeline.market.close_matrix import NEVER
+from index_pipeline.quality.action_amounts import RATE_JUMP
+from index_pipeline.quality.liquidity_history import short_windows
+from index_pipeline.quality.price_moves import BLOCKING_IN_MEMBERS, MEMBERS_ONLY
+from index_pipeline.reference.iso_codes import MINOR_UNITS
 
 # A whole exchange is taken to be late only if so many of its securities had been trading.
 _FEW_SECURITIES = 5
@@ -29,7 +29,7 @@ class MemberChecks:
     def __init__(self, calculation: Calculation, holdings: pa.Table | None) -> None:
         self._calculation, self._quotes = calculation, calculation.quotes
         self._rulebook, self._market = calculation.rulebook, calculation.quotes.market
-        self._names = self._quotes.securities.names
+        self._names = self._quotes.securities.id_list
         self._days, self._dated = np.empty((2, 0), "datetime64[D]")
         self._codes = np.empty(0, int)
         if holdings is not None:
@@ -40,7 +40,7 @@ class MemberChecks:
             self._codes = positions_in(holdings["security_id"], self._quotes.securities.ids)
 
     def _calendar(self, exchange: str) -> Calendar:
-        return self._market.calendars[exchange or self._rulebook.rules.calendar]
+        return self._market.calendars[exchange or self._rulebook.latest_rules.calendar]
 
     def _exchanges(self, codes: np.ndarray, days: np.ndarray) -> tuple[list[str], np.ndarray]:
         names, places = self._quotes.securities.labels("exchange")
@@ -50,7 +50,7 @@ class MemberChecks:
     def _carried(self) -> tuple[np.ndarray, np.ndarray]:
         """Holdings with no close although their exchange was open, and the sessions missed."""
         rows = np.flatnonzero(self._dated < self._days)
-        exits = {(action.code, action.date) for action in self._market.exits}
+        exits = {(action.security_key, action.date) for action in self._market.exits}
         names, exchange = self._exchanges(self._codes[rows], self._days[rows])
         missed = np.zeros(len(rows), int)
         for place in np.unique(exchange):
@@ -94,7 +94,7 @@ class MemberChecks:
 
     def of_members(self, suspects: Iterable[Finding]) -> list[Finding]:
         """The market's odd moves that fall on a member, or on a pick before its switch."""
-        calculation, codes = self._calculation, self._quotes.securities.codes
+        calculation, codes = self._calculation, self._quotes.securities.key_of
         stretches = calculation.ledger.stretches
         ends = np.array([stretch.days[-1] for stretch in stretches], "datetime64[D]")
         reviews = calculation.reviews.composer.log.in_effect + calculation.state.pending
@@ -147,13 +147,13 @@ class MemberChecks:
 
     def _stale_prices(self) -> list[Finding]:
         rows, missed = self._carried
-        most = self._rulebook.rules.checks.stale_price_sessions
+        most = self._rulebook.latest_rules.checks.stale_price_sessions
         # On the newest day every carried price is told, since it may still be put right.
         told = (missed >= most) | (self._days[rows] == self._days[-1:]) if len(rows) else rows
         episodes = {}
         for row, sessions in zip(rows[told].tolist(), missed[told].tolist(), strict=True):
             episodes[int(self._codes[row]), self._dated[row].item()] = sessions
-        closes, exits = self._quotes.closes, {action.code for action in self._market.exits}
+        closes, exits = self._quotes.closes, {action.security_key for action in self._market.exits}
         findings = []
         for (code, closed), sessions in episodes.items():
             kind, remedy = "stale_price", "If it is halted, nothing; else add the missing closes."
@@ -168,7 +168,7 @@ class MemberChecks:
 
     def _stale_rates(self) -> list[Finding]:
         rates, findings = self._quotes.rates, {}
-        most = self._rulebook.rules.checks.stale_rate_days
+        most = self._rulebook.latest_rules.checks.stale_rate_days
         currency = self._quotes.currencies(self._codes, self._days)
         for column in np.flatnonzero(np.bincount(currency)):
             if np.isnat(rates.dates[-1, column]):
@@ -190,7 +190,7 @@ class MemberChecks:
 
     def _flagged_members(self) -> list[Finding]:
         findings = []
-        for flag in self._rulebook.rules.checks.member_flags if len(self._days) else ():
+        for flag in self._rulebook.latest_rules.checks.member_flags if len(self._days) else ():
             table = self._market.table_having(flag)
             if not table or table == "prices":
                 continue
@@ -226,7 +226,7 @@ class MemberChecks:
                 d.row,
             )
             for d in self._calculation.committee.decisions
-            if d.action in self._rulebook.on(d.date).checks.forbidden_decisions
+            if d.action in self._rulebook.rules_on(d.date).checks.forbidden_decisions
             and d.date <= self._calculation.state.day
         ]
 

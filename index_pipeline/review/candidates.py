@@ -10,20 +10,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import to_numpy
-from index_pipeline.days import add_months
-from index_pipeline.review.dates import ReviewDates
+from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.dates import add_months
+from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.conditions import (
     AllOf,
     AnyOf,
+    Comparison,
     Condition,
     IssuerTaken,
     Largest,
     ReviewDay,
-    Test,
     in_words,
 )
-from index_pipeline.rulebooks.fields import SortKey
+from index_pipeline.rulebooks.field_types import SortKey
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.rulebooks.steps import DerivedColumn
 
@@ -39,7 +39,7 @@ _COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
 
 
 @dataclass(frozen=True)
-class Reading:
+class RuleResult:
     """What one rule saw, for every candidate."""
 
     rule: str
@@ -133,7 +133,7 @@ class Candidates:
         return rows[order if untied else np.lexsort(values[::-1])]
 
     def meets(
-        self, condition: Condition | None, readings: list[Reading] | None = None
+        self, condition: Condition | None, readings: list[RuleResult] | None = None
     ) -> np.ndarray:
         """Who meets a condition. What each of its rules saw is added to `readings`."""
         match condition:
@@ -148,18 +148,18 @@ class Candidates:
                 best = self.ranked(rivals, [SortKey(column)])[:1]
                 met = np.isin(np.arange(len(self)), best)
                 top = float(self.numbers(column)[best[0]]) if len(best) else None
-                reading = Reading(in_words(condition), self.column(column), top, met)
+                reading = RuleResult(in_words(condition), self.column(column), top, met)
             case IssuerTaken(picks):
                 issuers = self.groups("issuer_id")[0]
                 met = np.isin(issuers, issuers[self.taken_by(*picks)])
-                reading = Reading(in_words(condition), self.column("issuer_id"), None, met)
-            case Test():
+                reading = RuleResult(in_words(condition), self.column("issuer_id"), None, met)
+            case Comparison():
                 reading = self._read(condition)
         if readings is not None:
             readings.append(reading)
         return reading.met
 
-    def _read(self, test: Test) -> Reading:
+    def _read(self, test: Comparison) -> RuleResult:
         values, operand = self.column(test.column), test.operand
         threshold: float | str | None = None
         if test.kind == "flag":
@@ -184,7 +184,7 @@ class Candidates:
                     np.abs(numbers - number) <= abs(number) * _NOISE, number, numbers
                 )
             met = _COMPARISONS[test.operator](numbers, number) & ~np.isnan(numbers)
-        return Reading(test.text, values, threshold, met, test.column)
+        return RuleResult(test.text, values, threshold, met, test.column)
 
     def _day(self, day: ReviewDay) -> dt.date:
         return add_months(getattr(self.dates, day.anchor), day.months) + dt.timedelta(day.days)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from index_pipeline.arrays import to_numpy
-from index_pipeline.errors import RulebookError
+from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.errors import RulebookError
 from index_pipeline.review.candidates import Candidates
 from index_pipeline.rulebooks.plugins import find_step
 from index_pipeline.rulebooks.steps import PythonStep

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from index_pipeline.rulebooks.vocabulary import Vocabulary, check_code, parse_number
-from index_pipeline.schema import Kind
+from index_pipeline.schema.table import Kind
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class ReviewDay:
 
 
 @dataclass(frozen=True)
-class Test:
+class Comparison:
     """One column against one threshold."""
 
     text: str
@@ -53,7 +53,7 @@ class IssuerTaken:
     picks: tuple[str, ...]
 
 
-Condition = Test | AllOf | AnyOf | Largest | IssuerTaken
+Condition = Comparison | AllOf | AnyOf | Largest | IssuerTaken
 
 _FLAG = re.compile(r"(not\s+)?(\w+)")
 _STATE = re.compile(r"(\w+)\s+(is(?:\s+not)?\s+(?:blank|listed))")
@@ -91,12 +91,16 @@ def parse_condition(written: object, vocabulary: Vocabulary) -> Condition:
     )
 
 
-def _parse_test(text: str, vocabulary: Vocabulary) -> Test:
+def _parse_test(text: str, vocabulary: Vocabulary) -> Comparison:
     if match := _FLAG.fullmatch(text):
-        return Test(text, match[2], vocabulary.use(match[2], "flag"), "no" if match[1] else "yes")
+        return Comparison(
+            text, match[2], vocabulary.use(match[2], "flag"), "no" if match[1] else "yes"
+        )
     if match := _STATE.fullmatch(text):
         kinds: tuple[Kind, ...] = ("text",) if "listed" in match[2] else ("text", "number", "date")
-        return Test(text, match[1], vocabulary.use(match[1], *kinds), " ".join(match[2].split()))
+        return Comparison(
+            text, match[1], vocabulary.use(match[1], *kinds), " ".join(match[2].split())
+        )
     if match := _MEMBERSHIP.fullmatch(text):
         column, operator, operand = match.groups()
         vocabulary.use(column, "text")
@@ -109,9 +113,9 @@ def _parse_test(text: str, vocabulary: Vocabulary) -> Test:
         column, operator, operand = match.groups()
         kind = vocabulary.use(column, "number", "date", "text")
         if kind == "number":
-            return Test(text, column, kind, operator, _parse_threshold(column, operand))
+            return Comparison(text, column, kind, operator, _parse_threshold(column, operand))
         if kind == "date":
-            return Test(text, column, kind, operator, _parse_day(operand))
+            return Comparison(text, column, kind, operator, _parse_day(operand))
         if operator in ("==", "!="):
             if _JOINED.search(operand):
                 raise ValueError(f"'{text}' joins tests. Use a list, or {{any: [...]}}.")
@@ -130,11 +134,11 @@ def _unquote(value: str) -> str:
 
 def _text_test(
     text: str, column: str, operator: str, values: tuple[str, ...], vocabulary: Vocabulary
-) -> Test:
+) -> Comparison:
     for value in values:
         if value != "*":
             check_code(vocabulary.like.get(column, column), value)
-    return Test(text, column, "text", operator, values)
+    return Comparison(text, column, "text", operator, values)
 
 
 def _parse_threshold(column: str, operand: str) -> float:
@@ -157,7 +161,7 @@ def _parse_day(operand: str) -> dt.date | ReviewDay:
         ) from None
 
 
-def leaves(condition: Condition | None) -> list[Test | Largest | IssuerTaken]:
+def leaves(condition: Condition | None) -> list[Comparison | Largest | IssuerTaken]:
     if isinstance(condition, AllOf | AnyOf):
         return [leaf for part in condition.parts for leaf in leaves(part)]
     return [condition] if condition else []
@@ -165,7 +169,7 @@ def leaves(condition: Condition | None) -> list[Test | Largest | IssuerTaken]:
 
 def in_words(condition: Condition, nested: bool = False) -> str:
     match condition:
-        case Test():
+        case Comparison():
             return condition.text
         case Largest():
             return f"the largest {condition.column} where {in_words(condition.among, True)}"

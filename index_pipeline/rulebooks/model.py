@@ -5,20 +5,24 @@ import re
 import zoneinfo
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, WithJsonSchema, field_validator, model_validator
 
-from index_pipeline.errors import did_you_mean
+from index_pipeline.common.errors import did_you_mean
+from index_pipeline.reference.iso_codes import MINOR_UNITS
+from index_pipeline.rulebooks.actions import Actions
+from index_pipeline.rulebooks.checks import Checks
 from index_pipeline.rulebooks.conditions import IssuerTaken, leaves
-from index_pipeline.rulebooks.fields import CalendarName, Count, Fraction, Section
+from index_pipeline.rulebooks.field_types import CalendarName, Fraction, RulebookSection
+from index_pipeline.rulebooks.market_settings import Liquidity, Prices
 from index_pipeline.rulebooks.schedule import Schedule
 from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen, Weighting
+from index_pipeline.rulebooks.variants import VARIANTS, VariantBase
 from index_pipeline.rulebooks.vocabulary import INPUT_COLUMNS, LIQUIDITY, MEASURES, check_code
-from index_pipeline.schema import Kind
-from index_pipeline.tables import MINOR_UNITS, PROVENANCE
+from index_pipeline.schema.inputs import PROVENANCE
+from index_pipeline.schema.table import Kind
 
-VARIANTS = ("price", "gross", "net")
 # Changing these would make it another index, so no amendment may.
 FIXED_KEYS = ("currency", "calendar", "variants", "prices", "liquidity", "inputs")
 
@@ -34,84 +38,9 @@ def _is_a_zone(name: str) -> str:
 
 Zone = Annotated[str, AfterValidator(_is_a_zone)]
 Clock = Annotated[dt.time, WithJsonSchema({"type": "string", "pattern": r"^\d\d:\d\d(:\d\d)?$"})]
-Decimals = Annotated[int, Field(ge=0, le=12)]
-Adjustment = Literal["split", "bonus", "special_dividend", "rights", "buyback", "spin_off"]
 
 
-class Variant(Section):
-    base_value: float = Field(gt=0, allow_inf_nan=False)
-    base_date: dt.date | None = None
-    """Without one, the index starts at the first review that the data cover."""
-
-
-class Prices(Section):
-    """How prices and rates are taken."""
-
-    price_decimals: Decimals | None = None
-    fx_decimals: Decimals | None = None
-    """Decimals of each currency's rate in the index currency."""
-    level_decimals: Decimals | None = None
-    """Decimals of the published level. The unrounded one is carried on."""
-    adjust_halted_for: list[Literal[Adjustment, "dividend"]] = [
-        "split",
-        "bonus",
-        "special_dividend",
-        "rights",
-        "spin_off",
-    ]
-    """The actions that move the last close of a security that has not traded since."""
-    amount_fx: Literal["previous_day", "ex_date"] = "previous_day"
-    """The rate at which an amount in another currency becomes one in the quote currency."""
-
-
-class Liquidity(Section):
-    """What an average daily traded value is divided by."""
-
-    sessions: Literal["all", "full"] = "all"
-    """Whether early closes count."""
-    from_listing_date: bool = True
-    """Count sessions only from the listing date."""
-
-
-class Actions(Section):
-    """The treatment of each corporate action."""
-
-    dividend: Literal["into_payer", "across_index"] = "across_index"
-    """Where the gross and net variants reinvest."""
-    dividend_fx: Literal["previous_day", "ex_date"] = "previous_day"
-    """The rate at which a dividend across the index is converted."""
-    special_dividend: Literal["keep_weight", "keep_shares"] = "keep_weight"
-    tax_special_dividends: bool = True
-    """Whether the net variant withholds tax from special dividends."""
-    split: Literal["keep_weight", "keep_shares"] = "keep_weight"
-    bonus: Literal["keep_weight", "keep_shares"] = "keep_weight"
-    rights: Literal["keep_weight", "keep_shares", "take_up"] = "keep_weight"
-    buyback: Literal["ignore", "keep_weight", "keep_shares", "take_up"] = "ignore"
-    spin_off: Literal["keep_weight", "keep_shares", "add_child", "add_unpriced_child"] = (
-        "keep_weight"
-    )
-    child_sessions: Count | None = None
-    """Sessions that a spun-off company stays, the ex-date included; by default until a review."""
-    merger: Literal["target_leaves", "to_acquirer", "to_member_acquirer"] = "target_leaves"
-    """For a merger in shares."""
-    adjust_frozen_for: list[Adjustment] = list(get_args(Adjustment))
-    """The actions that change a pick's shares between the fixing day and the effective day."""
-
-
-class Checks(Section):
-    """What the index warns of."""
-
-    stale_price_sessions: Count = 3
-    """Sessions of its exchange that a member may miss."""
-    stale_rate_days: Count = 5
-    """Calendar days that an FX rate may be old."""
-    member_flags: list[str] = ["bankrupt", "pending_deal"]
-    """Flags that a member should not carry between reviews."""
-    forbidden_decisions: list[Literal["exclude", "remove", "replace", "include", "readmit"]] = []
-    """Committee decisions that the methodology does not allow."""
-
-
-class Hours(Section):
+class Hours(RulebookSection):
     """When indicative levels are disseminated."""
 
     start: Clock
@@ -120,7 +49,7 @@ class Hours(Section):
     """By default the index's."""
 
 
-class Rules(Section):
+class Rules(RulebookSection):
     """An index's rules. See docs/rulebooks.md."""
 
     name: str
@@ -133,7 +62,7 @@ class Rules(Section):
     publish_at: Clock = dt.time(18)
     """When the daily schedule runs, in the index's time zone."""
     intraday: Hours | None = None
-    variants: dict[Literal["price", "gross", "net"], Variant] = Field(min_length=1)
+    variants: dict[Literal["price", "gross", "net"], VariantBase] = Field(min_length=1)
     inputs: dict[str, Literal["number", "flag", "text", "date"]] = {}
     """Columns of your own in the input tables, with their kinds."""
     lists: dict[str, list[str | int]] = {}
@@ -234,7 +163,7 @@ class Rules(Section):
 
 
 @dataclass(frozen=True)
-class Version:
+class RulesVersion:
     """The rules in force from a day, and the columns that they read."""
 
     since: dt.date
@@ -256,22 +185,24 @@ class Version:
 class Rulebook:
     id: str
     document: dict[str, Any]  # self-contained, as the store keeps it
-    versions: tuple[Version, ...]
+    versions: tuple[RulesVersion, ...]
 
     @property
-    def rules(self) -> Rules:
+    def latest_rules(self) -> Rules:
         """The latest rules, for the keys that no amendment may change."""
         return self.versions[-1].rules
 
-    def version_on(self, day: dt.date) -> Version:
+    def version_on(self, day: dt.date) -> RulesVersion:
         return next(version for version in reversed(self.versions) if version.since <= day)
 
-    def on(self, day: dt.date) -> Rules:
+    def rules_on(self, day: dt.date) -> Rules:
         return self.version_on(day).rules
 
     @cached_property
-    def bases(self) -> dict[str, Variant]:
-        return dict(sorted(self.rules.variants.items(), key=lambda item: VARIANTS.index(item[0])))
+    def bases(self) -> dict[str, VariantBase]:
+        return dict(
+            sorted(self.latest_rules.variants.items(), key=lambda item: VARIANTS.index(item[0]))
+        )
 
     @cached_property
     def variants(self) -> tuple[str, ...]:
@@ -296,7 +227,7 @@ class Rulebook:
     def calendars(self) -> set[str]:
         schedules = [version.rules.reviews for version in self.versions]
         days = [day for s in schedules for day in (s.selection, s.fixing, s.effective) if day]
-        return {self.rules.calendar, *(day.calendar for day in days if day.calendar)}
+        return {self.latest_rules.calendar, *(day.calendar for day in days if day.calendar)}
 
     @cached_property
     def input_columns(self) -> dict[str, str | None]:

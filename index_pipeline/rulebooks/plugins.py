@@ -4,7 +4,7 @@ from collections.abc import Callable
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
-from index_pipeline.errors import did_you_mean
+from index_pipeline.common.errors import did_you_mean
 
 ENTRY_POINT_GROUP = "index_pipeline.steps"
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from index_pipeline.errors import did_you_mean
-from index_pipeline.rulebooks.fields import CalendarName, Count, Section, vocabulary
+from index_pipeline.common.errors import did_you_mean
+from index_pipeline.rulebooks.field_types import CalendarName, Count, RulebookSection, vocabulary
 
 ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "last": -1}
 WEEKDAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday")
@@ -15,7 +15,7 @@ _FREQUENCIES = {"monthly": 1, "quarterly": 3, "semi-annual": 6, "annual": 12}
 Month = Annotated[int, Field(ge=1, le=12, strict=True)]
 
 
-class DayRule(Section):
+class DayRule(RulebookSection):
     """A day of a month, or a day counted back from another day of the review."""
 
     day: str | None = None
@@ -48,7 +48,7 @@ class DayRule(Section):
         return self
 
 
-class Skip(Section):
+class Skip(RulebookSection):
     """Reviews that are not held while the review in force found enough names."""
 
     months: list[Month]
@@ -62,7 +62,7 @@ class Skip(Section):
         return month in self.months and found.get(self.while_pick, 0) >= self.found_at_least
 
 
-class Schedule(Section):
+class Schedule(RulebookSection):
     """When members and weights are set."""
 
     months: list[Month] | Literal["monthly", "quarterly", "semi-annual", "annual"] = []

@@ -4,26 +4,26 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from index_pipeline.rulebooks.fields import (
+from index_pipeline.rulebooks.field_types import (
     ColumnName,
     Count,
     Fraction,
     NumberColumn,
     Ranking,
-    Section,
+    RulebookSection,
     When,
     vocabulary,
 )
 from index_pipeline.rulebooks.plugins import find_step
 
 
-def _require_one_of(section: Section, *keys: str) -> None:
+def _require_one_of(section: RulebookSection, *keys: str) -> None:
     if sum(getattr(section, key) is not None for key in keys) != 1:
         written = [type(section).model_fields[key].alias or key for key in keys]
         raise ValueError(f"Give exactly one of {', '.join(written)}.")
 
 
-class DerivedColumn(Section):
+class DerivedColumn(RulebookSection):
     """A column worked out from others."""
 
     sum: dict[NumberColumn, float] | None = Field(None, min_length=1)
@@ -53,7 +53,7 @@ class DerivedColumn(Section):
         return self
 
 
-class Step(Section):
+class Step(RulebookSection):
     source: str = ""
     """The section of the methodology that this step comes from."""
 
@@ -100,7 +100,7 @@ class Screen(PythonStep):
         return self
 
 
-class Buffer(Section):
+class Buffer(RulebookSection):
     """Ranks within which newcomers enter and incumbents stay."""
 
     enter: Count
@@ -111,7 +111,7 @@ class Buffer(Section):
     """Who fills the places still open."""
 
 
-class Quota(Section):
+class Quota(RulebookSection):
     """A limit on how many names of one kind a pick takes."""
 
     count: Count
@@ -158,7 +158,7 @@ class Pick(Step):
         return self
 
 
-class ClassCap(Section):
+class ClassCap(RulebookSection):
     """Another single cap for some names."""
 
     cap: Fraction
@@ -172,7 +172,7 @@ class ClassCap(Section):
         return self
 
 
-class Group(Section):
+class Group(RulebookSection):
     """A limit on the total weight of some names."""
 
     limit: Fraction
@@ -188,7 +188,7 @@ class Group(Section):
         return self
 
 
-class Ladder(Section):
+class Ladder(RulebookSection):
     """Fixed weights by rank."""
 
     weights: list[Fraction] = Field(min_length=1)

@@ -5,11 +5,12 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from index_pipeline.errors import did_you_mean
-from index_pipeline.ingest.codes import CURRENCIES, country_code, currency_code
-from index_pipeline.ingest.exchanges import EXCHANGES, exchange_code
-from index_pipeline.schema import Kind
-from index_pipeline.tables import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES, SECURITY_TYPES
+from index_pipeline.common.errors import did_you_mean
+from index_pipeline.reference.exchanges import EXCHANGES, exchange_code
+from index_pipeline.reference.iso_codes import CURRENCIES, country_code, currency_code
+from index_pipeline.reference.terms import SecurityType
+from index_pipeline.schema.inputs import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
+from index_pipeline.schema.table import Kind
 
 # The input table that each of the contract's columns comes from.
 INPUT_COLUMNS = {
@@ -43,7 +44,7 @@ def check_code(column: str, value: str) -> None:
     """The data hold only proper codes, so any other would silently match nothing."""
     known: Collection[str] = ()
     if column == "security_type":
-        what, known = "a security type", SECURITY_TYPES
+        what, known = "a security type", tuple(SecurityType)
         code = value.lower() if value.lower() in known else None
     elif column == "exchange":
         what, code, known = "an exchange's MIC", exchange_code(value), EXCHANGES

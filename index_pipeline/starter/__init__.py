@@ -4,8 +4,8 @@ from pathlib import Path
 
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.settings import SETTINGS_FILE
-from index_pipeline.schema import Table
-from index_pipeline.tables import INPUT_TABLES
+from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.schema.table import Table
 
 _HERE = Path(__file__).parent
 

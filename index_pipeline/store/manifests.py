@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from index_pipeline.errors import StoreError
+from index_pipeline.common.errors import StoreError
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -94,7 +94,7 @@ class Section:
         """The parts that reach into these days, whole. With none, `schema` gives the columns."""
         import pyarrow as pa
 
-        from index_pipeline.arrays import concat, read_parquet
+        from index_pipeline.common.arrow import concat, read_parquet
 
         parts = [p for p in self.tables.get(table, []) if p.last >= first and p.first <= last]
         empty = (schema or pa.schema([])).empty_table()

@@ -18,14 +18,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from index_pipeline import __version__
-from index_pipeline.errors import StoreError
-from index_pipeline.store import durable
+from index_pipeline.common import atomic_files
+from index_pipeline.common.errors import StoreError
 from index_pipeline.store.manifests import Commit, Pointer, Section
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
 
-    from index_pipeline.store.drafts import Draft
+    from index_pipeline.store.draft import Draft
 
 FORMAT = 1
 _HEAD = "HEAD.json"
@@ -78,7 +78,7 @@ class Store:
 
     def _numbered(self, number: int) -> Commit:
         name = _manifest_name(number)
-        pointer = Pointer(name, durable.digest(self.root / name))
+        pointer = Pointer(name, atomic_files.digest(self.root / name))
         try:
             return Commit(self.root, pointer, pointer.load(self.root))
         except ValueError:
@@ -97,7 +97,7 @@ class Store:
     @contextmanager
     def draft(self) -> Iterator["Draft"]:
         """Files for one commit. Unless that commit is made, they are removed."""
-        from index_pipeline.store.drafts import Draft
+        from index_pipeline.store.draft import Draft
 
         self.head()  # refuse a newer format before touching anything
         name = f"{dt.datetime.now(dt.UTC):%Y-%m}_{uuid.uuid4().hex[:20]}"
@@ -134,7 +134,7 @@ class Store:
                 (self.root / _manifest_name(number)).unlink(missing_ok=True)
         # In this order: a lock file without its note would look like a draft that never committed.
         note.with_suffix(".lock").unlink(missing_ok=True)
-        durable.sync(note.parent)
+        atomic_files.sync(note.parent)
         note.unlink(missing_ok=True)
 
     def commit(
@@ -172,10 +172,10 @@ class Store:
             pointer = Pointer(_manifest_name(number), hashlib.sha256(content).hexdigest())
             note = f"drafts/{'_'.join(draft.name.split('/')[1:])}.commit"
             head = json.dumps({"format": FORMAT, "commit": pointer}).encode()
-            durable.replace(self.root / note, str(number).encode(), draft.folder)
-            durable.replace(self.root / pointer.name, content, draft.folder)
-            durable.sync(self.root / "commits")
-            durable.replace(self.root / _HEAD, head, draft.folder)
+            atomic_files.replace(self.root / note, str(number).encode(), draft.folder)
+            atomic_files.replace(self.root / pointer.name, content, draft.folder)
+            atomic_files.sync(self.root / "commits")
+            atomic_files.replace(self.root / _HEAD, head, draft.folder)
         return Commit(self.root, pointer, json.loads(content))
 
 

@@ -9,14 +9,14 @@ from collections import defaultdict
 import duckdb
 import pyarrow as pa
 
-from index_pipeline.audit_tables import AUDIT_TABLES
-from index_pipeline.errors import StoreError
-from index_pipeline.results import RESULT_TABLES
-from index_pipeline.sql import connect, file_literal, identifier, literal
-from index_pipeline.store import durable
+from index_pipeline.common import atomic_files
+from index_pipeline.common.errors import StoreError
+from index_pipeline.common.sql import connect, file_literal, identifier, literal
+from index_pipeline.schema.audit import AUDIT_TABLES
+from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.schema.results import RESULT_TABLES
 from index_pipeline.store.manifests import ACCEPTANCES, INPUTS, Commit, Part, index_section
 from index_pipeline.store.store import Store
-from index_pipeline.tables import INPUT_TABLES
 
 NAME = "warehouse.duckdb"
 _SQL_TYPES = {
@@ -51,9 +51,9 @@ def refresh(store: Store) -> None:
                 raise StoreError(
                     f"{path} cannot be written; the store is whole: {error}"
                 ) from error
-            durable.sync(scratch)
+            atomic_files.sync(scratch)
             scratch.replace(path)
-            durable.replace(mark, wanted, draft.folder)
+            atomic_files.replace(mark, wanted, draft.folder)
 
 
 def _statements(commit: Commit) -> list[str]:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.demo import write_market
-from index_pipeline.errors import PipelineError
 from index_pipeline.market.calendars import builtin_sessions
-from index_pipeline.tables import ADJUSTMENTS, EXITS, INPUT_TABLES
+from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS
+from index_pipeline.schema.inputs import INPUT_TABLES
 
 
 def read(folder):

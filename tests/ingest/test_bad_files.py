@@ -8,12 +8,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from index_pipeline.errors import DataError
-from index_pipeline.ingest import faults, limits, text_files
+from index_pipeline.common.errors import DataError
+from index_pipeline.ingest import fault_log, limits
+from index_pipeline.ingest.external_files import read_grid, read_loose
 from index_pipeline.ingest.folder import scan
-from index_pipeline.ingest.loose_files import read_grid, read_loose
+from index_pipeline.ingest.formats import text as text_format
 from index_pipeline.ingest.reader import read_file
-from index_pipeline.schema import Column, Table
+from index_pipeline.schema.table import Column, Table
 
 PRICES = "date,security_id,close,volume\n"
 ACTIONS = "ex_date,security_id,type,ratio,amount,other_security_id\n2024-01-02,A,"
@@ -157,7 +158,7 @@ def test_in_a_column_of_both_marks_no_doubtful_number_passes(read):
 
 
 def test_the_last_batch_decides_for_the_first(read, monkeypatch):
-    monkeypatch.setattr(text_files, "BLOCK_BYTES", 128)
+    monkeypatch.setattr(text_format, "BLOCK_BYTES", 128)
     text = "date;id;close;note\n" + "01/02/2024;A;1.250;5\n" * 12 + '13/02/2024;A;2,5;"x\ny"\n'
     found = read("prices.csv", text)
     assert found.values == [("2024-02-01", "A", 1250, "5")] * 12 + [
@@ -167,7 +168,7 @@ def test_the_last_batch_decides_for_the_first(read, monkeypatch):
 
 
 def test_of_very_many_faults_each_security_keeps_one(read, monkeypatch):
-    monkeypatch.setattr(faults, "SPELLED_OUT", 5)
+    monkeypatch.setattr(fault_log, "SPELLED_OUT", 5)
     found = read("prices.csv", PRICES + "2024-01-02,A,0,1\n" * 50 + "2024-01-02,B,0,1\n" * 50)
     assert [finding.security_id for finding in found.findings] == [*"AAAAAB", None]
     assert "94 more" in found.findings[-1].message

@@ -1,7 +1,7 @@
 import exchange_calendars
 
-from index_pipeline.ingest.codes import CURRENCIES, calendar_of, country_code
-from index_pipeline.ingest.exchanges import EXCHANGES, exchange_code
+from index_pipeline.reference.exchanges import EXCHANGES, calendar_of, exchange_code
+from index_pipeline.reference.iso_codes import CURRENCIES, country_code
 
 
 def test_exchanges_are_those_of_exchange_calendars():

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from index_pipeline.ingest import limits
-from index_pipeline.ingest.settings import Reading, load_settings
-from index_pipeline.schema import Table
-from index_pipeline.tables import INPUT_TABLES
+from index_pipeline.ingest.settings import ReadOptions, load_settings
+from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.schema.table import Table
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
 BOUNDS = {"positive": ", above 0", "non_negative": ", 0 or more", "fraction": ", 0 to 1", None: ""}
@@ -31,7 +31,7 @@ def test_each_table_is_described_as_it_is_declared(name):
 
 
 def test_each_setting_is_described():
-    assert [f.name for f in dataclasses.fields(Reading) if f"| `{f.name}` |" not in GUIDE] == []
+    assert [f.name for f in dataclasses.fields(ReadOptions) if f"| `{f.name}` |" not in GUIDE] == []
 
 
 def test_the_example_settings_load(tmp_path):

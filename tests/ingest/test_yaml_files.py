@@ -2,8 +2,8 @@ import datetime as dt
 
 import pytest
 
-from index_pipeline.errors import RulebookError
-from index_pipeline.yaml_files import MAX_BYTES, load_yaml
+from index_pipeline.common.errors import RulebookError
+from index_pipeline.common.yaml_loader import MAX_BYTES, load_yaml
 
 
 def test_only_plain_spellings_are_not_text(tmp_path):

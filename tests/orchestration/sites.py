@@ -9,11 +9,11 @@ from pathlib import Path
 import dagster as dg
 
 from index_pipeline.market.calendars import Calendars
-from index_pipeline.orchestration.assembly import build_definitions
+from index_pipeline.orchestration.build import build_definitions
 from index_pipeline.orchestration.settings import Settings
-from index_pipeline.pipeline import running
-from index_pipeline.store.published import Published
+from index_pipeline.pipeline.run import run_indices
 from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
 
 STOCKS = ("ASH", "BAY", "ELM", "FIR")
 RULEBOOK = """
@@ -105,10 +105,10 @@ class Site:
 
     def run(self, start=None, end=None, store: Store | None = None) -> None:
         days = (day and dt.date.fromisoformat(str(day)) for day in (start, end))
-        assert not running.run(self.data, store or self.store, ["trio"], *days).errors
+        assert not run_indices(self.data, store or self.store, ["trio"], *days).errors
 
     def levels(self, store: Store | None = None) -> dict[str, float]:
-        published = Published.find((store or self.store).head(), "trio")
+        published = StoredIndex.find((store or self.store).head(), "trio")
         rows = published.table("levels").to_pylist() if published else []
         return {str(row["date"]): row["level"] for row in rows}
 

@@ -3,11 +3,11 @@ from pathlib import Path
 
 import dagster as dg
 
-from index_pipeline.orchestration.assembly import build_definitions
+from index_pipeline.orchestration.build import build_definitions
 from index_pipeline.orchestration.settings import Settings
-from index_pipeline.pipeline import running
-from index_pipeline.store.published import Published
+from index_pipeline.pipeline.run import run_indices
 from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
 from tests.orchestration.sites import failed_checks, failure, plans_per_day, sessions
 
 
@@ -42,8 +42,8 @@ def test_the_sample_through_the_implicit_job_equals_run(tmp_path):
     for day in ("2024-03-15", "2024-06-28"):
         levels = [dg.AssetKey(["ise_cloud", "levels"])]
         assert job.execute_in_process(partition_key=day, asset_selection=levels).success
-    running.run(data, stores[1], ["ise_cloud"], dt.date(2024, 3, 15))
-    ours, theirs = (Published.latest(store, "ise_cloud").table("levels") for store in stores)
+    run_indices(data, stores[1], ["ise_cloud"], dt.date(2024, 3, 15))
+    ours, theirs = (StoredIndex.latest(store, "ise_cloud").table("levels") for store in stores)
     assert ours.to_pylist() == theirs.to_pylist()
 
 

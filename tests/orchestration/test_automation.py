@@ -4,9 +4,9 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pytest
 
-from index_pipeline.orchestration import alerts, automation, history
+from index_pipeline.orchestration import alerts, automation, stored_days_sensor
 from index_pipeline.orchestration.indices import discover
-from index_pipeline.pipeline.overseeing import accept
+from index_pipeline.pipeline.status import accept
 from tests.orchestration.sites import Site, failure, sessions
 
 NEW_YORK = ZoneInfo("America/New_York")
@@ -91,7 +91,7 @@ def test_the_sensor_tries_once_for_each_state_of_the_files(site, monkeypatch):
 
 
 def test_stored_days_are_reported_in_batches_with_the_newest_levels_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(history, "BATCH", 3)
+    monkeypatch.setattr(stored_days_sensor, "BATCH", 3)
     site = Site(tmp_path, last="2024-03-08")
     tick, days = Ticks(site, "stored_days"), sessions("2024-03-01", "2024-03-08")
     tick()
@@ -99,7 +99,7 @@ def test_stored_days_are_reported_in_batches_with_the_newest_levels_first(tmp_pa
     site.run()
     tick()
     assert (site.materialized(), site.materialized("weights")) == (days[-4:], days[-1:])
-    monkeypatch.setattr(history, "BATCH", 100)
+    monkeypatch.setattr(stored_days_sensor, "BATCH", 100)
     tick()
     assert site.materialized() == site.materialized("universe") == days
     assert site.materialized("files") == []  # `run` writes none

@@ -2,10 +2,10 @@ import datetime as dt
 
 import dagster as dg
 
-from index_pipeline.market.models import models
-from index_pipeline.orchestration.assembly import build_definitions
+from index_pipeline.market.sql.models import models
+from index_pipeline.orchestration.build import build_definitions
 from index_pipeline.orchestration.settings import Settings
-from index_pipeline.rulebooks.loading import available
+from index_pipeline.rulebooks.loader import available
 from tests.orchestration.sites import failure
 
 

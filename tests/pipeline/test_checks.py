@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 import index_pipeline
-from tests.commands import as_json, command, fingerprint
-from tests.markets import Result
+from tests.support.commands import as_json, command, fingerprint
+from tests.support.tiny_market import Result
 
 
 @pytest.fixture
@@ -207,7 +207,9 @@ def test_one_exchanges_late_file_holds_back_the_day(market):
 
 
 def test_no_day_is_calculated_in_the_future(pair, monkeypatch):
-    monkeypatch.setattr("index_pipeline.pipeline.assessing.today_in", lambda _: dt.date(2024, 2, 6))
+    monkeypatch.setattr(
+        "index_pipeline.pipeline.publication_checks.today_in", lambda _: dt.date(2024, 2, 6)
+    )
     assert pair.errors() == ["future_day"]
     assert last_day(pair) == "2024-02-06"
 
@@ -218,7 +220,9 @@ def test_history_cannot_be_taken_out_of_the_data_folder(pair):
 
 
 def test_a_calendar_that_has_ended_falls_back_to_weekdays_until_it_is_extended(market, monkeypatch):
-    monkeypatch.setattr("index_pipeline.pipeline.assessing.today_in", lambda _: dt.date(2047, 1, 1))
+    monkeypatch.setattr(
+        "index_pipeline.pipeline.publication_checks.today_in", lambda _: dt.date(2047, 1, 1)
+    )
     market.span("2045-12-27", "2046-01-03").stock("A")
     result = market.run()
     assert result.warnings == {"calendar_ended"}

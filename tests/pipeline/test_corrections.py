@@ -7,8 +7,8 @@ from pytest import approx
 
 import index_pipeline
 from index_pipeline.store.store import Store
-from tests.commands import as_json, command, fingerprint
-from tests.markets import Market, Result
+from tests.support.commands import as_json, command, fingerprint
+from tests.support.tiny_market import Market, Result
 
 
 @pytest.fixture

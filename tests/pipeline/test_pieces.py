@@ -5,13 +5,14 @@ import random
 
 import pytest
 
+from index_pipeline.analysis.constituents import History
 from index_pipeline.demo import write_market
-from index_pipeline.pipeline import running, verifying
-from index_pipeline.publish.history import History
-from index_pipeline.results import RESULT_TABLES
-from index_pipeline.store.published import Published
+from index_pipeline.pipeline.run import run_indices
+from index_pipeline.pipeline.verify import verify_store
+from index_pipeline.schema.results import RESULT_TABLES
 from index_pipeline.store.store import Store
-from tests.commands import fingerprint
+from index_pipeline.store.stored_index import StoredIndex
+from tests.support.commands import fingerprint
 
 FIRST, START, LAST = dt.date(2020, 7, 1), dt.date(2021, 7, 1), dt.date(2022, 6, 30)
 # Selection, fixing and effective days, the days between them, and a holiday.
@@ -20,7 +21,7 @@ CUTS = ["2021-10-08", "2021-11-08", "2021-11-25", "2021-11-30", "2021-12-17", "2
 
 def run(folder, end):
     write_market(folder / "data", start=FIRST, end=end)
-    report = running.run(folder / "data", Store(folder / "store"), start=START)
+    report = run_indices(folder / "data", Store(folder / "store"), start=START)
     assert not report.errors
     assert not [finding for finding in report.findings if finding.code == "restatement_due"]
     return Store(folder / "store")
@@ -57,13 +58,13 @@ def test_pieces_give_the_same_tables_to_the_last_bit(at_once, tmp_path, cuts):
     for index in store.latest().indices:
         for name, spec in RESULT_TABLES.items():
             whole, pieces = (
-                Published.latest(each, index)
+                StoredIndex.latest(each, index)
                 .table(name)
                 .sort_by([(k, "ascending") for k in spec.key])
                 for each in (at_once, store)
             )
             assert pieces.equals(whole), (index, name)
-    assert verifying.verify(store).faults == []
+    assert verify_store(store).faults == []
 
 
 def test_a_repeated_run_changes_nothing(at_once):
@@ -75,7 +76,7 @@ def test_a_repeated_run_changes_nothing(at_once):
 def test_the_records_account_for_every_day(at_once):
     """Each close and open gives its level, and the contributions lead from one to the next."""
     for index in at_once.latest().indices:
-        published = Published.latest(at_once, index)
+        published = StoredIndex.latest(at_once, index)
         history, variant = History(published, START, LAST), published.variants[-1]
         for day in history.days[:-1]:
             following = history.after(day)

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from index_pipeline.publish.layouts import DAILY_FILES
-from tests.commands import command, csv_rows, fingerprint
+from index_pipeline.schema.daily_files import DAILY_FILES
+from tests.support.commands import command, csv_rows, fingerprint
 
 SCHEDULE = (
     "{months: monthly, selection: {day: first session}, "

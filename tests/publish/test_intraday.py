@@ -3,7 +3,7 @@ import json
 import pytest
 from pytest import approx
 
-from tests.commands import command
+from tests.support.commands import command
 
 HOURS = 'intraday: {start: "09:30:01", end: "16:00:00"}'
 

@@ -13,7 +13,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from index_pipeline.pipeline import overseeing, restating, running
+from index_pipeline.pipeline.accept import accept_findings
+from index_pipeline.pipeline.restate import restate_indices
+from index_pipeline.pipeline.run import run_indices
 from index_pipeline.publish.report import write_report
 from index_pipeline.store.store import Store
 
@@ -128,14 +130,14 @@ def small_store(tmp_path_factory, earlier_reports):
     write_data(data)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("INDEX_PIPELINE_USER", "ada")
-        running.run(data, store, ["index"], end=dt.date(2024, 2, 29))
+        run_indices(data, store, ["index"], end=dt.date(2024, 2, 29))
         write_report(store, earlier_reports / "review-day")
-        running.run(data, store, list(INDICES))
+        run_indices(data, store, list(INDICES))
         write_csv(data / "prices" / "2.csv", "date security_id close", [("2024-03-05", "B", 10.3)])
-        running.run(data, store, ["index"])
+        run_indices(data, store, ["index"])
         write_report(store, earlier_reports / "restatement-due")
-        restating.restate(data, store, f"Late close {MARKUP}", ["index"])
-        overseeing.accept(store, ["*:C:*"], f"Halted {MARKUP}")
+        restate_indices(data, store, f"Late close {MARKUP}", ["index"])
+        accept_findings(store, ["*:C:*"], f"Halted {MARKUP}")
     return store
 
 
@@ -156,7 +158,7 @@ def broad_report(tmp_path_factory):
         "{name: Broad, currency: USD, calendar: weekdays, variants: {price: {base_value: 100}},"
         " reviews: {months: [12], effective: {day: last session}}, weighting: {by: price}}"
     )
-    running.run(data, store, [rulebook])
+    run_indices(data, store, [rulebook])
     return write_report(store, tmp_path_factory.mktemp("broad")).parent
 
 

@@ -9,9 +9,9 @@ import pytest
 from click.testing import CliRunner
 
 from index_pipeline.cli import main
-from index_pipeline.errors import PipelineError
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.publish.report import write_report
-from index_pipeline.store.published import Published
+from index_pipeline.store.stored_index import StoredIndex
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +89,7 @@ def test_near_misses_failed_one_close_test_or_rank_next(page):
 
 
 def test_the_divisor_log_is_the_stores(page, small_store):
-    changes = Published.latest(small_store, "index").table("divisor_changes").to_pylist()
+    changes = StoredIndex.latest(small_store, "index").table("divisor_changes").to_pylist()
     assert f"{len(changes)} changes in all" in page.text("divisors")
     assert sorted(row[3:5] for row in page.rows("divisors")) == sorted(
         [f"{change['old_divisor']:,.6f}", f"{change['new_divisor']:,.6f}"] for change in changes
@@ -112,7 +112,7 @@ def test_a_restatement_shows_who_why_and_how_much(page, markup):
 
 
 def test_the_chart_has_each_variants_published_levels(page, small_store):
-    levels = Published.latest(small_store, "index").table("levels").to_pylist()
+    levels = StoredIndex.latest(small_store, "index").table("levels").to_pylist()
     chart = json.loads(page.text("chart-data"))
     for series, variant in zip(chart["series"], ("price", "gross"), strict=True):
         own = [row for row in levels if row["variant"] == variant]
@@ -189,7 +189,7 @@ def test_a_rulebook_that_cannot_be_loaded_leaves_the_figures(
     def refuse(_):
         raise PipelineError("No Python step is named 'momentum'.")
 
-    monkeypatch.setattr(Published, "rulebook", property(refuse))
+    monkeypatch.setattr(StoredIndex, "rulebook", property(refuse))
     write_report(small_store, tmp_path)
     without = read_page(tmp_path / "indices" / "index.html")
     assert without.rows("total_return") == page.rows("total_return")

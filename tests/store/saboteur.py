@@ -6,8 +6,8 @@ import os
 import signal
 import sys
 
-from index_pipeline.errors import PipelineError
-from index_pipeline.pipeline import running
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.pipeline.run import run_indices
 from index_pipeline.store.store import Store
 
 _CHANGES = ("os.rename", "os.remove", "os.mkdir", "shutil.rmtree")
@@ -40,7 +40,7 @@ def _run(data, store, indices, fault, nth):
     elif fault:
         sys.addaudithook(watch)
     try:
-        report = running.run(data, Store(store), indices)
+        report = run_indices(data, Store(store), indices)
     except (OSError, PipelineError):
         os._exit(3)
     os._exit(1 if report.errors else 0)

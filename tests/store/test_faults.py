@@ -9,10 +9,10 @@ import duckdb
 import pytest
 
 import index_pipeline
-from index_pipeline.pipeline import verifying
+from index_pipeline.pipeline.verify import verify_store
 from index_pipeline.store.store import FORMAT, Store
-from tests.commands import command, fingerprint
 from tests.store.saboteur import exit_code, start
+from tests.support.commands import command, fingerprint
 
 OLD = [100, 100]  # 2024-01-31 and 02-01
 NEW = [*OLD, 50 * 110 / 100 + 50, 50 * 110 / 100 + 50]  # 02-02 and 02-05
@@ -37,7 +37,7 @@ def assert_recovers(data, store):
     assert levels(store) in (OLD, NEW)
     index_pipeline.run(data, store, "plain")
     assert levels(store) == NEW
-    assert verifying.verify(Store(store)).faults == []
+    assert verify_store(Store(store)).faults == []
     committed = {store / commit.manifest["folder"] for commit in Store(store).history()}
     assert set(store.glob("parts/*/*")) == committed
     assert not list(store.glob("drafts/*"))

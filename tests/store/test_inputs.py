@@ -5,13 +5,13 @@ import random
 
 import pytest
 
-from index_pipeline.pipeline import loading
-from index_pipeline.store import merging
+from index_pipeline.pipeline import load_inputs
+from index_pipeline.store import input_merge
 from index_pipeline.store.store import Store
 
 
 def load(data, store):
-    with loading.staged(data, Store(store), ()) as (inputs, commit):
+    with load_inputs.staged(data, Store(store), ()) as (inputs, commit):
         commit()
     return inputs
 
@@ -29,7 +29,7 @@ def stored(inputs, table, *columns):
 def test_any_history_of_drops_corrections_and_withdrawals_gives_the_folders_rows(
     tmp_path, seed, monkeypatch
 ):
-    monkeypatch.setattr(merging, "_ROWS_IN_MEMORY", 5)  # so that rows are spooled to disk too
+    monkeypatch.setattr(input_merge, "_ROWS_IN_MEMORY", 5)  # so that rows are spooled to disk too
     chance, data, files = random.Random(seed), tmp_path / "data", {}
     days = [dt.date(2023, 12, 26) + dt.timedelta(n) for n in range(12)] + [dt.date(2021, 6, 1)]
     write(data, "securities.csv", "security_id,currency", [(s, "USD") for s in "ABC"])
@@ -67,8 +67,10 @@ def test_any_history_of_drops_corrections_and_withdrawals_gives_the_folders_rows
 
 
 def test_unchanged_files_are_not_parsed_again_and_parts_stay_few(tmp_path, monkeypatch):
-    data, parsed, read_file = tmp_path / "data", [], loading.read_file
-    monkeypatch.setattr(loading, "read_file", lambda f, s: parsed.append(f.name) or read_file(f, s))
+    data, parsed, read_file = tmp_path / "data", [], load_inputs.read_file
+    monkeypatch.setattr(
+        load_inputs, "read_file", lambda f, s: parsed.append(f.name) or read_file(f, s)
+    )
     write(data, "securities.csv", "security_id,currency", [("A", "USD")])
     days = [dt.date(2024, 1, 1) + dt.timedelta(n) for n in range(66)]
     for day in days:

@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from index_pipeline.store.store import FORMAT
-from tests.commands import as_json, command
+from tests.support.commands import as_json, command
 
 RULES = """
 reviews:

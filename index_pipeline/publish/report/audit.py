@@ -9,14 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import to_numpy
-from index_pipeline.audit_tables import ACCEPTED
-from index_pipeline.findings import Finding
-from index_pipeline.pipeline.corrections import RESTATEMENT_DUE
-from index_pipeline.pipeline.overseeing import open_findings
-from index_pipeline.pipeline.recording import notices_of
+from index_pipeline.common.arrow import to_numpy
+from index_pipeline.findings.finding import Finding
+from index_pipeline.pipeline.commit_results import notices_of
+from index_pipeline.pipeline.correction_impact import RESTATEMENT_DUE
+from index_pipeline.pipeline.open_findings import open_findings
+from index_pipeline.schema.audit import ACCEPTED
 from index_pipeline.store.manifests import ACCEPTANCES, Commit
-from index_pipeline.store.published import Published
+from index_pipeline.store.stored_index import StoredIndex
 
 _LATEST_CHANGES = 60
 
@@ -51,7 +51,7 @@ class Restatement:
     largest: dict[str, Any] | None  # the level that moved most, with `bp`
 
 
-def divisor_log(published: Published) -> DivisorLog:
+def divisor_log(published: StoredIndex) -> DivisorLog:
     changes = published.table("divisor_changes")
     # Newest first, and "close" sorts before "open".
     order = [("date", "descending"), ("moment", "ascending"), ("sequence", "descending")]
@@ -63,7 +63,7 @@ def findings_of(commit: Commit, index_id: str | None) -> Findings:
     """An index's; or with None the data's, with every acceptance in the store."""
     accepted = commit.section(ACCEPTANCES).read("acceptances", schema=ACCEPTED.arrow).to_pylist()
     if index_id and accepted:
-        published = Published.find(commit, index_id)
+        published = StoredIndex.find(commit, index_id)
         own = {notice.name for notice in notices_of(commit, index_id)}
         own.update(published.table("findings")["name"].to_pylist() if published else ())
         # An accepted error may have left no other trace than its message, which names the index.
@@ -73,7 +73,7 @@ def findings_of(commit: Commit, index_id: str | None) -> Findings:
     return Findings(found, accepted[::-1])
 
 
-def restatements_of(published: Published) -> list[Restatement]:
+def restatements_of(published: StoredIndex) -> list[Restatement]:
     rows = published.table("restatements")
     times = sorted(pc.unique(rows["time"]).to_pylist(), reverse=True)
     return [_restatement(rows.filter(pc.equal(rows["time"], time))) for time in times]

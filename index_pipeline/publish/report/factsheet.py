@@ -4,17 +4,17 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Any
 
-from index_pipeline.errors import PipelineError
-from index_pipeline.pipeline.overseeing import next_review
-from index_pipeline.publish.measures import turnover
+from index_pipeline.analysis.performance import turnover
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.pipeline.status import next_review
 from index_pipeline.publish.report import audit
 from index_pipeline.publish.report.members import Composition, composition, master_of
 from index_pipeline.publish.report.records import by_security
 from index_pipeline.publish.report.returns import Track, tracks_of
 from index_pipeline.publish.report.selection import Selection, selection_of
-from index_pipeline.review.dates import ReviewDates
-from index_pipeline.rulebooks.wording import sections
-from index_pipeline.store.published import Published
+from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.rulebooks.describe import sections
+from index_pipeline.store.stored_index import StoredIndex
 
 
 @dataclass
@@ -53,12 +53,12 @@ class Factsheet:
         return sum(r["turnover"] or 0.0 for r in self.reviews if r["effective_date"] > since)
 
 
-def factsheet(published: Published, findings: audit.Findings) -> Factsheet:
+def factsheet(published: StoredIndex, findings: audit.Findings) -> Factsheet:
     document, master = published.facts["rulebook"], master_of(published)
     tracks, reviews = tracks_of(published), turnover(published)
     try:
         rulebook = published.rulebook
-        rules, wording = rulebook.on(published.last_day), sections(rulebook)
+        rules, wording = rulebook.rules_on(published.last_day), sections(rulebook)
     except PipelineError as error:
         # As when its Python step is not installed here. The published figures need no rules.
         rulebook, rules, wording = None, None, {"Not available": [str(error)]}
@@ -83,7 +83,7 @@ def factsheet(published: Published, findings: audit.Findings) -> Factsheet:
     )
 
 
-def _behind_close(reviews: list[dict[str, Any]], published: Published) -> str:
+def _behind_close(reviews: list[dict[str, Any]], published: StoredIndex) -> str:
     """The review whose members made the last close: one effective that evening did not."""
     earlier = [review for review in reviews if review["effective_date"] < published.last_day]
     return (earlier[-1] if earlier else reviews[0])["review"]

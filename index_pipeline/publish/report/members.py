@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from index_pipeline.publish.report.formats import heading, words
 from index_pipeline.publish.report.records import by_security, last_close, of_review
-from index_pipeline.rulebooks.conditions import Test
+from index_pipeline.rulebooks.conditions import Comparison
 from index_pipeline.rulebooks.model import Rules
-from index_pipeline.store.published import Published
-from index_pipeline.tables import SECURITIES
+from index_pipeline.schema.inputs import SECURITIES
+from index_pipeline.store.stored_index import StoredIndex
 
 _COUNTRY_COLUMNS = ("country_domicile", "country_incorporation", "country_listing")
 _MOST_SLICES, _MOST_BLANK = 10, 0.1
@@ -53,7 +53,7 @@ class Composition:
         return sum(member.weight for member in self.members[:10])
 
 
-def master_of(published: Published) -> pa.Table:
+def master_of(published: StoredIndex) -> pa.Table:
     """Every security's row of the master, as of the last published day."""
     securities = published.market.securities
     rows = securities.rows(np.arange(len(securities)), np.datetime64(published.last_day))
@@ -61,7 +61,7 @@ def master_of(published: Published) -> pa.Table:
 
 
 def composition(
-    published: Published, variant: str, master: pa.Table, review: str, rules: Rules | None
+    published: StoredIndex, variant: str, master: pa.Table, review: str, rules: Rules | None
 ) -> Composition:
     holdings = last_close(published, variant)
     weights, prices = by_security(holdings, "weight"), by_security(holdings, "price")
@@ -107,7 +107,7 @@ def _country_names() -> dict[str, str]:
 
 
 def _categories(
-    published: Published, review: str, rules: Rules | None, weights: dict[str, float]
+    published: StoredIndex, review: str, rules: Rules | None, weights: dict[str, float]
 ) -> dict[str, Labels]:
     """The best classification that the review read, then its picks, where they divide members."""
     universe = of_review(published, "universe", review)
@@ -161,7 +161,7 @@ def _by_group(universe: pa.Table, rules: Rules) -> dict[str, Labels]:
     for name, group in rules.weighting.groups.items():
         test = group.where
         if (
-            isinstance(test, Test)
+            isinstance(test, Comparison)
             and test.operator == "yes"
             and test.column in universe.schema.names
         ):

@@ -9,14 +9,14 @@ from pathlib import Path
 import jinja2
 
 from index_pipeline import __version__
-from index_pipeline.errors import PipelineError
-from index_pipeline.pipeline.overseeing import index_ids
+from index_pipeline.common import atomic_files
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.pipeline.open_findings import index_ids
 from index_pipeline.publish.report import charts, formats
 from index_pipeline.publish.report.audit import findings_of
 from index_pipeline.publish.report.factsheet import factsheet
-from index_pipeline.store import durable
-from index_pipeline.store.published import Published
 from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
 
 
 def write_report(store: Store, out: Path, fictional: bool = False) -> Path:
@@ -34,7 +34,7 @@ def write_report(store: Store, out: Path, fictional: bool = False) -> Path:
     # Half of the time goes into decoding Parquet, which another thread can do while this renders.
     with ThreadPoolExecutor(2) as pool:
         for sheet in pool.map(
-            lambda i: factsheet(Published(commit, i), findings[i]), commit.indices
+            lambda i: factsheet(StoredIndex(commit, i), findings[i]), commit.indices
         ):
             sheets.append(sheet)
             # A folder of their own, since an index may be called `index`.
@@ -86,4 +86,4 @@ def _write(files: dict[str, bytes], out: Path) -> None:
         for name, content in files.items():
             path = out / name
             if not (path.is_file() and path.read_bytes() == content):
-                durable.replace(path, content, Path(scratch))
+                atomic_files.replace(path, content, Path(scratch))

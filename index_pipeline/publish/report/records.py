@@ -4,12 +4,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import plain, positions_in, read_parquet
-from index_pipeline.results import RESULT_TABLES
-from index_pipeline.store.published import Published
+from index_pipeline.common.arrow import plain, positions_in, read_parquet
+from index_pipeline.schema.results import RESULT_TABLES
+from index_pipeline.store.stored_index import StoredIndex
 
 
-def of_review(published: Published, table: str, review: str) -> pa.Table:
+def of_review(published: StoredIndex, table: str, review: str) -> pa.Table:
     """Its rows in the newest part that has any. One day's records are never split over parts."""
     spec = RESULT_TABLES[table]
     texts = [column.name for column in spec.columns if column.kind == "text"]
@@ -22,7 +22,7 @@ def of_review(published: Published, table: str, review: str) -> pa.Table:
     return spec.arrow.empty_table()
 
 
-def last_close(published: Published, variant: str) -> pa.Table:
+def last_close(published: StoredIndex, variant: str) -> pa.Table:
     """security_id, price and weight, as `Published.holdings` gives them for the last day."""
     part = max(published.section.tables["holdings"], key=lambda part: part.last)
     columns = ["date", "security_id", "price", "fx", f"{variant}_shares"]

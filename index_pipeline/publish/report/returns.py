@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pyarrow.compute as pc
 
-from index_pipeline.arrays import DAY, to_numpy
-from index_pipeline.days import ONE_DAY, add_months
-from index_pipeline.publish.measures import performance
-from index_pipeline.store.published import Published
+from index_pipeline.analysis.performance import performance
+from index_pipeline.common.arrow import DAY, to_numpy
+from index_pipeline.common.dates import ONE_DAY, add_months
+from index_pipeline.store.stored_index import StoredIndex
 
 Figures = dict[str, float | None]
 _NO_FIGURES: Figures = dict.fromkeys(
@@ -97,7 +97,7 @@ def _months_before(day: dt.date, months: int) -> dt.date:
     return add_months(day, -months)
 
 
-def tracks_of(published: Published) -> list[Track]:
+def tracks_of(published: StoredIndex) -> list[Track]:
     """The variants that have begun."""
     levels, tracks = published.table("levels"), []
     for variant in published.variants:

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from index_pipeline.publish.report.formats import compact, counted, day, percent
 from index_pipeline.publish.report.records import by_security, of_review
 from index_pipeline.rulebooks.conditions import AllOf, AnyOf, Condition, in_words
+from index_pipeline.rulebooks.describe import sections
 from index_pipeline.rulebooks.model import Rulebook, Rules
-from index_pipeline.rulebooks.wording import sections
-from index_pipeline.store.published import Published
+from index_pipeline.store.stored_index import StoredIndex
 
 # How close a miss must be: as a part of the threshold, or in days for a date.
 NEAR, NEAR_DAYS = 0.2, 30
@@ -67,7 +67,7 @@ class Selection:
     near_days: int = NEAR_DAYS
 
 
-def selection_of(published: Published, rulebook: Rulebook) -> Selection | None:
+def selection_of(published: StoredIndex, rulebook: Rulebook) -> Selection | None:
     """Of the review in force. A top-up selects nothing, so it is the review before that."""
     review = published.state.in_force
     if not review:

@@ -1,0 +1,1 @@
+"""Questions about an index: explain, reconcile and simulate. Nothing here publishes."""

@@ -1,0 +1,241 @@
+"""Variations of a rulebook on the same data, and a preview of the next review. Nothing is kept."""
+
+import datetime as dt
+import itertools
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from index_pipeline.analysis.constituents import changes_between
+from index_pipeline.analysis.performance import annualised_deviation, performance, switches
+from index_pipeline.calculation.engine import Calculation
+from index_pipeline.calculation.inception import Start, begin, resume
+from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.errors import DataError, PipelineError, RulebookError
+from index_pipeline.common.progress import Progress, silent
+from index_pipeline.common.yaml_loader import parse_yaml
+from index_pipeline.pipeline.commit_results import accepted_names
+from index_pipeline.pipeline.data_findings import findings_to_report
+from index_pipeline.pipeline.load_inputs import Inputs, staged
+from index_pipeline.pipeline.publication_checks import assess
+from index_pipeline.pipeline.requested_indices import RequestedIndex, calendars_of, missing_columns
+from index_pipeline.pipeline.status import coming_review
+from index_pipeline.quality.members import MemberChecks
+from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.rulebooks.loader import from_document, laid_over
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
+
+Row = dict[str, Any]
+
+
+def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
+    """`settings` are like 'weighting.cap=5%'. They hold through all amendments."""
+    document = rulebook.document
+    for setting in settings:
+        path, equals, text = setting.partition("=")
+        if not equals or not path.strip():
+            raise RulebookError(f"'{setting}' is not like weighting.cap=5%.")
+        changes: Any = parse_yaml(text, setting, RulebookError)
+        for key in reversed(path.strip().split(".")):
+            changes = {key: changes}
+        document = laid_over(document, changes, setting)
+        amendments = document.get("amendments") or []
+        # Of two amendments from one day, the later in the list has the last word.
+        again = [{"from": item["from"]} | changes for item in amendments if item.keys() & changes]
+        document |= {"amendments": amendments + again} if again else {}
+    return from_document(rulebook.id, document, f"{rulebook.id} with {', '.join(settings)}")
+
+
+def variations_of(
+    rulebook: Rulebook, changed: Sequence[str], varied: Sequence[str]
+) -> dict[str, Rulebook]:
+    """One for each combination of the values in `varied`, all with the settings in `changed`."""
+    axes = []
+    for axis in varied:
+        path, _, values = axis.partition("=")
+        axes.append(
+            [f"{path}={value.strip()}" for value in values.split(";" if ";" in values else ",")]
+        )
+    combinations = [[*changed, *values] for values in itertools.product(*axes)]
+    return {", ".join(each): with_settings(rulebook, each) for each in combinations if each}
+
+
+class Simulation:
+    def __init__(self, inputs: Inputs, accepted: set[str], progress: Progress) -> None:
+        self._inputs, self._market, self._accepted = inputs, inputs.market, accepted
+        self._progress = progress
+
+    def calculate(
+        self, rulebook: Rulebook, start: dt.date | None, end: dt.date | None
+    ) -> Calculation:
+        """With every check that `run` makes."""
+        result = assess(
+            rulebook,
+            self._inputs,
+            lambda last: begin(rulebook, self._market, Start(start, bool(start)), last),
+            end or self._market.last_priced or dt.date.today(),
+            self._accepted,
+        )
+        if result.stopped_by or not result.calculation:
+            raise DataError(result.stopped_by)
+        return result.calculation
+
+    def compare(
+        self,
+        original: Rulebook,
+        variations: dict[str, Rulebook],
+        start: dt.date | None,
+        end: dt.date | None,
+        variant: str | None,
+    ) -> list[Row]:
+        base = self.calculate(original, start, end)
+        first, last = base.state.start, base.state.day
+        variant = variant or original.variants[0]
+        if (
+            not start
+            and variant in original.variants
+            and (base.state.base_dates[variant] or last) > (first or last)
+        ):
+            base = self.calculate(original, first, last)  # so that the variant covers every day
+        baseline = _Profile(base, variant)
+        rows = [{"variation": "original"} | baseline.beside(baseline)]
+        for number, (label, rulebook) in enumerate(variations.items(), 1):
+            if number % 10 == 1:
+                self._progress(f"Variation {number} of {len(variations)}")
+            try:
+                calculation = begin(rulebook, self._market, Start(first, chosen=True), last)
+                found = MemberChecks(calculation, None).of_members(self._inputs.findings)
+                if errors := [
+                    f for f in found if f.severity == "error" and f.name not in self._accepted
+                ]:
+                    raise DataError(errors)
+                rows.append({"variation": label} | _Profile(calculation, variant).beside(baseline))
+            except PipelineError as error:
+                why = "; ".join(map(str, getattr(error, "findings", [error])[:2]))
+                rows.append({"variation": label, "error": why})
+        return rows
+
+    def next_review(
+        self,
+        rulebook: Rulebook,
+        published: StoredIndex | None,
+        start: dt.date | None,
+        end: dt.date | None,
+    ) -> tuple[ReviewDates, list[Row]]:
+        """What is left of the next review, done on the last day's data."""
+        if published:
+            calculation = resume(rulebook, self._market, published.state, published.last_day)
+        else:
+            calculation = self.calculate(rulebook, start, end)
+        state, basket, composer = (
+            calculation.state,
+            calculation.basket,
+            calculation.reviews.composer,
+        )
+        today, names = state.day, self._market.securities.id_list
+        if not (dates := coming_review(rulebook, self._market.calendars, state)):
+            raise PipelineError(f"{rulebook.id} has no scheduled review to preview.")
+        if state.pending:
+            review = state.pending[0]
+        else:
+            review = composer.select(
+                "scheduled", replace(dates, selection_date=today), today, basket.codes
+            )
+        if not (shares := review.frozen):
+            gone = composer.gone(today)
+            review = replace(review, dates=replace(review.dates, fixing_date=today))
+            shares = composer.weigh(
+                review, {n: p for n, p in review.picks.items() if n not in gone}
+            )
+        codes = np.array([self._market.securities.key_of[name] for name in shares])
+        prices, fx = calculation.quotes.prices_on(today, codes)
+        new = np.array(list(shares.values())) * prices * fx
+        old = basket.shares[0] * basket.marks[0] * basket.fx
+        return dates, changes_between(
+            dict(
+                zip((names[code] for code in basket.codes), (old / old.sum()).tolist(), strict=True)
+            ),
+            dict(zip(shares, (new / new.sum()).tolist(), strict=True)),
+        )
+
+
+class _Profile:
+    """What a comparison needs of one calculation."""
+
+    def __init__(self, calculation: Calculation, variant: str) -> None:
+        levels, basket = calculation.levels(), calculation.basket
+        if levels is None or variant not in calculation.rulebook.variants:
+            raise PipelineError(f"{calculation.rulebook.id} has no {variant} variant.")
+        levels = levels.filter(pc.equal(levels["variant"].cast("string"), variant))
+        self.days, self.levels = to_numpy(levels["date"]), to_numpy(levels["unrounded_level"])
+        changes = calculation.ledger.share_changes()
+        self.turnover = sum(s["turnover"] for s in switches(changes).values()) if changes else 0.0
+        values = (
+            basket.shares[calculation.rulebook.variants.index(variant)]
+            * basket.marks[0]
+            * basket.fx
+        )
+        self.weights = np.sort(values / values.sum())[::-1]
+        self.members = set(calculation.state.members)
+        self.warnings = Counter(warning.code for warning in calculation.warnings)
+        self._stretches = calculation.ledger.stretches
+
+    def members_on(self, days: np.ndarray) -> list[np.ndarray]:
+        ends = np.array([stretch.days[-1] for stretch in self._stretches])
+        return [self._stretches[at].codes for at in ends[:-1].searchsorted(days)]
+
+    def beside(self, original: "_Profile") -> Row:
+        days, own, other = np.intersect1d(self.days, original.days, return_indices=True)
+        ours, theirs = self.levels[own], original.levels[other]
+        years = max(int((self.days[-1] - self.days[0]).astype(int)), 1) / 365.25
+        monthly = days[::-21]
+        overlaps = [
+            len(np.intersect1d(a, b, assume_unique=True)) / max(len(a), len(b))
+            for a, b in zip(self.members_on(monthly), original.members_on(monthly), strict=True)
+        ]
+        return {
+            "first_day": self.days[0].item(),
+            "last_day": self.days[-1].item(),
+            **performance(self.days, self.levels),
+            "tracking_error": annualised_deviation(
+                days, ours[1:] / ours[:-1] - theirs[1:] / theirs[:-1]
+            ),
+            "yearly_turnover": self.turnover / years,
+            "members": len(self.members),
+            "top_weight": float(self.weights[0]),
+            "top_10_weight": float(self.weights[:10].sum()),
+            "effective_members": float(1 / (self.weights**2).sum()),
+            "overlap": float(np.mean(overlaps)),
+            "added": sorted(self.members - original.members),
+            "dropped": sorted(original.members - self.members),
+            "warnings": [f"{code} ({count})" for code, count in sorted(self.warnings.items())],
+        }
+
+
+@contextmanager
+def simulation(
+    data: Path, store: Store | None, rulebooks: Sequence[Rulebook], progress: Progress = silent
+) -> Iterator[Simulation]:
+    """A store, if given, lends the files that it has parsed and its acceptances."""
+    choices = [RequestedIndex(rulebook.id, rulebook) for rulebook in rulebooks]
+    head = store.latest() if store else None
+    with (
+        tempfile.TemporaryDirectory(prefix="index-pipeline-") as folder,
+        staged(data, store or Store(folder), calendars_of(choices), progress) as (inputs, _),
+    ):
+        errors, _warnings = findings_to_report(
+            inputs, [*inputs.findings, *inputs.new_findings], choices, head
+        )
+        errors = errors or [f for book in rulebooks for f in missing_columns(book, inputs.market)]
+        if errors:
+            raise DataError(dict.fromkeys(errors))
+        yield Simulation(inputs, accepted_names(head), progress)

@@ -1,0 +1,42 @@
+"""`index-pipeline demo`."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from index_pipeline.cli import main, options
+from index_pipeline.cli.output import echo_stderr, show_run_summary
+
+if TYPE_CHECKING:
+    pass
+
+
+@main.command()
+@click.option(
+    "--store", type=options.FOLDER, default="demo-store", show_default=True, help="Where to write."
+)
+@options.output_format
+def demo(store: Path, output_format: str) -> None:
+    """Calculate all five indices on a fictional market, and write the report.
+
+    The market's files go into the store's folder `demo-data`, and the report into `report`.
+    """
+    from index_pipeline.demo import write_market
+    from index_pipeline.pipeline.run import run_indices
+    from index_pipeline.publish.report import write_report
+    from index_pipeline.store.store import Store
+
+    began, data, target = time.monotonic(), store / "demo-data", Store(store)
+    if target.head() and not data.is_dir():
+        raise click.ClickException(f"{store} is a store of other data. Choose another --store.")
+    echo_stderr("Generating a fictional market")
+    write_market(data)
+    report = run_indices(data, target, progress=echo_stderr)
+    echo_stderr("Writing the report")
+    page = write_report(target, store / "report", fictional=True)
+    show_run_summary(report, store, output_format, began)
+    echo_stderr("The market is fictional, and these are not the providers' official levels.")
+    echo_stderr(f"Lineage: index-pipeline ui --data {data} --store {store}")
+    (click.echo if output_format == "table" else echo_stderr)(f"Report:  {page}")

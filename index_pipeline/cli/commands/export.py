@@ -1,0 +1,42 @@
+"""`index-pipeline export`."""
+
+import datetime as dt
+from pathlib import Path
+
+import click
+
+from index_pipeline.cli import main, options
+from index_pipeline.cli.output import echo_stderr
+
+
+@main.command()
+@options.store
+@options.date
+@click.option("--out", type=options.FOLDER, required=True, help="Where to write.")
+@click.option("--index", "indices", multiple=True, metavar="ID", help="By default every index.")
+def export(store: Path, date: dt.date, out: Path, indices: tuple[str, ...]) -> None:
+    """Write a day's files, as CSV and Parquet, to OUT/<index>/<date>/v<version>/.
+
+    They are the levels, the closing and the next opening constituents, the pro-forma basket, the
+    review announcement and the coming corporate actions. A changed day gets a new version.
+    """
+    from index_pipeline.common.errors import PipelineError
+    from index_pipeline.publish.daily_files import write_files
+    from index_pipeline.store.store import Store
+    from index_pipeline.store.stored_index import StoredIndex
+
+    written, failed = 0, False
+    for index_id in indices or Store(store).latest().indices:
+        published, is_published = StoredIndex.latest(Store(store), index_id), False
+        try:
+            published.require_day(date)
+            is_published = True
+            click.echo(write_files(published, date, date, out)[0])
+            written += 1
+        except PipelineError as error:
+            echo_stderr(str(error))
+            failed |= is_published or bool(indices)
+    if failed or not written:
+        raise click.ClickException(
+            f"{'Not all' if written else 'No'} files were written for {date}."
+        )

@@ -1,0 +1,71 @@
+"""`index-pipeline fetch`."""
+
+import datetime as dt
+import re
+from pathlib import Path
+
+import click
+
+from index_pipeline.cli import main
+from index_pipeline.cli.options import WRITABLE_FOLDER
+
+
+def _currency_codes(_: click.Context, __: click.Parameter, codes: tuple[str, ...]) -> list[str]:
+    for code in codes:
+        if not re.fullmatch("[A-Za-z]{3}", code):
+            raise click.BadParameter(f"'{code}' is not a currency code such as CAD.")
+    return [code.upper() for code in codes]
+
+
+@main.command()
+@click.argument("tickers", nargs=-1)
+@click.option(
+    "--data",
+    type=WRITABLE_FOLDER,
+    required=True,
+    metavar="DIR",
+    envvar="INDEX_PIPELINE_DATA",
+    help="The data folder; created if need be.",
+)
+@click.option(
+    "--start",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="DATE",
+    help="Reach back to this day. Default: where the folder's prices start, or three years ago.",
+)
+@click.option(
+    "--currency",
+    "currencies",
+    multiple=True,
+    metavar="CODE",
+    callback=_currency_codes,
+    help="Also keep rates for this currency, such as an index's own. Repeatable.",
+)
+def fetch(
+    tickers: tuple[str, ...], data: Path, start: dt.datetime | None, currencies: list[str]
+) -> None:
+    """Download prices, actions and share counts from Yahoo Finance, and the ECB's rates.
+
+    TICKERS are Yahoo's symbols, such as MSFT or SAP.DE; new ones join the securities table.
+    Without any, every security of that table is brought up to date. Only missing rows are added.
+
+    Needs the extra: pip install 'index-pipeline[fetch]'
+    """
+    from index_pipeline.vendors.online.fetch import fetch
+
+    outcome = fetch(
+        data,
+        tickers,
+        start=start.date() if start else None,
+        currencies=currencies,
+        progress=lambda line: click.echo(line, err=True),
+    )
+    for note in outcome.notes:
+        click.echo(f"note: {note}", err=True)
+    if outcome.added:
+        added = ", ".join(f"{table} {rows:,}" for table, rows in outcome.added.items())
+        click.echo(f"Rows added to {data}: {added}.")
+    else:
+        click.echo(f"Nothing was added to {data}.")
+    if outcome.failures:
+        raise click.ClickException("\n  ".join(["Not everything was fetched:", *outcome.failures]))

@@ -1,0 +1,35 @@
+"""`index-pipeline init`."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from index_pipeline.cli import main
+from index_pipeline.cli.options import WRITABLE_FOLDER
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=WRITABLE_FOLDER)
+def init(folder: Path) -> None:
+    """Start a data folder: empty tables, a settings file and a first rulebook.
+
+    No file is overwritten, and a table that the folder already has gets no template.
+    """
+    from index_pipeline.starter import write_starter
+
+    written, kept = write_starter(folder)
+    for name in written:
+        click.echo(f"wrote {folder / name}")
+    for name in kept:
+        click.echo(f"kept  {folder / name}")
+    data = shlex.quote(str(folder))
+    store = shlex.quote(f"{folder.resolve() if folder.name in ('', '..') else folder}-store")
+    click.echo(
+        f"""
+Next, fill in the tables securities and prices, or download them:
+  index-pipeline fetch --data {data} MSFT ORCL SAP.DE
+Then calculate the index of rulebooks/my_index.yaml:
+  index-pipeline run --data {data} --store {store} --index my_index
+  index-pipeline levels --store {store} --index my_index"""
+    )

@@ -1,0 +1,48 @@
+"""`index-pipeline run`."""
+
+import datetime as dt
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from index_pipeline.cli import main, options
+from index_pipeline.cli.options import ALL_INDICES_HELP
+from index_pipeline.cli.output import echo_stderr, show_run_summary
+
+if TYPE_CHECKING:
+    pass
+
+
+@main.command()
+@options.data
+@options.store
+@options.indices(ALL_INDICES_HELP)
+@click.option(
+    "--start",
+    type=options.Day(),
+    help="The first day, on which every variant has its base value. By default the base date, "
+    "or the first review that the data cover.",
+)
+@click.option("--end", type=options.Day(), help="The last day. By default the last with prices.")
+@options.output_format
+def run(
+    data: Path,
+    store: Path,
+    indices: tuple[str, ...],
+    start: dt.date | None,
+    end: dt.date | None,
+    output_format: str,
+) -> None:
+    """Load, check, review and calculate, and publish to the store.
+
+    On a store with history it goes on from the last stored day. Published days never change here:
+    if their inputs have, it says which are affected, and `restate` corrects them.
+    """
+    from index_pipeline.pipeline.run import run_indices
+    from index_pipeline.store.store import Store
+
+    began = time.monotonic()
+    report = run_indices(data, Store(store), indices, start, end, echo_stderr)
+    show_run_summary(report, store, output_format, began)

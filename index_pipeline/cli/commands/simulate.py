@@ -1,0 +1,117 @@
+"""`index-pipeline simulate`."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Any
+
+import click
+
+from index_pipeline.cli import main, options
+from index_pipeline.cli.output import echo_stderr, show, show_json
+
+
+@main.command()
+@options.data
+@click.option("--index", required=True, metavar="ID_OR_FILE", help="The original.")
+@click.option(
+    "--set",
+    "changed",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="A changed setting; may be repeated.",
+)
+@click.option(
+    "--vary",
+    "varied",
+    multiple=True,
+    metavar="KEY=A,B,...",
+    help="A variation for each value; repeated, for each combination. Use ; if values have commas.",
+)
+@click.option(
+    "--against", multiple=True, metavar="ID_OR_FILE", help="Another rulebook; may be repeated."
+)
+@click.option("--next-review", is_flag=True, help="Preview the next review on the last day's data.")
+@click.option("--start", type=options.Day(), help="The first day.")
+@click.option("--end", type=options.Day(), help="The last day.")
+@click.option(
+    "--store",
+    type=options.FOLDER,
+    help="A store that lends its parsed files, its acceptances and, for a preview, its members.",
+)
+@options.variant
+@options.output_format
+def simulate(
+    data: Path,
+    index: str,
+    changed: tuple[str, ...],
+    varied: tuple[str, ...],
+    against: tuple[str, ...],
+    next_review: bool,
+    start: dt.date | None,
+    end: dt.date | None,
+    store: Path | None,
+    variant: str | None,
+    output_format: str,
+) -> None:
+    """Compare variations of a rulebook on the same data. Publishes nothing.
+
+    \b
+    simulate --data DIR --index ise_cloud --set weighting.cap=3%
+    simulate --data DIR --index ise_cloud --vary picks.saas_only.fill_to=60,70,100
+    simulate --data DIR --index ise_cloud --next-review
+    """
+    from index_pipeline.analysis.simulate import simulation, variations_of
+    from index_pipeline.pipeline.requested_indices import requested_indices, rulebooks_of
+    from index_pipeline.rulebooks.loader import load
+    from index_pipeline.store.store import Store
+    from index_pipeline.store.stored_index import StoredIndex
+
+    lender = Store(store) if store else None
+    head = lender.latest() if lender else None
+    [original] = rulebooks_of(requested_indices(data, head, [index]))
+    variations = variations_of(original, changed, varied)
+    variations |= {other: load(other, data) for other in against}
+    if next_review and len(variations) > 1:
+        raise click.UsageError("--next-review takes one rulebook, with or without --set.")
+    with simulation(data, lender, [original, *variations.values()], echo_stderr) as session:
+        if next_review:
+            rulebook = next(iter(variations.values()), original)
+            published = None if start or end else StoredIndex.find(head, original.id)
+            dates, rows = session.next_review(rulebook, published, start, end)
+            show(rows, output_format)
+            echo_stderr(
+                f"\nA preview of the review of {dates.review} (selection {dates.selection_date}, "
+                f"fixing {dates.fixing_date}, effective {dates.effective_date}), with the last "
+                "day's data for what is still to come."
+            )
+            return
+        rows = session.compare(original, variations, start, end, variant)
+    _tell_comparison(rows, output_format)
+    for row in (row for row in rows if row.get("warnings")):
+        echo_stderr(f"{row['variation']}: warning {', '.join(row['warnings'])}")
+    if failed := [row for row in rows if "error" in row]:
+        raise click.ClickException(
+            "\n".join(f"{row['variation']}: {row['error']}" for row in failed)
+        )
+
+
+def _tell_comparison(rows: list[dict[str, Any]], output_format: str) -> None:
+    if output_format == "json":
+        show_json(rows)
+        return
+    changes = ("added", "dropped")
+    if output_format == "csv":
+        lists = (*changes, "warnings")
+        show([row | {key: " ".join(row.get(key, ())) for key in lists} for row in rows], "csv")
+        return
+    click.echo(f"From {rows[0]['first_day']} to {rows[0]['last_day']}\n")
+    returns = ["total_return", "annual_return", "volatility", "max_drawdown", "tracking_error"]
+    show(rows, "table", ["variation", *returns, "yearly_turnover"])
+    click.echo("\nOn the last day; overlap is the average share of members in common\n")
+    concentration = ["members", "top_weight", "top_10_weight", "effective_members", "overlap"]
+    show(rows, "table", ["variation", *concentration])
+    for row in rows[1:]:
+        for key in changes:
+            if names := row.get(key):
+                more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+                click.echo(f"{row['variation']}: {key} {', '.join(names[:12])}{more}")

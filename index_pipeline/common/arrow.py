@@ -1,0 +1,128 @@
+"""Moving columns between Arrow and NumPy."""
+
+import datetime as dt
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from index_pipeline.common.errors import StoreError
+
+ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
+DAY = np.timedelta64(1, "D")
+
+
+def to_numpy(column: ArrowColumn) -> np.ndarray:
+    """Blanks become NaN, NaT, False or None."""
+    if column.null_count and pa.types.is_boolean(column.type):
+        column = column.fill_null(False)
+    return column.to_numpy(zero_copy_only=False)
+
+
+def day_numbers(column: ArrowColumn) -> np.ndarray:
+    """Days since 1970, of a date column without blanks."""
+    return column.cast(pa.int32()).to_numpy()
+
+
+def as_days(days: Sequence[dt.date]) -> np.ndarray:
+    return np.array(days, dtype="datetime64[D]")
+
+
+def positions_in(column: ArrowColumn, values: pa.Array) -> np.ndarray:
+    """Where each text stands among `values`, or -1. A dictionary is looked up only once."""
+    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+    found = [np.empty(0, np.int32)]
+    for chunk in chunks:
+        if pa.types.is_dictionary(chunk.type):
+            places = np.append(positions_in(chunk.dictionary, values), np.int32(-1))
+            found.append(places.take(chunk.indices.fill_null(len(places) - 1).to_numpy()))
+        else:
+            found.append(pc.index_in(chunk, values).fill_null(-1).to_numpy())
+    return found[1] if len(found) == 2 else np.concatenate(found)
+
+
+def concat(tables: Sequence[pa.Table]) -> pa.Table:
+    """Rows of tables whose columns may differ. A column of several types becomes text."""
+    types: dict[str, set[pa.DataType]] = {}
+    for table in tables:
+        for field in table.schema:
+            types.setdefault(field.name, set()).add(field.type)
+    mixed = {name for name, seen in types.items() if len(seen - {pa.null()}) > 1}
+
+    def unified(table: pa.Table) -> pa.Table:
+        for name in mixed.intersection(table.column_names):
+            at = table.schema.get_field_index(name)
+            table = table.set_column(at, name, table[name].cast(pa.string()))
+        return table
+
+    return pa.concat_tables([unified(table) for table in tables], promote_options="default")
+
+
+def encoded(values: pa.Array, places: np.ndarray) -> pa.Array:
+    """`values[places]`, without making a string for each row. `values` are distinct."""
+    return pa.DictionaryArray.from_arrays(places.astype(np.int32, copy=False), values, safe=False)
+
+
+def labels(values: Sequence[str | None], places: np.ndarray) -> pa.Array:
+    """The same, for values that may repeat or be blank."""
+    distinct = pa.array(values, pa.string()).dictionary_encode()
+    indices = distinct.indices.take(places)
+    return pa.DictionaryArray.from_arrays(indices, distinct.dictionary, safe=False)
+
+
+def repeated(values: Sequence[str | None], counts: Sequence[int] | np.ndarray) -> pa.Array:
+    return labels(values, np.arange(len(values), dtype=np.int32).repeat(counts))
+
+
+def union(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Of two sets of codes. np.union1d hashes them, which takes several times as long."""
+    return np.flatnonzero(np.bincount(np.concatenate([left, right])))
+
+
+def plain(table: pa.Table) -> pa.Table:
+    """With dictionaries spelled out, as a table is when read back from the store."""
+    fields = [
+        field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
+        for field in table.schema
+    ]
+    return table.cast(pa.schema(fields))
+
+
+def read_parquet(
+    path: Path, columns: Sequence[str] | None = None, encoded: Sequence[str] = ()
+) -> pa.Table:
+    """A stored file, with its page checksums verified. `encoded` columns come as dictionaries."""
+    try:
+        with pq.ParquetFile(path, read_dictionary=encoded, page_checksum_verification=True) as file:
+            return file.read(columns)
+    except (OSError, pa.ArrowException) as error:
+        raise StoreError(
+            f"The store's file {path} is missing or damaged ({error}). Restore it from a backup."
+        ) from error
+
+
+def differs(left: ArrowColumn, right: ArrowColumn) -> np.ndarray:
+    """Row by row. A blank equals a blank."""
+    unequal = pc.not_equal(left, right) if left.type != pa.null() else pa.nulls(len(left), "bool")
+    return to_numpy(pc.coalesce(unequal, pc.xor(left.is_null(), right.is_null())))
+
+
+def as_list(column: ArrowColumn) -> list[Any]:
+    # NumPy makes date objects many times faster than Arrow does.
+    return to_numpy(column).tolist() if pa.types.is_date(column.type) else column.to_pylist()
+
+
+def as_tuples(rows: pa.Table, *columns: str) -> zip:
+    """Iterate over some columns of a table, a tuple for each row."""
+    return zip(*(as_list(rows[name]) for name in columns), strict=True)
+
+
+def as_rows(table: pa.Table) -> list[dict[str, Any]]:
+    names = table.column_names
+    return [
+        dict(zip(names, row, strict=True)) for row in zip(*map(as_list, table.columns), strict=True)
+    ]

@@ -1,0 +1,42 @@
+"""Errors whose message is meant for the user, and is shown without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+from index_pipeline.findings.finding import Finding, describe
+
+
+class PipelineError(Exception):
+    """The base of every error that index-pipeline raises on purpose."""
+
+
+class RulebookError(PipelineError):
+    """A rulebook cannot be loaded."""
+
+
+class StoreError(PipelineError):
+    """A store cannot be read or written."""
+
+
+class DataError(PipelineError):
+    """The data do not allow a right result. `findings` says why."""
+
+    def __init__(self, findings: Iterable[Finding]) -> None:
+        self.findings = list(findings)
+        super().__init__(self.findings)
+
+    def __str__(self) -> str:
+        return describe(self.findings, most=50)
+
+
+def did_you_mean(word: object, known: Iterable[str]) -> str:
+    """A suggestion to end a message with, or nothing if no known word is close."""
+    close = difflib.get_close_matches(str(word), list(known), n=1)
+    return f" Did you mean '{close[0]}'?" if close else ""
+
+
+def internal_error_message(error: Exception) -> str:
+    return (
+        f"index-pipeline met something it does not foresee ({type(error).__name__}: {error}). "
+        "Set INDEX_PIPELINE_DEBUG=1 for the traceback, and please report it."
+    )

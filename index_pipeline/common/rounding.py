@@ -1,0 +1,11 @@
+"""Rounding as index providers do it."""
+
+import numpy as np
+
+
+def rounded(values: np.ndarray, decimals: int | None) -> np.ndarray:
+    """Half up, as providers round."""
+    if decimals is None:
+        return values
+    # The nudge of a few bits turns a half that binary fractions just miss back into a half.
+    return np.floor(values * 10.0**decimals * (1 + 1e-15) + 0.5) / 10.0**decimals

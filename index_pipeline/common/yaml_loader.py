@@ -1,0 +1,136 @@
+"""Loads the YAML that people write by hand: rulebooks and settings."""
+
+import codecs
+import datetime as dt
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from index_pipeline.common.errors import PipelineError
+
+MAX_BYTES = 1_000_000
+MAX_NESTING = 40
+MAX_VALUES = 200_000  # counted with every alias expanded
+
+_TAG = "tag:yaml.org,2002:"
+_INTEGER = r"[-+]?(?:0|[1-9][0-9]*(?:_[0-9]+)*)"
+# YAML 1.1 reads NO as false, 0012 as 10 and 17:30 as 1050. Only these spellings are not text.
+_PLAIN_VALUES = {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": _INTEGER,
+    "float": rf"(?:{_INTEGER}(?:\.[0-9]*)?|[-+]?\.[0-9]+)(?:[eE][-+]?[0-9]+)?",
+    "timestamp": r"[0-9]{4}-[0-9]{2}-[0-9]{2}",
+    "merge": r"<<",
+}
+
+
+def load_yaml(path: Path, error: type[PipelineError] = PipelineError) -> Any:
+    """The file's content as plain Python values. Any fault is raised as `error`."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as cause:
+        raise error(f"{path}: cannot be read: {cause.strerror}.") from cause
+    if len(raw) > MAX_BYTES:
+        raise error(f"{path}: is larger than the limit of {MAX_BYTES:,} bytes.")
+    try:
+        text = _decode(raw)
+    except UnicodeError as cause:
+        raise error(f"{path}: is not text. Save it as UTF-8.") from cause
+    return parse_yaml(text, str(path), error)
+
+
+def parse_yaml(text: str, source: str, error: type[PipelineError] = PipelineError) -> Any:
+    """`source` names the text in errors."""
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as cause:
+        line = f", line {cause.problem_mark.line + 1}" if cause.problem_mark else ""
+        problem = cause.problem or "is not valid YAML"
+        if "'\\t'" in problem:
+            problem = "a tab is used; YAML takes spaces only"
+        elif cause.context and cause.context_mark:
+            problem += f" ({cause.context} that starts in line {cause.context_mark.line + 1})"
+        raise error(f"{source}{line}: {problem}.") from cause
+    except yaml.reader.ReaderError as cause:
+        number = text.count("\n", 0, cause.position) + 1
+        raise error(f"{source}, line {number}: holds a control character.") from cause
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = raw.decode("utf-16")
+    elif b"\0" in raw[:2]:
+        text = raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    else:
+        try:
+            text = raw.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = raw.decode("cp1252")
+    # Text pasted from a web page is indented with no-break spaces, which YAML takes for letters.
+    return text.replace("\xa0", " ").rstrip("\x1a")
+
+
+def _fault(problem: str, mark: Any) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
+
+
+class _Loader(yaml.SafeLoader):
+    yaml_implicit_resolvers: Any = {  # noqa: RUF012 (PyYAML's way to configure a loader)
+        None: [(_TAG + tag, re.compile(rf"(?:{rule})\Z")) for tag, rule in _PLAIN_VALUES.items()]
+    }
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._depth = 0
+        self._extent: dict[int, tuple[int, int]] = {}  # each finished node's values and depth
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        mark = self.peek_event().start_mark
+        is_alias = self.check_event(yaml.AliasEvent)
+        too_deep = _fault(f"nesting is deeper than the limit of {MAX_NESTING} levels", mark)
+        if self._depth >= MAX_NESTING:
+            raise too_deep
+        self._depth += 1
+        node: Any = super().compose_node(parent, index)
+        self._depth -= 1
+        if is_alias:
+            if id(node) not in self._extent:
+                raise _fault("an alias refers to the value that holds it", mark)
+            return node
+        children = node.value if isinstance(node, yaml.SequenceNode) else []
+        if isinstance(node, yaml.MappingNode):
+            _refuse_repeated_keys(node)
+            children = [child for pair in node.value for child in pair]
+        extents = [self._extent[id(child)] for child in children]
+        values = 1 + sum(count for count, _ in extents)
+        depth = 1 + max((levels for _, levels in extents), default=0)
+        if values > MAX_VALUES:
+            raise _fault(f"with aliases expanded, is over the limit of {MAX_VALUES:,} values", mark)
+        if depth > MAX_NESTING:
+            raise too_deep
+        self._extent[id(node)] = values, depth
+        return node
+
+    def construct_object(self, node: Any, deep: bool = False) -> Any:
+        try:
+            if node.tag == _TAG + "timestamp":
+                return dt.date.fromisoformat(node.value)
+            return super().construct_object(node, deep)
+        except (ValueError, KeyError, TypeError) as cause:
+            kind = "date" if node.tag == _TAG + "timestamp" else "value"
+            raise _fault(f"{node.value!r:.40} is not a valid {kind}", node.start_mark) from cause
+
+
+def _refuse_repeated_keys(mapping: yaml.MappingNode) -> None:
+    lines: dict[str, int] = {}
+    for key, _ in mapping.value:
+        if not isinstance(key, yaml.ScalarNode):
+            raise _fault("a key must be a single word or value", key.start_mark)
+        if key.value in lines:
+            problem = f"duplicate key '{key.value}': it is already set in line {lines[key.value]}"
+            raise _fault(problem, key.start_mark)
+        lines[key.value] = key.start_mark.line + 1

@@ -1,0 +1,1 @@
+"""Findings: the errors and warnings that checks report, and the catalogue of their codes."""

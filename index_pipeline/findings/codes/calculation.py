@@ -1,0 +1,77 @@
+"""What selection, weighting and the level calculation find."""
+
+from index_pipeline.findings.code import FindingCode, error, warning
+
+
+class CalculationCode(FindingCode):
+    """Reviews and levels.
+
+    These belong to one index, and the other indices go on.
+    """
+
+    NO_PRICE = "no_price", error("A member, or a security that must enter, has no price at all")
+    NO_RATE = (
+        "no_rate",
+        error(
+            "No FX rate converts the price of a member or of a security that would be picked, or "
+            "the amount of a corporate action"
+        ),
+    )
+    NO_WITHHOLDING_RATE = (
+        "no_withholding_rate",
+        error("A member pays a dividend, and the net variant has no tax rate for its country"),
+    )
+    AMOUNT_EXCEEDS_PRICE = (
+        "amount_exceeds_price",
+        error("A dividend or other payout is at or above the price"),
+    )
+    CONFLICTING_EXITS = (
+        "conflicting_exits",
+        error("Two exits of one security on one day give different terms"),
+    )
+    UNPRICED_SPIN_OFF = (
+        "unpriced_spin_off",
+        error("A spin-off must be valued, and has neither an amount nor a close of its child"),
+    )
+    UNKNOWN_OTHER_SECURITY = (
+        "unknown_other_security",
+        error("The index must take in a security that is not in the `securities` table"),
+    )
+    OTHER_HAS_EXITED = (
+        "other_has_exited",
+        error("The index must take in a security that has left the market"),
+    )
+    SECURITY_WITHDRAWN = (
+        "security_withdrawn",
+        error("A member or a pick is no longer in the `securities` table"),
+    )
+    MISPLACED_FLAG = (
+        "misplaced_flag",
+        error("The flag of `reviews.on_change_of` is not in the `classifications` table"),
+    )
+    EMPTY_SELECTION = "empty_selection", error("A review picks no security")
+    NO_MEMBERS = "no_members", error("Exits and decisions leave the index nothing to hold")
+    WEIGHTS_INFEASIBLE = (
+        "weights_infeasible",
+        error("No weights meet the rulebook's caps, floors and limits, or a pick has no size"),
+    )
+    LEVEL_JUMP = (
+        "level_jump",
+        error("A change of shares or divisor would by itself move the level by over 1e-10"),
+    )
+    OUT_FOR_A_BLANK = (
+        "out_for_a_blank",
+        warning(
+            "A security is out only because its type, exchange, country, listing date, free float "
+            "or traded value is blank"
+        ),
+    )
+    CAPS_RELAXED = (
+        "caps_relaxed",
+        warning("Too few picks were left to reach 100% under their caps, so the caps were raised"),
+    )
+    CAPS_OVERFLOWED = (
+        "caps_overflowed",
+        warning("The caps could not hold 100%, so the rest went to `weighting.overflow_to`"),
+    )
+    ZERO_WEIGHT = "zero_weight", warning("A pick has no weight, so the index does not hold it")

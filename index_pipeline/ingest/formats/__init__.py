@@ -1,0 +1,1 @@
+"""Opens text, Excel and Parquet files as sheets of cells."""

@@ -1,0 +1,111 @@
+"""Opens a file by its content, and makes sure that nobody is still writing it."""
+
+import contextlib
+import os
+import signal
+import sys
+import time
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+
+from index_pipeline.ingest import limits
+from index_pipeline.ingest.fault_log import FaultLog, FileFault, unfinished
+from index_pipeline.ingest.folder import stamp_of
+from index_pipeline.ingest.formats.excel import worksheets
+from index_pipeline.ingest.formats.parquet import ParquetSheet
+from index_pipeline.ingest.formats.sheet import Sheet
+from index_pipeline.ingest.formats.text import text_sheets
+from index_pipeline.ingest.settings import ReadOptions
+
+SETTLING_SECONDS = 0.5
+_NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "9p", "fuse", "ceph", "virtiofs")
+
+
+@contextlib.contextmanager
+def opened(
+    path: Path, reading: ReadOptions, log: FaultLog, stamp: str | None = None
+) -> Iterator[Sequence[Sheet]]:
+    """The sheets that the file may be read as. Every failure is raised as a FileFault."""
+    try:
+        stamp = stamp or stamp_of(path.stat())
+        try:
+            yield _sheets(path, reading, log)
+        except Exception:
+            _refuse_changed(path, stamp)  # then that is the cause, whatever the symptom
+            raise
+        _refuse_changed(path, stamp)
+    except (EOFError, zipfile.BadZipFile) as error:
+        raise unfinished("its compressed content is not whole") from error
+    except (OSError, zlib.error, pa.ArrowException, UnicodeError, NotImplementedError) as error:
+        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+        remedy = "Check that the file opens in another program, or get it again."
+        raise FileFault("unreadable_file", f"cannot be read: {cause}", remedy) from error
+
+
+def let_settle(path: Path) -> None:
+    """Gives a writer that has paused in mid-line the time to show itself."""
+    age = time.time() - path.stat().st_mtime
+    if 0 <= age < SETTLING_SECONDS:
+        time.sleep(SETTLING_SECONDS - age)
+
+
+def _sheets(path: Path, reading: ReadOptions, log: FaultLog) -> Sequence[Sheet]:
+    with path.open("rb") as file:
+        status = os.fstat(file.fileno())
+        if _has_writer(file.fileno(), status):
+            raise unfinished("a program has it open for writing")
+        limits.enforce(status.st_size, limits.MAX_FILE_BYTES, "bytes")
+        start = file.read(4)
+        file.seek(max(status.st_size - 4, 0))
+        end = file.read(4)
+    if start == end == b"PAR1":
+        return [ParquetSheet(path, log)]
+    if path.suffix.lower() in (".parquet", ".pq"):
+        if b"PAR1".startswith(start):
+            raise unfinished("the Parquet footer is missing")
+        raise FileFault("unreadable_file", "is not a Parquet file", "Correct its suffix.")
+    if start == b"\xd0\xcf\x11\xe0" or (start == b"PK\3\4" and _is_workbook(path)):
+        return worksheets(path, reading, log)
+    return text_sheets(path, reading, log)
+
+
+def _is_workbook(path: Path) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        return any(name.lower() == "xl/workbook.xml" for name in archive.namelist())
+
+
+def _refuse_changed(path: Path, stamp: str) -> None:
+    if stamp_of(path.stat()) != stamp:
+        raise unfinished("it changed while it was read")
+
+
+def _has_writer(descriptor: int, status: os.stat_result) -> bool:
+    """Linux refuses a read lease on a file that is open for writing. Elsewhere we cannot know."""
+    if sys.platform != "linux":
+        return False
+    import fcntl
+
+    try:
+        # A writer that arrives during the lease signals us; by default that would end the process.
+        fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGURG)
+        fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+        fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_UNLCK)
+    except BlockingIOError:
+        return _is_local(status)  # network file systems refuse leases for other reasons too
+    except OSError:
+        pass  # another user's file, or no leases here
+    return False
+
+
+def _is_local(status: os.stat_result) -> bool:
+    device = f"{os.major(status.st_dev)}:{os.minor(status.st_dev)}"
+    try:
+        mounts = Path("/proc/self/mountinfo").read_text(errors="replace").splitlines()
+    except OSError:
+        return False
+    kinds = [mount.partition(" - ")[2] for mount in mounts if mount.split()[2] == device]
+    return not any(kind.startswith(_NETWORK_FILE_SYSTEMS) for kind in kinds)

@@ -1,0 +1,121 @@
+"""Excel workbooks."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from index_pipeline.common.errors import did_you_mean
+from index_pipeline.ingest import limits
+from index_pipeline.ingest.fault_log import FaultLog, FileFault
+from index_pipeline.ingest.formats.sheet import Chunk, columns_of, spell
+from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
+
+# Cells that are only formatted close at once, and take no memory.
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)["'][^>]*(?<!/)>""")
+_NO_RESULT = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
+_ERROR = re.compile(rb'<c r="(\w+)"[^>]*t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>(#(?!N/A)[^<]*)</v>')
+
+
+class Worksheet:
+    has_titles = True
+    usual_mark: str | None = None  # of numbers typed in as text; the others are exact
+
+    def __init__(self, name: str, rows: list[list[str]]) -> None:
+        self.name = name
+        self._rows = rows
+        self.head = rows[: limits.MAX_TITLE_ROWS + 2]
+
+    def grid(self) -> list[list[str]]:
+        return self._rows
+
+    def chunks(self, header: int, width: int) -> Iterator[Chunk]:
+        rows = self._rows[header + 1 :]
+        numbers = np.arange(header + 2, header + 2 + len(rows), dtype=np.int32)
+        yield Chunk(columns_of(rows, width), numbers, last=True)
+
+
+def worksheets(path: Path, reading: ReadOptions, log: FaultLog) -> list[Worksheet]:
+    """The sheet that the settings name, or else every visible one."""
+    limits.enforce(path.stat().st_size, limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")
+    if zipfile.is_zipfile(path):
+        _inspect(path, log)
+    try:
+        # From an open file, calamine goes by the content and not by the suffix.
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            names = [
+                sheet.name
+                for sheet in book.sheets_metadata
+                if sheet.typ == SheetTypeEnum.WorkSheet
+                and sheet.visible == SheetVisibleEnum.Visible
+            ]
+            if reading.sheet and reading.sheet not in book.sheet_names:
+                hint = did_you_mean(reading.sheet, book.sheet_names)
+                message = f"has no sheet '{reading.sheet}'.{hint}"
+                raise FileFault("unknown_sheet", message, f"Correct `sheet` in {SETTINGS_FILE}.")
+            sheets = []
+            for name in [reading.sheet] if reading.sheet else names:
+                rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                sheets.append(Worksheet(name, [[spell(cell) for cell in row] for row in rows]))
+            return sheets
+    except CalamineError as error:
+        message = f"cannot be read as a workbook: {error}"
+        remedy = "Save it again as xlsx, without a password."
+        raise FileFault("unreadable_file", message, remedy) from error
+
+
+def _inspect(path: Path, log: FaultLog) -> None:
+    """Looks ahead of calamine, which fills the whole used range and reads errors as blanks."""
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+        expanded = sum(member.file_size for member in members)
+        limits.enforce(expanded, limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")
+        limits.enforce_expansion(expanded, path.stat().st_size)
+        cells = longest_text = 0
+        for member in members:
+            with archive.open(member) as xml:
+                if "sharedstrings" in member.filename.lower():
+                    for block in _blocks(xml, b"</si>"):
+                        longest_text = max(longest_text, *map(len, block.split(b"</si>")))
+                elif member.filename.lower().endswith(".xml"):
+                    cells += _used_cells(xml, log)
+            limits.enforce(cells, limits.MAX_WORKBOOK_CELLS, "cells in a workbook's used range")
+    if longest_text > 2_000:  # every cell that shares it gets a copy
+        limits.enforce(longest_text * cells, 4 * limits.MAX_WORKBOOK_BYTES, "bytes of shared text")
+
+
+def _used_cells(xml: IO[bytes], log: FaultLog) -> int:
+    height = width = 0
+    for block in _blocks(xml, b"</row>"):
+        if found := _FILLED_CELL.findall(block):
+            height = max(height, *(int(row[:12]) for row in {row for _, row in found}))
+            width = max(width, *map(_column_number, {letters for letters, _ in found}))
+        if b"<f" in block and (formula := _NO_RESULT.search(block)):
+            message = f"the formula in cell {formula[1].decode()} has no saved result"
+            remedy = "Open the workbook in a spreadsheet program, and save it again."
+            raise FileFault("unreadable_file", message, remedy)
+        if b't="e"' in block and (error := _ERROR.search(block)):
+            cell, shows = error[1].decode(), error[2].decode(errors="replace")
+            message = f"cell {cell} shows {shows}; such cells are read as blank"
+            log.warn("spreadsheet_error", message, "Correct the formula, or empty the cell.")
+    return height * width
+
+
+def _blocks(xml: IO[bytes], end: bytes) -> Iterator[bytes]:
+    rest = b""
+    while more := xml.read(2**22):
+        block, found, rest = (rest + more).rpartition(end)
+        if len(rest) > 2**24:
+            block, rest = block + found + rest, b""
+        yield block
+    yield rest
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[:-9:-1]))

@@ -1,0 +1,74 @@
+"""Parquet files."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from index_pipeline.ingest import limits
+from index_pipeline.ingest.fault_log import FaultLog
+from index_pipeline.ingest.formats.sheet import Chunk
+
+_MAX_BATCH_TEXT = 500 * 10**6
+_CELLS_PER_STORED_BYTE = 10  # on top of the usual expansion, since runs of one value pack well
+
+
+class ParquetSheet:
+    name = ""
+    has_titles = False
+    usual_mark: str | None = "."
+
+    def __init__(self, path: Path, log: FaultLog) -> None:
+        self._path = path
+        self._metadata = metadata = pq.read_metadata(path)
+        limits.enforce(metadata.num_rows, limits.MAX_ROWS, "rows")
+        limits.enforce(metadata.num_columns, limits.MAX_COLUMNS, "columns")
+        size = path.stat().st_size
+        groups = (metadata.row_group(n) for n in range(metadata.num_row_groups))
+        limits.enforce_expansion(sum(group.total_byte_size for group in groups) // 10, size)
+        cells = metadata.num_rows * metadata.num_columns
+        limits.enforce_expansion(cells // _CELLS_PER_STORED_BYTE, size)
+        self._fields = []
+        for field in metadata.schema.to_arrow_schema():
+            if pa.types.is_nested(field.type):
+                remedy = "Store it as plain columns if a rulebook needs it."
+                log.warn("unread_column", "holds lists or records", remedy, field.name)
+            else:
+                self._fields.append(field)
+        # pandas stores an index without a name under this one.
+        self.head = [["" if f.name.startswith("__index_level_") else f.name for f in self._fields]]
+
+    def grid(self) -> list[list[str]]:
+        cells = self._metadata.num_rows * len(self._fields)
+        limits.enforce(cells, limits.MAX_WORKBOOK_CELLS, "cells")
+        chunks = self.chunks(0, len(self._fields))
+        return self.head + [chunk.cells(place) for chunk in chunks for place in range(len(chunk))]
+
+    def chunks(self, header: int, width: int) -> Iterator[Chunk]:
+        if not self._metadata.num_rows:
+            empty = [pa.array([], field.type) for field in self._fields]
+            yield Chunk(empty, np.zeros(0, np.int32))
+            return
+        names = [field.name for field in self._fields]
+        most = max(min(limits.BATCH_ROWS, limits.BATCH_CELLS // width), 1)
+        row = 1
+        # Text is read as a dictionary: quicker, and its size can be known before it is expanded.
+        with pq.ParquetFile(
+            self._path, metadata=self._metadata, read_dictionary=names, pre_buffer=False
+        ) as file:
+            for batch in file.iter_batches(most, columns=names):
+                for column in batch.columns:
+                    _limit_text(column)
+                yield Chunk(batch.columns, np.arange(row, row + len(batch), dtype=np.int32))
+                row += len(batch)
+
+
+def _limit_text(column: pa.Array) -> None:
+    if pa.types.is_dictionary(column.type) and not pa.types.is_primitive(column.type.value_type):
+        lengths = pc.binary_length(column.dictionary)
+        if (pc.max(lengths).as_py() or 0) * len(column) > _MAX_BATCH_TEXT:
+            total = pc.sum(lengths.take(column.indices)).as_py() or 0
+            limits.enforce(total, _MAX_BATCH_TEXT, "bytes of text in a million rows")

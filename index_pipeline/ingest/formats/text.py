@@ -1,0 +1,278 @@
+"""Delimited text: compressed or not, in any usual encoding."""
+
+import bz2
+import codecs
+import csv
+import gzip
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+
+from index_pipeline.ingest import limits
+from index_pipeline.ingest.fault_log import FaultLog, FileFault, unfinished
+from index_pipeline.ingest.formats.sheet import PADDING, Chunk, columns_of
+from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
+
+BLOCK_BYTES = 16 * 2**20
+_DELIMITERS = ",;\t|"
+_WIDE_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SET_ENCODING = f"Save it as UTF-8, or set `encoding` in {SETTINGS_FILE}, for example cp1250."
+
+
+def text_sheets(path: Path, reading: ReadOptions, log: FaultLog) -> list["TextSheet"]:
+    """The file under each delimiter that it might have."""
+    text = _Text(path, reading, log)
+    start = text.first[: 2 * limits.MAX_LINE_BYTES].decode(errors="ignore")
+    if not start.strip(PADDING):
+        raise unfinished("it is empty", otherwise="A table with no rows still needs its header.")
+    if re.match(r"\s*(<!doctype|<html|<\?xml|\[?\s*\{)", start, re.IGNORECASE):
+        message = "holds a web page, XML or JSON, not a table"
+        raise FileFault("unreadable_file", message, "Download or save it again as CSV or xlsx.")
+    declared = re.match(r'"?sep=(.)"?\r?\n', start)  # Excel's own hint
+    delimiters = reading.delimiter or (declared and declared[1])
+    delimiters = delimiters or [mark for mark in _DELIMITERS if mark in start[:200_000]] or ","
+    return [TextSheet(text, start, delimiter) for delimiter in delimiters]
+
+
+class TextSheet:
+    name = ""
+    has_titles = True
+
+    def __init__(self, text: "_Text", start: str, delimiter: str) -> None:
+        self._text = text
+        self._delimiter = delimiter
+        # Spreadsheets that write decimal commas write semicolons or tabs.
+        self.usual_mark = None if delimiter in ";\t" else "."
+        self.head: list[list[str]] = []
+        self._ends: list[int] = []  # the line on which each row of the head ends
+        reader = self._reader(start, strict=False)
+        try:
+            for cells in islice(reader, limits.MAX_TITLE_ROWS + 2):
+                self.head.append([cell.strip(PADDING) for cell in cells])
+                self._ends.append(reader.line_num)
+        except csv.Error:
+            pass  # under the wrong delimiter; under the right one, `chunks` reports it
+
+    def grid(self) -> list[list[str]]:
+        rows: list[list[str]] = []
+        cells = 0
+        for block, last in self._text.blocks():
+            cells += block.count(b"\n") + block.count(self._delimiter.encode())
+            limits.enforce(cells, limits.MAX_WORKBOOK_CELLS, "cells")
+            parsed = self._parse(block, len(rows) + 1, last)
+            rows += [[cell.strip(PADDING) for cell in row] for row in parsed]
+        return rows
+
+    def chunks(self, header: int, width: int) -> Iterator[Chunk]:
+        row, skip = header + 2, self._ends[header]
+        most = max(min(limits.BATCH_ROWS, limits.BATCH_CELLS // width), 1)
+        for block, last_block in self._text.blocks():
+            if skip:
+                block, skip = b"".join(block.split(b"\n", skip)[skip:]), 0
+            for piece, lines, last in _pieces(block, most, last_block):
+                columns = self._parse_quickly(piece, lines, width)
+                widths = overflows = None
+                if columns is None:
+                    rows = self._parse(piece, row, last)
+                    columns = columns_of([cells[:width] for cells in rows], width)
+                    widths = np.array([len(cells) for cells in rows], dtype=np.int64)
+                    overflows = np.array([bool("".join(r[width:]).strip()) for r in rows], bool)
+                numbers = np.arange(row, row + len(columns[0]), dtype=np.int32)
+                row += len(numbers)
+                limits.enforce(row, limits.MAX_ROWS, "rows")
+                unterminated = last and bool(piece) and not piece.endswith(b"\n")
+                yield Chunk(columns, numbers, widths, overflows, last, unterminated)
+
+    def _parse_quickly(self, piece: bytes, lines: int, width: int) -> list[pa.Array] | None:
+        """Arrow's parser, for text in which each line is one row of the header's width."""
+        if b'"' in piece and (piece.count(b'"') % 2 or b' "' in piece):
+            return None
+        names = [str(place) for place in range(width)]
+        try:
+            table = arrow_csv.read_csv(
+                pa.py_buffer(piece),
+                arrow_csv.ReadOptions(column_names=names, block_size=BLOCK_BYTES // 2),
+                arrow_csv.ParseOptions(delimiter=self._delimiter, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        return [c.combine_chunks() for c in table.columns] if len(table) == lines else None
+
+    def _parse(self, piece: bytes, first_row: int, last: bool) -> list[list[str]]:
+        text = piece.decode()
+        try:
+            return list(self._reader(text, strict=True))
+        except csv.Error:
+            text = re.sub(rf'" +(?=[{re.escape(self._delimiter)}\r\n]|$)', '"', text)
+        rows: list[list[str]] = []
+        try:
+            rows.extend(self._reader(text, strict=True))
+        except csv.Error as error:
+            row = first_row + len(rows)
+            if last and "end of data" in str(error):
+                raise unfinished("a quotation mark is never closed", row) from error
+            message = "a quotation mark is out of place, or a cell is far too long"
+            remedy = 'Put the whole cell in quotation marks, and double those inside: "5"" disk".'
+            raise FileFault("unreadable_file", message, remedy, row) from error
+        return rows
+
+    def _reader(self, text: str, strict: bool) -> Any:
+        lines = io.StringIO(text, newline="\n")
+        return csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=strict)
+
+
+def _pieces(block: bytes, most: int, last: bool) -> Iterator[tuple[bytes, int, bool]]:
+    """The block in parts of about `most` lines, each with its count of lines."""
+    lines = block.count(b"\n") + (not block.endswith(b"\n"))
+    cut = _line_end(block, len(block) // 2) if lines > most else 0
+    if not cut and last and lines > 50_000:  # so that a footer slows only the last few lines
+        cut = _line_end(block, len(block) - len(block) // 50)
+    if cut:
+        yield from _pieces(block[:cut], most, False)
+        yield from _pieces(block[cut:], most, last)
+    else:
+        yield block, lines, last
+
+
+def _line_end(block: bytes, before: int) -> int:
+    """Where the last whole row before a position ends; 0 if there is none."""
+    end = fallback = block.rfind(b"\n", 0, before) + 1
+    quotes = block.count(b'"', 0, end) if b'"' in block else 0
+    for _ in range(1000):
+        if quotes % 2 == 0:
+            return end or fallback
+        start = block.rfind(b"\n", 0, end - 1) + 1
+        quotes, end = quotes - block.count(b'"', start, end), start
+    return fallback  # the odd mark is an inch sign, or a fault that the parser reports
+
+
+class _Text:
+    """A file as blocks of whole lines in UTF-8."""
+
+    def __init__(self, path: Path, reading: ReadOptions, log: FaultLog) -> None:
+        self._path, self._reading, self._log = path, reading, log
+        self.first, self._is_whole = next(self._read())
+
+    def blocks(self) -> Iterator[tuple[bytes, bool]]:
+        return iter([(self.first, True)]) if self._is_whole else self._read()
+
+    def _read(self) -> Iterator[tuple[bytes, bool]]:
+        rest, decoder, first = b"", None, True
+        for raw, last in _decompressed(self._path):
+            if first and (encoding := self._encoding(raw)):
+                decoder = codecs.getincrementaldecoder(encoding)()
+            try:
+                block = rest + (decoder.decode(raw, last).encode() if decoder else raw)
+            except UnicodeError as error:
+                message = f"is cut off, or is not text in the encoding {encoding}"
+                raise FileFault("unknown_encoding", message, _SET_ENCODING) from error
+            if first:
+                block, first = block.removeprefix(codecs.BOM_UTF8), False
+            if b"\r" in block:
+                held = b"\r" if block.endswith(b"\r") and not last else b""
+                block = block.removesuffix(held).replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n")
+                block = block.replace(b"\r", b"\n") + held
+            _refuse_binary(block)
+            cut = len(block) if last else _line_end(block, len(block))
+            block, rest = block[:cut], block[cut:]
+            if block or last:
+                yield self._as_utf8(block.rstrip(b"\x1a")), last
+
+    def _encoding(self, start: bytes) -> str | None:
+        """None for UTF-8, which needs no decoding. A byte-order mark outranks the settings."""
+        for mark, encoding in _WIDE_MARKS:
+            if start.startswith(mark):
+                return encoding
+        if start[:2].count(0) == 1 and start[2:4].count(0) == 1:
+            return "utf-16-be" if start[0] == 0 else "utf-16-le"
+        return None if start.startswith(codecs.BOM_UTF8) else self._reading.encoding
+
+    def _as_utf8(self, block: bytes) -> bytes:
+        if block.isascii() or _is_utf8(block):
+            return block
+        try:
+            # Only the stray bytes, since a UTF-8 file may have been edited in an older program.
+            text = block.decode(errors="surrogateescape")
+            text = re.sub("[\udc80-\udcff]+", _as_windows_1252, text)
+        except UnicodeDecodeError as error:
+            message = "is neither UTF-8, UTF-16 nor Windows-1252"
+            raise FileFault("unknown_encoding", message, _SET_ENCODING) from error
+        message = "is not UTF-8, and is read as Windows-1252; other alphabets come out garbled"
+        self._log.warn("assumed_encoding", message, _SET_ENCODING)
+        return text.encode()
+
+
+def _as_windows_1252(escaped: re.Match[str]) -> str:
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252")
+
+
+def _is_utf8(text: bytes) -> bool:
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _refuse_binary(block: bytes) -> None:
+    if block.endswith(b"\0"):
+        raise unfinished("it ends in zero bytes")  # space that a download has reserved
+    if b"\0" in block:
+        raise FileFault("unreadable_file", "is not text: it holds zero bytes", _SET_ENCODING)
+    start = 0
+    while len(block) - start > limits.MAX_LINE_BYTES:
+        end = block.rfind(b"\n", start, start + limits.MAX_LINE_BYTES + 1)
+        if end < 0:
+            limits.enforce(len(block) - start, limits.MAX_LINE_BYTES, "bytes in a line")
+        start = end + 1
+
+
+def _decompressed(path: Path) -> Iterator[tuple[bytes, bool]]:
+    with ExitStack() as stack:
+        packed = stack.enter_context(path.open("rb"))
+        magic = packed.peek(10)[:10]
+        stream: Any = packed
+        if magic.startswith(b"\x1f\x8b"):
+            stream = stack.enter_context(gzip.open(packed))
+        elif re.match(rb"BZh\d1AY&SY", magic):
+            stream = stack.enter_context(bz2.open(packed))
+        elif magic.startswith(b"PK\3\4"):
+            stream = stack.enter_context(_only_member(stack.enter_context(zipfile.ZipFile(packed))))
+        size, block = 0, stream.read(BLOCK_BYTES)
+        while True:
+            size += len(block)
+            limits.enforce(size, limits.MAX_FILE_BYTES, "bytes")
+            limits.enforce_expansion(size, packed.tell())
+            following = stream.read(BLOCK_BYTES) if len(block) == BLOCK_BYTES else b""
+            yield block, not following
+            if not following:
+                return
+            block = following
+
+
+def _only_member(archive: zipfile.ZipFile) -> Any:
+    members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
+    if len(members) != 1 or members[0].flag_bits & 1:
+        message = "is an archive of several files, or has a password"
+        raise FileFault("unreadable_file", message, "Unpack it.")
+    limits.enforce_expansion(members[0].file_size, members[0].compress_size)
+    if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise FileFault("unreadable_file", "is packed by an unusual method", "Unpack it.")
+    return archive.open(members[0])

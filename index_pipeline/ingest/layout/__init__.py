@@ -1,0 +1,1 @@
+"""Finds the header, the records and the footer of a sheet."""

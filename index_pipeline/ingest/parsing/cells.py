@@ -1,0 +1,95 @@
+"""Small operations on a column of cells."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.ingest.formats.sheet import EXACT, PADDING, spell
+
+# What vendors write for a missing value. Ids and names are never taken for one.
+NULL_MARKERS = frozenset(
+    spelling
+    for marker in (
+        *("-", "--", "\u2013", "\u2014", ".", "\\N", "<NA>", "NA", "N/A", "n.a.", "N/D", "NaT"),
+        *("#N/A", "#N/A N/A", "#NV", "null", "None", "(null)", "nil"),
+    )
+    for spelling in (marker, marker.lower(), marker.upper(), marker.capitalize())
+)
+NANS = frozenset(("NaN", "nan", "NAN", "Nan"))
+_MARKERS = {False: pa.array(sorted(NULL_MARKERS)), True: pa.array(sorted(NULL_MARKERS | NANS))}
+_EMPTY, _NULL = pa.scalar(""), pa.scalar(None, pa.string())
+
+
+def is_text(values: pa.Array) -> bool:
+    return bool(values.type == pa.string() or pa.types.is_dictionary(values.type))
+
+
+def tidy(values: pa.Array) -> pa.Array:
+    """Text without padding, and null where it is blank. A dictionary of text stays one."""
+    if pa.types.is_dictionary(values.type):
+        words = tidy(values.dictionary)
+        if words.type != pa.string() or words.null_count or len(words.unique()) < len(words):
+            return words.take(values.indices)
+        return pa.DictionaryArray.from_arrays(values.indices.cast(pa.int32()), words, safe=False)
+    if pa.types.is_primitive(values.type) or pa.types.is_decimal(values.type):
+        return values
+    values = values.cast(pa.string())
+    if bytes_of(values).isascii():
+        values = pc.ascii_trim_whitespace(values)
+    else:  # text that looks the same must be the same, or a screen would miss it
+        values = pc.utf8_normalize(pc.utf8_trim(values, PADDING), "NFC")
+        values = pc.replace_substring(values, "\xa0", " ")
+    blank = pc.equal(values, _EMPTY)
+    return pc.if_else(blank, _NULL, values) if blank.true_count else values
+
+
+def as_text(values: pa.Array) -> pa.Array:
+    """Any column as plain text, with typed numbers marked as exact."""
+    if is_text(values) or pa.types.is_integer(values.type):
+        return values.cast(pa.string())
+    if pa.types.is_floating(values.type) or pa.types.is_decimal(values.type):
+        values = as_float(values)
+        values = pc.if_else(pc.is_nan(values), None, values)
+    return by_value(values, spell, pa.string())
+
+
+def as_float(values: pa.Array) -> pa.Array:
+    if values.type == pa.float32() or pa.types.is_decimal(values.type):
+        values = values.cast(pa.string())  # else 123.45 would become 123.44999694824219
+    return values.cast(pa.float64(), safe=False)
+
+
+def as_written(text: pa.Array) -> pa.Array:
+    """Text without what keeps a spreadsheet from misreading it: ="0012" and '=name."""
+    if pa.types.is_dictionary(text.type):
+        words = as_written(text.dictionary)
+        same = words.equals(text.dictionary)
+        return text if same else words.take(text.indices)
+    content = bytes_of(text)
+    if b'="' in content:
+        text = tidy(pc.replace_substring_regex(text, r'^="(.*)"$', r"\1"))
+    if b"'" in content:
+        text = pc.replace_substring_regex(text, r"^'('*[=+@-]|0\d+$)", r"\1")
+    if EXACT.encode() in content:
+        text = pc.replace_substring_regex(text, r"^(-?\d+\.\d+)e\+000$", r"\1")
+    return text
+
+
+def without_null_markers(text: pa.Array, nan: bool) -> pa.Array:
+    marked = pc.is_in(text, _MARKERS[nan])
+    return pc.if_else(marked, _NULL, text) if marked.true_count else text
+
+
+def by_value(values: pa.Array, convert: Callable[[Any], Any], kind: pa.DataType) -> pa.Array:
+    """Converts each distinct value once, in Python. Null stays null."""
+    encoded = pc.dictionary_encode(values)
+    converted = [convert(value) for value in encoded.dictionary.to_pylist()]
+    return pa.array(converted, kind).take(encoded.indices)
+
+
+def bytes_of(text: pa.Array) -> bytes:
+    """All the bytes behind a column, for a quick look; they may be more than its values hold."""
+    buffer = text.buffers()[2]
+    return buffer.to_pybytes() if buffer else b""

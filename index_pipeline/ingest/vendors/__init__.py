@@ -1,1 +1,0 @@
-"""`index-pipeline import`: from vendors' downloads to the tables of the data folder."""

@@ -1,0 +1,1 @@
+"""Runs the SQL models of dbt_like_sql/."""

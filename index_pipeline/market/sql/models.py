@@ -1,0 +1,61 @@
+"""The SQL models of dbt_like_sql/: their text, their parents and their order."""
+
+import re
+from dataclasses import dataclass
+from functools import cache, cached_property
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import jinja2
+
+from index_pipeline.common.sql import identifier
+
+_PACKAGE = Path(__file__).parents[2]
+# Sources that market/ works out for the SQL, with the input tables behind each.
+DERIVED_SOURCES = {
+    "review_days": ("holidays",),
+    "quotes": ("prices", "fx", "corporate_actions"),
+    "fx_rates": ("fx",),
+    "sessions": ("holidays",),
+}
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    layer: str  # staging or marts
+    text: str
+
+    @property
+    def description(self) -> str:
+        return " ".join(re.findall(r"^-- (.*)", self.text, re.MULTILINE))
+
+    @property
+    def refs(self) -> list[str]:
+        return sorted(set(re.findall(r"\bref\('(\w+)'\)", self.text)))
+
+    @property
+    def input_tables(self) -> list[str]:
+        sources = re.findall(r"\bsource\('(\w+)'\)", self.text)
+        return sorted({table for name in sources for table in DERIVED_SOURCES.get(name, (name,))})
+
+    @cached_property
+    def template(self) -> jinja2.Template:
+        environment = jinja2.Environment(undefined=jinja2.StrictUndefined)
+        environment.filters["name"] = identifier
+        environment.globals.update(ref=identifier, source=lambda name: f"source_{name}")
+        return environment.from_string(self.text)
+
+
+@cache
+def models() -> dict[str, Model]:
+    """Every model, parents first."""
+    # A checkout has the folder beside the package, and a wheel has it inside.
+    folder = _PACKAGE / "dbt_like_sql"
+    folder = folder if folder.is_dir() else _PACKAGE.parent / "dbt_like_sql"
+    found = {
+        path.stem: Model(path.stem, path.parent.name, path.read_text(encoding="utf-8"))
+        for path in sorted(folder.glob("*/*.sql"))
+    }
+    order = TopologicalSorter({name: model.refs for name, model in found.items()}).static_order()
+    return {name: found[name] for name in order}

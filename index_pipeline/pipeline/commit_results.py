@@ -1,0 +1,96 @@
+"""Turns a calculation into a commit's sections."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import pyarrow as pa
+
+from index_pipeline.calculation.engine import Calculation
+from index_pipeline.calculation.state import to_json
+from index_pipeline.common.errors import DataError
+from index_pipeline.findings.finding import Finding, finding_from
+from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.requested_indices import RequestedIndex
+from index_pipeline.schema.audit import ACCEPTED, FINDINGS
+from index_pipeline.schema.results import RESULT_TABLES
+from index_pipeline.store.draft import Draft
+from index_pipeline.store.manifests import ACCEPTANCES, Commit, Part, Section, notices_section
+from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
+
+
+def facts_of(
+    calculation: Calculation, choice: RequestedIndex, inputs: Inputs, chosen_start: bool, **how: Any
+) -> dict[str, Any]:
+    """All that is needed to go on from a calculation, and to do it again."""
+    return {
+        "first_day": calculation.state.start,
+        "last_day": calculation.state.day,
+        "chosen_start": chosen_start,
+        "variants": calculation.rulebook.variants,
+        **how,
+        "inputs": inputs.section.pointer,
+        "inputs_version": inputs.version,
+        "rulebook_file": choice.file and str(choice.file),
+        "rulebook": calculation.rulebook.document,
+        "state": to_json(calculation.state),
+    }
+
+
+def with_rows(
+    draft: Draft, parts: dict[str, list[Part]], tables: dict[str, pa.Table]
+) -> dict[str, list[Part]]:
+    """`parts` with these rows added, each table validated first."""
+    parts = dict(parts)
+    for name, rows in tables.items():
+        if name in RESULT_TABLES:
+            _validate(name, rows)
+        date = "date" if name in DAILY_TABLES else None
+        parts[name] = draft.append(name, parts.get(name, []), rows, date)
+    return parts
+
+
+def _validate(name: str, rows: pa.Table) -> None:
+    from pandera.errors import SchemaError
+
+    spec = RESULT_TABLES[name]
+    checked = [c.name for c in spec.columns if c.required or c.kind == "number"]
+    frame = rows.select([c for c in checked if c in rows.column_names]).to_pandas(
+        date_as_object=False, split_blocks=True
+    )
+    try:
+        spec.pandera.validate(frame, inplace=True)
+    except SchemaError as error:
+        message = f"the calculated table {name} breaks its schema: {str(error)[:300]}"
+        remedy = "Look for absurd prices, rates or share counts with `index-pipeline check`."
+        raise DataError([Finding("result_schema", "error", message, remedy)]) from None
+
+
+def unseen(warnings: list[Finding], published: StoredIndex | None) -> list[Finding]:
+    """A warning that lasts, such as a carried price, is recorded once."""
+    if not warnings:
+        return []
+    stored = published.section.read("findings", schema=FINDINGS.arrow) if published else None
+    seen = set(stored["name"].to_pylist()) if stored else set()
+    return list({w.name: w for w in warnings if w.name not in seen}.values())
+
+
+def accepted_names(commit: Commit | None) -> set[str]:
+    section = commit.section(ACCEPTANCES) if commit else Section()
+    return set(section.read("acceptances", schema=ACCEPTED.arrow)["finding"].to_pylist())
+
+
+def notices_of(commit: Commit | None, index_id: str) -> list[Finding]:
+    """What stopped the last run, and corrections that wait for a restatement."""
+    section = commit.section(notices_section(index_id)) if commit else Section()
+    return [finding_from(written) for written in section.facts.get("findings", [])]
+
+
+def notices_change(
+    commit: Commit | None, index_id: str, notices: list[Finding]
+) -> dict[str, Section | None]:
+    """The section to commit, if the notices are not what they were."""
+    if notices == notices_of(commit, index_id):
+        return {}
+    written = json.loads(json.dumps([asdict(notice) for notice in notices], default=str))
+    return {notices_section(index_id): Section({"findings": written}) if notices else None}

@@ -1,0 +1,295 @@
+"""Brings the store's input tables in line with the data folder, reading only what has changed."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from importlib.metadata import version as installed_version
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.common import atomic_files
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.progress import Progress, silent
+from index_pipeline.findings.finding import Finding
+from index_pipeline.ingest.folder import DataFile, DataFolder, scan
+from index_pipeline.ingest.reader import read_file
+from index_pipeline.market.calendars import WEEKDAYS, builtin_exceptions
+from index_pipeline.market.market_data import MarketData
+from index_pipeline.quality.input_tables import check_inputs, uncorrected
+from index_pipeline.reference.exchanges import calendar_of
+from index_pipeline.schema.audit import INPUT_CHANGES, INPUT_FILES, finding_rows, findings_in
+from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.store.draft import Draft
+from index_pipeline.store.input_merge import Incoming
+from index_pipeline.store.manifests import INPUTS, Section
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import market_of
+
+FileRecord = dict[str, Any]
+
+
+@dataclass
+class Inputs:
+    """One version of the input tables."""
+
+    section: Section
+    market: MarketData
+    new_findings: list[Finding] = field(default_factory=list)
+    files_read: list[FileRecord] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, section: Section) -> "Inputs":
+        return cls(section, market_of(section))
+
+    @property
+    def version(self) -> int:
+        return int(self.section.facts.get("version", 0))
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return uncorrected(findings_in(self.section.read("data_findings")), self.market)
+
+    def changes_since(self, version: int, last: dt.date) -> list[dict[str, Any]]:
+        """What later versions changed on or before the day `last`."""
+        if version == self.version:
+            return []
+        rows = self.section.read("input_changes", last=last, schema=INPUT_CHANGES.arrow)
+        later = pc.and_(pc.greater(rows["version"], version), pc.less_equal(rows["first"], last))
+        return rows.filter(later).to_pylist()
+
+
+@contextmanager
+def staged(
+    data: Path, store: Store, calendars: Iterable[str], progress: Progress = silent
+) -> Iterator[tuple[Inputs, Callable[[], None]]]:
+    """The data folder as new inputs, and the call that commits them. Without it nothing is kept."""
+    if not data.is_dir():
+        raise PipelineError(f"There is no data folder {data}. `index-pipeline init` makes one.")
+    store.head()
+    with store.lock("inputs"), store.draft() as draft:
+        head = store.head()
+        stored = head.section(INPUTS) if head else Section()
+        inputs = _Update(stored, draft, progress).to(scan(data), calendars)
+
+        def commit() -> None:
+            if inputs.section is not stored:
+                files = {file["name"]: file["sha256"] for file in inputs.files_read}
+                made = store.commit(draft, "load", {INPUTS: inputs.section}, files=files)
+                inputs.section = made.section(INPUTS)
+
+        yield inputs, commit
+
+
+class _Update:
+    def __init__(self, stored: Section, draft: Draft, progress: Progress) -> None:
+        self._stored, self._draft, self._progress = stored, draft, progress
+        self._tables, self._facts = dict(stored.tables), dict(stored.facts)
+        self._version = self._facts["version"] = stored.facts.get("version", 0) + 1
+        self._read: list[FileRecord] = []
+        self._changes: list[dict[str, Any]] = []
+        self._file_findings: list[Finding] = []
+
+    def to(self, folder: DataFolder, calendars: Iterable[str]) -> Inputs:
+        rows = self._stored.read("input_files", schema=INPUT_FILES.arrow)
+        latest = dict(zip(rows["name"].to_pylist(), range(len(rows)), strict=True))
+        hashes, stamps, readings = (rows[c].to_pylist() for c in ("sha256", "stamp", "reading"))
+        known = {name: at for name, at in latest.items() if hashes[at]}
+
+        def record(name: str) -> FileRecord:
+            return rows.slice(known[name], 1).to_pylist()[0]
+
+        changed: dict[str, list[tuple[DataFile, str]]] = defaultdict(list)
+        touched = []
+        for file in folder.files:
+            at = known.get(file.name)
+            same_reading = at is not None and readings[at] == file.reading
+            if at is not None and same_reading and stamps[at] == file.stamp:
+                continue
+            sha256 = atomic_files.digest(file.path)
+            if at is not None and same_reading and hashes[at] == sha256:
+                touched.append(record(file.name) | {"stamp": file.stamp, "version": self._version})
+            else:
+                changed[file.table].append((file, sha256))
+        withdrawn = [record(name) for name in known.keys() - {file.name for file in folder.files}]
+        replaced = [
+            record(f.name) for files in changed.values() for f, _ in files if f.name in known
+        ]
+
+        for table in INPUT_TABLES:
+            stale = [old for old in withdrawn + replaced if old["table"] == table]
+            if stale or table in changed:
+                self._merge(table, changed[table], stale, folder)
+        for old in sorted(withdrawn, key=lambda old: old["name"]):
+            self._read.append({key: old[key] for key in ("table", "name")} | {"sha256": None})
+        if self._read:
+            layouts = zip(rows["table"].to_pylist(), rows["columns"].to_pylist(), strict=True)
+            current = dict(zip(rows["name"].to_pylist(), layouts, strict=True))
+            current |= {file["name"]: (file["table"], file.get("columns")) for file in self._read}
+            self._note_columns(current)
+        self._add_calendars(calendars)
+
+        notes = [*folder.findings, *(_withdrawal(old["name"]) for old in withdrawn)]
+        if not self._read and self._tables == self._stored.tables:
+            return Inputs(self._stored, market_of(self._stored), notes)
+        records = [file | {"version": self._version} for file in self._read] + touched
+        self._append("input_files", pa.Table.from_pylist(records, INPUT_FILES.arrow))
+        self._append(
+            "input_changes", pa.Table.from_pylist(self._changes, INPUT_CHANGES.arrow), "first"
+        )
+        section = Section(self._facts, self._tables)
+        market = market_of(section)
+        return Inputs(section, market, notes + uncorrected(self._check(market), market), self._read)
+
+    def _append(self, table: str, rows: pa.Table, date: str | None = None) -> None:
+        self._tables[table] = self._draft.append(table, self._tables.get(table, []), rows, date)
+
+    def _merge(
+        self,
+        table: str,
+        files: list[tuple[DataFile, str]],
+        stale: list[FileRecord],
+        folder: DataFolder,
+    ) -> None:
+        incoming = Incoming(INPUT_TABLES[table], self._draft)
+        for old in stale:
+            incoming.withdraw(old["name"], old["first"], old["last"])
+        if files:
+            what = files[0][0].name if len(files) == 1 else f"{len(files)} files of {table}"
+            self._progress(f"Reading {what}")
+        for file, sha256 in files:
+            columns: dict[str, None] = {}
+            count, days = 0, list[dt.date]()
+            for batch in read_file(file, folder.settings):
+                self._file_findings += batch.findings
+                columns.update(dict.fromkeys(batch.rows.column_names))
+                if len(batch.rows):
+                    count += len(batch.rows)
+                    days += incoming.add(file.name, batch.rows)
+            columns.pop("source_row", None)
+            self._read.append(
+                {"table": table, "name": file.name, "sha256": sha256, "stamp": file.stamp}
+                | {"reading": file.reading, "columns": ",".join(columns), "rows": count}
+                | {"first": min(days, default=None), "last": max(days, default=None)}
+            )
+        aside = f"{table}_overridden"
+        merged = incoming.merge_into(self._tables.get(table, []), self._tables.get(aside, []))
+        self._tables[table], self._tables[aside] = merged.parts, merged.overridden
+        self._file_findings += merged.faults
+        for first, last, count in merged.changes:
+            self._changed(table, first, last, count)
+
+    def _changed(self, table: str, first: dt.date, last: dt.date, count: int) -> None:
+        if table in ("holidays", "calendars"):
+            first = dt.date.min  # a closure next month can move a fixing day that has passed
+        change = {"table": table, "first": first, "last": last, "rows": count}
+        self._changes.append(change | {"version": self._version})
+
+    def _note_columns(self, files: dict[str, tuple[str, str | None]]) -> None:
+        columns: dict[str, dict[str, None]] = defaultdict(dict)
+        for table, names in dict.fromkeys(files.values()):
+            columns[table].update(dict.fromkeys(names.split(",") if names else ()))
+        self._facts["columns"] = {table: list(names) for table, names in columns.items()}
+        for file in self._read:
+            given = file["table"] == "prices" and file.get("rows") and file["columns"].split(",")
+            if given and "volume" in columns["prices"] and "volume" not in given:
+                message = (
+                    "has no volumes, unlike other price files, so its rows add nothing to ADTV"
+                )
+                remedy = "Add the column; a correction replaces the whole row."
+                self._file_findings.append(
+                    Finding("no_volume", "warning", message, remedy, file=file["name"])
+                )
+
+    def _add_calendars(self, wanted: Iterable[str]) -> None:
+        """Calendars are inputs too: slow to build, and a library upgrade may correct them."""
+        exchanges = set(self._facts.get("exchanges", ()))
+        if any(file["table"] == "securities" for file in self._read):
+            exchanges = set(
+                market_of(Section(self._facts, self._tables)).securities.labels("exchange")[0]
+            )
+            self._facts["exchanges"] = sorted(exchanges)
+        have, library = (
+            set(self._facts.get("calendars", ())),
+            installed_version("exchange_calendars"),
+        )
+        names = have | {calendar_of(mic) for mic in (exchanges | set(wanted)) - {"", WEEKDAYS}}
+        upgraded = library != self._facts.get("calendar_library", library)
+        if names == have and not upgraded:
+            return
+        fresh = names if upgraded else names - have
+        self._progress(f"Building calendars: {', '.join(sorted(fresh))}")
+        old = [tuple(row.values()) for row in self._stored.read("calendars").to_pylist()]
+        rows = [row for row in old if row[0] not in fresh]
+        rows += [
+            (name, *exception) for name in sorted(fresh) for exception in builtin_exceptions(name)
+        ]
+        if corrected := {row for row in rows if row[0] in have}.symmetric_difference(old):
+            self._changed(
+                "calendars", dt.date.min, max(row[1] for row in corrected), len(corrected)
+            )
+        table = pa.table(
+            list(map(list, zip(*rows, strict=True))), names=["calendar", "date", "status"]
+        )
+        self._tables["calendars"] = [self._draft.write("calendars", table)]
+        self._facts.update(calendars=sorted(names), calendar_library=library)
+
+    def _check(self, market: MarketData) -> list[Finding]:
+        """Renews the stored findings for what changed. Returns those that are new."""
+        self._progress("Checking the data")
+        rows = self._stored.read("data_findings")
+        flags = rows["of_file"].to_pylist() if len(rows) else []
+        old = list(zip(findings_in(rows), flags, strict=True))
+        read = {file["name"] for file in self._read}
+        since = min((change["first"] for change in self._changes), default=dt.date.max)
+        since = max(since, dt.date(1900, 1, 1))
+
+        def still_holds(finding: Finding, of_file: bool) -> bool:
+            if of_file:
+                return finding.file not in read
+            if finding.code == "unknown_security":
+                return (
+                    finding.security_id not in market.securities.key_of and finding.file not in read
+                )
+            if finding.code == "share_count_jump" and not changed & {
+                "fundamentals",
+                "corporate_actions",
+            }:
+                return True
+            return (finding.date or since) < since
+
+        changed = {change["table"] for change in self._changes}
+        changed |= {file["table"] for file in self._read}
+        kept = [(finding, of_file) for finding, of_file in old if still_holds(finding, of_file)]
+        kept += [(finding, True) for finding in self._file_findings]
+        unknown = {f.security_id for f, _ in kept if f.code == "unknown_security"}
+        # A security whose master row is faulty has been reported already.
+        unknown |= {f.security_id for f, _ in kept if (f.file or "").startswith("securities")}
+        try:
+            found = check_inputs(market, since, changed) if self._changes else []
+        except DataError as error:
+            found = error.findings
+        for finding in found:
+            if finding.code != "unknown_security" or finding.security_id not in unknown:
+                kept.append((finding, False))
+                unknown |= {finding.security_id} if finding.code == "unknown_security" else set()
+        if kept != old:
+            table = finding_rows(f for f, _ in kept).append_column(
+                "of_file", pa.array([of_file for _, of_file in kept], pa.bool_())
+            )
+            self._tables["data_findings"] = self._draft.append("data_findings", [], table)
+        seen = {replace(finding, row=None) for finding, _ in old if finding.severity == "warning"}
+        seen |= {finding for finding, _ in old if finding.file not in read}
+        return [f for f, _ in kept if f not in seen and replace(f, row=None) not in seen]
+
+
+def _withdrawal(name: str) -> Finding:
+    message = "was read before and is no longer in the data folder, so its rows no longer count"
+    return Finding(
+        "file_withdrawn", "warning", message, "Put it back, unless you meant it.", file=name
+    )

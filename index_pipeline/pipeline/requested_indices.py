@@ -1,0 +1,83 @@
+"""Which indices a command is about, and whether the data can carry each."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from index_pipeline.common.errors import PipelineError, RulebookError, did_you_mean
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.market_data import MarketData
+from index_pipeline.rulebooks import loader
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.store.manifests import Commit
+from index_pipeline.store.stored_index import StoredIndex
+
+
+@dataclass(frozen=True)
+class RequestedIndex:
+    id: str
+    rulebook: Rulebook | RulebookError
+    file: Path | None = None  # where the user named one
+    optional: bool = False  # built in and not asked for, so skipped if the data do not suit it
+
+
+def requested_indices(
+    data: Path, commit: Commit | None, wanted: Sequence[str | Path] = ()
+) -> list[RequestedIndex]:
+    """Without `wanted`: the store's indices, the data folder's rulebooks and the built-in ones."""
+    files, built_in = loader.available(data), loader.available()
+    stored = commit.indices if commit else []
+
+    def choice(index: str) -> RequestedIndex:
+        published = StoredIndex.find(commit, index)
+        if published and (file := published.facts["rulebook_file"]) and Path(file).is_file():
+            return RequestedIndex(index, loader.load(file, data), Path(file))
+        if published and (file or index not in files):
+            return RequestedIndex(index, published.rulebook, file and Path(file))
+        rulebook = loader.load(index, data)
+        return RequestedIndex(
+            rulebook.id, rulebook, None if index in files else Path(index).absolute()
+        )
+
+    if wanted:
+        choices = [choice(index) for index in dict.fromkeys(map(str, wanted))]
+        ids = [each.id for each in choices]
+        if twice := next((index for index in ids if ids.count(index) > 1), None):
+            raise PipelineError(f"Two of the rulebooks have the id '{twice}'. Rename one file.")
+        return choices
+    choices = []
+    for index in dict.fromkeys([*files, *stored]):
+        try:
+            optional = index not in stored and files[index] == built_in.get(index)
+            choices.append(replace(choice(index), optional=optional))
+        except RulebookError as error:
+            choices.append(RequestedIndex(index, error))
+    return choices
+
+
+def rulebooks_of(choices: Iterable[RequestedIndex]) -> list[Rulebook]:
+    return [each.rulebook for each in choices if isinstance(each.rulebook, Rulebook)]
+
+
+def calendars_of(choices: Iterable[RequestedIndex]) -> set[str]:
+    return {name for rulebook in rulebooks_of(choices) for name in rulebook.calendars}
+
+
+def missing_columns(rulebook: Rulebook, market: MarketData) -> list[Finding]:
+    findings = []
+    for column, table in rulebook.input_columns.items():
+        if column in market.columns[table] if table else market.table_having(column):
+            continue
+        given = market.columns[table or "classifications"]
+        own = [
+            name for name in given if name not in INPUT_TABLES[table or "classifications"].by_name
+        ]
+        lack = (
+            f"the table lacks it.{did_you_mean(column, own)}" if given else "the table has no file"
+        )
+        message = f"the index needs this column, and {lack}"
+        remedy = "Add it, or map one of yours to it in settings.yaml (see docs/data.md)."
+        finding = Finding("missing_column", "error", message, remedy, index_id=rulebook.id)
+        findings.append(replace(finding, file=table or "classifications", column=column))
+    return findings

@@ -1,0 +1,129 @@
+"""Replicates what is published from the store alone, and checks every file against its hash."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pyarrow as pa
+
+from index_pipeline.calculation.inception import Start, begin, resume
+from index_pipeline.calculation.state import State
+from index_pipeline.common import atomic_files
+from index_pipeline.common.arrow import concat, plain
+from index_pipeline.common.errors import PipelineError, StoreError
+from index_pipeline.common.progress import Progress, silent
+from index_pipeline.pipeline.correction_impact import recalculate
+from index_pipeline.pipeline.restate import with_standing
+from index_pipeline.pipeline.table_diff import differences
+from index_pipeline.store.manifests import Commit, Pointer, Section, index_section
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
+
+# The numbers and outcomes, but not the wording of records, which a release may improve.
+_COMPARED = {
+    "levels": None,
+    "holdings": None,
+    "share_changes": None,
+    "divisor_changes": None,
+    "reviews": ["kind", "selection_date", "fixing_date", "effective_date"],
+    "weights": None,
+    "selections": ["status"],
+}
+
+
+@dataclass
+class Verification:
+    commits: int = 0
+    files: int = 0
+    levels: dict[str, int] = field(default_factory=dict)  # replicated, superseded ones included
+    faults: list[str] = field(default_factory=list)
+
+
+def verify_store(store: Store, progress: Progress = silent) -> Verification:
+    result = Verification()
+    history = list(store.history())[::-1]
+    result.commits = len(history)
+    progress(f"Checking the files of {len(history)} commits")
+    _check_files(store.root, history, result)
+    if result.faults:
+        return result
+    for index_id in history[-1].indices:
+        progress(f"Replicating {index_id}")
+        try:
+            _replicate(index_id, history, result)
+        except PipelineError as error:
+            result.faults.append(f"{index_id} cannot be replicated: {error}")
+    return result
+
+
+def _check_files(root: Path, history: list[Commit], result: Verification) -> None:
+    parts = {}
+    pointers = {Pointer(*p) for commit in history for p in commit.manifest["sections"].values()}
+    for pointer in sorted(pointers):
+        try:
+            tables = Section.load(root, pointer).tables.values()
+        except StoreError as error:
+            result.faults.append(str(error))
+        else:
+            parts.update({part.path: part.sha256 for table in tables for part in table})
+    for path, sha256 in parts.items():
+        if not path.is_file():
+            result.faults.append(f"{path} is missing.")
+        elif atomic_files.digest(path) != sha256:
+            result.faults.append(f"{path} has been changed.")
+    result.files = len(history) + len(pointers) + len(parts)
+
+
+def _replicate(index_id: str, history: list[Commit], result: Verification) -> None:
+    """Commits that only added days are replayed as one, on the inputs of the last of them."""
+    name, seen = index_section(index_id), None
+    stretches: list[tuple[StoredIndex, StoredIndex]] = []  # first and last commit
+    for commit in history:
+        if (pointer := commit.manifest["sections"].get(name)) != seen:
+            seen, published = pointer, StoredIndex(commit, index_id)
+            joins = published.facts["how"] == "continued"
+            joins = joins and stretches[-1][0].facts["how"] != "restated"
+            stretches.append((stretches.pop()[0] if joins else published, published))
+
+    tables: dict[str, list[pa.Table]] = defaultdict(list)
+    state: State | None = None
+    before: StoredIndex | None = None
+    for first, last in stretches:
+        rulebook, market, how = last.rulebook, last.market, first.facts["how"]
+        if before and how == "restated":
+            _compare(before, tables, result)
+            tables.clear()
+            redo = first.facts["redo_reviews"]
+            calculation = recalculate(before, rulebook, market, last.last_day, redo)
+            made = calculation.tables()
+            made = made if redo else with_standing(before, made, calculation.reviews.stood)
+        elif state:
+            calculation = resume(rulebook, market, state, last.last_day).run()
+            made = calculation.tables()
+        else:
+            start = Start(last.first_day, last.facts["chosen_start"])
+            calculation = begin(rulebook, market, start, last.last_day)
+            made = calculation.tables()
+        for table in made.keys() & _COMPARED.keys():
+            tables[table].append(plain(made[table]))
+        state, before = calculation.state, last
+        del last.market  # its price matrix is large
+    if before:
+        _compare(before, tables, result)
+
+
+def _compare(
+    published: StoredIndex, tables: dict[str, list[pa.Table]], result: Verification
+) -> None:
+    for name, columns in _COMPARED.items():
+        replayed = concat(tables[name]) if tables[name] else None
+        stored = published.table(name)
+        if name == "levels":
+            result.levels[published.id] = result.levels.get(published.id, 0) + len(stored)
+        if len(found := differences(name, stored, replayed, columns)):
+            row = {k: v for k, v in found.slice(0, 1).to_pylist()[0].items() if "present" not in k}
+            example = ", ".join(f"{key} {value}" for key, value in row.items() if value is not None)
+            result.faults.append(
+                f"{published.id}, commit {published.commit.number}: {len(found)} rows of {name} "
+                f"differ from their recalculation, the first with {example}."
+            )

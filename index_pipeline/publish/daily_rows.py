@@ -1,0 +1,193 @@
+"""The rows of each daily file."""
+
+import datetime as dt
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.analysis.constituents import (
+    Constituents,
+    History,
+    Position,
+    Row,
+    changes_between,
+)
+from index_pipeline.calculation.basket import codes_of
+from index_pipeline.calculation.treatments import treatment_of
+from index_pipeline.common.arrow import ArrowColumn, as_rows
+from index_pipeline.market.corporate_actions import CorporateAction
+from index_pipeline.reference.action_types import EXITS
+from index_pipeline.schema.daily_files import DAILY_FILES
+
+_NOTICE = dt.timedelta(days=30)
+_IDENTITY = ("name", "ticker", "isin", "currency")
+
+# Some rows of a file, by column: a list, or one value for them all.
+Block = dict[str, Any]
+
+
+class Contents:
+    def __init__(self, history: History) -> None:
+        self._history, self._published = history, history.published
+
+    def on(self, day: dt.date) -> dict[str, pa.Table]:
+        history, variants = self._history, self._history.variants(day)
+        closing = {variant: history.closing(day, variant) for variant in variants}
+        opening = {variant: history.opening(day, variant) for variant in variants}
+        currency = self._published.rulebook.latest_rules.currency
+        levels = [history.levels[day, variant] | {"currency": currency} for variant in variants]
+        pro_forma, announcement = self._coming_reviews(day, closing[variants[0]])
+        concerned = {name for columns in pro_forma for name in columns["security_id"]}
+        concerned |= {*closing[variants[0]].positions, *opening[variants[0]].positions}
+        opens = [_positions(basket) | {"variant": variant} for variant, basket in opening.items()]
+        if day == self._published.last_day:
+            notes = {finding.security_id: finding.message for finding in history.provisional}
+            for block in opens:
+                block["note"] = [notes.get(name) for name in block["security_id"]]
+        blocks: dict[str, list[Block]] = {
+            "levels": _columns(levels),
+            "closing_constituents": [_positions(b) | {"variant": v} for v, b in closing.items()],
+            "opening_constituents": opens,
+            "pro_forma": pro_forma,
+            "review_announcement": announcement,
+            "corporate_actions": _columns(self._coming_actions(day, concerned)),
+        }
+        return {
+            name: self._table(DAILY_FILES[name].arrow, day, own) for name, own in blocks.items()
+        }
+
+    def _table(self, schema: pa.Schema, day: dt.date, blocks: list[Block]) -> pa.Table:
+        securities, batches = self._history.market.securities, []
+        for block in blocks:
+            block = {"index_id": self._published.id, "date": day, **block}
+            count = max(len(values) for values in block.values() if isinstance(values, list))
+            if "security_id" in block:
+                codes = np.array([securities.key_of.get(name, -1) for name in block["security_id"]])
+                rows = pa.array(securities.rows(codes, np.datetime64(day)), mask=codes < 0)
+                block |= {column: securities.table[column].take(rows) for column in _IDENTITY}
+            arrays = [_array(block.get(field.name), field.type, count) for field in schema]
+            batches.append(pa.table(arrays, schema=schema))
+        return pa.concat_tables(batches) if batches else pa.Table.from_batches([], schema)
+
+    @cached_property
+    def _reviews(self) -> list[Row]:
+        """Scheduled reviews that are fixed, with their weights and the changes of their shares."""
+        published = self._published
+        reviews = [r for r in as_rows(published.table("reviews")) if r["kind"] == "scheduled"]
+        for review in reviews:
+            review["until"] = review["effective_date"]
+        # One that waits for a closed exchange is past its scheduled day.
+        reviews += [
+            vars(r.dates) | {"until": dt.date.max} for r in published.state.pending if r.fixed
+        ]
+        days = self._history.days
+        return [
+            review
+            | {"weights": as_rows(published.of_review("weights", review["review"]))}
+            | {"changes": as_rows(published.of_review("frozen_changes", review["review"]))}
+            for review in reviews
+            if review["fixing_date"] <= days[-1] and review["until"] >= days[0]
+        ]
+
+    def _coming_reviews(
+        self, day: dt.date, current: Constituents
+    ) -> tuple[list[Block], list[Block]]:
+        """Their pro-forma baskets and their announcements."""
+        baskets, announcements = [], []
+        for review in self._reviews:
+            if not review["fixing_date"] <= day <= review["until"]:
+                continue
+            shares = {row["security_id"]: row["frozen_shares"] for row in review["weights"]}
+            shares |= {
+                r["security_id"]: r["frozen_shares"] for r in review["changes"] if r["date"] <= day
+            }
+            names = [name for name, held in shares.items() if held]
+            quotes = self._history.quotes
+            prices, fx = quotes.prices_on(day, codes_of(names, quotes))
+            positions = {
+                name: Position(shares[name], price, rate)
+                for name, price, rate in zip(names, prices.tolist(), fx.tolist(), strict=True)
+            }
+            coming = Constituents(day, positions, math.nan)
+            dates = {key: review[key] for key in ("review", "fixing_date", "effective_date")}
+            targets = {row["security_id"]: row["weight"] for row in review["weights"]}
+            baskets.append(
+                _positions(coming) | dates | {"target_weight": [targets[n] for n in names]}
+            )
+            [changes] = _columns(changes_between(_weights(current), _weights(coming)))
+            announcements.append(changes | dates)
+        return baskets, announcements
+
+    @cached_property
+    def _actions(self) -> dict[str, list[CorporateAction]]:
+        days, actions = self._history.days, defaultdict(list)
+        for action in self._history.market.actions(days[0], days[-1] + _NOTICE):
+            actions[action.security_id].append(action)
+        return actions
+
+    def _coming_actions(self, day: dt.date, names: set[str]) -> list[Row]:
+        coming = []
+        for name in names & self._actions.keys():
+            own = self._actions[name]
+            low, high = (bisect_right(own, d, key=lambda a: a.date) for d in (day, day + _NOTICE))
+            coming += own[low:high]
+        return [
+            {
+                "security_id": action.security_id,
+                "ex_date": action.date,
+                "type": action.type,
+                "ratio": None if math.isnan(action.ratio) else action.ratio,
+                "amount": action.amount,
+                "amount_currency": action.currency
+                or self._history.text("currency", action.security_id, action.date),
+                "other_security_id": action.other_security_id,
+                "treatment": self._treatment(action),
+            }
+            for action in sorted(coming, key=CorporateAction.order)
+        ]
+
+    def _treatment(self, action: CorporateAction) -> str:
+        rules = self._published.rulebook.rules_on(action.date).actions
+        if action.type not in EXITS:
+            return treatment_of(action, rules)
+        if action.amount is not None:
+            return "leaves_at_amount"
+        return rules.treatment_for(action.type) if action.type == "merger" else "leaves"
+
+
+def _positions(basket: Constituents) -> Block:
+    shares, prices, fx, _, cash = map(list, zip(*basket.positions.values(), strict=True))
+    return {
+        "date": basket.day,
+        "security_id": list(basket.positions),
+        "index_shares": shares,
+        "price": prices,
+        "fx": fx,
+        "weight": list(_weights(basket).values()),
+        "divisor": basket.divisor,
+        "dividend_cash": cash,
+    }
+
+
+def _columns(rows: list[Row]) -> list[Block]:
+    return [{name: [row[name] for row in rows] for name in rows[0]}] if rows else []
+
+
+def _array(values: object, kind: pa.DataType, count: int) -> ArrowColumn:
+    if isinstance(values, pa.ChunkedArray):
+        return values
+    return (
+        pa.array(values, kind)
+        if isinstance(values, list)
+        else pa.repeat(pa.scalar(values, kind), count)
+    )
+
+
+def _weights(basket: Constituents) -> dict[str, float]:
+    total = basket.value
+    return {name: position.value / total for name, position in basket.positions.items()}

@@ -1,0 +1,178 @@
+"""Checks of the input tables against each other, from a day on."""
+
+import datetime as dt
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.common.arrow import as_rows, read_parquet, to_numpy
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.market_data import MarketData
+from index_pipeline.market.quotes import Quotes
+from index_pipeline.quality import action_amounts
+from index_pipeline.quality.price_moves import check_moves
+from index_pipeline.reference.action_types import SPLITS
+from index_pipeline.rulebooks.market_settings import Prices
+from index_pipeline.schema.inputs import INPUT_TABLES
+
+_SHARE_JUMP = 1.8
+
+
+def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[Finding]:
+    """Findings dated `since` or later. `changed` names the tables that need a fresh look."""
+    findings = _unknown_securities(market, since, changed)
+    if changed & {"fundamentals", "corporate_actions"}:
+        findings += _share_jumps(market, since)
+    findings += action_amounts.rate_moves(market, since) + action_amounts.misleading_signs(
+        market, since
+    )
+    span = market.span("prices")
+    if span and len(market.securities):
+        first = max(since, span[0])
+        # The day before gives a dividend its price, and an index that goes on its last close.
+        quotes = Quotes(market, "USD", "weekdays", Prices(), first - 7 * ONE_DAY)
+        kinds = ("dividend", "special_dividend")
+        dividends = market.actions(first - action_amounts.DAYS_APART, dt.date.max, *kinds)
+        large = action_amounts.large_dividends(
+            quotes, [a for a in dividends if first <= a.date <= span[1]]
+        )
+        findings += action_amounts.dividends_above_price(quotes, large)
+        findings += action_amounts.repeated_dividends(dividends, since)
+        findings += action_amounts.odd_exit_prices(
+            quotes, first, span[1] + action_amounts.DAYS_APART
+        )
+        moves = check_moves(quotes, first, [action for action in large if action.type == kinds[0]])
+        findings += _located(market, moves + _closed_days(quotes, first))
+    return findings
+
+
+def _unknown_securities(market: MarketData, since: dt.date, changed: set[str]) -> list[Finding]:
+    findings = []
+    for table in ("prices", "fundamentals", "classifications", "corporate_actions", "decisions"):
+        date = INPUT_TABLES[table].date or ""
+        for file in market.files[table] if changed & {table, "securities"} else ():
+            if file.last < since:
+                continue
+            ids = read_parquet(file.path, ["security_id"], encoded=["security_id"])
+            if not len(unknown := np.flatnonzero(market.security_keys(ids) < 0)):
+                continue
+            rows = read_parquet(file.path, ["security_id", date, "source_file", "source_row"])
+            rows = rows.take(unknown).group_by("security_id", use_threads=False)
+            firsts = rows.aggregate(
+                [(name, "first") for name in (date, "source_file", "source_row")]
+            )
+            message = "is not in the securities table, so its rows are not used"
+            remedy = "Add the security, or correct the id."
+            findings += [
+                Finding("unknown_security", "warning", message, remedy, *row.values())
+                for row in firsts.to_pylist()
+            ]
+    return findings
+
+
+def _closed_days(quotes: Quotes, since: dt.date) -> list[Finding]:
+    closes, securities = quotes.closes, quotes.securities
+    exchanges, exchange_of_row = securities.labels("exchange")
+    everyone, findings = np.arange(len(securities)), []
+    for place, exchange in enumerate(exchanges):
+        calendar = quotes.market.calendars[exchange or "weekdays"]
+        closed = ~calendar.are_sessions(closes.days) & (closes.days >= np.datetime64(since))
+        for row in np.flatnonzero(closed) if exchange else ():
+            listed = exchange_of_row[securities.rows(everyone, closes.days[row])] == place
+            if len(codes := np.flatnonzero(listed & (closes.rows[row] == row))):
+                more = f", as do {len(codes) - 1} more" if len(codes) > 1 else ""
+                message = f"has a close although {exchange} was closed{more}"
+                remedy = "Correct the date, or add the day to the holidays table as open."
+                where = securities.id_list[codes[0]], closes.days[row].item()
+                findings.append(Finding("price_on_closed_day", "warning", message, remedy, *where))
+    return findings
+
+
+def _share_jumps(market: MarketData, since: dt.date) -> list[Finding]:
+    rows = market.table("fundamentals")
+    rows = rows.filter(rows["shares_outstanding"].is_valid())
+    if "shares_known_on" in rows.column_names:
+        rows = rows.filter(pc.equal(rows["shares_known_on"], rows["date"]))
+    codes, days = market.security_keys(rows), to_numpy(rows["date"])
+    order = np.lexsort((days, codes))
+    codes, days, shares = codes[order], days[order], to_numpy(rows["shares_outstanding"])[order]
+    growth, explained = shares[1:] / shares[:-1], np.zeros(max(len(shares) - 1, 0), bool)
+    keys = codes.astype(np.int64) * 10**7 + days.astype(int)
+    for action in market.actions(dt.date.min, dt.date.max, *SPLITS, "rights", "merger"):
+        code = action.other_key if action.type == "merger" else action.security_key
+        at = keys.searchsorted((code or 0) * 10**7 + np.datetime64(action.date).astype(int)) - 1
+        if code is not None and 0 <= at < len(growth):
+            if action.type in SPLITS:
+                growth[at] /= action.new_per_old
+            else:
+                explained[at] = True
+    jumps = ((growth > _SHARE_JUMP) | (growth < 1 / _SHARE_JUMP)) & ~explained
+    jumps &= (codes[1:] == codes[:-1]) & (codes[1:] >= 0) & (days[1:] >= np.datetime64(since))
+    findings = []
+    for at in np.flatnonzero(jumps):
+        row = rows.slice(order[at + 1], 1).to_pylist()[0]
+        message = (
+            f"the share count went from {shares[at]:,.0f} ({days[at]}) to {shares[at + 1]:,.0f}, "
+            f"which is {growth[at]:.3g} times what the corporate actions imply"
+        )
+        remedy = "Check its unit and date, and look for a split that is not recorded."
+        where = row["security_id"], row["date"], row["source_file"], row["source_row"]
+        findings.append(Finding("share_count_jump", "warning", message, remedy, *where))
+    return findings
+
+
+def _located(market: MarketData, findings: list[Finding]) -> list[Finding]:
+    """With the file and row of each finding's close."""
+    places = {}
+    for file in market.files["prices"]:
+        if inside := [f for f in findings if f.date and file.first <= f.date <= file.last]:
+            columns = ["security_id", "date", "source_file", "source_row"]
+            rows = read_parquet(file.path, columns, encoded=["security_id", "source_file"])
+            rows = rows.filter(pc.is_in(rows["date"], pa.array({f.date for f in inside})))
+            rows = rows.filter(
+                pc.is_in(rows["security_id"], pa.array({f.security_id for f in inside}))
+            )
+            for name, day, source, row in zip(*rows.to_pydict().values(), strict=True):
+                places[name, day] = {"file": source, "row": row}
+    return [replace(f, **places.get((f.security_id, f.date), {})) for f in findings]
+
+
+def uncorrected(findings: list[Finding], market: MarketData) -> list[Finding]:
+    """Without the faults of rows for which a later file has a good one."""
+    corrected: set[Finding] = set()
+    for table in ("prices", "fundamentals", "classifications"):
+        faults = [f for f in findings if f.severity == "error" and f.security_id and f.date]
+        faults = [fault for fault in faults if table_of(fault) == table]
+        for file in market.files[table] if faults else ():
+            if not (inside := [f for f in faults if f.date and file.first <= f.date <= file.last]):
+                continue
+            rows = read_parquet(file.path)
+            rows = rows.filter(
+                pc.is_in(rows["security_id"], pa.array({f.security_id for f in inside}))
+            )
+            later = {(row["security_id"], row["date"]): row for row in as_rows(rows)}
+            for fault in inside:
+                row = later.get((fault.security_id, fault.date))
+                # Another vendor's file, which lacks the column, corrects nothing.
+                if (
+                    row
+                    and row["source_file"] > fault.file
+                    and row.get(fault.column or "") is not None
+                ):
+                    corrected.add(fault)
+    return [finding for finding in findings if finding not in corrected]
+
+
+def table_of(finding: Finding) -> str | None:
+    name = re.sub(r"[\s-]+", "_", (finding.file or "").strip().lower())
+    return next((table for table in INPUT_TABLES if name.startswith(table)), None)
+
+
+def is_file_level_error(error: Finding) -> bool:
+    """With a whole file unread, the checks across tables would only echo that."""
+    lone_row = error.row and error.column and table_of(error) in ("fx", "withholding", "holidays")
+    return not (error.security_id or lone_row)

@@ -1,0 +1,103 @@
+"""Which securities an index could ever use, so that a fault in another need not stop it."""
+
+import datetime as dt
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.ingest.parsing.declared_kinds import typed
+from index_pipeline.market.market_data import MarketData
+from index_pipeline.review.candidates import Candidates
+from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.rulebooks.conditions import (
+    AllOf,
+    AnyOf,
+    Comparison,
+    Condition,
+    IssuerTaken,
+    Largest,
+    ReviewDay,
+)
+from index_pipeline.rulebooks.model import Rulebook, Rules
+
+_NO_DATES = ReviewDates("", dt.date.min, dt.date.min, dt.date.min)
+
+
+def can_use(
+    rulebook: Rulebook, market: MarketData, name: str, faulty_tables: Iterable[str]
+) -> bool:
+    """False only if no row of its master data and classifications could get it in.
+
+    The columns of `faulty_tables` count as unknown, and an unknown could be anything.
+    """
+    for table in ("corporate_actions", "decisions"):
+        if pc.any(pc.equal(market.table(table)["other_security_id"], name)).as_py():
+            return True
+    if any(d.security_id == name for d in market.committee(rulebook.id).decisions):
+        return True
+    master, faulty = market.table("securities"), set(faulty_tables)
+    own = master.filter(pc.equal(master["security_id"], name))
+    if not len(own) and "securities" not in faulty:
+        return False
+    # Share classes compete with each other, and add up to their company's size.
+    issuers = pc.unique(own["issuer_id"]).drop_null()
+    siblings = set(master.filter(pc.is_in(master["issuer_id"], issuers))["security_id"].to_pylist())
+    return any(
+        _qualifies(
+            version.rules, _rows(rulebook, market, other, faulty if other == name else set())
+        )
+        for other in siblings | {name}
+        for version in rulebook.versions
+    )
+
+
+def _rows(rulebook: Rulebook, market: MarketData, name: str, faulty: set[str]) -> pa.Table:
+    """Every pairing of its master rows with its classifications, a blank one included."""
+    columns = {"security_id": pa.array([name])}
+    for table in {"securities", "classifications"} - faulty:
+        rows = market.table(table)
+        rows = rows.filter(pc.equal(rows["security_id"], name))
+        places = [*range(len(rows)), *[None] * (table == "classifications")]
+        count = len(columns["security_id"])
+        columns = {k: v.take(np.arange(count).repeat(len(places))) for k, v in columns.items()}
+        for column, kind in rulebook.columns.items():
+            if column in rows.column_names and column not in columns:
+                columns[column] = typed(rows, column, kind).take(pa.array(places * count, "int32"))
+    return pa.table(columns)
+
+
+def _qualifies(rules: Rules, rows: pa.Table) -> bool:
+    candidates = Candidates(rows, np.arange(len(rows)), rules, _NO_DATES, np.arange(0))
+
+    def known(column: str) -> bool:
+        if formula := rules.columns.get(column):
+            operands = formula.sum or formula.product or formula.ratio or formula.first_of
+            return bool(operands) and all(map(known, operands or ()))
+        return column in rows.column_names
+
+    def may_meet(condition: Condition | None) -> np.ndarray:
+        match condition:
+            case AllOf(parts):
+                return np.all([may_meet(part) for part in parts], axis=0)
+            case AnyOf(parts):
+                return np.any([may_meet(part) for part in parts], axis=0)
+            case Largest():
+                return may_meet(condition.among)
+            case IssuerTaken():  # the listing that was taken answers for its siblings
+                return np.zeros(len(rows), bool)
+            case Comparison() if known(condition.column) and not (
+                isinstance(condition.operand, ReviewDay) or condition.operator.endswith("listed")
+            ):
+                return candidates.meets(condition)
+        return np.ones(len(rows), bool)
+
+    passes = np.ones(len(rows), bool)
+    for screen in rules.screens.values():
+        if screen.require and not screen.where:
+            either = (screen.require, screen.incumbents or screen.require)
+            passes &= may_meet(AnyOf(either))
+    if rules.picks:
+        passes &= may_meet(AnyOf(tuple(AllOf((p.where, p.require)) for p in rules.picks.values())))
+    return bool(passes.any())

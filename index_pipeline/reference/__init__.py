@@ -1,0 +1,1 @@
+"""Fixed facts: currencies, countries, exchanges and the types of corporate action."""

@@ -1,0 +1,59 @@
+"""The `actions` section: how an index treats each type of corporate action."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import Field, create_model
+
+from index_pipeline.reference.action_types import (
+    ADJUSTMENTS,
+    CAPITAL_CHANGES,
+    ActionType,
+    Treatment,
+)
+from index_pipeline.rulebooks.field_types import Count, RulebookSection
+
+
+def one_of(words: tuple[str, ...]) -> Any:
+    """The type of a key that takes one of these words."""
+    return Literal[tuple(str(word) for word in words)]
+
+
+if TYPE_CHECKING:
+    AdjustmentName = str
+    CapitalChangeName = str
+    _Treatments = RulebookSection
+else:
+    AdjustmentName = one_of(ADJUSTMENTS)
+    CapitalChangeName = one_of(CAPITAL_CHANGES)
+    # One key for each type of action that leaves the index a choice.
+    _Treatments = create_model(
+        "Treatments",
+        __base__=RulebookSection,
+        **{
+            str(each): (
+                one_of(each.definition.treatments),
+                Field(str(each.definition.treatments[0]), description=each.definition.description),
+            )
+            for each in ActionType
+            if each.definition.treatments
+        },
+    )
+
+
+class Actions(_Treatments):
+    """The treatment of each type of corporate action."""
+
+    dividend_fx: Literal["previous_day", "ex_date"] = "previous_day"
+    """The day whose FX rate converts a dividend that is reinvested across the index."""
+    tax_special_dividends: bool = True
+    """Whether the net variant withholds tax from special dividends."""
+    child_sessions: Count | None = None
+    """Sessions that a spun-off company stays, the ex-date included; by default until a review."""
+    adjust_frozen_for: list[CapitalChangeName] = [str(each) for each in CAPITAL_CHANGES]
+    """The actions that change a pick's shares between the fixing day and the effective day."""
+
+    def treatment_for(self, action_type: ActionType) -> Treatment:
+        """Look up what the rulebook chose for a type. Most exits leave it no choice."""
+        if not action_type.definition.treatments:
+            return Treatment.TARGET_LEAVES
+        return Treatment(getattr(self, action_type))

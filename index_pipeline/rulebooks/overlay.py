@@ -1,0 +1,39 @@
+"""How one rulebook is laid over another, for `extends`, amendments and simulations."""
+
+from typing import Any
+
+from index_pipeline.common.errors import did_you_mean
+
+# Conditions and day rules mean something only whole, so they are replaced and never merged.
+_WHOLE = {"require", "incumbents", "where", "overflow_to", "selection", "fixing", "effective"}
+_NAMED = {"screens", "picks", "groups", "class_caps"}
+
+
+def overlay(base: dict[str, Any], changes: dict[str, Any], parent: str = "") -> dict[str, Any]:
+    """Mappings merge key by key, `null` removes a key, and anything else replaces."""
+    merged = dict(base)
+    for key, value in changes.items():
+        whole = parent == "columns" or (key in _WHOLE and parent not in _NAMED)
+        if value is None:
+            if parent in _NAMED and key not in merged:
+                raise ValueError(f"{parent}.{key}: nothing to remove.{did_you_mean(key, merged)}")
+            merged.pop(key, None)
+        elif isinstance(value, dict) and not whole:
+            old = merged.get(key)
+            merged[key] = overlay(old if isinstance(old, dict) else {}, value, key)
+        else:
+            merged[key] = value
+    return _placed(merged, parent) if parent in ("screens", "picks") else merged
+
+
+def _placed(steps: dict[str, Any], section: str) -> dict[str, Any]:
+    order = list(steps)
+    for name, step in steps.items():
+        if isinstance(step, dict) and (before := step.get("before")):
+            order.remove(name)
+            if before not in order:
+                hint = did_you_mean(before, order)
+                raise ValueError(f"{section}.{name}.before: there is no '{before}'.{hint}")
+            order.insert(order.index(before), name)
+            steps[name] = {key: value for key, value in step.items() if key != "before"}
+    return {name: steps[name] for name in order}

@@ -1,0 +1,1 @@
+"""The first pass: who is in the index, and every entry and exit."""

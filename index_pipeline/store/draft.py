@@ -1,0 +1,96 @@
+"""The files of a commit in the making. Nothing refers to them until the commit is made."""
+
+import datetime as dt
+import hashlib
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from index_pipeline.common import atomic_files
+from index_pipeline.common.arrow import concat, read_parquet
+from index_pipeline.store.manifests import Part, Pointer, Section
+
+# So many parts of one tier become one of the next, which keeps their number logarithmic.
+_MERGED_AT = 8
+_LARGE_PART = 500_000
+
+
+class Draft:
+    def __init__(self, root: Path, name: str) -> None:
+        self.root, self.name = root, name
+        self.folder = root / name
+        self._written = 0
+
+    def _new_name(self, stem: str, suffix: str) -> str:
+        self._written += 1
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return f"{self.name}/{stem}-{self._written}{suffix}"
+
+    def scratch(self) -> Path:
+        """A path for a temporary file, which goes when the draft ends."""
+        return self.root / self._new_name("scratch", ".tmp")
+
+    def write(self, table: str, rows: pa.Table, date: str | None = None, tier: int = 0) -> Part:
+        """`date` is the column by which readers skip parts. A blank in it means 'always'."""
+        name = self._new_name(table, ".parquet")
+        # Prices hardly repeat, and trying to compress them is most of the cost of writing.
+        repeats = [
+            field.name
+            for field in rows.schema
+            if field.name.endswith(("_shares", "fx", "threshold"))
+            or not (pa.types.is_floating(field.type) or field.name == "source_row")
+        ]
+        pq.write_table(
+            rows,
+            self.root / name,
+            use_dictionary=repeats,
+            compression={
+                name: "snappy" if name in repeats else "none" for name in rows.schema.names
+            },
+            column_encoding={"source_row": "DELTA_BINARY_PACKED"},
+            write_statistics=[date] if date else False,
+            write_page_checksum=True,
+            store_schema=False,
+        )
+        first, last = dt.date.min, dt.date.max
+        if date:
+            span = pc.min_max(rows[date].fill_null(dt.date.min)).as_py()
+            first, last = span["min"], span["max"]
+        return Part(
+            self.root, name, atomic_files.digest(self.root / name), len(rows), first, last, tier
+        )
+
+    def append(
+        self, table: str, parts: list[Part], rows: pa.Table, date: str | None = None
+    ) -> list[Part]:
+        """`parts` with `rows` after them."""
+        if not len(rows):
+            return parts
+        parts = [*parts, self.write(table, rows, date)]
+        while len(tail := parts[-_MERGED_AT:]) == _MERGED_AT and all(
+            part.tier == tail[-1].tier and part.rows < _LARGE_PART for part in tail
+        ):
+            parts[-_MERGED_AT:] = [self.merge(table, tail, date)]
+        return parts
+
+    def merge(self, table: str, parts: list[Part], date: str | None) -> Part:
+        rows = concat([read_parquet(part.path) for part in parts])
+        return self.write(table, rows, date, max(part.tier for part in parts) + 1)
+
+    def seal(self, sections: dict[str, Section]) -> dict[str, Pointer]:
+        """Write the sections, drop the files that none of them names, and sync the rest."""
+        pointers = {}
+        for title, section in sections.items():
+            name, content = self._new_name(title.partition("/")[0], ".json"), section.dump()
+            (self.root / name).write_bytes(content)
+            pointers[title] = Pointer(name, hashlib.sha256(content).hexdigest())
+        kept = {pointer.name for pointer in pointers.values()}
+        kept |= {p.name for s in sections.values() for parts in s.tables.values() for p in parts}
+        self.folder.mkdir(parents=True, exist_ok=True)
+        for path in self.folder.iterdir():
+            if f"{self.name}/{path.name}" not in kept:
+                path.unlink()
+        atomic_files.sync_all([*self.folder.iterdir(), self.folder, *self.folder.parents[:2]])
+        return pointers

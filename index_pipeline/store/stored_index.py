@@ -1,0 +1,162 @@
+"""Reads what a commit holds for one index."""
+
+import datetime as dt
+import json
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.common.errors import PipelineError, did_you_mean
+from index_pipeline.schema.audit import AUDIT_TABLES
+from index_pipeline.schema.results import RESULT_TABLES
+from index_pipeline.store.manifests import Commit, Pointer, Section, index_section
+from index_pipeline.store.store import Store
+
+if TYPE_CHECKING:
+    from index_pipeline.calculation.state import Review, State
+    from index_pipeline.market.market_data import MarketData
+    from index_pipeline.rulebooks.model import Rulebook
+
+REVIEW_COLUMNS = [
+    "kind",
+    "selection_date",
+    "fixing_date",
+    "effective_date",
+    "security_id",
+    "weight",
+]
+# Tables with a row per day, whose readers can skip parts by date.
+DAILY_TABLES = ("levels", "holdings", "share_changes", "divisor_changes", "frozen_changes")
+
+
+class StoredIndex:
+    """An index's history as of one commit. The engine is imported only by what needs it."""
+
+    def __init__(self, commit: Commit, index_id: str) -> None:
+        self.commit, self.id = commit, index_id
+        self.section = commit.section(index_section(index_id))
+        self.facts: dict[str, Any] = self.section.facts
+        self.first_day = dt.date.fromisoformat(self.facts["first_day"])
+        self.last_day = dt.date.fromisoformat(self.facts["last_day"])
+        self.variants: list[str] = self.facts["variants"]
+
+    @classmethod
+    def find(cls, commit: Commit | None, index_id: str) -> "StoredIndex | None":
+        return cls(commit, index_id) if commit and index_id in commit.indices else None
+
+    @classmethod
+    def latest(cls, store: Store, index_id: str) -> "StoredIndex":
+        commit = store.latest()
+        if index_id not in commit.indices:
+            held = f" It has {', '.join(commit.indices)}." if commit.indices else ""
+            hint = did_you_mean(index_id, commit.indices) or held
+            raise PipelineError(f"{store.root} has no published days of '{index_id}'.{hint}")
+        return cls(commit, index_id)
+
+    def table(
+        self, name: str, first: dt.date = dt.date.min, last: dt.date = dt.date.max
+    ) -> pa.Table:
+        rows = self.section.read(name, first, last, (RESULT_TABLES | AUDIT_TABLES)[name].arrow)
+        if (first, last) == (dt.date.min, dt.date.max):
+            return rows
+        return rows.filter(
+            pc.and_(pc.greater_equal(rows["date"], first), pc.less_equal(rows["date"], last))
+        )
+
+    def of_review(self, name: str, review: str) -> pa.Table:
+        rows = self.table(name)
+        return rows.filter(pc.equal(rows["review"], review))
+
+    def reviews(self) -> pa.Table:
+        """The target weights of the reviews that have taken effect, in the order that they did."""
+        reviews, weights = self.table("reviews"), self.table("weights")
+        weights = weights.filter(pc.greater(weights["weight"], 0))
+        place = pc.index_in(weights["review"], reviews["review"].combine_chunks())
+        rows = weights.select(["security_id", "weight"]).append_column("place", place).drop_null()
+        rows = rows.sort_by([("place", "ascending"), ("security_id", "ascending")])
+        for name in REVIEW_COLUMNS[:4]:
+            rows = rows.append_column(name, reviews[name].take(rows["place"]))
+        return rows.select(REVIEW_COLUMNS)
+
+    def variant(self, wanted: str | None) -> str:
+        if wanted and wanted not in self.variants:
+            raise PipelineError(
+                f"{self.id} has no {wanted} variant, only {', '.join(self.variants)}."
+            )
+        return wanted or self.variants[0]
+
+    def require_day(self, day: dt.date) -> None:
+        if not self.first_day <= day <= self.last_day:
+            raise PipelineError(
+                f"{self.id} is published from {self.first_day} to {self.last_day}, not for {day}."
+            )
+        if not len(self.table("levels", day, day)):
+            before = self.table("levels", self.first_day, day)["date"][-1]
+            raise PipelineError(f"{day} is not a calculation day of {self.id}; {before} is.")
+
+    def holdings(self, day: dt.date, variant: str | None = None) -> pa.Table:
+        self.require_day(day)
+        rows, variant = self.table("holdings", day, day), self.variant(variant)
+        shares = rows[f"{variant}_shares"]
+        if shares.null_count:
+            raise PipelineError(f"The {variant} variant of {self.id} begins after {day}.")
+        values = pc.multiply(shares, pc.multiply(rows["price"], rows["fx"]))
+        columns = {"index_shares": shares, "price": rows["price"], "fx": rows["fx"]}
+        weight = pc.divide(values, pc.sum(values))
+        return pa.table({"security_id": rows["security_id"], **columns, "weight": weight})
+
+    @cached_property
+    def rulebook(self) -> "Rulebook":
+        from index_pipeline.rulebooks.loader import from_document
+
+        return from_document(self.id, self.facts["rulebook"], f"the stored rulebook of {self.id}")
+
+    @cached_property
+    def state(self) -> "State":
+        from index_pipeline.calculation.state import state_from
+
+        return state_from(self.facts["state"])
+
+    @cached_property
+    def market(self) -> "MarketData":
+        """The inputs that the last day was calculated on."""
+        return market_of(Section.load(self.commit.root, Pointer(*self.facts["inputs"])))
+
+    def standing_reviews(self) -> "dict[str, Review]":
+        from index_pipeline.calculation.state import review_from
+
+        rows = self.table("reviews").select(["review", "outcome"]).to_pylist()
+        reviews = {row["review"]: review_from(json.loads(row["outcome"])) for row in rows}
+        weights = self.table("weights").select(["review", "security_id", "price"]).to_pydict()
+        for review, name, price in zip(*weights.values(), strict=True):
+            if review in reviews:
+                reviews[review].fixing_prices[name] = price
+        return reviews
+
+
+def market_of(inputs: Section) -> "MarketData":
+    from index_pipeline.market.market_data import MarketData
+
+    return MarketData(inputs.tables, inputs.facts.get("columns", {}))
+
+
+def levels_as_of(store: Store, index_id: str, moment: str | dt.date | None = None) -> pa.Table:
+    """The levels that stood published at a moment; by default now."""
+    published: StoredIndex | None = StoredIndex.latest(store, index_id)
+    if moment is not None:
+        published = StoredIndex.find(store.as_of(_instant(moment)), index_id)
+    rows = published.table("levels") if published else RESULT_TABLES["levels"].arrow.empty_table()
+    return rows.select(["date", "variant", "level", "divisor"])
+
+
+def _instant(moment: str | dt.date) -> dt.datetime:
+    text = str(moment).strip()
+    try:
+        instant = dt.datetime.fromisoformat(text)
+        if len(text) <= len("2024-03-15"):
+            instant = dt.datetime.combine(instant, dt.time.max)
+        return instant.astimezone(dt.UTC)
+    except (ValueError, OverflowError):
+        raise PipelineError(f"'{text}' is not a moment like 2024-03-15T18:00:00Z.") from None

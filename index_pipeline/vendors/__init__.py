@@ -1,0 +1,1 @@
+"""Brings vendors' data into the data folder, for `import` and `fetch`."""

@@ -1,0 +1,1 @@
+"""Adds rows to the data folder without losing what it holds."""

@@ -1,0 +1,67 @@
+"""A vendor's file as a grid of text, and the typing of its cells by the data folder's readers."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.common.errors import DataError
+from index_pipeline.ingest.fault_log import FaultLog
+from index_pipeline.ingest.layout.records import Records
+from index_pipeline.ingest.parsing.cells import tidy
+from index_pipeline.ingest.reader import typed_batches
+from index_pipeline.ingest.settings import DateOrder, DecimalMark, ReadOptions
+from index_pipeline.schema.table import Table
+from index_pipeline.vendors.data_folder.writer import OnConflict, Row
+
+Grid = list[list[str]]
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user states, since a file cannot."""
+
+    security: str | None = None
+    currency: str | None = None
+    exchange: str | None = None
+    closes: str | None = None  # what they are adjusted for; see `histories`
+    splits: Mapping[dt.date, float] = field(default_factory=dict)
+    date_order: DateOrder | None = None
+    decimal_mark: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    on_conflict: OnConflict = "stop"
+    dry_run: bool = False
+
+
+@dataclass(frozen=True)
+class Download:
+    path: Path
+    grid: Grid
+    usual_mark: str | None
+    options: Options
+
+    def cell(self, row: int, column: int) -> str:
+        cells = self.grid[row] if 0 <= row < len(self.grid) else []
+        return cells[column] if column < len(cells) else ""
+
+    def typed(
+        self,
+        table: Table,
+        columns: Mapping[str, Sequence[str]],
+        rows: Sequence[int],
+        date_order: DateOrder | None = None,
+    ) -> list[Row]:
+        """The cells as values of the table's columns. `rows` are their places in the grid."""
+        arrays = {name: tidy(pa.array(cells, pa.string())) for name, cells in columns.items()}
+        records = [Records(arrays, np.array(rows, dtype=np.int32) + 1)]
+        reading = ReadOptions(self.options.date_order or date_order, self.options.decimal_mark)
+        log = FaultLog(self.path.name)
+        (batch,) = typed_batches(table, lambda: records, reading, self.usual_mark, log)
+        if errors := [finding for finding in batch.findings if finding.severity == "error"]:
+            raise DataError(errors)
+        found: list[Row] = batch.rows.drop_columns("source_row").to_pylist()
+        return found

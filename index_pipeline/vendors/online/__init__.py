@@ -1,0 +1,1 @@
+"""Downloads from Yahoo Finance, through yfinance, and from the European Central Bank."""

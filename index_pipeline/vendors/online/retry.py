@@ -1,0 +1,44 @@
+"""Trying a request again, and giving up on a service that stays down."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from index_pipeline.common.errors import PipelineError
+
+T = TypeVar("T")
+
+WAITS: tuple[float, ...] = (1, 4, 15)  # seconds before each further try
+_OUTAGE = 5  # requests in a row that used up their tries
+
+
+class FetchError(PipelineError):
+    """Something could not be fetched, and trying again at once would not help."""
+
+
+class Service:
+    """Calls to one service. Whatever a request raises, but for a FetchError, may pass."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._failures = 0
+
+    def call(self, request: Callable[[], T]) -> T:
+        if self._failures >= _OUTAGE:
+            raise FetchError(f"not asked for, since {self._name} keeps failing. Try again later.")
+        waits = list(WAITS)
+        while True:
+            try:
+                answer = request()
+            except FetchError:
+                raise
+            except Exception as error:  # yfinance lets its HTTP client's and parsers' errors out
+                if not waits:
+                    self._failures += 1
+                    reason = str(error) or type(error).__name__
+                    tries = len(WAITS) + 1
+                    raise FetchError(f"{self._name} failed {tries} times: {reason}") from error
+                time.sleep(waits.pop(0))
+            else:
+                self._failures = 0
+                return answer

@@ -1,0 +1,1 @@
+"""The second pass: target weights, and the index shares that they give."""

@@ -1,0 +1,99 @@
+import pytest
+from pytest import approx
+
+from tests.support.commands import as_json, command
+
+
+def explain(market, day, *options, words=False):
+    call = ["explain", "--store", market.store, "--index", "plain", "--date", day, *options]
+    return command(*call).stdout if words else as_json(*call)
+
+
+@pytest.mark.parametrize(
+    ("dividend", "price_points"),
+    # A's 0.5 shares go from 100 to 99, or 0.5 × 100 / 98 shares do.
+    [("across_index", 0.5 * (99 - 100)), ("into_payer", 0.5 * 100 / 98 * 99 - 50 - 1)],
+)
+def test_a_move_is_split_into_price_fx_and_dividend(market, dividend, price_points):
+    market.stock("A", 100)
+    market.stock("E", 40, currency="EUR")  # 50 in USD: one share per point
+    market.fx("EUR", 1.25)
+    market.fx("EUR", 1.30, "2024-02-06")
+    market.price("E", "2024-02-06", 42)
+    market.price("A", "2024-02-06", 99)
+    market.action("A", "2024-02-06", "dividend", amount=2)
+    market.rules(f"actions: {{dividend: {dividend}}}")
+    market.run()
+    story = explain(market, "2024-02-06", "--variant", "gross")
+
+    parts = {
+        r["security_id"]: [r[f"{p}_points"] for p in ("price", "fx", "dividend")]
+        for r in story["contributions"]
+    }
+    assert parts["A"] == approx([price_points, 0, 0.5 * 2])
+    assert parts["E"] == approx([(42 - 40) * 1.25, 42 * (1.30 - 1.25), 0])
+    assert story["move_points"] == approx(sum(parts["A"]) + sum(parts["E"]))
+
+
+def test_changes_of_shares_and_divisor_come_with_their_arithmetic(market):
+    market.stocks(A=100, B=50)
+    market.action("A", "2024-02-06", "split", ratio=4)
+    market.price("A", "2024-02-06", 25)
+    market.action("B", "2024-02-06", "delisting")
+    market.run()
+    words = explain(market, "2024-02-06", words=True)
+
+    # Half of the notional 1,000,000,000 buys 5,000,000 A, and the level of 100 sets the divisor.
+    assert "shares 5,000,000.0000 × 4 = 20,000,000.0000; price 100 to 25" in words
+    assert "B, delisting" in words
+    assert (
+        "10,000,000.000000 × value after 500,000,000.00 / value before 1,000,000,000.00 "
+        "= 5,000,000.000000" in words
+    )
+    assert "first day" in explain(market, "2024-01-31", words=True)
+
+
+@pytest.fixture
+def ranked(market):
+    market.stocks(A=700, B=200, C=100, D=90, E=10)  # ten million shares each
+    market.rules(
+        "screens: {size: {require: market_cap >= 500M}}\n"
+        "picks: {top: {by: market_cap, count: 3}}\n"
+        "weighting: {by: market_cap, cap: 50%}"
+    )
+    market.action("C", "2024-02-05", "acquisition")
+    market.run()
+    return market
+
+
+def test_a_members_path_from_raw_to_final_weight(ranked):
+    story = explain(ranked, "2024-02-02", "--security", "A")
+    [review] = story["reviews"]
+    assert story["member"]
+    assert [
+        (r["step"], r["value"], r["threshold"], r["outcome"], r["rank"]) for r in review["rules"]
+    ] == [
+        ("size", 7e9, 5e8, "passed", None),
+        ("top", 7e9, None, "taken", 1),
+    ]
+    assert [step["weight"] for step in review["weight_steps"]] == approx([0.7, 0.5])
+    assert "held by the cap of 50%" in explain(ranked, "2024-02-02", "--security", "A", words=True)
+
+
+@pytest.mark.parametrize(
+    ("security", "reason"),
+    [
+        ("E", "put out at size, failing 'market_cap >= 500M'"),
+        ("D", "left out at top, at rank 4: no place left"),
+        ("C", "acquisition (ex 2024-02-05; leaves at its last price)"),
+    ],
+)
+def test_why_a_security_is_out(ranked, security, reason):
+    words = explain(ranked, "2024-02-06", "--security", security, words=True)
+    assert "is not a member" in words
+    assert reason in words
+
+
+def test_an_unknown_security_is_refused(ranked):
+    words = ["explain", "--store", ranked.store, "--index", "plain", "--date", "2024-02-06"]
+    assert "Did you mean 'A'" in command(*words, "--security", "a", ok=False).stderr

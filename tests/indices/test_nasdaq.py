@@ -1,0 +1,122 @@
+"""ise_cloud and nasdaq_intl_cloud: each security here meets or misses one rule."""
+
+import pytest
+
+from tests.support.tiny_market import Market, exactly
+
+# Selection on 2024-01-31, fixing on 02-29, effective on 03-15. A stock's defaults are a market cap
+# of 1B and 100M traded a day.
+MARCH, JUNE = "2024-03-15", "2024-06-21"
+
+
+@pytest.fixture
+def market(market: Market) -> Market:
+    return market.span("2023-11-01", MARCH)
+
+
+def thresholds(market: Market, **eligible: object) -> set[str]:
+    """Adds the cases that both indices share, and returns those that are in."""
+    cases: dict[str, dict] = {
+        "IN_ORDINARY": {"security_type": "ordinary"},
+        "IN_ADR": {"security_type": "adr"},
+        "IN_GDR": {"security_type": "gdr"},
+        "IN_SIZE": {"shares": 5e6},
+        "IN_TRADED": {"volume": 50_000},
+        "IN_FLOAT": {"free_float": 0.2},
+        "PREFERRED": {"security_type": "preferred"},
+        "ETF": {"security_type": "etf"},
+        "CEF": {"security_type": "cef"},
+        "NO_SCORE": {"saas": 0},
+        "SIZE": {"shares": 5e6 - 1},
+        "TRADED": {"volume": 49_999},
+        "FLOAT": {"free_float": 0.199},
+        "DEAL": {"pending_deal": 1},
+        "BANKRUPT": {"bankrupt": 1},
+    }
+    for name, columns in cases.items():
+        market.stock(name, **eligible | columns)
+    return {name for name in cases if name.startswith("IN_")}
+
+
+def test_ise_screens(market: Market) -> None:
+    expected = thresholds(market, saas=1)
+    for exchange in ("XNAS", "XASE", "BATS", "XLON"):
+        market.stock(exchange, saas=1, exchange=exchange)
+    market.stock("REIT", saas=1, reit=1)
+    market.stock("AUDIT", saas=1, audit_withdrawn=1)
+    market.stock("SEASONED", saas=1, listing_date="2023-12-15")  # effective day − 3 months
+    market.stock("YOUNG", saas=1, listing_date="2023-12-18")
+    # The most traded class stands for its issuer even if it then fails a threshold.
+    market.stock("A_SMALL", saas=1, issuer_id="A", volume=2e6, shares=1e6)
+    market.stock("A_LARGE", saas=1, issuer_id="A")
+    market.stock("B_ABROAD", saas=1, issuer_id="B", volume=2e6, exchange="XLON")
+    market.stock("B_HOME", saas=1, issuer_id="B")
+    market.stock("INCLUDED", saas=1, shares=1e6, pending_deal=1)
+    market.decide("INCLUDED", "2024-01-31", "include")
+
+    expected |= {"XNAS", "XASE", "BATS", "SEASONED", "B_HOME", "INCLUDED"}
+    result = market.run("ise_cloud")
+    assert result.weights() == exactly(dict.fromkeys(expected, 1 / 12))  # 12 × 4.5% is too little
+    assert "caps_relaxed" in result.warnings
+
+
+def test_ise_fills_to_80_and_weights_by_score(market: Market) -> None:
+    market.stock("ALL", iaas=1, paas=1, saas=1)
+    market.stock("IAAS", iaas=1)
+    market.stock("PAAS", paas=1, saas_intensity=0)
+    saas = [f"S{number:02}" for number in range(76)]
+    for name in saas:
+        market.stock(name, saas=1, saas_intensity=50)
+    market.stock("TIED_QUIET", saas=1, saas_intensity=10)
+    market.stock("TIED_TRADED", saas=1, saas_intensity=10, volume=2e6)
+    market.stock("WEAK", saas=1, saas_intensity=9, volume=9e6)
+
+    point = (1 - 0.045) / (3 + 2 + 77)  # 6 of 88 points would be 6.8%
+    expected = {"ALL": 0.045, "IAAS": 3 * point, "PAAS": 2 * point}
+    expected |= dict.fromkeys([*saas, "TIED_TRADED"], point)
+    assert market.run("ise_cloud").weights() == exactly(expected)
+
+
+def test_ise_takes_all_iaas_and_paas_even_past_80(market: Market) -> None:
+    names = {f"P{number:02}" for number in range(81)}
+    for name in names:
+        market.stock(name, paas=1)
+    market.stock("SAAS", saas=1, saas_intensity=99)
+    assert market.run("ise_cloud").picks() == names
+
+
+def test_international_screens(market: Market) -> None:
+    eligible = {"saas": 1, "in_nqgxus": 1, "revenue_ex_us": 0.5}
+    expected = thresholds(market, **eligible)
+    outside = eligible | {"in_nqgxus": 0}
+    market.stock("FOREIGN_ADR", **outside, security_type="adr", country_domicile="IL")
+    market.stock("DOMESTIC_ADR", **outside, security_type="adr")
+    market.stock("FOREIGN_COMMON", **outside, country_domicile="IL")
+    market.stock("HOME_REVENUE", **eligible | {"revenue_ex_us": 0.49})
+    market.stock("REIT", **eligible, reit=1, audit_withdrawn=1, exchange="XLON")
+    market.stock("SEASONED", **eligible, listing_date="2023-10-31")  # selection day − 3 months
+    market.stock("YOUNG", **eligible, listing_date="2023-11-01")
+    # Here the thresholds come first.
+    market.stock("A_SMALL", **eligible, issuer_id="A", volume=2e6, shares=1e6)
+    market.stock("A_LARGE", **eligible, issuer_id="A")
+    market.decide("ETF", "2024-03-01", "replace", "CEF")
+
+    expected |= {"FOREIGN_ADR", "REIT", "SEASONED", "A_LARGE"}
+    result = market.run("nasdaq_intl_cloud")
+    assert result.picks() == expected
+    assert "forbidden_decision" in result.warnings
+
+    market.rules("{extends: nasdaq_intl_cloud, lists: {eligible_exchanges: [XLON]}}", "london")
+    assert market.run().picks() == {"REIT"}
+
+
+def test_international_keeps_an_incumbent_share_class(market: Market) -> None:
+    market.span("2023-11-01", JUNE)
+    eligible = {"saas": 1, "in_nqgxus": 1, "revenue_ex_us": 1}
+    for issuer in "AB":
+        market.stock(f"{issuer}1", **eligible, issuer_id=issuer, volume=2e6)
+        market.stock(f"{issuer}2", **eligible, issuer_id=issuer)
+        market.price(f"{issuer}2", "2024-02-01", volume=9e6)
+    market.report("B1", "2024-04-01", 10e6, free_float=0.1)
+    result = market.run("nasdaq_intl_cloud")
+    assert (result.picks(MARCH), result.picks(JUNE)) == ({"A1", "B1"}, {"A1", "B2"})

@@ -1,0 +1,207 @@
+"""Loading rulebooks: `extends`, errors, the JSON Schema and the reference page."""
+
+import json
+import re
+from pathlib import Path
+
+import jsonschema
+import pytest
+from click.testing import CliRunner
+
+from index_pipeline import RulebookError
+from index_pipeline.cli import main
+from index_pipeline.common.yaml_loader import load_yaml, parse_yaml
+from index_pipeline.rulebooks.loader import available, load
+from index_pipeline.rulebooks.vocabulary import MEASURES
+from tests.support.tiny_market import Market
+
+ROOT = Path(__file__).parents[2]
+SCHEMA = json.loads((ROOT / "index_pipeline/rulebooks/rulebook.schema.json").read_text("utf-8"))
+SHIPPED = [*available().values(), *sorted((ROOT / "examples").glob("*.yaml"))]
+
+
+def refusal(market: Market, text: str) -> str:
+    market.rules(text, "mine")
+    with pytest.raises(RulebookError) as caught:
+        load("mine", market.write())
+    return str(caught.value)
+
+
+def screen(condition: str) -> str:
+    return f"screens:\n  s:\n    require: {condition}"
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "help_"),
+    [
+        ("wieghting: {by: equal}", "'wieghting'", "Did you mean 'weighting'?"),
+        ("weighting: {by: equal, capp: 5%}", "weighting", "Did you mean 'cap'?"),
+        ("weighting: {by: marketcap}", "weighting.by", "Did you mean 'market_cap'?"),
+        ("weighting: {by: equal, cap: 10}", "weighting.cap", "Did you mean 10%?"),
+        ("weighting: {by: equal, cap: 2%, floor: 3%}", "weighting", "floor is above a cap"),
+        (
+            "weighting: {by: equal, groups: {g: {pick: x, limit: 5%}}}",
+            "groups.g",
+            "no earlier pick",
+        ),
+        (
+            "{picks: {top: {by: price, count: 5}}, weighting: {by: equal, cap: 10%}}",
+            "weighting.cap",
+            "at least 20%",
+        ),
+        ("picks: {top: {count: 5}}", "picks.top", "needs 'by'"),
+        ("picks: {p: {by: price, count: 5, buffer: {enter: 6, stay: 9}}}", "picks.p", "enter <="),
+        ("actions: {dividend: into_player}", "actions.dividend", "Did you mean 'into_payer'?"),
+        ("reviews: {months: quaterly}", "reviews.months", "Did you mean 'quarterly'?"),
+        ("reviews: {months: [3], effective: {day: 3rd friday}}", "effective.day", "'third friday'"),
+        ("calendar: NYSE", "calendar", "XNYS"),
+        ("currency: UDS", "currency", "not a currency code"),
+        ("currency: GBX", "currency", "Did you mean GBP?"),
+        ("withholding: {UK: 5%}", "withholding", "Did you mean 'GB'?"),
+        ("inputs: {review: text}", "inputs", "rename your column"),
+        (screen("adtv3m >= 1M"), "screens.s.require", "Did you mean 'adtv_3m'?"),
+        (screen("sector == Energy"), "screens.s.require", "declared under 'inputs'"),
+        (screen("free_float >= 20"), "screens.s.require", "Did you mean 20%?"),
+        (screen("market_cap"), "screens.s.require", "needs a flag"),
+        (screen("country_listing in develped"), "screens.s.require", "Did you mean 'developed'?"),
+        (screen("country_listing != UK"), "screens.s.require", "Did you mean 'GB'?"),
+        (screen("exchange in [XNYS, NASDAQ]"), "screens.s.require", "Did you mean 'XNAS'?"),
+        (screen("exchange == XNSA"), "screens.s.require", "not an exchange's MIC"),
+        (screen("security_type == comon"), "screens.s.require", "Did you mean 'common'?"),
+        (screen("name != Acme and price > 5"), "screens.s.require", "joins tests"),
+        ("screens: {s: {python: nothing}}", "screens.s.python", "index_pipeline.steps"),
+        ("columns: {a: {sum: {b: 1}}, b: {sum: {price: 1}}}", "columns.a", "define 'b' above"),
+        ("extends: ise_clod", "extends", "Did you mean 'ise_cloud'?"),
+        ("{extends: ise_cloud, screens: {sise: null}}", "screens.sise", "Did you mean 'size'?"),
+        ("{extends: indxx_yieldco, lists: {developed: [UK]}}", "screens.country", "'GB'"),
+        ("amendments: [{weighting: {cap: 5%}}]", "amendments", "from: YYYY-MM-DD"),
+        ("amendments: [{from: 2024-01-01, currency: EUR}]", "currency", "cannot be amended"),
+        ("amendments: [{from: 2024-01-01, inputs: null}]", "inputs", "cannot be amended"),
+        ("amendments: [{from: 2024-01-01, weighting: {cap: 5}}]", "2024-01-01: weighting", "5%?"),
+    ],
+)
+def test_an_error_gives_the_file_the_key_and_help(
+    market: Market, text: str, key: str, help_: str
+) -> None:
+    message = refusal(market, text)
+    assert re.match(r".*mine\.yaml", message)
+    assert key in message
+    assert help_ in message
+
+
+def test_an_error_in_an_inherited_key_names_the_file_that_has_it(market: Market) -> None:
+    market.rules("weighting: {by: equal, capp: 5%}", "parent")
+    message = refusal(market, "{extends: parent, weighting: {floor: 1%}}")
+    assert re.match(r".*parent\.yaml: weighting: Unknown key 'capp'", message)
+
+    (market.data / "reference.yaml").write_text("withholding: {US: 15}")
+    assert re.match(r".*reference\.yaml: withholding\.US: .* 15%\?", refusal(market, ""))
+
+
+def test_rulebooks_that_extend_each_other_are_refused(market: Market) -> None:
+    market.rules("extends: mine", "parent")
+    assert "in a circle" in refusal(market, "extends: parent")
+
+
+def test_extends_merges_removes_and_places(market: Market) -> None:
+    market.rules(
+        """
+        extends: ise_cloud
+        variants: {net: null}
+        reviews: {effective: {day: second friday}, fixing: {from: selection}}
+        screens:
+          size: {require: market_cap >= 1B}
+          seasoning: null
+          domestic: {require: country_listing == US, before: share_class}
+        weighting: {cap: 10%}
+        """,
+        "ise_cloud",  # a file may extend the built-in rulebook that it replaces
+    )
+    book = load("ise_cloud", market.write())
+    rules = book.latest_rules
+
+    assert book.variants == ("price", "gross")
+    assert list(rules.screens)[:4] == ["security_type", "exchange", "domestic", "share_class"]
+    assert "seasoning" not in rules.screens
+    assert rules.screens["size"].require.operand == 1e9
+    assert (rules.weighting.by, rules.weighting.cap) == ("cloud_score", 0.1)
+    assert (rules.reviews.fixing.day, rules.reviews.fixing.months_before) == (None, 0)
+
+
+def test_the_shipped_schema_is_what_the_command_prints() -> None:
+    printed = CliRunner().invoke(main, ["indices", "schema"]).stdout
+    assert json.loads(printed) == SCHEMA, "Write `index-pipeline indices schema` to the file."
+
+
+def is_valid(document: object) -> bool:
+    as_json = json.loads(json.dumps(document, default=str))
+    return jsonschema.Draft202012Validator(SCHEMA).is_valid(as_json)
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+def test_shipped_rulebooks_meet_the_schema_and_can_be_put_in_words(path: Path) -> None:
+    assert is_valid(load_yaml(path))
+    shown = CliRunner().invoke(main, ["indices", "show", str(path)]).stdout
+    assert shown.startswith(load_yaml(path)["name"])
+    assert "Input columns" in shown
+
+
+@pytest.mark.parametrize(
+    ("text", "valid"),
+    [
+        ("{extends: ise_cloud, screens: {size: null}}", True),
+        ("amendments: [{from: 2024-01-01, weighting: {cap: 5%}}]", True),
+        ("amendments: [{from: 2024-01-01, weighting: {capp: 5%}}]", False),
+        ("amendments: [{from: 2024-01-01, currency: EUR}]", False),
+        ("wieghting: {by: equal}", False),
+        ("screens: {size: {requires: market_cap >= 1B}}", False),
+        ("actions: {dividend: into_player}", False),
+        ("variants: {total: {base_value: 100}}", False),
+    ],
+)
+def test_the_schema_takes_part_of_a_rulebook_but_no_typo(text: str, valid: bool) -> None:
+    assert is_valid(parse_yaml(text, "test")) == valid
+
+
+def choices_in(schema: object) -> set[str]:
+    if isinstance(schema, dict):
+        return set(schema.get("enum", ())) | choices_in(list(schema.values()))
+    return set().union(*map(choices_in, schema)) if isinstance(schema, list) else set()
+
+
+def test_the_reference_page_has_every_key_choice_and_measure() -> None:
+    page = (ROOT / "docs/rulebooks.md").read_text("utf-8")
+    first_cells = " ".join(re.findall(r"^\| ([^|]+) \|", page, re.MULTILINE))
+    sections = [SCHEMA, *SCHEMA["$defs"].values()]
+    keys = {key for section in sections for key in section["properties"]} | set(MEASURES)
+    assert {key for key in keys if not re.search(rf"[`.]{key}[`.]", first_cells)} == set()
+    assert {choice for choice in choices_in(SCHEMA) if f"`{choice}`" not in page} == set()
+
+
+@pytest.mark.parametrize("index", available())
+def test_an_index_page_names_every_step_and_only_real_settings(index: str) -> None:
+    page, rules = (ROOT / f"docs/indices/{index}.md").read_text("utf-8"), load(index).latest_rules
+    paths = set(re.findall(r"`(\w+(?:\.\w+)+)`", page))
+    assert paths >= {
+        f"{key}.{name}" for key in ("screens", "picks") for name in getattr(rules, key)
+    }
+    for path in paths:
+        found = rules
+        for key in path.split("."):
+            found = dict(found)
+            assert key in found, path
+            found = found[key]
+
+
+def test_the_tutorials_rulebook_is_valid(tmp_path: Path) -> None:
+    page = (ROOT / "docs/your-own-index.md").read_text("utf-8")
+    (path := tmp_path / "cloud_ten.yaml").write_text("".join(re.findall(r"```yaml\n([^`]+)", page)))
+    assert [version.rules.weighting.cap for version in load(path).versions] == [0.15, 0.12]
+
+
+def test_the_engine_knows_no_index_by_name() -> None:
+    packages = ["rulebooks", "review", "calculation", "market"]
+    files = [file for name in packages for file in (ROOT / "index_pipeline" / name).glob("*.py")]
+    files += (ROOT / "dbt_like_sql").rglob("*.sql")
+    source = "".join(file.read_text("utf-8") for file in files)
+    assert [index for index in available() if index in source] == []
