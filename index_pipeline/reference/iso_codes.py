@@ -1,27 +1,23 @@
-"""Codes of currencies and countries, and the usual names for them. Cheap to import."""
+"""Codes of currencies and countries, and the usual names for them. Cheap to import.
+
+currencies.csv lists ISO 4217, with offshore CNH and the withdrawn codes that price histories still
+hold. countries.csv lists ISO 3166-1 and Kosovo. Countries' English names come from the time zone
+database, and countries.csv adds others.
+"""
 
 import re
 import unicodedata
 from functools import cache
 from importlib import resources
 
-from index_pipeline.reference.exchanges import calendar_of, is_exchange
+from index_pipeline.reference.csv_lists import read_list, split_names
 
-__all__ = ["CURRENCIES", "calendar_of", "country_code", "currency_code", "is_exchange", "sign_fits"]
+# Quote currencies that are a hundredth of another.
+MINOR_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
+CURRENCIES = frozenset(row["code"] for row in read_list("currencies.csv")).union(MINOR_UNITS)
 
-# ISO 4217, with the withdrawn codes that price histories still hold, and offshore CNH.
-_ISO_CURRENCIES = """
-    AED AFN ALL AMD ANG AOA ARS ATS AUD AWG AZN BAM BBD BDT BEF BGN BHD BIF BMD BND BOB BOV BRL
-    BSD BTN BWP BYN BYR BZD CAD CDF CHE CHF CHW CLF CLP CNH CNY COP COU CRC CUC CUP CVE CYP CZK
-    DEM DJF DKK DOP DZD EEK EGP ERN ESP ETB EUR FIM FJD FKP FRF GBP GEL GHS GIP GMD GNF GRD GTQ
-    GYD HKD HNL HRK HTG HUF IDR IEP ILS INR IQD IRR ISK ITL JMD JOD JPY KES KGS KHR KMF KPW KRW
-    KWD KYD KZT LAK LBP LKR LRD LSL LTL LUF LVL LYD MAD MDL MGA MKD MMK MNT MOP MRU MTL MUR MVR
-    MWK MXN MXV MYR MZN NAD NGN NIO NLG NOK NPR NZD OMR PAB PEN PGK PHP PKR PLN PTE PYG QAR ROL
-    RON RSD RUB RWF SAR SBD SCR SDG SEK SGD SHP SIT SKK SLE SLL SOS SRD SSP STN SVC SYP SZL THB
-    TJS TMT TND TOP TRL TRY TTD TWD TZS UAH UGX USD USN UYI UYU UYW UZS VED VEF VES VND VUV WST
-    XAF XAG XAU XCD XCG XDR XOF XPD XPF XPT YER ZAR ZMK ZMW ZWG ZWL
-"""
-CURRENCIES = frozenset((*_ISO_CURRENCIES.split(), "GBX", "ZAC", "ILA"))
+# Vendors mark a minor unit by a small letter, so these are matched before case is ignored.
+_MINOR_UNIT_SPELLINGS = {"GBp": "GBX", "ZAr": "ZAC", "ILs": "ILA"}
 _CURRENCY_NAMES = {
     "pence": "GBX",
     "gbpence": "GBX",
@@ -50,85 +46,46 @@ _SIGNS = {
     "Fr": "CHF",
 }
 
-# ISO 3166-1, alpha-3 and alpha-2.
-_ISO_COUNTRIES = """
-    ABW:AW AFG:AF AGO:AO AIA:AI ALA:AX ALB:AL AND:AD ARE:AE ARG:AR ARM:AM ASM:AS ATA:AQ ATF:TF
-    ATG:AG AUS:AU AUT:AT AZE:AZ BDI:BI BEL:BE BEN:BJ BES:BQ BFA:BF BGD:BD BGR:BG BHR:BH BHS:BS
-    BIH:BA BLM:BL BLR:BY BLZ:BZ BMU:BM BOL:BO BRA:BR BRB:BB BRN:BN BTN:BT BVT:BV BWA:BW CAF:CF
-    CAN:CA CCK:CC CHE:CH CHL:CL CHN:CN CIV:CI CMR:CM COD:CD COG:CG COK:CK COL:CO COM:KM CPV:CV
-    CRI:CR CUB:CU CUW:CW CXR:CX CYM:KY CYP:CY CZE:CZ DEU:DE DJI:DJ DMA:DM DNK:DK DOM:DO DZA:DZ
-    ECU:EC EGY:EG ERI:ER ESH:EH ESP:ES EST:EE ETH:ET FIN:FI FJI:FJ FLK:FK FRA:FR FRO:FO FSM:FM
-    GAB:GA GBR:GB GEO:GE GGY:GG GHA:GH GIB:GI GIN:GN GLP:GP GMB:GM GNB:GW GNQ:GQ GRC:GR GRD:GD
-    GRL:GL GTM:GT GUF:GF GUM:GU GUY:GY HKG:HK HMD:HM HND:HN HRV:HR HTI:HT HUN:HU IDN:ID IMN:IM
-    IND:IN IOT:IO IRL:IE IRN:IR IRQ:IQ ISL:IS ISR:IL ITA:IT JAM:JM JEY:JE JOR:JO JPN:JP KAZ:KZ
-    KEN:KE KGZ:KG KHM:KH KIR:KI KNA:KN KOR:KR KWT:KW LAO:LA LBN:LB LBR:LR LBY:LY LCA:LC LIE:LI
-    LKA:LK LSO:LS LTU:LT LUX:LU LVA:LV MAC:MO MAF:MF MAR:MA MCO:MC MDA:MD MDG:MG MDV:MV MEX:MX
-    MHL:MH MKD:MK MLI:ML MLT:MT MMR:MM MNE:ME MNG:MN MNP:MP MOZ:MZ MRT:MR MSR:MS MTQ:MQ MUS:MU
-    MWI:MW MYS:MY MYT:YT NAM:NA NCL:NC NER:NE NFK:NF NGA:NG NIC:NI NIU:NU NLD:NL NOR:NO NPL:NP
-    NRU:NR NZL:NZ OMN:OM PAK:PK PAN:PA PCN:PN PER:PE PHL:PH PLW:PW PNG:PG POL:PL PRI:PR PRK:KP
-    PRT:PT PRY:PY PSE:PS PYF:PF QAT:QA REU:RE ROU:RO RUS:RU RWA:RW SAU:SA SDN:SD SEN:SN SGP:SG
-    SGS:GS SHN:SH SJM:SJ SLB:SB SLE:SL SLV:SV SMR:SM SOM:SO SPM:PM SRB:RS SSD:SS STP:ST SUR:SR
-    SVK:SK SVN:SI SWE:SE SWZ:SZ SXM:SX SYC:SC SYR:SY TCA:TC TCD:TD TGO:TG THA:TH TJK:TJ TKL:TK
-    TKM:TM TLS:TL TON:TO TTO:TT TUN:TN TUR:TR TUV:TV TWN:TW TZA:TZ UGA:UG UKR:UA UMI:UM URY:UY
-    USA:US UZB:UZ VAT:VA VCT:VC VEN:VE VGB:VG VIR:VI VNM:VN VUT:VU WLF:WF WSM:WS YEM:YE ZAF:ZA
-    ZMB:ZM ZWE:ZW
-"""
-# Names besides those of the time zone database.
-_COUNTRY_NAMES = {
-    "AE": "UAE",
-    "BS": "The Bahamas",
-    "CD": "Democratic Republic of the Congo",
-    "CH": "Schweiz, Suisse",
-    "CI": "Ivory Coast",
-    "CN": "People's Republic of China, Mainland China, PRC",
-    "CZ": "Czechia, Czech Republic",
-    "DE": "Deutschland",
-    "GB": "UK, United Kingdom, Great Britain, Britain, England, Scotland, Wales",
-    "HK": "Hong Kong SAR, Hong Kong SAR China",
-    "IE": "Republic of Ireland",
-    "KR": "South Korea, Korea, Republic of Korea, Korea Republic of",
-    "KY": "Cayman",
-    "MO": "Macao",
-    "NL": "The Netherlands, Holland",
-    "RU": "Russian Federation",
-    "SK": "Slovak Republic",
-    "TR": "Turkey, Turkiye",
-    "TW": "Taiwan Province of China, Chinese Taipei",
-    "US": "United States of America",
-    "VG": "British Virgin Islands, Virgin Islands British, BVI",
-    "VI": "US Virgin Islands",
-    "XK": "XK, Kosovo",
-}
-
 
 def currency_code(text: str) -> str | None:
-    """The code that a text stands for. Vendors write pence as GBp."""
-    if text == "GBp":
-        return "GBX"
-    if text in ("ZAr", "ILs"):  # Bloomberg's cents and agorot
-        return "ZAC" if text == "ZAr" else "ILA"
+    """The currency that a code or a usual name stands for, or None if it is unknown."""
+    if text in _MINOR_UNIT_SPELLINGS:
+        return _MINOR_UNIT_SPELLINGS[text]
     if text.upper() in CURRENCIES:
         return text.upper()
     return "EUR" if text == "€" else _CURRENCY_NAMES.get(_letters(text))
 
 
 def country_code(text: str) -> str | None:
-    return _countries().get(_letters(text))
+    """The alpha-2 code for a country's code or name, or None if it is unknown."""
+    return _country_by_spelling().get(_letters(text))
+
+
+def country_name(code: str) -> str:
+    """The English name to show for an alpha-2 code. A code without a name is shown as it is."""
+    return _shown_names().get(code, code)
 
 
 @cache
-def _countries() -> dict[str, str]:
-    known: dict[str, str] = {}
-    for pair in _ISO_COUNTRIES.split():
-        long, code = pair.split(":")
-        known |= {long.lower(): code, code.lower(): code}
+def _tzdata_names() -> dict[str, str]:
     listing = resources.files("tzdata").joinpath("zoneinfo/iso3166.tab").read_text("utf-8")
-    for line in listing.splitlines():
-        if not line.startswith("#"):
-            code, name = line.split("\t")
-            known[_letters(name)] = code
-    for code, names in _COUNTRY_NAMES.items():
-        known |= dict.fromkeys(map(_letters, names.split(",")), code)
+    return dict(line.split("\t") for line in listing.splitlines() if not line.startswith("#"))
+
+
+@cache
+def _shown_names() -> dict[str, str]:
+    rows = read_list("countries.csv")
+    preferred = {row["alpha_2"]: row["preferred_name"] for row in rows if row["preferred_name"]}
+    return _tzdata_names() | preferred
+
+
+@cache
+def _country_by_spelling() -> dict[str, str]:
+    known = {_letters(name): code for code, name in _tzdata_names().items()}
+    for row in read_list("countries.csv"):
+        code = row["alpha_2"]
+        spellings = (code, row["alpha_3"], row["preferred_name"], *split_names(row["other_names"]))
+        known |= {_letters(spelling): code for spelling in spellings if spelling}
     return known
 
 
@@ -146,7 +103,3 @@ def sign_fits(sign: str, currency: str) -> bool:
     if sign[-1] in _SIGNS:  # such as C$ and HK$
         return sign_fits(sign[-1], currency) and sign[0] == currency[0]
     return not any(currency in listed for listed in _SIGNS.values())
-
-
-# Quote currencies that are a hundredth of another.
-MINOR_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}

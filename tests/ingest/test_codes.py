@@ -1,7 +1,7 @@
 import exchange_calendars
 
 from index_pipeline.reference.exchanges import EXCHANGES, calendar_of, exchange_code
-from index_pipeline.reference.iso_codes import CURRENCIES, country_code
+from index_pipeline.reference.iso_codes import CURRENCIES, country_code, country_name
 
 
 def test_exchanges_are_those_of_exchange_calendars():
@@ -15,3 +15,13 @@ def test_no_name_of_an_exchange_is_taken_by_another():
         assert {exchange_code(name) for name in (mic, *exchange.names)} == {mic}
         assert exchange.currency in CURRENCIES
         assert country_code(exchange.country) == exchange.country
+
+
+def test_a_country_is_known_by_its_codes_and_names():
+    assert {country_code(text) for text in ("GB", "gbr", "UK", "United Kingdom")} == {"GB"}
+    assert [country_code(text) for text in ("NA", "XK", "", "Narnia")] == ["NA", "XK", None, None]
+
+
+def test_a_country_is_shown_by_its_usual_name():
+    names = [country_name(code) for code in ("DE", "GB", "KR", "ZZ")]
+    assert names == ["Germany", "United Kingdom", "South Korea", "ZZ"]
