@@ -222,3 +222,25 @@ def test_holdings_over_the_divisor_are_the_level(market: Market) -> None:
     for variant, level in {"price": 49 + 50, "gross": 49 + 2 + 50}.items():
         shares = result.held(EX, "index_shares", variant)
         assert (shares["A"] * 98 + shares["B"] * 40) / result.divisor(EX, variant) == exactly(level)
+
+
+def test_a_trade_on_a_day_without_a_session_is_no_day_traded(market: Market) -> None:
+    # HALTED misses 5 of the 21 sessions. A row for Thanksgiving does not make up for one.
+    market.add("prices", date="2023-11-23", security_id="HALTED", close=10, volume=1000)
+    days_traded = traded(market, "{}").measured("days_traded", DAY, "liquidity")
+    assert days_traded["HALTED"] == exactly((21 - 5) / 21)
+
+
+def test_a_cross_rate_is_as_old_as_the_older_of_its_two_rates(market: Market) -> None:
+    market.rules("currency: EUR")
+    market.stock("UK", currency="GBP")
+    market.fx("GBP", 1.5)  # a new rate every day
+    market.add("fx", date="2024-01-29", currency="EUR", usd_per_unit=1.25)
+
+    # On February 9, pounds convert to euros through a euro rate that is 11 days old.
+    result = market.run()
+    assert result.held("2024-02-09", "fx") == exactly({"UK": 1.5 / 1.25})
+    assert result.warnings == {"stale_rate"}
+
+    market.fx("EUR", 1.25, since="2024-01-30")
+    assert market.run(store="with_current_rates").warnings == set()

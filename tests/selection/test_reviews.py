@@ -86,6 +86,16 @@ def test_day_rules(market: Market, months: str, effective: str, days: list[str])
     assert scheduled("plain", 2024, market.write()) == [f"{day} {day} {day}" for day in days]
 
 
+@pytest.mark.parametrize(("if_closed", "day"), [("previous", "07-03"), ("next", "07-05")])
+def test_a_day_on_another_calendar_must_be_a_calculation_day_too(
+    market: Market, if_closed: str, day: str
+) -> None:
+    # The first Thursday of July 2024 is the 4th: London trades, and New York does not.
+    effective = f"{{day: first thursday, calendar: XLON, if_closed: {if_closed}}}"
+    market.rules(f"{{calendar: XNYS, reviews: {{months: [7], effective: {effective}}}}}")
+    assert scheduled("plain", 2024, market.write()) == [f"{day} {day} {day}"]
+
+
 def test_days_out_of_order_are_refused(market: Market) -> None:
     market.rules(
         "reviews: {months: [3], selection: {day: last friday}, effective: {day: first friday}}"
@@ -98,7 +108,7 @@ def test_days_out_of_order_are_refused(market: Market) -> None:
     ("first", "effective", "after"),
     [("2008-01-28", "2008-03-20", "2008-03-24"), ("2026-04-27", "2026-06-18", "2026-06-22")],
 )
-def test_nasdaq_switches_before_a_closed_third_friday(
+def test_nasdaq_rebalances_before_a_closed_third_friday(
     market: Market, first: str, effective: str, after: str
 ) -> None:
     market.span(first, after)

@@ -182,3 +182,23 @@ def test_a_floor_holds_under_either_order_of_group_limits(market, order, sizes, 
     groups = "{country: {per: country_listing, limit: 60%}}"
     market.rules(f"weighting: {{by: price, floor: 5%, group_limits: {order}, groups: {groups}}}")
     assert market.run().weights() == exactly(dict(zip("ABC", weights, strict=True)))
+
+
+def test_a_later_pick_does_not_take_from_an_earlier_picks_reserve(market: Market) -> None:
+    market.rules("""
+        picks:
+          cloud: {where: saas, by: price, count: 1, reserve: true}
+          others: {by: price, count: 1}
+    """)
+    market.stock("TAKEN", 100, saas=1)
+    market.stock("IN_RESERVE", 90, saas=1)
+    market.stock("OTHER", 80, saas=0)
+    # `others` would rank 90 above 80, but the 90 waits in the reserve of `cloud`.
+    assert market.run().picks() == {"TAKEN", "OTHER"}
+
+
+def test_a_ladder_place_counts_towards_its_groups_limit(market: Market) -> None:
+    rules = "ladder: {weights: [40%], by: size}, groups: {sector: {per: sector, limit: 50%}}"
+    got = weights(market, rules, A=(60, "x"), B=(30, "x"), C=(20, "y"), D=(10, "z"))
+    # By size B would get half of the other 60%, but A's 40% leave its sector room for 10%.
+    assert got == exactly({"A": 0.4, "B": 0.5 - 0.4, "C": 0.5 * 2 / 3, "D": 0.5 / 3})
