@@ -4,6 +4,6 @@ select
     security_key,
     ex_date,
     type,
-    case type when 'split' then ratio else 1 + ratio end as factor
+    new_per_old as factor
 from {{ source('corporate_actions') }}
-where type in ('split', 'bonus') and security_key is not null
+where new_per_old is not null and security_key is not null

@@ -4,11 +4,12 @@ import difflib
 import itertools
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.ingest.settings import SETTINGS_FILE, Settings, applies, load_settings
 from index_pipeline.schema.inputs import INPUT_TABLES
 
@@ -31,6 +32,8 @@ _MAX_DEPTH = 8
 
 @dataclass(frozen=True)
 class DataFile:
+    """One file of an input table, as the folder's listing shows it."""
+
     table: str
     name: str  # relative to the data folder; within a table, later names correct earlier ones
     path: Path
@@ -40,12 +43,15 @@ class DataFile:
 
 @dataclass
 class DataFolder:
+    """A data folder's listing: its files, its settings, and the findings about the folder."""
+
     files: list[DataFile] = field(default_factory=list)
     settings: Settings = field(default_factory=Settings)
     findings: list[Finding] = field(default_factory=list)
 
 
 def stamp_of(status: os.stat_result) -> str:
+    """A text that changes whenever the file may have changed, so that it need not be read."""
     return f"{status.st_size}-{status.st_mtime_ns}-{status.st_ctime_ns}-{status.st_ino}"
 
 
@@ -61,7 +67,7 @@ def data_files_in(path: Path) -> list[Path]:
 
 
 def scan(data: Path) -> DataFolder:
-    """The folder's data files by table and name, its settings, and what is amiss with it."""
+    """List a data folder: its files by table and name, its settings, and what is wrong with it."""
     folder = DataFolder()
     entries = _entries(folder, data, "")
     for entry in entries:
@@ -69,22 +75,22 @@ def scan(data: Path) -> DataFolder:
             try:
                 folder.settings = load_settings(Path(entry.path))
             except PipelineError as error:
-                _report(folder, "bad_settings", "error", entry.name, str(error), "Correct it.")
+                _report(folder, FileCode.BAD_SETTINGS, entry.name, str(error), "Correct it.")
                 return folder  # without its settings, a file could be misread
-    strangers = []
+    unknown_names = []
     for entry in entries:
         if entry.name.lower() in _OTHER_CONTENT or folder.settings.ignores(entry.name):
             continue
         stem = entry.name if entry.is_dir() else stem_of(entry.name)
         table = re.sub(r"[\s-]+", "_", stem.strip().lower())
         if table in INPUT_TABLES:
-            _add(folder, table, entry, entry.name)
+            _add_files(folder, table, entry, entry.name)
         else:
-            strangers.append(entry.name)
+            unknown_names.append(entry.name)
     folder.files.sort(key=lambda file: (file.table, file.name))
-    for name in strangers:
-        _report_stranger(folder, name)
-    _report_doubts(folder)
+    for name in unknown_names:
+        _report_unknown_file(folder, name)
+    _report_doubles_and_unused_settings(folder)
     return folder
 
 
@@ -94,20 +100,20 @@ def _entries(folder: DataFolder, path: Path, name: str) -> list[os.DirEntry[str]
             found = [entry for entry in entries if not _NEVER_DATA.search(entry.name)]
     except OSError as error:
         message = f"the folder cannot be read: {error.strerror}"
-        _report(folder, "unreadable_file", "error", name or str(path), message, "Check the path.")
+        _report(folder, FileCode.UNREADABLE_FILE, name or str(path), message, "Check the path.")
         return []
     return sorted(found, key=lambda entry: entry.name)
 
 
-def _add(folder: DataFolder, table: str, entry: os.DirEntry[str], name: str) -> None:
+def _add_files(folder: DataFolder, table: str, entry: os.DirEntry[str], name: str) -> None:
     if folder.settings.ignores(name):
         return
     if entry.is_dir() and name.count("/") < _MAX_DEPTH:
         for child in _entries(folder, Path(entry.path), name):
-            _add(folder, table, child, f"{name}/{child.name}")
+            _add_files(folder, table, child, f"{name}/{child.name}")
     elif not entry.is_file():
         message = "is a broken link, a special file or a folder nested too deep"
-        _report(folder, "unreadable_file", "error", name, message, "Replace or remove it.")
+        _report(folder, FileCode.UNREADABLE_FILE, name, message, "Replace or remove it.")
     elif _DATA_SUFFIX.search(name):
         try:
             stamp = stamp_of(entry.stat())
@@ -116,45 +122,53 @@ def _add(folder: DataFolder, table: str, entry: os.DirEntry[str], name: str) -> 
         reading = folder.settings.reading(table, name).digest(name)
         folder.files.append(DataFile(table, name, Path(entry.path), stamp, reading))
     else:
-        severity: str = "warning" if name.lower().endswith(_DOCUMENTS) else "error"
         remedy = f"Save it as CSV, Parquet or xlsx, or list it under `ignore` in {SETTINGS_FILE}."
-        _report(
-            folder, "unsupported_file", severity, name, "files of this type are not read", remedy
-        )
+        message = "files of this type are not read"
+        finding = FileCode.UNSUPPORTED_FILE.finding(message, remedy, file=name)
+        if _is_document(name):
+            finding = replace(finding, severity=Severity.WARNING)
+        folder.findings.append(finding)
 
 
-def _report_stranger(folder: DataFolder, name: str) -> None:
+def _is_document(name: str) -> bool:
+    return name.lower().endswith(_DOCUMENTS)
+
+
+def _report_unknown_file(folder: DataFolder, name: str) -> None:
     stem = name.lower().partition(".")[0]
     close = [table for table in INPUT_TABLES if re.search(rf"(?<![a-z]){table}(?![a-z])", stem)]
     close = close or difflib.get_close_matches(stem, INPUT_TABLES, n=1, cutoff=0.8)
-    # Without a misspelled corporate_actions the run would succeed, with wrong levels.
-    missed = bool(close) and all(file.table != close[0] for file in folder.files)
-    severity: str = "error" if missed and not name.lower().endswith(_DOCUMENTS) else "warning"
-    message = "is not read: it is not a table's name with .csv, .parquet or .xlsx"
-    message += f". Did you mean {close[0]}.csv, or a file in {close[0]}/?" if close else ""
+    message = "is not read, since it is not named after a table, as prices.csv or prices/ is"
+    if close:
+        message += f". Did you mean {close[0]}.csv, or a file in {close[0]}/?"
     remedy = (
         "Rename it, load a vendor's file with `index-pipeline import`, or list it under `ignore` "
         f"in {SETTINGS_FILE}."
     )
-    _report(folder, "unknown_file", severity, name, message, remedy)
+    finding = FileCode.UNKNOWN_FILE.finding(message, remedy, file=name)
+    # If corporate_actions were misspelled and only warned of, the run would give wrong levels.
+    table_is_missing = bool(close) and all(file.table != close[0] for file in folder.files)
+    if table_is_missing and not _is_document(name):
+        finding = replace(finding, severity=Severity.ERROR)
+    folder.findings.append(finding)
 
 
-def _report_doubts(folder: DataFolder) -> None:
+def _report_doubles_and_unused_settings(folder: DataFolder) -> None:
     single = [file for file in folder.files if "/" not in file.name]
     for earlier, later in itertools.pairwise(single):
         if earlier.table == later.table:
-            message = f"{earlier.name} holds the same table; where they differ, {later.name} counts"
-            _report(folder, "table_twice", "warning", later.name, message, "Keep one of the two.")
+            message = (
+                f"{earlier.name} holds the same table; where they differ, {later.name} is used"
+            )
+            _report(folder, FileCode.TABLE_TWICE, later.name, message, "Keep one of the two.")
     for pattern in folder.settings.files:
         if pattern not in INPUT_TABLES and not any(
             applies(pattern, file.table, file.name) for file in folder.files
         ):
             message = f"the entry '{pattern}' under `files` matches no file"
             remedy = "Use a table's name, or a path from the data folder such as prices/*.csv."
-            _report(folder, "unused_settings", "warning", SETTINGS_FILE, message, remedy)
+            _report(folder, FileCode.UNUSED_SETTINGS, SETTINGS_FILE, message, remedy)
 
 
-def _report(
-    folder: DataFolder, code: str, severity: str, name: str, message: str, remedy: str
-) -> None:
-    folder.findings.append(Finding(code, severity, message, remedy, file=name))
+def _report(folder: DataFolder, code: FileCode, name: str, message: str, remedy: str) -> None:
+    folder.findings.append(code.finding(message, remedy, file=name))

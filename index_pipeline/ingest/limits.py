@@ -1,5 +1,6 @@
 """Limits on input files, well above real use. Past them a file is refused, not read in part."""
 
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest.fault_log import FileFault
 
 MAX_FILE_BYTES = 50 * 10**9  # after decompression
@@ -19,10 +20,14 @@ BATCH_CELLS = 8_000_000
 def enforce(amount: int, limit: int, what: str) -> None:
     if amount > limit:
         message = f"is over the limit of {limit:,} {what}"
-        raise FileFault("over_limit", message, "Split it into several files in the table's folder.")
+        raise FileFault(
+            FileCode.OVER_LIMIT, message, "Split it into several files in the table's folder."
+        )
 
 
 def enforce_expansion(expanded: int, packed: int) -> None:
     if expanded > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed):
         message = f"expands more than the limit of {MAX_EXPANSION} times when decompressed"
-        raise FileFault("over_limit", message, "If it is genuine, save it without compression.")
+        raise FileFault(
+            FileCode.OVER_LIMIT, message, "If it is genuine, save it without compression."
+        )

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.ingest import row_checks
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, RowFault, mask
@@ -117,7 +118,11 @@ def typed_batches(
 
 
 def _validate(
-    table: Table, part: Records, columns: row_checks.Columns, faults: list[RowFault], log: FaultLog
+    table: Table,
+    part: Records,
+    columns: row_checks.ColumnsByName,
+    faults: list[RowFault],
+    log: FaultLog,
 ) -> np.ndarray:
     """Logs the rows' faults, and tells which rows to keep."""
     count = len(part.rows)
@@ -136,7 +141,7 @@ def _validate(
         ):
             faults.append(fault.spread(present, count))
     faults += row_checks.table_faults(table, columns, any_unread)
-    row_checks.warn_of_shared_blanks(columns, log)
+    row_checks.warn_of_placeholder_issuers(columns, log)
     row_checks.warn_of_currency_signs(part.columns, log)
 
     ids = columns.get("security_id", pa.nulls(count, pa.string()))
@@ -146,7 +151,7 @@ def _validate(
         message = "has more or fewer cells than the header"
         remedy = "Put quotation marks around values with a comma, and keep a cell for each blank."
         log.add(
-            RowFault(part.ragged, "ragged_row", None, lambda _: message, remedy),
+            RowFault(part.ragged, FileCode.RAGGED_ROW, None, lambda _: message, remedy),
             part.rows,
             ids,
             dates,

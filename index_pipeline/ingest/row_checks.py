@@ -6,22 +6,27 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest.fault_log import FaultLog, RowFault, mask, shown
 from index_pipeline.ingest.parsing.cells import NULL_MARKERS, as_text, bytes_of, is_text
 from index_pipeline.ingest.settings import SETTINGS_FILE
+from index_pipeline.reference.action_types import ActionType
 from index_pipeline.reference.iso_codes import MINOR_UNITS
+from index_pipeline.reference.terms import DecisionType
+from index_pipeline.schema.inputs import CORPORATE_ACTIONS
 from index_pipeline.schema.table import Column, Table
 
-Columns = dict[str, pa.Array]
-
-_NEEDS = {
-    "ratio": ("split", "bonus", "rights", "buyback", "spin_off"),
-    "amount": ("dividend", "special_dividend", "rights", "buyback"),
-}
+ColumnsByName = dict[str, pa.Array]
 
 
-def schema_faults(table: Table, columns: Columns, unread: dict[str, np.ndarray]) -> list[RowFault]:
-    """Pandera's failures. `unread` marks the cells that are null for a fault already found."""
+def schema_faults(
+    table: Table, columns: ColumnsByName, unread: dict[str, np.ndarray]
+) -> list[RowFault]:
+    """Check each cell against its column's declaration: blanks, bounds and choices.
+
+    `unread` marks the cells that are null because they could not be read, which is reported
+    already.
+    """
     from pandera.errors import SchemaErrors  # slow to import, and most commands read no file
 
     declared = pa.table({name: columns[name] for name in table.by_name if name in columns})
@@ -40,35 +45,49 @@ def schema_faults(table: Table, columns: Columns, unread: dict[str, np.ndarray])
     return []
 
 
-def table_faults(table: Table, columns: Columns, unread: np.ndarray) -> Iterator[RowFault]:
-    """Rules that join several cells, for the rows whose cells could all be read."""
-    rules = {"corporate_actions": _actions, "decisions": _decisions, "fx": _fx}
-    for fault in rules[table.name](columns) if table.name in rules else ():
+def table_faults(table: Table, columns: ColumnsByName, unread: np.ndarray) -> Iterator[RowFault]:
+    """Check the rules that join several cells of a row, except in the `unread` rows."""
+    rules = {"corporate_actions": _action_faults, "decisions": _decision_faults, "fx": _fx_faults}
+    if table.name not in rules:
+        return
+    for fault in rules[table.name](columns):
         fault.where[unread] = False
         yield fault
 
 
-def warn_of_shared_blanks(columns: Columns, log: FaultLog) -> None:
-    """Ids stay text, so N/A as an issuer makes one company of all who have it."""
+def warn_of_placeholder_issuers(columns: ColumnsByName, log: FaultLog) -> None:
+    """Warn where rows share an issuer such as N/A, which would make one company of them."""
     if "issuer_id" in columns:
         for entry in columns["issuer_id"].cast(pa.string()).value_counts().to_pylist():
             if entry["values"] in NULL_MARKERS and entry["counts"] > 1:
                 message = f"{entry['counts']} rows share the issuer {shown(entry['values'])}"
-                remedy = "If that means none, leave the cells blank."
-                log.warn("doubtful_issuer", message, remedy, "issuer_id")
+                remedy = "They count as one company. If the issuer is not known, leave it blank."
+                log.warn(FileCode.DOUBTFUL_ISSUER, message, remedy, "issuer_id")
 
 
-def warn_of_currency_signs(cells: Columns, log: FaultLog) -> None:
-    """A sign is dropped, so £1.20 would be 1.2 pence for a share that is quoted in pence."""
+def warn_of_currency_signs(cells: ColumnsByName, log: FaultLog) -> None:
+    """Warn of closes written in pounds or pence.
+
+    The sign is dropped, so £1.20 would be 1.2 pence for a share that is quoted in pence.
+    """
     if "close" not in cells or not is_text(cells["close"]):
         return
     text = as_text(cells["close"])
-    if (content := bytes_of(text)).isascii() and b"GBP" not in content:
+    content = bytes_of(text)
+    if content.isascii() and b"GBP" not in content:
         return
     signed = text.filter(pc.match_substring_regex(text, r"\d.*(£|GBP)|(£|GBP).*\d|\dp$"))
     if len(signed):
-        message = f"{shown(signed[0].as_py())} is read in the security's quote currency"
-        log.warn("currency_sign", message, "Make sure that it is.", "close")
+        message = (
+            f"the currency sign of {shown(signed[0].as_py())} is ignored: "
+            "the number is read in the security's quote currency"
+        )
+        log.warn(
+            FileCode.CURRENCY_SIGN,
+            message,
+            "Check that `currency` in securities is GBP for pounds and GBX for pence.",
+            "close",
+        )
 
 
 def _schema_fault(column: Column, values: pa.Array, check: str, where: np.ndarray) -> RowFault:
@@ -79,18 +98,21 @@ def _schema_fault(column: Column, values: pa.Array, check: str, where: np.ndarra
         rule = "must be a finite number" if check == "not_nullable" else check  # pandas' null: NaN
         return f"{rule}, but is {shown(value)}"
 
-    code, remedy = "bad_value", "Correct it."
+    code = FileCode.BAD_VALUE
+    remedy = "Correct it."
     if check == "not_nullable" and column.kind != "number":
-        code, remedy = "missing_value", "Fill it in, or remove the row."
+        code = FileCode.MISSING_VALUE
+        remedy = "Fill it in, or remove the row."
     elif column.name == "close":
-        code, remedy = "bad_close", "Correct it, or leave it blank if there was no close."
+        code = FileCode.BAD_CLOSE
+        remedy = "Correct it, or leave it blank if there was no close."
     elif column.bound == "fraction":
-        code = "bad_fraction"
+        code = FileCode.BAD_FRACTION
         remedy = f"Write 0.8 or 80%; for a column in percent, set `scale` in {SETTINGS_FILE}."
     return RowFault(where, code, column.name, message, remedy)
 
 
-def _given(columns: Columns, name: str) -> np.ndarray:
+def _given(columns: ColumnsByName, name: str) -> np.ndarray:
     if name not in columns:
         return np.zeros(len(next(iter(columns.values()))), bool)
     return mask(columns[name].is_valid())
@@ -100,68 +122,82 @@ def _among(values: pa.Array, *choices: str) -> np.ndarray:
     return mask(pc.is_in(values, pa.array(choices)))
 
 
-def _actions(columns: Columns) -> Iterator[RowFault]:
+def _action_faults(columns: ColumnsByName) -> Iterator[RowFault]:
     types = columns["type"]
 
     def fault(where: np.ndarray, column: str, words: str) -> RowFault:
-        remedy = "Fill in the action's terms; the data guide says what each type needs."
+        remedy = "Fill in the action's terms; docs/data.md says what each type needs."
         return RowFault(
-            where, "incomplete_action", column, lambda at: f"type {types[at]} {words}", remedy
+            where,
+            FileCode.INCOMPLETE_ACTION,
+            column,
+            lambda at: f"type {types[at]} {words}",
+            remedy,
         )
 
-    for column, needed_by in _NEEDS.items():
-        yield fault(
-            _among(types, *needed_by) & ~_given(columns, column), column, f"needs its {column}"
-        )
-    unpriced, other = ~_given(columns, "amount"), _given(columns, "other_security_id")
+    for column in CORPORATE_ACTIONS.by_name:
+        needed_by = [each for each in ActionType if column in each.definition.required_terms]
+        if needed_by:
+            lacks_term = _among(types, *needed_by) & ~_given(columns, column)
+            yield fault(lacks_term, column, f"needs its {column}")
+
+    # A spin-off and a merger can each be stated in two ways, so no single term is required.
+    has_amount = _given(columns, "amount")
+    has_other = _given(columns, "other_security_id")
     words = "needs the child's price as amount, or the child as other_security_id"
-    yield fault(_among(types, "spin_off") & unpriced & ~other, "amount", words)
+    yield fault(_among(types, ActionType.SPIN_OFF) & ~has_amount & ~has_other, "amount", words)
     words = "needs an amount, or else both a ratio and the acquirer as other_security_id"
-    in_shares = other & _given(columns, "ratio")
-    yield fault(_among(types, "merger") & unpriced & ~in_shares, "other_security_id", words)
+    is_in_shares = has_other & _given(columns, "ratio")
+    lacks_terms = _among(types, ActionType.MERGER) & ~has_amount & ~is_in_shares
+    yield fault(lacks_terms, "other_security_id", words)
     if "ratio" in columns:
         ratios = columns["ratio"]
         yield RowFault(
-            _among(types, "buyback") & mask(pc.greater_equal(ratios, 1.0)),
-            "bad_fraction",
+            _among(types, ActionType.BUYBACK) & mask(pc.greater_equal(ratios, 1.0)),
+            FileCode.BAD_FRACTION,
             "ratio",
             lambda at: f"a buyback's ratio must be below 1, but is {shown(ratios[at].as_py())}",
             "Write the fraction of shares bought: 0.1 for a tenth.",
         )
-    yield from _itself(columns, _among(types, "spin_off", "merger"))
+    yield from _self_reference_faults(
+        columns, _among(types, ActionType.SPIN_OFF, ActionType.MERGER)
+    )
 
 
-def _decisions(columns: Columns) -> Iterator[RowFault]:
-    replaces = _among(columns["action"], "replace")
+def _decision_faults(columns: ColumnsByName) -> Iterator[RowFault]:
+    replaces = _among(columns["action"], DecisionType.REPLACE)
     yield RowFault(
         replaces & ~_given(columns, "other_security_id"),
-        "incomplete_decision",
+        FileCode.INCOMPLETE_DECISION,
         "other_security_id",
         lambda _: "replace needs the security that takes the member's value",
         "Fill in other_security_id, or use the action remove.",
     )
-    yield from _itself(columns, replaces)
+    yield from _self_reference_faults(columns, replaces)
 
 
-def _itself(columns: Columns, among: np.ndarray) -> Iterator[RowFault]:
+def _self_reference_faults(columns: ColumnsByName, among: np.ndarray) -> Iterator[RowFault]:
     if "other_security_id" in columns:
         same = among & mask(pc.equal(columns["security_id"], columns["other_security_id"]))
-        message = "must be another security than security_id"
-        yield RowFault(same, "bad_value", "other_security_id", lambda _: message, "Correct it.")
+        message = "must not be the same as security_id"
+        yield RowFault(
+            same, FileCode.BAD_VALUE, "other_security_id", lambda _: message, "Correct it."
+        )
 
 
-def _fx(columns: Columns) -> Iterator[RowFault]:
-    currencies, rates = columns["currency"], columns["usd_per_unit"]
+def _fx_faults(columns: ColumnsByName) -> Iterator[RowFault]:
+    currencies = columns["currency"]
+    rates = columns["usd_per_unit"]
 
     def minor(place: int) -> str:
         code = currencies[place].as_py()
         return f"{code} takes no rate of its own: it is a hundredth of {MINOR_UNITS[code]}"
 
     remedy = "Give the rate of the main currency, such as GBP."
-    yield RowFault(_among(currencies, *MINOR_UNITS), "bad_rate", "currency", minor, remedy)
+    yield RowFault(_among(currencies, *MINOR_UNITS), FileCode.BAD_RATE, "currency", minor, remedy)
     yield RowFault(
         _among(currencies, "USD") & mask(pc.not_equal(rates, 1.0)),
-        "bad_rate",
+        FileCode.BAD_RATE,
         "usd_per_unit",
         lambda at: f"one USD is 1 USD, not {shown(rates[at].as_py())}",
         "Rates must be against the US dollar. `index-pipeline import` converts the ECB's.",

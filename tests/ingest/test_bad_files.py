@@ -168,7 +168,7 @@ def test_the_last_batch_decides_for_the_first(read, monkeypatch):
 
 
 def test_of_very_many_faults_each_security_keeps_one(read, monkeypatch):
-    monkeypatch.setattr(fault_log, "SPELLED_OUT", 5)
+    monkeypatch.setattr(fault_log, "MAX_LISTED_FAULTS", 5)
     found = read("prices.csv", PRICES + "2024-01-02,A,0,1\n" * 50 + "2024-01-02,B,0,1\n" * 50)
     assert [finding.security_id for finding in found.findings] == [*"AAAAAB", None]
     assert "94 more" in found.findings[-1].message

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, unfinished
 from index_pipeline.ingest.folder import stamp_of
@@ -43,7 +44,7 @@ def opened(
     except (OSError, zlib.error, pa.ArrowException, UnicodeError, NotImplementedError) as error:
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         remedy = "Check that the file opens in another program, or get it again."
-        raise FileFault("unreadable_file", f"cannot be read: {cause}", remedy) from error
+        raise FileFault(FileCode.UNREADABLE_FILE, f"cannot be read: {cause}", remedy) from error
 
 
 def let_settle(path: Path) -> None:
@@ -67,7 +68,7 @@ def _sheets(path: Path, reading: ReadOptions, log: FaultLog) -> Sequence[Sheet]:
     if path.suffix.lower() in (".parquet", ".pq"):
         if b"PAR1".startswith(start):
             raise unfinished("the Parquet footer is missing")
-        raise FileFault("unreadable_file", "is not a Parquet file", "Correct its suffix.")
+        raise FileFault(FileCode.UNREADABLE_FILE, "is not a Parquet file", "Correct its suffix.")
     if start == b"\xd0\xcf\x11\xe0" or (start == b"PK\3\4" and _is_workbook(path)):
         return worksheets(path, reading, log)
     return text_sheets(path, reading, log)

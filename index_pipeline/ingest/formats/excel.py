@@ -10,6 +10,7 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from index_pipeline.common.errors import did_you_mean
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault
 from index_pipeline.ingest.formats.sheet import Chunk, columns_of, spell
@@ -58,7 +59,9 @@ def worksheets(path: Path, reading: ReadOptions, log: FaultLog) -> list[Workshee
             if reading.sheet and reading.sheet not in book.sheet_names:
                 hint = did_you_mean(reading.sheet, book.sheet_names)
                 message = f"has no sheet '{reading.sheet}'.{hint}"
-                raise FileFault("unknown_sheet", message, f"Correct `sheet` in {SETTINGS_FILE}.")
+                raise FileFault(
+                    FileCode.UNKNOWN_SHEET, message, f"Correct `sheet` in {SETTINGS_FILE}."
+                )
             sheets = []
             for name in [reading.sheet] if reading.sheet else names:
                 rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
@@ -67,7 +70,7 @@ def worksheets(path: Path, reading: ReadOptions, log: FaultLog) -> list[Workshee
     except CalamineError as error:
         message = f"cannot be read as a workbook: {error}"
         remedy = "Save it again as xlsx, without a password."
-        raise FileFault("unreadable_file", message, remedy) from error
+        raise FileFault(FileCode.UNREADABLE_FILE, message, remedy) from error
 
 
 def _inspect(path: Path, log: FaultLog) -> None:
@@ -99,11 +102,11 @@ def _used_cells(xml: IO[bytes], log: FaultLog) -> int:
         if b"<f" in block and (formula := _NO_RESULT.search(block)):
             message = f"the formula in cell {formula[1].decode()} has no saved result"
             remedy = "Open the workbook in a spreadsheet program, and save it again."
-            raise FileFault("unreadable_file", message, remedy)
+            raise FileFault(FileCode.UNREADABLE_FILE, message, remedy)
         if b't="e"' in block and (error := _ERROR.search(block)):
             cell, shows = error[1].decode(), error[2].decode(errors="replace")
             message = f"cell {cell} shows {shows}; such cells are read as blank"
-            log.warn("spreadsheet_error", message, "Correct the formula, or empty the cell.")
+            log.warn(FileCode.SPREADSHEET_ERROR, message, "Correct the formula, or empty the cell.")
     return height * width
 
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog
 from index_pipeline.ingest.formats.sheet import Chunk
@@ -35,7 +36,7 @@ class ParquetSheet:
         for field in metadata.schema.to_arrow_schema():
             if pa.types.is_nested(field.type):
                 remedy = "Store it as plain columns if a rulebook needs it."
-                log.warn("unread_column", "holds lists or records", remedy, field.name)
+                log.warn(FileCode.UNREAD_COLUMN, "holds lists or records", remedy, field.name)
             else:
                 self._fields.append(field)
         # pandas stores an index without a name under this one.

@@ -17,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, unfinished
 from index_pipeline.ingest.formats.sheet import PADDING, Chunk, columns_of
@@ -41,7 +42,9 @@ def text_sheets(path: Path, reading: ReadOptions, log: FaultLog) -> list["TextSh
         raise unfinished("it is empty", otherwise="A table with no rows still needs its header.")
     if re.match(r"\s*(<!doctype|<html|<\?xml|\[?\s*\{)", start, re.IGNORECASE):
         message = "holds a web page, XML or JSON, not a table"
-        raise FileFault("unreadable_file", message, "Download or save it again as CSV or xlsx.")
+        raise FileFault(
+            FileCode.UNREADABLE_FILE, message, "Download or save it again as CSV or xlsx."
+        )
     declared = re.match(r'"?sep=(.)"?\r?\n', start)  # Excel's own hint
     delimiters = reading.delimiter or (declared and declared[1])
     delimiters = delimiters or [mark for mark in _DELIMITERS if mark in start[:200_000]] or ","
@@ -130,7 +133,7 @@ class TextSheet:
                 raise unfinished("a quotation mark is never closed", row) from error
             message = "a quotation mark is out of place, or a cell is far too long"
             remedy = 'Put the whole cell in quotation marks, and double those inside: "5"" disk".'
-            raise FileFault("unreadable_file", message, remedy, row) from error
+            raise FileFault(FileCode.UNREADABLE_FILE, message, remedy, row) from error
         return rows
 
     def _reader(self, text: str, strict: bool) -> Any:
@@ -182,7 +185,7 @@ class _Text:
                 block = rest + (decoder.decode(raw, last).encode() if decoder else raw)
             except UnicodeError as error:
                 message = f"is cut off, or is not text in the encoding {encoding}"
-                raise FileFault("unknown_encoding", message, _SET_ENCODING) from error
+                raise FileFault(FileCode.UNKNOWN_ENCODING, message, _SET_ENCODING) from error
             if first:
                 block, first = block.removeprefix(codecs.BOM_UTF8), False
             if b"\r" in block:
@@ -213,9 +216,9 @@ class _Text:
             text = re.sub("[\udc80-\udcff]+", _as_windows_1252, text)
         except UnicodeDecodeError as error:
             message = "is neither UTF-8, UTF-16 nor Windows-1252"
-            raise FileFault("unknown_encoding", message, _SET_ENCODING) from error
+            raise FileFault(FileCode.UNKNOWN_ENCODING, message, _SET_ENCODING) from error
         message = "is not UTF-8, and is read as Windows-1252; other alphabets come out garbled"
-        self._log.warn("assumed_encoding", message, _SET_ENCODING)
+        self._log.warn(FileCode.ASSUMED_ENCODING, message, _SET_ENCODING)
         return text.encode()
 
 
@@ -235,7 +238,7 @@ def _refuse_binary(block: bytes) -> None:
     if block.endswith(b"\0"):
         raise unfinished("it ends in zero bytes")  # space that a download has reserved
     if b"\0" in block:
-        raise FileFault("unreadable_file", "is not text: it holds zero bytes", _SET_ENCODING)
+        raise FileFault(FileCode.UNREADABLE_FILE, "is not text: it holds zero bytes", _SET_ENCODING)
     start = 0
     while len(block) - start > limits.MAX_LINE_BYTES:
         end = block.rfind(b"\n", start, start + limits.MAX_LINE_BYTES + 1)
@@ -271,8 +274,8 @@ def _only_member(archive: zipfile.ZipFile) -> Any:
     members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
     if len(members) != 1 or members[0].flag_bits & 1:
         message = "is an archive of several files, or has a password"
-        raise FileFault("unreadable_file", message, "Unpack it.")
+        raise FileFault(FileCode.UNREADABLE_FILE, message, "Unpack it.")
     limits.enforce_expansion(members[0].file_size, members[0].compress_size)
     if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise FileFault("unreadable_file", "is packed by an unusual method", "Unpack it.")
+        raise FileFault(FileCode.UNREADABLE_FILE, "is packed by an unusual method", "Unpack it.")
     return archive.open(members[0])

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, shown
 from index_pipeline.ingest.formats.sheet import EXACT, Sheet
@@ -159,7 +160,7 @@ class Vocabulary:
             if name not in self.table.by_name and absent:
                 for close in difflib.get_close_matches(name, absent, n=1, cutoff=0.85):
                     message = f"is kept as a column of your own. Did you mean '{close}'?"
-                    log.warn("misspelled_column", message, _MAP_IT, name)
+                    log.warn(FileCode.MISSPELLED_COLUMN, message, _MAP_IT, name)
 
 
 def find_header(
@@ -168,7 +169,9 @@ def find_header(
     """The sheet that holds the table, and the header's place among its first rows."""
     best = [(*_best_row(sheet, vocabulary, reading), sheet) for sheet in sheets if sheet.head]
     if not best:
-        raise FileFault("unreadable_file", "holds no table", "Give it a header row, or remove it.")
+        raise FileFault(
+            FileCode.UNREADABLE_FILE, "holds no table", "Give it a header row, or remove it."
+        )
     best.sort(key=lambda candidate: candidate[0], reverse=True)
     (most, _), place, sheet = best[0]
     if sheet.name and most:
@@ -181,7 +184,9 @@ def find_header(
         if len(named or rivals) > 1:
             names = ", ".join(shown(rival.name) for rival, _ in rivals)
             remedy = f"Set `sheet` in {SETTINGS_FILE}, or save each sheet as a file of its own."
-            raise FileFault("several_sheets", f"the sheets {names} could each be the table", remedy)
+            raise FileFault(
+                FileCode.SEVERAL_SHEETS, f"the sheets {names} could each be the table", remedy
+            )
         sheet, place = (named or rivals)[0]
     limits.enforce(len(sheet.head[place]), limits.MAX_COLUMNS, "columns")
     if not reading.header_row:
@@ -199,7 +204,7 @@ def missing_columns(missing: Sequence[str], headers: Sequence[str], row: int | N
         remedy = "Get closes as traded. If these are, rename the column to close."
     if "usd_per_unit" in missing:
         remedy = f"A rate can be quoted either way round; it must be USD for one unit. {remedy}"
-    return FileFault("missing_column", message, remedy, row, missing[0])
+    return FileFault(FileCode.MISSING_COLUMN, message, remedy, row, missing[0])
 
 
 def _best_row(
@@ -236,9 +241,9 @@ def _refuse_data_above(sheet: Sheet, header: int) -> None:
         if len(filled) >= 3 and has_number and any(map(is_date, filled)):
             message = f"looks like data, but stands above the header in row {header + 1}"
             remedy = f"Keep one header at the top, or set `header_row` in {SETTINGS_FILE}."
-            raise FileFault("unclear_header", message, remedy, place + 1)
+            raise FileFault(FileCode.UNCLEAR_HEADER, message, remedy, place + 1)
 
 
 def _twice(column: str, one: str, other: str) -> FileFault:
     message = f"the headers {shown(one)} and {shown(other)} could both be {column}"
-    return FileFault("duplicate_column", message, f"Remove one. {_MAP_IT}", column=column)
+    return FileFault(FileCode.DUPLICATE_COLUMN, message, f"Remove one. {_MAP_IT}", column=column)

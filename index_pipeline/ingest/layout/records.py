@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, mask, shown, unfinished
 from index_pipeline.ingest.folder import stem_of
@@ -70,7 +71,9 @@ class Layout:
         titles = " ".join(cell for cells in self.sheet.head[: self.header] for cell in cells)
         if not self.reading.scale and (unit := _UNIT_IN_TITLE.search(titles)):
             message = f"a title says {shown(unit[0])}, and the numbers are read as they stand"
-            self.log.warn("unit_in_title", message, f"Set `scale` for them in {SETTINGS_FILE}.")
+            self.log.warn(
+                FileCode.UNIT_IN_TITLE, message, f"Set `scale` for them in {SETTINGS_FILE}."
+            )
 
     def records(self) -> Iterator[Records]:
         """May be called again, to look ahead. A file of one chunk is parsed only once."""
@@ -105,7 +108,7 @@ class Layout:
             remedy = (
                 "That does no harm if there was no split; `index-pipeline import` can undo one."
             )
-            self.log.warn("adjusted_prices", message, remedy)
+            self.log.warn(FileCode.ADJUSTED_PRICES, message, remedy)
 
     def _given(self) -> set[str]:
         return {*self.sources, *self.constants}
@@ -162,7 +165,9 @@ class Layout:
         ):
             message = f"row {chunk.rows[len(body)]} is taken for a footer: {shown(' '.join(note))}"
             self.log.warn(
-                "footer", message, "If it is data, fill it in; else put a blank row above it."
+                FileCode.FOOTER,
+                message,
+                "If it is data, fill it in; else put a blank row above it.",
             )
         if chunk.unterminated:
             self.unterminated = True
@@ -234,7 +239,7 @@ class Layout:
             if tidy(chunk.columns[place]).null_count < len(chunk):
                 message = f"column {place + 1} has values and no header, and is not read"
                 remedy = "Give it a header if it is needed."
-                self.log.warn("unread_column", message, remedy)
+                self.log.warn(FileCode.UNREAD_COLUMN, message, remedy)
 
     def _melted(self, chunk: Chunk) -> Iterator[Records]:
         self._warn_of_unnamed(chunk)
@@ -245,7 +250,7 @@ class Layout:
             )
             first = int(chunk.rows[broken][0])
             raise FileFault(
-                "ragged_row", message, "Keep an empty cell for each missing close.", first
+                FileCode.RAGGED_ROW, message, "Keep an empty cell for each missing close.", first
             )
         places = list(self.securities)
         step = max(limits.BATCH_ROWS // max(len(chunk), 1), 1)
@@ -286,4 +291,4 @@ class Layout:
                     f"{shown(ids[column[place]].as_py())} holds {shown(values[0].as_py())}"
                 )
                 remedy = f"Rename the columns, or map them under `columns` in {SETTINGS_FILE}."
-                raise FileFault("missing_column", message, remedy, column="close")
+                raise FileFault(FileCode.MISSING_COLUMN, message, remedy, column="close")

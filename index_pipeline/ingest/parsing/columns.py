@@ -1,4 +1,4 @@
-"""Converts the cells of a declared column to its type."""
+"""Converts the cells of a standard column to its type."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.errors import did_you_mean
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest.fault_log import FileFault, RowFault, mask, shown
 from index_pipeline.ingest.layout.headers import normalise_header, snake_case
 from index_pipeline.ingest.parsing.cells import (
@@ -22,57 +23,92 @@ from index_pipeline.ingest.parsing.cells import (
 )
 from index_pipeline.ingest.parsing.conventions import Conventions
 from index_pipeline.ingest.parsing.dates import ANY_ORDER, FIRST_DAY, LAST_DAY, readings
-from index_pipeline.ingest.parsing.numbers import parse_numbers
+from index_pipeline.ingest.parsing.flags import FLAG_REMEDY, parse_flags
+from index_pipeline.ingest.parsing.numbers import Units, parse_numbers
 from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
+from index_pipeline.reference.action_types import ActionType
 from index_pipeline.reference.exchanges import exchange_code
 from index_pipeline.reference.iso_codes import country_code, currency_code
+from index_pipeline.reference.terms import SecurityType, SessionStatus
 from index_pipeline.schema.table import Column
 
-_FLAGS = {
-    **dict.fromkeys(("1", "1.0", "1,0", "1.00", "true", "t", "yes", "y", "x"), True),
-    **dict.fromkeys(("0", "0.0", "0,0", "0.00", "false", "f", "no", "n"), False),
-    **dict.fromkeys(("wahr", "vrai", "verdadero", "vero", "waar", "ja", "oui"), True),
-    **dict.fromkeys(("falsch", "faux", "falso", "onwaar", "nein", "non", "nee"), False),
+# Other words for the choices of a column.
+_OTHER_NAMES: dict[str, tuple[str, ...]] = {
+    **{action_type: action_type.definition.other_names for action_type in ActionType},
+    SecurityType.COMMON: ("common_stock", "common_share", "common_shares"),
+    SecurityType.ORDINARY: ("ordinary_share", "ordinary_shares"),
+    SecurityType.PREFERRED: (
+        "preferred_stock",
+        "preferred_share",
+        "preference",
+        "preference_share",
+    ),
+    SecurityType.ADR: ("american_depositary_receipt",),
+    SecurityType.GDR: ("global_depositary_receipt",),
+    SecurityType.CEF: ("closed_end_fund",),
+    SessionStatus.EARLY_CLOSE: ("half_day",),
 }
-# Other words for the choices of a column. "Reverse split" is left out: its ratio is often inverted.
-_USUAL_CHOICES = {
-    "dividend": "cash_dividend regular_dividend ordinary_dividend div",
-    "special_dividend": "special_cash_dividend special_cash extraordinary_dividend",
-    "bonus": "stock_dividend bonus_issue",
-    "split": "stock_split share_split",
-    "rights": "rights_issue rights_offering",
-    "buyback": "tender tender_offer",
-    "spin_off": "demerger",
-    "nationalization": "nationalisation",
-    "delisting": "delisted",
-    "common": "common_stock common_share common_shares",
-    "ordinary": "ordinary_share ordinary_shares",
-    "preferred": "preferred_stock preferred_share preference preference_share",
-    "adr": "american_depositary_receipt",
-    "gdr": "global_depositary_receipt",
-    "cef": "closed_end_fund",
-    "early_close": "half_day",
+# By column. Any other column with choices reports a wrong one as a bad value.
+_UNKNOWN_CHOICE_CODES = {
+    "security_type": FileCode.UNKNOWN_SECURITY_TYPE,
+    "type": FileCode.UNKNOWN_TYPE,
+    "action": FileCode.UNKNOWN_ACTION,
+    "status": FileCode.UNKNOWN_STATUS,
 }
-_REPLACE = f"or map the value under `replace` in {SETTINGS_FILE}."
-_CODES: dict[str, tuple[Callable[[str], str | None], str]] = {
-    "currency": (currency_code, f"Use an ISO 4217 code (GBX for pence), {_REPLACE}"),
-    "exchange": (exchange_code, f"Use the exchange's MIC, such as XNYS or XLON, {_REPLACE}"),
-    "country": (country_code, f"Use an ISO alpha-2 code, such as US or GB, {_REPLACE}"),
+
+
+@dataclass(frozen=True)
+class _AllowedValues:
+    """The closed list that a text column takes its values from."""
+
+    noun: str  # what a message calls one value
+    look_up: Callable[[str], str | None]  # the standard spelling of a cell; None if it is unknown
+    code_if_unknown: FileCode
+    advice: str
+
+
+# By the first word of a column's name, so that country_listing holds countries.
+_CODE_LISTS = {
+    "currency": _AllowedValues(
+        "currency", currency_code, FileCode.UNKNOWN_CURRENCY, "Use an ISO 4217 code (GBX for pence)"
+    ),
+    "exchange": _AllowedValues(
+        "exchange",
+        exchange_code,
+        FileCode.UNKNOWN_EXCHANGE,
+        "Use the exchange's MIC, such as XNYS or XLON",
+    ),
+    "country": _AllowedValues(
+        "country",
+        country_code,
+        FileCode.UNKNOWN_COUNTRY,
+        "Use an ISO alpha-2 code, such as US or GB",
+    ),
 }
 _COUNTS = ("volume", "shares_outstanding", "public_cloud_revenue_usd")  # may be written 13.25M
 _PRICES = ("close", "amount", "usd_per_unit")
+# As Arrow counts them: in days since 1970.
+_FIRST = int(np.datetime64(FIRST_DAY).astype(int))
+_LAST = int(np.datetime64(LAST_DAY).astype(int))
 
 
 @dataclass(frozen=True)
 class Converter:
+    """Reads the columns of one file, under its settings and the conventions that it shows.
+
+    Each method gives the values, which are null where a cell is blank or cannot be read, and the
+    fault of the cells that cannot be read, if there are any.
+    """
+
     reading: ReadOptions
     conventions: Conventions
 
     def convert(
         self, column: Column, cells: pa.Array, power: int = 0
     ) -> tuple[pa.Array, RowFault | None]:
-        """The values, null where a cell is blank or cannot be read, and the fault of the latter."""
-        if replacements := self.reading.replace.get(column.name):
+        """Read a standard column as its kind. `power` is the header's unit, as a power of ten."""
+        replacements = self.reading.replace.get(column.name)
+        if replacements:
             text = as_written(as_text(cells))
             cells = by_value(text, lambda cell: replacements.get(cell, cell) or None, pa.string())
         if column.kind == "date":
@@ -84,41 +120,46 @@ class Converter:
         values, fault = self.numbers(
             column.name, cells, _units(column.name), power, column.required
         )
-        return values.cast(pa.int64(), safe=False) if column.kind == "integer" else values, fault
+        if column.kind == "integer":
+            values = values.cast(pa.int64(), safe=False)
+        return values, fault
 
     def numbers(
-        self, name: str, cells: pa.Array, units: str, power: int = 0, required: bool = False
+        self, name: str, cells: pa.Array, units: Units, power: int = 0, required: bool = False
     ) -> tuple[pa.Array, RowFault | None]:
+        """Read a column as numbers, and apply its `scale` setting or else the header's unit."""
         scale = self.reading.scale.get(name)
         power = 0 if scale else power
         fault = None
         if is_numeric(cells):
             values = as_float(cells)
-            if not required and (nan := pc.is_nan(values)).true_count:
-                values = pc.if_else(nan, None, values)
+            is_nan = pc.is_nan(values)
+            if not required and is_nan.true_count:
+                values = pc.if_else(is_nan, None, values)
             values = _scaled(values, 10.0**power)
         else:
             text = without_null_markers(as_text(cells), nan=not required)
             mark, mixed = self.conventions.decimal_mark(name, text)
             # With a scale, 80% would be divided twice.
             values = parse_numbers(
-                text, mark, mixed=mixed, units="" if scale else units, power=power
+                text, mark, mixed=mixed, units=Units.NONE if scale else units, power=power
             )
             words = f"a number with a decimal {'point' if mark == '.' else 'comma'}"
             remedy = "Write a plain number such as 1234.5, with one decimal mark in the column."
             if name == "ratio":
                 remedy = "Write new shares per old share: 2 for a 2-for-1 split, 0.1 for 1-for-10."
-            fault = _unread(name, text, values, "bad_number", words, remedy)
+            fault = _unread(name, text, values, FileCode.BAD_NUMBER, words, remedy)
         # Under a header in percent, a spreadsheet shows 80% and stores 0.8.
         if power == -2 and 0 < (pc.max(values).as_py() or 0) <= 0.01:
             message = "the header says percent, but no value is above 1: 0.8 could be 80% or 0.8%"
             remedy = (
                 f"Set the column's `scale` in {SETTINGS_FILE}: 1 for fractions, 0.01 for percent."
             )
-            raise FileFault("ambiguous_unit", message, remedy, column=name)
+            raise FileFault(FileCode.AMBIGUOUS_UNIT, message, remedy, column=name)
         return _scaled(values, scale or 1), fault
 
     def dates(self, name: str, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:
+        """Read a column as dates. A timestamp gives its day."""
         zone = self.reading.timezone
         if pa.types.is_timestamp(cells.type):
             if cells.type.tz:
@@ -140,27 +181,33 @@ class Converter:
                 return found.get(ANY_ORDER) or found.get(order)
 
             values = by_value(cells, day, pa.date32())
-        extremes = pc.min_max(values.view(pa.int32())).values()
-        if any(day.is_valid and not _FIRST <= day.as_py() <= _LAST for day in extremes):
-            days = values.view(pa.int32())
-            values = pc.if_else(
-                pc.or_(pc.less(days, _FIRST), pc.greater(days, _LAST)), None, values
-            )
-        return values, _unread(name, cells, values, "bad_date", "a date", "Write it as YYYY-MM-DD.")
+        values = _without_far_dates(values)
+        return values, _unread(
+            name, cells, values, FileCode.BAD_DATE, "a date", "Write it as YYYY-MM-DD."
+        )
 
 
-_FIRST, _LAST = (int(np.datetime64(day).astype(int)) for day in (FIRST_DAY, LAST_DAY))
+def _without_far_dates(dates: pa.Array) -> pa.Array:
+    """Null for a date outside FIRST_DAY to LAST_DAY. Python's dates cannot hold all of those."""
+    days = dates.view(pa.int32())
+    extremes = [day.as_py() for day in pc.min_max(days).values() if day.is_valid]
+    if all(_FIRST <= day <= _LAST for day in extremes):
+        return dates
+    return pc.if_else(pc.or_(pc.less(days, _FIRST), pc.greater(days, _LAST)), None, dates)
 
 
 def is_numeric(cells: pa.Array) -> bool:
+    """Whether the file stores the column as numbers, as Parquet can, and not as text."""
     kind = cells.type
     return bool(
         pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
     )
 
 
-def _units(name: str) -> str:
-    return "M" if name in _COUNTS else "" if name in _PRICES else "%"
+def _units(name: str) -> Units:
+    if name in _COUNTS:
+        return Units.MAGNITUDES
+    return Units.NONE if name in _PRICES else Units.PERCENT
 
 
 def _scaled(values: pa.Array, factor: float) -> pa.Array:
@@ -180,47 +227,57 @@ def _iso_dates(text: pa.Array) -> pa.Array | None:
 
 def _flags(name: str, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:
     text = without_null_markers(as_text(cells), nan=True)
-    values = by_value(text, lambda cell: _FLAGS.get(cell.lower()), pa.bool_())
-    remedy = "Write 1 or 0, true or false, yes or no."
-    return values.fill_null(False), _unread(name, text, values, "bad_flag", "a flag", remedy)
+    values = parse_flags(text)
+    fault = _unread(name, text, values, FileCode.BAD_FLAG, "a flag", FLAG_REMEDY)
+    return values.fill_null(False), fault
+
+
+def _allowed_values(column: Column) -> _AllowedValues | None:
+    """None for a column of free text."""
+    if not column.choices:
+        return _CODE_LISTS.get(column.name.partition("_")[0])
+    choice_by_spelling = {
+        normalise_header(spelling): choice
+        for choice in column.choices
+        for spelling in (choice, *_OTHER_NAMES.get(choice, ()))
+    }
+    return _AllowedValues(
+        noun=column.name.replace("_", " "),
+        look_up=lambda cell: choice_by_spelling.get(normalise_header(cell)),
+        code_if_unknown=_UNKNOWN_CHOICE_CODES.get(column.name, FileCode.BAD_VALUE),
+        advice=f"Use one of {', '.join(column.choices)}",
+    )
 
 
 def _text(column: Column, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:
     text = as_written(cells if is_text(cells) else as_text(cells))
-    kind = column.name.partition("_")[0]
-    if not column.choices and kind not in _CODES:
+    allowed = _allowed_values(column)
+    if allowed is None:
         return text, None
-    code: Callable[[str], str | None]
-    if column.choices:
-        words = {
-            normalise_header(word): choice
-            for choice in column.choices
-            for word in (choice, *_USUAL_CHOICES.get(choice, "").split())
-        }
-        code, kind = lambda cell: words.get(normalise_header(cell)), column.name
-        remedy = f"Use one of {', '.join(column.choices)}, {_REPLACE}"
-    else:
-        code, remedy = _CODES[kind]
 
-    def is_blank(cell: str) -> bool:  # NA is Namibia, and N/A is not
-        return (cell in NULL_MARKERS or cell in NANS) and (kind, cell.upper()) != ("country", "NA")
+    def unless_blank(cell: str) -> str | None:
+        if allowed.noun == "country" and cell.upper() == "NA":
+            return cell  # Namibia
+        return None if cell in NULL_MARKERS or cell in NANS else cell
 
-    text = by_value(text, lambda cell: None if is_blank(cell) else cell, pa.string())
-    values = by_value(text, code, pa.string())
+    text = by_value(text, unless_blank, pa.string())
+    values = by_value(text, allowed.look_up, pa.string())
     if values.null_count == text.null_count:
         return values, None
 
     def message(place: int) -> str:
         cell = text[place].as_py()
+        problem = f"{shown(cell)} is not a known {allowed.noun}"
         hint = did_you_mean(snake_case(cell), column.choices)
-        return f"{shown(cell)} is not a known {kind.replace('_', ' ')}{hint and '.'}{hint}"
+        return f"{problem}.{hint}" if hint else problem
 
     unknown = mask(pc.and_(text.is_valid(), values.is_null()))
-    return values, RowFault(unknown, f"unknown_{kind}", column.name, message, remedy)
+    remedy = f"{allowed.advice}, or map the value under `replace` in {SETTINGS_FILE}."
+    return values, RowFault(unknown, allowed.code_if_unknown, column.name, message, remedy)
 
 
 def _unread(
-    name: str, cells: pa.Array, values: pa.Array, code: str, words: str, remedy: str
+    name: str, cells: pa.Array, values: pa.Array, code: FileCode, words: str, remedy: str
 ) -> RowFault | None:
     if values.null_count == cells.null_count:
         return None

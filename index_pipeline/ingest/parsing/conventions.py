@@ -5,6 +5,7 @@ from functools import cached_property
 
 import pyarrow as pa
 
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest.fault_log import FileFault, shown
 from index_pipeline.ingest.layout.records import Records
 from index_pipeline.ingest.parsing.cells import as_text, is_text
@@ -73,7 +74,9 @@ class Conventions:
             "and no other value shows the decimal mark"
         )
         remedy = f'Set `decimal_mark: "."` or `decimal_mark: ","` in {SETTINGS_FILE}.'
-        raise FileFault("ambiguous_decimal_mark", message, remedy, self._row(column, value), column)
+        raise FileFault(
+            FileCode.AMBIGUOUS_DECIMAL_MARK, message, remedy, self._row(column, value), column
+        )
 
     @cached_property
     def _surveys(self) -> dict[str, Evidence]:
@@ -100,7 +103,7 @@ class Conventions:
             message = "mixes orders of day and month: " + " and ".join(map(shown, only.values()))
             row = self._row(column, list(only.values())[-1]) if only else None
             remedy = "Write all dates as YYYY-MM-DD. A spreadsheet may have converted some of them."
-            raise FileFault("mixed_date_order", message, remedy, row, column)
+            raise FileFault(FileCode.MIXED_DATE_ORDER, message, remedy, row, column)
         for text in own:
             days = sorted({day for order, day in readings(text).items() if order in orders})
             if len(days) > 1:
@@ -109,7 +112,9 @@ class Conventions:
                     "and no other date shows the order"
                 )
                 remedy += ", or write dates as YYYY-MM-DD."
-                raise FileFault("ambiguous_dates", message, remedy, self._row(column, text), column)
+                raise FileFault(
+                    FileCode.AMBIGUOUS_DATES, message, remedy, self._row(column, text), column
+                )
         return min(orders)  # such as 01/01/2020 alone: every order gives the same days
 
     def _distinct(self, columns: list[str]) -> dict[str, None]:

@@ -1,59 +1,81 @@
-"""Reads a user's own column as the kind that a rulebook declares for it."""
+"""Reads a user's own column as the kind that a rulebook declares for it.
+
+This is the only parser of such a column, whichever table it is in. It knows the same spellings as
+the standard columns. A decimal comma or an order of day and month can only be told from a whole
+file, so `own_columns` has applied those at loading; a value that still depends on one is refused.
+"""
 
 import datetime as dt
-import math
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.ingest.parsing.cells import by_value, without_null_markers
+from index_pipeline.ingest.parsing.dates import ANY_ORDER, readings
+from index_pipeline.ingest.parsing.flags import parse_flags
+from index_pipeline.ingest.parsing.numbers import Units, parse_numbers
 from index_pipeline.schema.table import ARROW_TYPES, Kind
 
-_FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
 def typed(rows: pa.Table, column: str, kind: Kind) -> pa.ChunkedArray:
-    """A column as the kind that a rulebook declares. The user's own columns are stored as text."""
+    """Read a column of stored rows as the kind that a rulebook declares.
+
+    Raises DataError, with the file and row of each value that is not of that kind.
+    """
     values = rows[column]
     if values.type == ARROW_TYPES[kind]:
         return values
     texts = values.cast(pa.string())
-    distinct = pc.unique(texts).drop_null()
-    parsed = [_parse(text, kind) for text in distinct.to_pylist()]
-    places = pc.index_in(texts, distinct)
-    result = pc.take(pa.array(parsed, ARROW_TYPES[kind]), places)
-    bad = rows.filter(pc.and_(result.is_null(), texts.is_valid()))
-    if len(bad):
-        remedy = f"Correct the value, or the kind of '{column}' under the rulebook's inputs."
-        raise DataError(
-            Finding(
-                "bad_value",
-                "error",
-                f"'{value}' is not a {kind}",
-                remedy,
-                name,
-                file=file,
-                row=row,
-                column=column,
-            )
-            for name, value, file, row in as_tuples(
-                bad, "security_id", column, "source_file", "source_row"
-            )
-        )
-    return result
+    if kind == "text":
+        return texts
+    distinct = without_null_markers(pc.unique(texts), nan=True).drop_null()
+    parsed = _PARSERS[kind](distinct)
+    if parsed.null_count:
+        unreadable = distinct.filter(parsed.is_null())
+        raise _not_of_kind(rows.filter(pc.is_in(texts, unreadable)), column, kind)
+    return pc.take(parsed, pc.index_in(texts, distinct))
 
 
-def _parse(text: str, kind: Kind) -> object:
+def _numbers(text: pa.Array) -> pa.Array:
+    # Loading stores numbers plainly, so 1.234 has a decimal point. Any other spelling is as the
+    # file had it, and 1,234 or $1.234 could be either of two numbers.
+    is_plain = pc.match_substring_regex(text, _PLAIN_NUMBER)
+    plain = parse_numbers(pc.if_else(is_plain, text, None), ".")
+    others = parse_numbers(pc.if_else(is_plain, None, text), ".", mixed=True, units=Units.PERCENT)
+    numbers = pc.coalesce(plain, others)
+    return pc.if_else(pc.is_finite(numbers), numbers, None)
+
+
+def _dates(text: pa.Array) -> pa.Array:
+    return by_value(text, _date, pa.date32())
+
+
+def _date(text: str) -> dt.date | None:
     try:
-        match kind:
-            case "flag":
-                return _FLAGS.get(text.lower().removesuffix(".0"))
-            case "date":
-                return dt.date.fromisoformat(text)
-            case "number":
-                return float(text) if math.isfinite(float(text)) else None
+        return dt.date.fromisoformat(text)  # of any year: vendors write 9999-12-31 for never
     except ValueError:
-        return None
-    return text
+        return readings(text).get(ANY_ORDER)
+
+
+_PARSERS = {"number": _numbers, "date": _dates, "flag": parse_flags}
+
+
+def _not_of_kind(rows: pa.Table, column: str, kind: Kind) -> DataError:
+    remedy = f"Correct the value, or the kind of '{column}' under the rulebook's `inputs`."
+    cells = as_tuples(rows, "security_id", column, "source_file", "source_row")
+    return DataError(
+        FileCode.BAD_VALUE.finding(
+            f"'{value}' is not a {kind}",
+            remedy,
+            security_id=security_id,
+            file=file,
+            row=row,
+            column=column,
+        )
+        for security_id, value, file, row in cells
+    )

@@ -1,6 +1,7 @@
 """Numbers as people and programs spell them. All work is done by Arrow, a column at a time."""
 
 from dataclasses import dataclass
+from enum import Enum
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -27,6 +28,14 @@ _PARTS = (
 )
 
 
+class Units(Enum):
+    """The units that the numbers of a column may be written with."""
+
+    NONE = ()
+    PERCENT = ("%",)
+    MAGNITUDES = tuple(unit for unit in _POWERS if unit != "%")  # as in 13.25M
+
+
 def _spelling(mark: str, group: str) -> str:
     """Thousands come in threes, or in India in twos and then a three."""
     whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
@@ -38,33 +47,44 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 @dataclass(frozen=True)
 class Evidence:
-    """How many values show a decimal point, how many a comma, and one that could be either."""
+    """What a column's values show about its decimal mark.
+
+    `points` and `commas` count the values that can only be read with that mark. `doubtful` is one
+    value, such as 1,234, that can be read with either.
+    """
 
     points: int = 0
     commas: int = 0
     doubtful: str | None = None
 
     def __add__(self, other: "Evidence") -> "Evidence":
-        doubtful = max(self.doubtful or "", other.doubtful or "", key=lambda v: ("," in v, bool(v)))
-        return Evidence(self.points + other.points, self.commas + other.commas, doubtful or None)
+        examples = [example for example in (self.doubtful, other.doubtful) if example]
+        # 1,234 is the better example: unlike 1.234, it is in doubt in every kind of file.
+        with_comma = [example for example in examples if "," in example]
+        doubtful = next(iter(with_comma or examples), None)
+        return Evidence(self.points + other.points, self.commas + other.commas, doubtful)
 
     @property
     def mark(self) -> str | None:
+        """The mark that most values show, or None if none shows one."""
         if not (self.points or self.commas):
             return None
         return "." if self.points >= self.commas else ","
 
     @property
     def is_mixed(self) -> bool:
+        """Whether some values show a point and others a comma."""
         return bool(self.points and self.commas)
 
 
 def has_marks(text: pa.Array) -> bool:
+    """Whether there may be a point or a comma anywhere in the column."""
     content = bytes_of(text)
     return b"." in content or b"," in content
 
 
 def evidence_of(text: pa.Array) -> Evidence:
+    """Count the values that show a decimal point, and those that show a decimal comma."""
     if not has_marks(text):
         return Evidence()
     if _plain(text) is not None:
@@ -86,23 +106,32 @@ def evidence_of(text: pa.Array) -> Evidence:
 
 
 def parse_numbers(
-    text: pa.Array, mark: str, *, mixed: bool = False, units: str = "", power: int = 0
+    text: pa.Array, mark: str, *, mixed: bool = False, units: Units = Units.NONE, power: int = 0
 ) -> pa.Array:
-    """The numbers, with null for what is not one.
+    """Read text as numbers with this decimal mark, with null for what is not a number.
 
-    `units` holds "%" to allow percent signs and "M" to allow 13.25M. Values without a unit are
-    multiplied by 10 ** `power`. In a column of `mixed` marks, 1,234 is not taken for a number.
+    Values without one of the `units` are multiplied by 10 ** `power`. In a column of `mixed` marks,
+    1,234 could be either of two numbers, and is not read.
     """
-    plain = _plain(text) if not (mixed or power) and (mark == "." or not has_marks(text)) else None
-    if plain is not None:
-        return plain
-    if not (mixed or power) and (digits := _bare(text)) is not None:
+    may_take_shortcut = not mixed and power == 0
+    if may_take_shortcut and (mark == "." or not has_marks(text)):
+        plain = _plain(text)
+        if plain is not None:
+            return plain
+    digits = _bare(text) if may_take_shortcut else None
+    if digits is not None:
         valid = pc.match_substring_regex(digits, _SPELLINGS[mark])
         digits = pc.replace_substring(digits, "," if mark == "." else ".", "")
         return pc.if_else(valid, pc.replace_substring(digits, ",", "."), None).cast(pa.float64())
+    return _parse_in_full(text, mark, mixed, units, power)
+
+
+def _parse_in_full(text: pa.Array, mark: str, mixed: bool, units: Units, power: int) -> pa.Array:
+    """Take each cell apart, and put it together again in the one spelling that Arrow reads."""
     parts = _parts(text)
     part = {field.name: pc.struct_field(parts, field.name) for field in parts.type}
-    digits, has_exponent = part["digits"], pc.not_equal(part["exponent"], "")
+    digits = part["digits"]
+    has_exponent = pc.not_equal(part["exponent"], "")
     # Beside an exponent there are no thousands, so either mark is a decimal one.
     valid = pc.if_else(
         has_exponent,
@@ -111,7 +140,7 @@ def parse_numbers(
     )
     if mixed:
         valid = pc.and_not(valid, pc.and_not(_doubtful(digits), has_exponent))
-    allowed = ["", *(unit for unit in _POWERS if ("%" if unit == "%" else "M") in units)]
+    allowed = ["", *units.value]
     unit = pc.index_in(part["unit"], pa.array(allowed))
     powers = pa.array([_POWERS.get(name, power) for name in allowed]).take(unit)
     written = pc.if_else(has_exponent, pc.utf8_ltrim(part["exponent"], "+"), "0").cast(pa.int64())
@@ -122,7 +151,7 @@ def parse_numbers(
     ungrouped = pc.replace_substring_regex(digits, "[,' ]" if mark == "." else "[.' ]", "")
     digits = pc.replace_substring(pc.if_else(has_exponent, digits, ungrouped), ",", ".")
     # Moving the exponent, not multiplying, makes 7% the very same number as 0.07.
-    spelled = pc.binary_join_element_wise(
+    plain_text = pc.binary_join_element_wise(
         pa.array(["", "", "-", "-"]).take(sign),
         digits,
         "e",
@@ -130,7 +159,7 @@ def parse_numbers(
         "",
     )
     not_finite = pc.match_substring_regex(text, r"(?i)^[-+]?(inf|infinity|nan)$")
-    return pc.if_else(not_finite, text, pc.if_else(valid, spelled, None)).cast(pa.float64())
+    return pc.if_else(not_finite, text, pc.if_else(valid, plain_text, None)).cast(pa.float64())
 
 
 def currency_signs(text: pa.Array) -> pa.Array:
