@@ -1,4 +1,4 @@
-"""Reads files outside the data folder, such as official levels, with the same tolerance."""
+"""Reads files outside the data folder, such as official levels, in any of the same forms."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -6,9 +6,10 @@ from pathlib import Path
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError
+from index_pipeline.findings.finding import Severity
 from index_pipeline.ingest.fault_log import FaultLog, FileFault
 from index_pipeline.ingest.formats.detect import opened
-from index_pipeline.ingest.formats.sheet import EXACT
+from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX, Sheet
 from index_pipeline.ingest.reader import read_table
 from index_pipeline.ingest.settings import ReadOptions
 from index_pipeline.schema.table import Table
@@ -20,21 +21,33 @@ def read_loose(
     aliases: Mapping[str, Sequence[str]] | None = None,
     reading: ReadOptions | None = None,
 ) -> pa.Table:
-    """The file as a table that the caller declares. Any error is raised as a DataError.
+    """Read a file as a table that the caller declares. Any error is raised as a DataError.
 
     `aliases` gives other headers for a column, as in {"level": ["index_level", "close"]}.
     """
     batches = list(read_table(path, path.name, table, reading or ReadOptions(), aliases))
-    if errors := [f for batch in batches for f in batch.findings if f.severity == "error"]:
+    findings = [finding for batch in batches for finding in batch.findings]
+    errors = [finding for finding in findings if finding.severity == Severity.ERROR]
+    if errors:
         raise DataError(errors)
     return pa.concat_tables(batch.rows for batch in batches)
 
 
 def read_grid(path: Path, reading: ReadOptions | None = None) -> list[list[str]]:
-    """Every cell as text, titles included: of the first sheet, or by the likeliest delimiter."""
+    """Read every cell of a file as text, titles included.
+
+    A workbook gives its first sheet, and a text file is split at its likeliest delimiter.
+    """
     try:
         with opened(path, reading or ReadOptions(), FaultLog(path.name)) as sheets:
-            sheet = max(sheets, key=lambda s: 0 if s.name else sum(len(r) > 1 for r in s.head))
-            return [[cell.removesuffix(EXACT) for cell in row] for row in sheet.grid()]
+            sheet = max(sheets, key=_rows_split)
+            return [
+                [cell.removesuffix(TYPED_NUMBER_SUFFIX) for cell in row] for row in sheet.grid()
+            ]
     except FileFault as fault:
         raise DataError([fault.finding(path.name)]) from fault
+
+
+def _rows_split(sheet: Sheet) -> int:
+    """How many of the first rows a delimiter splits. Worksheets tie, so that the first wins."""
+    return 0 if sheet.name else len([row for row in sheet.head if len(row) > 1])

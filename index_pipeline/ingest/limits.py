@@ -18,6 +18,7 @@ BATCH_CELLS = 8_000_000
 
 
 def enforce(amount: int, limit: int, what: str) -> None:
+    """Refuse the file if `amount` is over `limit`. `what` names the unit, such as rows."""
     if amount > limit:
         message = f"is over the limit of {limit:,} {what}"
         raise FileFault(
@@ -26,6 +27,7 @@ def enforce(amount: int, limit: int, what: str) -> None:
 
 
 def enforce_expansion(expanded: int, packed: int) -> None:
+    """Refuse a file that grows far more, when decompressed, than any real table does."""
     if expanded > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed):
         message = f"expands more than the limit of {MAX_EXPANSION} times when decompressed"
         raise FileFault(

@@ -1,9 +1,9 @@
 """Reads one data file into typed, validated batches.
 
-1. `opening` opens it as sheets of cells, by its content.
-2. `headers` finds the header row, and `layouts` gives the columns our names.
-3. `conversion` types the cells, under the `conventions` that whole columns show.
-4. `row_rules` validates the rows. Bad ones are reported and left out.
+1. `formats` opens it as sheets of cells, going by its content.
+2. `layout` finds the header row, and gives the columns their standard names.
+3. `parsing` turns the cells into numbers, dates, flags and codes.
+4. `row_checks` checks the rows. Bad ones are reported and left out.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -19,11 +19,11 @@ from index_pipeline.ingest import row_checks
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, RowFault, mask
 from index_pipeline.ingest.folder import DataFile
 from index_pipeline.ingest.formats.detect import let_settle, opened
-from index_pipeline.ingest.layout.headers import Vocabulary, find_header
-from index_pipeline.ingest.layout.records import Layout, Records
+from index_pipeline.ingest.layout.headers import KnownHeaders, find_header
+from index_pipeline.ingest.layout.records import Records, find_layout
 from index_pipeline.ingest.parsing.cells import as_text
-from index_pipeline.ingest.parsing.columns import Converter
-from index_pipeline.ingest.parsing.conventions import Conventions
+from index_pipeline.ingest.parsing.columns import ColumnParser
+from index_pipeline.ingest.parsing.conventions import FileConventions
 from index_pipeline.ingest.parsing.numbers import currency_signs
 from index_pipeline.ingest.parsing.own_columns import OwnColumns
 from index_pipeline.ingest.settings import ReadOptions, Settings
@@ -35,41 +35,50 @@ _SERIES = {"prices": "close", "fx": "usd_per_unit"}
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Good rows, in the columns that the file has plus `source_row`, and faults of the others.
+class RowBatch:
+    """A part of a file: its good rows, and the findings about the others.
 
-    An error without a security_id may concern the whole file, earlier batches included.
+    The rows have the file's columns and `source_row`. An error without a security_id may concern
+    the whole file, earlier batches included.
     """
 
     rows: pa.Table
     findings: list[Finding]
 
 
-def read_file(file: DataFile, settings: Settings) -> Iterator[Batch]:
-    """At least one batch. Bad input gives findings, never an exception."""
-    reading = settings.reading(file.table, file.name)
-    return read_table(file.path, file.name, INPUT_TABLES[file.table], reading, stamp=file.stamp)
+def read_file(file: DataFile, settings: Settings) -> Iterator[RowBatch]:
+    """Read a file of the data folder, in one batch or more.
+
+    Bad input gives findings, never an exception.
+    """
+    options = settings.reading(file.table, file.name)
+    return read_table(file.path, file.name, INPUT_TABLES[file.table], options, stamp=file.stamp)
 
 
 def read_table(
     path: Path,
     name: str,
     table: Table,
-    reading: ReadOptions,
+    options: ReadOptions,
     aliases: Mapping[str, Sequence[str]] | None = None,
     stamp: str | None = None,
-) -> Iterator[Batch]:
+) -> Iterator[RowBatch]:
+    """Read any file as the given table, in one batch or more.
+
+    `name` is what findings call the file, and `aliases` gives more headers for a column. The file
+    is refused if it no longer has the `stamp` with which it was listed.
+    """
     log = FaultLog(name)
-    held: Batch | None = None
+    held: RowBatch | None = None
     try:
-        with opened(path, reading, log, stamp) as sheets:
-            vocabulary = Vocabulary(table, reading, aliases)
-            sheet, header = find_header(sheets, vocabulary, reading)
-            layout = Layout(sheet, header, vocabulary, reading, log)
+        with opened(path, options, log, stamp) as sheets:
+            known_headers = KnownHeaders(table, options, aliases)
+            sheet, header = find_header(sheets, known_headers, options)
+            layout = find_layout(sheet, header, known_headers, options, log)
             powers = {column: source.power for column, source in layout.sources.items()}
-            # Each batch waits for the next, so that the last is given out only of a whole file.
+            # Each batch waits for the next, so that the last is given only if the file is whole.
             for batch in typed_batches(
-                table, layout.records, reading, sheet.usual_mark, log, powers
+                table, layout.records, options, sheet.usual_mark, log, powers
             ):
                 if held:
                     yield held
@@ -77,12 +86,14 @@ def read_table(
             if layout.unterminated:
                 let_settle(path)
     except FileFault as fault:
-        yield Batch(
-            _no_rows(table), [*(held.findings if held else []), *log.take(), fault.finding(name)]
-        )
+        earlier = held.findings if held else []
+        yield RowBatch(_no_rows(table), [*earlier, *log.take(), fault.finding(name)])
         return
     log.summarise()
-    yield Batch(held.rows, held.findings + log.take()) if held else Batch(_no_rows(table), [])
+    if held:
+        yield RowBatch(held.rows, held.findings + log.take())
+    else:
+        yield RowBatch(_no_rows(table), [])
 
 
 def typed_batches(
@@ -92,29 +103,37 @@ def typed_batches(
     usual_mark: str | None,
     log: FaultLog,
     powers: Mapping[str, int] | None = None,
-) -> Iterator[Batch]:
-    """Types and validates records. Raises FileFault where the whole file is in doubt."""
-    converter = Converter(reading, Conventions(table, reading, usual_mark, records))
-    own_columns = OwnColumns(converter, table.name in _SERIES, log)
+) -> Iterator[RowBatch]:
+    """Parse and check records that already have the table's column names.
+
+    `records` may be called several times, to look ahead. `usual_mark` is the decimal mark to assume
+    where no value shows one, and `powers` has the headers' units as powers of ten. Raises FileFault
+    where the whole file is in doubt.
+    """
+    parser = ColumnParser(reading, FileConventions(table, reading, usual_mark, records))
+    own_columns = OwnColumns(parser, keeps_numbers=table.name in _SERIES, log=log)
     for part in records():
-        columns, faults = {}, []
+        columns = {}
+        faults = []
         for name, column in table.by_name.items():
             if name in part.columns:
                 power = (powers or {}).get(name, 0)
-                values, fault = converter.convert(column, part.columns[name], power)
+                values, fault = parser.convert(column, part.columns[name], power)
                 if pa.types.is_dictionary(values.type) and table.name != "prices":
                     values = values.cast(pa.string())
                 columns[name] = values
-                faults += [fault] if fault else []
+                if fault:
+                    faults.append(fault)
         good = _validate(table, part, columns, faults, log)
         for name, cells in part.columns.items():
             if name not in columns:
                 columns[name] = own_columns.convert(name, cells)
         if table.name == "corporate_actions" and "amount" in columns:
             signs = currency_signs(as_text(part.columns["amount"]))
-            columns |= {AMOUNT_SIGN: signs} if signs.null_count < len(signs) else {}
+            if signs.null_count < len(signs):
+                columns[AMOUNT_SIGN] = signs
         rows = pa.table(columns | {"source_row": part.rows})
-        yield Batch(rows if good.all() else rows.filter(good), log.take())
+        yield RowBatch(rows if good.all() else rows.filter(good), log.take())
 
 
 def _validate(
@@ -128,18 +147,8 @@ def _validate(
     count = len(part.rows)
     unread = {fault.column or "": fault.where for fault in faults}
     any_unread = np.logical_or.reduce([np.zeros(count, bool), *unread.values()])
-    absent = np.zeros(count, bool)
-    if (value := _SERIES.get(table.name)) and columns[value].null_count:
-        absent = mask(columns[value].is_null()) & ~unread.get(value, absent)
-    present = np.flatnonzero(~absent) if absent.any() else None
-    if present is None:
-        faults += row_checks.schema_faults(table, columns, unread)
-    else:  # pandera is many times slower with failures to collect, so it never sees these rows
-        taken = {name: values.take(present) for name, values in columns.items()}
-        for fault in row_checks.schema_faults(
-            table, taken, {c: m[present] for c, m in unread.items()}
-        ):
-            faults.append(fault.spread(present, count))
+    absent = _rows_without_value(table, columns, unread, count)
+    faults += _schema_faults(table, columns, unread, absent)
     faults += row_checks.table_faults(table, columns, any_unread)
     row_checks.warn_of_placeholder_issuers(columns, log)
     row_checks.warn_of_currency_signs(part.columns, log)
@@ -150,12 +159,8 @@ def _validate(
     if part.ragged is not None and part.ragged.any():
         message = "has more or fewer cells than the header"
         remedy = "Put quotation marks around values with a comma, and keep a cell for each blank."
-        log.add(
-            RowFault(part.ragged, FileCode.RAGGED_ROW, None, lambda _: message, remedy),
-            part.rows,
-            ids,
-            dates,
-        )
+        ragged = RowFault(part.ragged, FileCode.RAGGED_ROW, None, lambda _: message, remedy)
+        log.add(ragged, part.rows, ids, dates)
         bad |= part.ragged
     explained = bad | absent  # a shifted row's cells, or a missing close's, need no report
     for fault in faults:
@@ -163,6 +168,35 @@ def _validate(
         log.add(fault, part.rows, ids, dates)
         bad |= fault.where
     return ~(bad | absent)
+
+
+def _rows_without_value(
+    table: Table, columns: row_checks.ColumnsByName, unread: dict[str, np.ndarray], count: int
+) -> np.ndarray:
+    """The rows with a blank close or FX rate, which are gaps in a series and not faults."""
+    name = _SERIES.get(table.name)
+    if name is None or not columns[name].null_count:
+        return np.zeros(count, bool)
+    is_null = mask(columns[name].is_null())
+    return is_null & ~unread[name] if name in unread else is_null
+
+
+def _schema_faults(
+    table: Table,
+    columns: row_checks.ColumnsByName,
+    unread: dict[str, np.ndarray],
+    absent: np.ndarray,
+) -> list[RowFault]:
+    """Pandera is many times slower with failures to collect, so it never sees the absent rows."""
+    if not absent.any():
+        return row_checks.schema_faults(table, columns, unread)
+    present = np.flatnonzero(~absent)
+    faults = row_checks.schema_faults(
+        table,
+        {name: values.take(present) for name, values in columns.items()},
+        {name: where[present] for name, where in unread.items()},
+    )
+    return [fault.spread(present, len(absent)) for fault in faults]
 
 
 def _no_rows(table: Table) -> pa.Table:

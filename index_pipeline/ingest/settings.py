@@ -20,7 +20,7 @@ DecimalMark = Literal[".", ","]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How one file is read. Whatever is left open is detected."""
+    """The settings for reading one file. Whatever is left open is detected."""
 
     __pydantic_config__: ClassVar[Any] = {"extra": "forbid", "coerce_numbers_to_str": True}
 
@@ -38,39 +38,55 @@ class ReadOptions:
     replace: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def digest(self, name: str) -> str:
-        """The file's name is part of it, since a price file's name can be its security's id."""
-        return hashlib.sha256(f"{name}\0{self!r}".encode()).hexdigest()[:16]
+        """A short text that changes when these options do, so that the file is read again.
+
+        The file's name is part of it, since a price file's name can be its security's id.
+        """
+        settings = (f"{key}={value!r}" for key, value in dataclasses.asdict(self).items())
+        # Stores hold this digest. If the text changed, they would all read every file again.
+        text = f"{name}\0Reading({', '.join(settings)})"
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
 class Settings:
+    """What a data folder's settings file says."""
+
     everywhere: dict[str, Any] = field(default_factory=dict)
     files: dict[str, dict[str, Any]] = field(default_factory=dict)  # by table, or name pattern
     ignore: tuple[str, ...] = ()
 
     def reading(self, table: str, name: str) -> ReadOptions:
-        """The settings of every entry that matches, later ones over earlier ones."""
+        """The options for one file: those of every entry that matches it, later over earlier."""
         merged = dict(self.everywhere)
         for pattern, entry in self.files.items():
             if applies(pattern, table, name):
                 for key, value in entry.items():
-                    merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
+                    if isinstance(value, dict):
+                        merged[key] = merged.get(key, {}) | value
+                    else:
+                        merged[key] = value
         return ReadOptions(**merged)
 
     def ignores(self, name: str) -> bool:
+        """Whether the file or folder is listed under `ignore`."""
         return any(applies(pattern, "", name) for pattern in self.ignore)
 
 
 def applies(pattern: str, table: str, name: str) -> bool:
-    pattern, name = pattern.replace("\\", "/").rstrip("/").casefold(), name.casefold()
+    """Whether an entry's pattern is this table's name, or matches this file's name."""
+    pattern = pattern.replace("\\", "/").rstrip("/").casefold()
+    name = name.casefold()
     return pattern in (table, name) or fnmatch.fnmatchcase(name, pattern)
 
 
 def load_settings(path: Path) -> Settings:
+    """Read and check a settings file. Raises PipelineError, which names a wrong setting."""
     content = load_yaml(path) or {}
     if not isinstance(content, dict):
         raise PipelineError(f"{path.name}: must hold settings as `name: value`.")
-    files, ignore = content.pop("files", None) or {}, content.pop("ignore", None) or []
+    files = content.pop("files", None) or {}
+    ignore = content.pop("ignore", None) or []
     if not isinstance(files, dict):
         raise PipelineError(f"{path.name}: `files` must map tables or file names to settings.")
     return Settings(
@@ -91,30 +107,31 @@ def _checked(entry: Any, place: str) -> dict[str, Any]:
             hint = did_you_mean(key, [*known, "files", "ignore"])
             raise PipelineError(f"{place}: '{key}' is not a setting.{hint}")
     try:
-        reading = pydantic.TypeAdapter(ReadOptions).validate_python(entry)
+        options = pydantic.TypeAdapter(ReadOptions).validate_python(entry)
     except pydantic.ValidationError as error:
         first = error.errors()[0]
         setting = ".".join(map(str, first["loc"][:2]))
         raise PipelineError(f"{place}: {setting}: {first['msg']}.") from error
-    if problem := _problem(reading):
+    problem = _problem(options)
+    if problem:
         raise PipelineError(f"{place}: {problem}.")
-    return {key: getattr(reading, key) for key in entry}
+    return {key: getattr(options, key) for key in entry}
 
 
-def _problem(reading: ReadOptions) -> str | None:
+def _problem(options: ReadOptions) -> str | None:
     import zoneinfo
 
     try:
-        "".encode(codecs.lookup(reading.encoding or "utf-8").name)
+        "".encode(codecs.lookup(options.encoding or "utf-8").name)
     except LookupError:
-        return f"encoding: '{reading.encoding}' is unknown; examples are cp1250 and shift_jis"
-    if reading.timezone and reading.timezone not in zoneinfo.available_timezones():
-        return f"timezone: '{reading.timezone}' is unknown; an example is Asia/Tokyo"
-    delimiter = reading.delimiter
+        return f"encoding: '{options.encoding}' is unknown; examples are cp1250 and shift_jis"
+    if options.timezone and options.timezone not in zoneinfo.available_timezones():
+        return f"timezone: '{options.timezone}' is unknown; an example is Asia/Tokyo"
+    delimiter = options.delimiter
     if delimiter and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
         return 'delimiter: must be one character, such as ";" or "\\t"'
-    if reading.header_row is not None and reading.header_row < 1:
+    if options.header_row is not None and options.header_row < 1:
         return "header_row: rows are counted from 1"
-    if not all(0 < factor < float("inf") for factor in reading.scale.values()):
+    if not all(0 < factor < float("inf") for factor in options.scale.values()):
         return "scale: factors must be above zero"
     return None

@@ -14,6 +14,7 @@ from index_pipeline.ingest.external_files import read_grid, read_loose
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.formats import text as text_format
 from index_pipeline.ingest.reader import read_file
+from index_pipeline.reference.action_types import ActionType
 from index_pipeline.schema.table import Column, Table
 
 PRICES = "date,security_id,close,volume\n"
@@ -234,3 +235,17 @@ def test_a_column_id_beside_a_symbol_may_be_a_row_number(read):
 def test_usual_names_for_the_currency_of_an_amount(read, header):
     text = f"ex_date,security_id,type,amount,{header}\n2024-01-02,A,dividend,1.5,USD\n"
     assert read("corporate_actions.csv", text)["currency"] == ["USD"]
+
+
+@pytest.mark.parametrize("action_type", ActionType)
+def test_every_action_type_is_known_by_its_names_and_needs_its_terms(read, action_type):
+    def read_action(name, **changed):
+        terms = {"ratio": "0.5", "amount": "1"} | changed
+        row = f"{name},{terms['ratio']},{terms['amount']},B\n"
+        return read("corporate_actions.csv", ACTIONS + row)
+
+    for name in (action_type, *action_type.definition.other_names):
+        assert read_action(name)["type"] == [action_type]
+    for term in action_type.definition.required_terms:
+        found = read_action(action_type, **{term: ""})
+        assert [(f.code, f.column) for f in found.findings] == [("incomplete_action", term)]

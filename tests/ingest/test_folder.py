@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from index_pipeline.ingest.folder import scan
+from index_pipeline.ingest.settings import ReadOptions
 
 
 def make(data, *names):
@@ -81,3 +82,9 @@ def test_scanning_imports_no_heavy_library():
         "print({'pandas', 'pandera', 'pydantic', 'exchange_calendars'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_options_have_the_digest_that_existing_stores_hold():
+    """The expected value is what release dc962a9 gives. Another would reload every file."""
+    options = ReadOptions("day_first", columns={"Papier": "security_id"}, scale={"close": 0.01})
+    assert options.digest("prices/a.csv") == "5e68f2b6cb6e0c83"

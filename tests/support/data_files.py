@@ -10,6 +10,8 @@ from index_pipeline.ingest.reader import read_file
 
 @dataclass
 class Read:
+    """The good rows of a data folder, and its findings. `read[column]` gives a column's values."""
+
     rows: list[dict]
     findings: list[Finding]
 
@@ -18,6 +20,7 @@ class Read:
 
     @property
     def codes(self) -> list[str]:
+        """The findings' codes, in order."""
         return [finding.code for finding in self.findings]
 
     @property
@@ -34,6 +37,7 @@ class Read:
 
 
 def read_folder(data: Path, table: str | None = None) -> Read:
+    """Read every file of the folder, or only those of one table."""
     folder = scan(data)
     files = [file for file in folder.files if table in (None, file.table)]
     batches = [batch for file in files for batch in read_file(file, folder.settings)]

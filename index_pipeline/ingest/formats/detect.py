@@ -17,12 +17,15 @@ from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, unfinished
 from index_pipeline.ingest.folder import stamp_of
 from index_pipeline.ingest.formats.excel import worksheets
-from index_pipeline.ingest.formats.parquet import ParquetSheet
+from index_pipeline.ingest.formats.parquet import parquet_sheet
 from index_pipeline.ingest.formats.sheet import Sheet
 from index_pipeline.ingest.formats.text import text_sheets
 from index_pipeline.ingest.settings import ReadOptions
 
 SETTLING_SECONDS = 0.5
+_PARQUET_MARK = b"PAR1"  # at both ends of the file
+_XLS_START = b"\xd0\xcf\x11\xe0"
+_ZIP_START = b"PK\3\4"
 _NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "9p", "fuse", "ceph", "virtiofs")
 
 
@@ -30,7 +33,7 @@ _NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "9p", "fuse", "ceph", "virtiofs")
 def opened(
     path: Path, reading: ReadOptions, log: FaultLog, stamp: str | None = None
 ) -> Iterator[Sequence[Sheet]]:
-    """The sheets that the file may be read as. Every failure is raised as a FileFault."""
+    """Open a file as the sheets that it may be read as. Any failure is raised as a FileFault."""
     try:
         stamp = stamp or stamp_of(path.stat())
         try:
@@ -48,13 +51,13 @@ def opened(
 
 
 def let_settle(path: Path) -> None:
-    """Gives a writer that has paused in mid-line the time to show itself."""
+    """Wait briefly if the file was just written, in case its writer has paused in mid-line."""
     age = time.time() - path.stat().st_mtime
     if 0 <= age < SETTLING_SECONDS:
         time.sleep(SETTLING_SECONDS - age)
 
 
-def _sheets(path: Path, reading: ReadOptions, log: FaultLog) -> Sequence[Sheet]:
+def _sheets(path: Path, options: ReadOptions, log: FaultLog) -> Sequence[Sheet]:
     with path.open("rb") as file:
         status = os.fstat(file.fileno())
         if _has_writer(file.fileno(), status):
@@ -63,15 +66,19 @@ def _sheets(path: Path, reading: ReadOptions, log: FaultLog) -> Sequence[Sheet]:
         start = file.read(4)
         file.seek(max(status.st_size - 4, 0))
         end = file.read(4)
-    if start == end == b"PAR1":
-        return [ParquetSheet(path, log)]
+    if start == end == _PARQUET_MARK:
+        return [parquet_sheet(path, log)]
     if path.suffix.lower() in (".parquet", ".pq"):
-        if b"PAR1".startswith(start):
+        if _PARQUET_MARK.startswith(start):
             raise unfinished("the Parquet footer is missing")
-        raise FileFault(FileCode.UNREADABLE_FILE, "is not a Parquet file", "Correct its suffix.")
-    if start == b"\xd0\xcf\x11\xe0" or (start == b"PK\3\4" and _is_workbook(path)):
-        return worksheets(path, reading, log)
-    return text_sheets(path, reading, log)
+        raise FileFault(
+            FileCode.UNREADABLE_FILE,
+            "is not a Parquet file",
+            "Rename it to end in .csv or .xlsx, whichever it is.",
+        )
+    if start == _XLS_START or (start == _ZIP_START and _is_workbook(path)):
+        return worksheets(path, options, log)
+    return text_sheets(path, options, log)
 
 
 def _is_workbook(path: Path) -> bool:

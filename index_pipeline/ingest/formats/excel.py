@@ -13,7 +13,7 @@ from index_pipeline.common.errors import did_you_mean
 from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault
-from index_pipeline.ingest.formats.sheet import Chunk, columns_of, spell
+from index_pipeline.ingest.formats.sheet import Chunk, cell_to_text, columns_of
 from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
 
 # Cells that are only formatted close at once, and take no memory.
@@ -25,6 +25,8 @@ _ERROR = re.compile(rb'<c r="(\w+)"[^>]*t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>(#(?!
 
 
 class Worksheet:
+    """One sheet of a workbook as a `Sheet`, held whole in memory."""
+
     has_titles = True
     usual_mark: str | None = None  # of numbers typed in as text; the others are exact
 
@@ -34,16 +36,18 @@ class Worksheet:
         self.head = rows[: limits.MAX_TITLE_ROWS + 2]
 
     def grid(self) -> list[list[str]]:
+        """All rows at once."""
         return self._rows
 
     def chunks(self, header: int, width: int) -> Iterator[Chunk]:
+        """The rows below the header, in a single chunk."""
         rows = self._rows[header + 1 :]
         numbers = np.arange(header + 2, header + 2 + len(rows), dtype=np.int32)
         yield Chunk(columns_of(rows, width), numbers, last=True)
 
 
-def worksheets(path: Path, reading: ReadOptions, log: FaultLog) -> list[Worksheet]:
-    """The sheet that the settings name, or else every visible one."""
+def worksheets(path: Path, options: ReadOptions, log: FaultLog) -> list[Worksheet]:
+    """Read the sheet that the settings name, or else every visible one."""
     limits.enforce(path.stat().st_size, limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")
     if zipfile.is_zipfile(path):
         _inspect(path, log)
@@ -56,16 +60,18 @@ def worksheets(path: Path, reading: ReadOptions, log: FaultLog) -> list[Workshee
                 if sheet.typ == SheetTypeEnum.WorkSheet
                 and sheet.visible == SheetVisibleEnum.Visible
             ]
-            if reading.sheet and reading.sheet not in book.sheet_names:
-                hint = did_you_mean(reading.sheet, book.sheet_names)
-                message = f"has no sheet '{reading.sheet}'.{hint}"
+            if options.sheet and options.sheet not in book.sheet_names:
+                hint = did_you_mean(options.sheet, book.sheet_names)
+                message = f"has no sheet '{options.sheet}'.{hint}"
                 raise FileFault(
                     FileCode.UNKNOWN_SHEET, message, f"Correct `sheet` in {SETTINGS_FILE}."
                 )
             sheets = []
-            for name in [reading.sheet] if reading.sheet else names:
+            for name in [options.sheet] if options.sheet else names:
                 rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-                sheets.append(Worksheet(name, [[spell(cell) for cell in row] for row in rows]))
+                sheets.append(
+                    Worksheet(name, [[cell_to_text(cell) for cell in row] for row in rows])
+                )
             return sheets
     except CalamineError as error:
         message = f"cannot be read as a workbook: {error}"
@@ -96,7 +102,8 @@ def _inspect(path: Path, log: FaultLog) -> None:
 def _used_cells(xml: IO[bytes], log: FaultLog) -> int:
     height = width = 0
     for block in _blocks(xml, b"</row>"):
-        if found := _FILLED_CELL.findall(block):
+        found = _FILLED_CELL.findall(block)
+        if found:
             height = max(height, *(int(row[:12]) for row in {row for _, row in found}))
             width = max(width, *map(_column_number, {letters for letters, _ in found}))
         if b"<f" in block and (formula := _NO_RESULT.search(block)):
@@ -104,7 +111,8 @@ def _used_cells(xml: IO[bytes], log: FaultLog) -> int:
             remedy = "Open the workbook in a spreadsheet program, and save it again."
             raise FileFault(FileCode.UNREADABLE_FILE, message, remedy)
         if b't="e"' in block and (error := _ERROR.search(block)):
-            cell, shows = error[1].decode(), error[2].decode(errors="replace")
+            cell = error[1].decode()
+            shows = error[2].decode(errors="replace")
             message = f"cell {cell} shows {shows}; such cells are read as blank"
             log.warn(FileCode.SPREADSHEET_ERROR, message, "Correct the formula, or empty the cell.")
     return height * width
@@ -115,10 +123,15 @@ def _blocks(xml: IO[bytes], end: bytes) -> Iterator[bytes]:
     while more := xml.read(2**22):
         block, found, rest = (rest + more).rpartition(end)
         if len(rest) > 2**24:
-            block, rest = block + found + rest, b""
+            block += found + rest
+            rest = b""
         yield block
     yield rest
 
 
 def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[:-9:-1]))
+    """1 for A, 27 for AA. Eight letters are far past any limit, so no more are looked at."""
+    number = 0
+    for letter in letters.upper()[-8:]:
+        number = 26 * number + letter - ord("A") + 1
+    return number

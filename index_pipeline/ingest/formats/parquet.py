@@ -17,50 +17,62 @@ _MAX_BATCH_TEXT = 500 * 10**6
 _CELLS_PER_STORED_BYTE = 10  # on top of the usual expansion, since runs of one value pack well
 
 
+def parquet_sheet(path: Path, log: FaultLog) -> "ParquetSheet":
+    """Open a Parquet file, once its metadata show that it is within the limits."""
+    metadata = pq.read_metadata(path)
+    limits.enforce(metadata.num_rows, limits.MAX_ROWS, "rows")
+    limits.enforce(metadata.num_columns, limits.MAX_COLUMNS, "columns")
+    size = path.stat().st_size
+    groups = (metadata.row_group(n) for n in range(metadata.num_row_groups))
+    limits.enforce_expansion(sum(group.total_byte_size for group in groups) // 10, size)
+    cells = metadata.num_rows * metadata.num_columns
+    limits.enforce_expansion(cells // _CELLS_PER_STORED_BYTE, size)
+    fields = []
+    for field in metadata.schema.to_arrow_schema():
+        if pa.types.is_nested(field.type):
+            message = "holds lists or records, and is not read"
+            remedy = "Store it as plain columns if a rulebook needs it."
+            log.warn(FileCode.UNREAD_COLUMN, message, remedy, field.name)
+        else:
+            fields.append(field)
+    return ParquetSheet(path, metadata, fields)
+
+
 class ParquetSheet:
+    """A Parquet file as a `Sheet`, whose only header row is the names of its columns."""
+
     name = ""
     has_titles = False
     usual_mark: str | None = "."
 
-    def __init__(self, path: Path, log: FaultLog) -> None:
+    def __init__(self, path: Path, metadata: pq.FileMetaData, fields: list[pa.Field]) -> None:
         self._path = path
-        self._metadata = metadata = pq.read_metadata(path)
-        limits.enforce(metadata.num_rows, limits.MAX_ROWS, "rows")
-        limits.enforce(metadata.num_columns, limits.MAX_COLUMNS, "columns")
-        size = path.stat().st_size
-        groups = (metadata.row_group(n) for n in range(metadata.num_row_groups))
-        limits.enforce_expansion(sum(group.total_byte_size for group in groups) // 10, size)
-        cells = metadata.num_rows * metadata.num_columns
-        limits.enforce_expansion(cells // _CELLS_PER_STORED_BYTE, size)
-        self._fields = []
-        for field in metadata.schema.to_arrow_schema():
-            if pa.types.is_nested(field.type):
-                remedy = "Store it as plain columns if a rulebook needs it."
-                log.warn(FileCode.UNREAD_COLUMN, "holds lists or records", remedy, field.name)
-            else:
-                self._fields.append(field)
+        self._metadata = metadata
+        self._fields = fields
         # pandas stores an index without a name under this one.
         self.head = [["" if f.name.startswith("__index_level_") else f.name for f in self._fields]]
 
     def grid(self) -> list[list[str]]:
+        """All rows at once, as text."""
         cells = self._metadata.num_rows * len(self._fields)
         limits.enforce(cells, limits.MAX_WORKBOOK_CELLS, "cells")
         chunks = self.chunks(0, len(self._fields))
         return self.head + [chunk.cells(place) for chunk in chunks for place in range(len(chunk))]
 
     def chunks(self, header: int, width: int) -> Iterator[Chunk]:
+        """The rows in chunks, with the types that the file gives them."""
         if not self._metadata.num_rows:
             empty = [pa.array([], field.type) for field in self._fields]
             yield Chunk(empty, np.zeros(0, np.int32))
             return
         names = [field.name for field in self._fields]
-        most = max(min(limits.BATCH_ROWS, limits.BATCH_CELLS // width), 1)
+        rows_per_chunk = max(min(limits.BATCH_ROWS, limits.BATCH_CELLS // width), 1)
         row = 1
         # Text is read as a dictionary: quicker, and its size can be known before it is expanded.
         with pq.ParquetFile(
             self._path, metadata=self._metadata, read_dictionary=names, pre_buffer=False
         ) as file:
-            for batch in file.iter_batches(most, columns=names):
+            for batch in file.iter_batches(rows_per_chunk, columns=names):
                 for column in batch.columns:
                     _limit_text(column)
                 yield Chunk(batch.columns, np.arange(row, row + len(batch), dtype=np.int32))

@@ -11,14 +11,17 @@ import pyarrow as pa
 
 # A number that a workbook stores as one is written with this exponent. That sets it apart from
 # text such as 1.234, which could be a thousand.
-EXACT = "e+000"
+TYPED_NUMBER_SUFFIX = "e+000"
+EXACT = TYPED_NUMBER_SUFFIX  # the name under which vendors/ imports it
 PADDING = " \t\r\n\xa0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff\x1a"
 
 
 @dataclass(frozen=True)
 class Chunk:
+    """Consecutive rows of a sheet, held by column, before any column has a name."""
+
     columns: list[pa.Array]
-    rows: np.ndarray  # as the user counts them
+    rows: np.ndarray  # the rows' numbers, as the user counts them
     widths: np.ndarray | None = None  # each row's number of cells, where they differ
     overflows: np.ndarray | None = None  # which rows have values beyond the header
     last: bool = False
@@ -28,9 +31,11 @@ class Chunk:
         return len(self.rows)
 
     def cells(self, place: int) -> list[str]:
-        return [spell(column[place].as_py()) for column in self.columns]
+        """One row's cells as text. `place` counts from the start of the chunk."""
+        return [cell_to_text(column[place].as_py()) for column in self.columns]
 
     def part(self, start: int, stop: int) -> "Chunk":
+        """The rows from `start` up to `stop`."""
         return Chunk(
             [column[start:stop] for column in self.columns],
             self.rows[start:stop],
@@ -54,21 +59,22 @@ class Sheet(Protocol):
         """All rows at once."""
 
 
-def spell(value: object) -> str:
-    """A typed cell as text that reads back the same under every convention."""
+def cell_to_text(value: object) -> str:
+    """Write a typed cell as text that reads back the same under any decimal mark or date order."""
     if isinstance(value, str):
         return value.strip(PADDING)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
-        return text + EXACT if "." in text and "e" not in text else text
+        return text + TYPED_NUMBER_SUFFIX if "." in text and "e" not in text else text
     if isinstance(value, dt.date):
         return value.isoformat().removesuffix("T00:00:00")
     return "" if value is None else str(value)
 
 
 def columns_of(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
+    """Turn rows of text into `width` columns. Short rows are filled up with empty cells."""
     columns = list(islice(zip_longest(*rows, fillvalue=""), width))
     columns += [("",) * len(rows)] * (width - len(columns))
     return [pa.array(column, pa.string()) for column in columns]

@@ -25,7 +25,7 @@ from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
 
 BLOCK_BYTES = 16 * 2**20
 _DELIMITERS = ",;\t|"
-_WIDE_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -34,10 +34,10 @@ _WIDE_MARKS = (
 _SET_ENCODING = f"Save it as UTF-8, or set `encoding` in {SETTINGS_FILE}, for example cp1250."
 
 
-def text_sheets(path: Path, reading: ReadOptions, log: FaultLog) -> list["TextSheet"]:
-    """The file under each delimiter that it might have."""
-    text = _Text(path, reading, log)
-    start = text.first[: 2 * limits.MAX_LINE_BYTES].decode(errors="ignore")
+def text_sheets(path: Path, options: ReadOptions, log: FaultLog) -> list["TextSheet"]:
+    """Open a text file as one sheet for each delimiter that it might have."""
+    text = _DecodedFile(path, options, log)
+    start = text.first_block()[: 2 * limits.MAX_LINE_BYTES].decode(errors="ignore")
     if not start.strip(PADDING):
         raise unfinished("it is empty", otherwise="A table with no rows still needs its header.")
     if re.match(r"\s*(<!doctype|<html|<\?xml|\[?\s*\{)", start, re.IGNORECASE):
@@ -45,32 +45,56 @@ def text_sheets(path: Path, reading: ReadOptions, log: FaultLog) -> list["TextSh
         raise FileFault(
             FileCode.UNREADABLE_FILE, message, "Download or save it again as CSV or xlsx."
         )
+    return [
+        TextSheet(text, delimiter, *_first_rows(start, delimiter))
+        for delimiter in options.delimiter or _possible_delimiters(start)
+    ]
+
+
+def _possible_delimiters(start: str) -> list[str]:
     declared = re.match(r'"?sep=(.)"?\r?\n', start)  # Excel's own hint
-    delimiters = reading.delimiter or (declared and declared[1])
-    delimiters = delimiters or [mark for mark in _DELIMITERS if mark in start[:200_000]] or ","
-    return [TextSheet(text, start, delimiter) for delimiter in delimiters]
+    if declared:
+        return [declared[1]]
+    return [mark for mark in _DELIMITERS if mark in start[:200_000]] or [","]
+
+
+def _first_rows(start: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The rows among which the header is, and the line on which each of them ends."""
+    rows = []
+    last_lines = []
+    reader = _csv_reader(start, delimiter, strict=False)
+    try:
+        for cells in islice(reader, limits.MAX_TITLE_ROWS + 2):
+            rows.append([cell.strip(PADDING) for cell in cells])
+            last_lines.append(reader.line_num)
+    except csv.Error:
+        pass  # under the wrong delimiter; under the right one, `chunks` reports it
+    return rows, last_lines
+
+
+def _csv_reader(text: str, delimiter: str, strict: bool) -> Any:
+    lines = io.StringIO(text, newline="\n")
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 class TextSheet:
+    """A text file as a `Sheet`, split at one delimiter."""
+
     name = ""
     has_titles = True
 
-    def __init__(self, text: "_Text", start: str, delimiter: str) -> None:
+    def __init__(
+        self, text: "_DecodedFile", delimiter: str, head: list[list[str]], last_lines: list[int]
+    ) -> None:
         self._text = text
         self._delimiter = delimiter
         # Spreadsheets that write decimal commas write semicolons or tabs.
         self.usual_mark = None if delimiter in ";\t" else "."
-        self.head: list[list[str]] = []
-        self._ends: list[int] = []  # the line on which each row of the head ends
-        reader = self._reader(start, strict=False)
-        try:
-            for cells in islice(reader, limits.MAX_TITLE_ROWS + 2):
-                self.head.append([cell.strip(PADDING) for cell in cells])
-                self._ends.append(reader.line_num)
-        except csv.Error:
-            pass  # under the wrong delimiter; under the right one, `chunks` reports it
+        self.head = head
+        self._last_lines = last_lines  # on which each row of the head ends
 
     def grid(self) -> list[list[str]]:
+        """All rows at once."""
         rows: list[list[str]] = []
         cells = 0
         for block, last in self._text.blocks():
@@ -81,12 +105,15 @@ class TextSheet:
         return rows
 
     def chunks(self, header: int, width: int) -> Iterator[Chunk]:
-        row, skip = header + 2, self._ends[header]
-        most = max(min(limits.BATCH_ROWS, limits.BATCH_CELLS // width), 1)
+        """The rows below the header, in chunks of bounded size."""
+        row = header + 2
+        lines_to_skip = self._last_lines[header]
+        max_lines = max(min(limits.BATCH_ROWS, limits.BATCH_CELLS // width), 1)
         for block, last_block in self._text.blocks():
-            if skip:
-                block, skip = b"".join(block.split(b"\n", skip)[skip:]), 0
-            for piece, lines, last in _pieces(block, most, last_block):
+            if lines_to_skip:
+                block = b"".join(block.split(b"\n", lines_to_skip)[lines_to_skip:])
+                lines_to_skip = 0
+            for piece, lines, last in _pieces(block, max_lines, last_block):
                 columns = self._parse_quickly(piece, lines, width)
                 widths = overflows = None
                 if columns is None:
@@ -121,12 +148,12 @@ class TextSheet:
     def _parse(self, piece: bytes, first_row: int, last: bool) -> list[list[str]]:
         text = piece.decode()
         try:
-            return list(self._reader(text, strict=True))
+            return list(_csv_reader(text, self._delimiter, strict=True))
         except csv.Error:
             text = re.sub(rf'" +(?=[{re.escape(self._delimiter)}\r\n]|$)', '"', text)
         rows: list[list[str]] = []
         try:
-            rows.extend(self._reader(text, strict=True))
+            rows.extend(_csv_reader(text, self._delimiter, strict=True))
         except csv.Error as error:
             row = first_row + len(rows)
             if last and "end of data" in str(error):
@@ -136,20 +163,18 @@ class TextSheet:
             raise FileFault(FileCode.UNREADABLE_FILE, message, remedy, row) from error
         return rows
 
-    def _reader(self, text: str, strict: bool) -> Any:
-        lines = io.StringIO(text, newline="\n")
-        return csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=strict)
 
-
-def _pieces(block: bytes, most: int, last: bool) -> Iterator[tuple[bytes, int, bool]]:
-    """The block in parts of about `most` lines, each with its count of lines."""
-    lines = block.count(b"\n") + (not block.endswith(b"\n"))
-    cut = _line_end(block, len(block) // 2) if lines > most else 0
+def _pieces(block: bytes, max_lines: int, last: bool) -> Iterator[tuple[bytes, int, bool]]:
+    """The block in parts of about `max_lines` lines, each with its count of lines."""
+    lines = block.count(b"\n")
+    if not block.endswith(b"\n"):
+        lines += 1
+    cut = _line_end(block, len(block) // 2) if lines > max_lines else 0
     if not cut and last and lines > 50_000:  # so that a footer slows only the last few lines
         cut = _line_end(block, len(block) - len(block) // 50)
     if cut:
-        yield from _pieces(block[:cut], most, False)
-        yield from _pieces(block[cut:], most, last)
+        yield from _pieces(block[:cut], max_lines, False)
+        yield from _pieces(block[cut:], max_lines, last)
     else:
         yield block, lines, last
 
@@ -162,32 +187,47 @@ def _line_end(block: bytes, before: int) -> int:
         if quotes % 2 == 0:
             return end or fallback
         start = block.rfind(b"\n", 0, end - 1) + 1
-        quotes, end = quotes - block.count(b'"', start, end), start
+        quotes -= block.count(b'"', start, end)
+        end = start
     return fallback  # the odd mark is an inch sign, or a fault that the parser reports
 
 
-class _Text:
+class _DecodedFile:
     """A file as blocks of whole lines in UTF-8."""
 
-    def __init__(self, path: Path, reading: ReadOptions, log: FaultLog) -> None:
-        self._path, self._reading, self._log = path, reading, log
-        self.first, self._is_whole = next(self._read())
+    def __init__(self, path: Path, options: ReadOptions, log: FaultLog) -> None:
+        self._path = path
+        self._options = options
+        self._log = log
+        self._whole: bytes | None = None  # a file of one block is kept, and read only once
+
+    def first_block(self) -> bytes:
+        """The start of the file, in which its delimiter and header are looked for."""
+        block, is_last = next(self._read())
+        if is_last:
+            self._whole = block
+        return block
 
     def blocks(self) -> Iterator[tuple[bytes, bool]]:
-        return iter([(self.first, True)]) if self._is_whole else self._read()
+        """Each block, and whether it is the last."""
+        return self._read() if self._whole is None else iter([(self._whole, True)])
 
     def _read(self) -> Iterator[tuple[bytes, bool]]:
-        rest, decoder, first = b"", None, True
+        rest = b""
+        encoding = decoder = None
+        first = True
         for raw, last in _decompressed(self._path):
-            if first and (encoding := self._encoding(raw)):
-                decoder = codecs.getincrementaldecoder(encoding)()
+            if first:
+                encoding = self._encoding(raw)
+                decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
             try:
                 block = rest + (decoder.decode(raw, last).encode() if decoder else raw)
             except UnicodeError as error:
                 message = f"is cut off, or is not text in the encoding {encoding}"
                 raise FileFault(FileCode.UNKNOWN_ENCODING, message, _SET_ENCODING) from error
             if first:
-                block, first = block.removeprefix(codecs.BOM_UTF8), False
+                block = block.removeprefix(codecs.BOM_UTF8)
+                first = False
             if b"\r" in block:
                 held = b"\r" if block.endswith(b"\r") and not last else b""
                 block = block.removesuffix(held).replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n")
@@ -200,12 +240,12 @@ class _Text:
 
     def _encoding(self, start: bytes) -> str | None:
         """None for UTF-8, which needs no decoding. A byte-order mark outranks the settings."""
-        for mark, encoding in _WIDE_MARKS:
+        for mark, encoding in _BYTE_ORDER_MARKS:
             if start.startswith(mark):
                 return encoding
         if start[:2].count(0) == 1 and start[2:4].count(0) == 1:
             return "utf-16-be" if start[0] == 0 else "utf-16-le"
-        return None if start.startswith(codecs.BOM_UTF8) else self._reading.encoding
+        return None if start.startswith(codecs.BOM_UTF8) else self._options.encoding
 
     def _as_utf8(self, block: bytes) -> bytes:
         if block.isascii() or _is_utf8(block):
@@ -258,7 +298,8 @@ def _decompressed(path: Path) -> Iterator[tuple[bytes, bool]]:
             stream = stack.enter_context(bz2.open(packed))
         elif magic.startswith(b"PK\3\4"):
             stream = stack.enter_context(_only_member(stack.enter_context(zipfile.ZipFile(packed))))
-        size, block = 0, stream.read(BLOCK_BYTES)
+        size = 0
+        block = stream.read(BLOCK_BYTES)
         while True:
             size += len(block)
             limits.enforce(size, limits.MAX_FILE_BYTES, "bytes")

@@ -21,9 +21,12 @@ _ROWS_TO_COMPARE = 50
 
 
 def without_footer(chunk: Chunk) -> Chunk:
-    """The last chunk, less the totals and notes below its last row of data."""
+    """Leave out the totals and notes below the last row of data, in a file's last chunk."""
     end = len(chunk)
-    if not end or ((cells := chunk.cells(end - 1)) and any(cells) and not _is_note(cells)):
+    if not end:
+        return chunk
+    last_row = chunk.cells(end - 1)
+    if any(last_row) and not _is_note(last_row):
         return chunk
     filled = np.zeros(end, bool)
     for column in chunk.columns:
@@ -37,7 +40,11 @@ def without_footer(chunk: Chunk) -> Chunk:
 
 
 def refuse_cut_off(chunk: Chunk, ends_in_price: bool) -> None:
-    """For a chunk whose last line has no line break, which many whole files lack too."""
+    """Refuse a file whose last line looks cut off.
+
+    It is called when that line has no line break. That alone proves nothing, since many whole files
+    lack one too.
+    """
     row = int(chunk.rows[-1])
     otherwise = "If it is whole, end it with a line break."
     if chunk.widths is not None:
@@ -46,17 +53,25 @@ def refuse_cut_off(chunk: Chunk, ends_in_price: bool) -> None:
             raise unfinished("its last line is short", row, otherwise)
     if ends_in_price and len(chunk) > 10:
         values = chunk.columns[-1][-_ROWS_TO_COMPARE:].to_pylist()
-        *before, last = [len(re.sub(r"^.*[.,]|^[^.,]*$", "", value)) for value in values]
+        *before, last = map(_count_decimals, values)
         if last < min(before):
-            raise unfinished("its last number has fewer decimals than all before", row, otherwise)
+            raise unfinished("its last number has fewer decimals than those above", row, otherwise)
+
+
+def _count_decimals(number: str) -> int:
+    return len(re.sub(r"^.*[.,]|^[^.,]*$", "", number))
 
 
 def _is_note(cells: list[str]) -> bool:
-    """TOTAL, PAGE LN and Source Capital are securities too, whose rows have more beside them."""
+    """Whether a row at the end of a file is a total or a note, and not data.
+
+    TOTAL, PAGE LN and Source Capital are securities too, so the other cells count as well.
+    """
     first, *others = [cell for cell in cells if cell] or [""]
     if is_date(first) or re.match(r"\d+[-/.]\d", first):
         return False
-    words, is_label = len(first.split()), bool(_LABEL.match(first))
+    words = len(first.split())
+    is_label = bool(_LABEL.match(first))
     if not others:
         is_ticker = words == 1 and first.isupper() and first not in ("TOTAL", "END", "EOF")
         return (is_label and not is_ticker) or words >= 4 or (words > 1 and len(cells) >= 3)

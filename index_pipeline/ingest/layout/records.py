@@ -1,8 +1,8 @@
-"""Turns a sheet into records: one array per column, under our names, still as the file has it."""
+"""Turns a sheet into records: one array per column, named but not yet parsed."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from urllib.parse import unquote
 
 import numpy as np
@@ -13,11 +13,11 @@ from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, mask, shown, unfinished
 from index_pipeline.ingest.folder import stem_of
-from index_pipeline.ingest.formats.sheet import EXACT, Chunk, Sheet, spell
+from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX, Chunk, Sheet, cell_to_text
 from index_pipeline.ingest.layout.footers import refuse_cut_off, without_footer
 from index_pipeline.ingest.layout.headers import (
-    Source,
-    Vocabulary,
+    ColumnSource,
+    KnownHeaders,
     missing_columns,
     normalise_header,
     snake_case,
@@ -30,9 +30,10 @@ from index_pipeline.ingest.parsing.cells import (
     without_null_markers,
 )
 from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
+from index_pipeline.schema.table import Table
 
 # In these tables a missing cell would move another number into its place unnoticed.
-_FULL_ROWS = ("prices", "fx", "fundamentals")
+_NEED_FULL_ROWS = ("prices", "fx", "fundamentals")
 _YAHOO_HEADER = ["date", "open", "high", "low", "close", "adjclose", "volume"]
 _UNIT_IN_TITLE = re.compile(r"\b(thousands|millions|billions|000s)\b", re.IGNORECASE)
 _ADJUSTED = re.compile("adj(usted|close|price)")
@@ -41,170 +42,202 @@ _FIELDS = {"open", "high", "low", "bid", "ask", "value", "return", "nav", "vwap"
 
 @dataclass(frozen=True)
 class Records:
+    """Rows of a file by column: the columns have their stored names, the cells are not parsed."""
+
     columns: dict[str, pa.Array]
     rows: np.ndarray
     ragged: np.ndarray | None = None  # which rows have more or fewer cells than the header
 
 
-@dataclass
-class Layout:
-    sheet: Sheet
-    header: int
-    vocabulary: Vocabulary
-    reading: ReadOptions
-    log: FaultLog
-    sources: dict[str, Source] = field(default_factory=dict)
-    constants: dict[str, str] = field(default_factory=dict)
-    securities: dict[int, str] = field(default_factory=dict)  # where each has its own column
-    unterminated: bool = False
+def find_layout(
+    sheet: Sheet, header: int, known_headers: KnownHeaders, options: ReadOptions, log: FaultLog
+) -> "SheetLayout":
+    """Work out what each column of a sheet holds. Raises FileFault if a required one is missing.
 
-    def __post_init__(self) -> None:
-        self.table = self.vocabulary.table
-        self.headers = [cell.removesuffix(EXACT) for cell in self.sheet.head[self.header]]
-        self._only: list[Records] | None = None
-        # A partitioned dataset keeps columns in its folders' names: prices/date=2024-01-02/.
-        for name, value in re.findall(r"/(\w+)=([^/]+)(?=/)", self.log.file):
-            self.constants[snake_case(name)] = unquote(value)
-        self.constants |= {snake_case(k): spell(v) for k, v in self.reading.constants.items()}
-        if not (self.table.name == "prices" and self._has_column_per_security()):
-            self._name_columns()
-        titles = " ".join(cell for cells in self.sheet.head[: self.header] for cell in cells)
-        if not self.reading.scale and (unit := _UNIT_IN_TITLE.search(titles)):
-            message = f"a title says {shown(unit[0])}, and the numbers are read as they stand"
-            self.log.warn(
-                FileCode.UNIT_IN_TITLE, message, f"Set `scale` for them in {SETTINGS_FILE}."
-            )
+    `header` is the header's place among the sheet's first rows.
+    """
+    table = known_headers.table
+    headers = [cell.removesuffix(TYPED_NUMBER_SUFFIX) for cell in sheet.head[header]]
+    constants = _constants(log.file, options)
+    # pandas writes its dates without a header: first in a text file, anywhere in Parquet.
+    may_be_dates = headers[:1] if sheet.has_titles else headers
+    unnamed_dates = headers.index("") if "" in may_be_dates else None
+
+    wide = None
+    if table.name == "prices" and "security_id" not in constants:
+        wide = _column_per_security(headers, unnamed_dates, known_headers, options)
+    if wide:
+        date_place, securities = wide
+        sources = {"date": ColumnSource(date_place)}
+    else:
+        securities = {}
+        sources = known_headers.sources(headers, log)
+        date = table.by_name.get(table.date or "")
+        if date and date.required and unnamed_dates is not None and date.name not in constants:
+            sources.setdefault(date.name, ColumnSource(unnamed_dates))
+        is_in_price_folder = table.name == "prices" and "/" in log.file
+        if is_in_price_folder and "close" in sources and "security_id" not in sources:
+            constants.setdefault("security_id", stem_of(log.file).strip())
+        given = {*sources, *constants}
+        missing = [each.name for each in table.columns if each.required and each.name not in given]
+        if missing:
+            raise missing_columns(missing, headers, header + 1 if sheet.has_titles else None)
+        if table.name == "prices":
+            _warn_of_yahoo_layout(headers, log)
+    if not options.scale:
+        _warn_of_unit_in_title(sheet.head[:header], log)
+    return SheetLayout(sheet, header, headers, table, options, log, sources, constants, securities)
+
+
+def _constants(file_name: str, options: ReadOptions) -> dict[str, str]:
+    """The values that hold for every row, by column."""
+    # A partitioned dataset keeps columns in its folders' names: prices/date=2024-01-02/.
+    in_folders = re.findall(r"/(\w+)=([^/]+)(?=/)", file_name)
+    constants = {snake_case(name): unquote(value) for name, value in in_folders}
+    return constants | {
+        snake_case(name): cell_to_text(value) for name, value in options.constants.items()
+    }
+
+
+def _column_per_security(
+    headers: list[str], unnamed_dates: int | None, known_headers: KnownHeaders, options: ReadOptions
+) -> tuple[int, dict[int, str]] | None:
+    """The place of the dates and the security at each other place, if prices are laid out so."""
+    dates: list[int] = []
+    securities: dict[int, str] = {}
+    doubtful_tickers = 0
+    for place, header in enumerate(headers):
+        meanings = known_headers.meanings(header)
+        column = meanings[0].column if meanings else None
+        normalised = normalise_header(header)
+        # DAY, LOW, OPEN and ID are tickers as well as headers.
+        may_be_ticker = header.isupper() and len(header) <= 4
+        if known_headers.is_mapped(header) and column not in known_headers.table.by_name:
+            if column:
+                securities[place] = str(options.columns.get(header, column))
+        elif column == "date" and not (dates and may_be_ticker):
+            dates.append(place)
+        elif column or normalised in _FIELDS or _ADJUSTED.match(normalised):
+            if column == "close" or not may_be_ticker:
+                return None
+            securities[place] = header
+            doubtful_tickers += 1
+        elif header:
+            securities[place] = header
+    if not dates and unnamed_dates is not None:
+        dates = [unnamed_dates]
+    if len(dates) != 1 or not securities or 2 * doubtful_tickers > len(securities):
+        return None
+    return dates[0], securities
+
+
+def _warn_of_yahoo_layout(headers: list[str], log: FaultLog) -> None:
+    if [normalise_header(header) for header in headers[:7]] == _YAHOO_HEADER:
+        message = "has Yahoo's layout, whose Close is already adjusted for splits"
+        remedy = "If there was a split, load it with `index-pipeline import`, which can undo it."
+        log.warn(FileCode.ADJUSTED_PRICES, message, remedy)
+
+
+def _warn_of_unit_in_title(titles: list[list[str]], log: FaultLog) -> None:
+    unit = _UNIT_IN_TITLE.search(" ".join(cell for cells in titles for cell in cells))
+    if unit:
+        message = f"a title says {shown(unit[0])}, but the numbers are not multiplied by that"
+        log.warn(FileCode.UNIT_IN_TITLE, message, f"Set `scale` for them in {SETTINGS_FILE}.")
+
+
+@dataclass
+class SheetLayout:
+    """Where a sheet keeps each column of a table. `records` reads the sheet accordingly."""
+
+    sheet: Sheet
+    header: int  # the header's place among the sheet's first rows
+    headers: list[str]
+    table: Table
+    options: ReadOptions
+    log: FaultLog
+    sources: dict[str, ColumnSource]
+    constants: dict[str, str]  # the value of each column that is the same in every row
+    securities: dict[int, str]  # by place, where each security has a column of closes
+    unterminated: bool = False  # set once the last line is seen to have no line break
+    _only: list[Records] | None = None  # the records of a file of one chunk
 
     def records(self) -> Iterator[Records]:
-        """May be called again, to look ahead. A file of one chunk is parsed only once."""
+        """The sheet's rows, a part at a time.
+
+        It may be called again, to look ahead. A file of one chunk is then not read twice.
+        """
         if self._only is not None:
             yield from self._only
             return
         for count, chunk in enumerate(self.sheet.chunks(self.header, len(self.headers))):
             is_only = chunk.last and not count
             if chunk.last:
-                chunk = self._ending(chunk)
-            parts = self._melted(chunk) if self.securities else self._named(chunk)
+                chunk = self._checked_ending(chunk)
+            parts = (
+                self._records_by_security(chunk)
+                if self.securities
+                else self._records_by_column(chunk)
+            )
             if is_only:
                 self._only = list(parts)
             yield from self._only or parts
 
-    def _name_columns(self) -> None:
-        self.sources = self.vocabulary.sources(self.headers, self.log)
-        date = self.table.by_name.get(self.table.date or "")
-        if date and date.required and date.name not in self._given() and self._unnamed_dates():
-            self.sources[date.name] = Source(self.headers.index(""))
-        if self.table.name == "prices" and "/" in self.log.file and "close" in self.sources:
-            self._take_id_from_name()
-        missing = [c.name for c in self.table.columns if c.required and c.name not in self._given()]
-        if missing:
-            row = self.header + 1 if self.sheet.has_titles else None
-            raise missing_columns(missing, self.headers, row)
-        if (
-            self.table.name == "prices"
-            and list(map(normalise_header, self.headers))[:7] == _YAHOO_HEADER
-        ):
-            message = "has Yahoo's layout, whose Close is already adjusted for splits"
-            remedy = (
-                "That does no harm if there was no split; `index-pipeline import` can undo one."
-            )
-            self.log.warn(FileCode.ADJUSTED_PRICES, message, remedy)
-
-    def _given(self) -> set[str]:
-        return {*self.sources, *self.constants}
-
-    def _unnamed_dates(self) -> bool:
-        return "" in (self.headers[:1] if self.sheet.has_titles else self.headers)
-
-    def _take_id_from_name(self) -> None:
-        if "security_id" not in self._given():
-            self.constants["security_id"] = stem_of(self.log.file).strip()
-
-    def _has_column_per_security(self) -> bool:
-        dates: list[int] = []
-        securities: dict[int, str] = {}
-        words = 0
-        for place, header in enumerate(self.headers):
-            meanings = self.vocabulary.meanings(header)
-            column = meanings[0][0] if meanings else None
-            # DAY, LOW, OPEN and ID are tickers as well as headers.
-            may_be_ticker = header.isupper() and len(header) <= 4
-            if self.vocabulary.is_mapped(header) and column not in self.table.by_name:
-                if column:
-                    securities[place] = str(self.reading.columns.get(header, column))
-            elif column == "date" and not (dates and may_be_ticker):
-                dates.append(place)
-            elif (
-                column
-                or normalise_header(header) in _FIELDS
-                or _ADJUSTED.match(normalise_header(header))
-            ):
-                if column == "close" or not may_be_ticker:
-                    return False
-                securities[place] = header
-                words += 1
-            elif header:
-                securities[place] = header
-        if not dates and self._unnamed_dates():
-            dates = [self.headers.index("")]
-        if len(dates) != 1 or not securities or "security_id" in self.constants:
-            return False
-        if 2 * words > len(securities):
-            return False
-        self.sources, self.securities = {"date": Source(dates[0])}, securities
-        return True
-
-    def _ending(self, chunk: Chunk) -> Chunk:
+    def _checked_ending(self, chunk: Chunk) -> Chunk:
+        """The last chunk without its footer. Raises FileFault if the file looks cut off."""
         body = without_footer(chunk)
         date = self.table.by_name.get(self.table.date or "")
-        # With no date to tell a row from a note, a note right under the rows could be one.
-        if (
-            len(body) < len(chunk)
-            and not (date and date.required)
-            and any(note := chunk.cells(len(body)))
-        ):
-            message = f"row {chunk.rows[len(body)]} is taken for a footer: {shown(' '.join(note))}"
-            self.log.warn(
-                FileCode.FOOTER,
-                message,
-                "If it is data, fill it in; else put a blank row above it.",
-            )
+        # With no date to tell a row from a note, a note right under the rows could be a row.
+        if len(body) < len(chunk) and not (date and date.required):
+            self._warn_of_footer(chunk, len(body))
         if chunk.unterminated:
             self.unterminated = True
-            if self.reading.final_newline:
+            if self.options.final_newline:
                 raise unfinished("it does not end with a line break", int(chunk.rows[-1]))
             if len(body) == len(chunk):
                 last = len(self.headers) - 1
                 prices = [self.sources.get(name) for name in ("close", "usd_per_unit")]
-                refuse_cut_off(chunk, Source(last) in prices or last in self.securities)
+                ends_in_price = ColumnSource(last) in prices or last in self.securities
+                refuse_cut_off(chunk, ends_in_price)
         return body
 
+    def _warn_of_footer(self, chunk: Chunk, place: int) -> None:
+        cells = chunk.cells(place)
+        if any(cells):
+            message = f"row {chunk.rows[place]} is taken for a footer: {shown(' '.join(cells))}"
+            remedy = "If it is data, fill in its other cells. If not, put a blank row above it."
+            self.log.warn(FileCode.FOOTER, message, remedy)
+
+    def _width_to_last_header(self) -> int:
+        return max((place + 1 for place, name in enumerate(self.headers) if name), default=0)
+
     def _ragged(self, chunk: Chunk) -> np.ndarray | None:
+        """Which rows have more or fewer cells than they should. None if none can have."""
         ragged = self._shifted(chunk)
         if chunk.widths is None or chunk.overflows is None:
             return ragged
         ragged = chunk.overflows if ragged is None else ragged | chunk.overflows
-        if self.table.name in _FULL_ROWS:
-            named = max((place + 1 for place, name in enumerate(self.headers) if name), default=0)
+        if self.table.name in _NEED_FULL_ROWS:
+            named = self._width_to_last_header()
             # Some programs end each line with a delimiter; but 1,234 unquoted looks the same.
             usual = np.bincount(chunk.widths[chunk.widths > 0], minlength=1).argmax()
             has_points = any(b"." in bytes_of(column) for column in chunk.columns)
-            widest = max(
-                len(self.headers), int(usual) if has_points or self.sheet.usual_mark is None else 0
-            )
+            widest = len(self.headers)
+            if has_points or self.sheet.usual_mark is None:
+                widest = max(widest, int(usual))
             ragged = ragged | (chunk.widths < named) | (chunk.widths > widest)
         return ragged
 
     def _shifted(self, chunk: Chunk) -> np.ndarray | None:
         """Rows of a comma-separated file with a number right after the last header."""
-        named = max((place + 1 for place, name in enumerate(self.headers) if name), default=0)
+        named = self._width_to_last_header()
         if named == len(self.headers) or not (self.sheet.has_titles and self.sheet.usual_mark):
             return None
         return mask(pc.match_substring_regex(chunk.columns[named], r"^\s*[\d.]+\s*$"))
 
-    def _named(self, chunk: Chunk) -> Iterator[Records]:
+    def _records_by_column(self, chunk: Chunk) -> Iterator[Records]:
         columns = {name: tidy(chunk.columns[source.place]) for name, source in self.sources.items()}
-        rows, ragged = chunk.rows, self._ragged(chunk)
+        rows = chunk.rows
+        ragged = self._ragged(chunk)
         self._warn_of_unnamed(chunk)
         skipped = np.zeros(len(rows), bool)
         if all(column.null_count for column in columns.values()):
@@ -213,7 +246,8 @@ class Layout:
             skipped |= self._repeated_headers(columns, len(rows))
         if skipped.any():
             columns = {name: column.filter(~skipped) for name, column in columns.items()}
-            rows, ragged = rows[~skipped], None if ragged is None else ragged[~skipped]
+            rows = rows[~skipped]
+            ragged = None if ragged is None else ragged[~skipped]
         for name, value in self.constants.items():
             if name not in columns:
                 columns[name] = pa.repeat(pa.scalar(value or None, pa.string()), len(rows))
@@ -241,9 +275,11 @@ class Layout:
                 remedy = "Give it a header if it is needed."
                 self.log.warn(FileCode.UNREAD_COLUMN, message, remedy)
 
-    def _melted(self, chunk: Chunk) -> Iterator[Records]:
+    def _records_by_security(self, chunk: Chunk) -> Iterator[Records]:
+        """One record for each close, from a sheet with a column for each security."""
         self._warn_of_unnamed(chunk)
-        dates, ragged = tidy(chunk.columns[self.sources["date"].place]), self._ragged(chunk)
+        dates = tidy(chunk.columns[self.sources["date"].place])
+        ragged = self._ragged(chunk)
         if ragged is not None and (broken := ragged & mask(dates.is_valid())).any():
             message = (
                 "has more or fewer cells than the header, so closes may be in the wrong column"

@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.ingest.formats.sheet import EXACT, PADDING, spell
+from index_pipeline.ingest.formats.sheet import PADDING, TYPED_NUMBER_SUFFIX, cell_to_text
 
 # What vendors write for a missing value. Ids and names are never taken for one.
 NULL_MARKERS = frozenset(
@@ -18,16 +18,19 @@ NULL_MARKERS = frozenset(
     for spelling in (marker, marker.lower(), marker.upper(), marker.capitalize())
 )
 NANS = frozenset(("NaN", "nan", "NAN", "Nan"))
-_MARKERS = {False: pa.array(sorted(NULL_MARKERS)), True: pa.array(sorted(NULL_MARKERS | NANS))}
-_EMPTY, _NULL = pa.scalar(""), pa.scalar(None, pa.string())
+_MARKERS = pa.array(sorted(NULL_MARKERS))
+_MARKERS_AND_NANS = pa.array(sorted(NULL_MARKERS | NANS))
+_EMPTY = pa.scalar("")
+_NULL = pa.scalar(None, pa.string())
 
 
 def is_text(values: pa.Array) -> bool:
+    """Whether the column holds text, plain or dictionary-encoded."""
     return bool(values.type == pa.string() or pa.types.is_dictionary(values.type))
 
 
 def tidy(values: pa.Array) -> pa.Array:
-    """Text without padding, and null where it is blank. A dictionary of text stays one."""
+    """Trim the padding from text, and make blank cells null. Other types stay as they are."""
     if pa.types.is_dictionary(values.type):
         words = tidy(values.dictionary)
         if words.type != pa.string() or words.null_count or len(words.unique()) < len(words):
@@ -46,23 +49,27 @@ def tidy(values: pa.Array) -> pa.Array:
 
 
 def as_text(values: pa.Array) -> pa.Array:
-    """Any column as plain text, with typed numbers marked as exact."""
+    """Write any column as plain text. Numbers that were stored as numbers are marked as such."""
     if is_text(values) or pa.types.is_integer(values.type):
         return values.cast(pa.string())
     if pa.types.is_floating(values.type) or pa.types.is_decimal(values.type):
         values = as_float(values)
         values = pc.if_else(pc.is_nan(values), None, values)
-    return by_value(values, spell, pa.string())
+    return by_value(values, cell_to_text, pa.string())
 
 
 def as_float(values: pa.Array) -> pa.Array:
+    """Convert a numeric column to float64, keeping the digits that the user sees."""
     if values.type == pa.float32() or pa.types.is_decimal(values.type):
         values = values.cast(pa.string())  # else 123.45 would become 123.44999694824219
     return values.cast(pa.float64(), safe=False)
 
 
 def as_written(text: pa.Array) -> pa.Array:
-    """Text without what keeps a spreadsheet from misreading it: ="0012" and '=name."""
+    """Undo what keeps a spreadsheet from misreading text, as in ="0012" and '=name.
+
+    It also takes off the mark that `as_text` puts on a number.
+    """
     if pa.types.is_dictionary(text.type):
         words = as_written(text.dictionary)
         same = words.equals(text.dictionary)
@@ -72,18 +79,19 @@ def as_written(text: pa.Array) -> pa.Array:
         text = tidy(pc.replace_substring_regex(text, r'^="(.*)"$', r"\1"))
     if b"'" in content:
         text = pc.replace_substring_regex(text, r"^'('*[=+@-]|0\d+$)", r"\1")
-    if EXACT.encode() in content:
+    if TYPED_NUMBER_SUFFIX.encode() in content:
         text = pc.replace_substring_regex(text, r"^(-?\d+\.\d+)e\+000$", r"\1")
     return text
 
 
 def without_null_markers(text: pa.Array, nan: bool) -> pa.Array:
-    marked = pc.is_in(text, _MARKERS[nan])
+    """Make null the cells that say a value is missing, such as N/A; with `nan`, NaN as well."""
+    marked = pc.is_in(text, _MARKERS_AND_NANS if nan else _MARKERS)
     return pc.if_else(marked, _NULL, text) if marked.true_count else text
 
 
 def by_value(values: pa.Array, convert: Callable[[Any], Any], kind: pa.DataType) -> pa.Array:
-    """Converts each distinct value once, in Python. Null stays null."""
+    """Convert a column in Python, once for each distinct value. Null stays null."""
     encoded = pc.dictionary_encode(values)
     converted = [convert(value) for value in encoded.dictionary.to_pylist()]
     return pa.array(converted, kind).take(encoded.indices)

@@ -21,8 +21,8 @@ from index_pipeline.ingest.parsing.cells import (
     is_text,
     without_null_markers,
 )
-from index_pipeline.ingest.parsing.conventions import Conventions
-from index_pipeline.ingest.parsing.dates import ANY_ORDER, FIRST_DAY, LAST_DAY, readings
+from index_pipeline.ingest.parsing.conventions import FileConventions
+from index_pipeline.ingest.parsing.dates import FIRST_DAY, LAST_DAY, PartOrder, possible_days
 from index_pipeline.ingest.parsing.flags import FLAG_REMEDY, parse_flags
 from index_pipeline.ingest.parsing.numbers import Units, parse_numbers
 from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
@@ -93,21 +93,21 @@ _LAST = int(np.datetime64(LAST_DAY).astype(int))
 
 
 @dataclass(frozen=True)
-class Converter:
+class ColumnParser:
     """Reads the columns of one file, under its settings and the conventions that it shows.
 
     Each method gives the values, which are null where a cell is blank or cannot be read, and the
     fault of the cells that cannot be read, if there are any.
     """
 
-    reading: ReadOptions
-    conventions: Conventions
+    options: ReadOptions
+    conventions: FileConventions
 
     def convert(
         self, column: Column, cells: pa.Array, power: int = 0
     ) -> tuple[pa.Array, RowFault | None]:
         """Read a standard column as its kind. `power` is the header's unit, as a power of ten."""
-        replacements = self.reading.replace.get(column.name)
+        replacements = self.options.replace.get(column.name)
         if replacements:
             text = as_written(as_text(cells))
             cells = by_value(text, lambda cell: replacements.get(cell, cell) or None, pa.string())
@@ -128,7 +128,7 @@ class Converter:
         self, name: str, cells: pa.Array, units: Units, power: int = 0, required: bool = False
     ) -> tuple[pa.Array, RowFault | None]:
         """Read a column as numbers, and apply its `scale` setting or else the header's unit."""
-        scale = self.reading.scale.get(name)
+        scale = self.options.scale.get(name)
         power = 0 if scale else power
         fault = None
         if is_numeric(cells):
@@ -160,7 +160,7 @@ class Converter:
 
     def dates(self, name: str, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:
         """Read a column as dates. A timestamp gives its day."""
-        zone = self.reading.timezone
+        zone = self.options.timezone
         if pa.types.is_timestamp(cells.type):
             if cells.type.tz:
                 cells = pc.local_timestamp(
@@ -177,8 +177,8 @@ class Converter:
             order = self.conventions.date_order(name, cells)
 
             def day(text: str) -> object:
-                found = readings(text, zone)
-                return found.get(ANY_ORDER) or found.get(order)
+                found = possible_days(text, zone)
+                return found.get(PartOrder.ANY) or found.get(order)
 
             values = by_value(cells, day, pa.date32())
         values = _without_far_dates(values)

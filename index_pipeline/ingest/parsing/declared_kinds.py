@@ -14,7 +14,7 @@ from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest.parsing.cells import by_value, without_null_markers
-from index_pipeline.ingest.parsing.dates import ANY_ORDER, readings
+from index_pipeline.ingest.parsing.dates import PartOrder, possible_days
 from index_pipeline.ingest.parsing.flags import parse_flags
 from index_pipeline.ingest.parsing.numbers import Units, parse_numbers
 from index_pipeline.schema.table import ARROW_TYPES, Kind
@@ -59,7 +59,7 @@ def _date(text: str) -> dt.date | None:
     try:
         return dt.date.fromisoformat(text)  # of any year: vendors write 9999-12-31 for never
     except ValueError:
-        return readings(text).get(ANY_ORDER)
+        return possible_days(text).get(PartOrder.ANY)
 
 
 _PARSERS = {"number": _numbers, "date": _dates, "flag": parse_flags}

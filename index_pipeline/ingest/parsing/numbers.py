@@ -46,7 +46,7 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
 @dataclass(frozen=True)
-class Evidence:
+class DecimalMarkVotes:
     """What a column's values show about its decimal mark.
 
     `points` and `commas` count the values that can only be read with that mark. `doubtful` is one
@@ -57,12 +57,12 @@ class Evidence:
     commas: int = 0
     doubtful: str | None = None
 
-    def __add__(self, other: "Evidence") -> "Evidence":
+    def __add__(self, other: "DecimalMarkVotes") -> "DecimalMarkVotes":
         examples = [example for example in (self.doubtful, other.doubtful) if example]
         # 1,234 is the better example: unlike 1.234, it is in doubt in every kind of file.
         with_comma = [example for example in examples if "," in example]
         doubtful = next(iter(with_comma or examples), None)
-        return Evidence(self.points + other.points, self.commas + other.commas, doubtful)
+        return DecimalMarkVotes(self.points + other.points, self.commas + other.commas, doubtful)
 
     @property
     def mark(self) -> str | None:
@@ -83,10 +83,10 @@ def has_marks(text: pa.Array) -> bool:
     return b"." in content or b"," in content
 
 
-def evidence_of(text: pa.Array) -> Evidence:
+def count_votes(text: pa.Array) -> DecimalMarkVotes:
     """Count the values that show a decimal point, and those that show a decimal comma."""
     if not has_marks(text):
-        return Evidence()
+        return DecimalMarkVotes()
     if _plain(text) is not None:
         digits = text.filter(pc.match_substring_regex(text, r"^[-+]?\d*\.\d+$"))
         digits = pc.utf8_ltrim(digits, "+-")
@@ -98,7 +98,7 @@ def evidence_of(text: pa.Array) -> Evidence:
     doubtful = digits.filter(_doubtful(digits))
     with_comma = doubtful.filter(pc.match_substring(doubtful, ","))
     example = with_comma if len(with_comma) else doubtful
-    return Evidence(
+    return DecimalMarkVotes(
         pc.and_not(point, comma).true_count,
         pc.and_not(comma, point).true_count,
         example[0].as_py() if len(example) else None,

@@ -20,7 +20,7 @@ from index_pipeline.ingest.parsing.cells import (
     is_text,
     without_null_markers,
 )
-from index_pipeline.ingest.parsing.columns import Converter, is_numeric
+from index_pipeline.ingest.parsing.columns import ColumnParser, is_numeric
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.ingest.parsing.numbers import Units
 
@@ -40,8 +40,8 @@ class _Content(Enum):
 class OwnColumns:
     """Brings the user's own columns of one file into the spelling in which they are stored."""
 
-    def __init__(self, converter: Converter, keeps_numbers: bool, log: FaultLog) -> None:
-        self._converter = converter
+    def __init__(self, parser: ColumnParser, keeps_numbers: bool, log: FaultLog) -> None:
+        self._parser = parser
         self._keeps_numbers = keeps_numbers  # as float64; else they become text too
         self._log = log
         self._contents: dict[str, _Content] = {}
@@ -51,18 +51,18 @@ class OwnColumns:
         if name not in self._contents:
             self._contents[name] = self._content(name, cells)
         if self._contents[name] is _Content.DATES:
-            dates, _ = self._converter.dates(name, cells)
+            dates, _ = self._parser.dates(name, cells)
             return dates.cast(pa.string())
         if self._contents[name] is _Content.TRUE_OR_FALSE:
             return pc.utf8_lower(without_null_markers(as_text(cells), nan=True))
         if self._contents[name] is _Content.TEXT:
             return as_written(as_text(cells))
-        numbers, _ = self._converter.numbers(name, cells, Units.PERCENT)
+        numbers, _ = self._parser.numbers(name, cells, Units.PERCENT)
         return numbers if self._keeps_numbers else by_value(numbers, _plain_text, pa.string())
 
     def _content(self, name: str, cells: pa.Array) -> _Content:
         if is_numeric(cells):
-            must_be_number = self._keeps_numbers or name in self._converter.reading.scale
+            must_be_number = self._keeps_numbers or name in self._parser.options.scale
             return (
                 _Content.TEXT
                 if pa.types.is_integer(cells.type) and not must_be_number
@@ -74,7 +74,7 @@ class OwnColumns:
             return _Content.TEXT
         contents: set[_Content] = set()
         try:
-            for text in self._converter.conventions.texts(name):
+            for text in self._parser.conventions.texts(name):
                 text = without_null_markers(text, nan=True).drop_null()
                 if len(text):
                     contents.add(self._content_of_text(name, text))
@@ -95,11 +95,11 @@ class OwnColumns:
             is_true_or_false = pc.is_in(pc.utf8_lower(text), pa.array(["true", "false"]))
             return _Content.TEXT if is_true_or_false.false_count else _Content.TRUE_OR_FALSE
         if is_date(first):
-            _, fault = self._converter.dates(name, text)
+            _, fault = self._parser.dates(name, text)
             return _Content.TEXT if fault else _Content.DATES
         if pc.match_substring_regex(text, _IDENTIFIER).true_count:
             return _Content.TEXT
-        _, fault = self._converter.numbers(name, text, Units.PERCENT)
+        _, fault = self._parser.numbers(name, text, Units.PERCENT)
         return _Content.TEXT if fault else _Content.NUMBERS
 
 
