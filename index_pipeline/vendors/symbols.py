@@ -1,6 +1,7 @@
 """Vendors' symbols. All become Yahoo's spelling, so that files of several vendors join up."""
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 
 from index_pipeline.ingest.folder import stem_of
@@ -12,6 +13,22 @@ from index_pipeline.reference.exchanges import (
 )
 
 BLOOMBERG_TICKER = re.compile(r"(\S+)(?: (\w\w))? (equity|index|curncy|comdty)", re.IGNORECASE)
+# US symbols have no suffix, so their exchange is known only by Yahoo's code for it.
+_US_EXCHANGES = {
+    "NYQ": "XNYS",
+    "NMS": "XNAS",
+    "NGM": "XNAS",
+    "NCM": "XNAS",
+    "ASE": "XASE",
+    "PCX": "ARCX",
+    "BTS": "BATS",
+    "PNK": "OTCM",
+    "OQB": "OTCM",
+    "OQX": "OTCM",
+}
+_NO_SUFFIX = "-"  # in the list of exchanges
+# Yahoo pads these exchanges' numeric tickers with zeros.
+_TICKER_DIGITS = {"XHKG": 4, "XKRX": 6, "XKOS": 6, "XSHE": 6}
 _STOOQ_MARKETS = {"UK": "XLON", "JP": "XTKS", "HU": "XBUD", "PL": "XWAR"}
 _STOOQ_NAME = re.compile(r"(?:stooq[_-])?([a-z0-9^&-]+)(?:[_.](us|uk|de|jp|hk|hu|pl))?_[dwmqy]")
 _SYMBOL = re.compile(r"\^?[A-Z0-9&]{1,10}(-[A-Z]{1,3})?(\.[A-Z]{1,3})?(=X)?")
@@ -26,7 +43,7 @@ _NOT_SYMBOLS = re.compile(
 
 
 @dataclass(frozen=True)
-class Listing:
+class SymbolDetails:
     """What a symbol says of a security."""
 
     security_id: str
@@ -35,45 +52,85 @@ class Listing:
     is_index: bool = False
 
 
-def symbol_of(ticker: str, exchange: Exchange | None) -> str:
-    """An exchange's own ticker with the exchange's suffix: VOD in London is VOD.L."""
-    if exchange is None or exchange.yahoo == "-":
+def with_yahoo_suffix(ticker: str, exchange: Exchange | None) -> str:
+    """Make a security's id from an exchange's own ticker: VOD in London is VOD.L.
+
+    A ticker of an exchange without a suffix, such as a US one, is left as it is.
+    """
+    if exchange is None or exchange.yahoo == _NO_SUFFIX:
         return ticker
-    root = re.sub(r"[./ ]+", "-", ticker.removesuffix(f".{exchange.yahoo}").rstrip("./*"))
-    digits = {"XHKG": 4, "XKRX": 6, "XKOS": 6, "XSHE": 6}.get(exchange.mic, 0)
-    return f"{root.zfill(digits) if root.isdigit() else root}.{exchange.yahoo}"
+    root = _with_hyphens(ticker.removesuffix(f".{exchange.yahoo}").rstrip("./*"))
+    if root.isdigit():
+        root = root.zfill(_TICKER_DIGITS.get(exchange.mic, 0))
+    return f"{root}.{exchange.yahoo}"
 
 
-def listing_of(symbol: str, bare_is_american: bool = False) -> Listing:
-    if bloomberg := BLOOMBERG_TICKER.fullmatch(symbol):
-        ticker, code, sector = (part.upper() for part in bloomberg.groups(""))
-        exchange = BY_BLOOMBERG_CODE.get(code)
-        if code == "US" or (exchange and exchange.country == "US"):
-            return Listing(ticker.replace("/", "-"), exchange, is_american=True)
-        if sector != "EQUITY":
-            return Listing(ticker, is_index=sector == "INDEX")
-        return Listing(
-            symbol_of(ticker, exchange) if exchange and exchange.yahoo != "-" else symbol, exchange
-        )
+def yahoo_symbol(ticker: str, mic: str | None) -> str:
+    """Spell a ticker as Yahoo does: BRK.B in New York is BRK-B, and SAP on Xetra is SAP.DE."""
+    ticker = ticker.strip().upper()
+    exchange = EXCHANGES.get(mic or "")
+    if exchange and exchange.country == "US":
+        return _with_hyphens(ticker.rstrip("./"))
+    return with_yahoo_suffix(ticker, exchange)
+
+
+def exchange_of_yahoo_symbol(symbol: str, yahoo_exchange: str) -> Exchange | None:
+    """Find a listing's exchange by its suffix or, in the US, by Yahoo's name for the exchange."""
+    if yahoo_exchange in _US_EXCHANGES:
+        return EXCHANGES[_US_EXCHANGES[yahoo_exchange]]
+    return BY_YAHOO_SUFFIX.get(symbol.partition(".")[2])
+
+
+def known_spelling(symbol: str, known_ids: Container[str]) -> str:
+    """Find a share class among ids that may spell it otherwise: BRK-B, BRK.B or BRKB."""
+    share_class = re.fullmatch(r"([A-Z]+)[-./ ]([A-C])", symbol)
+    if symbol in known_ids or not share_class:
+        return symbol
+    spellings = [mark.join(share_class.groups()) for mark in ("-", ".", "/", " ", "")]
+    return next((spelling for spelling in spellings if spelling in known_ids), symbol)
+
+
+def parse_symbol(symbol: str, bare_is_american: bool = False) -> SymbolDetails:
+    """Work out the id and the exchange from a symbol of Bloomberg, Stooq or Yahoo.
+
+    `bare_is_american` says that the vendor gives a suffix to every listing outside the US.
+    """
+    bloomberg = BLOOMBERG_TICKER.fullmatch(symbol)
+    if bloomberg:
+        return _parse_bloomberg_ticker(bloomberg)
     root, _, suffix = symbol.rpartition(".")
     if root and suffix == "US":
-        return Listing(root, is_american=True)
+        return SymbolDetails(root, is_american=True)
     if root and suffix in _STOOQ_MARKETS:
         exchange = EXCHANGES[_STOOQ_MARKETS[suffix]]
-        return Listing(symbol_of(root, exchange), exchange)
+        return SymbolDetails(with_yahoo_suffix(root, exchange), exchange)
     if root and suffix in BY_YAHOO_SUFFIX:
-        return Listing(symbol, BY_YAHOO_SUFFIX[suffix])
+        return SymbolDetails(symbol, BY_YAHOO_SUFFIX[suffix])
     is_plain = bool(re.fullmatch(r"[A-Z]{1,5}([-.][A-C])?", symbol))
-    return Listing(symbol, None, bare_is_american and is_plain, symbol.startswith("^"))
+    is_american = bare_is_american and is_plain
+    return SymbolDetails(symbol, is_american=is_american, is_index=symbol.startswith("^"))
+
+
+def _parse_bloomberg_ticker(match: re.Match[str]) -> SymbolDetails:
+    ticker, market, sector = (part.upper() for part in match.groups(""))
+    exchange = BY_BLOOMBERG_CODE.get(market)
+    if market == "US" or (exchange and exchange.country == "US"):
+        return SymbolDetails(ticker.replace("/", "-"), exchange, is_american=True)
+    if sector != "EQUITY":
+        return SymbolDetails(ticker, is_index=sector == "INDEX")
+    if exchange and exchange.yahoo != _NO_SUFFIX:
+        return SymbolDetails(with_yahoo_suffix(ticker, exchange), exchange)
+    return SymbolDetails(match.string, exchange)
 
 
 def is_stooq_name(file_name: str) -> bool:
+    """Tell whether a file is named as Stooq names its downloads, such as msft_us_d.csv."""
     name = file_name.lower()
     return "stooq" in name or bool(_STOOQ_NAME.fullmatch(_stem(name))) or name.endswith(".us.txt")
 
 
 def symbol_in_name(file_name: str) -> str | None:
-    """The one symbol in a name such as yahoo_MSFT.csv or msft_us_d.csv; None if in doubt."""
+    """Find the one symbol in a name such as yahoo_MSFT.csv or msft_us_d.csv; None if in doubt."""
     stem = _stem(file_name)
     if stooq := _STOOQ_NAME.fullmatch(stem):
         return ".".join(filter(None, stooq.groups())).upper()
@@ -89,9 +146,18 @@ def symbol_in_name(file_name: str) -> str | None:
         symbol = symbols.pop()
         return None if names_company and (" " in stem or len(symbol) < 4) else symbol
     # `Apple Stock Price History` names a company, and `msft` a symbol.
-    lone = words[0] if len(words) == 1 and (words[0].islower() or words[0] == stem) else ""
-    is_short = len(lone.partition(".")[0]) <= 6 and (lone.islower() or lone.isdigit())
-    return lone.upper() if is_short and _SYMBOL.fullmatch(lone.upper()) else None
+    if len(words) != 1:
+        return None
+    [word] = words
+    is_lower_case_or_number = word.islower() or (word.isdigit() and word == stem)
+    is_short = len(word.partition(".")[0]) <= 6
+    if is_lower_case_or_number and is_short and _SYMBOL.fullmatch(word.upper()):
+        return word.upper()
+    return None
+
+
+def _with_hyphens(ticker: str) -> str:
+    return re.sub(r"[./ ]+", "-", ticker)
 
 
 def _stem(file_name: str) -> str:

@@ -7,7 +7,7 @@ from math import prod
 
 
 @dataclass(frozen=True)
-class Quote:
+class VendorQuote:
     """One day of one security, as a vendor gives it."""
 
     date: dt.date
@@ -16,33 +16,37 @@ class Quote:
     dividend: float | None = None  # cash per share that goes ex on this day
 
 
-def undo_splits(quotes: list[Quote], splits: Mapping[dt.date, float]) -> list[Quote]:
-    """The quotes as traded, given new shares per old share by ex-date.
+def undo_splits(quotes: list[VendorQuote], splits: Mapping[dt.date, float]) -> list[VendorQuote]:
+    """Restore the quotes as they were traded, given new shares per old share by ex-date.
 
     `splits` must hold every split that the vendor has adjusted for, also those after the last
     quote. With a 4-for-1 split on 31 August, a close of 125 on 28 August becomes 500.
     """
     traded = []
     for quote in quotes:
-        later = prod(ratio for ex_date, ratio in splits.items() if ex_date > quote.date)
+        later_ratio = prod(ratio for ex_date, ratio in splits.items() if ex_date > quote.date)
         # A dividend on a split's own day is recorded per old share.
-        per_old_share = later * splits.get(quote.date, 1.0)
+        per_old_share = later_ratio * splits.get(quote.date, 1.0)
         volume = quote.volume
-        if volume is not None and later != 1:
-            volume = float(round(volume / later))
-        close, dividend = _times(quote.close, later), _times(quote.dividend, per_old_share)
+        if volume is not None and later_ratio != 1:
+            volume = float(round(volume / later_ratio))
+        close = _times(quote.close, later_ratio)
+        dividend = _times(quote.dividend, per_old_share)
         traded.append(replace(quote, close=close, volume=volume, dividend=dividend))
     return traded
 
 
-def undo_dividends(quotes: list[Quote], dividends: Mapping[dt.date, float]) -> list[Quote]:
-    """Closes without Yahoo's adjustment for dividends. Quotes are in the order of their dates.
+def undo_dividends(
+    quotes: list[VendorQuote], dividends: Mapping[dt.date, float]
+) -> list[VendorQuote]:
+    """Take Yahoo's adjustment for dividends out of closes that are in the order of their dates.
 
     Yahoo multiplies all closes before an ex-date by 1 − dividend / previous close. So the last
     of them, with later dividends undone, is short of the true one by just the dividend.
     """
     pending = sorted(dividends.items())
-    factor, undone = 1.0, []
+    factor = 1.0
+    undone = []
     for quote in reversed(quotes):
         if quote.close is not None:
             cash = 0.0

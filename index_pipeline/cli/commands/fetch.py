@@ -25,13 +25,14 @@ def _currency_codes(_: click.Context, __: click.Parameter, codes: tuple[str, ...
     required=True,
     metavar="DIR",
     envvar="INDEX_PIPELINE_DATA",
-    help="The data folder; created if need be.",
+    help="The data folder. It is created if it does not exist.",
 )
 @click.option(
     "--start",
     type=click.DateTime(["%Y-%m-%d"]),
     metavar="DATE",
-    help="Reach back to this day. Default: where the folder's prices start, or three years ago.",
+    help="The first day to download. Default: a security's last close; for a new security, the "
+    "folder's first close, or three years ago if it has none.",
 )
 @click.option(
     "--currency",
@@ -39,7 +40,7 @@ def _currency_codes(_: click.Context, __: click.Parameter, codes: tuple[str, ...
     multiple=True,
     metavar="CODE",
     callback=_currency_codes,
-    help="Also keep rates for this currency, such as an index's own. Repeatable.",
+    help="Also download this currency's rates, such as an index's own currency. Repeatable.",
 )
 def fetch(
     tickers: tuple[str, ...], data: Path, start: dt.datetime | None, currencies: list[str]
@@ -49,7 +50,7 @@ def fetch(
     TICKERS are Yahoo's symbols, such as MSFT or SAP.DE; new ones join the securities table.
     Without any, every security of that table is brought up to date. Only missing rows are added.
 
-    Needs the extra: pip install 'index-pipeline[fetch]'
+    Needs the optional yfinance package: pip install 'index-pipeline[fetch]'
     """
     from index_pipeline.vendors.online.fetch import fetch
 

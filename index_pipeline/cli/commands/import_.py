@@ -14,13 +14,16 @@ import click
 from index_pipeline.cli import main
 
 if TYPE_CHECKING:
-    from index_pipeline.vendors.files.importer import IndexOutcome
+    from index_pipeline.vendors.files.importer import ImportOutcome
 
 
-_MOST_LINES = 8
+_MOST_LINES = 8  # of written files, under each imported one
+_MOST_SUBJECTS = 5  # named before a note
 
 
-def _code(_: click.Context, option: click.Parameter, text: str | None) -> str | None:
+def _parse_currency_or_exchange(
+    _: click.Context, option: click.Parameter, text: str | None
+) -> str | None:
     from index_pipeline.reference.exchanges import exchange_code
     from index_pipeline.reference.iso_codes import currency_code
 
@@ -30,7 +33,9 @@ def _code(_: click.Context, option: click.Parameter, text: str | None) -> str | 
     return code_of(text) if text else None
 
 
-def _splits(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[dt.date, float]:
+def _parse_splits(
+    _: click.Context, __: click.Parameter, texts: tuple[str, ...]
+) -> dict[dt.date, float]:
     splits = {}
     for text in texts:
         day, _colon, ratio = text.partition(":")
@@ -44,7 +49,7 @@ def _splits(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> di
     return splits
 
 
-def _encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
+def _check_encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
     try:
         "".encode(codecs.lookup(name or "utf-8").name)
     except LookupError:
@@ -66,46 +71,62 @@ def _encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | 
     required=True,
     metavar="DIR",
     envvar="INDEX_PIPELINE_DATA",
-    help="The data folder; created if need be.",
+    help="The data folder. It is created if it does not exist.",
 )
 @click.option(
-    "--security", metavar="ID", help="The id. Default: the symbol in the file or its name."
+    "--security",
+    metavar="ID",
+    help="The security_id to import under. Default: the symbol in the file, or in its name.",
 )
 @click.option(
     "--currency",
     metavar="CODE",
-    callback=_code,
-    help="The quote currency; GBX for pence. Default: the exchange's.",
+    callback=_parse_currency_or_exchange,
+    help="The currency of the closes; GBX for pence. Default: the exchange's usual one.",
 )
 @click.option(
     "--exchange",
     metavar="MIC",
-    callback=_code,
-    help="The exchange. Default: by the symbol's suffix.",
+    callback=_parse_currency_or_exchange,
+    help="The exchange, such as XNAS. Default: the one that the symbol's suffix names.",
 )
 @click.option(
     "--split",
     "splits",
     multiple=True,
     metavar="DATE:RATIO",
-    callback=_splits,
+    callback=_parse_splits,
     help="A split that the file does not list, such as 2020-08-31:4 for 4-for-1. Repeatable.",
 )
 @click.option(
     "--closes",
     type=click.Choice(["as-traded", "split-adjusted", "adjusted"]),
-    help="What the closes are; 'adjusted' is for dividends too. Default: by the vendor.",
+    help="What the closes are adjusted for: nothing, splits, or splits and dividends. "
+    "Default: what the file's vendor usually does.",
 )
 @click.option(
     "--date-order",
     type=click.Choice(["day_first", "month_first", "year_first"]),
-    help="For dates such as 01/02/2024, where no other date shows it.",
+    help="How to read dates such as 01/02/2024, if the file's other dates do not tell.",
 )
-@click.option("--decimal-mark", type=click.Choice([".", ","]), help="Where no number shows it.")
-@click.option("--encoding", metavar="NAME", callback=_encoding, help="Such as cp1250.")
+@click.option(
+    "--decimal-mark",
+    type=click.Choice([".", ","]),
+    help="The decimal mark, if the file's numbers do not tell.",
+)
+@click.option(
+    "--encoding",
+    metavar="NAME",
+    callback=_check_encoding,
+    help="The text file's encoding, such as cp1250.",
+)
 @click.option("--sheet", metavar="NAME", help="Read only this sheet of a workbook.")
-@click.option("--keep", is_flag=True, help="Where the folder has another value, keep it.")
-@click.option("--replace", is_flag=True, help="Where the folder has another value, replace it.")
+@click.option(
+    "--keep", is_flag=True, help="Where the file and the folder differ, keep the folder's value."
+)
+@click.option(
+    "--replace", is_flag=True, help="Where the file and the folder differ, take the file's value."
+)
 @click.option("--dry-run", is_flag=True, help="Say what would be written, and write nothing.")
 def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **stated: Any) -> None:
     """Load vendors' downloads into a data folder.
@@ -118,32 +139,36 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
     you pass --keep or --replace.
     """
     from index_pipeline.ingest.folder import data_files_in
-    from index_pipeline.vendors.files.grid import Options
+    from index_pipeline.vendors.data_folder.writer import OnConflict
+    from index_pipeline.vendors.files.grid import CloseBasis, Options
     from index_pipeline.vendors.files.importer import import_files
 
     if keep and replace:
         raise click.UsageError("Pass --keep or --replace, not both.")
     if stated["security"] is not None:
         stated["security"] = stated["security"].strip()
-    options = Options(on_conflict="keep" if keep else "replace" if replace else "stop", **stated)
-    paths = [file for path in files for file in (data_files_in(path) if path.is_dir() else [path])]
+    if stated["closes"] is not None:
+        stated["closes"] = CloseBasis(stated["closes"])
+    on_conflict = OnConflict.STOP
+    if keep:
+        on_conflict = OnConflict.KEEP
+    elif replace:
+        on_conflict = OnConflict.REPLACE
+    options = Options(on_conflict=on_conflict, **stated)
+    paths: list[Path] = []
+    for path in files:
+        paths += data_files_in(path) if path.is_dir() else [path]
     if not paths:
         raise click.UsageError("The folder holds no CSV, Parquet or Excel file.")
     failures = []
-    notes: dict[str, dict[str, None]] = defaultdict(dict)  # each note's subjects
+    imported = []
     for outcome in import_files(paths, data, options):
         if outcome.failure:
             failures.append(f"{outcome.path.name}: {outcome.failure}")
-            continue
-        _show(outcome, options.dry_run)
-        for subject, note in outcome.notes:
-            notes[note][subject or outcome.path.name] = None
-    for note, subjects in notes.items():
-        more = f" and {len(subjects) - 5:,} more" if len(subjects) > 5 else ""
-        text = f"note: {', '.join(list(subjects)[:5])}{more}: {note}"
-        click.echo(
-            textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False), err=True
-        )
+        else:
+            _show_rows(outcome, options.dry_run)
+            imported.append(outcome)
+    _show_notes(imported)
     if failures:
         count = f"{len(failures)} of {len(paths)} file(s) not imported:"
         raise click.ClickException(
@@ -153,21 +178,44 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
         click.echo(f"Next: index-pipeline check --data {shlex.quote(str(data))}")
 
 
-def _show(outcome: "IndexOutcome", dry_run: bool) -> None:
-    click.echo(f"{outcome.path.name}: {outcome.summary}")
+def _show_rows(outcome: "ImportOutcome", dry_run: bool) -> None:
+    click.echo(f"{outcome.path.name}: {outcome.plan.summary}")
     lines = []
-    for plan in outcome.plans:
+    for file in outcome.plan.files:
         counts = {
-            "to add" if dry_run else "added": plan.added,
-            "to change" if dry_run else "changed": len(plan.rows) - plan.added,
-            "there already": plan.unchanged,
+            "to add" if dry_run else "added": file.added,
+            "to change" if dry_run else "changed": len(file.rows) - file.added,
+            "there already": file.unchanged,
         }
-        if done := ", ".join(f"{count:,} {what}" for what, count in counts.items() if count):
-            lines.append(f"  {plan.name}: {done}")
-        if plan.kept:
-            kept = f"{len(plan.kept):,} value(s) of the folder differ and stay"
-            outcome.notes.append(("", f"{kept}; with --replace, {plan.kept[0]}."))
+        done = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+        if done:
+            lines.append(f"  {file.name}: {done}")
     if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES - 1 : -1] = [f"  ... and {len(lines) - _MOST_LINES:,} more files"]
+        hidden = f"  ... and {len(lines) - _MOST_LINES:,} more files"
+        lines = [*lines[: _MOST_LINES - 1], hidden, lines[-1]]
     for line in lines:
         click.echo(line)
+
+
+def _show_notes(outcomes: list["ImportOutcome"]) -> None:
+    """Print each note once, with the securities or files that it is about."""
+    subjects_by_note: dict[str, list[str]] = defaultdict(list)
+    for outcome in outcomes:
+        for note in outcome.plan.notes:
+            subjects_by_note[note.text].append(note.security_id or outcome.path.name)
+        for file in outcome.plan.files:
+            if file.kept:
+                text = (
+                    f"{len(file.kept):,} value(s) differ from the folder's, which are kept. Pass "
+                    f"--replace to take the file's. The first is {file.kept[0]}."
+                )
+                subjects_by_note[text].append(outcome.path.name)
+    for text, repeated in subjects_by_note.items():
+        subjects = list(dict.fromkeys(repeated))
+        named = ", ".join(subjects[:_MOST_SUBJECTS])
+        if len(subjects) > _MOST_SUBJECTS:
+            named += f" and {len(subjects) - _MOST_SUBJECTS:,} more"
+        line = f"note: {named}: {text}"
+        click.echo(
+            textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False), err=True
+        )

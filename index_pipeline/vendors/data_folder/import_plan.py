@@ -10,20 +10,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.errors import DataError, PipelineError
-from index_pipeline.ingest.folder import DataFile, DataFolder, scan, stamp_of
-from index_pipeline.ingest.reader import read_file
+from index_pipeline.ingest.folder import DataFile, DataFolder, stamp_of
 from index_pipeline.ingest.settings import SETTINGS_FILE
 from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.vendors.data_folder.existing_rows import read_existing_rows, scan_if_present
 from index_pipeline.vendors.data_folder.writer import (
-    Conflict,
-    Key,
     OnConflict,
     Row,
+    RowKey,
+    ValueConflict,
     can_rewrite,
+    can_write,
+    describe_key,
     differences,
     key_of,
     merge_rows,
-    reads_as_written,
 )
 
 # Downloads of one history differ in their last digits.
@@ -33,95 +34,112 @@ _NEVER_STOPS = ("volume", "name", "security_type", "ticker", "isin", "sector", "
 
 
 @dataclass
-class Plan:
-    """The rows that one file is to get."""
+class FilePlan:
+    """The rows that an import will add to one of the folder's files, or change in it."""
 
     table: str
     name: str
     rows: list[Row] = field(default_factory=list)
     added: int = 0
     unchanged: int = 0
-    kept: list[Conflict] = field(default_factory=list)  # where the folder's value stays
+    kept: list[ValueConflict] = field(default_factory=list)  # where the folder's value stays
 
 
 class Destination:
-    def __init__(self, data: Path) -> None:
-        self.data = data
-        self._folder = scan(data) if data.is_dir() else DataFolder()
-        if broken := [f for f in self._folder.findings if f.code == "bad_settings"]:
-            raise DataError(broken)
-        self._rows: dict[str, dict[Key, Row]] = defaultdict(dict)
-        self._files: dict[tuple[str, Key], str] = {}  # the file whose row counts
+    """The data folder that an import writes to, with the rows that have been loaded from it."""
+
+    def __init__(self, data: Path, folder: DataFolder) -> None:
+        self._data = data
+        self._folder = folder
+        self._rows: dict[str, dict[RowKey, Row]] = defaultdict(dict)
+        self._files: dict[tuple[str, RowKey], str] = {}  # the file whose row counts
 
     def holds(self, path: Path) -> bool:
+        """Tell whether a file is one of the folder's own."""
         return any(file.path.resolve() == path.resolve() for file in self._folder.files)
 
     def load(self, table: str, ids: Iterable[str] | None = None) -> None:
-        """Reads the table's rows, or those of some securities. Bad rows are `check`'s to report."""
+        """Read a table's rows, or those of some securities. Bad rows are left for `check`."""
         wanted = None if ids is None else pa.array(sorted(ids), pa.string())
-        for file in self._folder.files:
-            for batch in read_file(file, self._folder.settings) if file.table == table else ():
-                if whole := [
-                    f for f in batch.findings if f.severity == "error" and not f.security_id
-                ]:
-                    raise DataError(whole)  # we could not tell what the import would override
-                rows = batch.rows.drop_columns("source_row")
-                if wanted is not None:
-                    rows = rows.filter(pc.is_in(rows["security_id"], wanted))
-                self._remember(table, file.name, rows.to_pylist())
+        for existing in read_existing_rows(self._folder, table):
+            file_errors = [error for error in existing.errors if not error.security_id]
+            if file_errors:
+                raise DataError(file_errors)  # we could not tell what the import would override
+            rows = existing.rows
+            if wanted is not None:
+                rows = rows.filter(pc.is_in(rows["security_id"], wanted))
+            self._remember(table, existing.file_name, rows.to_pylist())
 
     def rows(self, table: str) -> Iterable[Row]:
+        """Give a table's rows: those loaded, and those that this import has added so far."""
         return self._rows[table].values()
 
-    def plan(self, table: str, name: str, rows: Iterable[Row], on_conflict: OnConflict) -> Plan:
-        """Only what the folder lacks, in any of the table's files, is written."""
-        plan = Plan(table, self._writable(table, name))
-        stopping = []
+    def plan(self, table: str, name: str, rows: Iterable[Row], on_conflict: OnConflict) -> FilePlan:
+        """Work out which rows the file `name` must get: those that none of the table's files has.
+
+        Raises PipelineError if a row contradicts the folder and `on_conflict` says to stop.
+        """
+        plan = FilePlan(table, self._writable_name(table, name))
+        contradictions = []
         for row in rows:
             key = key_of(INPUT_TABLES[table], row)
-            old = self._rows[table].get(key)
-            if old is None:
+            if key in self._rows[table]:
+                contradictions += self._plan_known_row(plan, key, row, on_conflict)
+            else:
                 plan.rows.append(row)
                 plan.added += 1
-                continue
-            values = {c: value for c, value in row.items() if value and old.get(c) is None}
-            if self._files[table, key] != plan.name and on_conflict != "replace":
-                # To fill its blanks we would copy the row, and the copy would hide later edits.
-                plan.kept += [Conflict(key, column, None, new) for column, new in values.items()]
-                values = {}
-            for conflict in filter(_matters, differences(key, old, row)):
-                if on_conflict == "replace":
-                    values[conflict.column] = conflict.new
-                elif on_conflict == "keep" or _is_slight(conflict):
-                    plan.kept.append(conflict)
-                else:
-                    stopping.append(conflict)
-            if values and self._files[table, key] <= plan.name:
-                plan.rows.append(old | values)
-            elif values and on_conflict == "replace":
-                raise PipelineError(
-                    f"{self._files[table, key]} sorts after {plan.name}, so its row for "
-                    f"{', '.join(map(str, filter(None, key)))} would still count. Correct it there."
-                )
-            else:
-                plan.unchanged += 1
-        if stopping:
-            file = self._files[table, stopping[0].key]
+        if contradictions:
+            first = contradictions[0]
             raise PipelineError(
-                f"differs from the folder in {len(stopping):,} value(s), first in {file}: "
-                f"{stopping[0]}. Pass --keep to add only what is new, or --replace to take the "
-                "file's values. A vendor's closes change with each split and dividend; do not "
-                "join two downloads across one."
+                f"differs from the folder in {len(contradictions):,} value(s), first in "
+                f"{self._files[table, first.key]}: {first}. Pass --keep to add only what is new, "
+                "or --replace to take the file's values. A vendor adjusts past closes at each "
+                "split and dividend, so do not join downloads from before and after one."
             )
         return plan
 
-    def apply(self, plans: list[Plan], dry_run: bool) -> None:
+    def apply(self, plans: list[FilePlan], dry_run: bool) -> None:
+        """Write the plans' files. All are merged first, so that a bad file stops every write."""
         plans = [plan for plan in plans if plan.rows]
-        changes = [merge_rows(self.data, p.table, p.name, p.rows, "replace") for p in plans]
+        changes = [
+            merge_rows(self._data, plan.table, plan.name, plan.rows, OnConflict.REPLACE)
+            for plan in plans
+        ]
         for plan, change in zip(plans, changes, strict=True):
             if not dry_run:
                 change.save()
             self._remember(plan.table, plan.name, plan.rows)
+
+    def _plan_known_row(
+        self, plan: FilePlan, key: RowKey, row: Row, on_conflict: OnConflict
+    ) -> list[ValueConflict]:
+        """Plan a row whose key the folder has, and return the conflicts that stop the import."""
+        old = self._rows[plan.table][key]
+        old_file = self._files[plan.table, key]
+        replaces = on_conflict is OnConflict.REPLACE
+        updates = {column: new for column, new in row.items() if new and old.get(column) is None}
+        if old_file != plan.name and not replaces:
+            # To fill its blanks we would copy the row, and the copy would hide later edits.
+            plan.kept += [ValueConflict(key, column, None, new) for column, new in updates.items()]
+            updates = {}
+        contradictions = []
+        for conflict in filter(_exceeds_rounding, differences(key, old, row)):
+            if replaces:
+                updates[conflict.column] = conflict.new
+            elif on_conflict is OnConflict.KEEP or _is_slight(conflict):
+                plan.kept.append(conflict)
+            else:
+                contradictions.append(conflict)
+        if updates and old_file <= plan.name:
+            plan.rows.append(old | updates)
+        elif updates and replaces:
+            raise PipelineError(
+                f"cannot replace the row for {describe_key(key)}: it is in {old_file}, whose name "
+                f"sorts after {plan.name}, and the later name counts. Correct the row there."
+            )
+        else:
+            plan.unchanged += 1
+        return contradictions
 
     def _remember(self, table: str, name: str, rows: list[Row]) -> None:
         for row in rows:
@@ -129,18 +147,18 @@ class Destination:
             self._rows[table][key] = self._rows[table].get(key, {}) | row
             self._files[table, key] = name
 
-    def _writable(self, table: str, name: str) -> str:
+    def _writable_name(self, table: str, name: str) -> str:
         """The name asked for, unless that is a file of the user's own making."""
         stem = name.rpartition("/")[2].removesuffix(".csv")
         settings = self._folder.settings
-        others = [f.name for f in self._folder.files if f.table == table and "/" not in f.name]
-        beside_other_format = "/" not in name and any(other != name for other in others)
-        for candidate in (name, f"{table}/{stem}.imported.csv")[beside_other_format:]:
-            path = self.data / candidate
-            if settings.ignores(candidate) or not reads_as_written(
-                settings.reading(table, candidate)
-            ):
+        candidates = [name, f"{table}/{stem}.imported.csv"]
+        top_level = {f.name for f in self._folder.files if f.table == table and "/" not in f.name}
+        if "/" not in name and top_level - {name}:
+            candidates.remove(name)  # no securities.csv beside the user's securities.xlsx
+        for candidate in candidates:
+            if not can_write(settings, table, candidate):
                 continue
+            path = self._data / candidate
             if not path.exists():
                 return candidate
             if can_rewrite(DataFile(table, candidate, path, stamp_of(path.stat()), ""), settings):
@@ -152,12 +170,21 @@ class Destination:
         )
 
 
-def _is_slight(conflict: Conflict) -> bool:
+def open_destination(data: Path) -> Destination:
+    """Prepare a data folder for an import. It need not exist, but its settings must be valid."""
+    folder = scan_if_present(data)
+    bad_settings = [finding for finding in folder.findings if finding.code == "bad_settings"]
+    if bad_settings:
+        raise DataError(bad_settings)
+    return Destination(data, folder)
+
+
+def _is_slight(conflict: ValueConflict) -> bool:
     if conflict.column == "close":  # vendors round to the cent in different ways
         return math.isclose(conflict.old, conflict.new, rel_tol=1e-4)
     return conflict.column in _NEVER_STOPS
 
 
-def _matters(conflict: Conflict) -> bool:
+def _exceeds_rounding(conflict: ValueConflict) -> bool:
     tolerance = _TOLERANCE.get(conflict.column)
     return not (tolerance and math.isclose(conflict.old, conflict.new, rel_tol=tolerance))

@@ -9,8 +9,9 @@ import shutil
 import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 from urllib.parse import quote
 
 from index_pipeline.common.errors import DataError, PipelineError
@@ -19,40 +20,52 @@ from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import ReadOptions, Settings
 from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.schema.table import Table
+from index_pipeline.vendors.data_folder.existing_rows import errors_among
 
+# A line of a table, by column name. It cannot be a class, since users add columns of their own.
 Row = dict[str, Any]
-Key = tuple[Any, ...]
-OnConflict = Literal["stop", "keep", "replace"]
+RowKey = tuple[Any, ...]  # the values of the table's key columns
 
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d|readme|licen[cs]e)(\.|$)", re.I)
 
 
+class OnConflict(StrEnum):
+    """What to do where the folder holds another value than the vendor gives."""
+
+    STOP = "stop"
+    KEEP = "keep"
+    REPLACE = "replace"
+
+
 @dataclass(frozen=True)
-class Conflict:
-    key: Key
+class ValueConflict:
+    """A cell in which the folder and the vendor disagree."""
+
+    key: RowKey
     column: str
     old: Any
     new: Any
 
     def __str__(self) -> str:
-        key = ", ".join(str(part) for part in self.key if part is not None)
+        key = describe_key(self.key)
         old = _cell(self.old) or "blank"
         return f"{key}: {self.column} is {old}, and would become {_cell(self.new)}"
 
 
 @dataclass
-class Change:
-    """What merging rows into one file comes to. Nothing is written before `save`."""
+class FileChange:
+    """The content that a file will have once rows are merged into it. `save` writes it."""
 
     table: Table
     path: Path
-    rows: dict[Key, Row]
+    rows: dict[RowKey, Row]
     columns: list[str] = field(default_factory=list)  # those that the file has
     added: int = 0
     updated: int = 0
-    conflicts: list[Conflict] = field(default_factory=list)
+    conflicts: list[ValueConflict] = field(default_factory=list)
 
     def save(self) -> None:
+        """Write the file, unless the merge has changed nothing."""
         if not (self.added or self.updated):
             return
         present = dict.fromkeys(name for row in self.rows.values() for name in row)
@@ -63,11 +76,11 @@ class Change:
         writer.writerow(names)
         for key in sorted(self.rows, key=lambda key: [str(part or "") for part in key]):
             writer.writerow([_cell(self.rows[key].get(name)) for name in names])
-        _replace(self.path, text.getvalue())
+        _replace_file(self.path, text.getvalue())
 
 
 def file_name_of(security_id: str) -> str:
-    """A CSV file's name that is safe on every system, and differs for different ids."""
+    """Name a security's CSV file, safely on every system and differently for different ids."""
     # Lower-case letters are marked, since Windows and macOS take `a` and `A` for one name.
     name = quote(security_id, safe="^=").replace("~", "%7E").replace("+", "%2B")
     name = re.sub(r"[a-z]+", lambda letters: f"+{letters[0]}+", name)
@@ -83,16 +96,18 @@ def write_rows(
     table: str,
     name: str,
     rows: Iterable[Mapping[str, Any]],
-    on_conflict: OnConflict = "stop",
-) -> Change:
+    on_conflict: OnConflict = OnConflict.STOP,
+) -> FileChange:
     """Merge rows into the CSV file `name` of the data folder, such as prices/MSFT.csv.
 
     Rows hold Python values: dates, floats, text and None. The same rows again change nothing.
     """
     change = merge_rows(data, table, name, rows, on_conflict)
-    if change.conflicts and on_conflict == "stop":
-        first, count = change.conflicts[0], len(change.conflicts)
-        raise PipelineError(f"{name} already holds {count} other value(s), first {first}.")
+    if change.conflicts and on_conflict is OnConflict.STOP:
+        raise PipelineError(
+            f"{name} already holds {len(change.conflicts)} other value(s). "
+            f"The first is {change.conflicts[0]}."
+        )
     change.save()
     return change
 
@@ -102,23 +117,12 @@ def merge_rows(
     table: str,
     name: str,
     rows: Iterable[Mapping[str, Any]],
-    on_conflict: OnConflict = "stop",
-) -> Change:
-    """As `write_rows`, but only works out the change. A blank never replaces a value."""
-    change = Change(INPUT_TABLES[table], data / name, {})
+    on_conflict: OnConflict = OnConflict.STOP,
+) -> FileChange:
+    """Work out what `write_rows` would write. A blank never replaces a value."""
+    change = FileChange(INPUT_TABLES[table], data / name, {})
     if change.path.exists():
-        file = DataFile(table, name, change.path, stamp_of(change.path.stat()), "")
-        for batch in read_file(file, Settings()):
-            if errors := [finding for finding in batch.findings if finding.severity == "error"]:
-                raise DataError(errors)  # writing the file again would drop its bad rows
-            old_rows = batch.rows.drop_columns("source_row")
-            order = _first_line(change.path).split(",")
-            change.columns = sorted(
-                old_rows.column_names, key=lambda c: order.index(c) if c in order else len(order)
-            )
-            for row in old_rows.to_pylist():
-                if change.rows.setdefault(key_of(change.table, row), row) != row:
-                    raise PipelineError(f"{name} has two different rows for one key; keep one.")
+        _read_into(change, name)
     for new in rows:
         key = key_of(change.table, new)
         old = change.rows.get(key)
@@ -129,14 +133,44 @@ def merge_rows(
         conflicts = differences(key, old, new)
         change.conflicts += conflicts
         values = {c: v for c, v in new.items() if v is not None and old.get(c) is None}
-        if on_conflict == "replace":
+        if on_conflict is OnConflict.REPLACE:
             values |= {conflict.column: conflict.new for conflict in conflicts}
-        old.update(values)
-        change.updated += bool(values)
+        if values:
+            old.update(values)
+            change.updated += 1
     return change
 
 
-def reads_as_written(reading: ReadOptions) -> bool:
+def _read_into(change: FileChange, name: str) -> None:
+    """Start a change from the rows that its file has, and the order of its columns."""
+    file = DataFile(change.table.name, name, change.path, stamp_of(change.path.stat()), "")
+    header = _first_line(change.path).split(",")
+    for batch in read_file(file, Settings()):
+        errors = errors_among(batch.findings)
+        if errors:
+            raise DataError(errors)  # writing the file again would drop its bad rows
+        old_rows = batch.rows.drop_columns("source_row")
+        change.columns = sorted(
+            old_rows.column_names,
+            key=lambda column: header.index(column) if column in header else len(header),
+        )
+        for row in old_rows.to_pylist():
+            key = key_of(change.table, row)
+            if change.rows.setdefault(key, row) != row:
+                raise PipelineError(
+                    f"{name} has two different rows for {describe_key(key)}. Delete one of them."
+                )
+
+
+def can_write(settings: Settings, table: str, name: str) -> bool:
+    """Tell whether a file written here under this name would be read, and read as it is meant."""
+    folder_name = name.partition("/")[0]
+    if settings.ignores(name) or settings.ignores(folder_name):
+        return False
+    return _reads_as_written(settings.reading(table, name))
+
+
+def _reads_as_written(reading: ReadOptions) -> bool:
     """Whether a file written here is read back the same under these settings."""
     changes_values = reading.columns or reading.constants or reading.scale or reading.replace
     return (
@@ -148,8 +182,8 @@ def reads_as_written(reading: ReadOptions) -> bool:
 
 
 def can_rewrite(file: DataFile, settings: Settings) -> bool:
-    """Whether a file is as plain as those written here, so that nothing of it would be lost."""
-    if not reads_as_written(settings.reading(file.table, file.name)):
+    """Tell whether a file is as plain as those written here, so that rewriting loses nothing."""
+    if not _reads_as_written(settings.reading(file.table, file.name)):
         return False
     batches = list(read_file(file, settings))
     if len(batches) > 1 or batches[0].findings:
@@ -160,13 +194,20 @@ def can_rewrite(file: DataFile, settings: Settings) -> bool:
     return same_columns and lines == len(rows) + 1
 
 
-def key_of(table: Table, row: Mapping[str, Any]) -> Key:
+def key_of(table: Table, row: Mapping[str, Any]) -> RowKey:
+    """Pick the values that identify a row in its table."""
     return tuple(row.get(column) for column in table.key)
 
 
-def differences(key: Key, old: Mapping[str, Any], new: Mapping[str, Any]) -> list[Conflict]:
+def describe_key(key: RowKey) -> str:
+    """Name a row in a message, as in `2024-01-11, MSFT`."""
+    return ", ".join(str(part) for part in key if part is not None)
+
+
+def differences(key: RowKey, old: Mapping[str, Any], new: Mapping[str, Any]) -> list[ValueConflict]:
+    """List the columns in which both rows have a value, but not the same one."""
     return [
-        Conflict(key, column, old[column], value)
+        ValueConflict(key, column, old[column], value)
         for column, value in new.items()
         if value is not None and old.get(column) is not None and _cell(old[column]) != _cell(value)
     ]
@@ -191,9 +232,13 @@ def _cell(value: Any) -> str:
     return f"'{value}" if is_formula else str(value)
 
 
-def _replace(path: Path, text: str) -> None:
-    """A run that starts meanwhile sees the old file or the new one, never a part."""
-    path = path.resolve()  # a link stays one
+def _replace_file(path: Path, text: str) -> None:
+    """Write a file so that a run that starts meanwhile sees the old one or the new, never a part.
+
+    Unlike the store's files, this one is the user's: it keeps its permissions, a link stays a link,
+    and a failure leaves no draft behind. That is why `atomic_files.replace` is not used.
+    """
+    path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:

@@ -6,162 +6,187 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
 
-from index_pipeline.reference.action_types import SPLITS
-from index_pipeline.vendors.data_folder.writer import Row
-from index_pipeline.vendors.files.price_history import AS_TRADED, FULLY_ADJUSTED, UNKNOWN, History
-from index_pipeline.vendors.unadjust import Quote, undo_dividends, undo_splits
+from index_pipeline.reference.action_types import CASH_PAYMENTS, SPLITS, ActionType
+from index_pipeline.vendors.data_folder.recorded_actions import (
+    IMPORT_RULE,
+    ActionMatch,
+    RecordedAction,
+    ex_dates,
+)
+from index_pipeline.vendors.files.grid import CloseBasis
+from index_pipeline.vendors.files.price_history import PriceHistory
+from index_pipeline.vendors.splits import closes_show_split, odd_split_note
+from index_pipeline.vendors.unadjust import VendorQuote, undo_dividends, undo_splits
 
-Events = dict[dt.date, float]
+ByExDate = dict[dt.date, float]  # splits' ratios, or dividends' amounts
 
-_SAME_EVENT = dt.timedelta(days=4)  # vendors disagree on ex-dates by a day or a weekend
-_VISIBLE = math.log(1.4)  # a smaller split cannot be told from a day's move
+# A move within this factor of a hundredfold is taken for a change between pounds and pence.
+_UNIT_JUMP_MARGIN = 1.4
 
 
 @dataclass
-class Traded:
-    quotes: list[Quote] = field(default_factory=list)
-    splits: Events = field(default_factory=dict)  # to be recorded
-    dividends: Events = field(default_factory=dict)
+class TradedHistory:
+    """A history as it was traded, with the actions to record and the notes for the user."""
+
+    quotes: list[VendorQuote] = field(default_factory=list)
+    splits: ByExDate = field(default_factory=dict)
+    dividends: ByExDate = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
-def as_traded(history: History, stated: Mapping[dt.date, float], recorded: list[Row]) -> Traded:
-    """`stated` are splits that the user gives; `recorded` the folder's actions of the security."""
-    quotes, traded = history.quotes, Traded()
-    first, last = (quotes[0].date, quotes[-1].date) if quotes else (dt.date.min, dt.date.max)
-    given = {**(history.splits or {}), **stated}
-    own = _recorded_splits(recorded)
+def as_traded(
+    history: PriceHistory, stated: Mapping[dt.date, float], recorded: list[RecordedAction]
+) -> TradedHistory:
+    """Undo the vendor's adjustments for every action that is known.
+
+    Actions are known from the file, from the splits that the user has `stated`, and from those
+    that the folder has `recorded` for the security.
+    """
+    traded = TradedHistory()
+    quotes = history.quotes
+    first = quotes[0].date if quotes else dt.date.min
+    last = quotes[-1].date if quotes else dt.date.max
+
+    given_splits = {**(history.splits or {}), **stated}
+    recorded_splits = _recorded_splits(recorded)
     # Whether the vendor knew of a split after the file's last day depends on the day of download.
-    known = {day: ratio for day, ratio in own.items() if first < day <= last}
-    splits = given | {day: ratio for day, ratio in known.items() if not _near(day, given)}
-    inside = {} if history.basis == AS_TRADED else _not_in_closes(quotes, splits, traded)
+    splits = given_splits | {
+        day: ratio
+        for day, ratio in recorded_splits.items()
+        if first < day <= last and not IMPORT_RULE.is_near(day, given_splits)
+    }
+    splits_to_undo: ByExDate = {}
+    if history.basis is not CloseBasis.AS_TRADED:
+        splits_to_undo = _splits_adjusted_for(quotes, splits, traded)
 
-    dividends = dict(history.dividends or {})
-    if history.basis == FULLY_ADJUSTED and quotes:
+    dividends = history.dividends or {}
+    if history.basis is CloseBasis.FULLY_ADJUSTED and quotes:
         if history.dividends is None:
-            dividends = _recorded_dividends(recorded, inside, first, last)
+            dividends = _recorded_dividends(recorded, splits_to_undo, first, last)
         quotes = undo_dividends(quotes, dividends)
-    traded.quotes = undo_splits(quotes, inside)
-    payments = [Quote(day, None, dividend=cash) for day, cash in (history.dividends or {}).items()]
-    specials = [
-        row["ex_date"] for row in recorded if row["type"] in ("special_dividend", "spin_off")
-    ]
-    paid = [row["ex_date"] for row in recorded if row["type"] == "dividend"]
-    for payment in undo_splits(payments, inside):
-        if payment.date in specials or (payment.date not in paid and _near(payment.date, paid)):
-            traded.notes.append(f"the dividend of {payment.date} is in the folder already.")
-        elif payment.dividend:
-            traded.dividends[payment.date] = payment.dividend
-    _choose_splits(given, recorded, traded)
+    traded.quotes = undo_splits(quotes, splits_to_undo)
+    _choose_dividends(history.dividends or {}, splits_to_undo, recorded, traded)
+    _choose_splits(given_splits, recorded, traded)
 
-    if inside and quotes:
-        listed = ", ".join(f"{ratio:g} on {day}" for day, ratio in sorted(inside.items()))
-        traded.notes.append(f"the adjustment for splits is undone: {listed}.")
     if quotes:
-        traded.notes += _consequences(history, bool(splits), len(dividends))
-        traded.notes += _doubts(
-            history, traded, splits, [d for d in own if d > last and d not in stated]
-        )
-    elif traded.splits or traded.dividends:
-        traded.notes.append(
-            "the file has actions and no closes. If the folder's closes are adjusted for them, "
-            "import the price file again with --replace, which undoes that."
-        )
-        if traded.dividends and history.splits is None and not splits:
-            traded.notes.append(
-                "vendors adjust dividends for later splits, and none is known. If there was one, "
-                "import again with its file, or with --split DATE:RATIO, and --replace."
-            )
-    # Their rows do not tell whether they came from a vendor or were typed in as paid.
-    last_new = max((day for day in traded.splits if not _near(day, own)), default=dt.date.min)
-    if earlier := [day for day in paid if day < last_new and day not in traded.dividends]:
-        traded.notes.append(
-            f"the folder has {len(earlier)} dividend(s) from before the split of {last_new}, which "
-            "are left as they are. If a vendor adjusted them for it, as Yahoo does, import their "
-            "file again with --replace, or they are off by its ratio."
-        )
+        later_splits = [day for day in recorded_splits if day > last and day not in stated]
+        traded.notes += _notes_on_undone_splits(splits_to_undo)
+        traded.notes += _notes_on_adjustments(history, bool(splits), len(dividends))
+        traded.notes += _notes_on_doubts(history, traded, splits, later_splits)
+    else:
+        traded.notes += _notes_on_actions_alone(history, traded, bool(splits))
+    traded.notes += _notes_on_earlier_dividends(traded, recorded)
     return traded
 
 
-def _recorded_splits(recorded: list[Row]) -> Events:
-    splits: Events = {}
-    for row in recorded:
-        if row["type"] in SPLITS:
-            ratio = row["ratio"] + (row["type"] == "bonus")
-            splits[row["ex_date"]] = splits.get(row["ex_date"], 1.0) * ratio
+def _recorded_splits(recorded: list[RecordedAction]) -> ByExDate:
+    splits: ByExDate = {}
+    for action in recorded:
+        if action.type in SPLITS and action.ratio is not None:
+            new_per_old = action.type.new_per_old(action.ratio)
+            splits[action.ex_date] = splits.get(action.ex_date, 1.0) * new_per_old
     return splits
 
 
 def _recorded_dividends(
-    recorded: list[Row], splits: Events, first: dt.date, last: dt.date
-) -> Events:
-    """On the basis of the vendor's closes, which is that of the latest shares."""
-    dividends: Events = {}
-    for row in recorded:
-        day = row["ex_date"]
-        if row["type"].endswith("dividend") and first < day <= last and not row.get("currency"):
+    recorded: list[RecordedAction], splits: ByExDate, first: dt.date, last: dt.date
+) -> ByExDate:
+    """Sum the folder's cash payments per share of today, as the vendor's closes are."""
+    dividends: ByExDate = {}
+    for action in recorded:
+        if action.type not in CASH_PAYMENTS or action.amount is None:
+            continue
+        day = action.ex_date
+        if first < day <= last and not action.currency:
             shares = math.prod(ratio for ex_date, ratio in splits.items() if ex_date >= day)
-            dividends[day] = dividends.get(day, 0.0) + row["amount"] / shares
+            dividends[day] = dividends.get(day, 0.0) + action.amount / shares
     return dividends
 
 
-def _not_in_closes(quotes: list[Quote], splits: Events, traded: Traded) -> Events:
-    """The splits that the closes do not show, since the vendor has adjusted for them."""
-    days, hidden = [quote.date for quote in quotes], {}
+def _splits_adjusted_for(
+    quotes: list[VendorQuote], splits: ByExDate, traded: TradedHistory
+) -> ByExDate:
+    """Pick the splits that the closes do not show, since the vendor has adjusted for them."""
+    days = [quote.date for quote in quotes]
+    adjusted_for = {}
     for day, ratio in splits.items():
         after = bisect.bisect_left(days, day)
-        if 0 < after < len(days) and abs(math.log(ratio)) >= _VISIBLE:
-            fall = _fall(quotes[after - 1], quotes[after])
-            if abs(fall - math.log(ratio)) < abs(fall):
-                traded.notes.append(f"the closes already show the split of {day}, and are kept.")
-                continue
-        hidden[day] = ratio
-    return hidden
+        has_both_sides = 0 < after < len(days)
+        if has_both_sides and closes_show_split(
+            _close(quotes[after - 1]), _close(quotes[after]), ratio
+        ):
+            traded.notes.append(f"the closes already show the split of {day}, and are kept.")
+        else:
+            adjusted_for[day] = ratio
+    return adjusted_for
 
 
-def _choose_splits(given: Events, recorded: list[Row], traded: Traded) -> None:
-    # Yahoo lists bonus issues, rights issues and spin-offs as splits.
-    others = [r["ex_date"] for r in recorded if r["type"] in ("bonus", "rights", "spin_off")]
-    splits = [row["ex_date"] for row in recorded if row["type"] == "split"]
+def _choose_dividends(
+    listed: ByExDate,
+    splits_to_undo: ByExDate,
+    recorded: list[RecordedAction],
+    traded: TradedHistory,
+) -> None:
+    payments = [VendorQuote(day, None, dividend=cash) for day, cash in listed.items()]
+    for payment in undo_splits(payments, splits_to_undo):
+        if IMPORT_RULE.match_dividend(payment.date, recorded) is ActionMatch.OTHER_ROW:
+            traded.notes.append(_left_out_note(f"the dividend of {payment.date}"))
+        elif payment.dividend:
+            traded.dividends[payment.date] = payment.dividend
+
+
+def _choose_splits(given: ByExDate, recorded: list[RecordedAction], traded: TradedHistory) -> None:
     for day, ratio in given.items():
-        if _near(day, others) or (day not in splits and _near(day, splits)):
-            traded.notes.append(f"the split of {day} is not recorded: the folder has that action.")
+        if IMPORT_RULE.match_split(day, recorded) is ActionMatch.OTHER_ROW:
+            traded.notes.append(_left_out_note(f"the split of {day}"))
             continue
         traded.splits[day] = ratio
-        if 0.5 < ratio < 2 and abs(Fraction(ratio).limit_denominator(20) - ratio) > 1e-4:
-            traded.notes.append(
-                f"the split of {ratio:g} on {day} may be a spin-off or a rights issue. If so, "
-                "correct its row, or share counts will be off by that factor."
-            )
+        note = odd_split_note(day, ratio)
+        if note:
+            traded.notes.append(note)
 
 
-def _consequences(history: History, has_splits: bool, dividends: int) -> list[str]:
+def _left_out_note(action: str) -> str:
+    return (
+        f"{action} is not added: corporate_actions has it already, under another type or on a "
+        "day close by."
+    )
+
+
+def _notes_on_undone_splits(splits: ByExDate) -> list[str]:
+    if not splits:
+        return []
+    listed = ", ".join(f"{ratio:g} on {day}" for day, ratio in sorted(splits.items()))
+    return [f"the adjustment for splits is undone: {listed}."]
+
+
+def _notes_on_adjustments(history: PriceHistory, has_splits: bool, dividends: int) -> list[str]:
     notes = []
-    if history.basis == UNKNOWN:
+    if history.basis is CloseBasis.UNKNOWN:
         notes.append(
-            "the layout does not tell whether the closes are adjusted; they are taken as they "
-            "are. State it with --closes."
+            "the layout does not tell whether the closes are adjusted, so they are taken as they "
+            "are. If they are adjusted, say so with --closes."
         )
-    elif history.basis != AS_TRADED and history.splits is None and not has_splits:
+    elif history.basis is not CloseBasis.AS_TRADED and history.splits is None and not has_splits:
         notes.append(
             "the closes are adjusted for splits, and the file lists none. Returns are right, but "
             "before a split, market caps and price weights are off by its ratio. Do not just add "
             "the split to corporate_actions: import again with --split DATE:RATIO --replace."
         )
-    if history.basis == FULLY_ADJUSTED and history.dividends is None:
+    if history.basis is CloseBasis.FULLY_ADJUSTED and history.dividends is None:
         undone = f", of which the {dividends} in corporate_actions are undone" if dividends else ""
         notes.append(
-            f"the closes are also adjusted for dividends{undone}. Dividends that stay in the "
-            "closes make the price variant a total return, untaxed in the net variant, and early "
-            "market caps too low. If you record them later, import again with --replace, or they "
-            "count twice."
+            f"the closes are also adjusted for dividends{undone}. While dividends stay in the "
+            "closes, the price variant is a total return, the net variant deducts no tax, and "
+            "early market caps are too low. If you record them later, import again with "
+            "--replace, or they count twice."
         )
-    elif history.basis == FULLY_ADJUSTED and dividends:
+    elif history.basis is CloseBasis.FULLY_ADJUSTED and dividends:
         notes.append(
-            f"the adjustment for its {dividends} dividend(s) is undone. Actions between its last "
-            "day and the day of download stay in the closes, as one factor on all."
+            f"the adjustment for the file's {dividends} dividend(s) is undone. If there was a "
+            "dividend or split between the file's last day and its download, all closes are "
+            "still off by one factor."
         )
     elif history.dividends is None and not history.listing.is_index:
         notes.append(
@@ -171,29 +196,68 @@ def _consequences(history: History, has_splits: bool, dividends: int) -> list[st
     return notes
 
 
-def _doubts(history: History, traded: Traded, splits: Events, later: list[dt.date]) -> list[str]:
+def _notes_on_doubts(
+    history: PriceHistory, traded: TradedHistory, splits: ByExDate, later_splits: list[dt.date]
+) -> list[str]:
     notes = []
     jumps = [
         after.date
         for before, after in itertools.pairwise(traded.quotes)
-        if abs(abs(_fall(before, after)) - math.log(100)) < _VISIBLE and after.date not in splits
+        if _is_hundredfold(before, after) and after.date not in splits
     ]
     if jumps:
         notes.append(
             f"the close jumps a hundredfold on {', '.join(map(str, jumps[:5]))}: pounds and pence "
             "seem mixed. Correct these closes; until then, an index that holds it stops."
         )
-    if later and history.basis != AS_TRADED:
+    if later_splits and history.basis is not CloseBasis.AS_TRADED:
         notes.append(
-            f"corporate_actions has a split on {min(later)}, after the file's last day. If the "
-            "file was downloaded after that, import it again with --split DATE:RATIO --replace."
+            f"corporate_actions has a split on {min(later_splits)}, after the file's last day. If "
+            "the file was downloaded after that, import it again with --split DATE:RATIO --replace."
         )
     return notes
 
 
-def _fall(before: Quote, after: Quote) -> float:
-    return math.log((before.close or 1) / (after.close or 1))
+def _notes_on_actions_alone(
+    history: PriceHistory, traded: TradedHistory, has_splits: bool
+) -> list[str]:
+    notes = []
+    if traded.splits or traded.dividends:
+        notes.append(
+            "the file has actions and no closes. If the folder's closes are adjusted for them, "
+            "import the price file again with --replace, which undoes that."
+        )
+    if traded.dividends and history.splits is None and not has_splits:
+        notes.append(
+            "vendors adjust dividends for later splits, and no split is known. If there was one, "
+            "import again with --replace and either the file of splits or --split DATE:RATIO."
+        )
+    return notes
 
 
-def _near(day: dt.date, days: Events | list[dt.date]) -> bool:
-    return any(abs(day - other) <= _SAME_EVENT for other in days)
+def _notes_on_earlier_dividends(traded: TradedHistory, recorded: list[RecordedAction]) -> list[str]:
+    # Their rows do not tell whether they came from a vendor or were typed in as paid.
+    recorded_splits = _recorded_splits(recorded)
+    new_splits = [day for day in traded.splits if not IMPORT_RULE.is_near(day, recorded_splits)]
+    last_new_split = max(new_splits, default=dt.date.min)
+    earlier = [
+        day
+        for day in ex_dates(recorded, ActionType.DIVIDEND)
+        if day < last_new_split and day not in traded.dividends
+    ]
+    if not earlier:
+        return []
+    return [
+        f"the folder has {len(earlier)} dividend(s) from before the split of {last_new_split}, "
+        "which are left as they are. If a vendor adjusted them for it, as Yahoo does, import their "
+        "file again with --replace, or they are off by its ratio."
+    ]
+
+
+def _is_hundredfold(before: VendorQuote, after: VendorQuote) -> bool:
+    move = abs(math.log(_close(before) / _close(after)))
+    return abs(move - math.log(100)) < math.log(_UNIT_JUMP_MARGIN)
+
+
+def _close(quote: VendorQuote) -> float:
+    return quote.close or 1.0

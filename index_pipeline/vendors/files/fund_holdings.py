@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.ingest import limits
@@ -11,9 +11,10 @@ from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.cells import NANS, NULL_MARKERS
 from index_pipeline.reference.exchanges import EXCHANGES, Exchange, exchange_code
 from index_pipeline.reference.iso_codes import MINOR_UNITS, country_code, currency_code
+from index_pipeline.reference.terms import SecurityType
 from index_pipeline.vendors.data_folder.writer import Row
 from index_pipeline.vendors.files.grid import Download
-from index_pipeline.vendors.symbols import listing_of, symbol_of
+from index_pipeline.vendors.symbols import parse_symbol, with_yahoo_suffix
 
 # The preferred first. iShares' `Currency` is the fund's, if it has a `Market Currency`.
 _HEADERS = {
@@ -22,7 +23,7 @@ _HEADERS = {
     "isin": "isin",
     "weight": "weightpct weight weighting percentoffund pctoffunds pctofnetassets gewichtungpct "
     "ponderationpct ponderazionepct pesopct wegingpct marketvalue sharesheld",
-    "kind": "assetclass anlageklasse classedactif clasedeactivo beleggingscategorie",
+    "asset_class": "assetclass anlageklasse classedactif clasedeactivo beleggingscategorie",
     "sector": "sector sektor secteur settore sectorclassification",
     "country": "location locationofrisk standort lieu tradecountryname country",
     "exchange": "exchange borse bourse mercato bolsa beurs",
@@ -35,25 +36,52 @@ _NOT_A_SHARE = re.compile(
     r"|money m(ar)?ke?t|e-?mini|\bfut(ure)?s? +\w{3} ?\d\d|liq(uid)? res",
     re.IGNORECASE,
 )
+_TYPE_IN_NAME = {
+    "ADR": SecurityType.ADR,
+    "ADS": SecurityType.ADR,
+    "GDR": SecurityType.GDR,
+    "PREF": SecurityType.PREFERRED,
+    "PRF": SecurityType.PREFERRED,
+}
+_TYPE_WORD = re.compile(rf"\b({'|'.join(_TYPE_IN_NAME)})\b")
 _BLANKS = {"", *NULL_MARKERS, *NANS}
 
 
 @dataclass(frozen=True)
-class Holdings:
+class _HeldSecurity:
+    """What a holdings file tells of a security, under the securities table's column names."""
+
+    security_id: str
+    name: str | None
+    security_type: SecurityType
+    exchange: str | None
+    currency: str | None
+    country_listing: str | None
+    country_domicile: str | None
+    ticker: str | None
+    isin: str | None
+    sector: str | None
+
+
+@dataclass(frozen=True)
+class FundHoldings:
+    """A fund's shares as rows of the securities table, with notes for the user."""
+
     rows: list[Row]
     notes: list[str]
 
 
-def read_holdings(download: Download) -> Holdings | None:
-    """None if the file is not a fund's holdings."""
+def read_holdings(download: Download) -> FundHoldings | None:
+    """Read the shares that a fund holds; None if the file is not a fund's holdings."""
     for header, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
-        places = {normalise_header(cell): place for place, cell in reversed(list(enumerate(cells)))}
-        columns = {
-            field: places[name]
-            for field, names in _HEADERS.items()
-            for name in reversed(names.split())
-            if name in places
-        }
+        places: dict[str, int] = {}
+        for place, cell in enumerate(cells):
+            places.setdefault(normalise_header(cell), place)
+        columns = {}
+        for field, names in _HEADERS.items():
+            present = [name for name in names.split() if name in places]
+            if present:
+                columns[field] = places[present[0]]
         if {"date", "close"} <= set(places):
             return None  # prices, with a market value beside them
         if {"name", "weight"} <= set(columns) and {"ticker", "isin"} & set(columns):
@@ -61,10 +89,10 @@ def read_holdings(download: Download) -> Holdings | None:
     return None
 
 
-def _holdings(download: Download, header: int, columns: dict[str, int]) -> Holdings:
-    found: dict[str, Row] = {}
-    others: list[str] = []
-    unknown: Counter[str] = Counter()
+def _holdings(download: Download, header: int, columns: dict[str, int]) -> FundHoldings:
+    found: dict[str, _HeldSecurity] = {}
+    non_shares: list[str] = []
+    unknown_exchanges: Counter[str] = Counter()
     for row in range(header + 1, len(download.grid)):
         cells = {f: download.cell(row, place).removesuffix(EXACT) for f, place in columns.items()}
         if not re.search(r"\d", cells["weight"]) or len(cells["weight"]) > 40:
@@ -72,57 +100,62 @@ def _holdings(download: Download, header: int, columns: dict[str, int]) -> Holdi
         # NA is National Bank of Canada's ticker, and Namibia.
         cells = {f: cell for f, cell in cells.items() if cell == "NA" or cell not in _BLANKS}
         if not _is_share(cells, by_ticker="ticker" in columns):
-            others.append(cells.get("name") or cells.get("ticker", "unnamed"))
+            non_shares.append(cells.get("name") or cells.get("ticker", "unnamed"))
             continue
-        security = _security(cells, download, unknown)
-        old = found.setdefault(security["security_id"], security)
-        if old["name"] != security["name"]:  # one ticker on two exchanges that we do not know
-            security["security_id"] += f" {security['isin'] or security['name']}"
-            found[security["security_id"]] = security
+        security = _security(cells, download, unknown_exchanges)
+        old = found.setdefault(security.security_id, security)
+        if old.name != security.name:  # one ticker on two exchanges that we do not know
+            longer_id = f"{security.security_id} {security.isin or security.name}"
+            found[longer_id] = replace(security, security_id=longer_id)
     if not found:
         raise PipelineError("is a fund's holdings file, but lists no shares.")
-    rows = list(found.values())
+    rows = [asdict(security) for security in found.values()]
     used = [name for name in rows[0] if any(row[name] for row in rows)]
     rows = [{name: row[name] for name in used} for row in rows]
-    return Holdings(rows, _notes(rows, others, unknown))
+    return FundHoldings(rows, _notes(rows, non_shares, unknown_exchanges))
 
 
 def _is_share(cells: dict[str, str], by_ticker: bool) -> bool:
-    if not ("ticker" in cells if by_ticker else len(cells.get("isin", "")) == 12):
+    has_id = "ticker" in cells if by_ticker else len(cells.get("isin", "")) == 12
+    if not has_id:
         return False
-    if "kind" in cells:
-        return bool(_EQUITY.search(normalise_header(cells["kind"])))
+    if "asset_class" in cells:
+        return bool(_EQUITY.search(normalise_header(cells["asset_class"])))
     is_cash = cells.get("ticker", "").startswith("CASH_")
     return not is_cash and not _NOT_A_SHARE.search(cells.get("name", ""))
 
 
-def _security(cells: dict[str, str], download: Download, unknown: Counter[str]) -> Row:
-    options, ticker, name = download.options, cells.get("ticker"), cells.get("name", "")
+def _security(
+    cells: dict[str, str], download: Download, unknown_exchanges: Counter[str]
+) -> _HeldSecurity:
+    options = download.options
+    ticker = cells.get("ticker")
+    name = cells.get("name", "")
     currency = currency_code(cells.get("currency", "")) or options.currency
     exchange = _exchange(cells.get("exchange", ""), currency)
     if exchange is None and "exchange" in cells:
-        unknown[cells["exchange"]] += 1
+        unknown_exchanges[cells["exchange"]] += 1
     if ticker and exchange is None and re.fullmatch(r"\S+ [A-Z]{2}", ticker):
-        listing = listing_of(f"{ticker} Equity")  # Bloomberg's, without its last word
+        listing = parse_symbol(f"{ticker} Equity")  # Bloomberg's, without its last word
         if listing.exchange or listing.is_american:
-            ticker, exchange = listing.security_id, listing.exchange
+            ticker = listing.security_id
+            exchange = listing.exchange
     exchange = exchange or EXCHANGES.get(options.exchange or "")
     if exchange and currency and MINOR_UNITS.get(exchange.currency) == currency:
         currency = exchange.currency
-    kind = re.search(r"\b(ADR|ADS|GDR|PREF|PRF)\b", name)
-    kinds = {"ADR": "adr", "ADS": "adr", "GDR": "gdr", "PREF": "preferred", "PRF": "preferred"}
-    return {
-        "security_id": symbol_of(ticker, exchange) if ticker else cells["isin"],
-        "name": name or None,
-        "security_type": kinds[kind[1]] if kind else "common",
-        "exchange": exchange and exchange.mic,
-        "currency": currency,
-        "country_listing": exchange and exchange.country,
-        "country_domicile": country_code(cells.get("country", "")),
-        "ticker": ticker,
-        "isin": cells.get("isin"),
-        "sector": cells.get("sector"),
-    }
+    type_word = _TYPE_WORD.search(name)
+    return _HeldSecurity(
+        security_id=with_yahoo_suffix(ticker, exchange) if ticker else cells["isin"],
+        name=name or None,
+        security_type=_TYPE_IN_NAME[type_word[1]] if type_word else SecurityType.COMMON,
+        exchange=exchange.mic if exchange else None,
+        currency=currency,
+        country_listing=exchange.country if exchange else None,
+        country_domicile=country_code(cells.get("country", "")),
+        ticker=ticker,
+        isin=cells.get("isin"),
+        sector=cells.get("sector"),
+    )
 
 
 def _exchange(name: str, currency: str | None) -> Exchange | None:
@@ -131,23 +164,29 @@ def _exchange(name: str, currency: str | None) -> Exchange | None:
     return EXCHANGES.get(exchange_code(name) or "")
 
 
-def _notes(rows: list[Row], others: list[str], unknown: Counter[str]) -> list[str]:
+def _notes(rows: list[Row], non_shares: list[str], unknown_exchanges: Counter[str]) -> list[str]:
     notes = [
         "these are the fund's members on one day: a backtest on them alone has survivorship bias. "
         "The fund's positions are not shares outstanding, and are not imported.",
         "security_type is judged from the name. Fill in country_incorporation for a net variant, "
         "and issuer_id where a company has several listings.",
     ]
-    if others:
-        listed = ", ".join(others[:5]) + (", ..." if len(others) > 5 else "")
-        notes.append(f"{len(others)} row(s) are not shares, and are left out: {listed}.")
-    if blank := sum(not row.get("exchange") for row in rows):
-        why = f"unknown: {', '.join(unknown)}" if unknown else "the file does not name it"
+    if non_shares:
+        listed = ", ".join(non_shares[:5]) + (", ..." if len(non_shares) > 5 else "")
+        notes.append(f"{len(non_shares)} row(s) are not shares, and are left out: {listed}.")
+    blank = len([row for row in rows if not row.get("exchange")])
+    if blank:
+        why = (
+            f"not recognised: {', '.join(unknown_exchanges)}"
+            if unknown_exchanges
+            else "the file does not name it"
+        )
         notes.append(
             f"exchange is blank for {blank} securities ({why}). Screens on exchange or liquidity "
             "need it: fill it in, or pass --exchange."
         )
-    if minor := sorted({row.get("currency") or "" for row in rows} & set(MINOR_UNITS)):
+    minor = sorted({row.get("currency") or "" for row in rows} & set(MINOR_UNITS))
+    if minor:
         notes.append(
             f"currency is {' or '.join(minor)} where the exchange quotes in hundredths, as "
             "vendors' price files do. Change it if your closes are in whole units."

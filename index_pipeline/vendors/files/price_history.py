@@ -1,4 +1,4 @@
-"""Reads price histories, and tells by the layout what the vendor has adjusted them for."""
+"""Reads price histories, as the vendor gives them, with the actions that they list."""
 
 import datetime as dt
 import itertools
@@ -9,25 +9,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.ingest.formats.sheet import EXACT
-from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.settings import DateOrder
 from index_pipeline.reference.exchanges import EXCHANGES, Exchange, calendar_type
 from index_pipeline.schema.table import Column, Table
 from index_pipeline.vendors.data_folder.writer import Row
-from index_pipeline.vendors.files.grid import Download
-from index_pipeline.vendors.files.price_layouts import PriceGrid, Series, find_prices
+from index_pipeline.vendors.files.grid import CloseBasis, Download
+from index_pipeline.vendors.files.known_layouts import (
+    VendorLayout,
+    is_single_precision,
+    recognise_layout,
+)
+from index_pipeline.vendors.files.price_layouts import (
+    PriceField,
+    PriceGrid,
+    PriceSeries,
+    find_prices,
+)
 from index_pipeline.vendors.symbols import (
-    BLOOMBERG_TICKER,
-    Listing,
-    is_stooq_name,
-    listing_of,
+    SymbolDetails,
+    parse_symbol,
     symbol_in_name,
 )
-from index_pipeline.vendors.unadjust import Quote
+from index_pipeline.vendors.unadjust import VendorQuote
 
-AS_TRADED, SPLIT_ADJUSTED, FULLY_ADJUSTED = "as-traded", "split-adjusted", "adjusted"
-UNKNOWN = "unknown"
 _IN_UTC = re.compile(r"[\d-]{10}[ T][\d:.]+(Z|\+00:?00)")
 
 _QUOTES = Table(
@@ -45,20 +49,22 @@ _QUOTES = Table(
 
 
 @dataclass
-class History:
+class PriceHistory:
+    """One security's history in a vendor's file, before any adjustment is undone."""
+
     vendor: str
     symbol: str  # as the file has it
-    listing: Listing
-    basis: str  # what the closes are adjusted for
-    quotes: list[Quote]  # by date
+    listing: SymbolDetails
+    basis: CloseBasis
+    quotes: list[VendorQuote]  # by date
     currency: str | None = None
     # None where the file has no such column; empty where it says that there was none.
     splits: dict[dt.date, float] | None = None
     dividends: dict[dt.date, float] | None = None
 
 
-def read_histories(download: Download) -> list[History] | None:
-    """None if the file is not a price history."""
+def read_histories(download: Download) -> list[PriceHistory] | None:
+    """Read the history of each security in a file; None if it is not a price history."""
     prices = find_prices(download)
     if prices is None:
         return None
@@ -70,99 +76,95 @@ def read_histories(download: Download) -> list[History] | None:
     return [_history(download, prices, series) for series in prices.series]
 
 
-def _history(download: Download, prices: PriceGrid, series: Series) -> History:
+def _history(download: Download, prices: PriceGrid, series: PriceSeries) -> PriceHistory:
     options = download.options
     symbol = series.symbol or symbol_in_name(download.path.name) or options.security
     if not symbol:
-        raise PipelineError("neither the file nor its name gives a symbol. Pass --security ID.")
-    vendor, basis = _vendor(download, prices, series)
+        raise PipelineError("gives no symbol, in its content or in its name. Pass --security ID.")
+    layout = recognise_layout(download, prices, series)
+    basis = layout.basis
     columns = dict(series.columns)
-    if "close" not in columns and "adjusted" in columns:
-        columns["close"], basis = columns["adjusted"], FULLY_ADJUSTED
+    if PriceField.CLOSE not in columns and PriceField.ADJUSTED_CLOSE in columns:
+        columns[PriceField.CLOSE] = columns[PriceField.ADJUSTED_CLOSE]
+        basis = CloseBasis.FULLY_ADJUSTED
+    listing = _listing(symbol, series, layout, options.security)
+
+    cells = _cells(download, series, columns)
+    dates = cells[PriceField.DATE]
+    order: DateOrder | None = None
+    if layout.writes_month_first and _can_be_month_first(dates):
+        order = "month_first"
+    exchange = EXCHANGES.get(options.exchange or "", listing.exchange)
+    cells[PriceField.DATE] = _local_days(dates, exchange)
+    places = series.rows + [action.row for action in series.action_rows]
+    typed = download.typed(_QUOTES, cells, places, order)
+    price_rows = _one_per_day(typed[: len(series.rows)], symbol)
+    quotes = [
+        VendorQuote(row["date"], row["close"], row.get("volume"))
+        for row in price_rows
+        if row.get("close")
+    ]
+    _refuse_other_intervals(quotes, symbol)
+
+    history = PriceHistory(
+        layout.vendor, symbol, listing, options.closes or basis, quotes, series.currency
+    )
+    rows = price_rows + typed[len(series.rows) :]
+    if PriceField.SPLIT in cells:
+        history.splits = {
+            row["date"]: row["split"] for row in rows if row["split"] not in (None, 0, 1)
+        }
+    if PriceField.DIVIDEND in cells:
+        history.dividends = {row["date"]: row["dividend"] for row in rows if row["dividend"]}
+    seems_fully_adjusted = basis is CloseBasis.FULLY_ADJUSTED and not options.closes
+    if seems_fully_adjusted and _closes_are_whole_cents(history):
+        history.basis = CloseBasis.SPLIT_ADJUSTED
+    return history
+
+
+def _listing(
+    symbol: str, series: PriceSeries, layout: VendorLayout, stated_id: str | None
+) -> SymbolDetails:
+    """Read the symbol. An id that the user states goes before one from the file's name."""
+    listing = parse_symbol(symbol, bare_is_american=layout.suffixes_foreign_symbols)
+    if stated_id and not series.symbol:
+        stated = parse_symbol(stated_id, bare_is_american=layout.only_us_listings)
+        if stated.security_id != listing.security_id:
+            return stated
+    return listing
+
+
+def _cells(
+    download: Download, series: PriceSeries, columns: dict[str, int]
+) -> dict[str, list[str]]:
+    """Collect the text of each field: first the rows of prices, then the rows of actions."""
     cells = {
         name: [download.cell(row, columns[name]) for row in series.rows]
         for name in _QUOTES.by_name
         if name in columns
     }
-    places = series.rows + [row for row, _, _ in series.events]
-    for name in ("dividend", "split") if series.events else ():
-        cells.setdefault(name, [""] * len(series.rows))
-    for row, kind, value in series.events:
+    if series.action_rows:
+        cells.setdefault(PriceField.DIVIDEND, [""] * len(series.rows))
+        cells.setdefault(PriceField.SPLIT, [""] * len(series.rows))
+    for action in series.action_rows:
+        filled: dict[str, str] = {
+            PriceField.DATE: download.cell(action.row, columns[PriceField.DATE]),
+            action.field: action.text,
+        }
         for name, column in cells.items():
-            column.append({"date": download.cell(row, columns["date"]), kind: value}.get(name, ""))
-    if "split" in cells:
-        cells["split"] = [_ratio(cell) for cell in cells["split"]]
-    is_american = vendor == "Nasdaq.com" and _can_be_month_first(cells["date"])
-    order: DateOrder | None = "month_first" if is_american else None
-    listing = listing_of(symbol, bare_is_american=vendor in ("Yahoo", "yfinance", "Nasdaq.com"))
-    if options.security and not series.symbol:
-        stated = listing_of(options.security, bare_is_american=vendor == "Nasdaq.com")
-        listing = listing if listing.security_id == stated.security_id else stated
-    cells["date"] = _local_days(
-        cells["date"], EXCHANGES.get(options.exchange or "", listing.exchange)
-    )
-    typed = download.typed(_QUOTES, cells, places, order)
-    rows = _one_per_day(typed[: len(series.rows)], symbol)
-    quotes = [Quote(r["date"], r["close"], r.get("volume")) for r in rows if r.get("close")]
-    _refuse_other_intervals(quotes, symbol)
-
-    rows += typed[len(series.rows) :]
-    history = History(vendor, symbol, listing, options.closes or basis, quotes, series.currency)
-    if "split" in cells:
-        history.splits = {r["date"]: r["split"] for r in rows if r["split"] not in (None, 0, 1)}
-    if "dividend" in cells:
-        history.dividends = {r["date"]: r["dividend"] for r in rows if r["dividend"]}
-    if history.basis == FULLY_ADJUSTED and not options.closes and _kept_its_ticks(history):
-        history.basis = SPLIT_ADJUSTED
-    return history
+            column.append(filled.get(name, ""))
+    if PriceField.SPLIT in cells:
+        cells[PriceField.SPLIT] = [_ratio(cell) for cell in cells[PriceField.SPLIT]]
+    return cells
 
 
-def _vendor(download: Download, prices: PriceGrid, series: Series) -> tuple[str, str]:
-    headers = {normalise_header(header) for header in prices.headers}
-    name = download.path.name.lower()
-    closes = [download.cell(row, series.columns.get("close", 0)) for row in series.rows[:200]]
-    if headers & {"divcash", "splitfactor"}:
-        return "Tiingo", AS_TRADED
-    if headers & {"splitcoefficient", "8splitcoefficient", "4close"} or (
-        prices.headers[:5] == ["timestamp", "open", "high", "low", "close"]
-    ):
-        return "Alpha Vantage", AS_TRADED
-    if {"exdividend", "splitratio"} <= headers:
-        return "Quandl", AS_TRADED
-    if "Adjusted_close" in prices.headers:
-        return "EODHD", AS_TRADED
-    if BLOOMBERG_TICKER.fullmatch(series.symbol or "") or headers & {"pxlast", "lastprice"}:
-        return "Bloomberg", SPLIT_ADJUSTED
-    if "closelast" in headers or (closes and closes[0].startswith("$") and "open" in headers):
-        return "Nasdaq.com", SPLIT_ADJUSTED
-    if "Vol." in prices.headers or headers & {"changepct", "zuletzt", "dernier", "ultimo"}:
-        return "Investing.com", SPLIT_ADJUSTED
-    if headers & {"zamkniecie", "openint", "per"} or is_stooq_name(name):
-        return "Stooq", FULLY_ADJUSTED
-    is_yfinance = prices.has_symbol_row or bool(headers & {"stocksplits", "dividends"})
-    if "adjusted" in series.columns and "close" in series.columns:
-        return "yfinance" if is_yfinance else "Yahoo", SPLIT_ADJUSTED
-    if "close" not in series.columns and "adjusted" not in series.columns:
-        return "Yahoo", SPLIT_ADJUSTED  # its downloads of dividends alone, and of splits
-    # yfinance adjusts by default, and then leaves Adj Close out.
-    if is_yfinance or "yfinance" in name or any(map(_is_single_precision, closes)):
-        return "yfinance", FULLY_ADJUSTED
-    return "an unknown vendor", UNKNOWN
-
-
-def _is_single_precision(text: str) -> bool:
-    """Yahoo's numbers have 32 bits, which shows in tails such as 113.13999938964844."""
-    text = text.removesuffix(EXACT)
-    is_long = bool(re.fullmatch(r"\d{1,9}\.\d{11,}", text))
-    return is_long and float(np.float32(text)) == float(text)
-
-
-def _kept_its_ticks(history: History) -> bool:
+def _closes_are_whole_cents(history: PriceHistory) -> bool:
     """Closes in whole cents before a dividend were not adjusted for it: Adj Close was deleted."""
     last = max(history.dividends or (), default=dt.date.min)
     closes = [quote.close for quote in history.quotes if quote.close and quote.date < last]
     in_cents = all(float(np.float32(round(close, 2))) == close for close in closes)
-    return in_cents and sum(_is_single_precision(repr(close)) for close in closes) >= 3
+    from_yahoo = [close for close in closes if is_single_precision(repr(close))]
+    return in_cents and len(from_yahoo) >= 3
 
 
 def _ratio(cell: str) -> str:
@@ -180,7 +182,9 @@ def _local_days(dates: list[str], exchange: Exchange | None) -> list[str]:
         local = [dt.datetime.fromisoformat(date).astimezone(zone) for date in dates]
     except (ValueError, OverflowError):
         return dates  # the reader names the row
-    return dates if any(each.time() != dt.time() for each in local) else [str(d) for d in local]
+    if any(moment.time() != dt.time() for moment in local):
+        return dates
+    return [str(midnight) for midnight in local]
 
 
 def _can_be_month_first(dates: list[str]) -> bool:
@@ -198,7 +202,7 @@ def _one_per_day(rows: list[Row], symbol: str) -> list[Row]:
     return [by_date[date] for date in sorted(by_date)]
 
 
-def _refuse_other_intervals(quotes: list[Quote], symbol: str) -> None:
+def _refuse_other_intervals(quotes: list[VendorQuote], symbol: str) -> None:
     """A weekly or monthly bar is often dated on its first day, and holds its last day's close."""
     gaps = [(later.date - earlier.date).days for earlier, later in itertools.pairwise(quotes)]
     if len(gaps) >= 4 and min(gaps[:-1]) > 3 and statistics.median(gaps) >= 7:
@@ -207,7 +211,7 @@ def _refuse_other_intervals(quotes: list[Quote], symbol: str) -> None:
 
 def _refuse_ragged(download: Download, prices: PriceGrid) -> None:
     """A cut-off line, or an unquoted 1,234, would put a wrong number in the close's place."""
-    if len({series.columns["date"] for series in prices.series}) > 1:
+    if len({series.columns[PriceField.DATE] for series in prices.series}) > 1:
         return  # blocks side by side end on different rows
     rows = sorted({row for series in prices.series for row in series.rows})
     usual = statistics.mode(len(download.grid[row]) for row in rows)

@@ -9,27 +9,33 @@ from typing import NamedTuple
 import pandas as pd
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.reference.action_types import EXITS
+from index_pipeline.reference.action_types import EXITS, ActionType
 from index_pipeline.reference.iso_codes import MINOR_UNITS
-from index_pipeline.vendors.data_folder.existing_rows import TABLES, Stored
-from index_pipeline.vendors.online import ecb, new_rows
+from index_pipeline.vendors.data_folder.recorded_actions import ex_dates
+from index_pipeline.vendors.online import ecb_api, new_rows
+from index_pipeline.vendors.online.folder_snapshot import TABLES, FolderSnapshot, read_snapshot
 from index_pipeline.vendors.online.new_rows import OVERLAP
 from index_pipeline.vendors.online.retry import FetchError
-from index_pipeline.vendors.online.yahoo import Yahoo
-from index_pipeline.vendors.online.yahoo_symbols import symbol_of
+from index_pipeline.vendors.online.yahoo import YahooClient, load_yahoo_client
+from index_pipeline.vendors.symbols import yahoo_symbol
 
 _FIRST_FETCH = pd.DateOffset(years=3)
-_FINAL_EXITS = [kind for kind in EXITS if kind != "suspension"]
+# A suspended security may trade again.
+_FINAL_EXITS = [each for each in EXITS if each is not ActionType.SUSPENSION]
 
 
 @dataclass
-class IndexOutcome:
+class FetchOutcome:
+    """What a fetch added, what it could not get, and what someone should look at."""
+
     added: dict[str, int] = field(default_factory=dict)  # rows by table
     failures: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
 class _Target(NamedTuple):
+    """A security to fetch, with the symbol under which Yahoo knows it."""
+
     security_id: str
     symbol: str
     currency: str | None = None
@@ -44,20 +50,23 @@ def fetch(
     currencies: Collection[str] = (),
     progress: Callable[[str], None] = lambda line: None,
     now: pd.Timestamp | None = None,
-) -> IndexOutcome:
-    """Adds what the folder lacks. A security that fails is reported, and the others are kept."""
-    yahoo = Yahoo()
+) -> FetchOutcome:
+    """Add to a data folder the prices, actions, share counts and rates that it lacks.
+
+    A security that fails is reported in the outcome, and the others are still written.
+    """
+    yahoo = load_yahoo_client()
     now = now or pd.Timestamp.now("UTC")
     if start and start > now.date():
-        raise PipelineError(f"The start, {start}, is in the future.")
-    stored = Stored(data, now)
-    targets = _targets(stored.tables["securities"], tickers)
+        raise PipelineError(f"--start {start} is in the future.")
+    folder = read_snapshot(data, now)
+    targets = _targets(folder.tables["securities"], tickers)
     if not targets:
         raise PipelineError(
             f"{data} lists no securities. Name some, as in `index-pipeline fetch --data {data} "
             "MSFT SAP.DE`, or fill in its securities table."
         )
-    update = _Update(stored, yahoo, start, now)
+    update = _Fetch(folder, yahoo, start, now)
     for number, target in enumerate(targets, 1):
         progress(f"{number}/{len(targets)} {target.symbol}")
         try:
@@ -72,93 +81,108 @@ def fetch(
 
 
 def _targets(securities: pd.DataFrame, tickers: Sequence[str]) -> list[_Target]:
+    """Find the securities that `tickers` name by id or symbol; without tickers, all of them."""
     latest = securities.sort_values("date", na_position="first", kind="stable")
     latest = latest.drop_duplicates("security_id", keep="last").astype(object)
     listed = []
     names: dict[str, list[_Target]] = {}
     for row in latest.where(latest.notna(), None).itertuples():
-        symbol = symbol_of(row.ticker or row.security_id, row.exchange)
+        symbol = yahoo_symbol(row.ticker or row.security_id, row.exchange)
         listed.append(_Target(row.security_id, symbol, row.currency))
         for name in {row.security_id.upper(), symbol}:
             names.setdefault(name, []).append(listed[-1])
     if not tickers:
         return listed
-    wanted = (ticker.strip().upper() for ticker in tickers if ticker.strip())
-    found = (names.get(name, [_Target(name, name, is_new=True)]) for name in wanted)
-    return list(dict.fromkeys(target for targets in found for target in targets))
+    targets = []
+    for ticker in tickers:
+        name = ticker.strip().upper()
+        if name:
+            targets += names.get(name, [_Target(name, name, is_new=True)])
+    return list(dict.fromkeys(targets))
 
 
-class _Update:
+class _Fetch:
+    """Gathers the new rows of one fetch, and writes them at its end."""
+
     def __init__(
-        self, stored: Stored, yahoo: Yahoo, start: dt.date | None, now: pd.Timestamp
+        self, folder: FolderSnapshot, yahoo: YahooClient, start: dt.date | None, now: pd.Timestamp
     ) -> None:
-        self.outcome = IndexOutcome()
-        self._stored, self._yahoo, self._now = stored, yahoo, now
+        self.outcome = FetchOutcome()
+        self._folder = folder
+        self._yahoo = yahoo
+        self._now = now
         self._start = None if start is None else pd.Timestamp(start)
         self._new: dict[str, list[pd.DataFrame]] = {table: [] for table in TABLES}
-        days = stored.tables["prices"]["date"]
+        days = folder.tables["prices"]["date"]
         self._first_day = days.min() if len(days) else pd.Timestamp(now.date()) - _FIRST_FETCH
 
     def fetch_security(self, target: _Target) -> None:
-        held = self._stored.holding(target.security_id)
-        exits = held.actions.index[held.actions["type"].isin(_FINAL_EXITS)]
-        if (exits <= pd.Timestamp(self._now.date())).any():
+        """Download one security's actions, prices and share counts."""
+        stored = self._folder.rows_of(target.security_id)
+        if any(day <= self._now.date() for day in ex_dates(stored.actions, *_FINAL_EXITS)):
             return  # Yahoo drops such a listing, and may give its symbol to another company
         start = self._start or self._first_day
-        if not held.closes.empty:
+        if not stored.closes.empty:
             # Never later than the stored closes: a gap could hide a split.
-            start = min(self._start or pd.Timestamp.max, held.closes.index[-1] - OVERLAP)
+            start = min(self._start or pd.Timestamp.max, stored.closes.index[-1] - OVERLAP)
         history = self._yahoo.history(target.symbol, start.date(), self._now)
-        new_rows.require_same_listing(history, target.currency, held.closes)
+        new_rows.require_same_listing(history, target.currency, stored.closes)
         if target.is_new:
             self._add("securities", target, new_rows.new_security(target.symbol, history))
-        actions = new_rows.new_actions(history, held)
+        actions = new_rows.new_actions(history, stored)
         self._add("corporate_actions", target, actions)
-        self._add("prices", target, new_rows.new_prices(history, held))
-        notes = new_rows.doubts(actions)
+        self._add("prices", target, new_rows.new_prices(history, stored))
+        notes = new_rows.notes_on_splits(actions)
 
-        if held.fundamentals.empty and not held.closes.empty:
-            start = min(start, held.closes.index[0])
+        if stored.fundamentals.empty and not stored.closes.empty:
+            start = min(start, stored.closes.index[0])
         counts = self._yahoo.share_counts(target.symbol, start.date())
-        counts = new_rows.new_counts(counts, history, held)
+        counts = new_rows.new_share_counts(counts, history, stored)
         self._add("fundamentals", target, counts)
-        if counts.empty and held.fundamentals.empty:
-            notes.append("Yahoo has no usable share count, so it has no market cap")
+        if counts.empty and stored.fundamentals.empty:
+            notes.append("Yahoo has no usable share count, so it has no market cap.")
         self.outcome.notes += [f"{target.security_id}: {note}" for note in notes]
 
-    def fetch_rates(self, also: Iterable[str]) -> None:
-        known = self._stored.tables["fx"].groupby("currency")["date"]
-        first, last = known.min(), known.max()
-        codes = {*also, *last.index}
-        codes.update(*(self._all(t, "currency") for t in ("securities", "corporate_actions")))
+    def fetch_rates(self, extra_currencies: Iterable[str]) -> None:
+        """Download the rates of every currency in use, for the days that have prices."""
+        stored_days = self._folder.tables["fx"].groupby("currency")["date"]
+        first = stored_days.min()
+        last = stored_days.max()
+        codes = {*extra_currencies, *last.index}
+        for table in ("securities", "corporate_actions"):
+            codes.update(self._distinct(table, "currency"))
         wanted = {MINOR_UNITS.get(code, code) for code in codes} - {"USD"}
-        days = self._all("prices", "date")
-        if not wanted or days.empty:
+        price_days = self._distinct("prices", "date")
+        if not wanted or price_days.empty:
             return
-        reaches_back = {code for code in wanted if code in first and first[code] <= days.min()}
-        start = min(last[code] if code in reaches_back else days.min() for code in wanted)
-        rates = ecb.usd_rates(wanted, (start - OVERLAP).date())
+        first_price = price_days.min()
+        reaches_back = {code for code in wanted if code in first and first[code] <= first_price}
+        start = min(last[code] if code in reaches_back else first_price for code in wanted)
+        rates = ecb_api.usd_rates(wanted, (start - OVERLAP).date())
         # Only outside each stored range: the folder's own rates may be of another time of day.
-        date, currency = rates["date"], rates["currency"]
-        inside = date <= last.reindex(currency).to_numpy()
-        inside &= (date >= first.reindex(currency).to_numpy()) | currency.isin(reaches_back)
-        self._new["fx"].append(rates[~inside])
+        currency = rates["currency"]
+        up_to_last = rates["date"] <= last.reindex(currency).to_numpy()
+        from_first = rates["date"] >= first.reindex(currency).to_numpy()
+        is_covered = up_to_last & (from_first | currency.isin(reaches_back))
+        self._new["fx"].append(rates[~is_covered])
         for code in sorted(wanted - set(currency)):
             report = self.outcome.notes if code in last else self.outcome.failures
-            report.append(f"{code}: the ECB has no rate. Keep it in the fx table yourself.")
+            report.append(f"{code}: the ECB has no rate. Add its rates to the fx table yourself.")
 
-    def write(self) -> IndexOutcome:
+    def write(self) -> FetchOutcome:
+        """Write the gathered rows, one file for each table."""
         for table, parts in self._new.items():
-            if filled := [part for part in parts if len(part)]:
+            filled = [part for part in parts if len(part)]
+            if filled:
                 rows = pd.concat(filled, ignore_index=True)
-                self._stored.add(table, rows)
+                self._folder.add(table, rows)
                 self.outcome.added[table] = len(rows)
         return self.outcome
 
     def _add(self, table: str, target: _Target, rows: pd.DataFrame) -> None:
         self._new[table].append(rows.assign(security_id=target.security_id))
 
-    def _all(self, table: str, column: str) -> pd.Series:
+    def _distinct(self, table: str, column: str) -> pd.Series:
         """A column's distinct values, stored or about to be."""
-        parts = [self._stored.tables[table], *self._new[table]]
+        parts = [self._folder.tables[table], *self._new[table]]
         return pd.concat([part[column].dropna().drop_duplicates() for part in parts])

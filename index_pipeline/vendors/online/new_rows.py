@@ -1,30 +1,32 @@
 """Which of Yahoo's rows the folder lacks. What it already holds is never changed or repeated."""
 
-from fractions import Fraction
-
 import pandas as pd
 
-from index_pipeline.reference.action_types import SPLITS
-from index_pipeline.vendors.data_folder.existing_rows import Holding
+from index_pipeline.reference.action_types import SPLITS, ActionType
+from index_pipeline.reference.terms import SecurityType
+from index_pipeline.vendors.data_folder.recorded_actions import FETCH_RULE, ActionMatch, ex_dates
+from index_pipeline.vendors.online.folder_snapshot import SecurityRows
 from index_pipeline.vendors.online.retry import FetchError
-from index_pipeline.vendors.online.yahoo import History
-from index_pipeline.vendors.online.yahoo_symbols import exchange_of
+from index_pipeline.vendors.online.yahoo import YahooHistory
+from index_pipeline.vendors.splits import odd_split_note
+from index_pipeline.vendors.symbols import exchange_of_yahoo_symbol
 
 # Each fetch asks again for the last days it has, to compare closes and to find late dividends.
 OVERLAP = pd.Timedelta(days=14)
-_TOLERANCE = 0.01
-_SECURITY_TYPES = {"EQUITY": "common", "ETF": "etf"}
-# What Yahoo's dividend or split may be recorded as by someone who knows better.
-_CASH = ("dividend", "special_dividend")
-_CAPITAL = ("split", "bonus", "rights", "spin_off")
+_CLOSE_TOLERANCE = 0.01
+_SECURITY_TYPES = {"EQUITY": SecurityType.COMMON, "ETF": SecurityType.ETF}
 # Around a split Yahoo's count may be the old one or the new, until the next quarterly report.
-_DOUBT = (pd.Timedelta(days=21), pd.Timedelta(days=100))
+_DOUBT_BEFORE_SPLIT = pd.Timedelta(days=21)
+_DOUBT_AFTER_SPLIT = pd.Timedelta(days=100)
 
 
-def new_security(symbol: str, history: History) -> pd.DataFrame:
-    if history.kind not in _SECURITY_TYPES:
-        raise FetchError(f"Yahoo lists it as {history.kind}, which is neither a share nor an ETF.")
-    exchange = exchange_of(symbol, history.exchange)
+def new_security(symbol: str, history: YahooHistory) -> pd.DataFrame:
+    """Make the row of the securities table for a symbol that the folder does not list."""
+    if history.instrument_type not in _SECURITY_TYPES:
+        raise FetchError(
+            f"Yahoo lists it as {history.instrument_type}, which is neither a share nor an ETF."
+        )
+    exchange = exchange_of_yahoo_symbol(symbol, history.exchange)
     if exchange is None:
         raise FetchError(
             f"Yahoo's exchange {history.exchange} has no known MIC. Add the listing to the "
@@ -32,7 +34,7 @@ def new_security(symbol: str, history: History) -> pd.DataFrame:
         )
     row = {
         "name": history.name,
-        "security_type": _SECURITY_TYPES[history.kind],
+        "security_type": _SECURITY_TYPES[history.instrument_type],
         "exchange": exchange.mic,
         "currency": history.currency,
         "country_listing": exchange.country,
@@ -42,8 +44,11 @@ def new_security(symbol: str, history: History) -> pd.DataFrame:
     return pd.DataFrame([row])
 
 
-def require_same_listing(history: History, currency: str | None, closes: pd.Series) -> None:
-    """Catches another company under the same symbol, pence for pounds, and a missed split."""
+def require_same_listing(history: YahooHistory, currency: str | None, closes: pd.Series) -> None:
+    """Refuse a history that does not continue the folder's closes.
+
+    This catches another company under the same symbol, pence for pounds, and a missed split.
+    """
     if currency and currency != history.currency:
         raise FetchError(
             f"Yahoo quotes it in {history.currency}, but the securities table says {currency}. "
@@ -58,53 +63,66 @@ def require_same_listing(history: History, currency: str | None, closes: pd.Seri
             "may now be another company's. Correct the ticker, or record the exit."
         )
     # A median lets single revised closes pass. Both ends are joined to, so both have to agree.
-    for joint in (ratios.iloc[-5:], ratios.iloc[:5]):
-        if abs(joint.median() - 1) > _TOLERANCE:
+    for end in (ratios.iloc[-5:], ratios.iloc[:5]):
+        if abs(end.median() - 1) > _CLOSE_TOLERANCE:
             raise FetchError(
-                f"Yahoo's closes around {joint.index[-1].date()} are {joint.median():.4g} times "
+                f"Yahoo's closes around {end.index[-1].date()} are {end.median():.4g} times "
                 "the folder's. Either side may be adjusted for a split or dividend, or in another "
                 "unit. Fetch again later, or correct the folder's closes."
             )
 
 
-def new_prices(history: History, held: Holding) -> pd.DataFrame:
-    return _dated(history.prices[~history.prices.index.isin(held.closes.index)], "date")
+def new_prices(history: YahooHistory, stored: SecurityRows) -> pd.DataFrame:
+    """Pick the days for which the folder has no close."""
+    return _dated(history.prices[~history.prices.index.isin(stored.closes.index)], "date")
 
 
-def new_actions(history: History, held: Holding) -> pd.DataFrame:
-    def unless_recorded(rows: pd.DataFrame, types: tuple[str, ...]) -> pd.DataFrame:
-        return rows[~rows.index.isin(held.actions.index[held.actions["type"].isin(types)])]
+def new_actions(history: YahooHistory, stored: SecurityRows) -> pd.DataFrame:
+    """Pick the dividends and splits that the folder has under no type."""
+    dividends = history.dividends.assign(type=ActionType.DIVIDEND)
+    splits = history.splits.to_frame("ratio").assign(type=ActionType.SPLIT)
+    parts = []
+    for rows, match in ((dividends, FETCH_RULE.match_dividend), (splits, FETCH_RULE.match_split)):
+        is_new = [match(day.date(), stored.actions) is ActionMatch.NEW for day in rows.index]
+        parts.append(rows.loc[is_new])
+    return _dated(pd.concat(parts), "ex_date")
 
-    dividends = unless_recorded(history.dividends.assign(type="dividend"), _CASH)
-    splits = unless_recorded(history.splits.to_frame("ratio").assign(type="split"), _CAPITAL)
-    return _dated(pd.concat([dividends, splits]), "ex_date")
 
-
-def doubts(actions: pd.DataFrame) -> list[str]:
-    """Notes on the new actions that someone should look up."""
+def notes_on_splits(actions: pd.DataFrame) -> list[str]:
+    """Point out the new splits that someone should look up."""
     notes = []
-    paid_on = set(actions.loc[actions["type"] == "dividend", "ex_date"])
-    for day, ratio in actions.loc[actions["type"] == "split", ["ex_date", "ratio"]].to_numpy():
-        split = f"the split of {day.date()}"
-        if not (_is_simple(ratio) or _is_simple(1 / ratio)):  # no board would choose it
-            notes.append(f"{split} has the ratio {ratio:g}, and may be a spin-off or rights issue")
-        if day in paid_on:
-            notes.append(f"{split} has a dividend on its day: check that it is per old share")
+    dividend_days = set(actions.loc[actions["type"] == ActionType.DIVIDEND, "ex_date"])
+    splits = actions[actions["type"] == ActionType.SPLIT]
+    for day, ratio in zip(splits["ex_date"], splits["ratio"], strict=True):
+        note = odd_split_note(day.date(), ratio)
+        if note:
+            notes.append(note)
+        if day in dividend_days:
+            notes.append(
+                f"the split of {day.date()} has a dividend on its day. Check that the amount in "
+                "corporate_actions is per share before the split."
+            )
     return notes
 
 
-def new_counts(counts: pd.Series, history: History, held: Holding) -> pd.DataFrame:
-    recorded = held.actions.index[held.actions["type"].isin(SPLITS)]
-    for day in [*history.splits.index, *recorded]:
+def new_share_counts(
+    counts: pd.Series, history: YahooHistory, stored: SecurityRows
+) -> pd.DataFrame:
+    """Pick the changes of the share count from before and after the folder's fundamentals."""
+    recorded_splits = map(pd.Timestamp, ex_dates(stored.actions, *SPLITS))
+    for day in [*history.splits.index, *recorded_splits]:
         # The engine carries the count from before through the split, which is the safer figure.
-        counts = counts[(counts.index < day - _DOUBT[0]) | (counts.index > day + _DOUBT[1])]
-    known = held.fundamentals
+        well_before = counts.index < day - _DOUBT_BEFORE_SPLIT
+        well_after = counts.index > day + _DOUBT_AFTER_SPLIT
+        counts = counts[well_before | well_after]
+    known = stored.fundamentals
     if known.empty:
         return _dated(counts[counts.diff() != 0].to_frame("shares_outstanding"), "date")
-    earlier, later = counts[counts.index < known.index[0]], counts[counts.index > known.index[-1]]
-    if not held.closes.empty:
+    earlier = counts[counts.index < known.index[0]]
+    later = counts[counts.index > known.index[-1]]
+    if not stored.closes.empty:
         # A count that turns up late holds from the first new day, and so restates nothing.
-        first_new = held.closes.index[-1] + pd.Timedelta(days=1)
+        first_new = stored.closes.index[-1] + pd.Timedelta(days=1)
         later = later[later.index >= first_new - OVERLAP]
         later = later.groupby(later.index.where(later.index > first_new, first_new)).last()
     latest = known.iloc[-1].dropna()
@@ -116,10 +134,6 @@ def new_counts(counts: pd.Series, history: History, held: Holding) -> pd.DataFra
         later.to_frame("shares_outstanding").assign(**carried),
     ]
     return _dated(pd.concat(parts), "date")
-
-
-def _is_simple(ratio: float) -> bool:
-    return abs(float(Fraction(ratio).limit_denominator(20)) / ratio - 1) < 1e-5
 
 
 def _dated(rows: pd.DataFrame, column: str) -> pd.DataFrame:

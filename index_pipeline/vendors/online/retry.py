@@ -9,23 +9,24 @@ from index_pipeline.common.errors import PipelineError
 T = TypeVar("T")
 
 WAITS: tuple[float, ...] = (1, 4, 15)  # seconds before each further try
-_OUTAGE = 5  # requests in a row that used up their tries
+_FAILURES_IN_OUTAGE = 5  # requests in a row that used up their tries
 
 
 class FetchError(PipelineError):
     """Something could not be fetched, and trying again at once would not help."""
 
 
-class Service:
-    """Calls to one service. Whatever a request raises, but for a FetchError, may pass."""
+class RetryingService:
+    """Makes the requests to one service, and counts how many in a row have failed."""
 
     def __init__(self, name: str) -> None:
         self._name = name
         self._failures = 0
 
     def call(self, request: Callable[[], T]) -> T:
-        if self._failures >= _OUTAGE:
-            raise FetchError(f"not asked for, since {self._name} keeps failing. Try again later.")
+        """Make a request, and try it again after any error but a FetchError, which is final."""
+        if self._failures >= _FAILURES_IN_OUTAGE:
+            raise FetchError(f"skipped, because {self._name} keeps failing. Try again later.")
         waits = list(WAITS)
         while True:
             try:

@@ -3,29 +3,29 @@
 import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.reference.iso_codes import currency_code
-from index_pipeline.vendors.online.retry import FetchError, Service
-from index_pipeline.vendors.unadjust import Quote, undo_splits
+from index_pipeline.vendors.online.retry import FetchError, RetryingService
+from index_pipeline.vendors.splits import adjusted_closes_jump, adjustment_can_be_checked
+from index_pipeline.vendors.unadjust import VendorQuote, undo_splits
 
 T = TypeVar("T")
 
 # Quotes are delayed, and the closing auction's price comes later still.
 _SETTLING = pd.Timedelta(hours=1)
-_CLEAR_SPLIT = np.log(1.45)  # a smaller one cannot be told from a day's trading
 
 
 @dataclass(frozen=True)
-class History:
+class YahooHistory:
     """A listing's details, and its finished days as traded. Indexes are exchange-local days."""
 
     name: str | None
-    kind: str  # EQUITY, ETF, INDEX and so on
+    instrument_type: str  # EQUITY, ETF, INDEX and so on
     exchange: str  # Yahoo's code
     currency: str
     first_traded: dt.date | None
@@ -34,24 +34,20 @@ class History:
     splits: pd.Series  # new shares per old
 
 
-class Yahoo:
-    def __init__(self) -> None:
-        try:
-            import yfinance
-        except ImportError as error:
-            raise PipelineError(
-                "`fetch` needs the yfinance package: pip install 'index-pipeline[fetch]'"
-            ) from error
-        # By default a failure is logged, and looks like a listing with no new prices.
-        yfinance.config.debug.hide_exceptions = False
-        self._yfinance = yfinance
-        self._prices, self._counts = Service("Yahoo"), Service("Yahoo's share count service")
+class YahooClient:
+    """Downloads listings' histories and share counts, trying each request several times."""
 
-    def history(self, symbol: str, start: dt.date, now: pd.Timestamp) -> History:
+    def __init__(self, yfinance: ModuleType) -> None:
+        self._yfinance = yfinance
+        self._prices = RetryingService("Yahoo")
+        self._counts = RetryingService("Yahoo's share count service")
+
+    def history(self, symbol: str, start: dt.date, now: pd.Timestamp) -> YahooHistory:
+        """Download a listing's finished trading days from `start` on, with splits undone."""
         return self._ask(self._prices, symbol, lambda ticker: _history(ticker, start, now))
 
     def share_counts(self, symbol: str, start: dt.date) -> pd.Series:
-        """Counts as reported, by day. A day for which Yahoo gives several different is left out."""
+        """Download the reported share counts by day, without days that have conflicting ones."""
         counts = self._ask(self._counts, symbol, lambda t: t.get_shares_full(start=str(start)))
         if counts is None:
             return pd.Series(index=pd.DatetimeIndex([]), dtype=float)
@@ -59,7 +55,7 @@ class Yahoo:
         by_day = counts[counts > 0].groupby(level=0)
         return by_day.first()[by_day.nunique() == 1]
 
-    def _ask(self, service: Service, symbol: str, question: Callable[[Any], T]) -> T:
+    def _ask(self, service: RetryingService, symbol: str, question: Callable[[Any], T]) -> T:
         errors = self._yfinance.exceptions
 
         def request() -> T:
@@ -76,20 +72,34 @@ class Yahoo:
         return service.call(request)
 
 
-def _history(ticker: Any, start: dt.date, now: pd.Timestamp) -> History:
+def load_yahoo_client() -> YahooClient:
+    """Import yfinance, which is an optional dependency, and set it up. Nothing is sent yet."""
+    try:
+        import yfinance
+    except ImportError as error:
+        raise PipelineError(
+            "`fetch` needs the yfinance package: pip install 'index-pipeline[fetch]'"
+        ) from error
+    # By default a failure is logged, and looks like a listing with no new prices.
+    yfinance.config.debug.hide_exceptions = False
+    return YahooClient(yfinance)
+
+
+def _history(ticker: Any, start: dt.date, now: pd.Timestamp) -> YahooHistory:
     # No end: the answer is adjusted for every split up to today, so it has to list them all.
     frame = ticker.history(start=str(start), auto_adjust=False, actions=True, repair=False)
     if frame.empty:
         raise FetchError(f"Yahoo has no prices for {ticker.ticker} since {start}.")
     details = ticker.get_history_metadata()
-    currency, first_traded = _currency(details["currency"]), details.get("firstTradeDate")
+    currency = _currency(details["currency"])
+    first_traded = details.get("firstTradeDate")
     frame = _by_local_day(frame)
     _require_adjusted(frame)
     frame = _as_traded(frame)
     frame = frame[frame.index < _first_unfinished_day(details, now)]
-    return History(
+    return YahooHistory(
         name=details.get("longName") or details.get("shortName"),
-        kind=details["instrumentType"],
+        instrument_type=details["instrumentType"],
         exchange=details["exchangeName"],
         currency=currency,
         first_traded=None if first_traded is None else first_traded.date(),
@@ -102,7 +112,7 @@ def _history(ticker: Any, start: dt.date, now: pd.Timestamp) -> History:
 def _as_traded(frame: pd.DataFrame) -> pd.DataFrame:
     splits = {day.date(): ratio for day, ratio in frame["Stock Splits"].items() if ratio > 0}
     adjusted = frame[["Close", "Volume", "Dividends"]].itertuples()
-    traded = undo_splits([Quote(day.date(), *values) for day, *values in adjusted], splits)
+    traded = undo_splits([VendorQuote(day.date(), *values) for day, *values in adjusted], splits)
     # Yahoo's numbers have single precision: 499.23 comes back as 499.2300110.
     return frame.assign(
         close=[float(f"{quote.close:.7g}") for quote in traded],
@@ -115,15 +125,16 @@ def _require_adjusted(frame: pd.DataFrame) -> None:
     """Yahoo sometimes misses a split's adjustment, or makes it twice. Undoing it would be wrong."""
     closes = frame["Close"][frame["Close"] > 0]
     for day, ratio in frame["Stock Splits"][frame["Stock Splits"] > 0].items():
-        before, after = closes[closes.index < day], closes[closes.index >= day]
-        if before.empty or abs(np.log(ratio)) < _CLEAR_SPLIT:
+        before = closes[closes.index < day]
+        after = closes[closes.index >= day]
+        if before.empty or not adjustment_can_be_checked(ratio):
             continue
         if after.empty:
             raise FetchError(
                 f"Yahoo has no close since the split of {day.date()}, so there is no telling "
                 "whether earlier ones are adjusted for it yet. Fetch again once it has traded."
             )
-        if abs(np.log(after.iloc[0] / before.iloc[-1])) > 0.6 * abs(np.log(ratio)):
+        if adjusted_closes_jump(before.iloc[-1], after.iloc[0], ratio):
             raise FetchError(
                 f"Yahoo's closes jump from {before.iloc[-1]:g} to {after.iloc[0]:g} at the "
                 f"{ratio:g}-for-1 split of {day.date()}, for which they should be adjusted. Fetch "

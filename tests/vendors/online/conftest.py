@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from index_pipeline.vendors.online import ecb as ecb_module
-from index_pipeline.vendors.online import retry
+from index_pipeline.vendors.online import ecb_api, retry
 
 yfinance = pytest.importorskip("yfinance")
 
@@ -168,7 +167,7 @@ def ecb(monkeypatch, yahoo):
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
-        monkeypatch.setattr(ecb_module, "URL", f"http://127.0.0.1:{server.server_port}/EXR")
+        monkeypatch.setattr(ecb_api, "URL", f"http://127.0.0.1:{server.server_port}/EXR")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         yield state
         server.shutdown()

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from index_pipeline.cli import main
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.vendors.online.fetch import fetch as fetch_into
-from index_pipeline.vendors.online.yahoo_symbols import symbol_of
+from index_pipeline.vendors.symbols import yahoo_symbol
 
 JUNE = [str(day.date()) for day in pd.bdate_range("2024-06-03", "2024-06-28")]
 FLAT = dict.fromkeys(JUNE, 50.0)
@@ -220,8 +220,10 @@ def test_doubtful_splits_are_pointed_out(yahoo, fetch):
     splits = {"2024-06-10": 1.196, "2024-06-17": 1.05}
     yahoo.list("ABC", FLAT, splits=splits, dividends={"2024-06-17": 1}, counts=[("2024-01-02", 5)])
     assert fetch("ABC").notes == [
-        "ABC: the split of 2024-06-10 has the ratio 1.196, and may be a spin-off or rights issue",
-        "ABC: the split of 2024-06-17 has a dividend on its day: check that it is per old share",
+        "ABC: the split of 2024-06-10 has the ratio 1.196, and may be a spin-off or rights issue. "
+        "If so, correct its row in corporate_actions, or share counts will be off by that ratio.",
+        "ABC: the split of 2024-06-17 has a dividend on its day. Check that the amount in "
+        "corporate_actions is per share before the split.",
     ]
 
 
@@ -293,7 +295,7 @@ def test_without_yfinance_the_message_names_the_extra(tmp_path, monkeypatch):
     ],
 )
 def test_tickers_are_spelled_as_yahoo_does(ticker, mic, symbol):
-    assert symbol_of(ticker, mic) == symbol
+    assert yahoo_symbol(ticker, mic) == symbol
 
 
 def test_a_fetched_folder_runs_and_a_split_leaves_the_level_alone(tmp_path, yahoo):

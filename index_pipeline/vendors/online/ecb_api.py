@@ -1,4 +1,4 @@
-"""The European Central Bank's daily reference rates, as USD per unit."""
+"""Downloads the European Central Bank's daily reference rates."""
 
 import datetime as dt
 import io
@@ -8,7 +8,8 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from index_pipeline.vendors.online.retry import FetchError, Service
+from index_pipeline.vendors.ecb import EuroRate, cross_into_dollars
+from index_pipeline.vendors.online.retry import FetchError, RetryingService
 
 URL = "https://data-api.ecb.europa.eu/service/data/EXR"
 _TIMEOUT = 60  # seconds
@@ -16,18 +17,21 @@ _COLUMNS = ["TIME_PERIOD", "CURRENCY", "OBS_VALUE"]
 
 
 def usd_rates(currencies: Collection[str], start: dt.date) -> pd.DataFrame:
-    """date, currency and usd_per_unit, for those of the currencies that the ECB publishes."""
+    """Download rows for the fx table, for those of the currencies that the ECB publishes."""
     series = "+".join(sorted({*currencies, "USD"} - {"EUR"}))
     url = f"{URL}/D.{series}.EUR.SP00.A?startPeriod={start}&format=csvdata"
-    per_euro = Service("The ECB").call(lambda: _download(url))
-    per_euro = per_euro.assign(EUR=1.0).reindex(columns=["USD", *sorted(currencies)])
-    usd = per_euro.drop(columns="USD").rdiv(per_euro["USD"], axis=0)
-    usd = usd.rename_axis(index="date", columns="currency").stack().dropna()
-    return usd.rename("usd_per_unit").reset_index()
+    euro_rates = RetryingService("The ECB").call(lambda: _download(url))
+    rates = [rate for rate in cross_into_dollars(euro_rates) if rate.currency in currencies]
+    return pd.DataFrame(
+        {
+            "date": pd.to_datetime([rate.date for rate in rates]),
+            "currency": [rate.currency for rate in rates],
+            "usd_per_unit": [rate.usd_per_unit for rate in rates],
+        }
+    )
 
 
-def _download(url: str) -> pd.DataFrame:
-    """Units per euro, by day and currency."""
+def _download(url: str) -> list[EuroRate]:
     try:
         with urllib.request.urlopen(url, timeout=_TIMEOUT) as response:
             content = response.read()
@@ -39,4 +43,9 @@ def _download(url: str) -> pd.DataFrame:
     rows = pd.read_csv(io.BytesIO(content), usecols=_COLUMNS, dtype={"OBS_VALUE": float})
     rows["TIME_PERIOD"] = pd.to_datetime(rows["TIME_PERIOD"], format="%Y-%m-%d")
     rows = rows[rows["OBS_VALUE"] > 0]
-    return rows.pivot(index="TIME_PERIOD", columns="CURRENCY", values="OBS_VALUE")
+    if rows.duplicated(["TIME_PERIOD", "CURRENCY"]).any():
+        raise ValueError("its answer has two rates for one currency and day")
+    return [
+        EuroRate(day.date(), currency, per_euro)
+        for day, currency, per_euro in rows[_COLUMNS].itertuples(index=False)
+    ]
