@@ -8,33 +8,39 @@ import numpy as np
 from index_pipeline.demo import script
 from index_pipeline.demo.stocks import PRICE_SCALE, Stock
 from index_pipeline.demo.timeline import WEEKDAYS_A_YEAR, Timeline
+from index_pipeline.reference.action_types import ActionType
 
-_DEAR, _CHEAP = 320, 2.5  # US prices at which a board splits its shares, or consolidates them
+# A board splits its shares above the one price, and consolidates them below the other.
+_HIGHEST_US_PRICE = 320
+_LOWEST_US_PRICE = 2.5
 
 
-class CorporateAction(NamedTuple):
+class DemoAction(NamedTuple):
+    """A row of the fictional market's corporate_actions, dated by its place in the timeline."""
+
     day: int
     security_id: str
-    type: str
+    type: ActionType
     ratio: float | None = None
     amount: float | None = None
     other_security_id: str | None = None
 
 
-def apply_actions(timeline: Timeline, market: dict[str, Stock]) -> list[CorporateAction]:
-    """Lets every action happen, changing the stocks' series in place."""
-    actions: list[CorporateAction] = []
+def apply_actions(timeline: Timeline, market: dict[str, Stock]) -> list[DemoAction]:
+    """Let every action happen, changing the stocks' series in place, and list the actions."""
+    actions: list[DemoAction] = []
     for stock in market.values():
         actions += _adjustments(timeline, market, stock)
-    for event in script.EXITS:
+    for event in script.SCRIPTED_EXITS:
         actions.append(_exit(timeline, market, event))
-    return sorted(actions, key=lambda action: action[:3])
+    return sorted(actions, key=lambda action: (action.day, action.security_id, action.type))
 
 
 def _adjustments(
     timeline: Timeline, market: dict[str, Stock], stock: Stock
-) -> Iterator[CorporateAction]:
-    listing, business = stock.listing, stock.listing.business
+) -> Iterator[DemoAction]:
+    listing = stock.listing
+    business = listing.business
     # Past the first weeks and short of the last, so that no action meets a listing or an exit.
     sessions = np.flatnonzero(stock.trades)[20:-10]
     season = sum(listing.issuer_id.encode()) % 60  # the same for all of an issuer's listings
@@ -45,44 +51,48 @@ def _adjustments(
         return sessions[np.searchsorted(sessions, days)].tolist()
 
     payments = 4 if listing.venue.currency in ("USD", "CAD") else 2
-    agenda: dict[int, script.Event | str] = dict.fromkeys(
-        every(WEEKDAYS_A_YEAR, season + 100), "price_review"
-    )
+    # One thing happens on a day: a scripted action, else a dividend, else a look at the price.
+    price_review_days = set(every(WEEKDAYS_A_YEAR, season + 100))
+    dividend_days = set()
     if business.dividend_yield and listing.number % business.pays_one_in == 0:
-        agenda |= dict.fromkeys(every(WEEKDAYS_A_YEAR / payments, season), "dividend")
-    for event in script.CAPITAL_CHANGES:
-        if event.role == listing.role:
-            agenda[timeline.session(listing.venue.exchange, event.date)] = event
+        dividend_days = set(every(WEEKDAYS_A_YEAR / payments, season))
+    scripted = {
+        timeline.session(listing.venue.exchange, event.date): event
+        for event in script.SCRIPTED_CAPITAL_CHANGES
+        if event.role == listing.role
+    }
 
-    for day, item in sorted(agenda.items()):
+    for day in sorted({*price_review_days, *dividend_days, *scripted}):
         close = stock.close(stock.day_before(day))
-        if isinstance(item, script.Event):
-            yield _change_capital(market, stock, day, item)
-        elif item == "dividend":
+        us_price = close / PRICE_SCALE[listing.venue.currency]
+        if day in scripted:
+            yield _change_capital(market, stock, day, scripted[day])
+        elif day in dividend_days:
             amount = round(close * business.dividend_yield / payments, 4)
             stock.price[day:] *= 1 - amount / close
-            yield CorporateAction(day, listing.security_id, "dividend", amount=amount)
-        elif not _CHEAP <= (us_price := close / PRICE_SCALE[listing.venue.currency]) <= _DEAR:
-            ratio = 0.1 if us_price < _CHEAP else 2 + season % 3
-            split = script.Event("", listing.role, "split", ratio)
+            yield DemoAction(day, listing.security_id, ActionType.DIVIDEND, amount=amount)
+        elif not _LOWEST_US_PRICE <= us_price <= _HIGHEST_US_PRICE:
+            ratio = 0.1 if us_price < _LOWEST_US_PRICE else 2 + season % 3
+            split = script.ScriptedAction("", listing.role, ActionType.SPLIT, ratio)
             yield _change_capital(market, stock, day, split)
 
 
 def _change_capital(
-    market: dict[str, Stock], stock: Stock, day: int, event: script.Event
-) -> CorporateAction:
+    market: dict[str, Stock], stock: Stock, day: int, event: script.ScriptedAction
+) -> DemoAction:
     close = stock.close(stock.day_before(day))
     ratio = event.ratio or 0.0
     amount = None if event.amount is None else round(close * event.amount, 2)
     price = amount or round(close * script.SPUN_OFF_PART / (ratio or 1), 2)
     # What one old share becomes: this many shares, and this much value paid out (or in).
+    # This is worked out apart from the engine's formulas, so that the demo can check them.
     shares, paid_out = {
-        "split": (ratio, 0.0),
-        "bonus": (1 + ratio, 0.0),
-        "special_dividend": (1.0, price),
-        "rights": (1 + ratio, -ratio * price),
-        "buyback": (1 - ratio, ratio * price),
-        "spin_off": (1.0, ratio * price),
+        ActionType.SPLIT: (ratio, 0.0),
+        ActionType.BONUS: (1 + ratio, 0.0),
+        ActionType.SPECIAL_DIVIDEND: (1.0, price),
+        ActionType.RIGHTS: (1 + ratio, -ratio * price),
+        ActionType.BUYBACK: (1 - ratio, ratio * price),
+        ActionType.SPIN_OFF: (1.0, ratio * price),
     }[event.type]
     # The ex-date closes at the theoretical price exactly, so an example can be checked on paper.
     theoretical = (close - paid_out) / shares
@@ -93,16 +103,14 @@ def _change_capital(
         child.price *= price / child.price[day]
         child.shares[:] = ratio * stock.shares[day]
     child_id = child.listing.security_id if child else None
-    return CorporateAction(
-        day, stock.listing.security_id, event.type, event.ratio, amount, child_id
-    )
+    return DemoAction(day, stock.listing.security_id, event.type, event.ratio, amount, child_id)
 
 
-def _exit(timeline: Timeline, market: dict[str, Stock], event: script.Event) -> CorporateAction:
+def _exit(timeline: Timeline, market: dict[str, Stock], event: script.ScriptedAction) -> DemoAction:
     stock = market[event.role]
     day = timeline.session(stock.listing.venue.exchange, event.date)
     last = stock.day_before(day)
-    action = CorporateAction(day, stock.listing.security_id, event.type)
+    action = DemoAction(day, stock.listing.security_id, event.type)
     if event.other:
         acquirer = market[event.other]
         ratio = round(stock.close(last) / acquirer.close(acquirer.day_before(day)), 4)

@@ -1,22 +1,31 @@
 """The kinds of company in the fictional market: how each trades, and how vendors classify it."""
 
 from dataclasses import dataclass
-from typing import Literal
+from enum import Enum, auto
+
+
+class Sector(Enum):
+    """A group of companies whose prices move together."""
+
+    TECHNOLOGY = auto()
+    INCOME = auto()
 
 
 @dataclass(frozen=True)
 class Business:
+    """What the companies of one kind have in common."""
+
     suffixes: tuple[str, ...]  # of the company's name
     industries: tuple[str, ...]  # FactSet's; companies take them in turn
     rbics: tuple[tuple[str, str], ...] = ()  # a level and its value, also taken in turn
     flags: tuple[str, ...] = ()
     cloud_share: tuple[float, float] | None = None  # of revenue, once the business has matured
-    sector: Literal["technology", "income"] = "technology"
+    sector: Sector = Sector.TECHNOLOGY
     beta: float = 1.0
     volatility: float = 0.28  # a year, apart from the sector's
     growth: float = 0.0  # log total return a year, beyond the sector's
     dividend_yield: float = 0.0
-    pays_one_in: int = 1
+    pays_one_in: int = 1  # one in this many of the companies pays dividends
     turnover: float = 0.009  # of the shares outstanding, a day
     first_price: tuple[float, float] = (14, 75)  # USD
 
@@ -105,7 +114,7 @@ PROPERTY = Business(
     ("Properties",),
     ("Real Estate Investment Trusts",),
     flags=("reit",),
-    sector="income",
+    sector=Sector.INCOME,
     volatility=0.16,
     dividend_yield=0.045,
 )
@@ -113,7 +122,7 @@ YIELDCO = Business(
     ("Renewables", "Wind", "Solar", "Clean Power", "Hydro"),
     ("Alternative Power Generation",),
     flags=("yieldco",),
-    sector="income",
+    sector=Sector.INCOME,
     volatility=0.16,
     dividend_yield=0.058,
     turnover=0.004,
@@ -122,7 +131,7 @@ YIELDCO = Business(
 UTILITY = Business(
     ("Energy", "Power & Light"),
     ("Electric Utilities",),
-    sector="income",
+    sector=Sector.INCOME,
     beta=0.9,
     volatility=0.14,
     dividend_yield=0.04,
@@ -131,7 +140,7 @@ UTILITY = Business(
 PREFERRED = Business(
     ("Preferred",),
     ("Alternative Power Generation",),
-    sector="income",
+    sector=Sector.INCOME,
     beta=0.3,
     volatility=0.03,
     growth=0.038,

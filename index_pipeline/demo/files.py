@@ -11,7 +11,7 @@ _COUNTS = ("volume", "shares_outstanding", "public_cloud_revenue_usd")
 
 
 def csv_bytes(table: pa.Table) -> bytes:
-    """CSV as a person would write it: flags as 1 and 0, and no quotes, which no value needs."""
+    """Format a table as a person would write CSV: flags as 1 and 0, and no quotes."""
     whole = [
         field.with_type(pa.int64()) if field.name in _COUNTS or field.type == pa.bool_() else field
         for field in table.schema
@@ -23,13 +23,14 @@ def csv_bytes(table: pa.Table) -> bytes:
 
 
 def parquet_bytes(table: pa.Table) -> bytes:
+    """Format the prices table as Parquet."""
     sink = pa.BufferOutputStream()
     pyarrow.parquet.write_table(table, sink, use_dictionary=["date", "security_id"])
     return sink.getvalue().to_pybytes()
 
 
 def write_if_changed(path: Path, content: bytes) -> None:
-    """A file that already has the content keeps its time, and so is not loaded again."""
+    """Write a file, unless it has this content: it then keeps its time, and is not loaded again."""
     if path.is_file() and path.read_bytes() == content:
         return
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -13,8 +13,9 @@ from index_pipeline.demo.actions import apply_actions
 from index_pipeline.demo.classifications import classifications
 from index_pipeline.demo.companies import Listing, listings
 from index_pipeline.demo.paths import exchange_rates
-from index_pipeline.demo.stocks import Stock, stocks, to_tick
+from index_pipeline.demo.stocks import Stock, draw_stocks, to_tick
 from index_pipeline.demo.timeline import CLOSURES, FIRST_DAY, LAST_DAY, WEEKDAYS_A_YEAR, Timeline
+from index_pipeline.reference.terms import SessionStatus
 from index_pipeline.schema import inputs
 from index_pipeline.schema.table import Table
 
@@ -34,7 +35,10 @@ _WITHHOLDING = {
 
 
 def build_market(start: dt.date, end: dt.date, seed: int) -> dict[str, pa.Table]:
-    """The tables by name. The whole history is drawn and then cut, so any two ranges agree."""
+    """Draw the input tables, by name.
+
+    The whole history is drawn and then cut, so that any two ranges agree where they overlap.
+    """
     if not FIRST_DAY <= start <= end <= LAST_DAY:
         raise PipelineError(
             f"The fictional market runs from {FIRST_DAY} to {LAST_DAY}: "
@@ -43,20 +47,27 @@ def build_market(start: dt.date, end: dt.date, seed: int) -> dict[str, pa.Table]
     rng = np.random.default_rng(seed)
     timeline = Timeline()
     rates = exchange_rates(timeline, rng)
-    market = stocks(timeline, listings(timeline), rates, rng)
+    market = draw_stocks(timeline, listings(timeline), rates, rng)
     actions = apply_actions(timeline, market)
     window = slice(timeline.day(start), timeline.day(end + dt.timedelta(days=1)))
     by_id = sorted(market.values(), key=lambda stock: stock.listing.security_id)
     # Companies yet to list are in, so that a later end only ever adds dated rows.
-    present = {s.listing.security_id: s.listing for s in by_id if s.trades[window.start :].any()}
+    present = {
+        stock.listing.security_id: stock.listing
+        for stock in by_id
+        if stock.trades[window.start :].any()
+    }
 
     def in_range(rows: Iterable[dict[str, Any]], date: str = "date") -> list[dict[str, Any]]:
         return [row for row in rows if start <= row[date] <= end and row["security_id"] in present]
 
-    dated_actions = ({"ex_date": timeline.date(a.day), **a._asdict()} for a in actions)
+    dated_actions = (
+        {"ex_date": timeline.date(action.day), **action._asdict()} for action in actions
+    )
     profiles = _carried_to(start, classifications(timeline, market, rng))
     closures = [
-        {"exchange": exchange, "date": date, "status": "closed"} for exchange, date in CLOSURES
+        {"exchange": exchange, "date": date, "status": SessionStatus.CLOSED}
+        for exchange, date in CLOSURES
     ]
     return {
         "securities": _from_rows(inputs.SECURITIES, map(_security, present.values())),
@@ -162,6 +173,6 @@ def _decisions(market: dict[str, Stock]) -> Iterable[dict[str, Any]]:
             "index_id": index_id,
             "security_id": market[role].listing.security_id,
             "action": action,
-            "other_security_id": other and market[other].listing.security_id,
+            "other_security_id": market[other].listing.security_id if other else None,
             "reason": f"Fictional decision: {reason}",
         }

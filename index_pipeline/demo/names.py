@@ -10,7 +10,9 @@ _TAILS = "mere wick holt vale brook stead haven crest ford light gate spire dale
 
 
 def company(number: int) -> tuple[str, str]:
-    """A name and its ticker. The 47 heads and 16 tails give 752 before any repeats."""
-    heads, tails = _HEADS.split(), _TAILS.split()
-    head, tail = heads[number % len(heads)], tails[number % len(tails)]
+    """Make a name and its ticker. The 47 heads and 16 tails give 752 before any repeats."""
+    heads = _HEADS.split()
+    tails = _TAILS.split()
+    head = heads[number % len(heads)]
+    tail = tails[number % len(tails)]
     return head + tail, (head[:3] + tail[:2]).upper()

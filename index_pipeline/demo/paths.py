@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from index_pipeline.demo.businesses import Sector
 from index_pipeline.demo.companies import Listing
 from index_pipeline.demo.timeline import WEEKDAYS_A_YEAR, Timeline
 
@@ -38,7 +39,7 @@ _LARGEST_MOVE = 0.14
 
 
 def exchange_rates(timeline: Timeline, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """USD per unit of each currency but the dollar."""
+    """Draw the daily US dollars per unit of each other currency."""
     knots = np.array([timeline.day(date) for date in _FX_DATES])
     steps = rng.standard_normal((len(_USD_PER_UNIT), len(timeline))) * _daily(0.075)
     levels = np.log(list(_USD_PER_UNIT.values()))
@@ -47,7 +48,7 @@ def exchange_rates(timeline: Timeline, rng: np.random.Generator) -> dict[str, np
 
 
 def total_returns(timeline: Timeline, cast: list[Listing], rng: np.random.Generator) -> np.ndarray:
-    """What a holding of each listing is worth in its own currency, on an arbitrary scale."""
+    """Draw what a holding of each listing is worth in its own currency, on an arbitrary scale."""
     sectors = _sector_steps(timeline, rng)
     volatility = np.array([[listing.business.volatility] for listing in cast])
     steps = rng.standard_normal((len(cast), len(timeline))) * _daily(volatility)
@@ -63,14 +64,14 @@ def total_returns(timeline: Timeline, cast: list[Listing], rng: np.random.Genera
     return np.exp(np.cumsum(steps.clip(-_LARGEST_MOVE, _LARGEST_MOVE), axis=1))
 
 
-def _sector_steps(timeline: Timeline, rng: np.random.Generator) -> dict[str, np.ndarray]:
+def _sector_steps(timeline: Timeline, rng: np.random.Generator) -> dict[Sector, np.ndarray]:
     knots = np.array([timeline.day(phase[0]) for phase in _PHASES])
     *levels, volatility = np.array([phase[1:] for phase in _PHASES]).T
     shared, own = rng.standard_normal((2, len(timeline)))
     steps = np.array([shared, 0.4 * shared + 0.5 * own])
     steps[:, 1:] *= np.repeat(_daily(volatility[:-1]), np.diff(knots))
     technology, income = _tied(steps, knots, np.log(levels))
-    return {"technology": technology, "income": income}
+    return {Sector.TECHNOLOGY: technology, Sector.INCOME: income}
 
 
 def _tied(steps: np.ndarray, knots: np.ndarray, levels: np.ndarray) -> np.ndarray:

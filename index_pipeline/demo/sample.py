@@ -15,7 +15,8 @@ from index_pipeline.demo.files import csv_bytes, write_if_changed
 from index_pipeline.demo.market import build_market
 from index_pipeline.demo.timeline import Timeline
 
-_START, _END = dt.date(2023, 10, 2), dt.date(2024, 6, 28)
+_START = dt.date(2023, 10, 2)
+_END = dt.date(2024, 6, 28)
 # A cap of 4.5% needs 23 members. The last few roles are there to fail a screen each.
 _ROLES = {
     *(f"giant-{number}" for number in range(6)),
@@ -28,6 +29,7 @@ _ROLES = {
 
 
 def write_sample(folder: Path) -> None:
+    """Write nine months of a few of the market's listings as CSV files."""
     ids = [listing.security_id for listing in listings(Timeline()) if listing.role in _ROLES]
     for name, table in build_market(_START, _END, SEED).items():
         if "security_id" in table.column_names:

@@ -15,7 +15,7 @@ CLOSURES = (("XTSE", dt.date(2016, 2, 17)),)
 
 
 class Timeline:
-    """Days are positions in `days`, which is the second axis of every matrix of the market."""
+    """The market's weekdays. Elsewhere in this package, a day is a position in `days`."""
 
     def __init__(self) -> None:
         every_day = np.arange(np.datetime64(FIRST_DAY), np.datetime64(LAST_DAY) + DAY)
@@ -26,6 +26,7 @@ class Timeline:
         return len(self.days)
 
     def is_open(self, exchange: str) -> np.ndarray:
+        """Mark the days on which an exchange has a session."""
         if exchange not in self._open:
             sessions, _ = builtin_sessions("XNYS" if exchange == "XNAS" else exchange)
             is_open = np.isin(self.days, sessions)
@@ -34,13 +35,14 @@ class Timeline:
         return self._open[exchange]
 
     def day(self, date: dt.date | str) -> int:
-        """The first weekday on or after a date."""
+        """Find the first weekday on or after a date."""
         return int(np.searchsorted(self.days, np.datetime64(date, "D")))
 
     def session(self, exchange: str, date: dt.date | str) -> int:
-        """The exchange's first session on or after a date."""
+        """Find the exchange's first session on or after a date."""
         day = self.day(date)
         return day + int(self.is_open(exchange)[day:].argmax())
 
     def date(self, day: int) -> dt.date:
+        """Give the date of a day."""
         return self.days[day].item()

@@ -11,13 +11,14 @@ _HERE = Path(__file__).parent
 
 
 def write_starter(folder: Path) -> tuple[list[str], list[str]]:
-    """Writes the files that the folder lacks. Returns the names written, and the names kept."""
+    """Write the starter files that a folder lacks. Returns the names written and those kept."""
     folder.mkdir(parents=True, exist_ok=True)
     # A second file of the same table or settings, under another suffix, would only raise doubts.
     present = {f"{file.table}.csv": file.name.partition("/")[0] for file in scan(folder).files}
     if (folder / "settings.yml").exists():
         present[SETTINGS_FILE] = "settings.yml"
-    written, kept = [], []
+    written = []
+    kept = []
     for name, content in _contents().items():
         if name not in present and _create(folder / name, content):
             written.append(name)
@@ -45,11 +46,11 @@ def _contents() -> dict[str, str]:
         **{f"{table.name}.csv": ",".join(table.by_name) + "\n" for table in tables},
         SETTINGS_FILE: packaged("settings.yaml"),
         "rulebooks/my_index.yaml": packaged("my_index.yaml"),
-        "README.md": "\n".join([packaged("introduction.md"), *map(_described, tables)]),
+        "README.md": "\n".join([packaged("introduction.md"), *map(_describe_table, tables)]),
     }
 
 
-def _described(table: Table) -> str:
+def _describe_table(table: Table) -> str:
     lines = [f"### {table.name}", "", table.description, ""]
     lines += ["| column | kind | meaning |", "|---|---|---|"]
     for column in table.columns:

@@ -13,11 +13,11 @@ reviews:
   months: quarterly
   effective: {day: third Friday}
 
-# screens:  # who may be in
+# screens:  # tests that a security must pass to be eligible
 #   large_enough:
 #     require: market_cap >= 500M  # needs fundamentals
 
-# picks:  # who is in; without any, all that pass the screens
+# picks:  # which eligible securities become members; without picks, all do
 #   largest:
 #     by: market_cap
 #     count: 20

@@ -181,6 +181,22 @@ def test_the_folders_dividend_does_not_count_twice(importer):
     assert importer.table("prices")["close"] == [100, 99]
 
 
+@pytest.mark.parametrize(
+    ("ratio", "is_odd"),
+    [(1.5, False), (1.05, False), (1 / 30, False), (1.196, True), (2.376, True)],
+)
+def test_a_ratio_that_no_board_would_choose_is_pointed_out(importer, ratio, is_odd):
+    said = importer.said(importer("A.csv", SPLIT_ADJUSTED, "--split", f"2024-01-12:{ratio}"))
+    assert ("may be a spin-off or rights issue" in said) == is_odd
+
+
+def test_nothing_is_written_to_a_folder_that_the_settings_ignore(importer):
+    importer.put("settings.yaml", "ignore: [prices]\n")
+    result = importer("A.csv", ONE)
+    assert (result.exit_code, (importer.data / "prices").exists()) == (1, False)
+    assert "settings.yaml would have it ignored" in importer.said(result)
+
+
 def test_the_users_rows_are_not_overridden_unasked(importer):
     importer.put("prices.csv", "date,id,close\n2024-01-11,A,30\n")
     before = importer.files()

@@ -165,8 +165,8 @@ class Destination:
                 return candidate
         raise PipelineError(
             f"cannot be written to {candidate}: that file has been changed to another layout, or "
-            f"{SETTINGS_FILE} would have it read in another way. Narrow those settings to the "
-            "files that need them."
+            f"{SETTINGS_FILE} would have it ignored or read in another way. Narrow those "
+            "settings to the files that need them."
         )
 
 

@@ -312,3 +312,11 @@ def test_a_fetched_folder_runs_and_a_split_leaves_the_level_alone(tmp_path, yaho
     # Equal halves from the third Friday, the 21st; one of them gains 10% on the 28th.
     levels = [row["level"] for row in printed if row["variant"] == "price"]
     assert levels == pytest.approx([1000] * 5 + [1050])
+
+
+def test_the_users_own_rates_serve_where_the_ecb_has_none(tmp_path, yahoo, fetch):
+    (tmp_path / "fx.csv").write_text("date,currency,usd_per_unit\n2024-06-03,TWD,0.031\n")
+    yahoo.list("1234.TW", FLAT, currency="TWD", exchange="TAI", zone="Asia/Taipei")
+    outcome = fetch("1234.TW")
+    assert (outcome.failures, "fx" in outcome.added) == ([], False)
+    assert outcome.notes[-1].startswith("TWD: the ECB has no rate")
