@@ -31,7 +31,7 @@ def _currency_codes(_: click.Context, __: click.Parameter, codes: tuple[str, ...
     "--start",
     type=click.DateTime(["%Y-%m-%d"]),
     metavar="DATE",
-    help="The first day to download. Default: a security's last close; for a new security, the "
+    help="Download back to this day. Default: a security's last close; for a new security, the "
     "folder's first close, or three years ago if it has none.",
 )
 @click.option(

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest.folder import DataFile, DataFolder, stamp_of
 from index_pipeline.ingest.settings import SETTINGS_FILE
 from index_pipeline.schema.inputs import INPUT_TABLES
@@ -173,7 +174,7 @@ class Destination:
 def open_destination(data: Path) -> Destination:
     """Prepare a data folder for an import. It need not exist, but its settings must be valid."""
     folder = scan_if_present(data)
-    bad_settings = [finding for finding in folder.findings if finding.code == "bad_settings"]
+    bad_settings = [finding for finding in folder.findings if finding.code == FileCode.BAD_SETTINGS]
     if bad_settings:
         raise DataError(bad_settings)
     return Destination(data, folder)

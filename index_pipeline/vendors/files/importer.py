@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.findings.finding import describe
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, shown
 from index_pipeline.ingest.formats.detect import opened
@@ -26,11 +27,11 @@ from index_pipeline.vendors.files.grid import Download, Options
 from index_pipeline.vendors.files.price_history import PriceHistory, read_histories
 
 # The data folder's remedies name its settings; here flags do their work.
-_REMEDIES = {
-    "ambiguous_dates": "Pass --date-order day_first or --date-order month_first.",
-    "ambiguous_decimal_mark": "Pass --decimal-mark . or --decimal-mark ,",
-    "unknown_encoding": "Pass --encoding, for example cp1250.",
-    "unknown_sheet": "Correct --sheet.",
+_REMEDIES: dict[str, str] = {
+    FileCode.AMBIGUOUS_DATES: "Pass --date-order day_first or --date-order month_first.",
+    FileCode.AMBIGUOUS_DECIMAL_MARK: "Pass --decimal-mark . or --decimal-mark ,",
+    FileCode.UNKNOWN_ENCODING: "Pass --encoding, for example cp1250.",
+    FileCode.UNKNOWN_SHEET: "Correct --sheet.",
 }
 
 
