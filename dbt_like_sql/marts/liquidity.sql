@@ -1,4 +1,5 @@
--- Average daily traded value, and the share of sessions traded, over (date - months, date].
+-- Average daily traded value, and the fraction of sessions with a trade, over the months up to
+-- and including the review day.
 -- Grain: review day, security, months.
 with windows as (
     select day_key, date, months, (date - to_months(months))::date as day_before

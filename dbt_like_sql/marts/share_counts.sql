@@ -1,4 +1,4 @@
--- Point-in-time share counts: the latest report, carried through the splits since.
+-- Point-in-time share counts: the latest report, adjusted for later splits and bonus issues.
 -- Grain: review day, security.
 with reported as (
     select days.day_key, days.date, latest.security_key, latest.shares_known_on,

@@ -1,4 +1,4 @@
--- All that a review reads: market data as of `date`, classifications as of `classified_on`.
+-- What a review reads: market data as of `date`, classifications as of `classified_on`.
 -- Grain: review day, security. The further columns are those that the rulebook names.
 select
     caps.day_key,

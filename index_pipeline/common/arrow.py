@@ -17,36 +17,40 @@ DAY = np.timedelta64(1, "D")
 
 
 def to_numpy(column: ArrowColumn) -> np.ndarray:
-    """Blanks become NaN, NaT, False or None."""
+    """Convert a column to NumPy. Blanks become NaN, NaT, False or None."""
     if column.null_count and pa.types.is_boolean(column.type):
         column = column.fill_null(False)
     return column.to_numpy(zero_copy_only=False)
 
 
 def day_numbers(column: ArrowColumn) -> np.ndarray:
-    """Days since 1970, of a date column without blanks."""
+    """Convert a date column without blanks to days since 1970."""
     return column.cast(pa.int32()).to_numpy()
 
 
 def as_days(days: Sequence[dt.date]) -> np.ndarray:
+    """Convert Python dates to an array of NumPy days."""
     return np.array(days, dtype="datetime64[D]")
 
 
 def positions_in(column: ArrowColumn, values: pa.Array) -> np.ndarray:
-    """Where each text stands among `values`, or -1. A dictionary is looked up only once."""
+    """Find where each text of a column is among `values`, -1 where it is not."""
     chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
-    found = [np.empty(0, np.int32)]
+    found = []
     for chunk in chunks:
         if pa.types.is_dictionary(chunk.type):
+            # The dictionary is looked up only once. A blank takes the -1 position the end.
             places = np.append(positions_in(chunk.dictionary, values), np.int32(-1))
             found.append(places.take(chunk.indices.fill_null(len(places) - 1).to_numpy()))
         else:
             found.append(pc.index_in(chunk, values).fill_null(-1).to_numpy())
-    return found[1] if len(found) == 2 else np.concatenate(found)
+    if not found:
+        return np.empty(0, np.int32)
+    return found[0] if len(found) == 1 else np.concatenate(found)
 
 
 def concat(tables: Sequence[pa.Table]) -> pa.Table:
-    """Rows of tables whose columns may differ. A column of several types becomes text."""
+    """Stack tables whose columns may differ. A column that has several types becomes text."""
     types: dict[str, set[pa.DataType]] = {}
     for table in tables:
         for field in table.schema:
@@ -55,36 +59,40 @@ def concat(tables: Sequence[pa.Table]) -> pa.Table:
 
     def unified(table: pa.Table) -> pa.Table:
         for name in mixed.intersection(table.column_names):
-            at = table.schema.get_field_index(name)
-            table = table.set_column(at, name, table[name].cast(pa.string()))
+            position = table.schema.get_field_index(name)
+            table = table.set_column(position, name, table[name].cast(pa.string()))
         return table
 
     return pa.concat_tables([unified(table) for table in tables], promote_options="default")
 
 
 def encoded(values: pa.Array, places: np.ndarray) -> pa.Array:
-    """`values[places]`, without making a string for each row. `values` are distinct."""
+    """Build the column `values[places]` without a string for each row. `values` are distinct."""
     return pa.DictionaryArray.from_arrays(places.astype(np.int32, copy=False), values, safe=False)
 
 
 def labels(values: Sequence[str | None], places: np.ndarray) -> pa.Array:
-    """The same, for values that may repeat or be blank."""
+    """Build the column `values[places]` like `encoded`, for values that may repeat or be blank."""
     distinct = pa.array(values, pa.string()).dictionary_encode()
     indices = distinct.indices.take(places)
     return pa.DictionaryArray.from_arrays(indices, distinct.dictionary, safe=False)
 
 
 def repeated(values: Sequence[str | None], counts: Sequence[int] | np.ndarray) -> pa.Array:
+    """Build a text column in which each value is repeated by its count."""
     return labels(values, np.arange(len(values), dtype=np.int32).repeat(counts))
 
 
 def union(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Of two sets of codes. np.union1d hashes them, which takes several times as long."""
+    """Unite two sets of security keys, in order.
+
+    np.union1d hashes them, which takes several times as long.
+    """
     return np.flatnonzero(np.bincount(np.concatenate([left, right])))
 
 
 def plain(table: pa.Table) -> pa.Table:
-    """With dictionaries spelled out, as a table is when read back from the store."""
+    """Decode a table's dictionary columns, as they are when read back from the store."""
     fields = [
         field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
         for field in table.schema
@@ -95,7 +103,7 @@ def plain(table: pa.Table) -> pa.Table:
 def read_parquet(
     path: Path, columns: Sequence[str] | None = None, encoded: Sequence[str] = ()
 ) -> pa.Table:
-    """A stored file, with its page checksums verified. `encoded` columns come as dictionaries."""
+    """Read a file of the store, and verify its checksums. `encoded` columns are dictionaries."""
     try:
         with pq.ParquetFile(path, read_dictionary=encoded, page_checksum_verification=True) as file:
             return file.read(columns)
@@ -106,12 +114,15 @@ def read_parquet(
 
 
 def differs(left: ArrowColumn, right: ArrowColumn) -> np.ndarray:
-    """Row by row. A blank equals a blank."""
-    unequal = pc.not_equal(left, right) if left.type != pa.null() else pa.nulls(len(left), "bool")
-    return to_numpy(pc.coalesce(unequal, pc.xor(left.is_null(), right.is_null())))
+    """Tell row by row whether two columns differ. A blank equals a blank."""
+    only_one_is_blank = pc.xor(left.is_null(), right.is_null())
+    if left.type == pa.null():
+        return to_numpy(only_one_is_blank)
+    return to_numpy(pc.coalesce(pc.not_equal(left, right), only_one_is_blank))
 
 
 def as_list(column: ArrowColumn) -> list[Any]:
+    """Convert a column to Python values, None for a blank."""
     # NumPy makes date objects many times faster than Arrow does.
     return to_numpy(column).tolist() if pa.types.is_date(column.type) else column.to_pylist()
 
@@ -122,6 +133,7 @@ def as_tuples(rows: pa.Table, *columns: str) -> zip:
 
 
 def as_rows(table: pa.Table) -> list[dict[str, Any]]:
+    """Convert a table to a dictionary for each row, more quickly than `to_pylist`."""
     names = table.column_names
     return [
         dict(zip(names, row, strict=True)) for row in zip(*map(as_list, table.columns), strict=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 
 def digest(path: Path) -> str:
+    """Work out a file's SHA-256 hash, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -24,13 +25,16 @@ def sync(path: Path) -> None:
 
 
 def sync_all(paths: Sequence[Path]) -> None:
-    """Side by side, so that the file system can serve them with one flush."""
+    """Force many files to the disk at once, so that the file system can do it in one flush."""
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(sync, paths))
 
 
 def replace(path: Path, content: bytes, scratch: Path) -> None:
-    """Readers of `path` see the old content or the new. `scratch` is on the same file system."""
+    """Write a file so that its readers see the old content or the new, and never a part.
+
+    `scratch` is a folder on the same file system.
+    """
     temporary = scratch / f"{path.name}.tmp"
     temporary.write_bytes(content)
     sync(temporary)

@@ -13,12 +13,12 @@ _FORMULA = re.compile(r"^(\s*[=+\-@]|[\t\r])")
 
 
 def as_text(value: object) -> object:
-    """An apostrophe before text that a spreadsheet would run as a formula."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
 def to_csv(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    """Numbers have the fewest digits that read back as the same number."""
+    """Write rows as CSV. Numbers have the fewest digits that read back as the same number."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(as_text, columns))
@@ -27,7 +27,7 @@ def to_csv(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def table_to_csv(table: "pa.Table") -> bytes:
-    """The same for many rows, with quotation marks around all text."""
+    """Write a large table as CSV, like `to_csv` but with quotation marks around all text."""
     import pyarrow as pa
     import pyarrow.compute as pc
     from pyarrow.csv import WriteOptions, write_csv
@@ -37,7 +37,7 @@ def table_to_csv(table: "pa.Table") -> bytes:
             return column
         initials = pc.unique(pc.utf8_slice_codeunits(column, 0, 1)).drop_null().to_pylist()
         if all(initial.isalnum() for initial in initials):
-            return column
+            return column  # the usual case, without a look at each text
         return pa.chunked_array([[as_text(text) for text in column.to_pylist()]], pa.string())
 
     columns = [safe(column) for column in table.columns]

@@ -30,13 +30,15 @@ class DataError(PipelineError):
 
 
 def did_you_mean(word: object, known: Iterable[str]) -> str:
-    """A suggestion to end a message with, or nothing if no known word is close."""
+    """Suggest the closest known word, to end a message with. Gives '' if none is close."""
     close = difflib.get_close_matches(str(word), list(known), n=1)
     return f" Did you mean '{close[0]}'?" if close else ""
 
 
 def internal_error_message(error: Exception) -> str:
+    """Tell the user about an exception that is a fault of the program, and not of their input."""
     return (
-        f"index-pipeline met something it does not foresee ({type(error).__name__}: {error}). "
-        "Set INDEX_PIPELINE_DEBUG=1 for the traceback, and please report it."
+        f"index-pipeline hit an unexpected error ({type(error).__name__}: {error}). "
+        "This is a case that the program does not foresee, so please report it. "
+        "Set INDEX_PIPELINE_DEBUG=1 to see the traceback."
     )

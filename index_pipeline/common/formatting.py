@@ -4,23 +4,47 @@ import re
 from collections.abc import Sequence
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_PERCENTAGES = (
-    "weight",
-    "turnover",
-    "return",
-    "volatility",
-    "drawdown",
-    "tracking_error",
-    "overlap",
-)
+_PERCENTAGES = ("turnover", "return", "volatility", "drawdown", "tracking_error", "overlap")
 
 
 def number(value: float) -> str:
-    """About seven digits, and millions and billions by their letter."""
+    """Write a number to about seven digits, with M, B or T for millions and more."""
     for scale, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M")):
         if abs(value) >= scale:
             return f"{value / scale:,.6g}{letter}"
     return f"{value:,.7g}"
+
+
+def percent(fraction: float) -> str:
+    """Write a fraction as a rulebook would: 0.045 is 4.5%."""
+    return f"{fraction * 100:.6g}%"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """Write a count with its noun: 1 day, 2 days. Give `plural` where an s does not make it."""
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {plural or noun + 's'}"
+
+
+def text_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Lay rows out for a terminal, under a header, with numbers aligned to the right."""
+    header = list(columns)
+    body = [list(map(_cell, columns, row)) for row in rows]
+    widths = [max(map(len, cells)) for cells in zip(header, *body, strict=True)]
+    is_numeric = [
+        any(type(row[position]) in (int, float) for row in rows) for position in range(len(columns))
+    ]
+
+    def aligned(cells: list[str]) -> str:
+        padded = [
+            cell.rjust(width) if numeric else cell.ljust(width)
+            for cell, width, numeric in zip(cells, widths, is_numeric, strict=True)
+        ]
+        return "  ".join(padded).rstrip()
+
+    underline = ["-" * width for width in widths]
+    return "\n".join(aligned(cells) for cells in (header, underline, *body))
 
 
 def _cell(column: str, value: object) -> str:
@@ -28,34 +52,24 @@ def _cell(column: str, value: object) -> str:
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if not isinstance(value, float):
-        return _CONTROL.sub(" ", str(value))  # text from the data must not steer the terminal
-    if column.endswith(("_bp", "points")):
-        return f"{value + 0.0:+,.4f}" if column.endswith("points") else f"{value + 0.0:+,.2f}"
+    if isinstance(value, float):
+        return _number_cell(column, value)
+    return _CONTROL.sub(" ", str(value))  # text from the data must not steer the terminal
+
+
+def _number_cell(column: str, value: float) -> str:
+    """Write a number in the format that its column's name calls for."""
+    # Adding 0.0 turns -0.0 into 0.0.
+    if column.endswith("points"):
+        return f"{value + 0.0:+,.4f}"
+    if column.endswith("_bp"):
+        return f"{value + 0.0:+,.2f}"
+    if "weight" in column:
+        return f"{value:.4%}"
     if any(word in column for word in _PERCENTAGES):
-        return f"{value:.4%}" if "weight" in column else f"{value:.2%}"
+        return f"{value:.2%}"
     if column.endswith(("level", "price", "shares")) or column in ("gross", "net"):
         return f"{value:,.4f}"
-    return f"{value:,.6f}" if column.endswith(("divisor", "fx")) else number(value)
-
-
-def text_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    lines = [list(columns), *([*map(_cell, columns, row)] for row in rows)]
-    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-    numeric = [any(type(row[at]) in (int, float) for row in rows) for at in range(len(columns))]
-    lines.insert(1, ["-" * width for width in widths])
-    return "\n".join(
-        "  ".join(
-            cell.rjust(width) if right else cell.ljust(width)
-            for cell, width, right in zip(line, widths, numeric, strict=True)
-        ).rstrip()
-        for line in lines
-    )
-
-
-def percent(fraction: float) -> str:
-    return f"{fraction * 100:.6g}%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    if column.endswith(("divisor", "fx")):
+        return f"{value:,.6f}"
+    return number(value)

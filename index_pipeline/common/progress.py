@@ -1,4 +1,4 @@
-"""How long tasks tell what they are doing."""
+"""The callback through which a long task says what it is doing."""
 
 from collections.abc import Callable
 
@@ -6,4 +6,4 @@ Progress = Callable[[str], None]
 
 
 def silent(_message: str) -> None:
-    """Progress that nobody watches."""
+    """Discard a progress message. The default where nobody is watching."""

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def rounded(values: np.ndarray, decimals: int | None) -> np.ndarray:
-    """Half up, as providers round."""
+    """Round halves up, as index providers do. With None for `decimals`, do not round."""
     if decimals is None:
         return values
     # The nudge of a few bits turns a half that binary fractions just miss back into a half.

@@ -28,7 +28,7 @@ _PLAIN_VALUES = {
 
 
 def load_yaml(path: Path, error: type[PipelineError] = PipelineError) -> Any:
-    """The file's content as plain Python values. Any fault is raised as `error`."""
+    """Read a YAML file as plain Python values. Any fault is raised as `error`."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -44,7 +44,7 @@ def load_yaml(path: Path, error: type[PipelineError] = PipelineError) -> Any:
 
 
 def parse_yaml(text: str, source: str, error: type[PipelineError] = PipelineError) -> Any:
-    """`source` names the text in errors."""
+    """Read YAML text as plain Python values. `source` names the text in errors."""
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as cause:
@@ -79,6 +79,8 @@ def _fault(problem: str, mark: Any) -> yaml.MarkedYAMLError:
 
 
 class _Loader(yaml.SafeLoader):
+    """A loader that refuses repeated keys, and files that would exhaust the stack or memory."""
+
     yaml_implicit_resolvers: Any = {  # noqa: RUF012 (PyYAML's way to configure a loader)
         None: [(_TAG + tag, re.compile(rf"(?:{rule})\Z")) for tag, rule in _PLAIN_VALUES.items()]
     }

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from enum import StrEnum
 from typing import Any
 
@@ -17,7 +17,10 @@ class Severity(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
-    """One fault or doubt. An error stops publication; a warning does not."""
+    """One error or warning: what was found, where, and what to do about it.
+
+    Make one from its declared code, with `FindingCode.finding`.
+    """
 
     code: str
     severity: str  # a Severity
@@ -33,26 +36,23 @@ class Finding:
     @property
     def name(self) -> str:
         """What an operator passes to `accept`. The same fault has the same name in every run."""
-        subject = (
-            [self.security_id] if self.security_id else [self.index_id, self.file, self.column]
-        )
+        subject = [self.index_id, self.file, self.column]
+        if self.security_id:
+            subject = [self.security_id]
         return ":".join(str(part) for part in (self.code, *subject, self.date) if part)
 
     def __str__(self) -> str:
-        place = (
-            self.index_id,
-            self.file,
-            self.row and f"row {self.row}",
-            self.column and (self.column if self.column.isupper() else f"column {self.column}"),
-            self.security_id,
-            self.date,
-        )
+        row = f"row {self.row}" if self.row else None
+        column = self.column
+        if column and not column.isupper():  # one in capitals is a currency's code
+            column = f"column {column}"
+        place = (self.index_id, self.file, row, column, self.security_id, self.date)
         where = ", ".join(str(part) for part in place if part)
         return f"{where}: {self.message}" if where else self.message
 
 
 def describe(findings: Iterable[Finding], most: int | None = 10) -> str:
-    """Findings grouped by kind, errors first, with at most `most` of each kind spelled out."""
+    """Write findings for a terminal: by code, errors first, and at most `most` of each code."""
     groups: dict[tuple[str, str], list[Finding]] = defaultdict(list)
     for finding in findings:
         groups[finding.severity, finding.code].append(finding)
@@ -63,18 +63,20 @@ def describe(findings: Iterable[Finding], most: int | None = 10) -> str:
         lines += [f"  {finding}" for finding in shown]
         if len(group) > len(shown):
             lines.append(f"  ... and {len(group) - len(shown)} more")
-        lines += [f"  Remedy: {text}" for text in dict.fromkeys(f.remedy for f in shown) if text]
+        remedies = dict.fromkeys(finding.remedy for finding in shown if finding.remedy)
+        lines += [f"  Remedy: {remedy}" for remedy in remedies]
     return "\n".join(lines)
 
 
 def finding_from(written: dict[str, Any]) -> Finding:
-    """From its JSON form."""
-    day = written["date"] and dt.date.fromisoformat(written["date"])
+    """Rebuild a finding from its fields as JSON holds them."""
+    day = dt.date.fromisoformat(written["date"]) if written["date"] else None
     return replace(Finding(**written), date=day)
 
 
-FINDING_COLUMNS = ("name", *Finding.__dataclass_fields__)
+FINDING_COLUMNS = ("name", *(field.name for field in fields(Finding)))
 
 
 def as_row(finding: Finding) -> dict[str, Any]:
+    """Give a finding as a table's row, with the columns of FINDING_COLUMNS."""
     return {column: getattr(finding, column) for column in FINDING_COLUMNS}

@@ -8,13 +8,16 @@ import numpy as np
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.reference.exchanges import calendar_of, calendar_type
+from index_pipeline.reference.terms import SessionStatus
+from index_pipeline.schema.inputs import CALENDAR_BOUND
 
 WEEKDAYS = "weekdays"
 # The library's default bounds move with today's date, and results must not.
-_FIRST, _LAST = dt.date(1980, 1, 1), dt.date(2045, 12, 31)
-# Rows of this status mark the first and last day that a built-in calendar knows.
-BOUND = "bound"
+_FIRST = dt.date(1980, 1, 1)
+_LAST = dt.date(2045, 12, 31)
 
+# The days on which an exchange differs from plain weekdays, each with its SessionStatus.
+# Two more entries, of the status CALENDAR_BOUND, give the first and last day that are known.
 Exceptions = list[tuple[dt.date, str]]
 
 
@@ -26,68 +29,85 @@ def _weekdays() -> np.ndarray:
 
 @cache
 def builtin_exceptions(name: str) -> Exceptions:
-    """How a built-in calendar differs from plain weekdays, in the words of the holidays table."""
-    if not (factory := calendar_type(name)):
+    """List the days on which a calendar of exchange_calendars differs from plain weekdays."""
+    factory = calendar_type(name)
+    if not factory:
         raise PipelineError(f"There is no calendar for the exchange '{name}'.")
     first = max(_FIRST, factory.bound_min().date() if factory.bound_min() else _FIRST)
     last = min(_LAST, factory.bound_max().date() if factory.bound_max() else _LAST)
     built = factory(start=first, end=last)
     sessions = built.sessions.values.astype("datetime64[D]")
-    usual = _weekdays()[
-        (_weekdays() >= np.datetime64(first)) & (_weekdays() <= np.datetime64(last))
-    ]
+    weekdays = _weekdays()
+    usual = weekdays[(weekdays >= np.datetime64(first)) & (weekdays <= np.datetime64(last))]
     return [
-        (first, BOUND),
-        (last, BOUND),
-        *((day, "closed") for day in np.setdiff1d(usual, sessions).tolist()),
-        *((day, "open") for day in np.setdiff1d(sessions, usual).tolist()),
-        *((day.date(), "early_close") for day in built.early_closes),
+        (first, CALENDAR_BOUND),
+        (last, CALENDAR_BOUND),
+        *((day, SessionStatus.CLOSED.value) for day in np.setdiff1d(usual, sessions).tolist()),
+        *((day, SessionStatus.OPEN.value) for day in np.setdiff1d(sessions, usual).tolist()),
+        *((day.date(), SessionStatus.EARLY_CLOSE.value) for day in built.early_closes),
     ]
 
 
 class Calendar:
-    """One exchange's sessions. Outside `known` they are weekdays, unless corrected."""
+    """One exchange's sessions.
+
+    Outside the days of `known`, every weekday is a session unless the `holidays` table says
+    otherwise.
+    """
 
     def __init__(self, name: str, exceptions: Exceptions) -> None:
         self.name = name
-        bounds = [day for day, status in exceptions if status == BOUND]
-        self._status = {day: status for day, status in exceptions if status != BOUND}
+        bounds = [day for day, status in exceptions if status == CALENDAR_BOUND]
+        self._status = {day: status for day, status in exceptions if status != CALENDAR_BOUND}
         # Listing a year's holidays by hand extends a calendar through that year.
         self._listed_years = {day.year for day in self._status}
+        # The first and last day whose holidays are built in.
         self.known = (min(bounds), max(bounds)) if bounds else (dt.date.min, dt.date.max)
 
-    def _having(self, *statuses: str) -> np.ndarray:
+    def _days_with_status(self, *statuses: SessionStatus) -> np.ndarray:
         days = [day for day, status in self._status.items() if status in statuses]
         return np.array(sorted(days), dtype="datetime64[D]")
 
     @cached_property
     def early_closes(self) -> np.ndarray:
-        return self._having("early_close")
+        """The sessions that close early, in order."""
+        return self._days_with_status(SessionStatus.EARLY_CLOSE)
 
     @cached_property
     def sessions(self) -> np.ndarray:
-        usual = np.setdiff1d(_weekdays(), self._having("closed"), assume_unique=True)
-        extra = self._having("open", "early_close")
+        """Every session from 1900 to 2099, in order."""
+        usual = np.setdiff1d(
+            _weekdays(), self._days_with_status(SessionStatus.CLOSED), assume_unique=True
+        )
+        extra = self._days_with_status(SessionStatus.OPEN, SessionStatus.EARLY_CLOSE)
         extra = extra[~np.is_busday(extra)]
         return np.insert(usual, usual.searchsorted(extra), extra)
 
     def knows(self, day: dt.date) -> bool:
+        """Tell whether the holidays around a day are known, built in or listed by the user."""
         return self.known[0] <= day <= self.known[1] or day.year in self._listed_years
 
     def is_session(self, day: dt.date) -> bool:
-        return self._status.get(day, "open" if day.weekday() < 5 else "closed") != "closed"
+        """Tell whether the exchange trades on a day, even if it closes early."""
+        if day in self._status:
+            return self._status[day] != SessionStatus.CLOSED
+        return day.weekday() < 5
 
     def is_full_session(self, day: dt.date) -> bool:
-        return self.is_session(day) and self._status.get(day) != "early_close"
+        """Tell whether the exchange trades on a day, and does not close early."""
+        return self.is_session(day) and self._status.get(day) != SessionStatus.EARLY_CLOSE
 
     def are_sessions(self, days: np.ndarray) -> np.ndarray:
+        """Tell for each of many days whether it is a session."""
         return self.sessions[self.sessions[:-1].searchsorted(days)] == days
 
     def after(self, day: dt.date, count: int = 1) -> dt.date:
-        at = self.sessions.searchsorted(np.datetime64(day), side="right")
-        return self._session(at + count - 1, day)
+        """Find the session that is `count` sessions after a day."""
+        position = self.sessions.searchsorted(np.datetime64(day), side="right")
+        return self._session(position + count - 1, day)
 
     def before(self, day: dt.date, count: int = 1) -> dt.date:
+        """Find the session that is `count` sessions before a day."""
         return self._session(self.sessions.searchsorted(np.datetime64(day)) - count, day)
 
     def _session(self, position: int | np.integer, near: dt.date) -> dt.date:
@@ -96,19 +116,25 @@ class Calendar:
         return self.sessions[position].item()
 
     def on_or_after(self, day: dt.date) -> dt.date:
+        """Find the first session from a day on."""
         return day if self.is_session(day) else self.after(day)
 
     def on_or_before(self, day: dt.date) -> dt.date:
+        """Find the last session up to a day."""
         return day if self.is_session(day) else self.before(day)
 
     def between(self, first: dt.date, last: dt.date) -> np.ndarray:
-        """The sessions from `first` to `last`, both included."""
+        """List the sessions from `first` to `last`, both included."""
         start = self.sessions.searchsorted(np.datetime64(first))
         return self.sessions[start : self.sessions.searchsorted(np.datetime64(last), side="right")]
 
 
 class Calendars:
-    """Every exchange's calendar by MIC, and `weekdays`."""
+    """Looks up a calendar by its exchange's MIC, or as `weekdays`.
+
+    `holidays` are the user's corrections. `builtin` holds the calendars that a store has kept; any
+    other is built from exchange_calendars when it is first asked for.
+    """
 
     def __init__(
         self,
@@ -131,6 +157,6 @@ class Calendars:
 
 
 def builtin_sessions(name: str) -> tuple[np.ndarray, np.ndarray]:
-    """An exchange's uncorrected sessions, and those of them that close early."""
+    """List an exchange's sessions, and those that close early, without the user's corrections."""
     calendar = Calendars()[name]
     return calendar.between(*calendar.known), calendar.early_closes

@@ -10,9 +10,10 @@ import pyarrow as pa
 
 from index_pipeline.common.arrow import day_numbers, positions_in, read_parquet
 
+# Stands for the date of a close or rate where there is none. It sorts before every real day.
 NEVER = np.datetime64("0001-01-01")
 # With a little history in hand, few securities need a search for their last close.
-_RUN_UP = dt.timedelta(days=10)
+_LOOK_BACK = dt.timedelta(days=10)
 
 
 class DatedFile(Protocol):
@@ -27,16 +28,17 @@ class DatedFile(Protocol):
 
 
 class CloseMatrix:
-    """Closes as of any day from `first` on. Securities are columns, in the order of `ids`.
+    """Looks up any security's last close as of any day from `first` on.
 
-    Only the files from `first` on are loaded, so that one more day costs the same however long
-    the history. Row 0 holds the closes from before; each is looked up when first asked for.
+    Days are rows, and a security's column is its key. Only the files from `first` on are loaded, so
+    that one more day costs the same however long the history. Row 0 holds the closes from before;
+    each is looked up when first asked for.
     """
 
     def __init__(self, files: Sequence[DatedFile], ids: pa.Array, first: dt.date) -> None:
         self.first = first
         self._files, self._ids = files, ids
-        self._since = first - _RUN_UP
+        self._since = first - _LOOK_BACK
         loaded = [file for file in files if file.last >= self._since]
         # One row per calendar day would waste two rows in seven, so find the days first.
         since = np.datetime64(self._since)
@@ -46,78 +48,101 @@ class CloseMatrix:
         for file in loaded:
             self._fill(file)
         # The row of each cell's close: its own, or the earlier one that it is carried from.
-        self.rows = np.zeros(self.values.shape, np.uint16)
-        for row in range(1, len(self.days)):
-            missing = np.flatnonzero(np.isnan(self.values[row]))
-            self.rows[row] = row
-            self.rows[row, missing] = self.rows[row - 1, missing]
-            self.values[row, missing] = self.values[row - 1, missing]
+        self.rows = _carry_forward(self.values)
         self._earlier_dates = np.full(len(ids), NEVER)
         self._has_history = any(file.first < self._since for file in files)
-        self._unsought = self.rows[self.row_of(np.datetime64(first))] == 0
+        self._needs_search = self.rows[self.row_of(np.datetime64(first))] == 0
 
     def _read(self, file: DatedFile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Read a file's day numbers, security keys (-1 for an unknown id) and closes."""
         columns = ["date", "security_id", "close"]
         rows = read_parquet(file.path, columns, encoded=["security_id"])
-        codes = positions_in(rows["security_id"], self._ids)
-        return day_numbers(rows["date"]), codes, rows["close"].to_numpy()
+        keys = positions_in(rows["security_id"], self._ids)
+        return day_numbers(rows["date"]), keys, rows["close"].to_numpy()
 
     def _fill(self, file: DatedFile) -> None:
-        days, codes, closes = self._read(file)
+        days, keys, closes = self._read(file)
         since = np.datetime64(self._since).astype(int)
-        if file.first < self._since or codes.min() < 0:
-            kept = (days >= since) & (codes >= 0)
-            days, codes, closes = days[kept], codes[kept], closes[kept]
+        if file.first < self._since or keys.min() < 0:
+            kept = (days >= since) & (keys >= 0)
+            days, keys, closes = days[kept], keys[kept], closes[kept]
         row_of_day = self.days.astype(int).searchsorted(np.arange(since, days.max(initial=0) + 1))
-        self.values.ravel()[(row_of_day * len(self._ids)).take(days - since) + codes] = closes
+        row_starts = (row_of_day * len(self._ids)).take(days - since)
+        self.values.ravel()[row_starts + keys] = closes
 
-    def seek_earlier(self, codes: np.ndarray) -> None:
-        """Find the last close before the loaded days, for those of `codes` that need one."""
+    def seek_earlier(self, keys: np.ndarray) -> None:
+        """Look up the last close before the loaded days, for those of `keys` that need one."""
         if not self._has_history:
             return
-        wanted = np.unique(codes[self._unsought[codes]])
-        self._unsought[wanted] = False
+        wanted = np.unique(keys[self._needs_search[keys]])
+        self._needs_search[wanted] = False
         for file in reversed(self._files):
             if not len(wanted):
                 return
-            if file.first >= self._since:
-                continue
-            days, found, closes = self._read(file)
-            hits = np.isin(found, wanted) & (days < np.datetime64(self._since).astype(int))
-            days, found, closes = days[hits][::-1], found[hits][::-1], closes[hits][::-1]
-            found, latest = np.unique(found, return_index=True)  # a file is sorted by date
-            self._earlier_dates[found] = days[latest].astype("datetime64[D]")
-            carried = self.rows[:, found] == 0
-            self.values[:, found] = np.where(carried, closes[latest], self.values[:, found])
-            wanted = np.setdiff1d(wanted, found)
+            if file.first < self._since:
+                found = self._fill_earlier_closes(file, wanted)
+                wanted = np.setdiff1d(wanted, found)
+
+    def _fill_earlier_closes(self, file: DatedFile, wanted: np.ndarray) -> np.ndarray:
+        """Carry in a file's last closes from before the loaded days. Returns whose it had."""
+        days, keys, closes = self._read(file)
+        is_earlier = days < np.datetime64(self._since).astype(int)
+        # A file is sorted by date, so a security's first row from the end is its latest.
+        newest_first = np.flatnonzero(np.isin(keys, wanted) & is_earlier)[::-1]
+        found, first_seen = np.unique(keys[newest_first], return_index=True)
+        latest = newest_first[first_seen]
+        self._earlier_dates[found] = days[latest].astype("datetime64[D]")
+        carried = self.rows[:, found] == 0
+        self.values[:, found] = np.where(carried, closes[latest], self.values[:, found])
+        return found
 
     def row_of(self, days: np.ndarray | np.datetime64) -> np.ndarray:
+        """Find the row that holds on each day."""
         return np.asarray(self.days.searchsorted(days, side="right") - 1)
 
-    def as_of(self, days: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        """The last close on or before each day, NaN where there is none. The two broadcast."""
-        return self._gather(self.values, days, codes)
+    def as_of(self, days: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """Look up the last close on or before each day, NaN where there is none.
 
-    def dates(self, days: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        """The days of those closes, NEVER where there is none."""
-        rows = self._gather(self.rows, days, codes)
+        `days` and `keys` are broadcast against each other.
+        """
+        return self._gather(self.values, days, keys)
+
+    def dates(self, days: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """Look up the day of each close that `as_of` gives, NEVER where there is none."""
+        rows = self._gather(self.rows, days, keys)
         dates = self.days.take(rows)
-        return dates if rows.all() else np.where(rows == 0, self._earlier_dates[codes], dates)
+        if rows.all():
+            return dates
+        return np.where(rows == 0, self._earlier_dates[keys], dates)
 
-    def last_date(self, row: int, code: int) -> dt.date:
-        source = self.rows[row, code]
-        return (self.days[source] if source else self._earlier_dates[code]).item()
+    def last_date(self, row: int, security_key: int) -> dt.date:
+        """Look up the day of the close that one cell of the matrix holds."""
+        source = self.rows[row, security_key]
+        return (self.days[source] if source else self._earlier_dates[security_key]).item()
 
-    def _gather(self, matrix: np.ndarray, days: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    def _gather(self, matrix: np.ndarray, days: np.ndarray, keys: np.ndarray) -> np.ndarray:
         if days.size and days.min() < np.datetime64(self.first):
             raise ValueError(f"Closes from {self.first} were asked for {days.min()}.")
-        self.seek_earlier(codes)
+        self.seek_earlier(keys)
         rows = self.row_of(days)
-        if rows.ndim == 2 and len(rows) and (np.diff(rows[:, 0]) == 1).all():
-            return matrix[rows[0, 0] : rows[-1, 0] + 1].take(codes, axis=1)
-        return matrix.ravel().take(rows * len(self._ids) + codes)
+        is_consecutive = rows.ndim == 2 and len(rows) and (np.diff(rows[:, 0]) == 1).all()
+        if is_consecutive:  # the usual case, and a slice is quicker than a look-up for each cell
+            return matrix[rows[0, 0] : rows[-1, 0] + 1].take(keys, axis=1)
+        return matrix.ravel().take(rows * len(self._ids) + keys)
+
+
+def _carry_forward(closes: np.ndarray) -> np.ndarray:
+    """Fill each gap, in place, with the close above it. Returns the row that each close is from."""
+    source_rows = np.zeros(closes.shape, np.uint16)
+    for row in range(1, len(closes)):
+        missing = np.flatnonzero(np.isnan(closes[row]))
+        source_rows[row] = row
+        source_rows[row, missing] = source_rows[row - 1, missing]
+        closes[row, missing] = closes[row - 1, missing]
+    return source_rows
 
 
 def _distinct_days(path: Path) -> np.ndarray:
     days = day_numbers(read_parquet(path, ["date"])["date"])
-    return days[np.flatnonzero(np.diff(days, prepend=days[0] - 1))].astype("datetime64[D]")
+    first_rows = np.flatnonzero(np.diff(days, prepend=days[0] - 1))  # a file is sorted by date
+    return days[first_rows].astype("datetime64[D]")

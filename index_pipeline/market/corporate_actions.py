@@ -1,6 +1,7 @@
-"""Corporate actions and committee decisions, and who is gone because of them."""
+"""A corporate action as the engine reads it, and which of a security's exits counts."""
 
 import datetime as dt
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -10,16 +11,18 @@ from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.reference.action_types import EXITS, ActionType
 
-_ORDER = {kind: place for place, kind in enumerate(ActionType)}
+_ORDER = {action_type: place for place, action_type in enumerate(ActionType)}
 
 
 class CorporateAction(NamedTuple):
+    """One row of the `corporate_actions` table, with its place in the user's file."""
+
     date: dt.date  # the ex-date
     security_key: int
     type: ActionType
     ratio: float  # NaN where blank
     amount: float | None
-    other_key: int | None
+    other_key: int | None  # None where blank, or not in `securities`
     currency: str | None
     security_id: str
     other_security_id: str | None
@@ -32,6 +35,7 @@ class CorporateAction(NamedTuple):
         return self.type.new_per_old(self.ratio)
 
     def order(self) -> tuple[dt.date, int, int]:
+        """Give the key that sorts actions into the order in which they apply."""
         return self.date, _ORDER[self.type], self.security_key
 
     def fault(self, code: FindingCode, message: str, remedy: str) -> Finding:
@@ -46,19 +50,22 @@ class CorporateAction(NamedTuple):
         )
 
     def __str__(self) -> str:
-        terms = [
-            f"ratio {self.ratio:.10g}" if self.ratio == self.ratio else "",
-            f"amount {self.amount:.10g} {self.currency or ''}" if self.amount is not None else "",
-            f"with {self.other_security_id}" if self.other_security_id else "",
-        ]
-        return ", ".join([f"ex {self.date}", *(term.strip() for term in terms if term)])
+        terms = [f"ex {self.date}"]
+        if not math.isnan(self.ratio):
+            terms.append(f"ratio {self.ratio:.10g}")
+        if self.amount is not None:
+            terms.append(f"amount {self.amount:.10g} {self.currency or ''}".strip())
+        if self.other_security_id:
+            terms.append(f"with {self.other_security_id}".strip())
+        return ", ".join(terms)
 
 
 def governing_exits(actions: Iterable[CorporateAction]) -> list[CorporateAction]:
-    """One exit per security, and a merger before the exit of its acquirer.
+    """Choose the one exit that counts for each security, in the order in which they apply.
 
-    Vendors record a delisting beside the deal that caused it, so of a security's earliest exits
-    the one with terms governs. `actions` are in order of date.
+    Vendors record a delisting beside the deal that caused it, so of a security's earliest exits the
+    one with terms governs. A merger comes before the exit of its acquirer, so that the shares pass
+    on. `actions` must be in order of date.
     """
     exits: dict[int, CorporateAction] = {}
     for action in actions:
@@ -73,15 +80,17 @@ def governing_exits(actions: Iterable[CorporateAction]) -> list[CorporateAction]
             message = f"its {first.type} ({first}) and its {action.type} ({action}) disagree"
             remedy = "Keep one row, with the whole value of a share as its amount."
             raise DataError([action.fault(CalculationCode.CONFLICTING_EXITS, message, remedy)])
+    return sorted(exits.values(), key=lambda action: _mergers_ahead(action, exits), reverse=True)
 
-    def mergers_ahead(action: CorporateAction) -> int:
-        count = 0
-        while action.type == "merger" and action.other_key in exits and count < len(exits):
-            action, count = exits[action.other_key], count + 1
-        return count
 
-    return sorted(exits.values(), key=mergers_ahead, reverse=True)
+def _mergers_ahead(action: CorporateAction, exits: dict[int, CorporateAction]) -> int:
+    """Count the steps in a chain of mergers whose acquirers exit too. A circle ends the count."""
+    count = 0
+    while action.type == ActionType.MERGER and action.other_key in exits and count < len(exits):
+        action = exits[action.other_key]
+        count += 1
+    return count
 
 
 def _has_terms(action: CorporateAction) -> bool:
-    return action.amount is not None or action.type == "merger"
+    return action.amount is not None or action.type == ActionType.MERGER

@@ -9,6 +9,8 @@ from index_pipeline.reference.terms import DecisionType
 
 
 class Decision(NamedTuple):
+    """One row of the `decisions` table, with its place in the user's file."""
+
     date: dt.date
     security_key: int
     action: DecisionType
@@ -21,7 +23,7 @@ class Decision(NamedTuple):
 
 
 class Committee:
-    """One index's decisions, and which of them stand on a day."""
+    """One index's decisions, and which of them are in force on a day."""
 
     def __init__(self, decisions: Iterable[Decision]) -> None:
         self.decisions = sorted(
@@ -29,16 +31,20 @@ class Committee:
         )
 
     def under(self, day: dt.date, *actions: str) -> set[int]:
-        """The securities under one of these actions, not since readmitted."""
-        standing: dict[int, set[str]] = defaultdict(set)
+        """Find the keys of the securities for which one of these DecisionTypes is in force.
+
+        A decision is in force from its date until the security is readmitted.
+        """
+        in_force: dict[int, set[DecisionType]] = defaultdict(set)
         for decision in self.decisions:
             if decision.date > day:
                 break
-            if decision.action == "readmit":
-                standing.pop(decision.security_key, None)
+            if decision.action == DecisionType.READMIT:
+                in_force.pop(decision.security_key, None)
             else:
-                standing[decision.security_key].add(decision.action)
-        return {code for code, decided in standing.items() if not decided.isdisjoint(actions)}
+                in_force[decision.security_key].add(decision.action)
+        return {key for key, decided in in_force.items() if not decided.isdisjoint(actions)}
 
     def removed(self, day: dt.date) -> set[int]:
-        return self.under(day, "remove", "replace")
+        """Find the keys of the securities that the committee has taken out and not readmitted."""
+        return self.under(day, DecisionType.REMOVE, DecisionType.REPLACE)

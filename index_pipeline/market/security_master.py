@@ -12,51 +12,66 @@ from index_pipeline.market.close_matrix import NEVER
 
 
 class SecurityMaster:
-    """A security's code is its place among the sorted ids, so code order is id order."""
+    """Gives each security its key, and looks up its details as of a day.
+
+    A security's key is its place among the sorted ids, so the order of keys is the order of ids.
+    """
 
     def __init__(self, table: pa.Table) -> None:
         ids = pc.unique(table["security_id"])
         self.ids: pa.Array = ids.take(pc.sort_indices(ids))
         self.id_list: list[str] = self.ids.to_pylist()
-        self.key_of = {name: code for code, name in enumerate(self.id_list)}
-        codes, dates = positions_in(table["security_id"], self.ids), to_numpy(table["date"])
+        self.key_of = {security_id: key for key, security_id in enumerate(self.id_list)}
+        keys = positions_in(table["security_id"], self.ids)
+        dates = to_numpy(table["date"])
         dates = np.where(np.isnat(dates), NEVER, dates)
-        order = np.lexsort((dates, codes))
-        self.table, codes, self._dates = table.take(order), codes[order], dates[order]
-        self._first_rows = codes.searchsorted(np.arange(len(self.ids) + 1))
-        self._changes = np.diff(self._first_rows) > 1
-        self.have_changes = bool(self._changes.any())
+        order = np.lexsort((dates, keys))
+        self.table = table.take(order)
+        self._dates = dates[order]
+        # The rows of key k run from _first_rows[k] up to _first_rows[k + 1].
+        self._first_rows = keys[order].searchsorted(np.arange(len(self.ids) + 1))
+        self._has_several_rows = np.diff(self._first_rows) > 1
+        self.have_changes = bool(self._has_several_rows.any())
         self.labels = cache(self._labels)
 
     def __len__(self) -> int:
         return len(self.id_list)
 
-    def rows(self, codes: np.ndarray, days: np.ndarray | np.datetime64) -> np.ndarray:
-        """The row of `table` that holds for each pair; a security's first row reaches back."""
-        rows = self._first_rows.take(codes)
-        changing = np.unique(codes[self._changes.take(codes)]) if self.have_changes else ()
-        for code in changing:
-            for row in range(self._first_rows[code] + 1, self._first_rows[code + 1]):
-                rows = np.where((codes == code) & (days >= self._dates[row]), row, rows)
+    def rows(self, keys: np.ndarray, days: np.ndarray | np.datetime64) -> np.ndarray:
+        """Find the row of `table` that holds for each security and day.
+
+        A security's first row also holds for the days before its date. If none of the securities
+        has a second row, the result has the shape of `keys`; else `keys` and `days` are broadcast.
+        """
+        rows = self._first_rows.take(keys)
+        if not self.have_changes:
+            return rows
+        for key in np.unique(keys[self._has_several_rows.take(keys)]):
+            for row in self._later_rows(key):
+                rows = np.where((keys == key) & (days >= self._dates[row]), row, rows)
         return rows
 
+    def _later_rows(self, security_key: int) -> range:
+        return range(self._first_rows[security_key] + 1, self._first_rows[security_key + 1])
+
     def changes(self) -> list[tuple[int, dt.date]]:
-        """Each row after a security's first: its code, and the day from which it holds."""
+        """List each change of a security's details, as its key and the day from which it holds."""
         return [
-            (code, day)
-            for code in np.flatnonzero(self._changes).tolist()
-            for day in self._dates[self._first_rows[code] + 1 : self._first_rows[code + 1]].tolist()
+            (key, self._dates[row].item())
+            for key in np.flatnonzero(self._has_several_rows).tolist()
+            for row in self._later_rows(key)
         ]
 
     def _labels(self, column: str) -> tuple[list[str], np.ndarray]:
-        """A text column's distinct values, '' for blank, and each row's place among them."""
+        """Give a text column's distinct values ('' for blank), and each row's place among them."""
         encoded = self.table[column].fill_null("").combine_chunks().dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
-    def text(self, column: str, code: int, day: np.datetime64) -> str:
+    def text(self, column: str, security_key: int, day: np.datetime64) -> str:
+        """Look up one security's value of a text column on a day, '' where it is blank."""
         values, places = self.labels(column)
-        first, end = self._first_rows[code], self._first_rows[code + 1]
-        later = (
-            self._dates[first + 1 : end].searchsorted(day, side="right") if end > first + 1 else 0
-        )
-        return values[places[first + later]]
+        row = self._first_rows[security_key]
+        if self._has_several_rows[security_key]:
+            later_dates = self._dates[row + 1 : self._first_rows[security_key + 1]]
+            row += later_dates.searchsorted(day, side="right")
+        return values[places[row]]

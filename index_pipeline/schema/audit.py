@@ -10,11 +10,11 @@ from index_pipeline.schema.table import Column, Table
 _VERSION = Column("version", "integer", "The version of the inputs, counted from 1.")
 _WHO = (
     Column("time", "text", "When, in UTC."),
-    Column("user", "text", "Who."),
-    Column("reason", "text", "Why."),
+    Column("user", "text", "The user who did it."),
+    Column("reason", "text", "The reason that they gave."),
 )
 _FINDING = (
-    Column("name", "text", "What `accept` takes."),
+    Column("name", "text", "The finding's name, as given to `accept`."),
     Column("code", "text", "The kind of finding."),
     Column("severity", "text", "error or warning."),
     Column("message", "text", "What was found."),
@@ -22,26 +22,26 @@ _FINDING = (
     Column("security_id", "text", "The security."),
     Column("date", "date", "The day."),
     Column("file", "text", "The input file."),
-    Column("row", "integer", "The row in it."),
-    Column("column", "text", "The column in it."),
+    Column("row", "integer", "The row of that file."),
+    Column("column", "text", "The column of that file."),
     Column("index_id", "text", "The index."),
 )
 
 INPUT_FILES = Table(
     "input_files",
-    "Each version of each file that was read. The last row of a name holds.",
-    ("version", "name"),
-    (
+    "Each version of each file that was read. A file's latest row is its current version.",
+    key=("version", "name"),
+    columns=(
         _VERSION,
         Column("table", "text", "The input table."),
         Column("name", "text", "The path from the data folder."),
         Column("sha256", "text", "The hash of its bytes; blank once it is withdrawn."),
         Column("stamp", "text", "Size, times and inode, to see cheaply that it has not changed."),
         Column("reading", "text", "A hash of the settings that it was read with."),
-        Column("columns", "text", "Its columns."),
-        Column("rows", "integer", "Its good rows."),
-        Column("first", "date", "Their first day."),
-        Column("last", "date", "Their last day."),
+        Column("columns", "text", "The columns that it has."),
+        Column("rows", "integer", "The number of rows that were read without an error."),
+        Column("first", "date", "The first day of those rows."),
+        Column("last", "date", "The last day of those rows."),
     ),
     date=None,
 )
@@ -49,8 +49,8 @@ INPUT_FILES = Table(
 INPUT_CHANGES = Table(
     "input_changes",
     "Which days each version of the inputs added, changed or withdrew.",
-    ("version", "table", "first"),
-    (
+    key=("version", "table", "first"),
+    columns=(
         _VERSION,
         Column("table", "text", "The input table."),
         Column("first", "date", "The first day that it can affect; 0001-01-01 for any."),
@@ -62,31 +62,42 @@ INPUT_CHANGES = Table(
 
 DATA_FINDINGS = Table(
     "data_findings",
-    "What the checks found in the inputs as they now are.",
-    ("name",),
-    (*_FINDING, Column("of_file", "flag", "It lasts until its file changes.")),
+    "What the checks found in the current version of the inputs.",
+    key=("name",),
+    columns=(
+        *_FINDING,
+        Column(
+            "of_file", "flag", "Whether it is about one file, and so lasts until that file changes."
+        ),
+    ),
     date=None,
 )
-FINDINGS = Table("findings", "Warnings on published days.", ("name",), _FINDING, date=None)
+FINDINGS = Table(
+    "findings", "Warnings on published days.", key=("name",), columns=_FINDING, date=None
+)
 
 ACCEPTED = Table(
     "acceptances",
     "Findings that an operator has accepted.",
-    ("finding",),
-    (Column("finding", "text", "Its name."), Column("message", "text", "What it said."), *_WHO),
+    key=("finding",),
+    columns=(
+        Column("finding", "text", "The finding's name."),
+        Column("message", "text", "The finding's message."),
+        *_WHO,
+    ),
     date=None,
 )
 
 RESTATEMENTS = Table(
     "restatements",
     "Each published day that a restatement changed.",
-    ("time", "date", "variant"),
-    (
+    key=("time", "date", "variant"),
+    columns=(
         *_WHO,
         Column("date", "date", "The calculation day."),
         Column("variant", "text", "The return variant."),
-        Column("old_level", "number", "As it stood published."),
-        Column("new_level", "number", "As restated."),
+        Column("old_level", "number", "The level as it was published before."),
+        Column("new_level", "number", "The level as restated."),
     ),
 )
 
@@ -97,11 +108,15 @@ AUDIT_TABLES = {
 
 
 def finding_rows(findings: Iterable[Finding]) -> pa.Table:
+    """Turn findings into rows of the `findings` table."""
     rows = [as_row(finding) for finding in findings]
     return pa.Table.from_pylist(rows, FINDINGS.arrow)
 
 
 def findings_in(rows: pa.Table) -> list[Finding]:
+    """Turn stored rows back into findings."""
     if not len(rows):
         return []
-    return [Finding(**row) for row in rows.select(FINDINGS.arrow.names[1:]).to_pylist()]
+    # A finding works out its name from its other fields.
+    fields = [column for column in FINDINGS.by_name if column != "name"]
+    return [Finding(**row) for row in rows.select(fields).to_pylist()]

@@ -31,8 +31,8 @@ DAILY_FILES = {
         Table(
             "levels",
             "The closing levels and divisors.",
-            ("variant",),
-            (
+            key=("variant",),
+            columns=(
                 _INDEX,
                 _DATE,
                 _VARIANT,
@@ -44,14 +44,14 @@ DAILY_FILES = {
         Table(
             "closing_constituents",
             "What made the close.",
-            ("variant", "security_id"),
-            (_INDEX, _DATE, _VARIANT, *_SECURITY, *_POSITION, _DIVISOR),
+            key=("variant", "security_id"),
+            columns=(_INDEX, _DATE, _VARIANT, *_SECURITY, *_POSITION, _DIVISOR),
         ),
         Table(
             "opening_constituents",
             "What opens on the next calculation day, after any review and that day's actions.",
-            ("variant", "security_id"),
-            (
+            key=("variant", "security_id"),
+            columns=(
                 _INDEX,
                 Column("date", "date", "The next calculation day."),
                 _VARIANT,
@@ -70,8 +70,8 @@ DAILY_FILES = {
         Table(
             "pro_forma",
             "The coming basket at this close, from the fixing day to the effective day.",
-            ("review", "security_id"),
-            (
+            key=("review", "security_id"),
+            columns=(
                 _INDEX,
                 _DATE,
                 *_REVIEW,
@@ -83,8 +83,8 @@ DAILY_FILES = {
         Table(
             "review_announcement",
             "The coming review's additions, deletions and turnover, on the same days.",
-            ("review", "security_id"),
-            (
+            key=("review", "security_id"),
+            columns=(
                 _INDEX,
                 _DATE,
                 *_REVIEW,
@@ -98,8 +98,8 @@ DAILY_FILES = {
         Table(
             "corporate_actions",
             "Actions on members and coming members that go ex within 30 days.",
-            ("ex_date", "security_id", "type"),
-            (
+            key=("ex_date", "security_id", "type"),
+            columns=(
                 _INDEX,
                 _DATE,
                 Column("ex_date", "date", "The first day without the entitlement."),

@@ -6,7 +6,7 @@ from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS
 from index_pipeline.reference.terms import DecisionType, SecurityType, SessionStatus
 from index_pipeline.schema.table import Column, Table
 
-# Added to corporate_actions where an amount is written with a sign, as in $1.50.
+# Added to corporate_actions where an amount is written with a currency sign, as in $1.50.
 AMOUNT_SIGN = "amount_sign"
 
 _SECURITY = Column("security_id", "text", "Your permanent id of the listing.", required=True)
@@ -15,8 +15,8 @@ _KNOWN_FROM = Column("date", "date", "The day from which the row was known.", re
 SECURITIES = Table(
     "securities",
     "One row per listing, or several with dates where its details change.",
-    ("security_id", "date"),
-    (
+    key=("security_id", "date"),
+    columns=(
         _SECURITY,
         Column("date", "date", "The day from which the row holds; blank for always."),
         Column("name", "text", "The listing's name."),
@@ -36,8 +36,8 @@ SECURITIES = Table(
 PRICES = Table(
     "prices",
     "Closes and volumes as traded, not adjusted.",
-    ("date", "security_id"),
-    (
+    key=("date", "security_id"),
+    columns=(
         Column("date", "date", "The exchange-local trading day.", required=True),
         _SECURITY,
         Column("close", "number", "In the quote currency.", required=True, bound="positive"),
@@ -48,8 +48,8 @@ PRICES = Table(
 FUNDAMENTALS = Table(
     "fundamentals",
     "Share counts and free float, point in time.",
-    ("date", "security_id"),
-    (
+    key=("date", "security_id"),
+    columns=(
         _KNOWN_FROM,
         _SECURITY,
         Column("shares_outstanding", "number", "Shares of this listing.", bound="positive"),
@@ -60,8 +60,8 @@ FUNDAMENTALS = Table(
 CLASSIFICATIONS = Table(
     "classifications",
     "Themes, industries and flags, point in time.",
-    ("date", "security_id"),
-    (
+    key=("date", "security_id"),
+    columns=(
         _KNOWN_FROM,
         _SECURITY,
         Column("iaas", "flag", "Sells infrastructure as a service."),
@@ -99,8 +99,8 @@ CLASSIFICATIONS = Table(
 CORPORATE_ACTIONS = Table(
     "corporate_actions",
     "Dividends, changes of capital and exits.",
-    ("ex_date", "security_id", "type"),
-    (
+    key=("ex_date", "security_id", "type"),
+    columns=(
         Column("ex_date", "date", "The first day without the entitlement.", required=True),
         _SECURITY,
         Column("type", "text", "The kind of action.", required=True, choices=ADJUSTMENTS + EXITS),
@@ -115,8 +115,8 @@ CORPORATE_ACTIONS = Table(
 FX = Table(
     "fx",
     "Daily exchange rates against the US dollar.",
-    ("date", "currency"),
-    (
+    key=("date", "currency"),
+    columns=(
         Column("date", "date", "The day of the fixing.", required=True),
         Column("currency", "text", "ISO 4217.", required=True),
         Column("usd_per_unit", "number", "USD for one unit.", required=True, bound="positive"),
@@ -126,8 +126,8 @@ FX = Table(
 WITHHOLDING = Table(
     "withholding",
     "Tax withheld from dividends, by country of incorporation.",
-    ("country", "date"),
-    (
+    key=("country", "date"),
+    columns=(
         Column("country", "text", "ISO alpha-2.", required=True),
         Column("date", "date", "The day from which the rate holds; blank for always."),
         Column("rate", "number", "The part withheld.", required=True, bound="fraction"),
@@ -137,8 +137,8 @@ WITHHOLDING = Table(
 DECISIONS = Table(
     "decisions",
     "The index committee's decisions.",
-    ("date", "index_id", "security_id"),
-    (
+    key=("date", "index_id", "security_id"),
+    columns=(
         Column("date", "date", "The day from which the decision holds.", required=True),
         Column("index_id", "text", "The index it holds for.", required=True),
         _SECURITY,
@@ -152,8 +152,8 @@ DECISIONS = Table(
 HOLIDAYS = Table(
     "holidays",
     "Corrections and extensions of the built-in exchange calendars.",
-    ("exchange", "date"),
-    (
+    key=("exchange", "date"),
+    columns=(
         Column("exchange", "text", "The exchange's MIC.", required=True),
         Column("date", "date", "The day.", required=True),
         Column(
@@ -180,6 +180,27 @@ INPUT_TABLES = {
         HOLIDAYS,
     )
 }
+
+# The status of the two rows of CALENDARS that give the first and last day a calendar knows.
+CALENDAR_BOUND = "bound"
+
+# No file supplies this table. The store keeps it with the inputs, since results depend on it.
+CALENDARS = Table(
+    "calendars",
+    "The days on which each built-in exchange calendar differs from plain weekdays.",
+    key=("calendar", "date", "status"),
+    columns=(
+        Column("calendar", "text", "The calendar's name in exchange_calendars.", required=True),
+        Column("date", "date", "The day.", required=True),
+        Column(
+            "status",
+            "text",
+            "What the exchange does that day; bound marks the first and last day that is known.",
+            required=True,
+            choices=(*SessionStatus, CALENDAR_BOUND),
+        ),
+    ),
+)
 
 # Several vendors may each supply some of these tables' columns.
 COMBINED_TABLES = ("securities", "fundamentals", "classifications")

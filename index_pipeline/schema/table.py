@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 if TYPE_CHECKING:
-    from pandera.pandas import DataFrameSchema
+    from pandera.pandas import Check, DataFrameSchema
 
 Kind = Literal["text", "number", "integer", "date", "flag"]
 Bound = Literal["positive", "non_negative", "fraction"]
@@ -31,49 +31,60 @@ _BOUNDS = {
 
 @dataclass(frozen=True)
 class Column:
+    """Declares one column: its type, its meaning, and the values that it may hold."""
+
     name: str
     kind: Kind
     description: str
     required: bool = False  # present in every file, and never blank
     bound: Bound | None = None
-    choices: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()  # the only values allowed, if it has a closed set
 
 
 @dataclass(frozen=True)
 class Table:
+    """Declares one table, for whatever reads, checks, stores or documents it."""
+
     name: str
     description: str
-    key: tuple[str, ...]
+    key: tuple[str, ...]  # the columns that tell one row from another
     columns: tuple[Column, ...]
     date: str | None = "date"  # the column from which a row holds
 
     @cached_property
     def by_name(self) -> dict[str, Column]:
+        """The columns by their names."""
         return {column.name: column for column in self.columns}
 
     @cached_property
     def arrow(self) -> pa.Schema:
+        """The columns' names and types, as an Arrow schema."""
         return pa.schema([(column.name, ARROW_TYPES[column.kind]) for column in self.columns])
 
     @cached_property
     def pandera(self) -> "DataFrameSchema":
-        """Checks of presence, blanks, bounds and choices. Types are Arrow's to enforce."""
+        """The checks of presence, blanks, bounds and choices. Arrow enforces the types."""
         import pandera.pandas as pandera  # slow to import, and readers of a store never need it
 
-        def checks(column: Column) -> list[pandera.Check]:
-            found = []
-            if column.kind == "number":
-                found.append(pandera.Check(np.isfinite, error="must be a finite number"))
-            if column.bound:
-                words, test = _BOUNDS[column.bound]
-                found.append(pandera.Check(test, error=words))
-            if column.choices:
-                words = f"must be one of {', '.join(column.choices)}"
-                found.append(pandera.Check.isin(column.choices, error=words))
-            return found
-
         columns = {
-            c.name: pandera.Column(checks=checks(c), nullable=not c.required, required=c.required)
-            for c in self.columns
+            column.name: pandera.Column(
+                checks=_checks(column), nullable=not column.required, required=column.required
+            )
+            for column in self.columns
         }
         return pandera.DataFrameSchema(columns, name=self.name)
+
+
+def _checks(column: Column) -> "list[Check]":
+    from pandera.pandas import Check
+
+    checks = []
+    if column.kind == "number":
+        checks.append(Check(np.isfinite, error="must be a finite number"))
+    if column.bound:
+        words, test = _BOUNDS[column.bound]
+        checks.append(Check(test, error=words))
+    if column.choices:
+        words = f"must be one of {', '.join(column.choices)}"
+        checks.append(Check.isin([str(choice) for choice in column.choices], error=words))
+    return checks

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cache, cached_property
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -20,27 +21,40 @@ DERIVED_SOURCES = {
 }
 
 
+class ModelLayer(StrEnum):
+    """The folder of dbt_like_sql/ that a model is in."""
+
+    STAGING = "staging"  # views that tidy one input table
+    MARTS = "marts"  # tables of what a review measures
+
+
 @dataclass(frozen=True)
 class Model:
+    """One SQL file: a select statement, written as a Jinja template in the manner of dbt."""
+
     name: str
-    layer: str  # staging or marts
+    layer: ModelLayer
     text: str
 
     @property
     def description(self) -> str:
+        """The file's unindented comments, as one paragraph."""
         return " ".join(re.findall(r"^-- (.*)", self.text, re.MULTILINE))
 
     @property
     def refs(self) -> list[str]:
+        """The names of the models that it reads."""
         return sorted(set(re.findall(r"\bref\('(\w+)'\)", self.text)))
 
     @property
     def input_tables(self) -> list[str]:
+        """The input tables that it reads, other than through another model."""
         sources = re.findall(r"\bsource\('(\w+)'\)", self.text)
         return sorted({table for name in sources for table in DERIVED_SOURCES.get(name, (name,))})
 
     @cached_property
     def template(self) -> jinja2.Template:
+        """The compiled template, which renders to SQL."""
         environment = jinja2.Environment(undefined=jinja2.StrictUndefined)
         environment.filters["name"] = identifier
         environment.globals.update(ref=identifier, source=lambda name: f"source_{name}")
@@ -49,12 +63,13 @@ class Model:
 
 @cache
 def models() -> dict[str, Model]:
-    """Every model, parents first."""
+    """Load every model by name, each after the models that it reads."""
     # A checkout has the folder beside the package, and a wheel has it inside.
     folder = _PACKAGE / "dbt_like_sql"
-    folder = folder if folder.is_dir() else _PACKAGE.parent / "dbt_like_sql"
+    if not folder.is_dir():
+        folder = _PACKAGE.parent / "dbt_like_sql"
     found = {
-        path.stem: Model(path.stem, path.parent.name, path.read_text(encoding="utf-8"))
+        path.stem: Model(path.stem, ModelLayer(path.parent.name), path.read_text(encoding="utf-8"))
         for path in sorted(folder.glob("*/*.sql"))
     }
     order = TopologicalSorter({name: model.refs for name, model in found.items()}).static_order()

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import duckdb
 import numpy as np
@@ -12,42 +12,52 @@ import pyarrow as pa
 from index_pipeline.common.arrow import DAY, as_days, encoded, labels
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.market.calendars import WEEKDAYS
 from index_pipeline.market.close_matrix import NEVER
 from index_pipeline.market.quotes import Quotes
-from index_pipeline.market.sql.models import models
+from index_pipeline.market.sql.models import ModelLayer, models
 from index_pipeline.market.sql.staging import stage
 from index_pipeline.rulebooks.model import Rulebook
 
 
 class UniverseDay(NamedTuple):
+    """A day on which a review measures the securities: its selection day or its fixing day."""
+
     review: str
-    date: dt.date
-    classified_on: dt.date
+    date: dt.date  # of the market data
+    classified_on: dt.date  # of the classifications
 
 
 class Universe:
-    """The marts' rows per review day, in order of security id. Many days are one query."""
+    """Measures every listed security on review days, by running the SQL marts.
+
+    Rows are in order of security id. Results are kept, and `prepare` runs many days as one query.
+    """
 
     def __init__(self, quotes: Quotes, rulebook: Rulebook) -> None:
-        self.quotes, self._rulebook = quotes, rulebook
+        self.quotes = quotes
+        self._rulebook = rulebook
         self._marts: dict[UniverseDay, dict[str, pa.Table]] = {}
-        self._codes: dict[UniverseDay, np.ndarray] = {}
+        self._keys: dict[UniverseDay, np.ndarray] = {}
 
     def on(self, day: UniverseDay) -> tuple[pa.Table, np.ndarray]:
-        """The `universe` mart, and its securities' codes."""
+        """Give a day's rows of the `universe` mart, and each row's security key."""
         self.prepare([day])
-        return self._marts[day]["universe"], self._codes[day]
+        return self._marts[day]["universe"], self._keys[day]
 
     def marts(self, day: UniverseDay) -> dict[str, pa.Table]:
+        """Give a day's rows of every mart, by the mart's name."""
         self.prepare([day])
         return self._marts[day]
 
     def prepare(self, wanted: Iterable[UniverseDay]) -> None:
+        """Run the marts for those of these days that have not been measured yet."""
         days = sorted(set(wanted) - self._marts.keys(), key=lambda day: (day.date, day.review))
         if not days:
             return
         months = self._rulebook.liquidity_months
-        first, last = add_months(days[0].date, -max(months, default=0)), days[-1].date
+        first = add_months(days[0].date, -max(months, default=0))
+        last = days[-1].date
         connection, variables = stage(self.quotes.market, self._rulebook.columns, first, last)
         variables.update(months=months, liquidity=self._rulebook.latest_rules.liquidity)
         variables["rounded"] = self._rounded
@@ -55,21 +65,12 @@ class Universe:
         if months:
             every_day = np.arange(np.datetime64(first), np.datetime64(last) + DAY)
             sources.update(fx_rates=self._fx_rates(every_day), sessions=self._sessions(every_day))
-        built = {}
         with connection:
             for name, rows in sources.items():
                 connection.register(f"source_{name}", rows)
-            for name, model in models().items():
-                if model.layer == "marts" and (months or name != "liquidity"):
-                    try:
-                        built[name] = connection.sql(
-                            model.template.render(variables)
-                        ).to_arrow_table()
-                    except (duckdb.ConversionException, duckdb.OutOfRangeException) as error:
-                        raise PipelineError(f"The {name} model cannot be built: {error}") from error
-                    connection.register(name, built[name])
+            built = _build_marts(connection, variables, with_liquidity=bool(months))
         for name, rows in built.items():
-            self._split(name, rows, days)
+            self._keep_by_day(name, rows, days)
 
     def _rounded(self, expression: str) -> str:
         decimals = self.quotes.price_decimals
@@ -77,16 +78,17 @@ class Universe:
 
     def _quotes(self, days: list[UniverseDay]) -> pa.Table:
         ids = self.quotes.securities.ids
-        dates, codes = as_days([day.date for day in days]), np.arange(len(ids))
-        prices, fx = self.quotes.prices_over(dates, codes)
-        price_dates = self.quotes.closes.dates(dates[:, None], codes).ravel()
+        dates = as_days([day.date for day in days])
+        keys = np.arange(len(ids))
+        prices, fx = self.quotes.prices_over(dates, keys)
+        price_dates = self.quotes.closes.dates(dates[:, None], keys).ravel()
         exited = np.zeros(prices.shape, bool)
         for row, day in enumerate(days):
             exited[row, list(self.quotes.exited(day.date))] = True
         return pa.table(
             {
                 "day_key": np.arange(len(days), dtype=np.int32).repeat(len(ids)),
-                "security_key": np.tile(codes.astype(np.int32), len(days)),
+                "security_key": np.tile(keys.astype(np.int32), len(days)),
                 "date": pa.array(dates.astype(np.int32).repeat(len(ids)), pa.date32()),
                 "price_date": pa.array(price_dates, mask=price_dates == NEVER),
                 "local_price": pa.array(prices.ravel(), from_pandas=True),
@@ -107,45 +109,66 @@ class Universe:
 
     def _sessions(self, days: np.ndarray) -> pa.Table:
         tables = []
-        for exchange in self.quotes.securities.labels("exchange")[0]:
-            calendar = self.quotes.market.calendars[exchange or "weekdays"]
-            is_session = calendar.are_sessions(days) & bool(exchange)
+        exchanges, _ = self.quotes.securities.labels("exchange")
+        for exchange in exchanges:
+            calendar = self.quotes.market.calendars[exchange or WEEKDAYS]
+            # A security with no exchange has no sessions, so its liquidity is blank.
+            is_session = calendar.are_sessions(days) if exchange else np.zeros(len(days), bool)
             is_full = is_session & ~np.isin(days, calendar.early_closes)
             columns = {"date": days, "is_session": is_session, "is_full": is_full}
             tables.append(pa.table({"exchange": pa.repeat(exchange, len(days)), **columns}))
         return pa.concat_tables(tables)
 
-    def _split(self, name: str, rows: pa.Table, days: list[UniverseDay]) -> None:
-        """Sorts a mart's rows out by day, with review, date and id in place of the keys."""
+    def _keep_by_day(self, name: str, rows: pa.Table, days: list[UniverseDay]) -> None:
+        """Keep a mart's rows day by day, with review, date and id in place of the keys."""
         ids = self.quotes.securities.ids
-        day_keys, codes = rows["day_key"].to_numpy(), rows["security_key"].to_numpy()
-        keys = day_keys.astype(np.int64) * len(ids) + codes
+        day_keys = rows["day_key"].to_numpy()
+        keys = rows["security_key"].to_numpy()
+        # One number for each row, which sorts by day, then by security, then by window.
+        positions = day_keys.astype(np.int64) * len(ids) + keys
         if "months" in rows.column_names:
             lengths = self._rulebook.liquidity_months
-            keys = keys * len(lengths) + np.searchsorted(lengths, rows["months"].to_numpy())
+            windows = np.searchsorted(lengths, rows["months"].to_numpy())
+            positions = positions * len(lengths) + windows
         rows = rows.drop_columns(["day_key", "security_key"])
-        if (np.diff(keys) < 0).any():
-            order = _order_of(keys)
-            rows, day_keys, codes = rows.take(order), day_keys[order], codes[order]
+        if (np.diff(positions) < 0).any():
+            order = _order_of(positions)
+            rows, day_keys, keys = rows.take(order), day_keys[order], keys[order]
         grain = {
             "review": labels([day.review for day in days], day_keys),
             "date": pa.array([day.date for day in days]).take(day_keys),
-            "security_id": encoded(ids, codes),
+            "security_id": encoded(ids, keys),
         }
         rows = pa.table(grain | dict(zip(rows.column_names, rows.columns, strict=True)))
         edges = day_keys.searchsorted(np.arange(len(days) + 1)).tolist()
         for day, (start, end) in zip(days, pairwise(edges), strict=True):
             self._marts.setdefault(day, {})[name] = rows.slice(start, end - start)
             if name == "universe":
-                self._codes[day] = codes[start:end].astype(int)
+                self._keys[day] = keys[start:end].astype(int)
 
 
-def _order_of(keys: np.ndarray) -> np.ndarray:
-    """A quicker argsort, for keys that are distinct and fill most of a range."""
-    places = np.full(keys.max() + 1, -1, np.int32)
-    places[keys] = np.arange(len(keys), dtype=np.int32)
-    order = places[places >= 0]
-    assert len(order) == len(keys), "a mart has two rows for one key"
+def _build_marts(
+    connection: duckdb.DuckDBPyConnection, variables: dict[str, Any], *, with_liquidity: bool
+) -> dict[str, pa.Table]:
+    """Run each mart's SQL, and register its rows for the marts that read it."""
+    built = {}
+    for name, model in models().items():
+        if model.layer is not ModelLayer.MARTS or (name == "liquidity" and not with_liquidity):
+            continue
+        try:
+            built[name] = connection.sql(model.template.render(variables)).to_arrow_table()
+        except (duckdb.ConversionException, duckdb.OutOfRangeException) as error:
+            raise PipelineError(f"The SQL model '{name}' cannot be built: {error}") from error
+        connection.register(name, built[name])
+    return built
+
+
+def _order_of(positions: np.ndarray) -> np.ndarray:
+    """Do an argsort, more quickly, of numbers that are distinct and fill most of a range."""
+    row_at = np.full(positions.max() + 1, -1, np.int32)
+    row_at[positions] = np.arange(len(positions), dtype=np.int32)
+    order = row_at[row_at >= 0]
+    assert len(order) == len(positions), "a mart has two rows for one day and security"
     return order
 
 
