@@ -1,6 +1,6 @@
 """The `actions` section: how an index treats each type of corporate action."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field, create_model
 
@@ -10,13 +10,7 @@ from index_pipeline.reference.action_types import (
     ActionType,
     Treatment,
 )
-from index_pipeline.rulebooks.field_types import Count, RulebookSection
-
-
-def one_of(words: tuple[str, ...]) -> Any:
-    """The type of a key that takes one of these words."""
-    return Literal[tuple(str(word) for word in words)]
-
+from index_pipeline.rulebooks.field_types import Count, RulebookSection, one_of
 
 if TYPE_CHECKING:
     AdjustmentName = str
@@ -48,7 +42,7 @@ class Actions(_Treatments):
     tax_special_dividends: bool = True
     """Whether the net variant withholds tax from special dividends."""
     child_sessions: Count | None = None
-    """Sessions that a spun-off company stays, the ex-date included; by default until a review."""
+    """Sessions that a spun-off company stays, counting the ex-date; by default until a review."""
     adjust_frozen_for: list[CapitalChangeName] = [str(each) for each in CAPITAL_CHANGES]
     """The actions that change a pick's shares between the fixing day and the effective day."""
 

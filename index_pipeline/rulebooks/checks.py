@@ -1,18 +1,24 @@
 """The `checks` section: what an index warns of."""
 
-from typing import Literal
+from typing import TYPE_CHECKING
 
-from index_pipeline.rulebooks.field_types import Count, RulebookSection
+from index_pipeline.reference.terms import DecisionType
+from index_pipeline.rulebooks.field_types import Count, RulebookSection, one_of
+
+if TYPE_CHECKING:
+    DecisionName = str
+else:
+    DecisionName = one_of(DecisionType)
 
 
 class Checks(RulebookSection):
     """What the index warns of."""
 
     stale_price_sessions: Count = 3
-    """Sessions of its exchange that a member may miss."""
+    """Warn when a member has had no close for this many sessions of its exchange."""
     stale_rate_days: Count = 5
-    """Calendar days that an FX rate may be old."""
+    """Warn when an FX rate in use is this many calendar days old."""
     member_flags: list[str] = ["bankrupt", "pending_deal"]
-    """Flags that a member should not carry between reviews."""
-    forbidden_decisions: list[Literal["exclude", "remove", "replace", "include", "readmit"]] = []
-    """Committee decisions that the methodology does not allow."""
+    """Warn when a member carries one of these flags."""
+    forbidden_decisions: list[DecisionName] = []
+    """Warn of these committee decisions, which the methodology does not allow. They still apply."""

@@ -4,7 +4,12 @@ import datetime as dt
 import re
 from dataclasses import dataclass
 
-from index_pipeline.rulebooks.vocabulary import Vocabulary, check_code, parse_number
+from index_pipeline.rulebooks.vocabulary import (
+    RulebookVocabulary,
+    check_code,
+    is_fraction,
+    parse_number,
+)
 from index_pipeline.schema.table import Kind
 
 
@@ -12,7 +17,7 @@ from index_pipeline.schema.table import Kind
 class ReviewDay:
     """A date counted from the review, as in `effective_date - 3 months`."""
 
-    anchor: str
+    anchor: str  # selection_date, fixing_date or effective_date
     months: int = 0
     days: int = 0
 
@@ -21,20 +26,25 @@ class ReviewDay:
 class Comparison:
     """One column against one threshold."""
 
-    text: str
+    text: str  # as the rulebook has it
     column: str
     kind: Kind
+    # One of < <= == != >= >, [not] in, is [not] blank, is [not] listed, or yes or no for a flag.
     operator: str
     operand: float | dt.date | ReviewDay | tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
 class AllOf:
+    """Holds where every one of its parts holds."""
+
     parts: tuple["Condition", ...]
 
 
 @dataclass(frozen=True)
 class AnyOf:
+    """Holds where at least one of its parts holds."""
+
     parts: tuple["Condition", ...]
 
 
@@ -66,7 +76,9 @@ _REVIEW_DAY = re.compile(
 )
 
 
-def parse_condition(written: object, vocabulary: Vocabulary) -> Condition:
+def parse_condition(written: object, vocabulary: RulebookVocabulary) -> Condition:
+    """Read a condition as a rulebook writes it. Raises ValueError with advice if it cannot."""
+
     def each(parts: list[object]) -> tuple[Condition, ...]:
         return tuple(parse_condition(part, vocabulary) for part in parts)
 
@@ -91,41 +103,70 @@ def parse_condition(written: object, vocabulary: Vocabulary) -> Condition:
     )
 
 
-def _parse_test(text: str, vocabulary: Vocabulary) -> Comparison:
-    if match := _FLAG.fullmatch(text):
-        return Comparison(
-            text, match[2], vocabulary.use(match[2], "flag"), "no" if match[1] else "yes"
-        )
-    if match := _STATE.fullmatch(text):
-        kinds: tuple[Kind, ...] = ("text",) if "listed" in match[2] else ("text", "number", "date")
-        return Comparison(
-            text, match[1], vocabulary.use(match[1], *kinds), " ".join(match[2].split())
-        )
-    if match := _MEMBERSHIP.fullmatch(text):
-        column, operator, operand = match.groups()
-        vocabulary.use(column, "text")
-        if operand.startswith("[") and operand.endswith("]"):
-            values = tuple(_unquote(value) for value in operand[1:-1].split(","))
-        else:
-            values = vocabulary.list_named(operand)
-        return _text_test(text, column, " ".join(operator.split()), values, vocabulary)
-    if match := _COMPARISON.fullmatch(text):
-        column, operator, operand = match.groups()
-        kind = vocabulary.use(column, "number", "date", "text")
-        if kind == "number":
-            return Comparison(text, column, kind, operator, _parse_threshold(column, operand))
-        if kind == "date":
-            return Comparison(text, column, kind, operator, _parse_day(operand))
-        if operator in ("==", "!="):
-            if _JOINED.search(operand):
-                raise ValueError(f"'{text}' joins tests. Use a list, or {{any: [...]}}.")
-            operator = "in" if operator == "==" else "not in"
-            return _text_test(text, column, operator, (_unquote(operand),), vocabulary)
-        raise ValueError(f"'{column}' is text, so it takes ==, !=, 'in' or 'not in'.")
+def _parse_test(text: str, vocabulary: RulebookVocabulary) -> Comparison:
+    """Read one test of one column, by the first of the four forms that it fits."""
+    forms = (
+        (_FLAG, _flag_test),
+        (_STATE, _state_test),
+        (_MEMBERSHIP, _membership_test),
+        (_COMPARISON, _threshold_test),
+    )
+    for pattern, parse in forms:
+        match = pattern.fullmatch(text)
+        if match:
+            return parse(match, vocabulary)
     raise ValueError(
         f"Cannot read '{text}'. Write one test, like 'market_cap >= 500M', 'not reit' or "
         "'exchange in [XNAS, XNYS]'; join tests with a list or with 'any'."
     )
+
+
+def _flag_test(match: re.Match[str], vocabulary: RulebookVocabulary) -> Comparison:
+    """As in `not reit`."""
+    negation, column = match.groups()
+    kind = vocabulary.use(column, "flag")
+    return Comparison(match.string, column, kind, "no" if negation else "yes")
+
+
+def _state_test(match: re.Match[str], vocabulary: RulebookVocabulary) -> Comparison:
+    """As in `earnings is blank` or `proposed_yieldco_id is not listed`."""
+    column, operator = match.groups()
+    if "listed" in operator:
+        kind = vocabulary.use(column, "text")
+    else:
+        kind = vocabulary.use(column, "text", "number", "date")
+    return Comparison(match.string, column, kind, " ".join(operator.split()))
+
+
+def _membership_test(match: re.Match[str], vocabulary: RulebookVocabulary) -> Comparison:
+    """As in `exchange in [XNAS, XNYS]` or `country_listing not in developed`."""
+    column, operator, operand = match.groups()
+    vocabulary.use(column, "text")
+    if operand.startswith("[") and operand.endswith("]"):
+        values = tuple(_unquote(value) for value in operand[1:-1].split(","))
+    else:
+        values = vocabulary.list_named(operand)
+    return _text_test(match.string, column, " ".join(operator.split()), values, vocabulary)
+
+
+def _threshold_test(match: re.Match[str], vocabulary: RulebookVocabulary) -> Comparison:
+    """As in `market_cap >= 500M`, `listing_date < 2020-01-01` or `sector == Energy`."""
+    text = match.string
+    column, operator, operand = match.groups()
+    kind = vocabulary.use(column, "number", "date", "text")
+    if kind == "number":
+        return Comparison(text, column, kind, operator, _parse_threshold(column, operand))
+    if kind == "date":
+        return Comparison(text, column, kind, operator, _parse_day(operand))
+    if operator not in ("==", "!="):
+        raise ValueError(f"'{column}' is text, so it takes ==, !=, 'in' or 'not in'.")
+    if _JOINED.search(operand):
+        raise ValueError(
+            f"'{text}' joins tests with 'and' or 'or'. Write a list of tests that must all "
+            "hold, or {any: [...]} if one is enough."
+        )
+    operator = "in" if operator == "==" else "not in"
+    return _text_test(text, column, operator, (_unquote(operand),), vocabulary)
 
 
 def _unquote(value: str) -> str:
@@ -133,26 +174,29 @@ def _unquote(value: str) -> str:
 
 
 def _text_test(
-    text: str, column: str, operator: str, values: tuple[str, ...], vocabulary: Vocabulary
+    text: str, column: str, operator: str, values: tuple[str, ...], vocabulary: RulebookVocabulary
 ) -> Comparison:
     for value in values:
         if value != "*":
-            check_code(vocabulary.like.get(column, column), value)
+            check_code(vocabulary.copied_from.get(column, column), value)
     return Comparison(text, column, "text", operator, values)
 
 
 def _parse_threshold(column: str, operand: str) -> float:
     threshold = parse_number(operand)
-    fractions = ("free_float", "revenue_ex_us", "cloud_revenue_share", "days_traded_")
-    if column.startswith(fractions) and threshold > 1:
+    if is_fraction(column) and threshold > 1:
         raise ValueError(f"'{column}' runs from 0 to 1. Did you mean {operand}%?")
     return threshold
 
 
 def _parse_day(operand: str) -> dt.date | ReviewDay:
-    if match := _REVIEW_DAY.fullmatch(operand):
-        count = int(match[2] + match[3]) if match[2] else 0
-        return ReviewDay(match[1], count) if match[4] == "month" else ReviewDay(match[1], 0, count)
+    match = _REVIEW_DAY.fullmatch(operand)
+    if match:
+        anchor, sign, digits, unit = match.groups()
+        count = int(sign + digits) if sign else 0
+        if unit == "month":
+            return ReviewDay(anchor, months=count)
+        return ReviewDay(anchor, days=count)
     try:
         return dt.date.fromisoformat(operand)
     except ValueError:
@@ -162,19 +206,21 @@ def _parse_day(operand: str) -> dt.date | ReviewDay:
 
 
 def leaves(condition: Condition | None) -> list[Comparison | Largest | IssuerTaken]:
+    """List the single tests of a condition, however deeply they are nested in all and any."""
     if isinstance(condition, AllOf | AnyOf):
         return [leaf for part in condition.parts for leaf in leaves(part)]
     return [condition] if condition else []
 
 
 def in_words(condition: Condition, nested: bool = False) -> str:
+    """Write a condition as one line. If it is `nested` in another, its parts are bracketed."""
     match condition:
         case Comparison():
             return condition.text
         case Largest():
-            return f"the largest {condition.column} where {in_words(condition.among, True)}"
+            return f"the largest {condition.column} where {in_words(condition.among, nested=True)}"
         case IssuerTaken():
             return f"its issuer was taken by {' or '.join(condition.picks)}"
     joint = " and " if isinstance(condition, AllOf) else " or "
-    words = joint.join(in_words(part, True) for part in condition.parts)
+    words = joint.join(in_words(part, nested=True) for part in condition.parts)
     return f"({words})" if nested and len(condition.parts) > 1 else words

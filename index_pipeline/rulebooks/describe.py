@@ -5,8 +5,8 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from index_pipeline.common.formatting import percent
-from index_pipeline.reference.action_types import ADJUSTMENTS
+from index_pipeline.common.formatting import counted, percent
+from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS, Treatment
 from index_pipeline.rulebooks.conditions import Condition, in_words
 from index_pipeline.rulebooks.field_types import SortKey
 from index_pipeline.rulebooks.model import Rulebook, Rules
@@ -14,26 +14,32 @@ from index_pipeline.rulebooks.schedule import DayRule
 from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen, Weighting
 
 _TREATMENTS = {
-    "into_payer": "reinvested in the payer",
-    "across_index": "reinvested across the index",
-    "keep_weight": "the shares change so that the weight stays",
-    "keep_shares": "the shares stay and the divisor moves",
-    "take_up": "the index takes part and the divisor moves",
-    "ignore": "ignored",
-    "add_child": "the child enters at zero",
-    "add_unpriced_child": "with a price the parent keeps its weight, else the child enters",
-    "target_leaves": "the target leaves",
-    "to_acquirer": "the acquirer gets the target's shares, member or not",
-    "to_member_acquirer": "the acquirer gets the target's shares if it is a member",
+    Treatment.INTO_PAYER: "reinvested in the security that pays it",
+    Treatment.ACROSS_INDEX: "reinvested across the index",
+    Treatment.KEEP_WEIGHT: "the index shares change so that the weight stays the same",
+    Treatment.KEEP_SHARES: "the index shares stay the same and the divisor changes",
+    Treatment.TAKE_UP: "the index takes up the offer and the divisor changes",
+    Treatment.IGNORE: "ignored",
+    Treatment.ADD_CHILD: "the spun-off company enters at a price of zero",
+    Treatment.ADD_UNPRICED_CHILD: (
+        "if the action has an amount, the parent keeps its weight; if not, the spun-off company "
+        "enters at a price of zero"
+    ),
+    Treatment.TARGET_LEAVES: "the target leaves the index",
+    Treatment.TO_ACQUIRER: "the target's shares are exchanged for the acquirer's, member or not",
+    Treatment.TO_MEMBER_ACQUIRER: (
+        "the target's shares are exchanged for the acquirer's if that is a member; if not, the "
+        "target leaves the index"
+    ),
 }
 _GROUP_ORDER = {
-    "with_caps": "",
     "before_caps": "Group limits apply first; what a cap frees does not flow back into a group.",
     "after_caps": "Group limits apply last, scaling the whole group by one factor.",
 }
 
 
 def in_plain_words(rulebook: Rulebook) -> str:
+    """Describe a rulebook's latest rules for a terminal, as `indices show` prints them."""
     rules = rulebook.latest_rules
     lines = [f"{rules.name} ({rulebook.id})", *textwrap.wrap(rules.description, 100)]
     for title, sentences in sections(rulebook).items():
@@ -44,33 +50,44 @@ def in_plain_words(rulebook: Rulebook) -> str:
 
 
 def sections(rulebook: Rulebook) -> dict[str, list[str]]:
-    """The latest rules, as sentences under headings."""
-    rules, needs = rulebook.latest_rules, defaultdict(list)
-    for column, table in rulebook.input_columns.items():
-        needs[table or "your own, in any table"].append(column)
-    conditions = " ".join(
-        [*map(_screen, rules.screens.values()), *map(_pick, rules.picks.values())]
-    )
-    conditions += " ".join(map(_formula, rules.columns.values()))
-    used_lists = [name for name in rules.lists if f"in {name}" in conditions]
+    """Describe the latest rules as sentences under headings. Empty headings are left out."""
+    rules = rulebook.latest_rules
+    formulas = [f"{name} = {_formula(column)}" for name, column in rules.columns.items()]
+    screens = [f"{name}: {_screen(screen)}" for name, screen in rules.screens.items()]
+    picks = [f"{name}: {_pick(pick)}" for name, pick in rules.picks.items()]
     found = {
         "Levels": list(_levels(rulebook)),
         "Reviews": list(_reviews(rules)),
-        "Derived columns": [f"{name} = {_formula(f)}" for name, f in rules.columns.items()],
-        "Screens, in order": [f"{name}: {_screen(step)}" for name, step in rules.screens.items()],
-        "Picks, in order": [f"{name}: {_pick(step)}" for name, step in rules.picks.items()]
-        or ["All that pass are in."],
-        "Weights": list(filter(None, _weights(rules.weighting))),
+        "Derived columns": formulas,
+        "Screens, in order": screens,
+        "Picks, in order": picks or ["All that pass are in."],
+        "Weights": list(_weights(rules.weighting)),
         "Corporate actions": list(_actions(rules)),
-        "Lists": [f"{name}: {', '.join(map(str, rules.lists[name]))}" for name in used_lists],
-        "Amendments": [
-            f"From {item['from']}: {', '.join(key for key in item if key != 'from')}. "
-            "The text above is the latest."
-            for item in rulebook.document.get("amendments") or ()
-        ],
-        "Input columns": [f"{table}: {', '.join(names)}" for table, names in needs.items()],
+        "Lists": list(_lists(rules, used_in=" ".join([*screens, *picks, *formulas]))),
+        "Amendments": list(_amendments(rulebook)),
+        "Input columns": list(_input_columns(rulebook)),
     }
     return {title: sentences for title, sentences in found.items() if sentences}
+
+
+def _lists(rules: Rules, used_in: str) -> Iterator[str]:
+    for name, values in rules.lists.items():
+        if f"in {name}" in used_in:
+            yield f"{name}: {', '.join(map(str, values))}"
+
+
+def _amendments(rulebook: Rulebook) -> Iterator[str]:
+    for amendment in rulebook.document.get("amendments") or ():
+        changed = ", ".join(key for key in amendment if key != "from")
+        yield f"From {amendment['from']}: {changed}. The rules above include this change."
+
+
+def _input_columns(rulebook: Rulebook) -> Iterator[str]:
+    by_table = defaultdict(list)
+    for column, table in rulebook.input_columns.items():
+        by_table[table or "your own, in any table"].append(column)
+    for table, columns in by_table.items():
+        yield f"{table}: {', '.join(columns)}"
 
 
 def _levels(rulebook: Rulebook) -> Iterator[str]:
@@ -82,9 +99,14 @@ def _levels(rulebook: Rulebook) -> Iterator[str]:
     for name, base in rulebook.bases.items():
         when = f"on {base.base_date}" if base.base_date else "at the first review the data cover"
         yield f"The {name} variant is {base.base_value:,.10g} {when}."
-    for what in ("price", "fx", "level"):
-        if (decimals := getattr(rules.prices, f"{what}_decimals")) is not None:
-            yield f"{'FX rate' if what == 'fx' else what.capitalize()}s have {decimals} decimals."
+    rounding = {
+        "Prices": rules.prices.price_decimals,
+        "FX rates": rules.prices.fx_decimals,
+        "Levels": rules.prices.level_decimals,
+    }
+    for what, decimals in rounding.items():
+        if decimals is not None:
+            yield f"{what} are rounded to {counted(decimals, 'decimal')}."
 
 
 def _day(rule: DayRule | None) -> str:
@@ -92,11 +114,12 @@ def _day(rule: DayRule | None) -> str:
         return "the effective day"
     words = f"the {rule.day}" if rule.day else f"the {rule.anchor} day"
     if rule.months_before:
-        words += f", {rule.months_before} month{'s' * (rule.months_before > 1)} earlier"
+        words += f", {counted(rule.months_before, 'month')} earlier"
     if rule.back_to:
         words += f", back to a {rule.back_to}"
     if rule.sessions_before:
-        words = f"{rule.sessions_before} {rule.calendar or 'calculation'} days before {words}"
+        unit = f"{rule.calendar} session" if rule.calendar else "calculation day"
+        words = f"{counted(rule.sessions_before, unit)} before {words}"
     if rule.day and "session" not in rule.day:
         words += f" (if closed, the {rule.if_closed} calculation day)"
     for name in calendar.day_name:
@@ -116,21 +139,24 @@ def _reviews(rules: Rules) -> Iterator[str]:
         yield f"Fixing: {_day(schedule.fixing)}."
         yield f"Effective: after the close of {_day(schedule.effective)}."
     if schedule.wait_for_exchanges:
-        yield "The switch waits until every member's and pick's exchange has a full session."
-    if skip := schedule.skip:
+        yield "The rebalance waits until every member's and pick's exchange has a full session."
+    skip = schedule.skip
+    if skip:
         yield (
-            f"{_months(skip.months)} are skipped while the review in force found at least "
-            f"{skip.found_at_least} {skip.while_pick}."
+            f"The reviews of {_months(skip.months)} are skipped if, at the last review held, at "
+            f"least {skip.found_at_least} securities were eligible for {skip.while_pick}."
         )
     if schedule.top_up_to:
         yield f"Between reviews, the reserve tops the index up to {schedule.top_up_to} members."
     if schedule.on_change_of:
-        yield f"A change of {schedule.on_change_of} brings a review before that day's open."
+        yield f"When {schedule.on_change_of} changes, a review is held before that day's open."
 
 
 def _formula(column: DerivedColumn) -> str:
     if column.sum:
-        return " + ".join(name if n == 1 else f"{n:g} × {name}" for name, n in column.sum.items())
+        return " + ".join(
+            name if factor == 1 else f"{factor:g} × {name}" for name, factor in column.sum.items()
+        )
     if column.when:
         return f"{column.then} if {in_words(column.when)}, else {column.otherwise}"
     if column.first_of:
@@ -149,56 +175,90 @@ def _by(keys: Iterable[SortKey]) -> str:
 def _screen(screen: Screen) -> str:
     if screen.one_per:
         rule = f"one per {screen.one_per}, {_by(screen.by)}"
+    elif screen.require:
+        rule = in_words(screen.require)
     else:
-        rule = in_words(screen.require) if screen.require else f"the Python step {screen.python}"
-    rule += f"; for incumbents {in_words(screen.incumbents)}" if screen.incumbents else ""
+        rule = f"the Python step {screen.python}"
+    if screen.incumbents:
+        rule += f"; for incumbents {in_words(screen.incumbents)}"
     return f"{_among(screen.where)}{rule}."
 
 
 def _pick(pick: Pick) -> str:
-    many = f"fill up to {pick.fill_to}" if pick.fill_to else f"take {pick.count or 'all'}"
-    words = _among(pick.where) + many + (f" with {in_words(pick.require)}" if pick.require else "")
-    words += f", {_by(pick.by)}." if pick.by else "."
-    if buffer := pick.buffer:
-        words += f" Ranks to {buffer.enter} enter, then incumbents to rank {buffer.stay}, then "
-        words += "the rest by rank." if buffer.vacancies == "by_rank" else "newcomers first."
+    words = _among(pick.where)
+    words += f"fill up to {pick.fill_to}" if pick.fill_to else f"take {pick.count or 'all'}"
+    if pick.require:
+        words += f" with {in_words(pick.require)}"
+    if pick.by:
+        words += f", {_by(pick.by)}"
+    sentences = [f"{words}."]
+    if pick.buffer:
+        by_rank = pick.buffer.vacancies == "by_rank"
+        sentences.append(
+            f"The top {pick.buffer.enter} enter, then incumbents down to rank {pick.buffer.stay}, "
+            f"then {'the rest by rank' if by_rank else 'newcomers before other incumbents'}."
+        )
     for quota in pick.at_most:
         kind = f"per {quota.per}" if quota.per else f"with {in_words(quota.where)}"
-        words += f" At most {quota.count} {kind}."
-    return words + " The rest are the reserve." * pick.reserve
+        sentences.append(f"At most {quota.count} {kind}.")
+    if pick.reserve:
+        sentences.append("The rest are the reserve.")
+    return " ".join(sentences)
+
+
+def _those(pick: str | None, where: Condition | None) -> str:
+    return f"those with {in_words(where)}" if where else f"those taken as {pick}"
 
 
 def _weights(weighting: Weighting) -> Iterator[str]:
-    def names(pick: str | None, where: Condition | None) -> str:
-        return f"those with {in_words(where)}" if where else f"those taken as {pick}"
-
-    if ladder := weighting.ladder:
-        steps = ", ".join(map(percent, ladder.weights))
-        yield f"Fixed weights of {steps} go, {_among(ladder.where)}{_by(ladder.by)}."
-    size = weighting.by or f"the Python step {weighting.python}"
-    who = "The rest" if ladder else "All"
-    bounds = [f"at most {percent(weighting.cap)}"] * (weighting.cap < 1)
-    bounds += [f"at least {percent(weighting.floor)}"] * (weighting.floor > 0)
-    how = "equally" if size == "equal" else f"by {size}"
-    yield f"{who} are weighted {how}{', each ' + ' and '.join(bounds) if bounds else ''}."
-    for cap in weighting.class_caps.values():
-        yield f"The cap is {percent(cap.cap)} for {names(cap.pick, cap.where)}."
+    ladder = weighting.ladder
+    if ladder:
+        fixed = ", ".join(map(percent, ladder.weights))
+        yield f"Fixed weights of {fixed} are given, {_among(ladder.where)}{_by(ladder.by)}."
+    yield f"{'The rest' if ladder else 'All'} are weighted {_scheme(weighting)}."
+    for class_cap in weighting.class_caps.values():
+        yield f"The cap is {percent(class_cap.cap)} for {_those(class_cap.pick, class_cap.where)}."
     for group in weighting.groups.values():
-        whom = f"each {group.per}" if group.per else names(group.pick, group.where)
-        yield f"Together at most {percent(group.limit)}: {whom}."
-    yield _GROUP_ORDER[weighting.group_limits]
+        members = f"each {group.per}" if group.per else _those(group.pick, group.where)
+        yield f"Together at most {percent(group.limit)}: {members}."
+    if weighting.group_limits in _GROUP_ORDER:
+        yield _GROUP_ORDER[weighting.group_limits]
     if weighting.cap < 1:
-        outcome = {"relax": "all rise by one factor, with a warning", "fail": "the run stops"}.get(
-            weighting.if_caps_too_tight
-        ) or f"the remainder goes to {names(None, weighting.overflow_to)}, with a warning"
-        yield f"If the caps cannot reach 100%, {outcome}."
+        yield f"If the caps cannot reach 100%, {_if_caps_too_tight(weighting)}."
+
+
+def _scheme(weighting: Weighting) -> str:
+    size = weighting.by or f"the Python step {weighting.python}"
+    words = "equally" if size == "equal" else f"by {size}"
+    bounds = []
+    if weighting.cap < 1:
+        bounds.append(f"at most {percent(weighting.cap)}")
+    if weighting.floor > 0:
+        bounds.append(f"at least {percent(weighting.floor)}")
+    if bounds:
+        words += f", each {' and '.join(bounds)}"
+    return words
+
+
+def _if_caps_too_tight(weighting: Weighting) -> str:
+    match weighting.if_caps_too_tight:
+        case "relax":
+            return "all rise by one factor, with a warning"
+        case "fail":
+            return "the run stops"
+        case "overflow":
+            return f"the remainder goes to {_those(None, weighting.overflow_to)}, with a warning"
 
 
 def _actions(rules: Rules) -> Iterator[str]:
-    kinds = defaultdict(list)
-    for kind in (*ADJUSTMENTS, "merger"):
-        kinds[getattr(rules.actions, kind)].append(kind)
-    for treatment, names in kinds.items():
-        stays = rules.actions.child_sessions
-        until = f" and stays {f'{stays} sessions' if stays else 'until the next review'}"
-        yield f"{', '.join(names)}: {_TREATMENTS[treatment]}{until * ('child' in treatment)}."
+    types_by_treatment = defaultdict(list)
+    for action_type in (*ADJUSTMENTS, *EXITS):
+        if action_type.definition.treatments:
+            types_by_treatment[rules.actions.treatment_for(action_type)].append(action_type)
+    for treatment, action_types in types_by_treatment.items():
+        words = _TREATMENTS[treatment]
+        if treatment in (Treatment.ADD_CHILD, Treatment.ADD_UNPRICED_CHILD):
+            sessions = rules.actions.child_sessions
+            stay = f"for {counted(sessions, 'session')}" if sessions else "until the next review"
+            words += f" and stays {stay}"
+        yield f"{', '.join(action_types)}: {words}."

@@ -1,8 +1,9 @@
 """The value types of rulebook keys, with their parsing and their JSON Schema."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -19,7 +20,7 @@ from pydantic import (
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.reference.exchanges import is_exchange
 from index_pipeline.rulebooks.conditions import Condition, parse_condition
-from index_pipeline.rulebooks.vocabulary import Vocabulary, parse_number
+from index_pipeline.rulebooks.vocabulary import RulebookVocabulary, parse_number
 
 
 class RulebookSection(BaseModel):
@@ -32,23 +33,35 @@ class RulebookSection(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _name_unknown_keys(cls, written: Any) -> Any:
+        if not isinstance(written, dict):
+            return written  # pydantic reports that
         known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in written if isinstance(written, dict) else ():
+        for key in written:
             if key not in known:
                 hint = did_you_mean(key, known) or f" The keys here are {', '.join(known)}."
                 raise ValueError(f"Unknown key '{key}'.{hint}")
         return written
 
 
-def vocabulary(info: ValidationInfo) -> Vocabulary:
-    assert isinstance(info.context, Vocabulary)
+def one_of(words: Iterable[str]) -> Any:
+    """Make the type of a key that takes one of these words, or one member of this enum.
+
+    The value stays a plain string, as in the document that the store keeps.
+    """
+    return Literal[tuple(str(word) for word in words)]
+
+
+def vocabulary(info: ValidationInfo) -> RulebookVocabulary:
+    """Give a validator the vocabulary of the rulebook that is being loaded."""
+    assert isinstance(info.context, RulebookVocabulary)
     return info.context
 
 
 def _fraction(written: Any) -> float:
     value = parse_number(str(written))
     if not 0 <= value <= 1:
-        hint = f" Did you mean {written}%?" if 1 < value <= 100 and "%" not in str(written) else ""
+        lacks_percent_sign = 1 < value <= 100 and "%" not in str(written)
+        hint = f" Did you mean {written}%?" if lacks_percent_sign else ""
         raise ValueError(f"{written} is not between 0 and 100%.{hint}")
     return value
 
@@ -75,6 +88,8 @@ def _condition(written: Any, info: ValidationInfo) -> Condition:
 
 @dataclass(frozen=True)
 class SortKey:
+    """One column of a ranking, and its direction."""
+
     column: str
     ascending: bool = False
 
@@ -84,12 +99,14 @@ class SortKey:
 
 def _ranking(written: Any, info: ValidationInfo) -> tuple[SortKey, ...]:
     keys = []
-    for text in written if isinstance(written, list) and written else [written]:
+    texts = written if isinstance(written, list) and written else [written]
+    for text in texts:
         match = re.fullmatch(r"(\w+)(?:\s+(ascending|descending))?", str(text))
         if not match or not isinstance(text, str):
             raise ValueError(f"Cannot read '{text}'. Write a column, or 'COLUMN ascending'.")
-        vocabulary(info).use(match[1], "number", "date", "flag")
-        keys.append(SortKey(match[1], match[2] == "ascending"))
+        column, direction = match.groups()
+        vocabulary(info).use(column, "number", "date", "flag")
+        keys.append(SortKey(column, ascending=direction == "ascending"))
     return tuple(keys)
 
 
@@ -100,6 +117,7 @@ Count = Annotated[int, Field(ge=1, strict=True)]
 ColumnName = Annotated[str, AfterValidator(_column)]
 NumberColumn = Annotated[str, AfterValidator(_number_column)]
 CalendarName = Annotated[str, AfterValidator(_calendar)]
+# Once loaded, a When is a Condition, and a Ranking is a tuple of SortKeys.
 When = Annotated[
     Any, PlainValidator(_condition), WithJsonSchema({"type": ["string", "array", "object"]})
 ]

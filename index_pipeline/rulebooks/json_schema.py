@@ -6,16 +6,13 @@ from index_pipeline.rulebooks.model import FIXED_KEYS, Rules
 
 
 def json_schema() -> dict[str, Any]:
-    """A file may be only part of a rulebook, so no key is required and `null` may remove any."""
+    """Build the JSON Schema of a rulebook file.
+
+    A file may be only part of a rulebook, so no key is required and `null` may remove any.
+    """
     schema = Rules.model_json_schema()
     for section in (schema, *schema["$defs"].values()):
-        section.pop("required", None)
-        for key, value in section["properties"].items():
-            value.pop("title", None)
-            if isinstance(named := value.get("additionalProperties"), dict):
-                value["additionalProperties"] = _or_null(named)
-            words = {"description": value.pop("description")} if "description" in value else {}
-            section["properties"][key] = words | _or_null(value)
+        _loosen(section)
     since = {"type": "string", "format": "date", "description": "The first day of the change."}
     amendable = [key for key in schema["properties"] if key not in FIXED_KEYS or key == "inputs"]
     amendment = {
@@ -29,16 +26,27 @@ def json_schema() -> dict[str, Any]:
         "amendments": {
             "type": "array",
             "items": amendment,
-            "description": "Changes from a day on.",
+            "description": "Changes to the rules, each in force from its own day.",
         },
     }
     schema["title"] = "index-pipeline rulebook"
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 
+def _loosen(section: dict[str, Any]) -> None:
+    """Make every key of a section optional and nullable, in place."""
+    section.pop("required", None)
+    for key, value in section["properties"].items():
+        value.pop("title", None)
+        named_entries = value.get("additionalProperties")  # as the steps under `screens` are
+        if isinstance(named_entries, dict):
+            value["additionalProperties"] = _or_null(named_entries)
+        # Editors look for the description outside of anyOf.
+        words = {"description": value.pop("description")} if "description" in value else {}
+        section["properties"][key] = words | _or_null(value)
+
+
 def _or_null(schema: dict[str, Any]) -> dict[str, Any]:
-    return (
-        schema
-        if {"type": "null"} in schema.get("anyOf", ())
-        else {"anyOf": [schema, {"type": "null"}]}
-    )
+    if {"type": "null"} in schema.get("anyOf", ()):
+        return schema
+    return {"anyOf": [schema, {"type": "null"}]}

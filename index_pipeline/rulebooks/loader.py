@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -15,44 +15,65 @@ from index_pipeline.common.yaml_loader import load_yaml
 from index_pipeline.rulebooks.conditions import Comparison, leaves
 from index_pipeline.rulebooks.model import FIXED_KEYS, Rulebook, Rules, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
-from index_pipeline.rulebooks.vocabulary import Vocabulary
+from index_pipeline.rulebooks.vocabulary import RulebookVocabulary
 
 _HERE = Path(__file__).parent
 _SUFFIXES = (".yaml", ".yml")
+_MOST_EXTENSIONS = 20
 # An id names a folder, an asset and a schedule.
 _ID = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,79}")
 
 Document = dict[str, Any]
-Layer = tuple[str, Document]  # a file's name, and what it says
+
+
+class RulebookLayer(NamedTuple):
+    """One of the files that a rulebook is merged from, kept so that an error can name it."""
+
+    file: str
+    document: Document
 
 
 def _rulebooks_in(folder: Path) -> dict[str, Path]:
     files = sorted(folder.iterdir()) if folder.is_dir() else []
-    return {f.stem: f for f in files if f.suffix.lower() in _SUFFIXES and f.name[0] not in ".~"}
+    # Editors leave hidden and temporary files beside the one that is open.
+    visible = [file for file in files if not file.name.startswith((".", "~"))]
+    return {file.stem: file for file in visible if file.suffix.lower() in _SUFFIXES}
 
 
 def available(data: Path | None = None) -> dict[str, Path]:
-    """Rulebook files by id. One in the data folder replaces a built-in one of the same id."""
-    return _rulebooks_in(_HERE / "builtin") | (_rulebooks_in(data / "rulebooks") if data else {})
+    """List the rulebook files by index id.
+
+    One in the data folder replaces a built-in one of the same id.
+    """
+    files = _rulebooks_in(_HERE / "builtin")
+    if data:
+        files |= _rulebooks_in(data / "rulebooks")
+    return files
 
 
 def load(index: str | Path, data: Path | None = None) -> Rulebook:
-    """The rulebook with this id, or in this file."""
+    """Load and validate a rulebook, given its index id or its file. Raises RulebookError."""
     path = _locate(str(index), available(data), Path())
     if not _ID.fullmatch(path.stem):
         raise RulebookError(
             f"{path}: the file's name is the index id, so use only letters, digits, _ and -."
         )
-    reference, layers = _mapping(_HERE / "reference.yaml"), []
-    if data and (data / "reference.yaml").is_file():
-        own = _mapping(data / "reference.yaml")
-        for key in own.keys() - reference.keys():
-            hint = did_you_mean(key, reference)
-            raise RulebookError(f"{data / 'reference.yaml'}: unknown key '{key}'.{hint}")
-        reference = overlay(reference, own)
-        layers.append((str(data / "reference.yaml"), own))
-    document = _extended(path, data, reference, (), layers)
+    reference, layers = _reference_data(data)
+    document = _extended(path, data, reference, extended_by=(), layers=layers)
     return from_document(path.stem, document, str(path), layers)
+
+
+def _reference_data(data: Path | None) -> tuple[Document, list[RulebookLayer]]:
+    """Read the default lists and tax rates, with the data folder's changes and their layer."""
+    defaults = _mapping(_HERE / "reference.yaml")
+    if not data or not (data / "reference.yaml").is_file():
+        return defaults, []
+    path = data / "reference.yaml"
+    own = _mapping(path)
+    for key in own:
+        if key not in defaults:
+            raise RulebookError(f"{path}: unknown key '{key}'.{did_you_mean(key, defaults)}")
+    return overlay(defaults, own), [RulebookLayer(str(path), own)]
 
 
 def _locate(index: str, known: dict[str, Path], folder: Path) -> Path:
@@ -74,14 +95,19 @@ def _mapping(path: Path) -> Document:
 
 
 def _extended(
-    path: Path, data: Path | None, root: Document, heirs: tuple[Path, ...], layers: list[Layer]
+    path: Path,
+    data: Path | None,
+    root: Document,
+    extended_by: tuple[Path, ...],
+    layers: list[RulebookLayer],
 ) -> Document:
-    """The file over those that it extends. Each is added to `layers`, the lowest first."""
-    if path.resolve() in heirs or len(heirs) > 20:
+    """Merge a file over those that it extends. Each is added to `layers`, the lowest first."""
+    if path.resolve() in extended_by or len(extended_by) > _MOST_EXTENSIONS:
         raise RulebookError(f"{path}: extends: the rulebooks extend each other in a circle.")
     document = _mapping(path)
     base = root
-    if parent := document.pop("extends", None):
+    parent = document.pop("extends", None)
+    if parent:
         siblings = _rulebooks_in(path.parent)
         # A file may extend the built-in rulebook that it replaces.
         known = available() | {
@@ -93,15 +119,17 @@ def _extended(
             located = _locate(str(parent), known, path.parent)
         except RulebookError as error:
             raise RulebookError(f"{path}: extends: {error}") from None
-        base = _extended(located, data, root, (*heirs, path.resolve()), layers)
-    layers.append((str(path), document))
-    inherited, own = base.get("amendments"), document.get("amendments")
+        base = _extended(located, data, root, (*extended_by, path.resolve()), layers)
+    layers.append(RulebookLayer(str(path), document))
+    inherited = base.get("amendments")
+    own = document.get("amendments")
     if inherited and isinstance(own, list):
         document["amendments"] = [*inherited, *own]
     return laid_over(base, document, str(path))
 
 
 def laid_over(base: Document, changes: Document, source: str) -> Document:
+    """Apply `changes` to a rulebook's document. An error names `source` as their origin."""
     try:
         return overlay(base, changes)
     except ValueError as error:
@@ -109,9 +137,12 @@ def laid_over(base: Document, changes: Document, source: str) -> Document:
 
 
 def from_document(
-    index_id: str, document: Document, source: str, layers: Sequence[Layer] = ()
+    index_id: str, document: Document, source: str, layers: Sequence[RulebookLayer] = ()
 ) -> Rulebook:
-    """Validate a self-contained document. Errors name `source`, and the layer at fault."""
+    """Build a rulebook from a self-contained document, such as the one that a store keeps.
+
+    An error names `source`, and the one of `layers` that has the faulty key.
+    """
     # Through JSON, so that the document is the same before and after the store has kept it.
     try:
         document = json.loads(json.dumps(document, default=str))
@@ -121,13 +152,24 @@ def from_document(
     versions = [_version(dt.date.min, rules, source, layers)]
     for since, changes in _amendments(document.get("amendments") or [], source):
         where = f"{source}, as amended from {since}"
-        for key in changes.keys() & FIXED_KEYS:
-            adds_inputs = key == "inputs" and isinstance(changes[key], dict)
-            if not adds_inputs or changes[key].keys() & rules.get(key, {}).keys():
-                raise RulebookError(f"{where}: {key}: cannot be amended; make a new index.")
+        _refuse_fixed_keys(rules, changes, where)
         rules = laid_over(rules, changes, where)
         versions.append(_version(since, rules, where))
     return Rulebook(index_id, document, tuple(versions))
+
+
+def _refuse_fixed_keys(rules: Document, changes: Document, where: str) -> None:
+    """Refuse an amendment of a key that defines the index. It may only add to `inputs`."""
+    for key in FIXED_KEYS:
+        if key not in changes:
+            continue
+        only_adds_inputs = (
+            key == "inputs"
+            and isinstance(changes[key], dict)
+            and changes[key].keys().isdisjoint(rules.get(key, {}))
+        )
+        if not only_adds_inputs:
+            raise RulebookError(f"{where}: {key}: cannot be amended; make a new index.")
 
 
 def _amendments(written: Any, source: str) -> list[tuple[dt.date, Document]]:
@@ -145,7 +187,7 @@ def _amendments(written: Any, source: str) -> list[tuple[dt.date, Document]]:
 
 
 def _version(
-    since: dt.date, document: Document, source: str, layers: Sequence[Layer] = ()
+    since: dt.date, document: Document, source: str, layers: Sequence[RulebookLayer] = ()
 ) -> RulesVersion:
     vocabulary = _vocabulary(document)
     try:
@@ -155,45 +197,52 @@ def _version(
             f"{_place(fault, source, layers)}: {_explain(fault)}" for fault in error.errors()
         )
         raise RulebookError("\n".join(faults)) from None
-    later = set(rules.columns)
-    for name, column in rules.columns.items():
-        tested = [leaf.column for leaf in leaves(column.when) if isinstance(leaf, Comparison)]
-        operands = [*(column.sum or column.product or column.ratio or ()), *column.choices, *tested]
-        for operand in later.intersection(operands):
-            raise RulebookError(f"{source}: columns.{name}: define '{operand}' above it.")
-        later.remove(name)
+    _check_order_of_columns(rules, source)
     return RulesVersion(since, rules, vocabulary.used)
 
 
-def _vocabulary(document: Document) -> Vocabulary:
-    """The rulebook's own names. Faults in these sections are left for the model to report."""
+def _check_order_of_columns(rules: Rules, source: str) -> None:
+    """Refuse a derived column that uses itself, or one that is defined below it."""
+    not_yet_defined = set(rules.columns)
+    for name, column in rules.columns.items():
+        arithmetic = column.sum or column.product or column.ratio or ()
+        tested = [leaf.column for leaf in leaves(column.when) if isinstance(leaf, Comparison)]
+        for operand in (*arithmetic, *column.choices, *tested):
+            if operand in not_yet_defined:
+                raise RulebookError(f"{source}: columns.{name}: define '{operand}' above it.")
+        not_yet_defined.remove(name)
+
+
+def _vocabulary(document: Document) -> RulebookVocabulary:
+    """Gather the columns and lists that a rulebook declares. The model reports faults in them."""
 
     def section(key: str) -> Document:
-        return found if isinstance(found := document.get(key), dict) else {}
+        found = document.get(key)
+        return found if isinstance(found, dict) else {}
 
-    vocabulary = Vocabulary(dict(section("inputs")))
+    vocabulary = RulebookVocabulary(dict(section("inputs")))
     for name, values in section("lists").items():
         vocabulary.lists[name] = tuple(map(str, values)) if isinstance(values, list) else ()
     for name, formula in section("columns").items():
         match formula:
-            case {"then": str(like)} | {"first_of": [str(like), *_]}:
-                vocabulary.own_columns[name] = vocabulary.kind_of(like) or "number"
-                vocabulary.like[name] = vocabulary.like.get(like, like)
+            case {"then": str(origin)} | {"first_of": [str(origin), *_]}:
+                vocabulary.own_columns[name] = vocabulary.kind_of(origin) or "number"
+                vocabulary.copied_from[name] = vocabulary.copied_from.get(origin, origin)
             case _:
                 vocabulary.own_columns[name] = "number"
     return vocabulary
 
 
-def _place(fault: ErrorDetails, source: str, layers: Sequence[Layer]) -> str:
-    """`source`, and the file that it has the faulty key from, if that is another."""
+def _place(fault: ErrorDetails, source: str, layers: Sequence[RulebookLayer]) -> str:
+    """Name the file of an error: `source`, and the one that it has the faulty key from."""
     keys = [*fault["loc"], *re.findall(r"Unknown key '(.*?)'\.", fault["msg"])]
-    for name, written in reversed(layers):
-        found: Any = written
+    for layer in reversed(layers):
+        found: Any = layer.document
         for key in keys:
             if isinstance(found, dict):
                 found = found.get(key)
         if found is not None:
-            return source if name == source else f"{source}, through {name}"
+            return source if layer.file == source else f"{source}, through {layer.file}"
     return source
 
 

@@ -10,7 +10,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, WithJsonSchema, field_validator, model_validator
 
 from index_pipeline.common.errors import did_you_mean
+from index_pipeline.common.formatting import percent
 from index_pipeline.reference.iso_codes import MINOR_UNITS
+from index_pipeline.reference.terms import Variant
 from index_pipeline.rulebooks.actions import Actions
 from index_pipeline.rulebooks.checks import Checks
 from index_pipeline.rulebooks.conditions import IssuerTaken, leaves
@@ -18,13 +20,25 @@ from index_pipeline.rulebooks.field_types import CalendarName, Fraction, Ruleboo
 from index_pipeline.rulebooks.market_settings import Liquidity, Prices
 from index_pipeline.rulebooks.schedule import Schedule
 from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen, Weighting
-from index_pipeline.rulebooks.variants import VARIANTS, VariantBase
+from index_pipeline.rulebooks.variants import VARIANTS, VariantBase, VariantName
 from index_pipeline.rulebooks.vocabulary import INPUT_COLUMNS, LIQUIDITY, MEASURES, check_code
 from index_pipeline.schema.inputs import PROVENANCE
 from index_pipeline.schema.table import Kind
 
 # Changing these would make it another index, so no amendment may.
 FIXED_KEYS = ("currency", "calendar", "variants", "prices", "liquidity", "inputs")
+
+# A user's own column may not have one of these names.
+_RESERVED_COLUMNS = {
+    *INPUT_COLUMNS,
+    *MEASURES,
+    *PROVENANCE.names,
+    # Words of the rulebook, and the columns of prices.
+    *("incumbent", "equal", "date", "close", "volume"),
+    # Columns that the SQL models and the engine add.
+    *("day_key", "security_key", "classified_on", "local_price", "price_date", "fx", "exited"),
+    *("code", "review", "valid_from", "valid_until", "trades_from", "shares_known_on"),
+}
 
 
 def _is_a_zone(name: str) -> str:
@@ -44,32 +58,40 @@ class Hours(RulebookSection):
     """When indicative levels are disseminated."""
 
     start: Clock
+    """The time of the first indicative level."""
     end: Clock
+    """The time of the last."""
     timezone: Zone | None = None
-    """By default the index's."""
+    """The time zone of these hours; by default the index's."""
 
 
 class Rules(RulebookSection):
     """An index's rules. See docs/rulebooks.md."""
 
     name: str
+    """The index's name, for reports."""
     description: str = ""
+    """One sentence about the index, for reports."""
     currency: str = Field(pattern=r"^[A-Z]{3}$")
-    """ISO 4217."""
+    """The index currency, as an ISO 4217 code."""
     calendar: CalendarName
     """The calculation days: an exchange's MIC, or 'weekdays'."""
     timezone: Zone = "America/New_York"
+    """The time zone of `publish_at`, such as Europe/London."""
     publish_at: Clock = dt.time(18)
     """When the daily schedule runs, in the index's time zone."""
     intraday: Hours | None = None
-    variants: dict[Literal["price", "gross", "net"], VariantBase] = Field(min_length=1)
+    """The hours of indicative levels."""
+    variants: dict[VariantName, VariantBase] = Field(min_length=1)
+    """The return variants to calculate, each with its base."""
     inputs: dict[str, Literal["number", "flag", "text", "date"]] = {}
     """Columns of your own in the input tables, with their kinds."""
     lists: dict[str, list[str | int]] = {}
-    """Named lists, for `in`."""
+    """Named lists, for conditions such as `country_listing in developed`."""
     withholding: dict[str, Fraction] = {}
-    """Rates by country, for where the withholding table has none."""
+    """Tax rates on dividends by country, used where the withholding table has none."""
     columns: dict[str, DerivedColumn] = {}
+    """Columns worked out from others. Each may use those above it."""
     prices: Prices = Field(default_factory=Prices)
     liquidity: Liquidity = Field(default_factory=Liquidity)
     reviews: Schedule
@@ -86,7 +108,7 @@ class Rules(RulebookSection):
     def _is_a_currency(cls, currency: str) -> str:
         if currency in MINOR_UNITS:
             raise ValueError(
-                f"An index is in a main currency. Did you mean {MINOR_UNITS[currency]}?"
+                f"An index cannot be in a minor unit. Did you mean {MINOR_UNITS[currency]}?"
             )
         check_code("currency", currency)
         return currency
@@ -101,65 +123,62 @@ class Rules(RulebookSection):
     @field_validator("inputs", "columns")
     @classmethod
     def _names_are_free(cls, columns: dict[str, Any]) -> dict[str, Any]:
-        taken = {*INPUT_COLUMNS, *MEASURES, "incumbent", "equal", "date", "close", "volume"}
-        taken |= {
-            "day_key",
-            "security_key",
-            "classified_on",
-            "local_price",
-            "price_date",
-            "fx",
-            "exited",
-            "code",
-            "review",
-        }
-        taken |= {"valid_from", "valid_until", "trades_from", "shares_known_on", *PROVENANCE.names}
         for name in columns:
             if not re.fullmatch(r"[a-z_][a-z0-9_]*", name):
                 raise ValueError(f"Write '{name}' in lower case, with _ between its words.")
-            if name in taken or LIQUIDITY.fullmatch(name):
+            if name in _RESERVED_COLUMNS or LIQUIDITY.fullmatch(name):
                 raise ValueError(f"'{name}' is built in. Leave it out, or rename your column.")
         return columns
 
     @model_validator(mode="after")
     def _steps_fit_together(self) -> Self:
-        def check_pick(key: str, name: str | None, known: list[str]) -> None:
-            if name and name not in known:
-                raise ValueError(f"{key}: no earlier pick is '{name}'.{did_you_mean(name, known)}")
-
-        picks = list(self.picks)
-        steps: list[tuple[str, Screen | Pick, int]] = [
-            *((f"screens.{name}", screen, 0) for name, screen in self.screens.items()),
-            *((f"picks.{name}", self.picks[name], at) for at, name in enumerate(picks)),
-        ]
-        for key, step, earlier in steps:
-            for leaf in leaves(step.where) + leaves(step.require):
-                for name in leaf.picks if isinstance(leaf, IssuerTaken) else ():
-                    check_pick(key, name, picks[:earlier])
-        for name, group in self.weighting.groups.items():
-            check_pick(f"weighting.groups.{name}", group.pick, picks)
-        for name, class_cap in self.weighting.class_caps.items():
-            check_pick(f"weighting.class_caps.{name}", class_cap.pick, picks)
-        if self.reviews.skip:
-            check_pick("reviews.skip.while_pick", self.reviews.skip.while_pick, picks)
+        self._check_references_to_picks()
         if self.reviews.top_up_to and not any(pick.reserve for pick in self.picks.values()):
             raise ValueError("reviews.top_up_to: no pick keeps a reserve; add 'reserve: true'.")
         self._check_count_fits_bounds()
         return self
 
+    def _check_references_to_picks(self) -> None:
+        """Refuse a rule that names a pick which does not exist, or which runs after the rule."""
+        for name, screen in self.screens.items():
+            _check_picks_in_conditions(f"screens.{name}", screen, earlier_picks=[])
+        picks = list(self.picks)
+        for position, (name, pick) in enumerate(self.picks.items()):
+            _check_picks_in_conditions(f"picks.{name}", pick, earlier_picks=picks[:position])
+        for name, group in self.weighting.groups.items():
+            _check_pick(f"weighting.groups.{name}", group.pick, picks)
+        for name, class_cap in self.weighting.class_caps.items():
+            _check_pick(f"weighting.class_caps.{name}", class_cap.pick, picks)
+        if self.reviews.skip:
+            _check_pick("reviews.skip.while_pick", self.reviews.skip.while_pick, picks)
+
     def _check_count_fits_bounds(self) -> None:
         counts = [pick.count for pick in self.picks.values()]
         if not counts or not all(counts):
             return
-        most, weighting = sum(count or 0 for count in counts), self.weighting
+        most = sum(count or 0 for count in counts)
+        weighting = self.weighting
         if most * weighting.floor > 1 + 1e-12:
-            raise ValueError(f"weighting.floor: {most} names at the floor weigh more than 100%.")
-        plain = not (weighting.ladder or weighting.class_caps or weighting.overflow_to)
-        if plain and most * weighting.cap < 1 - 1e-12:
+            raise ValueError(f"weighting.floor: {most} securities at the floor weigh over 100%.")
+        one_cap_for_all = not (weighting.ladder or weighting.class_caps or weighting.overflow_to)
+        if one_cap_for_all and most * weighting.cap < 1 - 1e-12:
             raise ValueError(
-                f"weighting.cap: {most} names at {weighting.cap:.4g} can never reach 100%. "
-                f"Take more names, or raise the cap to at least {100 / most:.4g}%."
+                f"weighting.cap: {most} securities at {percent(weighting.cap)} can never reach "
+                f"100%. Pick more, or raise the cap to at least {100 / most:.4g}%."
             )
+
+
+def _check_picks_in_conditions(key: str, step: Screen | Pick, earlier_picks: list[str]) -> None:
+    for test in leaves(step.where) + leaves(step.require):
+        if isinstance(test, IssuerTaken):
+            for name in test.picks:
+                _check_pick(key, name, earlier_picks)
+
+
+def _check_pick(key: str, name: str | None, earlier_picks: list[str]) -> None:
+    if name and name not in earlier_picks:
+        hint = did_you_mean(name, earlier_picks)
+        raise ValueError(f"{key}: no earlier pick is named '{name}'.{hint}")
 
 
 @dataclass(frozen=True)
@@ -178,11 +197,15 @@ class RulesVersion:
 
     @cached_property
     def liquidity_months(self) -> set[int]:
-        return {int(match[2]) for name in self.columns if (match := LIQUIDITY.fullmatch(name))}
+        """The lengths of the windows over which these rules measure trading."""
+        matches = map(LIQUIDITY.fullmatch, self.columns)
+        return {int(match[2]) for match in matches if match}
 
 
 @dataclass(frozen=True)
 class Rulebook:
+    """One index's rules through time: as first written, and after each amendment."""
+
     id: str
     document: dict[str, Any]  # self-contained, as the store keeps it
     versions: tuple[RulesVersion, ...]
@@ -193,24 +216,27 @@ class Rulebook:
         return self.versions[-1].rules
 
     def version_on(self, day: dt.date) -> RulesVersion:
+        """Find the version of the rules that is in force on a day."""
         return next(version for version in reversed(self.versions) if version.since <= day)
 
     def rules_on(self, day: dt.date) -> Rules:
+        """Find the rules that are in force on a day."""
         return self.version_on(day).rules
 
     @cached_property
     def bases(self) -> dict[str, VariantBase]:
-        return dict(
-            sorted(self.latest_rules.variants.items(), key=lambda item: VARIANTS.index(item[0]))
-        )
+        """Each variant's base value and date, in the order of VARIANTS."""
+        written = self.latest_rules.variants
+        return {variant: written[variant] for variant in VARIANTS if variant in written}
 
     @cached_property
     def variants(self) -> tuple[str, ...]:
+        """The names of the index's variants, in the order of VARIANTS."""
         return tuple(self.bases)
 
     @property
     def base_date(self) -> dt.date | None:
-        """The earliest variant's; None if one of them has none."""
+        """The earliest of the variants' base dates; None if one of them has none."""
         days = [variant.base_date for variant in self.bases.values()]
         return None if None in days else min(filter(None, days))
 
@@ -221,30 +247,43 @@ class Rulebook:
 
     @cached_property
     def liquidity_months(self) -> list[int]:
+        """The lengths of the windows over which any version measures trading, shortest first."""
         return sorted({months for version in self.versions for months in version.liquidity_months})
 
     @cached_property
     def calendars(self) -> set[str]:
-        schedules = [version.rules.reviews for version in self.versions]
-        days = [day for s in schedules for day in (s.selection, s.fixing, s.effective) if day]
-        return {self.latest_rules.calendar, *(day.calendar for day in days if day.calendar)}
+        """The calendars that any version names, for calculation days or for review days."""
+        names = {self.latest_rules.calendar}
+        for version in self.versions:
+            schedule = version.rules.reviews
+            for day_rule in (schedule.selection, schedule.fixing, schedule.effective):
+                if day_rule and day_rule.calendar:
+                    names.add(day_rule.calendar)
+        return names
 
     @cached_property
     def input_columns(self) -> dict[str, str | None]:
-        """The columns that the data must have, each with its table where the contract gives one."""
+        """The columns that the data must have, each with its table; None for the user's own."""
         names = ["currency", *input_columns_behind(self.columns)]
-        if "net" in self.variants:
+        if Variant.NET in self.variants:
             names.append("country_incorporation")
         waits = any(version.rules.reviews.wait_for_exchanges for version in self.versions)
         if self.liquidity_months or waits:
             names.append("exchange")
-        tables = {name: INPUT_COLUMNS[name][0] if name in INPUT_COLUMNS else None for name in names}
-        return (
-            tables | {"close": "prices"} | ({"volume": "prices"} if self.liquidity_months else {})
-        )
+        tables = {
+            name: INPUT_COLUMNS[name].table if name in INPUT_COLUMNS else None for name in names
+        }
+        tables["close"] = "prices"
+        if self.liquidity_months:
+            tables["volume"] = "prices"
+        return tables
 
 
 def input_columns_behind(columns: dict[str, Kind]) -> list[str]:
+    """List the input columns that these columns need, such as shares_outstanding for market_cap.
+
+    Closes and volumes are left out.
+    """
     return [
         source
         for name in columns

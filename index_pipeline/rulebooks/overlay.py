@@ -5,18 +5,31 @@ from typing import Any
 from index_pipeline.common.errors import did_you_mean
 
 # Conditions and day rules mean something only whole, so they are replaced and never merged.
-_WHOLE = {"require", "incumbents", "where", "overflow_to", "selection", "fixing", "effective"}
-_NAMED = {"screens", "picks", "groups", "class_caps"}
+_REPLACED_WHOLE = {
+    "require",
+    "incumbents",
+    "where",
+    "overflow_to",
+    "selection",
+    "fixing",
+    "effective",
+}
+# The keys of these sections are names that the user chose.
+_NAMED_STEPS = {"screens", "picks", "groups", "class_caps"}
 
 
 def overlay(base: dict[str, Any], changes: dict[str, Any], parent: str = "") -> dict[str, Any]:
-    """Mappings merge key by key, `null` removes a key, and anything else replaces."""
+    """Apply `changes` to a rulebook's document, or to its section named `parent`.
+
+    Mappings merge key by key, `null` removes a key, and anything else replaces.
+    """
     merged = dict(base)
     for key, value in changes.items():
-        whole = parent == "columns" or (key in _WHOLE and parent not in _NAMED)
+        whole = parent == "columns" or (key in _REPLACED_WHOLE and parent not in _NAMED_STEPS)
         if value is None:
-            if parent in _NAMED and key not in merged:
-                raise ValueError(f"{parent}.{key}: nothing to remove.{did_you_mean(key, merged)}")
+            if parent in _NAMED_STEPS and key not in merged:
+                hint = did_you_mean(key, merged)
+                raise ValueError(f"{parent}.{key}: there is no such entry to remove.{hint}")
             merged.pop(key, None)
         elif isinstance(value, dict) and not whole:
             old = merged.get(key)
@@ -27,13 +40,15 @@ def overlay(base: dict[str, Any], changes: dict[str, Any], parent: str = "") -> 
 
 
 def _placed(steps: dict[str, Any], section: str) -> dict[str, Any]:
+    """Move each step that has a `before` in front of the step that it names."""
     order = list(steps)
     for name, step in steps.items():
-        if isinstance(step, dict) and (before := step.get("before")):
+        before = step.get("before") if isinstance(step, dict) else None
+        if before:
             order.remove(name)
             if before not in order:
                 hint = did_you_mean(before, order)
-                raise ValueError(f"{section}.{name}.before: there is no '{before}'.{hint}")
+                raise ValueError(f"{section}.{name}.before: there is no step '{before}'.{hint}")
             order.insert(order.index(before), name)
             steps[name] = {key: value for key, value in step.items() if key != "before"}
     return {name: steps[name] for name in order}

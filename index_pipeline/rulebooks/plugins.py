@@ -1,4 +1,4 @@
-"""Rules written in Python, for what the vocabulary lacks."""
+"""Rules written in Python, for what a rulebook's keys cannot say."""
 
 from collections.abc import Callable
 from importlib.metadata import entry_points
@@ -8,18 +8,18 @@ from index_pipeline.common.errors import did_you_mean
 
 ENTRY_POINT_GROUP = "index_pipeline.steps"
 
-Step = TypeVar("Step", bound=Callable[..., Any])
+StepFunction = TypeVar("StepFunction", bound=Callable[..., Any])
 _registered: dict[str, Callable[..., Any]] = {}
 
 
-def register_step(name: str) -> Callable[[Step], Step]:
+def register_step(name: str) -> Callable[[StepFunction], StepFunction]:
     """Decorate a function so that a rulebook can call it with `python: NAME`.
 
     It gets a DataFrame indexed by security_id, with the columns under `needs`, and the keywords
-    under `with`. It returns a Series on that index: booleans for a screen, weights for a weighting.
+    under `with`. It returns a Series on that index: booleans for a screen, sizes for a weighting.
     """
 
-    def register(function: Step) -> Step:
+    def register(function: StepFunction) -> StepFunction:
         _registered[name] = function
         return function
 
@@ -27,6 +27,7 @@ def register_step(name: str) -> Callable[[Step], Step]:
 
 
 def find_step(name: str) -> Callable[..., Any]:
+    """Look up a Python step by name: among those registered, then in installed packages."""
     if name in _registered:
         return _registered[name]
     installed = entry_points(group=ENTRY_POINT_GROUP)
@@ -35,5 +36,6 @@ def find_step(name: str) -> Callable[..., Any]:
     raise ValueError(
         f"No Python step '{name}' is registered."
         f"{did_you_mean(name, [*_registered, *installed.names])} "
-        f"Install the package that has it in the entry point group '{ENTRY_POINT_GROUP}'."
+        "Register it with index_pipeline.register_step, or install a package that lists it in "
+        f"the entry point group '{ENTRY_POINT_GROUP}'."
     )

@@ -10,9 +10,14 @@ from index_pipeline.rulebooks.field_types import CalendarName, Count, RulebookSe
 ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "last": -1}
 WEEKDAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday")
 _DAYS = [f"{nth} {unit}" for nth in ORDINALS for unit in (*WEEKDAY_NAMES, "session")]
+# The months from one review to the next.
 _FREQUENCIES = {"monthly": 1, "quarterly": 3, "semi-annual": 6, "annual": 12}
 
 Month = Annotated[int, Field(ge=1, le=12, strict=True)]
+
+
+def _is_month(written: Any) -> bool:
+    return type(written) is int and 1 <= written <= 12  # isinstance would take True for 1
 
 
 class DayRule(RulebookSection):
@@ -25,13 +30,13 @@ class DayRule(RulebookSection):
     months_before: Annotated[int, Field(ge=0, le=11)] = 0
     """Calendar months before the review's month, or before the day under `from`."""
     back_to: Literal["monday", "tuesday", "wednesday", "thursday", "friday"] | None = None
-    """Then back to this weekday, unless the day is one."""
+    """Then go back to this day of the week, unless the day falls on it."""
     sessions_before: Annotated[int, Field(ge=0, le=250)] = 0
-    """Then this many sessions back."""
+    """Then go back this many sessions."""
     calendar: CalendarName | None = None
-    """Whose sessions count; by default the index's."""
+    """The calendar whose sessions are counted; by default the index's."""
     if_closed: Literal["previous", "next"] = "previous"
-    """The session to take if the day is none."""
+    """Which way to move if the day is not a session, or not a calculation day."""
 
     @field_validator("day")
     @classmethod
@@ -49,16 +54,17 @@ class DayRule(RulebookSection):
 
 
 class Skip(RulebookSection):
-    """Reviews that are not held while the review in force found enough names."""
+    """Reviews that are skipped if the last review held found enough eligible securities."""
 
     months: list[Month]
     """The months that may be skipped."""
     while_pick: str
-    """The pick whose names are counted."""
+    """The pick whose eligible securities are counted."""
     found_at_least: Count
-    """How many it must have found."""
+    """How many must have been eligible for the review to be skipped."""
 
     def applies(self, month: int, found: dict[str, int]) -> bool:
+        """Tell whether a month's review is skipped. `found` counts the eligible for each pick."""
         return month in self.months and found.get(self.while_pick, 0) >= self.found_at_least
 
 
@@ -66,9 +72,9 @@ class Schedule(RulebookSection):
     """When members and weights are set."""
 
     months: list[Month] | Literal["monthly", "quarterly", "semi-annual", "annual"] = []
-    """The months in which reviews take effect. A frequency counts back from December."""
+    """The months in which reviews take effect. A frequency, such as quarterly, ends in December."""
     effective: DayRule | None = None
-    """The close after which the new shares hold."""
+    """The day of the rebalance: the new index shares hold from its close."""
     selection: DayRule | None = None
     """The day whose data decide the members; by default the effective day."""
     fixing: DayRule | None = None
@@ -78,16 +84,16 @@ class Schedule(RulebookSection):
     skip: Skip | None = None
     """Reviews that are held only when needed."""
     top_up_to: Count | None = None
-    """Between reviews, refill from the reserve to this many members, and weight afresh."""
+    """Between reviews, refill from the reserve to this many members, and set new weights."""
     on_change_of: str | None = None
-    """A flag in `classifications`. A change of it brings a review before that day's open."""
+    """A flag in `classifications`. When it changes, a review is held before that day's open."""
 
     @field_validator("months", mode="wrap")
     @classmethod
     def _list_months(cls, months: Any, _handler: Any) -> list[int]:
         if isinstance(months, str) and months in _FREQUENCIES:
             return list(range(_FREQUENCIES[months], 13, _FREQUENCIES[months]))
-        if isinstance(months, list) and all(type(m) is int and 1 <= m <= 12 for m in months):
+        if isinstance(months, list) and all(_is_month(month) for month in months):
             return sorted(set(months))
         raise ValueError(
             f"Give a list of months from 1 to 12, or one of {', '.join(_FREQUENCIES)}."

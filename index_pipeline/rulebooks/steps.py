@@ -18,7 +18,8 @@ from index_pipeline.rulebooks.plugins import find_step
 
 
 def _require_one_of(section: RulebookSection, *keys: str) -> None:
-    if sum(getattr(section, key) is not None for key in keys) != 1:
+    given = [key for key in keys if getattr(section, key) is not None]
+    if len(given) != 1:
         written = [type(section).model_fields[key].alias or key for key in keys]
         raise ValueError(f"Give exactly one of {', '.join(written)}.")
 
@@ -37,28 +38,38 @@ class DerivedColumn(RulebookSection):
     when: When = Field(None, alias="if")
     """A condition that chooses between the columns `then` and `else`."""
     then: ColumnName | None = None
+    """The column to take where the condition holds."""
     otherwise: ColumnName | None = Field(None, alias="else")
+    """The column to take where it does not."""
 
     @property
     def choices(self) -> list[str]:
+        """The columns whose values it copies, for `first_of` and `if`."""
         return self.first_of or [name for name in (self.then, self.otherwise) if name]
 
     @model_validator(mode="after")
     def _is_one_formula(self, info: ValidationInfo) -> Self:
         _require_one_of(self, "sum", "product", "ratio", "first_of", "when")
-        if len({self.when is None, self.then is None, self.otherwise is None}) > 1:
-            raise ValueError("'if', 'then' and 'else' go together.")
+        given = [part is not None for part in (self.when, self.then, self.otherwise)]
+        if any(given) and not all(given):
+            raise ValueError("Give all three of 'if', 'then' and 'else'.")
         if len({vocabulary(info).kind_of(name) for name in self.choices}) > 1:
-            raise ValueError(f"{' and '.join(self.choices)} are not of one kind.")
+            raise ValueError(
+                f"{' and '.join(self.choices)} must be of one kind, such as all numbers."
+            )
         return self
 
 
-class Step(RulebookSection):
+class SourcedStep(RulebookSection):
+    """What every screen, pick and weighting has: a reference to the methodology."""
+
     source: str = ""
     """The section of the methodology that this step comes from."""
 
 
-class PythonStep(Step):
+class PythonStep(SourcedStep):
+    """A screen or weighting, which may call a function written in Python."""
+
     python: str | None = None
     """The name of a registered Python step."""
     needs: list[ColumnName] = []
@@ -80,11 +91,11 @@ class Screen(PythonStep):
     require: When = None
     """What a security must meet."""
     incumbents: When = None
-    """What an incumbent must meet instead."""
+    """What an incumbent, a member on the selection day, must meet instead."""
     one_per: ColumnName | None = None
     """Keep only the best security for each value of this column."""
     by: Ranking = None
-    """For `one_per`: columns that rank, highest first."""
+    """For `one_per`: the columns to rank by, highest first."""
     where: When = None
     """The securities that the step applies to; the others pass."""
     before: str | None = None
@@ -94,9 +105,9 @@ class Screen(PythonStep):
     def _is_one_step(self) -> Self:
         _require_one_of(self, "require", "one_per", "python")
         if (self.one_per is None) != (self.by is None):
-            raise ValueError("'one_per' and 'by' go together.")
+            raise ValueError("Give both 'one_per' and 'by', the ranking that says which to keep.")
         if self.incumbents and not self.require:
-            raise ValueError("'incumbents' goes with 'require'.")
+            raise ValueError("'incumbents' needs a 'require', the condition for all others.")
         return self
 
 
@@ -104,17 +115,18 @@ class Buffer(RulebookSection):
     """Ranks within which newcomers enter and incumbents stay."""
 
     enter: Count
-    """Everyone up to this rank is taken."""
+    """Every security up to this rank is taken."""
     stay: Count
-    """Then incumbents up to this rank."""
+    """Then incumbents up to this rank are taken, while places are left."""
     vacancies: Literal["by_rank", "newcomers_first"] = "by_rank"
-    """Who fills the places still open."""
+    """Whether places still open go by rank alone, or to newcomers before incumbents."""
 
 
 class Quota(RulebookSection):
-    """A limit on how many names of one kind a pick takes."""
+    """A limit on how many securities of one kind a pick takes."""
 
     count: Count
+    """The most that may be taken."""
     where: When = None
     """The kind, as a condition."""
     per: ColumnName | None = None
@@ -126,7 +138,7 @@ class Quota(RulebookSection):
         return self
 
 
-class Pick(Step):
+class Pick(SourcedStep):
     """A step that takes securities in, from those that passed the screens and are not yet taken."""
 
     where: When = None
@@ -134,15 +146,17 @@ class Pick(Step):
     require: When = None
     """Thresholds within that class. A committee `include` passes them."""
     by: Ranking = None
-    """Columns that rank, highest first."""
+    """The columns to rank by, highest first."""
     count: Count | None = None
     """How many to take; by default all."""
     fill_to: Count | None = None
-    """Or: take names until the index has this many."""
+    """Or: take securities until the index has this many."""
     buffer: Buffer | None = None
+    """Lets incumbents stay at a rank at which newcomers would not enter."""
     at_most: list[Quota] = []
+    """Quotas within this pick. A security that would exceed one is skipped."""
     reserve: bool = False
-    """Keep those not taken, in order, for top-ups."""
+    """Keep the eligible securities that get no place, in rank order, for `reviews.top_up_to`."""
     before: str | None = None
     """For a pick added by `extends` or an amendment: the pick that it precedes."""
 
@@ -152,19 +166,23 @@ class Pick(Step):
         if self.count and self.fill_to:
             raise ValueError("Give 'count' or 'fill_to', not both.")
         if (most or self.at_most) and not self.by:
-            raise ValueError("A limited pick needs 'by', the columns that rank.")
+            raise ValueError(
+                "A pick with 'count', 'fill_to' or 'at_most' needs 'by', the columns to rank by."
+            )
         if self.buffer and not (most and self.buffer.enter <= most <= self.buffer.stay):
-            raise ValueError("A buffer needs enter <= count <= stay.")
+            raise ValueError("A buffer needs 'count' or 'fill_to', with enter <= count <= stay.")
         return self
 
 
 class ClassCap(RulebookSection):
-    """Another single cap for some names."""
+    """A different cap for one class of securities."""
 
     cap: Fraction
+    """The most that one of these securities may weigh."""
     where: When = None
+    """The securities that it applies to, as a condition."""
     pick: str | None = None
-    """Or: the names that this pick took."""
+    """Or: the securities that this pick took."""
 
     @model_validator(mode="after")
     def _has_a_class(self) -> Self:
@@ -173,12 +191,14 @@ class ClassCap(RulebookSection):
 
 
 class Group(RulebookSection):
-    """A limit on the total weight of some names."""
+    """A limit on the total weight of some securities."""
 
     limit: Fraction
+    """The most that the group may weigh in total."""
     where: When = None
+    """The securities that it applies to, as a condition."""
     pick: str | None = None
-    """Or: the names that this pick took."""
+    """Or: the securities that this pick took."""
     per: ColumnName | None = None
     """Or: one group for each value of this column, such as a sector, country or issuer."""
 
@@ -192,10 +212,11 @@ class Ladder(RulebookSection):
     """Fixed weights by rank."""
 
     weights: list[Fraction] = Field(min_length=1)
+    """The weights of the first rank, the second, and so on."""
     by: Ranking
-    """Columns that rank, highest first, on the fixing day."""
+    """The columns to rank by, highest first, on the day under `ranked_on`."""
     where: When = None
-    """Who may stand on the ladder."""
+    """The securities that may get one of these weights; by default all."""
     ranked_on: Literal["fixing", "selection"] = "fixing"
     """The day whose data set the ranks."""
 
@@ -212,18 +233,21 @@ class Weighting(PythonStep):
     by: str | None = None
     """'equal', or the column that weights are proportional to."""
     cap: Fraction = 1.0
-    """The most that one name may weigh."""
+    """The most that one security may weigh."""
     floor: Fraction = 0.0
-    """The least that one name may weigh."""
+    """The least that one security may weigh."""
     class_caps: dict[str, ClassCap] = {}
+    """Named caps that replace `cap` for some securities. Where two apply, the later one holds."""
     groups: dict[str, Group] = {}
+    """Named limits on the total weight of a group of securities."""
     group_limits: Literal["with_caps", "before_caps", "after_caps"] = "with_caps"
-    """Whether group limits are solved with the single caps, before them or after them."""
+    """Whether group limits are applied together with the caps, before them or after them."""
     ladder: Ladder | None = None
+    """Fixed weights for the first ranks. The other securities share the rest."""
     if_caps_too_tight: Literal["relax", "fail", "overflow"] = "relax"
-    """What to do if the single caps cannot reach 100%."""
+    """What to do if the weights cannot reach 100% under the caps."""
     overflow_to: When = None
-    """For 'overflow': who takes the weight that has no place, past their caps."""
+    """For 'overflow': the securities that take the remaining weight, above their caps."""
 
     @field_validator("by")
     @classmethod
@@ -235,10 +259,13 @@ class Weighting(PythonStep):
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         _require_one_of(self, "by", "python")
-        if self.floor > (cap := min([self.cap, *(c.cap for c in self.class_caps.values())])):
+        lowest_cap = min([self.cap, *(other.cap for other in self.class_caps.values())])
+        if self.floor > lowest_cap:
             raise ValueError("The floor is above a cap.")
-        if cap == 0:
-            raise ValueError("A cap of 0 leaves no weight; use a screen to put names out.")
+        if lowest_cap == 0:
+            raise ValueError("A cap of 0 leaves no weight; use a screen to put securities out.")
         if (self.if_caps_too_tight == "overflow") != (self.overflow_to is not None):
-            raise ValueError("'if_caps_too_tight: overflow' and 'overflow_to' go together.")
+            raise ValueError(
+                "Give both 'if_caps_too_tight: overflow' and 'overflow_to', or neither."
+            )
         return self

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import NamedTuple
 
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.reference.exchanges import EXCHANGES, exchange_code
@@ -12,12 +13,26 @@ from index_pipeline.reference.terms import SecurityType
 from index_pipeline.schema.inputs import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
 from index_pipeline.schema.table import Kind
 
-# The input table that each of the contract's columns comes from.
+
+class StandardColumn(NamedTuple):
+    """Where one of the standard columns is found, and what it holds."""
+
+    table: str
+    kind: Kind
+
+
+# The standard columns that a rulebook may name without declaring them.
 INPUT_COLUMNS = {
-    column.name: (table.name, column.kind)
+    column.name: StandardColumn(table.name, column.kind)
     for table in (FUNDAMENTALS, CLASSIFICATIONS, SECURITIES)
     for column in table.columns
     if column.name != "date"
+}
+_FRACTIONS = {
+    column.name
+    for table in (FUNDAMENTALS, CLASSIFICATIONS, SECURITIES)
+    for column in table.columns
+    if column.bound == "fraction"
 }
 # What the SQL models measure, with the input columns behind each.
 MEASURES = {
@@ -26,6 +41,7 @@ MEASURES = {
     "float_market_cap": ("shares_outstanding", "free_float"),
     "company_market_cap": ("shares_outstanding", "issuer_id", "security_type"),
 }
+# The measures of trading, such as adtv_3m. The groups are the measure and its months.
 LIQUIDITY = re.compile(r"(adtv|days_traded)_([1-9]\d?)m")
 
 _NUMBER = re.compile(r"([-+]?\d[\d_]*\.?\d*(?:[eE][-+]?\d{1,2})?)\s*(%|K|M|B|T)?")
@@ -33,51 +49,74 @@ _SCALES = {None: "1", "%": "0.01", "K": "1e3", "M": "1e6", "B": "1e9", "T": "1e1
 
 
 def parse_number(text: str) -> float:
-    """4.5%, 500M or 100_000, as the nearest float to the decimal meant."""
+    """Read a number such as 4.5%, 500M or 100_000, as the nearest float to the decimal meant."""
     match = _NUMBER.fullmatch(text.strip())
     if not match:
         raise ValueError(f"'{text}' is not a number. Write it like 0.045, 4.5%, 500M or 1B.")
     return float(Decimal(match[1].replace("_", "")) * Decimal(_SCALES[match[2]]))
 
 
+def is_fraction(column: str) -> bool:
+    """Tell whether a standard column or a measure runs from 0 to 1."""
+    liquidity = LIQUIDITY.fullmatch(column)
+    if liquidity:
+        return liquidity[1] == "days_traded"
+    return column in _FRACTIONS
+
+
 def check_code(column: str, value: str) -> None:
-    """The data hold only proper codes, so any other would silently match nothing."""
+    """Refuse a value that a column of types, exchanges, currencies or countries cannot hold.
+
+    The data hold only standard codes, so a rule with any other would silently match nothing.
+    """
     known: Collection[str] = ()
     if column == "security_type":
-        what, known = "a security type", tuple(SecurityType)
+        expected = "a security type"
+        known = [security_type.value for security_type in SecurityType]
         code = value.lower() if value.lower() in known else None
     elif column == "exchange":
-        what, code, known = "an exchange's MIC", exchange_code(value), EXCHANGES
+        expected = "an exchange's MIC"
+        known = EXCHANGES
+        code = exchange_code(value)
     elif column == "currency":
-        what, code, known = "a currency code", currency_code(value), sorted(CURRENCIES)
+        expected = "a currency code"
+        known = sorted(CURRENCIES)
+        code = currency_code(value)
     elif column in INPUT_COLUMNS and column.startswith("country_"):
-        what, code = "a two-letter country code", country_code(value)
+        expected = "a two-letter country code"
+        code = country_code(value)
     else:
         return
     if (code or "").lower() != value.lower():
         hint = f" Did you mean '{code}'?" if code else did_you_mean(value, known)
-        raise ValueError(f"'{value}' is not {what}.{hint}")
+        raise ValueError(f"'{value}' is not {expected}.{hint}")
 
 
 @dataclass
-class Vocabulary:
-    """The names in scope while a rulebook is read. It notes which of them are used."""
+class RulebookVocabulary:
+    """The columns and lists that one rulebook may name. It notes which columns are used."""
 
     own_columns: dict[str, Kind] = field(default_factory=dict)
     lists: dict[str, tuple[str, ...]] = field(default_factory=dict)
     used: dict[str, Kind] = field(default_factory=dict)
-    like: dict[str, str] = field(default_factory=dict)  # whose values a derived column takes
+    # For a derived column that copies values: the column that it copies them from.
+    copied_from: dict[str, str] = field(default_factory=dict)
 
     def kind_of(self, name: str) -> Kind | None:
+        """Look up what a column holds, or None if there is no such column."""
         if name in self.own_columns:
             return self.own_columns[name]
         if name in MEASURES or LIQUIDITY.fullmatch(name):
             return "number"
         if name == "incumbent":
             return "flag"
-        return INPUT_COLUMNS[name][1] if name in INPUT_COLUMNS else None
+        return INPUT_COLUMNS[name].kind if name in INPUT_COLUMNS else None
 
     def use(self, name: str, *kinds: Kind) -> Kind:
+        """Note that a rule reads a column, and give its kind.
+
+        Raises ValueError if the column is unknown, or is of none of the `kinds` given.
+        """
         kind = self.kind_of(name)
         if kind is None:
             known = [*self.own_columns, *MEASURES, *INPUT_COLUMNS, "incumbent"]
@@ -91,6 +130,7 @@ class Vocabulary:
         return kind
 
     def list_named(self, name: str) -> tuple[str, ...]:
+        """Look up the values of a named list. Raises ValueError if there is no such list."""
         if name not in self.lists:
             raise ValueError(
                 f"Unknown list '{name}'.{did_you_mean(name, self.lists)} "

@@ -11,6 +11,8 @@ from click.testing import CliRunner
 from index_pipeline import RulebookError
 from index_pipeline.cli import main
 from index_pipeline.common.yaml_loader import load_yaml, parse_yaml
+from index_pipeline.reference.action_types import ActionType
+from index_pipeline.rulebooks.describe import sections
 from index_pipeline.rulebooks.loader import available, load
 from index_pipeline.rulebooks.vocabulary import MEASURES
 from tests.support.tiny_market import Market
@@ -62,6 +64,8 @@ def screen(condition: str) -> str:
         (screen("adtv3m >= 1M"), "screens.s.require", "Did you mean 'adtv_3m'?"),
         (screen("sector == Energy"), "screens.s.require", "declared under 'inputs'"),
         (screen("free_float >= 20"), "screens.s.require", "Did you mean 20%?"),
+        (screen("days_traded_3m >= 90"), "screens.s.require", "Did you mean 90%?"),
+        ("checks: {forbidden_decisions: [exlude]}", "checks", "Did you mean 'exclude'?"),
         (screen("market_cap"), "screens.s.require", "needs a flag"),
         (screen("country_listing in develped"), "screens.s.require", "Did you mean 'developed'?"),
         (screen("country_listing != UK"), "screens.s.require", "Did you mean 'GB'?"),
@@ -87,6 +91,23 @@ def test_an_error_gives_the_file_the_key_and_help(
     assert re.match(r".*mine\.yaml", message)
     assert key in message
     assert help_ in message
+
+
+def test_an_own_column_is_no_fraction_for_being_named_like_one(market: Market) -> None:
+    market.rules("inputs: {free_float_cap: number}\n" + screen("free_float_cap >= 500M"))
+    assert load("plain", market.write()).latest_rules.screens["s"].require.operand == 500e6
+
+
+def test_every_treatment_of_every_action_type_can_be_put_in_words(market: Market) -> None:
+    for action_type in ActionType:
+        descriptions = set()
+        for treatment in action_type.definition.treatments:
+            market.rules(f"actions: {{{action_type}: {treatment}}}")
+            for line in sections(load("plain", market.write()))["Corporate actions"]:
+                types, words = line.split(": ", 1)
+                if action_type in types.split(", "):
+                    descriptions.add(words)
+        assert len(descriptions) == len(action_type.definition.treatments), action_type
 
 
 def test_an_error_in_an_inherited_key_names_the_file_that_has_it(market: Market) -> None:
@@ -172,8 +193,8 @@ def choices_in(schema: object) -> set[str]:
 def test_the_reference_page_has_every_key_choice_and_measure() -> None:
     page = (ROOT / "docs/rulebooks.md").read_text("utf-8")
     first_cells = " ".join(re.findall(r"^\| ([^|]+) \|", page, re.MULTILINE))
-    sections = [SCHEMA, *SCHEMA["$defs"].values()]
-    keys = {key for section in sections for key in section["properties"]} | set(MEASURES)
+    parts = [SCHEMA, *SCHEMA["$defs"].values()]
+    keys = {key for part in parts for key in part["properties"]} | set(MEASURES)
     assert {key for key in keys if not re.search(rf"[`.]{key}[`.]", first_cells)} == set()
     assert {choice for choice in choices_in(SCHEMA) if f"`{choice}`" not in page} == set()
 
@@ -200,8 +221,8 @@ def test_the_tutorials_rulebook_is_valid(tmp_path: Path) -> None:
 
 
 def test_the_engine_knows_no_index_by_name() -> None:
-    packages = ["rulebooks", "review", "calculation", "market"]
-    files = [file for name in packages for file in (ROOT / "index_pipeline" / name).glob("*.py")]
+    packages = ["rulebooks", "review", "selection", "weighting", "calculation", "market"]
+    files = [file for name in packages for file in (ROOT / "index_pipeline" / name).rglob("*.py")]
     files += (ROOT / "dbt_like_sql").rglob("*.sql")
     source = "".join(file.read_text("utf-8") for file in files)
     assert [index for index in available() if index in source] == []

@@ -13,7 +13,7 @@ from index_pipeline.cli.output import show, show_json
 @options.output_format
 @click.pass_context
 def indices(context: click.Context, data: Path | None, output_format: str) -> None:
-    """List the rulebooks, or show one in plain words."""
+    """List the indices: those built in, and those in the data folder's rulebooks/."""
     if context.invoked_subcommand:
         return
     from index_pipeline.rulebooks.loader import available, load
@@ -21,14 +21,14 @@ def indices(context: click.Context, data: Path | None, output_format: str) -> No
     rulebooks = [load(index_id, data) for index_id in available(data)]
     rows = [
         {
-            "index_id": book.id,
-            "name": book.latest_rules.name,
-            "currency": book.latest_rules.currency,
-            "calendar": book.latest_rules.calendar,
-            "variants": " ".join(book.variants),
-            "base_date": book.base_date,
+            "index_id": rulebook.id,
+            "name": rulebook.latest_rules.name,
+            "currency": rulebook.latest_rules.currency,
+            "calendar": rulebook.latest_rules.calendar,
+            "variants": " ".join(rulebook.variants),
+            "base_date": rulebook.base_date,
         }
-        for book in rulebooks
+        for rulebook in rulebooks
     ]
     show(rows, output_format)
 
@@ -36,7 +36,12 @@ def indices(context: click.Context, data: Path | None, output_format: str) -> No
 @indices.command("show")
 @click.argument("index", metavar="ID_OR_FILE")
 @options.optional_data
-@click.option("--yaml", "as_yaml", is_flag=True, help="Print it as one self-contained YAML file.")
+@click.option(
+    "--yaml",
+    "as_yaml",
+    is_flag=True,
+    help="Print it as one YAML file, merged with the rulebooks that it extends.",
+)
 @click.pass_context
 def show_index(context: click.Context, index: str, data: Path | None, as_yaml: bool) -> None:
     """Print a rulebook in plain words, with the input columns that it needs."""
@@ -45,7 +50,9 @@ def show_index(context: click.Context, index: str, data: Path | None, as_yaml: b
     from index_pipeline.rulebooks.describe import in_plain_words
     from index_pipeline.rulebooks.loader import load
 
-    rulebook = load(index, data or (context.parent.params["data"] if context.parent else None))
+    if not data and context.parent:  # --data may also stand before `show`
+        data = context.parent.params["data"]
+    rulebook = load(index, data)
     if as_yaml:
         click.echo(yaml.safe_dump(rulebook.document, sort_keys=False, default_flow_style=None))
     else:
@@ -54,7 +61,7 @@ def show_index(context: click.Context, index: str, data: Path | None, as_yaml: b
 
 @indices.command()
 def schema() -> None:
-    """Print the JSON Schema of rulebooks, for editors."""
+    """Print the JSON Schema of rulebooks, with which a text editor can complete and check keys."""
     from index_pipeline.rulebooks.json_schema import json_schema
 
     show_json(json_schema())
