@@ -244,3 +244,21 @@ def test_a_cross_rate_is_as_old_as_the_older_of_its_two_rates(market: Market) ->
 
     market.fx("EUR", 1.25, since="2024-01-30")
     assert market.run(store="with_current_rates").warnings == set()
+
+
+def test_a_run_that_goes_on_finds_a_close_from_long_before(market: Market) -> None:
+    market.span("2024-01-29", "2024-03-27")
+    market.rules("reviews: {months: [1], effective: {day: last session}}")
+    market.stocks(A=100, B=100, C=100, EARLY=100, LATE=100)
+    market.price("EARLY", "2024-02-01", 110)
+    market.price("EARLY", "2024-02-02", 130)
+    market.halt("EARLY", "2024-02-05")
+    market.price("LATE", "2024-02-08", 70)
+    market.halt("LATE", "2024-02-09")
+    market.price("A", "2024-03-27", 115)
+    market.run(end="2024-03-26")
+
+    result = market.run()  # loads only the last days' closes, which have neither of the two
+    closes = {"A": 115, "B": 100, "C": 100, "EARLY": 130, "LATE": 70}
+    assert result.held("2024-03-27", "price") == closes
+    assert result.level("2024-03-27") == exactly((115 + 100 + 100 + 130 + 70) / 5)
