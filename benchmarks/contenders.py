@@ -138,7 +138,7 @@ def bt(workload: Workload) -> Calculate:
 
 def ours(workload: Workload, with_universe: bool = True) -> Calculate:
     """The engine as `run` calls it, with every record, on the inputs of a store that `run` made."""
-    from index_pipeline.calculation.inception import Start, begin
+    from index_pipeline.engine.start import Start, calculate_from_start
     from index_pipeline.rulebooks.loader import load as load_rulebook
     from index_pipeline.store.store import Store
     from index_pipeline.store.stored_index import StoredIndex
@@ -148,12 +148,12 @@ def ours(workload: Workload, with_universe: bool = True) -> Calculate:
         load_rulebook(Path(__file__).with_name("top_500.yaml")),
         workload.days[-1].item(),
     )
-    begin(rulebook, market, Start(), end)  # reads the files, and runs the SQL models
+    calculate_from_start(rulebook, market, Start(), end)  # reads the files, and runs the SQL models
 
     def calculate() -> object:
         if with_universe:
             market.shared.clear()
-        return begin(rulebook, market, Start(), end).tables()["levels"]["level"]
+        return calculate_from_start(rulebook, market, Start(), end).tables()["levels"]["level"]
 
     return calculate
 

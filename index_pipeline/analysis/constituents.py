@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.analysis.performance import one_way
-from index_pipeline.calculation.inception import resume
 from index_pipeline.common.arrow import as_rows
+from index_pipeline.engine.passes import preview_next_open
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.quotes import Quotes
@@ -118,10 +118,10 @@ class History:
 
     def _preview(self, day: dt.date) -> None:
         published, self._previewed = self.published, True
-        opened = resume(published.rulebook, self.market, published.state, day).open_next_day()
+        opened = preview_next_open(published.rulebook, self.market, published.state)
         self._note("share_changes", opened.ledger.share_changes())
         self._note("divisor_changes", opened.ledger.divisor_changes())
-        self.provisional = [finding for finding in opened.warnings if finding.severity == "error"]
+        self.provisional = opened.levels.unvalued_actions
 
     def overnight(self, table: str, day: dt.date, variant: str) -> list[Row]:
         """The changes between a day's close and the next day's open."""

@@ -108,7 +108,10 @@ def _identify(history: History, security: str) -> str:
 
 def _reviews(published: StoredIndex) -> list[Row]:
     done = as_rows(published.table("reviews").drop_columns("outcome"))
-    pending = [vars(review.dates) | {"kind": review.kind} for review in published.state.pending]
+    pending = [
+        vars(review.dates) | {"kind": review.kind}
+        for review in published.state.selection.pending_reviews
+    ]
     return [row | {"switched": True} for row in done] + [
         row | {"switched": False} for row in pending
     ]

@@ -6,7 +6,6 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +14,19 @@ import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import changes_between
 from index_pipeline.analysis.performance import annualised_deviation, performance, switches
-from index_pipeline.calculation.engine import Calculation
-from index_pipeline.calculation.inception import Start, begin, resume
 from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.common.yaml_loader import parse_yaml
+from index_pipeline.engine.passes import Calculation
+from index_pipeline.engine.review_preview import preview_next_review
+from index_pipeline.engine.start import Start, calculate_from_start
+from index_pipeline.engine.state import IndexState
 from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.load_inputs import Inputs, staged
 from index_pipeline.pipeline.publication_checks import assess
 from index_pipeline.pipeline.requested_indices import RequestedIndex, calendars_of, missing_columns
-from index_pipeline.pipeline.status import coming_review
 from index_pipeline.quality.members import MemberChecks
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.loader import from_document, laid_over
@@ -81,7 +81,9 @@ class Simulation:
         result = assess(
             rulebook,
             self._inputs,
-            lambda last: begin(rulebook, self._market, Start(start, bool(start)), last),
+            lambda last: calculate_from_start(
+                rulebook, self._market, Start(start, bool(start)), last
+            ),
             end or self._market.last_priced or dt.date.today(),
             self._accepted,
         )
@@ -98,12 +100,12 @@ class Simulation:
         variant: str | None,
     ) -> list[Row]:
         base = self.calculate(original, start, end)
-        first, last = base.state.start, base.state.day
+        first, last = base.first_day, base.state.day
         variant = variant or original.variants[0]
         if (
             not start
             and variant in original.variants
-            and (base.state.base_dates[variant] or last) > (first or last)
+            and (base.state.levels.base_dates[variant] or last) > (first or last)
         ):
             base = self.calculate(original, first, last)  # so that the variant covers every day
         baseline = _Profile(base, variant)
@@ -112,7 +114,9 @@ class Simulation:
             if number % 10 == 1:
                 self._progress(f"Variation {number} of {len(variations)}")
             try:
-                calculation = begin(rulebook, self._market, Start(first, chosen=True), last)
+                calculation = calculate_from_start(
+                    rulebook, self._market, Start(first, chosen=True), last
+                )
                 found = MemberChecks(calculation, None).of_members(self._inputs.findings)
                 if errors := [
                     f for f in found if f.severity == "error" and f.name not in self._accepted
@@ -132,66 +136,38 @@ class Simulation:
         end: dt.date | None,
     ) -> tuple[ReviewDates, list[Row]]:
         """What is left of the next review, done on the last day's data."""
-        if published:
-            calculation = resume(rulebook, self._market, published.state, published.last_day)
-        else:
-            calculation = self.calculate(rulebook, start, end)
-        state, basket, composer = (
-            calculation.state,
-            calculation.basket,
-            calculation.reviews.composer,
-        )
-        today, names = state.day, self._market.securities.id_list
-        if not (dates := coming_review(rulebook, self._market.calendars, state)):
-            raise PipelineError(f"{rulebook.id} has no scheduled review to preview.")
-        if state.pending:
-            review = state.pending[0]
-        else:
-            review = composer.select(
-                "scheduled", replace(dates, selection_date=today), today, basket.codes
-            )
-        if not (shares := review.frozen):
-            gone = composer.gone(today)
-            review = replace(review, dates=replace(review.dates, fixing_date=today))
-            shares = composer.weigh(
-                review, {n: p for n, p in review.picks.items() if n not in gone}
-            )
-        codes = np.array([self._market.securities.key_of[name] for name in shares])
-        prices, fx = calculation.quotes.prices_on(today, codes)
-        new = np.array(list(shares.values())) * prices * fx
-        old = basket.shares[0] * basket.marks[0] * basket.fx
-        return dates, changes_between(
-            dict(
-                zip((names[code] for code in basket.codes), (old / old.sum()).tolist(), strict=True)
-            ),
-            dict(zip(shares, (new / new.sum()).tolist(), strict=True)),
-        )
+        state = published.state if published else self.calculate(rulebook, start, end).state
+        dates, new_weights = preview_next_review(rulebook, self._market, state)
+        old_weights = dict(zip(state.members, _weights(state, 0).tolist(), strict=True))
+        return dates, changes_between(old_weights, new_weights)
+
+
+def _weights(state: IndexState, variant_position: int) -> np.ndarray:
+    held = state.levels
+    values = np.array(held.shares[variant_position]) * held.prices * held.fx
+    return values / values.sum()
 
 
 class _Profile:
     """What a comparison needs of one calculation."""
 
     def __init__(self, calculation: Calculation, variant: str) -> None:
-        levels, basket = calculation.levels(), calculation.basket
+        levels = calculation.ledger.levels()
         if levels is None or variant not in calculation.rulebook.variants:
             raise PipelineError(f"{calculation.rulebook.id} has no {variant} variant.")
         levels = levels.filter(pc.equal(levels["variant"].cast("string"), variant))
         self.days, self.levels = to_numpy(levels["date"]), to_numpy(levels["unrounded_level"])
         changes = calculation.ledger.share_changes()
         self.turnover = sum(s["turnover"] for s in switches(changes).values()) if changes else 0.0
-        values = (
-            basket.shares[calculation.rulebook.variants.index(variant)]
-            * basket.marks[0]
-            * basket.fx
-        )
-        self.weights = np.sort(values / values.sum())[::-1]
+        position = calculation.rulebook.variants.index(variant)
+        self.weights = np.sort(_weights(calculation.state, position))[::-1]
         self.members = set(calculation.state.members)
         self.warnings = Counter(warning.code for warning in calculation.warnings)
-        self._stretches = calculation.ledger.stretches
+        self._stretches = calculation.ledger.closing_blocks
 
     def members_on(self, days: np.ndarray) -> list[np.ndarray]:
         ends = np.array([stretch.days[-1] for stretch in self._stretches])
-        return [self._stretches[at].codes for at in ends[:-1].searchsorted(days)]
+        return [self._stretches[at].keys for at in ends[:-1].searchsorted(days)]
 
     def beside(self, original: "_Profile") -> Row:
         days, own, other = np.intersect1d(self.days, original.days, return_indices=True)

@@ -7,10 +7,11 @@ from contextlib import contextmanager
 import numpy as np
 
 from index_pipeline.calculation.ledger import Cause, DivisorChange, Ledger, ShareChange
-from index_pipeline.calculation.state import State
+from index_pipeline.calculation.state import LevelState
 from index_pipeline.common.arrow import union
 from index_pipeline.common.errors import DataError
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.market.missing import keys_of, require_quotes
 from index_pipeline.market.quotes import Quotes
 
 # Far above rounding noise, and far below anything that a published level shows.
@@ -20,44 +21,47 @@ _NOISE = 1e-15
 
 
 class Basket:
-    """Arrays are variants × members, in order of code.
+    """What the index holds. `shares` and `prices` are variants × members, in order of key.
 
-    `marks` are the prices that the basket is valued at: the last close's, and while a day opens,
-    the theoretical ones. They differ by variant, because only some variants see a dividend.
+    `prices` are those that the basket is valued at: the last close's, and while a day opens, the
+    theoretical ones. They differ by variant, because only some variants see a dividend.
     """
 
-    def __init__(self, state: State, variants: int, quotes: Quotes, ledger: Ledger) -> None:
-        self._quotes, self._ledger = quotes, ledger
-        self.codes = codes_of(state.members, quotes)
-        self.held = set(self.codes.tolist())
-        self.shares = np.array(state.shares or [[]] * variants, float)
-        self.divisors, self.levels = np.array(state.divisors), np.array(state.levels)
-        self.leaving = {quotes.securities.key_of[name]: why for name, why in state.leaving.items()}
-        self.mark(np.array(state.prices), np.array(state.fx))
+    def __init__(
+        self, state: LevelState, variant_count: int, quotes: Quotes, ledger: Ledger
+    ) -> None:
+        self._quotes = quotes
+        self._ledger = ledger
+        self.keys = keys_of(state.members, quotes)
+        self.members = set(self.keys.tolist())
+        self.shares = np.array(state.shares or [[]] * variant_count, float)
+        self.divisors = np.array(state.divisors)
+        self.levels = np.array(state.levels)
+        self.take_closes(np.array(state.prices), np.array(state.fx))
 
     def __len__(self) -> int:
-        return len(self.codes)
+        return len(self.keys)
 
-    def save(self, state: State) -> None:
-        names = self._quotes.securities.id_list
-        state.members = [names[code] for code in self.codes]
-        state.prices, state.fx = self.marks[0].tolist(), self.fx.tolist()
-        state.shares = self.shares.tolist()
-        state.divisors, state.levels = self.divisors.tolist(), self.levels.tolist()
-        state.leaving = {names[code]: why for code, why in sorted(self.leaving.items())}
+    def take_closes(self, prices: np.ndarray, fx: np.ndarray) -> None:
+        """Value the basket at a close's prices, and forget what was particular to that day."""
+        self.prices = prices[None, :].repeat(len(self.shares), 0)
+        self.fx = fx
+        self.exit_prices: dict[int, float] = {}  # by key, what stands in for tonight's close
+        self.cash = np.zeros(len(self.shares))  # dividends to reinvest across the index
+        self._accrued = np.zeros(len(self.shares))  # the same, at the FX of `self.fx`
+        self._has_cash = False
 
-    def mark(self, prices: np.ndarray, fx: np.ndarray) -> None:
-        """Take a close's prices, and forget what was particular to that day."""
-        self.marks, self.fx = prices[None, :].repeat(len(self.shares), 0), fx
-        self.exit_prices: dict[int, float] = {}
-        self.cash = np.zeros(len(self.shares))  # dividends for the index as a whole
-        self._accrued = np.zeros(len(self.shares))  # the same at the marks' FX
+    def has_payouts(self) -> bool:
+        """Whether tonight's close counts an exit price, or dividends for the whole index."""
+        return bool(self.exit_prices) or self._has_cash
 
-    def place(self, code: int) -> int:
-        return int(self.codes.searchsorted(code))
+    def position_of(self, key: int) -> int:
+        """Find a member's column in the arrays."""
+        return int(self.keys.searchsorted(key))
 
     def value(self) -> np.ndarray:
-        return (self.shares * (self.marks * self.fx)).sum(axis=1) + self._accrued
+        """The basket's value in the index currency, for each variant."""
+        return (self.shares * (self.prices * self.fx)).sum(axis=1) + self._accrued
 
     @contextmanager
     def keeping_level(self, cause: Cause) -> Iterator[None]:
@@ -67,126 +71,120 @@ class Basket:
         self.reset_divisors(cause, before, self.value())
 
     def reset_divisors(self, cause: Cause, before: np.ndarray, after: np.ndarray) -> None:
+        """Scale the divisors with the basket's value, so that the level stays."""
         if not after.all():
-            message = f"the index has no member of any value left after this {cause.name}"
-            raise self._error("no_members", message, "Check the exits and decisions.", cause.code)
+            ids = self._quotes.securities.id_list
+            finding = CalculationCode.NO_MEMBERS.finding(
+                f"the index has no member of any value left after this {cause.kind}",
+                "Check the exits and decisions.",
+                security_id=None if cause.security_key is None else ids[cause.security_key],
+                date=self._ledger.day,
+            )
+            raise DataError([finding])
         ratio = after / before
         divisors = self.divisors * np.where(np.abs(ratio - 1) < _NOISE, 1, ratio)
-        self._ledger.divisor_changed(cause, DivisorChange(self.divisors, divisors, before, after))
+        change = DivisorChange(self.divisors, divisors, before, after)
+        self._ledger.add_divisor_change(cause, change)
         self.divisors = divisors
 
     def check_level(self) -> None:
-        """Whatever happened since the close, the level at the marks must be that close's."""
-        jumps = self.value() / self.divisors / self.levels - 1
-        if not (np.abs(jumps) < _LARGEST_JUMP).all():
-            message = f"the level would jump by {np.abs(jumps).max() * 1e4:.4g} bp by itself"
-            raise self._error("level_jump", message, "Run `index-pipeline verify` on the store.")
+        """Stop unless the basket, after all that happened since the close, still has its level."""
+        jumps = np.abs(self.value() / self.divisors / self.levels - 1)
+        if not (jumps < _LARGEST_JUMP).all():
+            finding = CalculationCode.LEVEL_JUMP.finding(
+                f"the level would jump by {jumps.max() * 1e4:.4g} bp with no move in prices",
+                "Run `index-pipeline verify` on the store.",
+                date=self._ledger.day,
+            )
+            raise DataError([finding])
 
     def adjust(
-        self, code: int, cause: Cause, shares: np.ndarray, marks: np.ndarray, paid_at: float = 0.0
+        self,
+        key: int,
+        cause: Cause,
+        shares: np.ndarray,
+        prices: np.ndarray,
+        payout_fx: float | None = None,
     ) -> None:
-        """Set a member's shares and marks. With `paid_at`, an FX rate, the fall is paid out."""
-        at = self.place(code)
-        one = slice(at, at + 1)
-        paid = self.shares[:, at] * (self.marks[:, at] - marks) * bool(paid_at)
-        self.cash, self._accrued = self.cash + paid * paid_at, self._accrued + paid * self.fx[at]
+        """Set a member's shares and prices. With `payout_fx`, the fall in price is paid as cash."""
+        position = self.position_of(key)
+        cash = np.zeros(len(shares))
+        if payout_fx is not None:
+            paid = self.shares[:, position] * (self.prices[:, position] - prices)
+            cash = paid * payout_fx
+            self.cash = self.cash + cash
+            self._accrued = self._accrued + paid * self.fx[position]
+            self._has_cash = True
+        column = slice(position, position + 1)
         change = ShareChange(
-            self.codes[one],
-            self.fx[one],
-            self.shares[:, one].copy(),
-            shares[:, None],
-            self.marks[:, one].copy(),
-            marks[:, None],
-            paid[:, None] * paid_at,
+            keys=self.keys[column],
+            fx=self.fx[column],
+            old_shares=self.shares[:, column].copy(),
+            new_shares=shares[:, None],
+            old_price=self.prices[:, column].copy(),
+            new_price=prices[:, None],
+            cash=cash[:, None],
         )
-        self._ledger.shares_changed(cause, change)
+        self._ledger.add_share_change(cause, change)
         self.shares = self.shares.copy()  # the ledger holds the old array
-        self.shares[:, at], self.marks[:, at] = shares, marks
+        self.shares[:, position] = shares
+        self.prices[:, position] = prices
 
-    def remove(self, code: int, cause: Cause) -> np.ndarray:
-        """Returns the shares that the member had."""
-        at = self.place(code)
-        shares = self.shares[:, at]
-        self.adjust(code, cause, np.zeros_like(shares), self.marks[:, at].copy())
-        self.codes, self.fx = np.delete(self.codes, at), np.delete(self.fx, at)
-        self.shares, self.marks = np.delete(self.shares, at, 1), np.delete(self.marks, at, 1)
-        self.held.remove(code)
-        self.leaving.pop(code, None)
+    def add_shares(self, key: int, cause: Cause, shares: np.ndarray) -> None:
+        """Give a member more shares, at its price."""
+        position = self.position_of(key)
+        self.adjust(key, cause, self.shares[:, position] + shares, self.prices[:, position].copy())
+
+    def remove(self, key: int, cause: Cause) -> np.ndarray:
+        """Take a member out. Returns the shares that it had."""
+        position = self.position_of(key)
+        shares = self.shares[:, position]
+        self.adjust(key, cause, np.zeros_like(shares), self.prices[:, position].copy())
+        self.keys = np.delete(self.keys, position)
+        self.fx = np.delete(self.fx, position)
+        self.shares = np.delete(self.shares, position, 1)
+        self.prices = np.delete(self.prices, position, 1)
+        self.members.remove(key)
         return shares
 
-    def admit(self, code: int, day: dt.date, at_zero: bool = False) -> int:
-        """Make room for a non-member at its price of `day`. Returns its place."""
-        at = self.place(code)
-        if code not in self.held:
-            price, fx = self._quotes.prices_on(day, np.array([code]))
-            price = np.zeros(1) if at_zero else price
-            self.require_quotes(day, np.array([code]), price, fx)
-            self.codes, self.fx = np.insert(self.codes, at, code), np.insert(self.fx, at, fx)
-            self.shares = np.insert(self.shares, at, 0.0, 1)
-            self.marks = np.insert(self.marks, at, price, 1)
-            self.held.add(code)
-        return at
+    def admit(self, key: int, day: dt.date, price: float | None = None) -> int:
+        """Make a security a member with no shares, unless it is one. Returns its position.
 
-    def take(self, codes: np.ndarray, shares: np.ndarray, day: dt.date, cause: Cause) -> None:
-        """Every variant takes the same new shares. Newcomers enter at their prices of `day`."""
-        everyone = union(self.codes, codes)
-        old, new = everyone.searchsorted(self.codes), everyone.searchsorted(codes)
-        prices, fx = self._quotes.prices_on(day, everyone)
-        marks = prices[None, :].repeat(len(self.shares), 0)
-        marks[:, old], fx[old] = self.marks, self.fx
-        self.require_quotes(day, everyone, marks[0], fx)
-        before, after, cash = np.zeros((3, *marks.shape))
-        before[:, old], after[:, new] = self.shares, shares
-        self._ledger.shares_changed(
-            cause, ShareChange(everyone, fx, before, after, marks, marks, cash)
-        )
-        self.codes, self.held, self.fx = codes, set(codes.tolist()), fx[new]
-        self.shares, self.marks = after.take(new, 1), marks.take(new, 1)
-        self.leaving = {code: why for code, why in self.leaving.items() if code in self.held}
+        It enters at `price`, or else at its price of `day`.
+        """
+        position = self.position_of(key)
+        if key in self.members:
+            return position
+        keys = np.array([key])
+        prices, fx = self._quotes.prices_on(day, keys)
+        if price is not None:
+            prices = np.array([price])
+        require_quotes(day, keys, prices, fx, self._quotes)
+        self.keys = np.insert(self.keys, position, key)
+        self.fx = np.insert(self.fx, position, fx)
+        self.shares = np.insert(self.shares, position, 0.0, 1)
+        self.prices = np.insert(self.prices, position, prices, 1)
+        self.members.add(key)
+        return position
 
-    def require_quotes(
-        self, day: dt.date, codes: np.ndarray, prices: np.ndarray, fx: np.ndarray
+    def rebalance_to(
+        self, keys: np.ndarray, shares: np.ndarray, day: dt.date, cause: Cause
     ) -> None:
-        if not np.isnan(prices + fx).any():
-            return
-        securities = self._quotes.securities
-        faults = [
-            Finding(
-                "no_price",
-                "error",
-                "the index needs its price, and it has none up to this day",
-                "Add its close, and the terms of any action since, or record its exit.",
-                securities.id_list[code],
-                day,
-            )
-            for code in codes[np.isnan(prices)]
-        ]
-        raise DataError(faults + [no_rate(code, day, self._quotes) for code in codes[np.isnan(fx)]])
-
-    def _error(
-        self, code: str, message: str, remedy: str, security: int | None = None
-    ) -> DataError:
-        name = None if security is None else self._quotes.securities.id_list[security]
-        return DataError([Finding(code, "error", message, remedy, name, self._ledger.day)])
-
-
-def no_rate(code: int, day: dt.date, quotes: Quotes) -> Finding:
-    currency = quotes.securities.text("currency", code, np.datetime64(day))
-    message = f"no FX rate up to this day converts {currency} to {quotes.currency}"
-    remedy = "Add the rates of both currencies against USD to the fx table."
-    if not currency:
-        message, remedy = "it has no currency", "Fill in its currency in the securities table."
-    return Finding("no_rate", "error", message, remedy, quotes.securities.id_list[code], day)
-
-
-def codes_of(names: list[str] | dict[str, float] | dict[str, str], quotes: Quotes) -> np.ndarray:
-    codes = quotes.securities.key_of
-    try:
-        return np.fromiter(map(codes.__getitem__, names), int, len(names))
-    except KeyError:
-        message = "the index holds or has picked it, and the securities table no longer has it"
-        remedy = "Keep a security's row after it has left the market."
-        lost = [name for name in names if name not in codes]
-        raise DataError(
-            Finding("security_withdrawn", "error", message, remedy, name) for name in lost
-        ) from None
+        """Give every variant the same new shares. Newcomers enter at their prices of `day`."""
+        everyone = union(self.keys, keys)
+        old, new = everyone.searchsorted(self.keys), everyone.searchsorted(keys)
+        closes, fx = self._quotes.prices_on(day, everyone)
+        prices = closes[None, :].repeat(len(self.shares), 0)
+        prices[:, old] = self.prices
+        fx[old] = self.fx
+        require_quotes(day, everyone, prices[0], fx, self._quotes)
+        before, after, cash = np.zeros((3, *prices.shape))
+        before[:, old] = self.shares
+        after[:, new] = shares
+        change = ShareChange(everyone, fx, before, after, prices, prices, cash)
+        self._ledger.add_share_change(cause, change)
+        self.keys = keys
+        self.members = set(keys.tolist())
+        self.fx = fx[new]
+        self.shares = after.take(new, 1)
+        self.prices = prices.take(new, 1)

@@ -1,65 +1,51 @@
-"""All that one close hands to the next day. It is kept in the store as JSON."""
+"""What the level pass needs to be told, and what it hands from one close to the next."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from typing import Annotated, Any
 
-from pydantic import Field, TypeAdapter
-
-from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.rulebooks.actions import Actions
 
 
-@dataclass
-class Review:
-    """A review from its selection on. `picks` and `reserve` give each security's pick."""
+@dataclass(frozen=True)
+class ActionRules:
+    """How corporate actions are treated from a day on."""
 
-    kind: str
-    dates: ReviewDates
-    classified_on: dt.date
-    incumbents: list[str]
-    picks: dict[str, str]
-    reserve: dict[str, str] = field(default_factory=dict)  # best first
-    found: dict[str, int] = field(default_factory=dict)
-    fixed: dict[str, float] | None = None  # the shares of the fixing day
-    frozen: dict[str, float] | None = None  # the same, adjusted since
-    # Only of a review that stands, from the stored weights.
-    fixing_prices: Annotated[dict[str, float], Field(exclude=True)] = field(default_factory=dict)
+    actions: Actions = field(default_factory=Actions)
+    # Tax rates by country, for where the withholding table has none.
+    withholding: Mapping[str, float] = field(default_factory=dict)
+    since: dt.date = dt.date.min
 
 
-@dataclass
-class State:
-    day: dt.date
-    last_review: str  # the latest scheduled one that was selected or skipped
-    start: dt.date | None  # the first published day; None while it waits for the first review
-    base_dates: dict[str, dt.date | None]  # per variant; None for `start`
-    members: list[str] = field(default_factory=list)
+@dataclass(frozen=True)
+class LevelRules:
+    """The part of a rulebook that levels depend on."""
+
+    base_values: Mapping[str, float]  # by variant, in the order price, gross, net
+    action_rules: Sequence[ActionRules] = (ActionRules(),)  # earliest first
+    level_decimals: int | None = None
+
+    @property
+    def variants(self) -> tuple[str, ...]:
+        """The variants that are calculated."""
+        return tuple(self.base_values)
+
+    def action_rules_on(self, day: dt.date) -> ActionRules:
+        """Look up the treatments in force on a day."""
+        return next(rules for rules in reversed(self.action_rules) if rules.since <= day)
+
+
+@dataclass(frozen=True)
+class LevelState:
+    """The index's holdings, divisors and levels after a close. A new index has none."""
+
+    # The first published day. With None, it is the day of the first holdings.
+    first_day: dt.date | None = None
+    # The variants that have their base values later than that.
+    base_dates: Mapping[str, dt.date | None] = field(default_factory=dict)
+    members: list[str] = field(default_factory=list)  # in order of id
     prices: list[float] = field(default_factory=list)
     fx: list[float] = field(default_factory=list)
     shares: list[list[float]] = field(default_factory=list)  # variants × members
     divisors: list[float] = field(default_factory=list)
     levels: list[float] = field(default_factory=list)
-    leaving: dict[str, tuple[dt.date, str]] = field(default_factory=dict)  # last day, and cause
-    pending: list[Review] = field(default_factory=list)
-    in_force: Review | None = None
-
-
-_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
-
-
-def to_json(state: State) -> dict[str, Any]:
-    return _adapter(State).dump_python(state, mode="json")
-
-
-def outcome_of(review: Review) -> str:
-    """What a restatement needs to let the review stand."""
-    return _adapter(Review).dump_json(review, exclude={"frozen"}).decode()
-
-
-def state_from(document: dict[str, Any]) -> State:
-    return _adapter(State).validate_python(document)
-
-
-def review_from(document: dict[str, Any]) -> Review:
-    return _adapter(Review).validate_python(document)

@@ -115,7 +115,7 @@ def _fingerprint(settings: Settings, head: Commit | None) -> str:
     folder = scan(settings.data)
     rules = [*available(settings.data).values(), settings.data / "reference.yaml"]
     for index_id in head.indices if head else ():
-        if head and (file := StoredIndex(head, index_id).facts["rulebook_file"]):
+        if head and (file := StoredIndex(head, index_id).rulebook_file):
             rules.append(settings.data / file)
     stamps = set()
     for path in rules:

@@ -6,9 +6,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from index_pipeline.calculation.engine import Calculation
-from index_pipeline.calculation.state import to_json
 from index_pipeline.common.errors import DataError
+from index_pipeline.engine.passes import Calculation
+from index_pipeline.engine.state import state_to_json
 from index_pipeline.findings.finding import Finding, finding_from
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
@@ -24,7 +24,7 @@ def facts_of(
 ) -> dict[str, Any]:
     """All that is needed to go on from a calculation, and to do it again."""
     return {
-        "first_day": calculation.state.start,
+        "first_day": calculation.first_day,
         "last_day": calculation.state.day,
         "chosen_start": chosen_start,
         "variants": calculation.rulebook.variants,
@@ -33,7 +33,7 @@ def facts_of(
         "inputs_version": inputs.version,
         "rulebook_file": choice.file and str(choice.file),
         "rulebook": calculation.rulebook.document,
-        "state": to_json(calculation.state),
+        "state": state_to_json(calculation.state),
     }
 
 

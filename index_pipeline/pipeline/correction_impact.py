@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.calculation.engine import Calculation
-from index_pipeline.calculation.inception import Start, begin, universe_of
 from index_pipeline.common.arrow import as_days, to_numpy
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.engine.passes import Calculation, universe_of
+from index_pipeline.engine.start import Start, calculate_from_start
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.pipeline.load_inputs import Inputs
@@ -27,8 +27,8 @@ def recalculate(
 ) -> Calculation:
     """The whole history again. Unless redone, the reviews that have taken effect stand."""
     start = Start(published.first_day, published.facts["chosen_start"])
-    return begin(
-        rulebook, market, start, end, None if redo_reviews else published.standing_reviews()
+    return calculate_from_start(
+        rulebook, market, start, end, None if redo_reviews else published.kept_reviews()
     )
 
 
@@ -68,14 +68,18 @@ def effect(
             notice(RESTATEMENT_DUE, f"published days can no longer be calculated ({why})", None)
         ]
     notices = []
-    levels = differences("levels", published.table("levels"), again.levels(), ["unrounded_level"])
-    stored = {review.dates.review: review for review in published.state.pending}
+    levels = differences(
+        "levels", published.table("levels"), again.ledger.levels(), ["unrounded_level"]
+    )
+    stored = {review.dates.review: review for review in published.state.selection.pending_reviews}
     pending = [
         review
-        for review in again.state.pending
+        for review in again.state.selection.pending_reviews
         # One that a new closure has moved to the last close is taken up by the next run.
         if (old := stored.get(review.dates.review)) or review.classified_on < published.last_day
-        if not old or old.picks != review.picks or old.frozen not in (None, review.frozen)
+        if not old
+        or old.picks != review.picks
+        or published.state.frozen_shares(old) not in (None, again.state.frozen_shares(review))
     ]
     if len(levels):
         days = sorted(pc.unique(levels["date"]).to_pylist())
@@ -107,9 +111,9 @@ def reviews_affected(published: StoredIndex, again: Calculation) -> list[Finding
         redone = recalculate(published, rulebook, market, published.last_day, redo_reviews=True)
     except PipelineError:
         return []
-    old, new = published.table("weights"), redone.reviews.composer.log.tables().get("weights")
+    old, new = published.table("weights"), redone.weights.log.tables().get("weights")
     differing = differences("weights", old, new, ["weight", "frozen_shares"])["review"]
-    affected = pa.array(again.reviews.stood.intersection(differing.to_pylist()), pa.string())
+    affected = pa.array(again.kept_review_ids.intersection(differing.to_pylist()), pa.string())
     reviews: pa.Table = published.table("reviews")
     message = "the review effective on this day would now come out differently"
     remedy = "It stands, since funds traded on it. Accept this, or run `restate --redo-reviews`."
@@ -150,5 +154,5 @@ def rescaled_members(
             published.last_day,
         )
         for code in odd[count == len(days)]
-        if market.securities.id_list[code] not in published.state.leaving
+        if market.securities.id_list[code] not in published.state.selection.pending_deletions
     ]

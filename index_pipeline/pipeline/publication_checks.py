@@ -7,10 +7,9 @@ from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
-from index_pipeline.calculation.engine import Calculation
-from index_pipeline.calculation.inception import resume
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.engine.passes import Calculation, preview_next_open
 from index_pipeline.findings.finding import Finding
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.quality.action_amounts import RATE_JUMP
@@ -78,7 +77,7 @@ def assess(
         if not stop or not stop.date:
             break
         stopped_by, end = [stop], stop.date - ONE_DAY
-        if calculation.state.start == stop.date:
+        if calculation.first_day == stop.date:
             return Assessment(None, {}, [], stopped_by)
 
     found = own(checks.of_members(inputs.findings))
@@ -115,11 +114,13 @@ def _faults_of_next_open(calculation: Calculation) -> list[Finding]:
     day = quotes.calendar.after(state.day)
     touched = {action.security_key for action in quotes.market.actions(state.day + ONE_DAY, day)}
     touched |= {
-        d.security_key for d in calculation.committee.decisions if state.day < d.date <= day
+        d.security_key
+        for d in quotes.market.committee(calculation.rulebook.id).decisions
+        if state.day < d.date <= day
     }
     try:
-        if touched & calculation.basket.held:
-            resume(calculation.rulebook, quotes.market, state, day).open_next_day()
+        if any(quotes.securities.id_list[key] in state.members for key in touched):
+            preview_next_open(calculation.rulebook, quotes.market, state)
     except DataError as error:
         return [
             replace(

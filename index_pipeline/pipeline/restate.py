@@ -141,7 +141,7 @@ def _commit(
 ) -> Commit:
     published, result, choice = restatement.published, restatement.result, restatement.choice
     assert result.calculation
-    stood = result.calculation.reviews.stood
+    stood = result.calculation.kept_review_ids
     tables = dict(result.tables) if redo else with_standing(published, result.tables, stood)
     first = restatement.days[0] if restatement.days else dt.date.max
     kept = {"restatements": published.section.tables.get("restatements", [])}

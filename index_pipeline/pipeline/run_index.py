@@ -6,9 +6,9 @@ from functools import partial
 
 import pyarrow as pa
 
-from index_pipeline.calculation.engine import Calculation
-from index_pipeline.calculation.inception import Start, TooEarly, begin, resume
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
+from index_pipeline.engine.passes import Calculation, calculate_next_days
+from index_pipeline.engine.start import Start, TooEarly, calculate_from_start
 from index_pipeline.findings.finding import Finding
 from index_pipeline.pipeline import commit_results, correction_impact
 from index_pipeline.pipeline.data_findings import split_blocking_findings
@@ -158,8 +158,10 @@ class Step:
 
         def calculate(end: dt.date) -> Calculation:
             if published:
-                return resume(rulebook, inputs.market, published.state, end).run()
-            return begin(rulebook, inputs.market, Start(start, start is not None), end)
+                return calculate_next_days(rulebook, inputs.market, published.state, end)
+            return calculate_from_start(
+                rulebook, inputs.market, Start(start, start is not None), end
+            )
 
         errors, _ = split_blocking_findings(inputs, inputs.findings, [self._choice], self._head)
         errors += [finding for finding in rescaled if finding.name not in self._accepted]
@@ -220,7 +222,7 @@ class Step:
         outcome.tables = result.tables
         self.fresh_warnings = commit_results.unseen(result.warnings, self._published)
         outcome.findings += [w for w in self.fresh_warnings if w.name not in self._accepted]
-        first = result.calculation.state.start
+        first = result.calculation.first_day
         if self._published or first == start:
             return
         base = rulebook.base_date

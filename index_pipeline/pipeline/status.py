@@ -2,12 +2,9 @@
 
 from typing import Any
 
-from index_pipeline.calculation.state import State
-from index_pipeline.common.dates import add_months
-from index_pipeline.market.calendars import Calendars
 from index_pipeline.pipeline.open_findings import index_ids, open_findings
-from index_pipeline.review.schedule import ReviewDates, scheduled
-from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.selection.timetable import next_review
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -22,26 +19,17 @@ STATUS_COLUMNS = (
 )
 
 
-def next_review(published: StoredIndex) -> ReviewDates | None:
-    return coming_review(published.rulebook, published.market.calendars, published.state)
-
-
-def coming_review(rulebook: Rulebook, calendars: Calendars, state: State) -> ReviewDates | None:
-    if state.pending:
-        return state.pending[0].dates
-    skip = rulebook.latest_rules.reviews.skip
-    for dates in scheduled(rulebook, calendars, state.day, add_months(state.day, 24)):
-        found = state.in_force.found if state.in_force else {}
-        if dates.review > state.last_review and not (skip and skip.applies(dates.month, found)):
-            return dates
-    return None
+def next_review_of(published: StoredIndex) -> ReviewDates | None:
+    """Find a stored index's next scheduled review."""
+    state = published.state
+    return next_review(published.rulebook, published.market.calendars, state.selection, state.day)
 
 
 def index_statuses(commit: Commit) -> list[dict[str, Any]]:
     rows = []
     for index_id in index_ids(commit):
         published, findings = StoredIndex.find(commit, index_id), open_findings(commit, index_id)
-        review = published and next_review(published)
+        review = published and next_review_of(published)
         errors = sum(finding.severity == "error" for finding in findings)
         due = any(finding.code == "restatement_due" for finding in findings)
         row = (

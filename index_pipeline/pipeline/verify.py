@@ -6,12 +6,13 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from index_pipeline.calculation.inception import Start, begin, resume
-from index_pipeline.calculation.state import State
 from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import concat, plain
 from index_pipeline.common.errors import PipelineError, StoreError
 from index_pipeline.common.progress import Progress, silent
+from index_pipeline.engine.passes import calculate_next_days
+from index_pipeline.engine.start import Start, calculate_from_start
+from index_pipeline.engine.state import IndexState
 from index_pipeline.pipeline.correction_impact import recalculate
 from index_pipeline.pipeline.restate import with_standing
 from index_pipeline.pipeline.table_diff import differences
@@ -86,7 +87,7 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
             stretches.append((stretches.pop()[0] if joins else published, published))
 
     tables: dict[str, list[pa.Table]] = defaultdict(list)
-    state: State | None = None
+    state: IndexState | None = None
     before: StoredIndex | None = None
     for first, last in stretches:
         rulebook, market, how = last.rulebook, last.market, first.facts["how"]
@@ -96,13 +97,13 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
             redo = first.facts["redo_reviews"]
             calculation = recalculate(before, rulebook, market, last.last_day, redo)
             made = calculation.tables()
-            made = made if redo else with_standing(before, made, calculation.reviews.stood)
+            made = made if redo else with_standing(before, made, calculation.kept_review_ids)
         elif state:
-            calculation = resume(rulebook, market, state, last.last_day).run()
+            calculation = calculate_next_days(rulebook, market, state, last.last_day)
             made = calculation.tables()
         else:
             start = Start(last.first_day, last.facts["chosen_start"])
-            calculation = begin(rulebook, market, start, last.last_day)
+            calculation = calculate_from_start(rulebook, market, start, last.last_day)
             made = calculation.tables()
         for table in made.keys() & _COMPARED.keys():
             tables[table].append(plain(made[table]))

@@ -17,10 +17,10 @@ from index_pipeline.analysis.constituents import (
     Row,
     changes_between,
 )
-from index_pipeline.calculation.basket import codes_of
-from index_pipeline.calculation.treatments import treatment_of
 from index_pipeline.common.arrow import ArrowColumn, as_rows
 from index_pipeline.market.corporate_actions import CorporateAction
+from index_pipeline.market.missing import keys_of
+from index_pipeline.market.treatments import treatment_of
 from index_pipeline.reference.action_types import EXITS
 from index_pipeline.schema.daily_files import DAILY_FILES
 
@@ -83,7 +83,9 @@ class Contents:
             review["until"] = review["effective_date"]
         # One that waits for a closed exchange is past its scheduled day.
         reviews += [
-            vars(r.dates) | {"until": dt.date.max} for r in published.state.pending if r.fixed
+            vars(r.dates) | {"until": dt.date.max}
+            for r in published.state.selection.pending_reviews
+            if r.is_fixed
         ]
         days = self._history.days
         return [
@@ -108,7 +110,7 @@ class Contents:
             }
             names = [name for name, held in shares.items() if held]
             quotes = self._history.quotes
-            prices, fx = quotes.prices_on(day, codes_of(names, quotes))
+            prices, fx = quotes.prices_on(day, keys_of(names, quotes))
             positions = {
                 name: Position(shares[name], price, rate)
                 for name, price, rate in zip(names, prices.tolist(), fx.tolist(), strict=True)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from index_pipeline.calculation.engine import Calculation
-from index_pipeline.calculation.inception import window_start
 from index_pipeline.common.arrow import as_days
 from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.engine.passes import Calculation
+from index_pipeline.engine.start import window_start
 from index_pipeline.findings.finding import Finding
-from index_pipeline.selection.screens_and_picks import FAILED, Selection
+from index_pipeline.rulebooks.vocabulary import LIQUIDITY
+from index_pipeline.selection.screens_and_picks import Selection
 
 _REMEDY = "Supply earlier data, or start later."
 _GRACE = 7 * ONE_DAY  # a holiday or a missing close is no short history
@@ -15,8 +16,8 @@ _GRACE = 7 * ONE_DAY  # a holiday or a missing close is no short history
 
 def short_windows(calculation: Calculation) -> list[Finding]:
     quotes, findings = calculation.quotes, []
-    for selection in calculation.reviews.composer.log.selections:
-        day, codes = selection.candidates.dates.selection_date, selection.candidates.codes
+    for selection in calculation.selection.log.selections:
+        day, codes = selection.candidates.dates.selection_date, selection.candidates.keys
         needed = window_start(calculation.rulebook, quotes.market, day)
         if needed == day:
             continue
@@ -40,8 +41,11 @@ def short_windows(calculation: Calculation) -> list[Finding]:
 
 def _out_for_liquidity(selection: Selection) -> np.ndarray:
     """Those that fail a liquidity threshold, and nothing else."""
-    failed = np.zeros((2, len(selection.candidates)), bool)
-    for record in selection.records:
-        rows = record.rows[(record.outcomes == FAILED) & ~record.reading.met[record.rows]]
-        failed[int((record.reading.column or "").startswith(("adtv_", "days_traded"))), rows] = True
-    return failed[1] & ~failed[0]
+    failed_liquidity = np.zeros(len(selection.candidates), bool)
+    failed_other = np.zeros(len(selection.candidates), bool)
+    for step in selection.step_results:
+        if LIQUIDITY.fullmatch(step.rule_result.column or ""):
+            failed_liquidity[step.failed_rows] = True
+        else:
+            failed_other[step.failed_rows] = True
+    return failed_liquidity & ~failed_other

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.calculation.engine import Calculation
 from index_pipeline.common.arrow import DAY, as_days, day_numbers, positions_in
 from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.engine.passes import Calculation
 from index_pipeline.findings.finding import Finding
 from index_pipeline.ingest.parsing.declared_kinds import typed
 from index_pipeline.market.calendars import Calendar
@@ -95,26 +95,33 @@ class MemberChecks:
     def of_members(self, suspects: Iterable[Finding]) -> list[Finding]:
         """The market's odd moves that fall on a member, or on a pick before its switch."""
         calculation, codes = self._calculation, self._quotes.securities.key_of
-        stretches = calculation.ledger.stretches
+        stretches = calculation.ledger.closing_blocks
         ends = np.array([stretch.days[-1] for stretch in stretches], "datetime64[D]")
-        reviews = calculation.reviews.composer.log.in_effect + calculation.state.pending
+        reviews = (
+            calculation.selection.log.effective_reviews
+            + calculation.state.selection.pending_reviews
+        )
         findings = []
         for suspect in suspects:
             name, day = suspect.security_id or "", suspect.date
             if suspect.code not in (*BLOCKING_IN_MEMBERS, *MEMBERS_ONLY, RATE_JUMP) or not day:
                 continue
-            if not len(calculation.days) or not calculation.began < day <= calculation.state.day:
+            if (
+                not calculation.period.days
+                or not calculation.period.last_close < day <= calculation.state.day
+            ):
                 continue
             at = ends.searchsorted(np.datetime64(day))
             if suspect.code == RATE_JUMP:
-                near = [stretch.codes for stretch in stretches[at : at + 2]]  # and the next basket
+                next_day = ends.searchsorted(np.datetime64(day), side="right")
+                near = [stretch.keys for stretch in stretches[at : next_day + 1]]
                 if self._converts(near, day, suspect.column):
                     findings.append(replace(suspect, severity="error"))
                 continue
             held = (
                 at < len(stretches)
-                and (calculation.began_with_members or stretches[0].days[0] < np.datetime64(day))
-                and codes.get(name) in stretches[at].codes
+                and (calculation.state_before.members or stretches[0].days[0] < np.datetime64(day))
+                and codes.get(name) in stretches[at].keys
             )
             picked = suspect.code in BLOCKING_IN_MEMBERS and any(
                 name in review.picks
@@ -225,7 +232,7 @@ class MemberChecks:
                 d.file,
                 d.row,
             )
-            for d in self._calculation.committee.decisions
+            for d in self._market.committee(self._rulebook.id).decisions
             if d.action in self._rulebook.rules_on(d.date).checks.forbidden_decisions
             and d.date <= self._calculation.state.day
         ]

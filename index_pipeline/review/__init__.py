@@ -1,1 +1,1 @@
-"""Review dates, selection and weighting, as pure functions."""
+"""What the selection and weights passes share: a review's dates, outcome and candidates."""

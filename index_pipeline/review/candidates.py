@@ -1,5 +1,6 @@
 """The securities of one review day, and how conditions and rankings are evaluated on them."""
 
+import copy
 import datetime as dt
 import operator
 from collections.abc import Callable, Sequence
@@ -50,35 +51,49 @@ class RuleResult:
 
 
 class Candidates:
-    """Rows in order of security id, which is what breaks the last tie."""
+    """The securities of one review day, with the columns that the rulebook reads.
+
+    Rows are in order of security id, which is what breaks the last tie of a ranking.
+    """
 
     def __init__(
         self,
         rows: pa.Table,
-        codes: np.ndarray,
+        keys: np.ndarray,
         rules: Rules,
         dates: ReviewDates,
         incumbents: np.ndarray,
     ) -> None:
-        self.rows, self.codes, self.rules, self.dates = rows, codes, rules, dates
+        self.rows, self.keys, self.rules, self.dates = rows, keys, rules, dates
         self.incumbents = incumbents
-        self.still_in = np.ones(len(codes), bool)
-        self.pick = np.full(len(codes), -1)  # which of the rulebook's picks took each
+        self.still_in = np.ones(len(keys), bool)
+        self.pick = np.full(len(keys), -1)  # which of the rulebook's picks took each
         self._columns: dict[str, pa.Array] = {}
 
     def __len__(self) -> int:
-        return len(self.codes)
+        return len(self.keys)
 
-    def among(self, codes: np.ndarray | set[int]) -> np.ndarray:
-        if not len(codes):
+    def copy(self) -> "Candidates":
+        """Make a copy whose `still_in` and `pick` can change without touching these."""
+        other = copy.copy(self)
+        other.still_in = self.still_in.copy()
+        other.pick = self.pick.copy()
+        return other
+
+    def among(self, keys: np.ndarray | set[int]) -> np.ndarray:
+        """Mark the candidates that have one of these security keys."""
+        if not len(keys):
             return np.zeros(len(self), bool)
-        wanted = np.fromiter(codes, int) if isinstance(codes, set) else codes
-        return np.isin(self.codes, wanted, kind="table")
+        wanted = np.fromiter(keys, int) if isinstance(keys, set) else keys
+        return np.isin(self.keys, wanted, kind="table")
 
     def taken_by(self, *picks: str) -> np.ndarray:
-        return np.isin(self.pick, [at for at, name in enumerate(self.rules.picks) if name in picks])
+        """Mark the candidates that one of these picks took."""
+        numbers = [number for number, name in enumerate(self.rules.picks) if name in picks]
+        return np.isin(self.pick, numbers)
 
     def column(self, name: str) -> pa.Array:
+        """Read an input column, a measure or a derived column. A blank flag is false."""
         if name not in self._columns:
             if name == "incumbent":
                 self._columns[name] = pa.array(self.among(self.incumbents))
@@ -119,59 +134,63 @@ class Candidates:
                 values = np.divide(*map(self.numbers, formula.ratio or ()))
         return pa.array(values, mask=~np.isfinite(values))
 
-    def ranked(self, rows: np.ndarray, keys: Sequence[SortKey] | None) -> np.ndarray:
-        """`rows`, best first. Blanks come last."""
-        values = [
-            self.numbers(key.column)[rows] * (1 if key.ascending else -1) for key in keys or ()
-        ]
-        if not values:
+    def ranked(self, rows: np.ndarray, sort_keys: Sequence[SortKey] | None) -> np.ndarray:
+        """Sort `rows`, best first. Blanks come last."""
+        if not sort_keys:
             return rows
-        order = values[
-            0
-        ].argsort()  # many times quicker than a stable sort, and enough without ties
-        untied = (np.diff(values[0][order]) > 0).all()
-        return rows[order if untied else np.lexsort(values[::-1])]
+        values = []
+        for key in sort_keys:
+            numbers = self.numbers(key.column)[rows]
+            values.append(numbers if key.ascending else -numbers)
+        # A plain sort is many times quicker than a stable one, and is enough without ties.
+        order = values[0].argsort()
+        if (np.diff(values[0][order]) > 0).all():
+            return rows[order]
+        return rows[np.lexsort(values[::-1])]
 
     def meets(
-        self, condition: Condition | None, readings: list[RuleResult] | None = None
+        self, condition: Condition | None, rule_results: list[RuleResult] | None = None
     ) -> np.ndarray:
-        """Who meets a condition. What each of its rules saw is added to `readings`."""
+        """Who meets a condition. What each of its rules saw is added to `rule_results`."""
         match condition:
             case None:
                 return np.ones(len(self), bool)
             case AllOf(parts):
-                return np.all([self.meets(part, readings) for part in parts], axis=0)
+                return np.all([self.meets(part, rule_results) for part in parts], axis=0)
             case AnyOf(parts):
-                return np.any([self.meets(part, readings) for part in parts], axis=0)
+                return np.any([self.meets(part, rule_results) for part in parts], axis=0)
             case Largest(column, among):
                 rivals = np.flatnonzero(self.still_in & self.meets(among))
                 best = self.ranked(rivals, [SortKey(column)])[:1]
                 met = np.isin(np.arange(len(self)), best)
                 top = float(self.numbers(column)[best[0]]) if len(best) else None
-                reading = RuleResult(in_words(condition), self.column(column), top, met)
+                result = RuleResult(in_words(condition), self.column(column), top, met)
             case IssuerTaken(picks):
                 issuers = self.groups("issuer_id")[0]
                 met = np.isin(issuers, issuers[self.taken_by(*picks)])
-                reading = RuleResult(in_words(condition), self.column("issuer_id"), None, met)
+                result = RuleResult(in_words(condition), self.column("issuer_id"), None, met)
             case Comparison():
-                reading = self._read(condition)
-        if readings is not None:
-            readings.append(reading)
-        return reading.met
+                result = self._compare(condition)
+        if rule_results is not None:
+            rule_results.append(result)
+        return result.met
 
-    def _read(self, test: Comparison) -> RuleResult:
+    def _compare(self, test: Comparison) -> RuleResult:
         values, operand = self.column(test.column), test.operand
         threshold: float | str | None = None
         if test.kind == "flag":
-            met, threshold = to_numpy(values) == (test.operator == "yes"), test.operator
+            met = to_numpy(values) if test.operator == "yes" else ~to_numpy(values)
+            threshold = test.operator
         elif test.operator.startswith("is"):
             listed = test.operator.endswith("listed")
             state = pc.is_in(values, self.column("security_id")) if listed else values.is_null()
-            met = to_numpy(state) != (" not " in test.operator)
+            met = ~to_numpy(state) if " not " in test.operator else to_numpy(state)
         elif isinstance(operand, tuple):
             allowed = pa.array([value.lower() for value in operand], pa.string())
-            found = to_numpy(pc.is_in(pc.utf8_lower(values), allowed)) | ("*" in operand)
-            met = (found == (test.operator == "in")) & to_numpy(values.is_valid())
+            found = to_numpy(pc.is_in(pc.utf8_lower(values), allowed))
+            if "*" in operand:
+                found = np.ones(len(self), bool)
+            met = (found if test.operator == "in" else ~found) & to_numpy(values.is_valid())
             threshold = ", ".join(operand)
         else:
             limit = self._day(operand) if isinstance(operand, ReviewDay) else operand

@@ -12,6 +12,8 @@ from index_pipeline.rulebooks.schedule import ORDINALS, WEEKDAY_NAMES, DayRule
 
 @dataclass(frozen=True)
 class ReviewDates:
+    """The three days of one review."""
+
     review: str  # a scheduled review is named by its month, as in 2024-03
     selection_date: dt.date
     fixing_date: dt.date
@@ -19,13 +21,14 @@ class ReviewDates:
 
     @property
     def month(self) -> int:
+        """The month of a scheduled review, from 1 to 12."""
         return int(self.review[5:7])
 
 
 def scheduled(
     rulebook: Rulebook, calendars: Calendars, first: dt.date, last: dt.date
 ) -> list[ReviewDates]:
-    """The reviews of the months from that of `first` to that of `last`."""
+    """List the reviews of the months from that of `first` to that of `last`."""
     found = []
     month = first.replace(day=1)
     while month <= last:

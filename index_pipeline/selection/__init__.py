@@ -1,1 +1,4 @@
-"""The first pass: who is in the index, and every entry and exit."""
+"""The first pass: who is in the index. It reads no weight and no level.
+
+`selection_pass.run_selection` is the entry point.
+"""

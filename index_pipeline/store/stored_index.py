@@ -1,13 +1,14 @@
 """Reads what a commit holds for one index."""
 
 import datetime as dt
-import json
+from collections import defaultdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import PipelineError, did_you_mean
 from index_pipeline.schema.audit import AUDIT_TABLES
 from index_pipeline.schema.results import RESULT_TABLES
@@ -15,8 +16,9 @@ from index_pipeline.store.manifests import Commit, Pointer, Section, index_secti
 from index_pipeline.store.store import Store
 
 if TYPE_CHECKING:
-    from index_pipeline.calculation.state import Review, State
+    from index_pipeline.engine.state import IndexState
     from index_pipeline.market.market_data import MarketData
+    from index_pipeline.review.outcome import KeptReview
     from index_pipeline.rulebooks.model import Rulebook
 
 REVIEW_COLUMNS = [
@@ -54,6 +56,16 @@ class StoredIndex:
             hint = did_you_mean(index_id, commit.indices) or held
             raise PipelineError(f"{store.root} has no published days of '{index_id}'.{hint}")
         return cls(commit, index_id)
+
+    @property
+    def rulebook_document(self) -> dict[str, Any]:
+        """The rulebook that the last day was calculated with, as plain data."""
+        return self.facts["rulebook"]
+
+    @property
+    def rulebook_file(self) -> str | None:
+        """The rulebook's path, if the user named a file."""
+        return self.facts["rulebook_file"]
 
     def table(
         self, name: str, first: dt.date = dt.date.min, last: dt.date = dt.date.max
@@ -114,26 +126,28 @@ class StoredIndex:
         return from_document(self.id, self.facts["rulebook"], f"the stored rulebook of {self.id}")
 
     @cached_property
-    def state(self) -> "State":
-        from index_pipeline.calculation.state import state_from
+    def state(self) -> "IndexState":
+        from index_pipeline.engine.state import state_from_json
 
-        return state_from(self.facts["state"])
+        return state_from_json(self.facts["state"])
 
     @cached_property
     def market(self) -> "MarketData":
         """The inputs that the last day was calculated on."""
         return market_of(Section.load(self.commit.root, Pointer(*self.facts["inputs"])))
 
-    def standing_reviews(self) -> "dict[str, Review]":
-        from index_pipeline.calculation.state import review_from
+    def kept_reviews(self) -> "dict[str, KeptReview]":
+        """Read the reviews that have taken effect, for a restatement to leave as they were."""
+        from index_pipeline.review.outcome import kept_review_from
 
-        rows = self.table("reviews").select(["review", "outcome"]).to_pylist()
-        reviews = {row["review"]: review_from(json.loads(row["outcome"])) for row in rows}
-        weights = self.table("weights").select(["review", "security_id", "price"]).to_pydict()
-        for review, name, price in zip(*weights.values(), strict=True):
-            if review in reviews:
-                reviews[review].fixing_prices[name] = price
-        return reviews
+        prices: dict[str, dict[str, float]] = defaultdict(dict)
+        weights = self.table("weights")
+        for review, security_id, price in as_tuples(weights, "review", "security_id", "price"):
+            prices[review][security_id] = price
+        return {
+            review: kept_review_from(outcome, prices[review])
+            for review, outcome in as_tuples(self.table("reviews"), "review", "outcome")
+        }
 
 
 def market_of(inputs: Section) -> "MarketData":

@@ -1,1 +1,4 @@
-"""The second pass: target weights, and the index shares that they give."""
+"""The second pass: target weights, and the index shares that they give. It reads no level.
+
+`weights_pass.run_weights` is the entry point.
+"""

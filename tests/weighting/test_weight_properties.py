@@ -12,7 +12,7 @@ from index_pipeline.review.candidates import Candidates
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.loader import from_document, load
 from index_pipeline.rulebooks.model import Rules
-from index_pipeline.weighting.target_weights import Weights
+from index_pipeline.weighting.target_weights import TargetWeights, calculate_weights
 from tests.support.tiny_market import PLAIN
 
 SLACK = 1e-11
@@ -20,15 +20,15 @@ DATES = ReviewDates("2024-01", *[dt.date(2024, 1, 31)] * 3)
 Columns = dict[str, np.ndarray]
 
 
-def weigh(rules: Rules, columns: Columns, random: np.random.Generator) -> Weights:
+def weigh(rules: Rules, columns: Columns, random: np.random.Generator) -> TargetWeights:
     """The weights, after checking that they add up and do not depend on the order of the rows."""
 
-    def in_order(order: np.ndarray) -> Weights:
+    def in_order(order: np.ndarray) -> TargetWeights:
         rows = pa.table({name: values[order] for name, values in columns.items()})
         candidates = Candidates(rows, np.arange(len(order)), rules, DATES, np.arange(0))
         if "pick" in columns:
             candidates.pick[:] = columns["pick"][order]
-        return Weights(candidates, candidates)
+        return calculate_weights(candidates, candidates)
 
     count = len(columns["market_cap"])
     result, order = in_order(np.arange(count)), random.permutation(count)

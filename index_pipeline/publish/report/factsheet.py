@@ -6,7 +6,7 @@ from typing import Any
 
 from index_pipeline.analysis.performance import turnover
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.pipeline.status import next_review
+from index_pipeline.pipeline.status import next_review_of
 from index_pipeline.publish.report import audit
 from index_pipeline.publish.report.members import Composition, composition, master_of
 from index_pipeline.publish.report.records import by_security
@@ -54,7 +54,7 @@ class Factsheet:
 
 
 def factsheet(published: StoredIndex, findings: audit.Findings) -> Factsheet:
-    document, master = published.facts["rulebook"], master_of(published)
+    document, master = published.rulebook_document, master_of(published)
     tracks, reviews = tracks_of(published), turnover(published)
     try:
         rulebook = published.rulebook
@@ -78,7 +78,7 @@ def factsheet(published: StoredIndex, findings: audit.Findings) -> Factsheet:
         findings=findings,
         restatements=audit.restatements_of(published),
         selection=selection_of(published, rulebook) if rulebook else None,
-        next_review=next_review(published) if rulebook else None,
+        next_review=next_review_of(published) if rulebook else None,
         rules=wording,
     )
 

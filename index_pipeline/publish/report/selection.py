@@ -69,7 +69,7 @@ class Selection:
 
 def selection_of(published: StoredIndex, rulebook: Rulebook) -> Selection | None:
     """Of the review in force. A top-up selects nothing, so it is the review before that."""
-    review = published.state.in_force
+    review = published.state.selection.review_in_force
     if not review:
         return None
     version, dates = rulebook.version_on(review.classified_on), review.dates

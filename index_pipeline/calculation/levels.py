@@ -1,0 +1,237 @@
+"""The level pass: from dated holdings, entries, exits, actions and prices to levels.
+
+A calculation day, in order:
+1. At the previous close's prices, each with a divisor reset that keeps the level: the day's
+   entries and exits, then any rebalance that is made before the open.
+2. The other corporate actions.
+3. The close.
+4. Any rebalance that is made after the close.
+
+Days on which nothing happens are closed together, as one block of prices.
+"""
+
+import datetime as dt
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.calculation.basket import Basket
+from index_pipeline.calculation.ledger import START, Cause, ClosingBlock, Ledger, ShareChange
+from index_pipeline.calculation.start_of_day import StartOfDay
+from index_pipeline.calculation.state import LevelRules, LevelState
+from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.errors import DataError
+from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.missing import keys_of, require_quotes
+from index_pipeline.market.period import CalculationDay, Period
+from index_pipeline.market.quotes import Quotes
+from index_pipeline.reference.action_types import EXITS, ActionType
+from index_pipeline.reference.terms import Moment
+from index_pipeline.schema.passes import MembershipChange, rows_by_day, slices_by
+
+
+@dataclass(frozen=True)
+class LevelResult:
+    """What the level pass gives. The ledger builds the tables."""
+
+    ledger: Ledger
+    state: LevelState
+    # Only in a preview of the open: spin-offs that cannot be valued until the child has closed.
+    unvalued_actions: list[Finding]
+
+
+class _Rebalance(NamedTuple):
+    cause: Cause
+    keys: np.ndarray
+    shares: np.ndarray
+
+
+def run_levels(
+    rules: LevelRules,
+    quotes: Quotes,
+    period: Period,
+    target_holdings: pa.Table,
+    membership_changes: pa.Table,
+    state: LevelState,
+) -> LevelResult:
+    """Calculate the levels of each day of `period`, going on from `state`.
+
+    It does not matter who chose the holdings. `schema.passes` declares the two tables.
+    """
+    changes = rows_by_day(membership_changes, MembershipChange)
+    rebalances = _read_rebalances(target_holdings, quotes)
+    calculator = _Calculator(rules, quotes, state)
+    basket = calculator.basket
+
+    # A closure announced late can move a rebalance back to the last close.
+    if period.days and (period.last_close, Moment.CLOSE) in rebalances:
+        calculator.ledger.move_to(period.last_close, Moment.CLOSE)
+        calculator.after_close(period.last_close, rebalances[period.last_close, Moment.CLOSE])
+
+    first_unclosed = 0
+    for today, day in enumerate(period.days):
+        at_open = rebalances.get((day.date, Moment.OPEN), [])
+        if period.open_only or at_open or day.date in changes or calculator.has_actions(day):
+            calculator.close(period.dates[first_unclosed:today])
+            first_unclosed = today
+            calculator.open(day, changes.get(day.date, []), at_open, period.open_only)
+        if period.open_only:
+            return LevelResult(calculator.ledger, state, calculator.unvalued_actions)
+        at_close = rebalances.get((day.date, Moment.CLOSE), [])
+        if at_close or basket.has_payouts() or day.date in calculator.base_dates:
+            calculator.close(period.dates[first_unclosed:today])
+            calculator.close(period.dates[today : today + 1])
+            first_unclosed = today + 1
+            calculator.after_close(day.date, at_close)
+    calculator.close(period.dates[first_unclosed:])
+    return LevelResult(calculator.ledger, calculator.state(), [])
+
+
+def _read_rebalances(
+    target_holdings: pa.Table, quotes: Quotes
+) -> dict[tuple[dt.date, str], list[_Rebalance]]:
+    rebalances = defaultdict(list)
+    for rows in slices_by(target_holdings, "date", "moment", "review"):
+        [first] = rows.slice(0, 1).to_pylist()
+        keys = keys_of(rows["security_id"].to_pylist(), quotes)
+        order = keys.argsort()
+        shares = to_numpy(rows["index_shares"]).astype(float)
+        cause = Cause(first["cause"], first["review"])
+        rebalance = _Rebalance(cause, keys[order], shares[order])
+        rebalances[first["date"], first["moment"]].append(rebalance)
+    return dict(rebalances)
+
+
+class _Calculator:
+    """The working state of the pass."""
+
+    def __init__(self, rules: LevelRules, quotes: Quotes, state: LevelState) -> None:
+        self._rules = rules
+        self._quotes = quotes
+        self._state = state
+        self.ledger = Ledger(rules.variants, quotes, rules.level_decimals)
+        self.basket = Basket(state, len(rules.variants), quotes, self.ledger)
+        self.unvalued_actions: list[Finding] = []
+        self.base_dates: list[dt.date] = []  # for each variant, the day of its base value
+        if state.first_day:
+            self._publish_from(state.first_day)
+
+    def state(self) -> LevelState:
+        basket, ids = self.basket, self._quotes.securities.id_list
+        return replace(
+            self._state,
+            members=[ids[key] for key in basket.keys],
+            prices=basket.prices[0].tolist(),
+            fx=basket.fx.tolist(),
+            shares=basket.shares.tolist(),
+            divisors=basket.divisors.tolist(),
+            levels=basket.levels.tolist(),
+        )
+
+    def has_actions(self, day: CalculationDay) -> bool:
+        members = self.basket.members
+        return any(action.security_key in members for action in day.actions)
+
+    def open(
+        self,
+        day: CalculationDay,
+        changes: list[MembershipChange],
+        rebalances: list[_Rebalance],
+        is_preview: bool,
+    ) -> None:
+        self.ledger.move_to(day.date, Moment.OPEN)
+        rules = self._rules.action_rules_on(day.date)
+        start_of_day = StartOfDay(self.basket, self._quotes, rules, self._rules.variants, day)
+        for change in changes:
+            start_of_day.apply_change(change)
+        for rebalance in rebalances:
+            self._rebalance(rebalance, day.previous)
+        for action in day.actions:
+            if action.security_key not in self.basket.members or action.type in EXITS:
+                continue
+            try:
+                start_of_day.apply_action(action)
+            except DataError as error:
+                # The child's first close is not known the evening before.
+                if not is_preview or error.findings[0].code != CalculationCode.UNPRICED_SPIN_OFF:
+                    raise
+                self.unvalued_actions += error.findings
+        if len(self.basket):
+            self.basket.check_level()
+
+    def close(self, days: np.ndarray) -> None:
+        """Close a block of days on which the shares and divisors stay the same."""
+        basket = self.basket
+        if not len(days) or not len(basket):
+            return
+        prices, fx = self._quotes.prices_over(days, basket.keys)
+        for key, price in basket.exit_prices.items():
+            if key in basket.members:
+                prices[:, basket.position_of(key)] = price
+        converted = prices * fx
+        # Not a matrix product, whose rounding would depend on how many days are closed at once.
+        values = np.stack([(converted * shares).sum(axis=1) for shares in basket.shares], axis=1)
+        if np.isnan(values).any():
+            row = np.isnan(values).any(axis=1).argmax()
+            require_quotes(days[row].item(), basket.keys, prices[row], fx[row], self._quotes)
+        levels = (values + basket.cash) / basket.divisors
+        self.ledger.move_to(days[-1].item(), Moment.CLOSE)
+        if basket.cash.any() or not values.all():
+            detail = "the day's dividends are reinvested across the index"
+            cause = Cause(ActionType.DIVIDEND, detail)
+            basket.reset_divisors(cause, values[0] + basket.cash, values.min(axis=0))
+        basket.take_closes(prices[-1], fx[-1])
+        basket.levels = levels[-1]
+        block = ClosingBlock(days, basket.keys, prices, fx, basket.shares, basket.divisors, levels)
+        self.ledger.closing_blocks.append(block)
+
+    def after_close(self, day: dt.date, rebalances: list[_Rebalance]) -> None:
+        if len(self.basket):
+            self._set_base_values(day)
+        for rebalance in rebalances:
+            if len(self.basket):
+                self._rebalance(rebalance, day)
+            else:
+                self._take_first_holdings(rebalance, day)
+
+    def _rebalance(self, rebalance: _Rebalance, priced_on: dt.date) -> None:
+        with self.basket.keeping_level(rebalance.cause):
+            self.basket.rebalance_to(rebalance.keys, rebalance.shares, priced_on, rebalance.cause)
+        self.basket.check_level()
+
+    def _take_first_holdings(self, rebalance: _Rebalance, day: dt.date) -> None:
+        self.ledger.move_to(day, Moment.CLOSE)
+        self.basket.rebalance_to(rebalance.keys, rebalance.shares, day, rebalance.cause)
+        if not self._state.first_day:
+            self._state = replace(self._state, first_day=day)
+            self._publish_from(day)
+        self.basket.divisors = self.basket.value()  # any level will do until the base date
+        self.close(np.array([day], "datetime64[D]"))
+        self._set_base_values(day)
+
+    def _publish_from(self, first_day: dt.date) -> None:
+        self.base_dates = [
+            max(first_day, self._state.base_dates.get(variant) or first_day)
+            for variant in self._rules.variants
+        ]
+        self.ledger.published_from[:] = self.base_dates
+
+    def _set_base_values(self, day: dt.date) -> None:
+        """Scale the variants whose base date it is to their base values."""
+        basket, blocks = self.basket, self.ledger.closing_blocks
+        starting = np.array(self.base_dates) == day
+        if not starting.any() or not blocks:  # with no block, an earlier run closed the day
+            return
+        base_values = np.array(list(self._rules.base_values.values()))
+        basket.divisors = np.where(starting, basket.value() / base_values, basket.divisors)
+        basket.levels = np.where(starting, base_values, basket.levels)
+        blocks[-1] = blocks[-1]._replace(divisors=basket.divisors, levels=basket.levels[None])
+        nothing, prices = np.zeros_like(basket.shares), basket.prices.copy()
+        change = ShareChange(
+            basket.keys, basket.fx, nothing, basket.shares, prices, prices, cash=nothing
+        )
+        self.ledger.add_share_change(Cause(START, "the first holdings"), change)

@@ -1,0 +1,209 @@
+"""Where an index begins: its first published day, and the review that it begins with."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from index_pipeline.calculation.state import LevelState
+from index_pipeline.common.arrow import as_days
+from index_pipeline.common.dates import ONE_DAY, add_months
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.engine.passes import Calculation, calculate, universe_of
+from index_pipeline.engine.state import IndexState
+from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.market.market_data import MarketData
+from index_pipeline.market.period import period_after
+from index_pipeline.review.outcome import KeptReview
+from index_pipeline.review.schedule import ReviewDates, scheduled
+from index_pipeline.rulebooks.model import Rulebook, input_columns_behind
+from index_pipeline.selection.selection_pass import NoReviewInEffect
+from index_pipeline.selection.state import SelectionState
+from index_pipeline.weighting.weights_pass import WeightsState
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where an index is asked to begin. Without a day, as early as its rules and the data allow."""
+
+    day: dt.date | None = None
+    # Whether a user chose the day. Then all variants have their base values on it.
+    chosen: bool = False
+
+
+class TooEarly(PipelineError):
+    """The data end before an index can begin."""
+
+
+class _Beginning(NamedTuple):
+    """One way to begin. Without a day, the index begins when the review takes effect."""
+
+    review: ReviewDates | None  # None for an index that has no scheduled reviews
+    first_day: dt.date | None
+
+
+def calculate_from_start(
+    rulebook: Rulebook,
+    market: MarketData,
+    start: Start,
+    end: dt.date,
+    kept: Mapping[str, KeptReview] | None = None,
+) -> Calculation:
+    """Calculate an index from its first day to `end`, taking the reviews in `kept` as they were.
+
+    Without a day in `start`, it begins on its base date or at the first review that the data cover.
+    """
+    calendar = market.calendars[rulebook.latest_rules.calendar]
+
+    def run(beginning: _Beginning) -> Calculation:
+        state = _state_before(beginning, start, rulebook, market)
+        universe = universe_of(rulebook, market, state.day)
+        period = period_after(state.day, end, universe.quotes)
+        return calculate(rulebook, universe, period, state, kept)
+
+    def run_from(day: dt.date, only_if_covered: bool) -> Calculation | None:
+        for beginning in _beginnings_on(day, rulebook, market, kept or {}):
+            if only_if_covered and not has_data_for(rulebook, market, _selection_day(beginning)):
+                return None
+            try:
+                return run(beginning)
+            except NoReviewInEffect:  # that review was put off for a closed exchange
+                continue
+        return None
+
+    if start.day:
+        day = calendar.on_or_after(start.day)
+        if day > end:
+            raise PipelineError(f"{rulebook.id}: the first day, {day}, is after the last, {end}.")
+        calculation = run_from(day, only_if_covered=False)
+        if not calculation:
+            raise PipelineError(f"{rulebook.id}: no review is in effect on {day}.")
+        return calculation
+
+    base_date = rulebook.base_date and calendar.on_or_after(rulebook.base_date)
+    if base_date:
+        if base_date > end:
+            raise TooEarly(
+                f"{rulebook.id}: its base date, {base_date}, is after the last day, {end}. "
+                "Give --start to calculate it earlier."
+            )
+        calculation = run_from(base_date, only_if_covered=True)
+        if calculation:
+            return calculation
+
+    failure: PipelineError = TooEarly(
+        f"{rulebook.id}: the data cover no review that takes effect by {end}."
+    )
+    for beginning in _covered_beginnings(rulebook, market, base_date, end):
+        try:
+            calculation = run(beginning)
+        except DataError as error:
+            if not _is_empty_selection(error, _selection_day(beginning)):
+                raise
+            failure = error  # the securities that the index wants may list later
+        else:
+            if calculation.first_day:
+                return calculation
+    raise failure
+
+
+def _selection_day(beginning: _Beginning) -> dt.date:
+    if beginning.review:
+        return beginning.review.selection_date
+    assert beginning.first_day
+    return beginning.first_day
+
+
+def _is_empty_selection(error: DataError, day: dt.date) -> bool:
+    return any(
+        finding.code == CalculationCode.EMPTY_SELECTION and finding.date == day
+        for finding in error.findings
+    )
+
+
+def _state_before(
+    beginning: _Beginning, start: Start, rulebook: Rulebook, market: MarketData
+) -> IndexState:
+    """The empty state on the eve of the first selection."""
+    calendar = market.calendars[rulebook.latest_rules.calendar]
+    eve = calendar.before(_selection_day(beginning))
+    month = dt.date.fromisoformat(f"{beginning.review.review}-01") if beginning.review else eve
+    base_dates = {
+        variant: None
+        if start.chosen or not base.base_date
+        else calendar.on_or_after(base.base_date)
+        for variant, base in rulebook.bases.items()
+    }
+    return IndexState(
+        eve,
+        SelectionState(last_review=f"{add_months(month, -1):%Y-%m}"),
+        WeightsState(),
+        LevelState(beginning.first_day, base_dates),
+    )
+
+
+def _beginnings_on(
+    day: dt.date, rulebook: Rulebook, market: MarketData, kept: Mapping[str, KeptReview]
+) -> list[_Beginning]:
+    """The ways to begin on a day: with each review that is effective by then, latest first."""
+    if not rulebook.rules_on(day).reviews.months:
+        return [_Beginning(None, day)]
+    if kept:
+        reviews = [next(iter(kept.values())).review.dates]
+    else:
+        reviews = scheduled(rulebook, market.calendars, add_months(day, -25), add_months(day, 12))
+    return [_Beginning(review, day) for review in reversed(reviews) if review.effective_date <= day]
+
+
+def _covered_beginnings(
+    rulebook: Rulebook, market: MarketData, base_date: dt.date | None, end: dt.date
+) -> Iterator[_Beginning]:
+    """The ways to begin that the data allow, earliest first."""
+    first_price, _ = market.span("prices") or (end, end)
+    first = max(first_price, base_date or dt.date.min)
+    if not rulebook.rules_on(first).reviews.months:
+        for day in market.calendars[rulebook.latest_rules.calendar].between(first, end).tolist():
+            if has_data_for(rulebook, market, day):
+                yield _Beginning(None, day)
+                return
+        return
+    for review in scheduled(rulebook, market.calendars, first, add_months(end, 12)):
+        in_range = first <= review.effective_date <= end
+        if in_range and has_data_for(rulebook, market, review.selection_date):
+            yield _Beginning(review, None)
+
+
+def window_start(rulebook: Rulebook, market: MarketData, selection_date: dt.date) -> dt.date:
+    """Find the first day whose prices a selection reads."""
+    months = rulebook.version_on(selection_date).liquidity_months
+    if not months:
+        return selection_date
+    opens = add_months(selection_date, -max(months)) + ONE_DAY
+    return market.calendars[rulebook.latest_rules.calendar].on_or_after(opens)
+
+
+def has_data_for(rulebook: Rulebook, market: MarketData, selection_date: dt.date) -> bool:
+    """Whether the data reach far enough back for a selection on a day.
+
+    This goes by the rules of that day, so that a later amendment does not move the index's start.
+    """
+    first_price_day = window_start(rulebook, market, selection_date)
+    needed_from = {
+        "prices": first_price_day,
+        "fundamentals": selection_date,
+        "classifications": selection_date,
+    }
+    for column in ["close", *input_columns_behind(rulebook.version_on(selection_date).columns)]:
+        table = rulebook.input_columns[column] or market.table_having(column)
+        if table in needed_from:
+            span = market.span(table)
+            if not span or span[0] > needed_from[table]:
+                return False
+    # One security's long history does not make the market's.
+    days = as_days([first_price_day, selection_date])
+    everyone = np.arange(len(market.securities))
+    closes = market.closes(first_price_day).as_of(days[:, None], everyone)
+    priced_early, priced_late = np.count_nonzero(~np.isnan(closes), axis=1)
+    return bool(priced_early > priced_late / 2)

@@ -1,0 +1,31 @@
+"""Which treatment a corporate action gets, and what it does to a number of shares."""
+
+from index_pipeline.market.corporate_actions import CorporateAction
+from index_pipeline.reference.action_types import Treatment
+from index_pipeline.rulebooks.actions import Actions
+
+
+def treatment_of(action: CorporateAction, rules: Actions) -> Treatment:
+    """Decide the treatment of one action, which for a spin-off depends on its terms too."""
+    treatment = rules.treatment_for(action.type)
+    if treatment not in (Treatment.ADD_CHILD, Treatment.ADD_UNPRICED_CHILD):
+        return treatment
+    if not action.other_security_id:
+        return Treatment.KEEP_WEIGHT
+    if treatment is Treatment.ADD_UNPRICED_CHILD and action.amount is not None:
+        return Treatment.KEEP_WEIGHT
+    return Treatment.ADD_CHILD
+
+
+def share_factor(
+    action: CorporateAction, treatment: Treatment, price: float, theoretical_price: float
+) -> float:
+    """Work out what index shares are multiplied by when an action moves their price."""
+    definition = action.type.definition
+    if treatment in (Treatment.KEEP_SHARES, Treatment.ACROSS_INDEX) or theoretical_price == price:
+        return 1.0
+    if treatment is Treatment.TAKE_UP and definition.new_per_old_if_taken_up:
+        return definition.new_per_old_if_taken_up(action.ratio)
+    if definition.new_per_old:  # exact, where the ratio of two prices would be rounded
+        return definition.new_per_old(action.ratio)
+    return price / theoretical_price

@@ -1,0 +1,104 @@
+"""What a review decided, and its JSON form in the store."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from typing import Any
+
+import pydantic_core
+
+from index_pipeline.market.sql.universe import UniverseDay
+from index_pipeline.reference.terms import ReviewKind
+from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.rulebooks.model import Rules
+
+
+@dataclass
+class Review:
+    """The outcome of a selection, from the selection day until the next review takes effect."""
+
+    kind: ReviewKind
+    dates: ReviewDates
+    classified_on: dt.date
+    incumbents: list[str]
+    # By security id, the name of the rulebook's pick that took it. The reserve is best first.
+    picks: dict[str, str]
+    reserve: dict[str, str] = field(default_factory=dict)
+    # By the name of a pick, how many securities qualified for it.
+    eligible_counts: dict[str, int] = field(default_factory=dict)
+    # The picks that the index will hold, in order of id. None before the fixing day.
+    incoming: list[str] | None = None
+
+    @property
+    def id(self) -> str:
+        """The review's month, or for an unscheduled one its kind and day."""
+        return self.dates.review
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether its fixing day has passed."""
+        return self.incoming is not None
+
+
+@dataclass(frozen=True)
+class KeptReview:
+    """A published review that a restatement leaves as it was, since funds have traded on it."""
+
+    review: Review
+    shares_at_fixing: dict[str, float]
+    fixing_prices: dict[str, float]
+
+
+def days_read_for_weights(
+    dates: ReviewDates, classified_on: dt.date, rules: Rules
+) -> list[UniverseDay]:
+    """List the days whose data weight a review: the fixing day, then any that ranks its ladder."""
+    days = [dates.fixing_date]
+    ladder = rules.weighting.ladder
+    if ladder and ladder.ranked_on == "selection":
+        days.append(dates.selection_date)
+    return [UniverseDay(dates.review, day, classified_on) for day in days]
+
+
+def review_to_json(review: Review) -> dict[str, Any]:
+    """Write a selection's outcome with the keys that the store has for it."""
+    return {
+        "kind": str(review.kind),
+        "dates": {name: str(value) for name, value in vars(review.dates).items()},
+        "classified_on": str(review.classified_on),
+        "incumbents": review.incumbents,
+        "picks": review.picks,
+        "reserve": review.reserve,
+        "found": review.eligible_counts,
+    }
+
+
+def review_from_json(document: dict[str, Any]) -> Review:
+    """Read what `review_to_json` wrote."""
+    dates = dict(document["dates"])
+    review_id = dates.pop("review")
+    days = {name: dt.date.fromisoformat(day) for name, day in dates.items()}
+    return Review(
+        ReviewKind(document["kind"]),
+        ReviewDates(review_id, **days),
+        dt.date.fromisoformat(document["classified_on"]),
+        document["incumbents"],
+        document["picks"],
+        document["reserve"],
+        document["found"],
+    )
+
+
+def outcome_text(review: Review) -> str:
+    """Write the selection's part of the `outcome` column of the `reviews` table."""
+    return pydantic_core.to_json(review_to_json(review)).decode()
+
+
+def with_shares_at_fixing(outcome: str, shares: dict[str, float]) -> str:
+    """Add the weights pass's part to an outcome, without parsing its thousands of ids again."""
+    return f'{outcome.removesuffix("}")},"fixed":{pydantic_core.to_json(shares).decode()}}}'
+
+
+def kept_review_from(outcome: str, fixing_prices: dict[str, float]) -> KeptReview:
+    """Read the `outcome` column of a published review."""
+    document = pydantic_core.from_json(outcome)
+    return KeptReview(review_from_json(document), document["fixed"], fixing_prices)

@@ -1,0 +1,170 @@
+"""The tables that join the three passes: selection, weights and levels."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Sequence
+from enum import StrEnum
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.common.arrow import as_list, differs
+from index_pipeline.reference.terms import Moment, ReviewKind
+from index_pipeline.schema.table import Column, Table
+
+_DATE = Column("date", "date", "The calculation day.", required=True)
+_MOMENT = Column(
+    "moment", "text", "Before the open or after the close.", required=True, choices=tuple(Moment)
+)
+_REVIEW = Column("review", "text", "The review: its month, or its kind and day.", required=True)
+_SECURITY = Column("security_id", "text", "The security.", required=True)
+
+
+class ChangeType(StrEnum):
+    """How a security enters or leaves an index between two rebalances."""
+
+    LEAVES = "leaves"  # at its last price
+    LEAVES_AT_PRICE = "leaves_at_price"  # it is valued at `price` tonight, and leaves tomorrow
+    IS_REPLACED = "is_replaced"  # the other security takes its value
+    IS_CONVERTED = "is_converted"  # each share becomes `ratio` shares of the other security
+    IS_SPUN_OFF = "is_spun_off"  # it enters as the child of the other security
+
+
+class MembershipChange(NamedTuple):
+    """A row of `membership_changes`."""
+
+    date: dt.date
+    change: str
+    security_id: str
+    cause: str
+    detail: str | None = None
+    other_security_id: str | None = None
+    ratio: float | None = None
+    price: float | None = None
+
+
+MEMBERSHIP_CHANGES = Table(
+    "membership_changes",
+    "Every entry and exit between rebalances, in the order in which they are made before the open.",
+    ("date", "change", "security_id"),
+    (
+        _DATE,
+        Column("change", "text", "What happens.", required=True, choices=tuple(ChangeType)),
+        _SECURITY,
+        Column("cause", "text", "The type of action or decision.", required=True),
+        Column("detail", "text", "Its terms and treatment."),
+        Column("other_security_id", "text", "The newcomer, the acquirer or the parent."),
+        Column("ratio", "number", "Shares of the acquirer for each share.", bound="positive"),
+        Column("price", "number", "The exit price, in the quote currency.", bound="non_negative"),
+    ),
+)
+
+
+class EventType(StrEnum):
+    """A step in the life of a review that the weights pass must act on."""
+
+    FIXING = "fixing"  # weight the review's picks, and freeze their shares
+    KEPT_FIXING = "kept_fixing"  # the same, with the shares that were published before
+    DROP = "drop"  # a pick is gone before the review takes effect
+    REBALANCE = "rebalance"  # the frozen shares take effect
+
+
+class ReviewEvent(NamedTuple):
+    """A row of `review_events`."""
+
+    date: dt.date
+    moment: str
+    event: str
+    review: str
+    kind: str
+    selection_date: dt.date
+    fixing_date: dt.date
+    effective_date: dt.date
+    classified_on: dt.date
+    security_id: str | None = None
+    cause: str | None = None
+    detail: str | None = None
+    outcome: str | None = None
+
+
+REVIEW_EVENTS = Table(
+    "review_events",
+    "Each review's fixing, the picks that drop out after it, and its rebalance, in order.",
+    ("date", "moment", "event", "review", "security_id"),
+    (
+        _DATE,
+        _MOMENT,
+        Column("event", "text", "What happens.", required=True, choices=tuple(EventType)),
+        _REVIEW,
+        Column("kind", "text", "Why it is held.", required=True, choices=tuple(ReviewKind)),
+        Column("selection_date", "date", "The day whose data chose the picks.", required=True),
+        Column("fixing_date", "date", "The day whose prices set the shares.", required=True),
+        Column("effective_date", "date", "The close after which it holds.", required=True),
+        Column("classified_on", "date", "The day of the classifications.", required=True),
+        Column("security_id", "text", "The pick that drops out."),
+        Column("cause", "text", "The action or decision that takes it out."),
+        Column("detail", "text", "Its terms."),
+        Column("outcome", "text", "For a rebalance: the picks and the reserve, as JSON."),
+    ),
+)
+
+PICKS = Table(
+    "picks",
+    "The securities that each review weights: its picks, less those gone by the fixing day.",
+    ("review", "security_id"),
+    (
+        _REVIEW,
+        _SECURITY,
+        Column("pick", "text", "The rulebook's pick that took it; empty if there are none."),
+        Column("incumbent", "flag", "Was a member at the selection day's close.", required=True),
+    ),
+)
+
+TARGET_HOLDINGS = Table(
+    "target_holdings",
+    "The whole of the index's holdings from each rebalance on.",
+    ("date", "moment", "review", "security_id"),
+    (
+        _DATE,
+        _MOMENT,
+        Column("cause", "text", "What brings the rebalance about.", required=True),
+        Column("review", "text", "The review, if one chose the holdings."),
+        _SECURITY,
+        Column("index_shares", "number", "Only proportions matter.", True, "positive"),
+    ),
+)
+
+_Row = TypeVar("_Row", MembershipChange, ReviewEvent)
+
+
+def table_from(spec: Table, rows: Sequence[tuple[object, ...]]) -> pa.Table:
+    """Build a table from tuples that have its columns, in order."""
+    if not rows:
+        return spec.arrow.empty_table()
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    return pa.table(columns, schema=spec.arrow)
+
+
+def rows_by_day(table: pa.Table, row_type: type[_Row]) -> dict[dt.date, list[_Row]]:
+    """Read a table as rows, grouped by day. Columns that it lacks take their defaults."""
+    names = [name for name in row_type._fields if name in table.column_names]
+    days: dict[dt.date, list[_Row]] = defaultdict(list)
+    for values in zip(*(as_list(table[name]) for name in names), strict=True):
+        row = row_type(**dict(zip(names, values, strict=True)))
+        days[row.date].append(row)
+    return dict(days)
+
+
+def slices_by(table: pa.Table, *columns: str) -> list[pa.Table]:
+    """Cut a table wherever the value of one of these columns changes."""
+    if not len(table):
+        return []
+    changes = np.zeros(len(table) - 1, bool)
+    for name in columns:
+        column = table[name].combine_chunks()
+        values = column.indices if pa.types.is_dictionary(column.type) else column
+        changes |= differs(values[1:], values[:-1])
+    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), len(table)]
+    return [table.slice(start, end - start) for start, end in pairwise(edges)]

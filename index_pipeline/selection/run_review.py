@@ -1,0 +1,173 @@
+"""Holds one selection on the universe's data, and stops where the data cannot carry it."""
+
+import datetime as dt
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.errors import DataError
+from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.decisions import Committee
+from index_pipeline.market.missing import no_rate
+from index_pipeline.market.quotes import Quotes
+from index_pipeline.market.sql.universe import Universe, UniverseDay
+from index_pipeline.reference.terms import DecisionType, ReviewKind
+from index_pipeline.review.candidates import Candidates
+from index_pipeline.review.outcome import Review
+from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.vocabulary import LIQUIDITY, MEASURES
+from index_pipeline.selection.screens_and_picks import CommitteeOverrides, Selection, select
+
+# Every security should have these, so a blank is a gap in the data and not an answer.
+_EXPECTED_COLUMNS = {
+    "free_float",
+    "listing_date",
+    "security_type",
+    "exchange",
+    "country_listing",
+    "country_incorporation",
+    "country_domicile",
+}
+_COMPANY_SIZE = "company_market_cap"
+
+
+def hold_selection(
+    kind: ReviewKind,
+    dates: ReviewDates,
+    classified_on: dt.date,
+    incumbents: np.ndarray,
+    rulebook: Rulebook,
+    universe: Universe,
+) -> tuple[Review, Selection]:
+    """Select one review's picks. Returns the outcome, and the record of every step."""
+    quotes = universe.quotes
+    rows, keys = universe.on(UniverseDay(dates.review, dates.selection_date, classified_on))
+    version = rulebook.version_on(classified_on)
+    overrides = _overrides_on(classified_on, quotes.market.committee(rulebook.id))
+
+    def select_from(rows: pa.Table) -> Selection:
+        candidates = Candidates(rows, keys, version.rules, dates, incumbents)
+        return select(candidates, overrides, version.used)
+
+    if rows["fx"].null_count:
+        by_company = _COMPANY_SIZE in version.used
+        _require_rates(rows, keys, dates.selection_date, by_company, select_from, quotes)
+    selection = select_from(rows)
+    if not selection.picked.any():
+        raise DataError([_empty_selection(selection)])
+
+    ids = quotes.securities.id_list
+    pick_names = [*version.rules.picks, ""]  # -1 is the pick of a rulebook that has none
+
+    def with_picks(positions: np.ndarray, picks: np.ndarray) -> dict[str, str]:
+        pairs = zip(keys[positions].tolist(), picks[positions].tolist(), strict=True)
+        return {ids[key]: pick_names[pick] for key, pick in pairs}
+
+    review = Review(
+        kind,
+        dates,
+        classified_on,
+        incumbents=[ids[key] for key in incumbents.tolist()],
+        picks=with_picks(np.flatnonzero(selection.picked), selection.candidates.pick),
+        reserve=with_picks(np.array(selection.reserve, int), selection.reserve_pick),
+        eligible_counts=selection.eligible_counts,
+    )
+    return review, selection
+
+
+def _overrides_on(day: dt.date, committee: Committee) -> CommitteeOverrides:
+    return CommitteeOverrides(
+        included=committee.under(day, DecisionType.INCLUDE),
+        excluded=committee.under(day, DecisionType.EXCLUDE),
+        removed=committee.removed(day),
+    )
+
+
+def _empty_selection(selection: Selection) -> Finding:
+    dates = selection.candidates.dates
+    counts = np.bincount(selection.decided_by + 1, minlength=len(selection.steps) + 1)[1:]
+    funnel = [f"{n} at {step}" for step, n in zip(selection.steps, counts, strict=True) if n]
+    listed = len(selection.candidates)
+    message = f"the review of {dates.review} picks none of {listed} listed securities"
+    if funnel:
+        message += f" (out: {', '.join(funnel)})"
+    remedy = "Check that the data reach back to this day, or choose a later --start."
+    return CalculationCode.EMPTY_SELECTION.finding(message, remedy, date=dates.selection_date)
+
+
+def _require_rates(
+    rows: pa.Table,
+    keys: np.ndarray,
+    day: dt.date,
+    by_company: bool,
+    select_from: Callable[[pa.Table], Selection],
+    quotes: Quotes,
+) -> None:
+    """Stop if a security without an FX rate could have been picked with one.
+
+    It would otherwise fail the size screens, and nobody would notice.
+    """
+    unrated = to_numpy(rows["fx"].is_null())
+    company = _company_numbers(keys, day, quotes) if by_company else keys
+    trial = select_from(_assume_unrated_pass(rows, np.isin(company, company[unrated])))
+    wanted = trial.picked | (trial.reserve_pick >= 0)
+    if by_company:
+        wanted &= unrated | to_numpy(rows[_COMPANY_SIZE].is_null())
+    needed = keys[unrated & np.isin(company, company[wanted])]
+    if len(needed):
+        raise DataError(no_rate(key, day, quotes) for key in needed)
+
+
+def _company_numbers(keys: np.ndarray, day: dt.date, quotes: Quotes) -> np.ndarray:
+    """A number that the listings of one company share."""
+    issuers, issuer_of_row = quotes.securities.labels("issuer_id")
+    issuer = issuer_of_row[quotes.securities.rows(keys, np.datetime64(day))]
+    has_no_issuer = np.array(issuers)[issuer] == ""
+    return np.where(has_no_issuer, -1 - keys, issuer)
+
+
+def _assume_unrated_pass(rows: pa.Table, in_unrated_company: np.ndarray) -> pa.Table:
+    """Give securities without an FX rate the values that pass any size or price screen."""
+    for position, name in enumerate(rows.column_names):
+        if name not in MEASURES and not _is_traded_value(name):
+            continue
+        unknown = rows["fx"].is_null()
+        if name == _COMPANY_SIZE:
+            unknown = in_unrated_company & to_numpy(rows[name].is_null())
+        best = 1.0 if name == "price" else 1e30
+        rows = rows.set_column(position, name, pc.if_else(unknown, best, rows[name]))
+    return rows
+
+
+def _is_traded_value(column: str) -> bool:
+    match = LIQUIDITY.fullmatch(column)
+    return match is not None and match[1] == "adtv"
+
+
+def warnings_of_blanks(selection: Selection) -> list[Finding]:
+    """Warn of each security that is out only because a basic fact about it is blank."""
+    blank_column: dict[int, str] = {}
+    failed_on_merit = np.zeros(len(selection.candidates), bool)
+    for step in selection.step_results:
+        rule, failed = step.rule_result, step.failed_rows
+        column = rule.column or ""
+        if rule.values is not None and (column in _EXPECTED_COLUMNS or _is_traded_value(column)):
+            is_blank = to_numpy(rule.values.is_null())[failed]
+            blank_column.update(dict.fromkeys(failed[is_blank].tolist(), column))
+            failed = failed[~is_blank]
+        failed_on_merit[failed] = True
+    return [
+        CalculationCode.OUT_FOR_A_BLANK.finding(
+            f"it is out because its {column} is blank",
+            "Fill in the value, if it is known.",
+            security_id=selection.candidates.column("security_id")[row].as_py(),
+            date=selection.candidates.dates.selection_date,
+        )
+        for row, column in blank_column.items()
+        if not failed_on_merit[row] and not selection.picked[row]
+    ]

@@ -1,0 +1,110 @@
+"""The fixing day: from a review's picks to their target weights and index shares."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.errors import DataError
+from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.missing import keys_of, no_rate
+from index_pipeline.market.sql.universe import Universe, UniverseDay
+from index_pipeline.review.candidates import Candidates
+from index_pipeline.review.outcome import days_read_for_weights
+from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.rulebooks.model import Rules
+from index_pipeline.weighting.capping import Infeasible
+from index_pipeline.weighting.target_weights import TargetWeights, calculate_weights
+
+# Index shares are those of a fund of this size on the fixing day. Only their proportions matter.
+NOTIONAL = 1e9
+
+
+@dataclass(frozen=True)
+class Fixing:
+    """One review's weights and shares. The list and the arrays are in order of security id."""
+
+    security_ids: list[str]
+    target: TargetWeights
+    shares: np.ndarray
+
+    def shares_held(self) -> dict[str, float]:
+        """The shares to freeze, by security id. A pick without weight has none."""
+        pairs = zip(self.security_ids, self.shares.tolist(), strict=True)
+        return {security_id: shares for security_id, shares in pairs if shares}
+
+    def unweighted(self) -> list[str]:
+        """The picks that get no weight."""
+        return [self.security_ids[row] for row in np.flatnonzero(self.shares == 0)]
+
+    def warnings(self) -> list[Finding]:
+        """What the weighting had to bend, and the picks that it left out."""
+        return self.target.warnings + [
+            CalculationCode.ZERO_WEIGHT.finding(
+                "it was picked, but its weight is zero, so the index does not hold it",
+                "Give it a size to be weighted by, or set a floor.",
+                security_id=security_id,
+                date=self.target.candidates.dates.fixing_date,
+            )
+            for security_id in self.unweighted()
+        ]
+
+
+def fix_index_shares(
+    picks: pa.Table, dates: ReviewDates, classified_on: dt.date, rules: Rules, universe: Universe
+) -> Fixing:
+    """Weight one review's rows of the `picks` table, which are in order of security id."""
+    security_ids = picks["security_id"].to_pylist()
+    keys = keys_of(security_ids, universe.quotes)
+    incumbents = keys[to_numpy(picks["incumbent"])]
+    number_of_pick = {name: number for number, name in enumerate(rules.picks)}
+    pick_numbers = [number_of_pick.get(name, -1) for name in picks["pick"].to_pylist()]
+
+    def candidates_on(day: UniverseDay) -> Candidates:
+        rows, listed = universe.on(day)
+        positions = listed.searchsorted(keys)
+        is_unlisted = np.append(listed, -1)[positions] != keys
+        rows = rows.take(pa.array(positions, mask=is_unlisted))
+        candidates = Candidates(rows, keys, rules, dates, incumbents)
+        candidates.pick[:] = pick_numbers
+        return candidates
+
+    try:
+        if not security_ids:
+            raise Infeasible("every pick is gone")
+        on_days = [candidates_on(day) for day in days_read_for_weights(dates, classified_on, rules)]
+        candidates = on_days[0]
+        _require_quotes(candidates, universe)
+        target = calculate_weights(candidates, ladder_ranking=on_days[-1])
+    except Infeasible as error:
+        finding = CalculationCode.WEIGHTS_INFEASIBLE.finding(
+            f"the review of {dates.review} cannot be weighted: {error}",
+            "Complete the data, or change the rulebook's weighting.",
+            date=dates.fixing_date,
+        )
+        raise DataError([finding]) from None
+    return Fixing(security_ids, target, _shares_for(target))
+
+
+def _require_quotes(candidates: Candidates, universe: Universe) -> None:
+    ids = universe.quotes.securities.id_list
+    unpriced = [ids[key] for key in candidates.keys[np.isnan(candidates.numbers("local_price"))]]
+    if unpriced:
+        raise Infeasible(f"{', '.join(unpriced)} has no price, or is not listed yet")
+    unrated = candidates.keys[np.isnan(candidates.numbers("fx"))]
+    if len(unrated):
+        day = candidates.dates.fixing_date
+        raise DataError(no_rate(key, day, universe.quotes) for key in unrated)
+
+
+def _shares_for(target: TargetWeights) -> np.ndarray:
+    prices = target.candidates.numbers("price")
+    if target.candidates.rules.weighting.by != "price":
+        return target.weights * NOTIONAL / prices
+    # A price-weighted index holds exactly one share of each member that no bound has touched.
+    shares = target.weights * prices.sum() / prices
+    shares[np.abs(shares - 1) < 1e-12] = 1.0
+    return shares
