@@ -29,7 +29,7 @@ class GroupLimit:
 
 
 def solve_scale(size: np.ndarray, floor: np.ndarray, cap: np.ndarray, total: float) -> float:
-    """Find the smallest k at which the weights add up to `total`, or at which all are at their caps."""
+    """Find the smallest k at which the weights add up to `total`, or all are at their caps."""
     grows = size > 0
     bends = np.concatenate([[0.0], floor[grows] / size[grows], cap[grows] / size[grows]])
     bends = np.unique(bends[np.isfinite(bends)])
@@ -61,7 +61,7 @@ def capped_weights(
 def capped_weights_within_limits(
     size: np.ndarray, floor: np.ndarray, cap: np.ndarray, limits: Sequence[GroupLimit], total: float
 ) -> np.ndarray:
-    """Share out as `capped_weights` does, with a smaller k in each group that would pass its limit."""
+    """As `capped_weights`, but with a smaller k in a group that would pass its limit."""
     for limit in limits:
         if floor[limit.members].sum() > limit.total + TOLERANCE:
             raise Infeasible(f"the floors alone pass the limit of {limit.name}")
