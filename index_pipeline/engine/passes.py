@@ -1,26 +1,71 @@
 """One engine for a day and for twenty years: selection, then weights, then levels."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pyarrow as pa
+from pydantic_core import from_json
 
 from index_pipeline.calculation.ledger import Ledger
 from index_pipeline.calculation.levels import LevelResult, run_levels
 from index_pipeline.calculation.state import ActionRules, LevelRules
+from index_pipeline.common.arrow import as_tuples
 from index_pipeline.engine.state import IndexState
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.period import Period, period_after
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.sql.universe import Universe
-from index_pipeline.review.outcome import KeptReview
+from index_pipeline.review.outcome import KeptReview, review_from_json
+from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.passes import EventType
 from index_pipeline.selection.selection_pass import SelectionResult, run_selection
 from index_pipeline.weighting.weights_pass import WeightsResult, run_weights
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that the passes read: an index's rules and data, the days, and the state before them."""
+
+    rulebook: Rulebook
+    universe: Universe
+    period: Period
+    state: IndexState
+    kept: Mapping[str, KeptReview] = field(default_factory=dict)
+
+
+class Passes:
+    """Runs the first two passes. A subclass may store their results, and read them back."""
+
+    def select(self, plan: Plan, unweighted: Mapping[str, list[str]]) -> SelectionResult:
+        """Run the selection pass. `unweighted` is explained in `weigh_selection`."""
+        return run_selection(
+            plan.rulebook,
+            plan.universe,
+            plan.period,
+            plan.state.selection,
+            first_day=plan.state.levels.first_day,
+            kept=plan.kept,
+            unweighted=unweighted,
+        )
+
+    def weigh(self, plan: Plan, selection: SelectionResult) -> WeightsResult:
+        """Run the weights pass on the selection pass's tables."""
+        return run_weights(
+            plan.rulebook,
+            plan.universe,
+            plan.period,
+            selection.picks,
+            selection.review_events,
+            plan.state.weights,
+            kept=plan.kept,
+        )
+
+
+IN_MEMORY = Passes()
 
 
 @dataclass(frozen=True)
@@ -59,81 +104,76 @@ class Calculation:
     @property
     def kept_review_ids(self) -> set[str]:
         """The reviews that were taken as they had been published."""
-        events = self.selection.log.events
-        return {event.review for event in events if event.event == EventType.KEPT_FIXING}
+        events = as_tuples(self.selection.review_events, "review", "event")
+        return {review for review, event in events if event == EventType.KEPT_FIXING}
+
+    @cached_property
+    def picks_under_review(self) -> list[tuple[ReviewDates, Collection[str]]]:
+        """The days and the picks of each review that took effect in the period, or is pending."""
+        found: list[tuple[ReviewDates, Collection[str]]] = []
+        for event, outcome in as_tuples(self.selection.review_events, "event", "outcome"):
+            if event == EventType.REBALANCE:
+                review = review_from_json(from_json(outcome))
+                found.append((review.dates, review.picks))
+        return found + [(each.dates, each.picks) for each in self.selection.state.pending_reviews]
 
     def tables(self) -> dict[str, pa.Table]:
         """Build every table of `schema.results` that has rows."""
-        tables = self.ledger.tables() | self.selection.log.tables() | self.weights.log.tables()
+        tables = self.ledger.tables() | self.selection.records() | self.weights.records()
         return {name: rows for name, rows in tables.items() if len(rows)}
 
 
-def calculate(
-    rulebook: Rulebook,
-    universe: Universe,
-    period: Period,
-    state: IndexState,
-    kept: Mapping[str, KeptReview] | None = None,
-) -> Calculation:
-    """Run the three passes over `period`, going on from `state`."""
-    selection, weights = select_and_weight(rulebook, universe, period, state, kept)
+def calculate(plan: Plan, selection: SelectionResult, passes: Passes = IN_MEMORY) -> Calculation:
+    """Take a plan on from its selection, through the weights to the levels."""
+    selection, weights = weigh_selection(plan, selection, passes)
+    quotes = plan.universe.quotes
     levels = run_levels(
-        level_rules_of(rulebook),
-        universe.quotes,
-        period,
+        level_rules_of(plan.rulebook),
+        quotes,
+        plan.period,
         weights.target_holdings,
         selection.membership_changes,
-        state.levels,
+        plan.state.levels,
     )
-    if not period.open_only and levels.state.members != selection.state.members:
+    if not plan.period.open_only and levels.state.members != selection.state.members:
         raise RuntimeError("The selection pass and the level pass end with different members.")
-    return Calculation(rulebook, universe.quotes, period, state, selection, weights, levels)
+    return Calculation(plan.rulebook, quotes, plan.period, plan.state, selection, weights, levels)
 
 
-def select_and_weight(
-    rulebook: Rulebook,
-    universe: Universe,
-    period: Period,
-    state: IndexState,
-    kept: Mapping[str, KeptReview] | None = None,
+def weigh_selection(
+    plan: Plan, selection: SelectionResult, passes: Passes = IN_MEMORY
 ) -> tuple[SelectionResult, WeightsResult]:
-    """Run the first two passes.
+    """Run the weights pass, and return it with the selection that it rests on.
 
-    One rule leads back from the second to the first: a pick whose weight is zero is not held, so it
-    is no incumbent of the next review. If there are any, both passes run again knowing them. Each
+    One rule leads back from weights to selection: a pick whose weight is zero is not held, so it is
+    no incumbent of the next review. If there are any, both passes run again knowing them. Each
     round settles at least one more review, and nearly always all of them.
     """
     unweighted: dict[str, list[str]] = {}
     while True:
-        selection = run_selection(
-            rulebook,
-            universe,
-            period,
-            state.selection,
-            first_day=state.levels.first_day,
-            kept=kept,
-            unweighted=unweighted,
-        )
-        weights = run_weights(
-            rulebook,
-            universe,
-            period,
-            selection.picks,
-            selection.review_events,
-            state.weights,
-            kept=kept,
-        )
+        weights = passes.weigh(plan, selection)
         if weights.unweighted == unweighted:
             return selection, weights
         unweighted = weights.unweighted
+        selection = passes.select(plan, unweighted)
+
+
+def plan_next_days(rulebook: Rulebook, market: MarketData, state: IndexState, end: dt.date) -> Plan:
+    """Plan the days after the close in `state`, up to `end`."""
+    universe = universe_after(state, rulebook, market)
+    return Plan(rulebook, universe, period_after(state.day, end, universe.quotes), state)
 
 
 def calculate_next_days(
-    rulebook: Rulebook, market: MarketData, state: IndexState, end: dt.date
+    rulebook: Rulebook,
+    market: MarketData,
+    state: IndexState,
+    end: dt.date,
+    passes: Passes = IN_MEMORY,
 ) -> Calculation:
     """Calculate the days after the close in `state`, up to `end`."""
-    universe = universe_after(state, rulebook, market)
-    return calculate(rulebook, universe, period_after(state.day, end, universe.quotes), state)
+    plan = plan_next_days(rulebook, market, state, end)
+    return calculate(plan, passes.select(plan, {}), passes)
 
 
 def preview_next_open(rulebook: Rulebook, market: MarketData, state: IndexState) -> Calculation:
@@ -141,7 +181,8 @@ def preview_next_open(rulebook: Rulebook, market: MarketData, state: IndexState)
     universe = universe_after(state, rulebook, market)
     tomorrow = universe.quotes.calendar.after(state.day)
     period = period_after(state.day, tomorrow, universe.quotes, open_only=True)
-    return calculate(rulebook, universe, period, state)
+    plan = Plan(rulebook, universe, period, state)
+    return calculate(plan, IN_MEMORY.select(plan, {}))
 
 
 def universe_after(state: IndexState, rulebook: Rulebook, market: MarketData) -> Universe:

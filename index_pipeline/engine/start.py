@@ -9,9 +9,16 @@ import numpy as np
 
 from index_pipeline.calculation.state import LevelState
 from index_pipeline.common.arrow import as_days
-from index_pipeline.common.dates import ONE_DAY, add_months
+from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import DataError, PipelineError
-from index_pipeline.engine.passes import Calculation, calculate, universe_of
+from index_pipeline.engine.passes import (
+    IN_MEMORY,
+    Calculation,
+    Passes,
+    Plan,
+    calculate,
+    universe_of,
+)
 from index_pipeline.engine.state import IndexState
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.market.market_data import MarketData
@@ -19,7 +26,8 @@ from index_pipeline.market.period import period_after
 from index_pipeline.review.outcome import KeptReview
 from index_pipeline.review.schedule import ReviewDates, scheduled
 from index_pipeline.rulebooks.model import Rulebook, input_columns_behind
-from index_pipeline.selection.selection_pass import NoReviewInEffect
+from index_pipeline.selection.selection_pass import NoReviewInEffect, SelectionResult
+from index_pipeline.selection.short_history import window_start
 from index_pipeline.selection.state import SelectionState
 from index_pipeline.weighting.weights_pass import WeightsState
 
@@ -50,20 +58,35 @@ def calculate_from_start(
     start: Start,
     end: dt.date,
     kept: Mapping[str, KeptReview] | None = None,
+    passes: Passes = IN_MEMORY,
 ) -> Calculation:
-    """Calculate an index from its first day to `end`, taking the reviews in `kept` as they were.
+    """Calculate an index from its first day to `end`, taking the reviews in `kept` as they were."""
+    plan, selection = select_from_start(rulebook, market, start, end, kept, passes)
+    return calculate(plan, selection, passes)
+
+
+def select_from_start(
+    rulebook: Rulebook,
+    market: MarketData,
+    start: Start,
+    end: dt.date,
+    kept: Mapping[str, KeptReview] | None = None,
+    passes: Passes = IN_MEMORY,
+) -> tuple[Plan, SelectionResult]:
+    """Find where an index begins, by trying selections. Returns the plan, and its selection.
 
     Without a day in `start`, it begins on its base date or at the first review that the data cover.
     """
     calendar = market.calendars[rulebook.latest_rules.calendar]
 
-    def run(beginning: _Beginning) -> Calculation:
+    def run(beginning: _Beginning) -> tuple[Plan, SelectionResult]:
         state = _state_before(beginning, start, rulebook, market)
         universe = universe_of(rulebook, market, state.day)
         period = period_after(state.day, end, universe.quotes)
-        return calculate(rulebook, universe, period, state, kept)
+        plan = Plan(rulebook, universe, period, state, kept or {})
+        return plan, passes.select(plan, {})
 
-    def run_from(day: dt.date, only_if_covered: bool) -> Calculation | None:
+    def run_from(day: dt.date, only_if_covered: bool) -> tuple[Plan, SelectionResult] | None:
         for beginning in _beginnings_on(day, rulebook, market, kept or {}):
             if only_if_covered and not has_data_for(rulebook, market, _selection_day(beginning)):
                 return None
@@ -77,10 +100,10 @@ def calculate_from_start(
         day = calendar.on_or_after(start.day)
         if day > end:
             raise PipelineError(f"{rulebook.id}: the first day, {day}, is after the last, {end}.")
-        calculation = run_from(day, only_if_covered=False)
-        if not calculation:
+        found = run_from(day, only_if_covered=False)
+        if not found:
             raise PipelineError(f"{rulebook.id}: no review is in effect on {day}.")
-        return calculation
+        return found
 
     base_date = rulebook.base_date and calendar.on_or_after(rulebook.base_date)
     if base_date:
@@ -89,23 +112,23 @@ def calculate_from_start(
                 f"{rulebook.id}: its base date, {base_date}, is after the last day, {end}. "
                 "Give --start to calculate it earlier."
             )
-        calculation = run_from(base_date, only_if_covered=True)
-        if calculation:
-            return calculation
+        found = run_from(base_date, only_if_covered=True)
+        if found:
+            return found
 
     failure: PipelineError = TooEarly(
         f"{rulebook.id}: the data cover no review that takes effect by {end}."
     )
     for beginning in _covered_beginnings(rulebook, market, base_date, end):
         try:
-            calculation = run(beginning)
+            plan, selection = run(beginning)
         except DataError as error:
             if not _is_empty_selection(error, _selection_day(beginning)):
                 raise
             failure = error  # the securities that the index wants may list later
         else:
-            if calculation.first_day:
-                return calculation
+            if selection.state.members:
+                return plan, selection
     raise failure
 
 
@@ -173,15 +196,6 @@ def _covered_beginnings(
         in_range = first <= review.effective_date <= end
         if in_range and has_data_for(rulebook, market, review.selection_date):
             yield _Beginning(review, None)
-
-
-def window_start(rulebook: Rulebook, market: MarketData, selection_date: dt.date) -> dt.date:
-    """Find the first day whose prices a selection reads."""
-    months = rulebook.version_on(selection_date).liquidity_months
-    if not months:
-        return selection_date
-    opens = add_months(selection_date, -max(months)) + ONE_DAY
-    return market.calendars[rulebook.latest_rules.calendar].on_or_after(opens)
 
 
 def has_data_for(rulebook: Rulebook, market: MarketData, selection_date: dt.date) -> bool:

@@ -111,7 +111,7 @@ def reviews_affected(published: StoredIndex, again: Calculation) -> list[Finding
         redone = recalculate(published, rulebook, market, published.last_day, redo_reviews=True)
     except PipelineError:
         return []
-    old, new = published.table("weights"), redone.weights.log.tables().get("weights")
+    old, new = published.table("weights"), redone.weights.records().get("weights")
     differing = differences("weights", old, new, ["weight", "frozen_shares"])["review"]
     affected = pa.array(again.kept_review_ids.intersection(differing.to_pylist()), pa.string())
     reviews: pa.Table = published.table("reviews")

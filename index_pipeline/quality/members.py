@@ -17,7 +17,6 @@ from index_pipeline.ingest.parsing.declared_kinds import typed
 from index_pipeline.market.calendars import Calendar
 from index_pipeline.market.close_matrix import NEVER
 from index_pipeline.quality.action_amounts import RATE_JUMP
-from index_pipeline.quality.liquidity_history import short_windows
 from index_pipeline.quality.price_moves import BLOCKING_IN_MEMBERS, MEMBERS_ONLY
 from index_pipeline.reference.iso_codes import MINOR_UNITS
 
@@ -97,10 +96,6 @@ class MemberChecks:
         calculation, codes = self._calculation, self._quotes.securities.key_of
         stretches = calculation.ledger.closing_blocks
         ends = np.array([stretch.days[-1] for stretch in stretches], "datetime64[D]")
-        reviews = (
-            calculation.selection.log.effective_reviews
-            + calculation.state.selection.pending_reviews
-        )
         findings = []
         for suspect in suspects:
             name, day = suspect.security_id or "", suspect.date
@@ -124,9 +119,8 @@ class MemberChecks:
                 and codes.get(name) in stretches[at].keys
             )
             picked = suspect.code in BLOCKING_IN_MEMBERS and any(
-                name in review.picks
-                and review.dates.selection_date <= day <= review.dates.effective_date
-                for review in reviews
+                name in picks and dates.selection_date <= day <= dates.effective_date
+                for dates, picks in calculation.picks_under_review
             )
             if held or picked:
                 blocks = suspect.code in BLOCKING_IN_MEMBERS
@@ -149,7 +143,6 @@ class MemberChecks:
             *self._flagged_members(),
             *self._forbidden_decisions(),
             *self._ended_calendars(),
-            *short_windows(self._calculation),
         ]
 
     def _stale_prices(self) -> list[Finding]:

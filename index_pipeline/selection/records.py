@@ -27,7 +27,6 @@ class SelectionLog:
         self.days_read: list[UniverseDay] = []
         self.selections: list[Selection] = []
         self.events: list[ReviewEvent] = []
-        self.effective_reviews: list[Review] = []
 
     def add_selection(self, review: Review, selection: Selection) -> None:
         """Note a selection, and the day whose data it read."""
@@ -58,7 +57,6 @@ class SelectionLog:
         """Note that a review takes effect."""
         event = _event(EventType.REBALANCE, review, day, moment)
         self.events.append(event._replace(outcome=outcome_text(review)))
-        self.effective_reviews.append(review)
 
     def picks(self) -> pa.Table:
         """Build the `picks` table."""

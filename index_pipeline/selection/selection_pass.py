@@ -10,7 +10,7 @@ After its close come a scheduled review's selection, fixing and rebalance, if th
 """
 
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -23,9 +23,9 @@ from index_pipeline.review.outcome import KeptReview
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.passes import MEMBERSHIP_CHANGES, REVIEW_EVENTS, table_from
 from index_pipeline.selection.membership import Membership
-from index_pipeline.selection.records import SelectionLog
 from index_pipeline.selection.review_cycle import ReviewCycle
 from index_pipeline.selection.run_review import warnings_of_blanks
+from index_pipeline.selection.short_history import warnings_of_short_history
 from index_pipeline.selection.state import SelectionState
 from index_pipeline.selection.timetable import flag_changes_after, timetable_after, universe_days
 
@@ -43,7 +43,7 @@ class SelectionResult:
     membership_changes: pa.Table
     state: SelectionState
     warnings: list[Finding]
-    log: SelectionLog  # what every step saw and decided
+    records: Callable[[], dict[str, pa.Table]]  # builds the record of every step
 
 
 def run_selection(
@@ -96,6 +96,10 @@ def run_selection(
     ids = universe.quotes.securities.id_list
     deletions = {ids[key]: each for key, each in sorted(membership.pending_deletions.items())}
     log = reviews.log
+    warnings = []
+    for selection in log.selections:
+        warnings += warnings_of_blanks(selection)
+        warnings += warnings_of_short_history(selection, rulebook, universe.quotes)
     return SelectionResult(
         picks=log.picks(),
         review_events=table_from(REVIEW_EVENTS, log.events),
@@ -107,8 +111,8 @@ def run_selection(
             reviews.pending,
             reviews.in_force,
         ),
-        warnings=[warning for each in log.selections for warning in warnings_of_blanks(each)],
-        log=log,
+        warnings=warnings,
+        records=log.tables,
     )
 
 

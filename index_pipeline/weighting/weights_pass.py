@@ -5,7 +5,7 @@ the frozen shares follow corporate actions, and picks that are gone drop out.
 """
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -49,7 +49,7 @@ class WeightsResult:
     state: WeightsState
     unweighted: dict[str, list[str]]  # by review, the picks whose weight is zero
     warnings: list[Finding]
-    log: WeightsLog
+    records: Callable[[], dict[str, pa.Table]]  # builds the record of every step
 
 
 def run_weights(
@@ -83,7 +83,7 @@ def run_weights(
         state=WeightsState(weigher.frozen),
         unweighted={review: ids for review, ids in unweighted.items() if ids},
         warnings=[warning for fixing in log.fixings for warning in fixing.warnings()],
-        log=log,
+        records=log.tables,
     )
 
 

@@ -66,6 +66,13 @@ class CalculationCode(FindingCode):
             "or traded value is blank"
         ),
     )
+    SHORT_HISTORY = (
+        "short_history",
+        warning(
+            "A traded-value window reaches back before the data, or before the prices of a "
+            "security that it puts out"
+        ),
+    )
     CAPS_RELAXED = (
         "caps_relaxed",
         warning("Too few picks were left to reach 100% under their caps, so the caps were raised"),
