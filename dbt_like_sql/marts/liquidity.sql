@@ -16,6 +16,7 @@ trades as (
     select prices.date as day, master.security_key,
         -- A sum of integers is exact, so it does not depend on how threads share the rows.
         ({{ rounded('prices.close') }} * prices.volume * rates.rate * 1e4)::hugeint as value_traded,
+        sessions.is_full,
         prices.volume > 0 and sessions.is_session is true as traded
     from {{ ref('stg_prices') }} as prices
     join {{ ref('stg_securities') }} as master
@@ -29,7 +30,8 @@ trades as (
 
 totals as (
     select day_key, months, security_key,
-        sum(value_traded)::double / 1e4 as value_traded,
+        sum(value_traded){{ ' filter (is_full)' if liquidity.value_traded_on == 'full' }}::double / 1e4
+            as value_traded,
         count(*) filter (traded) as sessions_traded
     from trades
     join window_days using (day)
@@ -46,22 +48,38 @@ sessions_so_far as (
 ),
 
 spans as (
-    select day_key, date, months, security_key, exchange, day_before,
+    select day_key, date, months, security_key, exchange,
         {{ 'greatest(day_before, listing_date - 1)' if liquidity.from_listing_date else 'day_before' }}
             as counted_after
     from {{ ref('stg_securities') }}
     join windows on date >= greatest(valid_from, listing_date) and date < valid_until
 ),
 
+stays as (
+    -- A listing that moved could trade on the sessions of each exchange while it was there.
+    select day_key, months, security_key, exchange,
+        greatest(day_before, trades_from - 1) as day_before, least(date, valid_until - 1) as last_day
+    from {{ ref('stg_securities') }}
+    join windows on trades_from <= date and valid_until > day_before + 1
+),
+
+possible as (
+    select stays.day_key, stays.months, stays.security_key,
+        sum(at_end.every - at_start.every) as all_sessions
+    from stays
+    join sessions_so_far as at_end
+        on at_end.exchange = stays.exchange and at_end.date = stays.last_day
+    join sessions_so_far as at_start
+        on at_start.exchange = stays.exchange and at_start.date = stays.day_before
+    group by all
+),
+
 denominators as (
     select spans.day_key, spans.months, spans.security_key,
-        (at_end.counted - at_listing.counted)::bigint as sessions,
-        at_end.every - at_start.every as all_sessions
+        (at_end.counted - at_listing.counted)::bigint as sessions
     from spans
     join sessions_so_far as at_end
         on at_end.exchange = spans.exchange and at_end.date = spans.date
-    join sessions_so_far as at_start
-        on at_start.exchange = spans.exchange and at_start.date = spans.day_before
     join sessions_so_far as at_listing
         on at_listing.exchange = spans.exchange and at_listing.date = spans.counted_after
 )
@@ -75,4 +93,5 @@ select
     coalesce(value_traded, 0) / nullif(sessions, 0) as adtv,
     coalesce(sessions_traded, 0) / nullif(all_sessions, 0) as days_traded
 from denominators
+left join possible using (day_key, months, security_key)
 left join totals using (day_key, months, security_key)

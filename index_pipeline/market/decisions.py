@@ -20,6 +20,7 @@ class Decision(NamedTuple):
     reason: str | None
     file: str
     row: int
+    weight: float | None = None  # for add
 
 
 class Committee:

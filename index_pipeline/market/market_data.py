@@ -158,10 +158,16 @@ class MarketData:
                 reason=row["reason"],
                 file=row["source_file"],
                 row=row["source_row"],
+                weight=row["weight"] if row["action"] == DecisionType.ADD else None,
             )
             for row in as_rows(rows)
             if row["security_id"] in key_of
         )
+
+    def series(self, name: str) -> dict[dt.date, float]:
+        """Read one named series of rates or levels, by day and in order."""
+        rows = self.table("series").filter(pc.field("name") == name).sort_by("date")
+        return dict(as_tuples(rows, "date", "value"))
 
     def withholding(self, country: str, day: dt.date) -> float | None:
         """Look up a country's tax rate on a day in the `withholding` table."""

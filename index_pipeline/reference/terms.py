@@ -31,6 +31,7 @@ class DecisionType(StrEnum):
     REPLACE = "replace"
     INCLUDE = "include"
     READMIT = "readmit"
+    ADD = "add"
 
 
 class SessionStatus(StrEnum):

@@ -43,6 +43,9 @@ class Actions(_Treatments):
     """Whether the net variant withholds tax from special dividends."""
     child_sessions: Count | None = None
     """Sessions that a spun-off company stays, counting the ex-date; by default until a review."""
+    merger_amount: Literal["cash_part", "whole_value"] = "cash_part"
+    """Whether the amount of a merger that also has a ratio and an acquirer is paid beside the
+    shares, or is the value of the whole deal."""
     adjust_frozen_for: list[CapitalChangeName] = [str(each) for each in CAPITAL_CHANGES]
     """The actions that change a pick's shares between the fixing day and the effective day."""
 

@@ -20,5 +20,9 @@ class Checks(RulebookSection):
     """Warn when an FX rate in use is this many calendar days old."""
     member_flags: list[str] = ["bankrupt", "pending_deal"]
     """Warn when a member carries one of these flags."""
+    out_for_type: list[str] = []
+    """Warn when a security with one of these flags is out only for its `security_type`."""
+    notice_sessions: Count | None = None
+    """In daily runs, warn of a decision or action that is first seen with less notice than this."""
     forbidden_decisions: list[DecisionName] = []
     """Warn of these committee decisions, which the methodology does not allow. They still apply."""

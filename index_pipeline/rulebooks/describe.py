@@ -5,13 +5,13 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from index_pipeline.common.formatting import counted, percent
+from index_pipeline.common.formatting import counted
 from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS, Treatment
 from index_pipeline.rulebooks.conditions import Condition, in_words
-from index_pipeline.rulebooks.field_types import SortKey
+from index_pipeline.rulebooks.describe_weighting import ranking_in_words, weighting_in_words
 from index_pipeline.rulebooks.model import Rulebook, Rules
 from index_pipeline.rulebooks.schedule import DayRule
-from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen, Weighting
+from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen
 
 _TREATMENTS = {
     Treatment.INTO_PAYER: "reinvested in the security that pays it",
@@ -31,10 +31,6 @@ _TREATMENTS = {
         "the target's shares are exchanged for the acquirer's if that is a member; if not, the "
         "target leaves the index"
     ),
-}
-_GROUP_ORDER = {
-    "before_caps": "Group limits apply first; what a cap frees does not flow back into a group.",
-    "after_caps": "Group limits apply last, scaling the whole group by one factor.",
 }
 
 
@@ -61,7 +57,7 @@ def sections(rulebook: Rulebook) -> dict[str, list[str]]:
         "Derived columns": formulas,
         "Screens, in order": screens,
         "Picks, in order": picks or ["All that pass are in."],
-        "Weights": list(_weights(rules.weighting)),
+        "Weights": list(weighting_in_words(rules.weighting)),
         "Corporate actions": list(_actions(rules)),
         "Lists": list(_lists(rules, used_in=" ".join([*screens, *picks, *formulas]))),
         "Amendments": list(_amendments(rulebook)),
@@ -168,13 +164,9 @@ def _among(where: Condition | None) -> str:
     return f"among those with {in_words(where)}, " if where else ""
 
 
-def _by(keys: Iterable[SortKey]) -> str:
-    return f"by {', then '.join(map(str, keys))}"
-
-
 def _screen(screen: Screen) -> str:
     if screen.one_per:
-        rule = f"one per {screen.one_per}, {_by(screen.by)}"
+        rule = f"one per {screen.one_per}, {ranking_in_words(screen.by)}"
     elif screen.require:
         rule = in_words(screen.require)
     else:
@@ -190,7 +182,7 @@ def _pick(pick: Pick) -> str:
     if pick.require:
         words += f" with {in_words(pick.require)}"
     if pick.by:
-        words += f", {_by(pick.by)}"
+        words += f", {ranking_in_words(pick.by)}"
     sentences = [f"{words}."]
     if pick.buffer:
         by_rank = pick.buffer.vacancies == "by_rank"
@@ -204,50 +196,6 @@ def _pick(pick: Pick) -> str:
     if pick.reserve:
         sentences.append("The rest are the reserve.")
     return " ".join(sentences)
-
-
-def _those(pick: str | None, where: Condition | None) -> str:
-    return f"those with {in_words(where)}" if where else f"those taken as {pick}"
-
-
-def _weights(weighting: Weighting) -> Iterator[str]:
-    ladder = weighting.ladder
-    if ladder:
-        fixed = ", ".join(map(percent, ladder.weights))
-        yield f"Fixed weights of {fixed} are given, {_among(ladder.where)}{_by(ladder.by)}."
-    yield f"{'The rest' if ladder else 'All'} are weighted {_scheme(weighting)}."
-    for class_cap in weighting.class_caps.values():
-        yield f"The cap is {percent(class_cap.cap)} for {_those(class_cap.pick, class_cap.where)}."
-    for group in weighting.groups.values():
-        members = f"each {group.per}" if group.per else _those(group.pick, group.where)
-        yield f"Together at most {percent(group.limit)}: {members}."
-    if weighting.group_limits in _GROUP_ORDER:
-        yield _GROUP_ORDER[weighting.group_limits]
-    if weighting.cap < 1:
-        yield f"If the caps cannot reach 100%, {_if_caps_too_tight(weighting)}."
-
-
-def _scheme(weighting: Weighting) -> str:
-    size = weighting.by or f"the Python step {weighting.python}"
-    words = "equally" if size == "equal" else f"by {size}"
-    bounds = []
-    if weighting.cap < 1:
-        bounds.append(f"at most {percent(weighting.cap)}")
-    if weighting.floor > 0:
-        bounds.append(f"at least {percent(weighting.floor)}")
-    if bounds:
-        words += f", each {' and '.join(bounds)}"
-    return words
-
-
-def _if_caps_too_tight(weighting: Weighting) -> str:
-    match weighting.if_caps_too_tight:
-        case "relax":
-            return "all rise by one factor, with a warning"
-        case "fail":
-            return "the run stops"
-        case "overflow":
-            return f"the remainder goes to {_those(None, weighting.overflow_to)}, with a warning"
 
 
 def _actions(rules: Rules) -> Iterator[str]:

@@ -36,7 +36,7 @@ def json_schema() -> dict[str, Any]:
 def _loosen(section: dict[str, Any]) -> None:
     """Make every key of a section optional and nullable, in place."""
     section.pop("required", None)
-    for key, value in section["properties"].items():
+    for key, value in section.get("properties", {}).items():
         value.pop("title", None)
         named_entries = value.get("additionalProperties")  # as the steps under `screens` are
         if isinstance(named_entries, dict):

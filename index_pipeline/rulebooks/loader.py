@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 from index_pipeline.common.errors import RulebookError, did_you_mean
 from index_pipeline.common.yaml_loader import load_yaml
 from index_pipeline.rulebooks.conditions import Comparison, leaves
+from index_pipeline.rulebooks.editions import with_defaults_of_edition
 from index_pipeline.rulebooks.model import FIXED_KEYS, Rulebook, Rules, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
 from index_pipeline.rulebooks.vocabulary import RulebookVocabulary
@@ -149,6 +150,7 @@ def from_document(
     except TypeError as error:
         raise RulebookError(f"{source}: a key is not text ({error}).") from None
     rules = {key: value for key, value in document.items() if key != "amendments"}
+    rules = with_defaults_of_edition(rules)
     versions = [_version(dt.date.min, rules, source, layers)]
     for since, changes in _amendments(document.get("amendments") or [], source):
         where = f"{source}, as amended from {since}"

@@ -33,5 +33,7 @@ class Liquidity(RulebookSection):
 
     sessions: Literal["all", "full"] = "all"
     """With 'full', sessions that close early are not counted."""
+    value_traded_on: Literal["all", "full"] = "all"
+    """With 'full', what was traded in sessions that close early is left out too."""
     from_listing_date: bool = True
     """Whether a new listing's sessions are counted only from its listing date."""

@@ -14,19 +14,32 @@ from index_pipeline.common.formatting import percent
 from index_pipeline.reference.iso_codes import MINOR_UNITS
 from index_pipeline.reference.terms import Variant
 from index_pipeline.rulebooks.actions import Actions
+from index_pipeline.rulebooks.between_reviews import BetweenReviews, Decisions
 from index_pipeline.rulebooks.checks import Checks
 from index_pipeline.rulebooks.conditions import IssuerTaken, leaves
 from index_pipeline.rulebooks.field_types import CalendarName, Fraction, RulebookSection
 from index_pipeline.rulebooks.market_settings import Liquidity, Prices
 from index_pipeline.rulebooks.schedule import Schedule
-from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen, Weighting
+from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen
 from index_pipeline.rulebooks.variants import VARIANTS, VariantBase, VariantName
 from index_pipeline.rulebooks.vocabulary import INPUT_COLUMNS, LIQUIDITY, MEASURES, check_code
+from index_pipeline.rulebooks.weighting import Weighting
 from index_pipeline.schema.inputs import PROVENANCE
 from index_pipeline.schema.table import Kind
 
 # Changing these would make it another index, so no amendment may.
-FIXED_KEYS = ("currency", "calendar", "variants", "prices", "liquidity", "inputs")
+FIXED_KEYS = (
+    "currency",
+    "calendar",
+    "variants",
+    "prices",
+    "liquidity",
+    "inputs",
+    "holdings",
+    "edition",
+    "live_date",
+    "end_date",
+)
 
 # A user's own column may not have one of these names.
 _RESERVED_COLUMNS = {
@@ -84,6 +97,12 @@ class Rules(RulebookSection):
     """The hours of indicative levels."""
     variants: dict[VariantName, VariantBase] = Field(min_length=1)
     """The return variants to calculate, each with its base."""
+    live_date: dt.date | None = None
+    """The first day that was calculated live. Earlier levels are marked as back-tested."""
+    end_date: dt.date | None = None
+    """The last day that is calculated."""
+    holdings: Literal["reviewed", "given"] = "reviewed"
+    """With 'given', the index follows the `constituents` table, and has no reviews of its own."""
     inputs: dict[str, Literal["number", "flag", "text", "date"]] = {}
     """Columns of your own in the input tables, with their kinds."""
     lists: dict[str, list[str | int]] = {}
@@ -94,14 +113,18 @@ class Rules(RulebookSection):
     """Columns worked out from others. Each may use those above it."""
     prices: Prices = Field(default_factory=Prices)
     liquidity: Liquidity = Field(default_factory=Liquidity)
-    reviews: Schedule
+    reviews: Schedule = Field(default_factory=Schedule.model_construct)
     screens: dict[str, Screen] = {}
     """Named steps that put securities out, in order."""
     picks: dict[str, Pick] = {}
     """Named steps that take securities in, in order. Without any, all that pass are in."""
-    weighting: Weighting
+    weighting: Weighting = Field(default_factory=lambda: Weighting.model_construct(by="equal"))
+    between_reviews: BetweenReviews = Field(default_factory=BetweenReviews)
+    decisions: Decisions = Field(default_factory=Decisions)
     actions: Actions = Field(default_factory=Actions)
     checks: Checks = Field(default_factory=Checks)
+    edition: Literal[1, 2] = 2
+    """With 1, settings that are left out have the defaults of the first release."""
 
     @field_validator("currency")
     @classmethod
@@ -129,6 +152,29 @@ class Rules(RulebookSection):
             if name in _RESERVED_COLUMNS or LIQUIDITY.fullmatch(name):
                 raise ValueError(f"'{name}' is built in. Leave it out, or rename your column.")
         return columns
+
+    @model_validator(mode="after")
+    def _has_one_source_of_holdings(self) -> Self:
+        written = self.model_fields_set
+        if self.holdings == "given":
+            for key in ("reviews", "screens", "picks", "weighting", "between_reviews"):
+                if key in written:
+                    raise ValueError(f"{key}: leave it out, since the holdings are given.")
+            return self
+        if "weighting" not in written:
+            raise ValueError("weighting: This key is required.")
+        if "reviews" not in written and not self.between_reviews.follow:
+            raise ValueError("reviews: This key is required.")
+        if self.between_reviews.follow and self.reviews.on_change_of:
+            raise ValueError("Give 'between_reviews.follow' or 'reviews.on_change_of', not both.")
+        if self.between_reviews.refill:
+            if self.reviews.top_up_to:
+                raise ValueError("Give 'between_reviews.refill' or 'reviews.top_up_to', not both.")
+            if not any(pick.reserve for pick in self.picks.values()):
+                raise ValueError(
+                    "between_reviews.refill: no pick keeps a reserve; add 'reserve: true'."
+                )
+        return self
 
     @model_validator(mode="after")
     def _steps_fit_together(self) -> Self:

@@ -10,6 +10,7 @@ _REPLACED_WHOLE = {
     "incumbents",
     "where",
     "overflow_to",
+    "follow",
     "selection",
     "fixing",
     "effective",

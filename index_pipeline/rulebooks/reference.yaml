@@ -1,5 +1,7 @@
 # Default reference data, under every rulebook. Replace any entry with a reference.yaml in your
 # data folder, or with the same key in a rulebook.
+edition: 2
+
 lists:
   equity: [common, ordinary, adr, gdr]
   # From Indxx's country classification of January 2021 and a 2023 fund prospectus, both in part.

@@ -63,6 +63,9 @@ class Skip(RulebookSection):
     found_at_least: Count
     """How many must have been eligible for the review to be skipped."""
 
+    also_at_own_selection: bool = False
+    """Whether the review's own selection must find as many too."""
+
     def applies(self, month: int, found: dict[str, int]) -> bool:
         """Tell whether a month's review is skipped. `found` counts the eligible for each pick."""
         return month in self.months and found.get(self.while_pick, 0) >= self.found_at_least
@@ -83,6 +86,8 @@ class Schedule(RulebookSection):
     """Put off the effective day until every member's and pick's exchange has a full session."""
     skip: Skip | None = None
     """Reviews that are held only when needed."""
+    drop_at_fixing: list[str] = []
+    """A pick that has one of these flags on the fixing day drops out."""
     top_up_to: Count | None = None
     """Between reviews, refill from the reserve to this many members, and set new weights."""
     on_change_of: str | None = None
@@ -106,6 +111,13 @@ class Schedule(RulebookSection):
         if name:
             vocabulary(info).use(name, "flag")
         return name
+
+    @field_validator("drop_at_fixing")
+    @classmethod
+    def _are_flags(cls, names: list[str], info: ValidationInfo) -> list[str]:
+        for name in names:
+            vocabulary(info).use(name, "flag")
+        return names
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

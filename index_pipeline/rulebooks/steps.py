@@ -1,4 +1,4 @@
-"""The `columns`, `screens`, `picks` and `weighting` sections: who is in, and at what weight."""
+"""The `columns`, `screens` and `picks` sections: who is in the index."""
 
 from typing import Any, Literal, Self
 
@@ -7,7 +7,6 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from index_pipeline.rulebooks.field_types import (
     ColumnName,
     Count,
-    Fraction,
     NumberColumn,
     Ranking,
     RulebookSection,
@@ -17,7 +16,8 @@ from index_pipeline.rulebooks.field_types import (
 from index_pipeline.rulebooks.plugins import find_step
 
 
-def _require_one_of(section: RulebookSection, *keys: str) -> None:
+def require_one_of(section: RulebookSection, *keys: str) -> None:
+    """Refuse a section unless it has exactly one of these keys."""
     given = [key for key in keys if getattr(section, key) is not None]
     if len(given) != 1:
         written = [type(section).model_fields[key].alias or key for key in keys]
@@ -49,7 +49,7 @@ class DerivedColumn(RulebookSection):
 
     @model_validator(mode="after")
     def _is_one_formula(self, info: ValidationInfo) -> Self:
-        _require_one_of(self, "sum", "product", "ratio", "first_of", "when")
+        require_one_of(self, "sum", "product", "ratio", "first_of", "when")
         given = [part is not None for part in (self.when, self.then, self.otherwise)]
         if any(given) and not all(given):
             raise ValueError("Give all three of 'if', 'then' and 'else'.")
@@ -103,7 +103,7 @@ class Screen(PythonStep):
 
     @model_validator(mode="after")
     def _is_one_step(self) -> Self:
-        _require_one_of(self, "require", "one_per", "python")
+        require_one_of(self, "require", "one_per", "python")
         if (self.one_per is None) != (self.by is None):
             raise ValueError("Give both 'one_per' and 'by', the ranking that says which to keep.")
         if self.incumbents and not self.require:
@@ -134,7 +134,7 @@ class Quota(RulebookSection):
 
     @model_validator(mode="after")
     def _has_a_kind(self) -> Self:
-        _require_one_of(self, "where", "per")
+        require_one_of(self, "where", "per")
         return self
 
 
@@ -171,101 +171,4 @@ class Pick(SourcedStep):
             )
         if self.buffer and not (most and self.buffer.enter <= most <= self.buffer.stay):
             raise ValueError("A buffer needs 'count' or 'fill_to', with enter <= count <= stay.")
-        return self
-
-
-class ClassCap(RulebookSection):
-    """A different cap for one class of securities."""
-
-    cap: Fraction
-    """The most that one of these securities may weigh."""
-    where: When = None
-    """The securities that it applies to, as a condition."""
-    pick: str | None = None
-    """Or: the securities that this pick took."""
-
-    @model_validator(mode="after")
-    def _has_a_class(self) -> Self:
-        _require_one_of(self, "where", "pick")
-        return self
-
-
-class Group(RulebookSection):
-    """A limit on the total weight of some securities."""
-
-    limit: Fraction
-    """The most that the group may weigh in total."""
-    where: When = None
-    """The securities that it applies to, as a condition."""
-    pick: str | None = None
-    """Or: the securities that this pick took."""
-    per: ColumnName | None = None
-    """Or: one group for each value of this column, such as a sector, country or issuer."""
-
-    @model_validator(mode="after")
-    def _has_members(self) -> Self:
-        _require_one_of(self, "where", "pick", "per")
-        return self
-
-
-class Ladder(RulebookSection):
-    """Fixed weights by rank."""
-
-    weights: list[Fraction] = Field(min_length=1)
-    """The weights of the first rank, the second, and so on."""
-    by: Ranking
-    """The columns to rank by, highest first, on the day under `ranked_on`."""
-    where: When = None
-    """The securities that may get one of these weights; by default all."""
-    ranked_on: Literal["fixing", "selection"] = "fixing"
-    """The day whose data set the ranks."""
-
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if sum(self.weights) > 1 + 1e-12:
-            raise ValueError("The ladder's weights add up to more than 100%.")
-        return self
-
-
-class Weighting(PythonStep):
-    """How target weights are set on the fixing day."""
-
-    by: str | None = None
-    """'equal', or the column that weights are proportional to."""
-    cap: Fraction = 1.0
-    """The most that one security may weigh."""
-    floor: Fraction = 0.0
-    """The least that one security may weigh."""
-    class_caps: dict[str, ClassCap] = {}
-    """Named caps that replace `cap` for some securities. Where two apply, the later one holds."""
-    groups: dict[str, Group] = {}
-    """Named limits on the total weight of a group of securities."""
-    group_limits: Literal["with_caps", "before_caps", "after_caps"] = "with_caps"
-    """Whether group limits are applied together with the caps, before them or after them."""
-    ladder: Ladder | None = None
-    """Fixed weights for the first ranks. The other securities share the rest."""
-    if_caps_too_tight: Literal["relax", "fail", "overflow"] = "relax"
-    """What to do if the weights cannot reach 100% under the caps."""
-    overflow_to: When = None
-    """For 'overflow': the securities that take the remaining weight, above their caps."""
-
-    @field_validator("by")
-    @classmethod
-    def _is_a_size(cls, by: str | None, info: ValidationInfo) -> str | None:
-        if by and by != "equal":
-            vocabulary(info).use(by, "number")
-        return by
-
-    @model_validator(mode="after")
-    def _is_possible(self) -> Self:
-        _require_one_of(self, "by", "python")
-        lowest_cap = min([self.cap, *(other.cap for other in self.class_caps.values())])
-        if self.floor > lowest_cap:
-            raise ValueError("The floor is above a cap.")
-        if lowest_cap == 0:
-            raise ValueError("A cap of 0 leaves no weight; use a screen to put securities out.")
-        if (self.if_caps_too_tight == "overflow") != (self.overflow_to is not None):
-            raise ValueError(
-                "Give both 'if_caps_too_tight: overflow' and 'overflow_to', or neither."
-            )
         return self

@@ -24,3 +24,9 @@ class VariantBase(RulebookSection):
     """The level on the base date."""
     base_date: dt.date | None = None
     """The first day; by default that of the first review that the data cover."""
+    symbol: str | None = None
+    """The variant's ticker."""
+    isin: str | None = None
+    """Its ISIN."""
+    ric: str | None = None
+    """Its Reuters instrument code."""

@@ -53,6 +53,12 @@ FUNDAMENTALS = Table(
         _KNOWN_FROM,
         _SECURITY,
         Column("shares_outstanding", "number", "Shares of this listing.", bound="positive"),
+        Column(
+            "shares_per_receipt",
+            "number",
+            "Ordinary shares in one receipt. If given, shares_outstanding counts ordinary shares.",
+            bound="positive",
+        ),
         Column("free_float", "number", "The part that is free to trade.", bound="fraction"),
     ),
 )
@@ -144,6 +150,7 @@ DECISIONS = Table(
         _SECURITY,
         Column("action", "text", "What was decided.", required=True, choices=tuple(DecisionType)),
         Column("other_security_id", "text", "For replace: who takes the member's value."),
+        Column("weight", "number", "For add: the weight that it gets.", bound="fraction"),
         Column("reason", "text", "Why, for the audit trail."),
         Column("approver", "text", "Who approved it."),
     ),
@@ -166,6 +173,30 @@ HOLIDAYS = Table(
     ),
 )
 
+CONSTITUENTS = Table(
+    "constituents",
+    "An index's whole holdings, in force after a day's close.",
+    key=("date", "index_id", "security_id"),
+    columns=(
+        Column("date", "date", "The holdings are in force after this day's close.", required=True),
+        Column("index_id", "text", "The index that holds them.", required=True),
+        _SECURITY,
+        Column("index_shares", "number", "The shares held.", bound="non_negative"),
+        Column("weight", "number", "Or the weight at that close.", bound="fraction"),
+    ),
+)
+
+SERIES = Table(
+    "series",
+    "Interest rates, and levels from outside.",
+    key=("date", "name"),
+    columns=(
+        Column("date", "date", "The day.", required=True),
+        Column("name", "text", "For an official level: INDEX_ID.VARIANT.", required=True),
+        Column("value", "number", "A level, or a rate as a fraction a year.", required=True),
+    ),
+)
+
 INPUT_TABLES = {
     table.name: table
     for table in (
@@ -178,6 +209,8 @@ INPUT_TABLES = {
         WITHHOLDING,
         DECISIONS,
         HOLIDAYS,
+        CONSTITUENTS,
+        SERIES,
     )
 }
 

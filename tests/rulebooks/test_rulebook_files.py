@@ -194,7 +194,7 @@ def test_the_reference_page_has_every_key_choice_and_measure() -> None:
     page = (ROOT / "docs/rulebooks.md").read_text("utf-8")
     first_cells = " ".join(re.findall(r"^\| ([^|]+) \|", page, re.MULTILINE))
     parts = [SCHEMA, *SCHEMA["$defs"].values()]
-    keys = {key for part in parts for key in part["properties"]} | set(MEASURES)
+    keys = {key for part in parts for key in part.get("properties", ())} | set(MEASURES)
     assert {key for key in keys if not re.search(rf"[`.]{key}[`.]", first_cells)} == set()
     assert {choice for choice in choices_in(SCHEMA) if f"`{choice}`" not in page} == set()
 

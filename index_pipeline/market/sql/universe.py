@@ -26,6 +26,8 @@ class UniverseDay(NamedTuple):
     review: str
     date: dt.date  # of the market data
     classified_on: dt.date  # of the classifications
+    # For a change before the open of `date`: the day before, whose closes stand in for its own.
+    priced_on: dt.date | None = None
 
 
 class Universe:
@@ -80,8 +82,9 @@ class Universe:
         ids = self.quotes.securities.ids
         dates = as_days([day.date for day in days])
         keys = np.arange(len(ids))
-        prices, fx = self.quotes.prices_over(dates, keys)
-        price_dates = self.quotes.closes.dates(dates[:, None], keys).ravel()
+        priced_on = as_days([day.priced_on or day.date for day in days])
+        prices, fx = self.quotes.prices_over(priced_on, keys)
+        price_dates = self.quotes.closes.dates(priced_on[:, None], keys).ravel()
         exited = np.zeros(prices.shape, bool)
         for row, day in enumerate(days):
             exited[row, list(self.quotes.exited(day.date))] = True
@@ -173,5 +176,5 @@ def _order_of(positions: np.ndarray) -> np.ndarray:
 
 
 def _review_days(days: list[UniverseDay]) -> pa.Table:
-    rows = pa.Table.from_pylist([day._asdict() for day in days])
+    rows = pa.Table.from_pylist([day._asdict() for day in days]).drop_columns("priced_on")
     return rows.append_column("day_key", [np.arange(len(days), dtype=np.int32)])
