@@ -16,7 +16,7 @@ import dagster as dg
 import index_pipeline
 from benchmarks.workload import WORK
 from index_pipeline.orchestration.build import build_definitions
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.deployment import Deployment
 
 INDEX = "top_500"
 TEN_YEARS = {
@@ -42,7 +42,7 @@ with tempfile.TemporaryDirectory(dir=WORK) as scratch:
     (data / "rulebooks").mkdir()
     shutil.copy(Path(__file__).with_name(f"{INDEX}.yaml"), data / "rulebooks")
     shutil.copy(Path(index_pipeline.__file__).with_name("orchestration") / "dagster.yaml", folder)
-    definitions = build_definitions(Settings(data, folder / "store"))
+    definitions = build_definitions(Deployment(data, folder / "store"))
     [assets] = [each for each in definitions.assets if dg.AssetKey([INDEX, "levels"]) in each.keys]
     is_ours = sys.argv[1] == "ours"
 

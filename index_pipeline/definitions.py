@@ -1,6 +1,6 @@
 """Dagster's entry point. docs/dagster.md lists the environment variables that it reads."""
 
 from index_pipeline.orchestration.build import build_definitions
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.deployment import Deployment
 
-defs = build_definitions(Settings.from_environment())
+defs = build_definitions(Deployment.from_environment())

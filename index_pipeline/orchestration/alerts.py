@@ -11,6 +11,8 @@ _MOST_CHARACTERS = 3000
 
 
 def failure_sensor(url: str) -> dg.SensorDefinition:
+    """Define the sensor that posts each failed run to a webhook."""
+
     @dg.run_failure_sensor(
         description="Posts each failed run to INDEX_PIPELINE_WEBHOOK.",
         default_status=dg.DefaultSensorStatus.RUNNING,

@@ -9,7 +9,7 @@ import dagster as dg
 import numpy as np
 
 from index_pipeline.market.sql.models import Model, models
-from index_pipeline.orchestration.indices import Index
+from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.schema.results import RESULT_TABLES
 from index_pipeline.schema.table import Table
@@ -57,14 +57,14 @@ def staging_specs() -> list[dg.AssetSpec]:
     ]
 
 
-def stored_tables(index: Index) -> dict[str, str]:
+def stored_tables(index: PartitionedIndex) -> dict[str, str]:
     """The index's assets that the store holds, parents first, each with its table there."""
     marts = [name for name, model in models().items() if model.layer == "marts"]
     tables = {m: m for m in marts if m != "liquidity" or index.rulebook.liquidity_months}
     return tables | {"selection": "selections", "weights": "weights", "levels": "levels"}
 
 
-def index_specs(index: Index) -> list[dg.AssetSpec]:
+def index_specs(index: PartitionedIndex) -> list[dg.AssetSpec]:
     """Parents first."""
     tables = stored_tables(index)
 
@@ -108,7 +108,7 @@ def as_text(words: str) -> str:
     return re.sub(r"([\\`*_\[\]<>#|~!&:@]|(?<=www)\.)", r"\\\1", " ".join(words.split()))
 
 
-def _freshness(index: Index) -> dg.FreshnessPolicy:
+def _freshness(index: PartitionedIndex) -> dg.FreshnessPolicy:
     """Dagster's policies know no holidays, so this one allows for the longest recent break."""
     today = dt.date.today()
     year = dt.timedelta(days=366)

@@ -11,8 +11,8 @@ import dagster as dg
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.findings.finding import Finding, describe
 from index_pipeline.orchestration import asset_specs, checks, metadata, run_partition
-from index_pipeline.orchestration.indices import Index, current_calendars
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.orchestration.indices import PartitionedIndex, current_calendars
 from index_pipeline.pipeline.open_findings import open_findings
 from index_pipeline.publish.daily_files import write_files
 from index_pipeline.store.manifests import INPUTS
@@ -25,7 +25,7 @@ ATTEMPT_TAG = "index_pipeline/attempt"
 _ONE_RUN = dg.BackfillPolicy.single_run()
 
 
-def raw_assets(settings: Settings) -> dg.AssetsDefinition:
+def raw_assets(deployment: Deployment) -> dg.AssetsDefinition:
     @dg.multi_asset(
         name="load_files",
         specs=asset_specs.raw_specs(),
@@ -36,12 +36,12 @@ def raw_assets(settings: Settings) -> dg.AssetsDefinition:
     def load_files(context: dg.AssetExecutionContext) -> Iterator[Any]:
         with _plain_failures():
             if not context.selected_asset_keys:
-                findings = run_partition.data_warnings(settings)
+                findings = run_partition.data_warnings(deployment)
             else:
                 in_run = {key.path[0] for key in context.job_def.asset_layer.selected_asset_keys}
-                findings = run_partition.load_inputs(settings, in_run, context.log.info)
+                findings = run_partition.load_inputs(deployment, in_run, context.log.info)
                 if not any(finding.severity == "error" for finding in findings):
-                    inputs = settings.store.latest().section(INPUTS)
+                    inputs = deployment.store.latest().section(INPUTS)
                     yield from _materialized(context, metadata.of_raw(inputs))
             yield from _selected(context, checks.raw_results(findings))
             _fail_on(findings)
@@ -49,7 +49,7 @@ def raw_assets(settings: Settings) -> dg.AssetsDefinition:
     return load_files
 
 
-def staging_assets(settings: Settings) -> dg.AssetsDefinition:
+def staging_assets(deployment: Deployment) -> dg.AssetsDefinition:
     @dg.multi_asset(
         name="stage_tables",
         specs=asset_specs.staging_specs(),
@@ -58,14 +58,14 @@ def staging_assets(settings: Settings) -> dg.AssetsDefinition:
     )
     def stage_tables(context: dg.AssetExecutionContext) -> Iterator[Any]:
         with _plain_failures():
-            if not (head := settings.store.head()):
+            if not (head := deployment.store.head()):
                 raise PipelineError("The store is empty. Materialize the raw tables first.")
             yield from _materialized(context, metadata.of_staging(head.section(INPUTS)))
 
     return stage_tables
 
 
-def index_assets(settings: Settings, index: Index) -> dg.AssetsDefinition:
+def index_assets(deployment: Deployment, index: PartitionedIndex) -> dg.AssetsDefinition:
     """One step for them all: a review depends on the members, and a day is one commit."""
 
     @dg.multi_asset(
@@ -82,13 +82,13 @@ def index_assets(settings: Settings, index: Index) -> dg.AssetsDefinition:
                 days = sorted(map(dt.date.fromisoformat, context.partition_keys))
                 automatic = ATTEMPT_TAG in context.run.tags
                 delivery = run_partition.deliver(
-                    settings, index.id, days, automatic, context.log.info
+                    deployment, index.id, days, automatic, context.log.info
                 )
                 for note in delivery.outcome.notes:
                     context.log.warning(note)
                 errors = delivery.outcome.errors
-                yield from _delivered(context, settings, index, delivery, days)
-            results = check_index(settings, index, errors)
+                yield from _delivered(context, deployment, index, delivery, days)
+            results = check_index(deployment, index, errors)
             if context.selected_asset_keys and not errors:
                 results = checks.without_blocking(results)  # what is open concerns a later day
             yield from _selected(context, results)
@@ -117,20 +117,20 @@ def broken_rulebook(index_id: str, why: str, number: int) -> dg.AssetsDefinition
 
 
 def check_index(
-    settings: Settings, index: Index, errors: Sequence[Finding] = ()
+    deployment: Deployment, index: PartitionedIndex, errors: Sequence[Finding] = ()
 ) -> list[dg.AssetCheckResult]:
     """`errors` are those of this run, which the store has only if the data could be loaded."""
-    head = settings.store.head()
+    head = deployment.store.head()
     published = StoredIndex.find(head, index.id)
-    due = index.due_day(dt.datetime.now(dt.UTC), current_calendars(settings.data_folder, head))
+    due = index.due_day(dt.datetime.now(dt.UTC), current_calendars(deployment.data_folder, head))
     findings = [*errors, *(open_findings(head, index.id) if head else ())]
     return checks.index_results(index, findings, published.last_day if published else None, due)
 
 
 def _delivered(
     context: dg.AssetExecutionContext,
-    settings: Settings,
-    index: Index,
+    deployment: Deployment,
+    index: PartitionedIndex,
     delivery: run_partition.Delivery,
     asked: list[dt.date],
 ) -> Iterator[Any]:
@@ -154,7 +154,7 @@ def _delivered(
             yield from report(index.key(asset), rows, metadata.summary(published, table, days[-1]))
     written, key = delivery.caught_up + days, index.key("files")
     if written and key in context.selected_asset_keys:
-        out = settings.store.root / "files"
+        out = deployment.store.root / "files"
         paths = write_files(published, written[0], written[-1], out)
         for day in delivery.caught_up:
             yield dg.AssetMaterialization(key, partition=str(day))

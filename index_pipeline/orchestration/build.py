@@ -4,34 +4,36 @@ import dagster as dg
 
 import index_pipeline.orchestration.planning  # noqa: F401  (for runs created in this process)
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.orchestration import alerts, assets, automation, stored_days_sensor
+from index_pipeline.orchestration import alerts, assets, late_files_sensor, stored_days_sensor
+from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import discover
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.schedules import daily_schedule
 
 
-def build_definitions(settings: Settings) -> dg.Definitions:
-    indices, broken = discover(settings)
-    schedules = [automation.daily_schedule(settings, index) for index in indices]
-    sensors = [stored_days_sensor.stored_days_sensor(settings, indices)]
+def build_definitions(deployment: Deployment) -> dg.Definitions:
+    """Define everything that Dagster shows and runs for one data folder and store."""
+    indices, broken = discover(deployment)
+    schedules = [daily_schedule(deployment, index) for index in indices]
+    sensors = [stored_days_sensor.stored_days_sensor(deployment, indices)]
     if schedules:
-        sensors.append(automation.late_files_sensor(settings, indices, schedules))
-    if settings.webhook:
-        sensors.append(alerts.failure_sensor(settings.webhook))
+        sensors.append(late_files_sensor.late_files_sensor(deployment, indices, schedules))
+    if deployment.webhook:
+        sensors.append(alerts.failure_sensor(deployment.webhook))
     return dg.Definitions(
         assets=[
-            assets.raw_assets(settings),
-            assets.staging_assets(settings),
-            *(assets.index_assets(settings, index) for index in indices),
+            assets.raw_assets(deployment),
+            assets.staging_assets(deployment),
+            *(assets.index_assets(deployment, index) for index in indices),
             *(assets.broken_rulebook(*fault, n) for n, fault in enumerate(broken.items(), 1)),
         ],
         schedules=schedules,
         sensors=sensors,
-        executor=_executor(settings),
+        executor=_executor(deployment),
     )
 
 
-def _executor(settings: Settings) -> dg.ExecutorDefinition:
-    if not settings.broker:
+def _executor(deployment: Deployment) -> dg.ExecutorDefinition:
+    if not deployment.broker:
         return dg.in_process_executor  # a process for each step costs more than the step
     try:
         from index_pipeline.orchestration.celery_executor import on_workers
@@ -39,4 +41,4 @@ def _executor(settings: Settings) -> dg.ExecutorDefinition:
         raise PipelineError(
             f"INDEX_PIPELINE_BROKER is set, but the celery extra is not installed ({error})."
         ) from None
-    return on_workers(settings.broker)
+    return on_workers(deployment.broker)

@@ -23,6 +23,7 @@ _GRACE_SECONDS = 5  # a step's start, its heartbeat and its result are separate 
 
 
 def lost_after_seconds() -> int:
+    """How long a step may go without a heartbeat before its worker counts as dead."""
     return int(os.environ.get("INDEX_PIPELINE_WORKER_TIMEOUT") or 60)
 
 
@@ -31,10 +32,13 @@ def _queue_seconds() -> int:
 
 
 def heartbeat_key(task_id: str) -> str:
+    """Name the Redis key that a running step keeps alive."""
     return f"index-pipeline-heartbeat-{task_id}"
 
 
 def on_workers(broker: str) -> dg.ExecutorDefinition:
+    """Define the executor that sends each step to a Celery worker."""
+
     # Not as configuration, which the UI would show with the broker's password in it.
     @dg.executor(name="celery", requirements=dg.multiple_process_executor_requirements())
     def celery(_context: dg.InitExecutorContext) -> dg.Executor:

@@ -12,9 +12,9 @@ from redis import RedisError
 import index_pipeline.orchestration.build  # noqa: F401  (once here, not in each step's process)
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.orchestration.celery_executor import heartbeat_key, lost_after_seconds
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.deployment import Deployment
 
-_broker = Settings.from_environment().broker
+_broker = Deployment.from_environment().broker
 if not _broker:
     raise PipelineError("Set INDEX_PIPELINE_BROKER to the URL of Redis.")
 

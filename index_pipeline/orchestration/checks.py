@@ -8,7 +8,7 @@ import dagster as dg
 
 from index_pipeline.findings.finding import Finding
 from index_pipeline.orchestration.asset_specs import raw_key
-from index_pipeline.orchestration.indices import Index
+from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.metadata import Metadata, as_table
 from index_pipeline.quality.price_moves import BLOCKING_IN_MEMBERS
 from index_pipeline.schema.inputs import INPUT_TABLES
@@ -20,7 +20,9 @@ _REFUSALS = ("future_day", "refused")
 
 
 @dataclass(frozen=True)
-class Kind:
+class CheckDefinition:
+    """One asset check, and the finding codes that fail it."""
+
     name: str
     asset: str
     description: str
@@ -28,48 +30,50 @@ class Kind:
 
 
 _BLOCKING = (
-    Kind(
+    CheckDefinition(
         "weights_in_bounds",
         "weights",
         "Every review has members, and weights within the rulebook's bounds.",
         ("weights_infeasible", "empty_selection", "no_members"),
     ),
-    Kind(
+    CheckDefinition(
         "level_continuity",
         "levels",
         "No level jumps over a divisor change, or with a member's unit or split.",
         ("level_jump", *BLOCKING_IN_MEMBERS),
     ),
-    Kind(
+    CheckDefinition(
         "members_priced",
         "levels",
         "The day's files are in, and every member has a price and an FX rate.",
         ("prices_missing", "no_price", "no_rate", "unpriced_spin_off", "security_withdrawn"),
     ),
-    Kind("schema", "levels", "The rulebook, the inputs and the results have no other fault."),
+    CheckDefinition(
+        "schema", "levels", "The rulebook, the inputs and the results have no other fault."
+    ),
 )
 _WARNING = (
-    Kind("caps_hold", "weights", "No review had to relax its caps.", ("caps_relaxed",)),
-    Kind(
+    CheckDefinition("caps_hold", "weights", "No review had to relax its caps.", ("caps_relaxed",)),
+    CheckDefinition(
         "prices_current",
         "levels",
         "No member's close is carried for long.",
         ("stale_price", "prices_stop", "prices_missing"),
     ),
-    Kind("rates_current", "levels", "No FX rate is carried for long.", ("stale_rate",)),
-    Kind(
+    CheckDefinition("rates_current", "levels", "No FX rate is carried for long.", ("stale_rate",)),
+    CheckDefinition(
         "moves_explained",
         "levels",
         "No member moves far without a corporate action.",
         ("large_move", "unrecorded_split", "unrecorded_spin_off", *BLOCKING_IN_MEMBERS),
     ),
-    Kind(
+    CheckDefinition(
         "no_restatement_due",
         "levels",
         "No correction affects a published day or review.",
         ("restatement_due", "review_affected"),
     ),
-    Kind("no_other_warnings", "levels", "No other warning is open."),
+    CheckDefinition("no_other_warnings", "levels", "No other warning is open."),
 )
 
 
@@ -101,8 +105,10 @@ def _tables_of(finding: Finding) -> Iterable[str]:
     return [table for table in INPUT_TABLES if file.startswith(table)] or INPUT_TABLES
 
 
-def index_check_specs(index: Index) -> list[dg.AssetCheckSpec]:
-    fresh = Kind(_UP_TO_DATE, "levels", "The last calculation day that is due is published.")
+def index_check_specs(index: PartitionedIndex) -> list[dg.AssetCheckSpec]:
+    fresh = CheckDefinition(
+        _UP_TO_DATE, "levels", "The last calculation day that is due is published."
+    )
     return [
         dg.AssetCheckSpec(
             kind.name,
@@ -115,9 +121,9 @@ def index_check_specs(index: Index) -> list[dg.AssetCheckSpec]:
 
 
 def index_results(
-    index: Index, findings: Iterable[Finding], last_day: dt.date | None, due_day: dt.date
+    index: PartitionedIndex, findings: Iterable[Finding], last_day: dt.date | None, due_day: dt.date
 ) -> list[dg.AssetCheckResult]:
-    found: dict[Kind, list[Finding]] = {kind: [] for kind in (*_BLOCKING, *_WARNING)}
+    found: dict[CheckDefinition, list[Finding]] = {kind: [] for kind in (*_BLOCKING, *_WARNING)}
     for finding in dict.fromkeys(f for f in findings if f.code not in _REFUSALS):
         kinds = _BLOCKING if finding.severity == "error" else _WARNING
         found[next((k for k in kinds if finding.code in k.codes), kinds[-1])].append(finding)

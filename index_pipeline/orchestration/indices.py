@@ -13,7 +13,7 @@ import numpy as np
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.ingest.folder import scan
 from index_pipeline.market.calendars import Calendar, Calendars
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.review_calendar import calendars_in
 from index_pipeline.rulebooks import loader
@@ -31,11 +31,14 @@ log = logging.getLogger("dagster.index_pipeline")
 
 
 def dagster_name(index_id: str) -> str:
+    """Spell an id as Dagster allows it in the name of a job, step or group."""
     return index_id.replace("-", "_")
 
 
 @dataclass(frozen=True)
-class Index:
+class PartitionedIndex:
+    """An index as Dagster sees it: its rules, and its calculation days as partitions."""
+
     rulebook: Rulebook
     calendar: Calendar
     first_day: dt.date  # of the partitions; the index itself may begin later
@@ -100,15 +103,15 @@ class Index:
         return day
 
 
-def discover(settings: Settings) -> tuple[list[Index], dict[str, str]]:
+def discover(deployment: Deployment) -> tuple[list[PartitionedIndex], dict[str, str]]:
     """The indices, and by id the reason for each that cannot be defined."""
-    head = settings.store.head() if settings.store_folder else None
+    head = deployment.store.head() if deployment.store_folder else None
     inputs = head.section(INPUTS) if head else Section()
-    calendars = current_calendars(settings.data_folder, head)
+    calendars = current_calendars(deployment.data_folder, head)
     prices = market_of(inputs).span("prices")
-    indices: dict[str, Index] = {}
+    indices: dict[str, PartitionedIndex] = {}
     broken = {}
-    for choice in _choices(settings.data_folder, head):
+    for choice in _choices(deployment.data_folder, head):
         published = StoredIndex.find(head, choice.id)
         try:
             # A published index keeps its assets while its file is broken; its runs say why.
@@ -126,7 +129,9 @@ def discover(settings: Settings) -> tuple[list[Index], dict[str, str]]:
             continue
         first = rulebook.base_date or min(_DEFAULT_FIRST_DAY, prices[0] if prices else dt.date.max)
         first = calendar.on_or_after(min(first, published.first_day if published else first))
-        indices[dagster_name(choice.id)] = Index(rulebook, calendar, first, choice.optional)
+        indices[dagster_name(choice.id)] = PartitionedIndex(
+            rulebook, calendar, first, choice.optional
+        )
     return list(indices.values()), broken
 
 

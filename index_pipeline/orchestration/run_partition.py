@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from index_pipeline.common.errors import DataError, RulebookError
 from index_pipeline.common.progress import Progress
 from index_pipeline.findings.finding import Finding
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.open_findings import open_findings
 from index_pipeline.pipeline.publication_checks import today_in
@@ -33,41 +33,41 @@ class Delivery:
 
 
 def load_inputs(
-    settings: Settings, index_ids: Collection[str], echo_stderr: Progress
+    deployment: Deployment, index_ids: Collection[str], progress: Progress
 ) -> list[Finding]:
     """Loads the data folder. Gives the faults that stopped it, or else the open warnings.
 
     A fault in a security matters only if one of `index_ids` can use it; with none, if any can.
     """
-    store = settings.store
-    choices = requested_indices(settings.data, store.head())
+    store = deployment.store
+    choices = requested_indices(deployment.data, store.head())
     try:
         _, warnings = load(
-            settings.data, store, [c for c in choices if c.id in index_ids] or choices, echo_stderr
+            deployment.data, store, [c for c in choices if c.id in index_ids] or choices, progress
         )
     except DataError as error:
         return error.findings
     warehouse.refresh(store)
-    return list({f.name: f for f in [*data_warnings(settings), *warnings]}.values())
+    return list({f.name: f for f in [*data_warnings(deployment), *warnings]}.values())
 
 
-def data_warnings(settings: Settings) -> list[Finding]:
-    head = settings.store.head()
+def data_warnings(deployment: Deployment) -> list[Finding]:
+    head = deployment.store.head()
     return open_findings(head, None) if head else []
 
 
 def deliver(
-    settings: Settings,
+    deployment: Deployment,
     index_id: str,
     days: Sequence[dt.date],
     automatic: bool,
-    echo_stderr: Progress,
+    progress: Progress,
 ) -> Delivery:
     """Publishes up to the last of `days`. Whatever stops that is among the outcome's errors."""
-    store = settings.store
+    store = deployment.store
     before = StoredIndex.find(store.head(), index_id)
     try:
-        outcome = _advance(settings, index_id, days, automatic, before, echo_stderr)
+        outcome = _advance(deployment, index_id, days, automatic, before, progress)
     except DataError as error:
         return Delivery(IndexOutcome(index_id, findings=error.findings), before)
     except RulebookError as error:
@@ -95,15 +95,15 @@ def deliver(
 
 
 def _advance(
-    settings: Settings,
+    deployment: Deployment,
     index_id: str,
     days: Sequence[dt.date],
     automatic: bool,
     before: StoredIndex | None,
-    echo_stderr: Progress,
+    progress: Progress,
 ) -> IndexOutcome:
-    store = settings.store
-    (choice,) = requested_indices(settings.data, store.head(), [index_id])
+    store = deployment.store
+    (choice,) = requested_indices(deployment.data, store.head(), [index_id])
     assert isinstance(choice.rulebook, Rulebook)  # for a named index, `choose` raises instead
     if days[0] > today_in(choice.rulebook):
         why = f"{days[0]} is in the future, so it cannot be calculated"
@@ -112,11 +112,11 @@ def _advance(
         why = f"{days[-1]} is before its first day, {before.first_day}"
         raise DataError([_refusal(index_id, f"{why}; an earlier start needs a new store")])
 
-    built_in = available(settings.data).get(index_id) == available().get(index_id)
+    built_in = available(deployment.data).get(index_id) == available().get(index_id)
     choice = replace(choice, optional=automatic and built_in and not before)
-    inputs, warnings = load(settings.data, store, [choice], echo_stderr)
+    inputs, warnings = load(deployment.data, store, [choice], progress)
     for warning in warnings[:20]:
-        echo_stderr(str(warning))
+        progress(str(warning))
     start = None if before or automatic else _start(choice, inputs, days[0])
     return run_index(store, inputs, choice, start, days[-1])
 

@@ -77,6 +77,7 @@ def serve(
 
 
 def prepare_home(store: Store) -> Path:
+    """Make the folder for Dagster's own records, with a dagster.yaml in it."""
     home = Path(os.environ.get("DAGSTER_HOME") or store.root / "dagster").expanduser().absolute()
     home.mkdir(parents=True, exist_ok=True)
     if not any((home / name).exists() for name in ("dagster.yaml", "dagster.yml")):

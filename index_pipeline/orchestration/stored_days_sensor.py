@@ -12,8 +12,8 @@ from dagster._core.definitions.asset_checks.asset_check_evaluation import (
 
 from index_pipeline.orchestration import asset_specs, checks, metadata, run_partition
 from index_pipeline.orchestration.assets import check_index
-from index_pipeline.orchestration.indices import Index
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.pipeline.open_findings import index_ids
 from index_pipeline.store.manifests import INPUTS, Commit, Section
 from index_pipeline.store.stored_index import StoredIndex
@@ -24,7 +24,11 @@ _BATCH_SECONDS = 20  # Dagster gives a sensor 60
 _LONGEST_RUN = dt.timedelta(hours=1)
 
 
-def stored_days_sensor(settings: Settings, indices: Sequence[Index]) -> dg.SensorDefinition:
+def stored_days_sensor(
+    deployment: Deployment, indices: Sequence[PartitionedIndex]
+) -> dg.SensorDefinition:
+    """Define the sensor that reports the store's days and findings to Dagster."""
+
     @dg.sensor(
         minimum_interval_seconds=15,
         description="Shows the store's days as materialized, and keeps the checks current.",
@@ -32,7 +36,7 @@ def stored_days_sensor(settings: Settings, indices: Sequence[Index]) -> dg.Senso
     )
     def stored_days(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         instance, now = context.instance, dt.datetime.now(dt.UTC)
-        head = settings.store.head() if settings.store_folder else None
+        head = deployment.store.head() if deployment.store_folder else None
         if not head:
             return dg.SensorResult(skip_reason="The store is empty.")
         due = [f"{index.id}:{index.due_day(now)}" for index in indices]
@@ -45,11 +49,11 @@ def stored_days_sensor(settings: Settings, indices: Sequence[Index]) -> dg.Senso
         if instance.get_run_ids(busy, limit=1):
             return dg.SensorResult(skip_reason="A run is reporting its own days.")
 
-        _report_inputs(instance, settings, head.section(INPUTS))
+        _report_inputs(instance, deployment, head.section(INPUTS))
         left = _report_days(instance, head, indices)
         for index in indices:
             if index.id in index_ids(head):
-                _report_checks(instance, check_index(settings, index))
+                _report_checks(instance, check_index(deployment, index))
         if left:
             return dg.SensorResult(skip_reason=f"{left} partitions are still to be reported.")
         return dg.SensorResult(skip_reason="Every stored day is reported.", cursor=state)
@@ -57,15 +61,17 @@ def stored_days_sensor(settings: Settings, indices: Sequence[Index]) -> dg.Senso
     return stored_days
 
 
-def _report_inputs(instance: dg.DagsterInstance, settings: Settings, inputs: Section) -> None:
+def _report_inputs(instance: dg.DagsterInstance, deployment: Deployment, inputs: Section) -> None:
     if not _shows(instance, asset_specs.raw_key("prices"), inputs):
         for key, about in (metadata.of_raw(inputs) | metadata.of_staging(inputs)).items():
             instance.report_runless_asset_event(dg.AssetMaterialization(key, metadata=about))
-        results = checks.raw_results(run_partition.data_warnings(settings))
+        results = checks.raw_results(run_partition.data_warnings(deployment))
         _report_checks(instance, results)
 
 
-def _report_days(instance: dg.DagsterInstance, head: Commit, indices: Sequence[Index]) -> int:
+def _report_days(
+    instance: dg.DagsterInstance, head: Commit, indices: Sequence[PartitionedIndex]
+) -> int:
     """One batch: levels before the other assets, and new days before old. Gives what is left."""
     assets: dict[dg.AssetKey, tuple[StoredIndex, str]] = {}
     missing: list[tuple[bool, str, dg.AssetKey]] = []

@@ -10,7 +10,7 @@ import dagster as dg
 
 from index_pipeline.market.calendars import Calendars
 from index_pipeline.orchestration.build import build_definitions
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.pipeline.run import run_indices
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
@@ -41,7 +41,7 @@ def sessions(first: str | dt.date, last: str | dt.date) -> list[str]:
 class Site:
     def __init__(self, root: Path, first="2024-01-02", base="2024-03-01", last="2024-04-05"):
         self.root, self.data, self.store = root, root / "data", Store(root / "store")
-        self.settings = Settings(self.data, self.store.root)
+        self.deployment = Deployment(self.data, self.store.root)
         self.write(
             "securities.csv",
             "security_id,name,exchange,currency\n"
@@ -77,8 +77,8 @@ class Site:
     def defs(self) -> dg.Definitions:
         return self.load()
 
-    def load(self, **settings) -> dg.Definitions:
-        return build_definitions(replace(self.settings, **settings))
+    def load(self, **changes) -> dg.Definitions:
+        return build_definitions(replace(self.deployment, **changes))
 
     def materialize(self, first: str, last: str | None = None, selection="trio/levels"):
         tags = {

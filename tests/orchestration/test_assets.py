@@ -4,7 +4,7 @@ from pathlib import Path
 import dagster as dg
 
 from index_pipeline.orchestration.build import build_definitions
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.pipeline.run import run_indices
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
@@ -38,7 +38,9 @@ def test_a_range_with_its_upstream_equals_run(site):
 
 def test_the_sample_through_the_implicit_job_equals_run(tmp_path):
     data, stores = Path(__file__).parents[2] / "data", [Store(tmp_path / n) for n in "ab"]
-    job = build_definitions(Settings(data, stores[0].root)).resolve_implicit_global_asset_job_def()
+    job = build_definitions(
+        Deployment(data, stores[0].root)
+    ).resolve_implicit_global_asset_job_def()
     for day in ("2024-03-15", "2024-06-28"):
         levels = [dg.AssetKey(["ise_cloud", "levels"])]
         assert job.execute_in_process(partition_key=day, asset_selection=levels).success

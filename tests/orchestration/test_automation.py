@@ -4,9 +4,9 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pytest
 
-from index_pipeline.orchestration import alerts, automation, stored_days_sensor
+from index_pipeline.orchestration import alerts, late_files_sensor, stored_days_sensor
 from index_pipeline.orchestration.indices import discover
-from index_pipeline.pipeline.status import accept
+from index_pipeline.pipeline.accept import accept_findings
 from tests.orchestration.sites import Site, failure, sessions
 
 NEW_YORK = ZoneInfo("America/New_York")
@@ -54,7 +54,7 @@ def test_the_schedule_runs_on_calculation_days_from_the_base_date(site):
 
 
 def test_a_day_is_due_from_its_time_of_publication(site):
-    trio = next(index for index in discover(site.settings)[0] if index.id == "trio")
+    trio = next(index for index in discover(site.deployment)[0] if index.id == "trio")
     due = [
         str(trio.due_day(dt.datetime.fromisoformat(moment).replace(tzinfo=NEW_YORK)))
         for moment in ("2024-03-28T17:44", "2024-03-28T17:45", "2024-04-01T09:00")
@@ -63,9 +63,9 @@ def test_a_day_is_due_from_its_time_of_publication(site):
 
 
 def test_the_sensor_tries_once_for_each_state_of_the_files(site, monkeypatch):
-    monkeypatch.setattr(automation, "SETTLE_SECONDS", 0)
+    monkeypatch.setattr(late_files_sensor, "SETTLE_SECONDS", 0)
     evening = dt.datetime(2024, 4, 8, 19, tzinfo=NEW_YORK)
-    monkeypatch.setattr(automation, "_HEAD_START", dt.datetime.now(dt.UTC) - evening)
+    monkeypatch.setattr(late_files_sensor, "_HEAD_START", dt.datetime.now(dt.UTC) - evening)
     site.run()
     tick = Ticks(site, "late_files")
     (request,) = schedule_tick(site, "2024-04-08")
@@ -76,14 +76,14 @@ def test_the_sensor_tries_once_for_each_state_of_the_files(site, monkeypatch):
     site.drop_prices("2024-04-08", "2024-04-08", factor=100)
     with monkeypatch.context() as copying:
         grow = lambda _: site.drop_prices("2024-04-08", "2024-04-08", factor=100.1)  # noqa: E731
-        copying.setattr(automation.time, "sleep", grow)
+        copying.setattr(late_files_sensor.time, "sleep", grow)
         assert not tick() and tick.skipped == "Files are still being written."
     (request,) = tick()
     assert (request.job_name, request.partition_key) == ("trio_job", "2024-04-08")
     assert "hundredfold_jump" in failure(site.launch(request))
     assert not tick()
 
-    accept(site.store, ["hundredfold_jump:*"], "It is real.")
+    accept_findings(site.store, ["hundredfold_jump:*"], "It is real.")
     (request,) = tick()
     assert site.launch(request).success
     site.drop_prices("2024-04-09", "2024-04-09")

@@ -1,10 +1,12 @@
 import datetime as dt
+import importlib
 
 import dagster as dg
+import pytest
 
 from index_pipeline.market.sql.models import models
 from index_pipeline.orchestration.build import build_definitions
-from index_pipeline.orchestration.settings import Settings
+from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.rulebooks.loader import available
 from tests.orchestration.sites import failure
 
@@ -18,7 +20,7 @@ def parents(defs, key: str) -> set[str]:
 
 
 def test_with_nothing_set_the_built_in_indices_load_and_a_run_says_what_to_set():
-    defs = build_definitions(Settings.from_environment())
+    defs = build_definitions(Deployment.from_environment())
     dg.Definitions.validate_loadable(defs)
     for index in available():
         assert parents(defs, f"{index}/files") == {f"{index}/levels"}
@@ -75,3 +77,14 @@ def test_a_stored_index_keeps_its_assets_without_a_sound_rulebook_file(site):
     assert "trio.yaml" in failure(site.materialize("2024-03-05"))
     (site.data / "rulebooks/trio.yaml").unlink()
     assert site.materialize("2024-03-05").success
+
+
+def test_the_modules_that_users_files_name_still_import(monkeypatch):
+    """A store's dagster.yaml names the first, and a worker's command line the second."""
+    planning = importlib.import_module("index_pipeline.orchestration.planning")
+    assert issubclass(planning.Instance, dg.DagsterInstance)
+
+    pytest.importorskip("dagster_celery")
+    monkeypatch.setenv("INDEX_PIPELINE_BROKER", "redis://127.0.0.1:1/0")  # is never contacted
+    worker = importlib.import_module("index_pipeline.orchestration.celery_worker")
+    assert "execute_plan" in worker.app.tasks

@@ -139,7 +139,7 @@ def test_a_backfill_then_the_sensor_and_the_lineage_page_in_a_moved_store(
 
     site.store.root.rename(tmp_path / "moved")
     site.store.root = tmp_path / "moved"
-    trio = next(index for index in discover(site.settings)[0] if index.id == "trio")
+    trio = next(index for index in discover(site.deployment)[0] if index.id == "trio")
     due = str(trio.due_day(dt.datetime.now(dt.UTC) - dt.timedelta(minutes=3)))
     monkeypatch.setenv("INDEX_PIPELINE_WEBHOOK", f"{webhook[0]}/hook")
     with ui(site, "--automate") as (_, address):

@@ -9,7 +9,9 @@ from index_pipeline.store.store import Store
 
 
 @dataclass(frozen=True)
-class Settings:
+class Deployment:
+    """Where the data and the store are, and how runs are started, executed and reported."""
+
     data_folder: Path | None = None
     store_folder: Path | None = None
     automate: bool = False  # schedules and the late-files sensor start switched on
@@ -17,7 +19,7 @@ class Settings:
     broker: str | None = None  # a Redis URL; with one, steps run on Celery workers
 
     @classmethod
-    def from_environment(cls) -> "Settings":
+    def from_environment(cls) -> "Deployment":
         def text(name: str) -> str | None:
             return os.environ.get(f"INDEX_PIPELINE_{name}", "").strip() or None
 
