@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -10,20 +11,26 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.analysis.performance import one_way
+from index_pipeline.calculation.ledger import START
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.engine.passes import preview_next_open
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.quotes import Quotes
+from index_pipeline.reference.action_types import ActionType
+from index_pipeline.reference.terms import Moment
 from index_pipeline.store.manifests import INPUTS
 from index_pipeline.store.stored_index import StoredIndex, market_of
 
+# One row of a stored table, by column. Its columns are declared in `schema`.
 Row = dict[str, Any]
 # Longer than any closure between two calculation days.
 _MARGIN = dt.timedelta(days=21)
 
 
 class Position(NamedTuple):
+    """One member's index shares, price and FX rate at a moment."""
+
     shares: float
     price: float
     fx: float
@@ -32,12 +39,13 @@ class Position(NamedTuple):
 
     @property
     def value(self) -> float:
+        """The position's value in the index currency."""
         return self.shares * self.price * self.fx
 
 
 @dataclass(frozen=True)
 class Constituents:
-    """Σ value / divisor is the level: of this close, or at an open of the close before."""
+    """The members and their positions at a close or an open. Σ value / divisor is the level."""
 
     day: dt.date
     positions: dict[str, Position]
@@ -45,25 +53,61 @@ class Constituents:
 
     @cached_property
     def value(self) -> float:
+        """The value of all positions, in the index currency."""
         return sum(position.value for position in self.positions.values())
 
 
-class History:
-    """The days from `first` to `last`, with the close before and the open after."""
+@dataclass(frozen=True)
+class Contribution:
+    """One member's part of a day's move, in index points."""
 
-    def __init__(self, published: StoredIndex, first: dt.date, last: dt.date) -> None:
-        self.published, self._span = published, (first - _MARGIN, last + _MARGIN)
+    security_id: str
+    open_weight: float
+    open_price: float
+    close_price: float
+    price_points: float
+    fx_points: float
+    dividend_points: float
+    total_points: float
+    name: str | None
+
+
+class MembershipChange(StrEnum):
+    """What a review does with a security."""
+
+    ADDITION = "addition"
+    DELETION = "deletion"
+    RETAINED = "retained"
+
+
+@dataclass(frozen=True)
+class WeightChange:
+    """A security's weight before and after a review."""
+
+    security_id: str
+    change: MembershipChange
+    current_weight: float
+    new_weight: float
+    turnover: float  # of the whole review, one way
+
+
+class ConstituentHistory:
+    """Reads the constituents from `first` to `last`, with the close before and the open after."""
+
+    def __init__(self, stored_index: StoredIndex, first: dt.date, last: dt.date) -> None:
+        self.stored_index = stored_index
+        self._span = (first - _MARGIN, last + _MARGIN)
         self.levels = {
             (row["date"], row["variant"]): row
-            for row in as_rows(published.table("levels", *self._span))
+            for row in as_rows(stored_index.table("levels", *self._span))
         }
         self._all_days = sorted({day for day, _ in self.levels})
         self.days = [day for day in self._all_days if first <= day <= last]
-        self._holdings = published.table("holdings", *self._span)
+        self._holdings = stored_index.table("holdings", *self._span)
         self._holding_days = self._holdings["date"].to_numpy()
         self._changes: dict[tuple[str, dt.date, str], list[Row]] = defaultdict(list)
         for name in ("share_changes", "divisor_changes"):
-            self._note(name, published.table(name, *self._span))
+            self._note(name, stored_index.table(name, *self._span))
         self.closing = lru_cache(maxsize=6)(self._closing)  # an opening starts from a closing
         self._previewed = False
         self.provisional: list[Finding] = []  # actions of the next day that cannot be valued yet
@@ -75,31 +119,38 @@ class History:
     @cached_property
     def market(self) -> MarketData:
         """The newest inputs, which may know of actions that the last run did not."""
-        return market_of(self.published.commit.section(INPUTS))
+        return market_of(self.stored_index.commit.section(INPUTS))
 
     @cached_property
     def quotes(self) -> Quotes:
-        rules = self.published.rulebook.latest_rules
+        """The prices and FX rates, as the index's rules value them."""
+        rules = self.stored_index.rulebook.latest_rules
         return Quotes(self.market, rules.currency, rules.calendar, rules.prices, self._span[0])
 
-    def text(self, column: str, name: str, day: dt.date) -> str | None:
+    def text(self, column: str, security_id: str, day: dt.date) -> str | None:
         """A security's entry in the master table."""
         securities = self.market.securities
-        code = securities.key_of.get(name)
-        return None if code is None else securities.text(column, code, np.datetime64(day)) or None
+        security_key = securities.key_of.get(security_id)
+        if security_key is None:
+            return None
+        return securities.text(column, security_key, np.datetime64(day)) or None
 
     def variants(self, day: dt.date) -> list[str]:
-        return [variant for variant in self.published.variants if (day, variant) in self.levels]
+        """List the variants that have a level on a day."""
+        return [variant for variant in self.stored_index.variants if (day, variant) in self.levels]
 
     def before(self, day: dt.date) -> dt.date | None:
+        """Find the previous calculation day, if there is one."""
         return next((other for other in reversed(self._all_days) if other < day), None)
 
     def after(self, day: dt.date) -> dt.date:
+        """Find the next calculation day, published or not."""
         if later := next((other for other in self._all_days if other > day), None):
             return later
-        return self.market.calendars[self.published.rulebook.latest_rules.calendar].after(day)
+        return self.market.calendars[self.stored_index.rulebook.latest_rules.calendar].after(day)
 
     def holdings(self, day: dt.date) -> pa.Table:
+        """Read a day's rows of the holdings table."""
         low, high = self._holding_days.searchsorted(np.datetime64(day) + np.arange(2))
         return self._holdings.slice(low, high - low)
 
@@ -109,37 +160,44 @@ class History:
         positions = dict(zip(rows["security_id"].to_pylist(), map(Position, *numbers), strict=True))
         return Constituents(day, positions, self.levels[day, variant]["divisor"])
 
-    def changes(self, table: str, day: dt.date, moment: str, variant: str) -> list[Row]:
-        """In the order in which they were made."""
-        if day > self.published.last_day and not self._previewed:
+    def changes(self, table: str, day: dt.date, moment: Moment, variant: str) -> list[Row]:
+        """List the share or divisor changes of one moment, in the order they were made."""
+        if day > self.stored_index.last_day and not self._previewed:
             self._preview(day)
         rows = self._changes[table, day, moment]
-        return [row for row in rows if row["variant"] == variant and row["cause"] != "start"]
+        return [row for row in rows if row["variant"] == variant and row["cause"] != START]
 
     def _preview(self, day: dt.date) -> None:
-        published, self._previewed = self.published, True
-        opened = preview_next_open(published.rulebook, self.market, published.state)
+        stored_index = self.stored_index
+        self._previewed = True
+        opened = preview_next_open(stored_index.rulebook, self.market, stored_index.state)
         self._note("share_changes", opened.ledger.share_changes())
         self._note("divisor_changes", opened.ledger.divisor_changes())
         self.provisional = opened.levels.unvalued_actions
 
     def overnight(self, table: str, day: dt.date, variant: str) -> list[Row]:
         """The changes between a day's close and the next day's open."""
-        at_open = self.changes(table, self.after(day), "open", variant)
-        after_close = self.changes(table, day, "close", variant)
+        at_open = self.changes(table, self.after(day), Moment.OPEN, variant)
+        after_close = self.changes(table, day, Moment.CLOSE, variant)
         # The published divisor is the one after the day's dividends were reinvested.
-        return [row for row in after_close if row["cause"] != "dividend"] + at_open
+        return [row for row in after_close if row["cause"] != ActionType.DIVIDEND] + at_open
 
     def opening(self, day: dt.date, variant: str) -> Constituents:
-        """What opens after the close of `day`. A dividend for the index stays in the price."""
+        """Work out the constituents at the open after `day`.
+
+        A dividend that is reinvested across the index stays in the price.
+        """
         closing = self.closing(day, variant)
         positions, accrued = dict(closing.positions), defaultdict[str, float](float)
         for row in self.overnight("share_changes", day, variant):
-            name, fall = row["security_id"], row["old_price"] - row["new_price"]
-            old = positions.get(name, Position(0, 0, 0))
-            paid = row["old_shares"] * fall * row["fx"] if row["cause"] == "dividend" else 0.0
-            accrued[name] += paid if row["cash"] else 0.0
-            positions[name] = Position(
+            security_id = row["security_id"]
+            fall = row["old_price"] - row["new_price"]
+            old = positions.get(security_id, Position(0, 0, 0))
+            paid = (
+                row["old_shares"] * fall * row["fx"] if row["cause"] == ActionType.DIVIDEND else 0.0
+            )
+            accrued[security_id] += paid if row["cash"] else 0.0
+            positions[security_id] = Position(
                 row["new_shares"],
                 row["new_price"],
                 row["fx"],
@@ -147,59 +205,59 @@ class History:
                 old.cash + row["cash"],
             )
         held = {
-            name: p._replace(price=p.price + accrued[name] / (p.shares * p.fx)) if p.cash else p
-            for name, p in sorted(positions.items())
+            security_id: p._replace(price=p.price + accrued[security_id] / (p.shares * p.fx))
+            if p.cash
+            else p
+            for security_id, p in sorted(positions.items())
             if p.shares
         }
         divisors = [row["new_divisor"] for row in self.overnight("divisor_changes", day, variant)]
         return Constituents(self.after(day), held, [closing.divisor, *divisors][-1])
 
-    def contributions(self, day: dt.date, variant: str) -> list[Row]:
+    def contributions(self, day: dt.date, variant: str) -> list[Contribution]:
         """Each member's part of the level's move, in index points, the largest first."""
         before = self.before(day)
         if not before or (before, variant) not in self.levels:
             return []
         opening, closing = self.opening(before, variant), self.closing(day, variant)
         rows = []
-        for name, close in closing.positions.items():
-            start = opening.positions[name]
+        for security_id, close in closing.positions.items():
+            start = opening.positions[security_id]
             total = (close.value + start.cash - start.value) / opening.divisor
             fx = close.shares * close.price * (close.fx - start.fx) / opening.divisor
             dividend = start.dividend / opening.divisor
             rows.append(
-                {
-                    "security_id": name,
-                    "open_weight": start.value / opening.value,
-                    "open_price": start.price,
-                    "close_price": close.price,
-                    "price_points": total - fx - dividend,
-                    "fx_points": fx,
-                    "dividend_points": dividend,
-                    "total_points": total,
-                }
+                Contribution(
+                    security_id=security_id,
+                    open_weight=start.value / opening.value,
+                    open_price=start.price,
+                    close_price=close.price,
+                    price_points=total - fx - dividend,
+                    fx_points=fx,
+                    dividend_points=dividend,
+                    total_points=total,
+                    name=self.text("name", security_id, day),
+                )
             )
-        return sorted(rows, key=lambda row: -abs(row["total_points"]))
+        return sorted(rows, key=lambda row: -abs(row.total_points))
 
 
-def changes_between(current: dict[str, float], new: dict[str, float]) -> list[Row]:
-    """Additions, deletions and those retained, from two sets of weights."""
-    names = sorted(current.keys() | new.keys())
-    old_weights, new_weights = (
-        np.array([w.get(name, 0.0) for name in names]) for w in (current, new)
-    )
-    turnover = one_way(old_weights, new_weights)
-    rows = [
-        {
-            "security_id": name,
-            "change": "addition"
-            if name not in current
-            else "retained"
-            if name in new
-            else "deletion",
-            "current_weight": current.get(name, 0.0),
-            "new_weight": new.get(name, 0.0),
-            "turnover": turnover,
-        }
-        for name in names
-    ]
-    return sorted(rows, key=lambda row: str(row["change"]))
+def changes_between(current: dict[str, float], new: dict[str, float]) -> list[WeightChange]:
+    """Compare two sets of weights: additions first, then deletions, then those retained."""
+    security_ids = sorted(current.keys() | new.keys())
+    old_weights = [current.get(security_id, 0.0) for security_id in security_ids]
+    new_weights = [new.get(security_id, 0.0) for security_id in security_ids]
+    turnover = one_way(np.array(old_weights), np.array(new_weights))
+    changes = []
+    for security_id, before, after in zip(security_ids, old_weights, new_weights, strict=True):
+        if security_id not in current:
+            change = MembershipChange.ADDITION
+        elif security_id in new:
+            change = MembershipChange.RETAINED
+        else:
+            change = MembershipChange.DELETION
+        changes.append(WeightChange(security_id, change, before, after, turnover))
+    return sorted(changes, key=lambda row: row.change)
+
+
+History = ConstituentHistory  # until tests/pipeline/test_pieces.py imports the full name

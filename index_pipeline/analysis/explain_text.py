@@ -5,7 +5,14 @@ from collections.abc import Iterator, Sequence
 from textwrap import indent, shorten
 
 from index_pipeline.analysis.constituents import Row
+from index_pipeline.analysis.explain import (
+    NOT_LISTED,
+    DayExplanation,
+    ReviewExplanation,
+    SecurityExplanation,
+)
 from index_pipeline.common.formatting import number, text_table
+from index_pipeline.reference.terms import Moment, ReviewKind, SelectionStatus
 from index_pipeline.schema.results import REBALANCE_CAUSES
 
 
@@ -14,7 +21,7 @@ def _table(columns: Sequence[str], rows: Sequence[Row]) -> str:
 
 
 def _when(change: Row) -> str:
-    moment = "before the open" if change["moment"] == "open" else "after the close"
+    moment = "before the open" if change["moment"] == Moment.OPEN else "after the close"
     return f"{moment} of {change['date']}"
 
 
@@ -22,48 +29,49 @@ def _title(review: str) -> str:
     return review.replace("_", "-").replace(" ", " of ") if " " in review else f"review of {review}"
 
 
-def about_day(day: Row) -> str:
+def about_day(day: DayExplanation) -> str:
+    """Write a day's explanation for the terminal."""
     return "\n".join(_about_day(day))
 
 
-def _about_day(day: Row) -> Iterator[str]:
-    opening = f"{day['index_id']} ({day['variant']}) closed at {day['level']:,.6f} on {day['date']}"
-    if day["move_points"] is None:
+def _about_day(day: DayExplanation) -> Iterator[str]:
+    opening = f"{day.index_id} ({day.variant}) closed at {day.level:,.6f} on {day.date}"
+    if day.move_points is None or day.previous_level is None:
         yield f"{opening}. This is its first day, on which it is set to its base value."
     else:
-        change = day["move_points"] / day["previous_level"]
+        day_return = day.move_points / day.previous_level
         yield (
-            f"{opening}: {day['move_points']:+,.6f} points ({change:+.2%}) from "
-            f"{day['previous_level']:,.6f} on {day['previous_date']}."
+            f"{opening}: {day.move_points:+,.6f} points ({day_return:+.2%}) from "
+            f"{day.previous_level:,.6f} on {day.previous_date}."
         )
-        parts = f"Prices gave {day['price_points']:+,.6f} points, FX {day['fx_points']:+,.6f}"
-        parts += f" and dividends {day['dividend_points']:+,.6f}"
-        rounding = day["rounding_points"]
+        parts = f"Prices gave {day.price_points:+,.6f} points, FX {day.fx_points:+,.6f}"
+        parts += f" and dividends {day.dividend_points:+,.6f}"
+        rounding = day.rounding_points
         yield parts + (f"; rounding the levels gave {rounding:+.6f}." if rounding else ".")
         columns = ["security_id", "name", "open_weight", "open_price", "close_price"]
         columns += ["price_points", "fx_points", "dividend_points", "total_points"]
         rows = [
-            row | {"name": shorten(row["name"] or "", 24, placeholder="…")}
-            for row in day["contributions"]
+            vars(row) | {"name": shorten(row.name or "", 24, placeholder="…")}
+            for row in day.contributions
         ]
         yield "\nContributions"
-        yield _table(columns, [*rows, day | {"security_id": "Total"}])
+        yield _table(columns, [*rows, vars(day) | {"security_id": "Total"}])
 
-    yield "\nChanges of shares" if day["share_changes"] else "\nNo shares changed."
-    switches: dict[str, list[Row]] = defaultdict(list)
-    for change in day["share_changes"]:
+    yield "\nChanges of shares" if day.share_changes else "\nNo shares changed."
+    rebalances: dict[str, list[Row]] = defaultdict(list)
+    for change in day.share_changes:
         if change["cause"] in REBALANCE_CAUSES:
-            switches[change["detail"]].append(change)
+            rebalances[change["detail"]].append(change)
         else:
             yield f"  {change['security_id']}, {_share_change(change)}"
-    for review, changes in switches.items():
+    for review, changes in rebalances.items():
         added = [change["security_id"] for change in changes if not change["old_shares"]]
         deleted = [change["security_id"] for change in changes if not change["new_shares"]]
         yield f"  The {_title(review)} set new shares {_when(changes[0])}."
         yield f"    Added: {', '.join(added) or 'none'}. Deleted: {', '.join(deleted) or 'none'}."
 
-    yield "\nChanges of the divisor" if day["divisor_changes"] else "\nThe divisor did not change."
-    for change in day["divisor_changes"]:
+    yield "\nChanges of the divisor" if day.divisor_changes else "\nThe divisor did not change."
+    for change in day.divisor_changes:
         cause = f"{change['cause']} ({change['detail']})"
         cause = f"The {_title(change['detail'])}" if change["cause"] in REBALANCE_CAUSES else cause
         yield f"  {', '.join(filter(None, (change['security_id'], cause, _when(change))))}:"
@@ -90,74 +98,79 @@ def _share_change(change: Row) -> str:
     return f"{change['cause']} ({change['detail']}), {_when(change)}:\n    {words}"
 
 
-def about_security(story: Row) -> str:
-    return "\n".join(_about_security(story))
+def about_security(explanation: SecurityExplanation) -> str:
+    """Write a security's explanation for the terminal."""
+    return "\n".join(_about_security(explanation))
 
 
-def _about_security(story: Row) -> Iterator[str]:
-    name = story["security_id"] + (f" ({story['name']})" if story["name"] else "")
-    where = f"a member of {story['index_id']} on {story['date']}"
-    if holding := story["holding"]:
-        yield f"{name} is {where}, at a weight of {holding['weight']:.4%} ({story['variant']}):"
+def _about_security(explanation: SecurityExplanation) -> Iterator[str]:
+    name = explanation.security_id + (f" ({explanation.name})" if explanation.name else "")
+    where = f"a member of {explanation.index_id} on {explanation.date}"
+    if holding := explanation.holding:
+        yield f"{name} is {where}, at a weight of {holding['weight']:.4%} ({explanation.variant}):"
         yield "{index_shares:,.4f} index shares × price {price:.9g} × FX {fx:.9g}.".format(
             **holding
         )
     else:
         yield f"{name} is not {where}."
-    for review in story["reviews"]:
+    for review in explanation.reviews:
         yield (
-            f"\nThe {_title(review['review'])}: selection {review['selection_date']}, fixing "
-            f"{review['fixing_date']}, effective {review['effective_date']}"
-            f"{'' if review['in_effect'] else ' (not yet in effect)'}."
+            f"\nThe {_title(review.review)}: selection {review.selection_date}, fixing "
+            f"{review.fixing_date}, effective {review.effective_date}"
+            f"{'' if review.in_effect else ' (not yet in effect)'}."
         )
         yield f"  {_verdict(review)}"
-        if review["rules"]:
+        if review.rules:
             yield "\n" + _table(
                 ("step", "rule", "value", "threshold", "met", "outcome", "rank"), _rules(review)
             )
-        if weight := review["weight"]:
-            held = f", held by the {weight['bound']}" if weight["bound"] else "; no bound held it"
+        if weight := review.weight:
+            held = (
+                f", held by the {weight['bound']}"
+                if weight["bound"]
+                else "; no cap or floor applied"
+            )
             size, target = number(weight["size"]), weight["weight"]
             yield f"\n  Its size was {size} and its target weight {target:.4%}{held}."
-            yield "\n" + _table(("step", "weight"), review["weight_steps"])
+            yield "\n" + _table(("step", "weight"), review.weight_steps)
             yield "\n  {frozen_shares:,.4f} shares were frozen at {price:.9g}.".format(**weight)
-        elif review["status"] == "picked" and review["fixed"]:
-            yield "  It was gone by the fixing day, by an exit or a decision, so it dropped out."
-        for change in review["frozen_changes"]:
+        elif review.status == SelectionStatus.PICKED and review.fixed:
+            yield "  An exit or a committee decision removed it before the fixing day."
+        for change in review.frozen_changes:
             shares = change["frozen_shares"]
             effect = f"made its frozen shares {shares:,.4f}" if shares else "dropped it"
             yield f"  On {change['date']}, its {change['cause']} {effect}."
-    if story["share_changes"]:
+    if explanation.share_changes:
         yield "\nChanges of its shares since"
-        yield from (f"  {_share_change(change)}" for change in story["share_changes"])
+        yield from (f"  {_share_change(change)}" for change in explanation.share_changes)
 
 
-def _verdict(review: Row) -> str:
-    step, rank = review["decided_by"], f" at rank {review['rank']}" if review["rank"] else ""
-    who = "As an incumbent, it" if review["incumbent"] else "It"
-    if review["kind"] == "top_up":
-        return "It was weighted afresh." if review["weight"] else "It was not added."
-    if review["status"] == "not listed":
+def _verdict(review: ReviewExplanation) -> str:
+    step, rank = review.decided_by, f" at rank {review.rank}" if review.rank else ""
+    who = "As an incumbent, it" if review.incumbent else "It"
+    if review.kind == ReviewKind.TOP_UP:
+        return "The top-up gave it a new weight." if review.weight else "It was not added."
+    if review.status == NOT_LISTED:
         return "It was not listed on the selection day."
-    if review["status"] == "picked":
+    if review.status == SelectionStatus.PICKED:
         return f"{who} passed the screens" + (f" and was taken as {step}{rank}." if step else ".")
-    if review["status"] == "reserve":
+    if review.status == SelectionStatus.RESERVE:
         return f"{who} qualified as {step}{rank}, with no place left, and is in the reserve."
     if not step:
-        return f"{who} passed the screens, but is of no class that the index takes."
-    rules = [rule for rule in review["rules"] if rule["step"] == step and not rule["met"]]
+        return f"{who} passed the screens, but none of the rulebook's picks applies to it."
+    rules = [rule for rule in review.rules if rule["step"] == step and not rule["met"]]
     if rules and rules[-1]["rank"]:
         return f"{who} was left out at {step}, at rank {rules[-1]['rank']}: {rules[-1]['outcome']}."
     failed = "; ".join(f"'{rule['rule']}'" for rule in rules if rule["outcome"] == "failed")
     return f"{who} was put out at {step}, failing {failed}."
 
 
-def _rules(review: Row) -> list[Row]:
+def _rules(review: ReviewExplanation) -> list[Row]:
     def shown(value: float | None, text: str | None) -> str:
         return shorten(text or "", 30, placeholder=" …") if value is None else number(value)
 
     rows = []
-    for rule in review["rules"]:
+    for rule in review.rules:
         value = shown(rule["value"], rule["value_text"])
         blank = not value and (rule["threshold"] is not None or rule["threshold_text"])
         threshold = shown(rule["threshold"], rule["threshold_text"])

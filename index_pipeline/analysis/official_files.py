@@ -6,14 +6,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from index_pipeline.analysis.constituents import Row
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.ingest.external_files import read_grid, read_loose
 from index_pipeline.ingest.fault_log import FileFault
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.ingest.settings import SETTINGS_FILE, DateOrder, ReadOptions
 from index_pipeline.schema.table import Column, Table
-from index_pipeline.vendors.data_folder.writer import Row
 from index_pipeline.vendors.files.grid import Download, Options
 from index_pipeline.vendors.files.price_layouts import find_prices
 
@@ -49,6 +50,7 @@ _WEIGHT_NAMES = ("weight_pct", "weighting", "index_weight", "pct_of_net_assets",
 
 
 def read_levels(path: Path, variant: str, date_order: DateOrder | None) -> dict[dt.date, float]:
+    """Read official levels or a fund's prices, by day."""
     with _in_our_words(path):
         rows = _named_levels(path, date_order) or _only_series(_download(path, date_order))
     if not rows:
@@ -68,7 +70,7 @@ def _named_levels(path: Path, order: DateOrder | None) -> list[Row]:
     try:
         rows = read_loose(path, _LEVELS, {"level": _LEVEL_NAMES}, ReadOptions(order))
     except DataError as error:
-        if error.findings[0].code != "missing_column":
+        if error.findings[0].code != FileCode.MISSING_COLUMN:
             raise
         return []
     return rows.to_pylist() if "level" in rows.column_names else []
@@ -93,7 +95,7 @@ def _only_series(download: Download) -> list[Row]:
 def read_weights(
     path: Path, day: dt.date, variant: str, date_order: DateOrder | None
 ) -> tuple[dict[str, float], dt.date | None]:
-    """Fractions by name, and their day: the file's latest up to `day`, if it has days."""
+    """Read official weights as fractions, with their day: the file's latest up to `day`."""
     dated = _by_column(path, date_order) or _by_row(path, variant, date_order)
     days = [known for known in dated if known is None or known <= day]
     if not days:
@@ -163,6 +165,6 @@ def _in_our_words(path: Path) -> Iterator[None]:
 
 
 def _remedy(finding: Finding) -> str:
-    if finding.code == "ambiguous_dates":
+    if finding.code == FileCode.AMBIGUOUS_DATES:
         return "Give --date-order."
     return "Correct the file." if SETTINGS_FILE in finding.remedy else finding.remedy

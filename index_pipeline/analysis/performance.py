@@ -14,7 +14,7 @@ _DAYS_A_YEAR = 365.25
 
 
 def annualised_deviation(days: np.ndarray, returns: np.ndarray) -> float | None:
-    """`returns` lie between `days`, and are scaled by how many of those a year has."""
+    """Annualise the standard deviation of the returns between consecutive `days`."""
     if len(returns) < 2:
         return None
     years = (days[-1] - days[0]) / np.timedelta64(1, "D") / _DAYS_A_YEAR
@@ -22,7 +22,7 @@ def annualised_deviation(days: np.ndarray, returns: np.ndarray) -> float | None:
 
 
 def performance(days: np.ndarray, levels: np.ndarray) -> dict[str, float | None]:
-    """Less than a year's return is not annualised."""
+    """Measure return, volatility and drawdown. Less than a year's return is not annualised."""
     days, levels = np.asarray(days, "datetime64[D]"), np.asarray(levels, float)
     span = int((days[-1] - days[0]).astype(int))
     growth = float(levels[-1] / levels[0])
@@ -34,8 +34,8 @@ def performance(days: np.ndarray, levels: np.ndarray) -> dict[str, float | None]
     }
 
 
-def switches(share_changes: pa.Table) -> dict[str, dict[str, Any]]:
-    """Per review, what its switch added, deleted and turned over, one way."""
+def rebalances(share_changes: pa.Table) -> dict[str, dict[str, Any]]:
+    """Find what each review's rebalance added, deleted and turned over, one way."""
     rows = share_changes.filter(
         positions_in(share_changes["cause"], pa.array(REBALANCE_CAUSES)) >= 0
     )
@@ -60,15 +60,15 @@ def one_way(old: np.ndarray, new: np.ndarray) -> float:
     return float(np.abs(new / new.sum() - old / old.sum()).sum() / 2)
 
 
-def turnover(published: StoredIndex) -> list[dict[str, Any]]:
-    """Each review that has taken effect. The first has no turnover."""
-    changes = switches(published.table("share_changes"))
-    weights = published.table("weights")
+def turnover(stored_index: StoredIndex) -> list[dict[str, Any]]:
+    """List the reviews that have taken effect, with their turnover. The first has none."""
+    changes = rebalances(stored_index.table("share_changes"))
+    weights = stored_index.table("weights")
     counts = weights.filter(pc.greater(weights["weight"], 0))["review"].value_counts()
     members = {count["values"]: count["counts"] for count in counts.to_pylist()}
-    reviews = published.table("reviews").drop_columns("outcome").to_pylist()
+    reviews = stored_index.table("reviews").drop_columns("outcome").to_pylist()
     for review in reviews:
-        before_start = review["effective_date"] <= published.first_day
+        before_start = review["effective_date"] <= stored_index.first_day
         unchanged: dict[str, Any] = {
             "added": [],
             "deleted": [],

@@ -2,10 +2,11 @@
 
 import datetime as dt
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from index_pipeline.analysis.constituents import History, Row
+from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.analysis.performance import annualised_deviation
 from index_pipeline.common.arrow import as_days, as_rows
 from index_pipeline.common.errors import PipelineError
@@ -13,70 +14,130 @@ from index_pipeline.schema.results import REBALANCE_CAUSES
 from index_pipeline.store.stored_index import StoredIndex
 
 _BP = 1e4
+_MAD_TO_DEVIATION = 1.4826  # scales a median absolute deviation to a standard deviation
 # A day stands out at this many robust standard deviations, and never under half a basis point.
 _DEVIATIONS, _LEAST_BP = 3.0, 0.5
 
 
+@dataclass(frozen=True)
+class ComparedDay:
+    """Both levels on one day, and how far apart they are."""
+
+    date: dt.date
+    level: float
+    official: float
+    gap_bp: float
+    difference_bp: float | None  # between the day's returns
+
+
+@dataclass(frozen=True)
+class GapOpening:
+    """A day on which the two returns differ unusually, with its possible causes."""
+
+    date: dt.date
+    difference_bp: float
+    gap_bp: float
+    lasts: bool
+    suspects: list[str]
+
+
+@dataclass(frozen=True)
+class LevelReconciliation:
+    """An index against official levels. The fields are the keys of `reconcile --format json`."""
+
+    index_id: str
+    variant: str
+    first_day: dt.date
+    last_day: dt.date
+    days: int
+    first_day_ratio: float
+    last_gap_bp: float
+    widest_gap_bp: float
+    widest_gap_date: dt.date
+    daily_deviation_bp: float | None
+    tracking_error: float | None
+    threshold_bp: float
+    gap_opened: list[GapOpening]
+    series: list[ComparedDay]
+
+
+@dataclass(frozen=True)
+class WeightDifference:
+    """A security's weight in the index and in the official file."""
+
+    security_id: str
+    weight: float | None
+    official_weight: float | None
+    difference_bp: float
+    note: str | None
+
+
 def reconcile_levels(
-    published: StoredIndex, official: dict[dt.date, float], variant: str, most: int
-) -> Row:
-    """The gap is ours over theirs, both rebased on their first common day."""
+    stored_index: StoredIndex, official: dict[dt.date, float], variant: str, most: int
+) -> LevelReconciliation:
+    """Compare an index with official levels, both rebased on their first common day.
+
+    Possible causes are sought for the `most` days on which the returns differ most.
+    """
     own = {
-        r["date"]: r["level"] for r in as_rows(published.table("levels")) if r["variant"] == variant
+        r["date"]: r["level"]
+        for r in as_rows(stored_index.table("levels"))
+        if r["variant"] == variant
     }
     days = sorted(own.keys() & official.keys())
     if len(days) < 2:
         raise PipelineError(
-            f"The file and {published.id} ({published.first_day} to {published.last_day}) have "
+            f"The file and {stored_index.id} ({stored_index.first_day} to {stored_index.last_day}) have "
             f"{len(days)} days in common, and at least 2 are needed."
         )
     ours, theirs = np.array([own[day] for day in days]), np.array([official[day] for day in days])
     gap = (ours / ours[0] / (theirs / theirs[0]) - 1) * _BP
     daily = (ours[1:] / ours[:-1] - theirs[1:] / theirs[:-1]) * _BP
-    noise = 1.4826 * np.median(np.abs(daily - np.median(daily)))
+    noise = _MAD_TO_DEVIATION * np.median(np.abs(daily - np.median(daily)))
     # Two series rounded to cents differ by up to a cent on each of two days.
-    threshold = max(_DEVIATIONS * noise, _LEAST_BP, 0.02 / theirs.min() * _BP * _has_cents(theirs))
+    rounding_bp = 0.02 / theirs.min() * _BP if _has_cents(theirs) else 0.0
+    threshold = max(_DEVIATIONS * noise, _LEAST_BP, rounding_bp)
     opened = []
     for at in np.argsort(-np.abs(daily), kind="stable")[:most].tolist():
         if abs(daily[at]) > threshold:
             lasting = np.median(gap[at + 1 : at + 6]) - np.median(gap[max(0, at - 4) : at + 1])
             opened.append(
-                {
-                    "date": days[at + 1],
-                    "difference_bp": float(daily[at]),
-                    "gap_bp": float(gap[at + 1]),
-                    "lasts": bool(lasting / daily[at] > 0.5),
-                    "suspects": _suspects(
-                        published, variant, days[at], days[at + 1], daily[at] / _BP
+                GapOpening(
+                    date=days[at + 1],
+                    difference_bp=float(daily[at]),
+                    gap_bp=float(gap[at + 1]),
+                    lasts=bool(lasting / daily[at] > 0.5),
+                    suspects=_suspects(
+                        stored_index, variant, days[at], days[at + 1], daily[at] / _BP
                     ),
-                }
+                )
             )
     widest = int(np.abs(gap).argmax())
-    return {
-        "index_id": published.id,
-        "variant": variant,
-        "first_day": days[0],
-        "last_day": days[-1],
-        "days": len(days),
-        "first_day_ratio": float(ours[0] / theirs[0]),
-        "last_gap_bp": float(gap[-1]),
-        "widest_gap_bp": float(gap[widest]),
-        "widest_gap_date": days[widest],
-        "daily_deviation_bp": float(daily.std(ddof=1)) if len(daily) > 1 else None,
-        "tracking_error": annualised_deviation(as_days(days), daily / _BP),
-        "threshold_bp": float(threshold),
-        "gap_opened": opened,
-        "series": [
-            {
-                "date": day,
-                "level": own[day],
-                "official": official[day],
-                "gap_bp": bp,
-                "difference_bp": step,
-            }
+    return LevelReconciliation(
+        index_id=stored_index.id,
+        variant=variant,
+        first_day=days[0],
+        last_day=days[-1],
+        days=len(days),
+        first_day_ratio=float(ours[0] / theirs[0]),
+        last_gap_bp=float(gap[-1]),
+        widest_gap_bp=float(gap[widest]),
+        widest_gap_date=days[widest],
+        daily_deviation_bp=float(daily.std(ddof=1)) if len(daily) > 1 else None,
+        tracking_error=annualised_deviation(as_days(days), daily / _BP),
+        threshold_bp=float(threshold),
+        gap_opened=opened,
+        series=[
+            ComparedDay(
+                date=day,
+                level=own[day],
+                official=official[day],
+                gap_bp=bp,
+                difference_bp=step,
+            )
             for day, bp, step in zip(days, gap.tolist(), [None, *daily.tolist()], strict=True)
         ],
-    }
+    )
 
 
 def _has_cents(levels: np.ndarray) -> bool:
@@ -84,10 +145,10 @@ def _has_cents(levels: np.ndarray) -> bool:
 
 
 def _suspects(
-    published: StoredIndex, variant: str, after: dt.date, day: dt.date, difference: float
+    stored_index: StoredIndex, variant: str, after: dt.date, day: dt.date, difference: float
 ) -> list[str]:
     """What happened between two compared closes, and whose move is of the gap's size."""
-    history, suspects = History(published, after, day), []
+    history, suspects = ConstituentHistory(stored_index, after, day), []
     for today in history.days[:-1]:
         for change in history.overnight("share_changes", today, variant):
             whole = change["cause"] in REBALANCE_CAUSES
@@ -109,19 +170,19 @@ def _suspects(
     level = history.levels[before, variant]["level"]
     movers = history.contributions(day, variant)
     returns = {
-        row["security_id"]: row["total_points"] / level / row["open_weight"]
-        for row in movers
-        if row["open_weight"]
+        mover.security_id: mover.total_points / level / mover.open_weight
+        for mover in movers
+        if mover.open_weight
     }
     usual = np.median(list(returns.values()))
-    spread = 1.4826 * np.median(np.abs(np.array(list(returns.values())) - usual))
+    spread = _MAD_TO_DEVIATION * np.median(np.abs(np.array(list(returns.values())) - usual))
     fits = []
-    for row in movers:
-        excess = returns.get(row["security_id"], usual) - usual
-        share = excess * row["open_weight"] / difference
+    for mover in movers:
+        excess = returns.get(mover.security_id, usual) - usual
+        share = excess * mover.open_weight / difference
         if abs(excess) > 2 * spread and 0.4 < share < 2.5:
             words = (
-                f"{row['security_id']} moved {excess + usual:+.1%} against {usual:+.1%} for the "
+                f"{mover.security_id} moved {excess + usual:+.1%} against {usual:+.1%} for the "
                 f"median member, which would explain {share:.0%} of the difference"
             )
             fits.append((abs(math.log(share)), words))
@@ -129,25 +190,38 @@ def _suspects(
 
 
 def reconcile_weights(
-    published: StoredIndex, official: dict[str, float], day: dt.date, variant: str
-) -> list[Row]:
+    stored_index: StoredIndex, official: dict[str, float], day: dt.date, variant: str
+) -> list[WeightDifference]:
     """Both weights of each security, the largest difference first. Names may be ids or tickers."""
-    ours = {row["security_id"]: row["weight"] for row in as_rows(published.holdings(day, variant))}
-    history = History(published, day, day)
+    ours = {
+        row["security_id"]: row["weight"] for row in as_rows(stored_index.holdings(day, variant))
+    }
+    history = ConstituentHistory(stored_index, day, day)
     securities = history.market.securities
     ids: dict[str | None, str] = {}
-    for name in [*securities.id_list, *ours]:  # a member has the last word on a ticker
-        ids |= {history.text(column, name, day): name for column in ("isin", "ticker")}
+    for security_id in [*securities.id_list, *ours]:  # a member has the last word on a ticker
+        ids |= {
+            history.text(column, security_id, day): security_id for column in ("isin", "ticker")
+        }
     theirs: dict[str, float] = {}
-    for name, weight in official.items():
-        known = name if name in securities.key_of else ids.get(name, name)
+    for security_id, weight in official.items():
+        known = (
+            security_id if security_id in securities.key_of else ids.get(security_id, security_id)
+        )
         theirs[known] = theirs.get(known, 0.0) + weight
-    rows: list[Row] = []
-    for name in sorted(ours.keys() | theirs.keys()):
-        note = None if name in theirs else "not in the file"
-        if name not in ours:
-            note = "not a member" if name in securities.key_of else "not in the securities table"
-        weights = {"weight": ours.get(name), "official_weight": theirs.get(name)}
-        difference = (ours.get(name, 0.0) - theirs.get(name, 0.0)) * _BP
-        rows.append({"security_id": name, **weights, "difference_bp": difference, "note": note})
-    return sorted(rows, key=lambda row: -abs(row["difference_bp"]))
+    rows: list[WeightDifference] = []
+    for security_id in sorted(ours.keys() | theirs.keys()):
+        note = None if security_id in theirs else "not in the file"
+        if security_id not in ours:
+            note = (
+                "not a member"
+                if security_id in securities.key_of
+                else "not in the securities table"
+            )
+        difference = (ours.get(security_id, 0.0) - theirs.get(security_id, 0.0)) * _BP
+        rows.append(
+            WeightDifference(
+                security_id, ours.get(security_id), theirs.get(security_id), difference, note
+            )
+        )
+    return sorted(rows, key=lambda row: -abs(row.difference_bp))

@@ -6,14 +6,15 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from index_pipeline.analysis.constituents import changes_between
-from index_pipeline.analysis.performance import annualised_deviation, performance, switches
+from index_pipeline.analysis.constituents import WeightChange, changes_between
+from index_pipeline.analysis.performance import annualised_deviation, performance, rebalances
 from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError
 from index_pipeline.common.progress import Progress, silent
@@ -22,6 +23,7 @@ from index_pipeline.engine.passes import Calculation
 from index_pipeline.engine.review_preview import preview_next_review
 from index_pipeline.engine.start import Start, calculate_from_start
 from index_pipeline.engine.state import IndexState
+from index_pipeline.findings.finding import Severity
 from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.load_inputs import Inputs, staged
@@ -34,11 +36,40 @@ from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
-Row = dict[str, Any]
+
+@dataclass(frozen=True)
+class VariationResult:
+    """One variation beside the original. docs/comparing.md defines the figures."""
+
+    variation: str
+    first_day: dt.date
+    last_day: dt.date
+    total_return: float | None
+    annual_return: float | None
+    volatility: float | None
+    max_drawdown: float | None
+    tracking_error: float | None
+    yearly_turnover: float
+    members: int
+    top_weight: float
+    top_10_weight: float
+    effective_members: float
+    overlap: float
+    added: list[str]
+    dropped: list[str]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class FailedVariation:
+    """A variation that could not be calculated, and why."""
+
+    variation: str
+    error: str
 
 
 def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
-    """`settings` are like 'weighting.cap=5%'. They hold through all amendments."""
+    """Change a rulebook by settings like 'weighting.cap=5%', which override its amendments too."""
     document = rulebook.document
     for setting in settings:
         path, equals, text = setting.partition("=")
@@ -58,7 +89,7 @@ def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
 def variations_of(
     rulebook: Rulebook, changed: Sequence[str], varied: Sequence[str]
 ) -> dict[str, Rulebook]:
-    """One for each combination of the values in `varied`, all with the settings in `changed`."""
+    """Make a rulebook for each combination of `varied`, all with the settings in `changed`."""
     axes = []
     for axis in varied:
         path, _, values = axis.partition("=")
@@ -70,6 +101,8 @@ def variations_of(
 
 
 class Simulation:
+    """Calculates rulebooks on loaded inputs, and stores nothing."""
+
     def __init__(self, inputs: Inputs, accepted: set[str], progress: Progress) -> None:
         self._inputs, self._market, self._accepted = inputs, inputs.market, accepted
         self._progress = progress
@@ -77,7 +110,7 @@ class Simulation:
     def calculate(
         self, rulebook: Rulebook, start: dt.date | None, end: dt.date | None
     ) -> Calculation:
-        """With every check that `run` makes."""
+        """Calculate an index, with every check that `run` makes."""
         result = assess(
             rulebook,
             self._inputs,
@@ -98,7 +131,8 @@ class Simulation:
         start: dt.date | None,
         end: dt.date | None,
         variant: str | None,
-    ) -> list[Row]:
+    ) -> list[VariationResult | FailedVariation]:
+        """Calculate the original and each variation over the same days. The original is first."""
         base = self.calculate(original, start, end)
         first, last = base.first_day, base.state.day
         variant = variant or original.variants[0]
@@ -109,7 +143,7 @@ class Simulation:
         ):
             base = self.calculate(original, first, last)  # so that the variant covers every day
         baseline = _Profile(base, variant)
-        rows = [{"variation": "original"} | baseline.beside(baseline)]
+        rows: list[VariationResult | FailedVariation] = [baseline.beside(baseline, "original")]
         for number, (label, rulebook) in enumerate(variations.items(), 1):
             if number % 10 == 1:
                 self._progress(f"Variation {number} of {len(variations)}")
@@ -119,24 +153,26 @@ class Simulation:
                 )
                 found = MemberChecks(calculation, None).of_members(self._inputs.findings)
                 if errors := [
-                    f for f in found if f.severity == "error" and f.name not in self._accepted
+                    f
+                    for f in found
+                    if f.severity == Severity.ERROR and f.name not in self._accepted
                 ]:
                     raise DataError(errors)
-                rows.append({"variation": label} | _Profile(calculation, variant).beside(baseline))
+                rows.append(_Profile(calculation, variant).beside(baseline, label))
             except PipelineError as error:
                 why = "; ".join(map(str, getattr(error, "findings", [error])[:2]))
-                rows.append({"variation": label, "error": why})
+                rows.append(FailedVariation(label, why))
         return rows
 
     def next_review(
         self,
         rulebook: Rulebook,
-        published: StoredIndex | None,
+        stored_index: StoredIndex | None,
         start: dt.date | None,
         end: dt.date | None,
-    ) -> tuple[ReviewDates, list[Row]]:
-        """What is left of the next review, done on the last day's data."""
-        state = published.state if published else self.calculate(rulebook, start, end).state
+    ) -> tuple[ReviewDates, list[WeightChange]]:
+        """Preview the next review, with the last day's data for the steps still to come."""
+        state = stored_index.state if stored_index else self.calculate(rulebook, start, end).state
         dates, new_weights = preview_next_review(rulebook, self._market, state)
         old_weights = dict(zip(state.members, _weights(state, 0).tolist(), strict=True))
         return dates, changes_between(old_weights, new_weights)
@@ -158,18 +194,18 @@ class _Profile:
         levels = levels.filter(pc.equal(levels["variant"].cast("string"), variant))
         self.days, self.levels = to_numpy(levels["date"]), to_numpy(levels["unrounded_level"])
         changes = calculation.ledger.share_changes()
-        self.turnover = sum(s["turnover"] for s in switches(changes).values()) if changes else 0.0
+        self.turnover = sum(s["turnover"] for s in rebalances(changes).values()) if changes else 0.0
         position = calculation.rulebook.variants.index(variant)
         self.weights = np.sort(_weights(calculation.state, position))[::-1]
         self.members = set(calculation.state.members)
         self.warnings = Counter(warning.code for warning in calculation.warnings)
-        self._stretches = calculation.ledger.closing_blocks
+        self._closing_blocks = calculation.ledger.closing_blocks
 
     def members_on(self, days: np.ndarray) -> list[np.ndarray]:
-        ends = np.array([stretch.days[-1] for stretch in self._stretches])
-        return [self._stretches[at].keys for at in ends[:-1].searchsorted(days)]
+        ends = np.array([block.days[-1] for block in self._closing_blocks])
+        return [self._closing_blocks[at].keys for at in ends[:-1].searchsorted(days)]
 
-    def beside(self, original: "_Profile") -> Row:
+    def beside(self, original: "_Profile", label: str) -> VariationResult:
         days, own, other = np.intersect1d(self.days, original.days, return_indices=True)
         ours, theirs = self.levels[own], original.levels[other]
         years = max(int((self.days[-1] - self.days[0]).astype(int)), 1) / 365.25
@@ -178,30 +214,34 @@ class _Profile:
             len(np.intersect1d(a, b, assume_unique=True)) / max(len(a), len(b))
             for a, b in zip(self.members_on(monthly), original.members_on(monthly), strict=True)
         ]
-        return {
-            "first_day": self.days[0].item(),
-            "last_day": self.days[-1].item(),
+        return VariationResult(
+            variation=label,
+            first_day=self.days[0].item(),
+            last_day=self.days[-1].item(),
             **performance(self.days, self.levels),
-            "tracking_error": annualised_deviation(
+            tracking_error=annualised_deviation(
                 days, ours[1:] / ours[:-1] - theirs[1:] / theirs[:-1]
             ),
-            "yearly_turnover": self.turnover / years,
-            "members": len(self.members),
-            "top_weight": float(self.weights[0]),
-            "top_10_weight": float(self.weights[:10].sum()),
-            "effective_members": float(1 / (self.weights**2).sum()),
-            "overlap": float(np.mean(overlaps)),
-            "added": sorted(self.members - original.members),
-            "dropped": sorted(original.members - self.members),
-            "warnings": [f"{code} ({count})" for code, count in sorted(self.warnings.items())],
-        }
+            yearly_turnover=self.turnover / years,
+            members=len(self.members),
+            top_weight=float(self.weights[0]),
+            top_10_weight=float(self.weights[:10].sum()),
+            effective_members=float(1 / (self.weights**2).sum()),
+            overlap=float(np.mean(overlaps)),
+            added=sorted(self.members - original.members),
+            dropped=sorted(original.members - self.members),
+            warnings=[f"{code} ({count})" for code, count in sorted(self.warnings.items())],
+        )
 
 
 @contextmanager
 def simulation(
     data: Path, store: Store | None, rulebooks: Sequence[Rulebook], progress: Progress = silent
 ) -> Iterator[Simulation]:
-    """A store, if given, lends the files that it has parsed and its acceptances."""
+    """Load and check the data for a simulation.
+
+    With a store, its parsed files are reused and its accepted findings count as accepted.
+    """
     choices = [RequestedIndex(rulebook.id, rulebook) for rulebook in rulebooks]
     head = store.latest() if store else None
     with (

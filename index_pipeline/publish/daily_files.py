@@ -12,40 +12,42 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock
 
-from index_pipeline.analysis.constituents import History
+from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.csv_writer import table_to_csv
-from index_pipeline.publish.daily_rows import Contents
+from index_pipeline.publish.daily_rows import DailyFileBuilder
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
 _MANIFEST = "manifest.json"
 
 
-def write_files(published: StoredIndex, first: dt.date, last: dt.date, out: Path) -> list[Path]:
-    """The folder of each published day's current version, issued now unless it is up to date."""
+def write_files(stored_index: StoredIndex, first: dt.date, last: dt.date, out: Path) -> list[Path]:
+    """Issue the files of each published day that is not up to date, and return all folders."""
     restated: dict[dt.date, dict[str, str]] = defaultdict(dict)
-    for row in as_rows(published.table("restatements")):
+    for row in as_rows(stored_index.table("restatements")):
         restated[row["date"]][row["time"]] = row["reason"]
-    folder, issued = out.absolute() / published.id, list[Future[Path]]()
+    folder, issued = out.absolute() / stored_index.id, list[Future[Path]]()
     folder.mkdir(parents=True, exist_ok=True)
     # One day's files are encoded and synced while the next day's are worked out.
     with FileLock(folder / ".lock"), ThreadPoolExecutor(1) as writer:
         for year in range(first.year, last.year + 1):  # a year at a time bounds the memory
             span = max(first, dt.date(year, 1, 1)), min(last, dt.date(year, 12, 31))
-            history = History(published, *span)
-            contents = Contents(history)
+            history = ConstituentHistory(stored_index, *span)
+            contents = DailyFileBuilder(history)
             for day in history.days:
                 files, reasons = contents.on(day), list(restated[day].values())
                 if issued:
                     issued[-1].result()
-                issued.append(writer.submit(_issue, folder / str(day), files, published, reasons))
+                issued.append(
+                    writer.submit(_issue, folder / str(day), files, stored_index, reasons)
+                )
     return [version.result() for version in issued]
 
 
 def _issue(
-    folder: Path, files: dict[str, pa.Table], published: StoredIndex, reasons: list[str]
+    folder: Path, files: dict[str, pa.Table], stored_index: StoredIndex, reasons: list[str]
 ) -> Path:
     content = {f"{name}.csv": table_to_csv(table) for name, table in files.items()}
     latest = max(_versions(folder), default=0)
@@ -60,10 +62,10 @@ def _issue(
         content[f"{name}.parquet"] = buffer.getvalue().to_pybytes()
     version = max(latest, len(reasons)) + 1
     manifest = {
-        "index_id": published.id,
+        "index_id": stored_index.id,
         "date": folder.name,
         "version": version,
-        "commit": published.commit.number,
+        "commit": stored_index.commit.number,
         "restated_because": reasons,
         "sha256": {name: _sha256(data) for name, data in content.items()},
     }
@@ -89,7 +91,7 @@ def _sha256(data: bytes) -> str:
 
 def reissue(store: Store, index_id: str, since: dt.date) -> int:
     """Renews the store's own files after a restatement from `since`. Returns how many days."""
-    published, out = StoredIndex.latest(store, index_id), store.root / "files"
+    stored_index, out = StoredIndex.latest(store, index_id), store.root / "files"
     # The day before opened into the restated one, and a pro-forma basket reaches further back.
     first = since - dt.timedelta(days=62)
     folders = [f for f in sorted((out / index_id).glob("????-??-??")) if f.name >= str(first)]
@@ -101,12 +103,12 @@ def reissue(store: Store, index_id: str, since: dt.date) -> int:
             runs[-1].append(day)
         else:
             runs.append([day])
-    issued = [path for run in runs for path in write_files(published, run[0], run[-1], out)]
+    issued = [path for run in runs for path in write_files(stored_index, run[0], run[-1], out)]
     return len(set(issued) - before)
 
 
 def damaged_files(out: Path) -> list[str]:
-    """Issued files that no longer match their version's manifest."""
+    """List the issued files that no longer match their version's manifest."""
     faults = []
     for folder in sorted(out.glob("*/????-??-??/v*")):
         try:

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.analysis.constituents import (
+    ConstituentHistory,
     Constituents,
-    History,
     Position,
     Row,
     changes_between,
@@ -21,7 +21,8 @@ from index_pipeline.common.arrow import ArrowColumn, as_rows
 from index_pipeline.market.corporate_actions import CorporateAction
 from index_pipeline.market.missing import keys_of
 from index_pipeline.market.treatments import treatment_of
-from index_pipeline.reference.action_types import EXITS
+from index_pipeline.reference.action_types import EXITS, ActionType
+from index_pipeline.reference.terms import ReviewKind
 from index_pipeline.schema.daily_files import DAILY_FILES
 
 _NOTICE = dt.timedelta(days=30)
@@ -31,21 +32,24 @@ _IDENTITY = ("name", "ticker", "isin", "currency")
 Block = dict[str, Any]
 
 
-class Contents:
-    def __init__(self, history: History) -> None:
-        self._history, self._published = history, history.published
+class DailyFileBuilder:
+    """Builds the tables of the daily files for the days of a history."""
+
+    def __init__(self, history: ConstituentHistory) -> None:
+        self._history, self._stored_index = history, history.stored_index
 
     def on(self, day: dt.date) -> dict[str, pa.Table]:
+        """Build one day's tables, by file name."""
         history, variants = self._history, self._history.variants(day)
         closing = {variant: history.closing(day, variant) for variant in variants}
         opening = {variant: history.opening(day, variant) for variant in variants}
-        currency = self._published.rulebook.latest_rules.currency
+        currency = self._stored_index.rulebook.latest_rules.currency
         levels = [history.levels[day, variant] | {"currency": currency} for variant in variants]
         pro_forma, announcement = self._coming_reviews(day, closing[variants[0]])
         concerned = {name for columns in pro_forma for name in columns["security_id"]}
         concerned |= {*closing[variants[0]].positions, *opening[variants[0]].positions}
         opens = [_positions(basket) | {"variant": variant} for variant, basket in opening.items()]
-        if day == self._published.last_day:
+        if day == self._stored_index.last_day:
             notes = {finding.security_id: finding.message for finding in history.provisional}
             for block in opens:
                 block["note"] = [notes.get(name) for name in block["security_id"]]
@@ -64,11 +68,11 @@ class Contents:
     def _table(self, schema: pa.Schema, day: dt.date, blocks: list[Block]) -> pa.Table:
         securities, batches = self._history.market.securities, []
         for block in blocks:
-            block = {"index_id": self._published.id, "date": day, **block}
+            block = {"index_id": self._stored_index.id, "date": day, **block}
             count = max(len(values) for values in block.values() if isinstance(values, list))
             if "security_id" in block:
-                codes = np.array([securities.key_of.get(name, -1) for name in block["security_id"]])
-                rows = pa.array(securities.rows(codes, np.datetime64(day)), mask=codes < 0)
+                keys = np.array([securities.key_of.get(name, -1) for name in block["security_id"]])
+                rows = pa.array(securities.rows(keys, np.datetime64(day)), mask=keys < 0)
                 block |= {column: securities.table[column].take(rows) for column in _IDENTITY}
             arrays = [_array(block.get(field.name), field.type, count) for field in schema]
             batches.append(pa.table(arrays, schema=schema))
@@ -77,21 +81,23 @@ class Contents:
     @cached_property
     def _reviews(self) -> list[Row]:
         """Scheduled reviews that are fixed, with their weights and the changes of their shares."""
-        published = self._published
-        reviews = [r for r in as_rows(published.table("reviews")) if r["kind"] == "scheduled"]
+        stored_index = self._stored_index
+        reviews = [
+            r for r in as_rows(stored_index.table("reviews")) if r["kind"] == ReviewKind.SCHEDULED
+        ]
         for review in reviews:
             review["until"] = review["effective_date"]
         # One that waits for a closed exchange is past its scheduled day.
         reviews += [
             vars(r.dates) | {"until": dt.date.max}
-            for r in published.state.selection.pending_reviews
+            for r in stored_index.state.selection.pending_reviews
             if r.is_fixed
         ]
         days = self._history.days
         return [
             review
-            | {"weights": as_rows(published.of_review("weights", review["review"]))}
-            | {"changes": as_rows(published.of_review("frozen_changes", review["review"]))}
+            | {"weights": as_rows(stored_index.of_review("weights", review["review"]))}
+            | {"changes": as_rows(stored_index.of_review("frozen_changes", review["review"]))}
             for review in reviews
             if review["fixing_date"] <= days[-1] and review["until"] >= days[0]
         ]
@@ -121,7 +127,9 @@ class Contents:
             baskets.append(
                 _positions(coming) | dates | {"target_weight": [targets[n] for n in names]}
             )
-            [changes] = _columns(changes_between(_weights(current), _weights(coming)))
+            [changes] = _columns(
+                [vars(change) for change in changes_between(_weights(current), _weights(coming))]
+            )
             announcements.append(changes | dates)
         return baskets, announcements
 
@@ -154,12 +162,12 @@ class Contents:
         ]
 
     def _treatment(self, action: CorporateAction) -> str:
-        rules = self._published.rulebook.rules_on(action.date).actions
+        rules = self._stored_index.rulebook.rules_on(action.date).actions
         if action.type not in EXITS:
             return treatment_of(action, rules)
         if action.amount is not None:
             return "leaves_at_amount"
-        return rules.treatment_for(action.type) if action.type == "merger" else "leaves"
+        return rules.treatment_for(action.type) if action.type == ActionType.MERGER else "leaves"
 
 
 def _positions(basket: Constituents) -> Block:

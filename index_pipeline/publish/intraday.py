@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from index_pipeline.analysis.constituents import History, Row
+from index_pipeline.analysis.constituents import ConstituentHistory, Row
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.rounding import rounded
@@ -25,30 +25,31 @@ _WILDEST_MOVE = 20
 _OVERTIME = 60  # seconds
 
 
-def day_of(published: StoredIndex, time: dt.datetime) -> dt.date:
+def day_of(stored_index: StoredIndex, time: dt.datetime) -> dt.date:
     """The calculation day that a tick belongs to, in the index's time zone.
 
     After the hours it is the next: Tokyo opens while New York still has the day before.
     """
-    rules = published.rulebook.latest_rules
+    rules = stored_index.rulebook.latest_rules
     zone = ZoneInfo((rules.intraday and rules.intraday.timezone) or rules.timezone)
     day = time.astimezone(zone).date()
     end = dt.datetime.combine(day, rules.intraday.end if rules.intraday else dt.time.max, zone)
-    is_over = time.timestamp() > end.timestamp() + _OVERTIME
-    return published.market.calendars[rules.calendar].on_or_after(day + ONE_DAY * is_over)
+    if time.timestamp() > end.timestamp() + _OVERTIME:
+        day += ONE_DAY
+    return stored_index.market.calendars[rules.calendar].on_or_after(day)
 
 
 class LiveIndex:
     """One index on one day. The level stamped with a second has the ticks up to that second."""
 
-    def __init__(self, published: StoredIndex, day: dt.date) -> None:
-        self.id, self._rules = published.id, published.rulebook.rules_on(day)
-        history = History(published, day, day)
+    def __init__(self, stored_index: StoredIndex, day: dt.date) -> None:
+        self.id, self._rules = stored_index.id, stored_index.rulebook.rules_on(day)
+        history = ConstituentHistory(stored_index, day, day)
         before = history.before(day)
         if not before or history.after(before) != day:
             raise PipelineError(
                 f"{self.id} cannot open on {day}: that needs a calculation day whose previous "
-                f"close is published, and the last is {published.last_day}."
+                f"close is published, and the last is {stored_index.last_day}."
             )
         if not (hours := self._rules.intraday):
             raise PipelineError(f"The rulebook of {self.id} gives no intraday hours on {day}.")
@@ -63,17 +64,23 @@ class LiveIndex:
         self._variants = history.variants(before)
         baskets = [history.opening(before, variant) for variant in self._variants]
         self.provisional = history.provisional
-        names = list(baskets[0].positions)
-        self._places = {name: place for place, name in enumerate(names)}
-        self._shares = np.array([[b.positions[name].shares for name in names] for b in baskets])
+        security_ids = list(baskets[0].positions)
+        self._places = {security_id: place for place, security_id in enumerate(security_ids)}
+        self._shares = np.array(
+            [[b.positions[security_id].shares for security_id in security_ids] for b in baskets]
+        )
         self._cash = np.array([sum(p.cash for p in b.positions.values()) for b in baskets])
         self._divisors = np.array([basket.divisor for basket in baskets])
-        self._prices = np.array([baskets[0].positions[name].price for name in names])
+        self._prices = np.array(
+            [baskets[0].positions[security_id].price for security_id in security_ids]
+        )
         self._known = history.market.securities.key_of
         self._fixed: set[str] = set()
         self._carry_prices(history, before, day)
 
-        self._currencies = [history.text("currency", name, day) or "" for name in names]
+        self._currencies = [
+            history.text("currency", security_id, day) or "" for security_id in security_ids
+        ]
         majors = sorted({MINOR_UNITS.get(c, c) for c in (*self._currencies, self._rules.currency)})
         in_usd = FxRates(history.market.table("fx"), majors, "USD").as_of(
             np.array([before], "M8[D]")
@@ -82,7 +89,7 @@ class LiveIndex:
         self._fx: np.ndarray | None = None
         self._next: int | None = None  # the first second that is not yet written
 
-    def _carry_prices(self, history: History, before: dt.date, day: dt.date) -> None:
+    def _carry_prices(self, history: ConstituentHistory, before: dt.date, day: dt.date) -> None:
         """Until it trades, a member has the price that the close would give a halted one."""
         quotes, adjusted = history.quotes, self._rules.prices.adjust_halted_for
         closing = history.closing(before, self._variants[0]).positions
@@ -91,8 +98,10 @@ class LiveIndex:
             for row in history.overnight("share_changes", before, self._variants[0])
             if not row["old_shares"]
         }
-        for name, place in self._places.items():
-            self._prices[place] = entered[name] if name in entered else closing[name].price
+        for security_id, place in self._places.items():
+            self._prices[place] = (
+                entered[security_id] if security_id in entered else closing[security_id].price
+            )
         for action in history.market.actions(before + ONE_DAY, day):
             if (place := self._places.get(action.security_id, -1)) < 0:
                 continue
@@ -104,8 +113,9 @@ class LiveIndex:
                     self._prices[place] = quotes.theoretical_price(action, self._prices[place])
 
     def check(self, tick: Tick) -> None:
+        """Raise BadTick if this index cannot use the tick."""
         if not self._accepted[0] <= tick.time < self._accepted[1]:
-            raise BadTick(f"it is not of the day that {self.id} is on")
+            raise BadTick(f"its time is outside the day being calculated for {self.id}")
         if self._next and self._next > self._start and tick.time.timestamp() <= self._next - 1:
             raise BadTick("it comes after the level of its second was written")
         if tick.security_id is not None and tick.security_id not in self._known:
@@ -116,7 +126,7 @@ class LiveIndex:
             raise BadTick(f"{tick.value:g} is too far from the last value, {last:g}")
 
     def take(self, tick: Tick) -> list[Row]:
-        """The levels of the seconds that lie before this tick."""
+        """Apply a tick, and return the levels of the seconds before it."""
         second = math.ceil(tick.time.timestamp())
         if second > self._end + _OVERTIME:
             return []  # it may be stamped wrongly, and must not end the day
@@ -129,6 +139,7 @@ class LiveIndex:
         return levels
 
     def finish(self) -> list[Row]:
+        """Return the last second's levels, once the ticks have ended."""
         return list(self._levels_through(self._next or 0))
 
     def _levels_through(self, last: int) -> Iterator[Row]:
@@ -160,21 +171,28 @@ def indicative_levels(
     """Levels, as soon as a later tick or the end of the stream shows that their second is over."""
     chosen = [StoredIndex.latest(store, index) for index in indices or store.latest().indices]
     chosen = [
-        published for published in chosen if indices or published.rulebook.latest_rules.intraday
+        stored_index
+        for stored_index in chosen
+        if indices or stored_index.rulebook.latest_rules.intraday
     ]
     if not chosen:
         raise PipelineError("No index of this store has intraday hours in its rulebook.")
 
     def opened(days: list[dt.date]) -> list[LiveIndex]:
         found, failures = [], []
-        for published, own in zip(chosen, days, strict=True):
+        for stored_index, own in zip(chosen, days, strict=True):
             try:
-                found.append(LiveIndex(published, own))
+                found.append(LiveIndex(stored_index, own))
             except PipelineError as error:
                 failures.append(str(error))
         if failures and (indices or not found):
             raise PipelineError("\n".join(failures))
-        notes = [f"{live.id} is off by an action: {f}" for live in found for f in live.provisional]
+        notes = [
+            f"The intraday level of {live.id} leaves out an action that cannot be valued "
+            f"until today's close: {finding}"
+            for live in found
+            for finding in live.provisional
+        ]
         for note in failures + notes:
             report(note)
         return found
@@ -187,7 +205,7 @@ def indicative_levels(
         try:
             tick = parse_tick(line)
             try:
-                live = live or opened([day_of(published, tick.time) for published in chosen])
+                live = live or opened([day_of(stored_index, tick.time) for stored_index in chosen])
             except PipelineError as error:
                 raise BadTick(str(error)) from None
             for index in live:

@@ -5,16 +5,19 @@ import json
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
+from index_pipeline.common.dates import FIRST_YEAR, LAST_YEAR
 from index_pipeline.reference.iso_codes import MINOR_UNITS
 
 _LONGEST_LINE = 10_000
 
 
 class BadTick(Exception):
-    """It is reported and skipped."""
+    """Raised for a tick that cannot be used. It is reported and skipped."""
 
 
 class Tick(NamedTuple):
+    """One price or FX rate at a moment."""
+
     time: dt.datetime
     security_id: str | None
     currency: str | None
@@ -22,13 +25,14 @@ class Tick(NamedTuple):
 
 
 def parse_tick(line: bytes) -> Tick:
+    """Read one line of JSON as a tick, or raise BadTick."""
     try:
         fields = json.loads(line)
     except (ValueError, RecursionError):
         raise BadTick("it is not JSON") from None
     match fields:
-        case {"time": time, "security_id": str(name), "price": price}:
-            return Tick(_time(time), name, None, _positive(price))
+        case {"time": time, "security_id": str(security_id), "price": price}:
+            return Tick(_time(time), security_id, None, _positive(price))
         case {"time": time, "currency": str(currency), "usd_per_unit": rate}:
             if currency in (*MINOR_UNITS, "GBp", "USD"):
                 raise BadTick(f"{currency} has no rate of its own")
@@ -41,7 +45,7 @@ def _time(text: object) -> dt.datetime:
         time = dt.datetime.fromisoformat(str(text))
     except ValueError:
         raise BadTick(f"the time {text!r} is not like 2024-03-15T14:30:00Z") from None
-    if time.tzinfo is None or not 1905 <= time.year <= 2095:
+    if time.tzinfo is None or not FIRST_YEAR <= time.year <= LAST_YEAR:
         raise BadTick(f"the time {text!r} needs a real year, and Z or an offset such as -05:00")
     return time
 
@@ -53,7 +57,7 @@ def _positive(value: object) -> float:
 
 
 def lines_of(stream: BinaryIO) -> Iterator[bytes]:
-    """A line without end is cut short, so that it fails as JSON and does not fill the memory."""
+    """Read a stream's lines. An overlong one is cut, so that it cannot fill the memory."""
     while line := stream.readline(_LONGEST_LINE):
         rest = line
         while len(rest) == _LONGEST_LINE and not rest.endswith(b"\n"):

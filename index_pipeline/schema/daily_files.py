@@ -22,7 +22,7 @@ _POSITION = (
 _REVIEW = (
     Column("review", "text", "The review's month."),
     Column("fixing_date", "date", "The day whose prices set the shares."),
-    Column("effective_date", "date", "The close after which they hold."),
+    Column("effective_date", "date", "The day after whose close the new shares take effect."),
 )
 
 DAILY_FILES = {
@@ -43,13 +43,13 @@ DAILY_FILES = {
         ),
         Table(
             "closing_constituents",
-            "What made the close.",
+            "The constituents from which the close was calculated.",
             key=("variant", "security_id"),
             columns=(_INDEX, _DATE, _VARIANT, *_SECURITY, *_POSITION, _DIVISOR),
         ),
         Table(
             "opening_constituents",
-            "What opens on the next calculation day, after any review and that day's actions.",
+            "The constituents at the next open, after any rebalance and that day's actions.",
             key=("variant", "security_id"),
             columns=(
                 _INDEX,
@@ -109,7 +109,7 @@ DAILY_FILES = {
                 Column("amount", "number", "Cash or price per share."),
                 Column("amount_currency", "text", "The amount's currency."),
                 Column("other_security_id", "text", "The spun-off company, or the acquirer."),
-                Column("treatment", "text", "What the index will do, in the rulebook's word."),
+                Column("treatment", "text", "How the rulebook treats the action."),
             ),
         ),
     )

@@ -29,22 +29,28 @@ def explain(
     json has the whole explanation; csv has its main table, the rules or the contributions.
     """
     from index_pipeline.analysis import explain_text
-    from index_pipeline.analysis.explain import explain_day, explain_security
+    from index_pipeline.analysis.explain import as_document, explain_day, explain_security
     from index_pipeline.store.store import Store
     from index_pipeline.store.stored_index import StoredIndex
 
-    published = StoredIndex.latest(Store(store), index)
+    stored_index = StoredIndex.latest(Store(store), index)
     if security is None:
-        story = explain_day(published, date, variant)
-        rows = story["contributions"]
+        day = explain_day(stored_index, date, variant)
+        document = as_document(day)
+        rows = [vars(contribution) for contribution in day.contributions]
+        text = explain_text.about_day(day)
     else:
-        story = explain_security(published, date, security, variant)
-        rows = [{"review": r["review"]} | rule for r in story["reviews"] for rule in r["rules"]]
+        explanation = explain_security(stored_index, date, security, variant)
+        document = as_document(explanation)
+        rows = [
+            {"review": review.review} | rule
+            for review in explanation.reviews
+            for rule in review.rules
+        ]
+        text = explain_text.about_security(explanation)
     if output_format == "json":
-        show_json(story)
+        show_json(document)
     elif output_format == "csv":
         show(rows, "csv", () if rows else ["security_id"])
     else:
-        click.echo(
-            (explain_text.about_day if security is None else explain_text.about_security)(story)
-        )
+        click.echo(text)

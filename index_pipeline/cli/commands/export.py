@@ -27,15 +27,18 @@ def export(store: Path, date: dt.date, out: Path, indices: tuple[str, ...]) -> N
 
     written, failed = 0, False
     for index_id in indices or Store(store).latest().indices:
-        published, is_published = StoredIndex.latest(Store(store), index_id), False
+        stored_index = StoredIndex.latest(Store(store), index_id)
+        is_published = False
         try:
-            published.require_day(date)
+            stored_index.require_day(date)
             is_published = True
-            click.echo(write_files(published, date, date, out)[0])
+            click.echo(write_files(stored_index, date, date, out)[0])
             written += 1
         except PipelineError as error:
             echo_stderr(str(error))
-            failed |= is_published or bool(indices)
+            # An index that was not asked for by name may simply not have this day.
+            if is_published or indices:
+                failed = True
     if failed or not written:
         raise click.ClickException(
             f"{'Not all' if written else 'No'} files were written for {date}."

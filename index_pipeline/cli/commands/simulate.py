@@ -1,18 +1,22 @@
 """`index-pipeline simulate`."""
 
 import datetime as dt
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr, show, show_json
 
+if TYPE_CHECKING:
+    from index_pipeline.analysis.simulate import FailedVariation, VariationResult
+
 
 @main.command()
 @options.data
-@click.option("--index", required=True, metavar="ID_OR_FILE", help="The original.")
+@click.option("--index", required=True, metavar="ID_OR_FILE", help="The rulebook to vary.")
 @click.option(
     "--set",
     "changed",
@@ -36,7 +40,8 @@ from index_pipeline.cli.output import echo_stderr, show, show_json
 @click.option(
     "--store",
     type=options.FOLDER,
-    help="A store that lends its parsed files, its acceptances and, for a preview, its members.",
+    help="A store whose parsed files are reused and whose accepted findings count here too. "
+    "--next-review starts from its members.",
 )
 @options.variant
 @options.output_format
@@ -60,42 +65,47 @@ def simulate(
     simulate --data DIR --index ise_cloud --vary picks.saas_only.fill_to=60,70,100
     simulate --data DIR --index ise_cloud --next-review
     """
-    from index_pipeline.analysis.simulate import simulation, variations_of
+    from index_pipeline.analysis.simulate import FailedVariation, simulation, variations_of
     from index_pipeline.pipeline.requested_indices import requested_indices, rulebooks_of
     from index_pipeline.rulebooks.loader import load
     from index_pipeline.store.store import Store
     from index_pipeline.store.stored_index import StoredIndex
 
-    lender = Store(store) if store else None
-    head = lender.latest() if lender else None
+    existing_store = Store(store) if store else None
+    head = existing_store.latest() if existing_store else None
     [original] = rulebooks_of(requested_indices(data, head, [index]))
     variations = variations_of(original, changed, varied)
     variations |= {other: load(other, data) for other in against}
     if next_review and len(variations) > 1:
         raise click.UsageError("--next-review takes one rulebook, with or without --set.")
-    with simulation(data, lender, [original, *variations.values()], echo_stderr) as session:
+    with simulation(data, existing_store, [original, *variations.values()], echo_stderr) as session:
         if next_review:
             rulebook = next(iter(variations.values()), original)
-            published = None if start or end else StoredIndex.find(head, original.id)
-            dates, rows = session.next_review(rulebook, published, start, end)
-            show(rows, output_format)
+            stored_index = None if start or end else StoredIndex.find(head, original.id)
+            dates, changes = session.next_review(rulebook, stored_index, start, end)
+            show([asdict(change) for change in changes], output_format)
             echo_stderr(
                 f"\nA preview of the review of {dates.review} (selection {dates.selection_date}, "
                 f"fixing {dates.fixing_date}, effective {dates.effective_date}), with the last "
                 "day's data for what is still to come."
             )
             return
-        rows = session.compare(original, variations, start, end, variant)
-    _tell_comparison(rows, output_format)
-    for row in (row for row in rows if row.get("warnings")):
-        echo_stderr(f"{row['variation']}: warning {', '.join(row['warnings'])}")
-    if failed := [row for row in rows if "error" in row]:
-        raise click.ClickException(
-            "\n".join(f"{row['variation']}: {row['error']}" for row in failed)
-        )
+        results = session.compare(original, variations, start, end, variant)
+    _tell_comparison(results, output_format)
+    failures = []
+    for result in results:
+        if isinstance(result, FailedVariation):
+            failures.append(f"{result.variation}: {result.error}")
+        elif result.warnings:
+            echo_stderr(f"{result.variation}: warning {', '.join(result.warnings)}")
+    if failures:
+        raise click.ClickException("\n".join(failures))
 
 
-def _tell_comparison(rows: list[dict[str, Any]], output_format: str) -> None:
+def _tell_comparison(
+    results: "list[VariationResult | FailedVariation]", output_format: str
+) -> None:
+    rows = [asdict(result) for result in results]
     if output_format == "json":
         show_json(rows)
         return

@@ -6,23 +6,25 @@ import numpy as np
 
 from index_pipeline.publish.report.factsheet import Factsheet
 from index_pipeline.publish.report.formats import variant_name
-from index_pipeline.publish.report.returns import Track
+from index_pipeline.publish.report.returns import LevelSeries
 
 
 def of_variants(sheet: Factsheet) -> dict[str, Any]:
-    switches = [review for review in sheet.reviews if review["turnover"] is not None]
+    """Gather the data of a factsheet's charts."""
+    rebalances = [review for review in sheet.reviews if review["turnover"] is not None]
     return {
         "kind": "variants",
-        "series": [_series(variant_name(track.variant), track) for track in sheet.tracks],
-        "starts": _starts(sheet.tracks),
+        "series": [_series(variant_name(series.variant), series) for series in sheet.level_series],
+        "starts": _starts(sheet.level_series),
         "turnover": {
-            "days": [review["effective_date"].isoformat() for review in switches],
-            "values": [review["turnover"] for review in switches],
+            "days": [review["effective_date"].isoformat() for review in rebalances],
+            "values": [review["turnover"] for review in rebalances],
         },
     }
 
 
 def of_indices(sheets: list[Factsheet]) -> dict[str, Any]:
+    """Gather the data of the overview's chart."""
     return {
         "kind": "indices",
         "series": [_series(sheet.name, sheet.lead) for sheet in sheets],
@@ -30,14 +32,17 @@ def of_indices(sheets: list[Factsheet]) -> dict[str, Any]:
     }
 
 
-def _series(name: str, track: Track) -> dict[str, Any]:
+def _series(name: str, series: LevelSeries) -> dict[str, Any]:
     """Days are steps from 1970, and then from the day before, which keeps the page small."""
-    steps = np.diff(track.days.astype("datetime64[D]").astype(int), prepend=0)
-    return {"name": name, "steps": steps.tolist(), "levels": track.levels.round(6).tolist()}
+    steps = np.diff(series.days.astype("datetime64[D]").astype(int), prepend=0)
+    return {"name": name, "steps": steps.tolist(), "levels": series.levels.round(6).tolist()}
 
 
-def _starts(tracks: list[Track]) -> dict[str, str]:
+def _starts(level_series: list[LevelSeries]) -> dict[str, str]:
     """The tables' periods that are shorter than the history."""
-    first, latest = min(t.first_day for t in tracks), max(tracks, key=lambda t: t.last_day)
+    first, latest = (
+        min(t.first_day for t in level_series),
+        max(level_series, key=lambda t: t.last_day),
+    )
     starts = {period: day for period, day in latest.starts.items() if period != "start"}
     return {period: day.isoformat() for period, day in starts.items() if day > first}

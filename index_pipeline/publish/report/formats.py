@@ -3,30 +3,41 @@
 import datetime as dt
 from collections.abc import Callable
 
+from index_pipeline.common.formatting import counted
+from index_pipeline.reference.terms import Variant
+
 _MISSING = "–"
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _SPELLINGS = {
     **{word.lower(): word for word in ("IaaS", "PaaS", "SaaS", "FactSet", "REITs")},
     **{word: word.upper() for word in ("adtv", "gics", "icb", "rbics", "reit", "us", "usd")},
 }
-_VARIANTS = {"price": "Price return", "gross": "Gross total return", "net": "Net total return"}
+_VARIANTS: dict[str, str] = {
+    Variant.PRICE: "Price return",
+    Variant.GROSS: "Gross total return",
+    Variant.NET: "Net total return",
+}
 
 
 def fixed(value: float | None, decimals: int = 2, signed: bool = False) -> str:
+    """Write a number with fixed decimals and a typographic minus sign."""
     if value is None:
         return _MISSING
     digits = f"{abs(value):,.{decimals}f}"
     if not digits.strip("0."):
         return digits
-    return ("−" if value < 0 else "+" * signed) + digits
+    if value < 0:
+        return f"−{digits}"
+    return f"+{digits}" if signed else digits
 
 
-def percent(value: float | None, decimals: int = 2, signed: bool = False) -> str:
+def fixed_percent(value: float | None, decimals: int = 2, signed: bool = False) -> str:
+    """Write a fraction as a percentage with fixed decimals, so that columns line up."""
     return _MISSING if value is None else fixed(value * 100, decimals, signed) + "%"
 
 
-def compact(value: float | None) -> str:
-    """As a rulebook writes it, with enough digits to tell a near miss from its threshold."""
+def five_digits(value: float | None) -> str:
+    """Write about five digits, with M, B or T: enough to tell a near miss from its threshold."""
     if value is None:
         return _MISSING
     for scale, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M")):
@@ -36,12 +47,14 @@ def compact(value: float | None) -> str:
 
 
 def day(value: dt.date | None) -> str:
+    """Write a day as 15 Mar 2024."""
     if not value:
         return _MISSING
     return "\N{NO-BREAK SPACE}".join(map(str, (value.day, _MONTHS[value.month - 1], value.year)))
 
 
 def moment(value: dt.datetime | str) -> str:
+    """Write a day and time in UTC."""
     time = dt.datetime.fromisoformat(str(value)).astimezone(dt.UTC)
     return f"{day(time)}, {time:%H:%M} UTC"
 
@@ -52,19 +65,27 @@ def words(name: str) -> str:
 
 
 def heading(name: str) -> str:
+    """Write an identifier as words, with a capital first."""
     text = words(name)
     return text[:1].upper() + text[1:]
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def variant_name(variant: str) -> str:
+    """Give a variant's full name, such as Net total return."""
     return _VARIANTS[variant]
 
 
 FILTERS: dict[str, Callable[..., str]] = {
     function.__name__: function
-    for function in (fixed, percent, compact, day, moment, words, heading, counted, variant_name)
+    for function in (
+        fixed,
+        fixed_percent,
+        five_digits,
+        day,
+        moment,
+        words,
+        heading,
+        counted,
+        variant_name,
+    )
 }

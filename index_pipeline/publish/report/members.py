@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from importlib import resources
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +10,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.publish.report.formats import heading, words
 from index_pipeline.publish.report.records import by_security, last_close, of_review
+from index_pipeline.reference.iso_codes import country_name
 from index_pipeline.rulebooks.conditions import Comparison
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.schema.inputs import SECURITIES
@@ -26,6 +25,8 @@ Labels = Mapping[str, str | None]
 
 @dataclass(frozen=True)
 class Member:
+    """One row of a factsheet's holdings."""
+
     security_id: str
     name: str
     country: str | None
@@ -36,7 +37,9 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Slice:
+class WeightGroup:
+    """The members that share a country, category or currency."""
+
     label: str
     members: int
     weight: float
@@ -44,30 +47,34 @@ class Slice:
 
 @dataclass(frozen=True)
 class Composition:
+    """The last close's members, and their weights by group."""
+
     members: list[Member]  # heaviest first
     category: str | None  # what the members' categories are
-    breakdowns: dict[str, list[Slice]]
+    breakdowns: dict[str, list[WeightGroup]]
 
     @property
     def top_ten(self) -> float:
+        """The weight of the ten largest members."""
         return sum(member.weight for member in self.members[:10])
 
 
-def master_of(published: StoredIndex) -> pa.Table:
+def security_master_of(stored_index: StoredIndex) -> pa.Table:
     """Every security's row of the master, as of the last published day."""
-    securities = published.market.securities
-    rows = securities.rows(np.arange(len(securities)), np.datetime64(published.last_day))
+    securities = stored_index.market.securities
+    rows = securities.rows(np.arange(len(securities)), np.datetime64(stored_index.last_day))
     return securities.table.take(rows)
 
 
 def composition(
-    published: StoredIndex, variant: str, master: pa.Table, review: str, rules: Rules | None
+    stored_index: StoredIndex, variant: str, master: pa.Table, review: str, rules: Rules | None
 ) -> Composition:
-    holdings = last_close(published, variant)
+    """Describe the members at the last close, with categories as `review` read them."""
+    holdings = last_close(stored_index, variant)
     weights, prices = by_security(holdings, "weight"), by_security(holdings, "price")
     names, currencies = by_security(master, "name"), by_security(master, "currency")
     basis, countries = _countries(master, weights)
-    categories = _categories(published, review, rules, weights)
+    categories = _categories(stored_index, review, rules, weights)
     category = next(iter(categories), None)
     members = [
         Member(
@@ -93,31 +100,24 @@ def _countries(master: pa.Table, weights: dict[str, float]) -> tuple[str, dict[s
 
     def known(column: str) -> dict[str, str | None]:
         codes = by_security(master, column)
-        return {s: _country_names().get(code, code) for s in weights if (code := codes.get(s))}
+        return {s: country_name(code) for s in weights if (code := codes.get(s))}
 
     found = {column.replace("_", " of "): known(column) for column in _COUNTRY_COLUMNS}
     return max(found.items(), key=lambda item: len(item[1]))
 
 
-@cache
-def _country_names() -> dict[str, str]:
-    listing = resources.files("tzdata").joinpath("zoneinfo/iso3166.tab").read_text("utf-8")
-    names = dict(line.split("\t") for line in listing.splitlines() if not line.startswith("#"))
-    return names | {"GB": "United Kingdom", "KR": "South Korea", "VG": "British Virgin Islands"}
-
-
 def _categories(
-    published: StoredIndex, review: str, rules: Rules | None, weights: dict[str, float]
+    stored_index: StoredIndex, review: str, rules: Rules | None, weights: dict[str, float]
 ) -> dict[str, Labels]:
     """The best classification that the review read, then its picks, where they divide members."""
-    universe = of_review(published, "universe", review)
+    universe = of_review(stored_index, "universe", review)
     universe = universe.filter(pc.is_in(universe["security_id"], pa.array(list(weights))))
     offered: dict[str, Labels] = {}
     if rules:
         offered = _by_flags(universe, rules) | _by_text(universe, rules)
         offered |= _by_group(universe, rules)
     useful = [(title, labels) for title, labels in offered.items() if _tells_apart(labels, weights)]
-    picks = by_security(of_review(published, "weights", review), "pick")
+    picks = by_security(of_review(stored_index, "weights", review), "pick")
     if _tells_apart(picks, weights):
         useful.insert(1, ("pick", {s: pick and heading(pick) for s, pick in picks.items()}))
         return dict(useful[:2])
@@ -177,14 +177,14 @@ def _tells_apart(labels: Labels, weights: dict[str, float]) -> bool:
     return len({labels[s] for s in labelled}) > 1 and sum(weights[s] for s in labelled) > 0.5
 
 
-def _slices(labels: Labels, weights: dict[str, float]) -> list[Slice]:
+def _slices(labels: Labels, weights: dict[str, float]) -> list[WeightGroup]:
     groups = defaultdict(list)
     for security, weight in weights.items():
         groups[labels.get(security) or _UNCLASSIFIED].append(weight)
-    slices = [Slice(label, len(group), sum(group)) for label, group in groups.items()]
+    slices = [WeightGroup(label, len(group), sum(group)) for label, group in groups.items()]
     slices.sort(key=lambda each: (-each.weight, each.label))
     if len(slices) > _MOST_SLICES:
         rest = slices[_MOST_SLICES - 1 :]
         members, weight = sum(s.members for s in rest), sum(s.weight for s in rest)
-        slices[_MOST_SLICES - 1 :] = [Slice(f"{len(rest)} others", members, weight)]
+        slices[_MOST_SLICES - 1 :] = [WeightGroup(f"{len(rest)} others", members, weight)]
     return slices

@@ -9,11 +9,11 @@ from index_pipeline.schema.results import RESULT_TABLES
 from index_pipeline.store.stored_index import StoredIndex
 
 
-def of_review(published: StoredIndex, table: str, review: str) -> pa.Table:
+def of_review(stored_index: StoredIndex, table: str, review: str) -> pa.Table:
     """Its rows in the newest part that has any. One day's records are never split over parts."""
     spec = RESULT_TABLES[table]
     texts = [column.name for column in spec.columns if column.kind == "text"]
-    for part in reversed(published.section.tables.get(table, [])):
+    for part in reversed(stored_index.section.tables.get(table, [])):
         reviews = read_parquet(part.path, ["review"], ["review"])["review"]
         own = np.flatnonzero(positions_in(reviews, pa.array([review])) == 0)
         if len(own):
@@ -22,16 +22,16 @@ def of_review(published: StoredIndex, table: str, review: str) -> pa.Table:
     return spec.arrow.empty_table()
 
 
-def last_close(published: StoredIndex, variant: str) -> pa.Table:
-    """security_id, price and weight, as `Published.holdings` gives them for the last day."""
-    part = max(published.section.tables["holdings"], key=lambda part: part.last)
+def last_close(stored_index: StoredIndex, variant: str) -> pa.Table:
+    """security_id, price and weight, as `StoredIndex.holdings` gives them for the last day."""
+    part = max(stored_index.section.tables["holdings"], key=lambda part: part.last)
     columns = ["date", "security_id", "price", "fx", f"{variant}_shares"]
     rows = read_parquet(part.path, columns, ["security_id"])
-    rows = plain(rows.filter(pc.equal(rows["date"], published.last_day)))
+    rows = plain(rows.filter(pc.equal(rows["date"], stored_index.last_day)))
     values = pc.multiply(rows[columns[-1]], pc.multiply(rows["price"], rows["fx"]))
     return rows.append_column("weight", pc.divide(values, pc.sum(values)))
 
 
 def by_security(rows: pa.Table, column: str) -> dict:
-    """Where a security has several rows, the last holds."""
+    """Map each security_id to its value in a column. Of several rows, the last counts."""
     return dict(zip(rows["security_id"].to_pylist(), rows[column].to_pylist(), strict=True))

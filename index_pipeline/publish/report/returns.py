@@ -19,14 +19,16 @@ _NO_FIGURES: Figures = dict.fromkeys(
 
 
 @dataclass(frozen=True)
-class Year:
+class YearReturn:
+    """A calendar year's return, and whether the history covers the whole year."""
+
     total_return: float
     is_whole: bool
 
 
 @dataclass(frozen=True)
-class Track:
-    """One variant's history."""
+class LevelSeries:
+    """One variant's published levels, with its returns by period."""
 
     variant: str
     days: np.ndarray
@@ -34,18 +36,22 @@ class Track:
 
     @property
     def first_day(self) -> dt.date:
+        """The first day with a level."""
         return self.days[0].item()
 
     @property
     def last_day(self) -> dt.date:
+        """The last day with a level."""
         return self.days[-1].item()
 
     @property
     def level(self) -> float:
+        """The last level."""
         return float(self.levels[-1])
 
     @property
     def day_return(self) -> float | None:
+        """The last day's return, if there is a day before it."""
         return self.level / float(self.levels[-2]) - 1 if len(self.levels) > 1 else None
 
     @cached_property
@@ -73,7 +79,8 @@ class Track:
         return figures
 
     @cached_property
-    def years(self) -> dict[int, Year]:
+    def years(self) -> dict[int, YearReturn]:
+        """The return of each calendar year."""
         years = {}
         for year in range(self.first_day.year, self.last_day.year + 1):
             start, end = (self._close_by(dt.date(y, 12, 31)) for y in (year - 1, year))
@@ -81,7 +88,7 @@ class Track:
                 growth = float(self.levels[end] / self.levels[max(start, 0)])
                 has_ended = np.busday_count(self.days[end] + DAY, f"{year + 1}-01-01") == 0
                 is_whole = start >= 0 and (year < self.last_day.year or has_ended)
-                years[year] = Year(growth - 1, bool(is_whole))
+                years[year] = YearReturn(growth - 1, bool(is_whole))
         return years
 
     def _close_by(self, day: dt.date) -> int:
@@ -97,10 +104,10 @@ def _months_before(day: dt.date, months: int) -> dt.date:
     return add_months(day, -months)
 
 
-def tracks_of(published: StoredIndex) -> list[Track]:
-    """The variants that have begun."""
-    levels, tracks = published.table("levels"), []
-    for variant in published.variants:
+def level_series_of(stored_index: StoredIndex) -> list[LevelSeries]:
+    """Read the levels of each variant that has begun."""
+    levels, level_series = stored_index.table("levels"), []
+    for variant in stored_index.variants:
         if len(own := levels.filter(pc.equal(levels["variant"], variant))):
-            tracks.append(Track(variant, to_numpy(own["date"]), to_numpy(own["level"])))
-    return tracks
+            level_series.append(LevelSeries(variant, to_numpy(own["date"]), to_numpy(own["level"])))
+    return level_series

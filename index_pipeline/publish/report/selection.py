@@ -3,13 +3,15 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.publish.report.formats import compact, counted, day, percent
+from index_pipeline.analysis.constituents import Row
+from index_pipeline.common.formatting import counted
+from index_pipeline.publish.report.formats import day, five_digits, fixed_percent
 from index_pipeline.publish.report.records import by_security, of_review
+from index_pipeline.reference.terms import SelectionStatus
 from index_pipeline.rulebooks.conditions import AllOf, AnyOf, Condition, in_words
 from index_pipeline.rulebooks.describe import sections
 from index_pipeline.rulebooks.model import Rulebook, Rules
@@ -21,11 +23,11 @@ _NEXT_PER_PICK = 5
 _OF_SCREENS = ["passed", "failed"]  # a screen for one class per issuer ranks too
 _UNIVERSE = "has the data that the rules need, and no exit or exclusion"
 
-Row = dict[str, Any]
-
 
 @dataclass(frozen=True)
-class Stage:
+class FunnelStage:
+    """One screen or pick, with how many securities it decided."""
+
     step: str
     rule: str
     count: int  # put out by a screen, or taken by a pick
@@ -33,7 +35,9 @@ class Stage:
 
 
 @dataclass(frozen=True)
-class Miss:
+class NearMiss:
+    """A security that one close threshold kept out."""
+
     security_id: str
     incumbent: bool
     step: str
@@ -45,6 +49,8 @@ class Miss:
 
 @dataclass(frozen=True)
 class RunnerUp:
+    """An eligible security that ranked just below a pick's last place."""
+
     security_id: str
     incumbent: bool
     step: str
@@ -54,40 +60,44 @@ class RunnerUp:
 
 
 @dataclass(frozen=True)
-class Selection:
+class SelectionSummary:
+    """A review's funnel and near misses, as a factsheet shows them."""
+
     selection_date: dt.date
     effective_date: dt.date
     listed: int
-    screens: list[Stage]
-    picks: list[Stage]
+    screens: list[FunnelStage]
+    picks: list[FunnelStage]
     picked: int
-    misses: list[Miss]
+    misses: list[NearMiss]
     runners_up: list[RunnerUp]
     near: float = NEAR
     near_days: int = NEAR_DAYS
 
 
-def selection_of(published: StoredIndex, rulebook: Rulebook) -> Selection | None:
-    """Of the review in force. A top-up selects nothing, so it is the review before that."""
-    review = published.state.selection.review_in_force
+def selection_of(stored_index: StoredIndex, rulebook: Rulebook) -> SelectionSummary | None:
+    """Summarise the selection in force. After a top-up, it is that of the review before."""
+    review = stored_index.state.selection.review_in_force
     if not review:
         return None
     version, dates = rulebook.version_on(review.classified_on), review.dates
-    outcomes = of_review(published, "selections", dates.review)
-    tests = of_review(published, "screens", dates.review)
-    is_picked = pc.equal(outcomes["status"], "picked")
+    outcomes = of_review(stored_index, "selections", dates.review)
+    tests = of_review(stored_index, "screens", dates.review)
+    is_picked = pc.equal(outcomes["status"], SelectionStatus.PICKED)
     picked, others = outcomes.filter(is_picked), outcomes.filter(pc.invert(is_picked))
     wording = sections(replace(rulebook, versions=(version,)))
     screens = _steps(list(version.rules.screens), wording.get("Screens, in order", []))
     picks = _steps(list(version.rules.picks), wording["Picks, in order"])
-    return Selection(
+    return SelectionSummary(
         dates.selection_date,
         dates.effective_date,
         len(outcomes),
         _stages([("universe", _UNIVERSE), *screens], others, len(outcomes), -1),
         _stages(picks, picked, 0, +1),
         len(picked),
-        _misses(tests, others.filter(pc.equal(others["status"], "out")), version.rules),
+        _misses(
+            tests, others.filter(pc.equal(others["status"], SelectionStatus.OUT)), version.rules
+        ),
         _runners_up(tests, by_security(others, "incumbent")),
     )
 
@@ -96,16 +106,18 @@ def _steps(names: list[str], sentences: list[str]) -> list[tuple[str, str]]:
     return [(n, text.removeprefix(f"{n}: ")) for n, text in zip(names, sentences, strict=False)]
 
 
-def _stages(steps: list[tuple[str, str]], outcomes: pa.Table, left: int, sign: int) -> list[Stage]:
+def _stages(
+    steps: list[tuple[str, str]], outcomes: pa.Table, left: int, sign: int
+) -> list[FunnelStage]:
     decided, stages = Counter(outcomes["decided_by"].to_pylist()), []
     for step, rule in steps:
         count = decided.pop(step, 0)
         left += sign * count
-        stages.append(Stage(step, rule, count, left))
+        stages.append(FunnelStage(step, rule, count, left))
     return stages
 
 
-def _misses(tests: pa.Table, out: pa.Table, rules: Rules) -> list[Miss]:
+def _misses(tests: pa.Table, out: pa.Table, rules: Rules) -> list[NearMiss]:
     """Those that failed one step, and would have passed it but for one close threshold."""
     incumbents = by_security(out, "incumbent")
     failed = tests.filter(pc.field("outcome") == "failed")
@@ -152,12 +164,12 @@ def _holds(condition: Condition, met: set[str]) -> bool:
     return in_words(condition) in met
 
 
-def _miss(row: Row, incumbent: bool) -> Miss | None:
+def _miss(row: Row, incumbent: bool) -> NearMiss | None:
     value, threshold = row["value"], row["threshold"]
     if value is not None and threshold:
         gap = (value - threshold) / abs(threshold)
-        shown = percent(value) if row["rule"].endswith("%") else compact(value)
-        distance, by = abs(gap) / NEAR, percent(gap, 1, signed=True)
+        shown = fixed_percent(value) if row["rule"].endswith("%") else five_digits(value)
+        distance, by = abs(gap) / NEAR, fixed_percent(gap, 1, signed=True)
     else:
         try:
             seen, limit = (dt.date.fromisoformat(row[c]) for c in ("value_text", "threshold_text"))
@@ -167,7 +179,7 @@ def _miss(row: Row, incumbent: bool) -> Miss | None:
         shown, distance, by = day(seen), days / NEAR_DAYS, counted(days, "day")
     if distance > 1:
         return None
-    return Miss(row["security_id"], incumbent, row["step"], row["rule"], shown, by, distance)
+    return NearMiss(row["security_id"], incumbent, row["step"], row["rule"], shown, by, distance)
 
 
 def _runners_up(tests: pa.Table, left_out: dict[str, bool]) -> list[RunnerUp]:
