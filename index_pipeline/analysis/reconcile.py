@@ -87,7 +87,8 @@ def reconcile_levels(
     days = sorted(own.keys() & official.keys())
     if len(days) < 2:
         raise PipelineError(
-            f"The file and {stored_index.id} ({stored_index.first_day} to {stored_index.last_day}) have "
+            f"The file and {stored_index.id} "
+            f"({stored_index.first_day} to {stored_index.last_day}) have "
             f"{len(days)} days in common, and at least 2 are needed."
         )
     ours, theirs = np.array([own[day] for day in days]), np.array([official[day] for day in days])

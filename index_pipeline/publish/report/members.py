@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.publish.report.formats import heading, words
-from index_pipeline.publish.report.records import by_security, last_close, of_review
+from index_pipeline.publish.report.records import by_security, last_close
 from index_pipeline.reference.iso_codes import country_name
 from index_pipeline.rulebooks.conditions import Comparison
 from index_pipeline.rulebooks.model import Rules
@@ -110,14 +110,14 @@ def _categories(
     stored_index: StoredIndex, review: str, rules: Rules | None, weights: dict[str, float]
 ) -> dict[str, Labels]:
     """The best classification that the review read, then its picks, where they divide members."""
-    universe = of_review(stored_index, "universe", review)
+    universe = stored_index.of_review("universe", review)
     universe = universe.filter(pc.is_in(universe["security_id"], pa.array(list(weights))))
     offered: dict[str, Labels] = {}
     if rules:
         offered = _by_flags(universe, rules) | _by_text(universe, rules)
         offered |= _by_group(universe, rules)
     useful = [(title, labels) for title, labels in offered.items() if _tells_apart(labels, weights)]
-    picks = by_security(of_review(stored_index, "weights", review), "pick")
+    picks = by_security(stored_index.of_review("weights", review), "pick")
     if _tells_apart(picks, weights):
         useful.insert(1, ("pick", {s: pick and heading(pick) for s, pick in picks.items()}))
         return dict(useful[:2])

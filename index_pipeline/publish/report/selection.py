@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from index_pipeline.analysis.constituents import Row
 from index_pipeline.common.formatting import counted
 from index_pipeline.publish.report.formats import day, five_digits, fixed_percent
-from index_pipeline.publish.report.records import by_security, of_review
+from index_pipeline.publish.report.records import by_security
 from index_pipeline.reference.terms import SelectionStatus
 from index_pipeline.rulebooks.conditions import AllOf, AnyOf, Condition, in_words
 from index_pipeline.rulebooks.describe import sections
@@ -81,8 +81,8 @@ def selection_of(stored_index: StoredIndex, rulebook: Rulebook) -> SelectionSumm
     if not review:
         return None
     version, dates = rulebook.version_on(review.classified_on), review.dates
-    outcomes = of_review(stored_index, "selections", dates.review)
-    tests = of_review(stored_index, "screens", dates.review)
+    outcomes = stored_index.of_review("selections", dates.review)
+    tests = stored_index.of_review("screens", dates.review)
     is_picked = pc.equal(outcomes["status"], SelectionStatus.PICKED)
     picked, others = outcomes.filter(is_picked), outcomes.filter(pc.invert(is_picked))
     wording = sections(replace(rulebook, versions=(version,)))
