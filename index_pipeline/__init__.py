@@ -1,6 +1,7 @@
 """Equity index calculation: from vendors' files to reviewed, weighted, published levels.
 
-The names in `__all__` are the public API, described in docs/python.md. Every submodule is private.
+The names in `__all__` are the public API, described in docs/python.md. Submodules are private,
+but for the two imports that that page names.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -8,7 +9,16 @@ from typing import TYPE_CHECKING, Any
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
 
 if TYPE_CHECKING:
-    from index_pipeline.api import calendar, check, holdings, levels, register_step, reviews, run
+    from index_pipeline.api import (
+        calendar,
+        check,
+        holdings,
+        levels,
+        register_step,
+        report,
+        reviews,
+        run,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,6 +31,7 @@ __all__ = [
     "holdings",
     "levels",
     "register_step",
+    "report",
     "reviews",
     "run",
 ]

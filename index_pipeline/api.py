@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError, PipelineError
-from index_pipeline.findings.finding import describe
+from index_pipeline.findings.finding import Severity, describe
 from index_pipeline.pipeline.check import check_data
 from index_pipeline.pipeline.review_calendar import review_calendar
 from index_pipeline.pipeline.run import run_indices, summary
@@ -19,7 +19,7 @@ from index_pipeline.schema.audit import finding_rows
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex, levels_as_of
 
-__all__ = ["calendar", "check", "holdings", "levels", "register_step", "reviews", "run"]
+__all__ = ["calendar", "check", "holdings", "levels", "register_step", "report", "reviews", "run"]
 
 Folder = str | os.PathLike[str]
 Day = str | dt.date
@@ -40,38 +40,46 @@ def run(
     then DataError is raised.
     """
     first, last = (None if day is None else _day(day) for day in (start, end))
-    report = run_indices(Path(data), Store(store), _indices(index), first, last)
-    if found := [finding for finding in report.findings if finding.severity == "warning"]:
+    result = run_indices(Path(data), Store(store), _indices(index), first, last)
+    if found := [finding for finding in result.findings if finding.severity == Severity.WARNING]:
         warnings.warn(f"index-pipeline found:\n{describe(found, most=5)}", stacklevel=2)
-    if report.errors:
-        raise DataError(report.errors)
-    return _frame(pa.Table.from_pylist(summary(report, Store(store))))
+    if result.errors:
+        raise DataError(result.errors)
+    return _frame(pa.Table.from_pylist(summary(result, Store(store))))
 
 
 def check(data: Folder, index: Indices = None, *, start: Day | None = None) -> pd.DataFrame:
-    """Every error and warning in the data, a row each. Writes nothing."""
-    report = check_data(Path(data), _indices(index), None if start is None else _day(start))
-    return _frame(finding_rows(report.findings))
+    """Find every error and warning in the data, and return a row for each. Writes nothing."""
+    result = check_data(Path(data), _indices(index), None if start is None else _day(start))
+    return _frame(finding_rows(result.findings))
 
 
 def levels(store: Folder, index: str, *, as_of: Day | None = None) -> pd.DataFrame:
-    """date, variant, level, divisor. `as_of` gives what stood published at that moment."""
+    """Read an index's levels and divisors. `as_of` gives them as published at that moment."""
     return _frame(levels_as_of(Store(store), index, as_of))
 
 
 def reviews(store: Folder, index: str) -> pd.DataFrame:
-    """kind, selection_date, fixing_date, effective_date, security_id, weight."""
+    """Read the dates and target weights of each review that has taken effect."""
     return _frame(StoredIndex.latest(Store(store), index).reviews())
 
 
 def holdings(store: Folder, index: str, date: Day, *, variant: str | None = None) -> pd.DataFrame:
-    """security_id, index_shares, price, fx, weight: what made that day's close."""
+    """Read the index shares, prices, FX rates and weights that made a day's close."""
     return _frame(StoredIndex.latest(Store(store), index).holdings(_day(date), variant))
 
 
 def calendar(index: Folder, year: int, *, data: Folder | None = None) -> pd.DataFrame:
-    """selection_date, fixing_date, effective_date, as scheduled. `data` lends its holidays."""
+    """List a year's scheduled review dates. With `data`, that folder's holidays count too."""
     return _frame(review_calendar(os.fspath(index), year, None if data is None else Path(data)))
+
+
+def report(store: Folder, out: Folder) -> Path:
+    """Write a store's HTML report into the folder `out`. Returns the path of its first page."""
+    # Imported here, so that reading levels does not wait for the report's libraries.
+    from index_pipeline.publish.report import write_report
+
+    return write_report(Store(store), Path(out))
 
 
 def _day(day: Day) -> dt.date:

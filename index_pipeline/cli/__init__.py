@@ -13,13 +13,30 @@ from index_pipeline import __version__
 from index_pipeline.cli import commands
 from index_pipeline.common.errors import PipelineError, internal_error_message
 
+# As in the README.
+_GROUPS = {
+    "Data": ["init", "import", "fetch", "check"],
+    "Calculate": ["run", "demo", "ui", "intraday"],
+    "Read": ["levels", "reviews", "holdings", "explain", "indices", "calendar"],
+    "Publish": ["export", "report"],
+    "Operate": ["status", "findings", "accept", "restate", "verify", "log"],
+    "Compare": ["reconcile", "simulate"],
+}
+
 
 class _Commands(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        """Each command's whole first sentence, which click would cut short."""
-        rows = [(name, each.get_short_help_str(200)) for name, each in self.commands.items()]
-        with formatter.section("Commands"):
-            formatter.write_dl(sorted(rows))
+        """List the commands by group, with whole first sentences, which click would cut short."""
+        grouped = {name for names in _GROUPS.values() for name in names}
+        others = sorted(self.commands.keys() - grouped)
+        width = max(map(len, self.commands))
+        for title, names in (_GROUPS | {"Other": others}).items():
+            rows = [
+                (name.ljust(width), self.commands[name].get_short_help_str(200)) for name in names
+            ]
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -2,26 +2,29 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-if TYPE_CHECKING:
-    pass
+from index_pipeline.common.dates import FIRST_YEAR, LAST_YEAR
+from index_pipeline.reference.terms import Variant
 
 
 class Day(click.ParamType):
+    """An option's value that is an ISO date."""
+
     name = "date"
 
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> dt.date:
+        """Parse the date, or fail with a usage message."""
         try:
             day = value if isinstance(value, dt.date) else dt.date.fromisoformat(value)
         except ValueError:
             self.fail(f"'{value}' is not a date like 2024-03-15.", param, ctx)
-        if not 1905 <= day.year <= 2095:
-            self.fail(f"{day} is outside the years 1905 to 2095.", param, ctx)
+        if not FIRST_YEAR <= day.year <= LAST_YEAR:
+            self.fail(f"{day} is outside the years {FIRST_YEAR} to {LAST_YEAR}.", param, ctx)
         return day
 
 
@@ -51,19 +54,20 @@ index = click.option("--index", required=True, metavar="ID", help="The index.")
 date = click.option("--date", type=Day(), required=True, help="The calculation day.")
 variant = click.option(
     "--variant",
-    type=click.Choice(["price", "gross", "net"]),
-    help="By default the first of these that the index has.",
+    type=click.Choice([variant.value for variant in Variant]),
+    help="The return variant. By default the first of these that the index has.",
 )
 output_format = click.option(
     "--format",
     "output_format",
     type=click.Choice(["table", "csv", "json"]),
     default="table",
-    help="csv and json have full precision.",
+    help="How to print the result. csv and json have full precision.",
 )
 
 
 def indices(default: str) -> Any:
+    """Make the repeatable --index option. `default` says what happens without it."""
     return click.option(
         "--index",
         "indices",

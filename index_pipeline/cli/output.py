@@ -10,20 +10,21 @@ import click
 
 from index_pipeline.common.csv_writer import to_csv
 from index_pipeline.common.formatting import text_table
-from index_pipeline.findings.finding import Finding, describe
-
-if TYPE_CHECKING:
-    from index_pipeline.pipeline.run import RunReport
+from index_pipeline.findings.finding import Finding, Severity, describe
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from index_pipeline.pipeline.run import RunReport
+
 
 def echo_stderr(message: str) -> None:
+    """Print progress or a note, apart from the result on standard output."""
     click.echo(message, err=True)
 
 
 def echo_findings(findings: Sequence[Finding], most: int | None = 5) -> None:
+    """Print findings to standard error, at most `most` of each code."""
     if findings:
         echo_stderr(f"\n{describe(findings, most)}\n")
 
@@ -31,7 +32,7 @@ def echo_findings(findings: Sequence[Finding], most: int | None = 5) -> None:
 def show(
     table: "pa.Table | Sequence[dict[str, Any]]", output_format: str, columns: Sequence[str] = ()
 ) -> None:
-    """`columns` heads a list of rows, which may be empty."""
+    """Print a table in the chosen format. Give `columns` for a list that may be empty."""
     rows = table if isinstance(table, Sequence) else _rows(table)
     columns = columns or (list(rows[0]) if isinstance(table, Sequence) else table.column_names)
     if output_format == "json":
@@ -51,11 +52,13 @@ def _rows(table: "pa.Table") -> list[dict[str, Any]]:
 
 
 def show_json(value: object) -> None:
+    """Print a value as JSON."""
     click.echo(json.dumps(value, default=str, indent=1, allow_nan=False))
 
 
 def show_run_summary(report: "RunReport", store: Path, output_format: str, began: float) -> None:
-    from index_pipeline.pipeline.publication_checks import ACCEPTABLE
+    """Print a run's notes, findings and levels, and fail if an index stopped."""
+    from index_pipeline.pipeline.accept import can_be_accepted
     from index_pipeline.pipeline.run import summary
     from index_pipeline.store.store import Store
 
@@ -63,10 +66,10 @@ def show_run_summary(report: "RunReport", store: Path, output_format: str, began
     if any(outcome.notes or outcome.errors for outcome in report.outcomes if not outcome.skipped):
         for note in (note for outcome in report.outcomes for note in outcome.notes):
             echo_stderr(note)
-    echo_findings([finding for finding in report.findings if finding.severity == "warning"])
+    echo_findings([finding for finding in report.findings if finding.severity == Severity.WARNING])
     echo_findings(report.errors, most=50)
     show(summary(report, Store(store)), output_format)
-    if names := [error.name for error in report.errors if error.code in ACCEPTABLE]:
+    if names := [error.name for error in report.errors if can_be_accepted(error)]:
         echo_stderr(
             "\nIf the data are right, accept the finding and run again:\n"
             f"  index-pipeline accept --store {store} {names[0]} --reason ..."

@@ -39,6 +39,6 @@ def internal_error_message(error: Exception) -> str:
     """Tell the user about an exception that is a fault of the program, and not of their input."""
     return (
         f"index-pipeline hit an unexpected error ({type(error).__name__}: {error}). "
-        "This is a case that the program does not foresee, so please report it. "
+        "Please report it. "
         "Set INDEX_PIPELINE_DEBUG=1 to see the traceback."
     )

@@ -7,13 +7,21 @@ from fnmatch import fnmatchcase
 import pyarrow as pa
 
 from index_pipeline.common.errors import PipelineError, did_you_mean
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.catalogue import all_codes
+from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline.open_findings import index_ids, open_findings
-from index_pipeline.pipeline.publication_checks import ACCEPTABLE
 from index_pipeline.schema.audit import ACCEPTED
 from index_pipeline.store import warehouse
 from index_pipeline.store.manifests import ACCEPTANCES, Section
 from index_pipeline.store.store import Store, current_user
+
+
+def can_be_accepted(finding: Finding) -> bool:
+    """Tell whether an operator may let a finding pass: any warning, and some errors."""
+    if finding.severity == Severity.WARNING:
+        return True
+    code = all_codes().get(finding.code)
+    return code is not None and code.definition.can_be_accepted
 
 
 def accept_findings(store: Store, patterns: Sequence[str], reason: str) -> list[Finding]:
@@ -34,7 +42,7 @@ def accept_findings(store: Store, patterns: Sequence[str], reason: str) -> list[
                 raise PipelineError(f"No open finding is named '{pattern}'.{hint}")
             chosen.update((name, found[name]) for name in names)
         for name, finding in chosen.items():
-            if finding.severity == "error" and finding.code not in ACCEPTABLE:
+            if not can_be_accepted(finding):
                 raise PipelineError(
                     f"{name} cannot be accepted, as it leaves no right level to publish. "
                     f"{finding.remedy}"

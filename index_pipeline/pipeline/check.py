@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.load_inputs import staged
 from index_pipeline.pipeline.requested_indices import (
@@ -16,7 +16,7 @@ from index_pipeline.pipeline.requested_indices import (
     rulebooks_of,
 )
 from index_pipeline.pipeline.run import RunReport
-from index_pipeline.pipeline.run_index import Step
+from index_pipeline.pipeline.run_index import calculate_index
 from index_pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.store import Store
@@ -29,24 +29,28 @@ def check_data(
     head: Commit | None = None,
     progress: Progress = silent,
 ) -> RunReport:
-    """Every fault in the data, from a trial run in a temporary store. `head` lends acceptances."""
-    choices = requested_indices(data, head, indices)
+    """Find every fault in the data, by a trial run in a temporary store.
+
+    Findings that were accepted in the commit `head` count as accepted here.
+    """
+    all_requested = requested_indices(data, head, indices)
     with (
         tempfile.TemporaryDirectory(prefix="index-pipeline-") as folder,
-        staged(data, Store(folder), calendars_of(choices), progress) as (inputs, _),
+        staged(data, Store(folder), calendars_of(all_requested), progress) as (inputs, _),
     ):
-        errors, warnings = findings_to_report(inputs, inputs.new_findings, choices, head)
+        errors, warnings = findings_to_report(inputs, inputs.new_findings, all_requested, head)
         report = RunReport(errors + warnings)
         if any(map(is_file_level_error, errors)):
             return report
-        for choice in choices:
-            progress(f"Trying {choice.id}")
-            report.outcomes.append(Step(inputs, choice, head, start, None, fresh=True).outcome)
-        if not any(not missing_columns(book, inputs.market) for book in rulebooks_of(choices)):
+        for requested in all_requested:
+            progress(f"Trying {requested.id}")
+            attempt = calculate_index(inputs, requested, head, start, None, from_scratch=True)
+            report.outcomes.append(attempt.outcome)
+        if all(missing_columns(book, inputs.market) for book in rulebooks_of(all_requested)):
             for table in ("securities", "prices"):
                 if not inputs.market.files[table]:
                     message, remedy = "the table has no rows", "See docs/data.md for what it needs."
                     report.data_findings.append(
-                        Finding("no_rows", "error", message, remedy, file=table)
+                        MarketCode.NO_ROWS.finding(message, remedy, file=table)
                     )
     return report

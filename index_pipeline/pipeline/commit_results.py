@@ -2,13 +2,13 @@
 
 import json
 from dataclasses import asdict
-from typing import Any
 
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError
 from index_pipeline.engine.passes import Calculation
 from index_pipeline.engine.state import state_to_json
+from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, finding_from
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
@@ -16,31 +16,41 @@ from index_pipeline.schema.audit import ACCEPTED, FINDINGS
 from index_pipeline.schema.results import RESULT_TABLES
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import ACCEPTANCES, Commit, Part, Section, notices_section
+from index_pipeline.store.metadata import CommitKind, IndexMetadata
 from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
 
 
-def facts_of(
-    calculation: Calculation, choice: RequestedIndex, inputs: Inputs, chosen_start: bool, **how: Any
-) -> dict[str, Any]:
-    """All that is needed to go on from a calculation, and to do it again."""
-    return {
-        "first_day": calculation.first_day,
-        "last_day": calculation.state.day,
-        "chosen_start": chosen_start,
-        "variants": calculation.rulebook.variants,
-        **how,
-        "inputs": inputs.section.pointer,
-        "inputs_version": inputs.version,
-        "rulebook_file": choice.file and str(choice.file),
-        "rulebook": calculation.rulebook.document,
-        "state": state_to_json(calculation.state),
-    }
+def metadata_of(
+    calculation: Calculation,
+    requested: RequestedIndex,
+    inputs: Inputs,
+    kind: CommitKind,
+    *,
+    chosen_start: bool,
+    redo_reviews: bool = False,
+) -> IndexMetadata:
+    """Record all that is needed to go on from a calculation, and to do it again."""
+    assert calculation.first_day  # it has days to publish
+    assert inputs.section.pointer  # the inputs are committed first
+    return IndexMetadata(
+        first_day=calculation.first_day,
+        last_day=calculation.state.day,
+        chosen_start=chosen_start,
+        variants=list(calculation.rulebook.variants),
+        kind=kind,
+        inputs=inputs.section.pointer,
+        inputs_version=inputs.version,
+        rulebook_file=str(requested.file) if requested.file else None,
+        rulebook=calculation.rulebook.document,
+        state=state_to_json(calculation.state),
+        redo_reviews=redo_reviews,
+    )
 
 
 def with_rows(
     draft: Draft, parts: dict[str, list[Part]], tables: dict[str, pa.Table]
 ) -> dict[str, list[Part]]:
-    """`parts` with these rows added, each table validated first."""
+    """Validate new rows and write them. Returns each table's parts, old and new."""
     parts = dict(parts)
     for name, rows in tables.items():
         if name in RESULT_TABLES:
@@ -63,25 +73,26 @@ def _validate(name: str, rows: pa.Table) -> None:
     except SchemaError as error:
         message = f"the calculated table {name} breaks its schema: {str(error)[:300]}"
         remedy = "Look for absurd prices, rates or share counts with `index-pipeline check`."
-        raise DataError([Finding("result_schema", "error", message, remedy)]) from None
+        raise DataError([RunCode.RESULT_SCHEMA.finding(message, remedy)]) from None
 
 
-def unseen(warnings: list[Finding], published: StoredIndex | None) -> list[Finding]:
-    """A warning that lasts, such as a carried price, is recorded once."""
+def new_warnings(warnings: list[Finding], stored_index: StoredIndex | None) -> list[Finding]:
+    """Leave out the warnings already stored, so that a lasting one is recorded once."""
     if not warnings:
         return []
-    stored = published.section.read("findings", schema=FINDINGS.arrow) if published else None
+    stored = stored_index.section.read("findings", schema=FINDINGS.arrow) if stored_index else None
     seen = set(stored["name"].to_pylist()) if stored else set()
     return list({w.name: w for w in warnings if w.name not in seen}.values())
 
 
 def accepted_names(commit: Commit | None) -> set[str]:
+    """Read the names of the findings that operators have accepted."""
     section = commit.section(ACCEPTANCES) if commit else Section()
     return set(section.read("acceptances", schema=ACCEPTED.arrow)["finding"].to_pylist())
 
 
 def notices_of(commit: Commit | None, index_id: str) -> list[Finding]:
-    """What stopped the last run, and corrections that wait for a restatement."""
+    """Read what stopped an index's last run, and the corrections not yet restated."""
     section = commit.section(notices_section(index_id)) if commit else Section()
     return [finding_from(written) for written in section.facts.get("findings", [])]
 
@@ -89,7 +100,7 @@ def notices_of(commit: Commit | None, index_id: str) -> list[Finding]:
 def notices_change(
     commit: Commit | None, index_id: str, notices: list[Finding]
 ) -> dict[str, Section | None]:
-    """The section to commit, if the notices are not what they were."""
+    """Make the section that stores these notices, unless they are stored already."""
     if notices == notices_of(commit, index_id):
         return {}
     written = json.loads(json.dumps([asdict(notice) for notice in notices], default=str))

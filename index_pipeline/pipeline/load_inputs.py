@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version as installed_version
 from pathlib import Path
@@ -14,20 +14,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common import atomic_files
-from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.progress import Progress, silent
+from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.ingest.folder import DataFile, DataFolder, scan
 from index_pipeline.ingest.reader import read_file
-from index_pipeline.market.calendars import WEEKDAYS, builtin_exceptions
+from index_pipeline.market.calendars import WEEKDAYS
 from index_pipeline.market.market_data import MarketData
-from index_pipeline.quality.input_tables import check_inputs, uncorrected
+from index_pipeline.pipeline.input_calendars import renew_calendars
+from index_pipeline.pipeline.input_findings import LoadChanges, renew_findings
+from index_pipeline.quality.input_tables import uncorrected
 from index_pipeline.reference.exchanges import calendar_of
-from index_pipeline.schema.audit import INPUT_CHANGES, INPUT_FILES, finding_rows, findings_in
-from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.schema.audit import INPUT_CHANGES, INPUT_FILES, findings_in
+from index_pipeline.schema.inputs import CALENDARS, INPUT_TABLES
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.input_merge import Incoming
 from index_pipeline.store.manifests import INPUTS, Section
+from index_pipeline.store.metadata import inputs_metadata
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import market_of
 
@@ -45,14 +49,17 @@ class Inputs:
 
     @classmethod
     def of(cls, section: Section) -> "Inputs":
+        """Open a stored inputs section."""
         return cls(section, market_of(section))
 
     @property
     def version(self) -> int:
-        return int(self.section.facts.get("version", 0))
+        """The number of loads that have changed the inputs."""
+        return inputs_metadata(self.section).get("version", 0)
 
     @cached_property
     def findings(self) -> list[Finding]:
+        """The data's stored findings, except those that a later file has corrected."""
         return uncorrected(findings_in(self.section.read("data_findings")), self.market)
 
     def changes_since(self, version: int, last: dt.date) -> list[dict[str, Any]]:
@@ -68,7 +75,7 @@ class Inputs:
 def staged(
     data: Path, store: Store, calendars: Iterable[str], progress: Progress = silent
 ) -> Iterator[tuple[Inputs, Callable[[], None]]]:
-    """The data folder as new inputs, and the call that commits them. Without it nothing is kept."""
+    """Read the data folder. Yields the inputs, and a function to call to commit them."""
     if not data.is_dir():
         raise PipelineError(f"There is no data folder {data}. `index-pipeline init` makes one.")
     store.head()
@@ -87,15 +94,20 @@ def staged(
 
 
 class _Update:
+    """Collects what one load changes, in a draft of the next version of the inputs."""
+
     def __init__(self, stored: Section, draft: Draft, progress: Progress) -> None:
         self._stored, self._draft, self._progress = stored, draft, progress
-        self._tables, self._facts = dict(stored.tables), dict(stored.facts)
-        self._version = self._facts["version"] = stored.facts.get("version", 0) + 1
+        self._tables = dict(stored.tables)
+        self._metadata = inputs_metadata(stored)
+        self._version = self._metadata.get("version", 0) + 1
+        self._metadata["version"] = self._version
         self._read: list[FileRecord] = []
         self._changes: list[dict[str, Any]] = []
         self._file_findings: list[Finding] = []
 
     def to(self, folder: DataFolder, calendars: Iterable[str]) -> Inputs:
+        """Read the files that have changed, and return the inputs that result."""
         rows = self._stored.read("input_files", schema=INPUT_FILES.arrow)
         latest = dict(zip(rows["name"].to_pylist(), range(len(rows)), strict=True))
         hashes, stamps, readings = (rows[c].to_pylist() for c in ("sha256", "stamp", "reading"))
@@ -142,7 +154,7 @@ class _Update:
         self._append(
             "input_changes", pa.Table.from_pylist(self._changes, INPUT_CHANGES.arrow), "first"
         )
-        section = Section(self._facts, self._tables)
+        section = Section(dict(self._metadata), self._tables)
         market = market_of(section)
         return Inputs(section, market, notes + uncorrected(self._check(market), market), self._read)
 
@@ -194,7 +206,7 @@ class _Update:
         columns: dict[str, dict[str, None]] = defaultdict(dict)
         for table, names in dict.fromkeys(files.values()):
             columns[table].update(dict.fromkeys(names.split(",") if names else ()))
-        self._facts["columns"] = {table: list(names) for table, names in columns.items()}
+        self._metadata["columns"] = {table: list(names) for table, names in columns.items()}
         for file in self._read:
             given = file["table"] == "prices" and file.get("rows") and file["columns"].split(",")
             if given and "volume" in columns["prices"] and "volume" not in given:
@@ -203,93 +215,52 @@ class _Update:
                 )
                 remedy = "Add the column; a correction replaces the whole row."
                 self._file_findings.append(
-                    Finding("no_volume", "warning", message, remedy, file=file["name"])
+                    MarketCode.NO_VOLUME.finding(message, remedy, file=file["name"])
                 )
 
     def _add_calendars(self, wanted: Iterable[str]) -> None:
         """Calendars are inputs too: slow to build, and a library upgrade may correct them."""
-        exchanges = set(self._facts.get("exchanges", ()))
+        exchanges = set(self._metadata.get("exchanges", ()))
         if any(file["table"] == "securities" for file in self._read):
             exchanges = set(
-                market_of(Section(self._facts, self._tables)).securities.labels("exchange")[0]
+                market_of(Section(dict(self._metadata), self._tables)).securities.labels(
+                    "exchange"
+                )[0]
             )
-            self._facts["exchanges"] = sorted(exchanges)
+            self._metadata["exchanges"] = sorted(exchanges)
         have, library = (
-            set(self._facts.get("calendars", ())),
+            set(self._metadata.get("calendars", ())),
             installed_version("exchange_calendars"),
         )
         names = have | {calendar_of(mic) for mic in (exchanges | set(wanted)) - {"", WEEKDAYS}}
-        upgraded = library != self._facts.get("calendar_library", library)
+        upgraded = library != self._metadata.get("calendar_library", library)
         if names == have and not upgraded:
             return
         fresh = names if upgraded else names - have
         self._progress(f"Building calendars: {', '.join(sorted(fresh))}")
-        old = [tuple(row.values()) for row in self._stored.read("calendars").to_pylist()]
-        rows = [row for row in old if row[0] not in fresh]
-        rows += [
-            (name, *exception) for name in sorted(fresh) for exception in builtin_exceptions(name)
-        ]
-        if corrected := {row for row in rows if row[0] in have}.symmetric_difference(old):
-            self._changed(
-                "calendars", dt.date.min, max(row[1] for row in corrected), len(corrected)
-            )
-        table = pa.table(
-            list(map(list, zip(*rows, strict=True))), names=["calendar", "date", "status"]
-        )
-        self._tables["calendars"] = [self._draft.write("calendars", table)]
-        self._facts.update(calendars=sorted(names), calendar_library=library)
+        table, corrected = renew_calendars(self._stored, have, fresh)
+        if corrected:
+            self._changed(CALENDARS.name, dt.date.min, max(corrected), len(corrected))
+        self._tables[CALENDARS.name] = [self._draft.write(CALENDARS.name, table)]
+        self._metadata["calendars"] = sorted(names)
+        self._metadata["calendar_library"] = library
 
     def _check(self, market: MarketData) -> list[Finding]:
-        """Renews the stored findings for what changed. Returns those that are new."""
+        """Renew the stored findings for what changed, and return those that are new."""
         self._progress("Checking the data")
-        rows = self._stored.read("data_findings")
-        flags = rows["of_file"].to_pylist() if len(rows) else []
-        old = list(zip(findings_in(rows), flags, strict=True))
-        read = {file["name"] for file in self._read}
-        since = min((change["first"] for change in self._changes), default=dt.date.max)
-        since = max(since, dt.date(1900, 1, 1))
-
-        def still_holds(finding: Finding, of_file: bool) -> bool:
-            if of_file:
-                return finding.file not in read
-            if finding.code == "unknown_security":
-                return (
-                    finding.security_id not in market.securities.key_of and finding.file not in read
-                )
-            if finding.code == "share_count_jump" and not changed & {
-                "fundamentals",
-                "corporate_actions",
-            }:
-                return True
-            return (finding.date or since) < since
-
-        changed = {change["table"] for change in self._changes}
-        changed |= {file["table"] for file in self._read}
-        kept = [(finding, of_file) for finding, of_file in old if still_holds(finding, of_file)]
-        kept += [(finding, True) for finding in self._file_findings]
-        unknown = {f.security_id for f, _ in kept if f.code == "unknown_security"}
-        # A security whose master row is faulty has been reported already.
-        unknown |= {f.security_id for f, _ in kept if (f.file or "").startswith("securities")}
-        try:
-            found = check_inputs(market, since, changed) if self._changes else []
-        except DataError as error:
-            found = error.findings
-        for finding in found:
-            if finding.code != "unknown_security" or finding.security_id not in unknown:
-                kept.append((finding, False))
-                unknown |= {finding.security_id} if finding.code == "unknown_security" else set()
-        if kept != old:
-            table = finding_rows(f for f, _ in kept).append_column(
-                "of_file", pa.array([of_file for _, of_file in kept], pa.bool_())
-            )
+        changes = LoadChanges(
+            files={file["name"] for file in self._read},
+            tables={each["table"] for each in self._changes + self._read},
+            first_day=min((change["first"] for change in self._changes), default=None),
+        )
+        table, new = renew_findings(self._stored, market, changes, self._file_findings)
+        if table is not None:
             self._tables["data_findings"] = self._draft.append("data_findings", [], table)
-        seen = {replace(finding, row=None) for finding, _ in old if finding.severity == "warning"}
-        seen |= {finding for finding, _ in old if finding.file not in read}
-        return [f for f, _ in kept if f not in seen and replace(f, row=None) not in seen]
+        return new
 
 
 def _withdrawal(name: str) -> Finding:
     message = "was read before and is no longer in the data folder, so its rows no longer count"
-    return Finding(
-        "file_withdrawn", "warning", message, "Put it back, unless you meant it.", file=name
+    return MarketCode.FILE_WITHDRAWN.finding(
+        message, "Put it back, unless you meant it.", file=name
     )

@@ -10,20 +10,19 @@ import pyarrow as pa
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.engine.passes import Calculation, preview_next_open
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.codes.members import MemberCode
+from index_pipeline.findings.codes.runs import RunCode
+from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline.load_inputs import Inputs
-from index_pipeline.quality.action_amounts import RATE_JUMP
 from index_pipeline.quality.members import MemberChecks
 from index_pipeline.quality.price_moves import BLOCKING_IN_MEMBERS
 from index_pipeline.rulebooks.model import Rulebook
 
-# Errors that rest on a judgement, so that an operator can overrule them. With the others there
-# is no right number to publish.
-ACCEPTABLE = (*BLOCKING_IN_MEMBERS, RATE_JUMP, "prices_missing", "history_rescaled")
-
 
 @dataclass
 class Assessment:
+    """The days of a calculation that are fit to publish, and what the checks found."""
+
     calculation: Calculation | None  # None if not even one day could be calculated
     tables: dict[str, pa.Table]
     warnings: list[Finding]
@@ -31,6 +30,7 @@ class Assessment:
 
 
 def today_in(rulebook: Rulebook) -> dt.date:
+    """Get today's date in the index's time zone."""
     return dt.datetime.now(ZoneInfo(rulebook.latest_rules.timezone)).date()
 
 
@@ -41,20 +41,23 @@ def assess(
     end: dt.date,
     accepted: Collection[str],
 ) -> Assessment:
-    """`calculate` runs the engine up to a day. Raises DataError if nothing may be published.
+    """Calculate as many days up to `end` as are fit to publish, and check them.
+
+    `calculate` runs the engine up to a day. Raises DataError if nothing may be published.
 
     Late files only hold back their own day and those after it. A fault in the data holds back
     every day of the run, because it is not known on which side of it the data are wrong.
     """
 
-    def own(findings: list[Finding]) -> list[Finding]:
+    def of_index(findings: list[Finding]) -> list[Finding]:
         return [replace(finding, index_id=rulebook.id) for finding in findings]
 
     calendar = inputs.market.calendars[rulebook.latest_rules.calendar]
     stopped_by: list[Finding] = []
-    if (tomorrow := calendar.after(today_in(rulebook))) <= end:
+    tomorrow = calendar.after(today_in(rulebook))
+    if tomorrow <= end:
         message = "is in the future, so it cannot be calculated"
-        stopped_by = own([Finding("future_day", "error", message, "Wait for it.", date=tomorrow)])
+        stopped_by = of_index([RunCode.FUTURE_DAY.finding(message, "Wait for it.", date=tomorrow)])
         end = tomorrow - ONE_DAY
     priced = inputs.market.last_priced or end
     while True:
@@ -63,16 +66,16 @@ def assess(
         except DataError as error:
             day = min(finding.date or dt.date.min for finding in error.findings)
             if not priced < day <= end:
-                jumps = own(_jumps_beside(day, calculate, inputs))
+                jumps = of_index(_errors_hidden_by(day, calculate, inputs))
                 hidden = [jump for jump in jumps if jump.name not in accepted]
-                raise DataError(own(error.findings) + hidden) from None
+                raise DataError(of_index(error.findings) + hidden) from None
             message, remedy = f"the prices end on {priced}", "Run again when the files are in."
-            stopped_by = own([Finding("prices_missing", "error", message, remedy, date=day)])
+            stopped_by = of_index([MemberCode.PRICES_MISSING.finding(message, remedy, date=day)])
             end = day - ONE_DAY
             continue
         tables = calculation.tables()
         checks = MemberChecks(calculation, tables.get("holdings"))
-        late = own(checks.late_days())
+        late = of_index(checks.late_days())
         stop = next((finding for finding in late if finding.name not in accepted), None)
         if not stop or not stop.date:
             break
@@ -80,15 +83,17 @@ def assess(
         if calculation.first_day == stop.date:
             return Assessment(None, {}, [], stopped_by)
 
-    found = own(checks.of_members(inputs.findings))
-    if errors := [f for f in found if f.severity == "error" and f.name not in accepted]:
+    found = of_index(checks.of_members(inputs.findings))
+    if errors := [f for f in found if f.severity == Severity.ERROR and f.name not in accepted]:
         raise DataError(errors)
-    warnings = [replace(f, severity="warning") for f in late + found + own(checks.warnings())]
-    warnings += own(_faults_of_next_open(calculation))
+    warnings = [
+        replace(f, severity=Severity.WARNING) for f in late + found + of_index(checks.warnings())
+    ]
+    warnings += of_index(_faults_of_next_open(calculation))
     return Assessment(calculation, tables, warnings, stopped_by)
 
 
-def _jumps_beside(
+def _errors_hidden_by(
     fault: dt.date, calculate: Callable[[dt.date], Calculation], inputs: Inputs
 ) -> list[Finding]:
     """Errors in members' prices that the engine's own fault on that day would hide.
@@ -104,7 +109,9 @@ def _jumps_beside(
         return []
     later = [f for f in suspects if f.date and f.date >= fault]
     return MemberChecks(calculation, None).of_members(suspects) + [
-        replace(f, severity="error") for f in later if f.security_id in calculation.state.members
+        replace(f, severity=Severity.ERROR)
+        for f in later
+        if f.security_id in calculation.state.members
     ]
 
 
@@ -124,7 +131,10 @@ def _faults_of_next_open(calculation: Calculation) -> list[Finding]:
     except DataError as error:
         return [
             replace(
-                f, code="next_open", severity="warning", message=f"{day} will stop: {f.message}"
+                f,
+                code=str(RunCode.NEXT_OPEN),
+                severity=Severity.WARNING,
+                message=f"{day} will stop: {f.message}",
             )
             for f in error.findings
         ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError, RulebookError, did_you_mean
+from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.rulebooks import loader
@@ -16,6 +17,8 @@ from index_pipeline.store.stored_index import StoredIndex
 
 @dataclass(frozen=True)
 class RequestedIndex:
+    """An index that a command is about, with its rulebook or why that cannot be loaded."""
+
     id: str
     rulebook: Rulebook | RulebookError
     file: Path | None = None  # where the user named one
@@ -25,46 +28,50 @@ class RequestedIndex:
 def requested_indices(
     data: Path, commit: Commit | None, wanted: Sequence[str | Path] = ()
 ) -> list[RequestedIndex]:
-    """Without `wanted`: the store's indices, the data folder's rulebooks and the built-in ones."""
+    """Load the `wanted` indices; by default all stored, data-folder and built-in ones."""
     files, built_in = loader.available(data), loader.available()
     stored = commit.indices if commit else []
 
-    def choice(index: str) -> RequestedIndex:
-        published = StoredIndex.find(commit, index)
-        if published and (file := published.facts["rulebook_file"]) and Path(file).is_file():
+    def resolve(index: str) -> RequestedIndex:
+        stored_index = StoredIndex.find(commit, index)
+        file = stored_index.rulebook_file if stored_index else None
+        if file and Path(file).is_file():
             return RequestedIndex(index, loader.load(file, data), Path(file))
-        if published and (file or index not in files):
-            return RequestedIndex(index, published.rulebook, file and Path(file))
+        if stored_index and (file or index not in files):
+            return RequestedIndex(index, stored_index.rulebook, Path(file) if file else None)
         rulebook = loader.load(index, data)
         return RequestedIndex(
             rulebook.id, rulebook, None if index in files else Path(index).absolute()
         )
 
     if wanted:
-        choices = [choice(index) for index in dict.fromkeys(map(str, wanted))]
-        ids = [each.id for each in choices]
+        all_requested = [resolve(index) for index in dict.fromkeys(map(str, wanted))]
+        ids = [each.id for each in all_requested]
         if twice := next((index for index in ids if ids.count(index) > 1), None):
             raise PipelineError(f"Two of the rulebooks have the id '{twice}'. Rename one file.")
-        return choices
-    choices = []
+        return all_requested
+    all_requested = []
     for index in dict.fromkeys([*files, *stored]):
         try:
             optional = index not in stored and files[index] == built_in.get(index)
-            choices.append(replace(choice(index), optional=optional))
+            all_requested.append(replace(resolve(index), optional=optional))
         except RulebookError as error:
-            choices.append(RequestedIndex(index, error))
-    return choices
+            all_requested.append(RequestedIndex(index, error))
+    return all_requested
 
 
-def rulebooks_of(choices: Iterable[RequestedIndex]) -> list[Rulebook]:
-    return [each.rulebook for each in choices if isinstance(each.rulebook, Rulebook)]
+def rulebooks_of(all_requested: Iterable[RequestedIndex]) -> list[Rulebook]:
+    """List the rulebooks that could be loaded."""
+    return [each.rulebook for each in all_requested if isinstance(each.rulebook, Rulebook)]
 
 
-def calendars_of(choices: Iterable[RequestedIndex]) -> set[str]:
-    return {name for rulebook in rulebooks_of(choices) for name in rulebook.calendars}
+def calendars_of(all_requested: Iterable[RequestedIndex]) -> set[str]:
+    """Name the calendars that these indices need."""
+    return {name for rulebook in rulebooks_of(all_requested) for name in rulebook.calendars}
 
 
 def missing_columns(rulebook: Rulebook, market: MarketData) -> list[Finding]:
+    """Report each column that a rulebook reads and the data lack."""
     findings = []
     for column, table in rulebook.input_columns.items():
         if column in market.columns[table] if table else market.table_having(column):
@@ -78,6 +85,13 @@ def missing_columns(rulebook: Rulebook, market: MarketData) -> list[Finding]:
         )
         message = f"the index needs this column, and {lack}"
         remedy = "Add it, or map one of yours to it in settings.yaml (see docs/data.md)."
-        finding = Finding("missing_column", "error", message, remedy, index_id=rulebook.id)
-        findings.append(replace(finding, file=table or "classifications", column=column))
+        findings.append(
+            FileCode.MISSING_COLUMN.finding(
+                message,
+                remedy,
+                file=table or "classifications",
+                column=column,
+                index_id=rulebook.id,
+            )
+        )
     return findings

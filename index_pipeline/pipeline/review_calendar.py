@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from index_pipeline.common.dates import FIRST_YEAR, LAST_YEAR
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.findings.finding import Severity
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.market.calendars import Calendars
@@ -22,15 +24,16 @@ def calendars_in(data: Path | None) -> Calendars:
     folder = scan(data)
     files = [file for file in folder.files if file.table == "holidays"]
     batches = [batch for file in files for batch in read_file(file, folder.settings)]
-    if errors := [f for batch in batches for f in batch.findings if f.severity == "error"]:
+    if errors := [f for batch in batches for f in batch.findings if f.severity == Severity.ERROR]:
         raise DataError(errors)
     rows = [row for batch in batches for row in batch.rows.to_pylist()]
     return Calendars((row["exchange"], row["date"], row["status"]) for row in rows)
 
 
 def review_calendar(index: str, year: int, data: Path | None = None) -> pa.Table:
-    if not 1905 <= year <= 2095:
-        raise PipelineError(f"{year} is outside the years 1905 to 2095.")
+    """List the dates of an index's scheduled reviews in a year."""
+    if not FIRST_YEAR <= year <= LAST_YEAR:
+        raise PipelineError(f"{year} is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
     if data and not data.is_dir():
         raise PipelineError(f"There is no data folder {data}.")
     first, last = dt.date(year, 1, 1), dt.date(year, 12, 31)

@@ -1,4 +1,4 @@
-"""`run` and `check`: load the data folder, then take each index as far as it goes."""
+"""`run`: loads the data folder, then takes each index as far as it goes."""
 
 import datetime as dt
 import os
@@ -9,7 +9,9 @@ from typing import Any
 
 from index_pipeline.common.errors import DataError, PipelineError, internal_error_message
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.codes.members import MemberCode
+from index_pipeline.findings.codes.runs import RunCode
+from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.load_inputs import Inputs, staged
 from index_pipeline.pipeline.requested_indices import (
@@ -17,7 +19,7 @@ from index_pipeline.pipeline.requested_indices import (
     calendars_of,
     requested_indices,
 )
-from index_pipeline.pipeline.run_index import IndexOutcome, Step, run_index
+from index_pipeline.pipeline.run_index import IndexOutcome, calculate_index, run_index
 from index_pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store import warehouse
@@ -27,49 +29,53 @@ from index_pipeline.store.stored_index import StoredIndex
 
 @dataclass
 class RunReport:
+    """What a run or a check found in the data, and did for each index."""
+
     data_findings: list[Finding] = field(default_factory=list)
     outcomes: list[IndexOutcome] = field(default_factory=list)
 
     @property
     def findings(self) -> list[Finding]:
-        """Each once: a fault that several indices meet is one fault, at its worst severity."""
+        """Every finding once. One that several indices share has its worst severity."""
         merged: dict[Finding, Finding] = {}
         for finding in [*self.data_findings, *(f for o in self.outcomes for f in o.findings)]:
             shared = (
                 finding.security_id
                 or finding.row
-                or finding.code in ("stale_rate", "calendar_ended")
+                or finding.code in (MemberCode.STALE_RATE, MemberCode.CALENDAR_ENDED)
             )
             key = replace(
-                finding, severity="warning", index_id=None if shared else finding.index_id
+                finding, severity=Severity.WARNING, index_id=None if shared else finding.index_id
             )
             if earlier := merged.get(key):
-                finding = replace(key, severity=min(earlier.severity, finding.severity))
+                is_error = Severity.ERROR in (earlier.severity, finding.severity)
+                finding = replace(key, severity=Severity.ERROR if is_error else Severity.WARNING)
             merged[key] = finding
         return list(merged.values())
 
     @property
     def errors(self) -> list[Finding]:
-        return [finding for finding in self.findings if finding.severity == "error"]
+        """The findings that stopped something."""
+        return [finding for finding in self.findings if finding.severity == Severity.ERROR]
 
 
 def load(
     data: Path,
     store: Store,
-    choices: Sequence[RequestedIndex],
+    all_requested: Sequence[RequestedIndex],
     progress: Progress = silent,
     start: dt.date | None = None,
     end: dt.date | None = None,
 ) -> tuple[Inputs, list[Finding]]:
-    """Commits the data folder, and gives its new warnings. On a fault the store stays as it was."""
-    with staged(data, store, calendars_of(choices), progress) as (inputs, commit):
+    """Commit the data folder, and return its new warnings. On an error nothing is stored."""
+    with staged(data, store, calendars_of(all_requested), progress) as (inputs, commit):
         head = store.head()
-        errors, warnings = findings_to_report(inputs, inputs.new_findings, choices, head)
+        errors, warnings = findings_to_report(inputs, inputs.new_findings, all_requested, head)
         if errors:
             # An index sees faults that the tables alone do not show, and one run should tell all.
-            tried = () if any(map(is_file_level_error, errors)) else choices
-            steps = [Step(inputs, choice, head, start, end) for choice in tried]
-            raise DataError(RunReport(errors, [step.outcome for step in steps]).errors)
+            tried = () if any(map(is_file_level_error, errors)) else all_requested
+            attempts = [calculate_index(inputs, requested, head, start, end) for requested in tried]
+            raise DataError(RunReport(errors, [attempt.outcome for attempt in attempts]).errors)
         commit()
     return inputs, warnings
 
@@ -82,25 +88,25 @@ def run_indices(
     end: dt.date | None = None,
     progress: Progress = silent,
 ) -> RunReport:
-    """One index's failure does not stop the others; the report has the errors."""
+    """Load the data and publish each index's next days. One that stops holds up no other."""
     if start and end and start > end:
         raise PipelineError(f"The start, {start}, is after the end, {end}.")
-    choices = requested_indices(data, store.head(), indices)
-    inputs, warnings = load(data, store, choices, progress, start, end)
+    all_requested = requested_indices(data, store.head(), indices)
+    inputs, warnings = load(data, store, all_requested, progress, start, end)
     report = RunReport(warnings)
-    for choice in choices:
-        progress(f"Calculating {choice.id}")
+    for requested in all_requested:
+        progress(f"Calculating {requested.id}")
         try:
-            report.outcomes.append(run_index(store, inputs, choice, start, end))
+            report.outcomes.append(run_index(store, inputs, requested, start, end))
         except (PipelineError, OSError):
             raise  # the store or the disk, which the other indices share
         except Exception as error:
             if os.environ.get("INDEX_PIPELINE_DEBUG"):
                 raise
-            fault = Finding(
-                "internal_error", "error", internal_error_message(error), index_id=choice.id
+            fault = RunCode.INTERNAL_ERROR.finding(
+                internal_error_message(error), index_id=requested.id
             )
-            report.outcomes.append(IndexOutcome(choice.id, findings=[fault]))
+            report.outcomes.append(IndexOutcome(requested.id, findings=[fault]))
     warehouse.refresh(store)
     if all(outcome.skipped for outcome in report.outcomes):
         notes = "\n".join(note for outcome in report.outcomes for note in outcome.notes)
@@ -112,13 +118,15 @@ def summary(report: RunReport, store: Store) -> list[dict[str, Any]]:
     """A row for each index of a run, with its latest levels."""
     head, rows = store.head(), []
     for outcome in (outcome for outcome in report.outcomes if not outcome.skipped):
-        published, added = StoredIndex.find(head, outcome.index_id), outcome.tables
-        last = published and published.table("levels", published.last_day, published.last_day)
+        stored_index, added = StoredIndex.find(head, outcome.index_id), outcome.tables
+        last = stored_index and stored_index.table(
+            "levels", stored_index.last_day, stored_index.last_day
+        )
         rows.append(
             {
                 "index_id": outcome.index_id,
-                "first_day": published and published.first_day,
-                "last_day": published and published.last_day,
+                "first_day": stored_index and stored_index.first_day,
+                "last_day": stored_index and stored_index.last_day,
                 "new_days": len(added["levels"]["date"].unique()) if added else 0,
                 "new_reviews": len(added.get("reviews", ())),
                 **dict.fromkeys(VARIANTS),

@@ -2,24 +2,32 @@
 
 import datetime as dt
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
-from index_pipeline.engine.passes import Calculation, calculate_next_days
+from index_pipeline.engine.passes import IN_MEMORY, Calculation, Passes, calculate_next_days
 from index_pipeline.engine.start import Start, TooEarly, calculate_from_start
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.findings.codes.runs import RunCode
+from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline import commit_results, correction_impact
+from index_pipeline.pipeline.correction_impact import check_continuity
 from index_pipeline.pipeline.data_findings import split_blocking_findings
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.publication_checks import Assessment, assess
 from index_pipeline.pipeline.requested_indices import RequestedIndex, missing_columns
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.audit import finding_rows
+from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import INPUTS, Commit, Section, index_section
+from index_pipeline.store.metadata import CommitKind
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
+
+_MOST_STORED_ERRORS = 200
+# These say that the run asked for the wrong thing, and not that the index is stopped.
+_FAULTS_OF_THE_REQUEST = (RunCode.FUTURE_DAY, RunCode.REFUSED)
 
 
 @dataclass
@@ -34,203 +42,245 @@ class IndexOutcome:
 
     @property
     def errors(self) -> list[Finding]:
-        return [finding for finding in self.findings if finding.severity == "error"]
+        """The findings that stopped the index."""
+        return [finding for finding in self.findings if finding.severity == Severity.ERROR]
+
+
+@dataclass
+class Attempt:
+    """An index's next days as they were worked out, before anything is written."""
+
+    outcome: IndexOutcome
+    stored_index: StoredIndex | None  # what the days follow on
+    corrections: list[Finding]  # notices of corrections that wait for a restatement
+    changed_inputs: list[str] = field(default_factory=list)  # for days already published
+    calculation: Calculation | None = None
+    new_warnings: list[Finding] = field(default_factory=list)  # accepted ones included
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What `calculate_index` was asked for."""
+
+    inputs: Inputs
+    requested: RequestedIndex
+    head: Commit | None
+    accepted: set[str]
+    start: dt.date | None
+    end: dt.date | None
+    passes: Passes
 
 
 def run_index(
-    store: Store, inputs: Inputs, choice: RequestedIndex, start: dt.date | None, end: dt.date | None
+    store: Store,
+    inputs: Inputs,
+    requested: RequestedIndex,
+    start: dt.date | None,
+    end: dt.date | None,
+    passes: Passes = IN_MEMORY,
 ) -> IndexOutcome:
-    """Faults of the index end up in the outcome; only a fault of the store is raised."""
-    with store.lock(f"index-{choice.id}"), store.draft() as draft:
+    """Calculate an index's next days, and commit those that are fit to publish.
+
+    Faults of the index end up in the outcome; only a fault of the store is raised. `passes` runs
+    selection and weighting for the new days, and never for a recalculation of published ones.
+    """
+    with store.lock(f"index-{requested.id}"), store.draft() as draft:
         head = store.head()
-        published = StoredIndex.find(head, choice.id)
-        if head and published and published.facts["inputs_version"] > inputs.version:
-            newer = head.section(INPUTS)  # another run got ahead while this one waited
-            inputs = Inputs.of(newer)
-        step = Step(inputs, choice, head, start, end)
-        outcome, calculation = step.outcome, step.calculation
+        stored_index = StoredIndex.find(head, requested.id)
+        if head and stored_index and stored_index.metadata.inputs_version > inputs.version:
+            inputs = Inputs.of(head.section(INPUTS))  # another run got ahead while this one waited
+        attempt = calculate_index(inputs, requested, head, start, end, passes=passes)
+        outcome = attempt.outcome
         sections: dict[str, Section | None] = {}
-        if calculation and outcome.tables:
-            rows = outcome.tables | {"findings": finding_rows(step.fresh_warnings)}
+        if outcome.tables:
             try:
-                parts = commit_results.with_rows(
-                    draft, published.section.tables if published else {}, rows
-                )
+                section = _write_days(draft, attempt, requested, inputs, start)
             except DataError as error:
                 outcome.tables = {}
-                outcome.findings += [replace(f, index_id=choice.id) for f in error.findings]
+                outcome.findings += [replace(f, index_id=requested.id) for f in error.findings]
             else:
-                chosen = published.facts["chosen_start"] if published else start is not None
-                how = "resumed" if step.disturbed else "continued" if published else "began"
-                facts = commit_results.facts_of(calculation, choice, inputs, chosen, how=how)
-                sections[index_section(choice.id)] = Section(facts, parts)
-        stopping = [
-            error for error in outcome.errors if error.code not in ("future_day", "refused")
-        ]
-        # A run that does not try the next day says nothing about what stops it.
-        tried = sections or (
-            not outcome.errors and not (end and published and end <= published.last_day)
-        )
-        if not stopping and not tried:
-            stopping = [
-                n for n in commit_results.notices_of(head, choice.id) if n.severity == "error"
-            ]
+                sections[index_section(requested.id)] = section
         if not outcome.skipped:
-            sections |= commit_results.notices_change(
-                head, choice.id, stopping[:200] + step.corrections
+            notices = (
+                _stopping_errors(attempt, head, end)[:_MOST_STORED_ERRORS] + attempt.corrections
             )
+            sections |= commit_results.notices_change(head, requested.id, notices)
         if sections:
             days = outcome.tables["levels"]["date"] if outcome.tables else None
             span = {"first_day": days[0].as_py(), "last_day": days[-1].as_py()} if days else {}
-            store.commit(draft, "run", sections, index_id=choice.id, **span)
+            store.commit(draft, "run", sections, index_id=requested.id, **span)
         return outcome
 
 
-class Step:
-    """Works out an index's next days, without writing them."""
+def _write_days(
+    draft: Draft, attempt: Attempt, requested: RequestedIndex, inputs: Inputs, start: dt.date | None
+) -> Section:
+    """Validate the new rows and write them to the draft. Returns the index's new section."""
+    assert attempt.calculation
+    stored_index = attempt.stored_index
+    rows = attempt.outcome.tables | {"findings": finding_rows(attempt.new_warnings)}
+    parts = commit_results.with_rows(
+        draft, stored_index.section.tables if stored_index else {}, rows
+    )
+    if not stored_index:
+        kind = CommitKind.FIRST_RUN
+    elif attempt.changed_inputs:
+        kind = CommitKind.NEW_DAYS_AFTER_CORRECTION
+    else:
+        kind = CommitKind.NEW_DAYS
+    chosen_start = stored_index.metadata.chosen_start if stored_index else start is not None
+    metadata = commit_results.metadata_of(
+        attempt.calculation, requested, inputs, kind, chosen_start=chosen_start
+    )
+    return Section(metadata.to_facts(), parts)
 
-    def __init__(
-        self,
-        inputs: Inputs,
-        choice: RequestedIndex,
-        head: Commit | None,
-        start: dt.date | None,
-        end: dt.date | None,
-        fresh: bool = False,
-    ) -> None:
-        """With `fresh`, the index begins anew, and the commit lends only its acceptances."""
-        self._inputs, self._choice, self._head = inputs, choice, head
-        self._published = None if fresh else StoredIndex.find(head, choice.id)
-        self._accepted = commit_results.accepted_names(head)
-        self.outcome = IndexOutcome(choice.id)
-        self.calculation: Calculation | None = None
-        self.disturbed: list[str] = []
-        self.fresh_warnings: list[Finding] = []
-        notices = commit_results.notices_of(head, choice.id) if self._published else []
-        self.corrections = [notice for notice in notices if notice.severity == "warning"]
-        try:
-            self._work(start, end)
-        except DataError as error:
-            # Template files have every built-in index's columns, with nothing in them.
-            if choice.optional and error.findings[0].code == "empty_selection":
-                self._skip(f"{error.findings[0].message}.")
-            else:
-                self.outcome.findings += [replace(f, index_id=choice.id) for f in error.findings]
-        except StoreError:
-            raise
-        except PipelineError as error:
-            message = str(error).removeprefix(f"{choice.id}: ")
-            if choice.optional and isinstance(error, TooEarly):
-                self._skip(message)
-            else:
-                code = "bad_rulebook" if isinstance(error, RulebookError) else "refused"
-                self.outcome.findings.append(Finding(code, "error", message, index_id=choice.id))
-        self.outcome.findings += [f for f in self.corrections if f.name not in self._accepted]
 
-    def _skip(self, why: str) -> None:
-        self.outcome.skipped = True
-        self.outcome.notes.append(f"{self._choice.id} is skipped: {why}")
+def _stopping_errors(attempt: Attempt, head: Commit | None, end: dt.date | None) -> list[Finding]:
+    """Choose the errors that the store shows as stopping the index."""
+    outcome = attempt.outcome
+    stopping = [error for error in outcome.errors if error.code not in _FAULTS_OF_THE_REQUEST]
+    if stopping or outcome.tables:
+        return stopping
+    only_published_days = end and attempt.stored_index and end <= attempt.stored_index.last_day
+    if outcome.errors or only_published_days:
+        # A run that does not try the next day says nothing about what stops it.
+        notices = commit_results.notices_of(head, outcome.index_id)
+        return [notice for notice in notices if notice.severity == Severity.ERROR]
+    return []
 
-    def _work(self, start: dt.date | None, end: dt.date | None) -> None:
-        inputs, rulebook, published = self._inputs, self._choice.rulebook, self._published
-        if not isinstance(rulebook, Rulebook):
-            raise rulebook
-        if missing := missing_columns(rulebook, inputs.market):
-            if not self._choice.optional:
-                raise DataError(missing)
-            names = [finding.column or "" for finding in missing]
-            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-            return self._skip(f"the data lack the columns {', '.join(names[:3])}{more}.")
-        span, priced = inputs.market.span("prices"), inputs.market.last_priced
-        if not span or not priced:
-            raise PipelineError("the data have no prices of the securities in their table.")
-        end, rescaled = end or priced, []
-        if published:
-            self._check_continuity(rulebook, published, start, span[0])
-            self._look_back(rulebook, published)
-            if (
-                inputs.market.calendars[rulebook.latest_rules.calendar].after(published.last_day)
-                > end
-            ):
-                return None
-            if self.disturbed:
-                rescaled = correction_impact.rescaled_members(published, rulebook, inputs.market)
 
-        def calculate(end: dt.date) -> Calculation:
-            if published:
-                return calculate_next_days(rulebook, inputs.market, published.state, end)
-            return calculate_from_start(
-                rulebook, inputs.market, Start(start, start is not None), end
-            )
+def calculate_index(
+    inputs: Inputs,
+    requested: RequestedIndex,
+    head: Commit | None,
+    start: dt.date | None,
+    end: dt.date | None,
+    *,
+    from_scratch: bool = False,
+    passes: Passes = IN_MEMORY,
+) -> Attempt:
+    """Work out and check an index's next days, without committing them.
 
-        errors, _ = split_blocking_findings(inputs, inputs.findings, [self._choice], self._head)
-        errors += [finding for finding in rescaled if finding.name not in self._accepted]
-        work = partial(assess, rulebook, inputs, calculate, end, self._accepted)
-        if errors:
-            try:
-                work()  # so that one run shows every fault
-            except DataError as error:
-                errors += [f for f in error.findings if f.name not in {e.name for e in errors}]
-            except PipelineError:
-                pass
-            raise DataError(errors)
-        self._take(work(), rulebook, start)
-        return None
+    With `from_scratch` the index begins anew, and `head` only says which findings are accepted.
+    """
+    stored_index = None if from_scratch else StoredIndex.find(head, requested.id)
+    accepted = commit_results.accepted_names(head)
+    notices = commit_results.notices_of(head, requested.id) if stored_index else []
+    corrections = [notice for notice in notices if notice.severity == Severity.WARNING]
+    attempt = Attempt(IndexOutcome(requested.id), stored_index, corrections)
+    try:
+        _calculate(_Request(inputs, requested, head, accepted, start, end, passes), attempt)
+    except StoreError:
+        raise
+    except PipelineError as error:
+        _record_failure(error, requested, attempt.outcome)
+    attempt.outcome.findings += [f for f in attempt.corrections if f.name not in accepted]
+    return attempt
 
-    def _look_back(self, rulebook: Rulebook, published: StoredIndex) -> None:
-        self.disturbed = correction_impact.disturbances(published, rulebook, self._inputs)
-        if self.disturbed or any(notice.name not in self._accepted for notice in self.corrections):
-            found = correction_impact.effect(
-                published, rulebook, self._inputs.market, self.disturbed
-            )
-            # The same notice in other words is no reason for a commit.
-            if self.disturbed or [f.name for f in found] != [f.name for f in self.corrections]:
-                self.corrections = found
 
-    def _check_continuity(
-        self,
-        rulebook: Rulebook,
-        published: StoredIndex,
-        start: dt.date | None,
-        first_price: dt.date,
-    ) -> None:
-        calendar = self._inputs.market.calendars[rulebook.latest_rules.calendar]
-        if start and calendar.on_or_after(start) != published.first_day:
-            raise PipelineError(
-                f"the store has it from {published.first_day}, so it cannot start on {start}. "
-                "Leave out --start to go on, or use a new store."
-            )
-        stored = published.facts["rulebook"]
-        if (stored["currency"], published.variants) != (
-            rulebook.latest_rules.currency,
-            list(rulebook.variants),
-        ):
-            raise RulebookError(
-                "its currency or its variants have changed, so it cannot go on from what is "
-                "published. Run `index-pipeline restate`, or undo the change."
-            )
-        if first_price > published.first_day:
-            message = f"the prices now begin on {first_price}, after the index's first day"
-            remedy = "Keep earlier files in the data folder: reviews and restatements read them."
-            raise DataError([Finding("history_withdrawn", "error", message, remedy)])
-
-    def _take(self, result: Assessment, rulebook: Rulebook, start: dt.date | None) -> None:
-        outcome, self.calculation = self.outcome, result.calculation
-        outcome.findings += result.stopped_by
-        if not result.calculation or "levels" not in result.tables:
-            return
-        outcome.tables = result.tables
-        self.fresh_warnings = commit_results.unseen(result.warnings, self._published)
-        outcome.findings += [w for w in self.fresh_warnings if w.name not in self._accepted]
-        first = result.calculation.first_day
-        if self._published or first == start:
-            return
-        base = rulebook.base_date
-        if start:
-            why = f"the first calculation day from {start}"
-        elif base and first == result.calculation.quotes.calendar.on_or_after(base):
-            why = "its base date"
+def _record_failure(error: PipelineError, requested: RequestedIndex, outcome: IndexOutcome) -> None:
+    if isinstance(error, DataError):
+        first = error.findings[0]
+        # Template files have every built-in index's columns, with nothing in them.
+        if requested.optional and first.code == CalculationCode.EMPTY_SELECTION:
+            _skip(outcome, f"{first.message}.")
         else:
-            why = "the first review that the data cover"
-            why += f"; they do not reach back to its base date, {base}" if base else ""
-        outcome.notes.append(f"{rulebook.id} starts on {first}, {why}.")
+            outcome.findings += [replace(f, index_id=requested.id) for f in error.findings]
+        return
+    message = str(error).removeprefix(f"{requested.id}: ")
+    if requested.optional and isinstance(error, TooEarly):
+        _skip(outcome, message)
+    else:
+        code = RunCode.BAD_RULEBOOK if isinstance(error, RulebookError) else RunCode.REFUSED
+        outcome.findings.append(code.finding(message, index_id=requested.id))
+
+
+def _skip(outcome: IndexOutcome, why: str) -> None:
+    outcome.skipped = True
+    outcome.notes.append(f"{outcome.index_id} is skipped: {why}")
+
+
+def _calculate(request: _Request, attempt: Attempt) -> None:
+    """Fill in the attempt. What is found before an error is raised stays in it."""
+    inputs, market = request.inputs, request.inputs.market
+    rulebook = request.requested.rulebook
+    if not isinstance(rulebook, Rulebook):
+        raise rulebook
+    missing = missing_columns(rulebook, market)
+    if missing:
+        if not request.requested.optional:
+            raise DataError(missing)
+        columns = [finding.column or "" for finding in missing]
+        more = f" and {len(columns) - 3} more" if len(columns) > 3 else ""
+        _skip(attempt.outcome, f"the data lack the columns {', '.join(columns[:3])}{more}.")
+        return
+    span = market.span("prices")
+    if not span or not market.last_priced:
+        raise PipelineError("the data have no price of any security in the securities table.")
+    end = request.end or market.last_priced
+
+    correction_errors = []
+    stored_index = attempt.stored_index
+    if stored_index:
+        check_continuity(stored_index, rulebook, market, request.start, first_price=span[0])
+        attempt.changed_inputs = correction_impact.changed_inputs(stored_index, rulebook, inputs)
+        attempt.corrections = correction_impact.renew_notices(
+            stored_index,
+            rulebook,
+            market,
+            attempt.changed_inputs,
+            attempt.corrections,
+            request.accepted,
+        )
+        if market.calendars[rulebook.latest_rules.calendar].after(stored_index.last_day) > end:
+            return
+        if attempt.changed_inputs:
+            correction_errors = correction_impact.rescaled_members(stored_index, rulebook, market)
+
+    def assess_with(passes: Passes) -> Assessment:
+        def calculate(last_day: dt.date) -> Calculation:
+            if stored_index:
+                return calculate_next_days(rulebook, market, stored_index.state, last_day, passes)
+            start = Start(request.start, chosen=request.start is not None)
+            return calculate_from_start(rulebook, market, start, last_day, passes=passes)
+
+        return assess(rulebook, inputs, calculate, end, request.accepted)
+
+    errors, _ = split_blocking_findings(inputs, inputs.findings, [request.requested], request.head)
+    errors += [error for error in correction_errors if error.name not in request.accepted]
+    if errors:
+        try:
+            assess_with(IN_MEMORY)  # nothing will be published, but one run should show every fault
+        except DataError as error:
+            known = {finding.name for finding in errors}
+            errors += [finding for finding in error.findings if finding.name not in known]
+        except PipelineError:
+            pass
+        raise DataError(errors)
+    _record_result(assess_with(request.passes), request, attempt)
+
+
+def _record_result(result: Assessment, request: _Request, attempt: Attempt) -> None:
+    outcome = attempt.outcome
+    outcome.findings += result.stopped_by
+    if not result.calculation or "levels" not in result.tables:
+        return
+    attempt.calculation = result.calculation
+    attempt.new_warnings = commit_results.new_warnings(result.warnings, attempt.stored_index)
+    outcome.tables = result.tables
+    outcome.findings += [w for w in attempt.new_warnings if w.name not in request.accepted]
+    if not attempt.stored_index and result.calculation.first_day != request.start:
+        outcome.notes.append(_explain_start(result.calculation, request.start))
+
+
+def _explain_start(calculation: Calculation, start: dt.date | None) -> str:
+    base_date = calculation.rulebook.base_date
+    if start:
+        why = f"the first calculation day from {start}"
+    elif base_date and calculation.first_day == calculation.quotes.calendar.on_or_after(base_date):
+        why = "its base date"
+    else:
+        why = "the first review that the data cover"
+        if base_date:
+            why += f"; they do not reach back to its base date, {base_date}"
+    return f"{calculation.rulebook.id} starts on {calculation.first_day}, {why}."

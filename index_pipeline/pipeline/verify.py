@@ -14,9 +14,10 @@ from index_pipeline.engine.passes import calculate_next_days
 from index_pipeline.engine.start import Start, calculate_from_start
 from index_pipeline.engine.state import IndexState
 from index_pipeline.pipeline.correction_impact import recalculate
-from index_pipeline.pipeline.restate import with_standing
+from index_pipeline.pipeline.restate import with_kept_reviews
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.store.manifests import Commit, Pointer, Section, index_section
+from index_pipeline.store.metadata import CommitKind
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -34,6 +35,8 @@ _COMPARED = {
 
 @dataclass
 class Verification:
+    """What `verify` checked, and the faults that it found."""
+
     commits: int = 0
     files: int = 0
     levels: dict[str, int] = field(default_factory=dict)  # replicated, superseded ones included
@@ -41,6 +44,7 @@ class Verification:
 
 
 def verify_store(store: Store, progress: Progress = silent) -> Verification:
+    """Check every file's hash, then recalculate each index and compare it with the store."""
     result = Verification()
     history = list(store.history())[::-1]
     result.commits = len(history)
@@ -77,32 +81,40 @@ def _check_files(root: Path, history: list[Commit], result: Verification) -> Non
 
 def _replicate(index_id: str, history: list[Commit], result: Verification) -> None:
     """Commits that only added days are replayed as one, on the inputs of the last of them."""
-    name, seen = index_section(index_id), None
-    stretches: list[tuple[StoredIndex, StoredIndex]] = []  # first and last commit
+    spans: list[tuple[StoredIndex, StoredIndex]] = []  # the first and last commit of each
+    previous_pointer = None
     for commit in history:
-        if (pointer := commit.manifest["sections"].get(name)) != seen:
-            seen, published = pointer, StoredIndex(commit, index_id)
-            joins = published.facts["how"] == "continued"
-            joins = joins and stretches[-1][0].facts["how"] != "restated"
-            stretches.append((stretches.pop()[0] if joins else published, published))
+        pointer = commit.manifest["sections"].get(index_section(index_id))
+        if pointer == previous_pointer:
+            continue
+        previous_pointer = pointer
+        stored_index = StoredIndex(commit, index_id)
+        extends_span = (
+            stored_index.metadata.kind is CommitKind.NEW_DAYS
+            and spans[-1][0].metadata.kind is not CommitKind.RESTATEMENT
+        )
+        if extends_span:
+            spans[-1] = (spans[-1][0], stored_index)
+        else:
+            spans.append((stored_index, stored_index))
 
     tables: dict[str, list[pa.Table]] = defaultdict(list)
     state: IndexState | None = None
     before: StoredIndex | None = None
-    for first, last in stretches:
-        rulebook, market, how = last.rulebook, last.market, first.facts["how"]
-        if before and how == "restated":
+    for first, last in spans:
+        rulebook, market = last.rulebook, last.market
+        if before and first.metadata.kind is CommitKind.RESTATEMENT:
             _compare(before, tables, result)
             tables.clear()
-            redo = first.facts["redo_reviews"]
+            redo = first.metadata.redo_reviews
             calculation = recalculate(before, rulebook, market, last.last_day, redo)
             made = calculation.tables()
-            made = made if redo else with_standing(before, made, calculation.kept_review_ids)
+            made = made if redo else with_kept_reviews(before, made, calculation.kept_review_ids)
         elif state:
             calculation = calculate_next_days(rulebook, market, state, last.last_day)
             made = calculation.tables()
         else:
-            start = Start(last.first_day, last.facts["chosen_start"])
+            start = Start(last.first_day, last.metadata.chosen_start)
             calculation = calculate_from_start(rulebook, market, start, last.last_day)
             made = calculation.tables()
         for table in made.keys() & _COMPARED.keys():
@@ -114,17 +126,17 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
 
 
 def _compare(
-    published: StoredIndex, tables: dict[str, list[pa.Table]], result: Verification
+    stored_index: StoredIndex, tables: dict[str, list[pa.Table]], result: Verification
 ) -> None:
     for name, columns in _COMPARED.items():
         replayed = concat(tables[name]) if tables[name] else None
-        stored = published.table(name)
+        stored = stored_index.table(name)
         if name == "levels":
-            result.levels[published.id] = result.levels.get(published.id, 0) + len(stored)
+            result.levels[stored_index.id] = result.levels.get(stored_index.id, 0) + len(stored)
         if len(found := differences(name, stored, replayed, columns)):
             row = {k: v for k, v in found.slice(0, 1).to_pylist()[0].items() if "present" not in k}
             example = ", ".join(f"{key} {value}" for key, value in row.items() if value is not None)
             result.faults.append(
-                f"{published.id}, commit {published.commit.number}: {len(found)} rows of {name} "
-                f"differ from their recalculation, the first with {example}."
+                f"{stored_index.id}, commit {stored_index.commit.number}: {len(found)} rows of "
+                f"{name} differ from their recalculation, the first with {example}."
             )

@@ -10,12 +10,13 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_rows, read_parquet, to_numpy
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.codes.market import MarketCode
+from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.quality import action_amounts
 from index_pipeline.quality.price_moves import check_moves
-from index_pipeline.reference.action_types import SPLITS
+from index_pipeline.reference.action_types import SPLITS, ActionType
 from index_pipeline.rulebooks.market_settings import Prices
 from index_pipeline.schema.inputs import INPUT_TABLES
 
@@ -23,7 +24,7 @@ _SHARE_JUMP = 1.8
 
 
 def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[Finding]:
-    """Findings dated `since` or later. `changed` names the tables that need a fresh look."""
+    """Check the tables against each other from `since` on. `changed` names the new ones."""
     findings = _unknown_securities(market, since, changed)
     if changed & {"fundamentals", "corporate_actions"}:
         findings += _share_jumps(market, since)
@@ -35,7 +36,7 @@ def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[
         first = max(since, span[0])
         # The day before gives a dividend its price, and an index that goes on its last close.
         quotes = Quotes(market, "USD", "weekdays", Prices(), first - 7 * ONE_DAY)
-        kinds = ("dividend", "special_dividend")
+        kinds = (ActionType.DIVIDEND, ActionType.SPECIAL_DIVIDEND)
         dividends = market.actions(first - action_amounts.DAYS_APART, dt.date.max, *kinds)
         large = action_amounts.large_dividends(
             quotes, [a for a in dividends if first <= a.date <= span[1]]
@@ -45,7 +46,8 @@ def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[
         findings += action_amounts.odd_exit_prices(
             quotes, first, span[1] + action_amounts.DAYS_APART
         )
-        moves = check_moves(quotes, first, [action for action in large if action.type == kinds[0]])
+        ordinary = [action for action in large if action.type == ActionType.DIVIDEND]
+        moves = check_moves(quotes, first, ordinary)
         findings += _located(market, moves + _closed_days(quotes, first))
     return findings
 
@@ -68,7 +70,14 @@ def _unknown_securities(market: MarketData, since: dt.date, changed: set[str]) -
             message = "is not in the securities table, so its rows are not used"
             remedy = "Add the security, or correct the id."
             findings += [
-                Finding("unknown_security", "warning", message, remedy, *row.values())
+                MarketCode.UNKNOWN_SECURITY.finding(
+                    message,
+                    remedy,
+                    security_id=row["security_id"],
+                    date=row[f"{date}_first"],
+                    file=row["source_file_first"],
+                    row=row["source_row_first"],
+                )
                 for row in firsts.to_pylist()
             ]
     return findings
@@ -83,12 +92,16 @@ def _closed_days(quotes: Quotes, since: dt.date) -> list[Finding]:
         closed = ~calendar.are_sessions(closes.days) & (closes.days >= np.datetime64(since))
         for row in np.flatnonzero(closed) if exchange else ():
             listed = exchange_of_row[securities.rows(everyone, closes.days[row])] == place
-            if len(codes := np.flatnonzero(listed & (closes.rows[row] == row))):
-                more = f", as do {len(codes) - 1} more" if len(codes) > 1 else ""
+            if len(security_keys := np.flatnonzero(listed & (closes.rows[row] == row))):
+                more = f", as do {len(security_keys) - 1} more" if len(security_keys) > 1 else ""
                 message = f"has a close although {exchange} was closed{more}"
                 remedy = "Correct the date, or add the day to the holidays table as open."
-                where = securities.id_list[codes[0]], closes.days[row].item()
-                findings.append(Finding("price_on_closed_day", "warning", message, remedy, *where))
+                security_id = securities.id_list[security_keys[0]]
+                findings.append(
+                    MarketCode.PRICE_ON_CLOSED_DAY.finding(
+                        message, remedy, security_id=security_id, date=closes.days[row].item()
+                    )
+                )
     return findings
 
 
@@ -97,21 +110,31 @@ def _share_jumps(market: MarketData, since: dt.date) -> list[Finding]:
     rows = rows.filter(rows["shares_outstanding"].is_valid())
     if "shares_known_on" in rows.column_names:
         rows = rows.filter(pc.equal(rows["shares_known_on"], rows["date"]))
-    codes, days = market.security_keys(rows), to_numpy(rows["date"])
-    order = np.lexsort((days, codes))
-    codes, days, shares = codes[order], days[order], to_numpy(rows["shares_outstanding"])[order]
+    security_keys, days = market.security_keys(rows), to_numpy(rows["date"])
+    order = np.lexsort((days, security_keys))
+    security_keys, days, shares = (
+        security_keys[order],
+        days[order],
+        to_numpy(rows["shares_outstanding"])[order],
+    )
     growth, explained = shares[1:] / shares[:-1], np.zeros(max(len(shares) - 1, 0), bool)
-    keys = codes.astype(np.int64) * 10**7 + days.astype(int)
-    for action in market.actions(dt.date.min, dt.date.max, *SPLITS, "rights", "merger"):
-        code = action.other_key if action.type == "merger" else action.security_key
-        at = keys.searchsorted((code or 0) * 10**7 + np.datetime64(action.date).astype(int)) - 1
-        if code is not None and 0 <= at < len(growth):
+    keys = security_keys.astype(np.int64) * 10**7 + days.astype(int)
+    for action in market.actions(
+        dt.date.min, dt.date.max, *SPLITS, ActionType.RIGHTS, ActionType.MERGER
+    ):
+        key = action.other_key if action.type == ActionType.MERGER else action.security_key
+        at = keys.searchsorted((key or 0) * 10**7 + np.datetime64(action.date).astype(int)) - 1
+        if key is not None and 0 <= at < len(growth):
             if action.type in SPLITS:
                 growth[at] /= action.new_per_old
             else:
                 explained[at] = True
     jumps = ((growth > _SHARE_JUMP) | (growth < 1 / _SHARE_JUMP)) & ~explained
-    jumps &= (codes[1:] == codes[:-1]) & (codes[1:] >= 0) & (days[1:] >= np.datetime64(since))
+    jumps &= (
+        (security_keys[1:] == security_keys[:-1])
+        & (security_keys[1:] >= 0)
+        & (days[1:] >= np.datetime64(since))
+    )
     findings = []
     for at in np.flatnonzero(jumps):
         row = rows.slice(order[at + 1], 1).to_pylist()[0]
@@ -120,8 +143,16 @@ def _share_jumps(market: MarketData, since: dt.date) -> list[Finding]:
             f"which is {growth[at]:.3g} times what the corporate actions imply"
         )
         remedy = "Check its unit and date, and look for a split that is not recorded."
-        where = row["security_id"], row["date"], row["source_file"], row["source_row"]
-        findings.append(Finding("share_count_jump", "warning", message, remedy, *where))
+        findings.append(
+            MarketCode.SHARE_COUNT_JUMP.finding(
+                message,
+                remedy,
+                security_id=row["security_id"],
+                date=row["date"],
+                file=row["source_file"],
+                row=row["source_row"],
+            )
+        )
     return findings
 
 
@@ -136,16 +167,16 @@ def _located(market: MarketData, findings: list[Finding]) -> list[Finding]:
             rows = rows.filter(
                 pc.is_in(rows["security_id"], pa.array({f.security_id for f in inside}))
             )
-            for name, day, source, row in zip(*rows.to_pydict().values(), strict=True):
-                places[name, day] = {"file": source, "row": row}
+            for security_id, day, source, row in zip(*rows.to_pydict().values(), strict=True):
+                places[security_id, day] = {"file": source, "row": row}
     return [replace(f, **places.get((f.security_id, f.date), {})) for f in findings]
 
 
 def uncorrected(findings: list[Finding], market: MarketData) -> list[Finding]:
-    """Without the faults of rows for which a later file has a good one."""
+    """Leave out the faults of rows for which a later file has a good one."""
     corrected: set[Finding] = set()
     for table in ("prices", "fundamentals", "classifications"):
-        faults = [f for f in findings if f.severity == "error" and f.security_id and f.date]
+        faults = [f for f in findings if f.severity == Severity.ERROR and f.security_id and f.date]
         faults = [fault for fault in faults if table_of(fault) == table]
         for file in market.files[table] if faults else ():
             if not (inside := [f for f in faults if f.date and file.first <= f.date <= file.last]):
@@ -168,11 +199,12 @@ def uncorrected(findings: list[Finding], market: MarketData) -> list[Finding]:
 
 
 def table_of(finding: Finding) -> str | None:
+    """Name the input table that a finding's file belongs to."""
     name = re.sub(r"[\s-]+", "_", (finding.file or "").strip().lower())
     return next((table for table in INPUT_TABLES if name.startswith(table)), None)
 
 
 def is_file_level_error(error: Finding) -> bool:
-    """With a whole file unread, the checks across tables would only echo that."""
+    """Tell whether an error leaves a file unread, which other checks would only echo."""
     lone_row = error.row and error.column and table_of(error) in ("fx", "withholding", "holidays")
     return not (error.security_id or lone_row)

@@ -26,19 +26,19 @@ _NO_DATES = ReviewDates("", dt.date.min, dt.date.min, dt.date.min)
 
 
 def can_use(
-    rulebook: Rulebook, market: MarketData, name: str, faulty_tables: Iterable[str]
+    rulebook: Rulebook, market: MarketData, security_id: str, faulty_tables: Iterable[str]
 ) -> bool:
     """False only if no row of its master data and classifications could get it in.
 
     The columns of `faulty_tables` count as unknown, and an unknown could be anything.
     """
     for table in ("corporate_actions", "decisions"):
-        if pc.any(pc.equal(market.table(table)["other_security_id"], name)).as_py():
+        if pc.any(pc.equal(market.table(table)["other_security_id"], security_id)).as_py():
             return True
-    if any(d.security_id == name for d in market.committee(rulebook.id).decisions):
+    if any(d.security_id == security_id for d in market.committee(rulebook.id).decisions):
         return True
     master, faulty = market.table("securities"), set(faulty_tables)
-    own = master.filter(pc.equal(master["security_id"], name))
+    own = master.filter(pc.equal(master["security_id"], security_id))
     if not len(own) and "securities" not in faulty:
         return False
     # Share classes compete with each other, and add up to their company's size.
@@ -46,20 +46,20 @@ def can_use(
     siblings = set(master.filter(pc.is_in(master["issuer_id"], issuers))["security_id"].to_pylist())
     return any(
         _qualifies(
-            version.rules, _rows(rulebook, market, other, faulty if other == name else set())
+            version.rules, _rows(rulebook, market, other, faulty if other == security_id else set())
         )
-        for other in siblings | {name}
+        for other in siblings | {security_id}
         for version in rulebook.versions
     )
 
 
-def _rows(rulebook: Rulebook, market: MarketData, name: str, faulty: set[str]) -> pa.Table:
+def _rows(rulebook: Rulebook, market: MarketData, security_id: str, faulty: set[str]) -> pa.Table:
     """Every pairing of its master rows with its classifications, a blank one included."""
-    columns = {"security_id": pa.array([name])}
+    columns = {"security_id": pa.array([security_id])}
     for table in {"securities", "classifications"} - faulty:
         rows = market.table(table)
-        rows = rows.filter(pc.equal(rows["security_id"], name))
-        places = [*range(len(rows)), *[None] * (table == "classifications")]
+        rows = rows.filter(pc.equal(rows["security_id"], security_id))
+        places = [*range(len(rows)), *([None] if table == "classifications" else [])]
         count = len(columns["security_id"])
         columns = {k: v.take(np.arange(count).repeat(len(places))) for k, v in columns.items()}
         for column, kind in rulebook.columns.items():

@@ -18,6 +18,8 @@ _LARGE_PART = 500_000
 
 
 class Draft:
+    """Writes the files of one commit, in a folder of its own."""
+
     def __init__(self, root: Path, name: str) -> None:
         self.root, self.name = root, name
         self.folder = root / name
@@ -33,7 +35,7 @@ class Draft:
         return self.root / self._new_name("scratch", ".tmp")
 
     def write(self, table: str, rows: pa.Table, date: str | None = None, tier: int = 0) -> Part:
-        """`date` is the column by which readers skip parts. A blank in it means 'always'."""
+        """Write rows as one part. Readers skip parts by the column `date`; a blank is any day."""
         name = self._new_name(table, ".parquet")
         # Prices hardly repeat, and trying to compress them is most of the cost of writing.
         repeats = [
@@ -65,7 +67,7 @@ class Draft:
     def append(
         self, table: str, parts: list[Part], rows: pa.Table, date: str | None = None
     ) -> list[Part]:
-        """`parts` with `rows` after them."""
+        """Add rows to a table's parts, merging small parts. Returns the new list."""
         if not len(rows):
             return parts
         parts = [*parts, self.write(table, rows, date)]
@@ -76,6 +78,7 @@ class Draft:
         return parts
 
     def merge(self, table: str, parts: list[Part], date: str | None) -> Part:
+        """Rewrite several parts as one."""
         rows = concat([read_parquet(part.path) for part in parts])
         return self.write(table, rows, date, max(part.tier for part in parts) + 1)
 

@@ -21,6 +21,7 @@ from index_pipeline.common.arrow import (
     positions_in,
     read_parquet,
 )
+from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.schema.inputs import COMBINED_TABLES, PROVENANCE
 from index_pipeline.schema.table import Table
@@ -35,6 +36,8 @@ Span = tuple[dt.date, dt.date]
 
 @dataclass
 class Merged:
+    """An input table after a merge: its parts, the days that changed, and any conflicts."""
+
     parts: list[Part]
     overridden: list[Part]
     changes: list[tuple[dt.date, dt.date, int]] = field(default_factory=list)  # first, last, rows
@@ -53,6 +56,7 @@ class Incoming:
         self._count = 0
 
     def withdraw(self, name: str, first: dt.date | None, last: dt.date | None) -> None:
+        """Note that a file's stored rows, which span these days, no longer hold."""
         self.stale.add(name)
         if first and last:
             self._widen(first, last)
@@ -65,7 +69,7 @@ class Incoming:
             self.windows[year] = min(low, known[0]), max(high, known[1])
 
     def add(self, name: str, rows: pa.Table) -> Span:
-        """Returns the days that the rows span."""
+        """Take in rows of a file, and return the days that they span."""
         spec, columns = self.spec, [c for c in rows.column_names if c != "source_row"]
         if spec.date not in columns:
             rows = rows.append_column(spec.date, pa.nulls(len(rows), pa.date32()))
@@ -119,6 +123,7 @@ class Incoming:
         return tables
 
     def merge_into(self, parts: list[Part], overridden: list[Part]) -> Merged:
+        """Merge the new rows into the stored parts and their overridden rows."""
         merged = Merged(parts, overridden)
         for year, window in sorted(self.windows.items()):
             self._merge(merged, self._take(year), window)
@@ -211,10 +216,10 @@ class Incoming:
             np.flatnonzero(repeats[1:] & _unequal(rivals[1:], rivals[:-1], _values(rivals))) + 1
         )
         merged.faults += [_conflict(rivals, at, self.spec) for at in conflicts[:5000]]
-        standing = rival_places[~repeats & ~np.isin(group, group[conflicts])]
-        latest = np.diff(keys[standing], append=np.iinfo(np.int64).max) != 0
-        winners = np.concatenate([places[~contested], standing[latest]])
-        return winners[keys[winners].argsort(kind="stable")], standing[~latest]
+        consistent = rival_places[~repeats & ~np.isin(group, group[conflicts])]
+        latest = np.diff(keys[consistent], append=np.iinfo(np.int64).max) != 0
+        winners = np.concatenate([places[~contested], consistent[latest]])
+        return winners[keys[winners].argsort(kind="stable")], consistent[~latest]
 
 
 def _number(day: dt.date) -> int:
@@ -282,5 +287,12 @@ def _conflict(rivals: pa.Table, at: int, spec: Table) -> Finding:
     other = f"row {earlier['source_row']} has {earlier[column]}"
     message = f"has {row[column]}, but {other} for the same {key}"
     remedy = "Keep one of the rows. A correction goes into a file whose name sorts later."
-    where = row.get("security_id"), row[spec.date], row["source_file"], row["source_row"], column
-    return Finding("conflicting_rows", "error", message, remedy, *where)
+    return MarketCode.CONFLICTING_ROWS.finding(
+        message,
+        remedy,
+        security_id=row.get("security_id"),
+        date=row[spec.date],
+        file=row["source_file"],
+        row=row["source_row"],
+        column=column,
+    )

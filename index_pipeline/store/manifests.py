@@ -5,7 +5,7 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, NotRequired, TypedDict, cast
 
 from index_pipeline.common.errors import StoreError
 
@@ -17,10 +17,12 @@ ACCEPTANCES = "acceptances"
 
 
 def index_section(index_id: str) -> str:
+    """Name the section that holds an index's history."""
     return f"index/{index_id}"
 
 
 def notices_section(index_id: str) -> str:
+    """Name the section that holds an index's stopping errors and waiting corrections."""
     return f"notices/{index_id}"
 
 
@@ -31,6 +33,7 @@ class Pointer(NamedTuple):
     sha256: str
 
     def load(self, root: Path) -> dict[str, Any]:
+        """Read the file, and check it against its hash."""
         try:
             content = (root / self.name).read_bytes()
         except FileNotFoundError:
@@ -54,17 +57,21 @@ class Part:
 
     @property
     def path(self) -> Path:
+        """Where the file is."""
         return self.root / self.name
 
 
 @dataclass(frozen=True)
 class Section:
+    """One subject of a commit, such as the inputs or an index: its facts and its tables."""
+
     facts: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, list[Part]] = field(default_factory=dict)
     pointer: Pointer | None = None  # once it is stored
 
     @classmethod
     def load(cls, root: Path, pointer: Pointer) -> "Section":
+        """Read the file, and check it against its hash."""
         document, day = pointer.load(root), dt.date.fromisoformat
         tables = {
             table: [
@@ -76,6 +83,7 @@ class Section:
         return cls(document["facts"], tables, pointer)
 
     def dump(self) -> bytes:
+        """Write the section as JSON."""
         tables = {
             table: [[p.name, p.sha256, p.rows, p.first, p.last, p.tier] for p in parts]
             for table, parts in self.tables.items()
@@ -91,7 +99,7 @@ class Section:
         last: dt.date = dt.date.max,
         schema: "pa.Schema | None" = None,
     ) -> "pa.Table":
-        """The parts that reach into these days, whole. With none, `schema` gives the columns."""
+        """Read the whole parts that reach into these days. With none, `schema` is used."""
         import pyarrow as pa
 
         from index_pipeline.common.arrow import concat, read_parquet
@@ -101,27 +109,63 @@ class Section:
         return concat([empty, *(read_parquet(part.path) for part in parts)])
 
 
+class CodeVersion(TypedDict):
+    """Which code made a commit."""
+
+    version: str
+    source_sha256: str
+
+
+class Manifest(TypedDict):
+    """A commit's JSON file: who did what and when, and where its sections are."""
+
+    number: int
+    time: str
+    user: str
+    action: str  # load, run, restate or accept
+    code: CodeVersion
+    parent: list[str] | None  # a Pointer
+    folder: str  # of the files that this commit added
+    sections: dict[str, list[str]]  # a Pointer for each
+    files: NotRequired[dict[str, str | None]]  # the hash of each file read; None if withdrawn
+    findings: NotRequired[list[str]]  # the names accepted
+    index_id: NotRequired[str]
+    first_day: NotRequired[str | None]
+    last_day: NotRequired[str | None]
+    reason: NotRequired[str]
+
+
 @dataclass(frozen=True)
 class Commit:
+    """The whole store at one moment."""
+
     root: Path
     pointer: Pointer
-    manifest: dict[str, Any]
+    manifest: Manifest
+
+    @classmethod
+    def load(cls, root: Path, pointer: Pointer) -> "Commit":
+        """Read the file, and check it against its hash."""
+        return cls(root, pointer, cast(Manifest, pointer.load(root)))
 
     @property
     def number(self) -> int:
+        """The commit's place in the history, from 1."""
         return int(self.manifest["number"])
 
     @property
     def time(self) -> dt.datetime:
+        """When the commit was made."""
         return dt.datetime.fromisoformat(self.manifest["time"])
 
     @property
     def indices(self) -> list[str]:
+        """The ids of the indices that have published days."""
         prefix = index_section("")
         names = self.manifest["sections"]
         return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
     def section(self, name: str) -> Section:
-        """An empty one, if the commit has none of that name."""
+        """Read a section by name. It is empty if the commit has no such section."""
         pointer = self.manifest["sections"].get(name)
         return Section.load(self.root, Pointer(*pointer)) if pointer else Section()

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 from index_pipeline import __version__
 from index_pipeline.common import atomic_files
 from index_pipeline.common.errors import StoreError
-from index_pipeline.store.manifests import Commit, Pointer, Section
+from index_pipeline.store.manifests import CodeVersion, Commit, Pointer, Section
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -32,6 +32,8 @@ _HEAD = "HEAD.json"
 
 
 class Store:
+    """A store's folder: reads its commits, and makes new ones."""
+
     def __init__(self, root: str | os.PathLike[str]) -> None:
         self.root = Path(root).expanduser().absolute()
 
@@ -54,9 +56,10 @@ class Store:
             return None
         except (ValueError, KeyError, TypeError):
             raise StoreError(f"{path} is damaged. Restore it from a backup.") from None
-        return Commit(self.root, pointer, pointer.load(self.root))
+        return Commit.load(self.root, pointer)
 
     def latest(self) -> Commit:
+        """Get the latest commit, or raise StoreError if there is none."""
         if commit := self.head():
             return commit
         raise StoreError(f"{self.root} holds no store. `index-pipeline run` or `demo` makes one.")
@@ -69,9 +72,10 @@ class Store:
             if not commit.manifest["parent"]:
                 return
             parent = Pointer(*commit.manifest["parent"])
-            commit = Commit(self.root, parent, parent.load(self.root))
+            commit = Commit.load(self.root, parent)
 
     def as_of(self, moment: dt.datetime) -> Commit | None:
+        """Find the commit that was the latest at a moment, if there was one."""
         numbers = range(1, self.latest().number + 1)
         number = bisect_right(numbers, moment, key=lambda n: self._numbered(n).time)
         return self._numbered(number) if number else None
@@ -80,12 +84,12 @@ class Store:
         name = _manifest_name(number)
         pointer = Pointer(name, atomic_files.digest(self.root / name))
         try:
-            return Commit(self.root, pointer, pointer.load(self.root))
+            return Commit.load(self.root, pointer)
         except ValueError:
             raise StoreError(f"{self.root / name} is damaged. Restore it from a backup.") from None
 
     def lock(self, name: str) -> AbstractContextManager[object]:
-        """Waits for whoever holds it. The system frees it when its holder dies."""
+        """Get a named lock. Entering waits for it; the system frees it if its holder dies."""
         return self._lock(self.root / "locks" / f"{name}.lock")
 
     def _lock(self, path: Path) -> "BaseFileLock":
@@ -138,7 +142,7 @@ class Store:
         note.unlink(missing_ok=True)
 
     def commit(
-        self, draft: "Draft", action: str, sections: Mapping[str, Section | None], **facts: Any
+        self, draft: "Draft", action: str, sections: Mapping[str, Section | None], **details: Any
     ) -> Commit:
         """Replace these sections, or remove those given as None. Their locks must be held."""
         pointers = draft.seal({name: section for name, section in sections.items() if section})
@@ -151,6 +155,7 @@ class Store:
                     "store from one backup."
                 )
             before = parent.manifest["sections"] if parent else {}
+            removed = {name for name, section in sections.items() if section is None}
             now = dt.datetime.now(dt.UTC)
             manifest = {
                 "number": number,
@@ -158,14 +163,14 @@ class Store:
                 "time": (max(now, parent.time) if parent else now).isoformat(),
                 "user": current_user(),
                 "action": action,
-                **facts,
+                **details,
                 "code": code_version(),
                 "parent": parent.pointer if parent else None,
                 "folder": draft.name,
                 "sections": {
                     name: pointer
                     for name, pointer in (before | pointers).items()
-                    if sections.get(name, True)
+                    if name not in removed
                 },
             }
             content = json.dumps(manifest, indent=1, default=dt.date.isoformat).encode()
@@ -188,6 +193,7 @@ def _folder_of(draft: str) -> str:
 
 
 def current_user() -> str:
+    """Name the user for the audit trail."""
     try:
         return os.environ.get("INDEX_PIPELINE_USER") or getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
@@ -195,7 +201,7 @@ def current_user() -> str:
 
 
 @cache
-def code_version() -> dict[str, str]:
+def code_version() -> CodeVersion:
     """The release, and a hash that also tells apart two states of one checkout."""
     package = Path(__file__).parents[1]
     source = hashlib.sha256()

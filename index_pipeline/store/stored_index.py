@@ -12,7 +12,8 @@ from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import PipelineError, did_you_mean
 from index_pipeline.schema.audit import AUDIT_TABLES
 from index_pipeline.schema.results import RESULT_TABLES
-from index_pipeline.store.manifests import Commit, Pointer, Section, index_section
+from index_pipeline.store.manifests import Commit, Section, index_section
+from index_pipeline.store.metadata import IndexMetadata, inputs_metadata
 from index_pipeline.store.store import Store
 
 if TYPE_CHECKING:
@@ -39,17 +40,19 @@ class StoredIndex:
     def __init__(self, commit: Commit, index_id: str) -> None:
         self.commit, self.id = commit, index_id
         self.section = commit.section(index_section(index_id))
-        self.facts: dict[str, Any] = self.section.facts
-        self.first_day = dt.date.fromisoformat(self.facts["first_day"])
-        self.last_day = dt.date.fromisoformat(self.facts["last_day"])
-        self.variants: list[str] = self.facts["variants"]
+        self.metadata = IndexMetadata.from_facts(self.section.facts)
+        self.first_day = self.metadata.first_day
+        self.last_day = self.metadata.last_day
+        self.variants = self.metadata.variants
 
     @classmethod
     def find(cls, commit: Commit | None, index_id: str) -> "StoredIndex | None":
+        """Open an index in a commit, if it has published days there."""
         return cls(commit, index_id) if commit and index_id in commit.indices else None
 
     @classmethod
     def latest(cls, store: Store, index_id: str) -> "StoredIndex":
+        """Open an index in the latest commit, or raise an error that suggests other ids."""
         commit = store.latest()
         if index_id not in commit.indices:
             held = f" It has {', '.join(commit.indices)}." if commit.indices else ""
@@ -60,16 +63,17 @@ class StoredIndex:
     @property
     def rulebook_document(self) -> dict[str, Any]:
         """The rulebook that the last day was calculated with, as plain data."""
-        return self.facts["rulebook"]
+        return self.metadata.rulebook
 
     @property
     def rulebook_file(self) -> str | None:
         """The rulebook's path, if the user named a file."""
-        return self.facts["rulebook_file"]
+        return self.metadata.rulebook_file
 
     def table(
         self, name: str, first: dt.date = dt.date.min, last: dt.date = dt.date.max
     ) -> pa.Table:
+        """Read a result or audit table, optionally only from `first` to `last`."""
         rows = self.section.read(name, first, last, (RESULT_TABLES | AUDIT_TABLES)[name].arrow)
         if (first, last) == (dt.date.min, dt.date.max):
             return rows
@@ -78,6 +82,7 @@ class StoredIndex:
         )
 
     def of_review(self, name: str, review: str) -> pa.Table:
+        """Read one review's rows of a table."""
         rows = self.table(name)
         return rows.filter(pc.equal(rows["review"], review))
 
@@ -93,6 +98,7 @@ class StoredIndex:
         return rows.select(REVIEW_COLUMNS)
 
     def variant(self, wanted: str | None) -> str:
+        """Check that the index has a variant. Without one, give its first."""
         if wanted and wanted not in self.variants:
             raise PipelineError(
                 f"{self.id} has no {wanted} variant, only {', '.join(self.variants)}."
@@ -100,6 +106,7 @@ class StoredIndex:
         return wanted or self.variants[0]
 
     def require_day(self, day: dt.date) -> None:
+        """Raise an error unless the index has a level on this day."""
         if not self.first_day <= day <= self.last_day:
             raise PipelineError(
                 f"{self.id} is published from {self.first_day} to {self.last_day}, not for {day}."
@@ -109,6 +116,7 @@ class StoredIndex:
             raise PipelineError(f"{day} is not a calculation day of {self.id}; {before} is.")
 
     def holdings(self, day: dt.date, variant: str | None = None) -> pa.Table:
+        """Read the index shares, prices, FX rates and weights that made a day's close."""
         self.require_day(day)
         rows, variant = self.table("holdings", day, day), self.variant(variant)
         shares = rows[f"{variant}_shares"]
@@ -121,20 +129,22 @@ class StoredIndex:
 
     @cached_property
     def rulebook(self) -> "Rulebook":
+        """The rulebook that the last day was calculated with."""
         from index_pipeline.rulebooks.loader import from_document
 
-        return from_document(self.id, self.facts["rulebook"], f"the stored rulebook of {self.id}")
+        return from_document(self.id, self.metadata.rulebook, f"the stored rulebook of {self.id}")
 
     @cached_property
     def state(self) -> "IndexState":
+        """The engine's state after the last close."""
         from index_pipeline.engine.state import state_from_json
 
-        return state_from_json(self.facts["state"])
+        return state_from_json(self.metadata.state)
 
     @cached_property
     def market(self) -> "MarketData":
         """The inputs that the last day was calculated on."""
-        return market_of(Section.load(self.commit.root, Pointer(*self.facts["inputs"])))
+        return market_of(Section.load(self.commit.root, self.metadata.inputs))
 
     def kept_reviews(self) -> "dict[str, KeptReview]":
         """Read the reviews that have taken effect, for a restatement to leave as they were."""
@@ -151,17 +161,22 @@ class StoredIndex:
 
 
 def market_of(inputs: Section) -> "MarketData":
+    """Open the input tables of a stored inputs section."""
     from index_pipeline.market.market_data import MarketData
 
-    return MarketData(inputs.tables, inputs.facts.get("columns", {}))
+    return MarketData(inputs.tables, inputs_metadata(inputs).get("columns", {}))
 
 
 def levels_as_of(store: Store, index_id: str, moment: str | dt.date | None = None) -> pa.Table:
     """The levels that stood published at a moment; by default now."""
-    published: StoredIndex | None = StoredIndex.latest(store, index_id)
+    stored_index: StoredIndex | None = StoredIndex.latest(store, index_id)
     if moment is not None:
-        published = StoredIndex.find(store.as_of(_instant(moment)), index_id)
-    rows = published.table("levels") if published else RESULT_TABLES["levels"].arrow.empty_table()
+        stored_index = StoredIndex.find(store.as_of(_instant(moment)), index_id)
+    rows = (
+        stored_index.table("levels")
+        if stored_index
+        else RESULT_TABLES["levels"].arrow.empty_table()
+    )
     return rows.select(["date", "variant", "level", "divisor"])
 
 

@@ -29,7 +29,7 @@ _SQL_TYPES = {
 
 
 def refresh(store: Store) -> None:
-    """Rebuild it, unless it already shows the latest commit from where the store now is."""
+    """Rebuild warehouse.duckdb, unless it shows the latest commit at the store's path."""
     if not store.head():
         return
     with store.lock("warehouse"):

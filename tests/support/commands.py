@@ -14,7 +14,7 @@ from index_pipeline.cli import main
 def command(*words, ok=True, stdin=None):
     result = CliRunner().invoke(main, [str(word) for word in words], input=stdin)
     assert (result.exit_code == 0) == ok, result.output
-    assert "does not foresee" not in result.output
+    assert "hit an unexpected error" not in result.output
     return result
 
 

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -10,17 +9,14 @@ from index_pipeline.cli import main, options
 from index_pipeline.cli.options import ALL_INDICES_HELP
 from index_pipeline.cli.output import echo_stderr, show
 from index_pipeline.common.formatting import counted
-from index_pipeline.findings.finding import FINDING_COLUMNS, as_row
-
-if TYPE_CHECKING:
-    pass
+from index_pipeline.findings.finding import FINDING_COLUMNS, Severity, as_row
 
 
 @main.command()
 @options.data
 @options.indices(ALL_INDICES_HELP)
 @click.option("--start", type=options.Day(), help="The first day of the trial calculation.")
-@click.option("--store", type=options.FOLDER, help="Leave out what was accepted in this store.")
+@click.option("--store", type=options.FOLDER, help="Leave out the findings accepted in this store.")
 @click.option("--all", "show_all", is_flag=True, help="List every finding, not 10 of each kind.")
 @options.output_format
 def check(
@@ -33,7 +29,7 @@ def check(
 ) -> None:
     """List every fault in the data. Writes nothing.
 
-    The indices are calculated on trial, since some faults matter only in a member.
+    It makes a trial calculation of each index, since some faults matter only in an index's members.
     """
     from index_pipeline.findings.finding import describe
     from index_pipeline.pipeline.check import check_data
@@ -46,7 +42,7 @@ def check(
     if output_format != "table":
         show([as_row(finding) for finding in findings], output_format, FINDING_COLUMNS)
     elif findings:
-        warnings = [finding for finding in findings if finding.severity == "warning"]
+        warnings = [finding for finding in findings if finding.severity == Severity.WARNING]
         parts = (
             describe(warnings, None if show_all else 10),
             describe(errors, None if show_all else 200),

@@ -2,15 +2,11 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr, show_run_summary
-
-if TYPE_CHECKING:
-    pass
 
 
 @main.command()

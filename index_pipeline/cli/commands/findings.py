@@ -11,7 +11,7 @@ from index_pipeline.findings.finding import FINDING_COLUMNS, as_row
 
 @main.command()
 @options.store
-@click.option("--index", metavar="ID", help="Only this index's.")
+@click.option("--index", metavar="ID", help="List only this index's findings.")
 @options.output_format
 def findings(store: Path, index: str | None, output_format: str) -> None:
     """List the errors and warnings that nobody has accepted."""

@@ -15,11 +15,11 @@ def log(store: Path, output_format: str) -> None:
 
     rows = []
     for commit in reversed(list(Store(store).history())):
-        facts = commit.manifest
-        subjects = list(facts.get("files", facts.get("findings", ())))
+        manifest = commit.manifest
+        subjects = list(manifest.get("files") or manifest.get("findings") or ())
         more = f" and {len(subjects) - 3} more" if len(subjects) > 3 else ""
-        subject = facts.get("index_id") or ", ".join(subjects[:3]) + more
-        code = f"{facts['code']['version']}+{facts['code']['source_sha256'][:8]}"
-        rows.append(facts | {"subject": subject, "code": code})
+        subject = manifest.get("index_id") or ", ".join(subjects[:3]) + more
+        code = f"{manifest['code']['version']}+{manifest['code']['source_sha256'][:8]}"
+        rows.append({**manifest, "subject": subject, "code": code})
     columns = ["number", "time", "user", "action", "subject", "first_day", "last_day"]
     show(rows, output_format, [*columns, "reason", "code"])

@@ -28,8 +28,8 @@ def restate(
 ) -> None:
     """Recalculate published days after a correction.
 
-    Reviews that have taken effect stand, since funds traded on them. The old levels stay readable
-    with `levels --as-of`.
+    Reviews that have taken effect are kept as they were, since funds traded on them. The old levels
+    stay readable with `levels --as-of`.
     """
     from index_pipeline.pipeline.restate import restate_indices
     from index_pipeline.publish.daily_files import reissue
@@ -39,18 +39,18 @@ def restate(
     done, errors = restate_indices(
         data, target, reason, indices, redo_reviews, dry_run, echo_stderr
     )
-    rows = [row | {"index_id": r.choice.id} for r in done for row in r.changed.to_pylist()]
+    rows = [row | {"index_id": r.requested.id} for r in done for row in r.changed.to_pylist()]
     for row in rows:
         old, new = row["old_level"], row["new_level"]
         row["difference_bp"] = (new / old - 1) * 1e4 if old and new else None
     columns = ["date", "index_id", "variant", "old_level", "new_level", "difference_bp"]
     show(rows, output_format, columns)
     for restatement in done:
-        index_id, days = restatement.choice.id, restatement.days
+        index_id, days = restatement.requested.id, restatement.days
         what = f"{counted(len(days), 'day')} from {days[0]}" if days else "no day"
         echo_stderr(f"{index_id}: {what} {'would change' if dry_run else 'changed'}.")
         if days and not dry_run and (count := reissue(target, index_id, days[0])):
-            echo_stderr(f"{index_id}: the files of {count} days were issued again.")
+            echo_stderr(f"{index_id}: the files of {counted(count, 'day')} were issued again.")
     echo_findings([notice for restatement in done for notice in restatement.notices])
     if errors:
         echo_findings(errors, most=50)

@@ -3,16 +3,12 @@
 import datetime as dt
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.options import ALL_INDICES_HELP
 from index_pipeline.cli.output import echo_stderr, show_run_summary
-
-if TYPE_CHECKING:
-    pass
 
 
 @main.command()

@@ -6,6 +6,7 @@ import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr, show
+from index_pipeline.findings.finding import Severity
 
 
 @main.command()
@@ -24,7 +25,7 @@ def status(store: Path, output_format: str) -> None:
     shown = 0
     for owner in [*index_ids(head), None]:
         found = open_findings(head, owner)
-        errors = sum(finding.severity == "error" for finding in found)
+        errors = len([finding for finding in found if finding.severity == Severity.ERROR])
         if found:
             click.echo(f"\n{owner or 'Data'}: {len(found)} open")
         for finding in found[: min(errors, 20) + 3]:
