@@ -15,7 +15,7 @@ from index_pipeline.common.errors import PipelineError, internal_error_message
 
 # As in the README.
 _GROUPS = {
-    "Data": ["init", "import", "fetch", "check"],
+    "Bring data": ["init", "import", "fetch", "check"],
     "Calculate": ["run", "demo", "ui", "intraday"],
     "Read": ["levels", "reviews", "holdings", "explain", "indices", "calendar"],
     "Publish": ["export", "report"],
