@@ -7,8 +7,12 @@ from collections.abc import Iterable, Iterator
 
 from index_pipeline.common.formatting import counted
 from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS, Treatment
-from index_pipeline.rulebooks.conditions import Condition, in_words
-from index_pipeline.rulebooks.describe_weighting import ranking_in_words, weighting_in_words
+from index_pipeline.rulebooks.conditions import in_words
+from index_pipeline.rulebooks.describe_weighting import (
+    among_in_words,
+    ranking_in_words,
+    weighting_in_words,
+)
 from index_pipeline.rulebooks.model import Rulebook, Rules
 from index_pipeline.rulebooks.schedule import DayRule
 from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen
@@ -160,10 +164,6 @@ def _formula(column: DerivedColumn) -> str:
     return " × ".join(column.product) if column.product else " / ".join(column.ratio or ())
 
 
-def _among(where: Condition | None) -> str:
-    return f"among those with {in_words(where)}, " if where else ""
-
-
 def _screen(screen: Screen) -> str:
     if screen.one_per:
         rule = f"one per {screen.one_per}, {ranking_in_words(screen.by)}"
@@ -173,11 +173,11 @@ def _screen(screen: Screen) -> str:
         rule = f"the Python step {screen.python}"
     if screen.incumbents:
         rule += f"; for incumbents {in_words(screen.incumbents)}"
-    return f"{_among(screen.where)}{rule}."
+    return f"{among_in_words(screen.where)}{rule}."
 
 
 def _pick(pick: Pick) -> str:
-    words = _among(pick.where)
+    words = among_in_words(pick.where)
     words += f"fill up to {pick.fill_to}" if pick.fill_to else f"take {pick.count or 'all'}"
     if pick.require:
         words += f" with {in_words(pick.require)}"

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from index_pipeline.common.formatting import percent
 from index_pipeline.rulebooks.conditions import Condition, in_words
-from index_pipeline.rulebooks.describe import _among
+from index_pipeline.rulebooks.describe_weighting import ranking_in_words, weighting_in_words
 from index_pipeline.rulebooks.field_types import SortKey
 from index_pipeline.rulebooks.weighting import Weighting
 
@@ -26,7 +26,8 @@ def weighting_in_words(weighting: Weighting) -> Iterator[str]:
     ladder = weighting.ladder
     if ladder:
         fixed = ", ".join(map(percent, ladder.weights))
-        yield f"Fixed weights of {fixed} are given, {_among(ladder.where)}{ranking_in_words(ladder.by)}."
+        order = among_in_words(ladder.where) + ranking_in_words(ladder.by)
+        yield f"Fixed weights of {fixed} are given, {order}."
     yield f"{'The rest' if ladder else 'All'} are weighted {_scheme(weighting)}."
     for class_cap in weighting.class_caps.values():
         yield f"The cap is {percent(class_cap.cap)} for {_those(class_cap.pick, class_cap.where)}."
@@ -60,3 +61,7 @@ def _if_caps_too_tight(weighting: Weighting) -> str:
             return "the run stops"
         case "overflow":
             return f"the remainder goes to {_those(None, weighting.overflow_to)}, with a warning"
+
+
+def among_in_words(where: Condition | None) -> str:
+    return f"among those with {in_words(where)}, " if where else ""
