@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 
 from index_pipeline.common.formatting import percent
 from index_pipeline.rulebooks.conditions import Condition, in_words
-from index_pipeline.rulebooks.describe_weighting import ranking_in_words, weighting_in_words
 from index_pipeline.rulebooks.field_types import SortKey
 from index_pipeline.rulebooks.weighting import Weighting
 
