@@ -16,7 +16,7 @@ SEED = 7
 def write_market(
     folder: Path, *, start: dt.date = FIRST_DAY, end: dt.date = END, seed: int = SEED
 ) -> None:
-    """Write the nine input tables into a folder: prices as Parquet, the others as CSV.
+    """Write the input tables into a folder: prices as Parquet, the others as CSV.
 
     The same arguments give the same bytes, and a later `end` only adds rows, up to the end of
     2027. The seed changes prices and figures, but not the companies or their stories.

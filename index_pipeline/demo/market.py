@@ -83,6 +83,7 @@ def build_market(start: dt.date, end: dt.date, seed: int) -> dict[str, pa.Table]
         ),
         "decisions": _from_rows(inputs.DECISIONS, in_range(_decisions(market))),
         "holidays": _from_rows(inputs.HOLIDAYS, closures),
+        "series": _cash_rates(timeline.days[window]),
     }
 
 
@@ -145,7 +146,14 @@ def _fundamentals(
         ids = np.full(len(days), stock.listing.security_id)
         parts.append((timeline.days[days], ids, stock.shares[days].round(-3), floats[latest]))
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    columns.insert(3, pa.nulls(len(columns[0]), pa.float64()))  # receipts are counted as receipts
     return pa.table(columns, schema=inputs.FUNDAMENTALS.arrow).sort_by("date")
+
+
+def _cash_rates(days: np.ndarray) -> pa.Table:
+    """An overnight rate that swings between 1% and 5% over about eight years."""
+    rates = np.round(0.03 + 0.02 * np.sin(days.astype(int) / 465), 4)
+    return pa.table([days, np.full(len(days), "cash_rate"), rates], schema=inputs.SERIES.arrow)
 
 
 def _fx(timeline: Timeline, rates: dict[str, np.ndarray], window: slice) -> pa.Table:

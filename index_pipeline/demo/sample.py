@@ -7,6 +7,7 @@ import datetime as dt
 import sys
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.demo import SEED
@@ -14,6 +15,7 @@ from index_pipeline.demo.companies import listings
 from index_pipeline.demo.files import csv_bytes, write_if_changed
 from index_pipeline.demo.market import build_market
 from index_pipeline.demo.timeline import Timeline
+from index_pipeline.schema.inputs import CONSTITUENTS
 
 _START = dt.date(2023, 10, 2)
 _END = dt.date(2024, 6, 28)
@@ -37,6 +39,12 @@ def write_sample(folder: Path) -> None:
         elif name == "fx":
             table = table.filter(pc.field("currency").isin(["CAD", "GBP", "JPY"]))
         write_if_changed(folder / f"{name}.csv", csv_bytes(table))
+    holdings = [
+        {"date": _START, "index_id": "my_shadow", "security_id": security_id, "weight": 0.25}
+        for security_id in ids[:4]
+    ]
+    constituents = pa.Table.from_pylist(holdings, CONSTITUENTS.arrow)
+    write_if_changed(folder / "constituents.csv", csv_bytes(constituents))
 
 
 if __name__ == "__main__":
