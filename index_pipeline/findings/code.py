@@ -54,9 +54,21 @@ class FindingCode(StrEnum):
         row: int | None = None,
         column: str | None = None,
         index_id: str | None = None,
+        impact_bp: float | None = None,
+        fingerprint: str | None = None,
     ) -> Finding:
         """Report one case of this code, with its declared severity."""
-        severity = self.definition.severity
         return Finding(
-            str(self), severity, message, remedy, security_id, date, file, row, column, index_id
+            code=str(self),
+            severity=self.definition.severity,
+            message=message,
+            remedy=remedy,
+            security_id=security_id,
+            date=date,
+            file=file,
+            row=row,
+            column=column,
+            index_id=index_id,
+            impact_bp=impact_bp,
+            fingerprint=fingerprint,
         )

@@ -32,6 +32,11 @@ class Finding:
     row: int | None = None
     column: str | None = None
     index_id: str | None = None
+    # How far the fault could move the level of `index_id`, in basis points; never negative.
+    impact_bp: float | None = None
+    # Tells apart findings that agree in code, subject and day, so that accepting one does not
+    # accept the next. It ends the name.
+    fingerprint: str | None = None
 
     @property
     def name(self) -> str:
@@ -39,7 +44,8 @@ class Finding:
         subject = [self.index_id, self.file, self.column]
         if self.security_id:
             subject = [self.security_id]
-        return ":".join(str(part) for part in (self.code, *subject, self.date) if part)
+        parts = (self.code, *subject, self.date, self.fingerprint)
+        return ":".join(str(part) for part in parts if part)
 
     def __str__(self) -> str:
         row = f"row {self.row}" if self.row else None

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from pydantic import PositiveFloat
+
 from index_pipeline.reference.terms import DecisionType
 from index_pipeline.rulebooks.field_types import Count, RulebookSection, one_of
 
@@ -26,3 +28,8 @@ class Checks(RulebookSection):
     """In daily runs, warn of a decision or action that is first seen with less notice than this."""
     forbidden_decisions: list[DecisionName] = []
     """Warn of these committee decisions, which the methodology does not allow. They still apply."""
+    correction_limit_bp: PositiveFloat | None = 5
+    """Stop when corrected inputs put the new days further than this from a restatement's levels.
+
+    Null sets no limit.
+    """

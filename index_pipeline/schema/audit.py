@@ -25,6 +25,8 @@ _FINDING = (
     Column("row", "integer", "The row of that file."),
     Column("column", "text", "The column of that file."),
     Column("index_id", "text", "The index."),
+    Column("impact_bp", "number", "How far it could move that index's level, in basis points."),
+    Column("fingerprint", "text", "The end of the name, where the other parts are not enough."),
 )
 
 INPUT_FILES = Table(
@@ -117,6 +119,7 @@ def findings_in(rows: pa.Table) -> list[Finding]:
     """Turn stored rows back into findings."""
     if not len(rows):
         return []
-    # A finding works out its name from its other fields.
-    fields = [column for column in FINDINGS.by_name if column != "name"]
+    # A finding works out its name from its other fields, and older stores lack some columns.
+    stored = set(rows.column_names) - {"name"}
+    fields = [column for column in FINDINGS.by_name if column in stored]
     return [Finding(**row) for row in rows.select(fields).to_pylist()]
