@@ -1,18 +1,40 @@
 """The `weighting` section: how a review's picks are weighted."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from index_pipeline.rulebooks.field_types import (
     ColumnName,
+    Count,
     Fraction,
     Ranking,
     RulebookSection,
     When,
     vocabulary,
 )
-from index_pipeline.rulebooks.steps import PythonStep, require_one_of
+from index_pipeline.rulebooks.steps import PythonStep, SourcedStep, require_one_of
+
+
+def _text_column(name: str, info: ValidationInfo) -> str:
+    vocabulary(info).use(name, "text")
+    return name
+
+
+_TextColumn = Annotated[str, AfterValidator(_text_column)]
+
+
+def _column_named(written: Any) -> str | None:
+    """Tell a column's name from a number, which may be written as text too."""
+    return written if isinstance(written, str) and written.isidentifier() else None
 
 
 class ClassCap(RulebookSection):
@@ -68,15 +90,108 @@ class Ladder(RulebookSection):
         return self
 
 
+class CapStage(RulebookSection):
+    """A cap that applies only once some weight has passed a trigger."""
+
+    if_above: Fraction
+    """The trigger: some weight is above this."""
+    to: Fraction
+    """The cap on every weight, once triggered."""
+
+    @model_validator(mode="after")
+    def _clears_its_trigger(self) -> Self:
+        if not 0 < self.to <= self.if_above:
+            raise ValueError("'to' must be above 0, and at most 'if_above'.")
+        return self
+
+
+class TopStage(RulebookSection):
+    """A limit on the total of the largest weights, which are its set."""
+
+    above: Fraction | None = None
+    """The set is the weights above this."""
+    largest: Count | None = None
+    """Or: the set is this many of the largest weights."""
+    within: Fraction | None = None
+    """Or: the set is the longest run from the top whose total is at most this."""
+    at_least: Count | None = None
+    """The set is stretched to this many."""
+    at_most: Count | None = None
+    """The set is cut to this many."""
+    if_total_above: Fraction | None = None
+    """The trigger: the set's total is above this. Without a trigger the stage always applies."""
+    if_total_at_least: Fraction | None = None
+    """Or: the set's total is this or more."""
+    to_total: Fraction = 1.0
+    """The set is scaled down to this total, if it weighs more."""
+    floor: Fraction = 0.0
+    """The least that one of the set may weigh."""
+    cap: Fraction = 1.0
+    """The most that one of the set may weigh."""
+    others_cap: Fraction = 1.0
+    """The most that one outside the set may weigh."""
+    keep_order: bool = False
+    """Let none outside the set weigh more than the smallest in it."""
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        require_one_of(self, "above", "largest", "within")
+        if self.at_least and self.at_most and self.at_least > self.at_most:
+            raise ValueError("'at_least' is above 'at_most'.")
+        if 0 in (self.to_total, self.cap, self.others_cap):
+            raise ValueError("'to_total', 'cap' and 'others_cap' must be above 0.")
+        if self.floor > self.cap:
+            raise ValueError("The floor is above the cap.")
+        if self.floor == 0 and min(self.to_total, self.cap, self.others_cap) == 1:
+            raise ValueError("This changes no weight. Give to_total, floor, cap or others_cap.")
+        return self
+
+    @model_validator(mode="after")
+    def _clears_its_trigger(self) -> Self:
+        above, at_least = self.if_total_above, self.if_total_at_least
+        if above is not None and at_least is not None:
+            raise ValueError("Give 'if_total_above' or 'if_total_at_least', not both.")
+        if above is not None and self.to_total > above:
+            raise ValueError("Give a 'to_total' of at most 'if_total_above', to clear the trigger.")
+        if at_least is not None and self.to_total >= at_least:
+            raise ValueError("Give a 'to_total' below 'if_total_at_least', to clear the trigger.")
+        return self
+
+
+class Stage(SourcedStep):
+    """One of the rules that are applied in turn to the weights of the formula."""
+
+    cap: CapStage | None = None
+    """A cap with a trigger."""
+    top: TopStage | None = None
+    """Or: a limit on the total of the largest weights."""
+    level: _TextColumn | None = None
+    """Act on the total for each value of this column, such as issuer_id, and not on listings."""
+
+    @property
+    def has_trigger(self) -> bool:
+        """Whether it applies only to some weights, and not always."""
+        if self.top:
+            return self.top.if_total_above is not None or self.top.if_total_at_least is not None
+        return True
+
+    @model_validator(mode="after")
+    def _is_one_stage(self) -> Self:
+        require_one_of(self, "cap", "top")
+        return self
+
+
 class Weighting(PythonStep):
     """How target weights are set on the fixing day."""
 
     by: str | None = None
     """'equal', or the column that weights are proportional to."""
+    level: _TextColumn | None = None
+    """Weight companies, the values of this column (such as issuer_id), and not listings."""
     cap: Fraction = 1.0
-    """The most that one security may weigh."""
+    """The most that one security may weigh: a number, or a column."""
     floor: Fraction = 0.0
-    """The least that one security may weigh."""
+    """The least that one security may weigh: a number, or a column."""
     class_caps: dict[str, ClassCap] = {}
     """Named caps that replace `cap` for some securities. Where two apply, the later one holds."""
     groups: dict[str, Group] = {}
@@ -89,6 +204,40 @@ class Weighting(PythonStep):
     """What to do if the weights cannot reach 100% under the caps."""
     overflow_to: When = None
     """For 'overflow': the securities that take the remaining weight, above their caps."""
+    stages: list[Stage] = []
+    """Rules such as 5/10/40, applied in order to the weights that the other keys give."""
+
+    # Where `cap` or `floor` names a column, the name is kept here and the number binds nothing.
+    _cap_column: str | None = PrivateAttr(None)
+    _floor_column: str | None = PrivateAttr(None)
+
+    @property
+    def cap_column(self) -> str | None:
+        """The column that holds each security's cap, if `cap` names one."""
+        return self._cap_column
+
+    @property
+    def floor_column(self) -> str | None:
+        """The column that holds each security's floor, if `floor` names one."""
+        return self._floor_column
+
+    @field_validator("cap", "floor", mode="before")
+    @classmethod
+    def _may_be_a_column(cls, written: Any, info: ValidationInfo) -> Any:
+        column = _column_named(written)
+        if not column:
+            return written
+        vocabulary(info).use(column, "number")
+        return 1.0 if info.field_name == "cap" else 0.0
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keep_columns(cls, written: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        weighting = validate(written)
+        if isinstance(written, dict):
+            weighting._cap_column = _column_named(written.get("cap"))
+            weighting._floor_column = _column_named(written.get("floor"))
+        return weighting
 
     @field_validator("by")
     @classmethod
@@ -108,5 +257,19 @@ class Weighting(PythonStep):
         if (self.if_caps_too_tight == "overflow") != (self.overflow_to is not None):
             raise ValueError(
                 "Give both 'if_caps_too_tight: overflow' and 'overflow_to', or neither."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_its_level(self) -> Self:
+        if self.level and self.ladder:
+            raise ValueError(
+                "A ladder ranks listings, so it cannot be combined with 'level'. Keep one listing "
+                "of each company with a 'one_per' screen instead."
+            )
+        if self.level and self.by == "company_market_cap":
+            raise ValueError(
+                "'level' adds up a company's listings, so company_market_cap would count once for "
+                "each. Weight by market_cap or float_market_cap."
             )
         return self

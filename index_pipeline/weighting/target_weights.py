@@ -9,7 +9,6 @@ from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.review import python_steps
 from index_pipeline.review.candidates import Candidates
-from index_pipeline.rulebooks.conditions import Condition
 from index_pipeline.weighting.capping import (
     TOLERANCE,
     GroupLimit,
@@ -18,6 +17,9 @@ from index_pipeline.weighting.capping import (
     capped_weights,
     capped_weights_within_limits,
 )
+from index_pipeline.weighting.companies import Companies, companies_of
+from index_pipeline.weighting.single_bounds import floors_and_caps, in_class
+from index_pipeline.weighting.stages import apply_stages
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,9 @@ class TargetWeights:
     """The result of a weighting. Each array has one entry for each of the candidates."""
 
     candidates: Candidates
-    size: np.ndarray  # what the weights are proportional to, before any bound
+    size: np.ndarray  # what the weights that no bound holds are proportional to
     weights: np.ndarray
-    bounds: np.ndarray  # in words, the cap, floor, limit or ladder place that held it
+    bounds: np.ndarray  # in words, the cap, floor, limit, ladder place or stage that held it
     path: list[tuple[str, np.ndarray]]  # each step, with the weights after it
     warnings: list[Finding]
 
@@ -38,7 +40,9 @@ def calculate_weights(candidates: Candidates, ladder_ranking: Candidates) -> Tar
     `ladder_ranking` has the same securities, with the data of the day that ranks the ladder.
     """
     rules = candidates.rules.weighting
-    solver = _Solver(candidates, _sizes(candidates))
+    size = sizes_of(candidates)
+    companies = companies_of(candidates, rules.level)
+    solver = _Solver(companies, companies.totals(size))
     if rules.ladder:
         solver.climb_ladder(ladder_ranking)
     match rules.group_limits:
@@ -49,16 +53,30 @@ def calculate_weights(candidates: Candidates, ladder_ranking: Candidates) -> Tar
         case "after_caps":
             solver.limit_groups_last()
     solver.place_overflow()
-    solver.verify()
-    return TargetWeights(
-        candidates, solver.size, solver.weights, solver.bounds, solver.path, solver.warnings
-    )
+    solver.verify(solver.weights, "the weights")
+
+    weights = companies.divided(solver.weights, size)
+    bounds = solver.bounds[companies.of_listing]
+    path = [(step, companies.divided(after, size)) for step, after in solver.path]
+    if rules.stages:
+        staged = apply_stages(candidates, size, weights, bounds)
+        weights, bounds, path = staged.weights, staged.bounds, path + staged.path
+        solver.verify(companies.totals(weights), "after the stages, the weights")
+    return TargetWeights(candidates, size, weights, bounds, path, solver.warnings)
 
 
-def _sizes(candidates: Candidates) -> np.ndarray:
+def sizes_of(candidates: Candidates) -> np.ndarray:
+    """Find what each listing's weight is proportional to where no bound holds it.
+
+    Under `by: equal` with a `level`, a company's size of 1 is split among those of its listings
+    that are among the candidates. Raises Infeasible if a size is blank or negative, or all are 0.
+    """
     rules = candidates.rules.weighting
     if rules.by is None:
         size = python_steps.numbers_from(rules, candidates, np.arange(len(candidates)))
+    elif rules.by == "equal" and rules.level:
+        companies = companies_of(candidates, rules.level)
+        size = companies.divided(np.ones(len(companies)), np.ones(len(candidates)))
     elif rules.by == "equal":
         size = np.ones(len(candidates))
     else:
@@ -73,20 +91,22 @@ def _sizes(candidates: Candidates) -> np.ndarray:
 
 
 class _Solver:
-    """The working state of one weighting."""
+    """The working state of the formula. Each array has one entry for each of the companies."""
 
-    def __init__(self, candidates: Candidates, size: np.ndarray) -> None:
-        self.candidates = candidates
-        self._rules = candidates.rules.weighting
-        count = len(candidates)
+    def __init__(self, companies: Companies, size: np.ndarray) -> None:
+        self._companies = companies
+        self.candidates = companies.candidates
+        self._rules = self.candidates.rules.weighting
+        self._per_level = f" per {companies.level}" if companies.level else ""
+        count = len(companies)
         self.size = size
-        self.floor = np.full(count, self._rules.floor)
-        self.cap = np.full(count, self._rules.cap)
-        for class_cap in self._rules.class_caps.values():
-            self.cap[self._class(class_cap.pick, class_cap.where)] = class_cap.cap
+        floor, cap = floors_and_caps(self.candidates)
+        self.floor = companies.shared(floor, "their floors")
+        self.cap = companies.shared(cap, "their caps")
         self.limits = self._limits()
         self.weights = size / size.sum()
-        self.path = [(f"by {self._rules.by or self._rules.python}", self.weights.copy())]
+        first_step = f"by {self._rules.by or self._rules.python}{self._per_level}"
+        self.path = [(first_step, self.weights.copy())]
         self.bounds = np.full(count, "", object)
         self.warnings: list[Finding] = []
         self._free = (size > 0) | (self.floor > 0)  # still to share what is left
@@ -96,19 +116,19 @@ class _Solver:
         remedy = "Nothing to do if so few names are right; else check the classifications."
         self.warnings.append(code.finding(message, remedy, date=self.candidates.dates.fixing_date))
 
-    def _class(self, pick: str | None, where: Condition | None) -> np.ndarray:
-        return self.candidates.taken_by(pick) if pick else self.candidates.meets(where)
-
     def _limits(self) -> list[GroupLimit]:
         limits = []
         for name, group in self._rules.groups.items():
             if not group.per:
-                limits.append(GroupLimit(name, self._class(group.pick, group.where), group.limit))
+                members = in_class(self.candidates, group.pick, group.where)
+                members = self._companies.shared(members, f"belonging to the group '{name}'")
+                limits.append(GroupLimit(name, members, group.limit))
                 continue
             places, values = self.candidates.groups(group.per)
             if (places < 0).any():
                 blank = self.candidates.column("security_id")[int(places.argmin())]
                 raise Infeasible(f"{blank} has no {group.per}, which the limit '{name}' needs")
+            places = self._companies.shared(places, f"{group.per}, which the limit '{name}' needs")
             for place, value in enumerate(values):
                 limits.append(GroupLimit(f"{name} ({value})", places == place, group.limit))
         return limits
@@ -167,7 +187,9 @@ class _Solver:
         for word, bound in (("floor", self.floor), ("cap", self.cap)):
             held = rows & (np.abs(self.weights - bound) < TOLERANCE) & (bound > 0) & (bound < 1)
             for value in np.unique(bound[held]):
-                self.bounds[held & (bound == value)] = f"{word} of {percent(value)}"
+                self.bounds[held & (bound == value)] = (
+                    f"{word} of {percent(value)}{self._per_level}"
+                )
 
     def limit_groups_first(self) -> None:
         """Groups get their weight before any cap, so what a cap frees does not flow into them."""
@@ -225,7 +247,8 @@ class _Solver:
         unplaced = 1 - float(self.weights.sum())
         if unplaced < TOLERANCE * 100:
             return
-        takers = self.candidates.meets(self._rules.overflow_to) & (self.weights > 0)
+        may_take = self.candidates.meets(self._rules.overflow_to)
+        takers = self._companies.shared(may_take, "meeting 'overflow_to'") & (self.weights > 0)
         if self._rules.if_caps_too_tight != "overflow" or not takers.any():
             raise Infeasible(f"the bounds leave {unplaced:.4%} of the weight without a place")
         weights = self.weights[takers]
@@ -235,19 +258,21 @@ class _Solver:
         message = f"{unplaced:.2%} had no place under the caps, and went to {takers.sum()} names"
         self._warn(CalculationCode.CAPS_OVERFLOWED, f"{message} past theirs")
 
-    def verify(self) -> None:
+    def verify(self, weights: np.ndarray, subject: str) -> None:
         """The result is held against the bounds, whichever way it was reached."""
-        slack, weights = 1e-10, self.weights
+        slack = 1e-10
         capped = ~self._unbound
         broken = []
         if not abs(weights.sum() - 1) < slack:
             broken.append("do not add up to 100%")
-        if (weights > self.cap + slack)[capped].any():
-            broken.append("pass a cap")
-        if (weights < self.floor - slack)[capped].any():
-            broken.append("are under the floor")
+        above = np.flatnonzero(capped & (weights > self.cap + slack))
+        if len(above):
+            broken.append(f"pass a cap ({self._companies.label(above[0])})")
+        below = np.flatnonzero(capped & (weights < self.floor - slack))
+        if len(below):
+            broken.append(f"are under the floor ({self._companies.label(below[0])})")
         for limit in self.limits:
             if weights[limit.members].sum() > limit.total + slack:
                 broken.append(f"pass the limit on {limit.name}")
         if broken:
-            raise Infeasible(f"the weights {' and '.join(broken)}")
+            raise Infeasible(f"{subject} {' and '.join(broken)}")
