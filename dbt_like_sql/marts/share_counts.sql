@@ -2,7 +2,14 @@
 -- Grain: review day, security.
 with reported as (
     select days.day_key, days.date, latest.security_key, latest.shares_known_on,
-        latest.shares_outstanding, latest.free_float
+        {%- if counts_receipts %}
+        -- A receipt's market cap counts receipts, and not the ordinary shares behind them.
+        latest.shares_outstanding / coalesce(try_cast(latest.shares_per_receipt as double), 1)
+            as shares_outstanding,
+        {%- else %}
+        latest.shares_outstanding,
+        {%- endif %}
+        latest.free_float
     from {{ ref('stg_fundamentals') }} as latest
     join {{ source('review_days') }} as days
         on days.date >= latest.valid_from and days.date < latest.valid_until

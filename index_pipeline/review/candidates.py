@@ -6,6 +6,7 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,19 +15,23 @@ import pyarrow.compute as pc
 from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.dates import add_months
 from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.rulebooks import text_values
 from index_pipeline.rulebooks.conditions import (
     AllOf,
     AnyOf,
+    ColumnComparison,
     Comparison,
     Condition,
     IssuerTaken,
     Largest,
+    NamedBy,
     ReviewDay,
     in_words,
 )
 from index_pipeline.rulebooks.field_types import SortKey
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.rulebooks.steps import DerivedColumn
+from index_pipeline.schema.table import Kind
 
 _NOISE = 1e-14
 _COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
@@ -169,6 +174,12 @@ class Candidates:
                 issuers = self.groups("issuer_id")[0]
                 met = np.isin(issuers, issuers[self.taken_by(*picks)])
                 result = RuleResult(in_words(condition), self.column("issuer_id"), None, met)
+            case NamedBy(column, of):
+                ids = self.column("security_id")
+                met = to_numpy(pc.is_in(ids, self.column(column).filter(self.meets(of))))
+                result = RuleResult(in_words(condition), ids, None, met)
+            case ColumnComparison():
+                result = self._compare_columns(condition)
             case Comparison():
                 result = self._compare(condition)
         if rule_results is not None:
@@ -186,10 +197,10 @@ class Candidates:
             state = pc.is_in(values, self.column("security_id")) if listed else values.is_null()
             met = ~to_numpy(state) if " not " in test.operator else to_numpy(state)
         elif isinstance(operand, tuple):
-            allowed = pa.array([value.lower() for value in operand], pa.string())
-            found = to_numpy(pc.is_in(pc.utf8_lower(values), allowed))
-            if "*" in operand:
-                found = np.ones(len(self), bool)
+            if text_values.ANY_VALUE in operand:
+                found = ~_is_one_of(values, text_values.exceptions(operand))
+            else:
+                found = _is_one_of(values, operand)
             met = (found if test.operator == "in" else ~found) & to_numpy(values.is_valid())
             threshold = ", ".join(operand)
         else:
@@ -197,13 +208,31 @@ class Candidates:
             threshold = limit.isoformat() if isinstance(limit, dt.date) else limit
             number = np.datetime64(limit).astype(int) if isinstance(limit, dt.date) else limit
             numbers = self.numbers(test.column)
-            if isinstance(number, float):
-                # What equals the threshold on paper may miss it by a bit or two as a product.
-                numbers = np.where(
-                    np.abs(numbers - number) <= abs(number) * _NOISE, number, numbers
-                )
-            met = _COMPARISONS[test.operator](numbers, number) & ~np.isnan(numbers)
+            met = _compare_numbers(numbers, test.operator, number, test.kind)
         return RuleResult(test.text, values, threshold, met, test.column)
+
+    def _compare_columns(self, test: ColumnComparison) -> RuleResult:
+        values, others = self.column(test.column), self.column(test.other)
+        if test.kind == "text":
+            compare = pc.equal if test.operator == "==" else pc.not_equal
+            met = to_numpy(compare(pc.utf8_lower(values), pc.utf8_lower(others)).fill_null(False))
+        else:
+            numbers, limits = self.numbers(test.column), self.numbers(test.other)
+            met = _compare_numbers(numbers, test.operator, limits, test.kind)
+        return RuleResult(test.text, values, test.other, met, test.column)
 
     def _day(self, day: ReviewDay) -> dt.date:
         return add_months(getattr(self.dates, day.anchor), day.months) + dt.timedelta(day.days)
+
+
+def _is_one_of(values: pa.Array, wanted: Sequence[str]) -> np.ndarray:
+    lowered = pa.array([value.lower() for value in wanted], pa.string())
+    return to_numpy(pc.is_in(pc.utf8_lower(values), lowered))
+
+
+def _compare_numbers(numbers: np.ndarray, sign: str, limits: Any, kind: Kind) -> np.ndarray:
+    """Compare numbers or day numbers with one limit, or each with its own. A blank fails."""
+    if kind == "number":
+        # What equals the limit on paper may miss it by a bit or two as a product.
+        numbers = np.where(np.abs(numbers - limits) <= np.abs(limits) * _NOISE, limits, numbers)
+    return _COMPARISONS[sign](numbers, limits) & ~np.isnan(numbers) & ~np.isnan(limits)

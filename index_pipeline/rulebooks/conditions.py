@@ -4,10 +4,11 @@ import datetime as dt
 import re
 from dataclasses import dataclass
 
+from index_pipeline.rulebooks import text_values
 from index_pipeline.rulebooks.vocabulary import (
     RulebookVocabulary,
     check_code,
-    is_fraction,
+    holds_codes,
     parse_number,
 )
 from index_pipeline.schema.table import Kind
@@ -32,6 +33,17 @@ class Comparison:
     # One of < <= == != >= >, [not] in, is [not] blank, is [not] listed, or yes or no for a flag.
     operator: str
     operand: float | dt.date | ReviewDay | tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class ColumnComparison:
+    """One column against another of the same kind."""
+
+    text: str  # as the rulebook has it
+    column: str
+    kind: Kind
+    operator: str  # one of < <= == != >= >
+    other: str
 
 
 @dataclass(frozen=True)
@@ -63,7 +75,16 @@ class IssuerTaken:
     picks: tuple[str, ...]
 
 
-Condition = Comparison | AllOf | AnyOf | Largest | IssuerTaken
+@dataclass(frozen=True)
+class NamedBy:
+    """Its security_id stands in the `column` of a security that meets `of`."""
+
+    column: str
+    of: "Condition"
+
+
+Test = Comparison | ColumnComparison | Largest | IssuerTaken | NamedBy
+Condition = Test | AllOf | AnyOf
 
 _FLAG = re.compile(r"(not\s+)?(\w+)")
 _STATE = re.compile(r"(\w+)\s+(is(?:\s+not)?\s+(?:blank|listed))")
@@ -71,6 +92,8 @@ _MEMBERSHIP = re.compile(r"(\w+)\s+(in|not\s+in)\s+(.+)")
 _COMPARISON = re.compile(r"(\w+)\s*(>=|<=|==|!=|>|<)\s*(.+)")
 # Text may hold an "and", but not one that goes on to another comparison.
 _JOINED = re.compile(r"\s(and|or)\s.*[<>=]|\s(and|or)\s+not\s")
+# What follows an "and" in text, in case it is a test: a flag, or a column with `in` or `is`.
+_NEXT_TEST = re.compile(r"\s(?:and|or)\s+(\w+)(\s+(?:in|is)\s|(?=$|\s(?:and|or)\s))")
 _REVIEW_DAY = re.compile(
     r"(selection_date|fixing_date|effective_date)(?:\s*([-+])\s*(\d{1,3})\s*(month|day)s?)?"
 )
@@ -97,13 +120,17 @@ def parse_condition(written: object, vocabulary: RulebookVocabulary) -> Conditio
         case {"issuer_taken_by": [_, *_] as picks, **rest} if not rest:
             vocabulary.use("issuer_id")
             return IssuerTaken(tuple(str(name) for name in picks))
+        case {"is_the": str(column), "of": of, **rest} if not rest:
+            vocabulary.use(column, "text")
+            return NamedBy(column, parse_condition(of, vocabulary))
     raise ValueError(
         "A condition is a test such as 'market_cap >= 500M', a list of conditions that must all "
-        "hold, {any: [...]}, {largest: COLUMN, among: CONDITION} or {issuer_taken_by: [...]}."
+        "hold, {any: [...]}, {largest: COLUMN, among: CONDITION}, {issuer_taken_by: [...]} or "
+        "{is_the: COLUMN, of: CONDITION}."
     )
 
 
-def _parse_test(text: str, vocabulary: RulebookVocabulary) -> Comparison:
+def _parse_test(text: str, vocabulary: RulebookVocabulary) -> Test:
     """Read one test of one column, by the first of the four forms that it fits."""
     forms = (
         (_FLAG, _flag_test),
@@ -142,49 +169,91 @@ def _membership_test(match: re.Match[str], vocabulary: RulebookVocabulary) -> Co
     """As in `exchange in [XNAS, XNYS]` or `country_listing not in developed`."""
     column, operator, operand = match.groups()
     vocabulary.use(column, "text")
-    if operand.startswith("[") and operand.endswith("]"):
-        values = tuple(_unquote(value) for value in operand[1:-1].split(","))
-    else:
+    if not (operand.startswith("[") and operand.endswith("]")):
+        _refuse_joined_tests(match.string, operand, vocabulary)
         values = vocabulary.list_named(operand)
+    elif vocabulary.is_first_edition:
+        values = text_values.first_edition_values(operand)
+    else:
+        values = text_values.values_in_brackets(operand)
     return _text_test(match.string, column, " ".join(operator.split()), values, vocabulary)
 
 
-def _threshold_test(match: re.Match[str], vocabulary: RulebookVocabulary) -> Comparison:
-    """As in `market_cap >= 500M`, `listing_date < 2020-01-01` or `sector == Energy`."""
+def _threshold_test(match: re.Match[str], vocabulary: RulebookVocabulary) -> Test:
+    """As in `market_cap >= 500M`, `sector == Energy` or `earnings > dividends`."""
     text = match.string
     column, operator, operand = match.groups()
     kind = vocabulary.use(column, "number", "date", "text")
-    if kind == "number":
-        return Comparison(text, column, kind, operator, _parse_threshold(column, operand))
+    if kind == "text" and operator not in ("==", "!="):
+        raise ValueError(f"'{column}' is text, so it takes ==, !=, 'in' or 'not in'.")
+    if _is_another_column(operand, column, vocabulary):
+        vocabulary.use(operand, kind)
+        return ColumnComparison(text, column, kind, operator, operand)
+    if kind == "text":
+        values = (_one_value(text, operand, vocabulary),)
+        return _text_test(text, column, "in" if operator == "==" else "not in", values, vocabulary)
+    _refuse_joined_tests(text, operand, vocabulary)
     if kind == "date":
         return Comparison(text, column, kind, operator, _parse_day(operand))
-    if operator not in ("==", "!="):
-        raise ValueError(f"'{column}' is text, so it takes ==, !=, 'in' or 'not in'.")
-    if _JOINED.search(operand):
+    return Comparison(text, column, kind, operator, _parse_threshold(column, operand, vocabulary))
+
+
+def _is_another_column(operand: str, column: str, vocabulary: RulebookVocabulary) -> bool:
+    """Tell whether the right of a comparison is a column. Beside text it may be a mere word."""
+    if vocabulary.kind_of(column) != "text":
+        return operand.isidentifier() and not _REVIEW_DAY.fullmatch(operand)
+    if vocabulary.kind_of(operand) != "text" or vocabulary.is_first_edition:
+        return False
+    is_everyday_word = "_" not in operand and operand not in vocabulary.own_columns
+    if is_everyday_word and not holds_codes(column):
+        raise ValueError(
+            f"'{operand}' could be a word or the column of that name. Write \"{operand}\" in "
+            "quotation marks for the word, or put the column on the left."
+        )
+    return True
+
+
+def _one_value(text: str, operand: str, vocabulary: RulebookVocabulary) -> str:
+    if vocabulary.is_first_edition:
+        return text_values.first_edition_value(operand)
+    quoted = text_values.quoted_value(operand)
+    if quoted is not None:
+        return quoted
+    _refuse_joined_tests(text, operand, vocabulary)
+    if operand.startswith(("[", "'", "=")) or '"' in operand:
+        raise ValueError(
+            f"Cannot read {operand} as one value. For several, write 'in [A, B]' or "
+            "'not in [A, B]'. For one, put all of it in quotation marks."
+        )
+    return operand
+
+
+def _refuse_joined_tests(text: str, operand: str, vocabulary: RulebookVocabulary) -> None:
+    """Refuse an operand that goes on to another test, which would be taken for part of it."""
+    if operand in vocabulary.lists:
+        return
+    goes_on = any(
+        vocabulary.kind_of(word) if operator else vocabulary.kind_of(word) == "flag"
+        for word, operator in _NEXT_TEST.findall(operand)
+    )
+    if goes_on or _JOINED.search(operand):
         raise ValueError(
             f"'{text}' joins tests with 'and' or 'or'. Write a list of tests that must all "
             "hold, or {any: [...]} if one is enough."
         )
-    operator = "in" if operator == "==" else "not in"
-    return _text_test(text, column, operator, (_unquote(operand),), vocabulary)
-
-
-def _unquote(value: str) -> str:
-    return value.strip().strip("'\"")
 
 
 def _text_test(
     text: str, column: str, operator: str, values: tuple[str, ...], vocabulary: RulebookVocabulary
 ) -> Comparison:
-    for value in values:
-        if value != "*":
-            check_code(vocabulary.copied_from.get(column, column), value)
+    for value in text_values.named_values(values):
+        check_code(vocabulary.copied_from.get(column, column), value)
     return Comparison(text, column, "text", operator, values)
 
 
-def _parse_threshold(column: str, operand: str) -> float:
+def _parse_threshold(column: str, operand: str, vocabulary: RulebookVocabulary) -> float:
     threshold = parse_number(operand)
-    if is_fraction(column) and threshold > 1:
+    if threshold > 1 and vocabulary.is_fraction(column):
         raise ValueError(f"'{column}' runs from 0 to 1. Did you mean {operand}%?")
     return threshold
 
@@ -205,18 +274,48 @@ def _parse_day(operand: str) -> dt.date | ReviewDay:
         ) from None
 
 
-def leaves(condition: Condition | None) -> list[Comparison | Largest | IssuerTaken]:
+def leaves(condition: Condition | None) -> list[Test]:
     """List the single tests of a condition, however deeply they are nested in all and any."""
     if isinstance(condition, AllOf | AnyOf):
         return [leaf for part in condition.parts for leaf in leaves(part)]
     return [condition] if condition else []
 
 
+def columns_read(condition: Condition | None) -> list[str]:
+    """List the columns that a condition reads."""
+    names = []
+    for test in leaves(condition):
+        match test:
+            case Comparison():
+                names.append(test.column)
+            case ColumnComparison():
+                names += [test.column, test.other]
+            case Largest(column, inner) | NamedBy(column, inner):
+                names += [column, *columns_read(inner)]
+            case IssuerTaken():
+                names.append("issuer_id")
+    return names
+
+
+def picks_named(condition: Condition | None) -> list[str]:
+    """List the picks whose outcome a condition reads."""
+    names: list[str] = []
+    for test in leaves(condition):
+        match test:
+            case IssuerTaken():
+                names += test.picks
+            case Largest(_, inner) | NamedBy(_, inner):
+                names += picks_named(inner)
+    return names
+
+
 def in_words(condition: Condition, nested: bool = False) -> str:
     """Write a condition as one line. If it is `nested` in another, its parts are bracketed."""
     match condition:
-        case Comparison():
+        case Comparison() | ColumnComparison():
             return condition.text
+        case NamedBy():
+            return f"it is the {condition.column} of one with {in_words(condition.of, nested=True)}"
         case Largest():
             return f"the largest {condition.column} where {in_words(condition.among, nested=True)}"
         case IssuerTaken():

@@ -1,18 +1,21 @@
 """A rulebook in plain words."""
 
 import calendar
+import datetime as dt
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from index_pipeline.common.formatting import counted
+from index_pipeline.common.formatting import counted, percent
 from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS, Treatment
+from index_pipeline.rulebooks.between_reviews import EntrySize
 from index_pipeline.rulebooks.conditions import in_words
 from index_pipeline.rulebooks.describe_weighting import (
     among_in_words,
     ranking_in_words,
     weighting_in_words,
 )
+from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.model import Rulebook, Rules
 from index_pipeline.rulebooks.schedule import DayRule
 from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen
@@ -39,7 +42,7 @@ _TREATMENTS = {
 
 
 def in_plain_words(rulebook: Rulebook) -> str:
-    """Describe a rulebook's latest rules for a terminal, as `indices show` prints them."""
+    """Describe a rulebook's latest rules for a terminal. `Rulebook.until` gives a day's."""
     rules = rulebook.latest_rules
     lines = [f"{rules.name} ({rulebook.id})", *textwrap.wrap(rules.description, 100)]
     for title, sentences in sections(rulebook).items():
@@ -55,14 +58,22 @@ def sections(rulebook: Rulebook) -> dict[str, list[str]]:
     formulas = [f"{name} = {_formula(column)}" for name, column in rules.columns.items()]
     screens = [f"{name}: {_screen(screen)}" for name, screen in rules.screens.items()]
     picks = [f"{name}: {_pick(pick)}" for name, pick in rules.picks.items()]
-    found = {
-        "Levels": list(_levels(rulebook)),
-        "Reviews": list(_reviews(rules)),
-        "Derived columns": formulas,
-        "Screens, in order": screens,
-        "Picks, in order": picks or ["All that pass are in."],
-        "Weights": list(weighting_in_words(rules.weighting)),
+    found = {"Levels": list(_levels(rulebook))}
+    if rules.holdings == "given":
+        found["Holdings"] = ["The index holds what the constituents table gives it."]
+    else:
+        found |= {
+            "Reviews": list(_reviews(rules)),
+            "Derived columns": formulas,
+            "Screens, in order": screens,
+            "Picks, in order": picks or ["All that pass are in."],
+            "Weights": list(weighting_in_words(rules.weighting)),
+            "Between reviews": list(_between_reviews(rules)),
+        }
+    found |= {
         "Corporate actions": list(_actions(rules)),
+        "Committee decisions": list(_decisions(rules)),
+        "Warnings": list(_checks(rules)),
         "Lists": list(_lists(rules, used_in=" ".join([*screens, *picks, *formulas]))),
         "Amendments": list(_amendments(rulebook)),
         "Input columns": list(_input_columns(rulebook)),
@@ -79,7 +90,9 @@ def _lists(rules: Rules, used_in: str) -> Iterator[str]:
 def _amendments(rulebook: Rulebook) -> Iterator[str]:
     for amendment in rulebook.document.get("amendments") or ():
         changed = ", ".join(key for key in amendment if key != "from")
-        yield f"From {amendment['from']}: {changed}. The rules above include this change."
+        is_included = dt.date.fromisoformat(amendment["from"]) <= rulebook.versions[-1].since
+        verb = "include" if is_included else "do not yet include"
+        yield f"From {amendment['from']}: {changed}. The rules above {verb} this change."
 
 
 def _input_columns(rulebook: Rulebook) -> Iterator[str]:
@@ -98,7 +111,16 @@ def _levels(rulebook: Rulebook) -> Iterator[str]:
     yield f"In {rules.currency}, {days}, published at {rules.publish_at:%H:%M} {rules.timezone}."
     for name, base in rulebook.bases.items():
         when = f"on {base.base_date}" if base.base_date else "at the first review the data cover"
-        yield f"The {name} variant is {base.base_value:,.10g} {when}."
+        codes = {"symbol": base.symbol, "ISIN": base.isin, "RIC": base.ric}
+        known_as = ", ".join(f"{label} {code}" for label, code in codes.items() if code)
+        variant = f"The {name} variant ({known_as})" if known_as else f"The {name} variant"
+        yield f"{variant} is {base.base_value:,.10g} {when}."
+    if rules.live_date:
+        yield f"Levels before {rules.live_date} are back-tested."
+    if rules.end_date:
+        yield f"The index ends on {rules.end_date}."
+    if rules.edition == FIRST_EDITION:
+        yield "The rulebook is of the first edition, and is read with the defaults of its time."
     rounding = {
         "Prices": rules.prices.price_decimals,
         "FX rates": rules.prices.fx_decimals,
@@ -142,14 +164,75 @@ def _reviews(rules: Rules) -> Iterator[str]:
         yield "The rebalance waits until every member's and pick's exchange has a full session."
     skip = schedule.skip
     if skip:
+        when = "at the last review held"
+        if skip.also_at_own_selection:
+            when = "both at the last review held and on their own selection day"
         yield (
-            f"The reviews of {_months(skip.months)} are skipped if, at the last review held, at "
-            f"least {skip.found_at_least} securities were eligible for {skip.while_pick}."
+            f"The reviews of {_months(skip.months)} are skipped if, {when}, at least "
+            f"{skip.found_at_least} securities were eligible for {skip.while_pick}."
         )
+    if schedule.drop_at_fixing:
+        flags = " or ".join(schedule.drop_at_fixing)
+        yield f"A pick that is flagged {flags} on the fixing day drops out."
+    if rules.liquidity.sessions == "full":
+        yield "Average daily traded value is divided by the sessions that do not close early."
+    if rules.liquidity.value_traded_on == "full":
+        yield "What is traded in a session that closes early does not count towards it."
     if schedule.top_up_to:
         yield f"Between reviews, the reserve tops the index up to {schedule.top_up_to} members."
     if schedule.on_change_of:
         yield f"When {schedule.on_change_of} changes, a review is held before that day's open."
+
+
+def _between_reviews(rules: Rules) -> Iterator[str]:
+    changes = rules.between_reviews
+    if changes.remove_flagged:
+        flags = " or ".join(changes.remove_flagged)
+        yield f"A member that is flagged {flags} leaves before the open, and a pick drops out."
+    if changes.follow:
+        yield (
+            f"A member leaves when it stops meeting {in_words(changes.follow, nested=True)}, and "
+            "a security enters when it begins to."
+        )
+    refill = changes.refill
+    if refill:
+        order = "in the review's order"
+        if refill.by:
+            age = counted(refill.sessions_before, "calculation day")
+            order = f"{ranking_in_words(refill.by)}, on the data of {age} before"
+        yield f"While there are fewer than {refill.to} members, the reserve enters, {order}."
+    if changes.follow or refill:
+        if changes.entry == EntrySize.OWN_SIZE:
+            yield "A newcomer gets shares by its own size. The others' shares stay."
+        else:
+            yield "A newcomer takes the value of that day's leaver. The others' shares stay."
+    for column, fraction in changes.resize_on.items():
+        change = f"moves by more than {percent(fraction)}" if fraction else "changes"
+        yield f"A member's shares are set anew when its {column} {change}."
+
+
+def _decisions(rules: Rules) -> Iterator[str]:
+    decisions = rules.decisions
+    if decisions.replace_in_pending_review:
+        yield "A replacement also takes the leaver's place in a review that is not yet in effect."
+    if decisions.replace_exited_within:
+        days = counted(decisions.replace_exited_within, "calculation day")
+        yield f"A member can still be replaced for {days} after its exit."
+
+
+def _checks(rules: Rules) -> Iterator[str]:
+    checks = rules.checks
+    yield f"A member has had no close for {counted(checks.stale_price_sessions, 'session')}."
+    yield f"An FX rate in use is {counted(checks.stale_rate_days, 'day')} old."
+    if checks.member_flags:
+        yield f"A member is flagged {' or '.join(checks.member_flags)}."
+    if checks.out_for_type:
+        yield f"A security that is flagged {' or '.join(checks.out_for_type)} is out for its type."
+    if checks.notice_sessions:
+        notice = counted(checks.notice_sessions, "session")
+        yield f"In a daily run, a decision or action is first seen less than {notice} ahead."
+    if checks.forbidden_decisions:
+        yield f"The committee decides to {' or '.join(checks.forbidden_decisions)} a security."
 
 
 def _formula(column: DerivedColumn) -> str:
@@ -210,3 +293,7 @@ def _actions(rules: Rules) -> Iterator[str]:
             stay = f"for {counted(sessions, 'session')}" if sessions else "until the next review"
             words += f" and stays {stay}"
         yield f"{', '.join(action_types)}: {words}."
+    if rules.actions.merger_amount == "cash_part":
+        yield "merger in shares and cash: the amount is paid beside the shares."
+    else:
+        yield "merger in shares and cash: the amount is the value of the whole deal."

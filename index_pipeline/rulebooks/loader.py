@@ -12,10 +12,11 @@ from pydantic_core import ErrorDetails
 
 from index_pipeline.common.errors import RulebookError, did_you_mean
 from index_pipeline.common.yaml_loader import load_yaml
-from index_pipeline.rulebooks.conditions import Comparison, leaves
-from index_pipeline.rulebooks.editions import with_defaults_of_edition
+from index_pipeline.rulebooks.conditions import columns_read
+from index_pipeline.rulebooks.editions import FIRST_EDITION, with_defaults_of_edition
 from index_pipeline.rulebooks.model import FIXED_KEYS, Rulebook, Rules, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
+from index_pipeline.rulebooks.variants import IDENTIFIERS
 from index_pipeline.rulebooks.vocabulary import RulebookVocabulary
 
 _HERE = Path(__file__).parent
@@ -121,12 +122,26 @@ def _extended(
         except RulebookError as error:
             raise RulebookError(f"{path}: extends: {error}") from None
         base = _extended(located, data, root, (*extended_by, path.resolve()), layers)
+        if located.stem != path.stem:
+            base = _without_identity(base)
     layers.append(RulebookLayer(str(path), document))
     inherited = base.get("amendments")
     own = document.get("amendments")
     if inherited and isinstance(own, list):
         document["amendments"] = [*inherited, *own]
     return laid_over(base, document, str(path))
+
+
+def _without_identity(document: Document) -> Document:
+    """Leave out what only the index itself may claim: its codes, its live date and its end."""
+    rest = {key: value for key, value in document.items() if key not in ("live_date", "end_date")}
+    variants = rest.get("variants")
+    if isinstance(variants, dict) and all(isinstance(base, dict) for base in variants.values()):
+        rest["variants"] = {
+            name: {key: value for key, value in base.items() if key not in IDENTIFIERS}
+            for name, base in variants.items()
+        }
+    return rest
 
 
 def laid_over(base: Document, changes: Document, source: str) -> Document:
@@ -208,7 +223,7 @@ def _check_order_of_columns(rules: Rules, source: str) -> None:
     not_yet_defined = set(rules.columns)
     for name, column in rules.columns.items():
         arithmetic = column.sum or column.product or column.ratio or ()
-        tested = [leaf.column for leaf in leaves(column.when) if isinstance(leaf, Comparison)]
+        tested = columns_read(column.when)
         for operand in (*arithmetic, *column.choices, *tested):
             if operand in not_yet_defined:
                 raise RulebookError(f"{source}: columns.{name}: define '{operand}' above it.")
@@ -222,7 +237,8 @@ def _vocabulary(document: Document) -> RulebookVocabulary:
         found = document.get(key)
         return found if isinstance(found, dict) else {}
 
-    vocabulary = RulebookVocabulary(dict(section("inputs")))
+    is_first_edition = document.get("edition", FIRST_EDITION) == FIRST_EDITION
+    vocabulary = RulebookVocabulary(dict(section("inputs")), is_first_edition=is_first_edition)
     for name, values in section("lists").items():
         vocabulary.lists[name] = tuple(map(str, values)) if isinstance(values, list) else ()
     for name, formula in section("columns").items():

@@ -3,26 +3,40 @@
 import datetime as dt
 import re
 import zoneinfo
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, WithJsonSchema, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidationInfo,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.common.formatting import percent
-from index_pipeline.reference.iso_codes import MINOR_UNITS
+from index_pipeline.reference.iso_codes import MINOR_UNITS, currency_code
 from index_pipeline.reference.terms import Variant
 from index_pipeline.rulebooks.actions import Actions
 from index_pipeline.rulebooks.between_reviews import BetweenReviews, Decisions
 from index_pipeline.rulebooks.checks import Checks
-from index_pipeline.rulebooks.conditions import IssuerTaken, leaves
-from index_pipeline.rulebooks.field_types import CalendarName, Fraction, RulebookSection
+from index_pipeline.rulebooks.conditions import picks_named
+from index_pipeline.rulebooks.editions import FIRST_EDITION
+from index_pipeline.rulebooks.field_types import CalendarName, Fraction, RulebookSection, vocabulary
 from index_pipeline.rulebooks.market_settings import Liquidity, Prices
 from index_pipeline.rulebooks.schedule import Schedule
 from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen
-from index_pipeline.rulebooks.variants import VARIANTS, VariantBase, VariantName
-from index_pipeline.rulebooks.vocabulary import INPUT_COLUMNS, LIQUIDITY, MEASURES, check_code
+from index_pipeline.rulebooks.variants import IDENTIFIERS, VARIANTS, VariantBase, VariantName
+from index_pipeline.rulebooks.vocabulary import (
+    ADDED_COLUMNS,
+    INPUT_COLUMNS,
+    LIQUIDITY,
+    MEASURES,
+    check_code,
+)
 from index_pipeline.rulebooks.weighting import Weighting
 from index_pipeline.schema.inputs import PROVENANCE
 from index_pipeline.schema.table import Kind
@@ -85,7 +99,7 @@ class Rules(RulebookSection):
     """The index's name, for reports."""
     description: str = ""
     """One sentence about the index, for reports."""
-    currency: str = Field(pattern=r"^[A-Z]{3}$")
+    currency: str = Field(pattern=r"^[A-Za-z]{3}$")
     """The index currency, as an ISO 4217 code."""
     calendar: CalendarName
     """The calculation days: an exchange's MIC, or 'weekdays'."""
@@ -124,17 +138,33 @@ class Rules(RulebookSection):
     actions: Actions = Field(default_factory=Actions)
     checks: Checks = Field(default_factory=Checks)
     edition: Literal[1, 2] = 2
-    """With 1, settings that are left out have the defaults of the first release."""
+    """With 1, the rulebook is read as the first release read it, with the defaults of its time."""
 
     @field_validator("currency")
     @classmethod
-    def _is_a_currency(cls, currency: str) -> str:
+    def _is_a_currency(cls, written: str) -> str:
+        currency = currency_code(written) or written  # GBp is pence, and gbp is pounds
         if currency in MINOR_UNITS:
             raise ValueError(
                 f"An index cannot be in a minor unit. Did you mean {MINOR_UNITS[currency]}?"
             )
-        check_code("currency", currency)
+        check_code("currency", written)
         return currency
+
+    @field_validator("lists", mode="before")
+    @classmethod
+    def _hold_text(cls, lists: Any, info: ValidationInfo) -> Any:
+        if vocabulary(info).is_first_edition or not isinstance(lists, dict):
+            return lists
+        for name, values in lists.items():
+            for value in values if isinstance(values, list) else ():
+                # YAML has made 12.0 of 12.00, which would match nothing.
+                if isinstance(value, float | bool):
+                    raise ValueError(
+                        f"'{name}' holds {value}, which YAML does not read as text. Put it in "
+                        "quotation marks, spelled as the data have it."
+                    )
+        return lists
 
     @field_validator("withholding")
     @classmethod
@@ -152,6 +182,31 @@ class Rules(RulebookSection):
             if name in _RESERVED_COLUMNS or LIQUIDITY.fullmatch(name):
                 raise ValueError(f"'{name}' is built in. Leave it out, or rename your column.")
         return columns
+
+    @field_validator("variants")
+    @classmethod
+    def _differ_in_codes(cls, variants: dict[str, VariantBase]) -> dict[str, VariantBase]:
+        for key in IDENTIFIERS:
+            codes = [getattr(variant, key) for variant in variants.values()]
+            for code in filter(None, codes):
+                if codes.count(code) > 1:
+                    raise ValueError(f"Two variants have the {key} {code}. Give each its own.")
+        return variants
+
+    @model_validator(mode="after")
+    def _dates_are_in_order(self) -> Self:
+        base_dates = [base.base_date for base in self.variants.values() if base.base_date]
+        last_start = max(filter(None, [*base_dates, self.live_date]), default=None)
+        if self.end_date and last_start and self.end_date < last_start:
+            raise ValueError(
+                f"end_date: {self.end_date} is before the live date or a base date, {last_start}."
+            )
+        all_have_one = len(base_dates) == len(self.variants)
+        if self.live_date and all_have_one and self.live_date < min(base_dates):
+            raise ValueError(
+                f"live_date: {self.live_date} is before the base date, {min(base_dates)}."
+            )
+        return self
 
     @model_validator(mode="after")
     def _has_one_source_of_holdings(self) -> Self:
@@ -215,10 +270,8 @@ class Rules(RulebookSection):
 
 
 def _check_picks_in_conditions(key: str, step: Screen | Pick, earlier_picks: list[str]) -> None:
-    for test in leaves(step.where) + leaves(step.require):
-        if isinstance(test, IssuerTaken):
-            for name in test.picks:
-                _check_pick(key, name, earlier_picks)
+    for name in picks_named(step.where) + picks_named(step.require):
+        _check_pick(key, name, earlier_picks)
 
 
 def _check_pick(key: str, name: str | None, earlier_picks: list[str]) -> None:
@@ -258,8 +311,17 @@ class Rulebook:
 
     @property
     def latest_rules(self) -> Rules:
-        """The latest rules, for the keys that no amendment may change."""
+        """The latest rules. Read only FIXED_KEYS from them: they may not be in force yet."""
         return self.versions[-1].rules
+
+    def until(self, day: dt.date) -> "Rulebook":
+        """Leave out the versions that come into force after a day. The document stays whole.
+
+        The result's `latest_rules` are those of that day, and it needs no column that only a later
+        amendment reads.
+        """
+        in_force = tuple(version for version in self.versions if version.since <= day)
+        return self if len(in_force) == len(self.versions) else replace(self, versions=in_force)
 
     def version_on(self, day: dt.date) -> RulesVersion:
         """Find the version of the rules that is in force on a day."""
@@ -307,6 +369,11 @@ class Rulebook:
                     names.add(day_rule.calendar)
         return names
 
+    def reads_as_standard(self, column: str) -> bool:
+        """Tell whether one of ADDED_COLUMNS has its standard meaning, and is not the user's own."""
+        rules = self.latest_rules
+        return rules.edition != FIRST_EDITION and column not in rules.inputs
+
     @cached_property
     def input_columns(self) -> dict[str, str | None]:
         """The columns that the data must have, each with its table; None for the user's own."""
@@ -316,9 +383,10 @@ class Rulebook:
         waits = any(version.rules.reviews.wait_for_exchanges for version in self.versions)
         if self.liquidity_months or waits:
             names.append("exchange")
-        tables = {
-            name: INPUT_COLUMNS[name].table if name in INPUT_COLUMNS else None for name in names
+        standard = INPUT_COLUMNS | {
+            name: column for name, column in ADDED_COLUMNS.items() if self.reads_as_standard(name)
         }
+        tables = {name: standard[name].table if name in standard else None for name in names}
         tables["close"] = "prices"
         if self.liquidity_months:
             tables["volume"] = "prices"

@@ -10,6 +10,7 @@ from index_pipeline.common.errors import did_you_mean
 from index_pipeline.reference.exchanges import EXCHANGES, exchange_code
 from index_pipeline.reference.iso_codes import CURRENCIES, country_code, currency_code
 from index_pipeline.reference.terms import SecurityType
+from index_pipeline.rulebooks.first_edition_columns import FIRST_EDITION_COLUMNS
 from index_pipeline.schema.inputs import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
 from index_pipeline.schema.table import Kind
 
@@ -21,12 +22,20 @@ class StandardColumn(NamedTuple):
     kind: Kind
 
 
-# The standard columns that a rulebook may name without declaring them.
-INPUT_COLUMNS = {
+# The columns of the input tables that a rulebook may name without declaring them.
+_STANDARD_COLUMNS = {
     column.name: StandardColumn(table.name, column.kind)
     for table in (FUNDAMENTALS, CLASSIFICATIONS, SECURITIES)
     for column in table.columns
     if column.name != "date"
+}
+# Those of the first edition. No rulebook may take one of these names for a column of its own.
+INPUT_COLUMNS = {
+    name: column for name, column in _STANDARD_COLUMNS.items() if name in FIRST_EDITION_COLUMNS
+}
+# Those added since. A rulebook may already have its own of that name, which then goes first.
+ADDED_COLUMNS = {
+    name: column for name, column in _STANDARD_COLUMNS.items() if name not in INPUT_COLUMNS
 }
 _FRACTIONS = {
     column.name
@@ -34,6 +43,7 @@ _FRACTIONS = {
     for column in table.columns
     if column.bound == "fraction"
 }
+_COUNTRY_COLUMNS = ("country_listing", "country_incorporation", "country_domicile")
 # What the SQL models measure, with the input columns behind each.
 MEASURES = {
     "price": (),
@@ -56,12 +66,9 @@ def parse_number(text: str) -> float:
     return float(Decimal(match[1].replace("_", "")) * Decimal(_SCALES[match[2]]))
 
 
-def is_fraction(column: str) -> bool:
-    """Tell whether a standard column or a measure runs from 0 to 1."""
-    liquidity = LIQUIDITY.fullmatch(column)
-    if liquidity:
-        return liquidity[1] == "days_traded"
-    return column in _FRACTIONS
+def holds_codes(column: str) -> bool:
+    """Tell whether a column is a standard one of types, exchanges, currencies or countries."""
+    return column in ("security_type", "exchange", "currency", *_COUNTRY_COLUMNS)
 
 
 def check_code(column: str, value: str) -> None:
@@ -82,7 +89,7 @@ def check_code(column: str, value: str) -> None:
         expected = "a currency code"
         known = sorted(CURRENCIES)
         code = currency_code(value)
-    elif column in INPUT_COLUMNS and column.startswith("country_"):
+    elif column in _COUNTRY_COLUMNS:
         expected = "a two-letter country code"
         code = country_code(value)
     else:
@@ -101,6 +108,8 @@ class RulebookVocabulary:
     used: dict[str, Kind] = field(default_factory=dict)
     # For a derived column that copies values: the column that it copies them from.
     copied_from: dict[str, str] = field(default_factory=dict)
+    # The first edition reads text in conditions more loosely, and a stored rulebook must still.
+    is_first_edition: bool = False
 
     def kind_of(self, name: str) -> Kind | None:
         """Look up what a column holds, or None if there is no such column."""
@@ -110,7 +119,14 @@ class RulebookVocabulary:
             return "number"
         if name == "incumbent":
             return "flag"
-        return INPUT_COLUMNS[name].kind if name in INPUT_COLUMNS else None
+        return _STANDARD_COLUMNS[name].kind if name in _STANDARD_COLUMNS else None
+
+    def is_fraction(self, name: str) -> bool:
+        """Tell whether a column is a standard one, or a measure, that runs from 0 to 1."""
+        liquidity = LIQUIDITY.fullmatch(name)
+        if liquidity:
+            return liquidity[1] == "days_traded"
+        return name in _FRACTIONS and name not in self.own_columns
 
     def use(self, name: str, *kinds: Kind) -> Kind:
         """Note that a rule reads a column, and give its kind.
@@ -119,7 +135,7 @@ class RulebookVocabulary:
         """
         kind = self.kind_of(name)
         if kind is None:
-            known = [*self.own_columns, *MEASURES, *INPUT_COLUMNS, "incumbent"]
+            known = [*self.own_columns, *MEASURES, *_STANDARD_COLUMNS, "incumbent"]
             hint = did_you_mean(name, [*known, "adtv_3m", "adtv_6m", "days_traded_6m"])
             raise ValueError(
                 f"Unknown column '{name}'.{hint} A column of your own is declared under 'inputs'."

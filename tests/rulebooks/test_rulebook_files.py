@@ -15,6 +15,7 @@ from index_pipeline.reference.action_types import ActionType
 from index_pipeline.rulebooks.describe import sections
 from index_pipeline.rulebooks.loader import available, load
 from index_pipeline.rulebooks.vocabulary import MEASURES
+from tests.support.commands import command
 from tests.support.tiny_market import Market
 
 ROOT = Path(__file__).parents[2]
@@ -31,6 +32,10 @@ def refusal(market: Market, text: str) -> str:
 
 def screen(condition: str) -> str:
     return f"screens:\n  s:\n    require: {condition}"
+
+
+def variant(code: str) -> str:
+    return f"variants: {{price: {{base_value: 1, {code}}}}}"
 
 
 @pytest.mark.parametrize(
@@ -59,6 +64,16 @@ def screen(condition: str) -> str:
         ("calendar: NYSE", "calendar", "XNYS"),
         ("currency: UDS", "currency", "not a currency code"),
         ("currency: GBX", "currency", "Did you mean GBP?"),
+        ("currency: GBp", "currency", "Did you mean GBP?"),
+        (variant("isin: DE000SL0BT43"), "variants.price.isin", "check digit"),
+        (variant("isin: DE000SL0BT3"), "variants.price.isin", "not an ISIN"),
+        (variant("symbol: =CMD()"), "variants.price.symbol", "not a symbol"),
+        (variant("ric: SPX Index"), "variants.price.ric", "not a RIC"),
+        ("{extends: ise_cloud, variants: {net: {symbol: A}, gross: {symbol: A}}}", "var", "Two"),
+        ("{extends: ise_cloud, live_date: 2007-12-28}", "live_date", "before the base date"),
+        ("{extends: ise_cloud, end_date: 2017-02-03}", "end_date", "2017-02-06"),
+        ("{live_date: 2024-02-01, end_date: 2024-01-31}", "end_date", "before the live date"),
+        ("lists: {codes: [12.00]}", "lists", "quotation marks"),
         ("withholding: {UK: 5%}", "withholding", "Did you mean 'GB'?"),
         ("inputs: {review: text}", "inputs", "rename your column"),
         (screen("adtv3m >= 1M"), "screens.s.require", "Did you mean 'adtv_3m'?"),
@@ -149,6 +164,60 @@ def test_extends_merges_removes_and_places(market: Market) -> None:
     assert (rules.reviews.fixing.day, rules.reviews.fixing.months_before) == (None, 0)
 
 
+def test_a_currency_and_an_isin_may_be_in_lower_case(market: Market) -> None:
+    market.rules("currency: usd\n" + variant("isin: us0378331005"))
+    market.stocks(A=100)
+    assert market.run().held("2024-02-01", "fx") == {"A": 1}
+    rules = load("plain", market.data).latest_rules
+    assert (rules.currency, rules.variants["price"].isin) == ("USD", "US0378331005")
+
+
+@pytest.mark.parametrize(("index", "isin"), [("mine", None), ("solactive_cloud", "DE000SL0BT34")])
+def test_another_index_does_not_inherit_codes_or_a_live_date(market, index, isin):
+    market.rules("extends: solactive_cloud", index)
+    rules = load(index, market.write()).latest_rules
+    assert rules.variants["price"].isin == isin
+    assert (rules.live_date is None) == (isin is None)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("live_date: 2024-02-01", "before 2024-02-01 are back-tested"),
+        ("end_date: 2024-02-01", "ends on 2024-02-01"),
+        (variant("symbol: PLN, ric: .PLN"), "(symbol PLN, RIC .PLN)"),
+        ("edition: 1", "the value of the whole deal"),
+        ("between_reviews: {follow: saas, entry: leavers_value}", "value of that day's leaver"),
+        ("between_reviews: {resize_on: {free_float: 5%}}", "free_float moves by more than 5%"),
+        ("decisions: {replace_exited_within: 3}", "for 3 calculation days after its exit"),
+        ("extends: ise_cloud", "flagged bankrupt leaves before the open"),
+        ("extends: nasdaq_intl_cloud", "pending_deal or bankrupt on the fixing day"),
+        ("extends: indxx_yieldco", "on their own selection day"),
+        ("extends: indxx_yieldco", "yieldco is out for its type"),
+        ("extends: solactive_cloud", "less than 2 sessions ahead"),
+        (
+            "{extends: indxx_yieldco, reviews: {top_up_to: null}, "
+            "between_reviews: {refill: {to: 20, by: size, sessions_before: 2}}}",
+            "by highest size, on the data of 2 calculation days before",
+        ),
+    ],
+)
+def test_settings_are_put_in_words(market: Market, text: str, words: str) -> None:
+    market.rules(text)
+    sentences = sections(load("plain", market.write())).values()
+    assert words in " ".join(sentence for section in sentences for sentence in section)
+
+
+def test_an_amendment_is_not_shown_before_its_day(market: Market) -> None:
+    market.rules("amendments: [{from: 2090-01-01, name: Renamed, publish_at: '06:00'}]")
+    show = ["indices", "show", "plain", "--data", market.write()]
+    assert "Renamed" not in command("indices", "--data", market.data).stdout
+    for day in ([], ["--date", "2089-12-31"]):
+        assert "at 18:00" in command(*show, *day).stdout
+        assert "do not yet include" in command(*show, *day).stdout
+    assert "at 06:00" in command(*show, "--date", "2090-01-01").stdout
+
+
 def test_the_shipped_schema_is_what_the_command_prints() -> None:
     printed = CliRunner().invoke(main, ["indices", "schema"]).stdout
     assert json.loads(printed) == SCHEMA, "Write `index-pipeline indices schema` to the file."
@@ -190,8 +259,10 @@ def choices_in(schema: object) -> set[str]:
     return set().union(*map(choices_in, schema)) if isinstance(schema, list) else set()
 
 
-def test_the_reference_page_has_every_key_choice_and_measure() -> None:
-    page = (ROOT / "docs/rulebooks.md").read_text("utf-8")
+def test_the_reference_pages_have_every_key_choice_and_measure() -> None:
+    names = ["rulebooks", "columns", "weighting", "between-reviews", "checks", "corporate-actions"]
+    paths = [ROOT / f"docs/{name}.md" for name in names]
+    page = "".join(path.read_text("utf-8") for path in paths if path.is_file())
     first_cells = " ".join(re.findall(r"^\| ([^|]+) \|", page, re.MULTILINE))
     parts = [SCHEMA, *SCHEMA["$defs"].values()]
     keys = {key for part in parts for key in part.get("properties", ())} | set(MEASURES)

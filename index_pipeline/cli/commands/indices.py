@@ -1,5 +1,6 @@
 """`index-pipeline indices`."""
 
+import datetime as dt
 from pathlib import Path
 
 import click
@@ -18,7 +19,7 @@ def indices(context: click.Context, data: Path | None, output_format: str) -> No
         return
     from index_pipeline.rulebooks.loader import available, load
 
-    rulebooks = [load(index_id, data) for index_id in available(data)]
+    rulebooks = [load(index_id, data).until(dt.date.today()) for index_id in available(data)]
     rows = [
         {
             "index_id": rulebook.id,
@@ -42,8 +43,16 @@ def indices(context: click.Context, data: Path | None, output_format: str) -> No
     is_flag=True,
     help="Print it as one YAML file, merged with the rulebooks that it extends.",
 )
+@click.option(
+    "--date",
+    "day",
+    type=options.Day(),
+    help="The day whose rules are put in words, if there are amendments. By default today.",
+)
 @click.pass_context
-def show_index(context: click.Context, index: str, data: Path | None, as_yaml: bool) -> None:
+def show_index(
+    context: click.Context, index: str, data: Path | None, as_yaml: bool, day: dt.date | None
+) -> None:
     """Print a rulebook in plain words, with the input columns that it needs."""
     import yaml
 
@@ -56,7 +65,7 @@ def show_index(context: click.Context, index: str, data: Path | None, as_yaml: b
     if as_yaml:
         click.echo(yaml.safe_dump(rulebook.document, sort_keys=False, default_flow_style=None))
     else:
-        click.echo(in_plain_words(rulebook))
+        click.echo(in_plain_words(rulebook.until(day or dt.date.today())))
 
 
 @indices.command()

@@ -18,6 +18,7 @@ from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.sql.models import ModelLayer, models
 from index_pipeline.market.sql.staging import stage
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.schema.table import ARROW_TYPES
 
 
 class UniverseDay(NamedTuple):
@@ -60,7 +61,11 @@ class Universe:
         months = self._rulebook.liquidity_months
         first = add_months(days[0].date, -max(months, default=0))
         last = days[-1].date
-        connection, variables = stage(self.quotes.market, self._rulebook.columns, first, last)
+        columns = self._rulebook.columns
+        awaited = self._awaited_columns(days)
+        supplied = {name: kind for name, kind in columns.items() if name not in awaited}
+        connection, variables = stage(self.quotes.market, supplied, first, last)
+        variables["counts_receipts"] = self._rulebook.reads_as_standard("shares_per_receipt")
         variables.update(months=months, liquidity=self._rulebook.latest_rules.liquidity)
         variables["rounded"] = self._rounded
         sources = {"review_days": _review_days(days), "quotes": self._quotes(days)}
@@ -71,8 +76,22 @@ class Universe:
             for name, rows in sources.items():
                 connection.register(f"source_{name}", rows)
             built = _build_marts(connection, variables, with_liquidity=bool(months))
+        for name in awaited:
+            blanks = pa.nulls(len(built["universe"]), ARROW_TYPES[columns[name]])
+            built["universe"] = built["universe"].append_column(name, blanks)
         for name, rows in built.items():
             self._keep_by_day(name, rows, days)
+
+    def _awaited_columns(self, days: list[UniverseDay]) -> list[str]:
+        """List the user's own columns that the data lack, and that only a later amendment reads."""
+        in_force = self._rulebook.until(max(max(day.date, day.classified_on) for day in days))
+        return [
+            name
+            for name in self._rulebook.columns
+            if name in self._rulebook.latest_rules.inputs
+            and name not in in_force.columns
+            and not self.quotes.market.table_having(name)
+        ]
 
     def _rounded(self, expression: str) -> str:
         decimals = self.quotes.price_decimals
