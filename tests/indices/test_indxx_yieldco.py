@@ -194,3 +194,17 @@ def test_a_member_whose_exit_was_loaded_late_leaves_at_the_next_top_up(tmp_path)
     with_a_reserve(tmp_path).run(INDEX, end="2024-03-20")
     result = with_a_reserve(tmp_path, ("Y10", "19", None), ("Y11", "22", None)).run(INDEX)
     assert result.members("2024-03-27") ^ result.members(MARCH) == {"Y10", "Y11", "NEXT", "LAST"}
+
+
+def test_a_members_yieldco_takes_its_place_whatever_its_size(market: Market) -> None:
+    market.span("2023-11-10", "2024-06-21")
+    large = yieldcos(market, 19)
+    for name, expected in (("MEMBER", "2024-04-01"), ("OUTSIDER", "2024-04-02")):
+        child = f"CHILD_OF_{name}"
+        market.stock(name, **PARENT, proposed_yieldco_id=child, yieldco_expected_date=expected)
+        market.stock(child, yieldco=1, shares=1e5, volume=10, listing_date=expected)  # 10M
+    market.stock("SMALL", yieldco=1, shares=4e6, listing_date="2024-04-01")  # 400M: tier 2
+    result = market.run(INDEX)
+
+    assert result.picks(MARCH) == {*large, "MEMBER"}
+    assert result.picks("2024-06-21") == {*large, "CHILD_OF_MEMBER"}

@@ -120,3 +120,13 @@ def test_international_keeps_an_incumbent_share_class(market: Market) -> None:
     market.report("B1", "2024-04-01", 10e6, free_float=0.1)
     result = market.run("nasdaq_intl_cloud")
     assert (result.picks(MARCH), result.picks(JUNE)) == ({"A1", "B1"}, {"A1", "B2"})
+
+
+def test_international_takes_no_receipt_that_is_quoted_over_the_counter(market: Market) -> None:
+    receipt = {"saas": 1, "revenue_ex_us": 1, "security_type": "adr", "country_domicile": "IL"}
+    for exchange in ("XNAS", "XLON", "OTCM", "OOTC"):
+        market.stock(exchange, **receipt, exchange=exchange)
+    assert market.run("nasdaq_intl_cloud").weights() == exactly({"XNAS": 0.5, "XLON": 0.5})
+
+    market.rules("{extends: nasdaq_intl_cloud, lists: {eligible_exchanges: [OTCM]}}", "pink")
+    assert market.run().picks() == {"OTCM"}

@@ -36,9 +36,11 @@ def test_screens(market: Market) -> None:
     market.stock("SIZE_IN", **CLOUD | {"currency": "USD"}, shares=0.8e6)  # USD 80M is CAD 100M
     market.stock("SIZE_OUT", **CLOUD, shares=1e6 - 1)
     market.fx("CAD", 0.8)
-    # The window has 63 sessions, of which one closes early: 2M × 62 / 63 a session is enough.
-    market.stock("TRADED_IN", **CLOUD, volume=19_683)
-    market.stock("TRADED_OUT", **CLOUD, volume=19_682)
+    # The window has 63 sessions, of which one closes early. It leaves the sum and the count.
+    market.stock("TRADED_IN", **CLOUD, volume=20_000)
+    market.stock("TRADED_OUT", **CLOUD, volume=19_999)
+    market.price("TRADED_OUT", "2023-11-24", volume=9e6)
+    market.price("TRADED_OUT", "2023-11-27", volume=19_999)
     market.stock("NEW", **CLOUD, volume=200_000, listing_date="2024-01-08")  # 5 × 20M / 62
     market.stock("A_TRADED", **OTHER, issuer_id="A", volume=2e6)
     market.stock("A_CLOUD", **CLOUD, issuer_id="A")
@@ -114,6 +116,16 @@ def test_it_waits_for_leavers_and_picks_but_not_for_others(market: Market) -> No
     assert result.dates[1] == ("scheduled", "2024-04-12", "2024-04-12", "2024-04-23")
     assert result.members("2024-04-23") == {"STAYS", "LEAVES"}
     assert result.members("2024-04-24") == {"STAYS", "JOINS"}
+
+
+def test_each_variant_has_the_codes_of_the_guideline() -> None:
+    rulebook = load(INDEX)
+    assert {name: (base.isin, base.ric) for name, base in rulebook.bases.items()} == {
+        "price": ("DE000SL0BT34", ".SGCLOUDP"),
+        "gross": ("DE000SL0BT59", ".SGCLOUDT"),
+        "net": ("DE000SL0BT42", ".SGCLOUDN"),
+    }
+    assert str(rulebook.latest_rules.live_date) == "2020-11-06"
 
 
 def test_only_a_true_half_is_rounded_up():

@@ -12,7 +12,7 @@ variants:
 reviews:
   months: [5, 11]
   selection: {from: effective, months_before: 1, back_to: friday}
-  # Our reading: the text's "seventh trading day" counts the effective day itself.
+  # We depart from the text's "seventh trading day prior": the fund's holdings show the sixth.
   fixing: {from: effective, sessions_before: 6, calendar: XNYS}
   effective: {day: second friday}
 
@@ -77,7 +77,7 @@ picks:
   cloud:
     source: 1.3, 1.4, 1.6.3
     require: cloud_revenue_share >= 50%
-    by: [cloud_revenue_share, adtv_6m]  # our reading: the buffer ranks by share too
+    by: [cloud_revenue_share, adtv_6m]  # we depart from the text, whose buffer is "by revenue"
     count: 30
     buffer: {enter: 10, stay: 39, vacancies: newcomers_first}  # our reading of vacancies
     at_most: [{count: 5, where: data_center_reit}]

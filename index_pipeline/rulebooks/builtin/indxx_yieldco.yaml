@@ -13,10 +13,14 @@ variants:  # our reading: the text gives no base
 reviews:
   months: [3, 6, 9, 12]
   selection: {from: effective, months_before: 1, back_to: friday}
-  # Our reading: the text's "seventh working day" counts the effective day itself.
+  # We depart from the text's "seventh working day prior", as for the Indxx cloud index.
   fixing: {from: effective, sessions_before: 6}
   effective: {day: third friday}  # our reading: holiday or not
-  skip: {months: [6, 12], while_pick: large_yieldcos, found_at_least: 20}  # our reading: at least
+  skip:
+    months: [6, 12]
+    while_pick: large_yieldcos
+    found_at_least: 20  # our reading: at least
+    also_at_own_selection: true
   top_up_to: 20
 
 lists:
@@ -52,6 +56,13 @@ picks:
     where: [yieldco, security_type in voting_shares]
     require: [size >= 500M, adtv_3m >= 1M]
     by: size
+  successors:
+    source: Security Selection
+    where:
+      - yieldco
+      - security_type in voting_shares
+      - {is_the: proposed_yieldco_id, of: [incumbent, yieldco_parent]}
+    by: size
   small_yieldcos:
     source: Security Selection
     where: [yieldco, security_type in voting_shares]
@@ -74,7 +85,7 @@ picks:
     source: Security Selection, 2
     where:
       - security_type == preferred
-      - issuer_taken_by: [large_yieldcos, small_yieldcos]
+      - issuer_taken_by: [large_yieldcos, successors, small_yieldcos]
     require: [size >= 500M, adtv_3m >= 1M]
     by: size
     fill_to: 20
@@ -99,3 +110,6 @@ actions:
   buyback: ignore  # our reading
   spin_off: keep_weight
   merger: to_acquirer  # our reading
+
+checks:
+  out_for_type: [yieldco]

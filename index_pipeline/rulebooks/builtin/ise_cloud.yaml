@@ -8,9 +8,9 @@ publish_at: "17:30"
 intraday: {start: "09:30:01", end: "17:16:00"}
 
 variants:
-  price: {base_value: 100, base_date: 2007-12-31}
-  gross: {base_value: 100, base_date: 2007-12-31}
-  net: {base_value: 400, base_date: 2017-02-06}
+  price: {base_value: 100, base_date: 2007-12-31, symbol: CPQ}
+  gross: {base_value: 100, base_date: 2007-12-31, symbol: CPQTR}
+  net: {base_value: 400, base_date: 2017-02-06, symbol: CPQNTR}
 
 reviews:
   months: [3, 6, 9, 12]
@@ -64,6 +64,9 @@ weighting:
   source: Index Rebalancing
   by: cloud_score
   cap: 4.5%
+
+between_reviews:
+  remove_flagged: [bankrupt]
 
 actions:
   dividend: across_index  # our reading

@@ -8,7 +8,7 @@ publish_at: "17:30"
 intraday: {start: "09:00:01", end: "17:16:00"}
 
 variants:  # our reading: the text gives no base
-  price: {base_value: 1000, base_date: 2021-06-21}
+  price: {base_value: 1000, base_date: 2021-06-21, symbol: CPQI}
   gross: {base_value: 1000, base_date: 2021-06-21}
   net: {base_value: 1000, base_date: 2021-06-21}
 
@@ -17,9 +17,11 @@ reviews:
   selection: {day: last session, months_before: 2}
   fixing: {day: last session, months_before: 1}
   effective: {day: third friday, if_closed: previous}  # our reading of a holiday
+  drop_at_fixing: [pending_deal, bankrupt]  # our reading of "at reconstitution"
 
 lists:
-  eligible_exchanges: ["*"]  # our reading: any; list MICs here to apply Nasdaq's policy
+  # Our reading: any exchange, and no over-the-counter venue. List MICs to apply Nasdaq's policy.
+  eligible_exchanges: ["*", not OOTC, not OTCM]
 
 columns:
   cloud_score: {sum: {iaas: 3, paas: 2, saas: 1}}

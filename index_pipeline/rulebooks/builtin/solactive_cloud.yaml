@@ -8,12 +8,13 @@ publish_at: "23:15"
 intraday: {start: "15:30:00", end: "22:50:00"}
 
 variants:
-  price: {base_value: 1000, base_date: 2017-07-21}
-  gross: {base_value: 1000, base_date: 2017-07-21}
-  net: {base_value: 1000, base_date: 2017-07-21}
+  price: {base_value: 1000, base_date: 2017-07-21, isin: DE000SL0BT34, ric: .SGCLOUDP}
+  gross: {base_value: 1000, base_date: 2017-07-21, isin: DE000SL0BT59, ric: .SGCLOUDT}
+  net: {base_value: 1000, base_date: 2017-07-21, isin: DE000SL0BT42, ric: .SGCLOUDN}
+live_date: 2020-11-06
 
 prices: {price_decimals: 6, fx_decimals: 6, level_decimals: 2}
-liquidity: {sessions: full, from_listing_date: false}
+liquidity: {sessions: full, value_traded_on: full, from_listing_date: false}
 
 reviews:
   months: [1, 4, 7, 10]
@@ -79,3 +80,4 @@ actions:
 
 checks:
   forbidden_decisions: [include, exclude]
+  notice_sessions: 2
