@@ -172,6 +172,7 @@ def from_document(
         _refuse_fixed_keys(rules, changes, where)
         rules = laid_over(rules, changes, where)
         versions.append(_version(since, rules, where))
+    document["currency"] = versions[0].rules.currency  # in capitals, as stored ones are compared
     return Rulebook(index_id, document, tuple(versions))
 
 

@@ -259,7 +259,8 @@ class Rules(RulebookSection):
             return
         most = sum(count or 0 for count in counts)
         weighting = self.weighting
-        if most * weighting.floor > 1 + 1e-12:
+        # With a level, the floor is for each company, and those may be fewer.
+        if not weighting.level and most * weighting.floor > 1 + 1e-12:
             raise ValueError(f"weighting.floor: {most} securities at the floor weigh over 100%.")
         one_cap_for_all = not (weighting.ladder or weighting.class_caps or weighting.overflow_to)
         if one_cap_for_all and most * weighting.cap < 1 - 1e-12:

@@ -167,7 +167,8 @@ def test_extends_merges_removes_and_places(market: Market) -> None:
 def test_a_currency_and_an_isin_may_be_in_lower_case(market: Market) -> None:
     market.rules("currency: usd\n" + variant("isin: us0378331005"))
     market.stocks(A=100)
-    assert market.run().held("2024-02-01", "fx") == {"A": 1}
+    market.run(end="2024-02-01")
+    assert market.run().held("2024-02-02", "fx") == {"A": 1}
     rules = load("plain", market.data).latest_rules
     assert (rules.currency, rules.variants["price"].isin) == ("USD", "US0378331005")
 
