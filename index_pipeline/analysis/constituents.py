@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property, lru_cache
@@ -13,7 +14,7 @@ import pyarrow as pa
 from index_pipeline.analysis.performance import one_way
 from index_pipeline.calculation.ledger import START
 from index_pipeline.common.arrow import as_rows
-from index_pipeline.engine.passes import preview_next_open
+from index_pipeline.engine.passes import Calculation, preview_next_open
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.quotes import Quotes
@@ -26,6 +27,9 @@ from index_pipeline.store.stored_index import StoredIndex, market_of
 Row = dict[str, Any]
 # Longer than any closure between two calculation days.
 _MARGIN = dt.timedelta(days=21)
+_CHANGES = ("share_changes", "divisor_changes")
+# The rows of those tables, by table, day and moment.
+_Changes = dict[tuple[str, dt.date, str], list[Row]]
 
 
 class Position(NamedTuple):
@@ -55,6 +59,15 @@ class Constituents:
     def value(self) -> float:
         """The value of all positions, in the index currency."""
         return sum(position.value for position in self.positions.values())
+
+    @property
+    def cash(self) -> float:
+        """The dividends that go ex at this open and are paid to the index as a whole."""
+        return sum(position.cash for position in self.positions.values())
+
+    def weights(self) -> dict[str, float]:
+        """Work out each member's part of the value."""
+        return {name: position.value / self.value for name, position in self.positions.items()}
 
 
 @dataclass(frozen=True)
@@ -96,25 +109,47 @@ class ConstituentHistory:
 
     def __init__(self, stored_index: StoredIndex, first: dt.date, last: dt.date) -> None:
         self.stored_index = stored_index
+        self.first, self.last = first, last
         self._span = (first - _MARGIN, last + _MARGIN)
-        self.levels = {
-            (row["date"], row["variant"]): row
-            for row in as_rows(stored_index.table("levels", *self._span))
-        }
-        self._all_days = sorted({day for day, _ in self.levels})
-        self.days = [day for day in self._all_days if first <= day <= last]
-        self._holdings = stored_index.table("holdings", *self._span)
-        self._holding_days = self._holdings["date"].to_numpy()
-        self._changes: dict[tuple[str, dt.date, str], list[Row]] = defaultdict(list)
-        for name in ("share_changes", "divisor_changes"):
-            self._note(name, stored_index.table(name, *self._span))
         self.closing = lru_cache(maxsize=6)(self._closing)  # an opening starts from a closing
-        self._previewed = False
-        self.provisional: list[Finding] = []  # actions of the next day that cannot be valued yet
 
-    def _note(self, name: str, rows: pa.Table | None) -> None:
-        for row in as_rows(rows) if rows is not None else ():
-            self._changes[name, row["date"], row["moment"]].append(row)
+    @cached_property
+    def levels(self) -> dict[tuple[dt.date, str], Row]:
+        """The rows of the levels table, by day and variant."""
+        rows = as_rows(self.stored_index.table("levels", *self._span))
+        return {(row["date"], row["variant"]): row for row in rows}
+
+    @cached_property
+    def days(self) -> list[dt.date]:
+        """The published days from `first` to `last`."""
+        return [day for day in self._all_days if self.first <= day <= self.last]
+
+    @cached_property
+    def _all_days(self) -> list[dt.date]:
+        return sorted({day for day, _ in self.levels})
+
+    @cached_property
+    def _holdings(self) -> pa.Table:
+        return self.stored_index.table("holdings", *self._span)
+
+    @cached_property
+    def _holding_days(self) -> np.ndarray:
+        return self._holdings["date"].to_numpy()
+
+    @cached_property
+    def _published_changes(self) -> _Changes:
+        return _by_moment({name: self.stored_index.table(name, *self._span) for name in _CHANGES})
+
+    @cached_property
+    def _next_open(self) -> Calculation:
+        """The open after the last published close. A fault in that day's data raises DataError."""
+        return preview_next_open(self.stored_index.rulebook, self.market, self.stored_index.state)
+
+    @cached_property
+    def _coming_changes(self) -> _Changes:
+        ledger = self._next_open.ledger
+        tables = ledger.share_changes(), ledger.divisor_changes()
+        return _by_moment(dict(zip(_CHANGES, tables, strict=True)))
 
     @cached_property
     def market(self) -> MarketData:
@@ -162,18 +197,21 @@ class ConstituentHistory:
 
     def changes(self, table: str, day: dt.date, moment: Moment, variant: str) -> list[Row]:
         """List the share or divisor changes of one moment, in the order they were made."""
-        if day > self.stored_index.last_day and not self._previewed:
-            self._preview(day)
-        rows = self._changes[table, day, moment]
+        is_published = day <= self.stored_index.last_day
+        changes = self._published_changes if is_published else self._coming_changes
+        rows = changes.get((table, day, moment), [])
         return [row for row in rows if row["variant"] == variant and row["cause"] != START]
 
-    def _preview(self, day: dt.date) -> None:
-        stored_index = self.stored_index
-        self._previewed = True
-        opened = preview_next_open(stored_index.rulebook, self.market, stored_index.state)
-        self._note("share_changes", opened.ledger.share_changes())
-        self._note("divisor_changes", opened.ledger.divisor_changes())
-        self.provisional = opened.levels.unvalued_actions
+    def unvalued_actions(self, day: dt.date) -> list[Finding]:
+        """List the actions at the open after `day` that cannot be valued before that day closes."""
+        if day < self.stored_index.last_day:
+            return []
+        return self._next_open.levels.unvalued_actions
+
+    def is_final(self, day: dt.date) -> bool:
+        """Tell whether the index ends with this day's close, so that it does not open again."""
+        end_date = self.stored_index.rulebook.latest_rules.end_date
+        return end_date is not None and self.after(day) > end_date
 
     def overnight(self, table: str, day: dt.date, variant: str) -> list[Row]:
         """The changes between a day's close and the next day's open."""
@@ -240,6 +278,15 @@ class ConstituentHistory:
                 )
             )
         return sorted(rows, key=lambda row: -abs(row.total_points))
+
+
+def _by_moment(tables: Mapping[str, pa.Table | None]) -> _Changes:
+    changes: _Changes = defaultdict(list)
+    for name, table in tables.items():
+        if table is not None:
+            for row in as_rows(table):
+                changes[name, row["date"], row["moment"]].append(row)
+    return changes
 
 
 def changes_between(current: dict[str, float], new: dict[str, float]) -> list[WeightChange]:

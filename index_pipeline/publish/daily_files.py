@@ -1,4 +1,10 @@
-"""Writes the daily files, as OUT/<index>/<date>/v<version>/. An issued version never changes."""
+"""Writes the daily files, as OUT/<index>/<date>/v<version>/. An issued version never changes.
+
+A fault in the next day's data does not hold back the closing files: the version goes out without
+the files that the fault is in, and `withheld_files` says which and why. `needs_issuing` tells
+whether a published day's files are missing or incomplete. `write_files` then completes them as the
+next version once the fault is mended, and until then issues nothing new unless a file has changed.
+"""
 
 import datetime as dt
 import hashlib
@@ -6,7 +12,9 @@ import json
 import shutil
 from collections import defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -16,46 +24,70 @@ from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.csv_writer import table_to_csv
-from index_pipeline.publish.daily_rows import DailyFileBuilder
+from index_pipeline.publish.daily_rows import DailyFileBuilder, DayTables
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
 _MANIFEST = "manifest.json"
+# The day before a restated one opened into it, and a pro-forma basket reaches further back.
+_REACH_OF_A_RESTATEMENT = dt.timedelta(days=62)
 
 
 def write_files(stored_index: StoredIndex, first: dt.date, last: dt.date, out: Path) -> list[Path]:
-    """Issue the files of each published day that is not up to date, and return all folders."""
-    restated: dict[dt.date, dict[str, str]] = defaultdict(dict)
+    """Issue the files of each published day that is not up to date.
+
+    Returns the folder of each day's newest version, which may be incomplete: see `withheld_files`.
+    """
+    reason_by_time: dict[dt.date, dict[str, str]] = defaultdict(dict)
     for row in as_rows(stored_index.table("restatements")):
-        restated[row["date"]][row["time"]] = row["reason"]
-    folder, issued = out.absolute() / stored_index.id, list[Future[Path]]()
+        reason_by_time[row["date"]][row["time"]] = row["reason"]
+    folder = out.absolute() / stored_index.id
     folder.mkdir(parents=True, exist_ok=True)
+    issued: list[Future[Path]] = []
     # One day's files are encoded and synced while the next day's are worked out.
     with FileLock(folder / ".lock"), ThreadPoolExecutor(1) as writer:
         for year in range(first.year, last.year + 1):  # a year at a time bounds the memory
             span = max(first, dt.date(year, 1, 1)), min(last, dt.date(year, 12, 31))
             history = ConstituentHistory(stored_index, *span)
-            contents = DailyFileBuilder(history)
+            builder = DailyFileBuilder(history)
             for day in history.days:
-                files, reasons = contents.on(day), list(restated[day].values())
+                tables = builder.on(day)
+                reasons = list(reason_by_time[day].values())
                 if issued:
                     issued[-1].result()
                 issued.append(
-                    writer.submit(_issue, folder / str(day), files, stored_index, reasons)
+                    writer.submit(_issue, folder / str(day), tables, stored_index, reasons)
                 )
     return [version.result() for version in issued]
 
 
-def _issue(
-    folder: Path, files: dict[str, pa.Table], stored_index: StoredIndex, reasons: list[str]
-) -> Path:
+def needs_issuing(out: Path, index_id: str, day: dt.date) -> bool:
+    """Tell whether a published day has no files under `out`, or its newest version lacks some."""
+    newest = _newest_version(out / index_id / str(day))
+    return newest is None or bool(withheld_files(newest))
+
+
+def withheld_files(version: Path) -> dict[str, str]:
+    """Name the files that a version's folder went out without, each with the fault in its way."""
+    return _read_manifest(version).get("withheld", {})
+
+
+def _read_manifest(version: Path) -> dict[str, Any]:
+    """A lost or damaged manifest reads as empty. `damaged_files` is what reports it."""
+    try:
+        manifest = json.loads((version / _MANIFEST).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return manifest if isinstance(manifest, dict) else {}
+
+
+def _issue(folder: Path, day: DayTables, stored_index: StoredIndex, reasons: list[str]) -> Path:
+    files = day.tables
     content = {f"{name}.csv": table_to_csv(table) for name, table in files.items()}
     latest = max(_versions(folder), default=0)
-    if latest > len(reasons):
-        current = folder / f"v{latest}"
-        hashes = json.loads((current / _MANIFEST).read_bytes())["sha256"]
-        if all(hashes.get(name) == _sha256(text) for name, text in content.items()):
-            return current
+    # Each restatement of the day takes a version, so that the numbers agree between folders.
+    if latest > len(reasons) and _holds(folder / f"v{latest}", content, reasons):
+        return folder / f"v{latest}"
     for name, table in files.items():
         buffer = pa.BufferOutputStream()
         pq.write_table(table, buffer, write_statistics=False)
@@ -68,6 +100,7 @@ def _issue(
         "commit": stored_index.commit.number,
         "restated_because": reasons,
         "sha256": {name: _sha256(data) for name, data in content.items()},
+        "withheld": day.withheld,
     }
     content[_MANIFEST] = json.dumps(manifest, indent=1).encode()
     # Written aside and renamed, so that a version is there whole or not at all.
@@ -81,6 +114,20 @@ def _issue(
     return aside.rename(folder / f"v{version}")
 
 
+def _holds(version: Path, csv_files: dict[str, bytes], reasons: list[str]) -> bool:
+    """Tell whether a version has just these CSV files, after the same restatements."""
+    manifest = _read_manifest(version)
+    hashes = manifest.get("sha256", {})
+    issued = {name: sha256 for name, sha256 in hashes.items() if name.endswith(".csv")}
+    wanted = {name: _sha256(text) for name, text in csv_files.items()}
+    return issued == wanted and manifest.get("restated_because") == reasons
+
+
+def _newest_version(folder: Path) -> Path | None:
+    versions = _versions(folder)
+    return folder / f"v{max(versions)}" if versions else None
+
+
 def _versions(folder: Path) -> list[int]:
     return [int(path.name[1:]) for path in folder.glob("v*") if path.name[1:].isdigit()]
 
@@ -90,21 +137,18 @@ def _sha256(data: bytes) -> str:
 
 
 def reissue(store: Store, index_id: str, since: dt.date) -> int:
-    """Renews the store's own files after a restatement from `since`. Returns how many days."""
-    stored_index, out = StoredIndex.latest(store, index_id), store.root / "files"
-    # The day before opened into the restated one, and a pro-forma basket reaches further back.
-    first = since - dt.timedelta(days=62)
-    folders = [f for f in sorted((out / index_id).glob("????-??-??")) if f.name >= str(first)]
-    before = {folder / f"v{max(_versions(folder), default=0)}" for folder in folders}
-    days = [dt.date.fromisoformat(folder.name) for folder in folders]
-    runs = [[day] for day in days[:1]]
-    for day in days[1:]:  # neighbouring days share one reading of the store
-        if (day - runs[-1][-1]).days == 1 or (day.weekday(), (day - runs[-1][-1]).days) == (0, 3):
-            runs[-1].append(day)
-        else:
-            runs.append([day])
-    issued = [path for run in runs for path in write_files(stored_index, run[0], run[-1], out)]
-    return len(set(issued) - before)
+    """Renew the store's own files after a restatement from `since`. Returns how many days'."""
+    stored_index, out = StoredIndex.latest(store, index_id), store.root.absolute() / "files"
+    levels = stored_index.table("levels", since - _REACH_OF_A_RESTATEMENT)
+    days = sorted(set(levels["date"].to_pylist()))
+    before = {day: _newest_version(out / index_id / str(day)) for day in days}
+    after: set[Path] = set()
+    # Neighbouring days share one reading of the store.
+    for has_files, neighbours in groupby(days, lambda day: before[day] is not None):
+        if has_files:
+            stretch = list(neighbours)
+            after.update(write_files(stored_index, stretch[0], stretch[-1], out))
+    return len(after - set(before.values()))
 
 
 def damaged_files(out: Path) -> list[str]:

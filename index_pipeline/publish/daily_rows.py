@@ -5,7 +5,8 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from functools import cached_property
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ from index_pipeline.analysis.constituents import (
     changes_between,
 )
 from index_pipeline.common.arrow import ArrowColumn, as_rows
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.market.corporate_actions import CorporateAction
 from index_pipeline.market.missing import keys_of
 from index_pipeline.market.treatments import treatment_of
@@ -32,38 +34,76 @@ _IDENTITY = ("name", "ticker", "isin", "currency")
 Block = dict[str, Any]
 
 
+class DayTables(NamedTuple):
+    """One day's files, by name."""
+
+    tables: dict[str, pa.Table]
+    withheld: dict[str, str]  # those that cannot be built yet, each with the fault in the way
+
+
 class DailyFileBuilder:
     """Builds the tables of the daily files for the days of a history."""
 
     def __init__(self, history: ConstituentHistory) -> None:
         self._history, self._stored_index = history, history.stored_index
 
-    def on(self, day: dt.date) -> dict[str, pa.Table]:
-        """Build one day's tables, by file name."""
+    def on(self, day: dt.date) -> DayTables:
+        """Build one day's tables. A fault in what is to come costs only the files it is in."""
         history, variants = self._history, self._history.variants(day)
         closing = {variant: history.closing(day, variant) for variant in variants}
-        opening = {variant: history.opening(day, variant) for variant in variants}
-        currency = self._stored_index.rulebook.latest_rules.currency
-        levels = [history.levels[day, variant] | {"currency": currency} for variant in variants]
-        pro_forma, announcement = self._coming_reviews(day, closing[variants[0]])
-        concerned = {name for columns in pro_forma for name in columns["security_id"]}
-        concerned |= {*closing[variants[0]].positions, *opening[variants[0]].positions}
-        opens = [_positions(basket) | {"variant": variant} for variant, basket in opening.items()]
-        if day == self._stored_index.last_day:
-            notes = {finding.security_id: finding.message for finding in history.provisional}
-            for block in opens:
-                block["note"] = [notes.get(name) for name in block["security_id"]]
         blocks: dict[str, list[Block]] = {
-            "levels": _columns(levels),
-            "closing_constituents": [_positions(b) | {"variant": v} for v, b in closing.items()],
-            "opening_constituents": opens,
-            "pro_forma": pro_forma,
-            "review_announcement": announcement,
-            "corporate_actions": _columns(self._coming_actions(day, concerned)),
+            "levels": self._levels(day),
+            "closing_constituents": [
+                _positions(basket) | {"variant": variant} for variant, basket in closing.items()
+            ],
         }
-        return {
+        withheld = {}
+        try:
+            blocks["opening_constituents"] = self._opening(day)
+        except PipelineError as error:
+            withheld["opening_constituents"] = str(error)
+        try:
+            pro_forma, announcement = self._coming_reviews(day, closing[variants[0]])
+            blocks |= {"pro_forma": pro_forma, "review_announcement": announcement}
+        except PipelineError as error:
+            withheld |= {"pro_forma": str(error), "review_announcement": str(error)}
+
+        concerned = {
+            security_id
+            for block in chain.from_iterable(blocks.values())
+            for security_id in block.get("security_id", ())
+        }
+        blocks["corporate_actions"] = _columns(self._coming_actions(day, concerned))
+        tables = {
             name: self._table(DAILY_FILES[name].arrow, day, own) for name, own in blocks.items()
         }
+        return DayTables(tables, withheld)
+
+    def _levels(self, day: dt.date) -> list[Block]:
+        history, rules = self._history, self._stored_index.rulebook.rules_on(day)
+        identity = {
+            "currency": rules.currency,
+            "back_tested": rules.live_date is not None and day < rules.live_date,
+            "end_date": rules.end_date,
+        }
+        rows = []
+        for variant in history.variants(day):
+            base = rules.variants[variant]
+            codes = {"symbol": base.symbol, "isin": base.isin, "ric": base.ric}
+            rows.append(history.levels[day, variant] | identity | codes)
+        return _columns(rows)
+
+    def _opening(self, day: dt.date) -> list[Block]:
+        history = self._history
+        if history.is_final(day):
+            return []
+        notes = {finding.security_id: finding.message for finding in history.unvalued_actions(day)}
+        blocks = []
+        for variant in history.variants(day):
+            basket = history.opening(day, variant)
+            note = [notes.get(security_id) for security_id in basket.positions]
+            blocks.append(_positions(basket) | {"variant": variant, "note": note})
+        return blocks
 
     def _table(self, schema: pa.Schema, day: dt.date, blocks: list[Block]) -> pa.Table:
         securities, batches = self._history.market.securities, []
@@ -128,7 +168,7 @@ class DailyFileBuilder:
                 _positions(coming) | dates | {"target_weight": [targets[n] for n in names]}
             )
             [changes] = _columns(
-                [vars(change) for change in changes_between(_weights(current), _weights(coming))]
+                [vars(change) for change in changes_between(current.weights(), coming.weights())]
             )
             announcements.append(changes | dates)
         return baskets, announcements
@@ -178,7 +218,7 @@ def _positions(basket: Constituents) -> Block:
         "index_shares": shares,
         "price": prices,
         "fx": fx,
-        "weight": list(_weights(basket).values()),
+        "weight": list(basket.weights().values()),
         "divisor": basket.divisor,
         "dividend_cash": cash,
     }
@@ -196,8 +236,3 @@ def _array(values: object, kind: pa.DataType, count: int) -> ArrowColumn:
         if isinstance(values, list)
         else pa.repeat(pa.scalar(values, kind), count)
     )
-
-
-def _weights(basket: Constituents) -> dict[str, float]:
-    total = basket.value
-    return {name: position.value / total for name, position in basket.positions.items()}

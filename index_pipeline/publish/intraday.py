@@ -1,164 +1,21 @@
-"""Indicative levels through the day, from the opening constituents and ticks."""
+"""Indicative levels through the day, from the opening constituents and a stream of ticks."""
 
 import datetime as dt
-import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import BinaryIO
-from zoneinfo import ZoneInfo
 
-import numpy as np
-
-from index_pipeline.analysis.constituents import ConstituentHistory, Row
-from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.errors import DataError, PipelineError
-from index_pipeline.common.rounding import rounded
-from index_pipeline.market.fx import FxRates
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.publish.live_index import IndicativeLevel, LiveIndex, day_of, open_index
+from index_pipeline.publish.tick_order import timed
 from index_pipeline.publish.ticks import BadTick, Tick, lines_of, parse_tick
-from index_pipeline.reference.action_types import EXITS, SPLITS
-from index_pipeline.reference.iso_codes import MINOR_UNITS
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
-# No price or rate moves so far within a day, but a tick in pounds for pence does.
-_WILDEST_MOVE = 20
-_OVERTIME = 60  # seconds
-
-
-def day_of(stored_index: StoredIndex, time: dt.datetime) -> dt.date:
-    """The calculation day that a tick belongs to, in the index's time zone.
-
-    After the hours it is the next: Tokyo opens while New York still has the day before.
-    """
-    rules = stored_index.rulebook.latest_rules
-    zone = ZoneInfo((rules.intraday and rules.intraday.timezone) or rules.timezone)
-    day = time.astimezone(zone).date()
-    end = dt.datetime.combine(day, rules.intraday.end if rules.intraday else dt.time.max, zone)
-    if time.timestamp() > end.timestamp() + _OVERTIME:
-        day += ONE_DAY
-    return stored_index.market.calendars[rules.calendar].on_or_after(day)
-
-
-class LiveIndex:
-    """One index on one day. The level stamped with a second has the ticks up to that second."""
-
-    def __init__(self, stored_index: StoredIndex, day: dt.date) -> None:
-        self.id, self._rules = stored_index.id, stored_index.rulebook.rules_on(day)
-        history = ConstituentHistory(stored_index, day, day)
-        before = history.before(day)
-        if not before or history.after(before) != day:
-            raise PipelineError(
-                f"{self.id} cannot open on {day}: that needs a calculation day whose previous "
-                f"close is published, and the last is {stored_index.last_day}."
-            )
-        if not (hours := self._rules.intraday):
-            raise PipelineError(f"The rulebook of {self.id} gives no intraday hours on {day}.")
-        self._zone = ZoneInfo(hours.timezone or self._rules.timezone)
-        self._start, self._end = (
-            int(dt.datetime.combine(day, clock, self._zone).timestamp())
-            for clock in (hours.start, hours.end)
-        )
-        self._accepted = [
-            dt.datetime.combine(edge, dt.time(), self._zone) for edge in (before, day + ONE_DAY)
-        ]
-        self._variants = history.variants(before)
-        baskets = [history.opening(before, variant) for variant in self._variants]
-        self.provisional = history.provisional
-        security_ids = list(baskets[0].positions)
-        self._places = {security_id: place for place, security_id in enumerate(security_ids)}
-        self._shares = np.array(
-            [[b.positions[security_id].shares for security_id in security_ids] for b in baskets]
-        )
-        self._cash = np.array([sum(p.cash for p in b.positions.values()) for b in baskets])
-        self._divisors = np.array([basket.divisor for basket in baskets])
-        self._prices = np.array(
-            [baskets[0].positions[security_id].price for security_id in security_ids]
-        )
-        self._known = history.market.securities.key_of
-        self._fixed: set[str] = set()
-        self._carry_prices(history, before, day)
-
-        self._currencies = [
-            history.text("currency", security_id, day) or "" for security_id in security_ids
-        ]
-        majors = sorted({MINOR_UNITS.get(c, c) for c in (*self._currencies, self._rules.currency)})
-        in_usd = FxRates(history.market.table("fx"), majors, "USD").as_of(
-            np.array([before], "M8[D]")
-        )
-        self._usd = dict(zip(majors, in_usd[0].tolist(), strict=True))
-        self._fx: np.ndarray | None = None
-        self._next: int | None = None  # the first second that is not yet written
-
-    def _carry_prices(self, history: ConstituentHistory, before: dt.date, day: dt.date) -> None:
-        """Until it trades, a member has the price that the close would give a halted one."""
-        quotes, adjusted = history.quotes, self._rules.prices.adjust_halted_for
-        closing = history.closing(before, self._variants[0]).positions
-        entered = {
-            row["security_id"]: row["new_price"]
-            for row in history.overnight("share_changes", before, self._variants[0])
-            if not row["old_shares"]
-        }
-        for security_id, place in self._places.items():
-            self._prices[place] = (
-                entered[security_id] if security_id in entered else closing[security_id].price
-            )
-        for action in history.market.actions(before + ONE_DAY, day):
-            if (place := self._places.get(action.security_id, -1)) < 0:
-                continue
-            if action.type in EXITS and action.amount is not None:
-                self._prices[place] = quotes.amount(action)
-                self._fixed.add(action.security_id)
-            elif action.type in (SPLITS if action.security_id in self._fixed else adjusted):
-                with suppress(DataError):  # a spin-off whose child has not closed yet
-                    self._prices[place] = quotes.theoretical_price(action, self._prices[place])
-
-    def check(self, tick: Tick) -> None:
-        """Raise BadTick if this index cannot use the tick."""
-        if not self._accepted[0] <= tick.time < self._accepted[1]:
-            raise BadTick(f"its time is outside the day being calculated for {self.id}")
-        if self._next and self._next > self._start and tick.time.timestamp() <= self._next - 1:
-            raise BadTick("it comes after the level of its second was written")
-        if tick.security_id is not None and tick.security_id not in self._known:
-            raise BadTick(f"{tick.security_id!r} is not in the securities table")
-        place = self._places.get(tick.security_id or "")
-        last = self._usd.get(tick.currency or "") if place is None else self._prices[place]
-        if last and not 1 / _WILDEST_MOVE < tick.value / last < _WILDEST_MOVE:
-            raise BadTick(f"{tick.value:g} is too far from the last value, {last:g}")
-
-    def take(self, tick: Tick) -> list[Row]:
-        """Apply a tick, and return the levels of the seconds before it."""
-        second = math.ceil(tick.time.timestamp())
-        if second > self._end + _OVERTIME:
-            return []  # it may be stamped wrongly, and must not end the day
-        levels = list(self._levels_through(second - 1))
-        self._next = max(second, self._next or second)
-        if tick.security_id in self._places and tick.security_id not in self._fixed:
-            self._prices[self._places[tick.security_id]] = tick.value
-        elif tick.currency in self._usd:
-            self._usd[tick.currency], self._fx = tick.value, None
-        return levels
-
-    def finish(self) -> list[Row]:
-        """Return the last second's levels, once the ticks have ended."""
-        return list(self._levels_through(self._next or 0))
-
-    def _levels_through(self, last: int) -> Iterator[Row]:
-        seconds = range(max(self._next or last + 1, self._start), min(last, self._end) + 1)
-        levels = self._levels() if seconds else []
-        for second in seconds:
-            time = dt.datetime.fromtimestamp(second, self._zone).isoformat()
-            for variant, level in zip(self._variants, levels, strict=True):
-                yield {"time": time, "index_id": self.id, "variant": variant, "level": level}
-
-    def _levels(self) -> list[float]:
-        settings = self._rules.prices
-        if self._fx is None:
-            majors = np.array([self._usd[MINOR_UNITS.get(c, c)] for c in self._currencies])
-            rates = rounded(majors / self._usd[self._rules.currency], settings.fx_decimals)
-            self._fx = rates / [100 if c in MINOR_UNITS else 1 for c in self._currencies]
-        values = rounded(self._prices, settings.price_decimals) * self._fx
-        levels = ((self._shares * values).sum(axis=1) + self._cash) / self._divisors
-        return rounded(levels, settings.level_decimals).tolist()
+# A calculation day for each index. They differ where the calendars or the time zones do.
+Days = tuple[dt.date, ...]
 
 
 def indicative_levels(
@@ -167,65 +24,172 @@ def indicative_levels(
     day: dt.date | None,
     stream: BinaryIO,
     report: Callable[[str], None],
-) -> Iterator[list[Row]]:
-    """Levels, as soon as a later tick or the end of the stream shows that their second is over."""
-    chosen = [StoredIndex.latest(store, index) for index in indices or store.latest().indices]
-    chosen = [
-        stored_index
-        for stored_index in chosen
-        if indices or stored_index.rulebook.latest_rules.intraday
-    ]
-    if not chosen:
-        raise PipelineError("No index of this store has intraday hours in its rulebook.")
+) -> Iterator[list[IndicativeLevel]]:
+    """Give levels as soon as later ticks, or the end of the stream, show that their second is over.
 
-    def opened(days: list[dt.date]) -> list[LiveIndex]:
-        found, failures = [], []
-        for stored_index, own in zip(chosen, days, strict=True):
-            try:
-                found.append(LiveIndex(stored_index, own))
-            except PipelineError as error:
-                failures.append(str(error))
-        if failures and (indices or not found):
-            raise PipelineError("\n".join(failures))
-        notes = [
-            f"The intraday level of {live.id} leaves out an action that cannot be valued "
-            f"until today's close: {finding}"
-            for live in found
-            for finding in live.provisional
-        ]
-        for note in failures + notes:
-            report(note)
-        return found
+    Without `indices`, all that have intraday hours are calculated. `report` is told of each tick
+    that is skipped or comes at the wrong time.
+    """
+    feed = _Feed(_stored_indices(store, indices), all_must_open=bool(indices), report=report)
+    ticks = feed.read(stream)
+    if day:
+        feed.open((day,) * len(feed.stored_indices))
+    else:
+        ticks = chain(feed.open_on_day_of(ticks), ticks)
 
-    live = opened([day] * len(chosen)) if day else []
-    taken = skipped = written = 0
-    for number, line in enumerate(lines_of(stream), 1):
-        if not line.strip():
-            continue
-        try:
-            tick = parse_tick(line)
-            try:
-                live = live or opened([day_of(stored_index, tick.time) for stored_index in chosen])
-            except PipelineError as error:
-                raise BadTick(str(error)) from None
-            for index in live:
-                index.check(tick)
-        except BadTick as fault:
-            report(f"Line {number} is skipped: {str(fault).removesuffix('.')}.")
-            skipped += 1
-            continue
-        taken += 1
-        if levels := _by_time(row for index in live for row in index.take(tick)):
+    written = 0
+    for tick, time in timed(feed.of_the_day(ticks)):
+        if levels := feed.take(tick, time):
             written += len(levels)
             yield levels
-    if levels := _by_time(row for index in live for row in index.finish()):
+    if levels := _by_time(level for index in feed.live for level in index.finish()):
         yield levels
-    elif taken and not written:
+    elif feed.used and not written:
         report("No level was written: no tick came within or around the rulebook's hours.")
-    if skipped and not taken:
-        raise PipelineError(f"None of the {skipped} ticks could be used.")
-    report(f"{taken} ticks were used, and {skipped} skipped.")
+    if feed.skipped and not feed.used:
+        raise PipelineError(f"None of the {feed.skipped} ticks could be used.")
+    report(f"{feed.used} ticks were used, and {feed.skipped} skipped.")
 
 
-def _by_time(levels: Iterable[Row]) -> list[Row]:
-    return sorted(levels, key=lambda row: dt.datetime.fromisoformat(row["time"]))
+def _stored_indices(store: Store, indices: Sequence[str]) -> list[StoredIndex]:
+    if indices:
+        return [StoredIndex.latest(store, index_id) for index_id in indices]
+    every = [StoredIndex.latest(store, index_id) for index_id in store.latest().indices]
+    with_hours = [
+        stored_index
+        for stored_index in every
+        if any(version.rules.intraday for version in stored_index.rulebook.versions)
+    ]
+    if not with_hours:
+        raise PipelineError("No index of this store has intraday hours in its rulebook.")
+    return with_hours
+
+
+@dataclass
+class _Feed:
+    """Hands one stream's ticks to its indices, and accounts for every line."""
+
+    stored_indices: list[StoredIndex]
+    all_must_open: bool
+    report: Callable[[str], None]
+    live: list[LiveIndex] = field(default_factory=list)
+    used: int = 0
+    skipped: int = 0
+    _last_ticked: dict[tuple[str | None, str | None], dt.datetime] = field(default_factory=dict)
+    _cannot_open: dict[Days, str] = field(default_factory=dict)  # with the reason
+
+    def read(self, stream: BinaryIO) -> Iterator[Tick]:
+        """Parse the stream's lines, and skip those that are no ticks."""
+        for number, line in enumerate(lines_of(stream), 1):
+            if not line.strip():
+                continue
+            try:
+                yield parse_tick(line, number)
+            except BadTick as fault:
+                self._skip(number, str(fault))
+
+    def open(self, days: Days) -> None:
+        """Open each index on its day. One that cannot is left out, unless it was asked for."""
+        opened, failures = [], []
+        for stored_index, day in zip(self.stored_indices, days, strict=True):
+            try:
+                opened.append(open_index(stored_index, day))
+            except PipelineError as error:
+                failures.append(str(error))
+        if failures and (self.all_must_open or not opened):
+            raise PipelineError("\n".join(failures))
+        self.live = opened
+        for failure in failures:
+            self.report(failure)
+        for index in opened:
+            for finding in index.unvalued_actions:
+                self.report(
+                    f"The intraday level of {index.id} leaves out an action that cannot be valued "
+                    f"until today's close: {finding}"
+                )
+
+    def open_on_day_of(self, ticks: Iterator[Tick]) -> list[Tick]:
+        """Open on the first day that two ticks agree on. Returns the ticks that were read ahead."""
+        votes: Counter[Days] = Counter()
+        read_ahead: list[tuple[Days, Tick]] = []
+        for tick in ticks:
+            days = tuple(day_of(stored_index, tick.time) for stored_index in self.stored_indices)
+            votes[days] += 1
+            read_ahead.append((days, tick))
+            if votes[days] > 1 and self._try_to_open(days):
+                return [tick for _, tick in read_ahead]
+            read_ahead = self._without_closed_days(read_ahead)
+        # The stream ended first. A lone tick counts only if no other day had more.
+        if max(votes.values(), default=0) == 1:
+            for days in sorted(votes, reverse=True):
+                if self._try_to_open(days):
+                    return [tick for _, tick in read_ahead]
+        for _, tick in self._without_closed_days(read_ahead):
+            self._skip(tick.line, "it is the only tick of its day")
+        return []
+
+    def _try_to_open(self, days: Days) -> bool:
+        if days not in self._cannot_open:
+            try:
+                self.open(days)
+            except PipelineError as error:
+                self._cannot_open[days] = str(error)
+        return days not in self._cannot_open
+
+    def _without_closed_days(self, ticks: list[tuple[Days, Tick]]) -> list[tuple[Days, Tick]]:
+        for days, tick in ticks:
+            if days in self._cannot_open:
+                self._skip(tick.line, self._cannot_open[days])
+        return [(days, tick) for days, tick in ticks if days not in self._cannot_open]
+
+    def of_the_day(self, ticks: Iterable[Tick]) -> Iterator[Tick]:
+        """Skip the ticks of other days, and those of unknown securities."""
+        for tick in ticks:
+            try:
+                for index in self.live:
+                    index.check_stamp_and_security(tick)
+            except BadTick as fault:
+                self._skip(tick.line, str(fault))
+            else:
+                yield tick
+
+    def take(self, tick: Tick, time: dt.datetime) -> list[IndicativeLevel]:
+        """Apply a tick at a moment, and return the levels that it shows to be complete."""
+        try:
+            self._check(tick, time)
+        except BadTick as fault:
+            self._skip(tick.line, str(fault))
+            return []
+        if time != tick.time:
+            self.report(
+                f"Line {tick.line} is stamped {tick.time.isoformat()}, later than the ticks that "
+                f"follow it. It counts from {time.isoformat()}."
+            )
+        elif any(index.has_written(time) for index in self.live):
+            self.report(
+                f"Line {tick.line} comes after the level of its second was written. It counts "
+                "from the next level."
+            )
+        self.used += 1
+        if not self._is_after_hours(time):
+            self._last_ticked[tick.security_id, tick.currency] = time
+        return _by_time(level for index in self.live for level in index.take(tick, time))
+
+    def _check(self, tick: Tick, time: dt.datetime) -> None:
+        if time < self._last_ticked.get((tick.security_id, tick.currency), time):
+            raise BadTick(f"{tick.security_id or tick.currency!r} has a newer tick")
+        if time != tick.time and self._is_after_hours(tick.time):
+            raise BadTick("it is stamped after the hours, and later than the ticks that follow it")
+        for index in self.live:
+            index.check_value(tick)
+
+    def _is_after_hours(self, time: dt.datetime) -> bool:
+        return all(index.is_after_hours(time) for index in self.live)
+
+    def _skip(self, line: int, reason: str) -> None:
+        self.report(f"Line {line} is skipped: {reason.removesuffix('.')}.")
+        self.skipped += 1
+
+
+def _by_time(levels: Iterable[IndicativeLevel]) -> list[IndicativeLevel]:
+    return sorted(levels, key=lambda level: level.time)

@@ -22,9 +22,10 @@ class Tick(NamedTuple):
     security_id: str | None
     currency: str | None
     value: float  # a price in the quote currency, or USD per unit
+    line: int  # its number in the stream
 
 
-def parse_tick(line: bytes) -> Tick:
+def parse_tick(line: bytes, number: int) -> Tick:
     """Read one line of JSON as a tick, or raise BadTick."""
     try:
         fields = json.loads(line)
@@ -32,11 +33,11 @@ def parse_tick(line: bytes) -> Tick:
         raise BadTick("it is not JSON") from None
     match fields:
         case {"time": time, "security_id": str(security_id), "price": price}:
-            return Tick(_time(time), security_id, None, _positive(price))
+            return Tick(_time(time), security_id, None, _positive(price), number)
         case {"time": time, "currency": str(currency), "usd_per_unit": rate}:
             if currency in (*MINOR_UNITS, "GBp", "USD"):
                 raise BadTick(f"{currency} has no rate of its own")
-            return Tick(_time(time), None, currency, _positive(rate))
+            return Tick(_time(time), None, currency, _positive(rate), number)
     raise BadTick("it needs time with security_id and price, or with currency and usd_per_unit")
 
 

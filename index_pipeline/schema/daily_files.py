@@ -39,6 +39,11 @@ DAILY_FILES = {
                 Column("currency", "text", "The index currency."),
                 Column("level", "number", "As published, so rounded where the rulebook says."),
                 _DIVISOR,
+                Column("symbol", "text", "The variant's ticker, if the rulebook gives one."),
+                Column("isin", "text", "The variant's ISIN, likewise."),
+                Column("ric", "text", "The variant's Reuters instrument code, likewise."),
+                Column("back_tested", "flag", "Whether the day is before the index's live date."),
+                Column("end_date", "date", "The index's last day, if the rulebook sets one."),
             ),
         ),
         Table(

@@ -1,9 +1,11 @@
+import datetime as dt
 import json
 
 import pandas as pd
 import pytest
 from pytest import approx
 
+from index_pipeline.publish.daily_files import needs_issuing
 from index_pipeline.schema.daily_files import DAILY_FILES
 from tests.support.commands import command, csv_rows, fingerprint
 
@@ -112,3 +114,43 @@ def test_a_day_that_is_not_published_is_refused(changing):
     words = ["export", "--store", changing.store, "--out", changing.folder / "out", "--date"]
     assert "not a calculation day" in command(*words, "2024-02-10", ok=False).stderr
     assert "not for 2024-03-01" in command(*words, "2024-03-01", ok=False).stderr
+
+
+def test_a_fault_in_the_next_open_withholds_only_the_opening_file(market):
+    market.span("2024-01-29", "2024-02-02").stocks(A=100, B=50)
+    market.action("A", "2024-02-05", "special_dividend", amount=150)
+    market.run()
+    out, day = market.folder / "out", dt.date(2024, 2, 2)
+    assert needs_issuing(out, "plain", day)
+    words = ["export", "--store", market.store, "--date", day, "--out", out]
+    for _ in range(2):  # trying again issues nothing new
+        result = command(*words, ok=False)
+    first = out / "plain" / "2024-02-02" / "v1"
+    assert result.stdout.strip() == str(first)
+    assert "opening_constituents follows" in result.stderr
+    assert read(first, "closing_constituents").query("variant == 'price'").weight["A"] == 0.5
+    assert not list(first.glob("opening*"))
+    assert needs_issuing(out, "plain", day)
+
+    before = fingerprint(first)
+    market.tables["corporate_actions"][0]["amount"] = 15
+    market.run()
+    second = export(market, day)
+    assert second.name == "v2"
+    assert read(second, "opening_constituents").query("variant == 'price'").price["A"] == 100 - 15
+    assert fingerprint(first) == before
+    assert not needs_issuing(out, "plain", day)
+
+
+def test_levels_carry_the_identity_and_the_last_day_has_no_opening(market):
+    market.stocks(A=100)
+    market.rules(
+        "variants: {price: {base_value: 100, symbol: PLN, isin: US0378331005, ric: .PLN}}\n"
+        "live_date: 2024-02-02\nend_date: 2024-02-05"
+    )
+    market.run(end="2024-02-05")
+    for day, back_tested in ("2024-02-01", True), ("2024-02-02", False):
+        [row] = pd.read_parquet(export(market, day) / "levels.parquet").itertuples()
+        assert (row.symbol, row.isin, row.ric) == ("PLN", "US0378331005", ".PLN")
+        assert (row.back_tested, str(row.end_date)) == (back_tested, "2024-02-05")
+    assert read(export(market, "2024-02-05"), "opening_constituents").empty

@@ -102,3 +102,40 @@ def test_a_first_tick_from_tokyos_morning_opens_that_day(live):
     tokyo = '{"time": "2024-02-06T09:00:05+09:00", "security_id": "A", "price": 110}'
     levels, _ = stream(live, tokyo, tick("09:30:01", "B", 50))
     assert levels == approx({"09:30:01": 105})
+
+
+@pytest.mark.parametrize("place", range(4))
+def test_one_tick_stamped_hours_ahead_does_not_freeze_the_level(live, place):
+    ticks = [tick("09:30:01", "A", 100), tick("09:30:03", "A", 110), tick("09:31:00", "A", 120)]
+    ticks += [tick("09:32:00", "A", 130)]
+    ticks.insert(place, tick("15:30:02", "B", 55))
+    levels, said = stream(live, *ticks)
+    assert max(levels) == "09:32:00"
+    assert levels["09:32:00"] == approx(50 * 130 / 100 + 50 * 55 / 50)
+    assert f"Line {place + 1} is stamped 2024-02-06T15:30:02" in said
+
+
+def test_a_late_tick_counts_from_the_next_level(live):
+    ticks = tick("10:00:00", "A", 102), tick("10:00:02", "A", 104), tick("09:00:00", "B", 55)
+    levels, said = stream(live, *ticks)
+    assert levels == approx({"10:00:00": 101, "10:00:01": 101, "10:00:02": 52 + 55})
+    assert "Line 3 comes after" in said
+
+
+@pytest.mark.parametrize("place", [0, 1])
+@pytest.mark.parametrize("stamp", ["2024-02-02T10:00:00", "2024-02-06T22:00:00"])
+def test_one_wrong_stamp_does_not_choose_the_day(market, stamp, place):
+    market.stocks(A=100, B=50)
+    market.rules(HOURS)
+    market.run()
+    ticks = [tick("10:00:00", "A", 102), tick("10:00:01", "A", 104)]
+    ticks.insert(place, json.dumps({"time": f"{stamp}-05:00", "security_id": "B", "price": 60}))
+    assert stream(market, *ticks)[0] == approx({"10:00:00": 101, "10:00:01": 102})
+
+
+def test_hours_that_are_amended_later_do_not_move_todays(market):
+    market.stocks(A=100)
+    amended = '[{from: 2030-01-01, intraday: {start: "03:00", end: "09:00"}}]'
+    market.rules(f"{HOURS}\namendments: {amended}")
+    market.run(end="2024-02-05")
+    assert stream(market, tick("10:00:00", "A", 102))[0] == approx({"10:00:00": 102})

@@ -19,9 +19,11 @@ def export(store: Path, date: dt.date, out: Path, indices: tuple[str, ...]) -> N
 
     They are the levels, the closing and the next opening constituents, the pro-forma basket, the
     review announcement and the coming corporate actions. A changed day gets a new version.
+
+    If the next day cannot open, the other files are still written, and the exit code is not 0.
     """
     from index_pipeline.common.errors import PipelineError
-    from index_pipeline.publish.daily_files import write_files
+    from index_pipeline.publish.daily_files import withheld_files, write_files
     from index_pipeline.store.store import Store
     from index_pipeline.store.stored_index import StoredIndex
 
@@ -32,8 +34,12 @@ def export(store: Path, date: dt.date, out: Path, indices: tuple[str, ...]) -> N
         try:
             stored_index.require_day(date)
             is_published = True
-            click.echo(write_files(stored_index, date, date, out)[0])
+            [version] = write_files(stored_index, date, date, out)
+            click.echo(version)
             written += 1
+            for name, fault in withheld_files(version).items():
+                echo_stderr(f"{index_id}: {name} follows once this is mended and run:\n{fault}")
+                failed = True
         except PipelineError as error:
             echo_stderr(str(error))
             # An index that was not asked for by name may simply not have this day.

@@ -20,7 +20,7 @@ from index_pipeline.cli.output import echo_stderr
     metavar="ID",
     help="By default every index whose rulebook gives intraday hours.",
 )
-@click.option("--date", type=options.Day(), help="The day. By default that of the first tick.")
+@click.option("--date", type=options.Day(), help="The day. By default that of the first ticks.")
 def intraday(store: Path, indices: tuple[str, ...], date: dt.date | None) -> None:
     """Turn ticks on standard input into indicative levels, one a second of tick time.
 
@@ -36,4 +36,5 @@ def intraday(store: Path, indices: tuple[str, ...], date: dt.date | None) -> Non
     from index_pipeline.store.store import Store
 
     for levels in indicative_levels(Store(store), indices, date, sys.stdin.buffer, echo_stderr):
-        click.echo("\n".join(map(json.dumps, levels)))
+        rows = [level._asdict() | {"time": level.time.isoformat()} for level in levels]
+        click.echo("\n".join(map(json.dumps, rows)))

@@ -1,0 +1,244 @@
+"""One index through one day: its opening constituents, valued at the latest ticks."""
+
+import datetime as dt
+import math
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from index_pipeline.analysis.constituents import ConstituentHistory
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.rounding import rounded
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.fx import FxRates
+from index_pipeline.publish.ticks import BadTick, Tick
+from index_pipeline.reference.action_types import EXITS, SPLITS
+from index_pipeline.reference.iso_codes import MINOR_UNITS
+from index_pipeline.rulebooks.model import Rules
+from index_pipeline.store.stored_index import StoredIndex
+
+# No price or rate moves so far within a day, but a tick in pounds for pence does.
+_WILDEST_MOVE = 20
+_OVERTIME = 60  # seconds
+
+
+class IndicativeLevel(NamedTuple):
+    """One variant's level at one second."""
+
+    time: dt.datetime
+    index_id: str
+    variant: str
+    level: float
+
+
+@dataclass
+class LiveBasket:
+    """The opening constituents of every variant, with the latest prices and FX rates."""
+
+    rules: Rules
+    variants: list[str]
+    places: dict[str, int]  # each member's position in the arrays
+    shares: np.ndarray  # by variant and member
+    cash: np.ndarray  # by variant: dividends that are paid to the index as a whole
+    divisors: np.ndarray
+    prices: np.ndarray
+    currencies: list[str]
+    usd_per_unit: dict[str, float]
+    held_at_price: set[str]  # members that leave at a price today, whatever they trade at
+    _fx: np.ndarray | None = None  # worked out again after a tick of a rate
+
+    def last_value(self, tick: Tick) -> float | None:
+        """Give the price or rate that a tick would replace, if the index uses it."""
+        if tick.security_id in self.places:
+            return float(self.prices[self.places[tick.security_id]])
+        return self.usd_per_unit.get(tick.currency or "")
+
+    def update(self, tick: Tick) -> None:
+        """Take a tick's price or rate."""
+        if tick.security_id in self.places and tick.security_id not in self.held_at_price:
+            self.prices[self.places[tick.security_id]] = tick.value
+        elif tick.currency in self.usd_per_unit:
+            self.usd_per_unit[tick.currency] = tick.value
+            self._fx = None
+
+    def levels(self) -> list[float]:
+        """Work out each variant's level."""
+        settings = self.rules.prices
+        if self._fx is None:
+            usd = np.array([self.usd_per_unit[_major(code)] for code in self.currencies])
+            rates = rounded(usd / self.usd_per_unit[self.rules.currency], settings.fx_decimals)
+            self._fx = rates / [100 if code in MINOR_UNITS else 1 for code in self.currencies]
+        values = rounded(self.prices, settings.price_decimals) * self._fx
+        levels = ((self.shares * values).sum(axis=1) + self.cash) / self.divisors
+        return rounded(levels, settings.level_decimals).tolist()
+
+
+@dataclass
+class LiveIndex:
+    """Writes an index's levels. The level stamped with a second has the ticks up to that second."""
+
+    id: str
+    basket: LiveBasket
+    zone: ZoneInfo
+    first_second: int
+    last_second: int
+    ticks_from: dt.datetime
+    ticks_until: dt.datetime
+    known_securities: Collection[str]
+    unvalued_actions: list[Finding]
+    _next_second: int | None = None  # the first that is not yet written
+
+    def check_stamp_and_security(self, tick: Tick) -> None:
+        """Raise BadTick for a tick of another day, or of a security that the data do not have."""
+        if not self.ticks_from <= tick.time < self.ticks_until:
+            raise BadTick(f"its time is outside the day being calculated for {self.id}")
+        if tick.security_id is not None and tick.security_id not in self.known_securities:
+            raise BadTick(f"{tick.security_id!r} is not in the securities table")
+
+    def check_value(self, tick: Tick) -> None:
+        """Raise BadTick for a price or rate that must be in the wrong unit."""
+        last = self.basket.last_value(tick)
+        if last and not 1 / _WILDEST_MOVE < tick.value / last < _WILDEST_MOVE:
+            raise BadTick(f"{tick.value:g} is too far from the last value, {last:g}")
+
+    def is_after_hours(self, time: dt.datetime) -> bool:
+        """Tell whether a moment is too late to have anything to do with the day's levels."""
+        return time.timestamp() > self.last_second + _OVERTIME
+
+    def has_written(self, time: dt.datetime) -> bool:
+        """Tell whether a level that should have had a tick of this moment has gone out."""
+        if self._next_second is None or self._next_second <= self.first_second:
+            return False
+        return time.timestamp() <= min(self._next_second - 1, self.last_second)
+
+    def take(self, tick: Tick, time: dt.datetime) -> list[IndicativeLevel]:
+        """Apply a tick at a moment, and return the levels of the seconds before it."""
+        if self.is_after_hours(time):
+            return []
+        second = math.ceil(time.timestamp())
+        levels = list(self._levels_through(second - 1))
+        self._next_second = max(second, self._next_second or second)
+        self.basket.update(tick)
+        return levels
+
+    def finish(self) -> list[IndicativeLevel]:
+        """Return the last second's levels, once the ticks have ended."""
+        return list(self._levels_through(self._next_second or 0))
+
+    def _levels_through(self, last: int) -> Iterator[IndicativeLevel]:
+        if self._next_second is None:
+            return
+        seconds = range(max(self._next_second, self.first_second), min(last, self.last_second) + 1)
+        levels = self.basket.levels() if seconds else []
+        for second in seconds:
+            time = dt.datetime.fromtimestamp(second, self.zone)
+            for variant, level in zip(self.basket.variants, levels, strict=True):
+                yield IndicativeLevel(time, self.id, variant, level)
+
+
+def day_of(stored_index: StoredIndex, time: dt.datetime) -> dt.date:
+    """Find the calculation day that a tick belongs to, in the index's time zone.
+
+    After the hours it is the next: Tokyo opens while New York still has the day before.
+    """
+    rulebook = stored_index.rulebook
+    day = time.astimezone(_zone(rulebook.rules_on(time.date()))).date()
+    rules = rulebook.rules_on(day)
+    end = rules.intraday.end if rules.intraday else dt.time.max
+    if time.timestamp() > dt.datetime.combine(day, end, _zone(rules)).timestamp() + _OVERTIME:
+        day += ONE_DAY
+    return stored_index.market.calendars[rules.calendar].on_or_after(day)
+
+
+def open_index(stored_index: StoredIndex, day: dt.date) -> LiveIndex:
+    """Prepare an index for a day's ticks, from the published close before it."""
+    index_id, rules = stored_index.id, stored_index.rulebook.rules_on(day)
+    if rules.end_date and day > rules.end_date:
+        raise PipelineError(f"{index_id} cannot open on {day}: it ended on {rules.end_date}.")
+    history = ConstituentHistory(stored_index, day, day)
+    before = history.before(day)
+    if not before or history.after(before) != day:
+        raise PipelineError(
+            f"{index_id} cannot open on {day}: that needs a calculation day whose previous "
+            f"close is published, and the last is {stored_index.last_day}."
+        )
+    if not rules.intraday:
+        raise PipelineError(f"The rulebook of {index_id} gives no intraday hours on {day}.")
+    zone = _zone(rules)
+    return LiveIndex(
+        id=index_id,
+        basket=_opening_basket(history, rules, before, day),
+        zone=zone,
+        first_second=int(dt.datetime.combine(day, rules.intraday.start, zone).timestamp()),
+        last_second=int(dt.datetime.combine(day, rules.intraday.end, zone).timestamp()),
+        ticks_from=dt.datetime.combine(before, dt.time(), zone),
+        ticks_until=dt.datetime.combine(day + ONE_DAY, dt.time(), zone),
+        known_securities=history.market.securities.key_of,
+        unvalued_actions=history.unvalued_actions(before),
+    )
+
+
+def _opening_basket(
+    history: ConstituentHistory, rules: Rules, before: dt.date, day: dt.date
+) -> LiveBasket:
+    variants = history.variants(before)
+    openings = [history.opening(before, variant) for variant in variants]
+    members = list(openings[0].positions)
+    prices, held_at_price = _prices_before_trading(history, rules, members, before, day)
+    currencies = [history.text("currency", member, day) or "" for member in members]
+    majors = sorted(set(map(_major, [*currencies, rules.currency])))
+    in_usd = FxRates(history.market.table("fx"), majors, "USD").as_of(np.array([before], "M8[D]"))
+    return LiveBasket(
+        rules=rules,
+        variants=variants,
+        places={member: place for place, member in enumerate(members)},
+        shares=np.array([[each.positions[name].shares for name in members] for each in openings]),
+        cash=np.array([each.cash for each in openings]),
+        divisors=np.array([each.divisor for each in openings]),
+        prices=np.array([prices[member] for member in members], float),
+        currencies=currencies,
+        usd_per_unit=dict(zip(majors, in_usd[0].tolist(), strict=True)),
+        held_at_price=held_at_price,
+    )
+
+
+def _prices_before_trading(
+    history: ConstituentHistory, rules: Rules, members: list[str], before: dt.date, day: dt.date
+) -> tuple[dict[str, float], set[str]]:
+    """Price each member as the close would a halted one, and name those that leave at a price."""
+    quotes, variant = history.quotes, history.variants(before)[0]
+    closing = history.closing(before, variant).positions
+    prices = {security_id: position.price for security_id, position in closing.items()}
+    for row in history.overnight("share_changes", before, variant):
+        if not row["old_shares"]:
+            prices[row["security_id"]] = row["new_price"]
+    prices = {member: prices[member] for member in members}
+
+    held_at_price: set[str] = set()
+    for action in history.market.actions(before + ONE_DAY, day):
+        member = action.security_id
+        if member not in prices:
+            continue
+        adjusted_for = SPLITS if member in held_at_price else rules.prices.adjust_halted_for
+        if action.type in EXITS and action.amount is not None:
+            prices[member] = quotes.amount(action)
+            held_at_price.add(member)
+        elif action.type in adjusted_for:
+            with suppress(DataError):  # a spin-off whose child has not closed yet
+                prices[member] = quotes.theoretical_price(action, prices[member])
+    return prices, held_at_price
+
+
+def _zone(rules: Rules) -> ZoneInfo:
+    if rules.intraday and rules.intraday.timezone:
+        return ZoneInfo(rules.intraday.timezone)
+    return ZoneInfo(rules.timezone)
+
+
+def _major(currency: str) -> str:
+    return MINOR_UNITS.get(currency, currency)
