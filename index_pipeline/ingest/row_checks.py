@@ -1,5 +1,6 @@
 """What each row must satisfy on its own: its table's pandera schema, and the table's own rules."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +16,7 @@ from index_pipeline.reference.iso_codes import MINOR_UNITS
 from index_pipeline.reference.terms import DecisionType
 from index_pipeline.schema.inputs import CORPORATE_ACTIONS
 from index_pipeline.schema.table import Column, Table
+from index_pipeline.schema.validation import MUST_NOT_BE_BLANK, failures_of
 
 ColumnsByName = dict[str, pa.Array]
 
@@ -27,22 +29,17 @@ def schema_faults(
     `unread` marks the cells that are null because they could not be read, which is reported
     already.
     """
-    from pandera.errors import SchemaErrors  # slow to import, and most commands read no file
-
-    declared = pa.table({name: columns[name] for name in table.by_name if name in columns})
-    frame = declared.to_pandas(date_as_object=False, split_blocks=True, use_threads=False)
-    try:
-        table.pandera.validate(frame, lazy=True, inplace=True)
-    except SchemaErrors as errors:
-        faults = []
-        for (name, check), cases in errors.failure_cases.groupby(["column", "check"]):
-            where = np.zeros(len(frame), bool)
-            where[cases["index"].to_numpy(dtype=np.int64)] = True
-            if name in unread:
-                where &= ~unread[name]
-            faults.append(_schema_fault(table.by_name[name], columns[name], check, where))
-        return faults
-    return []
+    count = len(next(iter(columns.values())))
+    broken: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(count, bool))
+    for failure in failures_of(table, pa.table(columns)):
+        if failure.position is not None:  # a missing column is found with the header
+            broken[failure.column, failure.rule][failure.position] = True
+    faults = []
+    for (name, rule), where in sorted(broken.items()):
+        if name in unread:
+            where[unread[name]] = False
+        faults.append(_schema_fault(table.by_name[name], columns[name], rule, where))
+    return faults
 
 
 def table_faults(table: Table, columns: ColumnsByName, unread: np.ndarray) -> Iterator[RowFault]:
@@ -90,17 +87,14 @@ def warn_of_currency_signs(cells: ColumnsByName, log: FaultLog) -> None:
         )
 
 
-def _schema_fault(column: Column, values: pa.Array, check: str, where: np.ndarray) -> RowFault:
+def _schema_fault(column: Column, values: pa.Array, rule: str, where: np.ndarray) -> RowFault:
     def message(place: int) -> str:
         value = values[place].as_py()
-        if value is None:
-            return "must not be blank"
-        rule = "must be a finite number" if check == "not_nullable" else check  # pandas' null: NaN
-        return f"{rule}, but is {shown(value)}"
+        return rule if value is None else f"{rule}, but is {shown(value)}"
 
     code = FileCode.BAD_VALUE
     remedy = "Correct it."
-    if check == "not_nullable" and column.kind != "number":
+    if rule == MUST_NOT_BE_BLANK and column.kind != "number":
         code = FileCode.MISSING_VALUE
         remedy = "Fill it in, or remove the row."
     elif column.name == "close":

@@ -21,6 +21,7 @@ ARROW_TYPES = {
     "flag": pa.bool_(),
 }
 
+MUST_BE_FINITE = "must be a finite number"
 # Each bound's test, under the words that a failure is reported with.
 _BOUNDS = {
     "positive": ("must be above zero", lambda values: values > 0),
@@ -63,7 +64,7 @@ class Table:
 
     @cached_property
     def pandera(self) -> "DataFrameSchema":
-        """The checks of presence, blanks, bounds and choices. Arrow enforces the types."""
+        """The checks of presence, blanks, bounds and choices. `validation` applies them."""
         import pandera.pandas as pandera  # slow to import, and readers of a store never need it
 
         columns = {
@@ -80,7 +81,7 @@ def _checks(column: Column) -> "list[Check]":
 
     checks = []
     if column.kind == "number":
-        checks.append(Check(np.isfinite, error="must be a finite number"))
+        checks.append(Check(np.isfinite, error=MUST_BE_FINITE))
     if column.bound:
         words, test = _BOUNDS[column.bound]
         checks.append(Check(test, error=words))
