@@ -59,6 +59,10 @@ class FileCode(FindingCode):
         "spreadsheet_error",
         warning("A cell of a workbook shows an error such as #DIV/0!, and is read as blank"),
     )
+    MERGED_CELL = (
+        "merged_cell",
+        warning("A cell of a workbook is merged over several columns, and is read in each of them"),
+    )
 
     # Headers and layout
     UNCLEAR_HEADER = "unclear_header", error("A row above the header looks like data")

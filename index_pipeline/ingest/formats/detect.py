@@ -20,9 +20,11 @@ from index_pipeline.ingest.formats.excel import worksheets
 from index_pipeline.ingest.formats.parquet import parquet_sheet
 from index_pipeline.ingest.formats.sheet import Sheet
 from index_pipeline.ingest.formats.text import text_sheets
+from index_pipeline.ingest.formats.xml_workbook import is_xml_workbook, xml_worksheets
 from index_pipeline.ingest.settings import ReadOptions
 
 SETTLING_SECONDS = 0.5
+_HEAD_BYTES = 4096
 _PARQUET_MARK = b"PAR1"  # at both ends of the file
 _XLS_START = b"\xd0\xcf\x11\xe0"
 _ZIP_START = b"PK\3\4"
@@ -63,9 +65,10 @@ def _sheets(path: Path, options: ReadOptions, log: FaultLog) -> Sequence[Sheet]:
         if _has_writer(file.fileno(), status):
             raise unfinished("a program has it open for writing")
         limits.enforce(status.st_size, limits.MAX_FILE_BYTES, "bytes")
-        start = file.read(4)
+        head = file.read(_HEAD_BYTES)
         file.seek(max(status.st_size - 4, 0))
         end = file.read(4)
+    start = head[:4]
     if start == end == _PARQUET_MARK:
         return [parquet_sheet(path, log)]
     if path.suffix.lower() in (".parquet", ".pq"):
@@ -78,6 +81,8 @@ def _sheets(path: Path, options: ReadOptions, log: FaultLog) -> Sequence[Sheet]:
         )
     if start == _XLS_START or (start == _ZIP_START and _is_workbook(path)):
         return worksheets(path, options, log)
+    if is_xml_workbook(head):
+        return xml_worksheets(path, options, log)
     return text_sheets(path, options, log)
 
 

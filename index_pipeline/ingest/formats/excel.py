@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Excel workbooks in its binary and zipped formats: xls, xlsx and xlsm."""
 
 import re
 import zipfile
@@ -6,15 +6,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
-from index_pipeline.common.errors import did_you_mean
 from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault
-from index_pipeline.ingest.formats.sheet import Chunk, cell_to_text, columns_of
-from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
+from index_pipeline.ingest.formats.sheet import cell_to_text
+from index_pipeline.ingest.formats.worksheet import MergedCell, Worksheet, sheets_to_read, worksheet
+from index_pipeline.ingest.settings import ReadOptions
 
 # Cells that are only formatted close at once, and take no memory.
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)["'][^>]*(?<!/)>""")
@@ -22,28 +27,6 @@ _NO_RESULT = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
 _ERROR = re.compile(rb'<c r="(\w+)"[^>]*t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>(#(?!N/A)[^<]*)</v>')
-
-
-class Worksheet:
-    """One sheet of a workbook as a `Sheet`, held whole in memory."""
-
-    has_titles = True
-    usual_mark: str | None = None  # of numbers typed in as text; the others are exact
-
-    def __init__(self, name: str, rows: list[list[str]]) -> None:
-        self.name = name
-        self._rows = rows
-        self.head = rows[: limits.MAX_TITLE_ROWS + 2]
-
-    def grid(self) -> list[list[str]]:
-        """All rows at once."""
-        return self._rows
-
-    def chunks(self, header: int, width: int) -> Iterator[Chunk]:
-        """The rows below the header, in a single chunk."""
-        rows = self._rows[header + 1 :]
-        numbers = np.arange(header + 2, header + 2 + len(rows), dtype=np.int32)
-        yield Chunk(columns_of(rows, width), numbers, last=True)
 
 
 def worksheets(path: Path, options: ReadOptions, log: FaultLog) -> list[Worksheet]:
@@ -54,29 +37,27 @@ def worksheets(path: Path, options: ReadOptions, log: FaultLog) -> list[Workshee
     try:
         # From an open file, calamine goes by the content and not by the suffix.
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            names = [
+            visible = [
                 sheet.name
                 for sheet in book.sheets_metadata
                 if sheet.typ == SheetTypeEnum.WorkSheet
                 and sheet.visible == SheetVisibleEnum.Visible
             ]
-            if options.sheet and options.sheet not in book.sheet_names:
-                hint = did_you_mean(options.sheet, book.sheet_names)
-                message = f"has no sheet '{options.sheet}'.{hint}"
-                raise FileFault(
-                    FileCode.UNKNOWN_SHEET, message, f"Correct `sheet` in {SETTINGS_FILE}."
-                )
-            sheets = []
-            for name in [options.sheet] if options.sheet else names:
-                rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-                sheets.append(
-                    Worksheet(name, [[cell_to_text(cell) for cell in row] for row in rows])
-                )
-            return sheets
+            names = sheets_to_read(book.sheet_names, visible, options)
+            return [_worksheet(book.get_sheet_by_name(name), log) for name in names]
     except CalamineError as error:
         message = f"cannot be read as a workbook: {error}"
         remedy = "Save it again as xlsx, without a password."
         raise FileFault(FileCode.UNREADABLE_FILE, message, remedy) from error
+
+
+def _worksheet(sheet: CalamineSheet, log: FaultLog) -> Worksheet:
+    rows = [[cell_to_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+    merged = [
+        MergedCell(range(top, bottom + 1), range(left, right + 1))
+        for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
+    ]
+    return worksheet(sheet.name, rows, merged, log)
 
 
 def _inspect(path: Path, log: FaultLog) -> None:
