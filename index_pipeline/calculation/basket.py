@@ -10,6 +10,7 @@ from index_pipeline.calculation.ledger import Cause, DivisorChange, Ledger, Shar
 from index_pipeline.calculation.state import LevelState
 from index_pipeline.common.arrow import union
 from index_pipeline.common.errors import DataError
+from index_pipeline.common.faults import Faults
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.market.missing import keys_of, require_quotes
 from index_pipeline.market.quotes import Quotes
@@ -28,15 +29,22 @@ class Basket:
     """
 
     def __init__(
-        self, state: LevelState, variant_count: int, quotes: Quotes, ledger: Ledger
+        self, state: LevelState, variant_count: int, quotes: Quotes, ledger: Ledger, faults: Faults
     ) -> None:
         self._quotes = quotes
         self._ledger = ledger
+        self._faults = faults
         self.keys = keys_of(state.members, quotes)
         self.members = set(self.keys.tolist())
         self.shares = np.array(state.shares or [[]] * variant_count, float)
         self.divisors = np.array(state.divisors)
         self.levels = np.array(state.levels)
+        self.stand_in_prices = {
+            quotes.securities.key_of[security_id]: price
+            for security_id, price in state.stand_in_prices.items()
+        }
+        self.last_weights = dict(state.last_weights)
+        self.unquoted: set[int] = set()  # members whose missing price or rate is a fault
         self.take_closes(np.array(state.prices), np.array(state.fx))
 
     def __len__(self) -> int:
@@ -87,10 +95,25 @@ class Basket:
         self._ledger.add_divisor_change(cause, change)
         self.divisors = divisors
 
+    def require_quotes(
+        self, day: dt.date, keys: np.ndarray, prices: np.ndarray, fx: np.ndarray
+    ) -> None:
+        """Note a fault for each missing price or rate, and put 1 in its place so as to go on.
+
+        The arrays may have several rows, of which the first lacks whatever any lacks.
+        """
+        first_prices, first_fx = np.atleast_2d(prices)[0], np.atleast_2d(fx)[0]
+        with self._faults.noting():
+            require_quotes(day, keys, first_prices, first_fx, self._quotes)
+            return
+        self.unquoted.update(keys[np.isnan(first_prices + first_fx)].tolist())
+        np.nan_to_num(prices, copy=False, nan=1.0)
+        np.nan_to_num(fx, copy=False, nan=1.0)
+
     def check_level(self) -> None:
         """Stop unless the basket, after all that happened since the close, still has its level."""
         jumps = np.abs(self.value() / self.divisors / self.levels - 1)
-        if not (jumps < _LARGEST_JUMP).all():
+        if not (jumps < _LARGEST_JUMP).all() and not self._faults:
             finding = CalculationCode.LEVEL_JUMP.finding(
                 f"the level would jump by {jumps.max() * 1e4:.4g} bp with no move in prices",
                 "Run `index-pipeline verify` on the store.",
@@ -145,6 +168,7 @@ class Basket:
         self.shares = np.delete(self.shares, position, 1)
         self.prices = np.delete(self.prices, position, 1)
         self.members.remove(key)
+        self.stand_in_prices.pop(key, None)
         return shares
 
     def admit(self, key: int, day: dt.date, price: float | None = None) -> int:
@@ -159,7 +183,7 @@ class Basket:
         prices, fx = self._quotes.prices_on(day, keys)
         if price is not None:
             prices = np.array([price])
-        require_quotes(day, keys, prices, fx, self._quotes)
+        self.require_quotes(day, keys, prices, fx)
         self.keys = np.insert(self.keys, position, key)
         self.fx = np.insert(self.fx, position, fx)
         self.shares = np.insert(self.shares, position, 0.0, 1)
@@ -177,7 +201,7 @@ class Basket:
         prices = closes[None, :].repeat(len(self.shares), 0)
         prices[:, old] = self.prices
         fx[old] = self.fx
-        require_quotes(day, everyone, prices[0], fx, self._quotes)
+        self.require_quotes(day, everyone, prices, fx)
         before, after, cash = np.zeros((3, *prices.shape))
         before[:, old] = self.shares
         after[:, new] = shares
@@ -185,6 +209,8 @@ class Basket:
         self._ledger.add_share_change(cause, change)
         self.keys = keys
         self.members = set(keys.tolist())
+        for key in self.stand_in_prices.keys() - self.members:
+            del self.stand_in_prices[key]
         self.fx = fx[new]
         self.shares = after.take(new, 1)
         self.prices = prices.take(new, 1)

@@ -3,7 +3,7 @@
 A calculation day, in order:
 1. At the previous close's prices, each with a divisor reset that keeps the level: the day's
    entries and exits, then any rebalance that is made before the open.
-2. The other corporate actions.
+2. The other corporate actions, then any resizing.
 3. The close.
 4. Any rebalance that is made after the close.
 
@@ -24,14 +24,16 @@ from index_pipeline.calculation.start_of_day import StartOfDay
 from index_pipeline.calculation.state import LevelRules, LevelState
 from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.errors import DataError
+from index_pipeline.common.faults import Faults
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
-from index_pipeline.market.missing import keys_of, require_quotes
+from index_pipeline.market.missing import keys_of
 from index_pipeline.market.period import CalculationDay, Period
 from index_pipeline.market.quotes import Quotes
-from index_pipeline.reference.action_types import EXITS, ActionType
+from index_pipeline.reference.action_types import ActionType
 from index_pipeline.reference.terms import Moment
-from index_pipeline.schema.passes import MembershipChange, rows_by_day, slices_by
+from index_pipeline.rulebooks.between_reviews import LONGEST_REPLACEMENT_DELAY
+from index_pipeline.schema.passes import ChangeType, MembershipChange, rows_by_day, slices_by
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class LevelResult:
     state: LevelState
     # Only in a preview of the open: spin-offs that cannot be valued until the child has closed.
     unvalued_actions: list[Finding]
+    warnings: list[Finding]
+    faults: list[Finding]  # with any, the levels are wrong, and served only to find more faults
 
 
 class _Rebalance(NamedTuple):
@@ -62,33 +66,20 @@ def run_levels(
 
     It does not matter who chose the holdings. `schema.passes` declares the two tables.
     """
-    changes = rows_by_day(membership_changes, MembershipChange)
-    rebalances = _read_rebalances(target_holdings, quotes)
     calculator = _Calculator(rules, quotes, state)
-    basket = calculator.basket
-
-    # A closure announced late can move a rebalance back to the last close.
-    if period.days and (period.last_close, Moment.CLOSE) in rebalances:
-        calculator.ledger.move_to(period.last_close, Moment.CLOSE)
-        calculator.after_close(period.last_close, rebalances[period.last_close, Moment.CLOSE])
-
-    first_unclosed = 0
-    for today, day in enumerate(period.days):
-        at_open = rebalances.get((day.date, Moment.OPEN), [])
-        if period.open_only or at_open or day.date in changes or calculator.has_actions(day):
-            calculator.close(period.dates[first_unclosed:today])
-            first_unclosed = today
-            calculator.open(day, changes.get(day.date, []), at_open, period.open_only)
-        if period.open_only:
-            return LevelResult(calculator.ledger, state, calculator.unvalued_actions)
-        at_close = rebalances.get((day.date, Moment.CLOSE), [])
-        if at_close or basket.has_payouts() or day.date in calculator.base_dates:
-            calculator.close(period.dates[first_unclosed:today])
-            calculator.close(period.dates[today : today + 1])
-            first_unclosed = today + 1
-            calculator.after_close(day.date, at_close)
-    calculator.close(period.dates[first_unclosed:])
-    return LevelResult(calculator.ledger, calculator.state(), [])
+    with calculator.faults.added_to_any_error():
+        calculator.run(
+            period,
+            rows_by_day(membership_changes, MembershipChange),
+            _read_rebalances(target_holdings, quotes),
+        )
+    return LevelResult(
+        calculator.ledger,
+        state if period.open_only else calculator.state_after(period.last_day),
+        calculator.unvalued_actions,
+        calculator.warnings,
+        calculator.faults.findings,
+    )
 
 
 def _read_rebalances(
@@ -106,6 +97,13 @@ def _read_rebalances(
     return dict(rebalances)
 
 
+def _values(prices: np.ndarray, fx: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The basket's value, as days × variants."""
+    converted = prices * fx
+    # Not a matrix product, whose rounding would depend on how many days are closed at once.
+    return np.stack([(converted * of_variant).sum(axis=1) for of_variant in shares], axis=1)
+
+
 class _Calculator:
     """The working state of the pass."""
 
@@ -114,14 +112,45 @@ class _Calculator:
         self._quotes = quotes
         self._state = state
         self.ledger = Ledger(rules.variants, quotes, rules.level_decimals)
-        self.basket = Basket(state, len(rules.variants), quotes, self.ledger)
+        self.faults = Faults()
+        self.basket = Basket(state, len(rules.variants), quotes, self.ledger, self.faults)
+        self.warnings: list[Finding] = []
         self.unvalued_actions: list[Finding] = []
         self.base_dates: list[dt.date] = []  # for each variant, the day of its base value
         if state.first_day:
             self._publish_from(state.first_day)
 
-    def state(self) -> LevelState:
+    def run(
+        self,
+        period: Period,
+        changes: dict[dt.date, list[MembershipChange]],
+        rebalances: dict[tuple[dt.date, str], list[_Rebalance]],
+    ) -> None:
+        # A closure announced late can move a rebalance back to the last close.
+        if period.days and (period.last_close, Moment.CLOSE) in rebalances:
+            self.ledger.move_to(period.last_close, Moment.CLOSE)
+            self._after_close(period.last_close, rebalances[period.last_close, Moment.CLOSE])
+
+        first_unclosed = 0
+        for today, day in enumerate(period.days):
+            at_open = rebalances.get((day.date, Moment.OPEN), [])
+            if period.open_only or at_open or day.date in changes or self._has_actions(day):
+                self._close(period.dates[first_unclosed:today])
+                first_unclosed = today
+                self._open(day, changes.get(day.date, []), at_open, period.open_only)
+            if period.open_only:
+                return
+            at_close = rebalances.get((day.date, Moment.CLOSE), [])
+            if at_close or self.basket.has_payouts() or day.date in self.base_dates:
+                self._close(period.dates[first_unclosed:today])
+                self._close(period.dates[today : today + 1])
+                first_unclosed = today + 1
+                self._after_close(day.date, at_close)
+        self._close(period.dates[first_unclosed:])
+
+    def state_after(self, day: dt.date) -> LevelState:
         basket, ids = self.basket, self._quotes.securities.id_list
+        oldest_exit = self._quotes.calendar.before(day, LONGEST_REPLACEMENT_DELAY)
         return replace(
             self._state,
             members=[ids[key] for key in basket.keys],
@@ -130,13 +159,21 @@ class _Calculator:
             shares=basket.shares.tolist(),
             divisors=basket.divisors.tolist(),
             levels=basket.levels.tolist(),
+            stand_in_prices={
+                ids[key]: each for key, each in sorted(basket.stand_in_prices.items())
+            },
+            last_weights={
+                security_id: weight
+                for security_id, weight in sorted(basket.last_weights.items())
+                if weight.exited_on >= oldest_exit
+            },
         )
 
-    def has_actions(self, day: CalculationDay) -> bool:
+    def _has_actions(self, day: CalculationDay) -> bool:
         members = self.basket.members
         return any(action.security_key in members for action in day.actions)
 
-    def open(
+    def _open(
         self,
         day: CalculationDay,
         changes: list[MembershipChange],
@@ -146,38 +183,56 @@ class _Calculator:
         self.ledger.move_to(day.date, Moment.OPEN)
         rules = self._rules.action_rules_on(day.date)
         start_of_day = StartOfDay(self.basket, self._quotes, rules, self._rules.variants, day)
+        resizes = [change for change in changes if change.change == ChangeType.IS_RESIZED]
         for change in changes:
-            start_of_day.apply_change(change)
+            if change.change != ChangeType.IS_RESIZED:
+                start_of_day.apply_change(change)
         for rebalance in rebalances:
-            self._rebalance(rebalance, day.previous)
-        for action in day.actions:
-            if action.security_key not in self.basket.members or action.type in EXITS:
+            if len(self.basket):
+                self._rebalance(rebalance, day.previous)
+            else:
+                self._take_first_holdings(rebalance, day.previous)
+                self.ledger.move_to(day.date, Moment.OPEN)
+        for action in start_of_day.actions_in_order():
+            key = action.security_key
+            if key not in self.basket.members or key in self.basket.unquoted:
                 continue
             try:
                 start_of_day.apply_action(action)
             except DataError as error:
                 # The child's first close is not known the evening before.
-                if not is_preview or error.findings[0].code != CalculationCode.UNPRICED_SPIN_OFF:
-                    raise
-                self.unvalued_actions += error.findings
+                if is_preview and error.findings[0].code == CalculationCode.UNPRICED_SPIN_OFF:
+                    self.unvalued_actions += error.findings
+                else:
+                    self.faults.add(error.findings)
+        for change in resizes:
+            start_of_day.apply_change(change)
+        if not is_preview:
+            self.warnings += start_of_day.warnings
         if len(self.basket):
             self.basket.check_level()
 
-    def close(self, days: np.ndarray) -> None:
+    def _close(self, days: np.ndarray) -> None:
         """Close a block of days on which the shares and divisors stay the same."""
         basket = self.basket
         if not len(days) or not len(basket):
             return
         prices, fx = self._quotes.prices_over(days, basket.keys)
+        for key, price in list(basket.stand_in_prices.items()):
+            closes = prices[:, basket.position_of(key)]
+            if not np.isnan(closes[-1]):
+                del basket.stand_in_prices[key]
+            closes[np.isnan(closes)] = price
         for key, price in basket.exit_prices.items():
             if key in basket.members:
                 prices[:, basket.position_of(key)] = price
-        converted = prices * fx
-        # Not a matrix product, whose rounding would depend on how many days are closed at once.
-        values = np.stack([(converted * shares).sum(axis=1) for shares in basket.shares], axis=1)
-        if np.isnan(values).any():
+        values = _values(prices, fx, basket.shares)
+        while np.isnan(values).any():
             row = np.isnan(values).any(axis=1).argmax()
-            require_quotes(days[row].item(), basket.keys, prices[row], fx[row], self._quotes)
+            basket.require_quotes(days[row].item(), basket.keys, prices[row], fx[row])
+            values[row] = _values(prices[row : row + 1], fx[row : row + 1], basket.shares)
+            if np.isnan(values[row]).any():  # the shares are unknown, after an earlier fault
+                values[row] = 1.0
         levels = (values + basket.cash) / basket.divisors
         self.ledger.move_to(days[-1].item(), Moment.CLOSE)
         if basket.cash.any() or not values.all():
@@ -189,7 +244,7 @@ class _Calculator:
         block = ClosingBlock(days, basket.keys, prices, fx, basket.shares, basket.divisors, levels)
         self.ledger.closing_blocks.append(block)
 
-    def after_close(self, day: dt.date, rebalances: list[_Rebalance]) -> None:
+    def _after_close(self, day: dt.date, rebalances: list[_Rebalance]) -> None:
         if len(self.basket):
             self._set_base_values(day)
         for rebalance in rebalances:
@@ -210,7 +265,7 @@ class _Calculator:
             self._state = replace(self._state, first_day=day)
             self._publish_from(day)
         self.basket.divisors = self.basket.value()  # any level will do until the base date
-        self.close(np.array([day], "datetime64[D]"))
+        self._close(np.array([day], "datetime64[D]"))
         self._set_base_values(day)
 
     def _publish_from(self, first_day: dt.date) -> None:

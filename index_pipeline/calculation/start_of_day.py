@@ -6,17 +6,18 @@ import numpy as np
 
 from index_pipeline.calculation.basket import Basket
 from index_pipeline.calculation.ledger import Cause
-from index_pipeline.calculation.state import ActionRules
+from index_pipeline.calculation.state import ActionRules, LastWeight
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.findings.finding import Finding
 from index_pipeline.market.corporate_actions import CorporateAction
 from index_pipeline.market.missing import keys_of, other_key_of
 from index_pipeline.market.period import CalculationDay
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.treatments import share_factor, treatment_of
-from index_pipeline.reference.action_types import SPLITS, ActionType, Treatment
+from index_pipeline.reference.action_types import EXITS, SPLITS, ActionType, Treatment
 from index_pipeline.reference.terms import Variant
-from index_pipeline.schema.passes import ChangeType, MembershipChange
+from index_pipeline.schema.passes import LEAVING, ChangeType, MembershipChange
 
 
 class StartOfDay:
@@ -36,35 +37,119 @@ class StartOfDay:
         self._withholding = rules.withholding
         self._variants = variants
         self._day = day
+        self._value_at_close = basket.value()
+        self._values_left: dict[str, np.ndarray] = {}  # of the day's leavers, by security id
         # By the parent's key, the spin-offs whose value is still in the parent's price.
-        self._unvalued_spin_offs: dict[int, CorporateAction] = {}
+        self._unvalued_spin_offs: dict[int, list[CorporateAction]] = {}
+        self.warnings: list[Finding] = []
 
     def apply_change(self, change: MembershipChange) -> None:
         """Make one row of `membership_changes`, and reset the divisor so that the level stays."""
-        basket = self._basket
-        key = self._key_of(change.security_id)
         change_type = ChangeType(change.change)
         if change_type is ChangeType.IS_SPUN_OFF:
             return  # the child enters in its turn among the day's corporate actions
-        if key not in basket.members:
-            raise ValueError(f"{change.security_id} cannot leave on {change.date}: it is not held.")
+        basket, key = self._basket, self._key_of(change.security_id)
+        cause = Cause(change.cause, change.detail, key)
         if change_type is ChangeType.LEAVES_AT_PRICE:
+            self._note_leaver(change, key)
             basket.exit_prices[key] = change.price or 0.0
             return
-        cause = Cause(change.cause, change.detail, key)
-        position = basket.position_of(key)
-        value = basket.shares[:, position] * basket.prices[:, position] * basket.fx[position]
         with basket.keeping_level(cause):
-            shares = basket.remove(key, cause)
-            if change_type is ChangeType.LEAVES:
-                return
-            other = self._key_of(change.other_security_id or "")
-            position = basket.admit(other, self._day.previous)
-            if change_type is ChangeType.IS_CONVERTED:
-                basket.add_shares(other, cause, shares * change.ratio)
+            if change_type in LEAVING:
+                self._leave(change, key, cause)
             else:
-                price = basket.prices[:, position] * basket.fx[position]
-                basket.add_shares(other, cause, value / price)
+                self._enter(change, key, cause)
+
+    def _value_of(self, key: int) -> np.ndarray:
+        basket, position = self._basket, self._basket.position_of(key)
+        return basket.shares[:, position] * basket.prices[:, position] * basket.fx[position]
+
+    def _note_leaver(self, change: MembershipChange, key: int) -> None:
+        """Remember a leaver's value and weight, for a successor."""
+        if key not in self._basket.members:
+            raise ValueError(f"{change.security_id} cannot leave on {change.date}: it is not held.")
+        value = self._value_of(key)
+        self._values_left[change.security_id] = value
+        earlier = self._basket.last_weights.get(change.security_id)
+        had_exit_price_yesterday = earlier and earlier.exited_on == self._day.previous
+        if not had_exit_price_yesterday:
+            weights = (value / self._value_at_close).tolist()
+            self._basket.last_weights[change.security_id] = LastWeight(change.date, weights)
+
+    def _leave(self, change: MembershipChange, key: int, cause: Cause) -> None:
+        basket = self._basket
+        self._note_leaver(change, key)
+        position = basket.position_of(key)
+        price, fx = float(basket.prices[0, position]), float(basket.fx[position])
+        shares = basket.remove(key, cause)
+        if change.change == ChangeType.IS_REPLACED:
+            newcomer = self._key_of(change.other_security_id or "")
+            self._add_value(newcomer, cause, self._values_left[change.security_id])
+        elif change.change == ChangeType.IS_CONVERTED:
+            acquirer, ratio = self._key_of(change.other_security_id or ""), change.ratio or 1.0
+            self._admit_acquirer(acquirer, (price - (change.price or 0.0)) * fx / ratio, change)
+            basket.add_shares(acquirer, cause, shares * ratio)
+
+    def _admit_acquirer(self, key: int, implied_value: float, change: MembershipChange) -> None:
+        """Take an acquirer in. One that has not traded yet is worth what the deal implies."""
+        basket, previous = self._basket, self._day.previous
+        if key in basket.members or self._quotes.has_traded(key, previous) or implied_value <= 0:
+            basket.admit(key, previous)
+            return
+        _, fx = self._quotes.prices_on(previous, np.array([key]))
+        price = implied_value / float(np.nan_to_num(fx[0], nan=1.0))  # `admit` reports no rate
+        basket.admit(key, previous, price)
+        self._stand_in(key, price, f"the merger of {change.security_id}")
+
+    def _stand_in(self, key: int, price: float, event: str) -> None:
+        self._basket.stand_in_prices[key] = price
+        if not self._quotes.has_traded(key, self._day.date):
+            finding = CalculationCode.NOT_TRADED_YET.finding(
+                f"it enters through {event} and has no close yet, so it is valued at {price:.10g} "
+                "until it has one",
+                "Add its closes as they come. For a spin-off, the amount is the child's price.",
+                security_id=self._quotes.securities.id_list[key],
+                date=self._day.date,
+            )
+            self.warnings.append(finding)
+
+    def _enter(self, change: MembershipChange, key: int, cause: Cause) -> None:
+        basket, leaver = self._basket, change.other_security_id or ""
+        position = basket.admit(key, self._day.previous)
+        match change.change:
+            case ChangeType.TAKES_VALUE_OF:
+                self._add_value(key, cause, self._values_left[leaver])
+            case ChangeType.TAKES_WEIGHT_OF:
+                weight = np.array(basket.last_weights.pop(leaver).by_variant)
+                self._add_value(key, cause, basket.value() * weight / (1 - weight))
+            case ChangeType.GETS_WEIGHT:
+                weight = np.full(len(self._variants), change.weight)
+                value = (basket.value() - self._value_of(key)) * weight / (1 - weight)
+                prices = basket.prices[:, position].copy()
+                basket.adjust(key, cause, value / (prices * basket.fx[position]), prices)
+            case ChangeType.ENTERS | ChangeType.IS_RESIZED:
+                shares = np.full(len(self._variants), change.index_shares)
+                basket.adjust(key, cause, shares, basket.prices[:, position].copy())
+
+    def _add_value(self, key: int, cause: Cause, value: np.ndarray) -> None:
+        basket = self._basket
+        position = basket.admit(key, self._day.previous)
+        basket.add_shares(key, cause, value / (basket.prices[:, position] * basket.fx[position]))
+
+    def actions_in_order(self) -> list[CorporateAction]:
+        """List the day's actions other than exits.
+
+        Each of a day's spin-offs is per old share, so those that add a child come before those that
+        change the parent's shares.
+        """
+        actions = [action for action in self._day.actions if action.type not in EXITS]
+        if sum(action.type is ActionType.SPIN_OFF for action in actions) < 2:
+            return actions
+
+        def order(action: CorporateAction) -> tuple[object, ...]:
+            return action.order(), treatment_of(action, self._rules) is not Treatment.ADD_CHILD
+
+        return sorted(actions, key=order)
 
     def apply_action(self, action: CorporateAction) -> None:
         """Adjust a member's shares and price for an action that is not an exit."""
@@ -78,8 +163,9 @@ class StartOfDay:
         if treatment is Treatment.ADD_CHILD:
             self._add_child(action, cause)
             return
-        if action.type not in SPLITS and key in self._unvalued_spin_offs:
-            self._move_value_to_child(self._unvalued_spin_offs.pop(key))
+        if action.type not in SPLITS:
+            for spin_off in self._unvalued_spin_offs.pop(key, []):
+                self._move_value_to_child(spin_off)
 
         position = basket.position_of(key)
         old_prices = basket.prices[:, position].tolist()
@@ -113,9 +199,12 @@ class StartOfDay:
         """The terms of the day's earlier actions are per old share."""
         if key in self._basket.exit_prices:
             self._basket.exit_prices[key] *= old_per_new
-        if key in self._unvalued_spin_offs:
-            spin_off = self._unvalued_spin_offs[key]
-            self._unvalued_spin_offs[key] = spin_off._replace(ratio=spin_off.ratio * old_per_new)
+        if key in self._basket.stand_in_prices:
+            self._basket.stand_in_prices[key] *= old_per_new
+        self._unvalued_spin_offs[key] = [
+            spin_off._replace(ratio=spin_off.ratio * old_per_new)
+            for spin_off in self._unvalued_spin_offs.get(key, [])
+        ]
 
     def _counted_fraction(self, action: CorporateAction, variant: str) -> float:
         """The part of an action's amount that a variant counts."""
@@ -144,6 +233,7 @@ class StartOfDay:
 
     def _add_child(self, action: CorporateAction, cause: Cause) -> None:
         basket, child = self._basket, other_key_of(action)
+        is_new = child not in basket.members
         position = basket.admit(child, self._day.previous, price=0.0)
         # The ratio counts shares as they close today, and the child's own splits are still to come.
         coming_splits = math.prod(
@@ -156,7 +246,13 @@ class StartOfDay:
         shares = old_shares + parent_shares * (action.ratio / coming_splits)
         # The new shares enter at zero; any that the index already held keep their value.
         basket.adjust(child, cause, shares, basket.prices[:, position] * old_shares / shares)
-        self._unvalued_spin_offs[action.security_key] = action
+        self._unvalued_spin_offs.setdefault(action.security_key, []).append(action)
+        if is_new and not self._quotes.has_traded(child, self._day.date):
+            price = 0.0
+            if action.amount is not None:  # it is in the parent's currency
+                parent_fx = basket.fx[basket.position_of(action.security_key)]
+                price = float(self._quotes.amount(action) * parent_fx / basket.fx[position])
+            self._stand_in(child, price, f"the spin-off from {action.security_id}")
 
     def _move_value_to_child(self, spin_off: CorporateAction) -> None:
         """Take the child out of its parent's price, for a further action of the day to act on."""

@@ -36,6 +36,14 @@ class LevelRules:
 
 
 @dataclass(frozen=True)
+class LastWeight:
+    """The weight that a former member had at its last close before its exit."""
+
+    exited_on: dt.date
+    by_variant: list[float]
+
+
+@dataclass(frozen=True)
 class LevelState:
     """The index's holdings, divisors and levels after a close. A new index has none."""
 
@@ -49,3 +57,7 @@ class LevelState:
     shares: list[list[float]] = field(default_factory=list)  # variants × members
     divisors: list[float] = field(default_factory=list)
     levels: list[float] = field(default_factory=list)
+    # By security id, the price that stands in for a member's until its first close.
+    stand_in_prices: dict[str, float] = field(default_factory=dict)
+    # By security id, the recent exits that a newcomer may still be named for.
+    last_weights: dict[str, LastWeight] = field(default_factory=dict)

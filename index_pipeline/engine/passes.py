@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pyarrow as pa
@@ -12,7 +12,10 @@ from index_pipeline.calculation.ledger import Ledger
 from index_pipeline.calculation.levels import LevelResult, run_levels
 from index_pipeline.calculation.state import ActionRules, LevelRules
 from index_pipeline.common.arrow import as_tuples
+from index_pipeline.common.errors import DataError
+from index_pipeline.common.faults import Faults
 from index_pipeline.engine.state import IndexState
+from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.period import Period, period_after
@@ -35,6 +38,10 @@ class Plan:
     period: Period
     state: IndexState
     kept: Mapping[str, KeptReview] = field(default_factory=dict)
+    # Whether a new index begins from its first day's rows of `constituents`.
+    takes_over: bool = False
+    # By variant, the official levels that a new index begins at, in place of its base values.
+    first_levels: Mapping[str, float] = field(default_factory=dict)
 
 
 class Passes:
@@ -48,6 +55,7 @@ class Passes:
             plan.period,
             plan.state.selection,
             first_day=plan.state.levels.first_day,
+            takes_over=plan.takes_over,
             kept=plan.kept,
             unweighted=unweighted,
         )
@@ -60,6 +68,7 @@ class Passes:
             plan.period,
             selection.picks,
             selection.review_events,
+            selection.membership_changes,
             plan.state.weights,
             kept=plan.kept,
         )
@@ -79,6 +88,7 @@ class Calculation:
     selection: SelectionResult
     weights: WeightsResult
     levels: LevelResult
+    start_warnings: list[Finding]
 
     @cached_property
     def state(self) -> IndexState:
@@ -98,8 +108,9 @@ class Calculation:
 
     @property
     def warnings(self) -> list[Finding]:
-        """What the reviews warned of."""
-        return self.selection.warnings + self.weights.warnings
+        """What the passes warned of."""
+        passes = self.selection.warnings + self.weights.warnings + self.levels.warnings
+        return self.start_warnings + passes
 
     @property
     def kept_review_ids(self) -> set[str]:
@@ -123,21 +134,69 @@ class Calculation:
         return {name: rows for name, rows in tables.items() if len(rows)}
 
 
+class CalculationFailed(DataError):
+    """The passes met faults. `calculation` is what they made of the rest, and is not to publish."""
+
+    def __init__(self, findings: list[Finding], calculation: Calculation) -> None:
+        super().__init__(findings)
+        self.calculation = calculation
+
+    def __reduce__(self) -> tuple[type[DataError], tuple[list[Finding]]]:
+        return DataError, (self.findings,)  # only the findings cross to another process
+
+
 def calculate(plan: Plan, selection: SelectionResult, passes: Passes = IN_MEMORY) -> Calculation:
-    """Take a plan on from its selection, through the weights to the levels."""
+    """Take a plan on from its selection, through the weights to the levels.
+
+    Raises DataError with every fault of all three passes.
+    """
     selection, weights = weigh_selection(plan, selection, passes)
-    quotes = plan.universe.quotes
-    levels = run_levels(
-        level_rules_of(plan.rulebook),
+    quotes, rules = plan.universe.quotes, level_rules_of(plan.rulebook)
+    faults = Faults()
+    faults.add(selection.faults + weights.faults)
+    with faults.added_to_any_error():
+        levels = run_levels(
+            replace(rules, base_values={**rules.base_values, **plan.first_levels}),
+            quotes,
+            plan.period,
+            weights.target_holdings,
+            weights.membership_changes,
+            plan.state.levels,
+        )
+    faults.add(levels.faults)
+    calculation = Calculation(
+        plan.rulebook,
         quotes,
         plan.period,
-        weights.target_holdings,
-        selection.membership_changes,
-        plan.state.levels,
+        plan.state,
+        selection,
+        weights,
+        levels,
+        _missing_official_levels(plan),
     )
+    if faults:
+        by_day = sorted(faults.findings, key=lambda finding: finding.date or dt.date.min)
+        raise CalculationFailed(by_day, calculation)
     if not plan.period.open_only and levels.state.members != selection.state.members:
         raise RuntimeError("The selection pass and the level pass end with different members.")
-    return Calculation(plan.rulebook, quotes, plan.period, plan.state, selection, weights, levels)
+    return calculation
+
+
+def _missing_official_levels(plan: Plan) -> list[Finding]:
+    """A takeover with no official level starts at the base value, which may not be meant."""
+    if not plan.takes_over and not plan.first_levels:
+        return []
+    return [
+        CalculationCode.TAKEOVER_LACKS_HISTORY.finding(
+            f"`series` has no level {plan.rulebook.id}.{variant} on this day, so that variant "
+            f"starts at its base value, {base.base_value:g}",
+            "Add the official level, and run `restate`.",
+            date=plan.state.levels.first_day,
+            column=variant,
+        )
+        for variant, base in plan.rulebook.bases.items()
+        if variant not in plan.first_levels
+    ]
 
 
 def weigh_selection(
@@ -158,10 +217,16 @@ def weigh_selection(
         selection = passes.select(plan, unweighted)
 
 
+def last_day_of(rulebook: Rulebook, end: dt.date) -> dt.date:
+    """Bring a run's last day back to the index's end date, if it has one."""
+    return min(end, rulebook.latest_rules.end_date or end)
+
+
 def plan_next_days(rulebook: Rulebook, market: MarketData, state: IndexState, end: dt.date) -> Plan:
     """Plan the days after the close in `state`, up to `end`."""
     universe = universe_after(state, rulebook, market)
-    return Plan(rulebook, universe, period_after(state.day, end, universe.quotes), state)
+    period = period_after(state.day, last_day_of(rulebook, end), universe.quotes)
+    return Plan(rulebook, universe, period, state)
 
 
 def calculate_next_days(
@@ -188,17 +253,21 @@ def preview_next_open(rulebook: Rulebook, market: MarketData, state: IndexState)
 def universe_after(state: IndexState, rulebook: Rulebook, market: MarketData) -> Universe:
     """Get a universe that reaches as far back as the days after `state` can need."""
     first = state.day
-    if any(version.rules.weighting.ladder for version in rulebook.versions):
-        # A ladder may be ranked on the selection day of a review that is pending or in force.
-        for review in [*state.selection.pending_reviews, state.selection.review_in_force]:
-            if review:
-                first = min(first, review.dates.selection_date)
+    reviews = list(state.selection.pending_reviews)
+    if any(version.rules.reviews.top_up_to for version in rulebook.versions):
+        reviews += filter(None, [state.selection.review_in_force])
+    for review in reviews:  # a weighting may read the selection day's data again
+        first = min(first, review.dates.selection_date)
     return universe_of(rulebook, market, first)
 
 
 def universe_of(rulebook: Rulebook, market: MarketData, first: dt.date) -> Universe:
     """Get a rulebook's universe from a day on. Rulebooks that measure alike share one."""
     rules = rulebook.latest_rules
+    for version in rulebook.versions:  # a refill is ranked on the data of some days before
+        refill = version.rules.between_reviews.refill
+        if refill:
+            first = market.calendars[rules.calendar].before(first, refill.sessions_before)
     key = repr((rules.currency, rules.calendar, rules.prices, rules.liquidity, rulebook.columns))
     universe = market.shared.get(key)
     if not isinstance(universe, Universe) or first < universe.quotes.closes.first:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.faults import Faults
 from index_pipeline.engine.passes import universe_after
 from index_pipeline.engine.state import IndexState
 from index_pipeline.market.market_data import MarketData
@@ -34,9 +35,12 @@ def preview_next_review(
     else:
         as_of_today = replace(dates, selection_date=today)
         incumbents = keys_of(state.members, quotes)
+        faults = Faults()
         review, _ = hold_selection(
-            ReviewKind.SCHEDULED, as_of_today, today, incumbents, rulebook, universe
+            ReviewKind.SCHEDULED, as_of_today, today, incumbents, rulebook, universe, faults
         )
+        if faults:
+            raise DataError(faults.findings)
     shares = state.frozen_shares(review)
     if not shares:
         gone = gone_by(today, quotes, market.committee(rulebook.id))

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,18 +17,22 @@ from index_pipeline.engine.passes import (
     Passes,
     Plan,
     calculate,
+    last_day_of,
     universe_of,
 )
 from index_pipeline.engine.state import IndexState
 from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.market.given_holdings import days_with_holdings, holdings_between
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.period import period_after
+from index_pipeline.reference.terms import ReviewKind
 from index_pipeline.review.outcome import KeptReview
 from index_pipeline.review.schedule import ReviewDates, scheduled
 from index_pipeline.rulebooks.model import Rulebook, input_columns_behind
 from index_pipeline.selection.selection_pass import NoReviewInEffect, SelectionResult
 from index_pipeline.selection.short_history import window_start
 from index_pipeline.selection.state import SelectionState
+from index_pipeline.selection.timetable import expected_effective_date
 from index_pipeline.weighting.weights_pass import WeightsState
 
 
@@ -78,6 +82,12 @@ def select_from_start(
     Without a day in `start`, it begins on its base date or at the first review that the data cover.
     """
     calendar = market.calendars[rulebook.latest_rules.calendar]
+    end = last_day_of(rulebook, end)
+    # Given holdings are read from the data each time, so that a corrected file counts.
+    kept = {key: each for key, each in (kept or {}).items() if each.review.kind != ReviewKind.GIVEN}
+    plan = _plan_from_holdings(rulebook, market, start, end, kept)
+    if plan:
+        return plan, passes.select(plan, {})
 
     def run(beginning: _Beginning) -> tuple[Plan, SelectionResult]:
         state = _state_before(beginning, start, rulebook, market)
@@ -130,6 +140,70 @@ def select_from_start(
             if selection.state.members:
                 return plan, selection
     raise failure
+
+
+def starts_from_holdings(rulebook: Rulebook, market: MarketData, start: Start) -> bool:
+    """Whether an index begins from rows of `constituents`, and not from a review of its own."""
+    if rulebook.latest_rules.holdings == "given":
+        return True
+    if not start.chosen or not start.day:
+        return False
+    day = market.calendars[rulebook.latest_rules.calendar].on_or_after(start.day)
+    return day in days_with_holdings(market, rulebook.id)
+
+
+def _plan_from_holdings(
+    rulebook: Rulebook,
+    market: MarketData,
+    start: Start,
+    end: dt.date,
+    kept: Mapping[str, KeptReview],
+) -> Plan | None:
+    if not starts_from_holdings(rulebook, market, start):
+        return None
+    calendar = market.calendars[rulebook.latest_rules.calendar]
+    dated = days_with_holdings(market, rulebook.id)
+    if not dated:
+        raise TooEarly(f"{rulebook.id}: its holdings are given, and `constituents` has none of it.")
+    first_day = calendar.on_or_after(start.day or max(dated[0], rulebook.base_date or dated[0]))
+    if first_day > end:
+        raise TooEarly(f"{rulebook.id}: the first day, {first_day}, is after the last, {end}.")
+    if first_day < dated[0]:
+        raise PipelineError(
+            f"{rulebook.id}: it cannot start on {first_day}, as its holdings begin on {dated[0]}."
+        )
+    takes_over = rulebook.latest_rules.holdings != "given"
+    state = _state_before(_Beginning(None, first_day), start, rulebook, market)
+    if takes_over:
+        state = _with_reviews_under_way(state, first_day, rulebook, market)
+    else:
+        in_force = max(day for day in dated if day <= first_day)
+        state = replace(state, day=calendar.before(in_force))
+    first_levels = {}
+    for variant, base_date in state.levels.base_dates.items():
+        official = market.series(f"{rulebook.id}.{variant}").get(first_day)
+        if official and official > 0 and (base_date is None or base_date < first_day):
+            first_levels[variant] = official
+    universe = universe_of(rulebook, market, state.day)
+    period = period_after(state.day, end, universe.quotes)
+    return Plan(rulebook, universe, period, state, kept, takes_over, first_levels)
+
+
+def _with_reviews_under_way(
+    state: IndexState, first_day: dt.date, rulebook: Rulebook, market: MarketData
+) -> IndexState:
+    """Go back to the eve of any selection whose review takes effect after a takeover."""
+    [holdings] = holdings_between(market, rulebook.id, first_day, first_day)
+    quotes = universe_of(rulebook, market, state.day).quotes
+    since, until = add_months(first_day, -13), add_months(first_day, 13)
+    for review in scheduled(rulebook, market.calendars, since, until):
+        rules = rulebook.rules_on(review.selection_date)
+        day = expected_effective_date(review.effective_date, holdings.security_ids, rules, quotes)
+        if day > first_day:
+            month = add_months(dt.date.fromisoformat(f"{review.review}-01"), -1)
+            eve = min(state.day, quotes.calendar.before(review.selection_date))
+            return replace(state, day=eve, selection=SelectionState(f"{month:%Y-%m}"))
+    return state
 
 
 def _selection_day(beginning: _Beginning) -> dt.date:

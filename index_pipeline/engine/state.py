@@ -4,8 +4,14 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Any
 
-from index_pipeline.calculation.state import LevelState
-from index_pipeline.review.outcome import Review, review_from_json, review_to_json
+from index_pipeline.calculation.state import LastWeight, LevelState
+from index_pipeline.review.outcome import (
+    Review,
+    review_from_json,
+    review_to_json,
+    sizing_from_json,
+    sizing_to_json,
+)
 from index_pipeline.selection.state import PendingDeletion, SelectionState
 from index_pipeline.weighting.weights_pass import FrozenShares, WeightsState
 
@@ -36,9 +42,30 @@ def state_to_json(state: IndexState) -> dict[str, Any]:
 
     def review_with_shares(review: Review) -> dict[str, Any]:
         frozen = state.weights.frozen.get(review.id)
-        shares = {"fixed": frozen and frozen.at_fixing, "frozen": frozen and frozen.current}
+        shares: dict[str, Any] = {
+            "fixed": frozen and frozen.at_fixing,
+            "frozen": frozen and frozen.current,
+        }
+        if frozen:
+            shares |= _without_blanks(
+                dropped=frozen.dropped,
+                sizing_at_fixing=frozen.sizing_at_fixing
+                and sizing_to_json(frozen.sizing_at_fixing),
+                sizing=frozen.sizing and sizing_to_json(frozen.sizing),
+            )
         return review_to_json(review) | shares
 
+    only_where_needed = _without_blanks(
+        recent_exits={key: _text(day) for key, day in selection.recent_exits.items()},
+        last_weights={
+            key: [_text(each.exited_on), each.by_variant]
+            for key, each in levels.last_weights.items()
+        },
+        stand_in_prices=levels.stand_in_prices,
+        sizing=state.weights.sizing and sizing_to_json(state.weights.sizing),
+    )
+    if selection.following is not None:
+        only_where_needed["following"] = selection.following
     return {
         "day": _text(state.day),
         "last_review": selection.last_review,
@@ -56,6 +83,7 @@ def state_to_json(state: IndexState) -> dict[str, Any]:
         },
         "pending": [review_with_shares(review) for review in selection.pending_reviews],
         "in_force": selection.review_in_force and review_with_shares(selection.review_in_force),
+        **only_where_needed,
     }
 
 
@@ -66,7 +94,14 @@ def state_from_json(document: dict[str, Any]) -> IndexState:
         review = review_from_json(written)
         if written["fixed"]:
             review.incoming = list(written["frozen"])
-            frozen[review.id] = FrozenShares(written["fixed"], written["frozen"])
+            review.dropped = list(written.get("dropped", {}))
+            frozen[review.id] = FrozenShares(
+                at_fixing=written["fixed"],
+                current=written["frozen"],
+                dropped=written.get("dropped", {}),
+                sizing_at_fixing=sizing_from_json(written.get("sizing_at_fixing")),
+                sizing=sizing_from_json(written.get("sizing")),
+            )
         pending.append(review)
     selection = SelectionState(
         last_review=document["last_review"],
@@ -77,6 +112,11 @@ def state_from_json(document: dict[str, Any]) -> IndexState:
         },
         pending_reviews=pending,
         review_in_force=document["in_force"] and review_from_json(document["in_force"]),
+        recent_exits={
+            security_id: dt.date.fromisoformat(day)
+            for security_id, day in document.get("recent_exits", {}).items()
+        },
+        following=document.get("following"),
     )
     levels = LevelState(
         first_day=_day(document["start"]),
@@ -87,9 +127,19 @@ def state_from_json(document: dict[str, Any]) -> IndexState:
         shares=document["shares"],
         divisors=document["divisors"],
         levels=document["levels"],
+        stand_in_prices=document.get("stand_in_prices", {}),
+        last_weights={
+            security_id: LastWeight(dt.date.fromisoformat(day), weights)
+            for security_id, (day, weights) in document.get("last_weights", {}).items()
+        },
     )
     day = dt.date.fromisoformat(document["day"])
-    return IndexState(day, selection, WeightsState(frozen), levels)
+    weights = WeightsState(frozen, sizing_from_json(document.get("sizing")))
+    return IndexState(day, selection, weights, levels)
+
+
+def _without_blanks(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value}
 
 
 def _text(day: dt.date | None) -> str | None:

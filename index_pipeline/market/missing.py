@@ -32,20 +32,33 @@ def other_key_of(event: CorporateAction | Decision) -> int:
     """Look up the key of the newcomer, acquirer or child that the index must take in."""
     if event.other_key is None:
         code = CalculationCode.UNKNOWN_OTHER_SECURITY
-        raise cannot_take_in(event, code, "is not in the securities table")
+        raise _cannot_take_in(
+            event.other_security_id, event, code, "is not in the securities table"
+        )
     return event.other_key
 
 
-def cannot_take_in(event: CorporateAction | Decision, code: CalculationCode, why: str) -> DataError:
-    """Report that an event's `other_security_id` is one that the index cannot hold."""
+def require_not_exited(
+    key: int, event: CorporateAction | Decision, day: dt.date, quotes: Quotes
+) -> None:
+    """Raise DataError if the security that an event brings in has left the market by a day."""
+    if key in quotes.exited(day):
+        code, security_id = CalculationCode.OTHER_HAS_EXITED, quotes.securities.id_list[key]
+        raise _cannot_take_in(security_id, event, code, "has left the market")
+
+
+def _cannot_take_in(
+    security_id: str | None, event: CorporateAction | Decision, code: CalculationCode, why: str
+) -> DataError:
+    column = "security_id" if security_id == event.security_id else "other_security_id"
     finding = code.finding(
-        f"the index must take in {event.other_security_id}, which {why}",
-        "Correct other_security_id, or add that security with its prices.",
+        f"the index must take in {security_id}, which {why}",
+        f"Correct {column}, or add that security with its prices.",
         security_id=event.security_id,
         date=event.date,
         file=event.file,
         row=event.row,
-        column="other_security_id",
+        column=column,
     )
     return DataError([finding])
 

@@ -11,9 +11,10 @@ import numpy as np
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.market.corporate_actions import CorporateAction
 from index_pipeline.market.decisions import Decision
+from index_pipeline.market.given_holdings import GivenHoldings
 from index_pipeline.market.quotes import Quotes
 
-_Event = TypeVar("_Event", CorporateAction, Decision)
+_Event = TypeVar("_Event", CorporateAction, Decision, GivenHoldings)
 
 
 class CalculationDay(NamedTuple):

@@ -68,6 +68,11 @@ class Quotes:
         prices, fx = self.prices_over(np.array([day], "datetime64[D]"), keys)
         return prices[0], fx[0]
 
+    def has_traded(self, key: int, day: dt.date) -> bool:
+        """Tell whether a security has any close on or before a day."""
+        days = np.array([day], "datetime64[D]")
+        return bool(self.closes.dates(days, np.array([key]))[0] > NEVER)
+
     def currencies(self, keys: np.ndarray, days: np.ndarray | np.datetime64) -> np.ndarray:
         """Find the column of `rates` that has each security's quote currency on each day."""
         return self._currency_of_row[self.securities.rows(keys, days)]

@@ -1,7 +1,9 @@
 """Which treatment a corporate action gets, and what it does to a number of shares."""
 
+import math
+
 from index_pipeline.market.corporate_actions import CorporateAction
-from index_pipeline.reference.action_types import Treatment
+from index_pipeline.reference.action_types import EXITS, ActionType, Treatment
 from index_pipeline.rulebooks.actions import Actions
 
 
@@ -15,6 +17,19 @@ def treatment_of(action: CorporateAction, rules: Actions) -> Treatment:
     if treatment is Treatment.ADD_UNPRICED_CHILD and action.amount is not None:
         return Treatment.KEEP_WEIGHT
     return Treatment.ADD_CHILD
+
+
+def has_cash_part(action: CorporateAction, rules: Actions) -> bool:
+    """Whether an action is a merger that is paid in shares and in cash."""
+    if action.type is not ActionType.MERGER or rules.merger_amount != "cash_part":
+        return False
+    in_shares = bool(action.other_security_id) and not math.isnan(action.ratio)
+    return in_shares and action.amount is not None
+
+
+def leaves_at_price(action: CorporateAction, rules: Actions) -> bool:
+    """Whether an action is an exit whose amount stands in for the close of its ex-date."""
+    return action.type in EXITS and action.amount is not None and not has_cash_part(action, rules)
 
 
 def share_factor(

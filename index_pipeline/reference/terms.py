@@ -48,6 +48,7 @@ class ReviewKind(StrEnum):
     SCHEDULED = "scheduled"
     TOP_UP = "top_up"  # exits left too few members
     FLAG_CHANGE = "flag_change"  # the flag that defines membership changed
+    GIVEN = "given"  # someone else chose the holdings
 
 
 class SelectionStatus(StrEnum):

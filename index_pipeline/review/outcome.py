@@ -27,6 +27,8 @@ class Review:
     eligible_counts: dict[str, int] = field(default_factory=dict)
     # The picks that the index will hold, in order of id. None before the fixing day.
     incoming: list[str] | None = None
+    # The picks that have dropped out since the fixing day, and have no successor.
+    dropped: list[str] = field(default_factory=list)
 
     @property
     def id(self) -> str:
@@ -40,12 +42,53 @@ class Review:
 
 
 @dataclass(frozen=True)
+class MemberSizing:
+    """How one member's shares were last set from its size."""
+
+    shares_per_unit: float
+    values: dict[str, float]  # of the columns under `resize_on`
+    set_on: dt.date
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """How a review turned sizes into shares, for the changes that come before the next one."""
+
+    shares_per_unit: float  # of the members that no bound held
+    members: dict[str, MemberSizing]  # by security id; empty without `resize_on`
+
+    def without(self, security_id: str) -> "Sizing":
+        """Forget a member."""
+        members = {key: each for key, each in self.members.items() if key != security_id}
+        return Sizing(self.shares_per_unit, members)
+
+
+def sizing_to_json(sizing: Sizing) -> dict[str, Any]:
+    """Write a sizing as plain data."""
+    return pydantic_core.to_jsonable_python(sizing)
+
+
+def sizing_from_json(document: dict[str, Any] | None) -> Sizing | None:
+    """Read what `sizing_to_json` wrote, if anything."""
+    if document is None:
+        return None
+    members = {
+        security_id: MemberSizing(
+            each["shares_per_unit"], each["values"], dt.date.fromisoformat(each["set_on"])
+        )
+        for security_id, each in document["members"].items()
+    }
+    return Sizing(document["shares_per_unit"], members)
+
+
+@dataclass(frozen=True)
 class KeptReview:
     """A published review that a restatement leaves as it was, since funds have traded on it."""
 
     review: Review
     shares_at_fixing: dict[str, float]
     fixing_prices: dict[str, float]
+    sizing: Sizing | None = None
 
 
 def days_read_for_weights(
@@ -93,12 +136,14 @@ def outcome_text(review: Review) -> str:
     return pydantic_core.to_json(review_to_json(review)).decode()
 
 
-def with_shares_at_fixing(outcome: str, shares: dict[str, float]) -> str:
+def with_shares_at_fixing(outcome: str, shares: dict[str, float], sizing: Sizing | None) -> str:
     """Add the weights pass's part to an outcome, without parsing its thousands of ids again."""
-    return f'{outcome.removesuffix("}")},"fixed":{pydantic_core.to_json(shares).decode()}}}'
+    added = {"fixed": shares, "sizing": sizing} if sizing else {"fixed": shares}
+    return outcome.removesuffix("}") + "," + pydantic_core.to_json(added).decode().removeprefix("{")
 
 
 def kept_review_from(outcome: str, fixing_prices: dict[str, float]) -> KeptReview:
     """Read the `outcome` column of a published review."""
     document = pydantic_core.from_json(outcome)
-    return KeptReview(review_from_json(document), document["fixed"], fixing_prices)
+    sizing = sizing_from_json(document.get("sizing"))
+    return KeptReview(review_from_json(document), document["fixed"], fixing_prices, sizing)

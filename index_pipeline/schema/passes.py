@@ -30,6 +30,24 @@ class ChangeType(StrEnum):
     IS_REPLACED = "is_replaced"  # the other security takes its value
     IS_CONVERTED = "is_converted"  # each share becomes `ratio` shares of the other security
     IS_SPUN_OFF = "is_spun_off"  # it enters as the child of the other security
+    ENTERS = "enters"  # with `index_shares`
+    GETS_WEIGHT = "gets_weight"  # it has `weight` from now on, member or not
+    TAKES_VALUE_OF = "takes_value_of"  # it gets the value of the other security, which left today
+    TAKES_WEIGHT_OF = "takes_weight_of"  # it gets the weight that the other had before its exit
+    IS_RESIZED = "is_resized"  # it has `index_shares` once the day's actions are applied
+
+
+# The changes that take a member out at once.
+LEAVING = (ChangeType.LEAVES, ChangeType.IS_REPLACED, ChangeType.IS_CONVERTED)
+
+
+class ChangeCause(StrEnum):
+    """The rules of `between_reviews` that cause a change, beside actions and decisions."""
+
+    FLAG = "flag"
+    FOLLOW = "follow"
+    REFILL = "refill"
+    RESIZE = "resize"
 
 
 class MembershipChange(NamedTuple):
@@ -43,6 +61,8 @@ class MembershipChange(NamedTuple):
     other_security_id: str | None = None
     ratio: float | None = None
     price: float | None = None
+    weight: float | None = None
+    index_shares: float | None = None
 
 
 MEMBERSHIP_CHANGES = Table(
@@ -55,9 +75,11 @@ MEMBERSHIP_CHANGES = Table(
         _SECURITY,
         Column("cause", "text", "The type of action or decision.", required=True),
         Column("detail", "text", "Its terms and treatment."),
-        Column("other_security_id", "text", "The newcomer, the acquirer or the parent."),
+        Column("other_security_id", "text", "The newcomer, acquirer, parent or leaver."),
         Column("ratio", "number", "Shares of the acquirer for each share.", bound="positive"),
-        Column("price", "number", "The exit price, in the quote currency.", bound="non_negative"),
+        Column("price", "number", "The exit price, or a merger's cash.", bound="non_negative"),
+        Column("weight", "number", "The weight that it gets.", bound="fraction"),
+        Column("index_shares", "number", "The shares that it gets.", bound="positive"),
     ),
 )
 
@@ -67,7 +89,10 @@ class EventType(StrEnum):
 
     FIXING = "fixing"  # weight the review's picks, and freeze their shares
     KEPT_FIXING = "kept_fixing"  # the same, with the shares that were published before
+    GIVEN = "given"  # the same, with the shares or weights of the `constituents` table
     DROP = "drop"  # a pick is gone before the review takes effect
+    TAKE_FROZEN_VALUE = "take_frozen_value"  # a newcomer gets the value of a pick that dropped out
+    ENTER = "enter"  # a newcomer gets frozen shares by its own size
     REBALANCE = "rebalance"  # the frozen shares take effect
 
 
@@ -86,12 +111,13 @@ class ReviewEvent(NamedTuple):
     security_id: str | None = None
     cause: str | None = None
     detail: str | None = None
+    other_security_id: str | None = None
     outcome: str | None = None
 
 
 REVIEW_EVENTS = Table(
     "review_events",
-    "Each review's fixing, the picks that drop out after it, and its rebalance, in order.",
+    "Each review's fixing, the changes of its picks after that, and its rebalance, in order.",
     ("date", "moment", "event", "review", "security_id"),
     (
         _DATE,
@@ -103,9 +129,10 @@ REVIEW_EVENTS = Table(
         Column("fixing_date", "date", "The day whose prices set the shares.", required=True),
         Column("effective_date", "date", "The close after which it holds.", required=True),
         Column("classified_on", "date", "The day of the classifications.", required=True),
-        Column("security_id", "text", "The pick that drops out."),
-        Column("cause", "text", "The action or decision that takes it out."),
+        Column("security_id", "text", "The security that drops out or enters."),
+        Column("cause", "text", "The action, decision or rule behind that."),
         Column("detail", "text", "Its terms."),
+        Column("other_security_id", "text", "The pick whose place a newcomer takes."),
         Column("outcome", "text", "For a rebalance: the picks and the reserve, as JSON."),
     ),
 )

@@ -34,6 +34,11 @@ class SelectionLog:
         self.days_read.append(day)
         self.selections.append(selection)
 
+    def forget_last_selection(self) -> None:
+        """Drop the record of a selection that only showed its review to be needless."""
+        self.days_read.pop()
+        self.selections.pop()
+
     def add_picks(self, review: Review, security_ids: list[str]) -> None:
         """Note the picks that a review's fixing is about."""
         incumbents = set(review.incumbents)
@@ -46,12 +51,23 @@ class SelectionLog:
         """Note a review's fixing."""
         self.events.append(_event(event, review, day, moment))
 
-    def add_drop(
-        self, review: Review, day: dt.date, security_id: str, cause: str, detail: str | None
+    def add_change(
+        self,
+        event: EventType,
+        review: Review,
+        day: dt.date,
+        security_id: str,
+        cause: str,
+        detail: str | None,
+        leaver: str | None = None,
     ) -> None:
-        """Note a pick that is gone between the fixing and the rebalance."""
-        event = _event(EventType.DROP, review, day, Moment.OPEN)
-        self.events.append(event._replace(security_id=security_id, cause=cause, detail=detail))
+        """Note a security that drops out of a review, or enters it, after its fixing."""
+        row = _event(event, review, day, Moment.OPEN)
+        self.events.append(
+            row._replace(
+                security_id=security_id, cause=cause, detail=detail, other_security_id=leaver
+            )
+        )
 
     def add_rebalance(self, review: Review, day: dt.date, moment: Moment) -> None:
         """Note that a review takes effect."""

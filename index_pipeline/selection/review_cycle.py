@@ -1,74 +1,85 @@
-"""The life of a review: its selection, its fixing, the picks that drop out, and the rebalance."""
+"""The life of a review: its selection, its fixing and its rebalance."""
 
 import datetime as dt
 from collections import deque
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
-from index_pipeline.market.calendars import WEEKDAYS
-from index_pipeline.market.decisions import Decision
+from index_pipeline.market.given_holdings import GivenHoldings
 from index_pipeline.market.missing import keys_of, require_quotes
 from index_pipeline.market.period import CalculationDay
-from index_pipeline.market.sql.universe import Universe
-from index_pipeline.reference.action_types import EXITS
-from index_pipeline.reference.terms import DecisionType, Moment, ReviewKind
+from index_pipeline.reference.terms import Moment, ReviewKind
 from index_pipeline.review.outcome import KeptReview, Review, days_read_for_weights
 from index_pipeline.review.schedule import ReviewDates
-from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.passes import EventType
-from index_pipeline.selection.membership import Membership, gone_by
+from index_pipeline.selection.context import SelectionContext
+from index_pipeline.selection.pending_reviews import PendingReviews
 from index_pipeline.selection.records import SelectionLog
-from index_pipeline.selection.run_review import hold_selection
-from index_pipeline.selection.state import SelectionState
-from index_pipeline.selection.timetable import FlagChange, Timetable, is_skipped
+from index_pipeline.selection.run_review import hold_selection, select_as_incumbents
+from index_pipeline.selection.short_history import warnings_of_short_history
+from index_pipeline.selection.state import PendingDeletion, SelectionState
+from index_pipeline.selection.takeover import exited_among
+from index_pipeline.selection.timetable import FlagChange, Timetable, all_in_full_session, may_skip
+from index_pipeline.selection.warnings import (
+    warning_of_no_incumbents,
+    warnings_of_blanks,
+    warnings_of_types,
+)
+
+
+@dataclass(frozen=True)
+class Precedents:
+    """What is settled about an index's reviews before the pass runs."""
+
+    # The reviews to take as they were published. A top-up follows from the exits, so it is kept
+    # only if it still falls on its day, with the same securities.
+    kept: Mapping[str, KeptReview] = field(default_factory=dict)
+    # By review, the picks that the weights pass gives no weight, which never become members.
+    unweighted: Mapping[str, Collection[str]] = field(default_factory=dict)
+    # The incumbents of a review that is selected before the index has members. None if the index
+    # begins late and they are not known.
+    first_incumbents: list[str] | None = None
 
 
 class ReviewCycle:
-    """Takes an index's reviews through their days, and changes its membership at each rebalance.
-
-    The reviews in `kept` are taken as they were published. A top-up follows from the exits, so it
-    is kept only if it still falls on its day, with the same securities.
-    """
+    """Takes an index's reviews through their days, and changes its members at each rebalance."""
 
     def __init__(
         self,
-        rulebook: Rulebook,
-        universe: Universe,
-        membership: Membership,
+        context: SelectionContext,
         state: SelectionState,
         timetable: Timetable,
         flag_changes: list[FlagChange],
-        kept: Mapping[str, KeptReview],
-        unweighted: Mapping[str, Collection[str]],
+        precedents: Precedents,
     ) -> None:
-        self._rulebook = rulebook
-        self._universe = universe
-        self._quotes = universe.quotes
-        self._committee = universe.quotes.market.committee(rulebook.id)
-        self._membership = membership
+        self._context = context
+        self._rulebook = context.rulebook
+        self._quotes = context.quotes
+        self._membership = context.membership
         self._coming = deque(timetable.coming)
         self._flag_changes = deque(flag_changes)
-        self._kept = kept
-        self._unweighted = unweighted
+        self._precedents = precedents
+        self._kept = precedents.kept
         self.last_review = state.last_review
-        self.pending = timetable.pending
         self.in_force = state.review_in_force
-        self.log = SelectionLog(universe)
+        self.log = SelectionLog(context.universe)
+        self.pending = PendingReviews(timetable.pending, precedents.kept.keys(), self.log)
 
     def after_close(self, day: dt.date) -> None:
         """Select, fix and put into effect whatever is due at a day's close."""
         while self._coming and self._coming[0].selection_date <= day:
             self._begin_scheduled(replace(self._coming.popleft(), selection_date=day))
-        for review in self.pending:
+        pending = self.pending.reviews
+        for review in pending:
             if not review.is_fixed and review.dates.fixing_date <= day:
                 review.dates = replace(review.dates, fixing_date=day)
-                self._fix(review, self._gone(day), day, Moment.CLOSE)
-        while self.pending and self._may_rebalance(self.pending[0], day):
-            review = self.pending.pop(0)
+                self._fix(review, self._context.gone(day), day, Moment.CLOSE)
+        while pending and self._may_rebalance(pending[0], day):
+            review = pending.pop(0)
             review.dates = replace(review.dates, effective_date=day)
             self._rebalance(review, day, Moment.CLOSE)
 
@@ -76,17 +87,35 @@ class ReviewCycle:
         """Choose the first members of an index that has no scheduled reviews."""
         kept = self._kept.get(_unscheduled_id(ReviewKind.FLAG_CHANGE, day))
         review = replace(kept.review) if kept else self._select_by_flag(day, day)
-        self._fix(review, self._gone(day), day, Moment.CLOSE)
-        self._rebalance(review, day, Moment.CLOSE)
+        if review:
+            self._fix(review, self._context.gone(day), day, Moment.CLOSE)
+            self._rebalance(review, day, Moment.CLOSE)
 
-    def drop_gone_picks(self, day: CalculationDay, decisions: list[Decision]) -> None:
-        """Take the day's removals and exits out of the reviews that are fixed."""
-        for decision in decisions:
-            if decision.action in (DecisionType.REMOVE, DecisionType.REPLACE):
-                self._drop(decision.security_id, day.date, decision.action, None)
-        for action in day.actions:
-            if action.type in EXITS:
-                self._drop(action.security_id, day.date, action.type, str(action))
+    def take_given(self, holdings: GivenHoldings, day: CalculationDay) -> None:
+        """Make given holdings the members: after the day's close, or if they are older, at once."""
+        moment = Moment.CLOSE if holdings.date == day.date else Moment.OPEN
+        priced_on = day.date if moment is Moment.CLOSE else day.previous
+        exited = exited_among(holdings, day.date, self._context)
+        security_ids = holdings.security_ids
+        if moment is Moment.OPEN:  # the day's exits have been made already
+            gone = {self._context.id_of(key) for key in exited.keys() - self._membership.members}
+            security_ids = [each for each in security_ids if each not in gone]
+        review_id = _unscheduled_id(ReviewKind.GIVEN, holdings.date)
+        review = Review(
+            ReviewKind.GIVEN,
+            ReviewDates(review_id, priced_on, priced_on, priced_on),
+            classified_on=holdings.date,
+            incumbents=self._membership.security_ids(),
+            picks=dict.fromkeys(security_ids, ""),
+            incoming=security_ids,
+        )
+        self.log.add_picks(review, security_ids)
+        self.log.add_event(EventType.GIVEN, review, day.date, moment)
+        self._rebalance(review, day.date, moment)
+        for key in exited.keys() & self._membership.members:
+            self._membership.pending_deletions.setdefault(
+                key, PendingDeletion(day.date, exited[key])
+            )
 
     def before_open(self, day: CalculationDay) -> None:
         """Hold a top-up, or a review for a changed flag. Either holds from the previous close."""
@@ -94,31 +123,80 @@ class ReviewCycle:
         if not self._membership.members:
             return
         review = self._kept_flag_change(day) or self._flag_change(day, turned) or self._top_up(day)
-        if not review:
-            return
+        if review:
+            self._hold_before_open(review, day)
+
+    def took_effect_on(self, day: dt.date) -> bool:
+        """Whether a scheduled review took effect at a day's close, and is still in force."""
+        review = self.in_force
+        if not review or review.kind is not ReviewKind.SCHEDULED:
+            return False
+        return review.dates.effective_date == day
+
+    def reweight(self, day: CalculationDay, leavers: list[str], entrants: list[str]) -> None:
+        """Do the weights of yesterday's review again, with the changes that are dated today."""
+        assert self.in_force
+        first_pick = next(iter(self._rulebook.rules_on(day.date).picks), "")
+        staying = [each for each in self._membership.security_ids() if each not in leavers]
+        review_id = _unscheduled_id(ReviewKind.FLAG_CHANGE, day.date)
+        review = replace(
+            self.in_force,
+            kind=ReviewKind.FLAG_CHANGE,
+            dates=ReviewDates(review_id, day.previous, day.previous, day.previous),
+            classified_on=day.date,
+            picks={each: self.in_force.picks.get(each, first_pick) for each in staying + entrants},
+        )
+        self._hold_before_open(review, day)
+
+    def _hold_before_open(self, review: Review, day: CalculationDay) -> None:
         # Members that leave at a price tonight are weighted with the rest. One whose exit was
         # loaded late is still a member too, but has no size any more.
         staying = self._membership.members - self._quotes.exited(day.previous).keys()
-        staying_ids = {self._quotes.securities.id_list[key] for key in staying}
-        self._fix(review, self._gone(day.date) - staying_ids, day.date, Moment.OPEN)
+        gone = self._context.gone(day.date) - {self._context.id_of(key) for key in staying}
+        self._fix(review, gone, day.date, Moment.OPEN)
         review.dates = replace(review.dates, effective_date=day.previous)
         self._rebalance(review, day.date, Moment.OPEN)
-
-    def _gone(self, day: dt.date) -> set[str]:
-        return gone_by(day, self._quotes, self._committee)
 
     def _begin_scheduled(self, dates: ReviewDates) -> None:
         self.last_review = dates.review
         if dates.review in self._kept:
-            self.pending.append(replace(self._kept[dates.review].review, dates=dates))
-        elif not is_skipped(dates, self._rulebook, self.in_force):
-            self.pending.append(self._select(ReviewKind.SCHEDULED, dates, dates.selection_date))
+            self.pending.reviews.append(replace(self._kept[dates.review].review, dates=dates))
+            return
+        skip = may_skip(dates, self._rulebook, self.in_force)
+        if skip and not skip.also_at_own_selection:
+            return
+        review = self._select(ReviewKind.SCHEDULED, dates, dates.selection_date)
+        if review and skip and skip.applies(dates.month, review.eligible_counts):
+            self.log.forget_last_selection()
+        elif review:
+            self.pending.reviews.append(review)
 
-    def _select(self, kind: ReviewKind, dates: ReviewDates, classified_on: dt.date) -> Review:
-        review, selection = hold_selection(
-            kind, dates, classified_on, self._membership.keys(), self._rulebook, self._universe
-        )
+    def _select(
+        self, kind: ReviewKind, dates: ReviewDates, classified_on: dt.date
+    ) -> Review | None:
+        """Hold a selection. None if it failed, and the members can stay as they are."""
+        context, rulebook = self._context, self._rulebook
+        first_incumbents = self._precedents.first_incumbents
+        is_first = not self._membership.members
+        incumbents = self._membership.keys()
+        if is_first:
+            incumbents = keys_of(first_incumbents or [], self._quotes)
+        try:
+            review, selection = hold_selection(
+                kind, dates, classified_on, incumbents, rulebook, context.universe, context.faults
+            )
+        except DataError as error:
+            if is_first:
+                raise
+            context.faults.add(error.findings)
+            return None
         self.log.add_selection(review, selection)
+        warnings = warnings_of_blanks(selection) + warnings_of_types(selection, context)
+        warnings += warnings_of_short_history(selection, rulebook, self._quotes)
+        if is_first and first_incumbents is None:
+            trial = select_as_incumbents(review, rulebook, context.universe)
+            warnings += warning_of_no_incumbents(selection, trial) if trial else []
+        context.warnings.extend(warnings)
         return review
 
     def _fix(self, review: Review, gone: set[str], day: dt.date, moment: Moment) -> None:
@@ -129,19 +207,14 @@ class ReviewCycle:
             self.log.add_picks(review, review.incoming)
             self.log.add_event(EventType.KEPT_FIXING, review, day, moment)
             return
-        to_weight = sorted(review.picks.keys() - gone)
-        unweighted = self._unweighted.get(review.id, ())
-        review.incoming = [each for each in to_weight if each not in unweighted]
         rules = self._rulebook.rules_on(review.classified_on)
+        flagged = self._context.flags.carrying(rules.reviews.drop_at_fixing, day)
+        to_weight = sorted(review.picks.keys() - gone - set(map(self._context.id_of, flagged)))
+        unweighted = self._precedents.unweighted.get(review.id, ())
+        review.incoming = [each for each in to_weight if each not in unweighted]
         self.log.days_read += days_read_for_weights(review.dates, review.classified_on, rules)
         self.log.add_picks(review, to_weight)
         self.log.add_event(EventType.FIXING, review, day, moment)
-
-    def _drop(self, security_id: str, day: dt.date, cause: str, detail: str | None) -> None:
-        for review in self.pending:
-            if review.incoming and security_id in review.incoming:
-                review.incoming = [each for each in review.incoming if each != security_id]
-                self.log.add_drop(review, day, security_id, cause, detail)
 
     def _may_rebalance(self, review: Review, day: dt.date) -> bool:
         if not review.is_fixed or review.dates.effective_date > day:
@@ -149,11 +222,8 @@ class ReviewCycle:
         waits = self._rulebook.rules_on(review.classified_on).reviews.wait_for_exchanges
         if not waits or review.id in self._kept:
             return True
-        keys = np.append(self._membership.keys(), keys_of(review.incoming or [], self._quotes))
-        securities, calendars = self._quotes.securities, self._quotes.market.calendars
-        exchanges, exchange_of_row = securities.labels("exchange")
-        used = np.unique(exchange_of_row[securities.rows(keys, np.datetime64(day))])
-        return all(calendars[exchanges[each] or WEEKDAYS].is_full_session(day) for each in used)
+        members = self._membership.security_ids() or self._precedents.first_incumbents or []
+        return all_in_full_session([*members, *(review.incoming or [])], day, self._quotes)
 
     def _rebalance(self, review: Review, day: dt.date, moment: Moment) -> None:
         if not review.incoming:
@@ -167,7 +237,7 @@ class ReviewCycle:
         self._membership.rebalance_to(review.incoming, picks_children=not is_top_up)
         self.log.add_rebalance(review, day, moment)
         if not is_top_up:
-            self.in_force = replace(review, incoming=None)
+            self.in_force = replace(review, incoming=None, dropped=[])
 
     def _flags_turned(self, day: dt.date) -> dict[int, bool]:
         """The new value of the membership flag, by key, for each security whose flag changes."""
@@ -194,10 +264,11 @@ class ReviewCycle:
             return None
         joining = np.array([key for key, value in turned.items() if value], int)
         prices, fx = self._quotes.prices_on(day.previous, joining)
-        require_quotes(day.previous, joining, prices, fx, self._quotes)
+        with self._context.faults.noting():
+            require_quotes(day.previous, joining, prices, fx, self._quotes)
         return self._select_by_flag(day.date, day.previous)
 
-    def _select_by_flag(self, day: dt.date, priced_on: dt.date) -> Review:
+    def _select_by_flag(self, day: dt.date, priced_on: dt.date) -> Review | None:
         review_id = _unscheduled_id(ReviewKind.FLAG_CHANGE, day)
         dates = ReviewDates(review_id, priced_on, priced_on, priced_on)
         return self._select(ReviewKind.FLAG_CHANGE, dates, classified_on=day)
@@ -212,7 +283,7 @@ class ReviewCycle:
             return None
         members = self._membership.security_ids()
         waiting = [each for each in in_force.reserve if each not in members]
-        gone = self._gone(day.date) if waiting else set()
+        gone = self._context.gone(day.date) if waiting else set()
         added = [each for each in waiting if each not in gone][:vacancies]
         if not added:
             return None

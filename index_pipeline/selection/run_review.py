@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.errors import DataError
+from index_pipeline.common.faults import Faults
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.decisions import Committee
@@ -16,24 +17,15 @@ from index_pipeline.market.missing import no_rate
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.sql.universe import Universe, UniverseDay
 from index_pipeline.reference.terms import DecisionType, ReviewKind
-from index_pipeline.review.candidates import Candidates
+from index_pipeline.review.candidates_of import candidates_of
 from index_pipeline.review.outcome import Review
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.vocabulary import LIQUIDITY, MEASURES
 from index_pipeline.selection.screens_and_picks import CommitteeOverrides, Selection, select
 
-# Every security should have these, so a blank is a gap in the data and not an answer.
-_EXPECTED_COLUMNS = {
-    "free_float",
-    "listing_date",
-    "security_type",
-    "exchange",
-    "country_listing",
-    "country_incorporation",
-    "country_domicile",
-}
 _COMPANY_SIZE = "company_market_cap"
+_Edit = Callable[[pa.Table], pa.Table]
 
 
 def hold_selection(
@@ -43,21 +35,24 @@ def hold_selection(
     incumbents: np.ndarray,
     rulebook: Rulebook,
     universe: Universe,
+    faults: Faults,
 ) -> tuple[Review, Selection]:
     """Select one review's picks. Returns the outcome, and the record of every step."""
     quotes = universe.quotes
-    rows, keys = universe.on(UniverseDay(dates.review, dates.selection_date, classified_on))
+    day = UniverseDay(dates.review, dates.selection_date, classified_on)
+    rows, keys = universe.on(day)
     version = rulebook.version_on(classified_on)
     overrides = _overrides_on(classified_on, quotes.market.committee(rulebook.id))
 
-    def select_from(rows: pa.Table) -> Selection:
-        candidates = Candidates(rows, keys, version.rules, dates, incumbents)
+    def select_with(edit: _Edit | None) -> Selection:
+        candidates = candidates_of(universe, day, version.rules, dates, incumbents, edit=edit)
         return select(candidates, overrides, version.used)
 
     if rows["fx"].null_count:
         by_company = _COMPANY_SIZE in version.used
-        _require_rates(rows, keys, dates.selection_date, by_company, select_from, quotes)
-    selection = select_from(rows)
+        with faults.noting():
+            _require_rates(rows, keys, dates.selection_date, by_company, select_with, quotes)
+    selection = select_with(None)
     if not selection.picked.any():
         raise DataError([_empty_selection(selection)])
 
@@ -78,6 +73,23 @@ def hold_selection(
         eligible_counts=selection.eligible_counts,
     )
     return review, selection
+
+
+def select_as_incumbents(
+    review: Review, rulebook: Rulebook, universe: Universe
+) -> Selection | None:
+    """Try a selection again with every security as an incumbent. None if no rule would care."""
+    version = rulebook.version_on(review.classified_on)
+    rules = version.rules
+    has_buffers = any(screen.incumbents for screen in rules.screens.values())
+    has_buffers |= any(pick.buffer for pick in rules.picks.values())
+    if not has_buffers and "incumbent" not in version.used:
+        return None
+    day = UniverseDay(review.id, review.dates.selection_date, review.classified_on)
+    _, everyone = universe.on(day)
+    overrides = _overrides_on(review.classified_on, universe.quotes.market.committee(rulebook.id))
+    candidates = candidates_of(universe, day, rules, review.dates, incumbents=everyone)
+    return select(candidates, overrides, version.used)
 
 
 def _overrides_on(day: dt.date, committee: Committee) -> CommitteeOverrides:
@@ -105,7 +117,7 @@ def _require_rates(
     keys: np.ndarray,
     day: dt.date,
     by_company: bool,
-    select_from: Callable[[pa.Table], Selection],
+    select_with: Callable[[_Edit], Selection],
     quotes: Quotes,
 ) -> None:
     """Stop if a security without an FX rate could have been picked with one.
@@ -114,7 +126,8 @@ def _require_rates(
     """
     unrated = to_numpy(rows["fx"].is_null())
     company = _company_numbers(keys, day, quotes) if by_company else keys
-    trial = select_from(_assume_unrated_pass(rows, np.isin(company, company[unrated])))
+    in_unrated_company = np.isin(company, company[unrated])
+    trial = select_with(lambda rows: _assume_unrated_pass(rows, in_unrated_company))
     wanted = trial.picked | (trial.reserve_pick >= 0)
     if by_company:
         wanted &= unrated | to_numpy(rows[_COMPANY_SIZE].is_null())
@@ -134,7 +147,7 @@ def _company_numbers(keys: np.ndarray, day: dt.date, quotes: Quotes) -> np.ndarr
 def _assume_unrated_pass(rows: pa.Table, in_unrated_company: np.ndarray) -> pa.Table:
     """Give securities without an FX rate the values that pass any size or price screen."""
     for position, name in enumerate(rows.column_names):
-        if name not in MEASURES and not _is_traded_value(name):
+        if name not in MEASURES and not is_traded_value(name):
             continue
         unknown = rows["fx"].is_null()
         if name == _COMPANY_SIZE:
@@ -144,30 +157,7 @@ def _assume_unrated_pass(rows: pa.Table, in_unrated_company: np.ndarray) -> pa.T
     return rows
 
 
-def _is_traded_value(column: str) -> bool:
+def is_traded_value(column: str) -> bool:
+    """Whether a column is an average daily traded value."""
     match = LIQUIDITY.fullmatch(column)
     return match is not None and match[1] == "adtv"
-
-
-def warnings_of_blanks(selection: Selection) -> list[Finding]:
-    """Warn of each security that is out only because a basic fact about it is blank."""
-    blank_column: dict[int, str] = {}
-    failed_on_merit = np.zeros(len(selection.candidates), bool)
-    for step in selection.step_results:
-        rule, failed = step.rule_result, step.failed_rows
-        column = rule.column or ""
-        if rule.values is not None and (column in _EXPECTED_COLUMNS or _is_traded_value(column)):
-            is_blank = to_numpy(rule.values.is_null())[failed]
-            blank_column.update(dict.fromkeys(failed[is_blank].tolist(), column))
-            failed = failed[~is_blank]
-        failed_on_merit[failed] = True
-    return [
-        CalculationCode.OUT_FOR_A_BLANK.finding(
-            f"it is out because its {column} is blank",
-            "Fill in the value, if it is known.",
-            security_id=selection.candidates.column("security_id")[row].as_py(),
-            date=selection.candidates.dates.selection_date,
-        )
-        for row, column in blank_column.items()
-        if not failed_on_merit[row] and not selection.picked[row]
-    ]

@@ -1,12 +1,12 @@
 """The selection pass: from the universe, actions and decisions to picks, entries and exits.
 
 Before each day's open, in order:
-1. Picks that are gone drop out of the reviews that are fixed.
-2. Members whose last day has passed leave. Then come committee decisions, then exits.
-3. A top-up, or a review for a changed flag.
+1. Members whose last day has passed leave.
+2. Committee decisions, removals for a flag, then exits. Each reaches the pending reviews too.
+3. A top-up or a review for a changed flag; or the changes of `between_reviews`.
 4. Spun-off companies enter.
 
-After its close come a scheduled review's selection, fixing and rebalance, if they are due.
+After its close come given holdings, and a scheduled review's selection, fixing and rebalance.
 """
 
 import datetime as dt
@@ -17,17 +17,26 @@ import pyarrow as pa
 
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.decisions import Decision
+from index_pipeline.market.given_holdings import GivenHoldings
 from index_pipeline.market.period import CalculationDay, Period, by_calculation_day
 from index_pipeline.market.sql.universe import Universe
+from index_pipeline.reference.action_types import EXITS
+from index_pipeline.review.change_days import as_of_open
 from index_pipeline.review.outcome import KeptReview
-from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.schema.passes import MEMBERSHIP_CHANGES, REVIEW_EVENTS, table_from
+from index_pipeline.rulebooks.between_reviews import LONGEST_REPLACEMENT_DELAY
+from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.schema.passes import MEMBERSHIP_CHANGES, REVIEW_EVENTS, ChangeCause, table_from
+from index_pipeline.selection import exits
+from index_pipeline.selection.between_reviews import Follower, days_to_follow
+from index_pipeline.selection.context import SelectionContext
+from index_pipeline.selection.decisions import apply_decision
+from index_pipeline.selection.flags import Flags
 from index_pipeline.selection.membership import Membership
-from index_pipeline.selection.review_cycle import ReviewCycle
-from index_pipeline.selection.run_review import warnings_of_blanks
-from index_pipeline.selection.short_history import warnings_of_short_history
+from index_pipeline.selection.review_cycle import Precedents, ReviewCycle
 from index_pipeline.selection.state import SelectionState
+from index_pipeline.selection.takeover import holdings_to_take, warnings_of_takeover
 from index_pipeline.selection.timetable import flag_changes_after, timetable_after, universe_days
+from index_pipeline.selection.warnings import flags_selected_by, warnings_of_lost_flags
 
 
 class NoReviewInEffect(Exception):
@@ -43,6 +52,7 @@ class SelectionResult:
     membership_changes: pa.Table
     state: SelectionState
     warnings: list[Finding]
+    faults: list[Finding]  # with any, the tables serve only to find further faults
     records: Callable[[], dict[str, pa.Table]]  # builds the record of every step
 
 
@@ -53,85 +63,141 @@ def run_selection(
     state: SelectionState,
     *,
     first_day: dt.date | None = None,
+    takes_over: bool = False,
     kept: Mapping[str, KeptReview] | None = None,
     unweighted: Mapping[str, Collection[str]] | None = None,
 ) -> SelectionResult:
     """Work out who is in the index on each day of `period`, going on from `state`.
 
-    `first_day` is the day by whose close a new index must have members. `kept` are reviews to take
-    as they were published. `unweighted` names, by review, the picks that the weights pass gives no
-    weight: the index does not hold them, so they never become members.
+    `first_day` is the day by whose close a new index must have members. With `takes_over`, they are
+    that day's rows of `constituents`. `Precedents` explains `kept` and `unweighted`.
     """
-    kept = kept or {}
-    market = universe.quotes.market
-    dates = [day.date for day in period.days]
-    end = dates[-1] if dates else period.last_close
-    timetable = timetable_after(period.last_close, end, state, rulebook, market.calendars, kept)
-    flag_changes = flag_changes_after(period.last_close, rulebook, market)
-    membership = Membership(state, universe.quotes)
-    reviews = ReviewCycle(
-        rulebook, universe, membership, state, timetable, flag_changes, kept, unweighted or {}
-    )
-    # One query for all the days is many times quicker than one for each.
-    universe.prepare(
-        day
-        for day in universe_days(timetable, kept.keys())
-        if period.last_close < day.date <= period.last_day
-    )
+    quotes, market = universe.quotes, universe.quotes.market
     committee = market.committee(rulebook.id)
-    decisions = by_calculation_day(committee.decisions, period.last_close, dates)
+    context = SelectionContext(
+        rulebook, universe, committee, Flags(market), Membership(state, quotes)
+    )
+    dates = [day.date for day in period.days]
+    given = holdings_to_take(context, period, first_day if takes_over else None)
+    first_incumbents = None
+    if takes_over:
+        first_incumbents = given[0].security_ids
+        context.warnings.extend(warnings_of_takeover(given[0], context))
+    elif rulebook.base_date and first_day == quotes.calendar.on_or_after(rulebook.base_date):
+        first_incumbents = []
+    precedents = Precedents(kept or {}, unweighted or {}, first_incumbents)
 
-    if period.days:  # a closure announced late can move a review's day back to the last close
-        reviews.after_close(period.last_close)
-    for day in period.days:
-        _open(day, decisions.get(day.date, []), rulebook, membership, reviews)
-        if period.open_only:
-            break
-        reviews.after_close(day.date)
-        if day.date == first_day and not membership.members:
-            if rulebook.rules_on(day.date).reviews.months:
-                raise NoReviewInEffect
-            reviews.begin_by_flag(day.date)
+    end = dates[-1] if dates else period.last_close
+    timetable = timetable_after(
+        period.last_close, end, state, rulebook, market.calendars, precedents.kept
+    )
+    followed_days = days_to_follow(context, period)
+    # One query for all the days is many times quicker than one for each.
+    review_days = universe_days(timetable, precedents.kept.keys())
+    review_days = [day for day in review_days if period.last_close < day.date <= period.last_day]
+    universe.prepare([*review_days, *map(as_of_open, followed_days)])
 
-    ids = universe.quotes.securities.id_list
-    deletions = {ids[key]: each for key, each in sorted(membership.pending_deletions.items())}
-    log = reviews.log
-    warnings = []
-    for selection in log.selections:
-        warnings += warnings_of_blanks(selection)
-        warnings += warnings_of_short_history(selection, rulebook, universe.quotes)
+    flag_changes = flag_changes_after(period.last_close, rulebook, market)
+    reviews = ReviewCycle(context, state, timetable, flag_changes, precedents)
+    days = _Days(
+        context,
+        reviews,
+        Follower(context, reviews, state.following, followed_days),
+        by_calculation_day(committee.decisions, period.last_close, dates),
+        by_calculation_day(given, period.last_close, dates),
+        {version.since: flags_selected_by(version) for version in rulebook.versions},
+    )
+    with context.faults.added_to_any_error():
+        days.run(period, first_day)
     return SelectionResult(
-        picks=log.picks(),
-        review_events=table_from(REVIEW_EVENTS, log.events),
-        membership_changes=table_from(MEMBERSHIP_CHANGES, membership.changes),
-        state=SelectionState(
-            reviews.last_review,
-            membership.security_ids(),
-            deletions,
-            reviews.pending,
-            reviews.in_force,
-        ),
-        warnings=warnings,
-        records=log.tables,
+        picks=reviews.log.picks(),
+        review_events=table_from(REVIEW_EVENTS, reviews.log.events),
+        membership_changes=table_from(MEMBERSHIP_CHANGES, context.membership.changes),
+        state=days.state_after(period.last_day),
+        warnings=context.warnings,
+        faults=context.faults.findings,
+        records=reviews.log.tables,
     )
 
 
-def _open(
-    day: CalculationDay,
-    decisions: list[Decision],
-    rulebook: Rulebook,
-    membership: Membership,
-    reviews: ReviewCycle,
-) -> None:
-    if membership.pending_deletions:
-        membership.delete_due(day)
-    if not decisions and not day.actions:
-        reviews.before_open(day)
-        return
-    rules = rulebook.rules_on(day.date)
-    reviews.drop_gone_picks(day, decisions)
-    for decision in decisions:
-        membership.apply_decision(decision, day)
-    membership.apply_exits(day, rules)
-    reviews.before_open(day)
-    membership.add_spun_off_companies(day, rules)
+@dataclass(frozen=True)
+class _Days:
+    """Works through the days."""
+
+    context: SelectionContext
+    reviews: ReviewCycle
+    follower: Follower
+    decisions: dict[dt.date, list[Decision]]
+    given: dict[dt.date, list[GivenHoldings]]
+    flags_selected_by: dict[dt.date, list[str]]  # by the first day of each version of the rules
+
+    def run(self, period: Period, first_day: dt.date | None) -> None:
+        if period.days:  # a closure announced late can move a review's day back to the last close
+            self.reviews.after_close(period.last_close)
+        for day in period.days:
+            version = self.context.rulebook.version_on(day.date)
+            self._open(day, version.rules)
+            if period.open_only:
+                return
+            self._close(day, self.flags_selected_by[version.since])
+            if day.date == first_day and not self.context.membership.members:
+                if version.rules.reviews.months:
+                    raise NoReviewInEffect
+                self.reviews.begin_by_flag(day.date)
+
+    def _open(self, day: CalculationDay, rules: Rules) -> None:
+        context, pending = self.context, self.reviews.pending
+        if context.membership.pending_deletions:
+            context.membership.delete_due(day)
+        for decision in self.decisions.get(day.date, ()):
+            apply_decision(decision, day, context, pending)
+        if rules.between_reviews.remove_flagged:
+            for security_id in exits.remove_flagged(context, day, rules):
+                pending.drop(security_id, day.date, ChangeCause.FLAG, None)
+        if day.actions:
+            exits.apply_exits(context, day, rules)
+            for action in day.actions if pending.reviews else ():
+                if action.type in EXITS:
+                    pending.drop(action.security_id, day.date, action.type, str(action))
+        for holdings in self.given.get(day.date, ()):
+            if holdings.date < day.date:  # dated on a weekend or a holiday
+                self.reviews.take_given(holdings, day)
+        self.reviews.before_open(day)
+        between = rules.between_reviews
+        if between.follow or between.refill or self.follower.following is not None:
+            self.follower.before_open(day, rules)
+        if day.actions:
+            exits.add_spun_off_companies(context, day, rules)
+
+    def _close(self, day: CalculationDay, flags: list[str]) -> None:
+        context = self.context
+        if context.membership.pending_deletions:
+            exits.time_children_that_traded(context, day)
+        for holdings in self.given.get(day.date, ()):
+            if holdings.date == day.date:
+                self.reviews.take_given(holdings, day)
+        self.reviews.after_close(day.date)
+        if flags:
+            pending = self.reviews.pending.reviews
+            context.warnings.extend(warnings_of_lost_flags(flags, day, pending, context))
+
+    def state_after(self, day: dt.date) -> SelectionState:
+        context, membership = self.context, self.context.membership
+        oldest_exit = context.quotes.calendar.before(day, LONGEST_REPLACEMENT_DELAY)
+        following = self.follower.following
+        return SelectionState(
+            last_review=self.reviews.last_review,
+            members=membership.security_ids(),
+            pending_deletions={
+                context.id_of(key): deletion
+                for key, deletion in sorted(membership.pending_deletions.items())
+            },
+            pending_reviews=self.reviews.pending.reviews,
+            review_in_force=self.reviews.in_force,
+            recent_exits={
+                security_id: date
+                for security_id, date in sorted(membership.recent_exits.items())
+                if date >= oldest_exit
+            },
+            following=None if following is None else sorted(following),
+        )

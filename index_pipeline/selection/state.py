@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from index_pipeline.review.outcome import Review
 
+# The last day of a spun-off company whose sessions cannot be counted before its first close.
+UNTIL_IT_TRADES = dt.date.max
+
 
 class PendingDeletion(NamedTuple):
     """A member that leaves after a set close: it has an exit price, or is a spun-off company."""
@@ -23,3 +26,7 @@ class SelectionState:
     pending_deletions: dict[str, PendingDeletion] = field(default_factory=dict)
     pending_reviews: list[Review] = field(default_factory=list)  # selected, not yet in effect
     review_in_force: Review | None = None
+    # By security id, the day of each recent exit for which nobody has been named.
+    recent_exits: dict[str, dt.date] = field(default_factory=dict)
+    # The securities that meet `between_reviews.follow`.
+    following: list[str] | None = None

@@ -5,16 +5,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
-from index_pipeline.market.calendars import Calendar, Calendars
+from index_pipeline.market.calendars import WEEKDAYS, Calendar, Calendars
 from index_pipeline.market.market_data import MarketData
+from index_pipeline.market.missing import keys_of
+from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.sql.universe import UniverseDay
 from index_pipeline.reference.terms import ReviewKind
 from index_pipeline.review.outcome import KeptReview, Review
 from index_pipeline.review.schedule import ReviewDates, scheduled
-from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.rulebooks.schedule import Skip
 from index_pipeline.selection.state import SelectionState
 
 
@@ -97,12 +102,31 @@ def universe_days(timetable: Timetable, kept_ids: Iterable[str]) -> list[Univers
     ]
 
 
-def is_skipped(dates: ReviewDates, rulebook: Rulebook, review_in_force: Review | None) -> bool:
-    """Whether a review is not held because the one in force found enough securities."""
+def may_skip(dates: ReviewDates, rulebook: Rulebook, review_in_force: Review | None) -> Skip | None:
+    """Find the rule, if any, by which the review in force found enough to skip this one."""
     skip = rulebook.rules_on(dates.selection_date).reviews.skip
-    if not skip or not review_in_force:
-        return False
-    return skip.applies(dates.month, review_in_force.eligible_counts)
+    if skip and review_in_force and skip.applies(dates.month, review_in_force.eligible_counts):
+        return skip
+    return None
+
+
+def all_in_full_session(security_ids: list[str], day: dt.date, quotes: Quotes) -> bool:
+    """Whether the exchange of every one of these securities has a full session on a day."""
+    securities, calendars = quotes.securities, quotes.market.calendars
+    exchanges, exchange_of_row = securities.labels("exchange")
+    rows = securities.rows(keys_of(security_ids, quotes), np.datetime64(day))
+    used = np.unique(exchange_of_row[rows])
+    return all(calendars[exchanges[each] or WEEKDAYS].is_full_session(day) for each in used)
+
+
+def expected_effective_date(
+    scheduled_day: dt.date, security_ids: list[str], rules: Rules, quotes: Quotes
+) -> dt.date:
+    """Find the day on which a review will take effect, given its members and frozen picks."""
+    day = scheduled_day
+    while rules.reviews.wait_for_exchanges and not all_in_full_session(security_ids, day, quotes):
+        day = quotes.calendar.after(day)
+    return day
 
 
 def next_review(
@@ -114,7 +138,8 @@ def next_review(
     for dates in scheduled(rulebook, calendars, last_close, add_months(last_close, 24)):
         if dates.review <= state.last_review:
             continue
-        if not is_skipped(dates, rulebook, state.review_in_force):
+        skip = may_skip(dates, rulebook, state.review_in_force)
+        if not skip or skip.also_at_own_selection:  # that cannot be known before its day
             return dates
     return None
 

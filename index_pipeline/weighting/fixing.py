@@ -13,6 +13,7 @@ from index_pipeline.findings.finding import Finding
 from index_pipeline.market.missing import keys_of, no_rate
 from index_pipeline.market.sql.universe import Universe, UniverseDay
 from index_pipeline.review.candidates import Candidates
+from index_pipeline.review.candidates_of import candidates_of
 from index_pipeline.review.outcome import days_read_for_weights
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.model import Rules
@@ -64,11 +65,7 @@ def fix_index_shares(
     pick_numbers = [number_of_pick.get(name, -1) for name in picks["pick"].to_pylist()]
 
     def candidates_on(day: UniverseDay) -> Candidates:
-        rows, listed = universe.on(day)
-        positions = listed.searchsorted(keys)
-        is_unlisted = np.append(listed, -1)[positions] != keys
-        rows = rows.take(pa.array(positions, mask=is_unlisted))
-        candidates = Candidates(rows, keys, rules, dates, incumbents)
+        candidates = candidates_of(universe, day, rules, dates, incumbents, keys)
         candidates.pick[:] = pick_numbers
         return candidates
 

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import repeated
+from index_pipeline.common.arrow import concat, plain, repeated
 from index_pipeline.reference.terms import ReviewKind
-from index_pipeline.review.outcome import with_shares_at_fixing
+from index_pipeline.review.outcome import Sizing, with_shares_at_fixing
 from index_pipeline.review.record_columns import names_at, repeated_days
 from index_pipeline.schema.passes import TARGET_HOLDINGS, ReviewEvent, table_from
-from index_pipeline.schema.results import FROZEN_CHANGES, REVIEWS
+from index_pipeline.schema.results import FROZEN_CHANGES, REVIEWS, WEIGHTS
 from index_pipeline.weighting.fixing import Fixing
+from index_pipeline.weighting.given import GivenFixing
 
 
 class FrozenChange(NamedTuple):
@@ -33,6 +34,7 @@ class Rebalance(NamedTuple):
     event: ReviewEvent
     shares_at_fixing: dict[str, float]
     index_shares: dict[str, float]
+    sizing: Sizing | None
 
 
 class WeightsLog:
@@ -41,6 +43,7 @@ class WeightsLog:
     def __init__(self, security_ids: pa.Array) -> None:
         self._ids = security_ids
         self.fixings: list[Fixing] = []
+        self.given: list[GivenFixing] = []
         self.frozen_changes: list[FrozenChange] = []
         self.rebalances: list[Rebalance] = []
 
@@ -50,7 +53,7 @@ class WeightsLog:
             return TARGET_HOLDINGS.arrow.empty_table()
         events = [rebalance.event for rebalance in self.rebalances]
         counts = [len(rebalance.index_shares) for rebalance in self.rebalances]
-        causes = ["review" if each.kind == ReviewKind.SCHEDULED else each.kind for each in events]
+        causes = [_cause_of(event) for event in events]
         security_ids: list[str] = []
         shares: list[float] = []
         for rebalance in self.rebalances:
@@ -73,14 +76,42 @@ class WeightsLog:
         if self.fixings:
             tables["weights"] = _weights(self.fixings, self._ids)
             tables["weight_steps"] = _weight_steps(self.fixings, self._ids)
+        if self.given:  # a takeover's holdings come before any review's
+            parts = [_given_weights(fixing) for fixing in self.given]
+            if self.fixings:
+                parts.append(plain(tables["weights"]))
+            tables["weights"] = concat([WEIGHTS.arrow.empty_table(), *parts])
         tables["frozen_changes"] = table_from(FROZEN_CHANGES, self.frozen_changes)
         tables["reviews"] = table_from(REVIEWS, [_review_row(each) for each in self.rebalances])
         return tables
 
 
+def _cause_of(event: ReviewEvent) -> str:
+    is_whole_review = event.kind in (ReviewKind.SCHEDULED, ReviewKind.GIVEN)
+    return "review" if is_whole_review else event.kind
+
+
+def _given_weights(fixing: GivenFixing) -> pa.Table:
+    values = fixing.shares * fixing.prices * fixing.fx
+    return pa.table(
+        {
+            "review": pa.repeat(fixing.review, len(values)),
+            "fixing_date": pa.repeat(fixing.priced_on, len(values)),
+            "security_id": fixing.security_ids,
+            "size": values,
+            "weight": values / values.sum(),
+            "price": fixing.prices,
+            "fx": fixing.fx,
+            "frozen_shares": fixing.shares,
+        }
+    )
+
+
 def _review_row(rebalance: Rebalance) -> tuple[object, ...]:
     event = rebalance.event
-    outcome = with_shares_at_fixing(event.outcome or "", rebalance.shares_at_fixing)
+    outcome = with_shares_at_fixing(
+        event.outcome or "", rebalance.shares_at_fixing, rebalance.sizing
+    )
     days = event.selection_date, event.fixing_date, event.effective_date
     return event.review, event.kind, *days, outcome
 

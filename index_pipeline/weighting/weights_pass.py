@@ -1,37 +1,62 @@
 """The weights pass: from each review's picks to the index shares that take effect.
 
 A review's picks are weighted on its fixing day, and their shares are frozen. Until its rebalance,
-the frozen shares follow corporate actions, and picks that are gone drop out.
+the frozen shares follow corporate actions, entries and exits. The pass also sizes the securities
+that enter, or are resized, between reviews.
 """
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
+from index_pipeline.common.errors import DataError
+from index_pipeline.common.faults import Faults
 from index_pipeline.findings.finding import Finding
+from index_pipeline.market.given_holdings import holdings_between
+from index_pipeline.market.missing import keys_of, require_quotes
 from index_pipeline.market.period import CalculationDay, Period
-from index_pipeline.market.sql.universe import Universe
+from index_pipeline.market.sql.universe import Universe, UniverseDay
 from index_pipeline.market.treatments import share_factor, treatment_of
-from index_pipeline.reference.action_types import ActionType, Treatment
+from index_pipeline.reference.action_types import SPLITS, ActionType, Treatment
 from index_pipeline.reference.terms import Moment
-from index_pipeline.review.outcome import KeptReview
+from index_pipeline.review.change_days import as_of_open, days_of_change
+from index_pipeline.review.outcome import KeptReview, Sizing
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.schema.passes import EventType, ReviewEvent, rows_by_day, slices_by
+from index_pipeline.schema.passes import (
+    LEAVING,
+    MEMBERSHIP_CHANGES,
+    ChangeCause,
+    ChangeType,
+    EventType,
+    MembershipChange,
+    ReviewEvent,
+    rows_by_day,
+    slices_by,
+    table_from,
+)
 from index_pipeline.weighting.fixing import fix_index_shares
+from index_pipeline.weighting.given import fix_given_holdings
 from index_pipeline.weighting.kept_reviews import splits_across_fixing
 from index_pipeline.weighting.records import FrozenChange, Rebalance, WeightsLog
+from index_pipeline.weighting.sizing import Sizer
+
+# After a fault, the shares that let the level pass go on and look for more.
+_STAND_IN_SHARES = 1.0
 
 
-@dataclass(frozen=True)
+@dataclass
 class FrozenShares:
     """The index shares of a review that is fixed and not yet in effect, by security id."""
 
     at_fixing: dict[str, float]
-    current: dict[str, float]  # after the actions and drop-outs since
+    current: dict[str, float]  # after the actions, entries and exits since
+    dropped: dict[str, float] = field(default_factory=dict)  # in case a successor is named
+    sizing_at_fixing: Sizing | None = None
+    sizing: Sizing | None = None  # with the entries since
 
 
 @dataclass(frozen=True)
@@ -39,16 +64,19 @@ class WeightsState:
     """What the weights pass hands from one close to the next."""
 
     frozen: dict[str, FrozenShares] = field(default_factory=dict)  # by review
+    sizing: Sizing | None = None  # of the review in force, where `between_reviews` needs it
 
 
 @dataclass(frozen=True)
 class WeightsResult:
-    """What the weights pass gives. `schema.passes` declares the table."""
+    """What the weights pass gives. `schema.passes` declares the two tables."""
 
     target_holdings: pa.Table
+    membership_changes: pa.Table  # the selection pass's, with the shares that follow from sizes
     state: WeightsState
     unweighted: dict[str, list[str]]  # by review, the picks whose weight is zero
     warnings: list[Finding]
+    faults: list[Finding]  # with any, the tables serve only to find further faults
     records: Callable[[], dict[str, pa.Table]]  # builds the record of every step
 
 
@@ -58,31 +86,50 @@ def run_weights(
     period: Period,
     picks: pa.Table,
     review_events: pa.Table,
+    membership_changes: pa.Table,
     state: WeightsState,
     *,
     kept: Mapping[str, KeptReview] | None = None,
 ) -> WeightsResult:
     """Work out the holdings of each rebalance in `period`, from the selection pass's tables."""
     weigher = _Weigher(rulebook, universe, picks, state, kept or {})
+    sizer = weigher.sizer
     events_by_day = rows_by_day(review_events, ReviewEvent)
-    weigher.apply(events_by_day.get(period.last_close, []), Moment.CLOSE)
+    changes_by_day = rows_by_day(membership_changes, MembershipChange) if sizer.is_needed else {}
+    resize_days = []
+    if sizer.watched:
+        resize_days = days_of_change(sizer.watched, period, rulebook, universe.quotes.market)
+        universe.prepare(map(as_of_open, resize_days))
+    resize_dates = {day.date for day in resize_days}
+
+    eve = CalculationDay(period.last_close, period.last_close, [])
+    weigher.apply(events_by_day.get(eve.date, []), Moment.CLOSE, eve)
+    sized_changes: list[MembershipChange] = []
     for day in period.days:
         events = events_by_day.get(day.date)
         if events:
-            weigher.apply(events, Moment.OPEN)
+            weigher.apply(events, Moment.OPEN, day)
+        if day.date in changes_by_day:
+            sized_changes += weigher.size_changes(changes_by_day[day.date], day)
         # A preview of the open shows members only, so a pick's fault must not stop it.
         if weigher.frozen and not period.open_only:
             weigher.follow_actions(day)
+        if day.date in resize_dates:
+            sized_changes += weigher.resize(day)
         if events:
-            weigher.apply(events, Moment.CLOSE)
+            weigher.apply(events, Moment.CLOSE, day)
+    if sizer.is_needed:
+        membership_changes = table_from(MEMBERSHIP_CHANGES, sized_changes)
 
     log = weigher.log
     unweighted = {each.target.candidates.dates.review: each.unweighted() for each in log.fixings}
     return WeightsResult(
         target_holdings=log.target_holdings(),
-        state=WeightsState(weigher.frozen),
+        membership_changes=membership_changes,
+        state=WeightsState(weigher.frozen, weigher.sizing),
         unweighted={review: ids for review, ids in unweighted.items() if ids},
         warnings=[warning for fixing in log.fixings for warning in fixing.warnings()],
+        faults=weigher.faults.findings,
         records=log.tables,
     )
 
@@ -105,25 +152,33 @@ class _Weigher:
         self._no_picks = picks.slice(0, 0)
         self._kept = kept
         self.frozen = {
-            review: FrozenShares(shares.at_fixing, dict(shares.current))
+            review: replace(shares, current=dict(shares.current), dropped=dict(shares.dropped))
             for review, shares in state.frozen.items()
         }
+        self.sizing = state.sizing
+        self.sizer = Sizer(rulebook, universe)
         self.log = WeightsLog(universe.quotes.securities.ids)
+        self.faults = Faults()
 
-    def apply(self, events: list[ReviewEvent], moment: Moment) -> None:
+    def apply(self, events: list[ReviewEvent], moment: Moment, day: CalculationDay) -> None:
         for event in events:
             if event.moment != moment:
                 continue
             match EventType(event.event):
                 case EventType.FIXING:
-                    self._fix(event)
+                    self._freeze(event, self._fix)
                 case EventType.KEPT_FIXING:
-                    self._fix_as_published(event)
+                    self._freeze(event, self._fix_as_published)
+                case EventType.GIVEN:
+                    self._freeze(event, self._fix_as_given)
                 case EventType.DROP:
                     self._drop(event)
+                case EventType.TAKE_FROZEN_VALUE:
+                    self._enter(event, day, self._leavers_frozen_value)
+                case EventType.ENTER:
+                    self._enter(event, day, self._own_size)
                 case EventType.REBALANCE:
-                    shares = self.frozen.pop(event.review)
-                    self.log.rebalances.append(Rebalance(event, shares.at_fixing, shares.current))
+                    self._rebalance(event)
 
     def follow_actions(self, day: CalculationDay) -> None:
         """Keep the value of frozen shares the same through the day's corporate actions."""
@@ -132,58 +187,182 @@ class _Weigher:
         for action in day.actions:
             if action.type not in rules.adjust_frozen_for:
                 continue
-            reviews = [
-                r for r, frozen in self.frozen.items() if action.security_id in frozen.current
-            ]
+            security_id, key = action.security_id, action.security_key
+            reviews = [r for r, frozen in self.frozen.items() if security_id in frozen.current]
             treatment = treatment_of(action, rules)
             if not reviews or treatment is Treatment.IGNORE:
                 continue
-            key = action.security_key
             if key not in prices:
                 closes, _ = self._quotes.prices_on(day.previous, np.array([key]))
                 prices[key] = closes[0]
             price = prices[key]
-            prices[key] = self._quotes.theoretical_price(action, price)
-            factor = float(share_factor(action, treatment, price, prices[key]))
-            for review in reviews:
-                self._scale(day.date, review, action.security_id, factor, action.type, str(action))
+            with self.faults.noting():
+                prices[key] = self._quotes.theoretical_price(action, price)
+                factor = float(share_factor(action, treatment, price, prices[key]))
+                for review in reviews if factor != 1 else ():
+                    shares = self.frozen[review].current[security_id] * factor
+                    self._set(day.date, review, security_id, shares, action.type, str(action))
 
-    def _fix(self, event: ReviewEvent) -> None:
-        fixing = fix_index_shares(
-            self._picks.get(event.review, self._no_picks),
-            ReviewDates(
-                event.review, event.selection_date, event.fixing_date, event.effective_date
-            ),
-            event.classified_on,
-            self._rulebook.rules_on(event.classified_on),
-            self._universe,
+    def size_changes(
+        self, changes: list[MembershipChange], day: CalculationDay
+    ) -> list[MembershipChange]:
+        """Fill in the shares of the day's newcomers, and forget the sizes of its leavers."""
+        sized = []
+        for change in changes:
+            if change.change == ChangeType.ENTERS:
+                shares = _STAND_IN_SHARES
+                with self.faults.noting():
+                    shares, self.sizing = self.sizer.size_newcomer(
+                        change.security_id, day, self.sizing
+                    )
+                change = change._replace(index_shares=shares)
+                if _splits_today(change.security_id, day) != 1:
+                    sized.append(change._replace(change=ChangeType.IS_RESIZED))
+            elif self.sizing and change.change in (*LEAVING, ChangeType.GETS_WEIGHT):
+                self.sizing = self.sizing.without(change.security_id)
+            sized.append(change)
+        return sized
+
+    def resize(self, day: CalculationDay) -> list[MembershipChange]:
+        """Set anew the shares of the members and the frozen picks whose sizes have changed."""
+        columns = self._rulebook.rules_on(day.date).between_reviews.resize_on
+        detail = f"its {' or '.join(columns)} has changed"
+        changes = []
+        with self.faults.noting():
+            for review, frozen in self.frozen.items():
+                if frozen.sizing and frozen.sizing.members:
+                    shares, frozen.sizing = self.sizer.resize(day, frozen.sizing)
+                    for security_id, count in shares.items():
+                        self._set(day.date, review, security_id, count, ChangeCause.RESIZE, detail)
+            if self.sizing and self.sizing.members:
+                shares, self.sizing = self.sizer.resize(day, self.sizing)
+                for security_id, count in shares.items():
+                    change = MembershipChange(
+                        day.date, ChangeType.IS_RESIZED, security_id, ChangeCause.RESIZE, detail
+                    )
+                    changes.append(change._replace(index_shares=count))
+        return changes
+
+    def _freeze(
+        self, event: ReviewEvent, fix: Callable[[ReviewEvent, pa.Table], FrozenShares]
+    ) -> None:
+        picks = self._picks.get(event.review, self._no_picks)
+        try:
+            frozen = fix(event, picks)
+        except DataError as error:
+            self.faults.add(error.findings)
+            shares = dict.fromkeys(picks["security_id"].to_pylist(), _STAND_IN_SHARES)
+            frozen = FrozenShares(shares, dict(shares))
+        frozen.sizing = frozen.sizing_at_fixing
+        for security_id in frozen.at_fixing.keys() - frozen.current.keys():
+            frozen.sizing = frozen.sizing and frozen.sizing.without(security_id)
+        self.frozen[event.review] = frozen
+
+    def _fix(self, event: ReviewEvent, picks: pa.Table) -> FrozenShares:
+        dates = ReviewDates(
+            event.review, event.selection_date, event.fixing_date, event.effective_date
         )
+        rules = self._rulebook.rules_on(event.classified_on)
+        fixing = fix_index_shares(picks, dates, event.classified_on, rules, self._universe)
         self.log.fixings.append(fixing)
         shares = fixing.shares_held()
-        self.frozen[event.review] = FrozenShares(shares, dict(shares))
+        frozen = FrozenShares(shares, dict(shares))
+        if self.sizer.is_needed:
+            target = fixing.target
+            frozen.sizing_at_fixing = self.sizer.sizing_of(
+                target.candidates, target.size, fixing.shares, is_free=target.bounds == ""
+            )
+        return frozen
 
-    def _fix_as_published(self, event: ReviewEvent) -> None:
+    def _fix_as_published(self, event: ReviewEvent, picks: pa.Table) -> FrozenShares:
         kept = self._kept[event.review]
-        picks = self._picks.get(event.review, self._no_picks)["security_id"].to_pylist()
-        current = {security_id: kept.shares_at_fixing[security_id] for security_id in picks}
-        self.frozen[event.review] = FrozenShares(kept.shares_at_fixing, current)
+        current = {each: kept.shares_at_fixing[each] for each in picks["security_id"].to_pylist()}
         day, detail = event.fixing_date, "corrected across the fixing day"
         for security_id, factor in splits_across_fixing(kept, day, self._quotes).items():
             if security_id in current:
-                self._scale(day, event.review, security_id, factor, ActionType.SPLIT, detail)
+                current[security_id] *= factor
+                change = day, event.review, security_id, ActionType.SPLIT, detail
+                self.log.frozen_changes.append(FrozenChange(*change, current[security_id]))
+        sizing = kept.sizing or self._estimate_sizing(event, current)
+        return FrozenShares(kept.shares_at_fixing, current, sizing_at_fixing=sizing)
+
+    def _fix_as_given(self, event: ReviewEvent, picks: pa.Table) -> FrozenShares:
+        dated = event.classified_on
+        [holdings] = holdings_between(self._quotes.market, self._rulebook.id, dated, dated)
+        security_ids = picks["security_id"].to_pylist()
+        fixing = fix_given_holdings(
+            event.review, holdings, security_ids, event.fixing_date, self._quotes
+        )
+        self.log.given.append(fixing)
+        shares = dict(zip(security_ids, fixing.shares.tolist(), strict=True))
+        sizing = self._estimate_sizing(event, shares)
+        return FrozenShares(shares, dict(shares), sizing_at_fixing=sizing)
+
+    def _estimate_sizing(self, event: ReviewEvent, shares: dict[str, float]) -> Sizing | None:
+        if not self.sizer.is_needed:
+            return None
+        day = UniverseDay(event.review, event.fixing_date, event.classified_on)
+        return self.sizer.estimate(shares, day)
 
     def _drop(self, event: ReviewEvent) -> None:
-        security_id = event.security_id or ""
-        if self.frozen[event.review].current.pop(security_id, None) is not None:
+        frozen, security_id = self.frozen[event.review], event.security_id or ""
+        if security_id in frozen.current:
+            frozen.dropped[security_id] = frozen.current.pop(security_id)
+            frozen.sizing = frozen.sizing and frozen.sizing.without(security_id)
             change = event.date, event.review, security_id, event.cause or "", event.detail
             self.log.frozen_changes.append(FrozenChange(*change, frozen_shares=0.0))
 
-    def _scale(
-        self, day: dt.date, review: str, security_id: str, factor: float, cause: str, detail: str
+    def _enter(
+        self,
+        event: ReviewEvent,
+        day: CalculationDay,
+        shares_for: Callable[[ReviewEvent, CalculationDay], float],
     ) -> None:
-        if factor == 1:
-            return
-        shares = self.frozen[review].current
-        shares[security_id] *= factor
-        change = FrozenChange(day, review, security_id, cause, detail, shares[security_id])
+        security_id, shares = event.security_id or "", _STAND_IN_SHARES
+        with self.faults.noting():
+            shares = shares_for(event, day)
+        frozen = self.frozen[event.review]
+        shares += frozen.current.get(security_id, 0.0)
+        self._set(day.date, event.review, security_id, shares, event.cause or "", event.detail)
+        frozen.current = dict(sorted(frozen.current.items()))
+
+    def _leavers_frozen_value(self, event: ReviewEvent, day: CalculationDay) -> float:
+        leaver = event.other_security_id or ""
+        shares = self.frozen[event.review].dropped.pop(leaver, _STAND_IN_SHARES)
+        keys = keys_of([leaver, event.security_id or ""], self._quotes)
+        prices, fx = self._quotes.prices_on(day.previous, keys)
+        require_quotes(day.previous, keys, prices, fx, self._quotes)
+        leavers_price, newcomers_price = prices * fx
+        return float(shares * leavers_price / newcomers_price)
+
+    def _own_size(self, event: ReviewEvent, day: CalculationDay) -> float:
+        frozen, security_id = self.frozen[event.review], event.security_id or ""
+        shares, frozen.sizing = self.sizer.size_newcomer(security_id, day, frozen.sizing)
+        return shares / _splits_today(security_id, day)  # they are still to be applied
+
+    def _rebalance(self, event: ReviewEvent) -> None:
+        frozen = self.frozen.pop(event.review)
+        self.sizing = frozen.sizing
+        rebalance = Rebalance(event, frozen.at_fixing, frozen.current, frozen.sizing_at_fixing)
+        self.log.rebalances.append(rebalance)
+
+    def _set(
+        self,
+        day: dt.date,
+        review: str,
+        security_id: str,
+        shares: float,
+        cause: str,
+        detail: str | None,
+    ) -> None:
+        self.frozen[review].current[security_id] = shares
+        change = FrozenChange(day, review, security_id, cause, detail, shares)
         self.log.frozen_changes.append(change)
+
+
+def _splits_today(security_id: str, day: CalculationDay) -> float:
+    factor = 1.0
+    for action in day.actions:
+        if action.security_id == security_id and action.type in SPLITS:
+            factor *= action.new_per_old
+    return factor

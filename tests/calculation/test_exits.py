@@ -29,8 +29,7 @@ def test_with_an_amount_it_makes_one_more_close_at_that_amount(market: Market) -
     amounts = dict(zip(EXITS, [90, 130, 120, 0, 40, 0], strict=True))
     for kind, amount in amounts.items():
         market.stock(kind, 100)
-        terms = {"ratio": 1, "other": "A"} if kind == "merger" else {}
-        market.action(kind, EX, kind, amount=amount, **terms)
+        market.action(kind, EX, kind, amount=amount)
     market.price("A", NEXT, 110)
     result = market.run()
 

@@ -59,6 +59,86 @@ class CalculationCode(FindingCode):
         "level_jump",
         error("A change of shares or divisor would by itself move the level by over 1e-10"),
     )
+    BAD_CONSTITUENTS = (
+        "bad_constituents",
+        error(
+            "A day's rows of `constituents` mix shares and weights, are all zero, or name an "
+            "unknown security"
+        ),
+    )
+    CANNOT_SIZE = (
+        "cannot_size",
+        error("A security must enter or be resized between reviews, and has no size"),
+    )
+    NOT_TRADED_YET = (
+        "not_traded_yet",
+        warning(
+            "A spun-off company or an acquirer enters before its first close, so the deal's terms "
+            "value it, or else it counts as zero"
+        ),
+    )
+    ODD_MERGER_TERMS = (
+        "odd_merger_terms",
+        warning(
+            "The shares and cash of a member's merger are worth over 20% more or less than its "
+            "last price"
+        ),
+    )
+    DECISION_WITHOUT_EFFECT = (
+        "decision_without_effect",
+        warning(
+            "A committee decision changes no member and no pending review, or repeats one that is "
+            "in force"
+        ),
+    )
+    ENTRANT_WAITS = (
+        "entrant_waits",
+        warning(
+            "A security meets `between_reviews.follow`, and there is no leaver whose value it "
+            "could take"
+        ),
+    )
+    MEMBER_LOST_FLAG = (
+        "member_lost_flag",
+        warning(
+            "A member no longer has a flag that the rulebook selects by, and nothing acts on that "
+            "before a review"
+        ),
+    )
+    NO_INCUMBENTS = (
+        "no_incumbents",
+        warning(
+            "An index starts after its base date, and its first review leaves out securities that "
+            "would have passed as incumbents"
+        ),
+    )
+    OUT_FOR_TYPE = (
+        "out_for_type",
+        warning(
+            "A security with a flag of `checks.out_for_type` is out only for its `security_type`"
+        ),
+    )
+    CONSTITUENTS_NOT_USED = (
+        "constituents_not_used",
+        warning(
+            "`constituents` has rows for an index that neither starts from them nor follows them"
+        ),
+    )
+    CONSTITUENT_HAS_EXITED = (
+        "constituent_has_exited",
+        warning("Given holdings have a security that has already left the market"),
+    )
+    WEIGHTS_DO_NOT_ADD_UP = (
+        "weights_do_not_add_up",
+        warning("A day's weights in `constituents` are more than 2% from 100%"),
+    )
+    TAKEOVER_LACKS_HISTORY = (
+        "takeover_lacks_history",
+        warning(
+            "An index starts from given holdings, and lacks something else: an official level, a "
+            "reserve list, or a spun-off company's last day"
+        ),
+    )
     OUT_FOR_A_BLANK = (
         "out_for_a_blank",
         warning(

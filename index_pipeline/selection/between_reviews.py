@@ -1,0 +1,234 @@
+"""Entries and exits by a rulebook's `between_reviews`: following a condition, and refilling."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.market.missing import keys_of
+from index_pipeline.market.period import CalculationDay, Period
+from index_pipeline.market.sql.universe import UniverseDay
+from index_pipeline.reference.terms import DecisionType
+from index_pipeline.review.candidates import Candidates
+from index_pipeline.review.candidates_of import candidates_of
+from index_pipeline.review.change_days import as_of_close, as_of_open, dates_of, days_of_change
+from index_pipeline.rulebooks.between_reviews import EntrySize
+from index_pipeline.rulebooks.conditions import Comparison, in_words, leaves
+from index_pipeline.rulebooks.model import Rules
+from index_pipeline.schema.passes import ChangeCause, ChangeType, MembershipChange
+from index_pipeline.selection.context import SelectionContext
+from index_pipeline.selection.review_cycle import ReviewCycle
+
+
+class _Mover(NamedTuple):
+    """A security that is to enter or to leave."""
+
+    security_id: str
+    cause: ChangeCause
+    why: str
+
+
+def days_to_follow(context: SelectionContext, period: Period) -> list[CalculationDay]:
+    """Find the days on which the securities that meet `between_reviews.follow` can change."""
+    conditions = [version.rules.between_reviews.follow for version in context.rulebook.versions]
+    tests = [leaf for condition in conditions for leaf in leaves(condition)]
+    flags = [each.column for each in tests if isinstance(each, Comparison) and each.kind == "flag"]
+    if not tests:
+        return []
+    if len(flags) < len(tests):
+        return period.days
+    return days_of_change(flags, period, context.rulebook, context.quotes.market)
+
+
+class Follower:
+    """Changes the securities concerned, and leaves the other members alone."""
+
+    def __init__(
+        self,
+        context: SelectionContext,
+        reviews: ReviewCycle,
+        following: list[str] | None,
+        days: list[CalculationDay],
+    ) -> None:
+        self._context = context
+        self._reviews = reviews
+        self._membership = context.membership
+        self._key_of = context.quotes.securities.key_of
+        self._days = {day.date for day in days}
+        # The securities that met `follow` when it was last read.
+        self.following = None if following is None else set(following)
+
+    def before_open(self, day: CalculationDay, rules: Rules) -> None:
+        """Let the day's leavers leave and its newcomers enter, in the index and pending reviews."""
+        leavers, entrants = self._followed_changes(day, rules)
+        if self._belongs_to_last_review(day, leavers, entrants):
+            in_force = self._reviews.in_force
+            if in_force and in_force.dates.fixing_date == day.previous:
+                self._reviews.reweight(day, _ids(leavers), _ids(entrants))
+                return
+            waiting = self._pair(day, rules, leavers, entrants)
+            self._enter_at_own_size(day, rules, waiting)
+        else:
+            entrants += self._refills(day, rules, leavers, entrants)
+            waiting = self._pair(day, rules, leavers, entrants)
+            if rules.between_reviews.entry is EntrySize.OWN_SIZE:
+                self._enter_at_own_size(day, rules, waiting)
+            else:
+                self._warn_of_waiting(day, waiting)
+        for leaver in leavers:
+            self._reviews.pending.withdraw(leaver.security_id, day.date, leaver.cause, leaver.why)
+            if self._is_member(leaver.security_id):
+                self._membership.apply(_change(day, ChangeType.LEAVES, leaver))
+
+    def _is_member(self, security_id: str) -> bool:
+        return self._key_of[security_id] in self._membership.members
+
+    def _candidates(
+        self, day: UniverseDay, rules: Rules, security_ids: list[str] | None = None
+    ) -> Candidates:
+        keys = None if security_ids is None else keys_of(security_ids, self._context.quotes)
+        members = self._membership.keys()
+        return candidates_of(self._context.universe, day, rules, dates_of(day), members, keys)
+
+    def _meeting(self, day: UniverseDay, rules: Rules) -> set[str]:
+        candidates = self._candidates(day, rules)
+        keys = candidates.keys[candidates.meets(rules.between_reviews.follow)]
+        return {self._context.id_of(key) for key in keys.tolist()}
+
+    def _cannot_enter(self, day: CalculationDay) -> set[str]:
+        excluded = self._context.committee.under(day.date, DecisionType.EXCLUDE)
+        return self._context.gone(day.date) | {self._context.id_of(key) for key in excluded}
+
+    def _followed_changes(
+        self, day: CalculationDay, rules: Rules
+    ) -> tuple[list[_Mover], list[_Mover]]:
+        """Those that have stopped meeting the condition, and those that have begun to."""
+        condition = rules.between_reviews.follow
+        if not condition or not (self._membership.members or self._reviews.pending.reviews):
+            self.following = None
+            return [], []
+        if self.following is None:
+            self.following = self._meeting(as_of_close(day.previous), rules)
+        if day.date not in self._days:
+            return [], []
+        before, self.following = self.following, self._meeting(as_of_open(day), rules)
+        words = in_words(condition)
+        leavers = [
+            _Mover(security_id, ChangeCause.FOLLOW, f"it no longer meets: {words}")
+            for security_id in sorted(before - self.following)
+            if security_id in self._key_of
+        ]
+        entrants = [
+            _Mover(security_id, ChangeCause.FOLLOW, f"it now meets: {words}")
+            for security_id in sorted(self.following - before - self._cannot_enter(day))
+        ]
+        return leavers, entrants
+
+    def _belongs_to_last_review(
+        self, day: CalculationDay, leavers: list[_Mover], entrants: list[_Mover]
+    ) -> bool:
+        """Lists of members date a review's changes on the first day after its effective day."""
+        if not self._reviews.took_effect_on(day.previous):
+            return False
+        anyone_leaves = any(self._is_member(each.security_id) for each in leavers)
+        return anyone_leaves or not all(self._is_member(each.security_id) for each in entrants)
+
+    def _refills(
+        self, day: CalculationDay, rules: Rules, leavers: list[_Mover], entrants: list[_Mover]
+    ) -> list[_Mover]:
+        refill, in_force = rules.between_reviews.refill, self._reviews.in_force
+        if not refill or not in_force:
+            return []
+        leaving = sum(self._is_member(each.security_id) for each in leavers)
+        entering = sum(not self._is_member(each.security_id) for each in entrants)
+        vacancies = refill.to - (len(self._membership.members) - leaving + entering)
+        if vacancies <= 0:
+            return []
+        barred = self._cannot_enter(day) | {*_ids(leavers), *_ids(entrants)}
+        waiting = [
+            security_id
+            for security_id in in_force.reserve
+            if security_id not in barred and not self._is_member(security_id)
+            if self.following is None or security_id in self.following
+        ]
+        if waiting and refill.by:
+            waiting.sort()
+            ranked_on = self._context.quotes.calendar.before(day.date, refill.sessions_before)
+            candidates = self._candidates(as_of_close(ranked_on), rules, waiting)
+            waiting = [
+                waiting[row] for row in candidates.ranked(np.arange(len(waiting)), refill.by)
+            ]
+        why = f"it is the best of the reserve, and the index has fewer than {refill.to} members"
+        return [_Mover(security_id, ChangeCause.REFILL, why) for security_id in waiting[:vacancies]]
+
+    def _pair(
+        self, day: CalculationDay, rules: Rules, leavers: list[_Mover], entrants: list[_Mover]
+    ) -> list[_Mover]:
+        """Give entrants the leavers' values, if the rulebook says so. Returns those left over."""
+        if rules.between_reviews.entry is not EntrySize.LEAVERS_VALUE or not entrants:
+            return entrants
+        membership = self._membership
+        left_today = membership.leavers_without_successor(day.date)
+        within = rules.decisions.replace_exited_within
+        vacated = set(left_today)
+        for security_id in _ids(leavers):
+            has_place = self._is_member(security_id) or self._reviews.pending.has_pick(security_id)
+            if has_place or membership.exited_within(security_id, within, day.date):
+                vacated.add(security_id)
+        newcomers = {e.security_id: e for e in entrants if not self._is_member(e.security_id)}
+        order = self._largest_first(list(newcomers), day, rules)
+        places = self._largest_first(list(vacated), day, rules)
+        for leaver, newcomer in zip(places, order, strict=False):
+            entrant = newcomers.pop(newcomer)
+            why = f"{newcomer} takes the place of {leaver}, as {entrant.why}"
+            change = MembershipChange(
+                day.date, ChangeType.TAKES_VALUE_OF, newcomer, entrant.cause, why, leaver
+            )
+            if self._is_member(leaver):
+                replaced = change._replace(security_id=leaver, other_security_id=newcomer)
+                membership.apply(replaced._replace(change=ChangeType.IS_REPLACED))
+            elif leaver in left_today:
+                membership.apply(change)
+            elif membership.exited_within(leaver, within, day.date):
+                membership.apply(change._replace(change=ChangeType.TAKES_WEIGHT_OF))
+            self._reviews.pending.replace(leaver, newcomer, day.date, entrant.cause)
+        return list(newcomers.values())
+
+    def _largest_first(
+        self, security_ids: list[str], day: CalculationDay, rules: Rules
+    ) -> list[str]:
+        security_ids = sorted(security_ids)
+        if len(security_ids) < 2:
+            return security_ids
+        candidates = self._candidates(as_of_open(day), rules, security_ids)
+        # Where weights are equal, or come from a Python step, size is the market cap.
+        by = rules.weighting.by
+        sizes = candidates.numbers("market_cap" if by in (None, "equal") else by or "")
+        return [security_ids[row] for row in np.argsort(-sizes, kind="stable")]
+
+    def _enter_at_own_size(self, day: CalculationDay, rules: Rules, entrants: list[_Mover]) -> None:
+        pick = next(iter(rules.picks), "")
+        for entrant in entrants:
+            if self._membership.members and not self._is_member(entrant.security_id):
+                self._membership.apply(_change(day, ChangeType.ENTERS, entrant))
+            self._reviews.pending.add(entrant.security_id, pick, day.date, entrant.cause)
+
+    def _warn_of_waiting(self, day: CalculationDay, entrants: list[_Mover]) -> None:
+        for entrant in entrants:
+            if entrant.cause is ChangeCause.FOLLOW:  # a vacancy that lasts would warn every day
+                self._context.warnings.append(
+                    CalculationCode.ENTRANT_WAITS.finding(
+                        f"{entrant.why}, but nobody leaves whose value it could take",
+                        "It waits for the next review. To put it in now, use the decision `add`.",
+                        security_id=entrant.security_id,
+                        date=day.date,
+                    )
+                )
+
+
+def _ids(movers: list[_Mover]) -> list[str]:
+    return [mover.security_id for mover in movers]
+
+
+def _change(day: CalculationDay, change_type: ChangeType, mover: _Mover) -> MembershipChange:
+    return MembershipChange(day.date, change_type, mover.security_id, mover.cause, mover.why)

@@ -1,0 +1,41 @@
+"""What the parts of the selection pass share."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+from index_pipeline.common.faults import Faults
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.decisions import Committee
+from index_pipeline.market.quotes import Quotes
+from index_pipeline.market.sql.universe import Universe
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.selection.flags import Flags
+from index_pipeline.selection.membership import Membership, gone_by
+
+
+@dataclass(frozen=True)
+class SelectionContext:
+    """One index's rules, data and members, and what the pass has found so far."""
+
+    rulebook: Rulebook
+    universe: Universe
+    committee: Committee
+    flags: Flags
+    membership: Membership
+    warnings: list[Finding] = field(default_factory=list)
+    faults: Faults = field(default_factory=Faults)
+
+    @property
+    def quotes(self) -> Quotes:
+        """The prices and FX rates."""
+        return self.universe.quotes
+
+    def id_of(self, key: int) -> str:
+        """Look up a security's id."""
+        return self.universe.quotes.securities.id_list[key]
+
+    def gone(self, day: dt.date) -> set[str]:
+        """Find the securities that can no longer be picked on a day."""
+        flags = self.rulebook.rules_on(day).between_reviews.remove_flagged
+        flagged = {self.id_of(key) for key in self.flags.carrying(flags, day)}
+        return gone_by(day, self.quotes, self.committee) | flagged

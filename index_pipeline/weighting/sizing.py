@@ -1,0 +1,154 @@
+"""Index shares for securities that enter, or are resized, between reviews.
+
+A security's units are its size divided by its price: its float shares, say. A newcomer gets as many
+index shares per unit as the last review gave to the members that no cap or floor held.
+"""
+
+import datetime as dt
+import math
+
+import numpy as np
+
+from index_pipeline.common.errors import DataError
+from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.market.missing import keys_of, require_quotes
+from index_pipeline.market.period import CalculationDay
+from index_pipeline.market.sql.universe import Universe, UniverseDay
+from index_pipeline.reference.action_types import SPLITS
+from index_pipeline.review.candidates import Candidates
+from index_pipeline.review.candidates_of import candidates_of
+from index_pipeline.review.change_days import as_of_open, dates_of
+from index_pipeline.review.outcome import MemberSizing, Sizing
+from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.weighting.capping import Infeasible
+from index_pipeline.weighting.target_weights import sizes_of
+
+_NOISE = 1e-12
+
+
+class Sizer:
+    """Works out shares from sizes, for one index."""
+
+    def __init__(self, rulebook: Rulebook, universe: Universe) -> None:
+        self._rulebook = rulebook
+        self._universe = universe
+        sections = [version.rules.between_reviews for version in rulebook.versions]
+        self.is_needed = any(section.sizes_newcomers for section in sections)
+        self.watched = sorted({column for section in sections for column in section.resize_on})
+
+    def sizing_of(
+        self, candidates: Candidates, sizes: np.ndarray, shares: np.ndarray, is_free: np.ndarray
+    ) -> Sizing:
+        """Note how a fixing turned sizes into shares. `is_free` marks those that no bound held."""
+        has_size = sizes > 0
+        per_unit = shares * candidates.numbers("price") / np.where(has_size, sizes, np.nan)
+        typical = is_free & has_size if (is_free & has_size).any() else has_size
+        rows = np.flatnonzero(has_size & (shares > 0))
+        members = self._members(candidates, rows, per_unit, candidates.dates.fixing_date)
+        return Sizing(float(np.median(per_unit[typical])), members)
+
+    def estimate(self, shares: dict[str, float], day: UniverseDay) -> Sizing | None:
+        """The same, for shares that were given. None if the data have no sizes for that day."""
+        rules = self._rulebook.rules_on(day.classified_on)
+        candidates = self._candidates(sorted(shares), day, rules)
+        try:
+            sizes = sizes_of(candidates)
+        except Infeasible:
+            return None
+        held = np.array([shares[security_id] for security_id in sorted(shares)])
+        return self.sizing_of(candidates, sizes, held, np.ones(len(held), bool))
+
+    def size_newcomer(
+        self, security_id: str, day: CalculationDay, sizing: Sizing | None
+    ) -> tuple[float, Sizing]:
+        """Work out a newcomer's shares, as they stand after the day's splits."""
+        if sizing is None:
+            raise _cannot_size(security_id, day.date, "no review has set shares by size yet")
+        rules = self._rulebook.rules_on(day.date)
+        candidates = self._candidates([security_id], as_of_open(day), rules)
+        shares = sizing.shares_per_unit * self._units(candidates, day)[0]
+        per_unit = np.array([sizing.shares_per_unit])
+        member = self._members(candidates, np.arange(1), per_unit, day.date)
+        return float(shares), Sizing(sizing.shares_per_unit, sizing.members | member)
+
+    def resize(self, day: CalculationDay, sizing: Sizing) -> tuple[dict[str, float], Sizing]:
+        """Work out new shares for the members whose watched columns have moved too far."""
+        rules = self._rulebook.rules_on(day.date)
+        security_ids = sorted(sizing.members)
+        candidates = self._candidates(security_ids, as_of_open(day), rules)
+        has_moved = np.zeros(len(security_ids), bool)
+        for column, tolerance in rules.between_reviews.resize_on.items():
+            last_used = np.array([sizing.members[each].values.get(column) for each in security_ids])
+            last_used = last_used.astype(float)
+            if column == "shares_outstanding":
+                last_used *= self._splits_since(security_ids, sizing, day.date)
+            gap = np.abs(candidates.numbers(column) - last_used)
+            has_moved |= gap > np.abs(last_used) * (tolerance + _NOISE)
+        moved = [security_ids[row] for row in np.flatnonzero(has_moved)]
+        if not moved:
+            return {}, sizing
+        candidates = self._candidates(moved, as_of_open(day), rules)
+        per_unit = np.array([sizing.members[each].shares_per_unit for each in moved])
+        shares = per_unit * self._units(candidates, day)
+        members = sizing.members | self._members(
+            candidates, np.arange(len(moved)), per_unit, day.date
+        )
+        return dict(zip(moved, shares.tolist(), strict=True)), Sizing(
+            sizing.shares_per_unit, members
+        )
+
+    def _candidates(self, security_ids: list[str], day: UniverseDay, rules: Rules) -> Candidates:
+        keys = keys_of(security_ids, self._universe.quotes)
+        return candidates_of(self._universe, day, rules, dates_of(day), keys, keys)
+
+    def _units(self, candidates: Candidates, day: CalculationDay) -> np.ndarray:
+        quotes = self._universe.quotes
+        prices, fx = candidates.numbers("local_price"), candidates.numbers("fx")
+        require_quotes(day.previous, candidates.keys, prices, fx, quotes)
+        first_id = quotes.securities.id_list[candidates.keys[0]]
+        try:
+            sizes = sizes_of(candidates)
+        except Infeasible as error:
+            raise _cannot_size(first_id, day.date, str(error)) from None
+        if not sizes.all():
+            security_id = quotes.securities.id_list[candidates.keys[sizes.argmin()]]
+            raise _cannot_size(security_id, day.date, "its size is zero")
+        return sizes / candidates.numbers("price")
+
+    def _members(
+        self, candidates: Candidates, rows: np.ndarray, per_unit: np.ndarray, day: dt.date
+    ) -> dict[str, MemberSizing]:
+        columns = [
+            each for each in self.watched if each in candidates.rules.between_reviews.resize_on
+        ]
+        if not columns:
+            return {}
+        ids = self._universe.quotes.securities.id_list
+        values = {column: candidates.numbers(column).tolist() for column in columns}
+        return {
+            ids[candidates.keys[row]]: MemberSizing(
+                float(per_unit[row]),
+                {c: values[c][row] for c in columns if not math.isnan(values[c][row])},
+                day,
+            )
+            for row in rows.tolist()
+        }
+
+    def _splits_since(self, security_ids: list[str], sizing: Sizing, day: dt.date) -> np.ndarray:
+        factors = dict.fromkeys(security_ids, 1.0)
+        earliest = min((member.set_on for member in sizing.members.values()), default=day)
+        for split in self._universe.quotes.market.actions(earliest, day, *SPLITS):
+            member = sizing.members.get(split.security_id)
+            if member and split.date > member.set_on:
+                factors[split.security_id] *= split.new_per_old
+        return np.array(list(factors.values()))
+
+
+def _cannot_size(security_id: str, day: dt.date, why: str) -> DataError:
+    finding = CalculationCode.CANNOT_SIZE.finding(
+        f"its index shares cannot be worked out between reviews: {why}",
+        "Complete its data, or give it a weight with the decision `add`.",
+        security_id=security_id,
+        date=day,
+    )
+    return DataError([finding])

@@ -1,0 +1,175 @@
+"""Changes between reviews touch only the securities concerned."""
+
+import pytest
+
+from tests.support.same_history import assert_repeatable
+from tests.support.tiny_market import exactly
+
+EVE, DAY, NEXT = "2024-02-05", "2024-02-06", "2024-02-07"
+THREE_FRIDAYS = """
+reviews:
+  months: monthly
+  selection: {day: first friday}
+  fixing: {day: second friday}
+  effective: {day: third friday}
+"""
+
+
+def following(market, more="", by="market_cap", reviews=""):
+    market.rules(f"""{reviews}
+inputs: {{listed: flag}}
+screens: {{member: {{require: listed}}}}
+weighting: {{by: {by}}}
+between_reviews: {{follow: listed, {more}}}
+""")
+    for name in "ABC":
+        market.stock(name, 100, shares=1000, listed=True)
+    return market
+
+
+def swap(market, day, leaver="C", entrant="D"):
+    market.classify(leaver, day, listed=False)
+    market.classify(entrant, day, listed=True)
+
+
+def test_a_newcomer_enters_at_its_own_size_and_the_divisor_moves(market):
+    following(market).stock("D", 50, shares=3000)
+    market.price("A", "2024-02-02", 120)
+    swap(market, DAY)
+    result = market.run()
+
+    assert result.divisor(DAY) / result.divisor(EVE) * 300 == exactly(300 * 370_000 / 320_000)
+    assert result.factor("A", DAY) == 1
+    assert not result.warnings
+    assert_repeatable(market, result)
+
+
+def test_or_at_the_leavers_value(market):
+    following(market, "entry: leavers_value").stock("D", 50, shares=3000)
+    swap(market, DAY)
+    result = market.run()
+    assert result.held(DAY, "index_shares")["D"] == exactly(
+        2 * result.held(EVE, "index_shares")["C"]
+    )
+    assert result.divisor(DAY) == result.divisor(EVE)
+
+
+def test_the_others_share_counts_wait_for_a_review(market):
+    following(market).stock("D", 100, shares=1000)
+    market.price("A", "2024-02-02", 120)
+    market.report("A", "2024-02-02", 1040)
+    swap(market, DAY)
+    market.price("A", NEXT, 132)
+    assert market.run().level(NEXT) == exactly(332 / 3)
+
+
+def test_several_are_paired_by_size_and_one_left_over_waits(market):
+    following(market, "entry: leavers_value")
+    market.price("B", "2024-02-02", 130)
+    for name, shares in {"SMALL": 10, "MIDDLE": 20, "LARGE": 30}.items():
+        market.stock(name, 10, shares=shares)
+        market.classify(name, DAY, listed=True)
+    for name in "BC":
+        market.classify(name, DAY, listed=False)
+    result = market.run()
+    assert result.held(DAY) == exactly({"A": 100 / 330, "LARGE": 130 / 330, "MIDDLE": 100 / 330})
+    assert "entrant_waits" in result.warnings
+
+
+@pytest.mark.parametrize("ex_date", ["2024-02-02", DAY])
+def test_the_leaver_may_have_exited(market, ex_date):
+    following(market, "entry: leavers_value").stock("D", 50)
+    market.action("C", ex_date, "delisting")
+    swap(market, DAY)
+    assert market.run().held(DAY) == exactly(dict.fromkeys("ABD", 1 / 3))
+
+
+def test_a_newcomer_that_splits_on_its_first_day_counts_the_split_once(market):
+    following(market).stock("D", 100, shares=1000)
+    market.action("D", DAY, "split", ratio=2)
+    market.price("D", DAY, 50)
+    market.classify("D", DAY, listed=True)
+    result = market.run()
+    assert result.held(DAY) == exactly(dict.fromkeys("ABCD", 0.25))
+    assert result.level(DAY) == exactly(100)
+
+
+def test_a_change_on_the_day_after_a_review_belongs_to_it(market):
+    market.span("2024-01-29", "2024-03-04")
+    following(market, "entry: leavers_value", by="equal").stock("D", 50)
+    market.stock("E", 50)
+    swap(market, "2024-03-01")
+    market.classify("E", "2024-03-01", listed=True)  # with no leaver, but it need not wait
+    market.price("D", "2024-03-01", 60)
+    result = market.run()
+    assert result.level("2024-02-29") == exactly(100)
+    assert result.level("2024-03-01") == exactly(75 + 25 * 60 / 50)
+    assert not result.warnings
+    assert_repeatable(market, result)
+
+
+@pytest.mark.parametrize("day", ["2024-02-06", "2024-02-13"])
+@pytest.mark.parametrize(("entry", "value"), [("own_size", 150), ("leavers_value", 100)])
+def test_a_pending_review_gets_the_same_change(market, day, entry, value):
+    market.span("2024-01-02", "2024-02-21")
+    following(market, f"entry: {entry}", reviews=THREE_FRIDAYS).stock("D", 50, shares=3000)
+    swap(market, day)
+    value = 150 if day < "2024-02-09" else value  # before the fixing, the review weights it
+    expected = {"A": 100, "B": 100, "D": value}
+    result = market.run()
+    assert result.held("2024-02-20") == exactly({k: v / (200 + value) for k, v in expected.items()})
+
+
+def test_a_price_factor_that_changes_with_a_split_replaces_it(market):
+    market.rules("""
+        inputs: {factor: number}
+        columns: {size: {product: [price, factor]}}
+        weighting: {by: size}
+        between_reviews: {resize_on: {factor: 0}}
+        actions: {split: keep_shares}
+    """)
+    market.stock("A", 300, factor=1)
+    market.stock("B", 100, factor=1)
+    market.action("A", DAY, "split", ratio=3)
+    market.classify("A", DAY, factor=3)
+    market.price("A", DAY, 110)
+    result = market.run()
+    assert result.level(DAY) == exactly(100 * (330 + 100) / 400)
+    assert_repeatable(market, result)
+
+
+def test_share_counts_are_compared_on_one_basis_of_splits(market):
+    following(market, "resize_on: {shares_outstanding: 5%}")
+    for name, count in {"A": 2080, "B": 2200}.items():  # 4% and 10% more, after 2 for 1
+        market.action(name, "2024-02-02", "split", ratio=2)
+        market.price(name, "2024-02-02", 50)
+        market.report(name, DAY, count)
+    result = market.run()
+    assert result.held(DAY) == exactly({"A": 100 / 310, "B": 110 / 310, "C": 100 / 310})
+    assert result.level(DAY) == exactly(100)
+
+
+def test_the_best_of_the_reserve_on_recent_data_refills(market):
+    market.rules("""
+        picks: {largest: {by: market_cap, count: 2, reserve: true}}
+        weighting: {by: market_cap}
+        between_reviews: {refill: {to: 2, by: market_cap, sessions_before: 2}}
+    """)
+    market.stocks(A=100, B=90, FIRST=80, RISING=70, LATE=60)
+    market.price("RISING", "2024-02-02", 85)  # two sessions before
+    market.price("LATE", EVE, 82)
+    market.price("FIRST", EVE, 88)  # too late to count
+    market.action("B", DAY, "delisting")
+    result = market.run()
+    assert result.held(DAY) == exactly({"A": 100 / 185, "RISING": 85 / 185})
+    assert_repeatable(market, result)
+
+
+def test_a_member_that_loses_its_flag_warns_if_nothing_follows_it(market):
+    market.rules("{inputs: {listed: flag}, screens: {member: {require: listed}}}")
+    market.stock("A", listed=True)
+    market.stock("B", listed=True)
+    market.classify("B", DAY, listed=False)
+    result = market.run()
+    assert result.members(NEXT) == {"A", "B"}
+    assert result.warnings == {"member_lost_flag"}
