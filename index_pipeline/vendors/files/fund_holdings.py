@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.ingest import limits
-from index_pipeline.ingest.formats.sheet import EXACT
+from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.cells import NANS, NULL_MARKERS
 from index_pipeline.reference.exchanges import EXCHANGES, Exchange, exchange_code
@@ -94,7 +94,10 @@ def _holdings(download: Download, header: int, columns: dict[str, int]) -> FundH
     non_shares: list[str] = []
     unknown_exchanges: Counter[str] = Counter()
     for row in range(header + 1, len(download.grid)):
-        cells = {f: download.cell(row, place).removesuffix(EXACT) for f, place in columns.items()}
+        cells = {
+            f: download.cell(row, place).removesuffix(TYPED_NUMBER_SUFFIX)
+            for f, place in columns.items()
+        }
         if not re.search(r"\d", cells["weight"]) or len(cells["weight"]) > 40:
             continue  # a blank row, or the legal text below
         # NA is National Bank of Canada's ticker, and Namibia.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from index_pipeline.ingest.formats.sheet import EXACT
+from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.vendors.files.grid import CloseBasis, Download
 from index_pipeline.vendors.files.price_layouts import PriceField, PriceGrid, PriceSeries
@@ -142,6 +142,6 @@ def recognise_layout(download: Download, grid: PriceGrid, series: PriceSeries) -
 
 def is_single_precision(text: str) -> bool:
     """Tell whether a number had 32 bits, as Yahoo's have: 113.14 is then 113.13999938964844."""
-    text = text.removesuffix(EXACT)
+    text = text.removesuffix(TYPED_NUMBER_SUFFIX)
     is_long = bool(re.fullmatch(r"\d{1,9}\.\d{11,}", text))
     return is_long and float(np.float32(text)) == float(text)
