@@ -10,11 +10,12 @@ import pandas as pd
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.reference.action_types import EXITS, ActionType
+from index_pipeline.reference.exchanges import BY_YAHOO_SUFFIX, EXCHANGES
 from index_pipeline.reference.iso_codes import MINOR_UNITS
 from index_pipeline.vendors.data_folder.recorded_actions import ex_dates
-from index_pipeline.vendors.online import ecb_api, new_rows
+from index_pipeline.vendors.online import corrections, ecb_api, known_faults, new_rows
+from index_pipeline.vendors.online.corrections import OVERLAP
 from index_pipeline.vendors.online.folder_snapshot import TABLES, FolderSnapshot, read_snapshot
-from index_pipeline.vendors.online.new_rows import OVERLAP
 from index_pipeline.vendors.online.retry import FetchError
 from index_pipeline.vendors.online.yahoo import YahooClient, load_yahoo_client
 from index_pipeline.vendors.symbols import yahoo_symbol
@@ -40,6 +41,7 @@ class _Target(NamedTuple):
     symbol: str
     currency: str | None = None
     is_new: bool = False
+    is_named: bool = False  # on the command line
 
 
 def fetch(
@@ -66,6 +68,9 @@ def fetch(
             f"{data} lists no securities. Name some, as in `index-pipeline fetch --data {data} "
             "MSFT SAP.DE`, or fill in its securities table."
         )
+    # The stalest first, so that under a limit on requests each fetch gets further than the last.
+    last_closes = folder.tables["prices"].groupby("security_id")["date"].max().dt.date
+    targets.sort(key=lambda target: last_closes.get(target.security_id, dt.date.min))
     update = _Fetch(folder, yahoo, start, now)
     for number, target in enumerate(targets, 1):
         progress(f"{number}/{len(targets)} {target.symbol}")
@@ -87,7 +92,7 @@ def _targets(securities: pd.DataFrame, tickers: Sequence[str]) -> list[_Target]:
     listed = []
     names: dict[str, list[_Target]] = {}
     for row in latest.where(latest.notna(), None).itertuples():
-        symbol = yahoo_symbol(row.ticker or row.security_id, row.exchange)
+        symbol = _symbol(row.ticker or row.security_id, row.exchange)
         listed.append(_Target(row.security_id, symbol, row.currency))
         for name in {row.security_id.upper(), symbol}:
             names.setdefault(name, []).append(listed[-1])
@@ -98,7 +103,16 @@ def _targets(securities: pd.DataFrame, tickers: Sequence[str]) -> list[_Target]:
         name = ticker.strip().upper()
         if name:
             targets += names.get(name, [_Target(name, name, is_new=True)])
-    return list(dict.fromkeys(targets))
+    return [target._replace(is_named=True) for target in dict.fromkeys(targets)]
+
+
+def _symbol(ticker: str, mic: str | None) -> str:
+    """Yahoo's symbol for a listing. An exchange may have several suffixes, as London has."""
+    root, _, suffix = ticker.upper().rpartition(".")
+    exchange = BY_YAHOO_SUFFIX.get(suffix)
+    if root and exchange and exchange.mic == mic and EXCHANGES[exchange.mic].yahoo != suffix:
+        return ticker.upper()
+    return yahoo_symbol(ticker, mic)
 
 
 class _Fetch:
@@ -119,8 +133,10 @@ class _Fetch:
     def fetch_security(self, target: _Target) -> None:
         """Download one security's actions, prices and share counts."""
         stored = self._folder.rows_of(target.security_id)
-        if any(day <= self._now.date() for day in ex_dates(stored.actions, *_FINAL_EXITS)):
-            return  # Yahoo drops such a listing, and may give its symbol to another company
+        exits = [day for day in ex_dates(stored.actions, *_FINAL_EXITS) if day <= self._now.date()]
+        if exits:
+            self._pass_over(target, exits[0])
+            return
         start = self._start or self._first_day
         if not stored.closes.empty:
             # Never later than the stored closes: a gap could hide a split.
@@ -129,10 +145,22 @@ class _Fetch:
         new_rows.require_same_listing(history, target.currency, stored.closes)
         if target.is_new:
             self._add("securities", target, new_rows.new_security(target.symbol, history))
-        actions = new_rows.new_actions(history, stored)
+        dividends = corrections.compare_dividends(history, stored)
+        splits = corrections.compare_splits(history, stored)
+        actions = new_rows.new_actions(history, dividends.new_days, splits.new_days)
         self._add("corporate_actions", target, actions)
-        self._add("prices", target, new_rows.new_prices(history, stored))
-        notes = new_rows.notes_on_splits(actions)
+        prices = new_rows.new_prices(history, stored)
+        self._add("prices", target, prices)
+        # Noted before the next request, whose failure would leave these rows to be written.
+        self._note(
+            target,
+            *corrections.notes_on_closes(history, stored),
+            *dividends.notes,
+            *splits.notes,
+            *new_rows.notes_on_splits(actions),
+            *known_faults.notes_on_unit_jumps(history, set(prices["date"])),
+            *known_faults.notes_on_dividends(history, dividends.new_days),
+        )
 
         if stored.fundamentals.empty and not stored.closes.empty:
             start = min(start, stored.closes.index[0])
@@ -140,8 +168,18 @@ class _Fetch:
         counts = new_rows.new_share_counts(counts, history, stored)
         self._add("fundamentals", target, counts)
         if counts.empty and stored.fundamentals.empty:
-            notes.append("Yahoo has no usable share count, so it has no market cap.")
-        self.outcome.notes += [f"{target.security_id}: {note}" for note in notes]
+            self._note(target, "Yahoo has no usable share count, so it has no market cap.")
+
+    def _pass_over(self, target: _Target, exit_day: dt.date) -> None:
+        """Yahoo drops a listing that has ended, and may give its symbol to another company."""
+        message = (
+            f"not fetched, since corporate_actions has its exit on {exit_day}. If another company "
+            f"has the ticker {target.symbol}, list it in securities under a new id."
+        )
+        if target.is_new:
+            raise FetchError(message)
+        if target.is_named:
+            self._note(target, message)
 
     def fetch_rates(self, extra_currencies: Iterable[str]) -> None:
         """Download the rates of every currency in use, for the days that have prices."""
@@ -158,7 +196,10 @@ class _Fetch:
         first_price = price_days.min()
         reaches_back = {code for code in wanted if code in first and first[code] <= first_price}
         start = min(last[code] if code in reaches_back else first_price for code in wanted)
-        rates = ecb_api.usd_rates(wanted, (start - OVERLAP).date())
+        # The euro's rate shows up to which day the ECB has published.
+        rates = ecb_api.usd_rates({*wanted, "EUR"}, (start - OVERLAP).date())
+        published = rates.groupby("currency")["date"].max()
+        rates = rates[rates["currency"].isin(wanted)]
         # Only outside each stored range: the folder's own rates may be of another time of day.
         currency = rates["currency"]
         up_to_last = rates["date"] <= last.reindex(currency).to_numpy()
@@ -168,6 +209,11 @@ class _Fetch:
         for code in sorted(wanted - set(currency)):
             report = self.outcome.notes if code in last else self.outcome.failures
             report.append(f"{code}: the ECB has no rate. Add its rates to the fx table yourself.")
+        for code, day in published[published < published.max()].items():
+            self.outcome.notes.append(
+                f"{code}: the ECB has no rate after {day.date()}. Add later rates to the fx table "
+                "yourself, or record the new currency of the securities that were quoted in it."
+            )
 
     def write(self) -> FetchOutcome:
         """Write the gathered rows, one file for each table."""
@@ -178,6 +224,9 @@ class _Fetch:
                 self._folder.add(table, rows)
                 self.outcome.added[table] = len(rows)
         return self.outcome
+
+    def _note(self, target: _Target, *notes: str) -> None:
+        self.outcome.notes += [f"{target.security_id}: {note}" for note in notes]
 
     def _add(self, table: str, target: _Target, rows: pd.DataFrame) -> None:
         self._new[table].append(rows.assign(security_id=target.security_id))

@@ -45,11 +45,14 @@ class FolderSnapshot:
     def rows_of(self, security_id: str) -> SecurityRows:
         """Collect one security's closes, actions and fundamentals."""
         actions = self._by_date("corporate_actions", security_id)
+        terms = actions.astype(object).where(actions.notna(), None)
         return SecurityRows(
             closes=self._by_date("prices", security_id)["close"],
             actions=[
-                RecordedAction(day.date(), ActionType(name))
-                for day, name in actions["type"].items()
+                RecordedAction(
+                    day.date(), ActionType(row.type), row.ratio, row.amount, row.currency
+                )
+                for day, row in zip(actions.index, terms.itertuples(), strict=True)
             ],
             fundamentals=self._by_date("fundamentals", security_id),
         )
@@ -74,7 +77,8 @@ def read_snapshot(data: Path, now: pd.Timestamp) -> FolderSnapshot:
     if errors:
         raise DataError(errors)
     for table in TABLES:
-        if not can_write(folder.settings, table, f"{table}/{new_file_name}"):
+        name = f"{table}/{new_file_name}"
+        if not can_write(folder.settings, table, name) or folder.settings.reading(table, name).keep:
             raise PipelineError(
                 f"{SETTINGS_FILE} would change how the files that `fetch` writes are read "
                 f"({table}/0-fetch-*.csv). Limit its entries to your own files, by their names."

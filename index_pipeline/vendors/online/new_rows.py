@@ -4,15 +4,14 @@ import pandas as pd
 
 from index_pipeline.reference.action_types import SPLITS, ActionType
 from index_pipeline.reference.terms import SecurityType
-from index_pipeline.vendors.data_folder.recorded_actions import FETCH_RULE, ActionMatch, ex_dates
+from index_pipeline.vendors.data_folder.recorded_actions import ex_dates
+from index_pipeline.vendors.online.corrections import OVERLAP
 from index_pipeline.vendors.online.folder_snapshot import SecurityRows
 from index_pipeline.vendors.online.retry import FetchError
 from index_pipeline.vendors.online.yahoo import YahooHistory
 from index_pipeline.vendors.splits import odd_split_note
 from index_pipeline.vendors.symbols import exchange_of_yahoo_symbol
 
-# Each fetch asks again for the last days it has, to compare closes and to find late dividends.
-OVERLAP = pd.Timedelta(days=14)
 _CLOSE_TOLERANCE = 0.01
 _SECURITY_TYPES = {"EQUITY": SecurityType.COMMON, "ETF": SecurityType.ETF}
 # Around a split Yahoo's count may be the old one or the new, until the next quarterly report.
@@ -77,30 +76,28 @@ def new_prices(history: YahooHistory, stored: SecurityRows) -> pd.DataFrame:
     return _dated(history.prices[~history.prices.index.isin(stored.closes.index)], "date")
 
 
-def new_actions(history: YahooHistory, stored: SecurityRows) -> pd.DataFrame:
-    """Pick the dividends and splits that the folder has under no type."""
-    dividends = history.dividends.assign(type=ActionType.DIVIDEND)
-    splits = history.splits.to_frame("ratio").assign(type=ActionType.SPLIT)
-    parts = []
-    for rows, match in ((dividends, FETCH_RULE.match_dividend), (splits, FETCH_RULE.match_split)):
-        is_new = [match(day.date(), stored.actions) is ActionMatch.NEW for day in rows.index]
-        parts.append(rows.loc[is_new])
-    return _dated(pd.concat(parts), "ex_date")
+def new_actions(
+    history: YahooHistory, dividend_days: list[pd.Timestamp], split_days: list[pd.Timestamp]
+) -> pd.DataFrame:
+    """Make the rows of corporate_actions for the dividends and the splits of these days."""
+    dividends = history.dividends.loc[dividend_days].assign(type=ActionType.DIVIDEND)
+    splits = history.splits.loc[split_days].to_frame("ratio").assign(type=ActionType.SPLIT)
+    return _dated(pd.concat([dividends, splits]), "ex_date")
 
 
 def notes_on_splits(actions: pd.DataFrame) -> list[str]:
     """Point out the new splits that someone should look up."""
     notes = []
-    dividend_days = set(actions.loc[actions["type"] == ActionType.DIVIDEND, "ex_date"])
+    amounts = actions[actions["type"] == ActionType.DIVIDEND].set_index("ex_date")["amount"]
     splits = actions[actions["type"] == ActionType.SPLIT]
     for day, ratio in zip(splits["ex_date"], splits["ratio"], strict=True):
         note = odd_split_note(day.date(), ratio)
         if note:
             notes.append(note)
-        if day in dividend_days:
+        if day in amounts:
             notes.append(
-                f"the split of {day.date()} has a dividend on its day. Check that the amount in "
-                "corporate_actions is per share before the split."
+                f"the split of {day.date()} has a dividend on its day, which is taken as "
+                f"{amounts[day]:g} per share before the split. Check that in corporate_actions."
             )
     return notes
 

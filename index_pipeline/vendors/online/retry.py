@@ -9,6 +9,7 @@ from index_pipeline.common.errors import PipelineError
 T = TypeVar("T")
 
 WAITS: tuple[float, ...] = (1, 4, 15)  # seconds before each further try
+PAUSE = 0.25  # seconds from the start of one request to the next, at least
 _FAILURES_IN_OUTAGE = 5  # requests in a row that used up their tries
 
 
@@ -17,11 +18,12 @@ class FetchError(PipelineError):
 
 
 class RetryingService:
-    """Makes the requests to one service, and counts how many in a row have failed."""
+    """Paces the requests to one service, and counts how many in a row have failed."""
 
     def __init__(self, name: str) -> None:
         self._name = name
         self._failures = 0
+        self._next_start = 0.0
 
     def call(self, request: Callable[[], T]) -> T:
         """Make a request, and try it again after any error but a FetchError, which is final."""
@@ -29,6 +31,8 @@ class RetryingService:
             raise FetchError(f"skipped, because {self._name} keeps failing. Try again later.")
         waits = list(WAITS)
         while True:
+            time.sleep(max(self._next_start - time.monotonic(), 0))
+            self._next_start = time.monotonic() + PAUSE
             try:
                 answer = request()
             except FetchError:

@@ -1,6 +1,7 @@
 """Asks Yahoo Finance, through yfinance, for one listing at a time."""
 
 import datetime as dt
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import ModuleType
@@ -18,6 +19,8 @@ T = TypeVar("T")
 
 # Quotes are delayed, and the closing auction's price comes later still.
 _SETTLING = pd.Timedelta(hours=1)
+_NO_SUCH_DATA = re.compile("no data found|delisted|data doesn't exist", re.IGNORECASE)
+_YIELD_THAT_SHOWS = 0.035  # a smaller dividend is lost in a day's trading
 
 
 @dataclass(frozen=True)
@@ -56,20 +59,41 @@ class YahooClient:
         return by_day.first()[by_day.nunique() == 1]
 
     def _ask(self, service: RetryingService, symbol: str, question: Callable[[Any], T]) -> T:
-        errors = self._yfinance.exceptions
-
         def request() -> T:
+            # yfinance remembers error replies too, and would give them again without asking.
+            self._yfinance.data.YfData.cache_get.cache_clear()
+            ticker = self._yfinance.Ticker(symbol)
             try:
-                return question(self._yfinance.Ticker(symbol))
-            except errors.YFTickerMissingError as error:
-                if "status_code" in error.rationale:
-                    raise  # the service's fault, not the symbol's
+                return question(ticker)
+            except self._yfinance.exceptions.YFTickerMissingError as error:
+                reason = self._why_unknown(ticker, error)
+                if reason is None:
+                    raise
                 raise FetchError(
-                    f"Yahoo has no prices for {symbol} ({error.rationale}). Put Yahoo's symbol in "
-                    "the securities' `ticker` column, or record its exit in corporate_actions."
+                    f"Yahoo has no prices for {symbol} ({reason}). Put Yahoo's symbol in the "
+                    "securities' `ticker` column, or record its exit in corporate_actions."
                 ) from error
 
         return service.call(request)
+
+    def _why_unknown(self, ticker: Any, error: Any) -> str | None:
+        """Yahoo's reason for having no prices. None if the fault is the service's.
+
+        yfinance raises the same errors for both.
+        """
+        errors = self._yfinance.exceptions
+        if isinstance(error, errors.YFTzMissingError):
+            # It hides the reason, but gives it for a request that needs no time zone.
+            try:
+                ticker.history(period="5d")
+            except errors.YFPricesMissingError as explained:
+                error = explained
+            else:
+                return None
+        if getattr(error, "yahoo_reason", None):
+            return error.rationale if _NO_SUCH_DATA.search(error.rationale) else None
+        describes_listing = "currency" in ticker.get_history_metadata()
+        return error.rationale if describes_listing else None
 
 
 def load_yahoo_client() -> YahooClient:
@@ -95,7 +119,7 @@ def _history(ticker: Any, start: dt.date, now: pd.Timestamp) -> YahooHistory:
     first_traded = details.get("firstTradeDate")
     frame = _by_local_day(frame)
     _require_adjusted(frame)
-    frame = _as_traded(frame)
+    frame = _as_traded(_with_adjusted_dividends(frame))
     frame = frame[frame.index < _first_unfinished_day(details, now)]
     return YahooHistory(
         name=details.get("longName") or details.get("shortName"),
@@ -107,6 +131,19 @@ def _history(ticker: Any, start: dt.date, now: pd.Timestamp) -> YahooHistory:
         dividends=_with_currency(frame.loc[frame["amount"] > 0, ["amount"]], ticker, currency),
         splits=frame.loc[frame["Stock Splits"] > 0, "Stock Splits"],
     )
+
+
+def _with_adjusted_dividends(frame: pd.DataFrame) -> pd.DataFrame:
+    """Yahoo sometimes leaves a dividend unadjusted for a split on its own day. The price tells."""
+    dividends = frame["Dividends"].astype(float)
+    before = frame["Close"].shift()
+    for day in frame.index[(dividends > 0) & (frame["Stock Splits"] > 1)]:
+        stated = dividends[day]
+        adjusted = stated / frame["Stock Splits"][day]
+        fall = before[day] - frame["Close"][day]
+        if stated > _YIELD_THAT_SHOWS * before[day] and abs(fall - adjusted) < abs(fall - stated):
+            dividends[day] = adjusted
+    return frame.assign(Dividends=dividends)
 
 
 def _as_traded(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,9 +1,11 @@
 """Local stand-ins for Yahoo and the ECB. No test here can reach either service.
 
-The real yfinance runs, with its HTTP layer replaced by `Yahoo`, so that its parsing is tested too.
+The real yfinance runs, with its HTTP layer replaced by `Yahoo`, so that its parsing and its cache
+of replies are tested too.
 """
 
 import json
+import math
 import threading
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -15,6 +17,7 @@ import pandas as pd
 import pytest
 
 from index_pipeline.vendors.online import ecb_api, retry
+from index_pipeline.vendors.online.fetch import fetch as fetch_into
 
 yfinance = pytest.importorskip("yfinance")
 
@@ -39,33 +42,55 @@ class Listing:
         return int(pd.Timestamp(f"{day} {time}", tz=self.zone).timestamp())
 
 
+def reply(url, status, body):
+    text = body if isinstance(body, str) else json.dumps(body)
+    return SimpleNamespace(
+        url=url,
+        text=text,
+        json=lambda: json.loads(text),
+        status_code=status,
+        raise_for_status=lambda: None,
+    )
+
+
 class Yahoo:
     def __init__(self):
         self.listings = {}
         self.now = pd.Timestamp("2024-06-28 23:00", tz="UTC")
         self.outages = {}  # a part of a URL, and how many more requests for it fail
         self.requests = []
+        self.errors = []  # for the next requests: a part of the URL or query, a status and a body
+        self.limit = math.inf  # of requests
 
     def list(self, symbol, closes, **details):
         self.listings[symbol] = Listing(closes, **details)
         return self.listings[symbol]
 
-    def get(self, url, params=None, timeout=None):
+    def get(self, url, params=None, **_):
         parts = urlsplit(url)
-        symbol, query = parts.path.rpartition("/")[2], dict(parse_qsl(parts.query)) | (params or {})
+        symbol, query = (
+            parts.path.rpartition("/")[2],
+            dict(parse_qsl(parts.query)) | dict(params or {}),
+        )
         self.requests.append((parts.path, query))
+        if len(self.requests) > self.limit:
+            raise yfinance.exceptions.YFRateLimitError
+        if self.errors and self.errors[0][0] in f"{url} {query}":
+            return reply(url, *self.errors.pop(0)[1:])
         for part, left in self.outages.items():
             if part in url and left:
                 self.outages[part] -= 1
                 raise yfinance.exceptions.YFRateLimitError
         listing, since = self.listings.get(symbol), int(query.get("period1", 0))
-        if listing is None:
+        if "/v7/" in url:
+            body = {"quoteResponse": {"result": [], "error": None}}
+        elif listing is None:
             body = {"chart": {"result": None, "error": {"description": "No data found"}}}
         elif "timeseries" in url:
             body = {"timeseries": {"result": [self._counts(listing, since)]}}
         else:
             body = {"chart": {"result": [self._chart(listing, since)], "error": None}}
-        return SimpleNamespace(text=json.dumps(body), json=lambda: body, status_code=200)
+        return reply(url, 200, body)
 
     def _counts(self, listing, since):
         rows = [(int(pd.Timestamp(day).timestamp()), count) for day, count in listing.counts]
@@ -132,9 +157,8 @@ def yfinance_cache(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def yahoo(monkeypatch):
     stand_in = Yahoo()
-    for method in ("get", "cache_get"):
-        monkeypatch.setattr(yfinance.data.YfData, method, staticmethod(stand_in.get))
-    monkeypatch.delattr(yfinance.data.YfData, "_make_request")  # every request's way out
+    monkeypatch.setattr(yfinance.data.YfData, "_make_request", stand_in.get)  # the only way out
+    monkeypatch.setattr(retry, "PAUSE", 0)
     monkeypatch.setattr(retry, "WAITS", (0, 0, 0))
     return stand_in
 
@@ -143,7 +167,7 @@ def yahoo(monkeypatch):
 def ecb(monkeypatch, yahoo):
     """A loopback server with the same rates per euro on every weekday up to Yahoo's `now`."""
     state = SimpleNamespace(
-        per_euro={"USD": 1.25, "GBP": 0.8, "CAD": 1.6}, statuses=[], requests=[]
+        per_euro={"USD": 1.25, "GBP": 0.8, "CAD": 1.6}, statuses=[], requests=[], ends={}
     )
 
     class Handler(BaseHTTPRequestHandler):
@@ -157,7 +181,8 @@ def ecb(monkeypatch, yahoo):
             lines = ["KEY,FREQ,CURRENCY,CURRENCY_DENOM,EXR_TYPE,EXR_SUFFIX,TIME_PERIOD,OBS_VALUE"]
             for code in set(parts.path.split(".")[1].split("+")) & set(state.per_euro):
                 series = f"EXR.D.{code}.EUR.SP00.A,D,{code},EUR,SP00,A"
-                lines += [f"{series},{day.date()},{state.per_euro[code]}" for day in days]
+                published = days[days <= state.ends.get(code, days[-1])]
+                lines += [f"{series},{day.date()},{state.per_euro[code]}" for day in published]
             self.send_response(200)
             self.end_headers()
             self.wfile.write("\r\n".join(lines).encode())
@@ -171,3 +196,24 @@ def ecb(monkeypatch, yahoo):
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         yield state
         server.shutdown()
+
+
+@pytest.fixture
+def fetch(tmp_path, yahoo):
+    def run(*tickers, at="2024-06-28 23:00", **options):
+        yahoo.now = pd.Timestamp(at, tz="UTC")
+        return fetch_into(tmp_path, tickers, now=yahoo.now, **options)
+
+    return run
+
+
+@pytest.fixture
+def fetched(tmp_path):
+    """Some columns of every row that `fetch` has written to a table, repeats included."""
+
+    def rows(table, *columns):
+        files = sorted((tmp_path / table).glob("*.csv"))
+        frames = [pd.read_csv(file).reindex(columns=columns) for file in files]
+        return [row for frame in frames for row in frame.astype(object).fillna("").values.tolist()]
+
+    return rows

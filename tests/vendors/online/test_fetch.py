@@ -11,34 +11,12 @@ from click.testing import CliRunner
 
 from index_pipeline.cli import main
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.vendors.online.fetch import fetch as fetch_into
 from index_pipeline.vendors.symbols import yahoo_symbol
 
 JUNE = [str(day.date()) for day in pd.bdate_range("2024-06-03", "2024-06-28")]
 FLAT = dict.fromkeys(JUNE, 50.0)
 SPLIT = {day: 499.23 if day < "2024-06-17" else 125.01 for day in JUNE}
 LONDON = {"currency": "GBp", "exchange": "LSE", "zone": "Europe/London"}
-
-
-@pytest.fixture
-def fetch(tmp_path, yahoo):
-    def run(*tickers, at="2024-06-28 23:00", **options):
-        yahoo.now = pd.Timestamp(at, tz="UTC")
-        return fetch_into(tmp_path, tickers, now=yahoo.now, **options)
-
-    return run
-
-
-@pytest.fixture
-def fetched(tmp_path):
-    """Some columns of every row that `fetch` has written to a table, repeats included."""
-
-    def rows(table, *columns):
-        files = sorted((tmp_path / table).glob("*.csv"))
-        frames = [pd.read_csv(file).reindex(columns=columns) for file in files]
-        return [row for frame in frames for row in frame.astype(object).fillna("").values.tolist()]
-
-    return rows
 
 
 def command(folder, *arguments):
@@ -222,8 +200,8 @@ def test_doubtful_splits_are_pointed_out(yahoo, fetch):
     assert fetch("ABC").notes == [
         "ABC: the split of 2024-06-10 has the ratio 1.196, and may be a spin-off or rights issue. "
         "If so, correct its row in corporate_actions, or share counts will be off by that ratio.",
-        "ABC: the split of 2024-06-17 has a dividend on its day. Check that the amount in "
-        "corporate_actions is per share before the split.",
+        "ABC: the split of 2024-06-17 has a dividend on its day, which is taken as 1 per share "
+        "before the split. Check that in corporate_actions.",
     ]
 
 
