@@ -1,12 +1,13 @@
 """Trading calendars: exchange_calendars' sessions, corrected by the `holidays` table."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property
 
 import numpy as np
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.market.listed_holidays import last_listed_day
 from index_pipeline.reference.exchanges import calendar_of, calendar_type
 from index_pipeline.reference.terms import SessionStatus
 from index_pipeline.schema.inputs import CALENDAR_BOUND
@@ -51,18 +52,29 @@ def builtin_exceptions(name: str) -> Exceptions:
 class Calendar:
     """One exchange's sessions.
 
-    Outside the days of `known`, every weekday is a session unless the `holidays` table says
-    otherwise.
+    `exceptions` are built in, and `corrections` are the user's. Outside the days of `known`, the
+    calendar lacks holidays. Outside those of `bounds`, every weekday is a session unless the user
+    says otherwise.
     """
 
-    def __init__(self, name: str, exceptions: Exceptions) -> None:
+    def __init__(
+        self, name: str, exceptions: Exceptions, corrections: Sequence[tuple[dt.date, str]] = ()
+    ) -> None:
         self.name = name
         bounds = [day for day, status in exceptions if status == CALENDAR_BOUND]
-        self._status = {day: status for day, status in exceptions if status != CALENDAR_BOUND}
+        self.bounds = (min(bounds), max(bounds)) if bounds else (dt.date.min, dt.date.max)
+        self._builtin = {day: status for day, status in exceptions if status != CALENDAR_BOUND}
+        self._status = self._builtin | dict(corrections)
         # Listing a year's holidays by hand extends a calendar through that year.
-        self._listed_years = {day.year for day in self._status}
-        # The first and last day whose holidays are built in.
-        self.known = (min(bounds), max(bounds)) if bounds else (dt.date.min, dt.date.max)
+        self._listed_years = {day.year for day, _ in corrections}
+
+    @cached_property
+    def known(self) -> tuple[dt.date, dt.date]:
+        """The first and last day whose holidays are built in."""
+        first, last = self.bounds
+        if last == dt.date.max:
+            return self.bounds  # plain weekdays have no holidays to run out of
+        return first, last_listed_day(self._builtin, first, last)
 
     def _days_with_status(self, *statuses: SessionStatus) -> np.ndarray:
         days = [day for day, status in self._status.items() if status in statuses]
@@ -149,14 +161,17 @@ class Calendars:
         if exchange not in self._built:
             name = calendar_of(exchange)
             exceptions = list(self._builtin.get(name) or builtin_exceptions(name))
+            corrections: Exceptions = []
             # A row for XNYS holds for XNAS, which keeps its calendar, but not the reverse.
             for owner in dict.fromkeys((name, exchange)):
-                exceptions += [(day, status) for mic, day, status in self._holidays if mic == owner]
-            self._built[exchange] = Calendar(exchange, exceptions)
+                corrections += [
+                    (day, status) for mic, day, status in self._holidays if mic == owner
+                ]
+            self._built[exchange] = Calendar(exchange, exceptions, corrections)
         return self._built[exchange]
 
 
 def builtin_sessions(name: str) -> tuple[np.ndarray, np.ndarray]:
     """List an exchange's sessions, and those that close early, without the user's corrections."""
     calendar = Calendars()[name]
-    return calendar.between(*calendar.known), calendar.early_closes
+    return calendar.between(*calendar.bounds), calendar.early_closes

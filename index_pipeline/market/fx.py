@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.rounding import rounded
 from index_pipeline.market.close_matrix import NEVER
-from index_pipeline.reference.iso_codes import MINOR_UNITS
+from index_pipeline.reference.iso_codes import MINOR_UNITS, units_per_major
 
 
 class FxRates:
@@ -35,8 +35,7 @@ class FxRates:
                 self.values[:, column] = rounded(rates / target_rates, decimals)
                 # A cross rate is as old as the older of its two rates.
                 self.dates[:, column] = np.fmin(dates, target_dates)
-            if major != currency:
-                self.values[:, column] /= 100  # quoted in pence or cents
+            self.values[:, column] /= units_per_major(currency)
 
     def _in_usd(self, fx: pa.Table, currency: str) -> tuple[np.ndarray, np.ndarray]:
         """Give a currency's latest dollar rate on each of `days`, and the day of that rate."""

@@ -1,6 +1,6 @@
 """Exchanges: their calendars, and what vendors call them. Cheap to import.
 
-The list is exchanges.csv. An exchange with several Bloomberg codes has a row for each, and its
+The list is exchanges.csv. An exchange with several vendors' codes has a row for each, and its
 first row is the main one. A name that fits two exchanges, such as TSE or Euronext, is left out on
 purpose.
 """
@@ -19,7 +19,7 @@ class Exchange:
     """A stock exchange, with the codes and names by which vendors know it."""
 
     mic: str
-    calendar: str  # its name in exchange_calendars
+    calendar: str  # its name in exchange_calendars, or in sunday_calendars
     country: str
     currency: str  # in which most of its shares are quoted
     yahoo: str  # the ticker suffix, or NO_CODE
@@ -57,19 +57,21 @@ def exchange_code(text: str) -> str | None:
 
 
 def calendar_of(mic: str) -> str:
-    """The name in exchange_calendars of the calendar that an exchange keeps."""
+    """The name of the calendar that an exchange keeps."""
     return EXCHANGES[mic].calendar if mic in EXCHANGES else mic
 
 
 def calendar_type(name: str) -> Any:
-    """The class of a calendar in exchange_calendars, or None if it has no such calendar.
+    """The class of a calendar, as exchange_calendars has them, or None if there is no such one.
 
     The class gives the time zone and the first and last day without the cost of building it.
     """
     import exchange_calendars  # slow, and a store keeps what it has built
 
+    from index_pipeline.reference.sunday_calendars import SUNDAY_CALENDARS
+
     if name not in exchange_calendars.get_calendar_names():
-        return None
+        return SUNDAY_CALENDARS.get(name)
     factories = exchange_calendars.calendar_utils._default_calendar_factories
     return factories[exchange_calendars.resolve_alias(name)]
 

@@ -12,12 +12,13 @@ from importlib import resources
 
 from index_pipeline.reference.csv_lists import read_list, split_names
 
-# Quote currencies that are a hundredth of another.
-MINOR_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
+# Quote currencies that are a fixed part of another. `units_per_major` says which part.
+MINOR_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS", "KWF": "KWD"}
+_THOUSANDTHS = ("KWF",)  # Kuwait's fils; the others are hundredths
 CURRENCIES = frozenset(row["code"] for row in read_list("currencies.csv")).union(MINOR_UNITS)
 
 # Vendors mark a minor unit by a small letter, so these are matched before case is ignored.
-_MINOR_UNIT_SPELLINGS = {"GBp": "GBX", "ZAr": "ZAC", "ILs": "ILA"}
+_MINOR_UNIT_SPELLINGS = {"GBp": "GBX", "ZAr": "ZAC", "ILs": "ILA", "KWd": "KWF"}
 _CURRENCY_NAMES = {
     "pence": "GBX",
     "gbpence": "GBX",
@@ -45,6 +46,13 @@ _SIGNS = {
     "zł": "PLN",
     "Fr": "CHF",
 }
+
+
+def units_per_major(currency: str) -> int:
+    """How many of a quote currency make one of its major: 100 for GBX, 1000 for KWF, 1 for GBP."""
+    if currency not in MINOR_UNITS:
+        return 1
+    return 1000 if currency in _THOUSANDTHS else 100
 
 
 def currency_code(text: str) -> str | None:

@@ -2,10 +2,12 @@ import exchange_calendars
 
 from index_pipeline.reference.exchanges import EXCHANGES, calendar_of, exchange_code
 from index_pipeline.reference.iso_codes import CURRENCIES, country_code, country_name
+from index_pipeline.reference.sunday_calendars import SUNDAY_CALENDARS
 
 
 def test_exchanges_are_those_of_exchange_calendars():
     calendars = set(exchange_calendars.get_calendar_names(include_aliases=False))
+    calendars |= set(SUNDAY_CALENDARS)
     assert {calendar_of(mic) for mic in EXCHANGES} == calendars - {"24/5", "24/7", "us_futures"}
     assert {calendar_of(mic) for mic in ("XNAS", "XASE", "BATS", "ARCX")} == {"XNYS"}
 
