@@ -1,10 +1,18 @@
 """Writes that a crash cannot leave half done."""
 
+import contextlib
+import errno
 import hashlib
 import os
+import sys
+import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+
+# What network shares and other simple file systems answer when asked to sync a folder.
+_NOT_SUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EBADF)
+_WAITS = (0.01, 0.05, 0.2, 0.5, 1, 3)  # seconds before each further try
 
 
 def digest(path: Path) -> str:
@@ -15,19 +23,52 @@ def digest(path: Path) -> str:
 
 def sync(path: Path) -> None:
     """Force a file, or a folder's list of names, to the disk."""
-    if os.name == "nt" and path.is_dir():
+    is_folder = path.is_dir()
+    if sys.platform == "win32" and is_folder:
         return  # Windows cannot open a folder
-    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    # Windows flushes only a file that is open for writing.
+    descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        _flush(descriptor)
+    except OSError as error:
+        if not (is_folder and error.errno in _NOT_SUPPORTED):
+            raise
     finally:
         os.close(descriptor)
+
+
+def _flush(descriptor: int) -> None:
+    if sys.platform == "darwin":
+        import fcntl
+
+        # There fsync leaves the data in the drive's cache. Network shares have only fsync.
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def sync_all(paths: Sequence[Path]) -> None:
     """Force many files to the disk at once, so that the file system can do it in one flush."""
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(sync, paths))
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename a file or a folder in one step, over the target if that is a file.
+
+    Windows refuses while any program has either open, as a reader or a virus scanner may for a
+    moment. So there it is tried for five seconds.
+    """
+    if sys.platform == "win32":
+        for wait in _WAITS:
+            try:
+                source.replace(target)
+            except PermissionError:
+                time.sleep(wait)
+            else:
+                return
+    source.replace(target)
 
 
 def replace(path: Path, content: bytes, scratch: Path) -> None:
@@ -39,5 +80,5 @@ def replace(path: Path, content: bytes, scratch: Path) -> None:
     temporary.write_bytes(content)
     sync(temporary)
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary.replace(path)
+    move(temporary, path)
     sync(path.parent)

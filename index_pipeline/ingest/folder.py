@@ -20,6 +20,7 @@ _DATA_SUFFIX = re.compile(
 # Hidden files, editors' locks and backups, unfinished downloads, and what systems leave behind.
 _NEVER_DATA = re.compile(
     r"^(\.|~\$|#.*#$|readme(\.|$)|licen[cs]e(\.|$)|__macosx$|thumbs\.db$|desktop\.ini$|_success$)"
+    r"|^(icon\r|\$recycle\.bin|system volume information)$"
     r"|(~|\.(tmp|temp|part|partial|filepart|crdownload|download|swp|bak|lock|crc|md))$"
     r"|:zone\.identifier$",
     re.IGNORECASE,
@@ -28,6 +29,8 @@ _DOCUMENTS = (".pdf", ".doc", ".docx", ".png", ".jpg", ".py", ".ipynb", ".sh", "
 _SETTINGS_FILES = (SETTINGS_FILE, "settings.yml")
 _OTHER_CONTENT = ("rulebooks", "reference.yaml", *_SETTINGS_FILES)
 _MAX_DEPTH = 8
+# Raise it when the same bytes would give other rows. Every store then reads its files again, once.
+_READER_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -116,10 +119,11 @@ def _add_files(folder: DataFolder, table: str, entry: os.DirEntry[str], name: st
         _report(folder, FileCode.UNREADABLE_FILE, name, message, "Replace or remove it.")
     elif _DATA_SUFFIX.search(name):
         try:
-            stamp = stamp_of(entry.stat())
+            # Not entry.stat(): on Windows that has no inode, and its size may be out of date.
+            stamp = stamp_of(Path(entry.path).stat())
         except OSError:
             stamp = "gone"  # renamed since the listing; the reader reports it
-        reading = folder.settings.reading(table, name).digest(name)
+        reading = f"{folder.settings.reading(table, name).digest(name)}-{_READER_VERSION}"
         folder.files.append(DataFile(table, name, Path(entry.path), stamp, reading))
     else:
         remedy = f"Save it as CSV, Parquet or xlsx, or list it under `ignore` in {SETTINGS_FILE}."

@@ -24,14 +24,15 @@ from index_pipeline.ingest.layout.records import Records, find_layout
 from index_pipeline.ingest.parsing.cells import as_text
 from index_pipeline.ingest.parsing.columns import ColumnParser
 from index_pipeline.ingest.parsing.conventions import FileConventions
+from index_pipeline.ingest.parsing.doubtful_days import check_utc_instants, refuse_day_counts
 from index_pipeline.ingest.parsing.numbers import currency_signs
 from index_pipeline.ingest.parsing.own_columns import OwnColumns
 from index_pipeline.ingest.settings import ReadOptions, Settings
 from index_pipeline.schema.inputs import AMOUNT_SIGN, INPUT_TABLES
 from index_pipeline.schema.table import Table
 
-# The large tables, and the column without which a row of theirs says nothing.
-_SERIES = {"prices": "close", "fx": "usd_per_unit"}
+# The daily tables, and the column without which a row of theirs says nothing.
+_SERIES = {"prices": "close", "fx": "usd_per_unit", "series": "value"}
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,8 @@ def typed_batches(
                 values, fault = parser.convert(column, part.columns[name], power)
                 if pa.types.is_dictionary(values.type) and table.name != "prices":
                     values = values.cast(pa.string())
+                if column.kind == "date":
+                    _check_days(name, part.columns[name], values, reading, log)
                 columns[name] = values
                 if fault:
                     faults.append(fault)
@@ -134,6 +137,14 @@ def typed_batches(
                 columns[AMOUNT_SIGN] = signs
         rows = pa.table(columns | {"source_row": part.rows})
         yield RowBatch(rows if good.all() else rows.filter(good), log.take())
+
+
+def _check_days(
+    name: str, cells: pa.Array, days: pa.Array, reading: ReadOptions, log: FaultLog
+) -> None:
+    refuse_day_counts(name, cells, days)
+    if not reading.timezone:
+        check_utc_instants(name, cells, days, log)
 
 
 def _validate(
@@ -150,6 +161,7 @@ def _validate(
     absent = _rows_without_value(table, columns, unread, count)
     faults += _schema_faults(table, columns, unread, absent)
     faults += row_checks.table_faults(table, columns, any_unread)
+    row_checks.warn_of_unused_terms(table, columns, part.rows, log)
     row_checks.warn_of_placeholder_issuers(columns, log)
     row_checks.warn_of_currency_signs(part.columns, log)
 
@@ -173,7 +185,7 @@ def _validate(
 def _rows_without_value(
     table: Table, columns: row_checks.ColumnsByName, unread: dict[str, np.ndarray], count: int
 ) -> np.ndarray:
-    """The rows with a blank close or FX rate, which are gaps in a series and not faults."""
+    """The rows with a blank close, rate or value, which are gaps in a series and not faults."""
     name = _SERIES.get(table.name)
     if name is None or not columns[name].null_count:
         return np.zeros(count, bool)

@@ -19,6 +19,7 @@ from index_pipeline.schema.table import Column, Table
 from index_pipeline.schema.validation import MUST_NOT_BE_BLANK, failures_of
 
 ColumnsByName = dict[str, pa.Array]
+_ROWS_SHOWN = 20
 
 
 def schema_faults(
@@ -44,12 +45,38 @@ def schema_faults(
 
 def table_faults(table: Table, columns: ColumnsByName, unread: np.ndarray) -> Iterator[RowFault]:
     """Check the rules that join several cells of a row, except in the `unread` rows."""
-    rules = {"corporate_actions": _action_faults, "decisions": _decision_faults, "fx": _fx_faults}
+    rules = {
+        "corporate_actions": _action_faults,
+        "decisions": _decision_faults,
+        "constituents": _constituent_faults,
+        "fx": _fx_faults,
+    }
     if table.name not in rules:
         return
     for fault in rules[table.name](columns):
         fault.where[unread] = False
         yield fault
+
+
+def warn_of_unused_terms(
+    table: Table, columns: ColumnsByName, rows: np.ndarray, log: FaultLog
+) -> None:
+    """Warn of a term that its row's decision or action does not take. `rows` are their numbers."""
+    if table.name == "decisions":
+        column = "weight"
+        takes_none = ~_among(columns["action"], DecisionType.ADD)
+        remedy = "Only add takes a weight. Leave it blank, or use that action."
+    elif table.name == "corporate_actions":
+        column = "ratio"
+        takes_none = _among(columns["type"], ActionType.ACQUISITION) & ~_given(columns, "amount")
+        remedy = "An acquisition or takeover is paid in cash. If holders get shares, write merger."
+    else:
+        return
+    unused = rows[takes_none & _given(columns, column)]
+    if len(unused):
+        more = " and more" if len(unused) > _ROWS_SHOWN else ""
+        message = f"has no effect in row {', '.join(map(str, unused[:_ROWS_SHOWN]))}{more}"
+        log.warn(FileCode.UNUSED_TERM, message, remedy, column)
 
 
 def warn_of_placeholder_issuers(columns: ColumnsByName, log: FaultLog) -> None:
@@ -142,8 +169,20 @@ def _action_faults(columns: ColumnsByName) -> Iterator[RowFault]:
     yield fault(_among(types, ActionType.SPIN_OFF) & ~has_amount & ~has_other, "amount", words)
     words = "needs an amount, or else both a ratio and the acquirer as other_security_id"
     is_in_shares = has_other & _given(columns, "ratio")
-    lacks_terms = _among(types, ActionType.MERGER) & ~has_amount & ~is_in_shares
-    yield fault(lacks_terms, "other_security_id", words)
+    is_merger = _among(types, ActionType.MERGER)
+    yield fault(is_merger & ~has_amount & ~is_in_shares, "other_security_id", words)
+    # Taken for its cash alone, it would drop the value of the shares.
+    words = "has a ratio as well as an amount, and so needs the acquirer as other_security_id"
+    has_both = has_amount & _given(columns, "ratio")
+    yield fault(is_merger & has_both & ~has_other, "other_security_id", words)
+    yield RowFault(
+        _among(types, ActionType.ACQUISITION) & has_both & has_other,
+        FileCode.INCOMPLETE_ACTION,
+        "ratio",
+        lambda _: "an acquisition or takeover is paid in cash, so its shares would be left out",
+        "If holders get shares, write merger, with the ratio, the acquirer and any cash as amount. "
+        "If not, leave the ratio blank.",
+    )
     if "ratio" in columns:
         ratios = columns["ratio"]
         yield RowFault(
@@ -168,6 +207,33 @@ def _decision_faults(columns: ColumnsByName) -> Iterator[RowFault]:
         "Fill in other_security_id, or use the action remove.",
     )
     yield from _self_reference_faults(columns, replaces)
+    adds = _among(columns["action"], DecisionType.ADD)
+    yield RowFault(
+        adds & ~_given(columns, "weight"),
+        FileCode.INCOMPLETE_DECISION,
+        "weight",
+        lambda _: "add needs the weight that the security gets",
+        "Fill in weight, as 0.02 or 2%. To let it into the next review instead, use include.",
+    )
+    if "weight" in columns:
+        weights = columns["weight"]
+        yield RowFault(
+            adds & mask(pc.or_(pc.equal(weights, 0.0), pc.equal(weights, 1.0))),
+            FileCode.BAD_FRACTION,
+            "weight",
+            lambda at: f"must be above 0 and below 1, but is {shown(weights[at].as_py())}",
+            "Write 0.01 or 1% for one percent. To take a member out, use the action remove.",
+        )
+
+
+def _constituent_faults(columns: ColumnsByName) -> Iterator[RowFault]:
+    yield RowFault(
+        ~_given(columns, "index_shares") & ~_given(columns, "weight"),
+        FileCode.MISSING_VALUE,
+        "index_shares",
+        lambda _: "needs index_shares or weight",
+        "Fill in one of the two, or remove the row.",
+    )
 
 
 def _self_reference_faults(columns: ColumnsByName, among: np.ndarray) -> Iterator[RowFault]:
@@ -185,7 +251,7 @@ def _fx_faults(columns: ColumnsByName) -> Iterator[RowFault]:
 
     def minor(place: int) -> str:
         code = currencies[place].as_py()
-        return f"{code} takes no rate of its own: it is a hundredth of {MINOR_UNITS[code]}"
+        return f"{code} takes no rate of its own: it is a fixed part of {MINOR_UNITS[code]}"
 
     remedy = "Give the rate of the main currency, such as GBP."
     yield RowFault(_among(currencies, *MINOR_UNITS), FileCode.BAD_RATE, "currency", minor, remedy)

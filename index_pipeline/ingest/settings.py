@@ -5,6 +5,7 @@ import dataclasses
 import datetime as dt
 import fnmatch
 import hashlib
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Literal
@@ -16,6 +17,7 @@ SETTINGS_FILE = "settings.yaml"
 
 DateOrder = Literal["day_first", "month_first", "year_first"]
 DecimalMark = Literal[".", ","]
+Cell = str | dt.date | bool | None
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,19 @@ class ReadOptions:
     constants: dict[str, str | dt.date | bool] = field(default_factory=dict)
     scale: dict[str, float] = field(default_factory=dict)
     replace: dict[str, dict[str, str]] = field(default_factory=dict)
+    keep: dict[str, Cell | list[Cell]] = field(default_factory=dict)  # header: the rows' values
 
     def digest(self, name: str) -> str:
         """A short text that changes when these options do, so that the file is read again.
 
         The file's name is part of it, since a price file's name can be its security's id.
         """
-        settings = (f"{key}={value!r}" for key, value in dataclasses.asdict(self).items())
-        # Stores hold this digest. If the text changed, they would all read every file again.
+        # Stores hold this digest. If the text changed, they would all read every file again. So a
+        # setting that the first release lacked is part of it only where it is used.
+        values = dataclasses.asdict(self)
+        if not self.keep:
+            del values["keep"]
+        settings = (f"{key}={value!r}" for key, value in values.items())
         text = f"{name}\0Reading({', '.join(settings)})"
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -75,8 +82,9 @@ class Settings:
 
 def applies(pattern: str, table: str, name: str) -> bool:
     """Whether an entry's pattern is this table's name, or matches this file's name."""
-    pattern = pattern.replace("\\", "/").rstrip("/").casefold()
-    name = name.casefold()
+    # macOS may store a name's accents as characters of their own.
+    pattern = unicodedata.normalize("NFC", pattern).replace("\\", "/").rstrip("/").casefold()
+    name = unicodedata.normalize("NFC", name).casefold()
     return pattern in (table, name) or fnmatch.fnmatchcase(name, pattern)
 
 
@@ -134,4 +142,6 @@ def _problem(options: ReadOptions) -> str | None:
         return "header_row: rows are counted from 1"
     if not all(0 < factor < float("inf") for factor in options.scale.values()):
         return "scale: factors must be above zero"
+    if [] in options.keep.values():
+        return "keep: an empty list would keep no row"
     return None

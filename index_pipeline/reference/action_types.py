@@ -45,7 +45,7 @@ class ActionDefinition:
     pays_cash: bool = False
     # Whether by default it moves the last close of a security that has not traded since.
     adjusts_halted_price: bool = False
-    # What vendors call it.
+    # What vendors call it. Only names under which the terms mean the same as ours.
     other_names: tuple[str, ...] = ()
 
 
@@ -88,11 +88,38 @@ class ActionType(StrEnum):
                 Treatment.TO_ACQUIRER,
                 Treatment.TO_MEMBER_ACQUIRER,
             ),
+            other_names=(
+                "merged",
+                "stock_merger",
+                "share_merger",
+                "cash_and_stock_merger",
+                "stock_and_cash_merger",
+            ),
         ),
     )
-    ACQUISITION = "acquisition", ActionDefinition("The company is bought for cash.")
-    DELISTING = "delisting", ActionDefinition("The listing ends.", other_names=("delisted",))
-    BANKRUPTCY = "bankruptcy", ActionDefinition("The company fails.")
+    ACQUISITION = (
+        "acquisition",
+        ActionDefinition(
+            "The company is bought for cash.",
+            other_names=(
+                "acquired",
+                "takeover",
+                "cash_takeover",
+                "cash_acquisition",
+                "cash_merger",
+                "buyout",
+                "squeeze_out",
+            ),
+        ),
+    )
+    DELISTING = (
+        "delisting",
+        ActionDefinition("The listing ends.", other_names=("delisted", "delist")),
+    )
+    BANKRUPTCY = (
+        "bankruptcy",
+        ActionDefinition("The company fails.", other_names=("bankrupt", "insolvency")),
+    )
     NATIONALIZATION = (
         "nationalization",
         ActionDefinition("The state takes the company over.", other_names=("nationalisation",)),
@@ -106,7 +133,18 @@ class ActionType(StrEnum):
             theoretical_price=lambda price, _ratio, amount: price - amount,
             treatments=(Treatment.ACROSS_INDEX, Treatment.INTO_PAYER),
             pays_cash=True,
-            other_names=("cash_dividend", "regular_dividend", "ordinary_dividend", "div"),
+            other_names=(
+                "cash_dividend",
+                "regular_dividend",
+                "ordinary_dividend",
+                "div",
+                "regular_cash",
+                "regular_cash_dividend",
+                "interim_dividend",
+                "final_dividend",
+                "quarterly_dividend",
+                "annual_dividend",
+            ),
         ),
     )
     SPECIAL_DIVIDEND = (
@@ -118,7 +156,15 @@ class ActionType(StrEnum):
             treatments=_WEIGHT_OR_SHARES,
             pays_cash=True,
             adjusts_halted_price=True,
-            other_names=("special_cash_dividend", "special_cash", "extraordinary_dividend"),
+            other_names=(
+                "special_cash_dividend",
+                "special_cash",
+                "extraordinary_dividend",
+                "extra_dividend",
+                "return_of_capital",
+                "capital_return",
+                "capital_repayment",
+            ),
         ),
     )
     SPIN_OFF = (
@@ -129,7 +175,7 @@ class ActionType(StrEnum):
             theoretical_price=lambda price, ratio, child_price: price - ratio * child_price,
             treatments=(*_WEIGHT_OR_SHARES, Treatment.ADD_CHILD, Treatment.ADD_UNPRICED_CHILD),
             adjusts_halted_price=True,
-            other_names=("demerger",),
+            other_names=("demerger", "spin_out"),
         ),
     )
     BUYBACK = (
@@ -140,7 +186,7 @@ class ActionType(StrEnum):
             theoretical_price=_price_after_buyback,
             treatments=(Treatment.IGNORE, *_WEIGHT_OR_SHARES, Treatment.TAKE_UP),
             new_per_old_if_taken_up=lambda fraction: 1 - fraction,
-            other_names=("tender", "tender_offer"),
+            other_names=("tender", "tender_offer", "self_tender", "share_buyback"),
         ),
     )
     RIGHTS = (
@@ -152,7 +198,13 @@ class ActionType(StrEnum):
             treatments=(*_WEIGHT_OR_SHARES, Treatment.TAKE_UP),
             new_per_old_if_taken_up=lambda ratio: 1 + ratio,
             adjusts_halted_price=True,
-            other_names=("rights_issue", "rights_offering"),
+            other_names=(
+                "rights_issue",
+                "rights_offering",
+                "rights_offer",
+                "open_offer",
+                "entitlement_offer",
+            ),
         ),
     )
     BONUS = (
@@ -164,7 +216,15 @@ class ActionType(StrEnum):
             treatments=_WEIGHT_OR_SHARES,
             new_per_old=lambda ratio: 1 + ratio,
             adjusts_halted_price=True,
-            other_names=("stock_dividend", "bonus_issue"),
+            other_names=(
+                "stock_dividend",
+                "share_dividend",
+                "bonus_issue",
+                "bonus_shares",
+                "scrip_issue",
+                "capitalisation_issue",
+                "capitalization_issue",
+            ),
         ),
     )
     SPLIT = (
@@ -176,8 +236,7 @@ class ActionType(StrEnum):
             treatments=_WEIGHT_OR_SHARES,
             new_per_old=lambda ratio: ratio,
             adjusts_halted_price=True,
-            # "Reverse split" is left out on purpose: vendors often invert its ratio.
-            other_names=("stock_split", "share_split"),
+            other_names=("stock_split", "share_split", "forward_split", "subdivision"),
         ),
     )
 
@@ -193,6 +252,39 @@ class ActionType(StrEnum):
             raise ValueError(f"A {self} does not multiply share counts.")
         return self.definition.new_per_old(ratio)
 
+
+# Usual names that are refused, since a row under them can mean two things. Each has its advice.
+AMBIGUOUS_NAMES = {
+    **dict.fromkeys(
+        ("reverse_split", "reverse_stock_split", "consolidation", "share_consolidation"),
+        "Vendors give its ratio both ways round. Write split, with new shares per old share: 0.1 "
+        "for 1-for-10.",
+    ),
+    **dict.fromkeys(
+        ("scrip", "scrip_dividend", "optional_dividend", "choice_dividend"),
+        "If holders may take cash, write dividend with that amount. If they get only shares, write "
+        "bonus, with extra shares per old share: 0.05 for 5%.",
+    ),
+    **dict.fromkeys(
+        ("distribution", "cash_distribution", "capital_gain", "capital_gains"),
+        "Write dividend if it is a regular payment, or special_dividend if the price variant is to "
+        "adjust for it too.",
+    ),
+    **dict.fromkeys(
+        ("halt", "halted", "trading_halt", "suspended"),
+        "A halt needs no row, since the last close is carried. Write suspension only to remove the "
+        "security from its indices.",
+    ),
+    **dict.fromkeys(
+        ("liquidation", "liquidating_dividend"),
+        "Write special_dividend if the listing goes on, or delisting with the last payment as its "
+        "amount if it ends.",
+    ),
+    **dict.fromkeys(
+        ("name_change", "ticker_change", "symbol_change"),
+        "It is not an action: keep the security_id, and add a row with a date to securities.",
+    ),
+}
 
 # The types that change a security's price or share count, and those that take it out.
 ADJUSTMENTS = tuple(each for each in ActionType if each.definition.theoretical_price)

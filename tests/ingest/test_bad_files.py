@@ -241,6 +241,8 @@ def test_usual_names_for_the_currency_of_an_amount(read, header):
 def test_every_action_type_is_known_by_its_names_and_needs_its_terms(read, action_type):
     def read_action(name, **changed):
         terms = {"ratio": "0.5", "amount": "1"} | changed
+        if action_type is ActionType.ACQUISITION:
+            terms["ratio"] = ""  # with one, it would be a merger
         row = f"{name},{terms['ratio']},{terms['amount']},B\n"
         return read("corporate_actions.csv", ACTIONS + row)
 

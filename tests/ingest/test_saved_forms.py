@@ -11,6 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from index_pipeline.ingest.parsing.declared_kinds import typed
+
 HEADER = "date,security_id,close,volume\n"
 CLEAN = HEADER + "2024-01-02,NA,1234.5,1500000\n2024-01-15,0012,10.125,\n"
 EXPECTED = [("2024-01-02", "NA", 1234.5, 1_500_000), ("2024-01-15", "0012", 10.125, None)]
@@ -173,7 +175,7 @@ def test_flags_and_percentages(read):
     assert found["revenue_ex_us"] == [0.07, 0.07, None]
 
 
-def test_own_columns_get_one_spelling(read):
+def test_own_columns_keep_their_text_and_their_meaning(read):
     text = (
         "date;id;ESG Score;Yield;Since;Code;Mixed;Green\n"
         "2024-01-02;A;1.234,50;12%;31.01.2020;007;1,5;TRUE\n"
@@ -181,10 +183,13 @@ def test_own_columns_get_one_spelling(read):
     )
     found = read("classifications.csv", text)
     assert list(found.rows[0])[2:6] == ["esg_score", "yield", "since", "code"]
-    assert [row[2:] for row in found.values] == [
-        ("1234.5", "0.12", "2020-01-31", "007", "1,5", "true"),
-        (None, "0.005", "2020-02-01", "12", "high", "false"),
-    ]
+    stored = pa.Table.from_pylist(found.rows)
+    texts = [typed(stored, name, "text")[0].as_py() for name in stored.column_names[2:8]]
+    assert texts == ["1.234,50", "12%", "31.01.2020", "007", "1,5", "TRUE"]
+    assert typed(stored, "esg_score", "number").to_pylist() == [1234.5, None]
+    assert typed(stored, "yield", "number").to_pylist() == [0.12, 0.005]
+    assert typed(stored, "since", "date").to_pylist() == [dt.date(2020, 1, 31), dt.date(2020, 2, 1)]
+    assert typed(stored, "green", "flag").to_pylist() == [True, False]
 
 
 def test_settings_state_what_cannot_be_detected(read):

@@ -19,6 +19,7 @@ class FileCode(FindingCode):
         "unused_settings",
         warning("An entry under `files` in settings.yaml matches no file"),
     )
+    NO_ROWS_KEPT = "no_rows_kept", warning("The setting `keep` leaves out every row of a file")
     UNKNOWN_FILE = (
         "unknown_file",
         warning(
@@ -93,8 +94,16 @@ class FileCode(FindingCode):
     AMBIGUOUS_DATES = (
         "ambiguous_dates",
         error(
-            "The dates do not show whether the day or the month comes first. In a column of your "
-            "own it is a warning, and the column is kept as text"
+            "The dates do not show whether the day or the month comes first, or from which year "
+            "their numbers count. In a column of your own it is a warning, and the column is kept "
+            "as text"
+        ),
+    )
+    AMBIGUOUS_TIME_ZONE = (
+        "ambiguous_time_zone",
+        error(
+            "Timestamps in UTC look like local midnights of the next day, and `timezone` is not "
+            "set. It is only a warning where they could as well be the times of closes"
         ),
     )
     MIXED_DATE_ORDER = (
@@ -125,7 +134,10 @@ class FileCode(FindingCode):
     )
 
     # One row
-    MISSING_VALUE = "missing_value", error("A required date or text is blank")
+    MISSING_VALUE = (
+        "missing_value",
+        error("A required date or text is blank, or a constituent has neither shares nor a weight"),
+    )
     BAD_NUMBER = "bad_number", error("A cell cannot be read as a number")
     BAD_DATE = "bad_date", error("A cell cannot be read as a date from 1700 to 2199")
     BAD_FLAG = "bad_flag", error("A cell cannot be read as yes or no")
@@ -141,8 +153,8 @@ class FileCode(FindingCode):
     BAD_FRACTION = (
         "bad_fraction",
         error(
-            "A fraction is outside 0 to 1, a required one is blank, or a buyback's ratio is 1 or "
-            "more"
+            "A fraction is outside 0 to 1, a required one is blank, a buyback's ratio is 1 or "
+            "more, or the weight of an `add` is 0 or 1"
         ),
     )
     BAD_RATE = (
@@ -180,12 +192,21 @@ class FileCode(FindingCode):
     INCOMPLETE_ACTION = (
         "incomplete_action",
         error(
-            "A corporate action lacks a ratio, an amount or another security that its type needs"
+            "A corporate action lacks a ratio, an amount or another security that its type needs, "
+            "or an acquisition has the terms of a merger"
         ),
     )
     INCOMPLETE_DECISION = (
         "incomplete_decision",
-        error("A `replace` decision does not name the security that comes in"),
+        error(
+            "A `replace` decision does not name the security that comes in, or an `add` its weight"
+        ),
+    )
+    UNUSED_TERM = (
+        "unused_term",
+        warning(
+            "A weight on a decision other than `add`, or an acquisition's ratio, has no effect"
+        ),
     )
     MORE_FAULTS = (
         "more_faults",

@@ -46,6 +46,12 @@ def opened(
         _refuse_changed(path, stamp)
     except (EOFError, zipfile.BadZipFile) as error:
         raise unfinished("its compressed content is not whole") from error
+    except PermissionError as error:  # which is also how Windows says that a file is in use
+        remedy = (
+            "Close it in any program that has it open, such as Excel, or check its permissions."
+        )
+        message = f"cannot be read: {error.strerror or 'Permission denied'}"
+        raise FileFault(FileCode.UNREADABLE_FILE, message, remedy) from error
     except (OSError, zlib.error, pa.ArrowException, UnicodeError, NotImplementedError) as error:
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         remedy = "Check that the file opens in another program, or get it again."

@@ -1,5 +1,8 @@
 """Parquet files."""
 
+import json
+import uuid
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +13,7 @@ import pyarrow.parquet as pq
 
 from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
-from index_pipeline.ingest.fault_log import FaultLog
+from index_pipeline.ingest.fault_log import FaultLog, FileFault
 from index_pipeline.ingest.formats.sheet import Chunk
 
 _MAX_BATCH_TEXT = 500 * 10**6
@@ -29,7 +32,7 @@ def parquet_sheet(path: Path, log: FaultLog) -> "ParquetSheet":
     limits.enforce_expansion(cells // _CELLS_PER_STORED_BYTE, size)
     fields = []
     for field in metadata.schema.to_arrow_schema():
-        if pa.types.is_nested(field.type):
+        if pa.types.is_nested(_stored_type(field)):
             message = "holds lists or records, and is not read"
             remedy = "Store it as plain columns if a rulebook needs it."
             log.warn(FileCode.UNREAD_COLUMN, message, remedy, field.name)
@@ -62,7 +65,7 @@ class ParquetSheet:
     def chunks(self, header: int, width: int) -> Iterator[Chunk]:
         """The rows in chunks, with the types that the file gives them."""
         if not self._metadata.num_rows:
-            empty = [pa.array([], field.type) for field in self._fields]
+            empty = [_plain(field, pa.array([], _stored_type(field))) for field in self._fields]
             yield Chunk(empty, np.zeros(0, np.int32))
             return
         names = [field.name for field in self._fields]
@@ -75,8 +78,62 @@ class ParquetSheet:
             for batch in file.iter_batches(rows_per_chunk, columns=names):
                 for column in batch.columns:
                     _limit_text(column)
-                yield Chunk(batch.columns, np.arange(row, row + len(batch), dtype=np.int32))
+                columns = list(map(_plain, self._fields, batch.columns))
+                yield Chunk(columns, np.arange(row, row + len(batch), dtype=np.int32))
                 row += len(batch)
+
+
+def _stored_type(field: pa.Field) -> pa.DataType:
+    """The type in which a column is stored, whatever meaning a program has attached to it."""
+    return getattr(field.type, "storage_type", field.type)
+
+
+def _extension(field: pa.Field) -> tuple[str, bytes]:
+    """The name and the details of the meaning that a program has attached to a column, if any.
+
+    Arrow shows it as a type if that program has registered it in this process, else as metadata.
+    """
+    if isinstance(field.type, pa.ExtensionType):
+        return field.type.extension_name, field.type.__arrow_ext_serialize__()
+    if isinstance(field.type, pa.BaseExtensionType):
+        return field.type.extension_name, b""
+    metadata = field.metadata or {}
+    name = metadata.get(b"ARROW:extension:name", b"").decode(errors="replace")
+    return name, metadata.get(b"ARROW:extension:metadata", b"")
+
+
+def _plain(field: pa.Field, column: pa.Array) -> pa.Array:
+    """A column in a type that means what it seems to: no number stands for a day or a time."""
+    extension, details = _extension(field)
+    if isinstance(column, pa.ExtensionArray):
+        column = column.storage
+    if extension == "pandas.period":
+        return _periods(field.name, column, details)
+    if extension == "arrow.uuid":
+        ids = [value and str(uuid.UUID(bytes=value)) for value in column.to_pylist()]
+        return pa.array(ids, pa.string())
+    if pa.types.is_duration(column.type):
+        return pc.binary_join_element_wise(column.cast(pa.string()), column.type.unit, " ")
+    if pa.types.is_time(column.type):
+        return column.cast(pa.string())
+    return column
+
+
+def _periods(name: str, ordinals: pa.Array, details: bytes) -> pa.Array:
+    """Periods as pandas prints them. A day reads as a date, and a month or a quarter does not."""
+    import pandas as pd  # slow to import
+
+    encoded = pc.dictionary_encode(ordinals)
+    try:
+        frequency = json.loads(details)["freq"]
+        with warnings.catch_warnings(action="ignore"):  # of frequencies that pandas is giving up
+            periods = pd.PeriodIndex.from_ordinals(encoded.dictionary.to_numpy(), freq=frequency)
+            texts = [str(period) for period in periods]
+    except (ValueError, KeyError, TypeError, OverflowError) as error:
+        message = "holds pandas' periods of a kind that cannot be read"
+        remedy = "Store it as dates, with `to_timestamp()`."
+        raise FileFault(FileCode.BAD_DATE, message, remedy, column=name) from error
+    return pa.array(texts, pa.string()).take(encoded.indices)
 
 
 def _limit_text(column: pa.Array) -> None:

@@ -43,6 +43,15 @@ class Chunk:
             None if self.overflows is None else self.overflows[start:stop],
         )
 
+    def where(self, is_kept: np.ndarray) -> "Chunk":
+        """The rows for which `is_kept` is true."""
+        return Chunk(
+            [column.filter(is_kept) for column in self.columns],
+            self.rows[is_kept],
+            None if self.widths is None else self.widths[is_kept],
+            None if self.overflows is None else self.overflows[is_kept],
+        )
+
 
 class Sheet(Protocol):
     """A worksheet, a Parquet file, or a text file split at one of the possible delimiters."""

@@ -50,6 +50,8 @@ _USUAL_NAMES = {
     "rate": "withholding_rate withholding_tax_rate withholding_tax tax_rate withholding wht",
     "index_id": "index",
     "action": "decision",
+    "shares_per_receipt": "shares_per_adr shares_per_ads",
+    "series.name": "series series_id series_name",
 }
 # A unit at the end of a header, as a power of ten.
 _UNITS = {

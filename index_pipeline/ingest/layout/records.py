@@ -22,6 +22,7 @@ from index_pipeline.ingest.layout.headers import (
     normalise_header,
     snake_case,
 )
+from index_pipeline.ingest.layout.row_filter import KeptValues, kept_rows, kept_values
 from index_pipeline.ingest.parsing.cells import (
     as_text,
     bytes_of,
@@ -86,7 +87,11 @@ def find_layout(
             _warn_of_yahoo_layout(headers, log)
     if not options.scale:
         _warn_of_unit_in_title(sheet.head[:header], log)
-    return SheetLayout(sheet, header, headers, table, options, log, sources, constants, securities)
+    kept = kept_values(options, headers, sources)
+    securities = {place: name for place, name in securities.items() if place not in kept}
+    return SheetLayout(
+        sheet, header, headers, table, options, log, sources, constants, securities, kept
+    )
 
 
 def _constants(file_name: str, options: ReadOptions) -> dict[str, str]:
@@ -158,6 +163,7 @@ class SheetLayout:
     sources: dict[str, ColumnSource]
     constants: dict[str, str]  # the value of each column that is the same in every row
     securities: dict[int, str]  # by place, where each security has a column of closes
+    kept: KeptValues
     unterminated: bool = False  # set once the last line is seen to have no line break
     _only: list[Records] | None = None  # the records of a file of one chunk
 
@@ -169,10 +175,14 @@ class SheetLayout:
         if self._only is not None:
             yield from self._only
             return
+        rows_read = rows_kept = 0
         for count, chunk in enumerate(self.sheet.chunks(self.header, len(self.headers))):
             is_only = chunk.last and not count
             if chunk.last:
                 chunk = self._checked_ending(chunk)
+            rows_read += len(chunk)
+            chunk = self._only_kept(chunk)
+            rows_kept += len(chunk)
             parts = (
                 self._records_by_security(chunk)
                 if self.securities
@@ -181,6 +191,19 @@ class SheetLayout:
             if is_only:
                 self._only = list(parts)
             yield from self._only or parts
+        if rows_read and not rows_kept:
+            message = f"none of its {rows_read:,} rows has the values that `keep` asks for"
+            remedy = f"Check their spelling and case in {SETTINGS_FILE}."
+            self.log.warn(FileCode.NO_ROWS_KEPT, message, remedy)
+
+    def _only_kept(self, chunk: Chunk) -> Chunk:
+        if not self.kept:
+            return chunk
+        is_kept = kept_rows(chunk, self.kept)
+        ragged = self._ragged(chunk)
+        if ragged is not None:
+            is_kept |= ragged  # to be reported: the wanted value may have slipped to another cell
+        return chunk.where(is_kept)
 
     def _checked_ending(self, chunk: Chunk) -> Chunk:
         """The last chunk without its footer. Raises FileFault if the file looks cut off."""
@@ -250,7 +273,8 @@ class SheetLayout:
             ragged = None if ragged is None else ragged[~skipped]
         for name, value in self.constants.items():
             if name not in columns:
-                columns[name] = pa.repeat(pa.scalar(value or None, pa.string()), len(rows))
+                # Tidied like any cell, since macOS may spell a file name's accents otherwise.
+                columns[name] = pa.repeat(tidy(pa.array([value], pa.string()))[0], len(rows))
         for start in range(0, max(len(rows), 1), limits.BATCH_ROWS):
             part = slice(start, start + limits.BATCH_ROWS)
             sliced = {name: column[part] for name, column in columns.items()}

@@ -1,13 +1,14 @@
 """Converts the cells of a standard column to its type."""
 
-from collections.abc import Callable
+import difflib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.errors import did_you_mean
 from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.ingest.fault_log import FileFault, RowFault, mask, shown
 from index_pipeline.ingest.layout.headers import normalise_header, snake_case
@@ -26,11 +27,13 @@ from index_pipeline.ingest.parsing.dates import FIRST_DAY, LAST_DAY, PartOrder, 
 from index_pipeline.ingest.parsing.flags import FLAG_REMEDY, parse_flags
 from index_pipeline.ingest.parsing.numbers import Units, parse_numbers
 from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
-from index_pipeline.reference.action_types import ActionType
+from index_pipeline.reference.action_types import AMBIGUOUS_NAMES, ActionType
 from index_pipeline.reference.exchanges import exchange_code
 from index_pipeline.reference.iso_codes import country_code, currency_code
 from index_pipeline.reference.terms import SecurityType, SessionStatus
 from index_pipeline.schema.table import Column
+
+T = TypeVar("T")
 
 # Other words for the choices of a column.
 _OTHER_NAMES: dict[str, tuple[str, ...]] = {
@@ -85,7 +88,12 @@ _CODE_LISTS = {
         "Use an ISO alpha-2 code, such as US or GB",
     ),
 }
-_COUNTS = ("volume", "shares_outstanding", "public_cloud_revenue_usd")  # may be written 13.25M
+_COUNTS = (
+    "volume",
+    "shares_outstanding",
+    "public_cloud_revenue_usd",
+    "index_shares",
+)  # may be written 13.25M
 _PRICES = ("close", "amount", "usd_per_unit")
 # As Arrow counts them: in days since 1970.
 _FIRST = int(np.datetime64(FIRST_DAY).astype(int))
@@ -107,10 +115,7 @@ class ColumnParser:
         self, column: Column, cells: pa.Array, power: int = 0
     ) -> tuple[pa.Array, RowFault | None]:
         """Read a standard column as its kind. `power` is the header's unit, as a power of ten."""
-        replacements = self.options.replace.get(column.name)
-        if replacements:
-            text = as_written(as_text(cells))
-            cells = by_value(text, lambda cell: replacements.get(cell, cell) or None, pa.string())
+        cells = self.replaced(column.name, cells)
         if column.kind == "date":
             return self.dates(column.name, cells)
         if column.kind == "flag":
@@ -124,11 +129,27 @@ class ColumnParser:
             values = values.cast(pa.int64(), safe=False)
         return values, fault
 
+    def replaced(self, name: str, cells: pa.Array) -> pa.Array:
+        """Apply a column's `replace` setting, if it has one."""
+        replacements = _setting_for(name, self.options.replace)
+        if not replacements:
+            return cells
+        text = as_text(cells)
+        swapped = pc.is_in(as_written(text), pa.array(list(replacements)))
+        others = by_value(
+            as_written(text), lambda cell: replacements.get(cell) or None, pa.string()
+        )
+        return pc.if_else(swapped, others, text)
+
+    def scale_of(self, name: str) -> float | None:
+        """The factor that the settings give for a column, if any."""
+        return _setting_for(name, self.options.scale)
+
     def numbers(
         self, name: str, cells: pa.Array, units: Units, power: int = 0, required: bool = False
     ) -> tuple[pa.Array, RowFault | None]:
         """Read a column as numbers, and apply its `scale` setting or else the header's unit."""
-        scale = self.options.scale.get(name)
+        scale = self.scale_of(name)
         power = 0 if scale else power
         fault = None
         if is_numeric(cells):
@@ -187,6 +208,11 @@ class ColumnParser:
         )
 
 
+def _setting_for(name: str, by_column: Mapping[str, T]) -> T | None:
+    """A column's entry in a setting, where `ESG Score` stands for esg_score as a header does."""
+    return next((entry for key, entry in by_column.items() if snake_case(key) == name), None)
+
+
 def _without_far_dates(dates: pa.Array) -> pa.Array:
     """Null for a date outside FIRST_DAY to LAST_DAY. Python's dates cannot hold all of those."""
     days = dates.view(pa.int32())
@@ -237,9 +263,7 @@ def _allowed_values(column: Column) -> _AllowedValues | None:
     if not column.choices:
         return _CODE_LISTS.get(column.name.partition("_")[0])
     choice_by_spelling = {
-        normalise_header(spelling): choice
-        for choice in column.choices
-        for spelling in (choice, *_OTHER_NAMES.get(choice, ()))
+        normalise_header(name): choice for name, choice in _choice_by_name(column).items()
     }
     return _AllowedValues(
         noun=column.name.replace("_", " "),
@@ -268,12 +292,31 @@ def _text(column: Column, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:
     def message(place: int) -> str:
         cell = text[place].as_py()
         problem = f"{shown(cell)} is not a known {allowed.noun}"
-        hint = did_you_mean(snake_case(cell), column.choices)
+        hint = _hint(cell, column)
         return f"{problem}.{hint}" if hint else problem
 
     unknown = mask(pc.and_(text.is_valid(), values.is_null()))
     remedy = f"{allowed.advice}, or map the value under `replace` in {SETTINGS_FILE}."
     return values, RowFault(unknown, allowed.code_if_unknown, column.name, message, remedy)
+
+
+def _hint(cell: str, column: Column) -> str:
+    """What to write in place of an unknown choice, to end a message with. May be empty."""
+    if ActionType.SPLIT in column.choices:
+        for name, advice in AMBIGUOUS_NAMES.items():
+            if normalise_header(name) == normalise_header(cell):
+                return f" {advice}"
+    choice_by_name = _choice_by_name(column)
+    close = difflib.get_close_matches(snake_case(cell), choice_by_name, n=1)
+    return f" Did you mean '{choice_by_name[close[0]]}'?" if close else ""
+
+
+def _choice_by_name(column: Column) -> dict[str, str]:
+    return {
+        name: choice
+        for choice in column.choices
+        for name in (choice, *_OTHER_NAMES.get(choice, ()))
+    }
 
 
 def _unread(

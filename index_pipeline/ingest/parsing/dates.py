@@ -66,6 +66,14 @@ def possible_days(text: str, timezone: str | None = None) -> dict[PartOrder, dt.
     return found
 
 
+def utc_time_of(text: str) -> dt.time | None:
+    """The hour and minute of a timestamp that is marked as being in UTC. None for other text."""
+    time = _TIME.search(text.lower())
+    if not time or not (time["utc"] or time["offset"]) or (time["offset"] or "").strip("+-0:"):
+        return None
+    return dt.time(_hour(time) % 24, int(time["minute"]) % 60)
+
+
 def is_date(text: str) -> bool:
     """Whether the text is spelled as a date, which a bare number is not."""
     return not re.fullmatch(r"\d*\.?\d*", text.removesuffix(TYPED_NUMBER_SUFFIX)) and bool(
@@ -145,16 +153,20 @@ def _valid(candidates: dict[PartOrder, tuple[str, str, str]]) -> dict[PartOrder,
     return found
 
 
-def _local_day(day: dt.date, time: re.Match[str], timezone: str) -> dt.date:
+def _hour(time: re.Match[str]) -> int:
     hour = int(time["hour"])
     if time["am_pm"]:
         hour %= 12
         if time["am_pm"].startswith("p"):
             hour += 12
+    return hour
+
+
+def _local_day(day: dt.date, time: re.Match[str], timezone: str) -> dt.date:
     written = (time["offset"] or "+00").replace(":", "")
     offset = dt.timedelta(hours=int(written[1:3]), minutes=int(written[3:] or 0))
     if written.startswith("-"):
         offset = -offset
     midnight = dt.datetime.combine(day, dt.time(), dt.UTC)
-    moment = midnight + dt.timedelta(hours=hour, minutes=int(time["minute"])) - offset
+    moment = midnight + dt.timedelta(hours=_hour(time), minutes=int(time["minute"])) - offset
     return moment.astimezone(ZoneInfo(timezone)).date()

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.sql import connect, file_literal, identifier, quiet
-from index_pipeline.ingest.parsing.declared_kinds import typed
+from index_pipeline.ingest.parsing.declared_kinds import SEPARATOR, typed
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.sql.models import models
 from index_pipeline.reference.action_types import SPLITS, ActionType
@@ -125,7 +125,8 @@ def _create_price_source(
     for number, (name, kind) in enumerate(kinds.items()):
         column = identifier(name)
         if kind == "text":
-            replacements.append(f"prices.{column}::varchar as {column}")
+            as_in_file = f"split_part(prices.{column}::varchar, chr({ord(SEPARATOR)}), 1)"
+            replacements.append(f"{as_in_file} as {column}")
         elif kind != "number" or not _is_stored_as_number(connection, name):
             lookup = f"parsed_{number}"
             connection.register(lookup, _parsed_spellings(connection, name, kind))
