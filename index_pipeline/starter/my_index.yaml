@@ -2,7 +2,9 @@
 name: My Index
 description: Every security of the data folder at equal weight, reviewed each quarter.
 currency: USD
-calendar: weekdays  # or an exchange's MIC, such as XNYS
+# The days on which the index is calculated: an exchange's MIC, or weekdays. A security without an
+# exchange keeps these holidays too, and US downloads seldom name theirs.
+calendar: XNYS
 
 variants:  # without a base_date, the index starts at the first review that the data cover
   price: {base_value: 1000}

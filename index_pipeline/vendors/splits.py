@@ -25,11 +25,16 @@ def odd_split_note(ex_date: dt.date, ratio: float) -> str | None:
     )
 
 
+def is_visible_split(ratio: float) -> bool:
+    """Tell whether a split is large enough for `closes_show_split` to see it."""
+    return abs(math.log(ratio)) >= math.log(_SMALLEST_VISIBLE_SPLIT)
+
+
 def closes_show_split(close_before: float, close_after: float, ratio: float) -> bool:
     """Tell whether the price moved by about the ratio, so that the closes are not adjusted."""
-    expected_fall = math.log(ratio)
-    if abs(expected_fall) < math.log(_SMALLEST_VISIBLE_SPLIT):
+    if not is_visible_split(ratio):
         return False
+    expected_fall = math.log(ratio)
     fall = math.log(close_before / close_after)
     return abs(fall - expected_fall) < abs(fall)
 

@@ -13,6 +13,9 @@ from index_pipeline.reference.exchanges import (
 )
 
 BLOOMBERG_TICKER = re.compile(r"(\S+)(?: (\w\w))? (equity|index|curncy|comdty)", re.IGNORECASE)
+RIC = re.compile(r"(?P<root>[A-Z0-9]+)(?P<share_class>[a-z]?)\.(?P<suffix>[A-Z]{1,2})")
+# Refinitiv's suffixes that are not Yahoo's. K, a US listing with a long ticker, names no exchange.
+_RIC_EXCHANGES = {"O": "XNAS", "OQ": "XNAS", "N": "XNYS", "A": "XASE", "P": "ARCX", "S": "XSWX"}
 # US symbols have no suffix, so their exchange is known only by Yahoo's code for it.
 _US_EXCHANGES = {
     "NYQ": "XNYS",
@@ -111,6 +114,20 @@ def parse_symbol(symbol: str, bare_is_american: bool = False) -> SymbolDetails:
     return SymbolDetails(symbol, is_american=is_american, is_index=symbol.startswith("^"))
 
 
+def parse_ric(symbol: str) -> SymbolDetails:
+    """Work out the id and the exchange from Refinitiv's code: BRKb.N is BRK-B in New York."""
+    ric = RIC.fullmatch(symbol)
+    if not ric:
+        return SymbolDetails(symbol, is_index=symbol.startswith("."))
+    suffix = ric["suffix"]
+    exchange = EXCHANGES.get(_RIC_EXCHANGES.get(suffix, "")) or BY_YAHOO_SUFFIX.get(suffix)
+    if suffix == "K" or (exchange and exchange.country == "US"):
+        ticker = "-".join(filter(None, (ric["root"], ric["share_class"].upper())))
+        return SymbolDetails(ticker, exchange, is_american=True)
+    # Elsewhere the root need not be the exchange's ticker: SAP is SAPG.DE.
+    return SymbolDetails(symbol, exchange)
+
+
 def _parse_bloomberg_ticker(match: re.Match[str]) -> SymbolDetails:
     ticker, market, sector = (part.upper() for part in match.groups(""))
     exchange = BY_BLOOMBERG_CODE.get(market)
@@ -126,7 +143,10 @@ def _parse_bloomberg_ticker(match: re.Match[str]) -> SymbolDetails:
 def is_stooq_name(file_name: str) -> bool:
     """Tell whether a file is named as Stooq names its downloads, such as msft_us_d.csv."""
     name = file_name.lower()
-    return "stooq" in name or bool(_STOOQ_NAME.fullmatch(_stem(name))) or name.endswith(".us.txt")
+    match = _STOOQ_NAME.fullmatch(_stem(name))
+    # Any file could be named like abc_d.csv, so that alone does not count.
+    names_market = bool(match and (match[2] or match[1].startswith("^")))
+    return "stooq" in name or names_market or name.endswith(".us.txt")
 
 
 def symbol_in_name(file_name: str) -> str | None:
@@ -136,6 +156,14 @@ def symbol_in_name(file_name: str) -> str | None:
         return ".".join(filter(None, stooq.groups())).upper()
     if pair := re.match(r"([A-Z]{3})_(USD)\b|(USD)_([A-Z]{3})\b", stem):
         return "".join(filter(None, pair.groups()))
+    # yfinance's own files, such as TENT-L-1d.csv, have a hyphen for the point before the suffix.
+    hyphenated = re.match(r"([A-Z0-9]+(?:-[A-Z]{1,3})?)-1d\b", stem)
+    if hyphenated:
+        root, _, suffix = hyphenated[1].partition("-")
+        is_suffix = len(suffix) > 1 or suffix in BY_YAHOO_SUFFIX
+        return f"{root}.{suffix}" if is_suffix else hyphenated[1]
+    if nse_quote := re.match(r"Quote-Equity-([A-Z0-9&-]+?)-(EQ|BE|BZ|SM|ST)-", stem):
+        return nse_quote[1]
     if _SYMBOL.fullmatch(stem) and len(stem) <= 4:
         return stem  # such as COM or NEW, which are no symbols within a longer name
     words = [word for word in re.split(r"[_ ]+", stem) if word and not _NOT_SYMBOLS.fullmatch(word)]

@@ -6,6 +6,7 @@ import math
 import shlex
 import textwrap
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ import click
 from index_pipeline.cli import main
 
 if TYPE_CHECKING:
+    from index_pipeline.vendors.files.grid import Options
     from index_pipeline.vendors.files.importer import ImportOutcome
 
 
@@ -102,7 +104,51 @@ def _check_encoding(_: click.Context, __: click.Parameter, name: str | None) -> 
     "--closes",
     type=click.Choice(["as-traded", "split-adjusted", "adjusted"]),
     help="What the closes are adjusted for: nothing, splits, or splits and dividends. "
-    "Default: what the file's vendor usually does.",
+    "Default: what is known of the file's layout.",
+)
+@click.option(
+    "--column",
+    metavar="HEADER",
+    help="The column of the closes, or of a series' values, where several could be it.",
+)
+@click.option(
+    "--infer-actions",
+    is_flag=True,
+    help="Record the dividends and splits that show as steps between close and adjusted close.",
+)
+@click.option(
+    "--repair",
+    is_flag=True,
+    help="Correct the dividends that a warning calls a hundred times too small or too large.",
+)
+@click.option(
+    "--as",
+    "target",
+    type=click.Choice(["prices", "constituents", "series"]),
+    help="The table to import into, where the layout does not tell.",
+)
+@click.option(
+    "--index",
+    metavar="ID",
+    help="The index whose holdings or official levels the files have.",
+)
+@click.option(
+    "--variant",
+    type=click.Choice(["price", "gross", "net"]),
+    help="The variant of official levels. Default: the file's, or else price.",
+)
+@click.option("--name", metavar="NAME", help="The name of a series. Default: its column's header.")
+@click.option("--percent", is_flag=True, help="A series' values are in percent.")
+@click.option(
+    "--date",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="DATE",
+    help="The day of a holdings file. Default: the one in the file, or in its name.",
+)
+@click.option(
+    "--holdings-at",
+    type=click.Choice(["close", "open"]),
+    help="Whether holdings are in force after their day's close, or from its open. Default: close.",
 )
 @click.option(
     "--date-order",
@@ -131,33 +177,21 @@ def _check_encoding(_: click.Context, __: click.Parameter, name: str | None) -> 
 def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **stated: Any) -> None:
     """Load vendors' downloads into a data folder.
 
-    Reads price histories (Yahoo, yfinance, Nasdaq.com, Stooq, Investing.com, Bloomberg, Tiingo,
-    Alpha Vantage), the ECB's rates, and funds' holdings (iShares, SPDR). FILE may be a folder of
-    them. Adjustments for splits and dividends are undone where the actions are known.
+    Reads price histories and actions (Yahoo, Bloomberg, Refinitiv, CRSP, Compustat, Sharadar and
+    others), the rates of the ECB, FRED and the Bank of Canada, and funds' holdings. FILE may be a
+    folder of them. Adjustments for splits and dividends are undone where the layout and the
+    actions are known.
+
+    With --index, holdings go into the table constituents, and official levels into series. The
+    files that `export` wrote need no flag.
 
     Importing a file again changes nothing. A file that contradicts the folder is refused, unless
     you pass --keep or --replace.
     """
-    from index_pipeline.ingest.folder import data_files_in
-    from index_pipeline.vendors.data_folder.writer import OnConflict
-    from index_pipeline.vendors.files.grid import CloseBasis, Options
     from index_pipeline.vendors.files.importer import import_files
 
-    if keep and replace:
-        raise click.UsageError("Pass --keep or --replace, not both.")
-    if stated["security"] is not None:
-        stated["security"] = stated["security"].strip()
-    if stated["closes"] is not None:
-        stated["closes"] = CloseBasis(stated["closes"])
-    on_conflict = OnConflict.STOP
-    if keep:
-        on_conflict = OnConflict.KEEP
-    elif replace:
-        on_conflict = OnConflict.REPLACE
-    options = Options(on_conflict=on_conflict, **stated)
-    paths: list[Path] = []
-    for path in files:
-        paths += data_files_in(path) if path.is_dir() else [path]
+    options = _options(keep, replace, stated)
+    paths = [path for given in files for path in _files_in(given)]
     if not paths:
         raise click.UsageError("The folder holds no CSV, Parquet or Excel file.")
     failures = []
@@ -168,7 +202,8 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
         else:
             _show_rows(outcome, options.dry_run)
             imported.append(outcome)
-    _show_notes(imported)
+    _show_notes(imported, warnings=False)
+    _show_notes(imported, warnings=True)
     if failures:
         count = f"{len(failures)} of {len(paths)} file(s) not imported:"
         raise click.ClickException(
@@ -176,6 +211,55 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
         )
     if not options.dry_run:
         click.echo(f"Next: index-pipeline check --data {shlex.quote(str(data))}")
+
+
+def _options(keep: bool, replace: bool, stated: dict[str, Any]) -> "Options":
+    """Check the flags against each other, and give them their types."""
+    from index_pipeline.reference.terms import Moment, Variant
+    from index_pipeline.vendors.data_folder.writer import OnConflict
+    from index_pipeline.vendors.files.grid import CloseBasis, Options, Target
+
+    if keep and replace:
+        raise click.UsageError("Pass --keep or --replace, not both.")
+    conversions: dict[str, Callable[[Any], Any]] = {
+        "security": str.strip,
+        "index": str.strip,
+        "name": str.strip,
+        "closes": CloseBasis,
+        "target": Target,
+        "variant": Variant,
+        "holdings_at": Moment,
+        "date": dt.datetime.date,
+    }
+    for name, convert in conversions.items():
+        if stated[name] is not None:
+            stated[name] = convert(stated[name])
+    on_conflict = OnConflict.STOP
+    if keep:
+        on_conflict = OnConflict.KEEP
+    elif replace:
+        on_conflict = OnConflict.REPLACE
+    options = Options(on_conflict=on_conflict, **stated)
+
+    if options.index and options.name:
+        raise click.UsageError("Pass --index for an official level, or --name for another series.")
+    if options.index and options.target is Target.PRICES:
+        raise click.UsageError("--index is for holdings and official levels, not for prices.")
+    if (options.name or options.percent) and options.target is not Target.SERIES:
+        raise click.UsageError("--name and --percent need --as series.")
+    if (options.date or options.holdings_at) and not options.index:
+        raise click.UsageError("--date and --holdings-at need --index.")
+    return options
+
+
+def _files_in(path: Path) -> list[Path]:
+    """List a folder's files. Of a folder that `export` wrote, list one for each index and day."""
+    from index_pipeline.ingest.folder import data_files_in
+    from index_pipeline.vendors.files.exported_files import exported_days_in
+
+    if not path.is_dir():
+        return [path]
+    return exported_days_in(path) or data_files_in(path)
 
 
 def _show_rows(outcome: "ImportOutcome", dry_run: bool) -> None:
@@ -197,14 +281,15 @@ def _show_rows(outcome: "ImportOutcome", dry_run: bool) -> None:
         click.echo(line)
 
 
-def _show_notes(outcomes: list["ImportOutcome"]) -> None:
-    """Print each note once, with the securities or files that it is about."""
+def _show_notes(outcomes: list["ImportOutcome"], warnings: bool) -> None:
+    """Print each note, or each warning, once, with the securities or files that it is about."""
     subjects_by_note: dict[str, list[str]] = defaultdict(list)
     for outcome in outcomes:
         for note in outcome.plan.notes:
-            subjects_by_note[note.text].append(note.security_id or outcome.path.name)
+            if note.is_warning == warnings:
+                subjects_by_note[note.text].append(note.security_id or outcome.path.name)
         for file in outcome.plan.files:
-            if file.kept:
+            if file.kept and not warnings:
                 text = (
                     f"{len(file.kept):,} value(s) differ from the folder's, which are kept. Pass "
                     f"--replace to take the file's. The first is {file.kept[0]}."
@@ -215,7 +300,7 @@ def _show_notes(outcomes: list["ImportOutcome"]) -> None:
         named = ", ".join(subjects[:_MOST_SUBJECTS])
         if len(subjects) > _MOST_SUBJECTS:
             named += f" and {len(subjects) - _MOST_SUBJECTS:,} more"
-        line = f"note: {named}: {text}"
+        line = f"{'warning' if warnings else 'note'}: {named}: {text}"
         click.echo(
             textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False), err=True
         )

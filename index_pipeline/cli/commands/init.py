@@ -27,9 +27,10 @@ def init(folder: Path) -> None:
     store = shlex.quote(f"{folder.resolve() if folder.name in ('', '..') else folder}-store")
     click.echo(
         f"""
-Next, fill in the tables securities and prices, or download them:
+Next, fill in the tables securities and prices, import vendors' files, or download them:
+  index-pipeline import MSFT.csv ORCL.csv --data {data}
   index-pipeline fetch --data {data} MSFT ORCL SAP.DE
-Then calculate the index of rulebooks/my_index.yaml:
+Then calculate the index of rulebooks/my_index.yaml, which `index-pipeline report` can draw:
   index-pipeline run --data {data} --store {store} --index my_index
   index-pipeline levels --store {store} --index my_index"""
     )

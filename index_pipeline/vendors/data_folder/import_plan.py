@@ -1,9 +1,11 @@
 """The data folder as an import sees it: what it holds already, and where new rows go."""
 
+import datetime as dt
 import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
@@ -29,9 +31,20 @@ from index_pipeline.vendors.data_folder.writer import (
 )
 
 # Downloads of one history differ in their last digits.
-_TOLERANCE = {"close": 1e-5, "volume": 1e-5, "amount": 1e-4, "ratio": 1e-4, "usd_per_unit": 1e-9}
+_TOLERANCE = {
+    "close": 1e-5,
+    "volume": 1e-5,
+    "amount": 1e-4,
+    "ratio": 1e-4,
+    "usd_per_unit": 1e-9,
+    "value": 1e-12,
+}
 # In these the folder is right by default: they move no level, or the user has chosen them.
 _NEVER_STOPS = ("volume", "name", "security_type", "ticker", "isin", "sector", "country_domicile")
+_WHY_PRICES_DIFFER = (
+    " A vendor adjusts past closes at each split and dividend, so do not join downloads from "
+    "before and after one."
+)
 
 
 @dataclass
@@ -44,6 +57,7 @@ class FilePlan:
     added: int = 0
     unchanged: int = 0
     kept: list[ValueConflict] = field(default_factory=list)  # where the folder's value stays
+    removed: list[RowKey] = field(default_factory=list)  # before the rows are added
 
 
 class Destination:
@@ -54,10 +68,15 @@ class Destination:
         self._folder = folder
         self._rows: dict[str, dict[RowKey, Row]] = defaultdict(dict)
         self._files: dict[tuple[str, RowKey], str] = {}  # the file whose row counts
+        self._price_days: list[pa.Table] | None = None  # read when first asked for
 
     def holds(self, path: Path) -> bool:
         """Tell whether a file is one of the folder's own."""
-        return any(file.path.resolve() == path.resolve() for file in self._folder.files)
+        return path.resolve() in self._own_paths
+
+    @cached_property
+    def _own_paths(self) -> set[Path]:
+        return {file.path.resolve() for file in self._folder.files}
 
     def load(self, table: str, ids: Iterable[str] | None = None) -> None:
         """Read a table's rows, or those of some securities. Bad rows are left for `check`."""
@@ -75,6 +94,33 @@ class Destination:
         """Give a table's rows: those loaded, and those that this import has added so far."""
         return self._rows[table].values()
 
+    def price_days(self, ids: Iterable[str]) -> set[dt.date]:
+        """Collect the days on which any of these securities has a close."""
+        if self._price_days is None:
+            self._price_days = [
+                existing.rows.select(["date", "security_id"])
+                for existing in read_existing_rows(self._folder, "prices")
+            ]
+        own_ids = set(ids)
+        wanted = pa.array(sorted(own_ids), pa.string())
+        days = {row["date"] for row in self.rows("prices") if row["security_id"] in own_ids}
+        for rows in self._price_days:
+            own_rows = rows.filter(pc.is_in(rows["security_id"], wanted))
+            days.update(own_rows["date"].unique().to_pylist())
+        return days
+
+    def plan_removal(self, plan: FilePlan, rows: Iterable[Row]) -> None:
+        """Have a plan take rows out of its file. Raises PipelineError if another file has one."""
+        for row in rows:
+            key = key_of(INPUT_TABLES[plan.table], row)
+            if self._files[plan.table, key] != plan.name:
+                raise PipelineError(
+                    f"cannot replace the row for {describe_key(key)}: it is in "
+                    f"{self._files[plan.table, key]}, which an import does not change. Remove that "
+                    "day's rows there."
+                )
+            plan.removed.append(key)
+
     def plan(self, table: str, name: str, rows: Iterable[Row], on_conflict: OnConflict) -> FilePlan:
         """Work out which rows the file `name` must get: those that none of the table's files has.
 
@@ -91,11 +137,11 @@ class Destination:
                 plan.added += 1
         if contradictions:
             first = contradictions[0]
+            hint = _WHY_PRICES_DIFFER if table in ("prices", "corporate_actions") else ""
             raise PipelineError(
                 f"differs from the folder in {len(contradictions):,} value(s), first in "
                 f"{self._files[table, first.key]}: {first}. Pass --keep to add only what is new, "
-                "or --replace to take the file's values. A vendor adjusts past closes at each "
-                "split and dividend, so do not join downloads from before and after one."
+                f"or --replace to take the file's values.{hint}"
             )
         return plan
 
@@ -103,12 +149,16 @@ class Destination:
         """Write the plans' files. All are merged first, so that a bad file stops every write."""
         plans = [plan for plan in plans if plan.rows]
         changes = [
-            merge_rows(self._data, plan.table, plan.name, plan.rows, OnConflict.REPLACE)
+            merge_rows(
+                self._data, plan.table, plan.name, plan.rows, OnConflict.REPLACE, plan.removed
+            )
             for plan in plans
         ]
         for plan, change in zip(plans, changes, strict=True):
             if not dry_run:
                 change.save()
+            for key in plan.removed:
+                del self._rows[plan.table][key]
             self._remember(plan.table, plan.name, plan.rows)
 
     def _plan_known_row(
@@ -183,6 +233,9 @@ def open_destination(data: Path) -> Destination:
 def _is_slight(conflict: ValueConflict) -> bool:
     if conflict.column == "close":  # vendors round to the cent in different ways
         return math.isclose(conflict.old, conflict.new, rel_tol=1e-4)
+    if conflict.column == "value":  # a level, and the same one rounded to the cent
+        is_rounding = abs(conflict.old - conflict.new) <= 0.005
+        return is_rounding and math.isclose(conflict.old, conflict.new, rel_tol=1e-4)
     return conflict.column in _NEVER_STOPS
 
 

@@ -118,11 +118,17 @@ def merge_rows(
     name: str,
     rows: Iterable[Mapping[str, Any]],
     on_conflict: OnConflict = OnConflict.STOP,
+    without: Iterable[RowKey] = (),
 ) -> FileChange:
-    """Work out what `write_rows` would write. A blank never replaces a value."""
+    """Work out what `write_rows` would write. A blank never replaces a value.
+
+    The file's rows with the keys `without` are taken out first.
+    """
     change = FileChange(INPUT_TABLES[table], data / name, {})
     if change.path.exists():
         _read_into(change, name)
+    for key in without:
+        change.rows.pop(key, None)
     for new in rows:
         key = key_of(change.table, new)
         old = change.rows.get(key)

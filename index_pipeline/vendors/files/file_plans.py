@@ -1,24 +1,20 @@
-"""Works out what one vendor's file adds to the data folder. Nothing is written here."""
+"""Works out what a file of securities, rates or levels adds to the folder. Nothing is written."""
 
 import datetime as dt
-import re
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.reference.action_types import ActionType
-from index_pipeline.reference.exchanges import EXCHANGES, Exchange
-from index_pipeline.reference.iso_codes import CURRENCIES, MINOR_UNITS, currency_code
 from index_pipeline.vendors.data_folder.import_plan import Destination, FilePlan
-from index_pipeline.vendors.data_folder.recorded_actions import RecordedAction
+from index_pipeline.vendors.data_folder.known_securities import KnownSecurities
 from index_pipeline.vendors.data_folder.writer import OnConflict, Row, file_name_of
 from index_pipeline.vendors.ecb import DollarRate, EuroRate, cross_into_dollars
-from index_pipeline.vendors.files.as_traded import TradedHistory, as_traded
+from index_pipeline.vendors.files.bank_rates import BankRates
 from index_pipeline.vendors.files.fund_holdings import FundHoldings
 from index_pipeline.vendors.files.grid import Options
-from index_pipeline.vendors.files.price_history import PriceHistory
-from index_pipeline.vendors.symbols import SymbolDetails, known_spelling
-
-_MOST_NAMES = 5  # in a summary
+from index_pipeline.vendors.files.remarks import Remarks, some_of
+from index_pipeline.vendors.files.series_files import SeriesFile, SeriesValue
 
 
 @dataclass(frozen=True)
@@ -27,6 +23,7 @@ class ImportNote:
 
     text: str
     security_id: str | None = None  # None if it is about the whole file
+    is_warning: bool = False
 
 
 @dataclass
@@ -37,20 +34,58 @@ class ImportPlan:
     files: list[FilePlan] = field(default_factory=list)
     notes: list[ImportNote] = field(default_factory=list)
 
+    def add_remarks(self, remarks: Remarks, security_id: str | None = None) -> None:
+        """Pass on the remarks about the file, or about one of its securities."""
+        self.notes += [ImportNote(text, security_id) for text in remarks.notes]
+        self.notes += [ImportNote(text, security_id, is_warning=True) for text in remarks.warnings]
+
 
 def plan_holdings(holdings: FundHoldings, destination: Destination, options: Options) -> ImportPlan:
-    """Plan the securities of a fund. Where the folder has other details, they stay by default."""
-    on_conflict = OnConflict.KEEP if options.on_conflict is OnConflict.STOP else options.on_conflict
-    known_ids = {row["security_id"] for row in destination.rows("securities")}
-    rows = [
-        row | {"security_id": known_spelling(row["security_id"], known_ids)}
-        for row in holdings.rows
-    ]
-    return ImportPlan(
-        summary=f"a fund's holdings, {len(rows):,} securities",
-        files=[_plan_securities(rows, destination, on_conflict)],
-        notes=[ImportNote(text) for text in holdings.notes],
+    """Plan the securities of a fund, without its positions."""
+    ids = fund_ids(holdings, KnownSecurities(destination.rows("securities")))
+    securities = plan_fund_securities(holdings, ids, destination, options)
+    plan = ImportPlan(f"a fund's holdings, {len(holdings.rows):,} securities", [securities])
+    remarks = Remarks(list(holdings.notes))
+    remarks.note(
+        "these are the fund's members on one day: a backtest on them alone has survivorship bias."
     )
+    remarks.warn(
+        "only the securities are imported, and no index follows the fund's positions. To have one "
+        "follow them, import the file again with --index ID."
+    )
+    plan.add_remarks(remarks)
+    return plan
+
+
+def fund_ids(holdings: FundHoldings, known: KnownSecurities) -> dict[str, str]:
+    """Find the folder's id for each of a fund's securities, where it has one."""
+    own_ids = {row["security_id"] for row in holdings.rows}
+    ids: dict[str, str] = {}
+    taken = set()
+    for row in holdings.rows:
+        own_id = row["security_id"]
+        known_id = known.id_of_member(own_id, row.get("isin"))
+        is_free = known_id in known and known_id not in taken and known_id not in own_ids
+        ids[own_id] = known_id if is_free else own_id  # two listings may share an ISIN
+        taken.add(ids[own_id])
+    return ids
+
+
+def plan_fund_securities(
+    holdings: FundHoldings, ids: dict[str, str], destination: Destination, options: Options
+) -> FilePlan:
+    """Plan a fund's securities. Where the folder has other details, they stay by default."""
+    on_conflict = OnConflict.KEEP if options.on_conflict is OnConflict.STOP else options.on_conflict
+    rows = [row | {"security_id": ids[row["security_id"]]} for row in holdings.rows]
+    return plan_securities(rows, destination, on_conflict)
+
+
+def plan_securities(rows: list[Row], destination: Destination, on_conflict: OnConflict) -> FilePlan:
+    """Plan rows of the securities table."""
+    # A security with dated rows has a history of its details, which is the user's to keep.
+    dated = {row["security_id"] for row in destination.rows("securities") if row.get("date")}
+    rows = [row for row in rows if row["security_id"] not in dated]
+    return destination.plan("securities", "securities.csv", rows, on_conflict)
 
 
 def plan_rates(rates: list[EuroRate], destination: Destination, options: Options) -> ImportPlan:
@@ -67,189 +102,69 @@ def plan_rates(rates: list[EuroRate], destination: Destination, options: Options
     crossed_days = {rate.date for rate in crossed}
     left_out = [rate for rate in rates if rate.date not in crossed_days]
     if left_out:
-        notes.append(
-            ImportNote(f"{len(left_out):,} rates are left out: their day has no USD rate.")
-        )
+        text = f"{len(left_out):,} rates are left out: their day has no USD rate."
+        notes.append(ImportNote(text, is_warning=True))
     currencies = {rate.currency for rate in crossed}
     return ImportPlan(
-        summary=f"the ECB's rates, {len(currencies)} currencies, {_span(list(crossed_days))}",
+        summary=f"the ECB's rates, {len(currencies)} currencies, {span_of(crossed_days)}",
         files=[destination.plan("fx", "fx/ecb.csv", map(asdict, crossed), options.on_conflict)],
         notes=notes,
     )
 
 
-def plan_histories(
-    histories: list[PriceHistory], destination: Destination, options: Options
-) -> ImportPlan:
-    """Plan each history's prices, actions and security, or its rates if it is a currency pair."""
-    plan = ImportPlan()
-    securities = []
-    names = []
-    for history in histories:
-        pair = currency_pair(history)
-        if pair:
-            names.append("/".join(pair))
-            plan.files.append(_plan_pair(history, pair, destination, options))
-            continue
-        security_id = security_id_of(history, destination, options)
-        names.append(security_id)
-        traded = as_traded(history, options.splits, _recorded_actions(security_id, destination))
-        for table, rows in (
-            ("prices", _price_rows(security_id, traded)),
-            ("corporate_actions", _action_rows(security_id, traded)),
-        ):
-            if rows:
-                name = f"{table}/{file_name_of(security_id)}"
-                plan.files.append(destination.plan(table, name, rows, options.on_conflict))
-        security, notes = _security_row(security_id, history, destination, options)
-        securities.append(security)
-        plan.notes += [ImportNote(text, security_id) for text in (*notes, *traded.notes)]
-    if securities:
-        plan.files.append(_plan_securities(securities, destination, options.on_conflict))
-    plan.summary = _summarise(histories, names)
+def plan_bank_rates(found: BankRates, destination: Destination, options: Options) -> ImportPlan:
+    """Plan a central bank's exchange rates and interest rates."""
+    names = {rate.currency for rate in found.rates} | {value.name for value in found.series}
+    days = [rate.date for rate in found.rates] + [value.date for value in found.series]
+    plan = ImportPlan(f"rates from {found.source}, {some_of(sorted(names))}, {span_of(days)}")
+    plan.files += plan_dollar_rates(found.rates, destination, options)
+    plan.files += plan_series_values(found.series, destination, options)
+    plan.add_remarks(found.remarks)
     return plan
 
 
-def security_id_of(history: PriceHistory, destination: Destination, options: Options) -> str:
-    """Choose a history's id: the stated one, the folder's by id or ticker, or else its symbol."""
-    if options.security:
-        return options.security
-    known = {row["security_id"]: row for row in destination.rows("securities")}
-    symbol = history.listing.security_id
-    for spelling in (history.symbol, known_spelling(symbol, known)):
-        if spelling in known:
-            return spelling
-    exchange = history.listing.exchange
-    root = symbol.removesuffix(f".{exchange.yahoo}") if exchange else symbol
-    country = exchange.country if exchange else "US"
-    matches = [
-        security_id
-        for security_id, row in known.items()
-        if row.get("ticker") in (symbol, root)
-        and (not row.get("exchange") or EXCHANGES[row["exchange"]].country == country)
-    ]
-    return matches[0] if len(matches) == 1 else symbol
-
-
-def currency_pair(history: PriceHistory) -> tuple[str, str] | None:
-    """Read the base and quote currency from a symbol such as EURUSD=X, JPY=X or EURUSD Curncy."""
-    letters = history.listing.security_id
-    if re.fullmatch(r"[A-Z]{3}=X", letters):
-        letters = f"USD{letters}"  # Yahoo leaves the dollar out
-    base = letters[:3]
-    quote = letters[3:].removesuffix("=X")
-    return (base, quote) if {base, quote} <= CURRENCIES - set(MINOR_UNITS) else None
-
-
-def _plan_pair(
-    history: PriceHistory, pair: tuple[str, str], destination: Destination, options: Options
-) -> FilePlan:
-    base, quote = pair
-    if "USD" not in pair:
-        raise PipelineError(f"is the rate {base}/{quote}. Rates must be against the US dollar.")
-    currency = quote if base == "USD" else base
-    rates = [
-        DollarRate(day.date, currency, 1 / day.close if base == "USD" else day.close)
-        for day in history.quotes
-        if day.close
-    ]
-    return destination.plan("fx", f"fx/{currency}.csv", map(asdict, rates), options.on_conflict)
-
-
-def _plan_securities(
-    rows: list[Row], destination: Destination, on_conflict: OnConflict
-) -> FilePlan:
-    # A security with dated rows has a history of its details, which is the user's to keep.
-    dated = {row["security_id"] for row in destination.rows("securities") if row.get("date")}
-    rows = [row for row in rows if row["security_id"] not in dated]
-    return destination.plan("securities", "securities.csv", rows, on_conflict)
-
-
-def _recorded_actions(security_id: str, destination: Destination) -> list[RecordedAction]:
+def plan_dollar_rates(
+    rates: Iterable[DollarRate], destination: Destination, options: Options
+) -> list[FilePlan]:
+    """Plan exchange rates, in a file for each currency."""
+    by_currency = defaultdict(list)
+    for rate in rates:
+        by_currency[rate.currency].append(asdict(rate))
     return [
-        RecordedAction(
-            row["ex_date"],
-            ActionType(row["type"]),
-            row.get("ratio"),
-            row.get("amount"),
-            row.get("currency"),
-        )
-        for row in destination.rows("corporate_actions")
-        if row["security_id"] == security_id
+        destination.plan("fx", f"fx/{currency}.csv", rows, options.on_conflict)
+        for currency, rows in by_currency.items()
     ]
 
 
-def _price_rows(security_id: str, traded: TradedHistory) -> list[Row]:
+def plan_series(found: SeriesFile, destination: Destination, options: Options) -> ImportPlan:
+    """Plan official levels or interest rates."""
+    names = dict.fromkeys(value.name for value in found.values)
+    days = [value.date for value in found.values]
+    plan = ImportPlan(f"the series {some_of(names)}, {span_of(days)}")
+    plan.files = plan_series_values(found.values, destination, options)
+    plan.add_remarks(found.remarks)
+    return plan
+
+
+def plan_series_values(
+    values: Iterable[SeriesValue], destination: Destination, options: Options
+) -> list[FilePlan]:
+    """Plan rows of the series table, in a file for each name."""
+    by_name = defaultdict(list)
+    for value in values:
+        by_name[value.name].append(asdict(value))
     return [
-        {"date": day.date, "security_id": security_id, "close": day.close, "volume": day.volume}
-        for day in traded.quotes
+        destination.plan("series", f"series/{plain_file_name(name)}", rows, options.on_conflict)
+        for name, rows in by_name.items()
     ]
 
 
-def _action_rows(security_id: str, traded: TradedHistory) -> list[Row]:
-    common: Row = {"security_id": security_id, "ratio": None, "amount": None}
-    dividends = [
-        common | {"ex_date": day, "type": ActionType.DIVIDEND, "amount": amount}
-        for day, amount in traded.dividends.items()
-    ]
-    splits = [
-        common | {"ex_date": day, "type": ActionType.SPLIT, "ratio": ratio}
-        for day, ratio in traded.splits.items()
-    ]
-    return dividends + splits
+def plain_file_name(name: str) -> str:
+    """Name the file of an index or a series. Names that differ only in case may share one."""
+    return file_name_of(name.upper()).lower()
 
 
-def _security_row(
-    security_id: str, history: PriceHistory, destination: Destination, options: Options
-) -> tuple[Row, list[str]]:
-    """Make a history's row of the securities table, with notes on what is assumed or missing.
-
-    What is stated may conflict with the folder; what is inferred only fills the folder's blanks.
-    """
-    securities = destination.rows("securities")
-    old = next((row for row in securities if row["security_id"] == security_id), {})
-    listing = history.listing
-    exchange = EXCHANGES.get(options.exchange or old.get("exchange") or "", listing.exchange)
-    currency = options.currency or currency_code(history.currency or "")
-    usual = _usual_currency(listing, exchange)
-    notes = []
-    if listing.is_index:
-        notes.append("this is an index's level, not a share. Keep it out of your indices.")
-    elif not currency and not old.get("currency"):
-        currency = usual
-        if currency:
-            unit = f", a hundredth of {MINOR_UNITS[currency]}" if currency in MINOR_UNITS else ""
-            notes.append(f"the currency is taken to be {currency}{unit}; if not, pass --currency.")
-        else:
-            notes.append("the currency is unknown, and an index needs it: pass --currency.")
-    elif not currency and usual in MINOR_UNITS and old["currency"] == MINOR_UNITS[usual]:
-        notes.append(
-            f"the securities table says {old['currency']}, but this exchange's closes are usually "
-            f"in {usual}, a hundredth of it. Check which of the two the file has."
-        )
-    if not exchange and not listing.is_index:
-        notes.append(
-            "the exchange is unknown, and screens on exchange or liquidity need it: pass "
-            "--exchange with its MIC, such as XNAS."
-        )
-    mic = exchange.mic if exchange else None
-    return {"security_id": security_id, "exchange": mic, "currency": currency}, notes
-
-
-def _usual_currency(listing: SymbolDetails, exchange: Exchange | None) -> str | None:
-    if exchange:
-        return exchange.currency
-    return "USD" if listing.is_american else None
-
-
-def _summarise(histories: list[PriceHistory], names: list[str]) -> str:
-    vendor = histories[0].vendor
-    listed = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names):,} securities"
-    days = [quote.date for history in histories for quote in history.quotes]
-    if days:
-        return f"prices from {vendor}, {listed}, {_span(days)}"
-    return f"actions from {vendor}, {listed}"
-
-
-def _span(days: list[dt.date]) -> str:
-    return f"{min(days)} to {max(days)}"
+def span_of(days: Iterable[dt.date]) -> str:
+    """Name the first and last of some days."""
+    ordered = sorted(days)
+    return str(ordered[0]) if ordered[0] == ordered[-1] else f"{ordered[0]} to {ordered[-1]}"

@@ -14,6 +14,7 @@ from index_pipeline.reference.iso_codes import MINOR_UNITS, country_code, curren
 from index_pipeline.reference.terms import SecurityType
 from index_pipeline.vendors.data_folder.writer import Row
 from index_pipeline.vendors.files.grid import Download
+from index_pipeline.vendors.files.remarks import some_of
 from index_pipeline.vendors.symbols import parse_symbol, with_yahoo_suffix
 
 # The preferred first. iShares' `Currency` is the fund's, if it has a `Market Currency`.
@@ -33,7 +34,7 @@ _HEADERS = {
 _EQUITY = re.compile(r"equit|aktie|action|azion|accion|rentavariable|aandel|stock")
 _NOT_A_SHARE = re.compile(
     r"^(us dollar|u\.s\. dollar|euro|cash|net other assets|unassigned)( currency)?$|^cash (and|&) "
-    r"|money m(ar)?ke?t|e-?mini|\bfut(ure)?s? +\w{3} ?\d\d|liq(uid)? res",
+    r"|money m(ar)?ke?t|e-?mini|\bfut(ure)?s? +\w{3} ?\d\d|liq(uid)? res|overdraft",
     re.IGNORECASE,
 )
 _TYPE_IN_NAME = {
@@ -69,6 +70,9 @@ class FundHoldings:
 
     rows: list[Row]
     notes: list[str]
+    header: int  # its row in the grid
+    ids_by_row: dict[int, str]  # of the shares
+    other_rows: dict[int, str]  # cash, futures and the like, with their names
 
 
 def read_holdings(download: Download) -> FundHoldings | None:
@@ -91,31 +95,45 @@ def read_holdings(download: Download) -> FundHoldings | None:
 
 def _holdings(download: Download, header: int, columns: dict[str, int]) -> FundHoldings:
     found: dict[str, _HeldSecurity] = {}
-    non_shares: list[str] = []
+    ids_by_row = {}
+    non_shares: dict[int, str] = {}
     unknown_exchanges: Counter[str] = Counter()
     for row in range(header + 1, len(download.grid)):
         cells = {
             f: download.cell(row, place).removesuffix(TYPED_NUMBER_SUFFIX)
             for f, place in columns.items()
         }
-        if not re.search(r"\d", cells["weight"]) or len(cells["weight"]) > 40:
-            continue  # a blank row, or the legal text below
+        if not _is_position(cells) or download.grid[row] == download.grid[header]:
+            continue  # a blank row, the legal text below, or the header again
         # NA is National Bank of Canada's ticker, and Namibia.
         cells = {f: cell for f, cell in cells.items() if cell == "NA" or cell not in _BLANKS}
         if not _is_share(cells, by_ticker="ticker" in columns):
-            non_shares.append(cells.get("name") or cells.get("ticker", "unnamed"))
+            non_shares[row] = cells.get("name") or cells.get("ticker", "unnamed")
             continue
         security = _security(cells, download, unknown_exchanges)
         old = found.setdefault(security.security_id, security)
+        ids_by_row[row] = security.security_id
         if old.name != security.name:  # one ticker on two exchanges that we do not know
             longer_id = f"{security.security_id} {security.isin or security.name}"
             found[longer_id] = replace(security, security_id=longer_id)
+            ids_by_row[row] = longer_id
     if not found:
         raise PipelineError("is a fund's holdings file, but lists no shares.")
     rows = [asdict(security) for security in found.values()]
     used = [name for name in rows[0] if any(row[name] for row in rows)]
     rows = [{name: row[name] for name in used} for row in rows]
-    return FundHoldings(rows, _notes(rows, non_shares, unknown_exchanges))
+    notes = _notes(rows, list(non_shares.values()), unknown_exchanges)
+    return FundHoldings(rows, notes, header, ids_by_row, non_shares)
+
+
+def _is_position(cells: dict[str, str]) -> bool:
+    has_weight = bool(re.search(r"\d", cells["weight"])) and len(cells["weight"]) <= 40
+    return has_weight or bool(cells["name"] and (cells.get("ticker") or cells.get("isin")))
+
+
+def names_no_share(name: str) -> bool:
+    """Tell whether a position's name or id is that of cash, a future or a money market fund."""
+    return name.startswith("CASH_") or bool(_NOT_A_SHARE.search(name))
 
 
 def _is_share(cells: dict[str, str], by_ticker: bool) -> bool:
@@ -125,7 +143,7 @@ def _is_share(cells: dict[str, str], by_ticker: bool) -> bool:
     if "asset_class" in cells:
         return bool(_EQUITY.search(normalise_header(cells["asset_class"])))
     is_cash = cells.get("ticker", "").startswith("CASH_")
-    return not is_cash and not _NOT_A_SHARE.search(cells.get("name", ""))
+    return not is_cash and not names_no_share(cells.get("name", ""))
 
 
 def _security(
@@ -169,13 +187,11 @@ def _exchange(name: str, currency: str | None) -> Exchange | None:
 
 def _notes(rows: list[Row], non_shares: list[str], unknown_exchanges: Counter[str]) -> list[str]:
     notes = [
-        "these are the fund's members on one day: a backtest on them alone has survivorship bias. "
-        "The fund's positions are not shares outstanding, and are not imported.",
         "security_type is judged from the name. Fill in country_incorporation for a net variant, "
         "and issuer_id where a company has several listings.",
     ]
     if non_shares:
-        listed = ", ".join(non_shares[:5]) + (", ..." if len(non_shares) > 5 else "")
+        listed = some_of(non_shares)
         notes.append(f"{len(non_shares)} row(s) are not shares, and are left out: {listed}.")
     blank = len([row for row in rows if not row.get("exchange")])
     if blank:
@@ -191,7 +207,7 @@ def _notes(rows: list[Row], non_shares: list[str], unknown_exchanges: Counter[st
     minor = sorted({row.get("currency") or "" for row in rows} & set(MINOR_UNITS))
     if minor:
         notes.append(
-            f"currency is {' or '.join(minor)} where the exchange quotes in hundredths, as "
+            f"currency is {' or '.join(minor)} where the exchange quotes in a minor unit, as "
             "vendors' price files do. Change it if your closes are in whole units."
         )
     return notes

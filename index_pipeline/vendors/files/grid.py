@@ -15,6 +15,7 @@ from index_pipeline.ingest.layout.records import Records
 from index_pipeline.ingest.parsing.cells import tidy
 from index_pipeline.ingest.reader import typed_batches
 from index_pipeline.ingest.settings import DateOrder, DecimalMark, ReadOptions
+from index_pipeline.reference.terms import Moment, Variant
 from index_pipeline.schema.table import Table
 from index_pipeline.vendors.data_folder.existing_rows import errors_among
 from index_pipeline.vendors.data_folder.writer import OnConflict, Row
@@ -29,6 +30,14 @@ class CloseBasis(StrEnum):
     SPLIT_ADJUSTED = "split-adjusted"
     FULLY_ADJUSTED = "adjusted"  # for splits and dividends
     UNKNOWN = "unknown"
+
+
+class Target(StrEnum):
+    """The table that a file is imported into, where its layout does not tell."""
+
+    PRICES = "prices"
+    CONSTITUENTS = "constituents"
+    SERIES = "series"
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,16 @@ class Options:
     sheet: str | None = None
     on_conflict: OnConflict = OnConflict.STOP
     dry_run: bool = False
+    column: str | None = None  # the header of the closes, or of a series' values
+    infer_actions: bool = False
+    repair: bool = False
+    target: Target | None = None
+    index: str | None = None
+    variant: Variant | None = None
+    name: str | None = None  # of a series
+    percent: bool = False
+    date: dt.date | None = None  # of holdings
+    holdings_at: Moment | None = None
 
 
 @dataclass(frozen=True)

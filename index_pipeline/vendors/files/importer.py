@@ -1,5 +1,6 @@
-"""Recognises vendors' files and brings each into a data folder, whole or not at all."""
+"""Brings vendors' files into a data folder, each whole or not at all."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -8,23 +9,30 @@ from pathlib import Path
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.findings.finding import describe
-from index_pipeline.ingest.fault_log import FaultLog, FileFault, shown
-from index_pipeline.ingest.formats.detect import opened
-from index_pipeline.ingest.settings import ReadOptions
+from index_pipeline.ingest.fault_log import FileFault
 from index_pipeline.vendors.data_folder.import_plan import Destination, open_destination
-from index_pipeline.vendors.ecb import EuroRate
-from index_pipeline.vendors.files.ecb_rates import read_rates
+from index_pipeline.vendors.data_folder.known_securities import KnownSecurities
+from index_pipeline.vendors.files.bank_rates import BankRates
+from index_pipeline.vendors.files.constituent_files import ConstituentFile
+from index_pipeline.vendors.files.constituent_plans import plan_constituents, plan_exported
+from index_pipeline.vendors.files.exported_files import ExportedDay
 from index_pipeline.vendors.files.file_plans import (
     ImportPlan,
-    currency_pair,
-    plan_histories,
+    plan_bank_rates,
     plan_holdings,
     plan_rates,
+    plan_series,
+)
+from index_pipeline.vendors.files.fund_holdings import FundHoldings
+from index_pipeline.vendors.files.grid import Options
+from index_pipeline.vendors.files.history_plans import (
+    currency_pair,
+    plan_histories,
     security_id_of,
 )
-from index_pipeline.vendors.files.fund_holdings import FundHoldings, read_holdings
-from index_pipeline.vendors.files.grid import Download, Options
-from index_pipeline.vendors.files.price_history import PriceHistory, read_histories
+from index_pipeline.vendors.files.price_history import PriceFile, PriceHistory
+from index_pipeline.vendors.files.recognition import Content, EcbRates, read_content
+from index_pipeline.vendors.files.series_files import SeriesFile
 
 # The data folder's remedies name its settings; here flags do their work.
 _REMEDIES: dict[str, str] = {
@@ -32,6 +40,14 @@ _REMEDIES: dict[str, str] = {
     FileCode.AMBIGUOUS_DECIMAL_MARK: "Pass --decimal-mark . or --decimal-mark ,",
     FileCode.UNKNOWN_ENCODING: "Pass --encoding, for example cp1250.",
     FileCode.UNKNOWN_SHEET: "Correct --sheet.",
+}
+# The tables that each kind of content meets, beside securities and corporate_actions.
+_TABLES: dict[type, tuple[str, ...]] = {
+    EcbRates: ("fx",),
+    BankRates: ("fx", "series"),
+    SeriesFile: ("series",),
+    ConstituentFile: ("constituents",),
+    ExportedDay: ("constituents", "series"),
 }
 
 
@@ -44,27 +60,19 @@ class ImportOutcome:
     failure: str | None = None
 
 
-@dataclass(frozen=True)
-class _EcbRates:
-    rates: list[EuroRate]
-
-
-_Content = FundHoldings | _EcbRates | list[PriceHistory]
-
-
 def import_files(paths: Sequence[Path], data: Path, options: Options) -> Iterator[ImportOutcome]:
     """Import vendors' files into the data folder, and yield what became of each.
 
     A file that is refused leaves the folder as it was, and does not stop the others.
     """
     destination = open_destination(data)
-    contents: dict[int, _Content] = {}  # by the file's place in `paths`
+    contents: dict[int, Content] = {}  # by the file's place in `paths`
     outcomes = [ImportOutcome(path) for path in paths]
     for place, outcome in enumerate(outcomes):
         with _failure_into(outcome):
             if destination.holds(outcome.path):
                 raise PipelineError("is one of the data folder's own files. Move it out first.")
-            contents[place] = _read(outcome.path, options)
+            contents[place] = read_content(outcome.path, options)
         if outcome.failure:
             yield outcome
     order = sorted(contents, key=lambda place: _import_order(contents[place]))
@@ -77,33 +85,46 @@ def import_files(paths: Sequence[Path], data: Path, options: Options) -> Iterato
         yield outcome
 
 
-def _prepare(contents: list[_Content], destination: Destination, options: Options) -> None:
+def _prepare(contents: list[Content], destination: Destination, options: Options) -> None:
     """Check the files against the flags, join those of one security, and load what they meet."""
-    histories = [each for content in contents if isinstance(content, list) for each in content]
+    histories = [
+        each for file in contents if isinstance(file, PriceFile) for each in file.histories
+    ]
     ids = {options.security or history.listing.security_id for history in histories}
     if options.splits and len(ids) > 1:
         raise PipelineError("--split applies to one security: import its file alone.")
     priced_symbols = {history.symbol for history in histories if history.quotes}
     if options.security and len(priced_symbols) > 1:
         raise PipelineError("--security names one security, but the files hold several.")
-    _join_action_files(histories)
+    _join_action_files(histories, options)
 
-    destination.load("securities")
-    destination.load("corporate_actions")
-    has_ecb_rates = any(isinstance(content, _EcbRates) for content in contents)
-    if has_ecb_rates or any(currency_pair(history) for history in histories):
-        destination.load("fx")
+    tables = {"securities", "corporate_actions"}
+    tables.update(table for content in contents for table in _TABLES.get(type(content), ()))
+    if any(map(currency_pair, histories)):
+        tables.add("fx")
+    for table in sorted(tables):
+        destination.load(table)
     if histories:
-        folder_ids = {security_id_of(history, destination, options) for history in histories}
-        destination.load("prices", folder_ids)
+        known = KnownSecurities(destination.rows("securities"))
+        destination.load("prices", {security_id_of(each, known, options) for each in histories})
 
 
-def _plan(content: _Content, destination: Destination, options: Options) -> ImportPlan:
-    if isinstance(content, FundHoldings):
-        return plan_holdings(content, destination, options)
-    if isinstance(content, _EcbRates):
-        return plan_rates(content.rates, destination, options)
-    return plan_histories(content, destination, options)
+def _plan(content: Content, destination: Destination, options: Options) -> ImportPlan:
+    match content:
+        case FundHoldings():
+            return plan_holdings(content, destination, options)
+        case EcbRates():
+            return plan_rates(content.rates, destination, options)
+        case BankRates():
+            return plan_bank_rates(content, destination, options)
+        case SeriesFile():
+            return plan_series(content, destination, options)
+        case ConstituentFile():
+            return plan_constituents(content, destination, options)
+        case ExportedDay():
+            return plan_exported(content, destination, options)
+        case PriceFile():
+            return plan_histories(content, destination, options)
 
 
 @contextmanager
@@ -119,61 +140,40 @@ def _failure_into(outcome: ImportOutcome) -> Iterator[None]:
         outcome.failure = str(error)
 
 
-def _read(path: Path, options: Options) -> _Content:
-    reading = ReadOptions(encoding=options.encoding, sheet=options.sheet)
-    with opened(path, reading, FaultLog(path.name)) as sheets:
-        if sheets and not sheets[0].name:  # of a text file's delimiters, the one that splits most
-            sheets = [max(sheets, key=lambda sheet: sum(len(row) - 1 for row in sheet.head if row))]
-        downloads = [Download(path, sheet.grid(), sheet.usual_mark, options) for sheet in sheets]
-    histories: list[PriceHistory] = []
-    for download in downloads:
-        if not download.grid:
-            continue
-        holdings = read_holdings(download)
-        if holdings:
-            return holdings
-        rates = read_rates(download)
-        if rates:
-            return _EcbRates(rates)
-        histories += read_histories(download) or []
-    if len({history.symbol for history in histories}) < len(histories):
-        raise PipelineError("holds several histories under one symbol. Pass --sheet to take one.")
-    if histories:
-        return histories
-    first = next((row for download in downloads for row in download.grid if any(row)), [])
-    raise PipelineError(
-        "is not a price history, the ECB's rates or a fund's holdings; it starts with "
-        f"{shown(', '.join(first))}. A table of your own goes straight into the data folder."
-    )
-
-
-def _import_order(content: _Content) -> int:
+def _import_order(content: Content) -> int:
     """Rank a file, so that those which others build on are imported first."""
     if isinstance(content, FundHoldings):
         return 0  # they know most about a security
-    if isinstance(content, _EcbRates):
+    if isinstance(content, EcbRates):
         has_dollar = any(rate.currency == "USD" for rate in content.rates)
         return 0 if has_dollar else 1  # other rates are crossed with the dollar's
-    has_prices = any(history.quotes for history in content)
-    return 2 if has_prices else 3
+    if isinstance(content, PriceFile):
+        has_prices = any(history.quotes for history in content.histories)
+        return 2 if has_prices else 3
+    return 4
 
 
-def _join_action_files(histories: list[PriceHistory]) -> None:
-    """Move the actions of Yahoo's files of dividends and of splits to the history they adjust.
+def _join_action_files(histories: list[PriceHistory], options: Options) -> None:
+    """Move the actions of files of dividends and of splits to the history that they adjust.
 
     That is the security's file of prices or, for want of one, its file of dividends.
     """
-    with_prices = [history for history in histories if history.quotes]
-    actions_only = [history for history in histories if not history.quotes]
-    for source in actions_only:
-        for target in with_prices + actions_only:
-            if target is source or target.listing.security_id != source.listing.security_id:
-                continue
-            if not target.quotes and not target.dividends:
-                continue
-            if target.splits is None:
-                target.splits = source.splits
-                source.splits = None
-            if target.dividends is None:
-                target.dividends = source.dividends
-                source.dividends = None
+    by_security = defaultdict(list)
+    for history in sorted(histories, key=lambda history: not history.quotes):
+        by_security[options.security or history.listing.security_id].append(history)
+    for own_histories in by_security.values():
+        for source in [history for history in own_histories if not history.quotes]:
+            for target in own_histories:
+                if target is not source and (target.quotes or target.dividends):
+                    _move_actions(source, target)
+
+
+def _move_actions(source: PriceHistory, target: PriceHistory) -> None:
+    if target.splits is None and source.splits is not None:
+        target.splits = source.splits
+        if target.dividends is None or not source.dividends:  # else its own dividends need them
+            source.splits = None
+    if target.dividends is None and source.dividends is not None:
+        target.dividends = source.dividends
+        target.dividends_are_split_adjusted = source.dividends_are_split_adjusted
+        source.dividends = None

@@ -1,147 +1,140 @@
-"""The vendors' layouts of a price history: how each is recognised, and what its closes are."""
+"""Recognises a vendor's layout by a file's whole header. The layouts are in layouts.yaml."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from fnmatch import fnmatchcase
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar
 
-import numpy as np
-
-from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX
+from index_pipeline.common.yaml_loader import load_yaml
 from index_pipeline.ingest.layout.headers import normalise_header
-from index_pipeline.vendors.files.grid import CloseBasis, Download
-from index_pipeline.vendors.files.price_layouts import PriceField, PriceGrid, PriceSeries
-from index_pipeline.vendors.symbols import BLOOMBERG_TICKER, is_stooq_name
+from index_pipeline.vendors.files.grid import CloseBasis
+from index_pipeline.vendors.files.price_fields import ColumnHeader, PriceField, meaning_of
 
-_SAMPLE_ROWS = 200
+# What pandas and R write above a column of row numbers.
+_ROW_NUMBERS = re.compile(r"|unnamed\d+|index")
 
 
-@dataclass(frozen=True)
-class LayoutClues:
-    """What a file shows of its vendor."""
+class Clue(StrEnum):
+    """Something beside the header that a file must show, where the header alone is a common one."""
 
-    file_name: str  # in lower case
-    grid: PriceGrid
-    series: PriceSeries
-    first_closes: list[str]  # as the file writes them
+    BLOOMBERG_TICKER = "bloomberg_ticker"
+    DOLLAR_SIGNS = "dollar_signs"
+    STOOQ_NAME = "stooq_name"
+    SYMBOL_ROW = "symbol_row"  # labelled as pandas labels it
+    SINGLE_PRECISION = "single_precision"
 
-    def has_header(self, *names: str) -> bool:
-        """Tell whether the file has any of these headers, which are given normalised."""
-        return any(normalise_header(header) in names for header in self.grid.headers)
+
+class Listings(StrEnum):
+    """What a symbol without a suffix says of the listing's country."""
+
+    ANYWHERE = "anywhere"
+    SUFFIXED = "suffixed"  # all outside the US have a suffix
+    AMERICAN = "american"  # the vendor has no others
 
 
 @dataclass(frozen=True)
 class VendorLayout:
-    """One way in which a vendor lays out a price history."""
+    """One way in which a vendor lays out a price history or a list of actions."""
 
-    vendor: str
-    basis: CloseBasis
-    matches: Callable[[LayoutClues], bool]
-    suffixes_foreign_symbols: bool = False  # so that a symbol without a suffix is American
-    only_us_listings: bool = False
-    writes_month_first: bool = False
+    __pydantic_config__: ClassVar[Any] = {"extra": "forbid"}
 
+    name: str
+    closes: CloseBasis
 
-def _is_alpha_vantage(clues: LayoutClues) -> bool:
-    if clues.has_header("splitcoefficient", "8splitcoefficient", "4close"):
-        return True
-    return clues.grid.headers[:5] == ["timestamp", "open", "high", "low", "close"]
+    # How it is recognised.
+    header: tuple[str, ...] = ()  # the file has all of these,
+    may_have: tuple[str, ...] = ()  # and none but these besides,
+    any_other_columns: bool = False  # unless the vendor lets its users choose columns
+    spelled_exactly: tuple[str, ...] = ()
+    clue: Clue | None = None
 
+    # What its columns and rows hold.
+    fields: dict[PriceField, str] = field(default_factory=dict)  # in place of the usual headers
+    keep_rows: dict[str, tuple[str, ...]] = field(default_factory=dict)  # header: values
+    action_types: dict[str, PriceField] = field(default_factory=dict)  # in a list of actions
+    harmless_actions: tuple[str, ...] = ()  # those of the list that move no level
+    warns_of: tuple[str, ...] = ()  # columns that can move a level, and are not imported
 
-def _is_bloomberg(clues: LayoutClues) -> bool:
-    if BLOOMBERG_TICKER.fullmatch(clues.series.symbol or ""):
-        return True
-    return clues.has_header("pxlast", "lastprice")
+    # How its numbers are meant.
+    split_adjusted: tuple[PriceField, ...] = ()  # although the closes are as traded
+    may_be_split_adjusted: bool = False  # then the closes around a split decide
+    reinvests_at_close: bool = False  # else it adjusts by 1 − dividend / previous close
+    negative_is_midpoint: bool = False  # of bid and ask, on a day without a trade
+    row_per_distribution: bool = False  # so that a day with two has two rows
+    month_first: bool = False
+    nanoseconds_in: str | None = None  # dates count from 1970, and are days in this time zone
 
+    # What its symbols mean.
+    listings: Listings = Listings.ANYWHERE
+    symbols_are_rics: bool = False
+    exchange: str | None = None  # the MIC, if the vendor is an exchange
+    exchanges: dict[str, str] = field(default_factory=dict)  # the MIC for each of its codes
 
-def _is_nasdaq_com(clues: LayoutClues) -> bool:
-    has_dollar_sign = any(close.startswith("$") for close in clues.first_closes[:1])
-    return clues.has_header("closelast") or (has_dollar_sign and clues.has_header("open"))
+    def __post_init__(self) -> None:
+        is_adjusted = self.closes in (CloseBasis.SPLIT_ADJUSTED, CloseBasis.FULLY_ADJUSTED)
+        if is_adjusted and self.any_other_columns:
+            raise ValueError(f"{self.name}: only a whole header may have adjustments undone.")
 
+    def fits(self, names: Collection[str]) -> bool:
+        """Tell whether a file's normalised headers are those of this layout."""
+        if not all(any(is_among(name, [wanted]) for name in names) for wanted in self.header):
+            return False
+        return self.any_other_columns or all(map(self.expects, names))
 
-def _is_investing_com(clues: LayoutClues) -> bool:
-    if "Vol." in clues.grid.headers:
-        return True
-    return clues.has_header("changepct", "zuletzt", "dernier", "ultimo")
+    def expects(self, name: str) -> bool:
+        """Tell whether a normalised header is one that this layout lists, or any file may have."""
+        if _ROW_NUMBERS.fullmatch(name) or meaning_of(name) in (PriceField.DATE, PriceField.SYMBOL):
+            return True
+        return is_among(name, (*self.header, *self.may_have, *self.fields.values()))
 
-
-def _is_stooq(clues: LayoutClues) -> bool:
-    return clues.has_header("zamkniecie", "openint", "per") or is_stooq_name(clues.file_name)
-
-
-def _has_both_closes(clues: LayoutClues) -> bool:
-    return {PriceField.CLOSE, PriceField.ADJUSTED_CLOSE} <= set(clues.series.columns)
-
-
-def _has_only_actions(clues: LayoutClues) -> bool:
-    return {PriceField.CLOSE, PriceField.ADJUSTED_CLOSE}.isdisjoint(clues.series.columns)
-
-
-def _has_yfinance_headers(clues: LayoutClues) -> bool:
-    return clues.grid.has_symbol_row or clues.has_header("stocksplits", "dividends")
-
-
-def _is_yfinance(clues: LayoutClues) -> bool:
-    if _has_yfinance_headers(clues) or "yfinance" in clues.file_name:
-        return True
-    return any(is_single_precision(close) for close in clues.first_closes)
-
-
-# The first that matches counts, so layouts with headers of their own come before Yahoo's.
-LAYOUTS = (
-    VendorLayout(
-        "Tiingo", CloseBasis.AS_TRADED, lambda clues: clues.has_header("divcash", "splitfactor")
-    ),
-    VendorLayout("Alpha Vantage", CloseBasis.AS_TRADED, _is_alpha_vantage),
-    VendorLayout(
-        "Quandl",
-        CloseBasis.AS_TRADED,
-        lambda clues: clues.has_header("exdividend") and clues.has_header("splitratio"),
-    ),
-    VendorLayout(
-        "EODHD", CloseBasis.AS_TRADED, lambda clues: "Adjusted_close" in clues.grid.headers
-    ),
-    VendorLayout("Bloomberg", CloseBasis.SPLIT_ADJUSTED, _is_bloomberg),
-    VendorLayout(
-        "Nasdaq.com",
-        CloseBasis.SPLIT_ADJUSTED,
-        _is_nasdaq_com,
-        suffixes_foreign_symbols=True,
-        only_us_listings=True,
-        writes_month_first=True,
-    ),
-    VendorLayout("Investing.com", CloseBasis.SPLIT_ADJUSTED, _is_investing_com),
-    VendorLayout("Stooq", CloseBasis.FULLY_ADJUSTED, _is_stooq),
-    VendorLayout(
-        "yfinance",
-        CloseBasis.SPLIT_ADJUSTED,
-        lambda clues: _has_both_closes(clues) and _has_yfinance_headers(clues),
-        suffixes_foreign_symbols=True,
-    ),
-    # Yahoo also offers a file of dividends alone, and one of splits.
-    VendorLayout(
-        "Yahoo",
-        CloseBasis.SPLIT_ADJUSTED,
-        lambda clues: _has_both_closes(clues) or _has_only_actions(clues),
-        suffixes_foreign_symbols=True,
-    ),
-    # yfinance adjusts by default, and then leaves Adj Close out.
-    VendorLayout(
-        "yfinance", CloseBasis.FULLY_ADJUSTED, _is_yfinance, suffixes_foreign_symbols=True
-    ),
-)
-UNKNOWN_LAYOUT = VendorLayout("an unknown vendor", CloseBasis.UNKNOWN, lambda _clues: True)
+    def describe(self, usual: ColumnHeader) -> ColumnHeader:
+        """Give a column the meaning that this layout has for it, in place of its usual one."""
+        for meaning, headers in self.fields.items():
+            names = _alternatives(headers)
+            if usual.name in names:
+                return ColumnHeader(usual.name, meaning, names.index(usual.name))
+        return ColumnHeader(usual.name) if usual.meaning in self.fields else usual
 
 
-def recognise_layout(download: Download, grid: PriceGrid, series: PriceSeries) -> VendorLayout:
-    """Find the layout of one security's history in a file."""
-    close_column = series.columns.get(PriceField.CLOSE, 0)
-    first_closes = [download.cell(row, close_column) for row in series.rows[:_SAMPLE_ROWS]]
-    clues = LayoutClues(download.path.name.lower(), grid, series, first_closes)
-    return next((layout for layout in LAYOUTS if layout.matches(clues)), UNKNOWN_LAYOUT)
+UNKNOWN_LAYOUT = VendorLayout("an unknown vendor", CloseBasis.UNKNOWN, any_other_columns=True)
 
 
-def is_single_precision(text: str) -> bool:
-    """Tell whether a number had 32 bits, as Yahoo's have: 113.14 is then 113.13999938964844."""
-    text = text.removesuffix(TYPED_NUMBER_SUFFIX)
-    is_long = bool(re.fullmatch(r"\d{1,9}\.\d{11,}", text))
-    return is_long and float(np.float32(text)) == float(text)
+@cache
+def layouts() -> tuple[VendorLayout, ...]:
+    """Load the declared layouts, in the order in which they are tried."""
+    import pydantic  # slow to import
+
+    entries = load_yaml(Path(__file__).with_name("layouts.yaml"))
+    return pydantic.TypeAdapter(tuple[VendorLayout, ...]).validate_python(entries)
+
+
+def layout_with_own_headers(cells: list[str]) -> VendorLayout | None:
+    """Find the layout that names its own columns, of which this row is the header."""
+    names = {normalise_header(cell) for cell in cells}
+    return next((layout for layout in layouts() if layout.fields and layout.fits(names)), None)
+
+
+def recognise_layout(
+    names: Collection[str], as_spelled: Collection[str], clues: Collection[Clue]
+) -> VendorLayout:
+    """Find the layout of a file whose columns have usual headers."""
+    for layout in layouts():
+        if layout.fields or (layout.clue and layout.clue not in clues):
+            continue
+        if set(layout.spelled_exactly) <= set(as_spelled) and layout.fits(names):
+            return layout
+    return UNKNOWN_LAYOUT
+
+
+def is_among(name: str, headers: Iterable[str]) -> bool:
+    """Tell whether a normalised name is one of these headers, as layouts.yaml writes them."""
+    return any(fnmatchcase(name, each) for header in headers for each in _alternatives(header))
+
+
+@cache
+def _alternatives(header: str) -> list[str]:
+    return ["*".join(map(normalise_header, each.split("*"))) for each in header.split("|")]

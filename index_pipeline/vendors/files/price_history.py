@@ -2,164 +2,269 @@
 
 import datetime as dt
 import itertools
-import re
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.ingest.settings import DateOrder
-from index_pipeline.reference.exchanges import EXCHANGES, Exchange, calendar_type
-from index_pipeline.schema.table import Column, Table
+from index_pipeline.reference.exchanges import EXCHANGES
+from index_pipeline.reference.iso_codes import currency_code
 from index_pipeline.vendors.data_folder.writer import Row
+from index_pipeline.vendors.files.adjustment_steps import (
+    Step,
+    splits_in_factors,
+    total_return_steps,
+)
 from index_pipeline.vendors.files.grid import CloseBasis, Download
-from index_pipeline.vendors.files.known_layouts import (
-    VendorLayout,
+from index_pipeline.vendors.files.known_layouts import Listings, VendorLayout
+from index_pipeline.vendors.files.layout_choice import (
+    choose_layout,
     is_single_precision,
-    recognise_layout,
+    refuse_rival_closes,
+    unused_action_columns,
 )
-from index_pipeline.vendors.files.price_layouts import (
-    PriceField,
-    PriceGrid,
-    PriceSeries,
-    find_prices,
-)
-from index_pipeline.vendors.symbols import (
-    SymbolDetails,
-    parse_symbol,
-    symbol_in_name,
-)
+from index_pipeline.vendors.files.price_cells import typed_rows
+from index_pipeline.vendors.files.price_fields import UNADJUSTED_CLOSES, PriceField, parse_header
+from index_pipeline.vendors.files.price_layouts import PriceGrid, find_prices
+from index_pipeline.vendors.files.price_rows import PriceSeries, is_blank
+from index_pipeline.vendors.files.remarks import Remarks, some_of
+from index_pipeline.vendors.symbols import SymbolDetails, parse_ric, parse_symbol, symbol_in_name
 from index_pipeline.vendors.unadjust import VendorQuote
 
-_IN_UTC = re.compile(r"[\d-]{10}[ T][\d:.]+(Z|\+00:?00)")
-
-_QUOTES = Table(
-    "quotes",
-    "A vendor's daily history of one security.",
-    ("date",),
-    (
-        Column("date", "date", "The trading day.", required=True),
-        Column("close", "number", "The close.", bound="positive"),
-        Column("volume", "number", "Shares traded.", bound="non_negative"),
-        Column("dividend", "number", "Cash per share.", bound="non_negative"),
-        Column("split", "number", "New shares per old; 0 or 1 for none.", bound="non_negative"),
-    ),
-)
+ByExDate = dict[dt.date, float]  # splits' ratios, or dividends' amounts
 
 
 @dataclass
 class PriceHistory:
     """One security's history in a vendor's file, before any adjustment is undone."""
 
-    vendor: str
+    layout: VendorLayout
     symbol: str  # as the file has it
     listing: SymbolDetails
     basis: CloseBasis
     quotes: list[VendorQuote]  # by date
+    basis_is_stated: bool = False  # by the user
     currency: str | None = None
+    ticker: str | None = None
+    name: str | None = None
     # None where the file has no such column; empty where it says that there was none.
-    splits: dict[dt.date, float] | None = None
-    dividends: dict[dt.date, float] | None = None
+    splits: ByExDate | None = None
+    dividends: ByExDate | None = None
+    dividend_currencies: dict[dt.date, str] = field(default_factory=dict)
+    # Whether these are per share of today, even if the closes are not.
+    dividends_are_split_adjusted: bool = False
+    volumes_are_split_adjusted: bool = False
+    splits_in_factors: ByExDate | None = None  # not listed, but shown by a column of factors
+    later_split_ratio: float = 1.0  # of the splits after the last day, where that column shows it
+    steps: list[Step] = field(default_factory=list)
+    remarks: Remarks = field(default_factory=Remarks)
 
 
-def read_histories(download: Download) -> list[PriceHistory] | None:
+@dataclass
+class PriceFile:
+    """The histories in one file, with what the user should know about the file as a whole."""
+
+    histories: list[PriceHistory] = field(default_factory=list)
+    remarks: Remarks = field(default_factory=Remarks)
+
+
+def read_histories(download: Download) -> PriceFile | None:
     """Read the history of each security in a file; None if it is not a price history."""
     prices = find_prices(download)
     if prices is None:
         return None
-    if download.options.security and len(prices.series) > 1:
+    options = download.options
+    if options.security and len(prices.series) > 1:
         raise PipelineError(f"holds {len(prices.series)} securities, so --security cannot name it.")
     if not prices.series:
-        raise PipelineError("holds no closes.")
+        raise PipelineError("holds no closes of shares.")
     _refuse_ragged(download, prices)
-    return [_history(download, prices, series) for series in prices.series]
+    layout = choose_layout(download, prices)
+    histories = [_empty_history(download, prices, layout, series) for series in prices.series]
+    exchanges = [EXCHANGES.get(options.exchange or "", each.listing.exchange) for each in histories]
+    all_rows = typed_rows(download, layout, prices.series, exchanges)
+    for history, series, rows in zip(histories, prices.series, all_rows, strict=True):
+        _add_rows(history, series, rows)
+        _warn_of_unused(history, download, series)
+        if not options.closes and _closes_are_whole_cents(history):
+            history.basis = CloseBasis.SPLIT_ADJUSTED
+    file = PriceFile(histories)
+    if prices.rows_left_out:
+        file.remarks.note(
+            f"{prices.rows_left_out.total():,} row(s) are not of ordinary trading in shares, and "
+            f"are left out: {some_of(value for value, _ in prices.rows_left_out.most_common())}."
+        )
+    return file
 
 
-def _history(download: Download, prices: PriceGrid, series: PriceSeries) -> PriceHistory:
+def _empty_history(
+    download: Download, prices: PriceGrid, layout: VendorLayout, series: PriceSeries
+) -> PriceHistory:
+    """Settle whose history it is, which column is its close, and what that is adjusted for."""
     options = download.options
     symbol = series.symbol or symbol_in_name(download.path.name) or options.security
     if not symbol:
         raise PipelineError("gives no symbol, in its content or in its name. Pass --security ID.")
-    layout = recognise_layout(download, prices, series)
-    basis = layout.basis
-    columns = dict(series.columns)
-    if PriceField.CLOSE not in columns and PriceField.ADJUSTED_CLOSE in columns:
-        columns[PriceField.CLOSE] = columns[PriceField.ADJUSTED_CLOSE]
-        basis = CloseBasis.FULLY_ADJUSTED
-    listing = _listing(symbol, series, layout, options.security)
-
-    cells = _cells(download, series, columns)
-    dates = cells[PriceField.DATE]
-    order: DateOrder | None = None
-    if layout.writes_month_first and _can_be_month_first(dates):
-        order = "month_first"
-    exchange = EXCHANGES.get(options.exchange or "", listing.exchange)
-    cells[PriceField.DATE] = _local_days(dates, exchange)
-    places = series.rows + [action.row for action in series.action_rows]
-    typed = download.typed(_QUOTES, cells, places, order)
-    price_rows = _one_per_day(typed[: len(series.rows)], symbol)
-    quotes = [
-        VendorQuote(row["date"], row["close"], row.get("volume"))
-        for row in price_rows
-        if row.get("close")
-    ]
-    _refuse_other_intervals(quotes, symbol)
-
-    history = PriceHistory(
-        layout.vendor, symbol, listing, options.closes or basis, quotes, series.currency
+    refuse_rival_closes(download, prices, series)
+    own_basis = _settle_close_column(download, prices, layout, series)
+    basis = options.closes or own_basis
+    history = PriceHistory(layout, symbol, _listing(download, symbol, series, layout), basis, [])
+    history.basis_is_stated = options.closes is not None
+    is_adjusted = basis in (CloseBasis.SPLIT_ADJUSTED, CloseBasis.FULLY_ADJUSTED)
+    history.dividends_are_split_adjusted = (
+        is_adjusted or PriceField.DIVIDEND in layout.split_adjusted
     )
-    rows = price_rows + typed[len(series.rows) :]
-    if PriceField.SPLIT in cells:
-        history.splits = {
-            row["date"]: row["split"] for row in rows if row["split"] not in (None, 0, 1)
-        }
-    if PriceField.DIVIDEND in cells:
-        history.dividends = {row["date"]: row["dividend"] for row in rows if row["dividend"]}
-    seems_fully_adjusted = basis is CloseBasis.FULLY_ADJUSTED and not options.closes
-    if seems_fully_adjusted and _closes_are_whole_cents(history):
-        history.basis = CloseBasis.SPLIT_ADJUSTED
+    history.volumes_are_split_adjusted = PriceField.VOLUME in layout.split_adjusted
+    history.name = _last_text(download, series, PriceField.NAME)
+    history.ticker = _last_text(download, series, PriceField.TICKER)
+    if layout.exchange:
+        history.ticker = symbol
+    history.currency = _last_text(download, series, PriceField.CURRENCY) or series.currency
+    currencies = {currency_code(text) for text in _texts(download, series, PriceField.CURRENCY)}
+    if len(currencies - {None}) > 1:
+        history.remarks.warn(
+            f"the closes are in several currencies, and all are taken to be in {history.currency}. "
+            "Give the security a dated row for each in the securities table."
+        )
     return history
 
 
+def _settle_close_column(
+    download: Download, prices: PriceGrid, layout: VendorLayout, series: PriceSeries
+) -> CloseBasis:
+    """Fall back on the adjusted close where there is no other, and tell the close's basis."""
+    columns = series.columns = dict(series.columns)
+    if PriceField.CLOSE not in columns:
+        if PriceField.ADJUSTED_CLOSE in columns:
+            columns[PriceField.CLOSE] = columns.pop(PriceField.ADJUSTED_CLOSE)
+        return layout.closes
+    if not prices.fields:
+        return layout.closes
+    close_header = prices.fields[columns[PriceField.CLOSE]].name
+    if close_header in UNADJUSTED_CLOSES:
+        for column, header in series.unused_columns.items():
+            if parse_header(header).name == "close":
+                columns.setdefault(PriceField.ADJUSTED_CLOSE, column)
+        return CloseBasis.AS_TRADED
+    # What is known of a layout's close does not hold for another of its columns.
+    return CloseBasis.UNKNOWN if download.options.column else layout.closes
+
+
 def _listing(
-    symbol: str, series: PriceSeries, layout: VendorLayout, stated_id: str | None
+    download: Download, symbol: str, series: PriceSeries, layout: VendorLayout
 ) -> SymbolDetails:
     """Read the symbol. An id that the user states goes before one from the file's name."""
-    listing = parse_symbol(symbol, bare_is_american=layout.suffixes_foreign_symbols)
+    only_american = layout.listings is Listings.AMERICAN
+    code = _last_text(download, series, PriceField.EXCHANGE)
+    mic = layout.exchange or layout.exchanges.get(code or "")
+    if mic or (only_american and layout.fields):
+        return SymbolDetails(symbol, EXCHANGES.get(mic or ""), is_american=only_american)
+    if layout.symbols_are_rics:
+        listing = parse_ric(symbol)
+    else:
+        listing = parse_symbol(symbol, bare_is_american=layout.listings is not Listings.ANYWHERE)
+    stated_id = download.options.security
     if stated_id and not series.symbol:
-        stated = parse_symbol(stated_id, bare_is_american=layout.only_us_listings)
+        stated = parse_symbol(stated_id, bare_is_american=only_american)
         if stated.security_id != listing.security_id:
             return stated
     return listing
 
 
-def _cells(
-    download: Download, series: PriceSeries, columns: dict[str, int]
-) -> dict[str, list[str]]:
-    """Collect the text of each field: first the rows of prices, then the rows of actions."""
-    cells = {
-        name: [download.cell(row, columns[name]) for row in series.rows]
-        for name in _QUOTES.by_name
-        if name in columns
-    }
-    if series.action_rows:
-        cells.setdefault(PriceField.DIVIDEND, [""] * len(series.rows))
-        cells.setdefault(PriceField.SPLIT, [""] * len(series.rows))
-    for action in series.action_rows:
-        filled: dict[str, str] = {
-            PriceField.DATE: download.cell(action.row, columns[PriceField.DATE]),
-            action.field: action.text,
-        }
-        for name, column in cells.items():
-            column.append(filled.get(name, ""))
-    if PriceField.SPLIT in cells:
-        cells[PriceField.SPLIT] = [_ratio(cell) for cell in cells[PriceField.SPLIT]]
-    return cells
+def _texts(download: Download, series: PriceSeries, name: PriceField) -> list[str]:
+    if name not in series.columns:
+        return []
+    cells = [download.cell(row, series.columns[name]) for row in series.rows]
+    return [cell for cell in cells if cell == "NA" or not is_blank(cell)]  # NA is a ticker too
+
+
+def _last_text(download: Download, series: PriceSeries, name: PriceField) -> str | None:
+    texts = _texts(download, series, name)
+    return texts[-1] if texts else None
+
+
+def _add_rows(history: PriceHistory, series: PriceSeries, rows: list[Row]) -> None:
+    """Fill a history with the quotes, actions and steps of its typed rows."""
+    price_rows = rows[: len(series.rows)]
+    days = _one_per_day(price_rows, history)
+    history.quotes = [
+        VendorQuote(row["date"], row["close"], row.get("volume"))
+        for row in days
+        if row.get("close")
+    ]
+    _refuse_other_intervals(history.quotes, history.symbol)
+    history.steps = total_return_steps(days)
+    in_factors = splits_in_factors(days)
+    if in_factors:
+        history.splits_in_factors, history.later_split_ratio = in_factors
+
+    distinct_rows = list({tuple(row.items()): row for row in rows}.values())
+    lists_actions = bool(series.action_rows)
+    has_splits = not {PriceField.SPLIT, PriceField.EXTRA_SHARES}.isdisjoint(series.columns)
+    # A factor for share counts leaves out the spin-offs that CRSP's other columns include.
+    if lists_actions or (has_splits and not in_factors):
+        history.splits = _listed_splits(distinct_rows)
+    if lists_actions or PriceField.DIVIDEND in series.columns:
+        _add_dividends(history, distinct_rows)
+
+
+def _listed_splits(rows: list[Row]) -> ByExDate:
+    splits: ByExDate = {}
+    for row in rows:
+        ratio = row.get("split") or 1 + (row.get(PriceField.EXTRA_SHARES) or 0)
+        if ratio > 0 and ratio != 1:  # CRSP's -1 extra shares are a security's end
+            splits[row["date"]] = splits.get(row["date"], 1.0) * ratio
+    return splits
+
+
+def _add_dividends(history: PriceHistory, rows: list[Row]) -> None:
+    history.dividends = {}
+    not_cash = []
+    for row in rows:
+        if not row["dividend"]:
+            continue
+        day = row["date"]
+        code = row.get(PriceField.DISTRIBUTION_CODE) or "1"
+        if not code.startswith("1"):
+            not_cash.append(f"{row['dividend']:g} on {day} (code {code})")
+            continue
+        history.dividends[day] = round(history.dividends.get(day, 0.0) + row["dividend"], 15)
+        currency = currency_code(row.get(PriceField.DIVIDEND_CURRENCY) or "")
+        if currency and currency != currency_code(history.currency or ""):
+            history.dividend_currencies[day] = currency
+    if not_cash:
+        history.remarks.warn(
+            f"distributions that are no cash dividends are not imported: {some_of(not_cash)}. "
+            "Record each in corporate_actions, as the spin-off, rights issue or exit that it is."
+        )
+
+
+def _warn_of_unused(history: PriceHistory, download: Download, series: PriceSeries) -> None:
+    headers = unused_action_columns(download, history.layout, series)
+    if headers:
+        history.remarks.warn(
+            f"the column(s) {', '.join(map(repr, headers))} seem to hold corporate actions or "
+            "their factors, and are not imported. Record in corporate_actions what it lacks."
+        )
+    if series.other_action_rows:
+        type_column, date_column = (
+            series.columns[name] for name in (PriceField.ACTION_TYPE, PriceField.DATE)
+        )
+        actions = [
+            f"{download.cell(row, type_column)} on {download.cell(row, date_column)}"
+            for row in series.other_action_rows
+        ]
+        history.remarks.warn(
+            f"only dividends and splits are imported, and not: {some_of(actions)}. Record these "
+            "in corporate_actions with their terms."
+        )
 
 
 def _closes_are_whole_cents(history: PriceHistory) -> bool:
     """Closes in whole cents before a dividend were not adjusted for it: Adj Close was deleted."""
+    if history.basis is not CloseBasis.FULLY_ADJUSTED:
+        return False
     last = max(history.dividends or (), default=dt.date.min)
     closes = [quote.close for quote in history.quotes if quote.close and quote.date < last]
     in_cents = all(float(np.float32(round(close, 2))) == close for close in closes)
@@ -167,37 +272,17 @@ def _closes_are_whole_cents(history: PriceHistory) -> bool:
     return in_cents and len(from_yahoo) >= 3
 
 
-def _ratio(cell: str) -> str:
-    """Yahoo writes a split as new:old."""
-    match = re.fullmatch(r"(\d+(?:\.\d+)?):(\d*[1-9]\d*(?:\.\d+)?)", cell)
-    return f"{float(match[1]) / float(match[2]):.15e}" if match else cell
-
-
-def _local_days(dates: list[str], exchange: Exchange | None) -> list[str]:
-    """yfinance stamps a day with its local midnight, which in UTC is the day before in the east."""
-    if not exchange or not all(_IN_UTC.fullmatch(date) for date in dates):
-        return dates
-    zone = calendar_type(exchange.calendar).tz
-    try:
-        local = [dt.datetime.fromisoformat(date).astimezone(zone) for date in dates]
-    except (ValueError, OverflowError):
-        return dates  # the reader names the row
-    if any(moment.time() != dt.time() for moment in local):
-        return dates
-    return [str(midnight) for midnight in local]
-
-
-def _can_be_month_first(dates: list[str]) -> bool:
-    """Nasdaq.com writes the month first, unless a spreadsheet has saved the file since."""
-    return all(re.fullmatch(r"(0\d|1[0-2])/\d\d/\d{4}", date) for date in dates)
-
-
-def _one_per_day(rows: list[Row], symbol: str) -> list[Row]:
+def _one_per_day(rows: list[Row], history: PriceHistory) -> list[Row]:
     by_date: dict[dt.date, Row] = {}
     for row in rows:
-        if by_date.setdefault(row["date"], row) != row:
+        first = by_date.setdefault(row["date"], row)
+        is_further_distribution = (
+            history.layout.row_per_distribution and first["close"] == row["close"]
+        )
+        if first != row and not is_further_distribution:
             raise PipelineError(
-                f"has different rows for {symbol} on {row['date']}. Only daily closes can be used."
+                f"has different rows for {history.symbol} on {row['date']}. Only daily closes can "
+                "be used."
             )
     return [by_date[date] for date in sorted(by_date)]
 
@@ -214,7 +299,7 @@ def _refuse_ragged(download: Download, prices: PriceGrid) -> None:
     if len({series.columns[PriceField.DATE] for series in prices.series}) > 1:
         return  # blocks side by side end on different rows
     rows = sorted({row for series in prices.series for row in series.rows})
-    usual = statistics.mode(len(download.grid[row]) for row in rows)
+    usual = statistics.mode(len(download.grid[row]) for row in rows) if rows else 0
     for row in rows:
         cells = download.grid[row]
         if len(cells) != usual or any(cells[len(prices.headers) :]):

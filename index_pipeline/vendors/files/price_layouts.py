@@ -5,84 +5,36 @@ side by side, or name the security in a column, in a title or not at all.
 """
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import NamedTuple
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.layout.headers import normalise_header
-from index_pipeline.ingest.parsing.cells import NULL_MARKERS
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.vendors.files.grid import Download
-from index_pipeline.vendors.symbols import BLOOMBERG_TICKER
+from index_pipeline.vendors.files.known_layouts import (
+    UNKNOWN_LAYOUT,
+    VendorLayout,
+    layout_with_own_headers,
+)
+from index_pipeline.vendors.files.price_fields import (
+    VALUE_FIELDS,
+    ColumnHeader,
+    PriceField,
+    meaning_of,
+    parse_header,
+)
+from index_pipeline.vendors.files.price_rows import (
+    PriceSeries,
+    data_rows,
+    rows_of_shares,
+    split_by_symbol,
+)
+from index_pipeline.vendors.symbols import BLOOMBERG_TICKER, RIC
 
-
-class PriceField(StrEnum):
-    """What a column of a price history holds."""
-
-    DATE = "date"
-    SYMBOL = "symbol"
-    CLOSE = "close"
-    ADJUSTED_CLOSE = "adjusted"
-    VOLUME = "volume"
-    DIVIDEND = "dividend"
-    SPLIT = "split"
-    CURRENCY = "currency"
-    OTHER = "other"  # not imported, but it shows where a security's block of columns begins
-
-
-# Normalised headers. Where a file has two for one field, the earlier is taken.
-_FIELD_NAMES = {
-    PriceField.DATE: "date dates observationdate datetime timestamp time tradedate day "
-    "data datum fecha",
-    PriceField.SYMBOL: "ticker symbol symbols security securityid ric",
-    PriceField.CLOSE: "close closelast pxlast lastprice closeprice closingprice 4close last price "
-    "zamkniecie zuletzt dernier ultimo schlusskurs schluss",
-    PriceField.ADJUSTED_CLOSE: "adjclose adjustedclose adjusted closeadj 5adjustedclose",
-    PriceField.VOLUME: "volume vol pxvolume wolumen volumen 5volume 6volume",
-    PriceField.DIVIDEND: "dividends dividend divcash dividendamount exdividend 7dividendamount",
-    PriceField.SPLIT: "stocksplits splits splitfactor splitcoefficient splitratio "
-    "8splitcoefficient",
-    PriceField.CURRENCY: "currency crncy",
-    PriceField.OTHER: "open high low pxopen pxhigh pxlow otwarcie najwyzszy najnizszy",
-}
-_FIELDS = {
-    name: (meaning, rank)
-    for meaning, names in _FIELD_NAMES.items()
-    for rank, name in enumerate(names.split())
-}
-_VALUES = {PriceField.CLOSE, PriceField.ADJUSTED_CLOSE, PriceField.DIVIDEND, PriceField.SPLIT}
-# The table on Yahoo's page has these as rows among the prices.
-_EVENT = re.compile(r"(?P<dividend>[\d.,]+) Dividend|(?P<split>[\d.]+:[\d.]+) Stock Splits?")
 _SYMBOL_LABELS = ("security", "ticker", "symbol")
-
-
-class _ColumnHeader(NamedTuple):
-    """What a header says of its column."""
-
-    meaning: PriceField | None = None
-    rank: int = 0  # its place among the field's headers
-    symbol: str | None = None
-
-
-class ActionRow(NamedTuple):
-    """A dividend or split that stands in a row of its own, among the prices."""
-
-    row: int
-    field: PriceField
-    text: str  # the amount or the ratio
-
-
-@dataclass
-class PriceSeries:
-    """Where in the grid one security's history is."""
-
-    symbol: str | None
-    columns: dict[str, int]  # by PriceField
-    rows: list[int] = field(default_factory=list)
-    currency: str | None = None
-    action_rows: list[ActionRow] = field(default_factory=list)
+_Block = tuple[str | None, int]  # a symbol, and the column of its dates
 
 
 @dataclass
@@ -91,37 +43,77 @@ class PriceGrid:
 
     headers: list[str]  # the row of fields, as the file spells it
     series: list[PriceSeries]
-    has_symbol_row: bool
+    fields: list[ColumnHeader] = field(default_factory=list)  # none if the headers are symbols
+    has_symbol_row: bool = False
+    layout: VendorLayout | None = None  # known already, if it has headers of its own
+    rows_left_out: Counter[str] = field(default_factory=Counter)
 
 
 def find_prices(download: Download) -> PriceGrid | None:
     """Locate each security's dates, closes and other fields; None if the grid has no prices."""
+    for row, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
+        layout = layout_with_own_headers(cells)
+        if layout:
+            return _under_own_headers(download, row, layout)
+        if _is_field_row(download, row):
+            return _under_usual_headers(download, row)
+    return _closes_by_column(download)
+
+
+def _under_own_headers(download: Download, header: int, layout: VendorLayout) -> PriceGrid | None:
+    fields = [layout.describe(parse_header(cell)) for cell in download.grid[header]]
+    fields = _with_chosen_close(download, fields)
+    dates = [column for column, each in enumerate(fields) if each.meaning is PriceField.DATE]
+    if not dates:
+        return None
+    dates.sort(key=lambda column: fields[column].rank)
+    columns = _columns_by_field(download, header, fields, dates[0], list(range(len(fields))))
+    rows = data_rows(download, dates[0], header + 1)
+    rows, left_out = rows_of_shares(download, header, layout, rows)
+    symbol = _title_value(download, header, _SYMBOL_LABELS)
+    if layout.symbols_are_rics and not symbol:
+        titles = [cell for cells in download.grid[:header] for cell in cells]
+        symbol = next(filter(RIC.fullmatch, titles), None)
+    series = split_by_symbol(download, symbol, columns, rows, layout)
+    unused = _unused(download, header, list(range(len(fields))), columns)
+    for one in series:
+        one.unused_columns = unused
+    return PriceGrid(download.grid[header], series, fields, layout=layout, rows_left_out=left_out)
+
+
+def _under_usual_headers(download: Download, header: int) -> PriceGrid | None:
     grid = download.grid
-    head = range(min(len(grid), limits.MAX_TITLE_ROWS))
-    header = next((row for row in head if _is_field_row(download, row)), None)
-    if header is None:
-        return _closes_by_column(download)
     # Up to three more rows of labels can follow.
     below = range(header + 1, min(header + 5, len(grid)))
     start = next((row for row in below if any(map(_is_day, grid[row]))), header + 1)
-    fields = _column_headers(download, header, start)
+    fields = _with_chosen_close(download, _column_headers(download, header, start))
     dates = _date_columns(download, header, start, fields)
     if not dates:
         return None
     symbols = _symbol_row(download, header, start, fields, dates)
     series = []
-    for (symbol, _), columns in _blocks(download, header, fields, dates, symbols).items():
-        if _VALUES & set(columns):
-            block_symbol = symbol or _title_value(download, header, _SYMBOL_LABELS)
-            series += _series(download, block_symbol, columns, start)
-    for one in series:
-        one.currency = one.currency or _title_value(download, header, ("currency",))
-    return PriceGrid(grid[header], series, bool(symbols)) if series else None
+    for (symbol, date_column), members in _blocks(fields, dates, symbols).items():
+        columns = _columns_by_field(download, header, fields, date_column, members)
+        if VALUE_FIELDS.isdisjoint(columns):
+            continue
+        symbol = symbol or _title_value(download, header, _SYMBOL_LABELS)
+        rows = data_rows(download, date_column, start)
+        currency = _title_value(download, header, ("currency",))
+        unused = _unused(download, header, members, columns)
+        for one in split_by_symbol(download, symbol, columns, rows, UNKNOWN_LAYOUT):
+            one.currency = currency
+            one.unused_columns = unused
+            series.append(one)
+    if not series:
+        return None
+    if 0 in dates and fields[0].meaning is not PriceField.DATE:
+        fields[0] = parse_header("date")  # pandas puts the name of the row there
+    return PriceGrid(grid[header], series, fields, has_symbol_row=bool(symbols))
 
 
-def _column_headers(download: Download, header: int, start: int) -> list[_ColumnHeader]:
+def _column_headers(download: Download, header: int, start: int) -> list[ColumnHeader]:
     width = max(len(cells) for cells in download.grid[header : start + 1])
-    fields = [_parse_header(download.cell(header, column)) for column in range(width)]
+    fields = [parse_header(download.cell(header, column)) for column in range(width)]
     if start > header + 1:
         for column in range(2, width):
             merged = not download.cell(header, column) and download.cell(header + 1, column)
@@ -131,74 +123,88 @@ def _column_headers(download: Download, header: int, start: int) -> list[_Column
     return fields
 
 
+def _with_chosen_close(download: Download, fields: list[ColumnHeader]) -> list[ColumnHeader]:
+    """Make the column that `--column` names the close, before any other."""
+    if not download.options.column:
+        return fields
+    name = normalise_header(download.options.column)
+    if all(header.name != name for header in fields):
+        raise PipelineError(f"has no column '{download.options.column}'. Correct --column.")
+    return [
+        header._replace(meaning=PriceField.CLOSE, rank=-1) if header.name == name else header
+        for header in fields
+    ]
+
+
 def _date_columns(
-    download: Download, header: int, start: int, fields: list[_ColumnHeader]
+    download: Download, header: int, start: int, fields: list[ColumnHeader]
 ) -> list[int]:
+    """List the columns of dates. The trading day's goes before one such as `lastupdated`."""
     dates = []
     for column, described in enumerate(fields):
-        labels = [_meaning(download.cell(row, column)) for row in range(header, start)]
+        labels = [meaning_of(download.cell(row, column)) for row in range(header, start)]
         # DAY is a ticker too, so a label under `Close` does not make a column of dates.
         is_value = column > 0 and described.meaning not in (None, PriceField.DATE)
         if is_date(download.cell(start, column)) or (PriceField.DATE in labels and not is_value):
             dates.append(column)
-    return dates
+    named = [
+        column
+        for column in dates
+        if fields[column].meaning is PriceField.DATE and _is_day(download.cell(start, column))
+    ]
+    named.sort(key=lambda column: fields[column].rank)
+    return list(dict.fromkeys([*named, *dates]))
 
 
 def _blocks(
-    download: Download,
-    header: int,
-    fields: list[_ColumnHeader],
-    dates: list[int],
-    symbols: dict[int, str],
-) -> dict[tuple[str | None, int], dict[str, int]]:
-    """Group the columns by their symbol and their column of dates, one column for each field."""
-    blocks: dict[tuple[str | None, int], dict[str, int]] = {}
-    for column, (meaning, rank, symbol) in enumerate(fields):
-        if meaning is None or column in dates:
+    fields: list[ColumnHeader], dates: list[int], symbols: dict[int, str]
+) -> dict[_Block, list[int]]:
+    """Group the columns by their symbol and their column of dates."""
+    blocks: dict[_Block, list[int]] = {}
+    for column, header in enumerate(fields):
+        if column in dates:
             continue
         date_column = dates[0]
         if symbols:
             date_column = max((left for left in dates if left < column), default=dates[0])
-        block = (symbol or symbols.get(column), date_column)
-        columns = blocks.setdefault(block, {PriceField.DATE: date_column})
-        if meaning not in columns or rank < fields[columns[meaning]].rank:
-            columns[meaning] = column
-        elif rank == fields[columns[meaning]].rank and meaning in _VALUES:
-            name = download.cell(header, column)
-            raise PipelineError(f"has several columns '{name}', and no symbol above each.")
+        blocks.setdefault((header.symbol or symbols.get(column), date_column), []).append(column)
     return blocks
 
 
-def _parse_header(header: str) -> _ColumnHeader:
-    """Read a plain header, or one with a symbol, as in Close_A, A.Close or ('Close', 'A')."""
-    if normalise_header(header) in _FIELDS:
-        return _ColumnHeader(*_FIELDS[normalise_header(header)])
-    symbol = r"(?P<symbol>\^?[A-Z0-9][A-Z0-9.=-]*)"
-    name = r"(?P<name>[A-Z][a-z]+(?: [A-Z][a-z]+)?)"
-    for first, second in ((name, symbol), (symbol, name)):
-        match = re.fullmatch(rf"(?:\(')?{first}(?:[_.]|', '){second}(?:'\))?", header[:80])
-        if match and normalise_header(match["name"]) in _FIELDS:
-            meaning, rank = _FIELDS[normalise_header(match["name"])]
-            return _ColumnHeader(meaning, rank, match["symbol"])
-    return _ColumnHeader()
+def _columns_by_field(
+    download: Download, header: int, fields: list[ColumnHeader], date_column: int, block: list[int]
+) -> dict[str, int]:
+    """Choose one column of a block for each field."""
+    columns: dict[str, int] = {PriceField.DATE: date_column}
+    for column in block:
+        meaning, rank = fields[column].meaning, fields[column].rank
+        if meaning is None or meaning is PriceField.DATE:
+            continue
+        if meaning not in columns or rank < fields[columns[meaning]].rank:
+            columns[meaning] = column
+        elif rank == fields[columns[meaning]].rank and meaning in VALUE_FIELDS:
+            name = download.cell(header, column)
+            raise PipelineError(f"has several columns '{name}', and no symbol above each.")
+    columns.pop(PriceField.OTHER, None)
+    return columns
 
 
-def _meaning(header: str) -> PriceField | None:
-    return _parse_header(header).meaning
+def _unused(
+    download: Download, header: int, block: list[int], columns: dict[str, int]
+) -> dict[int, str]:
+    return {
+        column: download.cell(header, column) for column in block if column not in columns.values()
+    }
 
 
 def _is_day(cell: str) -> bool:
     return is_date(cell) or bool(re.fullmatch(r"(19|20)\d{6}|[2-5]\d{4}", cell))
 
 
-def _is_footer(date_cell: str) -> bool:
-    return not date_cell[:1].isdigit() and not is_date(date_cell)
-
-
 def _is_field_row(download: Download, row: int) -> bool:
     cells = download.grid[row]
-    meanings = [_meaning(cell) for cell in cells]
-    if not _VALUES.intersection(meanings) or any(map(is_date, cells)):
+    meanings = [meaning_of(cell) for cell in cells]
+    if not VALUE_FIELDS.intersection(meanings) or any(map(is_date, cells)):
         return False
     if PriceField.DATE in meanings:
         return True
@@ -215,7 +221,7 @@ def _symbol_row(
     download: Download,
     header: int,
     start: int,
-    fields: list[_ColumnHeader],
+    fields: list[ColumnHeader],
     dates: list[int],
 ) -> dict[int, str]:
     """Each column's symbol, where a row next to the fields names them."""
@@ -227,8 +233,8 @@ def _symbol_row(
         first = normalise_header(download.cell(row, 0))
         if not tickers and first in ("", "ticker", "symbols"):
             labels.pop(0, None)
-            valued = [c for c, (meaning, _, _) in enumerate(fields) if meaning and c not in dates]
-            is_fields = all(_meaning(cell) or cell.startswith("PX_") for cell in labels.values())
+            valued = [c for c, header in enumerate(fields) if header.meaning and c not in dates]
+            is_fields = all(meaning_of(cell) or cell.startswith("PX_") for cell in labels.values())
             if valued and valued[0] in labels and (first or not is_fields):
                 tickers = labels
         if tickers:
@@ -266,7 +272,7 @@ def _title_value(download: Download, header: int, labels: tuple[str, ...]) -> st
 def _closes_by_column(download: Download) -> PriceGrid | None:
     """A header of symbols with no fields: each column is one security's closes."""
     for row, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
-        meanings = [_meaning(cell) for cell in cells]
+        meanings = [meaning_of(cell) for cell in cells]
         has_date_label_row = normalise_header(download.cell(row + 1, 0)) == "date"
         start = row + 2 if has_date_label_row else row + 1
         first = next((c for c in range(len(cells)) if is_date(download.cell(start, c))), None)
@@ -275,46 +281,10 @@ def _closes_by_column(download: Download) -> PriceGrid | None:
         named = has_date_label_row or meanings[first] == PriceField.DATE or not cells[first]
         symbols = {c: cell for c, cell in enumerate(cells) if c > first and cell}
         if named and symbols and PriceField.SYMBOL not in [meanings[column] for column in symbols]:
-            series = [
-                one
-                for column, symbol in symbols.items()
-                for one in _series(
-                    download, symbol, {PriceField.DATE: first, PriceField.CLOSE: column}, start
-                )
-            ]
-            return PriceGrid(cells, series, False)
+            rows = data_rows(download, first, start)
+            series = []
+            for column, symbol in symbols.items():
+                columns: dict[str, int] = {PriceField.DATE: first, PriceField.CLOSE: column}
+                series += split_by_symbol(download, symbol, columns, rows)
+            return PriceGrid(cells, series)
     return None
-
-
-def _series(
-    download: Download, symbol: str | None, columns: dict[str, int], start: int
-) -> list[PriceSeries]:
-    """One series, or one for each symbol in the symbol column."""
-    found: dict[str | None, PriceSeries] = {}
-    values = [column for meaning, column in columns.items() if meaning in _VALUES]
-    end = len(download.grid)
-    while end > start and _is_footer(download.cell(end - 1, columns[PriceField.DATE])):
-        end -= 1
-    for row in range(start, end):
-        event = _EVENT.fullmatch(download.cell(row, columns[PriceField.DATE] + 1))
-        if event and event.lastgroup and PriceField.SYMBOL not in columns:
-            series = found.setdefault(symbol, PriceSeries(symbol, columns))
-            series.action_rows.append(
-                ActionRow(row, PriceField(event.lastgroup), event[event.lastgroup])
-            )
-            continue
-        cells = [download.cell(row, column) for column in values]
-        if all(not cell or cell in NULL_MARKERS or cell.startswith("#N/A") for cell in cells):
-            continue  # a day without a close, a blank row or a footer
-        if download.grid[row] == download.grid[start - 1]:
-            continue  # the header again
-        key = (
-            download.cell(row, columns[PriceField.SYMBOL])
-            if PriceField.SYMBOL in columns
-            else symbol
-        )
-        series = found.setdefault(key, PriceSeries(key or None, columns))
-        series.rows.append(row)
-        if PriceField.CURRENCY in columns:
-            series.currency = download.cell(row, columns[PriceField.CURRENCY]) or series.currency
-    return list(found.values())
