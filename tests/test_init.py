@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -14,6 +15,8 @@ from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import load_settings
 from index_pipeline.rulebooks.loader import load
 from index_pipeline.schema.inputs import INPUT_TABLES
+
+VENDOR_FILES = Path(__file__).parents[2] / "shared" / "real" / "vendor_files"
 
 
 def init(folder):
@@ -78,3 +81,38 @@ def test_the_printed_commands_calculate_the_starter_index(tmp_path):
     price = {row["date"]: row["level"] for row in printed if row["variant"] == "price"}
     # From the third Friday on, half of the index gains 10%.
     assert price == pytest.approx({"2024-03-15": 1000, "2024-03-18": 1050, "2024-03-19": 1050})
+
+
+def first_ten_minutes(root, downloads):
+    """Run init, import, run and report with no further flag, and give the price levels."""
+    data, store = str(root / "data"), str(root / "store")
+    for arguments in (
+        ["init", data],
+        ["import", *map(str, downloads), "--data", data],
+        ["run", "--data", data, "--store", store, "--index", "my_index"],
+        ["report", "--store", store, "--out", str(root / "report")],
+        ["levels", "--store", store, "--index", "my_index", "--format", "json"],
+    ):
+        result = CliRunner().invoke(main, arguments)
+        assert result.exit_code == 0, result.output
+    assert list((root / "report").rglob("*.html"))
+    rows = json.loads(result.stdout)
+    return {row["date"]: row["level"] for row in rows if row["variant"] == "price"}
+
+
+def test_us_downloads_get_past_a_holiday(tmp_path):
+    # There is no close on Good Friday, 29 March.
+    days = [f"2024-03-{day}" for day in (14, 15, 18, 19, 20, 21, 22, 25, 26, 27, 28)]
+    for name, last_close in (("A", 55), ("B", 50)):
+        closes = dict.fromkeys(days, 50) | {"2024-04-01": last_close}
+        rows = "".join(f"{day},1,1,1,{close},{close},100\n" for day, close in closes.items())
+        (tmp_path / f"{name}.csv").write_text("Date,Open,High,Low,Close,Adj Close,Volume\n" + rows)
+    levels = first_ten_minutes(tmp_path, [tmp_path / "A.csv", tmp_path / "B.csv"])
+    assert levels["2024-04-01"] == pytest.approx(1000 * (55 / 50 + 1) / 2)
+
+
+@pytest.mark.skipif(not VENDOR_FILES.is_dir(), reason="the shared vendor files are absent")
+def test_real_downloads_need_no_flag(tmp_path):
+    # Microsoft's closes on 19 March 2021 and 31 December 2024.
+    levels = first_ten_minutes(tmp_path, [VENDOR_FILES / "investing_com_MSFT.csv"])
+    assert levels["2024-12-31"] == pytest.approx(1000 * 421.50 / 230.35, abs=0.01)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.reference.action_types import CASH_PAYMENTS, SPLITS
-from index_pipeline.reference.iso_codes import MINOR_UNITS
+from index_pipeline.reference.iso_codes import MINOR_UNITS, units_per_major
 from index_pipeline.vendors.data_folder.recorded_actions import (
     IMPORT_RULE,
     ActionMatch,
@@ -24,8 +24,6 @@ from index_pipeline.vendors.files.remarks import Remarks, some_of
 from index_pipeline.vendors.files.unlisted_actions import implied_actions, warn_of_implied
 from index_pipeline.vendors.splits import odd_split_note
 from index_pipeline.vendors.unadjust import VendorQuote, undo_dividends, undo_splits
-
-_MINOR_PER_MAJOR = 100
 
 
 @dataclass
@@ -85,7 +83,7 @@ def as_traded(
         later = [day for day in recorded_splits if day not in splits]
         history_remarks.on_closes(history, splits, undone_splits, later, remarks)
         history_remarks.on_dividends(history, len(undone_dividends), bool(paid_days), remarks)
-        history_remarks.on_unit_jumps(traded.quotes, splits, remarks)
+        history_remarks.on_jumps(traded.quotes, splits, remarks)
     elif traded.splits or traded.dividends:
         history_remarks.on_actions_alone(history, bool(splits), remarks)
     new_splits = [day for day in traded.splits if not IMPORT_RULE.is_near(day, recorded_splits)]
@@ -127,13 +125,10 @@ def _in_quote_currency(action: RecordedAction, currency: str | None) -> Recorded
     """Blank the currency of an amount in the closes' own, after converting pounds or pence."""
     if not action.currency or not currency or action.amount is None:
         return action
-    if action.currency == currency:
-        return replace(action, currency=None)
-    if MINOR_UNITS.get(currency) == action.currency:
-        return replace(action, amount=action.amount * _MINOR_PER_MAJOR, currency=None)
-    if MINOR_UNITS.get(action.currency) == currency:
-        return replace(action, amount=action.amount / _MINOR_PER_MAJOR, currency=None)
-    return action
+    if MINOR_UNITS.get(action.currency, action.currency) != MINOR_UNITS.get(currency, currency):
+        return action
+    amount = action.amount * units_per_major(currency) / units_per_major(action.currency)
+    return replace(action, amount=amount, currency=None)
 
 
 def _recorded_splits(recorded: list[RecordedAction]) -> ByExDate:

@@ -6,7 +6,6 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.reference.iso_codes import CURRENCIES
 from index_pipeline.vendors.ecb import DollarRate
 from index_pipeline.vendors.files.dated_columns import (
@@ -27,7 +26,7 @@ _FRED_CURRENCIES = {
     "SD": "SEK", "SF": "ZAR", "SI": "SGD", "SL": "LKR", "SZ": "CHF", "TA": "TWD", "TH": "THB",
     "UK": "GBP", "US": "USD",
 }  # fmt: skip
-_FRED_LEVELS = ("SP500", "NASDAQ100", "NASDAQCOM", "NIKKEI225")
+_FRED_LEVELS = ("SP500", "DJIA", "NASDAQ100", "NASDAQCOM", "NIKKEI225")
 # FXEURCAD is Canadian dollars per euro.
 _CANADIAN_RATE = re.compile(r"FX([A-Z]{3})([A-Z]{3})")
 _ENOUGH_DIGITS = 4
@@ -54,7 +53,8 @@ def read_bank_rates(download: Download) -> BankRates | None:
         return _bank_of_canada(download, table)
     date_header = download.cell(table.header, table.date_column)
     has_only_ids = all(re.fullmatch(r"[A-Z0-9_]+", name) for name in ids)
-    names_fred = has_only_ids and normalise_header(date_header) == "observationdate"
+    is_named_for_id = date_header == "DATE" and download.path.stem in (*ids, "fredgraph")
+    names_fred = has_only_ids and (date_header == "observation_date" or is_named_for_id)
     # SOFR and DFF could be tickers too, so under another header they do not count.
     has_known_id = any(map(_fred_pair, ids)) or (date_header == "DATE" and any(map(_is_known, ids)))
     if names_fred or has_known_id:

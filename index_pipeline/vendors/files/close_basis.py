@@ -88,7 +88,9 @@ def _closes_show(history: PriceHistory, ex_date: dt.date, ratio: float) -> bool:
     if not _is_within(history, ex_date):
         return False
     after = bisect.bisect_left(history.quotes, ex_date, key=lambda quote: quote.date)
-    close_before, close_after = (quote.close or 1.0 for quote in history.quotes[after - 1 :][:2])
+    close_before, close_after = (
+        quote.close or 1.0 for quote in history.quotes[after - 1 : after + 1]
+    )
     if is_visible_split(ratio):
         return closes_show_split(close_before, close_after, ratio)
     return step_shows_split(history, ex_date, ratio)

@@ -171,8 +171,8 @@ def check_units(
         else:
             remarks.warn(
                 f"{doubt} They are recorded as listed, so the gross and net variants may be wrong. "
-                f"Look them up; to multiply them by {factor:g}, import again with --repair "
-                "--replace."
+                f"Look up their amounts and ex-dates. To multiply them by {factor:g}, import again "
+                "with --repair --replace."
             )
     return checked
 
@@ -180,16 +180,25 @@ def check_units(
 def _too_small(
     yields: ByExDate, falls: ByExDate, usual_move: float, has_minor_unit: bool
 ) -> list[dt.date]:
-    """Judge the tiny dividends together, since one day's move says little."""
+    """List the dividends that the price, or the security's other dividends, show to be so."""
+    plain = [
+        day
+        for day, part in yields.items()
+        if _TINY_YIELD <= part < 1 / _UNIT
+        and falls[day] > max(_UNIT * part / 2, 2 * _TELLING_MOVES * usual_move)
+    ]
+    # Tiny dividends are judged together, since one day's move says little.
     tiny = [day for day, part in yields.items() if part < _TINY_YIELD]
     if not tiny:
-        return []
+        return plain
     hundredfold = _UNIT * statistics.fmean(yields[day] for day in tiny)
     fall = statistics.fmean(falls[day] for day in tiny)
     error = usual_move / math.sqrt(len(tiny))
     price_agrees = fall > max(hundredfold / 2, _TELLING_MOVES * error)
     # Where shares are quoted in pence the fault is common, and the price must speak against it.
     price_disagrees = hundredfold - fall > max(hundredfold / 2, _TELLING_MOVES * error)
-    if price_agrees or (has_minor_unit and not price_disagrees):
-        return tiny
-    return []
+    others = [part for day, part in yields.items() if day not in tiny]
+    others_agree = bool(others) and 1 / 3 < hundredfold / statistics.median(others) < 3
+    if price_agrees or ((has_minor_unit or others_agree) and not price_disagrees):
+        return plain + tiny
+    return plain

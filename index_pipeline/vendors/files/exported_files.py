@@ -34,6 +34,14 @@ class DailyFile(StrEnum):
     ACTIONS = "corporate_actions"
 
 
+_POSITIONS = ("index_id", "date", "variant", *_DESCRIBING, "index_shares", "price", "fx", "weight")
+_NEEDED_COLUMNS: dict[str, tuple[str, ...]] = {
+    DailyFile.LEVELS: ("index_id", "date", "variant", "level", "divisor"),
+    DailyFile.CLOSING: (*_POSITIONS, "divisor"),
+    DailyFile.OPENING: (*_POSITIONS, "divisor", "dividend_cash"),
+}
+
+
 @dataclass
 class ExportedDay:
     """What an index's files of one day give to the data folder."""
@@ -60,9 +68,12 @@ def exported_days_in(folder: Path) -> list[Path]:
 
 
 def exported_kind(download: Download) -> str | None:
-    """Tell which of the daily files this is, by its whole header."""
+    """Tell which of the daily files this is. An earlier release wrote fewer columns."""
     header = {cell for cell in download.grid[0] if cell} if download.grid else set()
-    return next((name for name, table in DAILY_FILES.items() if header == set(table.by_name)), None)
+    for name, table in DAILY_FILES.items():
+        if set(_NEEDED_COLUMNS.get(name, table.by_name)) <= header <= set(table.by_name):
+            return name
+    return None
 
 
 def read_exported(download: Download, open_file: Callable[[Path], Download]) -> ExportedDay:
@@ -109,7 +120,9 @@ def _rows(download: Download, kind: str) -> list[Row]:
     if short:
         raise PipelineError(f"{download.path.name} is cut off in row {short[0] + 1}.")
     columns = {
-        name: [download.cell(row, column) for row in rows] for column, name in enumerate(header)
+        name: [download.cell(row, column) for row in rows]
+        for column, name in enumerate(header)
+        if name
     }
     return download.typed(DAILY_FILES[kind], columns, rows) if rows else []
 
@@ -121,6 +134,8 @@ def _refuse_mixed(tables: dict[DailyFile, list[Row]]) -> None:
     closes = {
         row["date"] for kind, rows in tables.items() if kind != DailyFile.OPENING for row in rows
     }
+    if None in indices | opens | closes:
+        raise PipelineError("has a row without an index or a date. Export it again.")
     in_order = not (opens and closes) or min(opens) > max(closes)
     if len(indices) > 1 or len(opens) > 1 or len(closes) > 1 or not in_order:
         raise PipelineError(

@@ -75,10 +75,10 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
     if securities:
         plan.files.append(plan_securities(securities, destination, options.on_conflict))
     listed = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names):,} securities"
-    layout = file.histories[0].layout.name
-    plan.summary = f"actions from {layout}, {listed}"
+    vendor = file.histories[0].layout.vendor
+    plan.summary = f"actions from {vendor}, {listed}"
     if days:
-        plan.summary = f"prices from {layout}, {listed}, {span_of(days)}"
+        plan.summary = f"prices from {vendor}, {listed}, {span_of(days)}"
     return plan
 
 

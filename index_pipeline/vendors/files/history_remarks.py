@@ -3,13 +3,13 @@
 import datetime as dt
 import itertools
 import math
-from collections.abc import Container
 
 from index_pipeline.reference.action_types import ActionType
 from index_pipeline.vendors.data_folder.recorded_actions import RecordedAction, ex_dates
 from index_pipeline.vendors.files.grid import CloseBasis
 from index_pipeline.vendors.files.price_history import ByExDate, PriceHistory
 from index_pipeline.vendors.files.remarks import Remarks, some_of
+from index_pipeline.vendors.splits import is_visible_split
 from index_pipeline.vendors.unadjust import VendorQuote
 
 # A move within this factor of a hundredfold is taken for a change between pounds and pence.
@@ -85,18 +85,31 @@ def on_dividends(history: PriceHistory, undone: int, are_any_known: bool, remark
         )
 
 
-def on_unit_jumps(quotes: list[VendorQuote], splits: Container[dt.date], remarks: Remarks) -> None:
-    """Warn of closes that change between pounds and pence."""
-    jumps = [
-        after.date
-        for before, after in itertools.pairwise(quotes)
-        if _is_hundredfold(before, after) and after.date not in splits
+def on_jumps(quotes: list[VendorQuote], splits: ByExDate, remarks: Remarks) -> None:
+    """Warn of closes that change between pounds and pence, or are adjusted for a split in part."""
+    moves = {}
+    for before, after in itertools.pairwise(quotes):
+        shares = math.prod(each for day, each in splits.items() if before.date < day <= after.date)
+        moves[after.date] = abs(math.log((before.close or 1.0) / (after.close or 1.0) / shares))
+    unit_jumps = [
+        day
+        for day, move in moves.items()
+        if abs(move - math.log(100)) < math.log(_UNIT_JUMP_MARGIN)
     ]
-    if jumps:
+    if unit_jumps:
         remarks.warn(
-            f"the close jumps a hundredfold on {some_of(jumps)}: pounds and pence seem mixed. "
+            f"the close jumps a hundredfold on {some_of(unit_jumps)}: pounds and pence seem mixed. "
             "Correct these closes; until then, an index that holds it stops."
         )
+    for ex_date, ratio in sorted(splits.items()):
+        size = abs(math.log(ratio))
+        jumps = [day for day, move in moves.items() if abs(move - size) < size / 4]
+        if jumps and is_visible_split(ratio):
+            remarks.warn(
+                f"apart from the split of {ex_date}, the close still jumps by about its ratio "
+                f"on {some_of(jumps)}. The split may be misdated, or the vendor may have adjusted "
+                "only some of the closes. Check them."
+            )
 
 
 def on_actions_alone(history: PriceHistory, has_splits: bool, remarks: Remarks) -> None:
@@ -134,8 +147,3 @@ def on_earlier_dividends(
             "which are left as they are. If a vendor adjusted them for it, as Yahoo does, import "
             "their file again with --replace, or they are off by its ratio."
         )
-
-
-def _is_hundredfold(before: VendorQuote, after: VendorQuote) -> bool:
-    move = abs(math.log((before.close or 1.0) / (after.close or 1.0)))
-    return abs(move - math.log(100)) < math.log(_UNIT_JUMP_MARGIN)

@@ -42,7 +42,7 @@ class VendorLayout:
 
     __pydantic_config__: ClassVar[Any] = {"extra": "forbid"}
 
-    name: str
+    vendor: str
     closes: CloseBasis
 
     # How it is recognised.
@@ -77,7 +77,7 @@ class VendorLayout:
     def __post_init__(self) -> None:
         is_adjusted = self.closes in (CloseBasis.SPLIT_ADJUSTED, CloseBasis.FULLY_ADJUSTED)
         if is_adjusted and self.any_other_columns:
-            raise ValueError(f"{self.name}: only a whole header may have adjustments undone.")
+            raise ValueError(f"{self.vendor}: only a whole header may have adjustments undone.")
 
     def fits(self, names: Collection[str]) -> bool:
         """Tell whether a file's normalised headers are those of this layout."""

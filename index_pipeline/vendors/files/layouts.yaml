@@ -5,7 +5,7 @@
 # Headers are compared without case, spaces or punctuation. `A|B` is either, and `A*` is any that
 # starts with A. A column of dates or of symbols, under a usual name, is allowed in every layout.
 
-- name: Sharadar
+- vendor: Sharadar
   closes: as-traded
   header: [close, closeunadj]
   may_have: [open, high, low, volume, dividends, closeadj, lastupdated]
@@ -14,7 +14,7 @@
   reinvests_at_close: true
   listings: american
 
-- name: Sharadar's actions
+- vendor: Sharadar
   closes: split-adjusted
   header: [action, ticker, value, contraticker]
   may_have: [name, contraname]
@@ -24,7 +24,7 @@
                      namechange*, sicchange*, exchangefrom, exchangeto]
   listings: american
 
-- name: CRSP
+- vendor: CRSP
   closes: as-traded
   header: [PERMNO, PRC|DlyPrc]
   any_other_columns: true
@@ -50,7 +50,7 @@
   reinvests_at_close: true
   listings: american
 
-- name: Compustat
+- vendor: Compustat
   closes: as-traded
   header: [gvkey, datadate, prccd]
   any_other_columns: true
@@ -73,7 +73,7 @@
   exchanges: {"11": XNYS, "12": XASE, "14": XNAS, "7": XTSE}
   reinvests_at_close: true
 
-- name: Polygon
+- vendor: Polygon
   closes: as-traded
   header: [ticker, volume, open, close, high, low, window_start]
   may_have: [transactions]
@@ -81,7 +81,7 @@
   nanoseconds_in: America/New_York
   listings: american
 
-- name: NSE
+- vendor: NSE
   closes: as-traded
   header: [Series, Prev Close, Close|Close Price]
   any_other_columns: true
@@ -92,7 +92,7 @@
   keep_rows: {Series: &shares [EQ, BE, BZ, SM, ST, SZ]}
   exchange: XNSE
 
-- name: NSE's UDiFF file
+- vendor: NSE
   closes: as-traded
   header: [TradDt, Src, TckrSymb, SctySrs, ClsPric]
   any_other_columns: true
@@ -100,14 +100,14 @@
   keep_rows: {Src: [NSE], SctySrs: *shares}
   exchange: XNSE
 
-- name: Refinitiv
+- vendor: Refinitiv
   closes: split-adjusted
   header: [Exchange Date, Close, Net, "%Chg"]
   may_have: [Open, Low, High, Volume, Turnover*, Flow, Bid, Ask, Approx VWAP, O-C, H-L, "%CVol"]
   fields: {date: Exchange Date}
   symbols_are_rics: true
 
-- name: Refinitiv's data library
+- vendor: Refinitiv
   closes: split-adjusted
   header: [TRDPRC_1|OFF_CLOSE]
   may_have: [HIGH_1, LOW_1, OPEN_PRC, ACVOL_UNS, BID, ASK, TRNOVR_UNS, VWAP*, BLKCOUNT, BLKVOLUM,
@@ -115,26 +115,26 @@
   fields: {close: OFF_CLOSE|TRDPRC_1, volume: ACVOL_UNS}
   symbols_are_rics: true
 
-- name: Tiingo
+- vendor: Tiingo
   closes: as-traded
   header: [close, divCash, splitFactor]
   may_have: [open, high, low, volume, adjClose, adjOpen, adjHigh, adjLow, adjVolume]
   reinvests_at_close: true
   listings: suffixed
 
-- name: Alpha Vantage
+- vendor: Alpha Vantage
   closes: as-traded
   header: [close|4. close, split_coefficient|8. split coefficient]
   may_have: [open, high, low, adjusted_close, volume, dividend_amount, 1. open, 2. high, 3. low,
              5. adjusted close, 6. volume, 7. dividend amount]
   listings: suffixed
 
-- name: Alpha Vantage's plain history
+- vendor: Alpha Vantage
   closes: as-traded
   header: [timestamp|1. open, open|1. open, high|2. high, low|3. low, close|4. close,
            volume|5. volume]
 
-- name: Quandl
+- vendor: Quandl
   closes: as-traded
   header: [Close, Ex-Dividend|Dividend, Split Ratio|Split, Adj. Close, Adj. Volume]
   may_have: [Open, High, Low, Volume, Adj. Open, Adj. High, Adj. Low]
@@ -142,7 +142,7 @@
   listings: american
 
 # Other sources have the same words in lower case, with closes of another basis.
-- name: EODHD
+- vendor: EODHD
   closes: as-traded
   header: [Close, Adjusted_close]
   spelled_exactly: [Adjusted_close]
@@ -150,93 +150,93 @@
   split_adjusted: [volume]
 
 # zipline wants closes as traded, but the samples in its own manual are adjusted for splits.
-- name: zipline
+- vendor: zipline
   closes: as-traded
   header: [open, high, low, close, volume, dividend, split]
   may_be_split_adjusted: true
 
-- name: Bloomberg
+- vendor: Bloomberg
   closes: split-adjusted
   header: [PX_LAST|PX_OFFICIAL_CLOSE]
   may_have: &bloomberg [PX_*, Last Price, Volume, Open Price, High Price, Low Price, CRNCY]
 
 # `Last Price` is a usual header, and the symbols may stand in place of the fields.
-- name: Bloomberg under its tickers
+- vendor: Bloomberg
   closes: split-adjusted
   header: []
   may_have: *bloomberg
   clue: bloomberg_ticker
 
-- name: Nasdaq.com
+- vendor: Nasdaq.com
   closes: split-adjusted
   header: [Close/Last]
   may_have: [Volume, Open, High, Low]
   listings: american
   month_first: true
 
-- name: Nasdaq.com's quotes
+- vendor: Nasdaq.com
   closes: split-adjusted
   header: [Close, Volume, Open, High, Low]
   clue: dollar_signs
   listings: american
   month_first: true
 
-- name: Investing.com
+- vendor: Investing.com
   closes: split-adjusted
   header: [Price|Zuletzt|Dernier|Ultimo, Vol.|Change %]
   may_have: [Open, High, Low, Eröffn., Hoch, Tief, +/- %, Ouv., Plus Haut, Plus Bas, Variation %,
              Apertura, Abertura, Máxim*, Mínim*, Massimo, "% var.", Var. %]
 
-- name: Stooq
+- vendor: Stooq
   closes: adjusted
   header: [Close]
   may_have: [Open, High, Low, Volume, OpenInt]
   clue: stooq_name
 
-- name: Stooq in Polish
+- vendor: Stooq
   closes: adjusted
   header: [Zamkniecie]
   may_have: [Otwarcie, Najwyzszy, Najnizszy, Wolumen, LOP]
 
-- name: Stooq's bulk files
+- vendor: Stooq
   closes: adjusted
   header: [<PER>, <CLOSE>]
   may_have: [<OPEN>, <HIGH>, <LOW>, <VOL>, <OPENINT>]
 
-- name: Yahoo
+- vendor: Yahoo
   closes: split-adjusted
   header: [Close, Adj Close]
   may_have: &yahoo [Open, High, Low, Volume, Dividends, Stock Splits, Capital Gains, "Repaired?"]
   listings: suffixed
 
 # yfinance adjusts by default, and then leaves Adj Close out.
-- name: yfinance
+- vendor: yfinance
   closes: adjusted
   header: [Close, Dividends, Stock Splits]
   may_have: *yahoo
   listings: suffixed
 
-- name: yfinance's download
+- vendor: yfinance
   closes: adjusted
   header: [Close]
   may_have: *yahoo
   clue: symbol_row
   listings: suffixed
 
-- name: Yahoo's adjusted closes
+- vendor: Yahoo
   closes: adjusted
   header: [Adj Close]
   may_have: *yahoo
   listings: suffixed
 
-- name: Yahoo's or EODHD's actions
+- vendor: Yahoo or EODHD
   closes: split-adjusted
   header: [Dividends|Stock Splits]
   may_have: [Capital Gains]
   listings: suffixed
 
 # The numbers are Yahoo's, but the header does not tell which of its closes they are.
-- name: a table made from Yahoo's closes
+- vendor: a table made from Yahoo's closes
   closes: unknown
   header: []
   any_other_columns: true

@@ -1,0 +1,31 @@
+# A sample of each entry of index_pipeline/vendors/files/layouts.yaml, in the same order.
+# Each price history has one close: 10.5, with a volume of 1,500, on 12 January 2024.
+- {vendor: Sharadar, file: SEP.csv, id: AB, text: "ticker,date,open,high,low,close,volume,closeadj,closeunadj,lastupdated\nAB,2024-01-12,1,1,1,5.25,3000,5,10.5,2024-06-03\n"}
+- {vendor: Sharadar, file: ACTIONS.csv, text: "date,action,ticker,name,value,contraticker,contraname\n2024-01-12,dividend,AB,AB INC,0.5,N/A,N/A\n"}
+- {vendor: CRSP, file: crsp.csv, id: "10001", text: "PERMNO,NAMEENDT,date,TICKER,PRC,VOL,RET\n10001,2024-06-03,20240112,AB,-10.5,1500,C\n"}
+- {vendor: Compustat, file: secd.csv, id: 001004-01, text: "gvkey,iid,datadate,tic,curcdd,ajexdi,cshtrd,prccd,trfd\n1004,1,2024-01-12,AB,USD,2,1500,10.5,1.2\n"}
+- {vendor: Polygon, file: 2024-01-12.csv, id: AB, text: "ticker,volume,open,close,high,low,window_start,transactions\nAB,1500,1,10.5,1,1,1705035600000000000,7\n"}
+- {vendor: NSE, file: full.csv, id: AB, text: "SYMBOL, SERIES, DATE1, PREV_CLOSE, LAST_PRICE, CLOSE_PRICE, TTL_TRD_QNTY\nAB, EQ, 12-Jan-2024, 1, 11, 10.5, 1500\nAB, N1, 12-Jan-2024, 1, 1, 1, 1\n"}
+- {vendor: NSE, file: udiff.csv, id: AB, text: "TradDt,BizDt,Src,TckrSymb,SctySrs,ClsPric,LastPric,TtlTradgVol\n2024-01-12,2024-01-12,NSE,AB,EQ,10.5,11,1500\n"}
+- {vendor: Refinitiv, file: Price History.csv, id: AB-B, text: "AB Inc | Price History\nABb.N\nInterval: Daily\n\nExchange Date,Close,Net,%Chg,Open,Low,High,Volume,Turnover - USD,Flow\n12-Jan-2024,10.5,+0.1,+1%,1,1,1,\"1,500\",9,9\n"}
+- {vendor: Refinitiv, file: AB.O.csv, id: AB, text: "Date,TRDPRC_1,HIGH_1,LOW_1,ACVOL_UNS,OPEN_PRC\n2024-01-12,10.5,1,1,1500,1\n"}
+- {vendor: Tiingo, file: AB.csv, id: AB, text: "date,close,high,low,open,volume,adjClose,adjHigh,adjLow,adjOpen,adjVolume,divCash,splitFactor\n2024-01-12,10.5,1,1,1,1500,9,1,1,1,1,0.0,1.0\n"}
+- {vendor: Alpha Vantage, file: AB.csv, id: AB, text: "timestamp,open,high,low,close,adjusted_close,volume,dividend_amount,split_coefficient\n2024-01-12,1,1,1,10.5,9,1500,0.0000,1.0\n"}
+- {vendor: Alpha Vantage, file: AB.csv, id: AB, text: "date,1. open,2. high,3. low,4. close,5. volume\n2024-01-12,1,1,1,10.5,1500\n"}
+- {vendor: Quandl, file: AB.csv, id: AB, text: "Date,Open,High,Low,Close,Volume,Ex-Dividend,Split Ratio,Adj. Open,Adj. High,Adj. Low,Adj. Close,Adj. Volume\n2024-01-12,1,1,1,10.5,1500,0,1,1,1,1,9,1\n"}
+- {vendor: EODHD, file: AB.US.csv, id: AB, text: "Date,Open,High,Low,Close,Adjusted_close,Volume\n2024-01-12,1,1,1,10.5,9,1500\n"}
+- {vendor: zipline, file: AB.csv, id: AB, text: "date,open,high,low,close,volume,dividend,split\n2024-01-12,1,1,1,10.5,1500,0.0,1.0\n"}
+- {vendor: Bloomberg, file: AB.csv, id: AB, text: "Date,PX_LAST,PX_OFFICIAL_CLOSE,PX_VOLUME\n2024-01-12,11,10.5,1500\n"}
+- {vendor: Bloomberg, file: book.csv, id: AB.L, text: ",AB LN Equity,\nDates,Last Price,Volume\n2024-01-12,10.5,1500\n"}
+- {vendor: Nasdaq.com, file: AB.csv, id: AB, text: "Date,Close/Last,Volume,Open,High,Low\n01/12/2024,$10.50,1500,$1,$1,$1\n"}
+- {vendor: Nasdaq.com, file: AB.csv, id: AB, text: "Date,Close,Volume,Open,High,Low\n01/12/2024,$10.50,1500,$1,$1,$1\n"}
+- {vendor: Investing.com, file: AB.csv, id: AB, text: "Fecha,Último,Apertura,Máximo,Mínimo,Vol.,% var.\n2024-01-12,\"10,50\",1,1,1,\"1,50K\",1%\n"}
+- {vendor: Stooq, file: ab_us_d.csv, id: AB, text: "Date,Open,High,Low,Close,Volume\n2024-01-12,1,1,1,10.5,1500\n"}
+- {vendor: Stooq, file: ab_d.csv, id: AB, text: "Data,Otwarcie,Najwyzszy,Najnizszy,Zamkniecie,Wolumen\n2024-01-12,1,1,1,10.5,1500\n"}
+- {vendor: Stooq, file: bulk.txt, id: AB, text: "<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<HIGH>,<LOW>,<CLOSE>,<VOL>,<OPENINT>\nAB.US,D,20240112,000000,1,1,1,10.5,1500,0\n"}
+- {vendor: Yahoo, file: AB.csv, id: AB, text: "Date,Open,High,Low,Close,Adj Close,Volume\n2024-01-12,1,1,1,10.5,9,1500\n"}
+- {vendor: yfinance, file: AB.csv, id: AB, text: "Date,Open,High,Low,Close,Volume,Dividends,Stock Splits\n2024-01-12 00:00:00-05:00,1,1,1,10.5,1500,0.0,0.0\n"}
+- {vendor: yfinance, file: x.csv, id: AB, text: "Price,Close,High,Low,Open,Volume\nTicker,AB,AB,AB,AB,AB\nDate,,,,,\n2024-01-12,10.5,1,1,1,1500\n"}
+- {vendor: Yahoo, file: AB.csv, id: AB, text: "Date,Adj Close,Volume\n2024-01-12,10.5,1500\n"}
+- {vendor: Yahoo or EODHD, file: AB.csv, text: "Date,Stock Splits\n2024-01-12,5.000000/4.000000\n"}
+- {vendor: "a table made from Yahoo's closes", file: AB.csv, text: "Date,Close,RSI\n2024-01-12,113.13999938964844,50\n"}
