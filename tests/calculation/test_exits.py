@@ -161,7 +161,7 @@ def test_remove_and_replace(market: Market) -> None:
 
     assert result.held(EX) == exactly({"A": 200 / 332, "HEIR": 120 * 1.1 / 332})
     assert result.level(EX) == exactly(420 / 4 * 332 / 320)
-    assert not result.warnings
+    assert result.warnings == {"decision_without_effect"}
 
 
 def test_a_spun_off_company_that_replaces_a_member_stays(market: Market) -> None:

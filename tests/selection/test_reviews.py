@@ -176,11 +176,11 @@ def test_frozen_shares_follow_actions(market: Market, provider: str, buyback: fl
         market.stock(name)
         market.action(name, day, "split", ratio=2)
         market.price(name, day, 50)
-    market.stocks(BOUGHT=100, MERGED=100, REPLACED=100, EXCLUDED=100, RESUMED=100)
+    market.stocks(BOUGHT=100, MERGED=100, REMOVED=100, EXCLUDED=100, RESUMED=100)
     market.action("BOUGHT", EFFECTIVE, "acquisition", amount=120)
     market.action("MERGED", FROZEN, "merger", ratio=1, other="STILL")
     market.action("RESUMED", FROZEN, "suspension")
-    market.decide("REPLACED", FROZEN, "replace", "STILL")
+    market.decide("REMOVED", FROZEN, "remove")
     market.decide("EXCLUDED", FROZEN, "exclude")  # holds from the next selection
 
     assert relative_shares(market, "net") == exactly(
