@@ -5,6 +5,7 @@ without them when the list runs out, and state no bound. That shows as a lasting
 of days off. Only a calendar's days are looked at, so the rule serves for a stored one too.
 """
 
+import calendar
 import datetime as dt
 from collections import Counter
 from collections.abc import Mapping
@@ -31,7 +32,7 @@ def last_listed_day(statuses: Mapping[dt.date, str], first: dt.date, last: dt.da
     for day, status in statuses.items():
         if status == SessionStatus.CLOSED:
             days_off[day.year] += 1
-        elif status == SessionStatus.OPEN:
+        elif day.weekday() >= calendar.SATURDAY:  # a session, even if it closes early
             days_off[day.year] -= 1
     recent = [days_off[year] for year in _RECENT_YEARS if year >= first.year]
     if not recent or last.year < _DISTANT_YEARS[-1]:

@@ -35,6 +35,13 @@ def test_holidays_that_fall_on_weekends_do_not_end_a_calendar():
     assert Calendars(builtin=stored)["XIDX"].known[1] == dt.date(2045, 12, 31)
 
 
+def test_a_new_trading_week_does_not_end_a_calendar():
+    stored = stored_calendar(lambda year: 12)
+    for friday in np.arange("1980-01-04", "2026-01-01", 7, "datetime64[D]").tolist():
+        stored["XIDX"] += [(friday, "closed"), (friday + dt.timedelta(days=2), "early_close")]
+    assert Calendars(builtin=stored)["XIDX"].known[1] == dt.date(2045, 12, 31)
+
+
 @pytest.mark.exhaustive
 def test_the_librarys_calendars_that_run_out():
     calendars = Calendars()

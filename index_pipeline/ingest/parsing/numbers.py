@@ -87,7 +87,7 @@ def count_votes(text: pa.Array) -> DecimalMarkVotes:
     """Count the values that show a decimal point, and those that show a decimal comma."""
     if not has_marks(text):
         return DecimalMarkVotes()
-    if _plain(text) is not None:
+    if plain_numbers(text) is not None:
         digits = text.filter(pc.match_substring_regex(text, r"^[-+]?\d*\.\d+$"))
         digits = pc.utf8_ltrim(digits, "+-")
     elif (digits := _bare(text)) is None:
@@ -115,7 +115,7 @@ def parse_numbers(
     """
     may_take_shortcut = not mixed and power == 0
     if may_take_shortcut and (mark == "." or not has_marks(text)):
-        plain = _plain(text)
+        plain = plain_numbers(text)
         if plain is not None:
             return plain
     digits = _bare(text) if may_take_shortcut else None
@@ -168,7 +168,8 @@ def currency_signs(text: pa.Array) -> pa.Array:
     return pc.struct_field(found, "sign")
 
 
-def _plain(text: pa.Array) -> pa.Array | None:
+def plain_numbers(text: pa.Array) -> pa.Array | None:
+    """Read a column in which every cell is like 1234.5 or 1e6. None for any other column."""
     try:
         text[:50].cast(pa.float64())  # a failing cast is slow, so fail early
         return text.cast(pa.float64())

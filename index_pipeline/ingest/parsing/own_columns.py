@@ -24,7 +24,7 @@ from index_pipeline.ingest.parsing.cells import (
 from index_pipeline.ingest.parsing.columns import ColumnParser, is_numeric
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.ingest.parsing.declared_kinds import PARSERS, with_plain_spelling
-from index_pipeline.ingest.parsing.numbers import Units
+from index_pipeline.ingest.parsing.numbers import Units, plain_numbers
 from index_pipeline.schema.table import Kind
 
 # In a table of millions of rows, columns with these words in their names are stored as numbers.
@@ -111,6 +111,9 @@ def _as_stored(cells: pa.Array, values: pa.Array, kind: Kind) -> pa.Array:
     """The cells as written, with their `values` behind those that alone would read otherwise."""
     written = as_written(as_text(cells))
     filled = without_null_markers(written, nan=True)
+    read_plainly = plain_numbers(filled)
+    if read_plainly is not None and read_plainly.equals(values):
+        return written  # the usual case, and several times as quick
     distinct = filled.unique().drop_null()
     read_alone = PARSERS[kind](distinct).take(pc.index_in(filled, distinct))
     reads_the_same = pc.equal(read_alone, values).fill_null(False)
