@@ -1,7 +1,9 @@
 """Turns a calculation into a commit's sections."""
 
+import datetime as dt
 import json
 from dataclasses import asdict
+from typing import Any
 
 import pyarrow as pa
 
@@ -14,10 +16,13 @@ from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
 from index_pipeline.schema.audit import ACCEPTED, FINDINGS
 from index_pipeline.schema.results import RESULT_TABLES
+from index_pipeline.schema.validation import failures_of
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import ACCEPTANCES, Commit, Part, Section, notices_section
-from index_pipeline.store.metadata import CommitKind, IndexMetadata
+from index_pipeline.store.metadata import CommitKind, IndexMetadata, OpenCorrection
 from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
+
+_MOST_FAILURES = 20
 
 
 def metadata_of(
@@ -28,6 +33,7 @@ def metadata_of(
     *,
     chosen_start: bool,
     redo_reviews: bool = False,
+    restated_from: dt.date | None = None,
 ) -> IndexMetadata:
     """Record all that is needed to go on from a calculation, and to do it again."""
     assert calculation.first_day  # it has days to publish
@@ -44,6 +50,7 @@ def metadata_of(
         rulebook=calculation.rulebook.document,
         state=state_to_json(calculation.state),
         redo_reviews=redo_reviews,
+        restated_from=restated_from,
     )
 
 
@@ -61,19 +68,21 @@ def with_rows(
 
 
 def _validate(name: str, rows: pa.Table) -> None:
-    from pandera.errors import SchemaError
-
-    spec = RESULT_TABLES[name]
-    checked = [c.name for c in spec.columns if c.required or c.kind == "number"]
-    frame = rows.select([c for c in checked if c in rows.column_names]).to_pandas(
-        date_as_object=False, split_blocks=True
-    )
-    try:
-        spec.pandera.validate(frame, inplace=True)
-    except SchemaError as error:
-        message = f"the calculated table {name} breaks its schema: {str(error)[:300]}"
-        remedy = "Look for absurd prices, rates or share counts with `index-pipeline check`."
-        raise DataError([RunCode.RESULT_SCHEMA.finding(message, remedy)]) from None
+    findings = []
+    for failure in failures_of(RESULT_TABLES[name], rows)[:_MOST_FAILURES]:
+        row: dict[str, Any] = {}
+        if failure.position is not None:
+            [row] = rows.slice(failure.position, 1).to_pylist()
+        findings.append(
+            RunCode.RESULT_SCHEMA.finding(
+                f"in the calculated {name}, {failure}",
+                "Look for absurd prices, rates or share counts with `index-pipeline check`.",
+                security_id=row.get("security_id"),
+                date=row.get("date") or row.get("fixing_date") or row.get("selection_date"),
+            )
+        )
+    if findings:
+        raise DataError(dict.fromkeys(findings))
 
 
 def new_warnings(warnings: list[Finding], stored_index: StoredIndex | None) -> list[Finding]:
@@ -97,11 +106,27 @@ def notices_of(commit: Commit | None, index_id: str) -> list[Finding]:
     return [finding_from(written) for written in section.facts.get("findings", [])]
 
 
+def open_correction_of(commit: Commit | None, index_id: str) -> OpenCorrection | None:
+    """Read the record of the correction that an index has not been restated for, if any."""
+    section = commit.section(notices_section(index_id)) if commit else Section()
+    facts = section.facts.get("correction")
+    return OpenCorrection.from_facts(facts) if facts else None
+
+
 def notices_change(
-    commit: Commit | None, index_id: str, notices: list[Finding]
+    commit: Commit | None,
+    index_id: str,
+    notices: list[Finding],
+    correction: OpenCorrection | None = None,
 ) -> dict[str, Section | None]:
     """Make the section that stores these notices, unless they are stored already."""
-    if notices == notices_of(commit, index_id):
+    same_notices = notices == notices_of(commit, index_id)
+    if same_notices and correction == open_correction_of(commit, index_id):
         return {}
+    if not notices and not correction:
+        return {notices_section(index_id): None}
     written = json.loads(json.dumps([asdict(notice) for notice in notices], default=str))
-    return {notices_section(index_id): Section({"findings": written}) if notices else None}
+    facts = {"findings": written}
+    if correction:
+        facts["correction"] = correction.to_facts()
+    return {notices_section(index_id): Section(facts)}

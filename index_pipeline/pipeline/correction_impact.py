@@ -1,151 +1,342 @@
-"""Finds out which published days a change of the inputs or the rulebook affects."""
+"""Finds out what a restatement would change, and whether new days may go out without one."""
 
 import datetime as dt
-from dataclasses import replace
+import hashlib
+import json
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_days, to_numpy
-from index_pipeline.common.errors import DataError, PipelineError, RulebookError
-from index_pipeline.engine.passes import Calculation, universe_of
-from index_pipeline.engine.start import Start, calculate_from_start
+from index_pipeline.common.arrow import concat
+from index_pipeline.common.errors import DataError, PipelineError, StoreError
+from index_pipeline.common.formatting import counted
+from index_pipeline.engine.passes import Calculation, calculate_next_days
+from index_pipeline.engine.state import IndexState
 from index_pipeline.findings.codes.corrections import CorrectionCode
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.market_data import MarketData
-from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.continuity import is_upgraded
+from index_pipeline.pipeline.drift import Drift, drift_between, largest_gap_bp, remember_differently
+from index_pipeline.pipeline.recalculation import recalculate
+from index_pipeline.pipeline.seam import rows_from
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.review.outcome import Review
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.store.metadata import OpenCorrection
 from index_pipeline.store.stored_index import StoredIndex
 
 RESTATEMENT_DUE = CorrectionCode.RESTATEMENT_DUE
-_RESCALED = 1.4
+NOTICE_CODES = (RESTATEMENT_DUE, CorrectionCode.REVIEW_AFFECTED)
+# Wrong holdings make the gap wander with prices. An acceptance lasts until it is this many times
+# the size that was accepted, so that it need not be renewed every day.
+_ACCEPTED_GROWTH = 2
+_UPGRADE = "the upgrade of index-pipeline changed the rules"
+_OLD_READING = "To keep the rules as they were before the upgrade, see docs/runbook.md#upgrade."
 
 
-def recalculate(
-    stored_index: StoredIndex,
-    rulebook: Rulebook,
-    market: MarketData,
-    end: dt.date,
-    redo_reviews: bool,
-) -> Calculation:
-    """Calculate the whole history again, keeping past reviews unless they are to be redone."""
-    start = Start(stored_index.first_day, stored_index.metadata.chosen_start)
-    return calculate_from_start(
-        rulebook, market, start, end, None if redo_reviews else stored_index.kept_reviews()
-    )
+@dataclass(frozen=True)
+class Corrections:
+    """An index's notices of what a restatement would change, and the correction behind them."""
+
+    notices: tuple[Finding, ...] = ()
+    record: OpenCorrection | None = None
+
+    @property
+    def restatement_due(self) -> Finding | None:
+        """The notice that a restatement would change something, if there is one."""
+        return next((each for each in self.notices if each.code == RESTATEMENT_DUE), None)
 
 
-def changed_inputs(stored_index: StoredIndex, rulebook: Rulebook, inputs: Inputs) -> list[str]:
-    """What has changed for published days since the last of them was calculated."""
-    changes = inputs.changes_since(stored_index.metadata.inputs_version, stored_index.last_day)
-    firsts: dict[str, dt.date] = {}
-    for change in changes:
-        firsts[change["table"]] = min(change["first"], firsts.get(change["table"], dt.date.max))
-    found = [t if day == dt.date.min else f"{t} from {day}" for t, day in firsts.items()]
-    # As text, because the order of the steps matters and dictionaries compare without it.
-    if repr(rulebook.document) != repr(stored_index.metadata.rulebook):
-        found.append("the rulebook")
-    return found
+class _Effect(NamedTuple):
+    """One thing that a restatement would change."""
+
+    words: str
+    day: dt.date | None
+    size_bp: float = 0.0
 
 
-def check_continuity(
-    stored_index: StoredIndex,
-    rulebook: Rulebook,
-    market: MarketData,
-    start: dt.date | None,
-    first_price: dt.date,
-) -> None:
-    """Raise an error if these rules, data and start cannot go on from what is published."""
-    calendar = market.calendars[rulebook.latest_rules.calendar]
-    if start and calendar.on_or_after(start) != stored_index.first_day:
-        raise PipelineError(
-            f"the store has it from {stored_index.first_day}, so it cannot start on {start}. "
-            "Leave out --start to go on, or use a new store."
+@dataclass
+class CorrectionImpact:
+    """Compares a stored index with its restatement. Nothing is recalculated unless it must be."""
+
+    stored_index: StoredIndex
+    rulebook: Rulebook
+    market: MarketData
+    changed: list[str]  # from `continuity.changed_inputs`
+    before: Corrections  # as the store has them
+    accepted: set[str]
+
+    def on_published_days(self) -> Corrections:
+        """Bring the notices up to date for a run that adds no day."""
+        if not self._must_look():
+            return self.before
+        if self.before.record and self._is_same_correction:
+            return self.before
+        return self._renewed(None)
+
+    def on_new_days(self, calculation: Calculation) -> Corrections:
+        """Bring the notices up to date for these days. An error among them stops the days."""
+        return self._renewed(calculation) if self._must_look() else self.before
+
+    def _must_look(self) -> bool:
+        record, due = self.before.record, self.before.restatement_due
+        if self.changed or self._is_unpublished:
+            return True
+        if record:
+            return record.can_grow or (due is not None and due.severity == Severity.ERROR)
+        return due is not None  # from a store of format 1, which has no record
+
+    @property
+    def _is_unpublished(self) -> bool:
+        """Whether no day has gone out since the stored correction, which may thus be undone."""
+        record = self.before.record
+        return record is not None and record.seen_after == self.stored_index.last_day
+
+    @cached_property
+    def _restated(self) -> Calculation | PipelineError:
+        return _try_recalculating(self.stored_index, self.rulebook, self.market)
+
+    @cached_property
+    def _digest(self) -> str:
+        return _digest_of(self._restated)
+
+    @cached_property
+    def _is_same_correction(self) -> bool:
+        """Whether nothing that matters has changed since the stored notices were made."""
+        stored_index, record = self.stored_index, self.before.record
+        if not record and not self.before.restatement_due:
+            return False
+        if record and self._is_unpublished:
+            return record.digest == self._digest
+        if not self.changed:
+            return True
+        earlier = _try_recalculating(stored_index, stored_index.rulebook, stored_index.market)
+        return _digest_of(earlier) == self._digest
+
+    @cached_property
+    def _cause(self) -> str:
+        if self.before.record and self._is_same_correction:
+            return self.before.record.cause
+        if self._is_same_correction or not self.changed:
+            return "earlier corrections are not restated"
+        if not is_upgraded(self.stored_index, self.rulebook):
+            return f"{' and '.join(self.changed)} changed"
+        others = [each for each in self.changed if each != "the rulebook"]
+        return f"{_UPGRADE}, and {' and '.join(others)} changed" if others else _UPGRADE
+
+    @cached_property
+    def _affected_reviews(self) -> list[Finding]:
+        if isinstance(self._restated, PipelineError):
+            return []
+        found = reviews_affected(self.stored_index, self._restated)
+        if _UPGRADE not in self._cause:
+            return found
+        return [
+            replace(
+                each, message=f"{_UPGRADE}: {each.message}", remedy=f"{each.remedy} {_OLD_READING}"
+            )
+            for each in found
+        ]
+
+    def _renewed(self, calculation: Calculation | None) -> Corrections:
+        restated = self._restated
+        if isinstance(restated, PipelineError):
+            words = f"published days can no longer be calculated ({_first_faults(restated)})"
+            effects, size_bp, can_grow = [_Effect(words, None)], math.inf, False
+        else:
+            effects = self._published_effects
+            later, size_bp, can_grow = self._later_effects(restated, calculation)
+            effects = effects + later
+        if self.before.record and self._is_same_correction:
+            record = replace(self.before.record, size_bp=size_bp, can_grow=can_grow)
+        else:
+            last_day = self.stored_index.last_day
+            record = OpenCorrection(self._digest, last_day, self._cause, size_bp, can_grow)
+        if not effects:
+            return Corrections(tuple(self._affected_reviews), record if can_grow else None)
+        notice, record = self._notice(effects, record, has_new_days=calculation is not None)
+        return Corrections((notice, *self._affected_reviews), record)
+
+    @cached_property
+    def _published_effects(self) -> list[_Effect]:
+        assert isinstance(self._restated, Calculation)
+        effects = _effects_on_days(self.stored_index, self._restated)
+        for review in _changed_pending_reviews(self.stored_index, self._restated)[:1]:
+            words = (
+                f"the review that takes effect on {review.dates.effective_date} would come out "
+                "differently; restate before then, or it takes effect as it is"
+            )
+            effects.append(_Effect(words, review.classified_on))
+        return effects
+
+    def _later_effects(
+        self, restated: Calculation, calculation: Calculation | None
+    ) -> tuple[list[_Effect], float, bool]:
+        """What going on would mean: in words, in basis points, and whether that can grow."""
+        published, corrected = self.stored_index.state, restated.state
+        gap_bp = 0.0
+        if calculation:
+            try:
+                going_on = calculate_next_days(
+                    self.rulebook, self.market, corrected, calculation.state.day
+                )
+            except DataError as error:
+                words = f"after a restatement the new days would stop ({_first_faults(error)})"
+                return [_Effect(words, published.day)], math.inf, True
+            gap_bp = largest_gap_bp(calculation.ledger.levels(), going_on.ledger.levels())
+            published, corrected = calculation.state, going_on.state
+        elif _is_behind_on_reviews(published, corrected):
+            return [], 0.0, False
+        drift = drift_between(published, corrected, restated.quotes)
+        drift = drift._replace(level_bp=max(drift.level_bp, gap_bp))
+        can_grow = drift.misplaces_weight or remember_differently(published, corrected)
+        if not drift.size_bp:
+            return [], 0.0, can_grow
+        return [_Effect(_in_words(drift), self.stored_index.last_day)], drift.size_bp, can_grow
+
+    def _notice(
+        self, effects: list[_Effect], record: OpenCorrection, has_new_days: bool
+    ) -> tuple[Finding, OpenCorrection]:
+        """Make the `restatement_due` finding. The record keeps the size that was accepted."""
+        next_day = self.market.calendars[self.rulebook.latest_rules.calendar].after(
+            self.stored_index.last_day
         )
-    same_currency = stored_index.metadata.rulebook["currency"] == rulebook.latest_rules.currency
-    if not same_currency or stored_index.variants != list(rulebook.variants):
-        raise RulebookError(
-            "its currency or its variants have changed, so it cannot go on from what is "
-            "published. Run `index-pipeline restate`, or undo the change."
+        limit_bp = self.rulebook.rules_on(next_day).checks.correction_limit_bp or math.inf
+        is_over_limit = record.size_bp > limit_bp
+        impact_bp = max(record.size_bp, *(effect.size_bp for effect in effects))
+        message = f"{record.cause}: {'; '.join(effect.words for effect in effects)}"
+        if is_over_limit:
+            message += f". The limit for new days is {limit_bp:g} bp"
+        notice = RESTATEMENT_DUE.finding(
+            message,
+            _remedy(is_over_limit, next_day, record.cause),
+            date=effects[0].day,
+            index_id=self.rulebook.id,
+            impact_bp=impact_bp if math.isfinite(impact_bp) else None,
         )
-    if first_price > stored_index.first_day:
-        message = f"the prices now begin on {first_price}, after the index's first day"
-        remedy = "Keep earlier files in the data folder: reviews and restatements read them."
-        raise DataError([CorrectionCode.HISTORY_WITHDRAWN.finding(message, remedy)])
+        earlier = self.before.restatement_due
+        if earlier and self._is_same_correction:
+            notice = replace(notice, date=earlier.date, fingerprint=earlier.fingerprint)
+            if notice.name in self.accepted:
+                accepted_bp = self.before.record.size_bp if self.before.record else 0.0
+                if not is_over_limit or record.size_bp <= _ACCEPTED_GROWTH * accepted_bp:
+                    return notice, replace(record, size_bp=accepted_bp)
+        notice = _under_an_unaccepted_name(notice, record.digest, self.accepted)
+        if is_over_limit and has_new_days:
+            notice = replace(notice, severity=Severity.ERROR)
+        return notice, record
 
 
-def renew_notices(
-    stored_index: StoredIndex,
-    rulebook: Rulebook,
-    market: MarketData,
-    changed: list[str],
-    notices: list[Finding],
-    accepted: set[str],
-) -> list[Finding]:
-    """Bring the stored notices of corrections up to date. `changed` is from `changed_inputs`."""
-    if not changed and all(notice.name in accepted for notice in notices):
-        return notices
-    found = restatement_notices(stored_index, rulebook, market, changed)
-    if not changed and [f.name for f in found] == [f.name for f in notices]:
-        return notices  # the same notice in other words is no reason for a commit
-    return found
+def _under_an_unaccepted_name(notice: Finding, digest: str, accepted: set[str]) -> Finding:
+    """An earlier acceptance of the same name was for another correction, or another size."""
+    attempt = 1
+    while notice.name in accepted:
+        notice = replace(notice, fingerprint=digest if attempt == 1 else f"{digest}-{attempt}")
+        attempt += 1
+    return notice
 
 
-def restatement_notices(
-    stored_index: StoredIndex, rulebook: Rulebook, market: MarketData, changed: list[str]
-) -> list[Finding]:
-    """Warn of what a restatement would change. `changed` is from `changed_inputs`."""
-    cause = (
-        f"{' and '.join(changed)} changed" if changed else "earlier corrections are not restated"
-    )
+def _remedy(is_over_limit: bool, next_day: dt.date, cause: str) -> str:
+    if is_over_limit:
+        state = "No new day is published until you choose."
+    else:
+        state = "What is published stands, and later days go on from it."
     remedy = (
-        "What is published stands, and later days go on from it. `index-pipeline restate "
-        "--dry-run` shows the differences; without --dry-run it publishes them."
+        f"{state} `index-pipeline restate` corrects the published days too (--dry-run shows "
+        f"how); `restate --from {next_day}` leaves them, and corrects the days from then on; "
+        "`accept` goes on uncorrected."
     )
+    return f"{remedy} {_OLD_READING}" if _UPGRADE in cause else remedy
 
-    def notice(message: str, day: dt.date | None) -> Finding:
-        return RESTATEMENT_DUE.finding(
-            f"{cause}: {message}", remedy, date=day, index_id=rulebook.id
-        )
 
+def _in_words(drift: Drift) -> str:
+    parts = []
+    if Drift(level_bp=drift.level_bp).size_bp:
+        parts.append(f"new days would be {drift.level_bp:.4g} bp from a restatement's")
+    if drift.misplaces_weight:
+        words = f"{drift.misplaced_weight * 100:.3g}% of the index would be held differently"
+        if drift.size_bp > drift.level_bp:
+            words += f", which counts as {drift.size_bp:.4g} bp"
+        parts.append(words)
+    return ", and ".join(parts)
+
+
+def _first_faults(error: PipelineError) -> str:
+    faults = error.findings[:3] if isinstance(error, DataError) else [error]
+    return "; ".join(map(str, faults))
+
+
+def _try_recalculating(
+    stored_index: StoredIndex, rulebook: Rulebook, market: MarketData
+) -> Calculation | PipelineError:
     try:
-        again = recalculate(
+        return recalculate(
             stored_index, rulebook, market, stored_index.last_day, redo_reviews=False
         )
+    except StoreError:
+        raise
     except PipelineError as error:
-        why = "; ".join(map(str, getattr(error, "findings", [error])[:3]))
-        return [notice(f"published days can no longer be calculated ({why})", None)]
-    notices = []
-    levels = differences(
-        "levels", stored_index.table("levels"), again.ledger.levels(), ["unrounded_level"]
-    )
-    pending = _changed_pending_reviews(stored_index, again)
-    if len(levels):
-        days = sorted(pc.unique(levels["date"]).to_pylist())
-        ratios = pc.divide(levels["new_unrounded_level"], levels["old_unrounded_level"])
-        most = pc.max(pc.abs(pc.subtract(ratios, 1))).as_py()
-        size = f", by up to {most * 1e4:.4g} bp" if most is not None else ""
-        which = f"day {days[0]} is" if len(days) == 1 else f"days from {days[0]} to {days[-1]} are"
-        count = "the published" if len(days) == 1 else f"{len(days)} published"
-        notices.append(notice(f"{count} {which} affected{size}", days[0]))
-    elif len(
-        held := differences("holdings", stored_index.table("holdings"), again.ledger.holdings())
-    ):
-        days = sorted(pc.unique(held["date"]).to_pylist())
-        message = f"the holdings from {days[0]} to {days[-1]} are affected, but not the levels"
-        notices.append(notice(message, days[0]))
-    if pending:
-        message = (
-            f"the review that takes effect on {pending[0].dates.effective_date} would come out "
-            "differently; restate before then, or it takes effect as it is"
-        )
-        notices = [replace(told, message=f"{told.message}; {message}") for told in notices] or [
-            notice(message, pending[0].classified_on)
-        ]
-    return notices + reviews_affected(stored_index, again)
+        return error
+
+
+def _digest_of(restated: Calculation | PipelineError) -> str:
+    """Identify a correction by what it makes of the levels, the holdings and what is pending."""
+    if isinstance(restated, PipelineError):
+        return hashlib.sha256(str(restated).encode()).hexdigest()[:8]
+    state, levels = restated.state, restated.ledger.levels()
+    outcome = [
+        levels["unrounded_level"].to_pylist() if levels else None,
+        state.members,
+        state.levels.shares,
+        state.levels.divisors,
+        state.selection.pending_deletions,
+        [(each.picks, state.frozen_shares(each)) for each in state.selection.pending_reviews],
+    ]
+    return hashlib.sha256(json.dumps(outcome, default=str).encode()).hexdigest()[:8]
+
+
+def _effects_on_days(stored_index: StoredIndex, restated: Calculation) -> list[_Effect]:
+    """The published levels that a restatement would change or, failing that, the holdings."""
+    # Days that `restate --from` left are known to be off. What counts is a further change.
+    seam = stored_index.metadata.restated_from or dt.date.min
+    known = concat([stored_index.unrestated_levels(), stored_index.table("levels", seam)])
+    levels = restated.ledger.levels()
+    days = _days_of(differences("levels", known, levels, ["unrounded_level"]))
+    if days:
+        size_bp = largest_gap_bp(known, levels)
+        if len(days) == 1:
+            words = f"the published day {days[0]} is affected"
+        else:
+            words = (
+                f"{counted(len(days), 'published day')} from {days[0]} to {days[-1]} are affected"
+            )
+        if size_bp:
+            words += f", by up to {size_bp:.4g} bp"
+        return [_Effect(words, days[0], size_bp)]
+    holdings = rows_from({"holdings": restated.ledger.holdings()}, "holdings", seam)
+    days = _days_of(differences("holdings", stored_index.table("holdings", seam), holdings))
+    if days:
+        words = f"the holdings from {days[0]} to {days[-1]} are affected, but not the levels"
+        return [_Effect(words, days[0])]
+    return []
+
+
+def _days_of(rows: pa.Table) -> list[dt.date]:
+    return sorted(pc.unique(rows["date"]).to_pylist())
+
+
+def _is_behind_on_reviews(published: IndexState, corrected: IndexState) -> bool:
+    """A closure can move a review's day back to the last close. The next run takes that up."""
+
+    def progress(state: IndexState) -> tuple[str, list[str]]:
+        selection = state.selection
+        return selection.last_review, [review.id for review in selection.pending_reviews]
+
+    return progress(published) != progress(corrected)
 
 
 def _changed_pending_reviews(stored_index: StoredIndex, again: Calculation) -> list[Review]:
@@ -186,36 +377,4 @@ def reviews_affected(stored_index: StoredIndex, again: Calculation) -> list[Find
     return [
         CorrectionCode.REVIEW_AFFECTED.finding(message, remedy, date=day, index_id=rulebook.id)
         for day in pc.unique(days).to_pylist()
-    ]
-
-
-def rescaled_members(
-    stored_index: StoredIndex, rulebook: Rulebook, market: MarketData
-) -> list[Finding]:
-    """Members whose closes are now in another unit, so that their next would be a false jump."""
-    days = pc.unique(stored_index.table("levels")["date"])[-2:].to_pylist()
-    rows = stored_index.table("holdings", days[0], days[-1])
-    rows = rows.filter((market.security_keys(rows) >= 0) & (to_numpy(rows["price"]) > 0))
-    keys, quotes = market.security_keys(rows), universe_of(rulebook, market, days[0]).quotes
-    on_day = as_days(days).searchsorted(to_numpy(rows["date"]))
-    ratios = quotes.prices_over(as_days(days), keys)[0][on_day, np.arange(len(rows))] / to_numpy(
-        rows["price"]
-    )
-    # One wrong close is an ordinary correction. Two in a row, up to the last, are not.
-    odd, count = np.unique(
-        keys[(ratios > _RESCALED) | (ratios < 1 / _RESCALED)], return_counts=True
-    )
-    remedy = (
-        "Supply the closes in the unit that they had. If the published ones were wrong, run "
-        "`restate --redo-reviews`, or `restate` if no review was fixed on them."
-    )
-    return [
-        CorrectionCode.HISTORY_RESCALED.finding(
-            f"its latest published closes are now {ratios[keys == key][-1]:.4g} times as high",
-            remedy,
-            security_id=market.securities.id_list[key],
-            date=stored_index.last_day,
-        )
-        for key in odd[count == len(days)]
-        if market.securities.id_list[key] not in stored_index.state.selection.pending_deletions
     ]

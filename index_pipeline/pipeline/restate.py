@@ -2,38 +2,54 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import concat, plain
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.progress import Progress, silent
+from index_pipeline.engine.passes import Calculation
+from index_pipeline.engine.start import Start, starts_from_holdings
 from index_pipeline.findings.codes.corrections import CorrectionCode
+from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding
-from index_pipeline.pipeline import commit_results, correction_impact
+from index_pipeline.market.market_data import MarketData
+from index_pipeline.pipeline import commit_results
+from index_pipeline.pipeline.continuity import changed_inputs, publishes_alike
+from index_pipeline.pipeline.correction_impact import reviews_affected
 from index_pipeline.pipeline.data_findings import findings_to_report
+from index_pipeline.pipeline.index_start import missing_columns_by
 from index_pipeline.pipeline.load_inputs import Inputs, staged
-from index_pipeline.pipeline.publication_checks import Assessment, assess
+from index_pipeline.pipeline.publication_checks import assess
+from index_pipeline.pipeline.recalculation import recalculate, start_of, with_kept_reviews
 from index_pipeline.pipeline.requested_indices import (
     RequestedIndex,
     calendars_of,
-    missing_columns,
     requested_indices,
 )
+from index_pipeline.pipeline.restatement_notices import issue_notices
+from index_pipeline.pipeline.seam import Step, joined_at, rows_before, steps_at
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.schema.audit import RESTATEMENTS, finding_rows
-from index_pipeline.schema.results import REVIEW_TABLES
 from index_pipeline.store import warehouse
-from index_pipeline.store.manifests import Commit, Section, index_section
+from index_pipeline.store.manifests import Commit, Part, Section, index_section
 from index_pipeline.store.metadata import CommitKind
 from index_pipeline.store.store import Store, current_user
-from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
+from index_pipeline.store.stored_index import DAILY_TABLES, UNRESTATED_LEVELS, StoredIndex
+
+
+@dataclass(frozen=True)
+class Scope:
+    """How much of an index a restatement redoes."""
+
+    start: Start
+    seam: dt.date | None  # the days before it stay as they are published
+    redo_reviews: bool
 
 
 @dataclass
@@ -42,11 +58,16 @@ class Restatement:
 
     requested: RequestedIndex
     stored_index: StoredIndex
-    result: Assessment
+    scope: Scope
+    calculation: Calculation
+    tables: dict[str, pa.Table]  # the index's whole history, as it is to be stored
+    warnings: list[Finding]
     changed: pa.Table  # date, variant, old_level, new_level
     days: list[dt.date]  # on which levels, divisors or holdings change
     needed: bool
     notices: list[Finding]  # of kept reviews that would come out differently
+    steps: list[Step] = field(default_factory=list)  # of the level, at the seam
+    notice_file: Path | None = None  # once it is published
 
 
 def restate_indices(
@@ -57,10 +78,21 @@ def restate_indices(
     redo_reviews: bool = False,
     dry_run: bool = False,
     progress: Progress = silent,
+    since: dt.date | None = None,
+    start: dt.date | None = None,
 ) -> tuple[list[Restatement], list[Finding]]:
-    """Recalculate published days. Returns the changes, and the errors of those that fail."""
+    """Recalculate published days. Returns the changes, and the errors of those that fail.
+
+    With `since`, the days before it stay as they are. It may be the first unpublished day, which
+    the next run then calculates on the corrected holdings. With `start`, the index begins anew on
+    that day, and its reviews are redone.
+    """
     if not reason.strip():
         raise PipelineError("Give the reason for the restatement: it goes into the audit trail.")
+    if since and start:
+        raise PipelineError("A new start changes every day, so give --start or --from, not both.")
+    if start and not indices and len(store.latest().indices) > 1:
+        raise PipelineError("The store has several indices. Name the one to move with --index.")
     all_requested = requested_indices(data, store.latest(), indices or store.latest().indices)
     done, errors = [], []
     with staged(data, store, calendars_of(all_requested), progress) as (inputs, commit):
@@ -73,125 +105,213 @@ def restate_indices(
             commit()
         for requested in all_requested:
             progress(f"Recalculating {requested.id}")
-            with ExitStack() as stack:
-                if not dry_run:
-                    stack.enter_context(store.lock(f"index-{requested.id}"))
+            with nullcontext() if dry_run else store.lock(f"index-{requested.id}"):
                 stored_index = StoredIndex.latest(store, requested.id)
                 try:
-                    restatement = _recalculated(stored_index, requested, inputs, redo_reviews)
-                    if restatement.needed and not dry_run:
-                        _commit(store, restatement, inputs, reason, redo_reviews)
+                    scope = _scope(stored_index, requested, inputs, since, start, redo_reviews)
+                    restatement = _recalculated(stored_index, requested, inputs, scope)
+                    if not dry_run:
+                        _publish(store, restatement, inputs, reason)
                     done.append(restatement)
                 except DataError as error:
-                    errors += error.findings
+                    errors += [replace(each, index_id=requested.id) for each in error.findings]
     if not dry_run:
         warehouse.refresh(store)
     return done, errors
 
 
+def _rulebook_of(requested: RequestedIndex) -> Rulebook:
+    assert isinstance(requested.rulebook, Rulebook)  # a named one that is broken has raised
+    return requested.rulebook
+
+
+def _scope(
+    stored_index: StoredIndex,
+    requested: RequestedIndex,
+    inputs: Inputs,
+    since: dt.date | None,
+    start: dt.date | None,
+    redo_reviews: bool,
+) -> Scope:
+    rulebook = _rulebook_of(requested)
+    if start:
+        moved = _moved_start(stored_index, rulebook, inputs.market, start)
+        return Scope(moved, None, redo_reviews or moved != start_of(stored_index))
+    if not since or since <= stored_index.first_day:
+        return Scope(start_of(stored_index), None, redo_reviews)
+    calendar = inputs.market.calendars[rulebook.latest_rules.calendar]
+    seam, next_day = calendar.on_or_after(since), calendar.after(stored_index.last_day)
+    if seam > next_day:
+        raise _refusal(
+            f"it is published up to {stored_index.last_day}, so it cannot be restated from {since}",
+            f"Give --from {next_day}, or an earlier day.",
+        )
+    if not publishes_alike(stored_index, rulebook):
+        raise _refusal(
+            "its currency or its variants have changed, so no published day can stay",
+            "Leave out --from, or undo the change.",
+        )
+    return Scope(start_of(stored_index), seam, redo_reviews)
+
+
+def _moved_start(
+    stored_index: StoredIndex, rulebook: Rulebook, market: MarketData, day: dt.date
+) -> Start:
+    calendar = market.calendars[rulebook.latest_rules.calendar]
+    start = Start(calendar.on_or_after(day), chosen=True)
+    if calendar.on_or_after(day) > stored_index.last_day:
+        raise _refusal(
+            f"it is published up to {stored_index.last_day}, so its start cannot move to {day}",
+            "Run it up to that day first.",
+        )
+    is_base_date = rulebook.base_date and start.day == calendar.on_or_after(rulebook.base_date)
+    if is_base_date and not starts_from_holdings(rulebook, market, start):
+        return replace(start, chosen=False)  # each variant has its own base date again
+    return start
+
+
+def _refusal(message: str, remedy: str) -> DataError:
+    return DataError([RunCode.REFUSED.finding(message, remedy)])
+
+
 def _recalculated(
-    stored_index: StoredIndex, requested: RequestedIndex, inputs: Inputs, redo: bool
+    stored_index: StoredIndex, requested: RequestedIndex, inputs: Inputs, scope: Scope
 ) -> Restatement:
-    rulebook, head = requested.rulebook, stored_index.commit
-    assert isinstance(rulebook, Rulebook)  # a named rulebook that is broken has raised already
-    if missing := missing_columns(rulebook, inputs.market):
+    rulebook, market = _rulebook_of(requested), inputs.market
+    missing, needed_from = missing_columns_by(rulebook, market, scope.start)
+    if missing and needed_from <= stored_index.last_day:
         raise DataError(missing)
-    result = assess(
-        rulebook,
-        inputs,
-        lambda end: correction_impact.recalculate(stored_index, rulebook, inputs.market, end, redo),
-        stored_index.last_day,
-        commit_results.accepted_names(head),
-    )
-    if result.stopped_by or not result.calculation:
+
+    def calculate(end: dt.date) -> Calculation:
+        return recalculate(stored_index, rulebook, market, end, scope.redo_reviews, scope.start)
+
+    accepted = commit_results.accepted_names(stored_index.commit)
+    result = assess(rulebook, inputs, calculate, stored_index.last_day, accepted)
+    calculation = result.calculation
+    if result.stopped_by or not calculation:
         raise DataError(result.stopped_by)
+
+    published = {name: stored_index.table(name) for name in DAILY_TABLES}
+    tables = with_kept_reviews(stored_index, result.tables, calculation.kept_review_ids)
+    steps = []
+    if scope.seam:
+        steps = steps_at(scope.seam, published, tables)
+        unrestated = rows_before(tables, "levels", scope.seam)
+        tables = joined_at(scope.seam, published, tables) | {UNRESTATED_LEVELS: unrestated}
     days: set[dt.date] = set()
     for name in DAILY_TABLES:
-        found = differences(name, stored_index.table(name), result.tables.get(name))
+        found = differences(name, published[name], tables.get(name))
         days.update(pc.unique(found["date"]).to_pylist())
-    changed = differences(
-        "levels", stored_index.table("levels"), result.tables["levels"], ["level"]
+    return Restatement(
+        requested=requested,
+        stored_index=stored_index,
+        scope=scope,
+        calculation=calculation,
+        tables=tables,
+        warnings=result.warnings,
+        changed=_changed_levels(published["levels"], tables["levels"]),
+        days=sorted(days),
+        needed=bool(days) or _settles_something(stored_index, rulebook, inputs, scope),
+        notices=[] if scope.redo_reviews else reviews_affected(stored_index, calculation),
+        steps=steps,
     )
-    order = pc.index_in(changed["variant"], pa.array(VARIANTS))
-    changed = changed.append_column("order", order).sort_by(
-        [("date", "ascending"), ("order", "ascending")]
-    )
-    waiting = {notice.code for notice in commit_results.notices_of(head, requested.id)}
-    needed = bool(
-        days
-        or correction_impact.changed_inputs(stored_index, rulebook, inputs)
+
+
+def _changed_levels(old: pa.Table, new: pa.Table) -> pa.Table:
+    changed = differences("levels", old, new, ["level"])
+    changed = changed.append_column("order", pc.index_in(changed["variant"], pa.array(VARIANTS)))
+    changed = changed.sort_by([("date", "ascending"), ("order", "ascending")])
+    return changed.select(["date", "variant", "old_level", "new_level"])
+
+
+def _settles_something(
+    stored_index: StoredIndex, rulebook: Rulebook, inputs: Inputs, scope: Scope
+) -> bool:
+    """Whether a restatement that changes no day is still worth a commit."""
+    notices = commit_results.notices_of(stored_index.commit, stored_index.id)
+    waiting = {notice.code for notice in notices}
+    return (
+        bool(changed_inputs(stored_index, rulebook, inputs))
+        or scope.start != start_of(stored_index)
         or CorrectionCode.RESTATEMENT_DUE in waiting
-        or (redo and CorrectionCode.REVIEW_AFFECTED in waiting)
+        or (scope.redo_reviews and CorrectionCode.REVIEW_AFFECTED in waiting)
     )
-    notices = [] if redo else correction_impact.reviews_affected(stored_index, result.calculation)
-    changed = changed.select(["date", "variant", "old_level", "new_level"])
-    return Restatement(requested, stored_index, result, changed, sorted(days), needed, notices)
 
 
-def with_kept_reviews(
-    stored_index: StoredIndex, tables: dict[str, pa.Table], kept_review_ids: set[str]
-) -> dict[str, pa.Table]:
-    """Put the stored records of the kept reviews before the recalculated tables' rows."""
-    tables, names = dict(tables), pa.array(kept_review_ids, pa.string())
-    for spec in REVIEW_TABLES:
-        old = stored_index.table(spec.name)
-        old = old.filter(pc.is_in(old["review"], names))
-        tables[spec.name] = concat(
-            [old, *([plain(tables[spec.name])] if spec.name in tables else [])]
-        )
-    return {name: rows for name, rows in tables.items() if len(rows)}
+def _publish(store: Store, restatement: Restatement, inputs: Inputs, reason: str) -> None:
+    if not restatement.needed:
+        issue_notices(store, restatement.stored_index)
+        return
+    commit = _commit(store, restatement, inputs, reason)
+    notices = issue_notices(store, StoredIndex(commit, restatement.requested.id))
+    restatement.notice_file = notices[-1]
 
 
-def _commit(
-    store: Store, restatement: Restatement, inputs: Inputs, reason: str, redo: bool
-) -> Commit:
-    stored_index, result, requested = (
-        restatement.stored_index,
-        restatement.result,
-        restatement.requested,
-    )
-    assert result.calculation
-    kept_review_ids = result.calculation.kept_review_ids
-    tables = (
-        dict(result.tables)
-        if redo
-        else with_kept_reviews(stored_index, result.tables, kept_review_ids)
-    )
-    first = restatement.days[0] if restatement.days else dt.date.max
-    kept = {"restatements": stored_index.section.tables.get("restatements", [])}
-    for name in DAILY_TABLES:  # what lies before the first affected day stays the very same files
-        kept[name] = [
-            part for part in stored_index.section.tables.get(name, []) if part.last < first
-        ]
-        later = [p.first for p in stored_index.section.tables.get(name, []) if p not in kept[name]]
-        kept[name] = [part for part in kept[name] if part.last < min(later, default=dt.date.max)]
-        if kept[name] and name in tables:
-            tables[name] = tables[name].filter(
-                pc.greater(tables[name]["date"], kept[name][-1].last)
-            )
-    who = {"time": dt.datetime.now(dt.UTC).isoformat(), "user": current_user(), "reason": reason}
-    changes = restatement.changed.to_pylist() or [{}]  # on the record even if no level moves
-    tables["restatements"] = pa.Table.from_pylist(
-        [who | row for row in changes], RESTATEMENTS.arrow
-    )
-    tables["findings"] = finding_rows(commit_results.new_warnings(result.warnings, None))
+def _commit(store: Store, restatement: Restatement, inputs: Inputs, reason: str) -> Commit:
+    stored_index, scope, days = restatement.stored_index, restatement.scope, restatement.days
+    parts, rows = _reusing_parts(restatement)
+    parts["restatements"] = stored_index.section.tables.get("restatements", [])
+    rows["restatements"] = _audit_rows(restatement, reason)
+    rows["findings"] = finding_rows(commit_results.new_warnings(restatement.warnings, None))
     metadata = commit_results.metadata_of(
-        result.calculation,
-        requested,
+        restatement.calculation,
+        restatement.requested,
         inputs,
         CommitKind.RESTATEMENT,
-        chosen_start=stored_index.metadata.chosen_start,
-        redo_reviews=redo,
+        chosen_start=scope.start.chosen,
+        redo_reviews=scope.redo_reviews,
+        restated_from=scope.seam,
+    )
+    details = {
+        "index_id": stored_index.id,
+        "reason": reason,
+        "first_day": min(days, default=None),
+        "last_day": max(days, default=None),
+    }
+    if scope.seam:
+        details["restated_from"] = scope.seam
+    if metadata.first_day != stored_index.first_day:
+        details["start"] = metadata.first_day
+    sections = commit_results.notices_change(
+        stored_index.commit, stored_index.id, restatement.notices
     )
     with store.draft() as draft:
-        section = Section(metadata.to_facts(), commit_results.with_rows(draft, kept, tables))
-        return store.commit(
-            draft,
-            "restate",
-            {index_section(requested.id): section}
-            | commit_results.notices_change(stored_index.commit, requested.id, restatement.notices),
-            index_id=requested.id,
-            reason=reason,
-            first_day=restatement.days[0] if restatement.days else None,
-            last_day=restatement.days[-1] if restatement.days else None,
-        )
+        tables = commit_results.with_rows(draft, parts, rows)
+        sections[index_section(stored_index.id)] = Section(metadata.to_facts(), tables)
+        return store.commit(draft, "restate", sections, **details)
+
+
+def _reusing_parts(restatement: Restatement) -> tuple[dict[str, list[Part]], dict[str, pa.Table]]:
+    """Split the new history into stored parts that stay the very same files, and rows to write."""
+    parts, rows = {}, dict(restatement.tables)
+    first_change = min(restatement.days, default=dt.date.max)
+    for name in DAILY_TABLES:
+        stored = restatement.stored_index.section.tables.get(name, [])
+        parts[name] = _parts_before(stored, first_change)
+        if parts[name] and name in rows:
+            last_kept = max(part.last for part in parts[name])
+            rows[name] = rows[name].filter(pc.greater(rows[name]["date"], last_kept))
+    return parts, rows
+
+
+def _parts_before(parts: list[Part], day: dt.date) -> list[Part]:
+    """The leading parts that end before a day, and share no day with a part that goes."""
+    kept = list(parts)
+    while kept and kept[-1].last >= day:
+        day = min(day, kept.pop().first)
+    return kept
+
+
+def _audit_rows(restatement: Restatement, reason: str) -> pa.Table:
+    """A row for each changed level. A restatement is on the record even if it changes none."""
+    who = {"time": dt.datetime.now(dt.UTC).isoformat(), "user": current_user(), "reason": reason}
+    step_bp = {step.variant: step.size_bp for step in restatement.steps}
+    changes = restatement.changed.to_pylist()
+    if not changes:
+        changes = [{"variant": variant} for variant in step_bp] or [{"variant": None}]
+    rows = pa.Table.from_pylist([who | change for change in changes], RESTATEMENTS.arrow)
+    if not restatement.scope.seam:
+        return rows
+    rows = rows.append_column("restated_from", pa.repeat(restatement.scope.seam, len(rows)))
+    steps = [step_bp.get(change["variant"]) for change in changes]
+    return rows.append_column("step_bp", pa.array(steps, pa.float64()))

@@ -1,22 +1,33 @@
 """Publishes one index's next days."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
-from index_pipeline.engine.passes import IN_MEMORY, Calculation, Passes, calculate_next_days
+from index_pipeline.engine.passes import (
+    IN_MEMORY,
+    Calculation,
+    Passes,
+    calculate_next_days,
+    last_day_of,
+)
 from index_pipeline.engine.start import Start, TooEarly, calculate_from_start
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity
-from index_pipeline.pipeline import commit_results, correction_impact
-from index_pipeline.pipeline.correction_impact import check_continuity
+from index_pipeline.pipeline import commit_results
+from index_pipeline.pipeline.continuity import changed_inputs, check_continuity, rescaled_members
+from index_pipeline.pipeline.correction_impact import NOTICE_CODES, CorrectionImpact, Corrections
 from index_pipeline.pipeline.data_findings import split_blocking_findings
+from index_pipeline.pipeline.index_start import explain_start, missing_columns_by
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.publication_checks import Assessment, assess
-from index_pipeline.pipeline.requested_indices import RequestedIndex, missing_columns
+from index_pipeline.pipeline.recalculation import start_of
+from index_pipeline.pipeline.requested_indices import RequestedIndex
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.audit import finding_rows
 from index_pipeline.store.draft import Draft
@@ -52,7 +63,7 @@ class Attempt:
 
     outcome: IndexOutcome
     stored_index: StoredIndex | None  # what the days follow on
-    corrections: list[Finding]  # notices of corrections that wait for a restatement
+    corrections: Corrections  # that wait for a restatement
     changed_inputs: list[str] = field(default_factory=list)  # for days already published
     calculation: Calculation | None = None
     new_warnings: list[Finding] = field(default_factory=list)  # accepted ones included
@@ -101,10 +112,11 @@ def run_index(
             else:
                 sections[index_section(requested.id)] = section
         if not outcome.skipped:
-            notices = (
-                _stopping_errors(attempt, head, end)[:_MOST_STORED_ERRORS] + attempt.corrections
+            errors = _stopping_errors(attempt, head, end)[:_MOST_STORED_ERRORS]
+            corrections = attempt.corrections
+            sections |= commit_results.notices_change(
+                head, requested.id, [*errors, *corrections.notices], corrections.record
             )
-            sections |= commit_results.notices_change(head, requested.id, notices)
         if sections:
             days = outcome.tables["levels"]["date"] if outcome.tables else None
             span = {"first_day": days[0].as_py(), "last_day": days[-1].as_py()} if days else {}
@@ -130,22 +142,28 @@ def _write_days(
         kind = CommitKind.NEW_DAYS
     chosen_start = stored_index.metadata.chosen_start if stored_index else start is not None
     metadata = commit_results.metadata_of(
-        attempt.calculation, requested, inputs, kind, chosen_start=chosen_start
+        attempt.calculation,
+        requested,
+        inputs,
+        kind,
+        chosen_start=chosen_start,
+        restated_from=stored_index.metadata.restated_from if stored_index else None,
     )
     return Section(metadata.to_facts(), parts)
 
 
 def _stopping_errors(attempt: Attempt, head: Commit | None, end: dt.date | None) -> list[Finding]:
-    """Choose the errors that the store shows as stopping the index."""
+    """Choose the errors that the store shows as stopping the index, apart from corrections."""
     outcome = attempt.outcome
     stopping = [error for error in outcome.errors if error.code not in _FAULTS_OF_THE_REQUEST]
     if stopping or outcome.tables:
-        return stopping
+        return [error for error in stopping if error not in attempt.corrections.notices]
     only_published_days = end and attempt.stored_index and end <= attempt.stored_index.last_day
     if outcome.errors or only_published_days:
         # A run that does not try the next day says nothing about what stops it.
         notices = commit_results.notices_of(head, outcome.index_id)
-        return [notice for notice in notices if notice.severity == Severity.ERROR]
+        errors = [notice for notice in notices if notice.severity == Severity.ERROR]
+        return [error for error in errors if error.code not in NOTICE_CODES]
     return []
 
 
@@ -165,8 +183,7 @@ def calculate_index(
     """
     stored_index = None if from_scratch else StoredIndex.find(head, requested.id)
     accepted = commit_results.accepted_names(head)
-    notices = commit_results.notices_of(head, requested.id) if stored_index else []
-    corrections = [notice for notice in notices if notice.severity == Severity.WARNING]
+    corrections = _stored_corrections(stored_index) if stored_index else Corrections()
     attempt = Attempt(IndexOutcome(requested.id), stored_index, corrections)
     try:
         _calculate(_Request(inputs, requested, head, accepted, start, end, passes), attempt)
@@ -174,8 +191,23 @@ def calculate_index(
         raise
     except PipelineError as error:
         _record_failure(error, requested, attempt.outcome)
-    attempt.outcome.findings += [f for f in attempt.corrections if f.name not in accepted]
+    # A correction stops only a run that has new days, and that run has reported it as an error.
+    told = accepted | {finding.name for finding in attempt.outcome.findings}
+    attempt.outcome.findings += [
+        replace(notice, severity=Severity.WARNING)
+        for notice in attempt.corrections.notices
+        if notice.name not in told
+    ]
     return attempt
+
+
+def _stored_corrections(stored_index: StoredIndex) -> Corrections:
+    commit, index_id = stored_index.commit, stored_index.id
+    notices = commit_results.notices_of(commit, index_id)
+    return Corrections(
+        tuple(notice for notice in notices if notice.code in NOTICE_CODES),
+        commit_results.open_correction_of(commit, index_id),
+    )
 
 
 def _record_failure(error: PipelineError, requested: RequestedIndex, outcome: IndexOutcome) -> None:
@@ -202,62 +234,104 @@ def _skip(outcome: IndexOutcome, why: str) -> None:
 
 def _calculate(request: _Request, attempt: Attempt) -> None:
     """Fill in the attempt. What is found before an error is raised stays in it."""
-    inputs, market = request.inputs, request.inputs.market
+    market = request.inputs.market
     rulebook = request.requested.rulebook
     if not isinstance(rulebook, Rulebook):
         raise rulebook
-    missing = missing_columns(rulebook, market)
-    if missing:
-        if not request.requested.optional:
-            raise DataError(missing)
-        columns = [finding.column or "" for finding in missing]
-        more = f" and {len(columns) - 3} more" if len(columns) > 3 else ""
-        _skip(attempt.outcome, f"the data lack the columns {', '.join(columns[:3])}{more}.")
+    stored_index = attempt.stored_index
+    asked = Start(request.start, chosen=request.start is not None)
+    start = start_of(stored_index) if stored_index else asked
+    missing, needed_from = missing_columns_by(rulebook, market, start)
+    if missing and needed_from <= (stored_index.last_day if stored_index else dt.date.min):
+        _lack_columns(missing, request.requested, attempt.outcome)
         return
     span = market.span("prices")
     if not span or not market.last_priced:
         raise PipelineError("the data have no price of any security in the securities table.")
-    end = request.end or market.last_priced
+    end = last_day_of(rulebook, request.end or market.last_priced)
+    stops_for_columns = bool(missing) and needed_from <= end
+    if stops_for_columns:
+        end = needed_from - ONE_DAY
 
-    correction_errors = []
-    stored_index = attempt.stored_index
     if stored_index:
         check_continuity(stored_index, rulebook, market, request.start, first_price=span[0])
-        attempt.changed_inputs = correction_impact.changed_inputs(stored_index, rulebook, inputs)
-        attempt.corrections = correction_impact.renew_notices(
-            stored_index,
-            rulebook,
-            market,
-            attempt.changed_inputs,
-            attempt.corrections,
-            request.accepted,
-        )
-        if market.calendars[rulebook.latest_rules.calendar].after(stored_index.last_day) > end:
-            return
-        if attempt.changed_inputs:
-            correction_errors = correction_impact.rescaled_members(stored_index, rulebook, market)
+        _go_on(stored_index, rulebook, end, request, attempt)
+    else:
+        _begin(rulebook, start, end, request, attempt)
+    if stops_for_columns:
+        attempt.outcome.findings += missing
+
+
+def _lack_columns(missing: list[Finding], requested: RequestedIndex, outcome: IndexOutcome) -> None:
+    if not requested.optional:
+        raise DataError(missing)
+    columns = [finding.column or "" for finding in missing]
+    more = f" and {len(columns) - 3} more" if len(columns) > 3 else ""
+    _skip(outcome, f"the data lack the columns {', '.join(columns[:3])}{more}.")
+
+
+def _begin(
+    rulebook: Rulebook, start: Start, end: dt.date, request: _Request, attempt: Attempt
+) -> None:
+    def calculate(last_day: dt.date, passes: Passes) -> Calculation:
+        return calculate_from_start(rulebook, request.inputs.market, start, last_day, passes=passes)
+
+    _record_result(_checked(rulebook, calculate, end, request, []), request, attempt)
+    if attempt.calculation:
+        attempt.outcome.notes.append(explain_start(attempt.calculation, start))
+
+
+def _go_on(
+    stored_index: StoredIndex, rulebook: Rulebook, end: dt.date, request: _Request, attempt: Attempt
+) -> None:
+    market = request.inputs.market
+    changed = changed_inputs(stored_index, rulebook, request.inputs)
+    impact = CorrectionImpact(
+        stored_index, rulebook, market, changed, attempt.corrections, request.accepted
+    )
+    attempt.changed_inputs = changed
+    attempt.corrections = impact.on_published_days()
+    if market.calendars[rulebook.latest_rules.calendar].after(stored_index.last_day) > end:
+        return
+
+    def calculate(last_day: dt.date, passes: Passes) -> Calculation:
+        return calculate_next_days(rulebook, market, stored_index.state, last_day, passes)
+
+    rescaled = rescaled_members(stored_index, rulebook, market) if changed else []
+    result = _checked(rulebook, calculate, end, request, rescaled)
+    if result.calculation and "levels" in result.tables:
+        attempt.corrections = impact.on_new_days(result.calculation)
+        due = attempt.corrections.restatement_due
+        if due and due.severity == Severity.ERROR:
+            raise DataError([due, *result.stopped_by])
+    _record_result(result, request, attempt)
+
+
+def _checked(
+    rulebook: Rulebook,
+    calculate: Callable[[dt.date, Passes], Calculation],
+    end: dt.date,
+    request: _Request,
+    known_errors: list[Finding],
+) -> Assessment:
+    """Calculate and check the days up to `end`. Raises DataError with all that stops them."""
+    inputs = request.inputs
 
     def assess_with(passes: Passes) -> Assessment:
-        def calculate(last_day: dt.date) -> Calculation:
-            if stored_index:
-                return calculate_next_days(rulebook, market, stored_index.state, last_day, passes)
-            start = Start(request.start, chosen=request.start is not None)
-            return calculate_from_start(rulebook, market, start, last_day, passes=passes)
-
-        return assess(rulebook, inputs, calculate, end, request.accepted)
+        return assess(rulebook, inputs, lambda day: calculate(day, passes), end, request.accepted)
 
     errors, _ = split_blocking_findings(inputs, inputs.findings, [request.requested], request.head)
-    errors += [error for error in correction_errors if error.name not in request.accepted]
-    if errors:
-        try:
-            assess_with(IN_MEMORY)  # nothing will be published, but one run should show every fault
-        except DataError as error:
-            known = {finding.name for finding in errors}
-            errors += [finding for finding in error.findings if finding.name not in known]
-        except PipelineError:
-            pass
-        raise DataError(errors)
-    _record_result(assess_with(request.passes), request, attempt)
+    errors += [error for error in known_errors if error.name not in request.accepted]
+    if not errors:
+        return assess_with(request.passes)
+    try:
+        assess_with(IN_MEMORY)  # nothing will be published, but one run should show every fault
+    except DataError as error:
+        known = {finding.name for finding in errors}
+        errors += [finding for finding in error.findings if finding.name not in known]
+    except PipelineError:
+        pass
+    raise DataError(errors)
 
 
 def _record_result(result: Assessment, request: _Request, attempt: Attempt) -> None:
@@ -269,18 +343,3 @@ def _record_result(result: Assessment, request: _Request, attempt: Attempt) -> N
     attempt.new_warnings = commit_results.new_warnings(result.warnings, attempt.stored_index)
     outcome.tables = result.tables
     outcome.findings += [w for w in attempt.new_warnings if w.name not in request.accepted]
-    if not attempt.stored_index and result.calculation.first_day != request.start:
-        outcome.notes.append(_explain_start(result.calculation, request.start))
-
-
-def _explain_start(calculation: Calculation, start: dt.date | None) -> str:
-    base_date = calculation.rulebook.base_date
-    if start:
-        why = f"the first calculation day from {start}"
-    elif base_date and calculation.first_day == calculation.quotes.calendar.on_or_after(base_date):
-        why = "its base date"
-    else:
-        why = "the first review that the data cover"
-        if base_date:
-            why += f"; they do not reach back to its base date, {base_date}"
-    return f"{calculation.rulebook.id} starts on {calculation.first_day}, {why}."

@@ -10,7 +10,7 @@ from index_pipeline.common.arrow import concat, differs, plain, to_numpy
 from index_pipeline.schema.results import RESULT_TABLES
 
 # Another processor or NumPy may round the last digits differently.
-_NOISE = 1e-12
+NOISE = 1e-12
 
 
 def differences(
@@ -39,7 +39,7 @@ def differences(
         left, right = both[f"old_{column}"], both[f"new_{column}"]
         if pa.types.is_floating(left.type):
             changed = changed | ~np.isclose(
-                to_numpy(left), to_numpy(right), _NOISE, 0, equal_nan=True
+                to_numpy(left), to_numpy(right), NOISE, 0, equal_nan=True
             )
         else:
             changed = changed | differs(left, right)

@@ -10,11 +10,12 @@ from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import concat, plain
 from index_pipeline.common.errors import PipelineError, StoreError
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.engine.passes import calculate_next_days
-from index_pipeline.engine.start import Start, calculate_from_start
+from index_pipeline.engine.passes import Calculation, calculate_next_days
+from index_pipeline.engine.start import calculate_from_start
 from index_pipeline.engine.state import IndexState
-from index_pipeline.pipeline.correction_impact import recalculate
-from index_pipeline.pipeline.restate import with_kept_reviews
+from index_pipeline.pipeline.recalculation import recalculate, start_of, with_kept_reviews
+from index_pipeline.pipeline.restatement_notices import changed_notices
+from index_pipeline.pipeline.seam import joined_at
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.store.manifests import Commit, Pointer, Section, index_section
 from index_pipeline.store.metadata import CommitKind
@@ -54,6 +55,7 @@ def verify_store(store: Store, progress: Progress = silent) -> Verification:
         return result
     for index_id in history[-1].indices:
         progress(f"Replicating {index_id}")
+        result.faults += changed_notices(StoredIndex(history[-1], index_id))
         try:
             _replicate(index_id, history, result)
         except PipelineError as error:
@@ -105,17 +107,13 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
         rulebook, market = last.rulebook, last.market
         if before and first.metadata.kind is CommitKind.RESTATEMENT:
             _compare(before, tables, result)
+            calculation, made = _replay_restatement(before, last, tables)
             tables.clear()
-            redo = first.metadata.redo_reviews
-            calculation = recalculate(before, rulebook, market, last.last_day, redo)
-            made = calculation.tables()
-            made = made if redo else with_kept_reviews(before, made, calculation.kept_review_ids)
         elif state:
             calculation = calculate_next_days(rulebook, market, state, last.last_day)
             made = calculation.tables()
         else:
-            start = Start(last.first_day, last.metadata.chosen_start)
-            calculation = calculate_from_start(rulebook, market, start, last.last_day)
+            calculation = calculate_from_start(rulebook, market, start_of(last), last.last_day)
             made = calculation.tables()
         for table in made.keys() & _COMPARED.keys():
             tables[table].append(plain(made[table]))
@@ -123,6 +121,26 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
         del last.market  # its price matrix is large
     if before:
         _compare(before, tables, result)
+
+
+def _replay_restatement(
+    before: StoredIndex, after: StoredIndex, replayed: dict[str, list[pa.Table]]
+) -> tuple[Calculation, dict[str, pa.Table]]:
+    """Redo a restatement, on the history as it has been replayed so far."""
+    calculation = recalculate(
+        before,
+        after.rulebook,
+        after.market,
+        after.last_day,
+        after.metadata.redo_reviews,
+        start_of(after),
+    )
+    tables = with_kept_reviews(before, calculation.tables(), calculation.kept_review_ids)
+    seam = after.metadata.restated_from
+    if seam:
+        published = {name: concat(pieces) for name, pieces in replayed.items() if pieces}
+        tables = joined_at(seam, published, tables)
+    return calculation, tables
 
 
 def _compare(

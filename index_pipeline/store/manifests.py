@@ -133,6 +133,8 @@ class Manifest(TypedDict):
     first_day: NotRequired[str | None]
     last_day: NotRequired[str | None]
     reason: NotRequired[str]
+    restated_from: NotRequired[str]  # of a restatement that left the days before
+    start: NotRequired[str]  # of a restatement that moved the first day
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """What the sections of a commit record beside their tables."""
 
 import datetime as dt
-from dataclasses import dataclass
+import math
+from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import Any, Self, TypedDict, cast
 
@@ -32,10 +33,12 @@ class IndexMetadata:
     rulebook: dict[str, Any]
     state: dict[str, Any]  # as engine.state writes it
     redo_reviews: bool = False  # whether a restatement redid reviews that had taken effect
+    restated_from: dt.date | None = None  # if the latest restatement left the days before this
 
     @classmethod
     def from_facts(cls, facts: dict[str, Any]) -> Self:
         """Read the metadata from a section's JSON."""
+        seam = facts.get("restated_from")
         return cls(
             first_day=dt.date.fromisoformat(facts["first_day"]),
             last_day=dt.date.fromisoformat(facts["last_day"]),
@@ -48,6 +51,7 @@ class IndexMetadata:
             rulebook=facts["rulebook"],
             state=facts["state"],
             redo_reviews=facts.get("redo_reviews", False),
+            restated_from=dt.date.fromisoformat(seam) if seam else None,
         )
 
     def to_facts(self) -> dict[str, Any]:
@@ -66,7 +70,33 @@ class IndexMetadata:
         }
         if self.kind is CommitKind.RESTATEMENT:
             facts["redo_reviews"] = self.redo_reviews
+        if self.restated_from:
+            facts["restated_from"] = self.restated_from.isoformat()
         return facts
+
+
+@dataclass(frozen=True)
+class OpenCorrection:
+    """A correction that an index has not been restated for."""
+
+    digest: str  # of what a restatement gave when it was first seen
+    seen_after: dt.date  # the last published day at that time
+    cause: str  # what changed, in words
+    # How far it puts new days off: when it was accepted, or else now. Infinite if not known.
+    size_bp: float
+    can_grow: bool  # whether later days must be compared with a restatement's too
+
+    @classmethod
+    def from_facts(cls, facts: dict[str, Any]) -> Self:
+        """Read the record from a section's JSON."""
+        size_bp = math.inf if facts["size_bp"] is None else facts["size_bp"]
+        seen_after = dt.date.fromisoformat(facts["seen_after"])
+        return cls(facts["digest"], seen_after, facts["cause"], size_bp, facts["can_grow"])
+
+    def to_facts(self) -> dict[str, Any]:
+        """Give the record as JSON can hold it."""
+        size_bp = self.size_bp if math.isfinite(self.size_bp) else None
+        return asdict(self) | {"seen_after": self.seen_after.isoformat(), "size_bp": size_bp}
 
 
 class InputsMetadata(TypedDict, total=False):

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from index_pipeline.store.draft import Draft
 
-FORMAT = 1
+FORMAT = 2
 _HEAD = "HEAD.json"
 
 

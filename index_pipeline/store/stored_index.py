@@ -32,6 +32,8 @@ REVIEW_COLUMNS = [
 ]
 # Tables with a row per day, whose readers can skip parts by date.
 DAILY_TABLES = ("levels", "holdings", "share_changes", "divisor_changes", "frozen_changes")
+# What the levels should have been on the days that `restate --from` left.
+UNRESTATED_LEVELS = "unrestated_levels"
 
 
 class StoredIndex:
@@ -80,6 +82,10 @@ class StoredIndex:
         return rows.filter(
             pc.and_(pc.greater_equal(rows["date"], first), pc.less_equal(rows["date"], last))
         )
+
+    def unrestated_levels(self) -> pa.Table:
+        """Read the corrected levels of the days that the latest restatement left as they were."""
+        return self.section.read(UNRESTATED_LEVELS, schema=RESULT_TABLES["levels"].arrow)
 
     def of_review(self, name: str, review: str) -> pa.Table:
         """Read one review's rows of a table."""

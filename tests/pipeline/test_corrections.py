@@ -102,11 +102,11 @@ def test_a_split_found_later_is_restated_from_its_ex_date(market):
     market.price("A", "2024-02-05", 50)
     assert market.run(end="2024-02-06").level("2024-02-06") == approx(75)
     market.action("A", "2024-02-05", "split", ratio=2)
-    assert market.run().level("2024-02-09") == approx(75)
+    assert market.errors() == ["restatement_due"]
     command("verify", "--store", market.store)
 
     assert min(row["date"] for row in restate(market)) == "2024-02-05"
-    assert list(now(market).series().values()) == approx([100] * 8)
+    assert list(market.run().series().values()) == approx([100] * 8)
     command("verify", "--store", market.store)
 
 
@@ -242,6 +242,6 @@ def test_run_tells_of_the_coming_review_beside_the_affected_days(market):
     )
     market.run(end="2024-02-06")
     market.price("A", "2024-02-01", 110)
-    said = command("run", "--data", market.write(), "--store", market.store, "--end", "2024-02-07")
+    said = command("run", "--data", market.write(), "--store", market.store, "--end", "2024-02-06")
     assert "are affected" in said.stderr
     assert "the review that takes effect on 2024-02-16 would come out differently" in said.stderr

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from index_pipeline.analysis.constituents import History
+from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.demo import write_market
 from index_pipeline.pipeline.run import run_indices
 from index_pipeline.pipeline.verify import verify_store
@@ -77,7 +77,7 @@ def test_the_records_account_for_every_day(at_once):
     """Each close and open gives its level, and the contributions lead from one to the next."""
     for index in at_once.latest().indices:
         published = StoredIndex.latest(at_once, index)
-        history, variant = History(published, START, LAST), published.variants[-1]
+        history, variant = ConstituentHistory(published, START, LAST), published.variants[-1]
         for day in history.days[:-1]:
             following = history.after(day)
             level, later = (history.levels[d, variant]["unrounded_level"] for d in (day, following))

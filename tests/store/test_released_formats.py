@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from index_pipeline.store.store import FORMAT
 from tests.support.commands import as_json, command
 
 RULES = """
@@ -32,7 +31,7 @@ def history(market):
     return market
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize("version", [1])
 def test_a_released_store_opens_and_goes_on(market, version):
     shutil.unpack_archive(Path(__file__).with_name(f"format_{version}.zip"), market.store)
     command("verify", "--store", market.store)

@@ -22,4 +22,4 @@ def log(store: Path, output_format: str) -> None:
         code = f"{manifest['code']['version']}+{manifest['code']['source_sha256'][:8]}"
         rows.append({**manifest, "subject": subject, "code": code})
     columns = ["number", "time", "user", "action", "subject", "first_day", "last_day"]
-    show(rows, output_format, [*columns, "reason", "code"])
+    show(rows, output_format, [*columns, "reason", "code", "restated_from", "start"])

@@ -26,7 +26,8 @@ class CorrectionCode(FindingCode):
         "restatement_due",
         warning(
             "A restatement would change published levels or holdings, or a review that is not yet"
-            " in effect"
+            " in effect. It is an error, which can be accepted, when new days would be further "
+            "than `checks.correction_limit_bp` from a restatement's"
         ),
     )
     REVIEW_AFFECTED = (

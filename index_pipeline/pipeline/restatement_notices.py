@@ -1,0 +1,68 @@
+"""Writes a notice file for each restatement, to pass on to those who use the index."""
+
+import datetime as dt
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from index_pipeline.common import atomic_files
+from index_pipeline.common.arrow import as_rows
+from index_pipeline.common.csv_writer import to_csv
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
+
+NOTICE_COLUMNS = (
+    "index_id",
+    "date",
+    "variant",
+    "old_level",
+    "new_level",
+    "difference_bp",
+    "restated_from",
+    "step_bp",
+    "reason",
+    "time",
+    "user",
+)
+
+
+def difference_bp(old_level: float | None, new_level: float | None) -> float | None:
+    """How far a restatement moves a level. None for a day that only one side has."""
+    return (new_level / old_level - 1) * 1e4 if old_level and new_level else None
+
+
+def issue_notices(store: Store, stored_index: StoredIndex) -> list[Path]:
+    """Write the notices that an index lacks, and return them all, earliest first.
+
+    They are made from the store's records, so one that a crash has cost is written the next time.
+    """
+    notices = _notices(stored_index)
+    missing = [path for path in notices if not path.exists()]
+    if missing:
+        with store.draft() as draft:
+            for path in missing:
+                atomic_files.replace(path, notices[path], draft.scratch().parent)
+    return list(notices)
+
+
+def changed_notices(stored_index: StoredIndex) -> list[str]:
+    """Name each issued notice that does not say what the store's records say."""
+    return [
+        f"{path} has been changed."
+        for path, content in _notices(stored_index).items()
+        if path.exists() and path.read_bytes() != content
+    ]
+
+
+def _notices(stored_index: StoredIndex) -> dict[Path, bytes]:
+    rows_by_time: dict[str, list[list[Any]]] = defaultdict(list)
+    for row in as_rows(stored_index.table("restatements")):
+        row["index_id"] = stored_index.id
+        row["difference_bp"] = difference_bp(row["old_level"], row["new_level"])
+        rows_by_time[row["time"]].append([row.get(column) for column in NOTICE_COLUMNS])
+    folder = stored_index.commit.root / "files" / stored_index.id / "notices"
+    notices = {}
+    for time, rows in rows_by_time.items():
+        name = f"restatement_{dt.datetime.fromisoformat(time):%Y%m%dT%H%M%S_%f}Z.csv"
+        notices[folder / name] = to_csv(NOTICE_COLUMNS, rows).encode()
+    return notices
