@@ -10,6 +10,7 @@ import click
 
 from index_pipeline.common.csv_writer import to_csv
 from index_pipeline.common.formatting import text_table
+from index_pipeline.findings.display import outside_line, split_by_reach
 from index_pipeline.findings.finding import Finding, Severity, describe
 
 if TYPE_CHECKING:
@@ -66,7 +67,10 @@ def show_run_summary(report: "RunReport", store: Path, output_format: str, began
     if any(outcome.notes or outcome.errors for outcome in report.outcomes if not outcome.skipped):
         for note in (note for outcome in report.outcomes for note in outcome.notes):
             echo_stderr(note)
-    echo_findings([finding for finding in report.findings if finding.severity == Severity.WARNING])
+    shown, outside = split_by_reach(report.findings)
+    if outside:
+        echo_stderr(f"\n{outside_line(outside, 'findings --all')}")
+    echo_findings([finding for finding in shown if finding.severity == Severity.WARNING])
     echo_findings(report.errors, most=50)
     show(summary(report, Store(store)), output_format)
     if names := [error.name for error in report.errors if can_be_accepted(error)]:

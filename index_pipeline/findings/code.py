@@ -56,6 +56,7 @@ class FindingCode(StrEnum):
         index_id: str | None = None,
         impact_bp: float | None = None,
         fingerprint: str | None = None,
+        value_error: float | None = None,
     ) -> Finding:
         """Report one case of this code, with its declared severity."""
         return Finding(
@@ -71,4 +72,5 @@ class FindingCode(StrEnum):
             index_id=index_id,
             impact_bp=impact_bp,
             fingerprint=fingerprint,
+            value_error=value_error,
         )

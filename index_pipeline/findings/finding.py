@@ -1,11 +1,14 @@
 """What the checks find, and how it is shown."""
 
 import datetime as dt
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from enum import StrEnum
 from typing import Any
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 class Severity(StrEnum):
@@ -37,6 +40,9 @@ class Finding:
     # Tells apart findings that agree in code, subject and day, so that accepting one does not
     # accept the next. It ends the name.
     fingerprint: str | None = None
+    # If the doubt is real, the fraction by which the security or currency is valued too high:
+    # -0.9 after a 10-for-1 split that is not recorded. With a weight, it gives `impact_bp`.
+    value_error: float | None = None
 
     @property
     def name(self) -> str:
@@ -46,6 +52,13 @@ class Finding:
             subject = [self.security_id]
         parts = (self.code, *subject, self.date, self.fingerprint)
         return ":".join(str(part) for part in parts if part)
+
+    @property
+    def fault(self) -> tuple[object, ...]:
+        """What the findings of one fault share, in the data and in each index that it touches."""
+        if self.security_id:
+            return self.code, self.security_id, self.date, self.column
+        return self.code, self.file, self.date, self.column, self.message
 
     def __str__(self) -> str:
         row = f"row {self.row}" if self.row else None
@@ -57,16 +70,53 @@ class Finding:
         return f"{where}: {self.message}" if where else self.message
 
 
+def by_impact(findings: Iterable[Finding]) -> list[Finding]:
+    """Sort findings as people should read them: errors first, then by impact.
+
+    Those with no impact come last, an index's before the data's, and keep their order.
+    """
+
+    def rank(finding: Finding) -> tuple[bool, float, bool]:
+        return finding.severity != Severity.ERROR, -(finding.impact_bp or 0), not finding.index_id
+
+    return sorted(findings, key=rank)
+
+
+def once_each(findings: Iterable[Finding]) -> list[Finding]:
+    """Merge what several indices found alike, for people to read. The largest impact stands."""
+    alike: dict[tuple[object, ...], list[Finding]] = defaultdict(list)
+    for finding in by_impact(findings):
+        alike[finding.fault, finding.severity, finding.message, finding.row].append(finding)
+    merged = []
+    for same in alike.values():
+        index_ids = dict.fromkeys(finding.index_id for finding in same if finding.index_id)
+        merged.append(replace(same[0], index_id=" and ".join(index_ids) or None))
+    return merged
+
+
+def impact_in_words(finding: Finding) -> str:
+    """Write a finding's impact to end its line with; '' if it has none."""
+    if finding.impact_bp is None:
+        return ""
+    decimals = 1 if finding.impact_bp < 10 else 0
+    return f" [{finding.impact_bp:,.{decimals}f} bp]"
+
+
+def printable(text: str) -> str:
+    """Blank the control characters of a line, so that users' text cannot steer a terminal."""
+    return _CONTROL.sub(" ", text)
+
+
 def describe(findings: Iterable[Finding], most: int | None = 10) -> str:
-    """Write findings for a terminal: by code, errors first, and at most `most` of each code."""
+    """Write findings for a terminal: by code, in order of impact, at most `most` of each code."""
     groups: dict[tuple[str, str], list[Finding]] = defaultdict(list)
-    for finding in findings:
+    for finding in once_each(findings):
         groups[finding.severity, finding.code].append(finding)
     lines = []
-    for (severity, code), group in sorted(groups.items()):
+    for (severity, code), group in groups.items():
         shown = group[:most]
         lines.append(f"{severity} {code} ({len(group)})")
-        lines += [f"  {finding}" for finding in shown]
+        lines += [f"  {finding}{impact_in_words(finding)}" for finding in shown]
         if len(group) > len(shown):
             lines.append(f"  ... and {len(group) - len(shown)} more")
         remedies = dict.fromkeys(finding.remedy for finding in shown if finding.remedy)

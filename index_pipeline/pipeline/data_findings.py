@@ -4,6 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import pyarrow.compute as pc
+
+from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.finding import Finding, Severity
@@ -13,9 +16,10 @@ from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex, missing_columns, rulebooks_of
 from index_pipeline.quality.input_tables import is_file_level_error, table_of
 from index_pipeline.quality.price_moves import MEMBERS_ONLY
-from index_pipeline.quality.relevance import can_use
+from index_pipeline.quality.relevance import can_use, needs_other_rate
 from index_pipeline.rulebooks.loader import available
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -32,25 +36,48 @@ def findings_to_report(
         warnings = [warning for warning in warnings if not warning.security_id]
     known = {*available(), *(each.id for each in all_requested), *(head.indices if head else ())}
     accepted = accepted_names(head)
-    warnings += _stray_decisions(inputs, known) if inputs.files_read else []
+    warnings += _unknown_indices(inputs, known)
     return errors, [w for w in warnings if w.code not in MEMBERS_ONLY and w.name not in accepted]
 
 
-def _stray_decisions(inputs: Inputs, known: set[str]) -> list[Finding]:
-    read = {file["name"] for file in inputs.files_read if file["table"] == "decisions"}
-    return [
-        MarketCode.UNKNOWN_INDEX.finding(
-            f"no index of this run is '{row['index_id']}'",
-            "Correct index_id, unless the decision is for an index that is run separately.",
-            security_id=row["security_id"],
-            date=row["date"],
-            file=row["source_file"],
-            row=row["source_row"],
-            column="index_id",
-        )
-        for row in (inputs.market.table("decisions").to_pylist() if read else ())
-        if row["index_id"] not in known and row["source_file"] in read
-    ]
+def _unknown_indices(inputs: Inputs, known: set[str]) -> list[Finding]:
+    """Warn of the rows in the files just read that are meant for an index which nobody knows."""
+    findings = []
+    for table, column in (
+        ("decisions", "index_id"),
+        ("constituents", "index_id"),
+        ("series", "name"),
+    ):
+        read = [file["name"] for file in inputs.files_read if file["table"] == table]
+        if not read:
+            continue
+        rows = inputs.market.table(table).filter(pc.field("source_file").isin(read))
+        for value in pc.unique(rows[column]).to_pylist():
+            index_id = _index_of_series(value) if table == "series" else value
+            if index_id is None or index_id in known:
+                continue
+            own = rows.filter(pc.field(column) == value)
+            if table != "decisions":  # one mistake, however many rows share it
+                own = own.slice(0, 1)
+            findings += [
+                MarketCode.UNKNOWN_INDEX.finding(
+                    f"no index of this run is '{index_id}'",
+                    f"Correct {column}, unless the row is for an index that is run separately.",
+                    security_id=row["security_id"] if table == "decisions" else None,
+                    date=row["date"],
+                    file=row["source_file"],
+                    row=row["source_row"],
+                    column=column,
+                )
+                for row in as_rows(own)
+            ]
+    return findings
+
+
+def _index_of_series(name: str) -> str | None:
+    """Give the index that a series is the official level of; None for any other series."""
+    index_id, _, variant = name.rpartition(".")
+    return index_id if variant in VARIANTS else None
 
 
 def _blocking(
@@ -79,7 +106,41 @@ def _blocking(
             return True
 
     used = {security_id for security_id in list(tables) if matters(security_id)}
-    return [error for error in errors if (error.security_id or "") in used]
+    return [
+        error
+        for error in errors
+        if (error.security_id or "") in used and not _is_unused_rate(error, rulebooks, market, held)
+    ]
+
+
+def _is_unused_rate(
+    error: Finding, rulebooks: Sequence[Rulebook], market: MarketData, held: set[str]
+) -> bool:
+    """Tell whether an error is in a row of the fx table that none of these indices can need."""
+    if not rulebooks or table_of(error) != "fx" or is_file_level_error(error):
+        return False
+    with_a_rate = _currencies_ruled_out(error, market)
+    try:
+        return not any(needs_other_rate(book, market, with_a_rate, held) for book in rulebooks)
+    except DataError:
+        return False
+
+
+def _currencies_ruled_out(error: Finding, market: MarketData) -> set[str]:
+    """Find the currencies that a faulty row of rates cannot be about; its error names none.
+
+    These have a good rate of that day, which the row is not there to correct.
+    """
+    if not error.date:
+        return set()
+    rates = market.table("fx")
+    in_file = set(rates.filter(pc.field("source_file") == error.file)["currency"].to_pylist())
+    ruled_out = set()
+    for row in as_rows(rates.filter(pc.field("date") == error.date)):
+        file_is_of_others = bool(in_file) and row["currency"] not in in_file
+        if row["source_file"] >= error.file or file_is_of_others:
+            ruled_out.add(row["currency"])
+    return ruled_out
 
 
 def split_blocking_findings(
@@ -108,5 +169,6 @@ def split_blocking_findings(
 def _tolerated(finding: Finding) -> Finding:
     if finding.severity == Severity.WARNING:
         return finding
-    message = f"{finding.message} (none of the indices can use this security)"
+    why = "can use this security" if finding.security_id else "lacks a rate for it"
+    message = f"{finding.message} (none of the indices {why})"
     return replace(finding, severity=Severity.WARNING, message=message)

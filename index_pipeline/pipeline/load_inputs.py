@@ -24,6 +24,7 @@ from index_pipeline.market.calendars import WEEKDAYS
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.pipeline.input_calendars import renew_calendars
 from index_pipeline.pipeline.input_findings import LoadChanges, renew_findings
+from index_pipeline.pipeline.refused_load import clear_refusal
 from index_pipeline.quality.input_tables import uncorrected
 from index_pipeline.reference.exchanges import calendar_of
 from index_pipeline.schema.audit import INPUT_CHANGES, INPUT_FILES, findings_in
@@ -89,6 +90,7 @@ def staged(
                 files = {file["name"]: file["sha256"] for file in inputs.files_read}
                 made = store.commit(draft, "load", {INPUTS: inputs.section}, files=files)
                 inputs.section = made.section(INPUTS)
+            clear_refusal(store)
 
         yield inputs, commit
 

@@ -3,7 +3,7 @@
 import datetime as dt
 from dataclasses import replace
 
-from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.commit_results import accepted_names, notices_of
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.quality.price_moves import MEMBERS_ONLY
@@ -20,18 +20,41 @@ def index_ids(commit: Commit) -> list[str]:
 
 
 def open_findings(commit: Commit, index_id: str | None) -> list[Finding]:
-    """An index's findings that nobody has accepted, or with None the data's. Newest first."""
-    if index_id:
-        stored_index = StoredIndex.find(commit, index_id)
-        warnings = findings_in(stored_index.table("findings")) if stored_index else []
-        notices = notices_of(commit, index_id)
-    else:
-        # An error that got into the store stopped no index; if it does now, that index says so.
-        stored = Inputs.of(commit.section(INPUTS)).findings
-        warnings = [
-            replace(f, severity=Severity.WARNING) for f in stored if f.code not in MEMBERS_ONLY
-        ]
-        notices = []
-    warnings.sort(key=lambda finding: finding.date or dt.date.max, reverse=True)
+    """List an index's findings that nobody has accepted: errors first, then by impact, then newest.
+
+    With None, list those of the data that belong to no index.
+    """
+    found = _of_index(commit, index_id) if index_id else _of_no_index(commit)
     accepted = accepted_names(commit)
-    return [finding for finding in notices + warnings if finding.name not in accepted]
+    return by_impact(finding for finding in found if finding.name not in accepted)
+
+
+def _of_index(commit: Commit, index_id: str) -> list[Finding]:
+    stored_index = StoredIndex.find(commit, index_id)
+    warnings = findings_in(stored_index.table("findings")) if stored_index else []
+    return notices_of(commit, index_id) + _newest_first(warnings)
+
+
+def _of_no_index(commit: Commit) -> list[Finding]:
+    stored = Inputs.of(commit.section(INPUTS)).findings
+    if not stored:
+        return []
+    of_indices = [f for index_id in index_ids(commit) for f in _of_index(commit, index_id)]
+    # An error that got into the store stopped no index; if it does now, that index says so.
+    return _newest_first(
+        [
+            replace(finding, severity=Severity.WARNING)
+            for finding in unclaimed(stored, of_indices)
+            if finding.code not in MEMBERS_ONLY
+        ]
+    )
+
+
+def unclaimed(of_data: list[Finding], of_indices: list[Finding]) -> list[Finding]:
+    """Leave out the findings of the data that an index has as its own."""
+    claimed = {finding.fault for finding in of_indices}
+    return [finding for finding in of_data if finding.fault not in claimed]
+
+
+def _newest_first(findings: list[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: finding.date or dt.date.max, reverse=True)

@@ -3,17 +3,23 @@
 import datetime as dt
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from index_pipeline.common.errors import DataError, PipelineError, internal_error_message
+from index_pipeline.common.errors import (
+    DataError,
+    PipelineError,
+    StoreError,
+    internal_error_message,
+)
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.load_inputs import Inputs, staged
+from index_pipeline.pipeline.open_findings import unclaimed
+from index_pipeline.pipeline.refused_load import note_refusal
 from index_pipeline.pipeline.requested_indices import (
     RequestedIndex,
     calendars_of,
@@ -36,22 +42,14 @@ class RunReport:
 
     @property
     def findings(self) -> list[Finding]:
-        """Every finding once. One that several indices share has its worst severity."""
-        merged: dict[Finding, Finding] = {}
-        for finding in [*self.data_findings, *(f for o in self.outcomes for f in o.findings)]:
-            shared = (
-                finding.security_id
-                or finding.row
-                or finding.code in (MemberCode.STALE_RATE, MemberCode.CALENDAR_ENDED)
-            )
-            key = replace(
-                finding, severity=Severity.WARNING, index_id=None if shared else finding.index_id
-            )
-            if earlier := merged.get(key):
-                is_error = Severity.ERROR in (earlier.severity, finding.severity)
-                finding = replace(key, severity=Severity.ERROR if is_error else Severity.WARNING)
-            merged[key] = finding
-        return list(merged.values())
+        """Every finding, errors first and then by impact. Each index that it touches has one."""
+        errors = [f for f in self.data_findings if f.severity == Severity.ERROR]
+        warnings = [f for f in self.data_findings if f.severity == Severity.WARNING]
+        of_indices = [finding for outcome in self.outcomes for finding in outcome.findings]
+        # An error that refuses the whole load is the data's, though each index meets it too.
+        refusals = {error.fault for error in errors}
+        of_indices = [finding for finding in of_indices if finding.fault not in refusals]
+        return by_impact(dict.fromkeys([*errors, *of_indices, *unclaimed(warnings, of_indices)]))
 
     @property
     def errors(self) -> list[Finding]:
@@ -67,7 +65,31 @@ def load(
     start: dt.date | None = None,
     end: dt.date | None = None,
 ) -> tuple[Inputs, list[Finding]]:
-    """Commit the data folder, and return its new warnings. On an error nothing is stored."""
+    """Commit the data folder, and return its new warnings.
+
+    On an error no data are stored, and `status` tells of the refusal until a load succeeds.
+    """
+    try:
+        return _load(data, store, all_requested, progress, start, end)
+    except StoreError:
+        raise
+    except DataError as error:
+        note_refusal(store, error.findings)
+        raise
+    except PipelineError as error:
+        if store.head():  # a mistyped command must not leave a store behind
+            note_refusal(store, [RunCode.REFUSED.finding(str(error))])
+        raise
+
+
+def _load(
+    data: Path,
+    store: Store,
+    all_requested: Sequence[RequestedIndex],
+    progress: Progress,
+    start: dt.date | None,
+    end: dt.date | None,
+) -> tuple[Inputs, list[Finding]]:
     with staged(data, store, calendars_of(all_requested), progress) as (inputs, commit):
         head = store.head()
         errors, warnings = findings_to_report(inputs, inputs.new_findings, all_requested, head)

@@ -1,33 +1,57 @@
 """`status`: how far each index has got, and whether it needs an operator."""
 
+import datetime as dt
+from dataclasses import dataclass, fields
 from enum import StrEnum
-from typing import Any
+from zoneinfo import ZoneInfo
 
+from index_pipeline.common.arrow import as_tuples
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.findings.codes.corrections import CorrectionCode
-from index_pipeline.findings.finding import Severity
+from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.market.calendars import Calendar
 from index_pipeline.pipeline.open_findings import index_ids, open_findings
 from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.selection.timetable import next_review
-from index_pipeline.store.manifests import Commit
-from index_pipeline.store.stored_index import StoredIndex
+from index_pipeline.store.manifests import INPUTS, Commit
+from index_pipeline.store.stored_index import StoredIndex, market_of
 
-STATUS_COLUMNS = (
-    "index_id",
-    "state",
-    "last_day",
-    "next_selection",
-    "next_effective",
-    "open_errors",
-    "open_warnings",
-)
+# Longer than any closure of an exchange, so it holds the level before the last.
+_LOOK_BACK = dt.timedelta(days=60)
 
 
 class IndexStatus(StrEnum):
-    """Whether an index needs an operator."""
+    """What an index's findings mean for it. Being overdue is told apart from this."""
 
     OK = "ok"
     RESTATEMENT_DUE = "restatement due"
     STOPPED = "stopped"
+
+
+@dataclass(frozen=True)
+class StatusRow:
+    """One index's row of `status`. What needs a published day is None without one."""
+
+    index_id: str
+    state: IndexStatus
+    last_day: dt.date | None
+    next_selection: dt.date | None
+    next_effective: dt.date | None
+    open_errors: int
+    open_warnings: int
+    variant: str | None  # the index's first, which the next two are of
+    last_level: float | None
+    last_return: float | None  # since the level before, as a fraction
+    overdue_days: int  # calculation days whose time of publication has passed
+
+    @property
+    def needs_operator(self) -> bool:
+        """Whether the index is stopped or overdue."""
+        return self.state is IndexStatus.STOPPED or self.overdue_days > 0
+
+
+STATUS_COLUMNS = tuple(field.name for field in fields(StatusRow))
 
 
 def next_review_of(stored_index: StoredIndex) -> ReviewDates | None:
@@ -38,28 +62,72 @@ def next_review_of(stored_index: StoredIndex) -> ReviewDates | None:
     )
 
 
-def index_statuses(commit: Commit) -> list[dict[str, Any]]:
-    """Describe each index of a commit in a row of STATUS_COLUMNS."""
-    rows = []
-    for index_id in index_ids(commit):
-        stored_index, findings = StoredIndex.find(commit, index_id), open_findings(commit, index_id)
-        review = stored_index and next_review_of(stored_index)
-        errors = len([finding for finding in findings if finding.severity == Severity.ERROR])
-        due = any(finding.code == CorrectionCode.RESTATEMENT_DUE for finding in findings)
-        if errors:
-            state = IndexStatus.STOPPED
-        elif due:
-            state = IndexStatus.RESTATEMENT_DUE
-        else:
-            state = IndexStatus.OK
-        row = (
-            index_id,
-            state,
-            stored_index and stored_index.last_day,
-            review and review.selection_date,
-            review and review.effective_date,
-            errors,
-            len(findings) - errors,
-        )
-        rows.append(dict(zip(STATUS_COLUMNS, row, strict=True)))
-    return rows
+def due_day(rulebook: Rulebook, calendar: Calendar, moment: dt.datetime) -> dt.date:
+    """Find the last calculation day whose time of publication has come, up to the end date."""
+    zone = ZoneInfo(rulebook.rules_on(moment.date()).timezone)
+    local = moment.astimezone(zone)
+    day = local.date()
+    if local.time() < rulebook.rules_on(day).publish_at:
+        day -= ONE_DAY
+    return calendar.on_or_before(min(day, rulebook.latest_rules.end_date or day))
+
+
+def index_statuses(commit: Commit, moment: dt.datetime | None = None) -> list[StatusRow]:
+    """Describe each index of a commit. Days are overdue as of `moment`, by default now."""
+    return [index_status(commit, index_id, moment) for index_id in index_ids(commit)]
+
+
+def index_status(commit: Commit, index_id: str, moment: dt.datetime | None = None) -> StatusRow:
+    """Describe one index of a commit. Days are overdue as of `moment`, by default now."""
+    stored_index = StoredIndex.find(commit, index_id)
+    findings = open_findings(commit, index_id)
+    errors = [finding for finding in findings if finding.severity == Severity.ERROR]
+    review, level, day_return, overdue_days = None, None, None, 0
+    if stored_index:
+        review = next_review_of(stored_index)
+        level, day_return = _last_level_and_return(stored_index)
+        overdue_days = _overdue_days(stored_index, moment or dt.datetime.now(dt.UTC))
+    return StatusRow(
+        index_id=index_id,
+        state=_state(findings),
+        last_day=stored_index.last_day if stored_index else None,
+        next_selection=review.selection_date if review else None,
+        next_effective=review.effective_date if review else None,
+        open_errors=len(errors),
+        open_warnings=len(findings) - len(errors),
+        variant=stored_index.variants[0] if stored_index else None,
+        last_level=level,
+        last_return=day_return,
+        overdue_days=overdue_days,
+    )
+
+
+def _state(findings: list[Finding]) -> IndexStatus:
+    if any(finding.severity == Severity.ERROR for finding in findings):
+        return IndexStatus.STOPPED
+    if any(finding.code == CorrectionCode.RESTATEMENT_DUE for finding in findings):
+        return IndexStatus.RESTATEMENT_DUE
+    return IndexStatus.OK
+
+
+def _last_level_and_return(stored_index: StoredIndex) -> tuple[float | None, float | None]:
+    rows = stored_index.table("levels", stored_index.last_day - _LOOK_BACK, stored_index.last_day)
+    levels = [
+        level
+        for variant, level in as_tuples(rows.sort_by("date"), "variant", "level")
+        if variant == stored_index.variants[0]
+    ]
+    if not levels:
+        return None, None
+    if len(levels) == 1 or not levels[-2]:
+        return levels[-1], None
+    return levels[-1], levels[-1] / levels[-2] - 1
+
+
+def _overdue_days(stored_index: StoredIndex, moment: dt.datetime) -> int:
+    rulebook = stored_index.rulebook
+    # The latest inputs may know of a closure that those of the last published day did not.
+    calendars = market_of(stored_index.commit.section(INPUTS)).calendars
+    calendar = calendars[rulebook.latest_rules.calendar]
+    due = due_day(rulebook, calendar, moment)
+    return len(calendar.between(stored_index.last_day + ONE_DAY, due))

@@ -1,14 +1,16 @@
-"""Which securities an index could ever use, so that a fault in another need not stop it."""
+"""Which securities and rates an index could ever use; a fault in another need not stop it."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.common.arrow import as_tuples
 from index_pipeline.ingest.parsing.declared_kinds import typed
 from index_pipeline.market.market_data import MarketData
+from index_pipeline.reference.iso_codes import MINOR_UNITS
 from index_pipeline.review.candidates import Candidates
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.conditions import (
@@ -37,6 +39,11 @@ def can_use(
             return True
     if any(d.security_id == security_id for d in market.committee(rulebook.id).decisions):
         return True
+    given = market.table("constituents").filter(pc.field("index_id") == rulebook.id)
+    if pc.any(pc.equal(given["security_id"], security_id)).as_py():
+        return True
+    if all(version.rules.holdings == "given" for version in rulebook.versions):
+        return False
     master, faulty = market.table("securities"), set(faulty_tables)
     own = master.filter(pc.equal(master["security_id"], security_id))
     if not len(own) and "securities" not in faulty:
@@ -51,6 +58,25 @@ def can_use(
         for other in siblings | {security_id}
         for version in rulebook.versions
     )
+
+
+def needs_other_rate(
+    rulebook: Rulebook, market: MarketData, currencies: Collection[str], held: Collection[str]
+) -> bool:
+    """Tell whether an index can need the dollar rate of a currency that is not among these.
+
+    `held` are securities that it is known to use.
+    """
+    at_hand = {"USD", *currencies}
+    target = rulebook.latest_rules.currency
+    for table in ("securities", "corporate_actions"):
+        rows = market.table(table).filter(pc.field("currency").is_valid())
+        for security_id, quoted in dict.fromkeys(as_tuples(rows, "security_id", "currency")):
+            if {MINOR_UNITS.get(quoted, quoted), target} <= at_hand:
+                continue
+            if security_id in held or can_use(rulebook, market, security_id, ()):
+                return True
+    return False
 
 
 def _rows(rulebook: Rulebook, market: MarketData, security_id: str, faulty: set[str]) -> pa.Table:

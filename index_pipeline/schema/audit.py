@@ -27,6 +27,7 @@ _FINDING = (
     Column("index_id", "text", "The index."),
     Column("impact_bp", "number", "How far it could move that index's level, in basis points."),
     Column("fingerprint", "text", "The end of the name, where the other parts are not enough."),
+    Column("value_error", "number", "The fraction by which its subject may be valued too high."),
 )
 
 INPUT_FILES = Table(

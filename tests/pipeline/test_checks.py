@@ -136,7 +136,9 @@ def test_all_faults_come_at_once_with_their_place_and_the_store_stays(pair):
     assert "corporate_actions.csv, row 2, column type, A" in said
     assert "prices.csv, row 8, A, 2024-02-06" in said
     assert said.count("Remedy") == 3
-    assert fingerprint(pair.store) == before
+    after = fingerprint(pair.store)
+    del after[str(pair.store / "refused_load.json")]
+    assert after == before
 
 
 def test_a_fault_stops_only_the_indices_that_can_use_the_security(pair):
@@ -263,9 +265,11 @@ def test_one_late_rate_among_others_is_told(pair):
 
 
 def test_a_bad_rate_hides_no_other_fault(pair):
+    pair.stock("T", currency="TRY")
+    pair.add("fx", date="2024-01-29", currency="TRY", usd_per_unit=0.03)
     pair.add("fx", date="2024-02-01", currency="TRY", usd_per_unit=0)
     price(1)(pair)
-    assert len(pair.errors()) == 2
+    assert pair.errors() == ["bad_value", "hundredfold_jump"]
 
 
 def test_a_later_file_corrects_a_bad_row_until_it_is_withdrawn(pair):
