@@ -1,4 +1,4 @@
-"""An index against official levels, a fund's prices or published weights."""
+"""An index against official levels, or a fund's prices."""
 
 import datetime as dt
 import math
@@ -11,7 +11,8 @@ from index_pipeline.analysis.performance import annualised_deviation
 from index_pipeline.common.arrow import as_days, as_rows
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.schema.results import REBALANCE_CAUSES
-from index_pipeline.store.stored_index import StoredIndex
+from index_pipeline.store.manifests import INPUTS
+from index_pipeline.store.stored_index import StoredIndex, market_of
 
 _BP = 1e4
 _MAD_TO_DEVIATION = 1.4826  # scales a median absolute deviation to a standard deviation
@@ -61,15 +62,11 @@ class LevelReconciliation:
     series: list[ComparedDay]
 
 
-@dataclass(frozen=True)
-class WeightDifference:
-    """A security's weight in the index and in the official file."""
-
-    security_id: str
-    weight: float | None
-    official_weight: float | None
-    difference_bp: float
-    note: str | None
+def official_series(stored_index: StoredIndex, variant: str) -> dict[dt.date, float]:
+    """Read a variant's official levels, if any, from the newest load of the `series` table."""
+    market = market_of(stored_index.commit.section(INPUTS))
+    series = market.series(f"{stored_index.id}.{variant}")
+    return {day: level for day, level in series.items() if level and level > 0}
 
 
 def reconcile_levels(
@@ -87,7 +84,7 @@ def reconcile_levels(
     days = sorted(own.keys() & official.keys())
     if len(days) < 2:
         raise PipelineError(
-            f"The file and {stored_index.id} "
+            f"The official levels and {stored_index.id} "
             f"({stored_index.first_day} to {stored_index.last_day}) have "
             f"{len(days)} days in common, and at least 2 are needed."
         )
@@ -164,7 +161,9 @@ def _suspects(
             suspects.append(f"{words}; no effect on this variant)")
     for row in as_rows(history.holdings(day)):
         exchange = history.text("exchange", row["security_id"], day) or "weekdays"
-        if row["price_date"] != day and history.market.calendars[exchange].is_session(day):
+        if row["price_date"] is None:
+            suspects.append(f"{row['security_id']}: has not traded, and counts at {row['price']:g}")
+        elif row["price_date"] != day and history.market.calendars[exchange].is_session(day):
             suspects.append(f"{row['security_id']}: valued at its close of {row['price_date']}")
 
     before = history.before(day) or after
@@ -188,41 +187,3 @@ def _suspects(
             )
             fits.append((abs(math.log(share)), words))
     return [words for _, words in sorted(fits)[:3]] + suspects
-
-
-def reconcile_weights(
-    stored_index: StoredIndex, official: dict[str, float], day: dt.date, variant: str
-) -> list[WeightDifference]:
-    """Both weights of each security, the largest difference first. Names may be ids or tickers."""
-    ours = {
-        row["security_id"]: row["weight"] for row in as_rows(stored_index.holdings(day, variant))
-    }
-    history = ConstituentHistory(stored_index, day, day)
-    securities = history.market.securities
-    ids: dict[str | None, str] = {}
-    for security_id in [*securities.id_list, *ours]:  # a member has the last word on a ticker
-        ids |= {
-            history.text(column, security_id, day): security_id for column in ("isin", "ticker")
-        }
-    theirs: dict[str, float] = {}
-    for security_id, weight in official.items():
-        known = (
-            security_id if security_id in securities.key_of else ids.get(security_id, security_id)
-        )
-        theirs[known] = theirs.get(known, 0.0) + weight
-    rows: list[WeightDifference] = []
-    for security_id in sorted(ours.keys() | theirs.keys()):
-        note = None if security_id in theirs else "not in the file"
-        if security_id not in ours:
-            note = (
-                "not a member"
-                if security_id in securities.key_of
-                else "not in the securities table"
-            )
-        difference = (ours.get(security_id, 0.0) - theirs.get(security_id, 0.0)) * _BP
-        rows.append(
-            WeightDifference(
-                security_id, ours.get(security_id), theirs.get(security_id), difference, note
-            )
-        )
-    return sorted(rows, key=lambda row: -abs(row.difference_bp))

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import WeightChange, changes_between
 from index_pipeline.analysis.performance import annualised_deviation, performance, rebalances
+from index_pipeline.calculation.ledger import ClosingBlock
 from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError
 from index_pipeline.common.progress import Progress, silent
@@ -142,7 +143,7 @@ class Simulation:
             and (base.state.levels.base_dates[variant] or last) > (first or last)
         ):
             base = self.calculate(original, first, last)  # so that the variant covers every day
-        baseline = _Profile(base, variant)
+        baseline = _profile_of(base, variant)
         rows: list[VariationResult | FailedVariation] = [baseline.beside(baseline, "original")]
         for number, (label, rulebook) in enumerate(variations.items(), 1):
             if number % 10 == 1:
@@ -158,7 +159,7 @@ class Simulation:
                     if f.severity == Severity.ERROR and f.name not in self._accepted
                 ]:
                     raise DataError(errors)
-                rows.append(_Profile(calculation, variant).beside(baseline, label))
+                rows.append(_profile_of(calculation, variant).beside(baseline, label))
             except PipelineError as error:
                 why = "; ".join(map(str, getattr(error, "findings", [error])[:2]))
                 rows.append(FailedVariation(label, why))
@@ -184,26 +185,21 @@ def _weights(state: IndexState, variant_position: int) -> np.ndarray:
     return values / values.sum()
 
 
+@dataclass(frozen=True)
 class _Profile:
     """What a comparison needs of one calculation."""
 
-    def __init__(self, calculation: Calculation, variant: str) -> None:
-        levels = calculation.ledger.levels()
-        if levels is None or variant not in calculation.rulebook.variants:
-            raise PipelineError(f"{calculation.rulebook.id} has no {variant} variant.")
-        levels = levels.filter(pc.equal(levels["variant"].cast("string"), variant))
-        self.days, self.levels = to_numpy(levels["date"]), to_numpy(levels["unrounded_level"])
-        changes = calculation.ledger.share_changes()
-        self.turnover = sum(s["turnover"] for s in rebalances(changes).values()) if changes else 0.0
-        position = calculation.rulebook.variants.index(variant)
-        self.weights = np.sort(_weights(calculation.state, position))[::-1]
-        self.members = set(calculation.state.members)
-        self.warnings = Counter(warning.code for warning in calculation.warnings)
-        self._closing_blocks = calculation.ledger.closing_blocks
+    days: np.ndarray
+    levels: np.ndarray
+    turnover: float  # of all its rebalances
+    last_weights: np.ndarray  # the largest first
+    last_members: set[str]
+    warnings: Counter[str]  # by code
+    closing_blocks: list[ClosingBlock]
 
     def members_on(self, days: np.ndarray) -> list[np.ndarray]:
-        ends = np.array([block.days[-1] for block in self._closing_blocks])
-        return [self._closing_blocks[at].keys for at in ends[:-1].searchsorted(days)]
+        ends = np.array([block.days[-1] for block in self.closing_blocks])
+        return [self.closing_blocks[at].keys for at in ends[:-1].searchsorted(days)]
 
     def beside(self, original: "_Profile", label: str) -> VariationResult:
         days, own, other = np.intersect1d(self.days, original.days, return_indices=True)
@@ -218,20 +214,38 @@ class _Profile:
             variation=label,
             first_day=self.days[0].item(),
             last_day=self.days[-1].item(),
-            **performance(self.days, self.levels),
+            **vars(performance(self.days, self.levels)),
             tracking_error=annualised_deviation(
                 days, ours[1:] / ours[:-1] - theirs[1:] / theirs[:-1]
             ),
             yearly_turnover=self.turnover / years,
-            members=len(self.members),
-            top_weight=float(self.weights[0]),
-            top_10_weight=float(self.weights[:10].sum()),
-            effective_members=float(1 / (self.weights**2).sum()),
+            members=len(self.last_members),
+            top_weight=float(self.last_weights[0]),
+            top_10_weight=float(self.last_weights[:10].sum()),
+            effective_members=float(1 / (self.last_weights**2).sum()),
             overlap=float(np.mean(overlaps)),
-            added=sorted(self.members - original.members),
-            dropped=sorted(original.members - self.members),
+            added=sorted(self.last_members - original.last_members),
+            dropped=sorted(original.last_members - self.last_members),
             warnings=[f"{code} ({count})" for code, count in sorted(self.warnings.items())],
         )
+
+
+def _profile_of(calculation: Calculation, variant: str) -> _Profile:
+    levels, variants = calculation.ledger.levels(), calculation.rulebook.variants
+    if levels is None or variant not in variants:
+        raise PipelineError(f"{calculation.rulebook.id} has no {variant} variant.")
+    levels = levels.filter(pc.equal(levels["variant"].cast("string"), variant))
+    changes = calculation.ledger.share_changes()
+    rebalanced = rebalances(changes).values() if changes else ()
+    return _Profile(
+        days=to_numpy(levels["date"]),
+        levels=to_numpy(levels["unrounded_level"]),
+        turnover=sum(rebalance.turnover or 0.0 for rebalance in rebalanced),
+        last_weights=np.sort(_weights(calculation.state, variants.index(variant)))[::-1],
+        last_members=set(calculation.state.members),
+        warnings=Counter(warning.code for warning in calculation.warnings),
+        closing_blocks=calculation.ledger.closing_blocks,
+    )
 
 
 @contextmanager

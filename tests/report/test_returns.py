@@ -29,8 +29,8 @@ def test_periods_from_a_month_end_start_at_a_month_end(last, month, year):
 
 def test_long_periods_are_annualised_and_need_their_whole_history():
     periods = series({"2020-06-15": 90.0, "2021-06-15": 100.0, "2024-06-15": 133.1}).periods
-    assert periods["3Y"]["annual_return"] == pytest.approx(0.1, abs=1e-4)
-    assert periods["5Y"]["annual_return"] is None
+    assert periods["3Y"].annual_return == pytest.approx(0.1, abs=1e-4)
+    assert periods["5Y"].annual_return is None
 
 
 def test_years_that_the_history_covers_in_part_are_marked():

@@ -9,17 +9,25 @@ import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr, show, show_json
+from index_pipeline.common.formatting import counted
 
 if TYPE_CHECKING:
     from index_pipeline.analysis.reconcile import LevelReconciliation
+    from index_pipeline.analysis.reconcile_weights import WeightReconciliation
 
 
 @main.command()
 @options.store
 @options.index
 @click.option("--levels", type=options.FILE, help="Official levels or a fund's prices, by date.")
+@click.option("--column", metavar="HEADER", help="The column of --levels that has the levels.")
 @click.option("--weights", type=options.FILE, help="Published weights, such as a fund's holdings.")
 @click.option("--date", type=options.Day(), help="The close for --weights. By default the last.")
+@click.option(
+    "--lag",
+    type=click.IntRange(0, 250),
+    help="How many calculation days the dates of --weights are late. By default it is found.",
+)
 @options.variant
 @click.option(
     "--days", type=click.IntRange(1), default=10, help="How many days to list with possible causes."
@@ -34,8 +42,10 @@ def reconcile(
     store: Path,
     index: str,
     levels: Path | None,
+    column: str | None,
     weights: Path | None,
     date: dt.date | None,
+    lag: int | None,
     variant: str | None,
     days: int,
     date_order: Literal["day_first", "month_first"] | None,
@@ -45,43 +55,72 @@ def reconcile(
 
     For levels it shows the gap, the tracking error and the days on which the gap opened, with
     possible causes. csv has the gap of every day, and json has both.
+
+    With neither file, the official levels are those named ID.VARIANT in the table `series`.
     """
     from index_pipeline.analysis import official_files
-    from index_pipeline.analysis.reconcile import reconcile_levels, reconcile_weights
+    from index_pipeline.analysis.reconcile import official_series, reconcile_levels
+    from index_pipeline.analysis.reconcile_weights import reconcile_weights
+    from index_pipeline.common.errors import PipelineError
     from index_pipeline.store.store import Store
     from index_pipeline.store.stored_index import StoredIndex
 
-    if (levels is None) == (weights is None):
+    if levels and weights:
         raise click.UsageError("Give either --levels or --weights.")
+    if column and not levels:
+        raise click.UsageError("--column goes with --levels.")
+    if lag is not None and not weights:
+        raise click.UsageError("--lag goes with --weights.")
     stored_index = StoredIndex.latest(Store(store), index)
-    variant = stored_index.variant(variant)
+
     if weights:
-        theirs, dated = official_files.read_weights(
-            weights, date or stored_index.last_day, variant, date_order
-        )
-        day = date or dated or stored_index.last_day
-        rows = reconcile_weights(stored_index, theirs, day, variant)
-        show([asdict(row) for row in rows], output_format)
-        apart = sum(abs(row.difference_bp) for row in rows) / 2
-        source = f"the file's weights of {dated}" if dated else "the file"
+        variant = stored_index.variant(variant)
+        file = official_files.read_weights(weights, variant, date_order)
+        compared = reconcile_weights(stored_index, file, date, variant, lag)
+        show([asdict(row) for row in compared.differences], output_format)
+        for note in file.notes_on(compared.official_date):
+            echo_stderr(note)
+        _tell_distance(compared, f"{index} ({variant})", is_lag_given=lag is not None)
+        return
+
+    if levels:
+        variant, source = stored_index.variant(variant), levels.name
+        official = official_files.read_levels(levels, variant, date_order, column)
+    else:
+        wanted = [stored_index.variant(variant)] if variant else stored_index.variants
+        in_series = {each: official_series(stored_index, each) for each in wanted}
+        variant = next((each for each in wanted if in_series[each]), wanted[0])
+        official, source = in_series[variant], f"the series {index}.{variant}"
+        if not official:
+            raise PipelineError(
+                f"The store's `series` table has no levels named {index}.{variant}. Add them to "
+                "the data folder and run again, or give --levels or --weights."
+            )
+    result = reconcile_levels(stored_index, official, variant, days)
+    if output_format == "json":
+        show_json(asdict(result))
+    elif output_format == "csv":
+        show([asdict(row) for row in result.series], "csv")
+    else:
+        _tell_gap(result, source)
+
+
+def _tell_distance(result: "WeightReconciliation", index: str, is_lag_given: bool) -> None:
+    source = f"the file's weights of {result.official_date}" if result.official_date else "the file"
+    echo_stderr(
+        f"\n{index} on {result.close} and {source} are {result.distance_bp:,.1f} bp apart, one way."
+    )
+    if result.lag and not is_lag_given:
         echo_stderr(
-            f"\n{index} ({variant}) on {day} and {source} are {apart:,.1f} bp apart, one way."
+            f"The file fits best with its dates taken as {counted(result.lag, 'calculation day')} "
+            "late. To compare the same days, give --lag 0."
         )
-    elif levels:
-        series = official_files.read_levels(levels, variant, date_order)
-        result = reconcile_levels(stored_index, series, variant, days)
-        if output_format == "json":
-            show_json(asdict(result))
-        elif output_format == "csv":
-            show([asdict(row) for row in result.series], "csv")
-        else:
-            _tell_gap(result, levels.name)
 
 
 def _tell_gap(result: "LevelReconciliation", file: str) -> None:
     click.echo(
         "{index_id} ({variant}) against {file}, on {days:,} days from {first_day} to {last_day}.\n"
-        "Both are rebased on the first day, when ours was {first_day_ratio:.6g} times the file's.\n"
+        "Both are rebased on the first day, when ours was {first_day_ratio:.6g} times theirs.\n"
         "\nGap on the last day  {last_gap_bp:+.2f} bp"
         "\nWidest gap           {widest_gap_bp:+.2f} bp on {widest_gap_date}".format(
             file=file, **vars(result)

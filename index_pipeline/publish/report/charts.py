@@ -11,14 +11,14 @@ from index_pipeline.publish.report.returns import LevelSeries
 
 def of_variants(sheet: Factsheet) -> dict[str, Any]:
     """Gather the data of a factsheet's charts."""
-    rebalances = [review for review in sheet.reviews if review["turnover"] is not None]
+    rebalances = [review for review in sheet.reviews if review.turnover is not None]
     return {
         "kind": "variants",
         "series": [_series(variant_name(series.variant), series) for series in sheet.level_series],
         "starts": _starts(sheet.level_series),
         "turnover": {
-            "days": [review["effective_date"].isoformat() for review in rebalances],
-            "values": [review["turnover"] for review in rebalances],
+            "days": [review.effective_date.isoformat() for review in rebalances],
+            "values": [review.turnover for review in rebalances],
         },
     }
 

@@ -2,9 +2,8 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import Any
 
-from index_pipeline.analysis.performance import turnover
+from index_pipeline.analysis.performance import HeldReview, held_reviews
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.pipeline.status import next_review_of
 from index_pipeline.publish.report import audit
@@ -29,7 +28,7 @@ class Factsheet:
     names: dict[str, str | None]  # of all securities
     level_series: list[LevelSeries]
     composition: Composition
-    reviews: list[dict[str, Any]]  # oldest first
+    reviews: list[HeldReview]  # oldest first
     divisors: audit.DivisorLog
     findings: audit.AuditFindings
     restatements: list[audit.RestatementSummary]
@@ -53,13 +52,13 @@ class Factsheet:
         since = self.lead.starts["1Y"]
         if min(series.first_day for series in self.level_series) > since:
             return None
-        return sum(r["turnover"] or 0.0 for r in self.reviews if r["effective_date"] > since)
+        return sum(r.turnover or 0.0 for r in self.reviews if r.effective_date > since)
 
 
 def factsheet(stored_index: StoredIndex, findings: audit.AuditFindings) -> Factsheet:
     """Gather an index's factsheet from the store."""
     document, master = stored_index.rulebook_document, security_master_of(stored_index)
-    level_series, reviews = level_series_of(stored_index), turnover(stored_index)
+    level_series, reviews = level_series_of(stored_index), held_reviews(stored_index)
     try:
         rulebook = stored_index.rulebook
         rules, wording = rulebook.rules_on(stored_index.last_day), sections(rulebook)
@@ -91,7 +90,7 @@ def factsheet(stored_index: StoredIndex, findings: audit.AuditFindings) -> Facts
     )
 
 
-def _behind_close(reviews: list[dict[str, Any]], stored_index: StoredIndex) -> str:
+def _behind_close(reviews: list[HeldReview], stored_index: StoredIndex) -> str:
     """The review whose members made the last close: one effective that evening did not."""
-    earlier = [review for review in reviews if review["effective_date"] < stored_index.last_day]
-    return (earlier[-1] if earlier else reviews[0])["review"]
+    earlier = [review for review in reviews if review.effective_date < stored_index.last_day]
+    return (earlier[-1] if earlier else reviews[0]).review

@@ -7,15 +7,10 @@ from functools import cached_property
 import numpy as np
 import pyarrow.compute as pc
 
-from index_pipeline.analysis.performance import performance
+from index_pipeline.analysis.performance import Performance, performance
 from index_pipeline.common.arrow import DAY, to_numpy
 from index_pipeline.common.dates import ONE_DAY, add_months
 from index_pipeline.store.stored_index import StoredIndex
-
-Figures = dict[str, float | None]
-_NO_FIGURES: Figures = dict.fromkeys(
-    ("total_return", "annual_return", "volatility", "max_drawdown")
-)
 
 
 @dataclass(frozen=True)
@@ -67,14 +62,14 @@ class LevelSeries:
         }
 
     @cached_property
-    def periods(self) -> dict[str, Figures]:
+    def periods(self) -> dict[str, Performance]:
         """A period that the history does not cover in full has no figures."""
         figures = {}
         for period, start in self.starts.items():
             at = self._close_by(start)
             covered = 0 <= at < len(self.days) - 1
             figures[period] = (
-                performance(self.days[at:], self.levels[at:]) if covered else _NO_FIGURES
+                performance(self.days[at:], self.levels[at:]) if covered else Performance()
             )
         return figures
 
