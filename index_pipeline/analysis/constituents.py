@@ -189,6 +189,11 @@ class ConstituentHistory:
         low, high = self._holding_days.searchsorted(np.datetime64(day) + np.arange(2))
         return self._holdings.slice(low, high - low)
 
+    def not_yet_traded(self, day: dt.date) -> list[str]:
+        """List the members that have no close yet, and count at zero or at a stand-in price."""
+        rows = self.holdings(day)
+        return rows["security_id"].filter(rows["price_date"].is_null()).to_pylist()
+
     def _closing(self, day: dt.date, variant: str) -> Constituents:
         rows = self.holdings(day)
         numbers = (rows[name].to_numpy().tolist() for name in (f"{variant}_shares", "price", "fx"))

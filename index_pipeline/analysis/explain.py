@@ -6,7 +6,10 @@ from dataclasses import asdict, dataclass
 import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import ConstituentHistory, Contribution, Row
+from index_pipeline.analysis.decisions import DecisionOutcome, outcomes_of
+from index_pipeline.analysis.reviews import DatedReview, reviews_of
 from index_pipeline.common.arrow import as_rows
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import PipelineError, did_you_mean
 from index_pipeline.reference.terms import Moment, ReviewKind, SelectionStatus
 from index_pipeline.store.stored_index import StoredIndex
@@ -34,6 +37,8 @@ class DayExplanation:
     contributions: list[Contribution]
     share_changes: list[Row]
     divisor_changes: list[Row]
+    decisions: list[DecisionOutcome]  # those that applied before this day's open
+    not_yet_traded: list[str]  # members that count at zero or at a stand-in price
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,7 @@ class ReviewExplanation:
     weight: Row | None
     weight_steps: list[Row]
     frozen_changes: list[Row]
+    has_selection: bool  # False for given holdings, a top-up or a mere reweighting
     is_pending: bool  # it had not taken effect by the last published day
 
 
@@ -71,6 +77,8 @@ class SecurityExplanation:
     holding: Row | None
     reviews: list[ReviewExplanation]
     share_changes: list[Row]
+    decisions: list[DecisionOutcome]  # all that name it, up to the day
+    not_yet_traded: bool
 
 
 def as_document(explanation: DayExplanation | SecurityExplanation) -> dict[str, object]:
@@ -97,6 +105,8 @@ def explain_day(
         overnight = history.overnight(table, before, variant) if before and previous else []
         return overnight + history.changes(table, day, Moment.CLOSE, variant)
 
+    since = before + ONE_DAY if before else day
+    decisions = stored_index.market.committee(stored_index.id).decisions
     move = level["level"] - previous["level"] if previous else None
     total_points = sum(row.total_points for row in contributions)
     rounds = stored_index.rulebook.latest_rules.prices.level_decimals is not None
@@ -117,6 +127,8 @@ def explain_day(
         contributions=contributions,
         share_changes=changes("share_changes"),
         divisor_changes=changes("divisor_changes"),
+        decisions=outcomes_of(stored_index, [d for d in decisions if since <= d.date <= day]),
+        not_yet_traded=history.not_yet_traded(day),
     )
 
 
@@ -124,51 +136,65 @@ def explain_security(
     stored_index: StoredIndex, day: dt.date, security: str, variant: str | None = None
 ) -> SecurityExplanation:
     """Explain a security's membership: the review in force, changes since, any coming review."""
+    history = ConstituentHistory(stored_index, day, day)
+    reviews = _reviews_to_show(history, day)
+    held_on = day
     if stored_index.first_day <= day <= stored_index.last_day:  # a weekend has Friday's members
         held_on = stored_index.table("levels", stored_index.first_day, day)["date"][-1].as_py()
-    else:
-        held_on = day
-    begun = stored_index.table("holdings", held_on, held_on)
-    early = day < stored_index.first_day and any(
-        r["selection_date"] <= day for r in _reviews(stored_index)
-    )
-    holdings = [] if early and not len(begun) else as_rows(stored_index.holdings(held_on, variant))
-    history, variant = ConstituentHistory(stored_index, day, day), stored_index.variant(variant)
-    security_id = _identify(history, security)
+    is_in_first_review = bool(reviews) and day < stored_index.first_day
+    # On any other day that is not published, this raises an error.
+    holdings = [] if is_in_first_review else as_rows(stored_index.holdings(held_on, variant))
+    variant, security_id = stored_index.variant(variant), _identify(history, security)
+    holding = next((row for row in holdings if row["security_id"] == security_id), None)
 
-    reviews = [review for review in _reviews(stored_index) if review["selection_date"] <= day]
-    reviews = [
-        r for r in reviews if r["kind"] == ReviewKind.SCHEDULED or r["effective_date"] < day
-    ] or reviews
-    first = reviews[0]["review"]
-    for review in reviews:
-        took_effect = (
-            review["effective_date"] < day or review["effective_date"] <= stored_index.first_day
-        )
-        review["in_effect"] = (
-            review["rebalanced"] and took_effect and review["effective_date"] <= day
-        )
-    chosen = [
-        r["review"] for r in reviews if r["in_effect"] and r["kind"] != ReviewKind.TOP_UP
-    ] or [first]
-    shown = reviews[[review["review"] for review in reviews].index(chosen[-1]) :]
-    since = min(shown[0]["effective_date"], day)
+    since = min([day, *(review.effective_date for review in reviews[:1])])
     changes = stored_index.table("share_changes", since, day)
+    decisions = [
+        decision
+        for decision in stored_index.market.committee(stored_index.id).decisions
+        if decision.date <= day
+        and security_id in (decision.security_id, decision.other_security_id)
+    ]
     return SecurityExplanation(
         index_id=stored_index.id,
         date=day,
         variant=variant,
         security_id=security_id,
         name=history.text("name", security_id, day),
-        member=any(row["security_id"] == security_id for row in holdings),
-        holding=next((row for row in holdings if row["security_id"] == security_id), None),
-        reviews=[_in_review(stored_index, review, security_id, day) for review in shown],
+        member=holding is not None,
+        holding=holding,
+        reviews=[_in_review(stored_index, review, security_id, day) for review in reviews],
         share_changes=[
             row
             for row in as_rows(changes.filter(pc.equal(changes["security_id"], security_id)))
             if row["variant"] == variant and (row["date"] > since or row["moment"] == Moment.CLOSE)
         ],
+        decisions=outcomes_of(stored_index, decisions),
+        not_yet_traded=security_id in history.not_yet_traded(held_on),
     )
+
+
+def _reviews_to_show(history: ConstituentHistory, day: dt.date) -> list[DatedReview]:
+    """Choose the review behind a day's members, and every later one that had begun by then."""
+    stored_index = history.stored_index
+    shown: list[DatedReview] = []
+    for review in reviews_of(history):
+        # Other kinds are dated on the last close, but only held before the next open.
+        is_known_ahead = review.kind in (ReviewKind.SCHEDULED, ReviewKind.GIVEN)
+        if _is_in_effect(review, day, stored_index):
+            if review.kind != ReviewKind.TOP_UP:  # that only adds to the review before it
+                shown.clear()
+            shown.append(review)
+        elif is_known_ahead and review.selection_date <= day:
+            shown.append(review)
+    return shown
+
+
+def _is_in_effect(review: DatedReview, day: dt.date, stored_index: StoredIndex) -> bool:
+    """A review holds from the day after its effective day, but the first makes the first close."""
+    if review.is_pending or review.effective_date > day:
+        return False
+    return review.effective_date < day or review.effective_date <= stored_index.first_day
 
 
 def _identify(history: ConstituentHistory, security: str) -> str:
@@ -184,43 +210,30 @@ def _identify(history: ConstituentHistory, security: str) -> str:
     raise PipelineError(f"'{security}' is not in the securities table.{hint}")
 
 
-def _reviews(stored_index: StoredIndex) -> list[Row]:
-    done = as_rows(stored_index.table("reviews").drop_columns("outcome"))
-    pending = [
-        vars(review.dates) | {"kind": review.kind}
-        for review in stored_index.state.selection.pending_reviews
-    ]
-    return [row | {"rebalanced": True} for row in done] + [
-        row | {"rebalanced": False} for row in pending
-    ]
-
-
 def _in_review(
-    stored_index: StoredIndex, review: Row, security_id: str, day: dt.date
+    stored_index: StoredIndex, review: DatedReview, security_id: str, day: dt.date
 ) -> ReviewExplanation:
     def own(table: str) -> list[Row]:
-        rows = stored_index.of_review(table, review["review"])
+        rows = stored_index.of_review(table, review.review)
         rows = rows.filter(pc.equal(rows["security_id"], security_id))
         return as_rows(rows.drop_columns(["review", "security_id"]))
 
-    fixed = review["fixing_date"] <= day
+    fixed = review.fixing_date <= day
     selection = own("selections")
     weight = own("weights") if fixed else []
-    status = selection[0]["status"] if selection else NOT_LISTED
-    if review["kind"] == ReviewKind.TOP_UP:
+    has_selection = bool(selection) or len(stored_index.of_review("selections", review.review)) > 0
+    if has_selection:
+        status = selection[0]["status"] if selection else NOT_LISTED
+    else:
         status = SelectionStatus.PICKED if weight else SelectionStatus.OUT
     return ReviewExplanation(
-        review=review["review"],
-        kind=review["kind"],
-        selection_date=review["selection_date"],
-        fixing_date=review["fixing_date"],
-        effective_date=review["effective_date"],
-        in_effect=review["in_effect"],
+        **vars(review),
+        in_effect=_is_in_effect(review, day, stored_index),
+        has_selection=has_selection,
         status=status,
         decided_by=selection[0]["decided_by"] if selection else None,
         rank=selection[0]["rank"] if selection else None,
         incumbent=selection[0]["incumbent"] if selection else None,
-        is_pending=not review["rebalanced"],
         rules=own("screens"),
         fixed=fixed,
         weight=weight[0] if weight else None,

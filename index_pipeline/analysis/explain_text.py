@@ -4,16 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from textwrap import indent, shorten
 
+from index_pipeline.analysis.causes import cause_in_words, review_in_words
 from index_pipeline.analysis.constituents import Row
+from index_pipeline.analysis.decisions import DecisionOutcome
 from index_pipeline.analysis.explain import (
     NOT_LISTED,
     DayExplanation,
     ReviewExplanation,
     SecurityExplanation,
 )
-from index_pipeline.common.formatting import number, text_table
+from index_pipeline.common.formatting import number, percent, text_table
 from index_pipeline.reference.terms import Moment, ReviewKind, SelectionStatus
 from index_pipeline.schema.results import REBALANCE_CAUSES
+
+_NOT_TRADED = "has not traded yet. It counts at what its action's terms imply, or else at zero."
 
 
 def _table(columns: Sequence[str], rows: Sequence[Row]) -> str:
@@ -25,8 +29,22 @@ def _when(change: Row) -> str:
     return f"{moment} of {change['date']}"
 
 
-def _title(review: str) -> str:
-    return review.replace("_", "-").replace(" ", " of ") if " " in review else f"review of {review}"
+def _cause(change: Row) -> str:
+    cause = cause_in_words(change["cause"])
+    return f"{cause} ({change['detail']})" if change["detail"] else cause
+
+
+def _decisions(decisions: Sequence[DecisionOutcome]) -> Iterator[str]:
+    if decisions:
+        yield "\nThe committee's decisions"
+    for decision in decisions:
+        what = f"{decision.action} {decision.security_id}"
+        if decision.other_security_id:
+            what += f" by {decision.other_security_id}"
+        if decision.weight is not None:
+            what += f" at {percent(decision.weight)}"
+        yield f"  {decision.date}, {what} ({decision.reason or 'no reason given'}):"
+        yield f"    {decision.outcome}."
 
 
 def about_day(day: DayExplanation) -> str:
@@ -37,7 +55,7 @@ def about_day(day: DayExplanation) -> str:
 def _about_day(day: DayExplanation) -> Iterator[str]:
     opening = f"{day.index_id} ({day.variant}) closed at {day.level:,.6f} on {day.date}"
     if day.move_points is None or day.previous_level is None:
-        yield f"{opening}. This is its first day, on which it is set to its base value."
+        yield f"{opening}. This is its first day, on which its level is set and not calculated."
     else:
         day_return = day.move_points / day.previous_level
         yield (
@@ -57,6 +75,10 @@ def _about_day(day: DayExplanation) -> Iterator[str]:
         yield "\nContributions"
         yield _table(columns, [*rows, vars(day) | {"security_id": "Total"}])
 
+    for security_id in day.not_yet_traded:
+        yield f"\n{security_id} {_NOT_TRADED}"
+    yield from _decisions(day.decisions)
+
     yield "\nChanges of shares" if day.share_changes else "\nNo shares changed."
     rebalances: dict[str, list[Row]] = defaultdict(list)
     for change in day.share_changes:
@@ -67,13 +89,14 @@ def _about_day(day: DayExplanation) -> Iterator[str]:
     for review, changes in rebalances.items():
         added = [change["security_id"] for change in changes if not change["old_shares"]]
         deleted = [change["security_id"] for change in changes if not change["new_shares"]]
-        yield f"  The {_title(review)} set new shares {_when(changes[0])}."
+        yield f"  The {review_in_words(review)} set new shares {_when(changes[0])}."
         yield f"    Added: {', '.join(added) or 'none'}. Deleted: {', '.join(deleted) or 'none'}."
 
     yield "\nChanges of the divisor" if day.divisor_changes else "\nThe divisor did not change."
     for change in day.divisor_changes:
-        cause = f"{change['cause']} ({change['detail']})"
-        cause = f"The {_title(change['detail'])}" if change["cause"] in REBALANCE_CAUSES else cause
+        cause = _cause(change)
+        if change["cause"] in REBALANCE_CAUSES:
+            cause = f"The {review_in_words(change['detail'])}"
         yield f"  {', '.join(filter(None, (change['security_id'], cause, _when(change))))}:"
         yield (
             "    divisor {old_divisor:,.6f} × value after {new_value:,.2f} / value before "
@@ -84,7 +107,8 @@ def _about_day(day: DayExplanation) -> Iterator[str]:
 def _share_change(change: Row) -> str:
     old, new = change["old_shares"], change["new_shares"]
     if change["cause"] in REBALANCE_CAUSES:
-        return f"the {_title(change['detail'])}, {_when(change)}: shares {old:,.4f} to {new:,.4f}"
+        review = review_in_words(change["detail"])
+        return f"the {review}, {_when(change)}: shares {old:,.4f} to {new:,.4f}"
     if old and new and old != new:
         words = f"shares {old:,.4f} × {new / old:.9g} = {new:,.4f}"
     else:
@@ -95,7 +119,7 @@ def _share_change(change: Row) -> str:
         words += f" at a price of {change['new_price']:.9g}"
     if change["cash"]:
         words += f"; {change['cash']:,.2f} in cash to the index"
-    return f"{change['cause']} ({change['detail']}), {_when(change)}:\n    {words}"
+    return f"{_cause(change)}, {_when(change)}:\n    {words}"
 
 
 def about_security(explanation: SecurityExplanation) -> str:
@@ -111,45 +135,60 @@ def _about_security(explanation: SecurityExplanation) -> Iterator[str]:
         yield "{index_shares:,.4f} index shares × price {price:.9g} × FX {fx:.9g}.".format(
             **holding
         )
+        if explanation.not_yet_traded:
+            yield f"It {_NOT_TRADED}"
     else:
         yield f"{name} is not {where}."
     for review in explanation.reviews:
-        yield (
-            f"\nThe {_title(review.review)}: selection {review.selection_date}, fixing "
-            f"{review.fixing_date}, effective {review.effective_date}"
-            f"{'' if review.in_effect else ' (not yet in effect)'}."
-        )
-        yield f"  {_verdict(review)}"
-        if review.rules:
-            yield "\n" + _table(
-                ("step", "rule", "value", "threshold", "met", "outcome", "rank"), _rules(review)
-            )
-        if weight := review.weight:
-            held = (
-                f", held by the {weight['bound']}"
-                if weight["bound"]
-                else "; no cap or floor applied"
-            )
-            size, target = number(weight["size"]), weight["weight"]
-            yield f"\n  Its size was {size} and its target weight {target:.4%}{held}."
-            yield "\n" + _table(("step", "weight"), review.weight_steps)
-            yield "\n  {frozen_shares:,.4f} shares were frozen at {price:.9g}.".format(**weight)
-        elif review.status == SelectionStatus.PICKED and review.fixed:
-            yield "  An exit or a committee decision removed it before the fixing day."
-        for change in review.frozen_changes:
-            shares = change["frozen_shares"]
-            effect = f"made its frozen shares {shares:,.4f}" if shares else "dropped it"
-            yield f"  On {change['date']}, its {change['cause']} {effect}."
+        yield from _about_review(review)
+    yield from _decisions(explanation.decisions)
     if explanation.share_changes:
         yield "\nChanges of its shares since"
         yield from (f"  {_share_change(change)}" for change in explanation.share_changes)
 
 
+def _about_review(review: ReviewExplanation) -> Iterator[str]:
+    days = f"effective {review.effective_date}"
+    if review.kind != ReviewKind.GIVEN:
+        days = f"selection {review.selection_date}, fixing {review.fixing_date}, {days}"
+    state = "" if review.in_effect else " (not yet in effect)"
+    yield f"\nThe {review_in_words(review.review)}: {days}{state}."
+    yield f"  {_verdict(review)}"
+    if review.rules:
+        columns = ("step", "rule", "value", "threshold", "met", "outcome", "rank")
+        yield "\n" + _table(columns, _rules(review))
+    if review.weight:
+        yield from _about_weight(review, review.weight)
+    elif review.status == SelectionStatus.PICKED and review.fixed:
+        yield "  An exit, a flag or a committee decision removed it before the fixing day."
+    for change in review.frozen_changes:
+        shares = change["frozen_shares"]
+        effect = f"made its frozen shares {shares:,.4f}" if shares else "dropped it"
+        yield f"  On {change['date']}, {_cause(change)} {effect}."
+
+
+def _about_weight(review: ReviewExplanation, weight: Row) -> Iterator[str]:
+    shares, price, target = weight["frozen_shares"], weight["price"], weight["weight"]
+    if review.kind == ReviewKind.GIVEN:
+        yield f"  Its {shares:,.4f} shares at {price:.9g} were a weight of {target:.4%}."
+        return
+    if review.status != SelectionStatus.PICKED:
+        yield "\n  It came in after the selection, by a decision or a rule for between reviews."
+    held = f", held by the {weight['bound']}" if weight["bound"] else "; no cap or floor applied"
+    yield f"\n  Its size was {number(weight['size'])} and its target weight {target:.4%}{held}."
+    yield "\n" + _table(("step", "weight"), review.weight_steps)
+    yield f"\n  {shares:,.4f} shares were frozen at {price:.9g}."
+
+
 def _verdict(review: ReviewExplanation) -> str:
     step, rank = review.decided_by, f" at rank {review.rank}" if review.rank else ""
     who = "As an incumbent, it" if review.incumbent else "It"
+    if review.kind == ReviewKind.GIVEN:
+        return "It is among them." if review.weight else "It is not among them."
     if review.kind == ReviewKind.TOP_UP:
         return "The top-up gave it a new weight." if review.weight else "It was not added."
+    if not review.has_selection:
+        return "It was given a new weight." if review.weight else "It was given no weight."
     if review.status == NOT_LISTED:
         return "It was not listed on the selection day."
     if review.status == SelectionStatus.PICKED:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from index_pipeline.analysis.causes import cause_in_words
 from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.analysis.performance import annualised_deviation
 from index_pipeline.common.arrow import as_days, as_rows
@@ -151,7 +152,7 @@ def _suspects(
         for change in history.overnight("share_changes", today, variant):
             whole = change["cause"] in REBALANCE_CAUSES
             who = "" if whole else f"{change['security_id']}: "
-            suspects.append(f"{who}{change['cause']} ({change['detail']})")
+            suspects.append(f"{who}{cause_in_words(change['cause'])} ({change['detail']})")
     suspects = list(dict.fromkeys(suspects))
     # An action that the data have and the index did not act on may be one that the provider did.
     members = history.closing(day, variant).positions

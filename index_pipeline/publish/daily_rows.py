@@ -2,7 +2,6 @@
 
 import datetime as dt
 import math
-from bisect import bisect_right
 from collections import defaultdict
 from functools import cached_property
 from itertools import chain
@@ -18,13 +17,15 @@ from index_pipeline.analysis.constituents import (
     Row,
     changes_between,
 )
+from index_pipeline.analysis.reviews import DatedReview, reviews_of
 from index_pipeline.common.arrow import ArrowColumn, as_rows
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.market.corporate_actions import CorporateAction
+from index_pipeline.market.decisions import Decision
 from index_pipeline.market.missing import keys_of
-from index_pipeline.market.treatments import treatment_of
+from index_pipeline.market.treatments import leaves_at_price, treatment_of
 from index_pipeline.reference.action_types import EXITS, ActionType
-from index_pipeline.reference.terms import ReviewKind
+from index_pipeline.reference.terms import DecisionType, ReviewKind
 from index_pipeline.schema.daily_files import DAILY_FILES
 
 _NOTICE = dt.timedelta(days=30)
@@ -39,6 +40,20 @@ class DayTables(NamedTuple):
 
     tables: dict[str, pa.Table]
     withheld: dict[str, str]  # those that cannot be built yet, each with the fault in the way
+
+
+class _FixedReview(NamedTuple):
+    """A review with its rows of `weights` and of `frozen_changes`."""
+
+    dates: DatedReview
+    weights: list[Row]
+    changes: list[Row]
+
+    def frozen_shares(self, day: dt.date) -> dict[str, float]:
+        """Give the shares as they stand at a day's close, without the picks that have left."""
+        rows = self.weights + [change for change in self.changes if change["date"] <= day]
+        latest = {row["security_id"]: row["frozen_shares"] for row in rows}
+        return {security_id: shares for security_id, shares in latest.items() if shares}
 
 
 class DailyFileBuilder:
@@ -73,7 +88,7 @@ class DailyFileBuilder:
             for block in chain.from_iterable(blocks.values())
             for security_id in block.get("security_id", ())
         }
-        blocks["corporate_actions"] = _columns(self._coming_actions(day, concerned))
+        blocks["corporate_actions"] = self._coming_events(day, concerned)
         tables = {
             name: self._table(DAILY_FILES[name].arrow, day, own) for name, own in blocks.items()
         }
@@ -119,59 +134,71 @@ class DailyFileBuilder:
         return pa.concat_tables(batches) if batches else pa.Table.from_batches([], schema)
 
     @cached_property
-    def _reviews(self) -> list[Row]:
-        """Scheduled reviews that are fixed, with their weights and the changes of their shares."""
-        stored_index = self._stored_index
-        reviews = [
-            r for r in as_rows(stored_index.table("reviews")) if r["kind"] == ReviewKind.SCHEDULED
-        ]
-        for review in reviews:
-            review["until"] = review["effective_date"]
-        # One that waits for a closed exchange is past its scheduled day.
-        reviews += [
-            vars(r.dates) | {"until": dt.date.max}
-            for r in stored_index.state.selection.pending_reviews
-            if r.is_fixed
-        ]
-        days = self._history.days
+    def _reviews(self) -> list[_FixedReview]:
+        """The scheduled reviews that are between fixing and rebalance on any of the days."""
+        stored_index, days = self._stored_index, self._history.days
         return [
-            review
-            | {"weights": as_rows(stored_index.of_review("weights", review["review"]))}
-            | {"changes": as_rows(stored_index.of_review("frozen_changes", review["review"]))}
-            for review in reviews
-            if review["fixing_date"] <= days[-1] and review["until"] >= days[0]
+            _FixedReview(
+                review,
+                weights=as_rows(stored_index.of_review("weights", review.review)),
+                changes=as_rows(stored_index.of_review("frozen_changes", review.review)),
+            )
+            for review in reviews_of(self._history)
+            if review.kind == ReviewKind.SCHEDULED
+            and review.fixing_date <= days[-1]
+            and review.effective_date >= days[0]
         ]
 
     def _coming_reviews(
         self, day: dt.date, current: Constituents
     ) -> tuple[list[Block], list[Block]]:
-        """Their pro-forma baskets and their announcements."""
+        """Build the pro-forma baskets and the announcements of the reviews that are fixed."""
         baskets, announcements = [], []
         for review in self._reviews:
-            if not review["fixing_date"] <= day <= review["until"]:
+            dates = review.dates
+            shares = review.frozen_shares(day)
+            if not shares or not dates.fixing_date <= day <= dates.effective_date:
                 continue
-            shares = {row["security_id"]: row["frozen_shares"] for row in review["weights"]}
-            shares |= {
-                r["security_id"]: r["frozen_shares"] for r in review["changes"] if r["date"] <= day
-            }
-            names = [name for name, held in shares.items() if held]
             quotes = self._history.quotes
-            prices, fx = quotes.prices_on(day, keys_of(names, quotes))
-            positions = {
-                name: Position(shares[name], price, rate)
-                for name, price, rate in zip(names, prices.tolist(), fx.tolist(), strict=True)
+            prices, fx = quotes.prices_on(day, keys_of(shares, quotes))
+            positions = map(Position, shares.values(), prices.tolist(), fx.tolist())
+            coming = Constituents(day, dict(zip(shares, positions, strict=True)), math.nan)
+            about = {
+                "review": dates.review,
+                "fixing_date": dates.fixing_date,
+                "effective_date": dates.effective_date,
             }
-            coming = Constituents(day, positions, math.nan)
-            dates = {key: review[key] for key in ("review", "fixing_date", "effective_date")}
-            targets = {row["security_id"]: row["weight"] for row in review["weights"]}
-            baskets.append(
-                _positions(coming) | dates | {"target_weight": [targets[n] for n in names]}
-            )
-            [changes] = _columns(
-                [vars(change) for change in changes_between(current.weights(), coming.weights())]
-            )
-            announcements.append(changes | dates)
+            # A security that came in after the fixing day has no target weight.
+            targets = {row["security_id"]: row["weight"] for row in review.weights}
+            target_weights = [targets.get(security_id) for security_id in shares]
+            baskets.append(_positions(coming) | about | {"target_weight": target_weights})
+            changes = changes_between(current.weights(), coming.weights())
+            [block] = _columns([vars(change) for change in changes])
+            announcements.append(block | about)
         return baskets, announcements
+
+    @cached_property
+    def _decisions(self) -> list[Decision]:
+        return self._history.market.committee(self._stored_index.id).decisions
+
+    def _coming_events(self, day: dt.date, held: set[str]) -> list[Block]:
+        """Build the rows of the coming decisions, and of the actions on `held` and on newcomers."""
+        decisions = [each for each in self._decisions if day < each.date <= day + _NOTICE]
+        newcomers = {each.other_security_id for each in decisions if each.other_security_id}
+        newcomers |= {each.security_id for each in decisions if each.action is DecisionType.ADD}
+        decision_rows = [
+            {
+                "security_id": decision.security_id,
+                "ex_date": decision.date,
+                "type": decision.action,
+                "other_security_id": decision.other_security_id,
+                "treatment": "committee_decision",
+                "weight": decision.weight,
+                "reason": decision.reason,
+            }
+            for decision in decisions
+        ]
+        return _columns(self._coming_actions(day, held | newcomers)) + _columns(decision_rows)
 
     @cached_property
     def _actions(self) -> dict[str, list[CorporateAction]]:
@@ -184,8 +211,7 @@ class DailyFileBuilder:
         coming = []
         for name in names & self._actions.keys():
             own = self._actions[name]
-            low, high = (bisect_right(own, d, key=lambda a: a.date) for d in (day, day + _NOTICE))
-            coming += own[low:high]
+            coming += [action for action in own if day < action.date <= day + _NOTICE]
         return [
             {
                 "security_id": action.security_id,
@@ -205,7 +231,7 @@ class DailyFileBuilder:
         rules = self._stored_index.rulebook.rules_on(action.date).actions
         if action.type not in EXITS:
             return treatment_of(action, rules)
-        if action.amount is not None:
+        if leaves_at_price(action, rules):
             return "leaves_at_amount"
         return rules.treatment_for(action.type) if action.type == ActionType.MERGER else "leaves"
 

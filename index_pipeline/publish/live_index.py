@@ -15,9 +15,13 @@ from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.rounding import rounded
 from index_pipeline.findings.finding import Finding
+from index_pipeline.market.corporate_actions import CorporateAction, governing_exits
 from index_pipeline.market.fx import FxRates
+from index_pipeline.market.missing import other_key_of
+from index_pipeline.market.quotes import Quotes
+from index_pipeline.market.treatments import leaves_at_price, treatment_of
 from index_pipeline.publish.ticks import BadTick, Tick
-from index_pipeline.reference.action_types import EXITS, SPLITS
+from index_pipeline.reference.action_types import EXITS, SPLITS, Treatment
 from index_pipeline.reference.iso_codes import MINOR_UNITS
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.store.stored_index import StoredIndex
@@ -219,19 +223,46 @@ def _prices_before_trading(
             prices[row["security_id"]] = row["new_price"]
     prices = {member: prices[member] for member in members}
 
+    actions = [a for a in history.market.actions(before + ONE_DAY, day) if a.security_id in prices]
+    exits = governing_exits([action for action in actions if action.type in EXITS])
     held_at_price: set[str] = set()
-    for action in history.market.actions(before + ONE_DAY, day):
-        member = action.security_id
-        if member not in prices:
+    for action in exits:
+        if leaves_at_price(action, rules.actions):
+            prices[action.security_id] = quotes.amount(action)
+            held_at_price.add(action.security_id)
+    for action in actions:
+        if action.type in EXITS:
             continue
-        adjusted_for = SPLITS if member in held_at_price else rules.prices.adjust_halted_for
-        if action.type in EXITS and action.amount is not None:
-            prices[member] = quotes.amount(action)
-            held_at_price.add(member)
-        elif action.type in adjusted_for:
+        member, child = action.security_id, action.other_security_id
+        child_value = 0.0
+        if child in prices and treatment_of(action, rules.actions) is Treatment.ADD_CHILD:
+            prices[child], child_value = _price_child(action, prices[child], quotes, before)
+        if member in held_at_price and action.type not in SPLITS:
+            continue
+        adjusted = None
+        if member in held_at_price or action.type in rules.prices.adjust_halted_for:
             with suppress(DataError):  # a spin-off whose child has not closed yet
-                prices[member] = quotes.theoretical_price(action, prices[member])
+                adjusted = quotes.theoretical_price(action, prices[member])
+        # What a child counts for must not be in its parent's price as well.
+        prices[member] = adjusted or prices[member] - child_value
     return prices, held_at_price
+
+
+def _price_child(
+    spin_off: CorporateAction, price: float, quotes: Quotes, before: dt.date
+) -> tuple[float, float]:
+    """Give a child's price until it trades, and its worth per parent share in the parent's quote.
+
+    `price` is zero for a new member. It then takes its last close, or else the action's amount.
+    """
+    keys = np.array([spin_off.security_key, other_key_of(spin_off)])
+    (_, last_close), (parent_fx, child_fx) = quotes.prices_on(before, keys)
+    if not price and not math.isnan(last_close):
+        price = last_close
+    elif not price:
+        with suppress(DataError):
+            price = quotes.amount(spin_off) * parent_fx / child_fx
+    return price, spin_off.ratio * price * child_fx / parent_fx
 
 
 def _zone(rules: Rules) -> ZoneInfo:

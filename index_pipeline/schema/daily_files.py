@@ -82,7 +82,7 @@ DAILY_FILES = {
                 *_REVIEW,
                 *_SECURITY,
                 *_POSITION,
-                Column("target_weight", "number", "Its weight on the fixing day."),
+                Column("target_weight", "number", "Its weight on the fixing day, if it had one."),
             ),
         ),
         Table(
@@ -102,19 +102,23 @@ DAILY_FILES = {
         ),
         Table(
             "corporate_actions",
-            "Actions on members and coming members that go ex within 30 days.",
+            "Actions on members and coming members, and committee decisions, of the next 30 days.",
             key=("ex_date", "security_id", "type"),
             columns=(
                 _INDEX,
                 _DATE,
-                Column("ex_date", "date", "The first day without the entitlement."),
+                Column(
+                    "ex_date", "date", "The first day without the entitlement, or a decision's."
+                ),
                 *_SECURITY,
-                Column("type", "text", "The kind of action."),
+                Column("type", "text", "The kind of action or decision."),
                 Column("ratio", "number", "Shares per old share."),
                 Column("amount", "number", "Cash or price per share."),
                 Column("amount_currency", "text", "The amount's currency."),
-                Column("other_security_id", "text", "The spun-off company, or the acquirer."),
+                Column("other_security_id", "text", "The spun-off company, acquirer or newcomer."),
                 Column("treatment", "text", "How the rulebook treats the action."),
+                Column("weight", "number", "The weight that a decision to add gives."),
+                Column("reason", "text", "A decision's reason."),
             ),
         ),
     )

@@ -97,3 +97,61 @@ def test_why_a_security_is_out(ranked, security, reason):
 def test_an_unknown_security_is_refused(ranked):
     words = ["explain", "--store", ranked.store, "--index", "plain", "--date", "2024-02-06"]
     assert "Did you mean 'A'" in command(*words, "--security", "a", ok=False).stderr
+
+
+def test_a_days_decisions_are_named_also_those_that_changed_nothing(market):
+    market.stocks(A=100, B=50)
+    market.stock("NEW", listing_date="2024-02-01")
+    market.stock("OUT", listing_date="2024-02-01")
+    market.decide("OUT", "2024-02-03", "remove")  # a Saturday
+    market.decide("B", "2024-02-05", "exclude")
+    market.add(
+        "decisions", date="2024-02-05", index_id=None, security_id="NEW", action="add", weight=0.2
+    )
+    market.run()
+    decisions = {each["security_id"]: each for each in explain(market, "2024-02-05")["decisions"]}
+    assert {name: each["changed_shares"] for name, each in decisions.items()} == {
+        "OUT": False,
+        "B": False,
+        "NEW": True,
+    }
+    assert "neither a member nor a pick" in decisions["OUT"]["outcome"]
+    assert "reviews that are selected from then on" in decisions["B"]["outcome"]
+    assert "add NEW at 20%" in explain(market, "2024-02-07", "--security", "NEW", words=True)
+    assert not explain(market, "2024-02-06")["decisions"]
+
+
+def test_a_child_that_has_not_traded_is_said_to_count_at_zero(market):
+    market.stocks(A=100)
+    market.stock("CHILD", 20, listing_date="2024-02-07")
+    market.action("A", "2024-02-06", "spin_off", ratio=1, other="CHILD")
+    market.price("A", "2024-02-06", 80)
+    market.rules("actions: {spin_off: add_child}")
+    market.run()
+    assert "CHILD has not traded yet" in explain(market, "2024-02-06", words=True)
+    assert explain(market, "2024-02-06", "--security", "CHILD")["not_yet_traded"]
+    first = explain(market, "2024-02-07")["contributions"][0]
+    assert (first["security_id"], first["total_points"]) == ("CHILD", approx(20))
+
+
+def test_given_holdings_are_explained_without_a_selection(market):
+    market.stocks(A=100, B=50, C=10)
+    for day, other in ("2024-02-01", "B"), ("2024-02-06", "C"):
+        for name, weight in ("A", 0.75), (other, 0.25):
+            market.add("constituents", date=day, index_id="plain", security_id=name, weight=weight)
+    market.rulebooks["plain"] = (
+        "{name: Shadow, currency: USD, calendar: weekdays, variants: {price: {base_value: 100}},"
+        " holdings: given}"
+    )
+    market.run()
+
+    def reviews(day):
+        story = explain(market, day, "--security", "B")
+        return [(each["review"], each["status"], each["in_effect"]) for each in story["reviews"]]
+
+    first = ("given 2024-02-01", "picked", True)
+    assert reviews("2024-02-01") == [first]
+    assert reviews("2024-02-06") == [first, ("given 2024-02-06", "out", False)]
+    assert reviews("2024-02-07") == [("given 2024-02-06", "out", True)]
+    assert "a weight of 25.0000%" in explain(market, "2024-02-05", "--security", "B", words=True)
+    assert "The given holdings of 2024-02-06 set" in explain(market, "2024-02-06", words=True)

@@ -154,3 +154,64 @@ def test_levels_carry_the_identity_and_the_last_day_has_no_opening(market):
         assert (row.symbol, row.isin, row.ric) == ("PLN", "US0378331005", ".PLN")
         assert (row.back_tested, str(row.end_date)) == (back_tested, "2024-02-05")
     assert read(export(market, "2024-02-05"), "opening_constituents").empty
+
+
+def test_coming_decisions_are_listed_with_the_coming_actions(changing):
+    changing.stock("D", 10)
+    changing.decide("B", "2024-02-07", "replace", other="D")
+    changing.add(
+        "decisions", date="2024-02-08", index_id=None, security_id="C", action="add", weight=0.1
+    )
+    changing.decide("A", "2024-04-01", "remove")  # over 30 days away
+    changing.action("D", "2024-02-09", "dividend", amount=1)
+    changing.run(end="2024-02-05")
+    rows = read(export(changing, "2024-02-05"), "corporate_actions").reset_index()
+    assert [(r.security_id, r.type, str(r.ex_date)[5:]) for r in rows.itertuples()] == [
+        ("D", "dividend", "02-09"),
+        ("C", "split", "02-13"),
+        ("A", "dividend", "02-14"),
+        ("B", "replace", "02-07"),
+        ("C", "add", "02-08"),
+    ]
+    replacement, addition = rows.iloc[3], rows.iloc[4]
+    assert (replacement.other_security_id, replacement.reason) == ("D", "a test")
+    assert (addition.weight, addition.treatment) == (0.1, "committee_decision")
+
+
+@pytest.mark.parametrize("published_to", ["2024-02-14", "2024-02-21"])
+def test_the_pro_forma_has_a_newcomer_that_replaces_a_frozen_pick(changing, published_to):
+    changing.stock("D", 10)
+    changing.decide("C", "2024-02-14", "replace", other="D")
+    changing.run(end=published_to)
+    # D takes C's value, which had risen from 50 to 60.
+    rows = read(export(changing, "2024-02-14"), "pro_forma")
+    assert rows.weight.to_dict() == approx({"A": 50 / 110, "D": 60 / 110})
+    assert pd.isna(rows.target_weight["D"])
+    assert set(read(export(changing, "2024-02-13"), "pro_forma").index) == {"A", "C"}
+
+
+def test_the_announcement_allows_for_a_holiday_from_the_start(market):
+    market.span("2022-02-28", "2022-04-22").stock("A")
+    market.stock("L", exchange="XLON")
+    market.rules(
+        "reviews: {months: [3, 4], selection: {day: second friday}, fixing: {day: second friday},"
+        " effective: {day: third friday}, wait_for_exchanges: true}"
+    )
+    market.run(end="2022-04-12")
+    first = export(market, "2022-04-12")
+    # The third Friday is Good Friday, and London is closed on Easter Monday too.
+    assert str(read(first, "review_announcement").effective_date["A"]) == "2022-04-19"
+    market.run()
+    assert export(market, "2022-04-12") == first
+
+
+def test_a_merger_in_shares_and_cash_is_not_announced_as_an_exit_at_the_cash(market):
+    market.stocks(A=100, B=50)
+    market.action("B", "2024-02-06", "merger", ratio=0.4, amount=10, other="A")
+    market.rules("actions: {merger: to_acquirer}")
+    market.run(end="2024-02-05")
+    folder = export(market, "2024-02-05")
+    assert read(folder, "corporate_actions").treatment["B"] == "to_acquirer"
+    # For each share of A the index held two of B.
+    closing, opening = (read(folder, f"{m}_constituents") for m in ("closing", "opening"))
+    assert opening.index_shares.iloc[0] == approx(closing.index_shares.iloc[0] * (1 + 2 * 0.4))

@@ -1,0 +1,26 @@
+"""The causes of changes, and the names of reviews, in words."""
+
+from index_pipeline.reference.terms import ReviewKind
+from index_pipeline.schema.passes import ChangeCause
+
+_CAUSES: dict[str, str] = {
+    ChangeCause.FLAG: "removal for a flag",
+    ChangeCause.FOLLOW: "change of eligibility",
+    ChangeCause.REFILL: "refill from the reserve",
+    ChangeCause.RESIZE: "resizing",
+}
+
+
+def cause_in_words(cause: str) -> str:
+    """Spell out a rule of `between_reviews`. Actions and decisions keep the names of the data."""
+    return _CAUSES.get(cause, cause)
+
+
+def review_in_words(review: str) -> str:
+    """Name a review by its id, which is a month, or a kind and a day."""
+    kind, _, day = review.rpartition(" ")
+    if not kind:
+        return f"review of {review}"
+    if kind == ReviewKind.GIVEN:
+        return f"given holdings of {day}"
+    return f"{kind.replace('_', '-')} of {day}"
