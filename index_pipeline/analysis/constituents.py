@@ -310,6 +310,3 @@ def changes_between(current: dict[str, float], new: dict[str, float]) -> list[We
             change = MembershipChange.DELETION
         changes.append(WeightChange(security_id, change, before, after, turnover))
     return sorted(changes, key=lambda row: row.change)
-
-
-History = ConstituentHistory  # until tests/pipeline/test_pieces.py imports the full name

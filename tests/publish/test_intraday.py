@@ -143,23 +143,23 @@ def test_hours_that_are_amended_later_do_not_move_todays(market):
 
 @pytest.mark.parametrize("published_to", ["2024-02-05", "2024-02-09"])
 def test_deals_with_securities_that_have_not_traded_end_on_the_official_close(market, published_to):
-    market.stocks(PARENT=100, TARGET=50, OTHER=10)
+    market.stocks(PARENT=100, TARGET=50, OTHER=10, **dict.fromkeys("VWXYZ", 10))
     for name in ("PRICED", "UNPRICED", "BUYER"):
         market.stock(name, 20, listing_date="2024-02-08")
     market.action("PARENT", "2024-02-06", "spin_off", ratio=0.5, amount=20, other="PRICED")
-    market.action("PARENT", "2024-02-06", "spin_off", ratio=1, other="UNPRICED")
+    market.action("OTHER", "2024-02-06", "spin_off", ratio=1, other="UNPRICED")
     market.price("PARENT", "2024-02-06", 80)
     market.action("TARGET", "2024-02-06", "merger", ratio=2, amount=10, other="BUYER")
     market.rules(f"{HOURS}\nactions: {{spin_off: add_child, merger: to_acquirer}}")
     market.run(end=published_to)
     levels, _ = stream(market, tick("15:59:59", "OTHER", 10), tick("16:00:00", "PARENT", 80))
 
-    # Of three equal parts, PARENT's becomes 80 + 0.5 × 20, and TARGET's 2 × 20 without the cash.
-    expected = 100 * (0.9 + 0.8 + 1) / (1 + 0.8 + 1)
+    # Of eight equal parts, PARENT's becomes 80 + 0.5 × 20, and TARGET's 2 × 20 without the cash.
+    expected = 100 * (0.9 + 0.8 + 6) / (1 + 0.8 + 6)
     assert levels == approx({"15:59:59": 100, "16:00:00": expected})
     assert market.run().level("2024-02-06") == approx(expected)
-    next_day = tick("10:00:00", "UNPRICED", 10).replace("02-06", "02-07")
-    assert stream(market, next_day)[0] == approx({"10:00:00": 100})
+    next_day = tick("10:00:00", "UNPRICED", 1).replace("02-06", "02-07")  # a tenth of a part
+    assert stream(market, next_day)[0] == approx({"10:00:00": expected + 100 * 0.1 / 7.8})
 
 
 def test_a_child_with_a_close_of_its_own_is_not_counted_twice(market):

@@ -140,7 +140,7 @@ def test_every_page_is_local_disclaims_and_keeps_text_as_text(small_report, read
 def test_an_index_of_one_day_whose_other_variant_has_not_begun(small_report, read_page):
     page = read_page(small_report / "indices" / "one_day.html")
     assert {tuple(row[1:]) for row in page.rows("total_return")} == {("–",)}
-    assert "3 members that made the gross variant" in page.text("holdings")
+    assert "with the weights of the gross variant" in page.text("holdings")
 
 
 def test_flags_that_add_up_to_a_score_are_the_category(small_report, read_page):

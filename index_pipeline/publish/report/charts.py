@@ -12,10 +12,21 @@ from index_pipeline.publish.report.returns import LevelSeries
 def of_variants(sheet: Factsheet) -> dict[str, Any]:
     """Gather the data of a factsheet's charts."""
     rebalances = [review for review in sheet.reviews if review.turnover is not None]
+    live_date, variants = sheet.back_tested_before, [each.variant for each in sheet.level_series]
     return {
         "kind": "variants",
         "series": [_series(variant_name(series.variant), series) for series in sheet.level_series],
         "starts": _starts(sheet.level_series),
+        "live_date": live_date.isoformat() if live_date else None,
+        "gaps": [
+            {
+                "name": variant_name(gap.variant),
+                "place": variants.index(gap.variant),  # among the series, whose colour it has
+                "days": [day.date.isoformat() for day in gap.series],
+                "values": [round(day.gap_bp, 3) for day in gap.series],
+            }
+            for gap in sheet.gaps
+        ],
         "turnover": {
             "days": [review.effective_date.isoformat() for review in rebalances],
             "values": [review.turnover for review in rebalances],

@@ -1,19 +1,33 @@
 """Gathers all that an index's page shows."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
+from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.analysis.performance import HeldReview, held_reviews
+from index_pipeline.analysis.reconcile import LevelReconciliation
+from index_pipeline.analysis.reviews import effective_date_of
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.pipeline.status import next_review_of
 from index_pipeline.publish.report import audit
 from index_pipeline.publish.report.members import Composition, composition, security_master_of
+from index_pipeline.publish.report.official_gap import gaps_of
 from index_pipeline.publish.report.records import by_security
 from index_pipeline.publish.report.returns import LevelSeries, level_series_of
 from index_pipeline.publish.report.selection import SelectionSummary, selection_of
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.describe import sections
+from index_pipeline.rulebooks.variants import VariantBase
 from index_pipeline.store.stored_index import StoredIndex
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What an index is known by, and when it went live and ends, where its rulebook says."""
+
+    variants: dict[str, VariantBase] = field(default_factory=dict)
+    live_date: dt.date | None = None
+    end_date: dt.date | None = None
 
 
 @dataclass
@@ -35,6 +49,19 @@ class Factsheet:
     selection: SelectionSummary | None
     next_review: ReviewDates | None
     rules: dict[str, list[str]]
+    identity: Identity
+    gaps: list[LevelReconciliation]  # to the official levels, by variant
+
+    @property
+    def first_day(self) -> dt.date:
+        """The first day on which any variant has a level."""
+        return min(series.first_day for series in self.level_series)
+
+    @property
+    def back_tested_before(self) -> dt.date | None:
+        """The live date, if any level is earlier."""
+        live_date = self.identity.live_date
+        return live_date if live_date and live_date > self.first_day else None
 
     @property
     def lead(self) -> LevelSeries:
@@ -50,7 +77,7 @@ class Factsheet:
     def year_turnover(self) -> float | None:
         """Of the reviews in the last twelve months, once the index is that old."""
         since = self.lead.starts["1Y"]
-        if min(series.first_day for series in self.level_series) > since:
+        if self.first_day > since:
             return None
         return sum(r.turnover or 0.0 for r in self.reviews if r.effective_date > since)
 
@@ -85,9 +112,24 @@ def factsheet(stored_index: StoredIndex, findings: audit.AuditFindings) -> Facts
         findings=findings,
         restatements=audit.restatements_of(stored_index),
         selection=selection_of(stored_index, rulebook) if rulebook else None,
-        next_review=next_review_of(stored_index) if rulebook else None,
+        next_review=_next_review(stored_index) if rulebook else None,
         rules=wording,
+        identity=Identity(rules.variants, rules.live_date, rules.end_date) if rules else Identity(),
+        gaps=gaps_of(stored_index),
     )
+
+
+def _next_review(stored_index: StoredIndex) -> ReviewDates | None:
+    """The next scheduled review, on the day that the daily files announce for it."""
+    dates, day = next_review_of(stored_index), stored_index.last_day
+    pending = stored_index.state.selection.pending_reviews
+    if dates and pending:
+        history = ConstituentHistory(stored_index, day, day)
+        dates = replace(dates, effective_date=effective_date_of(pending[0], history))
+    end_date = stored_index.rulebook.latest_rules.end_date
+    if dates and end_date and dates.effective_date > end_date:
+        return None
+    return dates
 
 
 def _behind_close(reviews: list[HeldReview], stored_index: StoredIndex) -> str:

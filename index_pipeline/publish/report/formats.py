@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable
 
+from index_pipeline.analysis.causes import cause_in_words
 from index_pipeline.common.formatting import counted
 from index_pipeline.reference.terms import Variant
 
@@ -87,5 +88,6 @@ FILTERS: dict[str, Callable[..., str]] = {
         heading,
         counted,
         variant_name,
+        cause_in_words,
     )
 }

@@ -34,6 +34,7 @@ class Member:
     price: float
     currency: str | None
     weight: float
+    has_traded: bool  # if not, its price is zero or a stand-in
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ def composition(
     """Describe the members at the last close, with categories as `review` read them."""
     holdings = last_close(stored_index, variant)
     weights, prices = by_security(holdings, "weight"), by_security(holdings, "price")
+    price_dates = by_security(holdings, "price_date")
     names, currencies = by_security(master, "name"), by_security(master, "currency")
     basis, countries = _countries(master, weights)
     categories = _categories(stored_index, review, rules, weights)
@@ -85,6 +87,7 @@ def composition(
             prices[security],
             currencies.get(security),
             weights[security],
+            has_traded=price_dates[security] is not None,
         )
         for security in sorted(weights, key=lambda security: (-weights[security], security))
     ]

@@ -10,7 +10,7 @@ from index_pipeline.store.stored_index import StoredIndex
 def last_close(stored_index: StoredIndex, variant: str) -> pa.Table:
     """Read the last day's prices and weights, faster than `StoredIndex.holdings` does."""
     part = max(stored_index.section.tables["holdings"], key=lambda part: part.last)
-    columns = ["date", "security_id", "price", "fx", f"{variant}_shares"]
+    columns = ["date", "security_id", "price", "fx", "price_date", f"{variant}_shares"]
     rows = read_parquet(part.path, columns, ["security_id"])
     rows = plain(rows.filter(pc.equal(rows["date"], stored_index.last_day)))
     values = pc.multiply(rows[columns[-1]], pc.multiply(rows["price"], rows["fx"]))

@@ -82,12 +82,14 @@ def selection_of(stored_index: StoredIndex, rulebook: Rulebook) -> SelectionSumm
         return None
     version, dates = rulebook.version_on(review.classified_on), review.dates
     outcomes = stored_index.of_review("selections", dates.review)
+    if not len(outcomes):  # as for given holdings
+        return None
     tests = stored_index.of_review("screens", dates.review)
     is_picked = pc.equal(outcomes["status"], SelectionStatus.PICKED)
     picked, others = outcomes.filter(is_picked), outcomes.filter(pc.invert(is_picked))
     wording = sections(replace(rulebook, versions=(version,)))
     screens = _steps(list(version.rules.screens), wording.get("Screens, in order", []))
-    picks = _steps(list(version.rules.picks), wording["Picks, in order"])
+    picks = _steps(list(version.rules.picks), wording.get("Picks, in order", []))
     return SelectionSummary(
         dates.selection_date,
         dates.effective_date,

@@ -7,11 +7,12 @@ const MUTED = "#5d6977";
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 // The charts' sizes on paper. `beforeprint` comes before the print styles apply.
-const PRINTED = { variants: [486, 290], indices: [700, 230], turnover: [700, 110] };
+const PRINTED = { variants: [486, 290], indices: [700, 230], turnover: [700, 110], gap: [700, 150] };
 let printing = false;
 
 // Plotly reads its labels as a subset of HTML.
 const asText = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
+const spanInDays = (days) => (Date.parse(days.at(-1)) - Date.parse(days[0])) / DAY;
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 function dayInWords(time) {
@@ -84,6 +85,15 @@ function unpacked({ name, steps, levels }, place) {
 
 // The place of the last close up to a time; the first, if the series begins later.
 const closeBy = (series, time) => Math.max(0, series.times.findLastIndex((each) => each <= time));
+
+// Marks the part of the days shown that is before the index's live date.
+function shadeBackTest(layout, liveDate, days) {
+  const [x0, x1] = [Math.min(...days), Math.min(liveDate, Math.max(...days))].map((time) => new Date(time).toISOString());
+  if (Math.min(...days) >= liveDate) return;
+  const area = { type: "rect", x0, x1, yref: "paper", y0: 0.29, y1: 1 };
+  layout.shapes = [{ ...area, layer: "below", fillcolor: "#16385c12", line: { width: 0 } }];
+  layout.annotations.push({ text: "Back-tested", x: x0, xanchor: "left", yref: "paper", y: 1, yanchor: "top", showarrow: false });
+}
 
 function levelChart(figure, data) {
   const plot = figure.querySelector(".plot");
@@ -169,6 +179,7 @@ function levelChart(figure, data) {
       const text = `Drawdown from the previous high, ${shown[0].name.toLowerCase()}`;
       layout.annotations = [{ text, xref: "paper", yref: "paper", x: 0, y: 0.21, yanchor: "bottom", showarrow: false }];
     }
+    if (data.live_date && shown.length) shadeBackTest(layout, Date.parse(data.live_date), days);
     Plotly.react(plot, traces, layout, CONFIG);
     const baseDays = shown.map((series, at) => series.times[bases[at]]);
     figure.querySelector("figcaption").textContent = shown.length ? caption(baseDays) : "";
@@ -211,10 +222,40 @@ function turnoverChart(figure, { days, values }) {
   return draw;
 }
 
+function gapChart(figure, gaps) {
+  const plot = figure.querySelector(".plot");
+  const traces = gaps.map(({ name, place, days, values }) => ({
+    name,
+    x: days,
+    y: values,
+    mode: "lines",
+    line: { color: COLOURS[place], width: 1.4 },
+    hovertemplate: "%{y:+.2f} bp",
+  }));
+  // At least a basis point each way, so that rounding does not look like a gap.
+  const values = gaps.flatMap((gap) => gap.values);
+  const range = [values.reduce((a, b) => Math.min(a, b), -1) * 1.1, values.reduce((a, b) => Math.max(a, b), 1) * 1.1];
+  const draw = () => {
+    const layout = {
+      ...frame(plot, "gap"),
+      hovermode: "x unified",
+      showlegend: gaps.length > 1,
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+      xaxis: { ...timeAxis, fixedrange: true },
+      yaxis: { ...valueAxis, range, ticksuffix: " bp", nticks: 6, zeroline: true, zerolinecolor: "#c9d0d8" },
+    };
+    if (gaps.every((gap) => gap.days.length < 6)) layout.xaxis.dtick = DAY * Math.ceil(spanInDays(gaps[0].days) / 5);
+    Plotly.react(plot, traces, layout, CONFIG);
+  };
+  draw();
+  return draw;
+}
+
 function drawCharts(data) {
   const turnover = document.getElementById("turnover");
   const charts = [levelChart(document.getElementById("levels"), data)];
   if (turnover) charts.push(turnoverChart(turnover, data.turnover));
+  if (data.gaps?.length) charts.push(gapChart(document.getElementById("gap-chart"), data.gaps));
   const redraw = (forPrint) => {
     printing = forPrint;
     charts.forEach((draw) => draw());
