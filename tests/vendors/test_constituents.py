@@ -42,6 +42,12 @@ def test_each_of_a_funds_files_gives_a_set_of_holdings(importer):
     assert importer.files() == before
 
 
+def test_a_company_that_changes_its_name_keeps_its_id(importer):
+    text = "date,ticker,name,weight\n2024-01-16,A,OLD,100\n2024-01-17,A,NEW,100\n"
+    importer("fund.csv", text, "--index", "x")
+    assert held(importer, "weight") == {("2024-01-16", "A"): 1, ("2024-01-17", "A"): 1}
+
+
 def test_positions_are_not_left_out_in_silence(importer):
     result = importer("fund.csv", FUND.format(16, 1, 1))
     assert "no index follows the fund's positions" in importer.said(result)
@@ -127,6 +133,7 @@ def test_levels_and_rates(importer, text, flags, expected):
     ("text", "words"),
     [
         ("date,a,b\n2024-01-16,1,2\n", "--column"),
+        ("date,ticker,close\n2024-01-16,MSFT,1\n", "may be the prices of MSFT"),
         ("date,Total Return\n2024-01-16,1\n", "--variant"),
         ("date,level\n2024-01-16,1\n2024-01-16,2\n", "row 3 has a second value"),
     ],
@@ -209,3 +216,35 @@ def test_one_exported_file_carries_the_exact_shares_and_the_levels(original, imp
     levels = [row for row in printed("levels", "--store", original / "store") if row["date"] == day]
     series = {(date, name): value for date, name, value in importer.table("series").values}
     assert series == pytest.approx({(day, f"my_index.{r['variant']}"): r["level"] for r in levels})
+
+
+def xml_sheet(name, *rows):
+    def cell(value):
+        kind = "String" if isinstance(value, str) else "Number"
+        return f'<ss:Cell><ss:Data ss:Type="{kind}">{value}</ss:Data></ss:Cell>'
+
+    lines = "".join(f"<ss:Row>{''.join(map(cell, row))}</ss:Row>" for row in rows)
+    return f'<ss:Worksheet ss:Name="{name}"><ss:Table>{lines}</ss:Table></ss:Worksheet>'
+
+
+def test_ishares_xml_workbook(importer):
+    sheets = [
+        xml_sheet("Disclaimers", ["Legal text"]),
+        xml_sheet(
+            "Holdings",
+            ["16-Jan-2024"],
+            ["Inception Date", "May 15, 2000"],
+            ["Fund Holdings as of", "Jan 16, 2024"],
+            ["Ticker", "Name", "Asset Class", "Weight (%)", "Quantity", "Exchange", "Currency"],
+            ["T", "AT&T INC", "Equity", 99.875, 1234, "New York Stock Exchange Inc.", "USD"],
+            ["USD", "USD CASH", "Cash", 0.125, 5.5, "-", "USD"],
+        ),
+        xml_sheet("Historical", ["As Of", "NAV per Share", "Ex-Dividends"], ["Jan 16, 2024", 9, 0]),
+    ]
+    text = (
+        '<?xml version="1.0"?><ss:Workbook xmlns:ss="urn:schemas-microsoft-com:office:spreadsheet">'
+        f"{''.join(sheets)}</ss:Workbook>"
+    )
+    importer("fund.xls", text, "--index", "fund")
+    assert held(importer) == {("2024-01-16", "T"): 1234}
+    assert importer.table("securities")["name"] == ["AT&T INC"]

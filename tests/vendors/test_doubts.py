@@ -70,10 +70,11 @@ def test_an_official_or_unadjusted_close_goes_first(importer, header):
     assert importer.table("prices")["close"] == [100]
 
 
-def test_of_two_vague_closes_the_user_chooses(importer):
-    text = table("Date,Last,Price", "104,100")
+@pytest.mark.parametrize("header", ["Date,Last,Price", "Date,Open,Settle"])
+def test_where_the_close_is_in_doubt_the_user_chooses(importer, header):
+    text = table(header, "104,100")
     assert "Pass --column" in importer.said(importer("A.csv", text))
-    importer("A.csv", text, "--column", "Price")
+    importer("A.csv", text, "--column", header.split(",")[-1])
     assert importer.table("prices")["close"] == [100]
 
 
@@ -234,3 +235,10 @@ def test_microsofts_dividends_are_inferred_from_yahoos_adjusted_close(importer):
 def test_nses_real_files(importer, name, day, security, close, volume):
     importer.run(str(VENDOR_FILES / name))
     assert (day, security, close, volume) in importer.table("prices").values
+
+
+def test_a_download_that_ends_before_the_others_is_named(importer):
+    (importer.root / "B.csv").write_text(table("Date,Close,Adj Close", *["1,1"] * 20))
+    short = table("Date,Close,Adj Close", "1,1", "1,1")
+    said = importer.said(importer("A.csv", short, str(importer.root / "B.csv")))
+    assert "warning: A: the closes end before the others', which go on to 2024-01-27" in said

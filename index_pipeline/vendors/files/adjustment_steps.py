@@ -19,6 +19,7 @@ _LEAST_NOISE = 2e-5
 _FEWEST_DECIMALS = 2  # round numbers are no sign of coarser rounding than to the cent
 _MOST_DECIMALS = 8
 _LARGEST_DENOMINATOR = 50
+_SMALLEST_SPLIT = 0.002  # a smaller step is more likely a slip, and is left to a warning
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class _Factor:
 
 
 def total_return_steps(rows: Sequence[Row]) -> list[Step]:
-    """Find the steps that dividends, splits and any other action have left in a history."""
+    """Find the steps that actions have left, in the most fully adjusted column of a history."""
     present = rows[0].keys() if rows else ()
     if PriceField.ADJUSTED_CLOSE in present:
         return _steps(_factors(rows, [PriceField.ADJUSTED_CLOSE], [PriceField.CLOSE]))
@@ -57,7 +58,7 @@ def total_return_steps(rows: Sequence[Row]) -> list[Step]:
         return _steps(_factors(rows, [PriceField.RETURN_FACTOR], []))
     if PriceField.TOTAL_RETURN in present:
         return _steps_of_returns(rows)
-    return []
+    return _steps(_split_factors(rows))
 
 
 def splits_in_factors(rows: Sequence[Row]) -> tuple[dict[dt.date, float], float] | None:
@@ -65,11 +66,14 @@ def splits_in_factors(rows: Sequence[Row]) -> tuple[dict[dt.date, float], float]
 
     Also gives the product of the splits that came after the last row.
     """
-    factors = _factors(rows, [PriceField.SPLIT_ADJUSTED_CLOSE], [PriceField.CLOSE])
-    factors = factors or _factors(rows, [], [PriceField.CUMULATIVE_SPLIT])
+    factors = _split_factors(rows)
     if not factors:
         return None
-    splits = {step.day: _plainest_ratio(step.ratio, step.noise) for step in _steps(factors)}
+    splits = {
+        step.day: _plainest_ratio(step.ratio, step.noise)
+        for step in _steps(factors)
+        if not step.is_about(1.0, _SMALLEST_SPLIT)
+    }
     return splits, _plainest_ratio(1 / factors[-1].value, factors[-1].noise + _LEAST_NOISE)
 
 
@@ -85,6 +89,11 @@ def simple_ratio(ratio: float, noise: float) -> float | None:
 
 def _plainest_ratio(ratio: float, noise: float) -> float:
     return simple_ratio(ratio, noise) or float(f"{ratio:.7g}")
+
+
+def _split_factors(rows: Sequence[Row]) -> list[_Factor]:
+    from_closes = _factors(rows, [PriceField.SPLIT_ADJUSTED_CLOSE], [PriceField.CLOSE])
+    return from_closes or _factors(rows, [], [PriceField.CUMULATIVE_SPLIT])
 
 
 def _factors(rows: Sequence[Row], times: list[str], over: list[str]) -> list[_Factor]:

@@ -24,7 +24,7 @@ _HEADERS = {
     "security_id": "securityid ticker issuerticker holdingticker symbol emittententicker "
     "tickerdellemittente bloombergticker ric isin sedol cusip id",
     "index_shares": "indexshares indexsharecount sharesinindex sharesheld quantity shares "
-    "numberofshares sharespar nominale nominal",
+    "numberofshares sharespar sharesparvalue nominale nominal",
     "weight": "weight weightpct indexweight indexweightpct weighting percentoffund pctoffunds "
     "pctofnetassets pctweight gewichtungpct ponderationpct ponderazionepct pesopct wegingpct",
     "date": "date asofdate asof holdingsdate tradedate effectivedate",
@@ -33,7 +33,7 @@ _HEADERS = {
 }
 # Beside one of these, plain `shares` are the company's, and not those that the index holds.
 _FACTORS = re.compile(r"iwf|awf|fif|.*float.*|.*(capping|weight|adjustment|inclusion)factor")
-_AS_OF = re.compile(r"(?:as of|as at|stand|^date)[: ]*(.*)", re.IGNORECASE)
+_AS_OF = re.compile(r"(?:as of|as at|position per|stand|^date)[: ]*(.*)", re.IGNORECASE)
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d-?[01]\d-?[0-3]\d(?!\d)")
 _LIKE_OPENING = re.compile(r"(?<![a-z])(open|opening|sod|adj|pro.?forma)(?![a-z])")
 _TOTALS = ("sum", "total")

@@ -211,7 +211,8 @@ def _shares_after_close(
 ) -> dict[str, float]:
     """Take the opening shares, less what the actions at that open did to them.
 
-    The run that takes the index over applies those actions itself.
+    The run that takes the index over applies those actions itself. Members that leave at that
+    open, and those that take their place, stay as the opening file has them.
     """
     closed = {row["security_id"]: row for row in closing}
     due = [action for action in actions if action["ex_date"] <= opening[0]["date"]]
@@ -224,8 +225,10 @@ def _shares_after_close(
         if row["security_id"] in closed or row["security_id"] not in children
     }
     changes = defaultdict(list)
+    reinvests = opening[0]["variant"] != Variant.PRICE
     for action in due:
-        if action["type"] != ActionType.DIVIDEND or action["treatment"] == Treatment.INTO_PAYER:
+        buys_shares = reinvests and action["treatment"] == Treatment.INTO_PAYER
+        if action["type"] != ActionType.DIVIDEND or buys_shares:
             changes[action["security_id"]].append(action)
     acted_on = {
         name

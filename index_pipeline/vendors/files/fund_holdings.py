@@ -22,6 +22,7 @@ _HEADERS = {
     "ticker": "ticker issuerticker holdingticker symbol emittententicker tickerdellemittente",
     "name": "name securityname holdingname holdings company companyname nom nome nombre naam",
     "isin": "isin",
+    "date": "date asofdate asof holdingsdate tradedate effectivedate",
     "weight": "weightpct weight weighting percentoffund pctoffunds pctofnetassets gewichtungpct "
     "ponderationpct ponderazionepct pesopct wegingpct marketvalue sharesheld",
     "asset_class": "assetclass anlageklasse classedactif clasedeactivo beleggingscategorie",
@@ -70,7 +71,6 @@ class FundHoldings:
 
     rows: list[Row]
     notes: list[str]
-    header: int  # its row in the grid
     ids_by_row: dict[int, str]  # of the shares
     other_rows: dict[int, str]  # cash, futures and the like, with their names
 
@@ -95,6 +95,7 @@ def read_holdings(download: Download) -> FundHoldings | None:
 
 def _holdings(download: Download, header: int, columns: dict[str, int]) -> FundHoldings:
     found: dict[str, _HeldSecurity] = {}
+    first_names: dict[tuple[str | None, str], str | None] = {}  # by day and id
     ids_by_row = {}
     non_shares: dict[int, str] = {}
     unknown_exchanges: Counter[str] = Counter()
@@ -111,9 +112,10 @@ def _holdings(download: Download, header: int, columns: dict[str, int]) -> FundH
             non_shares[row] = cells.get("name") or cells.get("ticker", "unnamed")
             continue
         security = _security(cells, download, unknown_exchanges)
-        old = found.setdefault(security.security_id, security)
+        found.setdefault(security.security_id, security)
+        name = first_names.setdefault((cells.get("date"), security.security_id), security.name)
         ids_by_row[row] = security.security_id
-        if old.name != security.name:  # one ticker on two exchanges that we do not know
+        if name != security.name:  # one ticker on two exchanges that we do not know
             longer_id = f"{security.security_id} {security.isin or security.name}"
             found[longer_id] = replace(security, security_id=longer_id)
             ids_by_row[row] = longer_id
@@ -123,7 +125,7 @@ def _holdings(download: Download, header: int, columns: dict[str, int]) -> FundH
     used = [name for name in rows[0] if any(row[name] for row in rows)]
     rows = [{name: row[name] for name in used} for row in rows]
     notes = _notes(rows, list(non_shares.values()), unknown_exchanges)
-    return FundHoldings(rows, notes, header, ids_by_row, non_shares)
+    return FundHoldings(rows, notes, ids_by_row, non_shares)
 
 
 def _is_position(cells: dict[str, str]) -> bool:

@@ -1,5 +1,6 @@
 """Brings vendors' files into a data folder, each whole or not at all."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -34,6 +35,7 @@ from index_pipeline.vendors.files.price_history import PriceFile, PriceHistory
 from index_pipeline.vendors.files.recognition import Content, EcbRates, read_content
 from index_pipeline.vendors.files.series_files import SeriesFile
 
+_LONGEST_HOLIDAY = dt.timedelta(days=10)
 # The data folder's remedies name its settings; here flags do their work.
 _REMEDIES: dict[str, str] = {
     FileCode.AMBIGUOUS_DATES: "Pass --date-order day_first or --date-order month_first.",
@@ -97,6 +99,7 @@ def _prepare(contents: list[Content], destination: Destination, options: Options
     if options.security and len(priced_symbols) > 1:
         raise PipelineError("--security names one security, but the files hold several.")
     _join_action_files(histories, options)
+    _warn_of_early_ends(histories)
 
     tables = {"securities", "corporate_actions"}
     tables.update(table for content in contents for table in _TABLES.get(type(content), ()))
@@ -151,6 +154,22 @@ def _import_order(content: Content) -> int:
         has_prices = any(history.quotes for history in content.histories)
         return 2 if has_prices else 3
     return 4
+
+
+def _warn_of_early_ends(histories: list[PriceHistory]) -> None:
+    """Name the securities that were downloaded earlier than the others, or have left the market."""
+    latest: dict[str, PriceHistory] = {}
+    shares = [each for each in histories if len(each.quotes) > 1 and not currency_pair(each)]
+    for history in sorted(shares, key=lambda history: history.quotes[-1].date):
+        latest[history.listing.security_id] = history
+    last_day = max((history.quotes[-1].date for history in shares), default=dt.date.min)
+    for history in latest.values():
+        if last_day - history.quotes[-1].date > _LONGEST_HOLIDAY:
+            history.remarks.warn(
+                f"the closes end before the others', which go on to {last_day}. An index that "
+                "holds it then carries its last close, or stops. Download it again, record its "
+                "exit in corporate_actions, or pass --end to `run`."
+            )
 
 
 def _join_action_files(histories: list[PriceHistory], options: Options) -> None:

@@ -15,7 +15,7 @@ from index_pipeline.vendors.files.grid import CloseBasis
 from index_pipeline.vendors.files.price_fields import ColumnHeader, PriceField, meaning_of
 
 # What pandas and R write above a column of row numbers.
-_ROW_NUMBERS = re.compile(r"|unnamed\d+|index")
+_ROW_NUMBERS = re.compile(r"|unnamed\d+|index|none")
 
 
 class Clue(StrEnum):

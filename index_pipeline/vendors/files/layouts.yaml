@@ -69,7 +69,7 @@
     dividend_currency: curcddv
     cumulative_split: ajexdi
     return_factor: trfd
-  warns_of: [cheqv, qunit]
+  warns_of: [cheqv, capgn, qunit]
   exchanges: {"11": XNYS, "12": XASE, "14": XNAS, "7": XTSE}
   reinvests_at_close: true
 

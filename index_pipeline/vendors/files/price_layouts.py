@@ -31,6 +31,7 @@ from index_pipeline.vendors.files.price_rows import (
     rows_of_shares,
     split_by_symbol,
 )
+from index_pipeline.vendors.files.remarks import some_of
 from index_pipeline.vendors.symbols import BLOOMBERG_TICKER, RIC
 
 _SYMBOL_LABELS = ("security", "ticker", "symbol")
@@ -55,7 +56,7 @@ def find_prices(download: Download) -> PriceGrid | None:
         layout = layout_with_own_headers(cells)
         if layout:
             return _under_own_headers(download, row, layout)
-        if _is_field_row(download, row):
+        if _is_field_row(download, row) or _has_chosen_close(download, cells):
             return _under_usual_headers(download, row)
     return _closes_by_column(download)
 
@@ -121,6 +122,11 @@ def _column_headers(download: Download, header: int, start: int) -> list[ColumnH
                 # In a workbook, one cell spans all the symbols of a field.
                 fields[column] = fields[column - 1]
     return fields
+
+
+def _has_chosen_close(download: Download, cells: list[str]) -> bool:
+    chosen = download.options.column
+    return chosen is not None and normalise_header(chosen) in map(normalise_header, cells)
 
 
 def _with_chosen_close(download: Download, fields: list[ColumnHeader]) -> list[ColumnHeader]:
@@ -269,6 +275,17 @@ def _title_value(download: Download, header: int, labels: tuple[str, ...]) -> st
     return None
 
 
+def _refuse_fields_as_symbols(headers: list[str]) -> None:
+    """Keep the columns of a history with an unusual close from becoming securities."""
+    fields = [each for each in headers if meaning_of(each) in (PriceField.OTHER, PriceField.VOLUME)]
+    # OPEN and LOW are tickers too, which a table of a whole market has among many others.
+    if any(not each.isupper() for each in fields) or len(fields) > max(1, len(headers) / 3):
+        raise PipelineError(
+            f"has the columns {some_of(headers)}, and none is known to be the close. Pass --column "
+            "with its header."
+        )
+
+
 def _closes_by_column(download: Download) -> PriceGrid | None:
     """A header of symbols with no fields: each column is one security's closes."""
     for row, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
@@ -281,6 +298,7 @@ def _closes_by_column(download: Download) -> PriceGrid | None:
         named = has_date_label_row or meanings[first] == PriceField.DATE or not cells[first]
         symbols = {c: cell for c, cell in enumerate(cells) if c > first and cell}
         if named and symbols and PriceField.SYMBOL not in [meanings[column] for column in symbols]:
+            _refuse_fields_as_symbols(list(symbols.values()))
             rows = data_rows(download, first, start)
             series = []
             for column, symbol in symbols.items():

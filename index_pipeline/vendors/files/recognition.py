@@ -15,7 +15,9 @@ from index_pipeline.vendors.files.exported_files import ExportedDay, exported_ki
 from index_pipeline.vendors.files.fund_holdings import FundHoldings, read_holdings
 from index_pipeline.vendors.files.grid import Download, Options, Target
 from index_pipeline.vendors.files.price_history import PriceFile, read_histories
+from index_pipeline.vendors.files.price_layouts import find_prices
 from index_pipeline.vendors.files.series_files import SeriesFile, read_series
+from index_pipeline.vendors.symbols import parse_symbol, symbol_in_name
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def read_content(path: Path, options: Options) -> Content:
         expected = "a table of dates and values"
     elif options.index:
         content = _only([read_constituents(download) for download in downloads])
-        content = content or _only([read_series(download) for download in downloads])
+        content = content or _official_levels(downloads)
         expected = "a list of members with shares or weights, or a history of levels"
     else:
         content = _only([read_holdings(download) for download in downloads])
@@ -77,6 +79,20 @@ def _only(by_sheet: list[Content | None]) -> Content | None:
             f"has {len(found)} sheets that could be meant. Pass --sheet to take one."
         )
     return found[0] if found else None
+
+
+def _official_levels(downloads: list[Download]) -> Content | None:
+    """Read an index's levels, unless the file may be a share's prices that came along."""
+    for download in downloads:
+        prices = None if download.options.column else find_prices(download)
+        for series in prices.series if prices and prices.fields else ():
+            symbol = series.symbol or symbol_in_name(download.path.name)
+            if symbol and not parse_symbol(symbol).is_index:
+                raise PipelineError(
+                    f"may be the prices of {symbol}. If so, import it without --index. If it has "
+                    "the index's official levels, pass --as series."
+                )
+    return _only([read_series(download) for download in downloads])
 
 
 def _rates(downloads: list[Download]) -> Content | None:
