@@ -27,7 +27,7 @@ from index_pipeline.common.errors import DataError
 from index_pipeline.common.faults import Faults
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
-from index_pipeline.market.missing import keys_of
+from index_pipeline.market.missing import keys_in
 from index_pipeline.market.period import CalculationDay, Period
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.reference.action_types import ActionType
@@ -88,7 +88,7 @@ def _read_rebalances(
     rebalances = defaultdict(list)
     for rows in slices_by(target_holdings, "date", "moment", "review"):
         [first] = rows.slice(0, 1).to_pylist()
-        keys = keys_of(rows["security_id"].to_pylist(), quotes)
+        keys = keys_in(rows["security_id"], quotes)
         order = keys.argsort()
         shares = to_numpy(rows["index_shares"]).astype(float)
         cause = Cause(first["cause"], first["review"])
@@ -132,7 +132,11 @@ class _Calculator:
             self._after_close(period.last_close, rebalances[period.last_close, Moment.CLOSE])
 
         first_unclosed = 0
+        busy_days = {*changes, *(date for date, _ in rebalances)}
         for today, day in enumerate(period.days):
+            is_busy = day.actions or day.date in busy_days or day.date in self.base_dates
+            if not is_busy and not period.open_only:
+                continue
             at_open = rebalances.get((day.date, Moment.OPEN), [])
             if period.open_only or at_open or day.date in changes or self._has_actions(day):
                 self._close(period.dates[first_unclosed:today])

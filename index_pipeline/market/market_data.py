@@ -43,6 +43,7 @@ class MarketData:
         self.columns: Mapping[str, Sequence[str]] = defaultdict(list, columns)  # as supplied
         self.files: Mapping[str, Sequence[DatedFile]] = defaultdict(list, files)
         self._tables: dict[str, pa.Table] = {}
+        self._committees: dict[str, Committee] = {}
         self._closes: CloseMatrix | None = None
         self.shared: dict[str, object] = {}  # what one calculation built and the next may use
 
@@ -145,6 +146,11 @@ class MarketData:
 
     def committee(self, index_id: str) -> Committee:
         """Gather one index's committee decisions about known securities."""
+        if index_id not in self._committees:
+            self._committees[index_id] = self._read_committee(index_id)
+        return self._committees[index_id]
+
+    def _read_committee(self, index_id: str) -> Committee:
         rows = self.table("decisions").filter(pc.field("index_id") == index_id)
         key_of = self.securities.key_of
         return Committee(

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from index_pipeline.common.arrow import ArrowColumn, to_numpy
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
@@ -26,6 +27,11 @@ def keys_of(security_ids: Collection[str], quotes: Quotes) -> np.ndarray:
             for security_id in security_ids
             if security_id not in key_of
         ) from None
+
+
+def keys_in(security_ids: ArrowColumn, quotes: Quotes) -> np.ndarray:
+    """The same, for a column of a table."""
+    return keys_of(to_numpy(security_ids).tolist(), quotes)
 
 
 def other_key_of(event: CorporateAction | Decision) -> int:

@@ -51,10 +51,8 @@ def period_after(
     listed = dates.tolist()
     actions = quotes.market.actions(last_close, listed[-1]) if listed else []
     by_day = by_calculation_day(actions, last_close, listed)
-    days = [
-        CalculationDay(date, previous, by_day.get(date, []))
-        for date, previous in zip(listed, [last_close, *listed], strict=False)
-    ]
+    actions_of = [by_day.get(date, []) for date in listed]
+    days = list(map(CalculationDay, listed, [last_close, *listed], actions_of))
     return Period(last_close, days, dates, open_only)
 
 

@@ -69,9 +69,14 @@ class ReviewCycle:
         self.log = SelectionLog(context.universe)
         self.pending = PendingReviews(timetable.pending, precedents.kept.keys(), self.log)
 
+    @property
+    def next_selection(self) -> dt.date:
+        """The day of the next scheduled selection."""
+        return self._coming[0].selection_date if self._coming else dt.date.max
+
     def after_close(self, day: dt.date) -> None:
         """Select, fix and put into effect whatever is due at a day's close."""
-        while self._coming and self._coming[0].selection_date <= day:
+        while self.next_selection <= day:
             self._begin_scheduled(replace(self._coming.popleft(), selection_date=day))
         pending = self.pending.reviews
         for review in pending:

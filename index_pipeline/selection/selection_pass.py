@@ -120,6 +120,12 @@ def run_selection(
     )
 
 
+def _acts_between_reviews(rules: Rules) -> bool:
+    between, reviews = rules.between_reviews, rules.reviews
+    changes_members = between.follow or between.refill or between.remove_flagged
+    return bool(changes_members or reviews.top_up_to or reviews.on_change_of)
+
+
 @dataclass(frozen=True)
 class _Days:
     """Works through the days."""
@@ -134,7 +140,12 @@ class _Days:
     def run(self, period: Period, first_day: dt.date | None) -> None:
         if period.days:  # a closure announced late can move a review's day back to the last close
             self.reviews.after_close(period.last_close)
+        versions = self.context.rulebook.versions
+        watches_daily = any(_acts_between_reviews(version.rules) for version in versions)
+        watches_daily |= any(self.flags_selected_by.values()) or self.follower.following is not None
         for day in period.days:
+            if not watches_daily and day.date != first_day and self._is_quiet(day):
+                continue
             version = self.context.rulebook.version_on(day.date)
             self._open(day, version.rules)
             if period.open_only:
@@ -144,6 +155,14 @@ class _Days:
                 if version.rules.reviews.months:
                     raise NoReviewInEffect
                 self.reviews.begin_by_flag(day.date)
+
+    def _is_quiet(self, day: CalculationDay) -> bool:
+        """Whether nothing is due on a day, as on most."""
+        if day.actions or day.date in self.decisions or day.date in self.given:
+            return False
+        if self.context.membership.pending_deletions or self.reviews.pending.reviews:
+            return False
+        return day.date < self.reviews.next_selection
 
     def _open(self, day: CalculationDay, rules: Rules) -> None:
         context, pending = self.context, self.reviews.pending

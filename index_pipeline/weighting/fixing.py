@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.arrow import positions_in, to_numpy
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
@@ -58,11 +58,10 @@ def fix_index_shares(
     picks: pa.Table, dates: ReviewDates, classified_on: dt.date, rules: Rules, universe: Universe
 ) -> Fixing:
     """Weight one review's rows of the `picks` table, which are in order of security id."""
-    security_ids = picks["security_id"].to_pylist()
+    security_ids = to_numpy(picks["security_id"]).tolist()
     keys = keys_of(security_ids, universe.quotes)
     incumbents = keys[to_numpy(picks["incumbent"])]
-    number_of_pick = {name: number for number, name in enumerate(rules.picks)}
-    pick_numbers = [number_of_pick.get(name, -1) for name in picks["pick"].to_pylist()]
+    pick_numbers = positions_in(picks["pick"], pa.array(list(rules.picks), pa.string()))
 
     def candidates_on(day: UniverseDay) -> Candidates:
         candidates = candidates_of(universe, day, rules, dates, incumbents, keys)
