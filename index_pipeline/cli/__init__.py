@@ -1,6 +1,7 @@
 """The command line. Commands import their work when called, so that `--help` stays quick."""
 
 import atexit
+import errno
 import gc
 import importlib
 import os
@@ -11,6 +12,7 @@ import click
 
 from index_pipeline import __version__
 from index_pipeline.cli import commands
+from index_pipeline.cli.terminal import reader_has_left, use_utf8
 from index_pipeline.common.errors import PipelineError, internal_error_message
 
 # As in the README.
@@ -44,6 +46,8 @@ class _Commands(click.Group):
         except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
             raise  # click deals with these, and ends quietly when a pipe's reader has left
         except (PipelineError, OSError) as error:
+            if reader_has_left(error):
+                raise BrokenPipeError(errno.EPIPE, "The reader has left.") from error
             raise click.ClickException(str(error)) from error
         except Exception as error:
             if os.environ.get("INDEX_PIPELINE_DEBUG"):
@@ -62,6 +66,7 @@ def main() -> None:
     # of a short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    use_utf8()
 
 
 # Each module of `commands` adds its command to `main`.

@@ -6,6 +6,8 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
+from index_pipeline.common import atomic_files
+
 # Whole numbers too large for a float to print without an exponent.
 _COUNTS = ("volume", "shares_outstanding", "public_cloud_revenue_usd")
 
@@ -36,4 +38,4 @@ def write_if_changed(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
     partial.write_bytes(content)
-    partial.replace(path)
+    atomic_files.move(partial, path)

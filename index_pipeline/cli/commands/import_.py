@@ -3,7 +3,6 @@
 import codecs
 import datetime as dt
 import math
-import shlex
 import textwrap
 from collections import defaultdict
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from index_pipeline.cli import main
+from index_pipeline.cli.terminal import quoted_for_shell
 
 if TYPE_CHECKING:
     from index_pipeline.vendors.files.grid import Options
@@ -210,7 +210,7 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
             "\n".join([count, *(textwrap.indent(f, "  ") for f in failures)])
         )
     if not options.dry_run:
-        click.echo(f"Next: index-pipeline check --data {shlex.quote(str(data))}")
+        click.echo(f"Next: index-pipeline check --data {quoted_for_shell(str(data))}")
 
 
 def _options(keep: bool, replace: bool, stated: dict[str, Any]) -> "Options":

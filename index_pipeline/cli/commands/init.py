@@ -1,12 +1,12 @@
 """`index-pipeline init`."""
 
-import shlex
 from pathlib import Path
 
 import click
 
 from index_pipeline.cli import main
 from index_pipeline.cli.options import WRITABLE_FOLDER
+from index_pipeline.cli.terminal import quoted_for_shell
 
 
 @main.command()
@@ -23,8 +23,8 @@ def init(folder: Path) -> None:
         click.echo(f"wrote {folder / name}")
     for name in kept:
         click.echo(f"kept  {folder / name}")
-    data = shlex.quote(str(folder))
-    store = shlex.quote(f"{folder.resolve() if folder.name in ('', '..') else folder}-store")
+    data = quoted_for_shell(str(folder))
+    store = quoted_for_shell(f"{folder.resolve() if folder.name in ('', '..') else folder}-store")
     click.echo(
         f"""
 Next, fill in the tables securities and prices, import vendors' files, or download them:

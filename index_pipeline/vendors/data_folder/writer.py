@@ -14,8 +14,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+import pyarrow as pa
+
+from index_pipeline.common import atomic_files
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.ingest.folder import DataFile, stamp_of
+from index_pipeline.ingest.parsing.declared_kinds import as_in_file
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import ReadOptions, Settings
 from index_pipeline.schema.inputs import INPUT_TABLES
@@ -155,7 +159,7 @@ def _read_into(change: FileChange, name: str) -> None:
         errors = errors_among(batch.findings)
         if errors:
             raise DataError(errors)  # writing the file again would drop its bad rows
-        old_rows = batch.rows.drop_columns("source_row")
+        old_rows = _as_in_file(batch.rows.drop_columns("source_row"), change.table)
         change.columns = sorted(
             old_rows.column_names,
             key=lambda column: header.index(column) if column in header else len(header),
@@ -166,6 +170,14 @@ def _read_into(change: FileChange, name: str) -> None:
                 raise PipelineError(
                     f"{name} has two different rows for {describe_key(key)}. Delete one of them."
                 )
+
+
+def _as_in_file(rows: pa.Table, table: Table) -> pa.Table:
+    """Give the user's own columns the spelling that they have in the file."""
+    for position, column in enumerate(rows.schema):
+        if column.name not in table.by_name and pa.types.is_string(column.type):
+            rows = rows.set_column(position, column.name, as_in_file(rows[column.name]))
+    return rows
 
 
 def can_write(settings: Settings, table: str, name: str) -> bool:
@@ -181,6 +193,7 @@ def _reads_as_written(reading: ReadOptions) -> bool:
     changes_values = reading.columns or reading.constants or reading.scale or reading.replace
     return (
         not changes_values
+        and not reading.keep
         and reading.decimal_mark in (None, ".")
         and reading.delimiter in (None, ",")
         and reading.header_row in (None, 1)
@@ -254,6 +267,6 @@ def _replace_file(path: Path, text: str) -> None:
             os.fsync(file.fileno())
         if path.exists():
             shutil.copymode(path, draft)
-        draft.replace(path)
+        atomic_files.move(draft, path)
     finally:
         draft.unlink(missing_ok=True)
