@@ -22,6 +22,7 @@ from index_pipeline.store.store import Store
 MARKUP = '</script><b id="markup">A & "Co"</b><img src=x>'
 DAYS = [day.item() for day in np.arange("2023-12-01", "2024-03-30", dtype="datetime64[D]")]
 WEEKDAYS = [day for day in DAYS if day.weekday() < 5]
+LAST_EVENING = dt.datetime(2024, 3, 29, 23, tzinfo=dt.UTC)
 # Country, sector, millions of shares, free float and listing date.
 SECURITIES = {
     "A": ("US", MARKUP, 100, 1, "2020-01-02"),
@@ -135,7 +136,7 @@ def small_store(tmp_path_factory, earlier_reports):
         run_indices(data, store, list(INDICES))
         write_csv(data / "prices" / "2.csv", "date security_id close", [("2024-03-05", "B", 10.3)])
         run_indices(data, store, ["index"])
-        write_report(store, earlier_reports / "restatement-due")
+        write_report(store, earlier_reports / "restatement-due", moment=LAST_EVENING)
         restate_indices(data, store, f"Late close {MARKUP}", ["index"])
         accept_findings(store, ["*:C:*"], f"Halted {MARKUP}")
     return store
@@ -143,7 +144,7 @@ def small_store(tmp_path_factory, earlier_reports):
 
 @pytest.fixture(scope="session")
 def small_report(small_store, tmp_path_factory):
-    return write_report(small_store, tmp_path_factory.mktemp("report")).parent
+    return write_report(small_store, tmp_path_factory.mktemp("report"), moment=LAST_EVENING).parent
 
 
 @pytest.fixture(scope="session")

@@ -102,3 +102,10 @@ def test_long_tables_fold_on_screen_and_holdings_print_whole(browser, broad_repo
         assert rows.count() == 15
         page.emulate_media(media="print")
         assert rows.count() == 500
+
+
+def test_a_phone_shows_the_status_without_scrolling(browser, broad_report, small_report):
+    with opened(browser, small_report / "index.html", width=360) as page:
+        assert page.locator(".state .tag:visible").count() == page.locator(".state").count() == 3
+    with opened(browser, broad_report / "indices" / "broad.html", width=360) as page:
+        assert page.locator("#status").bounding_box()["y"] < 640

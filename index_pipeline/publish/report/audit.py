@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import to_numpy
+from index_pipeline.findings.display import split_by_reach
 from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline.commit_results import notices_of
 from index_pipeline.pipeline.correction_impact import RESTATEMENT_DUE
@@ -34,8 +35,14 @@ class DivisorLog:
 class AuditFindings:
     """The open and the accepted findings that a page shows."""
 
-    open: list[Finding]  # errors first, then the newest
+    open: list[Finding]  # errors first, then by impact
+    outside: list[Finding]  # open too, but on securities and currencies that no index holds
     accepted: list[dict[str, Any]]  # newest first
+
+    @property
+    def largest_impact_bp(self) -> float | None:
+        """How far the worst of the open findings could move the level, if any says."""
+        return max(filter(None, (finding.impact_bp for finding in self.open)), default=None)
 
     @property
     def errors(self) -> list[Finding]:
@@ -78,8 +85,9 @@ def findings_of(commit: Commit, index_id: str | None) -> AuditFindings:
         # An accepted error may have left no other trace than its message, which names the index.
         prefixes = (f"{index_id},", f"{index_id}:")
         accepted = [a for a in accepted if a["finding"] in own or a["message"].startswith(prefixes)]
-    found = sorted(open_findings(commit, index_id), key=lambda f: f.severity != Severity.ERROR)
-    return AuditFindings(found, accepted[::-1])
+    found = open_findings(commit, index_id)
+    shown, outside = (found, []) if index_id else split_by_reach(found)
+    return AuditFindings(shown, outside, accepted[::-1])
 
 
 def restatements_of(stored_index: StoredIndex) -> list[RestatementSummary]:

@@ -8,7 +8,7 @@ from index_pipeline.analysis.performance import HeldReview, held_reviews
 from index_pipeline.analysis.reconcile import LevelReconciliation
 from index_pipeline.analysis.reviews import effective_date_of
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.pipeline.status import next_review_of
+from index_pipeline.pipeline.status import index_status, next_review_of
 from index_pipeline.publish.report import audit
 from index_pipeline.publish.report.members import Composition, composition, security_master_of
 from index_pipeline.publish.report.official_gap import gaps_of
@@ -49,6 +49,7 @@ class Factsheet:
     selection: SelectionSummary | None
     next_review: ReviewDates | None
     rules: dict[str, list[str]]
+    overdue_days: int
     identity: Identity
     gaps: list[LevelReconciliation]  # to the official levels, by variant
 
@@ -82,8 +83,10 @@ class Factsheet:
         return sum(r.turnover or 0.0 for r in self.reviews if r.effective_date > since)
 
 
-def factsheet(stored_index: StoredIndex, findings: audit.AuditFindings) -> Factsheet:
-    """Gather an index's factsheet from the store."""
+def factsheet(
+    stored_index: StoredIndex, findings: audit.AuditFindings, moment: dt.datetime | None
+) -> Factsheet:
+    """Gather an index's factsheet. Days are overdue as of `moment`; with None, none are."""
     document, master = stored_index.rulebook_document, security_master_of(stored_index)
     level_series, reviews = level_series_of(stored_index), held_reviews(stored_index)
     try:
@@ -92,6 +95,9 @@ def factsheet(stored_index: StoredIndex, findings: audit.AuditFindings) -> Facts
     except PipelineError as error:
         # As when its Python step is not installed here. The published figures need no rules.
         rulebook, rules, wording = None, None, {"Not available": [str(error)]}
+    overdue_days = 0
+    if rulebook and moment:
+        overdue_days = index_status(stored_index.commit, stored_index.id, moment).overdue_days
     return Factsheet(
         id=stored_index.id,
         name=rules.name if rules else document["name"],
@@ -114,6 +120,7 @@ def factsheet(stored_index: StoredIndex, findings: audit.AuditFindings) -> Facts
         selection=selection_of(stored_index, rulebook) if rulebook else None,
         next_review=_next_review(stored_index) if rulebook else None,
         rules=wording,
+        overdue_days=overdue_days,
         identity=Identity(rules.variants, rules.live_date, rules.end_date) if rules else Identity(),
         gaps=gaps_of(stored_index),
     )

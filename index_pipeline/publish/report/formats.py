@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from index_pipeline.analysis.causes import cause_in_words
 from index_pipeline.common.formatting import counted
+from index_pipeline.findings.display import counts_by_code
 from index_pipeline.reference.terms import Variant
 
 _MISSING = "–"
@@ -89,5 +90,6 @@ FILTERS: dict[str, Callable[..., str]] = {
         counted,
         variant_name,
         cause_in_words,
+        counts_by_code,
     )
 }

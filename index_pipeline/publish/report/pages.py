@@ -1,5 +1,6 @@
 """Renders the pages and puts them, with their assets, into the report's folder."""
 
+import datetime as dt
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -12,6 +13,7 @@ from index_pipeline import __version__
 from index_pipeline.common import atomic_files
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.pipeline.open_findings import index_ids
+from index_pipeline.pipeline.refused_load import refused_load
 from index_pipeline.publish.report import charts, formats
 from index_pipeline.publish.report.audit import findings_of
 from index_pipeline.publish.report.factsheet import factsheet
@@ -19,10 +21,24 @@ from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
 
-def write_report(store: Store, out: Path, fictional: bool = False) -> Path:
-    """Reports the store's latest commit, and returns the overview page."""
+def write_report(
+    store: Store, out: Path, fictional: bool = False, moment: dt.datetime | None = None
+) -> Path:
+    """Report the store's latest commit, and return the overview page.
+
+    Days are overdue as of `moment`, by default now. A fictional market gets no new days, so none
+    of its indices is overdue.
+    """
+    moment = moment or dt.datetime.now(dt.UTC)
+    overdue_as_of = None if fictional else moment
     commit, files = store.latest(), _assets()
-    shared = {"commit": commit, "fictional": fictional, "version": __version__}
+    shared = {
+        "commit": commit,
+        "fictional": fictional,
+        "version": __version__,
+        "written": moment,
+        "refusal": refused_load(store),
+    }
 
     def render(path: str, template: str, **content: object) -> None:
         page = _templates().get_template(template)
@@ -34,7 +50,7 @@ def write_report(store: Store, out: Path, fictional: bool = False) -> Path:
     # Half of the time goes into decoding Parquet, which another thread can do while this renders.
     with ThreadPoolExecutor(2) as pool:
         for sheet in pool.map(
-            lambda i: factsheet(StoredIndex(commit, i), findings[i]), commit.indices
+            lambda i: factsheet(StoredIndex(commit, i), findings[i], overdue_as_of), commit.indices
         ):
             sheets.append(sheet)
             # A folder of their own, since an index may be called `index`.
