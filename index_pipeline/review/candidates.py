@@ -5,8 +5,7 @@ import datetime as dt
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +13,13 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.dates import add_months
+from index_pipeline.common.errors import DataError
+from index_pipeline.findings.finding import Finding
+from index_pipeline.review.arithmetic import calculated
+from index_pipeline.review.price_history import PriceHistory
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks import text_values
+from index_pipeline.rulebooks.columns import DerivedColumn
 from index_pipeline.rulebooks.conditions import (
     AllOf,
     AnyOf,
@@ -30,10 +34,11 @@ from index_pipeline.rulebooks.conditions import (
 )
 from index_pipeline.rulebooks.field_types import SortKey
 from index_pipeline.rulebooks.model import Rules
-from index_pipeline.rulebooks.steps import DerivedColumn
+from index_pipeline.rulebooks.vocabulary import is_constant, parse_number
 from index_pipeline.schema.table import Kind
 
-_NOISE = 1e-14
+# Numbers that differ by less than this part of their size count as equal.
+NOISE = 1e-14
 _COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
     ">=": operator.ge,
     ">": operator.gt,
@@ -55,6 +60,22 @@ class RuleResult:
     column: str | None = None
 
 
+class ReviewData(Protocol):
+    """What some candidates can ask for beyond their own rows."""
+
+    def screened(self) -> "Candidates":
+        """Give the selection day's candidates as the screens left them."""
+
+    def of_keys(self, keys: np.ndarray) -> "Candidates":
+        """Give other candidates of the same day."""
+
+    def price_history(self) -> PriceHistory:
+        """Give the prices up to the selection day."""
+
+    def no_rate(self, security_key: int) -> Finding:
+        """Report that a security has no FX rate on this day."""
+
+
 class Candidates:
     """The securities of one review day, with the columns that the rulebook reads.
 
@@ -68,21 +89,32 @@ class Candidates:
         rules: Rules,
         dates: ReviewDates,
         incumbents: np.ndarray,
+        source: ReviewData | None = None,
     ) -> None:
         self.rows, self.keys, self.rules, self.dates = rows, keys, rules, dates
         self.incumbents = incumbents
         self.still_in = np.ones(len(keys), bool)
         self.pick = np.full(len(keys), -1)  # which of the rulebook's picks took each
+        # By security key, why a value is unknown. While this is None, such a fault is raised.
+        self.faults: dict[int, list[Finding]] | None = None
+        self._source = source
         self._columns: dict[str, pa.Array] = {}
 
     def __len__(self) -> int:
         return len(self.keys)
 
+    @property
+    def source(self) -> ReviewData:
+        """The data that these rows were taken from."""
+        assert self._source, "this rule needs candidates from `candidates_of`"
+        return self._source
+
     def copy(self) -> "Candidates":
-        """Make a copy whose `still_in` and `pick` can change without touching these."""
+        """Make a copy whose `still_in`, `pick` and columns can change without touching these."""
         other = copy.copy(self)
         other.still_in = self.still_in.copy()
         other.pick = self.pick.copy()
+        other._columns = dict(self._columns)
         return other
 
     def among(self, keys: np.ndarray | set[int]) -> np.ndarray:
@@ -98,20 +130,48 @@ class Candidates:
         return np.isin(self.pick, numbers)
 
     def column(self, name: str) -> pa.Array:
-        """Read an input column, a measure or a derived column. A blank flag is false."""
+        """Read an input column, a measure, a derived column or a number. A blank flag is false."""
         if name not in self._columns:
-            if name == "incumbent":
-                self._columns[name] = pa.array(self.among(self.incumbents))
-            elif name in self.rules.columns:
-                self._columns[name] = self._derive(self.rules.columns[name])
-            else:
-                chunks = self.rows[name]
-                values = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
-                if pa.types.is_dictionary(values.type):
-                    values = values.dictionary_decode()
-                blank_flags = values.null_count and pa.types.is_boolean(values.type)
-                self._columns[name] = values.fill_null(False) if blank_flags else values
+            self._columns[name] = self._read(name)
         return self._columns[name]
+
+    def set_column(self, name: str, values: pa.Array) -> None:
+        """Keep the values of a column that the selection has worked out across securities."""
+        self._columns[name] = values
+
+    def _read(self, name: str) -> pa.Array:
+        if name == "incumbent":
+            return pa.array(self.among(self.incumbents))
+        if name in self.rules.columns:
+            return self._derive(name, self.rules.columns[name])
+        if is_constant(name):
+            return pa.array(np.full(len(self), parse_number(name)))
+        values = self._stored(name)
+        if self.rules.inputs.get(name) == "amount":
+            self._require_rates(values)
+            return pc.multiply(values, self._stored("fx"))
+        if name == "fx" and name in self.rules.columns_used:
+            self._require_rates(self._stored("local_price"))
+        return values
+
+    def _stored(self, name: str) -> pa.Array:
+        chunks = self.rows[name]
+        values = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
+        if pa.types.is_dictionary(values.type):
+            values = values.dictionary_decode()
+        blank_flags = values.null_count and pa.types.is_boolean(values.type)
+        return values.fill_null(False) if blank_flags else values
+
+    def _require_rates(self, amounts: pa.Array) -> None:
+        """Without its rate an amount would be blank, and fail a screen unnoticed."""
+        unrated = to_numpy(amounts.is_valid()) & to_numpy(self._stored("fx").is_null())
+        self._note({key: [self.source.no_rate(key)] for key in self.keys[unrated].tolist()})
+
+    def _note(self, faults: dict[int, list[Finding]]) -> None:
+        if self.faults is not None:
+            self.faults.update(faults)
+        elif faults:
+            raise DataError(finding for findings in faults.values() for finding in findings)
 
     def numbers(self, name: str) -> np.ndarray:
         """A number, flag or date column as floats, NaN for blank."""
@@ -125,19 +185,24 @@ class Candidates:
         encoded = self.column(name).cast(pa.string()).dictionary_encode()
         return encoded.indices.fill_null(-1).to_numpy(), encoded.dictionary.to_pylist()
 
-    def _derive(self, formula: DerivedColumn) -> pa.Array:
+    def _derive(self, name: str, formula: DerivedColumn) -> pa.Array:
+        if formula.is_across_securities:
+            return self._as_selected(name)
+        if formula.window:
+            values, faults = self.source.price_history().column(formula.window, self.keys)
+            self._note(faults)
+            return with_blanks(values)
         if formula.first_of:
             return pc.coalesce(*map(self.column, formula.first_of))
         if formula.when:
             return pc.if_else(self.meets(formula.when), *map(self.column, formula.choices))
-        with np.errstate(all="ignore"):
-            if formula.sum:
-                values = sum(times * self.numbers(name) for name, times in formula.sum.items())
-            elif formula.product:
-                values = reduce(np.multiply, map(self.numbers, formula.product))
-            else:
-                values = np.divide(*map(self.numbers, formula.ratio or ()))
-        return pa.array(values, mask=~np.isfinite(values))
+        return with_blanks(calculated(formula, [self.numbers(term) for term in formula.terms]))
+
+    def _as_selected(self, name: str) -> pa.Array:
+        """Take the value that a column had on the selection day."""
+        screened = self.source.screened()
+        values = screened.column(name).take(positions_of(self.keys, screened.keys))
+        return values.fill_null(False) if pa.types.is_boolean(values.type) else values
 
     def ranked(self, rows: np.ndarray, sort_keys: Sequence[SortKey] | None) -> np.ndarray:
         """Sort `rows`, best first. Blanks come last."""
@@ -225,6 +290,17 @@ class Candidates:
         return add_months(getattr(self.dates, day.anchor), day.months) + dt.timedelta(day.days)
 
 
+def with_blanks(numbers: np.ndarray) -> pa.Array:
+    """Make a column of numbers, in which NaN and infinity are blank."""
+    return pa.array(numbers, mask=~np.isfinite(numbers))
+
+
+def positions_of(keys: np.ndarray, sorted_keys: np.ndarray) -> pa.Array:
+    """Find each key's place among others, or a blank if it is not among them."""
+    positions = sorted_keys.searchsorted(keys)
+    return pa.array(positions, mask=np.append(sorted_keys, -1)[positions] != keys)
+
+
 def _is_one_of(values: pa.Array, wanted: Sequence[str]) -> np.ndarray:
     lowered = pa.array([value.lower() for value in wanted], pa.string())
     return to_numpy(pc.is_in(pc.utf8_lower(values), lowered))
@@ -234,5 +310,5 @@ def _compare_numbers(numbers: np.ndarray, sign: str, limits: Any, kind: Kind) ->
     """Compare numbers or day numbers with one limit, or each with its own. A blank fails."""
     if kind == "number":
         # What equals the limit on paper may miss it by a bit or two as a product.
-        numbers = np.where(np.abs(numbers - limits) <= np.abs(limits) * _NOISE, limits, numbers)
+        numbers = np.where(np.abs(numbers - limits) <= np.abs(limits) * NOISE, limits, numbers)
     return _COMPARISONS[sign](numbers, limits) & ~np.isnan(numbers) & ~np.isnan(limits)

@@ -1,13 +1,18 @@
 """Builds the candidates that a selection, a fixing or a change between reviews works on."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.missing import no_rate
 from index_pipeline.market.sql.universe import Universe, UniverseDay
-from index_pipeline.review.candidates import Candidates
+from index_pipeline.review.candidates import Candidates, positions_of
+from index_pipeline.review.price_history import PriceHistory
 from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.review.screening import Screening, overrides_on
 from index_pipeline.rulebooks.model import Rules
 
 
@@ -24,12 +29,44 @@ def candidates_of(
 
     One of `keys` that is not listed gets a blank row. `edit` may change the rows, for a trial.
     """
+    source = _ReviewData(universe, day, rules, dates, incumbents)
     rows, listed = universe.on(day)
     if edit:
         rows = edit(rows)
     if keys is None:
-        return Candidates(rows, listed, rules, dates, incumbents)
-    positions = listed.searchsorted(keys)
-    is_unlisted = np.append(listed, -1)[positions] != keys
-    rows = rows.take(pa.array(positions, mask=is_unlisted))
-    return Candidates(rows, keys, rules, dates, incumbents)
+        return Candidates(rows, listed, rules, dates, incumbents, source)
+    return Candidates(rows.take(positions_of(keys, listed)), keys, rules, dates, incumbents, source)
+
+
+@dataclass
+class _ReviewData:
+    """Reaches the rest of a review's data, for the rules that read more than a security's row."""
+
+    universe: Universe
+    day: UniverseDay
+    rules: Rules
+    dates: ReviewDates
+    incumbents: np.ndarray
+    _screened: Candidates | None = None
+
+    def screened(self) -> Candidates:
+        # The fixing may fall in a later run, so the screens are run again and nothing is handed on.
+        if self._screened is None:
+            day = self.day._replace(date=self.dates.selection_date)
+            candidates = candidates_of(self.universe, day, self.rules, self.dates, self.incumbents)
+            committee = self.universe.quotes.market.committee(self.rules.index_id)
+            overrides = overrides_on(day.classified_on, committee)
+            screening = Screening(candidates, overrides, self.rules.columns_used)
+            screening.run()
+            self._screened = screening.candidates
+        return self._screened
+
+    def of_keys(self, keys: np.ndarray) -> Candidates:
+        return candidates_of(self.universe, self.day, self.rules, self.dates, self.incumbents, keys)
+
+    def price_history(self) -> PriceHistory:
+        last_close = self.day.priced_on or self.dates.selection_date
+        return PriceHistory(last_close, self.rules, self.universe.quotes.market)
+
+    def no_rate(self, security_key: int) -> Finding:
+        return no_rate(security_key, self.day.priced_on or self.day.date, self.universe.quotes)

@@ -10,6 +10,7 @@ from index_pipeline.common.formatting import counted, percent
 from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS, Treatment
 from index_pipeline.rulebooks.between_reviews import EntrySize
 from index_pipeline.rulebooks.conditions import in_words
+from index_pipeline.rulebooks.describe_columns import column_in_words, python_step_in_words
 from index_pipeline.rulebooks.describe_weighting import (
     among_in_words,
     ranking_in_words,
@@ -18,7 +19,7 @@ from index_pipeline.rulebooks.describe_weighting import (
 from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.model import Rulebook, Rules
 from index_pipeline.rulebooks.schedule import DayRule
-from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen
+from index_pipeline.rulebooks.steps import Pick, Screen
 
 _TREATMENTS = {
     Treatment.INTO_PAYER: "reinvested in the security that pays it",
@@ -55,7 +56,7 @@ def in_plain_words(rulebook: Rulebook) -> str:
 def sections(rulebook: Rulebook) -> dict[str, list[str]]:
     """Describe the latest rules as sentences under headings. Empty headings are left out."""
     rules = rulebook.latest_rules
-    formulas = [f"{name} = {_formula(column)}" for name, column in rules.columns.items()]
+    formulas = [f"{name} = {column_in_words(name, rules)}" for name in rules.columns]
     screens = [f"{name}: {_screen(screen)}" for name, screen in rules.screens.items()]
     picks = [f"{name}: {_pick(pick)}" for name, pick in rules.picks.items()]
     found = {"Levels": list(_levels(rulebook))}
@@ -67,7 +68,7 @@ def sections(rulebook: Rulebook) -> dict[str, list[str]]:
             "Derived columns": formulas,
             "Screens, in order": screens,
             "Picks, in order": picks or ["All that pass are in."],
-            "Weights": list(weighting_in_words(rules.weighting)),
+            "Weights": list(_weights(rules)),
             "Between reviews": list(_between_reviews(rules)),
         }
     found |= {
@@ -101,6 +102,9 @@ def _input_columns(rulebook: Rulebook) -> Iterator[str]:
         by_table[table or "your own, in any table"].append(column)
     for table, columns in by_table.items():
         yield f"{table}: {', '.join(columns)}"
+    amounts = [name for name, kind in rulebook.latest_rules.inputs.items() if kind == "amount"]
+    if amounts:
+        yield f"in the quote currency, and converted like the price: {', '.join(amounts)}"
 
 
 def _levels(rulebook: Rulebook) -> Iterator[str]:
@@ -184,6 +188,12 @@ def _reviews(rules: Rules) -> Iterator[str]:
         yield f"When {schedule.on_change_of} changes, a review is held before that day's open."
 
 
+def _weights(rules: Rules) -> Iterator[str]:
+    yield from weighting_in_words(rules.weighting)
+    if rules.weighting.receives.names:
+        yield f"The sizes come from {python_step_in_words(rules.weighting)}."
+
+
 def _between_reviews(rules: Rules) -> Iterator[str]:
     changes = rules.between_reviews
     if changes.remove_flagged:
@@ -235,25 +245,13 @@ def _checks(rules: Rules) -> Iterator[str]:
         yield f"The committee decides to {' or '.join(checks.forbidden_decisions)} a security."
 
 
-def _formula(column: DerivedColumn) -> str:
-    if column.sum:
-        return " + ".join(
-            name if factor == 1 else f"{factor:g} × {name}" for name, factor in column.sum.items()
-        )
-    if column.when:
-        return f"{column.then} if {in_words(column.when)}, else {column.otherwise}"
-    if column.first_of:
-        return ", or where blank ".join(column.first_of)
-    return " × ".join(column.product) if column.product else " / ".join(column.ratio or ())
-
-
 def _screen(screen: Screen) -> str:
     if screen.one_per:
         rule = f"one per {screen.one_per}, {ranking_in_words(screen.by)}"
     elif screen.require:
         rule = in_words(screen.require)
     else:
-        rule = f"the Python step {screen.python}"
+        rule = python_step_in_words(screen)
     if screen.incumbents:
         rule += f"; for incumbents {in_words(screen.incumbents)}"
     return f"{among_in_words(screen.where)}{rule}."
@@ -267,10 +265,13 @@ def _pick(pick: Pick) -> str:
     if pick.by:
         words += f", {ranking_in_words(pick.by)}"
     sentences = [f"{words}."]
+    if pick.level:
+        sentences.append(f"The listings of each {pick.level} are added up, and count as one.")
     if pick.buffer:
         by_rank = pick.buffer.vacancies == "by_rank"
+        first = f"The top {pick.buffer.enter} enter, then" if pick.buffer.enter else "First come"
         sentences.append(
-            f"The top {pick.buffer.enter} enter, then incumbents down to rank {pick.buffer.stay}, "
+            f"{first} incumbents down to rank {pick.buffer.stay}, "
             f"then {'the rest by rank' if by_rank else 'newcomers before other incumbents'}."
         )
     for quota in pick.at_most:

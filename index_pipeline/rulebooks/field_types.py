@@ -20,7 +20,7 @@ from pydantic import (
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.reference.exchanges import is_exchange
 from index_pipeline.rulebooks.conditions import Condition, parse_condition
-from index_pipeline.rulebooks.vocabulary import RulebookVocabulary, parse_number
+from index_pipeline.rulebooks.vocabulary import RulebookVocabulary, is_constant, parse_number
 
 
 class RulebookSection(BaseModel):
@@ -76,6 +76,23 @@ def _number_column(name: str, info: ValidationInfo) -> str:
     return name
 
 
+def _text_column(name: str, info: ValidationInfo) -> str:
+    vocabulary(info).use(name, "text")
+    return name
+
+
+def _as_text(written: Any) -> Any:
+    return str(written) if type(written) in (int, float) else written  # True is an int too
+
+
+def _operand(written: str, info: ValidationInfo) -> str:
+    return written if is_constant(written) else _number_column(written, info)
+
+
+def _any_operand(written: str, info: ValidationInfo) -> str:
+    return written if is_constant(written) else _column(written, info)
+
+
 def _calendar(name: str) -> str:
     if name != "weekdays" and not is_exchange(name):
         raise ValueError(f"'{name}' is not a calendar. Give a MIC such as XNYS, or 'weekdays'.")
@@ -116,6 +133,13 @@ Fraction = Annotated[
 Count = Annotated[int, Field(ge=1, strict=True)]
 ColumnName = Annotated[str, AfterValidator(_column)]
 NumberColumn = Annotated[str, AfterValidator(_number_column)]
+TextColumn = Annotated[str, AfterValidator(_text_column)]
+# A column's name or a number, which `is_constant` tells apart. An Operand's column holds numbers.
+_TextOrNumber = Annotated[
+    str, BeforeValidator(_as_text), WithJsonSchema({"type": ["string", "number"]})
+]
+Operand = Annotated[_TextOrNumber, AfterValidator(_operand)]
+AnyOperand = Annotated[_TextOrNumber, AfterValidator(_any_operand)]
 CalendarName = Annotated[str, AfterValidator(_calendar)]
 # Once loaded, a When is a Condition, and a Ranking is a tuple of SortKeys.
 When = Annotated[

@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,10 +13,11 @@ from pydantic_core import ErrorDetails
 
 from index_pipeline.common.errors import RulebookError, did_you_mean
 from index_pipeline.common.yaml_loader import load_yaml
-from index_pipeline.rulebooks.conditions import columns_read
+from index_pipeline.rulebooks.column_checks import check_use_of_columns
 from index_pipeline.rulebooks.editions import FIRST_EDITION, with_defaults_of_edition
 from index_pipeline.rulebooks.model import FIXED_KEYS, Rulebook, Rules, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
+from index_pipeline.rulebooks.plugins import StepCatalogue
 from index_pipeline.rulebooks.variants import IDENTIFIERS
 from index_pipeline.rulebooks.vocabulary import RulebookVocabulary
 
@@ -24,6 +26,9 @@ _SUFFIXES = (".yaml", ".yml")
 _MOST_EXTENSIONS = 20
 # An id names a folder, an asset and a schedule.
 _ID = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,79}")
+
+# The key under which a document keeps the hashes of its Python steps. Loading writes it.
+STEP_RECORDS = "python_steps"
 
 Document = dict[str, Any]
 
@@ -157,23 +162,38 @@ def from_document(
 ) -> Rulebook:
     """Build a rulebook from a self-contained document, such as the one that a store keeps.
 
-    An error names `source`, and the one of `layers` that has the faulty key.
+    An error names `source`, and the one of `layers` that has the faulty key. With `layers`, the
+    document comes from files: its Python steps must exist, and their hashes are added to it.
     """
     # Through JSON, so that the document is the same before and after the store has kept it.
     try:
         document = json.loads(json.dumps(document, default=str))
     except TypeError as error:
         raise RulebookError(f"{source}: a key is not text ({error}).") from None
+    stored_steps = document.pop(STEP_RECORDS, {})
+    steps = StepCatalogue(stored_steps)
+    if layers:
+        steps = StepCatalogue(folder_of=partial(_folder_that_names, layers))
     rules = {key: value for key, value in document.items() if key != "amendments"}
     rules = with_defaults_of_edition(rules)
-    versions = [_version(dt.date.min, rules, source, layers)]
+    versions = [_version(dt.date.min, rules, _vocabulary(index_id, rules, steps), source, layers)]
     for since, changes in _amendments(document.get("amendments") or [], source):
         where = f"{source}, as amended from {since}"
         _refuse_fixed_keys(rules, changes, where)
         rules = laid_over(rules, changes, where)
-        versions.append(_version(since, rules, where))
+        versions.append(_version(since, rules, _vocabulary(index_id, rules, steps), where))
+    if steps.records:
+        document[STEP_RECORDS] = steps.records
     document["currency"] = versions[0].rules.currency  # in capitals, as stored ones are compared
     return Rulebook(index_id, document, tuple(versions))
+
+
+def _folder_that_names(layers: Sequence[RulebookLayer], step: str) -> Path:
+    """Find the folder of the uppermost file that names a Python step."""
+    for layer in reversed(layers):
+        if json.dumps(step) in json.dumps(layer.document, default=str):
+            return Path(layer.file).parent
+    return Path(layers[-1].file).parent
 
 
 def _refuse_fixed_keys(rules: Document, changes: Document, where: str) -> None:
@@ -205,9 +225,12 @@ def _amendments(written: Any, source: str) -> list[tuple[dt.date, Document]]:
 
 
 def _version(
-    since: dt.date, document: Document, source: str, layers: Sequence[RulebookLayer] = ()
+    since: dt.date,
+    document: Document,
+    vocabulary: RulebookVocabulary,
+    source: str,
+    layers: Sequence[RulebookLayer] = (),
 ) -> RulesVersion:
-    vocabulary = _vocabulary(document)
     try:
         rules = Rules.model_validate(document, context=vocabulary)
     except ValidationError as error:
@@ -215,23 +238,14 @@ def _version(
             f"{_place(fault, source, layers)}: {_explain(fault)}" for fault in error.errors()
         )
         raise RulebookError("\n".join(faults)) from None
-    _check_order_of_columns(rules, source)
+    try:
+        check_use_of_columns(rules)
+    except ValueError as error:
+        raise RulebookError(f"{source}: {error}") from None
     return RulesVersion(since, rules, vocabulary.used)
 
 
-def _check_order_of_columns(rules: Rules, source: str) -> None:
-    """Refuse a derived column that uses itself, or one that is defined below it."""
-    not_yet_defined = set(rules.columns)
-    for name, column in rules.columns.items():
-        arithmetic = column.sum or column.product or column.ratio or ()
-        tested = columns_read(column.when)
-        for operand in (*arithmetic, *column.choices, *tested):
-            if operand in not_yet_defined:
-                raise RulebookError(f"{source}: columns.{name}: define '{operand}' above it.")
-        not_yet_defined.remove(name)
-
-
-def _vocabulary(document: Document) -> RulebookVocabulary:
+def _vocabulary(index_id: str, document: Document, steps: StepCatalogue) -> RulebookVocabulary:
     """Gather the columns and lists that a rulebook declares. The model reports faults in them."""
 
     def section(key: str) -> Document:
@@ -239,7 +253,11 @@ def _vocabulary(document: Document) -> RulebookVocabulary:
         return found if isinstance(found, dict) else {}
 
     is_first_edition = document.get("edition", FIRST_EDITION) == FIRST_EDITION
-    vocabulary = RulebookVocabulary(dict(section("inputs")), is_first_edition=is_first_edition)
+    vocabulary = RulebookVocabulary(
+        is_first_edition=is_first_edition, index_id=index_id, steps=steps
+    )
+    for name, kind in section("inputs").items():
+        vocabulary.own_columns[name] = "number" if kind == "amount" else kind
     for name, values in section("lists").items():
         vocabulary.lists[name] = tuple(map(str, values)) if isinstance(values, list) else ()
     for name, formula in section("columns").items():
@@ -247,6 +265,8 @@ def _vocabulary(document: Document) -> RulebookVocabulary:
             case {"then": str(origin)} | {"first_of": [str(origin), *_]}:
                 vocabulary.own_columns[name] = vocabulary.kind_of(origin) or "number"
                 vocabulary.copied_from[name] = vocabulary.copied_from.get(origin, origin)
+            case {"python": _, "kind": "flag" | "text" as kind}:
+                vocabulary.own_columns[name] = kind
             case _:
                 vocabulary.own_columns[name] = "number"
     return vocabulary

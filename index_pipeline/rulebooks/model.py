@@ -10,7 +10,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     AfterValidator,
     Field,
+    PrivateAttr,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     WithJsonSchema,
     field_validator,
     model_validator,
@@ -23,21 +25,27 @@ from index_pipeline.reference.terms import Variant
 from index_pipeline.rulebooks.actions import Actions
 from index_pipeline.rulebooks.between_reviews import BetweenReviews, Decisions
 from index_pipeline.rulebooks.checks import Checks
+from index_pipeline.rulebooks.column_plan import ColumnPlan
+from index_pipeline.rulebooks.columns import DerivedColumn
 from index_pipeline.rulebooks.conditions import picks_named
 from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.field_types import CalendarName, Fraction, RulebookSection, vocabulary
 from index_pipeline.rulebooks.market_settings import Liquidity, Prices
+from index_pipeline.rulebooks.plugins import StepCatalogue
 from index_pipeline.rulebooks.schedule import Schedule
-from index_pipeline.rulebooks.steps import DerivedColumn, Pick, Screen
+from index_pipeline.rulebooks.steps import Pick, PythonStep, Screen
 from index_pipeline.rulebooks.variants import IDENTIFIERS, VARIANTS, VariantBase, VariantName
 from index_pipeline.rulebooks.vocabulary import (
     ADDED_COLUMNS,
+    ALWAYS_KNOWN,
     INPUT_COLUMNS,
     LIQUIDITY,
     MEASURES,
+    RulebookVocabulary,
     check_code,
 )
 from index_pipeline.rulebooks.weighting import Weighting
+from index_pipeline.rulebooks.windows import Window
 from index_pipeline.schema.inputs import PROVENANCE
 from index_pipeline.schema.table import Kind
 
@@ -117,8 +125,8 @@ class Rules(RulebookSection):
     """The last day that is calculated."""
     holdings: Literal["reviewed", "given"] = "reviewed"
     """With 'given', the index follows the `constituents` table, and has no reviews of its own."""
-    inputs: dict[str, Literal["number", "flag", "text", "date"]] = {}
-    """Columns of your own in the input tables, with their kinds."""
+    inputs: dict[str, Literal["number", "amount", "flag", "text", "date"]] = {}
+    """Columns of your own, with their kinds. An amount is in the quote currency, and converted."""
     lists: dict[str, list[str | int]] = {}
     """Named lists, for conditions such as `country_listing in developed`."""
     withholding: dict[str, Fraction] = {}
@@ -139,6 +147,56 @@ class Rules(RulebookSection):
     checks: Checks = Field(default_factory=Checks)
     edition: Literal[1, 2] = 2
     """With 1, the rulebook is read as the first release read it, with the defaults of its time."""
+
+    _vocabulary: RulebookVocabulary = PrivateAttr(default_factory=RulebookVocabulary)
+
+    def model_post_init(self, context: Any) -> None:
+        """Keep what loading has found out about these rules."""
+        if isinstance(context, RulebookVocabulary):
+            self._vocabulary = context
+
+    @property
+    def index_id(self) -> str:
+        """The id of the index that has these rules."""
+        return self._vocabulary.index_id
+
+    @property
+    def columns_used(self) -> dict[str, Kind]:
+        """Every column that a rule names, with its kind."""
+        return self._vocabulary.used
+
+    @property
+    def read_by_weighting(self) -> list[str]:
+        """The columns that the weighting names."""
+        return self._vocabulary.read_by_weighting
+
+    @property
+    def step_catalogue(self) -> StepCatalogue:
+        """Where the Python steps of these rules are found."""
+        return self._vocabulary.steps
+
+    @property
+    def column_plan(self) -> ColumnPlan:
+        """How the derived columns and the screens depend on each other."""
+        return ColumnPlan(self.columns, self.screens)
+
+    @property
+    def windows(self) -> list[Window]:
+        """The stretches of price history that columns and Python steps read."""
+        steps: list[PythonStep] = [*self.columns.values(), *self.screens.values(), self.weighting]
+        windows: list[Window | None] = [step.receives.returns for step in steps]
+        windows += [column.window for column in self.columns.values()]
+        return [window for window in windows if window]
+
+    @field_validator("weighting", mode="wrap")
+    @classmethod
+    def _note_what_it_reads(
+        cls, written: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Weighting:
+        earlier_uses = len(vocabulary(info).uses)
+        weighting = handler(written)
+        vocabulary(info).read_by_weighting = vocabulary(info).uses[earlier_uses:]
+        return weighting
 
     @field_validator("currency")
     @classmethod
@@ -255,7 +313,8 @@ class Rules(RulebookSection):
 
     def _check_count_fits_bounds(self) -> None:
         counts = [pick.count for pick in self.picks.values()]
-        if not counts or not all(counts):
+        counts_companies = any(pick.level for pick in self.picks.values())
+        if not counts or not all(counts) or counts_companies:
             return
         most = sum(count or 0 for count in counts)
         weighting = self.weighting
@@ -292,7 +351,7 @@ class RulesVersion:
     @cached_property
     def columns(self) -> dict[str, Kind]:
         """Those of `used` that are input columns or measures."""
-        derived = {*self.rules.columns, "incumbent"}
+        derived = {*self.rules.columns, *ALWAYS_KNOWN}
         return {name: kind for name, kind in self.used.items() if name not in derived}
 
     @cached_property
@@ -300,6 +359,10 @@ class RulesVersion:
         """The lengths of the windows over which these rules measure trading."""
         matches = map(LIQUIDITY.fullmatch, self.columns)
         return {int(match[2]) for match in matches if match}
+
+    def history_start(self, day: dt.date) -> dt.date:
+        """Find the day from which a selection needs prices for returns: its own, if for none."""
+        return min((window.history_start(day) for window in self.rules.windows), default=day)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,20 @@
-"""The `columns`, `screens` and `picks` sections: who is in the index."""
+"""The `screens` and `picks` sections: who is in the index."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from index_pipeline.rulebooks.conditions import columns_read
 from index_pipeline.rulebooks.field_types import (
     ColumnName,
     Count,
-    NumberColumn,
     Ranking,
     RulebookSection,
+    TextColumn,
     When,
     vocabulary,
 )
-from index_pipeline.rulebooks.plugins import find_step
+from index_pipeline.rulebooks.windows import ReturnSeries
 
 
 def require_one_of(section: RulebookSection, *keys: str) -> None:
@@ -24,65 +25,57 @@ def require_one_of(section: RulebookSection, *keys: str) -> None:
         raise ValueError(f"Give exactly one of {', '.join(written)}.")
 
 
-class DerivedColumn(RulebookSection):
-    """A column worked out from others."""
-
-    sum: dict[NumberColumn, float] | None = Field(None, min_length=1)
-    """Columns and their multipliers; a flag counts as 1 or 0."""
-    product: list[NumberColumn] | None = Field(None, min_length=2)
-    """Columns to multiply."""
-    ratio: tuple[NumberColumn, NumberColumn] | None = None
-    """A numerator and a denominator."""
-    first_of: list[ColumnName] | None = Field(None, min_length=2)
-    """The first of these columns that is not blank."""
-    when: When = Field(None, alias="if")
-    """A condition that chooses between the columns `then` and `else`."""
-    then: ColumnName | None = None
-    """The column to take where the condition holds."""
-    otherwise: ColumnName | None = Field(None, alias="else")
-    """The column to take where it does not."""
-
-    @property
-    def choices(self) -> list[str]:
-        """The columns whose values it copies, for `first_of` and `if`."""
-        return self.first_of or [name for name in (self.then, self.otherwise) if name]
-
-    @model_validator(mode="after")
-    def _is_one_formula(self, info: ValidationInfo) -> Self:
-        require_one_of(self, "sum", "product", "ratio", "first_of", "when")
-        given = [part is not None for part in (self.when, self.then, self.otherwise)]
-        if any(given) and not all(given):
-            raise ValueError("Give all three of 'if', 'then' and 'else'.")
-        if len({vocabulary(info).kind_of(name) for name in self.choices}) > 1:
-            raise ValueError(
-                f"{' and '.join(self.choices)} must be of one kind, such as all numbers."
-            )
-        return self
-
-
 class SourcedStep(RulebookSection):
-    """What every screen, pick and weighting has: a reference to the methodology."""
+    """What every column, screen, pick and weighting has: a reference to the methodology."""
 
     source: str = ""
     """The section of the methodology that this step comes from."""
 
 
+class Receives(RulebookSection):
+    """What a Python step receives beside its columns, each as a keyword argument of that name."""
+
+    review: bool = False
+    """The review's id, kind and days."""
+    passed: bool = False
+    """For a weighting: the columns of all that passed the screens, and the flag `picked`."""
+    returns: ReturnSeries | None = None
+    """A DataFrame of returns up to the selection day, with a column for each security."""
+
+    @property
+    def names(self) -> list[str]:
+        """The keyword arguments that are asked for."""
+        return [name for name, wanted in self if wanted]
+
+
 class PythonStep(SourcedStep):
-    """A screen or weighting, which may call a function written in Python."""
+    """A column, screen or weighting, which may call a function written in Python."""
 
     python: str | None = None
-    """The name of a registered Python step."""
+    """A function beside the rulebook, as steps.py:function, or the name of a registered step."""
     needs: list[ColumnName] = []
     """The columns that the Python step reads."""
     arguments: dict[str, Any] = Field({}, alias="with")
     """Keyword arguments for the Python step."""
+    receives: Receives = Field(default_factory=Receives)
 
     @field_validator("python")
     @classmethod
-    def _is_registered(cls, name: str | None) -> str | None:
+    def _is_to_be_had(cls, name: str | None, info: ValidationInfo) -> str | None:
         if name:
-            find_step(name)
+            vocabulary(info).steps.note(name)
         return name
+
+    @model_validator(mode="after")
+    def _can_receive(self) -> Self:
+        for name in self.receives.names:
+            if not self.python:
+                raise ValueError("'receives' is for a Python step, so it needs 'python'.")
+            if name in self.arguments:
+                raise ValueError(f"'{name}' is under both 'with' and 'receives'. Rename yours.")
+        if self.receives.passed and "picked" in self.needs:
+            raise ValueError("'passed' has a flag named 'picked'. Rename your column.")
+        return self
 
 
 class Screen(PythonStep):
@@ -101,6 +94,14 @@ class Screen(PythonStep):
     before: str | None = None
     """For a screen added by `extends` or an amendment: the screen that it precedes."""
 
+    @property
+    def columns_read(self) -> list[str]:
+        """The columns that it reads directly."""
+        names = [*self.needs, *(key.column for key in self.by or ())]
+        for condition in (self.require, self.incumbents, self.where):
+            names += columns_read(condition)
+        return [*names, self.one_per] if self.one_per else names
+
     @model_validator(mode="after")
     def _is_one_step(self) -> Self:
         require_one_of(self, "require", "one_per", "python")
@@ -114,8 +115,8 @@ class Screen(PythonStep):
 class Buffer(RulebookSection):
     """Ranks within which newcomers enter and incumbents stay."""
 
-    enter: Count
-    """Every security up to this rank is taken."""
+    enter: Annotated[int, Field(ge=0, strict=True)]
+    """Every security up to this rank is taken. With 0, incumbents go first."""
     stay: Count
     """Then incumbents up to this rank are taken, while places are left."""
     vacancies: Literal["by_rank", "newcomers_first"] = "by_rank"
@@ -151,6 +152,8 @@ class Pick(SourcedStep):
     """How many to take; by default all."""
     fill_to: Count | None = None
     """Or: take securities until the index has this many."""
+    level: TextColumn | None = None
+    """Rank and count companies: the listings that share a value of this column, added up."""
     buffer: Buffer | None = None
     """Lets incumbents stay at a rank at which newcomers would not enter."""
     at_most: list[Quota] = []

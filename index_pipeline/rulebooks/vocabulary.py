@@ -11,6 +11,7 @@ from index_pipeline.reference.exchanges import EXCHANGES, exchange_code
 from index_pipeline.reference.iso_codes import CURRENCIES, country_code, currency_code
 from index_pipeline.reference.terms import SecurityType
 from index_pipeline.rulebooks.first_edition_columns import FIRST_EDITION_COLUMNS
+from index_pipeline.rulebooks.plugins import StepCatalogue
 from index_pipeline.schema.inputs import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
 from index_pipeline.schema.table import Kind
 
@@ -51,6 +52,8 @@ MEASURES = {
     "float_market_cap": ("shares_outstanding", "free_float"),
     "company_market_cap": ("shares_outstanding", "issuer_id", "security_type"),
 }
+# The columns that every review has, whatever the data hold.
+ALWAYS_KNOWN: dict[str, Kind] = {"incumbent": "flag", "fx": "number"}
 # The measures of trading, such as adtv_3m. The groups are the measure and its months.
 LIQUIDITY = re.compile(r"(adtv|days_traded)_([1-9]\d?)m")
 
@@ -64,6 +67,11 @@ def parse_number(text: str) -> float:
     if not match:
         raise ValueError(f"'{text}' is not a number. Write it like 0.045, 4.5%, 500M or 1B.")
     return float(Decimal(match[1].replace("_", "")) * Decimal(_SCALES[match[2]]))
+
+
+def is_constant(operand: str) -> bool:
+    """Tell whether a formula's operand is a number, and not the name of a column."""
+    return _NUMBER.fullmatch(operand) is not None
 
 
 def holds_codes(column: str) -> bool:
@@ -101,7 +109,7 @@ def check_code(column: str, value: str) -> None:
 
 @dataclass
 class RulebookVocabulary:
-    """The columns and lists that one rulebook may name. It notes which columns are used."""
+    """The columns, lists and Python steps that one rulebook may name, and those it uses."""
 
     own_columns: dict[str, Kind] = field(default_factory=dict)
     lists: dict[str, tuple[str, ...]] = field(default_factory=dict)
@@ -110,6 +118,11 @@ class RulebookVocabulary:
     copied_from: dict[str, str] = field(default_factory=dict)
     # The first edition reads text in conditions more loosely, and a stored rulebook must still.
     is_first_edition: bool = False
+    index_id: str = ""
+    steps: StepCatalogue = field(default_factory=StepCatalogue)
+    # Every use of a column, in order, which tells the columns that one section reads.
+    uses: list[str] = field(default_factory=list)
+    read_by_weighting: list[str] = field(default_factory=list)
 
     def kind_of(self, name: str) -> Kind | None:
         """Look up what a column holds, or None if there is no such column."""
@@ -117,8 +130,8 @@ class RulebookVocabulary:
             return self.own_columns[name]
         if name in MEASURES or LIQUIDITY.fullmatch(name):
             return "number"
-        if name == "incumbent":
-            return "flag"
+        if name in ALWAYS_KNOWN:
+            return ALWAYS_KNOWN[name]
         return _STANDARD_COLUMNS[name].kind if name in _STANDARD_COLUMNS else None
 
     def is_fraction(self, name: str) -> bool:
@@ -135,7 +148,7 @@ class RulebookVocabulary:
         """
         kind = self.kind_of(name)
         if kind is None:
-            known = [*self.own_columns, *MEASURES, *_STANDARD_COLUMNS, "incumbent"]
+            known = [*self.own_columns, *MEASURES, *_STANDARD_COLUMNS, *ALWAYS_KNOWN]
             hint = did_you_mean(name, [*known, "adtv_3m", "adtv_6m", "days_traded_6m"])
             raise ValueError(
                 f"Unknown column '{name}'.{hint} A column of your own is declared under 'inputs'."
@@ -143,6 +156,7 @@ class RulebookVocabulary:
         if kinds and kind not in kinds:
             raise ValueError(f"'{name}' is a {kind} column; this needs a {' or '.join(kinds)}.")
         self.used[name] = kind
+        self.uses.append(name)
         return kind
 
     def list_named(self, name: str) -> tuple[str, ...]:

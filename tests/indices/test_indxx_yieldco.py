@@ -149,7 +149,7 @@ def test_overflow_with_nobody_to_take_it_stops_the_run(market: Market) -> None:
 def test_june_and_december_are_skipped_while_20_large_yieldcos_were_found(market: Market) -> None:
     market.span("2023-08-10", "2024-12-20")
     yieldcos(market, 20)
-    market.report("Y20", "2024-04-01", 4e6)  # from here on in tier 2
+    market.report("Y20", "2024-06-03", 4e6)  # in tier 2 from after June's selection on
     effective = [dates[3] for dates in market.run(INDEX).dates]
     assert effective == ["2023-12-15", MARCH, "2024-09-20", "2024-12-20"]  # the first is held
 
@@ -208,3 +208,39 @@ def test_a_members_yieldco_takes_its_place_whatever_its_size(market: Market) -> 
 
     assert result.picks(MARCH) == {*large, "MEMBER"}
     assert result.picks("2024-06-21") == {*large, "CHILD_OF_MEMBER"}
+
+
+def test_june_is_held_if_its_own_selection_finds_fewer_than_20(market: Market) -> None:
+    market.span("2023-11-10", "2024-06-21")
+    large = yieldcos(market, 20)
+    market.stock("SMALL", yieldco=1, shares=2e6)
+    market.stock("NEW", yieldco=1, shares=4e6, listing_date="2024-03-01")
+    market.action("Y20", "2024-04-10", "acquisition")
+    result = market.run(INDEX)
+
+    assert result.members("2024-06-21") == {*large[:19], "SMALL"}  # by the top-up
+    assert result.picks("2024-06-21") == {*large[:19], "NEW"}
+
+
+def test_a_successor_does_not_count_towards_skipping_a_review(market: Market) -> None:
+    market.span("2023-08-10", "2024-06-21")
+    large = yieldcos(market, 19)
+    market.stock("PARENT", **PARENT, proposed_yieldco_id="CHILD")
+    market.stock("CHILD", yieldco=1, shares=1e5, listing_date="2024-01-02")
+    market.stock("LATER", yieldco=1, listing_date="2024-04-01")  # June's own selection finds 20
+    result = market.run(INDEX)
+
+    assert result.picks(MARCH) == {*large, "CHILD"}
+    assert result.picks("2024-06-21") == {*large, "LATER"}
+
+
+@pytest.mark.parametrize(
+    ("columns", "warns"),
+    [({"yieldco": 1}, True), ({}, False), ({"yieldco": 1, "country": "AR"}, False)],
+)
+def test_a_yieldco_that_is_out_only_for_its_type_is_warned_of(market, columns, warns):
+    names = yieldcos(market, 20)
+    market.stock("TRUST", security_type="cef", shares=200e6, **columns)
+    result = market.run(INDEX)
+    assert result.picks() == set(names)
+    assert ("out_for_type" in result.warnings) == warns

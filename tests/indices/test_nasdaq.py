@@ -130,3 +130,55 @@ def test_international_takes_no_receipt_that_is_quoted_over_the_counter(market: 
 
     market.rules("{extends: nasdaq_intl_cloud, lists: {eligible_exchanges: [OTCM]}}", "pink")
     assert market.run().picks() == {"OTCM"}
+
+
+def test_ise_removes_a_bankrupt_member_at_its_previous_price(market: Market) -> None:
+    market.span("2023-11-01", "2024-03-26")
+    for name in ("A", "B", "BUST", "DEAL"):
+        market.stock(name, saas=1)
+    market.price("BUST", "2024-03-22", 80)
+    market.classify("BUST", "2024-03-23", bankrupt=1)  # a Saturday
+    market.classify("DEAL", "2024-03-23", pending_deal=1)  # only warns
+    market.price("BUST", "2024-03-25", 50)
+    market.price("A", "2024-03-26", 130)
+    result = market.run("ise_cloud")
+
+    assert result.members("2024-03-25") == {"A", "B", "DEAL"}
+    assert result.level("2024-03-22") == result.level("2024-03-25") == exactly(100 * 380 / 400)
+    assert result.level("2024-03-26") == exactly(95 * 330 / 300)
+
+
+def test_ise_replaces_a_bankrupt_member_if_the_committee_does_that_day(market: Market) -> None:
+    market.span("2023-11-01", "2024-03-20")
+    market.stock("A", saas=1)
+    market.stock("BUST", saas=1)
+    market.stock("NEW")
+    market.classify("BUST", "2024-03-20", bankrupt=1)
+    market.decide("BUST", "2024-03-20", "replace", "NEW")
+    assert market.run("ise_cloud").held("2024-03-20") == exactly({"A": 0.5, "NEW": 0.5})
+
+
+def test_ise_drops_a_pick_that_is_bankrupt_on_the_fixing_day_or_later(market: Market) -> None:
+    for name in ("A", "B", "BEFORE", "AFTER"):
+        market.stock(name, saas=1)
+    market.classify("BEFORE", "2024-02-29", bankrupt=1)
+    market.classify("AFTER", "2024-03-01", bankrupt=1)
+    result = market.run("ise_cloud")
+
+    assert result.weights() == exactly(dict.fromkeys(["A", "B", "AFTER"], 1 / 3))
+    assert result.held(MARCH) == exactly({"A": 0.5, "B": 0.5})
+
+
+def test_international_drops_a_pick_that_is_flagged_on_the_fixing_day(market: Market) -> None:
+    for name in ("A", "DEAL", "BUST", "CALLED_OFF", "LATE"):
+        market.stock(name, saas=1, in_nqgxus=1, revenue_ex_us=1)
+    market.classify("DEAL", "2024-02-29", pending_deal=1)
+    market.classify("BUST", "2024-02-05", bankrupt=1)
+    market.classify("CALLED_OFF", "2024-02-05", pending_deal=1)
+    market.classify("CALLED_OFF", "2024-02-29", pending_deal=0)
+    market.classify("LATE", "2024-03-01", pending_deal=1)
+    result = market.run("nasdaq_intl_cloud")
+
+    expected = exactly(dict.fromkeys(["A", "CALLED_OFF", "LATE"], 1 / 3))
+    assert result.weights() == expected
+    assert result.held(MARCH) == expected

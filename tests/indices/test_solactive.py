@@ -5,6 +5,7 @@ import pytest
 
 from index_pipeline.common.rounding import rounded
 from index_pipeline.rulebooks.loader import load
+from tests.support.commands import command, csv_rows
 from tests.support.tiny_market import Market, exactly
 
 INDEX = "solactive_cloud"
@@ -95,6 +96,18 @@ def test_the_switch_waits_over_easter(market: Market) -> None:
 
     assert result.dates == [("scheduled", "2022-04-08", "2022-04-08", "2022-04-19")]
     assert result.level("2022-04-20") == 1000 * 231 / 220
+
+
+def test_the_announcement_gives_the_day_that_it_will_wait_for(market: Market) -> None:
+    market.span("2021-10-01", "2022-04-12")
+    market.stock("NEW_YORK", **CLOUD)
+    market.stock("LONDON", **CLOUD, exchange="XLON")  # closed on the 15th and the 18th
+    market.run(INDEX)
+    out = market.folder / "files"
+    command("export", "--store", market.store, "--date", "2022-04-12", "--out", out)
+
+    [announcement] = out.rglob("review_announcement*.csv")
+    assert {row["effective_date"] for row in csv_rows(announcement.read_text())} == {"2022-04-19"}
 
 
 def test_it_waits_for_leavers_and_picks_but_not_for_others(market: Market) -> None:

@@ -57,13 +57,14 @@ def show_index(
     import yaml
 
     from index_pipeline.rulebooks.describe import in_plain_words
-    from index_pipeline.rulebooks.loader import load
+    from index_pipeline.rulebooks.loader import STEP_RECORDS, load
 
     if not data and context.parent:  # --data may also stand before `show`
         data = context.parent.params["data"]
     rulebook = load(index, data)
     if as_yaml:
-        click.echo(yaml.safe_dump(rulebook.document, sort_keys=False, default_flow_style=None))
+        written = {key: value for key, value in rulebook.document.items() if key != STEP_RECORDS}
+        click.echo(yaml.safe_dump(written, sort_keys=False, default_flow_style=None))
     else:
         click.echo(in_plain_words(rulebook.until(day or dt.date.today())))
 

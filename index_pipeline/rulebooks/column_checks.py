@@ -1,0 +1,79 @@
+"""Refuses rules that read a column where its value is not defined."""
+
+from index_pipeline.rulebooks.conditions import columns_read
+from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.vocabulary import is_constant
+
+
+def check_use_of_columns(rules: Rules) -> None:
+    """Raise ValueError, beginning with the key, if a rule cannot have a column that it reads."""
+    rules.column_plan.check()
+    _check_levels(rules)
+    _check_between_reviews(rules)
+    _check_weighting(rules)
+    for section, steps in (("columns", rules.columns), ("screens", rules.screens)):
+        for name, step in steps.items():
+            if step.receives.passed:
+                raise ValueError(f"{section}.{name}.receives: only a weighting takes 'passed'.")
+
+
+def _check_levels(rules: Rules) -> None:
+    for name, column in rules.columns.items():
+        added_up = [key.column for key in column.ranking]
+        added_up += [column.measure] if column.measure and not column.count else []
+        _check_can_be_added_up(f"columns.{name}", added_up, column.level, rules)
+    for name, pick in rules.picks.items():
+        added_up = [key.column for key in pick.by or ()]
+        _check_can_be_added_up(f"picks.{name}", added_up, pick.level, rules)
+    level, size = rules.weighting.level, rules.weighting.by or ""
+    if level and size in rules.columns and _is_at_level("weighting", size, level, rules):
+        raise ValueError(
+            f"weighting: 'level' adds up a company's listings, and each already has the company's "
+            f"'{size}'. Weight by a column of the listing."
+        )
+
+
+def _check_can_be_added_up(key: str, names: list[str], level: str | None, rules: Rules) -> None:
+    if not level:
+        return
+    for name in names:
+        if is_constant(name):
+            continue
+        if rules.columns_used[name] == "date":
+            raise ValueError(
+                f"{key}: 'level' adds up a company's listings, and '{name}' is a date."
+            )
+        _is_at_level(key, name, level, rules)
+
+
+def _is_at_level(key: str, name: str, level: str, rules: Rules) -> bool:
+    try:
+        return rules.column_plan.is_at_level(name, level)
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
+
+
+def _check_between_reviews(rules: Rules) -> None:
+    changes = rules.between_reviews
+    watched = [*columns_read(changes.follow), *changes.resize_on]
+    for name in rules.column_plan.set_at_selection(watched):
+        raise ValueError(
+            f"between_reviews: '{name}' is worked out only on selection days, so it cannot be "
+            "followed between them."
+        )
+
+
+def _check_weighting(rules: Rules) -> None:
+    """A fixing knows which of its picks are incumbents, but not which of the others are."""
+    plan = rules.column_plan
+    for name in plan.set_at_selection(rules.read_by_weighting):
+        if plan.depends_on_incumbents(name):
+            raise ValueError(
+                f"weighting: it cannot read '{name}', which depends on who the incumbents are. "
+                "Give that column an 'among' or an 'after' that treats all alike."
+            )
+    if rules.weighting.receives.passed and plan.screens_favour_incumbents(len(rules.screens)):
+        raise ValueError(
+            "weighting.receives: 'passed' cannot be combined with screens that treat incumbents "
+            "differently. Give the step the flag 'incumbent', and let it do so itself."
+        )
