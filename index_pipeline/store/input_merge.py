@@ -6,6 +6,7 @@ and no unchanged file is ever read twice. Only the parts whose days are touched 
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,23 +14,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import (
-    concat,
-    day_numbers,
-    differs,
-    plain,
-    positions_in,
-    read_parquet,
-)
-from index_pipeline.findings.codes.market import MarketCode
+from index_pipeline.common.arrow import concat, day_numbers, positions_in, read_parquet
 from index_pipeline.findings.finding import Finding
-from index_pipeline.schema.inputs import COMBINED_TABLES, PROVENANCE
+from index_pipeline.schema.inputs import COMBINED_TABLES
 from index_pipeline.schema.table import Table
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import Part
+from index_pipeline.store.rival_rows import compare, days_of, keys_of_rows, resolve
 
 _ROWS_IN_MEMORY = 2_000_000
 _ENCODED = ("security_id", "source_file")
+_ALL_YEARS = 0  # in place of the year, for a table that is not kept by year
 
 Span = tuple[dt.date, dt.date]
 
@@ -62,43 +57,47 @@ class Incoming:
             self._widen(first, last)
 
     def _widen(self, first: dt.date, last: dt.date) -> None:
-        for year in range(first.year, last.year + 1) if self.yearly else [0]:
-            low = max(first, dt.date(year, 1, 1)) if year else first
-            high = min(last, dt.date(year, 12, 31)) if year else last
-            known = self.windows.get(year, (low, high))
-            self.windows[year] = min(low, known[0]), max(high, known[1])
+        """Make the windows of days to merge cover these days too."""
+        spans = {_ALL_YEARS: (first, last)}
+        if self.yearly:
+            spans = {
+                year: (max(first, dt.date(year, 1, 1)), min(last, dt.date(year, 12, 31)))
+                for year in range(first.year, last.year + 1)
+            }
+        for year, span in spans.items():
+            self.windows[year] = _covering([span, self.windows.get(year, span)])
 
     def add(self, name: str, rows: pa.Table) -> Span:
         """Take in rows of a file, and return the days that they span."""
-        spec, columns = self.spec, [c for c in rows.column_names if c != "source_row"]
-        if spec.date not in columns:
+        rows = self._as_stored(name, rows)
+        first, last = _span(rows, self.spec)
+        if not self.yearly:
+            self._keep(_ALL_YEARS, rows)
+        elif first.year == last.year:
+            self._keep(first.year, rows)
+        else:
+            for year, rows_of_year in _by_year(rows, first.year, last.year):
+                self._keep(year, rows_of_year)
+        return first, last
+
+    def _as_stored(self, file_name: str, rows: pa.Table) -> pa.Table:
+        """Add the columns that every stored row has, and encode the repetitive ones of prices."""
+        spec = self.spec
+        given = set(rows.column_names) - {"source_row"}
+        if spec.date not in given:
             rows = rows.append_column(spec.date, pa.nulls(len(rows), pa.date32()))
-        source = pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int32), [name], safe=False)
-        rows = rows.append_column(
-            "source_file", source if self.yearly else source.cast(pa.string())
-        )
-        if spec.name in COMBINED_TABLES:
-            layout = ",".join(sorted(set(columns) - {"date"}))
-            rows = rows.append_column("source_columns", pa.repeat(layout, len(rows)))
-        first, last = _span(rows, spec)
+        zeros = np.zeros(len(rows), np.int32)
+        source = pa.DictionaryArray.from_arrays(zeros, [file_name], safe=False)
         if self.yearly:
             at = rows.schema.get_field_index("security_id")
             rows = rows.set_column(at, "security_id", pc.dictionary_encode(rows["security_id"]))
-        if not self.yearly or first.year == last.year:
-            self._keep(first.year if self.yearly else 0, rows)
-            return first, last
-        days = day_numbers(rows["date"])
-        if (np.diff(days) < 0).any():
-            order = days.argsort(kind="stable")
-            rows, days = rows.take(order), days[order]
-        years = np.arange(str(first.year), str(last.year + 2), dtype="datetime64[Y]")
-        edges = days.searchsorted(years.astype("datetime64[D]").astype(np.int32))
-        for year, start, end in zip(
-            range(first.year, last.year + 1), edges, edges[1:], strict=False
-        ):
-            if end > start:
-                self._keep(year, rows.slice(start, end - start))
-        return first, last
+        else:
+            source = source.cast(pa.string())
+        rows = rows.append_column("source_file", source)
+        if spec.name in COMBINED_TABLES:
+            layout = ",".join(sorted(given - {"date"}))
+            rows = rows.append_column("source_columns", pa.repeat(layout, len(rows)))
+        return rows
 
     def _keep(self, year: int, rows: pa.Table) -> None:
         self._widen(*_span(rows, self.spec))
@@ -111,7 +110,7 @@ class Incoming:
             stream.write_table(rows)
         self._rows[year].append(path)
 
-    def _take(self, year: int) -> list[pa.Table]:
+    def _release(self, year: int) -> list[pa.Table]:
         tables = []
         for kept in self._rows.pop(year, []):
             if isinstance(kept, Path):
@@ -126,100 +125,108 @@ class Incoming:
         """Merge the new rows into the stored parts and their overridden rows."""
         merged = Merged(parts, overridden)
         for year, window in sorted(self.windows.items()):
-            self._merge(merged, self._take(year), window)
+            self._merge(merged, self._release(year), window)
         return merged
 
     def _merge(self, merged: Merged, new: list[pa.Table], window: Span) -> None:
-        spec, draft = self.spec, self._draft
-        touched = [p for p in merged.parts if p.last >= window[0] and p.first <= window[1]]
-        window = (
-            min([window[0], *(p.first for p in touched)]),
-            max([window[1], *(p.last for p in touched)]),
-        )
-        shadowed = [p for p in merged.overridden if p.last >= window[0] and p.first <= window[1]]
-        encoded = _ENCODED if self.yearly else ()
-        old = [read_parquet(part.path, encoded=encoded) for part in touched]
-        aside = [read_parquet(part.path, encoded=encoded) for part in shadowed]
-        if not old + aside + new:
+        """Settle anew which rows hold on the days of a window, and rewrite their parts."""
+        spec = self.spec
+        touched = _reaching_into(window, merged.parts)
+        window = _covering([window, *((part.first, part.last) for part in touched)])
+        touched_overridden = _reaching_into(window, merged.overridden)
+        held, overridden = self._read(touched), self._read(touched_overridden)
+        if not held + overridden + new:
             return
-        rows = concat(old + aside + new).unify_dictionaries()
-        old_count, stored_count = sum(map(len, old)), sum(map(len, old + aside))
-        keys, days = _keys(rows, spec)
+        # From here on, a row is known by its position in this table.
+        rows = concat(held + overridden + new).unify_dictionaries()
+        held_count = sum(map(len, held))
+        keys, days = keys_of_rows(rows, spec), days_of(rows, spec)
+        is_current = self._from_current_files(rows, held_count + sum(map(len, overridden)))
+        # An overridden part may reach past the window, and what it holds there stays overridden.
+        is_outside = (days < _number(window[0])) | (days > _number(window[1]))
+        resolution = resolve(rows, keys, np.flatnonzero(is_current & ~is_outside), spec)
+        merged.faults += resolution.conflicts
 
-        holds = np.ones(len(rows), bool)
+        changed, only_adds = compare(rows, keys, held_count, resolution.holding)
+        if len(changed):
+            changed_rows = rows.take(changed) if held_count else rows
+            merged.changes.append((*_days_affected(changed_rows, spec), len(changed)))
+        adds_later_days = only_adds and (
+            not touched or (days[changed] > _number(touched[-1].last)).all()
+        )
+        if adds_later_days:  # the daily case, in which no stored part is written again
+            merged.parts = self._insert(merged.parts, _take(rows, changed))
+        else:
+            untouched = [part for part in merged.parts if part not in touched]
+            merged.parts = self._insert(untouched, _take(rows, resolution.holding))
+
+        merged.overridden = [part for part in merged.overridden if part not in touched_overridden]
+        aside = np.concatenate([resolution.overridden, np.flatnonzero(is_current & is_outside)])
+        if len(aside):
+            name = f"{spec.name}_overridden"
+            merged.overridden.append(self._draft.write(name, rows.take(aside), spec.date))
+
+    def _read(self, parts: list[Part]) -> list[pa.Table]:
+        encoded = _ENCODED if self.yearly else ()
+        return [read_parquet(part.path, encoded=encoded) for part in parts]
+
+    def _from_current_files(self, rows: pa.Table, stored_count: int) -> np.ndarray:
+        """Mark all rows but the stored ones, which come first, of a changed or withdrawn file."""
+        is_current = np.ones(len(rows), bool)
         if self.stale:
             files = rows["source_file"].slice(0, stored_count)
-            holds[:stored_count] = positions_in(files, pa.array(self.stale, pa.string())) < 0
-        # An overridden part may reach past the window, and what it holds there stays overridden.
-        outside = (days < _number(window[0])) | (days > _number(window[1]))
-        winners, losers = self._resolve(rows, keys, np.flatnonzero(holds & ~outside), merged)
-        losers = np.concatenate([losers, np.flatnonzero(holds & outside)])
-
-        changed, only_appends = _compare(rows, keys, old_count, winners)
-        if len(changed):
-            merged.changes.append(
-                _affected(rows.take(changed) if old_count else rows, spec, len(changed))
-            )
-        kept = merged.parts
-        if only_appends and (not touched or (days[changed] > _number(touched[-1].last)).all()):
-            winners = changed
-        else:
-            kept = [part for part in merged.parts if part not in touched]
-        if len(winners):
-            whole = len(winners) == len(rows) and (np.diff(winners) > 0).all()
-            merged.parts = self._insert(kept, rows if whole else rows.take(winners))
-        else:
-            merged.parts = kept
-        others = [part for part in merged.overridden if part not in shadowed]
-        merged.overridden = others + (
-            [draft.write(f"{spec.name}_overridden", rows.take(losers), spec.date)]
-            if len(losers)
-            else []
-        )
+            is_current[:stored_count] = positions_in(files, pa.array(self.stale, pa.string())) < 0
+        return is_current
 
     def _insert(self, parts: list[Part], rows: pa.Table) -> list[Part]:
         """Parts stay in order of date, and a part of prices stays within its year."""
-        spec, first = self.spec, _span(rows, self.spec)[0]
-        before, after = (
-            [p for p in parts if p.first < first],
-            [p for p in parts if p.first >= first],
-        )
-        closed: list[Part] = []
+        if not len(rows):
+            return parts
+        spec = self.spec
+        first, _ = _span(rows, spec)
+        before = [part for part in parts if part.first < first]
+        after = [part for part in parts if part.first >= first]
+        earlier_years: list[Part] = []
         if self.yearly:
-            closed = [part for part in before if part.first.year < first.year]
-            before = before[len(closed) :]
-            last_year = [part for part in closed if part.first.year == closed[-1].first.year]
-            if not before and not after and len(last_year) > 1:
-                closed[-len(last_year) :] = [self._draft.merge(spec.name, last_year, spec.date)]
-        return closed + self._draft.append(spec.name, before, rows, spec.date) + after
+            earlier_years = [part for part in before if part.first.year < first.year]
+            before = before[len(earlier_years) :]
+            opens_a_year = not before and not after
+            if opens_a_year:
+                earlier_years = self._with_last_year_merged(earlier_years)
+        return earlier_years + self._draft.append(spec.name, before, rows, spec.date) + after
 
-    def _resolve(
-        self, rows: pa.Table, keys: np.ndarray, places: np.ndarray, merged: Merged
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The row that holds for each key, in order of key, and the rows that it overrides."""
-        own = keys[places] if len(places) < len(keys) else keys
-        if (np.diff(own) > 0).all():
-            return places, places[:0]
-        places = places[own.argsort(kind="stable")]
-        twins = np.diff(keys[places]) == 0
-        contested = np.append(twins, False) | np.append(False, twins)
-        if not contested.any():
-            return places, places[:0]
-        rivals = plain(rows.take(places[contested]))
-        names = pa.array(sorted(pc.unique(rivals["source_file"]).to_pylist()))
-        files = positions_in(rivals["source_file"], names)
-        order = np.lexsort((rivals["source_row"].to_numpy(), files, keys[places[contested]]))
-        rivals, files, rival_places = rivals.take(order), files[order], places[contested][order]
-        repeats = np.append(False, (np.diff(keys[rival_places]) == 0) & (np.diff(files) == 0))
-        group = np.cumsum(~repeats)  # one file's rows for one key
-        conflicts = (
-            np.flatnonzero(repeats[1:] & _unequal(rivals[1:], rivals[:-1], _values(rivals))) + 1
-        )
-        merged.faults += [_conflict(rivals, at, self.spec) for at in conflicts[:5000]]
-        consistent = rival_places[~repeats & ~np.isin(group, group[conflicts])]
-        latest = np.diff(keys[consistent], append=np.iinfo(np.int64).max) != 0
-        winners = np.concatenate([places[~contested], consistent[latest]])
-        return winners[keys[winners].argsort(kind="stable")], consistent[~latest]
+    def _with_last_year_merged(self, parts: list[Part]) -> list[Part]:
+        last_year = [part for part in parts if part.first.year == parts[-1].first.year]
+        if len(last_year) < 2:
+            return parts
+        whole_year = self._draft.merge(self.spec.name, last_year, self.spec.date)
+        return [*parts[: -len(last_year)], whole_year]
+
+
+def _by_year(rows: pa.Table, first_year: int, last_year: int) -> Iterator[tuple[int, pa.Table]]:
+    days = day_numbers(rows["date"])
+    if (np.diff(days) < 0).any():
+        order = days.argsort(kind="stable")
+        rows, days = rows.take(order), days[order]
+    for year in range(first_year, last_year + 1):
+        new_years = [_number(dt.date(year, 1, 1)), _number(dt.date(year + 1, 1, 1))]
+        start, end = days.searchsorted(np.array(new_years, days.dtype))
+        if end > start:
+            yield year, rows.slice(start, end - start)
+
+
+def _take(rows: pa.Table, positions: np.ndarray) -> pa.Table:
+    """Take rows, without copying them if they are all wanted as they stand."""
+    is_whole = len(positions) == len(rows) and (np.diff(positions) > 0).all()
+    return rows if is_whole else rows.take(positions)
+
+
+def _reaching_into(window: Span, parts: list[Part]) -> list[Part]:
+    return [part for part in parts if part.last >= window[0] and part.first <= window[1]]
+
+
+def _covering(spans: list[Span]) -> Span:
+    return min(first for first, _ in spans), max(last for _, last in spans)
 
 
 def _number(day: dt.date) -> int:
@@ -231,68 +238,10 @@ def _span(rows: pa.Table, spec: Table) -> Span:
     return span["min"], span["max"]
 
 
-def _keys(rows: pa.Table, spec: Table) -> tuple[np.ndarray, np.ndarray]:
-    """One integer per key, which sorts by date first, and each row's day."""
-    days = day_numbers(rows[spec.date].fill_null(dt.date.min))
-    keys = days.astype(np.int64)
-    for name in (*spec.key, "source_columns"):
-        if name != spec.date and name in rows.column_names:
-            encoded = pc.dictionary_encode(rows[name].combine_chunks())
-            keys = keys * len(encoded.dictionary) + encoded.indices.to_numpy()
-    return keys, days
-
-
-def _values(rows: pa.Table) -> list[str]:
-    return [name for name in rows.column_names if name not in PROVENANCE.names]
-
-
-def _unequal(left: pa.Table, right: pa.Table, columns: list[str]) -> np.ndarray:
-    return np.any([differs(left[name], right[name]) for name in columns], axis=0)
-
-
-def _compare(
-    rows: pa.Table, keys: np.ndarray, old_count: int, winners: np.ndarray
-) -> tuple[np.ndarray, bool]:
-    """The rows that are new, changed or withdrawn, and whether all old rows stay as they are."""
-    if not old_count:
-        return winners, True
-    old = keys[:old_count].argsort(kind="stable")
-    former = old[keys[old].searchsorted(keys[winners]).clip(max=old_count - 1)]
-    matched = keys[former] == keys[winners]
-    withdrawn = np.ones(old_count, bool)
-    withdrawn[former[matched]] = False
-    replaced = np.flatnonzero(matched & (former != winners))
-    before, after = rows.take(former[replaced]), rows.take(winners[replaced])
-    revalued = _unequal(before, after, _values(rows))
-    moved = _unequal(before, after, ["source_file", "source_row"])
-    # The old row goes with a changed one, since a listing date may be what changed.
-    gone = np.concatenate([np.flatnonzero(withdrawn), former[replaced][revalued]])
-    changed = np.concatenate([winners[~matched], winners[replaced][revalued], gone])
-    return changed, not (len(gone) or moved.any())
-
-
-def _affected(rows: pa.Table, spec: Table, count: int) -> tuple[dt.date, dt.date, int]:
-    first, last = _span(rows, spec)
-    if spec.name == "securities" and "listing_date" in rows.column_names:
+def _days_affected(changed_rows: pa.Table, spec: Table) -> Span:
+    if spec.name == "securities" and "listing_date" in changed_rows.column_names:
         # An undated row matters from the listing on, so a new listing disturbs no history.
-        days = pc.coalesce(rows["date"], rows["listing_date"]).fill_null(dt.date.min)
-        first, last = pc.min(days).as_py(), pc.max(days).as_py()
-    return first, last, count
-
-
-def _conflict(rivals: pa.Table, at: int, spec: Table) -> Finding:
-    earlier, row = rivals.slice(at - 1, 2).to_pylist()
-    column = next(name for name in _values(rivals) if earlier[name] != row[name])
-    key = ", ".join(name for name in spec.key if row.get(name) is not None)
-    other = f"row {earlier['source_row']} has {earlier[column]}"
-    message = f"has {row[column]}, but {other} for the same {key}"
-    remedy = "Keep one of the rows. A correction goes into a file whose name sorts later."
-    return MarketCode.CONFLICTING_ROWS.finding(
-        message,
-        remedy,
-        security_id=row.get("security_id"),
-        date=row[spec.date],
-        file=row["source_file"],
-        row=row["source_row"],
-        column=column,
-    )
+        days = pc.coalesce(changed_rows["date"], changed_rows["listing_date"])
+        days = days.fill_null(dt.date.min)
+        return pc.min(days).as_py(), pc.max(days).as_py()
+    return _span(changed_rows, spec)
