@@ -1,0 +1,209 @@
+"""A store that the release wrote opens whole, verifies and goes on."""
+
+import json
+import shutil
+
+import pytest
+from pytest import approx
+
+from index_pipeline.schema.results import RESULT_TABLES
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
+from tests.support.commands import as_json, command, fingerprint
+from tests.support.tiny_market import Result
+
+pytestmark = pytest.mark.exhaustive
+
+PUBLISHED_TO = "2024-02-06"
+# The columns that hold a release's own wording or working, and no result.
+WORDING = {"detail", "outcome"}
+
+
+def run_words(market, *options):
+    return ["run", "--data", market.write(), "--store", market.store, "--index", "plain", *options]
+
+
+def last_level(market):
+    return list(Result(market.store, "plain", set()).series().values())[-1]
+
+
+def cash_and_shares_merger(market):
+    """B is bought for 30 and 0.2 of an A, so for its close of 50. A then gains 10%."""
+    market.rules("actions: {stock_merger: add_to_acquirer}")
+    market.stocks(A=100, B=50, C=20)
+    market.halt("B", "2024-02-02")
+    market.action("B", "2024-02-02", "stock_merger", ratio=0.2, amount=30, other="A")
+    market.price("A", "2024-02-08", 110)
+
+
+def replacement_after_an_exit(market):
+    """C takes the place of B, two days after B has left. C then gains 10%."""
+    market.stocks(A=100, B=50)
+    market.stock("C", 20, listing_date="2024-02-01")
+    market.halt("B", "2024-02-01")
+    market.action("B", "2024-02-01", "delisting")
+    market.decide("B", "2024-02-05", "replace", "C")
+    market.price("C", "2024-02-08", 22)
+
+
+def replacement_in_a_pending_review(market):
+    """C takes the place of B while February's review is pending. C gains 10% after it."""
+    market.span("2023-12-28", "2024-02-21").stocks(A=100, B=50)
+    market.rules(
+        "reviews: {months: monthly, selection: {day: first session}, "
+        "fixing: {from: selection}, effective: {day: third friday}}"
+    )
+    market.stock("C", 20, listing_date="2024-02-02")
+    market.decide("B", "2024-02-05", "replace", "C")
+    market.price("C", "2024-02-20", 22)
+
+
+# Each with its last level by today's reading.
+CHANGED_READINGS = [
+    (replacement_after_an_exit, 50 + 50 * 1.1),
+    (replacement_in_a_pending_review, 50 + 50 * 1.1),
+]
+
+
+@pytest.fixture(params=[cash_and_shares_merger, *(case for case, _ in CHANGED_READINGS)])
+def upgraded(request, release, market):
+    """A market that the release has published, in which today's reading is another."""
+    request.param(market)
+    release.command(*run_words(market, "--end", PUBLISHED_TO))
+    return market
+
+
+def test_the_first_run_tells_of_the_upgrade_and_the_old_reading_can_be_kept(release, upgraded):
+    reference = shutil.copytree(upgraded.store, upgraded.folder / "reference")
+    release.command("run", "--data", upgraded.data, "--store", reference, "--index", "plain")
+
+    said = command(*run_words(upgraded), ok=False).stderr
+    for words in ("restatement_due", "upgrade", "restate --from 2024-02-07", "accept", "runbook"):
+        assert words in said
+
+    upgraded.rulebooks["plain"] += "edition: 1\n"
+    assert "restatement_due" not in command(*run_words(upgraded)).stderr
+    assert not differing_tables(reference, upgraded.store, only=["levels", "holdings"])
+    command("verify", "--store", upgraded.store)
+
+
+@pytest.mark.parametrize(("case", "level"), CHANGED_READINGS)
+@pytest.mark.parametrize("options", [[], ["--from", "2024-02-07"]], ids=["whole", "from"])
+def test_a_restatement_takes_up_the_new_reading(release, market, case, level, options):
+    case(market)
+    release.command(*run_words(market, "--end", PUBLISHED_TO))
+    words = ["restate", "--data", market.data, "--store", market.store, "--reason", "Upgrade"]
+    command(*words, *options)
+    assert "restatement_due" not in command(*run_words(market)).stderr
+    assert last_level(market) == approx(level)
+    command("verify", "--store", market.store)
+
+
+def test_a_list_with_a_comma_keeps_its_stored_meaning(release, market):
+    market.rules(
+        "inputs: {industry: text}\n"
+        """screens: {clean: {require: 'industry not in ["Oil, Gas", Tobacco]'}}"""
+    )
+    market.stock("A", industry="Software")
+    market.stock("B", industry="Oil, Gas")
+    release.command(*run_words(market, "--end", PUBLISHED_TO))
+    assert Result(market.store, "plain", set()).picks() == {"A", "B"}
+    command("verify", "--store", market.store)
+
+    said = command(*run_words(market)).stderr
+    assert "review_affected" in said
+    assert "upgrade" in said
+    command("verify", "--store", market.store)
+
+
+def test_a_restatement_and_an_acceptance_carry_over_in_silence(release, market):
+    market.stocks(A=100, B=50)
+    market.price("A", "2024-02-02", 104)
+    market.price("A", "2024-02-05", 100)
+    release.command(*run_words(market, "--end", PUBLISHED_TO))
+    market.price("A", "2024-02-02", 102)
+    release.command("restate", "--data", market.write(), "--store", market.store, "--reason", "x")
+    market.price("A", "2024-02-02", 102.01)
+    release.command(*run_words(market, "--end", "2024-02-07"))
+    release.command("accept", "restatement_due*", "--store", market.store, "--reason", "small")
+    logged = json.loads(
+        release.command("log", "--store", market.store, "--format", "json")["stdout"]
+    )
+
+    before = fingerprint(market.store)
+    command("verify", "--store", market.store)
+    log = as_json("log", "--store", market.store)
+    assert [{key: row[key] for key in logged[0]} for row in log] == logged
+    assert fingerprint(market.store) == before  # reading leaves it at format 1
+
+    market.price("B", "2024-02-09", 55)
+    result = market.run()
+    assert not result.warnings
+    assert result.level("2024-02-02") == approx(50 * 1.02 + 50)
+    assert result.level("2024-02-09") == approx(50 + 50 * 1.1)
+    command("verify", "--store", market.store)
+
+    before = fingerprint(market.store)
+    for words in (run_words(market), ["verify", "--store", market.store]):
+        assert "has store format 2" in release.command(*words, ok=False)["stderr"]
+    assert fingerprint(market.store) == before
+
+
+def test_an_upgrade_that_changes_nothing_says_nothing(release, market):
+    market.stocks(A=100, B=50)
+    release.command(*run_words(market, "--end", PUBLISHED_TO))
+    said = command(*run_words(market)).stderr
+    assert "warning" not in said
+    assert "upgrade" not in said
+
+
+def differing_tables(released, current, only=RESULT_TABLES):
+    """Name the release's result columns that the other store does not have to the last bit."""
+    released, current = Store(released).latest(), Store(current).latest()
+    assert sorted(released.indices) == sorted(current.indices)
+    differing = []
+    for index_id in released.indices:
+        for name in only:
+            order = [(column, "ascending") for column in RESULT_TABLES[name].key]
+            section = StoredIndex(released, index_id).section
+            new = StoredIndex(current, index_id).table(name).sort_by(order)
+            if name not in section.tables:
+                differing += [(index_id, name)] if len(new) else []
+                continue
+            old = section.read(name).sort_by(order)
+            for column in set(old.column_names) - WORDING:
+                if column not in new.column_names or not old[column].equals(new[column]):
+                    differing.append((index_id, name, column))
+    return differing
+
+
+@pytest.fixture
+def data_with_old_rules(release, demo, tmp_path):
+    data = shutil.copytree(demo.data, tmp_path / "data")
+    (data / "rulebooks").mkdir(exist_ok=True)
+    for file in (release.root / "index_pipeline/rulebooks/builtin").glob("*.yaml"):
+        (data / "rulebooks" / file.name).write_text(f"{file.read_text()}\nedition: 1\n")
+    return data
+
+
+def test_the_releases_rulebooks_give_the_releases_demo(demo, data_with_old_rules, tmp_path):
+    command("run", "--data", data_with_old_rules, "--store", tmp_path / "store")
+    assert differing_tables(demo.finished, tmp_path / "store") == []
+
+
+def test_the_demos_store_goes_on_by_its_old_rules(demo, data_with_old_rules, tmp_path):
+    store = shutil.copytree(demo.unfinished, tmp_path / "store")
+    said = command("run", "--data", data_with_old_rules, "--store", store).stderr
+    assert "restatement_due" not in said
+    assert "review_affected" not in said
+    assert differing_tables(demo.finished, store) == []
+
+
+def test_the_demos_store_goes_on_by_todays_rules(demo, tmp_path):
+    store = shutil.copytree(demo.unfinished, tmp_path / "store")
+    folders = ["--data", demo.data, "--store", store]
+    command("restate", *folders, "--reason", "Upgrade", "--from", "2024-11-11")
+    assert "restatement_due" not in command("run", *folders).stderr
+    last_days = {row["last_day"] for row in as_json("status", "--store", store)}
+    assert last_days == {row["last_day"] for row in as_json("status", "--store", demo.finished)}
+    command("verify", "--store", store)
