@@ -13,6 +13,8 @@ from pathlib import Path
 import pytest
 
 RELEASE = "dc962a9"
+# Enough of the demo's twenty years for several reviews of each index.
+DEMO_SPAN = ("2021-07-01", "2024-12-31")
 HERE = Path(__file__).parent
 
 
@@ -67,7 +69,7 @@ def release(tmp_path_factory):
 def demo(release, tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     made = Demo(folder / "data", folder / "unfinished", folder / "finished")
-    release.ask("write_demo_market", made.data)
+    release.ask("write_demo_market", made.data, *DEMO_SPAN)
     release.command("run", "--data", made.data, "--store", made.unfinished, "--end", "2024-11-08")
     shutil.copytree(made.unfinished, made.finished)
     release.command("run", "--data", made.data, "--store", made.finished)

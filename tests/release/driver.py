@@ -4,6 +4,7 @@ The tests start this with the release's code. One process serves them all, as im
 Each line of standard input is a request, and each line of standard output its answer.
 """
 
+import datetime as dt
 import inspect
 import json
 import sys
@@ -20,10 +21,10 @@ def command(*words):
     return {"status": result.exit_code, "stdout": result.stdout, "stderr": result.stderr}
 
 
-def write_demo_market(folder):
+def write_demo_market(folder, start, end):
     from index_pipeline.demo import write_market
 
-    write_market(Path(folder))
+    write_market(Path(folder), start=dt.date.fromisoformat(start), end=dt.date.fromisoformat(end))
 
 
 def functions():

@@ -72,9 +72,7 @@ def test_finding_codes_exist(release):
     first_cells = re.findall(r"^\| (`.*?) \|", (release.root / "docs/checks.md").read_text(), re.M)
     released = set(re.findall(r"`([a-z_]+)`", " ".join(first_cells)))
     assert len(released) > 50
-    # These two are one declared code, which takes the name of the rulebook's flag.
-    flags = {"member_bankrupt", "member_pending_deal"}
-    assert released - flags - set(all_codes()) == set()
+    assert released - set(all_codes()) == set()
 
 
 def json_keys(value, path=""):

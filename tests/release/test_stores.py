@@ -29,7 +29,7 @@ def last_level(market):
 
 def cash_and_shares_merger(market):
     """B is bought for 30 and 0.2 of an A, so for its close of 50. A then gains 10%."""
-    market.rules("actions: {stock_merger: add_to_acquirer}")
+    market.rules("actions: {merger: add_to_acquirer}")
     market.stocks(A=100, B=50, C=20)
     market.halt("B", "2024-02-02")
     market.action("B", "2024-02-02", "stock_merger", ratio=0.2, amount=30, other="A")
@@ -78,7 +78,13 @@ def test_the_first_run_tells_of_the_upgrade_and_the_old_reading_can_be_kept(rele
     release.command("run", "--data", upgraded.data, "--store", reference, "--index", "plain")
 
     said = command(*run_words(upgraded), ok=False).stderr
-    for words in ("restatement_due", "upgrade", "restate --from 2024-02-07", "accept", "runbook"):
+    for words in (
+        "restatement_due",
+        "the upgrade",
+        "restate --from 2024-02-07",
+        "accept",
+        "runbook",
+    ):
         assert words in said
 
     upgraded.rulebooks["plain"] += "edition: 1\n"
@@ -112,7 +118,7 @@ def test_a_list_with_a_comma_keeps_its_stored_meaning(release, market):
 
     said = command(*run_words(market)).stderr
     assert "review_affected" in said
-    assert "upgrade" in said
+    assert "the upgrade" in said
     command("verify", "--store", market.store)
 
 
@@ -154,7 +160,7 @@ def test_an_upgrade_that_changes_nothing_says_nothing(release, market):
     release.command(*run_words(market, "--end", PUBLISHED_TO))
     said = command(*run_words(market)).stderr
     assert "warning" not in said
-    assert "upgrade" not in said
+    assert "the upgrade" not in said
 
 
 def differing_tables(released, current, only=RESULT_TABLES):

@@ -8,7 +8,7 @@ HEADER = "ex_date,security_id,type,ratio,amount,other_security_id"
 
 
 def drop(data, name, *actions):
-    """Each action is a type, and a ratio with the other security or else an amount per child share."""
+    """Each action is a type, a size and the other security. Without one, the size is an amount."""
     rows = [
         ("2024-02-05", "A", kind, *((size, "", other) if other else (1, size, "")))
         for kind, size, other in actions
