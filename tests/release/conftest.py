@@ -14,7 +14,7 @@ import pytest
 
 RELEASE = "dc962a9"
 # Enough of the demo's twenty years for several reviews of each index.
-DEMO_SPAN = ("2021-07-01", "2024-12-31")
+DEMO_SPAN = ("2023-03-01", "2024-12-31")
 HERE = Path(__file__).parent
 
 

@@ -29,7 +29,7 @@ def last_level(market):
 
 def cash_and_shares_merger(market):
     """B is bought for 30 and 0.2 of an A, so for its close of 50. A then gains 10%."""
-    market.rules("actions: {merger: add_to_acquirer}")
+    market.rules("actions: {merger: to_acquirer}")
     market.stocks(A=100, B=50, C=20)
     market.halt("B", "2024-02-02")
     market.action("B", "2024-02-02", "stock_merger", ratio=0.2, amount=30, other="A")

@@ -1,4 +1,4 @@
-"""A store of each released format opens whole, verifies, and goes on.
+"""A store of each earlier format opens whole, verifies, and goes on.
 
 format_N.zip holds `history` as that release wrote it, without the warehouse. Never make one again.
 """
@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+from index_pipeline.store.store import FORMAT
 from tests.support.commands import as_json, command
 
 RULES = """
@@ -31,7 +32,7 @@ def history(market):
     return market
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", range(1, FORMAT))
 def test_a_released_store_opens_and_goes_on(market, version):
     shutil.unpack_archive(Path(__file__).with_name(f"format_{version}.zip"), market.store)
     command("verify", "--store", market.store)
