@@ -99,9 +99,9 @@ def test_a_review_in_effect_stands_unless_it_is_redone(published):
 
 def test_a_split_found_later_is_restated_from_its_ex_date(market):
     market.stocks(A=100, B=50)
-    market.price("A", "2024-02-05", 50)
-    assert market.run(end="2024-02-06").level("2024-02-06") == approx(75)
-    market.action("A", "2024-02-05", "split", ratio=2)
+    market.price("A", "2024-02-05", 80)
+    assert market.run(end="2024-02-06").level("2024-02-06") == approx(50 * 0.8 + 50)
+    market.action("A", "2024-02-05", "split", ratio=1.25)
     assert market.errors() == ["restatement_due"]
     command("verify", "--store", market.store)
 

@@ -166,9 +166,9 @@ def test_an_acceptance_does_not_cover_a_gap_that_has_doubled(late_bonus):
     assert late_bonus.errors(end="2024-02-07")  # 100 / 90 is 1,111 bp
     accept(late_bonus)
     late_bonus.run(end="2024-02-07")
-    for day, close in (("2024-02-08", 20), ("2024-02-09", 2)):
+    for day, close in (("2024-02-08", 14), ("2024-02-09", 4)):
         late_bonus.price("B", day, close, volume=1e8)
-    assert "restatement_due" in late_bonus.errors()  # (55 + 2) / (44 + 2) is 2,391 bp
+    assert "restatement_due" in late_bonus.errors()  # (55 + 4) / (44 + 4) is 2,292 bp
 
 
 @pytest.mark.parametrize("published_between", ["2024-02-06", "2024-02-07"])

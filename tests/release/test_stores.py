@@ -32,7 +32,7 @@ def cash_and_shares_merger(market):
     market.rules("actions: {merger: to_acquirer}")
     market.stocks(A=100, B=50, C=20)
     market.halt("B", "2024-02-02")
-    market.action("B", "2024-02-02", "stock_merger", ratio=0.2, amount=30, other="A")
+    market.action("B", "2024-02-02", "merger", ratio=0.2, amount=30, other="A")
     market.price("A", "2024-02-08", 110)
 
 

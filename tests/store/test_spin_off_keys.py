@@ -40,7 +40,7 @@ def data(tmp_path):
         ("spin_off", {"B": 1, "": 9}, {"B": 2}, {"B": 2, "": 9}),
         ("spin_off", {"B": 1, "": 9}, {"": 8}, {"B": 1, "": 8}),
         ("spin_off", {"B": 1, "": 9}, {"C": 2}, {"B": 1, "C": 2}),
-        ("stock_merger", {"B": 1}, {"C": 2}, {"C": 2}),
+        ("merger", {"B": 1}, {"C": 2}, {"C": 2}),
     ],
 )
 def test_a_later_file_adds_or_corrects_until_it_is_withdrawn(
