@@ -9,6 +9,7 @@ from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.rulebooks import loader
+from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.store.manifests import Commit
@@ -36,10 +37,10 @@ def requested_indices(
         stored_index = StoredIndex.find(commit, index)
         file = stored_index.rulebook_file if stored_index else None
         if file and Path(file).is_file():
-            return RequestedIndex(index, loader.load(file, data), Path(file))
+            return RequestedIndex(index, _load(file, data, stored_index), Path(file))
         if stored_index and (file or index not in files):
             return RequestedIndex(index, stored_index.rulebook, Path(file) if file else None)
-        rulebook = loader.load(index, data)
+        rulebook = _load(index, data, stored_index)
         return RequestedIndex(
             rulebook.id, rulebook, None if index in files else Path(index).absolute()
         )
@@ -58,6 +59,19 @@ def requested_indices(
         except RulebookError as error:
             all_requested.append(RequestedIndex(index, error))
     return all_requested
+
+
+def _load(index: str, data: Path, stored_index: StoredIndex | None) -> Rulebook:
+    """Load a rulebook. If an earlier release took it, say that the upgrade may be why it fails."""
+    try:
+        return loader.load(index, data)
+    except RulebookError as error:
+        if not stored_index or "edition" in stored_index.rulebook_document:
+            raise
+        raise RulebookError(
+            f"{error}\nIf the file has not changed, the upgrade of index-pipeline reads it more "
+            f"strictly. Mend it, or add `edition: {FIRST_EDITION}` to keep the old reading."
+        ) from None
 
 
 def rulebooks_of(all_requested: Iterable[RequestedIndex]) -> list[Rulebook]:

@@ -86,5 +86,5 @@ def test_the_records_account_for_every_day(at_once):
             assert opening.value / opening.divisor == pytest.approx(level, rel=1e-12)
             shares = {n: p.shares for n, p in history.closing(following, variant).positions.items()}
             assert {name: p.shares for name, p in opening.positions.items()} == shares
-            points = sum(row["total_points"] for row in history.contributions(following, variant))
+            points = sum(row.total_points for row in history.contributions(following, variant))
             assert level + points == pytest.approx(later, rel=1e-12)

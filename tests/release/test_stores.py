@@ -122,6 +122,15 @@ def test_a_list_with_a_comma_keeps_its_stored_meaning(release, market):
     command("verify", "--store", market.store)
 
 
+def test_a_rulebook_that_is_now_refused_is_told_of_the_upgrade(release, market):
+    market.rules("screens: {clean: {require: 'name not in [C] and currency in [USD]'}}")
+    market.stocks(A=100, B=50)
+    release.command(*run_words(market, "--end", PUBLISHED_TO))
+    assert "the upgrade" in command(*run_words(market), ok=False).stderr
+    market.rulebooks["plain"] += "edition: 1\n"
+    assert not market.run().warnings
+
+
 def test_a_restatement_and_an_acceptance_carry_over_in_silence(release, market):
     market.stocks(A=100, B=50)
     market.price("A", "2024-02-02", 104)
