@@ -113,6 +113,8 @@ def test_us_downloads_get_past_a_holiday(tmp_path):
 
 @pytest.mark.skipif(not VENDOR_FILES.is_dir(), reason="the shared vendor files are absent")
 def test_real_downloads_need_no_flag(tmp_path):
-    # Microsoft's closes on 19 March 2021 and 31 December 2024.
-    levels = first_ten_minutes(tmp_path, [VENDOR_FILES / "investing_com_MSFT.csv"])
-    assert levels["2024-12-31"] == pytest.approx(1000 * 421.50 / 230.35, abs=0.01)
+    downloads = [VENDOR_FILES / "yahoo_MSFT.csv", VENDOR_FILES / "KAP-IL-1d-bad-div.csv"]
+    levels = first_ten_minutes(tmp_path, downloads)
+    # The files' closes at two reviews, between which each stock is half of the index.
+    growth = (247.649994 / 300.429993 + 26 / 30) / 2
+    assert levels["2022-06-17"] / levels["2022-03-18"] == pytest.approx(growth, rel=1e-6)
