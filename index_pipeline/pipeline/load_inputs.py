@@ -22,12 +22,13 @@ from index_pipeline.ingest.folder import DataFile, DataFolder, scan
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.market.calendars import WEEKDAYS
 from index_pipeline.market.market_data import MarketData
+from index_pipeline.pipeline.first_seen import first_seen_rows
 from index_pipeline.pipeline.input_calendars import renew_calendars
 from index_pipeline.pipeline.input_findings import LoadChanges, renew_findings
 from index_pipeline.pipeline.refused_load import clear_refusal
 from index_pipeline.quality.input_tables import uncorrected
 from index_pipeline.reference.exchanges import calendar_of
-from index_pipeline.schema.audit import INPUT_CHANGES, INPUT_FILES, findings_in
+from index_pipeline.schema.audit import FIRST_SEEN, INPUT_CHANGES, INPUT_FILES, findings_in
 from index_pipeline.schema.inputs import CALENDARS, INPUT_TABLES
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.input_merge import Incoming
@@ -37,6 +38,9 @@ from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import market_of
 
 FileRecord = dict[str, Any]
+
+# Goes up when the checks across tables change, so that an older store's data are checked again.
+_CHECKS_EDITION = 2
 
 
 @dataclass
@@ -62,6 +66,11 @@ class Inputs:
     def findings(self) -> list[Finding]:
         """The data's stored findings, except those that a later file has corrected."""
         return uncorrected(findings_in(self.section.read("data_findings")), self.market)
+
+    def first_seen(self, since: dt.date) -> pa.Table:
+        """Read which actions and decisions daily loads have brought from a day on."""
+        rows = self.section.read(FIRST_SEEN.name, first=since, schema=FIRST_SEEN.arrow)
+        return rows.filter(pc.field("seen") >= since)
 
     def changes_since(self, version: int, last: dt.date) -> list[dict[str, Any]]:
         """What later versions changed on or before the day `last`."""
@@ -107,6 +116,8 @@ class _Update:
         self._read: list[FileRecord] = []
         self._changes: list[dict[str, Any]] = []
         self._file_findings: list[Finding] = []
+        edition = stored.facts.get("checks_edition", 1)
+        self._checks_are_newer = bool(stored.tables) and edition < _CHECKS_EDITION
 
     def to(self, folder: DataFolder, calendars: Iterable[str]) -> Inputs:
         """Read the files that have changed, and return the inputs that result."""
@@ -149,15 +160,20 @@ class _Update:
         self._add_calendars(calendars)
 
         notes = [*folder.findings, *(_withdrawal(old["name"]) for old in withdrawn)]
-        if not self._read and self._tables == self._stored.tables:
+        if not self._read and self._tables == self._stored.tables and not self._checks_are_newer:
             return Inputs(self._stored, market_of(self._stored), notes)
         records = [file | {"version": self._version} for file in self._read] + touched
         self._append("input_files", pa.Table.from_pylist(records, INPUT_FILES.arrow))
         self._append(
             "input_changes", pa.Table.from_pylist(self._changes, INPUT_CHANGES.arrow), "first"
         )
-        section = Section(dict(self._metadata), self._tables)
+        section = Section(dict(self._metadata) | {"checks_edition": _CHECKS_EDITION}, self._tables)
         market = market_of(section)
+        if self._stored.tables:
+            changed_tables = {change["table"] for change in self._changes}
+            seen = first_seen_rows(market_of(self._stored), market, changed_tables)
+            if len(seen):
+                self._append(FIRST_SEEN.name, seen, "seen")
         return Inputs(section, market, notes + uncorrected(self._check(market), market), self._read)
 
     def _append(self, table: str, rows: pa.Table, date: str | None = None) -> None:
@@ -255,6 +271,8 @@ class _Update:
             tables={each["table"] for each in self._changes + self._read},
             first_day=min((change["first"] for change in self._changes), default=None),
         )
+        if self._checks_are_newer:
+            changes = LoadChanges(changes.files, set(INPUT_TABLES), dt.date.min)
         table, new = renew_findings(self._stored, market, changes, self._file_findings)
         if table is not None:
             self._tables["data_findings"] = self._draft.append("data_findings", [], table)

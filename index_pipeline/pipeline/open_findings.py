@@ -3,13 +3,15 @@
 import datetime as dt
 from dataclasses import replace
 
+from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.commit_results import accepted_names, notices_of
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.quality.official_levels import levels_by_variant, official_gaps, official_series
 from index_pipeline.quality.price_moves import MEMBERS_ONLY
 from index_pipeline.schema.audit import findings_in
 from index_pipeline.store.manifests import INPUTS, Commit, notices_section
-from index_pipeline.store.stored_index import StoredIndex
+from index_pipeline.store.stored_index import StoredIndex, market_of
 
 
 def index_ids(commit: Commit) -> list[str]:
@@ -31,8 +33,28 @@ def open_findings(commit: Commit, index_id: str | None) -> list[Finding]:
 
 def _of_index(commit: Commit, index_id: str) -> list[Finding]:
     stored_index = StoredIndex.find(commit, index_id)
-    warnings = findings_in(stored_index.table("findings")) if stored_index else []
+    warnings = []
+    if stored_index:
+        stored = findings_in(stored_index.table("findings"))
+        warnings = [finding for finding in stored if finding.code != MemberCode.OFFICIAL_GAP]
+        warnings += published_gaps(stored_index)
     return notices_of(commit, index_id) + _newest_first(warnings)
+
+
+def published_gaps(stored_index: StoredIndex) -> list[Finding]:
+    """Compare an index's published days with the latest official levels.
+
+    This is worked out anew each time, as an official level may come, or change, after its day.
+    """
+    market = market_of(stored_index.commit.section(INPUTS))
+    if not market.files["series"] or not official_series(stored_index.rulebook, market):
+        return []
+    return official_gaps(
+        stored_index.rulebook,
+        market,
+        levels_by_variant(stored_index.table("levels")),
+        lambda first, last: [stored_index.table("holdings", first, last)],
+    )
 
 
 def _of_no_index(commit: Commit) -> list[Finding]:

@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 import pyarrow as pa
 
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.errors import DataError, PipelineError
-from index_pipeline.engine.passes import Calculation, preview_next_open
+from index_pipeline.common.errors import DataError
+from index_pipeline.engine.passes import Calculation, CalculationFailed, preview_next_open
+from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.quality.members import MemberChecks
-from index_pipeline.quality.price_moves import BLOCKING_IN_MEMBERS
 from index_pipeline.rulebooks.model import Rulebook
 
 
@@ -31,7 +31,8 @@ class Assessment:
 
 def today_in(rulebook: Rulebook) -> dt.date:
     """Get today's date in the index's time zone."""
-    return dt.datetime.now(ZoneInfo(rulebook.latest_rules.timezone)).date()
+    now = dt.datetime.now(dt.UTC)
+    return now.astimezone(ZoneInfo(rulebook.rules_on(now.date()).timezone)).date()
 
 
 def assess(
@@ -43,75 +44,98 @@ def assess(
 ) -> Assessment:
     """Calculate as many days up to `end` as are fit to publish, and check them.
 
-    `calculate` runs the engine up to a day. Raises DataError if nothing may be published.
+    `calculate` runs the engine up to a day. Raises DataError if nothing may be published; after
+    its errors come the warnings on members, so that one run tells all.
 
-    Late files only hold back their own day and those after it. A fault in the data holds back
-    every day of the run, because it is not known on which side of it the data are wrong.
+    Late or stale files, and a level beyond its limit, only hold back their own day and those after
+    it. A fault in the data holds back every day of the run, because it is not known on which side
+    of it the data are wrong.
     """
 
     def of_index(findings: list[Finding]) -> list[Finding]:
         return [replace(finding, index_id=rulebook.id) for finding in findings]
 
+    def unaccepted(findings: list[Finding]) -> list[Finding]:
+        return [finding for finding in findings if finding.name not in accepted]
+
     calendar = inputs.market.calendars[rulebook.latest_rules.calendar]
     stopped_by: list[Finding] = []
     tomorrow = calendar.after(today_in(rulebook))
-    if tomorrow <= end:
+    if tomorrow <= min(end, rulebook.latest_rules.end_date or end):
         message = "is in the future, so it cannot be calculated"
         stopped_by = of_index([RunCode.FUTURE_DAY.finding(message, "Wait for it.", date=tomorrow)])
         end = tomorrow - ONE_DAY
     priced = inputs.market.last_priced or end
+    of_data = list(dict.fromkeys([*inputs.findings, *inputs.new_findings]))
     while True:
         try:
             calculation = calculate(end)
         except DataError as error:
             day = min(finding.date or dt.date.min for finding in error.findings)
             if not priced < day <= end:
-                jumps = of_index(_errors_hidden_by(day, calculate, inputs))
-                hidden = [jump for jump in jumps if jump.name not in accepted]
-                raise DataError(of_index(error.findings) + hidden) from None
+                raise DataError(of_index(_with_members(error, of_data, accepted))) from None
             message, remedy = f"the prices end on {priced}", "Run again when the files are in."
             stopped_by = of_index([MemberCode.PRICES_MISSING.finding(message, remedy, date=day)])
             end = day - ONE_DAY
             continue
         tables = calculation.tables()
         checks = MemberChecks(calculation, tables.get("holdings"))
-        late = of_index(checks.late_days())
-        stop = next((finding for finding in late if finding.name not in accepted), None)
-        if not stop or not stop.date:
+        of_members = checks.of_members(of_data)
+        not_ready = checks.days_not_ready()
+        holds = _holds(unaccepted(not_ready))
+        if not holds:
             break
-        stopped_by, end = [stop], stop.date - ONE_DAY
-        if calculation.first_day == stop.date:
+        day = holds[0].date or dt.date.min
+        stopped_by = holds + unaccepted([f for f in of_members if f.date and f.date >= day])
+        end = day - ONE_DAY
+        if calculation.first_day == day:
             return Assessment(None, {}, [], stopped_by)
 
-    found = of_index(checks.of_members(inputs.findings))
-    if errors := [f for f in found if f.severity == Severity.ERROR and f.name not in accepted]:
-        raise DataError(errors)
-    warnings = [
-        replace(f, severity=Severity.WARNING) for f in late + found + of_index(checks.warnings())
-    ]
-    warnings += of_index(_faults_of_next_open(calculation))
+    found = not_ready + _without_explained(of_members + checks.warnings(of_members))
+    if any(version.rules.checks.notice_sessions for version in rulebook.versions):
+        found += checks.short_notice(inputs.first_seen(since=calculation.period.last_close))
+    found += checks.ruled(_faults_of_next_open(calculation))
+    if any(finding.severity == Severity.ERROR for finding in unaccepted(found)):
+        raise DataError(by_impact(unaccepted(found) + stopped_by))
+    warnings = [replace(finding, severity=Severity.WARNING) for finding in found]
     return Assessment(calculation, tables, warnings, stopped_by)
 
 
-def _errors_hidden_by(
-    fault: dt.date, calculate: Callable[[dt.date], Calculation], inputs: Inputs
-) -> list[Finding]:
-    """Errors in members' prices that the engine's own fault on that day would hide.
+def _holds(not_ready: list[Finding]) -> list[Finding]:
+    """Choose the errors that hold days back, in order. After a late day, all others are late."""
+    errors = [finding for finding in not_ready if finding.severity == Severity.ERROR]
+    holds = []
+    for error in sorted(errors, key=lambda finding: finding.date or dt.date.min):
+        holds.append(error)
+        if error.code == MemberCode.PRICES_MISSING:
+            break
+    return holds
 
-    From that day on the members are not known, so they are taken to be those of the day before.
-    """
-    suspects = [finding for finding in inputs.findings if finding.code in BLOCKING_IN_MEMBERS]
-    if not suspects or fault == dt.date.min:
-        return []
-    try:
-        calculation = calculate(fault - ONE_DAY)
-    except PipelineError:
-        return []
-    later = [f for f in suspects if f.date and f.date >= fault]
-    return MemberChecks(calculation, None).of_members(suspects) + [
-        replace(f, severity=Severity.ERROR)
-        for f in later
-        if f.security_id in calculation.state.members
+
+def _with_members(
+    error: DataError, of_data: list[Finding], accepted: Collection[str]
+) -> list[Finding]:
+    """Add to the engine's faults the findings on the members, as far as it could work them out."""
+    if not isinstance(error, CalculationFailed):
+        return error.findings
+    checks = MemberChecks(error.calculation, None)
+    of_members = [finding for finding in checks.of_members(of_data) if finding.name not in accepted]
+    return error.findings + by_impact(of_members)
+
+
+def _without_explained(findings: list[Finding]) -> list[Finding]:
+    """Leave out each large move that has been told as a spin-off."""
+    spun_off = {
+        (finding.security_id, finding.date)
+        for finding in findings
+        if finding.code == MarketCode.UNRECORDED_SPIN_OFF
+    }
+    return [
+        finding
+        for finding in findings
+        if finding.code != MarketCode.LARGE_MOVE
+        or finding.severity == Severity.ERROR
+        or (finding.security_id, finding.date) not in spun_off
     ]
 
 

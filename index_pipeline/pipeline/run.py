@@ -16,9 +16,10 @@ from index_pipeline.common.errors import (
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity, by_impact
+from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.load_inputs import Inputs, staged
-from index_pipeline.pipeline.open_findings import unclaimed
+from index_pipeline.pipeline.open_findings import published_gaps, unclaimed
 from index_pipeline.pipeline.refused_load import note_refusal
 from index_pipeline.pipeline.requested_indices import (
     RequestedIndex,
@@ -29,6 +30,7 @@ from index_pipeline.pipeline.run_index import IndexOutcome, calculate_index, run
 from index_pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store import warehouse
+from index_pipeline.store.manifests import Commit
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -113,13 +115,16 @@ def run_indices(
     """Load the data and publish each index's next days. One that stops holds up no other."""
     if start and end and start > end:
         raise PipelineError(f"The start, {start}, is after the end, {end}.")
-    all_requested = requested_indices(data, store.head(), indices)
+    head_before = store.head()
+    all_requested = requested_indices(data, head_before, indices)
     inputs, warnings = load(data, store, all_requested, progress, start, end)
     report = RunReport(warnings)
     for requested in all_requested:
         progress(f"Calculating {requested.id}")
         try:
-            report.outcomes.append(run_index(store, inputs, requested, start, end))
+            outcome = run_index(store, inputs, requested, start, end)
+            outcome.findings += _late_gaps(head_before, store.head(), outcome)
+            report.outcomes.append(outcome)
         except (PipelineError, OSError):
             raise  # the store or the disk, which the other indices share
         except Exception as error:
@@ -134,6 +139,18 @@ def run_indices(
         notes = "\n".join(note for outcome in report.outcomes for note in outcome.notes)
         raise PipelineError(f"The data suit none of the indices. Name one with --index.\n{notes}")
     return report
+
+
+def _late_gaps(before: Commit | None, after: Commit | None, outcome: IndexOutcome) -> list[Finding]:
+    """Find the gaps to official levels that this run's load shows on days published earlier."""
+    old = StoredIndex.find(before, outcome.index_id)
+    new = StoredIndex.find(after, outcome.index_id)
+    gaps = published_gaps(new) if old and new else []
+    if not old or not gaps:
+        return []
+    told = {finding.name for finding in published_gaps(old) + outcome.findings}
+    told |= accepted_names(after)
+    return [gap for gap in gaps if gap.name not in told]
 
 
 def summary(report: RunReport, store: Store) -> list[dict[str, Any]]:

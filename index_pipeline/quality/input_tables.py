@@ -15,12 +15,23 @@ from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.quality import action_amounts
+from index_pipeline.quality.dividend_units import dividends_in_wrong_unit
 from index_pipeline.quality.price_moves import check_moves
-from index_pipeline.reference.action_types import SPLITS, ActionType
+from index_pipeline.quality.repeated_actions import DAYS_APART, repeated_actions
+from index_pipeline.reference.action_types import ADJUSTMENTS, CASH_PAYMENTS, SPLITS, ActionType
 from index_pipeline.rulebooks.market_settings import Prices
 from index_pipeline.schema.inputs import INPUT_TABLES
 
 _SHARE_JUMP = 1.8
+# An unknown id is reported once, so the tables that are meant for an index come first.
+_TABLES_OF_SECURITIES = (
+    "constituents",
+    "decisions",
+    "prices",
+    "fundamentals",
+    "classifications",
+    "corporate_actions",
+)
 
 
 def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[Finding]:
@@ -36,16 +47,13 @@ def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[
         first = max(since, span[0])
         # The day before gives a dividend its price, and an index that goes on its last close.
         quotes = Quotes(market, "USD", "weekdays", Prices(), first - 7 * ONE_DAY)
-        kinds = (ActionType.DIVIDEND, ActionType.SPECIAL_DIVIDEND)
-        dividends = market.actions(first - action_amounts.DAYS_APART, dt.date.max, *kinds)
-        large = action_amounts.large_dividends(
-            quotes, [a for a in dividends if first <= a.date <= span[1]]
-        )
+        actions = market.actions(first - DAYS_APART, dt.date.max, *ADJUSTMENTS)
+        dividends = [a for a in actions if a.type in CASH_PAYMENTS and first <= a.date <= span[1]]
+        large = action_amounts.large_dividends(quotes, dividends)
         findings += action_amounts.dividends_above_price(quotes, large)
-        findings += action_amounts.repeated_dividends(dividends, since)
-        findings += action_amounts.odd_exit_prices(
-            quotes, first, span[1] + action_amounts.DAYS_APART
-        )
+        findings += dividends_in_wrong_unit(quotes, dividends)
+        findings += repeated_actions(quotes, actions, since)
+        findings += action_amounts.odd_exit_prices(quotes, first, span[1] + DAYS_APART)
         ordinary = [action for action in large if action.type == ActionType.DIVIDEND]
         moves = check_moves(quotes, first, ordinary)
         findings += _located(market, moves + _closed_days(quotes, first))
@@ -54,7 +62,7 @@ def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[
 
 def _unknown_securities(market: MarketData, since: dt.date, changed: set[str]) -> list[Finding]:
     findings = []
-    for table in ("prices", "fundamentals", "classifications", "corporate_actions", "decisions"):
+    for table in _TABLES_OF_SECURITIES:
         date = INPUT_TABLES[table].date or ""
         for file in market.files[table] if changed & {table, "securities"} else ():
             if file.last < since:

@@ -1,15 +1,22 @@
 """Prices, rates and calendars that an index needed, and that are late or missing."""
 
+import datetime as dt
+
 import numpy as np
 
 from index_pipeline.common.arrow import DAY
 from index_pipeline.common.formatting import counted
 from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.findings.finding import Finding
+from index_pipeline.quality.impact import Exposure, impact_bp
 from index_pipeline.quality.member_days import MemberDays
+from index_pipeline.reference.iso_codes import MINOR_UNITS
 
 # A whole exchange is taken to be late only if so many of its securities had been trading.
 _FEW_SECURITIES = 5
+_SAME_PRICE = 1.15
+_NEW_ID_WITHIN = 2  # sessions
+_DAILY_RATE_MOVE = 0.005
 
 
 def late_days(held: MemberDays) -> list[Finding]:
@@ -43,46 +50,75 @@ def late_days(held: MemberDays) -> list[Finding]:
 def stale_prices(held: MemberDays) -> list[Finding]:
     """Warn of members whose last close is carried forward."""
     rows, missed = held.carried
-    most = held.rulebook.latest_rules.checks.stale_price_sessions
+    is_long = missed >= held.setting("stale_price_sessions", held.days[rows])
     # On the newest day every carried price is told, since it may still be put right.
-    told = (missed >= most) | (held.days[rows] == held.days[-1:]) if len(rows) else rows
+    told = is_long | (held.days[rows] == held.days[-1:]) if len(rows) else rows
     episodes = {}
-    for row, sessions in zip(rows[told].tolist(), missed[told].tolist(), strict=True):
-        episodes[int(held.keys[row]), held.price_dates[row].item()] = sessions
+    for row, sessions, long in zip(rows[told], missed[told].tolist(), is_long[told], strict=True):
+        episodes[int(held.keys[row]), held.price_dates[row].item()] = sessions, long
     closes, exits = held.quotes.closes, {action.security_key for action in held.market.exits}
     findings = []
-    for (key, closed), sessions in episodes.items():
+    for (key, closed), (sessions, long) in episodes.items():
         code = MemberCode.STALE_PRICE
         remedy = "Add the missing closes. If the security is halted, nothing needs doing."
         message = f"its close of this day is carried over {counted(sessions, 'session')}"
-        if sessions >= most and key not in exits and closes.last_date(-1, key) == closed:
+        has_ended = key not in exits and closes.last_date(-1, key) == closed
+        if long and has_ended:
             code = MemberCode.PRICES_STOP
             message = f"its prices stop with no exit, and {message}"
             remedy = "Add its closes, or its delisting, acquisition or suspension."
+        new_id = _new_id(held, key, closed) if has_ended else None
+        if new_id:
+            message += f"; {new_id} begins just then, so this is probably a change of ticker"
+            remedy = "Keep one security_id through a change of ticker: put the new closes under it."
         findings.append(
             code.finding(message, remedy, security_id=held.security_ids[key], date=closed)
         )
     return findings
 
 
-def stale_rates(held: MemberDays) -> list[Finding]:
+def _new_id(held: MemberDays, key: int, closed: dt.date) -> str | None:
+    """Find the security whose closes take up where this one's end, at about the same price."""
+    closes, securities = held.quotes.closes, held.quotes.securities
+    row, day = int(closes.row_of(np.datetime64(closed))), np.datetime64(closed)
+
+    def shares(column: str, other: int) -> bool:
+        own = securities.text(column, key, day)
+        return bool(own) and own == securities.text(column, other, day)
+
+    fits = []
+    for first_row in range(row + 1, row + 1 + _NEW_ID_WITHIN):
+        for other in held.debuts.get(first_row, ()):
+            move = closes.values[first_row, other] / closes.values[row, key]
+            times = max(move, 1 / move)
+            same_company = shares("issuer_id", other) or shares("isin", other)
+            if same_company or (times < _SAME_PRICE and shares("currency", other)):
+                fits.append((not same_company, times, held.security_ids[other]))
+    return min(fits)[-1] if fits else None
+
+
+def stale_rates(held: MemberDays, exposure: Exposure) -> list[Finding]:
     """Warn of FX rates that are carried forward."""
     rates, findings = held.quotes.rates, {}
-    most = held.rulebook.latest_rules.checks.stale_rate_days
     currency = held.quotes.currencies(held.keys, held.days)
     for column in np.flatnonzero(np.bincount(currency)):
         if np.isnat(rates.dates[-1, column]):
             continue
         days = np.unique(held.days[currency == column])
         dated = rates.dates[rates.row_of(days), column]
+        most = held.setting("stale_rate_days", days)
         stale = days - dated >= np.where(days == held.days[-1], 1, most).astype("m8[D]")
         for day, fixed in zip(days[stale].tolist(), dated[stale].tolist(), strict=True):
             pair = f"{rates.currencies[column]} to {held.quotes.currency}"
+            major = MINOR_UNITS.get(rates.currencies[column], rates.currencies[column])
+            weight = exposure.of_currency(major, day) or 0.0
+            drift = _DAILY_RATE_MOVE * (day - fixed).days ** 0.5
             findings[pair, fixed] = MemberCode.STALE_RATE.finding(
                 f"this day's rate of {pair} is carried to {day}",
                 "Add the missing rates to the fx table.",
                 date=fixed,
                 column=rates.currencies[column],
+                impact_bp=impact_bp(weight, drift),
             )
     return list(findings.values())
 
@@ -91,7 +127,7 @@ def ended_calendars(held: MemberDays) -> list[Finding]:
     """Warn of holiday calendars that do not cover the calculated days."""
     if not len(held.days):
         return []
-    names, exchange = held.exchanges(held.keys, held.days)
+    names, exchange = held.member_exchanges
     used = {names[place] for place in np.flatnonzero(np.bincount(exchange))}
     if held.rulebook.liquidity_months:  # a candidate's ADTV is divided by its sessions
         used |= set(names)

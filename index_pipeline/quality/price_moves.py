@@ -3,7 +3,9 @@
 import datetime as dt
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.corporate_actions import CorporateAction
 from index_pipeline.market.quotes import Quotes
+from index_pipeline.quality.trading import DaysTrading, Trading
 from index_pipeline.reference.action_types import CAPITAL_CHANGES, SPLITS, ActionType
 
 # Warnings for the market at large, which stop an index if the security is one of its members.
@@ -21,11 +24,19 @@ BLOCKING_IN_MEMBERS = (
     MarketCode.HUNDREDFOLD_JUMP,
     MarketCode.SPLIT_NOT_IN_PRICE,
     MarketCode.ACTION_NOT_IN_PRICE,
+    MarketCode.UNRECORDED_SPLIT,
 )
 # Small stocks do this all the time, so it is only shown for members.
 MEMBERS_ONLY = (MarketCode.LARGE_MOVE,)
 
-_LARGE_FALL, _LARGE_RISE, _SPIN_OFF_FALL = 0.70, 1.40, 0.86
+_LARGE_FALL = 0.70
+_LARGE_RISE = 1.40
+_SMALLEST_SPLIT = 1.5  # smaller ones are lost among real moves
+_NEAR_SPLIT = 0.06  # how far a day's move may hide a split's ratio
+_NEAR_SPLIT_IF_QUIET = 0.10
+_SUSPECT_FALL = 1 / (_SMALLEST_SPLIT * (1 - _NEAR_SPLIT))
+_NEVER_QUIET = 2.5  # no real move of this many times came without heavy trading
+_HEAVY_VOLUME = 5
 HUNDREDFOLD = 60  # and upwards: a day's move can hide some of the factor
 _LONG_GAP = dt.timedelta(days=28)
 _USUAL_SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
@@ -42,8 +53,9 @@ _REMEDIES = {
         "Use closes as traded, not adjusted; or correct the action's terms."
     ),
     MarketCode.RESUMED_ID: "If another company now has this ticker, give it an id of its own.",
-    MarketCode.UNRECORDED_SPLIT: "If it was a split, add it to corporate_actions.",
-    MarketCode.UNRECORDED_SPIN_OFF: "If it was a spin-off, add it to corporate_actions.",
+    MarketCode.UNRECORDED_SPLIT: (
+        "If it was a split, add it to corporate_actions; else check the close's decimal point."
+    ),
     MarketCode.LARGE_MOVE: "Check the close, and look for a split, spin-off or special dividend.",
 }
 
@@ -64,15 +76,12 @@ def check_moves(
     closes.seek_earlier(np.flatnonzero((closes.rows[-1] >= start) & (closes.rows[start - 1] == 0)))
 
     suspects: set[tuple[int, int]] = set()
-    debuts: dict[int, list[int]] = defaultdict(list)
     for low in range(start, len(closes.days), _DAYS_AT_ONCE):
         after = closes.values[low : low + _DAYS_AT_ONCE]
         before = closes.values[low - 1 : low - 1 + len(after)]
         ratio = after / before
-        rows, keys = np.nonzero((ratio < _SPIN_OFF_FALL) | (ratio > _LARGE_RISE))
+        rows, keys = np.nonzero((ratio < _SUSPECT_FALL) | (ratio > _LARGE_RISE))
         suspects.update(zip((rows + low).tolist(), keys.tolist(), strict=True))
-        for key in np.flatnonzero(np.isnan(before[0]) & ~np.isnan(after[-1])).tolist():
-            debuts[low + int(np.isnan(after[:, key]).sum())].append(key)
 
     lookback = since - dt.timedelta(days=min(since.toordinal() - 1, 400))  # through a long halt
     events = quotes.market.actions(lookback, closes.days[-1].item(), *CAPITAL_CHANGES)
@@ -87,7 +96,8 @@ def check_moves(
         if start <= row < len(closes.days):
             suspects.add((row, key))
 
-    children, findings = {action.other_key for action in events}, []
+    trading = Trading(quotes.market, [(key, closes.days[row].item()) for row, key in suspects])
+    findings = []
     for row, key in sorted(suspects):
         day, last = closes.days[row].item(), closes.last_date(row - 1, key)
         before, after = closes.values[row - 1 : row + 1, key].tolist()
@@ -97,20 +107,18 @@ def check_moves(
         if math.isnan(before * converted):
             continue
         between = [action for action in actions[key] if last < action.date <= day]
-        others = np.array([other for other in debuts[row] if other not in children], int)
-        newcomers = [
-            security_ids[other]
-            for other in others[quotes.currencies(others, closes.days[row]) == now]
-        ]
+        error = None
         try:
             implied = before
             for action in between:
                 implied = quotes.theoretical_price(action, implied)
-            verdict = _classify_move(
-                before / implied, after / (implied * converted), between, day - last, newcomers
-            )
-        except DataError as error:
-            fault = error.findings[0]  # a missing rate or child is told by the index that needs it
+            error = after / (implied * converted) - 1
+            traded = partial(trading.on, key, day)
+            verdict = _classify_move(before / implied, error + 1, between, day - last, traded)
+        except DataError as failure:
+            fault = failure.findings[
+                0
+            ]  # a missing rate or child is told by the index that needs it
             impossible = (
                 fault.code == CalculationCode.AMOUNT_EXCEEDS_PRICE
                 and action.type == ActionType.SPIN_OFF
@@ -123,7 +131,7 @@ def check_moves(
             unit = "" if was == now else f" {quotes.rates.currencies[was]}"
             message = f"the close went from {before:.10g}{unit} ({last}) to {after:.10g}{words}"
             finding = code.finding(
-                message, _REMEDIES[code], security_id=security_ids[key], date=day
+                message, _REMEDIES[code], security_id=security_ids[key], date=day, value_error=error
             )
             findings.append(as_warning(finding))
     return findings
@@ -134,9 +142,12 @@ def _classify_move(
     actual_over_expected: float,
     actions: list[CorporateAction],
     gap: dt.timedelta,
-    newcomers: list[str],
+    trading: Callable[[], DaysTrading | None],
 ) -> tuple[MarketCode, str] | None:
-    """Name what is wrong with a move, if anything. The actions imply a fall by `factor`."""
+    """Name what is wrong with a move, if anything. The actions imply a fall by `factor`.
+
+    `trading` looks up the day's trading, which is slow and seldom needed.
+    """
     times = max(actual_over_expected, 1 / actual_over_expected)
     if actions:
         action = next((action for action in actions if action.type in SPLITS), actions[0])
@@ -162,22 +173,44 @@ def _classify_move(
             MarketCode.HUNDREDFOLD_JUMP,
             f", {times:.0f} times off: pence and pounds may be mixed",
         )
+    if _SUSPECT_FALL <= actual_over_expected <= _LARGE_RISE:
+        return None
+    traded = trading()
+    evidence = f", {traded}" if traded else ""
+    looks_like = _split_or_decimal_point(actual_over_expected, traded)
     if gap >= _LONG_GAP and times > 1.6:
-        return MarketCode.RESUMED_ID, f" after {gap.days} days without a price"
-    nearest = _USUAL_SPLITS[np.abs(_USUAL_SPLITS / times - 1).argmin()]
-    if abs(nearest / times - 1) < 0.06:
-        terms = f"{nearest}-for-1" if actual_over_expected < 1 else f"1-for-{nearest}"
-        return (
-            MarketCode.UNRECORDED_SPLIT,
-            f", which looks like a {terms} split that is not recorded",
-        )
-    if actual_over_expected < _SPIN_OFF_FALL and 0 < len(newcomers) < 3:
-        return MarketCode.UNRECORDED_SPIN_OFF, (
-            f" as {' and '.join(newcomers)} began to trade, with no spin-off recorded"
-        )
+        words = f" after {gap.days} days without a price"
+        hint = f", which could also be {looks_like}" if looks_like else ""
+        return MarketCode.RESUMED_ID, words + hint
+    if looks_like:
+        return MarketCode.UNRECORDED_SPLIT, f"{evidence}, which looks like {looks_like}"
     if not _LARGE_FALL <= actual_over_expected <= _LARGE_RISE:
-        return (
-            MarketCode.LARGE_MOVE,
-            f", {actual_over_expected - 1:+.0%} that no corporate action explains",
-        )
+        words = f", {actual_over_expected - 1:+.0%} that no corporate action explains"
+        return MarketCode.LARGE_MOVE, words + evidence
     return None
+
+
+def _split_or_decimal_point(move: float, traded: DaysTrading | None) -> str | None:
+    """Name the split that a price's ratio to the one before looks like, unless it looks real."""
+    times, is_fall = max(move, 1 / move), move < 1
+    if traded and _looks_real(move, traded):
+        return None
+    # Real falls by a third are common, so only quiet trading can make one a 3-for-2 split.
+    if traded and is_fall and abs(_SMALLEST_SPLIT / times - 1) < _NEAR_SPLIT:
+        return "a 3-for-2 split that is not recorded"
+    nearest = _USUAL_SPLITS[np.abs(_USUAL_SPLITS / times - 1).argmin()]
+    tolerance = _NEAR_SPLIT_IF_QUIET if traded or nearest >= 10 else _NEAR_SPLIT
+    if abs(nearest / times - 1) < tolerance:
+        terms = f"{nearest}-for-1" if is_fall else f"1-for-{nearest}"
+        decimal_point = ", or a misplaced decimal point" if nearest == 10 else ""
+        return f"a {terms} split that is not recorded{decimal_point}"
+    if traded and times >= _NEVER_QUIET:
+        return "a split that is not recorded, or a wrong close"
+    return None
+
+
+def _looks_real(move: float, traded: DaysTrading) -> bool:
+    if move >= _NEVER_QUIET:  # a close that is too high inflates the traded value by itself
+        return traded.volume_times_usual >= _HEAVY_VOLUME
+    # In a collapse, the earlier days have raised what counts as usual.
+    return traded.is_heavy or (traded.follows_turmoil and move > 1 / _NEVER_QUIET)

@@ -1,20 +1,36 @@
-"""The `checks` section: what an index warns of."""
+"""The `checks` section: what an index warns of, and what stops it."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, field_validator, model_validator
 
+from index_pipeline.common.errors import did_you_mean
+from index_pipeline.findings.catalogue import all_codes
+from index_pipeline.findings.codes.corrections import CorrectionCode
+from index_pipeline.findings.codes.market import MarketCode
+from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.reference.terms import DecisionType
-from index_pipeline.rulebooks.field_types import Count, RulebookSection, one_of
+from index_pipeline.rulebooks.field_types import Count, Fraction, RulebookSection, one_of
 
 if TYPE_CHECKING:
     DecisionName = str
 else:
     DecisionName = one_of(DecisionType)
 
+# The stops that rest on a judgement of the data, which a rulebook may overrule for good.
+_JUDGEMENTS = (
+    MarketCode.UNRECORDED_SPLIT,
+    MarketCode.HUNDREDFOLD_JUMP,
+    MarketCode.SPLIT_NOT_IN_PRICE,
+    MarketCode.ACTION_NOT_IN_PRICE,
+    MarketCode.RATE_JUMP,
+    MemberCode.REPEATED_CLOSES,
+    MemberCode.LEVEL_MOVE,
+)
+
 
 class Checks(RulebookSection):
-    """What the index warns of."""
+    """What the index warns of, and what stops it."""
 
     stale_price_sessions: Count = 3
     """Warn when a member has had no close for this many sessions of its exchange."""
@@ -33,3 +49,42 @@ class Checks(RulebookSection):
 
     Null sets no limit.
     """
+    stop_on: list[str] = []
+    """The codes of warnings that stop the index until they are corrected or accepted."""
+    stop_above_bp: PositiveFloat | None = None
+    """Any warning whose `impact_bp` is above this stops the index too."""
+    warn_only: list[str] = []
+    """The codes of doubts about prices and rates that only warn, though by default they stop."""
+    level_move_limit: Fraction | None = None
+    """Hold back a day on which a level moves by more than this, until that is accepted."""
+    official_tolerance_bp: PositiveFloat | None = 2
+    """Warn when a day's return differs by more than this from the official one in `series`.
+
+    Null turns the comparison off.
+    """
+
+    def stops_on(self, code: str, impact_bp: float | None) -> bool:
+        """Tell whether a warning with this code and impact stops the index."""
+        is_large = self.stop_above_bp is not None and (impact_bp or 0) > self.stop_above_bp
+        return code in self.stop_on or is_large
+
+    @field_validator("warn_only")
+    @classmethod
+    def _are_judgements(cls, codes: list[str]) -> list[str]:
+        for code in codes:
+            if code not in _JUDGEMENTS:
+                raise ValueError(f"'{code}' is not one of {', '.join(_JUDGEMENTS)}.")
+        return codes
+
+    @model_validator(mode="after")
+    def _stops_are_known(self) -> Self:
+        for code in self.stop_on:
+            known = [*all_codes(), *(f"member_{flag}" for flag in self.member_flags)]
+            if code not in known:
+                hint = did_you_mean(code, known) or " docs/findings.md lists them."
+                raise ValueError(f"stop_on: no finding has the code '{code}'.{hint}")
+            if code in list(CorrectionCode):
+                raise ValueError(f"stop_on: for '{code}', set correction_limit_bp instead.")
+            if code in self.warn_only:
+                raise ValueError(f"'{code}' is in both stop_on and warn_only.")
+        return self

@@ -79,6 +79,20 @@ FINDINGS = Table(
     "findings", "Warnings on published days.", key=("name",), columns=_FINDING, date=None
 )
 
+FIRST_SEEN = Table(
+    "first_seen",
+    "When each action and decision that a daily load brought was first seen.",
+    key=("seen", "date", "security_id", "event", "index_id"),
+    columns=(
+        Column("seen", "date", "The day on whose evening it was loaded."),
+        Column("date", "date", "The day on which it applies."),
+        Column("security_id", "text", "The security."),
+        Column("event", "text", "The type of action or decision."),
+        Column("index_id", "text", "For a decision, the index."),
+    ),
+    date="seen",
+)
+
 ACCEPTED = Table(
     "acceptances",
     "Findings that an operator has accepted.",
@@ -106,7 +120,15 @@ RESTATEMENTS = Table(
 
 AUDIT_TABLES = {
     table.name: table
-    for table in (INPUT_FILES, INPUT_CHANGES, DATA_FINDINGS, FINDINGS, ACCEPTED, RESTATEMENTS)
+    for table in (
+        INPUT_FILES,
+        INPUT_CHANGES,
+        DATA_FINDINGS,
+        FINDINGS,
+        FIRST_SEEN,
+        ACCEPTED,
+        RESTATEMENTS,
+    )
 }
 
 

@@ -41,9 +41,15 @@ class MarketCode(FindingCode):
     )
     RATE_JUMP = (
         "rate_jump",
-        error("An FX rate moved over 1.5 times, so it may be inverted", can_be_accepted=True),
+        error(
+            "An FX rate moved over 1.5 times, or over 12% to the inverse of the rate before",
+            can_be_accepted=True,
+        ),
     )
-    LARGE_RATE_MOVE = ("large_rate_move", warning("An FX rate moved over 12%"))
+    LARGE_RATE_MOVE = (
+        "large_rate_move",
+        warning("An FX rate moved over 12%, or over 4% to the inverse of the rate before"),
+    )
     LARGE_MOVE = (
         "large_move",
         warning(
@@ -54,11 +60,17 @@ class MarketCode(FindingCode):
     )
     UNRECORDED_SPLIT = (
         "unrecorded_split",
-        warning("A move is within 6% of a usual split ratio, from 2 to 50"),
+        error(
+            "A move looks like a split or a misplaced decimal point, and no heavy trading shows "
+            "that it is real",
+            can_be_accepted=True,
+        ),
     )
     UNRECORDED_SPIN_OFF = (
         "unrecorded_spin_off",
-        warning("A price fell over 14% on the day that another security first traded"),
+        warning(
+            "A member fell by what a security that first traded that day is worth, in a usual ratio"
+        ),
     )
     RESUMED_ID = (
         "resumed_id",
@@ -70,7 +82,22 @@ class MarketCode(FindingCode):
     )
     REPEATED_DIVIDEND = (
         "repeated_dividend",
-        warning("A security pays the same amount twice within 7 days"),
+        warning("A security pays twice within 7 days, with amounts less than 35% apart"),
+    )
+    REPEATED_ACTION = (
+        "repeated_action",
+        warning(
+            "Two splits, bonus issues, rights issues, buybacks or spin-offs of a security within "
+            "7 days have like terms. Spin-offs of different children count only from different "
+            "files"
+        ),
+    )
+    DIVIDEND_UNIT = (
+        "dividend_unit",
+        warning(
+            "A dividend is about 100 times off the security's earlier ones or its fall in price, "
+            "or is under 0.1% of a price in pence or cents"
+        ),
     )
     PRICE_ON_CLOSED_DAY = (
         "price_on_closed_day",
@@ -80,7 +107,10 @@ class MarketCode(FindingCode):
         "unknown_security",
         warning("Rows name a security that is not in the `securities` table, and are not used"),
     )
-    UNKNOWN_INDEX = ("unknown_index", warning("A decision names no known index, and is not used"))
+    UNKNOWN_INDEX = (
+        "unknown_index",
+        warning("A decision, given holdings or an official level names no known index"),
+    )
     FILE_WITHDRAWN = (
         "file_withdrawn",
         warning("A file has left the data folder, so its rows no longer count"),

@@ -18,6 +18,46 @@ class MemberCode(FindingCode):
             can_be_accepted=True,
         ),
     )
+    REPEATED_CLOSES = (
+        "repeated_closes",
+        error(
+            "At least 80% of the members, or of one exchange's securities, have the close of the "
+            "day before, in a market that had been moving",
+            can_be_accepted=True,
+        ),
+    )
+    LEVEL_MOVE = (
+        "level_move",
+        error("A level moves by more than `checks.level_move_limit`", can_be_accepted=True),
+    )
+    UNUSUAL_MOVE = (
+        "unusual_move",
+        warning(
+            "Beyond its actions and the median member, a member moves over 4% and over 5 times "
+            "its usual day, without heavy trading, and that is worth 10 bp or more"
+        ),
+    )
+    SHARED_SHARE_COUNT = (
+        "shared_share_count",
+        warning(
+            "A pick's share count is within 2% of a sibling listing's, so both may be the whole "
+            "company's, or a receipt's may be in ordinary shares"
+        ),
+    )
+    SHORT_NOTICE = (
+        "short_notice",
+        warning(
+            "In daily runs, an action or decision on a member or a pick is first seen fewer than "
+            "`checks.notice_sessions` of its sessions before it applies"
+        ),
+    )
+    OFFICIAL_GAP = (
+        "official_gap",
+        warning(
+            "A day's return differs from that of the official level in `series` by over 2 bp "
+            "(`checks.official_tolerance_bp`)"
+        ),
+    )
     STALE_PRICE = (
         "stale_price",
         warning(
