@@ -16,8 +16,9 @@ from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.corporate_actions import CorporateAction
-from index_pipeline.quality.impact import BASIS_POINTS
+from index_pipeline.quality.impact import BASIS_POINTS, impact_bp
 from index_pipeline.quality.member_days import MemberDays
+from index_pipeline.quality.share_counts import count_as_of, share_counts_of
 from index_pipeline.quality.trading import Trading
 from index_pipeline.reference.action_types import ADJUSTMENTS, ActionType
 
@@ -25,15 +26,18 @@ _SMALLEST_MOVE = 0.04
 _ENOUGH_MEMBERS = 5  # for their median to stand for the market
 
 _SMALLEST_IMPACT_BP = 10
-_DEVIATIONS = 5
+_RISE_OVER_FALL = 2  # a missing action makes a price fall, and a takeover bid makes it rise
+_DEVIATIONS = 4  # times its usual day
 _SESSIONS_COMPARED = 40
 _FEWEST_SESSIONS = 10
 _HISTORY = dt.timedelta(days=70)
 _MOST_OF_ONE_MOVE = 0.15  # so that an earlier split does not pass for volatility
 
 _USUAL_RATIOS = (1, 1 / 2, 1 / 3, 1 / 4, 1 / 5, 1 / 6, 1 / 8, 1 / 10, 2)  # commonest first
-_RATIO_TOLERANCE = 1.2
-_SMALLEST_FALL_WITHOUT_VOLUMES = 0.1
+_RATIO_TOLERANCE = 1.35
+_SMALLEST_SPIN_OFF = 0.08
+# A child's market cap over what its parent's lost. A parent may keep a part of the child.
+_CHILD_WORTH = (0.4, 2.5)
 _MOST_PARENT_TRADING = 3.5  # times its usual value; bad news trades more
 _LEAST_CHILD_TRADING = 0.5  # of the parent's traded value, for the part that the child is worth
 
@@ -45,8 +49,26 @@ class _Move(NamedTuple):
     day: dt.date
     before: float
     after: float
-    expected: float
+    after_actions: float  # what its actions leave of `before`
+    market_return: float  # the median member's close over the one before
     weight: float
+
+    @property
+    def expected(self) -> float:
+        return self.after_actions * self.market_return
+
+    @property
+    def size(self) -> float:
+        """The move beyond its actions, or beyond the market too if that is less."""
+        ratios = (self.after / self.after_actions, self.after / self.expected)
+        return min(abs(ratio - 1) for ratio in ratios)
+
+    @property
+    def ignores_action(self) -> bool:
+        """Whether it has a sizeable action, and its close shows less than half of that."""
+        effect = math.log(self.after_actions / self.before)
+        shown = math.log(self.after / self.before / self.market_return)
+        return abs(effect) >= _SMALLEST_MOVE and shown / effect < 0.5
 
     @property
     def error(self) -> float:
@@ -72,7 +94,15 @@ def odd_moves(held: MemberDays, known: Iterable[Finding]) -> list[Finding]:
     moves = _moves(held)
     with_children = {move: _possible_children(held, move) for move in moves}
     with_children = {move: children for move, children in with_children.items() if children}
-    unusual = _beyond_own_volatility(held, moves)
+    large = [move for move in moves if _is_large(held, move)]
+    usual_days = _usual_days(held, [*with_children, *large])
+    within_usual = {
+        move
+        for move, usual in usual_days.items()
+        if abs(math.log1p(move.error)) < _DEVIATIONS * usual
+    }
+    with_children = {move: each for move, each in with_children.items() if move not in within_usual}
+    unusual = {move: usual_days[move] for move in large if move in usual_days and move not in within_usual}
     wanted = {(move.key, move.day) for move in [*with_children, *unusual]}
     for move, children in with_children.items():
         wanted.update((child.key, move.day) for child in children)
@@ -92,25 +122,21 @@ def odd_moves(held: MemberDays, known: Iterable[Finding]) -> list[Finding]:
 
 
 def _moves(held: MemberDays) -> list[_Move]:
-    """List the moves that weigh enough, or that fall on a day when a security first trades."""
+    """List large moves, those with a large action, and falls on the day of a debut."""
     closes = held.quotes.closes
     actions: dict[int, list[CorporateAction]] = defaultdict(list)
     for action in held.market.actions(held.earliest_close, held.days[-1].item(), *ADJUSTMENTS):
         actions[action.security_key].append(action)
 
-    sizes = np.abs(held.returns - 1)
-    entries = np.flatnonzero((sizes >= _SMALLEST_MOVE / 2) & held.is_fresh)
-    weighs = sizes[entries] * held.weights[entries] * BASIS_POINTS >= _SMALLEST_IMPACT_BP / 2
-    has_debut = np.isin(held.close_rows[entries], list(held.debuts))
-    entries = entries[weighs | (has_debut & (held.returns[entries] < 1))]
+    smallest = min(version.rules.checks.unusual_move for version in held.rulebook.versions)
+    stands_out = (held.returns < 1 - smallest) | (held.returns > 1 + _RISE_OVER_FALL * smallest)
+    falls = np.flatnonzero(held.returns < 1 - _SMALLEST_SPIN_OFF)
+    stands_out[falls[np.isin(held.close_rows[falls], list(held.debuts))]] = True
+    entries = np.flatnonzero(stands_out & held.is_fresh)
     entries = np.union1d(entries, _entries_with_large_actions(held, actions))
 
-    market_returns = _market_returns(held, entries)
-    # Most have no action, and are sifted here at once.
-    has_actions = np.isin(held.keys[entries], list(actions))
-    kept = has_actions | (np.abs(held.returns[entries] / market_returns - 1) >= _SMALLEST_MOVE)
     moves = []
-    for entry, market_return in zip(entries[kept].tolist(), market_returns[kept], strict=True):
+    for entry, market_return in zip(entries.tolist(), _market_returns(held, entries), strict=True):
         key, row, day = int(held.keys[entry]), held.close_rows[entry], held.days[entry].item()
         before, after = closes.values[row - 1 : row + 1, key].tolist()
         closed_on = closes.last_date(row - 1, key)
@@ -122,9 +148,10 @@ def _moves(held: MemberDays) -> list[_Move]:
         except DataError:
             continue  # the engine tells of an action that cannot be valued
         weight = float(held.weights[entry])
-        move = _Move(key, day, before, after, expected * float(market_return), weight)
+        move = _Move(key, day, before, after, expected, float(market_return), weight)
         same_unit = _currency(held, key, closed_on) == _currency(held, key, day)
-        if abs(move.error) >= _SMALLEST_MOVE and same_unit and day != held.calculation.first_day:
+        is_first_day = day == held.calculation.first_day
+        if abs(move.error) >= _SMALLEST_MOVE and same_unit and not is_first_day:
             moves.append(move)
     return moves
 
@@ -138,7 +165,7 @@ def _entries_with_large_actions(
         lowest = np.fmin.reduce(closes.values[:, key])
         for action in actions[key]:
             is_plain = action.type == ActionType.DIVIDEND and not action.currency
-            if is_plain and (action.amount or 0) < lowest * _SMALLEST_MOVE / 2:
+            if is_plain and (action.amount or 0) < lowest * _SMALLEST_MOVE:
                 continue
             entry = held.entry_of(key, action.date)
             if entry is not None and held.is_fresh[entry] and held.returns[entry] > 0:
@@ -161,13 +188,17 @@ def _currency(held: MemberDays, key: int, day: dt.date) -> str:
     return held.quotes.securities.text("currency", key, np.datetime64(day))
 
 
-def _beyond_own_volatility(held: MemberDays, moves: list[_Move]) -> dict[_Move, float]:
-    """Find the moves that matter and are far beyond a member's usual, with that usual move."""
-    moves = [
-        move
-        for move in moves
-        if abs(move.error) * move.weight * BASIS_POINTS >= _SMALLEST_IMPACT_BP
-    ]
+def _is_large(held: MemberDays, move: _Move) -> bool:
+    if impact_bp(move.weight, move.error) < _SMALLEST_IMPACT_BP:
+        return False
+    limit = held.rulebook.rules_on(move.day).checks.unusual_move
+    if move.error > 0:
+        limit *= _RISE_OVER_FALL
+    return move.ignores_action or move.size > limit
+
+
+def _usual_days(held: MemberDays, moves: list[_Move]) -> dict[_Move, float]:
+    """Measure each member's daily volatility before its move, where it has enough history."""
     if not moves:
         return {}
     first_price = (held.market.span("prices") or (dt.date.min,))[0]
@@ -185,7 +216,7 @@ def _beyond_own_volatility(held: MemberDays, moves: list[_Move]) -> dict[_Move, 
     return {
         move: float(deviation)
         for move, count, deviation in zip(moves, counts, deviations, strict=True)
-        if count >= _FEWEST_SESSIONS and abs(math.log1p(move.error)) >= _DEVIATIONS * deviation
+        if count >= _FEWEST_SESSIONS
     }
 
 
@@ -210,7 +241,7 @@ def _unusual_move(
 
 def _possible_children(held: MemberDays, move: _Move) -> list[_Child]:
     """Find the day's new securities that, in a usual ratio, are worth what the member lost."""
-    if move.error > 0:
+    if move.error > 0 or move.size < _SMALLEST_SPIN_OFF:
         return []
     closes = held.quotes.closes
     row = int(closes.row_of(np.datetime64(move.day)))
@@ -226,6 +257,18 @@ def _possible_children(held: MemberDays, move: _Move) -> list[_Child]:
     return sorted(children, key=lambda child: _USUAL_RATIOS.index(child.ratio))
 
 
+def _may_be_worth_the_fall(held: MemberDays, move: _Move, child: _Child) -> bool:
+    """Compare the child's market cap with what the parent's lost, where both are known."""
+    parent_id, child_id = held.security_ids[move.key], held.security_ids[child.key]
+    counts = share_counts_of(held.market, [parent_id, child_id])
+    parent_count = count_as_of(counts[parent_id], move.day)
+    if not parent_count or not counts[child_id]:
+        return True
+    child_count = count_as_of(counts[child_id], move.day) or counts[child_id][0]
+    worth = child_count.shares * child.close / (parent_count.shares * (move.expected - move.after))
+    return _CHILD_WORTH[0] < worth < _CHILD_WORTH[1]
+
+
 def _spin_off(
     held: MemberDays, move: _Move, children: list[_Child], trading: Trading
 ) -> Finding | None:
@@ -238,8 +281,7 @@ def _spin_off(
         children = [
             child for child in children if not trading.value_on(child.key, move.day) < least
         ]
-    elif -move.error < _SMALLEST_FALL_WITHOUT_VOLUMES:
-        return None
+    children = [child for child in children if _may_be_worth_the_fall(held, move, child)]
     if not children:
         return None
     child = children[0]

@@ -23,7 +23,7 @@ _RECEIPTS = (SecurityType.ADR, SecurityType.GDR)
 _SAME_PRICE = 1.25
 
 
-class _Count(NamedTuple):
+class ShareCount(NamedTuple):
     """One row of `fundamentals` that has a share count."""
 
     date: dt.date
@@ -40,13 +40,13 @@ def shared_counts(calculation: Calculation, exposure: Exposure) -> list[Finding]
     if "shares_outstanding" not in reads or not calculation.picks_under_review:
         return []
     siblings = _siblings(calculation.quotes.market)
-    counts = _counts(calculation.quotes.market, siblings)
+    counts = share_counts_of(calculation.quotes.market, siblings)
     findings: dict[str, Finding] = {}
     for dates, picks in calculation.picks_under_review:
         day = min(dates.fixing_date, calculation.state.day)
         for security_id in sorted(siblings.keys() & set(picks) - findings.keys()):
             for sibling in siblings[security_id]:
-                own, other = _as_of(counts[security_id], day), _as_of(counts[sibling], day)
+                own, other = count_as_of(counts[security_id], day), count_as_of(counts[sibling], day)
                 if not own or not other or not _count_twice(own, other, "free_float" in reads):
                     continue
                 finding = _finding(calculation.quotes, security_id, sibling, own, day, picks)
@@ -71,15 +71,16 @@ def _siblings(market: MarketData) -> dict[str, list[str]]:
     }
 
 
-def _counts(market: MarketData, security_ids: Collection[str]) -> dict[str, list[_Count]]:
-    counts: dict[str, list[_Count]] = defaultdict(list)
+def share_counts_of(market: MarketData, security_ids: Collection[str]) -> dict[str, list[ShareCount]]:
+    """Read some securities' share counts, each in order of date."""
+    counts: dict[str, list[ShareCount]] = defaultdict(list)
     if not security_ids:
         return counts
     wanted = pc.field("security_id").isin(list(security_ids))
     rows = market.table("fundamentals").filter(wanted & pc.field("shares_outstanding").is_valid())
     for row in as_rows(rows.sort_by("date")):
         counts[row["security_id"]].append(
-            _Count(
+            ShareCount(
                 date=row["date"],
                 shares=row["shares_outstanding"],
                 free_float=1.0 if row["free_float"] is None else row["free_float"],
@@ -91,11 +92,12 @@ def _counts(market: MarketData, security_ids: Collection[str]) -> dict[str, list
     return counts
 
 
-def _as_of(counts: list[_Count], day: dt.date) -> _Count | None:
+def count_as_of(counts: list[ShareCount], day: dt.date) -> ShareCount | None:
+    """Find the count that is known on a day."""
     return next((count for count in reversed(counts) if count.date <= day), None)
 
 
-def _count_twice(own: _Count, other: _Count, uses_free_float: bool) -> bool:
+def _count_twice(own: ShareCount, other: ShareCount, uses_free_float: bool) -> bool:
     if abs(own.shares / other.shares - 1) > _SAME_COUNT:
         return False
     if own.per_receipt or other.per_receipt:  # then the count is meant to be of ordinary shares
@@ -108,7 +110,7 @@ def _finding(
     quotes: Quotes,
     security_id: str,
     sibling: str,
-    own: _Count,
+    own: ShareCount,
     day: dt.date,
     picks: Collection[str],
 ) -> Finding | None:

@@ -57,6 +57,8 @@ class Checks(RulebookSection):
     """The codes of doubts about prices and rates that only warn, though by default they stop."""
     level_move_limit: Fraction | None = None
     """Hold back a day on which a level moves by more than this, until that is accepted."""
+    unusual_move: Fraction = 0.15
+    """Warn when a member falls this much without heavy trading, or rises twice as much."""
     official_tolerance_bp: PositiveFloat | None = 2
     """Warn when a day's return differs by more than this from the official one in `series`.
 

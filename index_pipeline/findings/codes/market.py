@@ -69,7 +69,8 @@ class MarketCode(FindingCode):
     UNRECORDED_SPIN_OFF = (
         "unrecorded_spin_off",
         warning(
-            "A member fell by what a security that first traded that day is worth, in a usual ratio"
+            "A member fell 8% or more, and a security that first traded that day could be worth "
+            "the difference"
         ),
     )
     RESUMED_ID = (

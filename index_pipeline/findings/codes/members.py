@@ -33,8 +33,9 @@ class MemberCode(FindingCode):
     UNUSUAL_MOVE = (
         "unusual_move",
         warning(
-            "Beyond its actions and the median member, a member moves over 4% and over 5 times "
-            "its usual day, without heavy trading, and that is worth 10 bp or more"
+            "A member falls over 15% (`checks.unusual_move`), rises twice that, or does not move "
+            "for an action of over 4%; and that is 4 times its usual day, comes without heavy "
+            "trading, and is worth 10 bp or more"
         ),
     )
     SHARED_SHARE_COUNT = (
