@@ -55,6 +55,7 @@ ERRORS = {
     "a dividend that is not paid": (act("dividend", amount=90), "action_not_in_price"),
     "a deal in pence": (act("acquisition", amount=10_000), "hundredfold_jump"),
     "a deal in pounds": (act("acquisition", amount=1), "hundredfold_jump"),
+    "a lost split": (price(33.5), "unrecorded_split"),
     "a thousandfold": (price(100_000), "hundredfold_jump"),
     "pounds": (price(1.02), "hundredfold_jump"),
     "pence": (price(9900), "hundredfold_jump"),
@@ -73,7 +74,6 @@ def test_an_error_stops_check_and_run(pair, spoil, code):
 
 WARNINGS = {
     "unknown_security": add("prices", date="2024-02-06", security_id="Z", close=1),
-    "unrecorded_split": price(33.5),
     "unrecorded_spin_off": steps(
         price(80), lambda m: m.stock("NEW", 40, listing_date="2024-02-06")
     ),
