@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from index_pipeline.calculation.ledger import ClosingBlock
 from index_pipeline.engine.passes import Calculation
 from index_pipeline.findings.finding import Finding
 from index_pipeline.reference.iso_codes import MINOR_UNITS
@@ -40,15 +39,15 @@ class Exposure:
     def _block_ends(self) -> np.ndarray:
         return np.array([block.days[-1] for block in self._blocks], "datetime64[D]")
 
-    def _weights(self, day: dt.date) -> tuple[ClosingBlock, np.ndarray]:
-        """Give the members' weights at the first close from a day on, or else at the last."""
+    def _weights(self, day: dt.date) -> tuple[np.ndarray, np.ndarray]:
+        """Give the members' keys and weights at the first close from a day on, or else at the last."""
         moment = np.datetime64(day)
         at = min(int(self._block_ends.searchsorted(moment)), len(self._blocks) - 1)
         block = self._blocks[at]
         row = min(int(block.days.searchsorted(moment)), len(block.days) - 1)
         fx = np.broadcast_to(block.fx, block.prices.shape)[row]
         values = np.nan_to_num(block.shares[0] * block.prices[row] * fx)
-        return block, values / (values.sum() or 1.0)
+        return block.keys, values / (values.sum() or 1.0)
 
     def is_running(self, day: dt.date) -> bool:
         """Tell whether a move on this day can reach a level, as one before the first cannot."""
@@ -62,8 +61,8 @@ class Exposure:
         key = self._quotes.securities.key_of.get(security_id)
         if key is None or not self._blocks:
             return None
-        block, weights = self._weights(day)
-        own = weights[block.keys == key]
+        keys, weights = self._weights(day)
+        own = weights[keys == key]
         return float(own[0]) if len(own) else None
 
     def of_pick(self, security_id: str, first: dt.date, last: dt.date) -> float | None:
@@ -82,9 +81,9 @@ class Exposure:
         """Give the weight that a currency's dollar rate converts on a day; None if it has none."""
         if not self._blocks:
             return None
-        block, weights = self._weights(day)
+        keys, weights = self._weights(day)
         names = [MINOR_UNITS.get(each, each) for each in self._quotes.rates.currencies]
-        quoted = np.array(names)[self._quotes.currencies(block.keys, np.datetime64(day))]
+        quoted = np.array(names)[self._quotes.currencies(keys, np.datetime64(day))]
         is_own = currency == self._quotes.currency
         converted = quoted != currency if is_own else quoted == currency
         return float(weights[converted].sum()) if converted.any() else None

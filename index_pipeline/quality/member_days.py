@@ -44,7 +44,9 @@ class MemberDays:
         """Get an exchange's calendar; for a blank exchange, the index's own."""
         return self.market.calendars[exchange or self.rulebook.latest_rules.calendar]
 
-    def exchanges(self, keys: np.ndarray, days: np.ndarray | np.datetime64) -> tuple[list[str], np.ndarray]:
+    def exchanges(
+        self, keys: np.ndarray, days: np.ndarray | np.datetime64
+    ) -> tuple[list[str], np.ndarray]:
         """Find where securities were listed on days: the exchanges, and a place among them."""
         names, places = self.quotes.securities.labels("exchange")
         return names, places[self.quotes.securities.rows(keys, days)]

@@ -16,7 +16,7 @@ from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.corporate_actions import CorporateAction
-from index_pipeline.quality.impact import BASIS_POINTS, impact_bp
+from index_pipeline.quality.impact import impact_bp
 from index_pipeline.quality.member_days import MemberDays
 from index_pipeline.quality.share_counts import count_as_of, share_counts_of
 from index_pipeline.quality.trading import Trading
@@ -102,7 +102,9 @@ def odd_moves(held: MemberDays, known: Iterable[Finding]) -> list[Finding]:
         if abs(math.log1p(move.error)) < _DEVIATIONS * usual
     }
     with_children = {move: each for move, each in with_children.items() if move not in within_usual}
-    unusual = {move: usual_days[move] for move in large if move in usual_days and move not in within_usual}
+    unusual = {
+        move: usual_days[move] for move in large if move in usual_days and move not in within_usual
+    }
     wanted = {(move.key, move.day) for move in [*with_children, *unusual]}
     for move, children in with_children.items():
         wanted.update((child.key, move.day) for child in children)

@@ -46,7 +46,10 @@ def shared_counts(calculation: Calculation, exposure: Exposure) -> list[Finding]
         day = min(dates.fixing_date, calculation.state.day)
         for security_id in sorted(siblings.keys() & set(picks) - findings.keys()):
             for sibling in siblings[security_id]:
-                own, other = count_as_of(counts[security_id], day), count_as_of(counts[sibling], day)
+                own, other = (
+                    count_as_of(counts[security_id], day),
+                    count_as_of(counts[sibling], day),
+                )
                 if not own or not other or not _count_twice(own, other, "free_float" in reads):
                     continue
                 finding = _finding(calculation.quotes, security_id, sibling, own, day, picks)
@@ -71,7 +74,9 @@ def _siblings(market: MarketData) -> dict[str, list[str]]:
     }
 
 
-def share_counts_of(market: MarketData, security_ids: Collection[str]) -> dict[str, list[ShareCount]]:
+def share_counts_of(
+    market: MarketData, security_ids: Collection[str]
+) -> dict[str, list[ShareCount]]:
     """Read some securities' share counts, each in order of date."""
     counts: dict[str, list[ShareCount]] = defaultdict(list)
     if not security_ids:

@@ -103,13 +103,18 @@ def true_market(rng):
     for member, action in zip(MEMBERS, ACTIONS, strict=False):
         closes.loc[DAYS[FAULT] :, member] *= 1 - sizes[action] or np.nan
     ratio = rng.choice([1, 0.5, 0.25])
-    closes["CHILD"] *= sizes["spin-off"] * before["spin-off"] / ratio / closes["CHILD"].iloc[FAULT - 1]
+    closes["CHILD"] *= (
+        sizes["spin-off"] * before["spin-off"] / ratio / closes["CHILD"].iloc[FAULT - 1]
+    )
     closes.loc[: DAYS[FAULT - 1], "CHILD"] = np.nan
     terms = [
         {"type": "split", "ratio": split},
         {"type": "bonus", "ratio": bonus},
         {"type": "dividend", "amount": sizes["dividend"] * before["dividend"]},
-        {"type": "special_dividend", "amount": sizes["special dividend"] * before["special dividend"]},
+        {
+            "type": "special_dividend",
+            "amount": sizes["special dividend"] * before["special dividend"],
+        },
         {"type": "spin_off", "ratio": ratio, "other_security_id": "CHILD"}
         | {"amount": sizes["spin-off"] * before["spin-off"] / ratio},
         {"type": "acquisition", "amount": before["takeover"] * 1.05},

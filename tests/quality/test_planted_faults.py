@@ -25,7 +25,10 @@ UNSEEN_BELOW = {"lost": 0.15 + 0.035, "misdated": 4 * 0.018 + 0.035}
     ("seed", "kinds"),
     [
         pytest.param(0, ONE_OF_EACH, id="quick"),
-        *(pytest.param(seed, KINDS, marks=pytest.mark.exhaustive, id=str(seed)) for seed in (1, 2, 3)),
+        *(
+            pytest.param(seed, KINDS, marks=pytest.mark.exhaustive, id=str(seed))
+            for seed in (1, 2, 3)
+        ),
     ],
 )
 def test_no_fault_passes_in_silence(tmp_path, seed, kinds):

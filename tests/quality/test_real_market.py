@@ -51,5 +51,7 @@ def test_most_lost_spin_offs_are_found(data):
 def test_the_whole_market_fits_on_one_screen(data):
     shutil.copyfile(US_LARGE / "rest_of_market" / "securities.csv", data / "securities.csv")
     (data / "prices").mkdir()
-    shutil.copyfile(US_LARGE / "rest_of_market" / "prices.parquet", data / "prices" / "rest.parquet")
+    shutil.copyfile(
+        US_LARGE / "rest_of_market" / "prices.parquet", data / "prices" / "rest.parquet"
+    )
     assert len(command("check", "--data", data, "--index", "spx").stdout.splitlines()) <= 24

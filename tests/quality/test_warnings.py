@@ -109,7 +109,9 @@ def test_siblings_with_the_whole_companys_share_count(market, kind, columns, war
     market.stock("Y2", 20, issuer_id="Y", shares=1e9)
     market.rules("weighting: {by: market_cap}")
     rows = found(market)
-    assert [(row.code, row.security_id) for row in rows] == [("shared_share_count", s) for s in warned]
+    assert [(row.code, row.security_id) for row in rows] == [
+        ("shared_share_count", s) for s in warned
+    ]
     if warned:
         assert ("shares_per_receipt" in rows[0].remedy) == (kind == "adr")
 
@@ -137,7 +139,9 @@ def test_a_quiet_fall_far_beyond_a_members_usual_day(market, volume, warns):
 
 def test_short_notice_is_told_in_daily_runs_for_members_only(pair):
     pair.stock("FUND", 20, security_type="etf")
-    pair.rules("screens: {equity: {require: security_type in equity}}\nchecks: {notice_sessions: 2}")
+    pair.rules(
+        "screens: {equity: {require: security_type in equity}}\nchecks: {notice_sessions: 2}"
+    )
     pair.action("A", "2024-02-02", "dividend", amount=0.2)
     assert not pair.span("2024-01-29", "2024-02-01").run().warnings
     for name, day in (("B", "2024-02-05"), ("FUND", "2024-02-05"), ("A", DAY)):
