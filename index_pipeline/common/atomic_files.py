@@ -6,12 +6,14 @@ import hashlib
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 # What network shares and other simple file systems answer when asked to sync a folder.
 _NOT_SUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EBADF)
+_Result = TypeVar("_Result")
 _WAITS = (0.01, 0.05, 0.2, 0.5, 1, 3)  # seconds before each further try
 
 
@@ -60,15 +62,21 @@ def move(source: Path, target: Path) -> None:
     Windows refuses while any program has either open, as a reader or a virus scanner may for a
     moment. So there it is tried for five seconds.
     """
-    if sys.platform == "win32":
-        for wait in _WAITS:
-            try:
-                source.replace(target)
-            except PermissionError:
-                time.sleep(wait)
-            else:
-                return
-    source.replace(target)
+    _patiently(lambda: source.replace(target))
+
+
+def read(path: Path) -> bytes:
+    """Read a file that another process may be replacing, which Windows refuses for a moment."""
+    return _patiently(path.read_bytes)
+
+
+def _patiently(operation: Callable[[], _Result]) -> _Result:
+    for wait in _WAITS if sys.platform == "win32" else ():
+        try:
+            return operation()
+        except PermissionError:
+            time.sleep(wait)
+    return operation()
 
 
 def replace(path: Path, content: bytes, scratch: Path) -> None:

@@ -41,7 +41,7 @@ class Store:
         """The latest commit; None in a store that has none yet."""
         path = self.root / _HEAD
         try:
-            head = json.loads(path.read_bytes())
+            head = json.loads(atomic_files.read(path))
             version = int(head["format"])
             if version > FORMAT:
                 raise StoreError(
@@ -137,7 +137,10 @@ class Store:
             if number and not made:
                 (self.root / _manifest_name(number)).unlink(missing_ok=True)
         # In this order: a lock file without its note would look like a draft that never committed.
-        note.with_suffix(".lock").unlink(missing_ok=True)
+        try:
+            note.with_suffix(".lock").unlink(missing_ok=True)
+        except PermissionError:  # on Windows, while some program has it open
+            return  # the next run sweeps it up
         atomic_files.sync(note.parent)
         note.unlink(missing_ok=True)
 
@@ -196,8 +199,8 @@ def current_user() -> str:
     """Name the user for the audit trail."""
     try:
         return os.environ.get("INDEX_PIPELINE_USER") or getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
-        return f"uid {os.getuid()}"
+    except (KeyError, OSError, ImportError):  # a container's or a service's user may have no name
+        return f"uid {os.getuid()}" if hasattr(os, "getuid") else "unknown"
 
 
 @cache

@@ -52,7 +52,14 @@ def refresh(store: Store) -> None:
                     f"{path} cannot be written; the store is whole: {error}"
                 ) from error
             atomic_files.sync(scratch)
-            scratch.replace(path)
+            try:
+                atomic_files.move(scratch, path)
+            except PermissionError as error:
+                raise StoreError(
+                    f"{path} cannot be replaced, so it lacks the latest commit. The store is "
+                    "whole. "
+                    "Close any program that has the file open, and run again."
+                ) from error
             atomic_files.replace(mark, wanted, draft.folder)
 
 
