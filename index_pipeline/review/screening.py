@@ -93,6 +93,12 @@ class Screening:
         self._included = candidates.among(overrides.included)
         self._needs_share_count = "shares_outstanding" in input_columns_behind(columns_used)
         self._plan = candidates.rules.column_plan
+        # For each column that is set at the selection, the number of screens that must have run.
+        self._known_after = {
+            name: self._plan.known_after(name)
+            for name, column in candidates.rules.columns.items()
+            if column.is_set_at_selection
+        }
         self._in_universe = candidates.still_in.copy()
         self._in_after: list[np.ndarray] = []  # who is still in, by the number of screens run
 
@@ -124,13 +130,21 @@ class Screening:
         converts = "fx" in names or any(rules.inputs.get(name) == "amount" for name in names)
         return converts or bool(self._plan.set_at_selection(names))
 
+    def _reads_a_statistic(self, screen: Screen) -> bool:
+        if not self._known_after:
+            return False
+        columns = self.candidates.rules.columns
+        names = self._plan.set_at_selection(screen.columns_read)
+        return any(columns[name].is_across_securities for name in names)
+
     def _work_out_columns(self) -> None:
         candidates = self.candidates
         screens_run = len(self._in_after)
         self._in_after.append(candidates.still_in.copy())
-        for name, column in candidates.rules.columns.items():
-            if not column.is_set_at_selection or self._plan.known_after(name) != screens_run:
+        for name, known_after in self._known_after.items():
+            if known_after != screens_run:
                 continue
+            column = candidates.rules.columns[name]
             scope = self._in_after[self._plan.screens_to_pass(name)] & candidates.meets(
                 column.among
             )
@@ -172,11 +186,8 @@ class Screening:
         candidates = self.candidates
         # Thresholds are read for those already out too, so that the record shows every failure.
         # But a statistic is blank for them, which is no failure of its own.
-        reads_own_row = not any(
-            candidates.rules.columns[column].is_across_securities
-            for column in self._plan.set_at_selection(screen.columns_read)
-        )
-        scope = self._in_universe if screen.require and reads_own_row else candidates.still_in
+        reads_everyone = screen.require and not self._reads_a_statistic(screen)
+        scope = self._in_universe if reads_everyone else candidates.still_in
         if screen.where:
             scope = self.in_class(screen.where, scope)
         if screen.one_per:

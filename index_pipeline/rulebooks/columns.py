@@ -1,6 +1,7 @@
 """The `columns` section: values worked out from other columns, other securities or past prices."""
 
 from enum import StrEnum
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -157,7 +158,7 @@ class DerivedColumn(PythonStep):
     def _written(self, key: str) -> Any:
         return getattr(self, _FIELD_OF.get(key, key))
 
-    @property
+    @cached_property
     def formula(self) -> Formula:
         """Which formula it has."""
         return next(formula for formula in Formula if self._written(formula) is not None)

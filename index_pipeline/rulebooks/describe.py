@@ -75,6 +75,7 @@ def sections(rulebook: Rulebook) -> dict[str, list[str]]:
         "Corporate actions": list(_actions(rules)),
         "Committee decisions": list(_decisions(rules)),
         "Warnings": list(_checks(rules)),
+        "Corrections": list(_corrections(rules)),
         "Lists": list(_lists(rules, used_in=" ".join([*screens, *picks, *formulas]))),
         "Amendments": list(_amendments(rulebook)),
         "Input columns": list(_input_columns(rulebook)),
@@ -228,6 +229,12 @@ def _decisions(rules: Rules) -> Iterator[str]:
     if decisions.replace_exited_within:
         days = counted(decisions.replace_exited_within, "calculation day")
         yield f"A member can still be replaced for {days} after its exit."
+
+
+def _corrections(rules: Rules) -> Iterator[str]:
+    limit = rules.checks.correction_limit_bp
+    if limit:
+        yield f"A run stops if corrected inputs put it more than {limit:g} bp from a restatement."
 
 
 def _checks(rules: Rules) -> Iterator[str]:

@@ -15,6 +15,8 @@ _REPLACED_WHOLE = {
     "fixing",
     "effective",
 }
+# Here null is a setting of its own, and removing the key would bring back the default.
+_KEEP_NULL = {("checks", "correction_limit_bp")}
 # The keys of these sections are names that the user chose.
 _NAMED_STEPS = {"screens", "picks", "groups", "class_caps"}
 
@@ -27,7 +29,7 @@ def overlay(base: dict[str, Any], changes: dict[str, Any], parent: str = "") -> 
     merged = dict(base)
     for key, value in changes.items():
         whole = parent == "columns" or (key in _REPLACED_WHOLE and parent not in _NAMED_STEPS)
-        if value is None:
+        if value is None and (parent, key) not in _KEEP_NULL:
             if parent in _NAMED_STEPS and key not in merged:
                 hint = did_you_mean(key, merged)
                 raise ValueError(f"{parent}.{key}: there is no such entry to remove.{hint}")

@@ -187,6 +187,7 @@ def test_another_index_does_not_inherit_codes_or_a_live_date(market, index, isin
         ("live_date: 2024-02-01", "before 2024-02-01 are back-tested"),
         ("end_date: 2024-02-01", "ends on 2024-02-01"),
         (variant("symbol: PLN, ric: .PLN"), "(symbol PLN, RIC .PLN)"),
+        ("checks: {correction_limit_bp: 2.5}", "more than 2.5 bp"),
         ("edition: 1", "the value of the whole deal"),
         ("between_reviews: {follow: saas, entry: leavers_value}", "value of that day's leaver"),
         ("between_reviews: {resize_on: {free_float: 5%}}", "free_float moves by more than 5%"),
@@ -207,6 +208,11 @@ def test_settings_are_put_in_words(market: Market, text: str, words: str) -> Non
     market.rules(text)
     sentences = sections(load("plain", market.write())).values()
     assert words in " ".join(sentence for section in sentences for sentence in section)
+
+
+def test_null_lifts_the_correction_limit(market: Market) -> None:
+    market.rules("checks: {correction_limit_bp: null}")
+    assert load("plain", market.write()).latest_rules.checks.correction_limit_bp is None
 
 
 def test_an_amendment_is_not_shown_before_its_day(market: Market) -> None:
@@ -263,7 +269,7 @@ def choices_in(schema: object) -> set[str]:
 def test_the_reference_pages_have_every_key_choice_and_measure() -> None:
     names = ["rulebooks", "columns", "weighting", "between-reviews", "checks", "corporate-actions"]
     paths = [ROOT / f"docs/{name}.md" for name in names]
-    page = "".join(path.read_text("utf-8") for path in paths if path.is_file())
+    page = "".join(path.read_text("utf-8") for path in paths)
     first_cells = " ".join(re.findall(r"^\| ([^|]+) \|", page, re.MULTILINE))
     parts = [SCHEMA, *SCHEMA["$defs"].values()]
     keys = {key for part in parts for key in part.get("properties", ())} | set(MEASURES)
