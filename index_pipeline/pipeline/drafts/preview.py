@@ -1,0 +1,111 @@
+"""Takes an index's next days as far as its universe, selection or weights. Publishes nothing."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import pyarrow as pa
+
+from index_pipeline.common.errors import DataError
+from index_pipeline.engine.passes import Passes, Plan, plan_next_days, weigh_selection
+from index_pipeline.engine.start import Start, TooEarly, select_from_start
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.market_data import MarketData
+from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
+from index_pipeline.pipeline.requested_indices import missing_columns
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.selection.selection_pass import SelectionResult
+from index_pipeline.store.stored_index import StoredIndex
+
+
+class DraftStep(StrEnum):
+    """The steps that come before the levels, in order."""
+
+    UNIVERSE = "universe"
+    SELECTION = "selection"
+    WEIGHTS = "weights"
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What a step gave for the days that are not published yet."""
+
+    days: list[dt.date] = field(default_factory=list)
+    tables: dict[str, pa.Table] = field(default_factory=dict)  # as the store would keep them
+    warnings: list[Finding] = field(default_factory=list)
+
+
+def preview(
+    step: DraftStep,
+    rulebook: Rulebook,
+    market: MarketData,
+    stored: StoredIndex | None,
+    start: dt.date | None,
+    end: dt.date,
+    passes: StoredPasses,
+) -> Preview:
+    """Make a step's draft, and any before it that is missing. `start` is as for `run_index`."""
+    if missing := missing_columns(rulebook, market):
+        raise DataError(missing)
+    if stored and market.calendars[rulebook.latest_rules.calendar].after(stored.last_day) > end:
+        return Preview()
+    beginning = Start(start, chosen=start is not None)
+
+    if step is DraftStep.UNIVERSE:
+        if stored:
+            plan = plan_next_days(rulebook, market, stored.state, end)
+        else:
+            plan = first_plan(rulebook, market, beginning, end)
+        return Preview(_days_of(plan), passes.measure(plan).tables)
+
+    if stored:
+        plan = plan_next_days(rulebook, market, stored.state, end)
+        selection = passes.select(plan, {})
+    else:
+        plan, selection = select_from_start(rulebook, market, beginning, end, passes=passes)
+    if step is DraftStep.SELECTION:
+        if selection.faults:
+            raise DataError(selection.faults)
+        return Preview(_days_of(plan), selection.records(), selection.warnings)
+    selection, weights = weigh_selection(plan, selection, passes)
+    if faults := selection.faults + weights.faults:
+        raise DataError(faults)
+    tables = selection.records() | weights.records()
+    return Preview(_days_of(plan), tables, selection.warnings + weights.warnings)
+
+
+def covers_base_date(rulebook: Rulebook, market: MarketData) -> bool:
+    """Whether the data reach far enough back for an index to begin on its base date."""
+    if not rulebook.base_date or missing_columns(rulebook, market):
+        return False
+    base_date = market.calendars[rulebook.latest_rules.calendar].on_or_after(rulebook.base_date)
+    try:
+        plan = first_plan(rulebook, market, Start(), base_date)
+    except TooEarly:
+        return False
+    return plan.state.levels.first_day == base_date
+
+
+class _Planned(Exception):
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+
+class _StopAtPlan(Passes):
+    def select(self, plan: Plan, unweighted: Mapping[str, list[str]]) -> SelectionResult:
+        raise _Planned(plan)
+
+
+def first_plan(rulebook: Rulebook, market: MarketData, start: Start, end: dt.date) -> Plan:
+    """Give the plan that a new index tries first, without selecting. Nearly always it holds."""
+    try:
+        plan, _ = select_from_start(rulebook, market, start, end, passes=_StopAtPlan())
+    except _Planned as planned:
+        return planned.plan
+    return plan
+
+
+def _days_of(plan: Plan) -> list[dt.date]:
+    first_day = plan.state.levels.first_day or dt.date.min
+    return [day.date for day in plan.period.days if day.date >= first_day]
