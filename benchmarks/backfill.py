@@ -28,7 +28,7 @@ TEN_YEARS = {
 def emptied(ours: dg.AssetsDefinition) -> dg.AssetsDefinition:
     specs = [dg.AssetSpec(s.key, deps=s.deps, partitions_def=s.partitions_def) for s in ours.specs]
 
-    @dg.multi_asset(specs=specs, backfill_policy=dg.BackfillPolicy.single_run())
+    @dg.multi_asset(name=ours.op.name, specs=specs, backfill_policy=dg.BackfillPolicy.single_run())
     def empty() -> Iterator[dg.MaterializeResult]:
         for spec in specs:
             yield dg.MaterializeResult(asset_key=spec.key)
@@ -43,12 +43,25 @@ with tempfile.TemporaryDirectory(dir=WORK) as scratch:
     shutil.copy(Path(__file__).with_name(f"{INDEX}.yaml"), data / "rulebooks")
     shutil.copy(Path(index_pipeline.__file__).with_name("orchestration") / "dagster.yaml", folder)
     definitions = build_definitions(Deployment(data, folder / "store"))
-    [assets] = [each for each in definitions.assets if dg.AssetKey([INDEX, "levels"]) in each.keys]
+    steps = [
+        each
+        for each in definitions.assets
+        if each.partitions_def and next(iter(each.keys)).path[0] == INDEX
+    ]
     is_ours = sys.argv[1] == "ours"
 
     began = time.perf_counter()
     with dg.DagsterInstance.from_config(scratch) as instance:
-        dg.materialize([assets if is_ours else emptied(assets)], instance=instance, tags=TEN_YEARS)
+        dg.materialize(
+            steps if is_ours else list(map(emptied, steps)),
+            resources=definitions.resources,
+            instance=instance,
+            tags=TEN_YEARS,
+        )
     seconds = time.perf_counter() - began
     levels = index_pipeline.levels(folder / "store", INDEX)["level"].tolist() if is_ours else None
-    print(json.dumps({"seconds": seconds, "assets": len(assets.keys), "levels": levels}))
+    print(
+        json.dumps(
+            {"seconds": seconds, "assets": sum(len(step.keys) for step in steps), "levels": levels}
+        )
+    )

@@ -16,12 +16,12 @@ retention:
   sensor:
     purge_after_days:
       skipped: 7
-# Ends a run whose own process is gone, which would otherwise keep its place in the queue.
+# Ends a run that hangs. The sensor `orphaned_runs` ends one whose process is gone.
 run_monitoring:
   enabled: true
-  start_timeout_seconds: 7200  # planning a backfill of decades takes many minutes
+  start_timeout_seconds: 7200
   max_runtime_seconds: 21600
-# Keeps long backfills small and quick; the module says how.
+# Keeps long backfills quick, and launches a run again if its process was lost.
 instance_class:
   module: index_pipeline.orchestration.planning
   class: Instance

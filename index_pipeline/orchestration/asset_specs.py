@@ -2,32 +2,39 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import dagster as dg
 import numpy as np
 
-from index_pipeline.market.sql.models import Model, models
+from index_pipeline.market.sql.models import Model, ModelLayer, models
+from index_pipeline.orchestration import versions
 from index_pipeline.orchestration.indices import PartitionedIndex
+from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.schema.results import RESULT_TABLES
 from index_pipeline.schema.table import Table
 
-# What the engine reads besides the reviews' results.
-_BEHIND_LEVELS = ("prices", "fx", "corporate_actions", "withholding", "decisions", "holidays")
+# Every edge is a true reading. To keep the graph legible, most tables that also reach an asset
+# through its parents have no edge of their own.
+_READ_BY_SELECTION = ("decisions", "corporate_actions")
+_READ_BY_LEVELS = ("prices", "fx", "corporate_actions", "withholding")
 _FRESHNESS_SLACK = dt.timedelta(hours=6)
 
 
 def raw_key(table: str) -> dg.AssetKey:
+    """Give the key of an input table."""
     return dg.AssetKey(["raw", table])
 
 
 def staging_key(model: str) -> dg.AssetKey:
+    """Give the key of a staging view."""
     return dg.AssetKey(["staging", model])
 
 
 def raw_specs() -> list[dg.AssetSpec]:
+    """Describe the input tables."""
     return [
         dg.AssetSpec(
             raw_key(name),
@@ -35,6 +42,7 @@ def raw_specs() -> list[dg.AssetSpec]:
             metadata=_schema(table),
             group_name="raw",
             kinds={"parquet"},
+            code_version=versions.python_version(),
             skippable=True,
         )
         for name, table in INPUT_TABLES.items()
@@ -42,6 +50,7 @@ def raw_specs() -> list[dg.AssetSpec]:
 
 
 def staging_specs() -> list[dg.AssetSpec]:
+    """Describe the staging views, parents first."""
     return [
         dg.AssetSpec(
             staging_key(name),
@@ -49,24 +58,55 @@ def staging_specs() -> list[dg.AssetSpec]:
             description=model.description,
             metadata=_sql(model),
             group_name="staging",
-            kinds={"duckdb"},
+            kinds={"duckdb", "view"},
+            code_version=versions.sql_version(model),
             skippable=True,
         )
         for name, model in models().items()
-        if model.layer == "staging"
+        if model.layer is ModelLayer.STAGING
     ]
 
 
+def rulebook_spec(index: PartitionedIndex, rulebook: Rulebook) -> dg.AssetSpec:
+    """Describe an index's rules. They are its code version too, so a reload shows a change."""
+    return dg.AssetSpec(
+        index.key("rulebook"),
+        description="The index's rules, with their amendments.",
+        group_name=index.name,
+        kinds={"yaml"},
+        code_version=versions.rulebook_version(rulebook),
+    )
+
+
+def marts_of(index: PartitionedIndex) -> list[str]:
+    """List the SQL marts that an index's reviews read, parents first."""
+    marts = [name for name, model in models().items() if model.layer is ModelLayer.MARTS]
+    return [name for name in marts if name != "liquidity" or index.rulebook.liquidity_months]
+
+
 def stored_tables(index: PartitionedIndex) -> dict[str, str]:
-    """The index's assets that the store holds, parents first, each with its table there."""
-    marts = [name for name, model in models().items() if model.layer == "marts"]
-    tables = {m: m for m in marts if m != "liquidity" or index.rulebook.liquidity_months}
-    return tables | {"selection": "selections", "weights": "weights", "levels": "levels"}
+    """Map the index's assets that a commit holds, parents first, to their tables there."""
+    return {name: name for name in marts_of(index)} | {
+        "selection": "selections",
+        "weights": "weights",
+        "levels": "levels",
+        "constituents": "holdings",
+    }
 
 
-def index_specs(index: PartitionedIndex) -> list[dg.AssetSpec]:
-    """Parents first."""
+def assets_by_step(index: PartitionedIndex) -> list[list[str]]:
+    """List an index's partitioned assets, step by step."""
+    return [marts_of(index), ["selection"], ["weights"], ["levels", "constituents"], ["files"]]
+
+
+def index_specs(
+    index: PartitionedIndex, assets: Collection[str] | None = None
+) -> list[dg.AssetSpec]:
+    """Describe an index's partitioned assets, parents first: those named, or all."""
     tables = stored_tables(index)
+
+    def own(*names: str) -> list[dg.AssetKey]:
+        return [index.key(name) for name in names]
 
     def spec(asset: str, deps: Iterable[dg.AssetKey], about: str, **more: Any) -> dg.AssetSpec:
         model = models().get(asset)
@@ -79,32 +119,53 @@ def index_specs(index: PartitionedIndex) -> list[dg.AssetSpec]:
             group_name=index.name,
             kinds={"duckdb" if model else "python" if asset in tables else "csv"},
             partitions_def=index.partitions,
+            code_version=versions.sql_version(model) if model else versions.python_version(),
             skippable=True,
             **more,
         )
 
-    def parents(model: Model) -> list[dg.AssetKey]:
-        staged = [staging_key(ref) for ref in model.refs if models()[ref].layer == "staging"]
-        own = [index.key(ref) for ref in model.refs if ref in tables]
-        return [*staged, *own, *map(raw_key, model.input_tables)]
+    def mart(model: Model) -> dg.AssetSpec:
+        staged = [staging_key(r) for r in model.refs if models()[r].layer is ModelLayer.STAGING]
+        marts = [ref for ref in model.refs if ref in tables]
+        inherited = {table for ref in marts for table in models()[ref].input_tables}
+        raw = [raw_key(table) for table in model.input_tables if table not in inherited]
+        # The rulebook sets the review days, and the columns of the universe.
+        rules = own("rulebook") if model.name == "universe" or not marts else []
+        deps = [*staged, *own(*marts), *raw, *rules]
+        return spec(model.name, deps, model.description)
 
-    universe, title = index.key("universe"), as_text(index.rulebook.latest_rules.name)
-    return [
-        *(spec(name, parents(m), m.description) for name, m in models().items() if name in tables),
-        spec("selection", [universe, raw_key("decisions")], "Who is in, and which rule decided."),
-        spec("weights", [index.key("selection"), universe], RESULT_TABLES["weights"].description),
+    is_given = index.rulebook.latest_rules.holdings == "given"
+    read_by_selection = ("constituents", "corporate_actions") if is_given else _READ_BY_SELECTION
+    specs = [
+        *(mart(models()[name]) for name in marts_of(index)),
+        spec(
+            "selection",
+            [*own("universe", "rulebook"), *map(raw_key, read_by_selection)],
+            "Who is in, and which rule decided.",
+        ),
+        spec(
+            "weights",
+            own("selection", "universe", "rulebook"),
+            RESULT_TABLES["weights"].description,
+        ),
         spec(
             "levels",
-            [index.key("weights"), *map(raw_key, _BEHIND_LEVELS)],
-            f"{title}: closing levels and divisors.",
+            [*own("weights", "rulebook"), *map(raw_key, _READ_BY_LEVELS)],
+            f"{as_text(index.rules_in_force.name)}: closing levels and divisors.",
             freshness_policy=_freshness(index),
         ),
-        spec("files", [index.key("levels")], "The day's files, in the store's folder `files`."),
+        spec("constituents", own("levels"), "The members and their index shares at each close."),
+        spec(
+            "files",
+            own("levels", "constituents"),
+            "The day's files, in the store's folder `files`.",
+        ),
     ]
+    return [each for each in specs if assets is None or each.key.path[-1] in assets]
 
 
 def as_text(words: str) -> str:
-    """Dagster reads descriptions as Markdown, in which a user's words could link or load images."""
+    """Escape a user's words, which in Dagster's Markdown could link or load images."""
     return re.sub(r"([\\`*_\[\]<>#|~!&:@]|(?<=www)\.)", r"\\\1", " ".join(words.split()))
 
 

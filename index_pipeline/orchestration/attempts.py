@@ -1,20 +1,63 @@
 """Tells whether an automatic run is worth starting, so that none is repeated in vain."""
 
 import datetime as dt
-import hashlib
+import time
 from contextlib import suppress
+from enum import Enum, auto
+
+import dagster as dg
 
 from index_pipeline.ingest.folder import scan, stamp_of
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex
+from index_pipeline.pipeline.drafts.names import digest
 from index_pipeline.pipeline.requested_indices import missing_columns
 from index_pipeline.rulebooks.loader import available
 from index_pipeline.store.manifests import ACCEPTANCES, INPUTS, Commit
 from index_pipeline.store.stored_index import StoredIndex, market_of
 
+# On the runs of schedules and sensors: which index and day was tried, and on which files.
+ATTEMPT_TAG = "index_pipeline/attempt"
+# On a run that the pipeline itself stopped. On the same files it would stop again.
+STOPPED_TAG = "index_pipeline/stopped"
+
+FIRST_PAUSE_SECONDS = 60
+_LONGEST_PAUSE_SECONDS = 3600
+_UNFINISHED = [
+    dg.DagsterRunStatus.QUEUED,
+    dg.DagsterRunStatus.STARTING,
+    dg.DagsterRunStatus.STARTED,
+]
+
+
+class Tried(Enum):
+    """How far an attempt has got."""
+
+    NOT_YET = auto()  # or not since the pause after a run that broke off
+    FOR_NOW = auto()  # a run is under way, or has just broken off
+    FOR_GOOD = auto()  # only other files can change the outcome
+
+
+def tried(instance: dg.DagsterInstance, job_name: str, attempt: str) -> Tried:
+    """Look up an attempt. One that broke off, as on a full disk, is repeated after a pause."""
+    records = instance.get_run_records(dg.RunsFilter(tags={ATTEMPT_TAG: attempt}))
+    for run in (record.dagster_run for record in records):
+        if run.is_success or run.status == dg.DagsterRunStatus.CANCELED or STOPPED_TAG in run.tags:
+            return Tried.FOR_GOOD
+    if instance.get_run_ids(dg.RunsFilter(job_name=job_name, statuses=_UNFINISHED), limit=1):
+        return Tried.FOR_NOW
+    if not records:
+        return Tried.NOT_YET
+    pause = min(FIRST_PAUSE_SECONDS * 2 ** (len(records) - 1), _LONGEST_PAUSE_SECONDS)
+    ended = max(record.update_timestamp.timestamp() for record in records)
+    return Tried.NOT_YET if time.time() >= ended + pause else Tried.FOR_NOW
+
 
 def is_unsuited(index: PartitionedIndex, head: Commit | None) -> bool:
-    """Known only where another index's runs keep the store's inputs current."""
+    """Whether the data lack a built-in index's columns.
+
+    Known only where another index's runs keep the store's inputs current.
+    """
     if not (index.optional and head and head.indices) or index.id in head.indices:
         return False
     return bool(missing_columns(index.rulebook, market_of(head.section(INPUTS))))
@@ -26,20 +69,16 @@ def attempt_name(index: PartitionedIndex, day: dt.date, files: str) -> str:
 
 
 def fingerprint(deployment: Deployment, head: Commit | None) -> str:
-    """Changes with anything that could make a failed day succeed. Opens no data file."""
+    """Hash anything that could make a failed day succeed. Opens no data file."""
     folder = scan(deployment.data)
     rules = [*available(deployment.data).values(), deployment.data / "reference.yaml"]
-    for index_id in head.indices if head else ():
-        if head and (file := StoredIndex(head, index_id).rulebook_file):
-            rules.append(deployment.data / file)
+    stored = [StoredIndex(head, index_id) for index_id in head.indices] if head else []
+    rules += [deployment.data / each.rulebook_file for each in stored if each.rulebook_file]
     stamps = set()
     for path in rules:
         with suppress(OSError):
             stamps.add(stamp_of(path.stat()))
     accepted = head and head.manifest["sections"].get(ACCEPTANCES)
+    restated = [p.sha256 for each in stored for p in each.section.tables.get("restatements", [])]
     files = [(file.name, file.stamp, file.reading) for file in folder.files]
-    return digest(files, folder.findings, sorted(stamps), accepted)
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+    return digest(files, folder.findings, sorted(stamps), accepted, restated)[:16]

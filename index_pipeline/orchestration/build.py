@@ -4,30 +4,43 @@ import dagster as dg
 
 import index_pipeline.orchestration.planning  # noqa: F401  (for runs created in this process)
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.orchestration import alerts, assets, late_files_sensor, stored_days_sensor
+from index_pipeline.orchestration import alerts, input_assets, operator_jobs, published_assets
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import discover
+from index_pipeline.orchestration.late_files_sensor import late_files_sensor
+from index_pipeline.orchestration.recovery import orphaned_runs_sensor
+from index_pipeline.orchestration.resources import resources_of
+from index_pipeline.orchestration.review_assets import draft_assets
 from index_pipeline.orchestration.schedules import daily_schedule
+from index_pipeline.orchestration.stored_days_sensor import stored_days_sensor
+from index_pipeline.pipeline.drafts.preview import DraftStep
 
 
 def build_definitions(deployment: Deployment) -> dg.Definitions:
     """Define everything that Dagster shows and runs for one data folder and store."""
     indices, broken = discover(deployment)
+    assets = [input_assets.raw_assets(), input_assets.staging_assets()]
+    for index in indices:
+        assets.append(input_assets.rulebook_asset(index))
+        assets += [draft_assets(index, step) for step in DraftStep]
+        assets += [published_assets.levels_assets(index), published_assets.files_asset(index)]
+    for number, (index_id, why) in enumerate(broken.items(), 1):
+        assets.append(input_assets.broken_rulebook(index_id, why, number))
+
     schedules = [daily_schedule(deployment, index) for index in indices]
-    sensors = [stored_days_sensor.stored_days_sensor(deployment, indices)]
+    sensors = [stored_days_sensor(deployment, indices), orphaned_runs_sensor()]
     if schedules:
-        sensors.append(late_files_sensor.late_files_sensor(deployment, indices, schedules))
+        sensors.append(late_files_sensor(deployment, indices, schedules))
     if deployment.webhook:
         sensors.append(alerts.failure_sensor(deployment.webhook))
+        sensors.append(alerts.index_alerts_sensor(deployment, indices))
+
     return dg.Definitions(
-        assets=[
-            assets.raw_assets(deployment),
-            assets.staging_assets(deployment),
-            *(assets.index_assets(deployment, index) for index in indices),
-            *(assets.broken_rulebook(*fault, n) for n, fault in enumerate(broken.items(), 1)),
-        ],
+        assets=assets,
+        jobs=[operator_jobs.restate, operator_jobs.accept],
         schedules=schedules,
         sensors=sensors,
+        resources=resources_of(deployment),
         executor=_executor(deployment),
     )
 

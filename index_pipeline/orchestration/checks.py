@@ -1,22 +1,34 @@
 """Asset checks: the pipeline's findings, sorted by kind. The pipeline itself enforces them."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import dagster as dg
+import pyarrow.compute as pc
 
-from index_pipeline.findings.finding import Finding
+from index_pipeline.common.arrow import read_parquet
+from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.findings.codes.corrections import CorrectionCode
+from index_pipeline.findings.codes.market import MarketCode
+from index_pipeline.findings.codes.members import MemberCode
+from index_pipeline.findings.codes.orchestration import OrchestrationCode
+from index_pipeline.findings.codes.runs import RunCode
+from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.orchestration.asset_specs import raw_key
-from index_pipeline.orchestration.indices import PartitionedIndex
+from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.orchestration.indices import PartitionedIndex, current_calendars
 from index_pipeline.orchestration.metadata import Metadata, as_table
-from index_pipeline.quality.price_moves import BLOCKING_IN_MEMBERS
+from index_pipeline.pipeline.commit_results import accepted_names
+from index_pipeline.pipeline.drafts.preview import Preview
+from index_pipeline.pipeline.drafts.universe_schema import universe_faults
+from index_pipeline.pipeline.open_findings import open_findings
 from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.store.stored_index import StoredIndex
 
 _MOST_SHOWN = 20
-_UP_TO_DATE = "up_to_date"
 # These say that the request was wrong, and nothing about the index.
-_REFUSALS = ("future_day", "refused")
+_REFUSALS = (RunCode.FUTURE_DAY, RunCode.REFUSED)
 
 
 @dataclass(frozen=True)
@@ -26,58 +38,104 @@ class CheckDefinition:
     name: str
     asset: str
     description: str
-    codes: tuple[str, ...] = ()  # none: whatever no other kind of this severity has
+    codes: tuple[str, ...] = ()
 
 
+_JUMPS = (
+    MarketCode.SPLIT_NOT_IN_PRICE,
+    MarketCode.ACTION_NOT_IN_PRICE,
+    MarketCode.HUNDREDFOLD_JUMP,
+)
+_UNIVERSE_SCHEMA = CheckDefinition(
+    "schema",
+    "universe",
+    "pandera finds the key unique, and every column that the rulebook reads sound.",
+    (OrchestrationCode.UNIVERSE_SCHEMA,),
+)
+_OTHER_ERRORS = CheckDefinition(
+    "schema", "levels", "The rulebook, the inputs and the results have no other fault."
+)
 _BLOCKING = (
+    _UNIVERSE_SCHEMA,
     CheckDefinition(
         "weights_in_bounds",
         "weights",
         "Every review has members, and weights within the rulebook's bounds.",
-        ("weights_infeasible", "empty_selection", "no_members"),
+        (
+            CalculationCode.WEIGHTS_INFEASIBLE,
+            CalculationCode.EMPTY_SELECTION,
+            CalculationCode.NO_MEMBERS,
+            CalculationCode.CANNOT_SIZE,
+        ),
     ),
     CheckDefinition(
         "level_continuity",
         "levels",
         "No level jumps over a divisor change, or with a member's unit or split.",
-        ("level_jump", *BLOCKING_IN_MEMBERS),
+        (CalculationCode.LEVEL_JUMP, *_JUMPS),
     ),
     CheckDefinition(
         "members_priced",
         "levels",
         "The day's files are in, and every member has a price and an FX rate.",
-        ("prices_missing", "no_price", "no_rate", "unpriced_spin_off", "security_withdrawn"),
+        (
+            MemberCode.PRICES_MISSING,
+            CalculationCode.NO_PRICE,
+            CalculationCode.NO_RATE,
+            CalculationCode.UNPRICED_SPIN_OFF,
+            CalculationCode.SECURITY_WITHDRAWN,
+        ),
     ),
-    CheckDefinition(
-        "schema", "levels", "The rulebook, the inputs and the results have no other fault."
-    ),
+    _OTHER_ERRORS,
 )
+_MOVES_EXPLAINED = CheckDefinition(
+    "moves_explained",
+    "levels",
+    "No member moves far without a corporate action.",
+    (MarketCode.LARGE_MOVE, MarketCode.UNRECORDED_SPLIT, MarketCode.UNRECORDED_SPIN_OFF, *_JUMPS),
+)
+_NO_RESTATEMENT_DUE = CheckDefinition(
+    "no_restatement_due",
+    "levels",
+    "No correction affects a published day or review.",
+    (CorrectionCode.RESTATEMENT_DUE, CorrectionCode.REVIEW_AFFECTED),
+)
+_OTHER_WARNINGS = CheckDefinition("no_other_warnings", "levels", "No other warning is open.")
 _WARNING = (
-    CheckDefinition("caps_hold", "weights", "No review had to relax its caps.", ("caps_relaxed",)),
+    CheckDefinition(
+        "caps_hold", "weights", "No review had to relax its caps.", (CalculationCode.CAPS_RELAXED,)
+    ),
     CheckDefinition(
         "prices_current",
         "levels",
         "No member's close is carried for long.",
-        ("stale_price", "prices_stop", "prices_missing"),
-    ),
-    CheckDefinition("rates_current", "levels", "No FX rate is carried for long.", ("stale_rate",)),
-    CheckDefinition(
-        "moves_explained",
-        "levels",
-        "No member moves far without a corporate action.",
-        ("large_move", "unrecorded_split", "unrecorded_spin_off", *BLOCKING_IN_MEMBERS),
+        (MemberCode.STALE_PRICE, MemberCode.PRICES_STOP, MemberCode.PRICES_MISSING),
     ),
     CheckDefinition(
-        "no_restatement_due",
-        "levels",
-        "No correction affects a published day or review.",
-        ("restatement_due", "review_affected"),
+        "rates_current", "levels", "No FX rate is carried for long.", (MemberCode.STALE_RATE,)
     ),
-    CheckDefinition("no_other_warnings", "levels", "No other warning is open."),
+    _MOVES_EXPLAINED,
+    _NO_RESTATEMENT_DUE,
+    _OTHER_WARNINGS,
+)
+_UP_TO_DATE = CheckDefinition(
+    "up_to_date", "levels", "The last calculation day that is due is published."
 )
 
 
+def checks_failed_by(finding: Finding) -> list[CheckDefinition]:
+    """Sort one of an index's findings. A code that no check names goes to the check for others."""
+    if finding.code in _REFUSALS:
+        return []
+    if finding.severity == Severity.WARNING:
+        return [check for check in _WARNING if finding.code in check.codes] or [_OTHER_WARNINGS]
+    failed = [check for check in _BLOCKING if finding.code in check.codes] or [_OTHER_ERRORS]
+    # A move or a correction is no less open for being large enough to stop the index.
+    return failed + [c for c in (_MOVES_EXPLAINED, _NO_RESTATEMENT_DUE) if finding.code in c.codes]
+
+
 def raw_check_specs() -> list[dg.AssetCheckSpec]:
+    """Describe the checks on the input tables."""
     return [
         dg.AssetCheckSpec(name, asset=raw_key(table), description=about, blocking=name == "schema")
         for table in INPUT_TABLES
@@ -89,11 +147,12 @@ def raw_check_specs() -> list[dg.AssetCheckSpec]:
 
 
 def raw_results(findings: Sequence[Finding]) -> list[dg.AssetCheckResult]:
+    """Sort the data folder's findings into the checks on its tables."""
     results = []
     for table in INPUT_TABLES:
         own = [finding for finding in findings if table in _tables_of(finding)]
-        errors = [finding for finding in own if finding.severity == "error"]
-        warnings = [finding for finding in own if finding.severity == "warning"]
+        errors = [finding for finding in own if finding.severity == Severity.ERROR]
+        warnings = [finding for finding in own if finding.severity == Severity.WARNING]
         results.append(_result(raw_key(table), "schema", errors, blocking=True))
         results.append(_result(raw_key(table), "no_warnings", warnings, blocking=False))
     return results
@@ -105,43 +164,77 @@ def _tables_of(finding: Finding) -> Iterable[str]:
     return [table for table in INPUT_TABLES if file.startswith(table)] or INPUT_TABLES
 
 
-def index_check_specs(index: PartitionedIndex) -> list[dg.AssetCheckSpec]:
-    fresh = CheckDefinition(
-        _UP_TO_DATE, "levels", "The last calculation day that is due is published."
-    )
+def index_check_specs(index: PartitionedIndex, assets: Collection[str]) -> list[dg.AssetCheckSpec]:
+    """Describe the checks on some of an index's assets."""
     return [
         dg.AssetCheckSpec(
-            kind.name,
-            asset=index.key(kind.asset),
-            description=kind.description,
-            blocking=kind in _BLOCKING,
+            check.name,
+            asset=index.key(check.asset),
+            description=check.description,
+            blocking=check in _BLOCKING,
         )
-        for kind in (*_BLOCKING, *_WARNING, fresh)
+        for check in (*_BLOCKING, *_WARNING, _UP_TO_DATE)
+        if check.asset in assets
     ]
 
 
 def index_results(
-    index: PartitionedIndex, findings: Iterable[Finding], last_day: dt.date | None, due_day: dt.date
+    deployment: Deployment,
+    index: PartitionedIndex,
+    assets: Collection[str] = ("universe", "weights", "levels"),
+    of_this_step: Sequence[Finding] = (),
+    drafted: Preview | None = None,
 ) -> list[dg.AssetCheckResult]:
-    found: dict[CheckDefinition, list[Finding]] = {kind: [] for kind in (*_BLOCKING, *_WARNING)}
-    for finding in dict.fromkeys(f for f in findings if f.code not in _REFUSALS):
-        kinds = _BLOCKING if finding.severity == "error" else _WARNING
-        found[next((k for k in kinds if finding.code in k.codes), kinds[-1])].append(finding)
-    fresh = dg.AssetCheckResult(
-        asset_key=index.key("levels"),
-        check_name=_UP_TO_DATE,
-        passed=bool(last_day and last_day >= due_day),
-        severity=dg.AssetCheckSeverity.WARN,
-        metadata={"last_published": str(last_day or "none"), "due": str(due_day)},
-    )
+    """Evaluate the checks on some assets, from the store and from what a step has just found."""
+    head = deployment.store.head()
+    stored, accepted = StoredIndex.find(head, index.id), accepted_names(head)
+    findings = [finding for finding in of_this_step if finding.name not in accepted]
+    for finding in open_findings(head, index.id) if head else ():
+        # A step that has just succeeded has put right what stopped it before.
+        if not (drafted and drafted.days and finding.severity == Severity.ERROR):
+            findings.append(finding)
+    if "universe" in assets and stored and not (drafted and drafted.tables):
+        findings += _faults_of_stored_universe(stored)
+
+    found: dict[CheckDefinition, list[Finding]] = {check: [] for check in (*_BLOCKING, *_WARNING)}
+    for finding in dict.fromkeys(findings):
+        for check in checks_failed_by(finding):
+            found[check].append(finding)
     results = [
-        _result(index.key(kind.asset), kind.name, own, blocking=kind in _BLOCKING)
-        for kind, own in found.items()
+        _result(index.key(check.asset), check.name, own, blocking=check in _BLOCKING)
+        for check, own in found.items()
+        if check.asset in assets
     ]
-    return [*results, fresh]
+    if _UP_TO_DATE.asset in assets:
+        calendars = current_calendars(deployment.data_folder, head)
+        due_day = index.due_day(dt.datetime.now(dt.UTC), calendars)
+        last_day = stored.last_day if stored else None
+        results.append(
+            dg.AssetCheckResult(
+                asset_key=index.key(_UP_TO_DATE.asset),
+                check_name=_UP_TO_DATE.name,
+                passed=bool(last_day and last_day >= due_day),
+                severity=dg.AssetCheckSeverity.WARN,
+                metadata={"last_published": str(last_day or "none"), "due": str(due_day)},
+            )
+        )
+    return results
+
+
+def _faults_of_stored_universe(stored: StoredIndex) -> list[Finding]:
+    """Between reviews there is no new universe, so the check is of the latest one."""
+    parts = stored.section.tables.get("universe")
+    if not parts:
+        return []
+    rows = read_parquet(parts[-1].path)
+    rows = rows.filter(pc.field("date") == pc.max(rows["date"]))
+    # An amendment since that review may have brought in further columns.
+    columns = {n: kind for n, kind in stored.rulebook.columns.items() if n in rows.column_names}
+    return universe_faults(rows, columns)
 
 
 def without_blocking(results: Iterable[dg.AssetCheckResult]) -> list[dg.AssetCheckResult]:
+    """Turn failures into warnings, so that they are shown and stop no step."""
     warning = dg.AssetCheckSeverity.WARN
     return [result if result.passed else result._replace(severity=warning) for result in results]
 
@@ -151,8 +244,17 @@ def _result(
 ) -> dg.AssetCheckResult:
     metadata: Metadata = {"open": len(findings)}
     if findings:
+        by_impact = sorted(findings, key=lambda finding: -abs(finding.impact_bp or 0))
         metadata["findings"] = as_table(
-            [{"name": f.name, "finding": f, "remedy": f.remedy} for f in findings[:_MOST_SHOWN]]
+            [
+                {
+                    "name": f.name,
+                    "impact_bp": f.impact_bp and round(f.impact_bp, 2),
+                    "finding": f,
+                    "remedy": f.remedy,
+                }
+                for f in by_impact[:_MOST_SHOWN]
+            ]
         )
     return dg.AssetCheckResult(
         asset_key=key,

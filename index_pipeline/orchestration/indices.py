@@ -10,20 +10,22 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import numpy as np
 
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.ingest.folder import scan
 from index_pipeline.market.calendars import Calendar, Calendars
 from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.pipeline import status
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.review_calendar import calendars_in
 from index_pipeline.rulebooks import loader
-from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.model import Rulebook, Rules
 from index_pipeline.schema.audit import INPUT_FILES
 from index_pipeline.store.manifests import INPUTS, Commit, Section
 from index_pipeline.store.stored_index import StoredIndex, market_of
 
-# Where an index without a base date has its first partition, unless the store reaches further
-# back. Reading the price files to find out would slow down every load of the definitions.
+# Where an index without a base date has its first partition while the store has no prices.
+# Reading the price files to find out would slow down every load of the definitions.
 _DEFAULT_FIRST_DAY = dt.date(2000, 1, 1)
 _YEARS_AHEAD = 2
 
@@ -35,28 +37,62 @@ def dagster_name(index_id: str) -> str:
     return index_id.replace("-", "_")
 
 
+class _CalculationDays(dg.DailyPartitionsDefinition):
+    """Daily partitions that bear with a run whose range begins before the first of them.
+
+    The first partition moves when an index is published, and a run's processes load the definitions
+    later than the server that planned the run.
+    """
+
+    def get_partition_keys_in_range(self, partition_key_range: dg.PartitionKeyRange) -> list[str]:
+        first = max(partition_key_range.start, f"{self.start:%Y-%m-%d}")
+        if first > partition_key_range.end:
+            return []
+        return list(super().get_partition_keys_in_range(partition_key_range._replace(start=first)))
+
+
 @dataclass(frozen=True)
 class PartitionedIndex:
     """An index as Dagster sees it: its rules, and its calculation days as partitions."""
 
     rulebook: Rulebook
     calendar: Calendar
-    first_day: dt.date  # of the partitions; the index itself may begin later
+    first_day: dt.date  # of the partitions; until it is published, the index may begin later
     optional: bool  # built in and never published, so left alone if the data do not suit it
 
     @property
     def id(self) -> str:
+        """The index's id."""
         return self.rulebook.id
 
     @property
     def name(self) -> str:
+        """The id as it stands in the names of jobs, steps and groups."""
         return dagster_name(self.id)
 
     @property
-    def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.rulebook.latest_rules.timezone)
+    def rules_in_force(self) -> Rules:
+        """The rules of today, which an amendment for a later day does not touch."""
+        zone = ZoneInfo(self.rulebook.rules_on(dt.date.today()).timezone)
+        return self.rulebook.rules_on(dt.datetime.now(zone).date())
+
+    @property
+    def end_date(self) -> dt.date | None:
+        """The last calculation day, if the rulebook ends the index."""
+        end_date = self.rulebook.latest_rules.end_date
+        return end_date and self.calendar.on_or_before(end_date)
+
+    def has_partition(self, day: dt.date) -> bool:
+        """Whether a day was a calculation day when the definitions were loaded."""
+        return self.first_day <= day <= (self.end_date or day) and self.calendar.is_session(day)
+
+    def publication_time(self, day: dt.date) -> dt.datetime:
+        """Give the moment at which a day is due, by that day's rules."""
+        rules = self.rulebook.rules_on(day)
+        return dt.datetime.combine(day, rules.publish_at, ZoneInfo(rules.timezone))
 
     def key(self, asset: str) -> dg.AssetKey:
+        """Give the key of one of the index's assets."""
         return dg.AssetKey([self.id, asset])
 
     @cached_property
@@ -65,6 +101,7 @@ class PartitionedIndex:
 
     @cached_property
     def sessions(self) -> np.ndarray:
+        """The calculation days from the first partition to some years ahead."""
         return self.calendar.between(self.first_day, self._last_day)
 
     @cached_property
@@ -74,6 +111,7 @@ class PartitionedIndex:
 
     @cached_property
     def partitions(self) -> dg.DailyPartitionsDefinition:
+        """A partition for each calculation day."""
         days = np.arange(np.datetime64(self.first_day), np.datetime64(self._last_day))
         holidays = [
             dt.datetime.combine(day, dt.time())
@@ -82,9 +120,10 @@ class PartitionedIndex:
         ]
         # One cron string a day, since Dagster steps through plain weekly ones much faster.
         weekend = [f"0 0 * * {day}" for day in range(7) if day not in self.weekdays]
-        return dg.DailyPartitionsDefinition(
+        return _CalculationDays(
             start_date=self.first_day.isoformat(),
-            timezone=self.rulebook.latest_rules.timezone,
+            end_date=str(self.end_date + ONE_DAY) if self.end_date else None,
+            timezone=self.rules_in_force.timezone,
             end_offset=1,  # so that a day can be calculated on its own evening
             exclusions=[*weekend, *holidays],
         )
@@ -94,17 +133,21 @@ class PartitionedIndex:
 
         `calendars` may know of closures that were announced after the definitions were loaded.
         """
-        local = moment.astimezone(self.zone)
-        day = self.calendar.on_or_before(local.date())
-        if day == local.date() and local.time() < self.rulebook.latest_rules.publish_at:
-            day = self.calendar.before(day)
+        day = status.due_day(self.rulebook, self.calendar, moment)
         while calendars and not calendars[self.rulebook.latest_rules.calendar].is_session(day):
             day = self.calendar.before(day)
         return day
 
 
+def published_days(
+    stored: StoredIndex, first: dt.date = dt.date.min, last: dt.date = dt.date.max
+) -> list[dt.date]:
+    """List the days for which a stored index has levels."""
+    return sorted(stored.table("levels", first, last)["date"].unique().to_pylist())
+
+
 def discover(deployment: Deployment) -> tuple[list[PartitionedIndex], dict[str, str]]:
-    """The indices, and by id the reason for each that cannot be defined."""
+    """Find the indices, and by id the reason for each that cannot be defined."""
     head = deployment.store.head() if deployment.store_folder else None
     inputs = head.section(INPUTS) if head else Section()
     calendars = current_calendars(deployment.data_folder, head)
@@ -127,8 +170,13 @@ def discover(deployment: Deployment) -> tuple[list[PartitionedIndex], dict[str, 
             log.warning("%s has no assets: %s", choice.id, error)
             broken[choice.id] = str(error)
             continue
-        first = rulebook.base_date or min(_DEFAULT_FIRST_DAY, prices[0] if prices else dt.date.max)
-        first = calendar.on_or_after(min(first, published.first_day if published else first))
+        if published:
+            first = published.first_day
+        elif prices:
+            first = max(prices[0], rulebook.base_date or dt.date.min)
+        else:
+            first = rulebook.base_date or _DEFAULT_FIRST_DAY
+        first = calendar.on_or_after(min(first, rulebook.latest_rules.end_date or first))
         indices[dagster_name(choice.id)] = PartitionedIndex(
             rulebook, calendar, first, choice.optional
         )
@@ -144,7 +192,7 @@ def _choices(data: Path | None, head: Commit | None) -> list[RequestedIndex]:
 
 
 def current_calendars(data: Path | None, head: Commit | None) -> Calendars:
-    """With the data folder's holidays; if those are faulty, with the last that were loaded."""
+    """Give the calendars with the data folder's holidays or, if faulty, the last ones loaded."""
     inputs = head.section(INPUTS) if head else Section()
     if data and data.is_dir() and not _holidays_loaded(data, inputs):
         try:

@@ -1,4 +1,4 @@
-"""Runs an index that is behind, when its files come late or are corrected."""
+"""Runs an index that is behind: its files came late or were corrected, or a run broke off."""
 
 import datetime as dt
 import time
@@ -6,11 +6,15 @@ from collections.abc import Sequence
 
 import dagster as dg
 
-from index_pipeline.orchestration.assets import ATTEMPT_TAG
-from index_pipeline.orchestration.attempts import attempt_name, digest, fingerprint, is_unsuited
+from index_pipeline.market.calendars import Calendars
+from index_pipeline.orchestration import attempts
+from index_pipeline.orchestration.attempts import ATTEMPT_TAG, Tried
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex, current_calendars
+from index_pipeline.orchestration.issued_files import days_to_issue
 from index_pipeline.orchestration.schedules import job_name
+from index_pipeline.pipeline.drafts.names import digest
+from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
 
 # The sensor leaves the first try to the schedule.
@@ -23,7 +27,7 @@ def late_files_sensor(
     indices: Sequence[PartitionedIndex],
     schedules: Sequence[dg.ScheduleDefinition],
 ) -> dg.SensorDefinition:
-    """Define the sensor that runs each index whose due day is not published."""
+    """Define the sensor that runs each index whose due day, or any day's files, are missing."""
 
     @dg.sensor(
         jobs=[schedule.job for schedule in schedules],
@@ -32,27 +36,53 @@ def late_files_sensor(
         default_status=dg.DefaultSensorStatus["RUNNING" if deployment.automate else "STOPPED"],
     )
     def late_files(context: dg.SensorEvaluationContext) -> dg.SensorResult:
-        head, moment = deployment.store.head(), dt.datetime.now(dt.UTC) - _HEAD_START
-        files = fingerprint(deployment, head)
-        state = digest(files, head and head.number, [index.due_day(moment) for index in indices])
+        store, moment = deployment.store, dt.datetime.now(dt.UTC) - _HEAD_START
+        head = store.head()
+        files = attempts.fingerprint(deployment, head)
+        stored = [StoredIndex.find(head, index.id) for index in indices]
+        unissued = [days_to_issue(store, each) if each else [] for each in stored]
+        due_days = [index.due_day(moment) for index in indices]
+        state = digest(files, head and head.number, due_days, unissued)
         if state == context.cursor:
             return dg.SensorResult(skip_reason="Nothing has changed.")
-        calendars, requests = current_calendars(deployment.data, head), []
-        for index in indices:
-            day, published = index.due_day(moment, calendars), StoredIndex.find(head, index.id)
-            behind = day > published.last_day if published else day >= index.first_day
-            if not behind or is_unsuited(index, head):
-                continue
-            tags = {ATTEMPT_TAG: attempt_name(index, day, files)}
-            if not context.instance.get_run_ids(dg.RunsFilter(tags=tags), limit=1):
-                requests.append(
-                    dg.RunRequest(job_name=job_name(index), partition_key=str(day), tags=tags)
-                )
+
+        calendars = current_calendars(deployment.data, head)
+        requests, is_settled = [], True
+        for index, days in zip(indices, unissued, strict=True):
+            day = _day_behind(index, head, moment, calendars)
+            wanted = [(day, files)] if day else []
+            if days:
+                wanted.append((days[-1], f"{files} {digest(days)[:8]}"))
+            for day, circumstances in wanted:
+                attempt = attempts.attempt_name(index, day, circumstances)
+                tried = attempts.tried(context.instance, job_name(index), attempt)
+                if tried is Tried.FOR_GOOD:
+                    continue
+                is_settled = False
+                if tried is Tried.NOT_YET and index.has_partition(day):
+                    requests.append(
+                        dg.RunRequest(
+                            job_name=job_name(index),
+                            partition_key=str(day),
+                            tags={ATTEMPT_TAG: attempt},
+                        )
+                    )
+                break  # one run at a time, and that of the levels also writes the files
         if not requests:
-            return dg.SensorResult(skip_reason="No index is behind on new files.", cursor=state)
+            cursor = state if is_settled else ""
+            return dg.SensorResult(skip_reason="No index is behind on new files.", cursor=cursor)
         time.sleep(SETTLE_SECONDS)  # half a price file would read as members without a close
-        if fingerprint(deployment, head) != files:
+        if attempts.fingerprint(deployment, head) != files:
             return dg.SensorResult(skip_reason="Files are still being written.")
-        return dg.SensorResult(requests, cursor=state)
+        return dg.SensorResult(requests)
 
     return late_files
+
+
+def _day_behind(
+    index: PartitionedIndex, head: Commit | None, moment: dt.datetime, calendars: Calendars
+) -> dt.date | None:
+    """The index's due day, if that is not published."""
+    day, stored = index.due_day(moment, calendars), StoredIndex.find(head, index.id)
+    is_behind = day > stored.last_day if stored else day >= index.first_day
+    return day if is_behind and not attempts.is_unsuited(index, head) else None

@@ -2,17 +2,24 @@
 
 import base64
 import datetime as dt
+import json
+import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import yaml
 
+from index_pipeline.common.arrow import plain
 from index_pipeline.market.sql.models import models
 from index_pipeline.market.sql.staging import stage
 from index_pipeline.orchestration.asset_specs import raw_key, staging_key
+from index_pipeline.reference.terms import SelectionStatus
+from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.store.manifests import Section
 from index_pipeline.store.stored_index import StoredIndex, market_of
@@ -26,20 +33,23 @@ _PLOT_POINTS = 285
 
 
 def version_of(section: Section) -> str:
+    """Name the state of a part of the store."""
     return section.pointer.sha256[:12] if section.pointer else "empty"
 
 
 def row_count(section: Section, table: str) -> Metadata:
+    """Count a stored table's rows, without opening a file."""
     return {ROW_COUNT: sum(part.rows for part in section.tables.get(table, []))}
 
 
 def of_raw(inputs: Section) -> dict[dg.AssetKey, Metadata]:
+    """Describe each input table."""
     version = {VERSION: version_of(inputs)}
     return {raw_key(table): row_count(inputs, table) | version for table in INPUT_TABLES}
 
 
 def of_staging(inputs: Section) -> dict[dg.AssetKey, Metadata]:
-    """Builds the views, with the columns that every index has in them."""
+    """Describe each staging view, with the columns that every index has in them."""
     connection, _ = stage(market_of(inputs), {}, dt.date.min, dt.date.max)
     found = {}
     with connection:
@@ -54,29 +64,67 @@ def of_staging(inputs: Section) -> dict[dg.AssetKey, Metadata]:
     return found
 
 
-def summary(published: StoredIndex, table: str, day: dt.date) -> Metadata:
-    """A table as of a day. Dagster stores metadata per partition, so only a run's last has this."""
-    found: Metadata = row_count(published.section, table) | {VERSION: version_of(published.section)}
+def of_rulebook(rulebook: Rulebook) -> Metadata:
+    """Describe a rulebook, with its whole text."""
+    text = yaml.safe_dump(json.loads(json.dumps(rulebook.document, default=str)), sort_keys=False)
+    indented = textwrap.indent(text, "    ")  # a block of code that no text within it can end
+    return {
+        "base_date": str(rulebook.base_date or "none"),
+        "variants": ", ".join(rulebook.variants),
+        "amendments": len(rulebook.versions) - 1,
+        "rules": dg.MetadataValue.md(indented),
+    }
+
+
+def summary(stored: StoredIndex, table: str, day: dt.date) -> Metadata:
+    """Describe a stored table as of a day."""
+    found: Metadata = row_count(stored.section, table) | {VERSION: version_of(stored.section)}
     if table == "levels":
-        levels = published.table("levels", published.first_day, day)
+        levels = stored.table("levels", stored.first_day, day)
         for row in levels.filter(pc.field("date") == day).to_pylist():
             found[f"{row['variant']}_level"] = row["level"]
             found[f"{row['variant']}_divisor"] = row["divisor"]
         found["plot"] = _plot(levels)
-    elif table == "weights":
-        rows = _latest(published.table(table), "fixing_date", day)
-        rows = rows.sort_by([("weight", "descending"), ("security_id", "ascending")])
-        found |= _review(rows, ["security_id", "pick", "weight", "bound"])
-    elif table == "selections":
-        rows = _latest(published.table(table), "selection_date", day)
-        rows = rows.filter((pc.field("status") != "out") | pc.field("incumbent"))
-        rows = rows.sort_by([("status", "ascending"), ("rank", "ascending")])
-        found |= _review(rows, ["security_id", "status", "decided_by", "rank", "incumbent"])
+    elif table == "holdings":
+        [variant, *_] = stored.table("levels", day, day)["variant"].to_pylist()
+        rows = stored.holdings(day, variant).sort_by([("weight", "descending")])
+        found |= {"members": len(rows), "largest": as_table(rows.slice(0, _MOST_ROWS).to_pylist())}
+    elif table in ("weights", "selections"):
+        found |= _latest_review(stored.table(table), table, day)
     return found
 
 
+def of_draft(
+    rows: pa.Table | None,
+    folder: Path | None,
+    stored: StoredIndex | None,
+    table: str,
+    day: dt.date,
+) -> Metadata:
+    """Describe what a step has drafted. Without a new review, that is what the store has."""
+    found: Metadata = {"draft": dg.MetadataValue.path(folder)} if folder else {}
+    if rows is None or not len(rows):
+        return found | (summary(stored, table, day) if stored else {ROW_COUNT: 0})
+    stored_rows = row_count(stored.section, table)[ROW_COUNT] if stored else 0
+    found |= {ROW_COUNT: stored_rows + len(rows), "new_rows": len(rows)}
+    if table in ("weights", "selections"):
+        found |= _latest_review(plain(rows), table, day)
+    return found
+
+
+def _latest_review(rows: pa.Table, table: str, day: dt.date) -> Metadata:
+    if table == "weights":
+        rows = _latest(rows, "fixing_date", day)
+        rows = rows.sort_by([("weight", "descending"), ("security_id", "ascending")])
+        return _review(rows, ["security_id", "pick", "weight", "bound"])
+    rows = _latest(rows, "selection_date", day)
+    rows = rows.filter((pc.field("status") != SelectionStatus.OUT) | pc.field("incumbent"))
+    rows = rows.sort_by([("status", "ascending"), ("rank", "ascending")])
+    return _review(rows, ["security_id", "status", "decided_by", "rank", "incumbent"])
+
+
 def as_table(rows: Sequence[dict[str, Any]]) -> dg.TableMetadataValue:
-    """A table and not Markdown, so that ids and messages stay text."""
+    """Show rows as a table and not as Markdown, so that ids and messages stay text."""
     columns = [dg.TableColumn(name) for name in rows[0]]
     cells = [{name: "" if v is None else str(v) for name, v in row.items()} for row in rows]
     return dg.MetadataValue.table([dg.TableRecord(row) for row in cells], dg.TableSchema(columns))

@@ -1,50 +1,96 @@
 """The steps of `run`, for the days that Dagster asks for."""
 
 import datetime as dt
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
-import pyarrow.compute as pc
-
-from index_pipeline.common.errors import DataError, RulebookError
+from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
 from index_pipeline.common.progress import Progress
+from index_pipeline.engine.passes import last_day_of
+from index_pipeline.engine.start import Start, starts_from_holdings
+from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.orchestration.indices import published_days
+from index_pipeline.pipeline.drafts.folder import DraftFolder
+from index_pipeline.pipeline.drafts.preview import DraftStep, Preview, covers_base_date, preview
+from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.open_findings import open_findings
 from index_pipeline.pipeline.publication_checks import today_in
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.run import load
-from index_pipeline.pipeline.run_index import IndexOutcome, run_index
+from index_pipeline.pipeline.run_index import IndexOutcome, calculate_index, run_index
 from index_pipeline.rulebooks.loader import available
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store import warehouse
+from index_pipeline.store.manifests import Section
 from index_pipeline.store.stored_index import StoredIndex
+
+_MOST_LOGGED_WARNINGS = 20
+
+
+@dataclass(frozen=True)
+class Request:
+    """The days of one index that a run asks for."""
+
+    deployment: Deployment
+    index_id: str
+    days: list[dt.date]
+    due_day: dt.date  # the last day whose time of publication has come
+    start: dt.date | None  # from the run's config
+    run_id: str
+    automatic: bool  # a schedule or a sensor started the run
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """All that a step needs to work on a request."""
+
+    inputs: Inputs
+    requested: RequestedIndex
+    rulebook: Rulebook
+    stored: StoredIndex | None  # before the step
+    start: dt.date | None  # as for `run --start`
+    end: dt.date
+    passes: StoredPasses
+
+
+@dataclass
+class Drafted:
+    """What became of a request in a step before the levels."""
+
+    loaded: Loaded | None = None
+    errors: list[Finding] = field(default_factory=list)
+    preview: Preview = field(default_factory=Preview)
+    days: list[dt.date] = field(default_factory=list)  # drafted, or asked for and published
+    folder: Path | None = None  # of the draft
 
 
 @dataclass
 class Delivery:
-    """What became of a request for an index's days."""
+    """What became of a request in the levels step."""
 
     outcome: IndexOutcome
-    published: StoredIndex | None = None
-    days: list[dt.date] = field(default_factory=list)  # those asked for that stand published
-    caught_up: list[dt.date] = field(default_factory=list)  # missed days, published first
+    stored: StoredIndex | None = None  # after the step
+    loaded: Loaded | None = None
+    days: list[dt.date] = field(default_factory=list)  # those asked for that are published
+    new_days: list[dt.date] = field(default_factory=list)  # missed ones included
 
 
 def load_inputs(
     deployment: Deployment, index_ids: Collection[str], progress: Progress
 ) -> list[Finding]:
-    """Loads the data folder. Gives the faults that stopped it, or else the open warnings.
+    """Load the data folder. Gives the faults that stopped it, or else the open warnings.
 
     A fault in a security matters only if one of `index_ids` can use it; with none, if any can.
     """
     store = deployment.store
-    choices = requested_indices(deployment.data, store.head())
+    everyone = requested_indices(deployment.data, store.head())
+    in_run = [requested for requested in everyone if requested.id in index_ids]
     try:
-        _, warnings = load(
-            deployment.data, store, [c for c in choices if c.id in index_ids] or choices, progress
-        )
+        _, warnings = load(deployment.data, store, in_run or everyone, progress)
     except DataError as error:
         return error.findings
     warehouse.refresh(store)
@@ -52,82 +98,151 @@ def load_inputs(
 
 
 def data_warnings(deployment: Deployment) -> list[Finding]:
+    """List the open warnings on the input tables."""
     head = deployment.store.head()
     return open_findings(head, None) if head else []
 
 
-def deliver(
-    deployment: Deployment,
-    index_id: str,
-    days: Sequence[dt.date],
-    automatic: bool,
-    progress: Progress,
-) -> Delivery:
-    """Publishes up to the last of `days`. Whatever stops that is among the outcome's errors."""
-    store = deployment.store
-    before = StoredIndex.find(store.head(), index_id)
+def read_rulebook(deployment: Deployment, index_id: str) -> Rulebook:
+    """Read an index's rulebook as it now stands."""
+    [requested] = requested_indices(deployment.data, deployment.store.head(), [index_id])
+    assert isinstance(requested.rulebook, Rulebook)  # for a named index, a fault is raised
+    return requested.rulebook
+
+
+def inputs_behind(stored: StoredIndex) -> Section:
+    """Give the inputs that an index's last day was calculated on."""
+    return Section.load(stored.commit.root, stored.metadata.inputs)
+
+
+def draft(request: Request, step: DraftStep, publishes: bool, progress: Progress) -> Drafted:
+    """Make a step's draft for the days that have prices. `publishes` if a levels step follows."""
     try:
-        outcome = _advance(deployment, index_id, days, automatic, before, progress)
+        loaded = _load(request, progress)
     except DataError as error:
-        return Delivery(IndexOutcome(index_id, findings=error.findings), before)
-    except RulebookError as error:
-        fault = Finding("bad_rulebook", "error", str(error), index_id=index_id)
-        return Delivery(IndexOutcome(index_id, findings=[fault]), before)
+        return Drafted(errors=error.findings)
+    market, stored, passes = loaded.inputs.market, loaded.stored, loaded.passes
+    end = min(loaded.end, market.last_priced or loaded.end, today_in(loaded.rulebook))
+    try:
+        found = preview(step, loaded.rulebook, market, stored, loaded.start, end, passes)
+    except StoreError:
+        raise
+    except PipelineError as error:
+        if publishes:
+            return Drafted(loaded, _record_stop(request, loaded))
+        if isinstance(error, DataError):
+            return Drafted(loaded, [replace(f, index_id=request.index_id) for f in error.findings])
+        raise
+    found = replace(found, warnings=[replace(w, index_id=request.index_id) for w in found.warnings])
+    days = [*_published_among(request, stored), *found.days]
+    return Drafted(loaded, [], found, days, passes.latest.get(step))
+
+
+def _record_stop(request: Request, loaded: Loaded) -> list[Finding]:
+    """Put a fault on the record, for `status` and `accept`, since no levels step will follow it.
+
+    Gives no errors if the index is skipped or can publish all the same. That is left to the levels.
+    """
+    store, inputs, requested = request.deployment.store, loaded.inputs, loaded.requested
+    trial = calculate_index(
+        inputs, requested, store.head(), loaded.start, loaded.end, passes=loaded.passes
+    )
+    if trial.outcome.tables or not trial.outcome.errors:
+        return []
+    return run_index(store, inputs, requested, loaded.start, loaded.end, loaded.passes).errors
+
+
+def deliver(request: Request, progress: Progress) -> Delivery:
+    """Publish up to the last day asked for. Whatever stops that is among the outcome's errors."""
+    store, index_id = request.deployment.store, request.index_id
+    try:
+        loaded = _load(request, progress)
+    except DataError as error:
+        stored = StoredIndex.find(store.head(), index_id)
+        return Delivery(IndexOutcome(index_id, findings=error.findings), stored)
+    outcome = run_index(
+        store, loaded.inputs, loaded.requested, loaded.start, loaded.end, loaded.passes
+    )
     warehouse.refresh(store)
-    published = StoredIndex.find(store.head(), index_id)
-    if not published:
+    stored = StoredIndex.find(store.head(), index_id)
+    if not stored:
         if not outcome.skipped and not outcome.errors:
-            outcome.findings.append(_refusal(index_id, f"it does not begin by {days[-1]}"))
+            outcome.findings.append(_refusal(index_id, f"it does not begin by {loaded.end}"))
         return Delivery(outcome)
 
-    first = min(days[0], before.last_day) if before else days[0]
-    held = set(pc.unique(published.table("levels", first, days[-1])["date"]).to_pylist())
-    delivery = Delivery(outcome, published, [day for day in days if day in held])
-    if before:
-        delivery.caught_up = sorted(day for day in held if before.last_day < day < days[0])
-    if days[0] < published.first_day <= days[-1]:
-        outcome.notes.append(f"The days before {published.first_day} are left out: it has none.")
-    lacking = [day for day in days if day not in held and day >= published.first_day]
+    delivery = Delivery(outcome, stored, loaded, _published_among(request, stored))
+    if outcome.tables:
+        delivery.new_days = sorted(outcome.tables["levels"]["date"].unique().to_pylist())
+        DraftFolder(store, index_id).clear()
+    days = request.days
+    if days[0] < stored.first_day <= days[-1]:
+        outcome.notes.append(f"The days before {stored.first_day} are left out: it has none.")
+    if loaded.end < days[-1]:
+        outcome.notes.append(f"The days after {loaded.end} are left out: they are not due yet.")
+    expected = {day for day in days if stored.first_day <= day <= loaded.end}
+    lacking = sorted(expected - set(delivery.days))
     if not outcome.errors and (lacking or not delivery.days):
         why = f"{(lacking or days)[0]} is not one of its calculation days; reload the definitions"
         outcome.findings.append(_refusal(index_id, why))
     return delivery
 
 
-def _advance(
-    deployment: Deployment,
-    index_id: str,
-    days: Sequence[dt.date],
-    automatic: bool,
-    before: StoredIndex | None,
-    progress: Progress,
-) -> IndexOutcome:
-    store = deployment.store
-    (choice,) = requested_indices(deployment.data, store.head(), [index_id])
-    assert isinstance(choice.rulebook, Rulebook)  # for a named index, `choose` raises instead
-    if days[0] > today_in(choice.rulebook):
-        why = f"{days[0]} is in the future, so it cannot be calculated"
+def delivered_before(request: Request) -> Delivery:
+    """Look up what the run's levels step has published."""
+    stored = StoredIndex.find(request.deployment.store.head(), request.index_id)
+    return Delivery(IndexOutcome(request.index_id), stored, days=_published_among(request, stored))
+
+
+def _published_among(request: Request, stored: StoredIndex | None) -> list[dt.date]:
+    return published_days(stored, request.days[0], request.days[-1]) if stored else []
+
+
+def _load(request: Request, progress: Progress) -> Loaded:
+    """Every step loads the data folder, which costs little if no file has changed."""
+    data, store, index_id = request.deployment.data, request.deployment.store, request.index_id
+    first, last = request.days[0], request.days[-1]
+    head = store.head()
+    stored = StoredIndex.find(head, index_id)
+    try:
+        [requested] = requested_indices(data, head, [index_id])
+    except RulebookError as error:
+        raise DataError([RunCode.BAD_RULEBOOK.finding(str(error), index_id=index_id)]) from None
+    rulebook = requested.rulebook
+    assert isinstance(rulebook, Rulebook)
+    if first > today_in(rulebook):
+        why = f"{first} is in the future, so it cannot be calculated"
         raise DataError([_refusal(index_id, why)])
-    if before and days[-1] < before.first_day:
-        why = f"{days[-1]} is before its first day, {before.first_day}"
-        raise DataError([_refusal(index_id, f"{why}; an earlier start needs a new store")])
+    if stored and last < stored.first_day:
+        why = f"{last} is before its first day, {stored.first_day}; the job `restate` can move it"
+        raise DataError([_refusal(index_id, why)])
 
-    built_in = available(deployment.data).get(index_id) == available().get(index_id)
-    choice = replace(choice, optional=automatic and built_in and not before)
-    inputs, warnings = load(deployment.data, store, [choice], progress)
-    for warning in warnings[:20]:
+    is_built_in = available(data).get(index_id) == available().get(index_id)
+    requested = replace(requested, optional=request.automatic and is_built_in and not stored)
+    inputs, warnings = load(data, store, [requested], progress)
+    for warning in warnings[:_MOST_LOGGED_WARNINGS]:
         progress(str(warning))
-    start = None if before or automatic else _start(choice, inputs, days[0])
-    return run_index(store, inputs, choice, start, days[-1])
+    start = request.start
+    if not start and not stored and not request.automatic:
+        start = _start_of_new_index(rulebook, inputs, first)
+    last = last_day_of(rulebook, last)
+    # The UI's "All" includes today, whose files cannot be late before its time of publication.
+    expected_up_to = max(request.due_day, inputs.market.last_priced or request.due_day)
+    end = min(last, expected_up_to) if first <= expected_up_to else last
+    passes = StoredPasses(DraftFolder(store, index_id), request.run_id, progress)
+    return Loaded(inputs, requested, rulebook, stored, start, end, passes)
 
 
-def _start(choice: RequestedIndex, inputs: Inputs, day: dt.date) -> dt.date | None:
-    """A range that begins as early as the index could leaves the start to the rulebook and data."""
-    assert isinstance(choice.rulebook, Rulebook)
-    earliest = choice.rulebook.base_date or (inputs.market.span("prices") or (day,))[0]
-    calendar = inputs.market.calendars[choice.rulebook.latest_rules.calendar]
-    return None if day <= calendar.on_or_after(earliest) else day
+def _start_of_new_index(rulebook: Rulebook, inputs: Inputs, first: dt.date) -> dt.date | None:
+    """Leave the start to the rulebook. Only if the data miss its base date is it the range's."""
+    market, prices = inputs.market, inputs.market.span("prices")
+    if not rulebook.base_date or not prices or starts_from_holdings(rulebook, market, Start()):
+        return None
+    calendar = market.calendars[rulebook.latest_rules.calendar]
+    is_within_the_prices = calendar.on_or_after(prices[0]) < first <= prices[1]
+    if is_within_the_prices and not covers_base_date(rulebook, market):
+        return first
+    return None
 
 
 def _refusal(index_id: str, why: str) -> Finding:
-    return Finding("refused", "error", why, index_id=index_id)
+    return RunCode.REFUSED.finding(why, index_id=index_id)

@@ -2,13 +2,18 @@
 
 import dagster as dg
 
-from index_pipeline.orchestration.assets import ATTEMPT_TAG
-from index_pipeline.orchestration.attempts import attempt_name, fingerprint, is_unsuited
+from index_pipeline.orchestration.attempts import (
+    ATTEMPT_TAG,
+    attempt_name,
+    fingerprint,
+    is_unsuited,
+)
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex, current_calendars
 
 
 def job_name(index: PartitionedIndex) -> str:
+    """Name an index's daily job."""
     return f"{index.name}_job"
 
 
@@ -23,7 +28,7 @@ def daily_job(index: PartitionedIndex) -> "dg.UnresolvedAssetJobDefinition":
 
 def daily_schedule(deployment: Deployment, index: PartitionedIndex) -> dg.ScheduleDefinition:
     """Define the schedule that runs an index's job at its time of publication."""
-    rules = index.rulebook.latest_rules
+    rules = index.rules_in_force
     weekdays = ",".join(map(str, index.weekdays))
 
     @dg.schedule(
@@ -43,6 +48,10 @@ def daily_schedule(deployment: Deployment, index: PartitionedIndex) -> dg.Schedu
             raise dg.Failure(f"{day} has become a calculation day. Reload the definitions.")
         if day < index.first_day:
             return dg.SkipReason(f"The index begins on {index.first_day}.")
+        if index.end_date and day > index.end_date:
+            return dg.SkipReason(f"The index ended on {index.end_date}.")
+        if index.publication_time(day) > context.scheduled_execution_time:
+            return dg.SkipReason("An amendment has put `publish_at` later. Reload the definitions.")
         if is_unsuited(index, head):
             return dg.SkipReason("The data lack columns that this built-in index needs.")
         attempt = attempt_name(index, day, fingerprint(deployment, head))

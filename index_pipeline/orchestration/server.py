@@ -1,6 +1,8 @@
 """Starts Dagster's web server and daemon on loopback, and stops them again."""
 
+import datetime as dt
 import http.client
+import json
 import os
 import shutil
 import signal
@@ -9,28 +11,41 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 
 from filelock import FileLock, Timeout
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.orchestration import process_tree
+from index_pipeline.rulebooks.loader import available
+from index_pipeline.store.manifests import Commit
 from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
 
 HOST = "127.0.0.1"
 _MODULE = "index_pipeline.definitions"
 _STOP_SECONDS = 20
-# If this process is killed outright, the guard's input closes, and it takes Dagster down too.
-_GUARD = "import os, sys; sys.stdin.read(); os.killpg(int(sys.argv[1]), 9)"
+_BUSY = """{
+  runsOrError(filter: {statuses: [QUEUED, STARTING, STARTED]}, limit: 1) {
+    ... on Runs { results { id } }
+  }
+  backfills: partitionBackfillsOrError(status: REQUESTED, limit: 1) {
+    ... on PartitionBackfills { results { id } }
+  }
+}"""
 
 
 def serve(
     data: Path, store: Store, port: int, automate: bool, ready: Callable[[str], None]
 ) -> None:
-    """Until Ctrl-C or SIGTERM. `ready` is told the address of the lineage graph."""
+    """Run Dagster until Ctrl-C or SIGTERM. `ready` is told the address of the lineage graph."""
     if not data.is_dir():
         raise PipelineError(f"There is no data folder {data}. `index-pipeline init` makes one.")
     head = store.head()  # a store that cannot be read is better told here than in the browser
+    first_days = _first_days(head)
     _require_free(port)
     home = prepare_home(store)
     environment = os.environ | {
@@ -43,31 +58,29 @@ def serve(
     environment.setdefault("PYTHONWARNINGS", "ignore:Function `dev_command`")
     command = [sys.executable, "-m", "dagster", "dev", "--module-name", _MODULE]
     command += ["--host", HOST, "--port", str(port), "--log-level", "warning"]
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(1) != signal.SIG_IGN):
-            signal.signal(getattr(signal, name), signal.default_int_handler)
+    _stop_on_signals()
     try:
         with FileLock(home / "ui.lock", blocking=False):
-            # In a process group of its own, so that every descendant can be stopped.
+            apart = process_tree.apart_from_the_terminal()
             server = subprocess.Popen(
-                command, env=environment, cwd=home, stdout=sys.stderr, start_new_session=True
+                command, env=environment, cwd=home, stdout=sys.stderr, **apart
             )
-            guard = subprocess.Popen(
-                [sys.executable, "-S", "-c", _GUARD, str(server.pid)],
-                stdin=subprocess.PIPE,
-                start_new_session=True,
-            )
+            tree = process_tree.ProcessTree(server.pid)
+            # If this process is killed outright, the guard takes Dagster down too.
+            guard_command = [sys.executable, "-m", process_tree.__name__, str(server.pid)]
+            guard = subprocess.Popen(guard_command, stdin=subprocess.PIPE, **apart)
             try:
                 while server.poll() is None and not _answers(port):
                     time.sleep(0.3)
                 if server.poll() is None:
-                    ready(_lineage_address(port, head.indices if head else []))
-                server.wait()
+                    ready(_lineage_address(port, data, head))
+                while server.poll() is None:  # on Windows, Ctrl-C cannot interrupt `wait`
+                    time.sleep(2)
+                    first_days = _reload_if_moved(port, store, first_days)
             except KeyboardInterrupt:
                 return
             finally:
-                _stop(server)
-                guard.kill()
+                _stop(server, tree)
                 guard.communicate()
     except Timeout:
         raise PipelineError(
@@ -85,11 +98,50 @@ def prepare_home(store: Store) -> Path:
     return home
 
 
-def _lineage_address(port: int, published: list[str]) -> str:
-    """With one index opened up; the others have the same shape."""
-    groups = [index.replace("-", "_") for index in published[:1]]
-    query = "".join(f"?expanded=global@global:{group}" for group in groups)
-    return f"http://{HOST}:{port}/asset-groups{query}"
+def _stop_on_signals() -> None:
+    """Treat each request to end, of those that this system has, like Ctrl-C."""
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
+        number = getattr(signal, name, None)
+        is_under_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
+        if number and not is_under_nohup:
+            signal.signal(number, signal.default_int_handler)
+
+
+def _lineage_address(port: int, data: Path, head: Commit | None) -> str:
+    """The graph of one index from its universe on. Any more would be too small to read."""
+    built_in, every = available(), available(data)
+    own = [index_id for index_id, file in every.items() if file != built_in.get(index_id)]
+    stored = head.indices if head else []
+    index_id, *_ = [*stored, *own, *built_in]
+    group = quote(index_id.replace("-", "_"))
+    shown = quote(f'key:"{index_id}/universe"+', safe="")
+    return f"http://{HOST}:{port}/locations/{_MODULE}/asset-groups/{group}/lineage~{shown}/"
+
+
+def _first_days(head: Commit | None) -> dict[str, dt.date]:
+    return {each: StoredIndex(head, each).first_day for each in head.indices} if head else {}
+
+
+def _reload_if_moved(port: int, store: Store, loaded: dict[str, dt.date]) -> dict[str, dt.date]:
+    """Reload the definitions when an index gets a first day, which is its first partition.
+
+    That waits until no run or backfill counts on the old partitions. Gives what is now loaded.
+    """
+    with suppress(PipelineError, OSError, http.client.HTTPException, ValueError, LookupError):
+        first_days = _first_days(store.head())
+        if first_days != loaded:
+            busy = _ask(port, _BUSY)
+            if not busy["runsOrError"]["results"] and not busy["backfills"]["results"]:
+                _ask(port, "mutation { reloadWorkspace { __typename } }")
+                return first_days
+    return loaded
+
+
+def _ask(port: int, query: str) -> dict[str, Any]:
+    with closing(http.client.HTTPConnection(HOST, port, timeout=120)) as connection:
+        body = json.dumps({"query": query})
+        connection.request("POST", "/graphql", body, {"Content-Type": "application/json"})
+        return json.load(connection.getresponse())["data"] or {}
 
 
 def _require_free(port: int) -> None:
@@ -111,18 +163,11 @@ def _answers(port: int) -> bool:
         connection.close()
 
 
-def _stop(server: "subprocess.Popen[bytes]") -> None:
-    """Asks first, so that runs can record their end. A second Ctrl-C does not wait."""
-    if sys.platform == "win32":
-        server.terminate()
-        return
-    deadline = time.monotonic() + _STOP_SECONDS
-    with suppress(ProcessLookupError, KeyboardInterrupt):
-        os.killpg(server.pid, signal.SIGINT)
-        while time.monotonic() < deadline:
-            server.poll()
-            os.killpg(server.pid, 0)
-            time.sleep(0.1)
-    with suppress(ProcessLookupError):
-        os.killpg(server.pid, signal.SIGKILL)
+def _stop(server: "subprocess.Popen[bytes]", tree: process_tree.ProcessTree) -> None:
+    """Ask first, so that runs can record their end. A second Ctrl-C does not wait."""
+    with suppress(KeyboardInterrupt):
+        tree.alive()
+        process_tree.interrupt(server, tree)
+        tree.wait(_STOP_SECONDS)
+    tree.kill()
     server.wait()

@@ -3,24 +3,28 @@
 import datetime as dt
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import dagster as dg
-import pyarrow.compute as pc
 from dagster._core.definitions.asset_checks.asset_check_evaluation import (
     AssetCheckEvaluationTargetMaterializationData as Target,
 )
+from dagster._core.definitions.data_version import DATA_VERSION_TAG
 
-from index_pipeline.orchestration import asset_specs, checks, metadata, run_partition
-from index_pipeline.orchestration.assets import check_index
+from index_pipeline.common.errors import RulebookError
+from index_pipeline.orchestration import asset_specs, attempts, checks, metadata, run_partition
 from index_pipeline.orchestration.deployment import Deployment
-from index_pipeline.orchestration.indices import PartitionedIndex
+from index_pipeline.orchestration.indices import PartitionedIndex, published_days
+from index_pipeline.orchestration.issued_files import days_to_issue
+from index_pipeline.orchestration.materializations import Lineage, outside_a_run
 from index_pipeline.pipeline.open_findings import index_ids
-from index_pipeline.store.manifests import INPUTS, Commit, Section
+from index_pipeline.store.manifests import INPUTS, Section
+from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
-BATCH = 1000
-_BATCH_SECONDS = 20  # Dagster gives a sensor 60
-# A run that died with its machine stays "started", and must not hold the sensor up for good.
+BATCH = 100  # days of all of an index's assets, between two looks at the clock
+TICK_SECONDS = 20  # Dagster gives a sensor 60
+# A run that died on another machine stays "started", and must not hold the sensor up for good.
 _LONGEST_RUN = dt.timedelta(hours=1)
 
 
@@ -36,11 +40,13 @@ def stored_days_sensor(
     )
     def stored_days(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         instance, now = context.instance, dt.datetime.now(dt.UTC)
+        deadline = time.monotonic() + TICK_SECONDS
         head = deployment.store.head() if deployment.store_folder else None
         if not head:
             return dg.SensorResult(skip_reason="The store is empty.")
         due = [f"{index.id}:{index.due_day(now)}" for index in indices]
-        state = " ".join([head.pointer.sha256, *due])
+        files = attempts.fingerprint(deployment, head) if deployment.data_folder else ""
+        state = " ".join([head.pointer.sha256, files, *due])
         if state == context.cursor:
             return dg.SensorResult(skip_reason="Nothing has changed.")
         busy = dg.RunsFilter(
@@ -50,67 +56,93 @@ def stored_days_sensor(
             return dg.SensorResult(skip_reason="A run is reporting its own days.")
 
         _report_inputs(instance, deployment, head.section(INPUTS))
-        left = _report_days(instance, head, indices)
+        left = 0
         for index in indices:
-            if index.id in index_ids(head):
-                _report_checks(instance, check_index(deployment, index))
+            if index.id not in index_ids(head):
+                continue
+            if deployment.data_folder:
+                _report_rulebook(instance, deployment, index)
+            if stored := StoredIndex.find(head, index.id):
+                left += _report_days(instance, deployment.store, index, stored, deadline)
+            _report_checks(instance, checks.index_results(deployment, index))
         if left:
-            return dg.SensorResult(skip_reason=f"{left} partitions are still to be reported.")
+            return dg.SensorResult(skip_reason=f"{left} days are still to be reported.")
         return dg.SensorResult(skip_reason="Every stored day is reported.", cursor=state)
 
     return stored_days
 
 
 def _report_inputs(instance: dg.DagsterInstance, deployment: Deployment, inputs: Section) -> None:
-    if not _shows(instance, asset_specs.raw_key("prices"), inputs):
-        for key, about in (metadata.of_raw(inputs) | metadata.of_staging(inputs)).items():
-            instance.report_runless_asset_event(dg.AssetMaterialization(key, metadata=about))
-        results = checks.raw_results(run_partition.data_warnings(deployment))
-        _report_checks(instance, results)
+    lineage, prices = Lineage(instance, inputs), asset_specs.raw_key("prices")
+    latest = _latest(instance, prices)
+    if _shows(latest, inputs) and _version(latest) == lineage.versions[prices]:
+        return
+    for key, about in (metadata.of_raw(inputs) | metadata.of_staging(inputs)).items():
+        outside_a_run(instance, [lineage.whole(key, about)])
+    _report_checks(instance, checks.raw_results(run_partition.data_warnings(deployment)))
+
+
+def _report_rulebook(
+    instance: dg.DagsterInstance, deployment: Deployment, index: PartitionedIndex
+) -> None:
+    """Report the rules as their file now has them, so that an edit shows what is out of date."""
+    with suppress(RulebookError):  # the index's next run says why
+        rulebook, key = run_partition.read_rulebook(deployment, index.id), index.key("rulebook")
+        lineage = Lineage(instance, Section(), index, rulebook)
+        if _version(_latest(instance, key)) != lineage.versions[key]:
+            outside_a_run(instance, [lineage.whole(key, metadata.of_rulebook(rulebook))])
 
 
 def _report_days(
-    instance: dg.DagsterInstance, head: Commit, indices: Sequence[PartitionedIndex]
+    instance: dg.DagsterInstance,
+    store: Store,
+    index: PartitionedIndex,
+    stored: StoredIndex,
+    deadline: float,
 ) -> int:
-    """One batch: levels before the other assets, and new days before old. Gives what is left."""
-    assets: dict[dg.AssetKey, tuple[StoredIndex, str]] = {}
-    missing: list[tuple[bool, str, dg.AssetKey]] = []
-    for index in indices:
-        if not (published := StoredIndex.find(head, index.id)):
-            continue
-        days = pc.unique(published.table("levels")["date"]).to_pylist()
-        keys = {str(d) for d in days if d >= index.first_day and index.calendar.is_session(d)}
-        keys.discard(str(published.last_day))
-        for asset, table in asset_specs.stored_tables(index).items():
-            key = index.key(asset)
-            assets[key] = published, table
-            lacking = keys - instance.get_materialized_partitions(key)
-            missing += [(asset == "levels", day, key) for day in lacking]
-    missing.sort(key=lambda entry: entry[:2], reverse=True)
+    """Report the days that Dagster lacks, newest first, until the deadline. Gives what is left."""
+    lineage = Lineage(instance, run_partition.inputs_behind(stored), index, stored.rulebook)
+    tables = asset_specs.stored_tables(index)
+    days = set(filter(index.has_partition, published_days(stored)))
+    held = dict.fromkeys(tables, days) | {"files": days - set(days_to_issue(store, stored))}
+    lacking = {}
+    for asset, own in held.items():
+        shown = instance.get_materialized_partitions(index.key(asset))
+        lacking[asset] = {day for day in own if str(day) not in shown}
 
-    reported, deadline = 0, time.monotonic() + _BATCH_SECONDS
-    while reported < min(len(missing), BATCH) and time.monotonic() < deadline:
-        _, day, key = missing[reported]
-        instance.report_runless_asset_event(dg.AssetMaterialization(key, partition=day))
-        reported += 1
+    left = sorted(set().union(*lacking.values()))
+    while left:
+        left, batch = left[:-BATCH], left[-BATCH:]
+        for asset, own in lacking.items():  # parents first, or their children would look stale
+            outside_a_run(instance, lineage.daily(asset, sorted(own.intersection(batch)), {}))
+        if time.monotonic() >= deadline:
+            break
+
     # The UI shows the metadata of an asset's latest event, so the last day comes last.
-    for key, (published, table) in assets.items():
-        if not _shows(instance, key, published.section, str(published.last_day)):
-            about = metadata.summary(published, table, published.last_day)
-            event = dg.AssetMaterialization(key, partition=str(published.last_day), metadata=about)
-            instance.report_runless_asset_event(event)
-    return len(missing) - reported
+    last_day = str(stored.last_day)
+    has_changed = not _shows(_latest(instance, index.key("levels")), stored.section)
+    for asset, table in tables.items():
+        latest = _latest(instance, index.key(asset))
+        shown_day = (latest and latest.partition) or ""
+        # A later day is a draft, which an operator may be looking at.
+        if shown_day < last_day or (shown_day == last_day and has_changed):
+            about = metadata.summary(stored, table, stored.last_day)
+            outside_a_run(instance, lineage.daily(asset, [stored.last_day], about))
+    return len(left)
 
 
-def _shows(
-    instance: dg.DagsterInstance, key: dg.AssetKey, section: Section, day: str | None = None
-) -> bool:
+def _latest(instance: dg.DagsterInstance, key: dg.AssetKey) -> dg.AssetMaterialization | None:
     event = instance.get_latest_materialization_event(key)
-    latest = event.asset_materialization if event else None
+    return event.asset_materialization if event else None
+
+
+def _version(event: dg.AssetMaterialization | None) -> str | None:
+    return (event.tags or {}).get(DATA_VERSION_TAG) if event else None
+
+
+def _shows(event: dg.AssetMaterialization | None, section: Section) -> bool:
     version = dg.MetadataValue.text(metadata.version_of(section))
-    return bool(
-        latest and latest.partition == day and latest.metadata.get(metadata.VERSION) == version
-    )
+    return bool(event and event.metadata.get(metadata.VERSION) == version)
 
 
 def _report_checks(instance: dg.DagsterInstance, results: Iterable[dg.AssetCheckResult]) -> None:

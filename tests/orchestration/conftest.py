@@ -2,6 +2,7 @@ import json
 import os
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -22,14 +23,22 @@ def site(tmp_path) -> Site:
 
 @pytest.fixture
 def webhook():
+    """Has the `url` to post to, and the messages `received`. It refuses the next `refusals`."""
+
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204 if self.path == "/hook" else 404)
+            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if hook.refusals:
+                hook.refusals -= 1
+                self.send_response(503)
+            else:
+                hook.received.append(message)
+                self.send_response(204)
             self.end_headers()
 
-    received = []
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        url = f"http://127.0.0.1:{server.server_port}/secret"
+        hook = SimpleNamespace(url=url, received=[], refusals=0)
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}", received
+        yield hook
         server.shutdown()

@@ -80,18 +80,41 @@ class Site:
     def load(self, **changes) -> dg.Definitions:
         return build_definitions(replace(self.deployment, **changes))
 
-    def materialize(self, first: str, last: str | None = None, selection="trio/levels"):
+    def materialize(self, first: str, last: str | None = None, selection="trio/levels", start=""):
         tags = {
             "dagster/asset_partition_range_start": first,
             "dagster/asset_partition_range_end": last or first,
         }
+        groups = {"raw", "staging", "trio"}  # without the built-in indices, which is quicker
         return dg.materialize(
-            list(self.defs.assets),
+            [each for each in self.defs.assets if next(iter(each.keys)).path[0] in groups],
             selection=selection,
+            resources=self.defs.resources,
+            run_config={"resources": {"new_index": {"config": {"start": start}}}},
             tags=tags,
             instance=self.instance,
             raise_on_error=False,
         )
+
+    def run_job(self, name: str, **config):
+        job = self.defs.resolve_job_def(name)
+        [step] = job.nodes
+        return job.execute_in_process(
+            {"ops": {step.name: {"config": config}}}, self.instance, raise_on_error=False
+        )
+
+    def edit_rules(self, old: str, new: str) -> None:
+        rules = (self.data / "rulebooks/trio.yaml").read_text()
+        assert old in rules
+        self.write("rulebooks/trio.yaml", rules.replace(old, new))
+
+    def days_with_files(self) -> list[str]:
+        return sorted(path.name for path in (self.store.root / "files/trio").glob("2*"))
+
+    def latest(self, *key: str) -> dict:
+        """The metadata of an asset's latest materialization."""
+        event = self.instance.get_latest_materialization_event(dg.AssetKey(key))
+        return {name: entry.value for name, entry in event.asset_materialization.metadata.items()}
 
     def launch(self, request: dg.RunRequest, index="trio", whole=False):
         """Only the levels, which is quicker, unless the `whole` job is asked for."""
@@ -119,6 +142,20 @@ class Site:
 
     def materialized(self, asset="levels") -> list[str]:
         return sorted(self.instance.get_materialized_partitions(dg.AssetKey(["trio", asset])))
+
+
+class Ticks:
+    """Evaluates a sensor as the daemon does, handing on its cursor."""
+
+    def __init__(self, site, name: str) -> None:
+        self.site, self.name, self.cursor = site, name, None
+
+    def __call__(self) -> list[dg.RunRequest]:
+        defs = self.site.defs
+        context = dg.build_sensor_context(self.site.instance, self.cursor, definitions=defs)
+        tick = defs.resolve_sensor_def(self.name).evaluate_tick(context)
+        self.cursor, self.skipped = tick.cursor, tick.skip_message
+        return tick.run_requests
 
 
 def failure(result) -> str:

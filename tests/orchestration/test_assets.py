@@ -1,39 +1,126 @@
 import datetime as dt
+import shutil
 from pathlib import Path
 
 import dagster as dg
+from dagster._core.asset_graph_view.asset_graph_view import AssetGraphView
+from dagster._core.definitions.data_version import CachingStaleStatusResolver
 
+from index_pipeline.findings.catalogue import all_codes
 from index_pipeline.orchestration.build import build_definitions
+from index_pipeline.orchestration.checks import checks_failed_by
 from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.orchestration.indices import PartitionedIndex
+from index_pipeline.pipeline.open_findings import open_findings
 from index_pipeline.pipeline.run import run_indices
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
-from tests.orchestration.sites import failed_checks, failure, plans_per_day, sessions
+from tests.orchestration.sites import (
+    RULEBOOK,
+    Ticks,
+    failed_checks,
+    failure,
+    plans_per_day,
+    sessions,
+)
+
+STEPS = ("measure", "select", "weigh", "calculate", "write_files")
+FUNDAMENTALS = "date,security_id,shares_outstanding,free_float\n"
 
 
-def latest(site, *key: str) -> dict:
-    event = site.instance.get_latest_materialization_event(dg.AssetKey(key))
-    return {name: entry.value for name, entry in event.asset_materialization.metadata.items()}
-
-
-def test_a_range_with_its_upstream_equals_run(site):
+def test_a_range_with_its_upstream_runs_step_by_step_from_the_base_date(site):
     result = site.materialize("2024-03-27", "2024-04-02", "*trio/files")
     assert result.success and not failed_checks(result)
     levels = site.levels()
-    assert levels == site.levels_of_run("2024-03-27", "2024-04-02")
-    days = ["2024-03-27", "2024-03-28", "2024-04-01", "2024-04-02"]
-    assert site.materialized() == site.materialized("files") == list(levels) == days
-    assert sorted(path.name for path in (site.store.root / "files/trio").glob("2*")) == days
-
+    assert levels == site.levels_of_run(end="2024-04-02") and levels["2024-03-01"] == 100
+    days = sessions("2024-03-01", "2024-04-02")
+    for asset in ("share_counts", "selection", "weights", "levels", "constituents", "files"):
+        assert site.materialized(asset) == days
+    assert site.days_with_files() == days
+    done = [event.step_key for event in result.get_step_success_events()]
+    assert done[-5:] == [f"{step}_trio" for step in STEPS]
     assert not plans_per_day(site.instance, result.run_id)
+    assert not (site.store.root / "unpublished/trio").exists()
 
     prices = 4 * len(sessions("2024-01-02", "2024-04-05"))
-    assert latest(site, "raw", "prices")["dagster/row_count"] == prices
-    assert latest(site, "staging", "stg_prices")["dagster/row_count"] == prices
-    assert latest(site, "trio", "levels")["price_level"] == levels["2024-04-02"]
-    assert "data:image/svg+xml" in latest(site, "trio", "levels")["plot"]
-    review = latest(site, "trio", "weights")["latest_review"].records
-    assert [record.data["security_id"] for record in review] == ["FIR", "ELM", "BAY"]
+    assert site.latest("raw", "prices")["dagster/row_count"] == prices
+    assert site.latest("staging", "stg_prices")["dagster/row_count"] == prices
+    assert site.latest("trio", "levels")["price_level"] == levels["2024-04-02"]
+    assert "data:image/svg+xml" in site.latest("trio", "levels")["plot"]
+    assert site.latest("trio", "constituents")["members"] == 3
+    assert site.latest("trio", "rulebook")["base_date"] == "2024-03-01"
+    assert reviewed(site) == ["FIR", "ELM", "BAY"]
+
+
+def reviewed(site) -> list[str]:
+    records = site.latest("trio", "weights")["latest_review"].records
+    return [record.data["security_id"] for record in records]
+
+
+def test_a_review_can_be_looked_at_first_and_the_levels_redo_a_stale_one(site):
+    assert site.materialize("2024-03-04", selection="trio/share_counts").success
+    assert site.materialize("2024-03-04", selection="trio/weights").success
+    assert reviewed(site) == ["FIR", "ELM", "BAY"]
+    assert (Path(site.latest("trio", "weights")["draft"]) / "records.weights.parquet").is_file()
+    assert site.store.latest().indices == site.materialized() == site.days_with_files() == []
+
+    site.edit_rules("count: 3", "count: 2")
+    assert site.materialize("2024-03-04").success
+    assert site.levels() == site.levels_of_run(end="2024-03-04")
+    assert reviewed(site) == ["FIR", "ELM"]
+
+
+def test_a_changed_rulebook_or_input_shows_downstream_as_out_of_date(site):
+    def stale() -> set[str]:
+        graph = site.defs.resolve_asset_graph()
+        view = AssetGraphView.for_test(site.defs, site.instance)
+        resolver = CachingStaleStatusResolver(site.instance, graph, view)
+        return {
+            key.path[1]
+            for key in graph.asset_keys_for_group("trio")
+            if resolver.get_stale_causes(
+                key, "2024-03-04" if graph.get(key).is_partitioned else None
+            )
+        }
+
+    site.materialize("2024-03-04", selection="*trio/files")
+    assert stale() == set()
+    Ticks(site, "stored_days")()
+    site.materialize("2024-03-04", selection=["raw/prices", "trio/rulebook"])
+    assert stale() == set()
+    site.drop_prices("2024-04-08", "2024-04-08")
+    site.materialize("2024-03-04", selection="raw/prices")
+    assert stale() == {"market_caps", "levels"}
+    site.materialize("2024-03-04", selection="*trio/files")
+    assert stale() == set()
+    site.edit_rules("count: 3", "count: 2")
+    Ticks(site, "stored_days")()
+    assert stale() >= {"universe", "selection", "weights", "levels"}
+
+
+def test_a_runs_config_can_give_another_start_and_other_folders(site, tmp_path):
+    assert "`start` must be a day" in failure(site.materialize("2024-03-08", start="March"))
+    assert site.materialize("2024-03-08", selection="trio/weights*", start="2024-03-06").success
+    assert site.levels() == site.levels_of_run("2024-03-06", "2024-03-08")
+
+    other = Store(tmp_path / "elsewhere")
+    folders = {"data": str(site.data), "store": str(other.root)}
+    site.defs.resolve_job_def("trio_job").execute_in_process(
+        {"resources": {"folders": {"config": folders}}},
+        partition_key="2024-03-04",
+        asset_selection=[dg.AssetKey(["trio", "levels"])],
+    )
+    assert list(site.levels(other)) == ["2024-03-01", "2024-03-04"]
+
+
+def test_an_unsound_universe_fails_its_check_before_selection(site):
+    site.write("fundamentals/huge.csv", f"{FUNDAMENTALS}2024-02-01,ASH,1e308,1\n")
+    (site.data / "fundamentals.csv").rename(site.data / "fundamentals/first.csv")
+    result = site.materialize("2024-03-04", selection="trio/universe*")
+    assert "ASH, 2024-02-29: the universe's market_cap must be a finite number" in failure(result)
+    assert failed_checks(result) == {"trio/universe:schema"}
+    assert not result.get_step_success_events() and not site.levels()
+    assert {f.code for f in open_findings(site.store.latest(), "trio")} == {"universe_schema"}
 
 
 def test_the_sample_through_the_implicit_job_equals_run(tmp_path):
@@ -49,34 +136,48 @@ def test_the_sample_through_the_implicit_job_equals_run(tmp_path):
     assert ours.to_pylist() == theirs.to_pylist()
 
 
-def test_missed_days_are_caught_up_and_published_ones_left_alone(site):
-    site.materialize("2024-03-05")
+def test_missed_days_and_files_are_caught_up_and_published_ones_left_alone(site):
+    site.materialize("2024-03-05", start="2024-03-05")
     assert site.materialize("2024-03-08", selection="trio/files").success
     assert site.levels() == site.levels_of_run("2024-03-05", "2024-03-08")
-    assert site.materialized("files") == ["2024-03-06", "2024-03-07", "2024-03-08"]
+    days = sessions("2024-03-05", "2024-03-08")
+    assert site.materialized("files") == site.days_with_files() == days
 
     commit = site.store.latest().number
-    assert site.materialize("2024-03-06").success
+    shutil.rmtree(site.store.root / "files/trio/2024-03-06")
+    assert site.materialize("2024-03-07", selection="trio/levels*").success
+    assert site.days_with_files() == days
     assert "before its first day, 2024-03-05" in failure(site.materialize("2024-03-04"))
     future = sessions(*(dt.date.today() + dt.timedelta(days=n) for n in (2, 9)))[0]
     assert "in the future" in failure(site.materialize(future))
     assert site.store.latest().number == commit
-    assert site.materialized() == ["2024-03-05", "2024-03-06"]
+    assert site.materialized() == days
 
 
-def test_a_range_from_the_base_date_begins_where_run_does(site):
-    rules = (site.data / "rulebooks/trio.yaml").read_text()
-    site.write("rulebooks/trio.yaml", rules.replace("2024-03-01", "2023-12-01"))
-    assert site.materialize("2023-12-01", "2024-02-02").success
+def test_days_that_are_not_due_are_left_out_of_a_range(site, monkeypatch):
+    monkeypatch.setattr(PartitionedIndex, "due_day", lambda *_: dt.date(2024, 4, 5))
+    assert site.materialize("2024-04-05", "2024-04-08", "trio/weights*").success
+    assert site.materialized("weights")[-1] == site.days_with_files()[-1] == "2024-04-05"
+
+
+def test_a_range_from_a_base_date_before_the_data_begins_where_run_does(site):
+    site.edit_rules("2024-03-01", "2023-12-01")
+    assert site.materialize("2023-12-01", "2024-02-02", "trio/universe*").success
     assert site.levels() == site.levels_of_run(end="2024-02-02")
-    assert site.materialized() == ["2024-02-01", "2024-02-02"]
+    assert site.materialized() == site.days_with_files() == ["2024-02-01", "2024-02-02"]
+
+    # The range now begins before the first partition, as when a step loads the definitions anew.
+    site.defs = site.load()
+    assert site.materialize("2023-12-01", "2024-02-05", "trio/weights*").success
+    assert site.materialized()[-1] == "2024-02-05"
 
 
 def test_a_late_day_fails_and_only_the_days_before_it_are_reported(site):
-    result = site.materialize("2024-04-04", "2024-04-09")
+    result = site.materialize("2024-04-04", "2024-04-09", "trio/weights*", start="2024-04-04")
     assert "the prices end on 2024-04-05" in failure(result)
     assert failed_checks(result) == {"trio/levels:members_priced"}
     assert site.materialized() == list(site.levels()) == ["2024-04-04", "2024-04-05"]
+    assert site.materialized("weights") == site.days_with_files() == site.materialized()
     again = site.materialize("2024-04-04")
     assert again.success and failed_checks(again) == {"trio/levels:members_priced"}
     site.drop_prices("2024-04-08", "2024-04-09")
@@ -89,7 +190,8 @@ def test_a_schema_fault_fails_its_table_and_nothing_is_loaded(site):
     result = site.materialize("2024-04-05", selection="*trio/levels")
     assert "prices/bad.csv, row 2" in failure(result)
     assert failed_checks(result) == {"raw/prices:schema"}
-    assert not result.get_asset_materialization_events()
+    made = {event.asset_key for event in result.get_asset_materialization_events()}
+    assert made <= {dg.AssetKey(["trio", "rulebook"])}
     assert failed_checks(site.materialize("2024-04-05")) == {"trio/levels:schema"}
     assert site.store.head() is None
 
@@ -117,3 +219,25 @@ def test_caps_that_cannot_hold_block_or_warn_as_the_rulebook_says(site):
         result = site.materialize("2024-03-04", selection="trio/weights")
         assert failed_checks(result) == {f"trio/weights:{check}"}
         assert result.success == (choice == "relax")
+
+
+def test_every_finding_code_fails_a_check():
+    unchecked = {
+        name for name, code in all_codes().items() if not checks_failed_by(code.finding(""))
+    }
+    assert unchecked == {"future_day", "refused"}  # faults of the request, and not of the index
+
+
+def test_a_members_tenfold_close_is_not_explained(site):
+    site.run()
+    site.drop_prices("2024-04-08", "2024-04-08", factor=10)
+    assert "trio/levels:moves_explained" in failed_checks(site.materialize("2024-04-08"))
+
+
+def test_an_index_of_given_holdings_goes_through_the_chain(site):
+    rules = RULEBOOK.replace("BASE", "2024-03-01").partition("reviews:")[0]
+    site.write("rulebooks/trio.yaml", f"{rules}holdings: given\n")
+    rows = "2024-03-01,trio,ASH,0.5\n2024-03-01,trio,FIR,0.5\n"
+    site.write("constituents.csv", f"date,index_id,security_id,weight\n{rows}")
+    assert site.materialize("2024-03-06", selection="*trio/files").success
+    assert site.levels() == site.levels_of_run(end="2024-03-06")

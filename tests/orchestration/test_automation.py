@@ -1,13 +1,14 @@
 import datetime as dt
+from unittest.mock import Mock
 from zoneinfo import ZoneInfo
 
 import dagster as dg
-import pytest
 
-from index_pipeline.orchestration import alerts, late_files_sensor, stored_days_sensor
+from index_pipeline.orchestration import attempts, late_files_sensor, stored_days_sensor
 from index_pipeline.orchestration.indices import discover
 from index_pipeline.pipeline.accept import accept_findings
-from tests.orchestration.sites import Site, failure, sessions
+from index_pipeline.store.store import Store
+from tests.orchestration.sites import Site, Ticks, failure, sessions
 
 NEW_YORK = ZoneInfo("America/New_York")
 
@@ -18,20 +19,6 @@ def schedule_tick(site, day: str, name="trio_daily") -> list[dg.RunRequest]:
         scheduled_execution_time=moment, repository_def=site.defs.get_repository_def()
     )
     return site.defs.resolve_schedule_def(name).evaluate_tick(context).run_requests
-
-
-class Ticks:
-    """Evaluates a sensor as the daemon does, handing on its cursor."""
-
-    def __init__(self, site, name: str) -> None:
-        self.site, self.name, self.cursor = site, name, None
-
-    def __call__(self) -> list[dg.RunRequest]:
-        defs = self.site.defs
-        context = dg.build_sensor_context(self.site.instance, self.cursor, definitions=defs)
-        tick = defs.resolve_sensor_def(self.name).evaluate_tick(context)
-        self.cursor, self.skipped = tick.cursor, tick.skip_message
-        return tick.run_requests
 
 
 def test_the_schedule_runs_on_calculation_days_from_the_base_date(site):
@@ -49,7 +36,7 @@ def test_the_schedule_runs_on_calculation_days_from_the_base_date(site):
     (request,) = schedule_tick(site, "2024-03-06")
     assert site.launch(request, whole=True).success
     assert site.levels() == site.levels_of_run(end="2024-03-06")
-    assert site.materialized() == ["2024-03-06"]
+    assert site.materialized() == site.days_with_files() == list(site.levels())
     assert not schedule_tick(site, "2024-03-06", "ise_cloud_daily")  # the data do not suit it
 
 
@@ -66,7 +53,7 @@ def test_the_sensor_tries_once_for_each_state_of_the_files(site, monkeypatch):
     monkeypatch.setattr(late_files_sensor, "SETTLE_SECONDS", 0)
     evening = dt.datetime(2024, 4, 8, 19, tzinfo=NEW_YORK)
     monkeypatch.setattr(late_files_sensor, "_HEAD_START", dt.datetime.now(dt.UTC) - evening)
-    site.run()
+    site.materialize("2024-04-05", selection="trio/files", start="2024-04-04")
     tick = Ticks(site, "late_files")
     (request,) = schedule_tick(site, "2024-04-08")
     assert "prices end on 2024-04-05" in failure(site.launch(request))
@@ -85,43 +72,59 @@ def test_the_sensor_tries_once_for_each_state_of_the_files(site, monkeypatch):
 
     accept_findings(site.store, ["hundredfold_jump:*"], "It is real.")
     (request,) = tick()
-    assert site.launch(request).success
+    assert site.launch(request, whole=True).success
     site.drop_prices("2024-04-09", "2024-04-09")
     assert not tick()  # that day is not yet due
 
 
-def test_stored_days_are_reported_in_batches_with_the_newest_levels_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(stored_days_sensor, "BATCH", 3)
+def test_a_run_that_broke_off_is_tried_again_and_missing_files_are_written(site, monkeypatch):
+    monkeypatch.setattr(late_files_sensor, "SETTLE_SECONDS", 0)
+    evening = dt.datetime(2024, 3, 5, 19, tzinfo=NEW_YORK)
+    monkeypatch.setattr(late_files_sensor, "_HEAD_START", dt.datetime.now(dt.UTC) - evening)
+    site.run(end="2024-03-04")
+    tick = Ticks(site, "late_files")
+    (request,) = tick()
+    with monkeypatch.context() as full_disk:
+        full_disk.setattr(Store, "commit", Mock(side_effect=OSError("No space left on device")))
+        assert not site.launch(request).success
+    assert not tick()
+    monkeypatch.setattr(attempts, "FIRST_PAUSE_SECONDS", 0)
+    (request,) = tick()
+    assert site.launch(request).success and not site.days_with_files()
+
+    (request,) = tick()
+    assert site.launch(request, whole=True).success
+    assert site.days_with_files() == ["2024-03-01", "2024-03-04", "2024-03-05"]
+    assert not tick()
+
+
+def test_schedules_and_due_days_follow_the_rules_in_force(site):
+    amendment = "amendments:\n  - {from: DAY, publish_at: '06:00'}\nweighting:"
+    site.edit_rules("weighting:", amendment.replace("DAY", "2090-01-01"))
+    assert site.defs.resolve_schedule_def("trio_daily").cron_schedule == "45 17 * * 1,2,3,4,5"
+    trio = next(index for index in discover(site.deployment)[0] if index.id == "trio")
+    assert trio.due_day(dt.datetime(2024, 3, 28, 9, tzinfo=NEW_YORK)) == dt.date(2024, 3, 27)
+    site.edit_rules("2090-01-01", "2024-06-03")
+    assert site.load().resolve_schedule_def("trio_daily").cron_schedule == "0 6 * * 1,2,3,4,5"
+
+
+def test_stored_days_are_reported_in_batches_with_the_newest_first(tmp_path, monkeypatch):
+    monkeypatch.setattr(stored_days_sensor, "BATCH", 4)
+    monkeypatch.setattr(stored_days_sensor, "TICK_SECONDS", 0)
     site = Site(tmp_path, last="2024-03-08")
     tick, days = Ticks(site, "stored_days"), sessions("2024-03-01", "2024-03-08")
     tick()
     assert tick.skipped == "The store is empty."
     site.run()
     tick()
-    assert (site.materialized(), site.materialized("weights")) == (days[-4:], days[-1:])
-    monkeypatch.setattr(stored_days_sensor, "BATCH", 100)
+    assert site.materialized() == site.materialized("weights") == days[-4:]
     tick()
     assert site.materialized() == site.materialized("universe") == days
     assert site.materialized("files") == []  # `run` writes none
-    key = dg.AssetKey(["trio", "levels"])
-    newest = site.instance.get_latest_materialization_event(key).asset_materialization
-    assert newest.metadata["price_level"].value == site.levels()[days[-1]]
+    assert site.latest("trio", "levels")["price_level"] == site.levels()[days[-1]]
     stale = site.instance.get_latest_asset_check_evaluation_record(
-        dg.AssetCheckKey(key, "up_to_date")
+        dg.AssetCheckKey(dg.AssetKey(["trio", "levels"]), "up_to_date")
     )
     assert stale.status.value == "FAILED"
     tick()
     assert tick.skipped == "Nothing has changed."
-
-
-def test_a_failed_run_is_posted_to_the_webhook(site, webhook):
-    address, received = webhook
-    result = site.materialize("2024-04-08")
-    context = dg.build_run_status_sensor_context(
-        "failed_runs", result.get_run_failure_event(), site.instance, result.dagster_run
-    ).for_run_failure()
-    alerts.failure_sensor(f"{address}/hook")(context)
-    assert (received[0]["job"], received[0]["date"]) == (result.job_def.name, "2024-04-08")
-    assert received[0]["error"].startswith("error prices_missing")
-    with pytest.raises(dg.Failure, match=r"did not take the message: Not Found$"):
-        alerts.failure_sensor(f"{address}/secret")(context)

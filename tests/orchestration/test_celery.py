@@ -97,8 +97,8 @@ def test_workers_give_the_levels_of_a_local_run_and_their_death_is_no_hang(
     cluster.start_worker("one")
     cluster.start_worker("two")
     assert cluster.launch("*trio/files", "2024-03-04...2024-03-15").wait(240) == 0
-    assert site.levels() == site.levels_of_run("2024-03-04", "2024-03-15")
-    assert site.materialized() == list(site.levels())
+    assert site.levels() == site.levels_of_run(end="2024-03-15")
+    assert site.materialized() == site.days_with_files() == list(site.levels())
 
     # While the test holds the index's lock, the step cannot finish before its worker is killed.
     with site.store.lock("index-trio"):
@@ -107,7 +107,7 @@ def test_workers_give_the_levels_of_a_local_run_and_their_death_is_no_hang(
     assert run.wait(240) == 0
     assert len(cluster.events("STEP_START")) == 2
     published = site.levels()
-    assert published == site.levels_of_run("2024-03-04", "2024-04-02")
+    assert published == site.levels_of_run(end="2024-04-02")
 
     cluster.start_worker("three")
     with site.store.lock("index-trio"):

@@ -1,8 +1,10 @@
 import datetime as dt
 import importlib
+from pathlib import Path
 
 import dagster as dg
 import pytest
+import yaml
 
 from index_pipeline.market.sql.models import models
 from index_pipeline.orchestration.build import build_definitions
@@ -19,16 +21,29 @@ def parents(defs, key: str) -> set[str]:
     return {parent.to_user_string() for parent in node(defs, key).parent_keys}
 
 
-def test_with_nothing_set_the_built_in_indices_load_and_a_run_says_what_to_set():
-    defs = build_definitions(Deployment.from_environment())
+def test_with_nothing_set_a_checkout_uses_its_sample_data(monkeypatch):
+    checkout = Path(__file__).parents[2]
+    found = Deployment.from_environment()
+    assert (found.data, found.store.root) == (checkout / "data", checkout / "sample-store")
+    monkeypatch.setenv("INDEX_PIPELINE_DATA", "mine")  # and never the sample's store for other data
+    assert Deployment.from_environment().store_folder is None
+
+    # `dagster dev` reads this file, and without it Dagster's telemetry would be on.
+    files = ("dagster.yaml", "index_pipeline/orchestration/dagster.yaml")
+    of_checkout, of_ui = (yaml.safe_load((checkout / name).read_text()) for name in files)
+    assert of_checkout == of_ui
+
+
+def test_without_folders_the_built_in_indices_load_and_a_run_says_what_to_set():
+    defs = build_definitions(Deployment())
     dg.Definitions.validate_loadable(defs)
     for index in available():
-        assert parents(defs, f"{index}/files") == {f"{index}/levels"}
+        assert parents(defs, f"{index}/files") == {f"{index}/levels", f"{index}/constituents"}
         assert f"{index}/selection" in parents(defs, f"{index}/weights")
         schedule = defs.resolve_schedule_def(f"{index}_daily")
         assert schedule.default_status == dg.DefaultScheduleStatus.STOPPED
     running = [s.name for s in defs.sensors if s.default_status == dg.DefaultSensorStatus.RUNNING]
-    assert running == ["stored_days"]
+    assert running == ["stored_days", "orphaned_runs"]
 
     assert {key.split("/")[1] for key in parents(defs, "ise_cloud/universe")} >= set(
         models()["universe"].refs
@@ -38,7 +53,9 @@ def test_with_nothing_set_the_built_in_indices_load_and_a_run_says_what_to_set()
     schema = node(defs, "ise_cloud/levels").metadata["dagster/column_schema"]
     assert "divisor" in [column.name for column in schema.columns]
 
-    result = dg.materialize(list(defs.assets), selection="raw/prices", raise_on_error=False)
+    result = dg.materialize(
+        list(defs.assets), selection="raw/prices", resources=defs.resources, raise_on_error=False
+    )
     assert "Set INDEX_PIPELINE_" in failure(result)
 
 
@@ -66,7 +83,9 @@ def test_a_broken_rulebook_or_holidays_file_leaves_the_other_indices(site):
     keys = site.defs.resolve_asset_graph().asset_keys_for_group("broken_rulebooks")
     assert len(keys) == 3
     typo = [key for key in keys if key.path[1].startswith("typo")]
-    result = dg.materialize(list(site.defs.assets), selection=typo, raise_on_error=False)
+    result = dg.materialize(
+        list(site.defs.assets), selection=typo, resources=site.defs.resources, raise_on_error=False
+    )
     assert "wieghting" in failure(result)
 
 
@@ -88,3 +107,12 @@ def test_the_modules_that_users_files_name_still_import(monkeypatch):
     monkeypatch.setenv("INDEX_PIPELINE_BROKER", "redis://127.0.0.1:1/0")  # is never contacted
     worker = importlib.import_module("index_pipeline.orchestration.celery_worker")
     assert "execute_plan" in worker.app.tasks
+
+
+def test_partitions_span_only_the_days_that_an_index_can_have(site):
+    site.run(start="2024-03-05", end="2024-03-06")
+    site.edit_rules("weighting:", "end_date: 2024-03-09\nweighting:")
+    keys = node(site.defs, "trio/levels").partitions_def.get_partition_keys()
+    assert keys == ["2024-03-05", "2024-03-06", "2024-03-07", "2024-03-08"]
+    first = node(site.defs, "ise_cloud/levels").partitions_def.get_first_partition_key()
+    assert first == "2024-01-02"  # the first price, long after its base date

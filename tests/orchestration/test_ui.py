@@ -2,24 +2,27 @@ import datetime as dt
 import json
 import re
 import shutil
+import signal
 import socket
 import sys
-import urllib.request
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from urllib.parse import urljoin, urlsplit
 
 import dagster as dg
 import pytest
 from click.testing import CliRunner
 
 from index_pipeline.cli import main
-from index_pipeline.orchestration.indices import discover
-from index_pipeline.orchestration.server import prepare_home
+from index_pipeline.orchestration.event_log import BatchingEventLog
+from index_pipeline.orchestration.server import _ask, prepare_home
 from tests.orchestration.processes import free_port, listens, started, wait_for
 from tests.orchestration.sites import Site, plans_per_day, sessions
 
-CHAIN = ("share_counts", "market_caps", "universe", "selection", "weights", "levels", "files")
+CHAIN = ("universe", "selection", "weights", "levels", "constituents", "files")
+STEPS = ("measure", "select", "weigh", "calculate", "write_files")
 CHROMIUM_FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -28,12 +31,6 @@ CHROMIUM_FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-BACKFILL = """mutation($params: LaunchBackfillParams!) {
-  launchPartitionBackfill(backfillParams: $params) {
-    ... on LaunchBackfillSuccess { backfillId }
-    ... on PythonError { message }
-  }
-}"""
 
 
 def test_a_busy_port_is_a_plain_error(site):
@@ -55,18 +52,47 @@ def test_dagsters_home_has_no_telemetry_and_keeps_a_users_settings(site, monkeyp
     assert (prepare_home(site.store) / "dagster.yaml").read_text() == "# mine"
 
 
+def test_a_home_of_the_last_release_keeps_its_history_and_stores_events_in_batches(site):
+    home = site.root / "home"
+    home.mkdir()
+    with dg.DagsterInstance.from_config(str(home)) as site.instance:  # Dagster's own storage
+        first = site.materialize("2024-03-04")
+    names = "instance_class: {module: index_pipeline.orchestration.planning, class: Instance}"
+    (home / "dagster.yaml").write_text(f"{names}\ntelemetry: {{enabled: false}}")
+    with dg.DagsterInstance.from_config(str(home)) as site.instance:
+        assert isinstance(site.instance.event_log_storage, BatchingEventLog)
+        assert site.instance.run_retries_enabled
+        second = site.materialize("2024-03-05", "2024-04-09")  # the last two days are late
+    (home / "dagster.yaml").unlink()
+    with dg.DagsterInstance.from_config(str(home)) as site.instance:
+        assert site.instance.get_run_ids() == [second.run_id, first.run_id]
+        assert site.materialized() == sessions("2024-03-01", "2024-04-05")
+        assert site.latest("trio", "levels")["price_level"] == site.levels()["2024-04-05"]
+        log, key = site.instance.event_log_storage, dg.AssetKey(["trio", "levels"])
+        failed = log.get_latest_asset_partition_materialization_attempts_without_materializations(
+            key
+        )
+        assert sorted(failed) == ["2024-04-08", "2024-04-09"]
+        made = dg.DagsterEventType.ASSET_MATERIALIZATION
+        versions = log.get_latest_tags_by_partition(key, made, ["dagster/data_version"])
+        assert sorted(versions) == site.materialized()
+
+
+def ui_command(site: Site, port: int) -> list:
+    command = [sys.executable, "-m", "index_pipeline", "ui", "--port", str(port)]
+    return [*command, "--data", site.data, "--store", site.store.root]
+
+
 @contextmanager
 def ui(site: Site, *options: str):
     port, log = free_port(), site.root / "ui.log"
-    command = [sys.executable, "-m", "index_pipeline", "ui", "--port", str(port), *options]
-    command += ["--data", site.data, "--store", site.store.root]
-    with started(command, log, cwd=site.root) as server:
+    with started([*ui_command(site, port), *options], log, cwd=site.root) as server:
         printed = lambda: re.search(r"Lineage: (\S+)\n", log.read_text())  # noqa: E731
         wait_for(lambda: printed() or server.poll() is not None, "the web server")
         with dg.DagsterInstance.from_config(str(site.store.root / "dagster")) as site.instance:
-            yield port, printed()[1]
-    assert server.returncode == 0 and not listens(port)
-    assert not processes_using(site.store.root)
+            yield server, printed()[1]
+    wait_for(lambda: not processes_using(site.store.root), "the end of Dagster's processes", 30)
+    assert not listens(port)
 
 
 def processes_using(store: Path) -> list[Path]:
@@ -78,80 +104,100 @@ def processes_using(store: Path) -> list[Path]:
     return found
 
 
-def backfill(site: Site, port: int, days: list[str]) -> list[dg.DagsterRun]:
-    assets = [{"path": ["trio", name]} for name in CHAIN]
-    variables = {"params": {"assetSelection": assets, "partitionNames": days}}
-    body = json.dumps({"query": BACKFILL, "variables": variables}).encode()
-    request = urllib.request.Request(
-        f"http://127.0.0.1:{port}/graphql", body, {"Content-Type": "application/json"}
-    )
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as response:
-        name = json.load(response)["data"]["launchPartitionBackfill"]["backfillId"]
-    wait_for(lambda: site.instance.get_backfill(name).status.name != "REQUESTED", "the backfill")
-    assert site.instance.get_backfill(name).status.name == "COMPLETED_SUCCESS"
-    return site.instance.get_runs(dg.RunsFilter.for_backfill(name))
-
-
-def left_edges(address: str, names: list[str]) -> list[float]:
+@contextmanager
+def browser_page(address: str):
     from playwright.sync_api import sync_playwright
 
+    assert shutil.which("chromium"), "Chromium is not on PATH."
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=CHROMIUM_FLAGS
         )
-        page = browser.new_page(viewport={"width": 2600, "height": 1600})
+        page = browser.new_page(viewport={"width": 1600, "height": 900})
         page.route(re.compile(r"^https?://(?!127\.0\.0\.1)"), lambda route: route.abort())
-        page.set_default_timeout(90_000)
+        page.set_default_timeout(120_000)
         page.goto(address)
-        nodes = [page.locator("foreignObject").get_by_text(n, exact=True).first for n in names]
-        for node in nodes:
-            node.wait_for()
-        return [node.bounding_box()["x"] for node in nodes]
+        yield page
+
+
+def first_partition(address: str, index_id: str) -> str:
+    node = f"assetNodeOrError(assetKey: {{path: {json.dumps([index_id, 'levels'])}}})"
+    answer = _ask(
+        urlsplit(address).port, f"{{ {node} {{ ... on AssetNode {{ partitionKeys }} }} }}"
+    )
+    return answer["assetNodeOrError"].get("partitionKeys", [""])[0]
 
 
 @pytest.mark.browser
-def test_a_second_ui_is_refused_and_a_killed_one_leaves_no_process(site):
-    command = [sys.executable, "-m", "index_pipeline", "ui"]
-    command += ["--data", site.data, "--store", site.store.root, "--port"]
-    with started([*command, str(free_port())], site.root / "ui.log") as server:
-        wait_for(lambda: len(processes_using(site.store.root)) > 1, "Dagster's processes")
-        with started([*command, str(free_port())], site.root / "second.log") as second:
+def test_the_obvious_clicks_run_the_steps_in_turn_and_keep_the_base_date(tmp_path):
+    today = dt.date.today()
+    days = sessions(today - dt.timedelta(days=220), today)
+    site = Site(tmp_path, first=days[0], base=days[50], last=days[-1])  # over 90 days ago
+    with ui(site) as (server, address):
+        with browser_page(address) as page:
+            nodes = [page.locator("foreignObject").get_by_text(n, exact=True).first for n in CHAIN]
+            for node in nodes:
+                node.wait_for()
+            boxes = [node.bounding_box() for node in nodes]
+            assert all(left["x"] < right["x"] for left, right in pairwise(boxes))
+            for box in boxes:  # on the screen, and large enough to read
+                assert 0 < box["x"] < 1600 and 0 < box["y"] < 900 and box["height"] >= 10
+
+            page.get_by_role("button", name="Materialize all").click()
+            page.get_by_role("button", name="Confirm").click()  # the store is empty
+            page.get_by_text("Showing the last 90 days").wait_for()
+            page.get_by_role("button", name="All", exact=True).click()
+            page.get_by_role("button", name=re.compile("^Launch")).click()
+            ended = dg.RunsFilter(statuses=[dg.DagsterRunStatus[s] for s in ("SUCCESS", "FAILURE")])
+            (run,) = wait_for(lambda: site.instance.get_runs(ended), "the backfill's run")
+            assert run.is_success
+
+            page.goto(urljoin(address, f"/runs/{run.run_id}?logs=type%3ASTEP_SUCCESS"))
+            for step in STEPS:
+                page.get_by_text(f'Finished execution of step "{step}_trio"').wait_for(
+                    state="attached"
+                )
+
+        assert run.tags["dagster/asset_partition_range_start"] > days[50]
+        assert site.levels() == site.levels_of_run() and site.levels()[days[50]] == 100
+        assert site.materialized() == site.materialized("files") == days[50:]
+        assert not plans_per_day(site.instance, run.run_id)
+        times = {each.step_key: each for each in site.instance.get_run_step_stats(run.run_id)}
+        for earlier, later in pairwise(times[f"{step}_trio"] for step in STEPS):
+            assert earlier.end_time <= later.start_time
+
+        # Partitions that can never be filled go, with no click on Reload.
+        wait_for(lambda: first_partition(address, "ise_cloud") == days[0], "the reload")
+
+        with started(ui_command(site, free_port()), site.root / "second.log") as second:
             assert second.wait(60) == 1
         assert "Another `index-pipeline ui`" in (site.root / "second.log").read_text()
-        server.kill()
-        wait_for(lambda: not processes_using(site.store.root), "their end", 30)
+    assert server.returncode == 0
 
 
 @pytest.mark.browser
-def test_a_backfill_then_the_sensor_and_the_lineage_page_in_a_moved_store(
-    tmp_path, webhook, monkeypatch
-):
-    assert shutil.which("chromium"), "Chromium is not on PATH."
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
+def test_a_restart_in_a_moved_store_fails_the_orphaned_run_and_publishes_the_day(tmp_path, stop):
     today = dt.date.today()
-    days = sessions(today - dt.timedelta(days=170), today - dt.timedelta(days=8))
-    site = Site(tmp_path, first=days[0], base=days[50], last=days[-1])
-    history = days[52:]  # over weekends, and at any time of the year over a holiday
-    with ui(site) as (port, _):
-        (run,) = backfill(site, port, history)
-        assert not plans_per_day(site.instance, run.run_id)
-        assert site.materialized() == site.materialized("files") == history
-        assert site.levels() == site.levels_of_run(history[0])
+    days = sessions(today - dt.timedelta(days=90), today)
+    site = Site(tmp_path, first=days[0], base=days[-10], last=days[-1])
+    site.run(end=days[-5])
+    settings = prepare_home(site.store) / "dagster.yaml"
+    settings.write_text(settings.read_text().replace("concurrent_runs: 5", "concurrent_runs: 1"))
 
-    site.store.root.rename(tmp_path / "moved")
-    site.store.root = tmp_path / "moved"
-    trio = next(index for index in discover(site.deployment)[0] if index.id == "trio")
-    due = str(trio.due_day(dt.datetime.now(dt.UTC) - dt.timedelta(minutes=3)))
-    monkeypatch.setenv("INDEX_PIPELINE_WEBHOOK", f"{webhook[0]}/hook")
-    with ui(site, "--automate") as (_, address):
-        assert site.materialized() == history
-        late = dg.RunsFilter(job_name="trio_job", statuses=[dg.DagsterRunStatus.FAILURE])
-        wait_for(lambda: site.instance.get_runs(late), "the run that finds no files")
-        site.drop_prices(today - dt.timedelta(days=7), today)
-        wait_for(lambda: due in site.materialized("files"), "the sensor's run")
-        assert site.levels() == site.levels_of_run(history[0], max(site.levels()))
-        wait_for(lambda: site.materialized() == list(site.levels()), "the days caught up")
-        (message,) = wait_for(lambda: webhook[1], "the webhook's message")
-        assert message["error"].startswith("error prices_missing")
+    # While the test holds the index's lock, the run cannot publish.
+    with site.store.lock("index-trio"), ui(site, "--automate") as (server, _):
+        (run,) = wait_for(site.instance.get_runs, "the sensor's run")
+        steps = partial(site.instance.get_run_step_stats, run.run_id, ["calculate_trio"])
+        wait_for(steps, "the levels step")
+        server.send_signal(stop)
+        server.wait(60)
+    assert max(site.levels()) == days[-5]
 
-        edges = left_edges(address, ["raw", "staging", *CHAIN])
-        assert all(left < right for left, right in pairwise(edges))
+    site.store.root = site.store.root.rename(tmp_path / "moved")
+    with ui(site, "--automate"):
+        due = run.tags["dagster/partition"]
+        wait_for(lambda: due in site.materialized("files"), "the day's files")
+        assert site.instance.get_run_by_id(run.run_id).is_failure
+        assert site.levels() == site.levels_of_run(end=max(site.levels()))
+        assert site.days_with_files() == list(site.levels())

@@ -1,0 +1,114 @@
+"""The steps for what users supply: the data folder's tables, their views, and the rulebooks."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.findings.finding import Severity
+from index_pipeline.orchestration import asset_specs, checks, metadata, run_partition, steps
+from index_pipeline.orchestration.indices import PartitionedIndex
+from index_pipeline.orchestration.materializations import Lineage
+from index_pipeline.orchestration.versions import rulebook_version
+from index_pipeline.store.manifests import INPUTS, Section
+
+
+def raw_assets() -> dg.AssetsDefinition:
+    """Define the step that validates the data folder and commits its tables."""
+
+    @dg.multi_asset(
+        name="load_files",
+        specs=asset_specs.raw_specs(),
+        check_specs=checks.raw_check_specs(),
+        can_subset=True,
+        backfill_policy=steps.ONE_RUN,
+        required_resource_keys={"folders"},
+    )
+    def load_files(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        with steps.plain_failures(context):
+            deployment = steps.deployment_of(context)
+            if not context.selected_asset_keys:
+                findings = run_partition.data_warnings(deployment)
+            else:
+                index_ids = {key.path[0] for key in steps.assets_in_run(context)}
+                findings = run_partition.load_inputs(deployment, index_ids, context.log.info)
+                if not any(finding.severity == Severity.ERROR for finding in findings):
+                    inputs = deployment.store.latest().section(INPUTS)
+                    yield from _materialized(context, inputs, metadata.of_raw(inputs))
+            yield from steps.selected_checks(context, checks.raw_results(findings))
+            steps.fail_on(findings)
+
+    return load_files
+
+
+def staging_assets() -> dg.AssetsDefinition:
+    """Define the step that tries the staging views on the stored tables, and counts their rows."""
+
+    @dg.multi_asset(
+        name="stage_tables",
+        specs=asset_specs.staging_specs(),
+        can_subset=True,
+        backfill_policy=steps.ONE_RUN,
+        required_resource_keys={"folders"},
+    )
+    def stage_tables(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        with steps.plain_failures(context):
+            head = steps.deployment_of(context).store.head()
+            if not head:
+                raise PipelineError("The store is empty. Materialize the raw tables first.")
+            inputs = head.section(INPUTS)
+            yield from _materialized(context, inputs, metadata.of_staging(inputs))
+
+    return stage_tables
+
+
+def rulebook_asset(index: PartitionedIndex) -> dg.AssetsDefinition:
+    """Define the step that reads an index's rulebook as it now stands."""
+
+    @dg.multi_asset(
+        name=f"read_rulebook_{index.name}",
+        specs=[asset_specs.rulebook_spec(index, index.rulebook)],
+        backfill_policy=steps.ONE_RUN,
+        required_resource_keys={"folders"},
+    )
+    def read_rulebook(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
+        with steps.plain_failures(context):
+            deployment = steps.deployment_of(context)
+            rulebook = run_partition.read_rulebook(deployment, index.id)
+            return dg.MaterializeResult(
+                metadata=metadata.of_rulebook(rulebook),
+                data_version=dg.DataVersion(rulebook_version(rulebook)),
+            )
+
+    return read_rulebook
+
+
+def broken_rulebook(index_id: str, why: str, number: int) -> dg.AssetsDefinition:
+    """Define an asset in place of an index that cannot be defined, so that it is not just gone."""
+
+    @dg.multi_asset(
+        name=f"broken_rulebook_{number}",
+        specs=[
+            dg.AssetSpec(
+                ["broken_rulebooks", re.sub(r"\W", "_", f"{index_id}_{number}", flags=re.ASCII)],
+                description=asset_specs.as_text(why),
+                group_name="broken_rulebooks",
+            )
+        ],
+    )
+    def refuse() -> None:
+        raise dg.Failure(f"{why}\nCorrect it, and reload the definitions.", allow_retries=False)
+
+    return refuse
+
+
+def _materialized(
+    context: dg.AssetExecutionContext, inputs: Section, found: dict[dg.AssetKey, metadata.Metadata]
+) -> Iterator[dg.MaterializeResult]:
+    versions = Lineage(context.instance, inputs).versions
+    for key, about in found.items():
+        if key in context.selected_asset_keys:
+            version = dg.DataVersion(versions[key])
+            yield dg.MaterializeResult(asset_key=key, metadata=about, data_version=version)

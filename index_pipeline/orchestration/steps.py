@@ -1,0 +1,95 @@
+"""What the steps share: reading a run's request, and failing in the pipeline's own words."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import dagster as dg
+
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.findings.finding import Finding, Severity, describe
+from index_pipeline.orchestration.asset_specs import assets_by_step
+from index_pipeline.orchestration.attempts import ATTEMPT_TAG, STOPPED_TAG
+from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.orchestration.indices import PartitionedIndex
+from index_pipeline.orchestration.resources import configured_day
+from index_pipeline.orchestration.run_partition import Request
+
+# The unpartitioned assets have it too, or the command line refuses a range that includes them.
+ONE_RUN = dg.BackfillPolicy.single_run()
+INDEX_RESOURCES = {"folders", "new_index"}
+
+Context = dg.AssetExecutionContext | dg.OpExecutionContext
+
+
+def deployment_of(context: Context) -> Deployment:
+    """Give the folders that this run is configured with."""
+    return context.resources.folders.deployment()
+
+
+def request_of(context: dg.AssetExecutionContext, index: PartitionedIndex) -> Request:
+    """Read which days a run asks for.
+
+    They are read from its tags, since an index's first partition moves when it is first published.
+    """
+    tags = context.run.tags
+    day = tags.get("dagster/partition")
+    first = configured_day(tags.get("dagster/asset_partition_range_start", day), "partition")
+    last = configured_day(tags.get("dagster/asset_partition_range_end", day), "partition")
+    if not first or not last:
+        raise PipelineError("Choose a day, or a range of days, as the run's partitions.")
+    return Request(
+        deployment=deployment_of(context),
+        index_id=index.id,
+        days=index.calendar.between(first, last).tolist() or [first],
+        due_day=index.due_day(dt.datetime.now(dt.UTC)),
+        start=configured_day(context.resources.new_index.start, "start"),
+        run_id=context.run.run_id,
+        automatic=ATTEMPT_TAG in tags,
+    )
+
+
+def assets_in_run(context: dg.AssetExecutionContext) -> set[dg.AssetKey]:
+    """Give the assets of all of the run's steps."""
+    return set(context.job_def.asset_layer.selected_asset_keys)
+
+
+def assets_made_with(
+    context: dg.AssetExecutionContext, index: PartitionedIndex, asset: str
+) -> list[str]:
+    """List, parents first, the assets of `asset`'s step and of the steps that it stands in for.
+
+    A step does the work of those before it that are not in the run, so it also reports them.
+    """
+    in_run, made = assets_in_run(context), list[str]()
+    for assets in assets_by_step(index):
+        made += assets
+        if asset in assets:
+            break
+        if not in_run.isdisjoint(map(index.key, assets)):
+            made = []
+    return made
+
+
+def selected_checks(
+    context: dg.AssetExecutionContext, results: Iterable[dg.AssetCheckResult]
+) -> Iterator[dg.AssetCheckResult]:
+    """Keep the results of the checks that this step was asked for."""
+    wanted = {(key.asset_key, key.name) for key in context.selected_asset_check_keys}
+    return (result for result in results if (result.asset_key, result.check_name) in wanted)
+
+
+def fail_on(findings: Sequence[Finding]) -> None:
+    """Stop the step if any of these findings is an error."""
+    if errors := [finding for finding in findings if finding.severity == Severity.ERROR]:
+        raise PipelineError(describe(errors, most=20))
+
+
+@contextmanager
+def plain_failures(context: Context) -> Iterator[None]:
+    """Fail with the pipeline's message, in place of Dagster's "error occurred while executing"."""
+    try:
+        yield
+    except PipelineError as error:
+        context.instance.add_run_tags(context.run.run_id, {STOPPED_TAG: "true"})
+        raise dg.Failure(str(error), allow_retries=False) from None

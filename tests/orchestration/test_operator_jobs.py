@@ -1,0 +1,33 @@
+import dagster as dg
+import pytest
+
+from tests.orchestration.sites import failure
+
+
+def test_accept_lets_a_held_day_pass(site):
+    site.run()
+    site.drop_prices("2024-04-08", "2024-04-08", factor=100)
+    assert not site.materialize("2024-04-08").success
+    with pytest.raises(dg.DagsterInvalidConfigError, match="reason"):
+        site.run_job("accept", findings=["*"])
+    assert "No open finding" in failure(site.run_job("accept", findings=["typo"], reason="Real."))
+    assert site.run_job("accept", findings=["hundredfold_jump:*"], reason="Real.").success
+    assert site.materialize("2024-04-08").success
+
+
+def test_restate_corrects_levels_and_files(site):
+    site.materialize("2024-03-08", selection="trio/files")
+    published = site.levels()
+    site.drop_prices("2024-03-06", "2024-03-06", factor=1.01)
+    assert site.run_job("restate", reason="A wrong close.", dry_run=True).success
+    assert site.levels() == published
+    assert site.run_job("restate", reason="A wrong close.", indices=["trio"]).success
+    assert site.levels() == site.levels_of_run(end="2024-03-08") != published
+    assert (site.store.root / "files/trio/2024-03-06/v2").is_dir()
+
+
+def test_restate_moves_a_start_that_was_chosen_by_mistake(site):
+    site.materialize("2024-03-08", start="2024-03-06")
+    assert "must be a day" in failure(site.run_job("restate", reason="A slip.", start="March"))
+    assert site.run_job("restate", reason="A slip.", start="2024-03-01").success
+    assert site.levels() == site.levels_of_run(end="2024-03-08")
