@@ -147,7 +147,7 @@ def test_deals_with_securities_that_have_not_traded_end_on_the_official_close(ma
     for name in ("PRICED", "UNPRICED", "BUYER"):
         market.stock(name, 20, listing_date="2024-02-08")
     market.action("PARENT", "2024-02-06", "spin_off", ratio=0.5, amount=20, other="PRICED")
-    market.action("OTHER", "2024-02-06", "spin_off", ratio=1, other="UNPRICED")
+    market.action("PARENT", "2024-02-06", "spin_off", ratio=1, other="UNPRICED")
     market.price("PARENT", "2024-02-06", 80)
     market.action("TARGET", "2024-02-06", "merger", ratio=2, amount=10, other="BUYER")
     market.rules(f"{HOURS}\nactions: {{spin_off: add_child, merger: to_acquirer}}")
@@ -158,7 +158,7 @@ def test_deals_with_securities_that_have_not_traded_end_on_the_official_close(ma
     expected = 100 * (0.9 + 0.8 + 6) / (1 + 0.8 + 6)
     assert levels == approx({"15:59:59": 100, "16:00:00": expected})
     assert market.run().level("2024-02-06") == approx(expected)
-    next_day = tick("10:00:00", "UNPRICED", 1).replace("02-06", "02-07")  # a tenth of a part
+    next_day = tick("10:00:00", "UNPRICED", 10).replace("02-06", "02-07")  # a tenth of a part
     assert stream(market, next_day)[0] == approx({"10:00:00": expected + 100 * 0.1 / 7.8})
 
 
