@@ -75,7 +75,7 @@ def sections(rulebook: Rulebook) -> dict[str, list[str]]:
         "Corporate actions": list(_actions(rules)),
         "Committee decisions": list(_decisions(rules)),
         "Warnings": list(_checks(rules)),
-        "Corrections": list(_corrections(rules)),
+        "Stops": list(_stops(rules)),
         "Lists": list(_lists(rules, used_in=" ".join([*screens, *picks, *formulas]))),
         "Amendments": list(_amendments(rulebook)),
         "Input columns": list(_input_columns(rulebook)),
@@ -231,10 +231,17 @@ def _decisions(rules: Rules) -> Iterator[str]:
         yield f"A member can still be replaced for {days} after its exit."
 
 
-def _corrections(rules: Rules) -> Iterator[str]:
-    limit = rules.checks.correction_limit_bp
-    if limit:
-        yield f"A run stops if corrected inputs put it more than {limit:g} bp from a restatement."
+def _stops(rules: Rules) -> Iterator[str]:
+    checks = rules.checks
+    if checks.correction_limit_bp:
+        limit = f"{checks.correction_limit_bp:g} bp"
+        yield f"Corrected inputs put the new days more than {limit} from a restatement."
+    if checks.stop_on:
+        yield f"A warning has the code {' or '.join(checks.stop_on)}."
+    if checks.stop_above_bp:
+        yield f"A warning could move the level by more than {checks.stop_above_bp:g} bp."
+    if checks.level_move_limit:
+        yield f"A level moves by more than {percent(checks.level_move_limit)} in a day."
 
 
 def _checks(rules: Rules) -> Iterator[str]:
@@ -248,6 +255,12 @@ def _checks(rules: Rules) -> Iterator[str]:
     if checks.notice_sessions:
         notice = counted(checks.notice_sessions, "session")
         yield f"In a daily run, a decision or action is first seen less than {notice} ahead."
+    fall = percent(checks.unusual_move)
+    yield f"A member falls {fall} without heavy trading, or rises twice as much."
+    if checks.official_tolerance_bp:
+        yield f"A day's return is over {checks.official_tolerance_bp:g} bp from the official one."
+    if checks.warn_only:
+        yield f"A finding has the code {' or '.join(checks.warn_only)}, which would else stop it."
     if checks.forbidden_decisions:
         yield f"The committee decides to {' or '.join(checks.forbidden_decisions)} a security."
 

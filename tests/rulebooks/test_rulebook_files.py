@@ -188,6 +188,7 @@ def test_another_index_does_not_inherit_codes_or_a_live_date(market, index, isin
         ("end_date: 2024-02-01", "ends on 2024-02-01"),
         (variant("symbol: PLN, ric: .PLN"), "(symbol PLN, RIC .PLN)"),
         ("checks: {correction_limit_bp: 2.5}", "more than 2.5 bp"),
+        ("checks: {level_move_limit: 8%}", "more than 8% in a day"),
         ("edition: 1", "the value of the whole deal"),
         ("between_reviews: {follow: saas, entry: leavers_value}", "value of that day's leaver"),
         ("between_reviews: {resize_on: {free_float: 5%}}", "free_float moves by more than 5%"),
@@ -210,9 +211,10 @@ def test_settings_are_put_in_words(market: Market, text: str, words: str) -> Non
     assert words in " ".join(sentence for section in sentences for sentence in section)
 
 
-def test_null_lifts_the_correction_limit(market: Market) -> None:
-    market.rules("checks: {correction_limit_bp: null}")
-    assert load("plain", market.write()).latest_rules.checks.correction_limit_bp is None
+@pytest.mark.parametrize("key", ["correction_limit_bp", "official_tolerance_bp"])
+def test_null_lifts_a_limit_that_has_a_default(market: Market, key: str) -> None:
+    market.rules(f"checks: {{{key}: null}}")
+    assert getattr(load("plain", market.write()).latest_rules.checks, key) is None
 
 
 def test_an_amendment_is_not_shown_before_its_day(market: Market) -> None:
