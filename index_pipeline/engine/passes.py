@@ -14,6 +14,7 @@ from index_pipeline.calculation.state import ActionRules, LevelRules
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.faults import Faults
+from index_pipeline.engine.current_weights import CurrentWeights
 from index_pipeline.engine.state import IndexState
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
@@ -62,6 +63,8 @@ class Passes:
 
     def weigh(self, plan: Plan, selection: SelectionResult) -> WeightsResult:
         """Run the weights pass on the selection pass's tables."""
+        rules, quotes = level_rules_of(plan.rulebook), plan.universe.quotes
+        current = CurrentWeights(rules, quotes, plan.period.last_close, plan.state.levels)
         return run_weights(
             plan.rulebook,
             plan.universe,
@@ -71,6 +74,7 @@ class Passes:
             selection.membership_changes,
             plan.state.weights,
             kept=plan.kept,
+            weights_at_close=current.at_close,
         )
 
 
@@ -268,7 +272,9 @@ def universe_of(rulebook: Rulebook, market: MarketData, first: dt.date) -> Unive
         refill = version.rules.between_reviews.refill
         if refill:
             first = market.calendars[rules.calendar].before(first, refill.sessions_before)
-    key = repr((rules.currency, rules.calendar, rules.prices, rules.liquidity, rulebook.columns))
+    counts_receipts = rulebook.reads_as_standard("shares_per_receipt")
+    measures = rules.prices, rules.liquidity, rulebook.columns, counts_receipts
+    key = repr((rules.currency, rules.calendar, *measures))
     universe = market.shared.get(key)
     if not isinstance(universe, Universe) or first < universe.quotes.closes.first:
         quotes = Quotes(market, rules.currency, rules.calendar, rules.prices, first)

@@ -6,12 +6,13 @@ import numpy as np
 
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.faults import Faults
+from index_pipeline.engine.current_weights import weights_at
 from index_pipeline.engine.passes import universe_after
 from index_pipeline.engine.state import IndexState
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.missing import keys_of
 from index_pipeline.reference.terms import ReviewKind
-from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.review.schedule import ReviewDates, version_for
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.selection.membership import gone_by
 from index_pipeline.selection.records import SelectionLog
@@ -41,6 +42,8 @@ def preview_next_review(
         )
         if faults:
             raise DataError(faults.findings)
+    if version_for(rulebook, review.id, review.classified_on).rules.reviews.weights == "keep":
+        raise PipelineError(f"The review of {review.id} keeps the weights, and sets none.")
     shares = state.frozen_shares(review)
     if not shares:
         gone = gone_by(today, quotes, market.committee(rulebook.id))
@@ -50,8 +53,10 @@ def preview_next_review(
             log.picks(),
             replace(review.dates, fixing_date=today),
             review.classified_on,
-            rulebook.rules_on(review.classified_on),
+            version_for(rulebook, review.id, review.classified_on).rules,
             universe,
+            review.incumbents,
+            weights_at(state.levels),
         ).shares_held()
     prices, fx = quotes.prices_on(today, keys_of(shares, quotes))
     values = np.array(list(shares.values())) * prices * fx

@@ -27,7 +27,7 @@ from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.period import period_after
 from index_pipeline.reference.terms import ReviewKind
 from index_pipeline.review.outcome import KeptReview
-from index_pipeline.review.schedule import ReviewDates, scheduled
+from index_pipeline.review.schedule import ReviewDates, scheduled, version_for
 from index_pipeline.rulebooks.model import Rulebook, input_columns_behind
 from index_pipeline.selection.selection_pass import NoReviewInEffect, SelectionResult
 from index_pipeline.selection.short_history import window_start
@@ -241,6 +241,18 @@ def _state_before(
     )
 
 
+def _first_reviews(
+    rulebook: Rulebook, market: MarketData, first: dt.date, last: dt.date
+) -> list[ReviewDates]:
+    """The reviews of some months with which an index can begin."""
+    found = []
+    for dates in scheduled(rulebook, market.calendars, first, last):
+        rules = version_for(rulebook, dates.review, dates.selection_date).rules
+        if rules.reviews.can_begin_an_index:
+            found.append(dates)
+    return found
+
+
 def _beginnings_on(
     day: dt.date, rulebook: Rulebook, market: MarketData, kept: Mapping[str, KeptReview]
 ) -> list[_Beginning]:
@@ -250,7 +262,7 @@ def _beginnings_on(
     if kept:
         reviews = [next(iter(kept.values())).review.dates]
     else:
-        reviews = scheduled(rulebook, market.calendars, add_months(day, -25), add_months(day, 12))
+        reviews = _first_reviews(rulebook, market, add_months(day, -25), add_months(day, 12))
     return [_Beginning(review, day) for review in reversed(reviews) if review.effective_date <= day]
 
 
@@ -266,7 +278,7 @@ def _covered_beginnings(
                 yield _Beginning(None, day)
                 return
         return
-    for review in scheduled(rulebook, market.calendars, first, add_months(end, 12)):
+    for review in _first_reviews(rulebook, market, first, add_months(end, 12)):
         in_range = first <= review.effective_date <= end
         if in_range and has_data_for(rulebook, market, review.selection_date):
             yield _Beginning(review, None)
@@ -277,7 +289,8 @@ def has_data_for(rulebook: Rulebook, market: MarketData, selection_date: dt.date
 
     This goes by the rules of that day, so that a later amendment does not move the index's start.
     """
-    first_price_day = window_start(rulebook, market, selection_date)
+    history_start = rulebook.version_on(selection_date).history_start(selection_date)
+    first_price_day = min(window_start(rulebook, market, selection_date), history_start)
     needed_from = {
         "prices": first_price_day,
         "fundamentals": selection_date,

@@ -94,6 +94,8 @@ class Candidates:
         self.rows, self.keys, self.rules, self.dates = rows, keys, rules, dates
         self.incumbents = incumbents
         self.still_in = np.ones(len(keys), bool)
+        # The index's weights by security id, where a weighting's Python step asks for them.
+        self.current_weights: dict[str, float] = {}
         self.pick = np.full(len(keys), -1)  # which of the rulebook's picks took each
         # By security key, why a value is unknown. While this is None, such a fault is raised.
         self.faults: dict[int, list[Finding]] | None = None

@@ -115,6 +115,9 @@ def _received(step: PythonStep, candidates: Candidates, rows: np.ndarray) -> dic
     received: dict[str, Any] = {}
     if step.receives.review:
         received["review"] = _review(candidates.dates)
+    if step.receives.weights:
+        weights = pd.Series(candidates.current_weights, dtype=float, name="weight")
+        received["weights"] = weights.rename_axis("security_id")
     if step.receives.passed:
         picks = candidates.keys[rows]
         screened = candidates.source.screened()

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from index_pipeline.common.dates import ONE_DAY, add_months, weekday_on_or_before
 from index_pipeline.common.errors import RulebookError
 from index_pipeline.market.calendars import Calendar, Calendars
-from index_pipeline.rulebooks.model import Rulebook, Rules
-from index_pipeline.rulebooks.schedule import ORDINALS, WEEKDAY_NAMES, DayRule
+from index_pipeline.rulebooks.model import Rulebook, Rules, RulesVersion
+from index_pipeline.rulebooks.schedule import WEEKDAY_NAMES, DayRule, parse_day
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,13 @@ class ReviewDates:
     def month(self) -> int:
         """The month of a scheduled review, from 1 to 12."""
         return int(self.review[5:7])
+
+
+def version_for(rulebook: Rulebook, review_id: str, classified_on: dt.date) -> RulesVersion:
+    """Find the rules that a review goes by: those of its day, as its kind changes them."""
+    version = rulebook.version_on(classified_on)
+    is_scheduled = review_id[0].isdigit()
+    return version.of_month(int(review_id[5:7])) if is_scheduled else version
 
 
 def scheduled(
@@ -45,7 +52,7 @@ def _review_of(month: dt.date, rulebook: Rulebook, calendars: Calendars) -> Revi
         if month.month not in version.rules.reviews.months:
             due_under_earlier_rules = False
             continue
-        dates = _dates(month, version.rules, calendars)
+        dates = _dates(month, version.of_month(month.month).rules, calendars)
         if rulebook.version_on(dates.selection_date) is version:
             if not dates.selection_date <= dates.fixing_date <= dates.effective_date:
                 raise RulebookError(
@@ -79,6 +86,8 @@ def _dates(month: dt.date, rules: Rules, calendars: Calendars) -> ReviewDates:
             day = weekday_on_or_before(day, WEEKDAY_NAMES.index(rule.back_to))
         if rule.sessions_before:
             day = calendar.before(day, rule.sessions_before)
+        if rule.sessions_after:
+            day = calendar.after(day, rule.sessions_after)
         while not (calendar.is_session(day) and own.is_session(day)):
             day += ONE_DAY if rule.if_closed == "next" else -ONE_DAY
         days[name] = day
@@ -86,9 +95,18 @@ def _dates(month: dt.date, rules: Rules, calendars: Calendars) -> ReviewDates:
 
 
 def _day_of_month(first: dt.date, words: str, calendar: Calendar) -> dt.date:
-    ordinal, unit = words.split()
-    nth, following = ORDINALS[ordinal], add_months(first, 1)
-    if unit == "session":
-        return calendar.before(following) if nth < 0 else calendar.after(first - ONE_DAY, nth)
-    latest = following - ONE_DAY if nth < 0 else first.replace(day=7 * nth)
-    return weekday_on_or_before(latest, WEEKDAY_NAMES.index(unit))
+    count, unit = parse_day(words) or (0, "")
+    following = add_months(first, 1)
+    if unit != "session":
+        if count > 0:
+            latest = first.replace(day=7 * count)
+        else:
+            latest = following - ONE_DAY + dt.timedelta(weeks=count + 1)
+        return weekday_on_or_before(latest, WEEKDAY_NAMES.index(unit))
+    if count > 0:
+        day = calendar.after(first - ONE_DAY, count)
+    else:
+        day = calendar.before(following, -count)
+    if abs(count) > 1 and not first <= day < following:
+        raise RulebookError(f"reviews: {first:%Y-%m} has no {words} on {calendar.name}.")
+    return day

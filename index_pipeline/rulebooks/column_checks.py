@@ -10,11 +10,10 @@ def check_use_of_columns(rules: Rules) -> None:
     rules.column_plan.check()
     _check_levels(rules)
     _check_between_reviews(rules)
-    _check_weighting(rules)
     for section, steps in (("columns", rules.columns), ("screens", rules.screens)):
         for name, step in steps.items():
-            if step.receives.passed:
-                raise ValueError(f"{section}.{name}.receives: only a weighting takes 'passed'.")
+            for key in {"passed", "weights"}.intersection(step.receives.names):
+                raise ValueError(f"{section}.{name}.receives: only a weighting takes '{key}'.")
 
 
 def _check_levels(rules: Rules) -> None:
@@ -60,20 +59,4 @@ def _check_between_reviews(rules: Rules) -> None:
         raise ValueError(
             f"between_reviews: '{name}' is worked out only on selection days, so it cannot be "
             "followed between them."
-        )
-
-
-def _check_weighting(rules: Rules) -> None:
-    """A fixing knows which of its picks are incumbents, but not which of the others are."""
-    plan = rules.column_plan
-    for name in plan.set_at_selection(rules.read_by_weighting):
-        if plan.depends_on_incumbents(name):
-            raise ValueError(
-                f"weighting: it cannot read '{name}', which depends on who the incumbents are. "
-                "Give that column an 'among' or an 'after' that treats all alike."
-            )
-    if rules.weighting.receives.passed and plan.screens_favour_incumbents(len(rules.screens)):
-        raise ValueError(
-            "weighting.receives: 'passed' cannot be combined with screens that treat incumbents "
-            "differently. Give the step the flag 'incumbent', and let it do so itself."
         )

@@ -53,21 +53,6 @@ class ColumnPlan:
         """Count the screens that must have run before a column can be worked out."""
         return max(map(self.screens_to_pass, self.set_at_selection([name])), default=0)
 
-    def depends_on_incumbents(self, name: str) -> bool:
-        """Tell whether a column's value can depend on whether other securities are incumbents."""
-        column = self._columns[name]
-        if not column.is_across_securities:
-            return False
-        reads_them = "incumbent" in self.behind([name])
-        return reads_them or self.screens_favour_incumbents(self.known_after(name))
-
-    def screens_favour_incumbents(self, count: int) -> bool:
-        """Tell whether one of the first `count` screens treats incumbents differently."""
-        return any(
-            screen.incumbents or "incumbent" in self.behind(screen.columns_read)
-            for screen in list(self._screens.values())[:count]
-        )
-
     def is_at_level(self, name: str, level: str) -> bool:
         """Tell whether each listing already has its company's value, which must not be added up.
 

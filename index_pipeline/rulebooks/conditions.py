@@ -205,12 +205,7 @@ def _is_another_column(operand: str, column: str, vocabulary: RulebookVocabulary
     if vocabulary.kind_of(operand) != "text" or vocabulary.is_first_edition:
         return False
     is_everyday_word = "_" not in operand and operand not in vocabulary.own_columns
-    if is_everyday_word and not holds_codes(column):
-        raise ValueError(
-            f"'{operand}' could be a word or the column of that name. Write \"{operand}\" in "
-            "quotation marks for the word, or put the column on the left."
-        )
-    return True
+    return holds_codes(column) or not is_everyday_word  # as in `venue == exchange`
 
 
 def _one_value(text: str, operand: str, vocabulary: RulebookVocabulary) -> str:

@@ -17,10 +17,16 @@ from index_pipeline.rulebooks.describe_weighting import (
     weighting_in_words,
 )
 from index_pipeline.rulebooks.editions import FIRST_EDITION
-from index_pipeline.rulebooks.model import Rulebook, Rules
-from index_pipeline.rulebooks.schedule import DayRule
+from index_pipeline.rulebooks.model import Rulebook, Rules, RulesVersion
+from index_pipeline.rulebooks.schedule import DayRule, MemberRule
 from index_pipeline.rulebooks.steps import Pick, Screen
 
+_MEMBER_RULES = {
+    MemberRule.SELECT: "The members are selected afresh.",
+    MemberRule.KEEP: "The members stay.",
+    MemberRule.ADD: "The members stay, and others may be added.",
+    MemberRule.DROP: "Members may be dropped, and nobody is added.",
+}
 _TREATMENTS = {
     Treatment.INTO_PAYER: "reinvested in the security that pays it",
     Treatment.ACROSS_INDEX: "reinvested across the index",
@@ -64,7 +70,7 @@ def sections(rulebook: Rulebook) -> dict[str, list[str]]:
         found["Holdings"] = ["The index holds what the constituents table gives it."]
     else:
         found |= {
-            "Reviews": list(_reviews(rules)),
+            "Reviews": [*_reviews(rules), *_kinds(rulebook.versions[-1])],
             "Derived columns": formulas,
             "Screens, in order": screens,
             "Picks, in order": picks or ["All that pass are in."],
@@ -147,6 +153,9 @@ def _day(rule: DayRule | None) -> str:
     if rule.sessions_before:
         unit = f"{rule.calendar} session" if rule.calendar else "calculation day"
         words = f"{counted(rule.sessions_before, unit)} before {words}"
+    if rule.sessions_after:
+        unit = f"{rule.calendar} session" if rule.calendar else "calculation day"
+        words = f"{counted(rule.sessions_after, unit)} after {words}"
     if rule.day and "session" not in rule.day:
         words += f" (if closed, the {rule.if_closed} calculation day)"
     for name in calendar.day_name:
@@ -187,6 +196,32 @@ def _reviews(rules: Rules) -> Iterator[str]:
         yield f"Between reviews, the reserve tops the index up to {schedule.top_up_to} members."
     if schedule.on_change_of:
         yield f"When {schedule.on_change_of} changes, a review is held before that day's open."
+
+
+def _kinds(version: RulesVersion) -> Iterator[str]:
+    """For each named kind of review, what differs from the rules as they are described."""
+    usual = set(_steps(version.rules))
+    for name, kind in version.kinds.items():
+        schedule = kind.rules.reviews
+        sentences = [f"{name}: in {_months(schedule.months)}.", _MEMBER_RULES[schedule.members]]
+        if schedule.weights == "keep":
+            sentences.append("Members that stay keep their shares.")
+        sentences += [sentence for sentence in _steps(kind.rules) if sentence not in usual]
+        left_out = [*version.rules.screens.keys() - kind.rules.screens.keys()]
+        left_out += version.rules.picks.keys() - kind.rules.picks.keys()
+        if left_out:
+            sentences.append(f"It does without {', '.join(sorted(left_out))}.")
+        yield " ".join(sentences)
+
+
+def _steps(rules: Rules) -> Iterator[str]:
+    yield f"Selection: {_day(rules.reviews.selection)}."
+    yield f"Fixing: {_day(rules.reviews.fixing)}."
+    yield f"Effective: after the close of {_day(rules.reviews.effective)}."
+    yield from (f"{name} = {column_in_words(name, rules)}" for name in rules.columns)
+    yield from (f"{name}: {_screen(screen)}" for name, screen in rules.screens.items())
+    yield from (f"{name}: {_pick(pick)}" for name, pick in rules.picks.items())
+    yield from _weights(rules)
 
 
 def _weights(rules: Rules) -> Iterator[str]:

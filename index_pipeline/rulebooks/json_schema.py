@@ -3,6 +3,7 @@
 from typing import Any
 
 from index_pipeline.rulebooks.model import FIXED_KEYS, Rules
+from index_pipeline.rulebooks.review_kinds import OVERRIDDEN_SECTIONS
 
 
 def json_schema() -> dict[str, Any]:
@@ -13,6 +14,21 @@ def json_schema() -> dict[str, Any]:
     schema = Rules.model_json_schema()
     for section in (schema, *schema["$defs"].values()):
         _loosen(section)
+    schedule = schema["$defs"]["Schedule"]
+    changes = {key: {"$ref": f"#/properties/{key}"} for key in OVERRIDDEN_SECTIONS}
+    schedule["additionalProperties"] = _or_null(
+        {
+            "description": "A kind of review, with its own months and its changes of the rules.",
+            "type": "object",
+            "required": ["months"],
+            "additionalProperties": False,
+            "properties": {
+                key: {"$ref": f"#/$defs/Schedule/properties/{key}"}
+                for key in schedule["properties"]
+            }
+            | changes,
+        }
+    )
     since = {"type": "string", "format": "date", "description": "The first day of the change."}
     amendable = [key for key in schema["properties"] if key not in FIXED_KEYS or key == "inputs"]
     amendment = {

@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from index_pipeline.rulebooks.editions import FIRST_EDITION, with_defaults_of_ed
 from index_pipeline.rulebooks.model import FIXED_KEYS, Rulebook, Rules, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
 from index_pipeline.rulebooks.plugins import StepCatalogue
+from index_pipeline.rulebooks.review_kinds import check_schedule, combine_kinds, documents_by_kind
 from index_pipeline.rulebooks.variants import IDENTIFIERS
 from index_pipeline.rulebooks.vocabulary import RulebookVocabulary
 
@@ -176,12 +177,13 @@ def from_document(
         steps = StepCatalogue(folder_of=partial(_folder_that_names, layers))
     rules = {key: value for key, value in document.items() if key != "amendments"}
     rules = with_defaults_of_edition(rules)
-    versions = [_version(dt.date.min, rules, _vocabulary(index_id, rules, steps), source, layers)]
+    vocabulary_of = partial(_vocabulary, index_id, steps=steps)
+    versions = [_version_with_kinds(dt.date.min, rules, vocabulary_of, source, layers)]
     for since, changes in _amendments(document.get("amendments") or [], source):
         where = f"{source}, as amended from {since}"
         _refuse_fixed_keys(rules, changes, where)
         rules = laid_over(rules, changes, where)
-        versions.append(_version(since, rules, _vocabulary(index_id, rules, steps), where))
+        versions.append(_version_with_kinds(since, rules, vocabulary_of, where))
     if steps.records:
         document[STEP_RECORDS] = steps.records
     document["currency"] = versions[0].rules.currency  # in capitals, as stored ones are compared
@@ -222,6 +224,27 @@ def _amendments(written: Any, source: str) -> list[tuple[dt.date, Document]]:
             "and the keys that change."
         ) from None
     return sorted(dated, key=lambda amendment: amendment[0])
+
+
+def _version_with_kinds(
+    since: dt.date,
+    document: Document,
+    vocabulary_of: Callable[[Document], RulebookVocabulary],
+    source: str,
+    layers: Sequence[RulebookLayer] = (),
+) -> RulesVersion:
+    try:
+        kinds = {
+            name: _version(since, own, vocabulary_of(own), f"{source}, for reviews.{name}")
+            for name, own in documents_by_kind(document).items()
+        }
+        if kinds:
+            return combine_kinds(kinds)
+        version = _version(since, document, vocabulary_of(document), source, layers)
+        check_schedule([version])
+        return version
+    except ValueError as error:
+        raise RulebookError(f"{source}: {error}") from None
 
 
 def _version(

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 import zoneinfo
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -12,7 +12,6 @@ from pydantic import (
     Field,
     PrivateAttr,
     ValidationInfo,
-    ValidatorFunctionWrapHandler,
     WithJsonSchema,
     field_validator,
     model_validator,
@@ -166,11 +165,6 @@ class Rules(RulebookSection):
         return self._vocabulary.used
 
     @property
-    def read_by_weighting(self) -> list[str]:
-        """The columns that the weighting names."""
-        return self._vocabulary.read_by_weighting
-
-    @property
     def step_catalogue(self) -> StepCatalogue:
         """Where the Python steps of these rules are found."""
         return self._vocabulary.steps
@@ -187,16 +181,6 @@ class Rules(RulebookSection):
         windows: list[Window | None] = [step.receives.returns for step in steps]
         windows += [column.window for column in self.columns.values()]
         return [window for window in windows if window]
-
-    @field_validator("weighting", mode="wrap")
-    @classmethod
-    def _note_what_it_reads(
-        cls, written: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
-    ) -> Weighting:
-        earlier_uses = len(vocabulary(info).uses)
-        weighting = handler(written)
-        vocabulary(info).read_by_weighting = vocabulary(info).uses[earlier_uses:]
-        return weighting
 
     @field_validator("currency")
     @classmethod
@@ -347,6 +331,18 @@ class RulesVersion:
     since: dt.date
     rules: Rules
     used: dict[str, Kind]
+    # The rules as each named kind of review changes them.
+    kinds: dict[str, "RulesVersion"] = field(default_factory=dict)
+
+    def of_month(self, month: int) -> "RulesVersion":
+        """Find the rules of a month's review: those of the first kind that has the month."""
+        held = (kind for kind in self.kinds.values() if month in kind.rules.reviews.months)
+        return next(held, self)
+
+    @property
+    def with_kinds(self) -> list["RulesVersion"]:
+        """These rules, and those of each kind of review."""
+        return [self, *self.kinds.values()]
 
     @cached_property
     def columns(self) -> dict[str, Kind]:
@@ -362,7 +358,8 @@ class RulesVersion:
 
     def history_start(self, day: dt.date) -> dt.date:
         """Find the day from which a selection needs prices for returns: its own, if for none."""
-        return min((window.history_start(day) for window in self.rules.windows), default=day)
+        windows = [window for each in self.with_kinds for window in each.rules.windows]
+        return min((window.history_start(day) for window in windows), default=day)
 
 
 @dataclass(frozen=True)
@@ -426,7 +423,7 @@ class Rulebook:
     def calendars(self) -> set[str]:
         """The calendars that any version names, for calculation days or for review days."""
         names = {self.latest_rules.calendar}
-        for version in self.versions:
+        for version in [each for amended in self.versions for each in amended.with_kinds]:
             schedule = version.rules.reviews
             for day_rule in (schedule.selection, schedule.fixing, schedule.effective):
                 if day_rule and day_rule.calendar:

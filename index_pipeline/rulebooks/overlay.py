@@ -3,6 +3,7 @@
 from typing import Any
 
 from index_pipeline.common.errors import did_you_mean
+from index_pipeline.rulebooks.schedule import is_review_kind
 
 # Conditions and day rules mean something only whole, so they are replaced and never merged.
 _REPLACED_WHOLE = {
@@ -29,6 +30,8 @@ def overlay(base: dict[str, Any], changes: dict[str, Any], parent: str = "") -> 
     merged = dict(base)
     for key, value in changes.items():
         whole = parent == "columns" or (key in _REPLACED_WHOLE and parent not in _NAMED_STEPS)
+        # A kind of review holds changes of its own, which are applied only when it is read.
+        whole |= parent == "reviews" and is_review_kind(key, value)
         if value is None and (parent, key) not in _KEEP_NULL:
             if parent in _NAMED_STEPS and key not in merged:
                 hint = did_you_mean(key, merged)

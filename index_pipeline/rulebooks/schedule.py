@@ -1,15 +1,31 @@
 """The `reviews` section: when an index is reviewed."""
 
-from typing import Annotated, Any, Literal, Self
+import re
+from enum import StrEnum
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.rulebooks.field_types import CalendarName, Count, RulebookSection, vocabulary
 
-ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "last": -1}
+_ORDINALS = (
+    "first",
+    "second",
+    "third",
+    "fourth",
+    "fifth",
+    "sixth",
+    "seventh",
+    "eighth",
+    "ninth",
+    "tenth",
+)
 WEEKDAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday")
-_DAYS = [f"{nth} {unit}" for nth in ORDINALS for unit in (*WEEKDAY_NAMES, "session")]
+_USUAL_DAYS = [
+    f"{nth} {unit}" for nth in (*_ORDINALS[:4], "last") for unit in (*WEEKDAY_NAMES, "session")
+]
+_MOST_SESSIONS = 23
 # The months from one review to the next.
 _FREQUENCIES = {"monthly": 1, "quarterly": 3, "semi-annual": 6, "annual": 12}
 
@@ -20,11 +36,46 @@ def _is_month(written: Any) -> bool:
     return type(written) is int and 1 <= written <= 12  # isinstance would take True for 1
 
 
+def parse_day(words: str) -> tuple[int, str] | None:
+    """Read 'third friday', '12th session' or 'second last session' as a count and a unit.
+
+    A negative count is from the end of the month. None if the words name no such day.
+    """
+    *ordinal, unit = words.lower().replace("-", " ").split() or [""]
+    from_end = ordinal[-1:] == ["last"]
+    if from_end:
+        ordinal = [word for word in ordinal[:-1] if word != "to"] or ["first"]
+    if len(ordinal) != 1 or unit not in (*WEEKDAY_NAMES, "session"):
+        return None
+    digits = re.fullmatch(r"(\d\d?)(?:st|nd|rd|th)", ordinal[0])
+    if digits:
+        count = int(digits[1])
+    else:
+        count = _ORDINALS.index(ordinal[0]) + 1 if ordinal[0] in _ORDINALS else 0
+    if not 1 <= count <= (_MOST_SESSIONS if unit == "session" else 4):
+        return None
+    return -count if from_end else count, unit
+
+
+def is_review_kind(key: str, value: object) -> bool:
+    """Tell whether a key of `reviews` names a kind of review, and is not a setting."""
+    return key not in Schedule.model_fields and isinstance(value, dict) and "months" in value
+
+
+class MemberRule(StrEnum):
+    """Who a review's picks are."""
+
+    SELECT = "select"  # those that the screens and picks take
+    KEEP = "keep"  # the members
+    ADD = "add"  # the members, and whoever else the screens and picks take
+    DROP = "drop"  # those members that the screens and picks take
+
+
 class DayRule(RulebookSection):
     """A day of a month, or a day counted back from another day of the review."""
 
     day: str | None = None
-    """Such as 'third friday' or 'last session'."""
+    """Such as 'third friday', '12th session', 'last session' or 'second last session'."""
     anchor: Literal["effective", "selection"] | None = Field(None, alias="from")
     """The review day to count from, in place of `day`."""
     months_before: Annotated[int, Field(ge=0, le=11)] = 0
@@ -33,6 +84,8 @@ class DayRule(RulebookSection):
     """Then go back to this day of the week, unless the day falls on it."""
     sessions_before: Annotated[int, Field(ge=0, le=250)] = 0
     """Then go back this many sessions."""
+    sessions_after: Annotated[int, Field(ge=0, le=60)] = 0
+    """Then go forward this many sessions."""
     calendar: CalendarName | None = None
     """The calendar whose sessions are counted; by default the index's."""
     if_closed: Literal["previous", "next"] = "previous"
@@ -41,8 +94,8 @@ class DayRule(RulebookSection):
     @field_validator("day")
     @classmethod
     def _is_a_day(cls, day: str | None) -> str | None:
-        if day is not None and day.lower() not in _DAYS:
-            hint = did_you_mean(day.lower(), _DAYS) or " Write it like 'third friday'."
+        if day is not None and parse_day(day) is None:
+            hint = did_you_mean(day.lower(), _USUAL_DAYS) or " Write it like 'third friday'."
             raise ValueError(f"'{day}' is not a day of the month.{hint}")
         return day and day.lower()
 
@@ -72,7 +125,9 @@ class Skip(RulebookSection):
 
 
 class Schedule(RulebookSection):
-    """When members and weights are set."""
+    """When members and weights are set. Any other key with `months` names a kind of review."""
+
+    FOR_THE_WHOLE_INDEX: ClassVar = frozenset({"skip", "top_up_to", "on_change_of"})
 
     months: list[Month] | Literal["monthly", "quarterly", "semi-annual", "annual"] = []
     """The months in which reviews take effect. A frequency, such as quarterly, ends in December."""
@@ -82,6 +137,10 @@ class Schedule(RulebookSection):
     """The day whose data decide the members; by default the effective day."""
     fixing: DayRule | None = None
     """The day whose prices set weights and shares; by default the effective day."""
+    members: MemberRule = MemberRule.SELECT
+    """Whether the review selects afresh, keeps the members, only adds to them, or only drops."""
+    weights: Literal["reset", "keep"] = "reset"
+    """With 'keep', members that stay keep their index shares."""
     wait_for_exchanges: bool = False
     """Put off the effective day until every member's and pick's exchange has a full session."""
     skip: Skip | None = None
@@ -119,6 +178,11 @@ class Schedule(RulebookSection):
             vocabulary(info).use(name, "flag")
         return names
 
+    @property
+    def can_begin_an_index(self) -> bool:
+        """Whether such a review needs no members and no shares to go on from."""
+        return self.members is MemberRule.SELECT and self.weights == "reset"
+
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         if not self.months and not self.on_change_of:
@@ -130,6 +194,8 @@ class Schedule(RulebookSection):
         if self.on_change_of and (self.selection or self.fixing):
             # An earlier selection would undo the changes between it and the effective day.
             raise ValueError("With 'on_change_of', leave out 'selection' and 'fixing'.")
-        if self.skip and not all(month in self.months for month in self.skip.months):
-            raise ValueError("'skip.months' names a month that has no review.")
+        if self.weights == "keep" and self.members is MemberRule.KEEP:
+            raise ValueError("A review that keeps both the members and the weights does nothing.")
+        if self.weights == "keep" and self.wait_for_exchanges:
+            raise ValueError("With 'weights: keep', set 'wait_for_exchanges: false'.")
         return self

@@ -39,6 +39,8 @@ class Receives(RulebookSection):
     """The review's id, kind and days."""
     passed: bool = False
     """For a weighting: the columns of all that passed the screens, and the flag `picked`."""
+    weights: bool = False
+    """For a weighting: the index's weights at the fixing day's close."""
     returns: ReturnSeries | None = None
     """A DataFrame of returns up to the selection day, with a column for each security."""
 

@@ -120,9 +120,6 @@ class RulebookVocabulary:
     is_first_edition: bool = False
     index_id: str = ""
     steps: StepCatalogue = field(default_factory=StepCatalogue)
-    # Every use of a column, in order, which tells the columns that one section reads.
-    uses: list[str] = field(default_factory=list)
-    read_by_weighting: list[str] = field(default_factory=list)
 
     def kind_of(self, name: str) -> Kind | None:
         """Look up what a column holds, or None if there is no such column."""
@@ -156,7 +153,6 @@ class RulebookVocabulary:
         if kinds and kind not in kinds:
             raise ValueError(f"'{name}' is a {kind} column; this needs a {' or '.join(kinds)}.")
         self.used[name] = kind
-        self.uses.append(name)
         return kind
 
     def list_named(self, name: str) -> tuple[str, ...]:

@@ -42,12 +42,13 @@ LEAVING = (ChangeType.LEAVES, ChangeType.IS_REPLACED, ChangeType.IS_CONVERTED)
 
 
 class ChangeCause(StrEnum):
-    """The rules of `between_reviews` that cause a change, beside actions and decisions."""
+    """The rules that cause a change between rebalances, beside actions and decisions."""
 
     FLAG = "flag"
     FOLLOW = "follow"
     REFILL = "refill"
     RESIZE = "resize"
+    SELECTION = "selection"  # a review that keeps the weights
 
 
 class MembershipChange(NamedTuple):
@@ -94,6 +95,7 @@ class EventType(StrEnum):
     TAKE_FROZEN_VALUE = "take_frozen_value"  # a newcomer gets the value of a pick that dropped out
     ENTER = "enter"  # a newcomer gets frozen shares by its own size
     REBALANCE = "rebalance"  # the frozen shares take effect
+    CHANGE_OF_MEMBERS = "change_of_members"  # a review that keeps the weights takes effect
 
 
 class ReviewEvent(NamedTuple):
@@ -133,7 +135,7 @@ REVIEW_EVENTS = Table(
         Column("cause", "text", "The action, decision or rule behind that."),
         Column("detail", "text", "Its terms."),
         Column("other_security_id", "text", "The pick whose place a newcomer takes."),
-        Column("outcome", "text", "For a rebalance: the picks and the reserve, as JSON."),
+        Column("outcome", "text", "As JSON: a fixing's incumbents, or all that was selected."),
     ),
 )
 
@@ -145,7 +147,6 @@ PICKS = Table(
         _REVIEW,
         _SECURITY,
         Column("pick", "text", "The rulebook's pick that took it; empty if there are none."),
-        Column("incumbent", "flag", "Was a member at the selection day's close.", required=True),
     ),
 )
 

@@ -12,6 +12,8 @@ from index_pipeline.reference.terms import DecisionType
 from index_pipeline.review.candidates import Candidates
 from index_pipeline.review.candidates_of import candidates_of
 from index_pipeline.review.change_days import as_of_close, as_of_open, dates_of, days_of_change
+from index_pipeline.review.outcome import Review
+from index_pipeline.review.schedule import version_for
 from index_pipeline.rulebooks.between_reviews import EntrySize
 from index_pipeline.rulebooks.conditions import Comparison, in_words, leaves
 from index_pipeline.rulebooks.model import Rules
@@ -77,6 +79,24 @@ class Follower:
                 self._warn_of_waiting(day, waiting)
         for leaver in leavers:
             self._reviews.pending.withdraw(leaver.security_id, day.date, leaver.cause, leaver.why)
+            if self._is_member(leaver.security_id):
+                self._membership.apply(_change(day, ChangeType.LEAVES, leaver))
+
+    def change_to(self, review: Review, day: CalculationDay) -> None:
+        """Make the members those of a review that keeps the weights."""
+        rules = version_for(self._context.rulebook, review.id, review.classified_on).rules
+        members = set(self._membership.security_ids())
+        leavers = [
+            _Mover(each, ChangeCause.SELECTION, f"the review of {review.id} did not pick it")
+            for each in sorted(members - review.picks.keys())
+        ]
+        entrants = [
+            _Mover(each, ChangeCause.SELECTION, f"the review of {review.id} picked it")
+            for each in sorted(review.picks.keys() - members - self._context.gone(day.date))
+        ]
+        for entrant in self._pair(day, rules, leavers, entrants):
+            self._membership.apply(_change(day, ChangeType.ENTERS, entrant))
+        for leaver in leavers:
             if self._is_member(leaver.security_id):
                 self._membership.apply(_change(day, ChangeType.LEAVES, leaver))
 

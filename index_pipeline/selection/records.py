@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 import pyarrow as pa
+from pydantic_core import to_json
 
 from index_pipeline.common.arrow import encoded, labels, repeated
 from index_pipeline.market.sql.universe import Universe, UniverseDay
@@ -41,15 +42,14 @@ class SelectionLog:
 
     def add_picks(self, review: Review, security_ids: list[str]) -> None:
         """Note the picks that a review's fixing is about."""
-        incumbents = set(review.incumbents)
         self._picks["review"] += [review.id] * len(security_ids)
         self._picks["security_id"] += security_ids
         self._picks["pick"] += map(review.picks.__getitem__, security_ids)
-        self._picks["incumbent"] += map(incumbents.__contains__, security_ids)
 
     def add_event(self, event: EventType, review: Review, day: dt.date, moment: Moment) -> None:
         """Note a review's fixing."""
-        self.events.append(_event(event, review, day, moment))
+        incumbents = to_json(review.incumbents).decode()
+        self.events.append(_event(event, review, day, moment)._replace(outcome=incumbents))
 
     def add_change(
         self,
@@ -69,9 +69,11 @@ class SelectionLog:
             )
         )
 
-    def add_rebalance(self, review: Review, day: dt.date, moment: Moment) -> None:
+    def add_rebalance(
+        self, review: Review, day: dt.date, moment: Moment, how: EventType = EventType.REBALANCE
+    ) -> None:
         """Note that a review takes effect."""
-        event = _event(EventType.REBALANCE, review, day, moment)
+        event = _event(how, review, day, moment)
         self.events.append(event._replace(outcome=outcome_text(review)))
 
     def picks(self) -> pa.Table:

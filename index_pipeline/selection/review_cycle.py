@@ -14,7 +14,9 @@ from index_pipeline.market.missing import keys_of, require_quotes
 from index_pipeline.market.period import CalculationDay
 from index_pipeline.reference.terms import Moment, ReviewKind
 from index_pipeline.review.outcome import KeptReview, Review, days_read_for_weights
-from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.review.schedule import ReviewDates, version_for
+from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.schedule import MemberRule
 from index_pipeline.schema.passes import EventType
 from index_pipeline.selection.context import SelectionContext
 from index_pipeline.selection.pending_reviews import PendingReviews
@@ -80,7 +82,8 @@ class ReviewCycle:
             self._begin_scheduled(replace(self._coming.popleft(), selection_date=day))
         pending = self.pending.reviews
         for review in pending:
-            if not review.is_fixed and review.dates.fixing_date <= day:
+            is_due = not review.is_fixed and review.dates.fixing_date <= day
+            if is_due and not self._keeps_weights(review):
                 review.dates = replace(review.dates, fixing_date=day)
                 self._fix(review, self._context.gone(day), day, Moment.CLOSE)
         while pending and self._may_rebalance(pending[0], day):
@@ -131,12 +134,30 @@ class ReviewCycle:
         if review:
             self._hold_before_open(review, day)
 
+    def take_effect_keeping_weights(self, day: CalculationDay) -> Review | None:
+        """Put into effect a review that is due and freezes no shares. Its changes are to follow.
+
+        They are made before the next open, at the effective day's closing prices.
+        """
+        pending = self.pending.reviews
+        if not pending or pending[0].dates.effective_date > day.previous:
+            return None
+        if not self._keeps_weights(pending[0]):
+            return None
+        review = pending.pop(0)
+        review.dates = replace(review.dates, fixing_date=day.previous, effective_date=day.previous)
+        if review.id in self._kept:
+            self.log.add_event(EventType.KEPT_FIXING, review, day.date, Moment.OPEN)
+        self.log.add_rebalance(review, day.date, Moment.OPEN, EventType.CHANGE_OF_MEMBERS)
+        self.in_force = review
+        return review
+
     def took_effect_on(self, day: dt.date) -> bool:
         """Whether a scheduled review took effect at a day's close, and is still in force."""
         review = self.in_force
         if not review or review.kind is not ReviewKind.SCHEDULED:
             return False
-        return review.dates.effective_date == day
+        return review.dates.effective_date == day and not self._keeps_weights(review)
 
     def reweight(self, day: CalculationDay, leavers: list[str], entrants: list[str]) -> None:
         """Do the weights of yesterday's review again, with the changes that are dated today."""
@@ -174,7 +195,25 @@ class ReviewCycle:
         if review and skip and skip.applies(dates.month, review.eligible_counts):
             self.log.forget_last_selection()
         elif review:
-            self.pending.reviews.append(review)
+            self.pending.reviews.append(self._with_earlier_picks(review))
+
+    def _with_earlier_picks(self, review: Review) -> Review:
+        """A member that stays without being selected again keeps the pick that took it."""
+        rule, in_force = self._rules_of(review).reviews.members, self.in_force
+        if rule is MemberRule.SELECT or not in_force:
+            return review
+        earlier = in_force.reserve | in_force.picks
+        picks = {each: pick or earlier.get(each, "") for each, pick in review.picks.items()}
+        if rule is not MemberRule.KEEP:
+            return replace(review, picks=picks)
+        counts = in_force.eligible_counts
+        return replace(review, picks=picks, reserve=in_force.reserve, eligible_counts=counts)
+
+    def _rules_of(self, review: Review) -> Rules:
+        return version_for(self._rulebook, review.id, review.classified_on).rules
+
+    def _keeps_weights(self, review: Review) -> bool:
+        return self._rules_of(review).reviews.weights == "keep"
 
     def _select(
         self, kind: ReviewKind, dates: ReviewDates, classified_on: dt.date
@@ -212,7 +251,7 @@ class ReviewCycle:
             self.log.add_picks(review, review.incoming)
             self.log.add_event(EventType.KEPT_FIXING, review, day, moment)
             return
-        rules = self._rulebook.rules_on(review.classified_on)
+        rules = self._rules_of(review)
         flagged = self._context.flags.carrying(rules.reviews.drop_at_fixing, day)
         to_weight = sorted(review.picks.keys() - gone - set(map(self._context.id_of, flagged)))
         unweighted = self._precedents.unweighted.get(review.id, ())
@@ -224,7 +263,7 @@ class ReviewCycle:
     def _may_rebalance(self, review: Review, day: dt.date) -> bool:
         if not review.is_fixed or review.dates.effective_date > day:
             return False
-        waits = self._rulebook.rules_on(review.classified_on).reviews.wait_for_exchanges
+        waits = self._rules_of(review).reviews.wait_for_exchanges
         if not waits or review.id in self._kept:
             return True
         members = self._membership.security_ids() or self._precedents.first_incumbents or []

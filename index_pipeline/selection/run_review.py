@@ -19,9 +19,11 @@ from index_pipeline.market.sql.universe import Universe, UniverseDay
 from index_pipeline.reference.terms import DecisionType, ReviewKind
 from index_pipeline.review.candidates_of import candidates_of
 from index_pipeline.review.outcome import Review
-from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.review.schedule import ReviewDates, version_for
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.schedule import MemberRule
 from index_pipeline.rulebooks.vocabulary import LIQUIDITY, MEASURES
+from index_pipeline.selection.member_rules import with_member_rule
 from index_pipeline.selection.screens_and_picks import CommitteeOverrides, Selection, select
 
 _COMPANY_SIZE = "company_market_cap"
@@ -41,12 +43,15 @@ def hold_selection(
     quotes = universe.quotes
     day = UniverseDay(dates.review, dates.selection_date, classified_on)
     rows, keys = universe.on(day)
-    version = rulebook.version_on(classified_on)
+    version = version_for(rulebook, dates.review, classified_on)
     overrides = _overrides_on(classified_on, quotes.market.committee(rulebook.id))
 
     def select_with(edit: _Edit | None) -> Selection:
-        candidates = candidates_of(universe, day, version.rules, dates, incumbents, edit=edit)
-        return select(candidates, overrides, version.used)
+        rules = version.rules
+        if rules.reviews.members is MemberRule.KEEP:
+            rules = rules.model_copy(update={"screens": {}, "picks": {}})
+        candidates = candidates_of(universe, day, rules, dates, incumbents, edit=edit)
+        return with_member_rule(select(candidates, overrides, version.used), rules.reviews.members)
 
     if rows["fx"].null_count:
         by_company = _COMPANY_SIZE in version.used
@@ -79,7 +84,7 @@ def select_as_incumbents(
     review: Review, rulebook: Rulebook, universe: Universe
 ) -> Selection | None:
     """Try a selection again with every security as an incumbent. None if no rule would care."""
-    version = rulebook.version_on(review.classified_on)
+    version = version_for(rulebook, review.id, review.classified_on)
     rules = version.rules
     has_buffers = any(screen.incumbents for screen in rules.screens.values())
     has_buffers |= any(pick.buffer for pick in rules.picks.values())

@@ -1,7 +1,7 @@
 """The selection pass: from the universe, actions and decisions to picks, entries and exits.
 
 Before each day's open, in order:
-1. Members whose last day has passed leave.
+1. Members whose last day has passed leave. A review that keeps the weights makes its changes.
 2. Committee decisions, removals for a flag, then exits. Each reaches the pending reviews too.
 3. A top-up or a review for a changed flag; or the changes of `between_reviews`.
 4. Spun-off companies enter.
@@ -168,6 +168,9 @@ class _Days:
         context, pending = self.context, self.reviews.pending
         if context.membership.pending_deletions:
             context.membership.delete_due(day)
+        review = self.reviews.take_effect_keeping_weights(day)
+        if review:
+            self.follower.change_to(review, day)
         for decision in self.decisions.get(day.date, ()):
             apply_decision(decision, day, context, pending)
         if rules.between_reviews.remove_flagged:

@@ -55,17 +55,25 @@ class Fixing:
 
 
 def fix_index_shares(
-    picks: pa.Table, dates: ReviewDates, classified_on: dt.date, rules: Rules, universe: Universe
+    picks: pa.Table,
+    dates: ReviewDates,
+    classified_on: dt.date,
+    rules: Rules,
+    universe: Universe,
+    incumbent_ids: list[str],
+    current_weights: dict[str, float],
 ) -> Fixing:
     """Weight one review's rows of the `picks` table, which are in order of security id."""
     security_ids = to_numpy(picks["security_id"]).tolist()
     keys = keys_of(security_ids, universe.quotes)
-    incumbents = keys[to_numpy(picks["incumbent"])]
+    key_of = universe.quotes.securities.key_of
+    incumbents = np.array([key_of[each] for each in incumbent_ids if each in key_of], int)
     pick_numbers = positions_in(picks["pick"], pa.array(list(rules.picks), pa.string()))
 
     def candidates_on(day: UniverseDay) -> Candidates:
         candidates = candidates_of(universe, day, rules, dates, incumbents, keys)
         candidates.pick[:] = pick_numbers
+        candidates.current_weights = current_weights
         return candidates
 
     try:

@@ -33,7 +33,9 @@ class Sizer:
         self._rulebook = rulebook
         self._universe = universe
         sections = [version.rules.between_reviews for version in rulebook.versions]
+        kinds = [kind.rules for version in rulebook.versions for kind in version.kinds.values()]
         self.is_needed = any(section.sizes_newcomers for section in sections)
+        self.is_needed |= any(rules.reviews.weights == "keep" for rules in kinds)
         self.watched = sorted({column for section in sections for column in section.resize_on})
 
     def sizing_of(

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
+from pydantic_core import from_json
 
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.faults import Faults
@@ -24,7 +25,7 @@ from index_pipeline.reference.action_types import SPLITS, ActionType, Treatment
 from index_pipeline.reference.terms import Moment
 from index_pipeline.review.change_days import as_of_open, days_of_change
 from index_pipeline.review.outcome import KeptReview, Sizing
-from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.review.schedule import ReviewDates, version_for
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.passes import (
     LEAVING,
@@ -44,6 +45,8 @@ from index_pipeline.weighting.kept_reviews import splits_across_fixing
 from index_pipeline.weighting.records import FrozenChange, Rebalance, WeightsLog
 from index_pipeline.weighting.sizing import Sizer
 
+# From a day, and the target holdings and membership changes up to it: the weights at its close.
+WeightsAtClose = Callable[[dt.date, pa.Table, pa.Table], dict[str, float]]
 # After a fault, the shares that let the level pass go on and look for more.
 _STAND_IN_SHARES = 1.0
 
@@ -90,9 +93,20 @@ def run_weights(
     state: WeightsState,
     *,
     kept: Mapping[str, KeptReview] | None = None,
+    weights_at_close: WeightsAtClose,
 ) -> WeightsResult:
-    """Work out the holdings of each rebalance in `period`, from the selection pass's tables."""
-    weigher = _Weigher(rulebook, universe, picks, state, kept or {})
+    """Work out the holdings of each rebalance in `period`, from the selection pass's tables.
+
+    `weights_at_close` is called only for a Python step that asks for the index's current weights.
+    """
+    sized_changes: list[MembershipChange] = []
+
+    def current_weights(day: dt.date) -> dict[str, float]:
+        changes = table_from(MEMBERSHIP_CHANGES, sized_changes)
+        holdings = weigher.log.target_holdings()
+        return weights_at_close(day, holdings, changes if sizer.is_needed else membership_changes)
+
+    weigher = _Weigher(rulebook, universe, picks, state, kept or {}, current_weights)
     sizer = weigher.sizer
     events_by_day = rows_by_day(review_events, ReviewEvent)
     changes_by_day = rows_by_day(membership_changes, MembershipChange) if sizer.is_needed else {}
@@ -104,7 +118,6 @@ def run_weights(
 
     eve = CalculationDay(period.last_close, period.last_close, [])
     weigher.apply(events_by_day.get(eve.date, []), Moment.CLOSE, eve)
-    sized_changes: list[MembershipChange] = []
     for day in period.days:
         events = events_by_day.get(day.date)
         if events:
@@ -144,7 +157,9 @@ class _Weigher:
         picks: pa.Table,
         state: WeightsState,
         kept: Mapping[str, KeptReview],
+        current_weights: Callable[[dt.date], dict[str, float]],
     ) -> None:
+        self._current_weights = current_weights
         self._rulebook = rulebook
         self._universe = universe
         self._quotes = universe.quotes
@@ -179,6 +194,9 @@ class _Weigher:
                     self._enter(event, day, self._own_size)
                 case EventType.REBALANCE:
                     self._rebalance(event)
+                case EventType.CHANGE_OF_MEMBERS:
+                    self.frozen.pop(event.review, None)
+                    self.log.rebalances.append(Rebalance(event, {}, {}, None))
 
     def follow_actions(self, day: CalculationDay) -> None:
         """Keep the value of frozen shares the same through the day's corporate actions."""
@@ -262,8 +280,17 @@ class _Weigher:
         dates = ReviewDates(
             event.review, event.selection_date, event.fixing_date, event.effective_date
         )
-        rules = self._rulebook.rules_on(event.classified_on)
-        fixing = fix_index_shares(picks, dates, event.classified_on, rules, self._universe)
+        rules = version_for(self._rulebook, event.review, event.classified_on).rules
+        asks_for_weights = rules.weighting.receives.weights
+        fixing = fix_index_shares(
+            picks,
+            dates,
+            event.classified_on,
+            rules,
+            self._universe,
+            incumbent_ids=from_json(event.outcome or "[]"),
+            current_weights=self._current_weights(event.fixing_date) if asks_for_weights else {},
+        )
         self.log.fixings.append(fixing)
         shares = fixing.shares_held()
         frozen = FrozenShares(shares, dict(shares))
@@ -299,7 +326,7 @@ class _Weigher:
         return FrozenShares(shares, dict(shares), sizing_at_fixing=sizing)
 
     def _estimate_sizing(self, event: ReviewEvent, shares: dict[str, float]) -> Sizing | None:
-        if not self.sizer.is_needed:
+        if not self.sizer.is_needed or not shares:
             return None
         day = UniverseDay(event.review, event.fixing_date, event.classified_on)
         return self.sizer.estimate(shares, day)

@@ -4,6 +4,7 @@ import pytest
 
 from index_pipeline import DataError
 from index_pipeline.reference.action_types import ActionType
+from tests.support.tiny_market import exactly
 
 
 def test_a_pick_without_weight_is_no_incumbent_of_the_next_review(market):
@@ -71,3 +72,21 @@ def test_a_listing_that_moves_has_traded_on_every_session_of_each_exchange(marke
     market.stock("MOVER", exchange="XLON")  # it trades on Thanksgiving, 23 November
     market.relist("MOVER", "2023-11-27", exchange="XNYS")
     assert market.run().measured("days_traded_1m", "2023-11-30") == {"MOVER": 1}
+
+
+def test_a_python_step_can_go_half_way_from_the_current_weights(market):
+    market.span("2024-01-29", "2024-04-02").rules("""
+        weighting: {python: "steps.py:half_way", receives: {weights: true}}
+    """)
+    market.stocks(A=100, B=100)
+    market.price("A", "2024-02-10", 125)
+    (market.write() / "rulebooks/steps.py").write_text(
+        "def half_way(picks, weights):\n"
+        "    return (weights.reindex(picks.index).fillna(0.5) + 0.5) / 2\n"
+    )
+    result = market.run()
+
+    assert result.weights("2024-02-29")["A"] == exactly((125 / 225 + 0.5) / 2)
+    assert result.weights("2024-03-29")["A"] == exactly(((125 / 225 + 0.5) / 2 + 0.5) / 2)
+    market.run(end="2024-02-28", store="pieces")
+    assert market.run(store="pieces").reviews.equals(result.reviews)

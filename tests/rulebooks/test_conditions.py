@@ -50,7 +50,6 @@ def test_text_values(condition, values):
         ("industry != Tobacco and peers in [A]", "joins tests"),
         ("industry != Tobacco or peers is blank", "joins tests"),
         ("price > 5 and reit", "joins tests"),
-        ("industry == exchange", "a word or the column"),
         ("earnings > founded", "this needs a number"),
         ("earnings > prise", "Did you mean 'price'"),
         ('exchange in ["*", not PINK]', "not an exchange"),
@@ -150,3 +149,10 @@ def test_a_rulebook_until_a_day_needs_no_column_of_a_later_amendment(market: Mar
     rulebook = load("plain", market.write())
     assert "esg" not in rulebook.until(dt.date(2029, 12, 31)).input_columns
     assert "esg" in rulebook.until(dt.date(2030, 1, 1)).input_columns
+
+
+def test_an_everyday_word_is_text_even_if_a_column_has_that_name(market):
+    market.rules("{inputs: {venue: text}, screens: {listed: {require: venue == exchange}}}")
+    market.stock("A", venue="exchange")
+    market.stock("B", venue="XNYS")
+    assert market.run().picks() == {"A"}

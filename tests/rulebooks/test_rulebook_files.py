@@ -60,7 +60,7 @@ def variant(code: str) -> str:
         ("picks: {p: {by: price, count: 5, buffer: {enter: 6, stay: 9}}}", "picks.p", "enter <="),
         ("actions: {dividend: into_player}", "actions.dividend", "Did you mean 'into_payer'?"),
         ("reviews: {months: quaterly}", "reviews.months", "Did you mean 'quarterly'?"),
-        ("reviews: {months: [3], effective: {day: 3rd friday}}", "effective.day", "'third friday'"),
+        ("reviews: {months: [3], effective: {day: thrid friday}}", "effective.day", "'third friday'"),
         ("calendar: NYSE", "calendar", "XNYS"),
         ("currency: UDS", "currency", "not a currency code"),
         ("currency: GBX", "currency", "Did you mean GBP?"),
@@ -270,6 +270,7 @@ def choices_in(schema: object) -> set[str]:
 
 def test_the_reference_pages_have_every_key_choice_and_measure() -> None:
     names = ["rulebooks", "columns", "weighting", "between-reviews", "checks", "corporate-actions"]
+    names += ["review-kinds"]
     paths = [ROOT / f"docs/{name}.md" for name in names]
     page = "".join(path.read_text("utf-8") for path in paths)
     first_cells = " ".join(re.findall(r"^\| ([^|]+) \|", page, re.MULTILINE))

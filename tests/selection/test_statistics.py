@@ -252,11 +252,6 @@ def test_an_amount_without_a_rate_stops_the_run_unless_it_is_out_anyway(market, 
             "already has the company's",
         ),
         ("columns: {x: {rank: price}}\nbetween_reviews: {follow: x < 3}", "only on selection days"),
-        (
-            "columns: {x: {share: price}}\nweighting: {by: x}\n"
-            "screens: {s: {require: price > 5, incumbents: price > 4}}",
-            "who the incumbents are",
-        ),
     ],
 )
 def test_refusals(market, text, advice):
@@ -274,3 +269,17 @@ def test_a_statistic_is_put_in_words_with_who_counts(market):
         "x = the share of the total market_cap before it, by highest market_cap, with the "
         "listings of each issuer_id added up, for each exchange, among those still in after first"
     ]
+
+
+def test_the_weighting_counts_an_incumbent_that_passed_and_was_not_picked(market):
+    market.span("2024-01-29", "2024-03-01").rules("""
+        columns: {share_of_all: {share: price}, size: {sum: {share_of_all: 1, 1: 1}}}
+        screens: {s: {require: price >= 100, incumbents: price >= 50}}
+        picks: {top: {by: price, count: 2}}
+        weighting: {by: size}
+    """)
+    market.stocks(A=300, B=200, C=90)
+    market.price("B", "2024-02-10", 60)
+    market.price("C", "2024-02-10", 140)
+    # Of 300 + 60 + 140, A has 0.6 and C 0.28.
+    assert market.run().weights("2024-02-29") == exactly({"A": 1.6 / 2.88, "C": 1.28 / 2.88})
