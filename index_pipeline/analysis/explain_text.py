@@ -14,6 +14,7 @@ from index_pipeline.analysis.explain import (
     SecurityExplanation,
 )
 from index_pipeline.common.formatting import number, percent, text_table
+from index_pipeline.pipeline.seam import RESTATEMENT
 from index_pipeline.reference.terms import Moment, ReviewKind, SelectionStatus
 from index_pipeline.schema.results import REBALANCE_CAUSES
 
@@ -98,6 +99,9 @@ def _about_day(day: DayExplanation) -> Iterator[str]:
         if change["cause"] in REBALANCE_CAUSES:
             cause = f"The {review_in_words(change['detail'])}"
         yield f"  {', '.join(filter(None, (change['security_id'], cause, _when(change))))}:"
+        if change["cause"] == RESTATEMENT:  # the one change that is meant to move the level
+            yield "    divisor {old_divisor:,.6f} became {new_divisor:,.6f}".format(**change)
+            continue
         yield (
             "    divisor {old_divisor:,.6f} × value after {new_value:,.2f} / value before "
             "{old_value:,.2f} = {new_divisor:,.6f}".format(**change)

@@ -7,7 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_rows, positions_in, to_numpy
+from index_pipeline.common.arrow import as_rows, as_tuples, positions_in, to_numpy
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.schema.passes import ChangeCause
 from index_pipeline.schema.results import REBALANCE_CAUSES
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -93,7 +95,8 @@ def one_way(old: np.ndarray, new: np.ndarray) -> float:
 
 def held_reviews(stored_index: StoredIndex) -> list[HeldReview]:
     """List the reviews that have taken effect, oldest first, with what they changed."""
-    changes = rebalances(stored_index.table("share_changes"))
+    share_changes = stored_index.table("share_changes")
+    changes = rebalances(share_changes)
     weights = stored_index.table("weights")
     counts = weights.filter(pc.greater(weights["weight"], 0))["review"].value_counts()
     members = {count["values"]: count["counts"] for count in counts.to_pylist()}
@@ -101,6 +104,30 @@ def held_reviews(stored_index: StoredIndex) -> list[HeldReview]:
     for row in as_rows(stored_index.table("reviews").drop_columns(["fixing_date", "outcome"])):
         gave_first_members = row["effective_date"] <= stored_index.first_day
         unchanged = Rebalance([], [], turnover=None if gave_first_members else 0.0)
-        change = changes.get(row["review"], unchanged)
-        reviews.append(HeldReview(**row, **vars(change), members=members[row["review"]]))
+        if row["review"] in members:
+            change, count = changes.get(row["review"], unchanged), members[row["review"]]
+        elif row["effective_date"] >= stored_index.first_day:
+            change, count = _change_of_members(stored_index, row["effective_date"], share_changes)
+        else:
+            continue  # it set no weights, and its changes came before the first published day
+        reviews.append(HeldReview(**row, **vars(change), members=count))
     return reviews
+
+
+def _change_of_members(
+    stored_index: StoredIndex, effective_date: dt.date, share_changes: pa.Table
+) -> tuple[Rebalance, int]:
+    """Find what a review that keeps the weights changed, and how many members it left."""
+    next_day = stored_index.table("levels", effective_date + ONE_DAY)["date"][0]
+    closing = stored_index.table("holdings", effective_date, effective_date)
+    variant = next(v for v in stored_index.variants if not closing[f"{v}_shares"].null_count)
+    held = as_tuples(closing, "security_id", f"{variant}_shares", "price", "fx")
+    old = {security_id: shares * price * fx for security_id, shares, price, fx in held}
+    new = dict(old)
+    is_of_review = (pc.field("date") == next_day) & (pc.field("cause") == ChangeCause.SELECTION)
+    for change in as_rows(share_changes.filter(is_of_review & (pc.field("variant") == variant))):
+        new[change["security_id"]] = change["new_shares"] * change["new_price"] * change["fx"]
+    deleted = sorted(each for each in old if old[each] and not new[each])
+    before = np.array([old.get(security_id, 0.0) for security_id in new])
+    turnover = one_way(before, np.array(list(new.values())))
+    return Rebalance(sorted(new.keys() - old.keys()), deleted, turnover), len(new) - len(deleted)

@@ -259,7 +259,7 @@ def simulation(
     choices = [RequestedIndex(rulebook.id, rulebook) for rulebook in rulebooks]
     head = store.latest() if store else None
     with (
-        tempfile.TemporaryDirectory(prefix="index-pipeline-") as folder,
+        tempfile.TemporaryDirectory(prefix="index-pipeline-", ignore_cleanup_errors=True) as folder,
         staged(data, store or Store(folder), calendars_of(choices), progress) as (inputs, _),
     ):
         errors, _warnings = findings_to_report(

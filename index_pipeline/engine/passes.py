@@ -228,7 +228,7 @@ def last_day_of(rulebook: Rulebook, end: dt.date) -> dt.date:
 
 def plan_next_days(rulebook: Rulebook, market: MarketData, state: IndexState, end: dt.date) -> Plan:
     """Plan the days after the close in `state`, up to `end`."""
-    universe = universe_after(state, rulebook, market)
+    universe = universe_after(state, rulebook.until(max(end, state.day)), market)
     period = period_after(state.day, last_day_of(rulebook, end), universe.quotes)
     return Plan(rulebook, universe, period, state)
 
@@ -247,8 +247,8 @@ def calculate_next_days(
 
 def preview_next_open(rulebook: Rulebook, market: MarketData, state: IndexState) -> Calculation:
     """Apply the next calculation day's events, to show what will open. Nothing is closed."""
-    universe = universe_after(state, rulebook, market)
-    tomorrow = universe.quotes.calendar.after(state.day)
+    tomorrow = market.calendars[rulebook.latest_rules.calendar].after(state.day)
+    universe = universe_after(state, rulebook.until(tomorrow), market)
     period = period_after(state.day, tomorrow, universe.quotes, open_only=True)
     plan = Plan(rulebook, universe, period, state)
     return calculate(plan, IN_MEMORY.select(plan, {}))

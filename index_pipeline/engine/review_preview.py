@@ -29,7 +29,7 @@ def preview_next_review(
     dates = next_review(rulebook, market.calendars, state.selection, today)
     if not dates:
         raise PipelineError(f"{rulebook.id} has no scheduled review to preview.")
-    universe = universe_after(state, rulebook, market)
+    universe = universe_after(state, rulebook.until(today), market)
     quotes = universe.quotes
     if state.selection.pending_reviews:
         review = state.selection.pending_reviews[0]

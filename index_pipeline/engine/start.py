@@ -91,7 +91,7 @@ def select_from_start(
 
     def run(beginning: _Beginning) -> tuple[Plan, SelectionResult]:
         state = _state_before(beginning, start, rulebook, market)
-        universe = universe_of(rulebook, market, state.day)
+        universe = universe_of(rulebook.until(end), market, state.day)
         period = period_after(state.day, end, universe.quotes)
         plan = Plan(rulebook, universe, period, state, kept or {})
         return plan, passes.select(plan, {})
@@ -184,7 +184,7 @@ def _plan_from_holdings(
         official = market.series(f"{rulebook.id}.{variant}").get(first_day)
         if official and official > 0 and (base_date is None or base_date < first_day):
             first_levels[variant] = official
-    universe = universe_of(rulebook, market, state.day)
+    universe = universe_of(rulebook.until(end), market, state.day)
     period = period_after(state.day, end, universe.quotes)
     return Plan(rulebook, universe, period, state, kept, takes_over, first_levels)
 

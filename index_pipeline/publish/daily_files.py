@@ -111,7 +111,8 @@ def _issue(folder: Path, day: DayTables, stored_index: StoredIndex, reasons: lis
         (aside / name).write_bytes(data)
     atomic_files.sync_all([aside / name for name in content])
     folder.mkdir(exist_ok=True)
-    return aside.rename(folder / f"v{version}")
+    atomic_files.move(aside, folder / f"v{version}")
+    return folder / f"v{version}"
 
 
 def _holds(version: Path, csv_files: dict[str, bytes], reasons: list[str]) -> bool:

@@ -22,7 +22,7 @@ from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.treatments import leaves_at_price, treatment_of
 from index_pipeline.publish.ticks import BadTick, Tick
 from index_pipeline.reference.action_types import EXITS, SPLITS, Treatment
-from index_pipeline.reference.iso_codes import MINOR_UNITS
+from index_pipeline.reference.iso_codes import MINOR_UNITS, units_per_major
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -76,7 +76,7 @@ class LiveBasket:
         if self._fx is None:
             usd = np.array([self.usd_per_unit[_major(code)] for code in self.currencies])
             rates = rounded(usd / self.usd_per_unit[self.rules.currency], settings.fx_decimals)
-            self._fx = rates / [100 if code in MINOR_UNITS else 1 for code in self.currencies]
+            self._fx = rates / [units_per_major(code) for code in self.currencies]
         values = rounded(self.prices, settings.price_decimals) * self._fx
         levels = ((self.shares * values).sum(axis=1) + self.cash) / self.divisors
         return rounded(levels, settings.level_decimals).tolist()

@@ -32,7 +32,10 @@ class _Mover(NamedTuple):
 
 def days_to_follow(context: SelectionContext, period: Period) -> list[CalculationDay]:
     """Find the days on which the securities that meet `between_reviews.follow` can change."""
-    conditions = [version.rules.between_reviews.follow for version in context.rulebook.versions]
+    if not period.days:
+        return []
+    versions = context.rulebook.until(period.days[-1].date).versions
+    conditions = [version.rules.between_reviews.follow for version in versions]
     tests = [leaf for condition in conditions for leaf in leaves(condition)]
     flags = [each.column for each in tests if isinstance(each, Comparison) and each.kind == "flag"]
     if not tests:

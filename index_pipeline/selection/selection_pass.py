@@ -97,7 +97,7 @@ def run_selection(
     review_days = [day for day in review_days if period.last_close < day.date <= period.last_day]
     universe.prepare([*review_days, *map(as_of_open, followed_days)])
 
-    flag_changes = flag_changes_after(period.last_close, rulebook, market)
+    flag_changes = flag_changes_after(period.last_close, rulebook.until(end), market)
     reviews = ReviewCycle(context, state, timetable, flag_changes, precedents)
     days = _Days(
         context,

@@ -91,7 +91,8 @@ def factsheet(
     level_series, reviews = level_series_of(stored_index), held_reviews(stored_index)
     try:
         rulebook = stored_index.rulebook
-        rules, wording = rulebook.rules_on(stored_index.last_day), sections(rulebook)
+        rules = rulebook.rules_on(stored_index.last_day)
+        wording = sections(rulebook.until(stored_index.last_day))
     except PipelineError as error:
         # As when its Python step is not installed here. The published figures need no rules.
         rulebook, rules, wording = None, None, {"Not available": [str(error)]}

@@ -12,9 +12,11 @@ from index_pipeline.common.formatting import counted
 from index_pipeline.publish.report.formats import day, five_digits, fixed_percent
 from index_pipeline.publish.report.records import by_security
 from index_pipeline.reference.terms import SelectionStatus
+from index_pipeline.review.schedule import version_for
 from index_pipeline.rulebooks.conditions import AllOf, AnyOf, Condition, in_words
 from index_pipeline.rulebooks.describe import sections
 from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.rulebooks.schedule import MemberRule
 from index_pipeline.store.stored_index import StoredIndex
 
 # How close a miss must be: as a part of the threshold, or in days for a date.
@@ -80,7 +82,7 @@ def selection_of(stored_index: StoredIndex, rulebook: Rulebook) -> SelectionSumm
     review = stored_index.state.selection.review_in_force
     if not review:
         return None
-    version, dates = rulebook.version_on(review.classified_on), review.dates
+    version, dates = version_for(rulebook, review.id, review.classified_on), review.dates
     outcomes = stored_index.of_review("selections", dates.review)
     if not len(outcomes):  # as for given holdings
         return None
@@ -90,6 +92,11 @@ def selection_of(stored_index: StoredIndex, rulebook: Rulebook) -> SelectionSumm
     wording = sections(replace(rulebook, versions=(version,)))
     screens = _steps(list(version.rules.screens), wording.get("Screens, in order", []))
     picks = _steps(list(version.rules.picks), wording.get("Picks, in order", []))
+    rule = version.rules.reviews.members
+    if rule is not MemberRule.SELECT:
+        step = ("members", f"This kind of review has the rule `members: {rule}`.")
+        screens = [step] if rule is MemberRule.KEEP else [*screens, step]
+        picks = [step] if rule is MemberRule.KEEP else [*picks, step]
     return SelectionSummary(
         dates.selection_date,
         dates.effective_date,
