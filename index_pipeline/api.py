@@ -49,7 +49,10 @@ def run(
 
 
 def check(data: Folder, index: Indices = None, *, start: Day | None = None) -> pd.DataFrame:
-    """Find every error and warning in the data, and return a row for each. Writes nothing."""
+    """Find every error and warning in the data, and return a row for each. Writes nothing.
+
+    Errors come first, then the largest `impact_bp`. A finding on a member has a row for each index.
+    """
     result = check_data(Path(data), _indices(index), None if start is None else _day(start))
     return _frame(finding_rows(result.findings))
 

@@ -45,4 +45,4 @@ def counts_by_code(findings: Sequence[Finding]) -> str:
 
 def outside_line(findings: Sequence[Finding], how_to_list: str) -> str:
     """Sum up in one line the findings that touch no index."""
-    return f"Outside every index: {counts_by_code(findings)}. `{how_to_list}` lists them."
+    return f"Touching no index so far: {counts_by_code(findings)}. `{how_to_list}` lists them."

@@ -3,10 +3,14 @@
 import datetime as dt
 from dataclasses import replace
 
+import pyarrow.compute as pc
+
+from index_pipeline.common.arrow import as_tuples
 from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.commit_results import accepted_names, notices_of
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.quality.impact import impact_bp
 from index_pipeline.quality.official_levels import levels_by_variant, official_gaps, official_series
 from index_pipeline.quality.price_moves import MEMBERS_ONLY
 from index_pipeline.schema.audit import findings_in
@@ -33,12 +37,63 @@ def open_findings(commit: Commit, index_id: str | None) -> list[Finding]:
 
 def _of_index(commit: Commit, index_id: str) -> list[Finding]:
     stored_index = StoredIndex.find(commit, index_id)
+    notices = notices_of(commit, index_id)
     warnings = []
     if stored_index:
         stored = findings_in(stored_index.table("findings"))
         warnings = [finding for finding in stored if finding.code != MemberCode.OFFICIAL_GAP]
         warnings += published_gaps(stored_index)
-    return notices_of(commit, index_id) + _newest_first(warnings)
+        of_data = Inputs.of(commit.section(INPUTS)).findings
+        warnings += on_published_members(stored_index, unclaimed(of_data, warnings + notices))
+    return notices + _newest_first(warnings)
+
+
+def on_published_members(stored_index: StoredIndex, of_data: list[Finding]) -> list[Finding]:
+    """Take from the data's findings those on a member of a published day, as warnings.
+
+    An index stores its own as it publishes. These came later, with a correction or an upgrade.
+    """
+    published = [
+        finding
+        for finding in of_data
+        if finding.severity == Severity.WARNING
+        and finding.code not in MEMBERS_ONLY
+        and finding.date
+        and stored_index.first_day < finding.date <= stored_index.last_day
+    ]
+    if not any(finding.security_id for finding in published):
+        return []
+    # Reading the holdings is slow, and most of these securities were never in the index.
+    ever_held = set(stored_index.table("share_changes")["security_id"].unique().to_pylist())
+    published = [finding for finding in published if finding.security_id in ever_held]
+    days = {finding.date for finding in published if finding.date}
+    if not days:
+        return []
+    weights = _weights_on(stored_index, days)
+    own = []
+    for finding in published:
+        weight = weights.get((finding.security_id, finding.date))
+        if weight is None:
+            continue
+        # A finding that an earlier release stored does not say how large it is.
+        impact = None if finding.value_error is None else impact_bp(weight, finding.value_error)
+        own.append(replace(finding, index_id=stored_index.id, impact_bp=impact))
+    return own
+
+
+def _weights_on(
+    stored_index: StoredIndex, days: set[dt.date]
+) -> dict[tuple[str | None, dt.date | None], float]:
+    rows = stored_index.table("holdings", min(days), max(days))
+    rows = rows.filter(pc.field("date").isin(list(days)))
+    shares = pc.coalesce(*(rows[f"{variant}_shares"] for variant in stored_index.variants))
+    rows = rows.append_column("value", pc.multiply(shares, pc.multiply(rows["price"], rows["fx"])))
+    totals = dict(as_tuples(rows.group_by("date").aggregate([("value", "sum")]), "date", "value_sum"))
+    return {
+        (security_id, day): value / totals[day]
+        for security_id, day, value in as_tuples(rows, "security_id", "date", "value")
+        if totals[day]
+    }
 
 
 def published_gaps(stored_index: StoredIndex) -> list[Finding]:

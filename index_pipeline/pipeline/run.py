@@ -19,7 +19,7 @@ from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.load_inputs import Inputs, staged
-from index_pipeline.pipeline.open_findings import published_gaps, unclaimed
+from index_pipeline.pipeline.open_findings import on_published_members, published_gaps, unclaimed
 from index_pipeline.pipeline.refused_load import note_refusal
 from index_pipeline.pipeline.requested_indices import (
     RequestedIndex,
@@ -124,6 +124,10 @@ def run_indices(
         try:
             outcome = run_index(store, inputs, requested, start, end)
             outcome.findings += _late_gaps(head_before, store.head(), outcome)
+            stored_before = StoredIndex.find(head_before, requested.id)
+            if stored_before:
+                others = unclaimed(warnings, outcome.findings)
+                outcome.findings += on_published_members(stored_before, others)
             report.outcomes.append(outcome)
         except (PipelineError, OSError):
             raise  # the store or the disk, which the other indices share

@@ -40,7 +40,7 @@ class Exposure:
         return np.array([block.days[-1] for block in self._blocks], "datetime64[D]")
 
     def _weights(self, day: dt.date) -> tuple[np.ndarray, np.ndarray]:
-        """Give the members' keys and weights at the first close from a day on, or else at the last."""
+        """Give the members' keys and weights at the first close from a day on, or the last."""
         moment = np.datetime64(day)
         at = min(int(self._block_ends.searchsorted(moment)), len(self._blocks) - 1)
         block = self._blocks[at]

@@ -138,6 +138,8 @@ class MemberChecks:
             weight = self._exposure.of_member(security_id, day)
         if weight is None:
             return None
+        if "shares_outstanding" not in self._calculation.rulebook.input_columns:
+            return replace(finding, impact_bp=0.0)
         return replace(finding, impact_bp=impact_bp(weight, None))
 
     def ruled(self, findings: list[Finding]) -> list[Finding]:

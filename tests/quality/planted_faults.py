@@ -19,7 +19,9 @@ import numpy as np
 import pandas as pd
 
 import index_pipeline
-from index_pipeline.pipeline.run import run_indices
+from index_pipeline.pipeline.requested_indices import requested_indices
+from index_pipeline.pipeline.run import load
+from index_pipeline.pipeline.run_index import run_index
 from index_pipeline.store.store import Store
 
 DAYS = pd.bdate_range("2024-01-29", "2024-03-22").date
@@ -146,9 +148,11 @@ def with_fault(data, kind, rng):
 
 
 def run(folder, store, *indices):
-    """Run, and give each index's findings."""
-    report = run_indices(folder, Store(store), indices)
-    return {outcome.index_id: outcome.findings for outcome in report.outcomes}
+    """Do what `run` does, but for refreshing the warehouse, and give each index's findings."""
+    store = Store(store)
+    wanted = requested_indices(folder, store.head(), indices)
+    inputs, _ = load(folder, store, wanted)
+    return {each.id: run_index(store, inputs, each, None, None).findings for each in wanted}
 
 
 def levels(store, index):
