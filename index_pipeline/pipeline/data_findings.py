@@ -34,7 +34,8 @@ def findings_to_report(
     errors, warnings = split_blocking_findings(inputs, findings, all_requested, head)
     if any(map(is_file_level_error, errors)):
         warnings = [warning for warning in warnings if not warning.security_id]
-    known = {*available(), *(each.id for each in all_requested), *(head.indices if head else ())}
+    known = {*available(inputs.data_folder), *(each.id for each in all_requested)}
+    known.update(head.indices if head else ())
     accepted = accepted_names(head)
     warnings += _unknown_indices(inputs, known)
     return errors, [w for w in warnings if w.code not in MEMBERS_ONLY and w.name not in accepted]
@@ -61,7 +62,7 @@ def _unknown_indices(inputs: Inputs, known: set[str]) -> list[Finding]:
                 own = own.slice(0, 1)
             findings += [
                 MarketCode.UNKNOWN_INDEX.finding(
-                    f"no index of this run is '{index_id}'",
+                    f"no index of this run, the data folder or the store is '{index_id}'",
                     f"Correct {column}, unless the row is for an index that is run separately.",
                     security_id=row["security_id"] if table == "decisions" else None,
                     date=row["date"],

@@ -51,6 +51,7 @@ class Inputs:
     market: MarketData
     new_findings: list[Finding] = field(default_factory=list)
     files_read: list[FileRecord] = field(default_factory=list)
+    data_folder: Path | None = None  # if they have just been read from one
 
     @classmethod
     def of(cls, section: Section) -> "Inputs":
@@ -93,6 +94,7 @@ def staged(
         head = store.head()
         stored = head.section(INPUTS) if head else Section()
         inputs = _Update(stored, draft, progress).to(scan(data), calendars)
+        inputs.data_folder = data
 
         def commit() -> None:
             if inputs.section is not stored:
