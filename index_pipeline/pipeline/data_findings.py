@@ -7,7 +7,7 @@ from dataclasses import replace
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_rows
-from index_pipeline.common.errors import DataError
+from index_pipeline.common.errors import DataError, did_you_mean
 from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.market_data import MarketData
@@ -37,12 +37,17 @@ def findings_to_report(
     known = {*available(inputs.data_folder), *(each.id for each in all_requested)}
     known.update(head.indices if head else ())
     accepted = accepted_names(head)
-    warnings += _unknown_indices(inputs, known)
+    warnings += _unknown_indices(
+        inputs, known, is_of_all=any(each.optional for each in all_requested)
+    )
     return errors, [w for w in warnings if w.code not in MEMBERS_ONLY and w.name not in accepted]
 
 
-def _unknown_indices(inputs: Inputs, known: set[str]) -> list[Finding]:
-    """Warn of the rows in the files just read that are meant for an index which nobody knows."""
+def _unknown_indices(inputs: Inputs, known: set[str], is_of_all: bool) -> list[Finding]:
+    """Warn of the rows in the files just read that are meant for an index which nobody knows.
+
+    A run of chosen indices passes over another's holdings and levels, unless its id looks mistyped.
+    """
     findings = []
     for table, column in (
         ("decisions", "index_id"),
@@ -57,13 +62,16 @@ def _unknown_indices(inputs: Inputs, known: set[str]) -> list[Finding]:
             index_id = _index_of_series(value) if table == "series" else value
             if index_id is None or index_id in known:
                 continue
+            hint = did_you_mean(index_id, known)
+            if table != "decisions" and not hint and not is_of_all:
+                continue
             own = rows.filter(pc.field(column) == value)
             if table != "decisions":  # one mistake, however many rows share it
                 own = own.slice(0, 1)
             findings += [
                 MarketCode.UNKNOWN_INDEX.finding(
                     f"no index of this run, the data folder or the store is '{index_id}'",
-                    f"Correct {column}, unless the row is for an index that is run separately.",
+                    f"Correct {column}, unless that index is run separately.{hint}",
                     security_id=row["security_id"] if table == "decisions" else None,
                     date=row["date"],
                     file=row["source_file"],

@@ -88,7 +88,9 @@ def _weights_on(
     rows = rows.filter(pc.field("date").isin(list(days)))
     shares = pc.coalesce(*(rows[f"{variant}_shares"] for variant in stored_index.variants))
     rows = rows.append_column("value", pc.multiply(shares, pc.multiply(rows["price"], rows["fx"])))
-    totals = dict(as_tuples(rows.group_by("date").aggregate([("value", "sum")]), "date", "value_sum"))
+    totals = dict(
+        as_tuples(rows.group_by("date").aggregate([("value", "sum")]), "date", "value_sum")
+    )
     return {
         (security_id, day): value / totals[day]
         for security_id, day, value in as_tuples(rows, "security_id", "date", "value")

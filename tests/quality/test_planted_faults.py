@@ -27,7 +27,7 @@ UNSEEN_BELOW = {"lost": 0.15 + 0.035, "misdated": 4 * 0.018 + 0.035}
         pytest.param(0, ONE_OF_EACH, id="quick"),
         *(
             pytest.param(seed, KINDS, marks=pytest.mark.exhaustive, id=str(seed))
-            for seed in (1, 2, 3)
+            for seed in range(1, 7)
         ),
     ],
 )

@@ -190,7 +190,9 @@ def test_a_doubt_that_comes_after_its_day_is_published_belongs_to_the_index(four
     four.action("A", "2024-02-02", "dividend", amount=2)
     four.run()
     four.action("A", "2024-02-05", "dividend", amount=2)
-    assert "repeated_dividend" in command("run", "--data", four.write(), "--store", four.store).stderr
+    assert (
+        "repeated_dividend" in command("run", "--data", four.write(), "--store", four.store).stderr
+    )
     rows = as_json("findings", "--store", four.store, "--index", "plain")
     [row] = [row for row in rows if row["code"] == "repeated_dividend"]
     assert row["impact_bp"] == approx(0.25 * 200, rel=0.02)
@@ -200,7 +202,8 @@ def test_a_price_file_without_volumes_is_no_evidence(four):
     trade(four, "A", 100, 1e6)
     (four.write() / "prices").mkdir()
     (four.data / "prices" / "next_year.csv").write_text(
-        "date,security_id,close\n" + "".join(f"2025-01-0{d},FUND,{c}\n" for d, c in ((2, 20), (3, 2)))
+        "date,security_id,close\n"
+        + "".join(f"2025-01-0{d},FUND,{c}\n" for d, c in ((2, 20), (3, 2)))
     )
     rows = index_pipeline.check(four.data, "plain")
     assert "FUND" in set(rows.query("code == 'unrecorded_split'").security_id)

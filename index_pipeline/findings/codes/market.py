@@ -110,7 +110,10 @@ class MarketCode(FindingCode):
     )
     UNKNOWN_INDEX = (
         "unknown_index",
-        warning("A decision, given holdings or an official level names no known index"),
+        warning(
+            "A decision, given holdings or an official level names no known index. With "
+            "`--index`, the last two are told only if the id is like a known one"
+        ),
     )
     FILE_WITHDRAWN = (
         "file_withdrawn",
