@@ -72,7 +72,7 @@ _BLOCKING = (
         "level_continuity",
         "levels",
         "No level jumps over a divisor change, or with a member's unit or split.",
-        (CalculationCode.LEVEL_JUMP, *_JUMPS),
+        (CalculationCode.LEVEL_JUMP, MemberCode.LEVEL_MOVE, MarketCode.UNRECORDED_SPLIT, *_JUMPS),
     ),
     CheckDefinition(
         "members_priced",
@@ -80,6 +80,7 @@ _BLOCKING = (
         "The day's files are in, and every member has a price and an FX rate.",
         (
             MemberCode.PRICES_MISSING,
+            MemberCode.REPEATED_CLOSES,
             CalculationCode.NO_PRICE,
             CalculationCode.NO_RATE,
             CalculationCode.UNPRICED_SPIN_OFF,
@@ -92,7 +93,13 @@ _MOVES_EXPLAINED = CheckDefinition(
     "moves_explained",
     "levels",
     "No member moves far without a corporate action.",
-    (MarketCode.LARGE_MOVE, MarketCode.UNRECORDED_SPLIT, MarketCode.UNRECORDED_SPIN_OFF, *_JUMPS),
+    (
+        MarketCode.LARGE_MOVE,
+        MemberCode.UNUSUAL_MOVE,
+        MarketCode.UNRECORDED_SPLIT,
+        MarketCode.UNRECORDED_SPIN_OFF,
+        *_JUMPS,
+    ),
 )
 _NO_RESTATEMENT_DUE = CheckDefinition(
     "no_restatement_due",
@@ -109,7 +116,12 @@ _WARNING = (
         "prices_current",
         "levels",
         "No member's close is carried for long.",
-        (MemberCode.STALE_PRICE, MemberCode.PRICES_STOP, MemberCode.PRICES_MISSING),
+        (
+            MemberCode.STALE_PRICE,
+            MemberCode.PRICES_STOP,
+            MemberCode.PRICES_MISSING,
+            MemberCode.REPEATED_CLOSES,
+        ),
     ),
     CheckDefinition(
         "rates_current", "levels", "No FX rate is carried for long.", (MemberCode.STALE_RATE,)
