@@ -12,6 +12,8 @@ Days on which nothing happens are closed together, as one block of prices.
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -52,6 +54,7 @@ class _Rebalance(NamedTuple):
     cause: Cause
     keys: np.ndarray
     shares: np.ndarray
+    after_changes: int | None
 
 
 def run_levels(
@@ -92,7 +95,7 @@ def _read_rebalances(
         order = keys.argsort()
         shares = to_numpy(rows["index_shares"]).astype(float)
         cause = Cause(first["cause"], first["review"])
-        rebalance = _Rebalance(cause, keys[order], shares[order])
+        rebalance = _Rebalance(cause, keys[order], shares[order], first["after_changes"])
         rebalances[first["date"], first["moment"]].append(rebalance)
     return dict(rebalances)
 
@@ -188,33 +191,42 @@ class _Calculator:
         rules = self._rules.action_rules_on(day.date)
         start_of_day = StartOfDay(self.basket, self._quotes, rules, self._rules.variants, day)
         resizes = [change for change in changes if change.change == ChangeType.IS_RESIZED]
-        for change in changes:
-            if change.change != ChangeType.IS_RESIZED:
-                start_of_day.apply_change(change)
+        changes = [change for change in changes if change.change != ChangeType.IS_RESIZED]
+        made = 0
         for rebalance in rebalances:
+            due = len(changes) if rebalance.after_changes is None else rebalance.after_changes
+            start_of_day.apply_changes(changes[made:due])
+            made = due
             if len(self.basket):
                 self._rebalance(rebalance, day.previous)
             else:
                 self._take_first_holdings(rebalance, day.previous)
                 self.ledger.move_to(day.date, Moment.OPEN)
+            start_of_day.note_rebalance()
+        start_of_day.apply_changes(changes[made:])
         for action in start_of_day.actions_in_order():
             key = action.security_key
-            if key not in self.basket.members or key in self.basket.unquoted:
-                continue
-            try:
-                start_of_day.apply_action(action)
-            except DataError as error:
-                # The child's first close is not known the evening before.
-                if is_preview and error.findings[0].code == CalculationCode.UNPRICED_SPIN_OFF:
-                    self.unvalued_actions += error.findings
-                else:
-                    self.faults.add(error.findings)
+            if key in self.basket.members and key not in self.basket.unquoted:
+                with self._noting_faults(is_preview):
+                    start_of_day.apply_action(action)
         for change in resizes:
-            start_of_day.apply_change(change)
+            with self._noting_faults(is_preview):
+                start_of_day.resize(change)
         if not is_preview:
             self.warnings += start_of_day.warnings
         if len(self.basket):
             self.basket.check_level()
+
+    @contextmanager
+    def _noting_faults(self, is_preview: bool) -> Iterator[None]:
+        try:
+            yield
+        except DataError as error:
+            # The child's first close is not known the evening before.
+            if is_preview and error.findings[0].code == CalculationCode.UNPRICED_SPIN_OFF:
+                self.unvalued_actions += error.findings
+            else:
+                self.faults.add(error.findings)
 
     def _close(self, days: np.ndarray) -> None:
         """Close a block of days on which the shares and divisors stay the same."""
@@ -258,6 +270,15 @@ class _Calculator:
                 self._take_first_holdings(rebalance, day)
 
     def _rebalance(self, rebalance: _Rebalance, priced_on: dt.date) -> None:
+        for key, price in sorted(self.basket.stand_in_prices.items()):
+            if not price and key not in rebalance.keys:
+                finding = CalculationCode.UNPRICED_SPIN_OFF.finding(
+                    "it would leave at this rebalance before its first close, at a value of zero",
+                    "Give its spin-off an amount, which is the child's price, and restate.",
+                    security_id=self._quotes.securities.id_list[key],
+                    date=priced_on,
+                )
+                self.faults.add([finding])
         with self.basket.keeping_level(rebalance.cause):
             self.basket.rebalance_to(rebalance.keys, rebalance.shares, priced_on, rebalance.cause)
         self.basket.check_level()

@@ -1,6 +1,7 @@
 """What entries, exits and corporate actions do to the basket before the open."""
 
 import math
+from itertools import groupby
 
 import numpy as np
 
@@ -17,7 +18,9 @@ from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.treatments import share_factor, treatment_of
 from index_pipeline.reference.action_types import EXITS, SPLITS, ActionType, Treatment
 from index_pipeline.reference.terms import Variant
-from index_pipeline.schema.passes import LEAVING, ChangeType, MembershipChange
+from index_pipeline.schema.passes import ChangeType, MembershipChange
+
+_GIVE_A_WEIGHT = (ChangeType.GETS_WEIGHT, ChangeType.TAKES_WEIGHT_OF)
 
 
 class StartOfDay:
@@ -43,22 +46,57 @@ class StartOfDay:
         self._unvalued_spin_offs: dict[int, list[CorporateAction]] = {}
         self.warnings: list[Finding] = []
 
-    def apply_change(self, change: MembershipChange) -> None:
-        """Make one row of `membership_changes`, and reset the divisor so that the level stays."""
-        change_type = ChangeType(change.change)
-        if change_type is ChangeType.IS_SPUN_OFF:
-            return  # the child enters in its turn among the day's corporate actions
-        basket, key = self._basket, self._key_of(change.security_id)
-        cause = Cause(change.cause, change.detail, key)
-        if change_type is ChangeType.LEAVES_AT_PRICE:
-            self._note_leaver(change, key)
-            basket.exit_prices[key] = change.price or 0.0
-            return
-        with basket.keeping_level(cause):
-            if change_type in LEAVING:
-                self._leave(change, key, cause)
+    def apply_changes(self, changes: list[MembershipChange]) -> None:
+        """Make rows of `membership_changes`, each with a divisor reset that keeps the level."""
+        for gives_weights, group in groupby(changes, lambda each: each.change in _GIVE_A_WEIGHT):
+            if gives_weights:
+                self._give_weights(list(group))
             else:
-                self._enter(change, key, cause)
+                for change in group:
+                    self._apply_change(change)
+
+    def note_rebalance(self) -> None:
+        """Take a leaver's weight, from now on, to be of the holdings that were just taken."""
+        self._value_at_close = self._basket.value()
+
+    def resize(self, change: MembershipChange) -> None:
+        """Set a member's shares anew, at the prices that the day's actions have left."""
+        basket, key = self._basket, self._key_of(change.security_id)
+        for parent, spin_offs in list(self._unvalued_spin_offs.items()):
+            if key == parent or any(key == each.other_key for each in spin_offs):
+                for spin_off in self._unvalued_spin_offs.pop(parent):
+                    self._move_value_to_child(spin_off)
+        position, cause = basket.position_of(key), Cause(change.cause, change.detail, key)
+        if change.index_shares is None:
+            shares = basket.shares[:, position] * change.ratio
+        else:
+            shares = np.full(len(self._variants), change.index_shares)
+        with basket.keeping_level(cause):
+            basket.adjust(key, cause, shares, basket.prices[:, position].copy())
+
+    def _apply_change(self, change: MembershipChange) -> None:
+        basket, key = self._basket, self._key_of(change.security_id)
+        cause, leaver = Cause(change.cause, change.detail, key), change.other_security_id or ""
+        match ChangeType(change.change):
+            case ChangeType.IS_SPUN_OFF:
+                pass  # the child enters in its turn among the day's corporate actions
+            case ChangeType.LEAVES_AT_PRICE:
+                self._note_leaver(change, key)
+                basket.exit_prices[key] = change.price or 0.0
+            case ChangeType.LEAVES | ChangeType.IS_REPLACED | ChangeType.IS_CONVERTED:
+                with basket.keeping_level(cause):
+                    self._leave(change, key, cause)
+            case ChangeType.TAKES_VALUE_OF if not self._values_left[leaver].all():
+                self._give_weights([change])  # it left at zero, so its last weight must serve
+            case ChangeType.TAKES_VALUE_OF:
+                with basket.keeping_level(cause):
+                    self._add_value(key, cause, self._values_left[leaver])
+            case ChangeType.ENTERS:
+                with basket.keeping_level(cause):
+                    basket.admit(key, self._day.previous)
+                    basket.add_shares(key, cause, np.full(len(self._variants), change.index_shares))
+            case other:
+                raise ValueError(f"A change of the type {other} has no place here.")
 
     def _value_of(self, key: int) -> np.ndarray:
         basket, position = self._basket, self._basket.position_of(key)
@@ -113,28 +151,54 @@ class StartOfDay:
             )
             self.warnings.append(finding)
 
-    def _enter(self, change: MembershipChange, key: int, cause: Cause) -> None:
-        basket, leaver = self._basket, change.other_security_id or ""
-        position = basket.admit(key, self._day.previous)
-        match change.change:
-            case ChangeType.TAKES_VALUE_OF:
-                self._add_value(key, cause, self._values_left[leaver])
-            case ChangeType.TAKES_WEIGHT_OF:
-                weight = np.array(basket.last_weights.pop(leaver).by_variant)
-                self._add_value(key, cause, basket.value() * weight / (1 - weight))
-            case ChangeType.GETS_WEIGHT:
-                weight = np.full(len(self._variants), change.weight)
-                value = (basket.value() - self._value_of(key)) * weight / (1 - weight)
-                prices = basket.prices[:, position].copy()
-                basket.adjust(key, cause, value / (prices * basket.fx[position]), prices)
-            case ChangeType.ENTERS | ChangeType.IS_RESIZED:
-                shares = np.full(len(self._variants), change.index_shares)
-                basket.adjust(key, cause, shares, basket.prices[:, position].copy())
+    def _give_weights(self, changes: list[MembershipChange]) -> None:
+        """Give several securities their weights together, so that none dilutes another."""
+        basket, weights = self._basket, []
+        others = basket.value()
+        for change in changes:
+            key = self._key_of(change.security_id)
+            if change.change == ChangeType.GETS_WEIGHT:
+                weights.append(np.full(len(self._variants), change.weight))
+                others = others - (self._value_of(key) if key in basket.members else 0.0)
+            else:
+                last_weight = basket.last_weights[change.other_security_id or ""]
+                weights.append(np.array(last_weight.by_variant))
+        rest = 1 - np.sum(weights, axis=0)
+        if (rest <= 0).any() or (others <= 0).any():
+            raise self._cannot_size(changes[0].security_id, "the day's weights leave no others")
+        for change, weight in zip(changes, weights, strict=True):
+            key = self._key_of(change.security_id)
+            cause, value = Cause(change.cause, change.detail, key), others * weight / rest
+            with basket.keeping_level(cause):
+                if change.change == ChangeType.GETS_WEIGHT:
+                    shares = self._shares_worth(key, value)
+                    basket.adjust(
+                        key, cause, shares, basket.prices[:, basket.position_of(key)].copy()
+                    )
+                else:
+                    self._add_value(key, cause, value)
 
     def _add_value(self, key: int, cause: Cause, value: np.ndarray) -> None:
+        self._basket.add_shares(key, cause, self._shares_worth(key, value))
+
+    def _shares_worth(self, key: int, value: np.ndarray) -> np.ndarray:
+        """Admit a security, and work out how many of its shares a value buys."""
         basket = self._basket
         position = basket.admit(key, self._day.previous)
-        basket.add_shares(key, cause, value / (basket.prices[:, position] * basket.fx[position]))
+        price = basket.prices[:, position] * basket.fx[position]
+        if not price.all() or not value.all():
+            why = "it, or the member whose place it takes, has not traded yet and counts as zero"
+            raise self._cannot_size(self._quotes.securities.id_list[key], why)
+        return value / price
+
+    def _cannot_size(self, security_id: str, why: str) -> DataError:
+        finding = CalculationCode.CANNOT_SIZE.finding(
+            f"its index shares cannot be worked out: {why}",
+            "Check the day's decisions. A spin-off's amount gives its child a price.",
+            security_id=security_id,
+            date=self._day.date,
+        )
+        return DataError([finding])
 
     def actions_in_order(self) -> list[CorporateAction]:
         """List the day's actions other than exits.
@@ -169,6 +233,11 @@ class StartOfDay:
 
         position = basket.position_of(key)
         old_prices = basket.prices[:, position].tolist()
+        if action.type in SPLITS and not any(old_prices):  # a child that still counts as zero
+            shares = basket.shares[:, position] * action.new_per_old
+            basket.adjust(key, cause, shares, np.array(old_prices))
+            self._restate_per_new_share(key, 1 / action.new_per_old)
+            return
         new_prices, factors = [], []
         for variant, price in zip(self._variants, old_prices, strict=True):
             counted = self._counted_fraction(action, variant)

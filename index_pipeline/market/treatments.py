@@ -1,9 +1,10 @@
 """Which treatment a corporate action gets, and what it does to a number of shares."""
 
 import math
+from collections.abc import Iterable
 
 from index_pipeline.market.corporate_actions import CorporateAction
-from index_pipeline.reference.action_types import EXITS, ActionType, Treatment
+from index_pipeline.reference.action_types import EXITS, SPLITS, ActionType, Treatment
 from index_pipeline.rulebooks.actions import Actions
 
 
@@ -30,6 +31,15 @@ def has_cash_part(action: CorporateAction, rules: Actions) -> bool:
 def leaves_at_price(action: CorporateAction, rules: Actions) -> bool:
     """Whether an action is an exit whose amount stands in for the close of its ex-date."""
     return action.type in EXITS and action.amount is not None and not has_cash_part(action, rules)
+
+
+def factor_of_splits(splits: Iterable[CorporateAction], rules: Actions) -> float:
+    """Work out what the splits among some actions multiply index shares by."""
+    return math.prod(
+        action.new_per_old
+        for action in splits
+        if action.type in SPLITS and treatment_of(action, rules) is Treatment.KEEP_WEIGHT
+    )
 
 
 def share_factor(

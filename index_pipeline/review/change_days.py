@@ -15,7 +15,10 @@ from index_pipeline.rulebooks.model import Rulebook
 
 
 def as_of_open(day: CalculationDay) -> UniverseDay:
-    """What is known before a day's open: the rows dated up to it, and the previous closes."""
+    """What is known before a day's open: the rows dated up to it, and the previous closes.
+
+    Share counts and prices are both as the day's splits leave them.
+    """
     return UniverseDay(f"change {day.date}", day.date, day.date, priced_on=day.previous)
 
 
@@ -30,10 +33,14 @@ def dates_of(day: UniverseDay) -> ReviewDates:
 
 
 def days_of_change(
-    columns: Iterable[str], period: Period, rulebook: Rulebook, market: MarketData
+    columns: Iterable[str],
+    period: Period,
+    rulebook: Rulebook,
+    market: MarketData,
+    also: Iterable[dt.date] = (),
 ) -> list[CalculationDay]:
     """Find the days of a period before whose open one of these columns may have changed."""
-    dates = {version.since for version in rulebook.versions}
+    dates = {*also, *(version.since for version in rulebook.versions)}
     for column in columns:
         table = market.table_having(column) if column in rulebook.columns else None
         if table in (None, "prices"):  # a measure or a derived column can change on any day

@@ -45,7 +45,8 @@ class Review:
 class MemberSizing:
     """How one member's shares were last set from its size."""
 
-    shares_per_unit: float
+    shares_per_unit: float | None  # None if its shares came from elsewhere, as a successor's do
+    units: float
     values: dict[str, float]  # of the columns under `resize_on`
     set_on: dt.date
 
@@ -56,6 +57,10 @@ class Sizing:
 
     shares_per_unit: float  # of the members that no bound held
     members: dict[str, MemberSizing]  # by security id; empty without `resize_on`
+
+    def with_members(self, members: dict[str, MemberSizing]) -> "Sizing":
+        """Add members, or renew what is known of them."""
+        return Sizing(self.shares_per_unit, self.members | members)
 
     def without(self, security_id: str) -> "Sizing":
         """Forget a member."""
@@ -74,7 +79,10 @@ def sizing_from_json(document: dict[str, Any] | None) -> Sizing | None:
         return None
     members = {
         security_id: MemberSizing(
-            each["shares_per_unit"], each["values"], dt.date.fromisoformat(each["set_on"])
+            each["shares_per_unit"],
+            each["units"],
+            each["values"],
+            dt.date.fromisoformat(each["set_on"]),
         )
         for security_id, each in document["members"].items()
     }

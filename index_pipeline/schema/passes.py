@@ -20,6 +20,12 @@ _MOMENT = Column(
 )
 _REVIEW = Column("review", "text", "The review: its month, or its kind and day.", required=True)
 _SECURITY = Column("security_id", "text", "The security.", required=True)
+_AFTER_CHANGES = Column(
+    "after_changes",
+    "integer",
+    "For a rebalance before the open: how many of the day's membership changes come first. Blank "
+    "for all.",
+)
 
 
 class ChangeType(StrEnum):
@@ -34,7 +40,7 @@ class ChangeType(StrEnum):
     GETS_WEIGHT = "gets_weight"  # it has `weight` from now on, member or not
     TAKES_VALUE_OF = "takes_value_of"  # it gets the value of the other security, which left today
     TAKES_WEIGHT_OF = "takes_weight_of"  # it gets the weight that the other had before its exit
-    IS_RESIZED = "is_resized"  # it has `index_shares` once the day's actions are applied
+    IS_RESIZED = "is_resized"  # after the day's actions: `index_shares`, or × `ratio`
 
 
 # The changes that take a member out at once.
@@ -115,6 +121,7 @@ class ReviewEvent(NamedTuple):
     detail: str | None = None
     other_security_id: str | None = None
     outcome: str | None = None
+    after_changes: int | None = None
 
 
 REVIEW_EVENTS = Table(
@@ -136,6 +143,7 @@ REVIEW_EVENTS = Table(
         Column("detail", "text", "Its terms."),
         Column("other_security_id", "text", "The pick whose place a newcomer takes."),
         Column("outcome", "text", "As JSON: a fixing's incumbents, or all that was selected."),
+        _AFTER_CHANGES,
     ),
 )
 
@@ -161,6 +169,7 @@ TARGET_HOLDINGS = Table(
         Column("review", "text", "The review, if one chose the holdings."),
         _SECURITY,
         Column("index_shares", "number", "Only proportions matter.", True, "positive"),
+        _AFTER_CHANGES,
     ),
 )
 

@@ -8,6 +8,7 @@ from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.market.missing import keys_of
 from index_pipeline.market.period import CalculationDay, Period
 from index_pipeline.market.sql.universe import UniverseDay
+from index_pipeline.reference.action_types import ActionType
 from index_pipeline.reference.terms import DecisionType
 from index_pipeline.review.candidates import Candidates
 from index_pipeline.review.candidates_of import candidates_of
@@ -19,6 +20,7 @@ from index_pipeline.rulebooks.conditions import Comparison, in_words, leaves
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.schema.passes import ChangeCause, ChangeType, MembershipChange
 from index_pipeline.selection.context import SelectionContext
+from index_pipeline.selection.exits import children_to_add
 from index_pipeline.selection.review_cycle import ReviewCycle
 
 
@@ -42,7 +44,11 @@ def days_to_follow(context: SelectionContext, period: Period) -> list[Calculatio
         return []
     if len(flags) < len(tests):
         return period.days
-    return days_of_change(flags, period, context.rulebook, context.quotes.market)
+    market, calendar = context.quotes.market, context.quotes.calendar
+    since = calendar.before(period.last_close)
+    spin_offs = market.actions(since, period.days[-1].date, ActionType.SPIN_OFF)
+    days_after = [calendar.after(calendar.on_or_after(action.date)) for action in spin_offs]
+    return days_of_change(flags, period, context.rulebook, market, days_after)
 
 
 class Follower:
@@ -135,6 +141,12 @@ class Follower:
         if day.date not in self._days:
             return [], []
         before, self.following = self.following, self._meeting(as_of_open(day), rules)
+        # A child enters through its spin-off today. It is followed from tomorrow, with a price.
+        children = children_to_add(self._context, day, rules)
+        self.following -= {action.other_security_id or "" for action in children} - before
+        for security_id in self.following - before:
+            if self._is_member(security_id):
+                self._membership.add_to_stay(self._key_of[security_id])
         words = in_words(condition)
         leavers = [
             _Mover(security_id, ChangeCause.FOLLOW, f"it no longer meets: {words}")

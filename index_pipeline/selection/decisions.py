@@ -14,6 +14,19 @@ from index_pipeline.selection.pending_reviews import PendingReviews
 _NOT_HELD = "it is neither a member nor a pick of a pending review"
 
 
+def in_order(decisions: list[Decision], context: SelectionContext) -> list[Decision]:
+    """Put the decisions that give a weight last, so that the day's others do not change it."""
+
+    def gives_weight(decision: Decision) -> bool:
+        if decision.action is DecisionType.REPLACE:
+            return decision.security_id in context.membership.recent_exits and (
+                decision.security_key not in context.membership.members
+            )
+        return decision.action is DecisionType.ADD
+
+    return sorted(decisions, key=gives_weight)
+
+
 def apply_decision(
     decision: Decision, day: CalculationDay, context: SelectionContext, pending: PendingReviews
 ) -> None:

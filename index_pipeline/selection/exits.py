@@ -1,6 +1,7 @@
 """What corporate actions and flags do to the members: exits, and spun-off companies."""
 
 import datetime as dt
+import math
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from index_pipeline.market.missing import other_key_of, require_not_exited
 from index_pipeline.market.period import CalculationDay
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.treatments import has_cash_part, leaves_at_price, treatment_of
-from index_pipeline.reference.action_types import EXITS, ActionType, Treatment
+from index_pipeline.reference.action_types import EXITS, SPLITS, ActionType, Treatment
+from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.schema.passes import ChangeCause, ChangeType, MembershipChange
 from index_pipeline.selection.context import SelectionContext
@@ -90,11 +92,14 @@ def _with_terms(
     quotes, members = context.quotes, context.membership.members
     if leaves_at_price(action, rules.actions):
         price = float(rounded(np.array(quotes.amount(action)), quotes.price_decimals))
+        price *= _earlier_splits(action.security_key, action, day, rules)
         return change._replace(change=ChangeType.LEAVES_AT_PRICE, detail=str(action), price=price)
+    per_old_share = _earlier_splits(action.security_key, action, day, rules)
+    ratio = action.ratio * per_old_share / _earlier_splits(action.other_key, action, day, rules)
     cash = None
     if has_cash_part(action, rules.actions):
-        cash = quotes.amount(action)
-        _check_deal(action, cash, context, day)
+        cash = quotes.amount(action) * per_old_share
+        _check_deal(action._replace(ratio=ratio), cash, context, day)
     treatment = rules.actions.treatment_for(action.type)
     acquirer_is_member = action.other_key in members
     if treatment is Treatment.TARGET_LEAVES:
@@ -107,8 +112,24 @@ def _with_terms(
         change=ChangeType.IS_CONVERTED,
         detail=f"{action}; shares go to the acquirer",
         other_security_id=action.other_security_id,
-        ratio=action.ratio,
+        ratio=ratio,
         price=cash,
+    )
+
+
+def _earlier_splits(
+    key: int | None, action: CorporateAction, day: CalculationDay, rules: Rules
+) -> float:
+    """The factor of a security's splits that went ex before an exit, on a day with no close.
+
+    The exit's terms are per new share, while the basket still has the old ones.
+    """
+    if rules.edition == FIRST_EDITION:
+        return 1.0  # its published levels must stay replicable
+    return math.prod(
+        each.new_per_old
+        for each in day.actions
+        if each.security_key == key and each.type in SPLITS and each.date < action.date
     )
 
 
@@ -128,6 +149,19 @@ def _check_deal(
         )
         remedy = "Check the terms. The amount is only the cash that is paid beside the shares."
         context.warnings.append(action.fault(CalculationCode.ODD_MERGER_TERMS, message, remedy))
+
+
+def children_to_add(
+    context: SelectionContext, day: CalculationDay, rules: Rules
+) -> list[CorporateAction]:
+    """List the day's spin-offs of members whose child the rulebook adds."""
+    return [
+        action
+        for action in day.actions
+        if action.type is ActionType.SPIN_OFF
+        and action.security_key in context.membership.members
+        and treatment_of(action, rules.actions) is Treatment.ADD_CHILD
+    ]
 
 
 def add_spun_off_companies(context: SelectionContext, day: CalculationDay, rules: Rules) -> None:

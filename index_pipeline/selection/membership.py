@@ -1,6 +1,7 @@
 """The index's members, and the record of each entry and exit between rebalances."""
 
 import datetime as dt
+from bisect import bisect_left
 
 import numpy as np
 
@@ -79,16 +80,20 @@ class Membership:
                 self.members.add(self._key_of[change.other_security_id or ""])
             case ChangeType.IS_REPLACED:
                 self._remove(key)
-                self._add_to_stay(self._key_of[change.other_security_id or ""])
+                self.add_to_stay(self._key_of[change.other_security_id or ""])
             case ChangeType.TAKES_VALUE_OF | ChangeType.TAKES_WEIGHT_OF:
                 self.recent_exits.pop(change.other_security_id or "", None)
-                self._add_to_stay(key)
+                self.add_to_stay(key)
             case ChangeType.ENTERS | ChangeType.GETS_WEIGHT:
-                self._add_to_stay(key)
+                self.add_to_stay(key)
             case ChangeType.IS_SPUN_OFF:
                 self.members.add(key)
             case ChangeType.IS_RESIZED:
                 pass
+
+    def changes_on(self, day: dt.date) -> list[MembershipChange]:
+        """List the changes made so far on the latest day."""
+        return self.changes[bisect_left(self.changes, day, key=lambda change: change.date) :]
 
     def exited_within(self, security_id: str, sessions: int, day: dt.date) -> bool:
         """Whether a former member's exit was at most so many calculation days before `day`."""
@@ -101,9 +106,7 @@ class Membership:
         """List the members that have left before a day's open, and whose value nobody took."""
         leavers: list[str] = []
         taken = set()
-        for change in reversed(self.changes):
-            if change.date != day:
-                break
+        for change in self.changes_on(day):
             if change.change in (ChangeType.TAKES_VALUE_OF, ChangeType.TAKES_WEIGHT_OF):
                 taken.add(change.other_security_id)
             elif change.change == ChangeType.LEAVES and change.cause != ActionType.SPIN_OFF:
@@ -114,7 +117,8 @@ class Membership:
         self.members.remove(key)
         self.pending_deletions.pop(key, None)
 
-    def _add_to_stay(self, key: int) -> None:
+    def add_to_stay(self, key: int) -> None:
+        """Make a security a member with no last day, even if it came as a spun-off company."""
         self.members.add(key)
         deletion = self.pending_deletions.get(key)
         if deletion and deletion.cause == ActionType.SPIN_OFF:

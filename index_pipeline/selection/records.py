@@ -70,11 +70,18 @@ class SelectionLog:
         )
 
     def add_rebalance(
-        self, review: Review, day: dt.date, moment: Moment, how: EventType = EventType.REBALANCE
+        self,
+        review: Review,
+        day: dt.date,
+        moment: Moment,
+        how: EventType = EventType.REBALANCE,
+        after_changes: int | None = None,
     ) -> None:
-        """Note that a review takes effect."""
+        """Note that a review takes effect, after so many of the day's entries and exits."""
         event = _event(how, review, day, moment)
-        self.events.append(event._replace(outcome=outcome_text(review)))
+        self.events.append(
+            event._replace(outcome=outcome_text(review), after_changes=after_changes)
+        )
 
     def picks(self) -> pa.Table:
         """Build the `picks` table."""

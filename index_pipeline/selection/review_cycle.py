@@ -17,7 +17,7 @@ from index_pipeline.review.outcome import KeptReview, Review, days_read_for_weig
 from index_pipeline.review.schedule import ReviewDates, version_for
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.rulebooks.schedule import MemberRule
-from index_pipeline.schema.passes import EventType
+from index_pipeline.schema.passes import ChangeType, EventType
 from index_pipeline.selection.context import SelectionContext
 from index_pipeline.selection.pending_reviews import PendingReviews
 from index_pipeline.selection.records import SelectionLog
@@ -103,11 +103,8 @@ class ReviewCycle:
         """Make given holdings the members: after the day's close, or if they are older, at once."""
         moment = Moment.CLOSE if holdings.date == day.date else Moment.OPEN
         priced_on = day.date if moment is Moment.CLOSE else day.previous
-        exited = exited_among(holdings, day.date, self._context)
+        exited = exited_among(holdings, priced_on, self._context)
         security_ids = holdings.security_ids
-        if moment is Moment.OPEN:  # the day's exits have been made already
-            gone = {self._context.id_of(key) for key in exited.keys() - self._membership.members}
-            security_ids = [each for each in security_ids if each not in gone]
         review_id = _unscheduled_id(ReviewKind.GIVEN, holdings.date)
         review = Review(
             ReviewKind.GIVEN,
@@ -122,7 +119,7 @@ class ReviewCycle:
         self._rebalance(review, day.date, moment)
         for key in exited.keys() & self._membership.members:
             self._membership.pending_deletions.setdefault(
-                key, PendingDeletion(day.date, exited[key])
+                key, PendingDeletion(priced_on, exited[key])
             )
 
     def before_open(self, day: CalculationDay) -> None:
@@ -163,7 +160,10 @@ class ReviewCycle:
         """Do the weights of yesterday's review again, with the changes that are dated today."""
         assert self.in_force
         first_pick = next(iter(self._rulebook.rules_on(day.date).picks), "")
-        staying = [each for each in self._membership.security_ids() if each not in leavers]
+        changes = self._membership.changes_on(day.date)
+        added = {each.security_id for each in changes if each.change == ChangeType.GETS_WEIGHT}
+        left_out = {*leavers, *(added - self.in_force.picks.keys())}
+        staying = [each for each in self._membership.security_ids() if each not in left_out]
         review_id = _unscheduled_id(ReviewKind.FLAG_CHANGE, day.date)
         review = replace(
             self.in_force,
@@ -182,6 +182,10 @@ class ReviewCycle:
         self._fix(review, gone, day.date, Moment.OPEN)
         review.dates = replace(review.dates, effective_date=day.previous)
         self._rebalance(review, day.date, Moment.OPEN)
+        # The review holds from the previous close, so a weight that was decided for today stands.
+        for change in self._membership.changes_on(day.date):
+            if change.change == ChangeType.GETS_WEIGHT:
+                self._membership.apply(change)
 
     def _begin_scheduled(self, dates: ReviewDates) -> None:
         self.last_review = dates.review
@@ -279,7 +283,8 @@ class ReviewCycle:
             raise DataError([finding])
         is_top_up = review.kind is ReviewKind.TOP_UP
         self._membership.rebalance_to(review.incoming, picks_children=not is_top_up)
-        self.log.add_rebalance(review, day, moment)
+        earlier_changes = len(self._membership.changes_on(day))
+        self.log.add_rebalance(review, day, moment, after_changes=earlier_changes)
         if not is_top_up:
             self.in_force = replace(review, incoming=None, dropped=[])
 

@@ -29,7 +29,7 @@ from index_pipeline.schema.passes import MEMBERSHIP_CHANGES, REVIEW_EVENTS, Chan
 from index_pipeline.selection import exits
 from index_pipeline.selection.between_reviews import Follower, days_to_follow
 from index_pipeline.selection.context import SelectionContext
-from index_pipeline.selection.decisions import apply_decision
+from index_pipeline.selection.decisions import apply_decision, in_order
 from index_pipeline.selection.flags import Flags
 from index_pipeline.selection.membership import Membership
 from index_pipeline.selection.review_cycle import Precedents, ReviewCycle
@@ -166,12 +166,15 @@ class _Days:
 
     def _open(self, day: CalculationDay, rules: Rules) -> None:
         context, pending = self.context, self.reviews.pending
+        for holdings in self.given.get(day.date, ()):
+            if holdings.date < day.date:  # dated on a weekend or a holiday
+                self.reviews.take_given(holdings, day)
         if context.membership.pending_deletions:
             context.membership.delete_due(day)
         review = self.reviews.take_effect_keeping_weights(day)
         if review:
             self.follower.change_to(review, day)
-        for decision in self.decisions.get(day.date, ()):
+        for decision in in_order(self.decisions.get(day.date, []), context):
             apply_decision(decision, day, context, pending)
         if rules.between_reviews.remove_flagged:
             for security_id in exits.remove_flagged(context, day, rules):
@@ -181,9 +184,6 @@ class _Days:
             for action in day.actions if pending.reviews else ():
                 if action.type in EXITS:
                     pending.drop(action.security_id, day.date, action.type, str(action))
-        for holdings in self.given.get(day.date, ()):
-            if holdings.date < day.date:  # dated on a weekend or a holiday
-                self.reviews.take_given(holdings, day)
         self.reviews.before_open(day)
         between = rules.between_reviews
         if between.follow or between.refill or self.follower.following is not None:

@@ -24,13 +24,13 @@ class GivenFixing:
 
 
 def fix_given_holdings(
-    review: str, holdings: GivenHoldings, security_ids: list[str], day: dt.date, quotes: Quotes
+    review: str, holdings: GivenHoldings, day: dt.date, quotes: Quotes
 ) -> GivenFixing:
     """Take given index shares as they are, or turn given weights into shares at a day's close."""
-    amounts = holdings.amounts[np.isin(holdings.security_ids, security_ids)]
+    security_ids, amounts = holdings.security_ids, holdings.amounts
     keys = keys_of(security_ids, quotes)
     prices, fx = quotes.prices_on(day, keys)
-    require_quotes(day, keys, prices, fx, quotes)
-    if holdings.are_weights:
+    if holdings.are_weights:  # shares need no price here, and the level pass may have a stand-in
+        require_quotes(day, keys, prices, fx, quotes)
         amounts = amounts / amounts.sum() * NOTIONAL / (prices * fx)
     return GivenFixing(review, day, security_ids, amounts, prices, fx)

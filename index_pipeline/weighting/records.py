@@ -67,6 +67,7 @@ class WeightsLog:
                 "review": repeated([event.review for event in events], counts),
                 "security_id": pa.array(security_ids, pa.string()),
                 "index_shares": pa.array(shares, pa.float64()),
+                "after_changes": np.repeat([event.after_changes or 0 for event in events], counts),
             }
         )
 
@@ -93,18 +94,19 @@ def _cause_of(event: ReviewEvent) -> str:
 
 def _given_weights(fixing: GivenFixing) -> pa.Table:
     values = fixing.shares * fixing.prices * fixing.fx
-    return pa.table(
+    rows = pa.table(
         {
             "review": pa.repeat(fixing.review, len(values)),
             "fixing_date": pa.repeat(fixing.priced_on, len(values)),
             "security_id": fixing.security_ids,
             "size": values,
-            "weight": values / values.sum(),
+            "weight": values / np.nansum(values),
             "price": fixing.prices,
             "fx": fixing.fx,
             "frozen_shares": fixing.shares,
         }
     )
+    return rows.filter(~np.isnan(values))  # one that has not traded yet has no weight to show
 
 
 def _review_row(rebalance: Rebalance) -> tuple[object, ...]:

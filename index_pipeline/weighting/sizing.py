@@ -6,14 +6,17 @@ index shares per unit as the last review gave to the members that no cap or floo
 
 import datetime as dt
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.market.corporate_actions import CorporateAction
 from index_pipeline.market.missing import keys_of, require_quotes
 from index_pipeline.market.period import CalculationDay
 from index_pipeline.market.sql.universe import Universe, UniverseDay
+from index_pipeline.market.treatments import factor_of_splits
 from index_pipeline.reference.action_types import SPLITS
 from index_pipeline.review.candidates import Candidates
 from index_pipeline.review.candidates_of import candidates_of
@@ -24,6 +27,13 @@ from index_pipeline.weighting.capping import Infeasible
 from index_pipeline.weighting.target_weights import sizes_of
 
 _NOISE = 1e-12
+
+
+class Resize(NamedTuple):
+    """A member's new shares, or else the factor on those that it has."""
+
+    shares: float | None = None
+    factor: float | None = None
 
 
 class Sizer:
@@ -43,11 +53,12 @@ class Sizer:
     ) -> Sizing:
         """Note how a fixing turned sizes into shares. `is_free` marks those that no bound held."""
         has_size = sizes > 0
-        per_unit = shares * candidates.numbers("price") / np.where(has_size, sizes, np.nan)
+        units = np.where(has_size, sizes, np.nan) / candidates.numbers("price")
+        per_unit = shares / units
         typical = is_free & has_size if (is_free & has_size).any() else has_size
-        rows = np.flatnonzero(has_size & (shares > 0))
-        members = self._members(candidates, rows, per_unit, candidates.dates.fixing_date)
-        return Sizing(float(np.median(per_unit[typical])), members)
+        members = self._members(candidates, units, per_unit.tolist(), candidates.dates.fixing_date)
+        held = {key: each for key, each in members.items() if each.shares_per_unit}
+        return Sizing(float(np.median(per_unit[typical])), held)
 
     def estimate(self, shares: dict[str, float], day: UniverseDay) -> Sizing | None:
         """The same, for shares that were given. None if the data have no sizes for that day."""
@@ -68,36 +79,53 @@ class Sizer:
             raise _cannot_size(security_id, day.date, "no review has set shares by size yet")
         rules = self._rulebook.rules_on(day.date)
         candidates = self._candidates([security_id], as_of_open(day), rules)
-        shares = sizing.shares_per_unit * self._units(candidates, day)[0]
-        per_unit = np.array([sizing.shares_per_unit])
-        member = self._members(candidates, np.arange(1), per_unit, day.date)
-        return float(shares), Sizing(sizing.shares_per_unit, sizing.members | member)
+        units = self._units(candidates, day)
+        member = self._members(candidates, units, [sizing.shares_per_unit], day.date)
+        return float(sizing.shares_per_unit * units[0]), sizing.with_members(member)
 
-    def resize(self, day: CalculationDay, sizing: Sizing) -> tuple[dict[str, float], Sizing]:
+    def note_successor(self, security_id: str, day: CalculationDay, sizing: Sizing) -> Sizing:
+        """Begin to watch a member whose shares came from a value or a weight, and not its size."""
+        rules = self._rulebook.rules_on(day.date)
+        if not rules.between_reviews.resize_on:
+            return sizing
+        candidates = self._candidates([security_id], as_of_open(day), rules)
+        try:
+            units = self._units(candidates, day)
+        except DataError:  # it has no size to follow, as when it has not traded yet
+            return sizing.without(security_id)
+        return sizing.with_members(self._members(candidates, units, [None], day.date))
+
+    def resize(self, day: CalculationDay, sizing: Sizing) -> tuple[dict[str, Resize], Sizing]:
         """Work out new shares for the members whose watched columns have moved too far."""
         rules = self._rulebook.rules_on(day.date)
         security_ids = sorted(sizing.members)
         candidates = self._candidates(security_ids, as_of_open(day), rules)
+        splits = self._splits_since(sizing, day.date)
         has_moved = np.zeros(len(security_ids), bool)
         for column, tolerance in rules.between_reviews.resize_on.items():
             last_used = np.array([sizing.members[each].values.get(column) for each in security_ids])
             last_used = last_used.astype(float)
             if column == "shares_outstanding":
-                last_used *= self._splits_since(security_ids, sizing, day.date)
+                last_used *= [
+                    math.prod(each.new_per_old for each in splits[key]) for key in security_ids
+                ]
             gap = np.abs(candidates.numbers(column) - last_used)
             has_moved |= gap > np.abs(last_used) * (tolerance + _NOISE)
         moved = [security_ids[row] for row in np.flatnonzero(has_moved)]
         if not moved:
             return {}, sizing
         candidates = self._candidates(moved, as_of_open(day), rules)
-        per_unit = np.array([sizing.members[each].shares_per_unit for each in moved])
-        shares = per_unit * self._units(candidates, day)
-        members = sizing.members | self._members(
-            candidates, np.arange(len(moved)), per_unit, day.date
-        )
-        return dict(zip(moved, shares.tolist(), strict=True)), Sizing(
-            sizing.shares_per_unit, members
-        )
+        units = self._units(candidates, day)
+        resizes = {}
+        for security_id, new_units in zip(moved, units.tolist(), strict=True):
+            member = sizing.members[security_id]
+            if member.shares_per_unit is None:
+                applied = factor_of_splits(splits[security_id], rules.actions)
+                resizes[security_id] = Resize(factor=new_units / (member.units * applied))
+            else:
+                resizes[security_id] = Resize(shares=member.shares_per_unit * new_units)
+        per_unit = [sizing.members[each].shares_per_unit for each in moved]
+        return resizes, sizing.with_members(self._members(candidates, units, per_unit, day.date))
 
     def _candidates(self, security_ids: list[str], day: UniverseDay, rules: Rules) -> Candidates:
         keys = keys_of(security_ids, self._universe.quotes)
@@ -118,32 +146,29 @@ class Sizer:
         return sizes / candidates.numbers("price")
 
     def _members(
-        self, candidates: Candidates, rows: np.ndarray, per_unit: np.ndarray, day: dt.date
+        self, candidates: Candidates, units: np.ndarray, per_unit: list[float | None], day: dt.date
     ) -> dict[str, MemberSizing]:
-        columns = [
-            each for each in self.watched if each in candidates.rules.between_reviews.resize_on
-        ]
+        columns = list(candidates.rules.between_reviews.resize_on)
         if not columns:
             return {}
         ids = self._universe.quotes.securities.id_list
         values = {column: candidates.numbers(column).tolist() for column in columns}
-        return {
-            ids[candidates.keys[row]]: MemberSizing(
-                float(per_unit[row]),
-                {c: values[c][row] for c in columns if not math.isnan(values[c][row])},
-                day,
-            )
-            for row in rows.tolist()
-        }
+        members = {}
+        for row in np.flatnonzero(units > 0).tolist():
+            known = {c: values[c][row] for c in columns if not math.isnan(values[c][row])}
+            sizing = MemberSizing(per_unit[row], float(units[row]), known, day)
+            members[ids[candidates.keys[row]]] = sizing
+        return members
 
-    def _splits_since(self, security_ids: list[str], sizing: Sizing, day: dt.date) -> np.ndarray:
-        factors = dict.fromkeys(security_ids, 1.0)
+    def _splits_since(self, sizing: Sizing, day: dt.date) -> dict[str, list[CorporateAction]]:
+        """By member, its splits since its shares were last set."""
+        splits: dict[str, list[CorporateAction]] = {each: [] for each in sizing.members}
         earliest = min((member.set_on for member in sizing.members.values()), default=day)
         for split in self._universe.quotes.market.actions(earliest, day, *SPLITS):
             member = sizing.members.get(split.security_id)
             if member and split.date > member.set_on:
-                factors[split.security_id] *= split.new_per_old
-        return np.array(list(factors.values()))
+                splits[split.security_id].append(split)
+        return splits
 
 
 def _cannot_size(security_id: str, day: dt.date, why: str) -> DataError:

@@ -8,6 +8,7 @@ that enter, or are resized, between reviews.
 import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -20,8 +21,8 @@ from index_pipeline.market.given_holdings import holdings_between
 from index_pipeline.market.missing import keys_of, require_quotes
 from index_pipeline.market.period import CalculationDay, Period
 from index_pipeline.market.sql.universe import Universe, UniverseDay
-from index_pipeline.market.treatments import share_factor, treatment_of
-from index_pipeline.reference.action_types import SPLITS, ActionType, Treatment
+from index_pipeline.market.treatments import factor_of_splits, share_factor, treatment_of
+from index_pipeline.reference.action_types import ActionType, Treatment
 from index_pipeline.reference.terms import Moment
 from index_pipeline.review.change_days import as_of_open, days_of_change
 from index_pipeline.review.outcome import KeptReview, Sizing
@@ -49,6 +50,7 @@ from index_pipeline.weighting.sizing import Sizer
 WeightsAtClose = Callable[[dt.date, pa.Table, pa.Table], dict[str, float]]
 # After a fault, the shares that let the level pass go on and look for more.
 _STAND_IN_SHARES = 1.0
+_ENTRIES_BY_VALUE = (ChangeType.TAKES_VALUE_OF, ChangeType.TAKES_WEIGHT_OF, ChangeType.GETS_WEIGHT)
 
 
 @dataclass
@@ -185,7 +187,7 @@ class _Weigher:
                 case EventType.KEPT_FIXING:
                     self._freeze(event, self._fix_as_published)
                 case EventType.GIVEN:
-                    self._freeze(event, self._fix_as_given)
+                    self._freeze(event, partial(self._fix_as_given, day=day))
                 case EventType.DROP:
                     self._drop(event)
                 case EventType.TAKE_FROZEN_VALUE:
@@ -224,7 +226,7 @@ class _Weigher:
     def size_changes(
         self, changes: list[MembershipChange], day: CalculationDay
     ) -> list[MembershipChange]:
-        """Fill in the shares of the day's newcomers, and forget the sizes of its leavers."""
+        """Fill in the shares of the day's newcomers, and keep up with who is to be resized."""
         sized = []
         for change in changes:
             if change.change == ChangeType.ENTERS:
@@ -233,13 +235,29 @@ class _Weigher:
                     shares, self.sizing = self.sizer.size_newcomer(
                         change.security_id, day, self.sizing
                     )
+                shares /= self._splits_to_come(change.security_id, day)
                 change = change._replace(index_shares=shares)
-                if _splits_today(change.security_id, day) != 1:
-                    sized.append(change._replace(change=ChangeType.IS_RESIZED))
-            elif self.sizing and change.change in (*LEAVING, ChangeType.GETS_WEIGHT):
-                self.sizing = self.sizing.without(change.security_id)
+            elif self.sizing:
+                self.sizing = self._after(change, day, self.sizing)
             sized.append(change)
         return sized
+
+    def _after(self, change: MembershipChange, day: CalculationDay, sizing: Sizing) -> Sizing:
+        if change.change in LEAVING:
+            sizing = sizing.without(change.security_id)
+            successor = change.other_security_id
+        elif change.change in _ENTRIES_BY_VALUE:
+            successor = change.security_id
+        else:
+            return sizing
+        return self.sizer.note_successor(successor, day, sizing) if successor else sizing
+
+    def _splits_to_come(
+        self, security_id: str, day: CalculationDay, until: dt.date = dt.date.max
+    ) -> float:
+        """What the day's splits, or those dated up to `until`, will multiply index shares by."""
+        own = [a for a in day.actions if a.security_id == security_id and a.date <= until]
+        return factor_of_splits(own, self._rulebook.rules_on(day.date).actions)
 
     def resize(self, day: CalculationDay) -> list[MembershipChange]:
         """Set anew the shares of the members and the frozen picks whose sizes have changed."""
@@ -249,16 +267,17 @@ class _Weigher:
         with self.faults.noting():
             for review, frozen in self.frozen.items():
                 if frozen.sizing and frozen.sizing.members:
-                    shares, frozen.sizing = self.sizer.resize(day, frozen.sizing)
-                    for security_id, count in shares.items():
-                        self._set(day.date, review, security_id, count, ChangeCause.RESIZE, detail)
+                    resizes, frozen.sizing = self.sizer.resize(day, frozen.sizing)
+                    for security_id, new in resizes.items():
+                        shares = new.shares or frozen.current[security_id] * (new.factor or 1)
+                        self._set(day.date, review, security_id, shares, ChangeCause.RESIZE, detail)
             if self.sizing and self.sizing.members:
-                shares, self.sizing = self.sizer.resize(day, self.sizing)
-                for security_id, count in shares.items():
+                resizes, self.sizing = self.sizer.resize(day, self.sizing)
+                for security_id, new in resizes.items():
                     change = MembershipChange(
                         day.date, ChangeType.IS_RESIZED, security_id, ChangeCause.RESIZE, detail
                     )
-                    changes.append(change._replace(index_shares=count))
+                    changes.append(change._replace(index_shares=new.shares, ratio=new.factor))
         return changes
 
     def _freeze(
@@ -313,13 +332,17 @@ class _Weigher:
         sizing = kept.sizing or self._estimate_sizing(event, current)
         return FrozenShares(kept.shares_at_fixing, current, sizing_at_fixing=sizing)
 
-    def _fix_as_given(self, event: ReviewEvent, picks: pa.Table) -> FrozenShares:
+    def _fix_as_given(
+        self, event: ReviewEvent, picks: pa.Table, day: CalculationDay
+    ) -> FrozenShares:
         dated = event.classified_on
         [holdings] = holdings_between(self._quotes.market, self._rulebook.id, dated, dated)
-        security_ids = picks["security_id"].to_pylist()
-        fixing = fix_given_holdings(
-            event.review, holdings, security_ids, event.fixing_date, self._quotes
-        )
+        security_ids = holdings.security_ids
+        if event.moment == Moment.OPEN and not holdings.are_weights:
+            # Shares of a holiday have its splits in them, which the index is about to apply.
+            factors = [self._splits_to_come(each, day, until=dated) for each in security_ids]
+            holdings = replace(holdings, amounts=holdings.amounts / factors)
+        fixing = fix_given_holdings(event.review, holdings, event.fixing_date, self._quotes)
         self.log.given.append(fixing)
         shares = dict(zip(security_ids, fixing.shares.tolist(), strict=True))
         sizing = self._estimate_sizing(event, shares)
@@ -360,12 +383,15 @@ class _Weigher:
         prices, fx = self._quotes.prices_on(day.previous, keys)
         require_quotes(day.previous, keys, prices, fx, self._quotes)
         leavers_price, newcomers_price = prices * fx
+        frozen = self.frozen[event.review]
+        if frozen.sizing:
+            frozen.sizing = self.sizer.note_successor(event.security_id or "", day, frozen.sizing)
         return float(shares * leavers_price / newcomers_price)
 
     def _own_size(self, event: ReviewEvent, day: CalculationDay) -> float:
         frozen, security_id = self.frozen[event.review], event.security_id or ""
         shares, frozen.sizing = self.sizer.size_newcomer(security_id, day, frozen.sizing)
-        return shares / _splits_today(security_id, day)  # they are still to be applied
+        return shares / self._splits_to_come(security_id, day)
 
     def _rebalance(self, event: ReviewEvent) -> None:
         frozen = self.frozen.pop(event.review)
@@ -385,11 +411,3 @@ class _Weigher:
         self.frozen[review].current[security_id] = shares
         change = FrozenChange(day, review, security_id, cause, detail, shares)
         self.log.frozen_changes.append(change)
-
-
-def _splits_today(security_id: str, day: CalculationDay) -> float:
-    factor = 1.0
-    for action in day.actions:
-        if action.security_id == security_id and action.type in SPLITS:
-            factor *= action.new_per_old
-    return factor

@@ -21,7 +21,7 @@ from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import market_of
 from tests.support.tiny_market import Market, sessions
 
-SEEDS = range(4, 10)
+SEEDS = [3, 4, 5, 6, 14, 100]
 FIRST_PRICE, FIRST_LEVEL, LAST = "2024-01-04", "2024-01-19", "2024-02-21"
 DAYS = sessions("weekdays", FIRST_PRICE, LAST)
 # February's selection, fixing and effective days, and the days after them and after January's.

@@ -60,7 +60,7 @@ def variant(code: str) -> str:
         ("picks: {p: {by: price, count: 5, buffer: {enter: 6, stay: 9}}}", "picks.p", "enter <="),
         ("actions: {dividend: into_player}", "actions.dividend", "Did you mean 'into_payer'?"),
         ("reviews: {months: quaterly}", "reviews.months", "Did you mean 'quarterly'?"),
-        ("reviews: {months: [3], effective: {day: thrid friday}}", "effective.day", "'third friday'"),
+        ("reviews: {months: [3], effective: {day: 3 friday}}", "effective.day", "'third friday'"),
         ("calendar: NYSE", "calendar", "XNYS"),
         ("currency: UDS", "currency", "not a currency code"),
         ("currency: GBX", "currency", "Did you mean GBP?"),

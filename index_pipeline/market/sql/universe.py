@@ -10,13 +10,14 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.arrow import DAY, as_days, encoded, labels
-from index_pipeline.common.dates import add_months
+from index_pipeline.common.dates import ONE_DAY, add_months
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.market.calendars import WEEKDAYS
 from index_pipeline.market.close_matrix import NEVER
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.sql.models import ModelLayer, models
 from index_pipeline.market.sql.staging import stage
+from index_pipeline.reference.action_types import SPLITS
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.table import ARROW_TYPES
 
@@ -104,6 +105,10 @@ class Universe:
         priced_on = as_days([day.priced_on or day.date for day in days])
         prices, fx = self.quotes.prices_over(priced_on, keys)
         price_dates = self.quotes.closes.dates(priced_on[:, None], keys).ravel()
+        for row, day in enumerate(days):
+            if day.priced_on:  # the share counts of `date` are after its splits
+                for split in self.quotes.market.actions(day.priced_on + ONE_DAY, day.date, *SPLITS):
+                    prices[row, split.security_key] /= split.new_per_old
         exited = np.zeros(prices.shape, bool)
         for row, day in enumerate(days):
             exited[row, list(self.quotes.exited(day.date))] = True
