@@ -1,0 +1,1 @@
+"""What the public functions need to serve a notebook: Python objects in, DataFrames out."""
