@@ -33,8 +33,18 @@ _NO_SUFFIX = "-"  # in the list of exchanges
 # Yahoo pads these exchanges' numeric tickers with zeros.
 _TICKER_DIGITS = {"XHKG": 4, "XKRX": 6, "XKOS": 6, "XSHE": 6}
 _STOOQ_MARKETS = {"UK": "XLON", "JP": "XTKS", "HU": "XBUD", "PL": "XWAR"}
+_EODHD_MARKETS = {
+    "LSE": "XLON",
+    "XETRA": "XETR",
+    "AU": "XASX",
+    "NSE": "XNSE",
+    "KO": "XKRX",
+    "SHG": "XSHG",
+    "SHE": "XSHE",
+}
+_OTHER_SUFFIXES = _STOOQ_MARKETS | _EODHD_MARKETS  # those that are not Yahoo's
 _STOOQ_NAME = re.compile(r"(?:stooq[_-])?([a-z0-9^&-]+)(?:[_.](us|uk|de|jp|hk|hu|pl))?_[dwmqy]")
-_SYMBOL = re.compile(r"\^?[A-Z0-9&]{1,10}(-[A-Z]{1,3})?(\.[A-Z]{1,3})?(=X)?")
+_SYMBOL = re.compile(r"\^?[A-Z0-9&]{1,10}(-[A-Z]{1,3})?(\.[A-Z]{1,3}|\.XETRA)?(=X)?")
 _NOT_SYMBOLS = re.compile(
     r"yahoo|yfinance|yf|finance|nasdaq|stooq|investing|bloomberg|bbg|tiingo|alpha|vantage|com|lse"
     r"|stocks?|shares?|prices?|quotes?|hist|data|daily|adjusted|eod|ohlcv?|csv"
@@ -94,7 +104,7 @@ def known_spelling(symbol: str, known_ids: Container[str]) -> str:
 
 
 def parse_symbol(symbol: str, bare_is_american: bool = False) -> SymbolDetails:
-    """Work out the id and the exchange from a symbol of Bloomberg, Stooq or Yahoo.
+    """Work out the id and the exchange from a symbol of Bloomberg, EODHD, Stooq or Yahoo.
 
     `bare_is_american` says that the vendor gives a suffix to every listing outside the US.
     """
@@ -104,8 +114,8 @@ def parse_symbol(symbol: str, bare_is_american: bool = False) -> SymbolDetails:
     root, _, suffix = symbol.rpartition(".")
     if root and suffix == "US":
         return SymbolDetails(root, is_american=True)
-    if root and suffix in _STOOQ_MARKETS:
-        exchange = EXCHANGES[_STOOQ_MARKETS[suffix]]
+    if root and suffix in _OTHER_SUFFIXES:
+        exchange = EXCHANGES[_OTHER_SUFFIXES[suffix]]
         return SymbolDetails(with_yahoo_suffix(root, exchange), exchange)
     if root and suffix in BY_YAHOO_SUFFIX:
         return SymbolDetails(symbol, BY_YAHOO_SUFFIX[suffix])

@@ -204,6 +204,8 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
             imported.append(outcome)
     _show_notes(imported, warnings=False)
     _show_notes(imported, warnings=True)
+    if imported and not options.dry_run:
+        _show_missing_rates(data)
     if failures:
         count = f"{len(failures)} of {len(paths)} file(s) not imported:"
         raise click.ClickException(
@@ -279,6 +281,19 @@ def _show_rows(outcome: "ImportOutcome", dry_run: bool) -> None:
         lines = [*lines[: _MOST_LINES - 1], hidden, lines[-1]]
     for line in lines:
         click.echo(line)
+
+
+def _show_missing_rates(data: Path) -> None:
+    from index_pipeline.vendors.files.importer import currencies_without_rates
+
+    missing = currencies_without_rates(data)
+    if missing:
+        line = (
+            f"note: fx has no rates for {', '.join(missing)}, so an index in another currency, "
+            "such as the one in USD that `init` writes, will stop. Import rates, such as the ECB's "
+            "eurofxref-hist.zip, or give the rulebook the securities' own currency."
+        )
+        click.echo(textwrap.fill(line, 100, subsequent_indent="  "), err=True)
 
 
 def _show_notes(outcomes: list["ImportOutcome"], warnings: bool) -> None:

@@ -26,6 +26,7 @@ from index_pipeline.vendors.data_folder.writer import (
     can_write,
     describe_key,
     differences,
+    file_name_of,
     key_of,
     merge_rows,
 )
@@ -93,6 +94,14 @@ class Destination:
     def rows(self, table: str) -> Iterable[Row]:
         """Give a table's rows: those loaded, and those that this import has added so far."""
         return self._rows[table].values()
+
+    def ids_in_other_files(self, table: str) -> set[str]:
+        """Collect the securities that have rows outside the file that an import writes for each."""
+        return {
+            row["security_id"]
+            for key, row in self._rows[table].items()
+            if self._files[table, key] != f"{table}/{file_name_of(row['security_id'])}"
+        }
 
     def price_days(self, ids: Iterable[str]) -> set[dt.date]:
         """Collect the days on which any of these securities has a close."""

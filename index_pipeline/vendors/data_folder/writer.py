@@ -22,6 +22,7 @@ from index_pipeline.ingest.folder import DataFile, stamp_of
 from index_pipeline.ingest.parsing.declared_kinds import as_in_file
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import ReadOptions, Settings
+from index_pipeline.reference.action_types import ActionType
 from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.schema.table import Table
 from index_pipeline.vendors.data_folder.existing_rows import errors_among
@@ -215,7 +216,10 @@ def can_rewrite(file: DataFile, settings: Settings) -> bool:
 
 def key_of(table: Table, row: Mapping[str, Any]) -> RowKey:
     """Pick the values that identify a row in its table."""
-    return tuple(row.get(column) for column in table.key)
+    key = tuple(row.get(column) for column in table.key)
+    if table.name == "corporate_actions" and row.get("type") == ActionType.SPIN_OFF:
+        return (*key, row.get("other_security_id"))  # a company can spin off several on one day
+    return key
 
 
 def describe_key(key: RowKey) -> str:

@@ -45,6 +45,7 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
     is_daily_drop = len(days) == 1 and len(file.histories) > _MOST_NAMES
     rows_by_file: dict[tuple[str, str], list[Row]] = defaultdict(list)
     securities = []
+    has_own_counts = destination.ids_in_other_files("fundamentals")
     names: dict[str, str] = {}  # each id, with the symbol that it stands for
     for history in file.histories:
         pair = currency_pair(history)
@@ -66,6 +67,10 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
         price_file = f"{min(days)}.csv" if is_daily_drop else own_file
         rows_by_file["prices", price_file] += _price_rows(security_id, traded)
         rows_by_file["corporate_actions", own_file] += _action_rows(security_id, history, traded)
+        if history.share_counts and security_id in has_own_counts:
+            remarks.note("the share counts are left out: fundamentals has rows from elsewhere.")
+        else:
+            rows_by_file["fundamentals", own_file] += _share_rows(security_id, history)
         securities.append(security)
         for part in (remarks, history.remarks, traded.remarks):
             plan.add_remarks(part, security_id)
@@ -137,6 +142,13 @@ def _price_rows(security_id: str, traded: TradedHistory) -> list[Row]:
     return [
         {"date": day.date, "security_id": security_id, "close": day.close, "volume": day.volume}
         for day in traded.quotes
+    ]
+
+
+def _share_rows(security_id: str, history: PriceHistory) -> list[Row]:
+    return [
+        {"date": day, "security_id": security_id, "shares_outstanding": count}
+        for day, count in history.share_counts.items()
     ]
 
 

@@ -11,6 +11,9 @@ from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.findings.finding import describe
 from index_pipeline.ingest.fault_log import FileFault
+from index_pipeline.ingest.folder import DataFolder
+from index_pipeline.reference.iso_codes import MINOR_UNITS
+from index_pipeline.vendors.data_folder.existing_rows import read_existing_rows, scan_if_present
 from index_pipeline.vendors.data_folder.import_plan import Destination, open_destination
 from index_pipeline.vendors.data_folder.known_securities import KnownSecurities
 from index_pipeline.vendors.files.bank_rates import BankRates
@@ -87,6 +90,22 @@ def import_files(paths: Sequence[Path], data: Path, options: Options) -> Iterato
         yield outcome
 
 
+def currencies_without_rates(data: Path) -> list[str]:
+    """List the currencies of the folder's securities and actions of which fx has no rate at all."""
+    folder = scan_if_present(data)
+    used = _currencies_in(folder, "securities") | _currencies_in(folder, "corporate_actions")
+    major_units = {MINOR_UNITS.get(code, code) for code in used} - {"USD"}
+    return sorted(major_units - _currencies_in(folder, "fx")) if major_units else []
+
+
+def _currencies_in(folder: DataFolder, table: str) -> set[str]:
+    currencies: set[str] = set()
+    for existing in read_existing_rows(folder, table):
+        if "currency" in existing.rows.column_names:
+            currencies.update(existing.rows["currency"].drop_null().unique().to_pylist())
+    return currencies
+
+
 def _prepare(contents: list[Content], destination: Destination, options: Options) -> None:
     """Check the files against the flags, join those of one security, and load what they meet."""
     histories = [
@@ -109,7 +128,10 @@ def _prepare(contents: list[Content], destination: Destination, options: Options
         destination.load(table)
     if histories:
         known = KnownSecurities(destination.rows("securities"))
-        destination.load("prices", {security_id_of(each, known, options) for each in histories})
+        own_ids = {security_id_of(each, known, options) for each in histories}
+        destination.load("prices", own_ids)
+        if any(history.share_counts for history in histories):
+            destination.load("fundamentals", own_ids)
 
 
 def _plan(content: Content, destination: Destination, options: Options) -> ImportPlan:

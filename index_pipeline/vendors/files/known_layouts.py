@@ -58,6 +58,7 @@ class VendorLayout:
     action_types: dict[str, PriceField] = field(default_factory=dict)  # in a list of actions
     harmless_actions: tuple[str, ...] = ()  # those of the list that move no level
     warns_of: tuple[str, ...] = ()  # columns that can move a level, and are not imported
+    means_no_action: dict[str, tuple[str, ...]] = field(default_factory=dict)  # HEADER: values
 
     # How its numbers are meant.
     split_adjusted: tuple[PriceField, ...] = ()  # although the closes are as traded
@@ -65,6 +66,8 @@ class VendorLayout:
     reinvests_at_close: bool = False  # else it adjusts by 1 − dividend / previous close
     negative_is_midpoint: bool = False  # of bid and ask, on a day without a trade
     row_per_distribution: bool = False  # so that a day with two has two rows
+    price_factors: tuple[str, ...] = ()  # columns that show a spin-off as they show a split
+    shares_unit: int = 1  # how many shares a share count of 1 stands for
     month_first: bool = False
     nanoseconds_in: str | None = None  # dates count from 1970, and are days in this time zone
 

@@ -64,9 +64,11 @@ def unused_action_columns(
         if not _seems_an_action(normalise_header(header), layout):
             continue
         cells = [download.cell(row, column) for row in series.rows]
-        values = {cell for cell in cells if not is_blank(cell) and cell not in NANS}
+        unpriced = [download.cell(row, column) for row in series.unpriced_rows]
+        values = {cell for cell in cells + unpriced if not is_blank(cell) and cell not in NANS}
         # All zeros, or all ones, is how a column says that nothing happened.
         is_constant = len(values) <= 1 and len(set(cells)) == 1
+        values -= set(layout.means_no_action.get(header.upper(), ()))
         if not all(_means_nothing(value, is_constant) for value in values):
             headers.append(header)
     return headers

@@ -26,7 +26,7 @@
 
 - vendor: CRSP
   closes: as-traded
-  header: [PERMNO, PRC|DlyPrc]
+  header: [PERMNO, PRC|DlyPrc|DlyClose]
   any_other_columns: true
   may_have: [FACPR, CFACPR, FACSHR, DlyFacPrc, DlyCumFacPr, DlyDistRetFlg]
   fields:
@@ -35,7 +35,7 @@
     ticker: TICKER
     name: COMNAM|SecurityNm
     exchange: PRIMEXCH|PrimaryExch|EXCHCD
-    close: PRC|DlyPrc
+    close: PRC|DlyPrc|DlyClose
     volume: VOL|DlyVol
     dividend: DIVAMT|DlyOrdDivAmt
     distribution_code: DISTCD
@@ -43,7 +43,11 @@
     split: DlyFacPrc
     cumulative_split: CFACSHR|DlyCumFacShr|CFACPR|DlyCumFacPr
     total_return: RET|DlyRet
-  warns_of: [DLRET, DLAMT]
+    shares: SHROUT
+  shares_unit: 1000
+  warns_of: [DLRET, DLAMT, DLSTCD, DelRet]
+  means_no_action: {DLSTCD: ["100", "100.0"], DLRET: [A]}  # still listed
+  price_factors: [FACPR, CFACPR, DlyFacPrc, DlyCumFacPr]
   exchanges: {"N": XNYS, "1": XNYS, A: XASE, "2": XASE, Q: XNAS, "3": XNAS, R: ARCX, "4": ARCX}
   negative_is_midpoint: true
   row_per_distribution: true
@@ -69,6 +73,7 @@
     dividend_currency: curcddv
     cumulative_split: ajexdi
     return_factor: trfd
+    shares: cshoc
   warns_of: [cheqv, capgn, qunit]
   exchanges: {"11": XNYS, "12": XASE, "14": XNAS, "7": XTSE}
   reinvests_at_close: true

@@ -37,6 +37,7 @@ _QUOTES = Table(
         Column("dividend", "number", "Cash per share.", bound="non_negative"),
         Column("split", "number", "New shares per old; 0 or 1 for none.", bound="non_negative"),
         Column(PriceField.EXTRA_SHARES.value, "number", "New shares per old, less one."),
+        Column(PriceField.SHARES.value, "number", "Shares outstanding."),
         Column(PriceField.DIVIDEND_CURRENCY.value, "text", "The dividend's currency."),
         Column(PriceField.DISTRIBUTION_CODE.value, "text", "What kind of payment it is."),
         *(Column(name.value, "number", "Shows the vendor's adjustments.") for name in _EVIDENCE),

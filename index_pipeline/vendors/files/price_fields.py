@@ -31,6 +31,7 @@ class PriceField(StrEnum):
     RETURN_FACTOR = "return_factor"  # grows with each reinvested dividend
     DIVIDEND_CURRENCY = "dividend_currency"
     DISTRIBUTION_CODE = "distribution_code"  # starts with 1 for a cash dividend
+    SHARES = "shares"  # outstanding on the day
     ACTION_TYPE = "action_type"
     ACTION_VALUE = "action_value"
 

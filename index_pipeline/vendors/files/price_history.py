@@ -17,7 +17,7 @@ from index_pipeline.vendors.files.adjustment_steps import (
     total_return_steps,
 )
 from index_pipeline.vendors.files.grid import CloseBasis, Download
-from index_pipeline.vendors.files.known_layouts import Listings, VendorLayout
+from index_pipeline.vendors.files.known_layouts import Listings, VendorLayout, is_among
 from index_pipeline.vendors.files.layout_choice import (
     choose_layout,
     is_single_precision,
@@ -27,12 +27,15 @@ from index_pipeline.vendors.files.layout_choice import (
 from index_pipeline.vendors.files.price_cells import typed_rows
 from index_pipeline.vendors.files.price_fields import UNADJUSTED_CLOSES, PriceField, parse_header
 from index_pipeline.vendors.files.price_layouts import PriceGrid, find_prices
-from index_pipeline.vendors.files.price_rows import PriceSeries, is_blank
+from index_pipeline.vendors.files.price_rows import PriceSeries, as_whole_number, is_blank
 from index_pipeline.vendors.files.remarks import Remarks, some_of
 from index_pipeline.vendors.symbols import SymbolDetails, parse_ric, parse_symbol, symbol_in_name
 from index_pipeline.vendors.unadjust import VendorQuote
 
 ByExDate = dict[dt.date, float]  # splits' ratios, or dividends' amounts
+# The first digit of CRSP's distribution code.
+_CASH_CODE = "1"
+_SPLIT_CODE = "5"
 
 
 @dataclass
@@ -57,6 +60,7 @@ class PriceHistory:
     volumes_are_split_adjusted: bool = False
     splits_in_factors: ByExDate | None = None  # not listed, but shown by a column of factors
     later_split_ratio: float = 1.0  # of the splits after the last day, where that column shows it
+    share_counts: dict[dt.date, float] = field(default_factory=dict)  # on the days they change
     steps: list[Step] = field(default_factory=list)
     remarks: Remarks = field(default_factory=Remarks)
 
@@ -87,6 +91,7 @@ def read_histories(download: Download) -> PriceFile | None:
     for history, series, rows in zip(histories, prices.series, all_rows, strict=True):
         _add_rows(history, series, rows)
         _warn_of_unused(history, download, series)
+        _warn_of_price_factors(history, prices, series)
         if not options.closes and _closes_are_whole_cents(history):
             history.basis = CloseBasis.SPLIT_ADJUSTED
     file = PriceFile(histories)
@@ -157,7 +162,7 @@ def _listing(
     """Read the symbol. An id that the user states goes before one from the file's name."""
     only_american = layout.listings is Listings.AMERICAN
     code = _last_text(download, series, PriceField.EXCHANGE)
-    mic = layout.exchange or layout.exchanges.get(code or "")
+    mic = layout.exchange or layout.exchanges.get(as_whole_number(code or ""))
     if mic or (only_american and layout.fields):
         return SymbolDetails(symbol, EXCHANGES.get(mic or ""), is_american=only_american)
     if layout.symbols_are_rics:
@@ -207,6 +212,64 @@ def _add_rows(history: PriceHistory, series: PriceSeries, rows: list[Row]) -> No
         history.splits = _listed_splits(distinct_rows)
     if lists_actions or PriceField.DIVIDEND in series.columns:
         _add_dividends(history, distinct_rows)
+    _leave_out_false_splits(history, distinct_rows)
+    history.share_counts = _changed_share_counts(days, history.layout.shares_unit)
+
+
+def _changed_share_counts(days: list[Row], unit: int) -> dict[dt.date, float]:
+    """Keep only changes: a count that is repeated after a split has yet to catch up with it."""
+    counts = {}
+    last = None
+    for row in days:
+        count = row.get(PriceField.SHARES)
+        if count and count > 0 and count != last:
+            counts[row["date"]] = float(round(count * unit))
+            last = count
+    return counts
+
+
+def _leave_out_false_splits(history: PriceHistory, rows: list[Row]) -> None:
+    """Spin-offs and rights move CRSP's factors too. As splits they would later count twice."""
+    kinds_by_day: dict[dt.date, set[str]] = {}
+    for row in rows:
+        code = row.get(PriceField.DISTRIBUTION_CODE)
+        if code and not code.startswith(_CASH_CODE):
+            kinds_by_day.setdefault(row["date"], set()).add(code[0])
+    for day, kinds in kinds_by_day.items():
+        for splits in (history.splits, history.splits_in_factors):
+            if not splits or day not in splits or kinds == {_SPLIT_CODE}:
+                continue
+            if _SPLIT_CODE in kinds:
+                history.remarks.warn(
+                    f"the split of {splits[day]:g} on {day} may include that day's other "
+                    "distribution. Look up its ratio, and correct corporate_actions."
+                )
+            else:
+                history.remarks.warn(
+                    f"the factor of {splits.pop(day):g} on {day} is not imported, since the "
+                    "distribution code is not a split's. Record the action in corporate_actions."
+                )
+
+
+def _is_usual_split(ratio: float) -> bool:
+    """A reverse split, 3-for-2 or a whole number: a spin-off's factor is hardly ever one."""
+    return ratio < 1 or ratio == 1.5 or ratio.is_integer()
+
+
+def _warn_of_price_factors(history: PriceHistory, prices: PriceGrid, series: PriceSeries) -> None:
+    """Name the splits that nothing in the file tells from a spin-off or a rights issue."""
+    found = history.splits_in_factors or history.splits or {}
+    splits = {day: ratio for day, ratio in found.items() if not _is_usual_split(ratio)}
+    if not splits or PriceField.DISTRIBUTION_CODE in series.columns:
+        return
+    sources = (PriceField.CUMULATIVE_SPLIT, PriceField.SPLIT, PriceField.EXTRA_SHARES)
+    column = next((series.columns[name] for name in sources if name in series.columns), None)
+    if column is not None and is_among(prices.fields[column].name, history.layout.price_factors):
+        listed = some_of(f"{ratio:g} on {day}" for day, ratio in splits.items())
+        history.remarks.warn(
+            f"splits are taken from '{prices.headers[column]}', which shows spin-offs and rights "
+            f"issues in the same way: {listed}. Look them up, or download CFACSHR too."
+        )
 
 
 def _listed_splits(rows: list[Row]) -> ByExDate:
@@ -225,8 +288,8 @@ def _add_dividends(history: PriceHistory, rows: list[Row]) -> None:
         if not row["dividend"]:
             continue
         day = row["date"]
-        code = row.get(PriceField.DISTRIBUTION_CODE) or "1"
-        if not code.startswith("1"):
+        code = row.get(PriceField.DISTRIBUTION_CODE) or _CASH_CODE
+        if not code.startswith(_CASH_CODE):
             not_cash.append(f"{row['dividend']:g} on {day} (code {code})")
             continue
         history.dividends[day] = round(history.dividends.get(day, 0.0) + row["dividend"], 15)

@@ -1,7 +1,7 @@
 """Sorts the rows below a header into one series for each security."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -34,6 +34,7 @@ class PriceSeries:
     currency: str | None = None  # from a title
     action_rows: list[ActionRow] = field(default_factory=list)
     other_action_rows: list[int] = field(default_factory=list)  # of types that are not imported
+    unpriced_rows: list[int] = field(default_factory=list)  # a delisting's terms stand in one
     unused_columns: dict[int, str] = field(default_factory=dict)  # with their headers
 
 
@@ -68,14 +69,19 @@ def split_by_symbol(
 ) -> list[PriceSeries]:
     """Make one series, or one for each symbol in the symbol column."""
     found: dict[str | None, PriceSeries] = {}
-    value_columns = [column for meaning, column in columns.items() if meaning in VALUE_FIELDS]
+    unpriced: dict[str | None, list[int]] = defaultdict(list)
+    wanted = VALUE_FIELDS | {PriceField.EXTRA_SHARES}
+    value_columns = [column for meaning, column in columns.items() if meaning in wanted]
     for row in rows:
         event = None
         if PriceField.SYMBOL not in columns:
             event = _EVENT.fullmatch(download.cell(row, columns[PriceField.DATE] + 1))
+        own_symbol = symbol
+        if PriceField.SYMBOL in columns:
+            own_symbol = _symbol_in(download, row, columns, layout)
         if not event and all(is_blank(download.cell(row, column)) for column in value_columns):
-            continue  # a day without a close, or a blank row
-        own_symbol = _symbol_in(download, row, columns) if PriceField.SYMBOL in columns else symbol
+            unpriced[own_symbol].append(row)  # a day without a close, or a blank row
+            continue
         if own_symbol not in found:
             found[own_symbol] = PriceSeries(own_symbol or None, columns)
         series = found[own_symbol]
@@ -86,7 +92,14 @@ def split_by_symbol(
             _add_listed_action(download, row, series, layout)
         else:
             series.rows.append(row)
+    for own_symbol, series in found.items():
+        series.unpriced_rows = unpriced[own_symbol]
     return list(found.values())
+
+
+def as_whole_number(cell: str) -> str:
+    """Restore a vendor's numeric id or code that pandas has written as a float, like 14593.0."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", cell)
 
 
 def is_blank(cell: str) -> bool:
@@ -94,12 +107,15 @@ def is_blank(cell: str) -> bool:
     return not cell or cell in NULL_MARKERS or cell.startswith("#N/A")
 
 
-def _symbol_in(download: Download, row: int, columns: dict[str, int]) -> str:
+def _symbol_in(download: Download, row: int, columns: dict[str, int], layout: VendorLayout) -> str:
     symbol = download.cell(row, columns[PriceField.SYMBOL])
+    if PriceField.SYMBOL in layout.fields:
+        symbol = as_whole_number(symbol)
     if PriceField.ISSUE not in columns:
         return symbol
     # A spreadsheet takes the leading zeros off, and the listing would get a second id.
-    return f"{symbol.zfill(6)}-{download.cell(row, columns[PriceField.ISSUE]).zfill(2)}"
+    issue = as_whole_number(download.cell(row, columns[PriceField.ISSUE]))
+    return f"{symbol.zfill(6)}-{issue.zfill(2)}"
 
 
 def _add_listed_action(
