@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import ConstituentHistory, Contribution, Row
 from index_pipeline.analysis.decisions import DecisionOutcome, outcomes_of
+from index_pipeline.analysis.explain_derived import DerivedExplanation, explain_derived_day
 from index_pipeline.analysis.reviews import DatedReview, reviews_of
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.dates import ONE_DAY
@@ -81,7 +82,9 @@ class SecurityExplanation:
     not_yet_traded: bool
 
 
-def as_document(explanation: DayExplanation | SecurityExplanation) -> dict[str, object]:
+def as_document(
+    explanation: DayExplanation | DerivedExplanation | SecurityExplanation,
+) -> dict[str, object]:
     """Lay an explanation out as `explain --format json` prints it."""
     document = asdict(explanation)
     for position, review in enumerate(document.get("reviews", [])):
@@ -93,8 +96,10 @@ def as_document(explanation: DayExplanation | SecurityExplanation) -> dict[str, 
 
 def explain_day(
     stored_index: StoredIndex, day: dt.date, variant: str | None = None
-) -> DayExplanation:
+) -> DayExplanation | DerivedExplanation:
     """Explain a day's move: each member's contribution, and the share and divisor changes."""
+    if stored_index.is_derived:
+        return explain_derived_day(stored_index, day, variant)
     stored_index.holdings(day, variant)  # raises for a day or variant that is not published
     history, variant = ConstituentHistory(stored_index, day, day), stored_index.variant(variant)
     before, level = history.before(day), history.levels[day, variant]
@@ -136,6 +141,7 @@ def explain_security(
     stored_index: StoredIndex, day: dt.date, security: str, variant: str | None = None
 ) -> SecurityExplanation:
     """Explain a security's membership: the review in force, changes since, any coming review."""
+    stored_index.require_securities()
     history = ConstituentHistory(stored_index, day, day)
     reviews = _reviews_to_show(history, day)
     held_on = day

@@ -13,6 +13,7 @@ from index_pipeline.analysis.explain import (
     ReviewExplanation,
     SecurityExplanation,
 )
+from index_pipeline.analysis.explain_derived import DerivedExplanation, about_derived_day
 from index_pipeline.common.formatting import number, percent, text_table
 from index_pipeline.pipeline.seam import RESTATEMENT
 from index_pipeline.reference.terms import Moment, ReviewKind, SelectionStatus
@@ -48,8 +49,10 @@ def _decisions(decisions: Sequence[DecisionOutcome]) -> Iterator[str]:
         yield f"    {decision.outcome}."
 
 
-def about_day(day: DayExplanation) -> str:
+def about_day(day: DayExplanation | DerivedExplanation) -> str:
     """Write a day's explanation for the terminal."""
+    if isinstance(day, DerivedExplanation):
+        return about_derived_day(day)
     return "\n".join(_about_day(day))
 
 

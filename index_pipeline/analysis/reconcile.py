@@ -8,6 +8,7 @@ import numpy as np
 
 from index_pipeline.analysis.causes import cause_in_words
 from index_pipeline.analysis.constituents import ConstituentHistory
+from index_pipeline.analysis.explain_derived import doubts_between
 from index_pipeline.analysis.performance import annualised_deviation
 from index_pipeline.common.arrow import as_days, as_rows
 from index_pipeline.common.errors import PipelineError
@@ -82,7 +83,9 @@ def reconcile_levels(
         for r in as_rows(stored_index.table("levels"))
         if r["variant"] == variant
     }
-    days = sorted(own.keys() & official.keys())
+    # A derived index has no return after it has fallen to zero.
+    last_day = min((day for day, level in own.items() if not level), default=dt.date.max)
+    days = sorted(day for day in own.keys() & official.keys() if day <= last_day)
     if len(days) < 2:
         raise PipelineError(
             f"The official levels and {stored_index.id} "
@@ -147,6 +150,8 @@ def _suspects(
     stored_index: StoredIndex, variant: str, after: dt.date, day: dt.date, difference: float
 ) -> list[str]:
     """What happened between two compared closes, and whose move is of the gap's size."""
+    if stored_index.is_derived:
+        return doubts_between(stored_index, after, day)
     history, suspects = ConstituentHistory(stored_index, after, day), []
     for today in history.days[:-1]:
         for change in history.overnight("share_changes", today, variant):

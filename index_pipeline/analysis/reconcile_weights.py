@@ -55,6 +55,7 @@ def reconcile_weights(
 
     `lag` is how many calculation days the file's dates are late. With None, it is found.
     """
+    stored_index.require_securities()
     if day:
         stored_index.require_day(day)
     comparer = _Comparer(stored_index, file, variant)

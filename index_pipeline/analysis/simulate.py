@@ -256,6 +256,13 @@ def simulation(
 
     With a store, its parsed files are reused and its accepted findings count as accepted.
     """
+    for rulebook in rulebooks:
+        if rulebook.is_derived:
+            raise PipelineError(
+                f"{rulebook.id} is calculated from levels, and `simulate` compares members and "
+                "weights. Write each variation as a rulebook that extends it, `run` them into "
+                "another store, and compare them with `report`."
+            )
     choices = [RequestedIndex(rulebook.id, rulebook) for rulebook in rulebooks]
     head = store.latest() if store else None
     with (

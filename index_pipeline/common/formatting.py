@@ -64,7 +64,7 @@ def _number_cell(column: str, value: float) -> str:
         return f"{value + 0.0:+,.4f}"
     if column.endswith("_bp"):
         return f"{value + 0.0:+,.2f}"
-    if "weight" in column:
+    if "weight" in column or column.endswith("exposure"):
         return f"{value:.4%}"
     if any(word in column for word in _PERCENTAGES):
         return f"{value:.2%}"

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError
+from index_pipeline.derived.records import DerivedCalculation
 from index_pipeline.engine.passes import Calculation
 from index_pipeline.engine.state import state_to_json
 from index_pipeline.findings.codes.runs import RunCode
@@ -15,7 +16,8 @@ from index_pipeline.findings.finding import Finding, finding_from
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
 from index_pipeline.schema.audit import ACCEPTED, FINDINGS
-from index_pipeline.schema.results import RESULT_TABLES
+from index_pipeline.schema.results import declarations_for
+from index_pipeline.schema.table import Table
 from index_pipeline.schema.validation import failures_of
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import ACCEPTANCES, Commit, Part, Section, notices_section
@@ -26,7 +28,7 @@ _MOST_FAILURES = 20
 
 
 def metadata_of(
-    calculation: Calculation,
+    calculation: Calculation | DerivedCalculation,
     requested: RequestedIndex,
     inputs: Inputs,
     kind: CommitKind,
@@ -38,6 +40,10 @@ def metadata_of(
     """Record all that is needed to go on from a calculation, and to do it again."""
     assert calculation.first_day  # it has days to publish
     assert inputs.section.pointer  # the inputs are committed first
+    if isinstance(calculation, DerivedCalculation):
+        state, parent_commits = calculation.state.to_json(), calculation.parent_commits
+    else:
+        state, parent_commits = state_to_json(calculation.state), {}
     return IndexMetadata(
         first_day=calculation.first_day,
         last_day=calculation.state.day,
@@ -48,7 +54,8 @@ def metadata_of(
         inputs_version=inputs.version,
         rulebook_file=str(requested.file) if requested.file else None,
         rulebook=calculation.rulebook.document,
-        state=state_to_json(calculation.state),
+        state=state,
+        parent_commits=parent_commits,
         redo_reviews=redo_reviews,
         restated_from=restated_from,
     )
@@ -58,24 +65,24 @@ def with_rows(
     draft: Draft, parts: dict[str, list[Part]], tables: dict[str, pa.Table]
 ) -> dict[str, list[Part]]:
     """Validate new rows and write them. Returns each table's parts, old and new."""
-    parts = dict(parts)
+    parts, declarations = dict(parts), declarations_for(tables)
     for name, rows in tables.items():
-        if name in RESULT_TABLES:
-            _validate(name, rows)
+        if name in declarations:
+            _validate(declarations[name], rows)
         date = "date" if name in DAILY_TABLES else None
         parts[name] = draft.append(name, parts.get(name, []), rows, date)
     return parts
 
 
-def _validate(name: str, rows: pa.Table) -> None:
+def _validate(table: Table, rows: pa.Table) -> None:
     findings = []
-    for failure in failures_of(RESULT_TABLES[name], rows)[:_MOST_FAILURES]:
+    for failure in failures_of(table, rows)[:_MOST_FAILURES]:
         row: dict[str, Any] = {}
         if failure.position is not None:
             [row] = rows.slice(failure.position, 1).to_pylist()
         findings.append(
             RunCode.RESULT_SCHEMA.finding(
-                f"in the calculated {name}, {failure}",
+                f"in the calculated {table.name}, {failure}",
                 "Look for absurd prices, rates or share counts with `index-pipeline check`.",
                 security_id=row.get("security_id"),
                 date=row.get("date") or row.get("fixing_date") or row.get("selection_date"),

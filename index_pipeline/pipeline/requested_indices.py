@@ -1,5 +1,6 @@
 """Which indices a command is about, and whether the data can carry each."""
 
+import datetime as dt
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,6 +25,13 @@ class RequestedIndex:
     rulebook: Rulebook | RulebookError
     file: Path | None = None  # where the user named one
     optional: bool = False  # built in and not asked for, so skipped if the data do not suit it
+    # `derived.family` sets these two.
+    parents: tuple[str, ...] = ()  # the ids of the indices that it is calculated from
+    implied: bool = False  # not asked for, but a parent or a child of one that is
+
+    def own_start(self, start: dt.date | None) -> dt.date | None:
+        """Apply a command's `--start` only to an index that it was given for."""
+        return None if self.implied else start
 
 
 def requested_indices(
@@ -34,6 +42,11 @@ def requested_indices(
     stored = commit.indices if commit else []
 
     def resolve(index: str) -> RequestedIndex:
+        requested = find(index)
+        _refuse_change_of_kind(requested, StoredIndex.find(commit, requested.id))
+        return requested
+
+    def find(index: str) -> RequestedIndex:
         stored_index = StoredIndex.find(commit, index)
         file = stored_index.rulebook_file if stored_index else None
         if file and Path(file).is_file():
@@ -72,6 +85,18 @@ def _load(index: str, data: Path, stored_index: StoredIndex | None) -> Rulebook:
             f"{error}\nIf the file has not changed, the upgrade of index-pipeline reads it more "
             f"strictly. Mend it, or add `edition: {FIRST_EDITION}` to keep the old reading."
         ) from None
+
+
+def _refuse_change_of_kind(requested: RequestedIndex, stored_index: StoredIndex | None) -> None:
+    rulebook = requested.rulebook
+    if not stored_index or not isinstance(rulebook, Rulebook):
+        return
+    if rulebook.is_derived != stored_index.is_derived:
+        was = "with" if stored_index.is_derived else "without"
+        raise RulebookError(
+            f"{requested.id}: it is published {was} 'of', and no restatement can change that. "
+            "Give the new rulebook another file name, and end this index with 'end_date'."
+        )
 
 
 def rulebooks_of(all_requested: Iterable[RequestedIndex]) -> list[Rulebook]:

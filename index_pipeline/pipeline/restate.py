@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.progress import Progress, silent
+from index_pipeline.derived.records import DerivedCalculation
 from index_pipeline.engine.passes import Calculation
 from index_pipeline.engine.start import Start, starts_from_holdings
 from index_pipeline.findings.codes.corrections import CorrectionCode
@@ -21,6 +22,14 @@ from index_pipeline.pipeline import commit_results
 from index_pipeline.pipeline.continuity import changed_inputs, publishes_alike
 from index_pipeline.pipeline.correction_impact import reviews_affected
 from index_pipeline.pipeline.data_findings import findings_to_report
+from index_pipeline.pipeline.derived.family import with_descendants
+from index_pipeline.pipeline.derived.history import joined_levels_at, rederive
+from index_pipeline.pipeline.derived.parents import (
+    ParentIndex,
+    ParentIndices,
+    sources_of,
+    stored_parents,
+)
 from index_pipeline.pipeline.index_start import missing_columns_by
 from index_pipeline.pipeline.load_inputs import Inputs, staged
 from index_pipeline.pipeline.publication_checks import assess
@@ -59,7 +68,7 @@ class Restatement:
     requested: RequestedIndex
     stored_index: StoredIndex
     scope: Scope
-    calculation: Calculation
+    calculation: Calculation | DerivedCalculation
     tables: dict[str, pa.Table]  # the index's whole history, as it is to be stored
     warnings: list[Finding]
     changed: pa.Table  # date, variant, old_level, new_level
@@ -85,7 +94,8 @@ def restate_indices(
 
     With `since`, the days before it stay as they are. It may be the first unpublished day, which
     the next run then calculates on the corrected holdings. With `start`, the index begins anew on
-    that day, and its reviews are redone.
+    that day, and its reviews are redone. Indices that are calculated from a restated one are
+    restated after it.
     """
     if not reason.strip():
         raise PipelineError("Give the reason for the restatement: it goes into the audit trail.")
@@ -94,7 +104,9 @@ def restate_indices(
     if start and not indices and len(store.latest().indices) > 1:
         raise PipelineError("The store has several indices. Name the one to move with --index.")
     all_requested = requested_indices(data, store.latest(), indices or store.latest().indices)
-    done, errors = [], []
+    all_requested = with_descendants(data, store.latest(), all_requested)
+    done: list[Restatement] = []
+    errors = []
     with staged(data, store, calendars_of(all_requested), progress) as (inputs, commit):
         faults, _ = findings_to_report(
             inputs, [*inputs.findings, *inputs.new_findings], all_requested, store.head()
@@ -109,7 +121,8 @@ def restate_indices(
                 stored_index = StoredIndex.latest(store, requested.id)
                 try:
                     scope = _scope(stored_index, requested, inputs, since, start, redo_reviews)
-                    restatement = _recalculated(stored_index, requested, inputs, scope)
+                    parents = _parents(stored_index, requested, done if dry_run else [])
+                    restatement = _recalculated(stored_index, requested, inputs, scope, parents)
                     if not dry_run:
                         _publish(store, restatement, inputs, reason)
                     done.append(restatement)
@@ -121,8 +134,21 @@ def restate_indices(
 
 
 def _rulebook_of(requested: RequestedIndex) -> Rulebook:
-    assert isinstance(requested.rulebook, Rulebook)  # a named one that is broken has raised
+    if not isinstance(requested.rulebook, Rulebook):
+        raise DataError([RunCode.BAD_RULEBOOK.finding(str(requested.rulebook))])
     return requested.rulebook
+
+
+def _parents(
+    stored_index: StoredIndex, requested: RequestedIndex, unpublished: list[Restatement]
+) -> ParentIndices:
+    """Read a derived index's parents, as the restatements of a dry run would leave them."""
+    parents = stored_parents(stored_index.commit, requested.parents)
+    for each in unpublished:
+        if each.requested.id in parents:
+            document = each.calculation.rulebook.document
+            parents[each.requested.id] = ParentIndex(document, each.tables["levels"])
+    return parents
 
 
 def _scope(
@@ -134,6 +160,7 @@ def _scope(
     redo_reviews: bool,
 ) -> Scope:
     rulebook = _rulebook_of(requested)
+    start = requested.own_start(start)
     if start:
         moved = _moved_start(stored_index, rulebook, inputs.market, start)
         return Scope(moved, None, redo_reviews or moved != start_of(stored_index))
@@ -141,6 +168,8 @@ def _scope(
         return Scope(start_of(stored_index), None, redo_reviews)
     calendar = inputs.market.calendars[rulebook.latest_rules.calendar]
     seam, next_day = calendar.on_or_after(since), calendar.after(stored_index.last_day)
+    if requested.implied:  # it may be behind its parent
+        seam = min(seam, next_day)
     if seam > next_day:
         raise _refusal(
             f"it is published up to {stored_index.last_day}, so it cannot be restated from {since}",
@@ -174,10 +203,11 @@ def _refusal(message: str, remedy: str) -> DataError:
     return DataError([RunCode.REFUSED.finding(message, remedy)])
 
 
-def _recalculated(
-    stored_index: StoredIndex, requested: RequestedIndex, inputs: Inputs, scope: Scope
-) -> Restatement:
-    rulebook, market = _rulebook_of(requested), inputs.market
+def _recalculated_basket(
+    stored_index: StoredIndex, rulebook: Rulebook, inputs: Inputs, scope: Scope
+) -> tuple[Calculation, dict[str, pa.Table], list[Finding]]:
+    """Give the calculation of an index of securities, its whole tables, and its warnings."""
+    market = inputs.market
     missing, needed_from = missing_columns_by(rulebook, market, scope.start)
     if missing and needed_from <= stored_index.last_day:
         raise DataError(missing)
@@ -190,14 +220,37 @@ def _recalculated(
     calculation = result.calculation
     if result.stopped_by or not calculation:
         raise DataError(result.stopped_by)
+    tables = with_kept_reviews(stored_index, result.tables, calculation.kept_review_ids)
+    return calculation, tables, result.warnings
+
+
+def _recalculated(
+    stored_index: StoredIndex,
+    requested: RequestedIndex,
+    inputs: Inputs,
+    scope: Scope,
+    parents: ParentIndices,
+) -> Restatement:
+    rulebook = _rulebook_of(requested)
+    calculation: Calculation | DerivedCalculation
+    notices = []
+    if rulebook.is_derived:
+        sources = sources_of(rulebook, inputs.market, parents)
+        first_day = scope.start.day or stored_index.first_day
+        calculation, warnings = rederive(stored_index, sources, parents, first_day)
+        tables, join = calculation.tables, joined_levels_at
+    else:
+        calculation, tables, warnings = _recalculated_basket(stored_index, rulebook, inputs, scope)
+        join = joined_at
+        if not scope.redo_reviews:
+            notices = reviews_affected(stored_index, calculation)
 
     published = {name: stored_index.table(name) for name in DAILY_TABLES}
-    tables = with_kept_reviews(stored_index, result.tables, calculation.kept_review_ids)
     steps = []
     if scope.seam:
         steps = steps_at(scope.seam, published, tables)
         unrestated = rows_before(tables, "levels", scope.seam)
-        tables = joined_at(scope.seam, published, tables) | {UNRESTATED_LEVELS: unrestated}
+        tables = join(scope.seam, published, tables) | {UNRESTATED_LEVELS: unrestated}
     days: set[dt.date] = set()
     for name in DAILY_TABLES:
         found = differences(name, published[name], tables.get(name))
@@ -208,11 +261,11 @@ def _recalculated(
         scope=scope,
         calculation=calculation,
         tables=tables,
-        warnings=result.warnings,
+        warnings=warnings,
         changed=_changed_levels(published["levels"], tables["levels"]),
         days=sorted(days),
         needed=bool(days) or _settles_something(stored_index, rulebook, inputs, scope),
-        notices=[] if scope.redo_reviews else reviews_affected(stored_index, calculation),
+        notices=notices,
         steps=steps,
     )
 

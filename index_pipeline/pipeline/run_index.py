@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
+from index_pipeline.derived.records import DerivedCalculation
 from index_pipeline.engine.passes import (
     IN_MEMORY,
     Calculation,
@@ -23,6 +24,8 @@ from index_pipeline.pipeline import commit_results
 from index_pipeline.pipeline.continuity import changed_inputs, check_continuity, rescaled_members
 from index_pipeline.pipeline.correction_impact import NOTICE_CODES, CorrectionImpact, Corrections
 from index_pipeline.pipeline.data_findings import split_blocking_findings
+from index_pipeline.pipeline.derived.next_days import first_days, later_days
+from index_pipeline.pipeline.derived.parents import ParentIndices, sources_of, stored_parents
 from index_pipeline.pipeline.index_start import explain_start, missing_columns_by
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.publication_checks import Assessment, assess
@@ -65,7 +68,7 @@ class Attempt:
     stored_index: StoredIndex | None  # what the days follow on
     corrections: Corrections  # that wait for a restatement
     changed_inputs: list[str] = field(default_factory=list)  # for days already published
-    calculation: Calculation | None = None
+    calculation: Calculation | DerivedCalculation | None = None
     new_warnings: list[Finding] = field(default_factory=list)  # accepted ones included
 
 
@@ -80,6 +83,7 @@ class _Request:
     start: dt.date | None
     end: dt.date | None
     passes: Passes
+    parents: ParentIndices
 
 
 def run_index(
@@ -176,17 +180,22 @@ def calculate_index(
     *,
     from_scratch: bool = False,
     passes: Passes = IN_MEMORY,
+    parents: ParentIndices | None = None,
 ) -> Attempt:
     """Work out and check an index's next days, without committing them.
 
     With `from_scratch` the index begins anew, and `head` only says which findings are accepted.
+    A derived index reads its parents from `head`, unless `parents` gives those of a trial run.
     """
     stored_index = None if from_scratch else StoredIndex.find(head, requested.id)
     accepted = commit_results.accepted_names(head)
     corrections = _stored_corrections(stored_index) if stored_index else Corrections()
     attempt = Attempt(IndexOutcome(requested.id), stored_index, corrections)
+    if parents is None:
+        parents = stored_parents(head, requested.parents)
+    request = _Request(inputs, requested, head, accepted, start, end, passes, parents)
     try:
-        _calculate(_Request(inputs, requested, head, accepted, start, end, passes), attempt)
+        _calculate(request, attempt)
     except StoreError:
         raise
     except PipelineError as error:
@@ -238,6 +247,9 @@ def _calculate(request: _Request, attempt: Attempt) -> None:
     rulebook = request.requested.rulebook
     if not isinstance(rulebook, Rulebook):
         raise rulebook
+    if rulebook.is_derived:
+        _derive(rulebook, request, attempt)
+        return
     stored_index = attempt.stored_index
     asked = Start(request.start, chosen=request.start is not None)
     start = start_of(stored_index) if stored_index else asked
@@ -262,6 +274,26 @@ def _calculate(request: _Request, attempt: Attempt) -> None:
         attempt.outcome.findings += missing
 
 
+def _derive(rulebook: Rulebook, request: _Request, attempt: Attempt) -> None:
+    """Fill in the attempt of an index that is calculated from the levels of others."""
+    inputs, parents, accepted = request.inputs, request.parents, request.accepted
+    errors, _ = split_blocking_findings(inputs, inputs.findings, [request.requested], request.head)
+    if errors:
+        raise DataError(errors)
+    sources, stored_index = sources_of(rulebook, inputs.market, parents), attempt.stored_index
+    start, end = request.start, request.end
+    if stored_index:
+        days = later_days(stored_index, sources, parents, start, end, attempt.corrections, accepted)
+    else:
+        days = first_days(sources, parents, start, end, accepted)
+    attempt.changed_inputs, attempt.corrections = days.changed_inputs, days.corrections
+    attempt.outcome.notes += days.notes
+    attempt.outcome.findings += days.stopped_by
+    if days.calculation:
+        attempt.calculation, attempt.outcome.tables = days.calculation, days.calculation.tables
+        _record_warnings(days.warnings, request, attempt)
+
+
 def _lack_columns(missing: list[Finding], requested: RequestedIndex, outcome: IndexOutcome) -> None:
     if not requested.optional:
         raise DataError(missing)
@@ -277,7 +309,7 @@ def _begin(
         return calculate_from_start(rulebook, request.inputs.market, start, last_day, passes=passes)
 
     _record_result(_checked(rulebook, calculate, end, request, []), request, attempt)
-    if attempt.calculation:
+    if isinstance(attempt.calculation, Calculation):
         attempt.outcome.notes.append(explain_start(attempt.calculation, start))
 
 
@@ -340,6 +372,10 @@ def _record_result(result: Assessment, request: _Request, attempt: Attempt) -> N
     if not result.calculation or "levels" not in result.tables:
         return
     attempt.calculation = result.calculation
-    attempt.new_warnings = commit_results.new_warnings(result.warnings, attempt.stored_index)
     outcome.tables = result.tables
-    outcome.findings += [w for w in attempt.new_warnings if w.name not in request.accepted]
+    _record_warnings(result.warnings, request, attempt)
+
+
+def _record_warnings(warnings: list[Finding], request: _Request, attempt: Attempt) -> None:
+    attempt.new_warnings = commit_results.new_warnings(warnings, attempt.stored_index)
+    attempt.outcome.findings += [w for w in attempt.new_warnings if w.name not in request.accepted]

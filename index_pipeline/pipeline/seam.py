@@ -110,7 +110,7 @@ def steps_at(seam: dt.date, published: Tables, corrected: Tables) -> list[Step]:
     return [
         Step(variant, row["unrounded_level"], new[variant]["unrounded_level"])
         for variant, row in old.items()
-        if variant in new
+        if variant in new and row["unrounded_level"]  # a step from zero has no size
     ]
 
 

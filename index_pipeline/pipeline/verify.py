@@ -1,6 +1,7 @@
 """Replicates what is published from the store alone, and checks every file against its hash."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from index_pipeline.common.progress import Progress, silent
 from index_pipeline.engine.passes import Calculation, calculate_next_days
 from index_pipeline.engine.start import calculate_from_start
 from index_pipeline.engine.state import IndexState
+from index_pipeline.pipeline.derived.history import replays
 from index_pipeline.pipeline.recalculation import recalculate, start_of, with_kept_reviews
 from index_pipeline.pipeline.restatement_notices import changed_notices
 from index_pipeline.pipeline.seam import joined_at
@@ -31,6 +33,8 @@ _COMPARED = {
     "reviews": ["kind", "selection_date", "fixing_date", "effective_date"],
     "weights": None,
     "selections": ["status"],
+    "exposures": None,
+    "accruals": None,
 }
 
 
@@ -56,8 +60,10 @@ def verify_store(store: Store, progress: Progress = silent) -> Verification:
     for index_id in history[-1].indices:
         progress(f"Replicating {index_id}")
         result.faults += changed_notices(StoredIndex(history[-1], index_id))
+        is_derived = StoredIndex(history[-1], index_id).is_derived
+        replicate = _replicate_derived if is_derived else _replicate
         try:
-            _replicate(index_id, history, result)
+            replicate(index_id, history, result)
         except PipelineError as error:
             result.faults.append(f"{index_id} cannot be replicated: {error}")
     return result
@@ -81,16 +87,27 @@ def _check_files(root: Path, history: list[Commit], result: Verification) -> Non
     result.files = len(history) + len(pointers) + len(parts)
 
 
-def _replicate(index_id: str, history: list[Commit], result: Verification) -> None:
-    """Commits that only added days are replayed as one, on the inputs of the last of them."""
-    spans: list[tuple[StoredIndex, StoredIndex]] = []  # the first and last commit of each
+def _versions(index_id: str, history: list[Commit]) -> Iterator[StoredIndex]:
+    """Open an index in each commit that changed it."""
     previous_pointer = None
     for commit in history:
         pointer = commit.manifest["sections"].get(index_section(index_id))
-        if pointer == previous_pointer:
-            continue
+        if pointer != previous_pointer:
+            yield StoredIndex(commit, index_id)
         previous_pointer = pointer
-        stored_index = StoredIndex(commit, index_id)
+
+
+def _replicate_derived(index_id: str, history: list[Commit], result: Verification) -> None:
+    commits = {commit.number: commit for commit in history}
+    for stored_index, tables in replays(list(_versions(index_id, history)), commits):
+        pieces = defaultdict(list, {name: [rows] for name, rows in tables.items()})
+        _compare(stored_index, pieces, result)
+
+
+def _replicate(index_id: str, history: list[Commit], result: Verification) -> None:
+    """Commits that only added days are replayed as one, on the inputs of the last of them."""
+    spans: list[tuple[StoredIndex, StoredIndex]] = []  # the first and last commit of each
+    for stored_index in _versions(index_id, history):
         extends_span = (
             stored_index.metadata.kind is CommitKind.NEW_DAYS
             and spans[-1][0].metadata.kind is not CommitKind.RESTATEMENT

@@ -11,6 +11,7 @@ import hashlib
 import json
 import shutil
 from collections import defaultdict
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import groupby
 from pathlib import Path
@@ -25,6 +26,7 @@ from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.csv_writer import table_to_csv
 from index_pipeline.publish.daily_rows import DailyFileBuilder, DayTables
+from index_pipeline.publish.derived_rows import derived_days
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -43,15 +45,13 @@ def write_files(stored_index: StoredIndex, first: dt.date, last: dt.date, out: P
         reason_by_time[row["date"]][row["time"]] = row["reason"]
     folder = out.absolute() / stored_index.id
     folder.mkdir(parents=True, exist_ok=True)
+    days_of = derived_days if stored_index.is_derived else _basket_days
     issued: list[Future[Path]] = []
     # One day's files are encoded and synced while the next day's are worked out.
     with FileLock(folder / ".lock"), ThreadPoolExecutor(1) as writer:
         for year in range(first.year, last.year + 1):  # a year at a time bounds the memory
             span = max(first, dt.date(year, 1, 1)), min(last, dt.date(year, 12, 31))
-            history = ConstituentHistory(stored_index, *span)
-            builder = DailyFileBuilder(history)
-            for day in history.days:
-                tables = builder.on(day)
+            for day, tables in days_of(stored_index, *span):
                 reasons = list(reason_by_time[day].values())
                 if issued:
                     issued[-1].result()
@@ -59,6 +59,15 @@ def write_files(stored_index: StoredIndex, first: dt.date, last: dt.date, out: P
                     writer.submit(_issue, folder / str(day), tables, stored_index, reasons)
                 )
     return [version.result() for version in issued]
+
+
+def _basket_days(
+    stored_index: StoredIndex, first: dt.date, last: dt.date
+) -> Iterator[tuple[dt.date, DayTables]]:
+    history = ConstituentHistory(stored_index, first, last)
+    builder = DailyFileBuilder(history)
+    for day in history.days:
+        yield day, builder.on(day)
 
 
 def needs_issuing(out: Path, index_id: str, day: dt.date) -> bool:

@@ -53,7 +53,10 @@ def indicative_levels(
 
 def _stored_indices(store: Store, indices: Sequence[str]) -> list[StoredIndex]:
     if indices:
-        return [StoredIndex.latest(store, index_id) for index_id in indices]
+        named = [StoredIndex.latest(store, index_id) for index_id in indices]
+        for stored_index in named:
+            stored_index.require_securities()
+        return named
     every = [StoredIndex.latest(store, index_id) for index_id in store.latest().indices]
     with_hours = [
         stored_index

@@ -11,6 +11,7 @@ from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS, Treatment
 from index_pipeline.rulebooks.between_reviews import EntrySize
 from index_pipeline.rulebooks.conditions import in_words
 from index_pipeline.rulebooks.describe_columns import column_in_words, python_step_in_words
+from index_pipeline.rulebooks.describe_derived import derived_sections
 from index_pipeline.rulebooks.describe_weighting import (
     among_in_words,
     ranking_in_words,
@@ -61,6 +62,26 @@ def in_plain_words(rulebook: Rulebook) -> str:
 
 def sections(rulebook: Rulebook) -> dict[str, list[str]]:
     """Describe the latest rules as sentences under headings. Empty headings are left out."""
+    found = _derived_sections(rulebook) if rulebook.is_derived else _basket_sections(rulebook)
+    return {title: sentences for title, sentences in found.items() if sentences}
+
+
+def _derived_sections(rulebook: Rulebook) -> dict[str, list[str]]:
+    rules = rulebook.latest_rules
+    version, review_days = rulebook.versions[-1], []
+    for kind in version.kinds.values() or [version]:
+        schedule = kind.rules.reviews
+        if schedule.months:
+            months = "every month" if len(schedule.months) == 12 else _months(schedule.months)
+            review_days.append(f"{_day(schedule.effective)} in {months}")
+    return {
+        "Levels": list(_levels(rulebook)),
+        **derived_sections(rules, "; and ".join(review_days)),
+        "Amendments": list(_amendments(rulebook)),
+    }
+
+
+def _basket_sections(rulebook: Rulebook) -> dict[str, list[str]]:
     rules = rulebook.latest_rules
     formulas = [f"{name} = {column_in_words(name, rules)}" for name in rules.columns]
     screens = [f"{name}: {_screen(screen)}" for name, screen in rules.screens.items()]
@@ -77,7 +98,7 @@ def sections(rulebook: Rulebook) -> dict[str, list[str]]:
             "Weights": list(_weights(rules)),
             "Between reviews": list(_between_reviews(rules)),
         }
-    found |= {
+    return found | {
         "Corporate actions": list(_actions(rules)),
         "Committee decisions": list(_decisions(rules)),
         "Warnings": list(_checks(rules)),
@@ -86,7 +107,6 @@ def sections(rulebook: Rulebook) -> dict[str, list[str]]:
         "Amendments": list(_amendments(rulebook)),
         "Input columns": list(_input_columns(rulebook)),
     }
-    return {title: sentences for title, sentences in found.items() if sentences}
 
 
 def _lists(rules: Rules, used_in: str) -> Iterator[str]:
@@ -120,8 +140,9 @@ def _levels(rulebook: Rulebook) -> Iterator[str]:
         "every weekday" if rules.calendar == "weekdays" else f"on the sessions of {rules.calendar}"
     )
     yield f"In {rules.currency}, {days}, published at {rules.publish_at:%H:%M} {rules.timezone}."
+    earliest = "on the first day" if rulebook.is_derived else "at the first review"
     for name, base in rulebook.bases.items():
-        when = f"on {base.base_date}" if base.base_date else "at the first review the data cover"
+        when = f"on {base.base_date}" if base.base_date else f"{earliest} the data cover"
         codes = {"symbol": base.symbol, "ISIN": base.isin, "RIC": base.ric}
         known_as = ", ".join(f"{label} {code}" for label, code in codes.items() if code)
         variant = f"The {name} variant ({known_as})" if known_as else f"The {name} variant"

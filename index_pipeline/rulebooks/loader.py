@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from pydantic_core import ErrorDetails
 from index_pipeline.common.errors import RulebookError, did_you_mean
 from index_pipeline.common.yaml_loader import load_yaml
 from index_pipeline.rulebooks.column_checks import check_use_of_columns
+from index_pipeline.rulebooks.derived import other_currency_warnings
 from index_pipeline.rulebooks.editions import FIRST_EDITION, with_defaults_of_edition
 from index_pipeline.rulebooks.model import FIXED_KEYS, Rulebook, Rules, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
@@ -41,7 +43,8 @@ class RulebookLayer(NamedTuple):
     document: Document
 
 
-def _rulebooks_in(folder: Path) -> dict[str, Path]:
+def rulebooks_in(folder: Path) -> dict[str, Path]:
+    """List a folder's rulebook files by index id."""
     files = sorted(folder.iterdir()) if folder.is_dir() else []
     # Editors leave hidden and temporary files beside the one that is open.
     visible = [file for file in files if not file.name.startswith((".", "~"))]
@@ -53,9 +56,9 @@ def available(data: Path | None = None) -> dict[str, Path]:
 
     One in the data folder replaces a built-in one of the same id.
     """
-    files = _rulebooks_in(_HERE / "builtin")
+    files = rulebooks_in(_HERE / "builtin")
     if data:
-        files |= _rulebooks_in(data / "rulebooks")
+        files |= rulebooks_in(data / "rulebooks")
     return files
 
 
@@ -68,7 +71,8 @@ def load(index: str | Path, data: Path | None = None) -> Rulebook:
         )
     reference, layers = _reference_data(data)
     document = _extended(path, data, reference, extended_by=(), layers=layers)
-    return from_document(path.stem, document, str(path), layers)
+    rulebook = from_document(path.stem, document, str(path), layers)
+    return replace(rulebook, warnings=other_currency_warnings(path.stem, layers))
 
 
 def _reference_data(data: Path | None) -> tuple[Document, list[RulebookLayer]]:
@@ -116,7 +120,7 @@ def _extended(
     base = root
     parent = document.pop("extends", None)
     if parent:
-        siblings = _rulebooks_in(path.parent)
+        siblings = rulebooks_in(path.parent)
         # A file may extend the built-in rulebook that it replaces.
         known = available() | {
             name: file

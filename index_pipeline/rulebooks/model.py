@@ -19,6 +19,7 @@ from pydantic import (
 
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.common.formatting import percent
+from index_pipeline.findings.finding import Finding
 from index_pipeline.reference.iso_codes import MINOR_UNITS, currency_code
 from index_pipeline.reference.terms import Variant
 from index_pipeline.rulebooks.actions import Actions
@@ -27,6 +28,14 @@ from index_pipeline.rulebooks.checks import Checks
 from index_pipeline.rulebooks.column_plan import ColumnPlan
 from index_pipeline.rulebooks.columns import DerivedColumn
 from index_pipeline.rulebooks.conditions import picks_named
+from index_pipeline.rulebooks.derived import (
+    Cash,
+    Fee,
+    ParentCurrency,
+    Parents,
+    TargetVolatility,
+    check_derived_keys,
+)
 from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.field_types import CalendarName, Fraction, RulebookSection, vocabulary
 from index_pipeline.rulebooks.market_settings import Liquidity, Prices
@@ -60,6 +69,9 @@ FIXED_KEYS = (
     "edition",
     "live_date",
     "end_date",
+    "of",
+    "of_currency",
+    "exposure",
 )
 
 # A user's own column may not have one of these names.
@@ -124,6 +136,16 @@ class Rules(RulebookSection):
     """The last day that is calculated."""
     holdings: Literal["reviewed", "given"] = "reviewed"
     """With 'given', the index follows the `constituents` table, and has no reviews of its own."""
+    of: Parents = {}
+    """Makes this a derived index: each parent, as index.variant or a series, with its exposure."""
+    of_currency: ParentCurrency | dict[str, ParentCurrency] | None = None
+    """The currency of the parents in `series`, for all or by name; by default the index's."""
+    cash: Cash | None = None
+    """A derived index's interest."""
+    fee: Fee | None = None
+    """A derived index's fee or decrement."""
+    exposure: TargetVolatility | None = None
+    """A derived index's target volatility."""
     inputs: dict[str, Literal["number", "amount", "flag", "text", "date"]] = {}
     """Columns of your own, with their kinds. An amount is in the quote currency, and converted."""
     lists: dict[str, list[str | int]] = {}
@@ -252,6 +274,9 @@ class Rules(RulebookSection):
 
     @model_validator(mode="after")
     def _has_one_source_of_holdings(self) -> Self:
+        check_derived_keys(self)
+        if self.of:
+            return self
         written = self.model_fields_set
         if self.holdings == "given":
             for key in ("reviews", "screens", "picks", "weighting", "between_reviews"):
@@ -369,6 +394,12 @@ class Rulebook:
     id: str
     document: dict[str, Any]  # self-contained, as the store keeps it
     versions: tuple[RulesVersion, ...]
+    warnings: tuple[Finding, ...] = ()  # about its files, so a stored rulebook has none
+
+    @property
+    def is_derived(self) -> bool:
+        """Whether the index is calculated from the levels of others, and holds no securities."""
+        return bool(self.latest_rules.of)
 
     @property
     def latest_rules(self) -> Rules:
@@ -438,6 +469,8 @@ class Rulebook:
     @cached_property
     def input_columns(self) -> dict[str, str | None]:
         """The columns that the data must have, each with its table; None for the user's own."""
+        if self.is_derived:
+            return {}
         names = ["currency", *input_columns_behind(self.columns)]
         if Variant.NET in self.variants:
             names.append("country_incorporation")

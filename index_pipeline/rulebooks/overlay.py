@@ -32,6 +32,8 @@ def overlay(base: dict[str, Any], changes: dict[str, Any], parent: str = "") -> 
         whole = parent == "columns" or (key in _REPLACED_WHOLE and parent not in _NAMED_STEPS)
         # A kind of review holds changes of its own, which are applied only when it is read.
         whole |= parent == "reviews" and is_review_kind(key, value)
+        if key == "of" and not parent:
+            whole = True  # merged, the parents of both rulebooks would add up
         if value is None and (parent, key) not in _KEEP_NULL:
             if parent in _NAMED_STEPS and key not in merged:
                 hint = did_you_mean(key, merged)

@@ -1,5 +1,8 @@
 """The tables that a calculation writes for one index."""
 
+from collections.abc import Collection
+from dataclasses import replace
+
 from index_pipeline.reference.terms import Moment, ReviewKind, SelectionStatus, Variant
 from index_pipeline.schema.table import Column, Table
 
@@ -271,6 +274,61 @@ FROZEN_CHANGES = Table(
     ),
 )
 
+# A derived index has no divisor, and may fall to zero.
+DERIVED_LEVELS = replace(
+    LEVELS,
+    columns=(
+        _DATE,
+        _VARIANT,
+        replace(LEVELS.by_name["level"], bound="non_negative"),
+        Column("divisor", "number", "Blank, since a derived index has none."),
+        replace(LEVELS.by_name["unrounded_level"], bound="non_negative"),
+    ),
+)
+
+EXPOSURES = Table(
+    "exposures",
+    "A derived index's parents on each day, and what each added to its level.",
+    key=("date", "parent"),
+    columns=(
+        _DATE,
+        Column("parent", "text", "Its name under `of`.", required=True),
+        Column(
+            "parent_level",
+            "number",
+            "Unrounded, in the parent's currency.",
+            required=True,
+            bound="non_negative",
+        ),
+        Column("level_date", "date", "The day of that level, which may be carried.", required=True),
+        replace(_FX, description="Index currency per unit of the parent's currency."),
+        Column("fx_date", "date", "The day of that rate; blank if nothing is converted."),
+        Column("parent_return", "number", "Since the close before, in the index currency."),
+        Column("exposure", "number", "The parent's part of the level before; 2 is 200%."),
+        Column("points", "number", "The level before × exposure × parent_return."),
+        Column("next_exposure", "number", "The exposure from this close on.", required=True),
+    ),
+)
+
+ACCRUALS = Table(
+    "accruals",
+    "A derived index's interest and fee on each day. With its parents' points, they are its move.",
+    key=("date",),
+    columns=(
+        _DATE,
+        Column("previous_level", "number", "The unrounded level that the step began from."),
+        Column("days", "integer", "Calendar days since the close before."),
+        Column("cash_exposure", "number", "The part that earns interest; negative if borrowed."),
+        Column("cash_rate", "number", "The fixing plus the spread, as a fraction a year."),
+        Column("rate_date", "date", "The day of that fixing."),
+        Column("cash_points", "number", "The interest, in index points."),
+        Column("fee_points", "number", "The fee, as negative index points."),
+        Column("floor_points", "number", "What kept the level from falling below zero."),
+        Column("volatility", "number", "The parent's at this close, under target volatility."),
+        Column("reset", "flag", "Whether exposures were set anew at this close.", required=True),
+    ),
+)
+
 _GRAIN = (_REVIEW, _AS_OF, _SECURITY)
 _KEY = ("review", "date", "security_id")
 _SHARES = Column(
@@ -380,5 +438,13 @@ RESULT_TABLES = {
         REVIEWS,
         FROZEN_CHANGES,
         *REVIEW_TABLES,
+        EXPOSURES,
+        ACCRUALS,
     )
 }
+DERIVED_TABLES = {table.name: table for table in (DERIVED_LEVELS, EXPOSURES, ACCRUALS)}
+
+
+def declarations_for(names: Collection[str]) -> dict[str, Table]:
+    """Give the declarations that one index's tables must meet. Only a derived one has exposures."""
+    return DERIVED_TABLES if EXPOSURES.name in names else RESULT_TABLES

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any, Self, TypedDict, cast
 
@@ -34,6 +34,8 @@ class IndexMetadata:
     state: dict[str, Any]  # as engine.state writes it
     redo_reviews: bool = False  # whether a restatement redid reviews that had taken effect
     restated_from: dt.date | None = None  # if the latest restatement left the days before this
+    # Of a derived index: by each parent index's id, the commit that its levels were read from.
+    parent_commits: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def from_facts(cls, facts: dict[str, Any]) -> Self:
@@ -52,6 +54,7 @@ class IndexMetadata:
             state=facts["state"],
             redo_reviews=facts.get("redo_reviews", False),
             restated_from=dt.date.fromisoformat(seam) if seam else None,
+            parent_commits=facts.get("parent_commits", {}),
         )
 
     def to_facts(self) -> dict[str, Any]:
@@ -72,6 +75,8 @@ class IndexMetadata:
             facts["redo_reviews"] = self.redo_reviews
         if self.restated_from:
             facts["restated_from"] = self.restated_from.isoformat()
+        if self.parent_commits:
+            facts["parent_commits"] = self.parent_commits
         return facts
 
 

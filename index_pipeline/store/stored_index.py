@@ -31,7 +31,15 @@ REVIEW_COLUMNS = [
     "weight",
 ]
 # Tables with a row per day, whose readers can skip parts by date.
-DAILY_TABLES = ("levels", "holdings", "share_changes", "divisor_changes", "frozen_changes")
+DAILY_TABLES = (
+    "levels",
+    "holdings",
+    "share_changes",
+    "divisor_changes",
+    "frozen_changes",
+    "exposures",
+    "accruals",
+)
 # What the levels should have been on the days that `restate --from` left.
 UNRESTATED_LEVELS = "unrestated_levels"
 
@@ -72,6 +80,20 @@ class StoredIndex:
         """The rulebook's path, if the user named a file."""
         return self.metadata.rulebook_file
 
+    @property
+    def is_derived(self) -> bool:
+        """Whether the index is calculated from the levels of others, and holds no securities."""
+        return "of" in self.metadata.rulebook
+
+    def require_securities(self) -> None:
+        """Raise an error for a derived index, which has no members to ask about."""
+        if self.is_derived:
+            raise PipelineError(
+                f"{self.id} is calculated from the closing levels of "
+                f"{' and '.join(self.metadata.rulebook['of'])}, and holds no securities. "
+                "`explain --date` shows its exposures."
+            )
+
     def table(
         self, name: str, first: dt.date = dt.date.min, last: dt.date = dt.date.max
     ) -> pa.Table:
@@ -94,6 +116,7 @@ class StoredIndex:
 
     def reviews(self) -> pa.Table:
         """The target weights of the reviews that have taken effect, in the order that they did."""
+        self.require_securities()
         reviews, weights = self.table("reviews"), self.table("weights")
         weights = weights.filter(pc.greater(weights["weight"], 0))
         place = pc.index_in(weights["review"], reviews["review"].combine_chunks())
@@ -123,6 +146,7 @@ class StoredIndex:
 
     def holdings(self, day: dt.date, variant: str | None = None) -> pa.Table:
         """Read the index shares, prices, FX rates and weights that made a day's close."""
+        self.require_securities()
         self.require_day(day)
         rows, variant = self.table("holdings", day, day), self.variant(variant)
         shares = rows[f"{variant}_shares"]
@@ -145,6 +169,7 @@ class StoredIndex:
         """The engine's state after the last close."""
         from index_pipeline.engine.state import state_from_json
 
+        self.require_securities()
         return state_from_json(self.metadata.state)
 
     @cached_property

@@ -270,7 +270,7 @@ def choices_in(schema: object) -> set[str]:
 
 def test_the_reference_pages_have_every_key_choice_and_measure() -> None:
     names = ["rulebooks", "columns", "weighting", "between-reviews", "checks", "corporate-actions"]
-    names += ["review-kinds"]
+    names += ["review-kinds", "derived-indices"]
     paths = [ROOT / f"docs/{name}.md" for name in names]
     page = "".join(path.read_text("utf-8") for path in paths)
     first_cells = " ".join(re.findall(r"^\| ([^|]+) \|", page, re.MULTILINE))

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from index_pipeline.publish.report.factsheet import Factsheet
+from index_pipeline.publish.report.factsheet import LevelSheet
 from index_pipeline.publish.report.formats import variant_name
 from index_pipeline.publish.report.returns import LevelSeries
 
 
-def of_variants(sheet: Factsheet) -> dict[str, Any]:
+def of_variants(sheet: LevelSheet) -> dict[str, Any]:
     """Gather the data of a factsheet's charts."""
     rebalances = [review for review in sheet.reviews if review.turnover is not None]
     live_date, variants = sheet.back_tested_before, [each.variant for each in sheet.level_series]
@@ -34,7 +34,7 @@ def of_variants(sheet: Factsheet) -> dict[str, Any]:
     }
 
 
-def of_indices(sheets: list[Factsheet]) -> dict[str, Any]:
+def of_indices(sheets: list[LevelSheet]) -> dict[str, Any]:
     """Gather the data of the overview's chart."""
     return {
         "kind": "indices",

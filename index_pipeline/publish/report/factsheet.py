@@ -1,6 +1,7 @@
 """Gathers all that an index's page shows."""
 
 import datetime as dt
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 
 from index_pipeline.analysis.constituents import ConstituentHistory
@@ -8,6 +9,7 @@ from index_pipeline.analysis.performance import HeldReview, held_reviews
 from index_pipeline.analysis.reconcile import LevelReconciliation
 from index_pipeline.analysis.reviews import effective_date_of
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.formatting import counted
 from index_pipeline.pipeline.status import index_status, next_review_of
 from index_pipeline.publish.report import audit
 from index_pipeline.publish.report.members import Composition, composition, security_master_of
@@ -31,22 +33,18 @@ class Identity:
 
 
 @dataclass
-class Factsheet:
-    """Everything that one index's page shows."""
+class LevelSheet(ABC):
+    """What the page of any index shows."""
 
     id: str
     name: str
     description: str
     currency: str
     last_day: dt.date
-    names: dict[str, str | None]  # of all securities
     level_series: list[LevelSeries]
-    composition: Composition
     reviews: list[HeldReview]  # oldest first
-    divisors: audit.DivisorLog
     findings: audit.AuditFindings
     restatements: list[audit.RestatementSummary]
-    selection: SelectionSummary | None
     next_review: ReviewDates | None
     rules: dict[str, list[str]]
     overdue_days: int
@@ -73,6 +71,36 @@ class Factsheet:
     def years(self) -> list[int]:
         """The calendar years that have a return, newest first."""
         return sorted({year for series in self.level_series for year in series.years}, reverse=True)
+
+    @property
+    @abstractmethod
+    def made_of(self) -> str:
+        """What the index is made of, in a few words."""
+
+    @property
+    @abstractmethod
+    def last_review(self) -> dt.date | None:
+        """The effective day of the latest review, if the index has any."""
+
+
+@dataclass
+class Factsheet(LevelSheet):
+    """Everything that the page of an index of securities shows."""
+
+    names: dict[str, str | None]  # of all securities
+    composition: Composition
+    divisors: audit.DivisorLog
+    selection: SelectionSummary | None
+
+    @property
+    def made_of(self) -> str:
+        """What the index is made of, in a few words."""
+        return counted(len(self.composition.members), "member")
+
+    @property
+    def last_review(self) -> dt.date:
+        """The effective day of the latest review."""
+        return self.reviews[-1].effective_date
 
     @property
     def year_turnover(self) -> float | None:

@@ -16,7 +16,8 @@ from index_pipeline.pipeline.open_findings import index_ids
 from index_pipeline.pipeline.refused_load import refused_load
 from index_pipeline.publish.report import charts, formats
 from index_pipeline.publish.report.audit import findings_of
-from index_pipeline.publish.report.factsheet import factsheet
+from index_pipeline.publish.report.derived import DerivedSheet, derived_sheet
+from index_pipeline.publish.report.factsheet import LevelSheet, factsheet
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -46,16 +47,21 @@ def write_report(
 
     findings = {index_id: findings_of(commit, index_id) for index_id in index_ids(commit)}
     unpublished = {key: found for key, found in findings.items() if key not in commit.indices}
+
+    def sheet_of(index_id: str) -> LevelSheet:
+        stored_index = StoredIndex(commit, index_id)
+        gather = derived_sheet if stored_index.is_derived else factsheet
+        return gather(stored_index, findings[index_id], overdue_as_of)
+
     sheets = []
     # Half of the time goes into decoding Parquet, which another thread can do while this renders.
     with ThreadPoolExecutor(2) as pool:
-        for sheet in pool.map(
-            lambda i: factsheet(StoredIndex(commit, i), findings[i], overdue_as_of), commit.indices
-        ):
+        for sheet in pool.map(sheet_of, commit.indices):
             sheets.append(sheet)
             # A folder of their own, since an index may be called `index`.
             path = f"indices/{sheet.id}.html"
-            render(path, "factsheet.html", sheet=sheet, chart=charts.of_variants(sheet))
+            template = "derived.html" if isinstance(sheet, DerivedSheet) else "factsheet.html"
+            render(path, template, sheet=sheet, chart=charts.of_variants(sheet))
     for index_id, found in unpublished.items():
         render(f"indices/{index_id}.html", "unpublished.html", index_id=index_id, findings=found)
     sheets.sort(key=lambda sheet: sheet.name.casefold())

@@ -104,5 +104,8 @@ def level_series_of(stored_index: StoredIndex) -> list[LevelSeries]:
     levels, level_series = stored_index.table("levels"), []
     for variant in stored_index.variants:
         if len(own := levels.filter(pc.equal(levels["variant"], variant))):
+            zeros = np.flatnonzero(to_numpy(own["level"]) == 0)
+            if len(zeros):  # a derived index has no return after it has fallen to zero
+                own = own.slice(0, zeros[0] + 1)
             level_series.append(LevelSeries(variant, to_numpy(own["date"]), to_numpy(own["level"])))
     return level_series

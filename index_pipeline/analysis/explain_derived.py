@@ -1,0 +1,154 @@
+"""Why a derived index's level moved. Read from the records, never rebuilt."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+from textwrap import indent
+
+from index_pipeline.common.arrow import as_rows
+from index_pipeline.common.formatting import counted, percent, text_table
+from index_pipeline.derived.records import ExposureRecord
+from index_pipeline.store.stored_index import StoredIndex
+
+
+@dataclass(frozen=True)
+class DerivedExplanation:
+    """Why a derived index moved on one day. The fields are the keys of `explain --format json`.
+
+    The points from `parent_points` to `rounding_points` add up to `move_points`. On the first day
+    they are all None.
+    """
+
+    index_id: str
+    date: dt.date
+    variant: str
+    level: float
+    contributions: list[ExposureRecord]  # one for each parent
+    reset: bool
+    volatility: float | None
+    days: int | None
+    cash_exposure: float | None
+    cash_rate: float | None
+    rate_date: dt.date | None
+    previous_date: dt.date | None = None
+    previous_level: float | None = None
+    move_points: float | None = None
+    parent_points: float | None = None
+    cash_points: float | None = None
+    fee_points: float | None = None
+    floor_points: float | None = None
+    restatement_points: float | None = None  # the step on the first day of `restate --from`
+    rounding_points: float | None = None
+
+
+def explain_derived_day(
+    stored_index: StoredIndex, day: dt.date, variant: str | None = None
+) -> DerivedExplanation:
+    """Explain a day's move: what each parent, the interest and the fee added."""
+    stored_index.require_day(day)
+    *earlier, close = as_rows(stored_index.table("levels", stored_index.first_day, day)[-2:])
+    parents = [ExposureRecord(**row) for row in as_rows(stored_index.table("exposures", day, day))]
+    [accrual] = as_rows(stored_index.table("accruals", day, day))
+    move = {}
+    if earlier:
+        [before] = earlier
+        move_points = close["level"] - before["level"]
+        move = {
+            "previous_date": before["date"],
+            "previous_level": before["level"],
+            "move_points": move_points,
+            "parent_points": sum(row.points or 0.0 for row in parents),
+            "cash_points": accrual["cash_points"],
+            "fee_points": accrual["fee_points"],
+            "floor_points": accrual["floor_points"],
+            "restatement_points": accrual["previous_level"] - before["unrounded_level"],
+            "rounding_points": move_points - (close["unrounded_level"] - before["unrounded_level"]),
+        }
+    return DerivedExplanation(
+        index_id=stored_index.id,
+        date=day,
+        variant=stored_index.variant(variant),
+        level=close["level"],
+        contributions=parents,
+        reset=accrual["reset"],
+        volatility=accrual["volatility"],
+        days=accrual["days"],
+        cash_exposure=accrual["cash_exposure"],
+        cash_rate=accrual["cash_rate"],
+        rate_date=accrual["rate_date"],
+        **move,
+    )
+
+
+def about_derived_day(day: DerivedExplanation) -> str:
+    """Write a derived index's explanation for the terminal."""
+    columns = ["parent", "parent_level", "fx", "parent_return", "exposure", "points"]
+    columns.append("next_exposure")
+    table = text_table(
+        columns, [[vars(row)[column] for column in columns] for row in day.contributions]
+    )
+    return "\n".join([*_move(day), "\nParents", indent(table, "  "), "", *_remarks(day)])
+
+
+def _move(day: DerivedExplanation) -> Iterator[str]:
+    opening = f"{day.index_id} ({day.variant}) closed at {day.level:,.6f} on {day.date}"
+    if day.move_points is None:
+        yield f"{opening}. This is its first day, on which it is set to its base value."
+        return
+    if not day.previous_level:
+        yield f"{opening}. It was at zero on {day.previous_date}."
+        return
+    yield (
+        f"{opening}: {day.move_points:+,.6f} points ({day.move_points / day.previous_level:+.2%}) "
+        f"from {day.previous_level:,.6f} on {day.previous_date}."
+    )
+    others = {
+        "interest": day.cash_points,
+        "the fee": day.fee_points,
+        "the floor at zero": day.floor_points,
+        "the step of a restatement": day.restatement_points,
+        "rounding the levels": day.rounding_points,
+    }
+    parts = [f"{name} {points:+,.6f}" for name, points in others.items() if points]
+    yield ", ".join([f"Parents gave {day.parent_points:+,.6f} points", *parts]) + "."
+
+
+def _remarks(day: DerivedExplanation) -> Iterator[str]:
+    for row in day.contributions:
+        if row.level_date != day.date:
+            yield f"The level of {row.parent} is carried from {row.level_date}."
+        if row.fx_date not in (None, day.date):
+            yield f"The FX rate for {row.parent} is carried from {row.fx_date}."
+    if day.cash_rate is not None and day.cash_exposure is not None and day.days:
+        verb = "was in cash" if day.cash_exposure >= 0 else "was borrowed"
+        fixing = f", from the fixing of {day.rate_date}" if day.rate_date else ""
+        yield (
+            f"{percent(abs(day.cash_exposure))} of the level {verb} for "
+            f"{counted(day.days, 'day')} at {percent(day.cash_rate)} a year{fixing}."
+        )
+    if not day.level:
+        yield "At zero the index has no exposure."
+    elif day.volatility is not None:
+        yield (
+            f"The parent's volatility is {day.volatility:.4%} at this close. The next exposure "
+            "follows the volatility with the rulebook's lag."
+        )
+    elif day.reset:
+        yield "The exposures are at their targets from this close."
+    else:
+        yield "The exposures drift with the parents until the next review."
+
+
+def doubts_between(stored_index: StoredIndex, after: dt.date, day: dt.date) -> list[str]:
+    """List what may set a derived index apart from its official levels between two closes."""
+    doubts = []
+    for row in as_rows(stored_index.table("exposures", after, day)):
+        if row["level_date"] != row["date"]:
+            doubts.append(f"{row['parent']}: its level of {row['level_date']} is carried")
+        if row["fx_date"] not in (None, row["date"]):
+            doubts.append(f"{row['parent']}: the FX rate of {row['fx_date']} is carried")
+    accruals = as_rows(stored_index.table("accruals", after, day))
+    old_rate, new_rate = accruals[0]["cash_rate"], accruals[-1]["cash_rate"]
+    if None not in (old_rate, new_rate) and old_rate != new_rate:
+        doubts.append(f"the cash rate went from {percent(old_rate)} to {percent(new_rate)}")
+    return list(dict.fromkeys(doubts))

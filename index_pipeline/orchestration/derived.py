@@ -1,0 +1,32 @@
+"""Places a derived index in the asset graph, downstream of its parents."""
+
+import warnings
+
+import dagster as dg
+
+from index_pipeline.orchestration.indices import PartitionedIndex
+
+
+def parent_dependencies(index: PartitionedIndex) -> list[dg.AssetDep]:
+    """Make an index's levels depend on those of each parent index."""
+    return [
+        dg.AssetDep(parent.key("levels"), partition_mapping=_mapping(index, parent))
+        for parent in index.parents
+    ]
+
+
+def _mapping(index: PartitionedIndex, parent: PartitionedIndex) -> dg.PartitionMapping:
+    if index.rules_in_force.timezone != parent.rules_in_force.timezone:
+        return dg.LastPartitionMapping()  # Dagster cannot match days across time zones
+    # On a parent's holiday it has no partition, and its level is carried.
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        return dg.TimeWindowPartitionMapping(allow_nonexistent_upstream_partitions=True)
+
+
+def ancestors_of(index: PartitionedIndex) -> list[PartitionedIndex]:
+    """List the indices that one rests on, directly or not, each after its own parents."""
+    found: dict[str, PartitionedIndex] = {}
+    for parent in index.parents:
+        for each in (*ancestors_of(parent), parent):
+            found.setdefault(each.id, each)
+    return list(found.values())

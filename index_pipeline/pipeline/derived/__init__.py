@@ -1,0 +1,1 @@
+"""Runs, restates and verifies indices that are calculated from the levels of others."""

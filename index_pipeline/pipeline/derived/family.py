@@ -1,0 +1,92 @@
+"""Which indices a derived index is calculated from, and the order in which to take them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from index_pipeline.common.errors import RulebookError
+from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
+from index_pipeline.rulebooks import loader
+from index_pipeline.rulebooks.derived import index_and_variant
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.store.manifests import Commit
+from index_pipeline.store.stored_index import StoredIndex
+
+
+def with_parents(
+    data: Path, commit: Commit | None, all_requested: Sequence[RequestedIndex]
+) -> list[RequestedIndex]:
+    """Add the parents that were not asked for, and put each index after its parents.
+
+    A name under `of` is an index's if one of that id is requested, stored, in the data folder,
+    built in, or beside the rulebook's file. Any other is a name in `series`.
+    """
+    family = _Family(data, commit, {each.id: each for each in all_requested})
+    for requested in all_requested:
+        family.place(requested, ())
+    return list(family.placed.values())
+
+
+def with_descendants(
+    data: Path, commit: Commit, all_requested: Sequence[RequestedIndex]
+) -> list[RequestedIndex]:
+    """Add the stored indices that are calculated from these, and put each after its parents."""
+    wanted = {each.id: each for each in all_requested}
+    parents = {each: StoredIndex(commit, each).metadata.parent_commits for each in commit.indices}
+    while children := [
+        index_id
+        for index_id, own in parents.items()
+        if index_id not in wanted and not wanted.keys().isdisjoint(own)
+    ]:
+        for child in requested_indices(data, commit, children):
+            wanted[child.id] = replace(child, implied=True)
+    family = with_parents(data, commit, list(wanted.values()))
+    return [each for each in family if each.id in wanted]
+
+
+class _Family:
+    """Lines indices up, parents first."""
+
+    def __init__(
+        self, data: Path, commit: Commit | None, requested: dict[str, RequestedIndex]
+    ) -> None:
+        self._data, self._commit, self._requested = data, commit, requested
+        self.placed: dict[str, RequestedIndex] = {}
+
+    def place(self, requested: RequestedIndex, children: tuple[str, ...]) -> None:
+        """Line up an index's parents, and then the index. `children` are waiting for it."""
+        if requested.id in self.placed:
+            return
+        parents = list(filter(None, (self._find(each, requested) for each in _named(requested))))
+        line = (*children, requested.id)
+        circle = [parent.id for parent in parents if parent.id in line]
+        if circle:
+            through = " of ".join([*line[line.index(circle[0]) :], circle[0]])
+            error = RulebookError(f"of: an index cannot be calculated from itself ({through}).")
+            self.placed[requested.id] = replace(requested, rulebook=error)
+            return
+        for parent in parents:
+            self.place(parent, line)
+        self.placed[requested.id] = replace(requested, parents=tuple(each.id for each in parents))
+
+    def _find(self, index_id: str, child: RequestedIndex) -> RequestedIndex | None:
+        if index_id in self._requested:
+            return self._requested[index_id]
+        known = [*loader.available(self._data), *(self._commit.indices if self._commit else ())]
+        beside = loader.rulebooks_in(child.file.parent) if child.file else {}
+        wanted = index_id if index_id in known else beside.get(index_id)
+        if not wanted:
+            return None
+        try:
+            [parent] = requested_indices(self._data, self._commit, [wanted])
+        except RulebookError as error:
+            parent = RequestedIndex(index_id, error)
+        return replace(parent, implied=True)
+
+
+def _named(requested: RequestedIndex) -> Collection[str]:
+    """The ids in those names under `of` that are like index.variant."""
+    if not isinstance(requested.rulebook, Rulebook):
+        return ()
+    names = map(index_and_variant, requested.rulebook.latest_rules.of)
+    return dict.fromkeys(index_id for index_id, _ in filter(None, names))

@@ -1,0 +1,43 @@
+"""The rows of a derived index's daily files: its level, and the records behind it."""
+
+import datetime as dt
+from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
+
+import pyarrow as pa
+
+from index_pipeline.common.arrow import as_rows
+from index_pipeline.publish.daily_rows import DayTables
+from index_pipeline.schema.daily_files import DAILY_FILES
+from index_pipeline.schema.results import ACCRUALS, EXPOSURES
+from index_pipeline.store.stored_index import StoredIndex
+
+
+def derived_days(
+    stored_index: StoredIndex, first: dt.date, last: dt.date
+) -> Iterator[tuple[dt.date, DayTables]]:
+    """Build the tables of each published day from `first` to `last`."""
+    records = {}
+    for table in (EXPOSURES, ACCRUALS):
+        rows = as_rows(stored_index.table(table.name, first, last))
+        records[table] = {day: list(own) for day, own in groupby(rows, itemgetter("date"))}
+    owner = {"index_id": stored_index.id}
+    for close in as_rows(stored_index.table("levels", first, last)):
+        day = close["date"]
+        rules = stored_index.rulebook.rules_on(day)
+        base = rules.variants[close["variant"]]
+        identity = {
+            "currency": rules.currency,
+            "symbol": base.symbol,
+            "isin": base.isin,
+            "ric": base.ric,
+            "back_tested": rules.live_date is not None and day < rules.live_date,
+            "end_date": rules.end_date,
+        }
+        levels = pa.Table.from_pylist([owner | close | identity], DAILY_FILES["levels"].arrow)
+        tables = {"levels": levels}
+        for table, by_day in records.items():
+            schema = table.arrow.insert(0, pa.field("index_id", pa.string()))
+            tables[table.name] = pa.Table.from_pylist([owner | row for row in by_day[day]], schema)
+        yield day, DayTables(tables, withheld={})

@@ -1,0 +1,116 @@
+"""What a derived index refuses, stops for, or warns of."""
+
+import pytest
+
+import index_pipeline
+from index_pipeline.rulebooks.loader import load
+from tests.derived.levels_only import FRIDAY, MONDAY, TUESDAY, WEDNESDAY
+from tests.support.tiny_market import exactly
+
+
+@pytest.mark.parametrize(
+    ("rules", "words"),
+    [
+        ("of: up", "Give each parent with its exposure"),
+        ("of: {}", "Give each parent with its exposure"),
+        ("of: {up: 200}", "Did you mean 200%"),
+        ("{of: {up: 1}, weighting: {by: equal}}", "Leave out weighting"),
+        ("{of: {up: 1}, intraday: {start: '09:30', end: '16:00'}}", "Leave out intraday"),
+        ("{of: {up: 1}, prices: {price_decimals: 2}}", "Leave out prices.price_decimals"),
+        ("{of: {up: 1}, variants: {price: {base_value: 1}, net: {base_value: 1}}}", "has one"),
+        ("{of: {up: 2}, exposure: {target: 10%}}", "one parent at 100%"),
+        ("{of: {up: 1}, fee: {rate: 5}}", "Did you mean 5%"),
+        ("{of: {up: 1}, cash: {rate: 5%}}", "fixed rate as 'spread'"),
+        ("{of: {up: 1}, of_currency: {down: EUR}}", "not one of the parents"),
+        ("{of: {up: 1}, of_currency: EURO}", "EURO"),
+        ("{of: {up: 1}, amendments: [{from: 2024-03-05, of: {up: 2}}]}", "cannot be amended"),
+        ("{holdings: given, fee: {rate: 5%}}", "only an index with 'of'"),
+    ],
+)
+def test_a_rulebook_that_cannot_be_followed_is_refused(folder, rules, words):
+    folder.rules(rules)
+    with pytest.raises(index_pipeline.PipelineError, match=words):
+        load("child", folder.data)
+
+
+def test_extends_replaces_the_parents_whole(folder):
+    folder.rules("of: {up: 200%}")
+    (folder.data / "rulebooks" / "other.yaml").write_text("{extends: child, of: {down: 200%}}")
+    assert load("other", folder.data).latest_rules.of == {"down": 2}
+
+
+@pytest.mark.parametrize(
+    ("rules", "levels", "code"),
+    [
+        ("of: {typo: 1}", [100, 101], "no_parent_level"),
+        ("of: {up: 1}", [100, 0, 101], "no_parent_level"),
+        ("of: {up: 1}", [100, 10100, 101], "parent_jump"),
+        ("of: {child.gross: 1}", [100, 101], "bad_rulebook"),
+        ("{of: {up: 1}, of_currency: EUR}", [100, 101], "no_rate"),
+        ("{of: {up: 2}, cash: {rate: typo}}", [100, 101], "no_cash_rate"),
+        ("{of: {up: 2}, cash: {rate: percent, lag: 2}}", [100, 101], "no_cash_rate"),
+        ("{of: {up: 2}, cash: {rate: percent}}", [100, 101], "cash_rate_in_percent"),
+    ],
+)
+def test_data_that_give_no_right_level_stop_the_index(folder, rules, levels, code):
+    folder.series("up", levels)
+    folder.series("percent", [5.3, 5.3])
+    folder.rules(rules, base_date=FRIDAY)
+    assert {error.code for error in folder.errors()} == {code}
+    assert code in set(index_pipeline.check(folder.data, "child")["code"])
+    assert folder.states() == {"child": "stopped"}
+
+
+def test_an_inverted_fx_rate_stops_a_currency_variant(folder):
+    folder.series("up", [100, 101])
+    folder.fx("EUR", {FRIDAY: 1.25, MONDAY: 0.8})
+    folder.rules("{currency: EUR, of: {up: 1}, of_currency: USD}")
+    [error] = folder.errors()
+    assert error.code == "rate_jump"
+    folder.accept(error.name)
+    assert folder.run().level(MONDAY) == exactly(1010 * 1.25 / 0.8)
+
+
+def test_a_circle_stops_its_indices(folder):
+    folder.series("up", [100, 101])
+    folder.rules("of: {other.gross: 1}")
+    folder.rules("of: {child.gross: 1}", index="other")
+    assert "child of other of child" in " ".join(error.message for error in folder.errors())
+
+
+def test_an_outside_parent_is_not_carried_past_its_end_until_that_is_accepted(folder):
+    folder.series("early", [100, 110, 121])
+    folder.series("late", [100, 100])
+    folder.rules("of: {early: 50%, late: 50%}")
+    [error] = folder.errors()
+    assert (error.code, str(error.date)) == ("parent_late", TUESDAY)
+    assert folder.levels() == exactly([1000, 1050])
+    folder.accept(error.name)
+    assert folder.run().level(TUESDAY) == exactly(1050 * 1.05)
+
+
+def test_what_is_carried_for_long_warns(folder):
+    folder.series("up", [100, None, None, None, 101])
+    folder.series("rate", {FRIDAY: 0.05})
+    folder.fx("EUR", {FRIDAY: 1.2})
+    folder.rules("{of: {up: 2}, of_currency: EUR, cash: {rate: rate}}")
+    assert folder.run().warnings == {"stale_parent", "stale_cash_rate", "stale_rate"}
+
+
+def test_a_gap_to_the_official_level_warns_or_stops(folder):
+    folder.series("up", [100, 101, 102])
+    folder.series("child.gross", [1000, 1020, 1030])
+    folder.rules("{of: {up: 2}, checks: {stop_on: [official_gap]}}")
+    assert not folder.run(end=MONDAY).warnings
+    assert [error.code for error in folder.errors()] == ["official_gap"]
+    folder.rules("of: {up: 2}")
+    assert folder.run().warnings == {"official_gap"}
+
+
+def test_the_start_and_the_end(folder):
+    folder.series("up", [100, 101, 102, 103])
+    folder.rules(f"{{of: {{up: 1}}, end_date: {TUESDAY}}}", base_date="2020-01-02")
+    assert list(folder.run().series()) == [FRIDAY, MONDAY, TUESDAY]
+    chosen = folder.run(store="chosen", start=MONDAY, end=WEDNESDAY)
+    assert chosen.series() == {MONDAY: 1000, TUESDAY: exactly(1000 * 102 / 101)}
+    assert [error.code for error in folder.errors(start=MONDAY)] == ["refused"]
