@@ -34,16 +34,21 @@ def as_days(days: Sequence[dt.date]) -> np.ndarray:
 
 
 def positions_in(column: ArrowColumn, values: pa.Array) -> np.ndarray:
-    """Find where each text of a column is among `values`, -1 where it is not."""
+    """Find where each text of a column is among the distinct `values`, -1 where it is not."""
     chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
     found = []
+    # A dictionary is looked up once for all the chunks that share it, and `values` not at all.
+    dictionary, places = values, None
     for chunk in chunks:
-        if pa.types.is_dictionary(chunk.type):
-            # The dictionary is looked up only once. A blank takes the -1 position the end.
-            places = np.append(positions_in(chunk.dictionary, values), np.int32(-1))
-            found.append(places.take(chunk.indices.fill_null(len(places) - 1).to_numpy()))
+        if not pa.types.is_dictionary(chunk.type):
+            positions = pc.index_in(chunk, values)
         else:
-            found.append(pc.index_in(chunk, values).fill_null(-1).to_numpy())
+            if not chunk.dictionary.equals(dictionary):
+                dictionary, places = chunk.dictionary, pc.index_in(chunk.dictionary, values)
+            positions = (
+                chunk.indices.cast(pa.int32()) if places is None else places.take(chunk.indices)
+            )
+        found.append((positions.fill_null(-1) if positions.null_count else positions).to_numpy())
     if not found:
         return np.empty(0, np.int32)
     return found[0] if len(found) == 1 else np.concatenate(found)

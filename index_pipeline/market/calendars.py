@@ -1,7 +1,9 @@
 """Trading calendars: exchange_calendars' sessions, corrected by the `holidays` table."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache, cached_property
 
 import numpy as np
@@ -16,6 +18,7 @@ WEEKDAYS = "weekdays"
 # The library's default bounds move with today's date, and results must not.
 _FIRST = dt.date(1980, 1, 1)
 _LAST = dt.date(2045, 12, 31)
+_HOLIDAY_SETTINGS = threading.Lock()
 
 # The days on which an exchange differs from plain weekdays, each with its SessionStatus.
 # Two more entries, of the status CALENDAR_BOUND, give the first and last day that are known.
@@ -28,6 +31,21 @@ def _weekdays() -> np.ndarray:
     return days[np.is_busday(days)]
 
 
+@contextmanager
+def _holidays_within_bounds() -> Iterator[None]:
+    """Keep pandas from working out every holiday up to 2200, which is half of a calendar's cost."""
+    import pandas as pd  # slow to import
+    from pandas.tseries.holiday import AbstractHolidayCalendar
+
+    with _HOLIDAY_SETTINGS:
+        usual = AbstractHolidayCalendar.end_date
+        AbstractHolidayCalendar.end_date = pd.Timestamp(_LAST.year + 1, 12, 31)
+        try:
+            yield
+        finally:
+            AbstractHolidayCalendar.end_date = usual
+
+
 @cache
 def builtin_exceptions(name: str) -> Exceptions:
     """List the days on which a calendar of exchange_calendars differs from plain weekdays."""
@@ -36,7 +54,8 @@ def builtin_exceptions(name: str) -> Exceptions:
         raise PipelineError(f"There is no calendar for the exchange '{name}'.")
     first = max(_FIRST, factory.bound_min().date() if factory.bound_min() else _FIRST)
     last = min(_LAST, factory.bound_max().date() if factory.bound_max() else _LAST)
-    built = factory(start=first, end=last)
+    with _holidays_within_bounds():
+        built = factory(start=first, end=last)
     sessions = built.sessions.values.astype("datetime64[D]")
     weekdays = _weekdays()
     usual = weekdays[(weekdays >= np.datetime64(first)) & (weekdays <= np.datetime64(last))]

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Protocol
 
@@ -42,11 +43,11 @@ class CloseMatrix:
         loaded = [file for file in files if file.last >= self._since]
         # One row per calendar day would waste two rows in seven, so find the days first.
         since = np.datetime64(self._since)
-        dates = [_distinct_days(file.path) for file in loaded]
-        self.days = np.unique(np.concatenate([[NEVER], *(days[days >= since] for days in dates)]))
+        runs = [_runs_of_days(file.path, since) for file in loaded]
+        self.days = np.unique(np.concatenate([[NEVER], *(days for days, _ in runs)]))
         self.values = np.full((len(self.days), len(ids)), np.nan)
-        for file in loaded:
-            self._fill(file)
+        for file, (days, edges) in zip(loaded, runs, strict=True):
+            self._fill(file, days, edges)
         # The row of each cell's close: its own, or the earlier one that it is carried from.
         self.rows = _carry_forward(self.values)
         self._earlier_dates = np.full(len(ids), NEVER)
@@ -60,15 +61,16 @@ class CloseMatrix:
         keys = positions_in(rows["security_id"], self._ids)
         return day_numbers(rows["date"]), keys, rows["close"].to_numpy()
 
-    def _fill(self, file: DatedFile) -> None:
-        days, keys, closes = self._read(file)
-        since = np.datetime64(self._since).astype(int)
-        if file.first < self._since or keys.min() < 0:
-            kept = (days >= since) & (keys >= 0)
-            days, keys, closes = days[kept], keys[kept], closes[kept]
-        row_of_day = self.days.astype(int).searchsorted(np.arange(since, days.max(initial=0) + 1))
-        row_starts = (row_of_day * len(self._ids)).take(days - since)
-        self.values.ravel()[row_starts + keys] = closes
+    def _fill(self, file: DatedFile, days: np.ndarray, edges: list[int]) -> None:
+        """Enter a file's closes of some days, whose rows lie between `edges`."""
+        rows = read_parquet(file.path, ["security_id", "close"], encoded=["security_id"])
+        keys, closes = positions_in(rows["security_id"], self._ids), rows["close"].to_numpy()
+        all_are_known = keys.min() >= 0
+        for row, (start, end) in zip(self.row_of(days), pairwise(edges), strict=True):
+            own = (
+                slice(start, end) if all_are_known else start + np.flatnonzero(keys[start:end] >= 0)
+            )
+            self.values[row].put(keys[own], closes[own])
 
     def seek_earlier(self, keys: np.ndarray) -> None:
         """Look up the last close before the loaded days, for those of `keys` that need one."""
@@ -137,12 +139,16 @@ def _carry_forward(closes: np.ndarray) -> np.ndarray:
     for row in range(1, len(closes)):
         missing = np.flatnonzero(np.isnan(closes[row]))
         source_rows[row] = row
-        source_rows[row, missing] = source_rows[row - 1, missing]
-        closes[row, missing] = closes[row - 1, missing]
+        if len(missing):
+            source_rows[row, missing] = source_rows[row - 1, missing]
+            closes[row, missing] = closes[row - 1, missing]
     return source_rows
 
 
-def _distinct_days(path: Path) -> np.ndarray:
-    days = day_numbers(read_parquet(path, ["date"])["date"])
-    first_rows = np.flatnonzero(np.diff(days, prepend=days[0] - 1))  # a file is sorted by date
-    return days[first_rows].astype("datetime64[D]")
+def _runs_of_days(path: Path, since: np.datetime64) -> tuple[np.ndarray, list[int]]:
+    """Find a file's days from `since` on, and the rows at which each begins and the last ends."""
+    numbers = day_numbers(read_parquet(path, ["date"])["date"])
+    # A file is sorted by date.
+    first_rows = np.append(0, np.flatnonzero(numbers[1:] != numbers[:-1]) + 1)
+    days = numbers[first_rows].astype("datetime64[D]")
+    return days[days >= since], [*first_rows[days >= since].tolist(), len(numbers)]

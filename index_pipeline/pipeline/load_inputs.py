@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -188,33 +189,40 @@ class _Update:
         stale: list[FileRecord],
         folder: DataFolder,
     ) -> None:
-        incoming = Incoming(INPUT_TABLES[table], self._draft)
-        for old in stale:
-            incoming.withdraw(old["name"], old["first"], old["last"])
         if files:
             what = files[0][0].name if len(files) == 1 else f"{len(files)} files of {table}"
             self._progress(f"Reading {what}")
-        for file, sha256 in files:
-            columns: dict[str, None] = {}
-            count, days = 0, list[dt.date]()
-            for batch in read_file(file, folder.settings):
-                self._file_findings += batch.findings
-                columns.update(dict.fromkeys(batch.rows.column_names))
-                if len(batch.rows):
-                    count += len(batch.rows)
-                    days += incoming.add(file.name, batch.rows)
-            columns.pop("source_row", None)
-            self._read.append(
-                {"table": table, "name": file.name, "sha256": sha256, "stamp": file.stamp}
-                | {"reading": file.reading, "columns": ",".join(columns), "rows": count}
-                | {"first": min(days, default=None), "last": max(days, default=None)}
-            )
         aside = f"{table}_overridden"
-        merged = incoming.merge_into(self._tables.get(table, []), self._tables.get(aside, []))
+        parts, overridden = self._tables.get(table, []), self._tables.get(aside, [])
+        with ThreadPoolExecutor(1) as writer:
+            incoming = Incoming(INPUT_TABLES[table], self._draft, parts, overridden, writer)
+            for old in stale:
+                incoming.withdraw(old["name"], old["first"], old["last"])
+            for file, sha256 in files:
+                self._read_into(incoming, file, sha256, folder)
+            merged = incoming.merge()
         self._tables[table], self._tables[aside] = merged.parts, merged.overridden
         self._file_findings += merged.faults
         for first, last, count in merged.changes:
             self._changed(table, first, last, count)
+
+    def _read_into(
+        self, incoming: Incoming, file: DataFile, sha256: str, folder: DataFolder
+    ) -> None:
+        columns: dict[str, None] = {}
+        count, days = 0, list[dt.date]()
+        for batch in read_file(file, folder.settings):
+            self._file_findings += batch.findings
+            columns.update(dict.fromkeys(batch.rows.column_names))
+            if len(batch.rows):
+                count += len(batch.rows)
+                days += incoming.add(file.name, batch.rows)
+        columns.pop("source_row", None)
+        self._read.append(
+            {"table": file.table, "name": file.name, "sha256": sha256, "stamp": file.stamp}
+            | {"reading": file.reading, "columns": ",".join(columns), "rows": count}
+            | {"first": min(days, default=None), "last": max(days, default=None)}
+        )
 
     def _changed(self, table: str, first: dt.date, last: dt.date, count: int) -> None:
         if table in ("holidays", "calendars"):

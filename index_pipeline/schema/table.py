@@ -1,5 +1,6 @@
 """How a table is declared. Arrow types, pandera checks and column docs all come from here."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -22,8 +23,9 @@ ARROW_TYPES = {
 }
 
 MUST_BE_FINITE = "must be a finite number"
-# Each bound's test, under the words that a failure is reported with.
-_BOUNDS = {
+# Each bound's test, under the words that a failure is reported with. Each must allow one unbroken
+# range, since `validation` passes a column whose least and greatest values pass.
+_BOUNDS: dict[Bound, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
     "positive": ("must be above zero", lambda values: values > 0),
     "non_negative": ("must not be negative", lambda values: values >= 0),
     "fraction": ("must be a fraction from 0 to 1", lambda values: (values >= 0) & (values <= 1)),
@@ -40,6 +42,17 @@ class Column:
     required: bool = False  # present in every file, and never blank
     bound: Bound | None = None
     choices: tuple[str, ...] = ()  # the only values allowed, if it has a closed set
+
+    @cached_property
+    def range_tests(self) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
+        """The tests of its numbers, by the words that a failure is reported with."""
+        tests: dict[str, Callable[[np.ndarray], np.ndarray]] = {}
+        if self.kind == "number":
+            tests[MUST_BE_FINITE] = np.isfinite
+        if self.bound:
+            words, test = _BOUNDS[self.bound]
+            tests[words] = test
+        return tests
 
 
 @dataclass(frozen=True)
@@ -79,12 +92,7 @@ class Table:
 def _checks(column: Column) -> "list[Check]":
     from pandera.pandas import Check
 
-    checks = []
-    if column.kind == "number":
-        checks.append(Check(np.isfinite, error=MUST_BE_FINITE))
-    if column.bound:
-        words, test = _BOUNDS[column.bound]
-        checks.append(Check(test, error=words))
+    checks = [Check(test, error=words) for words, test in column.range_tests.items()]
     if column.choices:
         words = f"must be one of {', '.join(column.choices)}"
         checks.append(Check.isin([str(choice) for choice in column.choices], error=words))

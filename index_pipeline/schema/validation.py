@@ -1,7 +1,8 @@
 """Checks rows against their table's declaration, and says in plain words what fails.
 
 Nothing else calls pandera's `validate`. Its environment variables can turn it off, and its messages
-are written for programmers.
+are written for programmers. It is also slow to import and to call, so it gets only the columns that
+a quick look at their blanks, extremes and distinct values cannot clear.
 """
 
 from dataclasses import dataclass
@@ -9,8 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from index_pipeline.schema.table import MUST_BE_FINITE, Table
+from index_pipeline.schema.table import MUST_BE_FINITE, Column, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,19 +42,20 @@ def failures_of(table: Table, rows: pa.Table) -> list[Failure]:
     Gives at most one failure for a cell, in the order of the rows. Columns that the table does not
     declare are passed over. In an optional column, NaN counts as a blank.
     """
+    present = set(rows.column_names)
     missing = [
         Failure(column.name, MUST_BE_PRESENT, None, None)
         for column in table.columns
-        if column.required and column.name not in rows.column_names
+        if column.required and column.name not in present
     ]
-    # Converting text to pandas is slow, and optional free text has no rule to break.
-    checked = [
+    doubtful = [
         column.name
         for column in table.columns
-        if column.name in rows.column_names
-        and (column.required or column.bound or column.choices or column.kind == "number")
+        if column.name in present and not _is_surely_sound(column, rows[column.name])
     ]
-    frame = rows.select(checked).to_pandas(
+    if not doubtful:
+        return missing
+    frame = rows.select(doubtful).to_pandas(
         date_as_object=False, split_blocks=True, use_threads=False
     )
     cases = _failure_cases(table, frame)
@@ -65,6 +68,29 @@ def failures_of(table: Table, rows: pa.Table) -> list[Failure]:
         for position, value in zip(positions.tolist(), values, strict=True):
             failures.append(Failure(name, _rule(check, value), value, position))
     return missing + sorted(failures, key=lambda failure: failure.position or 0)
+
+
+def _is_surely_sound(column: Column, values: pa.ChunkedArray) -> bool:
+    """Tell whether every cell keeps the column's rules. False where only pandera can tell."""
+    if pa.types.is_dictionary(values.type) and any(c.dictionary.null_count for c in values.chunks):
+        return False  # such blanks are not in the column's own count
+    if column.required and values.null_count:
+        return False
+    if column.choices:
+        distinct = pc.unique(values).drop_null().to_pylist()
+        if not set(distinct) <= set(column.choices):
+            return False
+    if not column.range_tests:
+        return not (column.required and pa.types.is_floating(values.type))  # NaN is a blank too
+    if not (pa.types.is_floating(values.type) or pa.types.is_integer(values.type)):
+        return False
+    for chunk in values.chunks:
+        numbers = (chunk.drop_null() if chunk.null_count else chunk).to_numpy()
+        if len(numbers):
+            extremes = np.array([numbers.min(), numbers.max()])  # NaN, if any cell is
+            if not all(test(extremes).all() for test in column.range_tests.values()):
+                return False
+    return True
 
 
 def _failure_cases(table: Table, frame: "pd.DataFrame") -> "pd.DataFrame | None":

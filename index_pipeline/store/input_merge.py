@@ -5,10 +5,9 @@ and no unchanged file is ever read twice. Only the parts whose days are touched 
 """
 
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -16,14 +15,13 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import concat, day_numbers, positions_in, read_parquet
 from index_pipeline.findings.finding import Finding
-from index_pipeline.schema.inputs import COMBINED_TABLES
+from index_pipeline.schema.inputs import COMBINED_TABLES, PROVENANCE
 from index_pipeline.schema.table import Table
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import Part
-from index_pipeline.store.rival_rows import compare, days_of, keys_of_rows, resolve
+from index_pipeline.store.rival_rows import compare, days_of, is_ascending, keys_of_rows, resolve
+from index_pipeline.store.spool import ENCODED, Spool
 
-_ROWS_IN_MEMORY = 2_000_000
-_ENCODED = ("security_id", "source_file")
 _ALL_YEARS = 0  # in place of the year, for a table that is not kept by year
 
 Span = tuple[dt.date, dt.date]
@@ -40,15 +38,21 @@ class Merged:
 
 
 class Incoming:
-    """One table's new rows. Prices are kept by year, on disk if many, to bound memory."""
+    """One table's new rows. Prices are kept by year, to bound memory.
 
-    def __init__(self, spec: Table, draft: Draft) -> None:
+    `parts` and `overridden` are what the store has. `writer` writes to the draft in the background.
+    """
+
+    def __init__(
+        self, spec: Table, draft: Draft, parts: list[Part], overridden: list[Part], writer: Executor
+    ) -> None:
         self.spec, self._draft = spec, draft
+        self._parts, self._overridden = parts, overridden
         self.yearly = spec.name == "prices"
         self.stale: set[str] = set()  # files whose stored rows no longer hold
         self.windows: dict[int, Span] = {}
-        self._rows: dict[int, list[pa.Table | Path]] = defaultdict(list)
-        self._count = 0
+        stored_years = {day.year for part in parts + overridden for day in (part.first, part.last)}
+        self._spool = Spool(spec, draft, stored_years, writer)
 
     def withdraw(self, name: str, first: dt.date | None, last: dt.date | None) -> None:
         """Note that a file's stored rows, which span these days, no longer hold."""
@@ -71,13 +75,14 @@ class Incoming:
         """Take in rows of a file, and return the days that they span."""
         rows = self._as_stored(name, rows)
         first, last = _span(rows, self.spec)
-        if not self.yearly:
-            self._keep(_ALL_YEARS, rows)
-        elif first.year == last.year:
-            self._keep(first.year, rows)
+        if not self.yearly or first.year == last.year:
+            self._widen(first, last)
+            self._spool.add(first.year if self.yearly else _ALL_YEARS, rows)
         else:
             for year, rows_of_year in _by_year(rows, first.year, last.year):
-                self._keep(year, rows_of_year)
+                days = rows_of_year["date"]
+                self._widen(days[0].as_py(), days[-1].as_py())
+                self._spool.add(year, rows_of_year)
         return first, last
 
     def _as_stored(self, file_name: str, rows: pa.Table) -> pa.Table:
@@ -97,35 +102,19 @@ class Incoming:
         if spec.name in COMBINED_TABLES:
             layout = ",".join(sorted(given - {"date"}))
             rows = rows.append_column("source_columns", pa.repeat(layout, len(rows)))
-        return rows
+        return _with_required_fields(rows, spec) if self.yearly else rows
 
-    def _keep(self, year: int, rows: pa.Table) -> None:
-        self._widen(*_span(rows, self.spec))
-        self._count += len(rows)
-        if self._count <= _ROWS_IN_MEMORY:
-            self._rows[year].append(rows)
-            return
-        path = self._draft.scratch()
-        with pa.OSFile(str(path), "wb") as file, pa.ipc.new_stream(file, rows.schema) as stream:
-            stream.write_table(rows)
-        self._rows[year].append(path)
-
-    def _release(self, year: int) -> list[pa.Table]:
-        tables = []
-        for kept in self._rows.pop(year, []):
-            if isinstance(kept, Path):
-                with pa.OSFile(str(kept)) as file:
-                    tables.append(pa.ipc.open_stream(file).read_all())
-                kept.unlink()
-            else:
-                tables.append(kept)
-        return tables
-
-    def merge_into(self, parts: list[Part], overridden: list[Part]) -> Merged:
+    def merge(self) -> Merged:
         """Merge the new rows into the stored parts and their overridden rows."""
-        merged = Merged(parts, overridden)
+        self._spool.wait()
+        merged = Merged(self._parts, self._overridden)
         for year, window in sorted(self.windows.items()):
-            self._merge(merged, self._release(year), window)
+            if part := self._spool.finished_part(year):
+                earlier_years, _, after = self._around(merged.parts, part.first)
+                merged.parts = [*earlier_years, part, *after]
+                merged.changes.append((part.first, part.last, part.rows))
+            else:
+                self._merge(merged, self._spool.release(year), window)
         return merged
 
     def _merge(self, merged: Merged, new: list[pa.Table], window: Span) -> None:
@@ -167,7 +156,7 @@ class Incoming:
             merged.overridden.append(self._draft.write(name, rows.take(aside), spec.date))
 
     def _read(self, parts: list[Part]) -> list[pa.Table]:
-        encoded = _ENCODED if self.yearly else ()
+        encoded = ENCODED if self.yearly else ()
         return [read_parquet(part.path, encoded=encoded) for part in parts]
 
     def _from_current_files(self, rows: pa.Table, stored_count: int) -> np.ndarray:
@@ -183,17 +172,21 @@ class Incoming:
         if not len(rows):
             return parts
         spec = self.spec
-        first, _ = _span(rows, spec)
-        before = [part for part in parts if part.first < first]
-        after = [part for part in parts if part.first >= first]
+        earlier_years, before, after = self._around(parts, _span(rows, spec)[0])
+        return earlier_years + self._draft.append(spec.name, before, rows, spec.date) + after
+
+    def _around(self, parts: list[Part], day: dt.date) -> tuple[list[Part], list[Part], list[Part]]:
+        """Split the parts at a new one's first day: earlier years, the others before, and after."""
+        before = [part for part in parts if part.first < day]
+        after = [part for part in parts if part.first >= day]
         earlier_years: list[Part] = []
         if self.yearly:
-            earlier_years = [part for part in before if part.first.year < first.year]
+            earlier_years = [part for part in before if part.first.year < day.year]
             before = before[len(earlier_years) :]
             opens_a_year = not before and not after
             if opens_a_year:
                 earlier_years = self._with_last_year_merged(earlier_years)
-        return earlier_years + self._draft.append(spec.name, before, rows, spec.date) + after
+        return earlier_years, before, after
 
     def _with_last_year_merged(self, parts: list[Part]) -> list[Part]:
         last_year = [part for part in parts if part.first.year == parts[-1].first.year]
@@ -203,9 +196,17 @@ class Incoming:
         return [*parts[: -len(last_year)], whole_year]
 
 
+def _with_required_fields(rows: pa.Table, spec: Table) -> pa.Table:
+    """Declare which columns are never blank. Parquet writes those a third more quickly."""
+    required = {column.name for column in spec.columns if column.required} | set(PROVENANCE.names)
+    fields = [each.with_nullable(each.name not in required) for each in rows.schema]
+    return pa.table(rows.columns, schema=pa.schema(fields))
+
+
 def _by_year(rows: pa.Table, first_year: int, last_year: int) -> Iterator[tuple[int, pa.Table]]:
+    """Cut rows into years, each in order of date."""
     days = day_numbers(rows["date"])
-    if (np.diff(days) < 0).any():
+    if (days[1:] < days[:-1]).any():
         order = days.argsort(kind="stable")
         rows, days = rows.take(order), days[order]
     for year in range(first_year, last_year + 1):
@@ -217,7 +218,7 @@ def _by_year(rows: pa.Table, first_year: int, last_year: int) -> Iterator[tuple[
 
 def _take(rows: pa.Table, positions: np.ndarray) -> pa.Table:
     """Take rows, without copying them if they are all wanted as they stand."""
-    is_whole = len(positions) == len(rows) and (np.diff(positions) > 0).all()
+    is_whole = len(positions) == len(rows) and is_ascending(positions)
     return rows if is_whole else rows.take(positions)
 
 
@@ -234,8 +235,9 @@ def _number(day: dt.date) -> int:
 
 
 def _span(rows: pa.Table, spec: Table) -> Span:
-    span = pc.min_max(rows[spec.date].fill_null(dt.date.min)).as_py()
-    return span["min"], span["max"]
+    days = days_of(rows, spec)
+    first, last = np.array([days.min(), days.max()]).astype("datetime64[D]").tolist()
+    return first, last
 
 
 def _days_affected(changed_rows: pa.Table, spec: Table) -> Span:

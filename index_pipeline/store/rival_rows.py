@@ -41,7 +41,8 @@ class Comparison(NamedTuple):
 
 def days_of(rows: pa.Table, spec: Table) -> np.ndarray:
     """Give each row's day as a number. An undated row comes before all others."""
-    return day_numbers(rows[spec.date].fill_null(dt.date.min))
+    days = rows[spec.date]
+    return day_numbers(days.fill_null(dt.date.min) if days.null_count else days)
 
 
 def keys_of_rows(rows: pa.Table, spec: Table) -> np.ndarray:
@@ -56,8 +57,14 @@ def keys_of_rows(rows: pa.Table, spec: Table) -> np.ndarray:
     keys = days_of(rows, spec).astype(np.int64)
     for column in columns:
         encoded = pc.dictionary_encode(column.combine_chunks())
-        keys = keys * len(encoded.dictionary) + encoded.indices.to_numpy()
+        keys *= len(encoded.dictionary)
+        keys += encoded.indices.to_numpy()
     return keys
+
+
+def is_ascending(numbers: np.ndarray) -> bool:
+    """Tell whether each number is greater than the one before, so that none is repeated."""
+    return bool((numbers[1:] > numbers[:-1]).all())
 
 
 def resolve(rows: pa.Table, keys: np.ndarray, positions: np.ndarray, spec: Table) -> Resolution:
@@ -93,7 +100,7 @@ def _latest_of_each_key(
     rows: pa.Table, keys: np.ndarray, positions: np.ndarray, spec: Table
 ) -> Resolution:
     own_keys = keys[positions] if len(positions) < len(keys) else keys
-    if (np.diff(own_keys) > 0).all():  # the usual case, which needs no sorting
+    if is_ascending(own_keys):  # the usual case, which needs no sorting
         return Resolution(positions, positions[:0])
     positions = positions[own_keys.argsort(kind="stable")]
     same_as_next = np.diff(keys[positions]) == 0

@@ -8,9 +8,12 @@ import sys
 
 import pyarrow as pa
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pandera.config import config_context
 
 from index_pipeline.schema.inputs import PRICES
+from index_pipeline.schema.table import Column, Table
 from index_pipeline.schema.validation import Failure, failures_of
 
 DAY = dt.date(2024, 1, 2)
@@ -39,6 +42,42 @@ def test_each_bad_cell_fails_once(switches):
             Failure("close", "must be a finite number", -math.inf, 3),
         ]
         assert failures_of(PRICES, rows.slice(0, 1)) == []
+
+
+@settings(max_examples=150, deadline=None)
+@given(
+    bound=st.sampled_from([None, "positive", "non_negative", "fraction"]),
+    required=st.booleans(),
+    chunks=st.lists(
+        st.lists(
+            st.sampled_from([None, math.nan, -math.inf, -1, 0, 0.5, 1, 2, math.inf]), max_size=2
+        ),
+        max_size=3,
+    ),
+)
+def test_no_bad_number_hides_among_good_ones(bound, required, chunks):
+    allowed = {
+        None: [-1, 0, 0.5, 1, 2],
+        "positive": [0.5, 1, 2],
+        "non_negative": [0, 0.5, 1, 2],
+        "fraction": [0, 0.5, 1],
+    }[bound] + ([] if required else [None, math.nan])
+    table = Table("t", "", (), (Column("x", "number", "", required, bound),))
+    rows = pa.table({"x": pa.chunked_array(chunks, pa.float64())})
+    cells = [cell for chunk in chunks for cell in chunk]
+    bad = [position for position, cell in enumerate(cells) if cell not in allowed]
+    assert [failure.position for failure in failures_of(table, rows)] == bad
+
+
+@pytest.mark.parametrize("encoded", [False, True])
+@pytest.mark.parametrize(
+    ("cell", "rule"), [("c", "must be one of a, b"), (None, "must not be blank")]
+)
+def test_no_bad_text_hides_among_good_ones(cell, rule, encoded):
+    table = Table("t", "", (), (Column("x", "text", "", required=True, choices=("a", "b")),))
+    cells = pa.chunked_array([["a", "b"], ["a", cell]])
+    rows = pa.table({"x": cells.dictionary_encode() if encoded else cells})
+    assert failures_of(table, rows) == [Failure("x", rule, cell, 3)]
 
 
 def test_failures_read_as_sentences():

@@ -3,10 +3,12 @@
 import datetime as dt
 import random
 
+import pandas as pd
 import pytest
 
+from index_pipeline.ingest import limits
 from index_pipeline.pipeline import load_inputs
-from index_pipeline.store import input_merge
+from index_pipeline.store import spool
 from index_pipeline.store.store import Store
 
 
@@ -29,7 +31,7 @@ def stored(inputs, table, *columns):
 def test_any_history_of_drops_corrections_and_withdrawals_gives_the_folders_rows(
     tmp_path, seed, monkeypatch
 ):
-    monkeypatch.setattr(input_merge, "_ROWS_IN_MEMORY", 5)  # so that rows are spooled to disk too
+    monkeypatch.setattr(spool, "_ROWS_IN_MEMORY", 5)  # so that rows are spooled to disk too
     chance, data, files = random.Random(seed), tmp_path / "data", {}
     days = [dt.date(2023, 12, 26) + dt.timedelta(n) for n in range(12)] + [dt.date(2021, 6, 1)]
     write(data, "securities.csv", "security_id,currency", [(s, "USD") for s in "ABC"])
@@ -64,6 +66,36 @@ def test_any_history_of_drops_corrections_and_withdrawals_gives_the_folders_rows
             firsts = [change["first"] for change in told if change["table"] == "prices"]
             assert min(firsts, default=None) == min(changed, default=None)
         before = closes
+
+
+@pytest.mark.parametrize(
+    ("late_rows", "expected_late", "codes"),
+    [
+        ([], [], []),
+        ([("2021-06-02", "A", 10)], [(dt.date(2021, 6, 2), "A")], []),
+        ([("2021-06-01", "A", 10)], [], []),
+        ([("2021-06-01", "A", 11)], None, ["conflicting_rows"]),
+    ],
+)
+def test_a_year_that_was_written_early_still_meets_its_late_rows(
+    tmp_path, monkeypatch, late_rows, expected_late, codes
+):
+    monkeypatch.setattr(spool, "_ROWS_IN_MEMORY", 1)
+    monkeypatch.setattr(limits, "BATCH_ROWS", 2)
+    keys = [(dt.date(year, 6, 1), s) for year in (2021, 2022, 2023) for s in "AB"]
+    rows = [(str(day), s, 10) for day, s in keys] + late_rows
+    write(tmp_path / "data", "securities.csv", "security_id,currency", [(s, "USD") for s in "AB"])
+    frame = pd.DataFrame(rows, columns=["date", "security_id", "close"])
+    frame.to_parquet(tmp_path / "data" / "prices.parquet")
+
+    inputs = load(tmp_path / "data", tmp_path / "store")
+
+    expected = keys[1:] if expected_late is None else sorted(keys + expected_late)
+    assert stored(inputs, "prices", "date", "security_id") == expected
+    assert [finding.code for finding in inputs.new_findings] == codes
+    assert [part.first.year for part in inputs.section.tables["prices"]] == [2021, 2022, 2023]
+    changes = inputs.changes_since(0, dt.date.max)
+    assert sum(each["rows"] for each in changes if each["table"] == "prices") == len(expected)
 
 
 def test_unchanged_files_are_not_parsed_again_and_parts_stay_few(tmp_path, monkeypatch):
