@@ -17,7 +17,7 @@ from subprocess import PIPE, Popen
 
 import numpy as np
 
-from benchmarks import folders, workload
+from benchmarks import families, folders, workload
 from benchmarks.stopwatch import Job, Timing, in_turns, once
 from benchmarks.workload import WORK
 
@@ -159,6 +159,10 @@ def daily() -> Iterator[Line]:
     )
 
 
+def many() -> Iterator[Line]:
+    return families.measures(WORK)
+
+
 def simulate() -> Iterator[Line]:
     command = [OURS, "simulate", "--data", WORK / "data", "--index", RULEBOOK]
     caps = "weighting.cap=" + ",".join(f"{cap}%" for cap in range(2, 12))
@@ -208,7 +212,10 @@ def backfill() -> Iterator[Line]:
 
 MEASURES = {
     m.__name__: m
-    for m in (calculation, process, actions, tenfold, daily, simulate, commands, demo, backfill)
+    for m in (
+        *(calculation, process, actions, tenfold, daily, many),
+        *(simulate, commands, demo, backfill),
+    )
 }
 
 if unknown := set(sys.argv[1:]) - MEASURES.keys():
