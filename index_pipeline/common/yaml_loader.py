@@ -3,6 +3,7 @@
 import codecs
 import datetime as dt
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ _PLAIN_VALUES = {
     "timestamp": r"[0-9]{4}-[0-9]{2}-[0-9]{2}",
     "merge": r"<<",
 }
+# Where libyaml and PyYAML disagree. A file must mean the same whether or not libyaml is installed.
+_READ_DIFFERENTLY = re.compile(r"[\t?!\ufeff]|[|>][-+0-9]*#|%YAML|%TAG")
 
 
 def load_yaml(path: Path, error: type[PipelineError] = PipelineError) -> Any:
@@ -45,6 +48,10 @@ def load_yaml(path: Path, error: type[PipelineError] = PipelineError) -> Any:
 
 def parse_yaml(text: str, source: str, error: type[PipelineError] = PipelineError) -> Any:
     """Read YAML text as plain Python values. `source` names the text in errors."""
+    if yaml.__with_libyaml__ and not _READ_DIFFERENTLY.search(text):
+        # Several times as quick. A fault is read again below, to be told in the same words.
+        with suppress(yaml.YAMLError):
+            return yaml.load(text, _QuickLoader)
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as cause:
@@ -125,6 +132,16 @@ class _Loader(yaml.SafeLoader):
         except (ValueError, KeyError, TypeError) as cause:
             kind = "date" if node.tag == _TAG + "timestamp" else "value"
             raise _fault(f"{node.value!r:.40} is not a valid {kind}", node.start_mark) from cause
+
+
+class _QuickLoader(_Loader):
+    """The same loader, with the text split into events by libyaml."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__("")
+        parser: Any = yaml.CBaseLoader(text)
+        for method in ("check_event", "peek_event", "get_event"):
+            setattr(self, method, getattr(parser, method))
 
 
 def _refuse_repeated_keys(mapping: yaml.MappingNode) -> None:

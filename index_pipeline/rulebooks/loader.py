@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ from index_pipeline.rulebooks.variants import IDENTIFIERS
 from index_pipeline.rulebooks.vocabulary import RulebookVocabulary
 
 _HERE = Path(__file__).parent
+_BUILT_IN = _HERE / "builtin"
 _SUFFIXES = (".yaml", ".yml")
 _MOST_EXTENSIONS = 20
 # An id names a folder, an asset and a schedule.
@@ -56,7 +57,7 @@ def available(data: Path | None = None) -> dict[str, Path]:
 
     One in the data folder replaces a built-in one of the same id.
     """
-    files = rulebooks_in(_HERE / "builtin")
+    files = rulebooks_in(_BUILT_IN)
     if data:
         files |= rulebooks_in(data / "rulebooks")
     return files
@@ -64,28 +65,88 @@ def available(data: Path | None = None) -> dict[str, Path]:
 
 def load(index: str | Path, data: Path | None = None) -> Rulebook:
     """Load and validate a rulebook, given its index id or its file. Raises RulebookError."""
-    path = _locate(str(index), available(data), Path())
-    if not _ID.fullmatch(path.stem):
-        raise RulebookError(
-            f"{path}: the file's name is the index id, so use only letters, digits, _ and -."
-        )
-    reference, layers = _reference_data(data)
-    document = _extended(path, data, reference, extended_by=(), layers=layers)
-    rulebook = from_document(path.stem, document, str(path), layers)
-    return replace(rulebook, warnings=other_currency_warnings(path.stem, layers))
+    return RulebookFiles(data).load(index)
 
 
-def _reference_data(data: Path | None) -> tuple[Document, list[RulebookLayer]]:
-    """Read the default lists and tax rates, with the data folder's changes and their layer."""
-    defaults = _mapping(_HERE / "reference.yaml")
-    if not data or not (data / "reference.yaml").is_file():
-        return defaults, []
-    path = data / "reference.yaml"
-    own = _mapping(path)
-    for key in own:
-        if key not in defaults:
-            raise RulebookError(f"{path}: unknown key '{key}'.{did_you_mean(key, defaults)}")
-    return overlay(defaults, own), [RulebookLayer(str(path), own)]
+class RulebookFiles:
+    """Loads many rulebooks, and reads once what they share: folders, parents and reference data.
+
+    It does not see later changes of those, so keep it for one command only.
+    """
+
+    def __init__(self, data: Path | None = None) -> None:
+        self._data = data
+        self.by_id = available(data)
+        self._in_folder = cache(rulebooks_in)
+        self._parent = cache(_mapping)
+
+    def load(self, index: str | Path) -> Rulebook:
+        """Load and validate a rulebook, given its index id or its file. Raises RulebookError."""
+        path = _locate(str(index), self.by_id, Path())
+        if not _ID.fullmatch(path.stem):
+            raise RulebookError(
+                f"{path}: the file's name is the index id, so use only letters, digits, _ and -."
+            )
+        layers = list(self._reference_data[1])
+        document = self._extended(path, _mapping(path), extended_by=(), layers=layers)
+        rulebook = from_document(path.stem, document, str(path), layers)
+        return replace(rulebook, warnings=other_currency_warnings(path.stem, layers))
+
+    @cached_property
+    def _reference_data(self) -> tuple[Document, list[RulebookLayer]]:
+        """The default lists and tax rates, with the data folder's changes and their layer."""
+        defaults = _mapping(_HERE / "reference.yaml")
+        if not self._data or not (self._data / "reference.yaml").is_file():
+            return defaults, []
+        path = self._data / "reference.yaml"
+        own = _mapping(path)
+        for key in own:
+            if key not in defaults:
+                raise RulebookError(f"{path}: unknown key '{key}'.{did_you_mean(key, defaults)}")
+        return overlay(defaults, own), [RulebookLayer(str(path), own)]
+
+    def _extended(
+        self,
+        path: Path,
+        written: Document,
+        extended_by: tuple[Path, ...],
+        layers: list[RulebookLayer],
+    ) -> Document:
+        """Merge a file over those that it extends. Each is added to `layers`, the lowest first."""
+        document = dict(written)
+        base = self._reference_data[0]
+        parent = document.pop("extends", None)
+        if parent:
+            located, line = self._find_parent(str(parent), path), (*extended_by, path.resolve())
+            if located.resolve() in line or len(line) > _MOST_EXTENSIONS:
+                raise RulebookError(
+                    f"{located}: extends: the rulebooks extend each other in a circle."
+                )
+            base = self._extended(located, self._parent(located), line, layers)
+            if located.stem != path.stem:
+                base = _without_identity(base)
+        layers.append(RulebookLayer(str(path), document))
+        inherited = base.get("amendments")
+        own = document.get("amendments")
+        if inherited and isinstance(own, list):
+            document["amendments"] = [*inherited, *own]
+        return laid_over(base, document, str(path))
+
+    def _find_parent(self, parent: str, child: Path) -> Path:
+        siblings = self._in_folder(child.parent)
+        found = siblings.get(parent) or self.by_id.get(parent)
+        if found and found.resolve() != child.resolve():
+            return found
+        # A file may extend the built-in rulebook that it replaces.
+        others = {
+            name: file
+            for name, file in (self.by_id | siblings).items()
+            if name not in (parent, child.stem)
+        }
+        try:
+            return _locate(parent, self._in_folder(_BUILT_IN) | others, child.parent)
+        except RulebookError as error:
+            raise RulebookError(f"{child}: extends: {error}") from None
 
 
 def _locate(index: str, known: dict[str, Path], folder: Path) -> Path:
@@ -104,42 +165,6 @@ def _mapping(path: Path) -> Document:
     if not isinstance(document, dict):
         raise RulebookError(f"{path}: expected keys and values, such as 'name: My index'.")
     return document
-
-
-def _extended(
-    path: Path,
-    data: Path | None,
-    root: Document,
-    extended_by: tuple[Path, ...],
-    layers: list[RulebookLayer],
-) -> Document:
-    """Merge a file over those that it extends. Each is added to `layers`, the lowest first."""
-    if path.resolve() in extended_by or len(extended_by) > _MOST_EXTENSIONS:
-        raise RulebookError(f"{path}: extends: the rulebooks extend each other in a circle.")
-    document = _mapping(path)
-    base = root
-    parent = document.pop("extends", None)
-    if parent:
-        siblings = rulebooks_in(path.parent)
-        # A file may extend the built-in rulebook that it replaces.
-        known = available() | {
-            name: file
-            for name, file in (available(data) | siblings).items()
-            if file.resolve() != path.resolve()
-        }
-        try:
-            located = _locate(str(parent), known, path.parent)
-        except RulebookError as error:
-            raise RulebookError(f"{path}: extends: {error}") from None
-        base = _extended(located, data, root, (*extended_by, path.resolve()), layers)
-        if located.stem != path.stem:
-            base = _without_identity(base)
-    layers.append(RulebookLayer(str(path), document))
-    inherited = base.get("amendments")
-    own = document.get("amendments")
-    if inherited and isinstance(own, list):
-        document["amendments"] = [*inherited, *own]
-    return laid_over(base, document, str(path))
 
 
 def _without_identity(document: Document) -> Document:

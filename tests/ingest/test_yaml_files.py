@@ -2,8 +2,8 @@ import datetime as dt
 
 import pytest
 
-from index_pipeline.common.errors import RulebookError
-from index_pipeline.common.yaml_loader import MAX_BYTES, load_yaml
+from index_pipeline.common.errors import PipelineError, RulebookError
+from index_pipeline.common.yaml_loader import MAX_BYTES, load_yaml, parse_yaml
 
 
 def test_only_plain_spellings_are_not_text(tmp_path):
@@ -48,3 +48,16 @@ def test_faults_name_the_file_and_the_cause(tmp_path, text, words):
     path.write_text(text)
     with pytest.raises(RulebookError, match=rf"book\.yaml.*{words}"):
         load_yaml(path, RulebookError)
+
+
+@pytest.mark.parametrize("text", ["a: [1, {b: c}]", "a: [b?]", "a: !", "a: >#", "a: 1\t", "a: [b"])
+def test_a_text_means_the_same_without_libyaml(text, monkeypatch):
+    def meaning():
+        try:
+            return parse_yaml(text, "book")
+        except PipelineError as error:
+            return str(error)
+
+    as_installed = meaning()
+    monkeypatch.setattr("yaml.__with_libyaml__", False)
+    assert meaning() == as_installed
