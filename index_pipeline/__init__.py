@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, Any
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
 
 if TYPE_CHECKING:
-    from index_pipeline.notebook.functions import (
-        backtest,  # noqa: F401
+    from index_pipeline.api import (
+        backtest,
         calendar,
         check,
-        explain,  # noqa: F401
+        explain,
         holdings,
         levels,
-        reconcile,  # noqa: F401
+        reconcile,
         register_step,
         report,
-        restate,  # noqa: F401
+        restate,
         reviews,
         run,
-        simulate,  # noqa: F401
-        status,  # noqa: F401
+        simulate,
+        status,
     )
 
 __version__ = "0.1.0"
@@ -32,27 +32,31 @@ __all__ = [
     "PipelineError",
     "RulebookError",
     "StoreError",
+    "backtest",
     "calendar",
     "check",
+    "explain",
     "holdings",
     "levels",
+    "reconcile",
     "register_step",
     "report",
+    "restate",
     "reviews",
     "run",
+    "simulate",
+    "status",
 ]
-# Public too. docs/python.md must describe them before they join `__all__`.
-_NOTEBOOK_NAMES = ["backtest", "explain", "reconcile", "restate", "simulate", "status"]
 
 
 def __getattr__(name: str) -> Any:
     # Importing the API takes a second, which `index-pipeline --help` should not pay.
-    if name not in __dir__():
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from index_pipeline.notebook import functions as api
+    from index_pipeline import api
 
     return getattr(api, name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_NOTEBOOK_NAMES]
+    return __all__

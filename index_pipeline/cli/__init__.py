@@ -13,7 +13,7 @@ import click
 from index_pipeline import __version__
 from index_pipeline.cli import commands
 from index_pipeline.cli.terminal import reader_has_left, use_utf8
-from index_pipeline.common.errors import PipelineError, internal_error_message
+from index_pipeline.common.errors import DataError, PipelineError, internal_error_message
 
 # As in the README.
 _GROUPS = {
@@ -45,6 +45,9 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
             raise  # click deals with these, and ends quietly when a pipe's reader has left
+        except DataError as error:
+            click.echo(str(error), err=True)
+            raise click.ClickException("The command stopped, for the errors above.") from error
         except (PipelineError, OSError) as error:
             if reader_has_left(error):
                 raise BrokenPipeError(errno.EPIPE, "The reader has left.") from error

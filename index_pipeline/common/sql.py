@@ -1,5 +1,7 @@
 """DuckDB connections, and the quoting that keeps users' text out of SQL syntax."""
 
+from contextlib import suppress
+
 import duckdb
 
 
@@ -11,7 +13,9 @@ def connect(path: str = ":memory:", **settings: str) -> duckdb.DuckDBPyConnectio
 
 def quiet(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
     """Turn off a connection's progress bar, which would end up in a command's output."""
-    connection.execute("set enable_progress_bar = false")
+    # In Jupyter without ipywidgets the bar is off already, and DuckDB refuses to touch it.
+    with suppress(duckdb.InvalidInputException):
+        connection.execute("set enable_progress_bar = false")
     return connection
 
 

@@ -30,7 +30,7 @@ def schema_faults(
     `unread` marks the cells that are null because they could not be read, which is reported
     already.
     """
-    count = len(next(iter(columns.values())))
+    count = max(map(len, columns.values()), default=0)
     broken: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(count, bool))
     for failure in failures_of(table, pa.table(columns)):
         if failure.position is not None:  # a missing column is found with the header

@@ -10,6 +10,7 @@ import numpy as np
 
 from index_pipeline.market.sql.models import Model, ModelLayer, models
 from index_pipeline.orchestration import versions
+from index_pipeline.orchestration.derived import parent_dependencies
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.inputs import INPUT_TABLES
@@ -20,6 +21,7 @@ from index_pipeline.schema.table import Table
 # through its parents have no edge of their own.
 _READ_BY_SELECTION = ("decisions", "corporate_actions")
 _READ_BY_LEVELS = ("prices", "fx", "corporate_actions", "withholding")
+_READ_BY_DERIVED_LEVELS = ("series", "fx")
 _FRESHNESS_SLACK = dt.timedelta(hours=6)
 
 
@@ -86,6 +88,8 @@ def marts_of(index: PartitionedIndex) -> list[str]:
 
 def stored_tables(index: PartitionedIndex) -> dict[str, str]:
     """Map the index's assets that a commit holds, parents first, to their tables there."""
+    if index.rulebook.is_derived:
+        return {"levels": "levels"}
     return {name: name for name in marts_of(index)} | {
         "selection": "selections",
         "weights": "weights",
@@ -96,7 +100,14 @@ def stored_tables(index: PartitionedIndex) -> dict[str, str]:
 
 def assets_by_step(index: PartitionedIndex) -> list[list[str]]:
     """List an index's partitioned assets, step by step."""
+    if index.rulebook.is_derived:
+        return [["levels"], ["files"]]
     return [marts_of(index), ["selection"], ["weights"], ["levels", "constituents"], ["files"]]
+
+
+def committed_assets(index: PartitionedIndex) -> list[str]:
+    """List the assets of the step that commits an index's days."""
+    return next(assets for assets in assets_by_step(index) if "levels" in assets)
 
 
 def index_specs(
@@ -108,7 +119,9 @@ def index_specs(
     def own(*names: str) -> list[dg.AssetKey]:
         return [index.key(name) for name in names]
 
-    def spec(asset: str, deps: Iterable[dg.AssetKey], about: str, **more: Any) -> dg.AssetSpec:
+    def spec(
+        asset: str, deps: Iterable[dg.AssetKey | dg.AssetDep], about: str, **more: Any
+    ) -> dg.AssetSpec:
         model = models().get(asset)
         schema = _schema(RESULT_TABLES[tables[asset]]) if asset in tables else {}
         return dg.AssetSpec(
@@ -134,33 +147,34 @@ def index_specs(
         deps = [*staged, *own(*marts), *raw, *rules]
         return spec(model.name, deps, model.description)
 
-    is_given = index.rulebook.latest_rules.holdings == "given"
-    read_by_selection = ("constituents", "corporate_actions") if is_given else _READ_BY_SELECTION
-    specs = [
-        *(mart(models()[name]) for name in marts_of(index)),
-        spec(
-            "selection",
-            [*own("universe", "rulebook"), *map(raw_key, read_by_selection)],
-            "Who is in, and which rule decided.",
-        ),
-        spec(
-            "weights",
-            own("selection", "universe", "rulebook"),
-            RESULT_TABLES["weights"].description,
-        ),
-        spec(
-            "levels",
-            [*own("weights", "rulebook"), *map(raw_key, _READ_BY_LEVELS)],
-            f"{as_text(index.rules_in_force.name)}: closing levels and divisors.",
-            freshness_policy=_freshness(index),
-        ),
-        spec("constituents", own("levels"), "The members and their index shares at each close."),
-        spec(
-            "files",
-            own("levels", "constituents"),
-            "The day's files, in the store's folder `files`.",
-        ),
-    ]
+    def levels(*deps: dg.AssetKey | dg.AssetDep) -> dg.AssetSpec:
+        about = f"{as_text(index.rules_in_force.name)}: closing levels and divisors."
+        return spec("levels", [*deps, *own("rulebook")], about, freshness_policy=_freshness(index))
+
+    if index.rulebook.is_derived:
+        specs = [levels(*parent_dependencies(index), *map(raw_key, _READ_BY_DERIVED_LEVELS))]
+    else:
+        is_given = index.rulebook.latest_rules.holdings == "given"
+        read = ("constituents", "corporate_actions") if is_given else _READ_BY_SELECTION
+        specs = [
+            *(mart(models()[name]) for name in marts_of(index)),
+            spec(
+                "selection",
+                [*own("universe", "rulebook"), *map(raw_key, read)],
+                "Who is in, and which rule decided.",
+            ),
+            spec(
+                "weights",
+                own("selection", "universe", "rulebook"),
+                RESULT_TABLES["weights"].description,
+            ),
+            levels(*own("weights"), *map(raw_key, _READ_BY_LEVELS)),
+            spec(
+                "constituents", own("levels"), "The members and their index shares at each close."
+            ),
+        ]
+    about_files = "The day's files, in the store's folder `files`."
+    specs.append(spec("files", own(*committed_assets(index)), about_files))
     return [each for each in specs if assets is None or each.key.path[-1] in assets]
 
 

@@ -22,7 +22,8 @@ def build_definitions(deployment: Deployment) -> dg.Definitions:
     assets = [input_assets.raw_assets(), input_assets.staging_assets()]
     for index in indices:
         assets.append(input_assets.rulebook_asset(index))
-        assets += [draft_assets(index, step) for step in DraftStep]
+        if not index.rulebook.is_derived:
+            assets += [draft_assets(index, step) for step in DraftStep]
         assets += [published_assets.levels_assets(index), published_assets.files_asset(index)]
     for number, (index_id, why) in enumerate(broken.items(), 1):
         assets.append(input_assets.broken_rulebook(index_id, why, number))

@@ -133,17 +133,27 @@ _WARNING = (
 _UP_TO_DATE = CheckDefinition(
     "up_to_date", "levels", "The last calculation day that is due is published."
 )
+_CHECKS = (*_BLOCKING, *_WARNING)
+# A derived index has no members and no reviews to check.
+_CHECKS_OF_DERIVED = (_OTHER_ERRORS, _NO_RESTATEMENT_DUE, _OTHER_WARNINGS)
 
 
-def checks_failed_by(finding: Finding) -> list[CheckDefinition]:
+def _checks_of(index: PartitionedIndex) -> Sequence[CheckDefinition]:
+    return _CHECKS_OF_DERIVED if index.rulebook.is_derived else _CHECKS
+
+
+def checks_failed_by(
+    finding: Finding, among: Sequence[CheckDefinition] = _CHECKS
+) -> list[CheckDefinition]:
     """Sort one of an index's findings. A code that no check names goes to the check for others."""
     if finding.code in _REFUSALS:
         return []
+    naming = [check for check in among if finding.code in check.codes]
     if finding.severity == Severity.WARNING:
-        return [check for check in _WARNING if finding.code in check.codes] or [_OTHER_WARNINGS]
-    failed = [check for check in _BLOCKING if finding.code in check.codes] or [_OTHER_ERRORS]
+        return [check for check in naming if check in _WARNING] or [_OTHER_WARNINGS]
+    failed = [check for check in naming if check in _BLOCKING] or [_OTHER_ERRORS]
     # A move or a correction is no less open for being large enough to stop the index.
-    return failed + [c for c in (_MOVES_EXPLAINED, _NO_RESTATEMENT_DUE) if finding.code in c.codes]
+    return failed + [check for check in naming if check in (_MOVES_EXPLAINED, _NO_RESTATEMENT_DUE)]
 
 
 def raw_check_specs() -> list[dg.AssetCheckSpec]:
@@ -185,7 +195,7 @@ def index_check_specs(index: PartitionedIndex, assets: Collection[str]) -> list[
             description=check.description,
             blocking=check in _BLOCKING,
         )
-        for check in (*_BLOCKING, *_WARNING, _UP_TO_DATE)
+        for check in (*_checks_of(index), _UP_TO_DATE)
         if check.asset in assets
     ]
 
@@ -208,9 +218,9 @@ def index_results(
     if "universe" in assets and stored and not (drafted and drafted.tables):
         findings += _faults_of_stored_universe(stored)
 
-    found: dict[CheckDefinition, list[Finding]] = {check: [] for check in (*_BLOCKING, *_WARNING)}
+    found: dict[CheckDefinition, list[Finding]] = {check: [] for check in _checks_of(index)}
     for finding in dict.fromkeys(findings):
-        for check in checks_failed_by(finding):
+        for check in checks_failed_by(finding, _checks_of(index)):
             found[check].append(finding)
     results = [
         _result(index.key(check.asset), check.name, own, blocking=check in _BLOCKING)

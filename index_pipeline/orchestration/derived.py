@@ -21,12 +21,3 @@ def _mapping(index: PartitionedIndex, parent: PartitionedIndex) -> dg.PartitionM
     # On a parent's holiday it has no partition, and its level is carried.
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
         return dg.TimeWindowPartitionMapping(allow_nonexistent_upstream_partitions=True)
-
-
-def ancestors_of(index: PartitionedIndex) -> list[PartitionedIndex]:
-    """List the indices that one rests on, directly or not, each after its own parents."""
-    found: dict[str, PartitionedIndex] = {}
-    for parent in index.parents:
-        for each in (*ancestors_of(parent), parent):
-            found.setdefault(each.id, each)
-    return list(found.values())

@@ -16,6 +16,7 @@ from index_pipeline.ingest.folder import scan
 from index_pipeline.market.calendars import Calendar, Calendars
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.pipeline import status
+from index_pipeline.pipeline.derived.family import with_parents
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.review_calendar import calendars_in
 from index_pipeline.rulebooks import loader
@@ -59,6 +60,7 @@ class PartitionedIndex:
     calendar: Calendar
     first_day: dt.date  # of the partitions; until it is published, the index may begin later
     optional: bool  # built in and never published, so left alone if the data do not suit it
+    parents: tuple["PartitionedIndex", ...] = ()  # that a derived index is calculated from
 
     @property
     def id(self) -> str:
@@ -87,9 +89,11 @@ class PartitionedIndex:
         return self.first_day <= day <= (self.end_date or day) and self.calendar.is_session(day)
 
     def publication_time(self, day: dt.date) -> dt.datetime:
-        """Give the moment at which a day is due, by that day's rules."""
+        """Give the moment at which a day is due, by that day's rules and those of its parents."""
         rules = self.rulebook.rules_on(day)
-        return dt.datetime.combine(day, rules.publish_at, ZoneInfo(rules.timezone))
+        own = dt.datetime.combine(day, rules.publish_at, ZoneInfo(rules.timezone))
+        open_parents = [parent for parent in self.parents if parent.calendar.is_session(day)]
+        return max([own, *(parent.publication_time(day) for parent in open_parents)])
 
     def key(self, asset: str) -> dg.AssetKey:
         """Give the key of one of the index's assets."""
@@ -134,6 +138,8 @@ class PartitionedIndex:
         `calendars` may know of closures that were announced after the definitions were loaded.
         """
         day = status.due_day(self.rulebook, self.calendar, moment)
+        while self.publication_time(day) > moment:
+            day = self.calendar.before(day)
         while calendars and not calendars[self.rulebook.latest_rules.calendar].is_session(day):
             day = self.calendar.before(day)
         return day
@@ -177,15 +183,18 @@ def discover(deployment: Deployment) -> tuple[list[PartitionedIndex], dict[str, 
         else:
             first = rulebook.base_date or _DEFAULT_FIRST_DAY
         first = calendar.on_or_after(min(first, rulebook.latest_rules.end_date or first))
+        parents = tuple(filter(None, (indices.get(dagster_name(p)) for p in choice.parents)))
         indices[dagster_name(choice.id)] = PartitionedIndex(
-            rulebook, calendar, first, choice.optional
+            rulebook, calendar, first, choice.optional, parents
         )
     return list(indices.values()), broken
 
 
 def _choices(data: Path | None, head: Commit | None) -> list[RequestedIndex]:
     if data:
-        return requested_indices(data, head)
+        known = requested_indices(data, head)
+        ids = {each.id for each in known}
+        return [each for each in with_parents(data, head, known) if each.id in ids]
     return [
         RequestedIndex(index, loader.load(index), optional=True) for index in loader.available()
     ]

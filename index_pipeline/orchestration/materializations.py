@@ -45,6 +45,9 @@ class Lineage:
         if index and rulebook:
             specs += [asset_specs.rulebook_spec(index, rulebook), *asset_specs.index_specs(index)]
             sources[index.key("rulebook")] = versions.rulebook_version(rulebook)
+            for parent in index.parents:
+                event = latest_event(instance, parent.key("levels"))
+                sources[parent.key("levels")] = version_of(event) or data_version.NULL_EVENT_POINTER
         self._specs = {spec.key: spec for spec in specs}
         self.versions = versions.data_versions(specs, sources)
 
@@ -81,10 +84,21 @@ class Lineage:
 
     def _pointer_to(self, parent: dg.AssetKey) -> str:
         """Dagster compares a partitioned parent by its events, and any other by its version."""
-        if self._specs[parent].partitions_def:
+        if parent not in self._specs or self._specs[parent].partitions_def:
             for record in self._instance.fetch_materializations(parent, limit=1).records:
                 return str(record.storage_id)
         return data_version.NULL_EVENT_POINTER
+
+
+def latest_event(instance: dg.DagsterInstance, key: dg.AssetKey) -> dg.AssetMaterialization | None:
+    """Look up an asset's latest materialization."""
+    event = instance.get_latest_materialization_event(key)
+    return event.asset_materialization if event else None
+
+
+def version_of(event: dg.AssetMaterialization | None) -> str | None:
+    """Read a materialization's data version."""
+    return (event.tags or {}).get(data_version.DATA_VERSION_TAG) if event else None
 
 
 def in_step(

@@ -9,7 +9,7 @@ from index_pipeline.orchestration import metadata, steps
 from index_pipeline.orchestration.resources import configured_day
 from index_pipeline.pipeline.accept import accept_findings
 from index_pipeline.pipeline.restate import Restatement, restate_indices
-from index_pipeline.publish.daily_files import reissue
+from index_pipeline.publish.restatements import announce
 from index_pipeline.store.store import Store
 
 _MOST_ROWS = 100
@@ -63,15 +63,8 @@ def _follow_up(
     context: dg.OpExecutionContext, restatement: Restatement, store: Store, dry_run: bool
 ) -> metadata.Metadata:
     """Say what changed for one index, and renew its daily files."""
-    index_id, before = restatement.requested.id, restatement.stored_index
-    days = [day for day in restatement.days if day <= before.last_day]
-    what = f"{counted(len(days), 'day')} from {days[0]}" if days else "no published day"
-    context.log.info(f"{index_id}: {what} {'would change' if dry_run else 'changed'}.")
-    for step in restatement.steps:
-        context.log.info(
-            f"{index_id}: the step of the {step.variant} level at the open of "
-            f"{restatement.scope.seam} is {step.size_bp:+,.2f} bp."
-        )
+    index_id = restatement.requested.id
+    announce(restatement, store, dry_run, context.log.info)
     if restatement.notices:
         context.log.warning(describe(restatement.notices))
     about: metadata.Metadata = {f"{index_id} first day": str(restatement.calculation.first_day)}
@@ -80,8 +73,6 @@ def _follow_up(
         about[f"{index_id} levels"] = metadata.as_table(latest)
     if restatement.notice_file:
         about[f"{index_id} notice"] = dg.MetadataValue.path(restatement.notice_file)
-        # Even with no day changed, the last day's files look ahead to holdings that may have.
-        reissue(store, index_id, min(restatement.days, default=before.last_day))
     return about
 
 

@@ -11,16 +11,15 @@ from index_pipeline.orchestration.issued_files import days_to_issue, files_folde
 from index_pipeline.orchestration.materializations import Lineage, handed_on, in_step
 from index_pipeline.orchestration.run_partition import Delivery, Request
 
-_COMMITTED = ["levels", "constituents"]
-
 
 def levels_assets(index: PartitionedIndex) -> dg.AssetsDefinition:
     """Define the step that runs the level pass on the drafts, and commits its days at once."""
+    committed = asset_specs.committed_assets(index)
 
     @dg.multi_asset(
         name=f"calculate_{index.name}",
-        specs=asset_specs.index_specs(index, _COMMITTED),
-        check_specs=checks.index_check_specs(index, _COMMITTED),
+        specs=asset_specs.index_specs(index, committed),
+        check_specs=checks.index_check_specs(index, committed),
         can_subset=True,
         backfill_policy=steps.ONE_RUN,
         required_resource_keys=steps.INDEX_RESOURCES,
@@ -29,17 +28,17 @@ def levels_assets(index: PartitionedIndex) -> dg.AssetsDefinition:
         with steps.plain_failures(context):
             deployment = steps.deployment_of(context)
             if not context.selected_asset_keys:
-                results = checks.index_results(deployment, index, _COMMITTED)
+                results = checks.index_results(deployment, index, committed)
                 yield from steps.selected_checks(context, results)
                 return
             request = steps.request_of(context, index)
             delivery = run_partition.deliver(request, context.log.info)
             yield from _report_commit(context, index, delivery)
             errors = delivery.outcome.errors
-            results = checks.index_results(deployment, index, _COMMITTED, errors)
+            results = checks.index_results(deployment, index, committed, errors)
             if not errors:
                 results = checks.without_blocking(results)  # what is open concerns a later day
-                keys = map(index.key, _COMMITTED)
+                keys = map(index.key, committed)
                 yield from (handed_on(key) for key in keys if key in context.selected_asset_keys)
             yield from steps.selected_checks(context, results)
             if errors and index.key("files") in steps.assets_in_run(context):
@@ -52,6 +51,7 @@ def levels_assets(index: PartitionedIndex) -> dg.AssetsDefinition:
 
 def files_asset(index: PartitionedIndex) -> dg.AssetsDefinition:
     """Define the step that writes the files of the days asked for, and of any that lack them."""
+    committed = asset_specs.committed_assets(index)
 
     @dg.multi_asset(
         name=f"write_files_{index.name}",
@@ -62,7 +62,7 @@ def files_asset(index: PartitionedIndex) -> dg.AssetsDefinition:
     def write_files(context: dg.AssetExecutionContext) -> Iterator[Any]:
         with steps.plain_failures(context):
             request = steps.request_of(context, index)
-            if steps.assets_in_run(context).isdisjoint(map(index.key, _COMMITTED)):
+            if steps.assets_in_run(context).isdisjoint(map(index.key, committed)):
                 delivery = run_partition.deliver(request, context.log.info)
                 yield from _report_commit(context, index, delivery)
             else:

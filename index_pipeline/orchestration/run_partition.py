@@ -13,6 +13,7 @@ from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import published_days
+from index_pipeline.pipeline.derived.family import with_parents
 from index_pipeline.pipeline.drafts.folder import DraftFolder
 from index_pipeline.pipeline.drafts.preview import DraftStep, Preview, covers_base_date, preview
 from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
@@ -55,6 +56,7 @@ class Loaded:
     start: dt.date | None  # as for `run --start`
     end: dt.date
     passes: StoredPasses
+    ancestors: list[RequestedIndex]  # of a derived index, each after its own parents
 
 
 @dataclass
@@ -160,6 +162,8 @@ def deliver(request: Request, progress: Progress) -> Delivery:
     except DataError as error:
         stored = StoredIndex.find(store.head(), index_id)
         return Delivery(IndexOutcome(index_id, findings=error.findings), stored)
+    for ancestor in loaded.ancestors:  # what stops one is on its own record, and stops the index
+        run_index(store, loaded.inputs, ancestor, None, loaded.end)
     outcome = run_index(
         store, loaded.inputs, loaded.requested, loaded.start, loaded.end, loaded.passes
     )
@@ -204,11 +208,12 @@ def _load(request: Request, progress: Progress) -> Loaded:
     head = store.head()
     stored = StoredIndex.find(head, index_id)
     try:
-        [requested] = requested_indices(data, head, [index_id])
+        *ancestors, requested = with_parents(data, head, requested_indices(data, head, [index_id]))
+        if isinstance(requested.rulebook, RulebookError):
+            raise requested.rulebook
     except RulebookError as error:
         raise DataError([RunCode.BAD_RULEBOOK.finding(str(error), index_id=index_id)]) from None
     rulebook = requested.rulebook
-    assert isinstance(rulebook, Rulebook)
     if first > today_in(rulebook):
         why = f"{first} is in the future, so it cannot be calculated"
         raise DataError([_refusal(index_id, why)])
@@ -218,18 +223,18 @@ def _load(request: Request, progress: Progress) -> Loaded:
 
     is_built_in = available(data).get(index_id) == available().get(index_id)
     requested = replace(requested, optional=request.automatic and is_built_in and not stored)
-    inputs, warnings = load(data, store, [requested], progress)
+    inputs, warnings = load(data, store, [*ancestors, requested], progress)
     for warning in warnings[:_MOST_LOGGED_WARNINGS]:
         progress(str(warning))
     start = request.start
-    if not start and not stored and not request.automatic:
+    if not start and not stored and not request.automatic and not rulebook.is_derived:
         start = _start_of_new_index(rulebook, inputs, first)
     last = last_day_of(rulebook, last)
     # The UI's "All" includes today, whose files cannot be late before its time of publication.
     expected_up_to = max(request.due_day, inputs.market.last_priced or request.due_day)
     end = min(last, expected_up_to) if first <= expected_up_to else last
     passes = StoredPasses(DraftFolder(store, index_id), request.run_id, progress)
-    return Loaded(inputs, requested, rulebook, stored, start, end, passes)
+    return Loaded(inputs, requested, rulebook, stored, start, end, passes, ancestors)
 
 
 def _start_of_new_index(rulebook: Rulebook, inputs: Inputs, first: dt.date) -> dt.date | None:

@@ -19,9 +19,11 @@ def job_name(index: PartitionedIndex) -> str:
 
 def daily_job(index: PartitionedIndex) -> "dg.UnresolvedAssetJobDefinition":
     """Define the job that takes one index from the data folder to its files."""
+    # A parent index has other partitions, so it stays out. The levels step brings it up to date.
+    in_job = dg.AssetSelection.groups("raw", "staging", index.name)
     return dg.define_asset_job(
         job_name(index),
-        dg.AssetSelection.assets(index.key("files")).upstream(),
+        dg.AssetSelection.assets(index.key("files")).upstream() & in_job,
         description=f"From the data folder to the levels and files of `{index.id}`.",
     )
 
@@ -51,6 +53,8 @@ def daily_schedule(deployment: Deployment, index: PartitionedIndex) -> dg.Schedu
         if index.end_date and day > index.end_date:
             return dg.SkipReason(f"The index ended on {index.end_date}.")
         if index.publication_time(day) > context.scheduled_execution_time:
+            if index.parents:
+                return dg.SkipReason("A parent is due later. The sensor `late_files` waits for it.")
             return dg.SkipReason("An amendment has put `publish_at` later. Reload the definitions.")
         if is_unsuited(index, head):
             return dg.SkipReason("The data lack columns that this built-in index needs.")

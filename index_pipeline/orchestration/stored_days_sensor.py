@@ -9,14 +9,18 @@ import dagster as dg
 from dagster._core.definitions.asset_checks.asset_check_evaluation import (
     AssetCheckEvaluationTargetMaterializationData as Target,
 )
-from dagster._core.definitions.data_version import DATA_VERSION_TAG
 
 from index_pipeline.common.errors import RulebookError
 from index_pipeline.orchestration import asset_specs, attempts, checks, metadata, run_partition
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex, published_days
 from index_pipeline.orchestration.issued_files import days_to_issue
-from index_pipeline.orchestration.materializations import Lineage, outside_a_run
+from index_pipeline.orchestration.materializations import (
+    Lineage,
+    latest_event,
+    outside_a_run,
+    version_of,
+)
 from index_pipeline.pipeline.open_findings import index_ids
 from index_pipeline.store.manifests import INPUTS, Section
 from index_pipeline.store.store import Store
@@ -74,8 +78,8 @@ def stored_days_sensor(
 
 def _report_inputs(instance: dg.DagsterInstance, deployment: Deployment, inputs: Section) -> None:
     lineage, prices = Lineage(instance, inputs), asset_specs.raw_key("prices")
-    latest = _latest(instance, prices)
-    if _shows(latest, inputs) and _version(latest) == lineage.versions[prices]:
+    latest = latest_event(instance, prices)
+    if _shows(latest, inputs) and version_of(latest) == lineage.versions[prices]:
         return
     for key, about in (metadata.of_raw(inputs) | metadata.of_staging(inputs)).items():
         outside_a_run(instance, [lineage.whole(key, about)])
@@ -89,7 +93,7 @@ def _report_rulebook(
     with suppress(RulebookError):  # the index's next run says why
         rulebook, key = run_partition.read_rulebook(deployment, index.id), index.key("rulebook")
         lineage = Lineage(instance, Section(), index, rulebook)
-        if _version(_latest(instance, key)) != lineage.versions[key]:
+        if version_of(latest_event(instance, key)) != lineage.versions[key]:
             outside_a_run(instance, [lineage.whole(key, metadata.of_rulebook(rulebook))])
 
 
@@ -120,24 +124,15 @@ def _report_days(
 
     # The UI shows the metadata of an asset's latest event, so the last day comes last.
     last_day = str(stored.last_day)
-    has_changed = not _shows(_latest(instance, index.key("levels")), stored.section)
+    has_changed = not _shows(latest_event(instance, index.key("levels")), stored.section)
     for asset, table in tables.items():
-        latest = _latest(instance, index.key(asset))
+        latest = latest_event(instance, index.key(asset))
         shown_day = (latest and latest.partition) or ""
         # A later day is a draft, which an operator may be looking at.
         if shown_day < last_day or (shown_day == last_day and has_changed):
             about = metadata.summary(stored, table, stored.last_day)
             outside_a_run(instance, lineage.daily(asset, [stored.last_day], about))
     return len(left)
-
-
-def _latest(instance: dg.DagsterInstance, key: dg.AssetKey) -> dg.AssetMaterialization | None:
-    event = instance.get_latest_materialization_event(key)
-    return event.asset_materialization if event else None
-
-
-def _version(event: dg.AssetMaterialization | None) -> str | None:
-    return (event.tags or {}).get(DATA_VERSION_TAG) if event else None
 
 
 def _shows(event: dg.AssetMaterialization | None, section: Section) -> bool:

@@ -164,7 +164,7 @@ def split_blocking_findings(
         held = {
             security_id
             for each in all_requested
-            if (stored_index := StoredIndex.find(commit, each.id))
+            if (stored_index := StoredIndex.find(commit, each.id)) and not stored_index.is_derived
             for security_id in stored_index.state.members
         }
         usable = [

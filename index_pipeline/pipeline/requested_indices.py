@@ -7,7 +7,7 @@ from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError, RulebookError, did_you_mean
 from index_pipeline.findings.codes.files import FileCode
-from index_pipeline.findings.finding import Finding
+from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.rulebooks import loader
 from index_pipeline.rulebooks.editions import FIRST_EDITION
@@ -110,7 +110,24 @@ def calendars_of(all_requested: Iterable[RequestedIndex]) -> set[str]:
 
 
 def missing_columns(rulebook: Rulebook, market: MarketData) -> list[Finding]:
-    """Report each column that a rulebook reads and the data lack."""
+    """Report each column that the data lack, and that a rulebook reads up to their last close."""
+    return _lacking(rulebook.until(market.last_priced or dt.date.max), market)
+
+
+def columns_needed_later(rulebook: Rulebook, market: MarketData) -> list[Finding]:
+    """Warn of each column that the data lack, and that only a later amendment reads."""
+    told = {finding.column for finding in missing_columns(rulebook, market)}
+    warnings = []
+    for version in rulebook.versions:
+        for finding in _lacking(rulebook.until(version.since), market):
+            if finding.column not in told:
+                told.add(finding.column)
+                message = f"from the amendment of {version.since}, {finding.message}"
+                warnings.append(replace(finding, severity=Severity.WARNING, message=message))
+    return warnings
+
+
+def _lacking(rulebook: Rulebook, market: MarketData) -> list[Finding]:
     findings = []
     for column, table in rulebook.input_columns.items():
         if column in market.columns[table] if table else market.table_having(column):

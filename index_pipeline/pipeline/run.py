@@ -18,6 +18,7 @@ from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.data_findings import findings_to_report
+from index_pipeline.pipeline.derived.family import with_parents
 from index_pipeline.pipeline.load_inputs import Inputs, staged
 from index_pipeline.pipeline.open_findings import on_published_members, published_gaps, unclaimed
 from index_pipeline.pipeline.refused_load import note_refusal
@@ -98,7 +99,11 @@ def _load(
         if errors:
             # An index sees faults that the tables alone do not show, and one run should tell all.
             tried = () if any(map(is_file_level_error, errors)) else all_requested
-            attempts = [calculate_index(inputs, requested, head, start, end) for requested in tried]
+            attempts = [
+                calculate_index(inputs, requested, head, requested.own_start(start), end)
+                for requested in tried
+                if not requested.parents  # which have not got that far
+            ]
             raise DataError(RunReport(errors, [attempt.outcome for attempt in attempts]).errors)
         commit()
     return inputs, warnings
@@ -116,13 +121,13 @@ def run_indices(
     if start and end and start > end:
         raise PipelineError(f"The start, {start}, is after the end, {end}.")
     head_before = store.head()
-    all_requested = requested_indices(data, head_before, indices)
+    all_requested = with_parents(data, head_before, requested_indices(data, head_before, indices))
     inputs, warnings = load(data, store, all_requested, progress, start, end)
     report = RunReport(warnings)
     for requested in all_requested:
         progress(f"Calculating {requested.id}")
         try:
-            outcome = run_index(store, inputs, requested, start, end)
+            outcome = run_index(store, inputs, requested, requested.own_start(start), end)
             outcome.findings += _late_gaps(head_before, store.head(), outcome)
             stored_before = StoredIndex.find(head_before, requested.id)
             if stored_before:

@@ -10,6 +10,7 @@ from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.findings.codes.corrections import CorrectionCode
 from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.calendars import Calendar
+from index_pipeline.pipeline.derived.reviews import next_reset_of
 from index_pipeline.pipeline.open_findings import index_ids, open_findings
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.model import Rulebook
@@ -56,6 +57,8 @@ STATUS_COLUMNS = tuple(field.name for field in fields(StatusRow))
 
 def next_review_of(stored_index: StoredIndex) -> ReviewDates | None:
     """Find a stored index's next scheduled review."""
+    if stored_index.is_derived:
+        return next_reset_of(stored_index)
     state = stored_index.state
     return next_review(
         stored_index.rulebook, stored_index.market.calendars, state.selection, state.day

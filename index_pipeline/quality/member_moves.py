@@ -102,9 +102,7 @@ def odd_moves(held: MemberDays, known: Iterable[Finding]) -> list[Finding]:
         if abs(math.log1p(move.error)) < _DEVIATIONS * usual
     }
     with_children = {move: each for move, each in with_children.items() if move not in within_usual}
-    unusual = {
-        move: usual_days[move] for move in large if move in usual_days and move not in within_usual
-    }
+    unusual = {move: usual_days.get(move) for move in large if move not in within_usual}
     wanted = {(move.key, move.day) for move in [*with_children, *unusual]}
     for move, children in with_children.items():
         wanted.update((child.key, move.day) for child in children)
@@ -223,14 +221,15 @@ def _usual_days(held: MemberDays, moves: list[_Move]) -> dict[_Move, float]:
 
 
 def _unusual_move(
-    held: MemberDays, move: _Move, deviation: float, trading: Trading
+    held: MemberDays, move: _Move, deviation: float | None, trading: Trading
 ) -> Finding | None:
     traded = trading.on(move.key, move.day)
     if traded and traded.is_heavy:
         return None
+    usual = f"its usual day is {deviation:.1%}" if deviation else "it has too few closes to compare"
     message = (
         f"the close went from {move.before:.10g} to {move.after:.10g}, {move.error:+.1%} beyond "
-        f"its actions and the median member; its usual day is {deviation:.1%}"
+        f"its actions and the median member; {usual}"
     )
     return MemberCode.UNUSUAL_MOVE.finding(
         f"{message}, {traded}" if traded else message,

@@ -22,7 +22,7 @@ from index_pipeline.rulebooks.conditions import (
     Largest,
     ReviewDay,
 )
-from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.rulebooks.model import Rulebook, Rules, RulesVersion
 
 _NO_DATES = ReviewDates("", dt.date.min, dt.date.min, dt.date.min)
 
@@ -44,6 +44,8 @@ def can_use(
         return True
     if all(version.rules.holdings == "given" for version in rulebook.versions):
         return False
+    if any(map(_compares_securities, rulebook.versions)):
+        return True
     master, faulty = market.table("securities"), set(faulty_tables)
     own = master.filter(pc.equal(master["security_id"], security_id))
     if not len(own) and "securities" not in faulty:
@@ -57,6 +59,15 @@ def can_use(
         )
         for other in siblings | {security_id}
         for version in rulebook.versions
+    )
+
+
+def _compares_securities(version: RulesVersion) -> bool:
+    """With a rank or a z-score, a security that never gets in still moves the others' values."""
+    return any(
+        column.is_across_securities
+        for each in version.with_kinds
+        for column in each.rules.columns.values()
     )
 
 
@@ -101,7 +112,8 @@ def _qualifies(rules: Rules, rows: pa.Table) -> bool:
         if formula := rules.columns.get(column):
             operands = formula.sum or formula.product or formula.ratio or formula.first_of
             return bool(operands) and all(map(known, operands or ()))
-        return column in rows.column_names
+        # An amount is converted at the review's rate, so its cell does not tell.
+        return column in rows.column_names and rules.inputs.get(column) != "amount"
 
     def may_meet(condition: Condition | None) -> np.ndarray:
         match condition:

@@ -1,6 +1,5 @@
 """The example notebook is stored without outputs, and runs in a real kernel."""
 
-import importlib.util
 import json
 import re
 from pathlib import Path
@@ -16,11 +15,6 @@ def test_it_is_stored_without_outputs():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.xfail(
-    not importlib.util.find_spec("ipywidgets"),
-    reason="In Jupyter without ipywidgets, DuckDB refuses the setting in common.sql.quiet",
-    strict=True,
-)
 def test_it_runs_and_shows_its_charts_without_the_network(tmp_path, monkeypatch):
     import nbclient
     import nbformat
