@@ -92,6 +92,7 @@ def assess(
             return Assessment(None, {}, [], stopped_by)
 
     found = not_ready + _without_explained(of_members + checks.warnings(of_members))
+    found += rulebook.warnings
     if any(version.rules.checks.notice_sessions for version in rulebook.versions):
         found += checks.short_notice(inputs.first_seen(since=calculation.period.last_close))
     found += checks.ruled(_faults_of_next_open(calculation))
