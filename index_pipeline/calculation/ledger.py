@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import as_days, encoded, labels
+from index_pipeline.common.arrow import as_days, encoded, labels, with_mask
 from index_pipeline.common.rounding import rounded
-from index_pipeline.market.close_matrix import NEVER
+from index_pipeline.market.close_matrix import NEVER_NUMBER
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.reference.terms import Moment
 from index_pipeline.schema.results import REBALANCE_CAUSES
@@ -140,10 +140,10 @@ class Ledger:
         end = 0
         for block in blocks:
             rows, shape = slice(end, end + block.prices.size), block.prices.shape
-            days[rows].reshape(shape)[:] = block.days[:, None].astype(int)
-            keys[rows].reshape(shape)[:] = block.keys
-            closed = self._quotes.closes.dates(block.days[:, None], block.keys)
-            price_dates[rows], prices[rows] = closed.ravel().view(np.int64), block.prices.ravel()
+            days[rows].reshape(shape)[:] = block.days[:, None].astype(np.int32)
+            keys[rows].reshape(shape)[:] = block.keys.astype(np.int32)
+            closed = self._quotes.closes.day_numbers(block.days[:, None], block.keys)
+            price_dates[rows], prices[rows] = closed.ravel(), block.prices.ravel()
             fx[rows].reshape(shape)[:] = block.fx
             for variant, held in enumerate(block.shares):
                 shares[variant, rows].reshape(shape)[:] = held
@@ -153,12 +153,10 @@ class Ledger:
             "security_id": encoded(self._quotes.securities.ids, keys),
             "price": prices,
             "fx": fx,
-            "price_date": _blank_where(price_dates, price_dates == NEVER.astype(int)).cast(
-                pa.date32()
-            ),
+            "price_date": with_mask(price_dates, price_dates == NEVER_NUMBER).cast(pa.date32()),
         }
         for name, held, first in zip(self._variants, shares, self.published_from, strict=True):
-            columns[f"{name}_shares"] = _blank_where(held, days < first.astype(int))
+            columns[f"{name}_shares"] = with_mask(held, days < first.astype(np.int32))
         return pa.table(columns)
 
     def share_changes(self) -> pa.Table | None:
@@ -222,7 +220,3 @@ class Ledger:
             "cause": labels([entry.cause.kind for entry in entries], at),
             "detail": labels([entry.cause.detail for entry in entries], at),
         }
-
-
-def _blank_where(values: np.ndarray, blank: np.ndarray) -> pa.Array:
-    return pa.array(values, mask=blank if blank.any() else None)

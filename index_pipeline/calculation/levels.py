@@ -35,7 +35,15 @@ from index_pipeline.market.quotes import Quotes
 from index_pipeline.reference.action_types import ActionType
 from index_pipeline.reference.terms import Moment
 from index_pipeline.rulebooks.between_reviews import LONGEST_REPLACEMENT_DELAY
-from index_pipeline.schema.passes import ChangeType, MembershipChange, rows_by_day, slices_by
+from index_pipeline.schema.passes import (
+    ChangeType,
+    MembershipChange,
+    rows_by_day,
+    slices_by,
+    with_keys,
+)
+
+_OF_A_REBALANCE = ("date", "moment", "cause", "review", "after_changes")
 
 
 @dataclass(frozen=True)
@@ -89,10 +97,11 @@ def _read_rebalances(
     target_holdings: pa.Table, quotes: Quotes
 ) -> dict[tuple[dt.date, str], list[_Rebalance]]:
     rebalances = defaultdict(list)
-    for rows in slices_by(target_holdings, "date", "moment", "review"):
-        [first] = rows.slice(0, 1).to_pylist()
+    holdings = with_keys(target_holdings, quotes.securities.ids)
+    for rows in slices_by(holdings, "date", "moment", "review"):
+        first = {name: rows[name][0].as_py() for name in _OF_A_REBALANCE}
         keys = keys_in(rows["security_id"], quotes)
-        order = keys.argsort()
+        order = keys.argsort(kind="stable")  # quick, since they are mostly in order
         shares = to_numpy(rows["index_shares"]).astype(float)
         cause = Cause(first["cause"], first["review"])
         rebalance = _Rebalance(cause, keys[order], shares[order], first["after_changes"])

@@ -23,6 +23,20 @@ def to_numpy(column: ArrowColumn) -> np.ndarray:
     return column.to_numpy(zero_copy_only=False)
 
 
+def are_blank(column: ArrowColumn) -> np.ndarray:
+    """Mark a column's blanks."""
+    return to_numpy(column.is_null()) if column.null_count else np.zeros(len(column), bool)
+
+
+def with_mask(values: np.ndarray, is_blank: np.ndarray) -> pa.Array:
+    """Make a column of numbers, which is blank where marked. The numbers are not copied."""
+    column = pa.array(values)
+    if not is_blank.any():
+        return column
+    is_valid = pa.py_buffer(np.packbits(~is_blank, bitorder="little"))
+    return pa.Array.from_buffers(column.type, len(column), [is_valid, column.buffers()[1]])
+
+
 def day_numbers(column: ArrowColumn) -> np.ndarray:
     """Convert a date column without blanks to days since 1970."""
     return column.cast(pa.int32()).to_numpy()
@@ -39,7 +53,7 @@ def positions_in(column: ArrowColumn, values: pa.Array) -> np.ndarray:
     found = []
     # A dictionary is looked up once for all the chunks that share it, and `values` not at all.
     dictionary, places = values, None
-    for chunk in chunks:
+    for chunk in filter(len, chunks):
         if not pa.types.is_dictionary(chunk.type):
             positions = pc.index_in(chunk, values)
         else:
@@ -78,14 +92,33 @@ def encoded(values: pa.Array, places: np.ndarray) -> pa.Array:
 
 def labels(values: Sequence[str | None], places: np.ndarray) -> pa.Array:
     """Build the column `values[places]` like `encoded`, for values that may repeat or be blank."""
-    distinct = pa.array(values, pa.string()).dictionary_encode()
-    indices = distinct.indices.take(places)
-    return pa.DictionaryArray.from_arrays(indices, distinct.dictionary, safe=False)
+    distinct, codes = _codes_of(values)
+    return _from_codes(distinct, codes.take(places))
 
 
 def repeated(values: Sequence[str | None], counts: Sequence[int] | np.ndarray) -> pa.Array:
     """Build a text column in which each value is repeated by its count."""
-    return labels(values, np.arange(len(values), dtype=np.int32).repeat(counts))
+    distinct, codes = _codes_of(values)
+    return _from_codes(distinct, codes.repeat(counts))
+
+
+def repeated_days(days: Sequence[dt.date], counts: Sequence[int] | np.ndarray) -> pa.Array:
+    """Build a date column in which each day is repeated by its count."""
+    return pa.array(as_days(days).astype(np.int32).repeat(counts), pa.date32())
+
+
+def _codes_of(values: Sequence[str | None]) -> tuple[list[str], np.ndarray]:
+    """List the distinct values, and each value's place among them, -1 for a blank."""
+    distinct = [value for value in dict.fromkeys(values) if value is not None]
+    code_of = {None: -1} | {value: code for code, value in enumerate(distinct)}
+    return distinct, np.array([code_of[value] for value in values], np.int32)
+
+
+def _from_codes(distinct: list[str], codes: np.ndarray) -> pa.Array:
+    is_blank = codes < 0
+    codes[is_blank] = 0  # not every reader looks at the mask before it looks a code up
+    indices = with_mask(codes, is_blank)
+    return pa.DictionaryArray.from_arrays(indices, pa.array(distinct, pa.string()), safe=False)
 
 
 def union(left: np.ndarray, right: np.ndarray) -> np.ndarray:

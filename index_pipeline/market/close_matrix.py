@@ -13,6 +13,7 @@ from index_pipeline.common.arrow import day_numbers, positions_in, read_parquet
 
 # Stands for the date of a close or rate where there is none. It sorts before every real day.
 NEVER = np.datetime64("0001-01-01")
+NEVER_NUMBER = NEVER.astype(np.int32)
 # With a little history in hand, few securities need a search for their last close.
 _LOOK_BACK = dt.timedelta(days=10)
 
@@ -111,11 +112,18 @@ class CloseMatrix:
 
     def dates(self, days: np.ndarray, keys: np.ndarray) -> np.ndarray:
         """Look up the day of each close that `as_of` gives, NEVER where there is none."""
+        return self._dates_as(self.days.dtype, days, keys)
+
+    def day_numbers(self, days: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """Do as `dates`, but give days since 1970 in four bytes, as Arrow keeps them."""
+        return self._dates_as(np.dtype(np.int32), days, keys)
+
+    def _dates_as(self, kind: np.dtype, days: np.ndarray, keys: np.ndarray) -> np.ndarray:
         rows = self._gather(self.rows, days, keys)
-        dates = self.days.take(rows)
+        dates = self.days.astype(kind, copy=False).take(rows)
         if rows.all():
             return dates
-        return np.where(rows == 0, self._earlier_dates[keys], dates)
+        return np.where(rows == 0, self._earlier_dates[keys].astype(kind), dates)
 
     def last_date(self, row: int, security_key: int) -> dt.date:
         """Look up the day of the close that one cell of the matrix holds."""
@@ -127,7 +135,7 @@ class CloseMatrix:
             raise ValueError(f"Closes from {self.first} were asked for {days.min()}.")
         self.seek_earlier(keys)
         rows = self.row_of(days)
-        is_consecutive = rows.ndim == 2 and len(rows) and (np.diff(rows[:, 0]) == 1).all()
+        is_consecutive = rows.ndim == 2 and len(rows) and (rows[1:] - rows[:-1] == 1).all()
         if is_consecutive:  # the usual case, and a slice is quicker than a look-up for each cell
             return matrix[rows[0, 0] : rows[-1, 0] + 1].take(keys, axis=1)
         return matrix.ravel().take(rows * len(self._ids) + keys)

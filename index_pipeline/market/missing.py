@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from index_pipeline.common.arrow import ArrowColumn, to_numpy
+from index_pipeline.common.arrow import ArrowColumn, positions_in
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
@@ -31,7 +31,8 @@ def keys_of(security_ids: Collection[str], quotes: Quotes) -> np.ndarray:
 
 def keys_in(security_ids: ArrowColumn, quotes: Quotes) -> np.ndarray:
     """The same, for a column of a table."""
-    return keys_of(to_numpy(security_ids).tolist(), quotes)
+    keys = positions_in(security_ids, quotes.securities.ids)
+    return keys_of(security_ids.to_pylist(), quotes) if (keys < 0).any() else keys.astype(int)
 
 
 def other_key_of(event: CorporateAction | Decision) -> int:

@@ -173,6 +173,8 @@ class Quotes:
         A suspension ends with the security's next close.
         """
         exits = [action for action in self.market.exits if action.date <= day]
+        if not exits:
+            return {}
         suspended = np.array(
             [action.security_key for action in exits if action.type == ActionType.SUSPENSION], int
         )

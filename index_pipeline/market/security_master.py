@@ -21,6 +21,7 @@ class SecurityMaster:
         ids = pc.unique(table["security_id"])
         self.ids: pa.Array = ids.take(pc.sort_indices(ids))
         self.id_list: list[str] = self.ids.to_pylist()
+        self._id_objects = np.array(self.id_list, object)
         self.key_of = {security_id: key for key, security_id in enumerate(self.id_list)}
         keys = positions_in(table["security_id"], self.ids)
         dates = to_numpy(table["date"])
@@ -36,6 +37,10 @@ class SecurityMaster:
 
     def __len__(self) -> int:
         return len(self.id_list)
+
+    def ids_of(self, keys: np.ndarray) -> list[str]:
+        """Look up the ids of many keys."""
+        return self._id_objects.take(keys).tolist()
 
     def rows(self, keys: np.ndarray, days: np.ndarray | np.datetime64) -> np.ndarray:
         """Find the row of `table` that holds for each security and day.
@@ -64,8 +69,8 @@ class SecurityMaster:
 
     def _labels(self, column: str) -> tuple[list[str], np.ndarray]:
         """Give a text column's distinct values ('' for blank), and each row's place among them."""
-        encoded = self.table[column].fill_null("").combine_chunks().dictionary_encode()
-        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        values = self.table[column].fill_null("").combine_chunks().dictionary_encode()
+        return values.dictionary.to_pylist(), values.indices.to_numpy()
 
     def text(self, column: str, security_key: int, day: np.datetime64) -> str:
         """Look up one security's value of a text column on a day, '' where it is blank."""

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.arrow import to_numpy, with_mask
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.finding import Finding
@@ -79,7 +79,8 @@ class ReviewData(Protocol):
 class Candidates:
     """The securities of one review day, with the columns that the rulebook reads.
 
-    Rows are in order of security id, which is what breaks the last tie of a ranking.
+    Rows are in order of security id, which is what breaks the last tie of a ranking. With
+    `positions`, they are those of `rows`, and a column is taken only when it is read.
     """
 
     def __init__(
@@ -90,8 +91,10 @@ class Candidates:
         dates: ReviewDates,
         incumbents: np.ndarray,
         source: ReviewData | None = None,
+        positions: pa.Array | None = None,
     ) -> None:
-        self.rows, self.keys, self.rules, self.dates = rows, keys, rules, dates
+        self._rows, self._positions = rows, positions
+        self.keys, self.rules, self.dates = keys, rules, dates
         self.incumbents = incumbents
         self.still_in = np.ones(len(keys), bool)
         # The index's weights by security id, where a weighting's Python step asks for them.
@@ -124,7 +127,9 @@ class Candidates:
         if not len(keys):
             return np.zeros(len(self), bool)
         wanted = np.fromiter(keys, int) if isinstance(keys, set) else keys
-        return np.isin(self.keys, wanted, kind="table")
+        is_wanted = np.zeros(max(wanted.max(), self.keys.max(initial=0)) + 1, bool)
+        is_wanted[wanted] = True
+        return is_wanted[self.keys]
 
     def taken_by(self, *picks: str) -> np.ndarray:
         """Mark the candidates that one of these picks took."""
@@ -157,8 +162,10 @@ class Candidates:
         return values
 
     def _stored(self, name: str) -> pa.Array:
-        chunks = self.rows[name]
+        chunks = self._rows[name]
         values = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
+        if self._positions is not None:
+            values = values.take(self._positions)
         if pa.types.is_dictionary(values.type):
             values = values.dictionary_decode()
         blank_flags = values.null_count and pa.types.is_boolean(values.type)
@@ -294,13 +301,13 @@ class Candidates:
 
 def with_blanks(numbers: np.ndarray) -> pa.Array:
     """Make a column of numbers, in which NaN and infinity are blank."""
-    return pa.array(numbers, mask=~np.isfinite(numbers))
+    return with_mask(numbers, ~np.isfinite(numbers))
 
 
 def positions_of(keys: np.ndarray, sorted_keys: np.ndarray) -> pa.Array:
     """Find each key's place among others, or a blank if it is not among them."""
     positions = sorted_keys.searchsorted(keys)
-    return pa.array(positions, mask=np.append(sorted_keys, -1)[positions] != keys)
+    return with_mask(positions, np.append(sorted_keys, -1)[positions] != keys)
 
 
 def _is_one_of(values: pa.Array, wanted: Sequence[str]) -> np.ndarray:

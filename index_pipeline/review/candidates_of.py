@@ -35,7 +35,7 @@ def candidates_of(
         rows = edit(rows)
     if keys is None:
         return Candidates(rows, listed, rules, dates, incumbents, source)
-    return Candidates(rows.take(positions_of(keys, listed)), keys, rules, dates, incumbents, source)
+    return Candidates(rows, keys, rules, dates, incumbents, source, positions_of(keys, listed))
 
 
 @dataclass

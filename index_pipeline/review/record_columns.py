@@ -1,12 +1,11 @@
 """Builds columns for record tables that hold the rows of many reviews, one after another."""
 
-import datetime as dt
 from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import as_days, labels
+from index_pipeline.common.arrow import labels
 
 
 def names_at(names: Sequence[Sequence[str]], positions: Sequence[np.ndarray]) -> pa.Array:
@@ -18,8 +17,3 @@ def names_at(names: Sequence[Sequence[str]], positions: Sequence[np.ndarray]) ->
         all_positions.append(own_positions + len(all_names))
         all_names += own_names
     return labels(all_names, np.concatenate(all_positions))
-
-
-def repeated_days(days: list[dt.date], counts: list[int]) -> pa.Array:
-    """Repeat each review's day for each of its rows."""
-    return pa.array(as_days(days).astype(np.int32).repeat(counts), pa.date32())

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.arrow import are_blank, to_numpy
 from index_pipeline.common.errors import DataError
 from index_pipeline.market.decisions import Committee
 from index_pipeline.reference.terms import DecisionType
@@ -166,16 +166,15 @@ class Screening:
     def _limit_to_universe(self) -> None:
         self.steps.append("universe")
         candidates = self.candidates
-        failures = {"has a price": to_numpy(candidates.column("local_price").is_null())}
+        failures = {"has a price": are_blank(candidates.column("local_price"))}
         if self._needs_share_count:
-            share_counts = candidates.column("shares_outstanding")
-            failures["has a share count"] = to_numpy(share_counts.is_null())
+            failures["has a share count"] = are_blank(candidates.column("shares_outstanding"))
         failures["has no exit action"] = to_numpy(candidates.column("exited"))
         failures["is not removed by the committee"] = candidates.among(self._overrides.removed)
         failures["is not excluded by the committee"] = candidates.among(self._overrides.excluded)
         for rule, failed in failures.items():
-            rows = np.flatnonzero(failed)
-            if len(rows):
+            if failed.any():
+                rows = np.flatnonzero(failed)
                 outcomes = np.full(len(rows), StepOutcome.FAILED)
                 self.record(RuleResult(rule, None, None, ~failed), rows, outcomes)
                 self._put_out(failed)

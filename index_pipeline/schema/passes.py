@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import as_list, differs
+from index_pipeline.common.arrow import as_list, differs, encoded, positions_in
 from index_pipeline.reference.terms import Moment, ReviewKind
 from index_pipeline.schema.table import Column, Table
 
@@ -192,6 +192,18 @@ def rows_by_day(table: pa.Table, row_type: type[_Row]) -> dict[dt.date, list[_Ro
         row = row_type(**dict(zip(names, values, strict=True)))
         days[row.date].append(row)
     return dict(days)
+
+
+def with_keys(table: pa.Table, securities: pa.Array) -> pa.Table:
+    """Encode `security_id` by its place among `securities`, so that slices need no look-up.
+
+    A table with an id that is not among them stays as it is.
+    """
+    keys = positions_in(table["security_id"], securities)
+    if (keys < 0).any():
+        return table
+    position = table.schema.get_field_index("security_id")
+    return table.set_column(position, "security_id", encoded(securities, keys))
 
 
 def slices_by(table: pa.Table, *columns: str) -> list[pa.Table]:

@@ -40,11 +40,11 @@ class Membership:
 
     def keys(self) -> np.ndarray:
         """The members' keys, in order."""
-        return np.array(sorted(self.members), int)
+        return np.sort(np.fromiter(self.members, int, len(self.members)))
 
     def security_ids(self) -> list[str]:
         """The members' ids, in order."""
-        return [self._ids[key] for key in sorted(self.members)]
+        return self._quotes.securities.ids_of(self.keys())
 
     def rebalance_to(self, security_ids: list[str], picks_children: bool) -> None:
         """Replace all members. With `picks_children`, a spun-off company among them stays."""

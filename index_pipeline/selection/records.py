@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 from pydantic_core import to_json
 
-from index_pipeline.common.arrow import encoded, labels, repeated
+from index_pipeline.common.arrow import encoded, labels, repeated, repeated_days, with_mask
 from index_pipeline.market.sql.universe import Universe, UniverseDay
 from index_pipeline.reference.terms import Moment, SelectionStatus
 from index_pipeline.review.outcome import Review, outcome_text
-from index_pipeline.review.record_columns import names_at, repeated_days
+from index_pipeline.review.record_columns import names_at
 from index_pipeline.schema.passes import PICKS, EventType, ReviewEvent
 from index_pipeline.schema.results import SCREENS
 from index_pipeline.selection.screens_and_picks import Selection, StepOutcome, StepResult
@@ -132,7 +132,7 @@ def _selections(selections: list[Selection], ids: pa.Array) -> pa.Table:
             "security_id": encoded(ids, np.concatenate([each.keys for each in candidates])),
             "status": labels(statuses, status),
             "decided_by": names_at(steps, [selection.decided_by for selection in selections]),
-            "rank": pa.array(ranks, mask=ranks == 0),
+            "rank": with_mask(ranks, ranks == 0),
             "incumbent": np.concatenate([each.among(each.incumbents) for each in candidates]),
         }
     )
@@ -153,6 +153,7 @@ def _screens(selections: list[Selection], ids: pa.Array) -> pa.Table:
     thresholds = [step.rule_result.threshold for step in steps]
     number_thresholds = [each if isinstance(each, float) else np.nan for each in thresholds]
     text_thresholds = [each if isinstance(each, str) else None for each in thresholds]
+    limits = np.repeat(number_thresholds, counts)
     ranks = np.concatenate([np.zeros_like(s.rows) if s.ranks is None else s.ranks for s in steps])
     outcomes = np.concatenate([step.outcomes for step in steps])
     return pa.table(
@@ -164,11 +165,11 @@ def _screens(selections: list[Selection], ids: pa.Array) -> pa.Table:
             "rule": repeated([step.rule_result.rule for step in steps], counts),
             "value": pa.concat_arrays(numbers),
             "value_text": pa.concat_arrays(texts),
-            "threshold": pa.array(np.repeat(number_thresholds, counts), from_pandas=True),
+            "threshold": with_mask(limits, np.isnan(limits)),
             "threshold_text": repeated(text_thresholds, counts),
             "met": np.concatenate([step.rule_result.met[step.rows] for step in steps]),
             "outcome": labels([outcome.words for outcome in StepOutcome], outcomes),
-            "rank": pa.array(ranks, mask=ranks == 0),
+            "rank": with_mask(ranks, ranks == 0),
         }
     )
 

@@ -257,7 +257,8 @@ class ReviewCycle:
             return
         rules = self._rules_of(review)
         flagged = self._context.flags.carrying(rules.reviews.drop_at_fixing, day)
-        to_weight = sorted(review.picks.keys() - gone - set(map(self._context.id_of, flagged)))
+        left_out = gone.union(map(self._context.id_of, flagged))
+        to_weight = sorted([each for each in review.picks if each not in left_out])
         unweighted = self._precedents.unweighted.get(review.id, ())
         review.incoming = [each for each in to_weight if each not in unweighted]
         self.log.days_read += days_read_for_weights(review.dates, review.classified_on, rules)

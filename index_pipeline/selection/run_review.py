@@ -12,19 +12,19 @@ from index_pipeline.common.errors import DataError
 from index_pipeline.common.faults import Faults
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
-from index_pipeline.market.decisions import Committee
 from index_pipeline.market.missing import no_rate
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.sql.universe import Universe, UniverseDay
-from index_pipeline.reference.terms import DecisionType, ReviewKind
+from index_pipeline.reference.terms import ReviewKind
 from index_pipeline.review.candidates_of import candidates_of
 from index_pipeline.review.outcome import Review
 from index_pipeline.review.schedule import ReviewDates, version_for
+from index_pipeline.review.screening import overrides_on
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.schedule import MemberRule
 from index_pipeline.rulebooks.vocabulary import LIQUIDITY, MEASURES
 from index_pipeline.selection.member_rules import with_member_rule
-from index_pipeline.selection.screens_and_picks import CommitteeOverrides, Selection, select
+from index_pipeline.selection.screens_and_picks import Selection, select
 
 _COMPANY_SIZE = "company_market_cap"
 _Edit = Callable[[pa.Table], pa.Table]
@@ -44,7 +44,7 @@ def hold_selection(
     day = UniverseDay(dates.review, dates.selection_date, classified_on)
     rows, keys = universe.on(day)
     version = version_for(rulebook, dates.review, classified_on)
-    overrides = _overrides_on(classified_on, quotes.market.committee(rulebook.id))
+    overrides = overrides_on(classified_on, quotes.market.committee(rulebook.id))
 
     def select_with(edit: _Edit | None) -> Selection:
         rules = version.rules
@@ -61,18 +61,19 @@ def hold_selection(
     if not selection.picked.any():
         raise DataError([_empty_selection(selection)])
 
-    ids = quotes.securities.id_list
-    pick_names = [*version.rules.picks, ""]  # -1 is the pick of a rulebook that has none
+    ids_of = quotes.securities.ids_of
+    # -1 is the pick of a rulebook that has none.
+    pick_names = np.array([*version.rules.picks, ""], object)
 
     def with_picks(positions: np.ndarray, picks: np.ndarray) -> dict[str, str]:
-        pairs = zip(keys[positions].tolist(), picks[positions].tolist(), strict=True)
-        return {ids[key]: pick_names[pick] for key, pick in pairs}
+        names = pick_names.take(picks[positions]).tolist()
+        return dict(zip(ids_of(keys[positions]), names, strict=True))
 
     review = Review(
         kind,
         dates,
         classified_on,
-        incumbents=[ids[key] for key in incumbents.tolist()],
+        incumbents=ids_of(incumbents),
         picks=with_picks(np.flatnonzero(selection.picked), selection.candidates.pick),
         reserve=with_picks(np.array(selection.reserve, int), selection.reserve_pick),
         eligible_counts=selection.eligible_counts,
@@ -92,17 +93,9 @@ def select_as_incumbents(
         return None
     day = UniverseDay(review.id, review.dates.selection_date, review.classified_on)
     _, everyone = universe.on(day)
-    overrides = _overrides_on(review.classified_on, universe.quotes.market.committee(rulebook.id))
+    overrides = overrides_on(review.classified_on, universe.quotes.market.committee(rulebook.id))
     candidates = candidates_of(universe, day, rules, review.dates, incumbents=everyone)
     return select(candidates, overrides, version.used)
-
-
-def _overrides_on(day: dt.date, committee: Committee) -> CommitteeOverrides:
-    return CommitteeOverrides(
-        included=committee.under(day, DecisionType.INCLUDE),
-        excluded=committee.under(day, DecisionType.EXCLUDE),
-        removed=committee.removed(day),
-    )
 
 
 def _empty_selection(selection: Selection) -> Finding:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import positions_in, to_numpy
+from index_pipeline.common.arrow import positions_in
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
-from index_pipeline.market.missing import keys_of, no_rate
+from index_pipeline.market.missing import keys_in, no_rate
 from index_pipeline.market.sql.universe import Universe, UniverseDay
 from index_pipeline.review.candidates import Candidates
 from index_pipeline.review.candidates_of import candidates_of
@@ -64,8 +64,8 @@ def fix_index_shares(
     current_weights: dict[str, float],
 ) -> Fixing:
     """Weight one review's rows of the `picks` table, which are in order of security id."""
-    security_ids = to_numpy(picks["security_id"]).tolist()
-    keys = keys_of(security_ids, universe.quotes)
+    keys = keys_in(picks["security_id"], universe.quotes)
+    security_ids = universe.quotes.securities.ids_of(keys)
     key_of = universe.quotes.securities.key_of
     incumbents = np.array([key_of[each] for each in incumbent_ids if each in key_of], int)
     pick_numbers = positions_in(picks["pick"], pa.array(list(rules.picks), pa.string()))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import concat, plain, repeated
+from index_pipeline.common.arrow import concat, plain, repeated, repeated_days
 from index_pipeline.reference.terms import ReviewKind
 from index_pipeline.review.outcome import Sizing, with_shares_at_fixing
-from index_pipeline.review.record_columns import names_at, repeated_days
+from index_pipeline.review.record_columns import names_at
 from index_pipeline.schema.passes import TARGET_HOLDINGS, ReviewEvent, table_from
 from index_pipeline.schema.results import FROZEN_CHANGES, REVIEWS, WEIGHTS
 from index_pipeline.weighting.fixing import Fixing

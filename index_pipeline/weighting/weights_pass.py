@@ -39,6 +39,7 @@ from index_pipeline.schema.passes import (
     rows_by_day,
     slices_by,
     table_from,
+    with_keys,
 )
 from index_pipeline.weighting.fixing import fix_index_shares
 from index_pipeline.weighting.given import fix_given_holdings
@@ -165,6 +166,7 @@ class _Weigher:
         self._rulebook = rulebook
         self._universe = universe
         self._quotes = universe.quotes
+        picks = with_keys(picks, universe.quotes.securities.ids)
         self._picks = {rows["review"][0].as_py(): rows for rows in slices_by(picks, "review")}
         self._no_picks = picks.slice(0, 0)
         self._kept = kept

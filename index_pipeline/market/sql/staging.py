@@ -36,12 +36,18 @@ def _database(_process: int) -> duckdb.DuckDBPyConnection:
 
 
 def stage(
-    market: MarketData, columns: Mapping[str, Kind], first: dt.date, last: dt.date
+    market: MarketData,
+    columns: Mapping[str, Kind],
+    first: dt.date,
+    last: dt.date,
+    *,
+    only_what_is_read: bool = False,
 ) -> tuple[duckdb.DuckDBPyConnection, dict[str, Any]]:
     """Set up the staging views for the `columns` that a rulebook reads.
 
     Gives a connection that has the views, and the variables that their templates were rendered
-    with. Prices are limited to the files from `first` to `last`.
+    with. Prices are limited to the files from `first` to `last`. With `only_what_is_read`, the
+    views that no mart would read for these columns are left out.
     """
     wanted = _columns_by_table(market, columns)
     extra = {
@@ -50,15 +56,23 @@ def stage(
     }
     kinds = {table: {name: columns[name] for name in names} for table, names in extra.items()}
 
+    tables = set(_TABLES)
+    if only_what_is_read:
+        tables = {"securities", "fundamentals", *(table for table in _TABLES if wanted[table])}
+        if any(map(LIQUIDITY.fullmatch, columns)):
+            tables.add("prices")
+
     connection = quiet(_database(os.getpid()).cursor())
     for table in ("securities", "fundamentals", "classifications"):
-        connection.register(f"source_{table}", _typed_rows(market, table, kinds[table]))
+        if table in tables:
+            connection.register(f"source_{table}", _typed_rows(market, table, kinds[table]))
     connection.register("source_corporate_actions", _actions_with_factors(market))
-    _create_price_source(connection, market, kinds["prices"], first, last)
+    if "prices" in tables:
+        _create_price_source(connection, market, kinds["prices"], first, last)
 
     variables = {"wanted": wanted, "extra": extra, "columns": columns}
     for model in models().values():
-        if model.layer == "staging":
+        if model.layer == "staging" and {*model.input_tables} <= {*tables, "corporate_actions"}:
             select = model.template.render(variables)
             connection.execute(f"create temp view {model.name} as {select}")
     return connection, variables

@@ -9,11 +9,11 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import DAY, as_days, encoded, labels
+from index_pipeline.common.arrow import DAY, as_days, encoded, repeated, repeated_days, with_mask
 from index_pipeline.common.dates import ONE_DAY, add_months
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.market.calendars import WEEKDAYS
-from index_pipeline.market.close_matrix import NEVER
+from index_pipeline.market.close_matrix import NEVER_NUMBER
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.sql.models import ModelLayer, models
 from index_pipeline.market.sql.staging import stage
@@ -65,7 +65,9 @@ class Universe:
         columns = self._rulebook.columns
         awaited = self._awaited_columns(days)
         supplied = {name: kind for name, kind in columns.items() if name not in awaited}
-        connection, variables = stage(self.quotes.market, supplied, first, last)
+        connection, variables = stage(
+            self.quotes.market, supplied, first, last, only_what_is_read=True
+        )
         variables["counts_receipts"] = self._rulebook.reads_as_standard("shares_per_receipt")
         variables.update(months=months, liquidity=self._rulebook.latest_rules.liquidity)
         variables["rounded"] = self._rounded
@@ -104,7 +106,7 @@ class Universe:
         keys = np.arange(len(ids))
         priced_on = as_days([day.priced_on or day.date for day in days])
         prices, fx = self.quotes.prices_over(priced_on, keys)
-        price_dates = self.quotes.closes.dates(priced_on[:, None], keys).ravel()
+        price_dates = self.quotes.closes.day_numbers(priced_on[:, None], keys).ravel()
         for row, day in enumerate(days):
             if day.priced_on:  # the share counts of `date` are after its splits
                 for split in self.quotes.market.actions(day.priced_on + ONE_DAY, day.date, *SPLITS):
@@ -117,9 +119,9 @@ class Universe:
                 "day_key": np.arange(len(days), dtype=np.int32).repeat(len(ids)),
                 "security_key": np.tile(keys.astype(np.int32), len(days)),
                 "date": pa.array(dates.astype(np.int32).repeat(len(ids)), pa.date32()),
-                "price_date": pa.array(price_dates, mask=price_dates == NEVER),
-                "local_price": pa.array(prices.ravel(), from_pandas=True),
-                "fx": pa.array(fx.ravel(), from_pandas=True),
+                "price_date": with_mask(price_dates, price_dates == NEVER_NUMBER).cast(pa.date32()),
+                "local_price": with_mask(prices.ravel(), np.isnan(prices.ravel())),
+                "fx": with_mask(fx.ravel(), np.isnan(fx.ravel())),
                 "exited": exited.ravel(),
             }
         )
@@ -148,30 +150,37 @@ class Universe:
 
     def _keep_by_day(self, name: str, rows: pa.Table, days: list[UniverseDay]) -> None:
         """Keep a mart's rows day by day, with review, date and id in place of the keys."""
-        ids = self.quotes.securities.ids
-        day_keys = rows["day_key"].to_numpy()
+        rows = self._in_order(rows)
         keys = rows["security_key"].to_numpy()
-        # One number for each row, which sorts by day, then by security, then by window.
-        positions = day_keys.astype(np.int64) * len(ids) + keys
+        edges = rows["day_key"].to_numpy().searchsorted(np.arange(len(days) + 1, dtype=np.int32))
+        grain = {
+            "review": repeated([day.review for day in days], np.diff(edges)),
+            "date": repeated_days([day.date for day in days], np.diff(edges)),
+            "security_id": encoded(self.quotes.securities.ids, keys),
+        }
+        rows = rows.drop_columns(["day_key", "security_key"])
+        rows = pa.table(grain | dict(zip(rows.column_names, rows.columns, strict=True)))
+        for day, (start, end) in zip(days, pairwise(edges.tolist()), strict=True):
+            self._marts.setdefault(day, {})[name] = rows.slice(start, end - start)
+            if name == "universe":
+                self._keys[day] = keys[start:end].astype(int)
+
+    def _in_order(self, rows: pa.Table) -> pa.Table:
+        """Sort a mart by day, then by security, then by window."""
+        # DuckDB's threads often give batches that are in order, and only swapped.
+        batches = sorted(
+            filter(len, rows.to_batches()), key=lambda batch: batch["day_key"][0].as_py()
+        )
+        rows = pa.Table.from_batches(batches, rows.schema)
+        positions = rows["day_key"].to_numpy().astype(np.int64)
+        positions *= len(self.quotes.securities)
+        positions += rows["security_key"].to_numpy()
         if "months" in rows.column_names:
             lengths = self._rulebook.liquidity_months
             windows = np.searchsorted(lengths, rows["months"].to_numpy())
             positions = positions * len(lengths) + windows
-        rows = rows.drop_columns(["day_key", "security_key"])
-        if (np.diff(positions) < 0).any():
-            order = _order_of(positions)
-            rows, day_keys, keys = rows.take(order), day_keys[order], keys[order]
-        grain = {
-            "review": labels([day.review for day in days], day_keys),
-            "date": pa.array([day.date for day in days]).take(day_keys),
-            "security_id": encoded(ids, keys),
-        }
-        rows = pa.table(grain | dict(zip(rows.column_names, rows.columns, strict=True)))
-        edges = day_keys.searchsorted(np.arange(len(days) + 1)).tolist()
-        for day, (start, end) in zip(days, pairwise(edges), strict=True):
-            self._marts.setdefault(day, {})[name] = rows.slice(start, end - start)
-            if name == "universe":
-                self._keys[day] = keys[start:end].astype(int)
+        is_sorted = (positions[1:] >= positions[:-1]).all()
+        return rows if is_sorted else rows.take(_order_of(positions))
 
 
 def _build_marts(
