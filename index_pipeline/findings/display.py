@@ -7,6 +7,8 @@ from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.finding import Finding, Severity
 
 _ON_ONE_CURRENCY = (MarketCode.RATE_JUMP, MarketCode.LARGE_RATE_MOVE)
+# Nobody knows whose row that is, so it may be a member's.
+_MAY_BE_MISTYPED = (MarketCode.UNKNOWN_INDEX, MarketCode.UNKNOWN_SECURITY)
 _MOST_CODES_COUNTED = 4
 
 
@@ -17,7 +19,7 @@ def touches_no_index(finding: Finding) -> bool:
     """
     if finding.index_id or finding.severity == Severity.ERROR:
         return False
-    if finding.code == MarketCode.UNKNOWN_INDEX:  # it was meant for one
+    if finding.code in _MAY_BE_MISTYPED:
         return False
     return bool(finding.security_id) or finding.code in _ON_ONE_CURRENCY
 

@@ -95,7 +95,9 @@ class DayRule(RulebookSection):
     @classmethod
     def _is_a_day(cls, day: str | None) -> str | None:
         if day is not None and parse_day(day) is None:
-            hint = did_you_mean(day.lower(), _USUAL_DAYS) or " Write it like 'third friday'."
+            # By its letters, '3 friday' is closest to the last one.
+            guess = "" if re.search(r"\d", day) else did_you_mean(day.lower(), _USUAL_DAYS)
+            hint = guess or " Write it like 'third friday'."
             raise ValueError(f"'{day}' is not a day of the month.{hint}")
         return day and day.lower()
 

@@ -73,8 +73,8 @@ def test_incumbents_have_lower_thresholds(market: Market) -> None:
         market.report(f"{prefix}_SMALLER", "2024-06-03", 1.6e6 - 1)
         for name, volume in (("TRADED", 14_000), ("QUIETER", 13_999)):
             market.price(f"{prefix}_{name}", "2024-04-05", volume=volume)
-        market.price(f"{prefix}_PRICE", "2024-05-20", 2_000)  # at once it would be a data fault
-        market.price(f"{prefix}_PRICE", "2024-06-03", 20_000)
+        market.price(f"{prefix}_PRICE", "2023-10-06", 9_000)
+        market.price(f"{prefix}_PRICE", "2024-06-03", 11_000)
     assert market.run(INDEX).picks(NOVEMBER) == {"OLD_SIZE", "OLD_TRADED", "OLD_PRICE"}
 
 

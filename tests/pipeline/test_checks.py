@@ -104,7 +104,8 @@ WARNINGS = {
 def test_a_warning_is_told_by_check_and_run_and_stops_nothing(pair, code):
     WARNINGS[code](pair)
     assert found(pair) == {("warning", code)}
-    assert pair.run().warnings == {code}
+    result = pair.run()
+    assert result.warnings | result.only_counted == {code}
     assert last_day(pair) == "2024-02-09"
 
 
@@ -251,7 +252,7 @@ def test_a_new_currency_with_closes_in_the_old_one(market):
 def test_an_inverted_rate_stops_only_an_index_that_uses_it(pair):
     pair.fx("JPY", 1 / 150)
     pair.fx("JPY", 150, "2024-02-06")
-    assert pair.run().warnings == {"rate_jump"}
+    assert pair.run().only_counted == {"rate_jump"}
     pair.stock("J", currency="JPY")
     assert pair.errors(store="other") == ["rate_jump"]
 
@@ -349,3 +350,14 @@ def test_a_fault_that_stops_the_engine_does_not_hide_jumps_before_or_after_it(pa
     pair.action("A", "2024-02-06", "dividend", amount=100)
     pair.price("C", "2024-02-08", 1000)
     assert pair.errors() == ["amount_exceeds_price", "hundredfold_jump", "split_not_in_price"]
+
+
+@pytest.mark.parametrize(("rule", "stops"), [("price > 0", False), ("size_rank <= 2", True)])
+def test_a_fault_in_an_outsider_stops_an_index_whose_ranks_it_moves(market, rule, stops):
+    market.stocks(A=100, B=50)
+    market.stock("FUND", 70, security_type="etf")
+    market.price("FUND", "2024-02-06", -70)
+    columns = "columns: {size_rank: {rank: market_cap}}, " if stops else ""
+    screens = f"{{common: {{require: security_type == common}}, large: {{require: {rule}}}}}"
+    market.rules(f"{{{columns}screens: {screens}}}")
+    assert market.errors() == (["bad_close"] if stops else [])

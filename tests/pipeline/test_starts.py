@@ -1,5 +1,6 @@
 """Where an index starts and ends, and what the run says about it."""
 
+import pytest
 from pytest import approx
 
 import index_pipeline
@@ -46,6 +47,9 @@ def test_a_takeover_needs_a_reviews_columns_only_from_its_selection_day(market):
     assert max(levels) == "2024-02-28"
     assert levels["2024-02-28"] == approx(500 * (0.8 * 1.1 + 0.2))
     command("restate", "--data", market.data, "--store", market.store, "--reason", "a look")
+    # With the store, `check` tries it from the takeover too.
+    checked = command("check", "--data", market.data, "--store", market.store, ok=False)
+    assert "from the selection on 2024-02-29" in checked.output
 
     assert market.run().weights("2024-02-29") == approx({"A": 110 / 160, "B": 50 / 160})
     command("verify", "--store", market.store)
@@ -66,3 +70,20 @@ def test_the_report_is_written_from_python(market):
     page = index_pipeline.report(market.store, market.folder / "report")
     assert page.parent == market.folder / "report"
     assert "106.25" in page.read_text()  # 50 x 1.125 + 50
+
+
+@pytest.mark.parametrize("since", ["2025-01-02", "2024-02-12"])
+def test_a_later_amendment_needs_no_column_today(market, since, tmp_path):
+    market.stocks(A=100, B=50)
+    market.price("A", "2024-02-06", 110)
+    screens = "screens: {green: {require: esg > 50}}"
+    market.rules(f"{{inputs: {{esg: number}}, amendments: [{{from: {since}, {screens}}}]}}")
+    assert market.run().level("2024-02-09") == approx(105)
+    [warning] = index_pipeline.check(market.data, "plain").itertuples()
+    assert (warning.severity, warning.code, warning.column) == ("warning", "missing_column", "esg")
+    assert since in warning.message
+    command("export", "--store", market.store, "--date", "2024-02-09", "--out", tmp_path / "out")
+    command("verify", "--store", market.store)
+
+    market.span("2024-01-29", since)
+    assert market.errors() == ["missing_column"]

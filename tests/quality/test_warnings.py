@@ -38,7 +38,9 @@ def codes(market):
 def test_an_action_entered_twice(pair, first, second, code):
     pair.action("A", "2024-02-05", first[0], **first[1])
     pair.action("A", DAY, second[0], **second[1])
-    assert [(row.code, row.index_id) for row in found(pair)] == ([(code, "plain")] if code else [])
+    # The price follows neither action, which is told too.
+    told = [(row.code, row.index_id) for row in found(pair) if row.code != "unusual_move"]
+    assert told == ([(code, "plain")] if code else [])
 
 
 @pytest.mark.parametrize("same_file", [True, False])
@@ -87,7 +89,7 @@ def test_a_child_must_be_worth_the_fall(pair, child, warns):
     for number in range(3):
         pair.stock(f"IPO{number}", 500, listing_date=DAY)
     rows = found(pair)
-    assert [row.code for row in rows] == (["unrecorded_spin_off"] if warns else [])
+    assert [row.code for row in rows] == ["unrecorded_spin_off" if warns else "unusual_move"]
     if warns:
         assert "NEW" in rows[0].message
         assert rows[0].impact_bp == approx(0.5 * 2200)
@@ -190,3 +192,9 @@ def test_unknown_names_in_constituents_and_series(pair):
         ("unknown_index", "series.csv"),
         ("unknown_security", "constituents.csv"),
     ]
+
+
+def test_a_lost_split_is_told_though_the_member_has_no_history(pair):
+    pair.price("A", DAY, 100 * 4 / 5)
+    [row] = found(pair)
+    assert (row.code, row.impact_bp) == ("unusual_move", approx(0.5 * 2000))

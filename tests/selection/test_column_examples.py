@@ -87,3 +87,11 @@ def test_the_optimiser_on_paper():
     step = runpy.run_path(str(EXAMPLES / "steps.py"))["minimum_variance"]
     weights = step(pd.DataFrame(index=["A", "B", "C"]), returns, shrinkage=0)
     assert weights.to_dict() == exactly({"A": 0.8, "B": 0.2, "C": 0})
+
+
+def test_fast_and_regular_reviews(data, store):
+    result = run(data, store, EXAMPLES / "fast_and_regular_reviews.yaml")
+    sizes = pd.Series(result.measured("float_market_cap", SELECTION))
+    picks = result.picks(EFFECTIVE)
+    assert len(picks) == 40
+    assert set(sizes.nlargest(33).index) <= picks <= set(sizes.nlargest(60).index)

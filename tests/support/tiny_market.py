@@ -14,7 +14,7 @@ import re
 import textwrap
 import warnings
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -250,7 +250,9 @@ def run(data: Path, store: Path, index: str | Path, **options: Any) -> "Result":
         warnings.simplefilter("always")
         index_pipeline.run(data, store, index, **options)
     said = "\n".join(str(warning.message) for warning in caught)
-    return Result(store, Path(index).stem, set(re.findall(r"^warning (\w+)", said, re.MULTILINE)))
+    shown = set(re.findall(r"^warning (\w+)", said, re.MULTILINE))
+    counts = "".join(re.findall(r"^Touching no index.*", said, re.MULTILINE))
+    return Result(store, Path(index).stem, shown, set(re.findall(r"\d ([a-z_]+)", counts)))
 
 
 @dataclass
@@ -258,6 +260,7 @@ class Result:
     store: Path
     index: str
     warnings: set[str]  # their codes
+    only_counted: set[str] = field(default_factory=set)  # the warnings that touch no index
 
     @cached_property
     def levels(self) -> pd.DataFrame:

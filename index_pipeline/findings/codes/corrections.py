@@ -6,8 +6,8 @@ from index_pipeline.findings.code import FindingCode, error, warning
 class CorrectionCode(FindingCode):
     """Corrections.
 
-    Inputs or rules have changed for published days. The [runbook](runbook.md#a-wrong-price-
-    found-next-week) says what to do.
+    Inputs or rules have changed for published days. The
+    [runbook](runbook.md#a-wrong-price-found-next-week) says what to do.
     """
 
     HISTORY_WITHDRAWN = (
