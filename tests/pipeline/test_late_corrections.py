@@ -287,7 +287,7 @@ def test_a_start_can_be_moved_on_the_record(market, start, level):
 
 
 def test_a_dry_run_tells_of_holdings_that_change_after_the_last_day(market):
-    market.span("2024-01-02", "2024-02-09").stocks(A=100, B=50)
+    market.span("2023-12-28", "2024-02-09").stocks(A=100, B=50)
     market.rules(f"{MONTHLY}\nweighting: {{by: market_cap}}")
     market.run()
     market.report("A", "2024-01-30", 12e6)  # after January's review, and before February's
