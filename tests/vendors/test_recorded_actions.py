@@ -6,10 +6,10 @@ import pytest
 
 from index_pipeline.reference.action_types import ActionType
 from index_pipeline.vendors.data_folder.recorded_actions import (
-    FETCH_RULE,
-    IMPORT_RULE,
     ActionMatch,
     RecordedAction,
+    match_dividend,
+    match_split,
 )
 
 DAY = dt.date(2024, 1, 12)
@@ -21,37 +21,35 @@ def recorded(action_type, days_later):
 
 
 @pytest.mark.parametrize(
-    ("action_type", "days_later", "on_import", "on_fetch"),
+    ("action_type", "days_later", "match"),
     [
-        ("dividend", 0, SAME_ROW, SAME_ROW),
-        ("dividend", -4, OTHER_ROW, NEW),
-        ("dividend", 5, NEW, NEW),
-        ("special_dividend", 0, OTHER_ROW, OTHER_ROW),
-        ("special_dividend", 1, NEW, NEW),
-        ("spin_off", 0, OTHER_ROW, NEW),
-        ("split", 0, NEW, NEW),
+        ("dividend", 0, SAME_ROW),
+        ("dividend", -4, OTHER_ROW),
+        ("dividend", 5, NEW),
+        ("special_dividend", 0, OTHER_ROW),
+        ("special_dividend", 1, NEW),
+        ("spin_off", 0, OTHER_ROW),
+        ("split", 0, NEW),
     ],
 )
-def test_a_vendors_dividend(action_type, days_later, on_import, on_fetch):
+def test_a_vendors_dividend(action_type, days_later, match):
     actions = recorded(action_type, days_later)
-    assert IMPORT_RULE.match_dividend(DAY, actions) is on_import
-    assert FETCH_RULE.match_dividend(DAY, actions) is on_fetch
+    assert match_dividend(DAY, actions) is match
 
 
 @pytest.mark.parametrize(
-    ("action_type", "days_later", "on_import", "on_fetch"),
+    ("action_type", "days_later", "match"),
     [
-        ("split", 0, SAME_ROW, SAME_ROW),
-        ("split", 4, OTHER_ROW, NEW),
-        ("split", -5, NEW, NEW),
-        ("bonus", 0, OTHER_ROW, OTHER_ROW),
-        ("rights", 0, OTHER_ROW, OTHER_ROW),
-        ("spin_off", 3, OTHER_ROW, NEW),
-        ("buyback", 0, NEW, NEW),
-        ("special_dividend", 0, NEW, NEW),
+        ("split", 0, SAME_ROW),
+        ("split", 4, OTHER_ROW),
+        ("split", -5, NEW),
+        ("bonus", 0, OTHER_ROW),
+        ("rights", 0, OTHER_ROW),
+        ("spin_off", 3, OTHER_ROW),
+        ("buyback", 0, NEW),
+        ("special_dividend", 0, NEW),
     ],
 )
-def test_a_vendors_split(action_type, days_later, on_import, on_fetch):
+def test_a_vendors_split(action_type, days_later, match):
     actions = recorded(action_type, days_later)
-    assert IMPORT_RULE.match_split(DAY, actions) is on_import
-    assert FETCH_RULE.match_split(DAY, actions) is on_fetch
+    assert match_split(DAY, actions) is match

@@ -11,8 +11,10 @@ from enum import Enum, auto
 
 from index_pipeline.reference.action_types import CAPITAL_CHANGES, CASH_PAYMENTS, ActionType
 
+EX_DATES_DIFFER_BY = dt.timedelta(days=4)  # between sources: a day, or a long weekend
+_LISTED_AS_DIVIDEND = (*CASH_PAYMENTS, ActionType.SPIN_OFF)
 # No vendor adjusts its closes for a buyback.
-_LISTED_AS_SPLIT = tuple(
+LISTED_AS_SPLIT = tuple(
     each for each in CAPITAL_CHANGES if each not in CASH_PAYMENTS and each is not ActionType.BUYBACK
 )
 
@@ -36,44 +38,31 @@ class ActionMatch(Enum):
     OTHER_ROW = auto()  # the same event, under another type or on a day close by
 
 
-@dataclass(frozen=True)
-class MatchRule:
-    """When a recorded action is taken for the event that a vendor lists."""
-
-    slack: dt.timedelta  # by how much the ex-dates may differ
-    listed_as_dividend: tuple[ActionType, ...]
-
-    def is_near(self, day: dt.date, days: Iterable[dt.date]) -> bool:
-        """Tell whether any of `days` could be the ex-date of the same event as `day`."""
-        return any(abs(day - other) <= self.slack for other in days)
-
-    def match_dividend(self, day: dt.date, recorded: Sequence[RecordedAction]) -> ActionMatch:
-        """Look for a vendor's dividend among a security's recorded actions."""
-        other_types = set(self.listed_as_dividend) - {ActionType.DIVIDEND}
-        if day in ex_dates(recorded, *other_types):
-            return ActionMatch.OTHER_ROW
-        return self._match_day(day, ex_dates(recorded, ActionType.DIVIDEND))
-
-    def match_split(self, day: dt.date, recorded: Sequence[RecordedAction]) -> ActionMatch:
-        """Look for a vendor's split among a security's recorded actions."""
-        other_types = set(_LISTED_AS_SPLIT) - {ActionType.SPLIT}
-        if self.is_near(day, ex_dates(recorded, *other_types)):
-            return ActionMatch.OTHER_ROW
-        return self._match_day(day, ex_dates(recorded, ActionType.SPLIT))
-
-    def _match_day(self, day: dt.date, recorded_days: list[dt.date]) -> ActionMatch:
-        if day in recorded_days:
-            return ActionMatch.SAME_ROW
-        if self.is_near(day, recorded_days):
-            return ActionMatch.OTHER_ROW
-        return ActionMatch.NEW
+def is_near(day: dt.date, days: Iterable[dt.date]) -> bool:
+    """Tell whether any of `days` could be the ex-date of the same event as `day`."""
+    return any(abs(day - other) <= EX_DATES_DIFFER_BY for other in days)
 
 
-# `import` joins several vendors' files. They disagree on ex-dates by a day or a weekend, and some
-# list a spin-off as a dividend. It prints a note for each action that it leaves out.
-IMPORT_RULE = MatchRule(dt.timedelta(days=4), (*CASH_PAYMENTS, ActionType.SPIN_OFF))
-# `fetch` meets the same actions day after day and prints no note, so it leaves out only sure ones.
-FETCH_RULE = MatchRule(dt.timedelta(0), CASH_PAYMENTS)
+def match_dividend(day: dt.date, recorded: Sequence[RecordedAction]) -> ActionMatch:
+    """Look for a vendor's dividend among a security's recorded actions."""
+    other_types = set(_LISTED_AS_DIVIDEND) - {ActionType.DIVIDEND}
+    if day in ex_dates(recorded, *other_types):
+        return ActionMatch.OTHER_ROW
+    return _match_day(day, ex_dates(recorded, ActionType.DIVIDEND))
+
+
+def match_split(day: dt.date, recorded: Sequence[RecordedAction]) -> ActionMatch:
+    """Look for a vendor's split among a security's recorded actions."""
+    other_types = set(LISTED_AS_SPLIT) - {ActionType.SPLIT}
+    if is_near(day, ex_dates(recorded, *other_types)):
+        return ActionMatch.OTHER_ROW
+    return _match_day(day, ex_dates(recorded, ActionType.SPLIT))
+
+
+def _match_day(day: dt.date, recorded_days: list[dt.date]) -> ActionMatch:
+    if day in recorded_days:
+        return ActionMatch.SAME_ROW
+    return ActionMatch.OTHER_ROW if is_near(day, recorded_days) else ActionMatch.NEW
 
 
 def ex_dates(recorded: Iterable[RecordedAction], *types: ActionType) -> list[dt.date]:

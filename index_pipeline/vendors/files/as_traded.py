@@ -8,10 +8,12 @@ from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.reference.action_types import CASH_PAYMENTS, SPLITS
 from index_pipeline.reference.iso_codes import MINOR_UNITS, units_per_major
 from index_pipeline.vendors.data_folder.recorded_actions import (
-    IMPORT_RULE,
     ActionMatch,
     RecordedAction,
     ex_dates,
+    is_near,
+    match_dividend,
+    match_split,
 )
 from index_pipeline.vendors.files import dividend_doubts, history_remarks
 from index_pipeline.vendors.files.close_basis import (
@@ -53,7 +55,7 @@ def as_traded(
     splits = given_splits | {
         day: ratio
         for day, ratio in recorded_splits.items()
-        if _is_in_period(history, day) and not IMPORT_RULE.is_near(day, given_splits)
+        if _is_in_period(history, day) and not is_near(day, given_splits)
     }
     undone_splits = splits_adjusted_for(history, splits, options.splits, remarks)
     paid_days = [*(history.dividends or ()), *ex_dates(recorded, *CASH_PAYMENTS)]
@@ -86,7 +88,7 @@ def as_traded(
         history_remarks.on_jumps(traded.quotes, splits, remarks)
     elif traded.splits or traded.dividends:
         history_remarks.on_actions_alone(history, bool(splits), remarks)
-    new_splits = [day for day in traded.splits if not IMPORT_RULE.is_near(day, recorded_splits)]
+    new_splits = [day for day in traded.splits if not is_near(day, recorded_splits)]
     history_remarks.on_earlier_dividends(new_splits, traded.dividends, recorded, remarks)
     return traded
 
@@ -99,9 +101,7 @@ def _is_in_period(history: PriceHistory, ex_date: dt.date) -> bool:
 def _given_splits(history: PriceHistory, options: Options) -> ByExDate:
     listed = {**(history.splits or {}), **options.splits}
     in_factors = history.splits_in_factors or {}
-    return listed | {
-        day: ratio for day, ratio in in_factors.items() if not IMPORT_RULE.is_near(day, listed)
-    }
+    return listed | {day: ratio for day, ratio in in_factors.items() if not is_near(day, listed)}
 
 
 def _with_later_splits(history: PriceHistory, splits: ByExDate) -> ByExDate:
@@ -207,7 +207,7 @@ def _choose_dividends(
     dividends: ByExDate, recorded: list[RecordedAction], traded: TradedHistory
 ) -> None:
     for day, amount in dividends.items():
-        if IMPORT_RULE.match_dividend(day, recorded) is ActionMatch.OTHER_ROW:
+        if match_dividend(day, recorded) is ActionMatch.OTHER_ROW:
             traded.remarks.note(_left_out_note(f"the dividend of {day}"))
         else:
             traded.dividends[day] = amount
@@ -215,7 +215,7 @@ def _choose_dividends(
 
 def _choose_splits(given: ByExDate, recorded: list[RecordedAction], traded: TradedHistory) -> None:
     for day, ratio in given.items():
-        if IMPORT_RULE.match_split(day, recorded) is ActionMatch.OTHER_ROW:
+        if match_split(day, recorded) is ActionMatch.OTHER_ROW:
             traded.remarks.note(_left_out_note(f"the split of {day}"))
             continue
         traded.splits[day] = ratio

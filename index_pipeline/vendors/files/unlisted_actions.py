@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from index_pipeline.reference.action_types import CASH_PAYMENTS, SPLITS
-from index_pipeline.vendors.data_folder.recorded_actions import IMPORT_RULE, RecordedAction
+from index_pipeline.vendors.data_folder.recorded_actions import RecordedAction, is_near
 from index_pipeline.vendors.files.adjustment_steps import Step, simple_ratio
 from index_pipeline.vendors.files.dividend_doubts import PricePath
 from index_pipeline.vendors.files.grid import CloseBasis
@@ -41,7 +41,7 @@ def implied_actions(
     implied = ImpliedActions()
     for step in history.steps:
         close = path.before(step.day)
-        near = [action for action in recorded if IMPORT_RULE.is_near(step.day, [action.ex_date])]
+        near = [action for action in recorded if is_near(step.day, [action.ex_date])]
         in_other_currency = any(map(step.covers, history.dividend_currencies))
         if close is None or in_other_currency or any(map(_has_unknown_size, near)):
             continue
@@ -50,7 +50,7 @@ def implied_actions(
         ratio = math.prod(
             ratio
             for day, ratio in path.splits.items()
-            if step.covers(day) or IMPORT_RULE.is_near(step.day, [day])
+            if step.covers(day) or is_near(step.day, [day])
         )
         close_after = close - path.fall(step.day)  # per old share
         if any(_explains(step, ratio, cash, close, close_after) for cash in amounts):

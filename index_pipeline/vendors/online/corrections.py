@@ -12,19 +12,20 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from index_pipeline.reference.action_types import CAPITAL_CHANGES, CASH_PAYMENTS, ActionType
-from index_pipeline.vendors.data_folder.recorded_actions import RecordedAction
+from index_pipeline.reference.action_types import CASH_PAYMENTS, ActionType
+from index_pipeline.vendors.data_folder.recorded_actions import (
+    EX_DATES_DIFFER_BY,
+    LISTED_AS_SPLIT,
+    RecordedAction,
+)
 from index_pipeline.vendors.online.folder_snapshot import SecurityRows
 from index_pipeline.vendors.online.yahoo import YahooHistory
 
 # Each fetch asks again for the last days it has, to compare closes and to find late dividends.
 OVERLAP = pd.Timedelta(days=14)
-_SOURCES_DIFFER_BY = dt.timedelta(days=4)  # in an ex-date: a day or a long weekend
 _CLOSE_ROUNDING = 1e-4
 _TERM_ROUNDING = 1e-3
 _CLOSES_SHOWN = 3
-# Yahoo calls every change of capital a split, but adjusts for no buyback.
-_LISTED_AS_SPLIT = set(CAPITAL_CHANGES) - {*CASH_PAYMENTS, ActionType.BUYBACK}
 
 
 @dataclass
@@ -82,7 +83,7 @@ def compare_splits(history: YahooHistory, stored: SecurityRows) -> Comparison:
     """Tell Yahoo's new splits from those that the folder has, under any type or a day nearby."""
     found = Comparison()
     listed = {day.date() for day in history.splits.index}
-    changes = [action for action in stored.actions if action.type in _LISTED_AS_SPLIT]
+    changes = [action for action in stored.actions if action.type in LISTED_AS_SPLIT]
     unlisted = _unlisted(changes, listed, history)
     for day, ratio in history.splits.items():
         words = f"Yahoo's split of {ratio:g} on {day.date()}"
@@ -105,7 +106,7 @@ def _unlisted(
     Those from before the answer's first day are among them. Otherwise an action that Yahoo has
     moved would be added as soon as its old day had dropped out of the overlap.
     """
-    latest = max([*listed, *history.prices.index.date], default=dt.date.min) + _SOURCES_DIFFER_BY
+    latest = max([*listed, *history.prices.index.date], default=dt.date.min) + EX_DATES_DIFFER_BY
     return [each for each in recorded if each.ex_date not in listed and each.ex_date <= latest]
 
 
