@@ -19,6 +19,7 @@ from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.stored_index import StoredIndex
 
 _RESCALED = 1.4
+THE_RULEBOOK = "the rulebook"  # as `changed_inputs` names it
 
 
 def changed_inputs(stored_index: StoredIndex, rulebook: Rulebook, inputs: Inputs) -> list[str]:
@@ -30,7 +31,7 @@ def changed_inputs(stored_index: StoredIndex, rulebook: Rulebook, inputs: Inputs
     found = [t if day == dt.date.min else f"{t} from {day}" for t, day in firsts.items()]
     # As text, because the order of the steps matters and dictionaries compare without it.
     if repr(rulebook.document) != repr(stored_index.metadata.rulebook):
-        found.append("the rulebook")
+        found.append(THE_RULEBOOK)
     return found
 
 

@@ -19,7 +19,7 @@ from index_pipeline.engine.state import IndexState
 from index_pipeline.findings.codes.corrections import CorrectionCode
 from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.market_data import MarketData
-from index_pipeline.pipeline.continuity import is_upgraded
+from index_pipeline.pipeline.continuity import THE_RULEBOOK, is_upgraded
 from index_pipeline.pipeline.drift import Drift, drift_between, largest_gap_bp, remember_differently
 from index_pipeline.pipeline.recalculation import recalculate
 from index_pipeline.pipeline.seam import rows_from
@@ -35,7 +35,6 @@ NOTICE_CODES = (RESTATEMENT_DUE, CorrectionCode.REVIEW_AFFECTED)
 # the size that was accepted, so that it need not be renewed every day.
 _ACCEPTED_GROWTH = 2
 _UPGRADE = "the upgrade of index-pipeline changed the rules"
-_OLD_READING = "To keep the rules as they were before the upgrade, see docs/runbook.md#upgrade."
 
 
 @dataclass(frozen=True)
@@ -125,7 +124,7 @@ class CorrectionImpact:
             return "earlier corrections are not restated"
         if not is_upgraded(self.stored_index, self.rulebook):
             return f"{' and '.join(self.changed)} changed"
-        others = [each for each in self.changed if each != "the rulebook"]
+        others = [each for each in self.changed if each != THE_RULEBOOK]
         return f"{_UPGRADE}, and {' and '.join(others)} changed" if others else _UPGRADE
 
     @cached_property
@@ -133,11 +132,12 @@ class CorrectionImpact:
         if isinstance(self._restated, PipelineError):
             return []
         found = reviews_affected(self.stored_index, self._restated)
-        if _UPGRADE not in self._cause:
+        advice = _advice_on_changed_rules(self._cause)
+        if not advice:
             return found
         return [
             replace(
-                each, message=f"{_UPGRADE}: {each.message}", remedy=f"{each.remedy} {_OLD_READING}"
+                each, message=f"{self._cause}: {each.message}", remedy=f"{each.remedy} {advice}"
             )
             for each in found
         ]
@@ -250,7 +250,16 @@ def _remedy(is_over_limit: bool, next_day: dt.date, cause: str) -> str:
         f"how); `restate --from {next_day}` leaves them, and corrects the days from then on; "
         "`accept` goes on uncorrected."
     )
-    return f"{remedy} {_OLD_READING}" if _UPGRADE in cause else remedy
+    advice = _advice_on_changed_rules(cause)
+    return f"{remedy} {advice}" if advice else remedy
+
+
+def _advice_on_changed_rules(cause: str) -> str | None:
+    if _UPGRADE in cause:
+        return "To keep the rules as they were before the upgrade, see docs/runbook.md#upgrade."
+    if THE_RULEBOOK in cause:
+        return "To try other rules on past days, use `simulate` or a new store."
+    return None
 
 
 def _in_words(drift: Drift) -> str:

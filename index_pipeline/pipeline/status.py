@@ -46,11 +46,6 @@ class StatusRow:
     last_return: float | None  # since the level before, as a fraction
     overdue_days: int  # calculation days whose time of publication has passed
 
-    @property
-    def needs_operator(self) -> bool:
-        """Whether the index is stopped or overdue."""
-        return self.state is IndexStatus.STOPPED or self.overdue_days > 0
-
 
 STATUS_COLUMNS = tuple(field.name for field in fields(StatusRow))
 

@@ -157,6 +157,9 @@ def test_a_changed_file_is_noticed_and_a_missing_one_is_not_needed(market: Marke
 
     write_steps(market.data / "rulebooks", "def size(rows): return 1 / rows.price")
     assert "review_affected" in market.run().warnings
+    said = command("findings", "--store", market.store, "--format", "csv").stdout
+    assert "the rulebook changed: the review effective on this day" in said
+    assert "use `simulate` or a new store" in said
     folders = ["--data", market.data, "--store", market.store]
     command("restate", *folders, "--redo-reviews", "--reason", "a new step")
     assert market.run().level("2024-02-01") == exactly(100 * (1 + 0.1 / 3))

@@ -12,7 +12,6 @@ import pyarrow as pa
 # A number that a workbook stores as one is written with this exponent. That sets it apart from
 # text such as 1.234, which could be a thousand.
 TYPED_NUMBER_SUFFIX = "e+000"
-EXACT = TYPED_NUMBER_SUFFIX  # the name under which vendors/ imports it
 PADDING = " \t\r\n\xa0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff\x1a"
 
 
