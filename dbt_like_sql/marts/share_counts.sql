@@ -1,29 +1,30 @@
 -- Point-in-time share counts: the latest report, adjusted for later splits and bonus issues.
 -- Grain: review day, security.
-with reported as (
-    select days.day_key, days.date, latest.security_key, latest.shares_known_on,
+with reports as (
+    select security_key, valid_from, valid_until, shares_known_on,
         {%- if counts_receipts %}
         -- A receipt's market cap counts receipts, and not the ordinary shares behind them.
-        latest.shares_outstanding / coalesce(try_cast(latest.shares_per_receipt as double), 1)
+        shares_outstanding / coalesce(try_cast(shares_per_receipt as double), 1)
             as shares_outstanding,
         {%- else %}
-        latest.shares_outstanding,
+        shares_outstanding,
         {%- endif %}
-        latest.free_float
-    from {{ ref('stg_fundamentals') }} as latest
-    join {{ source('review_days') }} as days
-        on days.date >= latest.valid_from and days.date < latest.valid_until
+        free_float
+    from {{ ref('stg_fundamentals') }}
 ),
 
 split_since as (
     -- Ordered, because a product of floats depends on the order of its factors.
-    select reported.day_key, reported.security_key,
+    select days.day_key, reports.security_key,
         product(splits.factor order by splits.ex_date, splits.type) as factor
-    from reported
+    from reports
     join {{ ref('stg_splits') }} as splits
-        on splits.security_key = reported.security_key
-        and splits.ex_date > reported.shares_known_on
-        and splits.ex_date <= reported.date
+        on splits.security_key = reports.security_key
+        and splits.ex_date > reports.shares_known_on
+        and splits.ex_date < reports.valid_until
+    join {{ source('review_days') }} as days
+        on days.date >= greatest(reports.valid_from, splits.ex_date)
+        and days.date < reports.valid_until
     group by all
 )
 
@@ -33,5 +34,7 @@ select
     shares_known_on as reported_on,
     shares_outstanding * coalesce(factor, 1) as shares_outstanding,
     free_float
-from reported
+from reports
+join {{ source('review_days') }} as days
+    on days.date >= reports.valid_from and days.date < reports.valid_until
 left join split_since using (day_key, security_key)

@@ -165,7 +165,7 @@ def _validate(
     row_checks.warn_of_placeholder_issuers(columns, log)
     row_checks.warn_of_currency_signs(part.columns, log)
 
-    ids = columns.get("security_id", pa.nulls(count, pa.string()))
+    ids = columns["security_id"] if "security_id" in columns else pa.nulls(count, pa.string())
     dates = columns.get(table.date or "", pa.nulls(count))
     bad = np.zeros(count, bool)
     if part.ragged is not None and part.ragged.any():

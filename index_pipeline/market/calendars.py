@@ -33,17 +33,18 @@ def _weekdays() -> np.ndarray:
 
 @contextmanager
 def _holidays_within_bounds() -> Iterator[None]:
-    """Keep pandas from working out every holiday up to 2200, which is half of a calendar's cost."""
+    """Keep pandas from working out holidays from 1970 to 2200, which doubles the cost."""
     import pandas as pd  # slow to import
     from pandas.tseries.holiday import AbstractHolidayCalendar
 
     with _HOLIDAY_SETTINGS:
-        usual = AbstractHolidayCalendar.end_date
+        usual = AbstractHolidayCalendar.start_date, AbstractHolidayCalendar.end_date
+        AbstractHolidayCalendar.start_date = pd.Timestamp(_FIRST.year - 1, 1, 1)
         AbstractHolidayCalendar.end_date = pd.Timestamp(_LAST.year + 1, 12, 31)
         try:
             yield
         finally:
-            AbstractHolidayCalendar.end_date = usual
+            AbstractHolidayCalendar.start_date, AbstractHolidayCalendar.end_date = usual
 
 
 @cache

@@ -71,7 +71,7 @@ class CloseMatrix:
             own = (
                 slice(start, end) if all_are_known else start + np.flatnonzero(keys[start:end] >= 0)
             )
-            self.values[row].put(keys[own], closes[own])
+            self.values[row][keys[own].astype(int)] = closes[own]  # NumPy is slow with int32
 
     def seek_earlier(self, keys: np.ndarray) -> None:
         """Look up the last close before the loaded days, for those of `keys` that need one."""

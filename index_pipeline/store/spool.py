@@ -1,7 +1,7 @@
 """Holds a load's new rows by year until they are merged, on disk if they are many."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from concurrent.futures import Executor, Future
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from index_pipeline.common.arrow import concat, read_parquet
 from index_pipeline.schema.table import Table
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import Part
-from index_pipeline.store.rival_rows import is_ascending, keys_of_rows
+from index_pipeline.store.rival_rows import days_of, is_ascending, keys_of_rows
 
 _ROWS_IN_MEMORY = 1_000_000
 # The repetitive columns of prices, which are held as dictionaries.
@@ -22,8 +22,8 @@ class Spool:
     """Sets aside all years but the one that is being read, once there are too many rows.
 
     A long history mostly comes in order of date, so that a year is whole when the next begins. If
-    its rows are in order and the store has none of that year, they are therefore written as a part,
-    which the merge can take as it is. `writer` writes while the next rows are read.
+    no key is repeated and the store has none of that year, its rows are therefore written as a
+    part, which the merge can take as it is. `writer` writes while the next rows are read.
     """
 
     def __init__(
@@ -65,12 +65,24 @@ class Spool:
         rows = concat(self._in_memory.pop(year)).unify_dictionaries()
         self._count -= len(rows)
         is_new = year not in self._stored_years and year not in self._on_disk
-        write: Callable[[pa.Table], Part | Path] = self._write_scratch
-        if is_new and is_ascending(keys_of_rows(rows, self._spec)):
-            write = self._write_part
+        in_order = self._in_order_of_key(rows) if is_new else None
         self.wait()  # or rows would pile up before a slow disk
-        self._writing = self._writer.submit(write, rows)
+        if in_order is None:
+            self._writing = self._writer.submit(self._write_scratch, rows)
+        else:
+            self._writing = self._writer.submit(self._write_part, in_order)
         self._on_disk[year].append(self._writing)
+
+    def _in_order_of_key(self, rows: pa.Table) -> pa.Table | None:
+        """Sort rows that are in order of date. None if they are not, or if a key is repeated."""
+        keys = keys_of_rows(rows, self._spec)
+        if is_ascending(keys):
+            return rows
+        days = days_of(rows, self._spec)
+        if (days[1:] < days[:-1]).any():
+            return None
+        order = keys.argsort(kind="stable")
+        return rows.take(order) if is_ascending(keys[order]) else None
 
     def _write_part(self, rows: pa.Table) -> Part:
         return self._draft.write(self._spec.name, rows, self._spec.date)

@@ -34,8 +34,10 @@ class Fixing:
 
     def shares_held(self) -> dict[str, float]:
         """The shares to freeze, by security id. A pick without weight has none."""
-        pairs = zip(self.security_ids, self.shares.tolist(), strict=True)
-        return {security_id: shares for security_id, shares in pairs if shares}
+        held = dict(zip(self.security_ids, self.shares.tolist(), strict=True))
+        for security_id in self.unweighted():
+            del held[security_id]
+        return held
 
     def unweighted(self) -> list[str]:
         """The picks that get no weight."""

@@ -167,6 +167,8 @@ class _Weigher:
         self._universe = universe
         self._quotes = universe.quotes
         picks = with_keys(picks, universe.quotes.securities.ids)
+        position = picks.schema.get_field_index("pick")
+        picks = picks.set_column(position, "pick", picks["pick"].dictionary_encode())
         self._picks = {rows["review"][0].as_py(): rows for rows in slices_by(picks, "review")}
         self._no_picks = picks.slice(0, 0)
         self._kept = kept

@@ -5,8 +5,9 @@ import datetime as dt
 import numpy as np
 import pyarrow as pa
 import pytest
+from pandas.tseries.holiday import USFederalHolidayCalendar
 
-from index_pipeline.market.calendars import Calendars
+from index_pipeline.market.calendars import Calendars, builtin_exceptions
 from index_pipeline.market.fx import FxRates
 from index_pipeline.reference.exchanges import EXCHANGES, exchange_code
 from index_pipeline.schema.inputs import CALENDAR_BOUND
@@ -60,6 +61,11 @@ def test_kuwait_trades_from_sunday_to_thursday_and_needs_its_holidays_listed():
         True,
         False,
     )
+
+
+def test_building_a_calendar_leaves_the_holidays_of_pandas_as_they_were():
+    builtin_exceptions.__wrapped__("XNYS")
+    assert USFederalHolidayCalendar().holidays()[[0, -1]].year.tolist() == [1970, 2200]
 
 
 def test_a_fils_is_a_thousandth_of_a_dinar():

@@ -98,6 +98,18 @@ def test_a_year_that_was_written_early_still_meets_its_late_rows(
     assert sum(each["rows"] for each in changes if each["table"] == "prices") == len(expected)
 
 
+@pytest.mark.parametrize(("last_id", "count"), [("A", 5), ("B", 4)])
+def test_a_year_is_written_early_only_with_each_key_once(tmp_path, monkeypatch, last_id, count):
+    monkeypatch.setattr(spool, "_ROWS_IN_MEMORY", 1)
+    days = ["2021-06-01", "2021-06-01", "2021-06-02", "2021-06-02", "2022-06-01"]
+    rows = [(day, s, 10) for day, s in zip(days, ["A", "B", "B", last_id, "A"], strict=True)]
+    write(tmp_path / "data", "securities.csv", "security_id,currency", [(s, "USD") for s in "AB"])
+    write(tmp_path / "data", "prices.csv", "date,security_id,close", rows)
+    found = stored(load(tmp_path / "data", tmp_path / "store"), "prices", "date", "security_id")
+    assert len(found) == count
+    assert found == sorted({(dt.date.fromisoformat(day), s) for day, s, _ in rows})
+
+
 def test_unchanged_files_are_not_parsed_again_and_parts_stay_few(tmp_path, monkeypatch):
     data, parsed, read_file = tmp_path / "data", [], load_inputs.read_file
     monkeypatch.setattr(

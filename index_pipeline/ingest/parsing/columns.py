@@ -154,8 +154,7 @@ class ColumnParser:
         fault = None
         if is_numeric(cells):
             values = as_float(cells)
-            is_nan = pc.is_nan(values)
-            if not required and is_nan.true_count:
+            if not required and (is_nan := pc.is_nan(values)).true_count:
                 values = pc.if_else(is_nan, None, values)
             values = _scaled(values, 10.0**power)
         else:

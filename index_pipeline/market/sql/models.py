@@ -41,12 +41,12 @@ class Model:
         """The file's unindented comments, as one paragraph."""
         return " ".join(re.findall(r"^-- (.*)", self.text, re.MULTILINE))
 
-    @property
+    @cached_property
     def refs(self) -> list[str]:
         """The names of the models that it reads."""
         return sorted(set(re.findall(r"\bref\('(\w+)'\)", self.text)))
 
-    @property
+    @cached_property
     def input_tables(self) -> list[str]:
         """The input tables that it reads, other than through another model."""
         sources = re.findall(r"\bsource\('(\w+)'\)", self.text)

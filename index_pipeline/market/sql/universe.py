@@ -195,7 +195,8 @@ def _build_marts(
             built[name] = connection.sql(model.template.render(variables)).to_arrow_table()
         except (duckdb.ConversionException, duckdb.OutOfRangeException) as error:
             raise PipelineError(f"The SQL model '{name}' cannot be built: {error}") from error
-        connection.register(name, built[name])
+        if any(name in other.refs for other in models().values()):
+            connection.register(name, built[name])
     return built
 
 
