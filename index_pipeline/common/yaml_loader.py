@@ -15,6 +15,7 @@ MAX_BYTES = 1_000_000
 MAX_NESTING = 40
 MAX_VALUES = 200_000  # counted with every alias expanded
 
+_TOO_DEEP = f"nesting is deeper than the limit of {MAX_NESTING} levels"
 _TAG = "tag:yaml.org,2002:"
 _INTEGER = r"[-+]?(?:0|[1-9][0-9]*(?:_[0-9]+)*)"
 # YAML 1.1 reads NO as false, 0012 as 10 and 17:30 as 1050. Only these spellings are not text.
@@ -100,9 +101,8 @@ class _Loader(yaml.SafeLoader):
     def compose_node(self, parent: Any, index: Any) -> Any:
         mark = self.peek_event().start_mark
         is_alias = self.check_event(yaml.AliasEvent)
-        too_deep = _fault(f"nesting is deeper than the limit of {MAX_NESTING} levels", mark)
         if self._depth >= MAX_NESTING:
-            raise too_deep
+            raise _fault(_TOO_DEEP, mark)
         self._depth += 1
         node: Any = super().compose_node(parent, index)
         self._depth -= 1
@@ -110,7 +110,10 @@ class _Loader(yaml.SafeLoader):
             if id(node) not in self._extent:
                 raise _fault("an alias refers to the value that holds it", mark)
             return node
-        children = node.value if isinstance(node, yaml.SequenceNode) else []
+        if isinstance(node, yaml.ScalarNode):
+            self._extent[id(node)] = 1, 1
+            return node
+        children = node.value
         if isinstance(node, yaml.MappingNode):
             _refuse_repeated_keys(node)
             children = [child for pair in node.value for child in pair]
@@ -120,7 +123,7 @@ class _Loader(yaml.SafeLoader):
         if values > MAX_VALUES:
             raise _fault(f"with aliases expanded, is over the limit of {MAX_VALUES:,} values", mark)
         if depth > MAX_NESTING:
-            raise too_deep
+            raise _fault(_TOO_DEEP, mark)
         self._extent[id(node)] = values, depth
         return node
 

@@ -78,7 +78,7 @@ def fingerprint(deployment: Deployment, head: Commit | None) -> str:
     for path in rules:
         with suppress(OSError):
             stamps.add(stamp_of(path.stat()))
-    accepted = head and head.manifest["sections"].get(ACCEPTANCES)
+    accepted = head and head.pointer_to(ACCEPTANCES)
     restated = [p.sha256 for each in stored for p in each.section.tables.get("restatements", [])]
     files = [(file.name, file.stamp, file.reading) for file in folder.files]
     return digest(files, folder.findings, sorted(stamps), accepted, restated)[:16]

@@ -104,6 +104,8 @@ def new_warnings(warnings: list[Finding], stored_index: StoredIndex | None) -> l
 def accepted_names(commit: Commit | None) -> set[str]:
     """Read the names of the findings that operators have accepted."""
     section = commit.section(ACCEPTANCES) if commit else Section()
+    if not section.tables:
+        return set()
     return set(section.read("acceptances", schema=ACCEPTED.arrow)["finding"].to_pylist())
 
 

@@ -21,7 +21,7 @@ from index_pipeline.store.stored_index import StoredIndex, market_of
 def index_ids(commit: Commit) -> list[str]:
     """List the indices that have published days, or whose first run was stopped."""
     prefix = notices_section("")
-    stopped = [n.removeprefix(prefix) for n in commit.manifest["sections"] if n.startswith(prefix)]
+    stopped = [n.removeprefix(prefix) for n in commit.sections if n.startswith(prefix)]
     return list(dict.fromkeys(commit.indices + stopped))
 
 

@@ -38,7 +38,8 @@ def requested_indices(
     data: Path, commit: Commit | None, wanted: Sequence[str | Path] = ()
 ) -> list[RequestedIndex]:
     """Load the `wanted` indices; by default all stored, data-folder and built-in ones."""
-    files, built_in = loader.available(data), loader.available()
+    rulebooks = loader.RulebookFiles(data)
+    files, built_in = rulebooks.by_id, loader.available()
     stored = commit.indices if commit else []
 
     def resolve(index: str) -> RequestedIndex:
@@ -50,10 +51,10 @@ def requested_indices(
         stored_index = StoredIndex.find(commit, index)
         file = stored_index.rulebook_file if stored_index else None
         if file and Path(file).is_file():
-            return RequestedIndex(index, _load(file, data, stored_index), Path(file))
+            return RequestedIndex(index, _load(file, rulebooks, stored_index), Path(file))
         if stored_index and (file or index not in files):
             return RequestedIndex(index, stored_index.rulebook, Path(file) if file else None)
-        rulebook = _load(index, data, stored_index)
+        rulebook = _load(index, rulebooks, stored_index)
         return RequestedIndex(
             rulebook.id, rulebook, None if index in files else Path(index).absolute()
         )
@@ -74,10 +75,12 @@ def requested_indices(
     return all_requested
 
 
-def _load(index: str, data: Path, stored_index: StoredIndex | None) -> Rulebook:
+def _load(
+    index: str, rulebooks: loader.RulebookFiles, stored_index: StoredIndex | None
+) -> Rulebook:
     """Load a rulebook. If an earlier release took it, say that the upgrade may be why it fails."""
     try:
-        return loader.load(index, data)
+        return rulebooks.load(index)
     except RulebookError as error:
         if not stored_index or "edition" in stored_index.rulebook_document:
             raise

@@ -2,7 +2,8 @@
 
 import datetime as dt
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,10 @@ from index_pipeline.common.errors import (
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity, by_impact
+from index_pipeline.pipeline.batches import Batches
 from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.data_findings import findings_to_report
-from index_pipeline.pipeline.derived.family import with_parents
+from index_pipeline.pipeline.derived.family import by_generation, with_parents
 from index_pipeline.pipeline.load_inputs import Inputs, staged
 from index_pipeline.pipeline.open_findings import on_published_members, published_gaps, unclaimed
 from index_pipeline.pipeline.refused_load import note_refusal
@@ -27,7 +29,7 @@ from index_pipeline.pipeline.requested_indices import (
     calendars_of,
     requested_indices,
 )
-from index_pipeline.pipeline.run_index import IndexOutcome, calculate_index, run_index
+from index_pipeline.pipeline.run_index import IndexOutcome, calculate_index
 from index_pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store import warehouse
@@ -123,31 +125,41 @@ def run_indices(
     head_before = store.head()
     all_requested = with_parents(data, head_before, requested_indices(data, head_before, indices))
     inputs, warnings = load(data, store, all_requested, progress, start, end)
-    report = RunReport(warnings)
-    for requested in all_requested:
-        progress(f"Calculating {requested.id}")
-        try:
-            outcome = run_index(store, inputs, requested, requested.own_start(start), end)
-            outcome.findings += _late_gaps(head_before, store.head(), outcome)
-            stored_before = StoredIndex.find(head_before, requested.id)
-            if stored_before:
-                others = unclaimed(warnings, outcome.findings)
+    outcomes = {requested.id: IndexOutcome(requested.id) for requested in all_requested}
+    with Batches(store, inputs, end) as batches:
+        for requested in by_generation(all_requested):
+            progress(f"Calculating {requested.id}")
+            batches.make_room_for(requested)
+            with _noting_internal_errors(outcomes[requested.id]):
+                outcomes[requested.id] = batches.write(requested, requested.own_start(start))
+    head = store.head()
+    for outcome in outcomes.values():
+        with _noting_internal_errors(outcome):
+            if inputs.market.files["series"]:
+                outcome.findings += _late_gaps(head_before, head, outcome)
+            others = unclaimed(warnings, outcome.findings)
+            if others and (stored_before := StoredIndex.find(head_before, outcome.index_id)):
                 outcome.findings += on_published_members(stored_before, others)
-            report.outcomes.append(outcome)
-        except (PipelineError, OSError):
-            raise  # the store or the disk, which the other indices share
-        except Exception as error:
-            if os.environ.get("INDEX_PIPELINE_DEBUG"):
-                raise
-            fault = RunCode.INTERNAL_ERROR.finding(
-                internal_error_message(error), index_id=requested.id
-            )
-            report.outcomes.append(IndexOutcome(requested.id, findings=[fault]))
+    report = RunReport(warnings, list(outcomes.values()))
     warehouse.refresh(store)
     if all(outcome.skipped for outcome in report.outcomes):
         notes = "\n".join(note for outcome in report.outcomes for note in outcome.notes)
         raise PipelineError(f"The data suit none of the indices. Name one with --index.\n{notes}")
     return report
+
+
+@contextmanager
+def _noting_internal_errors(outcome: IndexOutcome) -> Iterator[None]:
+    """Let a fault of the program stop only the index that meets it."""
+    try:
+        yield
+    except (PipelineError, OSError):
+        raise  # the store or the disk, which the other indices share
+    except Exception as error:
+        if os.environ.get("INDEX_PIPELINE_DEBUG"):
+            raise
+        message = internal_error_message(error)
+        outcome.findings.append(RunCode.INTERNAL_ERROR.finding(message, index_id=outcome.index_id))
 
 
 def _late_gaps(before: Commit | None, after: Commit | None, outcome: IndexOutcome) -> list[Finding]:

@@ -1,7 +1,7 @@
 """Publishes one index's next days."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
@@ -59,6 +59,22 @@ class IndexOutcome:
         """The findings that stopped the index."""
         return [finding for finding in self.findings if finding.severity == Severity.ERROR]
 
+    @property
+    def span(self) -> tuple[dt.date, dt.date] | tuple[None, None]:
+        """The first and the last day that were added."""
+        if not self.tables:
+            return None, None
+        days = self.tables["levels"]["date"]
+        return days[0].as_py(), days[-1].as_py()
+
+
+@dataclass(frozen=True)
+class WrittenIndex:
+    """An index's outcome, and the sections that will publish it once they are committed."""
+
+    outcome: IndexOutcome
+    sections: dict[str, Section | None]
+
 
 @dataclass
 class Attempt:
@@ -100,32 +116,50 @@ def run_index(
     selection and weighting for the new days, and never for a recalculation of published ones.
     """
     with store.lock(f"index-{requested.id}"), store.draft() as draft:
-        head = store.head()
-        stored_index = StoredIndex.find(head, requested.id)
-        if head and stored_index and stored_index.metadata.inputs_version > inputs.version:
-            inputs = Inputs.of(head.section(INPUTS))  # another run got ahead while this one waited
-        attempt = calculate_index(inputs, requested, head, start, end, passes=passes)
-        outcome = attempt.outcome
-        sections: dict[str, Section | None] = {}
-        if outcome.tables:
-            try:
-                section = _write_days(draft, attempt, requested, inputs, start)
-            except DataError as error:
-                outcome.tables = {}
-                outcome.findings += [replace(f, index_id=requested.id) for f in error.findings]
-            else:
-                sections[index_section(requested.id)] = section
-        if not outcome.skipped:
-            errors = _stopping_errors(attempt, head, end)[:_MOST_STORED_ERRORS]
-            corrections = attempt.corrections
-            sections |= commit_results.notices_change(
-                head, requested.id, [*errors, *corrections.notices], corrections.record
-            )
-        if sections:
-            days = outcome.tables["levels"]["date"] if outcome.tables else None
-            span = {"first_day": days[0].as_py(), "last_day": days[-1].as_py()} if days else {}
-            store.commit(draft, "run", sections, index_id=requested.id, **span)
-        return outcome
+        written = write_index(draft, store.head(), inputs, requested, start, end, passes)
+        commit_indices(store, draft, [written])
+        return written.outcome
+
+
+def write_index(
+    draft: Draft,
+    head: Commit | None,
+    inputs: Inputs,
+    requested: RequestedIndex,
+    start: dt.date | None,
+    end: dt.date | None,
+    passes: Passes = IN_MEMORY,
+) -> WrittenIndex:
+    """Do all of `run_index` but the commit. `head` must have been read under the index's lock."""
+    stored_index = StoredIndex.find(head, requested.id)
+    if head and stored_index and stored_index.metadata.inputs_version > inputs.version:
+        inputs = Inputs.of(head.section(INPUTS))  # another run got ahead while this one waited
+    attempt = calculate_index(inputs, requested, head, start, end, passes=passes)
+    outcome = attempt.outcome
+    sections: dict[str, Section | None] = {}
+    if outcome.tables:
+        try:
+            section = _write_days(draft, attempt, requested, inputs, start)
+        except DataError as error:
+            outcome.tables = {}
+            outcome.findings += [replace(f, index_id=requested.id) for f in error.findings]
+        else:
+            sections[index_section(requested.id)] = section
+    if not outcome.skipped:
+        errors = _stopping_errors(attempt, head, end)[:_MOST_STORED_ERRORS]
+        corrections = attempt.corrections
+        sections |= commit_results.notices_change(
+            head, requested.id, [*errors, *corrections.notices], corrections.record
+        )
+    return WrittenIndex(outcome, sections)
+
+
+def commit_indices(store: Store, draft: Draft, written: Sequence[WrittenIndex]) -> None:
+    """Publish in one commit what has been written for these indices, if anything."""
+    sections = {name: section for each in written for name, section in each.sections.items()}
+    if sections:
+        spans = {each.outcome.index_id: each.outcome.span for each in written if each.sections}
+        store.commit(draft, "run", sections, indices=spans)
 
 
 def _write_days(
@@ -134,7 +168,9 @@ def _write_days(
     """Validate the new rows and write them to the draft. Returns the index's new section."""
     assert attempt.calculation
     stored_index = attempt.stored_index
-    rows = attempt.outcome.tables | {"findings": finding_rows(attempt.new_warnings)}
+    rows = dict(attempt.outcome.tables)
+    if attempt.new_warnings:
+        rows["findings"] = finding_rows(attempt.new_warnings)
     parts = commit_results.with_rows(
         draft, stored_index.section.tables if stored_index else {}, rows
     )

@@ -71,7 +71,8 @@ def verify_store(store: Store, progress: Progress = silent) -> Verification:
 
 def _check_files(root: Path, history: list[Commit], result: Verification) -> None:
     parts = {}
-    pointers = {Pointer(*p) for commit in history for p in commit.manifest["sections"].values()}
+    listed = (pointer for commit in history for pointer in commit.manifest["sections"].values())
+    pointers = {Pointer(*pointer) for pointer in listed if pointer}
     for pointer in sorted(pointers):
         try:
             tables = Section.load(root, pointer).tables.values()
@@ -91,7 +92,7 @@ def _versions(index_id: str, history: list[Commit]) -> Iterator[StoredIndex]:
     """Open an index in each commit that changed it."""
     previous_pointer = None
     for commit in history:
-        pointer = commit.manifest["sections"].get(index_section(index_id))
+        pointer = commit.pointer_to(index_section(index_id))
         if pointer != previous_pointer:
             yield StoredIndex(commit, index_id)
         previous_pointer = pointer

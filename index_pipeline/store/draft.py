@@ -27,8 +27,14 @@ class Draft:
 
     def _new_name(self, stem: str, suffix: str) -> str:
         self._written += 1
-        self.folder.mkdir(parents=True, exist_ok=True)
+        if self._written == 1:
+            self.folder.mkdir(parents=True, exist_ok=True)
         return f"{self.name}/{stem}-{self._written}{suffix}"
+
+    def _save(self, name: str, content: bytes | memoryview) -> str:
+        """Write a file, and give its hash."""
+        (self.root / name).write_bytes(content)
+        return hashlib.sha256(content).hexdigest()
 
     def scratch(self) -> Path:
         """A path for a temporary file, which goes when the draft ends."""
@@ -44,9 +50,10 @@ class Draft:
             if field.name.endswith(("_shares", "fx", "threshold"))
             or not (pa.types.is_floating(field.type) or field.name == "source_row")
         ]
+        written = pa.BufferOutputStream()
         pq.write_table(
             rows,
-            self.root / name,
+            written,
             use_dictionary=repeats,
             compression={
                 name: "snappy" if name in repeats else "none" for name in rows.schema.names
@@ -58,11 +65,10 @@ class Draft:
         )
         first, last = dt.date.min, dt.date.max
         if date:
-            span = pc.min_max(rows[date].fill_null(dt.date.min)).as_py()
-            first, last = span["min"], span["max"]
-        return Part(
-            self.root, name, atomic_files.digest(self.root / name), len(rows), first, last, tier
-        )
+            days = rows[date].fill_null(dt.date.min) if rows[date].null_count else rows[date]
+            first, last = (day.as_py() for day in pc.min_max(days).values())
+        sha256 = self._save(name, memoryview(written.getvalue()))
+        return Part(self.root, name, sha256, len(rows), first, last, tier, _layout(rows.schema))
 
     def append(
         self, table: str, parts: list[Part], rows: pa.Table, date: str | None = None
@@ -86,14 +92,20 @@ class Draft:
         """Write the sections, drop the files that none of them names, and sync the rest."""
         pointers = {}
         for title, section in sections.items():
-            name, content = self._new_name(title.partition("/")[0], ".json"), section.dump()
-            (self.root / name).write_bytes(content)
-            pointers[title] = Pointer(name, hashlib.sha256(content).hexdigest())
+            name = self._new_name(title.partition("/")[0], ".json")
+            pointers[title] = Pointer(name, self._save(name, section.dump()))
         kept = {pointer.name for pointer in pointers.values()}
         kept |= {p.name for s in sections.values() for parts in s.tables.values() for p in parts}
         self.folder.mkdir(parents=True, exist_ok=True)
+        files = []
         for path in self.folder.iterdir():
-            if f"{self.name}/{path.name}" not in kept:
+            if f"{self.name}/{path.name}" in kept:
+                files.append(path)
+            else:
                 path.unlink()
-        atomic_files.sync_all([*self.folder.iterdir(), self.folder, *self.folder.parents[:2]])
+        atomic_files.sync_all([*files, self.folder, *self.folder.parents[:2]])
         return pointers
+
+
+def _layout(schema: pa.Schema) -> str:
+    return hashlib.sha256(schema.serialize()).hexdigest()[:12]

@@ -2,18 +2,22 @@
 
 import datetime as dt
 import hashlib
-import json
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, NotRequired, TypedDict, cast
 
 from index_pipeline.common.errors import StoreError
+from index_pipeline.store import store_json
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 INPUTS = "inputs"
 ACCEPTANCES = "acceptances"
+# A command asks for the same few sections again and again, and then goes on to the next index.
+_SECTIONS_KEPT = 16
 
 
 def index_section(index_id: str) -> str:
@@ -40,11 +44,10 @@ class Pointer(NamedTuple):
             raise StoreError(f"{root / self.name} is missing. Restore it from a backup.") from None
         if hashlib.sha256(content).hexdigest() != self.sha256:
             raise StoreError(f"{root / self.name} has been changed. Restore it from a backup.")
-        return json.loads(content)
+        return store_json.loads(content)
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(NamedTuple):
     """An immutable Parquet file, and the days that its rows span."""
 
     root: Path
@@ -54,6 +57,7 @@ class Part:
     first: dt.date
     last: dt.date
     tier: int = 0  # how many times its rows have been merged
+    layout: str = ""  # the same for files with the same columns and types; blank if not known
 
     @property
     def path(self) -> Path:
@@ -75,8 +79,8 @@ class Section:
         document, day = pointer.load(root), dt.date.fromisoformat
         tables = {
             table: [
-                Part(root, name, sha256, rows, day(first), day(last), tier)
-                for name, sha256, rows, first, last, tier in parts
+                Part(root, name, sha256, rows, day(first), day(last), *rest)
+                for name, sha256, rows, first, last, *rest in parts
             ]
             for table, parts in document["tables"].items()
         }
@@ -85,12 +89,11 @@ class Section:
     def dump(self) -> bytes:
         """Write the section as JSON."""
         tables = {
-            table: [[p.name, p.sha256, p.rows, p.first, p.last, p.tier] for p in parts]
+            table: [[p.name, p.sha256, p.rows, p.first, p.last, p.tier, p.layout] for p in parts]
             for table, parts in self.tables.items()
             if parts
         }
-        document = {"facts": self.facts, "tables": tables}
-        return json.dumps(document, default=dt.date.isoformat, separators=(",", ":")).encode()
+        return store_json.dumps({"facts": self.facts, "tables": tables})
 
     def read(
         self,
@@ -105,8 +108,10 @@ class Section:
         from index_pipeline.common.arrow import concat, read_parquet
 
         parts = [p for p in self.tables.get(table, []) if p.last >= first and p.first <= last]
-        empty = (schema or pa.schema([])).empty_table()
-        return concat([empty, *(read_parquet(part.path) for part in parts)])
+        schema = schema or pa.schema([])
+        if not parts:
+            return schema.empty_table()
+        return concat([pa.Table.from_batches([], schema), *(read_parquet(p.path) for p in parts)])
 
 
 class CodeVersion(TypedDict):
@@ -126,10 +131,13 @@ class Manifest(TypedDict):
     code: CodeVersion
     parent: list[str] | None  # a Pointer
     folder: str  # of the files that this commit added
-    sections: dict[str, list[str]]  # a Pointer for each
+    # A Pointer for each section that differs from the base's; None for one that is removed.
+    sections: dict[str, list[str] | None]
+    base: NotRequired[list[str]]  # a Pointer to the earlier commit that has the other sections
     files: NotRequired[dict[str, str | None]]  # the hash of each file read; None if withdrawn
     findings: NotRequired[list[str]]  # the names accepted
-    index_id: NotRequired[str]
+    indices: NotRequired[dict[str, list[str | None]]]  # of a run: each one's first and last new day
+    index_id: NotRequired[str]  # with the next two: of a restatement, or of a run in format 1
     first_day: NotRequired[str | None]
     last_day: NotRequired[str | None]
     reason: NotRequired[str]
@@ -160,14 +168,53 @@ class Commit:
         """When the commit was made."""
         return dt.datetime.fromisoformat(self.manifest["time"])
 
-    @property
+    @cached_property
     def indices(self) -> list[str]:
         """The ids of the indices that have published days."""
         prefix = index_section("")
-        names = self.manifest["sections"]
-        return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
+        return [name.removeprefix(prefix) for name in self.sections if name.startswith(prefix)]
+
+    @cached_property
+    def sections(self) -> dict[str, Pointer]:
+        """Where each section is, in the order in which they were first committed."""
+        listed = (self._base.sections if self._base else {}) | self.manifest["sections"]
+        return {name: Pointer(*pointer) for name, pointer in listed.items() if pointer}
+
+    def pointer_to(self, name: str) -> Pointer | None:
+        """Find one section, without listing them all."""
+        if self._base and name not in self.manifest["sections"]:
+            return self._base.pointer_to(name)
+        pointer = self.manifest["sections"].get(name)
+        return Pointer(*pointer) if pointer else None
 
     def section(self, name: str) -> Section:
         """Read a section by name. It is empty if the commit has no such section."""
-        pointer = self.manifest["sections"].get(name)
-        return Section.load(self.root, Pointer(*pointer)) if pointer else Section()
+        pointer = self.pointer_to(name)
+        return self._load_section(pointer) if pointer else Section()
+
+    def listing_after(self, changes: Mapping[str, Pointer | None]) -> dict[str, Any]:
+        """Give the `sections` and the `base` of the manifest that follows this one.
+
+        A listing takes in its base's unless that is over twice as long. So few manifests are long,
+        and a reader follows only a logarithmic number of bases.
+        """
+        listed: dict[str, Any] = dict(changes)
+        base: Commit | None = self
+        while base and len(base.manifest["sections"]) <= 2 * len(listed):
+            listed, base = base.manifest["sections"] | listed, base._base
+        if base:
+            return {"base": base.pointer, "sections": listed}
+        return {"sections": {name: pointer for name, pointer in listed.items() if pointer}}
+
+    @cached_property
+    def _base(self) -> "Commit | None":
+        pointer = self.manifest.get("base")
+        return _shared_base(self.root, Pointer(*pointer)) if pointer else None
+
+    @cached_property
+    def _load_section(self) -> Callable[[Pointer], Section]:
+        return lru_cache(_SECTIONS_KEPT)(partial(Section.load, self.root))
+
+
+# Many commits rest on the same few, and a pointer's hash leaves no doubt about the content.
+_shared_base = lru_cache(32)(Commit.load)

@@ -36,6 +36,7 @@ class Store:
 
     def __init__(self, root: str | os.PathLike[str]) -> None:
         self.root = Path(root).expanduser().absolute()
+        self._last_head: Commit | None = None
 
     def head(self) -> Commit | None:
         """The latest commit; None in a store that has none yet."""
@@ -56,7 +57,10 @@ class Store:
             return None
         except (ValueError, KeyError, TypeError):
             raise StoreError(f"{path} is damaged. Restore it from a backup.") from None
-        return Commit.load(self.root, pointer)
+        known = self._last_head
+        if not known or known.pointer != pointer:
+            known = self._last_head = Commit.load(self.root, pointer)
+        return known
 
     def latest(self) -> Commit:
         """Get the latest commit, or raise StoreError if there is none."""
@@ -66,7 +70,7 @@ class Store:
 
     def history(self) -> Iterator[Commit]:
         """From the latest commit back to the first, each checked against its child's hash."""
-        commit = self.latest()
+        commit = Commit.load(self.root, self.latest().pointer)
         while True:
             yield commit
             if not commit.manifest["parent"]:
@@ -91,6 +95,15 @@ class Store:
     def lock(self, name: str) -> AbstractContextManager[object]:
         """Get a named lock. Entering waits for it; the system frees it if its holder dies."""
         return self._lock(self.root / "locks" / f"{name}.lock")
+
+    def lock_if_free(self, name: str) -> AbstractContextManager[object] | None:
+        """Take a named lock at once, until the result is exited. None if another has it."""
+        from filelock import Timeout
+
+        try:
+            return self._lock(self.root / "locks" / f"{name}.lock").acquire(blocking=False)
+        except Timeout:
+            return None
 
     def _lock(self, path: Path) -> "BaseFileLock":
         from filelock import FileLock
@@ -157,8 +170,7 @@ class Store:
                     f"{self.root / _HEAD} is older than the commits beside it. Restore the whole "
                     "store from one backup."
                 )
-            before = parent.manifest["sections"] if parent else {}
-            removed = {name for name, section in sections.items() if section is None}
+            changes = {name: pointers.get(name) for name in sections}
             now = dt.datetime.now(dt.UTC)
             manifest = {
                 "number": number,
@@ -170,11 +182,7 @@ class Store:
                 "code": code_version(),
                 "parent": parent.pointer if parent else None,
                 "folder": draft.name,
-                "sections": {
-                    name: pointer
-                    for name, pointer in (before | pointers).items()
-                    if name not in removed
-                },
+                **(parent.listing_after(changes) if parent else {"sections": pointers}),
             }
             content = json.dumps(manifest, indent=1, default=dt.date.isoformat).encode()
             pointer = Pointer(_manifest_name(number), hashlib.sha256(content).hexdigest())

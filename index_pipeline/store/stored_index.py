@@ -12,7 +12,7 @@ from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import PipelineError, did_you_mean
 from index_pipeline.schema.audit import AUDIT_TABLES
 from index_pipeline.schema.results import RESULT_TABLES
-from index_pipeline.store.manifests import Commit, Section, index_section
+from index_pipeline.store.manifests import Commit, Part, Section, index_section
 from index_pipeline.store.metadata import IndexMetadata, inputs_metadata
 from index_pipeline.store.store import Store
 
@@ -58,7 +58,8 @@ class StoredIndex:
     @classmethod
     def find(cls, commit: Commit | None, index_id: str) -> "StoredIndex | None":
         """Open an index in a commit, if it has published days there."""
-        return cls(commit, index_id) if commit and index_id in commit.indices else None
+        is_there = commit and commit.pointer_to(index_section(index_id))
+        return cls(commit, index_id) if commit and is_there else None
 
     @classmethod
     def latest(cls, store: Store, index_id: str) -> "StoredIndex":
@@ -99,7 +100,8 @@ class StoredIndex:
     ) -> pa.Table:
         """Read a result or audit table, optionally only from `first` to `last`."""
         rows = self.section.read(name, first, last, (RESULT_TABLES | AUDIT_TABLES)[name].arrow)
-        if (first, last) == (dt.date.min, dt.date.max):
+        parts = self.section.tables.get(name, [])
+        if not len(rows) or not any(_crosses(part, first, last) for part in parts):
             return rows
         return rows.filter(
             pc.and_(pc.greater_equal(rows["date"], first), pc.less_equal(rows["date"], last))
@@ -189,6 +191,11 @@ class StoredIndex:
             review: kept_review_from(outcome, prices[review])
             for review, outcome in as_tuples(self.table("reviews"), "review", "outcome")
         }
+
+
+def _crosses(part: Part, first: dt.date, last: dt.date) -> bool:
+    """Whether a part reaches both into these days and beyond them."""
+    return part.first < first <= part.last or part.first <= last < part.last
 
 
 def market_of(inputs: Section) -> "MarketData":

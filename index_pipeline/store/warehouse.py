@@ -68,12 +68,19 @@ def _statements(commit: Commit) -> list[str]:
     for section in (INPUTS, ACCEPTANCES):
         for table, parts in commit.section(section).tables.items():
             selects[table].append(f"select * from {_read(parts, commit)}")
+    # One scan for all files that are laid out alike: DuckDB then opens only the first to make the
+    # view, however many indices there are.
+    alike: dict[tuple[str, str], list[tuple[str, Part]]] = defaultdict(list)
     for index_id in commit.indices:
         for table, parts in commit.section(index_section(index_id)).tables.items():
-            own = "* exclude (index_id)" if table == "findings" else "*"
-            selects[table].append(
-                f"select {literal(index_id)} as index_id, {own} from {_read(parts, commit)}"
-            )
+            for part in parts:
+                alike[table, part.layout].append((index_id, part))
+    for (table, _), owned in alike.items():
+        owners = literal(",".join(index_id for index_id, _ in owned))
+        owner = f"string_split({owners}, ',')[file_index::bigint + 1]"
+        own = "* exclude (index_id)" if table == "findings" else "*"
+        files = _read([part for _, part in owned], commit)
+        selects[table].append(f"select {owner} as index_id, {own} from {files}")
     for table, spec in (INPUT_TABLES | RESULT_TABLES | AUDIT_TABLES).items():
         columns = [f"null::{_SQL_TYPES[f.type]} as {identifier(f.name)}" for f in spec.arrow]
         if table in RESULT_TABLES or table == "restatements":
@@ -97,4 +104,5 @@ def _read(parts: list[Part], commit: Commit) -> str:
     names = literal(",".join(f"|{part.name}" for part in parts))
     # One expression for all parts, which keeps the view short: each | stands for the root.
     paths = f"string_split(replace(replace({names}, ',', chr(1)), '|', {root}), chr(1))"
-    return f"read_parquet({paths}, union_by_name = true)"
+    may_differ = not parts[0].layout or any(part.layout != parts[0].layout for part in parts)
+    return f"read_parquet({paths}, union_by_name = {may_differ})"

@@ -20,6 +20,11 @@ def log(store: Path, output_format: str) -> None:
         more = f" and {len(subjects) - 3} more" if len(subjects) > 3 else ""
         subject = manifest.get("index_id") or ", ".join(subjects[:3]) + more
         code = f"{manifest['code']['version']}+{manifest['code']['source_sha256'][:8]}"
-        rows.append({**manifest, "subject": subject, "code": code})
+        row = {**manifest, "subject": subject, "code": code}
+        of_indices = [
+            row | {"subject": index_id, "first_day": first, "last_day": last}
+            for index_id, (first, last) in manifest.get("indices", {}).items()
+        ]
+        rows += of_indices or [row]
     columns = ["number", "time", "user", "action", "subject", "first_day", "last_day"]
     show(rows, output_format, [*columns, "reason", "code", "restated_from", "start"])

@@ -44,6 +44,14 @@ def with_descendants(
     return [each for each in family if each.id in wanted]
 
 
+def by_generation(family: Sequence[RequestedIndex]) -> list[RequestedIndex]:
+    """Reorder what `with_parents` gave: those without parents, then their children, and so on."""
+    generation: dict[str, int] = {}
+    for each in family:
+        generation[each.id] = max((generation[parent] + 1 for parent in each.parents), default=0)
+    return sorted(family, key=lambda each: generation[each.id])
+
+
 class _Family:
     """Lines indices up, parents first."""
 
