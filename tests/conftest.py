@@ -3,7 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from index_pipeline.common.garbage import collect_seldom
 from tests.support.tiny_market import Market
+
+collect_seldom()
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from index_pipeline import __version__
 from index_pipeline.cli import commands
 from index_pipeline.cli.terminal import reader_has_left, use_utf8
 from index_pipeline.common.errors import DataError, PipelineError, internal_error_message
+from index_pipeline.common.garbage import collect_seldom
 
 # As in the README.
 _GROUPS = {
@@ -65,10 +66,8 @@ def main() -> None:
 
     Start with `index-pipeline demo`, or with `index-pipeline init DIR` for your own data.
     """
-    # The libraries make millions of lasting objects, and searching them for cycles takes a tenth
-    # of a short command.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_seldom()
+    atexit.register(gc.freeze)  # nothing needs collecting on the way out
     use_utf8()
 
 

@@ -14,6 +14,7 @@ from index_pipeline.common.errors import StoreError
 
 ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
 DAY = np.timedelta64(1, "D")
+_FEW_ROWS = 10_000
 
 
 def to_numpy(column: ArrowColumn) -> np.ndarray:
@@ -143,12 +144,20 @@ def read_parquet(
 ) -> pa.Table:
     """Read a file of the store, and verify its checksums. `encoded` columns are dictionaries."""
     try:
-        with pq.ParquetFile(path, read_dictionary=encoded, page_checksum_verification=True) as file:
-            return file.read(columns)
+        with pq.ParquetFile(
+            path, read_dictionary=encoded, page_checksum_verification=True, pre_buffer=False
+        ) as file:
+            # Threads cost more than they save on a day's rows.
+            return file.read(columns, use_threads=file.metadata.num_rows > _FEW_ROWS)
     except (OSError, pa.ArrowException) as error:
         raise StoreError(
             f"The store's file {path} is missing or damaged ({error}). Restore it from a backup."
         ) from error
+
+
+def rows_with(rows: pa.Table, column: str, value: str) -> pa.Table:
+    """Keep the rows with one value in a column. A filter by expression is slow to start."""
+    return rows.filter(pc.equal(rows[column], value))
 
 
 def differs(left: ArrowColumn, right: ArrowColumn) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_list, as_rows, to_numpy
+from index_pipeline.common.arrow import as_list, as_rows, rows_with, to_numpy
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
@@ -54,7 +54,7 @@ def holdings_between(
 
 
 def _rows_of(market: MarketData, index_id: str) -> pa.Table:
-    return market.table("constituents").filter(pc.field("index_id") == index_id)
+    return rows_with(market.table("constituents"), "index_id", index_id)
 
 
 def _read_set(rows: pa.Table, market: MarketData) -> GivenHoldings:

@@ -16,6 +16,7 @@ from index_pipeline.common.arrow import (
     concat,
     positions_in,
     read_parquet,
+    rows_with,
     to_numpy,
 )
 from index_pipeline.ingest.parsing.declared_kinds import typed
@@ -28,6 +29,9 @@ from index_pipeline.market.vendor_columns import combine_vendor_columns
 from index_pipeline.reference.action_types import EXITS, ActionType
 from index_pipeline.reference.terms import DecisionType
 from index_pipeline.schema.inputs import CALENDARS, COMBINED_TABLES, INPUT_TABLES, PROVENANCE
+
+# The indices of one night all ask for the actions of the same few days.
+_ACTION_LISTS_KEPT = 16
 
 
 class MarketData:
@@ -44,6 +48,7 @@ class MarketData:
         self.files: Mapping[str, Sequence[DatedFile]] = defaultdict(list, files)
         self._tables: dict[str, pa.Table] = {}
         self._committees: dict[str, Committee] = {}
+        self._actions: dict[tuple[dt.date, dt.date, tuple[str, ...]], list[CorporateAction]] = {}
         self._closes: CloseMatrix | None = None
         self.shared: dict[str, object] = {}  # what one calculation built and the next may use
 
@@ -113,10 +118,21 @@ class MarketData:
         `types` limits them to some ActionTypes. Actions on unknown securities are left out here;
         the input checks report them.
         """
-        wanted = (pc.field("ex_date") >= first) & (pc.field("ex_date") <= last)
+        question = (first, last, types)
+        if question not in self._actions:
+            if len(self._actions) >= _ACTION_LISTS_KEPT:
+                self._actions.clear()
+            self._actions[question] = self._read_actions(first, last, types)
+        return list(self._actions[question])
+
+    def _read_actions(
+        self, first: dt.date, last: dt.date, types: Sequence[str]
+    ) -> list[CorporateAction]:
+        rows = self.table("corporate_actions")
+        days = to_numpy(rows["ex_date"])
+        rows = rows.filter((days >= np.datetime64(first)) & (days <= np.datetime64(last)))
         if types:
-            wanted &= pc.field("type").isin(types)
-        rows = self.table("corporate_actions").filter(wanted)
+            rows = rows.filter(pc.is_in(rows["type"], pa.array(types, pa.string())))
         key_of = self.securities.key_of
         columns = ("ex_date", "security_id", "type", "ratio", "amount", "other_security_id")
         values = as_tuples(rows, *columns, "currency", "source_file", "source_row")
@@ -151,7 +167,7 @@ class MarketData:
         return self._committees[index_id]
 
     def _read_committee(self, index_id: str) -> Committee:
-        rows = self.table("decisions").filter(pc.field("index_id") == index_id)
+        rows = rows_with(self.table("decisions"), "index_id", index_id)
         key_of = self.securities.key_of
         return Committee(
             Decision(
@@ -172,7 +188,7 @@ class MarketData:
 
     def series(self, name: str) -> dict[dt.date, float]:
         """Read one named series of rates or levels, by day and in order."""
-        rows = self.table("series").filter(pc.field("name") == name).sort_by("date")
+        rows = rows_with(self.table("series"), "name", name).sort_by("date")
         return dict(as_tuples(rows, "date", "value"))
 
     def withholding(self, country: str, day: dt.date) -> float | None:

@@ -119,7 +119,7 @@ class PartitionedIndex:
         days = np.arange(np.datetime64(self.first_day), np.datetime64(self._last_day))
         holidays = [
             dt.datetime.combine(day, dt.time())
-            for day in np.setdiff1d(days, self.sessions).tolist()
+            for day in days[~self.calendar.are_sessions(days)].tolist()
             if day.isoweekday() % 7 in self.weekdays
         ]
         # One cron string a day, since Dagster steps through plain weekly ones much faster.

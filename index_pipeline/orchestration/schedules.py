@@ -1,4 +1,4 @@
-"""The daily job of each index, and the schedule that starts it."""
+"""The schedule that starts an index's daily job."""
 
 import dagster as dg
 
@@ -8,24 +8,9 @@ from index_pipeline.orchestration.attempts import (
     fingerprint,
     is_unsuited,
 )
+from index_pipeline.orchestration.daily_job import daily_job
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex, current_calendars
-
-
-def job_name(index: PartitionedIndex) -> str:
-    """Name an index's daily job."""
-    return f"{index.name}_job"
-
-
-def daily_job(index: PartitionedIndex) -> "dg.UnresolvedAssetJobDefinition":
-    """Define the job that takes one index from the data folder to its files."""
-    # A parent index has other partitions, so it stays out. The levels step brings it up to date.
-    in_job = dg.AssetSelection.groups("raw", "staging", index.name)
-    return dg.define_asset_job(
-        job_name(index),
-        dg.AssetSelection.assets(index.key("files")).upstream() & in_job,
-        description=f"From the data folder to the levels and files of `{index.id}`.",
-    )
 
 
 def daily_schedule(deployment: Deployment, index: PartitionedIndex) -> dg.ScheduleDefinition:

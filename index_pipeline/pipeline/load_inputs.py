@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common import atomic_files
+from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.findings.codes.market import MarketCode
@@ -53,6 +54,7 @@ class Inputs:
     new_findings: list[Finding] = field(default_factory=list)
     files_read: list[FileRecord] = field(default_factory=list)
     data_folder: Path | None = None  # if they have just been read from one
+    _changes: dict[tuple[int, dt.date], list[dict[str, Any]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, section: Section) -> "Inputs":
@@ -78,9 +80,11 @@ class Inputs:
         """What later versions changed on or before the day `last`."""
         if version == self.version:
             return []
-        rows = self.section.read("input_changes", last=last, schema=INPUT_CHANGES.arrow)
-        later = pc.and_(pc.greater(rows["version"], version), pc.less_equal(rows["first"], last))
-        return rows.filter(later).to_pylist()
+        if (version, last) not in self._changes:  # most indices of a night ask the same
+            rows = self.section.read("input_changes", last=last, schema=INPUT_CHANGES.arrow)
+            rows = rows.filter(pc.greater(rows["version"], version))
+            self._changes[version, last] = as_rows(rows.filter(pc.less_equal(rows["first"], last)))
+        return self._changes[version, last]
 
 
 @contextmanager

@@ -2,6 +2,8 @@
 
 import datetime as dt
 from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
 
 import pyarrow.compute as pc
 
@@ -14,7 +16,7 @@ from index_pipeline.quality.impact import impact_bp
 from index_pipeline.quality.official_levels import levels_by_variant, official_gaps, official_series
 from index_pipeline.quality.price_moves import MEMBERS_ONLY
 from index_pipeline.schema.audit import findings_in
-from index_pipeline.store.manifests import INPUTS, Commit, notices_section
+from index_pipeline.store.manifests import INPUTS, Commit, Pointer, Section, notices_section
 from index_pipeline.store.stored_index import StoredIndex, market_of
 
 
@@ -43,9 +45,19 @@ def _of_index(commit: Commit, index_id: str) -> list[Finding]:
         stored = findings_in(stored_index.table("findings"))
         warnings = [finding for finding in stored if finding.code != MemberCode.OFFICIAL_GAP]
         warnings += published_gaps(stored_index)
-        of_data = Inputs.of(commit.section(INPUTS)).findings
+        of_data = _findings_of_data(commit)
         warnings += on_published_members(stored_index, unclaimed(of_data, warnings + notices))
     return notices + _newest_first(warnings)
+
+
+def _findings_of_data(commit: Commit) -> list[Finding]:
+    pointer = commit.pointer_to(INPUTS)
+    return _findings_of_inputs(commit.root, pointer) if pointer else []
+
+
+@lru_cache(1)  # they are asked for once for each index
+def _findings_of_inputs(root: Path, inputs: Pointer) -> list[Finding]:
+    return Inputs.of(Section.load(root, inputs)).findings
 
 
 def on_published_members(stored_index: StoredIndex, of_data: list[Finding]) -> list[Finding]:
@@ -115,7 +127,7 @@ def published_gaps(stored_index: StoredIndex) -> list[Finding]:
 
 
 def _of_no_index(commit: Commit) -> list[Finding]:
-    stored = Inputs.of(commit.section(INPUTS)).findings
+    stored = _findings_of_data(commit)
     if not stored:
         return []
     of_indices = [f for index_id in index_ids(commit) for f in _of_index(commit, index_id)]

@@ -8,6 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
+from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import (
     DataError,
     PipelineError,
@@ -36,6 +39,9 @@ from index_pipeline.store import warehouse
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
+
+# A line for each index of a large family would bury the findings in a log.
+_MOST_NAMED = 50
 
 
 @dataclass
@@ -127,8 +133,11 @@ def run_indices(
     inputs, warnings = load(data, store, all_requested, progress, start, end)
     outcomes = {requested.id: IndexOutcome(requested.id) for requested in all_requested}
     with Batches(store, inputs, end) as batches:
-        for requested in by_generation(all_requested):
-            progress(f"Calculating {requested.id}")
+        for number, requested in enumerate(by_generation(all_requested), 1):
+            if len(all_requested) <= _MOST_NAMED:
+                progress(f"Calculating {requested.id}")
+            elif number % _MOST_NAMED == 1:
+                progress(f"Calculating index {number:,} of {len(all_requested):,}")
             batches.make_room_for(requested)
             with _noting_internal_errors(outcomes[requested.id]):
                 outcomes[requested.id] = batches.write(requested, requested.own_start(start))
@@ -179,9 +188,6 @@ def summary(report: RunReport, store: Store) -> list[dict[str, Any]]:
     head, rows = store.head(), []
     for outcome in (outcome for outcome in report.outcomes if not outcome.skipped):
         stored_index, added = StoredIndex.find(head, outcome.index_id), outcome.tables
-        last = stored_index and stored_index.table(
-            "levels", stored_index.last_day, stored_index.last_day
-        )
         rows.append(
             {
                 "index_id": outcome.index_id,
@@ -190,7 +196,15 @@ def summary(report: RunReport, store: Store) -> list[dict[str, Any]]:
                 "new_days": len(added["levels"]["date"].unique()) if added else 0,
                 "new_reviews": len(added.get("reviews", ())),
                 **dict.fromkeys(VARIANTS),
-                **{row["variant"]: row["level"] for row in (last.to_pylist() if last else ())},
+                **(_last_levels(stored_index, added.get("levels")) if stored_index else {}),
             }
         )
     return rows
+
+
+def _last_levels(stored_index: StoredIndex, added: pa.Table | None) -> dict[str, float]:
+    day = stored_index.last_day
+    is_at_hand = added and added["date"][-1].as_py() == day
+    rows = added if is_at_hand else stored_index.table("levels", day, day)
+    levels = as_tuples(rows, "date", "variant", "level")
+    return {variant: level for date, variant, level in levels if date == day}

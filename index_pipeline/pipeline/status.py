@@ -14,12 +14,12 @@ from index_pipeline.pipeline.derived.reviews import next_reset_of
 from index_pipeline.pipeline.open_findings import index_ids, open_findings
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.selection.timetable import next_review
-from index_pipeline.store.manifests import INPUTS, Commit
-from index_pipeline.store.stored_index import StoredIndex, market_of
+from index_pipeline.store.manifests import Commit
+from index_pipeline.store.stored_index import StoredIndex
 
-# Longer than any closure of an exchange, so it holds the level before the last.
-_LOOK_BACK = dt.timedelta(days=60)
+_LAST_ROWS = 2 * len(VARIANTS)  # enough for two days
 
 
 class IndexStatus(StrEnum):
@@ -55,9 +55,7 @@ def next_review_of(stored_index: StoredIndex) -> ReviewDates | None:
     if stored_index.is_derived:
         return next_reset_of(stored_index)
     state = stored_index.state
-    return next_review(
-        stored_index.rulebook, stored_index.market.calendars, state.selection, state.day
-    )
+    return next_review(stored_index.rulebook, stored_index.calendars, state.selection, state.day)
 
 
 def due_day(rulebook: Rulebook, calendar: Calendar, moment: dt.datetime) -> dt.date:
@@ -109,10 +107,12 @@ def _state(findings: list[Finding]) -> IndexStatus:
 
 
 def _last_level_and_return(stored_index: StoredIndex) -> tuple[float | None, float | None]:
-    rows = stored_index.table("levels", stored_index.last_day - _LOOK_BACK, stored_index.last_day)
+    # Each part has a day or more, so the last two have both levels.
+    since = min(part.first for part in stored_index.section.tables["levels"][-2:])
+    rows = stored_index.table("levels", since)
     levels = [
         level
-        for variant, level in as_tuples(rows.sort_by("date"), "variant", "level")
+        for variant, level in as_tuples(rows.sort_by("date")[-_LAST_ROWS:], "variant", "level")
         if variant == stored_index.variants[0]
     ]
     if not levels:
@@ -123,9 +123,23 @@ def _last_level_and_return(stored_index: StoredIndex) -> tuple[float | None, flo
 
 
 def _overdue_days(stored_index: StoredIndex, moment: dt.datetime) -> int:
-    rulebook = stored_index.rulebook
-    # The latest inputs may know of a closure that those of the last published day did not.
-    calendars = market_of(stored_index.commit.section(INPUTS)).calendars
-    calendar = calendars[rulebook.latest_rules.calendar]
-    due = due_day(rulebook, calendar, moment)
-    return len(calendar.between(stored_index.last_day + ONE_DAY, due))
+    due = _due_day_with_parents(stored_index, moment)
+    return len(_calendar_of(stored_index).between(stored_index.last_day + ONE_DAY, due))
+
+
+def _due_day_with_parents(stored_index: StoredIndex, moment: dt.datetime) -> dt.date:
+    """A derived index's day is not due before that day of its parents is."""
+    calendar = _calendar_of(stored_index)
+    due = due_day(stored_index.rulebook, calendar, moment)
+    for parent_id in stored_index.metadata.parent_commits:
+        parent = StoredIndex.find(stored_index.commit, parent_id)
+        if not parent:
+            continue
+        awaited = _calendar_of(parent).after(_due_day_with_parents(parent, moment))
+        if awaited <= (parent.rulebook.latest_rules.end_date or awaited):
+            due = min(due, calendar.before(awaited))
+    return due
+
+
+def _calendar_of(stored_index: StoredIndex) -> Calendar:
+    return stored_index.latest_calendars[stored_index.rulebook.latest_rules.calendar]

@@ -2,7 +2,8 @@
 
 import datetime as dt
 from collections import defaultdict
-from functools import cached_property
+from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -12,12 +13,13 @@ from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import PipelineError, did_you_mean
 from index_pipeline.schema.audit import AUDIT_TABLES
 from index_pipeline.schema.results import RESULT_TABLES
-from index_pipeline.store.manifests import Commit, Part, Section, index_section
+from index_pipeline.store.manifests import INPUTS, Commit, Part, Pointer, Section, index_section
 from index_pipeline.store.metadata import IndexMetadata, inputs_metadata
 from index_pipeline.store.store import Store
 
 if TYPE_CHECKING:
     from index_pipeline.engine.state import IndexState
+    from index_pipeline.market.calendars import Calendars
     from index_pipeline.market.market_data import MarketData
     from index_pipeline.review.outcome import KeptReview
     from index_pipeline.rulebooks.model import Rulebook
@@ -179,6 +181,18 @@ class StoredIndex:
         """The inputs that the last day was calculated on."""
         return market_of(Section.load(self.commit.root, self.metadata.inputs))
 
+    @property
+    def calendars(self) -> "Calendars":
+        """The calendars that the last day was calculated on."""
+        return _calendars_of(self.commit.root, self.metadata.inputs)
+
+    @property
+    def latest_calendars(self) -> "Calendars":
+        """The commit's calendars, which may know of a closure that was announced since."""
+        pointer = self.commit.pointer_to(INPUTS)
+        assert pointer  # the inputs are committed before any index
+        return _calendars_of(self.commit.root, pointer)
+
     def kept_reviews(self) -> "dict[str, KeptReview]":
         """Read the reviews that have taken effect, for a restatement to leave as they were."""
         from index_pipeline.review.outcome import kept_review_from
@@ -203,6 +217,11 @@ def market_of(inputs: Section) -> "MarketData":
     from index_pipeline.market.market_data import MarketData
 
     return MarketData(inputs.tables, inputs_metadata(inputs).get("columns", {}))
+
+
+@lru_cache(8)  # a store's indices share a few versions of the inputs
+def _calendars_of(root: Path, inputs: Pointer) -> "Calendars":
+    return market_of(Section.load(root, inputs)).calendars
 
 
 def levels_as_of(store: Store, index_id: str, moment: str | dt.date | None = None) -> pa.Table:

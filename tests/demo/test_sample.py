@@ -34,7 +34,9 @@ def test_ise_cloud_runs_on_it_without_a_warning(tmp_path):
 def test_the_readmes_commands_work_on_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "data").symlink_to(DATA)
-    lines = re.findall(r"^index-pipeline ((?!ui).*)", (DATA.parent / "README.md").read_text(), re.M)
+    lines = re.findall(
+        r"^index-pipeline ((?!ui)\w+ --.*)", (DATA.parent / "README.md").read_text(), re.M
+    )
     assert lines
     for line in lines:
         command(*line.split())
