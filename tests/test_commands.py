@@ -103,6 +103,7 @@ def test_help_imports_nothing_heavy():
     assert not {"pandas", "numpy", "pyarrow", "duckdb", "dagster"} & set(loaded.stdout.split())
 
 
+@pytest.mark.exhaustive
 def test_the_demo_has_all_five_from_their_base_dates(tmp_path):
     result = command("demo", "--store", tmp_path)
     assert result.stdout.splitlines()[-1].endswith(str(tmp_path / "report" / "index.html"))
@@ -122,6 +123,7 @@ def test_the_demo_has_all_five_from_their_base_dates(tmp_path):
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is absent")
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("folder", ["cases/thin", "cases/crowded", "real/cloud", "real/dow"])
 def test_check_passes_the_shared_data(folder):
     rows = as_json("check", "--data", SHARED / folder / "data")

@@ -33,5 +33,6 @@ def daily_job(index: PartitionedIndex) -> UnresolvedAssetJobDefinition:
     return DailyJob(
         name=job_name(index),
         selection=upstream & in_job,
+        tags={},
         description=f"From the data folder to the levels and files of `{index.id}`.",
     )

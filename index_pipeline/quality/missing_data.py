@@ -37,7 +37,8 @@ def late_days(held: MemberDays) -> list[Finding]:
                 latest = closes.rows[-1, exchange == place]
                 enough = (latest == latest.max()).sum() >= _FEW_SECURITIES
                 if enough and closes.days[latest.max()] < day:
-                    why = f"the prices of {names[place]} end on {closes.days[latest.max()]}"
+                    whose = names[place] or "the securities with no exchange"
+                    why = f"the prices of {whose} end on {closes.days[latest.max()]}"
         if why:
             remedy = (
                 "Run again when the files are in. If the exchange was closed, add the day to "

@@ -3,6 +3,7 @@
 import datetime as dt
 import shutil
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
 import yaml
@@ -10,6 +11,7 @@ import yaml
 import index_pipeline
 from index_pipeline.demo import write_market
 from index_pipeline.derived import levels
+from index_pipeline.pipeline.status import index_statuses
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 from tests.derived.levels_only import derived
@@ -59,6 +61,15 @@ def test_children_stop_with_their_parent_and_go_on_with_it(family):
     family.price("B", "2024-02-07", 100)
     assert list(family.run("half").series())[-1] == "2024-02-09"
     assert {row["state"] for row in as_json("status", "--store", family.store)} == {"ok"}
+
+
+def test_a_child_is_not_overdue_before_its_parents_are(family):
+    family.rules("publish_at: '20:00'")
+    family.run("half")  # to Friday the 9th; the children's own time is 18:00
+    head = Store(family.store).latest()
+    for hour, overdue_days in ((19, 0), (20, 1)):
+        monday = dt.datetime(2024, 2, 12, hour, tzinfo=ZoneInfo("America/New_York"))
+        assert [row.overdue_days for row in index_statuses(head, monday)] == [overdue_days] * 3
 
 
 def test_a_parent_that_has_ended_is_not_carried(family):

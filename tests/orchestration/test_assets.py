@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import dagster as dg
+import pytest
 from dagster._core.asset_graph_view.asset_graph_view import AssetGraphView
 from dagster._core.definitions.data_version import CachingStaleStatusResolver
 
@@ -24,6 +25,7 @@ from tests.orchestration.sites import (
     sessions,
 )
 
+pytestmark = pytest.mark.exhaustive
 STEPS = ("measure", "select", "weigh", "calculate", "write_files")
 FUNDAMENTALS = "date,security_id,shares_outstanding,free_float\n"
 

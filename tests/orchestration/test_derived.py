@@ -32,6 +32,19 @@ def test_its_levels_depend_on_its_parents(site):
         assert dg.AssetKey([parent, "levels"]) in levels.parent_keys
 
 
+@pytest.mark.parametrize("index", ["trio", "a_half"])
+def test_a_daily_job_is_the_one_that_dagster_would_make_from_all_assets(site, index):
+    name = f"{index}_job"
+    [job] = [each.job for each in site.defs.schedules if each.job_name == name]
+    plain = dg.define_asset_job(name, job.selection, description=job.description)
+    by_dagster = dg.Definitions(
+        site.defs.assets, jobs=[plain], resources=site.defs.resources, executor=site.defs.executor
+    )
+    ours, theirs = (defs.resolve_job_def(name) for defs in (site.defs, by_dagster))
+    assert ours.get_job_snapshot_id() == theirs.get_job_snapshot_id()
+    assert ours.asset_layer.selected_asset_keys == theirs.asset_layer.selected_asset_keys
+
+
 def test_it_is_not_due_before_its_parents(site):
     indices, _ = discover(site.deployment)
     [half] = [index for index in indices if index.id == "a_half"]

@@ -14,6 +14,7 @@ from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 from tests.support.commands import fingerprint
 
+pytestmark = pytest.mark.exhaustive
 FIRST, START, LAST = dt.date(2020, 7, 1), dt.date(2021, 7, 1), dt.date(2022, 6, 30)
 # Selection, fixing and effective days, the days between them, and a holiday.
 CUTS = ["2021-10-08", "2021-11-08", "2021-11-25", "2021-11-30", "2021-12-17", "2022-01-18"]
@@ -43,11 +44,7 @@ def random_days():
 
 @pytest.mark.parametrize(
     "cuts",
-    [
-        CUTS,
-        pytest.param(every_weekday(), marks=pytest.mark.exhaustive),
-        pytest.param(random_days(), marks=pytest.mark.exhaustive),
-    ],
+    [CUTS, every_weekday(), random_days()],
     ids=["around reviews", "day by day", "at random"],
 )
 def test_pieces_give_the_same_tables_to_the_last_bit(at_once, tmp_path, cuts):
