@@ -1,8 +1,9 @@
 -- Average daily traded value, and the fraction of sessions with a trade, over the months up to
--- and including the review day.
+-- and including the review day; for a change before a day's open, up to the close before.
 -- Grain: review day, security, months.
 with windows as (
-    select day_key, date, months, (date - to_months(months))::date as day_before
+    select day_key, last_close as date, months,
+        (last_close - to_months(months))::date as day_before
     from {{ source('review_days') }}, unnest({{ months }}::integer[]) as lengths (months)
 ),
 

@@ -32,6 +32,7 @@ from index_pipeline.rulebooks.conditions import (
     ReviewDay,
     in_words,
 )
+from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.field_types import SortKey
 from index_pipeline.rulebooks.model import Rules
 from index_pipeline.rulebooks.vocabulary import is_constant, parse_number
@@ -47,6 +48,7 @@ _COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
     "==": operator.eq,
     "!=": operator.ne,
 }
+_ID_COLUMNS = ("security_id", "issuer_id")
 
 
 @dataclass(frozen=True)
@@ -190,9 +192,16 @@ class Candidates:
         return to_numpy(values).astype(float, copy=False)
 
     def groups(self, name: str) -> tuple[np.ndarray, list[str]]:
-        """Each row's place among a column's distinct values, -1 for blank, and those values."""
-        encoded = self.column(name).cast(pa.string()).dictionary_encode()
-        return encoded.indices.fill_null(-1).to_numpy(), encoded.dictionary.to_pylist()
+        """Each row's place among a column's distinct values, -1 for blank, and those values.
+
+        As in a condition, case does not count, except in ids. A value is given as first spelled.
+        """
+        texts = self.column(name).cast(pa.string())
+        case_counts = name in _ID_COLUMNS or self.rules.edition == FIRST_EDITION
+        compared = texts if case_counts else pc.utf8_lower(texts)
+        encoded = compared.dictionary_encode()
+        spellings = texts.take(pc.index_in(encoded.dictionary, compared))
+        return encoded.indices.fill_null(-1).to_numpy(), spellings.to_pylist()
 
     def _derive(self, name: str, formula: DerivedColumn) -> pa.Array:
         if formula.is_across_securities:

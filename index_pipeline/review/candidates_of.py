@@ -69,4 +69,4 @@ class _ReviewData:
         return PriceHistory(last_close, self.rules, self.universe.quotes.market)
 
     def no_rate(self, security_key: int) -> Finding:
-        return no_rate(security_key, self.day.priced_on or self.day.date, self.universe.quotes)
+        return no_rate(security_key, self.day.last_close, self.universe.quotes)

@@ -1,7 +1,8 @@
 """What a review decided, and its JSON form in the store."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pydantic_core
@@ -40,6 +41,15 @@ class Review:
         """Whether its fixing day has passed."""
         return self.incoming is not None
 
+    @property
+    def to_be_held(self) -> Collection[str]:
+        """The picks as they stand: before the fixing day, even any that are gone."""
+        return self.picks.keys() if self.incoming is None else self.incoming
+
+    def pick_of(self, security_id: str) -> str | None:
+        """Name the pick that took a security, or that has it in reserve."""
+        return self.picks.get(security_id) or self.reserve.get(security_id)
+
 
 @dataclass(frozen=True)
 class MemberSizing:
@@ -57,15 +67,19 @@ class Sizing:
 
     shares_per_unit: float  # of the members that no bound held
     members: dict[str, MemberSizing]  # by security id; empty without `resize_on`
+    # With these two, `version_for` finds the rules that say what a size is.
+    review: str
+    classified_on: dt.date
+    peers: list[str]  # those that a Python step sized; empty for any other weighting
 
     def with_members(self, members: dict[str, MemberSizing]) -> "Sizing":
         """Add members, or renew what is known of them."""
-        return Sizing(self.shares_per_unit, self.members | members)
+        return replace(self, members=self.members | members)
 
     def without(self, security_id: str) -> "Sizing":
         """Forget a member."""
         members = {key: each for key, each in self.members.items() if key != security_id}
-        return Sizing(self.shares_per_unit, members)
+        return replace(self, members=members)
 
 
 def sizing_to_json(sizing: Sizing) -> dict[str, Any]:
@@ -86,7 +100,13 @@ def sizing_from_json(document: dict[str, Any] | None) -> Sizing | None:
         )
         for security_id, each in document["members"].items()
     }
-    return Sizing(document["shares_per_unit"], members)
+    return Sizing(
+        document["shares_per_unit"],
+        members,
+        document["review"],
+        dt.date.fromisoformat(document["classified_on"]),
+        document["peers"],
+    )
 
 
 @dataclass(frozen=True)

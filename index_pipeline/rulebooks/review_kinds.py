@@ -10,6 +10,10 @@ Document = dict[str, Any]
 
 # The sections that a kind of review may change.
 OVERRIDDEN_SECTIONS = ("columns", "screens", "picks", "weighting")
+_NOT_USED_WITH = {
+    ("members", "keep"): {"screens", "picks"},
+    ("weights", "keep"): {"fixing", "weighting"},
+}
 
 
 def documents_by_kind(document: Document) -> dict[str, Document]:
@@ -30,6 +34,11 @@ def documents_by_kind(document: Document) -> dict[str, Document]:
         schedule = {key: value for key, value in kind.items() if key not in OVERRIDDEN_SECTIONS}
         for key in schedule.keys() & Schedule.FOR_THE_WHOLE_INDEX:
             raise ValueError(f"reviews.{name}.{key}: put it directly under `reviews`.")
+        for (setting, value), unused in _NOT_USED_WITH.items():
+            for key in kind.keys() & unused if (shared | schedule).get(setting) == value else ():
+                raise ValueError(
+                    f"reviews.{name}.{key}: it has no effect with '{setting}: {value}'."
+                )
         try:
             documents[name] = overlay(document, changes) | {"reviews": shared | schedule}
         except ValueError as error:

@@ -1,5 +1,6 @@
 """Entries and exits by a rulebook's `between_reviews`: following a condition, and refilling."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -73,8 +74,7 @@ class Follower:
         """Let the day's leavers leave and its newcomers enter, in the index and pending reviews."""
         leavers, entrants = self._followed_changes(day, rules)
         if self._belongs_to_last_review(day, leavers, entrants):
-            in_force = self._reviews.in_force
-            if in_force and in_force.dates.fixing_date == day.previous:
+            if self._can_reweight(day, rules):
                 self._reviews.reweight(day, _ids(leavers), _ids(entrants))
                 return
             waiting = self._pair(day, rules, leavers, entrants)
@@ -83,6 +83,7 @@ class Follower:
             entrants += self._refills(day, rules, leavers, entrants)
             waiting = self._pair(day, rules, leavers, entrants)
             if rules.between_reviews.entry is EntrySize.OWN_SIZE:
+                self._warn_of_overfilling(day, rules, leavers, waiting)
                 self._enter_at_own_size(day, rules, waiting)
             else:
                 self._warn_of_waiting(day, waiting)
@@ -168,6 +169,14 @@ class Follower:
         anyone_leaves = any(self._is_member(each.security_id) for each in leavers)
         return anyone_leaves or not all(self._is_member(each.security_id) for each in entrants)
 
+    def _can_reweight(self, day: CalculationDay, rules: Rules) -> bool:
+        """Whether the review in force was fixed at the last close, and weighted as `rules` do."""
+        review = self._reviews.in_force
+        if not review or review.dates.fixing_date != day.previous:
+            return False
+        own = version_for(self._context.rulebook, review.id, review.classified_on).rules
+        return (own.weighting, own.columns) == (rules.weighting, rules.columns)
+
     def _refills(
         self, day: CalculationDay, rules: Rules, leavers: list[_Mover], entrants: list[_Mover]
     ) -> list[_Mover]:
@@ -184,7 +193,7 @@ class Follower:
             security_id
             for security_id in in_force.reserve
             if security_id not in barred and not self._is_member(security_id)
-            if self.following is None or security_id in self.following
+            if self._may_refill(security_id)
         ]
         if waiting and refill.by:
             waiting.sort()
@@ -226,8 +235,22 @@ class Follower:
                 membership.apply(change)
             elif membership.exited_within(leaver, within, day.date):
                 membership.apply(change._replace(change=ChangeType.TAKES_WEIGHT_OF))
-            self._reviews.pending.replace(leaver, newcomer, day.date, entrant.cause)
+            successor_in = partial(self._successor_in, entrant=entrant, day=day)
+            self._reviews.pending.hand_over(leaver, successor_in, day.date, entrant.cause)
         return list(newcomers.values())
+
+    def _successor_in(self, review: Review, entrant: _Mover, day: CalculationDay) -> str | None:
+        """Find who takes a leaver's place in a pending review. Nobody gets two places."""
+        if entrant.security_id not in review.to_be_held:
+            return entrant.security_id
+        if entrant.cause is not ChangeCause.REFILL:
+            return None
+        barred = self._cannot_enter(day).union(review.picks)
+        waiting = (each for each in review.reserve if each not in barred and self._may_refill(each))
+        return next(waiting, None)
+
+    def _may_refill(self, security_id: str) -> bool:
+        return self.following is None or security_id in self.following
 
     def _largest_first(
         self, security_ids: list[str], day: CalculationDay, rules: Rules
@@ -242,11 +265,34 @@ class Follower:
         return [security_ids[row] for row in np.argsort(-sizes, kind="stable")]
 
     def _enter_at_own_size(self, day: CalculationDay, rules: Rules, entrants: list[_Mover]) -> None:
-        pick = next(iter(rules.picks), "")
+        first_pick, in_force = next(iter(rules.picks), ""), self._reviews.in_force
         for entrant in entrants:
+            pick = (in_force and in_force.pick_of(entrant.security_id)) or first_pick
             if self._membership.members and not self._is_member(entrant.security_id):
                 self._membership.apply(_change(day, ChangeType.ENTERS, entrant))
             self._reviews.pending.add(entrant.security_id, pick, day.date, entrant.cause)
+
+    def _warn_of_overfilling(
+        self, day: CalculationDay, rules: Rules, leavers: list[_Mover], entrants: list[_Mover]
+    ) -> None:
+        refill = rules.between_reviews.refill
+        refills = {each.security_id for each in entrants if each.cause is ChangeCause.REFILL}
+        if not refill or not refills:
+            return
+        out = self._context.gone(day.date).union(_ids(leavers))
+        for review in self._reviews.pending.reviews:
+            joining = sorted(refills.difference(review.to_be_held))
+            count = len({*review.to_be_held, *_ids(entrants)} - out)
+            if joining and count > refill.to:
+                self._context.warnings.append(
+                    CalculationCode.REVIEW_OVERFILLED.finding(
+                        f"it refills the index, and so joins the review of {review.id} too, which "
+                        f"then has {count} picks and not {refill.to}",
+                        "To keep the number, use `entry: leavers_value`, or the decision `remove`.",
+                        security_id=joining[0],
+                        date=day.date,
+                    )
+                )
 
     def _warn_of_waiting(self, day: CalculationDay, entrants: list[_Mover]) -> None:
         for entrant in entrants:

@@ -1,7 +1,7 @@
 """Carries entries and exits over to the reviews that are selected and not yet in effect."""
 
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from index_pipeline.review.outcome import Review
 from index_pipeline.schema.passes import EventType
@@ -39,15 +39,24 @@ class PendingReviews:
 
     def replace(self, leaver: str, newcomer: str, day: dt.date, cause: str) -> list[str]:
         """Give a newcomer a pick's place. Returns the reviews that were fixed without the pick."""
+        return self.hand_over(leaver, lambda _review: newcomer, day, cause)
+
+    def hand_over(
+        self, leaver: str, successor_in: Callable[[Review], str | None], day: dt.date, cause: str
+    ) -> list[str]:
+        """Do as `replace`, with a successor for each review. With none, the pick only drops out."""
         for review in self._unfixed():
             if leaver in review.picks:
-                picks = dict(review.picks)
-                picks.setdefault(newcomer, picks.pop(leaver))
+                newcomer, picks = successor_in(review), dict(review.picks)
+                pick = picks.pop(leaver)
+                if newcomer:
+                    picks.setdefault(newcomer, pick)
                 review.picks = picks
         self.drop(leaver, day, cause, None)
         without_place = []
         for review in self.reviews:
-            if review.incoming is None or leaver not in review.picks:
+            newcomer = successor_in(review)
+            if review.incoming is None or leaver not in review.picks or not newcomer:
                 continue
             if leaver in review.dropped:
                 review.dropped = [each for each in review.dropped if each != leaver]

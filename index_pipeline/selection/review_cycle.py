@@ -29,6 +29,8 @@ from index_pipeline.selection.timetable import FlagChange, Timetable, all_in_ful
 from index_pipeline.selection.warnings import (
     warning_of_no_incumbents,
     warnings_of_blanks,
+    warnings_of_excluded,
+    warnings_of_overlap,
     warnings_of_types,
 )
 
@@ -145,6 +147,11 @@ class ReviewCycle:
         review.dates = replace(review.dates, fixing_date=day.previous, effective_date=day.previous)
         if review.id in self._kept:
             self.log.add_event(EventType.KEPT_FIXING, review, day.date, Moment.OPEN)
+        else:
+            flagged = self._flagged_at_fixing(review, day.previous)
+            review.picks = {
+                each: pick for each, pick in review.picks.items() if each not in flagged
+            }
         self.log.add_rebalance(review, day.date, Moment.OPEN, EventType.CHANGE_OF_MEMBERS)
         self.in_force = review
         return review
@@ -170,7 +177,7 @@ class ReviewCycle:
             kind=ReviewKind.FLAG_CHANGE,
             dates=ReviewDates(review_id, day.previous, day.previous, day.previous),
             classified_on=day.date,
-            picks={each: self.in_force.picks.get(each, first_pick) for each in staying + entrants},
+            picks={each: self.in_force.pick_of(each) or first_pick for each in staying + entrants},
         )
         self._hold_before_open(review, day)
 
@@ -199,6 +206,8 @@ class ReviewCycle:
         if review and skip and skip.applies(dates.month, review.eligible_counts):
             self.log.forget_last_selection()
         elif review:
+            rule = self._rules_of(review).reviews.members
+            self._context.warnings.extend(warnings_of_overlap(review, rule, self.pending.reviews))
             self.pending.reviews.append(self._with_earlier_picks(review))
 
     def _with_earlier_picks(self, review: Review) -> Review:
@@ -256,14 +265,17 @@ class ReviewCycle:
             self.log.add_event(EventType.KEPT_FIXING, review, day, moment)
             return
         rules = self._rules_of(review)
-        flagged = self._context.flags.carrying(rules.reviews.drop_at_fixing, day)
-        left_out = gone.union(map(self._context.id_of, flagged))
+        left_out = gone | self._flagged_at_fixing(review, day)
         to_weight = sorted([each for each in review.picks if each not in left_out])
         unweighted = self._precedents.unweighted.get(review.id, ())
         review.incoming = [each for each in to_weight if each not in unweighted]
         self.log.days_read += days_read_for_weights(review.dates, review.classified_on, rules)
         self.log.add_picks(review, to_weight)
         self.log.add_event(EventType.FIXING, review, day, moment)
+
+    def _flagged_at_fixing(self, review: Review, day: dt.date) -> set[str]:
+        flags = self._rules_of(review).reviews.drop_at_fixing
+        return set(map(self._context.id_of, self._context.flags.carrying(flags, day)))
 
     def _may_rebalance(self, review: Review, day: dt.date) -> bool:
         if not review.is_fixed or review.dates.effective_date > day:
@@ -337,6 +349,7 @@ class ReviewCycle:
         added = [each for each in waiting if each not in gone][:vacancies]
         if not added:
             return None
+        self._context.warnings.extend(warnings_of_excluded(added, day.date, self._context))
         pick_of = in_force.picks | in_force.reserve
         picks = {each: pick_of.get(each, "") for each in members + added}
         review_id = _unscheduled_id(ReviewKind.TOP_UP, day.date)

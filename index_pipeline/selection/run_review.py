@@ -49,9 +49,10 @@ def hold_selection(
     def select_with(edit: _Edit | None) -> Selection:
         rules = version.rules
         if rules.reviews.members is MemberRule.KEEP:
-            rules = rules.model_copy(update={"screens": {}, "picks": {}})
+            rules = rules.model_copy(update={"columns": {}, "screens": {}, "picks": {}})
         candidates = candidates_of(universe, day, rules, dates, incumbents, edit=edit)
-        return with_member_rule(select(candidates, overrides, version.used), rules.reviews.members)
+        selection = select(candidates, overrides, version.used)
+        return with_member_rule(selection, rules.reviews.members, overrides.excluded)
 
     if rows["fx"].null_count:
         by_company = _COMPANY_SIZE in version.used

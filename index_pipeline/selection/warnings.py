@@ -8,9 +8,11 @@ from index_pipeline.common.arrow import to_numpy
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.period import CalculationDay
+from index_pipeline.reference.terms import DecisionType
 from index_pipeline.review.outcome import Review
 from index_pipeline.rulebooks.conditions import AllOf, Comparison, Condition, leaves
 from index_pipeline.rulebooks.model import RulesVersion
+from index_pipeline.rulebooks.schedule import MemberRule
 from index_pipeline.selection.context import SelectionContext
 from index_pipeline.selection.run_review import is_traded_value
 from index_pipeline.selection.screens_and_picks import Selection, StepOutcome
@@ -82,6 +84,39 @@ def warnings_of_types(selection: Selection, context: SelectionContext) -> list[F
             date=day,
         )
         for key in candidates.keys[doubtful].tolist()
+    ]
+
+
+def warnings_of_overlap(review: Review, rule: MemberRule, pending: list[Review]) -> list[Finding]:
+    """Warn where a review goes by members that a pending review is about to change."""
+    if rule is MemberRule.SELECT:
+        return []
+    return [
+        CalculationCode.REVIEWS_OVERLAP.finding(
+            f"the review of {review.id}, with `members: {rule}`, goes by the members before that "
+            f"of {earlier.id} takes effect, and so may undo its changes",
+            "Put its selection day on or after the earlier review's effective day.",
+            date=review.dates.selection_date,
+        )
+        for earlier in pending
+        if set(earlier.to_be_held) != set(review.incumbents)
+    ]
+
+
+def warnings_of_excluded(
+    added: list[str], day: dt.date, context: SelectionContext
+) -> list[Finding]:
+    """Warn where a top-up adds a security that was excluded after the reserve was selected."""
+    excluded = set(map(context.id_of, context.committee.under(day, DecisionType.EXCLUDE)))
+    return [
+        CalculationCode.DECISION_WITHOUT_EFFECT.finding(
+            "a top-up adds it from the reserve, since its exclusion holds only for later reviews",
+            "To keep it out, use the decision `remove`.",
+            security_id=security_id,
+            date=day,
+        )
+        for security_id in added
+        if security_id in excluded
     ]
 
 

@@ -1,7 +1,8 @@
 """Index shares for securities that enter, or are resized, between reviews.
 
 A security's units are its size divided by its price: its float shares, say. A newcomer gets as many
-index shares per unit as the last review gave to the members that no cap or floor held.
+index shares per unit as the last review gave to the members that no cap or floor held. Sizes are
+therefore measured by that review's rules, whatever the rules of the day.
 """
 
 import datetime as dt
@@ -12,6 +13,7 @@ import numpy as np
 
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
+from index_pipeline.findings.finding import Finding
 from index_pipeline.market.corporate_actions import CorporateAction
 from index_pipeline.market.missing import keys_of, require_quotes
 from index_pipeline.market.period import CalculationDay
@@ -22,11 +24,13 @@ from index_pipeline.review.candidates import Candidates
 from index_pipeline.review.candidates_of import candidates_of
 from index_pipeline.review.change_days import as_of_open, dates_of
 from index_pipeline.review.outcome import MemberSizing, Sizing
+from index_pipeline.review.schedule import version_for
 from index_pipeline.rulebooks.model import Rulebook, Rules
 from index_pipeline.weighting.capping import Infeasible
 from index_pipeline.weighting.target_weights import sizes_of
 
 _NOISE = 1e-12
+_SAME_SCALE = 1e-6
 
 
 class Resize(NamedTuple):
@@ -49,7 +53,12 @@ class Sizer:
         self.watched = sorted({column for section in sections for column in section.resize_on})
 
     def sizing_of(
-        self, candidates: Candidates, sizes: np.ndarray, shares: np.ndarray, is_free: np.ndarray
+        self,
+        candidates: Candidates,
+        classified_on: dt.date,
+        sizes: np.ndarray,
+        shares: np.ndarray,
+        is_free: np.ndarray,
     ) -> Sizing:
         """Note how a fixing turned sizes into shares. `is_free` marks those that no bound held."""
         has_size = sizes > 0
@@ -58,18 +67,33 @@ class Sizer:
         typical = is_free & has_size if (is_free & has_size).any() else has_size
         members = self._members(candidates, units, per_unit.tolist(), candidates.dates.fixing_date)
         held = {key: each for key, each in members.items() if each.shares_per_unit}
-        return Sizing(float(np.median(per_unit[typical])), held)
+        is_by_python = candidates.rules.weighting.by is None
+        return Sizing(
+            shares_per_unit=float(np.median(per_unit[typical])),
+            members=held,
+            review=candidates.dates.review,
+            classified_on=classified_on,
+            peers=self._universe.quotes.securities.ids_of(candidates.keys) if is_by_python else [],
+        )
 
-    def estimate(self, shares: dict[str, float], day: UniverseDay) -> Sizing | None:
-        """The same, for shares that were given. None if the data have no sizes for that day."""
-        rules = self._rulebook.rules_on(day.classified_on)
+    def estimate(
+        self, shares: dict[str, float], day: UniverseDay, published: Sizing | None = None
+    ) -> Sizing | None:
+        """The same, for shares that were given. None if the data have no sizes for that day.
+
+        A `published` sizing stands, unless an edit of the rulebook has put sizes on another scale.
+        """
+        rules = version_for(self._rulebook, day.review, day.classified_on).rules
         candidates = self._candidates(sorted(shares), day, rules)
         try:
             sizes = sizes_of(candidates)
         except Infeasible:
-            return None
+            return published
         held = np.array([shares[security_id] for security_id in sorted(shares)])
-        return self.sizing_of(candidates, sizes, held, np.ones(len(held), bool))
+        units = sizes / candidates.numbers("price")
+        if published and _is_among(published.shares_per_unit * units, held):
+            return published
+        return self.sizing_of(candidates, day.classified_on, sizes, held, np.ones(len(held), bool))
 
     def size_newcomer(
         self, security_id: str, day: CalculationDay, sizing: Sizing | None
@@ -79,7 +103,7 @@ class Sizer:
             raise _cannot_size(security_id, day.date, "no review has set shares by size yet")
         rules = self._rulebook.rules_on(day.date)
         candidates = self._candidates([security_id], as_of_open(day), rules)
-        units = self._units(candidates, day)
+        units = self._units([security_id], day, sizing)
         member = self._members(candidates, units, [sizing.shares_per_unit], day.date)
         return float(sizing.shares_per_unit * units[0]), sizing.with_members(member)
 
@@ -90,7 +114,7 @@ class Sizer:
             return sizing
         candidates = self._candidates([security_id], as_of_open(day), rules)
         try:
-            units = self._units(candidates, day)
+            units = self._units([security_id], day, sizing)
         except DataError:  # it has no size to follow, as when it has not traded yet
             return sizing.without(security_id)
         return sizing.with_members(self._members(candidates, units, [None], day.date))
@@ -115,7 +139,7 @@ class Sizer:
         if not moved:
             return {}, sizing
         candidates = self._candidates(moved, as_of_open(day), rules)
-        units = self._units(candidates, day)
+        units = self._units(moved, day, sizing)
         resizes = {}
         for security_id, new_units in zip(moved, units.tolist(), strict=True):
             member = sizing.members[security_id]
@@ -127,19 +151,38 @@ class Sizer:
         per_unit = [sizing.members[each].shares_per_unit for each in moved]
         return resizes, sizing.with_members(self._members(candidates, units, per_unit, day.date))
 
+    def warnings_of_unwatched(self, day: CalculationDay) -> list[Finding]:
+        """Warn when an amendment adds columns to `resize_on` that no review has noted yet."""
+        today, before = map(self._rulebook.rules_on, (day.date, day.previous))
+        added = today.between_reviews.resize_on.keys() - before.between_reviews.resize_on.keys()
+        if not added:
+            return []
+        finding = CalculationCode.AMENDMENT_WAITS.finding(
+            f"an amendment adds {', '.join(sorted(added))} to `resize_on`, but the members are "
+            "resized by that only after a review that is selected under the amendment",
+            "To begin sooner, date the amendment on or before a selection day.",
+            date=day.date,
+        )
+        return [finding]
+
     def _candidates(self, security_ids: list[str], day: UniverseDay, rules: Rules) -> Candidates:
         keys = keys_of(security_ids, self._universe.quotes)
         return candidates_of(self._universe, day, rules, dates_of(day), keys, keys)
 
-    def _units(self, candidates: Candidates, day: CalculationDay) -> np.ndarray:
+    def _units(self, security_ids: list[str], day: CalculationDay, sizing: Sizing) -> np.ndarray:
         quotes = self._universe.quotes
+        rules = version_for(self._rulebook, sizing.review, sizing.classified_on).rules
+        candidates = self._candidates(security_ids, as_of_open(day), rules)
         prices, fx = candidates.numbers("local_price"), candidates.numbers("fx")
         require_quotes(day.previous, candidates.keys, prices, fx, quotes)
-        first_id = quotes.securities.id_list[candidates.keys[0]]
         try:
             sizes = sizes_of(candidates)
+            if sizing.peers:
+                everyone = sorted({*security_ids, *sizing.peers})
+                together = sizes_of(self._candidates(everyone, as_of_open(day), rules))
+                _require_same_sizes(sizes, together[np.isin(everyone, security_ids)])
         except Infeasible as error:
-            raise _cannot_size(first_id, day.date, str(error)) from None
+            raise _cannot_size(security_ids[0], day.date, str(error)) from None
         if not sizes.all():
             security_id = quotes.securities.id_list[candidates.keys[sizes.argmin()]]
             raise _cannot_size(security_id, day.date, "its size is zero")
@@ -171,10 +214,24 @@ class Sizer:
         return splits
 
 
+def _is_among(implied: np.ndarray, held: np.ndarray) -> bool:
+    """Whether the shares that a sizing implies are neither all above those held, nor all below."""
+    slack = 1 + _SAME_SCALE
+    return bool((implied <= held * slack).any() and (implied * slack >= held).any())
+
+
+def _require_same_sizes(alone: np.ndarray, among_peers: np.ndarray) -> None:
+    """A step that scales its answer, say to a total of 1, gives a lone newcomer all of it."""
+    if not np.allclose(alone, among_peers, rtol=_NOISE, atol=0):
+        raise Infeasible(
+            "the size that the weighting's Python step gives it depends on who else is weighted"
+        )
+
+
 def _cannot_size(security_id: str, day: dt.date, why: str) -> DataError:
     finding = CalculationCode.CANNOT_SIZE.finding(
         f"its index shares cannot be worked out between reviews: {why}",
-        "Complete its data, or give it a weight with the decision `add`.",
+        "Complete its data or mend the step, or give it a weight with the decision `add`.",
         security_id=security_id,
         date=day,
     )

@@ -118,6 +118,7 @@ def run_weights(
         resize_days = days_of_change(sizer.watched, period, rulebook, universe.quotes.market)
         universe.prepare(map(as_of_open, resize_days))
     resize_dates = {day.date for day in resize_days}
+    warnings = [warning for day in resize_days for warning in sizer.warnings_of_unwatched(day)]
 
     eve = CalculationDay(period.last_close, period.last_close, [])
     weigher.apply(events_by_day.get(eve.date, []), Moment.CLOSE, eve)
@@ -144,7 +145,7 @@ def run_weights(
         membership_changes=membership_changes,
         state=WeightsState(weigher.frozen, weigher.sizing),
         unweighted={review: ids for review, ids in unweighted.items() if ids},
-        warnings=[warning for fixing in log.fixings for warning in fixing.warnings()],
+        warnings=warnings + [warning for fixing in log.fixings for warning in fixing.warnings()],
         faults=weigher.faults.findings,
         records=log.tables,
     )
@@ -320,7 +321,11 @@ class _Weigher:
         if self.sizer.is_needed:
             target = fixing.target
             frozen.sizing_at_fixing = self.sizer.sizing_of(
-                target.candidates, target.size, fixing.shares, is_free=target.bounds == ""
+                target.candidates,
+                event.classified_on,
+                target.size,
+                fixing.shares,
+                is_free=target.bounds == "",
             )
         return frozen
 
@@ -333,7 +338,7 @@ class _Weigher:
                 current[security_id] *= factor
                 change = day, event.review, security_id, ActionType.SPLIT, detail
                 self.log.frozen_changes.append(FrozenChange(*change, current[security_id]))
-        sizing = kept.sizing or self._estimate_sizing(event, current)
+        sizing = self._estimate_sizing(event, current, kept.sizing)
         return FrozenShares(kept.shares_at_fixing, current, sizing_at_fixing=sizing)
 
     def _fix_as_given(
@@ -352,11 +357,13 @@ class _Weigher:
         sizing = self._estimate_sizing(event, shares)
         return FrozenShares(shares, dict(shares), sizing_at_fixing=sizing)
 
-    def _estimate_sizing(self, event: ReviewEvent, shares: dict[str, float]) -> Sizing | None:
+    def _estimate_sizing(
+        self, event: ReviewEvent, shares: dict[str, float], published: Sizing | None = None
+    ) -> Sizing | None:
         if not self.sizer.is_needed or not shares:
-            return None
+            return published
         day = UniverseDay(event.review, event.fixing_date, event.classified_on)
-        return self.sizer.estimate(shares, day)
+        return self.sizer.estimate(shares, day, published)
 
     def _drop(self, event: ReviewEvent) -> None:
         frozen, security_id = self.frozen[event.review], event.security_id or ""

@@ -2,6 +2,8 @@
 
 import pytest
 
+import index_pipeline
+from tests.support.commands import command
 from tests.support.same_history import assert_repeatable
 from tests.support.tiny_market import exactly
 
@@ -173,3 +175,127 @@ def test_a_member_that_loses_its_flag_warns_if_nothing_follows_it(market):
     result = market.run()
     assert result.members(NEXT) == {"A", "B"}
     assert result.warnings == {"member_lost_flag"}
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        "reviews: {effective: {day: last session}, a: {months: [7]},"
+        " b: {months: [1], weighting: {by: equal}}}\nweighting: {by: market_cap}",
+        "weighting: {by: equal}\namendments: [{from: 2024-02-02, weighting: {by: market_cap}}]",
+    ],
+    ids=["another kind", "an amendment"],
+)
+@pytest.mark.parametrize("day", ["2024-02-01", DAY])
+def test_a_newcomer_is_sized_as_the_last_review_sized_the_members(market, rules, day):
+    following(market).stock("D", 50, shares=3000)
+    market.rules(f"""{rules}
+inputs: {{listed: flag}}
+screens: {{member: {{require: listed}}}}
+between_reviews: {{follow: listed}}
+""")
+    market.classify("D", day, listed=True)
+    result = market.run()
+    assert result.held(DAY) == exactly(dict.fromkeys("ABCD", 0.25))
+    assert_repeatable(market, result)
+
+
+def test_a_kept_review_sizes_newcomers_on_the_scale_of_an_edited_weighting(market):
+    following(market, by="equal").stock("D", 50, shares=3000)
+    market.classify("D", DAY, listed=True)
+    result = market.run()
+    market.rulebooks["plain"] = market.rulebooks["plain"].replace("equal", "market_cap")
+    data = market.write()
+    command("restate", "--data", data, "--store", market.store, "--index", "plain", "--reason", "x")
+    assert result.held(DAY)["D"] == exactly(150 / 450)
+
+
+@pytest.mark.parametrize("scales", [False, True])
+def test_a_python_step_sizes_a_newcomer_unless_it_scales_to_a_total(market, scales):
+    @index_pipeline.register_step(f"scales_{scales}")
+    def step(rows):
+        return rows["market_cap"] / (rows["market_cap"].sum() if scales else 1)
+
+    by = f"null, python: scales_{scales}, needs: [market_cap]"
+    following(market, by=by).stock("D", 50, shares=3000)
+    market.classify("D", DAY, listed=True)
+    if scales:
+        assert market.errors() == ["cannot_size"]
+    else:
+        assert market.run().held(DAY)["D"] == exactly(150 / 450)
+
+
+def test_a_days_own_trading_cannot_bring_a_security_in_before_its_open(market):
+    market.span("2023-12-01", "2024-02-09").rules("""
+        reviews: {months: [1], effective: {day: last session}}
+        screens: {liquid: {require: adtv_1m >= 1M}}
+        between_reviews: {follow: adtv_1m >= 1M}
+    """)
+    market.stock("A")
+    market.stock("THIN", volume=10)
+    market.price("THIN", DAY, 110, volume=1e6)
+    result = market.run()
+    assert (result.members(DAY), result.members(NEXT)) == ({"A"}, {"A", "THIN"})
+    assert result.level(NEXT) == exactly(100)
+
+
+def refilled(market, entry, day):
+    """February's review picks A and RISING, which were first and third in January."""
+    market.span("2024-01-02", "2024-02-21").rules(f"""{THREE_FRIDAYS}
+picks: {{largest: {{by: market_cap, count: 2, reserve: true}}}}
+between_reviews: {{refill: {{to: 2}}, entry: {entry}}}
+""")
+    market.stocks(A=100, B=90, RISING=80, LAST=70)
+    market.price("RISING", "2024-01-25", 95)
+    market.action("A", day, "delisting")
+    return market
+
+
+@pytest.mark.parametrize("day", ["2024-02-06", "2024-02-13"])
+def test_a_refill_that_is_already_picked_does_not_get_a_second_place(market, day):
+    result = refilled(market, "leavers_value", day).run()
+    assert result.members(day) == {"B", "RISING"}
+    assert result.held("2024-02-20") == exactly({"B": 0.5, "RISING": 0.5})
+    assert_repeatable(market, result)
+
+
+def test_a_refill_that_makes_a_pending_review_too_large_warns(market):
+    refilled(market, "own_size", "2024-02-29").action("B", DAY, "delisting")
+    market.price("LAST", "2024-01-25", 85)
+    market.price("LAST", "2024-02-01", 98)  # so February picks A and LAST
+    result = market.run()
+    assert result.members("2024-02-20") == {"A", "LAST", "RISING"}
+    assert "review_overfilled" in result.warnings
+
+
+def test_a_refill_keeps_the_class_of_the_pick_that_had_it_in_reserve(market):
+    market.span("2024-01-02", "2024-02-21").rules(f"""{THREE_FRIDAYS}
+picks:
+  big: {{by: market_cap, count: 2}}
+  small: {{by: market_cap, count: 1, reserve: true}}
+weighting: {{by: market_cap, class_caps: {{low: {{pick: small, cap: 5%}}}}}}
+between_reviews: {{refill: {{to: 3}}}}
+""")
+    market.stocks(A=100, B=100, SMALL=80, WAITING=70)
+    market.action("SMALL", DAY, "delisting")
+    assert market.run().weights("2024-02-16") == exactly({"A": 0.475, "B": 0.475, "WAITING": 0.05})
+
+
+def test_an_amendment_that_cannot_resize_yet_says_so(market):
+    market.rules(
+        "amendments: [{from: 2024-02-03, between_reviews: {resize_on: {shares_outstanding: 5%}}}]"
+    )
+    market.stocks(A=100, B=100)
+    assert market.run().warnings == {"amendment_waits"}
+
+
+def test_a_top_up_of_an_excluded_security_warns(market):
+    market.rules("""
+        reviews: {months: monthly, effective: {day: last session}, top_up_to: 2}
+        picks: {largest: {by: market_cap, count: 2, reserve: true}}
+    """)
+    market.stocks(A=100, B=90, C=80)
+    market.decide("C", "2024-02-02", "exclude")
+    market.action("B", DAY, "delisting")
+    result = market.run()
+    assert (result.members(DAY), result.warnings) == ({"A", "C"}, {"decision_without_effect"})

@@ -58,6 +58,60 @@ def test_what_happens_to_the_members(market, members, picks):
     assert set(recorded["security_id"]) == picks
 
 
+@pytest.mark.parametrize(("members", "picks"), [("keep", {"STAYS"}), ("add", {"STAYS", "RISES"})])
+def test_an_excluded_member_is_not_kept(market, members, picks):
+    two_kinds(market, f"members: {members}").decide("FALLS", "2024-02-12", "exclude")
+    assert market.run().picks(FEBRUARY) == picks
+
+
+def test_a_flagged_pick_drops_out_of_a_review_that_keeps_the_weights(market):
+    two_kinds(market, "weights: keep, drop_at_fixing: [pending_deal]")
+    market.classify("RISES", "2024-02-20", pending_deal=True)
+    assert market.run().members("2024-03-01") == {"STAYS"}
+
+
+def test_one_that_a_dropping_review_turns_away_is_the_first_to_refill(market):
+    market.span("2024-01-29", "2024-03-04").rules("""
+        reviews:
+          effective: {day: last session}
+          yearly: {months: [1]}
+          interim: {months: [2], members: drop}
+        picks: {largest: {by: market_cap, count: 2, reserve: true}}
+        between_reviews: {refill: {to: 2}}
+    """)
+    market.stocks(STAYS=100, FALLS=90, SECOND=85, THIRD=82)
+    market.price("FALLS", "2024-02-10", 80)
+    assert market.run().members("2024-03-01") == {"STAYS", "SECOND"}
+
+
+def test_kept_members_can_be_weighted_by_a_statistic_after_a_screen(market):
+    market.span("2024-01-29", "2024-03-04").rules("""
+        reviews:
+          effective: {day: last session}
+          yearly: {months: [1]}
+          interim: {months: [2], members: keep}
+        screens: {size: {require: price >= 100}}
+        columns: {place: {rank: market_cap, after: size}}
+        weighting: {by: place}
+    """)
+    market.stocks(A=110, B=105, SMALL=50)
+    market.price("B", "2024-02-10", 115)
+    assert market.run().weights(FEBRUARY) == exactly({"A": 2 / 3, "B": 1 / 3})
+
+
+def test_keeping_members_that_are_about_to_change_warns(market):
+    market.span("2023-12-01", "2024-03-04").rules("""
+        reviews:
+          effective: {day: last session}
+          regular: {months: [12, 1], selection: {day: first friday}}
+          interim: {months: [2], members: keep, selection: {day: last friday, months_before: 1}}
+        screens: {size: {require: price >= 100}}
+    """)
+    market.stocks(STAYS=100, RISES=95)
+    market.price("RISES", "2024-01-03", 100)
+    assert market.run().warnings == {"reviews_overlap"}
+
+
 def test_a_kind_can_change_the_weighting(market):
     result = two_kinds(market, "members: keep, weighting: {by: equal}").run()
     assert result.weights(FEBRUARY) == exactly({"STAYS": 0.5, "FALLS": 0.5})
@@ -106,6 +160,8 @@ def test_day_rules(market, rule, day):
         ("a: {months: [1], top_up_to: 3}", "directly under `reviews`"),
         ("a: {months: [1], screens: {nothing: null}}", "reviews.a.screens.nothing"),
         ("a: {months: [1], wieghting: {by: equal}}", "wieghting"),
+        ("a: {months: [1], weights: keep, weighting: {cap: 50%}}", "weighting: it has no effect"),
+        ("a: {months: [1], members: keep, picks: {p: null}}", "picks: it has no effect"),
         ("months: [1], a: {months: [2]}", "each has its own months"),
         ("months: [1], skip: {months: [2], while_pick: p, found_at_least: 1}", "has no review"),
     ],

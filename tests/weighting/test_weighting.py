@@ -51,6 +51,12 @@ def test_a_sector_is_held_at_its_limit(market: Market) -> None:
     assert got == exactly({"A": 0.35, "B": 0.15, "C": 0.5 * 2 / 3, "D": 0.5 / 3})
 
 
+def test_a_group_is_one_however_its_name_is_capitalised(market: Market) -> None:
+    rules = "groups: {sector: {per: sector, limit: 50%}}"
+    got = weights(market, rules, A=(40, "Tech"), B=(40, "TECH"), C=(10, "y"), D=(10, "z"))
+    assert got == exactly(dict.fromkeys("ABCD", 0.25))
+
+
 def test_issuers_nested_in_sectors(market: Market) -> None:
     rules = "groups: {sector: {per: sector, limit: 60%}, issuer: {per: issuer_id, limit: 40%}}"
     first, second = (45, "x", "US", "A"), (15, "x", "US", "A")

@@ -98,6 +98,21 @@ class CalculationCode(FindingCode):
             "could take"
         ),
     )
+    AMENDMENT_WAITS = (
+        "amendment_waits",
+        warning("An amendment to `between_reviews.resize_on` acts only after the next review"),
+    )
+    REVIEW_OVERFILLED = (
+        "review_overfilled",
+        warning("A refill joins a pending review that already has `refill.to` picks"),
+    )
+    REVIEWS_OVERLAP = (
+        "reviews_overlap",
+        warning(
+            "A review that goes by the members is selected while an earlier one is about to "
+            "change them"
+        ),
+    )
     MEMBER_LOST_FLAG = (
         "member_lost_flag",
         warning(

@@ -31,6 +31,11 @@ class UniverseDay(NamedTuple):
     # For a change before the open of `date`: the day before, whose closes stand in for its own.
     priced_on: dt.date | None = None
 
+    @property
+    def last_close(self) -> dt.date:
+        """The last day whose trading is known."""
+        return self.priced_on or self.date
+
 
 class Universe:
     """Measures every listed security on review days, by running the SQL marts.
@@ -60,7 +65,7 @@ class Universe:
         if not days:
             return
         months = self._rulebook.liquidity_months
-        first = add_months(days[0].date, -max(months, default=0))
+        first = add_months(min(day.last_close for day in days), -max(months, default=0))
         last = days[-1].date
         columns = self._rulebook.columns
         awaited = self._awaited_columns(days)
@@ -104,7 +109,7 @@ class Universe:
         ids = self.quotes.securities.ids
         dates = as_days([day.date for day in days])
         keys = np.arange(len(ids))
-        priced_on = as_days([day.priced_on or day.date for day in days])
+        priced_on = as_days([day.last_close for day in days])
         prices, fx = self.quotes.prices_over(priced_on, keys)
         price_dates = self.quotes.closes.day_numbers(priced_on[:, None], keys).ravel()
         for row, day in enumerate(days):
@@ -211,4 +216,5 @@ def _order_of(positions: np.ndarray) -> np.ndarray:
 
 def _review_days(days: list[UniverseDay]) -> pa.Table:
     rows = pa.Table.from_pylist([day._asdict() for day in days]).drop_columns("priced_on")
+    rows = rows.append_column("last_close", [[day.last_close for day in days]])
     return rows.append_column("day_key", [np.arange(len(days), dtype=np.int32)])
