@@ -1,6 +1,7 @@
 """Moving columns between Arrow and NumPy."""
 
 import datetime as dt
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -157,7 +158,7 @@ def read_parquet(
 
 def rows_with(rows: pa.Table, column: str, value: str) -> pa.Table:
     """Keep the rows with one value in a column. A filter by expression is slow to start."""
-    return rows.filter(pc.equal(rows[column], value))
+    return rows.filter(pc.equal(rows[column], value)) if len(rows) else rows
 
 
 def differs(left: ArrowColumn, right: ArrowColumn) -> np.ndarray:
@@ -170,8 +171,11 @@ def differs(left: ArrowColumn, right: ArrowColumn) -> np.ndarray:
 
 def as_list(column: ArrowColumn) -> list[Any]:
     """Convert a column to Python values, None for a blank."""
-    # NumPy makes date objects many times faster than Arrow does.
-    return to_numpy(column).tolist() if pa.types.is_date(column.type) else column.to_pylist()
+    # NumPy makes date objects many times faster, but on the way to it Arrow imports pandas.
+    by_numpy = pa.types.is_date(column.type) and (
+        len(column) > _FEW_ROWS or "pandas" in sys.modules
+    )
+    return to_numpy(column).tolist() if by_numpy else column.to_pylist()
 
 
 def as_tuples(rows: pa.Table, *columns: str) -> zip:
@@ -181,6 +185,8 @@ def as_tuples(rows: pa.Table, *columns: str) -> zip:
 
 def as_rows(table: pa.Table) -> list[dict[str, Any]]:
     """Convert a table to a dictionary for each row, more quickly than `to_pylist`."""
+    if not len(table):
+        return []
     names = table.column_names
     return [
         dict(zip(names, row, strict=True)) for row in zip(*map(as_list, table.columns), strict=True)

@@ -134,13 +134,14 @@ class MarketData:
         if types:
             rows = rows.filter(pc.is_in(rows["type"], pa.array(types, pa.string())))
         key_of = self.securities.key_of
+        type_of = {name: ActionType(name) for name in pc.unique(rows["type"]).to_pylist()}
         columns = ("ex_date", "security_id", "type", "ratio", "amount", "other_security_id")
         values = as_tuples(rows, *columns, "currency", "source_file", "source_row")
         found = [
             CorporateAction(
                 date=day,
                 security_key=key_of[security_id],
-                type=ActionType(type_name),
+                type=type_of[type_name],
                 ratio=ratio or math.nan,
                 amount=amount,
                 other_key=key_of.get(other_id),

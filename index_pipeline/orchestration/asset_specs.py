@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Collection, Iterable
+from functools import cache
 from typing import Any
 
 import dagster as dg
@@ -121,7 +122,9 @@ def index_specs(
 
     def spec(
         asset: str, deps: Iterable[dg.AssetKey | dg.AssetDep], about: str, **more: Any
-    ) -> dg.AssetSpec:
+    ) -> dg.AssetSpec | None:
+        if assets is not None and asset not in assets:
+            return None
         model = models().get(asset)
         schema = _schema(RESULT_TABLES[tables[asset]]) if asset in tables else {}
         return dg.AssetSpec(
@@ -137,7 +140,7 @@ def index_specs(
             **more,
         )
 
-    def mart(model: Model) -> dg.AssetSpec:
+    def mart(model: Model) -> dg.AssetSpec | None:
         staged = [staging_key(r) for r in model.refs if models()[r].layer is ModelLayer.STAGING]
         marts = [ref for ref in model.refs if ref in tables]
         inherited = {table for ref in marts for table in models()[ref].input_tables}
@@ -147,7 +150,7 @@ def index_specs(
         deps = [*staged, *own(*marts), *raw, *rules]
         return spec(model.name, deps, model.description)
 
-    def levels(*deps: dg.AssetKey | dg.AssetDep) -> dg.AssetSpec:
+    def levels(*deps: dg.AssetKey | dg.AssetDep) -> dg.AssetSpec | None:
         about = f"{as_text(index.rules_in_force.name)}: closing levels and divisors."
         return spec("levels", [*deps, *own("rulebook")], about, freshness_policy=_freshness(index))
 
@@ -175,7 +178,7 @@ def index_specs(
         ]
     about_files = "The day's files, in the store's folder `files`."
     specs.append(spec("files", own(*committed_assets(index)), about_files))
-    return [each for each in specs if assets is None or each.key.path[-1] in assets]
+    return [each for each in specs if each is not None]
 
 
 def as_text(words: str) -> str:
@@ -191,6 +194,7 @@ def _freshness(index: PartitionedIndex) -> dg.FreshnessPolicy:
     return dg.FreshnessPolicy.time_window(fail_window=longest + _FRESHNESS_SLACK)
 
 
+@cache
 def _schema(table: Table) -> dict[str, Any]:
     columns = [
         dg.TableColumn(

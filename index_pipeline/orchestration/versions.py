@@ -1,6 +1,7 @@
 """Code and data versions, by which Dagster shows an asset as out of date."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 
 import dagster as dg
 
@@ -14,6 +15,7 @@ from index_pipeline.store.store import code_version
 _LENGTH = 12
 
 
+@cache
 def python_version() -> str:
     """Give the code version of the assets that Python works out."""
     return f"{__version__}+{digest(code_version())[:8]}"

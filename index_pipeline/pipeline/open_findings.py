@@ -42,7 +42,8 @@ def _of_index(commit: Commit, index_id: str) -> list[Finding]:
     notices = notices_of(commit, index_id)
     warnings = []
     if stored_index:
-        stored = findings_in(stored_index.table("findings"))
+        has_any = "findings" in stored_index.section.tables
+        stored = findings_in(stored_index.table("findings")) if has_any else []
         warnings = [finding for finding in stored if finding.code != MemberCode.OFFICIAL_GAP]
         warnings += published_gaps(stored_index)
         of_data = _findings_of_data(commit)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from enum import StrEnum
 from zoneinfo import ZoneInfo
 
-from index_pipeline.common.arrow import as_tuples
+from index_pipeline.common.arrow import as_tuples, read_parquet
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.findings.codes.corrections import CorrectionCode
 from index_pipeline.findings.finding import Finding, Severity
@@ -19,7 +19,8 @@ from index_pipeline.selection.timetable import next_review
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
 
-_LAST_ROWS = 2 * len(VARIANTS)  # enough for two days
+_LEVEL_COLUMNS = ("date", "variant", "level")
+_LAST_ROWS = 2 * len(VARIANTS)  # enough for two days, as levels are stored in order of date
 
 
 class IndexStatus(StrEnum):
@@ -108,13 +109,13 @@ def _state(findings: list[Finding]) -> IndexStatus:
 
 def _last_level_and_return(stored_index: StoredIndex) -> tuple[float | None, float | None]:
     # Each part has a day or more, so the last two have both levels.
-    since = min(part.first for part in stored_index.section.tables["levels"][-2:])
-    rows = stored_index.table("levels", since)
-    levels = [
-        level
-        for variant, level in as_tuples(rows.sort_by("date")[-_LAST_ROWS:], "variant", "level")
-        if variant == stored_index.variants[0]
-    ]
+    level_on = {}
+    for part in stored_index.section.tables["levels"][-2:]:
+        rows = read_parquet(part.path, _LEVEL_COLUMNS)[-_LAST_ROWS:]
+        for day, variant, level in as_tuples(rows, *_LEVEL_COLUMNS):
+            if variant == stored_index.variants[0]:
+                level_on[day] = level
+    levels = [level_on[day] for day in sorted(level_on)]
     if not levels:
         return None, None
     if len(levels) == 1 or not levels[-2]:

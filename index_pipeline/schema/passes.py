@@ -179,13 +179,15 @@ _Row = TypeVar("_Row", MembershipChange, ReviewEvent)
 def table_from(spec: Table, rows: Sequence[tuple[object, ...]]) -> pa.Table:
     """Build a table from tuples that have its columns, in order."""
     if not rows:
-        return spec.arrow.empty_table()
+        return spec.no_rows
     columns = [list(column) for column in zip(*rows, strict=True)]
     return pa.table(columns, schema=spec.arrow)
 
 
 def rows_by_day(table: pa.Table, row_type: type[_Row]) -> dict[dt.date, list[_Row]]:
     """Read a table as rows, grouped by day. Columns that it lacks take their defaults."""
+    if not len(table):
+        return {}
     names = [name for name in row_type._fields if name in table.column_names]
     days: dict[dt.date, list[_Row]] = defaultdict(list)
     for values in zip(*(as_list(table[name]) for name in names), strict=True):

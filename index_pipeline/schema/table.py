@@ -71,6 +71,11 @@ class Table:
         return {column.name: column for column in self.columns}
 
     @cached_property
+    def no_rows(self) -> pa.Table:
+        """The table with its columns and no row."""
+        return self.arrow.empty_table()
+
+    @cached_property
     def arrow(self) -> pa.Schema:
         """The columns' names and types, as an Arrow schema."""
         return pa.schema([(column.name, ARROW_TYPES[column.kind]) for column in self.columns])

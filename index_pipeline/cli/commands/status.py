@@ -59,7 +59,7 @@ def status(store: Path, check: bool, output_format: str) -> None:
             click.echo(f"\n{_refusal_in_words(refusal)}")
             _echo_first(refusal.errors)
         if head:
-            _echo_open_findings(head)
+            _echo_open_findings(head, rows)
     else:
         cells = [asdict(row) | {"load_refused": refusal is not None} for row in rows]
         show(cells, output_format, [*STATUS_COLUMNS, "load_refused"])
@@ -75,11 +75,12 @@ def _refusal_in_words(refusal: "RefusedLoad") -> str:
     return f"The last load was refused at {refusal.time:%Y-%m-%d %H:%M} UTC, for {errors}."
 
 
-def _echo_open_findings(head: "Commit") -> None:
-    from index_pipeline.pipeline.open_findings import index_ids, open_findings
+def _echo_open_findings(head: "Commit", rows: "list[StatusRow]") -> None:
+    from index_pipeline.pipeline.open_findings import open_findings
 
     of_files, outside = split_by_reach(open_findings(head, None))
-    by_owner = [(index_id, open_findings(head, index_id)) for index_id in index_ids(head)]
+    with_findings = [row.index_id for row in rows if row.open_errors or row.open_warnings]
+    by_owner = [(index_id, open_findings(head, index_id)) for index_id in with_findings]
     by_owner.append(("Data", of_files))
     for owner, found in by_owner:
         if found:
