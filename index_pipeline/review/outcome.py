@@ -1,7 +1,7 @@
 """What a review decided, and its JSON form in the store."""
 
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -70,7 +70,8 @@ class Sizing:
     # With these two, `version_for` finds the rules that say what a size is.
     review: str
     classified_on: dt.date
-    peers: list[str]  # those that a Python step sized; empty for any other weighting
+    # The members, where one's size can depend on the others, as under a Python step. Else none.
+    peers: list[str]
 
     def with_members(self, members: dict[str, MemberSizing]) -> "Sizing":
         """Add members, or renew what is known of them."""
@@ -79,7 +80,12 @@ class Sizing:
     def without(self, security_id: str) -> "Sizing":
         """Forget a member."""
         members = {key: each for key, each in self.members.items() if key != security_id}
-        return replace(self, members=members)
+        peers = [each for each in self.peers if each != security_id]
+        return replace(self, members=members, peers=peers)
+
+    def with_peers(self, security_ids: Iterable[str]) -> "Sizing":
+        """Note securities that are about to enter together."""
+        return replace(self, peers=sorted({*self.peers, *security_ids})) if self.peers else self
 
 
 def sizing_to_json(sizing: Sizing) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from index_pipeline.review.schedule import version_for
 from index_pipeline.rulebooks.between_reviews import EntrySize
 from index_pipeline.rulebooks.conditions import Comparison, in_words, leaves
 from index_pipeline.rulebooks.model import Rules
-from index_pipeline.schema.passes import ChangeCause, ChangeType, MembershipChange
+from index_pipeline.schema.passes import LEAVING, ChangeCause, ChangeType, MembershipChange
 from index_pipeline.selection.context import SelectionContext
 from index_pipeline.selection.exits import children_to_add
 from index_pipeline.selection.review_cycle import ReviewCycle
@@ -73,10 +73,13 @@ class Follower:
     def before_open(self, day: CalculationDay, rules: Rules) -> None:
         """Let the day's leavers leave and its newcomers enter, in the index and pending reviews."""
         leavers, entrants = self._followed_changes(day, rules)
-        if self._belongs_to_last_review(day, leavers, entrants):
-            if self._can_reweight(day, rules):
-                self._reviews.reweight(day, _ids(leavers), _ids(entrants))
-                return
+        belongs_to_review = self._belongs_to_last_review(day, leavers, entrants)
+        if belongs_to_review and self._can_reweight(day, rules):
+            self._reviews.reweight(day, _ids(leavers), _ids(entrants))
+        # In a restatement, the published reweighting has already been put into effect.
+        if rules.between_reviews.follow and self._reviews.was_reweighted_on(day.date):
+            self._enter_at_own_size(day, rules, entrants)  # for the pending reviews
+        elif belongs_to_review:
             waiting = self._pair(day, rules, leavers, entrants)
             self._enter_at_own_size(day, rules, waiting)
         else:
@@ -104,6 +107,8 @@ class Follower:
             _Mover(each, ChangeCause.SELECTION, f"the review of {review.id} picked it")
             for each in sorted(review.picks.keys() - members - self._context.gone(day.date))
         ]
+        for security_id in members & review.picks.keys():
+            self._membership.add_to_stay(self._key_of[security_id])
         for entrant in self._pair(day, rules, leavers, entrants):
             self._membership.apply(_change(day, ChangeType.ENTERS, entrant))
         for leaver in leavers:
@@ -245,7 +250,7 @@ class Follower:
             return entrant.security_id
         if entrant.cause is not ChangeCause.REFILL:
             return None
-        barred = self._cannot_enter(day).union(review.picks)
+        barred = self._cannot_enter(day).union(review.to_be_held, review.dropped)
         waiting = (each for each in review.reserve if each not in barred and self._may_refill(each))
         return next(waiting, None)
 
@@ -295,8 +300,12 @@ class Follower:
                 )
 
     def _warn_of_waiting(self, day: CalculationDay, entrants: list[_Mover]) -> None:
+        # A vacancy that lasts is told of only when it comes about.
+        changes, review = self._membership.changes_on(day.date), self._reviews.in_force
+        is_new = any(each.change in LEAVING for each in changes)
+        is_new |= review is not None and review.dates.effective_date == day.previous
         for entrant in entrants:
-            if entrant.cause is ChangeCause.FOLLOW:  # a vacancy that lasts would warn every day
+            if entrant.cause is ChangeCause.FOLLOW or is_new:
                 self._context.warnings.append(
                     CalculationCode.ENTRANT_WAITS.finding(
                         f"{entrant.why}, but nobody leaves whose value it could take",

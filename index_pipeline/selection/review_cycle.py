@@ -12,7 +12,7 @@ from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.market.given_holdings import GivenHoldings
 from index_pipeline.market.missing import keys_of, require_quotes
 from index_pipeline.market.period import CalculationDay
-from index_pipeline.reference.terms import Moment, ReviewKind
+from index_pipeline.reference.terms import DecisionType, Moment, ReviewKind
 from index_pipeline.review.outcome import KeptReview, Review, days_read_for_weights
 from index_pipeline.review.schedule import ReviewDates, version_for
 from index_pipeline.rulebooks.model import Rules
@@ -30,6 +30,7 @@ from index_pipeline.selection.warnings import (
     warning_of_no_incumbents,
     warnings_of_blanks,
     warnings_of_excluded,
+    warnings_of_latecomers,
     warnings_of_overlap,
     warnings_of_types,
 )
@@ -152,6 +153,7 @@ class ReviewCycle:
             review.picks = {
                 each: pick for each, pick in review.picks.items() if each not in flagged
             }
+        self._warn_of_latecomers(review)
         self.log.add_rebalance(review, day.date, Moment.OPEN, EventType.CHANGE_OF_MEMBERS)
         self.in_force = review
         return review
@@ -162,6 +164,11 @@ class ReviewCycle:
         if not review or review.kind is not ReviewKind.SCHEDULED:
             return False
         return review.dates.effective_date == day and not self._keeps_weights(review)
+
+    def was_reweighted_on(self, day: dt.date) -> bool:
+        """Whether the review in force is one for the flags that changed before a day's open."""
+        review = self.in_force
+        return review is not None and review.id == _unscheduled_id(ReviewKind.FLAG_CHANGE, day)
 
     def reweight(self, day: CalculationDay, leavers: list[str], entrants: list[str]) -> None:
         """Do the weights of yesterday's review again, with the changes that are dated today."""
@@ -211,11 +218,16 @@ class ReviewCycle:
             self.pending.reviews.append(self._with_earlier_picks(review))
 
     def _with_earlier_picks(self, review: Review) -> Review:
-        """A member that stays without being selected again keeps the pick that took it."""
+        """A member that stays without being selected again keeps its pick, or its forerunner's."""
         rule, in_force = self._rules_of(review).reviews.members, self.in_force
         if rule is MemberRule.SELECT or not in_force:
             return review
         earlier = in_force.reserve | in_force.picks
+        for decision in self._context.committee.decisions:
+            is_replacement = decision.action is DecisionType.REPLACE
+            if is_replacement and decision.date <= review.classified_on:
+                inherited = earlier.get(decision.security_id, "")
+                earlier.setdefault(decision.other_security_id or "", inherited)
         picks = {each: pick or earlier.get(each, "") for each, pick in review.picks.items()}
         if rule is not MemberRule.KEEP:
             return replace(review, picks=picks)
@@ -294,12 +306,17 @@ class ReviewCycle:
                 date=review.dates.effective_date,
             )
             raise DataError([finding])
+        self._warn_of_latecomers(review)
         is_top_up = review.kind is ReviewKind.TOP_UP
         self._membership.rebalance_to(review.incoming, picks_children=not is_top_up)
         earlier_changes = len(self._membership.changes_on(day))
         self.log.add_rebalance(review, day, moment, after_changes=earlier_changes)
         if not is_top_up:
             self.in_force = replace(review, incoming=None, dropped=[])
+
+    def _warn_of_latecomers(self, review: Review) -> None:
+        if self._rules_of(review).reviews.members in (MemberRule.KEEP, MemberRule.ADD):
+            self._context.warnings.extend(warnings_of_latecomers(review, self._context))
 
     def _flags_turned(self, day: dt.date) -> dict[int, bool]:
         """The new value of the membership flag, by key, for each security whose flag changes."""

@@ -103,6 +103,21 @@ def warnings_of_overlap(review: Review, rule: MemberRule, pending: list[Review])
     ]
 
 
+def warnings_of_latecomers(review: Review, context: SelectionContext) -> list[Finding]:
+    """Warn of members that a review which keeps all members drops, as it never saw them."""
+    membership = context.membership
+    staying = map(context.id_of, membership.members - membership.pending_deletions.keys())
+    return [
+        CalculationCode.JOINED_AFTER_SELECTION.finding(
+            f"it joined after the review of {review.id} was selected, and so leaves with it",
+            "To keep it, use the decision `add` on the next day.",
+            security_id=security_id,
+            date=review.dates.effective_date,
+        )
+        for security_id in sorted(set(staying).difference(review.incumbents, review.picks))
+    ]
+
+
 def warnings_of_excluded(
     added: list[str], day: dt.date, context: SelectionContext
 ) -> list[Finding]:

@@ -7,6 +7,7 @@ therefore measured by that review's rules, whatever the rules of the day.
 
 import datetime as dt
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,11 @@ from index_pipeline.market.corporate_actions import CorporateAction
 from index_pipeline.market.missing import keys_of, require_quotes
 from index_pipeline.market.period import CalculationDay
 from index_pipeline.market.sql.universe import Universe, UniverseDay
-from index_pipeline.market.treatments import factor_of_splits
-from index_pipeline.reference.action_types import SPLITS
+from index_pipeline.market.treatments import factor_of_splits, share_factor, treatment_of
+from index_pipeline.reference.action_types import SPLITS, ActionType, Treatment
 from index_pipeline.review.candidates import Candidates
 from index_pipeline.review.candidates_of import candidates_of
-from index_pipeline.review.change_days import as_of_open, dates_of
+from index_pipeline.review.change_days import as_of_close, as_of_open, dates_of
 from index_pipeline.review.outcome import MemberSizing, Sizing
 from index_pipeline.review.schedule import version_for
 from index_pipeline.rulebooks.model import Rulebook, Rules
@@ -31,6 +32,8 @@ from index_pipeline.weighting.target_weights import sizes_of
 
 _NOISE = 1e-12
 _SAME_SCALE = 1e-6
+_OFFERS = (ActionType.RIGHTS, ActionType.BUYBACK)
+_RECOUNTS = (*SPLITS, *_OFFERS)  # the actions that change a company's share count
 
 
 class Resize(NamedTuple):
@@ -67,13 +70,14 @@ class Sizer:
         typical = is_free & has_size if (is_free & has_size).any() else has_size
         members = self._members(candidates, units, per_unit.tolist(), candidates.dates.fixing_date)
         held = {key: each for key, each in members.items() if each.shares_per_unit}
-        is_by_python = candidates.rules.weighting.by is None
+        weighting = candidates.rules.weighting
+        has_peers = weighting.by is None or (weighting.by == "equal" and weighting.level)
         return Sizing(
             shares_per_unit=float(np.median(per_unit[typical])),
             members=held,
             review=candidates.dates.review,
             classified_on=classified_on,
-            peers=self._universe.quotes.securities.ids_of(candidates.keys) if is_by_python else [],
+            peers=self._universe.quotes.securities.ids_of(candidates.keys) if has_peers else [],
         )
 
     def estimate(
@@ -98,40 +102,54 @@ class Sizer:
     def size_newcomer(
         self, security_id: str, day: CalculationDay, sizing: Sizing | None
     ) -> tuple[float, Sizing]:
-        """Work out a newcomer's shares, as they stand after the day's splits."""
+        """Work out a newcomer's shares, as they stand before the day's corporate actions."""
         if sizing is None:
-            raise _cannot_size(security_id, day.date, "no review has set shares by size yet")
-        rules = self._rulebook.rules_on(day.date)
-        candidates = self._candidates([security_id], as_of_open(day), rules)
-        units = self._units([security_id], day, sizing)
-        member = self._members(candidates, units, [sizing.shares_per_unit], day.date)
-        return float(sizing.shares_per_unit * units[0]), sizing.with_members(member)
+            raise _cannot_size(
+                security_id,
+                day.date,
+                "no review has set shares by size yet",
+                "If the rule is newer than the last review, `restate` supplies what is missing.",
+            )
+        rules, basis = self._rulebook.rules_on(day.date), _basis_of(security_id, day)
+        candidates = self._candidates([security_id], basis, rules)
+        units = self._units([security_id], basis, day, sizing)
+        member = self._members(candidates, units, [sizing.shares_per_unit], basis.date)
+        shares = float(sizing.shares_per_unit * units[0])
+        counted = [a for a in day.actions if a.security_id == security_id and a.date <= basis.date]
+        return shares / factor_of_splits(counted, rules.actions), sizing.with_members(member)
 
     def note_successor(self, security_id: str, day: CalculationDay, sizing: Sizing) -> Sizing:
         """Begin to watch a member whose shares came from a value or a weight, and not its size."""
         rules = self._rulebook.rules_on(day.date)
         if not rules.between_reviews.resize_on:
             return sizing
-        candidates = self._candidates([security_id], as_of_open(day), rules)
+        basis = _basis_of(security_id, day)
+        candidates = self._candidates([security_id], basis, rules)
         try:
-            units = self._units([security_id], day, sizing)
+            units = self._units([security_id], basis, day, sizing)
         except DataError:  # it has no size to follow, as when it has not traded yet
             return sizing.without(security_id)
-        return sizing.with_members(self._members(candidates, units, [None], day.date))
+        return sizing.with_members(self._members(candidates, units, [None], basis.date))
 
-    def resize(self, day: CalculationDay, sizing: Sizing) -> tuple[dict[str, Resize], Sizing]:
-        """Work out new shares for the members whose watched columns have moved too far."""
+    def resize(
+        self, day: CalculationDay, sizing: Sizing, adjusted_for: Collection[str] = _RECOUNTS
+    ) -> tuple[dict[str, Resize], Sizing]:
+        """Work out new shares for the members whose watched columns have moved too far.
+
+        `adjusted_for` are the types of action that their shares have followed since they were set.
+        """
         rules = self._rulebook.rules_on(day.date)
         security_ids = sorted(sizing.members)
         candidates = self._candidates(security_ids, as_of_open(day), rules)
-        splits = self._splits_since(sizing, day.date)
+        recounts = self._recounts_since(sizing, day.date)
         has_moved = np.zeros(len(security_ids), bool)
         for column, tolerance in rules.between_reviews.resize_on.items():
             last_used = np.array([sizing.members[each].values.get(column) for each in security_ids])
             last_used = last_used.astype(float)
             if column == "shares_outstanding":
                 last_used *= [
-                    math.prod(each.new_per_old for each in splits[key]) for key in security_ids
+                    math.prod(each.new_per_old for each in recounts[key] if each.type in SPLITS)
+                    for key in security_ids
                 ]
             gap = np.abs(candidates.numbers(column) - last_used)
             has_moved |= gap > np.abs(last_used) * (tolerance + _NOISE)
@@ -139,12 +157,13 @@ class Sizer:
         if not moved:
             return {}, sizing
         candidates = self._candidates(moved, as_of_open(day), rules)
-        units = self._units(moved, day, sizing)
+        units = self._units(moved, as_of_open(day), day, sizing)
         resizes = {}
         for security_id, new_units in zip(moved, units.tolist(), strict=True):
             member = sizing.members[security_id]
             if member.shares_per_unit is None:
-                applied = factor_of_splits(splits[security_id], rules.actions)
+                followed = [each for each in recounts[security_id] if each.type in adjusted_for]
+                applied = self._factor_of(followed, rules)
                 resizes[security_id] = Resize(factor=new_units / (member.units * applied))
             else:
                 resizes[security_id] = Resize(shares=member.shares_per_unit * new_units)
@@ -169,18 +188,41 @@ class Sizer:
         keys = keys_of(security_ids, self._universe.quotes)
         return candidates_of(self._universe, day, rules, dates_of(day), keys, keys)
 
-    def _units(self, security_ids: list[str], day: CalculationDay, sizing: Sizing) -> np.ndarray:
+    def _factor_of(self, actions: list[CorporateAction], rules: Rules) -> float:
+        """What some splits and offers have multiplied a security's index shares by."""
+        quotes, factor = self._universe.quotes, factor_of_splits(actions, rules.actions)
+        for action in actions:
+            treatment = treatment_of(action, rules.actions)
+            if action.type in SPLITS or treatment is Treatment.IGNORE:
+                continue
+            eve = quotes.calendar.before(action.date)
+            [price], _ = quotes.prices_on(eve, np.array([action.security_key]))
+            price /= math.prod(
+                each.new_per_old
+                for each in actions[: actions.index(action)]
+                if each.type in SPLITS and each.date > eve
+            )
+            factor *= share_factor(
+                action, treatment, price, quotes.theoretical_price(action, price)
+            )
+        return float(factor)
+
+    def _units(
+        self, security_ids: list[str], basis: UniverseDay, day: CalculationDay, sizing: Sizing
+    ) -> np.ndarray:
         quotes = self._universe.quotes
         rules = version_for(self._rulebook, sizing.review, sizing.classified_on).rules
-        candidates = self._candidates(security_ids, as_of_open(day), rules)
+        candidates = self._candidates(security_ids, basis, rules)
         prices, fx = candidates.numbers("local_price"), candidates.numbers("fx")
         require_quotes(day.previous, candidates.keys, prices, fx, quotes)
         try:
             sizes = sizes_of(candidates)
             if sizing.peers:
                 everyone = sorted({*security_ids, *sizing.peers})
-                together = sizes_of(self._candidates(everyone, as_of_open(day), rules))
-                _require_same_sizes(sizes, together[np.isin(everyone, security_ids)])
+                together = sizes_of(self._candidates(everyone, basis, rules))
+                alone, sizes = sizes, together[np.isin(everyone, security_ids)]
+                if rules.weighting.python:
+                    _require_same_sizes(alone, sizes)
         except Infeasible as error:
             raise _cannot_size(security_ids[0], day.date, str(error)) from None
         if not sizes.all():
@@ -203,15 +245,26 @@ class Sizer:
             members[ids[candidates.keys[row]]] = sizing
         return members
 
-    def _splits_since(self, sizing: Sizing, day: dt.date) -> dict[str, list[CorporateAction]]:
-        """By member, its splits since its shares were last set."""
-        splits: dict[str, list[CorporateAction]] = {each: [] for each in sizing.members}
+    def _recounts_since(self, sizing: Sizing, day: dt.date) -> dict[str, list[CorporateAction]]:
+        """By member, its splits and offers since its shares were last set."""
+        found: dict[str, list[CorporateAction]] = {each: [] for each in sizing.members}
         earliest = min((member.set_on for member in sizing.members.values()), default=day)
-        for split in self._universe.quotes.market.actions(earliest, day, *SPLITS):
-            member = sizing.members.get(split.security_id)
-            if member and split.date > member.set_on:
-                splits[split.security_id].append(split)
-        return splits
+        for action in self._universe.quotes.market.actions(earliest, day, *_RECOUNTS):
+            member = sizing.members.get(action.security_id)
+            if member and action.date > member.set_on:
+                found[action.security_id].append(action)
+        return found
+
+
+def _basis_of(security_id: str, day: CalculationDay) -> UniverseDay:
+    """Choose the data to size a security on.
+
+    On the ex-date of an offer, nothing tells whether that day's share count already includes it. So
+    the count of the day before is taken, and the offer then applies as it does to any member.
+    """
+    if any(each.security_id == security_id and each.type in _OFFERS for each in day.actions):
+        return as_of_close(day.previous)._replace(classified_on=day.date)
+    return as_of_open(day)
 
 
 def _is_among(implied: np.ndarray, held: np.ndarray) -> bool:
@@ -228,10 +281,11 @@ def _require_same_sizes(alone: np.ndarray, among_peers: np.ndarray) -> None:
         )
 
 
-def _cannot_size(security_id: str, day: dt.date, why: str) -> DataError:
+def _cannot_size(security_id: str, day: dt.date, why: str, remedy: str = "") -> DataError:
     finding = CalculationCode.CANNOT_SIZE.finding(
         f"its index shares cannot be worked out between reviews: {why}",
-        "Complete its data or mend the step, or give it a weight with the decision `add`.",
+        remedy
+        or "Complete its data or mend the step, or give it a weight with the decision `add`.",
         security_id=security_id,
         date=day,
     )

@@ -198,6 +198,7 @@ class _Weigher:
                 case EventType.TAKE_FROZEN_VALUE:
                     self._enter(event, day, self._leavers_frozen_value)
                 case EventType.ENTER:
+                    self._expect_entries(event.review, events)
                     self._enter(event, day, self._own_size)
                 case EventType.REBALANCE:
                     self._rebalance(event)
@@ -233,6 +234,8 @@ class _Weigher:
     ) -> list[MembershipChange]:
         """Fill in the shares of the day's newcomers, and keep up with who is to be resized."""
         sized = []
+        entering = [each.security_id for each in changes if each.change == ChangeType.ENTERS]
+        self.sizing = self.sizing and self.sizing.with_peers(entering)
         for change in changes:
             if change.change == ChangeType.ENTERS:
                 shares = _STAND_IN_SHARES
@@ -240,7 +243,6 @@ class _Weigher:
                     shares, self.sizing = self.sizer.size_newcomer(
                         change.security_id, day, self.sizing
                     )
-                shares /= self._splits_to_come(change.security_id, day)
                 change = change._replace(index_shares=shares)
             elif self.sizing:
                 self.sizing = self._after(change, day, self.sizing)
@@ -248,6 +250,12 @@ class _Weigher:
         return sized
 
     def _after(self, change: MembershipChange, day: CalculationDay, sizing: Sizing) -> Sizing:
+        if change.change == ChangeType.IS_CONVERTED:
+            # The acquirer's share count will rise by the deal, which its index shares already have.
+            # Only one that a review sized can be set anew without counting the deal twice.
+            sizing, acquirer = sizing.without(change.security_id), change.other_security_id or ""
+            member = sizing.members.get(acquirer)
+            return sizing.without(acquirer) if member and not member.shares_per_unit else sizing
         if change.change in LEAVING:
             sizing = sizing.without(change.security_id)
             successor = change.other_security_id
@@ -257,22 +265,22 @@ class _Weigher:
             return sizing
         return self.sizer.note_successor(successor, day, sizing) if successor else sizing
 
-    def _splits_to_come(
-        self, security_id: str, day: CalculationDay, until: dt.date = dt.date.max
-    ) -> float:
-        """What the day's splits, or those dated up to `until`, will multiply index shares by."""
+    def _splits_to_come(self, security_id: str, day: CalculationDay, until: dt.date) -> float:
+        """What the day's splits that are dated up to `until` will multiply index shares by."""
         own = [a for a in day.actions if a.security_id == security_id and a.date <= until]
         return factor_of_splits(own, self._rulebook.rules_on(day.date).actions)
 
     def resize(self, day: CalculationDay) -> list[MembershipChange]:
         """Set anew the shares of the members and the frozen picks whose sizes have changed."""
-        columns = self._rulebook.rules_on(day.date).between_reviews.resize_on
-        detail = f"its {' or '.join(columns)} has changed"
+        rules = self._rulebook.rules_on(day.date)
+        detail = f"its {' or '.join(rules.between_reviews.resize_on)} has changed"
         changes = []
         with self.faults.noting():
             for review, frozen in self.frozen.items():
                 if frozen.sizing and frozen.sizing.members:
-                    resizes, frozen.sizing = self.sizer.resize(day, frozen.sizing)
+                    resizes, frozen.sizing = self.sizer.resize(
+                        day, frozen.sizing, rules.actions.adjust_frozen_for
+                    )
                     for security_id, new in resizes.items():
                         shares = new.shares or frozen.current[security_id] * (new.factor or 1)
                         self._set(day.date, review, security_id, shares, ChangeCause.RESIZE, detail)
@@ -399,10 +407,16 @@ class _Weigher:
             frozen.sizing = self.sizer.note_successor(event.security_id or "", day, frozen.sizing)
         return float(shares * leavers_price / newcomers_price)
 
+    def _expect_entries(self, review: str, events: list[ReviewEvent]) -> None:
+        frozen = self.frozen[review]
+        own = (each for each in events if each.event == EventType.ENTER and each.review == review)
+        entering = [each.security_id or "" for each in own]
+        frozen.sizing = frozen.sizing and frozen.sizing.with_peers(entering)
+
     def _own_size(self, event: ReviewEvent, day: CalculationDay) -> float:
         frozen, security_id = self.frozen[event.review], event.security_id or ""
         shares, frozen.sizing = self.sizer.size_newcomer(security_id, day, frozen.sizing)
-        return shares / self._splits_to_come(security_id, day)
+        return shares
 
     def _rebalance(self, event: ReviewEvent) -> None:
         frozen = self.frozen.pop(event.review)

@@ -259,6 +259,15 @@ def test_a_refill_that_is_already_picked_does_not_get_a_second_place(market, day
     assert_repeatable(market, result)
 
 
+def test_a_successor_from_the_reviews_own_reserve_survives_a_restatement(market):
+    refilled(market, "leavers_value", "2024-02-13")
+    market.price("LAST", "2024-01-25", 85)
+    market.price("LAST", "2024-02-01", 92)  # so it heads February's reserve
+    result = market.run()
+    assert result.members("2024-02-20") == {"RISING", "LAST"}
+    assert_repeatable(market, result)
+
+
 def test_a_refill_that_makes_a_pending_review_too_large_warns(market):
     refilled(market, "own_size", "2024-02-29").action("B", DAY, "delisting")
     market.price("LAST", "2024-01-25", 85)
@@ -299,3 +308,38 @@ def test_a_top_up_of_an_excluded_security_warns(market):
     market.action("B", DAY, "delisting")
     result = market.run()
     assert (result.members(DAY), result.warnings) == ({"A", "C"}, {"decision_without_effect"})
+
+
+def test_a_refill_after_a_reweighting_survives_a_restatement(market):
+    market.rules("""
+        inputs: {listed: flag}
+        screens: {member: {require: listed}}
+        picks: {largest: {by: market_cap, count: 2, reserve: true}}
+        between_reviews: {follow: listed, refill: {to: 2}}
+    """)
+    for name, price in {"A": 100, "B": 90, "C": 80}.items():
+        market.stock(name, price, listed=True)
+    market.classify("B", "2024-02-01", listed=False)
+    market.price("C", "2024-02-01", 88)
+    result = market.run()
+    assert result.members(DAY) == {"A", "C"}
+    assert_repeatable(market, result)
+
+
+def test_a_reweighting_reaches_the_next_review_too(market):
+    early = "{day: second friday, months_before: 1}"
+    reviews = f"reviews: {{months: monthly, effective: {{day: third friday}}, selection: {early}}}"
+    following(market.span("2023-12-01", "2024-02-21"), reviews=reviews).stock("D", 50)
+    swap(market, "2024-01-22")
+    assert market.run().members("2024-02-20") == {"A", "B", "D"}
+
+
+def test_a_vacancy_that_no_value_can_fill_warns(market):
+    market.rules("""
+        picks: {largest: {by: market_cap, count: 2, reserve: true}}
+        between_reviews: {refill: {to: 2}, entry: leavers_value}
+        actions: {merger: to_acquirer}
+    """)
+    market.stocks(A=100, B=100, C=80)
+    market.action("B", DAY, "merger", ratio=1, other="A")
+    assert market.run().warnings == {"entrant_waits"}

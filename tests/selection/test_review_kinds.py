@@ -109,7 +109,32 @@ def test_keeping_members_that_are_about_to_change_warns(market):
     """)
     market.stocks(STAYS=100, RISES=95)
     market.price("RISES", "2024-01-03", 100)
-    assert market.run().warnings == {"reviews_overlap"}
+    assert market.run().warnings == {"reviews_overlap", "joined_after_selection"}
+
+
+def test_a_spun_off_company_that_is_picked_stays_though_the_weights_are_kept(market):
+    two_kinds(market, "weights: keep", last="2024-03-08").stock("CHILD", 100)
+    market.rulebooks["plain"] += "actions: {spin_off: add_child, child_sessions: 5}\n"
+    market.halt("CHILD", "2024-01-01", "2024-02-26")
+    market.action("STAYS", "2024-02-27", "spin_off", ratio=0.01, other="CHILD")
+    assert "CHILD" in market.run().members("2024-03-08")
+
+
+def test_an_acquirer_that_a_keeping_review_never_saw_leaves_with_a_warning(market):
+    two_kinds(market, "members: keep, selection: {day: first friday}")
+    market.rulebooks["plain"] += "actions: {merger: to_acquirer}\n"
+    market.stock("NEW", 50)
+    market.action("FALLS", "2024-02-06", "merger", ratio=2, other="NEW")
+    assert "joined_after_selection" in market.run().warnings
+
+
+def test_a_replacement_keeps_the_class_cap_of_the_member_that_it_replaced(market):
+    two_kinds(market, "members: keep, weighting: {class_caps: {low: {pick: small, cap: 5%}}}")
+    picks = "{big: {by: price, count: 1}, small: {by: price, count: 1}}"
+    market.rulebooks["plain"] += f"picks: {picks}\n"
+    market.stock("NEW", 50)
+    market.decide("STAYS", "2024-02-06", "replace", "NEW")  # the tie went to FALLS
+    assert market.run().weights(FEBRUARY) == exactly({"FALLS": 0.95, "NEW": 0.05})
 
 
 def test_a_kind_can_change_the_weighting(market):

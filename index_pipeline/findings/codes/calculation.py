@@ -94,7 +94,7 @@ class CalculationCode(FindingCode):
     ENTRANT_WAITS = (
         "entrant_waits",
         warning(
-            "A security meets `between_reviews.follow`, and there is no leaver whose value it "
+            "A security is to enter by `follow` or `refill`, and there is no leaver whose value it "
             "could take"
         ),
     )
@@ -105,6 +105,10 @@ class CalculationCode(FindingCode):
     REVIEW_OVERFILLED = (
         "review_overfilled",
         warning("A refill joins a pending review that already has `refill.to` picks"),
+    )
+    JOINED_AFTER_SELECTION = (
+        "joined_after_selection",
+        warning("A review that keeps the members leaves out one that joined after its selection"),
     )
     REVIEWS_OVERLAP = (
         "reviews_overlap",
