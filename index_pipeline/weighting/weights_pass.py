@@ -250,15 +250,14 @@ class _Weigher:
         return sized
 
     def _after(self, change: MembershipChange, day: CalculationDay, sizing: Sizing) -> Sizing:
-        if change.change == ChangeType.IS_CONVERTED:
-            # The acquirer's share count will rise by the deal, which its index shares already have.
-            # Only one that a review sized can be set anew without counting the deal twice.
-            sizing, acquirer = sizing.without(change.security_id), change.other_security_id or ""
-            member = sizing.members.get(acquirer)
-            return sizing.without(acquirer) if member and not member.shares_per_unit else sizing
         if change.change in LEAVING:
             sizing = sizing.without(change.security_id)
             successor = change.other_security_id
+            acquirer = sizing.members.get(successor or "")
+            if change.change == ChangeType.IS_CONVERTED and acquirer and acquirer.shares_per_unit:
+                # Its share count will rise by the deal, which its index shares already include.
+                # Keeping its shares per unit counts the deal once.
+                return sizing
         elif change.change in _ENTRIES_BY_VALUE:
             successor = change.security_id
         else:
