@@ -1,6 +1,7 @@
 """Every public name of the release still exists."""
 
 import csv
+import functools
 import io
 import json
 import re
@@ -51,7 +52,7 @@ def keys_of(schema, node=None, path="", within=()):
     found = set()
     reference = node.get("$ref", "")
     if reference.startswith("#/$defs/") and reference not in within:
-        section = schema["$defs"][reference.removeprefix("#/$defs/")]
+        section = functools.reduce(dict.__getitem__, reference.split("/")[1:], schema)
         found |= keys_of(schema, section, path, (*within, reference))
     for key, child in node.get("properties", {}).items():
         found |= {f"{path}.{key}"} | keys_of(schema, child, f"{path}.{key}", within)
