@@ -103,14 +103,16 @@ def run_weights(
     `weights_at_close` is called only for a Python step that asks for the index's current weights.
     """
     sized_changes: list[MembershipChange] = []
+    sizer, log = Sizer(rulebook, universe), WeightsLog(universe.quotes.securities.ids)
 
+    # This must not refer to the weigher, which holds it: such a cycle would keep every review in
+    # memory until the next search for garbage.
     def current_weights(day: dt.date) -> dict[str, float]:
         changes = table_from(MEMBERSHIP_CHANGES, sized_changes)
-        holdings = weigher.log.target_holdings()
+        holdings = log.target_holdings()
         return weights_at_close(day, holdings, changes if sizer.is_needed else membership_changes)
 
-    weigher = _Weigher(rulebook, universe, picks, state, kept or {}, current_weights)
-    sizer = weigher.sizer
+    weigher = _Weigher(rulebook, universe, picks, state, kept or {}, current_weights, sizer, log)
     events_by_day = rows_by_day(review_events, ReviewEvent)
     changes_by_day = rows_by_day(membership_changes, MembershipChange) if sizer.is_needed else {}
     resize_days = []
@@ -138,7 +140,6 @@ def run_weights(
     if sizer.is_needed:
         membership_changes = table_from(MEMBERSHIP_CHANGES, sized_changes)
 
-    log = weigher.log
     unweighted = {each.target.candidates.dates.review: each.unweighted() for each in log.fixings}
     return WeightsResult(
         target_holdings=log.target_holdings(),
@@ -162,6 +163,8 @@ class _Weigher:
         state: WeightsState,
         kept: Mapping[str, KeptReview],
         current_weights: Callable[[dt.date], dict[str, float]],
+        sizer: Sizer,
+        log: WeightsLog,
     ) -> None:
         self._current_weights = current_weights
         self._rulebook = rulebook
@@ -178,8 +181,8 @@ class _Weigher:
             for review, shares in state.frozen.items()
         }
         self.sizing = state.sizing
-        self.sizer = Sizer(rulebook, universe)
-        self.log = WeightsLog(universe.quotes.securities.ids)
+        self.sizer = sizer
+        self.log = log
         self.faults = Faults()
 
     def apply(self, events: list[ReviewEvent], moment: Moment, day: CalculationDay) -> None:
