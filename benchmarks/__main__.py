@@ -202,7 +202,7 @@ def demo() -> Iterator[Line]:
 
 def backfill() -> Iterator[Line]:
     both = [[sys.executable, "-m", "benchmarks.backfill", kind] for kind in ("ours", "empty")]
-    with ThreadPoolExecutor(2) as pool:  # each takes many minutes, and keeps one core busy
+    with ThreadPoolExecutor(2) as pool:  # each keeps one core busy
         own, empty = (json.loads(timing.output) for timing in pool.map(once, both))
     agreeing(own["levels"], "the backfill")
     ratio = own["seconds"] / empty["seconds"]
