@@ -5,6 +5,7 @@ import dagster as dg
 import index_pipeline.orchestration.planning  # noqa: F401  (for runs created in this process)
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.orchestration import alerts, input_assets, operator_jobs, published_assets
+from index_pipeline.orchestration.default_resources import with_default_resources
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import discover
 from index_pipeline.orchestration.late_files_sensor import late_files_sensor
@@ -36,12 +37,13 @@ def build_definitions(deployment: Deployment) -> dg.Definitions:
         sensors.append(alerts.failure_sensor(deployment.webhook))
         sensors.append(alerts.index_alerts_sensor(deployment, indices))
 
+    resources = resources_of(deployment)
     return dg.Definitions(
-        assets=assets,
+        assets=with_default_resources(assets, resources),
         jobs=[operator_jobs.restate, operator_jobs.accept],
         schedules=schedules,
         sensors=sensors,
-        resources=resources_of(deployment),
+        resources=resources,
         executor=_executor(deployment),
     )
 

@@ -89,7 +89,6 @@ class Site:
         return dg.materialize(
             [each for each in self.defs.assets if next(iter(each.keys)).path[0] in groups],
             selection=selection,
-            resources=self.defs.resources,
             run_config={"resources": {"new_index": {"config": {"start": start}}}},
             tags=tags,
             instance=self.instance,

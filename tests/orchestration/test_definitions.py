@@ -53,9 +53,7 @@ def test_without_folders_the_built_in_indices_load_and_a_run_says_what_to_set():
     schema = node(defs, "ise_cloud/levels").metadata["dagster/column_schema"]
     assert "divisor" in [column.name for column in schema.columns]
 
-    result = dg.materialize(
-        list(defs.assets), selection="raw/prices", resources=defs.resources, raise_on_error=False
-    )
+    result = dg.materialize(list(defs.assets), selection="raw/prices", raise_on_error=False)
     assert "Set INDEX_PIPELINE_" in failure(result)
 
 
