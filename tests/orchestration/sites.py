@@ -86,10 +86,12 @@ class Site:
             "dagster/asset_partition_range_end": last or first,
         }
         groups = {"raw", "staging", "trio"}  # without the built-in indices, which is quicker
+        # Dagster refuses config for a resource that none of the selected assets uses.
+        config = {"resources": {"new_index": {"config": {"start": start}}}} if start else None
         return dg.materialize(
             [each for each in self.defs.assets if next(iter(each.keys)).path[0] in groups],
             selection=selection,
-            run_config={"resources": {"new_index": {"config": {"start": start}}}},
+            run_config=config,
             tags=tags,
             instance=self.instance,
             raise_on_error=False,
