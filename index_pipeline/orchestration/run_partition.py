@@ -13,6 +13,7 @@ from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import published_days
+from index_pipeline.pipeline.calculate_index import IndexOutcome, calculate_index
 from index_pipeline.pipeline.derived.family import with_parents
 from index_pipeline.pipeline.drafts.folder import DraftFolder
 from index_pipeline.pipeline.drafts.preview import DraftStep, Preview, covers_base_date, preview
@@ -22,7 +23,7 @@ from index_pipeline.pipeline.open_findings import open_findings
 from index_pipeline.pipeline.publication_checks import today_in
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.run import load
-from index_pipeline.pipeline.run_index import IndexOutcome, calculate_index, run_index
+from index_pipeline.pipeline.run_index import run_index
 from index_pipeline.rulebooks.loader import available
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store import warehouse

@@ -6,14 +6,10 @@ from types import TracebackType
 from typing import Self
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.pipeline.calculate_index import IndexOutcome
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
-from index_pipeline.pipeline.run_index import (
-    IndexOutcome,
-    WrittenIndex,
-    commit_indices,
-    write_index,
-)
+from index_pipeline.pipeline.run_index import WrittenIndex, commit_indices, write_index
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.store import Store
 

@@ -9,6 +9,7 @@ from index_pipeline.common.progress import Progress, silent
 from index_pipeline.engine.start import starts_from_holdings
 from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.market.market_data import MarketData
+from index_pipeline.pipeline.calculate_index import IndexOutcome, calculate_index
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.derived.family import with_parents
 from index_pipeline.pipeline.derived.parents import ParentIndex
@@ -23,7 +24,6 @@ from index_pipeline.pipeline.requested_indices import (
     rulebooks_of,
 )
 from index_pipeline.pipeline.run import RunReport
-from index_pipeline.pipeline.run_index import IndexOutcome, calculate_index
 from index_pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.manifests import Commit

@@ -21,6 +21,7 @@ from index_pipeline.common.progress import Progress, silent
 from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.batches import Batches
+from index_pipeline.pipeline.calculate_index import IndexOutcome, calculate_index
 from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.derived.family import by_generation, with_parents
@@ -32,7 +33,6 @@ from index_pipeline.pipeline.requested_indices import (
     calendars_of,
     requested_indices,
 )
-from index_pipeline.pipeline.run_index import IndexOutcome, calculate_index
 from index_pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store import warehouse
