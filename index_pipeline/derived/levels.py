@@ -26,7 +26,7 @@ from index_pipeline.derived.volatility import exposure_for, risk_after, risk_fro
 from index_pipeline.findings.codes.derived import DerivedCode
 from index_pipeline.review.schedule import scheduled
 from index_pipeline.rulebooks.derived import Fee
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 
 # A day rule can put an effective day up to a year from its review's month.
 _MONTHS_AROUND = 13

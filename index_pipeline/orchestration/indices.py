@@ -20,7 +20,8 @@ from index_pipeline.pipeline.derived.family import with_parents
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.review_calendar import calendars_in
 from index_pipeline.rulebooks import loader
-from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.schema.audit import INPUT_FILES
 from index_pipeline.store.manifests import INPUTS, Commit, Section
 from index_pipeline.store.stored_index import StoredIndex, market_of

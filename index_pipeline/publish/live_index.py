@@ -23,7 +23,7 @@ from index_pipeline.market.treatments import leaves_at_price, treatment_of
 from index_pipeline.publish.ticks import BadTick, Tick
 from index_pipeline.reference.action_types import EXITS, SPLITS, Treatment
 from index_pipeline.reference.iso_codes import MINOR_UNITS, units_per_major
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.store.stored_index import StoredIndex
 
 # No price or rate moves so far within a day, but a tick in pounds for pence does.

@@ -22,7 +22,8 @@ from index_pipeline.rulebooks.conditions import (
     Largest,
     ReviewDay,
 )
-from index_pipeline.rulebooks.model import Rulebook, Rules, RulesVersion
+from index_pipeline.rulebooks.model import Rulebook, RulesVersion
+from index_pipeline.rulebooks.rules import Rules
 
 _NO_DATES = ReviewDates("", dt.date.min, dt.date.min, dt.date.min)
 

@@ -34,7 +34,7 @@ from index_pipeline.rulebooks.conditions import (
 )
 from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.field_types import SortKey
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.vocabulary import is_constant, parse_number
 from index_pipeline.schema.table import Kind
 

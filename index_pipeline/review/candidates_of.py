@@ -13,7 +13,7 @@ from index_pipeline.review.candidates import Candidates, positions_of
 from index_pipeline.review.price_history import PriceHistory
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.review.screening import Screening, overrides_on
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 
 
 def candidates_of(

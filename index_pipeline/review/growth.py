@@ -15,7 +15,7 @@ from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.missing import no_rate
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.reference.action_types import ADJUSTMENTS, ActionType
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.windows import Window
 
 

@@ -10,7 +10,7 @@ import pydantic_core
 from index_pipeline.market.sql.universe import UniverseDay
 from index_pipeline.reference.terms import ReviewKind
 from index_pipeline.review.schedule import ReviewDates
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 
 
 @dataclass

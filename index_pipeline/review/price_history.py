@@ -15,7 +15,7 @@ from index_pipeline.findings.finding import Finding
 from index_pipeline.market.calendars import Calendar
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.review.growth import Growth, growth_between
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.windows import (
     ColumnWindow,
     Frequency,

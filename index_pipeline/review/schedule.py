@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from index_pipeline.common.dates import ONE_DAY, add_months, weekday_on_or_before
 from index_pipeline.common.errors import RulebookError
 from index_pipeline.market.calendars import Calendar, Calendars
-from index_pipeline.rulebooks.model import Rulebook, Rules, RulesVersion
+from index_pipeline.rulebooks.model import Rulebook, RulesVersion
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.schedule import WEEKDAY_NAMES, DayRule, parse_day
 
 

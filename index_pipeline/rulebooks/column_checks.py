@@ -1,7 +1,7 @@
 """Refuses rules that read a column where its value is not defined."""
 
 from index_pipeline.rulebooks.conditions import columns_read
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.vocabulary import is_constant
 
 

@@ -14,7 +14,7 @@ from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.rulebooks.vocabulary import check_code, is_constant, parse_number
 
 if TYPE_CHECKING:
-    from index_pipeline.rulebooks.model import Rules
+    from index_pipeline.rulebooks.rules import Rules
 
 _DERIVED_KEYS = ("of", "of_currency", "cash", "fee", "exposure")
 # The other keys that mean something without securities. Of a section, only the keys listed do.

@@ -18,7 +18,8 @@ from index_pipeline.rulebooks.describe_weighting import (
     weighting_in_words,
 )
 from index_pipeline.rulebooks.editions import FIRST_EDITION
-from index_pipeline.rulebooks.model import Rulebook, Rules, RulesVersion
+from index_pipeline.rulebooks.model import Rulebook, RulesVersion
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.schedule import DayRule, MemberRule
 from index_pipeline.rulebooks.steps import Pick, Screen
 

@@ -4,7 +4,7 @@ from index_pipeline.common.formatting import counted
 from index_pipeline.rulebooks.columns import CumulativeAt, DerivedColumn, Formula
 from index_pipeline.rulebooks.conditions import in_words
 from index_pipeline.rulebooks.describe_weighting import ranking_in_words
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.steps import PythonStep
 from index_pipeline.rulebooks.windows import Frequency, Return, Volatility, Window
 

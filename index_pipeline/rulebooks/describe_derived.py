@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from index_pipeline.common.formatting import counted, percent
 from index_pipeline.rulebooks.derived import Cash, Fee, TargetVolatility
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 
 
 def derived_sections(rules: Rules, review_days: str) -> dict[str, list[str]]:

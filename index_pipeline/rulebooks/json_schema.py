@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from index_pipeline.rulebooks.model import FIXED_KEYS, Rules
 from index_pipeline.rulebooks.review_kinds import OVERRIDDEN_SECTIONS
+from index_pipeline.rulebooks.rules import FIXED_KEYS, Rules
 
 
 def json_schema() -> dict[str, Any]:

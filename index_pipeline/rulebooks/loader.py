@@ -17,10 +17,11 @@ from index_pipeline.common.yaml_loader import load_yaml
 from index_pipeline.rulebooks.column_checks import check_use_of_columns
 from index_pipeline.rulebooks.derived import other_currency_warnings
 from index_pipeline.rulebooks.editions import FIRST_EDITION, with_defaults_of_edition
-from index_pipeline.rulebooks.model import FIXED_KEYS, Rulebook, Rules, RulesVersion
+from index_pipeline.rulebooks.model import Rulebook, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
 from index_pipeline.rulebooks.plugins import StepCatalogue
 from index_pipeline.rulebooks.review_kinds import check_schedule, combine_kinds, documents_by_kind
+from index_pipeline.rulebooks.rules import FIXED_KEYS, Rules
 from index_pipeline.rulebooks.variants import IDENTIFIERS
 from index_pipeline.rulebooks.vocabulary import RulebookVocabulary
 

@@ -18,7 +18,7 @@ from index_pipeline.review.outcome import Review
 from index_pipeline.review.schedule import version_for
 from index_pipeline.rulebooks.between_reviews import EntrySize
 from index_pipeline.rulebooks.conditions import Comparison, in_words, leaves
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.schema.passes import LEAVING, ChangeCause, ChangeType, MembershipChange
 from index_pipeline.selection.context import SelectionContext
 from index_pipeline.selection.exits import children_to_add

@@ -18,7 +18,7 @@ from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.treatments import has_cash_part, leaves_at_price, treatment_of
 from index_pipeline.reference.action_types import EXITS, SPLITS, ActionType, Treatment
 from index_pipeline.rulebooks.editions import FIRST_EDITION
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.schema.passes import ChangeCause, ChangeType, MembershipChange
 from index_pipeline.selection.context import SelectionContext
 from index_pipeline.selection.state import UNTIL_IT_TRADES, PendingDeletion

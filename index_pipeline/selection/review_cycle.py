@@ -15,7 +15,7 @@ from index_pipeline.market.period import CalculationDay
 from index_pipeline.reference.terms import DecisionType, Moment, ReviewKind
 from index_pipeline.review.outcome import KeptReview, Review, days_read_for_weights
 from index_pipeline.review.schedule import ReviewDates, version_for
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.schedule import MemberRule
 from index_pipeline.schema.passes import ChangeType, EventType
 from index_pipeline.selection.context import SelectionContext

@@ -24,7 +24,8 @@ from index_pipeline.reference.action_types import EXITS
 from index_pipeline.review.change_days import as_of_open
 from index_pipeline.review.outcome import KeptReview
 from index_pipeline.rulebooks.between_reviews import LONGEST_REPLACEMENT_DELAY
-from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.schema.passes import MEMBERSHIP_CHANGES, REVIEW_EVENTS, ChangeCause, table_from
 from index_pipeline.selection import exits
 from index_pipeline.selection.between_reviews import Follower, days_to_follow

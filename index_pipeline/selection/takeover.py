@@ -12,7 +12,7 @@ from index_pipeline.market.given_holdings import GivenHoldings, days_with_holdin
 from index_pipeline.market.period import Period
 from index_pipeline.market.treatments import treatment_of
 from index_pipeline.reference.action_types import ActionType, Treatment
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.selection.context import SelectionContext
 
 # Published weights are rounded, and a fund's leave out its cash.

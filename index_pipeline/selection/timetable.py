@@ -18,7 +18,8 @@ from index_pipeline.market.sql.universe import UniverseDay
 from index_pipeline.reference.terms import ReviewKind
 from index_pipeline.review.outcome import KeptReview, Review
 from index_pipeline.review.schedule import ReviewDates, scheduled
-from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.schedule import Skip
 from index_pipeline.selection.state import SelectionState
 

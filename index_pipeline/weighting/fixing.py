@@ -16,7 +16,7 @@ from index_pipeline.review.candidates import Candidates
 from index_pipeline.review.candidates_of import candidates_of
 from index_pipeline.review.outcome import days_read_for_weights
 from index_pipeline.review.schedule import ReviewDates
-from index_pipeline.rulebooks.model import Rules
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.weighting.capping import Infeasible
 from index_pipeline.weighting.target_weights import TargetWeights, calculate_weights
 

@@ -26,7 +26,8 @@ from index_pipeline.review.candidates_of import candidates_of
 from index_pipeline.review.change_days import as_of_close, as_of_open, dates_of
 from index_pipeline.review.outcome import MemberSizing, Sizing
 from index_pipeline.review.schedule import version_for
-from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.weighting.capping import Infeasible
 from index_pipeline.weighting.target_weights import sizes_of
 

@@ -17,7 +17,8 @@ from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.pipeline.commit_results import accepted_names, notices_of
 from index_pipeline.rulebooks.derived import index_and_variant
-from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
 

@@ -15,7 +15,8 @@ from index_pipeline.reference.terms import SelectionStatus
 from index_pipeline.review.schedule import version_for
 from index_pipeline.rulebooks.conditions import AllOf, AnyOf, Condition, in_words
 from index_pipeline.rulebooks.describe import sections
-from index_pipeline.rulebooks.model import Rulebook, Rules
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.schedule import MemberRule
 from index_pipeline.store.stored_index import StoredIndex
 
