@@ -22,7 +22,7 @@ _GROUPS = {
     "Calculate": ["run", "demo", "ui", "intraday"],
     "Read": ["levels", "reviews", "holdings", "explain", "indices", "calendar"],
     "Publish": ["export", "report"],
-    "Operate": ["status", "findings", "accept", "restate", "verify", "log"],
+    "Operate": ["status", "findings", "accept", "restate", "verify", "prove", "log"],
     "Compare": ["reconcile", "simulate"],
 }
 

@@ -1,9 +1,13 @@
 """Rounding as index providers do it."""
 
+from typing import TypeVar
+
 import numpy as np
 
+_Values = TypeVar("_Values", np.ndarray, float)
 
-def rounded(values: np.ndarray, decimals: int | None) -> np.ndarray:
+
+def rounded(values: _Values, decimals: int | None) -> _Values:
     """Round halves up, as index providers do. With None for `decimals`, do not round."""
     if decimals is None:
         return values

@@ -176,3 +176,9 @@ def _report_doubles_and_unused_settings(folder: DataFolder) -> None:
 
 def _report(folder: DataFolder, code: FileCode, name: str, message: str, remedy: str) -> None:
     folder.findings.append(code.finding(message, remedy, file=name))
+
+
+def table_of(finding: Finding) -> str | None:
+    """Name the input table that a finding's file belongs to."""
+    name = re.sub(r"[\s-]+", "_", (finding.file or "").strip().lower())
+    return next((table for table in INPUT_TABLES if name.startswith(table)), None)

@@ -28,6 +28,7 @@ from index_pipeline.pipeline.derived.next_days import first_days, later_days
 from index_pipeline.pipeline.derived.parents import ParentIndices, sources_of, stored_parents
 from index_pipeline.pipeline.index_start import explain_start, missing_columns_by
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.prove import Days, corrected_until, require_proof
 from index_pipeline.pipeline.publication_checks import Assessment, assess
 from index_pipeline.pipeline.recalculation import start_of
 from index_pipeline.pipeline.requested_indices import RequestedIndex
@@ -205,8 +206,7 @@ def _derive(rulebook: Rulebook, request: _Request, attempt: Attempt) -> None:
     attempt.outcome.notes += days.notes
     attempt.outcome.findings += days.stopped_by
     if days.calculation:
-        attempt.calculation, attempt.outcome.tables = days.calculation, days.calculation.tables
-        _record_warnings(days.warnings, request, attempt)
+        _record_days(days.calculation, days.calculation.tables, days.warnings, request, attempt)
 
 
 def _lack_columns(missing: list[Finding], requested: RequestedIndex, outcome: IndexOutcome) -> None:
@@ -286,11 +286,32 @@ def _record_result(result: Assessment, request: _Request, attempt: Attempt) -> N
     outcome.findings += result.stopped_by
     if not result.calculation or "levels" not in result.tables:
         return
-    attempt.calculation = result.calculation
-    outcome.tables = result.tables
-    _record_warnings(result.warnings, request, attempt)
+    _record_days(result.calculation, result.tables, result.warnings, request, attempt)
 
 
-def _record_warnings(warnings: list[Finding], request: _Request, attempt: Attempt) -> None:
-    attempt.new_warnings = commit_results.new_warnings(warnings, attempt.stored_index)
+def _record_days(
+    calculation: Calculation | DerivedCalculation,
+    tables: dict[str, pa.Table],
+    warnings: list[Finding],
+    request: _Request,
+    attempt: Attempt,
+) -> None:
+    """Take days that have passed their checks into the attempt, once they are proved."""
+    earlier, corrections = attempt.stored_index, attempt.corrections
+    seam = earlier.metadata.restated_from if earlier else None
+    assert calculation.first_day
+    days = Days(
+        calculation.rulebook,
+        request.inputs,
+        request.parents,
+        calculation.first_day,
+        tables,
+        commit_results.state_of(calculation),
+        earlier,
+        warnings,
+        corrected_until(seam, corrections.notices, corrections.record),
+    )
+    warnings = warnings + require_proof(days, request.accepted)
+    attempt.calculation, attempt.outcome.tables = calculation, tables
+    attempt.new_warnings = commit_results.new_warnings(warnings, earlier)
     attempt.outcome.findings += [w for w in attempt.new_warnings if w.name not in request.accepted]

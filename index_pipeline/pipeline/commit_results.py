@@ -40,10 +40,9 @@ def metadata_of(
     """Record all that is needed to go on from a calculation, and to do it again."""
     assert calculation.first_day  # it has days to publish
     assert inputs.section.pointer  # the inputs are committed first
-    if isinstance(calculation, DerivedCalculation):
-        state, parent_commits = calculation.state.to_json(), calculation.parent_commits
-    else:
-        state, parent_commits = state_to_json(calculation.state), {}
+    parent_commits = (
+        calculation.parent_commits if isinstance(calculation, DerivedCalculation) else {}
+    )
     return IndexMetadata(
         first_day=calculation.first_day,
         last_day=calculation.state.day,
@@ -54,11 +53,18 @@ def metadata_of(
         inputs_version=inputs.version,
         rulebook_file=str(requested.file) if requested.file else None,
         rulebook=calculation.rulebook.document,
-        state=state,
+        state=state_of(calculation),
         parent_commits=parent_commits,
         redo_reviews=redo_reviews,
         restated_from=restated_from,
     )
+
+
+def state_of(calculation: Calculation | DerivedCalculation) -> dict[str, Any]:
+    """Write the state after a calculation's last close, as the store keeps it."""
+    if isinstance(calculation, DerivedCalculation):
+        return calculation.state.to_json()
+    return state_to_json(calculation.state)
 
 
 def with_rows(

@@ -32,6 +32,7 @@ from index_pipeline.pipeline.derived.parents import (
 )
 from index_pipeline.pipeline.index_start import missing_columns_by
 from index_pipeline.pipeline.load_inputs import Inputs, staged
+from index_pipeline.pipeline.prove import Days, require_proof
 from index_pipeline.pipeline.publication_checks import assess
 from index_pipeline.pipeline.recalculation import recalculate, start_of, with_kept_reviews
 from index_pipeline.pipeline.requested_indices import (
@@ -244,6 +245,19 @@ def _recalculated(
         join = joined_at
         if not scope.redo_reviews:
             notices = reviews_affected(stored_index, calculation)
+
+    assert calculation.first_day
+    whole = Days(
+        rulebook,
+        inputs,
+        parents,
+        calculation.first_day,
+        tables,
+        commit_results.state_of(calculation),
+        findings=warnings,
+        kept_reviews=calculation.kept_review_ids if isinstance(calculation, Calculation) else (),
+    )
+    warnings = warnings + require_proof(whole, commit_results.accepted_names(stored_index.commit))
 
     published = {name: stored_index.table(name) for name in DAILY_TABLES}
     steps = []

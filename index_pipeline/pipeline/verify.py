@@ -15,6 +15,7 @@ from index_pipeline.engine.passes import Calculation, calculate_next_days
 from index_pipeline.engine.start import calculate_from_start
 from index_pipeline.engine.state import IndexState
 from index_pipeline.pipeline.derived.history import replays
+from index_pipeline.pipeline.history import spans_of
 from index_pipeline.pipeline.recalculation import recalculate, start_of, with_kept_reviews
 from index_pipeline.pipeline.restatement_notices import changed_notices
 from index_pipeline.pipeline.seam import joined_at
@@ -107,23 +108,12 @@ def _replicate_derived(index_id: str, history: list[Commit], result: Verificatio
 
 def _replicate(index_id: str, history: list[Commit], result: Verification) -> None:
     """Commits that only added days are replayed as one, on the inputs of the last of them."""
-    spans: list[tuple[StoredIndex, StoredIndex]] = []  # the first and last commit of each
-    for stored_index in _versions(index_id, history):
-        extends_span = (
-            stored_index.metadata.kind is CommitKind.NEW_DAYS
-            and spans[-1][0].metadata.kind is not CommitKind.RESTATEMENT
-        )
-        if extends_span:
-            spans[-1] = (spans[-1][0], stored_index)
-        else:
-            spans.append((stored_index, stored_index))
-
     tables: dict[str, list[pa.Table]] = defaultdict(list)
     state: IndexState | None = None
     before: StoredIndex | None = None
-    for first, last in spans:
+    for kind, _, last in spans_of(index_id, history):
         rulebook, market = last.rulebook, last.market
-        if before and first.metadata.kind is CommitKind.RESTATEMENT:
+        if before and kind is CommitKind.RESTATEMENT:
             _compare(before, tables, result)
             calculation, made = _replay_restatement(before, last, tables)
             tables.clear()

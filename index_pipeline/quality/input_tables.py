@@ -1,7 +1,6 @@
 """Checks of the input tables against each other, from a day on."""
 
 import datetime as dt
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from index_pipeline.common.arrow import as_rows, read_parquet, to_numpy
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.ingest.folder import table_of
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.quality import action_amounts
@@ -204,12 +204,6 @@ def uncorrected(findings: list[Finding], market: MarketData) -> list[Finding]:
                 ):
                     corrected.add(fault)
     return [finding for finding in findings if finding not in corrected]
-
-
-def table_of(finding: Finding) -> str | None:
-    """Name the input table that a finding's file belongs to."""
-    name = re.sub(r"[\s-]+", "_", (finding.file or "").strip().lower())
-    return next((table for table in INPUT_TABLES if name.startswith(table)), None)
 
 
 def is_file_level_error(error: Finding) -> bool:

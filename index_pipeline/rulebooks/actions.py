@@ -46,6 +46,8 @@ class Actions(_Treatments):
     merger_amount: Literal["cash_part", "whole_value"] = "cash_part"
     """Whether the amount of a merger that also has a ratio and an acquirer is paid beside the
     shares, or is the value of the whole deal."""
+    exit_terms_follow_splits: bool = True
+    """Whether an exit's terms are per new share, if a split went ex on a closed day before it."""
     adjust_frozen_for: list[CapitalChangeName] = [str(each) for each in CAPITAL_CHANGES]
     """The actions that change a pick's shares between the fixing day and the effective day."""
 

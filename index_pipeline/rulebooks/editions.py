@@ -12,7 +12,7 @@ FIRST_EDITION = 1
 
 _EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
     1: {
-        "actions": {"merger_amount": "whole_value"},
+        "actions": {"merger_amount": "whole_value", "exit_terms_follow_splits": False},
         "decisions": {"replace_in_pending_review": False, "replace_exited_within": 0},
     },
 }

@@ -17,7 +17,6 @@ from index_pipeline.market.period import CalculationDay
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.treatments import has_cash_part, leaves_at_price, treatment_of
 from index_pipeline.reference.action_types import EXITS, SPLITS, ActionType, Treatment
-from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.schema.passes import ChangeCause, ChangeType, MembershipChange
 from index_pipeline.selection.context import SelectionContext
@@ -124,8 +123,8 @@ def _earlier_splits(
 
     The exit's terms are per new share, while the basket still has the old ones.
     """
-    if rules.edition == FIRST_EDITION:
-        return 1.0  # its published levels must stay replicable
+    if not rules.actions.exit_terms_follow_splits:
+        return 1.0
     return math.prod(
         each.new_per_old
         for each in day.actions

@@ -27,6 +27,13 @@ class RunCode(FindingCode):
         "result_schema",
         error("A calculated table has a value that its pandera schema does not allow"),
     )
+    PROOF_FAILED = (
+        "proof_failed",
+        error(
+            "The calculation and its [proof](proof.md) disagree, so one of them has a fault",
+            can_be_accepted=True,
+        ),
+    )
     INTERNAL_ERROR = (
         "internal_error",
         error("The program hit an unexpected error. Please report it"),

@@ -1,0 +1,332 @@
+"""Judges the trades before one day's open. Each needs a cause, and each row must be carried out."""
+
+import datetime as dt
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from index_pipeline.common.rounding import rounded
+from index_pipeline.proof.book import Book
+from index_pipeline.proof.case import Case
+from index_pipeline.proof.events import EXITS, Action, Decision, new_per_old
+from index_pipeline.proof.record import Review, Step
+from index_pipeline.proof.reviews import Reviews
+from index_pipeline.proof.sizes import own_size
+from index_pipeline.proof.standing import StandingRules
+from index_pipeline.proof.verdict import Claim, Statement, same
+
+_BY_RULE = ("follow", "refill", "selection")
+# These come before the day's exits, so they may take a member out at its previous price.
+_BEFORE_EXITS = ("remove", "replace", "flag", "selection", "spin_off")
+
+
+class _Sale(NamedTuple):
+    cause: str
+    value: float
+
+
+def rebalance(case: Case, book: Book, step: Step, day: dt.date, priced_on: dt.date) -> None:
+    """Make a rebalance, at the prices that the members have and that the inputs give the others."""
+    keys, claim = step.keys, case.claim(Statement.CONTINUITY, day)
+    new = keys[book.shares[keys] == 0]
+    book.prices[new], book.fx[new] = case.facts.quotes_on(priced_on, new)
+    values = book.prices[keys] * book.fx[keys]
+    claim.all_equal(keys, "the price at which it is rebalanced", step.prices * step.fx, values)
+    is_written_off = (values == 0) & (step.new_shares == 0)
+    for key in keys[is_written_off].tolist():
+        _judge_write_off(case, key, day)
+    book.shares[:] = 0.0
+    book.shares[keys] = step.new_shares
+
+
+def _judge_write_off(case: Case, key: int, day: dt.date) -> None:
+    message = "it leaves at a price of 0, which no close and no exit gives"
+    has_exit = any(each.key == key and each.date <= day for each in case.facts.actions.exits)
+    case.claim(Statement.CONTINUITY, day).holds(has_exit, key, message)
+
+
+class Opening:
+    """One variant before one day's open, at the previous close's prices."""
+
+    def __init__(
+        self,
+        case: Case,
+        standing: StandingRules,
+        reviews: Reviews,
+        book: Book,
+        day: dt.date,
+        actions: list[Action],
+        yesterdays_actions: list[Action],
+    ) -> None:
+        self._case, self._facts, self._standing, self._reviews = case, case.facts, standing, reviews
+        self._book, self._day, self._previous = book, day, case.calendar.before(day)
+        self._rules, self._actions = case.rulebook.rules_on(day), actions
+        self._exits, self._yesterdays_exits = _governing(actions), _governing(yesterdays_actions)
+        self._decisions = case.facts.decided(self._previous, day, "remove", "replace", "add")
+        self._members_before = book.members()
+        self._sales: dict[int, _Sale] = {}
+        self._unclaimed: dict[int, float] = {}  # the leavers' values that nobody has taken
+        self._owed: dict[tuple[str, int], list[float]] = {}  # shares, by cause and receiver
+        self._purchases: list[tuple[str, int, float, int]] = []  # cause, key, value, place
+        self._totals: list[float] = []  # the basket's value after each step
+        self._given_weight: set[int] = set()  # those that have had the weight of their `add`
+
+    def trade(self, steps: list[Step]) -> None:
+        """Make and judge the record's trades, and then ask for those that it lacks."""
+        self._reviews.judge_change_of_members(self._book, steps, self._day)
+        self._note_weights()
+        for step in steps:
+            if step.review:
+                self._rebalance(step)
+            else:
+                self._trade(step)
+            self._totals.append(self._book.value())
+            self._note_weights()
+        for purchase in self._purchases:
+            self._judge_size(*purchase)
+        self._judge_exits()
+        for decision in self._decisions:
+            self._judge_decision(decision)
+        for (cause, key), owed in self._owed.items():
+            for shares in owed:
+                self._claim(Statement.ROWS).equal(
+                    key, f"the shares that a {cause} gives it", 0, shares
+                )
+        staying = set(self._book.exit_prices)
+        self._standing.judge(self._day, self._members_before, self._book.members(), staying, steps)
+
+    def _claim(self, statement: Statement, since: dt.date | None = None) -> Claim:
+        return self._case.claim(statement, self._day, since)
+
+    def _rebalance(self, step: Step) -> None:
+        book, members = self._book, self._book.members()
+        rebalance(self._case, book, step, self._day, self._previous)
+        self._given_weight.clear()
+        self._note_weights()
+        is_given = self._reviews.judge_rebalance(step, self._day, book, members)
+        for key in members - book.members():
+            self._sales[key] = _Sale(step.cause, math.nan)
+            if not is_given:
+                self._judge_order(key, step.cause)
+
+    def _trade(self, step: Step) -> None:
+        book, key, shares = self._book, int(step.keys[0]), float(step.new_shares[0])
+        claim = self._claim(Statement.CAUSES)
+        claim.equal(
+            key, f"its shares before the {step.cause}", step.old_shares[0], book.shares[key]
+        )
+        if not book.shares[key] and (step.cause, key) not in self._owed:
+            book.prices[key], book.fx[key] = self._facts.quote(self._previous, key)
+        what, price = f"its price in the {step.cause}", book.prices[key] * book.fx[key]
+        self._claim(Statement.CONTINUITY).equal(key, what, step.prices[0] * step.fx[0], price)
+        if not shares:
+            self._sell(key, step.cause)
+        elif owed := self._owed.get((step.cause, key)):
+            what = f"the shares that a {step.cause} gives it"
+            self._claim(Statement.ROWS).equal(key, what, shares, book.shares[key] + owed.pop(0))
+        else:
+            value = (shares - book.shares[key]) * price
+            self._purchases.append((step.cause, key, value, len(self._totals)))
+        book.shares[key] = shares
+
+    def _sell(self, key: int, cause: str) -> None:
+        book, value = self._book, self._book.value_of(key)
+        self._sales[key] = _Sale(cause, value)
+        if cause not in ("merger", "replace", "spin_off") or key in self._yesterdays_exits:
+            self._unclaimed[key] = value
+        if not value and cause not in ("remove", "replace"):
+            _judge_write_off(self._case, key, self._day)
+        if cause in EXITS:
+            self._exit(key, cause)
+        elif cause in ("remove", "replace"):
+            decisions = [d for d in self._decisions if (d.key, d.action) == (key, cause)]
+            self._claim(Statement.CAUSES).holds(decisions, key, f"no decision to {cause} it is due")
+            if decisions and cause == "replace" and decisions[0].other is not None:
+                newcomer = self._priced(decisions[0].other)
+                shares = value / (book.prices[newcomer] * book.fx[newcomer])
+                self._owed.setdefault((cause, newcomer), []).append(shares)
+        else:
+            self._judge_order(key, cause)
+            self._standing.judge_sale(key, cause, self._day)
+
+    def _judge_order(self, key: int, cause: str) -> None:
+        """No rule between reviews may take a member out ahead of its exit."""
+        if key in self._exits and cause not in _BEFORE_EXITS:
+            message = f"it leaves by `{cause}` at its previous price, not by its {self._exits[key]}"
+            self._claim(Statement.ROWS).holds(False, key, message)
+
+    def _exit(self, key: int, cause: str) -> None:
+        action, rules, book = self._exits.get(key), self._rules.actions, self._book
+        if not action or action.sets_the_close(rules) or key in self._yesterdays_exits:
+            earlier = key in self._yesterdays_exits or key in self._facts.exited(self._previous)
+            message = f"it leaves for a {cause}, and no exit without an amount is due"
+            self._claim(Statement.CAUSES, since=self._previous).holds(earlier, key, message)
+            return
+        acquirer, treatment = (
+            action.other,
+            action.treatment(rules) if action.type == "merger" else None,
+        )
+        if acquirer is None or treatment in (None, "target_leaves"):
+            self._unclaimed[key] = book.value_of(key)
+            return
+        has_exited = acquirer in self._sales and self._sales[acquirer].cause in EXITS
+        is_member = book.shares[acquirer] or (has_exited and acquirer in self._exits)
+        if treatment == "to_member_acquirer" and (acquirer < 0 or not is_member):
+            self._unclaimed[key] = book.value_of(key)
+            return
+        per_old_share = self._splits_before(key, action)
+        ratio = action.ratio * per_old_share / self._splits_before(acquirer, action)
+        if math.isnan(book.prices[self._priced(acquirer)]):  # it is worth what the deal implies
+            cash = np.nan_to_num(self._facts.amount(action)) * per_old_share
+            implied = (book.prices[key] - cash) * book.fx[key] / ratio / book.fx[acquirer]
+            book.prices[acquirer] = book.stand_ins[acquirer] = implied
+        self._owed.setdefault((cause, acquirer), []).append(book.shares[key] * ratio)
+
+    def _priced(self, key: int) -> int:
+        """Give a security its previous price, unless it has one as a member."""
+        if not self._book.shares[key]:
+            self._book.prices[key], self._book.fx[key] = self._facts.quote(self._previous, key)
+        return key
+
+    def _splits_before(self, key: int, exit_action: Action) -> float:
+        """An exit's terms are per new share if a split went ex before it, on a day with no close."""
+        if not self._rules.actions.exit_terms_follow_splits:
+            return 1.0
+        own = self._facts.actions.of_security(key, self._previous, self._day)
+        return new_per_old(action for action in own if action.date < exit_action.date)
+
+    def _judge_exits(self) -> None:
+        book, claim = self._book, self._claim(Statement.ROWS)
+        for key, action in self._exits.items():
+            if not action.sets_the_close(self._rules.actions):
+                claim.holds(not book.shares[key], key, f"it is still held after its {action}")
+            elif book.shares[key]:
+                amount = np.array(self._facts.amount(action))
+                price = rounded(amount, self._facts.settings.price_decimals).item()
+                splits = new_per_old(each for each in self._actions if each.key == key)
+                book.exit_prices[key] = price * self._splits_before(key, action) / splits
+        for key in self._yesterdays_exits.keys() & self._members_before:
+            message = f"it is still held after its {self._yesterdays_exits[key]}"
+            self._claim(Statement.ROWS, self._previous).holds(key in self._sales, key, message)
+
+    def _note_weights(self) -> None:
+        for decision in self._decisions:
+            weight = self._book.value_of(decision.key) / (self._book.value() or math.nan)
+            if decision.action == "add" and same(weight, decision.weight or 0.0):
+                self._given_weight.add(decision.key)
+
+    def _judge_decision(self, decision: Decision) -> None:
+        key, claim = decision.key, self._claim(Statement.ROWS)
+        if decision.action == "add":
+            weight = self._book.value_of(key) / self._book.value()
+            if key not in self._given_weight and key not in self._sales:
+                claim.equal(key, "its weight after `add`", weight, decision.weight or 0.0)
+        elif key in self._members_before and key not in self._sales:
+            claim.holds(False, key, f"it is still held after the decision to {decision.action} it")
+        elif decision.action == "replace" and self._sales.get(key, _Sale("", 0)).cause != "replace":
+            was_bought = any((c, k) == ("replace", decision.other) for c, k, *_ in self._purchases)
+            is_due = not math.isnan(self._last_weight(key, if_unclaimed=True))
+            is_told = self._case.is_told("decision_without_effect", key, decision.date, self._day)
+            message = "it has just exited, and its replacement does not enter"
+            self._claim(Statement.ROWS, self._since).holds(
+                was_bought or is_told or not is_due, key, message
+            )
+
+    @property
+    def _since(self) -> dt.date:
+        """The close before the earliest exit for which a successor can still be named."""
+        within = self._rules.decisions.replace_exited_within
+        return self._case.calendar.before(self._day, within + 2)
+
+    def _last_weight(self, key: int, if_unclaimed: bool = False) -> float:
+        """Find the weight of a member at its last close before a recent exit; NaN without one."""
+        record, calendar = self._case.record, self._case.calendar
+        changes = record.changes_of(key, self._since, self._day)
+        sales = [row for row in changes if row["old_shares"] and not row["new_shares"]]
+        exits = [
+            a
+            for a in self._facts.actions.of_security(key, self._since, self._day)
+            if a.type in EXITS
+        ]
+        days = [calendar.on_or_after(action.date) for action in exits]
+        days += [row["date"] for row in sales if row["cause"] == "flag" or not if_unclaimed]
+        if if_unclaimed:  # a successor may have been named before, which only the record tells
+            within = self._rules.decisions.replace_exited_within
+            earlier = self._facts.decided(self._since, self._previous, "replace")
+            is_plain = not self._rules.between_reviews.sizes_newcomers and not any(
+                decision.key == key for decision in earlier
+            )
+            has_exited = any(row["cause"] in (*EXITS, "flag") for row in sales)
+            oldest = calendar.before(self._day, within) if within else dt.date.max
+            days = [day for day in days if day >= oldest and is_plain and has_exited]
+        for day in sorted(days):
+            values = record.evening_values(calendar.before(day), self._book.variant)
+            if key in values:
+                return values[key] / math.fsum(values.values())
+        return math.nan
+
+    def _judge_size(self, cause: str, key: int, value: float, place: int) -> None:
+        """Judge a purchase that no merger and no replacement of a member accounts for."""
+        case, claim = self._case, self._claim(Statement.CAUSES)
+        if cause == "add":
+            is_due = any((d.action, d.key) == ("add", key) for d in self._decisions)
+            claim.holds(is_due, key, "no decision to add it is due")
+            return
+        if cause == "replace":
+            leavers = {d.key for d in self._decisions if (d.action, d.other) == ("replace", key)}
+        elif cause in _BY_RULE:
+            self._standing.judge_purchase(key, cause, self._day, self._book.members())
+            leavers = set()
+            if self._rules.between_reviews.entry == "leavers_value":
+                leavers = {*self._sales, *self._standing.leavers(self._day)}
+        else:
+            claim.holds(False, key, f"it gets shares for a {cause}, which no row gives")
+            return
+        values = dict(self._unclaimed) if cause in _BY_RULE else {}
+        values |= {
+            each: self._book.value_of(each) for each in leavers & self._exits.keys() - values.keys()
+        }
+        for leaver in leavers:
+            if same(value, values.get(leaver, math.nan)):
+                self._unclaimed.pop(leaver, None)
+                claim.holds(True, key, "")
+                return
+        weights = [self._last_weight(leaver) for leaver in leavers]
+        # Newcomers that are given weights together have them once the last of them is in.
+        if any(same(value / total, w) for w in weights for total in self._totals[place:]):
+            claim.holds(True, key, "")
+        elif leavers and self._since < case.result.first_day:
+            claim.cannot_be_judged()  # the leaver's weight may be from before the first day
+        elif cause == "replace":
+            what = "its weight in the place of a member that has exited"
+            expected = max(weights, default=math.nan)
+            self._claim(Statement.ROWS, self._since).equal(
+                key, what, value / self._totals[-1], expected
+            )
+        else:
+            review = self._review_at(place)
+            shares = value / (self._book.prices[key] * self._book.fx[key])
+            own_size(case, review, key, shares, self._day, f"its shares as it enters by `{cause}`")
+
+    def _review_at(self, place: int) -> Review | None:
+        """Find the rebalance whose shares the index had at a step of this opening."""
+        record = self._case.record
+        steps = record.steps.get((self._book.variant, self._day, "open"), [])
+        today = [step.review for step in steps[:place] if step.review]
+        if today:
+            return record.review(today[-1])
+        earlier = [r for r in record.reviews if r.sets_weights and r.held_on <= self._previous]
+        return earlier[-1] if earlier else None
+
+
+def _governing(actions: list[Action]) -> dict[int, Action]:
+    """Choose each security's exit: of its earliest, one that has terms."""
+    exits: dict[int, Action] = {}
+    for action in actions:
+        if action.type in EXITS:
+            first = exits.setdefault(action.key, action)
+            lacks_terms = first.amount is None and first.type != "merger"
+            if lacks_terms and first.date == action.date and action.amount is not None:
+                exits[action.key] = action
+    return exits

@@ -1,0 +1,159 @@
+"""Holds the record of a selection against the rulebook. It checks each claim, and selects nobody."""
+
+import datetime as dt
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.common.arrow import positions_in, to_numpy
+from index_pipeline.market.sql.universe import UniverseDay
+from index_pipeline.proof.case import Case
+from index_pipeline.proof.columns import can_be_read
+from index_pipeline.proof.record import Review
+from index_pipeline.proof.verdict import Claim, Statement
+from index_pipeline.review.candidates import Candidates
+from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.rulebooks.conditions import (
+    ColumnComparison,
+    Comparison,
+    Condition,
+    columns_read,
+    leaves,
+)
+from index_pipeline.rulebooks.rules import Rules
+from index_pipeline.rulebooks.steps import Pick
+
+
+def is_plain(condition: Condition | None, rules: Rules) -> bool:
+    """Whether a condition tests a security's own data, and not how the selection has gone."""
+    tests = leaves(condition)
+    is_own = all(isinstance(test, Comparison | ColumnComparison) for test in tests)
+    # A review that is put off was selected with its scheduled day in view.
+    is_dated = rules.reviews.wait_for_exchanges and "effective_date" in repr(tests)
+    return is_own and not is_dated and can_be_read(columns_read(condition), rules)
+
+
+def prove_picks(case: Case, review: Review, day: dt.date) -> set[int]:
+    """Judge who a review picked and who it left out. Returns its picks."""
+    rows, rules = case.record.of_review("selections", review.id), case.rules_of(review)
+    keys, claim = case.record.keys_in(rows), case.claim(Statement.REVIEWS, day, review=review)
+    is_picked = positions_in(rows["status"], pa.array(["picked"])) == 0
+    picks, is_incumbent = set(keys[is_picked].tolist()), to_numpy(rows["incumbent"])
+    if review.kind == "scheduled" and review.selection_date > case.result.first_day:
+        _judge_incumbents(case, review, claim, set(keys[is_incumbent].tolist()), picks)
+    if rules.reviews.members != "select":
+        claim.cannot_be_judged()
+        return picks
+
+    dates = ReviewDates(review.id, review.selection_date, review.fixing_date, review.effective_date)
+    selection_day = UniverseDay(review.id, review.selection_date, review.classified_on)
+    listed = case.columns.on(selection_day, rules, keys, dates)
+    steps = ["universe", *rules.screens, *rules.picks]
+    step_of = positions_in(rows["decided_by"], pa.array(steps))
+
+    def judge(step: int, passes: np.ndarray, what: str) -> None:
+        claim.of_all(keys[is_picked], passes[is_picked], f"it is picked, and fails {what}")
+        is_out = (step_of == step) & ~is_picked
+        claim.of_all(keys[is_out], ~passes[is_out], f"it is out for {what}, which it passes")
+
+    barred = case.facts.under(review.classified_on, "exclude", "remove", "replace")
+    in_universe = ~listed.among(barred | case.facts.exited(review.selection_date))
+    in_universe &= ~np.isnan(listed.numbers("local_price"))
+    claim.of_all(
+        keys[is_picked], in_universe[is_picked], "it is picked, and is not in the universe"
+    )
+    is_out = (step_of == 0) & ~np.isnan(listed.numbers("shares_outstanding"))
+    claim.of_all(keys[is_out], ~in_universe[is_out], "it is left out of the universe")
+    is_included = listed.among(case.facts.under(review.classified_on, "include"))
+    for step, (name, screen) in enumerate(rules.screens.items(), 1):
+        conditions = screen.require, screen.incumbents, screen.where
+        if screen.require and all(is_plain(each, rules) for each in conditions):
+            meets = listed.meets(screen.require)
+            if screen.incumbents:
+                meets = np.where(is_incumbent, listed.meets(screen.incumbents), meets)
+            judge(step, meets | is_included | ~listed.meets(screen.where), f"the screen {name}")
+        elif (
+            screen.one_per
+            and is_plain(screen.where, rules)
+            and can_be_read([screen.one_per], rules)
+        ):
+            groups = listed.groups(screen.one_per)[0] + 1
+            counts = np.bincount(
+                groups[is_picked & listed.meets(screen.where)], minlength=groups.max() + 1
+            )
+            is_alone = (groups == 0) | (counts[groups] < 2) | ~listed.meets(screen.where)
+            claim.of_all(
+                keys[is_picked], is_alone[is_picked], f"it is picked, and fails the screen {name}"
+            )
+        else:
+            claim.cannot_be_judged()
+    taken = 0
+    for step, (name, pick) in enumerate(rules.picks.items(), 1 + len(rules.screens)):
+        is_taken = (step_of == step) & is_picked
+        places = pick.count or (max(pick.fill_to - taken, 0) if pick.fill_to else len(keys))
+        taken += int(is_taken.sum())
+        ranking = [each.column for each in pick.by or ()]
+        is_readable = is_plain(pick.where, rules) and is_plain(pick.require, rules)
+        if pick.level or pick.at_most or not is_readable or not can_be_read(ranking, rules):
+            claim.cannot_be_judged()
+            continue
+        qualifies = listed.meets(pick.where) & (listed.meets(pick.require) | is_included)
+        claim.of_all(
+            keys[is_taken],
+            qualifies[is_taken],
+            f"the pick {name} takes it, and it does not qualify",
+        )
+        waiting = (step_of == step) & qualifies
+        if step == len(steps) - 1 or pick.reserve:  # else a later pick may have settled some
+            _judge_places(claim, listed, name, pick, places, waiting, is_taken, is_incumbent)
+    return picks
+
+
+def _judge_places(
+    claim: Claim,
+    listed: Candidates,
+    name: str,
+    pick: Pick,
+    places: int,
+    qualifies: np.ndarray,
+    is_taken: np.ndarray,
+    is_incumbent: np.ndarray,
+) -> None:
+    """The places are full, and nobody who is left out had a better claim than one who is taken."""
+    what = f"the number that the pick {name} takes"
+    claim.equal(None, what, int(is_taken.sum()), min(places, int(qualifies.sum())))
+    rows = np.flatnonzero(qualifies)
+    values = [listed.numbers(by.column)[rows] * (1 if by.ascending else -1) for by in pick.by or ()]
+    rows = rows[np.lexsort([rows, *values[::-1]])]
+    if pick.buffer:
+        ranks, is_member = np.arange(1, len(rows) + 1), is_incumbent[rows]
+        must_wait = is_member & (pick.buffer.vacancies == "newcomers_first")
+        stays = is_member & (ranks <= pick.buffer.stay)
+        turn = np.where(ranks <= pick.buffer.enter, 0, np.where(stays, 1, 2 + must_wait))
+        rows = rows[turn.argsort(kind="stable")]
+    best = rows[: is_taken.sum()]
+    claim.of_all(
+        listed.keys[best], is_taken[best], f"the pick {name} passes it over for a worse one"
+    )
+
+
+def _judge_incumbents(
+    case: Case, review: Review, claim: Claim, incumbents: set[int], picks: set[int]
+) -> None:
+    day, rule = review.selection_date, case.rules_of(review).reviews.members
+    members = case.record.members(day)
+    if rule != "select":  # such a review goes by the members after any rebalance at that close
+        earlier = [r for r in case.record.reviews if r.held_on == day and r.sets_weights]
+        if earlier and earlier[0].id != review.id:
+            members = set(case.record.evening_values(day, case.rulebook.variants[0]))
+        if case.is_told("reviews_overlap", None, day, day):
+            claim.cannot_be_judged()
+            return
+    for key in members ^ incumbents:
+        claim.holds(False, key, f"it {'is no' if key in members else 'counts as an'} incumbent")
+    if rule in ("keep", "add"):
+        for key in members - picks - case.facts.under(day, "exclude"):
+            claim.holds(False, key, f"a review with `members: {rule}` drops it")
+    if rule in ("keep", "drop"):
+        for key in picks - members:
+            claim.holds(False, key, f"a review with `members: {rule}` adds it")

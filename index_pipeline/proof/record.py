@@ -1,0 +1,223 @@
+"""What an index has published, or is about to: the result tables as the proof reads them."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pydantic_core import from_json
+
+from index_pipeline.common.arrow import as_rows, as_tuples, concat, plain, rows_with, to_numpy
+from index_pipeline.findings.finding import Finding
+from index_pipeline.market.market_data import MarketData
+from index_pipeline.proof.events import ADJUSTMENTS
+from index_pipeline.schema.results import REBALANCE_CAUSES, RESULT_TABLES
+
+# Reads a stored table's rows from one day to another. A table without days is read whole.
+TableReader = Callable[[str, dt.date, dt.date], pa.Table]
+# The proof works out the actions for itself, and a first day or a restatement is no trade.
+_NO_TRADES = (*ADJUSTMENTS, "start", "restatement")
+
+
+class Evening(NamedTuple):
+    """What one close hands to the next day. The lists are in order of security id."""
+
+    day: dt.date
+    members: Sequence[str]
+    prices: Sequence[float]
+    fx: Sequence[float]
+    # By each variant that has begun.
+    shares: Mapping[str, Sequence[float]]
+    divisors: Mapping[str, float]
+    levels: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Result:
+    """Some consecutive days of an index of securities, to be proved."""
+
+    first_day: dt.date  # of the index
+    tables: Mapping[str, pa.Table]  # the rows that these days added
+    earlier: TableReader | None  # the rows before them
+    before: Evening | None  # what they go on from
+    after: Evening | None  # what they hand on
+    findings: Callable[[], Collection[Finding]]  # of the index, on these days and earlier ones
+    unread_rows: Collection[Finding]  # the faults for which rows of the inputs were left out
+    # Up to this day the record was made from other inputs than today's.
+    corrected_until: dt.date = dt.date.min
+    kept_reviews: Collection[str] = ()  # which a restatement took as they had been published
+
+
+class Step(NamedTuple):
+    """One entry of `share_changes` in one variant: a trade in one security, or a rebalance."""
+
+    cause: str
+    review: str | None  # of a rebalance
+    keys: np.ndarray
+    old_shares: np.ndarray
+    new_shares: np.ndarray
+    prices: np.ndarray
+    fx: np.ndarray
+
+
+class Review(NamedTuple):
+    """A row of `reviews`."""
+
+    id: str
+    kind: str
+    selection_date: dt.date
+    fixing_date: dt.date
+    effective_date: dt.date
+    classified_on: dt.date
+    reserve: list[int]  # best first
+    eligible_counts: dict[str, int]
+    sets_weights: bool
+
+    @property
+    def held_on(self) -> dt.date:
+        """The day that brought it about. If that is after its effective day, it was at the open."""
+        if self.kind == "scheduled":
+            return self.effective_date
+        return dt.date.fromisoformat(self.id.split()[-1])
+
+
+class Record:
+    """Reads a result. Earlier days are read only for the rare statement that needs them."""
+
+    def __init__(self, result: Result, market: MarketData) -> None:
+        self._result, self._market = result, market
+        self._whole: dict[str, pa.Table] = {}
+        self.holdings = self.own("holdings")
+        self.dates = to_numpy(self.holdings["date"])
+        self.keys = market.security_keys(self.holdings).astype(int)
+        edges = [
+            0,
+            *(np.flatnonzero(self.dates[1:] != self.dates[:-1]) + 1).tolist(),
+            len(self.keys),
+        ]
+        # By day, its rows of `holdings`.
+        self.rows_of: dict[dt.date, slice] = {
+            self.dates[start].item(): slice(start, end) for start, end in pairwise(edges) if end
+        }
+
+    def own(self, name: str) -> pa.Table:
+        """Give the rows that the days to be proved added to a table."""
+        return self._result.tables.get(name, RESULT_TABLES[name].no_rows)
+
+    def between(self, name: str, first: dt.date, last: dt.date) -> pa.Table:
+        """Read a daily table's rows of any days."""
+        rows, before = self.own(name), self._result.before
+        days = to_numpy(rows["date"])
+        rows = plain(rows.filter((days >= np.datetime64(first)) & (days <= np.datetime64(last))))
+        if self._result.earlier and before and first <= before.day:
+            return concat([self._result.earlier(name, first, min(last, before.day)), rows])
+        return rows
+
+    def of_review(self, name: str, review: str) -> pa.Table:
+        """Read one review's rows of a table."""
+        if name not in self._whole:
+            earlier = self._result.earlier
+            stored = earlier(name, dt.date.min, dt.date.max) if earlier else None
+            self._whole[name] = (
+                concat([stored, plain(self.own(name))]) if stored else self.own(name)
+            )
+        rows = self._whole[name]
+        return rows_with(rows, "review", review)
+
+    def keys_in(self, rows: pa.Table) -> np.ndarray:
+        """Give the key of each row's security."""
+        return self._market.security_keys(rows).astype(int)
+
+    def members(self, day: dt.date) -> set[int]:
+        """Find who made a day's close."""
+        if day in self.rows_of:
+            return set(self.keys[self.rows_of[day]].tolist())
+        return set(self.keys_in(self.between("holdings", day, day)).tolist())
+
+    def evening_values(self, day: dt.date, variant: str) -> dict[int, float]:
+        """Give each member's value after a day's close, and any rebalance that followed it."""
+        rows = self.between("holdings", day, day)
+        shares, prices = rows[f"{variant}_shares"], rows["price"]
+        changes = self.between("share_changes", day, day)
+        changes = rows_with(rows_with(changes, "moment", "close"), "variant", variant)
+        if len(changes):
+            rows = changes.filter(pc.equal(changes["sequence"], pc.max(changes["sequence"])))
+            shares, prices = rows["new_shares"], rows["new_price"]
+        values = to_numpy(shares) * to_numpy(prices) * to_numpy(rows["fx"])
+        pairs = zip(self.keys_in(rows).tolist(), values.tolist(), to_numpy(shares), strict=True)
+        return {key: value for key, value, count in pairs if count}
+
+    def changes_of(self, key: int, first: dt.date, last: dt.date) -> list[dict]:
+        """List a security's rows of `share_changes`."""
+        rows = self.between("share_changes", first, last)
+        return as_rows(rows.filter(self.keys_in(rows) == key))
+
+    @cached_property
+    def steps(self) -> dict[tuple[str, dt.date, str], list[Step]]:
+        """By variant, day and moment, the trades and rebalances in the order of the record."""
+        rows, steps = self.own("share_changes"), defaultdict(list)
+        causes = rows["cause"].cast(pa.string())
+        is_trade = ~to_numpy(pc.is_in(causes, pa.array(_NO_TRADES)))
+        is_sale = (to_numpy(rows["new_shares"]) == 0) & to_numpy(pc.equal(causes, "spin_off"))
+        if not (is_trade | is_sale).any():
+            return {}
+        entry = ["variant", "date", "moment", "sequence"]
+        rows = plain(rows.filter(is_trade | is_sale)).sort_by(
+            [(name, "ascending") for name in entry]
+        )
+        is_new = np.zeros(len(rows) - 1, bool)
+        for name in entry:
+            is_new |= to_numpy(pc.not_equal(rows[name][1:], rows[name][:-1]))
+        edges = [0, *(np.flatnonzero(is_new) + 1).tolist(), len(rows)]
+        numbers = [to_numpy(rows[name]) for name in ("old_shares", "new_shares", "old_price", "fx")]
+        columns = [self.keys_in(rows), *numbers]
+        heads = as_tuples(rows.take(edges[:-1]), "variant", "date", "moment", "cause", "detail")
+        for (start, end), (*when, cause, detail) in zip(pairwise(edges), heads, strict=True):
+            review = detail if cause in REBALANCE_CAUSES else None
+            steps[tuple(when)].append(Step(cause, review, *(each[start:end] for each in columns)))
+        return dict(steps)
+
+    @cached_property
+    def divisors(self) -> dict[tuple[str, dt.date, str], float]:
+        """By variant, day and moment, the divisor after the last of its changes."""
+        columns = "variant", "date", "moment", "new_divisor"
+        rows = as_tuples(self.own("divisor_changes"), *columns)
+        return {(variant, day, moment): divisor for variant, day, moment, divisor in rows}
+
+    @cached_property
+    def new_reviews(self) -> list[Review]:
+        """The reviews that took effect on the days to be proved."""
+        return self._reviews_in(self.own("reviews"))
+
+    @cached_property
+    def reviews(self) -> list[Review]:
+        """All reviews that have taken effect, in the order that they did."""
+        earlier = self._result.earlier
+        stored = self._reviews_in(earlier("reviews", dt.date.min, dt.date.max)) if earlier else []
+        return stored + self.new_reviews
+
+    def review(self, review_id: str) -> Review | None:
+        """Look up a review by its id."""
+        return next((review for review in self.reviews if review.id == review_id), None)
+
+    def in_force(self, day: dt.date) -> Review | None:
+        """Find the review whose reserve serves at a day's open."""
+        held = [r for r in self.reviews if r.effective_date < day and r.kind != "top_up"]
+        return held[-1] if held else None
+
+    def _reviews_in(self, rows: pa.Table) -> list[Review]:
+        reviews, key_of = [], self._market.securities.key_of
+        columns = "review", "kind", "selection_date", "fixing_date", "effective_date"
+        for *head, text in as_tuples(rows, *columns, "outcome") if len(rows) else ():
+            outcome = from_json(text)
+            classified_on = dt.date.fromisoformat(outcome["classified_on"])
+            reserve = [key_of[each] for each in outcome["reserve"] if each in key_of]
+            rest = classified_on, reserve, outcome["found"], bool(outcome["fixed"])
+            reviews.append(Review._make([*head, *rest]))
+        return reviews

@@ -1,0 +1,295 @@
+"""Judges a review as it takes effect: who it holds, and with how many shares."""
+
+import datetime as dt
+from collections import defaultdict
+
+import numpy as np
+
+from index_pipeline.common.arrow import as_rows, to_numpy
+from index_pipeline.proof.book import Book
+from index_pipeline.proof.case import Case
+from index_pipeline.proof.events import ADJUSTMENTS, EXITS, rows_for
+from index_pipeline.proof.picks import prove_picks
+from index_pipeline.proof.record import Review, Step
+from index_pipeline.proof.sizes import (
+    has_own_sizes,
+    own_size,
+    shares_per_unit,
+    splits_followed,
+    units_on,
+)
+from index_pipeline.proof.standing import StandingRules
+from index_pipeline.proof.verdict import Statement, same
+from index_pipeline.proof.weights import prove_weights
+
+
+class Reviews:
+    """Judges each review once, and its shares in every variant."""
+
+    def __init__(self, case: Case, standing: StandingRules) -> None:
+        self._case, self._standing = case, standing
+        self._facts, self._record = case.facts, case.record
+        self._shares: dict[str, dict[int, float]] = {}  # by review, what it should hold
+
+    def judge_first_holdings(self, book: Book, day: dt.date) -> None:
+        """Judge a variant's first holdings, if a review set them at that very close."""
+        reviews = [r for r in self._record.new_reviews if r.held_on == day and r.sets_weights]
+        if not reviews or (book.variant, day, "close") in self._record.steps:
+            self._case.claim(Statement.CAUSES, day).cannot_be_judged()
+        elif day == self._case.result.first_day:
+            keys = np.flatnonzero(book.shares)
+            self._judge(reviews[-1], day, keys, book.shares[keys], book, None)
+
+    def judge_rebalance(
+        self, step: Step, day: dt.date, book: Book, members: set[int] | None = None
+    ) -> bool:
+        """Judge a rebalance; before the open, of `members`. Returns whether it was given."""
+        review = self._record.review(step.review or "")
+        if not review:
+            message = f"it is rebalanced by a {step.cause} that is not among its reviews"
+            self._case.claim(Statement.CAUSES, day).holds(False, None, message)
+            return False
+        is_held = step.new_shares > 0
+        self._judge(review, day, step.keys[is_held], step.new_shares[is_held], book, members)
+        return review.kind == "given"
+
+    def judge_change_of_members(self, book: Book, steps: list[Step], day: dt.date) -> None:
+        """Judge the trades of a review that keeps the weights, which are made at the next open."""
+        eve = self._case.calendar.before(day)
+        own = [step for step in steps if step.cause == "selection"]
+        due = [
+            r for r in self._record.new_reviews if r.effective_date == eve and not r.sets_weights
+        ]
+        if own and not due:
+            message = "it is traded for a review, and none takes effect"
+            self._case.claim(Statement.CAUSES, day).holds(False, own[0].keys[0], message)
+        for review in due:
+            # Those whose time is up have left by then.
+            early = [s for s in steps if s.cause in ("spin_off", *EXITS) and not s.new_shares[0]]
+            time_up = {int(s.keys[0]) for s in early if s.cause == "spin_off"} | self._facts.exited(
+                eve
+            )
+            held = book.members() - time_up
+            for step in own:
+                (held.add if step.new_shares[0] else held.discard)(int(step.keys[0]))
+            self._judge_members(review, held, day)
+
+    def _judge(
+        self,
+        review: Review,
+        day: dt.date,
+        keys: np.ndarray,
+        shares: np.ndarray,
+        book: Book,
+        members: set[int] | None,
+    ) -> None:
+        held = set(keys.tolist())
+        if review.id not in self._shares:
+            if review.kind == "given":
+                self._shares[review.id] = self._given_shares(review, book)
+            else:
+                prove_weights(self._case, review, day)
+                self._shares[review.id] = self._frozen_shares(review, day)
+                if len(self._record.of_review("selections", review.id)):
+                    self._judge_members(review, held, day)
+                else:
+                    self._judge_unselected(review, members or set(), held, day)
+        expected, claim = (
+            self._shares[review.id],
+            self._case.claim(Statement.REVIEWS, day, review=review),
+        )
+        what = f"its shares after the review of {review.id}"
+        if review.kind == "given":
+            claim, what = (
+                self._case.claim(Statement.ROWS, day),
+                f"its shares by the holdings {review.id}",
+            )
+        for key in expected.keys() - held:
+            claim.equal(key, what, 0.0, expected[key])
+        own = np.array([expected.get(key, 0.0) for key in keys.tolist()])
+        scale = np.median(shares[own > 0] / own[own > 0]) if own.any() else 1.0
+        claim.all_equal(keys, what, shares, own * scale)  # only proportions matter to a level
+
+    def _given_shares(self, review: Review, book: Book) -> dict[int, float]:
+        rows = rows_for(self._case.rulebook.id, self._facts.market.table("constituents"))
+        rows = rows.filter(to_numpy(rows["date"]) == np.datetime64(review.held_on))
+        keys, shares = self._record.keys_in(rows), to_numpy(rows["index_shares"])
+        if np.isnan(shares).any():
+            prices, fx = self._facts.quotes_on(review.effective_date, np.maximum(keys, 0))
+            shares = np.where(
+                to_numpy(rows["weight"]) > 0, to_numpy(rows["weight"]) / (prices * fx), 0
+            )
+        elif review.held_on > review.effective_date:  # a holiday's shares have its splits in them
+            days = review.effective_date, review.held_on
+            shares = shares / [splits_followed(self._case, key, *days) for key in keys.tolist()]
+        return {
+            key: count for key, count in zip(keys.tolist(), shares.tolist(), strict=True) if count
+        }
+
+    def _frozen_shares(self, review: Review, day: dt.date) -> dict[int, float]:
+        """Take the shares of the fixing day through the actions, entries and exits since."""
+        case, record = self._case, self._record
+        weights = record.of_review("weights", review.id)
+        counts = to_numpy(weights["frozen_shares"]).tolist()
+        shares = {k: n for k, n in zip(record.keys_in(weights).tolist(), counts, strict=True) if n}
+        changes, rows = defaultdict(list), record.of_review("frozen_changes", review.id)
+        for key, row in zip(record.keys_in(rows).tolist(), as_rows(rows), strict=True):
+            changes[row["date"]].append((key, row["cause"], row["frozen_shares"]))
+        if review.id in case.result.kept_reviews:  # a correction may have moved a split or an exit
+            shares |= {key: count for key, _, count in changes[review.fixing_date]}
+        dropped: dict[int, float] = {}
+        entered: set[int] = set()
+        for today in self._facts.days_after(review.fixing_date, review.effective_date):
+            for key, cause, count in changes[today]:
+                if not count:
+                    dropped[key] = shares.pop(key, 0.0)
+                elif cause not in (*ADJUSTMENTS, "resize"):
+                    self._judge_entry(review, key, count - shares.get(key, 0.0), dropped, today)
+                    shares[key] = count
+                    entered.add(key)
+            self._follow_actions(shares, today)
+            for key, count in (
+                (key, count) for key, cause, count in changes[today] if cause == "resize"
+            ):
+                shares[key] = count
+                claim = case.claim(Statement.STANDING_RULES, day, review=review)
+                if key in entered or not has_own_sizes(case.rules_of(review)):
+                    claim.cannot_be_judged()
+                else:
+                    [units] = units_on(case, review, case.columns.at_open(today), np.array([key]))
+                    expected = shares_per_unit(case, review)[0].get(key, np.nan) * units
+                    claim.equal(key, f"its frozen shares as resized on {today}", count, expected)
+        return shares
+
+    def _judge_entry(
+        self, review: Review, key: int, shares: float, dropped: dict[int, float], day: dt.date
+    ) -> None:
+        """A newcomer to a fixed review has the value of a pick that dropped out, or its own size."""
+        keys = np.array([key, *dropped])
+        prices, fx = self._facts.quotes_on(self._case.calendar.before(day), keys)
+        value, *values = prices * fx * [shares, *dropped.values()]
+        for leaver, leavers_value in zip(list(dropped), values, strict=True):
+            if same(value, leavers_value):
+                del dropped[leaver]
+                self._case.claim(Statement.REVIEWS, day).holds(True, key, "")
+                return
+        own_size(self._case, review, key, shares, day, f"its frozen shares in {review.id}")
+
+    def _follow_actions(self, shares: dict[int, float], day: dt.date) -> None:
+        facts, rules = self._facts, self._case.rulebook.rules_on(day).actions
+        eve, is_pick = facts.calendar.before(day), np.zeros(len(facts.securities), bool)
+        is_pick[list(shares)] = True
+        prices: dict[int, float] = {}
+        for action in facts.actions.between(eve, day, is_pick):
+            if action.type in rules.adjust_frozen_for and action.treatment(rules) != "ignore":
+                price = (
+                    prices[action.key] if action.key in prices else facts.quote(eve, action.key)[0]
+                )
+                prices[action.key] = action.price_after(price, facts.amount(action))
+                shares[action.key] *= action.share_factor(
+                    action.treatment(rules), price, prices[action.key]
+                )
+
+    def _judge_members(self, review: Review, held: set[int], day: dt.date) -> None:
+        """Each difference between a selection's picks and those that take effect has a reason."""
+        case, facts, standing = self._case, self._facts, self._standing
+        rules, claim = case.rules_of(review), case.claim(Statement.REVIEWS, day, review=review)
+        picks = prove_picks(case, review, day)
+        selected, effective = review.selection_date, review.held_on
+        is_scheduled = review.kind == "scheduled"
+        days = facts.days_after(selected, effective)
+        left, began = (
+            standing.movers_between(selected, effective) if is_scheduled else (set(), set())
+        )
+        replaced = facts.decided(selected, effective, "replace")
+        successors = {decision.other for decision in replaced}
+        at_fixing = facts.flagged(rules.reviews.drop_at_fixing, review.fixing_date)
+        weights = self._record.of_review("weights", review.id)
+        weightless = set(self._record.keys_in(weights)[to_numpy(weights["weight"]) == 0].tolist())
+        # One that exits at a price makes the day's close, even if a review is held before the open.
+        exiting = set() if is_scheduled else facts.exited(day) - facts.exited(review.effective_date)
+
+        def may_be_out(key: int) -> bool:
+            if key in left or key in at_fixing or key in weightless:
+                return True
+            exits = [a for a in facts.actions.of_security(key, selected, day) if a.type in EXITS]
+            return bool(exits) or any(key in facts.gone(each) for each in (day, selected, *days))
+
+        of_review = f"the review of {review.id}"
+        for key in picks - held:
+            if standing.can_follow or may_be_out(key):
+                claim.holds(may_be_out(key), key, f"{of_review} picked it, and it is not held")
+            else:
+                claim.cannot_be_judged()
+        for key in held - picks - began - successors - exiting:
+            reserves = [r.reserve for r in self._record.reviews if r.selection_date <= effective]
+            is_refill = rules.between_reviews.refill and any(key in each for each in reserves)
+            if is_refill or not standing.can_follow:
+                claim.cannot_be_judged()
+            else:
+                claim.holds(False, key, f"{of_review} did not pick it, and it is held")
+        for key in held & facts.gone(effective) - successors - exiting:
+            claim.holds(not review.sets_weights, key, f"it is gone, and held after {of_review}")
+        for key in held & picks & at_fixing - began - successors:
+            claim.holds(
+                False, key, f"it has a flag of `drop_at_fixing`, and is held after {of_review}"
+            )
+        for decision in replaced:
+            reaches = case.rulebook.rules_on(decision.date).decisions.replace_in_pending_review
+            if (
+                reaches
+                and is_scheduled
+                and decision.key in picks - left
+                and decision.other is not None
+            ):
+                is_told = case.is_told("decision_without_effect", decision.key, selected, effective)
+                is_right = decision.other in held or may_be_out(decision.other) or is_told
+                claim.holds(
+                    is_right, decision.other, f"it replaces a pick, and {of_review} drops it"
+                )
+        if left or began:
+            claim, following = (
+                claim._replace(statement=Statement.STANDING_RULES),
+                standing.following(effective),
+            )
+            for key in left - following - successors:
+                claim.holds(
+                    key not in held, key, f"it no longer meets `follow`, and {of_review} holds it"
+                )
+            for key in began & following - held:
+                is_out = (
+                    any(key in standing.barred(each) for each in days)
+                    or key in at_fixing | weightless
+                )
+                is_told = case.is_told("entrant_waits", key, selected, effective)
+                message = f"it has begun to meet `follow`, and {of_review} drops it"
+                claim.holds(is_out or is_told, key, message)
+
+    def _judge_unselected(
+        self, review: Review, members: set[int], held: set[int], day: dt.date
+    ) -> None:
+        """A top-up, or a reweighting with a list's changes, leaves the other members in."""
+        case, standing = self._case, self._standing
+        claim = case.claim(Statement.REVIEWS, day, since=review.effective_date, review=review)
+        weights = self._record.of_review("weights", review.id)
+        excused = set(self._record.keys_in(weights)[to_numpy(weights["weight"]) == 0].tolist())
+        excused |= {
+            decision.key for decision in self._facts.decided(review.effective_date, day, "add")
+        }
+        if review.kind == "top_up":
+            vacancies = (case.rulebook.rules_on(day).reviews.top_up_to or 0) - len(members)
+            expected = members | set(standing.reserve(day, members)[: max(vacancies, 0)])
+        elif standing.can_follow:
+            exiting = members & self._facts.exited(day)
+            expected = members - (standing.leavers(day) - exiting) | standing.entrants(day)
+            for key in held - expected:
+                standing.judge_purchase(key, "refill", day, held)
+                expected.add(key)
+        else:
+            claim.cannot_be_judged()
+            return
+        for key in (held ^ expected) - excused:
+            claim.holds(
+                False, key, f"the {review.id} {'takes it in' if key in held else 'leaves it out'}"
+            )
+        claim.holds(True, None, "")

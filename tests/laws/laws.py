@@ -1,0 +1,201 @@
+"""What must hold on every market. Each law raises AssertionError where it does not."""
+
+import math
+import random
+from functools import cached_property
+
+from index_pipeline.pipeline.prove import prove_stored
+from index_pipeline.pipeline.restate import restate_indices
+from index_pipeline.pipeline.verify import verify_store
+from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.store.store import Store
+from tests.laws.market import INDEX, outcome_of
+from tests.laws.random_markets import random_market
+from tests.laws.rewrites import REWRITES
+
+
+class Trial:
+    """One seed's market. The laws write their data and stores under `folder`."""
+
+    def __init__(self, seed, folder):
+        self.seed, self.folder = seed, folder
+        self.market = random_market(seed)
+
+    @cached_property
+    def whole(self):
+        return self.market.run(self.folder / "whole")
+
+    @cached_property
+    def sound(self):
+        """The market up to the last day before any stop, and its outcome."""
+        return _up_to_the_stop(self.market, self.whole, self.folder / "sound")
+
+    def rng(self, purpose):
+        return random.Random(f"{self.seed} {purpose}")
+
+
+def _up_to_the_stop(market, outcome, folder):
+    while outcome.errors and market.days:
+        stop = min(error.date or market.days[-1] for error in outcome.errors)
+        days = [day for day in market.days if day < stop]
+        if not days:
+            break
+        market = market.until(days[-1])
+        outcome = market.run(folder)
+    return market, outcome
+
+
+def assert_same_levels(found, expected, what, rel_tol=0.0):
+    assert found.keys() == expected.keys(), (
+        f"{what}: other days, from {min(found.keys() ^ expected.keys())}"
+    )
+    for key in sorted(expected):
+        assert math.isclose(found[key], expected[key], rel_tol=rel_tol), (
+            f"{what}: {key} is {found[key]}, not {expected[key]}"
+        )
+
+
+def assert_proved(outcome, store=None):
+    faults = [
+        error
+        for error in outcome.errors
+        if error.code in ("proof_failed", "internal_error", "bad_rulebook")
+    ]
+    assert not faults, f"{faults[0].code} {faults[0]}"
+    history = list(store.history())[::-1] if store and store.head() else []
+    for index_id in history[-1].indices if history else ():
+        failures = prove_stored(index_id, history).failures
+        assert not failures, f"the store is not proved: {failures[0]}"
+
+
+def the_proof_holds(trial):
+    assert_proved(trial.whole, Store(trial.folder / "whole" / "store"))
+    assert_proved(trial.sound[1])
+
+
+def the_gross_level_stands_still(trial):
+    market, folder = random_market(trial.seed, still=True), trial.folder / "still"
+    _, outcome = _up_to_the_stop(market, first := market.run(folder), folder)
+    assert_proved(first)
+    for (index_id, day, variant), level in outcome.levels.items():
+        if (index_id, variant) == (INDEX, "gross"):
+            assert math.isclose(level, 1000, rel_tol=1e-9), f"the gross level is {level} on {day}"
+
+
+def rewriting_changes_nothing(trial):
+    market, outcome = trial.sound
+    for rewrite in REWRITES if outcome.levels else ():
+        name = rewrite.__name__
+        if other := rewrite(market.copy(), trial.rng(name)):
+            found = other.run(trial.folder / name)
+            assert found.errors == outcome.errors, f"{name}: {found.errors[:1]}"
+            assert_same_levels(found.levels, outcome.levels, name, rel_tol=1e-9)
+
+
+def later_data_change_nothing(trial):
+    market, outcome = trial.sound
+    if outcome.last_day:
+        day = trial.rng("cut").choice(
+            sorted({day for index, day, _ in outcome.levels if index == INDEX})
+        )
+        known_then = market.until(day).run(trial.folder / "known_then", end=day)
+        with_all = trial.market.run(trial.folder / "with_all", end=day)
+        assert_same_levels(known_then.until(day), outcome.until(day), f"up to {day}")
+        assert_same_levels(with_all.until(day), outcome.until(day), f"with later data, up to {day}")
+
+
+def day_by_day_equals_one_run(trial):
+    """One run publishes nothing if a day has a fault, so it is compared up to the day before."""
+    market, outcome = trial.sound
+    if not outcome.last_day:
+        return
+    folder, first_day = (
+        trial.folder / "daily",
+        min(day for index, day, _ in outcome.levels if index == INDEX),
+    )
+    for day in [day for day in market.days if day >= first_day]:
+        daily = market.until(day).run(folder, afresh=day == first_day)
+        assert_proved(daily)
+    assert_same_levels(daily.levels, outcome.levels, "day by day")
+    assert daily.stops == outcome.stops, f"day by day, the stops are {daily.stops}"
+    found, expected = ({(f.index_id, f.name) for f in each.findings} for each in (daily, outcome))
+    assert found == expected, (
+        f"only day by day: {found - expected}; only in one run: {expected - found}"
+    )
+    store = Store(folder / "store")
+    assert_proved(daily, store)
+    assert not verify_store(store).faults, verify_store(store).faults[0]
+    if later := [day for day in trial.market.days if day > market.days[-1]]:
+        stopped = trial.market.until(later[0]).run(folder, afresh=False)
+        assert stopped.stops, f"day by day, {later[0]} does not stop"
+        assert stopped.stops <= trial.whole.stops, (
+            f"only day by day: {stopped.stops - trial.whole.stops}"
+        )
+
+
+def a_restatement_equals_a_fresh_run(trial):
+    market, outcome = trial.sound
+    if not outcome.last_day:
+        return
+    folder, rng = trial.folder / "restated", trial.rng("restate")
+    data, store = folder / "data", Store(folder / "store")
+    wrong = market.copy()
+    for table in ("corporate_actions", "decisions", "classifications"):
+        late = [row for row in wrong.tables[table] if row.get("date") != market.days[0]]
+        if late and rng.random() < 0.5:
+            wrong.tables[table].remove(rng.choice(late))
+    rng.choice(wrong.tables["prices"])["close"] *= 1.03
+    published = wrong.run(folder)
+    if published.levels.keys() != outcome.levels.keys():
+        market.run(folder)  # the wrong data stop it, so there is only the right history to restate
+    market.write(data)
+    for redo_reviews in (True, False):  # once all is right, keeping the reviews changes nothing
+        _, errors = restate_indices(data, store, "a law", redo_reviews=redo_reviews)
+        restated = outcome_of(store, errors)
+        assert not errors, f"the restatement stops: {errors[0].code} {errors[0]}"
+        assert_same_levels(
+            restated.levels, outcome.levels, f"restated, {redo_reviews=}", rel_tol=1e-12
+        )
+        found, expected = (
+            {(f.index_id, f.name) for f in each.findings} for each in (restated, outcome)
+        )
+        assert found == expected, (
+            f"only restated: {found - expected}; only afresh: {expected - found}"
+        )
+    assert_proved(restated, store)
+
+
+def a_spoiled_cell_is_never_silent(trial):
+    """A blank is an answer in an optional column, so only a required one is spoiled that way."""
+    market, outcome = trial.sound
+    rng, known = trial.rng("spoil"), {finding.name for finding in outcome.findings}
+    for _ in range(4 if outcome.levels and not outcome.errors else 0):
+        spoiled = market.copy()
+        table = rng.choice([name for name, rows in spoiled.tables.items() if rows])
+        row = rng.choice(spoiled.tables[table])
+        column = rng.choice([column for column, value in row.items() if value is not None])
+        declared, value = INPUT_TABLES[table].by_name.get(column), row[column]
+        texts = ["#REF!", str(value).swapcase() if isinstance(value, str) else f"{value}O"]
+        if (declared and declared.required) or table == "constituents":
+            texts += ["", "n/a"]
+        what = f"{table}.{column} of {row}, as "
+        row[column] = rng.choice(texts)
+        found = spoiled.run(trial.folder / "spoiled")
+        assert all(error.code != "internal_error" for error in found.errors), what + repr(
+            row[column]
+        )
+        if not found.errors and all(finding.name in known for finding in found.findings):
+            assert_same_levels(
+                found.levels, outcome.levels, what + repr(row[column]), rel_tol=1e-12
+            )
+
+
+LAWS = (
+    the_proof_holds,
+    the_gross_level_stands_still,
+    rewriting_changes_nothing,
+    later_data_change_nothing,
+    day_by_day_equals_one_run,
+    a_restatement_equals_a_fresh_run,
+    a_spoiled_cell_is_never_silent,
+)

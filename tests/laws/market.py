@@ -1,0 +1,120 @@
+"""A market as plain rows, and what running it comes to."""
+
+import copy
+import csv
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+from unittest import mock
+
+import yaml
+
+from index_pipeline import DataError
+from index_pipeline.pipeline.open_findings import index_ids, open_findings
+from index_pipeline.pipeline.run import run_indices
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
+
+INDEX = "random"
+# The tables whose rows arrive on their own day. Holidays and new listings are known in advance.
+DATED_BY = {
+    "prices": "date",
+    "fx": "date",
+    "series": "date",
+    "fundamentals": "date",
+    "classifications": "date",
+    "corporate_actions": "ex_date",
+    "decisions": "date",
+    "constituents": "date",
+}
+
+
+@dataclass
+class Market:
+    tables: dict[str, list[dict]]
+    rulebooks: dict[str, dict]
+    days: list  # the calculation days that have prices
+    start: object = None  # as `--start`
+
+    def copy(self):
+        return copy.deepcopy(self)
+
+    @property
+    def rules(self):
+        return self.rulebooks[INDEX]
+
+    def until(self, day):
+        """The market as it was known on the evening of a day."""
+        tables = dict(self.tables)
+        for name, column in DATED_BY.items():
+            tables[name] = [row for row in tables[name] if row[column] <= day]
+        return Market(tables, self.rulebooks, [d for d in self.days if d <= day], self.start)
+
+    def write(self, data: Path):
+        """Only the files that differ are written, as with a vendor's nightly delivery."""
+        (data / "rulebooks").mkdir(parents=True, exist_ok=True)
+        texts = {
+            data / "rulebooks" / f"{index_id}.yaml": yaml.safe_dump(rules, sort_keys=False)
+            for index_id, rules in self.rulebooks.items()
+        }
+        for name, rows in self.tables.items():
+            texts[data / f"{name}.csv"] = _as_csv(rows) if rows else None
+        for path, text in texts.items():
+            if text is None:
+                path.unlink(missing_ok=True)
+            elif not path.exists() or path.read_text() != text:
+                path.write_text(text)
+        return data
+
+    @mock.patch("index_pipeline.store.warehouse.refresh", lambda _: None)  # slow, and never read
+    def run(self, folder: Path, end=None, afresh=True):
+        if afresh:
+            shutil.rmtree(folder, ignore_errors=True)
+        data, store = self.write(folder / "data"), Store(folder / "store")
+        try:
+            # A derived index has its own start, so only the parent is given one.
+            errors = run_indices(data, store, [INDEX], self.start, end).errors
+            if children := sorted(self.rulebooks.keys() - {INDEX}):
+                errors += run_indices(data, store, children, None, end).errors
+        except DataError as error:
+            errors = error.findings
+        return outcome_of(store, errors)
+
+
+def _as_csv(rows):
+    class Text(list):
+        write = list.append
+
+    text = Text()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return "".join(text)
+
+
+@dataclass
+class Outcome:
+    errors: list
+    levels: dict = field(default_factory=dict)  # unrounded, by index, day and variant
+    findings: list = field(default_factory=list)  # the open ones of the indices
+
+    @property
+    def stops(self):
+        return {error.name for error in self.errors}
+
+    @property
+    def last_day(self):
+        return max((day for index_id, day, _ in self.levels if index_id == INDEX), default=None)
+
+    def until(self, day):
+        return {key: level for key, level in self.levels.items() if key[1] <= day}
+
+
+def outcome_of(store, errors):
+    outcome, head = Outcome(errors), store.head()
+    for index_id in index_ids(head) if head else ():
+        outcome.findings += open_findings(head, index_id)
+        if stored := StoredIndex.find(head, index_id):
+            for row in stored.table("levels").to_pylist():
+                outcome.levels[index_id, row["date"], row["variant"]] = row["unrounded_level"]
+    return outcome
