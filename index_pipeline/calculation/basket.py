@@ -110,6 +110,17 @@ class Basket:
         np.nan_to_num(prices, copy=False, nan=1.0)
         np.nan_to_num(fx, copy=False, nan=1.0)
 
+    def require_value(self, key: int, day: dt.date) -> None:
+        """Note a fault if a member that is about to leave still counts as zero."""
+        if self.stand_in_prices.get(key) == 0:
+            finding = CalculationCode.UNPRICED_SPIN_OFF.finding(
+                "it would leave before its first close, at a value of zero",
+                "Give its spin-off an amount, which is the child's price, and restate.",
+                security_id=self._quotes.securities.id_list[key],
+                date=day,
+            )
+            self._faults.add([finding])
+
     def check_level(self) -> None:
         """Stop unless the basket, after all that happened since the close, still has its level."""
         jumps = np.abs(self.value() / self.divisors / self.levels - 1)

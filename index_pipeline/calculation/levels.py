@@ -279,15 +279,9 @@ class _Calculator:
                 self._take_first_holdings(rebalance, day)
 
     def _rebalance(self, rebalance: _Rebalance, priced_on: dt.date) -> None:
-        for key, price in sorted(self.basket.stand_in_prices.items()):
-            if not price and key not in rebalance.keys:
-                finding = CalculationCode.UNPRICED_SPIN_OFF.finding(
-                    "it would leave at this rebalance before its first close, at a value of zero",
-                    "Give its spin-off an amount, which is the child's price, and restate.",
-                    security_id=self._quotes.securities.id_list[key],
-                    date=priced_on,
-                )
-                self.faults.add([finding])
+        for key in sorted(self.basket.stand_in_prices):
+            if key not in rebalance.keys:
+                self.basket.require_value(key, priced_on)
         with self.basket.keeping_level(rebalance.cause):
             self.basket.rebalance_to(rebalance.keys, rebalance.shares, priced_on, rebalance.cause)
         self.basket.check_level()

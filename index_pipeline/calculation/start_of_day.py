@@ -1,6 +1,6 @@
 """What entries, exits and corporate actions do to the basket before the open."""
 
-import math
+from collections import Counter
 from itertools import groupby
 
 import numpy as np
@@ -18,7 +18,7 @@ from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.treatments import share_factor, treatment_of
 from index_pipeline.reference.action_types import EXITS, SPLITS, ActionType, Treatment
 from index_pipeline.reference.terms import Variant
-from index_pipeline.schema.passes import ChangeType, MembershipChange
+from index_pipeline.schema.passes import ChangeCause, ChangeType, MembershipChange
 
 _GIVE_A_WEIGHT = (ChangeType.GETS_WEIGHT, ChangeType.TAKES_WEIGHT_OF)
 
@@ -117,6 +117,8 @@ class StartOfDay:
     def _leave(self, change: MembershipChange, key: int, cause: Cause) -> None:
         basket = self._basket
         self._note_leaver(change, key)
+        if change.cause in list(ChangeCause):  # an exit or a decision is a row that gives the zero
+            basket.require_value(key, self._day.previous)
         position = basket.position_of(key)
         price, fx = float(basket.prices[0, position]), float(basket.fx[position])
         shares = basket.remove(key, cause)
@@ -204,14 +206,22 @@ class StartOfDay:
         """List the day's actions other than exits.
 
         Each of a day's spin-offs is per old share, so those that add a child come before those that
-        change the parent's shares.
+        change the parent's shares. The ratio counts the child's shares as they close, so the
+        child's own actions come before its parent's.
         """
         actions = [action for action in self._day.actions if action.type not in EXITS]
-        if sum(action.type is ActionType.SPIN_OFF for action in actions) < 2:
+        spin_offs = [each for each in actions if each.type is ActionType.SPIN_OFF]
+        adding = [a for a in spin_offs if treatment_of(a, self._rules) is Treatment.ADD_CHILD]
+        if not adding:
             return actions
+        with_actions, generation = {each.security_key for each in actions}, Counter[int | None]()
+        for each in adding * len(adding):
+            if each.other_key in with_actions:
+                own = generation[each.security_key]
+                generation[each.security_key] = max(own, generation[each.other_key] + 1)
 
         def order(action: CorporateAction) -> tuple[object, ...]:
-            return action.order(), treatment_of(action, self._rules) is not Treatment.ADD_CHILD
+            return generation[action.security_key], action.order(), action not in adding
 
         return sorted(actions, key=order)
 
@@ -219,6 +229,13 @@ class StartOfDay:
         """Adjust a member's shares and price for an action that is not an exit."""
         basket, key = self._basket, action.security_key
         treatment = treatment_of(action, self._rules)
+        stand_in = basket.stand_in_prices.get(key)
+        if (
+            stand_in
+            and action.type not in SPLITS
+            and action.type in self._quotes.moves_halted_price
+        ):
+            basket.stand_in_prices[key] = self._quotes.theoretical_price(action, stand_in)
         if treatment is Treatment.IGNORE:
             return
         if action.type is ActionType.DIVIDEND and self._variants == (Variant.PRICE,):
@@ -227,7 +244,7 @@ class StartOfDay:
         if treatment is Treatment.ADD_CHILD:
             self._add_child(action, cause)
             return
-        if action.type not in SPLITS:
+        if action.type not in SPLITS or treatment is Treatment.KEEP_SHARES:
             for spin_off in self._unvalued_spin_offs.pop(key, []):
                 self._move_value_to_child(spin_off)
 
@@ -304,15 +321,9 @@ class StartOfDay:
         basket, child = self._basket, other_key_of(action)
         is_new = child not in basket.members
         position = basket.admit(child, self._day.previous, price=0.0)
-        # The ratio counts shares as they close today, and the child's own splits are still to come.
-        coming_splits = math.prod(
-            split.new_per_old
-            for split in self._day.actions
-            if split.type in SPLITS and split.security_key == child and split.date >= action.date
-        )
         parent_shares = basket.shares[:, basket.position_of(action.security_key)]
         old_shares = basket.shares[:, position]
-        shares = old_shares + parent_shares * (action.ratio / coming_splits)
+        shares = old_shares + parent_shares * action.ratio
         # The new shares enter at zero; any that the index already held keep their value.
         basket.adjust(child, cause, shares, basket.prices[:, position] * old_shares / shares)
         self._unvalued_spin_offs.setdefault(action.security_key, []).append(action)

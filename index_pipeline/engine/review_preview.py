@@ -14,7 +14,6 @@ from index_pipeline.market.missing import keys_of
 from index_pipeline.reference.terms import ReviewKind
 from index_pipeline.review.schedule import ReviewDates, version_for
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.selection.membership import gone_by
 from index_pipeline.selection.records import SelectionLog
 from index_pipeline.selection.run_review import hold_selection
 from index_pipeline.selection.timetable import next_review
@@ -46,7 +45,7 @@ def preview_next_review(
         raise PipelineError(f"The review of {review.id} keeps the weights, and sets none.")
     shares = state.frozen_shares(review)
     if not shares:
-        gone = gone_by(today, quotes, market.committee(rulebook.id))
+        gone = set()
         log = SelectionLog(universe)
         log.add_picks(review, sorted(review.picks.keys() - gone))
         shares = fix_index_shares(

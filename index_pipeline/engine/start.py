@@ -196,12 +196,14 @@ def _with_reviews_under_way(
     [holdings] = holdings_between(market, rulebook.id, first_day, first_day)
     quotes = universe_of(rulebook, market, state.day).quotes
     since, until = add_months(first_day, -13), add_months(first_day, 13)
-    for review in scheduled(rulebook, market.calendars, since, until):
+    reviews = scheduled(rulebook, market.calendars, since, until)
+    for place, review in enumerate(reviews):
         rules = rulebook.rules_on(review.selection_date)
         day = expected_effective_date(review.effective_date, holdings.security_ids, rules, quotes)
         if day > first_day:
             month = add_months(dt.date.fromisoformat(f"{review.review}-01"), -1)
-            eve = min(state.day, quotes.calendar.before(review.selection_date))
+            first_selection = min(each.selection_date for each in reviews[place:])
+            eve = min(state.day, quotes.calendar.before(first_selection))
             return replace(state, day=eve, selection=SelectionState(f"{month:%Y-%m}"))
     return state
 
@@ -227,6 +229,9 @@ def _state_before(
     calendar = market.calendars[rulebook.latest_rules.calendar]
     eve = calendar.before(_selection_day(beginning))
     month = dt.date.fromisoformat(f"{beginning.review.review}-01") if beginning.review else eve
+    if beginning.review:  # a later month's review may be selected first
+        later = scheduled(rulebook, market.calendars, month, add_months(month, 12))
+        eve = min([eve, *(calendar.before(dates.selection_date) for dates in later)])
     base_dates = {
         variant: None
         if start.chosen or not base.base_date

@@ -30,6 +30,7 @@ class Quotes:
         self.calendar = market.calendars[calendar]
         self.closes = market.closes(first)
         self.price_decimals = settings.price_decimals
+        self.moves_halted_price = settings.adjust_halted_for
         self._amount_fx = settings.amount_fx
         quoted, self._currency_of_row = self.securities.labels("currency")
         paid = pc.unique(market.table("corporate_actions")["currency"]).drop_null().to_pylist()

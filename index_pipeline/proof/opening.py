@@ -224,47 +224,44 @@ class Opening:
                 claim.equal(key, "its weight after `add`", weight, decision.weight or 0.0)
         elif key in self._members_before and key not in self._sales:
             claim.holds(False, key, f"it is still held after the decision to {decision.action} it")
-        elif decision.action == "replace" and self._sales.get(key, _Sale("", 0)).cause != "replace":
+        elif decision.action == "replace" and self._awaits_successor(key):
             was_bought = any((c, k) == ("replace", decision.other) for c, k, *_ in self._purchases)
-            is_due = not math.isnan(self._last_weight(key, if_unclaimed=True))
             is_told = self._case.is_told("decision_without_effect", key, decision.date, self._day)
             message = "it has just exited, and its replacement does not enter"
-            self._claim(Statement.ROWS, self._since).holds(
-                was_bought or is_told or not is_due, key, message
-            )
+            self._claim(Statement.ROWS, self._since).holds(was_bought or is_told, key, message)
 
     @property
     def _since(self) -> dt.date:
         """The close before the earliest exit for which a successor can still be named."""
         within = self._rules.decisions.replace_exited_within
-        return self._case.calendar.before(self._day, within + 2)
+        return self._case.calendar.before(self._day, within + 1)
 
-    def _last_weight(self, key: int, if_unclaimed: bool = False) -> float:
-        """Find the weight of a member at its last close before a recent exit; NaN without one."""
-        record, calendar = self._case.record, self._case.calendar
-        changes = record.changes_of(key, self._since, self._day)
-        sales = [row for row in changes if row["old_shares"] and not row["new_shares"]]
-        exits = [
-            a
-            for a in self._facts.actions.of_security(key, self._since, self._day)
-            if a.type in EXITS
-        ]
-        days = [calendar.on_or_after(action.date) for action in exits]
-        days += [row["date"] for row in sales if row["cause"] == "flag" or not if_unclaimed]
-        if if_unclaimed:  # a successor may have been named before, which only the record tells
-            within = self._rules.decisions.replace_exited_within
-            earlier = self._facts.decided(self._since, self._previous, "replace")
-            is_plain = not self._rules.between_reviews.sizes_newcomers and not any(
-                decision.key == key for decision in earlier
+    def _awaits_successor(self, key: int) -> bool:
+        """Whether a former member exited lately, and nobody can have taken its place yet."""
+        earlier = self._facts.decided(self._since, self._previous, "replace")
+        if self._rules.between_reviews.entry == "leavers_value" or key in {d.key for d in earlier}:
+            return False
+        changes = self._case.record.changes_of(key, self._since, self._day)
+        has_exited = changes and changes[-1]["cause"] in (*EXITS, "flag")
+        return bool(has_exited and any(day < self._day for day in self._exit_days(key)))
+
+    def _exit_days(self, key: int) -> list[dt.date]:
+        """List the recent days on which an exit or a flag applied to a security."""
+        actions = self._facts.actions.of_security(key, self._since, self._day)
+        days = [self._case.calendar.on_or_after(a.date) for a in actions if a.type in EXITS]
+        changes = self._case.record.changes_of(key, self._since, self._day)
+        days += [row["date"] for row in changes if row["cause"] == "flag"]
+        return sorted(day for day in days if day > self._since)
+
+    def _last_weights(self, key: int) -> list[float]:
+        """Find a leaver's weight at its last close before each recent exit; NaN if not on record."""
+        weights = []
+        for day in self._exit_days(key):
+            values = self._case.record.evening_values(
+                self._case.calendar.before(day), self._book.variant
             )
-            has_exited = any(row["cause"] in (*EXITS, "flag") for row in sales)
-            oldest = calendar.before(self._day, within) if within else dt.date.max
-            days = [day for day in days if day >= oldest and is_plain and has_exited]
-        for day in sorted(days):
-            values = record.evening_values(calendar.before(day), self._book.variant)
-            if key in values:
-                return values[key] / math.fsum(values.values())
-        return math.nan
+            weights.append(values.get(key, math.nan) / (math.fsum(values.values()) or math.nan))
+        return weights
 
     def _judge_size(self, cause: str, key: int, value: float, place: int) -> None:
         """Judge a purchase that no merger and no replacement of a member accounts for."""
@@ -292,12 +289,12 @@ class Opening:
                 self._unclaimed.pop(leaver, None)
                 claim.holds(True, key, "")
                 return
-        weights = [self._last_weight(leaver) for leaver in leavers]
+        weights = [weight for leaver in leavers for weight in self._last_weights(leaver)]
         # Newcomers that are given weights together have them once the last of them is in.
         if any(same(value / total, w) for w in weights for total in self._totals[place:]):
             claim.holds(True, key, "")
-        elif leavers and self._since < case.result.first_day:
-            claim.cannot_be_judged()  # the leaver's weight may be from before the first day
+        elif any(map(math.isnan, weights)):
+            claim.cannot_be_judged()
         elif cause == "replace":
             what = "its weight in the place of a member that has exited"
             expected = max(weights, default=math.nan)

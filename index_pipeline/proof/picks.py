@@ -40,7 +40,7 @@ def prove_picks(case: Case, review: Review, day: dt.date) -> set[int]:
     is_picked = positions_in(rows["status"], pa.array(["picked"])) == 0
     picks, is_incumbent = set(keys[is_picked].tolist()), to_numpy(rows["incumbent"])
     if review.kind == "scheduled" and review.selection_date > case.result.first_day:
-        _judge_incumbents(case, review, claim, set(keys[is_incumbent].tolist()), picks)
+        _judge_incumbents(case, review, claim, keys, set(keys[is_incumbent].tolist()), picks)
     if rules.reviews.members != "select":
         claim.cannot_be_judged()
         return picks
@@ -138,17 +138,25 @@ def _judge_places(
 
 
 def _judge_incumbents(
-    case: Case, review: Review, claim: Claim, incumbents: set[int], picks: set[int]
+    case: Case,
+    review: Review,
+    claim: Claim,
+    listed: np.ndarray,
+    incumbents: set[int],
+    picks: set[int],
 ) -> None:
     day, rule = review.selection_date, case.rules_of(review).reviews.members
     members = case.record.members(day)
     if rule != "select":  # such a review goes by the members after any rebalance at that close
-        earlier = [r for r in case.record.reviews if r.held_on == day and r.sets_weights]
-        if earlier and earlier[0].id != review.id:
-            members = set(case.record.evening_values(day, case.rulebook.variants[0]))
-        if case.is_told("reviews_overlap", None, day, day):
+        earlier = [r for r in case.record.reviews if r.held_on == day and r.id != review.id]
+        if case.is_told("reviews_overlap", None, day, day) or not all(
+            r.sets_weights for r in earlier
+        ):
             claim.cannot_be_judged()
             return
+        if earlier:
+            members = set(case.record.evening_values(day, case.rulebook.variants[0]))
+    members.intersection_update(listed.tolist())
     for key in members ^ incumbents:
         claim.holds(False, key, f"it {'is no' if key in members else 'counts as an'} incumbent")
     if rule in ("keep", "add"):

@@ -24,12 +24,14 @@ def candidates_of(
     incumbents: np.ndarray,
     keys: np.ndarray | None = None,
     edit: Callable[[pa.Table], pa.Table] | None = None,
+    are_picks: bool = False,
 ) -> Candidates:
     """Take a day's securities: all that are listed, or those of `keys`, which are in order.
 
     One of `keys` that is not listed gets a blank row. `edit` may change the rows, for a trial.
+    With `are_picks`, they count in each statistic even if they did not come through the screens.
     """
-    source = _ReviewData(universe, day, rules, dates, incumbents)
+    source = _ReviewData(universe, day, rules, dates, incumbents, keys if are_picks else None)
     rows, listed = universe.on(day)
     if edit:
         rows = edit(rows)
@@ -47,6 +49,7 @@ class _ReviewData:
     rules: Rules
     dates: ReviewDates
     incumbents: np.ndarray
+    picks: np.ndarray | None
     _screened: Candidates | None = None
 
     def screened(self) -> Candidates:
@@ -56,7 +59,7 @@ class _ReviewData:
             candidates = candidates_of(self.universe, day, self.rules, self.dates, self.incumbents)
             committee = self.universe.quotes.market.committee(self.rules.index_id)
             overrides = overrides_on(day.classified_on, committee)
-            screening = Screening(candidates, overrides, self.rules.columns_used)
+            screening = Screening(candidates, overrides, self.rules.columns_used, self.picks)
             screening.run()
             self._screened = screening.candidates
         return self._screened

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_list
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.period import CalculationDay, Period
 from index_pipeline.market.sql.universe import UniverseDay
@@ -40,7 +41,8 @@ def days_of_change(
     also: Iterable[dt.date] = (),
 ) -> list[CalculationDay]:
     """Find the days of a period before whose open one of these columns may have changed."""
-    dates = {*also, *(version.since for version in rulebook.versions)}
+    # A run's first day always counts: a row may have come late, for a day that is published.
+    dates = {period.last_close + ONE_DAY, *also, *(version.since for version in rulebook.versions)}
     for column in columns:
         table = market.table_having(column) if column in rulebook.columns else None
         if table in (None, "prices"):  # a measure or a derived column can change on any day

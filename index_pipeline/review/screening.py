@@ -82,8 +82,17 @@ class Screening:
     """Runs a rulebook's screens on a copy of the candidates, and records each step."""
 
     def __init__(
-        self, candidates: Candidates, overrides: CommitteeOverrides, columns_used: dict[str, Kind]
+        self,
+        candidates: Candidates,
+        overrides: CommitteeOverrides,
+        columns_used: dict[str, Kind],
+        picks: np.ndarray | None = None,
     ) -> None:
+        """`picks` are given when the screens are run again, to weight them by a statistic."""
+        self._is_pick = (
+            np.zeros(len(candidates), bool) if picks is None else candidates.among(picks)
+        )
+        self._only_picks_count = picks is not None and candidates.rules.reviews.members == "keep"
         self.candidates = candidates.copy()
         self.candidates.faults = {}
         self.steps: list[str] = []
@@ -145,9 +154,10 @@ class Screening:
             if known_after != screens_run:
                 continue
             column = candidates.rules.columns[name]
-            scope = self._in_after[self._plan.screens_to_pass(name)] & candidates.meets(
-                column.among
-            )
+            scope = self._in_after[self._plan.screens_to_pass(name)] | self._is_pick
+            if self._only_picks_count and not column.among:  # no screen runs in such a review
+                scope = self._is_pick
+            scope = scope & candidates.meets(column.among)
             if column.python:
                 candidates.set_column(name, python_steps.column_from(column, candidates, scope))
             elif column.is_across_securities:

@@ -1,7 +1,7 @@
 """The `between_reviews` and `decisions` sections: how members change from review to review."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -62,6 +62,18 @@ class BetweenReviews(RulebookSection):
     def sizes_newcomers(self) -> bool:
         """Whether securities enter, or are resized, by these rules."""
         return bool(self.follow or self.refill or self.resize_on)
+
+
+class Upkeep(NamedTuple):
+    """The settings of the one list of changes, from whichever keys a rulebook gives them with."""
+
+    refill: Refill | None
+    # `reviews.top_up_to` is a refill after which all are weighted afresh. It takes the reserve as
+    # it was selected, so a later exclusion bars nobody.
+    refill_reweights: bool
+    refill_bars_excluded: bool
+    reselect_on: str | None  # `reviews.on_change_of`
+    acts_daily: bool  # whether any day can bring a change, and not only one with an event
 
 
 class Decisions(RulebookSection):

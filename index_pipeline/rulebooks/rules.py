@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 import zoneinfo
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -19,7 +20,7 @@ from index_pipeline.common.errors import did_you_mean
 from index_pipeline.common.formatting import percent
 from index_pipeline.reference.iso_codes import MINOR_UNITS, currency_code
 from index_pipeline.rulebooks.actions import Actions
-from index_pipeline.rulebooks.between_reviews import BetweenReviews, Decisions
+from index_pipeline.rulebooks.between_reviews import BetweenReviews, Decisions, Refill, Upkeep
 from index_pipeline.rulebooks.checks import Checks
 from index_pipeline.rulebooks.column_plan import ColumnPlan
 from index_pipeline.rulebooks.columns import DerivedColumn
@@ -188,6 +189,15 @@ class Rules(RulebookSection):
     def column_plan(self) -> ColumnPlan:
         """How the derived columns and the screens depend on each other."""
         return ColumnPlan(self.columns, self.screens)
+
+    @cached_property
+    def upkeep(self) -> Upkeep:
+        """How the members are kept up between reviews."""
+        between, top_up_to = self.between_reviews, self.reviews.top_up_to
+        refill = Refill(to=top_up_to) if top_up_to else between.refill
+        flag = self.reviews.on_change_of
+        acts_daily = bool(between.follow or between.remove_flagged or refill or flag)
+        return Upkeep(refill, bool(top_up_to), not top_up_to, flag, acts_daily)
 
     @property
     def windows(self) -> list[Window]:

@@ -8,9 +8,10 @@ from index_pipeline.findings.finding import Finding
 from index_pipeline.market.decisions import Committee
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.sql.universe import Universe
+from index_pipeline.reference.terms import DecisionType
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.selection.flags import Flags
-from index_pipeline.selection.membership import Membership, gone_by
+from index_pipeline.selection.membership import Membership
 
 
 @dataclass(frozen=True)
@@ -37,5 +38,10 @@ class SelectionContext:
     def gone(self, day: dt.date) -> set[str]:
         """Find the securities that can no longer be picked on a day."""
         flags = self.rulebook.rules_on(day).between_reviews.remove_flagged
-        flagged = {self.id_of(key) for key in self.flags.carrying(flags, day)}
-        return gone_by(day, self.quotes, self.committee) | flagged
+        keys = self.quotes.exited(day).keys() | self.committee.removed(day)
+        return set(map(self.id_of, keys | self.flags.carrying(flags, day).keys()))
+
+    def barred(self, day: dt.date, excluded_too: bool = True) -> set[str]:
+        """Find the securities that no rule may bring in on a day."""
+        excluded = self.committee.under(day, DecisionType.EXCLUDE) if excluded_too else ()
+        return self.gone(day).union(map(self.id_of, excluded))

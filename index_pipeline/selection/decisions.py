@@ -107,15 +107,16 @@ def _replace(
                 change=ChangeType.TAKES_WEIGHT_OF, security_id=newcomer, other_security_id=leaver
             )
         )
-    if is_pick:
-        for review in pending.replace(leaver, newcomer, day.date, decision.action):
+    for review in pending.reviews if is_pick else ():
+        if pending.has_place(review, leaver):
+            pending.hand_over(review, leaver, newcomer, day.date, decision.action)
+        elif leaver in review.picks and newcomer not in review.to_be_held:
             message = (
-                f"it was gone before the review of {review} was fixed, so that review has no place "
-                f"for {newcomer}, which leaves again when it takes effect"
+                f"it was gone before the review of {review.id} was fixed, so that review has no "
+                f"place for {newcomer}, which leaves again when it takes effect"
             )
             _warn(decision, message, context)
-    else:
-        pending.drop(leaver, day.date, decision.action, None)
+    pending.drop(leaver, day.date, decision.action, None)
     return None
 
 

@@ -166,15 +166,12 @@ def children_to_add(
 def add_spun_off_companies(context: SelectionContext, day: CalculationDay, rules: Rules) -> None:
     """Take in the children of members' spin-offs, where the rulebook adds them."""
     membership = context.membership
-    for action in day.actions:
-        if action.type is not ActionType.SPIN_OFF or action.security_key not in membership.members:
-            continue
-        if treatment_of(action, rules.actions) is not Treatment.ADD_CHILD:
-            continue
+    for action in children_to_add(context, day, rules):
         with context.faults.noting():
             child = other_key_of(action)
             if child in membership.members:
                 continue
+            require_not_exited(child, action, day.date, context.quotes)
             membership.apply(
                 MembershipChange(
                     day.date,

@@ -2,24 +2,27 @@
 
 import datetime as dt
 from bisect import bisect_left
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
-from index_pipeline.market.decisions import Committee
 from index_pipeline.market.missing import keys_of
 from index_pipeline.market.period import CalculationDay
 from index_pipeline.market.quotes import Quotes
-from index_pipeline.reference.action_types import ActionType
-from index_pipeline.schema.passes import ChangeType, MembershipChange
+from index_pipeline.reference.action_types import EXITS, ActionType
+from index_pipeline.schema.passes import ChangeCause, ChangeType, MembershipChange
 from index_pipeline.selection.state import PendingDeletion, SelectionState
 
 
-def gone_by(day: dt.date, quotes: Quotes, committee: Committee) -> set[str]:
-    """Find the securities that have an exit, or that the committee has removed, up to a day."""
-    keys = quotes.exited(day).keys() | committee.removed(day)
-    return {quotes.securities.id_list[key] for key in keys}
+class Mover(NamedTuple):
+    """A security that a rule wants in, or out."""
+
+    security_id: str
+    cause: ChangeCause
+    why: str
 
 
 class Membership:
@@ -45,6 +48,24 @@ class Membership:
     def security_ids(self) -> list[str]:
         """The members' ids, in order."""
         return self._quotes.securities.ids_of(self.keys())
+
+    def holds(self, security_id: str) -> bool:
+        """Whether a security is a member."""
+        return self._key_of[security_id] in self.members
+
+    def exiting(self, day: dt.date) -> set[str]:
+        """Find the members that must make a day's close, at their exit's amount."""
+        changes = self.changes_on(day)
+        return {each.security_id for each in changes if each.change == ChangeType.LEAVES_AT_PRICE}
+
+    def may_leave(self, security_id: str, day: dt.date) -> bool:
+        """Whether a security is a member that a rule can take out before a day's open."""
+        return self.holds(security_id) and security_id not in self.exiting(day)
+
+    def keep(self, security_ids: Iterable[str]) -> None:
+        """Let those of these that are members stay, even if they came as spun-off companies."""
+        for security_id in filter(self.holds, security_ids):
+            self._add_to_stay(self._key_of[security_id])
 
     def rebalance_to(self, security_ids: list[str], picks_children: bool) -> None:
         """Replace all members. With `picks_children`, a spun-off company among them stays."""
@@ -80,12 +101,12 @@ class Membership:
                 self.members.add(self._key_of[change.other_security_id or ""])
             case ChangeType.IS_REPLACED:
                 self._remove(key)
-                self.add_to_stay(self._key_of[change.other_security_id or ""])
+                self._add_to_stay(self._key_of[change.other_security_id or ""])
             case ChangeType.TAKES_VALUE_OF | ChangeType.TAKES_WEIGHT_OF:
                 self.recent_exits.pop(change.other_security_id or "", None)
-                self.add_to_stay(key)
+                self._add_to_stay(key)
             case ChangeType.ENTERS | ChangeType.GETS_WEIGHT:
-                self.add_to_stay(key)
+                self._add_to_stay(key)
             case ChangeType.IS_SPUN_OFF:
                 self.members.add(key)
             case ChangeType.IS_RESIZED:
@@ -111,13 +132,16 @@ class Membership:
                 taken.add(change.other_security_id)
             elif change.change == ChangeType.LEAVES and change.cause != ActionType.SPIN_OFF:
                 leavers.append(change.security_id)
+                # An exit's successor may have been named on the day of its last close.
+                if change.cause in EXITS and change.security_id not in self.recent_exits:
+                    taken.add(change.security_id)
         return [security_id for security_id in leavers if security_id not in taken]
 
     def _remove(self, key: int) -> None:
         self.members.remove(key)
         self.pending_deletions.pop(key, None)
 
-    def add_to_stay(self, key: int) -> None:
+    def _add_to_stay(self, key: int) -> None:
         """Make a security a member with no last day, even if it came as a spun-off company."""
         self.members.add(key)
         deletion = self.pending_deletions.get(key)

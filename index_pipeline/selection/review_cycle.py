@@ -17,8 +17,9 @@ from index_pipeline.review.outcome import KeptReview, Review, days_read_for_weig
 from index_pipeline.review.schedule import ReviewDates, version_for
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.schedule import MemberRule
-from index_pipeline.schema.passes import ChangeType, EventType
+from index_pipeline.schema.passes import ChangeType, EventType, MembershipChange
 from index_pipeline.selection.context import SelectionContext
+from index_pipeline.selection.membership import Mover
 from index_pipeline.selection.pending_reviews import PendingReviews
 from index_pipeline.selection.records import SelectionLog
 from index_pipeline.selection.run_review import hold_selection, select_as_incumbents
@@ -29,7 +30,6 @@ from index_pipeline.selection.timetable import FlagChange, Timetable, all_in_ful
 from index_pipeline.selection.warnings import (
     warning_of_no_incumbents,
     warnings_of_blanks,
-    warnings_of_excluded,
     warnings_of_latecomers,
     warnings_of_overlap,
     warnings_of_types,
@@ -82,7 +82,15 @@ class ReviewCycle:
     def after_close(self, day: dt.date) -> None:
         """Select, fix and put into effect whatever is due at a day's close."""
         while self.next_selection <= day:
-            self._begin_scheduled(replace(self._coming.popleft(), selection_date=day))
+            dates = replace(self._coming.popleft(), selection_date=day)
+            rules = version_for(self._rulebook, dates.review, day).rules
+            if rules.reviews.members is not MemberRule.SELECT:
+                self._fix_and_rebalance(day)  # it goes by the members that this close leaves
+            self._begin_scheduled(dates)
+            self.pending.reviews.sort(key=lambda review: review.dates.effective_date)
+        self._fix_and_rebalance(day)
+
+    def _fix_and_rebalance(self, day: dt.date) -> None:
         pending = self.pending.reviews
         for review in pending:
             is_due = not review.is_fixed and review.dates.fixing_date <= day
@@ -125,14 +133,12 @@ class ReviewCycle:
                 key, PendingDeletion(priced_on, exited[key])
             )
 
-    def before_open(self, day: CalculationDay) -> None:
-        """Hold a top-up, or a review for a changed flag. Either holds from the previous close."""
+    def review_for_flags(self, day: CalculationDay) -> Review | None:
+        """Select afresh if the flag of `on_change_of` has changed, or find such a kept review."""
         turned = self._flags_turned(day.date)
         if not self._membership.members:
-            return
-        review = self._kept_flag_change(day) or self._flag_change(day, turned) or self._top_up(day)
-        if review:
-            self._hold_before_open(review, day)
+            return None
+        return self._kept_flag_change(day) or self._flag_change(day, turned)
 
     def take_effect_keeping_weights(self, day: CalculationDay) -> Review | None:
         """Put into effect a review that is due and freezes no shares. Its changes are to follow.
@@ -140,9 +146,7 @@ class ReviewCycle:
         They are made before the next open, at the effective day's closing prices.
         """
         pending = self.pending.reviews
-        if not pending or pending[0].dates.effective_date > day.previous:
-            return None
-        if not self._keeps_weights(pending[0]):
+        if not pending or not self._has_only_trades_left(pending[0], day.previous):
             return None
         review = pending.pop(0)
         review.dates = replace(review.dates, fixing_date=day.previous, effective_date=day.previous)
@@ -165,30 +169,41 @@ class ReviewCycle:
             return False
         return review.dates.effective_date == day and not self._keeps_weights(review)
 
-    def was_reweighted_on(self, day: dt.date) -> bool:
-        """Whether the review in force is one for the flags that changed before a day's open."""
-        review = self.in_force
-        return review is not None and review.id == _unscheduled_id(ReviewKind.FLAG_CHANGE, day)
+    def reweighting(
+        self, kind: ReviewKind, day: CalculationDay, leavers: list[Mover], entrants: list[Mover]
+    ) -> Review:
+        """Make the review that weights the members afresh, with the day's changes.
 
-    def reweight(self, day: CalculationDay, leavers: list[str], entrants: list[str]) -> None:
-        """Do the weights of yesterday's review again, with the changes that are dated today."""
-        assert self.in_force
-        first_pick = next(iter(self._rulebook.rules_on(day.date).picks), "")
+        A top-up goes by the classifications of the review in force, and one for a list by today's.
+        """
+        in_force, left_out = self.in_force, {leaver.security_id for leaver in leavers}
+        assert in_force
+        review_id = _unscheduled_id(kind, day.date)
+        dates = ReviewDates(review_id, day.previous, day.previous, day.previous)
+        review = replace(in_force, kind=kind, dates=dates, classified_on=day.date)
+        other_pick = ""
+        if kind is ReviewKind.TOP_UP:
+            dates = replace(dates, selection_date=in_force.dates.selection_date)
+            review = Review(kind, dates, in_force.classified_on, in_force.incumbents, {})
+        else:
+            other_pick = next(iter(self._rulebook.rules_on(day.date).picks), "")
+            added = {each.security_id for each in self._weights_given(day)}
+            left_out |= added - in_force.picks.keys()
+        held = [each for each in self._membership.security_ids() if each not in left_out]
+        held += [entrant.security_id for entrant in entrants]
+        return replace(review, picks={each: in_force.pick_of(each) or other_pick for each in held})
+
+    def _weights_given(self, day: CalculationDay) -> list[MembershipChange]:
         changes = self._membership.changes_on(day.date)
-        added = {each.security_id for each in changes if each.change == ChangeType.GETS_WEIGHT}
-        left_out = {*leavers, *(added - self.in_force.picks.keys())}
-        staying = [each for each in self._membership.security_ids() if each not in left_out]
-        review_id = _unscheduled_id(ReviewKind.FLAG_CHANGE, day.date)
-        review = replace(
-            self.in_force,
-            kind=ReviewKind.FLAG_CHANGE,
-            dates=ReviewDates(review_id, day.previous, day.previous, day.previous),
-            classified_on=day.date,
-            picks={each: self.in_force.pick_of(each) or first_pick for each in staying + entrants},
-        )
-        self._hold_before_open(review, day)
+        given = [each for each in changes if each.change == ChangeType.GETS_WEIGHT]
+        return [each for each in dict.fromkeys(given) if self._membership.holds(each.security_id)]
 
-    def _hold_before_open(self, review: Review, day: CalculationDay) -> None:
+    def hold_before_open(self, review: Review, day: CalculationDay) -> None:
+        """Fix a review at the previous close, and put it into effect from there."""
+        weights_given = self._weights_given(day)
+        for security_id in sorted(self._membership.exiting(day.date) - review.picks.keys()):
+            pick = self.in_force.pick_of(security_id) if self.in_force else None
+            review.picks = review.picks | {security_id: pick or ""}
         # Members that leave at a price tonight are weighted with the rest. One whose exit was
         # loaded late is still a member too, but has no size any more.
         staying = self._membership.members - self._quotes.exited(day.previous).keys()
@@ -197,12 +212,11 @@ class ReviewCycle:
         review.dates = replace(review.dates, effective_date=day.previous)
         self._rebalance(review, day.date, Moment.OPEN)
         # The review holds from the previous close, so a weight that was decided for today stands.
-        for change in self._membership.changes_on(day.date):
-            if change.change == ChangeType.GETS_WEIGHT:
-                self._membership.apply(change)
+        for change in weights_given:
+            self._membership.apply(change)
 
     def _begin_scheduled(self, dates: ReviewDates) -> None:
-        self.last_review = dates.review
+        self.last_review = max(self.last_review, dates.review)
         if dates.review in self._kept:
             self.pending.reviews.append(replace(self._kept[dates.review].review, dates=dates))
             return
@@ -214,7 +228,9 @@ class ReviewCycle:
             self.log.forget_last_selection()
         elif review:
             rule = self._rules_of(review).reviews.members
-            self._context.warnings.extend(warnings_of_overlap(review, rule, self.pending.reviews))
+            day = dates.selection_date
+            ahead = [r for r in self.pending.reviews if not self._has_only_trades_left(r, day)]
+            self._context.warnings.extend(warnings_of_overlap(review, rule, ahead))
             self.pending.reviews.append(self._with_earlier_picks(review))
 
     def _with_earlier_picks(self, review: Review) -> Review:
@@ -240,6 +256,14 @@ class ReviewCycle:
     def _keeps_weights(self, review: Review) -> bool:
         return self._rules_of(review).reviews.weights == "keep"
 
+    def _has_only_trades_left(self, review: Review, day: dt.date) -> bool:
+        """Whether a review that keeps the weights holds from this close."""
+        return self._keeps_weights(review) and review.dates.effective_date <= day
+
+    def _picks_left(self, review: Review) -> set[str]:
+        day = review.dates.effective_date
+        return review.picks.keys() - self._flagged_at_fixing(review, day) - self._context.gone(day)
+
     def _select(
         self, kind: ReviewKind, dates: ReviewDates, classified_on: dt.date
     ) -> Review | None:
@@ -250,6 +274,10 @@ class ReviewCycle:
         incumbents = self._membership.keys()
         if is_first:
             incumbents = keys_of(first_incumbents or [], self._quotes)
+        rule = version_for(rulebook, dates.review, classified_on).rules.reviews.members
+        for earlier in self.pending.reviews if rule is not MemberRule.SELECT else ():
+            if self._has_only_trades_left(earlier, dates.selection_date):
+                incumbents = keys_of(sorted(self._picks_left(earlier)), self._quotes)
         try:
             review, selection = hold_selection(
                 kind, dates, classified_on, incumbents, rulebook, context.universe, context.faults
@@ -323,7 +351,7 @@ class ReviewCycle:
         turned = {}
         while self._flag_changes and self._flag_changes[0].date <= day:
             change = self._flag_changes.popleft()
-            if change.flag == self._rulebook.rules_on(day).reviews.on_change_of:
+            if change.flag == self._rulebook.rules_on(day).upkeep.reselect_on:
                 turned[change.security_key] = change.value
         return turned
 
@@ -351,27 +379,6 @@ class ReviewCycle:
         review_id = _unscheduled_id(ReviewKind.FLAG_CHANGE, day)
         dates = ReviewDates(review_id, priced_on, priced_on, priced_on)
         return self._select(ReviewKind.FLAG_CHANGE, dates, classified_on=day)
-
-    def _top_up(self, day: CalculationDay) -> Review | None:
-        in_force = self.in_force
-        if not in_force or not in_force.reserve:
-            return None
-        wanted = self._rulebook.rules_on(day.date).reviews.top_up_to or 0
-        vacancies = wanted - len(self._membership.members)
-        if vacancies <= 0:
-            return None
-        members = self._membership.security_ids()
-        waiting = [each for each in in_force.reserve if each not in members]
-        gone = self._context.gone(day.date) if waiting else set()
-        added = [each for each in waiting if each not in gone][:vacancies]
-        if not added:
-            return None
-        self._context.warnings.extend(warnings_of_excluded(added, day.date, self._context))
-        pick_of = in_force.picks | in_force.reserve
-        picks = {each: pick_of.get(each, "") for each in members + added}
-        review_id = _unscheduled_id(ReviewKind.TOP_UP, day.date)
-        dates = ReviewDates(review_id, in_force.dates.selection_date, day.previous, day.previous)
-        return Review(ReviewKind.TOP_UP, dates, in_force.classified_on, in_force.incumbents, picks)
 
 
 def _unscheduled_id(kind: ReviewKind, day: dt.date) -> str:

@@ -3,7 +3,7 @@
 Before each day's open, in order:
 1. Members whose last day has passed leave. A review that keeps the weights makes its changes.
 2. Committee decisions, removals for a flag, then exits. Each reaches the pending reviews too.
-3. A top-up or a review for a changed flag; or the changes of `between_reviews`.
+3. The list of changes that the standing rules ask for, in the index and its pending reviews.
 4. Spun-off companies enter.
 
 After its close come given holdings, and a scheduled review's selection, fixing and rebalance.
@@ -28,7 +28,7 @@ from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.schema.passes import MEMBERSHIP_CHANGES, REVIEW_EVENTS, ChangeCause, table_from
 from index_pipeline.selection import exits
-from index_pipeline.selection.between_reviews import Follower, days_to_follow
+from index_pipeline.selection.changes import DailyChanges, days_to_follow
 from index_pipeline.selection.context import SelectionContext
 from index_pipeline.selection.decisions import apply_decision, in_order
 from index_pipeline.selection.flags import Flags
@@ -103,7 +103,7 @@ def run_selection(
     days = _Days(
         context,
         reviews,
-        Follower(context, reviews, state.following, followed_days),
+        DailyChanges(context, reviews, state.following, followed_days),
         by_calculation_day(committee.decisions, period.last_close, dates),
         by_calculation_day(given, period.last_close, dates),
         {version.since: flags_selected_by(version) for version in rulebook.versions},
@@ -121,19 +121,13 @@ def run_selection(
     )
 
 
-def _acts_between_reviews(rules: Rules) -> bool:
-    between, reviews = rules.between_reviews, rules.reviews
-    changes_members = between.follow or between.refill or between.remove_flagged
-    return bool(changes_members or reviews.top_up_to or reviews.on_change_of)
-
-
 @dataclass(frozen=True)
 class _Days:
     """Works through the days."""
 
     context: SelectionContext
     reviews: ReviewCycle
-    follower: Follower
+    changes: DailyChanges
     decisions: dict[dt.date, list[Decision]]
     given: dict[dt.date, list[GivenHoldings]]
     flags_selected_by: dict[dt.date, list[str]]  # by the first day of each version of the rules
@@ -142,8 +136,8 @@ class _Days:
         if period.days:  # a closure announced late can move a review's day back to the last close
             self.reviews.after_close(period.last_close)
         versions = self.context.rulebook.versions
-        watches_daily = any(_acts_between_reviews(version.rules) for version in versions)
-        watches_daily |= any(self.flags_selected_by.values()) or self.follower.following is not None
+        watches_daily = any(version.rules.upkeep.acts_daily for version in versions)
+        watches_daily |= any(self.flags_selected_by.values()) or self.changes.following is not None
         for day in period.days:
             if not watches_daily and day.date != first_day and self._is_quiet(day):
                 continue
@@ -174,7 +168,7 @@ class _Days:
             context.membership.delete_due(day)
         review = self.reviews.take_effect_keeping_weights(day)
         if review:
-            self.follower.change_to(review, day)
+            self.changes.change_to(review, day)
         for decision in in_order(self.decisions.get(day.date, []), context):
             apply_decision(decision, day, context, pending)
         if rules.between_reviews.remove_flagged:
@@ -185,10 +179,7 @@ class _Days:
             for action in day.actions if pending.reviews else ():
                 if action.type in EXITS:
                     pending.drop(action.security_id, day.date, action.type, str(action))
-        self.reviews.before_open(day)
-        between = rules.between_reviews
-        if between.follow or between.refill or self.follower.following is not None:
-            self.follower.before_open(day, rules)
+        self.changes.before_open(day, rules)
         if day.actions:
             exits.add_spun_off_companies(context, day, rules)
 
@@ -207,7 +198,7 @@ class _Days:
     def state_after(self, day: dt.date) -> SelectionState:
         context, membership = self.context, self.context.membership
         oldest_exit = context.quotes.calendar.before(day, LONGEST_REPLACEMENT_DELAY)
-        following = self.follower.following
+        following = self.changes.following
         return SelectionState(
             last_review=self.reviews.last_review,
             members=membership.security_ids(),

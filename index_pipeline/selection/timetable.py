@@ -50,9 +50,9 @@ def timetable_after(
 ) -> Timetable:
     """Work out the days of the reviews that have not taken effect by `last_close`."""
     first_month = min([state.last_review, *(review.id for review in state.pending_reviews)])
-    first = dt.date.fromisoformat(f"{first_month}-01")
+    first = min(dt.date.fromisoformat(f"{first_month}-01"), last_close)
     by_month = {
-        dates.review: dates for dates in scheduled(rulebook, calendars, first, add_months(end, 12))
+        dates.review: dates for dates in scheduled(rulebook, calendars, first, add_months(end, 13))
     }
     pending = [_on_current_days(each, by_month.get(each.id)) for each in state.pending_reviews]
     calendar = calendars[rulebook.latest_rules.calendar]
@@ -62,12 +62,14 @@ def timetable_after(
         if each.review.kind is ReviewKind.SCHEDULED
     ]
     latest = max([state.last_review, *(dates.review for dates in coming)])
-    coming += [
-        dates
-        for dates in by_month.values()
-        if dates.review > latest and dates.effective_date >= last_close
-    ]
-    return Timetable(pending, coming)
+    begun = {review.id for review in (*pending, state.review_in_force) if review}
+    for dates in by_month.values():
+        # A later month's review may have been selected first.
+        is_ahead = bool(state.members) and dates.selection_date > last_close
+        is_due = dates.review > latest or (is_ahead and dates.review not in begun)
+        if is_due and dates.effective_date >= last_close:
+            coming.append(dates)
+    return Timetable(pending, sorted(coming, key=lambda dates: dates.selection_date))
 
 
 def _on_current_days(review: Review, current: ReviewDates | None) -> Review:
@@ -134,15 +136,13 @@ def next_review(
     rulebook: Rulebook, calendars: Calendars, state: SelectionState, last_close: dt.date
 ) -> ReviewDates | None:
     """Find the next scheduled review that is expected to take effect after a close."""
-    if state.pending_reviews:
-        return state.pending_reviews[0].dates
-    for dates in scheduled(rulebook, calendars, last_close, add_months(last_close, 24)):
-        if dates.review <= state.last_review:
-            continue
+    pending, coming = timetable_after(last_close, last_close, state, rulebook, calendars, {})
+    expected = [review.dates for review in pending]
+    for dates in coming:
         skip = may_skip(dates, rulebook, state.review_in_force)
         if not skip or skip.also_at_own_selection:  # that cannot be known before its day
-            return dates
-    return None
+            expected.append(dates)
+    return min(expected, key=lambda dates: dates.effective_date, default=None)
 
 
 def flag_changes_after(day: dt.date, rulebook: Rulebook, market: MarketData) -> list[FlagChange]:

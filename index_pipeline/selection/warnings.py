@@ -14,6 +14,7 @@ from index_pipeline.rulebooks.conditions import AllOf, Comparison, Condition, le
 from index_pipeline.rulebooks.model import RulesVersion
 from index_pipeline.rulebooks.schedule import MemberRule
 from index_pipeline.selection.context import SelectionContext
+from index_pipeline.selection.membership import Mover
 from index_pipeline.selection.run_review import is_traded_value
 from index_pipeline.selection.screens_and_picks import Selection, StepOutcome
 
@@ -119,7 +120,7 @@ def warnings_of_latecomers(review: Review, context: SelectionContext) -> list[Fi
 
 
 def warnings_of_excluded(
-    added: list[str], day: dt.date, context: SelectionContext
+    added: list[Mover], day: dt.date, context: SelectionContext
 ) -> list[Finding]:
     """Warn where a top-up adds a security that was excluded after the reserve was selected."""
     excluded = set(map(context.id_of, context.committee.under(day, DecisionType.EXCLUDE)))
@@ -130,7 +131,7 @@ def warnings_of_excluded(
             security_id=security_id,
             date=day,
         )
-        for security_id in added
+        for security_id, *_ in added
         if security_id in excluded
     ]
 

@@ -1,19 +1,24 @@
 """The fixing day: from a review's picks to their target weights and index shares."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.arrow import positions_in
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.missing import keys_in, no_rate
+from index_pipeline.market.period import CalculationDay
 from index_pipeline.market.sql.universe import Universe, UniverseDay
-from index_pipeline.review.candidates import Candidates
+from index_pipeline.reference.action_types import SPLITS
+from index_pipeline.review.candidates import Candidates, with_blanks
 from index_pipeline.review.candidates_of import candidates_of
+from index_pipeline.review.change_days import as_of_close, as_of_open
 from index_pipeline.review.outcome import days_read_for_weights
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.rules import Rules
@@ -73,7 +78,7 @@ def fix_index_shares(
     pick_numbers = positions_in(picks["pick"], pa.array(list(rules.picks), pa.string()))
 
     def candidates_on(day: UniverseDay) -> Candidates:
-        candidates = candidates_of(universe, day, rules, dates, incumbents, keys)
+        candidates = candidates_of(universe, day, rules, dates, incumbents, keys, are_picks=True)
         candidates.pick[:] = pick_numbers
         candidates.current_weights = current_weights
         return candidates
@@ -84,6 +89,8 @@ def fix_index_shares(
         on_days = [candidates_on(day) for day in days_read_for_weights(dates, classified_on, rules)]
         candidates = on_days[0]
         _require_quotes(candidates, universe)
+        if classified_on > dates.fixing_date:
+            _size_after_splits(candidates, classified_on, candidates_on, universe)
         target = calculate_weights(candidates, ladder_ranking=on_days[-1])
     except Infeasible as error:
         finding = CalculationCode.WEIGHTS_INFEASIBLE.finding(
@@ -93,6 +100,26 @@ def fix_index_shares(
         )
         raise DataError([finding]) from None
     return Fixing(security_ids, target, _shares_for(target))
+
+
+def _size_after_splits(
+    candidates: Candidates,
+    day: dt.date,
+    candidates_on: Callable[[UniverseDay], Candidates],
+    universe: Universe,
+) -> None:
+    """Pair the classifications of a day's open with the prices that its splits leave.
+
+    A price factor that triples with a 3-for-1 split must not meet the price of the close before.
+    """
+    by, eve = candidates.rules.weighting.by, candidates.dates.fixing_date
+    splits = universe.quotes.market.actions(eve + ONE_DAY, day, *SPLITS)
+    is_split = candidates.among({action.security_key for action in splits})
+    if not by or by not in candidates.rules.columns or not is_split.any():
+        return
+    sizes, before = candidates.numbers(by), candidates_on(as_of_close(eve)).numbers(by)
+    at_open = candidates_on(as_of_open(CalculationDay(day, eve, []))).numbers(by)
+    candidates.set_column(by, with_blanks(np.where(is_split & (sizes != before), at_open, sizes)))
 
 
 def _require_quotes(candidates: Candidates, universe: Universe) -> None:

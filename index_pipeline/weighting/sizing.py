@@ -8,6 +8,7 @@ therefore measured by that review's rules, whatever the rules of the day.
 import datetime as dt
 import math
 from collections.abc import Collection
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -89,12 +90,16 @@ class Sizer:
         A `published` sizing stands, unless an edit of the rulebook has put sizes on another scale.
         """
         rules = version_for(self._rulebook, day.review, day.classified_on).rules
-        candidates = self._candidates(sorted(shares), day, rules)
+        security_ids = sorted(shares)
+        candidates, by = self._candidates(security_ids, day, rules), rules.weighting.by
+        if by and by != "equal":  # one member without a size must not leave all without
+            security_ids = list(compress(security_ids, candidates.numbers(by) > 0))
+            candidates = self._candidates(security_ids, day, rules)
         try:
             sizes = sizes_of(candidates)
         except Infeasible:
             return published
-        held = np.array([shares[security_id] for security_id in sorted(shares)])
+        held = np.array([shares[security_id] for security_id in security_ids])
         units = sizes / candidates.numbers("price")
         if published and _is_among(published.shares_per_unit * units, held):
             return published
@@ -184,6 +189,23 @@ class Sizer:
             date=day.date,
         )
         return [finding]
+
+    def warnings_of_unsized(
+        self, security_ids: list[str], sizing: Sizing | None, day: dt.date
+    ) -> list[Finding]:
+        """Warn of the given holdings that `resize_on` cannot reach."""
+        if not self._rulebook.rules_on(day).between_reviews.resize_on:
+            return []
+        return [
+            CalculationCode.TAKEOVER_LACKS_HISTORY.finding(
+                "it has no size on this day, so `resize_on` does not reach it before the next review",
+                "Give its share count, or what else it is weighted by, from this day, and restate.",
+                security_id=security_id,
+                date=day,
+            )
+            for security_id in security_ids
+            if not sizing or security_id not in sizing.members
+        ]
 
     def _candidates(self, security_ids: list[str], day: UniverseDay, rules: Rules) -> Candidates:
         keys = keys_of(security_ids, self._universe.quotes)

@@ -115,9 +115,12 @@ def run_weights(
     weigher = _Weigher(rulebook, universe, picks, state, kept or {}, current_weights, sizer, log)
     events_by_day = rows_by_day(review_events, ReviewEvent)
     changes_by_day = rows_by_day(membership_changes, MembershipChange) if sizer.is_needed else {}
-    resize_days = []
+    resize_days: list[CalculationDay] = []
     if sizer.watched:
-        resize_days = days_of_change(sizer.watched, period, rulebook, universe.quotes.market)
+        # Shares that are set on older data must be compared with the next open's too.
+        set_on = [*events_by_day, *changes_by_day]
+        also = [*set_on, *map(universe.quotes.calendar.after, set_on)]
+        resize_days = days_of_change(sizer.watched, period, rulebook, universe.quotes.market, also)
         universe.prepare(map(as_of_open, resize_days))
     resize_dates = {day.date for day in resize_days}
     warnings = [warning for day in resize_days for warning in sizer.warnings_of_unwatched(day)]
@@ -126,10 +129,8 @@ def run_weights(
     weigher.apply(events_by_day.get(eve.date, []), Moment.CLOSE, eve)
     for day in period.days:
         events = events_by_day.get(day.date)
-        if events:
-            weigher.apply(events, Moment.OPEN, day)
-        if day.date in changes_by_day:
-            sized_changes += weigher.size_changes(changes_by_day[day.date], day)
+        if events or day.date in changes_by_day:
+            sized_changes += weigher.open(day, events or [], changes_by_day.get(day.date, []))
         # A preview of the open shows members only, so a pick's fault must not stop it.
         if weigher.frozen and not period.open_only:
             weigher.follow_actions(day)
@@ -146,7 +147,9 @@ def run_weights(
         membership_changes=membership_changes,
         state=WeightsState(weigher.frozen, weigher.sizing),
         unweighted={review: ids for review, ids in unweighted.items() if ids},
-        warnings=warnings + [warning for fixing in log.fixings for warning in fixing.warnings()],
+        warnings=warnings
+        + weigher.warnings
+        + [warning for fixing in log.fixings for warning in fixing.warnings()],
         faults=weigher.faults.findings,
         records=log.tables,
     )
@@ -184,6 +187,24 @@ class _Weigher:
         self.sizer = sizer
         self.log = log
         self.faults = Faults()
+        self.warnings: list[Finding] = []
+
+    def open(
+        self, day: CalculationDay, events: list[ReviewEvent], changes: list[MembershipChange]
+    ) -> list[MembershipChange]:
+        """Take a morning's events and changes in their order. Returns the changes, with shares."""
+        sized: list[MembershipChange] = []
+        for review, frozen in self.frozen.items():
+            own = [
+                each for each in events if (each.event, each.review) == (EventType.ENTER, review)
+            ]
+            entering = [each.security_id or "" for each in own]
+            frozen.sizing = frozen.sizing and frozen.sizing.with_peers(entering)
+        for event in events:
+            if (event.event, event.moment) == (EventType.REBALANCE, Moment.OPEN):
+                sized += self._size_changes(changes[len(sized) : event.after_changes], day)
+            self.apply([event], Moment.OPEN, day)
+        return sized + self._size_changes(changes[len(sized) :], day)
 
     def apply(self, events: list[ReviewEvent], moment: Moment, day: CalculationDay) -> None:
         for event in events:
@@ -201,7 +222,6 @@ class _Weigher:
                 case EventType.TAKE_FROZEN_VALUE:
                     self._enter(event, day, self._leavers_frozen_value)
                 case EventType.ENTER:
-                    self._expect_entries(event.review, events)
                     self._enter(event, day, self._own_size)
                 case EventType.REBALANCE:
                     self._rebalance(event)
@@ -232,7 +252,7 @@ class _Weigher:
                     shares = self.frozen[review].current[security_id] * factor
                     self._set(day.date, review, security_id, shares, action.type, str(action))
 
-    def size_changes(
+    def _size_changes(
         self, changes: list[MembershipChange], day: CalculationDay
     ) -> list[MembershipChange]:
         """Fill in the shares of the day's newcomers, and keep up with who is to be resized."""
@@ -365,6 +385,7 @@ class _Weigher:
         self.log.given.append(fixing)
         shares = dict(zip(security_ids, fixing.shares.tolist(), strict=True))
         sizing = self._estimate_sizing(event, shares)
+        self.warnings += self.sizer.warnings_of_unsized(security_ids, sizing, dated)
         return FrozenShares(shares, dict(shares), sizing_at_fixing=sizing)
 
     def _estimate_sizing(
@@ -408,12 +429,6 @@ class _Weigher:
         if frozen.sizing:
             frozen.sizing = self.sizer.note_successor(event.security_id or "", day, frozen.sizing)
         return float(shares * leavers_price / newcomers_price)
-
-    def _expect_entries(self, review: str, events: list[ReviewEvent]) -> None:
-        frozen = self.frozen[review]
-        own = (each for each in events if each.event == EventType.ENTER and each.review == review)
-        entering = [each.security_id or "" for each in own]
-        frozen.sizing = frozen.sizing and frozen.sizing.with_peers(entering)
 
     def _own_size(self, event: ReviewEvent, day: CalculationDay) -> float:
         frozen, security_id = self.frozen[event.review], event.security_id or ""

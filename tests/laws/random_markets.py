@@ -178,7 +178,7 @@ class _Builder:
             return None
         if rng.random() < 0.75:
             return None
-        start = rng.choice(self.days[7:12])
+        start = rng.choice(self.days[8:13])
         if rng.random() < 0.6:
             events[start].append(("holdings", None))
         return start
@@ -291,7 +291,12 @@ class _Builder:
                 day + DAY * 9
             ]
             first_close = later[min(rng.choice([0, 0, 0, 1]), len(later) - 1)]
-            child = self._list(f"S{len(self.stocks)}", first_close, rng.random() < 0.3, like=stock)
+            child = self._list(
+                f"S{len(self.stocks)}",
+                first_close,
+                first_close == day and rng.random() < 0.15,
+                like=stock,
+            )
             ratio = rng.choice([0.5, 1])
             child.price = value / ratio
             is_priced = first_close == applies_on or (not self.still and rng.random() < 0.1)

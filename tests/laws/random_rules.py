@@ -24,7 +24,7 @@ def random_rules(rng, calendar, days, still):
     if style == "given":
         rules["holdings"] = "given"
     else:
-        rules |= _selection(rng, style)
+        rules |= _selection(rng, style, days[EFFECTIVE_SESSION].month)
     if rng.random() < 0.3:
         rules["amendments"] = [{"from": rng.choice(days[6:])} | _amendment(rng, rules, still)]
     return rules
@@ -48,7 +48,7 @@ def _treatments(rng, still):
     return actions
 
 
-def _selection(rng, style):
+def _selection(rng, style, first_month):
     count = rng.choice([5, 6])
     rules = {
         "inputs": {"in_list": "flag", "score": "number", "factor": "number", "sector": "text"},
@@ -57,7 +57,7 @@ def _selection(rng, style):
             "listed": {"require": "in_list"},
         },
         "weighting": _weighting(rng),
-        "reviews": _reviews(rng, style),
+        "reviews": _reviews(rng, style, first_month),
     }
     if rules["weighting"]["by"] == "adjusted":
         rules["columns"] = {"adjusted": {"product": ["price", "factor"]}}
@@ -122,13 +122,13 @@ def _weighting(rng):
     return weighting
 
 
-def _days(rng):
-    selection = rng.choice([0, 2, 3, 3, 4])
+def _days(rng, may_overlap=False):
+    selection = rng.choice([0, 2, 3, 3, 4, *([7, 8] if may_overlap else [])])
     days = {"selection": selection, "fixing": rng.randint(0, selection)}
     return {name: {"from": "effective", "sessions_before": n} for name, n in days.items() if n}
 
 
-def _reviews(rng, style):
+def _reviews(rng, style, first_month):
     reviews = {"effective": {"day": f"{EFFECTIVE_SESSION}th session"}}
     has_days = style != "on_change_of"
     if rng.random() < 0.2:
@@ -138,6 +138,7 @@ def _reviews(rng, style):
         return {"months": "monthly"} | reviews | (_days(rng) if has_days else {})
     light = rng.choice(
         [
+            {},
             {"members": "keep"},
             {"members": "add"},
             {"members": "drop"},
@@ -147,11 +148,11 @@ def _reviews(rng, style):
             {"weights": "keep", "members": "drop"},
         ]
     )
-    light |= _days(rng) if has_days else {}
+    light |= _days(rng, may_overlap=first_month == 1) if has_days else {}
     if light.get("weights") == "keep":
         light.pop("fixing", None)
-    full = {"months": [1, 4]} | (_days(rng) if has_days else {})
-    return reviews | {"full": full, "light": {"months": [2, 3]} | light}
+    full = {"months": [first_month, 4]} | (_days(rng) if has_days else {})
+    return reviews | {"full": full, "light": {"months": list(range(first_month + 1, 4))} | light}
 
 
 def _amendment(rng, rules, still):
