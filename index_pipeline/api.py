@@ -128,10 +128,10 @@ def simulate(
     variant = as_optional_text("variant", variant)
     existing_store = None if store is None else _store(store)
     with workspace(data) as space:
-        original = variations.original_of(space, existing_store, index)
+        original, file = variations.original_of(space, existing_store, index)
         by_label = variations.varied_rulebooks(original, set, vary)
         by_label |= variations.other_rulebooks(space, against)
-        tried = variations.Variations(space, existing_store, original, by_label, first, last)
+        tried = variations.Variations(space, existing_store, original, file, by_label, first, last)
         if as_flag("next_review", next_review):
             return tried.next_review()
         rows = tried.comparison(variant)

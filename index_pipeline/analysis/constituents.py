@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.analysis.performance import one_way
+from index_pipeline.analysis.turnover import one_way
 from index_pipeline.calculation.ledger import START
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.engine.passes import Calculation, preview_next_open

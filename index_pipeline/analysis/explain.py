@@ -2,12 +2,14 @@
 
 import datetime as dt
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import ConstituentHistory, Contribution, Row
 from index_pipeline.analysis.decisions import DecisionOutcome, outcomes_of
 from index_pipeline.analysis.explain_derived import DerivedExplanation, explain_derived_day
+from index_pipeline.analysis.move import move_between
 from index_pipeline.analysis.reviews import DatedReview, reviews_of
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.dates import ONE_DAY
@@ -34,6 +36,7 @@ class DayExplanation:
     fx_points: float
     dividend_points: float
     total_points: float
+    restatement_points: float  # the step on the first day of `restate --from`
     rounding_points: float
     contributions: list[Contribution]
     share_changes: list[Row]
@@ -112,23 +115,23 @@ def explain_day(
 
     since = before + ONE_DAY if before else day
     decisions = stored_index.market.committee(stored_index.id).decisions
-    move = level["level"] - previous["level"] if previous else None
     total_points = sum(row.total_points for row in contributions)
-    rounds = stored_index.rulebook.latest_rules.prices.level_decimals is not None
+    move: dict[str, Any] = dict.fromkeys(("previous_date", "previous_level", "move_points"))
+    move |= {"restatement_points": 0.0, "rounding_points": 0.0}
+    if before and previous:
+        opening = history.opening(before, variant)
+        move = move_between(previous, level, opening.value / opening.divisor, [total_points])
     return DayExplanation(
         index_id=stored_index.id,
         date=day,
         variant=variant,
         level=level["level"],
         divisor=level["divisor"],
-        previous_date=before if previous else None,
-        previous_level=previous["level"] if previous else None,
-        move_points=move,
+        **move,
         price_points=sum(row.price_points for row in contributions),
         fx_points=sum(row.fx_points for row in contributions),
         dividend_points=sum(row.dividend_points for row in contributions),
         total_points=total_points,
-        rounding_points=move - total_points if rounds and move is not None else 0.0,
         contributions=contributions,
         share_changes=changes("share_changes"),
         divisor_changes=changes("divisor_changes"),

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from textwrap import indent
 
+from index_pipeline.analysis.move import move_between, move_in_words
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.formatting import counted, percent, text_table
 from index_pipeline.derived.records import ExposureRecord
@@ -51,19 +52,9 @@ def explain_derived_day(
     [accrual] = as_rows(stored_index.table("accruals", day, day))
     move = {}
     if earlier:
-        [before] = earlier
-        move_points = close["level"] - before["level"]
-        move = {
-            "previous_date": before["date"],
-            "previous_level": before["level"],
-            "move_points": move_points,
-            "parent_points": sum(row.points or 0.0 for row in parents),
-            "cash_points": accrual["cash_points"],
-            "fee_points": accrual["fee_points"],
-            "floor_points": accrual["floor_points"],
-            "restatement_points": accrual["previous_level"] - before["unrounded_level"],
-            "rounding_points": move_points - (close["unrounded_level"] - before["unrounded_level"]),
-        }
+        move = {name: accrual[name] for name in ("cash_points", "fee_points", "floor_points")}
+        move["parent_points"] = sum(row.points or 0.0 for row in parents)
+        move |= move_between(earlier[0], close, accrual["previous_level"], move.values())
     return DerivedExplanation(
         index_id=stored_index.id,
         date=day,
@@ -87,30 +78,22 @@ def about_derived_day(day: DerivedExplanation) -> str:
     table = text_table(
         columns, [[vars(row)[column] for column in columns] for row in day.contributions]
     )
-    return "\n".join([*_move(day), "\nParents", indent(table, "  "), "", *_remarks(day)])
-
-
-def _move(day: DerivedExplanation) -> Iterator[str]:
-    opening = f"{day.index_id} ({day.variant}) closed at {day.level:,.6f} on {day.date}"
-    if day.move_points is None:
-        yield f"{opening}. This is its first day, on which it is set to its base value."
-        return
-    if not day.previous_level:
-        yield f"{opening}. It was at zero on {day.previous_date}."
-        return
-    yield (
-        f"{opening}: {day.move_points:+,.6f} points ({day.move_points / day.previous_level:+.2%}) "
-        f"from {day.previous_level:,.6f} on {day.previous_date}."
-    )
     others = {
         "interest": day.cash_points,
         "the fee": day.fee_points,
         "the floor at zero": day.floor_points,
-        "the step of a restatement": day.restatement_points,
-        "rounding the levels": day.rounding_points,
     }
-    parts = [f"{name} {points:+,.6f}" for name, points in others.items() if points]
-    yield ", ".join([f"Parents gave {day.parent_points:+,.6f} points", *parts]) + "."
+    parts = [f"Parents gave {day.parent_points or 0:+,.6f} points"]
+    parts += [f"{name} {points:+,.6f}" for name, points in others.items() if points]
+    return "\n".join(
+        [
+            *move_in_words(day, ", ".join(parts)),
+            "\nParents",
+            indent(table, "  "),
+            "",
+            *_remarks(day),
+        ]
+    )
 
 
 def _remarks(day: DerivedExplanation) -> Iterator[str]:

@@ -14,6 +14,7 @@ from index_pipeline.analysis.explain import (
     SecurityExplanation,
 )
 from index_pipeline.analysis.explain_derived import DerivedExplanation, about_derived_day
+from index_pipeline.analysis.move import move_in_words
 from index_pipeline.common.formatting import number, percent, text_table
 from index_pipeline.pipeline.seam import RESTATEMENT
 from index_pipeline.reference.terms import Moment, ReviewKind, SelectionStatus
@@ -57,19 +58,9 @@ def about_day(day: DayExplanation | DerivedExplanation) -> str:
 
 
 def _about_day(day: DayExplanation) -> Iterator[str]:
-    opening = f"{day.index_id} ({day.variant}) closed at {day.level:,.6f} on {day.date}"
-    if day.move_points is None or day.previous_level is None:
-        yield f"{opening}. This is its first day, on which its level is set and not calculated."
-    else:
-        day_return = day.move_points / day.previous_level
-        yield (
-            f"{opening}: {day.move_points:+,.6f} points ({day_return:+.2%}) from "
-            f"{day.previous_level:,.6f} on {day.previous_date}."
-        )
-        parts = f"Prices gave {day.price_points:+,.6f} points, FX {day.fx_points:+,.6f}"
-        parts += f" and dividends {day.dividend_points:+,.6f}"
-        rounding = day.rounding_points
-        yield parts + (f"; rounding the levels gave {rounding:+.6f}." if rounding else ".")
+    parts = f"Prices gave {day.price_points:+,.6f} points, FX {day.fx_points:+,.6f}"
+    yield from move_in_words(day, f"{parts} and dividends {day.dividend_points:+,.6f}")
+    if day.move_points is not None:
         columns = ["security_id", "name", "open_weight", "open_price", "close_price"]
         columns += ["price_points", "fx_points", "dividend_points", "total_points"]
         rows = [

@@ -2,11 +2,10 @@
 
 import datetime as dt
 import itertools
-import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,26 +13,25 @@ import numpy as np
 import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import WeightChange, changes_between
-from index_pipeline.analysis.performance import annualised_deviation, performance, rebalances
-from index_pipeline.calculation.ledger import ClosingBlock
-from index_pipeline.common.arrow import to_numpy
+from index_pipeline.analysis.performance import annualised_deviation, performance
+from index_pipeline.analysis.turnover import trades_in
+from index_pipeline.common.arrow import day_numbers, to_numpy
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.common.yaml_loader import parse_yaml
-from index_pipeline.engine.passes import Calculation
-from index_pipeline.engine.review_preview import preview_next_review
-from index_pipeline.engine.start import Start, calculate_from_start
-from index_pipeline.engine.state import IndexState
-from index_pipeline.findings.finding import Severity
-from index_pipeline.pipeline.commit_results import accepted_names
+from index_pipeline.engine.current_weights import weights_at
+from index_pipeline.engine.passes import preview_next_review
+from index_pipeline.engine.start import Start, starts_from_holdings
+from index_pipeline.engine.state import state_from_json
+from index_pipeline.pipeline.calculate_index import Attempt
 from index_pipeline.pipeline.data_findings import findings_to_report
-from index_pipeline.pipeline.load_inputs import Inputs, staged
-from index_pipeline.pipeline.publication_checks import assess
-from index_pipeline.pipeline.requested_indices import RequestedIndex, calendars_of, missing_columns
-from index_pipeline.quality.members import MemberChecks
+from index_pipeline.pipeline.family import with_parents
+from index_pipeline.pipeline.requested_indices import RequestedIndex
+from index_pipeline.pipeline.trial import Trial, trial_on
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.loader import from_document, laid_over
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.schedule import is_review_kind
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -50,15 +48,16 @@ class VariationResult:
     volatility: float | None
     max_drawdown: float | None
     tracking_error: float | None
-    yearly_turnover: float
-    members: int
-    top_weight: float
-    top_10_weight: float
-    effective_members: float
-    overlap: float
-    added: list[str]
-    dropped: list[str]
-    warnings: list[str]
+    # These are about members, which a derived index does not have.
+    yearly_turnover: float | None = None
+    members: int | None = None
+    top_weight: float | None = None
+    top_10_weight: float | None = None
+    effective_members: float | None = None
+    overlap: float | None = None
+    added: list[str] = field(default_factory=list)
+    dropped: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class FailedVariation:
 
 
 def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
-    """Change a rulebook by settings like 'weighting.cap=5%', which override its amendments too."""
+    """Change a rulebook by settings like 'weighting.cap=5%', which override kinds and amendments."""
     document = rulebook.document
     for setting in settings:
         path, equals, text = setting.partition("=")
@@ -79,12 +78,26 @@ def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
         changes: Any = parse_yaml(text, setting, RulebookError)
         for key in reversed(path.strip().split(".")):
             changes = {key: changes}
-        document = laid_over(document, changes, setting)
+        document = _in_kinds(laid_over(document, changes, setting), changes, setting)
         amendments = document.get("amendments") or []
         # Of two amendments from one day, the later in the list has the last word.
         again = [{"from": item["from"]} | changes for item in amendments if item.keys() & changes]
-        document |= {"amendments": amendments + again} if again else {}
+        amendments = [_in_kinds(item, changes, setting) for item in amendments]
+        document |= {"amendments": amendments + again} if amendments else {}
     return from_document(rulebook.id, document, f"{rulebook.id} with {', '.join(settings)}")
+
+
+def _in_kinds(document: dict[str, Any], changes: dict[str, Any], setting: str) -> dict[str, Any]:
+    """Make a change in each kind of review that would otherwise override it."""
+    [(section, change)] = changes.items()
+    own = change if section == "reviews" and isinstance(change, dict) else changes
+    reviews = dict(document.get("reviews") or {})
+    kinds = {
+        name: laid_over(kind, own, setting)
+        for name, kind in reviews.items()
+        if is_review_kind(name, kind) and own.keys() & kind.keys()
+    }
+    return document | {"reviews": reviews | kinds} if kinds else document
 
 
 def variations_of(
@@ -102,28 +115,17 @@ def variations_of(
 
 
 class Simulation:
-    """Calculates rulebooks on loaded inputs, and stores nothing."""
+    """Tries rulebooks with every check that `run` makes, and stores nothing."""
 
-    def __init__(self, inputs: Inputs, accepted: set[str], progress: Progress) -> None:
-        self._inputs, self._market, self._accepted = inputs, inputs.market, accepted
-        self._progress = progress
+    def __init__(self, trial: Trial, family: list[RequestedIndex], progress: Progress) -> None:
+        self._trial, self._family, self._progress = trial, family, progress
 
-    def calculate(
-        self, rulebook: Rulebook, start: dt.date | None, end: dt.date | None
-    ) -> Calculation:
-        """Calculate an index, with every check that `run` makes."""
-        result = assess(
-            rulebook,
-            self._inputs,
-            lambda last: calculate_from_start(
-                rulebook, self._market, Start(start, bool(start)), last
-            ),
-            end or self._market.last_priced or dt.date.today(),
-            self._accepted,
-        )
-        if result.stopped_by or not result.calculation:
-            raise DataError(result.stopped_by)
-        return result.calculation
+    def _calculate(self, rulebook: Rulebook, start: Start, end: dt.date | None) -> Attempt:
+        requested = next(each for each in self._family if each.rulebook is rulebook)
+        attempt = self._trial.run(requested, start, end)
+        if attempt.outcome.errors or not attempt.calculation:
+            raise DataError(attempt.outcome.errors)
+        return attempt
 
     def compare(
         self,
@@ -134,35 +136,29 @@ class Simulation:
         variant: str | None,
     ) -> list[VariationResult | FailedVariation]:
         """Calculate the original and each variation over the same days. The original is first."""
-        base = self.calculate(original, start, end)
-        first, last = base.first_day, base.state.day
-        variant = variant or original.variants[0]
-        if (
-            not start
-            and variant in original.variants
-            and (base.state.levels.base_dates[variant] or last) > (first or last)
-        ):
-            base = self.calculate(original, first, last)  # so that the variant covers every day
-        baseline = _profile_of(base, variant)
+        asked, variant = Start.asked(start), variant or original.variants[0]
+        base = self._calculate(original, asked, end)
+        first, last = base.outcome.span
+        # Each begins as the original does, and every variant on its first day.
+        took_over = starts_from_holdings(original, self._trial.inputs.market, asked)
+        same_start = Start(first, chosen=True, may_take_over=took_over)
+        base_date = variant in original.bases and original.bases[variant].base_date
+        if first and base_date and not start and base_date > first:
+            base = self._calculate(original, same_start, last)
+        baseline = _Profile(base, variant)
         rows: list[VariationResult | FailedVariation] = [baseline.beside(baseline, "original")]
         for number, (label, rulebook) in enumerate(variations.items(), 1):
             if number % 10 == 1:
                 self._progress(f"Variation {number} of {len(variations)}")
             try:
-                calculation = calculate_from_start(
-                    rulebook, self._market, Start(first, chosen=True), last
-                )
-                found = MemberChecks(calculation, None).of_members(self._inputs.findings)
-                if errors := [
-                    f
-                    for f in found
-                    if f.severity == Severity.ERROR and f.name not in self._accepted
-                ]:
-                    raise DataError(errors)
-                rows.append(_profile_of(calculation, variant).beside(baseline, label))
+                profile = _Profile(self._calculate(rulebook, same_start, last), variant)
+                rows.append(profile.beside(baseline, label))
             except PipelineError as error:
-                why = "; ".join(map(str, getattr(error, "findings", [error])[:2]))
-                rows.append(FailedVariation(label, why))
+                faults = [
+                    f"{replace(f, index_id=None)} ({f.code})"
+                    for f in getattr(error, "findings", [])[:2]
+                ]
+                rows.append(FailedVariation(label, "; ".join(faults) or str(error)))
         return rows
 
     def next_review(
@@ -173,106 +169,106 @@ class Simulation:
         end: dt.date | None,
     ) -> tuple[ReviewDates, list[WeightChange]]:
         """Preview the next review, with the last day's data for the steps still to come."""
-        state = stored_index.state if stored_index else self.calculate(rulebook, start, end).state
-        dates, new_weights = preview_next_review(rulebook, self._market, state)
-        old_weights = dict(zip(state.members, _weights(state, 0).tolist(), strict=True))
-        return dates, changes_between(old_weights, new_weights)
+        if rulebook.is_derived:
+            raise PipelineError(
+                f"{rulebook.id} is calculated from levels, and has no members to review."
+            )
+        latest = stored_index or self._calculate(rulebook, Start.asked(start), end).calculation
+        assert latest
+        state = state_from_json(latest.stored_state())
+        dates, new_weights = preview_next_review(rulebook, self._trial.inputs.market, state)
+        return dates, changes_between(weights_at(state.levels), new_weights)
 
 
-def _weights(state: IndexState, variant_position: int) -> np.ndarray:
-    held = state.levels
-    values = np.array(held.shares[variant_position]) * held.prices * held.fx
-    return values / values.sum()
-
-
-@dataclass(frozen=True)
 class _Profile:
-    """What a comparison needs of one calculation."""
+    """What a comparison needs of one trial."""
 
-    days: np.ndarray
-    levels: np.ndarray
-    turnover: float  # of all its rebalances
-    last_weights: np.ndarray  # the largest first
-    last_members: set[str]
-    warnings: Counter[str]  # by code
-    closing_blocks: list[ClosingBlock]
-
-    def members_on(self, days: np.ndarray) -> list[np.ndarray]:
-        ends = np.array([block.days[-1] for block in self.closing_blocks])
-        return [self.closing_blocks[at].keys for at in ends[:-1].searchsorted(days)]
+    def __init__(self, attempt: Attempt, variant: str) -> None:
+        assert attempt.calculation
+        rulebook, self._tables = attempt.calculation.rulebook, attempt.outcome.tables
+        if variant not in rulebook.variants:
+            raise PipelineError(f"{rulebook.id} has no {variant} variant.")
+        levels = self._tables["levels"]
+        levels = levels.filter(pc.equal(levels["variant"].cast("string"), variant))
+        self._days, self._levels = to_numpy(levels["date"]), to_numpy(levels["unrounded_level"])
+        self._warnings = Counter(warning.code for warning in attempt.outcome.findings)
+        self._state, self._place = (
+            attempt.calculation.stored_state(),
+            rulebook.variants.index(variant),
+        )
 
     def beside(self, original: "_Profile", label: str) -> VariationResult:
-        days, own, other = np.intersect1d(self.days, original.days, return_indices=True)
-        ours, theirs = self.levels[own], original.levels[other]
-        years = max(int((self.days[-1] - self.days[0]).astype(int)), 1) / 365.25
-        monthly = days[::-21]
-        overlaps = [
-            len(np.intersect1d(a, b, assume_unique=True)) / max(len(a), len(b))
-            for a, b in zip(self.members_on(monthly), original.members_on(monthly), strict=True)
-        ]
-        return VariationResult(
+        days, own, other = np.intersect1d(self._days, original._days, return_indices=True)
+        ours, theirs = self._levels[own], original._levels[other]
+        result = VariationResult(
             variation=label,
-            first_day=self.days[0].item(),
-            last_day=self.days[-1].item(),
-            **vars(performance(self.days, self.levels)),
+            first_day=self._days[0].item(),
+            last_day=self._days[-1].item(),
+            **vars(performance(self._days, self._levels)),
             tracking_error=annualised_deviation(
                 days, ours[1:] / ours[:-1] - theirs[1:] / theirs[:-1]
             ),
-            yearly_turnover=self.turnover / years,
-            members=len(self.last_members),
-            top_weight=float(self.last_weights[0]),
-            top_10_weight=float(self.last_weights[:10].sum()),
-            effective_members=float(1 / (self.last_weights**2).sum()),
+            warnings=[f"{code} ({count})" for code, count in sorted(self._warnings.items())],
+        )
+        if "holdings" not in self._tables.keys() & original._tables.keys():
+            return result
+        years = max(int((self._days[-1] - self._days[0]).astype(int)), 1) / 365.25
+        pairs = zip(self._members_on(days[::-21]), original._members_on(days[::-21]), strict=True)
+        overlaps = [
+            len(np.intersect1d(a, b, assume_unique=True)) / max(len(a), len(b)) for a, b in pairs
+        ]
+        state, members = self._state, set(original._state["members"])
+        values = np.array(state["shares"][self._place]) * state["prices"] * state["fx"]
+        weights = np.sort(values / values.sum())[::-1]
+        return replace(
+            result,
+            yearly_turnover=sum(each.turnover or 0.0 for each in trades_in(self._tables)) / years,
+            members=len(weights),
+            top_weight=float(weights[0]),
+            top_10_weight=float(weights[:10].sum()),
+            effective_members=float(1 / (weights**2).sum()),
             overlap=float(np.mean(overlaps)),
-            added=sorted(self.last_members - original.last_members),
-            dropped=sorted(original.last_members - self.last_members),
-            warnings=[f"{code} ({count})" for code, count in sorted(self.warnings.items())],
+            added=sorted(set(state["members"]) - members),
+            dropped=sorted(members - set(state["members"])),
         )
 
-
-def _profile_of(calculation: Calculation, variant: str) -> _Profile:
-    levels, variants = calculation.ledger.levels(), calculation.rulebook.variants
-    if levels is None or variant not in variants:
-        raise PipelineError(f"{calculation.rulebook.id} has no {variant} variant.")
-    levels = levels.filter(pc.equal(levels["variant"].cast("string"), variant))
-    changes = calculation.ledger.share_changes()
-    rebalanced = rebalances(changes).values() if changes else ()
-    return _Profile(
-        days=to_numpy(levels["date"]),
-        levels=to_numpy(levels["unrounded_level"]),
-        turnover=sum(rebalance.turnover or 0.0 for rebalance in rebalanced),
-        last_weights=np.sort(_weights(calculation.state, variants.index(variant)))[::-1],
-        last_members=set(calculation.state.members),
-        warnings=Counter(warning.code for warning in calculation.warnings),
-        closing_blocks=calculation.ledger.closing_blocks,
-    )
+    def _members_on(self, days: np.ndarray) -> list[np.ndarray]:
+        holdings = self._tables["holdings"]
+        dates, keys = (
+            day_numbers(holdings["date"]),
+            holdings["security_id"].chunk(0).indices.to_numpy(),
+        )
+        starts, ends = (
+            dates.searchsorted(days.astype(np.int32), side) for side in ("left", "right")
+        )
+        return [keys[start:end] for start, end in zip(starts, ends, strict=True)]
 
 
 @contextmanager
 def simulation(
-    data: Path, store: Store | None, rulebooks: Sequence[Rulebook], progress: Progress = silent
+    data: Path,
+    store: Store | None,
+    rulebooks: Sequence[Rulebook],
+    progress: Progress = silent,
+    file: Path | None = None,
 ) -> Iterator[Simulation]:
-    """Load and check the data for a simulation.
+    """Load and check the data for a simulation, and calculate any parents.
 
-    With a store, its parsed files are reused and its accepted findings count as accepted.
+    With a store, its parsed files are reused and its accepted findings count as accepted. Parents
+    are also looked for beside `file`.
     """
-    for rulebook in rulebooks:
-        if rulebook.is_derived:
-            raise PipelineError(
-                f"{rulebook.id} is calculated from levels, and `simulate` compares members and "
-                "weights. Write each variation as a rulebook that extends it, `run` them into "
-                "another store, and compare them with `report`."
-            )
-    choices = [RequestedIndex(rulebook.id, rulebook) for rulebook in rulebooks]
     head = store.latest() if store else None
-    with (
-        tempfile.TemporaryDirectory(prefix="index-pipeline-", ignore_cleanup_errors=True) as folder,
-        staged(data, store or Store(folder), calendars_of(choices), progress) as (inputs, _),
-    ):
-        errors, _warnings = findings_to_report(
-            inputs, [*inputs.findings, *inputs.new_findings], choices, head
-        )
-        errors = errors or [f for book in rulebooks for f in missing_columns(book, inputs.market)]
+    families = [
+        with_parents(data, head, [RequestedIndex(book.id, book, file)]) for book in rulebooks
+    ]
+    parents = {each.id: each for family in families for each in family[:-1]}
+    requested = [family[-1] for family in families]
+    everyone = [*parents.values(), *requested]
+    with trial_on(data, everyone, head, progress, store, proves=False) as trial:
+        findings = [*trial.inputs.findings, *trial.inputs.new_findings]
+        errors, _ = findings_to_report(trial.inputs, findings, everyone, head)
         if errors:
             raise DataError(dict.fromkeys(errors))
-        yield Simulation(inputs, accepted_names(head), progress)
+        for parent in parents.values():
+            trial.run_parent(parent, start=None)
+        yield Simulation(trial, requested, progress)

@@ -138,8 +138,8 @@ class _Calculator:
         changes: dict[dt.date, list[MembershipChange]],
         rebalances: dict[tuple[dt.date, str], list[_Rebalance]],
     ) -> None:
-        # A closure announced late can move a rebalance back to the last close.
-        if period.days and (period.last_close, Moment.CLOSE) in rebalances:
+        # A closure announced late, or a preview, can move a rebalance back to the last close.
+        if (period.last_close, Moment.CLOSE) in rebalances:
             self.ledger.move_to(period.last_close, Moment.CLOSE)
             self._after_close(period.last_close, rebalances[period.last_close, Moment.CLOSE])
 

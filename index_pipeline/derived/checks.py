@@ -31,9 +31,6 @@ def findings_of(calculation: DerivedCalculation) -> list[Finding]:
 
 
 def _is_stale(calculation: DerivedCalculation, day: dt.date, age: dt.timedelta) -> bool:
-    """On the last day any carried rate counts, since its file may only be late."""
-    if day == calculation.state.day:
-        return age.days > 0
     return age.days >= calculation.rulebook.rules_on(day).checks.stale_rate_days
 
 

@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -79,16 +80,25 @@ class DerivedCalculation:
         return self.state.first_day
 
     @property
-    def parent_commits(self) -> dict[str, int]:
-        """By the id of each parent in the store, the commit that its levels were read from."""
-        return {
-            parent.index_id: parent.commit
-            for parent in self.sources.parents
-            if parent.index_id and parent.commit
-        }
+    def last_day(self) -> dt.date:
+        """The last of these days."""
+        return self.state.day
+
+    @property
+    def kept_review_ids(self) -> set[str]:
+        """None, since its reviews choose nothing that a fund could have traded on."""
+        return set()
+
+    def stored_state(self) -> dict[str, Any]:
+        """Write the state as the store keeps it."""
+        return self.state.to_json()
+
+    def tables(self) -> dict[str, pa.Table]:
+        """Give every table. A derived index has only daily ones."""
+        return dict(self.daily_tables)
 
     @cached_property
-    def tables(self) -> dict[str, pa.Table]:
+    def daily_tables(self) -> dict[str, pa.Table]:
         """The days as rows of `levels`, `exposures` and `accruals`."""
         [variant] = self.rulebook.variants
         unrounded = np.array([day.state.level for day in self.days])

@@ -50,7 +50,6 @@ class Parent:
     currency: str
     levels: DatedValues
     index_id: str | None = None  # None for an outside parent, whose levels are in `series`
-    commit: int | None = None  # of the store, if the levels were read from one
 
 
 class ParentClose(NamedTuple):

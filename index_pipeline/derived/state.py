@@ -1,6 +1,7 @@
 """All that a derived index's close hands to the next day, and its JSON form in the store."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
@@ -25,7 +26,7 @@ class DerivedState:
     risk: RiskState | None
 
     @classmethod
-    def from_json(cls, document: dict[str, Any]) -> Self:
+    def from_json(cls, document: Mapping[str, Any]) -> Self:
         """Read what `to_json` wrote."""
         return cls(
             first_day=dt.date.fromisoformat(document["first_day"]),

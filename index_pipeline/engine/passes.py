@@ -4,7 +4,9 @@ import datetime as dt
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from pydantic_core import from_json
 
@@ -12,10 +14,10 @@ from index_pipeline.calculation.ledger import Ledger
 from index_pipeline.calculation.levels import LevelResult, run_levels
 from index_pipeline.calculation.state import ActionRules, LevelRules
 from index_pipeline.common.arrow import as_tuples
-from index_pipeline.common.errors import DataError
+from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.faults import Faults
-from index_pipeline.engine.current_weights import CurrentWeights
-from index_pipeline.engine.state import IndexState
+from index_pipeline.engine.current_weights import CurrentWeights, weights_at
+from index_pipeline.engine.state import IndexState, state_to_json
 from index_pipeline.findings.codes.calculation import CalculationCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
@@ -23,10 +25,11 @@ from index_pipeline.market.period import Period, period_after
 from index_pipeline.market.quotes import Quotes
 from index_pipeline.market.sql.universe import Universe
 from index_pipeline.review.outcome import KeptReview, review_from_json
-from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.review.schedule import ReviewDates, version_for
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.passes import EventType
 from index_pipeline.selection.selection_pass import SelectionResult, run_selection
+from index_pipeline.selection.timetable import next_review
 from index_pipeline.weighting.weights_pass import WeightsResult, run_weights
 
 
@@ -43,6 +46,8 @@ class Plan:
     takes_over: bool = False
     # By variant, the official levels that a new index begins at, in place of its base values.
     first_levels: Mapping[str, float] = field(default_factory=dict)
+    # For a preview: a review whose remaining steps are all taken at the last close.
+    previewed: str | None = None
 
 
 class Passes:
@@ -59,6 +64,7 @@ class Passes:
             takes_over=plan.takes_over,
             kept=plan.kept,
             unweighted=unweighted,
+            previewed=plan.previewed,
         )
 
     def weigh(self, plan: Plan, selection: SelectionResult) -> WeightsResult:
@@ -106,6 +112,15 @@ class Calculation:
         return self.levels.state.first_day
 
     @property
+    def last_day(self) -> dt.date:
+        """The day at whose close the period ends."""
+        return self.period.last_day
+
+    def stored_state(self) -> dict[str, Any]:
+        """Write the state as the store keeps it."""
+        return state_to_json(self.state)
+
+    @property
     def ledger(self) -> Ledger:
         """The record of the closes, and of every change of shares and divisors."""
         return self.levels.ledger
@@ -132,9 +147,20 @@ class Calculation:
                 found.append((review.dates, review.picks))
         return found + [(each.dates, each.picks) for each in self.selection.state.pending_reviews]
 
+    def securities_held_or_picked(self) -> set[str]:
+        """Find everyone whose rows the period's levels can rest on."""
+        keys = np.unique(np.concatenate([[], *(b.keys for b in self.ledger.closing_blocks)]))
+        used = {*self.state_before.members, *self.quotes.securities.ids_of(keys.astype(int))}
+        return used.union(*(picks for _, picks in self.picks_under_review))
+
+    @cached_property
+    def daily_tables(self) -> dict[str, pa.Table]:
+        """The levels, the holdings and their changes, as far as they have rows."""
+        return self.ledger.tables()
+
     def tables(self) -> dict[str, pa.Table]:
         """Build every table of `schema.results` that has rows."""
-        tables = self.ledger.tables() | self.selection.records() | self.weights.records()
+        tables = self.daily_tables | self.selection.records() | self.weights.records()
         return {name: rows for name, rows in tables.items() if len(rows)}
 
 
@@ -252,6 +278,20 @@ def preview_next_open(rulebook: Rulebook, market: MarketData, state: IndexState)
     period = period_after(state.day, tomorrow, universe.quotes, open_only=True)
     plan = Plan(rulebook, universe, period, state)
     return calculate(plan, IN_MEMORY.select(plan, {}))
+
+
+def preview_next_review(
+    rulebook: Rulebook, market: MarketData, state: IndexState
+) -> tuple[ReviewDates, dict[str, float]]:
+    """Give the next review's days, and its weights if all that is left of it were done today."""
+    dates = next_review(rulebook, market.calendars, state.selection, state.day)
+    if not dates:
+        raise PipelineError(f"{rulebook.id} has no scheduled review to preview.")
+    rules = version_for(rulebook, dates.review, min(dates.selection_date, state.day)).rules
+    if rules.reviews.weights == "keep":
+        raise PipelineError(f"The review of {dates.review} keeps the weights, and sets none.")
+    plan = replace(plan_next_days(rulebook, market, state, state.day), previewed=dates.review)
+    return dates, weights_at(calculate(plan, IN_MEMORY.select(plan, {})).levels.state)
 
 
 def universe_after(state: IndexState, rulebook: Rulebook, market: MarketData) -> Universe:

@@ -43,6 +43,12 @@ class Start:
     day: dt.date | None = None
     # Whether a user chose the day. Then all variants have their base values on it.
     chosen: bool = False
+    may_take_over: bool = True  # whether rows of `constituents` on a chosen day are begun from
+
+    @classmethod
+    def asked(cls, day: dt.date | None) -> "Start":
+        """Make the start that a command's `--start` asks for."""
+        return cls(day, chosen=day is not None)
 
 
 class TooEarly(PipelineError):
@@ -146,7 +152,7 @@ def starts_from_holdings(rulebook: Rulebook, market: MarketData, start: Start) -
     """Whether an index begins from rows of `constituents`, and not from a review of its own."""
     if rulebook.latest_rules.holdings == "given":
         return True
-    if not start.chosen or not start.day:
+    if not start.chosen or not start.day or not start.may_take_over:
         return False
     day = market.calendars[rulebook.latest_rules.calendar].on_or_after(start.day)
     return day in days_with_holdings(market, rulebook.id)

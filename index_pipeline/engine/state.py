@@ -1,6 +1,7 @@
 """All that one close hands to the next day, and its JSON form in the store."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,7 +88,7 @@ def state_to_json(state: IndexState) -> dict[str, Any]:
     }
 
 
-def state_from_json(document: dict[str, Any]) -> IndexState:
+def state_from_json(document: Mapping[str, Any]) -> IndexState:
     """Read what `state_to_json` wrote."""
     pending, frozen = [], {}
     for written in document["pending"]:

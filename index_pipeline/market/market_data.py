@@ -47,6 +47,7 @@ class MarketData:
         self.columns: Mapping[str, Sequence[str]] = defaultdict(list, columns)  # as supplied
         self.files: Mapping[str, Sequence[DatedFile]] = defaultdict(list, files)
         self._tables: dict[str, pa.Table] = {}
+        self._distinct: dict[tuple[str, str], list[str]] = {}
         self._committees: dict[str, Committee] = {}
         self._actions: dict[tuple[dt.date, dt.date, tuple[str, ...]], list[CorporateAction]] = {}
         self._closes: CloseMatrix | None = None
@@ -67,6 +68,12 @@ class MarketData:
                 rows = combine_vendor_columns(rows)
             self._tables[name] = rows
         return self._tables[name]
+
+    def distinct(self, table: str, column: str) -> list[str]:
+        """List a text column's values, each once. Many indices ask, and the answer is kept."""
+        if (table, column) not in self._distinct:
+            self._distinct[table, column] = pc.unique(self.table(table)[column]).to_pylist()
+        return self._distinct[table, column]
 
     def table_having(self, column: str) -> str | None:
         """Find the table in which the user supplied a column, if there is one."""

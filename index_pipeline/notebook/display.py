@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from index_pipeline.analysis.turnover import BETWEEN_REVIEWS
 from index_pipeline.common.formatting import counted
 from index_pipeline.notebook.chart import level_chart
 
@@ -74,10 +75,13 @@ def _figures(result: "Backtest") -> pd.DataFrame:
 def _remarks(result: "Backtest") -> list[str]:
     if result.turnover.empty:
         return result.notes
-    reviews = counted(len(result.turnover), "review")
-    members = counted(int(result.turnover["members"].iloc[-1]), "member")
+    held = result.turnover[result.turnover["kind"] != BETWEEN_REVIEWS]
+    reviews, members = (
+        counted(len(held), "review"),
+        counted(int(held["members"].iloc[-1]), "member"),
+    )
     remark = f"{reviews}; the last has {members}."
-    turnover = result.turnover["turnover"].dropna()
+    turnover = held["turnover"].dropna()
     if len(turnover):
         remark += f" A review turns over {turnover.mean():.1%} on average, one way."
     return [*result.notes, remark]

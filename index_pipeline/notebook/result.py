@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from index_pipeline.analysis.performance import held_reviews, performance
+from index_pipeline.analysis.performance import performance
+from index_pipeline.analysis.turnover import trades_of
 from index_pipeline.notebook import display
 from index_pipeline.notebook.arguments import Day, as_day, as_optional_text, plain_errors
 from index_pipeline.notebook.chart import COLOURS
@@ -33,7 +34,7 @@ class Backtest:
     reviews: pd.DataFrame  # each review's dates and target weights
     findings: pd.DataFrame  # the warnings, with the columns of `check`
     summary: pd.DataFrame  # return and risk, by variant
-    turnover: pd.DataFrame  # what each review changed
+    turnover: pd.DataFrame  # what each review traded, and each day between reviews
     notes: list[str]  # such as why the index starts when it does
     _store: StoreImage
     _store_without_inputs: StoreImage
@@ -87,7 +88,7 @@ def backtest_of(run: TrialRun) -> Backtest:
     notes = list(run.notes)
     if "of" not in stored_index.rulebook_document:  # else it is made of levels, and has no members
         reviews = frame_of(stored_index.reviews())
-        turnover = frame_of_rows(map(vars, held_reviews(stored_index)), _TURNOVER_COLUMNS)
+        turnover = frame_of_rows(map(vars, trades_of(stored_index)), _TURNOVER_COLUMNS)
         notes += _notes_on_decisions(stored_index)
     image = image_of(run.store, run.loaded.image)
     return Backtest(

@@ -13,7 +13,7 @@ from index_pipeline.notebook.store_image import StoreImage, image_of
 from index_pipeline.notebook.workspace import Workspace
 from index_pipeline.pipeline.accept import accept_findings, can_be_accepted
 from index_pipeline.pipeline.data_findings import findings_to_report
-from index_pipeline.pipeline.derived.family import with_parents
+from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.load_inputs import FileRecord, Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.run import RunReport, load, run_indices

@@ -33,6 +33,7 @@ class Variations:
     space: Workspace
     store: Store | None
     original: Rulebook
+    file: Path | None  # of the original, if it was given as one
     by_label: dict[str, Rulebook]
     start: dt.date | None
     end: dt.date | None
@@ -40,7 +41,7 @@ class Variations:
     def comparison(self, variant: str | None) -> pd.DataFrame:
         """Calculate them all. Gives a row for each, the original first."""
         rulebooks = [self.original, *self.by_label.values()]
-        with simulation(self.space.data, self.store, rulebooks) as session:
+        with simulation(self.space.data, self.store, rulebooks, file=self.file) as session:
             results = session.compare(self.original, self.by_label, self.start, self.end, variant)
         return frame_of_rows(map(vars, results), _COMPARISON_COLUMNS)
 
@@ -59,12 +60,15 @@ class Variations:
         return frame_of_rows((vars(change) | days for change in changes), columns)
 
 
-def original_of(space: Workspace, store: Store | None, index: object) -> Rulebook:
-    """Load the rulebook to vary, which may be that of a stored index."""
-    head = store.latest() if store else None
-    location = space.rulebook(index)
-    rulebooks = rulebooks_of(requested_indices(space.data, head, [location]))
-    return next(each for each in rulebooks if each.id == Path(location).stem)
+def original_of(
+    space: Workspace, store: Store | None, index: object
+) -> tuple[Rulebook, Path | None]:
+    """Load the rulebook to vary, which may be that of a stored index, and give its file."""
+    [requested] = requested_indices(
+        space.data, store.latest() if store else None, [space.rulebook(index)]
+    )
+    [rulebook] = rulebooks_of([requested])
+    return rulebook, requested.file
 
 
 def varied_rulebooks(original: Rulebook, changed: object, varied: object) -> dict[str, Rulebook]:

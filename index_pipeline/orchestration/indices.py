@@ -16,7 +16,7 @@ from index_pipeline.ingest.folder import scan
 from index_pipeline.market.calendars import Calendar, Calendars
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.pipeline import status
-from index_pipeline.pipeline.derived.family import with_parents
+from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.review_calendar import calendars_in
 from index_pipeline.rulebooks import loader

@@ -13,14 +13,18 @@ from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import published_days
-from index_pipeline.pipeline.calculate_index import IndexOutcome, calculate_index
-from index_pipeline.pipeline.derived.family import with_parents
+from index_pipeline.pipeline.calculate_index import (
+    IndexOutcome,
+    IndexRun,
+    calculate_index,
+    today_in,
+)
 from index_pipeline.pipeline.drafts.folder import DraftFolder
 from index_pipeline.pipeline.drafts.preview import DraftStep, Preview, covers_base_date, preview
 from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
+from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.open_findings import open_findings
-from index_pipeline.pipeline.publication_checks import today_in
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.run import load
 from index_pipeline.pipeline.run_index import run_index
@@ -127,7 +131,7 @@ def draft(request: Request, step: DraftStep, publishes: bool, progress: Progress
     market, stored, passes = loaded.inputs.market, loaded.stored, loaded.passes
     end = min(loaded.end, market.last_priced or loaded.end, today_in(loaded.rulebook))
     try:
-        found = preview(step, loaded.rulebook, market, stored, loaded.start, end, passes)
+        found = preview(step, loaded.rulebook, loaded.inputs, stored, loaded.start, end, passes)
     except StoreError:
         raise
     except PipelineError as error:
@@ -147,8 +151,9 @@ def _record_stop(request: Request, loaded: Loaded) -> list[Finding]:
     Gives no errors if the index is skipped or can publish all the same. That is left to the levels.
     """
     store, inputs, requested = request.deployment.store, loaded.inputs, loaded.requested
+    days = loaded.start, loaded.end
     trial = calculate_index(
-        inputs, requested, store.head(), loaded.start, loaded.end, passes=loaded.passes
+        IndexRun.on_store(inputs, requested, store.head(), *days, loaded.passes)
     )
     if trial.outcome.tables or not trial.outcome.errors:
         return []

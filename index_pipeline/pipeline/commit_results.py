@@ -3,18 +3,16 @@
 import datetime as dt
 import json
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError
-from index_pipeline.derived.records import DerivedCalculation
-from index_pipeline.engine.passes import Calculation
-from index_pipeline.engine.state import state_to_json
 from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, finding_from
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
+from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.audit import ACCEPTED, FINDINGS
 from index_pipeline.schema.results import declarations_for
 from index_pipeline.schema.table import Table
@@ -24,47 +22,44 @@ from index_pipeline.store.manifests import ACCEPTANCES, Commit, Part, Section, n
 from index_pipeline.store.metadata import CommitKind, IndexMetadata, OpenCorrection
 from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
 
+if TYPE_CHECKING:
+    from index_pipeline.pipeline.kinds.kind import Calculated
+    from index_pipeline.pipeline.parents import ParentIndices
+
 _MOST_FAILURES = 20
 
 
 def metadata_of(
-    calculation: Calculation | DerivedCalculation,
+    calculation: "Calculated | StoredIndex",
     requested: RequestedIndex,
     inputs: Inputs,
+    parents: "ParentIndices",
     kind: CommitKind,
     *,
     chosen_start: bool,
     redo_reviews: bool = False,
     restated_from: dt.date | None = None,
 ) -> IndexMetadata:
-    """Record all that is needed to go on from a calculation, and to do it again."""
+    """Record all that is needed to go on from the last day, and to calculate it again."""
     assert calculation.first_day  # it has days to publish
     assert inputs.section.pointer  # the inputs are committed first
-    parent_commits = (
-        calculation.parent_commits if isinstance(calculation, DerivedCalculation) else {}
-    )
+    rulebook = requested.rulebook
+    assert isinstance(rulebook, Rulebook)
     return IndexMetadata(
         first_day=calculation.first_day,
-        last_day=calculation.state.day,
+        last_day=calculation.last_day,
         chosen_start=chosen_start,
-        variants=list(calculation.rulebook.variants),
+        variants=list(rulebook.variants),
         kind=kind,
         inputs=inputs.section.pointer,
         inputs_version=inputs.version,
         rulebook_file=str(requested.file) if requested.file else None,
-        rulebook=calculation.rulebook.document,
-        state=state_of(calculation),
-        parent_commits=parent_commits,
+        rulebook=rulebook.document,
+        state=calculation.stored_state(),
+        parent_commits={key: parent.commit for key, parent in parents.items() if parent.commit},
         redo_reviews=redo_reviews,
         restated_from=restated_from,
     )
-
-
-def state_of(calculation: Calculation | DerivedCalculation) -> dict[str, Any]:
-    """Write the state after a calculation's last close, as the store keeps it."""
-    if isinstance(calculation, DerivedCalculation):
-        return calculation.state.to_json()
-    return state_to_json(calculation.state)
 
 
 def with_rows(

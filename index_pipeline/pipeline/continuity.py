@@ -7,38 +7,30 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_days, to_numpy
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.errors import DataError, PipelineError, RulebookError
+from index_pipeline.common.errors import PipelineError, RulebookError
 from index_pipeline.engine.passes import universe_of
+from index_pipeline.engine.start import Start
 from index_pipeline.findings.codes.corrections import CorrectionCode
 from index_pipeline.findings.finding import Finding
+from index_pipeline.market.calendars import Calendar
 from index_pipeline.market.market_data import MarketData
-from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.reference.action_types import CAPITAL_CHANGES
-from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.stored_index import StoredIndex
 
 _RESCALED = 1.4
-THE_RULEBOOK = "the rulebook"  # as `changed_inputs` names it
+THE_RULEBOOK = "the rulebook"  # as `Kind.changed_inputs` names it
 
 
-def changed_inputs(stored_index: StoredIndex, rulebook: Rulebook, inputs: Inputs) -> list[str]:
-    """What has changed for published days since the last of them was calculated."""
-    changes = inputs.changes_since(stored_index.metadata.inputs_version, stored_index.last_day)
-    firsts: dict[str, dt.date] = {}
-    for change in changes:
-        firsts[change["table"]] = min(change["first"], firsts.get(change["table"], dt.date.max))
-    found = [t if day == dt.date.min else f"{t} from {day}" for t, day in firsts.items()]
+def start_of(stored_index: StoredIndex) -> Start:
+    """Say where a stored index began."""
+    return Start(stored_index.first_day, stored_index.metadata.chosen_start)
+
+
+def has_other_rules(stored_index: StoredIndex, rulebook: Rulebook) -> bool:
+    """Whether a rulebook differs from the one that the store has."""
     # As text, because the order of the steps matters and dictionaries compare without it.
-    if repr(rulebook.document) != repr(stored_index.metadata.rulebook):
-        found.append(THE_RULEBOOK)
-    return found
-
-
-def is_upgraded(stored_index: StoredIndex, rulebook: Rulebook) -> bool:
-    """Whether the rulebook is read by a later edition than the published days were."""
-    before = stored_index.metadata.rulebook.get("edition", FIRST_EDITION)
-    return bool(before < rulebook.latest_rules.edition)
+    return repr(rulebook.document) != repr(stored_index.metadata.rulebook)
 
 
 def publishes_alike(stored_index: StoredIndex, rulebook: Rulebook) -> bool:
@@ -49,28 +41,24 @@ def publishes_alike(stored_index: StoredIndex, rulebook: Rulebook) -> bool:
 
 
 def check_continuity(
-    stored_index: StoredIndex,
-    rulebook: Rulebook,
-    market: MarketData,
-    start: dt.date | None,
-    first_price: dt.date,
+    stored_index: StoredIndex, rulebook: Rulebook, calendar: Calendar, start: dt.date | None
 ) -> None:
-    """Raise an error if these rules, data and start cannot go on from what is published."""
-    calendar = market.calendars[rulebook.latest_rules.calendar]
+    """Raise an error if these rules and this start cannot go on from what is published."""
     if start and calendar.on_or_after(start) != stored_index.first_day:
         raise PipelineError(
             f"the store has it from {stored_index.first_day}, so it cannot start on {start}. "
             "Leave out --start to go on, or move the start with `restate --start`."
         )
     if not publishes_alike(stored_index, rulebook):
-        raise RulebookError(
-            "its currency or its variants have changed, so it cannot go on from what is "
-            "published. Run `index-pipeline restate`, or undo the change."
-        )
-    if first_price > stored_index.first_day:
-        message = f"the prices now begin on {first_price}, after the index's first day"
-        remedy = "Keep earlier files in the data folder: reviews and restatements read them."
-        raise DataError([CorrectionCode.HISTORY_WITHDRAWN.finding(message, remedy)])
+        raise cannot_go_on("its currency or its variants have")
+
+
+def cannot_go_on(what: str) -> RulebookError:
+    """Refuse a change of the rules that only a restatement can take in."""
+    return RulebookError(
+        f"{what} changed, so it cannot go on from what is published. Run "
+        "`index-pipeline restate`, or undo the change."
+    )
 
 
 def rescaled_members(

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import hashlib
-import json
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,18 +13,14 @@ import pyarrow.compute as pc
 from index_pipeline.common.arrow import concat
 from index_pipeline.common.errors import DataError, PipelineError, StoreError
 from index_pipeline.common.formatting import counted
-from index_pipeline.engine.passes import Calculation, calculate_next_days
-from index_pipeline.engine.state import IndexState
 from index_pipeline.findings.codes.corrections import CorrectionCode
 from index_pipeline.findings.finding import Finding, Severity
-from index_pipeline.market.market_data import MarketData
-from index_pipeline.pipeline.continuity import THE_RULEBOOK, is_upgraded
-from index_pipeline.pipeline.drift import Drift, drift_between, largest_gap_bp, remember_differently
-from index_pipeline.pipeline.recalculation import recalculate
+from index_pipeline.pipeline.continuity import THE_RULEBOOK, start_of
+from index_pipeline.pipeline.kinds import kind_as_stored
+from index_pipeline.pipeline.kinds.kind import Calculated, Drift, Kind
 from index_pipeline.pipeline.seam import rows_from
-from index_pipeline.pipeline.table_diff import differences
-from index_pipeline.review.outcome import Review
-from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.pipeline.table_diff import differences, largest_gap_bp
+from index_pipeline.rulebooks.editions import is_upgraded
 from index_pipeline.store.metadata import OpenCorrection
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -63,9 +58,8 @@ class CorrectionImpact:
     """Compares a stored index with its restatement. Nothing is recalculated unless it must be."""
 
     stored_index: StoredIndex
-    rulebook: Rulebook
-    market: MarketData
-    changed: list[str]  # from `continuity.changed_inputs`
+    kind: Kind
+    changed: list[str]  # from `Kind.changed_inputs`
     before: Corrections  # as the store has them
     accepted: set[str]
 
@@ -77,7 +71,7 @@ class CorrectionImpact:
             return self.before
         return self._renewed(None)
 
-    def on_new_days(self, calculation: Calculation) -> Corrections:
+    def on_new_days(self, calculation: Calculated) -> Corrections:
         """Bring the notices up to date for these days. An error among them stops the days."""
         return self._renewed(calculation) if self._must_look() else self.before
 
@@ -96,12 +90,12 @@ class CorrectionImpact:
         return record is not None and record.seen_after == self.stored_index.last_day
 
     @cached_property
-    def _restated(self) -> Calculation | PipelineError:
-        return _try_recalculating(self.stored_index, self.rulebook, self.market)
+    def _restated(self) -> Calculated | PipelineError:
+        return _try_recalculating(self.stored_index, self.kind)
 
     @cached_property
     def _digest(self) -> str:
-        return _digest_of(self._restated)
+        return _digest_of(self._restated, self.kind)
 
     @cached_property
     def _is_same_correction(self) -> bool:
@@ -113,8 +107,8 @@ class CorrectionImpact:
             return record.digest == self._digest
         if not self.changed:
             return True
-        earlier = _try_recalculating(stored_index, stored_index.rulebook, stored_index.market)
-        return _digest_of(earlier) == self._digest
+        earlier = kind_as_stored(stored_index)
+        return _digest_of(_try_recalculating(stored_index, earlier), earlier) == self._digest
 
     @cached_property
     def _cause(self) -> str:
@@ -122,7 +116,7 @@ class CorrectionImpact:
             return self.before.record.cause
         if self._is_same_correction or not self.changed:
             return "earlier corrections are not restated"
-        if not is_upgraded(self.stored_index, self.rulebook):
+        if not is_upgraded(self.stored_index.rulebook_document, self.kind.rulebook.document):
             return f"{' and '.join(self.changed)} changed"
         others = [each for each in self.changed if each != THE_RULEBOOK]
         return f"{_UPGRADE}, and {' and '.join(others)} changed" if others else _UPGRADE
@@ -131,7 +125,7 @@ class CorrectionImpact:
     def _affected_reviews(self) -> list[Finding]:
         if isinstance(self._restated, PipelineError):
             return []
-        found = reviews_affected(self.stored_index, self._restated)
+        found, _ = self.kind.findings_of_kept_reviews(self.stored_index, self._restated)
         advice = _advice_on_changed_rules(self._cause)
         if not advice:
             return found
@@ -142,7 +136,7 @@ class CorrectionImpact:
             for each in found
         ]
 
-    def _renewed(self, calculation: Calculation | None) -> Corrections:
+    def _renewed(self, calculation: Calculated | None) -> Corrections:
         restated = self._restated
         if isinstance(restated, PipelineError):
             words = f"published days can no longer be calculated ({_first_faults(restated)})"
@@ -163,9 +157,9 @@ class CorrectionImpact:
 
     @cached_property
     def _published_effects(self) -> list[_Effect]:
-        assert isinstance(self._restated, Calculation)
+        assert not isinstance(self._restated, PipelineError)
         effects = _effects_on_days(self.stored_index, self._restated)
-        for review in _changed_pending_reviews(self.stored_index, self._restated)[:1]:
+        for review in self.kind.changed_pending_reviews(self.stored_index, self._restated)[:1]:
             words = (
                 f"the review that takes effect on {review.dates.effective_date} would come out "
                 "differently; restate before then, or it takes effect as it is"
@@ -174,38 +168,48 @@ class CorrectionImpact:
         return effects
 
     def _later_effects(
-        self, restated: Calculation, calculation: Calculation | None
+        self, restated: Calculated, calculation: Calculated | None
     ) -> tuple[list[_Effect], float, bool]:
         """What going on would mean: in words, in basis points, and whether that can grow."""
-        published, corrected = self.stored_index.state, restated.state
-        gap_bp = 0.0
+        stored_index, gap_bp = self.stored_index, 0.0
+        published, corrected = stored_index.metadata.state, restated.stored_state()
         if calculation:
             try:
-                going_on = calculate_next_days(
-                    self.rulebook, self.market, corrected, calculation.state.day
-                )
+                going_on = self.kind.next_days(corrected, calculation.last_day)
             except DataError as error:
                 words = f"after a restatement the new days would stop ({_first_faults(error)})"
-                return [_Effect(words, published.day)], math.inf, True
-            gap_bp = largest_gap_bp(calculation.ledger.levels(), going_on.ledger.levels())
-            published, corrected = calculation.state, going_on.state
-        elif _is_behind_on_reviews(published, corrected):
+                return [_Effect(words, stored_index.last_day)], math.inf, True
+            gap_bp = largest_gap_bp(
+                *(each.daily_tables.get("levels") for each in (calculation, going_on))
+            )
+            published, corrected = calculation.stored_state(), going_on.stored_state()
+        elif self.kind.is_behind_on_reviews(stored_index, restated):
             return [], 0.0, False
-        drift = drift_between(published, corrected, restated.quotes)
+        drift = self.kind.drift(published, corrected)
         drift = drift._replace(level_bp=max(drift.level_bp, gap_bp))
-        can_grow = drift.misplaces_weight or remember_differently(published, corrected)
-        if not drift.size_bp:
-            return [], 0.0, can_grow
-        return [_Effect(_in_words(drift), self.stored_index.last_day)], drift.size_bp, can_grow
+        effects = [_Effect(_in_words(drift), stored_index.last_day)] if drift.size_bp else []
+        return effects, drift.size_bp, drift.can_grow
+
+    @property
+    def _next_day(self) -> dt.date:
+        return self.kind.calendar.after(self.stored_index.last_day)
+
+    @property
+    def _limit_bp(self) -> float:
+        return self.kind.rulebook.rules_on(self._next_day).checks.correction_limit_bp or math.inf
+
+    def will_stop(self, corrections: Corrections) -> bool:
+        """Whether a correction, as it stands, keeps the next day from going out."""
+        due, record = corrections.restatement_due, corrections.record
+        return bool(
+            due and record and record.size_bp > self._limit_bp and due.name not in self.accepted
+        )
 
     def _notice(
         self, effects: list[_Effect], record: OpenCorrection, has_new_days: bool
     ) -> tuple[Finding, OpenCorrection]:
         """Make the `restatement_due` finding. The record keeps the size that was accepted."""
-        next_day = self.market.calendars[self.rulebook.latest_rules.calendar].after(
-            self.stored_index.last_day
-        )
-        limit_bp = self.rulebook.rules_on(next_day).checks.correction_limit_bp or math.inf
+        next_day, limit_bp = self._next_day, self._limit_bp
         is_over_limit = record.size_bp > limit_bp
         impact_bp = max(record.size_bp, *(effect.size_bp for effect in effects))
         message = f"{record.cause}: {'; '.join(effect.words for effect in effects)}"
@@ -215,7 +219,7 @@ class CorrectionImpact:
             message,
             _remedy(is_over_limit, next_day, record.cause),
             date=effects[0].day,
-            index_id=self.rulebook.id,
+            index_id=self.kind.rulebook.id,
             impact_bp=impact_bp if math.isfinite(impact_bp) else None,
         )
         earlier = self.before.restatement_due
@@ -279,41 +283,27 @@ def _first_faults(error: PipelineError) -> str:
     return "; ".join(map(str, faults))
 
 
-def _try_recalculating(
-    stored_index: StoredIndex, rulebook: Rulebook, market: MarketData
-) -> Calculation | PipelineError:
+def _try_recalculating(stored_index: StoredIndex, kind: Kind) -> Calculated | PipelineError:
     try:
-        return recalculate(
-            stored_index, rulebook, market, stored_index.last_day, redo_reviews=False
-        )
+        return kind.from_start(start_of(stored_index), stored_index.last_day, keeping=stored_index)
     except StoreError:
         raise
     except PipelineError as error:
         return error
 
 
-def _digest_of(restated: Calculation | PipelineError) -> str:
-    """Identify a correction by what it makes of the levels, the holdings and what is pending."""
-    if isinstance(restated, PipelineError):
-        return hashlib.sha256(str(restated).encode()).hexdigest()[:8]
-    state, levels = restated.state, restated.ledger.levels()
-    outcome = [
-        levels["unrounded_level"].to_pylist() if levels else None,
-        state.members,
-        state.levels.shares,
-        state.levels.divisors,
-        state.selection.pending_deletions,
-        [(each.picks, state.frozen_shares(each)) for each in state.selection.pending_reviews],
-    ]
-    return hashlib.sha256(json.dumps(outcome, default=str).encode()).hexdigest()[:8]
+def _digest_of(restated: Calculated | PipelineError, kind: Kind) -> str:
+    """Identify a correction by what a restatement would make of it."""
+    outcome = str(restated) if isinstance(restated, PipelineError) else kind.outcome_of(restated)
+    return hashlib.sha256(outcome.encode()).hexdigest()[:8]
 
 
-def _effects_on_days(stored_index: StoredIndex, restated: Calculation) -> list[_Effect]:
+def _effects_on_days(stored_index: StoredIndex, restated: Calculated) -> list[_Effect]:
     """The published levels that a restatement would change or, failing that, the holdings."""
     # Days that `restate --from` left are known to be off. What counts is a further change.
     seam = stored_index.metadata.restated_from or dt.date.min
     known = concat([stored_index.unrestated_levels(), stored_index.table("levels", seam)])
-    levels = restated.ledger.levels()
+    levels = restated.daily_tables.get("levels")
     days = _days_of(differences("levels", known, levels, ["unrounded_level"]))
     if days:
         size_bp = largest_gap_bp(known, levels)
@@ -326,7 +316,7 @@ def _effects_on_days(stored_index: StoredIndex, restated: Calculation) -> list[_
         if size_bp:
             words += f", by up to {size_bp:.4g} bp"
         return [_Effect(words, days[0], size_bp)]
-    holdings = rows_from({"holdings": restated.ledger.holdings()}, "holdings", seam)
+    holdings = rows_from(restated.daily_tables, "holdings", seam)
     days = _days_of(differences("holdings", stored_index.table("holdings", seam), holdings))
     if days:
         words = f"the holdings from {days[0]} to {days[-1]} are affected, but not the levels"
@@ -336,54 +326,3 @@ def _effects_on_days(stored_index: StoredIndex, restated: Calculation) -> list[_
 
 def _days_of(rows: pa.Table) -> list[dt.date]:
     return sorted(pc.unique(rows["date"]).to_pylist())
-
-
-def _is_behind_on_reviews(published: IndexState, corrected: IndexState) -> bool:
-    """A closure can move a review's day back to the last close. The next run takes that up."""
-
-    def progress(state: IndexState) -> tuple[str, list[str]]:
-        selection = state.selection
-        return selection.last_review, [review.id for review in selection.pending_reviews]
-
-    return progress(published) != progress(corrected)
-
-
-def _changed_pending_reviews(stored_index: StoredIndex, again: Calculation) -> list[Review]:
-    """Find the reviews that are not yet in effect, and that a recalculation changes."""
-    state = stored_index.state
-    stored = {review.dates.review: review for review in state.selection.pending_reviews}
-    changed = []
-    for review in again.state.selection.pending_reviews:
-        old = stored.get(review.dates.review)
-        if not old:
-            # One that a new closure has moved to the last close is taken up by the next run.
-            if review.classified_on < stored_index.last_day:
-                changed.append(review)
-        elif old.picks != review.picks or state.frozen_shares(old) not in (
-            None,
-            again.state.frozen_shares(review),
-        ):
-            changed.append(review)
-    return changed
-
-
-def reviews_affected(stored_index: StoredIndex, again: Calculation) -> list[Finding]:
-    """Warn of each kept review that today's inputs and rules would not give."""
-    rulebook, market = again.rulebook, again.quotes.market
-    try:
-        redone = recalculate(
-            stored_index, rulebook, market, stored_index.last_day, redo_reviews=True
-        )
-    except PipelineError:
-        return []
-    old, new = stored_index.table("weights"), redone.weights.records().get("weights")
-    differing = differences("weights", old, new, ["weight", "frozen_shares"])["review"]
-    affected = pa.array(again.kept_review_ids.intersection(differing.to_pylist()), pa.string())
-    reviews: pa.Table = stored_index.table("reviews")
-    message = "the review effective on this day would now come out differently"
-    remedy = "It is kept, as funds traded on it. Accept this, or run `restate --redo-reviews`."
-    days = reviews.filter(pc.is_in(reviews["review"], affected))["effective_date"]
-    return [
-        CorrectionCode.REVIEW_AFFECTED.finding(message, remedy, date=day, index_id=rulebook.id)
-        for day in pc.unique(days).to_pylist()
-    ]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_rows
+from index_pipeline.common.arrow import as_rows, rows_with
 from index_pipeline.common.errors import DataError, did_you_mean
 from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.finding import Finding, Severity
@@ -23,6 +23,8 @@ from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
+
+_NAMING_AN_INDEX = (("decisions", "index_id"), ("constituents", "index_id"), ("series", "name"))
 
 
 def findings_to_report(
@@ -50,11 +52,7 @@ def _unknown_indices(inputs: Inputs, known: set[str], is_of_all: bool) -> list[F
     A run of chosen indices passes over another's holdings and levels, unless its id looks mistyped.
     """
     findings = []
-    for table, column in (
-        ("decisions", "index_id"),
-        ("constituents", "index_id"),
-        ("series", "name"),
-    ):
+    for table, column in _NAMING_AN_INDEX:
         read = [file["name"] for file in inputs.files_read if file["table"] == table]
         if not read:
             continue
@@ -81,6 +79,31 @@ def _unknown_indices(inputs: Inputs, known: set[str], is_of_all: bool) -> list[F
                 )
                 for row in as_rows(own)
             ]
+    return findings
+
+
+def misspelt_rows(rulebook: Rulebook, market: MarketData) -> list[Finding]:
+    """Find rows that name an index, or a series that it reads, in other capitals."""
+    series = {f"{rulebook.id}.{variant}" for variant in rulebook.variants}
+    for rules in (version.rules for version in rulebook.versions):
+        series.update(filter(None, [*rules.of, rules.cash.rate if rules.cash else None]))
+    findings = []
+    for table, column in _NAMING_AN_INDEX:
+        names = series if table == "series" else {rulebook.id}
+        meant = {name.lower(): name for name in names}
+        for value in market.distinct(table, column) if market.files[table] else ():
+            if value not in names and value.lower() in meant:
+                [row] = as_rows(rows_with(market.table(table), column, value).slice(0, 1))
+                findings.append(
+                    MarketCode.MISSPELT_INDEX.finding(
+                        f"'{value}' differs from '{meant[value.lower()]}' only in its capitals",
+                        f"Write it as '{meant[value.lower()]}', in every row that has it.",
+                        date=row["date"],
+                        file=row["source_file"],
+                        row=row["source_row"],
+                        column=column,
+                    )
+                )
     return findings
 
 
@@ -119,8 +142,19 @@ def _blocking(
     return [
         error
         for error in errors
-        if (error.security_id or "") in used and not _is_unused_rate(error, rulebooks, market, held)
+        if (error.security_id or "") in used or _may_be_a_holding(error, rulebooks, market)
+        if not _is_unused_rate(error, rulebooks, market, held)
     ]
+
+
+def _may_be_a_holding(error: Finding, rulebooks: Sequence[Rulebook], market: MarketData) -> bool:
+    """A bad row of `constituents` names no index, so it is that of any with a set on its day."""
+    if table_of(error) != "constituents":
+        return False
+    rows = market.table("constituents")
+    of_day = rows.filter(pc.equal(rows["date"], error.date)) if error.date else rows
+    owners = set(of_day["index_id"].to_pylist())
+    return not owners or any(rulebook.id in owners for rulebook in rulebooks)
 
 
 def _is_unused_rate(
@@ -165,8 +199,8 @@ def split_blocking_findings(
         held = {
             security_id
             for each in all_requested
-            if (stored_index := StoredIndex.find(commit, each.id)) and not stored_index.is_derived
-            for security_id in stored_index.state.members
+            if (stored_index := StoredIndex.find(commit, each.id))
+            for security_id in stored_index.stored_state().get("members", ())
         }
         usable = [
             book for book in rulebooks_of(all_requested) if not missing_columns(book, inputs.market)

@@ -9,10 +9,12 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.findings.codes.members import MemberCode
+from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.commit_results import accepted_names, notices_of
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.quality.impact import impact_bp
+from index_pipeline.quality.missing_data import gaps_as_they_stand
 from index_pipeline.quality.official_levels import levels_by_variant, official_gaps, official_series
 from index_pipeline.quality.price_moves import MEMBERS_ONLY
 from index_pipeline.schema.audit import findings_in
@@ -44,21 +46,31 @@ def _of_index(commit: Commit, index_id: str) -> list[Finding]:
     if stored_index:
         has_any = "findings" in stored_index.section.tables
         stored = findings_in(stored_index.table("findings")) if has_any else []
-        warnings = [finding for finding in stored if finding.code != MemberCode.OFFICIAL_GAP]
+        warnings = [finding for finding in stored if _still_stands(finding, stored_index)]
+        warnings = gaps_as_they_stand(warnings, lambda: _inputs_of(commit).market)
         warnings += published_gaps(stored_index)
         of_data = _findings_of_data(commit)
         warnings += on_published_members(stored_index, unclaimed(of_data, warnings + notices))
     return notices + _newest_first(warnings)
 
 
+def _still_stands(finding: Finding, stored_index: StoredIndex) -> bool:
+    if finding.code == RunCode.NEXT_OPEN:  # once that day is published, its fault is mended
+        return (finding.date or dt.date.min) > stored_index.last_day
+    return finding.code != MemberCode.OFFICIAL_GAP  # these are worked out anew
+
+
 def _findings_of_data(commit: Commit) -> list[Finding]:
-    pointer = commit.pointer_to(INPUTS)
-    return _findings_of_inputs(commit.root, pointer) if pointer else []
+    return _inputs_of(commit).findings
+
+
+def _inputs_of(commit: Commit) -> Inputs:
+    return _stored_inputs(commit.root, commit.pointer_to(INPUTS))
 
 
 @lru_cache(1)  # they are asked for once for each index
-def _findings_of_inputs(root: Path, inputs: Pointer) -> list[Finding]:
-    return Inputs.of(Section.load(root, inputs)).findings
+def _stored_inputs(root: Path, inputs: Pointer | None) -> Inputs:
+    return Inputs.of(Section.load(root, inputs) if inputs else Section())
 
 
 def on_published_members(stored_index: StoredIndex, of_data: list[Finding]) -> list[Finding]:

@@ -3,31 +3,24 @@
 import datetime as dt
 import hashlib
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from typing import Any
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 import pyarrow as pa
 
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.errors import DataError, StoreError
+from index_pipeline.common.errors import DataError, PipelineError, StoreError
 from index_pipeline.common.formatting import counted
-from index_pipeline.engine.passes import universe_of
 from index_pipeline.findings.codes.corrections import CorrectionCode
 from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity
-from index_pipeline.pipeline.derived.parents import ParentIndices, stored_parents
 from index_pipeline.pipeline.history import Span, spans_of
-from index_pipeline.pipeline.load_inputs import Inputs
-from index_pipeline.proof.basket import prove_basket
-from index_pipeline.proof.derived import DerivedEvening, DerivedResult, prove_derived
-from index_pipeline.proof.record import Evening, Result
+from index_pipeline.pipeline.kinds import kind_as_stored
+from index_pipeline.pipeline.kinds.kind import DaysToProve, Kind
 from index_pipeline.proof.verdict import Claim, Failure, Statement, Verdict
-from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.audit import findings_in
-from index_pipeline.store.manifests import Commit, Section
+from index_pipeline.store.manifests import Commit
 from index_pipeline.store.metadata import CommitKind, OpenCorrection
 from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
 
@@ -35,34 +28,11 @@ from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
 _MOST_LISTED = 50
 _OF_REVIEWS = ("reviews", "selections", "weights", "frozen_changes")
 
-State = Mapping[str, Any]  # as the store keeps it
 
-
-@dataclass(frozen=True)
-class Days:
-    """Some consecutive days of an index, with all that they were calculated from."""
-
-    rulebook: Rulebook
-    inputs: Inputs
-    parents: ParentIndices
-    first_day: dt.date  # of the index
-    tables: Mapping[str, pa.Table]  # the rows that these days add
-    state: State | None  # after the last of them
-    earlier: StoredIndex | None = None  # what they go on from
-    findings: Collection[Finding] = field(default_factory=list)  # that these days add
-    corrected_until: dt.date = dt.date.min  # the last day that was published on other inputs
-    kept_reviews: Collection[str] = ()
-
-    @property
-    def last_day(self) -> dt.date:
-        """The last of the days."""
-        return self.tables["levels"]["date"][-1].as_py()
-
-
-def prove_days(days: Days, verdict: Verdict) -> None:
+def prove_days(kind: Kind, days: DaysToProve, verdict: Verdict) -> None:
     """Judge every statement about some days, and add the outcomes to `verdict`."""
     try:
-        _prove(days, verdict)
+        kind.prove(days, verdict)
     except (StoreError, OSError):
         raise
     except Exception as error:  # days that are not proved must not pass, nor trap an operator
@@ -70,67 +40,6 @@ def prove_days(days: Days, verdict: Verdict) -> None:
             raise
         message = f"the proof broke off ({type(error).__name__}: {error})"
         verdict.fail(Failure(days.last_day, None, Statement.RETURN, message))
-
-
-def _prove(days: Days, verdict: Verdict) -> None:
-    rulebook, market, earlier = days.rulebook, days.inputs.market, days.earlier
-    states = earlier.metadata.state if earlier else None, days.state
-    if rulebook.is_derived:
-        parents = {
-            index_id: (parent.document["currency"].upper(), parent.levels)
-            for index_id, parent in days.parents.items()
-        }
-        before, after = (state and _derived_evening(state) for state in states)
-        result = DerivedResult(
-            days.first_day,
-            days.tables,
-            parents,
-            before or None,
-            after or None,
-            days.corrected_until,
-        )
-        prove_derived(rulebook, market, result, verdict)
-        return
-
-    @cache
-    def findings() -> list[Finding]:
-        return [*days.findings, *(findings_in(earlier.table("findings")) if earlier else ())]
-
-    evening, last_evening = (_evening(state) if state else None for state in states)
-    of_basket = Result(
-        first_day=days.first_day,
-        tables=days.tables,
-        earlier=earlier.table if earlier else None,
-        before=evening,
-        after=last_evening,
-        findings=findings,
-        unread_rows=[each for each in days.inputs.findings if each.severity == Severity.ERROR],
-        corrected_until=days.corrected_until,
-        kept_reviews=days.kept_reviews,
-    )
-    universe_from = cache(partial(universe_of, rulebook.until(days.last_day), market))
-    prove_basket(rulebook, market, universe_from, of_basket, verdict)
-
-
-def _evening(state: State) -> Evening:
-    # A variant with a later base date is calculated before it, and not published.
-    base_dates = enumerate(state["base_dates"].items())
-    begun = {variant: place for place, (variant, day) in base_dates if (day or "") <= state["day"]}
-    return Evening(
-        dt.date.fromisoformat(state["day"]),
-        state["members"],
-        state["prices"],
-        state["fx"],
-        *(
-            {variant: state[name][place] for variant, place in begun.items()}
-            for name in ("shares", "divisors", "levels")
-        ),
-    )
-
-
-def _derived_evening(state: State) -> DerivedEvening:
-    day = dt.date.fromisoformat(state["day"])
-    return DerivedEvening(day, state["level"], state["parent_values"], state["exposures"])
 
 
 def corrected_until(
@@ -142,11 +51,11 @@ def corrected_until(
     return max(filter(None, days), default=dt.date.min)
 
 
-def require_proof(days: Days, accepted: Collection[str]) -> list[Finding]:
+def require_proof(kind: Kind, days: DaysToProve, accepted: Collection[str]) -> list[Finding]:
     """Raise DataError unless some days are proved. Returns the failures that were accepted."""
     verdict = Verdict()
-    prove_days(days, verdict)
-    failures, index_id = verdict.failures, days.rulebook.id
+    prove_days(kind, days, verdict)
+    failures, index_id = verdict.failures, kind.rulebook.id
     findings = [finding_of(failure, index_id) for failure in failures[:_MOST_LISTED]]
     if rest := failures[_MOST_LISTED:]:
         message = f"{counted(len(rest), 'more statement')} up to {rest[-1].date} did not hold"
@@ -183,9 +92,16 @@ def prove_stored(index_id: str, history: Sequence[Commit]) -> Verdict:
         seams = [each.after.metadata.restated_from or dt.date.min for each in later]
         # A restatement replaces the days from its seam on, or all of them.
         stands_before = min(seams, default=dt.date.max)
-        days = _days_of(span, spans[:place], stands_before, history)
+        days = _days_of(span, spans[:place], stands_before)
         if days:
-            prove_days(days, verdict)
+            try:
+                kind = kind_as_stored(span.after)
+            except StoreError:
+                raise
+            except PipelineError:  # as when its Python step is not installed here
+                verdict.not_judged[Statement.RETURN] += len(days.tables["levels"])
+                continue
+            prove_days(kind, days, verdict)
             for day, variant, level in _levels_of(span.after, days.tables["levels"]) - published:
                 message = f"the {variant} level was {level:.12g}, and no restatement has changed it"
                 Claim(verdict, (), Statement.RETURN, day).holds(False, None, message)
@@ -198,8 +114,8 @@ def _levels_of(stored_index: StoredIndex, rows: pa.Table | None = None) -> set[t
 
 
 def _days_of(
-    span: Span, earlier_spans: Sequence[Span], stands_before: dt.date, history: Sequence[Commit]
-) -> Days | None:
+    span: Span, earlier_spans: Sequence[Span], stands_before: dt.date
+) -> DaysToProve | None:
     """Take from a span of commits the days that are still published, if any."""
     stored, seam = span.after, span.after.metadata.restated_from
     earlier = None if span.kind is CommitKind.RESTATEMENT else span.before
@@ -211,8 +127,7 @@ def _days_of(
     tables = {name: _rows_added(stored, earlier, name, first, last) for name in names}
     if not len(tables["levels"]):
         return None
-    if not stored.is_derived:
-        tables |= {name: _rows_added(stored, earlier, name) for name in _OF_REVIEWS}
+    tables |= {name: _rows_added(stored, earlier, name) for name in _OF_REVIEWS}
     corrections = [
         each.before.last_day
         for each in [*earlier_spans, span]
@@ -223,13 +138,7 @@ def _days_of(
         if each.before and each.kind is CommitKind.RESTATEMENT:
             kept = [] if each.after.metadata.redo_reviews else _review_ids(each.before)
             corrections = [day for day in corrections if day > each.after.last_day]
-    parents: dict[str, Any] = {}
-    for parent_id, number in stored.metadata.parent_commits.items():
-        parents |= stored_parents(history[number - 1], [parent_id])
-    return Days(
-        stored.rulebook,
-        Inputs.of(Section.load(stored.commit.root, stored.metadata.inputs)),
-        parents,
+    return DaysToProve(
         stored.first_day,
         tables,
         stored.metadata.state if last == stored.last_day else None,

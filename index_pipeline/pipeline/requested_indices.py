@@ -10,7 +10,7 @@ from index_pipeline.findings.codes.files import FileCode
 from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.rulebooks import loader
-from index_pipeline.rulebooks.editions import FIRST_EDITION
+from index_pipeline.rulebooks.editions import advice_on_strictness
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.store.manifests import Commit
@@ -25,7 +25,7 @@ class RequestedIndex:
     rulebook: Rulebook | RulebookError
     file: Path | None = None  # where the user named one
     optional: bool = False  # built in and not asked for, so skipped if the data do not suit it
-    # `derived.family` sets these two.
+    # `family` sets these two.
     parents: tuple[str, ...] = ()  # the ids of the indices that it is calculated from
     implied: bool = False  # not asked for, but a parent or a child of one that is
 
@@ -82,12 +82,10 @@ def _load(
     try:
         return rulebooks.load(index)
     except RulebookError as error:
-        if not stored_index or "edition" in stored_index.rulebook_document:
+        advice = stored_index and advice_on_strictness(stored_index.rulebook_document)
+        if not advice:
             raise
-        raise RulebookError(
-            f"{error}\nIf the file has not changed, the upgrade of index-pipeline reads it more "
-            f"strictly. Mend it, or add `edition: {FIRST_EDITION}` to keep the old reading."
-        ) from None
+        raise RulebookError(f"{error}\n{advice}") from None
 
 
 def _refuse_change_of_kind(requested: RequestedIndex, stored_index: StoredIndex | None) -> None:

@@ -11,41 +11,37 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.derived.records import DerivedCalculation
-from index_pipeline.engine.passes import Calculation
 from index_pipeline.engine.start import Start, starts_from_holdings
 from index_pipeline.findings.codes.corrections import CorrectionCode
+from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
 from index_pipeline.pipeline import commit_results
-from index_pipeline.pipeline.continuity import changed_inputs, publishes_alike
-from index_pipeline.pipeline.correction_impact import reviews_affected
-from index_pipeline.pipeline.data_findings import findings_to_report
-from index_pipeline.pipeline.derived.family import with_descendants
-from index_pipeline.pipeline.derived.history import joined_levels_at, rederive
-from index_pipeline.pipeline.derived.parents import (
+from index_pipeline.pipeline.continuity import has_other_rules, publishes_alike, start_of
+from index_pipeline.pipeline.data_findings import findings_to_report, misspelt_rows
+from index_pipeline.pipeline.family import with_descendants
+from index_pipeline.pipeline.history import with_kept_reviews
+from index_pipeline.pipeline.kinds import kind_of
+from index_pipeline.pipeline.kinds.kind import Calculated, DaysToProve, Kind
+from index_pipeline.pipeline.load_inputs import Inputs, staged
+from index_pipeline.pipeline.parents import (
     ParentIndex,
     ParentIndices,
-    sources_of,
     stored_parents,
 )
-from index_pipeline.pipeline.index_start import missing_columns_by
-from index_pipeline.pipeline.load_inputs import Inputs, staged
-from index_pipeline.pipeline.prove import Days, require_proof
-from index_pipeline.pipeline.publication_checks import assess
-from index_pipeline.pipeline.recalculation import recalculate, start_of, with_kept_reviews
+from index_pipeline.pipeline.prove import require_proof
 from index_pipeline.pipeline.requested_indices import (
     RequestedIndex,
     calendars_of,
     requested_indices,
 )
 from index_pipeline.pipeline.restatement_notices import issue_notices
-from index_pipeline.pipeline.seam import Step, joined_at, rows_before, steps_at
+from index_pipeline.pipeline.seam import Step, rows_before, steps_at
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.variants import VARIANTS
-from index_pipeline.schema.audit import RESTATEMENTS, finding_rows
+from index_pipeline.schema.audit import RESTATEMENTS, finding_rows, findings_in
 from index_pipeline.store import warehouse
 from index_pipeline.store.manifests import Commit, Part, Section, index_section
 from index_pipeline.store.metadata import CommitKind
@@ -69,7 +65,8 @@ class Restatement:
     requested: RequestedIndex
     stored_index: StoredIndex
     scope: Scope
-    calculation: Calculation | DerivedCalculation
+    kind: Kind
+    calculation: Calculated
     tables: dict[str, pa.Table]  # the index's whole history, as it is to be stored
     warnings: list[Finding]
     changed: pa.Table  # date, variant, old_level, new_level
@@ -123,9 +120,10 @@ def restate_indices(
                 try:
                     scope = _scope(stored_index, requested, inputs, since, start, redo_reviews)
                     parents = _parents(stored_index, requested, done if dry_run else [])
-                    restatement = _recalculated(stored_index, requested, inputs, scope, parents)
+                    kind = kind_of(_rulebook_of(requested), inputs, parents)
+                    restatement = _recalculated(stored_index, requested, kind, scope)
                     if not dry_run:
-                        _publish(store, restatement, inputs, reason)
+                        _publish(store, restatement, reason)
                     done.append(restatement)
                 except DataError as error:
                     errors += [replace(each, index_id=requested.id) for each in error.findings]
@@ -204,67 +202,33 @@ def _refusal(message: str, remedy: str) -> DataError:
     return DataError([RunCode.REFUSED.finding(message, remedy)])
 
 
-def _recalculated_basket(
-    stored_index: StoredIndex, rulebook: Rulebook, inputs: Inputs, scope: Scope
-) -> tuple[Calculation, dict[str, pa.Table], list[Finding]]:
-    """Give the calculation of an index of securities, its whole tables, and its warnings."""
-    market = inputs.market
-    missing, needed_from = missing_columns_by(rulebook, market, scope.start)
-    if missing and needed_from <= stored_index.last_day:
-        raise DataError(missing)
-
-    def calculate(end: dt.date) -> Calculation:
-        return recalculate(stored_index, rulebook, market, end, scope.redo_reviews, scope.start)
-
-    accepted = commit_results.accepted_names(stored_index.commit)
-    result = assess(rulebook, inputs, calculate, stored_index.last_day, accepted)
+def _recalculated(
+    stored_index: StoredIndex, requested: RequestedIndex, kind: Kind, scope: Scope
+) -> Restatement:
+    last_day, accepted = stored_index.last_day, commit_results.accepted_names(stored_index.commit)
+    end, waits = kind.reach(scope.start, last_day, last_day, accepted)
+    if errors := waits + misspelt_rows(kind.rulebook, kind.market):
+        raise DataError(errors)
+    keeping = None if scope.redo_reviews else stored_index
+    result = kind.assess(lambda day: kind.from_start(scope.start, day, keeping), end, accepted)
     calculation = result.calculation
     if result.stopped_by or not calculation:
         raise DataError(result.stopped_by)
-    tables = with_kept_reviews(stored_index, result.tables, calculation.kept_review_ids)
-    return calculation, tables, result.warnings
-
-
-def _recalculated(
-    stored_index: StoredIndex,
-    requested: RequestedIndex,
-    inputs: Inputs,
-    scope: Scope,
-    parents: ParentIndices,
-) -> Restatement:
-    rulebook = _rulebook_of(requested)
-    calculation: Calculation | DerivedCalculation
-    notices = []
-    if rulebook.is_derived:
-        sources = sources_of(rulebook, inputs.market, parents)
-        first_day = scope.start.day or stored_index.first_day
-        calculation, warnings = rederive(stored_index, sources, parents, first_day)
-        tables, join = calculation.tables, joined_levels_at
-    else:
-        calculation, tables, warnings = _recalculated_basket(stored_index, rulebook, inputs, scope)
-        join = joined_at
-        if not scope.redo_reviews:
-            notices = reviews_affected(stored_index, calculation)
-
-    assert calculation.first_day
-    whole = Days(
-        rulebook,
-        inputs,
-        parents,
-        calculation.first_day,
-        tables,
-        commit_results.state_of(calculation),
-        findings=warnings,
-        kept_reviews=calculation.kept_review_ids if isinstance(calculation, Calculation) else (),
-    )
-    warnings = warnings + require_proof(whole, commit_results.accepted_names(stored_index.commit))
+    tables, warnings = with_kept_reviews(stored_index, calculation), result.warnings
+    notices: list[Finding] = []
+    if keeping:
+        notices, of_reviews = kind.findings_of_kept_reviews(stored_index, calculation)
+        warnings += of_reviews
+    state, kept = calculation.stored_state(), calculation.kept_review_ids
+    whole = DaysToProve(calculation.first_day, tables, state, findings=warnings, kept_reviews=kept)
+    warnings = warnings + require_proof(kind, whole, accepted) + _lasting(stored_index, scope)
 
     published = {name: stored_index.table(name) for name in DAILY_TABLES}
     steps = []
     if scope.seam:
         steps = steps_at(scope.seam, published, tables)
         unrestated = rows_before(tables, "levels", scope.seam)
-        tables = join(scope.seam, published, tables) | {UNRESTATED_LEVELS: unrestated}
+        tables = kind.join_at(scope.seam, published, tables) | {UNRESTATED_LEVELS: unrestated}
     days: set[dt.date] = set()
     for name in DAILY_TABLES:
         found = differences(name, published[name], tables.get(name))
@@ -273,12 +237,13 @@ def _recalculated(
         requested=requested,
         stored_index=stored_index,
         scope=scope,
+        kind=kind,
         calculation=calculation,
         tables=tables,
         warnings=warnings,
         changed=_changed_levels(published["levels"], tables["levels"]),
         days=sorted(days),
-        needed=bool(days) or _settles_something(stored_index, rulebook, inputs, scope),
+        needed=bool(days) or _settles_something(stored_index, kind, scope),
         notices=notices,
         steps=steps,
     )
@@ -291,30 +256,39 @@ def _changed_levels(old: pa.Table, new: pa.Table) -> pa.Table:
     return changed.select(["date", "variant", "old_level", "new_level"])
 
 
-def _settles_something(
-    stored_index: StoredIndex, rulebook: Rulebook, inputs: Inputs, scope: Scope
-) -> bool:
+def _lasting(stored_index: StoredIndex, scope: Scope) -> list[Finding]:
+    """Keep the warnings on days that stay, and those about when a row came, which is history."""
+    return [
+        warning
+        for warning in findings_in(stored_index.table("findings"))
+        if warning.code == MemberCode.SHORT_NOTICE
+        or (warning.date or dt.date.max) < (scope.seam or dt.date.min)
+    ]
+
+
+def _settles_something(stored_index: StoredIndex, kind: Kind, scope: Scope) -> bool:
     """Whether a restatement that changes no day is still worth a commit."""
     notices = commit_results.notices_of(stored_index.commit, stored_index.id)
     waiting = {notice.code for notice in notices}
     return (
-        bool(changed_inputs(stored_index, rulebook, inputs))
+        bool(kind.changed_inputs(stored_index))
+        or has_other_rules(stored_index, kind.rulebook)
         or scope.start != start_of(stored_index)
         or CorrectionCode.RESTATEMENT_DUE in waiting
         or (scope.redo_reviews and CorrectionCode.REVIEW_AFFECTED in waiting)
     )
 
 
-def _publish(store: Store, restatement: Restatement, inputs: Inputs, reason: str) -> None:
+def _publish(store: Store, restatement: Restatement, reason: str) -> None:
     if not restatement.needed:
         issue_notices(store, restatement.stored_index)
         return
-    commit = _commit(store, restatement, inputs, reason)
+    commit = _commit(store, restatement, reason)
     notices = issue_notices(store, StoredIndex(commit, restatement.requested.id))
     restatement.notice_file = notices[-1]
 
 
-def _commit(store: Store, restatement: Restatement, inputs: Inputs, reason: str) -> Commit:
+def _commit(store: Store, restatement: Restatement, reason: str) -> Commit:
     stored_index, scope, days = restatement.stored_index, restatement.scope, restatement.days
     parts, rows = _reusing_parts(restatement)
     parts["restatements"] = stored_index.section.tables.get("restatements", [])
@@ -323,7 +297,8 @@ def _commit(store: Store, restatement: Restatement, inputs: Inputs, reason: str)
     metadata = commit_results.metadata_of(
         restatement.calculation,
         restatement.requested,
-        inputs,
+        restatement.kind.inputs,
+        restatement.kind.parents,
         CommitKind.RESTATEMENT,
         chosen_start=scope.start.chosen,
         redo_reviews=scope.redo_reviews,

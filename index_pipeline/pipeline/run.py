@@ -21,10 +21,10 @@ from index_pipeline.common.progress import Progress, silent
 from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.batches import Batches
-from index_pipeline.pipeline.calculate_index import IndexOutcome, calculate_index
+from index_pipeline.pipeline.calculate_index import IndexOutcome, IndexRun, calculate_index
 from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.data_findings import findings_to_report
-from index_pipeline.pipeline.derived.family import by_generation, with_parents
+from index_pipeline.pipeline.family import by_generation, with_parents
 from index_pipeline.pipeline.load_inputs import Inputs, staged
 from index_pipeline.pipeline.open_findings import on_published_members, published_gaps, unclaimed
 from index_pipeline.pipeline.refused_load import note_refusal
@@ -108,7 +108,9 @@ def _load(
             # An index sees faults that the tables alone do not show, and one run should tell all.
             tried = () if any(map(is_file_level_error, errors)) else all_requested
             attempts = [
-                calculate_index(inputs, requested, head, requested.own_start(start), end)
+                calculate_index(
+                    IndexRun.on_store(inputs, requested, head, requested.own_start(start), end)
+                )
                 for requested in tried
                 if not requested.parents  # which have not got that far
             ]

@@ -12,7 +12,7 @@ from index_pipeline.engine.passes import (
 from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline import commit_results
-from index_pipeline.pipeline.calculate_index import Attempt, IndexOutcome, calculate_index
+from index_pipeline.pipeline.calculate_index import Attempt, IndexOutcome, IndexRun, calculate_index
 from index_pipeline.pipeline.correction_impact import NOTICE_CODES
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
@@ -68,12 +68,13 @@ def write_index(
     stored_index = StoredIndex.find(head, requested.id)
     if head and stored_index and stored_index.metadata.inputs_version > inputs.version:
         inputs = Inputs.of(head.section(INPUTS))  # another run got ahead while this one waited
-    attempt = calculate_index(inputs, requested, head, start, end, passes=passes)
+    request = IndexRun.on_store(inputs, requested, head, start, end, passes)
+    attempt = calculate_index(request)
     outcome = attempt.outcome
     sections: dict[str, Section | None] = {}
-    if outcome.tables:
+    if outcome.tables or attempt.takes_in_rules:
         try:
-            section = _write_days(draft, attempt, requested, inputs, start)
+            section = _write_days(draft, attempt, request)
         except DataError as error:
             outcome.tables = {}
             outcome.findings += [replace(f, index_id=requested.id) for f in error.findings]
@@ -96,12 +97,11 @@ def commit_indices(store: Store, draft: Draft, written: Sequence[WrittenIndex]) 
         store.commit(draft, "run", sections, indices=spans)
 
 
-def _write_days(
-    draft: Draft, attempt: Attempt, requested: RequestedIndex, inputs: Inputs, start: dt.date | None
-) -> Section:
+def _write_days(draft: Draft, attempt: Attempt, request: IndexRun) -> Section:
     """Validate the new rows and write them to the draft. Returns the index's new section."""
-    assert attempt.calculation
     stored_index = attempt.stored_index
+    latest = attempt.calculation or stored_index
+    assert latest
     rows = dict(attempt.outcome.tables)
     if attempt.new_warnings:
         rows["findings"] = finding_rows(attempt.new_warnings)
@@ -110,15 +110,16 @@ def _write_days(
     )
     if not stored_index:
         kind = CommitKind.FIRST_RUN
-    elif attempt.changed_inputs:
+    elif attempt.changed_inputs or not attempt.calculation:
         kind = CommitKind.NEW_DAYS_AFTER_CORRECTION
     else:
         kind = CommitKind.NEW_DAYS
-    chosen_start = stored_index.metadata.chosen_start if stored_index else start is not None
+    chosen_start = stored_index.metadata.chosen_start if stored_index else request.start.chosen
     metadata = commit_results.metadata_of(
-        attempt.calculation,
-        requested,
-        inputs,
+        latest,
+        request.requested,
+        request.inputs,
+        request.parents,
         kind,
         chosen_start=chosen_start,
         restated_from=stored_index.metadata.restated_from if stored_index else None,

@@ -10,12 +10,11 @@ from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.findings.codes.corrections import CorrectionCode
 from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.market.calendars import Calendar
-from index_pipeline.pipeline.derived.reviews import next_reset_of
+from index_pipeline.pipeline.kinds import kind_class
 from index_pipeline.pipeline.open_findings import index_ids, open_findings
 from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.variants import VARIANTS
-from index_pipeline.selection.timetable import next_review
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -53,10 +52,7 @@ STATUS_COLUMNS = tuple(field.name for field in fields(StatusRow))
 
 def next_review_of(stored_index: StoredIndex) -> ReviewDates | None:
     """Find a stored index's next scheduled review."""
-    if stored_index.is_derived:
-        return next_reset_of(stored_index)
-    state = stored_index.state
-    return next_review(stored_index.rulebook, stored_index.calendars, state.selection, state.day)
+    return kind_class(stored_index).next_review(stored_index)
 
 
 def due_day(rulebook: Rulebook, calendar: Calendar, moment: dt.datetime) -> dt.date:

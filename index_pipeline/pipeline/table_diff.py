@@ -45,3 +45,10 @@ def differences(
             changed = changed | differs(left, right)
     found = both.filter(changed)
     return found.take(pc.sort_indices(found, [(column, "ascending") for column in key]))
+
+
+def largest_gap_bp(published: pa.Table | None, corrected: pa.Table | None) -> float:
+    """Find the largest gap between two tables of levels, on the days that both have."""
+    found = differences("levels", published, corrected, ["unrounded_level"])
+    ratios = pc.divide(found["new_unrounded_level"], found["old_unrounded_level"])
+    return (pc.max(pc.abs(pc.subtract(ratios, 1))).as_py() or 0.0) * 1e4

@@ -1,7 +1,6 @@
 """Replicates what is published from the store alone, and checks every file against its hash."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,16 +10,13 @@ from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import concat, plain
 from index_pipeline.common.errors import PipelineError, StoreError
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.engine.passes import Calculation, calculate_next_days
-from index_pipeline.engine.start import calculate_from_start
-from index_pipeline.engine.state import IndexState
-from index_pipeline.pipeline.derived.history import replays
-from index_pipeline.pipeline.history import spans_of
-from index_pipeline.pipeline.recalculation import recalculate, start_of, with_kept_reviews
+from index_pipeline.pipeline.continuity import start_of
+from index_pipeline.pipeline.history import spans_of, with_kept_reviews
+from index_pipeline.pipeline.kinds import kind_as_stored
+from index_pipeline.pipeline.kinds.kind import State
 from index_pipeline.pipeline.restatement_notices import changed_notices
-from index_pipeline.pipeline.seam import joined_at
 from index_pipeline.pipeline.table_diff import differences
-from index_pipeline.store.manifests import Commit, Pointer, Section, index_section
+from index_pipeline.store.manifests import Commit, Pointer, Section
 from index_pipeline.store.metadata import CommitKind
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
@@ -61,10 +57,8 @@ def verify_store(store: Store, progress: Progress = silent) -> Verification:
     for index_id in history[-1].indices:
         progress(f"Replicating {index_id}")
         result.faults += changed_notices(StoredIndex(history[-1], index_id))
-        is_derived = StoredIndex(history[-1], index_id).is_derived
-        replicate = _replicate_derived if is_derived else _replicate
         try:
-            replicate(index_id, history, result)
+            _replicate(index_id, history, result)
         except PipelineError as error:
             result.faults.append(f"{index_id} cannot be replicated: {error}")
     return result
@@ -89,66 +83,34 @@ def _check_files(root: Path, history: list[Commit], result: Verification) -> Non
     result.files = len(history) + len(pointers) + len(parts)
 
 
-def _versions(index_id: str, history: list[Commit]) -> Iterator[StoredIndex]:
-    """Open an index in each commit that changed it."""
-    previous_pointer = None
-    for commit in history:
-        pointer = commit.pointer_to(index_section(index_id))
-        if pointer != previous_pointer:
-            yield StoredIndex(commit, index_id)
-        previous_pointer = pointer
-
-
-def _replicate_derived(index_id: str, history: list[Commit], result: Verification) -> None:
-    commits = {commit.number: commit for commit in history}
-    for stored_index, tables in replays(list(_versions(index_id, history)), commits):
-        pieces = defaultdict(list, {name: [rows] for name, rows in tables.items()})
-        _compare(stored_index, pieces, result)
-
-
 def _replicate(index_id: str, history: list[Commit], result: Verification) -> None:
     """Commits that only added days are replayed as one, on the inputs of the last of them."""
     tables: dict[str, list[pa.Table]] = defaultdict(list)
-    state: IndexState | None = None
-    before: StoredIndex | None = None
-    for kind, _, last in spans_of(index_id, history):
-        rulebook, market = last.rulebook, last.market
-        if before and kind is CommitKind.RESTATEMENT:
-            _compare(before, tables, result)
-            calculation, made = _replay_restatement(before, last, tables)
-            tables.clear()
-        elif state:
-            calculation = calculate_next_days(rulebook, market, state, last.last_day)
+    state: State = {}
+    spans = spans_of(index_id, history)
+    for how, before, after in spans:
+        kind, metadata = kind_as_stored(after), after.metadata
+        if before and how is not CommitKind.RESTATEMENT:
+            if after.last_day == before.last_day:
+                continue  # it only took in changed rules
+            calculation = kind.next_days(state, after.last_day)
             made = calculation.tables()
+        elif before:
+            _compare(before, tables, result)
+            keeping = None if metadata.redo_reviews else before
+            calculation = kind.from_start(start_of(after), after.last_day, keeping)
+            made = with_kept_reviews(before, calculation)
+            if metadata.restated_from:
+                published = {name: concat(pieces) for name, pieces in tables.items() if pieces}
+                made = kind.join_at(metadata.restated_from, published, made)
+            tables.clear()
         else:
-            calculation = calculate_from_start(rulebook, market, start_of(last), last.last_day)
+            calculation = kind.from_start(start_of(after), after.last_day)
             made = calculation.tables()
         for table in made.keys() & _COMPARED.keys():
             tables[table].append(plain(made[table]))
-        state, before = calculation.state, last
-        del last.market  # its price matrix is large
-    if before:
-        _compare(before, tables, result)
-
-
-def _replay_restatement(
-    before: StoredIndex, after: StoredIndex, replayed: dict[str, list[pa.Table]]
-) -> tuple[Calculation, dict[str, pa.Table]]:
-    """Redo a restatement, on the history as it has been replayed so far."""
-    calculation = recalculate(
-        before,
-        after.rulebook,
-        after.market,
-        after.last_day,
-        after.metadata.redo_reviews,
-        start_of(after),
-    )
-    tables = with_kept_reviews(before, calculation.tables(), calculation.kept_review_ids)
-    seam = after.metadata.restated_from
-    if seam:
-        published = {name: concat(pieces) for name, pieces in replayed.items() if pieces}
-        tables = joined_at(seam, published, tables)
-    return calculation, tables
+        state = calculation.stored_state()
+    _compare(spans[-1].after, tables, result)
 
 
 def _compare(

@@ -7,7 +7,7 @@ from index_pipeline.market.market_data import MarketData
 from index_pipeline.market.sql.universe import Universe
 from index_pipeline.proof.columns import Columns
 from index_pipeline.proof.facts import Facts
-from index_pipeline.proof.record import Record, Result, Review
+from index_pipeline.proof.record import Record, Result, ReviewRow
 from index_pipeline.proof.verdict import Claim, Statement, Verdict
 from index_pipeline.review.schedule import version_for
 from index_pipeline.rulebooks.model import Rulebook
@@ -41,7 +41,7 @@ class Case:
         statement: Statement,
         day: dt.date,
         since: dt.date | None = None,
-        review: Review | None = None,
+        review: ReviewRow | None = None,
     ) -> Claim:
         """Begin a statement. It may rest on the record `since` an earlier day, or on a review."""
         is_in_doubt = since is not None and since <= self.result.corrected_until
@@ -50,7 +50,7 @@ class Case:
             is_in_doubt |= review.id in self.result.kept_reviews
         return Claim(self._verdict, self.ids, statement, day, is_in_doubt)
 
-    def rules_of(self, review: Review) -> Rules:
+    def rules_of(self, review: ReviewRow) -> Rules:
         """Find the rules that a review goes by."""
         return version_for(self.rulebook, review.id, review.classified_on).rules
 

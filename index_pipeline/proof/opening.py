@@ -10,7 +10,7 @@ from index_pipeline.common.rounding import rounded
 from index_pipeline.proof.book import Book
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.events import EXITS, Action, Decision, new_per_old
-from index_pipeline.proof.record import Review, Step
+from index_pipeline.proof.record import LedgerEntry, ReviewRow
 from index_pipeline.proof.reviews import Reviews
 from index_pipeline.proof.sizes import own_size
 from index_pipeline.proof.standing import StandingRules
@@ -26,7 +26,7 @@ class _Sale(NamedTuple):
     value: float
 
 
-def rebalance(case: Case, book: Book, step: Step, day: dt.date, priced_on: dt.date) -> None:
+def rebalance(case: Case, book: Book, step: LedgerEntry, day: dt.date, priced_on: dt.date) -> None:
     """Make a rebalance, at the prices that the members have and that the inputs give the others."""
     keys, claim = step.keys, case.claim(Statement.CONTINUITY, day)
     new = keys[book.shares[keys] == 0]
@@ -72,7 +72,7 @@ class Opening:
         self._totals: list[float] = []  # the basket's value after each step
         self._given_weight: set[int] = set()  # those that have had the weight of their `add`
 
-    def trade(self, steps: list[Step]) -> None:
+    def trade(self, steps: list[LedgerEntry]) -> None:
         """Make and judge the record's trades, and then ask for those that it lacks."""
         self._reviews.judge_change_of_members(self._book, steps, self._day)
         self._note_weights()
@@ -99,7 +99,7 @@ class Opening:
     def _claim(self, statement: Statement, since: dt.date | None = None) -> Claim:
         return self._case.claim(statement, self._day, since)
 
-    def _rebalance(self, step: Step) -> None:
+    def _rebalance(self, step: LedgerEntry) -> None:
         book, members = self._book, self._book.members()
         rebalance(self._case, book, step, self._day, self._previous)
         self._given_weight.clear()
@@ -110,7 +110,7 @@ class Opening:
             if not is_given:
                 self._judge_order(key, step.cause)
 
-    def _trade(self, step: Step) -> None:
+    def _trade(self, step: LedgerEntry) -> None:
         book, key, shares = self._book, int(step.keys[0]), float(step.new_shares[0])
         claim = self._claim(Statement.CAUSES)
         claim.equal(
@@ -306,7 +306,7 @@ class Opening:
             shares = value / (self._book.prices[key] * self._book.fx[key])
             own_size(case, review, key, shares, self._day, f"its shares as it enters by `{cause}`")
 
-    def _review_at(self, place: int) -> Review | None:
+    def _review_at(self, place: int) -> ReviewRow | None:
         """Find the rebalance whose shares the index had at a step of this opening."""
         record = self._case.record
         steps = record.steps.get((self._book.variant, self._day, "open"), [])

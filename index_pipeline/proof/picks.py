@@ -9,7 +9,7 @@ from index_pipeline.common.arrow import positions_in, to_numpy
 from index_pipeline.market.sql.universe import UniverseDay
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
-from index_pipeline.proof.record import Review
+from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.verdict import Claim, Statement
 from index_pipeline.review.candidates import Candidates
 from index_pipeline.review.schedule import ReviewDates
@@ -33,7 +33,7 @@ def is_plain(condition: Condition | None, rules: Rules) -> bool:
     return is_own and not is_dated and can_be_read(columns_read(condition), rules)
 
 
-def prove_picks(case: Case, review: Review, day: dt.date) -> set[int]:
+def prove_picks(case: Case, review: ReviewRow, day: dt.date) -> set[int]:
     """Judge who a review picked and who it left out. Returns its picks."""
     rows, rules = case.record.of_review("selections", review.id), case.rules_of(review)
     keys, claim = case.record.keys_in(rows), case.claim(Statement.REVIEWS, day, review=review)
@@ -139,7 +139,7 @@ def _judge_places(
 
 def _judge_incumbents(
     case: Case,
-    review: Review,
+    review: ReviewRow,
     claim: Claim,
     listed: np.ndarray,
     incumbents: set[int],

@@ -54,7 +54,7 @@ class Result:
     kept_reviews: Collection[str] = ()  # which a restatement took as they had been published
 
 
-class Step(NamedTuple):
+class LedgerEntry(NamedTuple):
     """One entry of `share_changes` in one variant: a trade in one security, or a rebalance."""
 
     cause: str
@@ -66,7 +66,7 @@ class Step(NamedTuple):
     fx: np.ndarray
 
 
-class Review(NamedTuple):
+class ReviewRow(NamedTuple):
     """A row of `reviews`."""
 
     id: str
@@ -159,7 +159,7 @@ class Record:
         return as_rows(rows.filter(self.keys_in(rows) == key))
 
     @cached_property
-    def steps(self) -> dict[tuple[str, dt.date, str], list[Step]]:
+    def steps(self) -> dict[tuple[str, dt.date, str], list[LedgerEntry]]:
         """By variant, day and moment, the trades and rebalances in the order of the record."""
         rows, steps = self.own("share_changes"), defaultdict(list)
         causes = rows["cause"].cast(pa.string())
@@ -180,7 +180,9 @@ class Record:
         heads = as_tuples(rows.take(edges[:-1]), "variant", "date", "moment", "cause", "detail")
         for (start, end), (*when, cause, detail) in zip(pairwise(edges), heads, strict=True):
             review = detail if cause in REBALANCE_CAUSES else None
-            steps[tuple(when)].append(Step(cause, review, *(each[start:end] for each in columns)))
+            steps[tuple(when)].append(
+                LedgerEntry(cause, review, *(each[start:end] for each in columns))
+            )
         return dict(steps)
 
     @cached_property
@@ -191,27 +193,27 @@ class Record:
         return {(variant, day, moment): divisor for variant, day, moment, divisor in rows}
 
     @cached_property
-    def new_reviews(self) -> list[Review]:
+    def new_reviews(self) -> list[ReviewRow]:
         """The reviews that took effect on the days to be proved."""
         return self._reviews_in(self.own("reviews"))
 
     @cached_property
-    def reviews(self) -> list[Review]:
+    def reviews(self) -> list[ReviewRow]:
         """All reviews that have taken effect, in the order that they did."""
         earlier = self._result.earlier
         stored = self._reviews_in(earlier("reviews", dt.date.min, dt.date.max)) if earlier else []
         return stored + self.new_reviews
 
-    def review(self, review_id: str) -> Review | None:
+    def review(self, review_id: str) -> ReviewRow | None:
         """Look up a review by its id."""
         return next((review for review in self.reviews if review.id == review_id), None)
 
-    def in_force(self, day: dt.date) -> Review | None:
+    def in_force(self, day: dt.date) -> ReviewRow | None:
         """Find the review whose reserve serves at a day's open."""
         held = [r for r in self.reviews if r.effective_date < day and r.kind != "top_up"]
         return held[-1] if held else None
 
-    def _reviews_in(self, rows: pa.Table) -> list[Review]:
+    def _reviews_in(self, rows: pa.Table) -> list[ReviewRow]:
         reviews, key_of = [], self._market.securities.key_of
         columns = "review", "kind", "selection_date", "fixing_date", "effective_date"
         for *head, text in as_tuples(rows, *columns, "outcome") if len(rows) else ():
@@ -219,5 +221,5 @@ class Record:
             classified_on = dt.date.fromisoformat(outcome["classified_on"])
             reserve = [key_of[each] for each in outcome["reserve"] if each in key_of]
             rest = classified_on, reserve, outcome["found"], bool(outcome["fixed"])
-            reviews.append(Review._make([*head, *rest]))
+            reviews.append(ReviewRow._make([*head, *rest]))
         return reviews

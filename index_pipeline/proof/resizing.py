@@ -11,7 +11,7 @@ from index_pipeline.market.sql.universe import UniverseDay
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.events import ADJUSTMENTS, OFFERS, new_per_old
-from index_pipeline.proof.record import Review
+from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.sizes import (
     entry_day,
     fixing_day,
@@ -60,7 +60,7 @@ def prove_resizing(case: Case) -> None:
 class _Watch:
     """Follows the members of one rebalance until the next."""
 
-    def __init__(self, case: Case, review: Review) -> None:
+    def __init__(self, case: Case, review: ReviewRow) -> None:
         self._case, self._review = case, review
         self._members: dict[int, _Watched] = {}
         self._per_unit, self._usual_per_unit = shares_per_unit(case, review)

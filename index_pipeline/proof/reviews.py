@@ -10,7 +10,7 @@ from index_pipeline.proof.book import Book
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.events import ADJUSTMENTS, EXITS, rows_for
 from index_pipeline.proof.picks import prove_picks
-from index_pipeline.proof.record import Review, Step
+from index_pipeline.proof.record import LedgerEntry, ReviewRow
 from index_pipeline.proof.sizes import (
     has_own_sizes,
     own_size,
@@ -41,7 +41,7 @@ class Reviews:
             self._judge(reviews[-1], day, keys, book.shares[keys], book, None)
 
     def judge_rebalance(
-        self, step: Step, day: dt.date, book: Book, members: set[int] | None = None
+        self, step: LedgerEntry, day: dt.date, book: Book, members: set[int] | None = None
     ) -> bool:
         """Judge a rebalance; before the open, of `members`. Returns whether it was given."""
         review = self._record.review(step.review or "")
@@ -53,7 +53,7 @@ class Reviews:
         self._judge(review, day, step.keys[is_held], step.new_shares[is_held], book, members)
         return review.kind == "given"
 
-    def judge_change_of_members(self, book: Book, steps: list[Step], day: dt.date) -> None:
+    def judge_change_of_members(self, book: Book, steps: list[LedgerEntry], day: dt.date) -> None:
         """Judge the trades of a review that keeps the weights, which are made at the next open."""
         eve = self._case.calendar.before(day)
         own = [step for step in steps if step.cause == "selection"]
@@ -76,7 +76,7 @@ class Reviews:
 
     def _judge(
         self,
-        review: Review,
+        review: ReviewRow,
         day: dt.date,
         keys: np.ndarray,
         shares: np.ndarray,
@@ -110,7 +110,7 @@ class Reviews:
         scale = np.median(shares[own > 0] / own[own > 0]) if own.any() else 1.0
         claim.all_equal(keys, what, shares, own * scale)  # only proportions matter to a level
 
-    def _given_shares(self, review: Review, book: Book) -> dict[int, float]:
+    def _given_shares(self, review: ReviewRow, book: Book) -> dict[int, float]:
         rows = rows_for(self._case.rulebook.id, self._facts.market.table("constituents"))
         rows = rows.filter(to_numpy(rows["date"]) == np.datetime64(review.held_on))
         keys, shares = self._record.keys_in(rows), to_numpy(rows["index_shares"])
@@ -126,7 +126,7 @@ class Reviews:
             key: count for key, count in zip(keys.tolist(), shares.tolist(), strict=True) if count
         }
 
-    def _frozen_shares(self, review: Review, day: dt.date) -> dict[int, float]:
+    def _frozen_shares(self, review: ReviewRow, day: dt.date) -> dict[int, float]:
         """Take the shares of the fixing day through the actions, entries and exits since."""
         case, record = self._case, self._record
         weights = record.of_review("weights", review.id)
@@ -162,7 +162,7 @@ class Reviews:
         return shares
 
     def _judge_entry(
-        self, review: Review, key: int, shares: float, dropped: dict[int, float], day: dt.date
+        self, review: ReviewRow, key: int, shares: float, dropped: dict[int, float], day: dt.date
     ) -> None:
         """A newcomer to a fixed review has the value of a pick that dropped out, or its own size."""
         keys = np.array([key, *dropped])
@@ -190,7 +190,7 @@ class Reviews:
                     action.treatment(rules), price, prices[action.key]
                 )
 
-    def _judge_members(self, review: Review, held: set[int], day: dt.date) -> None:
+    def _judge_members(self, review: ReviewRow, held: set[int], day: dt.date) -> None:
         """Each difference between a selection's picks and those that take effect has a reason."""
         case, facts, standing = self._case, self._facts, self._standing
         rules, claim = case.rules_of(review), case.claim(Statement.REVIEWS, day, review=review)
@@ -266,7 +266,7 @@ class Reviews:
                 claim.holds(is_out or is_told, key, message)
 
     def _judge_unselected(
-        self, review: Review, members: set[int], held: set[int], day: dt.date
+        self, review: ReviewRow, members: set[int], held: set[int], day: dt.date
     ) -> None:
         """A top-up, or a reweighting with a list's changes, leaves the other members in."""
         case, standing = self._case, self._standing

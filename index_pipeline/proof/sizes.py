@@ -9,7 +9,7 @@ from index_pipeline.market.sql.universe import UniverseDay
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.events import OFFERS, SPLITS, new_per_old
-from index_pipeline.proof.record import Review
+from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.verdict import Statement
 from index_pipeline.review.candidates import Candidates
 from index_pipeline.rulebooks.rules import Rules
@@ -29,18 +29,18 @@ def sizes_of(listed: Candidates) -> np.ndarray:
     return np.ones(len(listed)) if by == "equal" else listed.numbers(by)
 
 
-def units_on(case: Case, review: Review, day: UniverseDay, keys: np.ndarray) -> np.ndarray:
+def units_on(case: Case, review: ReviewRow, day: UniverseDay, keys: np.ndarray) -> np.ndarray:
     """Give some securities' units, by the rules of a review."""
     listed = case.columns.on(day, case.rules_of(review), keys)
     return sizes_of(listed) / listed.numbers("price")
 
 
-def fixing_day(review: Review) -> UniverseDay:
+def fixing_day(review: ReviewRow) -> UniverseDay:
     """Name the data that a review is weighted on."""
     return UniverseDay(review.id, review.fixing_date, review.classified_on)
 
 
-def shares_per_unit(case: Case, review: Review) -> tuple[dict[int, float], float]:
+def shares_per_unit(case: Case, review: ReviewRow) -> tuple[dict[int, float], float]:
     """Give a review's index shares per unit: of each member, and of those that no bound held."""
     rows = case.record.of_review("weights", review.id)
     keys = case.record.keys_in(rows)
@@ -74,7 +74,7 @@ def splits_followed(case: Case, key: int, after: dt.date, until: dt.date) -> flo
 
 
 def own_size(
-    case: Case, review: Review | None, key: int, shares: float, day: dt.date, what: str
+    case: Case, review: ReviewRow | None, key: int, shares: float, day: dt.date, what: str
 ) -> None:
     """Judge the shares of a newcomer at its own size, as they are before the day's actions."""
     claim = case.claim(Statement.STANDING_RULES, day, review=review)

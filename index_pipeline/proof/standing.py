@@ -9,7 +9,7 @@ from index_pipeline.common.arrow import rows_with, to_numpy
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.events import Action
-from index_pipeline.proof.record import Step
+from index_pipeline.proof.record import LedgerEntry
 from index_pipeline.proof.verdict import Statement
 from index_pipeline.rulebooks.conditions import columns_read
 from index_pipeline.rulebooks.rules import Rules
@@ -163,7 +163,7 @@ class StandingRules:
         before: set[int],
         members: set[int],
         exiting: set[int],
-        steps: list[Step],
+        steps: list[LedgerEntry],
     ) -> None:
         """Judge the members after a day's trades. Those `exiting` must make the day's close."""
         case, eve = self._case, self._case.calendar.before(day)
@@ -189,6 +189,8 @@ class StandingRules:
             is_held = any(step.cause == "flag_change" for step in steps)
             message = f"the flag {flag} has changed, and no review is held"
             claim.holds(is_held or not has_turned, None, message)
+        if rules.reviews.top_up_to:  # it comes before `follow`
+            members = members | (self.leavers(day) & sold)
         if not any(step.cause == "top_up" for step in steps):
             self._judge_count(day, members)
 

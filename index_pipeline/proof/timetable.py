@@ -8,7 +8,7 @@ from index_pipeline.common.arrow import as_list
 from index_pipeline.common.dates import add_months
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.events import rows_for
-from index_pipeline.proof.record import Review
+from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.verdict import Statement
 from index_pipeline.review.schedule import ReviewDates, scheduled, version_for
 
@@ -55,7 +55,7 @@ def _judge_given(case: Case) -> None:
             claim.holds(day in taken, None, f"the holdings of {day} are not taken")
 
 
-def _judge_days(case: Case, review: Review, dates: ReviewDates) -> None:
+def _judge_days(case: Case, review: ReviewRow, dates: ReviewDates) -> None:
     claim = case.claim(Statement.REVIEWS, review.effective_date, review=review)
     expected = {"selection_date": dates.selection_date, "effective_date": dates.effective_date}
     if review.sets_weights:

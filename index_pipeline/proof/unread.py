@@ -28,8 +28,10 @@ def prove_nothing_is_unread(case: Case) -> None:
 def _first_day_used(case: Case, fault: Finding) -> dt.date | None:
     record, table = case.record, table_of(fault)
     if table == "constituents":  # which index the row is of is not known
+        rows = case.facts.market.table("constituents")
         given = [review.held_on for review in record.new_reviews if review.kind == "given"]
-        if case.rulebook.latest_rules.holdings == "given" and fault.date:
+        is_whole_set = fault.date and np.datetime64(fault.date) not in to_numpy(rows["date"])
+        if fault.date and is_whole_set and case.rulebook.latest_rules.holdings == "given":
             given += [fault.date] if case.last_close < fault.date <= case.last_day else []
         return next((day for day in given if fault.date in (day, None)), None)
     if table == "fx":

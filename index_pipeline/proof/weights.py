@@ -11,7 +11,7 @@ from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.events import new_per_old
 from index_pipeline.proof.picks import is_plain
-from index_pipeline.proof.record import Review
+from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.sizes import fixing_day, has_own_sizes, sizes_of
 from index_pipeline.proof.verdict import TOLERANCE, Claim, Statement, are_same
 from index_pipeline.review.candidates import Candidates
@@ -20,7 +20,7 @@ from index_pipeline.rulebooks.conditions import Condition
 from index_pipeline.rulebooks.rules import Rules
 
 
-def prove_weights(case: Case, review: Review, day: dt.date) -> None:
+def prove_weights(case: Case, review: ReviewRow, day: dt.date) -> None:
     """Judge the rows of `weights` for a review that takes effect on `day`."""
     rows, rules = case.record.of_review("weights", review.id), case.rules_of(review)
     keys, weights = case.record.keys_in(rows), to_numpy(rows["weight"])
@@ -49,7 +49,9 @@ def prove_weights(case: Case, review: Review, day: dt.date) -> None:
     _judge_bounds(claim, listed, weights, sizes, on_ladder, is_bent)
 
 
-def _own_sizes(case: Case, review: Review, listed: Candidates, recorded: np.ndarray) -> np.ndarray:
+def _own_sizes(
+    case: Case, review: ReviewRow, listed: Candidates, recorded: np.ndarray
+) -> np.ndarray:
     """A review before the open has that day's classifications, which are after its splits.
 
     So a security that splits has its size of the close before, or else its size at the open.
@@ -78,7 +80,7 @@ def _has_plain_bounds(rules: Rules) -> bool:
 
 
 def _ladder_places(
-    case: Case, review: Review, listed: Candidates, dates: ReviewDates
+    case: Case, review: ReviewRow, listed: Candidates, dates: ReviewDates
 ) -> np.ndarray:
     """List the rows that get the ladder's weights, in order."""
     ladder = listed.rules.weighting.ladder

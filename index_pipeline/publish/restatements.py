@@ -8,9 +8,7 @@ from typing import Any
 
 from index_pipeline.common.formatting import counted
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.engine.passes import Calculation
 from index_pipeline.findings.finding import Finding
-from index_pipeline.pipeline.drift import drift_between
 from index_pipeline.pipeline.restate import Restatement
 from index_pipeline.pipeline.restatement_notices import difference_bp
 from index_pipeline.pipeline.run import run_indices
@@ -91,13 +89,15 @@ def _in_words(restatement: Restatement, dry_run: bool) -> list[str]:
         for step in restatement.steps
         if round(step.size_bp, 2)
     ]
+    if restatement.scope.seam and restatement.requested.parents:
+        sentences.append(
+            "it follows its parents' published levels, so a parent's step counts as that day's "
+            "return; only a restatement without --from takes that out"
+        )
     return sentences
 
 
 def _changes_next_holdings(restatement: Restatement) -> bool:
     """A review at the last close, or one that is pending, shows in no published day yet."""
-    calculation = restatement.calculation
-    if not isinstance(calculation, Calculation):
-        return False
-    published = restatement.stored_index.state
-    return drift_between(published, calculation.state, calculation.quotes).misplaces_weight
+    states = restatement.stored_index.stored_state(), restatement.calculation.stored_state()
+    return restatement.kind.drift(*states).misplaces_weight

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import pyarrow as pa
 
@@ -103,7 +104,13 @@ class MemberChecks:
             return True
         if finding.code != MarketCode.UNKNOWN_SECURITY:
             return False
-        return member_rules.is_named_for(rulebook.id, finding.security_id, market)
+        if member_rules.is_named_for(rulebook.id, finding.security_id, market):
+            return True
+        return (finding.security_id or "").lower() in self._lowered_ids  # a slip of the capitals
+
+    @cached_property
+    def _lowered_ids(self) -> set[str]:
+        return {each.lower() for each in self._calculation.quotes.securities.id_list}
 
     def _claim_security(self, finding: Finding, security_id: str, day: dt.date) -> Finding | None:
         weight = None

@@ -1,13 +1,16 @@
 """Prices, rates and calendars that an index needed, and that are late or missing."""
 
 import datetime as dt
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from index_pipeline.common.arrow import DAY
+from index_pipeline.common.arrow import as_days
 from index_pipeline.common.formatting import counted
 from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.findings.finding import Finding
+from index_pipeline.market.market_data import MarketData
 from index_pipeline.quality.impact import Exposure, impact_bp
 from index_pipeline.quality.member_days import MemberDays
 from index_pipeline.reference.iso_codes import MINOR_UNITS
@@ -17,28 +20,35 @@ _FEW_SECURITIES = 5
 _SAME_PRICE = 1.15
 _NEW_ID_WITHIN = 2  # sessions
 _DAILY_RATE_MOVE = 0.005
+_STOP = "its prices stop with no exit, and "
+_ADD_CLOSES = "Add the missing closes. If the security is halted, nothing needs doing."
 
 
 def late_days(held: MemberDays) -> list[Finding]:
-    """Days whose files have not arrived, or that most members have no close for."""
-    rows, findings = held.carried[0], []
-    closes, last_priced = held.quotes.closes, held.quotes.closes.days[-1]
+    """Days whose files have not arrived, or that most members have no close for.
+
+    Only the closes up to each day count, so that a later day's file lifts no stop.
+    """
+    (rows, missed), findings, closes = held.carried, [], held.quotes.closes
+    were_trading = set(held.days[rows[missed == 1]].tolist())
+    everyone = np.arange(len(held.security_ids))
     for day, lacking in zip(*np.unique(held.days[rows], return_counts=True), strict=True):
         members = held.days.searchsorted(day, "right") - held.days.searchsorted(day)
-        why = None
-        if day > last_priced:
-            why = f"the prices end on {last_priced}"
+        row, why = int(closes.row_of(day)), None
+        if closes.days[row] < day and (day > closes.days[-1] or day.item() in were_trading):
+            why = f"the prices end on {closes.days[row]}"
         elif lacking > members / 2:
             why = f"{lacking} of {members} members have no close on an open exchange"
-        elif day > last_priced - 7 * DAY:
-            everyone = np.arange(len(held.security_ids))
+        else:
             names, exchange = held.exchanges(everyone, day)
             for place in np.unique(exchange[held.keys[rows[held.days[rows] == day]]]):
-                latest = closes.rows[-1, exchange == place]
+                latest = closes.rows[row, exchange == place]
                 enough = (latest == latest.max()).sum() >= _FEW_SECURITIES
-                if enough and closes.days[latest.max()] < day:
+                if enough and latest.max() < row:
                     whose = names[place] or "the securities with no exchange"
                     why = f"the prices of {whose} end on {closes.days[latest.max()]}"
+        if why and day < closes.days[-1]:
+            why = why.replace(" end on ", " skip this day, after ")
         if why:
             remedy = (
                 "Run again when the files are in. If the exchange was closed, add the day to "
@@ -51,9 +61,8 @@ def late_days(held: MemberDays) -> list[Finding]:
 def stale_prices(held: MemberDays) -> list[Finding]:
     """Warn of members whose last close is carried forward."""
     rows, missed = held.carried
-    is_long = missed >= held.setting("stale_price_sessions", held.days[rows])
-    # On the newest day every carried price is told, since it may still be put right.
-    told = is_long | (held.days[rows] == held.days[-1:]) if len(rows) else rows
+    told = missed >= held.setting("stale_price_sessions", held.days[rows])
+    is_long = missed >= held.setting("long_gap_sessions", held.days[rows])
     episodes = {}
     for row, sessions, long in zip(rows[told], missed[told].tolist(), is_long[told], strict=True):
         episodes[int(held.keys[row]), held.price_dates[row].item()] = sessions, long
@@ -61,12 +70,12 @@ def stale_prices(held: MemberDays) -> list[Finding]:
     findings = []
     for (key, closed), (sessions, long) in episodes.items():
         code = MemberCode.STALE_PRICE
-        remedy = "Add the missing closes. If the security is halted, nothing needs doing."
+        remedy = _ADD_CLOSES
         message = f"its close of this day is carried over {counted(sessions, 'session')}"
         has_ended = key not in exits and closes.last_date(-1, key) == closed
         if long and has_ended:
             code = MemberCode.PRICES_STOP
-            message = f"its prices stop with no exit, and {message}"
+            message = _STOP + message
             remedy = "Add its closes, or its delisting, acquisition or suspension."
         new_id = _new_id(held, key, closed) if has_ended else None
         if new_id:
@@ -76,6 +85,32 @@ def stale_prices(held: MemberDays) -> list[Finding]:
             code.finding(message, remedy, security_id=held.security_ids[key], date=closed)
         )
     return findings
+
+
+def gaps_as_they_stand(findings: list[Finding], market: Callable[[], MarketData]) -> list[Finding]:
+    """Leave one finding for each gap in a member's closes, as one run on today's data would.
+
+    Prices that seemed to stop were only halted if they have resumed, or an exit has come.
+    """
+    stops = {(f.security_id, f.date): f for f in findings if f.code == MemberCode.PRICES_STOP}
+    if not stops:
+        return findings
+    latest = market()
+    day, key_of = latest.last_priced or dt.date.min, latest.securities.key_of
+    exits = {action.security_id for action in latest.exits}
+    for gap, stop in stops.items():
+        key = np.array([key_of.get(stop.security_id or "", 0)])
+        if stop.security_id in exits or latest.closes(day).dates(as_days([day]), key) != stop.date:
+            message = stop.message.removeprefix(_STOP)
+            stops[gap] = replace(
+                stop, code=str(MemberCode.STALE_PRICE), message=message, remedy=_ADD_CLOSES
+            )
+    of_gaps = (MemberCode.STALE_PRICE, MemberCode.PRICES_STOP)
+    return list(
+        dict.fromkeys(
+            stops.get((f.security_id, f.date), f) if f.code in of_gaps else f for f in findings
+        )
+    )
 
 
 def _new_id(held: MemberDays, key: int, closed: dt.date) -> str | None:
@@ -107,8 +142,7 @@ def stale_rates(held: MemberDays, exposure: Exposure) -> list[Finding]:
             continue
         days = np.unique(held.days[currency == column])
         dated = rates.dates[rates.row_of(days), column]
-        most = held.setting("stale_rate_days", days)
-        stale = days - dated >= np.where(days == held.days[-1], 1, most).astype("m8[D]")
+        stale = days - dated >= held.setting("stale_rate_days", days).astype("m8[D]")
         for day, fixed in zip(days[stale].tolist(), dated[stale].tolist(), strict=True):
             pair = f"{rates.currencies[column]} to {held.quotes.currency}"
             major = MINOR_UNITS.get(rates.currencies[column], rates.currencies[column])

@@ -1,4 +1,8 @@
-"""Which securities and rates an index could ever use; a fault in another need not stop it."""
+"""Which securities and rates a bad row may have kept out of an index.
+
+This is a forecast, made before any run, so that a fault elsewhere need not refuse the whole load.
+For a security that the index does hold or pick, the run itself has the last word.
+"""
 
 import datetime as dt
 from collections.abc import Collection, Iterable
@@ -56,10 +60,11 @@ def can_use(
     siblings = set(master.filter(pc.is_in(master["issuer_id"], issuers))["security_id"].to_pylist())
     return any(
         _qualifies(
-            version.rules, _rows(rulebook, market, other, faulty if other == security_id else set())
+            kind.rules, _rows(rulebook, market, other, faulty if other == security_id else set())
         )
         for other in siblings | {security_id}
         for version in rulebook.versions
+        for kind in version.with_kinds
     )
 
 
@@ -139,4 +144,5 @@ def _qualifies(rules: Rules, rows: pa.Table) -> bool:
             passes &= may_meet(AnyOf(either))
     if rules.picks:
         passes &= may_meet(AnyOf(tuple(AllOf((p.where, p.require)) for p in rules.picks.values())))
-    return bool(passes.any())
+    follow = rules.between_reviews.follow
+    return bool(passes.any() or (follow and may_meet(follow).any()))

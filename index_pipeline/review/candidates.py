@@ -32,7 +32,6 @@ from index_pipeline.rulebooks.conditions import (
     ReviewDay,
     in_words,
 )
-from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.field_types import SortKey
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.vocabulary import is_constant, parse_number
@@ -197,7 +196,7 @@ class Candidates:
         As in a condition, case does not count, except in ids. A value is given as first spelled.
         """
         texts = self.column(name).cast(pa.string())
-        case_counts = name in _ID_COLUMNS or self.rules.edition == FIRST_EDITION
+        case_counts = name in _ID_COLUMNS or not self.rules.reading.ignores_case_in_groups
         compared = texts if case_counts else pc.utf8_lower(texts)
         encoded = compared.dictionary_encode()
         spellings = texts.take(pc.index_in(encoded.dictionary, compared))

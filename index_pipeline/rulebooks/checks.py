@@ -27,14 +27,15 @@ _JUDGEMENTS = (
     MemberCode.REPEATED_CLOSES,
     MemberCode.LEVEL_MOVE,
 )
+_LONG_GAP = 3
 
 
 class Checks(RulebookSection):
     """What the index warns of, and what stops it."""
 
-    stale_price_sessions: Count = 3
+    stale_price_sessions: Count = 1
     """Warn when a member has had no close for this many sessions of its exchange."""
-    stale_rate_days: Count = 5
+    stale_rate_days: Count = 1
     """Warn when an FX rate in use is this many calendar days old."""
     member_flags: list[str] = ["bankrupt", "pending_deal"]
     """Warn when a member carries one of these flags."""
@@ -64,6 +65,12 @@ class Checks(RulebookSection):
 
     Null turns the comparison off.
     """
+
+    @property
+    def long_gap_sessions(self) -> int:
+        """The sessions without a close after which a gap is no longer a holiday or a slip."""
+        is_given = "stale_price_sessions" in self.model_fields_set
+        return self.stale_price_sessions if is_given else _LONG_GAP
 
     def stops_on(self, code: str, impact_bp: float | None) -> bool:
         """Tell whether a warning with this code and impact stops the index."""

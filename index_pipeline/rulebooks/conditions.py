@@ -172,7 +172,7 @@ def _membership_test(match: re.Match[str], vocabulary: RulebookVocabulary) -> Co
     if not (operand.startswith("[") and operand.endswith("]")):
         _refuse_joined_tests(match.string, operand, vocabulary)
         values = vocabulary.list_named(operand)
-    elif vocabulary.is_first_edition:
+    elif not vocabulary.reading.quotes_text:
         values = text_values.first_edition_values(operand)
     else:
         values = text_values.values_in_brackets(operand)
@@ -202,14 +202,14 @@ def _is_another_column(operand: str, column: str, vocabulary: RulebookVocabulary
     """Tell whether the right of a comparison is a column. Beside text it may be a mere word."""
     if vocabulary.kind_of(column) != "text":
         return operand.isidentifier() and not _REVIEW_DAY.fullmatch(operand)
-    if vocabulary.kind_of(operand) != "text" or vocabulary.is_first_edition:
+    if vocabulary.kind_of(operand) != "text" or not vocabulary.reading.quotes_text:
         return False
     is_everyday_word = "_" not in operand and operand not in vocabulary.own_columns
     return holds_codes(column) or not is_everyday_word  # as in `venue == exchange`
 
 
 def _one_value(text: str, operand: str, vocabulary: RulebookVocabulary) -> str:
-    if vocabulary.is_first_edition:
+    if not vocabulary.reading.quotes_text:
         return text_values.first_edition_value(operand)
     quoted = text_values.quoted_value(operand)
     if quoted is not None:

@@ -17,7 +17,7 @@ from index_pipeline.rulebooks.describe_weighting import (
     ranking_in_words,
     weighting_in_words,
 )
-from index_pipeline.rulebooks.editions import FIRST_EDITION
+from index_pipeline.rulebooks.editions import Reading
 from index_pipeline.rulebooks.model import Rulebook, RulesVersion
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.schedule import DayRule, MemberRule
@@ -152,7 +152,7 @@ def _levels(rulebook: Rulebook) -> Iterator[str]:
         yield f"Levels before {rules.live_date} are back-tested."
     if rules.end_date:
         yield f"The index ends on {rules.end_date}."
-    if rules.edition == FIRST_EDITION:
+    if rules.reading != Reading():
         yield "The rulebook is of the first edition, and is read with the defaults of its time."
     rounding = {
         "Prices": rules.prices.price_decimals,

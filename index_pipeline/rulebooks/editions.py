@@ -5,10 +5,10 @@ earlier edition gets the setting's earlier value, so that its published levels c
 reference.yaml gives every rulebook file the latest edition.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 # A stored rulebook that names no edition is of the first.
-FIRST_EDITION = 1
+_FIRST = 1
 
 _EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
     1: {
@@ -18,9 +18,37 @@ _EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
 }
 
 
+class Reading(NamedTuple):
+    """The ways of reading a rulebook that go with its edition, and that no key sets."""
+
+    quotes_text: bool = True  # text may be quoted, and may be compared with another column
+    ignores_case_in_groups: bool = True  # in the values that `per`, `one_per` and `level` group by
+    has_added_columns: bool = True  # input columns that came later have their standard meaning
+
+
+def reading_of(edition: object) -> Reading:
+    """Look up how an edition is read. A stored rulebook may name none."""
+    return Reading(False, False, False) if edition in (_FIRST, None) else Reading()
+
+
+def is_upgraded(stored: dict[str, Any], current: dict[str, Any]) -> bool:
+    """Whether a rulebook is read by a later edition than it was when it was stored."""
+    return bool(stored.get("edition", _FIRST) < current.get("edition", _FIRST))
+
+
+def advice_on_strictness(stored: dict[str, Any]) -> str | None:
+    """Say how to go on if a file that an earlier edition took no longer loads."""
+    if "edition" in stored:
+        return None
+    return (
+        "If the file has not changed, the upgrade of index-pipeline reads it more strictly. Mend "
+        f"it, or add `edition: {_FIRST}` to keep the old reading."
+    )
+
+
 def with_defaults_of_edition(document: dict[str, Any]) -> dict[str, Any]:
     """Fill in the settings whose defaults were different in a rulebook's edition."""
-    edition = document.get("edition", FIRST_EDITION)
+    edition = document.get("edition", _FIRST)
     earlier = _EARLIER_DEFAULTS.get(edition, {}) if isinstance(edition, int) else {}
     filled = dict(document)
     for section, defaults in earlier.items():

@@ -16,7 +16,8 @@ from index_pipeline.common.errors import RulebookError, did_you_mean
 from index_pipeline.common.yaml_loader import load_yaml
 from index_pipeline.rulebooks.column_checks import check_use_of_columns
 from index_pipeline.rulebooks.derived import other_currency_warnings
-from index_pipeline.rulebooks.editions import FIRST_EDITION, with_defaults_of_edition
+from index_pipeline.rulebooks.editions import reading_of, with_defaults_of_edition
+from index_pipeline.rulebooks.idle_keys import refuse_unclear_keys
 from index_pipeline.rulebooks.model import Rulebook, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
 from index_pipeline.rulebooks.plugins import StepCatalogue
@@ -89,8 +90,10 @@ class RulebookFiles:
                 f"{path}: the file's name is the index id, so use only letters, digits, _ and -."
             )
         layers = list(self._reference_data[1])
-        document = self._extended(path, _mapping(path), extended_by=(), layers=layers)
+        written = _mapping(path)
+        document = self._extended(path, written, extended_by=(), layers=layers)
         rulebook = from_document(path.stem, document, str(path), layers)
+        refuse_unclear_keys(rulebook, written, str(path))
         return replace(rulebook, warnings=other_currency_warnings(path.stem, layers))
 
     @cached_property
@@ -305,9 +308,8 @@ def _vocabulary(index_id: str, document: Document, steps: StepCatalogue) -> Rule
         found = document.get(key)
         return found if isinstance(found, dict) else {}
 
-    is_first_edition = document.get("edition", FIRST_EDITION) == FIRST_EDITION
     vocabulary = RulebookVocabulary(
-        is_first_edition=is_first_edition, index_id=index_id, steps=steps
+        reading=reading_of(document.get("edition")), index_id=index_id, steps=steps
     )
     for name, kind in section("inputs").items():
         vocabulary.own_columns[name] = "number" if kind == "amount" else kind

@@ -7,7 +7,6 @@ from typing import Any
 
 from index_pipeline.findings.finding import Finding
 from index_pipeline.reference.terms import Variant
-from index_pipeline.rulebooks.editions import FIRST_EDITION
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.variants import VARIANTS, VariantBase
 from index_pipeline.rulebooks.vocabulary import (
@@ -135,7 +134,7 @@ class Rulebook:
     def reads_as_standard(self, column: str) -> bool:
         """Tell whether one of ADDED_COLUMNS has its standard meaning, and is not the user's own."""
         rules = self.latest_rules
-        return rules.edition != FIRST_EDITION and column not in rules.inputs
+        return rules.reading.has_added_columns and column not in rules.inputs
 
     @cached_property
     def input_columns(self) -> dict[str, str | None]:

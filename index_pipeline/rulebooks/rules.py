@@ -33,6 +33,7 @@ from index_pipeline.rulebooks.derived import (
     TargetVolatility,
     check_derived_keys,
 )
+from index_pipeline.rulebooks.editions import Reading, reading_of
 from index_pipeline.rulebooks.field_types import CalendarName, Fraction, RulebookSection, vocabulary
 from index_pipeline.rulebooks.market_settings import Liquidity, Prices
 from index_pipeline.rulebooks.plugins import StepCatalogue
@@ -181,6 +182,11 @@ class Rules(RulebookSection):
         return self._vocabulary.used
 
     @property
+    def reading(self) -> Reading:
+        """How their edition reads these rules."""
+        return reading_of(self.edition)
+
+    @property
     def step_catalogue(self) -> StepCatalogue:
         """Where the Python steps of these rules are found."""
         return self._vocabulary.steps
@@ -197,7 +203,7 @@ class Rules(RulebookSection):
         refill = Refill(to=top_up_to) if top_up_to else between.refill
         flag = self.reviews.on_change_of
         acts_daily = bool(between.follow or between.remove_flagged or refill or flag)
-        return Upkeep(refill, bool(top_up_to), not top_up_to, flag, acts_daily)
+        return Upkeep(refill, bool(top_up_to), flag, acts_daily)
 
     @property
     def windows(self) -> list[Window]:
@@ -221,7 +227,7 @@ class Rules(RulebookSection):
     @field_validator("lists", mode="before")
     @classmethod
     def _hold_text(cls, lists: Any, info: ValidationInfo) -> Any:
-        if vocabulary(info).is_first_edition or not isinstance(lists, dict):
+        if not vocabulary(info).reading.quotes_text or not isinstance(lists, dict):
             return lists
         for name, values in lists.items():
             for value in values if isinstance(values, list) else ():

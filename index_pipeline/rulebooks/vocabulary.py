@@ -10,6 +10,7 @@ from index_pipeline.common.errors import did_you_mean
 from index_pipeline.reference.exchanges import EXCHANGES, exchange_code
 from index_pipeline.reference.iso_codes import CURRENCIES, country_code, currency_code
 from index_pipeline.reference.terms import SecurityType
+from index_pipeline.rulebooks.editions import Reading
 from index_pipeline.rulebooks.first_edition_columns import FIRST_EDITION_COLUMNS
 from index_pipeline.rulebooks.plugins import StepCatalogue
 from index_pipeline.schema.inputs import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
@@ -117,7 +118,7 @@ class RulebookVocabulary:
     # For a derived column that copies values: the column that it copies them from.
     copied_from: dict[str, str] = field(default_factory=dict)
     # The first edition reads text in conditions more loosely, and a stored rulebook must still.
-    is_first_edition: bool = False
+    reading: Reading = field(default_factory=Reading)
     index_id: str = ""
     steps: StepCatalogue = field(default_factory=StepCatalogue)
 

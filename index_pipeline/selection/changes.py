@@ -69,34 +69,33 @@ class DailyChanges:
         """Make the changes that the rules ask for, after the day's decisions and exits."""
         reviews, upkeep = self._reviews, rules.upkeep
         leavers, followed = self._followed(day, rules)
-        refills = self._refills(day, rules, leavers, followed)
+        refills = [] if upkeep.refill_reweights else self._refills(day, rules, leavers, followed)
         # Lists of members date a review's changes on the first day after its effective day.
         is_of_review = reviews.took_effect_on(day.previous) and self._differ(leavers, followed)
         review = reviews.review_for_flags(day)
         if not review and is_of_review and self._can_reweight(day, rules):
             review = reviews.reweighting(ReviewKind.FLAG_CHANGE, day, leavers, followed + refills)
+        own_refills = refills
         if review:
             reviews.hold_before_open(review, day)
-        # What a selection has left short, or a restatement has kept so, is still to be filled.
-        own_refills = self._refills(day, rules, leavers, followed) if review else refills
-        if own_refills and upkeep.refill_reweights:
-            self._context.warnings.extend(
-                warnings_of_excluded(own_refills, day.date, self._context)
+            # What a selection has left short, or a restatement has kept so, is still to be filled.
+            own_refills = (
+                [] if upkeep.refill_reweights else self._refills(day, rules, leavers, followed)
             )
-            review = reviews.reweighting(ReviewKind.TOP_UP, day, leavers, followed + own_refills)
-            reviews.hold_before_open(review, day)
-            refills = own_refills = []
+        if upkeep.refill_reweights and (top_up := self._refills(day, rules, [], [])):
+            self._context.warnings.extend(warnings_of_excluded(top_up, day.date, self._context))
+            reviews.hold_before_open(reviews.reweighting(ReviewKind.TOP_UP, day, [], top_up), day)
 
-        if not leavers and not followed and not refills and not own_refills:
-            return
-        entry = EntrySize.OWN_SIZE if review else rules.between_reviews.entry
-        may_wait = entry is EntrySize.LEAVERS_VALUE and not is_of_review
-        baskets = Baskets(self._context, reviews, day, rules, self.following)
-        changes = self._paired(baskets, entry, leavers, followed + refills)
-        baskets.change_index(
-            self._paired(baskets, entry, leavers, followed + own_refills), may_wait
-        )
-        baskets.change_pending_reviews(changes, may_wait)
+        if leavers or followed or refills or own_refills:
+            entry = EntrySize.OWN_SIZE if review else rules.between_reviews.entry
+            may_wait = entry is EntrySize.LEAVERS_VALUE and not is_of_review
+            baskets = Baskets(self._context, reviews, day, rules, self.following)
+            changes = self._paired(baskets, entry, leavers, followed + refills)
+            own = (
+                self._paired(baskets, entry, leavers, followed + own_refills) if review else changes
+            )
+            baskets.change_index(own, may_wait)
+            baskets.change_pending_reviews(changes, may_wait)
 
     def change_to(self, review: Review, day: CalculationDay) -> None:
         """Make the members those of a review that keeps the weights."""
@@ -184,9 +183,9 @@ class DailyChanges:
         ]
         if not waiting:
             return []
-        barred = self._context.barred(day.date, excluded_too=upkeep.refill_bars_excluded)
+        barred = self._context.barred(day.date, excluded_too=not upkeep.refill_reweights)
         barred.update(mover.security_id for mover in leavers + entrants)
-        if self.following is not None:
+        if self.following is not None and not upkeep.refill_reweights:
             barred |= set(waiting) - self.following
         waiting = [each for each in waiting if each not in barred]
         if waiting and refill.by:

@@ -102,6 +102,17 @@ class ReviewCycle:
             review.dates = replace(review.dates, effective_date=day)
             self._rebalance(review, day, Moment.CLOSE)
 
+    def hold_at_once(self, review_id: str, day: dt.date) -> None:
+        """Take a scheduled review through all the steps that it has left, at one close."""
+        for dates in [each for each in self._coming if each.review == review_id]:
+            self._begin_scheduled(replace(dates, selection_date=day))
+        for review in [each for each in self.pending.reviews if each.id == review_id]:
+            self.pending.reviews.remove(review)
+            if not review.is_fixed:
+                review.dates = replace(review.dates, fixing_date=day)
+                self._fix(review, self._context.gone(day), day, Moment.CLOSE)
+            self._rebalance(review, day, Moment.CLOSE)
+
     def begin_by_flag(self, day: dt.date) -> None:
         """Choose the first members of an index that has no scheduled reviews."""
         kept = self._kept.get(_unscheduled_id(ReviewKind.FLAG_CHANGE, day))

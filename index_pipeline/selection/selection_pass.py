@@ -67,11 +67,13 @@ def run_selection(
     takes_over: bool = False,
     kept: Mapping[str, KeptReview] | None = None,
     unweighted: Mapping[str, Collection[str]] | None = None,
+    previewed: str | None = None,
 ) -> SelectionResult:
     """Work out who is in the index on each day of `period`, going on from `state`.
 
     `first_day` is the day by whose close a new index must have members. With `takes_over`, they are
-    that day's rows of `constituents`. `Precedents` explains `kept` and `unweighted`.
+    that day's rows of `constituents`. `Precedents` explains `kept` and `unweighted`. The review
+    `previewed` is taken through all its remaining steps at the last close.
     """
     quotes, market = universe.quotes, universe.quotes.market
     committee = market.committee(rulebook.id)
@@ -109,6 +111,8 @@ def run_selection(
         {version.since: flags_selected_by(version) for version in rulebook.versions},
     )
     with context.faults.added_to_any_error():
+        if previewed:
+            reviews.hold_at_once(previewed, period.last_close)
         days.run(period, first_day)
     return SelectionResult(
         picks=reviews.log.picks(),

@@ -35,21 +35,19 @@ def holdings_to_take(
         )
         days = days_with_holdings(market, index_id)
         unused = [day for day in days if first <= day <= last and day != takeover_day]
-        if unused:
-            context.warnings.append(_unused(unused))
+        context.warnings.extend(map(_unused, unused))
     for holdings in sets:
         if abs(holdings.weight_missing()) > _WEIGHT_TOLERANCE:
             context.warnings.append(_incomplete(holdings))
     return sets
 
 
-def _unused(days: list[dt.date]) -> Finding:
-    which = "this day" if len(days) == 1 else f"{len(days)} days, from this one to {days[-1]},"
+def _unused(day: dt.date) -> Finding:
     return CalculationCode.CONSTITUENTS_NOT_USED.finding(
-        f"the constituents of {which} are not used: the index makes its own reviews",
+        "the constituents of this day are not used: the index makes its own reviews",
         "To begin from them, give their day as --start in a new store. To follow every set, put "
         "`holdings: given` in the rulebook.",
-        date=days[0],
+        date=day,
         file="constituents",
     )
 

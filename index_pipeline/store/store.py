@@ -81,10 +81,11 @@ class Store:
     def as_of(self, moment: dt.datetime) -> Commit | None:
         """Find the commit that was the latest at a moment, if there was one."""
         numbers = range(1, self.latest().number + 1)
-        number = bisect_right(numbers, moment, key=lambda n: self._numbered(n).time)
-        return self._numbered(number) if number else None
+        number = bisect_right(numbers, moment, key=lambda n: self.numbered(n).time)
+        return self.numbered(number) if number else None
 
-    def _numbered(self, number: int) -> Commit:
+    def numbered(self, number: int) -> Commit:
+        """Open a commit by its number."""
         name = _manifest_name(number)
         pointer = Pointer(name, atomic_files.digest(self.root / name))
         try:
@@ -145,7 +146,7 @@ class Store:
         number = int(note.read_text()) if note.exists() else None
         head = self.head()
         made = number and head and number <= head.number
-        if not (made and self._numbered(number or 0).manifest["folder"] == _folder_of(name)):
+        if not (made and self.numbered(number or 0).manifest["folder"] == _folder_of(name)):
             shutil.rmtree(self.root / _folder_of(name), ignore_errors=True)
             if number and not made:
                 (self.root / _manifest_name(number)).unlink(missing_ok=True)

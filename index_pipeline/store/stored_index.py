@@ -78,6 +78,10 @@ class StoredIndex:
         """The rulebook that the last day was calculated with, as plain data."""
         return self.metadata.rulebook
 
+    def stored_state(self) -> dict[str, Any]:
+        """The state after the last close, as plain data."""
+        return self.metadata.state
+
     @property
     def rulebook_file(self) -> str | None:
         """The rulebook's path, if the user named a file."""

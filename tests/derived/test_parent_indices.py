@@ -131,7 +131,7 @@ def test_the_other_commands_answer_or_refuse_plainly(family, tmp_path):
     ):
         assert "holds no securities" in command(*words, ok=False, stdin="").output
     simulate = ["simulate", "--data", family.data, "--index", "double", "--set", "fee.rate=1%"]
-    assert "calculated from levels" in command(*simulate, ok=False).output
+    assert "calculated from levels" in command(*simulate, "--next-review", ok=False).output
 
     command("export", *store, *day, "--out", tmp_path / "out")
     files = tmp_path / "out" / "double" / "2024-02-02" / "v1"

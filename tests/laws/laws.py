@@ -125,12 +125,11 @@ def day_by_day_equals_one_run(trial):
     store = Store(folder / "store")
     assert_proved(daily, store)
     assert not verify_store(store).faults, verify_store(store).faults[0]
-    if later := [day for day in trial.market.days if day > market.days[-1]]:
-        stopped = trial.market.until(later[0]).run(folder, afresh=False)
-        assert stopped.stops, f"day by day, {later[0]} does not stop"
-        assert stopped.stops <= trial.whole.stops, (
-            f"only day by day: {stopped.stops - trial.whole.stops}"
-        )
+    for day in trial.market.days[len(market.days) :]:  # a fault may be dated on the close before
+        if stops := trial.market.until(day).run(folder, afresh=False).stops:
+            assert stops <= trial.whole.stops, f"only day by day: {stops - trial.whole.stops}"
+            return
+    assert daily.stops == trial.whole.stops, f"only in one run: {trial.whole.stops}"
 
 
 def a_restatement_equals_a_fresh_run(trial):

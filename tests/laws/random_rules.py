@@ -94,6 +94,8 @@ def _selection(rng, style, first_month):
     if between:
         rules["between_reviews"] = between
     if style == "top_up":
+        if rng.random() < 0.2:
+            rules["between_reviews"] = between | {"follow": "in_list"}
         rules["reviews"]["top_up_to"] = count
     if style == "on_change_of":
         rules["reviews"]["on_change_of"] = "in_list"

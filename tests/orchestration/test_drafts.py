@@ -28,7 +28,7 @@ def step(data: Path, store: Store, last: DraftStep, index_id="trio", end=END) ->
     inputs, _ = load(data, store, [requested])
     log = []
     passes = StoredPasses(DraftFolder(store, index_id), "a run", log.append)
-    preview(last, requested.rulebook, inputs.market, None, None, end, passes)
+    preview(last, requested.rulebook, inputs, None, None, end, passes)
     return [f"{words[0]} {words[2]}" for words in map(str.split, log)]
 
 

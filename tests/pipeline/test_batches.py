@@ -76,9 +76,9 @@ def test_parents_are_committed_together_before_their_children(market, store):
 def test_a_fault_of_the_program_after_writing_stops_only_its_index(market, store, monkeypatch):
     write_days = run_index._write_days
 
-    def failing_for_b(draft, attempt, requested, *others):
-        section = write_days(draft, attempt, requested, *others)
-        if requested.id == "b":
+    def failing_for_b(draft, attempt, request):
+        section = write_days(draft, attempt, request)
+        if request.requested.id == "b":
             raise ZeroDivisionError
         return section
 

@@ -211,7 +211,7 @@ def test_one_exchanges_late_file_holds_back_the_day(market):
 
 def test_no_day_is_calculated_in_the_future(pair, monkeypatch):
     monkeypatch.setattr(
-        "index_pipeline.pipeline.publication_checks.today_in", lambda _: dt.date(2024, 2, 6)
+        "index_pipeline.pipeline.calculate_index.today_in", lambda _: dt.date(2024, 2, 6)
     )
     assert pair.errors() == ["future_day"]
     assert last_day(pair) == "2024-02-06"
@@ -224,7 +224,7 @@ def test_history_cannot_be_taken_out_of_the_data_folder(pair):
 
 def test_a_calendar_that_has_ended_falls_back_to_weekdays_until_it_is_extended(market, monkeypatch):
     monkeypatch.setattr(
-        "index_pipeline.pipeline.publication_checks.today_in", lambda _: dt.date(2047, 1, 1)
+        "index_pipeline.pipeline.calculate_index.today_in", lambda _: dt.date(2047, 1, 1)
     )
     market.span("2045-12-27", "2046-01-03").stock("A")
     result = market.run()

@@ -247,7 +247,7 @@ def test_nothing_is_recalculated_without_a_correction_that_can_grow(market, monk
     market.price("A", "2024-02-01", 101)
     market.price("A", "2024-02-02", 100)
     market.run(end="2024-02-05")
-    monkeypatch.delattr(correction_impact, "recalculate")
+    monkeypatch.delattr(correction_impact, "_try_recalculating")
     assert market.run().level("2024-02-09") == approx(100)
 
 

@@ -73,12 +73,14 @@ def simulate(
 
     existing_store = Store(store) if store else None
     head = existing_store.latest() if existing_store else None
-    [original] = rulebooks_of(requested_indices(data, head, [index]))
+    [requested] = requested_indices(data, head, [index])
+    [original] = rulebooks_of([requested])
     variations = variations_of(original, changed, varied)
     variations |= {other: load(other, data) for other in against}
     if next_review and len(variations) > 1:
         raise click.UsageError("--next-review takes one rulebook, with or without --set.")
-    with simulation(data, existing_store, [original, *variations.values()], echo_stderr) as session:
+    rulebooks = [original, *variations.values()]
+    with simulation(data, existing_store, rulebooks, echo_stderr, requested.file) as session:
         if next_review:
             rulebook = next(iter(variations.values()), original)
             stored_index = None if start or end else StoredIndex.find(head, original.id)
@@ -116,6 +118,9 @@ def _tell_comparison(
         return
     click.echo(f"From {rows[0]['first_day']} to {rows[0]['last_day']}\n")
     returns = ["total_return", "annual_return", "volatility", "max_drawdown", "tracking_error"]
+    if rows[0]["members"] is None:  # a derived index
+        show(rows, "table", ["variation", *returns])
+        return
     show(rows, "table", ["variation", *returns, "yearly_turnover"])
     click.echo("\nOn the last day; overlap is the average share of members in common\n")
     concentration = ["members", "top_weight", "top_10_weight", "effective_members", "overlap"]

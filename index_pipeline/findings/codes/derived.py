@@ -34,8 +34,8 @@ class DerivedCode(FindingCode):
     STALE_PARENT = (
         "stale_parent",
         warning(
-            "An outside parent's level is carried for 3 calculation days "
-            "(`checks.stale_price_sessions`)"
+            "An outside parent's level is carried for a calculation day, or for "
+            "`checks.stale_price_sessions`"
         ),
     )
     NO_CASH_RATE = ("no_cash_rate", error("`series` has no fixing of the cash rate for a day"))
@@ -49,8 +49,8 @@ class DerivedCode(FindingCode):
     STALE_CASH_RATE = (
         "stale_cash_rate",
         warning(
-            "A fixing of the cash rate is 5 days older than the one that is due "
-            "(`checks.stale_rate_days`), or is carried into the run's last day"
+            "A fixing of the cash rate is a day older than the one that is due, or "
+            "`checks.stale_rate_days`"
         ),
     )
     LEVEL_AT_ZERO = (

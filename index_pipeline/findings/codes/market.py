@@ -108,6 +108,10 @@ class MarketCode(FindingCode):
         "unknown_security",
         warning("Rows name a security that is not in the `securities` table, and are not used"),
     )
+    MISSPELT_INDEX = (
+        "misspelt_index",
+        error("A row names an index, or a series that it reads, in other capitals"),
+    )
     UNKNOWN_INDEX = (
         "unknown_index",
         warning(

@@ -62,22 +62,19 @@ class MemberCode(FindingCode):
     STALE_PRICE = (
         "stale_price",
         warning(
-            "A member's close is carried over 3 sessions (`checks.stale_price_sessions`), or into"
-            " the run's last day"
+            "A member's close is carried over a session of its exchange, or over "
+            "`checks.stale_price_sessions`"
         ),
     )
     PRICES_STOP = (
         "prices_stop",
         warning(
-            "A member's close is carried over that many sessions, with no later close and no exit"
+            "A member's close is carried over 3 sessions (or that setting), with no later close and no exit"
         ),
     )
     STALE_RATE = (
         "stale_rate",
-        warning(
-            "An FX rate is 5 days old (`checks.stale_rate_days`), or is carried into the run's "
-            "last day"
-        ),
+        warning("An FX rate in use is carried for a day, or for `checks.stale_rate_days`"),
     )
     MEMBER_BANKRUPT = (
         "member_bankrupt",

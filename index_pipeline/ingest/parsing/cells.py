@@ -17,6 +17,7 @@ NULL_MARKERS = frozenset(
     )
     for spelling in (marker, marker.lower(), marker.upper(), marker.capitalize())
 )
+SPREADSHEET_ERROR = r"^#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!)$"
 NANS = frozenset(("NaN", "nan", "NAN", "Nan"))
 _MARKERS = pa.array(sorted(NULL_MARKERS))
 _MARKERS_AND_NANS = pa.array(sorted(NULL_MARKERS | NANS))
@@ -88,6 +89,19 @@ def without_null_markers(text: pa.Array, nan: bool) -> pa.Array:
     """Make null the cells that say a value is missing, such as N/A; with `nan`, NaN as well."""
     marked = pc.is_in(text, _MARKERS_AND_NANS if nan else _MARKERS)
     return pc.if_else(marked, _NULL, text) if marked.true_count else text
+
+
+def without_lost_ids(ids: pa.Array) -> pa.Array:
+    """Make null the ids that a spreadsheet has lost, as in #REF! or N/A. NA alone is a ticker."""
+    words = ids.dictionary if pa.types.is_dictionary(ids.type) else ids
+    content = bytes_of(words)
+    if b"#" not in content and b"/" not in content:
+        return ids
+    is_lost = pc.match_substring_regex(words, f"(?i){SPREADSHEET_ERROR}|^#?n/a$")
+    if not is_lost.true_count:
+        return ids
+    words = pc.if_else(is_lost, _NULL, words)
+    return words.take(ids.indices) if pa.types.is_dictionary(ids.type) else words
 
 
 def by_value(values: pa.Array, convert: Callable[[Any], Any], kind: pa.DataType) -> pa.Array:

@@ -20,6 +20,7 @@ from index_pipeline.ingest.parsing.cells import (
     as_written,
     by_value,
     is_text,
+    without_lost_ids,
     without_null_markers,
 )
 from index_pipeline.ingest.parsing.conventions import FileConventions
@@ -276,7 +277,7 @@ def _text(column: Column, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:
     text = as_written(cells if is_text(cells) else as_text(cells))
     allowed = _allowed_values(column)
     if allowed is None:
-        return text, None
+        return without_lost_ids(text) if column.required else text, None
 
     def unless_blank(cell: str) -> str | None:
         if allowed.noun == "country" and cell.upper() == "NA":

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError
 from index_pipeline.findings.codes.files import FileCode
-from index_pipeline.ingest.parsing.cells import by_value, without_null_markers
+from index_pipeline.ingest.parsing.cells import SPREADSHEET_ERROR, by_value, without_null_markers
 from index_pipeline.ingest.parsing.dates import PartOrder, possible_days
 from index_pipeline.ingest.parsing.flags import parse_flags
 from index_pipeline.ingest.parsing.numbers import Units, parse_numbers
@@ -32,7 +32,11 @@ def typed(rows: pa.Table, column: str, kind: Kind) -> pa.ChunkedArray:
     """
     values = rows[column]
     if kind == "text":
-        return as_in_file(values.cast(pa.string()))
+        texts = as_in_file(values.cast(pa.string()))
+        is_lost = pc.match_substring_regex(texts, SPREADSHEET_ERROR)
+        if pc.any(is_lost).as_py():
+            raise _not_of_kind(rows.filter(is_lost), column, kind)
+        return texts
     if values.type == ARROW_TYPES[kind]:
         return values
     texts = pc.replace_substring_regex(values.cast(pa.string()), f"(?s).*{SEPARATOR}", "")

@@ -12,7 +12,10 @@ from index_pipeline.engine.passes import Passes, Plan, plan_next_days, weigh_sel
 from index_pipeline.engine.start import Start, TooEarly, select_from_start
 from index_pipeline.findings.finding import Finding
 from index_pipeline.market.market_data import MarketData
+from index_pipeline.pipeline.calculate_index import days_due
 from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
+from index_pipeline.pipeline.kinds import kind_of
+from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import missing_columns
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.selection.selection_pass import SelectionResult
@@ -39,18 +42,18 @@ class Preview:
 def preview(
     step: DraftStep,
     rulebook: Rulebook,
-    market: MarketData,
+    inputs: Inputs,
     stored: StoredIndex | None,
     start: dt.date | None,
     end: dt.date,
     passes: StoredPasses,
 ) -> Preview:
     """Make a step's draft, and any before it that is missing. `start` is as for `run_index`."""
-    if missing := missing_columns(rulebook, market):
-        raise DataError(missing)
-    if stored and market.calendars[rulebook.latest_rules.calendar].after(stored.last_day) > end:
+    market, beginning = inputs.market, Start.asked(start)
+    kind = kind_of(rulebook, inputs, {})
+    end, _ = days_due(kind, beginning, end, stored, accepted=())  # the levels' step tells of a wait
+    if stored and kind.calendar.after(stored.last_day) > end:
         return Preview()
-    beginning = Start(start, chosen=start is not None)
 
     if step is DraftStep.UNIVERSE:
         if stored:

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 
 from index_pipeline.analysis.constituents import ConstituentHistory
-from index_pipeline.analysis.performance import HeldReview, held_reviews
 from index_pipeline.analysis.reconcile import LevelReconciliation
 from index_pipeline.analysis.reviews import effective_date_of
+from index_pipeline.analysis.turnover import Trades, trades_of
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.formatting import counted
 from index_pipeline.pipeline.status import index_status, next_review_of
@@ -42,7 +42,7 @@ class LevelSheet(ABC):
     currency: str
     last_day: dt.date
     level_series: list[LevelSeries]
-    reviews: list[HeldReview]  # oldest first
+    reviews: list[Trades]  # oldest first
     findings: audit.AuditFindings
     restatements: list[audit.RestatementSummary]
     next_review: ReviewDates | None
@@ -89,6 +89,7 @@ class Factsheet(LevelSheet):
 
     names: dict[str, str | None]  # of all securities
     composition: Composition
+    trades: list[Trades]  # of the reviews, and between them
     divisors: audit.DivisorLog
     selection: SelectionSummary | None
 
@@ -104,11 +105,11 @@ class Factsheet(LevelSheet):
 
     @property
     def year_turnover(self) -> float | None:
-        """Of the reviews in the last twelve months, once the index is that old."""
+        """Of all trades in the last twelve months, once the index is that old."""
         since = self.lead.starts["1Y"]
         if self.first_day > since:
             return None
-        return sum(r.turnover or 0.0 for r in self.reviews if r.effective_date > since)
+        return sum(r.turnover or 0.0 for r in self.trades if r.effective_date > since)
 
 
 def factsheet(
@@ -116,7 +117,8 @@ def factsheet(
 ) -> Factsheet:
     """Gather an index's factsheet. Days are overdue as of `moment`; with None, none are."""
     document, master = stored_index.rulebook_document, security_master_of(stored_index)
-    level_series, reviews = level_series_of(stored_index), held_reviews(stored_index)
+    level_series, trades = level_series_of(stored_index), trades_of(stored_index)
+    reviews = [each for each in trades if each.review]
     try:
         rulebook = stored_index.rulebook
         rules = rulebook.rules_on(stored_index.last_day)
@@ -143,6 +145,7 @@ def factsheet(
             rules,
         ),
         reviews=reviews,
+        trades=trades,
         divisors=audit.divisor_log(stored_index),
         findings=findings,
         restatements=audit.restatements_of(stored_index),
@@ -168,7 +171,7 @@ def _next_review(stored_index: StoredIndex) -> ReviewDates | None:
     return dates
 
 
-def _behind_close(reviews: list[HeldReview], stored_index: StoredIndex) -> str:
+def _behind_close(reviews: list[Trades], stored_index: StoredIndex) -> str:
     """The review whose members made the last close: one effective that evening did not."""
     earlier = [review for review in reviews if review.effective_date < stored_index.last_day]
-    return (earlier[-1] if earlier else reviews[0]).review
+    return (earlier[-1] if earlier else reviews[0]).review or ""

@@ -13,6 +13,7 @@ from index_pipeline import __version__
 from index_pipeline.common import atomic_files
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.pipeline.open_findings import index_ids
+from index_pipeline.pipeline.prove import prove_stored
 from index_pipeline.pipeline.refused_load import refused_load
 from index_pipeline.publish.report import charts, formats
 from index_pipeline.publish.report.audit import findings_of
@@ -48,6 +49,8 @@ def write_report(
     findings = {index_id: findings_of(commit, index_id) for index_id in index_ids(commit)}
     unpublished = {key: found for key, found in findings.items() if key not in commit.indices}
 
+    history = list(store.history())[::-1][: commit.number]
+
     def sheet_of(index_id: str) -> LevelSheet:
         stored_index = StoredIndex(commit, index_id)
         gather = derived_sheet if stored_index.is_derived else factsheet
@@ -61,7 +64,8 @@ def write_report(
             # A folder of their own, since an index may be called `index`.
             path = f"indices/{sheet.id}.html"
             template = "derived.html" if isinstance(sheet, DerivedSheet) else "factsheet.html"
-            render(path, template, sheet=sheet, chart=charts.of_variants(sheet))
+            proof = prove_stored(sheet.id, history)
+            render(path, template, sheet=sheet, chart=charts.of_variants(sheet), proof=proof)
     for index_id, found in unpublished.items():
         render(f"indices/{index_id}.html", "unpublished.html", index_id=index_id, findings=found)
     sheets.sort(key=lambda sheet: sheet.name.casefold())

@@ -1,38 +1,25 @@
-"""Calculates an index and checks the result, without writing anything."""
+"""Calculates an index of securities and checks the result, without writing anything."""
 
 import datetime as dt
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
-from zoneinfo import ZoneInfo
-
-import pyarrow as pa
+from dataclasses import replace
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError
-from index_pipeline.engine.passes import Calculation, CalculationFailed, preview_next_open
+from index_pipeline.engine.passes import (
+    Calculation,
+    CalculationFailed,
+    last_day_of,
+    preview_next_open,
+)
 from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.findings.codes.members import MemberCode
 from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity, by_impact
+from index_pipeline.pipeline.kinds.kind import Assessment
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.quality.members import MemberChecks
 from index_pipeline.rulebooks.model import Rulebook
-
-
-@dataclass
-class Assessment:
-    """The days of a calculation that are fit to publish, and what the checks found."""
-
-    calculation: Calculation | None  # None if not even one day could be calculated
-    tables: dict[str, pa.Table]
-    warnings: list[Finding]
-    stopped_by: list[Finding]  # why the days after the calculation's last are not ready
-
-
-def today_in(rulebook: Rulebook) -> dt.date:
-    """Get today's date in the index's time zone."""
-    now = dt.datetime.now(dt.UTC)
-    return now.astimezone(ZoneInfo(rulebook.rules_on(now.date()).timezone)).date()
 
 
 def assess(
@@ -41,7 +28,7 @@ def assess(
     calculate: Callable[[dt.date], Calculation],
     end: dt.date,
     accepted: Collection[str],
-) -> Assessment:
+) -> Assessment[Calculation]:
     """Calculate as many days up to `end` as are fit to publish, and check them.
 
     `calculate` runs the engine up to a day. Raises DataError if nothing may be published; after
@@ -58,13 +45,7 @@ def assess(
     def unaccepted(findings: list[Finding]) -> list[Finding]:
         return [finding for finding in findings if finding.name not in accepted]
 
-    calendar = inputs.market.calendars[rulebook.latest_rules.calendar]
     stopped_by: list[Finding] = []
-    tomorrow = calendar.after(today_in(rulebook))
-    if tomorrow <= min(end, rulebook.latest_rules.end_date or end):
-        message = "is in the future, so it cannot be calculated"
-        stopped_by = of_index([RunCode.FUTURE_DAY.finding(message, "Wait for it.", date=tomorrow)])
-        end = tomorrow - ONE_DAY
     priced = inputs.market.last_priced or end
     of_data = list(dict.fromkeys([*inputs.findings, *inputs.new_findings]))
     while True:
@@ -78,8 +59,7 @@ def assess(
             stopped_by = of_index([MemberCode.PRICES_MISSING.finding(message, remedy, date=day)])
             end = day - ONE_DAY
             continue
-        tables = calculation.tables()
-        checks = MemberChecks(calculation, tables.get("holdings"))
+        checks = MemberChecks(calculation, calculation.daily_tables.get("holdings"))
         of_members = checks.of_members(of_data)
         not_ready = checks.days_not_ready()
         holds = _holds(unaccepted(not_ready))
@@ -89,17 +69,24 @@ def assess(
         stopped_by = holds + unaccepted([f for f in of_members if f.date and f.date >= day])
         end = day - ONE_DAY
         if calculation.first_day == day:
-            return Assessment(None, {}, [], stopped_by)
+            return Assessment(None, [], stopped_by)
 
     found = not_ready + _without_explained(of_members + checks.warnings(of_members))
-    found += rulebook.warnings
+    found += [*rulebook.warnings, *_unread_rows_of_members(calculation, of_data)]
     if any(version.rules.checks.notice_sessions for version in rulebook.versions):
         found += checks.short_notice(inputs.first_seen(since=calculation.period.last_close))
     found += checks.ruled(_faults_of_next_open(calculation))
     if any(finding.severity == Severity.ERROR for finding in unaccepted(found)):
         raise DataError(by_impact(unaccepted(found) + stopped_by))
     warnings = [replace(finding, severity=Severity.WARNING) for finding in found]
-    return Assessment(calculation, tables, warnings, stopped_by)
+    return Assessment(calculation, warnings, stopped_by)
+
+
+def _unread_rows_of_members(calculation: Calculation, of_data: list[Finding]) -> list[Finding]:
+    """A row that could not be read was let pass on a forecast. Who was held has the last word."""
+    faults = [f for f in of_data if f.severity == Severity.ERROR and f.security_id]
+    used = calculation.securities_held_or_picked() if faults else set()
+    return [fault for fault in faults if fault.security_id in used]
 
 
 def _holds(not_ready: list[Finding]) -> list[Finding]:
@@ -144,6 +131,8 @@ def _faults_of_next_open(calculation: Calculation) -> list[Finding]:
     """Tonight's opening file needs tomorrow's events, and there is still time to correct them."""
     state, quotes = calculation.state, calculation.quotes
     day = quotes.calendar.after(state.day)
+    if day > last_day_of(calculation.rulebook, day):
+        return []
     touched = {action.security_key for action in quotes.market.actions(state.day + ONE_DAY, day)}
     touched |= {
         d.security_key
@@ -159,6 +148,7 @@ def _faults_of_next_open(calculation: Calculation) -> list[Finding]:
                 f,
                 code=str(RunCode.NEXT_OPEN),
                 severity=Severity.WARNING,
+                date=day,
                 message=f"{day} will stop: {f.message}",
             )
             for f in error.findings

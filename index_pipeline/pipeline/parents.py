@@ -20,6 +20,7 @@ from index_pipeline.rulebooks.derived import index_and_variant
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.store.manifests import Commit
+from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
 
@@ -52,6 +53,14 @@ def stored_parents(commit: Commit | None, index_ids: Iterable[str]) -> dict[str,
             parents[index_id] = ParentIndex(document, levels, errors, stored_index.commit.number)
         else:
             parents[index_id] = ParentIndex({}, None, errors)
+    return parents
+
+
+def parents_read_by(stored_index: StoredIndex) -> ParentIndices:
+    """Read an index's parents as they were when its last day was calculated."""
+    store, parents = Store(stored_index.commit.root), dict[str, ParentIndex]()
+    for index_id, number in stored_index.metadata.parent_commits.items():
+        parents |= stored_parents(store.numbered(number), [index_id])
     return parents
 
 
@@ -91,7 +100,7 @@ def _from_index(name: str, index_id: str, variant: str, index: ParentIndex) -> P
         remedy = "Name another variant under `of`, or wait for that one's base date."
         raise DataError([DerivedCode.NO_PARENT_LEVEL.finding(message, remedy)])
     levels = DatedValues(dict(as_tuples(rows, "date", "unrounded_level")))
-    return Parent(name, index.document["currency"].upper(), levels, index_id, index.commit)
+    return Parent(name, index.document["currency"].upper(), levels, index_id)
 
 
 def _from_series(name: str, rules: Rules, market: MarketData) -> Parent:

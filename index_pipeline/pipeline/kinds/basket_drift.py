@@ -1,49 +1,24 @@
 """Measures how far an index is from where a restatement would put it, in basis points."""
 
+import datetime as dt
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
+from pydantic_core import from_json
 
+from index_pipeline.common.arrow import as_tuples
+from index_pipeline.engine.passes import Calculation
 from index_pipeline.engine.state import IndexState, state_to_json
 from index_pipeline.market.missing import keys_of
 from index_pipeline.market.quotes import Quotes
+from index_pipeline.pipeline.kinds.kind import Drift
 from index_pipeline.pipeline.table_diff import differences
+from index_pipeline.review.outcome import Review
+from index_pipeline.store.stored_index import StoredIndex
 
-# Weight in the wrong place costs nothing until prices move, and then it is too late. It is priced
-# at this move against the rest of the index, so 1% of the index in the wrong place is 5 bp.
-_ASSUMED_MOVE = 0.05
-# Less than this is the rounding of floats.
-_NEGLIGIBLE_BP = 1e-6
 # The keys of a state's JSON that `drift_between` compares by value.
 _MEASURED = ("prices", "fx", "shares", "divisors", "levels")
-
-
-class Drift(NamedTuple):
-    """The distance between two courses of one index."""
-
-    level_bp: float = 0.0  # the largest gap between their levels
-    misplaced_weight: float = 0.0  # the part of the index that is, or will be, held differently
-
-    @property
-    def size_bp(self) -> float:
-        """The gap that is there, or the one that the misplaced weight makes likely."""
-        size = max(self.level_bp, self.misplaced_weight * _ASSUMED_MOVE * 1e4)
-        return size if size > _NEGLIGIBLE_BP else 0.0
-
-    @property
-    def misplaces_weight(self) -> bool:
-        """Whether the holdings differ, so that the gap moves with prices."""
-        return self.misplaced_weight * 1e4 > _NEGLIGIBLE_BP
-
-
-def largest_gap_bp(published: pa.Table | None, corrected: pa.Table | None) -> float:
-    """Find the largest gap between two tables of levels, on the days that both have."""
-    found = differences("levels", published, corrected, ["unrounded_level"])
-    ratios = pc.divide(found["new_unrounded_level"], found["old_unrounded_level"])
-    return (pc.max(pc.abs(pc.subtract(ratios, 1))).as_py() or 0.0) * 1e4
 
 
 def drift_between(published: IndexState, corrected: IndexState, quotes: Quotes) -> Drift:
@@ -64,10 +39,13 @@ def drift_between(published: IndexState, corrected: IndexState, quotes: Quotes) 
         weights = _weights(old) | _weights(new)
         leavers_weight = math.fsum(weights.get(security_id, 0.0) for security_id in leaving)
         misplaced = max(misplaced, _turnover(old, new), leavers_weight)
-    return Drift(level_gap * 1e4, misplaced)
+    drift = Drift(level_gap * 1e4, misplaced)
+    return drift._replace(
+        can_grow=drift.misplaces_weight or _remember_differently(published, corrected)
+    )
 
 
-def remember_differently(published: IndexState, corrected: IndexState) -> bool:
+def _remember_differently(published: IndexState, corrected: IndexState) -> bool:
     """Whether two states differ in what weighs nothing today, such as a reserve."""
 
     def unmeasured(state: IndexState) -> dict[str, Any]:
@@ -149,3 +127,55 @@ def _misplaced_by_reviews(
             )
         misplaced = max(misplaced, turnover)
     return misplaced
+
+
+def is_behind_on_reviews(published: IndexState, corrected: IndexState) -> bool:
+    """A closure can move a review's day back to the last close. The next run takes that up."""
+
+    def progress(state: IndexState) -> tuple[str, list[str]]:
+        selection = state.selection
+        return selection.last_review, [review.id for review in selection.pending_reviews]
+
+    return progress(published) != progress(corrected)
+
+
+def changed_pending_reviews(state: IndexState, again: IndexState) -> list[Review]:
+    """Find the reviews that are not yet in effect, and that a recalculation changes."""
+    stored = {review.dates.review: review for review in state.selection.pending_reviews}
+    changed = []
+    for review in again.selection.pending_reviews:
+        old = stored.get(review.dates.review)
+        if not old:
+            # One that a new closure has moved to the last close is taken up by the next run.
+            if review.classified_on < state.day:
+                changed.append(review)
+        elif old.picks != review.picks or state.frozen_shares(old) not in (
+            None,
+            again.frozen_shares(review),
+        ):
+            changed.append(review)
+    return changed
+
+
+def days_of_changed_reviews(
+    stored_index: StoredIndex, redone: Calculation, review_ids: set[str]
+) -> list[dt.date]:
+    """Give the effective days of those of some reviews whose picks or weights would differ."""
+    records = redone.weights.records()
+    old, new = stored_index.table("weights"), records.get("weights")
+    changed = set(
+        differences("weights", old, new, ["weight", "frozen_shares"])["review"].to_pylist()
+    )
+    reviews, outcomes = (
+        stored_index.table("reviews"),
+        dict(as_tuples(records["reviews"], "review", "outcome")),
+    )
+    for review, outcome in as_tuples(reviews, "review", "outcome"):
+        # One that keeps the weights has none to compare.
+        if (
+            from_json(outcome)["picks"].keys()
+            != from_json(outcomes.get(review, outcome))["picks"].keys()
+        ):
+            changed.add(review)
+    days = as_tuples(reviews, "review", "effective_date")
+    return list(dict.fromkeys(day for review, day in days if review in changed & review_ids))

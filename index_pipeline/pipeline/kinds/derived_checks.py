@@ -12,10 +12,8 @@ from index_pipeline.derived.sources import Parent, Sources
 from index_pipeline.engine.passes import last_day_of
 from index_pipeline.findings.codes.derived import DerivedCode
 from index_pipeline.findings.codes.market import MarketCode
-from index_pipeline.findings.codes.runs import RunCode
 from index_pipeline.findings.finding import Finding, Severity
-from index_pipeline.pipeline.derived.parents import ParentIndex, ParentIndices, stopped_by_parent
-from index_pipeline.pipeline.publication_checks import today_in
+from index_pipeline.pipeline.parents import ParentIndex, ParentIndices, stopped_by_parent
 from index_pipeline.quality.action_amounts import rate_moves
 from index_pipeline.quality.official_levels import official_gaps
 
@@ -27,16 +25,12 @@ def last_ready_day(
 
     Without `end`, the index is due as far as any parent has got, or would have got if not stopped.
     """
-    rulebook, calendar = sources.rulebook, sources.calendar
+    rulebook = sources.rulebook
     if not end:
         end = max(_due_up_to(sources, parent, indices) for parent in sources.parents)
     end = last_day_of(rulebook, end)
 
-    stops = []
-    tomorrow = calendar.after(today_in(rulebook))
-    if tomorrow <= end:
-        message = "is in the future, so it cannot be calculated"
-        stops.append(RunCode.FUTURE_DAY.finding(message, "Wait for it.", date=tomorrow))
+    stops: list[Finding] = []
     for parent in sources.parents:
         if parent.index_id:
             stops += _stop_by_index(sources, parent, indices[parent.index_id], end)
@@ -45,8 +39,6 @@ def last_ready_day(
     if not stops:
         return end, []
     day = min(stop.date or end for stop in stops)
-    if day == tomorrow:
-        stops = stops[:1]  # no parent is late for a day that has not begun
     found = [replace(stop, index_id=rulebook.id) for stop in stops if stop.date == day]
     return day - ONE_DAY, list(dict.fromkeys(found))
 

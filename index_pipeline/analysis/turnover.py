@@ -1,0 +1,124 @@
+"""Turnover: what an index trades, at its reviews and between them. Every figure comes from here."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.calculation.ledger import START
+from index_pipeline.common.arrow import as_rows, as_tuples, plain, positions_in, to_numpy
+from index_pipeline.pipeline.seam import RESTATEMENT
+from index_pipeline.reference.action_types import ADJUSTMENTS
+from index_pipeline.reference.terms import Moment
+from index_pipeline.schema.passes import ChangeCause, slices_by
+from index_pipeline.schema.results import REBALANCE_CAUSES
+from index_pipeline.store.stored_index import StoredIndex
+
+BETWEEN_REVIEWS = "between_reviews"  # the kind of the trades that no review makes
+# These change shares with no trade. Only a spun-off company that leaves is sold.
+_NO_TRADES = pa.array([*ADJUSTMENTS, START, RESTATEMENT])
+
+
+@dataclass(frozen=True)
+class Trades:
+    """What one review traded, or what was traded before one open between reviews."""
+
+    review: str | None
+    kind: str
+    selection_date: dt.date | None
+    effective_date: dt.date  # the close at whose prices they are made
+    members: int
+    added: list[str]
+    deleted: list[str]
+    turnover: float | None  # one way; None for an index's first members
+
+
+def one_way(old: np.ndarray, new: np.ndarray) -> float:
+    """The part of a basket that is sold, and bought, to go from one set of values to another."""
+    return float(np.abs(new / new.sum() - old / old.sum()).sum() / 2)
+
+
+def trades_of(stored_index: StoredIndex) -> list[Trades]:
+    """List each review that has taken effect, and each day's other trades, oldest first."""
+    tables = {name: stored_index.table(name) for name in ("holdings", "share_changes")}
+    made = {each.review or (each.kind, each.effective_date): each for each in trades_in(tables)}
+    weights = stored_index.table("weights")
+    counts = weights.filter(pc.greater(weights["weight"], 0))["review"].value_counts()
+    picks = {count["values"]: count["counts"] for count in counts.to_pylist()}
+    found = [each for each in made.values() if each.kind == BETWEEN_REVIEWS]
+    for row in as_rows(stored_index.table("reviews").drop_columns(["fixing_date", "outcome"])):
+        review, day = row["review"], row["effective_date"]
+        if review not in picks and day < stored_index.first_day:
+            continue  # it set no weights, and its changes came before the first published day
+        # One that keeps the weights makes its trades at the next open, under no name of its own.
+        own = made.get(review if review in picks else (ChangeCause.SELECTION, day))
+        is_first = review in picks and day <= stored_index.first_day
+        members = picks.get(review) or len(stored_index.table("holdings", day, day))
+        if own:
+            members = picks.get(review, own.members)
+        changes = (
+            (own.added, own.deleted, own.turnover) if own else ([], [], None if is_first else 0.0)
+        )
+        found.append(Trades(review, row["kind"], row["selection_date"], day, members, *changes))
+    return sorted(found, key=lambda each: (each.effective_date, each.review is None))
+
+
+def trades_in(tables: Mapping[str, pa.Table]) -> list[Trades]:
+    """Read the trades from a whole history's daily tables, in the variant that begins first."""
+    holdings, changes = tables["holdings"], tables["share_changes"]
+    variant = changes["variant"][0].as_py()
+    is_trade = (positions_in(changes["cause"], _NO_TRADES) < 0) | (
+        to_numpy(changes["new_shares"]) == 0
+    )
+    is_trade &= positions_in(changes["cause"], pa.array([RESTATEMENT])) < 0
+    rows = plain(
+        changes.filter(is_trade & (positions_in(changes["variant"], pa.array([variant])) == 0))
+    )
+    causes, prices = rows["cause"], pc.multiply(rows["new_price"], rows["fx"])
+    other_kind = pc.if_else(pc.equal(causes, ChangeCause.SELECTION), causes, BETWEEN_REVIEWS)
+    is_rebalance = pc.is_in(causes, pa.array(REBALANCE_CAUSES))
+    rows = rows.append_column("batch", pc.if_else(is_rebalance, rows["detail"], other_kind))
+    rows = rows.append_column("old", pc.multiply(rows["old_shares"], prices))
+    rows = rows.append_column("new", pc.multiply(rows["new_shares"], prices))
+
+    days = to_numpy(holdings["date"])
+    found: dict[tuple[str, dt.date], Trades] = {}
+    close, values = np.datetime64("NaT", "D"), dict[str, float]()
+    for batch in slices_by(rows, "date", "moment", "batch"):
+        day, moment, name = (batch[column][0].as_py() for column in ("date", "moment", "batch"))
+        end = days.searchsorted(np.datetime64(day), "right" if moment == Moment.CLOSE else "left")
+        if close != days[end - 1]:
+            close = days[end - 1]
+            held = holdings[days.searchsorted(close) : end]
+            worth = (
+                to_numpy(held[f"{variant}_shares"]) * to_numpy(held["price"]) * to_numpy(held["fx"])
+            )
+            values = dict(zip(held["security_id"].to_pylist(), worth.tolist(), strict=True))
+        before, values = values, dict(values)
+        for security_id, old, new, shares in as_tuples(
+            batch, "security_id", "old", "new", "new_shares"
+        ):
+            values[security_id] = values.get(security_id, 0.0) + new - old
+            if not shares:
+                del values[security_id]
+        everyone = list(before | values)
+        turnover = one_way(
+            *(np.array([side.get(each, 0.0) for each in everyone]) for side in (before, values))
+        )
+        added, deleted = (
+            sorted(values.keys() - before.keys()),
+            sorted(before.keys() - values.keys()),
+        )
+        if earlier := found.get(
+            (name, close.item())
+        ):  # a review was held between two of a day's trades
+            added, deleted = earlier.added + added, earlier.deleted + deleted
+            turnover += earlier.turnover or 0.0
+        review = None if name in (BETWEEN_REVIEWS, ChangeCause.SELECTION) else name
+        found[name, close.item()] = Trades(
+            review, name, None, close.item(), len(values), added, deleted, turnover
+        )
+    return list(found.values())
