@@ -26,7 +26,7 @@ lint: install
 
 # The two files that are written from the code. Tests fail while either is out of date.
 docs: install
-	$(BIN)/python -m index_pipeline.findings.catalogue > docs/findings.md
+	$(BIN)/python -m index_pipeline.common.findings.catalogue > docs/findings.md
 	$(BIN)/python -m index_pipeline indices schema > index_pipeline/rulebooks/rulebook.schema.json
 
 # The peers bring Numba and much else, so they get an environment of their own.

@@ -30,7 +30,7 @@ class Workload:
 
 
 def generate(stocks: int) -> Workload:
-    from index_pipeline.market.calendars import builtin_sessions
+    from index_pipeline.engine.market.calendars import builtin_sessions
 
     days = builtin_sessions("XNYS")[0]
     days = days[(days >= np.datetime64("2015-01-01")) & (days < np.datetime64("2025-01-01"))]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import index_pipeline
 from index_pipeline.cli import main
-from index_pipeline.schema.daily_files import DAILY_FILES
+from index_pipeline.common.schema.daily_files import DAILY_FILES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]

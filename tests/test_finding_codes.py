@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from index_pipeline.findings.catalogue import all_codes, as_markdown
+from index_pipeline.common.findings.catalogue import all_codes, as_markdown
 
 ROOT = Path(__file__).parents[1]
 SOURCES = {path: path.read_text("utf-8") for path in (ROOT / "index_pipeline").rglob("*.py")}

@@ -10,11 +10,11 @@ import pytest
 from click.testing import CliRunner
 
 from index_pipeline.cli import main
+from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import load_settings
 from index_pipeline.rulebooks.loader import load
-from index_pipeline.schema.inputs import INPUT_TABLES
 
 VENDOR_FILES = Path(__file__).parents[2] / "shared" / "real" / "vendor_files"
 

@@ -1,7 +1,7 @@
 """The causes of changes, and the names of reviews, in words."""
 
-from index_pipeline.reference.terms import ReviewKind
-from index_pipeline.schema.passes import ChangeCause
+from index_pipeline.common.reference.terms import ReviewKind
+from index_pipeline.common.schema.passes import ChangeCause
 
 _CAUSES: dict[str, str] = {
     ChangeCause.FLAG: "removal for a flag",

@@ -12,14 +12,14 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.analysis.turnover import one_way
-from index_pipeline.calculation.ledger import START
 from index_pipeline.common.arrow import as_rows
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.reference.action_types import ActionType
+from index_pipeline.common.reference.terms import Moment
+from index_pipeline.engine.calculation.ledger import START
+from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.passes import Calculation, preview_next_open
-from index_pipeline.findings.finding import Finding
-from index_pipeline.market.market_data import MarketData
-from index_pipeline.market.quotes import Quotes
-from index_pipeline.reference.action_types import ActionType
-from index_pipeline.reference.terms import Moment
 from index_pipeline.store.manifests import INPUTS
 from index_pipeline.store.stored_index import StoredIndex, market_of
 

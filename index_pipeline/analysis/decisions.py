@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from index_pipeline.analysis.causes import review_in_words
 from index_pipeline.common.arrow import as_rows
-from index_pipeline.findings.codes.calculation import CalculationCode
-from index_pipeline.market.decisions import Decision
-from index_pipeline.reference.terms import DecisionType
+from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.reference.terms import DecisionType
+from index_pipeline.engine.market.decisions import Decision
 from index_pipeline.store.stored_index import StoredIndex
 
 _FOR_REVIEWS = (DecisionType.EXCLUDE, DecisionType.INCLUDE, DecisionType.READMIT)

@@ -14,7 +14,7 @@ from index_pipeline.analysis.reviews import DatedReview, reviews_of
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import PipelineError, did_you_mean
-from index_pipeline.reference.terms import Moment, ReviewKind, SelectionStatus
+from index_pipeline.common.reference.terms import Moment, ReviewKind, SelectionStatus
 from index_pipeline.store.stored_index import StoredIndex
 
 NOT_LISTED = "not listed"  # the status of a security that a selection never saw

@@ -8,7 +8,7 @@ from textwrap import indent
 from index_pipeline.analysis.move import move_between, move_in_words
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.formatting import counted, percent, text_table
-from index_pipeline.derived.records import ExposureRecord
+from index_pipeline.engine.derived.records import ExposureRecord
 from index_pipeline.store.stored_index import StoredIndex
 
 

@@ -16,9 +16,9 @@ from index_pipeline.analysis.explain import (
 from index_pipeline.analysis.explain_derived import DerivedExplanation, about_derived_day
 from index_pipeline.analysis.move import move_in_words
 from index_pipeline.common.formatting import number, percent, text_table
+from index_pipeline.common.reference.terms import Moment, ReviewKind, SelectionStatus
+from index_pipeline.common.schema.results import REBALANCE_CAUSES
 from index_pipeline.pipeline.seam import RESTATEMENT
-from index_pipeline.reference.terms import Moment, ReviewKind, SelectionStatus
-from index_pipeline.schema.results import REBALANCE_CAUSES
 
 _NOT_TRADED = "has not traded yet. It counts at what its action's terms imply, or else at zero."
 

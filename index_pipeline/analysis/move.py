@@ -49,8 +49,9 @@ def move_in_words(day: Any, own_parts: str) -> Iterator[str]:
     elif not day.previous_level:
         yield f"{opening}. It was at zero on {day.previous_date}."
     else:
+        change = day.move_points / day.previous_level
         yield (
-            f"{opening}: {day.move_points:+,.6f} points ({day.move_points / day.previous_level:+.2%}) "
+            f"{opening}: {day.move_points:+,.6f} points ({change:+.2%}) "
             f"from {day.previous_level:,.6f} on {day.previous_date}."
         )
         shared = {words: getattr(day, key) for key, words in _SHARED_PARTS.items()}

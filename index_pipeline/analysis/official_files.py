@@ -9,15 +9,15 @@ from textwrap import shorten
 
 from index_pipeline.analysis.constituents import Row
 from index_pipeline.common.errors import DataError, PipelineError
-from index_pipeline.findings.codes.files import FileCode
-from index_pipeline.findings.finding import Finding
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest.external_files import read_grid, read_loose
 from index_pipeline.ingest.fault_log import FileFault
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.ingest.settings import SETTINGS_FILE, DateOrder, ReadOptions
-from index_pipeline.schema.table import Column, Table
-from index_pipeline.vendors.files.grid import Download, Options
-from index_pipeline.vendors.files.price_layouts import find_prices
+from index_pipeline.sources.vendors.files.grid import Download, Options
+from index_pipeline.sources.vendors.files.price_layouts import find_prices
 
 _DATE = Column("date", "date", "The day.", required=True)
 _VARIANT = Column("variant", "text", "The variant, if the file has several.")

@@ -12,7 +12,7 @@ from index_pipeline.analysis.explain_derived import doubts_between
 from index_pipeline.analysis.performance import annualised_deviation
 from index_pipeline.common.arrow import as_days, as_rows
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.schema.results import REBALANCE_CAUSES
+from index_pipeline.common.schema.results import REBALANCE_CAUSES
 from index_pipeline.store.manifests import INPUTS
 from index_pipeline.store.stored_index import StoredIndex, market_of
 

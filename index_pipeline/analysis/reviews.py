@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.common.arrow import as_rows
-from index_pipeline.review.outcome import Review
-from index_pipeline.selection.timetable import expected_effective_date
+from index_pipeline.engine.review.outcome import Review
+from index_pipeline.engine.selection.timetable import expected_effective_date
 
 
 @dataclass(frozen=True)

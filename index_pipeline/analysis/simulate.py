@@ -21,6 +21,7 @@ from index_pipeline.common.progress import Progress, silent
 from index_pipeline.common.yaml_loader import parse_yaml
 from index_pipeline.engine.current_weights import weights_at
 from index_pipeline.engine.passes import preview_next_review
+from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.engine.start import Start, starts_from_holdings
 from index_pipeline.engine.state import state_from_json
 from index_pipeline.pipeline.calculate_index import Attempt
@@ -28,7 +29,6 @@ from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.requested_indices import RequestedIndex
 from index_pipeline.pipeline.trial import Trial, trial_on
-from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.loader import from_document, laid_over
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.schedule import is_review_kind
@@ -69,7 +69,7 @@ class FailedVariation:
 
 
 def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
-    """Change a rulebook by settings like 'weighting.cap=5%', which override kinds and amendments."""
+    """Change a rulebook by settings like 'weighting.cap=5%', in its kinds and amendments too."""
     document = rulebook.document
     for setting in settings:
         path, equals, text = setting.partition("=")

@@ -3,18 +3,19 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.calculation.ledger import START
 from index_pipeline.common.arrow import as_rows, as_tuples, plain, positions_in, to_numpy
+from index_pipeline.common.reference.action_types import ADJUSTMENTS
+from index_pipeline.common.reference.terms import Moment
+from index_pipeline.common.schema.passes import ChangeCause, slices_by
+from index_pipeline.common.schema.results import REBALANCE_CAUSES
+from index_pipeline.engine.calculation.ledger import START
 from index_pipeline.pipeline.seam import RESTATEMENT
-from index_pipeline.reference.action_types import ADJUSTMENTS
-from index_pipeline.reference.terms import Moment
-from index_pipeline.schema.passes import ChangeCause, slices_by
-from index_pipeline.schema.results import REBALANCE_CAUSES
 from index_pipeline.store.stored_index import StoredIndex
 
 BETWEEN_REVIEWS = "between_reviews"  # the kind of the trades that no review makes
@@ -112,13 +113,11 @@ def trades_in(tables: Mapping[str, pa.Table]) -> list[Trades]:
             sorted(values.keys() - before.keys()),
             sorted(before.keys() - values.keys()),
         )
-        if earlier := found.get(
-            (name, close.item())
-        ):  # a review was held between two of a day's trades
+        day = cast(dt.date, close.item())
+        # A review may have been held between two of a day's trades.
+        if earlier := found.get((name, day)):
             added, deleted = earlier.added + added, earlier.deleted + deleted
             turnover += earlier.turnover or 0.0
         review = None if name in (BETWEEN_REVIEWS, ChangeCause.SELECTION) else name
-        found[name, close.item()] = Trades(
-            review, name, None, close.item(), len(values), added, deleted, turnover
-        )
+        found[name, day] = Trades(review, name, None, day, len(values), added, deleted, turnover)
     return list(found.values())

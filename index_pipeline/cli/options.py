@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from index_pipeline.common.dates import FIRST_YEAR, LAST_YEAR
-from index_pipeline.reference.terms import Variant
+from index_pipeline.common.reference.terms import Variant
 
 
 class Day(click.ParamType):

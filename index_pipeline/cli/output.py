@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from index_pipeline.common.csv_writer import to_csv
+from index_pipeline.common.findings.display import outside_line, split_by_reach
+from index_pipeline.common.findings.finding import Finding, Severity, describe
 from index_pipeline.common.formatting import text_table
-from index_pipeline.findings.display import outside_line, split_by_reach
-from index_pipeline.findings.finding import Finding, Severity, describe
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -1,1 +1,1 @@
-"""Small helpers that know nothing of indices."""
+"""What every package shares: findings, fixed facts, the tables' schemas and small helpers."""

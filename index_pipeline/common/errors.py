@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
-from index_pipeline.findings.finding import Finding, describe
+from index_pipeline.common.findings.finding import Finding, describe
 
 
 class PipelineError(Exception):

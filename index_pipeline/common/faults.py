@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from index_pipeline.common.errors import DataError
-from index_pipeline.findings.finding import Finding
+from index_pipeline.common.findings.finding import Finding
 
 
 class Faults:

@@ -1,1 +1,4 @@
-"""Runs the three passes in turn, and decides where an index begins. It writes nothing."""
+"""Calculates an index from loaded data, and writes nothing.
+
+`passes` runs `selection`, `weighting` and `calculation` in turn; `derived` works from other levels.
+"""

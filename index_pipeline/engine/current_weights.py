@@ -5,10 +5,10 @@ import datetime as dt
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.calculation.levels import run_levels
-from index_pipeline.calculation.state import LevelRules, LevelState
-from index_pipeline.market.period import period_after
-from index_pipeline.market.quotes import Quotes
+from index_pipeline.engine.calculation.levels import run_levels
+from index_pipeline.engine.calculation.state import LevelRules, LevelState
+from index_pipeline.engine.market.period import period_after
+from index_pipeline.engine.market.quotes import Quotes
 
 
 class CurrentWeights:

@@ -10,27 +10,27 @@ import numpy as np
 import pyarrow as pa
 from pydantic_core import from_json
 
-from index_pipeline.calculation.ledger import Ledger
-from index_pipeline.calculation.levels import LevelResult, run_levels
-from index_pipeline.calculation.state import ActionRules, LevelRules
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.faults import Faults
+from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.schema.passes import EventType
+from index_pipeline.engine.calculation.ledger import Ledger
+from index_pipeline.engine.calculation.levels import LevelResult, run_levels
+from index_pipeline.engine.calculation.state import ActionRules, LevelRules
 from index_pipeline.engine.current_weights import CurrentWeights, weights_at
+from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.market.period import Period, period_after
+from index_pipeline.engine.market.quotes import Quotes
+from index_pipeline.engine.market.sql.universe import Universe
+from index_pipeline.engine.review.outcome import KeptReview, review_from_json
+from index_pipeline.engine.review.schedule import ReviewDates, version_for
+from index_pipeline.engine.selection.selection_pass import SelectionResult, run_selection
+from index_pipeline.engine.selection.timetable import next_review
 from index_pipeline.engine.state import IndexState, state_to_json
-from index_pipeline.findings.codes.calculation import CalculationCode
-from index_pipeline.findings.finding import Finding
-from index_pipeline.market.market_data import MarketData
-from index_pipeline.market.period import Period, period_after
-from index_pipeline.market.quotes import Quotes
-from index_pipeline.market.sql.universe import Universe
-from index_pipeline.review.outcome import KeptReview, review_from_json
-from index_pipeline.review.schedule import ReviewDates, version_for
+from index_pipeline.engine.weighting.weights_pass import WeightsResult, run_weights
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.schema.passes import EventType
-from index_pipeline.selection.selection_pass import SelectionResult, run_selection
-from index_pipeline.selection.timetable import next_review
-from index_pipeline.weighting.weights_pass import WeightsResult, run_weights
 
 
 @dataclass(frozen=True)

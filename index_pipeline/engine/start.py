@@ -7,10 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from index_pipeline.calculation.state import LevelState
 from index_pipeline.common.arrow import as_days
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.reference.terms import ReviewKind
+from index_pipeline.engine.calculation.state import LevelState
+from index_pipeline.engine.market.given_holdings import days_with_holdings, holdings_between
+from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.market.period import period_after
 from index_pipeline.engine.passes import (
     IN_MEMORY,
     Calculation,
@@ -20,20 +25,15 @@ from index_pipeline.engine.passes import (
     last_day_of,
     universe_of,
 )
+from index_pipeline.engine.review.outcome import KeptReview
+from index_pipeline.engine.review.schedule import ReviewDates, scheduled, version_for
+from index_pipeline.engine.selection.selection_pass import NoReviewInEffect, SelectionResult
+from index_pipeline.engine.selection.short_history import window_start
+from index_pipeline.engine.selection.state import SelectionState
+from index_pipeline.engine.selection.timetable import expected_effective_date
 from index_pipeline.engine.state import IndexState
-from index_pipeline.findings.codes.calculation import CalculationCode
-from index_pipeline.market.given_holdings import days_with_holdings, holdings_between
-from index_pipeline.market.market_data import MarketData
-from index_pipeline.market.period import period_after
-from index_pipeline.reference.terms import ReviewKind
-from index_pipeline.review.outcome import KeptReview
-from index_pipeline.review.schedule import ReviewDates, scheduled, version_for
+from index_pipeline.engine.weighting.weights_pass import WeightsState
 from index_pipeline.rulebooks.model import Rulebook, input_columns_behind
-from index_pipeline.selection.selection_pass import NoReviewInEffect, SelectionResult
-from index_pipeline.selection.short_history import window_start
-from index_pipeline.selection.state import SelectionState
-from index_pipeline.selection.timetable import expected_effective_date
-from index_pipeline.weighting.weights_pass import WeightsState
 
 
 @dataclass(frozen=True)

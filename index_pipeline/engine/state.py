@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from index_pipeline.calculation.state import LastWeight, LevelState
-from index_pipeline.review.outcome import (
+from index_pipeline.engine.calculation.state import LastWeight, LevelState
+from index_pipeline.engine.review.outcome import (
     Review,
     review_from_json,
     review_to_json,
     sizing_from_json,
     sizing_to_json,
 )
-from index_pipeline.selection.state import PendingDeletion, SelectionState
-from index_pipeline.weighting.weights_pass import FrozenShares, WeightsState
+from index_pipeline.engine.selection.state import PendingDeletion, SelectionState
+from index_pipeline.engine.weighting.weights_pass import FrozenShares, WeightsState
 
 
 @dataclass(frozen=True)

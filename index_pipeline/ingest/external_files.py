@@ -6,13 +6,13 @@ from pathlib import Path
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError
-from index_pipeline.findings.finding import Severity
+from index_pipeline.common.findings.finding import Severity
+from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest.fault_log import FaultLog, FileFault
 from index_pipeline.ingest.formats.detect import opened
 from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX, Sheet
 from index_pipeline.ingest.reader import read_table
 from index_pipeline.ingest.settings import ReadOptions
-from index_pipeline.schema.table import Table
 
 
 def read_loose(

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.findings.codes.files import FileCode
-from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.findings.finding import Finding, Severity
 
 MAX_LISTED_FAULTS = 5_000  # faults per file; after these, one per security
 MAX_FAULTY_SECURITIES = 50_000

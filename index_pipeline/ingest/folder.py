@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.findings.codes.files import FileCode
-from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.ingest.settings import SETTINGS_FILE, Settings, applies, load_settings
-from index_pipeline.schema.inputs import INPUT_TABLES
 
 _DATA_SUFFIX = re.compile(
     r"(\.(csv|tsv|txt|tab|psv))?\.(gz|bz2|zip)$|\.(csv|tsv|txt|tab|psv|parquet|pq|xlsx|xlsm|xls)$",

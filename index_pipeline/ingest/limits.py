@@ -1,6 +1,6 @@
 """Limits on input files, well above real use. Past them a file is refused, not read in part."""
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest.fault_log import FileFault
 
 MAX_FILE_BYTES = 50 * 10**9  # after decompression

@@ -13,8 +13,10 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.findings.codes.files import FileCode
-from index_pipeline.findings.finding import Finding
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.schema.inputs import AMOUNT_SIGN, INPUT_TABLES
+from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest import row_checks
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, RowFault, mask
 from index_pipeline.ingest.folder import DataFile
@@ -28,8 +30,6 @@ from index_pipeline.ingest.parsing.doubtful_days import check_utc_instants, refu
 from index_pipeline.ingest.parsing.numbers import currency_signs
 from index_pipeline.ingest.parsing.own_columns import OwnColumns
 from index_pipeline.ingest.settings import ReadOptions, Settings
-from index_pipeline.schema.inputs import AMOUNT_SIGN, INPUT_TABLES
-from index_pipeline.schema.table import Table
 
 # The daily tables, and the column without which a row of theirs says nothing.
 _SERIES = {"prices": "close", "fx": "usd_per_unit", "series": "value"}

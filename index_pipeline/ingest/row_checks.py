@@ -7,16 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.reference.action_types import ActionType
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.reference.terms import DecisionType
+from index_pipeline.common.schema.inputs import CORPORATE_ACTIONS
+from index_pipeline.common.schema.table import Column, Table
+from index_pipeline.common.schema.validation import MUST_NOT_BE_BLANK, failures_of
 from index_pipeline.ingest.fault_log import FaultLog, RowFault, mask, shown
 from index_pipeline.ingest.parsing.cells import NULL_MARKERS, as_text, bytes_of, is_text
 from index_pipeline.ingest.settings import SETTINGS_FILE
-from index_pipeline.reference.action_types import ActionType
-from index_pipeline.reference.iso_codes import MINOR_UNITS
-from index_pipeline.reference.terms import DecisionType
-from index_pipeline.schema.inputs import CORPORATE_ACTIONS
-from index_pipeline.schema.table import Column, Table
-from index_pipeline.schema.validation import MUST_NOT_BE_BLANK, failures_of
 
 ColumnsByName = dict[str, pa.Array]
 _ROWS_SHOWN = 20

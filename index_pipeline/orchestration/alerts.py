@@ -9,8 +9,8 @@ from typing import NamedTuple
 import dagster as dg
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity, describe
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding, Severity, describe
 from index_pipeline.orchestration import webhook
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex, current_calendars

@@ -9,14 +9,14 @@ from typing import Any
 import dagster as dg
 import numpy as np
 
-from index_pipeline.market.sql.models import Model, ModelLayer, models
+from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.common.schema.results import RESULT_TABLES
+from index_pipeline.common.schema.table import Table
+from index_pipeline.engine.market.sql.models import Model, ModelLayer, models
 from index_pipeline.orchestration import versions
 from index_pipeline.orchestration.derived import parent_dependencies
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.schema.inputs import INPUT_TABLES
-from index_pipeline.schema.results import RESULT_TABLES
-from index_pipeline.schema.table import Table
 
 # Every edge is a true reading. To keep the graph legible, most tables that also reach an asset
 # through its parents have no edge of their own.

@@ -8,13 +8,14 @@ import dagster as dg
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import read_parquet
-from index_pipeline.findings.codes.calculation import CalculationCode
-from index_pipeline.findings.codes.corrections import CorrectionCode
-from index_pipeline.findings.codes.market import MarketCode
-from index_pipeline.findings.codes.members import MemberCode
-from index_pipeline.findings.codes.orchestration import OrchestrationCode
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.findings.codes.corrections import CorrectionCode
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.codes.members import MemberCode
+from index_pipeline.common.findings.codes.orchestration import OrchestrationCode
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.orchestration.asset_specs import raw_key
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex, current_calendars
@@ -23,7 +24,6 @@ from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.drafts.preview import Preview
 from index_pipeline.pipeline.drafts.universe_schema import universe_faults
 from index_pipeline.pipeline.open_findings import open_findings
-from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.store.stored_index import StoredIndex
 
 _MOST_SHOWN = 20

@@ -12,8 +12,9 @@ import numpy as np
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.schema.audit import INPUT_FILES
+from index_pipeline.engine.market.calendars import Calendar, Calendars
 from index_pipeline.ingest.folder import scan
-from index_pipeline.market.calendars import Calendar, Calendars
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.pipeline import status
 from index_pipeline.pipeline.family import with_parents
@@ -22,7 +23,6 @@ from index_pipeline.pipeline.review_calendar import calendars_in
 from index_pipeline.rulebooks import loader
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
-from index_pipeline.schema.audit import INPUT_FILES
 from index_pipeline.store.manifests import INPUTS, Commit, Section
 from index_pipeline.store.stored_index import StoredIndex, market_of
 

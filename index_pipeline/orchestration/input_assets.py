@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.findings.finding import Severity
+from index_pipeline.common.findings.finding import Severity
 from index_pipeline.orchestration import asset_specs, checks, metadata, run_partition, steps
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.materializations import Lineage

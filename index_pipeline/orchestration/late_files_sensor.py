@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import dagster as dg
 
-from index_pipeline.market.calendars import Calendars
+from index_pipeline.engine.market.calendars import Calendars
 from index_pipeline.orchestration import attempts
 from index_pipeline.orchestration.attempts import ATTEMPT_TAG, Tried
 from index_pipeline.orchestration.daily_job import job_name

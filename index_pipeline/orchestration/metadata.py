@@ -15,12 +15,12 @@ import pyarrow.compute as pc
 import yaml
 
 from index_pipeline.common.arrow import plain
-from index_pipeline.market.sql.models import models
-from index_pipeline.market.sql.staging import stage
+from index_pipeline.common.reference.terms import SelectionStatus
+from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.engine.market.sql.models import models
+from index_pipeline.engine.market.sql.staging import stage
 from index_pipeline.orchestration.asset_specs import raw_key, staging_key
-from index_pipeline.reference.terms import SelectionStatus
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.store.manifests import Section
 from index_pipeline.store.stored_index import StoredIndex, market_of
 

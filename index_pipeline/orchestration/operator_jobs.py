@@ -3,8 +3,8 @@
 import dagster as dg
 from pydantic import Field
 
+from index_pipeline.common.findings.finding import describe
 from index_pipeline.common.formatting import counted
-from index_pipeline.findings.finding import describe
 from index_pipeline.orchestration import metadata, steps
 from index_pipeline.orchestration.resources import configured_day
 from index_pipeline.pipeline.accept import accept_findings

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.progress import Progress
 from index_pipeline.engine.passes import last_day_of
 from index_pipeline.engine.start import Start, starts_from_holdings
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import published_days
 from index_pipeline.pipeline.calculate_index import (

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import dagster as dg
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.findings.finding import Finding, Severity, describe
+from index_pipeline.common.findings.finding import Finding, Severity, describe
 from index_pipeline.orchestration.asset_specs import assets_by_step
 from index_pipeline.orchestration.attempts import ATTEMPT_TAG, STOPPED_TAG
 from index_pipeline.orchestration.deployment import Deployment

@@ -6,7 +6,7 @@ from functools import cache
 import dagster as dg
 
 from index_pipeline import __version__
-from index_pipeline.market.sql.models import Model
+from index_pipeline.engine.market.sql.models import Model
 from index_pipeline.pipeline.drafts.names import digest
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.manifests import Section

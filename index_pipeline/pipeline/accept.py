@@ -7,11 +7,11 @@ from fnmatch import fnmatchcase
 import pyarrow as pa
 
 from index_pipeline.common.errors import PipelineError, did_you_mean
-from index_pipeline.findings.catalogue import all_codes
-from index_pipeline.findings.display import touches_no_index
-from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.common.findings.catalogue import all_codes
+from index_pipeline.common.findings.display import touches_no_index
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.schema.audit import ACCEPTED
 from index_pipeline.pipeline.open_findings import index_ids, open_findings
-from index_pipeline.schema.audit import ACCEPTED
 from index_pipeline.store import warehouse
 from index_pipeline.store.manifests import ACCEPTANCES, Commit, Section
 from index_pipeline.store.store import Store, current_user

@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
+from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.engine.passes import IN_MEMORY, Passes
 from index_pipeline.engine.start import Start, TooEarly
-from index_pipeline.findings.codes.calculation import CalculationCode
-from index_pipeline.findings.codes.files import FileCode
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline import commit_results
 from index_pipeline.pipeline.continuity import check_continuity, has_other_rules, start_of
 from index_pipeline.pipeline.correction_impact import NOTICE_CODES, CorrectionImpact, Corrections

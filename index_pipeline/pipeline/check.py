@@ -4,10 +4,11 @@ import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
 
+from index_pipeline.common.findings.codes.market import MarketCode
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.findings.codes.market import MarketCode
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.family import with_parents
+from index_pipeline.pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.pipeline.requested_indices import (
     columns_needed_later,
     missing_columns,
@@ -16,7 +17,6 @@ from index_pipeline.pipeline.requested_indices import (
 )
 from index_pipeline.pipeline.run import RunReport
 from index_pipeline.pipeline.trial import trial_on
-from index_pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.manifests import Commit
 

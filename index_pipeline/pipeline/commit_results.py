@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, finding_from
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding, finding_from
+from index_pipeline.common.schema.audit import ACCEPTED, FINDINGS
+from index_pipeline.common.schema.results import declarations_for
+from index_pipeline.common.schema.table import Table
+from index_pipeline.common.schema.validation import failures_of
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.schema.audit import ACCEPTED, FINDINGS
-from index_pipeline.schema.results import declarations_for
-from index_pipeline.schema.table import Table
-from index_pipeline.schema.validation import failures_of
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import ACCEPTANCES, Commit, Part, Section, notices_section
 from index_pipeline.store.metadata import CommitKind, IndexMetadata, OpenCorrection

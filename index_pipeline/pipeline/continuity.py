@@ -8,13 +8,13 @@ import pyarrow.compute as pc
 from index_pipeline.common.arrow import as_days, to_numpy
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import PipelineError, RulebookError
+from index_pipeline.common.findings.codes.corrections import CorrectionCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.reference.action_types import CAPITAL_CHANGES
+from index_pipeline.engine.market.calendars import Calendar
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.passes import universe_of
 from index_pipeline.engine.start import Start
-from index_pipeline.findings.codes.corrections import CorrectionCode
-from index_pipeline.findings.finding import Finding
-from index_pipeline.market.calendars import Calendar
-from index_pipeline.market.market_data import MarketData
-from index_pipeline.reference.action_types import CAPITAL_CHANGES
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.stored_index import StoredIndex
 

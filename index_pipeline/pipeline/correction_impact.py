@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import concat
 from index_pipeline.common.errors import DataError, PipelineError, StoreError
+from index_pipeline.common.findings.codes.corrections import CorrectionCode
+from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.formatting import counted
-from index_pipeline.findings.codes.corrections import CorrectionCode
-from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline.continuity import THE_RULEBOOK, start_of
 from index_pipeline.pipeline.kinds import kind_as_stored
 from index_pipeline.pipeline.kinds.kind import Calculated, Drift, Kind

@@ -8,16 +8,16 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_rows, rows_with
 from index_pipeline.common.errors import DataError, did_you_mean
-from index_pipeline.findings.codes.market import MarketCode
-from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.ingest.folder import table_of
-from index_pipeline.market.market_data import MarketData
 from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.quality.input_tables import is_file_level_error
+from index_pipeline.pipeline.quality.price_moves import MEMBERS_ONLY
+from index_pipeline.pipeline.quality.relevance import can_use, needs_other_rate
 from index_pipeline.pipeline.requested_indices import RequestedIndex, missing_columns, rulebooks_of
-from index_pipeline.quality.input_tables import is_file_level_error
-from index_pipeline.quality.price_moves import MEMBERS_ONLY
-from index_pipeline.quality.relevance import can_use, needs_other_rate
 from index_pipeline.rulebooks.loader import available
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.variants import VARIANTS

@@ -6,8 +6,8 @@ import pyarrow as pa
 
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.market.market_data import MarketData
-from index_pipeline.schema.audit import FIRST_SEEN
+from index_pipeline.common.schema.audit import FIRST_SEEN
+from index_pipeline.engine.market.market_data import MarketData
 
 # A load that brings more days than this is catching up, and cannot tell when a row came.
 _DAILY_LOAD = dt.timedelta(days=5)

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import concat, plain
+from index_pipeline.common.schema.results import REVIEW_TABLES
 from index_pipeline.pipeline.kinds.kind import Calculated
-from index_pipeline.schema.results import REVIEW_TABLES
 from index_pipeline.store.manifests import Commit, index_section
 from index_pipeline.store.metadata import CommitKind
 from index_pipeline.store.stored_index import StoredIndex

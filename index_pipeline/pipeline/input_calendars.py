@@ -4,8 +4,8 @@ import datetime as dt
 
 import pyarrow as pa
 
-from index_pipeline.market.calendars import builtin_exceptions
-from index_pipeline.schema.inputs import CALENDARS
+from index_pipeline.common.schema.inputs import CALENDARS
+from index_pipeline.engine.market.calendars import builtin_exceptions
 from index_pipeline.store.manifests import Section
 
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError
-from index_pipeline.findings.codes.market import MarketCode
-from index_pipeline.findings.finding import Finding, Severity
-from index_pipeline.market.market_data import MarketData
-from index_pipeline.quality.input_tables import check_inputs
-from index_pipeline.schema.audit import finding_rows, findings_in
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.schema.audit import finding_rows, findings_in
+from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.pipeline.quality.input_tables import check_inputs
 from index_pipeline.store.manifests import Section
 
 _EARLIEST_DAY = dt.date(1900, 1, 1)  # leaves the checks room to look back

@@ -17,21 +17,21 @@ import pyarrow.compute as pc
 from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.findings.codes.market import MarketCode
-from index_pipeline.findings.finding import Finding
+from index_pipeline.common.reference.exchanges import calendar_of
+from index_pipeline.common.schema.audit import FIRST_SEEN, INPUT_CHANGES, INPUT_FILES, findings_in
+from index_pipeline.common.schema.inputs import CALENDARS, INPUT_TABLES
+from index_pipeline.engine.market.calendars import WEEKDAYS
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.ingest.folder import DataFile, DataFolder, scan
 from index_pipeline.ingest.reader import read_file
-from index_pipeline.market.calendars import WEEKDAYS
-from index_pipeline.market.market_data import MarketData
 from index_pipeline.pipeline.first_seen import first_seen_rows
 from index_pipeline.pipeline.input_calendars import renew_calendars
 from index_pipeline.pipeline.input_findings import LoadChanges, renew_findings
+from index_pipeline.pipeline.quality.input_tables import uncorrected
 from index_pipeline.pipeline.refused_load import clear_refusal
-from index_pipeline.quality.input_tables import uncorrected
-from index_pipeline.reference.exchanges import calendar_of
-from index_pipeline.schema.audit import FIRST_SEEN, INPUT_CHANGES, INPUT_FILES, findings_in
-from index_pipeline.schema.inputs import CALENDARS, INPUT_TABLES
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.input_merge import Incoming
 from index_pipeline.store.manifests import INPUTS, Section

@@ -8,16 +8,20 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
-from index_pipeline.findings.codes.members import MemberCode
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity, by_impact
+from index_pipeline.common.findings.codes.members import MemberCode
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding, Severity, by_impact
+from index_pipeline.common.schema.audit import findings_in
 from index_pipeline.pipeline.commit_results import accepted_names, notices_of
 from index_pipeline.pipeline.load_inputs import Inputs
-from index_pipeline.quality.impact import impact_bp
-from index_pipeline.quality.missing_data import gaps_as_they_stand
-from index_pipeline.quality.official_levels import levels_by_variant, official_gaps, official_series
-from index_pipeline.quality.price_moves import MEMBERS_ONLY
-from index_pipeline.schema.audit import findings_in
+from index_pipeline.pipeline.quality.impact import impact_bp
+from index_pipeline.pipeline.quality.missing_data import gaps_as_they_stand
+from index_pipeline.pipeline.quality.official_levels import (
+    levels_by_variant,
+    official_gaps,
+    official_series,
+)
+from index_pipeline.pipeline.quality.price_moves import MEMBERS_ONLY
 from index_pipeline.store.manifests import INPUTS, Commit, Pointer, Section, notices_section
 from index_pipeline.store.stored_index import StoredIndex, market_of
 

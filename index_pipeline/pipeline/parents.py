@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError, did_you_mean
-from index_pipeline.derived.sources import DatedValues, Parent, Sources, series_names
-from index_pipeline.findings.codes.derived import DerivedCode
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity
-from index_pipeline.market.market_data import MarketData
+from index_pipeline.common.findings.codes.derived import DerivedCode
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.engine.derived.sources import DatedValues, Parent, Sources, series_names
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.pipeline.commit_results import accepted_names, notices_of
 from index_pipeline.rulebooks.derived import index_and_variant
 from index_pipeline.rulebooks.model import Rulebook

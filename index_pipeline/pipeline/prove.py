@@ -11,15 +11,15 @@ import pyarrow as pa
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError, StoreError
+from index_pipeline.common.findings.codes.corrections import CorrectionCode
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.formatting import counted
-from index_pipeline.findings.codes.corrections import CorrectionCode
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.common.schema.audit import findings_in
 from index_pipeline.pipeline.history import Span, spans_of
 from index_pipeline.pipeline.kinds import kind_as_stored
 from index_pipeline.pipeline.kinds.kind import DaysToProve, Kind
 from index_pipeline.proof.verdict import Claim, Failure, Statement, Verdict
-from index_pipeline.schema.audit import findings_in
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.metadata import CommitKind, OpenCorrection
 from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass
 
 from index_pipeline.common import atomic_files
 from index_pipeline.common.errors import StoreError
-from index_pipeline.findings.finding import Finding, finding_from
+from index_pipeline.common.findings.finding import Finding, finding_from
 from index_pipeline.store.store import Store
 
 _FILE = "refused_load.json"

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError, RulebookError, did_you_mean
-from index_pipeline.findings.codes.files import FileCode
-from index_pipeline.findings.finding import Finding, Severity
-from index_pipeline.market.market_data import MarketData
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.rulebooks import loader
 from index_pipeline.rulebooks.editions import advice_on_strictness
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
 

@@ -10,13 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.findings.codes.corrections import CorrectionCode
+from index_pipeline.common.findings.codes.members import MemberCode
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.progress import Progress, silent
+from index_pipeline.common.schema.audit import RESTATEMENTS, finding_rows, findings_in
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.start import Start, starts_from_holdings
-from index_pipeline.findings.codes.corrections import CorrectionCode
-from index_pipeline.findings.codes.members import MemberCode
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding
-from index_pipeline.market.market_data import MarketData
 from index_pipeline.pipeline import commit_results
 from index_pipeline.pipeline.continuity import has_other_rules, publishes_alike, start_of
 from index_pipeline.pipeline.data_findings import findings_to_report, misspelt_rows
@@ -41,7 +42,6 @@ from index_pipeline.pipeline.seam import Step, rows_before, steps_at
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.variants import VARIANTS
-from index_pipeline.schema.audit import RESTATEMENTS, finding_rows, findings_in
 from index_pipeline.store import warehouse
 from index_pipeline.store.manifests import Commit, Part, Section, index_section
 from index_pipeline.store.metadata import CommitKind

@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from index_pipeline.common.dates import FIRST_YEAR, LAST_YEAR
 from index_pipeline.common.errors import DataError, PipelineError
-from index_pipeline.findings.finding import Severity
+from index_pipeline.common.findings.finding import Severity
+from index_pipeline.engine.market.calendars import Calendars
+from index_pipeline.engine.review.schedule import scheduled
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.reader import read_file
-from index_pipeline.market.calendars import Calendars
-from index_pipeline.review.schedule import scheduled
 from index_pipeline.rulebooks.loader import load
 
 _COLUMNS = ("selection_date", "fixing_date", "effective_date")

@@ -17,9 +17,9 @@ from index_pipeline.common.errors import (
     StoreError,
     internal_error_message,
 )
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding, Severity, by_impact
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.batches import Batches
 from index_pipeline.pipeline.calculate_index import IndexOutcome, IndexRun, calculate_index
 from index_pipeline.pipeline.commit_results import accepted_names
@@ -27,13 +27,13 @@ from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.family import by_generation, with_parents
 from index_pipeline.pipeline.load_inputs import Inputs, staged
 from index_pipeline.pipeline.open_findings import on_published_members, published_gaps, unclaimed
+from index_pipeline.pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.pipeline.refused_load import note_refusal
 from index_pipeline.pipeline.requested_indices import (
     RequestedIndex,
     calendars_of,
     requested_indices,
 )
-from index_pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store import warehouse
 from index_pipeline.store.manifests import Commit

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from index_pipeline.common.errors import DataError
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.schema.audit import finding_rows
 from index_pipeline.engine.passes import (
     IN_MEMORY,
     Passes,
 )
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline import commit_results
 from index_pipeline.pipeline.calculate_index import Attempt, IndexOutcome, IndexRun, calculate_index
 from index_pipeline.pipeline.correction_impact import NOTICE_CODES
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
-from index_pipeline.schema.audit import finding_rows
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import INPUTS, Commit, Section, index_section
 from index_pipeline.store.metadata import CommitKind

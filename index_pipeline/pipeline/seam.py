@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.calculation.ledger import START
 from index_pipeline.common.arrow import as_rows, concat, plain
+from index_pipeline.common.reference.action_types import ActionType
+from index_pipeline.common.reference.terms import Moment
+from index_pipeline.common.schema.results import RESULT_TABLES
+from index_pipeline.engine.calculation.ledger import START
 from index_pipeline.pipeline.table_diff import NOISE
-from index_pipeline.reference.action_types import ActionType
-from index_pipeline.reference.terms import Moment
-from index_pipeline.schema.results import RESULT_TABLES
 
 # The cause of the changes at a seam.
 RESTATEMENT = "restatement"

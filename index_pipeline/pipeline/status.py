@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 from index_pipeline.common.arrow import as_tuples, read_parquet
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.findings.codes.corrections import CorrectionCode
-from index_pipeline.findings.finding import Finding, Severity
-from index_pipeline.market.calendars import Calendar
+from index_pipeline.common.findings.codes.corrections import CorrectionCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.engine.market.calendars import Calendar
+from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.pipeline.kinds import kind_class
 from index_pipeline.pipeline.open_findings import index_ids, open_findings
-from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store.manifests import Commit

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import concat, differs, plain, to_numpy
-from index_pipeline.schema.results import RESULT_TABLES
+from index_pipeline.common.schema.results import RESULT_TABLES
 
 # Another processor or NumPy may round the last digits differently.
 NOISE = 1e-12

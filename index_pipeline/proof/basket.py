@@ -15,8 +15,8 @@ import numpy as np
 
 from index_pipeline.common.arrow import as_tuples, to_numpy
 from index_pipeline.common.rounding import rounded
-from index_pipeline.market.market_data import MarketData
-from index_pipeline.market.sql.universe import Universe
+from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.market.sql.universe import Universe
 from index_pipeline.proof.book import Book
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.events import EXITS, Action

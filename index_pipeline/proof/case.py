@@ -3,13 +3,13 @@
 import datetime as dt
 from collections.abc import Callable
 
-from index_pipeline.market.market_data import MarketData
-from index_pipeline.market.sql.universe import Universe
+from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.market.sql.universe import Universe
+from index_pipeline.engine.review.schedule import version_for
 from index_pipeline.proof.columns import Columns
 from index_pipeline.proof.facts import Facts
 from index_pipeline.proof.record import Record, Result, ReviewRow
 from index_pipeline.proof.verdict import Claim, Statement, Verdict
-from index_pipeline.review.schedule import version_for
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
 

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_list
-from index_pipeline.market.sql.universe import Universe, UniverseDay
+from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
+from index_pipeline.engine.review.candidates import Candidates
+from index_pipeline.engine.review.candidates_of import candidates_of
+from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.proof.facts import Facts
-from index_pipeline.review.candidates import Candidates
-from index_pipeline.review.candidates_of import candidates_of
-from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.rules import Rules
 
 _NOBODY = np.zeros(0, int)

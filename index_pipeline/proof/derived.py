@@ -11,10 +11,10 @@ import pyarrow as pa
 from index_pipeline.common.arrow import as_days, as_tuples, rows_with
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.rounding import rounded
-from index_pipeline.market.market_data import MarketData
+from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.review.schedule import scheduled
 from index_pipeline.proof.rates import Dated, Rates
 from index_pipeline.proof.verdict import Claim, Statement, Verdict
-from index_pipeline.review.schedule import scheduled
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples, to_numpy
-from index_pipeline.market.market_data import MarketData
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.rulebooks.actions import Actions
 
 EXITS = ("merger", "acquisition", "delisting", "bankruptcy", "nationalization", "suspension")

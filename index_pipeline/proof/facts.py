@@ -8,8 +8,8 @@ import numpy as np
 
 from index_pipeline.common.arrow import as_days, as_tuples, rows_with
 from index_pipeline.common.rounding import rounded
-from index_pipeline.market.close_matrix import NEVER
-from index_pipeline.market.market_data import MarketData
+from index_pipeline.engine.market.close_matrix import NEVER
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.proof.events import EXITS, Action, ActionRows, Decision, rows_for
 from index_pipeline.proof.rates import Rates
 from index_pipeline.rulebooks.model import Rulebook

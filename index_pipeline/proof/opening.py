@@ -190,7 +190,7 @@ class Opening:
         return key
 
     def _splits_before(self, key: int, exit_action: Action) -> float:
-        """An exit's terms are per new share if a split went ex before it, on a day with no close."""
+        """An exit's terms are per new share after a split on an earlier day with no close."""
         if not self._rules.actions.exit_terms_follow_splits:
             return 1.0
         own = self._facts.actions.of_security(key, self._previous, self._day)
@@ -254,7 +254,7 @@ class Opening:
         return sorted(day for day in days if day > self._since)
 
     def _last_weights(self, key: int) -> list[float]:
-        """Find a leaver's weight at its last close before each recent exit; NaN if not on record."""
+        """Find a leaver's weight at the last close before its exit; NaN if not on record."""
         weights = []
         for day in self._exit_days(key):
             values = self._case.record.evening_values(

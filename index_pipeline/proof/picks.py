@@ -1,4 +1,4 @@
-"""Holds the record of a selection against the rulebook. It checks each claim, and selects nobody."""
+"""Holds each claim in the record of a selection against the rulebook. It selects nobody."""
 
 import datetime as dt
 
@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.arrow import positions_in, to_numpy
-from index_pipeline.market.sql.universe import UniverseDay
+from index_pipeline.engine.market.sql.universe import UniverseDay
+from index_pipeline.engine.review.candidates import Candidates
+from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.verdict import Claim, Statement
-from index_pipeline.review.candidates import Candidates
-from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.conditions import (
     ColumnComparison,
     Comparison,

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.arrow import rows_with, to_numpy
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS, units_per_major
 from index_pipeline.common.rounding import rounded
-from index_pipeline.market.market_data import MarketData
-from index_pipeline.reference.iso_codes import MINOR_UNITS, units_per_major
+from index_pipeline.engine.market.market_data import MarketData
 
 
 class Dated:

@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 from pydantic_core import from_json
 
 from index_pipeline.common.arrow import as_rows, as_tuples, concat, plain, rows_with, to_numpy
-from index_pipeline.findings.finding import Finding
-from index_pipeline.market.market_data import MarketData
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.schema.results import REBALANCE_CAUSES, RESULT_TABLES
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.proof.events import ADJUSTMENTS
-from index_pipeline.schema.results import REBALANCE_CAUSES, RESULT_TABLES
 
 # Reads a stored table's rows from one day to another. A table without days is read whole.
 TableReader = Callable[[str, dt.date, dt.date], pa.Table]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from index_pipeline.common.arrow import as_rows, rows_with, to_numpy
-from index_pipeline.market.sql.universe import UniverseDay
+from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.events import ADJUSTMENTS, OFFERS, new_per_old

@@ -164,7 +164,7 @@ class Reviews:
     def _judge_entry(
         self, review: ReviewRow, key: int, shares: float, dropped: dict[int, float], day: dt.date
     ) -> None:
-        """A newcomer to a fixed review has the value of a pick that dropped out, or its own size."""
+        """A newcomer to a fixed review has the value of a dropped pick, or its own size."""
         keys = np.array([key, *dropped])
         prices, fx = self._facts.quotes_on(self._case.calendar.before(day), keys)
         value, *values = prices * fx * [shares, *dropped.values()]

@@ -5,13 +5,13 @@ import datetime as dt
 import numpy as np
 
 from index_pipeline.common.arrow import to_numpy
-from index_pipeline.market.sql.universe import UniverseDay
+from index_pipeline.engine.market.sql.universe import UniverseDay
+from index_pipeline.engine.review.candidates import Candidates
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.events import OFFERS, SPLITS, new_per_old
 from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.verdict import Statement
-from index_pipeline.review.candidates import Candidates
 from index_pipeline.rulebooks.rules import Rules
 
 

@@ -71,7 +71,7 @@ class StandingRules:
         return before - self.following(day), self.following(day) - before
 
     def following(self, day: dt.date) -> set[int]:
-        """Find those that meet `follow` at a day's open. A child is followed from its second day."""
+        """Find those that meet `follow` at an open. A child is followed from its second day."""
         if day not in self._following:
             case, rules = self._case, self._case.rulebook.rules_on(day)
             listed = case.columns.on(case.columns.at_open(day), rules)
@@ -129,7 +129,7 @@ class StandingRules:
             )
 
     def judge_purchase(self, key: int, cause: str, day: dt.date, members: set[int]) -> None:
-        """Judge whether a rule lets a security enter. `members` are those after the day's trades."""
+        """Judge whether a rule lets a security enter. `members` are those after all trades."""
         case, refill = self._case, self._case.rulebook.rules_on(day).between_reviews.refill
         claim = case.claim(Statement.CAUSES, day, since=case.calendar.before(day))
         if cause == "selection":
@@ -267,7 +267,7 @@ class StandingRules:
         return max(last, day)
 
     def _is_child(self, spin_off: Action, day: dt.date) -> bool | None:
-        """Whether a member is there only through this spin-off. None if that is before the record."""
+        """Whether a member is there only through this spin-off. None if that is not on record."""
         assert spin_off.other is not None
         case, child, eve = self._case, spin_off.other, self._case.calendar.before(day)
         came_on = case.calendar.on_or_after(spin_off.date)

@@ -6,11 +6,11 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_list
 from index_pipeline.common.dates import add_months
+from index_pipeline.engine.review.schedule import ReviewDates, scheduled, version_for
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.events import rows_for
 from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.verdict import Statement
-from index_pipeline.review.schedule import ReviewDates, scheduled, version_for
 
 _LONGEST_WAIT = dt.timedelta(days=21)
 _SESSIONS_A_MONTH = 15  # at the least

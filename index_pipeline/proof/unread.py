@@ -1,15 +1,15 @@
-"""Judges the rows that were left out for a fault: none may be one that the index would have used."""
+"""Judges the rows that were left out for a fault: the index must have had no use for them."""
 
 import datetime as dt
 
 import numpy as np
 
 from index_pipeline.common.arrow import rows_with, to_numpy
-from index_pipeline.findings.finding import Finding
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.ingest.folder import table_of
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.verdict import Statement
-from index_pipeline.reference.iso_codes import MINOR_UNITS
 
 # A row of these tables is about its own day. One of any other holds until it is replaced.
 _OF_ONE_DAY = ("prices", "corporate_actions")

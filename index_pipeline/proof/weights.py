@@ -6,7 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.arrow import positions_in, to_numpy
-from index_pipeline.market.sql.universe import UniverseDay
+from index_pipeline.engine.market.sql.universe import UniverseDay
+from index_pipeline.engine.review.candidates import Candidates
+from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.events import new_per_old
@@ -14,8 +16,6 @@ from index_pipeline.proof.picks import is_plain
 from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.sizes import fixing_day, has_own_sizes, sizes_of
 from index_pipeline.proof.verdict import TOLERANCE, Claim, Statement, are_same
-from index_pipeline.review.candidates import Candidates
-from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.conditions import Condition
 from index_pipeline.rulebooks.rules import Rules
 

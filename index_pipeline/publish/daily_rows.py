@@ -20,13 +20,13 @@ from index_pipeline.analysis.constituents import (
 from index_pipeline.analysis.reviews import DatedReview, reviews_of
 from index_pipeline.common.arrow import ArrowColumn, as_rows
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.market.corporate_actions import CorporateAction
-from index_pipeline.market.decisions import Decision
-from index_pipeline.market.missing import keys_of
-from index_pipeline.market.treatments import leaves_at_price, treatment_of
-from index_pipeline.reference.action_types import EXITS, ActionType
-from index_pipeline.reference.terms import DecisionType, ReviewKind
-from index_pipeline.schema.daily_files import DAILY_FILES
+from index_pipeline.common.reference.action_types import EXITS, ActionType
+from index_pipeline.common.reference.terms import DecisionType, ReviewKind
+from index_pipeline.common.schema.daily_files import DAILY_FILES
+from index_pipeline.engine.market.corporate_actions import CorporateAction
+from index_pipeline.engine.market.decisions import Decision
+from index_pipeline.engine.market.missing import keys_of
+from index_pipeline.engine.market.treatments import leaves_at_price, treatment_of
 
 _NOTICE = dt.timedelta(days=30)
 _IDENTITY = ("name", "ticker", "isin", "currency")

@@ -8,9 +8,9 @@ from operator import itemgetter
 import pyarrow as pa
 
 from index_pipeline.common.arrow import as_rows
+from index_pipeline.common.schema.daily_files import DAILY_FILES
+from index_pipeline.common.schema.results import ACCRUALS, EXPOSURES
 from index_pipeline.publish.daily_rows import DayTables
-from index_pipeline.schema.daily_files import DAILY_FILES
-from index_pipeline.schema.results import ACCRUALS, EXPOSURES
 from index_pipeline.store.stored_index import StoredIndex
 
 

@@ -13,16 +13,16 @@ import numpy as np
 from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.reference.action_types import EXITS, SPLITS, Treatment
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS, units_per_major
 from index_pipeline.common.rounding import rounded
-from index_pipeline.findings.finding import Finding
-from index_pipeline.market.corporate_actions import CorporateAction, governing_exits
-from index_pipeline.market.fx import FxRates
-from index_pipeline.market.missing import other_key_of
-from index_pipeline.market.quotes import Quotes
-from index_pipeline.market.treatments import leaves_at_price, treatment_of
+from index_pipeline.engine.market.corporate_actions import CorporateAction, governing_exits
+from index_pipeline.engine.market.fx import FxRates
+from index_pipeline.engine.market.missing import other_key_of
+from index_pipeline.engine.market.quotes import Quotes
+from index_pipeline.engine.market.treatments import leaves_at_price, treatment_of
 from index_pipeline.publish.ticks import BadTick, Tick
-from index_pipeline.reference.action_types import EXITS, SPLITS, Treatment
-from index_pipeline.reference.iso_codes import MINOR_UNITS, units_per_major
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.store.stored_index import StoredIndex
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.formatting import counted
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.findings.finding import Finding
 from index_pipeline.pipeline.restate import Restatement
 from index_pipeline.pipeline.restatement_notices import difference_bp
 from index_pipeline.pipeline.run import run_indices

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from index_pipeline.common.dates import FIRST_YEAR, LAST_YEAR
-from index_pipeline.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 
 _LONGEST_LINE = 10_000
 

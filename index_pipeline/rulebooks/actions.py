@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field, create_model
 
-from index_pipeline.reference.action_types import (
+from index_pipeline.common.reference.action_types import (
     ADJUSTMENTS,
     CAPITAL_CHANGES,
     ActionType,

@@ -68,8 +68,8 @@ class Upkeep(NamedTuple):
     """The settings of the one list of changes, from whichever keys a rulebook gives them with."""
 
     refill: Refill | None
-    # `reviews.top_up_to` is a refill after which all are weighted afresh. It takes the reserve as it
-    # was selected, whatever `follow` and later exclusions say, and leaves pending reviews alone.
+    # `reviews.top_up_to` is a refill after which all are weighted afresh. It takes the reserve as
+    # it was selected, whatever `follow` and later exclusions say, and leaves pending reviews alone.
     refill_reweights: bool
     reselect_on: str | None  # `reviews.on_change_of`
     acts_daily: bool  # whether any day can bring a change, and not only one with an event

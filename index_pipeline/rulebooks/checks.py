@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Self
 from pydantic import PositiveFloat, field_validator, model_validator
 
 from index_pipeline.common.errors import did_you_mean
-from index_pipeline.findings.catalogue import all_codes
-from index_pipeline.findings.codes.corrections import CorrectionCode
-from index_pipeline.findings.codes.market import MarketCode
-from index_pipeline.findings.codes.members import MemberCode
-from index_pipeline.reference.terms import DecisionType
+from index_pipeline.common.findings.catalogue import all_codes
+from index_pipeline.common.findings.codes.corrections import CorrectionCode
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.codes.members import MemberCode
+from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.rulebooks.field_types import Count, Fraction, RulebookSection, one_of
 
 if TYPE_CHECKING:

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from dataclasses import dataclass
 
+from index_pipeline.common.schema.table import Kind
 from index_pipeline.rulebooks import text_values
 from index_pipeline.rulebooks.vocabulary import (
     RulebookVocabulary,
@@ -11,7 +12,6 @@ from index_pipeline.rulebooks.vocabulary import (
     holds_codes,
     parse_number,
 )
-from index_pipeline.schema.table import Kind
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, field_validator
 
-from index_pipeline.findings.codes.derived import DerivedCode
-from index_pipeline.findings.finding import Finding
-from index_pipeline.reference.iso_codes import MINOR_UNITS, currency_code
+from index_pipeline.common.findings.codes.derived import DerivedCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS, currency_code
 from index_pipeline.rulebooks.field_types import Fraction, RulebookSection
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.rulebooks.vocabulary import check_code, is_constant, parse_number

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from index_pipeline.common.formatting import counted, percent
-from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS, Treatment
+from index_pipeline.common.reference.action_types import ADJUSTMENTS, EXITS, Treatment
 from index_pipeline.rulebooks.between_reviews import EntrySize
 from index_pipeline.rulebooks.conditions import in_words
 from index_pipeline.rulebooks.describe_columns import column_in_words, python_step_in_words

@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from index_pipeline.common.errors import did_you_mean
-from index_pipeline.reference.exchanges import is_exchange
+from index_pipeline.common.reference.exchanges import is_exchange
 from index_pipeline.rulebooks.conditions import Condition, parse_condition
 from index_pipeline.rulebooks.vocabulary import RulebookVocabulary, is_constant, parse_number
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from index_pipeline.reference.action_types import ADJUSTMENTS
+from index_pipeline.common.reference.action_types import ADJUSTMENTS
 from index_pipeline.rulebooks.actions import AdjustmentName
 from index_pipeline.rulebooks.field_types import RulebookSection
 

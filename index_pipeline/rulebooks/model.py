@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from index_pipeline.findings.finding import Finding
-from index_pipeline.reference.terms import Variant
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.reference.terms import Variant
+from index_pipeline.common.schema.table import Kind
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.variants import VARIANTS, VariantBase
 from index_pipeline.rulebooks.vocabulary import (
@@ -16,7 +17,6 @@ from index_pipeline.rulebooks.vocabulary import (
     LIQUIDITY,
     MEASURES,
 )
-from index_pipeline.schema.table import Kind
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,9 @@ from pydantic import (
 
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.common.formatting import percent
-from index_pipeline.reference.iso_codes import MINOR_UNITS, currency_code
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS, currency_code
+from index_pipeline.common.schema.inputs import PROVENANCE
+from index_pipeline.common.schema.table import Kind
 from index_pipeline.rulebooks.actions import Actions
 from index_pipeline.rulebooks.between_reviews import BetweenReviews, Decisions, Refill, Upkeep
 from index_pipeline.rulebooks.checks import Checks
@@ -49,8 +51,6 @@ from index_pipeline.rulebooks.vocabulary import (
 )
 from index_pipeline.rulebooks.weighting import Weighting
 from index_pipeline.rulebooks.windows import Window
-from index_pipeline.schema.inputs import PROVENANCE
-from index_pipeline.schema.table import Kind
 
 # Changing these would make it another index, so no amendment may.
 FIXED_KEYS = (

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field, field_validator
 
-from index_pipeline.reference.terms import Variant
+from index_pipeline.common.reference.terms import Variant
 from index_pipeline.rulebooks.field_types import RulebookSection, one_of
 
 # As plain strings, in the order in which variants are calculated and shown.

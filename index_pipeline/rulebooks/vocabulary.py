@@ -7,14 +7,14 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from index_pipeline.common.errors import did_you_mean
-from index_pipeline.reference.exchanges import EXCHANGES, exchange_code
-from index_pipeline.reference.iso_codes import CURRENCIES, country_code, currency_code
-from index_pipeline.reference.terms import SecurityType
+from index_pipeline.common.reference.exchanges import EXCHANGES, exchange_code
+from index_pipeline.common.reference.iso_codes import CURRENCIES, country_code, currency_code
+from index_pipeline.common.reference.terms import SecurityType
+from index_pipeline.common.schema.inputs import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
+from index_pipeline.common.schema.table import Kind
 from index_pipeline.rulebooks.editions import Reading
 from index_pipeline.rulebooks.first_edition_columns import FIRST_EDITION_COLUMNS
 from index_pipeline.rulebooks.plugins import StepCatalogue
-from index_pipeline.schema.inputs import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
-from index_pipeline.schema.table import Kind
 
 
 class StandardColumn(NamedTuple):

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import concat, day_numbers, positions_in, read_parquet
-from index_pipeline.findings.finding import Finding
-from index_pipeline.schema.inputs import COMBINED_TABLES, PROVENANCE
-from index_pipeline.schema.table import Table
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.schema.inputs import COMBINED_TABLES, PROVENANCE
+from index_pipeline.common.schema.table import Table
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import Part
 from index_pipeline.store.rival_rows import compare, days_of, is_ascending, keys_of_rows, resolve

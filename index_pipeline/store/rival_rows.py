@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_rows, day_numbers, differs, plain, positions_in
-from index_pipeline.findings.codes.market import MarketCode
-from index_pipeline.findings.finding import Finding
-from index_pipeline.reference.action_types import ActionType
-from index_pipeline.schema.inputs import CORPORATE_ACTIONS, PROVENANCE
-from index_pipeline.schema.table import Table
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.reference.action_types import ActionType
+from index_pipeline.common.schema.inputs import CORPORATE_ACTIONS, PROVENANCE
+from index_pipeline.common.schema.table import Table
 
 _MOST_CONFLICTS = 5000
 _CHILD = "other_security_id"

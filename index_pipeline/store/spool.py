@@ -8,7 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from index_pipeline.common.arrow import concat, read_parquet
-from index_pipeline.schema.table import Table
+from index_pipeline.common.schema.table import Table
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import Part
 from index_pipeline.store.rival_rows import days_of, is_ascending, keys_of_rows

@@ -11,17 +11,17 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import PipelineError, did_you_mean
-from index_pipeline.schema.audit import AUDIT_TABLES
-from index_pipeline.schema.results import RESULT_TABLES
+from index_pipeline.common.schema.audit import AUDIT_TABLES
+from index_pipeline.common.schema.results import RESULT_TABLES
 from index_pipeline.store.manifests import INPUTS, Commit, Part, Pointer, Section, index_section
 from index_pipeline.store.metadata import IndexMetadata, inputs_metadata
 from index_pipeline.store.store import Store
 
 if TYPE_CHECKING:
+    from index_pipeline.engine.market.calendars import Calendars
+    from index_pipeline.engine.market.market_data import MarketData
+    from index_pipeline.engine.review.outcome import KeptReview
     from index_pipeline.engine.state import IndexState
-    from index_pipeline.market.calendars import Calendars
-    from index_pipeline.market.market_data import MarketData
-    from index_pipeline.review.outcome import KeptReview
     from index_pipeline.rulebooks.model import Rulebook
 
 REVIEW_COLUMNS = [
@@ -199,7 +199,7 @@ class StoredIndex:
 
     def kept_reviews(self) -> "dict[str, KeptReview]":
         """Read the reviews that have taken effect, for a restatement to leave as they were."""
-        from index_pipeline.review.outcome import kept_review_from
+        from index_pipeline.engine.review.outcome import kept_review_from
 
         prices: dict[str, dict[str, float]] = defaultdict(dict)
         weights = self.table("weights")
@@ -218,7 +218,7 @@ def _crosses(part: Part, first: dt.date, last: dt.date) -> bool:
 
 def market_of(inputs: Section) -> "MarketData":
     """Open the input tables of a stored inputs section."""
-    from index_pipeline.market.market_data import MarketData
+    from index_pipeline.engine.market.market_data import MarketData
 
     return MarketData(inputs.tables, inputs_metadata(inputs).get("columns", {}))
 

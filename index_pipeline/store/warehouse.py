@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from index_pipeline.common import atomic_files
 from index_pipeline.common.errors import StoreError
+from index_pipeline.common.schema.audit import AUDIT_TABLES
+from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.common.schema.results import RESULT_TABLES
 from index_pipeline.common.sql import connect, file_literal, identifier, literal
-from index_pipeline.schema.audit import AUDIT_TABLES
-from index_pipeline.schema.inputs import INPUT_TABLES
-from index_pipeline.schema.results import RESULT_TABLES
 from index_pipeline.store.manifests import ACCEPTANCES, INPUTS, Commit, Part, index_section
 from index_pipeline.store.store import Store
 

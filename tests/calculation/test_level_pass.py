@@ -5,13 +5,13 @@ import datetime as dt
 import pyarrow as pa
 import pytest
 
-from index_pipeline.calculation.levels import run_levels
-from index_pipeline.calculation.state import LevelRules, LevelState
-from index_pipeline.market.period import period_after
-from index_pipeline.market.quotes import Quotes
+from index_pipeline.common.schema.passes import MEMBERSHIP_CHANGES, TARGET_HOLDINGS
+from index_pipeline.engine.calculation.levels import run_levels
+from index_pipeline.engine.calculation.state import LevelRules, LevelState
+from index_pipeline.engine.market.period import period_after
+from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.pipeline.load_inputs import staged
 from index_pipeline.rulebooks.market_settings import Prices
-from index_pipeline.schema.passes import MEMBERSHIP_CHANGES, TARGET_HOLDINGS
 from index_pipeline.store.store import Store
 from tests.support.tiny_market import exactly
 

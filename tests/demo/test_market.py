@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.demo import write_market
-from index_pipeline.market.calendars import builtin_sessions
-from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS
-from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.common.reference.action_types import ADJUSTMENTS, EXITS
+from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.engine.market.calendars import builtin_sessions
+from index_pipeline.sources.demo import write_market
 
 
 def read(folder):

@@ -7,7 +7,7 @@ from pathlib import Path
 from click.testing import CliRunner
 
 from index_pipeline.cli import main
-from index_pipeline.schema.inputs import INPUT_TABLES
+from index_pipeline.common.schema.inputs import INPUT_TABLES
 from tests.support.commands import command
 
 DATA = Path(__file__).parents[2] / "data"

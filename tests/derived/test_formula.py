@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from index_pipeline.derived.volatility import risk_from
+from index_pipeline.engine.derived.volatility import risk_from
 from index_pipeline.rulebooks.derived import TargetVolatility
 from tests.derived.levels_only import FRIDAY, MONDAY, TUESDAY, WEDNESDAY
 from tests.support.tiny_market import exactly, sessions

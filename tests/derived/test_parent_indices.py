@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 import index_pipeline
-from index_pipeline.demo import write_market
-from index_pipeline.derived import levels
+from index_pipeline.engine.derived import levels
 from index_pipeline.pipeline.status import index_statuses
+from index_pipeline.sources.demo import write_market
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 from tests.derived.levels_only import derived

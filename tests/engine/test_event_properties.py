@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import pytest
 
 from index_pipeline.engine.passes import calculate_next_days
+from index_pipeline.engine.review.outcome import kept_review_from
 from index_pipeline.engine.start import Start, calculate_from_start
 from index_pipeline.engine.state import state_from_json, state_to_json
 from index_pipeline.pipeline.load_inputs import staged
-from index_pipeline.review.outcome import kept_review_from
 from index_pipeline.rulebooks.loader import load
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import market_of

@@ -3,7 +3,7 @@
 import pytest
 
 from index_pipeline import DataError
-from index_pipeline.reference.action_types import ActionType
+from index_pipeline.common.reference.action_types import ActionType
 from tests.support.tiny_market import exactly
 
 

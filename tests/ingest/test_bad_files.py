@@ -9,13 +9,13 @@ import pyarrow.parquet as pq
 import pytest
 
 from index_pipeline.common.errors import DataError
+from index_pipeline.common.reference.action_types import ActionType
+from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest import fault_log, limits
 from index_pipeline.ingest.external_files import read_grid, read_loose
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.formats import text as text_format
 from index_pipeline.ingest.reader import read_file
-from index_pipeline.reference.action_types import ActionType
-from index_pipeline.schema.table import Column, Table
 
 PRICES = "date,security_id,close,volume\n"
 ACTIONS = "ex_date,security_id,type,ratio,amount,other_security_id\n2024-01-02,A,"

@@ -1,8 +1,8 @@
 import exchange_calendars
 
-from index_pipeline.reference.exchanges import EXCHANGES, calendar_of, exchange_code
-from index_pipeline.reference.iso_codes import CURRENCIES, country_code, country_name
-from index_pipeline.reference.sunday_calendars import SUNDAY_CALENDARS
+from index_pipeline.common.reference.exchanges import EXCHANGES, calendar_of, exchange_code
+from index_pipeline.common.reference.iso_codes import CURRENCIES, country_code, country_name
+from index_pipeline.common.reference.sunday_calendars import SUNDAY_CALENDARS
 
 
 def test_exchanges_are_those_of_exchange_calendars():

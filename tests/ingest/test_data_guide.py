@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.settings import ReadOptions, load_settings
-from index_pipeline.schema.inputs import INPUT_TABLES
-from index_pipeline.schema.table import Table
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
 BOUNDS = {"positive": ", above 0", "non_negative": ", 0 or more", "fraction": ", 0 to 1", None: ""}

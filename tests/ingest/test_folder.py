@@ -78,7 +78,7 @@ def test_with_bad_settings_nothing_is_read(tmp_path, text, words):
 
 def test_scanning_imports_no_heavy_library():
     code = (
-        "import sys, index_pipeline.ingest.folder, index_pipeline.reference.iso_codes;"
+        "import sys, index_pipeline.ingest.folder, index_pipeline.common.reference.iso_codes;"
         "print({'pandas', 'pandera', 'pydantic', 'exchange_calendars'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

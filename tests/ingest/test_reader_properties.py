@@ -5,7 +5,7 @@ import io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from index_pipeline.vendors.data_folder.writer import file_name_of, write_rows
+from index_pipeline.sources.vendors.data_folder.writer import file_name_of, write_rows
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 

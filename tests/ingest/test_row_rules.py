@@ -5,9 +5,9 @@ import hashlib
 import pandas as pd
 import pytest
 
+from index_pipeline.common.reference.action_types import AMBIGUOUS_NAMES, ActionType
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.settings import ReadOptions
-from index_pipeline.reference.action_types import AMBIGUOUS_NAMES, ActionType
 
 SERIES = "Date,Symbol,Series,Close\n2024-01-02,A,EQ,1\n2024-01-02,A,N1,bad\n2024-01-02,B,,2\n"
 ACTIONS = "ex_date,security_id,type,ratio,amount,other_security_id\n2024-01-02,A,"

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandera.config import config_context
 
-from index_pipeline.schema.inputs import PRICES
-from index_pipeline.schema.table import Column, Table
-from index_pipeline.schema.validation import Failure, failures_of
+from index_pipeline.common.schema.inputs import PRICES
+from index_pipeline.common.schema.table import Column, Table
+from index_pipeline.common.schema.validation import Failure, failures_of
 
 DAY = dt.date(2024, 1, 2)
 SWITCHES = [

@@ -15,7 +15,7 @@ from tests.laws.laws import LAWS, Trial
 
 
 def try_seed(seed, names, root):
-    """Give what stopped the market, its days, and the laws that it breaks. Those keep its folder."""
+    """Give what stopped the market, its days, and the laws it breaks. Those keep its folder."""
     trial, broken = Trial(seed, root / f"seed-{seed}"), []
     for law in (law for law in LAWS if any(name in law.__name__ for name in names)):
         try:

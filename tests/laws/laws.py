@@ -4,10 +4,10 @@ import math
 import random
 from functools import cached_property
 
+from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.pipeline.prove import prove_stored
 from index_pipeline.pipeline.restate import restate_indices
 from index_pipeline.pipeline.verify import verify_store
-from index_pipeline.schema.inputs import INPUT_TABLES
 from index_pipeline.store.store import Store
 from tests.laws.market import INDEX, outcome_of
 from tests.laws.random_markets import random_market

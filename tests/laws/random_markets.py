@@ -5,9 +5,9 @@ import random
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from index_pipeline.market.calendars import Calendars
-from index_pipeline.reference.action_types import ADJUSTMENTS, EXITS
-from index_pipeline.reference.terms import DecisionType
+from index_pipeline.common.reference.action_types import ADJUSTMENTS, EXITS
+from index_pipeline.common.reference.terms import DecisionType
+from index_pipeline.engine.market.calendars import Calendars
 from tests.laws.market import DATED_BY, INDEX, Market
 from tests.laws.random_rules import EFFECTIVE_SESSION, random_derived, random_rules
 
@@ -317,7 +317,7 @@ class _Builder:
             or stock.id in self.named
         ):
             return
-        # An amount is per old share, and stands in for the close that the day's other actions leave.
+        # An amount is per old share, and stands in for the close after the day's other actions.
         worth = stock.price * self.new_per_old[stock.id]
         if kind == "merger" and others:
             acquirer, price = rng.choice(others), self.before[stock.id]

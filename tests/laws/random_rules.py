@@ -1,6 +1,6 @@
 """Rulebooks that mix every kind of review, change between reviews, treatment and amendment."""
 
-from index_pipeline.reference.action_types import ActionType
+from index_pipeline.common.reference.action_types import ActionType
 
 EFFECTIVE_SESSION = 5  # of each month
 STYLES = ("reviews", "follow", "follow", "follow", "refill", "top_up", "on_change_of", "given")

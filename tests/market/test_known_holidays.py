@@ -7,10 +7,10 @@ import pyarrow as pa
 import pytest
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
-from index_pipeline.market.calendars import Calendars, builtin_exceptions
-from index_pipeline.market.fx import FxRates
-from index_pipeline.reference.exchanges import EXCHANGES, exchange_code
-from index_pipeline.schema.inputs import CALENDAR_BOUND
+from index_pipeline.common.reference.exchanges import EXCHANGES, exchange_code
+from index_pipeline.common.schema.inputs import CALENDAR_BOUND
+from index_pipeline.engine.market.calendars import Calendars, builtin_exceptions
+from index_pipeline.engine.market.fx import FxRates
 
 
 def stored_calendar(holidays_in):

@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 
 from index_pipeline.common.errors import DataError
-from index_pipeline.market.sql.staging import stage
+from index_pipeline.engine.market.sql.staging import stage
 from index_pipeline.pipeline.load_inputs import staged
 from index_pipeline.store.store import Store
 from tests.support.tiny_market import Market

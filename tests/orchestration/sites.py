@@ -8,7 +8,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from index_pipeline.market.calendars import Calendars
+from index_pipeline.engine.market.calendars import Calendars
 from index_pipeline.orchestration.build import build_definitions
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.pipeline.run import run_indices

@@ -7,7 +7,7 @@ import pytest
 from dagster._core.asset_graph_view.asset_graph_view import AssetGraphView
 from dagster._core.definitions.data_version import CachingStaleStatusResolver
 
-from index_pipeline.findings.catalogue import all_codes
+from index_pipeline.common.findings.catalogue import all_codes
 from index_pipeline.orchestration.build import build_definitions
 from index_pipeline.orchestration.checks import checks_failed_by
 from index_pipeline.orchestration.deployment import Deployment

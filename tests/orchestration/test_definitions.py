@@ -6,7 +6,7 @@ import dagster as dg
 import pytest
 import yaml
 
-from index_pipeline.market.sql.models import models
+from index_pipeline.engine.market.sql.models import models
 from index_pipeline.orchestration.build import build_definitions
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.rulebooks.loader import available

@@ -9,8 +9,8 @@ import pytest
 
 from index_pipeline.common.arrow import plain
 from index_pipeline.engine import passes as engine
+from index_pipeline.engine.market.sql import universe
 from index_pipeline.engine.start import Start, calculate_from_start
-from index_pipeline.market.sql import universe
 from index_pipeline.pipeline.drafts.folder import DraftFolder
 from index_pipeline.pipeline.drafts.preview import DraftStep, preview
 from index_pipeline.pipeline.drafts.stored_passes import StoredPasses

@@ -6,10 +6,10 @@ import random
 import pytest
 
 from index_pipeline.analysis.constituents import ConstituentHistory
-from index_pipeline.demo import write_market
+from index_pipeline.common.schema.results import RESULT_TABLES
 from index_pipeline.pipeline.run import run_indices
 from index_pipeline.pipeline.verify import verify_store
-from index_pipeline.schema.results import RESULT_TABLES
+from index_pipeline.sources.demo import write_market
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 from tests.support.commands import fingerprint

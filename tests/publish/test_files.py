@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from index_pipeline.common.schema.daily_files import DAILY_FILES
 from index_pipeline.publish.daily_files import needs_issuing
-from index_pipeline.schema.daily_files import DAILY_FILES
 from tests.support.commands import command, csv_rows, fingerprint
 
 SCHEDULE = (

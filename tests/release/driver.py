@@ -22,7 +22,7 @@ def command(*words):
 
 
 def write_demo_market(folder, start, end):
-    from index_pipeline.demo import write_market
+    from index_pipeline.sources.demo import write_market
 
     write_market(Path(folder), start=dt.date.fromisoformat(start), end=dt.date.fromisoformat(end))
 

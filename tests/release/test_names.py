@@ -10,7 +10,7 @@ import shutil
 import duckdb
 import pytest
 
-from index_pipeline.findings.catalogue import all_codes
+from index_pipeline.common.findings.catalogue import all_codes
 from index_pipeline.rulebooks.json_schema import json_schema
 from tests.release import driver
 from tests.support.commands import command

@@ -6,7 +6,7 @@ import shutil
 import pytest
 from pytest import approx
 
-from index_pipeline.schema.results import RESULT_TABLES
+from index_pipeline.common.schema.results import RESULT_TABLES
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 from tests.support.commands import as_json, command, fingerprint

@@ -10,8 +10,8 @@ from click.testing import CliRunner
 
 from index_pipeline import RulebookError
 from index_pipeline.cli import main
+from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.yaml_loader import load_yaml, parse_yaml
-from index_pipeline.reference.action_types import ActionType
 from index_pipeline.rulebooks.describe import sections
 from index_pipeline.rulebooks.loader import available, load
 from index_pipeline.rulebooks.vocabulary import MEASURES

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from index_pipeline.demo import write_market
+from index_pipeline.sources.demo import write_market
 from tests.support.tiny_market import exactly, run
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

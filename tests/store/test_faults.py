@@ -141,7 +141,9 @@ def test_verify_notices_any_changed_or_missing_file(waiting):
 
 def test_verify_notices_a_level_that_the_inputs_do_not_give(waiting, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("index_pipeline.calculation.ledger.rounded", lambda levels, _: levels + 1e-6)
+        patch.setattr(
+            "index_pipeline.engine.calculation.ledger.rounded", lambda levels, _: levels + 1e-6
+        )
         patch.setattr("index_pipeline.pipeline.kinds.basket.prove_basket", lambda *_: None)
         waiting.run()
     assert "6 rows of levels differ" in command("verify", "--store", waiting.store, ok=False).stderr

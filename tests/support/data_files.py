@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from index_pipeline.findings.finding import Finding
+from index_pipeline.common.findings.finding import Finding
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.reader import read_file
 

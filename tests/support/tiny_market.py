@@ -24,9 +24,9 @@ import pytest
 import yaml
 
 import index_pipeline
-from index_pipeline.market.calendars import Calendars
+from index_pipeline.common.schema.inputs import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
+from index_pipeline.engine.market.calendars import Calendars
 from index_pipeline.rulebooks.loader import load
-from index_pipeline.schema.inputs import CLASSIFICATIONS, FUNDAMENTALS, SECURITIES
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 

@@ -1,4 +1,4 @@
-# A sample of each entry of index_pipeline/vendors/files/layouts.yaml, in the same order.
+# A sample of each entry of index_pipeline/sources/vendors/files/layouts.yaml, in the same order.
 # Each price history has one close: 10.5, with a volume of 1,500, on 12 January 2024.
 - {vendor: Sharadar, file: SEP.csv, id: AB, text: "ticker,date,open,high,low,close,volume,closeadj,closeunadj,lastupdated\nAB,2024-01-12,1,1,1,5.25,3000,5,10.5,2024-06-03\n"}
 - {vendor: Sharadar, file: ACTIONS.csv, text: "date,action,ticker,name,value,contraticker,contraname\n2024-01-12,dividend,AB,AB INC,0.5,N/A,N/A\n"}

@@ -2,8 +2,8 @@
 
 import pytest
 
-from index_pipeline.vendors.data_folder.writer import write_rows
-from index_pipeline.vendors.symbols import exchange_of_yahoo_symbol
+from index_pipeline.sources.vendors.data_folder.writer import write_rows
+from index_pipeline.sources.vendors.symbols import exchange_of_yahoo_symbol
 
 
 def lines(importer, name):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from index_pipeline.vendors.symbols import symbol_in_name
+from index_pipeline.sources.vendors.symbols import symbol_in_name
 
 VENDOR_FILES = Path(__file__).parents[3] / "shared" / "real" / "vendor_files"
 YAHOO = "Date,Open,High,Low,Close,Adj Close,Volume\n"

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from index_pipeline.vendors.files.grid import CloseBasis, Options
-from index_pipeline.vendors.files.known_layouts import VendorLayout, layouts
-from index_pipeline.vendors.files.recognition import read_content
+from index_pipeline.sources.vendors.files.grid import CloseBasis, Options
+from index_pipeline.sources.vendors.files.known_layouts import VendorLayout, layouts
+from index_pipeline.sources.vendors.files.recognition import read_content
 
 SAMPLES = yaml.safe_load(Path(__file__).with_name("layout_samples.yaml").read_text("utf-8"))
 

@@ -4,8 +4,8 @@ import datetime as dt
 
 import pytest
 
-from index_pipeline.reference.action_types import ActionType
-from index_pipeline.vendors.data_folder.recorded_actions import (
+from index_pipeline.common.reference.action_types import ActionType
+from index_pipeline.sources.vendors.data_folder.recorded_actions import (
     ActionMatch,
     RecordedAction,
     match_dividend,

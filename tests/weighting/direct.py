@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.yaml_loader import parse_yaml
-from index_pipeline.review.candidates import Candidates
-from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.engine.review.candidates import Candidates
+from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.weighting.target_weights import calculate_weights
 from index_pipeline.rulebooks.loader import from_document
-from index_pipeline.weighting.target_weights import calculate_weights
 from tests.support.tiny_market import PLAIN
 
 DATES = ReviewDates("2024-01", *[dt.date(2024, 1, 31)] * 3)

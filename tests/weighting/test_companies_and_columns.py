@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from index_pipeline.common.errors import RulebookError
+from index_pipeline.engine.weighting.capping import Infeasible
+from index_pipeline.engine.weighting.target_weights import sizes_of
 from index_pipeline.rulebooks.describe_weighting import weighting_in_words
 from index_pipeline.rulebooks.json_schema import json_schema
-from index_pipeline.weighting.capping import Infeasible
-from index_pipeline.weighting.target_weights import sizes_of
 from tests.support.tiny_market import exactly
 from tests.weighting.direct import candidates_of, rules_of, weigh
 

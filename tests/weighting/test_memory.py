@@ -2,7 +2,7 @@
 
 import gc
 
-from index_pipeline.weighting.target_weights import TargetWeights
+from index_pipeline.engine.weighting.target_weights import TargetWeights
 
 
 def reviews_in_memory():

@@ -5,8 +5,8 @@ import pytest
 
 import index_pipeline
 from index_pipeline.common.errors import RulebookError
+from index_pipeline.engine.weighting.capping import Infeasible
 from index_pipeline.rulebooks.describe_weighting import weighting_in_words
-from index_pipeline.weighting.capping import Infeasible
 from tests.support.tiny_market import exactly
 from tests.weighting.direct import rules_of, weigh
 

@@ -8,11 +8,11 @@ import pyarrow as pa
 import pytest
 
 from index_pipeline.common.yaml_loader import parse_yaml
-from index_pipeline.review.candidates import Candidates
-from index_pipeline.review.schedule import ReviewDates
+from index_pipeline.engine.review.candidates import Candidates
+from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.weighting.target_weights import TargetWeights, calculate_weights
 from index_pipeline.rulebooks.loader import from_document, load
 from index_pipeline.rulebooks.rules import Rules
-from index_pipeline.weighting.target_weights import TargetWeights, calculate_weights
 from tests.support.tiny_market import PLAIN
 
 SLACK = 1e-11

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from index_pipeline.cli import main, options
-from index_pipeline.findings.display import counts_by_code
+from index_pipeline.common.findings.display import counts_by_code
 
 _MOST_NAMED = 10
 

@@ -8,9 +8,8 @@ import click
 from index_pipeline.cli import main, options
 from index_pipeline.cli.options import ALL_INDICES_HELP
 from index_pipeline.cli.output import echo_stderr, show
-from index_pipeline.common.formatting import counted
-from index_pipeline.findings.display import outside_line, split_by_reach
-from index_pipeline.findings.finding import (
+from index_pipeline.common.findings.display import outside_line, split_by_reach
+from index_pipeline.common.findings.finding import (
     FINDING_COLUMNS,
     Finding,
     Severity,
@@ -18,6 +17,7 @@ from index_pipeline.findings.finding import (
     describe,
     once_each,
 )
+from index_pipeline.common.formatting import counted
 
 _MOST_ERRORS = 200
 _MOST_WARNINGS = 3

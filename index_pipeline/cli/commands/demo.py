@@ -19,9 +19,9 @@ def demo(store: Path, output_format: str) -> None:
 
     The market's files go into the store's folder `demo-data`, and the report into `report`.
     """
-    from index_pipeline.demo import write_market
     from index_pipeline.pipeline.run import run_indices
     from index_pipeline.publish.report import write_report
+    from index_pipeline.sources.demo import write_market
     from index_pipeline.store.store import Store
 
     began, data, target = time.monotonic(), store / "demo-data", Store(store)

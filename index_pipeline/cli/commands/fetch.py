@@ -52,7 +52,7 @@ def fetch(
 
     Needs the optional yfinance package: pip install 'index-pipeline[fetch]'
     """
-    from index_pipeline.vendors.online.fetch import fetch
+    from index_pipeline.sources.vendors.online.fetch import fetch
 
     outcome = fetch(
         data,

@@ -6,8 +6,8 @@ import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import show
-from index_pipeline.findings.display import outside_line, split_by_reach
-from index_pipeline.findings.finding import FINDING_COLUMNS, as_row, by_impact
+from index_pipeline.common.findings.display import outside_line, split_by_reach
+from index_pipeline.common.findings.finding import FINDING_COLUMNS, as_row, by_impact
 
 _TABLE_COLUMNS = ("severity", "index_id", "impact_bp", "name", "message")
 

@@ -15,8 +15,8 @@ from index_pipeline.cli import main
 from index_pipeline.cli.terminal import quoted_for_shell
 
 if TYPE_CHECKING:
-    from index_pipeline.vendors.files.grid import Options
-    from index_pipeline.vendors.files.importer import ImportOutcome
+    from index_pipeline.sources.vendors.files.grid import Options
+    from index_pipeline.sources.vendors.files.importer import ImportOutcome
 
 
 _MOST_LINES = 8  # of written files, under each imported one
@@ -26,8 +26,8 @@ _MOST_SUBJECTS = 5  # named before a note
 def _parse_currency_or_exchange(
     _: click.Context, option: click.Parameter, text: str | None
 ) -> str | None:
-    from index_pipeline.reference.exchanges import exchange_code
-    from index_pipeline.reference.iso_codes import currency_code
+    from index_pipeline.common.reference.exchanges import exchange_code
+    from index_pipeline.common.reference.iso_codes import currency_code
 
     code_of = currency_code if option.name == "currency" else exchange_code
     if text is not None and not code_of(text):
@@ -188,7 +188,7 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
     Importing a file again changes nothing. A file that contradicts the folder is refused, unless
     you pass --keep or --replace.
     """
-    from index_pipeline.vendors.files.importer import import_files
+    from index_pipeline.sources.vendors.files.importer import import_files
 
     options = _options(keep, replace, stated)
     paths = [path for given in files for path in _files_in(given)]
@@ -217,9 +217,9 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
 
 def _options(keep: bool, replace: bool, stated: dict[str, Any]) -> "Options":
     """Check the flags against each other, and give them their types."""
-    from index_pipeline.reference.terms import Moment, Variant
-    from index_pipeline.vendors.data_folder.writer import OnConflict
-    from index_pipeline.vendors.files.grid import CloseBasis, Options, Target
+    from index_pipeline.common.reference.terms import Moment, Variant
+    from index_pipeline.sources.vendors.data_folder.writer import OnConflict
+    from index_pipeline.sources.vendors.files.grid import CloseBasis, Options, Target
 
     if keep and replace:
         raise click.UsageError("Pass --keep or --replace, not both.")
@@ -257,7 +257,7 @@ def _options(keep: bool, replace: bool, stated: dict[str, Any]) -> "Options":
 def _files_in(path: Path) -> list[Path]:
     """List a folder's files. Of a folder that `export` wrote, list one for each index and day."""
     from index_pipeline.ingest.folder import data_files_in
-    from index_pipeline.vendors.files.exported_files import exported_days_in
+    from index_pipeline.sources.vendors.files.exported_files import exported_days_in
 
     if not path.is_dir():
         return [path]
@@ -284,7 +284,7 @@ def _show_rows(outcome: "ImportOutcome", dry_run: bool) -> None:
 
 
 def _show_missing_rates(data: Path) -> None:
-    from index_pipeline.vendors.files.importer import currencies_without_rates
+    from index_pipeline.sources.vendors.files.importer import currencies_without_rates
 
     missing = currencies_without_rates(data)
     if missing:

@@ -16,7 +16,7 @@ def init(folder: Path) -> None:
 
     No file is overwritten, and a table that the folder already has gets no template.
     """
-    from index_pipeline.starter import write_starter
+    from index_pipeline.sources.starter import write_starter
 
     written, kept = write_starter(folder)
     for name in written:

@@ -7,7 +7,7 @@ import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_findings, echo_stderr, show
-from index_pipeline.findings.finding import Severity
+from index_pipeline.common.findings.finding import Severity
 
 
 @main.command()

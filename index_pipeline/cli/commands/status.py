@@ -8,9 +8,9 @@ import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr, show
+from index_pipeline.common.findings.display import outside_line, split_by_reach
+from index_pipeline.common.findings.finding import Finding, Severity, impact_in_words, printable
 from index_pipeline.common.formatting import counted
-from index_pipeline.findings.display import outside_line, split_by_reach
-from index_pipeline.findings.finding import Finding, Severity, impact_in_words, printable
 
 if TYPE_CHECKING:
     from index_pipeline.pipeline.refused_load import RefusedLoad

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, unfinished
 from index_pipeline.ingest.folder import stamp_of

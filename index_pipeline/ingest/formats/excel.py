@@ -14,7 +14,7 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault
 from index_pipeline.ingest.formats.sheet import cell_to_text

@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, unfinished
 from index_pipeline.ingest.formats.sheet import PADDING, Chunk, columns_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from index_pipeline.common.errors import did_you_mean
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault
 from index_pipeline.ingest.formats.sheet import Chunk, columns_of

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, unfinished
 from index_pipeline.ingest.formats.sheet import cell_to_text

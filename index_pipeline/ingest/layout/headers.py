@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.reference.iso_codes import CURRENCIES
+from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, shown
 from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX, Sheet
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
-from index_pipeline.reference.iso_codes import CURRENCIES
-from index_pipeline.schema.table import Table
 
 # Other names for our columns, the preferred first; `table.column` where it holds for one table.
 _USUAL_NAMES = {

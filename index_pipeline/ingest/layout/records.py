@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, mask, shown, unfinished
 from index_pipeline.ingest.folder import stem_of
@@ -31,7 +32,6 @@ from index_pipeline.ingest.parsing.cells import (
     without_null_markers,
 )
 from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
-from index_pipeline.schema.table import Table
 
 # In these tables a missing cell would move another number into its place unnoticed.
 _NEED_FULL_ROWS = ("prices", "fx", "fundamentals")

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.errors import did_you_mean
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest.fault_log import FileFault, mask
 from index_pipeline.ingest.formats.sheet import Chunk, cell_to_text
 from index_pipeline.ingest.layout.headers import ColumnSource, normalise_header, snake_case

@@ -9,7 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.reference.action_types import AMBIGUOUS_NAMES, ActionType
+from index_pipeline.common.reference.exchanges import exchange_code
+from index_pipeline.common.reference.iso_codes import country_code, currency_code
+from index_pipeline.common.reference.terms import SecurityType, SessionStatus
+from index_pipeline.common.schema.table import Column
 from index_pipeline.ingest.fault_log import FileFault, RowFault, mask, shown
 from index_pipeline.ingest.layout.headers import normalise_header, snake_case
 from index_pipeline.ingest.parsing.cells import (
@@ -28,11 +33,6 @@ from index_pipeline.ingest.parsing.dates import FIRST_DAY, LAST_DAY, PartOrder, 
 from index_pipeline.ingest.parsing.flags import FLAG_REMEDY, parse_flags
 from index_pipeline.ingest.parsing.numbers import Units, parse_numbers
 from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
-from index_pipeline.reference.action_types import AMBIGUOUS_NAMES, ActionType
-from index_pipeline.reference.exchanges import exchange_code
-from index_pipeline.reference.iso_codes import country_code, currency_code
-from index_pipeline.reference.terms import SecurityType, SessionStatus
-from index_pipeline.schema.table import Column
 
 T = TypeVar("T")
 

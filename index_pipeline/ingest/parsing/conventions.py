@@ -5,14 +5,14 @@ from functools import cached_property
 
 import pyarrow as pa
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest.fault_log import FileFault, shown
 from index_pipeline.ingest.layout.records import Records
 from index_pipeline.ingest.parsing.cells import as_text, is_text
 from index_pipeline.ingest.parsing.dates import PartOrder, possible_days, possible_orders
 from index_pipeline.ingest.parsing.numbers import DecimalMarkVotes, count_votes
 from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
-from index_pipeline.schema.table import Table
 
 _MAX_DISTINCT_DATES = 200_000
 

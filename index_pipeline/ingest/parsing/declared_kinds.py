@@ -13,12 +13,12 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.schema.table import ARROW_TYPES, Kind
 from index_pipeline.ingest.parsing.cells import SPREADSHEET_ERROR, by_value, without_null_markers
 from index_pipeline.ingest.parsing.dates import PartOrder, possible_days
 from index_pipeline.ingest.parsing.flags import parse_flags
 from index_pipeline.ingest.parsing.numbers import Units, parse_numbers
-from index_pipeline.schema.table import ARROW_TYPES, Kind
 
 # Stands between a cell as it is written and its plain spelling. It is ASCII's unit separator.
 SEPARATOR = "\x1f"

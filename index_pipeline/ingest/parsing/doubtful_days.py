@@ -6,7 +6,7 @@ import datetime as dt
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, shown
 from index_pipeline.ingest.parsing.cells import as_text, as_written, bytes_of, is_text
 from index_pipeline.ingest.parsing.dates import utc_time_of

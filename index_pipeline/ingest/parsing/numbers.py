@@ -6,8 +6,8 @@ from enum import Enum
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.common.reference.iso_codes import CURRENCIES
 from index_pipeline.ingest.parsing.cells import bytes_of
-from index_pipeline.reference.iso_codes import CURRENCIES
 
 _SIGN = r"[^\P{Sc}¢￠]"  # any but the cent's: 5¢ is not five dollars
 _CURRENCY = (

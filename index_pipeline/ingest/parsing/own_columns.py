@@ -12,7 +12,8 @@ from enum import Enum, auto
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.findings.codes.files import FileCode
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.schema.table import Kind
 from index_pipeline.ingest.fault_log import FaultLog, FileFault
 from index_pipeline.ingest.parsing.cells import (
     as_text,
@@ -25,7 +26,6 @@ from index_pipeline.ingest.parsing.columns import ColumnParser, is_numeric
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.ingest.parsing.declared_kinds import PARSERS, with_plain_spelling
 from index_pipeline.ingest.parsing.numbers import Units, plain_numbers
-from index_pipeline.schema.table import Kind
 
 # In a table of millions of rows, columns with these words in their names are stored as numbers.
 _MEASURE = re.compile(

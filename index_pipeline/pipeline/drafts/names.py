@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.passes import Plan
-from index_pipeline.market.market_data import MarketData
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.manifests import Part
 from index_pipeline.store.store import code_version

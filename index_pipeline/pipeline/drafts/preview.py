@@ -8,17 +8,17 @@ from enum import StrEnum
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.passes import Passes, Plan, plan_next_days, weigh_selection
+from index_pipeline.engine.selection.selection_pass import SelectionResult
 from index_pipeline.engine.start import Start, TooEarly, select_from_start
-from index_pipeline.findings.finding import Finding
-from index_pipeline.market.market_data import MarketData
 from index_pipeline.pipeline.calculate_index import days_due
 from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
 from index_pipeline.pipeline.kinds import kind_of
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import missing_columns
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.selection.selection_pass import SelectionResult
 from index_pipeline.store.stored_index import StoredIndex
 
 

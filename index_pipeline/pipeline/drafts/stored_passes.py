@@ -6,12 +6,12 @@ from pathlib import Path
 
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.engine.passes import Passes, Plan
+from index_pipeline.engine.selection.selection_pass import SelectionResult
+from index_pipeline.engine.weighting.weights_pass import WeightsResult
 from index_pipeline.pipeline.drafts.folder import Contents, DraftFolder
 from index_pipeline.pipeline.drafts.names import calls_python, digest, plan_digest
 from index_pipeline.pipeline.drafts.results import Result, contents_of, result_from
 from index_pipeline.pipeline.drafts.stored_universe import StoredUniverse, planned_days
-from index_pipeline.selection.selection_pass import SelectionResult
-from index_pipeline.weighting.weights_pass import WeightsResult
 
 
 class StoredPasses(Passes):

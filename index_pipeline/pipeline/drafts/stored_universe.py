@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError
+from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.passes import Plan
-from index_pipeline.market.sql.universe import Universe, UniverseDay
+from index_pipeline.engine.selection.timetable import timetable_after, universe_days
 from index_pipeline.pipeline.drafts.folder import Contents
 from index_pipeline.pipeline.drafts.universe_schema import universe_faults
-from index_pipeline.selection.timetable import timetable_after, universe_days
 
 
 class StoredUniverse(Universe):

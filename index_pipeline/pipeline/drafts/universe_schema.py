@@ -6,12 +6,12 @@ from dataclasses import replace
 import pyarrow as pa
 
 from index_pipeline.common.arrow import plain
-from index_pipeline.findings.codes.orchestration import OrchestrationCode
-from index_pipeline.findings.finding import Finding
+from index_pipeline.common.findings.codes.orchestration import OrchestrationCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.schema.results import RESULT_TABLES
+from index_pipeline.common.schema.table import Bound, Column, Kind, Table
+from index_pipeline.common.schema.validation import failures_of
 from index_pipeline.rulebooks.vocabulary import LIQUIDITY, MEASURES
-from index_pipeline.schema.results import RESULT_TABLES
-from index_pipeline.schema.table import Bound, Column, Kind, Table
-from index_pipeline.schema.validation import failures_of
 
 _MOST_FINDINGS = 50
 _ONE_ROW_PER_KEY = Table(

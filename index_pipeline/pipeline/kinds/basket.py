@@ -8,6 +8,9 @@ from functools import cache, partial
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.findings.codes.corrections import CorrectionCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.schema.audit import findings_in
 from index_pipeline.engine.passes import (
     IN_MEMORY,
     Calculation,
@@ -16,10 +19,11 @@ from index_pipeline.engine.passes import (
     last_day_of,
     universe_of,
 )
+from index_pipeline.engine.review.outcome import Review
+from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.selection.timetable import next_review
 from index_pipeline.engine.start import Start, calculate_from_start
 from index_pipeline.engine.state import state_from_json
-from index_pipeline.findings.codes.corrections import CorrectionCode
-from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline.continuity import (
     THE_RULEBOOK,
     has_other_rules,
@@ -32,10 +36,6 @@ from index_pipeline.pipeline.seam import joined_at
 from index_pipeline.proof.basket import prove_basket
 from index_pipeline.proof.record import Evening, Result
 from index_pipeline.proof.verdict import Verdict
-from index_pipeline.review.outcome import Review
-from index_pipeline.review.schedule import ReviewDates
-from index_pipeline.schema.audit import findings_in
-from index_pipeline.selection.timetable import next_review
 from index_pipeline.store.stored_index import StoredIndex
 
 

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.codes.members import MemberCode
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding, Severity, by_impact
 from index_pipeline.engine.passes import (
     Calculation,
     CalculationFailed,
     last_day_of,
     preview_next_open,
 )
-from index_pipeline.findings.codes.market import MarketCode
-from index_pipeline.findings.codes.members import MemberCode
-from index_pipeline.findings.codes.runs import RunCode
-from index_pipeline.findings.finding import Finding, Severity, by_impact
 from index_pipeline.pipeline.kinds.kind import Assessment
 from index_pipeline.pipeline.load_inputs import Inputs
-from index_pipeline.quality.members import MemberChecks
+from index_pipeline.pipeline.quality.members import MemberChecks
 from index_pipeline.rulebooks.model import Rulebook
 
 

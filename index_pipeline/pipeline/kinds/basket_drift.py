@@ -8,13 +8,13 @@ from typing import Any
 from pydantic_core import from_json
 
 from index_pipeline.common.arrow import as_tuples
+from index_pipeline.engine.market.missing import keys_of
+from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.passes import Calculation
+from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.state import IndexState, state_to_json
-from index_pipeline.market.missing import keys_of
-from index_pipeline.market.quotes import Quotes
 from index_pipeline.pipeline.kinds.kind import Drift
 from index_pipeline.pipeline.table_diff import differences
-from index_pipeline.review.outcome import Review
 from index_pipeline.store.stored_index import StoredIndex
 
 # The keys of a state's JSON that `drift_between` compares by value.

@@ -4,14 +4,14 @@ import datetime as dt
 from dataclasses import replace
 
 from index_pipeline.common.dates import add_months
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.passes import Calculation
+from index_pipeline.engine.review.schedule import scheduled
+from index_pipeline.engine.selection.short_history import window_start
 from index_pipeline.engine.start import Start, starts_from_holdings
-from index_pipeline.findings.finding import Finding
-from index_pipeline.market.market_data import MarketData
 from index_pipeline.pipeline.requested_indices import missing_columns
-from index_pipeline.review.schedule import scheduled
 from index_pipeline.rulebooks.model import Rulebook, input_columns_behind
-from index_pipeline.selection.short_history import window_start
 
 _REVIEW_TABLES = ("classifications", "fundamentals")
 

@@ -11,14 +11,16 @@ import pyarrow.compute as pc
 from index_pipeline.common.arrow import concat
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import DataError
-from index_pipeline.derived.levels import derive_from_start, derive_next_days
-from index_pipeline.derived.records import DerivedCalculation
-from index_pipeline.derived.sources import Sources
-from index_pipeline.derived.start import explain_start, first_day_of
-from index_pipeline.derived.state import DerivedState
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.schema.results import DERIVED_TABLES
+from index_pipeline.engine.derived.levels import derive_from_start, derive_next_days
+from index_pipeline.engine.derived.records import DerivedCalculation
+from index_pipeline.engine.derived.sources import Sources
+from index_pipeline.engine.derived.start import explain_start, first_day_of
+from index_pipeline.engine.derived.state import DerivedState
 from index_pipeline.engine.passes import IN_MEMORY, Passes, last_day_of
+from index_pipeline.engine.review.schedule import ReviewDates, scheduled
 from index_pipeline.engine.start import Start, TooEarly
-from index_pipeline.findings.finding import Finding
 from index_pipeline.pipeline.commit_results import open_correction_of
 from index_pipeline.pipeline.continuity import cannot_go_on, start_of
 from index_pipeline.pipeline.kinds.derived_checks import checked_warnings, last_ready_day
@@ -28,8 +30,6 @@ from index_pipeline.pipeline.seam import rows_before, rows_from
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.proof.derived import DerivedEvening, DerivedResult, prove_derived
 from index_pipeline.proof.verdict import Verdict
-from index_pipeline.review.schedule import ReviewDates, scheduled
-from index_pipeline.schema.results import DERIVED_TABLES
 from index_pipeline.store.stored_index import StoredIndex
 
 # The state holds values for just these parents, and variances for just these decay factors.

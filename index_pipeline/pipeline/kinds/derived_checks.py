@@ -6,16 +6,16 @@ from dataclasses import replace
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError
-from index_pipeline.derived.checks import days_read, findings_of
-from index_pipeline.derived.records import DerivedCalculation
-from index_pipeline.derived.sources import Parent, Sources
+from index_pipeline.common.findings.codes.derived import DerivedCode
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.engine.derived.checks import days_read, findings_of
+from index_pipeline.engine.derived.records import DerivedCalculation
+from index_pipeline.engine.derived.sources import Parent, Sources
 from index_pipeline.engine.passes import last_day_of
-from index_pipeline.findings.codes.derived import DerivedCode
-from index_pipeline.findings.codes.market import MarketCode
-from index_pipeline.findings.finding import Finding, Severity
 from index_pipeline.pipeline.parents import ParentIndex, ParentIndices, stopped_by_parent
-from index_pipeline.quality.action_amounts import rate_moves
-from index_pipeline.quality.official_levels import official_gaps
+from index_pipeline.pipeline.quality.action_amounts import rate_moves
+from index_pipeline.pipeline.quality.official_levels import official_gaps
 
 
 def last_ready_day(

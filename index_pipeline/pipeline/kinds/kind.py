@@ -8,14 +8,14 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
 
+from index_pipeline.common.findings.finding import Finding
 from index_pipeline.engine.passes import IN_MEMORY, Passes
+from index_pipeline.engine.review.outcome import Review
+from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.engine.start import Start
-from index_pipeline.findings.finding import Finding
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.parents import ParentIndices
 from index_pipeline.proof.verdict import Verdict
-from index_pipeline.review.outcome import Review
-from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.stored_index import StoredIndex
 

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import to_numpy
-from index_pipeline.findings.display import split_by_reach
-from index_pipeline.findings.finding import Finding, Severity
+from index_pipeline.common.findings.display import split_by_reach
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.schema.audit import ACCEPTED
 from index_pipeline.pipeline.commit_results import notices_of
 from index_pipeline.pipeline.correction_impact import RESTATEMENT_DUE
 from index_pipeline.pipeline.open_findings import open_findings
-from index_pipeline.schema.audit import ACCEPTED
 from index_pipeline.store.manifests import ACCEPTANCES, Commit
 from index_pipeline.store.stored_index import StoredIndex
 

@@ -10,6 +10,7 @@ from index_pipeline.analysis.reviews import effective_date_of
 from index_pipeline.analysis.turnover import Trades, trades_of
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.formatting import counted
+from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.pipeline.status import index_status, next_review_of
 from index_pipeline.publish.report import audit
 from index_pipeline.publish.report.members import Composition, composition, security_master_of
@@ -17,7 +18,6 @@ from index_pipeline.publish.report.official_gap import gaps_of
 from index_pipeline.publish.report.records import by_security
 from index_pipeline.publish.report.returns import LevelSeries, level_series_of
 from index_pipeline.publish.report.selection import SelectionSummary, selection_of
-from index_pipeline.review.schedule import ReviewDates
 from index_pipeline.rulebooks.describe import sections
 from index_pipeline.rulebooks.variants import VariantBase
 from index_pipeline.store.stored_index import StoredIndex

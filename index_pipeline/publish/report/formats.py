@@ -4,9 +4,9 @@ import datetime as dt
 from collections.abc import Callable
 
 from index_pipeline.analysis.causes import cause_in_words
+from index_pipeline.common.findings.display import counts_by_code
 from index_pipeline.common.formatting import counted
-from index_pipeline.findings.display import counts_by_code
-from index_pipeline.reference.terms import Variant
+from index_pipeline.common.reference.terms import Variant
 
 _MISSING = "–"
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

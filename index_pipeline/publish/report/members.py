@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.common.reference.iso_codes import country_name
+from index_pipeline.common.schema.inputs import SECURITIES
 from index_pipeline.publish.report.formats import heading, words
 from index_pipeline.publish.report.records import by_security, last_close
-from index_pipeline.reference.iso_codes import country_name
 from index_pipeline.rulebooks.conditions import Comparison
 from index_pipeline.rulebooks.rules import Rules
-from index_pipeline.schema.inputs import SECURITIES
 from index_pipeline.store.stored_index import StoredIndex
 
 _COUNTRY_COLUMNS = ("country_domicile", "country_incorporation", "country_listing")

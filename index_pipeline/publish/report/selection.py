@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import Row
 from index_pipeline.common.formatting import counted
+from index_pipeline.common.reference.terms import SelectionStatus
+from index_pipeline.engine.review.schedule import version_for
 from index_pipeline.publish.report.formats import day, five_digits, fixed_percent
 from index_pipeline.publish.report.records import by_security
-from index_pipeline.reference.terms import SelectionStatus
-from index_pipeline.review.schedule import version_for
 from index_pipeline.rulebooks.conditions import AllOf, AnyOf, Condition, in_words
 from index_pipeline.rulebooks.describe import sections
 from index_pipeline.rulebooks.model import Rulebook

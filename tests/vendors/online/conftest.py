@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from index_pipeline.vendors.online import ecb_api, retry
-from index_pipeline.vendors.online.fetch import fetch as fetch_into
+from index_pipeline.sources.vendors.online import ecb_api, retry
+from index_pipeline.sources.vendors.online.fetch import fetch as fetch_into
 
 yfinance = pytest.importorskip("yfinance")
 

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from index_pipeline.cli import main
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.vendors.symbols import yahoo_symbol
+from index_pipeline.sources.vendors.symbols import yahoo_symbol
 
 JUNE = [str(day.date()) for day in pd.bdate_range("2024-06-03", "2024-06-28")]
 FLAT = dict.fromkeys(JUNE, 50.0)

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from index_pipeline.vendors.online import retry
+from index_pipeline.sources.vendors.online import retry
 
 JUNE = [str(day.date()) for day in pd.bdate_range("2024-06-03", "2024-06-28")]
 FLAT = dict.fromkeys(JUNE, 50.0)

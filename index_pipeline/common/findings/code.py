@@ -1,0 +1,76 @@
+"""How a finding's code is declared."""
+
+import datetime as dt
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Self
+
+from index_pipeline.common.findings.finding import Finding, Severity
+
+
+@dataclass(frozen=True)
+class CodeDefinition:
+    """What is fixed about a code."""
+
+    severity: Severity
+    meaning: str  # its line in docs/findings.md
+    # An error that rests on a judgement can be overruled with `accept`. With any other error
+    # there is no right level to publish.
+    can_be_accepted: bool
+
+
+def error(meaning: str, *, can_be_accepted: bool = False) -> CodeDefinition:
+    """Declare a code that stops publication."""
+    return CodeDefinition(Severity.ERROR, meaning, can_be_accepted)
+
+
+def warning(meaning: str) -> CodeDefinition:
+    """Declare a code that is reported, and does not stop publication."""
+    return CodeDefinition(Severity.WARNING, meaning, can_be_accepted=True)
+
+
+class FindingCode(StrEnum):
+    """The base of the enums in `findings.codes`.
+
+    A subclass's docstring heads its section of docs/findings.md: a title, then a paragraph.
+    """
+
+    definition: CodeDefinition
+
+    def __new__(cls, name: str, *definition: CodeDefinition) -> Self:
+        code = str.__new__(cls, name)
+        code._value_ = name
+        [code.definition] = definition
+        return code
+
+    def finding(
+        self,
+        message: str,
+        remedy: str = "",
+        *,
+        security_id: str | None = None,
+        date: dt.date | None = None,
+        file: str | None = None,
+        row: int | None = None,
+        column: str | None = None,
+        index_id: str | None = None,
+        impact_bp: float | None = None,
+        fingerprint: str | None = None,
+        value_error: float | None = None,
+    ) -> Finding:
+        """Report one case of this code, with its declared severity."""
+        return Finding(
+            code=str(self),
+            severity=self.definition.severity,
+            message=message,
+            remedy=remedy,
+            security_id=security_id,
+            date=date,
+            file=file,
+            row=row,
+            column=column,
+            index_id=index_id,
+            impact_bp=impact_bp,
+            fingerprint=fingerprint,
+            value_error=value_error,
+        )

@@ -1,0 +1,138 @@
+"""Finds what is doubtful in the levels and rates that a derived index's days have used."""
+
+import datetime as dt
+from collections.abc import Iterator
+from itertools import pairwise
+
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.common.findings.codes.derived import DerivedCode
+from index_pipeline.common.findings.codes.members import MemberCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.engine.derived.records import DerivedCalculation
+from index_pipeline.engine.derived.sources import Parent
+from index_pipeline.engine.derived.start import days_of_warming_up
+
+# A broad index has never moved this far in a day, and a slip of unit or digit nearly always does.
+_JUMP = 1.5
+
+
+def findings_of(calculation: DerivedCalculation) -> list[Finding]:
+    """Check the days of a calculation. Of a fault that lasts, the last day's finding is kept."""
+    findings = [
+        *_stale_fx(calculation),
+        *_doubtful_fixings(calculation),
+        *_fall_to_zero(calculation),
+        *_unknown_holidays(calculation),
+    ]
+    for parent in calculation.sources.parents:
+        if not parent.index_id:  # an index of the store has passed checks of its own
+            findings += [*_jumps(calculation, parent), *_long_gaps(calculation, parent)]
+    return list({finding.name: finding for finding in findings}.values())
+
+
+def _is_stale(calculation: DerivedCalculation, day: dt.date, age: dt.timedelta) -> bool:
+    return age.days >= calculation.rulebook.rules_on(day).checks.stale_rate_days
+
+
+def _stale_fx(calculation: DerivedCalculation) -> Iterator[Finding]:
+    currencies = {parent.name: parent.currency for parent in calculation.sources.parents}
+    target = calculation.rulebook.latest_rules.currency
+    for day in calculation.days:
+        for record in day.exposures:
+            if record.fx_date and _is_stale(calculation, record.date, record.date - record.fx_date):
+                currency = currencies[record.parent]
+                yield MemberCode.STALE_RATE.finding(
+                    f"this day's rate of {currency} to {target} is carried to {record.date}",
+                    "Add the missing rates to the fx table.",
+                    date=record.fx_date,
+                    column=currency,
+                )
+
+
+def _doubtful_fixings(calculation: DerivedCalculation) -> Iterator[Finding]:
+    sources = calculation.sources
+    for accrual in (day.accrual for day in calculation.days):
+        cash = calculation.rulebook.rules_on(accrual.date).cash
+        fixing = sources.fixing(cash, accrual.date) if cash and accrual.rate_date else None
+        if not cash or not fixing:
+            continue
+        due = sources.fixing_day(cash, accrual.date)
+        if _is_stale(calculation, accrual.date, due - fixing.date):
+            yield DerivedCode.STALE_CASH_RATE.finding(
+                f"this day's fixing of {cash.rate} is carried to {due}",
+                "Add the missing fixings to the series table.",
+                date=fixing.date,
+            )
+        if abs(fixing.value) >= 1:
+            # It has no date, so that one acceptance covers a currency whose rates are that high.
+            yield DerivedCode.CASH_RATE_IN_PERCENT.finding(
+                f"{cash.rate} is {fixing.value:g} on {fixing.date}, which is "
+                f"{fixing.value:.0%} a year",
+                "Give rates as fractions, so 0.05 for 5%. If it is that high, accept this.",
+                file="series",
+                fingerprint=cash.rate,
+            )
+
+
+def _fall_to_zero(calculation: DerivedCalculation) -> Iterator[Finding]:
+    for day in calculation.days:
+        if day.accrual.previous_level and not day.state.level:
+            yield DerivedCode.LEVEL_AT_ZERO.finding(
+                f"it fell from {day.accrual.previous_level:,.6g} to zero, and stays there",
+                "Look at the day with `explain`. If it is right, end the index with `end_date`.",
+                date=day.state.day,
+            )
+
+
+def _unknown_holidays(calculation: DerivedCalculation) -> Iterator[Finding]:
+    calendar = calculation.sources.calendar
+    for day in (calculation.days[0].state.day, calculation.state.day):
+        if not calendar.knows(day):
+            first, last = calendar.known
+            yield MemberCode.CALENDAR_ENDED.finding(
+                f"the {calendar.name} holiday calendar runs from {first} to {last}. Outside that, "
+                "every weekday is treated as a trading day",
+                "Add that year's closures to the holidays table.",
+                date=last if day > last else first,
+                column=calendar.name,
+            )
+
+
+def days_read(calculation: DerivedCalculation) -> list[dt.date]:
+    """List the days whose closes these steps rest on: their own, and those that lead in."""
+    sources, days = calculation.sources, [day.state.day for day in calculation.days]
+    if days[0] != calculation.first_day:
+        return [sources.calendar.before(days[0]), *days]
+    if calculation.rulebook.latest_rules.exposure:
+        return days_of_warming_up(sources, days[0]) + days[1:]
+    return days
+
+
+def _jumps(calculation: DerivedCalculation, parent: Parent) -> Iterator[Finding]:
+    levels = filter(None, map(parent.levels.as_of, days_read(calculation)))
+    for old, new in pairwise(levels):
+        if new.value > old.value * _JUMP or old.value > new.value * _JUMP:
+            yield DerivedCode.PARENT_JUMP.finding(
+                f"{parent.name} goes from {old.value:,.8g} to {new.value:,.8g}",
+                "Correct the level, or give the whole series on one base. If it is right, accept "
+                "this.",
+                date=new.date,
+                file="series",
+                fingerprint=parent.name,
+            )
+
+
+def _long_gaps(calculation: DerivedCalculation, parent: Parent) -> Iterator[Finding]:
+    calendar = calculation.sources.calendar
+    for day in days_read(calculation):
+        level = parent.levels.as_of(day)
+        if not level or level.date == day:
+            continue
+        carried_days = len(calendar.between(level.date + ONE_DAY, day))
+        if carried_days >= calculation.rulebook.rules_on(day).checks.stale_price_sessions:
+            yield DerivedCode.STALE_PARENT.finding(
+                f"this day's level of {parent.name} is carried to {day}",
+                "Add the missing levels to the series table, unless its market was closed.",
+                date=level.date,
+                fingerprint=parent.name,
+            )

@@ -1,0 +1,237 @@
+"""One version of the input tables, read lazily and shared by every index calculated on it."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.common.arrow import (
+    as_rows,
+    as_tuples,
+    concat,
+    positions_in,
+    read_parquet,
+    rows_with,
+    to_numpy,
+)
+from index_pipeline.common.reference.action_types import EXITS, ActionType
+from index_pipeline.common.reference.terms import DecisionType
+from index_pipeline.common.schema.inputs import CALENDARS, COMBINED_TABLES, INPUT_TABLES, PROVENANCE
+from index_pipeline.engine.market.calendars import Calendars, Exceptions
+from index_pipeline.engine.market.close_matrix import CloseMatrix, DatedFile
+from index_pipeline.engine.market.corporate_actions import CorporateAction
+from index_pipeline.engine.market.decisions import Committee, Decision
+from index_pipeline.engine.market.security_master import SecurityMaster
+from index_pipeline.engine.market.vendor_columns import combine_vendor_columns
+from index_pipeline.ingest.parsing.declared_kinds import typed
+
+# The indices of one night all ask for the actions of the same few days.
+_ACTION_LISTS_KEPT = 16
+
+
+class MarketData:
+    """Answers questions about one version of the input tables, whatever the index.
+
+    `files` are each table's stored files, and `columns` the columns that the user supplied. A table
+    is read when it is first needed.
+    """
+
+    def __init__(
+        self, files: Mapping[str, Sequence[DatedFile]], columns: Mapping[str, Sequence[str]]
+    ) -> None:
+        self.columns: Mapping[str, Sequence[str]] = defaultdict(list, columns)  # as supplied
+        self.files: Mapping[str, Sequence[DatedFile]] = defaultdict(list, files)
+        self._tables: dict[str, pa.Table] = {}
+        self._distinct: dict[tuple[str, str], list[str]] = {}
+        self._committees: dict[str, Committee] = {}
+        self._actions: dict[tuple[dt.date, dt.date, tuple[str, ...]], list[CorporateAction]] = {}
+        self._closes: CloseMatrix | None = None
+        self.shared: dict[str, object] = {}  # what one calculation built and the next may use
+
+    def table(self, name: str) -> pa.Table:
+        """Read a whole input table, with every standard column. Not for the huge `prices`."""
+        if name not in self._tables:
+            declared = INPUT_TABLES[name]
+            own_columns = [
+                (column, pa.null())
+                for column in self.columns[name]
+                if column not in declared.by_name
+            ]
+            empty = pa.schema([*declared.arrow, *own_columns, *PROVENANCE]).empty_table()
+            rows = concat([empty, *(read_parquet(file.path) for file in self.files[name])])
+            if name in COMBINED_TABLES:
+                rows = combine_vendor_columns(rows)
+            self._tables[name] = rows
+        return self._tables[name]
+
+    def distinct(self, table: str, column: str) -> list[str]:
+        """List a text column's values, each once. Many indices ask, and the answer is kept."""
+        if (table, column) not in self._distinct:
+            self._distinct[table, column] = pc.unique(self.table(table)[column]).to_pylist()
+        return self._distinct[table, column]
+
+    def table_having(self, column: str) -> str | None:
+        """Find the table in which the user supplied a column, if there is one."""
+        tables = ("classifications", "fundamentals", "securities", "prices")
+        return next((table for table in tables if column in self.columns[table]), None)
+
+    def span(self, name: str) -> tuple[dt.date, dt.date] | None:
+        """Give the first and last day of a table's rows, or None if it has none."""
+        files = self.files[name]
+        if not files:
+            return None
+        return min(file.first for file in files), max(file.last for file in files)
+
+    @cached_property
+    def last_priced(self) -> dt.date | None:
+        """The last day on which a known security has a close."""
+        for file in reversed(self.files["prices"]):
+            rows = read_parquet(file.path, ["date", "security_id"], encoded=["security_id"])
+            known = np.flatnonzero(self.security_keys(rows) >= 0)
+            if len(known):
+                return rows["date"][int(known[-1])].as_py()
+        return None
+
+    @cached_property
+    def securities(self) -> SecurityMaster:
+        """The securities, with their keys."""
+        return SecurityMaster(self.table("securities"))
+
+    def closes(self, first: dt.date) -> CloseMatrix:
+        """Give a matrix of closes that reaches back to `first` at least."""
+        if self._closes is None or first < self._closes.first:
+            self._closes = None  # free the old matrix before the new one is filled
+            self._closes = CloseMatrix(self.files["prices"], self.securities.ids, first)
+        return self._closes
+
+    @cached_property
+    def calendars(self) -> Calendars:
+        """The exchange calendars that the store keeps, with the user's corrections."""
+        builtin: dict[str, Exceptions] = defaultdict(list)
+        for file in self.files[CALENDARS.name]:
+            rows = read_parquet(file.path)
+            for calendar, day, status in as_tuples(rows, "calendar", "date", "status"):
+                builtin[calendar].append((day, status))
+        return Calendars(as_tuples(self.table("holidays"), "exchange", "date", "status"), builtin)
+
+    def actions(self, first: dt.date, last: dt.date, *types: str) -> list[CorporateAction]:
+        """List the actions that go ex from `first` to `last`, in the order in which they apply.
+
+        `types` limits them to some ActionTypes. Actions on unknown securities are left out here;
+        the input checks report them.
+        """
+        question = (first, last, types)
+        if question not in self._actions:
+            if len(self._actions) >= _ACTION_LISTS_KEPT:
+                self._actions.clear()
+            self._actions[question] = self._read_actions(first, last, types)
+        return list(self._actions[question])
+
+    def _read_actions(
+        self, first: dt.date, last: dt.date, types: Sequence[str]
+    ) -> list[CorporateAction]:
+        rows = self.table("corporate_actions")
+        days = to_numpy(rows["ex_date"])
+        rows = rows.filter((days >= np.datetime64(first)) & (days <= np.datetime64(last)))
+        if types:
+            rows = rows.filter(pc.is_in(rows["type"], pa.array(types, pa.string())))
+        key_of = self.securities.key_of
+        type_of = {name: ActionType(name) for name in pc.unique(rows["type"]).to_pylist()}
+        columns = ("ex_date", "security_id", "type", "ratio", "amount", "other_security_id")
+        values = as_tuples(rows, *columns, "currency", "source_file", "source_row")
+        found = [
+            CorporateAction(
+                date=day,
+                security_key=key_of[security_id],
+                type=type_of[type_name],
+                ratio=ratio or math.nan,
+                amount=amount,
+                other_key=key_of.get(other_id),
+                currency=currency,
+                security_id=security_id,
+                other_security_id=other_id,
+                file=file,
+                row=row,
+            )
+            for day, security_id, type_name, ratio, amount, other_id, currency, file, row in values
+            if security_id in key_of
+        ]
+        return sorted(found, key=CorporateAction.order)
+
+    @cached_property
+    def exits(self) -> list[CorporateAction]:
+        """Every action that takes a security out, in order of date."""
+        return self.actions(dt.date.min, dt.date.max, *EXITS)
+
+    def committee(self, index_id: str) -> Committee:
+        """Gather one index's committee decisions about known securities."""
+        if index_id not in self._committees:
+            self._committees[index_id] = self._read_committee(index_id)
+        return self._committees[index_id]
+
+    def _read_committee(self, index_id: str) -> Committee:
+        rows = rows_with(self.table("decisions"), "index_id", index_id)
+        key_of = self.securities.key_of
+        return Committee(
+            Decision(
+                date=row["date"],
+                security_key=key_of[row["security_id"]],
+                action=DecisionType(row["action"]),
+                other_key=key_of.get(row["other_security_id"]),
+                security_id=row["security_id"],
+                other_security_id=row["other_security_id"],
+                reason=row["reason"],
+                file=row["source_file"],
+                row=row["source_row"],
+                weight=row["weight"] if row["action"] == DecisionType.ADD else None,
+            )
+            for row in as_rows(rows)
+            if row["security_id"] in key_of
+        )
+
+    def series(self, name: str) -> dict[dt.date, float]:
+        """Read one named series of rates or levels, by day and in order."""
+        rows = rows_with(self.table("series"), "name", name).sort_by("date")
+        return dict(as_tuples(rows, "date", "value"))
+
+    def withholding(self, country: str, day: dt.date) -> float | None:
+        """Look up a country's tax rate on a day in the `withholding` table."""
+        rates = self._withholding.get(country, [])
+        return next((rate for since, rate in reversed(rates) if since <= day), None)
+
+    @cached_property
+    def _withholding(self) -> dict[str, list[tuple[dt.date, float]]]:
+        rates = defaultdict(list)
+        for country, day, rate in as_tuples(self.table("withholding"), "country", "date", "rate"):
+            rates[country].append((day or dt.date.min, rate))
+        return {country: sorted(dated) for country, dated in rates.items()}
+
+    def flag_changes(self, column: str) -> list[tuple[dt.date, int, bool]]:
+        """List each change of a flag, as its day, the security's key and the new value.
+
+        A flag is off before a security's first row.
+        """
+        table = self.table_having(column) or "classifications"
+        rows = self.table(table).sort_by(
+            [("security_id", "ascending"), ("date", "ascending", "at_start")]
+        )
+        flags = to_numpy(typed(rows, column, "flag"))
+        keys = self.security_keys(rows)
+        days = to_numpy(rows["date"].fill_null(dt.date.min))
+        follows_own_row = np.diff(keys, prepend=-2) == 0  # no key is -2, not even an unknown one
+        flags_before = np.where(follows_own_row, np.roll(flags, 1), False)
+        changed = (flags != flags_before) & (keys >= 0)
+        return sorted(
+            zip(
+                days[changed].tolist(), keys[changed].tolist(), flags[changed].tolist(), strict=True
+            )
+        )
+
+    def security_keys(self, rows: pa.Table) -> np.ndarray:
+        """Give each row's security key, -1 for an id that `securities` lacks."""
+        return positions_in(rows["security_id"], self.securities.ids)

@@ -1,0 +1,53 @@
+"""Combines the columns that several vendors supply for one input table."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.common.arrow import positions_in, to_numpy
+from index_pipeline.engine.market.close_matrix import NEVER
+
+
+def combine_vendor_columns(rows: pa.Table) -> pa.Table:
+    """Make one row per security and day from files that have different columns.
+
+    A column takes its value from the security's latest row in a file that has that column, so
+    that one vendor's update does not blank another vendor's columns.
+    """
+    layouts = pc.unique(rows["source_columns"])  # the distinct sets of columns that files have
+    if len(layouts) < 2:
+        return rows
+    rows = rows.sort_by(
+        [
+            ("security_id", "ascending"),
+            ("date", "ascending", "at_start"),
+            ("source_file", "ascending"),
+        ]
+    )
+    security_of_row = positions_in(rows["security_id"], pc.unique(rows["security_id"]))
+    days = to_numpy(rows["date"].fill_null(NEVER.item()))
+    next_row_differs = (np.diff(security_of_row) != 0) | (days[1:] != days[:-1])
+    is_last_of_day = np.append(next_row_differs, True)
+    layout_of_row = positions_in(rows["source_columns"], layouts)
+    columns_of_layout = [set(layout.split(",")) for layout in layouts.to_pylist()]
+
+    combined = {}
+    for column in rows.column_names:
+        layout_has_it = np.array([column in columns for columns in columns_of_layout])
+        if column == "date" or layout_has_it.all() or not layout_has_it.any():
+            combined[column] = rows[column].filter(is_last_of_day)
+            continue
+        supplying = _latest_supplying_rows(layout_has_it[layout_of_row], security_of_row)
+        supplying = supplying.filter(is_last_of_day)
+        combined[column] = rows[column].take(supplying)
+        if column == "shares_outstanding":  # splits apply from the share count's own date
+            combined["shares_known_on"] = rows["date"].take(supplying)
+    return pa.table(combined)
+
+
+def _latest_supplying_rows(supplies_column: np.ndarray, security_of_row: np.ndarray) -> pa.Array:
+    """Find, for each row, its security's latest row so far that supplies a column, or a blank."""
+    row_numbers = np.arange(len(supplies_column))
+    latest = np.maximum.accumulate(np.where(supplies_column, row_numbers, -1))
+    has_none = (latest < 0) | (security_of_row[latest] != security_of_row)
+    return pa.array(latest, mask=has_none)

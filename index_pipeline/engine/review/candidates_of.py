@@ -1,0 +1,75 @@
+"""Builds the candidates that a selection, a fixing or a change between reviews works on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.engine.market.missing import no_rate
+from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
+from index_pipeline.engine.review.candidates import Candidates, positions_of
+from index_pipeline.engine.review.price_history import PriceHistory
+from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.review.screening import Screening, overrides_on
+from index_pipeline.rulebooks.rules import Rules
+
+
+def candidates_of(
+    universe: Universe,
+    day: UniverseDay,
+    rules: Rules,
+    dates: ReviewDates,
+    incumbents: np.ndarray,
+    keys: np.ndarray | None = None,
+    edit: Callable[[pa.Table], pa.Table] | None = None,
+    are_picks: bool = False,
+) -> Candidates:
+    """Take a day's securities: all that are listed, or those of `keys`, which are in order.
+
+    One of `keys` that is not listed gets a blank row. `edit` may change the rows, for a trial.
+    With `are_picks`, they count in each statistic even if they did not come through the screens.
+    """
+    source = _ReviewData(universe, day, rules, dates, incumbents, keys if are_picks else None)
+    rows, listed = universe.on(day)
+    if edit:
+        rows = edit(rows)
+    if keys is None:
+        return Candidates(rows, listed, rules, dates, incumbents, source)
+    return Candidates(rows, keys, rules, dates, incumbents, source, positions_of(keys, listed))
+
+
+@dataclass
+class _ReviewData:
+    """Reaches the rest of a review's data, for the rules that read more than a security's row."""
+
+    universe: Universe
+    day: UniverseDay
+    rules: Rules
+    dates: ReviewDates
+    incumbents: np.ndarray
+    picks: np.ndarray | None
+    _screened: Candidates | None = None
+
+    def screened(self) -> Candidates:
+        # The fixing may fall in a later run, so the screens are run again and nothing is handed on.
+        if self._screened is None:
+            day = self.day._replace(date=self.dates.selection_date)
+            candidates = candidates_of(self.universe, day, self.rules, self.dates, self.incumbents)
+            committee = self.universe.quotes.market.committee(self.rules.index_id)
+            overrides = overrides_on(day.classified_on, committee)
+            screening = Screening(candidates, overrides, self.rules.columns_used, self.picks)
+            screening.run()
+            self._screened = screening.candidates
+        return self._screened
+
+    def of_keys(self, keys: np.ndarray) -> Candidates:
+        return candidates_of(self.universe, self.day, self.rules, self.dates, self.incumbents, keys)
+
+    def price_history(self) -> PriceHistory:
+        last_close = self.day.priced_on or self.dates.selection_date
+        return PriceHistory(last_close, self.rules, self.universe.quotes.market)
+
+    def no_rate(self, security_key: int) -> Finding:
+        return no_rate(security_key, self.day.last_close, self.universe.quotes)

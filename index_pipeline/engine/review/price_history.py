@@ -1,0 +1,162 @@
+"""Returns and volatility, from the prices up to a review's selection day."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from index_pipeline.common.arrow import as_days
+from index_pipeline.common.dates import ONE_DAY, add_months, weekday_on_or_before
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.engine.market.calendars import Calendar
+from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.review.growth import Growth, growth_between
+from index_pipeline.rulebooks.rules import Rules
+from index_pipeline.rulebooks.windows import (
+    ColumnWindow,
+    Frequency,
+    Return,
+    ReturnSeries,
+    Volatility,
+    Window,
+    month_end,
+)
+
+_RETURNS_A_YEAR = {Frequency.SESSION: 252, Frequency.WEEK: 52}
+_FRIDAY = 4
+
+
+class Span(NamedTuple):
+    """A window's days. Returns run from the close as of `start` to that as of `end`."""
+
+    start: dt.date
+    end: dt.date
+    latest_first_close: dt.date  # a security whose history begins after this is blank
+
+
+@dataclass(frozen=True)
+class PriceHistory:
+    """Measures securities on what was known at the close of one day."""
+
+    day: dt.date
+    rules: Rules
+    market: MarketData
+
+    def column(
+        self, window: ColumnWindow, keys: np.ndarray
+    ) -> tuple[np.ndarray, dict[int, list[Finding]]]:
+        """Work out a return or a volatility, NaN for blank. Gives each security's faults too."""
+        values = np.full(len(keys), np.nan)
+        faults: dict[int, list[Finding]] = {}
+        for calendar, positions in self._by_exchange(keys):
+            span = self._span(window, calendar)
+            growth = self._growth(span, keys[positions], window)
+            if isinstance(window, Volatility):
+                measured = _volatility(growth, _series_days(span, window, calendar), window)
+            else:
+                measured = growth.values[-1] - 1
+            [early_values] = growth.as_of(as_days([span.latest_first_close]))
+            values[positions] = np.where(np.isnan(early_values), np.nan, measured)
+            faults |= growth.faults
+        if isinstance(window, Return) and window.less_rate and not np.isnan(values).all():
+            values -= self._rate(window.less_rate, self._span(window, self._calendar).start)
+        return values, faults
+
+    def returns(self, window: ReturnSeries, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the index's calculation days or the Fridays of a window, and days × returns.
+
+        A return is NaN up to a security's first close. Raises DataError if one cannot be known.
+        """
+        span = self._span(window, self._calendar)
+        first_price, _ = self.market.span("prices") or (self.day, self.day)
+        if first_price > span.start:
+            raise self.too_short("a Python step's returns", window)
+        growth = self._growth(span, keys, window)
+        if growth.faults:
+            raise DataError(finding for findings in growth.faults.values() for finding in findings)
+        days = _series_days(span, window, self._calendar)
+        return days[1:], _returns(growth, days)
+
+    def too_short(self, what: str, window: Window) -> DataError:
+        """Report that no security has the history for a window."""
+        needed_from = self._span(window, self._calendar).latest_first_close
+        finding = CalculationCode.EMPTY_SELECTION.finding(
+            f"no security has prices from {needed_from}, as are needed for {what}",
+            "Supply earlier prices, or choose a later --start.",
+            date=self.day,
+        )
+        return DataError([finding])
+
+    @property
+    def _calendar(self) -> Calendar:
+        return self.market.calendars[self.rules.calendar]
+
+    def _growth(self, span: Span, keys: np.ndarray, window: Window) -> Growth:
+        return growth_between(span.start, span.end, keys, window, self.rules, self.market)
+
+    def _by_exchange(self, keys: np.ndarray) -> list[tuple[Calendar, np.ndarray]]:
+        """Split securities by their exchange. One that has none keeps the index's calendar."""
+        securities = self.market.securities
+        exchanges, exchange_of_row = securities.labels("exchange")
+        numbers = exchange_of_row[securities.rows(keys, np.datetime64(self.day))]
+        return [
+            (
+                self.market.calendars[exchanges[number] or self.rules.calendar],
+                np.flatnonzero(numbers == number),
+            )
+            for number in np.unique(numbers)
+        ]
+
+    def _span(self, window: Window, calendar: Calendar) -> Span:
+        if window.sessions:
+            last_session = calendar.on_or_before(self.day)
+            start = calendar.before(last_session, window.length)
+            return Span(start, self.day, calendar.before(last_session, window.least_length))
+        skipped = window.months_skipped
+        return Span(
+            start=self._months_before(skipped + window.length),
+            end=self._months_before(skipped),
+            latest_first_close=self._months_before(skipped + window.least_length),
+        )
+
+    def _months_before(self, months: int) -> dt.date:
+        ends_its_month = self._calendar.after(self.day).month != self.day.month
+        if months and ends_its_month:
+            return month_end(self.day, -months)
+        return add_months(self.day, -months)
+
+    def _rate(self, name: str, since: dt.date) -> float:
+        rates = [rate for day, rate in self.market.series(name).items() if since <= day <= self.day]
+        if not rates:
+            raise PipelineError(
+                f"The series table has no rate '{name}' from {since} to {self.day}, which "
+                "less_rate needs. Add one, as a fraction a year."
+            )
+        return rates[-1]
+
+
+def _series_days(span: Span, window: ReturnSeries, calendar: Calendar) -> np.ndarray:
+    """List the days between whose closes a series has its returns."""
+    if window.every is Frequency.WEEK:
+        first_friday = weekday_on_or_before(span.start + 6 * ONE_DAY, _FRIDAY)
+        return np.arange(np.datetime64(first_friday), np.datetime64(span.end + ONE_DAY), 7)
+    return np.append(np.datetime64(span.start), calendar.between(span.start + ONE_DAY, span.end))
+
+
+def _returns(growth: Growth, days: np.ndarray) -> np.ndarray:
+    values = growth.as_of(days)
+    return values[1:] / values[:-1] - 1
+
+
+def _volatility(growth: Growth, days: np.ndarray, window: Volatility) -> np.ndarray:
+    returns = _returns(growth, days)
+    has_two = np.count_nonzero(~np.isnan(returns), axis=0) >= 2
+    deviations = np.full(returns.shape[1], np.nan)
+    # A row for each security, so that its sum does not depend on which others are measured.
+    by_security = np.ascontiguousarray(returns[:, has_two].T)
+    deviations[has_two] = np.nanstd(by_security, axis=1, ddof=1)
+    return deviations * math.sqrt(_RETURNS_A_YEAR[window.every])

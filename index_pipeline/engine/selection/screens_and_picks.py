@@ -1,0 +1,228 @@
+"""Applies a rulebook's steps to one day's candidates: the universe, the screens, then the picks."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.common.schema.table import Kind
+from index_pipeline.engine.review.candidates import Candidates, RuleResult, with_blanks
+from index_pipeline.engine.review.entrants import company_numbers, entrants_among
+from index_pipeline.engine.review.screening import (
+    CommitteeOverrides,
+    Screening,
+    StepOutcome,
+    StepResult,
+)
+from index_pipeline.rulebooks.steps import Pick
+
+__all__ = ["CommitteeOverrides", "Selection", "StepOutcome", "StepResult", "select"]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The result of a selection. Each array has one entry for each of the candidates."""
+
+    candidates: Candidates
+    steps: list[str]  # their names, in order
+    step_results: list[StepResult]
+    picked: np.ndarray
+    decided_by: np.ndarray  # the number of the step that settled it
+    ranks: np.ndarray  # within its pick; 0 if it was not ranked
+    reserve: list[int]  # the rows of the reserve, best first
+    reserve_pick: np.ndarray  # the number of the pick whose reserve it is in, or -1
+    eligible_counts: dict[str, int]  # by pick, how many qualified
+
+
+def select(
+    candidates: Candidates, overrides: CommitteeOverrides, columns_used: dict[str, Kind]
+) -> Selection:
+    """Decide who is in, and keep a record of every step. `candidates` is left as it was."""
+    screening = Screening(candidates, overrides, columns_used)
+    screening.run()
+    picker = _Picker(screening)
+    for number, (name, pick) in enumerate(candidates.rules.picks.items()):
+        picker.apply(name, pick, number)
+    screening.require_known_values()
+    return picker.result()
+
+
+@dataclass(frozen=True)
+class _Queue:
+    """A pick's eligible securities, best first. A company's listings share one rank."""
+
+    rows: np.ndarray
+    ranks: np.ndarray  # of each of `rows`, from 1
+    leaders: np.ndarray  # for each rank, the row that stands for it in a quota
+    is_incumbent: np.ndarray  # for each rank
+    has_a_place: np.ndarray  # for each rank: an earlier pick took another listing of the company
+    values: pa.Array | None  # for every candidate, what it was ranked by first
+
+
+class _Picker:
+    """The working state of the picks, which go on from a screening."""
+
+    def __init__(self, screening: Screening) -> None:
+        self._screening = screening
+        self._candidates = screening.candidates
+        self._ranks = np.zeros(len(self._candidates), int)
+        self._reserve: list[int] = []
+        self._reserve_pick = np.full(len(self._candidates), -1)
+        self._eligible_counts: dict[str, int] = {}
+
+    def result(self) -> Selection:
+        candidates = self._candidates
+        picked = candidates.pick >= 0 if candidates.rules.picks else candidates.still_in
+        return Selection(
+            candidates,
+            self._screening.steps,
+            self._screening.step_results,
+            picked,
+            self._screening.decided_by,
+            self._ranks,
+            self._reserve,
+            self._reserve_pick,
+            self._eligible_counts,
+        )
+
+    def apply(self, name: str, pick: Pick, number: int) -> None:
+        screening, candidates = self._screening, self._candidates
+        screening.steps.append(name)
+        eligible = candidates.still_in & (candidates.pick < 0) & (self._reserve_pick < 0)
+        if pick.where:
+            eligible = screening.in_class(pick.where, eligible)
+        screening.decided_by[eligible] = len(screening.steps) - 1
+        if pick.require:
+            eligible = screening.passing(pick.require, eligible)
+        if pick.level:
+            queue = _queue_of_companies(candidates, np.flatnonzero(eligible), pick, pick.level)
+        else:
+            queue = _queue_of_listings(candidates, np.flatnonzero(eligible), pick)
+        self._eligible_counts[name] = len(queue.leaders)
+        places = pick.count or len(queue.leaders)
+        if pick.fill_to:
+            places = max(0, pick.fill_to - _places_taken(candidates, pick.level))
+
+        rows = queue.rows
+        outcomes = _fill_places(candidates, pick, queue, places)[queue.ranks - 1]
+        taken = (outcomes == StepOutcome.TAKEN) | (outcomes == StepOutcome.KEPT_BY_THE_BUFFER)
+        candidates.pick[rows[taken]] = number
+        if pick.reserve:
+            waiting = outcomes == StepOutcome.NO_PLACE_LEFT
+            outcomes[waiting] = StepOutcome.IN_RESERVE
+            self._reserve += rows[waiting].tolist()
+            self._reserve_pick[rows[waiting]] = number
+
+        if pick.by:
+            self._ranks[rows] = queue.ranks
+        words = _pick_in_words(pick, places)
+        rule = RuleResult(words, queue.values, None, candidates.pick == number)
+        screening.record(rule, rows, outcomes, queue.ranks if pick.by else None)
+
+
+def _queue_of_listings(candidates: Candidates, eligible: np.ndarray, pick: Pick) -> _Queue:
+    rows = candidates.ranked(eligible, pick.by)
+    nobody = np.zeros(len(rows), bool)
+    return _Queue(
+        rows,
+        ranks=np.arange(1, len(rows) + 1),
+        leaders=rows,
+        is_incumbent=candidates.among(candidates.incumbents)[rows] if pick.buffer else nobody,
+        has_a_place=nobody,
+        values=candidates.column(pick.by[0].column) if pick.by else None,
+    )
+
+
+def _queue_of_companies(
+    candidates: Candidates, eligible: np.ndarray, pick: Pick, level: str
+) -> _Queue:
+    entrants = entrants_among(candidates, eligible, level)
+    order = entrants.ranked(pick.by)
+    leaders = entrants.first_rows[order]
+    ranks = order.argsort()[entrants.entrant_of] + 1
+    best_first = ranks.argsort(kind="stable")
+    values = np.full(len(candidates), np.nan)
+    if pick.by:
+        values[eligible] = entrants.values(pick.by[0].column)[entrants.entrant_of]
+    company = company_numbers(candidates, level)
+    return _Queue(
+        eligible[best_first],
+        ranks[best_first],
+        leaders,
+        is_incumbent=np.isin(company[leaders], company[candidates.among(candidates.incumbents)]),
+        has_a_place=np.isin(company[leaders], company[candidates.pick >= 0]),
+        values=with_blanks(values),
+    )
+
+
+def _places_taken(candidates: Candidates, level: str | None) -> int:
+    taken = np.flatnonzero(candidates.pick >= 0)
+    return len(entrants_among(candidates, taken, level))
+
+
+def _pick_in_words(pick: Pick, places: int) -> str:
+    words = f"ranked by {', then '.join(map(str, pick.by))}" if pick.by else "all that qualify"
+    if pick.level:
+        words += f", each {pick.level} as one"
+    if pick.count or pick.fill_to:
+        words += f", for {places} places"
+    if pick.buffer:
+        words += f"; all enter to rank {pick.buffer.enter}, incumbents stay to {pick.buffer.stay}"
+    return words
+
+
+def _fill_places(candidates: Candidates, pick: Pick, queue: _Queue, places: int) -> np.ndarray:
+    """The outcome for each rank of the queue."""
+    count = len(queue.leaders)
+    positions = np.arange(count)
+    in_turn = positions
+    protected = np.zeros(count, bool)
+    if pick.buffer:
+        protected = queue.is_incumbent & (positions < pick.buffer.stay)
+        # Places go to four classes in turn, each by rank. Later lines overrule earlier ones.
+        turn = np.full(count, 3)  # everybody else
+        if pick.buffer.vacancies == "newcomers_first":
+            turn[queue.is_incumbent] = 4
+        turn[protected] = 2
+        turn[positions < pick.buffer.enter] = 1
+        in_turn = turn.argsort(kind="stable")
+    in_turn = in_turn[~queue.has_a_place[in_turn]]
+    outcomes = np.where(queue.has_a_place, StepOutcome.TAKEN, StepOutcome.NO_PLACE_LEFT)
+    if pick.at_most:
+        in_turn, skipped = _within_quotas(candidates, pick, queue.leaders, in_turn, places)
+        outcomes[skipped] = StepOutcome.OVER_A_QUOTA
+    taken = in_turn[:places]
+    by_buffer = protected[taken] & (taken >= places)
+    outcomes[taken] = np.where(by_buffer, StepOutcome.KEPT_BY_THE_BUFFER, StepOutcome.TAKEN)
+    return outcomes
+
+
+def _within_quotas(
+    candidates: Candidates, pick: Pick, rows: np.ndarray, in_turn: np.ndarray, places: int
+) -> tuple[np.ndarray, list[int]]:
+    """Go down the queue until the places are full. Returns those taken, and those skipped."""
+    # For each quota, the group that each row counts in, or -1 for none.
+    groups_by_quota = [
+        candidates.groups(quota.per)[0][rows]
+        if quota.per
+        else np.where(candidates.meets(quota.where)[rows], 0, -1)
+        for quota in pick.at_most
+    ]
+    counts: Counter[tuple[int, int]] = Counter()
+    taken: list[int] = []
+    skipped: list[int] = []
+    for position in in_turn.tolist():
+        if len(taken) == places:
+            break
+        counts_in = [
+            (quota, groups[position])
+            for quota, groups in enumerate(groups_by_quota)
+            if groups[position] >= 0
+        ]
+        if any(counts[quota, group] >= pick.at_most[quota].count for quota, group in counts_in):
+            skipped.append(position)
+        else:
+            taken.append(position)
+            counts.update(counts_in)
+    return np.array(taken, int), skipped

@@ -1,0 +1,206 @@
+"""Doubts about who is in the index, which do not stop it."""
+
+import datetime as dt
+
+import numpy as np
+
+from index_pipeline.common.arrow import to_numpy
+from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.reference.terms import DecisionType
+from index_pipeline.engine.market.period import CalculationDay
+from index_pipeline.engine.review.outcome import Review
+from index_pipeline.engine.selection.context import SelectionContext
+from index_pipeline.engine.selection.membership import Mover
+from index_pipeline.engine.selection.run_review import is_traded_value
+from index_pipeline.engine.selection.screens_and_picks import Selection, StepOutcome
+from index_pipeline.rulebooks.conditions import AllOf, Comparison, Condition, leaves
+from index_pipeline.rulebooks.model import RulesVersion
+from index_pipeline.rulebooks.schedule import MemberRule
+
+# Every security should have these, so a blank is a gap in the data and not an answer.
+_EXPECTED_COLUMNS = {
+    "free_float",
+    "listing_date",
+    "security_type",
+    "exchange",
+    "country_listing",
+    "country_incorporation",
+    "country_domicile",
+}
+
+
+def warnings_of_blanks(selection: Selection) -> list[Finding]:
+    """Warn of each security that is out only because a basic fact about it is blank."""
+    blank_column: dict[int, str] = {}
+    failed_on_merit = np.zeros(len(selection.candidates), bool)
+    for step in selection.step_results:
+        rule, failed = step.rule_result, step.failed_rows
+        column = rule.column or ""
+        if rule.values is not None and (column in _EXPECTED_COLUMNS or is_traded_value(column)):
+            is_blank = to_numpy(rule.values.is_null())[failed]
+            blank_column.update(dict.fromkeys(failed[is_blank].tolist(), column))
+            failed = failed[~is_blank]
+        failed_on_merit[failed] = True
+    return [
+        CalculationCode.OUT_FOR_A_BLANK.finding(
+            f"it is out because its {column} is blank",
+            "Fill in the value, if it is known.",
+            security_id=selection.candidates.column("security_id")[row].as_py(),
+            date=selection.candidates.dates.selection_date,
+        )
+        for row, column in blank_column.items()
+        if not failed_on_merit[row] and not selection.picked[row]
+    ]
+
+
+def warnings_of_types(selection: Selection, context: SelectionContext) -> list[Finding]:
+    """Warn of each security with a flag of `checks.out_for_type` that only its type keeps out."""
+    candidates, day = selection.candidates, selection.candidates.dates.selection_date
+    flagged = context.flags.carrying(candidates.rules.checks.out_for_type, day)
+    if not flagged:
+        return []
+    out_for_type = np.zeros(len(candidates), bool)
+    failed_other = np.zeros(len(candidates), bool)
+    for step in selection.step_results:
+        rule = step.rule_result
+        if rule.column == "security_type":
+            missed = np.isin(step.outcomes, [StepOutcome.FAILED, StepOutcome.NOT_IN_THIS_CLASS])
+            out_for_type[step.rows[missed & ~rule.met[step.rows]]] = True
+        else:
+            failed_other[step.failed_rows] = True
+    # A company's other listings are meant to be out.
+    securities = context.quotes.securities
+    issuers, issuer_of_row = securities.labels("issuer_id")
+    issuer = issuer_of_row[securities.rows(candidates.keys, np.datetime64(day))]
+    considered = selection.picked | (selection.reserve_pick >= 0) | failed_other
+    has_other_listing = np.isin(issuer, issuer[considered]) & (np.array(issuers)[issuer] != "")
+    doubtful = candidates.among(set(flagged)) & out_for_type & ~considered & ~has_other_listing
+    return [
+        CalculationCode.OUT_FOR_TYPE.finding(
+            f"it has the flag {flagged[key]}, and is out only because its security_type is "
+            f"'{securities.text('security_type', key, np.datetime64(day))}'",
+            "If it is a listed investment company that should count, enter it as `ordinary`.",
+            security_id=context.id_of(key),
+            date=day,
+        )
+        for key in candidates.keys[doubtful].tolist()
+    ]
+
+
+def warnings_of_overlap(review: Review, rule: MemberRule, pending: list[Review]) -> list[Finding]:
+    """Warn where a review goes by members that a pending review is about to change."""
+    if rule is MemberRule.SELECT:
+        return []
+    return [
+        CalculationCode.REVIEWS_OVERLAP.finding(
+            f"the review of {review.id}, with `members: {rule}`, goes by the members before that "
+            f"of {earlier.id} takes effect, and so may undo its changes",
+            "Put its selection day on or after the earlier review's effective day.",
+            date=review.dates.selection_date,
+        )
+        for earlier in pending
+        if set(earlier.to_be_held) != set(review.incumbents)
+    ]
+
+
+def warnings_of_latecomers(review: Review, context: SelectionContext) -> list[Finding]:
+    """Warn of members that a review which keeps all members drops, as it never saw them."""
+    membership = context.membership
+    staying = map(context.id_of, membership.members - membership.pending_deletions.keys())
+    return [
+        CalculationCode.JOINED_AFTER_SELECTION.finding(
+            f"it joined after the review of {review.id} was selected, and so leaves with it",
+            "To keep it, use the decision `add` on the next day.",
+            security_id=security_id,
+            date=review.dates.effective_date,
+        )
+        for security_id in sorted(set(staying).difference(review.incumbents, review.picks))
+    ]
+
+
+def warnings_of_excluded(
+    added: list[Mover], day: dt.date, context: SelectionContext
+) -> list[Finding]:
+    """Warn where a top-up adds a security that was excluded after the reserve was selected."""
+    excluded = set(map(context.id_of, context.committee.under(day, DecisionType.EXCLUDE)))
+    return [
+        CalculationCode.DECISION_WITHOUT_EFFECT.finding(
+            "a top-up adds it from the reserve, since its exclusion holds only for later reviews",
+            "To keep it out, use the decision `remove`.",
+            security_id=security_id,
+            date=day,
+        )
+        for security_id, *_ in added
+        if security_id in excluded
+    ]
+
+
+def warning_of_no_incumbents(selection: Selection, as_incumbents: Selection) -> list[Finding]:
+    """Name those that a first review leaves out, and that might have stayed as incumbents.
+
+    `as_incumbents` is the same selection, with every security taken to be an incumbent.
+    """
+    candidates = selection.candidates
+    might_stay = as_incumbents.picked.copy()
+    for name, pick in candidates.rules.picks.items():
+        if pick.buffer:
+            in_pick = as_incumbents.decided_by == as_incumbents.steps.index(name)
+            ranks = as_incumbents.ranks
+            might_stay |= in_pick & (ranks > 0) & (ranks <= pick.buffer.stay)
+    left_out = candidates.column("security_id").filter(might_stay & ~selection.picked).to_pylist()
+    if not left_out:
+        return []
+    finding = CalculationCode.NO_INCUMBENTS.finding(
+        f"the first review has no incumbents, and leaves out {', '.join(left_out)}, which would "
+        "have passed as incumbents",
+        "To take over a live index, put its holdings of the first day into `constituents`.",
+        date=candidates.dates.selection_date,
+    )
+    return [finding]
+
+
+def flags_selected_by(version: RulesVersion) -> list[str]:
+    """List the flags that every member must have, and that nothing follows between reviews."""
+    rules = version.rules
+    followed = {rules.reviews.on_change_of}
+    followed |= {getattr(leaf, "column", None) for leaf in leaves(rules.between_reviews.follow)}
+    required = [
+        flag
+        for screen in rules.screens.values()
+        if not screen.where
+        for flag in _flags_required_by(screen.incumbents or screen.require)
+    ]
+    return [flag for flag in required if flag in version.columns and flag not in followed]
+
+
+def _flags_required_by(condition: Condition | None) -> list[str]:
+    if isinstance(condition, AllOf):
+        return [flag for part in condition.parts for flag in _flags_required_by(part)]
+    if isinstance(condition, Comparison) and condition.kind == "flag":
+        return [condition.column] if condition.operator == "yes" else []
+    return []
+
+
+def warnings_of_lost_flags(
+    flags: list[str], day: CalculationDay, pending: list[Review], context: SelectionContext
+) -> list[Finding]:
+    """After a close: warn of each member that has just lost a flag that it was selected by."""
+    return [
+        _lost_flag(context.id_of(key), flag, date)
+        for flag in flags
+        for date, key in context.flags.turned_off(flag, day.previous, day.date)
+        if key in context.membership.members
+        if all(
+            context.id_of(key) in review.picks for review in pending
+        )  # else it is on its way out
+    ]
+
+
+def _lost_flag(security_id: str, flag: str, day: dt.date) -> Finding:
+    return CalculationCode.MEMBER_LOST_FLAG.finding(
+        f"it no longer has the flag {flag}, and stays a member until a review selects again",
+        f"To follow the flag at once, set `between_reviews: {{follow: {flag}}}`.",
+        security_id=security_id,
+        date=day,
+    )

@@ -1,0 +1,83 @@
+"""Listings gathered into companies, for a weighting or a stage that has a `level`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from index_pipeline.engine.review.candidates import Candidates
+from index_pipeline.engine.weighting.capping import Infeasible
+
+_MOST_NAMED = 10
+
+
+@dataclass(frozen=True)
+class Companies:
+    """What is weighted: the values of the column `level`, or without one each listing alone."""
+
+    candidates: Candidates
+    level: str | None
+    of_listing: np.ndarray  # each listing's company, as its place in `first_listing`
+    first_listing: np.ndarray  # each company's row with the lowest security id
+
+    def __len__(self) -> int:
+        return len(self.first_listing)
+
+    def label(self, company: int) -> str:
+        """Name a company in a message."""
+        values = self.candidates.column(self.level or "security_id")
+        value = values[int(self.first_listing[company])].as_py()
+        return f"{self.level} {value}" if self.level else value
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """Add up each company's listings."""
+        if not self.level:
+            return values
+        return np.bincount(self.of_listing, weights=values)
+
+    def shared(self, values: np.ndarray, what: str) -> np.ndarray:
+        """Take the value that all of a company's listings have, or raise Infeasible."""
+        if not self.level:
+            return values
+        of_company = values[self.first_listing]
+        differing = np.flatnonzero(values != of_company[self.of_listing])
+        if len(differing):
+            company = self.of_listing[differing[0]]
+            listings = securities_in_words(self.candidates, self.of_listing == company)
+            raise Infeasible(
+                f"{self.label(company)} is weighted as one, but its listings {listings} "
+                f"differ in {what}"
+            )
+        return of_company
+
+    def divided(self, weights: np.ndarray, measure: np.ndarray) -> np.ndarray:
+        """Divide each company's weight among its listings by `measure`; equally if it has none."""
+        if not self.level:
+            return weights
+        has_measure = self.totals(measure)[self.of_listing] > 0
+        measure = np.where(has_measure, measure, 1.0)
+        part = measure / self.totals(measure)[self.of_listing]
+        return weights[self.of_listing] * part
+
+
+def companies_of(candidates: Candidates, level: str | None) -> Companies:
+    """Gather the candidates by a text column. Raises Infeasible if it is blank for one."""
+    if not level:
+        rows = np.arange(len(candidates))
+        return Companies(candidates, None, rows, rows)
+    places = candidates.groups(level)[0]
+    if (places < 0).any():
+        blank = securities_in_words(candidates, places < 0)
+        raise Infeasible(f"{level} is blank for {blank}, and 'level' needs it")
+    by_id = candidates.keys.argsort()
+    _, firsts = np.unique(places[by_id], return_index=True)
+    of_listing = np.unique(places, return_inverse=True)[1]
+    return Companies(candidates, level, of_listing, by_id[firsts])
+
+
+def securities_in_words(candidates: Candidates, marked: np.ndarray) -> str:
+    """List the first ids of the marked candidates, for a message."""
+    rows = np.flatnonzero(marked)
+    ids = ", ".join(candidates.column("security_id").take(rows[:_MOST_NAMED]).to_pylist())
+    if len(rows) > _MOST_NAMED:
+        return f"{ids} and {len(rows) - _MOST_NAMED} more"
+    return ids

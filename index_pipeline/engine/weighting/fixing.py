@@ -1,0 +1,143 @@
+"""The fixing day: from a review's picks to their target weights and index shares."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.common.arrow import positions_in
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.common.errors import DataError
+from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.reference.action_types import SPLITS
+from index_pipeline.engine.market.missing import keys_in, no_rate
+from index_pipeline.engine.market.period import CalculationDay
+from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
+from index_pipeline.engine.review.candidates import Candidates, with_blanks
+from index_pipeline.engine.review.candidates_of import candidates_of
+from index_pipeline.engine.review.change_days import as_of_close, as_of_open
+from index_pipeline.engine.review.outcome import days_read_for_weights
+from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.weighting.capping import Infeasible
+from index_pipeline.engine.weighting.target_weights import TargetWeights, calculate_weights
+from index_pipeline.rulebooks.rules import Rules
+
+# Index shares are those of a fund of this size on the fixing day. Only their proportions matter.
+NOTIONAL = 1e9
+
+
+@dataclass(frozen=True)
+class Fixing:
+    """One review's weights and shares. The list and the arrays are in order of security id."""
+
+    security_ids: list[str]
+    target: TargetWeights
+    shares: np.ndarray
+
+    def shares_held(self) -> dict[str, float]:
+        """The shares to freeze, by security id. A pick without weight has none."""
+        held = dict(zip(self.security_ids, self.shares.tolist(), strict=True))
+        for security_id in self.unweighted():
+            del held[security_id]
+        return held
+
+    def unweighted(self) -> list[str]:
+        """The picks that get no weight."""
+        return [self.security_ids[row] for row in np.flatnonzero(self.shares == 0)]
+
+    def warnings(self) -> list[Finding]:
+        """What the weighting had to bend, and the picks that it left out."""
+        return self.target.warnings + [
+            CalculationCode.ZERO_WEIGHT.finding(
+                "it was picked, but its weight is zero, so the index does not hold it",
+                "Give it a size to be weighted by, or set a floor.",
+                security_id=security_id,
+                date=self.target.candidates.dates.fixing_date,
+            )
+            for security_id in self.unweighted()
+        ]
+
+
+def fix_index_shares(
+    picks: pa.Table,
+    dates: ReviewDates,
+    classified_on: dt.date,
+    rules: Rules,
+    universe: Universe,
+    incumbent_ids: list[str],
+    current_weights: dict[str, float],
+) -> Fixing:
+    """Weight one review's rows of the `picks` table, which are in order of security id."""
+    keys = keys_in(picks["security_id"], universe.quotes)
+    security_ids = universe.quotes.securities.ids_of(keys)
+    key_of = universe.quotes.securities.key_of
+    incumbents = np.array([key_of[each] for each in incumbent_ids if each in key_of], int)
+    pick_numbers = positions_in(picks["pick"], pa.array(list(rules.picks), pa.string()))
+
+    def candidates_on(day: UniverseDay) -> Candidates:
+        candidates = candidates_of(universe, day, rules, dates, incumbents, keys, are_picks=True)
+        candidates.pick[:] = pick_numbers
+        candidates.current_weights = current_weights
+        return candidates
+
+    try:
+        if not security_ids:
+            raise Infeasible("every pick is gone")
+        on_days = [candidates_on(day) for day in days_read_for_weights(dates, classified_on, rules)]
+        candidates = on_days[0]
+        _require_quotes(candidates, universe)
+        if classified_on > dates.fixing_date:
+            _size_after_splits(candidates, classified_on, candidates_on, universe)
+        target = calculate_weights(candidates, ladder_ranking=on_days[-1])
+    except Infeasible as error:
+        finding = CalculationCode.WEIGHTS_INFEASIBLE.finding(
+            f"the review of {dates.review} cannot be weighted: {error}",
+            "Complete the data, or change the rulebook's weighting.",
+            date=dates.fixing_date,
+        )
+        raise DataError([finding]) from None
+    return Fixing(security_ids, target, _shares_for(target))
+
+
+def _size_after_splits(
+    candidates: Candidates,
+    day: dt.date,
+    candidates_on: Callable[[UniverseDay], Candidates],
+    universe: Universe,
+) -> None:
+    """Pair the classifications of a day's open with the prices that its splits leave.
+
+    A price factor that triples with a 3-for-1 split must not meet the price of the close before.
+    """
+    by, eve = candidates.rules.weighting.by, candidates.dates.fixing_date
+    splits = universe.quotes.market.actions(eve + ONE_DAY, day, *SPLITS)
+    is_split = candidates.among({action.security_key for action in splits})
+    if not by or by not in candidates.rules.columns or not is_split.any():
+        return
+    sizes, before = candidates.numbers(by), candidates_on(as_of_close(eve)).numbers(by)
+    at_open = candidates_on(as_of_open(CalculationDay(day, eve, []))).numbers(by)
+    candidates.set_column(by, with_blanks(np.where(is_split & (sizes != before), at_open, sizes)))
+
+
+def _require_quotes(candidates: Candidates, universe: Universe) -> None:
+    ids = universe.quotes.securities.id_list
+    unpriced = [ids[key] for key in candidates.keys[np.isnan(candidates.numbers("local_price"))]]
+    if unpriced:
+        raise Infeasible(f"{', '.join(unpriced)} has no price, or is not listed yet")
+    unrated = candidates.keys[np.isnan(candidates.numbers("fx"))]
+    if len(unrated):
+        day = candidates.dates.fixing_date
+        raise DataError(no_rate(key, day, universe.quotes) for key in unrated)
+
+
+def _shares_for(target: TargetWeights) -> np.ndarray:
+    prices = target.candidates.numbers("price")
+    if target.candidates.rules.weighting.by != "price":
+        return target.weights * NOTIONAL / prices
+    # A price-weighted index holds exactly one share of each member that no bound has touched.
+    shares = target.weights * prices.sum() / prices
+    shares[np.abs(shares - 1) < 1e-12] = 1.0
+    return shares

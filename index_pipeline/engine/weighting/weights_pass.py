@@ -1,0 +1,455 @@
+"""The weights pass: from each review's picks to the index shares that take effect.
+
+A review's picks are weighted on its fixing day, and their shares are frozen. Until its rebalance,
+the frozen shares follow corporate actions, entries and exits. The pass also sizes the securities
+that enter, or are resized, between reviews.
+"""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from pydantic_core import from_json
+
+from index_pipeline.common.errors import DataError
+from index_pipeline.common.faults import Faults
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.reference.action_types import ActionType, Treatment
+from index_pipeline.common.reference.terms import Moment
+from index_pipeline.common.schema.passes import (
+    LEAVING,
+    MEMBERSHIP_CHANGES,
+    ChangeCause,
+    ChangeType,
+    EventType,
+    MembershipChange,
+    ReviewEvent,
+    rows_by_day,
+    slices_by,
+    table_from,
+    with_keys,
+)
+from index_pipeline.engine.market.given_holdings import holdings_between
+from index_pipeline.engine.market.missing import keys_of, require_quotes
+from index_pipeline.engine.market.period import CalculationDay, Period
+from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
+from index_pipeline.engine.market.treatments import factor_of_splits, share_factor, treatment_of
+from index_pipeline.engine.review.change_days import as_of_open, days_of_change
+from index_pipeline.engine.review.outcome import KeptReview, Sizing
+from index_pipeline.engine.review.schedule import ReviewDates, version_for
+from index_pipeline.engine.weighting.fixing import fix_index_shares
+from index_pipeline.engine.weighting.given import fix_given_holdings
+from index_pipeline.engine.weighting.kept_reviews import splits_across_fixing
+from index_pipeline.engine.weighting.records import FrozenChange, Rebalance, WeightsLog
+from index_pipeline.engine.weighting.sizing import Sizer
+from index_pipeline.rulebooks.model import Rulebook
+
+# From a day, and the target holdings and membership changes up to it: the weights at its close.
+WeightsAtClose = Callable[[dt.date, pa.Table, pa.Table], dict[str, float]]
+# After a fault, the shares that let the level pass go on and look for more.
+_STAND_IN_SHARES = 1.0
+_ENTRIES_BY_VALUE = (ChangeType.TAKES_VALUE_OF, ChangeType.TAKES_WEIGHT_OF, ChangeType.GETS_WEIGHT)
+
+
+@dataclass
+class FrozenShares:
+    """The index shares of a review that is fixed and not yet in effect, by security id."""
+
+    at_fixing: dict[str, float]
+    current: dict[str, float]  # after the actions, entries and exits since
+    dropped: dict[str, float] = field(default_factory=dict)  # in case a successor is named
+    sizing_at_fixing: Sizing | None = None
+    sizing: Sizing | None = None  # with the entries since
+
+
+@dataclass(frozen=True)
+class WeightsState:
+    """What the weights pass hands from one close to the next."""
+
+    frozen: dict[str, FrozenShares] = field(default_factory=dict)  # by review
+    sizing: Sizing | None = None  # of the review in force, where `between_reviews` needs it
+
+
+@dataclass(frozen=True)
+class WeightsResult:
+    """What the weights pass gives. `schema.passes` declares the two tables."""
+
+    target_holdings: pa.Table
+    membership_changes: pa.Table  # the selection pass's, with the shares that follow from sizes
+    state: WeightsState
+    unweighted: dict[str, list[str]]  # by review, the picks whose weight is zero
+    warnings: list[Finding]
+    faults: list[Finding]  # with any, the tables serve only to find further faults
+    records: Callable[[], dict[str, pa.Table]]  # builds the record of every step
+
+
+def run_weights(
+    rulebook: Rulebook,
+    universe: Universe,
+    period: Period,
+    picks: pa.Table,
+    review_events: pa.Table,
+    membership_changes: pa.Table,
+    state: WeightsState,
+    *,
+    kept: Mapping[str, KeptReview] | None = None,
+    weights_at_close: WeightsAtClose,
+) -> WeightsResult:
+    """Work out the holdings of each rebalance in `period`, from the selection pass's tables.
+
+    `weights_at_close` is called only for a Python step that asks for the index's current weights.
+    """
+    sized_changes: list[MembershipChange] = []
+    sizer, log = Sizer(rulebook, universe), WeightsLog(universe.quotes.securities.ids)
+
+    # This must not refer to the weigher, which holds it: such a cycle would keep every review in
+    # memory until the next search for garbage.
+    def current_weights(day: dt.date) -> dict[str, float]:
+        changes = table_from(MEMBERSHIP_CHANGES, sized_changes)
+        holdings = log.target_holdings()
+        return weights_at_close(day, holdings, changes if sizer.is_needed else membership_changes)
+
+    weigher = _Weigher(rulebook, universe, picks, state, kept or {}, current_weights, sizer, log)
+    events_by_day = rows_by_day(review_events, ReviewEvent)
+    changes_by_day = rows_by_day(membership_changes, MembershipChange) if sizer.is_needed else {}
+    resize_days: list[CalculationDay] = []
+    if sizer.watched:
+        # Shares that are set on older data must be compared with the next open's too.
+        set_on = [*events_by_day, *changes_by_day]
+        also = [*set_on, *map(universe.quotes.calendar.after, set_on)]
+        resize_days = days_of_change(sizer.watched, period, rulebook, universe.quotes.market, also)
+        universe.prepare(map(as_of_open, resize_days))
+    resize_dates = {day.date for day in resize_days}
+    warnings = [warning for day in resize_days for warning in sizer.warnings_of_unwatched(day)]
+
+    eve = CalculationDay(period.last_close, period.last_close, [])
+    weigher.apply(events_by_day.get(eve.date, []), Moment.CLOSE, eve)
+    for day in period.days:
+        events = events_by_day.get(day.date)
+        if events or day.date in changes_by_day:
+            sized_changes += weigher.open(day, events or [], changes_by_day.get(day.date, []))
+        # A preview of the open shows members only, so a pick's fault must not stop it.
+        if weigher.frozen and not period.open_only:
+            weigher.follow_actions(day)
+        if day.date in resize_dates:
+            sized_changes += weigher.resize(day)
+        if events:
+            weigher.apply(events, Moment.CLOSE, day)
+    if sizer.is_needed:
+        membership_changes = table_from(MEMBERSHIP_CHANGES, sized_changes)
+
+    unweighted = {each.target.candidates.dates.review: each.unweighted() for each in log.fixings}
+    return WeightsResult(
+        target_holdings=log.target_holdings(),
+        membership_changes=membership_changes,
+        state=WeightsState(weigher.frozen, weigher.sizing),
+        unweighted={review: ids for review, ids in unweighted.items() if ids},
+        warnings=warnings
+        + weigher.warnings
+        + [warning for fixing in log.fixings for warning in fixing.warnings()],
+        faults=weigher.faults.findings,
+        records=log.tables,
+    )
+
+
+class _Weigher:
+    """The working state of the pass."""
+
+    def __init__(
+        self,
+        rulebook: Rulebook,
+        universe: Universe,
+        picks: pa.Table,
+        state: WeightsState,
+        kept: Mapping[str, KeptReview],
+        current_weights: Callable[[dt.date], dict[str, float]],
+        sizer: Sizer,
+        log: WeightsLog,
+    ) -> None:
+        self._current_weights = current_weights
+        self._rulebook = rulebook
+        self._universe = universe
+        self._quotes = universe.quotes
+        picks = with_keys(picks, universe.quotes.securities.ids)
+        position = picks.schema.get_field_index("pick")
+        picks = picks.set_column(position, "pick", picks["pick"].dictionary_encode())
+        self._picks = {rows["review"][0].as_py(): rows for rows in slices_by(picks, "review")}
+        self._no_picks = picks.slice(0, 0)
+        self._kept = kept
+        self.frozen = {
+            review: replace(shares, current=dict(shares.current), dropped=dict(shares.dropped))
+            for review, shares in state.frozen.items()
+        }
+        self.sizing = state.sizing
+        self.sizer = sizer
+        self.log = log
+        self.faults = Faults()
+        self.warnings: list[Finding] = []
+
+    def open(
+        self, day: CalculationDay, events: list[ReviewEvent], changes: list[MembershipChange]
+    ) -> list[MembershipChange]:
+        """Take a morning's events and changes in their order. Returns the changes, with shares."""
+        sized: list[MembershipChange] = []
+        for review, frozen in self.frozen.items():
+            own = [
+                each for each in events if (each.event, each.review) == (EventType.ENTER, review)
+            ]
+            entering = [each.security_id or "" for each in own]
+            frozen.sizing = frozen.sizing and frozen.sizing.with_peers(entering)
+        for event in events:
+            if (event.event, event.moment) == (EventType.REBALANCE, Moment.OPEN):
+                sized += self._size_changes(changes[len(sized) : event.after_changes], day)
+            self.apply([event], Moment.OPEN, day)
+        return sized + self._size_changes(changes[len(sized) :], day)
+
+    def apply(self, events: list[ReviewEvent], moment: Moment, day: CalculationDay) -> None:
+        for event in events:
+            if event.moment != moment:
+                continue
+            match EventType(event.event):
+                case EventType.FIXING:
+                    self._freeze(event, self._fix)
+                case EventType.KEPT_FIXING:
+                    self._freeze(event, self._fix_as_published)
+                case EventType.GIVEN:
+                    self._freeze(event, partial(self._fix_as_given, day=day))
+                case EventType.DROP:
+                    self._drop(event)
+                case EventType.TAKE_FROZEN_VALUE:
+                    self._enter(event, day, self._leavers_frozen_value)
+                case EventType.ENTER:
+                    self._enter(event, day, self._own_size)
+                case EventType.REBALANCE:
+                    self._rebalance(event)
+                case EventType.CHANGE_OF_MEMBERS:
+                    self.frozen.pop(event.review, None)
+                    self.log.rebalances.append(Rebalance(event, {}, {}, None))
+
+    def follow_actions(self, day: CalculationDay) -> None:
+        """Keep the value of frozen shares the same through the day's corporate actions."""
+        rules = self._rulebook.rules_on(day.date).actions
+        prices: dict[int, float] = {}  # as the day's earlier actions have left them
+        for action in day.actions:
+            if action.type not in rules.adjust_frozen_for:
+                continue
+            security_id, key = action.security_id, action.security_key
+            reviews = [r for r, frozen in self.frozen.items() if security_id in frozen.current]
+            treatment = treatment_of(action, rules)
+            if not reviews or treatment is Treatment.IGNORE:
+                continue
+            if key not in prices:
+                closes, _ = self._quotes.prices_on(day.previous, np.array([key]))
+                prices[key] = closes[0]
+            price = prices[key]
+            with self.faults.noting():
+                prices[key] = self._quotes.theoretical_price(action, price)
+                factor = float(share_factor(action, treatment, price, prices[key]))
+                for review in reviews if factor != 1 else ():
+                    shares = self.frozen[review].current[security_id] * factor
+                    self._set(day.date, review, security_id, shares, action.type, str(action))
+
+    def _size_changes(
+        self, changes: list[MembershipChange], day: CalculationDay
+    ) -> list[MembershipChange]:
+        """Fill in the shares of the day's newcomers, and keep up with who is to be resized."""
+        sized = []
+        entering = [each.security_id for each in changes if each.change == ChangeType.ENTERS]
+        self.sizing = self.sizing and self.sizing.with_peers(entering)
+        for change in changes:
+            if change.change == ChangeType.ENTERS:
+                shares = _STAND_IN_SHARES
+                with self.faults.noting():
+                    shares, self.sizing = self.sizer.size_newcomer(
+                        change.security_id, day, self.sizing
+                    )
+                change = change._replace(index_shares=shares)
+            elif self.sizing:
+                self.sizing = self._after(change, day, self.sizing)
+            sized.append(change)
+        return sized
+
+    def _after(self, change: MembershipChange, day: CalculationDay, sizing: Sizing) -> Sizing:
+        if change.change in LEAVING:
+            sizing = sizing.without(change.security_id)
+            successor = change.other_security_id
+            acquirer = sizing.members.get(successor or "")
+            if change.change == ChangeType.IS_CONVERTED and acquirer and acquirer.shares_per_unit:
+                # Its share count will rise by the deal, which its index shares already include.
+                # Keeping its shares per unit counts the deal once.
+                return sizing
+        elif change.change in _ENTRIES_BY_VALUE:
+            successor = change.security_id
+        else:
+            return sizing
+        return self.sizer.note_successor(successor, day, sizing) if successor else sizing
+
+    def _splits_to_come(self, security_id: str, day: CalculationDay, until: dt.date) -> float:
+        """What the day's splits that are dated up to `until` will multiply index shares by."""
+        own = [a for a in day.actions if a.security_id == security_id and a.date <= until]
+        return factor_of_splits(own, self._rulebook.rules_on(day.date).actions)
+
+    def resize(self, day: CalculationDay) -> list[MembershipChange]:
+        """Set anew the shares of the members and the frozen picks whose sizes have changed."""
+        rules = self._rulebook.rules_on(day.date)
+        detail = f"its {' or '.join(rules.between_reviews.resize_on)} has changed"
+        changes = []
+        with self.faults.noting():
+            for review, frozen in self.frozen.items():
+                if frozen.sizing and frozen.sizing.members:
+                    resizes, frozen.sizing = self.sizer.resize(
+                        day, frozen.sizing, rules.actions.adjust_frozen_for
+                    )
+                    for security_id, new in resizes.items():
+                        shares = new.shares or frozen.current[security_id] * (new.factor or 1)
+                        self._set(day.date, review, security_id, shares, ChangeCause.RESIZE, detail)
+            if self.sizing and self.sizing.members:
+                resizes, self.sizing = self.sizer.resize(day, self.sizing)
+                for security_id, new in resizes.items():
+                    change = MembershipChange(
+                        day.date, ChangeType.IS_RESIZED, security_id, ChangeCause.RESIZE, detail
+                    )
+                    changes.append(change._replace(index_shares=new.shares, ratio=new.factor))
+        return changes
+
+    def _freeze(
+        self, event: ReviewEvent, fix: Callable[[ReviewEvent, pa.Table], FrozenShares]
+    ) -> None:
+        picks = self._picks.get(event.review, self._no_picks)
+        try:
+            frozen = fix(event, picks)
+        except DataError as error:
+            self.faults.add(error.findings)
+            shares = dict.fromkeys(picks["security_id"].to_pylist(), _STAND_IN_SHARES)
+            frozen = FrozenShares(shares, dict(shares))
+        frozen.sizing = frozen.sizing_at_fixing
+        for security_id in frozen.at_fixing.keys() - frozen.current.keys():
+            frozen.sizing = frozen.sizing and frozen.sizing.without(security_id)
+        self.frozen[event.review] = frozen
+
+    def _fix(self, event: ReviewEvent, picks: pa.Table) -> FrozenShares:
+        dates = ReviewDates(
+            event.review, event.selection_date, event.fixing_date, event.effective_date
+        )
+        rules = version_for(self._rulebook, event.review, event.classified_on).rules
+        asks_for_weights = rules.weighting.receives.weights
+        fixing = fix_index_shares(
+            picks,
+            dates,
+            event.classified_on,
+            rules,
+            self._universe,
+            incumbent_ids=from_json(event.outcome or "[]"),
+            current_weights=self._current_weights(event.fixing_date) if asks_for_weights else {},
+        )
+        self.log.fixings.append(fixing)
+        shares = fixing.shares_held()
+        frozen = FrozenShares(shares, dict(shares))
+        if self.sizer.is_needed:
+            target = fixing.target
+            frozen.sizing_at_fixing = self.sizer.sizing_of(
+                target.candidates,
+                event.classified_on,
+                target.size,
+                fixing.shares,
+                is_free=target.bounds == "",
+            )
+        return frozen
+
+    def _fix_as_published(self, event: ReviewEvent, picks: pa.Table) -> FrozenShares:
+        kept = self._kept[event.review]
+        current = {each: kept.shares_at_fixing[each] for each in picks["security_id"].to_pylist()}
+        day, detail = event.fixing_date, "corrected across the fixing day"
+        for security_id, factor in splits_across_fixing(kept, day, self._quotes).items():
+            if security_id in current:
+                current[security_id] *= factor
+                change = day, event.review, security_id, ActionType.SPLIT, detail
+                self.log.frozen_changes.append(FrozenChange(*change, current[security_id]))
+        sizing = self._estimate_sizing(event, current, kept.sizing)
+        return FrozenShares(kept.shares_at_fixing, current, sizing_at_fixing=sizing)
+
+    def _fix_as_given(
+        self, event: ReviewEvent, picks: pa.Table, day: CalculationDay
+    ) -> FrozenShares:
+        dated = event.classified_on
+        [holdings] = holdings_between(self._quotes.market, self._rulebook.id, dated, dated)
+        security_ids = holdings.security_ids
+        if event.moment == Moment.OPEN and not holdings.are_weights:
+            # Shares of a holiday have its splits in them, which the index is about to apply.
+            factors = [self._splits_to_come(each, day, until=dated) for each in security_ids]
+            holdings = replace(holdings, amounts=holdings.amounts / factors)
+        fixing = fix_given_holdings(event.review, holdings, event.fixing_date, self._quotes)
+        self.log.given.append(fixing)
+        shares = dict(zip(security_ids, fixing.shares.tolist(), strict=True))
+        sizing = self._estimate_sizing(event, shares)
+        self.warnings += self.sizer.warnings_of_unsized(security_ids, sizing, dated)
+        return FrozenShares(shares, dict(shares), sizing_at_fixing=sizing)
+
+    def _estimate_sizing(
+        self, event: ReviewEvent, shares: dict[str, float], published: Sizing | None = None
+    ) -> Sizing | None:
+        if not self.sizer.is_needed or not shares:
+            return published
+        day = UniverseDay(event.review, event.fixing_date, event.classified_on)
+        return self.sizer.estimate(shares, day, published)
+
+    def _drop(self, event: ReviewEvent) -> None:
+        frozen, security_id = self.frozen[event.review], event.security_id or ""
+        if security_id in frozen.current:
+            frozen.dropped[security_id] = frozen.current.pop(security_id)
+            frozen.sizing = frozen.sizing and frozen.sizing.without(security_id)
+            change = event.date, event.review, security_id, event.cause or "", event.detail
+            self.log.frozen_changes.append(FrozenChange(*change, frozen_shares=0.0))
+
+    def _enter(
+        self,
+        event: ReviewEvent,
+        day: CalculationDay,
+        shares_for: Callable[[ReviewEvent, CalculationDay], float],
+    ) -> None:
+        security_id, shares = event.security_id or "", _STAND_IN_SHARES
+        with self.faults.noting():
+            shares = shares_for(event, day)
+        frozen = self.frozen[event.review]
+        shares += frozen.current.get(security_id, 0.0)
+        self._set(day.date, event.review, security_id, shares, event.cause or "", event.detail)
+        frozen.current = dict(sorted(frozen.current.items()))
+
+    def _leavers_frozen_value(self, event: ReviewEvent, day: CalculationDay) -> float:
+        leaver = event.other_security_id or ""
+        shares = self.frozen[event.review].dropped.pop(leaver, _STAND_IN_SHARES)
+        keys = keys_of([leaver, event.security_id or ""], self._quotes)
+        prices, fx = self._quotes.prices_on(day.previous, keys)
+        require_quotes(day.previous, keys, prices, fx, self._quotes)
+        leavers_price, newcomers_price = prices * fx
+        frozen = self.frozen[event.review]
+        if frozen.sizing:
+            frozen.sizing = self.sizer.note_successor(event.security_id or "", day, frozen.sizing)
+        return float(shares * leavers_price / newcomers_price)
+
+    def _own_size(self, event: ReviewEvent, day: CalculationDay) -> float:
+        frozen, security_id = self.frozen[event.review], event.security_id or ""
+        shares, frozen.sizing = self.sizer.size_newcomer(security_id, day, frozen.sizing)
+        return shares
+
+    def _rebalance(self, event: ReviewEvent) -> None:
+        frozen = self.frozen.pop(event.review)
+        self.sizing = frozen.sizing
+        rebalance = Rebalance(event, frozen.at_fixing, frozen.current, frozen.sizing_at_fixing)
+        self.log.rebalances.append(rebalance)
+
+    def _set(
+        self,
+        day: dt.date,
+        review: str,
+        security_id: str,
+        shares: float,
+        cause: str,
+        detail: str | None,
+    ) -> None:
+        self.frozen[review].current[security_id] = shares
+        change = FrozenChange(day, review, security_id, cause, detail, shares)
+        self.log.frozen_changes.append(change)

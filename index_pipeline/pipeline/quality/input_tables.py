@@ -1,0 +1,217 @@
+"""Checks of the input tables against each other, from a day on."""
+
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.common.arrow import as_rows, read_parquet, to_numpy
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.reference.action_types import (
+    ADJUSTMENTS,
+    CASH_PAYMENTS,
+    SPLITS,
+    ActionType,
+)
+from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.market.quotes import Quotes
+from index_pipeline.ingest.folder import table_of
+from index_pipeline.pipeline.quality import action_amounts
+from index_pipeline.pipeline.quality.dividend_units import dividends_in_wrong_unit
+from index_pipeline.pipeline.quality.price_moves import check_moves
+from index_pipeline.pipeline.quality.repeated_actions import DAYS_APART, repeated_actions
+from index_pipeline.rulebooks.market_settings import Prices
+
+_SHARE_JUMP = 1.8
+# An unknown id is reported once, so the tables that are meant for an index come first.
+_TABLES_OF_SECURITIES = (
+    "constituents",
+    "decisions",
+    "prices",
+    "fundamentals",
+    "classifications",
+    "corporate_actions",
+)
+
+
+def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[Finding]:
+    """Check the tables against each other from `since` on. `changed` names the new ones."""
+    findings = _unknown_securities(market, since, changed)
+    if changed & {"fundamentals", "corporate_actions"}:
+        findings += _share_jumps(market, since)
+    findings += action_amounts.rate_moves(market, since) + action_amounts.misleading_signs(
+        market, since
+    )
+    span = market.span("prices")
+    if span and len(market.securities):
+        first = max(since, span[0])
+        # The day before gives a dividend its price, and an index that goes on its last close.
+        quotes = Quotes(market, "USD", "weekdays", Prices(), first - 7 * ONE_DAY)
+        actions = market.actions(first - DAYS_APART, dt.date.max, *ADJUSTMENTS)
+        dividends = [a for a in actions if a.type in CASH_PAYMENTS and first <= a.date <= span[1]]
+        large = action_amounts.large_dividends(quotes, dividends)
+        findings += action_amounts.dividends_above_price(quotes, large)
+        findings += dividends_in_wrong_unit(quotes, dividends)
+        findings += repeated_actions(quotes, actions, since)
+        findings += action_amounts.odd_exit_prices(quotes, first, span[1] + DAYS_APART)
+        ordinary = [action for action in large if action.type == ActionType.DIVIDEND]
+        moves = check_moves(quotes, first, ordinary)
+        findings += _located(market, moves + _closed_days(quotes, first))
+    return findings
+
+
+def _unknown_securities(market: MarketData, since: dt.date, changed: set[str]) -> list[Finding]:
+    findings = []
+    for table in _TABLES_OF_SECURITIES:
+        date = INPUT_TABLES[table].date or ""
+        for file in market.files[table] if changed & {table, "securities"} else ():
+            if file.last < since:
+                continue
+            ids = read_parquet(file.path, ["security_id"], encoded=["security_id"])
+            if not len(unknown := np.flatnonzero(market.security_keys(ids) < 0)):
+                continue
+            rows = read_parquet(file.path, ["security_id", date, "source_file", "source_row"])
+            rows = rows.take(unknown).group_by("security_id", use_threads=False)
+            firsts = rows.aggregate(
+                [(name, "first") for name in (date, "source_file", "source_row")]
+            )
+            message = "is not in the securities table, so its rows are not used"
+            remedy = "Add the security, or correct the id."
+            findings += [
+                MarketCode.UNKNOWN_SECURITY.finding(
+                    message,
+                    remedy,
+                    security_id=row["security_id"],
+                    date=row[f"{date}_first"],
+                    file=row["source_file_first"],
+                    row=row["source_row_first"],
+                )
+                for row in firsts.to_pylist()
+            ]
+    return findings
+
+
+def _closed_days(quotes: Quotes, since: dt.date) -> list[Finding]:
+    closes, securities = quotes.closes, quotes.securities
+    exchanges, exchange_of_row = securities.labels("exchange")
+    everyone, findings = np.arange(len(securities)), []
+    for place, exchange in enumerate(exchanges):
+        calendar = quotes.market.calendars[exchange or "weekdays"]
+        closed = ~calendar.are_sessions(closes.days) & (closes.days >= np.datetime64(since))
+        for row in np.flatnonzero(closed) if exchange else ():
+            listed = exchange_of_row[securities.rows(everyone, closes.days[row])] == place
+            if len(security_keys := np.flatnonzero(listed & (closes.rows[row] == row))):
+                more = f", as do {len(security_keys) - 1} more" if len(security_keys) > 1 else ""
+                message = f"has a close although {exchange} was closed{more}"
+                remedy = "Correct the date, or add the day to the holidays table as open."
+                security_id = securities.id_list[security_keys[0]]
+                findings.append(
+                    MarketCode.PRICE_ON_CLOSED_DAY.finding(
+                        message, remedy, security_id=security_id, date=closes.days[row].item()
+                    )
+                )
+    return findings
+
+
+def _share_jumps(market: MarketData, since: dt.date) -> list[Finding]:
+    rows = market.table("fundamentals")
+    rows = rows.filter(rows["shares_outstanding"].is_valid())
+    if "shares_known_on" in rows.column_names:
+        rows = rows.filter(pc.equal(rows["shares_known_on"], rows["date"]))
+    security_keys, days = market.security_keys(rows), to_numpy(rows["date"])
+    order = np.lexsort((days, security_keys))
+    security_keys, days, shares = (
+        security_keys[order],
+        days[order],
+        to_numpy(rows["shares_outstanding"])[order],
+    )
+    growth, explained = shares[1:] / shares[:-1], np.zeros(max(len(shares) - 1, 0), bool)
+    keys = security_keys.astype(np.int64) * 10**7 + days.astype(int)
+    for action in market.actions(
+        dt.date.min, dt.date.max, *SPLITS, ActionType.RIGHTS, ActionType.MERGER
+    ):
+        key = action.other_key if action.type == ActionType.MERGER else action.security_key
+        at = keys.searchsorted((key or 0) * 10**7 + np.datetime64(action.date).astype(int)) - 1
+        if key is not None and 0 <= at < len(growth):
+            if action.type in SPLITS:
+                growth[at] /= action.new_per_old
+            else:
+                explained[at] = True
+    jumps = ((growth > _SHARE_JUMP) | (growth < 1 / _SHARE_JUMP)) & ~explained
+    jumps &= (
+        (security_keys[1:] == security_keys[:-1])
+        & (security_keys[1:] >= 0)
+        & (days[1:] >= np.datetime64(since))
+    )
+    findings = []
+    for at in np.flatnonzero(jumps):
+        row = rows.slice(order[at + 1], 1).to_pylist()[0]
+        message = (
+            f"the share count went from {shares[at]:,.0f} ({days[at]}) to {shares[at + 1]:,.0f}, "
+            f"which is {growth[at]:.3g} times what the corporate actions imply"
+        )
+        remedy = "Check its unit and date, and look for a split that is not recorded."
+        findings.append(
+            MarketCode.SHARE_COUNT_JUMP.finding(
+                message,
+                remedy,
+                security_id=row["security_id"],
+                date=row["date"],
+                file=row["source_file"],
+                row=row["source_row"],
+            )
+        )
+    return findings
+
+
+def _located(market: MarketData, findings: list[Finding]) -> list[Finding]:
+    """With the file and row of each finding's close."""
+    places = {}
+    for file in market.files["prices"]:
+        if inside := [f for f in findings if f.date and file.first <= f.date <= file.last]:
+            columns = ["security_id", "date", "source_file", "source_row"]
+            rows = read_parquet(file.path, columns, encoded=["security_id", "source_file"])
+            rows = rows.filter(pc.is_in(rows["date"], pa.array({f.date for f in inside})))
+            rows = rows.filter(
+                pc.is_in(rows["security_id"], pa.array({f.security_id for f in inside}))
+            )
+            for security_id, day, source, row in zip(*rows.to_pydict().values(), strict=True):
+                places[security_id, day] = {"file": source, "row": row}
+    return [replace(f, **places.get((f.security_id, f.date), {})) for f in findings]
+
+
+def uncorrected(findings: list[Finding], market: MarketData) -> list[Finding]:
+    """Leave out the faults of rows for which a later file has a good one."""
+    corrected: set[Finding] = set()
+    for table in ("prices", "fundamentals", "classifications"):
+        faults = [f for f in findings if f.severity == Severity.ERROR and f.security_id and f.date]
+        faults = [fault for fault in faults if table_of(fault) == table]
+        for file in market.files[table] if faults else ():
+            if not (inside := [f for f in faults if f.date and file.first <= f.date <= file.last]):
+                continue
+            rows = read_parquet(file.path)
+            rows = rows.filter(
+                pc.is_in(rows["security_id"], pa.array({f.security_id for f in inside}))
+            )
+            later = {(row["security_id"], row["date"]): row for row in as_rows(rows)}
+            for fault in inside:
+                row = later.get((fault.security_id, fault.date))
+                # Another vendor's file, which lacks the column, corrects nothing.
+                if (
+                    row
+                    and row["source_file"] > fault.file
+                    and row.get(fault.column or "") is not None
+                ):
+                    corrected.add(fault)
+    return [finding for finding in findings if finding not in corrected]
+
+
+def is_file_level_error(error: Finding) -> bool:
+    """Tell whether an error leaves a file unread, which other checks would only echo."""
+    lone_row = error.row and error.column and table_of(error) in ("fx", "withholding", "holidays")
+    return not (error.security_id or lone_row)

@@ -1,0 +1,160 @@
+"""Which securities an index held on which days, and the dates of their prices."""
+
+import datetime as dt
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.common.arrow import day_numbers, positions_in, to_numpy
+from index_pipeline.engine.market.calendars import Calendar
+from index_pipeline.engine.market.close_matrix import NEVER
+from index_pipeline.engine.passes import Calculation
+
+# When more securities than this begin on one day, it is a new feed and not their first day.
+_MOST_DEBUTS = 200
+
+
+class MemberDays:
+    """A calculation's holdings as arrays for the checks, with an entry per member and day."""
+
+    def __init__(self, calculation: Calculation, holdings: pa.Table | None) -> None:
+        self.calculation, self.quotes = calculation, calculation.quotes
+        self.rulebook, self.market = calculation.rulebook, calculation.quotes.market
+        self._holdings = holdings
+        self.security_ids = self.quotes.securities.id_list
+        self.days, self.price_dates = np.empty((2, 0), "datetime64[D]")
+        self.keys = np.empty(0, int)
+        if holdings is not None:
+            self.days = day_numbers(holdings["date"]).astype("datetime64[D]")
+            self.price_dates = day_numbers(holdings["price_date"].fill_null(NEVER.item())).astype(
+                "M8[D]"
+            )
+            self.keys = positions_in(holdings["security_id"], self.quotes.securities.ids)
+
+    def setting(self, name: str, days: np.ndarray) -> np.ndarray:
+        """Look up a number under `checks` in the rules that are in force on each day."""
+        versions = self.rulebook.versions
+        values = np.array([getattr(version.rules.checks, name) for version in versions])
+        starts = np.array([version.since for version in versions], "datetime64[D]")
+        return values[starts.searchsorted(days, side="right") - 1]
+
+    def calendar(self, exchange: str) -> Calendar:
+        """Get an exchange's calendar; for a blank exchange, the index's own."""
+        return self.market.calendars[exchange or self.rulebook.latest_rules.calendar]
+
+    def exchanges(
+        self, keys: np.ndarray, days: np.ndarray | np.datetime64
+    ) -> tuple[list[str], np.ndarray]:
+        """Find where securities were listed on days: the exchanges, and a place among them."""
+        names, places = self.quotes.securities.labels("exchange")
+        return names, places[self.quotes.securities.rows(keys, days)]
+
+    @cached_property
+    def member_exchanges(self) -> tuple[list[str], np.ndarray]:
+        """The exchanges, and each entry's place among them."""
+        return self.exchanges(self.keys, self.days)
+
+    @cached_property
+    def day_starts(self) -> np.ndarray:
+        """The first entry of each day, and last of all the number of entries."""
+        if not len(self.days):
+            return np.zeros(1, int)
+        later_starts = np.flatnonzero(np.diff(self.days.view(np.int64))) + 1
+        return np.concatenate([[0], later_starts, [len(self.days)]])
+
+    @cached_property
+    def distinct_days(self) -> np.ndarray:
+        """The days, each once."""
+        return self.days[self.day_starts[:-1]]
+
+    @cached_property
+    def day_places(self) -> np.ndarray:
+        """Each entry's place among `distinct_days`."""
+        return np.arange(len(self.distinct_days)).repeat(np.diff(self.day_starts))
+
+    @cached_property
+    def close_rows(self) -> np.ndarray:
+        """Each entry's row of the matrix of closes."""
+        return self.quotes.closes.row_of(self.distinct_days).repeat(np.diff(self.day_starts))
+
+    @cached_property
+    def is_fresh(self) -> np.ndarray:
+        """Whether each entry has a close of its own day, and one before that."""
+        is_of_day = self.price_dates.view(np.int64) == self.days.view(np.int64)
+        return is_of_day & ~np.isnan(self.returns)
+
+    @cached_property
+    def returns(self) -> np.ndarray:
+        """Each entry's close over the one before, as traded and with no action allowed for."""
+        closes = self.quotes.closes.values
+        cells = self.close_rows * closes.shape[1] + self.keys
+        return closes.ravel().take(cells) / closes.ravel().take(cells - closes.shape[1])
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Each entry's weight at its close, in the variant that begins first."""
+        if self._holdings is None:
+            return np.empty(0)
+        variant = self.rulebook.variants[int(self.calculation.ledger.published_from.argmin())]
+        shares, price, fx = (
+            to_numpy(self._holdings[c]) for c in (f"{variant}_shares", "price", "fx")
+        )
+        values = shares * price * fx
+        totals = np.add.reduceat(values, self.day_starts[:-1])
+        return values / np.where(totals > 0, totals, 1).repeat(np.diff(self.day_starts))
+
+    @cached_property
+    def earliest_close(self) -> dt.date:
+        """The oldest of the closes that the first day's are compared with."""
+        row = int(self.close_rows[0]) - 1
+        days = [self.quotes.closes.last_date(row, key) for key in self.keys[: self.day_starts[1]]]
+        return min([day for day in days if day > dt.date.min], default=self.days[0].item())
+
+    @cached_property
+    def debuts(self) -> dict[int, list[int]]:
+        """By row of the closes: who first trades then, and is no recorded child or acquirer."""
+        closes = self.quotes.closes
+        start = max(int(closes.row_of(np.datetime64(closes.first))), 1)
+        keys = np.flatnonzero((closes.rows[start] == 0) & (closes.rows[-1] > 0))
+        closes.seek_earlier(keys)
+        keys = keys[np.isnan(closes.values[start, keys])]
+        named = set(
+            self.market.table("corporate_actions")["other_security_id"].unique().to_pylist()
+        )
+        debuts = defaultdict(list)
+        for key in keys.tolist():
+            if self.security_ids[key] not in named:
+                debuts[int(closes.rows[:, key].searchsorted(1))].append(key)
+        return {row: keys for row, keys in debuts.items() if len(keys) <= _MOST_DEBUTS}
+
+    def entry_of(self, key: int, day: dt.date) -> int | None:
+        """Find a security's entry at the first close from a day on, if it is a member then."""
+        place = int(self.distinct_days.searchsorted(np.datetime64(day)))
+        if place == len(self.distinct_days):
+            return None
+        low, high = self.day_starts[place : place + 2]
+        found = np.flatnonzero(self.keys[low:high] == key)
+        return int(low + found[0]) if len(found) else None
+
+    @cached_property
+    def carried(self) -> tuple[np.ndarray, np.ndarray]:
+        """Holdings with no close although their exchange was open, and the sessions missed."""
+        # A member that has not traded yet has no close to carry, and a warning of its own.
+        rows = np.flatnonzero(self.price_dates < self.days)
+        rows = rows[self.price_dates[rows] > NEVER]
+        exits = {(action.security_key, action.date) for action in self.market.exits}
+        names, exchange = self.exchanges(self.keys[rows], self.days[rows])
+        missed = np.zeros(len(rows), int)
+        for place in np.unique(exchange):
+            calendar, own = self.calendar(names[place]), rows[exchange == place]
+            counts = [
+                calendar.sessions.searchsorted(d[own], "right")
+                for d in (self.days, self.price_dates)
+            ]
+            is_open = calendar.are_sessions(self.days[own])
+            missed[exchange == place] = np.where(is_open, counts[0] - counts[1], 0)
+        pairs = zip(self.keys[rows].tolist(), self.days[rows].tolist(), strict=True)
+        missed[np.array([pair in exits for pair in pairs], bool)] = 0  # valued at its exit price
+        return rows[missed > 0], missed[missed > 0]

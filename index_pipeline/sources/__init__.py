@@ -1,0 +1,1 @@
+"""Everything that writes into a data folder: `init`, the demo, `import` and `fetch`."""

@@ -1,0 +1,256 @@
+"""The data folder as an import sees it: what it holds already, and where new rows go."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.ingest.folder import DataFile, DataFolder, stamp_of
+from index_pipeline.ingest.settings import SETTINGS_FILE
+from index_pipeline.sources.vendors.data_folder.existing_rows import (
+    read_existing_rows,
+    scan_if_present,
+)
+from index_pipeline.sources.vendors.data_folder.writer import (
+    OnConflict,
+    Row,
+    RowKey,
+    ValueConflict,
+    can_rewrite,
+    can_write,
+    describe_key,
+    differences,
+    file_name_of,
+    key_of,
+    merge_rows,
+)
+
+# Downloads of one history differ in their last digits.
+_TOLERANCE = {
+    "close": 1e-5,
+    "volume": 1e-5,
+    "amount": 1e-4,
+    "ratio": 1e-4,
+    "usd_per_unit": 1e-9,
+    "value": 1e-12,
+}
+# In these the folder is right by default: they move no level, or the user has chosen them.
+_NEVER_STOPS = ("volume", "name", "security_type", "ticker", "isin", "sector", "country_domicile")
+_WHY_PRICES_DIFFER = (
+    " A vendor adjusts past closes at each split and dividend, so do not join downloads from "
+    "before and after one."
+)
+
+
+@dataclass
+class FilePlan:
+    """The rows that an import will add to one of the folder's files, or change in it."""
+
+    table: str
+    name: str
+    rows: list[Row] = field(default_factory=list)
+    added: int = 0
+    unchanged: int = 0
+    kept: list[ValueConflict] = field(default_factory=list)  # where the folder's value stays
+    removed: list[RowKey] = field(default_factory=list)  # before the rows are added
+
+
+class Destination:
+    """The data folder that an import writes to, with the rows that have been loaded from it."""
+
+    def __init__(self, data: Path, folder: DataFolder) -> None:
+        self._data = data
+        self._folder = folder
+        self._rows: dict[str, dict[RowKey, Row]] = defaultdict(dict)
+        self._files: dict[tuple[str, RowKey], str] = {}  # the file whose row counts
+        self._price_days: list[pa.Table] | None = None  # read when first asked for
+
+    def holds(self, path: Path) -> bool:
+        """Tell whether a file is one of the folder's own."""
+        return path.resolve() in self._own_paths
+
+    @cached_property
+    def _own_paths(self) -> set[Path]:
+        return {file.path.resolve() for file in self._folder.files}
+
+    def load(self, table: str, ids: Iterable[str] | None = None) -> None:
+        """Read a table's rows, or those of some securities. Bad rows are left for `check`."""
+        wanted = None if ids is None else pa.array(sorted(ids), pa.string())
+        for existing in read_existing_rows(self._folder, table):
+            file_errors = [error for error in existing.errors if not error.security_id]
+            if file_errors:
+                raise DataError(file_errors)  # we could not tell what the import would override
+            rows = existing.rows
+            if wanted is not None:
+                rows = rows.filter(pc.is_in(rows["security_id"], wanted))
+            self._remember(table, existing.file_name, rows.to_pylist())
+
+    def rows(self, table: str) -> Iterable[Row]:
+        """Give a table's rows: those loaded, and those that this import has added so far."""
+        return self._rows[table].values()
+
+    def ids_in_other_files(self, table: str) -> set[str]:
+        """Collect the securities that have rows outside the file that an import writes for each."""
+        return {
+            row["security_id"]
+            for key, row in self._rows[table].items()
+            if self._files[table, key] != f"{table}/{file_name_of(row['security_id'])}"
+        }
+
+    def price_days(self, ids: Iterable[str]) -> set[dt.date]:
+        """Collect the days on which any of these securities has a close."""
+        if self._price_days is None:
+            self._price_days = [
+                existing.rows.select(["date", "security_id"])
+                for existing in read_existing_rows(self._folder, "prices")
+            ]
+        own_ids = set(ids)
+        wanted = pa.array(sorted(own_ids), pa.string())
+        days = {row["date"] for row in self.rows("prices") if row["security_id"] in own_ids}
+        for rows in self._price_days:
+            own_rows = rows.filter(pc.is_in(rows["security_id"], wanted))
+            days.update(own_rows["date"].unique().to_pylist())
+        return days
+
+    def plan_removal(self, plan: FilePlan, rows: Iterable[Row]) -> None:
+        """Have a plan take rows out of its file. Raises PipelineError if another file has one."""
+        for row in rows:
+            key = key_of(INPUT_TABLES[plan.table], row)
+            if self._files[plan.table, key] != plan.name:
+                raise PipelineError(
+                    f"cannot replace the row for {describe_key(key)}: it is in "
+                    f"{self._files[plan.table, key]}, which an import does not change. Remove that "
+                    "day's rows there."
+                )
+            plan.removed.append(key)
+
+    def plan(self, table: str, name: str, rows: Iterable[Row], on_conflict: OnConflict) -> FilePlan:
+        """Work out which rows the file `name` must get: those that none of the table's files has.
+
+        Raises PipelineError if a row contradicts the folder and `on_conflict` says to stop.
+        """
+        plan = FilePlan(table, self._writable_name(table, name))
+        contradictions = []
+        for row in rows:
+            key = key_of(INPUT_TABLES[table], row)
+            if key in self._rows[table]:
+                contradictions += self._plan_known_row(plan, key, row, on_conflict)
+            else:
+                plan.rows.append(row)
+                plan.added += 1
+        if contradictions:
+            first = contradictions[0]
+            hint = _WHY_PRICES_DIFFER if table in ("prices", "corporate_actions") else ""
+            raise PipelineError(
+                f"differs from the folder in {len(contradictions):,} value(s), first in "
+                f"{self._files[table, first.key]}: {first}. Pass --keep to add only what is new, "
+                f"or --replace to take the file's values.{hint}"
+            )
+        return plan
+
+    def apply(self, plans: list[FilePlan], dry_run: bool) -> None:
+        """Write the plans' files. All are merged first, so that a bad file stops every write."""
+        plans = [plan for plan in plans if plan.rows]
+        changes = [
+            merge_rows(
+                self._data, plan.table, plan.name, plan.rows, OnConflict.REPLACE, plan.removed
+            )
+            for plan in plans
+        ]
+        for plan, change in zip(plans, changes, strict=True):
+            if not dry_run:
+                change.save()
+            for key in plan.removed:
+                del self._rows[plan.table][key]
+            self._remember(plan.table, plan.name, plan.rows)
+
+    def _plan_known_row(
+        self, plan: FilePlan, key: RowKey, row: Row, on_conflict: OnConflict
+    ) -> list[ValueConflict]:
+        """Plan a row whose key the folder has, and return the conflicts that stop the import."""
+        old = self._rows[plan.table][key]
+        old_file = self._files[plan.table, key]
+        replaces = on_conflict is OnConflict.REPLACE
+        updates = {column: new for column, new in row.items() if new and old.get(column) is None}
+        if old_file != plan.name and not replaces:
+            # To fill its blanks we would copy the row, and the copy would hide later edits.
+            plan.kept += [ValueConflict(key, column, None, new) for column, new in updates.items()]
+            updates = {}
+        contradictions = []
+        for conflict in filter(_exceeds_rounding, differences(key, old, row)):
+            if replaces:
+                updates[conflict.column] = conflict.new
+            elif on_conflict is OnConflict.KEEP or _is_slight(conflict):
+                plan.kept.append(conflict)
+            else:
+                contradictions.append(conflict)
+        if updates and old_file <= plan.name:
+            plan.rows.append(old | updates)
+        elif updates and replaces:
+            raise PipelineError(
+                f"cannot replace the row for {describe_key(key)}: it is in {old_file}, whose name "
+                f"sorts after {plan.name}, and the later name counts. Correct the row there."
+            )
+        else:
+            plan.unchanged += 1
+        return contradictions
+
+    def _remember(self, table: str, name: str, rows: list[Row]) -> None:
+        for row in rows:
+            key = key_of(INPUT_TABLES[table], row)
+            self._rows[table][key] = self._rows[table].get(key, {}) | row
+            self._files[table, key] = name
+
+    def _writable_name(self, table: str, name: str) -> str:
+        """The name asked for, unless that is a file of the user's own making."""
+        stem = name.rpartition("/")[2].removesuffix(".csv")
+        settings = self._folder.settings
+        candidates = [name, f"{table}/{stem}.imported.csv"]
+        top_level = {f.name for f in self._folder.files if f.table == table and "/" not in f.name}
+        if "/" not in name and top_level - {name}:
+            candidates.remove(name)  # no securities.csv beside the user's securities.xlsx
+        for candidate in candidates:
+            if not can_write(settings, table, candidate):
+                continue
+            path = self._data / candidate
+            if not path.exists():
+                return candidate
+            if can_rewrite(DataFile(table, candidate, path, stamp_of(path.stat()), ""), settings):
+                return candidate
+        raise PipelineError(
+            f"cannot be written to {candidate}: that file has been changed to another layout, or "
+            f"{SETTINGS_FILE} would have it ignored or read in another way. Narrow those "
+            "settings to the files that need them."
+        )
+
+
+def open_destination(data: Path) -> Destination:
+    """Prepare a data folder for an import. It need not exist, but its settings must be valid."""
+    folder = scan_if_present(data)
+    bad_settings = [finding for finding in folder.findings if finding.code == FileCode.BAD_SETTINGS]
+    if bad_settings:
+        raise DataError(bad_settings)
+    return Destination(data, folder)
+
+
+def _is_slight(conflict: ValueConflict) -> bool:
+    if conflict.column == "close":  # vendors round to the cent in different ways
+        return math.isclose(conflict.old, conflict.new, rel_tol=1e-4)
+    if conflict.column == "value":  # a level, and the same one rounded to the cent
+        is_rounding = abs(conflict.old - conflict.new) <= 0.005
+        return is_rounding and math.isclose(conflict.old, conflict.new, rel_tol=1e-4)
+    return conflict.column in _NEVER_STOPS
+
+
+def _exceeds_rounding(conflict: ValueConflict) -> bool:
+    tolerance = _TOLERANCE.get(conflict.column)
+    return not (tolerance and math.isclose(conflict.old, conflict.new, rel_tol=tolerance))

@@ -1,0 +1,212 @@
+"""Works out what a file of holdings adds to the table `constituents`. Nothing is written here."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.reference.action_types import CAPITAL_CHANGES, SPLITS, ActionType
+from index_pipeline.common.reference.terms import Moment
+from index_pipeline.sources.vendors.data_folder.import_plan import Destination, FilePlan
+from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities
+from index_pipeline.sources.vendors.data_folder.writer import OnConflict, Row
+from index_pipeline.sources.vendors.files.constituent_files import (
+    ConstituentFile,
+    DatedHoldings,
+    Measure,
+)
+from index_pipeline.sources.vendors.files.exported_files import ExportedDay
+from index_pipeline.sources.vendors.files.file_plans import (
+    ImportPlan,
+    fund_ids,
+    plain_file_name,
+    plan_fund_securities,
+    plan_securities,
+    plan_series_values,
+    span_of,
+)
+from index_pipeline.sources.vendors.files.grid import Options
+from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+
+_LONGEST_CLOSURE = dt.timedelta(days=10)
+_SATURDAY = 5
+
+
+def plan_constituents(
+    found: ConstituentFile, destination: Destination, options: Options
+) -> ImportPlan:
+    """Plan a fund's or a provider's holdings, under the folder's ids."""
+    known = KnownSecurities(destination.rows("securities"))
+    plan = ImportPlan()
+    remarks = Remarks()
+    if found.fund:
+        ids = fund_ids(found.fund, known)
+        plan.files.append(plan_fund_securities(found.fund, ids, destination, options))
+        remarks.notes += found.fund.notes
+    else:
+        names = {name for holdings in found.holdings for name in holdings.amounts}
+        ids = {name: known.id_of_member(name) for name in sorted(names)}
+        unknown = [security_id for security_id in ids.values() if security_id not in known]
+        if unknown:
+            remarks.warn(
+                f"{len(unknown):,} member(s) are not in the securities table: {some_of(unknown)}. "
+                "Add them or import their prices; the index cannot be calculated without them."
+            )
+    remarks.extend(found.remarks)
+    all_holdings = [
+        _after_close(_with_ids(holdings, ids), destination, remarks) for holdings in found.holdings
+    ]
+    plan.files.append(_plan_holdings(all_holdings, destination, options, remarks))
+    plan.summary = _summary(all_holdings)
+    plan.add_remarks(remarks)
+    return plan
+
+
+def plan_exported(day: ExportedDay, destination: Destination, options: Options) -> ImportPlan:
+    """Plan the holdings and levels of an exported day, and any security that the folder lacks."""
+    if not day.levels:
+        return ImportPlan("a daily file that is not needed to take an index over")
+    remarks = Remarks()
+    remarks.extend(day.remarks)
+    if len(day.files) > 1:
+        remarks.note(f"{', '.join(sorted(day.files))} are read together, as one day's files.")
+    plan = ImportPlan(f"the levels of {day.levels[0].date}")
+    levels = day.levels
+    if day.holdings:
+        [holdings] = [_after_close(each, destination, remarks) for each in day.holdings]
+        levels = [replace(level, date=holdings.date) for level in levels]
+        known = KnownSecurities(destination.rows("securities"))
+        new = [row for row in day.securities if row["security_id"] not in known]
+        plan.files.append(plan_securities(new, destination, options.on_conflict))
+        plan.files.append(_plan_holdings([holdings], destination, options, remarks))
+        plan.summary = f"{_summary([holdings])}, with its levels"
+    plan.files += plan_series_values(levels, destination, options)
+    plan.add_remarks(remarks)
+    return plan
+
+
+def _summary(all_holdings: list[DatedHoldings]) -> str:
+    last = all_holdings[-1]
+    measure = "index shares" if last.measure is Measure.INDEX_SHARES else "weights"
+    members = {name for holdings in all_holdings for name in holdings.amounts}
+    days = span_of(holdings.date for holdings in all_holdings)
+    return f"{measure} of {last.index_id}, {len(members):,} securities, after the close of {days}"
+
+
+def _with_ids(holdings: DatedHoldings, ids: dict[str, str]) -> DatedHoldings:
+    amounts: dict[str, float] = defaultdict(float)
+    for name, amount in holdings.amounts.items():
+        amounts[ids[name]] += amount
+    return replace(holdings, amounts=dict(amounts))
+
+
+def _after_close(
+    holdings: DatedHoldings, destination: Destination, remarks: Remarks
+) -> DatedHoldings:
+    """Move an opening file's holdings to the close before, without the splits of that open."""
+    if holdings.moment is Moment.CLOSE:
+        return holdings
+    day_before = _trading_day_before(holdings, destination, remarks)
+    ratios: dict[str, float] = defaultdict(lambda: 1.0)
+    for action in destination.rows("corporate_actions"):
+        security_id = action["security_id"]
+        if security_id not in holdings.amounts or action["type"] not in CAPITAL_CHANGES:
+            continue
+        if not day_before < action["ex_date"] <= holdings.date:
+            continue
+        if action["type"] not in SPLITS:
+            raise PipelineError(
+                f"already reflects the {action['type']} of {security_id} on {action['ex_date']}, "
+                "which the index would apply a second time. Import that day's closing file instead."
+            )
+        ratios[security_id] *= ActionType(action["type"]).new_per_old(action["ratio"])
+    amounts = holdings.amounts
+    if holdings.measure is Measure.INDEX_SHARES and ratios:
+        remarks.warn(
+            f"the opening shares of {some_of(ratios)} are divided by the split of {holdings.date}, "
+            "which the index applies itself. If it keeps its shares in a split, as a "
+            "price-weighted index does, import that day's closing file instead."
+        )
+        amounts = {name: shares / ratios[name] for name, shares in amounts.items()}
+    elif holdings.measure is Measure.INDEX_SHARES:
+        remarks.note(
+            "opening shares already reflect the splits of their day. corporate_actions has none; "
+            "if you add one, import the file again with --replace, or it counts twice."
+        )
+    return replace(holdings, date=day_before, amounts=amounts, moment=Moment.CLOSE)
+
+
+def _trading_day_before(
+    holdings: DatedHoldings, destination: Destination, remarks: Remarks
+) -> dt.date:
+    """Find the last day before an open on which a member has a close, or else the weekday."""
+    priced_days = destination.price_days(holdings.amounts)
+    earlier = [
+        day for day in priced_days if holdings.date - _LONGEST_CLOSURE <= day < holdings.date
+    ]
+    weekday = holdings.date - ONE_DAY
+    while weekday.weekday() >= _SATURDAY:
+        weekday -= ONE_DAY
+    # A gap is a holiday only if the prices go on after it.
+    if earlier and max(priced_days) >= weekday:
+        return max(earlier)
+    remarks.warn(
+        f"the holdings that open on {holdings.date} are dated {weekday}, the weekday before. If "
+        "that was a holiday, correct their date in the constituents table."
+    )
+    return weekday
+
+
+def _plan_holdings(
+    all_holdings: list[DatedHoldings], destination: Destination, options: Options, remarks: Remarks
+) -> FilePlan:
+    """Plan each day's holdings as a whole, since two files' members must never be mixed."""
+    index_id = all_holdings[0].index_id
+    stored: dict[dt.date, list[Row]] = defaultdict(list)
+    for row in destination.rows("constituents"):
+        if row["index_id"] == index_id:
+            stored[row["date"]].append(row)
+    name = f"constituents/{plain_file_name(index_id)}"
+    plan = destination.plan("constituents", name, [], options.on_conflict)
+    days = [holdings.date for holdings in all_holdings]
+    if len(set(days)) < len(days):
+        raise PipelineError("has two sets of holdings that take effect after the same close.")
+    kept_days = []
+    for holdings in all_holdings:
+        old_rows = stored[holdings.date]
+        difference = _first_difference(old_rows, holdings) if old_rows else None
+        if old_rows and not difference:
+            plan.unchanged += len(old_rows)
+        elif old_rows and options.on_conflict is OnConflict.STOP:
+            raise PipelineError(
+                f"differs from the folder's holdings of {index_id} for {holdings.date}: "
+                f"{difference}. Pass --replace to take the file's, or --keep to keep the folder's."
+            )
+        elif old_rows and options.on_conflict is OnConflict.KEEP:
+            kept_days.append(holdings.date)
+        else:
+            destination.plan_removal(plan, old_rows)
+            common = {"date": holdings.date, "index_id": index_id}
+            plan.rows += [
+                common | {"security_id": security_id, holdings.measure.value: amount}
+                for security_id, amount in holdings.amounts.items()
+            ]
+            plan.added += 0 if old_rows else len(holdings.amounts)
+    if kept_days:
+        remarks.warn(
+            f"the file's holdings for {some_of(kept_days)} are not imported: the folder has "
+            "others, which are kept. Pass --replace to take the file's."
+        )
+    return plan
+
+
+def _first_difference(old_rows: list[Row], holdings: DatedHoldings) -> str | None:
+    old = {row["security_id"]: row.get(holdings.measure) for row in old_rows}
+    for security_id in sorted(old.keys() | holdings.amounts.keys()):
+        was = old.get(security_id) or 0.0
+        becomes = holdings.amounts.get(security_id, 0.0)
+        if not math.isclose(was, becomes, rel_tol=1e-12):
+            return f"{security_id} has {holdings.measure} {was:.10g}, and would get {becomes:.10g}"
+    return None

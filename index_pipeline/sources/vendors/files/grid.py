@@ -1,0 +1,104 @@
+"""A vendor's file as a grid of text, and the typing of its cells by the data folder's readers."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from index_pipeline.common.errors import DataError
+from index_pipeline.common.reference.terms import Moment, Variant
+from index_pipeline.common.schema.table import Table
+from index_pipeline.ingest.fault_log import FaultLog
+from index_pipeline.ingest.layout.records import Records
+from index_pipeline.ingest.parsing.cells import tidy
+from index_pipeline.ingest.reader import typed_batches
+from index_pipeline.ingest.settings import DateOrder, DecimalMark, ReadOptions
+from index_pipeline.sources.vendors.data_folder.existing_rows import errors_among
+from index_pipeline.sources.vendors.data_folder.writer import OnConflict, Row
+
+Grid = list[list[str]]
+
+
+class CloseBasis(StrEnum):
+    """What a vendor has adjusted its closes for."""
+
+    AS_TRADED = "as-traded"
+    SPLIT_ADJUSTED = "split-adjusted"
+    FULLY_ADJUSTED = "adjusted"  # for splits and dividends
+    UNKNOWN = "unknown"
+
+
+class Target(StrEnum):
+    """The table that a file is imported into, where its layout does not tell."""
+
+    PRICES = "prices"
+    CONSTITUENTS = "constituents"
+    SERIES = "series"
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags of `import`: what the user states because a file does not, and how to write."""
+
+    security: str | None = None
+    currency: str | None = None
+    exchange: str | None = None
+    closes: CloseBasis | None = None
+    splits: Mapping[dt.date, float] = field(default_factory=dict)
+    date_order: DateOrder | None = None
+    decimal_mark: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    on_conflict: OnConflict = OnConflict.STOP
+    dry_run: bool = False
+    column: str | None = None  # the header of the closes, or of a series' values
+    infer_actions: bool = False
+    repair: bool = False
+    target: Target | None = None
+    index: str | None = None
+    variant: Variant | None = None
+    name: str | None = None  # of a series
+    percent: bool = False
+    date: dt.date | None = None  # of holdings
+    holdings_at: Moment | None = None
+
+
+@dataclass(frozen=True)
+class Download:
+    """One sheet of a vendor's file as text, before its layout is known."""
+
+    path: Path
+    grid: Grid
+    usual_mark: str | None  # the decimal mark that goes with the file's format
+    options: Options
+
+    def cell(self, row: int, column: int) -> str:
+        """Give a cell's text, which is empty outside the grid."""
+        cells = self.grid[row] if 0 <= row < len(self.grid) else []
+        return cells[column] if column < len(cells) else ""
+
+    def typed(
+        self,
+        table: Table,
+        columns: Mapping[str, Sequence[str]],
+        rows: Sequence[int],
+        date_order: DateOrder | None = None,
+    ) -> list[Row]:
+        """Parse cells into values of the table's columns, or raise DataError for the bad ones.
+
+        `rows` are the cells' rows in the grid, by which an error names its place.
+        """
+        arrays = {name: tidy(pa.array(cells, pa.string())) for name, cells in columns.items()}
+        records = [Records(arrays, np.array(rows, dtype=np.int32) + 1)]
+        reading = ReadOptions(self.options.date_order or date_order, self.options.decimal_mark)
+        log = FaultLog(self.path.name)
+        (batch,) = typed_batches(table, lambda: records, reading, self.usual_mark, log)
+        errors = errors_among(batch.findings)
+        if errors:
+            raise DataError(errors)
+        found: list[Row] = batch.rows.drop_columns("source_row").to_pylist()
+        return found

@@ -1,0 +1,149 @@
+"""Tells the user which adjustments were taken out of a history, and which are still in it."""
+
+import datetime as dt
+import itertools
+import math
+
+from index_pipeline.common.reference.action_types import ActionType
+from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction, ex_dates
+from index_pipeline.sources.vendors.files.grid import CloseBasis
+from index_pipeline.sources.vendors.files.price_history import ByExDate, PriceHistory
+from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.splits import is_visible_split
+from index_pipeline.sources.vendors.unadjust import VendorQuote
+
+# A move within this factor of a hundredfold is taken for a change between pounds and pence.
+_UNIT_JUMP_MARGIN = 1.4
+
+
+def on_closes(
+    history: PriceHistory,
+    splits: ByExDate,
+    undone_splits: ByExDate,
+    other_recorded_splits: list[dt.date],
+    remarks: Remarks,
+) -> None:
+    """Say what is known of the splits in the closes."""
+    if undone_splits:
+        listed = ", ".join(f"{ratio:g} on {day}" for day, ratio in sorted(undone_splits.items()))
+        remarks.note(f"the adjustment for splits is undone: {listed}.")
+    knows_splits = (
+        bool(splits) or history.splits is not None or history.splits_in_factors is not None
+    )
+    if history.listing.is_index:
+        return
+    if history.basis is CloseBasis.UNKNOWN:
+        remarks.warn(
+            "the layout does not tell whether the closes are adjusted, so they are taken as they "
+            "are. If they are adjusted, an action in corporate_actions counts twice. Are they? Say "
+            "so with --closes as-traded, split-adjusted or adjusted."
+        )
+    elif history.basis is CloseBasis.AS_TRADED and not knows_splits:
+        remarks.note(
+            "the closes are as traded, and the file lists no splits. Any split or bonus issue "
+            "must be in corporate_actions, or it counts as a loss."
+        )
+    elif not knows_splits:
+        remarks.note(
+            "the closes are adjusted for splits, and the file lists none. Returns are right, but "
+            "before a split, market caps and price weights are off by its ratio. Do not just add "
+            "the split to corporate_actions: import again with --split DATE:RATIO --replace."
+        )
+    later = [day for day in other_recorded_splits if day > history.quotes[-1].date]
+    may_be_adjusted = history.basis is not CloseBasis.AS_TRADED or (
+        history.dividends_are_split_adjusted and history.splits_in_factors is None
+    )
+    if later and may_be_adjusted:
+        remarks.warn(
+            f"corporate_actions has a split on {min(later)}, after the file's last day. If the "
+            "file was downloaded after that, import it again with --split DATE:RATIO --replace."
+        )
+
+
+def on_dividends(history: PriceHistory, undone: int, are_any_known: bool, remarks: Remarks) -> None:
+    """Say what is known of the dividends in the closes."""
+    if history.listing.is_index:
+        return
+    if history.basis is CloseBasis.FULLY_ADJUSTED and history.dividends is None:
+        part = f", of which the {undone} in corporate_actions are undone" if undone else ""
+        remarks.warn(
+            f"the closes are also adjusted for dividends{part}. While dividends stay in the "
+            "closes, the price variant is a total return, the net variant deducts no tax, and "
+            "early market caps are too low. If you record them later, import again with "
+            "--replace, or they count twice."
+        )
+    elif undone:
+        remarks.note(
+            f"the adjustment for the file's {undone} dividend(s) is undone. If there was a "
+            "dividend or split between the file's last day and its download, all closes are "
+            "still off by one factor."
+        )
+    elif history.dividends is None and not history.steps and not are_any_known:
+        remarks.note(
+            "the file lists no dividends: until corporate_actions has them, the gross and net "
+            "variants equal the price variant."
+        )
+
+
+def on_jumps(quotes: list[VendorQuote], splits: ByExDate, remarks: Remarks) -> None:
+    """Warn of closes that change between pounds and pence, or are adjusted for a split in part."""
+    moves = {}
+    for before, after in itertools.pairwise(quotes):
+        shares = math.prod(each for day, each in splits.items() if before.date < day <= after.date)
+        moves[after.date] = abs(math.log((before.close or 1.0) / (after.close or 1.0) / shares))
+    unit_jumps = [
+        day
+        for day, move in moves.items()
+        if abs(move - math.log(100)) < math.log(_UNIT_JUMP_MARGIN)
+    ]
+    if unit_jumps:
+        remarks.warn(
+            f"the close jumps a hundredfold on {some_of(unit_jumps)}: pounds and pence seem mixed. "
+            "Correct these closes; until then, an index that holds it stops."
+        )
+    for ex_date, ratio in sorted(splits.items()):
+        size = abs(math.log(ratio))
+        jumps = [day for day, move in moves.items() if abs(move - size) < size / 4]
+        if jumps and is_visible_split(ratio):
+            remarks.warn(
+                f"apart from the split of {ex_date}, the close still jumps by about its ratio "
+                f"on {some_of(jumps)}. The split may be misdated, or the vendor may have adjusted "
+                "only some of the closes. Check them."
+            )
+
+
+def on_actions_alone(history: PriceHistory, has_splits: bool, remarks: Remarks) -> None:
+    """Say what a file of actions means for closes that were imported without it."""
+    remarks.note(
+        "the file has actions and no closes. If the folder's closes are adjusted for them, "
+        "import the price file again with --replace, which undoes that."
+    )
+    if history.dividends and history.basis is CloseBasis.UNKNOWN:
+        remarks.warn(
+            "the layout does not tell whether the dividends are adjusted for later splits, so they "
+            "are taken as they are. Say so with --closes as-traded or split-adjusted."
+        )
+    elif history.dividends and history.splits is None and not has_splits:
+        remarks.note(
+            "vendors adjust dividends for later splits, and no split is known. If there was one, "
+            "import again with --replace and either the file of splits or --split DATE:RATIO."
+        )
+
+
+def on_earlier_dividends(
+    new_splits: list[dt.date], imported: ByExDate, recorded: list[RecordedAction], remarks: Remarks
+) -> None:
+    """Warn of the folder's dividends from before a split that it did not know."""
+    # Their rows do not tell whether they came from a vendor or were typed in as paid.
+    last_new_split = max(new_splits, default=dt.date.min)
+    earlier = [
+        day
+        for day in ex_dates(recorded, ActionType.DIVIDEND)
+        if day < last_new_split and day not in imported
+    ]
+    if earlier:
+        remarks.warn(
+            f"the folder has {len(earlier)} dividend(s) from before the split of {last_new_split}, "
+            "which are left as they are. If a vendor adjusted them for it, as Yahoo does, import "
+            "their file again with --replace, or they are off by its ratio."
+        )

@@ -1,0 +1,223 @@
+"""Brings vendors' files into a data folder, each whole or not at all."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.findings.finding import describe
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.ingest.fault_log import FileFault
+from index_pipeline.ingest.folder import DataFolder
+from index_pipeline.sources.vendors.data_folder.existing_rows import (
+    read_existing_rows,
+    scan_if_present,
+)
+from index_pipeline.sources.vendors.data_folder.import_plan import Destination, open_destination
+from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities
+from index_pipeline.sources.vendors.files.bank_rates import BankRates
+from index_pipeline.sources.vendors.files.constituent_files import ConstituentFile
+from index_pipeline.sources.vendors.files.constituent_plans import plan_constituents, plan_exported
+from index_pipeline.sources.vendors.files.exported_files import ExportedDay
+from index_pipeline.sources.vendors.files.file_plans import (
+    ImportPlan,
+    plan_bank_rates,
+    plan_holdings,
+    plan_rates,
+    plan_series,
+)
+from index_pipeline.sources.vendors.files.fund_holdings import FundHoldings
+from index_pipeline.sources.vendors.files.grid import Options
+from index_pipeline.sources.vendors.files.history_plans import (
+    currency_pair,
+    plan_histories,
+    security_id_of,
+)
+from index_pipeline.sources.vendors.files.price_history import PriceFile, PriceHistory
+from index_pipeline.sources.vendors.files.recognition import Content, EcbRates, read_content
+from index_pipeline.sources.vendors.files.series_files import SeriesFile
+
+_LONGEST_HOLIDAY = dt.timedelta(days=10)
+# The data folder's remedies name its settings; here flags do their work.
+_REMEDIES: dict[str, str] = {
+    FileCode.AMBIGUOUS_DATES: "Pass --date-order day_first or --date-order month_first.",
+    FileCode.AMBIGUOUS_DECIMAL_MARK: "Pass --decimal-mark . or --decimal-mark ,",
+    FileCode.UNKNOWN_ENCODING: "Pass --encoding, for example cp1250.",
+    FileCode.UNKNOWN_SHEET: "Correct --sheet.",
+}
+# The tables that each kind of content meets, beside securities and corporate_actions.
+_TABLES: dict[type, tuple[str, ...]] = {
+    EcbRates: ("fx",),
+    BankRates: ("fx", "series"),
+    SeriesFile: ("series",),
+    ConstituentFile: ("constituents",),
+    ExportedDay: ("constituents", "series"),
+}
+
+
+@dataclass
+class ImportOutcome:
+    """What became of one file: the plan that was carried out, or why the file was refused."""
+
+    path: Path
+    plan: ImportPlan = field(default_factory=ImportPlan)
+    failure: str | None = None
+
+
+def import_files(paths: Sequence[Path], data: Path, options: Options) -> Iterator[ImportOutcome]:
+    """Import vendors' files into the data folder, and yield what became of each.
+
+    A file that is refused leaves the folder as it was, and does not stop the others.
+    """
+    destination = open_destination(data)
+    contents: dict[int, Content] = {}  # by the file's place in `paths`
+    outcomes = [ImportOutcome(path) for path in paths]
+    for place, outcome in enumerate(outcomes):
+        with _failure_into(outcome):
+            if destination.holds(outcome.path):
+                raise PipelineError("is one of the data folder's own files. Move it out first.")
+            contents[place] = read_content(outcome.path, options)
+        if outcome.failure:
+            yield outcome
+    order = sorted(contents, key=lambda place: _import_order(contents[place]))
+    _prepare([contents[place] for place in order], destination, options)
+    for place in order:
+        outcome = outcomes[place]
+        with _failure_into(outcome):
+            outcome.plan = _plan(contents[place], destination, options)
+            destination.apply(outcome.plan.files, options.dry_run)
+        yield outcome
+
+
+def currencies_without_rates(data: Path) -> list[str]:
+    """List the currencies of the folder's securities and actions of which fx has no rate at all."""
+    folder = scan_if_present(data)
+    used = _currencies_in(folder, "securities") | _currencies_in(folder, "corporate_actions")
+    major_units = {MINOR_UNITS.get(code, code) for code in used} - {"USD"}
+    return sorted(major_units - _currencies_in(folder, "fx")) if major_units else []
+
+
+def _currencies_in(folder: DataFolder, table: str) -> set[str]:
+    currencies: set[str] = set()
+    for existing in read_existing_rows(folder, table):
+        if "currency" in existing.rows.column_names:
+            currencies.update(existing.rows["currency"].drop_null().unique().to_pylist())
+    return currencies
+
+
+def _prepare(contents: list[Content], destination: Destination, options: Options) -> None:
+    """Check the files against the flags, join those of one security, and load what they meet."""
+    histories = [
+        each for file in contents if isinstance(file, PriceFile) for each in file.histories
+    ]
+    ids = {options.security or history.listing.security_id for history in histories}
+    if options.splits and len(ids) > 1:
+        raise PipelineError("--split applies to one security: import its file alone.")
+    priced_symbols = {history.symbol for history in histories if history.quotes}
+    if options.security and len(priced_symbols) > 1:
+        raise PipelineError("--security names one security, but the files hold several.")
+    _join_action_files(histories, options)
+    _warn_of_early_ends(histories)
+
+    tables = {"securities", "corporate_actions"}
+    tables.update(table for content in contents for table in _TABLES.get(type(content), ()))
+    if any(map(currency_pair, histories)):
+        tables.add("fx")
+    for table in sorted(tables):
+        destination.load(table)
+    if histories:
+        known = KnownSecurities(destination.rows("securities"))
+        own_ids = {security_id_of(each, known, options) for each in histories}
+        destination.load("prices", own_ids)
+        if any(history.share_counts for history in histories):
+            destination.load("fundamentals", own_ids)
+
+
+def _plan(content: Content, destination: Destination, options: Options) -> ImportPlan:
+    match content:
+        case FundHoldings():
+            return plan_holdings(content, destination, options)
+        case EcbRates():
+            return plan_rates(content.rates, destination, options)
+        case BankRates():
+            return plan_bank_rates(content, destination, options)
+        case SeriesFile():
+            return plan_series(content, destination, options)
+        case ConstituentFile():
+            return plan_constituents(content, destination, options)
+        case ExportedDay():
+            return plan_exported(content, destination, options)
+        case PriceFile():
+            return plan_histories(content, destination, options)
+
+
+@contextmanager
+def _failure_into(outcome: ImportOutcome) -> Iterator[None]:
+    try:
+        yield
+    except FileFault as fault:
+        row = f"row {fault.row}: " if fault.row else ""
+        outcome.failure = f"{row}{fault.message}. {_REMEDIES.get(fault.code, fault.remedy)}"
+    except DataError as error:
+        outcome.failure = f"has faults.\n{describe(error.findings)}"
+    except PipelineError as error:
+        outcome.failure = str(error)
+
+
+def _import_order(content: Content) -> int:
+    """Rank a file, so that those which others build on are imported first."""
+    if isinstance(content, FundHoldings):
+        return 0  # they know most about a security
+    if isinstance(content, EcbRates):
+        has_dollar = any(rate.currency == "USD" for rate in content.rates)
+        return 0 if has_dollar else 1  # other rates are crossed with the dollar's
+    if isinstance(content, PriceFile):
+        has_prices = any(history.quotes for history in content.histories)
+        return 2 if has_prices else 3
+    return 4
+
+
+def _warn_of_early_ends(histories: list[PriceHistory]) -> None:
+    """Name the securities that were downloaded earlier than the others, or have left the market."""
+    latest: dict[str, PriceHistory] = {}
+    shares = [each for each in histories if len(each.quotes) > 1 and not currency_pair(each)]
+    for history in sorted(shares, key=lambda history: history.quotes[-1].date):
+        latest[history.listing.security_id] = history
+    last_day = max((history.quotes[-1].date for history in shares), default=dt.date.min)
+    for history in latest.values():
+        if last_day - history.quotes[-1].date > _LONGEST_HOLIDAY:
+            history.remarks.warn(
+                f"the closes end before the others', which go on to {last_day}. An index that "
+                "holds it then carries its last close, or stops. Download it again, record its "
+                "exit in corporate_actions, or pass --end to `run`."
+            )
+
+
+def _join_action_files(histories: list[PriceHistory], options: Options) -> None:
+    """Move the actions of files of dividends and of splits to the history that they adjust.
+
+    That is the security's file of prices or, for want of one, its file of dividends.
+    """
+    by_security = defaultdict(list)
+    for history in sorted(histories, key=lambda history: not history.quotes):
+        by_security[options.security or history.listing.security_id].append(history)
+    for own_histories in by_security.values():
+        for source in [history for history in own_histories if not history.quotes]:
+            for target in own_histories:
+                if target is not source and (target.quotes or target.dividends):
+                    _move_actions(source, target)
+
+
+def _move_actions(source: PriceHistory, target: PriceHistory) -> None:
+    if target.splits is None and source.splits is not None:
+        target.splits = source.splits
+        if target.dividends is None or not source.dividends:  # else its own dividends need them
+            source.splits = None
+    if target.dividends is None and source.dividends is not None:
+        target.dividends = source.dividends
+        target.dividends_are_split_adjusted = source.dividends_are_split_adjusted
+        source.dividends = None

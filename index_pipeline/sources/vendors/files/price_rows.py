@@ -1,0 +1,137 @@
+"""Sorts the rows below a header into one series for each security."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from index_pipeline.ingest.layout.headers import normalise_header
+from index_pipeline.ingest.parsing.cells import NULL_MARKERS
+from index_pipeline.ingest.parsing.dates import is_date
+from index_pipeline.sources.vendors.files.grid import Download
+from index_pipeline.sources.vendors.files.known_layouts import (
+    UNKNOWN_LAYOUT,
+    VendorLayout,
+    is_among,
+)
+from index_pipeline.sources.vendors.files.price_fields import VALUE_FIELDS, PriceField
+
+# The table on Yahoo's page has these as rows among the prices.
+_EVENT = re.compile(r"(?P<dividend>[\d.,]+) Dividend|(?P<split>[\d.]+:[\d.]+) Stock Splits?")
+
+
+class ActionRow(NamedTuple):
+    """A dividend or split that stands in a row of its own."""
+
+    row: int
+    field: PriceField
+    text: str  # the amount or the ratio
+
+
+@dataclass
+class PriceSeries:
+    """Where in the grid one security's history is."""
+
+    symbol: str | None
+    columns: dict[str, int]  # by PriceField
+    rows: list[int] = field(default_factory=list)
+    currency: str | None = None  # from a title
+    action_rows: list[ActionRow] = field(default_factory=list)
+    other_action_rows: list[int] = field(default_factory=list)  # of types that are not imported
+    unpriced_rows: list[int] = field(default_factory=list)  # a delisting's terms stand in one
+    unused_columns: dict[int, str] = field(default_factory=dict)  # with their headers
+
+
+def data_rows(download: Download, date_column: int, start: int) -> list[int]:
+    """List the rows from `start` on, without footers and repeats of the header."""
+    end = len(download.grid)
+    while end > start and _is_footer(download.cell(end - 1, date_column)):
+        end -= 1
+    return [row for row in range(start, end) if download.grid[row] != download.grid[start - 1]]
+
+
+def rows_of_shares(
+    download: Download, header: int, layout: VendorLayout, rows: list[int]
+) -> tuple[list[int], Counter[str]]:
+    """Keep the rows that the layout wants. Also counts the others, by the value that ruled."""
+    names = [normalise_header(cell) for cell in download.grid[header]]
+    left_out: Counter[str] = Counter()
+    for name, wanted in layout.keep_rows.items():
+        column = names.index(normalise_header(name))
+        values = {row: download.cell(row, column) for row in rows if any(download.grid[row])}
+        left_out.update(value or "blank" for value in values.values() if value not in wanted)
+        rows = [row for row, value in values.items() if value in wanted]
+    return rows, left_out
+
+
+def split_by_symbol(
+    download: Download,
+    symbol: str | None,
+    columns: dict[str, int],
+    rows: list[int],
+    layout: VendorLayout = UNKNOWN_LAYOUT,
+) -> list[PriceSeries]:
+    """Make one series, or one for each symbol in the symbol column."""
+    found: dict[str | None, PriceSeries] = {}
+    unpriced: dict[str | None, list[int]] = defaultdict(list)
+    wanted = VALUE_FIELDS | {PriceField.EXTRA_SHARES}
+    value_columns = [column for meaning, column in columns.items() if meaning in wanted]
+    for row in rows:
+        event = None
+        if PriceField.SYMBOL not in columns:
+            event = _EVENT.fullmatch(download.cell(row, columns[PriceField.DATE] + 1))
+        own_symbol = symbol
+        if PriceField.SYMBOL in columns:
+            own_symbol = _symbol_in(download, row, columns, layout)
+        if not event and all(is_blank(download.cell(row, column)) for column in value_columns):
+            unpriced[own_symbol].append(row)  # a day without a close, or a blank row
+            continue
+        if own_symbol not in found:
+            found[own_symbol] = PriceSeries(own_symbol or None, columns)
+        series = found[own_symbol]
+        if event and event.lastgroup:
+            meaning = PriceField(event.lastgroup)
+            series.action_rows.append(ActionRow(row, meaning, event[event.lastgroup]))
+        elif PriceField.ACTION_TYPE in columns:
+            _add_listed_action(download, row, series, layout)
+        else:
+            series.rows.append(row)
+    for own_symbol, series in found.items():
+        series.unpriced_rows = unpriced[own_symbol]
+    return list(found.values())
+
+
+def as_whole_number(cell: str) -> str:
+    """Restore a vendor's numeric id or code that pandas has written as a float, like 14593.0."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", cell)
+
+
+def is_blank(cell: str) -> bool:
+    """Tell whether a cell is empty, or says that it has no value."""
+    return not cell or cell in NULL_MARKERS or cell.startswith("#N/A")
+
+
+def _symbol_in(download: Download, row: int, columns: dict[str, int], layout: VendorLayout) -> str:
+    symbol = download.cell(row, columns[PriceField.SYMBOL])
+    if PriceField.SYMBOL in layout.fields:
+        symbol = as_whole_number(symbol)
+    if PriceField.ISSUE not in columns:
+        return symbol
+    # A spreadsheet takes the leading zeros off, and the listing would get a second id.
+    issue = as_whole_number(download.cell(row, columns[PriceField.ISSUE]))
+    return f"{symbol.zfill(6)}-{issue.zfill(2)}"
+
+
+def _add_listed_action(
+    download: Download, row: int, series: PriceSeries, layout: VendorLayout
+) -> None:
+    action_type = normalise_header(download.cell(row, series.columns[PriceField.ACTION_TYPE]))
+    value = download.cell(row, series.columns[PriceField.ACTION_VALUE])
+    if action_type in layout.action_types and not is_blank(value):
+        series.action_rows.append(ActionRow(row, layout.action_types[action_type], value))
+    elif not is_among(action_type, layout.harmless_actions):
+        series.other_action_rows.append(row)
+
+
+def _is_footer(date_cell: str) -> bool:
+    return not date_cell[:1].isdigit() and not is_date(date_cell)

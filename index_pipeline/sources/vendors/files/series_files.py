@@ -1,0 +1,215 @@
+"""Reads official levels and interest rates, for the table `series`."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.reference.terms import Variant
+from index_pipeline.ingest.layout.headers import normalise_header
+from index_pipeline.sources.vendors.files.dated_columns import (
+    DatedTable,
+    find_dated_table,
+    read_values,
+)
+from index_pipeline.sources.vendors.files.grid import Download, Options
+from index_pipeline.sources.vendors.files.price_fields import PriceField, meaning_of, parse_header
+from index_pipeline.sources.vendors.files.price_layouts import find_prices
+from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.symbols import symbol_in_name
+
+# FRED's ids of daily interest rates, which are all in percent.
+FRED_INTEREST = re.compile(
+    r"SOFR(\d+DAYAVG)?|DFF|EFFR|OBFR|IORB|DPRIME|DGS\d+(MO)?|DTB(\d|4WK|1YR)|IUDSOIA"
+    r"|ECBESTRVOLWGTTRMDMNRT|ECBDFR"
+)
+_IN_PERCENT = re.compile(r"[ _]*\(?(%|pct|percent)\)?$", re.IGNORECASE)
+_VALUE_HEADERS = ("level", "indexlevel", "indexvalue", "value", "rate", "ratepct")
+_NAMES_A_TOTAL_RETURN = re.compile(r"total.?return|gross|(?<![a-z])(net|[gn]?tr)(?![a-z])")
+# A rate above this fraction a year is more likely written in percent.
+_LARGEST_LIKELY_RATE = 0.25
+_SMALLEST_LIKELY_LEVEL = 25
+
+
+@dataclass(frozen=True)
+class SeriesValue:
+    """One row of the series table."""
+
+    date: dt.date
+    name: str
+    value: float
+
+
+@dataclass
+class SeriesFile:
+    """The values in one file, with remarks for the user."""
+
+    values: list[SeriesValue] = field(default_factory=list)
+    remarks: Remarks = field(default_factory=Remarks)
+
+
+def level_name(index_id: str, variant: str) -> str:
+    """Name an index's official level in the series table."""
+    return f"{index_id}.{variant}"
+
+
+def from_percent(value: float) -> float:
+    """Turn 5.31 into the very number that 0.0531 is."""
+    return float(Decimal(repr(value)) / 100)
+
+
+def read_series(download: Download) -> SeriesFile | None:
+    """Read a table by date, or a vendor's history of an index; None if the file is neither."""
+    table = _table_of_history(download) or find_dated_table(download)
+    if table is None:
+        return None
+    options = download.options
+    found = SeriesFile()
+    columns = _value_columns(table, options)
+    own_names = _names_by_row(download, table)
+    if own_names and len(columns) > 1:
+        raise PipelineError(f"has several columns of values: {_choose(columns)}")
+    names = {} if own_names else _names_by_column(download, columns, found.remarks)
+    in_percent = {column for column, header in columns.items() if _is_percent(download, header)}
+    seen: dict[tuple[dt.date, str], float] = {}
+    for cell in read_values(download, table, columns):
+        name = own_names.get(cell.row) if own_names else names[cell.column]
+        if name is None:
+            continue  # of a variant that was not asked for
+        is_percent = cell.has_percent_sign or cell.column in in_percent
+        value = from_percent(cell.value) if is_percent else cell.value
+        if options.index and value <= 0:
+            raise PipelineError(f"row {cell.row + 1} has the level {value:g}.")
+        if seen.setdefault((cell.date, name), value) != value:
+            raise PipelineError(f"row {cell.row + 1} has a second value of {name} for {cell.date}.")
+    if not seen:
+        raise PipelineError(f"has no levels of the {options.variant} variant.")
+    found.values = [SeriesValue(day, name, value) for (day, name), value in seen.items()]
+    if in_percent:
+        found.remarks.note("the values are turned from percent into fractions.")
+    elif not options.index:
+        _warn_if_like_percent(found)
+    return found
+
+
+def _table_of_history(download: Download) -> DatedTable | None:
+    """Find the closes of a vendor's download, which may have several rows of headers."""
+    if download.options.column:
+        return None
+    prices = find_prices(download)
+    if not prices or not prices.fields or not prices.series:
+        return None
+    if len(prices.series) > 1:
+        raise PipelineError(f"holds {len(prices.series)} histories. Import one at a time.")
+    [series] = prices.series
+    column = series.columns.get(PriceField.CLOSE, series.columns.get(PriceField.ADJUSTED_CLOSE))
+    has_variants = any(_variant_of(header) for header in series.unused_columns.values())
+    if column is None or has_variants or not series.rows:
+        return None
+    header = download.grid.index(prices.headers)
+    label = series.symbol or download.cell(header, column)
+    return DatedTable(header, series.columns[PriceField.DATE], {column: label}, series.rows)
+
+
+def _variant_of(header: str) -> Variant | None:
+    name = normalise_header(header)
+    return Variant(name) if name in tuple(Variant) else None
+
+
+def _value_columns(table: DatedTable, options: Options) -> dict[int, str]:
+    """Choose the columns to import: the one asked for, the one that is plainly meant, or all."""
+    names = {column: normalise_header(header) for column, header in table.headers.items()}
+    if options.column:
+        wanted = [normalise_header(options.column)]
+        if wanted[0] not in names.values():
+            raise PipelineError(f"has no column '{options.column}': {_choose(table.headers)}")
+    elif options.variant and options.variant in names.values():
+        wanted = [options.variant]
+    else:
+        wanted = [name for name in _VALUE_HEADERS if name in names.values()][:1]
+    chosen = {column: table.headers[column] for column, name in names.items() if name in wanted}
+    return chosen or table.headers
+
+
+def _choose(columns: dict[int, str]) -> str:
+    return f"pass --column with one of {some_of(columns.values())}."
+
+
+def _names_by_row(download: Download, table: DatedTable) -> dict[int, str | None]:
+    """Name each row's series, in a file with a column of variants or names."""
+    options = download.options
+    places = {normalise_header(header): column for column, header in table.headers.items()}
+    if "variant" in places:
+        if not options.index:
+            raise PipelineError("has levels by variant. Pass --index with the index's id.")
+        names: dict[int, str | None] = {}
+        for row in table.rows:
+            variant = _variant_of(download.cell(row, places["variant"]))
+            if variant is None:
+                raise PipelineError(f"row {row + 1} has a variant other than price, gross or net.")
+            is_wanted = options.variant in (None, variant)
+            names[row] = level_name(options.index, variant) if is_wanted else None
+        return names
+    if "name" in places and not options.index and not options.name:
+        return {row: download.cell(row, places["name"]) or "unnamed" for row in table.rows}
+    return {}
+
+
+def _names_by_column(
+    download: Download, columns: dict[int, str], remarks: Remarks
+) -> dict[int, str]:
+    options = download.options
+    variants = {column: _variant_of(header) for column, header in columns.items()}
+    if options.index and not options.variant and all(variants.values()):
+        return {column: level_name(options.index, str(each)) for column, each in variants.items()}
+    if len(columns) > 1 and (options.index or options.name):
+        raise PipelineError(
+            f"has several columns of values: {_choose(columns)} If they are weights by date, "
+            "pass --as constituents."
+        )
+    return {column: _name_of(download, header, remarks) for column, header in columns.items()}
+
+
+def _name_of(download: Download, header: str, remarks: Remarks) -> str:
+    options = download.options
+    if options.name:
+        return options.name
+    if options.index and options.variant:
+        return level_name(options.index, options.variant)
+    if options.index:
+        if _NAMES_A_TOTAL_RETURN.search(f"{header} {download.path.stem}".lower()):
+            raise PipelineError("may hold a total return. Pass --variant price, gross or net.")
+        remarks.note("the levels are taken for the price variant; if not, pass --variant.")
+        return level_name(options.index, Variant.PRICE)
+    if parse_header(header).name not in _VALUE_HEADERS and meaning_of(header) is None:
+        return _IN_PERCENT.sub("", header) or header
+    symbol = symbol_in_name(download.path.name)
+    if not symbol:
+        raise PipelineError(
+            "does not name its series. Pass --index ID for an official level, or else --name NAME."
+        )
+    return symbol
+
+
+def _is_percent(download: Download, header: str) -> bool:
+    if download.options.percent or _IN_PERCENT.search(header):
+        return True
+    is_from_fred = download.cell(0, 0) in ("DATE", "observation_date")
+    return is_from_fred and bool(FRED_INTEREST.fullmatch(header))
+
+
+def _warn_if_like_percent(found: SeriesFile) -> None:
+    largest: dict[str, float] = {}
+    for each in found.values:
+        largest[each.name] = max(largest.get(each.name, 0.0), abs(each.value))
+    doubtful = [
+        f"{name} reaches {value:g}"
+        for name, value in largest.items()
+        if _LARGEST_LIKELY_RATE < value < _SMALLEST_LIKELY_LEVEL
+    ]
+    if doubtful:
+        found.remarks.warn(
+            f"{some_of(doubtful)}. Interest rates must be fractions a year: if these are in "
+            "percent, import again with --percent --replace."
+        )
