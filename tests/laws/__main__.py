@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from index_pipeline.common.garbage import collect_seldom
 from tests.laws.laws import LAWS, Trial
 
 
@@ -51,7 +52,7 @@ def main():
         range(options.first, options.first + options.count),
     )
     stops, days, failed = Counter(), 0, 0
-    with ProcessPoolExecutor(options.jobs) as pool:
+    with ProcessPoolExecutor(options.jobs, initializer=collect_seldom) as pool:
         results = pool.map(partial(try_seed, names=options.law or [""], root=root), seeds)
         for seed, (codes, count, broken) in zip(seeds, results, strict=True):
             stops.update(codes)

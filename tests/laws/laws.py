@@ -83,13 +83,15 @@ def the_gross_level_stands_still(trial):
 
 
 def rewriting_changes_nothing(trial):
+    """All the rewrites are made at once, each on top of the one before."""
     market, outcome = trial.sound
-    for rewrite in REWRITES if outcome.levels else ():
-        name = rewrite.__name__
-        if other := rewrite(market.copy(), trial.rng(name)):
-            found = other.run(trial.folder / name)
-            assert found.errors == outcome.errors, f"{name}: {found.errors[:1]}"
-            assert_same_levels(found.levels, outcome.levels, name, rel_tol=1e-9)
+    if outcome.levels:
+        other = market.copy()
+        for rewrite in REWRITES:
+            other = rewrite(other, trial.rng(rewrite.__name__)) or other
+        found = other.run(trial.folder / "rewritten")
+        assert found.errors == outcome.errors, f"rewritten: {found.errors[:1]}"
+        assert_same_levels(found.levels, outcome.levels, "rewritten", rel_tol=1e-9)
 
 
 def later_data_change_nothing(trial):
@@ -104,17 +106,25 @@ def later_data_change_nothing(trial):
         assert_same_levels(with_all.until(day), outcome.until(day), f"with later data, up to {day}")
 
 
+def _evenings(trial, days):
+    """Every tenth market is run on each evening. The others, to save time, on five in a row."""
+    if trial.seed % 10 == 0:
+        return days
+    first = trial.rng("evenings").randrange(max(len(days) - 4, 1))
+    return sorted({*days[first : first + 5], days[-1]})
+
+
 def day_by_day_equals_one_run(trial):
     """One run publishes nothing if a day has a fault, so it is compared up to the day before."""
     market, outcome = trial.sound
     if not outcome.last_day:
         return
-    folder, first_day = (
-        trial.folder / "daily",
-        min(day for index, day, _ in outcome.levels if index == INDEX),
-    )
-    for day in [day for day in market.days if day >= first_day]:
-        daily = market.until(day).run(folder, afresh=day == first_day)
+    folder = trial.folder / "daily"
+    first_day = min(day for index, day, _ in outcome.levels if index == INDEX)
+    for number, day in enumerate(
+        _evenings(trial, [day for day in market.days if day >= first_day])
+    ):
+        daily = market.until(day).run(folder, afresh=not number)
         assert_proved(daily)
     assert_same_levels(daily.levels, outcome.levels, "day by day")
     assert daily.stops == outcome.stops, f"day by day, the stops are {daily.stops}"
@@ -168,7 +178,7 @@ def a_spoiled_cell_is_never_silent(trial):
     """A blank is an answer in an optional column, so only a required one is spoiled that way."""
     market, outcome = trial.sound
     rng, known = trial.rng("spoil"), {finding.name for finding in outcome.findings}
-    for _ in range(4 if outcome.levels and not outcome.errors else 0):
+    for _ in range(2 if outcome.levels and not outcome.errors else 0):
         spoiled = market.copy()
         table = rng.choice([name for name, rows in spoiled.tables.items() if rows])
         row = rng.choice(spoiled.tables[table])

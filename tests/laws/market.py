@@ -16,6 +16,7 @@ from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
 INDEX = "random"
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 # The tables whose rows arrive on their own day. Holidays and new listings are known in advance.
 DATED_BY = {
     "prices": "date",
@@ -54,7 +55,9 @@ class Market:
         """Only the files that differ are written, as with a vendor's nightly delivery."""
         (data / "rulebooks").mkdir(parents=True, exist_ok=True)
         texts = {
-            data / "rulebooks" / f"{index_id}.yaml": yaml.safe_dump(rules, sort_keys=False)
+            data / "rulebooks" / f"{index_id}.yaml": yaml.dump(
+                rules, Dumper=_DUMPER, sort_keys=False
+            )
             for index_id, rules in self.rulebooks.items()
         }
         for name, rows in self.tables.items():
@@ -73,8 +76,9 @@ class Market:
         data, store = self.write(folder / "data"), Store(folder / "store")
         try:
             # A derived index has its own start, so only the parent is given one.
-            errors = run_indices(data, store, [INDEX], self.start, end).errors
-            if children := sorted(self.rulebooks.keys() - {INDEX}):
+            first = [INDEX] if self.start else list(self.rulebooks)
+            errors = run_indices(data, store, first, self.start, end).errors
+            if children := sorted(self.rulebooks.keys() - first):
                 errors += run_indices(data, store, children, None, end).errors
         except DataError as error:
             errors = error.findings

@@ -340,14 +340,15 @@ _SHARES = Column(
 _FLOAT = Column("free_float", "number", "The part that is free to trade.", bound="fraction")
 _QUOTE = (
     Column("price_date", "date", "The day of the last close."),
-    Column("local_price", "number", "In the quote currency.", bound="positive"),
+    # `price_decimals` can round a close to zero.
+    Column("local_price", "number", "In the quote currency.", bound="non_negative"),
     Column("fx", "number", _FX.description, bound="positive"),
     Column(
         "exited", "flag", "Whether an exit has taken it off the market by that day.", required=True
     ),
-    Column("price", "number", "In the index currency.", bound="positive"),
+    Column("price", "number", "In the index currency.", bound="non_negative"),
     _SHARES,
-    Column("market_cap", "number", "In the index currency.", bound="positive"),
+    Column("market_cap", "number", "In the index currency.", bound="non_negative"),
 )
 
 MARTS = (

@@ -71,6 +71,7 @@ def growth_between(
         day = closed_on[unrated[:, column].argmax(), column].item()
         faults[int(keys[column])].append(no_rate(keys[column], day, quotes))
 
+    closes_before[closes_before == 0] = np.nan  # rounded to zero, it gives no return
     steps = np.where(had_a_close, closes[1:] / closes_before * currency_moves, 1.0)
     values = np.cumprod(np.vstack([np.ones(len(keys)), steps]), axis=0)
     values[np.isnan(closes)] = np.nan

@@ -22,6 +22,7 @@ from index_pipeline.engine.review.change_days import as_of_close, as_of_open
 from index_pipeline.engine.review.outcome import days_read_for_weights
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.engine.weighting.capping import Infeasible
+from index_pipeline.engine.weighting.companies import securities_in_words
 from index_pipeline.engine.weighting.target_weights import TargetWeights, calculate_weights
 from index_pipeline.rulebooks.rules import Rules
 
@@ -127,6 +128,9 @@ def _require_quotes(candidates: Candidates, universe: Universe) -> None:
     unpriced = [ids[key] for key in candidates.keys[np.isnan(candidates.numbers("local_price"))]]
     if unpriced:
         raise Infeasible(f"{', '.join(unpriced)} has no price, or is not listed yet")
+    if (is_zero := candidates.numbers("local_price") == 0).any():
+        names = securities_in_words(candidates, is_zero)
+        raise Infeasible(f"`price_decimals` rounds the price of {names} to zero")
     unrated = candidates.keys[np.isnan(candidates.numbers("fx"))]
     if len(unrated):
         day = candidates.dates.fixing_date

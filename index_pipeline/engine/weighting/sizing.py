@@ -248,9 +248,10 @@ class Sizer:
                     _require_same_sizes(alone, sizes)
         except Infeasible as error:
             raise _cannot_size(security_ids[0], day.date, str(error)) from None
-        if not sizes.all():
-            security_id = quotes.securities.id_list[candidates.keys[sizes.argmin()]]
-            raise _cannot_size(security_id, day.date, "its size is zero")
+        for what, values in (("price", prices), ("size", sizes)):
+            if not values.all():
+                security_id = quotes.securities.id_list[candidates.keys[values.argmin()]]
+                raise _cannot_size(security_id, day.date, f"its {what} is zero")
         return sizes / candidates.numbers("price")
 
     def _members(
