@@ -102,10 +102,13 @@ def process() -> Iterator[Line]:
     yield "`run` from Parquet", cost(own), against
 
 
-def actions() -> Iterator[Line]:
+def run_with_actions() -> Job:
     data = folders.write_folder_with_actions(WORK / "actions", workload.load())
-    job = fresh_run(data, WORK / "actions-store", HERE / "top_500_total_return.yaml")
-    own, plain = in_turns(job, PLAIN_RUN, rounds=5)
+    return fresh_run(data, WORK / "actions-store", HERE / "top_500_total_return.yaml")
+
+
+def actions() -> Iterator[Line]:
+    own, plain = in_turns(run_with_actions(), PLAIN_RUN, rounds=5)
     yield (
         "With 52,000 actions and three variants",
         cost(own),
@@ -163,6 +166,28 @@ def many() -> Iterator[Line]:
     return families.measures(WORK)
 
 
+def proof() -> Iterator[Line]:
+    """A stopwatch inside each run, since the machine drifts by more than the proof costs."""
+
+    def timed(job: Job) -> tuple[float, float]:
+        job.before()
+        timing = once([sys.executable, "-m", "benchmarks.timed_proof", *job.command[1:]])
+        return float(timing.output.splitlines()[-1]), timing.seconds
+
+    family = families.Family(WORK / "family-proof", families.SIZES[-1])
+    family.write()
+    once(family.run)
+    for measure, jobs in (
+        ("`process`", [PLAIN_RUN] * 5),
+        ("`actions`", [run_with_actions()] * 5),
+        ("`many`", [Job(family.run, partial(family.add_day, evening)) for evening in range(5)]),
+    ):
+        own, whole = map(statistics.median, zip(*map(timed, jobs), strict=True))
+        against = f"adds {own / (whole - own):.1%} to the rest of `run` ({whole - own:.2f} s)"
+        yield f"The proof, in {measure}", f"{own:.2f} s", against
+    erase(family.folder)
+
+
 def simulate() -> Iterator[Line]:
     command = [OURS, "simulate", "--data", WORK / "data", "--index", RULEBOOK]
     caps = "weighting.cap=" + ",".join(f"{cap}%" for cap in range(2, 12))
@@ -213,7 +238,7 @@ def backfill() -> Iterator[Line]:
 MEASURES = {
     m.__name__: m
     for m in (
-        *(calculation, process, actions, tenfold, daily, many),
+        *(calculation, process, actions, tenfold, daily, many, proof),
         *(simulate, commands, demo, backfill),
     )
 }

@@ -285,11 +285,8 @@ def _record_days(
     attempt: Attempt,
 ) -> None:
     """Take days that have passed their checks into the attempt, once they are proved."""
-    earlier, corrections, tables = (
-        attempt.stored_index,
-        attempt.corrections,
-        calculation.daily_tables,
-    )
+    earlier, corrections = attempt.stored_index, attempt.corrections
+    tables = calculation.daily_tables
     if request.proves:
         assert calculation.first_day
         seam = earlier.metadata.restated_from if earlier else None

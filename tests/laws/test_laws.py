@@ -1,0 +1,26 @@
+"""The laws on a few random markets. `python -m tests.laws 1000` tries more."""
+
+import pytest
+
+from tests.laws.laws import LAWS, Trial
+from tests.laws.planted_bugs import CHECKOUT, planted_bugs
+
+QUICK = (1, 2, 3)
+MORE = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(10, 30)]
+
+
+@pytest.mark.parametrize("seed", [*QUICK, *MORE])
+def test_the_laws_hold(seed, tmp_path, monkeypatch):
+    monkeypatch.setenv("INDEX_PIPELINE_DEBUG", "1")
+    print(f"Seed {seed}. Its data are in {tmp_path}")
+    trial = Trial(seed, tmp_path)
+    for law in LAWS:
+        law(trial)
+
+
+def test_each_bug_can_still_be_planted():
+    bugs = planted_bugs()
+    assert len(bugs) >= 30
+    assert [
+        bug for bug, file, right, _ in bugs if (CHECKOUT / file).read_text().count(right) != 1
+    ] == []
