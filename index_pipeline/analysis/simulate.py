@@ -3,7 +3,7 @@
 import datetime as dt
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,7 +27,11 @@ from index_pipeline.engine.state import state_from_json
 from index_pipeline.pipeline.calculate_index import Attempt
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.family import with_parents
-from index_pipeline.pipeline.requested_indices import RequestedIndex
+from index_pipeline.pipeline.requested_indices import (
+    RequestedIndex,
+    requested_indices,
+    rulebooks_of,
+)
 from index_pipeline.pipeline.trial import Trial, trial_on
 from index_pipeline.rulebooks.loader import from_document, laid_over
 from index_pipeline.rulebooks.model import Rulebook
@@ -100,84 +104,104 @@ def _in_kinds(document: dict[str, Any], changes: dict[str, Any], setting: str) -
     return document | {"reviews": reviews | kinds} if kinds else document
 
 
-def variations_of(
-    rulebook: Rulebook, changed: Sequence[str], varied: Sequence[str]
-) -> dict[str, Rulebook]:
-    """Make a rulebook for each combination of `varied`, all with the settings in `changed`."""
-    axes = []
-    for axis in varied:
-        path, _, values = axis.partition("=")
-        axes.append(
-            [f"{path}={value.strip()}" for value in values.split(";" if ";" in values else ",")]
-        )
-    combinations = [[*changed, *values] for values in itertools.product(*axes)]
-    return {", ".join(each): with_settings(rulebook, each) for each in combinations if each}
-
-
 class Simulation:
-    """Tries rulebooks with every check that `run` makes, and stores nothing."""
+    """Tries a rulebook and its variations with every check that `run` makes, and stores nothing.
 
-    def __init__(self, trial: Trial, family: list[RequestedIndex], progress: Progress) -> None:
-        self._trial, self._family, self._progress = trial, family, progress
+    With a store, its parsed files are reused and its accepted findings count as accepted.
+    """
 
-    def _calculate(self, rulebook: Rulebook, start: Start, end: dt.date | None) -> Attempt:
-        requested = next(each for each in self._family if each.rulebook is rulebook)
-        attempt = self._trial.run(requested, start, end)
-        if attempt.outcome.errors or not attempt.calculation:
-            raise DataError(attempt.outcome.errors)
-        return attempt
+    def __init__(
+        self, data: Path, store: Store | None, index: str, progress: Progress = silent
+    ) -> None:
+        self._data, self._store, self._progress = data, store, progress
+        self._head = store.latest() if store else None
+        [requested] = requested_indices(data, self._head, [index])
+        [self._original] = rulebooks_of([requested])
+        self._file = requested.file  # parents are also looked for beside it
+        self.variations: dict[str, Rulebook] = {}  # by label
+
+    def vary(self, changed: Sequence[str], axes: Iterable[Sequence[str]]) -> None:
+        """Add a variation for each choice of one setting per axis, all with those in `changed`."""
+        for chosen in itertools.product(*axes):
+            if settings := [*changed, *chosen]:
+                self.variations[", ".join(settings)] = with_settings(self._original, settings)
 
     def compare(
-        self,
-        original: Rulebook,
-        variations: dict[str, Rulebook],
-        start: dt.date | None,
-        end: dt.date | None,
-        variant: str | None,
+        self, start: dt.date | None, end: dt.date | None, variant: str | None
     ) -> list[VariationResult | FailedVariation]:
         """Calculate the original and each variation over the same days. The original is first."""
+        original = self._original
         asked, variant = Start.asked(start), variant or original.variants[0]
-        base = self._calculate(original, asked, end)
-        first, last = base.outcome.span
-        # Each begins as the original does, and every variant on its first day.
-        took_over = starts_from_holdings(original, self._trial.inputs.market, asked)
-        same_start = Start(first, chosen=True, may_take_over=took_over)
-        base_date = variant in original.bases and original.bases[variant].base_date
-        if first and base_date and not start and base_date > first:
-            base = self._calculate(original, same_start, last)
-        baseline = _Profile(base, variant)
-        rows: list[VariationResult | FailedVariation] = [baseline.beside(baseline, "original")]
-        for number, (label, rulebook) in enumerate(variations.items(), 1):
-            if number % 10 == 1:
-                self._progress(f"Variation {number} of {len(variations)}")
-            try:
-                profile = _Profile(self._calculate(rulebook, same_start, last), variant)
-                rows.append(profile.beside(baseline, label))
-            except PipelineError as error:
-                faults = [
-                    f"{replace(f, index_id=None)} ({f.code})"
-                    for f in getattr(error, "findings", [])[:2]
-                ]
-                rows.append(FailedVariation(label, "; ".join(faults) or str(error)))
+        with self._trial() as (trial, [own, *others]):
+            base = _calculated(trial, own, asked, end)
+            first, last = base.outcome.span
+            # Each begins as the original does, and every variant on its first day.
+            took_over = starts_from_holdings(original, trial.inputs.market, asked)
+            same_start = Start(first, chosen=True, may_take_over=took_over)
+            base_date = variant in original.bases and original.bases[variant].base_date
+            if first and base_date and not start and base_date > first:
+                base = _calculated(trial, own, same_start, last)
+            baseline = _Profile(base, variant)
+            rows: list[VariationResult | FailedVariation] = [baseline.beside(baseline, "original")]
+            for number, (label, other) in enumerate(zip(self.variations, others, strict=True), 1):
+                if number % 10 == 1:
+                    self._progress(f"Variation {number} of {len(others)}")
+                try:
+                    profile = _Profile(_calculated(trial, other, same_start, last), variant)
+                    rows.append(profile.beside(baseline, label))
+                except PipelineError as error:
+                    findings = getattr(error, "findings", [])[:2]
+                    faults = [f"{replace(f, index_id=None)} ({f.code})" for f in findings]
+                    rows.append(FailedVariation(label, "; ".join(faults) or str(error)))
         return rows
 
     def next_review(
-        self,
-        rulebook: Rulebook,
-        stored_index: StoredIndex | None,
-        start: dt.date | None,
-        end: dt.date | None,
+        self, start: dt.date | None, end: dt.date | None
     ) -> tuple[ReviewDates, list[WeightChange]]:
-        """Preview the next review, with the last day's data for the steps still to come."""
-        if rulebook.is_derived:
-            raise PipelineError(
-                f"{rulebook.id} is calculated from levels, and has no members to review."
-            )
-        latest = stored_index or self._calculate(rulebook, Start.asked(start), end).calculation
-        assert latest
-        state = state_from_json(latest.stored_state())
-        dates, new_weights = preview_next_review(rulebook, self._trial.inputs.market, state)
+        """Preview the next review of the one variation, or else of the original.
+
+        The last day's data stand in for the steps still to come. Without `start` and `end`, a
+        stored index gives the members.
+        """
+        stored_index = None if start or end else StoredIndex.find(self._head, self._original.id)
+        rulebook = next(iter(self.variations.values()), self._original)
+        with self._trial() as (trial, [*_, own]):
+            if rulebook.is_derived:
+                raise PipelineError(
+                    f"{rulebook.id} is calculated from levels, and has no members to review."
+                )
+            latest = stored_index or _calculated(trial, own, Start.asked(start), end).calculation
+            assert latest
+            state = state_from_json(latest.stored_state())
+            dates, new_weights = preview_next_review(rulebook, trial.inputs.market, state)
         return dates, changes_between(weights_at(state.levels), new_weights)
+
+    @contextmanager
+    def _trial(self) -> Iterator[tuple[Trial, list[RequestedIndex]]]:
+        """Load and check the data, and calculate any parents. Gives the original first."""
+        data, head = self._data, self._head
+        families = [
+            with_parents(data, head, [RequestedIndex(rulebook.id, rulebook, self._file)])
+            for rulebook in (self._original, *self.variations.values())
+        ]
+        parents = {each.id: each for family in families for each in family[:-1]}
+        requested = [family[-1] for family in families]
+        everyone = [*parents.values(), *requested]
+        with trial_on(data, everyone, head, self._progress, self._store, proves=False) as trial:
+            findings = [*trial.inputs.findings, *trial.inputs.new_findings]
+            errors, _ = findings_to_report(trial.inputs, findings, everyone, head)
+            if errors:
+                raise DataError(dict.fromkeys(errors))
+            for parent in parents.values():
+                trial.run_parent(parent, start=None)
+            yield trial, requested
+
+
+def _calculated(trial: Trial, index: RequestedIndex, start: Start, end: dt.date | None) -> Attempt:
+    attempt = trial.run(index, start, end)
+    if attempt.outcome.errors or not attempt.calculation:
+        raise DataError(attempt.outcome.errors)
+    return attempt
 
 
 class _Profile:
@@ -192,10 +216,8 @@ class _Profile:
         levels = levels.filter(pc.equal(levels["variant"].cast("string"), variant))
         self._days, self._levels = to_numpy(levels["date"]), to_numpy(levels["unrounded_level"])
         self._warnings = Counter(warning.code for warning in attempt.outcome.findings)
-        self._state, self._place = (
-            attempt.calculation.stored_state(),
-            rulebook.variants.index(variant),
-        )
+        self._state = attempt.calculation.stored_state()
+        self._place = rulebook.variants.index(variant)
 
     def beside(self, original: "_Profile", label: str) -> VariationResult:
         days, own, other = np.intersect1d(self._days, original._days, return_indices=True)
@@ -234,41 +256,9 @@ class _Profile:
 
     def _members_on(self, days: np.ndarray) -> list[np.ndarray]:
         holdings = self._tables["holdings"]
-        dates, keys = (
-            day_numbers(holdings["date"]),
-            holdings["security_id"].chunk(0).indices.to_numpy(),
-        )
+        dates = day_numbers(holdings["date"])
+        keys = holdings["security_id"].chunk(0).indices.to_numpy()
         starts, ends = (
             dates.searchsorted(days.astype(np.int32), side) for side in ("left", "right")
         )
         return [keys[start:end] for start, end in zip(starts, ends, strict=True)]
-
-
-@contextmanager
-def simulation(
-    data: Path,
-    store: Store | None,
-    rulebooks: Sequence[Rulebook],
-    progress: Progress = silent,
-    file: Path | None = None,
-) -> Iterator[Simulation]:
-    """Load and check the data for a simulation, and calculate any parents.
-
-    With a store, its parsed files are reused and its accepted findings count as accepted. Parents
-    are also looked for beside `file`.
-    """
-    head = store.latest() if store else None
-    families = [
-        with_parents(data, head, [RequestedIndex(book.id, book, file)]) for book in rulebooks
-    ]
-    parents = {each.id: each for family in families for each in family[:-1]}
-    requested = [family[-1] for family in families]
-    everyone = [*parents.values(), *requested]
-    with trial_on(data, everyone, head, progress, store, proves=False) as trial:
-        findings = [*trial.inputs.findings, *trial.inputs.new_findings]
-        errors, _ = findings_to_report(trial.inputs, findings, everyone, head)
-        if errors:
-            raise DataError(dict.fromkeys(errors))
-        for parent in parents.values():
-            trial.run_parent(parent, start=None)
-        yield Simulation(trial, requested, progress)

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias
 import pandas as pd
 import pyarrow as pa
 
+from index_pipeline.analysis.simulate import Simulation
 from index_pipeline.api.notebook import reconciliation, variations
 from index_pipeline.api.notebook.arguments import (
     Data,
@@ -128,13 +129,14 @@ def simulate(
     variant = as_optional_text("variant", variant)
     existing_store = None if store is None else _store(store)
     with workspace(data) as space:
-        original, file = variations.original_of(space, existing_store, index)
-        by_label = variations.varied_rulebooks(original, set, vary)
-        by_label |= variations.other_rulebooks(space, against)
-        tried = variations.Variations(space, existing_store, original, file, by_label, first, last)
+        simulation = Simulation(space.data, existing_store, space.rulebook(index))
+        simulation.vary(variations.settings_in(set), variations.axes_in(vary))
+        simulation.variations |= variations.other_rulebooks(space, against)
         if as_flag("next_review", next_review):
-            return tried.next_review()
-        rows = tried.comparison(variant)
+            if len(simulation.variations) > 1:
+                raise PipelineError("`next_review` takes one rulebook, with or without `set`.")
+            return variations.preview_frame(*simulation.next_review(first, last))
+        rows = variations.comparison_frame(simulation.compare(first, last, variant))
     rows["error"] = rows["error"].map(space.reworded, na_action="ignore")
     troubles = variations.troubles_in(rows)
     if troubles:

@@ -3,15 +3,12 @@
 import datetime as dt
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr, show, show_json
-
-if TYPE_CHECKING:
-    from index_pipeline.analysis.simulate import FailedVariation, VariationResult
 
 
 @main.command()
@@ -65,35 +62,26 @@ def simulate(
     simulate --data DIR --index ise_cloud --vary picks.saas_only.fill_to=60,70,100
     simulate --data DIR --index ise_cloud --next-review
     """
-    from index_pipeline.analysis.simulate import FailedVariation, simulation, variations_of
-    from index_pipeline.pipeline.requested_indices import requested_indices, rulebooks_of
+    from index_pipeline.analysis.simulate import FailedVariation, Simulation
     from index_pipeline.rulebooks.loader import load
     from index_pipeline.store.store import Store
-    from index_pipeline.store.stored_index import StoredIndex
 
-    existing_store = Store(store) if store else None
-    head = existing_store.latest() if existing_store else None
-    [requested] = requested_indices(data, head, [index])
-    [original] = rulebooks_of([requested])
-    variations = variations_of(original, changed, varied)
-    variations |= {other: load(other, data) for other in against}
-    if next_review and len(variations) > 1:
-        raise click.UsageError("--next-review takes one rulebook, with or without --set.")
-    rulebooks = [original, *variations.values()]
-    with simulation(data, existing_store, rulebooks, echo_stderr, requested.file) as session:
-        if next_review:
-            rulebook = next(iter(variations.values()), original)
-            stored_index = None if start or end else StoredIndex.find(head, original.id)
-            dates, changes = session.next_review(rulebook, stored_index, start, end)
-            show([asdict(change) for change in changes], output_format)
-            echo_stderr(
-                f"\nA preview of the review of {dates.review} (selection {dates.selection_date}, "
-                f"fixing {dates.fixing_date}, effective {dates.effective_date}), with the last "
-                "day's data for what is still to come."
-            )
-            return
-        results = session.compare(original, variations, start, end, variant)
-    _tell_comparison(results, output_format)
+    simulation = Simulation(data, Store(store) if store else None, index, echo_stderr)
+    simulation.vary(changed, map(_settings_in, varied))
+    simulation.variations |= {other: load(other, data) for other in against}
+    if next_review:
+        if len(simulation.variations) > 1:
+            raise click.UsageError("--next-review takes one rulebook, with or without --set.")
+        dates, changes = simulation.next_review(start, end)
+        show([asdict(change) for change in changes], output_format)
+        echo_stderr(
+            f"\nA preview of the review of {dates.review} (selection {dates.selection_date}, "
+            f"fixing {dates.fixing_date}, effective {dates.effective_date}), with the last "
+            "day's data for what is still to come."
+        )
+        return
+    results = simulation.compare(start, end, variant)
+    _tell_comparison([asdict(result) for result in results], output_format)
     failures = []
     for result in results:
         if isinstance(result, FailedVariation):
@@ -104,10 +92,12 @@ def simulate(
         raise click.ClickException("\n".join(failures))
 
 
-def _tell_comparison(
-    results: "list[VariationResult | FailedVariation]", output_format: str
-) -> None:
-    rows = [asdict(result) for result in results]
+def _settings_in(axis: str) -> list[str]:
+    path, _, values = axis.partition("=")
+    return [f"{path}={value.strip()}" for value in values.split(";" if ";" in values else ",")]
+
+
+def _tell_comparison(rows: list[dict[str, Any]], output_format: str) -> None:
     if output_format == "json":
         show_json(rows)
         return
