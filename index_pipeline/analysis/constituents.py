@@ -85,7 +85,7 @@ class Contribution:
     name: str | None
 
 
-class MembershipChange(StrEnum):
+class ReviewChange(StrEnum):
     """What a review does with a security."""
 
     ADDITION = "addition"
@@ -98,7 +98,7 @@ class WeightChange:
     """A security's weight before and after a review."""
 
     security_id: str
-    change: MembershipChange
+    change: ReviewChange
     current_weight: float
     new_weight: float
     turnover: float  # of the whole review, one way
@@ -303,10 +303,10 @@ def changes_between(current: dict[str, float], new: dict[str, float]) -> list[We
     changes = []
     for security_id, before, after in zip(security_ids, old_weights, new_weights, strict=True):
         if security_id not in current:
-            change = MembershipChange.ADDITION
+            change = ReviewChange.ADDITION
         elif security_id in new:
-            change = MembershipChange.RETAINED
+            change = ReviewChange.RETAINED
         else:
-            change = MembershipChange.DELETION
+            change = ReviewChange.DELETION
         changes.append(WeightChange(security_id, change, before, after, turnover))
     return sorted(changes, key=lambda row: row.change)

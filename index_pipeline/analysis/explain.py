@@ -46,14 +46,9 @@ class DayExplanation:
 
 
 @dataclass(frozen=True)
-class ReviewExplanation:
+class ReviewExplanation(DatedReview):
     """What one review decided about one security, with its rows of the review's tables."""
 
-    review: str
-    kind: str
-    selection_date: dt.date
-    fixing_date: dt.date
-    effective_date: dt.date
     in_effect: bool  # on the day that is explained
     status: str  # a SelectionStatus, or NOT_LISTED
     decided_by: str | None
@@ -65,7 +60,6 @@ class ReviewExplanation:
     weight_steps: list[Row]
     frozen_changes: list[Row]
     has_selection: bool  # False for given holdings, a top-up or a mere reweighting
-    is_pending: bool  # it had not taken effect by the last published day
 
 
 @dataclass(frozen=True)
@@ -85,12 +79,10 @@ class SecurityExplanation:
     not_yet_traded: bool
 
 
-def as_document(
-    explanation: DayExplanation | DerivedExplanation | SecurityExplanation,
-) -> dict[str, object]:
+def as_document(explanation: SecurityExplanation) -> dict[str, Any]:
     """Lay an explanation out as `explain --format json` prints it."""
     document = asdict(explanation)
-    for position, review in enumerate(document.get("reviews", [])):
+    for position, review in enumerate(document["reviews"]):
         if review.pop("is_pending"):  # its dates are printed before its kind
             leading = ("review", "selection_date", "fixing_date", "effective_date")
             document["reviews"][position] = {key: review[key] for key in leading} | review

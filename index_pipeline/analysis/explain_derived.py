@@ -3,13 +3,14 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
-from textwrap import indent
 
-from index_pipeline.analysis.move import move_between, move_in_words
+from index_pipeline.analysis.move import indented_table, move_between, move_in_words
 from index_pipeline.common.arrow import as_rows
-from index_pipeline.common.formatting import counted, percent, text_table
+from index_pipeline.common.formatting import counted, percent
 from index_pipeline.engine.derived.records import ExposureRecord
 from index_pipeline.store.stored_index import StoredIndex
+
+_COLUMNS = ("parent", "parent_level", "fx", "parent_return", "exposure", "points", "next_exposure")
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,8 @@ def explain_derived_day(
     )
 
 
-def about_derived_day(day: DerivedExplanation) -> str:
-    """Write a derived index's explanation for the terminal."""
-    columns = ["parent", "parent_level", "fx", "parent_return", "exposure", "points"]
-    columns.append("next_exposure")
-    table = text_table(
-        columns, [[vars(row)[column] for column in columns] for row in day.contributions]
-    )
+def about_derived_day(day: DerivedExplanation) -> Iterator[str]:
+    """Write a derived index's explanation for the terminal, line by line."""
     others = {
         "interest": day.cash_points,
         "the fee": day.fee_points,
@@ -85,18 +81,8 @@ def about_derived_day(day: DerivedExplanation) -> str:
     }
     parts = [f"Parents gave {day.parent_points or 0:+,.6f} points"]
     parts += [f"{name} {points:+,.6f}" for name, points in others.items() if points]
-    return "\n".join(
-        [
-            *move_in_words(day, ", ".join(parts)),
-            "\nParents",
-            indent(table, "  "),
-            "",
-            *_remarks(day),
-        ]
-    )
-
-
-def _remarks(day: DerivedExplanation) -> Iterator[str]:
+    yield from move_in_words(day, ", ".join(parts))
+    yield f"\nParents\n{indented_table(_COLUMNS, map(vars, day.contributions))}\n"
     for row in day.contributions:
         if row.level_date != day.date:
             yield f"The level of {row.parent} is carried from {row.level_date}."

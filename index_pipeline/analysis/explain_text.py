@@ -1,8 +1,11 @@
 """Explanations as plain sentences and tables."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from textwrap import indent, shorten
+from dataclasses import asdict
+from textwrap import shorten
+from typing import Any, NamedTuple
 
 from index_pipeline.analysis.causes import cause_in_words, review_in_words
 from index_pipeline.analysis.constituents import Row
@@ -12,19 +15,42 @@ from index_pipeline.analysis.explain import (
     DayExplanation,
     ReviewExplanation,
     SecurityExplanation,
+    as_document,
+    explain_day,
+    explain_security,
 )
 from index_pipeline.analysis.explain_derived import DerivedExplanation, about_derived_day
-from index_pipeline.analysis.move import move_in_words
-from index_pipeline.common.formatting import number, percent, text_table
+from index_pipeline.analysis.move import indented_table, move_in_words
+from index_pipeline.common.formatting import number, percent
 from index_pipeline.common.reference.terms import Moment, ReviewKind, SelectionStatus
 from index_pipeline.common.schema.results import REBALANCE_CAUSES
 from index_pipeline.pipeline.seam import RESTATEMENT
+from index_pipeline.store.stored_index import StoredIndex
 
 _NOT_TRADED = "has not traded yet. It counts at what its action's terms imply, or else at zero."
 
 
-def _table(columns: Sequence[str], rows: Sequence[Row]) -> str:
-    return indent(text_table(columns, [[row.get(c) for c in columns] for row in rows]), "  ")
+class Explained(NamedTuple):
+    """An explanation in each form that `explain` gives."""
+
+    text: str
+    rows: list[Row]  # the contributions to a move, or the rules that a security met
+    document: dict[str, Any]
+
+
+def explained(
+    stored_index: StoredIndex, day: dt.date, security: str | None, variant: str | None
+) -> Explained:
+    """Explain a day's move or, with a `security`, its membership."""
+    if security is None:
+        move = explain_day(stored_index, day, variant)
+        lines = (
+            about_derived_day(move) if isinstance(move, DerivedExplanation) else _about_day(move)
+        )
+        return Explained("\n".join(lines), list(map(vars, move.contributions)), asdict(move))
+    member = explain_security(stored_index, day, security, variant)
+    rows = [{"review": each.review} | rule for each in member.reviews for rule in each.rules]
+    return Explained("\n".join(_about_security(member)), rows, as_document(member))
 
 
 def _when(change: Row) -> str:
@@ -50,13 +76,6 @@ def _decisions(decisions: Sequence[DecisionOutcome]) -> Iterator[str]:
         yield f"    {decision.outcome}."
 
 
-def about_day(day: DayExplanation | DerivedExplanation) -> str:
-    """Write a day's explanation for the terminal."""
-    if isinstance(day, DerivedExplanation):
-        return about_derived_day(day)
-    return "\n".join(_about_day(day))
-
-
 def _about_day(day: DayExplanation) -> Iterator[str]:
     parts = f"Prices gave {day.price_points:+,.6f} points, FX {day.fx_points:+,.6f}"
     yield from move_in_words(day, f"{parts} and dividends {day.dividend_points:+,.6f}")
@@ -68,7 +87,7 @@ def _about_day(day: DayExplanation) -> Iterator[str]:
             for row in day.contributions
         ]
         yield "\nContributions"
-        yield _table(columns, [*rows, vars(day) | {"security_id": "Total"}])
+        yield indented_table(columns, [*rows, vars(day) | {"security_id": "Total"}])
 
     for security_id in day.not_yet_traded:
         yield f"\n{security_id} {_NOT_TRADED}"
@@ -120,11 +139,6 @@ def _share_change(change: Row) -> str:
     return f"{_cause(change)}, {_when(change)}:\n    {words}"
 
 
-def about_security(explanation: SecurityExplanation) -> str:
-    """Write a security's explanation for the terminal."""
-    return "\n".join(_about_security(explanation))
-
-
 def _about_security(explanation: SecurityExplanation) -> Iterator[str]:
     name = explanation.security_id + (f" ({explanation.name})" if explanation.name else "")
     where = f"a member of {explanation.index_id} on {explanation.date}"
@@ -154,7 +168,7 @@ def _about_review(review: ReviewExplanation) -> Iterator[str]:
     yield f"  {_verdict(review)}"
     if review.rules:
         columns = ("step", "rule", "value", "threshold", "met", "outcome", "rank")
-        yield "\n" + _table(columns, _rules(review))
+        yield "\n" + indented_table(columns, _rules(review))
     if review.weight:
         yield from _about_weight(review, review.weight)
     elif review.status == SelectionStatus.PICKED and review.fixed:
@@ -174,7 +188,7 @@ def _about_weight(review: ReviewExplanation, weight: Row) -> Iterator[str]:
         yield "\n  It came in after the selection, by a decision or a rule for between reviews."
     held = f", held by the {weight['bound']}" if weight["bound"] else "; no cap or floor applied"
     yield f"\n  Its size was {number(weight['size'])} and its target weight {target:.4%}{held}."
-    yield "\n" + _table(("step", "weight"), review.weight_steps)
+    yield "\n" + indented_table(("step", "weight"), review.weight_steps)
     yield f"\n  {shares:,.4f} shares were frozen at {price:.9g}."
 
 

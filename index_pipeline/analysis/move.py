@@ -1,12 +1,14 @@
 """A day's move as a sum of named parts, for an index of either kind."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from textwrap import indent
 from typing import Any
 
+from index_pipeline.analysis.constituents import Row
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.formatting import text_table
 
-Row = dict[str, Any]
 # The parts that any index can have, by their keys.
 _SHARED_PARTS = {
     "restatement_points": "the step of a restatement",
@@ -57,3 +59,8 @@ def move_in_words(day: Any, own_parts: str) -> Iterator[str]:
         shared = {words: getattr(day, key) for key, words in _SHARED_PARTS.items()}
         others = [f"{words} gave {points:+,.6f}" for words, points in shared.items() if points]
         yield "; ".join([own_parts, *others]) + "."
+
+
+def indented_table(columns: Sequence[str], rows: Iterable[Row]) -> str:
+    """Lay rows out as a table within an explanation."""
+    return indent(text_table(columns, [[row.get(c) for c in columns] for row in rows]), "  ")

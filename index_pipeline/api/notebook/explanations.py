@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from index_pipeline.analysis import explain_text
-from index_pipeline.analysis.explain import as_document, explain_day, explain_security
+from index_pipeline.analysis.explain_text import explained
 from index_pipeline.api.notebook.arguments import as_optional_text
 from index_pipeline.api.notebook.tables import frame_of_rows
 from index_pipeline.store.stored_index import StoredIndex
@@ -34,12 +33,5 @@ def explanation_of(
     if isinstance(security, int | np.integer):
         security = str(security)
     security_id = as_optional_text("security", security)
-    if security_id is None:
-        move = explain_day(stored_index, day, variant_name)
-        table = frame_of_rows(vars(contribution) for contribution in move.contributions)
-        return Explanation(explain_text.about_day(move), table, as_document(move))
-    membership = explain_security(stored_index, day, security_id, variant_name)
-    table = frame_of_rows(
-        {"review": review.review} | rule for review in membership.reviews for rule in review.rules
-    )
-    return Explanation(explain_text.about_security(membership), table, as_document(membership))
+    text, rows, document = explained(stored_index, day, security_id, variant_name)
+    return Explanation(text, frame_of_rows(rows), document)

@@ -28,26 +28,13 @@ def explain(
 
     json has the whole explanation; csv has its main table, the rules or the contributions.
     """
-    from index_pipeline.analysis import explain_text
-    from index_pipeline.analysis.explain import as_document, explain_day, explain_security
+    from index_pipeline.analysis.explain_text import explained
     from index_pipeline.store.store import Store
     from index_pipeline.store.stored_index import StoredIndex
 
-    stored_index = StoredIndex.latest(Store(store), index)
-    if security is None:
-        day = explain_day(stored_index, date, variant)
-        document = as_document(day)
-        rows = [vars(contribution) for contribution in day.contributions]
-        text = explain_text.about_day(day)
-    else:
-        explanation = explain_security(stored_index, date, security, variant)
-        document = as_document(explanation)
-        rows = [
-            {"review": review.review} | rule
-            for review in explanation.reviews
-            for rule in review.rules
-        ]
-        text = explain_text.about_security(explanation)
+    text, rows, document = explained(
+        StoredIndex.latest(Store(store), index), date, security, variant
+    )
     if output_format == "json":
         show_json(document)
     elif output_format == "csv":
