@@ -2,8 +2,9 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import dagster as dg
@@ -18,11 +19,13 @@ from index_pipeline.orchestration.derived import parent_dependencies
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.rulebooks.model import Rulebook
 
-# Every edge is a true reading. To keep the graph legible, most tables that also reach an asset
-# through its parents have no edge of their own.
-_READ_BY_SELECTION = ("decisions", "corporate_actions")
-_READ_BY_LEVELS = ("prices", "fx", "corporate_actions", "withholding")
-_READ_BY_DERIVED_LEVELS = ("series", "fx")
+_ABOUT = {
+    "selection": "Who is in, and which rule decided.",
+    "weights": RESULT_TABLES["weights"].description,
+    "levels": "closing levels and divisors.",  # after the index's name
+    "constituents": "The members and their index shares at each close.",
+    "files": "The day's files, in the store's folder `files`.",
+}
 _FRESHNESS_SLACK = dt.timedelta(hours=6)
 
 
@@ -115,21 +118,18 @@ def index_specs(
     index: PartitionedIndex, assets: Collection[str] | None = None
 ) -> list[dg.AssetSpec]:
     """Describe an index's partitioned assets, parents first: those named, or all."""
-    tables = stored_tables(index)
-
-    def own(*names: str) -> list[dg.AssetKey]:
-        return [index.key(name) for name in names]
-
-    def spec(
-        asset: str, deps: Iterable[dg.AssetKey | dg.AssetDep], about: str, **more: Any
-    ) -> dg.AssetSpec | None:
+    tables, specs = stored_tables(index), []
+    for asset in chain.from_iterable(assets_by_step(index)):
         if assets is not None and asset not in assets:
-            return None
+            continue
         model = models().get(asset)
         schema = _schema(RESULT_TABLES[tables[asset]]) if asset in tables else {}
-        return dg.AssetSpec(
+        about = model.description if model else _ABOUT[asset]
+        if asset == "levels":
+            about = f"{as_text(index.rules_in_force.name)}: {about}"
+        spec = dg.AssetSpec(
             index.key(asset),
-            deps=deps,
+            deps=_read_by_mart(index, model) if model else _read_by(index, asset),
             description=about,
             metadata=schema | (_sql(model) if model else {}),
             group_name=index.name,
@@ -137,48 +137,40 @@ def index_specs(
             partitions_def=index.partitions,
             code_version=versions.sql_version(model) if model else versions.python_version(),
             skippable=True,
-            **more,
+            freshness_policy=_freshness(index) if asset == "levels" else None,
         )
+        specs.append(spec)
+    return specs
 
-    def mart(model: Model) -> dg.AssetSpec | None:
-        staged = [staging_key(r) for r in model.refs if models()[r].layer is ModelLayer.STAGING]
-        marts = [ref for ref in model.refs if ref in tables]
-        inherited = {table for ref in marts for table in models()[ref].input_tables}
-        raw = [raw_key(table) for table in model.input_tables if table not in inherited]
-        # The rulebook sets the review days, and the columns of the universe.
-        rules = own("rulebook") if model.name == "universe" or not marts else []
-        deps = [*staged, *own(*marts), *raw, *rules]
-        return spec(model.name, deps, model.description)
 
-    def levels(*deps: dg.AssetKey | dg.AssetDep) -> dg.AssetSpec | None:
-        about = f"{as_text(index.rules_in_force.name)}: closing levels and divisors."
-        return spec("levels", [*deps, *own("rulebook")], about, freshness_policy=_freshness(index))
+def _read_by_mart(index: PartitionedIndex, model: Model) -> list[dg.AssetKey]:
+    staged = [staging_key(ref) for ref in model.refs if models()[ref].layer is ModelLayer.STAGING]
+    marts = [ref for ref in model.refs if ref in marts_of(index)]
+    inherited = {table for ref in marts for table in models()[ref].input_tables}
+    raw = [raw_key(table) for table in model.input_tables if table not in inherited]
+    # The rulebook sets the review days, and the columns of the universe.
+    rules = [index.key("rulebook")] if model.name == "universe" or not marts else []
+    return [*staged, *map(index.key, marts), *raw, *rules]
 
-    if index.rulebook.is_derived:
-        specs = [levels(*parent_dependencies(index), *map(raw_key, _READ_BY_DERIVED_LEVELS))]
-    else:
-        is_given = index.rulebook.latest_rules.holdings == "given"
-        read = ("constituents", "corporate_actions") if is_given else _READ_BY_SELECTION
-        specs = [
-            *(mart(models()[name]) for name in marts_of(index)),
-            spec(
-                "selection",
-                [*own("universe", "rulebook"), *map(raw_key, read)],
-                "Who is in, and which rule decided.",
-            ),
-            spec(
-                "weights",
-                own("selection", "universe", "rulebook"),
-                RESULT_TABLES["weights"].description,
-            ),
-            levels(*own("weights"), *map(raw_key, _READ_BY_LEVELS)),
-            spec(
-                "constituents", own("levels"), "The members and their index shares at each close."
-            ),
-        ]
-    about_files = "The day's files, in the store's folder `files`."
-    specs.append(spec("files", own(*committed_assets(index)), about_files))
-    return [each for each in specs if each is not None]
+
+def _read_by(index: PartitionedIndex, asset: str) -> list[dg.AssetKey | dg.AssetDep]:
+    """Every edge is a true reading. For legibility, most tables that a parent reads have none."""
+    rulebook, universe = index.key("rulebook"), index.key("universe")
+    match asset:
+        case "selection":
+            is_given = index.rulebook.latest_rules.holdings == "given"
+            choices = raw_key("constituents" if is_given else "decisions")
+            return [universe, rulebook, choices, raw_key("corporate_actions")]
+        case "weights":
+            return [index.key("selection"), universe, rulebook]
+        case "levels" if index.rulebook.is_derived:
+            return [*parent_dependencies(index), raw_key("series"), raw_key("fx"), rulebook]
+        case "levels":
+            raw = map(raw_key, ("prices", "fx", "corporate_actions", "withholding"))
+            return [index.key("weights"), *raw, rulebook]
+        case "constituents":
+            return [index.key("levels")]
+    return [index.key(name) for name in committed_assets(index)]
 
 
 def as_text(words: str) -> str:

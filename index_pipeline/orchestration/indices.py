@@ -146,13 +146,6 @@ class PartitionedIndex:
         return day
 
 
-def published_days(
-    stored: StoredIndex, first: dt.date = dt.date.min, last: dt.date = dt.date.max
-) -> list[dt.date]:
-    """List the days for which a stored index has levels."""
-    return sorted(stored.table("levels", first, last)["date"].unique().to_pylist())
-
-
 def discover(deployment: Deployment) -> tuple[list[PartitionedIndex], dict[str, str]]:
     """Find the indices, and by id the reason for each that cannot be defined."""
     head = deployment.store.head() if deployment.store_folder else None

@@ -18,71 +18,45 @@ from index_pipeline.store.manifests import INPUTS, Section
 def raw_assets() -> dg.AssetsDefinition:
     """Define the step that validates the data folder and commits its tables."""
 
-    @dg.multi_asset(
-        name="load_files",
-        specs=asset_specs.raw_specs(),
-        check_specs=checks.raw_check_specs(),
-        can_subset=True,
-        backfill_policy=steps.ONE_RUN,
-        required_resource_keys={"folders"},
-    )
-    def load_files(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        with steps.plain_failures(context):
-            deployment = steps.deployment_of(context)
-            if not context.selected_asset_keys:
-                findings = run_partition.data_warnings(deployment)
-            else:
-                index_ids = {key.path[0] for key in steps.assets_in_run(context)}
-                findings = run_partition.load_inputs(deployment, index_ids, context.log.info)
-                if not any(finding.severity == Severity.ERROR for finding in findings):
-                    inputs = deployment.store.latest().section(INPUTS)
-                    yield from _materialized(context, inputs, metadata.of_raw(inputs))
-            yield from steps.selected_checks(context, checks.raw_results(findings))
-            steps.fail_on(findings)
+    def load(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        deployment = steps.deployment_of(context)
+        if not context.selected_asset_keys:
+            findings = run_partition.data_warnings(deployment)
+        else:
+            index_ids = {key.path[0] for key in steps.assets_in_run(context)}
+            findings = run_partition.load_inputs(deployment, index_ids, context.log.info)
+            if not any(finding.severity == Severity.ERROR for finding in findings):
+                inputs = deployment.store.latest().section(INPUTS)
+                yield from _materialized(context, inputs, metadata.of_raw(inputs))
+        yield from steps.selected_checks(context, checks.raw_results(findings))
+        steps.fail_on(findings)
 
-    return load_files
+    return steps.step("load_files", load, asset_specs.raw_specs(), checks.raw_check_specs())
 
 
 def staging_assets() -> dg.AssetsDefinition:
     """Define the step that tries the staging views on the stored tables, and counts their rows."""
 
-    @dg.multi_asset(
-        name="stage_tables",
-        specs=asset_specs.staging_specs(),
-        can_subset=True,
-        backfill_policy=steps.ONE_RUN,
-        required_resource_keys={"folders"},
-    )
-    def stage_tables(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        with steps.plain_failures(context):
-            head = steps.deployment_of(context).store.head()
-            if not head:
-                raise PipelineError("The store is empty. Materialize the raw tables first.")
-            inputs = head.section(INPUTS)
-            yield from _materialized(context, inputs, metadata.of_staging(inputs))
+    def stage(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        head = steps.deployment_of(context).store.head()
+        if not head:
+            raise PipelineError("The store is empty. Materialize the raw tables first.")
+        inputs = head.section(INPUTS)
+        yield from _materialized(context, inputs, metadata.of_staging(inputs))
 
-    return stage_tables
+    return steps.step("stage_tables", stage, asset_specs.staging_specs())
 
 
 def rulebook_asset(index: PartitionedIndex) -> dg.AssetsDefinition:
     """Define the step that reads an index's rulebook as it now stands."""
 
-    @dg.multi_asset(
-        name=f"read_rulebook_{index.name}",
-        specs=[asset_specs.rulebook_spec(index, index.rulebook)],
-        backfill_policy=steps.ONE_RUN,
-        required_resource_keys={"folders"},
-    )
-    def read_rulebook(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
-        with steps.plain_failures(context):
-            deployment = steps.deployment_of(context)
-            rulebook = run_partition.read_rulebook(deployment, index.id)
-            return dg.MaterializeResult(
-                metadata=metadata.of_rulebook(rulebook),
-                data_version=dg.DataVersion(rulebook_version(rulebook)),
-            )
+    def read(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        rulebook = run_partition.read_rulebook(steps.deployment_of(context), index.id)
+        version = dg.DataVersion(rulebook_version(rulebook))
+        yield dg.MaterializeResult(metadata=metadata.of_rulebook(rulebook), data_version=version)
 
-    return read_rulebook
+    specs = [asset_specs.rulebook_spec(index, index.rulebook)]
+    return steps.step(f"read_rulebook_{index.name}", read, specs, can_subset=False)
 
 
 def broken_rulebook(index_id: str, why: str, number: int) -> dg.AssetsDefinition:

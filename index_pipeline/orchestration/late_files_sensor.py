@@ -12,8 +12,8 @@ from index_pipeline.orchestration.attempts import ATTEMPT_TAG, Tried
 from index_pipeline.orchestration.daily_job import job_name
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex, current_calendars
-from index_pipeline.orchestration.issued_files import days_to_issue
 from index_pipeline.pipeline.drafts.names import digest
+from index_pipeline.publish.daily_files import days_to_issue
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
 

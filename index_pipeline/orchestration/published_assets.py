@@ -7,71 +7,55 @@ import dagster as dg
 
 from index_pipeline.orchestration import asset_specs, checks, metadata, run_partition, steps
 from index_pipeline.orchestration.indices import PartitionedIndex
-from index_pipeline.orchestration.issued_files import days_to_issue, files_folder, issue
 from index_pipeline.orchestration.materializations import Lineage, handed_on, in_step
 from index_pipeline.orchestration.run_partition import Delivery, Request
+from index_pipeline.publish.daily_files import (
+    days_to_issue,
+    files_folder,
+    withheld_files,
+    write_days,
+)
 
 
 def levels_assets(index: PartitionedIndex) -> dg.AssetsDefinition:
     """Define the step that runs the level pass on the drafts, and commits its days at once."""
     committed = asset_specs.committed_assets(index)
 
-    @dg.multi_asset(
-        name=f"calculate_{index.name}",
-        specs=asset_specs.index_specs(index, committed),
-        check_specs=checks.index_check_specs(index, committed),
-        can_subset=True,
-        backfill_policy=steps.ONE_RUN,
-        required_resource_keys=steps.INDEX_RESOURCES,
-    )
     def calculate(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        with steps.plain_failures(context):
-            deployment = steps.deployment_of(context)
-            if not context.selected_asset_keys:
-                results = checks.index_results(deployment, index, committed)
-                yield from steps.selected_checks(context, results)
-                return
-            request = steps.request_of(context, index)
-            delivery = run_partition.deliver(request, context.log.info)
-            yield from _report_commit(context, index, delivery)
-            errors = delivery.outcome.errors
-            results = checks.index_results(deployment, index, committed, errors)
-            if not errors:
-                results = checks.without_blocking(results)  # what is open concerns a later day
-                keys = map(index.key, committed)
-                yield from (handed_on(key) for key in keys if key in context.selected_asset_keys)
-            yield from steps.selected_checks(context, results)
-            if errors and index.key("files") in steps.assets_in_run(context):
-                # Dagster starts no step after one that fails, and the earlier days are published.
-                yield from _issue_files(context, index, request, delivery)
-            steps.fail_on(errors)
+        request = steps.request_of(context, index)
+        delivery = run_partition.deliver(request, context.log.info)
+        yield from _report_commit(context, index, delivery)
+        errors = delivery.outcome.errors
+        results = checks.index_results(request.deployment, index, committed, errors)
+        if not errors:
+            results = checks.without_blocking(results)  # what is open concerns a later day
+            keys = map(index.key, committed)
+            yield from (handed_on(key) for key in keys if key in context.selected_asset_keys)
+        yield from steps.selected_checks(context, results)
+        if errors and index.key("files") in steps.assets_in_run(context):
+            # Dagster starts no step after one that fails, and the earlier days are published.
+            yield from _issue_files(context, index, request, delivery)
+        steps.fail_on(errors)
 
-    return calculate
+    return steps.index_step("calculate", calculate, index, committed)
 
 
 def files_asset(index: PartitionedIndex) -> dg.AssetsDefinition:
     """Define the step that writes the files of the days asked for, and of any that lack them."""
     committed = asset_specs.committed_assets(index)
 
-    @dg.multi_asset(
-        name=f"write_files_{index.name}",
-        specs=asset_specs.index_specs(index, ["files"]),
-        backfill_policy=steps.ONE_RUN,
-        required_resource_keys=steps.INDEX_RESOURCES,
-    )
-    def write_files(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        with steps.plain_failures(context):
-            request = steps.request_of(context, index)
-            if steps.assets_in_run(context).isdisjoint(map(index.key, committed)):
-                delivery = run_partition.deliver(request, context.log.info)
-                yield from _report_commit(context, index, delivery)
-            else:
-                delivery = run_partition.delivered_before(request)
-            yield from _issue_files(context, index, request, delivery)
-            steps.fail_on(delivery.outcome.errors)
-            yield handed_on(index.key("files"))
+    def write(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        request = steps.request_of(context, index)
+        if steps.assets_in_run(context).isdisjoint(map(index.key, committed)):
+            delivery = run_partition.deliver(request, context.log.info)
+            yield from _report_commit(context, index, delivery)
+        else:
+            delivery = run_partition.delivered_before(request)
+        yield from _issue_files(context, index, request, delivery)
+        steps.fail_on(delivery.outcome.errors)
+        yield handed_on(index.key("files"))
 
-    return write_files
+    return steps.index_step("write_files", write, index, ["files"], can_subset=False)
 
 
 def _report_commit(
@@ -98,7 +82,12 @@ def _issue_files(
     missed = [day for day in days_to_issue(store, delivery.stored) if day <= request.days[-1]]
     missed = sorted(set(missed) - set(delivery.days))
     # The days asked for come first, so that tonight's files do not wait for a backlog.
-    withheld = issue(store, delivery.stored, delivery.days) + issue(store, delivery.stored, missed)
+    withheld = [
+        f"{name} of {version.parent.name} is withheld: {why}"
+        for days in (delivery.days, missed)
+        for version in write_days(delivery.stored, days, files_folder(store))
+        for name, why in withheld_files(version).items()
+    ]
     for why in withheld:
         context.log.warning(why)
     days = sorted([*missed, *delivery.days])

@@ -21,34 +21,20 @@ def draft_assets(index: PartitionedIndex, step: DraftStep) -> dg.AssetsDefinitio
     """Define one of the steps that an operator can run to look at a review. None publishes."""
     assets = asset_specs.marts_of(index) if step is DraftStep.UNIVERSE else [str(step)]
 
-    @dg.multi_asset(
-        name=f"{_STEP_NAMES[step]}_{index.name}",
-        specs=asset_specs.index_specs(index, assets),
-        check_specs=checks.index_check_specs(index, assets),
-        can_subset=True,
-        backfill_policy=steps.ONE_RUN,
-        required_resource_keys=steps.INDEX_RESOURCES,
-    )
     def make_draft(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        with steps.plain_failures(context):
-            deployment = steps.deployment_of(context)
-            if not context.selected_asset_keys:
-                results = checks.index_results(deployment, index, assets)
-                yield from steps.selected_checks(context, results)
-                return
-            request = steps.request_of(context, index)
-            publishes = index.key("levels") in steps.assets_in_run(context)
-            drafted = run_partition.draft(request, step, publishes, context.log.info)
-            if not drafted.errors:
-                yield from _report(context, index, assets, drafted)
-            findings = [*drafted.errors, *drafted.preview.warnings]
-            results = checks.index_results(deployment, index, assets, findings, drafted.preview)
-            if not drafted.errors:
-                results = checks.without_blocking(results)  # the levels step judges what is open
-            yield from steps.selected_checks(context, results)
-            steps.fail_on(drafted.errors)
+        request = steps.request_of(context, index)
+        publishes = index.key("levels") in steps.assets_in_run(context)
+        drafted = run_partition.draft(request, step, publishes, context.log.info)
+        findings = [*drafted.errors, *drafted.preview.warnings]
+        if not drafted.errors:
+            yield from _report(context, index, assets, drafted)
+        results = checks.index_results(request.deployment, index, assets, findings, drafted.preview)
+        if not drafted.errors:
+            results = checks.without_blocking(results)  # the levels step judges what is open
+        yield from steps.selected_checks(context, results)
+        steps.fail_on(drafted.errors)
 
-    return make_draft
+    return steps.index_step(_STEP_NAMES[step], make_draft, index, assets)
 
 
 def _report(

@@ -12,7 +12,6 @@ from index_pipeline.common.progress import Progress
 from index_pipeline.engine.passes import last_day_of
 from index_pipeline.engine.start import Start, starts_from_holdings
 from index_pipeline.orchestration.deployment import Deployment
-from index_pipeline.orchestration.indices import published_days
 from index_pipeline.pipeline.calculate_index import (
     IndexOutcome,
     IndexRun,
@@ -28,6 +27,7 @@ from index_pipeline.pipeline.open_findings import open_findings
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.run import load
 from index_pipeline.pipeline.run_index import run_index
+from index_pipeline.publish.daily_files import published_days
 from index_pipeline.rulebooks.loader import available
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store import warehouse

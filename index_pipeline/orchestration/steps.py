@@ -1,25 +1,65 @@
-"""What the steps share: reading a run's request, and failing in the pipeline's own words."""
+"""What the steps share: their definition, reading a run's request, and failing in plain words."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import dagster as dg
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.finding import Finding, Severity, describe
-from index_pipeline.orchestration.asset_specs import assets_by_step
+from index_pipeline.orchestration.asset_specs import assets_by_step, index_specs
 from index_pipeline.orchestration.attempts import ATTEMPT_TAG, STOPPED_TAG
+from index_pipeline.orchestration.checks import index_check_specs, index_results
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.resources import configured_day
 from index_pipeline.orchestration.run_partition import Request
 
-# The unpartitioned assets have it too, or the command line refuses a range that includes them.
-ONE_RUN = dg.BackfillPolicy.single_run()
-INDEX_RESOURCES = {"folders", "new_index"}
-
 Context = dg.AssetExecutionContext | dg.OpExecutionContext
+Work = Callable[[dg.AssetExecutionContext], Iterator[Any]]
+
+
+def step(
+    name: str,
+    work: Work,
+    specs: Sequence[dg.AssetSpec],
+    check_specs: Sequence[dg.AssetCheckSpec] = (),
+    can_subset: bool = True,
+    resources: Collection[str] = ("folders",),
+) -> dg.AssetsDefinition:
+    """Define a step, which takes a range of days in one run and fails in the pipeline's words."""
+
+    @dg.multi_asset(
+        name=name,
+        specs=specs,
+        check_specs=check_specs,
+        can_subset=can_subset,
+        # Unpartitioned assets have it too, or the command line refuses a range that includes them.
+        backfill_policy=dg.BackfillPolicy.single_run(),
+        required_resource_keys=set(resources),
+    )
+    def run(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        with plain_failures(context):
+            yield from work(context)
+
+    return run
+
+
+def index_step(
+    verb: str, work: Work, index: PartitionedIndex, assets: list[str], can_subset: bool = True
+) -> dg.AssetsDefinition:
+    """Define a step for some of an index's assets. Asked only for their checks, it skips `work`."""
+
+    def work_or_check(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        if context.selected_asset_keys:
+            return work(context)
+        return selected_checks(context, index_results(deployment_of(context), index, assets))
+
+    specs, check_specs = index_specs(index, assets), index_check_specs(index, assets)
+    name, resources = f"{verb}_{index.name}", ("folders", "new_index")
+    return step(name, work_or_check, specs, check_specs, can_subset, resources)
 
 
 def deployment_of(context: Context) -> Deployment:

@@ -13,8 +13,7 @@ from dagster._core.definitions.asset_checks.asset_check_evaluation import (
 from index_pipeline.common.errors import RulebookError
 from index_pipeline.orchestration import asset_specs, attempts, checks, metadata, run_partition
 from index_pipeline.orchestration.deployment import Deployment
-from index_pipeline.orchestration.indices import PartitionedIndex, published_days
-from index_pipeline.orchestration.issued_files import days_to_issue
+from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.materializations import (
     Lineage,
     latest_event,
@@ -22,6 +21,7 @@ from index_pipeline.orchestration.materializations import (
     version_of,
 )
 from index_pipeline.pipeline.open_findings import index_ids
+from index_pipeline.publish.daily_files import days_to_issue, published_days
 from index_pipeline.store.manifests import INPUTS, Section
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex

@@ -11,7 +11,7 @@ import hashlib
 import json
 import shutil
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import groupby
 from pathlib import Path
@@ -68,6 +68,35 @@ def _basket_days(
     builder = DailyFileBuilder(history)
     for day in history.days:
         yield day, builder.on(day)
+
+
+def write_days(stored_index: StoredIndex, days: Collection[dt.date], out: Path) -> list[Path]:
+    """Do as `write_files` does, for those of these days that are published."""
+    versions = []
+    # Neighbouring days share one reading of the store.
+    for is_wanted, neighbours in groupby(published_days(stored_index), set(days).__contains__):
+        if is_wanted:
+            stretch = list(neighbours)
+            versions += write_files(stored_index, stretch[0], stretch[-1], out)
+    return versions
+
+
+def published_days(
+    stored_index: StoredIndex, first: dt.date = dt.date.min, last: dt.date = dt.date.max
+) -> list[dt.date]:
+    """List the days for which a stored index has levels."""
+    return sorted(stored_index.table("levels", first, last)["date"].unique().to_pylist())
+
+
+def files_folder(store: Store) -> Path:
+    """Give the store's own folder of daily files, which has a subfolder for each index."""
+    return store.root / "files"
+
+
+def days_to_issue(store: Store, stored_index: StoredIndex) -> list[dt.date]:
+    """List the published days whose files the store lacks, or that went out incomplete."""
+    out = files_folder(store)
+    return [day for day in published_days(stored_index) if needs_issuing(out, stored_index.id, day)]
 
 
 def needs_issuing(out: Path, index_id: str, day: dt.date) -> bool:
@@ -148,17 +177,10 @@ def _sha256(data: bytes) -> str:
 
 def reissue(store: Store, index_id: str, since: dt.date) -> int:
     """Renew the store's own files after a restatement from `since`. Returns how many days'."""
-    stored_index, out = StoredIndex.latest(store, index_id), store.root.absolute() / "files"
-    levels = stored_index.table("levels", since - _REACH_OF_A_RESTATEMENT)
-    days = sorted(set(levels["date"].to_pylist()))
-    before = {day: _newest_version(out / index_id / str(day)) for day in days}
-    after: set[Path] = set()
-    # Neighbouring days share one reading of the store.
-    for has_files, neighbours in groupby(days, lambda day: before[day] is not None):
-        if has_files:
-            stretch = list(neighbours)
-            after.update(write_files(stored_index, stretch[0], stretch[-1], out))
-    return len(after - set(before.values()))
+    stored_index, out = StoredIndex.latest(store, index_id), files_folder(store).absolute()
+    days = published_days(stored_index, since - _REACH_OF_A_RESTATEMENT)
+    before = {day: newest for day in days if (newest := _newest_version(out / index_id / str(day)))}
+    return len(set(write_days(stored_index, before, out)) - set(before.values()))
 
 
 def damaged_files(out: Path) -> list[str]:

@@ -27,6 +27,7 @@ from index_pipeline.engine.market.corporate_actions import CorporateAction
 from index_pipeline.engine.market.decisions import Decision
 from index_pipeline.engine.market.missing import keys_of
 from index_pipeline.engine.market.treatments import leaves_at_price, treatment_of
+from index_pipeline.rulebooks.rules import Rules
 
 _NOTICE = dt.timedelta(days=30)
 _IDENTITY = ("name", "ticker", "isin", "currency")
@@ -65,9 +66,10 @@ class DailyFileBuilder:
     def on(self, day: dt.date) -> DayTables:
         """Build one day's tables. A fault in what is to come costs only the files it is in."""
         history, variants = self._history, self._history.variants(day)
+        rules = self._stored_index.rulebook.rules_on(day)
         closing = {variant: history.closing(day, variant) for variant in variants}
         blocks: dict[str, list[Block]] = {
-            "levels": self._levels(day),
+            "levels": _columns([level_row(rules, history.levels[day, each]) for each in variants]),
             "closing_constituents": [
                 _positions(basket) | {"variant": variant} for variant, basket in closing.items()
             ],
@@ -93,20 +95,6 @@ class DailyFileBuilder:
             name: self._table(DAILY_FILES[name].arrow, day, own) for name, own in blocks.items()
         }
         return DayTables(tables, withheld)
-
-    def _levels(self, day: dt.date) -> list[Block]:
-        history, rules = self._history, self._stored_index.rulebook.rules_on(day)
-        identity = {
-            "currency": rules.currency,
-            "back_tested": rules.live_date is not None and day < rules.live_date,
-            "end_date": rules.end_date,
-        }
-        rows = []
-        for variant in history.variants(day):
-            base = rules.variants[variant]
-            codes = {"symbol": base.symbol, "isin": base.isin, "ric": base.ric}
-            rows.append(history.levels[day, variant] | identity | codes)
-        return _columns(rows)
 
     def _opening(self, day: dt.date) -> list[Block]:
         history = self._history
@@ -234,6 +222,19 @@ class DailyFileBuilder:
         if leaves_at_price(action, rules):
             return "leaves_at_amount"
         return rules.treatment_for(action.type) if action.type == ActionType.MERGER else "leaves"
+
+
+def level_row(rules: Rules, close: Row) -> Row:
+    """Add to a row of the table `levels` what its day's rules say of the index and the variant."""
+    base = rules.variants[close["variant"]]
+    return close | {
+        "currency": rules.currency,
+        "symbol": base.symbol,
+        "isin": base.isin,
+        "ric": base.ric,
+        "back_tested": rules.live_date is not None and close["date"] < rules.live_date,
+        "end_date": rules.end_date,
+    }
 
 
 def _positions(basket: Constituents) -> Block:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.schema.daily_files import DAILY_FILES
 from index_pipeline.common.schema.results import ACCRUALS, EXPOSURES
-from index_pipeline.publish.daily_rows import DayTables
+from index_pipeline.publish.daily_rows import DayTables, level_row
 from index_pipeline.store.stored_index import StoredIndex
 
 
@@ -25,18 +25,8 @@ def derived_days(
     owner = {"index_id": stored_index.id}
     for close in as_rows(stored_index.table("levels", first, last)):
         day = close["date"]
-        rules = stored_index.rulebook.rules_on(day)
-        base = rules.variants[close["variant"]]
-        identity = {
-            "currency": rules.currency,
-            "symbol": base.symbol,
-            "isin": base.isin,
-            "ric": base.ric,
-            "back_tested": rules.live_date is not None and day < rules.live_date,
-            "end_date": rules.end_date,
-        }
-        levels = pa.Table.from_pylist([owner | close | identity], DAILY_FILES["levels"].arrow)
-        tables = {"levels": levels}
+        level = owner | level_row(stored_index.rulebook.rules_on(day), close)
+        tables = {"levels": pa.Table.from_pylist([level], DAILY_FILES["levels"].arrow)}
         for table, by_day in records.items():
             schema = table.arrow.insert(0, pa.field("index_id", pa.string()))
             tables[table.name] = pa.Table.from_pylist([owner | row for row in by_day[day]], schema)
