@@ -1,11 +1,10 @@
 """Gathers all that an index's page shows."""
 
 import datetime as dt
-from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from index_pipeline.analysis.constituents import ConstituentHistory
-from index_pipeline.analysis.reconcile import LevelReconciliation
 from index_pipeline.analysis.reviews import effective_date_of
 from index_pipeline.analysis.turnover import Trades, trades_of
 from index_pipeline.common.errors import PipelineError
@@ -13,12 +12,13 @@ from index_pipeline.common.formatting import counted
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.pipeline.status import index_status, next_review_of
 from index_pipeline.publish.report import audit
-from index_pipeline.publish.report.members import Composition, composition, security_master_of
+from index_pipeline.publish.report.members import composition, security_master_of
 from index_pipeline.publish.report.official_gap import gaps_of
 from index_pipeline.publish.report.records import by_security
 from index_pipeline.publish.report.returns import LevelSeries, level_series_of
-from index_pipeline.publish.report.selection import SelectionSummary, selection_of
+from index_pipeline.publish.report.selection import selection_of
 from index_pipeline.rulebooks.describe import sections
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.variants import VariantBase
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -32,24 +32,39 @@ class Identity:
     end_date: dt.date | None = None
 
 
-@dataclass
-class LevelSheet(ABC):
-    """What the page of any index shows."""
+class LevelSheet:
+    """What the page of any index shows. Days are overdue as of `moment`; with None, none are.
 
-    id: str
-    name: str
-    description: str
-    currency: str
-    last_day: dt.date
-    level_series: list[LevelSeries]
-    reviews: list[Trades]  # oldest first
-    findings: audit.AuditFindings
-    restatements: list[audit.RestatementSummary]
+    `rules` are those of the last day, or None if the stored rulebook cannot be read here.
+    """
+
+    reviews: Sequence[Trades] = ()  # oldest first
     next_review: ReviewDates | None
-    rules: dict[str, list[str]]
-    overdue_days: int
-    identity: Identity
-    gaps: list[LevelReconciliation]  # to the official levels, by variant
+    last_review: dt.date | None  # its effective day
+    made_of: str  # in a few words
+    rules: dict[str, list[str]]  # in words, by section
+
+    def __init__(
+        self,
+        stored_index: StoredIndex,
+        rules: Rules | None,
+        findings: audit.AuditFindings,
+        moment: dt.datetime | None,
+    ) -> None:
+        document = stored_index.rulebook_document
+        self.id, self.last_day, self.findings = stored_index.id, stored_index.last_day, findings
+        self.currency: str = document["currency"]
+        self.name, self.description = document["name"], document.get("description", "")
+        self.identity = Identity()
+        if rules:
+            self.name, self.description = rules.name, rules.description
+            self.identity = Identity(rules.variants, rules.live_date, rules.end_date)
+        self.level_series = level_series_of(stored_index)
+        self.restatements = audit.restatements_of(stored_index)
+        self.gaps = gaps_of(stored_index)  # to the official levels, by variant
+        self.overdue_days = 0
+        if rules and moment:
+            self.overdue_days = index_status(stored_index.commit, self.id, moment).overdue_days
 
     @property
     def first_day(self) -> dt.date:
@@ -72,36 +87,31 @@ class LevelSheet(ABC):
         """The calendar years that have a return, newest first."""
         return sorted({year for series in self.level_series for year in series.years}, reverse=True)
 
-    @property
-    @abstractmethod
-    def made_of(self) -> str:
-        """What the index is made of, in a few words."""
 
-    @property
-    @abstractmethod
-    def last_review(self) -> dt.date | None:
-        """The effective day of the latest review, if the index has any."""
-
-
-@dataclass
 class Factsheet(LevelSheet):
     """Everything that the page of an index of securities shows."""
 
-    names: dict[str, str | None]  # of all securities
-    composition: Composition
-    trades: list[Trades]  # of the reviews, and between them
-    divisors: audit.DivisorLog
-    selection: SelectionSummary | None
-
-    @property
-    def made_of(self) -> str:
-        """What the index is made of, in a few words."""
-        return counted(len(self.composition.members), "member")
-
-    @property
-    def last_review(self) -> dt.date:
-        """The effective day of the latest review."""
-        return self.reviews[-1].effective_date
+    def __init__(
+        self, stored_index: StoredIndex, findings: audit.AuditFindings, moment: dt.datetime | None
+    ) -> None:
+        try:
+            rulebook = stored_index.rulebook
+            rules = rulebook.rules_on(stored_index.last_day)
+            self.rules = sections(rulebook.until(stored_index.last_day))
+        except PipelineError as error:
+            # As when its Python step is not installed here. The published figures need no rules.
+            rulebook, rules, self.rules = None, None, {"Not available": [str(error)]}
+        super().__init__(stored_index, rules, findings, moment)
+        self.trades = trades_of(stored_index)  # of the reviews, and between them
+        self.reviews = [each for each in self.trades if each.review]
+        self.last_review = self.reviews[-1].effective_date
+        self.next_review = _next_review(stored_index) if rulebook else None
+        self.selection = selection_of(stored_index, rulebook) if rulebook else None
+        master, review = security_master_of(stored_index), _behind_close(self.reviews, stored_index)
+        self.names = by_security(master, "name")  # of all securities
+        self.composition = composition(stored_index, self.lead.variant, master, review, rules)
+        self.made_of = counted(len(self.composition.members), "member")
+        self.divisors = audit.divisor_log(stored_index)
 
     @property
     def year_turnover(self) -> float | None:
@@ -110,52 +120,6 @@ class Factsheet(LevelSheet):
         if self.first_day > since:
             return None
         return sum(r.turnover or 0.0 for r in self.trades if r.effective_date > since)
-
-
-def factsheet(
-    stored_index: StoredIndex, findings: audit.AuditFindings, moment: dt.datetime | None
-) -> Factsheet:
-    """Gather an index's factsheet. Days are overdue as of `moment`; with None, none are."""
-    document, master = stored_index.rulebook_document, security_master_of(stored_index)
-    level_series, trades = level_series_of(stored_index), trades_of(stored_index)
-    reviews = [each for each in trades if each.review]
-    try:
-        rulebook = stored_index.rulebook
-        rules = rulebook.rules_on(stored_index.last_day)
-        wording = sections(rulebook.until(stored_index.last_day))
-    except PipelineError as error:
-        # As when its Python step is not installed here. The published figures need no rules.
-        rulebook, rules, wording = None, None, {"Not available": [str(error)]}
-    overdue_days = 0
-    if rulebook and moment:
-        overdue_days = index_status(stored_index.commit, stored_index.id, moment).overdue_days
-    return Factsheet(
-        id=stored_index.id,
-        name=rules.name if rules else document["name"],
-        description=rules.description if rules else document.get("description", ""),
-        currency=document["currency"],
-        last_day=stored_index.last_day,
-        names=by_security(master, "name"),
-        level_series=level_series,
-        composition=composition(
-            stored_index,
-            level_series[0].variant,
-            master,
-            _behind_close(reviews, stored_index),
-            rules,
-        ),
-        reviews=reviews,
-        trades=trades,
-        divisors=audit.divisor_log(stored_index),
-        findings=findings,
-        restatements=audit.restatements_of(stored_index),
-        selection=selection_of(stored_index, rulebook) if rulebook else None,
-        next_review=_next_review(stored_index) if rulebook else None,
-        rules=wording,
-        overdue_days=overdue_days,
-        identity=Identity(rules.variants, rules.live_date, rules.end_date) if rules else Identity(),
-        gaps=gaps_of(stored_index),
-    )
 
 
 def _next_review(stored_index: StoredIndex) -> ReviewDates | None:

@@ -17,8 +17,8 @@ from index_pipeline.pipeline.prove import prove_stored
 from index_pipeline.pipeline.refused_load import refused_load
 from index_pipeline.publish.report import charts, formats
 from index_pipeline.publish.report.audit import findings_of
-from index_pipeline.publish.report.derived import DerivedSheet, derived_sheet
-from index_pipeline.publish.report.factsheet import LevelSheet, factsheet
+from index_pipeline.publish.report.derived import DerivedSheet
+from index_pipeline.publish.report.factsheet import Factsheet, LevelSheet
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -53,7 +53,7 @@ def write_report(
 
     def sheet_of(index_id: str) -> LevelSheet:
         stored_index = StoredIndex(commit, index_id)
-        gather = derived_sheet if stored_index.is_derived else factsheet
+        gather = DerivedSheet if stored_index.is_derived else Factsheet
         return gather(stored_index, findings[index_id], overdue_as_of)
 
     sheets = []
