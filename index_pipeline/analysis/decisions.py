@@ -1,7 +1,6 @@
 """What became of the committee's decisions, from the records of the days on which they applied."""
 
 import datetime as dt
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pyarrow.compute as pc
@@ -30,12 +29,8 @@ class DecisionOutcome:
     outcome: str
 
 
-def outcomes_of(stored_index: StoredIndex, decisions: Iterable[Decision]) -> list[DecisionOutcome]:
-    """Look up what each of these decisions changed, or why it changed nothing."""
-    return [_outcome_of(stored_index, decision) for decision in decisions]
-
-
-def _outcome_of(stored_index: StoredIndex, decision: Decision) -> DecisionOutcome:
+def outcome_of(stored_index: StoredIndex, decision: Decision) -> DecisionOutcome:
+    """Look up what a decision changed, or why it changed nothing."""
     calendar = stored_index.market.calendars[stored_index.rulebook.latest_rules.calendar]
     day = calendar.on_or_after(decision.date)
     concerned = list(filter(None, [decision.security_id, decision.other_security_id]))

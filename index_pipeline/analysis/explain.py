@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import ConstituentHistory, Contribution, Row
-from index_pipeline.analysis.decisions import DecisionOutcome, outcomes_of
+from index_pipeline.analysis.decisions import DecisionOutcome, outcome_of
 from index_pipeline.analysis.explain_derived import DerivedExplanation, explain_derived_day
 from index_pipeline.analysis.move import move_between
 from index_pipeline.analysis.reviews import DatedReview, reviews_of
@@ -98,7 +98,7 @@ def explain_day(
     stored_index.holdings(day, variant)  # raises for a day or variant that is not published
     history, variant = ConstituentHistory(stored_index, day, day), stored_index.variant(variant)
     before, level = history.before(day), history.levels[day, variant]
-    previous = history.levels.get((before or day, variant)) if before else None
+    previous = history.levels.get((before, variant)) if before else None
     contributions = history.contributions(day, variant)
 
     def changes(table: str) -> list[Row]:
@@ -127,7 +127,7 @@ def explain_day(
         contributions=contributions,
         share_changes=changes("share_changes"),
         divisor_changes=changes("divisor_changes"),
-        decisions=outcomes_of(stored_index, [d for d in decisions if since <= d.date <= day]),
+        decisions=[outcome_of(stored_index, d) for d in decisions if since <= d.date <= day],
         not_yet_traded=history.not_yet_traded(day),
     )
 
@@ -151,7 +151,7 @@ def explain_security(
     since = min([day, *(review.effective_date for review in reviews[:1])])
     changes = stored_index.table("share_changes", since, day)
     decisions = [
-        decision
+        outcome_of(stored_index, decision)
         for decision in stored_index.market.committee(stored_index.id).decisions
         if decision.date <= day
         and security_id in (decision.security_id, decision.other_security_id)
@@ -170,7 +170,7 @@ def explain_security(
             for row in as_rows(changes.filter(pc.equal(changes["security_id"], security_id)))
             if row["variant"] == variant and (row["date"] > since or row["moment"] == Moment.CLOSE)
         ],
-        decisions=outcomes_of(stored_index, decisions),
+        decisions=decisions,
         not_yet_traded=security_id in history.not_yet_traded(held_on),
     )
 
@@ -220,11 +220,11 @@ def _in_review(
         return as_rows(rows.drop_columns(["review", "security_id"]))
 
     fixed = review.fixing_date <= day
-    selection = own("selections")
-    weight = own("weights") if fixed else []
+    selection: Row = next(iter(own("selections")), {})
+    weight = next(iter(own("weights")), None) if fixed else None
     has_selection = bool(selection) or len(stored_index.of_review("selections", review.review)) > 0
     if has_selection:
-        status = selection[0]["status"] if selection else NOT_LISTED
+        status = selection.get("status", NOT_LISTED)
     else:
         status = SelectionStatus.PICKED if weight else SelectionStatus.OUT
     return ReviewExplanation(
@@ -232,12 +232,12 @@ def _in_review(
         in_effect=_is_in_effect(review, day, stored_index),
         has_selection=has_selection,
         status=status,
-        decided_by=selection[0]["decided_by"] if selection else None,
-        rank=selection[0]["rank"] if selection else None,
-        incumbent=selection[0]["incumbent"] if selection else None,
+        decided_by=selection.get("decided_by"),
+        rank=selection.get("rank"),
+        incumbent=selection.get("incumbent"),
         rules=own("screens"),
         fixed=fixed,
-        weight=weight[0] if weight else None,
+        weight=weight,
         weight_steps=own("weight_steps") if fixed else [],
         frozen_changes=[row for row in own("frozen_changes") if row["date"] <= day],
     )

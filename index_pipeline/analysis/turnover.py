@@ -109,10 +109,8 @@ def trades_in(tables: Mapping[str, pa.Table]) -> list[Trades]:
         turnover = one_way(
             *(np.array([side.get(each, 0.0) for each in everyone]) for side in (before, values))
         )
-        added, deleted = (
-            sorted(values.keys() - before.keys()),
-            sorted(before.keys() - values.keys()),
-        )
+        added = sorted(values.keys() - before.keys())
+        deleted = sorted(before.keys() - values.keys())
         day = cast(dt.date, close.item())
         # A review may have been held between two of a day's trades.
         if earlier := found.get((name, day)):

@@ -48,26 +48,9 @@ from index_pipeline.pipeline.review_calendar import review_calendar
 from index_pipeline.pipeline.run import run_indices, summary
 from index_pipeline.pipeline.status import STATUS_COLUMNS, index_statuses
 from index_pipeline.publish.restatements import LEVEL_COLUMNS, finish_restatements
-from index_pipeline.rulebooks.plugins import register_step
+from index_pipeline.rulebooks.plugins import register_step as register_step
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex, levels_as_of
-
-__all__ = [
-    "backtest",
-    "calendar",
-    "check",
-    "explain",
-    "holdings",
-    "levels",
-    "reconcile",
-    "register_step",
-    "report",
-    "restate",
-    "reviews",
-    "run",
-    "simulate",
-    "status",
-]
 
 Official: TypeAlias = Folder | pd.Series | pd.DataFrame
 

@@ -66,7 +66,7 @@ output_format = click.option(
 )
 
 
-def indices(default: str) -> Any:
+def indices(default: str = "every index that the data suit") -> Any:
     """Make the repeatable --index option. `default` says what happens without it."""
     return click.option(
         "--index",
@@ -78,9 +78,6 @@ def indices(default: str) -> Any:
 
 
 reason = click.option("--reason", required=True, help="Why. It is recorded with user and time.")
-
-
-ALL_INDICES_HELP = "every index that the data suit"
 
 
 WRITABLE_FOLDER = click.Path(file_okay=False, path_type=Path)

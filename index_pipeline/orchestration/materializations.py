@@ -16,6 +16,7 @@ from dagster._core.definitions.source_asset import SYSTEM_METADATA_KEY_SOURCE_AS
 from dagster._core.events import DagsterEventBatchMetadata, StepMaterializationData
 from dagster._core.instance.utils import RUNLESS_JOB_NAME, RUNLESS_RUN_ID
 
+from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.orchestration import asset_specs, versions
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.metadata import Metadata
@@ -39,8 +40,7 @@ class Lineage:
         self._index = index
         specs = [*asset_specs.raw_specs(), *asset_specs.staging_specs()]
         sources = {
-            spec.key: versions.table_version(inputs, spec.key.path[-1])
-            for spec in asset_specs.raw_specs()
+            asset_specs.raw_key(name): versions.table_version(inputs, name) for name in INPUT_TABLES
         }
         if index and rulebook:
             specs += [asset_specs.rulebook_spec(index, rulebook), *asset_specs.index_specs(index)]

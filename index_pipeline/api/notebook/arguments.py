@@ -76,7 +76,8 @@ def as_location(name: str, value: object, wanted: str, hint: str = "") -> str:
 
 def as_data_folder(value: object) -> Path:
     """Read the argument `data` of a function that publishes, and so needs files."""
-    hint = "`backtest`, `simulate` and `check` take DataFrames." if _is_in_memory(value) else ""
+    is_in_memory = isinstance(value, Mapping | pd.DataFrame)
+    hint = "`backtest`, `simulate` and `check` take DataFrames." if is_in_memory else ""
     return as_path("data", value, "a data folder's path", hint)
 
 
@@ -158,7 +159,3 @@ def as_whole_number(name: str, value: object, least: int = 0, most: int | None =
     if most is not None and value > most:
         raise wrong_argument(name, f"{most} or less", value)
     return int(value)
-
-
-def _is_in_memory(value: object) -> bool:
-    return isinstance(value, Mapping | pd.DataFrame)

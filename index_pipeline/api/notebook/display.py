@@ -76,11 +76,8 @@ def _remarks(result: "Backtest") -> list[str]:
     if result.turnover.empty:
         return result.notes
     held = result.turnover[result.turnover["kind"] != BETWEEN_REVIEWS]
-    reviews, members = (
-        counted(len(held), "review"),
-        counted(int(held["members"].iloc[-1]), "member"),
-    )
-    remark = f"{reviews}; the last has {members}."
+    members = counted(int(held["members"].iloc[-1]), "member")
+    remark = f"{counted(len(held), 'review')}; the last has {members}."
     turnover = held["turnover"].dropna()
     if len(turnover):
         remark += f" A review turns over {turnover.mean():.1%} on average, one way."

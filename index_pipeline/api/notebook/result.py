@@ -86,7 +86,7 @@ def backtest_of(run: TrialRun) -> Backtest:
     levels = frame_of(levels_as_of(run.store, run.index_id))
     reviews, turnover = frame_of_rows([], REVIEW_COLUMNS), frame_of_rows([], _TURNOVER_COLUMNS)
     notes = list(run.notes)
-    if "of" not in stored_index.rulebook_document:  # else it is made of levels, and has no members
+    if not stored_index.is_derived:
         reviews = frame_of(stored_index.reviews())
         turnover = frame_of_rows(map(vars, trades_of(stored_index)), _TURNOVER_COLUMNS)
         notes += _notes_on_decisions(stored_index)

@@ -6,7 +6,6 @@ from pathlib import Path
 import click
 
 from index_pipeline.cli import main, options
-from index_pipeline.cli.options import ALL_INDICES_HELP
 from index_pipeline.cli.output import echo_stderr, show
 from index_pipeline.common.findings.display import outside_line, split_by_reach
 from index_pipeline.common.findings.finding import (
@@ -25,7 +24,7 @@ _MOST_WARNINGS = 3
 
 @main.command()
 @options.data
-@options.indices(ALL_INDICES_HELP)
+@options.indices()
 @click.option("--start", type=options.Day(), help="The first day of the trial calculation.")
 @click.option("--store", type=options.FOLDER, help="Leave out the findings accepted in this store.")
 @click.option("--all", "show_all", is_flag=True, help="List every warning, of non-members too.")

@@ -4,13 +4,12 @@ from pathlib import Path
 
 import click
 
-from index_pipeline.cli import main
-from index_pipeline.cli.options import WRITABLE_FOLDER
+from index_pipeline.cli import main, options
 from index_pipeline.cli.terminal import quoted_for_shell
 
 
 @main.command()
-@click.argument("folder", metavar="DIR", type=WRITABLE_FOLDER)
+@click.argument("folder", metavar="DIR", type=options.FOLDER)
 def init(folder: Path) -> None:
     """Start a data folder: empty tables, a settings file and a first rulebook.
 

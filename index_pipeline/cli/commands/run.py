@@ -7,14 +7,13 @@ from pathlib import Path
 import click
 
 from index_pipeline.cli import main, options
-from index_pipeline.cli.options import ALL_INDICES_HELP
 from index_pipeline.cli.output import echo_stderr, show_run_summary
 
 
 @main.command()
 @options.data
 @options.store
-@options.indices(ALL_INDICES_HELP)
+@options.indices()
 @click.option(
     "--start",
     type=options.Day(),

@@ -55,15 +55,12 @@ def preview(
     if stored and kind.calendar.after(stored.last_day) > end:
         return Preview()
 
+    plan = plan_next_days(rulebook, market, stored.state, end) if stored else None
     if step is DraftStep.UNIVERSE:
-        if stored:
-            plan = plan_next_days(rulebook, market, stored.state, end)
-        else:
-            plan = first_plan(rulebook, market, beginning, end)
+        plan = plan or _first_plan(rulebook, market, beginning, end)
         return Preview(_days_of(plan), passes.measure(plan).tables)
 
-    if stored:
-        plan = plan_next_days(rulebook, market, stored.state, end)
+    if plan:
         selection = passes.select(plan, {})
     else:
         plan, selection = select_from_start(rulebook, market, beginning, end, passes=passes)
@@ -84,7 +81,7 @@ def covers_base_date(rulebook: Rulebook, market: MarketData) -> bool:
         return False
     base_date = market.calendars[rulebook.latest_rules.calendar].on_or_after(rulebook.base_date)
     try:
-        plan = first_plan(rulebook, market, Start(), base_date)
+        plan = _first_plan(rulebook, market, Start(), base_date)
     except TooEarly:
         return False
     return plan.state.levels.first_day == base_date
@@ -100,7 +97,7 @@ class _StopAtPlan(Passes):
         raise _Planned(plan)
 
 
-def first_plan(rulebook: Rulebook, market: MarketData, start: Start, end: dt.date) -> Plan:
+def _first_plan(rulebook: Rulebook, market: MarketData, start: Start, end: dt.date) -> Plan:
     """Give the plan that a new index tries first, without selecting. Nearly always it holds."""
     try:
         plan, _ = select_from_start(rulebook, market, start, end, passes=_StopAtPlan())

@@ -51,9 +51,7 @@ def _series(name: str, series: LevelSeries) -> dict[str, Any]:
 
 def _starts(level_series: list[LevelSeries]) -> dict[str, str]:
     """The tables' periods that are shorter than the history."""
-    first, latest = (
-        min(t.first_day for t in level_series),
-        max(level_series, key=lambda t: t.last_day),
-    )
+    first = min(series.first_day for series in level_series)
+    latest = max(level_series, key=lambda series: series.last_day)
     starts = {period: day for period, day in latest.starts.items() if period != "start"}
     return {period: day.isoformat() for period, day in starts.items() if day > first}
