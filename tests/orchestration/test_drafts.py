@@ -89,7 +89,11 @@ SOUND = {
         ({}, None),
         ({"security_id": ["ASH", "ASH"]}, "ASH, 2024-02-29: the universe has 2 rows"),
         ({"security_id": ["ASH", None]}, "security_id must not be blank"),
-        ({"market_cap": [5.0, -1.0]}, "BAY, 2024-02-29: the universe's market_cap must be above"),
+        ({"market_cap": [5.0, 0.0]}, None),  # a close can round to zero
+        (
+            {"market_cap": [5.0, -1.0]},
+            "BAY, 2024-02-29: the universe's market_cap must not be negative",
+        ),
         ({"market_cap": [float("inf"), 1.0]}, "market_cap must be a finite number, but is inf"),
         ({"sector": [1.0, 2.0]}, "sector must be of the kind text"),
         ({"sector": None}, "sector is missing"),
