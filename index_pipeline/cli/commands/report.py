@@ -18,5 +18,4 @@ def report(store: Path, out: Path) -> None:
     from index_pipeline.publish.report import write_report
     from index_pipeline.store.store import Store
 
-    source = Store(store)
-    click.echo(write_report(source, out, fictional=(source.root / "demo-data").is_dir()))
+    click.echo(write_report(Store(store), out))

@@ -19,7 +19,7 @@ class DerivedSheet(LevelSheet):
     ) -> None:
         rules = stored_index.rulebook.rules_on(stored_index.last_day)
         super().__init__(stored_index, rules, findings, moment)
-        self.rules = sections(stored_index.rulebook)
+        self.rules = sections(stored_index.rulebook.until(stored_index.last_day))
         resets = [row["date"] for row in as_rows(stored_index.table("accruals")) if row["reset"]]
         # Without months, the exposures are set at every close.
         self.last_review = resets[-1] if rules.reviews.months else None

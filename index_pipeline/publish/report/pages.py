@@ -29,8 +29,9 @@ def write_report(
     """Report the store's latest commit, and return the overview page.
 
     Days are overdue as of `moment`, by default now. A fictional market gets no new days, so none
-    of its indices is overdue.
+    of its indices is overdue. The demo's store is known to be of one.
     """
+    fictional = fictional or (store.root / "demo-data").is_dir()
     moment = moment or dt.datetime.now(dt.UTC)
     overdue_as_of = None if fictional else moment
     commit, files = store.latest(), _assets()
