@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from index_pipeline.rulebooks.actions import Actions
 
@@ -35,8 +36,7 @@ class LevelRules:
         return next(rules for rules in reversed(self.action_rules) if rules.since <= day)
 
 
-@dataclass(frozen=True)
-class LastWeight:
+class LastWeight(NamedTuple):
     """The weight that a former member had at its last close before its exit."""
 
     exited_on: dt.date

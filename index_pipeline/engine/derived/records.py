@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from pydantic_core import to_jsonable_python
 
 from index_pipeline.common.rounding import rounded
 from index_pipeline.common.schema.results import ACCRUALS, EXPOSURES, LEVELS
@@ -91,7 +92,7 @@ class DerivedCalculation:
 
     def stored_state(self) -> dict[str, Any]:
         """Write the state as the store keeps it."""
-        return self.state.to_json()
+        return to_jsonable_python(self.state)
 
     def tables(self) -> dict[str, pa.Table]:
         """Give every table. A derived index has only daily ones."""

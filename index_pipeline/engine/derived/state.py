@@ -1,9 +1,7 @@
-"""All that a derived index's close hands to the next day, and its JSON form in the store."""
+"""All that a derived index's close hands to the next day. Its fields are the store's keys."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, Self
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -24,19 +22,3 @@ class DerivedState:
     parent_values: dict[str, float]  # each parent's level in the index currency
     exposures: dict[str, float]  # for the step to the next day
     risk: RiskState | None
-
-    @classmethod
-    def from_json(cls, document: Mapping[str, Any]) -> Self:
-        """Read what `to_json` wrote."""
-        return cls(
-            first_day=dt.date.fromisoformat(document["first_day"]),
-            day=dt.date.fromisoformat(document["day"]),
-            level=document["level"],
-            parent_values=document["parent_values"],
-            exposures=document["exposures"],
-            risk=RiskState(**document["risk"]) if document["risk"] else None,
-        )
-
-    def to_json(self) -> dict[str, Any]:
-        """Write the state as the store keeps it."""
-        return asdict(self) | {"first_day": self.first_day.isoformat(), "day": self.day.isoformat()}

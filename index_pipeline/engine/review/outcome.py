@@ -7,6 +7,7 @@ from typing import Any
 
 import pydantic_core
 
+from index_pipeline.common.plain_data import read_as
 from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.engine.review.schedule import ReviewDates
@@ -88,33 +89,6 @@ class Sizing:
         return replace(self, peers=sorted({*self.peers, *security_ids})) if self.peers else self
 
 
-def sizing_to_json(sizing: Sizing) -> dict[str, Any]:
-    """Write a sizing as plain data."""
-    return pydantic_core.to_jsonable_python(sizing)
-
-
-def sizing_from_json(document: dict[str, Any] | None) -> Sizing | None:
-    """Read what `sizing_to_json` wrote, if anything."""
-    if document is None:
-        return None
-    members = {
-        security_id: MemberSizing(
-            each["shares_per_unit"],
-            each["units"],
-            each["values"],
-            dt.date.fromisoformat(each["set_on"]),
-        )
-        for security_id, each in document["members"].items()
-    }
-    return Sizing(
-        document["shares_per_unit"],
-        members,
-        document["review"],
-        dt.date.fromisoformat(document["classified_on"]),
-        document["peers"],
-    )
-
-
 @dataclass(frozen=True)
 class KeptReview:
     """A published review that a restatement leaves as it was, since funds have traded on it."""
@@ -137,11 +111,11 @@ def days_read_for_weights(
 
 
 def review_to_json(review: Review) -> dict[str, Any]:
-    """Write a selection's outcome with the keys that the store has for it."""
+    """Give a selection's outcome under the keys that the store has for it."""
     return {
-        "kind": str(review.kind),
-        "dates": {name: str(value) for name, value in vars(review.dates).items()},
-        "classified_on": str(review.classified_on),
+        "kind": review.kind,
+        "dates": review.dates,
+        "classified_on": review.classified_on,
         "incumbents": review.incumbents,
         "picks": review.picks,
         "reserve": review.reserve,
@@ -150,19 +124,8 @@ def review_to_json(review: Review) -> dict[str, Any]:
 
 
 def review_from_json(document: dict[str, Any]) -> Review:
-    """Read what `review_to_json` wrote."""
-    dates = dict(document["dates"])
-    review_id = dates.pop("review")
-    days = {name: dt.date.fromisoformat(day) for name, day in dates.items()}
-    return Review(
-        ReviewKind(document["kind"]),
-        ReviewDates(review_id, **days),
-        dt.date.fromisoformat(document["classified_on"]),
-        document["incumbents"],
-        document["picks"],
-        document["reserve"],
-        document["found"],
-    )
+    """Read what `review_to_json` gave, among other keys. It has nothing of the fixing."""
+    return read_as(Review, document | {"eligible_counts": document["found"], "dropped": []})
 
 
 def outcome_text(review: Review) -> str:
@@ -179,5 +142,5 @@ def with_shares_at_fixing(outcome: str, shares: dict[str, float], sizing: Sizing
 def kept_review_from(outcome: str, fixing_prices: dict[str, float]) -> KeptReview:
     """Read the `outcome` column of a published review."""
     document = pydantic_core.from_json(outcome)
-    sizing = sizing_from_json(document.get("sizing"))
+    sizing = read_as(Sizing, document["sizing"]) if document.get("sizing") else None
     return KeptReview(review_from_json(document), document["fixed"], fixing_prices, sizing)

@@ -12,6 +12,7 @@ from index_pipeline.common.arrow import concat
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.plain_data import read_as
 from index_pipeline.common.schema.results import DERIVED_TABLES
 from index_pipeline.engine.derived.levels import derive_from_start, derive_next_days
 from index_pipeline.engine.derived.records import DerivedCalculation
@@ -63,7 +64,7 @@ class Derived(Kind[DerivedCalculation]):
     def next_days(
         self, state: State, end: dt.date, passes: Passes = IN_MEMORY
     ) -> DerivedCalculation:
-        return derive_next_days(self._sources, DerivedState.from_json(state), end)
+        return derive_next_days(self._sources, read_as(DerivedState, state), end)
 
     def assess(
         self,
