@@ -191,25 +191,21 @@ def _conflict(rivals: pa.Table, at: int, spec: Table) -> Finding:
     column = next(name for name in _value_columns(rivals) if earlier[name] != row[name])
     key = ", ".join(name for name in spec.key if row.get(name) is not None)
     other = f"row {earlier['source_row']} has {earlier[column]}"
-    return MarketCode.CONFLICTING_ROWS.finding(
+    return MarketCode.CONFLICTING_ROWS.at_row(
+        row,
         f"has {row[column]}, but {other} for the same {key}",
         "Keep one of the rows. A correction goes into a file whose name sorts later.",
-        security_id=row.get("security_id"),
-        date=row[spec.date],
-        file=row["source_file"],
-        row=row["source_row"],
+        date=spec.date or "",
         column=column,
     )
 
 
 def _unclear_spin_off(row: Row, children: list[str | None]) -> Finding:
-    return MarketCode.CONFLICTING_ROWS.finding(
+    return MarketCode.CONFLICTING_ROWS.at_row(
+        row,
         f"is blank, and earlier files have spin-offs of {' and '.join(map(str, children))} on "
         "this day, so it is not clear which of them this row corrects",
         "Name the child, or give all of the day's spin-offs in this file.",
-        security_id=row["security_id"],
-        date=row["ex_date"],
-        file=row["source_file"],
-        row=row["source_row"],
+        date="ex_date",
         column=_CHILD,
     )

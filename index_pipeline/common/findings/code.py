@@ -1,9 +1,10 @@
 """How a finding's code is declared."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Self
+from typing import Any, Self
 
 from index_pipeline.common.findings.finding import Finding, Severity
 
@@ -42,6 +43,14 @@ class FindingCode(StrEnum):
         code._value_ = name
         [code.definition] = definition
         return code
+
+    def at_row(
+        self, row: Mapping[str, Any], message: str, remedy: str, date: str = "date", **more: Any
+    ) -> Finding:
+        """Report a stored input row, with its place in the user's file. `date` names a column."""
+        subject = {"security_id": row.get("security_id"), "date": row[date]}
+        place = {"file": row["source_file"], "row": row["source_row"]}
+        return self.finding(message, remedy, **subject, **place, **more)
 
     def finding(
         self,

@@ -172,12 +172,4 @@ def _volatility(risk: RiskState | None) -> float | None:
 
 
 def _exposure_record(name: str, close: ParentClose, state: DerivedState) -> ExposureRecord:
-    return ExposureRecord(
-        date=state.day,
-        parent=name,
-        parent_level=close.level,
-        level_date=close.level_date,
-        fx=close.fx,
-        fx_date=close.fx_date,
-        next_exposure=state.exposures[name],
-    )
+    return ExposureRecord(state.day, name, *close, next_exposure=state.exposures[name])

@@ -3,8 +3,11 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
+from index_pipeline.common.findings.code import FindingCode
+from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.terms import DecisionType
 
 
@@ -21,6 +24,11 @@ class Decision(NamedTuple):
     file: str
     row: int
     weight: float | None = None  # for add
+
+    def fault(self, code: FindingCode, message: str, remedy: str) -> Finding:
+        """Report something about this decision, with its place in the user's file."""
+        finding = code.finding(message, remedy, security_id=self.security_id, date=self.date)
+        return replace(finding, file=self.file, row=self.row)
 
 
 class Committee:

@@ -82,14 +82,4 @@ def _read_set(rows: pa.Table, market: MarketData) -> GivenHoldings:
 
 
 def _faults(rows: pa.Table, message: str, remedy: str) -> list[Finding]:
-    return [
-        CalculationCode.BAD_CONSTITUENTS.finding(
-            message,
-            remedy,
-            security_id=row["security_id"],
-            date=row["date"],
-            file=row["source_file"],
-            row=row["source_row"],
-        )
-        for row in as_rows(rows)
-    ]
+    return [CalculationCode.BAD_CONSTITUENTS.at_row(row, message, remedy) for row in as_rows(rows)]

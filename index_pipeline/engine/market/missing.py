@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -58,16 +59,9 @@ def _cannot_take_in(
     security_id: str | None, event: CorporateAction | Decision, code: CalculationCode, why: str
 ) -> DataError:
     column = "security_id" if security_id == event.security_id else "other_security_id"
-    finding = code.finding(
-        f"the index must take in {security_id}, which {why}",
-        f"Correct {column}, or add that security with its prices.",
-        security_id=event.security_id,
-        date=event.date,
-        file=event.file,
-        row=event.row,
-        column=column,
-    )
-    return DataError([finding])
+    message = f"the index must take in {security_id}, which {why}"
+    remedy = f"Correct {column}, or add that security with its prices."
+    return DataError([replace(event.fault(code, message, remedy), column=column)])
 
 
 def require_quotes(

@@ -72,6 +72,13 @@ class SecurityMaster:
         values = self.table[column].fill_null("").combine_chunks().dictionary_encode()
         return values.dictionary.to_pylist(), values.indices.to_numpy()
 
+    def labels_on(
+        self, column: str, keys: np.ndarray, days: np.ndarray | np.datetime64
+    ) -> tuple[list[str], np.ndarray]:
+        """Do as `labels`, but give the place of each security's value on each day."""
+        values, places = self.labels(column)
+        return values, places[self.rows(keys, days)]
+
     def text(self, column: str, security_key: int, day: np.datetime64) -> str:
         """Look up one security's value of a text column on a day, '' where it is blank."""
         values, places = self.labels(column)

@@ -17,7 +17,7 @@ from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.schema.table import Kind
 from index_pipeline.engine.review.arithmetic import calculated
-from index_pipeline.engine.review.price_history import PriceHistory
+from index_pipeline.engine.review.price_history import PastPrices
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.rulebooks import text_values
 from index_pipeline.rulebooks.columns import DerivedColumn
@@ -70,7 +70,7 @@ class ReviewData(Protocol):
     def of_keys(self, keys: np.ndarray) -> "Candidates":
         """Give other candidates of the same day."""
 
-    def price_history(self) -> PriceHistory:
+    def price_history(self) -> PastPrices:
         """Give the prices up to the selection day."""
 
     def no_rate(self, security_key: int) -> Finding:

@@ -10,7 +10,7 @@ from index_pipeline.common.findings.finding import Finding
 from index_pipeline.engine.market.missing import no_rate
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.candidates import Candidates, positions_of
-from index_pipeline.engine.review.price_history import PriceHistory
+from index_pipeline.engine.review.price_history import PastPrices
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.engine.review.screening import Screening, overrides_on
 from index_pipeline.rulebooks.rules import Rules
@@ -67,9 +67,9 @@ class _ReviewData:
     def of_keys(self, keys: np.ndarray) -> Candidates:
         return candidates_of(self.universe, self.day, self.rules, self.dates, self.incumbents, keys)
 
-    def price_history(self) -> PriceHistory:
+    def price_history(self) -> PastPrices:
         last_close = self.day.priced_on or self.dates.selection_date
-        return PriceHistory(last_close, self.rules, self.universe.quotes.market)
+        return PastPrices(last_close, self.rules, self.universe.quotes.market)
 
     def no_rate(self, security_key: int) -> Finding:
         return no_rate(security_key, self.day.last_close, self.universe.quotes)

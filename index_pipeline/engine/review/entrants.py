@@ -1,10 +1,12 @@
 """What a statistic or a pick ranks and counts: listings, or with a `level`, companies."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from index_pipeline.engine.market.security_master import SecurityMaster
 from index_pipeline.engine.review.candidates import Candidates
 from index_pipeline.rulebooks.field_types import SortKey
 
@@ -54,13 +56,23 @@ class Entrants:
 
 
 def company_numbers(candidates: Candidates, level: str) -> np.ndarray:
-    """Give each candidate a number that its company's listings share. A blank stands alone."""
-    numbers, names = candidates.groups(level)
-    return np.where(numbers >= 0, numbers, len(names) + np.arange(len(candidates)))
+    """Give each candidate a number that the listings with its value of `level` share."""
+    places, _ = candidates.groups(level)
+    return _alone_where_blank(places, places < 0)
+
+
+def issuer_numbers(securities: SecurityMaster, keys: np.ndarray, day: dt.date) -> np.ndarray:
+    """Do the same by the master's `issuer_id`, which candidates have only if a rule reads it."""
+    issuers, places = securities.labels_on("issuer_id", keys, np.datetime64(day))
+    return _alone_where_blank(places, np.array(issuers)[places] == "")
+
+
+def _alone_where_blank(places: np.ndarray, is_blank: np.ndarray) -> np.ndarray:
+    return np.where(is_blank, -1 - np.arange(len(places)), places)
 
 
 def entrants_among(candidates: Candidates, rows: np.ndarray, level: str | None) -> Entrants:
-    """Group `rows`, which are in order, by their value of the column `level`, if there is one."""
+    """Group `rows`, in order of id, by their value of the column `level`, if there is one."""
     if not level:
         return Entrants(candidates, level, rows, np.arange(len(rows)), rows)
     companies = company_numbers(candidates, level)[rows]

@@ -30,7 +30,7 @@ _RETURNS_A_YEAR = {Frequency.SESSION: 252, Frequency.WEEK: 52}
 _FRIDAY = 4
 
 
-class Span(NamedTuple):
+class WindowDays(NamedTuple):
     """A window's days. Returns run from the close as of `start` to that as of `end`."""
 
     start: dt.date
@@ -39,7 +39,7 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PriceHistory:
+class PastPrices:
     """Measures securities on what was known at the close of one day."""
 
     day: dt.date
@@ -95,14 +95,13 @@ class PriceHistory:
     def _calendar(self) -> Calendar:
         return self.market.calendars[self.rules.calendar]
 
-    def _growth(self, span: Span, keys: np.ndarray, window: Window) -> Growth:
+    def _growth(self, span: WindowDays, keys: np.ndarray, window: Window) -> Growth:
         return growth_between(span.start, span.end, keys, window, self.rules, self.market)
 
     def _by_exchange(self, keys: np.ndarray) -> list[tuple[Calendar, np.ndarray]]:
         """Split securities by their exchange. One that has none keeps the index's calendar."""
-        securities = self.market.securities
-        exchanges, exchange_of_row = securities.labels("exchange")
-        numbers = exchange_of_row[securities.rows(keys, np.datetime64(self.day))]
+        day = np.datetime64(self.day)
+        exchanges, numbers = self.market.securities.labels_on("exchange", keys, day)
         return [
             (
                 self.market.calendars[exchanges[number] or self.rules.calendar],
@@ -111,13 +110,13 @@ class PriceHistory:
             for number in np.unique(numbers)
         ]
 
-    def _span(self, window: Window, calendar: Calendar) -> Span:
+    def _span(self, window: Window, calendar: Calendar) -> WindowDays:
         if window.sessions:
             last_session = calendar.on_or_before(self.day)
             start = calendar.before(last_session, window.length)
-            return Span(start, self.day, calendar.before(last_session, window.least_length))
+            return WindowDays(start, self.day, calendar.before(last_session, window.least_length))
         skipped = window.months_skipped
-        return Span(
+        return WindowDays(
             start=self._months_before(skipped + window.length),
             end=self._months_before(skipped),
             latest_first_close=self._months_before(skipped + window.least_length),
@@ -139,7 +138,7 @@ class PriceHistory:
         return rates[-1]
 
 
-def _series_days(span: Span, window: ReturnSeries, calendar: Calendar) -> np.ndarray:
+def _series_days(span: WindowDays, window: ReturnSeries, calendar: Calendar) -> np.ndarray:
     """List the days between whose closes a series has its returns."""
     if window.every is Frequency.WEEK:
         first_friday = weekday_on_or_before(span.start + 6 * ONE_DAY, _FRIDAY)

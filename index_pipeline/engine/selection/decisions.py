@@ -46,16 +46,9 @@ def apply_decision(
 
 
 def _warn(decision: Decision, message: str, context: SelectionContext) -> None:
-    context.warnings.append(
-        CalculationCode.DECISION_WITHOUT_EFFECT.finding(
-            message,
-            "Check its security_id and its date. To put a security in by itself, use `add`.",
-            security_id=decision.security_id,
-            date=decision.date,
-            file=decision.file,
-            row=decision.row,
-        )
-    )
+    remedy = "Check its security_id and its date. To put a security in by itself, use `add`."
+    code = CalculationCode.DECISION_WITHOUT_EFFECT
+    context.warnings.append(decision.fault(code, message, remedy))
 
 
 def _change(decision: Decision, day: CalculationDay, what: str) -> MembershipChange:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from index_pipeline.engine.review.candidates import RuleResult
-from index_pipeline.engine.selection.screens_and_picks import Selection, StepOutcome, StepResult
+from index_pipeline.engine.review.screening import StepOutcome, StepResult
+from index_pipeline.engine.selection.screens_and_picks import Selection
 from index_pipeline.rulebooks.schedule import MemberRule
 
 _STEP = "members"

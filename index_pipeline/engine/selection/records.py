@@ -14,7 +14,8 @@ from index_pipeline.common.schema.results import SCREENS
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.outcome import Review, outcome_text
 from index_pipeline.engine.review.record_columns import names_at
-from index_pipeline.engine.selection.screens_and_picks import Selection, StepOutcome, StepResult
+from index_pipeline.engine.review.screening import StepOutcome, StepResult
+from index_pipeline.engine.selection.screens_and_picks import Selection
 
 _NO_YES = pa.array(["no", "yes"])
 

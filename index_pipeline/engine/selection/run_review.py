@@ -17,6 +17,7 @@ from index_pipeline.engine.market.missing import no_rate
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.candidates_of import candidates_of
+from index_pipeline.engine.review.entrants import issuer_numbers
 from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.review.schedule import ReviewDates, version_for
 from index_pipeline.engine.review.screening import overrides_on
@@ -124,7 +125,7 @@ def _require_rates(
     It would otherwise fail the size screens, and nobody would notice.
     """
     unrated = to_numpy(rows["fx"].is_null())
-    company = _company_numbers(keys, day, quotes) if by_company else keys
+    company = issuer_numbers(quotes.securities, keys, day) if by_company else keys
     in_unrated_company = np.isin(company, company[unrated])
     trial = select_with(lambda rows: _assume_unrated_pass(rows, in_unrated_company))
     wanted = trial.picked | (trial.reserve_pick >= 0)
@@ -133,14 +134,6 @@ def _require_rates(
     needed = keys[unrated & np.isin(company, company[wanted])]
     if len(needed):
         raise DataError(no_rate(key, day, quotes) for key in needed)
-
-
-def _company_numbers(keys: np.ndarray, day: dt.date, quotes: Quotes) -> np.ndarray:
-    """A number that the listings of one company share."""
-    issuers, issuer_of_row = quotes.securities.labels("issuer_id")
-    issuer = issuer_of_row[quotes.securities.rows(keys, np.datetime64(day))]
-    has_no_issuer = np.array(issuers)[issuer] == ""
-    return np.where(has_no_issuer, -1 - keys, issuer)
 
 
 def _assume_unrated_pass(rows: pa.Table, in_unrated_company: np.ndarray) -> pa.Table:

@@ -17,8 +17,6 @@ from index_pipeline.engine.review.screening import (
 )
 from index_pipeline.rulebooks.steps import Pick
 
-__all__ = ["CommitteeOverrides", "Selection", "StepOutcome", "StepResult", "select"]
-
 
 @dataclass(frozen=True)
 class Selection:

@@ -115,10 +115,9 @@ def may_skip(dates: ReviewDates, rulebook: Rulebook, review_in_force: Review | N
 
 def all_in_full_session(security_ids: list[str], day: dt.date, quotes: Quotes) -> bool:
     """Whether the exchange of every one of these securities has a full session on a day."""
-    securities, calendars = quotes.securities, quotes.market.calendars
-    exchanges, exchange_of_row = securities.labels("exchange")
-    rows = securities.rows(keys_of(security_ids, quotes), np.datetime64(day))
-    used = np.unique(exchange_of_row[rows])
+    keys, calendars = keys_of(security_ids, quotes), quotes.market.calendars
+    exchanges, places = quotes.securities.labels_on("exchange", keys, np.datetime64(day))
+    used = np.unique(places)
     return all(calendars[exchanges[each] or WEEKDAYS].is_full_session(day) for each in used)
 
 

@@ -9,11 +9,13 @@ from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.engine.market.period import CalculationDay
+from index_pipeline.engine.review.entrants import issuer_numbers
 from index_pipeline.engine.review.outcome import Review
+from index_pipeline.engine.review.screening import StepOutcome
 from index_pipeline.engine.selection.context import SelectionContext
 from index_pipeline.engine.selection.membership import Mover
 from index_pipeline.engine.selection.run_review import is_traded_value
-from index_pipeline.engine.selection.screens_and_picks import Selection, StepOutcome
+from index_pipeline.engine.selection.screens_and_picks import Selection
 from index_pipeline.rulebooks.conditions import AllOf, Comparison, Condition, leaves
 from index_pipeline.rulebooks.model import RulesVersion
 from index_pipeline.rulebooks.schedule import MemberRule
@@ -71,10 +73,9 @@ def warnings_of_types(selection: Selection, context: SelectionContext) -> list[F
             failed_other[step.failed_rows] = True
     # A company's other listings are meant to be out.
     securities = context.quotes.securities
-    issuers, issuer_of_row = securities.labels("issuer_id")
-    issuer = issuer_of_row[securities.rows(candidates.keys, np.datetime64(day))]
+    issuer = issuer_numbers(securities, candidates.keys, day)
     considered = selection.picked | (selection.reserve_pick >= 0) | failed_other
-    has_other_listing = np.isin(issuer, issuer[considered]) & (np.array(issuers)[issuer] != "")
+    has_other_listing = np.isin(issuer, issuer[considered])
     doubtful = candidates.among(set(flagged)) & out_for_type & ~considered & ~has_other_listing
     return [
         CalculationCode.OUT_FOR_TYPE.finding(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from index_pipeline.engine.review.candidates import Candidates
+from index_pipeline.engine.review.entrants import entrants_among
 from index_pipeline.engine.weighting.capping import Infeasible
 
 _MOST_NAMED = 10
@@ -61,17 +62,15 @@ class Companies:
 
 def companies_of(candidates: Candidates, level: str | None) -> Companies:
     """Gather the candidates by a text column. Raises Infeasible if it is blank for one."""
+    rows = np.arange(len(candidates))
     if not level:
-        rows = np.arange(len(candidates))
         return Companies(candidates, None, rows, rows)
-    places = candidates.groups(level)[0]
-    if (places < 0).any():
-        blank = securities_in_words(candidates, places < 0)
+    if (is_blank := candidates.groups(level)[0] < 0).any():
+        blank = securities_in_words(candidates, is_blank)
         raise Infeasible(f"{level} is blank for {blank}, and 'level' needs it")
     by_id = candidates.keys.argsort()
-    _, firsts = np.unique(places[by_id], return_index=True)
-    of_listing = np.unique(places, return_inverse=True)[1]
-    return Companies(candidates, level, of_listing, by_id[firsts])
+    entrants = entrants_among(candidates, by_id, level)
+    return Companies(candidates, level, entrants.entrant_of[by_id.argsort()], entrants.first_rows)
 
 
 def securities_in_words(candidates: Candidates, marked: np.ndarray) -> str:

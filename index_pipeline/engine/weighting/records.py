@@ -28,7 +28,7 @@ class FrozenChange(NamedTuple):
     frozen_shares: float
 
 
-class Rebalance(NamedTuple):
+class AppliedReview(NamedTuple):
     """A review that takes effect, with its shares of the fixing day and of now."""
 
     event: ReviewEvent
@@ -45,7 +45,7 @@ class WeightsLog:
         self.fixings: list[Fixing] = []
         self.given: list[GivenFixing] = []
         self.frozen_changes: list[FrozenChange] = []
-        self.rebalances: list[Rebalance] = []
+        self.rebalances: list[AppliedReview] = []
 
     def target_holdings(self) -> pa.Table:
         """Build the table that the level pass reads."""
@@ -109,7 +109,7 @@ def _given_weights(fixing: GivenFixing) -> pa.Table:
     return rows.filter(~np.isnan(values))  # one that has not traded yet has no weight to show
 
 
-def _review_row(rebalance: Rebalance) -> tuple[object, ...]:
+def _review_row(rebalance: AppliedReview) -> tuple[object, ...]:
     event = rebalance.event
     outcome = with_shares_at_fixing(
         event.outcome or "", rebalance.shares_at_fixing, rebalance.sizing

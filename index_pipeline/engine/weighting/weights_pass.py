@@ -43,7 +43,7 @@ from index_pipeline.engine.review.schedule import ReviewDates, version_for
 from index_pipeline.engine.weighting.fixing import fix_index_shares
 from index_pipeline.engine.weighting.given import fix_given_holdings
 from index_pipeline.engine.weighting.kept_reviews import splits_across_fixing
-from index_pipeline.engine.weighting.records import FrozenChange, Rebalance, WeightsLog
+from index_pipeline.engine.weighting.records import AppliedReview, FrozenChange, WeightsLog
 from index_pipeline.engine.weighting.sizing import Sizer
 from index_pipeline.rulebooks.model import Rulebook
 
@@ -227,7 +227,7 @@ class _Weigher:
                     self._rebalance(event)
                 case EventType.CHANGE_OF_MEMBERS:
                     self.frozen.pop(event.review, None)
-                    self.log.rebalances.append(Rebalance(event, {}, {}, None))
+                    self.log.rebalances.append(AppliedReview(event, {}, {}, None))
 
     def follow_actions(self, day: CalculationDay) -> None:
         """Keep the value of frozen shares the same through the day's corporate actions."""
@@ -438,7 +438,7 @@ class _Weigher:
     def _rebalance(self, event: ReviewEvent) -> None:
         frozen = self.frozen.pop(event.review)
         self.sizing = frozen.sizing
-        rebalance = Rebalance(event, frozen.at_fixing, frozen.current, frozen.sizing_at_fixing)
+        rebalance = AppliedReview(event, frozen.at_fixing, frozen.current, frozen.sizing_at_fixing)
         self.log.rebalances.append(rebalance)
 
     def _set(

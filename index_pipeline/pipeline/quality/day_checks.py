@@ -43,7 +43,10 @@ def repeated_closes(held: MemberDays) -> list[Finding]:
             keys = held.keys[listed]
             if len(keys) < _ENOUGH_MEMBERS:
                 everyone = np.arange(len(held.security_ids))
-                keys = everyone[held.exchanges(everyone, np.datetime64(day))[1] == own]
+                _, places = held.market.securities.labels_on(
+                    "exchange", everyone, np.datetime64(day)
+                )
+                keys = everyone[places == own]
             groups.append((f"securities of {names[own] or 'no exchange'}", listed, keys))
         for who, members, keys in groups:
             finding = _repeat(held, day, who, keys, float(held.weights[members].sum()))

@@ -156,16 +156,7 @@ def _share_jumps(market: MarketData, since: dt.date) -> list[Finding]:
             f"which is {growth[at]:.3g} times what the corporate actions imply"
         )
         remedy = "Check its unit and date, and look for a split that is not recorded."
-        findings.append(
-            MarketCode.SHARE_COUNT_JUMP.finding(
-                message,
-                remedy,
-                security_id=row["security_id"],
-                date=row["date"],
-                file=row["source_file"],
-                row=row["source_row"],
-            )
-        )
+        findings.append(MarketCode.SHARE_COUNT_JUMP.at_row(row, message, remedy))
     return findings
 
 

@@ -44,17 +44,10 @@ class MemberDays:
         """Get an exchange's calendar; for a blank exchange, the index's own."""
         return self.market.calendars[exchange or self.rulebook.latest_rules.calendar]
 
-    def exchanges(
-        self, keys: np.ndarray, days: np.ndarray | np.datetime64
-    ) -> tuple[list[str], np.ndarray]:
-        """Find where securities were listed on days: the exchanges, and a place among them."""
-        names, places = self.quotes.securities.labels("exchange")
-        return names, places[self.quotes.securities.rows(keys, days)]
-
     @cached_property
     def member_exchanges(self) -> tuple[list[str], np.ndarray]:
         """The exchanges, and each entry's place among them."""
-        return self.exchanges(self.keys, self.days)
+        return self.market.securities.labels_on("exchange", self.keys, self.days)
 
     @cached_property
     def day_starts(self) -> np.ndarray:
@@ -145,7 +138,9 @@ class MemberDays:
         rows = np.flatnonzero(self.price_dates < self.days)
         rows = rows[self.price_dates[rows] > NEVER]
         exits = {(action.security_key, action.date) for action in self.market.exits}
-        names, exchange = self.exchanges(self.keys[rows], self.days[rows])
+        names, exchange = self.market.securities.labels_on(
+            "exchange", self.keys[rows], self.days[rows]
+        )
         missed = np.zeros(len(rows), int)
         for place in np.unique(exchange):
             calendar, own = self.calendar(names[place]), rows[exchange == place]

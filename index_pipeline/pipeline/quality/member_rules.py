@@ -110,14 +110,10 @@ def is_named_for(index_id: str, security_id: str | None, market: MarketData) -> 
 
 def forbidden_decisions(held: MemberDays) -> list[Finding]:
     """Warn of committee decisions that the methodology does not allow."""
+    remedy = "It was applied as given. Withdraw it and restate if it was a mistake."
     return [
-        MemberCode.FORBIDDEN_DECISION.finding(
-            f"the methodology does not allow '{d.action}'",
-            "It was applied as given. Withdraw it and restate if it was a mistake.",
-            security_id=d.security_id,
-            date=d.date,
-            file=d.file,
-            row=d.row,
+        d.fault(
+            MemberCode.FORBIDDEN_DECISION, f"the methodology does not allow '{d.action}'", remedy
         )
         for d in held.market.committee(held.rulebook.id).decisions
         if d.action in held.rulebook.rules_on(d.date).checks.forbidden_decisions

@@ -40,7 +40,7 @@ def late_days(held: MemberDays) -> list[Finding]:
         elif lacking > members / 2:
             why = f"{lacking} of {members} members have no close on an open exchange"
         else:
-            names, exchange = held.exchanges(everyone, day)
+            names, exchange = held.market.securities.labels_on("exchange", everyone, day)
             for place in np.unique(exchange[held.keys[rows[held.days[rows] == day]]]):
                 latest = closes.rows[row, exchange == place]
                 enough = (latest == latest.max()).sum() >= _FEW_SECURITIES
