@@ -3,9 +3,9 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import StrEnum
-from typing import Any, Self
+from typing import Any
 
+from index_pipeline.common.declared_enum import DeclaredEnum
 from index_pipeline.common.findings.finding import Finding, Severity
 
 
@@ -30,19 +30,13 @@ def warning(meaning: str) -> CodeDefinition:
     return CodeDefinition(Severity.WARNING, meaning, can_be_accepted=True)
 
 
-class FindingCode(StrEnum):
+class FindingCode(DeclaredEnum):
     """The base of the enums in `findings.codes`.
 
     A subclass's docstring heads its section of docs/findings.md: a title, then a paragraph.
     """
 
     definition: CodeDefinition
-
-    def __new__(cls, name: str, *definition: CodeDefinition) -> Self:
-        code = str.__new__(cls, name)
-        code._value_ = name
-        [code.definition] = definition
-        return code
 
     def at_row(
         self, row: Mapping[str, Any], message: str, remedy: str, date: str = "date", **more: Any

@@ -7,7 +7,8 @@ checks and the SQL models all read this table. A name that is not in it raises V
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Self
+
+from index_pipeline.common.declared_enum import DeclaredEnum
 
 
 class Treatment(StrEnum):
@@ -64,7 +65,7 @@ def _price_after_buyback(price: float, fraction: float, offer_price: float) -> f
 _WEIGHT_OR_SHARES = (Treatment.KEEP_WEIGHT, Treatment.KEEP_SHARES)
 
 
-class ActionType(StrEnum):
+class ActionType(DeclaredEnum):
     """A type of corporate action.
 
     On one security and day, actions apply in the order of this list: exits first, then cash, and
@@ -73,171 +74,131 @@ class ActionType(StrEnum):
 
     definition: ActionDefinition
 
-    def __new__(cls, name: str, *definition: ActionDefinition) -> Self:
-        action_type = str.__new__(cls, name)
-        action_type._value_ = name
-        [action_type.definition] = definition
-        return action_type
-
-    MERGER = (
-        "merger",
-        ActionDefinition(
-            "The company is merged into another, whose shares its holders get.",
-            treatments=(
-                Treatment.TARGET_LEAVES,
-                Treatment.TO_ACQUIRER,
-                Treatment.TO_MEMBER_ACQUIRER,
-            ),
-            other_names=(
-                "merged",
-                "stock_merger",
-                "share_merger",
-                "cash_and_stock_merger",
-                "stock_and_cash_merger",
-            ),
+    MERGER = ActionDefinition(
+        "The company is merged into another, whose shares its holders get.",
+        treatments=(
+            Treatment.TARGET_LEAVES,
+            Treatment.TO_ACQUIRER,
+            Treatment.TO_MEMBER_ACQUIRER,
+        ),
+        other_names=(
+            "merged",
+            "stock_merger",
+            "share_merger",
+            "cash_and_stock_merger",
+            "stock_and_cash_merger",
         ),
     )
-    ACQUISITION = (
-        "acquisition",
-        ActionDefinition(
-            "The company is bought for cash.",
-            other_names=(
-                "acquired",
-                "takeover",
-                "cash_takeover",
-                "cash_acquisition",
-                "cash_merger",
-                "buyout",
-                "squeeze_out",
-            ),
+    ACQUISITION = ActionDefinition(
+        "The company is bought for cash.",
+        other_names=(
+            "acquired",
+            "takeover",
+            "cash_takeover",
+            "cash_acquisition",
+            "cash_merger",
+            "buyout",
+            "squeeze_out",
         ),
     )
-    DELISTING = (
-        "delisting",
-        ActionDefinition("The listing ends.", other_names=("delisted", "delist")),
+    DELISTING = ActionDefinition("The listing ends.", other_names=("delisted", "delist"))
+    BANKRUPTCY = ActionDefinition("The company fails.", other_names=("bankrupt", "insolvency"))
+    NATIONALIZATION = ActionDefinition(
+        "The state takes the company over.", other_names=("nationalisation",)
     )
-    BANKRUPTCY = (
-        "bankruptcy",
-        ActionDefinition("The company fails.", other_names=("bankrupt", "insolvency")),
-    )
-    NATIONALIZATION = (
-        "nationalization",
-        ActionDefinition("The state takes the company over.", other_names=("nationalisation",)),
-    )
-    SUSPENSION = "suspension", ActionDefinition("A halted security is removed from the index.")
-    DIVIDEND = (
-        "dividend",
-        ActionDefinition(
-            "An ordinary cash dividend, which only the gross and net variants reinvest.",
-            required_terms=("amount",),
-            theoretical_price=lambda price, _ratio, amount: price - amount,
-            treatments=(Treatment.ACROSS_INDEX, Treatment.INTO_PAYER),
-            pays_cash=True,
-            other_names=(
-                "cash_dividend",
-                "regular_dividend",
-                "ordinary_dividend",
-                "div",
-                "regular_cash",
-                "regular_cash_dividend",
-                "interim_dividend",
-                "final_dividend",
-                "quarterly_dividend",
-                "annual_dividend",
-            ),
+    SUSPENSION = ActionDefinition("A halted security is removed from the index.")
+    DIVIDEND = ActionDefinition(
+        "An ordinary cash dividend, which only the gross and net variants reinvest.",
+        required_terms=("amount",),
+        theoretical_price=lambda price, _ratio, amount: price - amount,
+        treatments=(Treatment.ACROSS_INDEX, Treatment.INTO_PAYER),
+        pays_cash=True,
+        other_names=(
+            "cash_dividend",
+            "regular_dividend",
+            "ordinary_dividend",
+            "div",
+            "regular_cash",
+            "regular_cash_dividend",
+            "interim_dividend",
+            "final_dividend",
+            "quarterly_dividend",
+            "annual_dividend",
         ),
     )
-    SPECIAL_DIVIDEND = (
-        "special_dividend",
-        ActionDefinition(
-            "A one-off cash payment, which every variant adjusts for.",
-            required_terms=("amount",),
-            theoretical_price=lambda price, _ratio, amount: price - amount,
-            treatments=_WEIGHT_OR_SHARES,
-            pays_cash=True,
-            adjusts_halted_price=True,
-            other_names=(
-                "special_cash_dividend",
-                "special_cash",
-                "extraordinary_dividend",
-                "extra_dividend",
-                "return_of_capital",
-                "capital_return",
-                "capital_repayment",
-            ),
+    SPECIAL_DIVIDEND = ActionDefinition(
+        "A one-off cash payment, which every variant adjusts for.",
+        required_terms=("amount",),
+        theoretical_price=lambda price, _ratio, amount: price - amount,
+        treatments=_WEIGHT_OR_SHARES,
+        pays_cash=True,
+        adjusts_halted_price=True,
+        other_names=(
+            "special_cash_dividend",
+            "special_cash",
+            "extraordinary_dividend",
+            "extra_dividend",
+            "return_of_capital",
+            "capital_return",
+            "capital_repayment",
         ),
     )
-    SPIN_OFF = (
-        "spin_off",
-        ActionDefinition(
-            "Holders get shares of another company, the child.",
-            required_terms=("ratio",),
-            theoretical_price=lambda price, ratio, child_price: price - ratio * child_price,
-            treatments=(*_WEIGHT_OR_SHARES, Treatment.ADD_CHILD, Treatment.ADD_UNPRICED_CHILD),
-            adjusts_halted_price=True,
-            other_names=("demerger", "spin_out"),
+    SPIN_OFF = ActionDefinition(
+        "Holders get shares of another company, the child.",
+        required_terms=("ratio",),
+        theoretical_price=lambda price, ratio, child_price: price - ratio * child_price,
+        treatments=(*_WEIGHT_OR_SHARES, Treatment.ADD_CHILD, Treatment.ADD_UNPRICED_CHILD),
+        adjusts_halted_price=True,
+        other_names=("demerger", "spin_out"),
+    )
+    BUYBACK = ActionDefinition(
+        "The company offers to buy a fraction of its shares at a price.",
+        required_terms=("ratio", "amount"),
+        theoretical_price=_price_after_buyback,
+        treatments=(Treatment.IGNORE, *_WEIGHT_OR_SHARES, Treatment.TAKE_UP),
+        new_per_old_if_taken_up=lambda fraction: 1 - fraction,
+        other_names=("tender", "tender_offer", "self_tender", "share_buyback"),
+    )
+    RIGHTS = ActionDefinition(
+        "Holders may buy new shares at a subscription price.",
+        required_terms=("ratio", "amount"),
+        theoretical_price=_price_after_rights,
+        treatments=(*_WEIGHT_OR_SHARES, Treatment.TAKE_UP),
+        new_per_old_if_taken_up=lambda ratio: 1 + ratio,
+        adjusts_halted_price=True,
+        other_names=(
+            "rights_issue",
+            "rights_offering",
+            "rights_offer",
+            "open_offer",
+            "entitlement_offer",
         ),
     )
-    BUYBACK = (
-        "buyback",
-        ActionDefinition(
-            "The company offers to buy a fraction of its shares at a price.",
-            required_terms=("ratio", "amount"),
-            theoretical_price=_price_after_buyback,
-            treatments=(Treatment.IGNORE, *_WEIGHT_OR_SHARES, Treatment.TAKE_UP),
-            new_per_old_if_taken_up=lambda fraction: 1 - fraction,
-            other_names=("tender", "tender_offer", "self_tender", "share_buyback"),
+    BONUS = ActionDefinition(
+        "Holders get extra shares for nothing.",
+        required_terms=("ratio",),
+        theoretical_price=lambda price, ratio, _amount: price / (1 + ratio),
+        treatments=_WEIGHT_OR_SHARES,
+        new_per_old=lambda ratio: 1 + ratio,
+        adjusts_halted_price=True,
+        other_names=(
+            "stock_dividend",
+            "share_dividend",
+            "bonus_issue",
+            "bonus_shares",
+            "scrip_issue",
+            "capitalisation_issue",
+            "capitalization_issue",
         ),
     )
-    RIGHTS = (
-        "rights",
-        ActionDefinition(
-            "Holders may buy new shares at a subscription price.",
-            required_terms=("ratio", "amount"),
-            theoretical_price=_price_after_rights,
-            treatments=(*_WEIGHT_OR_SHARES, Treatment.TAKE_UP),
-            new_per_old_if_taken_up=lambda ratio: 1 + ratio,
-            adjusts_halted_price=True,
-            other_names=(
-                "rights_issue",
-                "rights_offering",
-                "rights_offer",
-                "open_offer",
-                "entitlement_offer",
-            ),
-        ),
-    )
-    BONUS = (
-        "bonus",
-        ActionDefinition(
-            "Holders get extra shares for nothing.",
-            required_terms=("ratio",),
-            theoretical_price=lambda price, ratio, _amount: price / (1 + ratio),
-            treatments=_WEIGHT_OR_SHARES,
-            new_per_old=lambda ratio: 1 + ratio,
-            adjusts_halted_price=True,
-            other_names=(
-                "stock_dividend",
-                "share_dividend",
-                "bonus_issue",
-                "bonus_shares",
-                "scrip_issue",
-                "capitalisation_issue",
-                "capitalization_issue",
-            ),
-        ),
-    )
-    SPLIT = (
-        "split",
-        ActionDefinition(
-            "Each old share becomes a number of new ones.",
-            required_terms=("ratio",),
-            theoretical_price=lambda price, ratio, _amount: price / ratio,
-            treatments=_WEIGHT_OR_SHARES,
-            new_per_old=lambda ratio: ratio,
-            adjusts_halted_price=True,
-            other_names=("stock_split", "share_split", "forward_split", "subdivision"),
-        ),
+    SPLIT = ActionDefinition(
+        "Each old share becomes a number of new ones.",
+        required_terms=("ratio",),
+        theoretical_price=lambda price, ratio, _amount: price / ratio,
+        treatments=_WEIGHT_OR_SHARES,
+        new_per_old=lambda ratio: ratio,
+        adjusts_halted_price=True,
+        other_names=("stock_split", "share_split", "forward_split", "subdivision"),
     )
 
     def theoretical_price(self, price: float, ratio: float, amount: float) -> float:

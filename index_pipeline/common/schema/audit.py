@@ -5,7 +5,11 @@ from collections.abc import Iterable
 import pyarrow as pa
 
 from index_pipeline.common.findings.finding import Finding, as_row
-from index_pipeline.common.schema.table import Column, Table
+from index_pipeline.common.schema.table import (
+    Column,
+    Table,
+    by_name,
+)
 
 _VERSION = Column("version", "integer", "The version of the inputs, counted from 1.")
 _WHO = (
@@ -118,18 +122,9 @@ RESTATEMENTS = Table(
     ),
 )
 
-AUDIT_TABLES = {
-    table.name: table
-    for table in (
-        INPUT_FILES,
-        INPUT_CHANGES,
-        DATA_FINDINGS,
-        FINDINGS,
-        FIRST_SEEN,
-        ACCEPTED,
-        RESTATEMENTS,
-    )
-}
+AUDIT_TABLES = by_name(
+    INPUT_FILES, INPUT_CHANGES, DATA_FINDINGS, FINDINGS, FIRST_SEEN, ACCEPTED, RESTATEMENTS
+)
 
 
 def finding_rows(findings: Iterable[Finding]) -> pa.Table:

@@ -1,6 +1,10 @@
 """The columns of the daily files."""
 
-from index_pipeline.common.schema.table import Column, Table
+from index_pipeline.common.schema.table import (
+    Column,
+    Table,
+    by_name,
+)
 
 _INDEX = Column("index_id", "text", "The index.")
 _DATE = Column("date", "date", "The calculation day.")
@@ -25,101 +29,96 @@ _REVIEW = (
     Column("effective_date", "date", "The day after whose close the new shares take effect."),
 )
 
-DAILY_FILES = {
-    table.name: table
-    for table in (
-        Table(
-            "levels",
-            "The closing levels and divisors.",
-            key=("variant",),
-            columns=(
-                _INDEX,
-                _DATE,
-                _VARIANT,
-                Column("currency", "text", "The index currency."),
-                Column("level", "number", "As published, so rounded where the rulebook says."),
-                _DIVISOR,
-                Column("symbol", "text", "The variant's ticker, if the rulebook gives one."),
-                Column("isin", "text", "The variant's ISIN, likewise."),
-                Column("ric", "text", "The variant's Reuters instrument code, likewise."),
-                Column("back_tested", "flag", "Whether the day is before the index's live date."),
-                Column("end_date", "date", "The index's last day, if the rulebook sets one."),
+DAILY_FILES = by_name(
+    Table(
+        "levels",
+        "The closing levels and divisors.",
+        key=("variant",),
+        columns=(
+            _INDEX,
+            _DATE,
+            _VARIANT,
+            Column("currency", "text", "The index currency."),
+            Column("level", "number", "As published, so rounded where the rulebook says."),
+            _DIVISOR,
+            Column("symbol", "text", "The variant's ticker, if the rulebook gives one."),
+            Column("isin", "text", "The variant's ISIN, likewise."),
+            Column("ric", "text", "The variant's Reuters instrument code, likewise."),
+            Column("back_tested", "flag", "Whether the day is before the index's live date."),
+            Column("end_date", "date", "The index's last day, if the rulebook sets one."),
+        ),
+    ),
+    Table(
+        "closing_constituents",
+        "The constituents from which the close was calculated.",
+        key=("variant", "security_id"),
+        columns=(_INDEX, _DATE, _VARIANT, *_SECURITY, *_POSITION, _DIVISOR),
+    ),
+    Table(
+        "opening_constituents",
+        "The constituents at the next open, after any rebalance and that day's actions.",
+        key=("variant", "security_id"),
+        columns=(
+            _INDEX,
+            Column("date", "date", "The next calculation day."),
+            _VARIANT,
+            *_SECURITY,
+            *_POSITION,
+            _DIVISOR,
+            Column(
+                "dividend_cash",
+                "number",
+                "A dividend for the index as a whole, in its currency. It is still in this "
+                "price, and is added to the next close's value before dividing.",
             ),
+            Column("note", "text", "An action that cannot be valued before that day's close."),
         ),
-        Table(
-            "closing_constituents",
-            "The constituents from which the close was calculated.",
-            key=("variant", "security_id"),
-            columns=(_INDEX, _DATE, _VARIANT, *_SECURITY, *_POSITION, _DIVISOR),
+    ),
+    Table(
+        "pro_forma",
+        "The coming basket at this close, from the fixing day to the effective day.",
+        key=("review", "security_id"),
+        columns=(
+            _INDEX,
+            _DATE,
+            *_REVIEW,
+            *_SECURITY,
+            *_POSITION,
+            Column("target_weight", "number", "Its weight on the fixing day, if it had one."),
         ),
-        Table(
-            "opening_constituents",
-            "The constituents at the next open, after any rebalance and that day's actions.",
-            key=("variant", "security_id"),
-            columns=(
-                _INDEX,
-                Column("date", "date", "The next calculation day."),
-                _VARIANT,
-                *_SECURITY,
-                *_POSITION,
-                _DIVISOR,
-                Column(
-                    "dividend_cash",
-                    "number",
-                    "A dividend for the index as a whole, in its currency. It is still in this "
-                    "price, and is added to the next close's value before dividing.",
-                ),
-                Column("note", "text", "An action that cannot be valued before that day's close."),
-            ),
+    ),
+    Table(
+        "review_announcement",
+        "The coming review's additions, deletions and turnover, on the same days.",
+        key=("review", "security_id"),
+        columns=(
+            _INDEX,
+            _DATE,
+            *_REVIEW,
+            *_SECURITY,
+            Column("change", "text", "addition, deletion or retained."),
+            Column("current_weight", "number", "At this close."),
+            Column("new_weight", "number", "In the pro-forma basket at this close."),
+            Column("turnover", "number", "The whole review's, one way; the same in each row."),
         ),
-        Table(
-            "pro_forma",
-            "The coming basket at this close, from the fixing day to the effective day.",
-            key=("review", "security_id"),
-            columns=(
-                _INDEX,
-                _DATE,
-                *_REVIEW,
-                *_SECURITY,
-                *_POSITION,
-                Column("target_weight", "number", "Its weight on the fixing day, if it had one."),
-            ),
+    ),
+    Table(
+        "corporate_actions",
+        "Actions on members and coming members, and committee decisions, of the next 30 days.",
+        key=("ex_date", "security_id", "type"),
+        columns=(
+            _INDEX,
+            _DATE,
+            Column("ex_date", "date", "The first day without the entitlement, or a decision's."),
+            *_SECURITY,
+            Column("type", "text", "The kind of action or decision."),
+            Column("ratio", "number", "Shares per old share."),
+            Column("amount", "number", "Cash or price per share."),
+            Column("amount_currency", "text", "The amount's currency."),
+            Column("other_security_id", "text", "The spun-off company, acquirer or newcomer."),
+            Column("treatment", "text", "How the rulebook treats the action."),
+            Column("weight", "number", "The weight that a decision to add gives."),
+            Column("reason", "text", "A decision's reason."),
         ),
-        Table(
-            "review_announcement",
-            "The coming review's additions, deletions and turnover, on the same days.",
-            key=("review", "security_id"),
-            columns=(
-                _INDEX,
-                _DATE,
-                *_REVIEW,
-                *_SECURITY,
-                Column("change", "text", "addition, deletion or retained."),
-                Column("current_weight", "number", "At this close."),
-                Column("new_weight", "number", "In the pro-forma basket at this close."),
-                Column("turnover", "number", "The whole review's, one way; the same in each row."),
-            ),
-        ),
-        Table(
-            "corporate_actions",
-            "Actions on members and coming members, and committee decisions, of the next 30 days.",
-            key=("ex_date", "security_id", "type"),
-            columns=(
-                _INDEX,
-                _DATE,
-                Column(
-                    "ex_date", "date", "The first day without the entitlement, or a decision's."
-                ),
-                *_SECURITY,
-                Column("type", "text", "The kind of action or decision."),
-                Column("ratio", "number", "Shares per old share."),
-                Column("amount", "number", "Cash or price per share."),
-                Column("amount_currency", "text", "The amount's currency."),
-                Column("other_security_id", "text", "The spun-off company, acquirer or newcomer."),
-                Column("treatment", "text", "How the rulebook treats the action."),
-                Column("weight", "number", "The weight that a decision to add gives."),
-                Column("reason", "text", "A decision's reason."),
-            ),
-        ),
-    )
-}
+    ),
+)

@@ -4,7 +4,12 @@ import pyarrow as pa
 
 from index_pipeline.common.reference.action_types import ADJUSTMENTS, EXITS
 from index_pipeline.common.reference.terms import DecisionType, SecurityType, SessionStatus
-from index_pipeline.common.schema.table import Column, Table
+from index_pipeline.common.schema.table import (
+    Column,
+    Table,
+    choice,
+    positive,
+)
 
 # Added to corporate_actions where an amount is written with a currency sign, as in $1.50.
 AMOUNT_SIGN = "amount_sign"
@@ -40,7 +45,7 @@ PRICES = Table(
     columns=(
         Column("date", "date", "The exchange-local trading day.", required=True),
         _SECURITY,
-        Column("close", "number", "In the quote currency.", required=True, bound="positive"),
+        positive("close", "In the quote currency."),
         Column("volume", "number", "Shares traded.", bound="non_negative"),
     ),
 )
@@ -109,7 +114,7 @@ CORPORATE_ACTIONS = Table(
     columns=(
         Column("ex_date", "date", "The first day without the entitlement.", required=True),
         _SECURITY,
-        Column("type", "text", "The kind of action.", required=True, choices=ADJUSTMENTS + EXITS),
+        choice("type", "The kind of action.", ADJUSTMENTS + EXITS),
         Column("ratio", "number", "Shares per old share.", bound="positive"),
         Column("amount", "number", "Cash or price per share.", bound="non_negative"),
         Column("other_security_id", "text", "The spun-off company, or the acquirer."),
@@ -125,7 +130,7 @@ FX = Table(
     columns=(
         Column("date", "date", "The day of the fixing.", required=True),
         Column("currency", "text", "ISO 4217.", required=True),
-        Column("usd_per_unit", "number", "USD for one unit.", required=True, bound="positive"),
+        positive("usd_per_unit", "USD for one unit."),
     ),
 )
 
@@ -148,7 +153,7 @@ DECISIONS = Table(
         Column("date", "date", "The day from which the decision holds.", required=True),
         Column("index_id", "text", "The index it holds for.", required=True),
         _SECURITY,
-        Column("action", "text", "What was decided.", required=True, choices=tuple(DecisionType)),
+        choice("action", "What was decided.", DecisionType),
         Column("other_security_id", "text", "For replace: who takes the member's value."),
         Column("weight", "number", "For add: the weight that it gets.", bound="fraction"),
         Column("reason", "text", "Why, for the audit trail."),
@@ -163,13 +168,7 @@ HOLIDAYS = Table(
     columns=(
         Column("exchange", "text", "The exchange's MIC.", required=True),
         Column("date", "date", "The day.", required=True),
-        Column(
-            "status",
-            "text",
-            "What the exchange does that day.",
-            required=True,
-            choices=tuple(SessionStatus),
-        ),
+        choice("status", "What the exchange does that day.", SessionStatus),
     ),
 )
 
@@ -225,12 +224,10 @@ CALENDARS = Table(
     columns=(
         Column("calendar", "text", "The calendar's name in exchange_calendars.", required=True),
         Column("date", "date", "The day.", required=True),
-        Column(
+        choice(
             "status",
-            "text",
             "What the exchange does that day; bound marks the first and last day that is known.",
-            required=True,
-            choices=(*SessionStatus, CALENDAR_BOUND),
+            (*SessionStatus, CALENDAR_BOUND),
         ),
     ),
 )

@@ -12,12 +12,15 @@ import pyarrow as pa
 
 from index_pipeline.common.arrow import as_list, differs, encoded, positions_in
 from index_pipeline.common.reference.terms import Moment, ReviewKind
-from index_pipeline.common.schema.table import Column, Table
+from index_pipeline.common.schema.table import (
+    Column,
+    Table,
+    choice,
+    positive,
+)
 
 _DATE = Column("date", "date", "The calculation day.", required=True)
-_MOMENT = Column(
-    "moment", "text", "Before the open or after the close.", required=True, choices=tuple(Moment)
-)
+_MOMENT = choice("moment", "Before the open or after the close.", Moment)
 _REVIEW = Column("review", "text", "The review: its month, or its kind and day.", required=True)
 _SECURITY = Column("security_id", "text", "The security.", required=True)
 _AFTER_CHANGES = Column(
@@ -78,7 +81,7 @@ MEMBERSHIP_CHANGES = Table(
     ("date", "change", "security_id"),
     (
         _DATE,
-        Column("change", "text", "What happens.", required=True, choices=tuple(ChangeType)),
+        choice("change", "What happens.", ChangeType),
         _SECURITY,
         Column("cause", "text", "The type of action or decision.", required=True),
         Column("detail", "text", "Its terms and treatment."),
@@ -131,9 +134,9 @@ REVIEW_EVENTS = Table(
     (
         _DATE,
         _MOMENT,
-        Column("event", "text", "What happens.", required=True, choices=tuple(EventType)),
+        choice("event", "What happens.", EventType),
         _REVIEW,
-        Column("kind", "text", "Why it is held.", required=True, choices=tuple(ReviewKind)),
+        choice("kind", "Why it is held.", ReviewKind),
         Column("selection_date", "date", "The day whose data chose the picks.", required=True),
         Column("fixing_date", "date", "The day whose prices set the shares.", required=True),
         Column("effective_date", "date", "The close after which it holds.", required=True),
@@ -168,7 +171,7 @@ TARGET_HOLDINGS = Table(
         Column("cause", "text", "What brings the rebalance about.", required=True),
         Column("review", "text", "The review, if one chose the holdings."),
         _SECURITY,
-        Column("index_shares", "number", "Only proportions matter.", True, "positive"),
+        positive("index_shares", "Only proportions matter."),
         _AFTER_CHANGES,
     ),
 )

@@ -4,14 +4,21 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from index_pipeline.common.reference.terms import Moment, ReviewKind, SelectionStatus, Variant
-from index_pipeline.common.schema.table import Column, Table
+from index_pipeline.common.schema.table import (
+    Column,
+    Table,
+    by_name,
+    choice,
+    non_negative,
+    positive,
+)
 
 # The causes of a change that are a rebalance. The change's `detail` names the review.
 REBALANCE_CAUSES = ("review", ReviewKind.TOP_UP.value, ReviewKind.FLAG_CHANGE.value)
 
 _DATE = Column("date", "date", "The calculation day.", required=True)
 _SECURITY = Column("security_id", "text", "The security.", required=True)
-_VARIANT = Column("variant", "text", "The return variant.", required=True, choices=tuple(Variant))
+_VARIANT = choice("variant", "The return variant.", Variant)
 _REVIEW = Column("review", "text", "The review: its month, or its kind and day.", required=True)
 _SELECTION = Column(
     "selection_date", "date", "The day whose data chose the members.", required=True
@@ -19,22 +26,10 @@ _SELECTION = Column(
 _FIXING = Column("fixing_date", "date", "The day whose prices set the shares.", required=True)
 _AS_OF = Column("date", "date", "The day of the market data.", required=True)
 _PICK = Column("pick", "text", "The step under `picks` that took the security.")
-_FX = Column(
-    "fx",
-    "number",
-    "Index currency per unit of the quote currency.",
-    required=True,
-    bound="positive",
-)
+_FX = positive("fx", "Index currency per unit of the quote currency.")
 _CHANGE = (
     _DATE,
-    Column(
-        "moment",
-        "text",
-        "Before the open or after the close.",
-        required=True,
-        choices=tuple(Moment),
-    ),
+    choice("moment", "Before the open or after the close.", Moment),
     Column("sequence", "integer", "The order within that moment.", required=True),
     _VARIANT,
     Column("cause", "text", "The action, decision or review.", required=True),
@@ -48,27 +43,9 @@ LEVELS = Table(
     columns=(
         _DATE,
         _VARIANT,
-        Column(
-            "level",
-            "number",
-            "As published, so rounded if the rulebook says so.",
-            required=True,
-            bound="positive",
-        ),
-        Column(
-            "divisor",
-            "number",
-            "Σ shares × price × FX / divisor is the level.",
-            required=True,
-            bound="positive",
-        ),
-        Column(
-            "unrounded_level",
-            "number",
-            "The level before rounding, from which the next day goes on.",
-            required=True,
-            bound="positive",
-        ),
+        positive("level", "As published, so rounded if the rulebook says so."),
+        positive("divisor", "Σ shares × price × FX / divisor is the level."),
+        positive("unrounded_level", "The level before rounding, from which the next day goes on."),
     ),
 )
 
@@ -79,7 +56,7 @@ HOLDINGS = Table(
     columns=(
         _DATE,
         _SECURITY,
-        Column("price", "number", "In the quote currency.", required=True, bound="non_negative"),
+        non_negative("price", "In the quote currency."),
         _FX,
         Column("price_date", "date", "The day of the last close."),
         *(
@@ -101,16 +78,10 @@ SHARE_CHANGES = Table(
     columns=(
         *_CHANGE,
         _SECURITY,
-        Column("old_shares", "number", "Index shares before.", required=True, bound="non_negative"),
-        Column("new_shares", "number", "Index shares after.", required=True, bound="non_negative"),
-        Column("old_price", "number", "The price before.", required=True, bound="non_negative"),
-        Column(
-            "new_price",
-            "number",
-            "The theoretical price after.",
-            required=True,
-            bound="non_negative",
-        ),
+        non_negative("old_shares", "Index shares before."),
+        non_negative("new_shares", "Index shares after."),
+        non_negative("old_price", "The price before."),
+        non_negative("new_price", "The theoretical price after."),
         _FX,
         Column(
             "cash",
@@ -128,18 +99,10 @@ DIVISOR_CHANGES = Table(
     columns=(
         *_CHANGE,
         Column("security_id", "text", "The security that caused it, if one did."),
-        Column("old_divisor", "number", "The divisor before.", required=True, bound="positive"),
-        Column(
-            "new_divisor",
-            "number",
-            "old_divisor × new_value / old_value.",
-            required=True,
-            bound="positive",
-        ),
-        Column(
-            "old_value", "number", "The basket's value before.", required=True, bound="positive"
-        ),
-        Column("new_value", "number", "The basket's value after.", required=True, bound="positive"),
+        positive("old_divisor", "The divisor before."),
+        positive("new_divisor", "old_divisor × new_value / old_value."),
+        positive("old_value", "The basket's value before."),
+        positive("new_value", "The basket's value after."),
     ),
 )
 
@@ -149,9 +112,7 @@ REVIEWS = Table(
     key=("review",),
     columns=(
         _REVIEW,
-        Column(
-            "kind", "text", "Why the review was held.", required=True, choices=tuple(ReviewKind)
-        ),
+        choice("kind", "Why the review was held.", ReviewKind),
         _SELECTION,
         _FIXING,
         Column(
@@ -174,13 +135,7 @@ SELECTIONS = Table(
         _REVIEW,
         _SELECTION,
         _SECURITY,
-        Column(
-            "status",
-            "text",
-            "What the selection decided.",
-            required=True,
-            choices=tuple(SelectionStatus),
-        ),
+        choice("status", "What the selection decided.", SelectionStatus),
         Column("decided_by", "text", "The screen or pick that took it or put it out."),
         Column("rank", "integer", "Its rank in that pick."),
         Column("incumbent", "flag", "Was a member at the selection day's close.", required=True),
@@ -218,22 +173,10 @@ WEIGHTS = Table(
         _FIXING,
         _SECURITY,
         _PICK,
-        Column(
-            "size",
-            "number",
-            "What the weight is proportional to.",
-            required=True,
-            bound="non_negative",
-        ),
+        non_negative("size", "What the weight is proportional to."),
         Column("weight", "number", "The target weight.", required=True, bound="fraction"),
         Column("bound", "text", "The cap, floor, limit or ladder place that set the weight."),
-        Column(
-            "price",
-            "number",
-            "The fixing day's price, in the quote currency.",
-            required=True,
-            bound="positive",
-        ),
+        positive("price", "The fixing day's price, in the quote currency."),
         _FX,
         Column("frozen_shares", "number", "In proportion to weight / (price × FX).", required=True),
     ),
@@ -248,9 +191,7 @@ WEIGHT_STEPS = Table(
         Column("sequence", "integer", "The step's place in the weighting.", required=True),
         _SECURITY,
         Column("step", "text", "What was done.", required=True),
-        Column(
-            "weight", "number", "The weight after this step.", required=True, bound="non_negative"
-        ),
+        non_negative("weight", "The weight after this step."),
     ),
 )
 
@@ -264,12 +205,8 @@ FROZEN_CHANGES = Table(
         _SECURITY,
         Column("cause", "text", "The action or decision.", required=True),
         Column("detail", "text", "The terms of the action or decision."),
-        Column(
-            "frozen_shares",
-            "number",
-            "The frozen shares after the change; 0 if the pick dropped out.",
-            required=True,
-            bound="non_negative",
+        non_negative(
+            "frozen_shares", "The frozen shares after the change; 0 if the pick dropped out."
         ),
     ),
 )
@@ -293,13 +230,7 @@ EXPOSURES = Table(
     columns=(
         _DATE,
         Column("parent", "text", "Its name under `of`.", required=True),
-        Column(
-            "parent_level",
-            "number",
-            "Unrounded, in the parent's currency.",
-            required=True,
-            bound="non_negative",
-        ),
+        non_negative("parent_level", "Unrounded, in the parent's currency."),
         Column("level_date", "date", "The day of that level, which may be carried.", required=True),
         replace(_FX, description="Index currency per unit of the parent's currency."),
         Column("fx_date", "date", "The day of that rate; blank if nothing is converted."),
@@ -392,13 +323,7 @@ MARTS = (
                 required=True,
                 bound="positive",
             ),
-            Column(
-                "value_traded",
-                "number",
-                "In the index currency.",
-                required=True,
-                bound="non_negative",
-            ),
+            non_negative("value_traded", "In the index currency."),
             Column(
                 "sessions",
                 "integer",
@@ -429,21 +354,18 @@ MARTS = (
 
 # The tables whose rows a restatement leaves as they are for a kept review.
 REVIEW_TABLES = (SELECTIONS, SCREENS, WEIGHTS, WEIGHT_STEPS, *MARTS)
-RESULT_TABLES = {
-    table.name: table
-    for table in (
-        LEVELS,
-        HOLDINGS,
-        SHARE_CHANGES,
-        DIVISOR_CHANGES,
-        REVIEWS,
-        FROZEN_CHANGES,
-        *REVIEW_TABLES,
-        EXPOSURES,
-        ACCRUALS,
-    )
-}
-DERIVED_TABLES = {table.name: table for table in (DERIVED_LEVELS, EXPOSURES, ACCRUALS)}
+RESULT_TABLES = by_name(
+    LEVELS,
+    HOLDINGS,
+    SHARE_CHANGES,
+    DIVISOR_CHANGES,
+    REVIEWS,
+    FROZEN_CHANGES,
+    *REVIEW_TABLES,
+    EXPOSURES,
+    ACCRUALS,
+)
+DERIVED_TABLES = by_name(DERIVED_LEVELS, EXPOSURES, ACCRUALS)
 
 
 def declarations_for(names: Collection[str]) -> dict[str, Table]:

@@ -1,6 +1,6 @@
 """How a table is declared. Arrow types, pandera checks and column docs all come from here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -55,6 +55,21 @@ class Column:
         return tests
 
 
+def choice(name: str, description: str, choices: Iterable[str]) -> Column:
+    """Declare a text that is never blank, and is one of some words."""
+    return Column(name, "text", description, required=True, choices=tuple(choices))
+
+
+def positive(name: str, description: str) -> Column:
+    """Declare a number that is never blank, and is above zero."""
+    return Column(name, "number", description, required=True, bound="positive")
+
+
+def non_negative(name: str, description: str) -> Column:
+    """Declare a number that is never blank, and is zero or more."""
+    return Column(name, "number", description, required=True, bound="non_negative")
+
+
 @dataclass(frozen=True)
 class Table:
     """Declares one table, for whatever reads, checks, stores or documents it."""
@@ -92,6 +107,11 @@ class Table:
             for column in self.columns
         }
         return pandera.DataFrameSchema(columns, name=self.name)
+
+
+def by_name(*tables: Table) -> dict[str, Table]:
+    """Key tables by their names."""
+    return {table.name: table for table in tables}
 
 
 def _checks(column: Column) -> "list[Check]":

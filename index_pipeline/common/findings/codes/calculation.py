@@ -9,175 +9,100 @@ class CalculationCode(FindingCode):
     These belong to one index, and the other indices go on.
     """
 
-    NO_PRICE = "no_price", error("A member, or a security that must enter, has no price at all")
-    NO_RATE = (
-        "no_rate",
-        error(
-            "No FX rate converts the price of a member or of a security that would be picked, or "
-            "the amount of a corporate action"
-        ),
+    NO_PRICE = error("A member, or a security that must enter, has no price at all")
+    NO_RATE = error(
+        "No FX rate converts the price of a member or of a security that would be picked, or "
+        "the amount of a corporate action"
     )
-    NO_WITHHOLDING_RATE = (
-        "no_withholding_rate",
-        error("A member pays a dividend, and the net variant has no tax rate for its country"),
+    NO_WITHHOLDING_RATE = error(
+        "A member pays a dividend, and the net variant has no tax rate for its country"
     )
-    AMOUNT_EXCEEDS_PRICE = (
-        "amount_exceeds_price",
-        error("A dividend or other payout is at or above the price"),
+    AMOUNT_EXCEEDS_PRICE = error("A dividend or other payout is at or above the price")
+    CONFLICTING_EXITS = error("Two exits of one security on one day give different terms")
+    UNPRICED_SPIN_OFF = error(
+        "A spin-off must be valued, and has neither an amount nor a close of its child"
     )
-    CONFLICTING_EXITS = (
-        "conflicting_exits",
-        error("Two exits of one security on one day give different terms"),
+    UNKNOWN_OTHER_SECURITY = error(
+        "The index must take in a security that is not in the `securities` table"
     )
-    UNPRICED_SPIN_OFF = (
-        "unpriced_spin_off",
-        error("A spin-off must be valued, and has neither an amount nor a close of its child"),
+    OTHER_HAS_EXITED = error("The index must take in a security that has left the market")
+    SECURITY_WITHDRAWN = error("A member or a pick is no longer in the `securities` table")
+    MISPLACED_FLAG = error(
+        "The flag of `reviews.on_change_of` is not in the `classifications` table"
     )
-    UNKNOWN_OTHER_SECURITY = (
-        "unknown_other_security",
-        error("The index must take in a security that is not in the `securities` table"),
+    EMPTY_SELECTION = error("A review picks no security")
+    NO_MEMBERS = error("Exits and decisions leave the index nothing to hold")
+    WEIGHTS_INFEASIBLE = error(
+        "No weights meet the rulebook's caps, floors and limits, or a pick has no size"
     )
-    OTHER_HAS_EXITED = (
-        "other_has_exited",
-        error("The index must take in a security that has left the market"),
+    LEVEL_JUMP = error("A change of shares or divisor would by itself move the level by over 1e-10")
+    BAD_CONSTITUENTS = error(
+        "A day's rows of `constituents` mix shares and weights, are all zero, or name an "
+        "unknown security"
     )
-    SECURITY_WITHDRAWN = (
-        "security_withdrawn",
-        error("A member or a pick is no longer in the `securities` table"),
+    CANNOT_SIZE = error("A security must enter or be resized between reviews, and has no size")
+    NOT_TRADED_YET = warning(
+        "A spun-off company or an acquirer enters before its first close, so the deal's terms "
+        "value it, or else it counts as zero"
     )
-    MISPLACED_FLAG = (
-        "misplaced_flag",
-        error("The flag of `reviews.on_change_of` is not in the `classifications` table"),
+    ODD_MERGER_TERMS = warning(
+        "The shares and cash of a member's merger are worth over 20% more or less than its "
+        "last price"
     )
-    EMPTY_SELECTION = "empty_selection", error("A review picks no security")
-    NO_MEMBERS = "no_members", error("Exits and decisions leave the index nothing to hold")
-    WEIGHTS_INFEASIBLE = (
-        "weights_infeasible",
-        error("No weights meet the rulebook's caps, floors and limits, or a pick has no size"),
+    DECISION_WITHOUT_EFFECT = warning(
+        "A committee decision changes no member and no pending review, or repeats one that is "
+        "in force"
     )
-    LEVEL_JUMP = (
-        "level_jump",
-        error("A change of shares or divisor would by itself move the level by over 1e-10"),
+    ENTRANT_WAITS = warning(
+        "A security is to enter by `follow` or `refill`, and there is no leaver whose value it "
+        "could take"
     )
-    BAD_CONSTITUENTS = (
-        "bad_constituents",
-        error(
-            "A day's rows of `constituents` mix shares and weights, are all zero, or name an "
-            "unknown security"
-        ),
+    AMENDMENT_WAITS = warning(
+        "An amendment to `between_reviews.resize_on` acts only after the next review"
     )
-    CANNOT_SIZE = (
-        "cannot_size",
-        error("A security must enter or be resized between reviews, and has no size"),
+    REVIEW_OVERFILLED = warning(
+        "A refill joins a pending review that already has `refill.to` picks"
     )
-    NOT_TRADED_YET = (
-        "not_traded_yet",
-        warning(
-            "A spun-off company or an acquirer enters before its first close, so the deal's terms "
-            "value it, or else it counts as zero"
-        ),
+    JOINED_AFTER_SELECTION = warning(
+        "A review that keeps the members leaves out one that joined after its selection"
     )
-    ODD_MERGER_TERMS = (
-        "odd_merger_terms",
-        warning(
-            "The shares and cash of a member's merger are worth over 20% more or less than its "
-            "last price"
-        ),
+    REVIEWS_OVERLAP = warning(
+        "A review that goes by the members is selected while an earlier one is about to change them"
     )
-    DECISION_WITHOUT_EFFECT = (
-        "decision_without_effect",
-        warning(
-            "A committee decision changes no member and no pending review, or repeats one that is "
-            "in force"
-        ),
+    MEMBER_LOST_FLAG = warning(
+        "A member no longer has a flag that the rulebook selects by, and nothing acts on that "
+        "before a review"
     )
-    ENTRANT_WAITS = (
-        "entrant_waits",
-        warning(
-            "A security is to enter by `follow` or `refill`, and there is no leaver whose value it "
-            "could take"
-        ),
+    NO_INCUMBENTS = warning(
+        "An index starts after its base date, and its first review leaves out securities that "
+        "would have passed as incumbents"
     )
-    AMENDMENT_WAITS = (
-        "amendment_waits",
-        warning("An amendment to `between_reviews.resize_on` acts only after the next review"),
+    OUT_FOR_TYPE = warning(
+        "A security with a flag of `checks.out_for_type` is out only for its `security_type`"
     )
-    REVIEW_OVERFILLED = (
-        "review_overfilled",
-        warning("A refill joins a pending review that already has `refill.to` picks"),
+    CONSTITUENTS_NOT_USED = warning(
+        "`constituents` has rows for an index that neither starts from them nor follows them"
     )
-    JOINED_AFTER_SELECTION = (
-        "joined_after_selection",
-        warning("A review that keeps the members leaves out one that joined after its selection"),
+    CONSTITUENT_HAS_EXITED = warning(
+        "Given holdings have a security that has already left the market"
     )
-    REVIEWS_OVERLAP = (
-        "reviews_overlap",
-        warning(
-            "A review that goes by the members is selected while an earlier one is about to "
-            "change them"
-        ),
+    WEIGHTS_DO_NOT_ADD_UP = warning("A day's weights in `constituents` are more than 2% from 100%")
+    TAKEOVER_LACKS_HISTORY = warning(
+        "An index starts from given holdings, and lacks something else: an official level, a "
+        "reserve list, or a spun-off company's last day"
     )
-    MEMBER_LOST_FLAG = (
-        "member_lost_flag",
-        warning(
-            "A member no longer has a flag that the rulebook selects by, and nothing acts on that "
-            "before a review"
-        ),
+    OUT_FOR_A_BLANK = warning(
+        "A security is out only because its type, exchange, country, listing date, free float "
+        "or traded value is blank"
     )
-    NO_INCUMBENTS = (
-        "no_incumbents",
-        warning(
-            "An index starts after its base date, and its first review leaves out securities that "
-            "would have passed as incumbents"
-        ),
+    SHORT_HISTORY = warning(
+        "A traded-value window reaches back before the data, or before the prices of a "
+        "security that it puts out"
     )
-    OUT_FOR_TYPE = (
-        "out_for_type",
-        warning(
-            "A security with a flag of `checks.out_for_type` is out only for its `security_type`"
-        ),
+    CAPS_RELAXED = warning(
+        "Too few picks were left to reach 100% under their caps, so the caps were raised"
     )
-    CONSTITUENTS_NOT_USED = (
-        "constituents_not_used",
-        warning(
-            "`constituents` has rows for an index that neither starts from them nor follows them"
-        ),
+    CAPS_OVERFLOWED = warning(
+        "The caps could not hold 100%, so the rest went to `weighting.overflow_to`"
     )
-    CONSTITUENT_HAS_EXITED = (
-        "constituent_has_exited",
-        warning("Given holdings have a security that has already left the market"),
-    )
-    WEIGHTS_DO_NOT_ADD_UP = (
-        "weights_do_not_add_up",
-        warning("A day's weights in `constituents` are more than 2% from 100%"),
-    )
-    TAKEOVER_LACKS_HISTORY = (
-        "takeover_lacks_history",
-        warning(
-            "An index starts from given holdings, and lacks something else: an official level, a "
-            "reserve list, or a spun-off company's last day"
-        ),
-    )
-    OUT_FOR_A_BLANK = (
-        "out_for_a_blank",
-        warning(
-            "A security is out only because its type, exchange, country, listing date, free float "
-            "or traded value is blank"
-        ),
-    )
-    SHORT_HISTORY = (
-        "short_history",
-        warning(
-            "A traded-value window reaches back before the data, or before the prices of a "
-            "security that it puts out"
-        ),
-    )
-    CAPS_RELAXED = (
-        "caps_relaxed",
-        warning("Too few picks were left to reach 100% under their caps, so the caps were raised"),
-    )
-    CAPS_OVERFLOWED = (
-        "caps_overflowed",
-        warning("The caps could not hold 100%, so the rest went to `weighting.overflow_to`"),
-    )
-    ZERO_WEIGHT = "zero_weight", warning("A pick has no weight, so the index does not hold it")
+    ZERO_WEIGHT = warning("A pick has no weight, so the index does not hold it")

@@ -9,58 +9,35 @@ class DerivedCode(FindingCode):
     These concern an index with `of` in its rulebook: see [derived indices](derived-indices.md).
     """
 
-    PARENT_STOPPED = (
-        "parent_stopped",
-        error("A parent index is stopped, has ended, or is not published up to the day"),
+    PARENT_STOPPED = error(
+        "A parent index is stopped, has ended, or is not published up to the day"
     )
-    PARENT_LATE = (
-        "parent_late",
-        error(
-            "An outside parent's levels in `series` end before the day. Accepting it carries the "
-            "last level into that day",
-            can_be_accepted=True,
-        ),
+    PARENT_LATE = error(
+        "An outside parent's levels in `series` end before the day. Accepting it carries the "
+        "last level into that day",
+        can_be_accepted=True,
     )
-    NO_PARENT_LEVEL = (
-        "no_parent_level",
-        error("A parent is unknown, begins too late, or has a level that cannot be used"),
+    NO_PARENT_LEVEL = error(
+        "A parent is unknown, begins too late, or has a level that cannot be used"
     )
-    PARENT_JUMP = (
-        "parent_jump",
-        error(
-            "An outside parent's level is over 1.5 times off the one before", can_be_accepted=True
-        ),
+    PARENT_JUMP = error(
+        "An outside parent's level is over 1.5 times off the one before", can_be_accepted=True
     )
-    STALE_PARENT = (
-        "stale_parent",
-        warning(
-            "An outside parent's level is carried for a calculation day, or for "
-            "`checks.stale_price_sessions`"
-        ),
+    STALE_PARENT = warning(
+        "An outside parent's level is carried for a calculation day, or for "
+        "`checks.stale_price_sessions`"
     )
-    NO_CASH_RATE = ("no_cash_rate", error("`series` has no fixing of the cash rate for a day"))
-    CASH_RATE_IN_PERCENT = (
-        "cash_rate_in_percent",
-        error(
-            "A fixing of the cash rate is 100% a year or more, so it is probably not a fraction",
-            can_be_accepted=True,
-        ),
+    NO_CASH_RATE = error("`series` has no fixing of the cash rate for a day")
+    CASH_RATE_IN_PERCENT = error(
+        "A fixing of the cash rate is 100% a year or more, so it is probably not a fraction",
+        can_be_accepted=True,
     )
-    STALE_CASH_RATE = (
-        "stale_cash_rate",
-        warning(
-            "A fixing of the cash rate is a day older than the one that is due, or "
-            "`checks.stale_rate_days`"
-        ),
+    STALE_CASH_RATE = warning(
+        "A fixing of the cash rate is a day older than the one that is due, or "
+        "`checks.stale_rate_days`"
     )
-    LEVEL_AT_ZERO = (
-        "level_at_zero",
-        warning("The index has lost all its value, and stays at zero"),
-    )
-    EXTENDS_OTHER_CURRENCY = (
-        "extends_other_currency",
-        warning(
-            "A rulebook `extends` one in another currency, which makes a different index and not "
-            "a currency variant"
-        ),
+    LEVEL_AT_ZERO = warning("The index has lost all its value, and stays at zero")
+    EXTENDS_OTHER_CURRENCY = warning(
+        "A rulebook `extends` one in another currency, which makes a different index and not "
+        "a currency variant"
     )

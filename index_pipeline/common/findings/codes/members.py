@@ -10,98 +10,56 @@ class MemberCode(FindingCode):
     publish.
     """
 
-    PRICES_MISSING = (
-        "prices_missing",
-        error(
-            "The prices end before the day, most members lack a close on an open exchange, or an "
-            "exchange with at least five securities has none yet",
-            can_be_accepted=True,
-        ),
+    PRICES_MISSING = error(
+        "The prices end before the day, most members lack a close on an open exchange, or an "
+        "exchange with at least five securities has none yet",
+        can_be_accepted=True,
     )
-    REPEATED_CLOSES = (
-        "repeated_closes",
-        error(
-            "At least 80% of the members, or of one exchange's securities, have the close of the "
-            "day before, in a market that had been moving",
-            can_be_accepted=True,
-        ),
+    REPEATED_CLOSES = error(
+        "At least 80% of the members, or of one exchange's securities, have the close of the "
+        "day before, in a market that had been moving",
+        can_be_accepted=True,
     )
-    LEVEL_MOVE = (
-        "level_move",
-        error("A level moves by more than `checks.level_move_limit`", can_be_accepted=True),
+    LEVEL_MOVE = error("A level moves by more than `checks.level_move_limit`", can_be_accepted=True)
+    UNUSUAL_MOVE = warning(
+        "A member falls over 15% (`checks.unusual_move`), rises twice that, or does not move "
+        "for an action of over 4%; and that is 4 times its usual day, comes without heavy "
+        "trading, and is worth 10 bp or more"
     )
-    UNUSUAL_MOVE = (
-        "unusual_move",
-        warning(
-            "A member falls over 15% (`checks.unusual_move`), rises twice that, or does not move "
-            "for an action of over 4%; and that is 4 times its usual day, comes without heavy "
-            "trading, and is worth 10 bp or more"
-        ),
+    SHARED_SHARE_COUNT = warning(
+        "A pick's share count is within 2% of a sibling listing's, so both may be the whole "
+        "company's, or a receipt's may be in ordinary shares"
     )
-    SHARED_SHARE_COUNT = (
-        "shared_share_count",
-        warning(
-            "A pick's share count is within 2% of a sibling listing's, so both may be the whole "
-            "company's, or a receipt's may be in ordinary shares"
-        ),
+    SHORT_NOTICE = warning(
+        "In daily runs, an action or decision on a member or a pick is first seen fewer than "
+        "`checks.notice_sessions` of its sessions before it applies"
     )
-    SHORT_NOTICE = (
-        "short_notice",
-        warning(
-            "In daily runs, an action or decision on a member or a pick is first seen fewer than "
-            "`checks.notice_sessions` of its sessions before it applies"
-        ),
+    OFFICIAL_GAP = warning(
+        "A day's return differs from that of the official level in `series` by over 2 bp "
+        "(`checks.official_tolerance_bp`)"
     )
-    OFFICIAL_GAP = (
-        "official_gap",
-        warning(
-            "A day's return differs from that of the official level in `series` by over 2 bp "
-            "(`checks.official_tolerance_bp`)"
-        ),
+    STALE_PRICE = warning(
+        "A member's close is carried over a session of its exchange, or over "
+        "`checks.stale_price_sessions`"
     )
-    STALE_PRICE = (
-        "stale_price",
-        warning(
-            "A member's close is carried over a session of its exchange, or over "
-            "`checks.stale_price_sessions`"
-        ),
+    PRICES_STOP = warning(
+        "A member's close is carried over 3 sessions (or that setting), "
+        "with no later close and no exit"
     )
-    PRICES_STOP = (
-        "prices_stop",
-        warning(
-            "A member's close is carried over 3 sessions (or that setting), "
-            "with no later close and no exit"
-        ),
+    STALE_RATE = warning("An FX rate in use is carried for a day, or for `checks.stale_rate_days`")
+    MEMBER_BANKRUPT = warning(
+        "A member carries the flag `bankrupt`. Any other flag of `checks.member_flags` gives "
+        "a code of the same form, `member_<flag>`"
     )
-    STALE_RATE = (
-        "stale_rate",
-        warning("An FX rate in use is carried for a day, or for `checks.stale_rate_days`"),
+    MEMBER_PENDING_DEAL = warning(
+        "A member carries the flag `pending_deal`. Any other flag of `checks.member_flags` "
+        "gives a code of the same form, `member_<flag>`"
     )
-    MEMBER_BANKRUPT = (
-        "member_bankrupt",
-        warning(
-            "A member carries the flag `bankrupt`. Any other flag of `checks.member_flags` gives "
-            "a code of the same form, `member_<flag>`"
-        ),
+    FORBIDDEN_DECISION = warning(
+        "The methodology does not allow the committee's decision. It is applied all the same"
     )
-    MEMBER_PENDING_DEAL = (
-        "member_pending_deal",
-        warning(
-            "A member carries the flag `pending_deal`. Any other flag of `checks.member_flags` "
-            "gives a code of the same form, `member_<flag>`"
-        ),
-    )
-    FORBIDDEN_DECISION = (
-        "forbidden_decision",
-        warning(
-            "The methodology does not allow the committee's decision. It is applied all the same"
-        ),
-    )
-    CALENDAR_ENDED = (
-        "calendar_ended",
-        warning(
-            "An exchange's calendar does not cover the day, so every weekday counts as a trading "
-            "day. XBOM, XSES, XSHG and XDFM end on 2026-12-31, and none reaches beyond 1980 to "
-            "2045. A `holidays` row for a year ends the warning for that year"
-        ),
+    CALENDAR_ENDED = warning(
+        "An exchange's calendar does not cover the day, so every weekday counts as a trading "
+        "day. XBOM, XSES, XSHG and XDFM end on 2026-12-31, and none reaches beyond 1980 to "
+        "2045. A `holidays` row for a year ends the warning for that year"
     )

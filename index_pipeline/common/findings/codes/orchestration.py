@@ -9,10 +9,7 @@ class OrchestrationCode(FindingCode):
     These belong to one index, and the other indices go on.
     """
 
-    UNIVERSE_SCHEMA = (
-        "universe_schema",
-        error(
-            "The universe repeats a security, or a column that the rulebook reads is missing, of "
-            "another kind or out of bounds"
-        ),
+    UNIVERSE_SCHEMA = error(
+        "The universe repeats a security, or a column that the rulebook reads is missing, of "
+        "another kind or out of bounds"
     )

@@ -9,38 +9,19 @@ class RunCode(FindingCode):
     These concern one index's run as a whole, and the other indices go on.
     """
 
-    BAD_RULEBOOK = (
-        "bad_rulebook",
-        error(
-            "The rulebook cannot be loaded, or its currency or variants differ from those published"
-        ),
+    BAD_RULEBOOK = error(
+        "The rulebook cannot be loaded, or its currency or variants differ from those published"
     )
-    REFUSED = (
-        "refused",
-        error(
-            "The run cannot be done as it was asked for, such as with another start than the "
-            "stored one"
-        ),
+    REFUSED = error(
+        "The run cannot be done as it was asked for, such as with another start than the stored one"
     )
-    FUTURE_DAY = ("future_day", error("The day has not begun in the index's time zone"))
-    RESULT_SCHEMA = (
-        "result_schema",
-        error("A calculated table has a value that its pandera schema does not allow"),
+    FUTURE_DAY = error("The day has not begun in the index's time zone")
+    RESULT_SCHEMA = error("A calculated table has a value that its pandera schema does not allow")
+    PROOF_FAILED = error(
+        "The calculation and its [proof](proof.md) disagree, so one of them has a fault",
+        can_be_accepted=True,
     )
-    PROOF_FAILED = (
-        "proof_failed",
-        error(
-            "The calculation and its [proof](proof.md) disagree, so one of them has a fault",
-            can_be_accepted=True,
-        ),
-    )
-    INTERNAL_ERROR = (
-        "internal_error",
-        error("The program hit an unexpected error. Please report it"),
-    )
-    NEXT_OPEN = (
-        "next_open",
-        warning(
-            "The next day's events have a fault that will stop that day, and tonight's files too"
-        ),
+    INTERNAL_ERROR = error("The program hit an unexpected error. Please report it")
+    NEXT_OPEN = warning(
+        "The next day's events have a fault that will stop that day, and tonight's files too"
     )
