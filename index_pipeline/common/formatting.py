@@ -1,9 +1,9 @@
 """Tables and numbers for people to read."""
 
-import re
 from collections.abc import Sequence
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+from index_pipeline.common.findings.finding import printable
+
 _PERCENTAGES = ("turnover", "return", "volatility", "drawdown", "tracking_error", "overlap")
 
 
@@ -54,7 +54,7 @@ def _cell(column: str, value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return _number_cell(column, value)
-    return _CONTROL.sub(" ", str(value))  # text from the data must not steer the terminal
+    return printable(str(value))
 
 
 def _number_cell(column: str, value: float) -> str:

@@ -1,12 +1,13 @@
 """Reads the plain data that JSON gives into typed records, going by their annotations."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
 _Record = TypeVar("_Record")
-_adapter_for = cache(TypeAdapter)
+_adapter_for: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def read_as(record_type: type[_Record], document: Any) -> _Record:

@@ -1,6 +1,6 @@
 """The `actions` section: how an index treats each type of corporate action."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, create_model
 
@@ -12,20 +12,19 @@ from index_pipeline.common.reference.action_types import (
 )
 from index_pipeline.rulebooks.field_types import Count, RulebookSection, one_of
 
+AdjustmentName = Annotated[str, one_of(ADJUSTMENTS)]
+CapitalChangeName = Annotated[str, one_of(CAPITAL_CHANGES)]
+
 if TYPE_CHECKING:
-    AdjustmentName = str
-    CapitalChangeName = str
     _Treatments = RulebookSection
 else:
-    AdjustmentName = one_of(ADJUSTMENTS)
-    CapitalChangeName = one_of(CAPITAL_CHANGES)
     # One key for each type of action that leaves the index a choice.
     _Treatments = create_model(
         "Treatments",
         __base__=RulebookSection,
         **{
             str(each): (
-                one_of(each.definition.treatments),
+                Annotated[str, one_of(each.definition.treatments)],
                 Field(str(each.definition.treatments[0]), description=each.definition.description),
             )
             for each in ActionType

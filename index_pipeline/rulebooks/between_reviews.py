@@ -3,16 +3,16 @@
 from enum import StrEnum
 from typing import Annotated, NamedTuple
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field
 
 from index_pipeline.rulebooks.field_types import (
     Count,
+    FlagColumns,
     Fraction,
     NumberColumn,
     Ranking,
     RulebookSection,
     When,
-    vocabulary,
 )
 
 # The engine remembers a leaver's weight for so many calculation days.
@@ -48,15 +48,8 @@ class BetweenReviews(RulebookSection):
     """A newcomer gets shares by its own size, or takes the value of that day's leaver."""
     resize_on: dict[NumberColumn, Fraction] = {}
     """A member's shares are set anew when one of these columns moves by more than the fraction."""
-    remove_flagged: list[str] = []
+    remove_flagged: FlagColumns = []
     """A member with one of these flags leaves before the next open, and a pick drops out."""
-
-    @field_validator("remove_flagged")
-    @classmethod
-    def _are_flags(cls, names: list[str], info: ValidationInfo) -> list[str]:
-        for name in names:
-            vocabulary(info).use(name, "flag")
-        return names
 
     @property
     def sizes_newcomers(self) -> bool:

@@ -1,6 +1,6 @@
 """The `checks` section: what an index warns of, and what stops it."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Annotated, Self
 
 from pydantic import PositiveFloat, field_validator, model_validator
 
@@ -12,10 +12,7 @@ from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.rulebooks.field_types import Count, Fraction, RulebookSection, one_of
 
-if TYPE_CHECKING:
-    DecisionName = str
-else:
-    DecisionName = one_of(DecisionType)
+DecisionName = Annotated[str, one_of(DecisionType)]
 
 # The stops that rest on a judgement of the data, which a rulebook may overrule for good.
 _JUDGEMENTS = (

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from index_pipeline.common.findings.codes.derived import DerivedCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS, currency_code
-from index_pipeline.rulebooks.field_types import Fraction, RulebookSection
+from index_pipeline.rulebooks.field_types import NUMBER_OR_PERCENT, Fraction, RulebookSection
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.rulebooks.vocabulary import check_code, is_constant, parse_number
 
@@ -38,20 +38,15 @@ _SHARED_SECTIONS = {
 _MOST_EXPOSURE = 20
 
 
-def _number_within(written: Any, limit: float) -> float:
-    value = parse_number(str(written))
-    if abs(value) > limit:
-        hint = "" if "%" in str(written) else f" Did you mean {written}%?"
-        raise ValueError(f"{written} is not between -{limit:.0%} and {limit:.0%}.{hint}")
-    return value
+def _number_within(limit: float) -> BeforeValidator:
+    def read(written: Any) -> float:
+        value = parse_number(str(written))
+        if abs(value) > limit:
+            hint = "" if "%" in str(written) else f" Did you mean {written}%?"
+            raise ValueError(f"{written} is not between -{limit:.0%} and {limit:.0%}.{hint}")
+        return value
 
-
-def _exposure(written: Any) -> float:
-    return _number_within(written, _MOST_EXPOSURE)
-
-
-def _spread(written: Any) -> float:
-    return _number_within(written, 1)
+    return BeforeValidator(read)
 
 
 def _currency(written: str) -> str:
@@ -66,8 +61,7 @@ def _parents(written: Any) -> Any:
     return written
 
 
-_NUMBER_OR_PERCENT = WithJsonSchema({"type": ["number", "string"]})
-Exposure = Annotated[float, BeforeValidator(_exposure), _NUMBER_OR_PERCENT]
+Exposure = Annotated[float, _number_within(_MOST_EXPOSURE), NUMBER_OR_PERCENT]
 Parents = Annotated[dict[str, Exposure], BeforeValidator(_parents)]
 ParentCurrency = Annotated[str, AfterValidator(_currency)]
 Lag = Annotated[int, Field(ge=0, le=250, strict=True)]
@@ -83,7 +77,7 @@ class Cash(RulebookSection):
     """A day uses the latest fixing up to this many calculation days before it."""
     basis: Basis = 360
     """The days of a year, over which calendar days are counted."""
-    spread: Annotated[float, BeforeValidator(_spread), _NUMBER_OR_PERCENT] = 0
+    spread: Annotated[float, _number_within(1), NUMBER_OR_PERCENT] = 0
     """Added to the rate, such as 0.25%."""
     funded: bool = True
     """With false, the index's own value earns no interest: an excess-return index."""

@@ -5,6 +5,7 @@ import datetime as dt
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from index_pipeline.common.formatting import counted, percent
 from index_pipeline.common.reference.action_types import ADJUSTMENTS, EXITS, Treatment
@@ -20,7 +21,7 @@ from index_pipeline.rulebooks.describe_weighting import (
 from index_pipeline.rulebooks.editions import Reading
 from index_pipeline.rulebooks.model import Rulebook, RulesVersion
 from index_pipeline.rulebooks.rules import Rules
-from index_pipeline.rulebooks.schedule import DayRule, MemberRule
+from index_pipeline.rulebooks.schedule import DayRule, MemberRule, Schedule
 from index_pipeline.rulebooks.steps import Pick, Screen
 
 _MEMBER_RULES = {
@@ -68,7 +69,6 @@ def sections(rulebook: Rulebook) -> dict[str, list[str]]:
 
 
 def _derived_sections(rulebook: Rulebook) -> dict[str, list[str]]:
-    rules = rulebook.latest_rules
     version, review_days = rulebook.versions[-1], []
     for kind in version.kinds.values() or [version]:
         schedule = kind.rules.reviews
@@ -77,16 +77,14 @@ def _derived_sections(rulebook: Rulebook) -> dict[str, list[str]]:
             review_days.append(f"{_day(schedule.effective)} in {months}")
     return {
         "Levels": list(_levels(rulebook)),
-        **derived_sections(rules, "; and ".join(review_days)),
+        **derived_sections(version.rules, "; and ".join(review_days)),
         "Amendments": list(_amendments(rulebook)),
     }
 
 
 def _basket_sections(rulebook: Rulebook) -> dict[str, list[str]]:
     rules = rulebook.latest_rules
-    formulas = [f"{name} = {column_in_words(name, rules)}" for name in rules.columns]
-    screens = [f"{name}: {_screen(screen)}" for name, screen in rules.screens.items()]
-    picks = [f"{name}: {_pick(pick)}" for name, pick in rules.picks.items()]
+    formulas, screens, picks = _named_steps(rules)
     found = {"Levels": list(_levels(rulebook))}
     if rules.holdings == "given":
         found["Holdings"] = ["The index holds what the constituents table gives it."]
@@ -172,11 +170,10 @@ def _day(rule: DayRule | None) -> str:
         words += f", {counted(rule.months_before, 'month')} earlier"
     if rule.back_to:
         words += f", back to a {rule.back_to}"
+    unit = f"{rule.calendar} session" if rule.calendar else "calculation day"
     if rule.sessions_before:
-        unit = f"{rule.calendar} session" if rule.calendar else "calculation day"
         words = f"{counted(rule.sessions_before, unit)} before {words}"
     if rule.sessions_after:
-        unit = f"{rule.calendar} session" if rule.calendar else "calculation day"
         words = f"{counted(rule.sessions_after, unit)} after {words}"
     if rule.day and "session" not in rule.day:
         words += f" (if closed, the {rule.if_closed} calculation day)"
@@ -193,9 +190,7 @@ def _reviews(rules: Rules) -> Iterator[str]:
     schedule = rules.reviews
     if schedule.months:
         yield "Every month." if len(schedule.months) == 12 else f"In {_months(schedule.months)}."
-        yield f"Selection: {_day(schedule.selection)}."
-        yield f"Fixing: {_day(schedule.fixing)}."
-        yield f"Effective: after the close of {_day(schedule.effective)}."
+        yield from _days(schedule)
     if schedule.wait_for_exchanges:
         yield "The rebalance waits until every member's and pick's exchange has a full session."
     skip = schedule.skip
@@ -236,14 +231,20 @@ def _kinds(version: RulesVersion) -> Iterator[str]:
         yield " ".join(sentences)
 
 
+def _days(schedule: Schedule) -> Iterator[str]:
+    yield f"Selection: {_day(schedule.selection)}."
+    yield f"Fixing: {_day(schedule.fixing)}."
+    yield f"Effective: after the close of {_day(schedule.effective)}."
+
+
+def _named_steps(rules: Rules) -> tuple[list[str], list[str], list[str]]:
+    formulas = [f"{name} = {column_in_words(name, rules)}" for name in rules.columns]
+    screens = [f"{name}: {_screen(screen)}" for name, screen in rules.screens.items()]
+    return formulas, screens, [f"{name}: {_pick(pick)}" for name, pick in rules.picks.items()]
+
+
 def _steps(rules: Rules) -> Iterator[str]:
-    yield f"Selection: {_day(rules.reviews.selection)}."
-    yield f"Fixing: {_day(rules.reviews.fixing)}."
-    yield f"Effective: after the close of {_day(rules.reviews.effective)}."
-    yield from (f"{name} = {column_in_words(name, rules)}" for name in rules.columns)
-    yield from (f"{name}: {_screen(screen)}" for name, screen in rules.screens.items())
-    yield from (f"{name}: {_pick(pick)}" for name, pick in rules.picks.items())
-    yield from _weights(rules)
+    return chain(_days(rules.reviews), *_named_steps(rules), _weights(rules))
 
 
 def _weights(rules: Rules) -> Iterator[str]:

@@ -11,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetPydanticSchema,
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
@@ -19,6 +20,7 @@ from pydantic import (
 
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.common.reference.exchanges import is_exchange
+from index_pipeline.common.schema.table import Kind
 from index_pipeline.rulebooks.conditions import Condition, parse_condition
 from index_pipeline.rulebooks.vocabulary import RulebookVocabulary, is_constant, parse_number
 
@@ -43,12 +45,13 @@ class RulebookSection(BaseModel):
         return written
 
 
-def one_of(words: Iterable[str]) -> Any:
-    """Make the type of a key that takes one of these words, or one member of this enum.
+def one_of(words: Iterable[str]) -> GetPydanticSchema:
+    """Limit a `str` to one of these words, or to one member of this enum.
 
     The value stays a plain string, as in the document that the store keeps.
     """
-    return Literal[tuple(str(word) for word in words)]
+    choices = Literal[tuple(str(word) for word in words)]  # type: ignore[valid-type]
+    return GetPydanticSchema(lambda _, handler: handler(choices))
 
 
 def vocabulary(info: ValidationInfo) -> RulebookVocabulary:
@@ -66,31 +69,25 @@ def _fraction(written: Any) -> float:
     return value
 
 
-def _column(name: str, info: ValidationInfo) -> str:
-    vocabulary(info).use(name)
-    return name
+def _column_of(*kinds: Kind, or_number: bool = False) -> AfterValidator:
+    """Check that a name is that of a column of these kinds, or of any, and note that it is read."""
+
+    def use(name: str, info: ValidationInfo) -> str:
+        if not (or_number and is_constant(name)):
+            vocabulary(info).use(name, *kinds)
+        return name
+
+    return AfterValidator(use)
 
 
-def _number_column(name: str, info: ValidationInfo) -> str:
-    vocabulary(info).use(name, "number", "flag")
-    return name
-
-
-def _text_column(name: str, info: ValidationInfo) -> str:
-    vocabulary(info).use(name, "text")
-    return name
+def _flags(names: list[str], info: ValidationInfo) -> list[str]:
+    for name in names:
+        vocabulary(info).use(name, "flag")
+    return names
 
 
 def _as_text(written: Any) -> Any:
     return str(written) if type(written) in (int, float) else written  # True is an int too
-
-
-def _operand(written: str, info: ValidationInfo) -> str:
-    return written if is_constant(written) else _number_column(written, info)
-
-
-def _any_operand(written: str, info: ValidationInfo) -> str:
-    return written if is_constant(written) else _column(written, info)
 
 
 def _calendar(name: str) -> str:
@@ -127,19 +124,19 @@ def _ranking(written: Any, info: ValidationInfo) -> tuple[SortKey, ...]:
     return tuple(keys)
 
 
-Fraction = Annotated[
-    float, BeforeValidator(_fraction), WithJsonSchema({"type": ["number", "string"]})
-]
+NUMBER_OR_PERCENT = WithJsonSchema({"type": ["number", "string"]})
+Fraction = Annotated[float, BeforeValidator(_fraction), NUMBER_OR_PERCENT]
 Count = Annotated[int, Field(ge=1, strict=True)]
-ColumnName = Annotated[str, AfterValidator(_column)]
-NumberColumn = Annotated[str, AfterValidator(_number_column)]
-TextColumn = Annotated[str, AfterValidator(_text_column)]
+ColumnName = Annotated[str, _column_of()]
+NumberColumn = Annotated[str, _column_of("number", "flag")]
+TextColumn = Annotated[str, _column_of("text")]
+FlagColumns = Annotated[list[str], AfterValidator(_flags)]
 # A column's name or a number, which `is_constant` tells apart. An Operand's column holds numbers.
 _TextOrNumber = Annotated[
     str, BeforeValidator(_as_text), WithJsonSchema({"type": ["string", "number"]})
 ]
-Operand = Annotated[_TextOrNumber, AfterValidator(_operand)]
-AnyOperand = Annotated[_TextOrNumber, AfterValidator(_any_operand)]
+Operand = Annotated[_TextOrNumber, _column_of("number", "flag", or_number=True)]
+AnyOperand = Annotated[_TextOrNumber, _column_of(or_number=True)]
 CalendarName = Annotated[str, AfterValidator(_calendar)]
 # Once loaded, a When is a Condition, and a Ranking is a tuple of SortKeys.
 When = Annotated[

@@ -7,7 +7,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from index_pipeline.common.errors import did_you_mean
-from index_pipeline.rulebooks.field_types import CalendarName, Count, RulebookSection, vocabulary
+from index_pipeline.rulebooks.field_types import (
+    CalendarName,
+    Count,
+    FlagColumns,
+    RulebookSection,
+    vocabulary,
+)
 
 _ORDINALS = (
     "first",
@@ -147,7 +153,7 @@ class Schedule(RulebookSection):
     """Put off the effective day until every member's and pick's exchange has a full session."""
     skip: Skip | None = None
     """Reviews that are held only when needed."""
-    drop_at_fixing: list[str] = []
+    drop_at_fixing: FlagColumns = []
     """A pick that has one of these flags on the fixing day drops out."""
     top_up_to: Count | None = None
     """Between reviews, refill from the reserve to this many members, and set new weights."""
@@ -172,13 +178,6 @@ class Schedule(RulebookSection):
         if name:
             vocabulary(info).use(name, "flag")
         return name
-
-    @field_validator("drop_at_fixing")
-    @classmethod
-    def _are_flags(cls, names: list[str], info: ValidationInfo) -> list[str]:
-        for name in names:
-            vocabulary(info).use(name, "flag")
-        return names
 
     @property
     def can_begin_an_index(self) -> bool:

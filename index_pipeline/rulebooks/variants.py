@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from typing import TYPE_CHECKING
+from typing import Annotated
 
 from pydantic import Field, field_validator
 
@@ -19,10 +19,7 @@ _SYMBOL = re.compile(r"[A-Za-z0-9.^](?:[A-Za-z0-9 .:/^&+_-]{0,38}[A-Za-z0-9])?")
 _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}[0-9]")
 _RIC = re.compile(r"[A-Za-z0-9.][A-Za-z0-9.=#^_-]{0,31}")
 
-if TYPE_CHECKING:
-    VariantName = str
-else:
-    VariantName = one_of(Variant)
+VariantName = Annotated[str, one_of(Variant)]
 
 
 class VariantBase(RulebookSection):

@@ -1,9 +1,8 @@
 """The `weighting` section: how a review's picks are weighted."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     Field,
     ModelWrapValidatorHandler,
     PrivateAttr,
@@ -18,18 +17,11 @@ from index_pipeline.rulebooks.field_types import (
     Fraction,
     Ranking,
     RulebookSection,
+    TextColumn,
     When,
     vocabulary,
 )
 from index_pipeline.rulebooks.steps import PythonStep, SourcedStep, require_one_of
-
-
-def _text_column(name: str, info: ValidationInfo) -> str:
-    vocabulary(info).use(name, "text")
-    return name
-
-
-_TextColumn = Annotated[str, AfterValidator(_text_column)]
 
 
 def _column_named(written: Any) -> str | None:
@@ -165,7 +157,7 @@ class Stage(SourcedStep):
     """A cap with a trigger."""
     top: TopStage | None = None
     """Or: a limit on the total of the largest weights."""
-    level: _TextColumn | None = None
+    level: TextColumn | None = None
     """Act on the total for each value of this column, such as issuer_id, and not on listings."""
 
     @property
@@ -186,7 +178,7 @@ class Weighting(PythonStep):
 
     by: str | None = None
     """'equal', or the column that weights are proportional to."""
-    level: _TextColumn | None = None
+    level: TextColumn | None = None
     """Weight companies, the values of this column (such as issuer_id), and not listings."""
     cap: Fraction = 1.0
     """The most that one security may weigh: a number, or a column."""

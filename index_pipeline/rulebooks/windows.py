@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from index_pipeline.common.dates import ONE_DAY, add_months
-from index_pipeline.rulebooks.field_types import RulebookSection
+from index_pipeline.rulebooks.field_types import Count, RulebookSection
 
 
 class Frequency(StrEnum):
@@ -64,7 +64,7 @@ class Window(RulebookSection):
 class ColumnWindow(Window):
     """The window of a column, which is blank for a security whose history is too short."""
 
-    at_least: Annotated[int, Field(ge=1, strict=True)] | None = None
+    at_least: Count | None = None
     """The months or sessions of history that are enough; by default the whole window."""
 
     @property

@@ -2,11 +2,13 @@
 
 import datetime as dt
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from enum import StrEnum
 from typing import Any, Self, TypedDict, cast
 
 from index_pipeline.store.manifests import Pointer, Section
+
+_DAYS = ("first_day", "last_day", "restated_from")
 
 
 class CommitKind(StrEnum):
@@ -40,44 +42,19 @@ class IndexMetadata:
     @classmethod
     def from_facts(cls, facts: dict[str, Any]) -> Self:
         """Read the metadata from a section's JSON."""
-        seam = facts.get("restated_from")
-        return cls(
-            first_day=dt.date.fromisoformat(facts["first_day"]),
-            last_day=dt.date.fromisoformat(facts["last_day"]),
-            chosen_start=facts["chosen_start"],
-            variants=facts["variants"],
-            kind=CommitKind(facts["how"]),
-            inputs=Pointer(*facts["inputs"]),
-            inputs_version=facts["inputs_version"],
-            rulebook_file=facts["rulebook_file"],
-            rulebook=facts["rulebook"],
-            state=facts["state"],
-            redo_reviews=facts.get("redo_reviews", False),
-            restated_from=dt.date.fromisoformat(seam) if seam else None,
-            parent_commits=facts.get("parent_commits", {}),
-        )
+        given = {each.name: facts[each.name] for each in fields(cls) if each.name in facts}
+        days = {key: dt.date.fromisoformat(facts[key]) for key in _DAYS if facts.get(key)}
+        given |= days | {"kind": CommitKind(facts["how"]), "inputs": Pointer(*facts["inputs"])}
+        return cls(**given)
 
     def to_facts(self) -> dict[str, Any]:
         """Give the metadata under the JSON keys of the store's format."""
-        facts = {
-            "first_day": self.first_day.isoformat(),
-            "last_day": self.last_day.isoformat(),
-            "chosen_start": self.chosen_start,
-            "variants": self.variants,
-            "how": self.kind,
-            "inputs": self.inputs,
-            "inputs_version": self.inputs_version,
-            "rulebook_file": self.rulebook_file,
-            "rulebook": self.rulebook,
-            "state": self.state,
-        }
-        if self.kind is CommitKind.RESTATEMENT:
-            facts["redo_reviews"] = self.redo_reviews
-        if self.restated_from:
-            facts["restated_from"] = self.restated_from.isoformat()
-        if self.parent_commits:
-            facts["parent_commits"] = self.parent_commits
-        return facts
+        facts = {"how" if key == "kind" else key: value for key, value in vars(self).items()}
+        facts |= {key: facts[key].isoformat() for key in _DAYS if facts[key]}
+        unused = [key for key in ("restated_from", "parent_commits") if not facts[key]]
+        if self.kind is not CommitKind.RESTATEMENT:
+            unused.append("redo_reviews")
+        return {key: value for key, value in facts.items() if key not in unused}
 
 
 @dataclass(frozen=True)

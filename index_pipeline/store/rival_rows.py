@@ -4,7 +4,8 @@ import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any, NamedTuple
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -30,13 +31,6 @@ class Resolution:
     holding: np.ndarray  # in order of key
     overridden: np.ndarray
     conflicts: list[Finding] = field(default_factory=list)
-
-
-class Comparison(NamedTuple):
-    """How the rows that now hold differ from those that held."""
-
-    changed: np.ndarray  # the positions of rows that are new, changed or withdrawn
-    only_adds: bool  # whether every old row stays as it is
 
 
 def days_of(rows: pa.Table, spec: Table) -> np.ndarray:
@@ -75,10 +69,15 @@ def resolve(rows: pa.Table, keys: np.ndarray, positions: np.ndarray, spec: Table
     return resolution
 
 
-def compare(rows: pa.Table, keys: np.ndarray, old_count: int, holding: np.ndarray) -> Comparison:
-    """Compare the rows at `holding` with the first `old_count` rows, which held before."""
+def compare(
+    rows: pa.Table, keys: np.ndarray, old_count: int, holding: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """Compare the rows at `holding` with the first `old_count` rows, which held before.
+
+    Gives the positions of those that are new, changed or withdrawn, and whether all old ones stay.
+    """
     if not old_count:
-        return Comparison(holding, only_adds=True)
+        return holding, True
     old = keys[:old_count].argsort(kind="stable")
     nearest = old[keys[old].searchsorted(keys[holding]).clip(max=old_count - 1)]
     has_old_row = keys[nearest] == keys[holding]
@@ -93,7 +92,7 @@ def compare(rows: pa.Table, keys: np.ndarray, old_count: int, holding: np.ndarra
     # The old row goes with a changed one, since a listing date may be what changed.
     gone = np.concatenate([np.flatnonzero(is_withdrawn), replaced[is_revalued]])
     changed = np.concatenate([holding[~has_old_row], replacing[is_revalued], gone])
-    return Comparison(changed, only_adds=not len(gone) and not is_moved.any())
+    return changed, not len(gone) and not is_moved.any()
 
 
 def _latest_of_each_key(
@@ -160,9 +159,7 @@ def _match_childless_spin_offs(rows: pa.Table, resolution: Resolution) -> None:
 def _spin_offs_that_hold(spin_offs: list[Row], conflicts: list[Finding]) -> list[Row]:
     """Go through one parent's spin-offs of one day, file by file."""
 
-    def file_of(row: Row) -> str:
-        return row["source_file"]
-
+    file_of = itemgetter("source_file")
     by_child: dict[str | None, Row] = {}
     for _, rows_of_file in groupby(sorted(spin_offs, key=file_of), key=file_of):
         later = {row[_CHILD] or None: row for row in rows_of_file}

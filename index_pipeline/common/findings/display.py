@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from index_pipeline.common.findings.codes.market import MarketCode
 from index_pipeline.common.findings.finding import Finding, Severity
 
-_ON_ONE_CURRENCY = (MarketCode.RATE_JUMP, MarketCode.LARGE_RATE_MOVE)
+ON_ONE_CURRENCY = (MarketCode.RATE_JUMP, MarketCode.LARGE_RATE_MOVE)
 # Nobody knows whose row that is, so it may be a member's.
 _MAY_BE_MISTYPED = (MarketCode.UNKNOWN_INDEX, MarketCode.UNKNOWN_SECURITY)
 _MOST_CODES_COUNTED = 4
@@ -21,7 +21,7 @@ def touches_no_index(finding: Finding) -> bool:
         return False
     if finding.code in _MAY_BE_MISTYPED:
         return False
-    return bool(finding.security_id) or finding.code in _ON_ONE_CURRENCY
+    return bool(finding.security_id) or finding.code in ON_ONE_CURRENCY
 
 
 def split_by_reach(findings: Iterable[Finding]) -> tuple[list[Finding], list[Finding]]:

@@ -33,22 +33,13 @@ class Chunk:
         """One row's cells as text. `place` counts from the start of the chunk."""
         return [cell_to_text(column[place].as_py()) for column in self.columns]
 
-    def part(self, start: int, stop: int) -> "Chunk":
-        """The rows from `start` up to `stop`."""
+    def where(self, kept: np.ndarray | slice) -> "Chunk":
+        """The rows of a slice, or those for which `kept` is true."""
         return Chunk(
-            [column[start:stop] for column in self.columns],
-            self.rows[start:stop],
-            None if self.widths is None else self.widths[start:stop],
-            None if self.overflows is None else self.overflows[start:stop],
-        )
-
-    def where(self, is_kept: np.ndarray) -> "Chunk":
-        """The rows for which `is_kept` is true."""
-        return Chunk(
-            [column.filter(is_kept) for column in self.columns],
-            self.rows[is_kept],
-            None if self.widths is None else self.widths[is_kept],
-            None if self.overflows is None else self.overflows[is_kept],
+            [each[kept] if isinstance(kept, slice) else each.filter(kept) for each in self.columns],
+            self.rows[kept],
+            None if self.widths is None else self.widths[kept],
+            None if self.overflows is None else self.overflows[kept],
         )
 
 

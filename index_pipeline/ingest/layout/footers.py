@@ -36,7 +36,7 @@ def without_footer(chunk: Chunk) -> Chunk:
         places.pop()
     if not places and filled.sum() > _MAX_FOOTER_ROWS:
         return chunk  # so many notes are rows that we misjudge; let each be reported
-    return chunk.part(0, places[-1] + 1 if places else 0)
+    return chunk.where(slice(places[-1] + 1 if places else 0))
 
 
 def refuse_cut_off(chunk: Chunk, ends_in_price: bool) -> None:

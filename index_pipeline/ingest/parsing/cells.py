@@ -66,6 +66,15 @@ def as_float(values: pa.Array) -> pa.Array:
     return values.cast(pa.float64(), safe=False)
 
 
+def cast_if_all_can(text: pa.Array, kind: pa.DataType) -> pa.Array | None:
+    """Read a column whose every cell is plain, like 1234.5, 1e6 or 2024-01-31. Else give None."""
+    try:
+        text[:50].cast(kind)  # a failing cast is slow, so fail early
+        return text.cast(kind)
+    except pa.ArrowInvalid:
+        return None
+
+
 def as_written(text: pa.Array) -> pa.Array:
     """Undo what keeps a spreadsheet from misreading text, as in ="0012" and '=name.
 

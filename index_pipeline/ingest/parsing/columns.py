@@ -24,6 +24,7 @@ from index_pipeline.ingest.parsing.cells import (
     as_text,
     as_written,
     by_value,
+    cast_if_all_can,
     is_text,
     without_lost_ids,
     without_null_markers,
@@ -89,12 +90,8 @@ _CODE_LISTS = {
         "Use an ISO alpha-2 code, such as US or GB",
     ),
 }
-_COUNTS = (
-    "volume",
-    "shares_outstanding",
-    "public_cloud_revenue_usd",
-    "index_shares",
-)  # may be written 13.25M
+# These may be written like 13.25M.
+_COUNTS = ("volume", "shares_outstanding", "public_cloud_revenue_usd", "index_shares")
 _PRICES = ("close", "amount", "usd_per_unit")
 # As Arrow counts them: in days since 1970.
 _FIRST = int(np.datetime64(FIRST_DAY).astype(int))
@@ -193,7 +190,7 @@ class ColumnParser:
             cells = values
         else:
             cells = without_null_markers(as_written(as_text(cells)), nan=True)
-            values = _iso_dates(cells)
+            values = cast_if_all_can(cells, pa.date32())
         if values is None:
             order = self.conventions.date_order(name, cells)
 
@@ -241,14 +238,6 @@ def _scaled(values: pa.Array, factor: float) -> pa.Array:
         return values
     # 7 / 100 is 0.07 exactly as written, and 7 × 0.01 is not.
     return pc.multiply(values, float(factor)) if factor > 1 else pc.divide(values, 1 / factor)
-
-
-def _iso_dates(text: pa.Array) -> pa.Array | None:
-    try:
-        text[:50].cast(pa.date32())  # a failing cast is slow, so fail early
-        return text.cast(pa.date32())
-    except pa.ArrowInvalid:
-        return None
 
 
 def _flags(name: str, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.reference.iso_codes import CURRENCIES
-from index_pipeline.ingest.parsing.cells import bytes_of
+from index_pipeline.ingest.parsing.cells import bytes_of, cast_if_all_can
 
 _SIGN = r"[^\P{Sc}¢￠]"  # any but the cent's: 5¢ is not five dollars
 _CURRENCY = (
@@ -87,7 +87,7 @@ def count_votes(text: pa.Array) -> DecimalMarkVotes:
     """Count the values that show a decimal point, and those that show a decimal comma."""
     if not has_marks(text):
         return DecimalMarkVotes()
-    if plain_numbers(text) is not None:
+    if cast_if_all_can(text, pa.float64()) is not None:
         digits = text.filter(pc.match_substring_regex(text, r"^[-+]?\d*\.\d+$"))
         digits = pc.utf8_ltrim(digits, "+-")
     elif (digits := _bare(text)) is None:
@@ -115,7 +115,7 @@ def parse_numbers(
     """
     may_take_shortcut = not mixed and power == 0
     if may_take_shortcut and (mark == "." or not has_marks(text)):
-        plain = plain_numbers(text)
+        plain = cast_if_all_can(text, pa.float64())
         if plain is not None:
             return plain
     digits = _bare(text) if may_take_shortcut else None
@@ -166,15 +166,6 @@ def currency_signs(text: pa.Array) -> pa.Array:
     """The sign or code beside each number, such as $, USD or the p of 5p; null for none."""
     found = pc.extract_regex(text, rf"(?P<sign>{_CURRENCY}|p$)")
     return pc.struct_field(found, "sign")
-
-
-def plain_numbers(text: pa.Array) -> pa.Array | None:
-    """Read a column in which every cell is like 1234.5 or 1e6. None for any other column."""
-    try:
-        text[:50].cast(pa.float64())  # a failing cast is slow, so fail early
-        return text.cast(pa.float64())
-    except pa.ArrowInvalid:
-        return None
 
 
 def _bare(text: pa.Array) -> pa.Array | None:

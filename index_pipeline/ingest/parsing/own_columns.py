@@ -19,13 +19,14 @@ from index_pipeline.ingest.parsing.cells import (
     as_text,
     as_written,
     by_value,
+    cast_if_all_can,
     is_text,
     without_null_markers,
 )
 from index_pipeline.ingest.parsing.columns import ColumnParser, is_numeric
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.ingest.parsing.declared_kinds import PARSERS, with_plain_spelling
-from index_pipeline.ingest.parsing.numbers import Units, plain_numbers
+from index_pipeline.ingest.parsing.numbers import Units
 
 # In a table of millions of rows, columns with these words in their names are stored as numbers.
 _MEASURE = re.compile(
@@ -111,7 +112,7 @@ def _as_stored(cells: pa.Array, values: pa.Array, kind: Kind) -> pa.Array:
     """The cells as written, with their `values` behind those that alone would read otherwise."""
     written = as_written(as_text(cells))
     filled = without_null_markers(written, nan=True)
-    read_plainly = plain_numbers(filled)
+    read_plainly = cast_if_all_can(filled, pa.float64())
     if read_plainly is not None and read_plainly.equals(values):
         return written  # the usual case, and several times as quick
     distinct = filled.unique().drop_null()

@@ -1,7 +1,10 @@
 """Checks of the input tables against each other, from a day on."""
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -44,9 +47,8 @@ def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[
     findings = _unknown_securities(market, since, changed)
     if changed & {"fundamentals", "corporate_actions"}:
         findings += _share_jumps(market, since)
-    findings += action_amounts.rate_moves(market, since) + action_amounts.misleading_signs(
-        market, since
-    )
+    findings += action_amounts.rate_moves(market, since)
+    findings += action_amounts.misleading_signs(market, since)
     span = market.span("prices")
     if span and len(market.securities):
         first = max(since, span[0])
@@ -77,22 +79,13 @@ def _unknown_securities(market: MarketData, since: dt.date, changed: set[str]) -
                 continue
             rows = read_parquet(file.path, ["security_id", date, "source_file", "source_row"])
             rows = rows.take(unknown).group_by("security_id", use_threads=False)
-            firsts = rows.aggregate(
-                [(name, "first") for name in (date, "source_file", "source_row")]
-            )
+            names = (date, "source_file", "source_row")
+            firsts = rows.aggregate([(name, "first") for name in names])
+            firsts = firsts.rename_columns({f"{name}_first": name for name in names})
             message = "is not in the securities table, so its rows are not used"
             remedy = "Add the security, or correct the id."
-            findings += [
-                MarketCode.UNKNOWN_SECURITY.finding(
-                    message,
-                    remedy,
-                    security_id=row["security_id"],
-                    date=row[f"{date}_first"],
-                    file=row["source_file_first"],
-                    row=row["source_row_first"],
-                )
-                for row in firsts.to_pylist()
-            ]
+            code = MarketCode.UNKNOWN_SECURITY
+            findings += [code.at_row(row, message, remedy, date) for row in firsts.to_pylist()]
     return findings
 
 
@@ -125,11 +118,8 @@ def _share_jumps(market: MarketData, since: dt.date) -> list[Finding]:
         rows = rows.filter(pc.equal(rows["shares_known_on"], rows["date"]))
     security_keys, days = market.security_keys(rows), to_numpy(rows["date"])
     order = np.lexsort((days, security_keys))
-    security_keys, days, shares = (
-        security_keys[order],
-        days[order],
-        to_numpy(rows["shares_outstanding"])[order],
-    )
+    security_keys, days = security_keys[order], days[order]
+    shares = to_numpy(rows["shares_outstanding"])[order]
     growth, explained = shares[1:] / shares[:-1], np.zeros(max(len(shares) - 1, 0), bool)
     keys = security_keys.astype(np.int64) * 10**7 + days.astype(int)
     for action in market.actions(
@@ -160,44 +150,46 @@ def _share_jumps(market: MarketData, since: dt.date) -> list[Finding]:
     return findings
 
 
+def _files_with(
+    market: MarketData, table: str, findings: list[Finding]
+) -> Iterator[tuple[Path, list[Finding]]]:
+    """Pair each stored file of a table with the findings of its days, if it has any."""
+    for file in market.files[table]:
+        if inside := [f for f in findings if f.date and file.first <= f.date <= file.last]:
+            yield file.path, inside
+
+
+def _rows_of(
+    rows: pa.Table, findings: list[Finding]
+) -> dict[tuple[object, object], dict[str, Any]]:
+    """Key by security and day the rows that these findings may be about."""
+    for column in ("date", "security_id"):
+        rows = rows.filter(pc.is_in(rows[column], pa.array({getattr(f, column) for f in findings})))
+    return {(row["security_id"], row["date"]): row for row in as_rows(rows)}
+
+
 def _located(market: MarketData, findings: list[Finding]) -> list[Finding]:
     """With the file and row of each finding's close."""
     places = {}
-    for file in market.files["prices"]:
-        if inside := [f for f in findings if f.date and file.first <= f.date <= file.last]:
-            columns = ["security_id", "date", "source_file", "source_row"]
-            rows = read_parquet(file.path, columns, encoded=["security_id", "source_file"])
-            rows = rows.filter(pc.is_in(rows["date"], pa.array({f.date for f in inside})))
-            rows = rows.filter(
-                pc.is_in(rows["security_id"], pa.array({f.security_id for f in inside}))
-            )
-            for security_id, day, source, row in zip(*rows.to_pydict().values(), strict=True):
-                places[security_id, day] = {"file": source, "row": row}
+    for path, inside in _files_with(market, "prices", findings):
+        columns = ["security_id", "date", "source_file", "source_row"]
+        rows = read_parquet(path, columns, encoded=["security_id", "source_file"])
+        for key, row in _rows_of(rows, inside).items():
+            places[key] = {"file": row["source_file"], "row": row["source_row"]}
     return [replace(f, **places.get((f.security_id, f.date), {})) for f in findings]
 
 
 def uncorrected(findings: list[Finding], market: MarketData) -> list[Finding]:
     """Leave out the faults of rows for which a later file has a good one."""
     corrected: set[Finding] = set()
+    errors = [f for f in findings if f.severity == Severity.ERROR and f.security_id]
     for table in ("prices", "fundamentals", "classifications"):
-        faults = [f for f in findings if f.severity == Severity.ERROR and f.security_id and f.date]
-        faults = [fault for fault in faults if table_of(fault) == table]
-        for file in market.files[table] if faults else ():
-            if not (inside := [f for f in faults if f.date and file.first <= f.date <= file.last]):
-                continue
-            rows = read_parquet(file.path)
-            rows = rows.filter(
-                pc.is_in(rows["security_id"], pa.array({f.security_id for f in inside}))
-            )
-            later = {(row["security_id"], row["date"]): row for row in as_rows(rows)}
+        for path, inside in _files_with(market, table, [f for f in errors if table_of(f) == table]):
+            later = _rows_of(read_parquet(path), inside)
             for fault in inside:
-                row = later.get((fault.security_id, fault.date))
+                row = later.get((fault.security_id, fault.date), {})
                 # Another vendor's file, which lacks the column, corrects nothing.
-                if (
-                    row
-                    and row["source_file"] > fault.file
-                    and row.get(fault.column or "") is not None
-                ):
+                if row.get(fault.column or "") is not None and row["source_file"] > fault.file:
                     corrected.add(fault)
     return [finding for finding in findings if finding not in corrected]
 

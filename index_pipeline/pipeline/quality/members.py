@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.display import ON_ONE_CURRENCY
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.engine.passes import Calculation
 from index_pipeline.pipeline.quality import (
@@ -23,7 +24,6 @@ from index_pipeline.pipeline.quality.impact import Exposure, impact_bp
 from index_pipeline.pipeline.quality.member_days import MemberDays
 from index_pipeline.pipeline.quality.price_moves import BLOCKING_IN_MEMBERS
 
-_ON_A_CURRENCY = (MarketCode.RATE_JUMP, MarketCode.LARGE_RATE_MOVE)
 # A share count is read by the reviews that follow it, until a later one replaces it.
 _SHARE_COUNT_LASTS = dt.timedelta(days=183)
 
@@ -44,12 +44,8 @@ class MemberChecks:
         """Take from the data's warnings those on a member, a pick or a rate in use."""
         if not self._calculation.period.days:
             return []
-        findings = []
-        for finding in of_data:
-            claimed = self._claim(finding) if finding.severity == Severity.WARNING else None
-            if claimed:
-                findings.append(claimed)
-        return self.ruled(findings)
+        warnings = (finding for finding in of_data if finding.severity == Severity.WARNING)
+        return self.ruled(list(filter(None, map(self._claim, warnings))))
 
     def days_not_ready(self) -> list[Finding]:
         """Find the days that must wait: their prices are late or stale, or their level is odd."""
@@ -91,7 +87,7 @@ class MemberChecks:
             return self._claim_share_count(finding, finding.date)
         if not self._calculation.period.last_close < finding.date <= self._calculation.state.day:
             return None
-        if finding.code in _ON_A_CURRENCY:
+        if finding.code in ON_ONE_CURRENCY:
             return self._claim_rate(finding, finding.date)
         if finding.security_id:
             return self._claim_security(finding, finding.security_id, finding.date)

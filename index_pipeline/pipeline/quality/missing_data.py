@@ -172,12 +172,8 @@ def ended_calendars(held: MemberDays) -> list[Finding]:
         for day in (held.days[0].item(), held.days[-1].item()):
             if not calendar.knows(day):
                 first_known, last_known = calendar.known
-                if day > last_known:
-                    edge = last_known
-                    limit = f"ends on {edge}. After"
-                else:
-                    edge = first_known
-                    limit = f"begins on {edge}. Before"
+                edge = last_known if day > last_known else first_known
+                limit = f"ends on {edge}. After" if day > edge else f"begins on {edge}. Before"
                 message = (
                     f"the {name} holiday calendar {limit} that, every weekday is treated as "
                     "a trading day"

@@ -116,16 +116,11 @@ def check_moves(
             traded = partial(trading.on, key, day)
             verdict = _classify_move(before / implied, error + 1, between, day - last, traded)
         except DataError as failure:
-            fault = failure.findings[
-                0
-            ]  # a missing rate or child is told by the index that needs it
-            impossible = (
-                fault.code == CalculationCode.AMOUNT_EXCEEDS_PRICE
-                and action.type == ActionType.SPIN_OFF
-            )
-            verdict = (
-                (MarketCode.ACTION_NOT_IN_PRICE, f", but {fault.message}") if impossible else None
-            )
+            # A missing rate or child is told by the index that needs it.
+            fault, verdict = failure.findings[0], None
+            leaves_nothing = fault.code == CalculationCode.AMOUNT_EXCEEDS_PRICE
+            if leaves_nothing and action.type == ActionType.SPIN_OFF:
+                verdict = MarketCode.ACTION_NOT_IN_PRICE, f", but {fault.message}"
         if verdict:
             code, words = verdict
             unit = "" if was == now else f" {quotes.rates.currencies[was]}"

@@ -46,10 +46,7 @@ def shared_counts(calculation: Calculation, exposure: Exposure) -> list[Finding]
         day = min(dates.fixing_date, calculation.state.day)
         for security_id in sorted(siblings.keys() & set(picks) - findings.keys()):
             for sibling in siblings[security_id]:
-                own, other = (
-                    count_as_of(counts[security_id], day),
-                    count_as_of(counts[sibling], day),
-                )
+                own, other = (count_as_of(counts[each], day) for each in (security_id, sibling))
                 if not own or not other or not _count_twice(own, other, "free_float" in reads):
                     continue
                 finding = _finding(calculation.quotes, security_id, sibling, own, day, picks)

@@ -7,6 +7,7 @@ import datetime as dt
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,11 +49,10 @@ class Trading:
     def __init__(self, market: MarketData, wanted: Collection[tuple[int, dt.date]]) -> None:
         """`wanted` are pairs of a security's key and a day."""
         self._market, self._wanted = market, wanted
-        self._rows: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def value_on(self, key: int, day: dt.date) -> float:
         """Give a day's close × volume; NaN without a volume."""
-        places, closes, volumes = self._read()
+        places, closes, volumes = self._rows
         at = places.searchsorted(_place(key, day))
         if at == len(places) or places[at] != _place(key, day):
             return math.nan
@@ -63,7 +63,7 @@ class Trading:
         value = self.value_on(key, day)
         if not value > 0:
             return None
-        places, closes, volumes = self._read()
+        places, closes, volumes = self._rows
         low, at = places.searchsorted([_place(key, day - _LOOK_BACK), _place(key, day)])
         earlier = slice(max(low, at - _USUAL_SESSIONS), at)
         traded = volumes[earlier] > 0
@@ -82,38 +82,34 @@ class Trading:
             follows_turmoil=bool(turmoil[-_TURMOIL_SESSIONS:].any()),
         )
 
-    def _read(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Read the rows when first asked: their places in order, their closes and their volumes."""
-        if self._rows is None:
-            self._rows = _read_rows(self._market, self._wanted)
-        return self._rows
+    @cached_property
+    def _rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Read when first asked for: the rows' places in order, their closes and their volumes."""
+        market, wanted = self._market, self._wanted
+        places, closes, volumes = [np.empty(0, np.int64)], [np.empty(0)], [np.empty(0)]
+        for file in market.files["prices"] if "volume" in market.columns["prices"] else ():
+            keys = [key for key, day in wanted if file.first <= day <= file.last + _LOOK_BACK]
+            if not keys:
+                continue
+            columns = ["date", "security_id", "close", "volume"]
+            rows = read_parquet(file.path, columns, encoded=["security_id"])
+            if "volume" not in rows.column_names:
+                continue
+            is_wanted = np.zeros(len(market.securities) + 1, bool)  # the last is for unknown ids
+            is_wanted[keys] = True
+            row_keys = market.security_keys(rows)
+            kept = np.flatnonzero(is_wanted[row_keys])
+            rows = rows.drop_columns("security_id").take(kept)
+            places.append(
+                row_keys[kept].astype(np.int64) * _DAYS_PER_KEY + day_numbers(rows["date"])
+            )
+            closes.append(to_numpy(rows["close"]))
+            volumes.append(to_numpy(rows["volume"].cast("float64")))
+        all_places = np.concatenate(places)
+        order = all_places.argsort()
+        return all_places[order], np.concatenate(closes)[order], np.concatenate(volumes)[order]
 
 
 def _place(key: int, day: dt.date) -> int:
     """Number a security and day, so that each security's days are together and in order."""
     return key * _DAYS_PER_KEY + (day - dt.date(1970, 1, 1)).days
-
-
-def _read_rows(
-    market: MarketData, wanted: Collection[tuple[int, dt.date]]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    places, closes, volumes = [np.empty(0, np.int64)], [np.empty(0)], [np.empty(0)]
-    for file in market.files["prices"] if "volume" in market.columns["prices"] else ():
-        keys = [key for key, day in wanted if file.first <= day <= file.last + _LOOK_BACK]
-        if not keys:
-            continue
-        columns = ["date", "security_id", "close", "volume"]
-        rows = read_parquet(file.path, columns, encoded=["security_id"])
-        if "volume" not in rows.column_names:
-            continue
-        is_wanted = np.zeros(len(market.securities) + 1, bool)  # the last is for unknown ids
-        is_wanted[keys] = True
-        row_keys = market.security_keys(rows)
-        kept = np.flatnonzero(is_wanted[row_keys])
-        rows = rows.drop_columns("security_id").take(kept)
-        places.append(row_keys[kept].astype(np.int64) * _DAYS_PER_KEY + day_numbers(rows["date"]))
-        closes.append(to_numpy(rows["close"]))
-        volumes.append(to_numpy(rows["volume"].cast("float64")))
-    all_places = np.concatenate(places)
-    order = all_places.argsort()
-    return all_places[order], np.concatenate(closes)[order], np.concatenate(volumes)[order]
