@@ -18,7 +18,12 @@ from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.engine.passes import IN_MEMORY, Passes
 from index_pipeline.engine.start import Start, TooEarly
 from index_pipeline.pipeline import commit_results
-from index_pipeline.pipeline.continuity import check_continuity, has_other_rules, start_of
+from index_pipeline.pipeline.continuity import (
+    changed_engine,
+    check_continuity,
+    has_other_rules,
+    start_of,
+)
 from index_pipeline.pipeline.correction_impact import NOTICE_CODES, CorrectionImpact, Corrections
 from index_pipeline.pipeline.data_findings import misspelt_rows, split_blocking_findings
 from index_pipeline.pipeline.kinds import kind_of
@@ -227,7 +232,8 @@ def _go_on(
 ) -> Assessment:
     check_continuity(stored_index, kind.rulebook, kind.calendar, request.start.day)
     kind.check_continuity(stored_index)
-    attempt.changed_inputs = changed = kind.changed_inputs(stored_index)
+    changed = kind.changed_inputs(stored_index) + changed_engine(stored_index)
+    attempt.changed_inputs = changed
     impact = CorrectionImpact(stored_index, kind, changed, attempt.corrections, request.accepted)
     attempt.corrections = impact.on_published_days()
     faults = kind.faults_of_history(stored_index) if changed else []

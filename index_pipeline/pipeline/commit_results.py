@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from index_pipeline import engine
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding, finding_from
@@ -59,6 +60,7 @@ def metadata_of(
         parent_commits={key: parent.commit for key, parent in parents.items() if parent.commit},
         redo_reviews=redo_reviews,
         restated_from=restated_from,
+        engine_revision=engine.REVISION,
     )
 
 

@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import pyarrow.compute as pc
 
+from index_pipeline import engine
 from index_pipeline.common.arrow import as_days, to_numpy
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import PipelineError, RulebookError
@@ -20,6 +21,7 @@ from index_pipeline.store.stored_index import StoredIndex
 
 _RESCALED = 1.4
 THE_RULEBOOK = "the rulebook"  # as `Kind.changed_inputs` names it
+THE_ENGINE = "the release of index-pipeline"
 
 
 def start_of(stored_index: StoredIndex) -> Start:
@@ -31,6 +33,11 @@ def has_other_rules(stored_index: StoredIndex, rulebook: Rulebook) -> bool:
     """Whether a rulebook differs from the one that the store has."""
     # As text, because the order of the steps matters and dictionaries compare without it.
     return repr(rulebook.document) != repr(stored_index.metadata.rulebook)
+
+
+def changed_engine(stored_index: StoredIndex) -> list[str]:
+    """Name the engine among what has changed, if it has mended faults since it published."""
+    return [THE_ENGINE] if stored_index.metadata.engine_revision < engine.REVISION else []
 
 
 def publishes_alike(stored_index: StoredIndex, rulebook: Rulebook) -> bool:

@@ -15,7 +15,7 @@ from index_pipeline.common.errors import DataError, PipelineError, StoreError
 from index_pipeline.common.findings.codes.corrections import CorrectionCode
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.formatting import counted
-from index_pipeline.pipeline.continuity import THE_RULEBOOK, start_of
+from index_pipeline.pipeline.continuity import THE_ENGINE, THE_RULEBOOK, start_of
 from index_pipeline.pipeline.kinds import kind_as_stored
 from index_pipeline.pipeline.kinds.kind import Calculated, Drift, Kind
 from index_pipeline.pipeline.seam import rows_from
@@ -118,7 +118,7 @@ class CorrectionImpact:
             return "earlier corrections are not restated"
         if not is_upgraded(self.stored_index.rulebook_document, self.kind.rulebook.document):
             return f"{' and '.join(self.changed)} changed"
-        others = [each for each in self.changed if each != THE_RULEBOOK]
+        others = [each for each in self.changed if each not in (THE_RULEBOOK, THE_ENGINE)]
         return f"{_UPGRADE}, and {' and '.join(others)} changed" if others else _UPGRADE
 
     @cached_property
@@ -261,6 +261,8 @@ def _remedy(is_over_limit: bool, next_day: dt.date, cause: str) -> str:
 def _advice_on_changed_rules(cause: str) -> str | None:
     if _UPGRADE in cause:
         return "To keep the rules as they were before the upgrade, see docs/runbook.md#upgrade."
+    if THE_ENGINE in cause:
+        return "For the faults that an upgrade mends, see docs/runbook.md#upgrade."
     if THE_RULEBOOK in cause:
         return "To try other rules on past days, use `simulate` or a new store."
     return None

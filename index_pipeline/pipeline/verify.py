@@ -1,7 +1,9 @@
 """Replicates what is published from the store alone, and checks every file against its hash."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 
 import pyarrow as pa
@@ -11,7 +13,7 @@ from index_pipeline.common.arrow import concat, plain
 from index_pipeline.common.errors import PipelineError, StoreError
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.pipeline.continuity import start_of
-from index_pipeline.pipeline.history import spans_of, with_kept_reviews
+from index_pipeline.pipeline.history import Span, spans_of, with_kept_reviews
 from index_pipeline.pipeline.kinds import kind_as_stored
 from index_pipeline.pipeline.kinds.kind import State
 from index_pipeline.pipeline.restatement_notices import changed_notices
@@ -34,6 +36,8 @@ _COMPARED = {
     "accruals": None,
 }
 
+_Pieces = dict[str, list[pa.Table]]  # by table, its rows as they have been replayed so far
+
 
 @dataclass
 class Verification:
@@ -43,6 +47,8 @@ class Verification:
     files: int = 0
     levels: dict[str, int] = field(default_factory=dict)  # replicated, superseded ones included
     faults: list[str] = field(default_factory=list)
+    # Differences in what an earlier release published, which a later run has already reported.
+    notes: list[str] = field(default_factory=list)
 
 
 def verify_store(store: Store, progress: Progress = silent) -> Verification:
@@ -57,10 +63,7 @@ def verify_store(store: Store, progress: Progress = silent) -> Verification:
     for index_id in history[-1].indices:
         progress(f"Replicating {index_id}")
         result.faults += changed_notices(StoredIndex(history[-1], index_id))
-        try:
-            _replicate(index_id, history, result)
-        except PipelineError as error:
-            result.faults.append(f"{index_id} cannot be replicated: {error}")
+        _replicate(index_id, history, result)
     return result
 
 
@@ -85,46 +88,58 @@ def _check_files(root: Path, history: list[Commit], result: Verification) -> Non
 
 def _replicate(index_id: str, history: list[Commit], result: Verification) -> None:
     """Commits that only added days are replayed as one, on the inputs of the last of them."""
-    tables: dict[str, list[pa.Table]] = defaultdict(list)
+    tables: _Pieces = defaultdict(list)
     state: State = {}
     spans = spans_of(index_id, history)
-    for how, before, after in spans:
-        kind, metadata = kind_as_stored(after), after.metadata
-        if before and how is not CommitKind.RESTATEMENT:
-            if after.last_day == before.last_day:
-                continue  # it only took in changed rules
-            calculation = kind.next_days(state, after.last_day)
-            made = calculation.tables()
-        elif before:
-            _compare(before, tables, result)
-            keeping = None if metadata.redo_reviews else before
-            calculation = kind.from_start(start_of(after), after.last_day, keeping)
-            made = with_kept_reviews(before, calculation)
-            if metadata.restated_from:
-                published = {name: concat(pieces) for name, pieces in tables.items() if pieces}
-                made = kind.join_at(metadata.restated_from, published, made)
-            tables.clear()
-        else:
-            calculation = kind.from_start(start_of(after), after.last_day)
-            made = calculation.tables()
-        for table in made.keys() & _COMPARED.keys():
-            tables[table].append(plain(made[table]))
-        state = calculation.stored_state()
-    _compare(spans[-1].after, tables, result)
+    for span, following in zip_longest(spans, spans[1:]):
+        stored = span.after
+        # This engine cannot repeat the faults of an earlier one, which must not fail for ever.
+        is_earlier = stored.metadata.engine_revision < spans[-1].after.metadata.engine_revision
+        is_replaced_or_last = not following or following.kind is CommitKind.RESTATEMENT
+        told = result.notes if is_earlier else result.faults
+        try:
+            state = _replay(span, tables, state)
+            told += _differences(stored, tables) if is_earlier or is_replaced_or_last else []
+        except PipelineError as error:
+            told.append(f"{index_id} cannot be replicated: {error}")
+            if not is_earlier:
+                return
+        if is_replaced_or_last:
+            result.levels[index_id] = result.levels.get(index_id, 0) + len(stored.table("levels"))
+        if is_earlier:  # later days went on from what it published
+            state = stored.metadata.state
+            tables.update({name: [stored.table(name)] for name in _COMPARED})
 
 
-def _compare(
-    stored_index: StoredIndex, tables: dict[str, list[pa.Table]], result: Verification
-) -> None:
+def _replay(span: Span, tables: _Pieces, state: State) -> State:
+    """Calculate a span again, bring `tables` up to its end, and give the state there."""
+    how, before, after = span
+    kind, metadata = kind_as_stored(after), after.metadata
+    if before and how is not CommitKind.RESTATEMENT:
+        if after.last_day == before.last_day:
+            return state  # it only took in changed rules
+        calculation = kind.next_days(state, after.last_day)
+        made = calculation.tables()
+    else:
+        keeping = None if metadata.redo_reviews else before
+        calculation = kind.from_start(start_of(after), after.last_day, keeping)
+        made = with_kept_reviews(before, calculation) if before else calculation.tables()
+        if before and metadata.restated_from:
+            published = {name: concat(pieces) for name, pieces in tables.items() if pieces}
+            made = kind.join_at(metadata.restated_from, published, made)
+        tables.clear()
+    for table in made.keys() & _COMPARED.keys():
+        tables[table].append(plain(made[table]))
+    return calculation.stored_state()
+
+
+def _differences(stored_index: StoredIndex, tables: _Pieces) -> Iterator[str]:
     for name, columns in _COMPARED.items():
         replayed = concat(tables[name]) if tables[name] else None
-        stored = stored_index.table(name)
-        if name == "levels":
-            result.levels[stored_index.id] = result.levels.get(stored_index.id, 0) + len(stored)
-        if len(found := differences(name, stored, replayed, columns)):
+        if len(found := differences(name, stored_index.table(name), replayed, columns)):
             row = {k: v for k, v in found.slice(0, 1).to_pylist()[0].items() if "present" not in k}
             example = ", ".join(f"{key} {value}" for key, value in row.items() if value is not None)
-            result.faults.append(
+            yield (
                 f"{stored_index.id}, commit {stored_index.commit.number}: {len(found)} rows of "
                 f"{name} differ from their recalculation, the first with {example}."
             )

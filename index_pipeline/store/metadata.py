@@ -38,6 +38,7 @@ class IndexMetadata:
     restated_from: dt.date | None = None  # if the latest restatement left the days before this
     # Of a derived index: by each parent index's id, the commit that its levels were read from.
     parent_commits: dict[str, int] = field(default_factory=dict)
+    engine_revision: int = 0  # of the release that wrote it; formats 1 and 2 name none
 
     @classmethod
     def from_facts(cls, facts: dict[str, Any]) -> Self:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from index_pipeline.store.draft import Draft
 
-FORMAT = 2
+FORMAT = 3
 _HEAD = "HEAD.json"
 
 

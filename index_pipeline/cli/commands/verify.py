@@ -25,3 +25,6 @@ def verify(store: Path) -> None:
     click.echo(f"{result.files:,} files of {result.commits:,} commits are as they were written.")
     for index_id, count in result.levels.items():
         click.echo(f"{index_id}: {count:,} levels replicated.")
+    if result.notes:
+        heading = "But for these, which an earlier release published before an upgrade mended it:"
+        click.echo("\n".join([heading, *result.notes[:50]]))
