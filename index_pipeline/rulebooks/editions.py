@@ -5,8 +5,10 @@ earlier edition gets the setting's earlier value, so that its published levels c
 reference.yaml gives every rulebook file the latest edition.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+Edition = Literal[1, 2]
+LATEST: Edition = 2
 # A stored rulebook that names no edition is of the first.
 _FIRST = 1
 

@@ -35,7 +35,7 @@ from index_pipeline.rulebooks.derived import (
     TargetVolatility,
     check_derived_keys,
 )
-from index_pipeline.rulebooks.editions import Reading, reading_of
+from index_pipeline.rulebooks.editions import LATEST, Edition, Reading, reading_of
 from index_pipeline.rulebooks.field_types import CalendarName, Fraction, RulebookSection, vocabulary
 from index_pipeline.rulebooks.market_settings import Liquidity, Prices
 from index_pipeline.rulebooks.plugins import StepCatalogue
@@ -161,7 +161,7 @@ class Rules(RulebookSection):
     decisions: Decisions = Field(default_factory=Decisions)
     actions: Actions = Field(default_factory=Actions)
     checks: Checks = Field(default_factory=Checks)
-    edition: Literal[1, 2] = 2
+    edition: Edition = LATEST
     """With 1, the rulebook is read as the first release read it, with the defaults of its time."""
 
     _vocabulary: RulebookVocabulary = PrivateAttr(default_factory=RulebookVocabulary)

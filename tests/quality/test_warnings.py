@@ -198,3 +198,13 @@ def test_a_lost_split_is_told_though_the_member_has_no_history(pair):
     pair.price("A", DAY, 100 * 4 / 5)
     [row] = found(pair)
     assert (row.code, row.impact_bp) == ("unusual_move", approx(0.5 * 2000))
+
+
+@pytest.mark.parametrize(("lost", "stops"), [("#REF!", True), ("#N/A", True), ("n/a", False)])
+def test_an_action_whose_id_is_lost_is_told_to_the_index(market, lost, stops):
+    market.stocks(A=100, B=50)
+    market.action(lost, "2024-02-05", "dividend", amount=1)
+    if stops:
+        assert market.errors()
+    else:
+        assert list(market.run().table("findings")["code"]) == ["unknown_security"]

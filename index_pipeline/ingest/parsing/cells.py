@@ -100,13 +100,14 @@ def without_null_markers(text: pa.Array, nan: bool) -> pa.Array:
     return pc.if_else(marked, _NULL, text) if marked.true_count else text
 
 
-def without_lost_ids(ids: pa.Array) -> pa.Array:
-    """Make null the ids that a spreadsheet has lost, as in #REF! or N/A. NA alone is a ticker."""
+def without_lost_ids(ids: pa.Array, of_securities: bool) -> pa.Array:
+    """Make null the ids that a spreadsheet has lost, as in #REF!. A security may be called N/A."""
     words = ids.dictionary if pa.types.is_dictionary(ids.type) else ids
     content = bytes_of(words)
     if b"#" not in content and b"/" not in content:
         return ids
-    is_lost = pc.match_substring_regex(words, f"(?i){SPREADSHEET_ERROR}|^#?n/a$")
+    not_available = "^#n/a$" if of_securities else "^#?n/a$"
+    is_lost = pc.match_substring_regex(words, f"(?i){SPREADSHEET_ERROR}|{not_available}")
     if not is_lost.true_count:
         return ids
     words = pc.if_else(is_lost, _NULL, words)

@@ -266,7 +266,8 @@ def _text(column: Column, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:
     text = as_written(cells if is_text(cells) else as_text(cells))
     allowed = _allowed_values(column)
     if allowed is None:
-        return without_lost_ids(text) if column.required else text, None
+        of_securities = column.name == "security_id"
+        return without_lost_ids(text, of_securities) if column.required else text, None
 
     def unless_blank(cell: str) -> str | None:
         if allowed.noun == "country" and cell.upper() == "NA":

@@ -102,7 +102,9 @@ class MemberChecks:
             return False
         if member_rules.is_named_for(rulebook.id, finding.security_id, market):
             return True
-        return (finding.security_id or "").lower() in self._lowered_ids  # a slip of the capitals
+        # A slip of the capitals, or an id that was lost here or in the master, could be anybody's.
+        lowered = (finding.security_id or "").lower()
+        return lowered in self._lowered_ids or lowered == "n/a" or "n/a" in self._lowered_ids
 
     @cached_property
     def _lowered_ids(self) -> set[str]:
