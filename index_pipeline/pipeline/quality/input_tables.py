@@ -27,8 +27,9 @@ from index_pipeline.ingest.folder import table_of
 from index_pipeline.pipeline.quality import action_amounts
 from index_pipeline.pipeline.quality.dividend_units import dividends_in_wrong_unit
 from index_pipeline.pipeline.quality.price_moves import check_moves
-from index_pipeline.pipeline.quality.repeated_actions import DAYS_APART, repeated_actions
+from index_pipeline.pipeline.quality.repeated_actions import repeated_actions
 from index_pipeline.rulebooks.market_settings import Prices
+from index_pipeline.sources.vendors.doubts.repeats import DAYS_APART
 
 _SHARE_JUMP = 1.8
 # An unknown id is reported once, so the tables that are meant for an index come first.

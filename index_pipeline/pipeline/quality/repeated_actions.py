@@ -13,10 +13,8 @@ from index_pipeline.common.reference.action_types import CASH_PAYMENTS, SPLITS, 
 from index_pipeline.engine.market.corporate_actions import CorporateAction
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.pipeline.quality.action_amounts import action_warning, price_before
+from index_pipeline.sources.vendors.doubts.repeats import DAYS_APART, are_alike
 
-DAYS_APART = dt.timedelta(days=7)
-# Two conversions of a foreign dividend, or its amounts before and after tax, differ by less.
-_ALIKE = 1.35
 _REMEDY = "If these are one action, remove the row with the wrong date, terms or type."
 
 
@@ -55,10 +53,6 @@ def _close_pairs(
         own.append(later)
 
 
-def _are_alike(one: float, other: float) -> bool:
-    return one * other > 0 and 1 / _ALIKE < one / other < _ALIKE
-
-
 def _where(action: CorporateAction) -> str:
     return f"the {action.type} in {action.file}, row {action.row} ({action})"
 
@@ -69,7 +63,7 @@ def _repeated_dividend(
     amounts = earlier.amount or 0.0, later.amount or 0.0
     if earlier.currency != later.currency and amounts[0] != amounts[1]:
         amounts = quotes.amount(earlier), quotes.amount(later)
-    if not _are_alike(*amounts):
+    if not are_alike(*amounts):
         return None
     error = quotes.amount(later) / price_before(quotes, later)
     message = f"its {later.type} of {later.amount:.10g} is much like {_where(earlier)}"
@@ -77,7 +71,7 @@ def _repeated_dividend(
 
 
 def _repeated_split(earlier: CorporateAction, later: CorporateAction) -> Finding | None:
-    if not _are_alike(math.log(earlier.new_per_old), math.log(later.new_per_old)):
+    if not are_alike(math.log(earlier.new_per_old), math.log(later.new_per_old)):
         return None
     message = f"its {later.type} of {later.ratio:.10g} is much like {_where(earlier)}"
     return action_warning(
@@ -97,7 +91,7 @@ def _repeated_terms(
         remedy = (
             "Both count. If the later file corrects the child, remove the row from the earlier one."
         )
-    elif _are_alike(earlier.ratio, later.ratio):
+    elif are_alike(earlier.ratio, later.ratio):
         remedy = _REMEDY
     else:
         return None

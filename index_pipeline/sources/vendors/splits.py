@@ -1,6 +1,5 @@
 """Judges a vendor's split: whether it is really one, and whether the closes are adjusted for it."""
 
-import datetime as dt
 import math
 from fractions import Fraction
 
@@ -15,14 +14,9 @@ _SMALLEST_SPLIT_TO_REFUSE = 1.45
 _PART_OF_SPLIT_TO_REFUSE = 0.6
 
 
-def odd_split_note(ex_date: dt.date, ratio: float) -> str | None:
-    """Warn of a ratio that no board would choose: vendors list other actions as such splits."""
-    if _is_simple_fraction(ratio) or _is_simple_fraction(1 / ratio):
-        return None
-    return (
-        f"the split of {ex_date} has the ratio {ratio:g}, and may be a spin-off or rights issue. "
-        "If so, correct its row in corporate_actions, or share counts will be off by that ratio."
-    )
+def is_odd_ratio(ratio: float) -> bool:
+    """Tell whether no board would choose a ratio: vendors list other actions as such splits."""
+    return not (_is_simple_fraction(ratio) or _is_simple_fraction(1 / ratio))
 
 
 def is_visible_split(ratio: float) -> bool:

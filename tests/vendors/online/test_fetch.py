@@ -198,10 +198,12 @@ def test_doubtful_splits_are_pointed_out(yahoo, fetch):
     splits = {"2024-06-10": 1.196, "2024-06-17": 1.05}
     yahoo.list("ABC", FLAT, splits=splits, dividends={"2024-06-17": 1}, counts=[("2024-01-02", 5)])
     assert fetch("ABC").notes == [
+        "ABC: the dividend of 2024-06-17 falls on a split's day, and the vendor does not tell if "
+        f"it is per old or new share. It is recorded as 1 per old share, not {1 / 1.05:.6g}, since "
+        "that is the vendor's usual way, and the price cannot tell. Check it against the company's "
+        "announcement.",
         "ABC: the split of 2024-06-10 has the ratio 1.196, and may be a spin-off or rights issue. "
         "If so, correct its row in corporate_actions, or share counts will be off by that ratio.",
-        "ABC: the split of 2024-06-17 has a dividend on its day, which is taken as 1 per share "
-        "before the split. Check that in corporate_actions.",
     ]
 
 

@@ -60,7 +60,7 @@ def test_a_corrected_close_and_amount_are_noted_and_kept(yahoo, fetch, fetched):
     yahoo.list("ABC", FLAT, dividends={"2024-06-25": 2}, counts=COUNTS)
     close, dividend = fetch().notes
     assert "50 on 2024-06-27, where the folder has 45" in close
-    assert "dividend of 2 on 2024-06-25 is 0.02 in the folder" in dividend
+    assert "dividend of 2 on 2024-06-25, where the folder has 0.02" in dividend
     assert fetched("corporate_actions", "amount") == [[0.02]]
 
 
@@ -78,10 +78,12 @@ def test_a_moved_action_is_never_stored_twice(yahoo, fetch, fetched, kind, value
 
 def test_weekly_dividends_are_all_stored_and_a_withdrawn_one_is_noted(yahoo, fetch, fetched):
     listing = yahoo.list("ABC", FLAT, dividends=dict.fromkeys(JUNE[1::5], 0.1), counts=COUNTS)
-    for day in (5, 13, 21, 27):
-        assert fetch("ABC", at=f"2024-06-{day:02} 23:00").notes == []
+    notes = [fetch("ABC", at=f"2024-06-{day:02} 23:00").notes for day in (5, 13, 21, 27)]
+    # The second could be a copy of the first. The third shows that it pays every week.
+    assert [len(each) for each in notes] == [0, 1, 0, 0]
+    assert "Both are recorded" in notes[1][0]
     assert fetched("corporate_actions", "ex_date") == [[day] for day in JUNE[1::5]]
-    listing.dividends = {}
+    del listing.dividends["2024-06-25"]
     assert "does not list the folder's dividend of 2024-06-25" in fetch().notes[-1]
 
 
@@ -116,10 +118,11 @@ def test_a_series_that_has_ended_is_noted_at_once(yahoo, ecb, fetch):
 @pytest.mark.parametrize(
     ("closes", "dividends", "words"),
     [
-        ({"2024-06-12": 0.5}, {}, "from 50 to 0.5 on 2024-06-12, and so on 1 more"),
+        ({"2024-06-12": 0.5}, {}, "jumps a hundredfold on 2024-06-12, 2024-06-13"),
+        ({"2024-06-12": 0.05}, {}, "jumps a thousandfold on 2024-06-12, 2024-06-13"),
         ({}, {"2024-06-12": 0.01}, "pounds for pence. Check these in corporate_actions: 0.01 on"),
-        ({}, {"2024-06-12": 30}, "is 60% of the close"),
-        ({}, {"2024-06-12": 1.8, "2024-06-13": 1.95}, "may be one payment"),
+        ({}, {"2024-06-12": 30}, "too large, as when pounds and pence are mixed: 2024-06-12"),
+        ({}, {"2024-06-12": 0.8, "2024-06-13": 0.95}, "may be one that is listed twice"),
         (dict.fromkeys(JUNE[7:], 21.0), {"2024-06-12": 30}, None),  # the price did fall
     ],
 )
@@ -130,6 +133,25 @@ def test_what_yfinance_would_repair_is_noted_once(yahoo, fetch, closes, dividend
     assert fetch().notes == []
 
 
+def test_a_dividend_that_is_left_out_as_a_copy_is_noted_each_time(yahoo, fetch, fetched):
+    closes = FLAT | dict.fromkeys(JUNE[7:], 50 - 1.8)
+    yahoo.list("ABC", closes, dividends={"2024-06-12": 1.8, "2024-06-13": 1.95}, counts=COUNTS)
+    for day in (20, 26, 27):
+        notes = fetch("ABC", at=f"2024-06-{day} 23:00").notes
+        assert "that of 2024-06-13 is left out" in notes[-1]
+    assert "that of 2024-06-13 is left out" in fetch().notes[-1]
+    assert fetched("corporate_actions", "ex_date", "amount") == [["2024-06-12", 1.8]]
+
+
+def test_a_dividend_that_the_folder_has_in_pounds_is_no_difference(tmp_path, yahoo, fetch):
+    (tmp_path / "corporate_actions.csv").write_text(
+        "ex_date,security_id,type,amount,currency\n2024-06-12,DEF.L,dividend,0.005,GBP\n"
+    )
+    yahoo.list("DEF.L", FLAT, dividends={"2024-06-12": 0.005 * 100}, counts=COUNTS, **LONDON)
+    outcome = fetch("DEF.L")
+    assert (outcome.notes, "corporate_actions" in outcome.added) == ([], False)
+
+
 @pytest.mark.parametrize(("close_after", "amount"), [(98.5, 7.5), (92.5, 37.5)])
 def test_the_price_tells_the_basis_of_a_dividend_on_a_splits_day(
     yahoo, fetch, fetched, close_after, amount
@@ -138,7 +160,7 @@ def test_the_price_tells_the_basis_of_a_dividend_on_a_splits_day(
     # 462.5 if it was per new share.
     closes = {day: 500.0 if day < "2024-06-17" else close_after for day in JUNE}
     yahoo.list("ABC", closes, splits={"2024-06-17": 5}, dividends={"2024-06-17": 37.5})
-    assert f"taken as {amount} per share" in fetch("ABC").notes[0]
+    assert f"recorded as {amount} per old share" in fetch("ABC").notes[0]
     assert fetched("corporate_actions", "amount")[0] == [amount]
 
 

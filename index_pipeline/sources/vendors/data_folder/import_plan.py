@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,15 +11,20 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.codes.files import FileCode
-from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.common.reference.action_types import ActionType
+from index_pipeline.common.schema.inputs import COMBINED_TABLES, INPUT_TABLES
 from index_pipeline.ingest.folder import DataFile, DataFolder, stamp_of
 from index_pipeline.ingest.settings import SETTINGS_FILE
 from index_pipeline.sources.vendors.data_folder.existing_rows import (
+    ExistingRows,
+    errors_among,
     read_existing_rows,
     scan_if_present,
 )
+from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction
 from index_pipeline.sources.vendors.data_folder.writer import (
     OnConflict,
     Row,
@@ -35,7 +40,7 @@ from index_pipeline.sources.vendors.data_folder.writer import (
 )
 
 # Downloads of one history differ in their last digits.
-_TOLERANCE = {
+TOLERANCE = {
     "close": 1e-5,
     "volume": 1e-5,
     "amount": 1e-4,
@@ -65,9 +70,10 @@ class FilePlan:
 
 
 class Destination:
-    """The data folder that an import writes to, with the rows that have been loaded from it."""
+    """The data folder that an import or a fetch writes to, with the rows loaded from it."""
 
-    def __init__(self, data: Path, folder: DataFolder) -> None:
+    def __init__(self, data: Path, folder: DataFolder, strict: bool) -> None:
+        self._strict = strict
         self._data = data
         self._folder = folder
         self._rows: dict[str, dict[RowKey, Row]] = defaultdict(dict)
@@ -83,20 +89,63 @@ class Destination:
         return {file.path.resolve() for file in self._folder.files}
 
     def load(self, table: str, ids: Iterable[str] | None = None) -> None:
-        """Read a table's rows, or those of some securities. Bad rows are left for `check`."""
+        """Read a table's rows, or those of some securities."""
         wanted = None if ids is None else pa.array(sorted(ids), pa.string())
-        for existing in read_existing_rows(self._folder, table):
-            file_errors = [error for error in existing.errors if not error.security_id]
-            if file_errors:
-                raise DataError(file_errors)  # we could not tell what the import would override
+        for existing in self._read(table):
             rows = existing.rows
             if wanted is not None:
                 rows = rows.filter(pc.is_in(rows["security_id"], wanted))
             self._remember(table, existing.file_name, rows.to_pylist())
 
+    def load_prices(self, first_days: Mapping[str, dt.date]) -> None:
+        """Read the prices of some securities, each from its own day on."""
+        ids = pa.array(first_days.keys(), pa.string())
+        days = pa.array(first_days.values(), pa.date32())
+        for existing in self._read("prices"):
+            rows = existing.rows
+            since = days.take(pc.index_in(rows["security_id"].cast(pa.string()), ids))
+            rows = rows.filter(pc.greater_equal(rows["date"], since))
+            self._remember("prices", existing.file_name, rows.to_pylist())
+
+    def price_spans(self) -> tuple[dict[str, dt.date], dict[str, dt.date]]:
+        """Find the day of each security's first close, and that of its last."""
+        firsts: dict[str, dt.date] = {}
+        lasts: dict[str, dt.date] = {}
+        for existing in self._read("prices"):
+            spans = existing.rows.group_by("security_id").aggregate([("date", "min_max")])
+            for name, span in as_tuples(spans, "security_id", "date_min_max"):
+                firsts[name] = min(span["min"], firsts.get(name, dt.date.max))
+                lasts[name] = max(span["max"], lasts.get(name, dt.date.min))
+        return firsts, lasts
+
+    def _read(self, table: str) -> Iterator[ExistingRows]:
+        for existing in read_existing_rows(self._folder, table):
+            errors = [error for error in existing.errors if self._strict or not error.security_id]
+            if errors:
+                raise DataError(errors)  # we could not tell what new rows would contradict
+            yield existing
+
     def rows(self, table: str) -> Iterable[Row]:
         """Give a table's rows: those loaded, and those that this import has added so far."""
         return self._rows[table].values()
+
+    def stored(self, table: str, row: Row) -> Row | None:
+        """Give the loaded row that has the same key as this one, if any."""
+        return self._rows[table].get(key_of(INPUT_TABLES[table], row))
+
+    def recorded_actions(self) -> dict[str, list[RecordedAction]]:
+        """Give the rows of corporate_actions by security. Any other has an empty list."""
+        actions = defaultdict(list)
+        for row in self.rows("corporate_actions"):
+            terms = (row.get("ratio"), row.get("amount"), row.get("currency"))
+            actions[row["security_id"]].append(
+                RecordedAction(row["ex_date"], ActionType(row["type"]), *terms)
+            )
+        return actions
+
+    def can_write(self, table: str, name: str) -> bool:
+        """Tell whether the folder's settings would have a new file read as it is written."""
+        return can_write(self._folder.settings, table, name)
 
     def ids_in_other_files(self, table: str) -> set[str]:
         """Collect the securities that have rows outside the file that an import writes for each."""
@@ -189,7 +238,7 @@ class Destination:
         for conflict in filter(_exceeds_rounding, differences(key, old, row)):
             if replaces:
                 updates[conflict.column] = conflict.new
-            elif on_conflict is OnConflict.KEEP or _is_slight(conflict):
+            elif on_conflict is OnConflict.KEEP or is_slight(conflict):
                 plan.kept.append(conflict)
             else:
                 contradictions.append(conflict)
@@ -207,7 +256,9 @@ class Destination:
     def _remember(self, table: str, name: str, rows: list[Row]) -> None:
         for row in rows:
             key = key_of(INPUT_TABLES[table], row)
-            self._rows[table][key] = self._rows[table].get(key, {}) | row
+            earlier = self._rows[table].get(key, {}) if table in COMBINED_TABLES else {}
+            filled = {c: value for c, value in row.items() if value is not None or c not in earlier}
+            self._rows[table][key] = earlier | filled
             self._files[table, key] = name
 
     def _writable_name(self, table: str, name: str) -> str:
@@ -219,7 +270,7 @@ class Destination:
         if "/" not in name and top_level - {name}:
             candidates.remove(name)  # no securities.csv beside the user's securities.xlsx
         for candidate in candidates:
-            if not can_write(settings, table, candidate):
+            if not self.can_write(table, candidate):
                 continue
             path = self._data / candidate
             if not path.exists():
@@ -233,16 +284,20 @@ class Destination:
         )
 
 
-def open_destination(data: Path) -> Destination:
-    """Prepare a data folder for an import. It need not exist, but its settings must be valid."""
+def open_destination(data: Path, strict: bool = False) -> Destination:
+    """Prepare a data folder for new rows. It need not exist, but its settings must be valid.
+
+    Bad rows are left for `check`. If `strict`, any error is raised instead.
+    """
     folder = scan_if_present(data)
-    bad_settings = [finding for finding in folder.findings if finding.code == FileCode.BAD_SETTINGS]
-    if bad_settings:
-        raise DataError(bad_settings)
-    return Destination(data, folder)
+    errors = [f for f in errors_among(folder.findings) if strict or f.code == FileCode.BAD_SETTINGS]
+    if errors:
+        raise DataError(errors)
+    return Destination(data, folder, strict)
 
 
-def _is_slight(conflict: ValueConflict) -> bool:
+def is_slight(conflict: ValueConflict) -> bool:
+    """Tell whether a difference from the folder is too small or harmless to refuse a file."""
     if conflict.column == "close":  # vendors round to the cent in different ways
         return math.isclose(conflict.old, conflict.new, rel_tol=1e-4)
     if conflict.column == "value":  # a level, and the same one rounded to the cent
@@ -252,5 +307,5 @@ def _is_slight(conflict: ValueConflict) -> bool:
 
 
 def _exceeds_rounding(conflict: ValueConflict) -> bool:
-    tolerance = _TOLERANCE.get(conflict.column)
+    tolerance = TOLERANCE.get(conflict.column)
     return not (tolerance and math.isclose(conflict.old, conflict.new, rel_tol=tolerance))

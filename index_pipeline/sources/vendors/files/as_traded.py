@@ -5,15 +5,13 @@ import math
 from dataclasses import dataclass, field, replace
 
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.reference.action_types import CASH_PAYMENTS, SPLITS
+from index_pipeline.common.reference.action_types import CASH_PAYMENTS, SPLITS, ActionType
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS, units_per_major
 from index_pipeline.sources.vendors.data_folder.recorded_actions import (
-    ActionMatch,
     RecordedAction,
+    VendorActions,
     ex_dates,
     is_near,
-    match_dividend,
-    match_split,
 )
 from index_pipeline.sources.vendors.files import dividend_doubts, history_remarks
 from index_pipeline.sources.vendors.files.close_basis import (
@@ -21,10 +19,14 @@ from index_pipeline.sources.vendors.files.close_basis import (
     splits_adjusted_for,
 )
 from index_pipeline.sources.vendors.files.grid import CloseBasis, Options
+from index_pipeline.sources.vendors.files.new_actions import (
+    actions_to_record,
+    moved_rows,
+    vendor_actions,
+)
 from index_pipeline.sources.vendors.files.price_history import ByExDate, PriceHistory
 from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.files.unlisted_actions import implied_actions, warn_of_implied
-from index_pipeline.sources.vendors.splits import odd_split_note
 from index_pipeline.sources.vendors.unadjust import VendorQuote, undo_dividends, undo_splits
 
 
@@ -35,6 +37,7 @@ class TradedHistory:
     quotes: list[VendorQuote] = field(default_factory=list)
     splits: ByExDate = field(default_factory=dict)
     dividends: ByExDate = field(default_factory=dict)
+    dividend_currencies: dict[dt.date, str] = field(default_factory=dict)  # those to state
     remarks: Remarks = field(default_factory=Remarks)
 
 
@@ -46,17 +49,12 @@ def as_traded(
     Actions are known from the file, from the splits that the user has stated, and from those that
     the folder has `recorded` for the security. `currency` is that of the closes.
     """
-    traded = TradedHistory()
+    traded = TradedHistory(dividend_currencies=_currencies_to_state(history, recorded, currency))
     remarks = traded.remarks
     recorded = [_in_quote_currency(action, currency) for action in recorded]
     recorded_splits = _recorded_splits(recorded)
     given_splits = _given_splits(history, options)
-    # Whether the vendor knew of a split after the file's last day depends on the day of download.
-    splits = given_splits | {
-        day: ratio
-        for day, ratio in recorded_splits.items()
-        if _is_in_period(history, day) and not is_near(day, given_splits)
-    }
+    splits = given_splits | _further_splits(history, given_splits, recorded)
     undone_splits = splits_adjusted_for(history, splits, options.splits, remarks)
     paid_days = [*(history.dividends or ()), *ex_dates(recorded, *CASH_PAYMENTS)]
     refuse_unknown_with_dividends(history, paid_days)
@@ -72,14 +70,17 @@ def as_traded(
 
     path = dividend_doubts.price_path(traded.quotes, splits)
     listed = _dividends_as_paid(history, splits, undone_splits)
-    dividends = _checked_dividends(history, listed, path, currency, options, remarks)
+    dividends = _dividends_to_record(history, listed, path, recorded, currency, options, remarks)
     implied = implied_actions(history, path, [listed, dividends], recorded)
     warn_of_implied(implied, options.infer_actions, remarks)
     if options.infer_actions:
-        dividends |= implied.dividends
+        inferred = VendorActions(ActionType.DIVIDEND, implied.dividends, period=None)
+        dividends |= actions_to_record(inferred, recorded, remarks)
         given_splits |= implied.splits
-    _choose_dividends(dividends, recorded, traded)
-    _choose_splits(given_splits, recorded, traded)
+    traded.dividends = dividends
+    offered = vendor_actions(history, ActionType.SPLIT, given_splits)
+    traded.splits = actions_to_record(offered, recorded, remarks)
+    history_remarks.on_odd_splits(traded.splits, remarks)
 
     if history.quotes:
         later = [day for day in recorded_splits if day not in splits]
@@ -104,6 +105,20 @@ def _given_splits(history: PriceHistory, options: Options) -> ByExDate:
     return listed | {day: ratio for day, ratio in in_factors.items() if not is_near(day, listed)}
 
 
+def _further_splits(
+    history: PriceHistory, given: ByExDate, recorded: list[RecordedAction]
+) -> ByExDate:
+    """Pick the folder's splits that the closes may be adjusted for, beside those that are given."""
+    moved = moved_rows(vendor_actions(history, ActionType.SPLIT, given), recorded)
+    others = _recorded_splits([action for action in recorded if action not in moved])
+    # Whether the vendor knew of a split after the file's last day depends on the day of download.
+    return {
+        day: ratio
+        for day, ratio in others.items()
+        if _is_in_period(history, day) and not is_near(day, given)
+    }
+
+
 def _with_later_splits(history: PriceHistory, splits: ByExDate) -> ByExDate:
     """Take the splits after the last close from the file's factors, which know them all."""
     if history.splits_in_factors is None or not history.quotes:
@@ -119,6 +134,14 @@ def _with_later_splits(history: PriceHistory, splits: ByExDate) -> ByExDate:
 def _with_traded_volumes(quotes: list[VendorQuote], splits: ByExDate) -> list[VendorQuote]:
     restored = undo_splits(quotes, splits)
     return [replace(old, volume=new.volume) for old, new in zip(quotes, restored, strict=True)]
+
+
+def _currencies_to_state(
+    history: PriceHistory, recorded: list[RecordedAction], currency: str | None
+) -> dict[dt.date, str]:
+    """The closes' currency is stated too where an amount would meet a row that names another."""
+    days = [action.ex_date for action in recorded if action.currency not in (None, currency)]
+    return (dict.fromkeys(days, currency) if currency else {}) | history.dividend_currencies
 
 
 def _in_quote_currency(action: RecordedAction, currency: str | None) -> RecordedAction:
@@ -182,15 +205,16 @@ def _dividends_as_paid(
     }
 
 
-def _checked_dividends(
+def _dividends_to_record(
     history: PriceHistory,
     listed: ByExDate,
     path: dividend_doubts.PricePath,
+    recorded: list[RecordedAction],
     currency: str | None,
     options: Options,
     remarks: Remarks,
 ) -> ByExDate:
-    """Check against the price all dividends that are in its currency."""
+    """Leave out those that the folder has in another form, and check the rest against the price."""
     foreign = {day: cash for day, cash in listed.items() if day in history.dividend_currencies}
     own = {day: cash for day, cash in listed.items() if day not in foreign}
     was_split_adjusted = history.dividends_are_split_adjusted or any(
@@ -199,33 +223,10 @@ def _checked_dividends(
     exchange = history.listing.exchange
     has_minor_unit = currency in MINOR_UNITS or bool(exchange and exchange.currency in MINOR_UNITS)
     own = dividend_doubts.settle_split_days(own, path, was_split_adjusted, remarks)
-    own = dividend_doubts.check_units(own, path, has_minor_unit, options.repair, remarks)
-    return dividend_doubts.without_repeats(own, path, remarks) | foreign
-
-
-def _choose_dividends(
-    dividends: ByExDate, recorded: list[RecordedAction], traded: TradedHistory
-) -> None:
-    for day, amount in dividends.items():
-        if match_dividend(day, recorded) is ActionMatch.OTHER_ROW:
-            traded.remarks.note(_left_out_note(f"the dividend of {day}"))
-        else:
-            traded.dividends[day] = amount
-
-
-def _choose_splits(given: ByExDate, recorded: list[RecordedAction], traded: TradedHistory) -> None:
-    for day, ratio in given.items():
-        if match_split(day, recorded) is ActionMatch.OTHER_ROW:
-            traded.remarks.note(_left_out_note(f"the split of {day}"))
-            continue
-        traded.splits[day] = ratio
-        doubt = odd_split_note(day, ratio)
-        if doubt:
-            traded.remarks.warn(doubt)
-
-
-def _left_out_note(action: str) -> str:
-    return (
-        f"{action} is not added: corporate_actions has it already, under another type or on a "
-        "day close by."
-    )
+    offered = vendor_actions(history, ActionType.DIVIDEND, own | foreign)
+    chosen = actions_to_record(offered, recorded, remarks)
+    own = {day: cash for day, cash in chosen.items() if day not in foreign}
+    own, told = dividend_doubts.repair_units(own, path, has_minor_unit, options.repair, remarks)
+    dividend_doubts.warn_of_units(own, told, path, recorded, currency, remarks)
+    recorded_days = ex_dates(recorded, *CASH_PAYMENTS)
+    return dividend_doubts.without_repeats(chosen | own, foreign, path, recorded_days, remarks)

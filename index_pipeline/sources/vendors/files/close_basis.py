@@ -28,8 +28,19 @@ def splits_adjusted_for(
     not_shown = {day: ratio for day, ratio in splits.items() if day not in shown}
     if history.basis in (CloseBasis.SPLIT_ADJUSTED, CloseBasis.FULLY_ADJUSTED):
         for day in sorted(shown):
-            remarks.note(f"the closes already show the split of {day}, and are kept.")
-        return not_shown
+            words = f"the closes already show the split of {day}, and are kept."
+            if day in (history.splits or ()):
+                remarks.doubt(f"{words} The vendor should have adjusted them: check them.", day)
+            else:
+                remarks.note(words)
+        # A vendor adjusts for the splits that it lists. For any other, the closes must tell.
+        return {
+            day: ratio
+            for day, ratio in not_shown.items()
+            if history.splits is None
+            or day in {**history.splits, **stated}
+            or is_visible_split(ratio)
+        }
 
     within = {day: ratio for day, ratio in not_shown.items() if _is_within(history, day)}
     hidden = [day for day, ratio in within.items() if is_visible_split(ratio)]

@@ -9,21 +9,22 @@ import datetime as dt
 import itertools
 import math
 import statistics
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from index_pipeline.common.reference.action_types import ActionType
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction
+from index_pipeline.sources.vendors.doubts import wrong_units
+from index_pipeline.sources.vendors.doubts.repeats import DAYS_APART, are_alike, pays_often
+from index_pipeline.sources.vendors.doubts.wrong_units import TELLING_MOVES, UNIT, Payment
 from index_pipeline.sources.vendors.files.price_history import ByExDate
 from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.unadjust import VendorQuote
 
-# Two readings of a dividend can be told apart by the price if they differ by this many usual moves.
-_TELLING_MOVES = 2.0
 _MEDIAN_TO_DEVIATION = 1.4826  # for normally distributed moves
-_REPEAT_WINDOW = dt.timedelta(days=7)
-_REPEAT_LIKENESS = 0.15  # the copy may have been converted at another exchange rate
-_RARELY = dt.timedelta(days=20)  # a security that pays more often may well pay twice in a week
-_UNIT = 100  # pence in a pound
-_TINY_YIELD = 0.001
-_LARGE_YIELD = 0.035
+# Only so close a copy is left out. It may have been converted at another exchange rate.
+_COPY_DIFFERS_BY = 0.15
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,14 @@ class PricePath:
         first, last = self.days[place - 1], self.days[place]
         shares = math.prod(ratio for day, ratio in self.splits.items() if first < day <= last)
         return self.closes[place - 1] - self.closes[place] * shares
+
+    def payments(self, dividends: ByExDate) -> dict[dt.date, Payment]:
+        """Set the dividends that have closes on both sides against the price."""
+        return {
+            day: Payment(cash / close, self.fall(day) / close)
+            for day, cash in dividends.items()
+            if (close := self.before(day))
+        }
 
     def usual_move(self, ex_dates: ByExDate) -> float:
         """Estimate the standard deviation of a day's return, on days without an action."""
@@ -80,10 +89,11 @@ def settle_split_days(
         amount, reason = _likelier_amount(day, (usual, other), dividends, path)
         settled[day] = float(f"{amount:.12g}")
         rejected = other if amount == usual else usual
-        remarks.warn(
-            f"the dividend of {day} falls on a split's day, and the file does not tell if it is "
+        remarks.doubt(
+            f"the dividend of {day} falls on a split's day, and the vendor does not tell if it is "
             f"per old or new share. It is recorded as {amount:.6g} per old share, not "
-            f"{rejected:.6g}, since {reason}. Check it against the company's announcement."
+            f"{rejected:.6g}, since {reason}. Check it against the company's announcement.",
+            day,
         )
     return settled
 
@@ -93,73 +103,39 @@ def _likelier_amount(
 ) -> tuple[float, str]:
     close = path.before(day)
     gap = abs(readings[0] - readings[1])
-    if close and gap / close > _TELLING_MOVES * path.usual_move(dividends):
+    if close and gap / close > TELLING_MOVES * path.usual_move(dividends):
         fall = path.fall(day)
         nearest = min(readings, key=lambda amount: abs(amount - fall))
-        return nearest, f"the price moved by {-fall:+.6g} per old share"
+        if abs(nearest - fall) <= gap:  # else the day's own move drowns the difference
+            return nearest, f"the price moved by {-fall:+.6g} per old share"
     others = [other for other in dividends if other not in path.splits]
     if not others:
         return readings[0], "that is the vendor's usual way, and the price cannot tell"
     neighbour = min(others, key=lambda other: abs(other - day))
-    per_old_share = dividends[neighbour] * (path.splits[day] if neighbour > day else 1.0)
+    first, last = sorted((day, neighbour))
+    shares = math.prod(ratio for ex_date, ratio in path.splits.items() if first <= ex_date < last)
+    per_old_share = dividends[neighbour] * (shares if neighbour > day else 1 / shares)
     nearest = min(readings, key=lambda amount: abs(math.log(amount / per_old_share)))
     return nearest, f"that is nearer to the dividend of {neighbour}, and the price cannot tell"
 
 
-def without_repeats(dividends: ByExDate, path: PricePath, remarks: Remarks) -> ByExDate:
-    """Leave out a dividend that repeats one of the same week, unless the price fell by both."""
-    pairs = list(itertools.pairwise(sorted(dividends)))
-    close_pairs = [(first, second) for first, second in pairs if second - first < _RARELY]
-    if len(close_pairs) > 1 and len(close_pairs) > len(pairs) / 2:
-        return dividends
-    kept = dict(dividends)
-    for first, second in close_pairs:
-        is_alike = abs(math.log(dividends[second] / dividends[first])) < _REPEAT_LIKENESS
-        if second - first > _REPEAT_WINDOW or not is_alike or first not in kept:
-            continue
-        both = (
-            f"the dividends of {first} ({dividends[first]:.6g}) and {second} "
-            f"({dividends[second]:.6g}) may be one that is listed twice"
-        )
-        if path.before(first) and path.before(second):
-            fall = path.fall(first) + path.fall(second)
-            if fall < dividends[first] + dividends[second] / 2:
-                del kept[second]
-                remarks.warn(
-                    f"{both}. The price moved by {-fall:+.6g} on the two days, which does not fit "
-                    "both, so the second is left out. If both were paid, add it to "
-                    "corporate_actions."
-                )
-                continue
-        remarks.warn(
-            f"{both}. Both are recorded. If only one was paid, remove the other from "
-            "corporate_actions, or the gross and net variants are too high."
-        )
-    return kept
-
-
-def check_units(
+def repair_units(
     dividends: ByExDate, path: PricePath, has_minor_unit: bool, repair: bool, remarks: Remarks
-) -> ByExDate:
-    """Warn of dividends that seem a hundred times too small or large; with `repair`, mend them."""
-    closes = {day: path.before(day) for day in dividends}
-    yields = {day: dividends[day] / close for day, close in closes.items() if close}
-    if not yields:
-        return dividends
-    falls = {day: path.fall(day) / close for day, close in closes.items() if close}
-    usual_move = path.usual_move(dividends)
-    too_small = _too_small(yields, falls, usual_move, has_minor_unit)
-    too_large = [
-        day
-        for day, part in yields.items()
-        if part > max(_LARGE_YIELD, 2 * _TELLING_MOVES * usual_move) and falls[day] < part / 4
-    ]
+) -> tuple[ByExDate, list[dt.date]]:
+    """Warn of dividends that are plainly a hundred times off; with `repair`, mend them.
+
+    Also gives their days.
+    """
+    payments = path.payments(dividends)
+    usual_move = path.usual_move(dividends) if payments else 0.0
+    too_small = wrong_units.plainly_too_small(payments, usual_move, has_minor_unit)
+    too_large = wrong_units.plainly_too_large(payments, usual_move)
     checked = dict(dividends)
-    for days, factor, size in ((too_small, _UNIT, "small"), (too_large, 1 / _UNIT, "large")):
+    for days, factor, size in ((too_small, UNIT, "small"), (too_large, 1 / UNIT, "large")):
         if not days:
             continue
-        mean_yield = statistics.fmean(yields[day] for day in days)
-        mean_fall = statistics.fmean(falls[day] for day in days)
+        mean_yield = statistics.fmean(payments[day].part for day in days)
+        mean_fall = statistics.fmean(payments[day].fall for day in days)
         doubt = (
             f"{len(days)} dividend(s) may be a hundred times too {size}, as when pounds and pence "
             f"are mixed: {some_of(sorted(days))}. They average {mean_yield:.3%} of the price, "
@@ -167,38 +143,119 @@ def check_units(
         )
         if repair:
             checked |= {day: float(f"{dividends[day] * factor:.12g}") for day in days}
-            remarks.warn(f"{doubt} They are multiplied by {factor:g}, as --repair asks.")
+            remarks.doubt(f"{doubt} They are multiplied by {factor:g}, as --repair asks.", *days)
         else:
-            remarks.warn(
+            remarks.doubt(
                 f"{doubt} They are recorded as listed, so the gross and net variants may be wrong. "
-                f"Look up their amounts and ex-dates. To multiply them by {factor:g}, import again "
-                "with --repair --replace."
+                "Look up their amounts and ex-dates, and correct corporate_actions. From a file, "
+                f"`import --repair --replace` multiplies them by {factor:g}.",
+                *days,
             )
-    return checked
+    return checked, too_small + too_large
 
 
-def _too_small(
-    yields: ByExDate, falls: ByExDate, usual_move: float, has_minor_unit: bool
-) -> list[dt.date]:
-    """List the dividends that the price, or the security's other dividends, show to be so."""
-    plain = [
-        day
-        for day, part in yields.items()
-        if _TINY_YIELD <= part < 1 / _UNIT
-        and falls[day] > max(_UNIT * part / 2, 2 * _TELLING_MOVES * usual_move)
-    ]
-    # Tiny dividends are judged together, since one day's move says little.
-    tiny = [day for day, part in yields.items() if part < _TINY_YIELD]
-    if not tiny:
-        return plain
-    hundredfold = _UNIT * statistics.fmean(yields[day] for day in tiny)
-    fall = statistics.fmean(falls[day] for day in tiny)
-    error = usual_move / math.sqrt(len(tiny))
-    price_agrees = fall > max(hundredfold / 2, _TELLING_MOVES * error)
-    # Where shares are quoted in pence the fault is common, and the price must speak against it.
-    price_disagrees = hundredfold - fall > max(hundredfold / 2, _TELLING_MOVES * error)
-    others = [part for day, part in yields.items() if day not in tiny]
-    others_agree = bool(others) and 1 / 3 < hundredfold / statistics.median(others) < 3
-    if price_agrees or ((has_minor_unit or others_agree) and not price_disagrees):
-        return plain + tiny
-    return plain
+def warn_of_units(
+    dividends: ByExDate,
+    told: Collection[dt.date],
+    path: PricePath,
+    recorded: Sequence[RecordedAction],
+    currency: str | None,
+    remarks: Remarks,
+) -> None:
+    """Warn of the dividends whose unit is in doubt, but for those that have been `told`."""
+    suspects = {
+        day: payment
+        for day, payment in path.payments(dividends).items()
+        if day not in told and wrong_units.is_suspect(*payment)
+    }
+    if not suspects:
+        return
+    rows = {
+        day: RecordedAction(day, ActionType.DIVIDEND, None, dividends[day]) for day in dividends
+    }
+    history = [RecordedAction(day, ActionType.SPLIT) for day in path.splits]
+    history += [*rows.values(), *(row for row in recorded if row.ex_date not in rows)]
+    history.sort(key=lambda row: row.ex_date, reverse=True)
+    # A vendor mixes the two units whichever of them the closes are in.
+    mixed_unit = currency if currency in (*MINOR_UNITS, *MINOR_UNITS.values()) else None
+    usual_move = path.usual_move(dividends)
+    doubts = {}
+    for day, payment in sorted(suspects.items()):
+        times = wrong_units.times_usual(rows[day], history)
+        if why := wrong_units.why_in_doubt(payment, times, mixed_unit, usual_move):
+            doubts[day] = f"{dividends[day]:g} on {day} is {why}"
+    if doubts:
+        remarks.doubt(
+            "a dividend may be in the wrong unit, such as pounds for pence. Check these in "
+            f"corporate_actions: {some_of(doubts.values())}.",
+            *doubts,
+        )
+
+
+def without_repeats(
+    dividends: ByExDate,
+    foreign: Collection[dt.date],
+    path: PricePath,
+    recorded_days: Collection[dt.date],
+    remarks: Remarks,
+) -> ByExDate:
+    """Warn of like dividends within a week, and leave out those that are plainly copies.
+
+    The price cannot judge those of the `foreign` days, which are in another currency.
+    """
+    is_frequent = pays_often([*dividends, *recorded_days])
+    copies = []
+    kept: list[tuple[dt.date, dt.date]] = []
+    for first, second in itertools.pairwise(sorted(dividends)):
+        is_weekly = second - first == DAYS_APART
+        if second - first > DAYS_APART or (is_weekly and is_frequent):
+            continue
+        if first in copies or not are_alike(dividends[first], dividends[second]):
+            continue
+        is_copy = abs(math.log(dividends[second] / dividends[first])) < _COPY_DIFFERS_BY
+        found = None
+        if is_copy and not (is_weekly or is_frequent or first in foreign or second in foreign):
+            found = _copy_among(first, second, dividends, path, recorded_days)
+        if found is None:
+            kept.append((first, second))
+            continue
+        copy, reason = found
+        copies.append(copy)
+        remarks.doubt(
+            f"the dividends of {_both(first, second, dividends)} may be one that is listed twice. "
+            f"{reason}, so that of {copy} is left out. If both were paid, add it to "
+            "corporate_actions."
+        )
+    if kept:
+        remarks.doubt(
+            f"the dividends of {some_of(_both(*pair, dividends) for pair in kept)} may be one that "
+            "is listed twice. Both are recorded. If only one was paid, remove the other from "
+            "corporate_actions, or the gross and net variants are too high.",
+            *itertools.chain(*kept),
+        )
+    return {day: cash for day, cash in dividends.items() if day not in copies}
+
+
+def _copy_among(
+    first: dt.date,
+    second: dt.date,
+    dividends: ByExDate,
+    path: PricePath,
+    recorded_days: Collection[dt.date],
+) -> tuple[dt.date, str] | None:
+    """Choose which of two like dividends to leave out, if any, with the reason."""
+    lacking = [day for day in (first, second) if day not in recorded_days]
+    if len(lacking) == 1:  # the user may have removed it
+        return lacking[0], "The folder has one of them"
+    if lacking and path.before(first) and path.before(second):
+        fall = path.fall(first) + path.fall(second)
+        if fall < dividends[first] + dividends[second] / 2:
+            return (
+                second,
+                f"The price moved by {-fall:+.6g} on the two days, which does not fit both",
+            )
+    return None
+
+
+def _both(first: dt.date, second: dt.date, dividends: ByExDate) -> str:
+    return f"{first} ({dividends[first]:.6g}) and {second} ({dividends[second]:.6g})"

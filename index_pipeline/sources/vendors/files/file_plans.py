@@ -37,7 +37,8 @@ class ImportPlan:
     def add_remarks(self, remarks: Remarks, security_id: str | None = None) -> None:
         """Pass on the remarks about the file, or about one of its securities."""
         self.notes += [ImportNote(text, security_id) for text in remarks.notes]
-        self.notes += [ImportNote(text, security_id, is_warning=True) for text in remarks.warnings]
+        warnings = [*remarks.warnings, *(doubt.text for doubt in remarks.doubts)]
+        self.notes += [ImportNote(text, security_id, is_warning=True) for text in warnings]
 
 
 def plan_holdings(holdings: FundHoldings, destination: Destination, options: Options) -> ImportPlan:

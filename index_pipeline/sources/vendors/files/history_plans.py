@@ -11,7 +11,6 @@ from index_pipeline.common.reference.exchanges import EXCHANGES
 from index_pipeline.common.reference.iso_codes import CURRENCIES, MINOR_UNITS, currency_code
 from index_pipeline.sources.vendors.data_folder.import_plan import Destination
 from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities
-from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction
 from index_pipeline.sources.vendors.data_folder.writer import Row, file_name_of
 from index_pipeline.sources.vendors.ecb import DollarRate
 from index_pipeline.sources.vendors.files.as_traded import TradedHistory, as_traded
@@ -39,7 +38,7 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
     plan = ImportPlan()
     plan.add_remarks(file.remarks)
     known = KnownSecurities(destination.rows("securities"))
-    recorded = _recorded_actions(destination)
+    recorded = destination.recorded_actions()
     days = {quote.date for history in file.histories for quote in history.quotes}
     # An exchange's file of one day would otherwise rewrite thousands of files.
     is_daily_drop = len(days) == 1 and len(file.histories) > _MOST_NAMES
@@ -65,8 +64,8 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
         traded = as_traded(history, options, recorded[security_id], currency)
         own_file = file_name_of(security_id)
         price_file = f"{min(days)}.csv" if is_daily_drop else own_file
-        rows_by_file["prices", price_file] += _price_rows(security_id, traded)
-        rows_by_file["corporate_actions", own_file] += _action_rows(security_id, history, traded)
+        rows_by_file["prices", price_file] += price_rows(security_id, traded)
+        rows_by_file["corporate_actions", own_file] += action_rows(security_id, traded)
         if history.share_counts and security_id in has_own_counts:
             remarks.note("the share counts are left out: fundamentals has rows from elsewhere.")
         else:
@@ -128,17 +127,8 @@ def _pair_rates(history: PriceHistory, pair: tuple[str, str]) -> list[DollarRate
     ]
 
 
-def _recorded_actions(destination: Destination) -> dict[str, list[RecordedAction]]:
-    actions = defaultdict(list)
-    for row in destination.rows("corporate_actions"):
-        terms = (row.get("ratio"), row.get("amount"), row.get("currency"))
-        actions[row["security_id"]].append(
-            RecordedAction(row["ex_date"], ActionType(row["type"]), *terms)
-        )
-    return actions
-
-
-def _price_rows(security_id: str, traded: TradedHistory) -> list[Row]:
+def price_rows(security_id: str, traded: TradedHistory) -> list[Row]:
+    """Make a history's rows of the prices table."""
     return [
         {"date": day.date, "security_id": security_id, "close": day.close, "volume": day.volume}
         for day in traded.quotes
@@ -152,13 +142,14 @@ def _share_rows(security_id: str, history: PriceHistory) -> list[Row]:
     ]
 
 
-def _action_rows(security_id: str, history: PriceHistory, traded: TradedHistory) -> list[Row]:
+def action_rows(security_id: str, traded: TradedHistory) -> list[Row]:
+    """Make a history's rows of the corporate_actions table."""
     common: Row = {"security_id": security_id, "ratio": None, "amount": None}
     rows = []
     for day, amount in traded.dividends.items():
         rows.append(common | {"ex_date": day, "type": ActionType.DIVIDEND, "amount": amount})
-        if day in history.dividend_currencies:
-            rows[-1]["currency"] = history.dividend_currencies[day]
+        if day in traded.dividend_currencies:
+            rows[-1]["currency"] = traded.dividend_currencies[day]
     for day, ratio in traded.splits.items():
         rows.append(common | {"ex_date": day, "type": ActionType.SPLIT, "ratio": ratio})
     return rows

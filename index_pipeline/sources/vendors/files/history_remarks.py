@@ -9,10 +9,11 @@ from index_pipeline.sources.vendors.data_folder.recorded_actions import Recorded
 from index_pipeline.sources.vendors.files.grid import CloseBasis
 from index_pipeline.sources.vendors.files.price_history import ByExDate, PriceHistory
 from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
-from index_pipeline.sources.vendors.splits import is_visible_split
+from index_pipeline.sources.vendors.splits import is_odd_ratio, is_visible_split
 from index_pipeline.sources.vendors.unadjust import VendorQuote
 
-# A move within this factor of a hundredfold is taken for a change between pounds and pence.
+_UNITS = {100: "hundredfold", 1000: "thousandfold"}  # pence and cents; Kuwait's fils
+# A move within this factor of a unit is taken for a change between the two.
 _UNIT_JUMP_MARGIN = 1.4
 
 
@@ -91,24 +92,37 @@ def on_jumps(quotes: list[VendorQuote], splits: ByExDate, remarks: Remarks) -> N
     for before, after in itertools.pairwise(quotes):
         shares = math.prod(each for day, each in splits.items() if before.date < day <= after.date)
         moves[after.date] = abs(math.log((before.close or 1.0) / (after.close or 1.0) / shares))
-    unit_jumps = [
-        day
-        for day, move in moves.items()
-        if abs(move - math.log(100)) < math.log(_UNIT_JUMP_MARGIN)
-    ]
-    if unit_jumps:
-        remarks.warn(
-            f"the close jumps a hundredfold on {some_of(unit_jumps)}: pounds and pence seem mixed. "
-            "Correct these closes; until then, an index that holds it stops."
-        )
+    for unit, size_in_words in _UNITS.items():
+        margin = math.log(_UNIT_JUMP_MARGIN)
+        jumps = [day for day, move in moves.items() if abs(move - math.log(unit)) < margin]
+        if jumps:
+            remarks.doubt(
+                f"the close jumps a {size_in_words} on {some_of(jumps)}: units such as pounds and "
+                "pence seem mixed. Correct these closes; until then, an index that holds it stops.",
+                *jumps,
+            )
     for ex_date, ratio in sorted(splits.items()):
         size = abs(math.log(ratio))
         jumps = [day for day, move in moves.items() if abs(move - size) < size / 4]
         if jumps and is_visible_split(ratio):
-            remarks.warn(
+            remarks.doubt(
                 f"apart from the split of {ex_date}, the close still jumps by about its ratio "
                 f"on {some_of(jumps)}. The split may be misdated, or the vendor may have adjusted "
-                "only some of the closes. Check them."
+                "only some of the closes. Check them.",
+                ex_date,
+                *jumps,
+            )
+
+
+def on_odd_splits(splits: ByExDate, remarks: Remarks) -> None:
+    """Warn of the ratios that no board would choose."""
+    for day, ratio in splits.items():
+        if is_odd_ratio(ratio):
+            remarks.doubt(
+                f"the split of {day} has the ratio {ratio:g}, and may be a spin-off or rights "
+                "issue. If so, correct its row in corporate_actions, or share counts will be off "
+                "by that ratio.",
+                day,
             )
 
 

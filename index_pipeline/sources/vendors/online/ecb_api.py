@@ -4,31 +4,43 @@ import datetime as dt
 import io
 import urllib.error
 import urllib.request
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 
-from index_pipeline.sources.vendors.ecb import EuroRate, cross_into_dollars
+from index_pipeline.sources.vendors.ecb import DollarRate, EuroRate, cross_into_dollars
 from index_pipeline.sources.vendors.online.retry import FetchError, RetryingService
+from index_pipeline.sources.vendors.online.yahoo import OVERLAP
 
 URL = "https://data-api.ecb.europa.eu/service/data/EXR"
 _TIMEOUT = 60  # seconds
 _COLUMNS = ["TIME_PERIOD", "CURRENCY", "OBS_VALUE"]
 
 
-def usd_rates(currencies: Collection[str], start: dt.date) -> pd.DataFrame:
-    """Download rows for the fx table, for those of the currencies that the ECB publishes."""
+def lacking_rates(
+    currencies: Collection[str], stored: Mapping[str, tuple[dt.date, dt.date]], since: dt.date
+) -> tuple[list[DollarRate], dict[str, dt.date]]:
+    """Download the rates from `since` on, and tell up to which day the ECB has each currency.
+
+    Those within a currency's `stored` first and last day are left out: the folder's own rates may
+    be of another time of day.
+    """
+    covered = {
+        code: (dt.date.min if first <= since else first, last)
+        for code, (first, last) in stored.items()
+    }
+    reach_back = {code: last for code, (first, last) in stored.items() if first <= since}
+    start = min(reach_back.get(code, since) for code in currencies) - OVERLAP
     series = "+".join(sorted({*currencies, "USD"} - {"EUR"}))
     url = f"{URL}/D.{series}.EUR.SP00.A?startPeriod={start}&format=csvdata"
-    euro_rates = RetryingService("The ECB").call(lambda: _download(url))
-    rates = [rate for rate in cross_into_dollars(euro_rates) if rate.currency in currencies]
-    return pd.DataFrame(
-        {
-            "date": pd.to_datetime([rate.date for rate in rates]),
-            "currency": [rate.currency for rate in rates],
-            "usd_per_unit": [rate.usd_per_unit for rate in rates],
-        }
-    )
+    # The euro is always among them, and shows up to which day the ECB has published.
+    rates = cross_into_dollars(RetryingService("The ECB").call(lambda: _download(url)))
+    lacking = []
+    for rate in rates:
+        first, last = covered.get(rate.currency, (dt.date.max, dt.date.min))
+        if rate.currency in currencies and not first <= rate.date <= last:
+            lacking.append(rate)
+    return lacking, {rate.currency: rate.date for rate in sorted(rates, key=lambda r: r.date)}
 
 
 def _download(url: str) -> list[EuroRate]:

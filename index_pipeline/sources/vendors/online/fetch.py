@@ -1,29 +1,51 @@
-"""Brings a data folder up to date from Yahoo Finance and the ECB."""
+"""Brings a data folder up to date from Yahoo Finance and the ECB.
+
+Each download is planned as `import --keep` plans a file: a stored row may be the user's own, or
+published already, so it is never changed.
+"""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.reference.action_types import EXITS, ActionType
-from index_pipeline.common.reference.exchanges import BY_YAHOO_SUFFIX, EXCHANGES
+from index_pipeline.common.reference.action_types import EXITS, SPLITS, ActionType
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
-from index_pipeline.sources.vendors.data_folder.recorded_actions import ex_dates
-from index_pipeline.sources.vendors.online import corrections, ecb_api, known_faults, new_rows
-from index_pipeline.sources.vendors.online.corrections import OVERLAP
-from index_pipeline.sources.vendors.online.folder_snapshot import (
-    TABLES,
-    FolderSnapshot,
-    read_snapshot,
+from index_pipeline.ingest.settings import SETTINGS_FILE
+from index_pipeline.sources.vendors.data_folder.import_plan import (
+    FilePlan,
+    is_slight,
+    open_destination,
 )
+from index_pipeline.sources.vendors.data_folder.recorded_actions import (
+    EX_DATES_DIFFER_BY,
+    MOVES_BY,
+    ex_dates,
+)
+from index_pipeline.sources.vendors.data_folder.writer import OnConflict, Row, write_rows
+from index_pipeline.sources.vendors.files.as_traded import as_traded
+from index_pipeline.sources.vendors.files.grid import Options
+from index_pipeline.sources.vendors.files.history_plans import action_rows, price_rows
+from index_pipeline.sources.vendors.files.remarks import some_of
+from index_pipeline.sources.vendors.online import ecb_api, listings
+from index_pipeline.sources.vendors.online.listings import Wanted
 from index_pipeline.sources.vendors.online.retry import FetchError
-from index_pipeline.sources.vendors.online.yahoo import YahooClient, load_yahoo_client
-from index_pipeline.sources.vendors.symbols import yahoo_symbol
+from index_pipeline.sources.vendors.online.share_counts import new_share_counts
+from index_pipeline.sources.vendors.online.yahoo import (
+    OVERLAP,
+    YahooListing,
+    in_single_precision,
+    load_yahoo_client,
+)
 
+# In the order of writing. Prices go last: they tell the next fetch where to go on from, so one
+# that is killed halfway leaves no prices without their actions.
+_TABLES = ("securities", "corporate_actions", "fundamentals", "fx", "prices")
+_COMPARED = {"close": "close", "amount": "dividend", "ratio": "split"}  # with words for them
 _FIRST_FETCH = pd.DateOffset(years=3)
 # A suspended security may trade again.
 _FINAL_EXITS = [each for each in EXITS if each is not ActionType.SUSPENSION]
@@ -36,16 +58,6 @@ class FetchOutcome:
     added: dict[str, int] = field(default_factory=dict)  # rows by table
     failures: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-
-
-class _Target(NamedTuple):
-    """A security to fetch, with the symbol under which Yahoo knows it."""
-
-    security_id: str
-    symbol: str
-    currency: str | None = None
-    is_new: bool = False
-    is_named: bool = False  # on the command line
 
 
 def fetch(
@@ -61,27 +73,22 @@ def fetch(
 
     A security that fails is reported in the outcome, and the others are still written.
     """
-    yahoo = load_yahoo_client()
     now = now or pd.Timestamp.now("UTC")
     if start and start > now.date():
         raise PipelineError(f"--start {start} is in the future.")
-    folder = read_snapshot(data, now)
-    targets = _targets(folder.tables["securities"], tickers)
-    if not targets:
+    update = _Fetch(data, start, now)
+    securities = update.prepare(tickers)
+    if not securities:
         raise PipelineError(
             f"{data} lists no securities. Name some, as in `index-pipeline fetch --data {data} "
             "MSFT SAP.DE`, or fill in its securities table."
         )
-    # The stalest first, so that under a limit on requests each fetch gets further than the last.
-    last_closes = folder.tables["prices"].groupby("security_id")["date"].max().dt.date
-    targets.sort(key=lambda target: last_closes.get(target.security_id, dt.date.min))
-    update = _Fetch(folder, yahoo, start, now)
-    for number, target in enumerate(targets, 1):
-        progress(f"{number}/{len(targets)} {target.symbol}")
+    for number, wanted in enumerate(securities, 1):
+        progress(f"{number}/{len(securities)} {wanted.symbol}")
         try:
-            update.fetch_security(target)
+            update.fetch_security(wanted)
         except FetchError as error:
-            update.outcome.failures.append(f"{target.security_id}: {error}")
+            update.outcome.failures.append(f"{wanted.security_id}: {error}")
     try:
         update.fetch_rates(currencies)
     except FetchError as error:
@@ -89,153 +96,170 @@ def fetch(
     return update.write()
 
 
-def _targets(securities: pd.DataFrame, tickers: Sequence[str]) -> list[_Target]:
-    """Find the securities that `tickers` name by id or symbol; without tickers, all of them."""
-    latest = securities.sort_values("date", na_position="first", kind="stable")
-    latest = latest.drop_duplicates("security_id", keep="last").astype(object)
-    listed = []
-    names: dict[str, list[_Target]] = {}
-    for row in latest.where(latest.notna(), None).itertuples():
-        symbol = _symbol(row.ticker or row.security_id, row.exchange)
-        listed.append(_Target(row.security_id, symbol, row.currency))
-        for name in {row.security_id.upper(), symbol}:
-            names.setdefault(name, []).append(listed[-1])
-    if not tickers:
-        return listed
-    targets = []
-    for ticker in tickers:
-        name = ticker.strip().upper()
-        if name:
-            targets += names.get(name, [_Target(name, name, is_new=True)])
-    return [target._replace(is_named=True) for target in dict.fromkeys(targets)]
-
-
-def _symbol(ticker: str, mic: str | None) -> str:
-    """Yahoo's symbol for a listing. An exchange may have several suffixes, as London has."""
-    root, _, suffix = ticker.upper().rpartition(".")
-    exchange = BY_YAHOO_SUFFIX.get(suffix)
-    if root and exchange and exchange.mic == mic and EXCHANGES[exchange.mic].yahoo != suffix:
-        return ticker.upper()
-    return yahoo_symbol(ticker, mic)
-
-
 class _Fetch:
     """Gathers the new rows of one fetch, and writes them at its end."""
 
-    def __init__(
-        self, folder: FolderSnapshot, yahoo: YahooClient, start: dt.date | None, now: pd.Timestamp
-    ) -> None:
+    def __init__(self, data: Path, start: dt.date | None, now: pd.Timestamp) -> None:
         self.outcome = FetchOutcome()
-        self._folder = folder
-        self._yahoo = yahoo
-        self._now = now
-        self._start = None if start is None else pd.Timestamp(start)
-        self._new: dict[str, list[pd.DataFrame]] = {table: [] for table in TABLES}
-        days = folder.tables["prices"]["date"]
-        self._first_day = days.min() if len(days) else pd.Timestamp(now.date()) - _FIRST_FETCH
+        self._yahoo = load_yahoo_client()
+        self._data, self._start, self._now = data, start, now
+        self._new: dict[str, list[Row]] = {table: [] for table in _TABLES}
+        # The name sorts first, so that any other file in the table's folder corrects this one.
+        self._files = {table: f"{table}/0-fetch-{now:%Y%m%dT%H%M%S.%f}Z.csv" for table in _TABLES}
+        self._folder = open_destination(data, strict=True)
+        for table, name in self._files.items():
+            if not self._folder.can_write(table, name):
+                raise PipelineError(
+                    f"{SETTINGS_FILE} would change how the files that `fetch` writes are read "
+                    f"({table}/0-fetch-*.csv). Limit its entries to your own files, by their names."
+                )
+            if table != "prices":
+                self._folder.load(table)
+        self._recorded = self._folder.recorded_actions()
+        self._fundamentals: dict[str, list[Row]] = defaultdict(list)
+        for row in self._folder.rows("fundamentals"):
+            self._fundamentals[row["security_id"]].append(row)
+        self._first_closes, self._last_closes = self._folder.price_spans()
+        self._first_day = min(self._first_closes.values(), default=(now - _FIRST_FETCH).date())
 
-    def fetch_security(self, target: _Target) -> None:
+    def prepare(self, tickers: Sequence[str]) -> list[Wanted]:
+        """List the securities to fetch, and load the closes that Yahoo's will meet."""
+        securities = listings.wanted_securities(self._folder.rows("securities"), tickers)
+        self._folder.load_prices({each.security_id: self._start_of(each) for each in securities})
+        # The stalest first, so that under a limit on requests each fetch gets further.
+        return sorted(securities, key=lambda w: self._last_closes.get(w.security_id, dt.date.min))
+
+    def fetch_security(self, wanted: Wanted) -> None:
         """Download one security's actions, prices and share counts."""
-        stored = self._folder.rows_of(target.security_id)
-        exits = [day for day in ex_dates(stored.actions, *_FINAL_EXITS) if day <= self._now.date()]
+        security_id = wanted.security_id
+        recorded = self._recorded[security_id]
+        exits = [day for day in ex_dates(recorded, *_FINAL_EXITS) if day <= self._now.date()]
         if exits:
-            self._pass_over(target, exits[0])
+            self._pass_over(wanted, min(exits))
             return
-        start = self._start or self._first_day
-        if not stored.closes.empty:
-            # Never later than the stored closes: a gap could hide a split.
-            start = min(self._start or pd.Timestamp.max, stored.closes.index[-1] - OVERLAP)
-        history = self._yahoo.history(target.symbol, start.date(), self._now)
-        new_rows.require_same_listing(history, target.currency, stored.closes)
-        if target.is_new:
-            self._add("securities", target, new_rows.new_security(target.symbol, history))
-        dividends = corrections.compare_dividends(history, stored)
-        splits = corrections.compare_splits(history, stored)
-        actions = new_rows.new_actions(history, dividends.new_days, splits.new_days)
-        self._add("corporate_actions", target, actions)
-        prices = new_rows.new_prices(history, stored)
-        self._add("prices", target, prices)
-        # Noted before the next request, whose failure would leave these rows to be written.
-        self._note(
-            target,
-            *corrections.notes_on_closes(history, stored),
-            *dividends.notes,
-            *splits.notes,
-            *new_rows.notes_on_splits(actions),
-            *known_faults.notes_on_unit_jumps(history, set(prices["date"])),
-            *known_faults.notes_on_dividends(history, dividends.new_days),
-        )
+        start = self._start_of(wanted)
+        # An action is seen to have moved only in an answer that covers its old day.
+        old_days = [each.ex_date for each in recorded if each.ex_date >= start - MOVES_BY]
+        asked_from = min([start, *(day - EX_DATES_DIFFER_BY for day in old_days)])
+        listing = self._yahoo.listing(wanted.symbol, asked_from, self._now)
+        # Added before the next request, whose failure must leave these rows to be written.
+        self._add_history(wanted, listing, start)
 
-        if stored.fundamentals.empty and not stored.closes.empty:
-            start = min(start, stored.closes.index[0])
-        counts = self._yahoo.share_counts(target.symbol, start.date())
-        counts = new_rows.new_share_counts(counts, history, stored)
-        self._add("fundamentals", target, counts)
-        if counts.empty and stored.fundamentals.empty:
-            self._note(target, "Yahoo has no usable share count, so it has no market cap.")
+        known = self._fundamentals[security_id]
+        if not known:
+            start = min(start, self._first_closes.get(security_id, start))
+        counts = self._yahoo.share_counts(wanted.symbol, start)
+        split_days = [*(listing.history.splits or ()), *ex_dates(recorded, *SPLITS)]
+        rows = new_share_counts(counts, split_days, known, self._last_closes.get(security_id))
+        self._new["fundamentals"] += [row | {"security_id": security_id} for row in rows]
+        if not rows and not known:
+            self._note(wanted, "Yahoo has no usable share count, so it has no market cap.")
 
-    def _pass_over(self, target: _Target, exit_day: dt.date) -> None:
+    def _start_of(self, wanted: Wanted) -> dt.date:
+        if wanted.security_id not in self._last_closes:
+            return self._start or self._first_day
+        # Never later than the stored closes: a gap could hide a split.
+        return min(self._start or dt.date.max, self._last_closes[wanted.security_id] - OVERLAP)
+
+    def _add_history(self, wanted: Wanted, listing: YahooListing, start: dt.date) -> None:
+        def finished(rows: list[Row]) -> list[Row]:
+            end = listing.unfinished_from
+            return [in_single_precision(row) for row in rows if start <= _day(row) < end]
+
+        security_id, history = wanted.security_id, listing.history
+        listings.require_same_currency(wanted, listing)
+        traded = as_traded(history, Options(), self._recorded[security_id], history.currency)
+        prices = finished(price_rows(security_id, traded))
+        actions = [{"currency": None} | row for row in finished(action_rows(security_id, traded))]
+        if security_id in self._last_closes:
+            pairs = [(row, self._folder.stored("prices", row)) for row in prices]
+            ratios = {new["date"]: new["close"] / old["close"] for new, old in pairs if old}
+            listings.require_same_closes(ratios, self._last_closes[security_id])
+        if wanted.is_new:
+            self._new["securities"].append(listings.new_security(wanted, listing))
+
+        plans = self._add("prices", prices), self._add("corporate_actions", actions)
+        for plan in plans:
+            self._note_kept(wanted, plan)
+        new_days = {_day(row) for plan in plans for row in plan.rows}
+        for text, days in traded.remarks.doubts:
+            if not days or not new_days.isdisjoint(days):
+                self._note(wanted, text)
+
+    def _add(self, table: str, rows: list[Row]) -> FilePlan:
+        plan = self._folder.plan(table, self._files[table], rows, OnConflict.KEEP)
+        self._new[table] += plan.rows
+        return plan
+
+    def _note_kept(self, wanted: Wanted, plan: FilePlan) -> None:
+        """Point out where Yahoo's number is not the folder's, the furthest first."""
+        in_other_currency = {each.key for each in plan.kept if each.column == "currency"}
+        kept = [
+            each
+            for each in plan.kept
+            if each.column in _COMPARED and each.key not in in_other_currency
+            if each.old and not is_slight(each)
+        ]
+        if kept:
+            kept.sort(key=lambda each: -abs(each.new / each.old - 1))
+            listed = some_of(
+                f"a {_COMPARED[each.column]} of {each.new:.7g} on {each.key[0]}, where the "
+                f"folder has {each.old:.7g}"
+                for each in kept
+            )
+            self._note(
+                wanted, f"Yahoo has {listed}. The folder's is kept: correct it if Yahoo is right."
+            )
+
+    def _pass_over(self, wanted: Wanted, exit_day: dt.date) -> None:
         """Yahoo drops a listing that has ended, and may give its symbol to another company."""
         message = (
             f"not fetched, since corporate_actions has its exit on {exit_day}. If another company "
-            f"has the ticker {target.symbol}, list it in securities under a new id."
+            f"has the ticker {wanted.symbol}, list it in securities under a new id."
         )
-        if target.is_new:
+        if wanted.is_new:
             raise FetchError(message)
-        if target.is_named:
-            self._note(target, message)
+        if wanted.is_named:
+            self._note(wanted, message)
 
     def fetch_rates(self, extra_currencies: Iterable[str]) -> None:
         """Download the rates of every currency in use, for the days that have prices."""
-        stored_days = self._folder.tables["fx"].groupby("currency")["date"]
-        first = stored_days.min()
-        last = stored_days.max()
-        codes = {*extra_currencies, *last.index}
+        stored: dict[str, list[dt.date]] = defaultdict(list)
+        for row in self._folder.rows("fx"):
+            stored[row["currency"]].append(row["date"])
+        codes = {*extra_currencies, *stored}
         for table in ("securities", "corporate_actions"):
-            codes.update(self._distinct(table, "currency"))
+            rows = [*self._folder.rows(table), *self._new[table]]
+            codes.update(row["currency"] for row in rows if row.get("currency"))
         wanted = {MINOR_UNITS.get(code, code) for code in codes} - {"USD"}
-        price_days = self._distinct("prices", "date")
-        if not wanted or price_days.empty:
+        price_days = [*self._first_closes.values(), *(row["date"] for row in self._new["prices"])]
+        if not wanted or not price_days:
             return
-        first_price = price_days.min()
-        reaches_back = {code for code in wanted if code in first and first[code] <= first_price}
-        start = min(last[code] if code in reaches_back else first_price for code in wanted)
-        # The euro's rate shows up to which day the ECB has published.
-        rates = ecb_api.usd_rates({*wanted, "EUR"}, (start - OVERLAP).date())
-        published = rates.groupby("currency")["date"].max()
-        rates = rates[rates["currency"].isin(wanted)]
-        # Only outside each stored range: the folder's own rates may be of another time of day.
-        currency = rates["currency"]
-        up_to_last = rates["date"] <= last.reindex(currency).to_numpy()
-        from_first = rates["date"] >= first.reindex(currency).to_numpy()
-        is_covered = up_to_last & (from_first | currency.isin(reaches_back))
-        self._new["fx"].append(rates[~is_covered])
-        for code in sorted(wanted - set(currency)):
-            report = self.outcome.notes if code in last else self.outcome.failures
+        spans = {code: (min(days), max(days)) for code, days in stored.items()}
+        rates, last_days = ecb_api.lacking_rates(wanted, spans, min(price_days))
+        self._new["fx"] += map(asdict, rates)
+        for code in sorted(wanted - set(last_days)):
+            report = self.outcome.notes if code in stored else self.outcome.failures
             report.append(f"{code}: the ECB has no rate. Add its rates to the fx table yourself.")
-        for code, day in published[published < published.max()].items():
-            self.outcome.notes.append(
-                f"{code}: the ECB has no rate after {day.date()}. Add later rates to the fx table "
-                "yourself, or record the new currency of the securities that were quoted in it."
-            )
+        for code, day in sorted(last_days.items()):
+            if day < max(last_days.values()):
+                self.outcome.notes.append(
+                    f"{code}: the ECB has no rate after {day}. Add later rates to the fx table "
+                    "yourself, or record the new currency of the securities that were quoted in it."
+                )
 
     def write(self) -> FetchOutcome:
-        """Write the gathered rows, one file for each table."""
-        for table, parts in self._new.items():
-            filled = [part for part in parts if len(part)]
-            if filled:
-                rows = pd.concat(filled, ignore_index=True)
-                self._folder.add(table, rows)
+        """Write the gathered rows, one file for each table, which appears whole or not at all."""
+        for table, rows in self._new.items():
+            if rows:
+                write_rows(self._data, table, self._files[table], rows)
                 self.outcome.added[table] = len(rows)
         return self.outcome
 
-    def _note(self, target: _Target, *notes: str) -> None:
-        self.outcome.notes += [f"{target.security_id}: {note}" for note in notes]
+    def _note(self, wanted: Wanted, note: str) -> None:
+        self.outcome.notes.append(f"{wanted.security_id}: {note}")
 
-    def _add(self, table: str, target: _Target, rows: pd.DataFrame) -> None:
-        self._new[table].append(rows.assign(security_id=target.security_id))
 
-    def _distinct(self, table: str, column: str) -> pd.Series:
-        """A column's distinct values, stored or about to be."""
-        parts = [self._folder.tables[table], *self._new[table]]
-        return pd.concat([part[column].dropna().drop_duplicates() for part in parts])
+def _day(row: Row) -> dt.date:
+    day: dt.date = row.get("date") or row["ex_date"]
+    return day

@@ -11,30 +11,34 @@ import pandas as pd
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.iso_codes import currency_code
+from index_pipeline.sources.vendors.data_folder.writer import Row
+from index_pipeline.sources.vendors.files.grid import CloseBasis
+from index_pipeline.sources.vendors.files.known_layouts import VendorLayout
+from index_pipeline.sources.vendors.files.price_history import ByExDate, PriceHistory
 from index_pipeline.sources.vendors.online.retry import FetchError, RetryingService
 from index_pipeline.sources.vendors.splits import adjusted_closes_jump, adjustment_can_be_checked
-from index_pipeline.sources.vendors.unadjust import VendorQuote, undo_splits
+from index_pipeline.sources.vendors.symbols import parse_symbol
+from index_pipeline.sources.vendors.unadjust import VendorQuote
 
 T = TypeVar("T")
 
+# Each fetch asks again for the last days it has, to compare closes and to find late dividends.
+OVERLAP = dt.timedelta(days=14)
+_LAYOUT = VendorLayout("Yahoo", CloseBasis.SPLIT_ADJUSTED)
 # Quotes are delayed, and the closing auction's price comes later still.
 _SETTLING = pd.Timedelta(hours=1)
 _NO_SUCH_DATA = re.compile("no data found|delisted|data doesn't exist", re.IGNORECASE)
-_YIELD_THAT_SHOWS = 0.035  # a smaller dividend is lost in a day's trading
 
 
 @dataclass(frozen=True)
-class YahooHistory:
-    """A listing's details, and its finished days as traded. Indexes are exchange-local days."""
+class YahooListing:
+    """A listing's details, and its history as Yahoo gives it, by exchange-local days."""
 
-    name: str | None
+    history: PriceHistory
     instrument_type: str  # EQUITY, ETF, INDEX and so on
     exchange: str  # Yahoo's code
-    currency: str
     first_traded: dt.date | None
-    prices: pd.DataFrame  # close, volume
-    dividends: pd.DataFrame  # amount, and its currency where that is not the quote's
-    splits: pd.Series  # new shares per old
+    unfinished_from: dt.date  # the history has this day too, since its split adjusts the others
 
 
 class YahooClient:
@@ -45,18 +49,18 @@ class YahooClient:
         self._prices = RetryingService("Yahoo")
         self._counts = RetryingService("Yahoo's share count service")
 
-    def history(self, symbol: str, start: dt.date, now: pd.Timestamp) -> YahooHistory:
-        """Download a listing's finished trading days from `start` on, with splits undone."""
-        return self._ask(self._prices, symbol, lambda ticker: _history(ticker, start, now))
+    def listing(self, symbol: str, start: dt.date, now: pd.Timestamp) -> YahooListing:
+        """Download a listing's details, and its history from `start` on."""
+        return self._ask(self._prices, symbol, lambda ticker: _listing(ticker, start, now))
 
-    def share_counts(self, symbol: str, start: dt.date) -> pd.Series:
+    def share_counts(self, symbol: str, start: dt.date) -> dict[dt.date, float]:
         """Download the reported share counts by day, without days that have conflicting ones."""
         counts = self._ask(self._counts, symbol, lambda t: t.get_shares_full(start=str(start)))
         if counts is None:
-            return pd.Series(index=pd.DatetimeIndex([]), dtype=float)
+            return {}
         counts = _by_local_day(counts.astype(float))
         by_day = counts[counts > 0].groupby(level=0)
-        return by_day.first()[by_day.nunique() == 1]
+        return _positive(by_day.first()[by_day.nunique() == 1])
 
     def _ask(self, service: RetryingService, symbol: str, question: Callable[[Any], T]) -> T:
         def request() -> T:
@@ -109,7 +113,12 @@ def load_yahoo_client() -> YahooClient:
     return YahooClient(yfinance)
 
 
-def _history(ticker: Any, start: dt.date, now: pd.Timestamp) -> YahooHistory:
+def in_single_precision(row: Row) -> Row:
+    """Round a close or an amount to the digits that Yahoo has: 499.23 comes as 499.2300110."""
+    return row | {name: float(f"{row[name]:.7g}") for name in ("close", "amount") if row.get(name)}
+
+
+def _listing(ticker: Any, start: dt.date, now: pd.Timestamp) -> YahooListing:
     # No end: the answer is adjusted for every split up to today, so it has to list them all.
     frame = ticker.history(start=str(start), auto_adjust=False, actions=True, repair=False)
     if frame.empty:
@@ -119,43 +128,35 @@ def _history(ticker: Any, start: dt.date, now: pd.Timestamp) -> YahooHistory:
     first_traded = details.get("firstTradeDate")
     frame = _by_local_day(frame)
     _require_adjusted(frame)
-    frame = _as_traded(_with_adjusted_dividends(frame))
-    frame = frame[frame.index < _first_unfinished_day(details, now)]
-    return YahooHistory(
+    quotes = [
+        VendorQuote(day.date(), float(close), None if pd.isna(volume) else float(volume))
+        for day, close, volume in frame.loc[frame["Close"] > 0, ["Close", "Volume"]].itertuples()
+    ]
+    dividends = _positive(frame["Dividends"].astype(float))
+    history = PriceHistory(
+        _LAYOUT,
+        ticker.ticker,
+        parse_symbol(ticker.ticker),
+        _LAYOUT.closes,
+        quotes,
+        currency=currency,
         name=details.get("longName") or details.get("shortName"),
+        splits=_positive(frame["Stock Splits"]),
+        dividends=dividends,
+        dividend_currencies=_other_currencies(dividends, ticker, currency),
+        dividends_are_split_adjusted=True,
+    )
+    return YahooListing(
+        history,
         instrument_type=details["instrumentType"],
         exchange=details["exchangeName"],
-        currency=currency,
         first_traded=None if first_traded is None else first_traded.date(),
-        prices=frame.loc[frame["close"] > 0, ["close", "volume"]],
-        dividends=_with_currency(frame.loc[frame["amount"] > 0, ["amount"]], ticker, currency),
-        splits=frame.loc[frame["Stock Splits"] > 0, "Stock Splits"],
+        unfinished_from=_first_unfinished_day(details, now).date(),
     )
 
 
-def _with_adjusted_dividends(frame: pd.DataFrame) -> pd.DataFrame:
-    """Yahoo sometimes leaves a dividend unadjusted for a split on its own day. The price tells."""
-    dividends = frame["Dividends"].astype(float)
-    before = frame["Close"].shift()
-    for day in frame.index[(dividends > 0) & (frame["Stock Splits"] > 1)]:
-        stated = dividends[day]
-        adjusted = stated / frame["Stock Splits"][day]
-        fall = before[day] - frame["Close"][day]
-        if stated > _YIELD_THAT_SHOWS * before[day] and abs(fall - adjusted) < abs(fall - stated):
-            dividends[day] = adjusted
-    return frame.assign(Dividends=dividends)
-
-
-def _as_traded(frame: pd.DataFrame) -> pd.DataFrame:
-    splits = {day.date(): ratio for day, ratio in frame["Stock Splits"].items() if ratio > 0}
-    adjusted = frame[["Close", "Volume", "Dividends"]].itertuples()
-    traded = undo_splits([VendorQuote(day.date(), *values) for day, *values in adjusted], splits)
-    # Yahoo's numbers have single precision: 499.23 comes back as 499.2300110.
-    return frame.assign(
-        close=[float(f"{quote.close:.7g}") for quote in traded],
-        volume=[quote.volume for quote in traded],
-        amount=[float(f"{quote.dividend:.7g}") for quote in traded],
-    )
+def _positive(values: pd.Series) -> dict[dt.date, float]:
+    return {day.date(): float(value) for day, value in values.items() if value > 0}
 
 
 def _require_adjusted(frame: pd.DataFrame) -> None:
@@ -190,14 +191,14 @@ def _first_unfinished_day(details: Mapping[str, Any], now: pd.Timestamp) -> pd.T
     return max(day + pd.Timedelta(days=1), today)
 
 
-def _with_currency(dividends: pd.DataFrame, ticker: Any, quoted: str) -> pd.DataFrame:
+def _other_currencies(dividends: ByExDate, ticker: Any, quoted: str) -> dict[dt.date, str]:
     """`history` drops the currency of a dividend paid in another; `get_dividends` keeps it."""
-    paid = None if dividends.empty else ticker.get_dividends()
+    paid = ticker.get_dividends() if dividends else None
     if not isinstance(paid, pd.DataFrame):
-        return dividends.assign(currency=None)
-    stated = _by_local_day(paid)["currency"].groupby(level=0).last().reindex(dividends.index)
-    codes = [_currency(text) if text else quoted for text in stated.fillna("")]
-    return dividends.assign(currency=[None if code == quoted else code for code in codes])
+        return {}
+    stated = {day.date(): text for day, text in _by_local_day(paid)["currency"].dropna().items()}
+    codes = {day: _currency(stated[day]) for day in dividends if stated.get(day)}
+    return {day: code for day, code in codes.items() if code != quoted}
 
 
 def _by_local_day(values: Any) -> Any:
