@@ -1,53 +1,42 @@
-"""Reads the files that an index is reconciled with: official levels, and published weights."""
+"""Reads the files that an index is reconciled with: official levels, and published weights.
+
+`import`'s readers find and parse them. Here the numbers stay as written, with cash and gaps.
+"""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from pathlib import Path
 from textwrap import shorten
+from typing import TypeVar
 
-from index_pipeline.analysis.constituents import Row
+import numpy as np
+
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.finding import Finding
-from index_pipeline.common.schema.table import Column, Table
-from index_pipeline.ingest.external_files import read_grid, read_loose
+from index_pipeline.common.schema.table import Column
 from index_pipeline.ingest.fault_log import FileFault
-from index_pipeline.ingest.parsing.dates import is_date
-from index_pipeline.ingest.settings import SETTINGS_FILE, DateOrder, ReadOptions
-from index_pipeline.sources.vendors.files.grid import Download, Options
-from index_pipeline.sources.vendors.files.price_layouts import find_prices
+from index_pipeline.ingest.formats.sheet import Chunk, columns_of
+from index_pipeline.ingest.layout.footers import without_footer
+from index_pipeline.ingest.layout.headers import normalise_header
+from index_pipeline.ingest.settings import SETTINGS_FILE, DateOrder
+from index_pipeline.sources.vendors.files import position_tables, series_files
+from index_pipeline.sources.vendors.files.dated_columns import (
+    DatedTable,
+    find_dated_table,
+    read_values,
+    refuse_ragged,
+)
+from index_pipeline.sources.vendors.files.grid import Download, Options, open_sheets
+from index_pipeline.sources.vendors.files.position_tables import Position
+from index_pipeline.sources.vendors.files.remarks import some_of
 
-_DATE = Column("date", "date", "The day.", required=True)
-_VARIANT = Column("variant", "text", "The variant, if the file has several.")
-_LEVELS = Table(
-    "levels", "", ("date",), (_DATE, Column("level", "number", "", bound="positive"), _VARIANT)
-)
-_LEVEL_NAMES = (
-    "index_level",
-    "index_value",
-    "adj_close",
-    "close",
-    "close_last",
-    "px_last",
-    "last_price",
-    "nav",
-    "price",
-    "value",
-)
-_WEIGHTS = Table(
-    "weights",
-    "",
-    ("security_id",),
-    (
-        Column("security_id", "text", ""),
-        Column("weight", "number", ""),
-        replace(_DATE, required=False),
-        _VARIANT,
-    ),
-)
-_WEIGHT_NAMES = ("weight_pct", "weighting", "index_weight", "pct_of_net_assets", "percent")
+T = TypeVar("T")
+
+_LEVEL = Column("level", "number", "An official level, or a fund's price.", bound="positive")
 
 # By day and by the name in the file, the weight of each line or cell that has one.
 WeightsByDay = dict[dt.date | None, dict[str, list[float]]]
@@ -59,6 +48,7 @@ class WeightsFile:
 
     path: Path
     by_day: WeightsByDay
+    unnamed: list[Position]  # weights without an id, which cannot be compared
 
     @property
     def days(self) -> list[dt.date]:
@@ -93,15 +83,12 @@ class WeightsFile:
         when = f" on {day}" if day else ""
         notes = []
         if repeated:
-            notes.append(f"The file repeats {_some(repeated)}{when}. Each repeat is taken once.")
+            notes.append(f"The file repeats {some_of(repeated)}{when}. Each repeat is taken once.")
         if differing:
-            notes.append(f"It has several weights for {_some(differing)}{when}. They are added.")
+            notes.append(f"It has several weights for {some_of(differing)}{when}. They are added.")
+        if rows := [each.row + 1 for each in self.unnamed if each.date == day]:
+            notes.append(f"A weight without an id is left out, in row {some_of(rows)}.")
         return notes
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return ", ".join(names[:5]) + more
 
 
 def read_levels(
@@ -109,117 +96,112 @@ def read_levels(
 ) -> dict[dt.date, float]:
     """Read official levels or a fund's prices, by day. `column` is the header of the levels."""
     with _in_our_words(path):
-        if column:
-            rows = _levels_under(column, path, date_order)
-        else:
-            rows = _named_levels(path, date_order) or _only_series(_download(path, date_order))
-    if not rows:
-        names = column or ", ".join(("level", *_LEVEL_NAMES)) + " or given with --column"
-        headers = next((row for row in read_grid(path) if len(list(filter(None, row))) > 1), [])
-        raise PipelineError(
-            f"{path} needs a column of dates, and one named {names}. "
-            f"It begins with: {shorten(', '.join(headers), 300)}."
-        )
-    levels: dict[dt.date, float] = {}
-    for row in rows:
-        if row["level"] is None or row.get("variant", variant) != variant:
-            continue
-        if levels.setdefault(row["date"], row["level"]) != row["level"]:
-            where = f", row {row['source_row']}" if "source_row" in row else ""
-            raise PipelineError(f"{path}{where}: a second level for {row['date']}.")
+        sheets = _sheets(path, Options(date_order=date_order, column=column))
+        found = _find(sheets, "levels", lambda sheet: series_files.named_levels(sheet, variant))
+        if not found and not column:
+            found = _find_unnamed(sheets, series_files.only_series)
+        if not found:
+            name = column or "level, index_level, close, nav or the like, or given with --column"
+            headers = next((row for row in sheets[0].grid if len(list(filter(None, row))) > 1), [])
+            raise PipelineError(
+                f"needs a column of dates, and one named {name}. "
+                f"It begins with: {shorten(', '.join(headers), 300)}."
+            )
+        sheet, table = found
+        refuse_ragged(sheet, table.header, table.rows, len(sheet.grid[table.header]) - 1)
+        table = replace(table, rows=_of_variant(sheet, table.header, table.rows, variant))
+        levels: dict[dt.date, float] = {}
+        for cell in read_values(sheet, table, table.headers, _LEVEL):
+            power = -2 if cell.has_percent_sign else table.power
+            level = float(Decimal(repr(cell.value)).scaleb(power))
+            if levels.setdefault(cell.date, level) != level:
+                raise PipelineError(f"row {cell.row + 1} has a second level for {cell.date}.")
     return levels
-
-
-def _named_levels(path: Path, order: DateOrder | None) -> list[Row]:
-    return _rows_having("level", _LEVEL_NAMES, path, _LEVELS, order)
-
-
-def _levels_under(header: str, path: Path, order: DateOrder | None) -> list[Row]:
-    """Under a name that no file uses, so that a column called `level` does not get in the way."""
-    chosen = Column("chosen_level", "number", "", bound="positive")
-    table = replace(_LEVELS, columns=(_DATE, chosen, _VARIANT))
-    rows = _rows_having(chosen.name, [header], path, table, order)
-    return [row | {"level": row[chosen.name]} for row in rows]
-
-
-def _rows_having(
-    column: str, headers: Sequence[str], path: Path, table: Table, order: DateOrder | None
-) -> list[Row]:
-    try:
-        rows = read_loose(path, table, {column: headers}, ReadOptions(order))
-    except DataError as error:
-        if error.findings[0].code != FileCode.MISSING_COLUMN:
-            raise
-        return []
-    return rows.to_pylist() if column in rows.column_names else []
-
-
-def _only_series(download: Download) -> list[Row]:
-    """A vendor's download of one fund, or one column under the index's own name."""
-    prices = find_prices(download)
-    if not prices or len(prices.series) != 1:
-        return []
-    [series] = prices.series
-    level = series.columns.get("adjusted", series.columns.get("close"))
-    if level is None:
-        return []
-    cells = {
-        name: [download.cell(row, column) for row in series.rows]
-        for name, column in (("date", series.columns["date"]), ("level", level))
-    }
-    return download.typed(_LEVELS, cells, series.rows)
 
 
 def read_weights(path: Path, variant: str, date_order: DateOrder | None) -> WeightsFile:
     """Read published weights, with a security in each row or in each column."""
-    by_day = _by_column(path, date_order) or _by_row(path, variant, date_order)
-    if not by_day:
-        raise PipelineError(f"{path} has no weights of the {variant} variant.")
-    return WeightsFile(path, by_day)
-
-
-def _by_row(path: Path, variant: str, order: DateOrder | None) -> WeightsByDay:
+    by_day: WeightsByDay = {}
     with _in_our_words(path):
-        rows = read_loose(path, _WEIGHTS, {"weight": _WEIGHT_NAMES}, ReadOptions(order))
-    if not {"security_id", "weight"} <= set(rows.column_names):
+        positions = _positions(_sheets(path, Options(date_order=date_order)), variant)
+        for position in positions:
+            if position.name and position.weight:
+                weights = by_day.setdefault(position.date, {})
+                weights.setdefault(position.name, []).append(position.weight)
+        if not by_day:
+            raise PipelineError(f"has no weights of the {variant} variant.")
+    return WeightsFile(path, by_day, [each for each in positions if each.weight and not each.name])
+
+
+def _positions(sheets: list[Download], variant: str) -> list[Position]:
+    by_row = _find(sheets, "weights", position_tables.find_weights)
+    by_column = _find_unnamed(sheets, _weights_by_column)
+    # The first sheet goes first, if it is nothing but a table by date.
+    is_plain = by_column and (by_column[1].header, by_column[1].date_column) == (0, 0)
+    if by_row and not (is_plain and by_row[0].sheet_name != sheets[0].sheet_name):
+        sheet, table = by_row
+        rows = position_tables.position_rows(sheet, table)
+        refuse_ragged(sheet, table.header, rows, len(sheet.grid[table.header]) - 1)
+        rows = _of_variant(sheet, table.header, rows, variant)
+        positions = position_tables.read_positions(sheet, table, rows) if rows else []
+        return position_tables.without_totals(positions)
+    if not by_column:
         raise PipelineError(
-            f"{path} needs the columns security_id (or ticker) and weight, or else a column of "
-            "dates and then one column per security."
+            "needs the columns security_id (or ticker) and weight, or else a column of dates and "
+            "then one column per security."
         )
-    return _by_day(row for row in rows.to_pylist() if row.get("variant", variant) == variant)
+    return position_tables.read_weights_by_column(*by_column)
 
 
-def _by_day(rows: Iterable[Row]) -> WeightsByDay:
-    dated: WeightsByDay = {}
-    for row in rows:
-        if row["security_id"] and row["weight"]:
-            weights = dated.setdefault(row.get("date"), {})
-            weights.setdefault(row["security_id"], []).append(row["weight"])
-    return dated
+def _weights_by_column(sheet: Download) -> DatedTable | None:
+    table = find_dated_table(sheet)
+    names = table.headers.values() if table else ()
+    return None if any("weight" in name.lower() for name in names) else table
 
 
-def _by_column(path: Path, order: DateOrder | None) -> WeightsByDay:
-    """Empty unless the file has a day in each row and a security in each column."""
-    download = _download(path, order)
-    filled = [row for row, cells in enumerate(download.grid) if any(cells)]
-    header = download.grid[filled.pop(0)] if filled else []
-    if not filled or any("weight" in cell.lower() for cell in header):
-        return {}
-    if not all(is_date(download.cell(row, 0)) for row in filled):
-        return {}
-    columns = [at for at, name in enumerate(header) if at and name.upper() not in ("SUM", "TOTAL")]
-    places = [(row, at) for row in filled for at in columns if download.cell(row, at)]
-    cells = {
-        "date": [download.cell(row, 0) for row, _ in places],
-        "security_id": [header[at] for _, at in places],
-        "weight": [download.cell(*place) for place in places],
-    }
-    with _in_our_words(path):
-        return _by_day(download.typed(_WEIGHTS, cells, [row for row, _ in places]))
+def _sheets(path: Path, options: Options) -> list[Download]:
+    """Open a file as leniently as one of the data folder: footers and short rows may occur."""
+    sheets = []
+    for sheet in open_sheets(path, options, every_delimiter=True):
+        grid = sheet.grid
+        if grid and sheet.has_titles:
+            cells = Chunk(columns_of(grid, max(map(len, grid))), np.arange(len(grid)))
+            grid = grid[: len(without_footer(cells))]
+        ends_short = len(grid) > 1 and len(grid[-1]) < len(grid[-2]) and grid == sheet.grid
+        is_cut_off = ends_short and not sheet.sheet_name and not path.read_bytes().endswith(b"\n")
+        sheets.append(replace(sheet, grid=grid, allows_short_rows=not is_cut_off))
+    if not sheets:
+        raise PipelineError("holds no table.")
+    return sheets
 
 
-def _download(path: Path, order: DateOrder | None) -> Download:
-    return Download(path, read_grid(path), ".", Options(date_order=order))
+def _find(
+    sheets: list[Download], name: str, find: Callable[[Download], T | None]
+) -> tuple[Download, T] | None:
+    """Take the sheet that has the table. Of several worksheets, it is the one called `name`."""
+    found = [(sheet, table) for sheet in sheets if (table := find(sheet))]
+    found = [each for each in found if normalise_header(each[0].sheet_name) == name] or found
+    if len(found) > 1 and found[0][0].sheet_name:
+        names = some_of(sheet.sheet_name for sheet, _ in found)
+        raise PipelineError(f"has the sheets {names}. Rename the one to be read to '{name}'.")
+    return found[0] if found else None
+
+
+def _find_unnamed(
+    sheets: list[Download], find: Callable[[Download], T | None]
+) -> tuple[Download, T] | None:
+    """A table without a telling header must be on the first sheet. 1.234 is then no thousand."""
+    first = [sheet for sheet in sheets if sheet.sheet_name == sheets[0].sheet_name]
+    return _find(
+        [replace(sheet, usual_mark=".", allows_short_rows=True) for sheet in first], "", find
+    )
+
+
+def _of_variant(sheet: Download, header: int, rows: list[int], variant: str) -> list[int]:
+    headers = [normalise_header(cell) for cell in sheet.grid[header]]
+    if "variant" not in headers:
+        return rows
+    return [row for row in rows if sheet.cell(row, headers.index("variant")).lower() == variant]
 
 
 @contextmanager
@@ -230,6 +212,8 @@ def _in_our_words(path: Path) -> Iterator[None]:
     except (FileFault, DataError) as error:
         found = error.findings if isinstance(error, DataError) else [error.finding(path.name)]
         raise DataError(replace(f, remedy=_remedy(f)) for f in found) from None
+    except PipelineError as error:
+        raise PipelineError(f"{path} {error}") from None
 
 
 def _remedy(finding: Finding) -> str:

@@ -195,6 +195,20 @@ def test_a_recorded_dividend_in_another_currency_is_named(importer):
     assert "will count twice: USD on 2024-01-09" in importer.said(result)
 
 
+def test_a_replaced_amount_does_not_keep_the_folders_currency(importer):
+    importer.put("corporate_actions/A.L.csv", ACTIONS + "2024-01-09,A.L,dividend,,0.03,GBP\n")
+    importer("A.L.csv", table(YAHOO, "100,,0,0", "98,,2,0"), "--replace")
+    rows = importer.table("corporate_actions")
+    assert (rows["amount"], rows["currency"]) == ([2], ["GBX"])
+
+
+def test_last_weeks_dividend_does_not_keep_this_weeks_out(importer):
+    importer.put("corporate_actions.csv", ACTIONS + "2024-01-02,A,dividend,,2,\n")
+    result = importer("A.csv", table(YAHOO, "100,,0,0", "98,,2,0"))
+    assert "is added, but may be the folder's dividend of 2024-01-02" in importer.said(result)
+    assert importer.table("corporate_actions")["amount"] == [2, 2]
+
+
 def real_dividends(importer, name, *flags):
     assert importer.run(str(VENDOR_FILES / name), *flags).exit_code == 0
     rows = importer.table("corporate_actions").values

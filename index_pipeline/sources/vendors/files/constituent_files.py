@@ -8,53 +8,34 @@ from enum import StrEnum
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.terms import Moment
-from index_pipeline.common.schema.table import Column, Table
-from index_pipeline.ingest import limits
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.sources.vendors.data_folder.writer import OnConflict
-from index_pipeline.sources.vendors.files.dated_columns import find_dated_table, read_values
+from index_pipeline.sources.vendors.files.dated_columns import find_dated_table
 from index_pipeline.sources.vendors.files.fund_holdings import (
     FundHoldings,
     names_no_share,
     read_holdings,
 )
 from index_pipeline.sources.vendors.files.grid import Download, Target
+from index_pipeline.sources.vendors.files.position_tables import (
+    Position,
+    PositionTable,
+    find_positions,
+    find_weights,
+    position_rows,
+    read_positions,
+    read_weights_by_column,
+    without_totals,
+)
 from index_pipeline.sources.vendors.files.price_rows import is_blank
 from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
 
-# Normalised headers, the preferred first.
-_HEADERS = {
-    "security_id": "securityid ticker issuerticker holdingticker symbol emittententicker "
-    "tickerdellemittente bloombergticker ric isin sedol cusip id",
-    "index_shares": "indexshares indexsharecount sharesinindex sharesheld quantity shares "
-    "numberofshares sharespar sharesparvalue nominale nominal",
-    "weight": "weight weightpct indexweight indexweightpct weighting percentoffund pctoffunds "
-    "pctofnetassets pctweight gewichtungpct ponderationpct ponderazionepct pesopct wegingpct",
-    "date": "date asofdate asof holdingsdate tradedate effectivedate",
-    "index_id": "indexid indexcode index indexname",
-    "variant": "variant",
-}
-# Beside one of these, plain `shares` are the company's, and not those that the index holds.
-_FACTORS = re.compile(r"iwf|awf|fif|.*float.*|.*(capping|weight|adjustment|inclusion)factor")
 _AS_OF = re.compile(r"(?:as of|as at|position per|stand|^date)[: ]*(.*)", re.IGNORECASE)
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d-?[01]\d-?[0-3]\d(?!\d)")
 _LIKE_OPENING = re.compile(r"(?<![a-z])(open|opening|sod|adj|pro.?forma)(?![a-z])")
-_TOTALS = ("sum", "total")
 _LARGEST_GAP = 0.05  # of the weights' sum from the whole
 _NOTABLE_GAP = 0.01
-
-_POSITIONS = Table(
-    "positions",
-    "The rows of a holdings file.",
-    ("date",),
-    (
-        Column("date", "date", "The day.", required=True),
-        Column("member", "text", "The security, as the file names it."),
-        Column("index_shares", "number", "The shares held."),
-        Column("weight", "number", "In percent or as a fraction."),
-    ),
-)
 
 
 class Measure(StrEnum):
@@ -85,7 +66,9 @@ class ConstituentFile:
 
 
 @dataclass(frozen=True)
-class _Position:
+class _Holding:
+    """A position under the name that it is imported by."""
+
     row: int
     name: str
     is_share: bool
@@ -95,51 +78,27 @@ class _Position:
 
 def read_constituents(download: Download) -> ConstituentFile | None:
     """Read a file with a row for each position, or else with a column for each security."""
-    for header, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
-        columns = _columns(cells)
-        if "security_id" in columns and {"index_shares", "weight"} & set(columns):
-            return _by_row(download, header, columns)
-    if download.options.target is Target.CONSTITUENTS:
-        return _by_column(download)
-    return None
+    table = find_positions(download)
+    if download.options.target is not Target.CONSTITUENTS:
+        return _by_row(download, table) if table else None
+    table = table or find_weights(download)
+    return _by_row(download, table) if table else _by_column(download)
 
 
-def _columns(cells: list[str]) -> dict[str, int]:
-    names = [normalise_header(cell) for cell in cells]
-    columns = {}
-    for meaning, headers in _HEADERS.items():
-        present = [header for header in headers.split() if header in names]
-        if present:
-            columns[meaning] = names.index(present[0])
-    has_plain_shares = "index_shares" in columns and "index" not in names[columns["index_shares"]]
-    if has_plain_shares and any(map(_FACTORS.fullmatch, names)):
-        del columns["index_shares"]
-    return columns
-
-
-def _by_row(download: Download, header: int, columns: dict[str, int]) -> ConstituentFile:
+def _by_row(download: Download, table: PositionTable) -> ConstituentFile:
+    header, columns = table
     found = ConstituentFile()
     # The user's own ids are not respelled as a fund's tickers are.
     has_own_ids = normalise_header(download.cell(header, columns["security_id"])) == "securityid"
     fund = found.fund = None if has_own_ids else read_holdings(download)
-    rows = _position_rows(download, header, columns, fund)
+    rows = _rows_of_index(download, table, fund)
     stated_day = None if "date" in columns else _day_of_file(download, header, found.remarks)
-    texts = {
-        "date": [stated_day or download.cell(row, columns["date"]) for row in rows],
-        "member": [download.cell(row, columns["security_id"]) for row in rows],
-    }
-    for name in columns.keys() & set(Measure):
-        texts[name] = [download.cell(row, columns[name]).removesuffix("%") for row in rows]
-    by_day: dict[dt.date, list[_Position]] = defaultdict(list)
-    for row, typed in zip(rows, download.typed(_POSITIONS, texts, rows), strict=True):
-        if fund:
-            name = fund.ids_by_row.get(row) or fund.other_rows[row]
-            is_share = row in fund.ids_by_row
-        else:
-            name = typed["member"] or "unnamed"
-            is_share = _names_a_share(typed["member"], has_own_ids)
-        position = _Position(row, name, is_share, typed.get("index_shares"), typed.get("weight"))
-        by_day[typed["date"]].append(position)
+    by_day: dict[dt.date, list[_Holding]] = defaultdict(list)
+    positions = read_positions(download, table, rows, stated_day)
+    for position in positions if fund else without_totals(positions):
+        if position.date is None:
+            raise PipelineError(f"row {position.row + 1} has no date.")
+        by_day[position.date].append(_holding(position, fund, has_own_ids))
     if "date" in columns and download.options.date:
         if len(by_day) > 1:
             raise PipelineError("has holdings of several days, so --date cannot date them.")
@@ -149,30 +108,21 @@ def _by_row(download: Download, header: int, columns: dict[str, int]) -> Constit
     return found
 
 
-def _names_a_share(name: str | None, is_own_id: bool) -> bool:
-    if not name or (is_blank(name) and name != "NA"):
-        return False
-    return is_own_id or not names_no_share(name)
+def _holding(position: Position, fund: FundHoldings | None, is_own_id: bool) -> _Holding:
+    row, name = position.row, position.name or ""
+    if fund:
+        name, is_share = fund.ids_by_row.get(row) or fund.other_rows[row], row in fund.ids_by_row
+    else:
+        is_share = (name == "NA" or not is_blank(name)) and (is_own_id or not names_no_share(name))
+    return _Holding(row, name or "unnamed", is_share, position.index_shares, position.weight)
 
 
-def _position_rows(
-    download: Download, header: int, columns: dict[str, int], fund: FundHoldings | None
+def _rows_of_index(
+    download: Download, table: PositionTable, fund: FundHoldings | None
 ) -> list[int]:
     """List the rows of positions, of one index and one variant."""
-    amount_columns = [columns[name] for name in Measure if name in columns]
-    if fund:
-        rows = sorted([*fund.ids_by_row, *fund.other_rows])
-    else:
-        rows = [
-            row
-            for row in range(header + 1, len(download.grid))
-            if len([cell for cell in download.grid[row] if cell]) > 1
-            or any(download.cell(row, column) for column in amount_columns)
-            or re.fullmatch(r"\S{1,12}", download.cell(row, columns["security_id"]))
-            if download.grid[row] != download.grid[header]
-            and normalise_header(download.cell(row, 0)) not in _TOTALS
-            and normalise_header(download.cell(row, columns["security_id"])) not in _TOTALS
-        ]
+    columns = table.columns
+    rows = sorted([*fund.ids_by_row, *fund.other_rows]) if fund else position_rows(download, table)
     options = download.options
     for name, wanted, flag in (
         ("index_id", options.index, "--index"),
@@ -231,15 +181,13 @@ def _by_column(download: Download) -> ConstituentFile | None:
     table = find_dated_table(download)
     if table is None:
         return None
-    columns = {c: name for c, name in table.headers.items() if name.lower() not in _TOTALS}
-    by_row: dict[tuple[dt.date, int], list[_Position]] = defaultdict(list)
-    for cell in read_values(download, table, columns):
-        name = columns[cell.column]
-        position = _Position(cell.row, name, _names_a_share(name, False), None, cell.value)
-        by_row[cell.date, cell.row].append(position)
+    by_row: dict[tuple[dt.date, int], list[_Holding]] = defaultdict(list)
+    for cell in read_weights_by_column(download, table):
+        assert cell.date is not None  # a table by date requires one
+        by_row[cell.date, cell.row].append(_holding(cell, None, False))
     found = ConstituentFile()
     on_conflict = download.options.on_conflict
-    by_day: dict[dt.date, list[_Position]] = {}
+    by_day: dict[dt.date, list[_Holding]] = {}
     for (day, row), positions in by_row.items():
         first = by_day.setdefault(day, positions)
         if _weights(first) == _weights(positions):
@@ -257,14 +205,14 @@ def _by_column(download: Download) -> ConstituentFile | None:
     return found
 
 
-def _weights(positions: list[_Position]) -> dict[str, float | None]:
+def _weights(positions: list[_Holding]) -> dict[str, float | None]:
     return {position.name: position.weight for position in positions}
 
 
 def _add_holdings(
     found: ConstituentFile,
     download: Download,
-    by_day: dict[dt.date, list[_Position]],
+    by_day: dict[dt.date, list[_Holding]],
     moment: Moment,
 ) -> None:
     """Take each day's shares or, for want of them, its weights, scaled to add up to one."""
@@ -295,7 +243,7 @@ def _add_holdings(
         )
 
 
-def _amounts(shares: list[_Position], measure: Measure, day: dt.date) -> dict[str, float]:
+def _amounts(shares: list[_Holding], measure: Measure, day: dt.date) -> dict[str, float]:
     amounts: dict[str, float] = defaultdict(float)
     for position in shares:
         amount = position.index_shares if measure is Measure.INDEX_SHARES else position.weight
@@ -309,7 +257,7 @@ def _amounts(shares: list[_Position], measure: Measure, day: dt.date) -> dict[st
     return dict(amounts)
 
 
-def _whole_weight(positions: list[_Position], day: dt.date) -> float:
+def _whole_weight(positions: list[_Holding], day: dt.date) -> float:
     """Tell whether weights are in percent or fractions, and refuse those of a part of an index."""
     total = sum(position.weight or 0.0 for position in positions)
     for whole in (1.0, 100.0):

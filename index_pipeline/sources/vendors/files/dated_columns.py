@@ -1,24 +1,24 @@
 """Reads a table with a day in each row, and a series or a security in each other column."""
 
 import datetime as dt
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest import limits
+from index_pipeline.ingest.layout.headers import KnownHeaders
 from index_pipeline.ingest.parsing.dates import is_date
+from index_pipeline.ingest.settings import ReadOptions
 from index_pipeline.sources.vendors.files.grid import Download
 from index_pipeline.sources.vendors.files.price_fields import PriceField, meaning_of
 from index_pipeline.sources.vendors.files.price_rows import data_rows, is_blank
 
-_VALUES = Table(
-    "values",
-    "The cells of a table by date.",
-    ("date",),
-    (Column("date", "date", "The day.", required=True), Column("value", "number", "The value.")),
-)
+_DATE = Column("date", "date", "The day.", required=True)
+_ANY_VALUE = Column("value", "number", "The value.")
+_DATE_HEADERS = KnownHeaders(Table("days", "", ("date",), (_DATE,)), ReadOptions())
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class DatedTable:
     date_column: int
     headers: dict[int, str]  # of the other columns
     rows: list[int]
+    power: int = 0  # of ten: the unit that the header of a lone column of levels states
 
 
 @dataclass(frozen=True)
@@ -44,31 +45,62 @@ class DatedValue:
 
 def find_dated_table(download: Download) -> DatedTable | None:
     """Find the first header that has a date right below it; None if there is none."""
-    for header, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
+    return next(dated_tables(download), None)
+
+
+def dated_tables(download: Download) -> Iterator[DatedTable]:
+    """Go through the rows that could be the header, since a title may have a date below it too."""
+    grid = download.grid
+    for header, cells in enumerate(grid[: limits.MAX_TITLE_ROWS]):
         if any(map(is_date, cells)):
             continue
-        for column, label in enumerate(cells):
-            below = download.cell(header + 1, column)
-            is_named = meaning_of(label) is PriceField.DATE
-            is_day = is_date(below) or (is_named and bool(re.fullmatch(r"\d{8}|\d{5}", below)))
-            headers = {place: cell for place, cell in enumerate(cells) if cell and place != column}
-            if is_day and headers and (is_named or column == 0):
-                rows = data_rows(download, column, header + 1)
-                filled = [row for row in rows if any(download.grid[row])]
-                return DatedTable(header, column, headers, filled)
-    return None
+        below = next((row for row in range(header + 1, len(grid)) if any(grid[row])), len(grid))
+        column = _date_column(download, header, below)
+        headers = {place: cell for place, cell in enumerate(cells) if cell and place != column}
+        if column is not None and headers:
+            rows = [row for row in data_rows(download, column, header + 1) if any(grid[row])]
+            yield DatedTable(header, column, headers, rows)
 
 
-def read_values(
-    download: Download, table: DatedTable, columns: Mapping[int, str]
-) -> list[DatedValue]:
-    """Parse the cells of some columns, row by row. Those without a value are left out."""
-    for row in table.rows:
+def _date_column(download: Download, header: int, below: int) -> int | None:
+    """Choose the column of dates with the likeliest header, or else one that needs none."""
+    ranks: dict[int, float] = {}
+    for column, label in enumerate(download.grid[header]):
+        cell = download.cell(below, column)
+        rank = min((each.rank for each in _DATE_HEADERS.meanings(label)), default=math.inf)
+        if rank < math.inf or meaning_of(label) is PriceField.DATE:
+            # DAY is a ticker too, so a bare number gives way to a date in the first column.
+            is_number = re.fullmatch(r"(\d{8}|\d{5})(\.0)?", cell)
+            is_day = is_date(cell) or bool(is_number and not is_date(download.cell(below, 0)))
+        else:
+            # pandas writes its dates without a header: first in a text file, anywhere in Parquet.
+            is_placed = column == 0 or not (label or download.has_titles)
+            is_day = (
+                is_placed
+                and is_date(cell)
+                and (below == header + 1 or any(download.grid[below][1:]))
+            )
+        if is_day:
+            ranks[column] = rank
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def refuse_ragged(download: Download, header: int, rows: Iterable[int], last: int) -> None:
+    """Refuse a row that goes past the header, as with an unquoted 1,234, or ends before `last`."""
+    for row in rows:
         line = download.grid[row]
-        if len(line) <= max(table.headers) or any(line[len(download.grid[table.header]) :]):
+        is_short = len(line) <= last and not download.allows_short_rows
+        if is_short or any(line[len(download.grid[header]) :]):
             raise PipelineError(
                 f"row {row + 1} has more or fewer cells than the header. Is the file cut off?"
             )
+
+
+def read_values(
+    download: Download, table: DatedTable, columns: Mapping[int, str], value: Column = _ANY_VALUE
+) -> list[DatedValue]:
+    """Parse the cells of some columns, row by row. Those without a value are left out."""
+    refuse_ragged(download, table.header, table.rows, max(table.headers))
     places = [
         (row, column)
         for row in table.rows
@@ -80,11 +112,13 @@ def read_values(
     cells = [download.cell(*place) for place in places]
     texts = {
         "date": [download.cell(row, table.date_column) for row, _ in places],
-        "value": [cell.removesuffix("%") for cell in cells],
+        value.name: [cell.removesuffix("%") for cell in cells],
     }
-    typed = download.typed(_VALUES, texts, [row for row, _ in places])
+    typed = download.typed(
+        Table("values", "", ("date",), (_DATE, value)), texts, [row for row, _ in places]
+    )
     return [
-        DatedValue(row, column, parsed["date"], parsed["value"], cell.endswith("%"))
+        DatedValue(row, column, parsed["date"], parsed[value.name], cell.endswith("%"))
         for (row, column), cell, parsed in zip(places, cells, typed, strict=True)
-        if parsed["value"] is not None
+        if parsed[value.name] is not None
     ]

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
@@ -12,7 +13,9 @@ import pyarrow as pa
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.reference.terms import Moment, Variant
 from index_pipeline.common.schema.table import Table
-from index_pipeline.ingest.fault_log import FaultLog
+from index_pipeline.ingest.fault_log import FaultLog, FileFault
+from index_pipeline.ingest.formats.detect import opened
+from index_pipeline.ingest.formats.sheet import Sheet
 from index_pipeline.ingest.layout.records import Records
 from index_pipeline.ingest.parsing.cells import tidy
 from index_pipeline.ingest.reader import typed_batches
@@ -75,6 +78,9 @@ class Download:
     grid: Grid
     usual_mark: str | None  # the decimal mark that goes with the file's format
     options: Options
+    sheet_name: str = ""  # a worksheet's
+    has_titles: bool = True  # not in Parquet, whose header does not count as a row
+    allows_short_rows: bool = False  # else one is taken for a sign that the file is cut off
 
     def cell(self, row: int, column: int) -> str:
         """Give a cell's text, which is empty outside the grid."""
@@ -93,7 +99,7 @@ class Download:
         `rows` are the cells' rows in the grid, by which an error names its place.
         """
         arrays = {name: tidy(pa.array(cells, pa.string())) for name, cells in columns.items()}
-        records = [Records(arrays, np.array(rows, dtype=np.int32) + 1)]
+        records = [Records(arrays, np.array(rows, dtype=np.int32) + int(self.has_titles))]
         reading = ReadOptions(self.options.date_order or date_order, self.options.decimal_mark)
         log = FaultLog(self.path.name)
         (batch,) = typed_batches(table, lambda: records, reading, self.usual_mark, log)
@@ -102,3 +108,24 @@ class Download:
             raise DataError(errors)
         found: list[Row] = batch.rows.drop_columns("source_row").to_pylist()
         return found
+
+
+def open_sheets(path: Path, options: Options, every_delimiter: bool = False) -> list[Download]:
+    """Open a workbook's sheets, or a text file at the delimiter that splits it most.
+
+    With `every_delimiter`, the text as split at each of the others follows.
+    """
+
+    def as_download(sheet: Sheet) -> Download:
+        return Download(path, sheet.grid(), sheet.usual_mark, options, sheet.name, sheet.has_titles)
+
+    reading = ReadOptions(encoding=options.encoding, sheet=options.sheet)
+    with opened(path, reading, FaultLog(path.name)) as sheets:
+        if not sheets or sheets[0].name:
+            return [as_download(sheet) for sheet in sheets]
+        best, *others = sorted(sheets, key=lambda s: -sum(len(row) - 1 for row in s.head if row))
+        downloads = [as_download(best)]
+        for sheet in others if every_delimiter else ():
+            with suppress(FileFault):  # quotation marks may fit only the right delimiter
+                downloads.append(as_download(sheet))
+        return downloads

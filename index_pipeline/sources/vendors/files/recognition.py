@@ -4,9 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.ingest.fault_log import FaultLog, shown
-from index_pipeline.ingest.formats.detect import opened
-from index_pipeline.ingest.settings import ReadOptions
+from index_pipeline.ingest.fault_log import shown
 from index_pipeline.sources.vendors.ecb import EuroRate
 from index_pipeline.sources.vendors.files.bank_rates import BankRates, read_bank_rates
 from index_pipeline.sources.vendors.files.constituent_files import (
@@ -20,7 +18,7 @@ from index_pipeline.sources.vendors.files.exported_files import (
     read_exported,
 )
 from index_pipeline.sources.vendors.files.fund_holdings import FundHoldings, read_holdings
-from index_pipeline.sources.vendors.files.grid import Download, Options, Target
+from index_pipeline.sources.vendors.files.grid import Download, Options, Target, open_sheets
 from index_pipeline.sources.vendors.files.price_history import PriceFile, read_histories
 from index_pipeline.sources.vendors.files.price_layouts import find_prices
 from index_pipeline.sources.vendors.files.series_files import SeriesFile, read_series
@@ -41,9 +39,9 @@ Content = (
 
 def read_content(path: Path, options: Options) -> Content:
     """Read a file as what the flags say that it is, or else as what its layout shows."""
-    downloads = [download for download in _open(path, options) if download.grid]
+    downloads = [download for download in open_sheets(path, options) if download.grid]
     if len(downloads) == 1 and exported_kind(downloads[0]):
-        return read_exported(downloads[0], lambda beside: _open(beside, options)[0])
+        return read_exported(downloads[0], lambda beside: open_sheets(beside, options)[0])
     content: Content | None
     if options.target is Target.PRICES:
         content, expected = _prices(downloads), "a price history"
@@ -68,14 +66,6 @@ def read_content(path: Path, options: Options) -> Content:
         f"is not {expected}; it starts with {shown(', '.join(first))}. For an index's members or "
         "levels, pass --index ID. A table of your own goes straight into the data folder."
     )
-
-
-def _open(path: Path, options: Options) -> list[Download]:
-    reading = ReadOptions(encoding=options.encoding, sheet=options.sheet)
-    with opened(path, reading, FaultLog(path.name)) as sheets:
-        if sheets and not sheets[0].name:  # of a text file's delimiters, the one that splits most
-            sheets = [max(sheets, key=lambda sheet: sum(len(row) - 1 for row in sheet.head if row))]
-        return [Download(path, sheet.grid(), sheet.usual_mark, options) for sheet in sheets]
 
 
 def _only(by_sheet: list[Content | None]) -> Content | None:

@@ -2,20 +2,23 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.terms import Variant
-from index_pipeline.ingest.layout.headers import normalise_header
+from index_pipeline.common.schema.table import Column, Table
+from index_pipeline.ingest.layout.headers import KnownHeaders, normalise_header
+from index_pipeline.ingest.settings import ReadOptions
 from index_pipeline.sources.vendors.files.dated_columns import (
     DatedTable,
+    dated_tables,
     find_dated_table,
     read_values,
 )
 from index_pipeline.sources.vendors.files.grid import Download, Options
 from index_pipeline.sources.vendors.files.price_fields import PriceField, meaning_of, parse_header
-from index_pipeline.sources.vendors.files.price_layouts import find_prices
+from index_pipeline.sources.vendors.files.price_layouts import PriceGrid, find_prices
 from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.symbols import symbol_in_name
 
@@ -25,7 +28,12 @@ FRED_INTEREST = re.compile(
     r"|ECBESTRVOLWGTTRMDMNRT|ECBDFR"
 )
 _IN_PERCENT = re.compile(r"[ _]*\(?(%|pct|percent)\)?$", re.IGNORECASE)
-_VALUE_HEADERS = ("level", "indexlevel", "indexvalue", "value", "rate", "ratepct")
+_LEVEL_HEADERS = ("level", "indexlevel", "indexvalue")
+_VALUE_HEADERS = (*_LEVEL_HEADERS, "value", "rate", "ratepct")
+# What stands in for a level in a comparison. A fund's adjusted close has its dividends.
+_FUND_HEADERS = ("adjclose", "close", "closelast", "pxlast", "lastprice", "nav")
+# Under a name that no file uses, so that only the headers that are asked for count.
+_COMPARED = Table("levels", "", (), (Column("compared_level", "number", ""),))
 _NAMES_A_TOTAL_RETURN = re.compile(r"total.?return|gross|(?<![a-z])(net|[gn]?tr)(?![a-z])")
 # A rate above this fraction a year is more likely written in percent.
 _LARGEST_LIKELY_RATE = 0.25
@@ -93,6 +101,34 @@ def read_series(download: Download) -> SeriesFile | None:
     return found
 
 
+def named_levels(download: Download, variant: str) -> DatedTable | None:
+    """Find the column to compare an index with: that of `--column`, or of the likeliest header."""
+    usual = (*_LEVEL_HEADERS, *_FUND_HEADERS, variant, "price", "value")
+    wanted = [download.options.column] if download.options.column else usual
+    known = KnownHeaders(_COMPARED, ReadOptions(), {"compared_level": wanted})
+    for table in dated_tables(download):
+        claims = sorted(
+            (meaning.rank, column, meaning.power)
+            for column, header in table.headers.items()
+            for meaning in known.meanings(header)
+        )
+        if claims:
+            rank, column, power = claims[0]
+            if len(claims) > 1 and claims[1][0] == rank:
+                raise PipelineError(f"has several columns '{table.headers[column]}'. Remove one.")
+            return replace(table, headers={column: table.headers[column]}, power=power)
+    return None
+
+
+def only_series(download: Download) -> DatedTable | None:
+    """Find the one history of a vendor's download, or the one column of a table by date."""
+    prices = find_prices(download)
+    if prices and len(prices.series) == 1:
+        return _history_table(download, prices, PriceField.ADJUSTED_CLOSE, PriceField.CLOSE)
+    table = None if prices else find_dated_table(download)
+    return table if table and len(table.headers) == 1 else None
+
+
 def _table_of_history(download: Download) -> DatedTable | None:
     """Find the closes of a vendor's download, which may have several rows of headers."""
     if download.options.column:
@@ -102,10 +138,16 @@ def _table_of_history(download: Download) -> DatedTable | None:
         return None
     if len(prices.series) > 1:
         raise PipelineError(f"holds {len(prices.series)} histories. Import one at a time.")
+    if any(_variant_of(header) for header in prices.series[0].unused_columns.values()):
+        return None
+    return _history_table(download, prices, PriceField.CLOSE, PriceField.ADJUSTED_CLOSE)
+
+
+def _history_table(download: Download, prices: PriceGrid, *fields: PriceField) -> DatedTable | None:
+    """Take the first of these fields that a lone history has."""
     [series] = prices.series
-    column = series.columns.get(PriceField.CLOSE, series.columns.get(PriceField.ADJUSTED_CLOSE))
-    has_variants = any(_variant_of(header) for header in series.unused_columns.values())
-    if column is None or has_variants or not series.rows:
+    column = next((series.columns[name] for name in fields if name in series.columns), None)
+    if column is None or not series.rows:
         return None
     header = download.grid.index(prices.headers)
     label = series.symbol or download.cell(header, column)

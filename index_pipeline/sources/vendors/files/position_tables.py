@@ -1,0 +1,185 @@
+"""Finds the positions in a file of holdings or weights, and reads them as it writes them."""
+
+import datetime as dt
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from index_pipeline.common.schema.table import Column, Table
+from index_pipeline.ingest import limits
+from index_pipeline.ingest.fault_log import FaultLog
+from index_pipeline.ingest.layout.headers import KnownHeaders, normalise_header
+from index_pipeline.ingest.settings import ReadOptions
+from index_pipeline.sources.vendors.files.dated_columns import DatedTable, read_values
+from index_pipeline.sources.vendors.files.grid import Download
+
+# Normalised headers, the preferred first.
+_HEADERS = {
+    "security_id": "securityid ticker issuerticker holdingticker symbol emittententicker "
+    "tickerdellemittente bloombergticker ric isin sedol cusip id",
+    "index_shares": "indexshares indexsharecount sharesinindex sharesheld quantity shares "
+    "numberofshares sharespar sharesparvalue nominale nominal",
+    "weight": "weight weightpct indexweight indexweightpct weighting percentoffund pctoffunds "
+    "pctofnetassets pctweight gewichtungpct ponderationpct ponderazionepct pesopct wegingpct",
+    "date": "date asofdate asof holdingsdate tradedate effectivedate",
+    "index_id": "indexid indexcode index indexname",
+    "variant": "variant",
+}
+# Beside one of these, plain `shares` are the company's, and not those that the index holds.
+_FACTORS = re.compile(r"iwf|awf|fif|.*float.*|.*(capping|weight|adjustment|inclusion)factor")
+_TOTALS = ("sum", "total")
+_AMOUNTS = ("index_shares", "weight")
+
+_POSITIONS = Table(
+    "positions",
+    "The rows of a holdings file.",
+    ("date",),
+    (
+        Column("date", "date", "The day, if the file has one."),
+        Column("security_id", "text", "The security, as the file names it."),
+        Column("index_shares", "number", "The shares held."),
+        Column("weight", "number", "In percent or as a fraction."),
+    ),
+)
+_OWN_TABLE = KnownHeaders(
+    Table(
+        "weights", "", ("date",), tuple(c for c in _POSITIONS.columns if c.name != "index_shares")
+    ),
+    ReadOptions(),
+    {"weight": ("weight_pct", "weighting", "index_weight", "pct_of_net_assets", "percent")},
+)
+
+
+class PositionTable(NamedTuple):
+    """Where in a grid the header is, and which column holds what."""
+
+    header: int
+    columns: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Position:
+    """What a row, or a cell of a table by date, says of one holding."""
+
+    row: int
+    date: dt.date | None
+    name: str | None
+    index_shares: float | None
+    weight: float | None
+
+    @property
+    def is_named_total(self) -> bool:
+        """Whether it is called SUM or TOTAL."""
+        return (self.name or "").lower() in _TOTALS
+
+
+def find_positions(download: Download) -> PositionTable | None:
+    """Find a list of ids with shares or weights, under the headers of funds and providers."""
+    for header, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
+        columns = _columns(cells)
+        if "security_id" in columns and not columns.keys().isdisjoint(_AMOUNTS):
+            return PositionTable(header, columns)
+    return None
+
+
+def find_weights(download: Download) -> PositionTable | None:
+    """Find the weights of a file that is said to have some, so that a vague header will do.
+
+    Any name that the data folder knows for a column counts, and goes first.
+    """
+    for header, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
+        columns = _columns(cells)
+        columns.pop("index_shares", None)
+        named = {meaning.column for cell in cells for meaning in _OWN_TABLE.meanings(cell)}
+        if {"security_id", "weight"} <= named | columns.keys():
+            sources = _OWN_TABLE.sources(cells, FaultLog(download.path.name))
+            return PositionTable(header, columns | {name: sources[name].place for name in named})
+    return None
+
+
+def _columns(cells: list[str]) -> dict[str, int]:
+    names = [normalise_header(cell) for cell in cells]
+    columns = {}
+    for meaning, headers in _HEADERS.items():
+        present = [header for header in headers.split() if header in names]
+        if present:
+            columns[meaning] = names.index(present[0])
+    has_plain_shares = "index_shares" in columns and "index" not in names[columns["index_shares"]]
+    if has_plain_shares and any(map(_FACTORS.fullmatch, names)):
+        del columns["index_shares"]
+    return columns
+
+
+def position_rows(download: Download, table: PositionTable) -> list[int]:
+    """List the rows below the header, without notes, totals and repeats of the header."""
+    header, columns = table
+    rows = []
+    for row in range(header + 1, len(download.grid)):
+        cells, name = download.grid[row], download.cell(row, columns["security_id"])
+        has_amount = any(download.cell(row, columns[each]) for each in columns.keys() & _AMOUNTS)
+        is_filled = len([cell for cell in cells if cell]) > 1 or re.fullmatch(r"\S{1,12}", name)
+        if (has_amount or is_filled) and cells != download.grid[header]:
+            rows.append(row)
+    return [row for row in rows if not _is_total(download, table, row, is_last=row == rows[-1])]
+
+
+def _is_total(download: Download, table: PositionTable, row: int, is_last: bool) -> bool:
+    name = download.cell(row, table.columns["security_id"])
+    if _may_be_ticker(name, is_last):
+        dates = table.columns.get("date")
+        return dates is not None and not re.search(r"\d", download.cell(row, dates))
+    return any(normalise_header(cell) in _TOTALS for cell in (download.cell(row, 0), name))
+
+
+def _may_be_ticker(name: str, is_last: bool) -> bool:
+    """SUM and TOTAL are tickers too. Among the others, `without_totals` tells by the amount."""
+    return name.isupper() and name.lower() in _TOTALS and not is_last
+
+
+def read_positions(
+    download: Download, table: PositionTable, rows: list[int], day: str | None = None
+) -> list[Position]:
+    """Parse some rows of a list. `day` dates them, where the list has no column of dates."""
+    texts = {
+        name: [download.cell(row, column) for row in rows]
+        for name, column in table.columns.items()
+        if name in _POSITIONS.by_name
+    }
+    for name in texts.keys() & _AMOUNTS:
+        texts[name] = [text.removesuffix("%") for text in texts[name]]
+    if day:
+        texts["date"] = [day] * len(rows)
+    return [
+        Position(row, each.get("date"), each["security_id"], *map(each.get, _AMOUNTS))
+        for row, each in zip(rows, download.typed(_POSITIONS, texts, rows), strict=True)
+    ]
+
+
+def read_weights_by_column(download: Download, table: DatedTable) -> list[Position]:
+    """Parse a table with a day in each row, and a security in each column."""
+    names = table.headers
+    columns = {
+        c: name
+        for c, name in names.items()
+        if name.lower() not in _TOTALS or _may_be_ticker(name, is_last=c == max(names))
+    }
+    cells = read_values(download, table, columns)
+    return without_totals([Position(c.row, c.date, names[c.column], None, c.value) for c in cells])
+
+
+def without_totals(positions: list[Position]) -> list[Position]:
+    """Leave out each SUM or TOTAL, unless it is too small to be that of its day."""
+    shares: dict[dt.date | None, float] = defaultdict(float)
+    weights: dict[dt.date | None, float] = defaultdict(float)
+    for each in positions:
+        if not each.is_named_total:
+            shares[each.date] += each.index_shares or 0.0
+            weights[each.date] += each.weight or 0.0
+    return [
+        each
+        for each in positions
+        if not each.is_named_total
+        or 0 < (each.index_shares or 0) < shares[each.date] / 2
+        or 0 < (each.weight or 0) < weights[each.date] / 2
+    ]
