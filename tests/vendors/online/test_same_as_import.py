@@ -93,6 +93,13 @@ def test_an_action_that_the_folder_has_in_another_form(both, recorded, kind, siz
     assert [words in doubt for doubt in doubts] == [True]
 
 
+def test_the_copy_of_a_dividend_that_the_folder_has_as_a_special_one(both):
+    recorded = f"SAME.L,{DAY},special_dividend,,1\n"
+    actions, [doubt] = both(closes(d12=63), recorded, dividends={DAY: 1, "2024-06-13": 1})
+    assert actions == [(DAY, "special_dividend", 1)]
+    assert "that of 2024-06-13 is left out" in doubt
+
+
 @pytest.mark.parametrize("recorded", ["dividend,,1", "bonus,0.05,"])
 def test_a_recorded_action_that_the_vendor_lacks_is_not_taken_out_of_its_closes(both, recorded):
     _, [doubt] = both(closes(), f"SAME.L,{DAY},{recorded}\n")

@@ -173,3 +173,11 @@ def test_a_new_listing_is_found_again_by_its_symbol(yahoo, fetch, fetched, symbo
     fetch(symbol, at="2024-06-27 23:00")
     assert fetch().added["prices"] == 1
     assert fetched("securities", "exchange", "currency") == [[mic, currency]]
+
+
+def test_a_foreign_dividend_on_a_splits_day_is_noted(yahoo, fetch):
+    closes = FLAT | dict.fromkeys(JUNE[10:], 50 / 2)
+    actions = {"splits": {"2024-06-17": 2}, "dividends": {"2024-06-17": 1}}
+    yahoo.list("ABC", closes, dividend_currency="EUR", counts=COUNTS, **actions)
+    [note] = fetch("ABC").notes
+    assert "falls on a split's day, and is taken as 1 per old share" in note

@@ -223,10 +223,20 @@ def _dividends_to_record(
     exchange = history.listing.exchange
     has_minor_unit = currency in MINOR_UNITS or bool(exchange and exchange.currency in MINOR_UNITS)
     own = dividend_doubts.settle_split_days(own, path, was_split_adjusted, remarks)
-    offered = vendor_actions(history, ActionType.DIVIDEND, own | foreign)
-    chosen = actions_to_record(offered, recorded, remarks)
+    for day in sorted(foreign.keys() & path.splits.keys()):
+        remarks.doubt(
+            f"the dividend of {day} falls on a split's day, and is taken as {foreign[day]:g} per "
+            "old share. Check it against the company's announcement.",
+            day,
+        )
+    offered = own | foreign
+    chosen = actions_to_record(
+        vendor_actions(history, ActionType.DIVIDEND, offered), recorded, remarks
+    )
     own = {day: cash for day, cash in chosen.items() if day not in foreign}
     own, told = dividend_doubts.repair_units(own, path, has_minor_unit, options.repair, remarks)
     dividend_doubts.warn_of_units(own, told, path, recorded, currency, remarks)
     recorded_days = ex_dates(recorded, *CASH_PAYMENTS)
-    return dividend_doubts.without_repeats(chosen | own, foreign, path, recorded_days, remarks)
+    # One that is left out may have a copy too.
+    single = dividend_doubts.without_repeats(offered | own, foreign, path, recorded_days, remarks)
+    return {day: cash for day, cash in single.items() if day in chosen}
