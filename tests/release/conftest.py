@@ -1,5 +1,7 @@
-"""The released code itself, taken from git, and the demo as it calculates it."""
+"""The code of each release, taken from git, and the demo as it calculates it."""
 
+import contextlib
+import functools
 import io
 import json
 import os
@@ -12,26 +14,9 @@ from pathlib import Path
 
 import pytest
 
-RELEASE = "dc962a9"
-# Enough of the demo's twenty years for several reviews of each index.
-DEMO_SPAN = ("2023-03-01", "2024-12-31")
+from tests.release.releases import DEMO_SPAN, RELEASES
+
 HERE = Path(__file__).parent
-
-
-@dataclass
-class Release:
-    root: Path
-    process: subprocess.Popen
-
-    def ask(self, *request):
-        """Call a function of driver.py."""
-        print(json.dumps([str(each) for each in request]), file=self.process.stdin, flush=True)
-        return json.loads(self.process.stdout.readline())
-
-    def command(self, *words, ok=True):
-        result = self.ask("command", *words)
-        assert (result["status"] == 0) == ok, result["stderr"]
-        return result
 
 
 @dataclass
@@ -41,36 +26,70 @@ class Demo:
     finished: Path  # the same, after it went on to the end
 
 
+@dataclass
+class Release:
+    root: Path
+    process: subprocess.Popen
+    edition: int  # by which it reads a rulebook that names none
+
+    def ask(self, *request):
+        """Call a function of driver.py."""
+        print(json.dumps([str(each) for each in request]), file=self.process.stdin, flush=True)
+        answer = json.loads(self.process.stdout.readline())
+        assert "error" not in answer, answer["error"]
+        return answer["result"]
+
+    def command(self, *words, ok=True):
+        result = self.ask("command", *words)
+        assert (result["status"] == 0) == ok, result["stderr"]
+        return result
+
+    @functools.cached_property
+    def demo(self):
+        made = Demo(*(self.root / "demo" / name for name in ("data", "unfinished", "finished")))
+        self.ask("write_demo_market", made.data, *DEMO_SPAN)
+        self.command("run", "--data", made.data, "--store", made.unfinished, "--end", "2024-11-08")
+        shutil.copytree(made.unfinished, made.finished)
+        self.command("run", "--data", made.data, "--store", made.finished)
+        return made
+
+
 @pytest.fixture(scope="session")
-def release(tmp_path_factory):
+def start_release(tmp_path_factory):
+    """Each release is started once, when a test first asks for it."""
     if not shutil.which("git"):
         pytest.skip("git is not installed")
-    words = ["git", "archive", RELEASE]
-    archive = subprocess.run(words, cwd=HERE.parents[1], capture_output=True, check=False)
-    if archive.returncode:
-        pytest.skip(f"this checkout's git history lacks the release, commit {RELEASE}")
-    root = tmp_path_factory.mktemp("release")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(root, filter="data")
-    with subprocess.Popen(
-        [sys.executable, HERE / "driver.py"],
-        cwd=root,
-        env=os.environ | {"PYTHONPATH": str(root)},
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-    ) as process:
-        running = Release(root, process)
+
+    @functools.cache
+    def start(commit):
+        words = ["git", "archive", commit]
+        archive = subprocess.run(words, cwd=HERE.parents[1], capture_output=True, check=False)
+        if archive.returncode:
+            pytest.skip(f"this checkout's git history lacks the release, commit {commit}")
+        root = tmp_path_factory.mktemp("release")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(root, filter="data")
+        process = subprocess.Popen(
+            [sys.executable, HERE / "driver.py"],
+            cwd=root,
+            env=os.environ | {"PYTHONPATH": str(root)},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        running = Release(root, processes.enter_context(process), RELEASES[commit])
         assert Path(running.ask("location")).is_relative_to(root)
-        yield running
+        return running
+
+    with contextlib.ExitStack() as processes:
+        yield start
 
 
-@pytest.fixture(scope="session")
-def demo(release, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    made = Demo(folder / "data", folder / "unfinished", folder / "finished")
-    release.ask("write_demo_market", made.data, *DEMO_SPAN)
-    release.command("run", "--data", made.data, "--store", made.unfinished, "--end", "2024-11-08")
-    shutil.copytree(made.unfinished, made.finished)
-    release.command("run", "--data", made.data, "--store", made.finished)
-    return made
+@pytest.fixture(params=RELEASES)
+def release(request, start_release):
+    return start_release(request.param)
+
+
+@pytest.fixture
+def demo(release):
+    return release.demo

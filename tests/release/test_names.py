@@ -1,4 +1,4 @@
-"""Every public name of the release still exists."""
+"""Every public name of each release still exists."""
 
 import csv
 import functools
@@ -70,10 +70,25 @@ def test_rulebook_keys_exist(release):
 
 
 def test_finding_codes_exist(release):
-    first_cells = re.findall(r"^\| (`.*?) \|", (release.root / "docs/checks.md").read_text(), re.M)
+    page = release.root / "docs" / ("checks.md" if release.edition == 1 else "findings.md")
+    first_cells = re.findall(r"^\| (`.*?) \|", page.read_text(), re.M)
     released = set(re.findall(r"`([a-z_]+)`", " ".join(first_cells)))
     assert len(released) > 50
     assert released - set(all_codes()) == set()
+
+
+def test_dagsters_names_exist(release, market):
+    market.stocks(A=100)
+    released = set(release.ask("dagster_names", market.write(), market.store))
+    assert {"asset plain/levels", "asset ise_cloud/weights", "schedule plain_daily"} <= released
+    assert released - set(driver.dagster_names(market.data, market.store)) == set()
+
+
+def test_the_public_submodules_import():
+    from index_pipeline.publish.report import write_report
+    from index_pipeline.store.store import Store
+
+    assert callable(write_report) and callable(Store)
 
 
 def json_keys(value, path=""):
@@ -131,6 +146,27 @@ def test_commands_print_their_columns(release, market, twins):
             new = command(*words, *stores[1], "--format", form).stdout
             assert names(old), words
             assert names(old) - names(new) == set(), words
+
+
+@pytest.mark.filterwarnings("ignore:index-pipeline found")
+def test_functions_give_their_columns(release, market, twins):
+    def calls(store):
+        return [
+            ("levels", store, "plain"),
+            ("reviews", store, "plain"),
+            ("holdings", store, "plain", "2024-02-05"),
+            ("check", market.data, "plain"),
+            ("run", market.data, store, "plain"),
+            ("status", store),
+            ("restate", market.data, store, "a typo"),
+        ]
+
+    released = release.ask("functions")
+    for old, new in zip(*map(calls, twins), strict=True):
+        if old[0] in released:
+            columns = set(release.ask("frame_columns", *old))
+            assert columns, old
+            assert columns - set(driver.frame_columns(*new)) == set(), old
 
 
 def test_daily_files_and_views_have_their_columns(release, market, twins):

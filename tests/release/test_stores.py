@@ -1,16 +1,18 @@
-"""A store that the release wrote opens whole, verifies and goes on."""
+"""A store that a release wrote opens whole, verifies, is proved and goes on."""
 
 import json
 import shutil
 
 import pytest
-from pytest import approx
 
 from index_pipeline.common.schema.results import RESULT_TABLES
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
+from tests.derived.levels_only import derived
+from tests.release import driver
+from tests.release.releases import DEMO_SPAN, of_edition
 from tests.support.commands import as_json, command, fingerprint
-from tests.support.tiny_market import Result
+from tests.support.tiny_market import Result, exactly
 
 pytestmark = pytest.mark.exhaustive
 
@@ -21,6 +23,11 @@ WORDING = {"detail", "outcome"}
 
 def run_words(market, *options):
     return ["run", "--data", market.write(), "--store", market.store, "--index", "plain", *options]
+
+
+def assert_sound(store):
+    command("verify", "--store", store)
+    assert as_json("prove", "--store", store) == []
 
 
 def last_level(market):
@@ -73,6 +80,7 @@ def upgraded(request, release, market):
     return market
 
 
+@of_edition(1)
 def test_the_first_run_tells_of_the_upgrade_and_the_old_reading_can_be_kept(release, upgraded):
     reference = shutil.copytree(upgraded.store, upgraded.folder / "reference")
     release.command("run", "--data", upgraded.data, "--store", reference, "--index", "plain")
@@ -90,21 +98,23 @@ def test_the_first_run_tells_of_the_upgrade_and_the_old_reading_can_be_kept(rele
     upgraded.rulebooks["plain"] += "edition: 1\n"
     assert "restatement_due" not in command(*run_words(upgraded)).stderr
     assert not differing_tables(reference, upgraded.store, only=["levels", "holdings"])
-    command("verify", "--store", upgraded.store)
+    assert_sound(upgraded.store)
 
 
 @pytest.mark.parametrize(("case", "level"), CHANGED_READINGS)
 @pytest.mark.parametrize("options", [[], ["--from", "2024-02-07"]], ids=["whole", "from"])
+@of_edition(1)
 def test_a_restatement_takes_up_the_new_reading(release, market, case, level, options):
     case(market)
     release.command(*run_words(market, "--end", PUBLISHED_TO))
     words = ["restate", "--data", market.data, "--store", market.store, "--reason", "Upgrade"]
     command(*words, *options)
     assert "restatement_due" not in command(*run_words(market)).stderr
-    assert last_level(market) == approx(level)
-    command("verify", "--store", market.store)
+    assert last_level(market) == exactly(level)
+    assert_sound(market.store)
 
 
+@of_edition(1)
 def test_a_list_with_a_comma_keeps_its_stored_meaning(release, market):
     market.rules(
         "inputs: {industry: text}\n"
@@ -114,14 +124,15 @@ def test_a_list_with_a_comma_keeps_its_stored_meaning(release, market):
     market.stock("B", industry="Oil, Gas")
     release.command(*run_words(market, "--end", PUBLISHED_TO))
     assert Result(market.store, "plain", set()).picks() == {"A", "B"}
-    command("verify", "--store", market.store)
+    assert_sound(market.store)
 
     said = command(*run_words(market)).stderr
     assert "review_affected" in said
     assert "the upgrade" in said
-    command("verify", "--store", market.store)
+    assert_sound(market.store)
 
 
+@of_edition(1)
 def test_a_rulebook_that_is_now_refused_is_told_of_the_upgrade(release, market):
     market.rules("screens: {clean: {require: 'name not in [C] and currency in [USD]'}}")
     market.stocks(A=100, B=50)
@@ -146,18 +157,24 @@ def test_a_restatement_and_an_acceptance_carry_over_in_silence(release, market):
     )
 
     before = fingerprint(market.store)
-    command("verify", "--store", market.store)
+    assert_sound(market.store)
     log = as_json("log", "--store", market.store)
     assert [{key: row[key] for key in logged[0]} for row in log] == logged
-    assert fingerprint(market.store) == before  # reading leaves it at format 1
+    assert fingerprint(market.store) == before  # reading leaves it in the release's format
 
     market.price("B", "2024-02-09", 55)
     result = market.run()
     assert not result.warnings
-    assert result.level("2024-02-02") == approx(50 * 1.02 + 50)
-    assert result.level("2024-02-09") == approx(50 + 50 * 1.1)
-    command("verify", "--store", market.store)
+    assert result.level("2024-02-02") == exactly(50 * 1.02 + 50)
+    assert result.level("2024-02-09") == exactly(50 + 50 * 1.1)
+    assert_sound(market.store)
 
+
+@of_edition(1)
+def test_a_release_refuses_a_store_of_a_newer_format(release, market):
+    market.stocks(A=100, B=50)
+    release.command(*run_words(market, "--end", PUBLISHED_TO))
+    market.run()
     before = fingerprint(market.store)
     for words in (run_words(market), ["verify", "--store", market.store]):
         assert "has store format 2" in release.command(*words, ok=False)["stderr"]
@@ -172,7 +189,32 @@ def test_an_upgrade_that_changes_nothing_says_nothing(release, market):
     assert "the upgrade" not in said
 
 
-def differing_tables(released, current, only=RESULT_TABLES):
+@of_edition(2)
+def test_a_family_goes_on_through_a_pending_review_and_a_restatement_from_a_day(release, market):
+    """A's close of 1 February is corrected from 110 to 104, as of the 5th. B gains 20% later."""
+    market.span("2023-12-28", "2024-02-21").stocks(A=100, B=50)
+    market.rules(
+        "reviews: {months: monthly, selection: {day: first session}, "
+        "fixing: {from: selection}, effective: {day: third friday}}"
+    )
+    market.rulebooks["double"] = derived("of: {plain.price: 200%}")
+    market.price("A", "2024-02-01", 110)
+    folders = ["--data", market.write(), "--store", market.store]
+    release.command("run", *folders, "--index", "double", "--end", PUBLISHED_TO)
+    market.price("A", "2024-02-01", 104)
+    market.price("B", "2024-02-20", 60)
+    market.write()
+    release.command("restate", *folders, "--reason", "a typo", "--from", "2024-02-05")
+    assert_sound(market.store)
+
+    double = market.run("double")
+    assert not double.warnings
+    assert last_level(market) == exactly(102 * (1 + 1.2) / 2)
+    assert double.level("2024-02-21") == exactly(1100 * (1 + 2 * (102 / 105 - 1)) * 1.2)
+    assert_sound(market.store)
+
+
+def differing_tables(released, current, only=RESULT_TABLES, but=WORDING):
     """Name the release's result columns that the other store does not have to the last bit."""
     released, current = Store(released).latest(), Store(current).latest()
     assert sorted(released.indices) == sorted(current.indices)
@@ -186,7 +228,7 @@ def differing_tables(released, current, only=RESULT_TABLES):
                 differing += [(index_id, name)] if len(new) else []
                 continue
             old = section.read(name).sort_by(order)
-            for column in set(old.column_names) - WORDING:
+            for column in set(old.column_names) - but:
                 if column not in new.column_names or not old[column].equals(new[column]):
                     differing.append((index_id, name, column))
     return differing
@@ -197,10 +239,23 @@ def data_with_old_rules(release, demo, tmp_path):
     data = shutil.copytree(demo.data, tmp_path / "data")
     (data / "rulebooks").mkdir(exist_ok=True)
     for file in (release.root / "index_pipeline/rulebooks/builtin").glob("*.yaml"):
-        (data / "rulebooks" / file.name).write_text(f"{file.read_text()}\nedition: 1\n")
+        (data / "rulebooks" / file.name).write_text(
+            f"{file.read_text()}\nedition: {release.edition}\n"
+        )
     return data
 
 
+@of_edition(2)
+def test_the_demo_is_the_releases_to_the_last_bit(demo, tmp_path):
+    data, store = tmp_path / "data", tmp_path / "store"
+    driver.write_demo_market(data, *DEMO_SPAN)
+    for file in demo.data.iterdir():
+        assert (data / file.name).read_bytes() == file.read_bytes(), file.name
+    command("run", "--data", data, "--store", store)
+    assert differing_tables(demo.finished, store, but=set()) == []
+
+
+@of_edition(1)
 def test_the_releases_rulebooks_give_the_releases_demo(demo, data_with_old_rules, tmp_path):
     command("run", "--data", data_with_old_rules, "--store", tmp_path / "store")
     assert differing_tables(demo.finished, tmp_path / "store") == []
@@ -212,8 +267,10 @@ def test_the_demos_store_goes_on_by_its_old_rules(demo, data_with_old_rules, tmp
     assert "restatement_due" not in said
     assert "review_affected" not in said
     assert differing_tables(demo.finished, store) == []
+    assert_sound(store)
 
 
+@of_edition(1)
 def test_the_demos_store_goes_on_by_todays_rules(demo, tmp_path):
     store = shutil.copytree(demo.unfinished, tmp_path / "store")
     folders = ["--data", demo.data, "--store", store]
@@ -221,4 +278,4 @@ def test_the_demos_store_goes_on_by_todays_rules(demo, tmp_path):
     assert "restatement_due" not in command("run", *folders).stderr
     last_days = {row["last_day"] for row in as_json("status", "--store", store)}
     assert last_days == {row["last_day"] for row in as_json("status", "--store", demo.finished)}
-    command("verify", "--store", store)
+    assert_sound(store)
