@@ -16,7 +16,7 @@ from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 from tests.derived.levels_only import derived
 from tests.support.commands import as_json, command, csv_rows
-from tests.support.tiny_market import SHARED, exactly, run
+from tests.support.tiny_market import exactly, run
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -174,13 +174,20 @@ def test_extends_with_another_currency_warns(market):
     assert "of: {plain.VARIANT: 100%}" in index_pipeline.check(market.data, "in_euros")["remedy"][0]
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="needs ../shared")
-def test_a_currency_variant_keeps_the_parents_members_and_decisions(tmp_path):
-    case = SHARED / "faults" / "designing" / "currency-variant"
-    shutil.copy(case / "woods.yaml", tmp_path)  # a parent is found beside its child
-    (tmp_path / "euros.yaml").write_text(derived("{currency: EUR, of: {woods.price: 100%}}"))
-    result = run(case / "data", tmp_path / "store", tmp_path / "euros.yaml")
-    assert result.level("2024-03-06") == exactly(1050)
+def test_a_currency_variant_keeps_the_parents_members_and_decisions(market, tmp_path):
+    """B is large enough in dollars, and would not be in pounds. The committee removes C."""
+    market.rules("screens: {size: {require: market_cap >= 300M}}")
+    market.stocks(A=90, B=32, C=60)
+    market.decide("C", "2024-02-02", "remove")
+    market.price("B", "2024-02-06", 36)
+    market.price("C", "2024-02-06", 54)
+    market.fx("GBP", 1.3)
+    market.fx("GBP", 1.28, since="2024-02-07")
+    data = market.write()
+    (data / "rulebooks/plain.yaml").rename(tmp_path / "plain.yaml")  # found beside its child
+    (tmp_path / "pounds.yaml").write_text(derived("{currency: GBP, of: {plain.price: 100%}}"))
+    result = run(data, market.store, tmp_path / "pounds.yaml")
+    assert result.level("2024-02-07") == exactly((500 + 500 * 36 / 32) * 1.3 / 1.28)
 
 
 def test_the_examples_run_on_the_demo_market(tmp_path):
