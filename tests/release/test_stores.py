@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from index_pipeline.common.schema.results import RESULT_TABLES
-from index_pipeline.store.store import Store
+from index_pipeline.store.store import FORMAT, Store
 from index_pipeline.store.stored_index import StoredIndex
 from tests.derived.levels_only import derived
 from tests.release import driver
@@ -170,14 +170,13 @@ def test_a_restatement_and_an_acceptance_carry_over_in_silence(release, market):
     assert_sound(market.store)
 
 
-@of_edition(1)
 def test_a_release_refuses_a_store_of_a_newer_format(release, market):
     market.stocks(A=100, B=50)
     release.command(*run_words(market, "--end", PUBLISHED_TO))
     market.run()
     before = fingerprint(market.store)
     for words in (run_words(market), ["verify", "--store", market.store]):
-        assert "has store format 2" in release.command(*words, ok=False)["stderr"]
+        assert f"has store format {FORMAT}" in release.command(*words, ok=False)["stderr"]
     assert fingerprint(market.store) == before
 
 
