@@ -100,10 +100,8 @@ class IndexRun:
         passes: Passes = IN_MEMORY,
     ) -> Self:
         """Ask for the days that follow those in `head`, which also has any parents."""
-        parents, stored_index = (
-            stored_parents(head, requested.parents),
-            StoredIndex.find(head, requested.id),
-        )
+        parents = stored_parents(head, requested.parents)
+        stored_index = StoredIndex.find(head, requested.id)
         return cls(inputs, requested, head, Start.asked(start), end, parents, stored_index, passes)
 
     @cached_property

@@ -260,10 +260,8 @@ class _Update:
                 )[0]
             )
             self._metadata["exchanges"] = sorted(exchanges)
-        have, library = (
-            set(self._metadata.get("calendars", ())),
-            installed_version("exchange_calendars"),
-        )
+        have = set(self._metadata.get("calendars", ()))
+        library = installed_version("exchange_calendars")
         names = have | {calendar_of(mic) for mic in (exchanges | set(wanted)) - {"", WEEKDAYS}}
         upgraded = library != self._metadata.get("calendar_library", library)
         if names == have and not upgraded:

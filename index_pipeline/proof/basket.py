@@ -219,10 +219,8 @@ class _Walk:
             self._reviews.judge_rebalance(step, day, book)
         if when in self._record.steps:
             book.divisor = self._record.divisors.get(when, book.divisor)
-            what, level = (
-                f"the {book.variant} level after the rebalance",
-                book.value() / book.divisor,
-            )
+            what = f"the {book.variant} level after the rebalance"
+            level = book.value() / book.divisor
             self._case.claim(Statement.CONTINUITY, day).equal(None, what, level, book.level)
 
     def _hand_over(self, book: Book, evening: Evening) -> None:

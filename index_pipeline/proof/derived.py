@@ -57,12 +57,10 @@ class _Walk:
         self, rulebook: Rulebook, market: MarketData, result: DerivedResult, verdict: Verdict
     ) -> None:
         rules = rulebook.latest_rules
-        self._rulebook, self._market, self._result, self._verdict = (
-            rulebook,
-            market,
-            result,
-            verdict,
-        )
+        self._rulebook = rulebook
+        self._market = market
+        self._result = result
+        self._verdict = verdict
         self._calendar = market.calendars[rules.calendar]
         self._rates = Rates(market, rules.currency, rules.prices.fx_decimals)
         self._parents = {name: self._parent(name, rules) for name in rules.of}

@@ -70,7 +70,8 @@ class Opening:
         self._owed: dict[tuple[str, int], list[float]] = {}  # shares, by cause and receiver
         self._purchases: list[tuple[str, int, float, int]] = []  # cause, key, value, place
         self._totals: list[float] = []  # the basket's value after each step
-        self._given_weight: set[int] = set()  # those that have had the weight of their `add`
+        self._given_weight: set[int] = set()  # those that have the weight of their `add`
+        self._ever_given_weight: set[int] = set()  # a rebalance may have taken it away since
 
     def trade(self, steps: list[LedgerEntry]) -> None:
         """Make and judge the record's trades, and then ask for those that it lacks."""
@@ -163,10 +164,8 @@ class Opening:
             message = f"it leaves for a {cause}, and no exit without an amount is due"
             self._claim(Statement.CAUSES, since=self._previous).holds(earlier, key, message)
             return
-        acquirer, treatment = (
-            action.other,
-            action.treatment(rules) if action.type == "merger" else None,
-        )
+        acquirer = action.other
+        treatment = action.treatment(rules) if action.type == "merger" else None
         if acquirer is None or treatment in (None, "target_leaves"):
             self._unclaimed[key] = book.value_of(key)
             return
@@ -215,6 +214,7 @@ class Opening:
             weight = self._book.value_of(decision.key) / (self._book.value() or math.nan)
             if decision.action == "add" and same(weight, decision.weight or 0.0):
                 self._given_weight.add(decision.key)
+                self._ever_given_weight.add(decision.key)
 
     def _judge_decision(self, decision: Decision) -> None:
         key, claim = decision.key, self._claim(Statement.ROWS)
@@ -222,13 +222,19 @@ class Opening:
             weight = self._book.value_of(key) / self._book.value()
             if key not in self._given_weight and key not in self._sales:
                 claim.equal(key, "its weight after `add`", weight, decision.weight or 0.0)
+            elif self._was_bought("add", key):
+                message = "it leaves, without having had the weight of its `add`"
+                claim.holds(key in self._ever_given_weight, key, message)
         elif key in self._members_before and key not in self._sales:
             claim.holds(False, key, f"it is still held after the decision to {decision.action} it")
         elif decision.action == "replace" and self._awaits_successor(key):
-            was_bought = any((c, k) == ("replace", decision.other) for c, k, *_ in self._purchases)
+            was_bought = self._was_bought("replace", decision.other)
             is_told = self._case.is_told("decision_without_effect", key, decision.date, self._day)
             message = "it has just exited, and its replacement does not enter"
             self._claim(Statement.ROWS, self._since).holds(was_bought or is_told, key, message)
+
+    def _was_bought(self, cause: str, key: int | None) -> bool:
+        return any(purchase[:2] == (cause, key) for purchase in self._purchases)
 
     @property
     def _since(self) -> dt.date:

@@ -6,9 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.arrow import positions_in, to_numpy
-from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.engine.review.candidates import Candidates
-from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.record import ReviewRow
@@ -45,9 +43,7 @@ def prove_picks(case: Case, review: ReviewRow, day: dt.date) -> set[int]:
         claim.cannot_be_judged()
         return picks
 
-    dates = ReviewDates(review.id, review.selection_date, review.fixing_date, review.effective_date)
-    selection_day = UniverseDay(review.id, review.selection_date, review.classified_on)
-    listed = case.columns.on(selection_day, rules, keys, dates)
+    listed = case.columns.on(review.selection_day, rules, keys, review.dates)
     steps = ["universe", *rules.screens, *rules.picks]
     step_of = positions_in(rows["decided_by"], pa.array(steps))
 

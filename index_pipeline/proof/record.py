@@ -17,6 +17,8 @@ from index_pipeline.common.arrow import as_rows, as_tuples, concat, plain, rows_
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.schema.results import REBALANCE_CAUSES, RESULT_TABLES
 from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.market.sql.universe import UniverseDay
+from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.proof.events import ADJUSTMENTS
 
 # Reads a stored table's rows from one day to another. A table without days is read whole.
@@ -78,6 +80,21 @@ class ReviewRow(NamedTuple):
     reserve: list[int]  # best first
     eligible_counts: dict[str, int]
     sets_weights: bool
+
+    @property
+    def selection_day(self) -> UniverseDay:
+        """The data that it selects on."""
+        return UniverseDay(self.id, self.selection_date, self.classified_on)
+
+    @property
+    def fixing_day(self) -> UniverseDay:
+        """The data that it is weighted on."""
+        return UniverseDay(self.id, self.fixing_date, self.classified_on)
+
+    @property
+    def dates(self) -> ReviewDates:
+        """Its days, as conditions read them."""
+        return ReviewDates(self.id, self.selection_date, self.fixing_date, self.effective_date)
 
     @property
     def held_on(self) -> dt.date:

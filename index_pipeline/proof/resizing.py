@@ -14,7 +14,6 @@ from index_pipeline.proof.events import ADJUSTMENTS, OFFERS, new_per_old
 from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.sizes import (
     entry_day,
-    fixing_day,
     has_own_sizes,
     shares_per_unit,
     splits_followed,
@@ -64,7 +63,7 @@ class _Watch:
         self._case, self._review = case, review
         self._members: dict[int, _Watched] = {}
         self._per_unit, self._usual_per_unit = shares_per_unit(case, review)
-        self._note(list(self._per_unit), fixing_day(review), case.rules_of(review))
+        self._note(list(self._per_unit), review.fixing_day, case.rules_of(review))
         frozen = case.record.of_review("frozen_changes", review.id)
         for key, row in zip(case.record.keys_in(frozen).tolist(), as_rows(frozen), strict=True):
             if row["cause"] == "resize":

@@ -22,6 +22,8 @@ from index_pipeline.proof.standing import StandingRules
 from index_pipeline.proof.verdict import Statement, same
 from index_pipeline.proof.weights import prove_weights
 
+_Change = tuple[int, str, float]  # of frozen shares: the security, the cause and the new number
+
 
 class Reviews:
     """Judges each review once, and its shares in every variant."""
@@ -30,6 +32,11 @@ class Reviews:
         self._case, self._standing = case, standing
         self._facts, self._record = case.facts, case.record
         self._shares: dict[str, dict[int, float]] = {}  # by review, what it should hold
+        measured = [review for review in case.record.new_reviews if review.kind != "given"]
+        case.columns.prepare(
+            [review.selection_day for review in measured if review.kind == "scheduled"]
+            + [review.fixing_day for review in measured if review.sets_weights]
+        )
 
     def judge_first_holdings(self, book: Book, day: dt.date) -> None:
         """Judge a variant's first holdings, if a review set them at that very close."""
@@ -94,16 +101,12 @@ class Reviews:
                     self._judge_members(review, held, day)
                 else:
                     self._judge_unselected(review, members or set(), held, day)
-        expected, claim = (
-            self._shares[review.id],
-            self._case.claim(Statement.REVIEWS, day, review=review),
-        )
+        expected = self._shares[review.id]
+        claim = self._case.claim(Statement.REVIEWS, day, review=review)
         what = f"its shares after the review of {review.id}"
         if review.kind == "given":
-            claim, what = (
-                self._case.claim(Statement.ROWS, day),
-                f"its shares by the holdings {review.id}",
-            )
+            claim = self._case.claim(Statement.ROWS, day)
+            what = f"its shares by the holdings {review.id}"
         for key in expected.keys() - held:
             claim.equal(key, what, 0.0, expected[key])
         own = np.array([expected.get(key, 0.0) for key in keys.tolist()])
@@ -147,6 +150,7 @@ class Reviews:
                     self._judge_entry(review, key, count - shares.get(key, 0.0), dropped, today)
                     shares[key] = count
                     entered.add(key)
+            self._judge_successors(review, changes[today], shares, today)
             self._follow_actions(shares, today)
             for key, count in (
                 (key, count) for key, cause, count in changes[today] if cause == "resize"
@@ -174,6 +178,18 @@ class Reviews:
                 self._case.claim(Statement.REVIEWS, day).holds(True, key, "")
                 return
         own_size(self._case, review, key, shares, day, f"its frozen shares in {review.id}")
+
+    def _judge_successors(
+        self, review: ReviewRow, changes: list[_Change], shares: dict[int, float], day: dt.date
+    ) -> None:
+        """One that replaces a pick gets its value, though it may be a pick already."""
+        case, traded = self._case, {key for key, cause, _ in changes if cause not in ADJUSTMENTS}
+        if changes and case.rulebook.rules_on(day).decisions.replace_in_pending_review:
+            for each in self._facts.decided(case.calendar.before(day), day, "replace"):
+                if each.key in traded and each.key not in shares and each.other in shares:
+                    message = f"it replaces a pick, and gets nothing for it in {review.id}"
+                    claim = case.claim(Statement.ROWS, day, review=review)
+                    claim.holds(each.other in traded, each.other, message)
 
     def _follow_actions(self, shares: dict[int, float], day: dt.date) -> None:
         facts, rules = self._facts, self._case.rulebook.rules_on(day).actions
@@ -248,10 +264,8 @@ class Reviews:
                     is_right, decision.other, f"it replaces a pick, and {of_review} drops it"
                 )
         if left or began:
-            claim, following = (
-                claim._replace(statement=Statement.STANDING_RULES),
-                standing.following(effective),
-            )
+            claim = claim._replace(statement=Statement.STANDING_RULES)
+            following = standing.following(effective)
             for key in left - following - successors:
                 claim.holds(
                     key not in held, key, f"it no longer meets `follow`, and {of_review} holds it"

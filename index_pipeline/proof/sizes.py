@@ -35,18 +35,13 @@ def units_on(case: Case, review: ReviewRow, day: UniverseDay, keys: np.ndarray) 
     return sizes_of(listed) / listed.numbers("price")
 
 
-def fixing_day(review: ReviewRow) -> UniverseDay:
-    """Name the data that a review is weighted on."""
-    return UniverseDay(review.id, review.fixing_date, review.classified_on)
-
-
 def shares_per_unit(case: Case, review: ReviewRow) -> tuple[dict[int, float], float]:
     """Give a review's index shares per unit: of each member, and of those that no bound held."""
     rows = case.record.of_review("weights", review.id)
     keys = case.record.keys_in(rows)
     units = to_numpy(rows["size"]) / (to_numpy(rows["price"]) * to_numpy(rows["fx"]))
     if review.kind == "given":
-        units = units_on(case, review, fixing_day(review), keys)
+        units = units_on(case, review, review.fixing_day, keys)
     has_size = units > 0
     per_unit = to_numpy(rows["frozen_shares"])[has_size] / units[has_size]
     is_free = to_numpy(rows["bound"].is_null())[has_size]

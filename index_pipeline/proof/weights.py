@@ -6,15 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.arrow import positions_in, to_numpy
-from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.engine.review.candidates import Candidates
-from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.events import new_per_old
 from index_pipeline.proof.picks import is_plain
 from index_pipeline.proof.record import ReviewRow
-from index_pipeline.proof.sizes import fixing_day, has_own_sizes, sizes_of
+from index_pipeline.proof.sizes import has_own_sizes, sizes_of
 from index_pipeline.proof.verdict import TOLERANCE, Claim, Statement, are_same
 from index_pipeline.rulebooks.conditions import Condition
 from index_pipeline.rulebooks.rules import Rules
@@ -30,8 +28,7 @@ def prove_weights(case: Case, review: ReviewRow, day: dt.date) -> None:
     values = to_numpy(rows["frozen_shares"]) * prices * fx
     claim.all_equal(keys, "the weight of its shares at the fixing", values / values.sum(), weights)
 
-    dates = ReviewDates(review.id, review.selection_date, review.fixing_date, review.effective_date)
-    listed = case.columns.on(fixing_day(review), rules, keys, dates)
+    listed = case.columns.on(review.fixing_day, rules, keys, review.dates)
     listed.pick[:] = positions_in(rows["pick"], pa.array(list(rules.picks), pa.string()))
     sizes = to_numpy(rows["size"])
     if has_own_sizes(rules):
@@ -45,7 +42,7 @@ def prove_weights(case: Case, review: ReviewRow, day: dt.date) -> None:
     if not _has_plain_bounds(rules):
         claim.cannot_be_judged()
         return
-    on_ladder = _ladder_places(case, review, listed, dates)
+    on_ladder = _ladder_places(case, review, listed)
     _judge_bounds(claim, listed, weights, sizes, on_ladder, is_bent)
 
 
@@ -79,19 +76,15 @@ def _has_plain_bounds(rules: Rules) -> bool:
     return can_be_read(filter(None, names), rules) and all(is_plain(c, rules) for c in conditions)
 
 
-def _ladder_places(
-    case: Case, review: ReviewRow, listed: Candidates, dates: ReviewDates
-) -> np.ndarray:
+def _ladder_places(case: Case, review: ReviewRow, listed: Candidates) -> np.ndarray:
     """List the rows that get the ladder's weights, in order."""
     ladder = listed.rules.weighting.ladder
     if not ladder:
         return np.zeros(0, int)
     if ladder.ranked_on == "selection":
-        day = UniverseDay(review.id, review.selection_date, review.classified_on)
-        listed = case.columns.on(day, listed.rules, listed.keys, dates)
-    return listed.ranked(np.flatnonzero(listed.meets(ladder.where)), ladder.by)[
-        : len(ladder.weights)
-    ]
+        listed = case.columns.on(review.selection_day, listed.rules, listed.keys, review.dates)
+    ranked = listed.ranked(np.flatnonzero(listed.meets(ladder.where)), ladder.by)
+    return ranked[: len(ladder.weights)]
 
 
 def _judge_bounds(

@@ -64,7 +64,6 @@ def _has(document: Any, path: tuple[str, ...]) -> bool:
 def _idle_arguments(rules: Rules, documents: list[dict[str, Any]]) -> Iterator[str]:
     steps: dict[tuple[str, ...], PythonStep] = {("weighting",): rules.weighting}
     steps |= {("screens", name): screen for name, screen in rules.screens.items()}
-    steps |= {("columns", name): column for name, column in rules.columns.items()}
     for path, step in steps.items():
         for key, value in (("with", step.arguments), ("needs", step.needs)):
             if value and not step.python and any(_has(each, (*path, key)) for each in documents):

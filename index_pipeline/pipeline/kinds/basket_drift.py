@@ -166,10 +166,8 @@ def days_of_changed_reviews(
     changed = set(
         differences("weights", old, new, ["weight", "frozen_shares"])["review"].to_pylist()
     )
-    reviews, outcomes = (
-        stored_index.table("reviews"),
-        dict(as_tuples(records["reviews"], "review", "outcome")),
-    )
+    reviews = stored_index.table("reviews")
+    outcomes = dict(as_tuples(records["reviews"], "review", "outcome"))
     for review, outcome in as_tuples(reviews, "review", "outcome"):
         # One that keeps the weights has none to compare.
         if (

@@ -141,10 +141,8 @@ class Derived(Kind[DerivedCalculation]):
     def next_review(stored_index: StoredIndex) -> ReviewDates | None:
         """An index whose exposures are set at every close has none."""
         rulebook, day = stored_index.rulebook, stored_index.last_day
-        months, end_date = (
-            (add_months(day, -1), add_months(day, 25)),
-            rulebook.latest_rules.end_date,
-        )
+        months = (add_months(day, -1), add_months(day, 25))
+        end_date = rulebook.latest_rules.end_date
         for review in scheduled(rulebook, stored_index.calendars, *months):
             if day < review.effective_date <= (end_date or review.effective_date):
                 return review
