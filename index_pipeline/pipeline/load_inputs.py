@@ -42,7 +42,7 @@ from index_pipeline.store.stored_index import market_of
 FileRecord = dict[str, Any]
 
 # Goes up when the checks across tables change, so that an older store's data are checked again.
-_CHECKS_EDITION = 2
+_CHECKS_REVISION = 2
 
 
 @dataclass
@@ -123,8 +123,8 @@ class _Update:
         self._read: list[FileRecord] = []
         self._changes: list[dict[str, Any]] = []
         self._file_findings: list[Finding] = []
-        edition = stored.facts.get("checks_edition", 1)
-        self._checks_are_newer = bool(stored.tables) and edition < _CHECKS_EDITION
+        revision = stored.facts.get("checks_edition", 1)
+        self._checks_are_newer = bool(stored.tables) and revision < _CHECKS_REVISION
 
     def to(self, folder: DataFolder, calendars: Iterable[str]) -> Inputs:
         """Read the files that have changed, and return the inputs that result."""
@@ -174,7 +174,7 @@ class _Update:
         self._append(
             "input_changes", pa.Table.from_pylist(self._changes, INPUT_CHANGES.arrow), "first"
         )
-        section = Section(dict(self._metadata) | {"checks_edition": _CHECKS_EDITION}, self._tables)
+        section = Section(dict(self._metadata) | {"checks_edition": _CHECKS_REVISION}, self._tables)
         market = market_of(section)
         if self._stored.tables:
             changed_tables = {change["table"] for change in self._changes}
@@ -254,11 +254,8 @@ class _Update:
         """Calendars are inputs too: slow to build, and a library upgrade may correct them."""
         exchanges = set(self._metadata.get("exchanges", ()))
         if any(file["table"] == "securities" for file in self._read):
-            exchanges = set(
-                market_of(Section(dict(self._metadata), self._tables)).securities.labels(
-                    "exchange"
-                )[0]
-            )
+            master = market_of(Section(dict(self._metadata), self._tables)).securities
+            exchanges = set(master.labels("exchange")[0])
             self._metadata["exchanges"] = sorted(exchanges)
         have = set(self._metadata.get("calendars", ()))
         library = installed_version("exchange_calendars")
