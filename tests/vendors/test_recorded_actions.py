@@ -74,3 +74,9 @@ def test_an_action_that_the_vendor_lists_too_is_another():
 @pytest.mark.parametrize(("days_later", "expected"), [(-4, MOVED), (-5, MAY_BE_NEW)])
 def test_a_history_says_nothing_of_the_days_before_it(days_later, expected):
     assert verdict("dividend", {0: 2}, "dividend", days_later, covered=2) is expected
+
+
+def test_a_row_has_moved_to_one_day_only():
+    """A weekly payer's next dividend is not the one that the vendor has a day earlier."""
+    assert verdict("dividend", {-7: 2, 0: 2}, "dividend", -6) is MAY_BE_NEW
+    assert verdict("dividend", {0: 2, 7: 2}, "dividend", 1) is MOVED

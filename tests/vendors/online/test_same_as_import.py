@@ -82,6 +82,7 @@ def test_a_history_without_a_fault(both):
         ("2024-06-11,special_dividend,,1", "dividends", 1, "under another date"),
         ("2024-06-12,special_dividend,,3", "dividends", 1, "is 3 in the folder"),
         ("2024-06-12,spin_off,0.5,2", "dividends", 1, "that day's spin-off"),
+        ("2024-06-12,spin_off,0.5,2", "splits", 0.5, "add the reverse split"),
         ("2024-06-04,split,2,", "splits", 2, "under another date"),
         ("2024-06-12,bonus,3,", "splits", 2, f"is {1 + 3} in the folder"),
     ],

@@ -84,7 +84,8 @@ class VendorActions:
             and row.ex_date not in self.sizes
         ]
         close_by.sort(key=lambda row: abs(row.ex_date - day))
-        moved = [row for row in close_by if self._has_moved(row, day)]
+        unrecorded = self.sizes.keys() - ex_dates(recorded, *types)
+        moved = [row for row in close_by if self._has_moved(row, day, unrecorded)]
         if moved:
             return Match(Verdict.MOVED, moved[:1])
         return Match(Verdict.MAY_BE_NEW if close_by else Verdict.NEW, close_by[:1])
@@ -103,10 +104,12 @@ class VendorActions:
             return sum(row.amount or 0 for row in rows)
         return None
 
-    def _has_moved(self, row: RecordedAction, day: dt.date) -> bool:
+    def _has_moved(self, row: RecordedAction, day: dt.date, unrecorded: set[dt.date]) -> bool:
         is_close = is_near(day, [row.ex_date])
         if not is_close and not self.passes_over(row.ex_date):
             return False  # as with last week's dividend, beside a file of this week
+        if not is_close and any(abs(row.ex_date - d) < abs(row.ex_date - day) for d in unrecorded):
+            return False  # it cannot have moved to two days
         listed, recorded = self.sizes[day], self.size_of([row], day)
         if row.type is self.type:
             return True

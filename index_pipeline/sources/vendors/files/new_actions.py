@@ -81,7 +81,12 @@ def _tell_of_other_type(
         rows = [row for row in rows if row.type is not ActionType.SPIN_OFF]
     size = listed.size_of(rows, day)
     tolerance = TOLERANCE["amount" if is_cash else "ratio"]
-    if size is None or math.isclose(size, listed.sizes[day], rel_tol=tolerance):
+    if size is None and not is_cash and listed.sizes[day] < 1:
+        remarks.doubt(
+            f"{action} is not added, since the folder has a {rows[0].type} on that day. That "
+            "alone cannot lower the number of shares: add the reverse split to corporate_actions."
+        )
+    elif size is None or math.isclose(size, listed.sizes[day], rel_tol=tolerance):
         remarks.note(f"{action} is not added: corporate_actions has it under another type.")
     else:
         remarks.doubt(
