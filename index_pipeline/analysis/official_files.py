@@ -4,6 +4,8 @@
 """
 
 import datetime as dt
+import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -32,11 +34,13 @@ from index_pipeline.sources.vendors.files.dated_columns import (
 )
 from index_pipeline.sources.vendors.files.grid import Download, Options, open_sheets
 from index_pipeline.sources.vendors.files.position_tables import Position
+from index_pipeline.sources.vendors.files.price_fields import PriceField, meaning_of
 from index_pipeline.sources.vendors.files.remarks import some_of
 
 T = TypeVar("T")
 
 _LEVEL = Column("level", "number", "An official level, or a fund's price.", bound="positive")
+_NUMBER = re.compile(r"[.,]?\d[\d.,]*(e[-+]?\d+)?%?", re.IGNORECASE)
 
 # By day and by the name in the file, the weight of each line or cell that has one.
 WeightsByDay = dict[dt.date | None, dict[str, list[float]]]
@@ -108,11 +112,12 @@ def read_levels(
                 f"It begins with: {shorten(', '.join(headers), 300)}."
             )
         sheet, table = found
+        _refuse_undated(sheet, table)
         refuse_ragged(sheet, table.header, table.rows, len(sheet.grid[table.header]) - 1)
         table = replace(table, rows=_of_variant(sheet, table.header, table.rows, variant))
         levels: dict[dt.date, float] = {}
         for cell in read_values(sheet, table, table.headers, _LEVEL):
-            power = -2 if cell.has_percent_sign else table.power
+            power = -2 if cell.is_percent else table.power
             level = float(Decimal(repr(cell.value)).scaleb(power))
             if levels.setdefault(cell.date, level) != level:
                 raise PipelineError(f"row {cell.row + 1} has a second level for {cell.date}.")
@@ -124,13 +129,27 @@ def read_weights(path: Path, variant: str, date_order: DateOrder | None) -> Weig
     by_day: WeightsByDay = {}
     with _in_our_words(path):
         positions = _positions(_sheets(path, Options(date_order=date_order)), variant)
-        for position in positions:
-            if position.name and position.weight:
-                weights = by_day.setdefault(position.date, {})
-                weights.setdefault(position.name, []).append(position.weight)
+        divisors = _divisors(positions)
+        for each in positions:
+            if each.name and each.weight:
+                divisor = 100 if each.is_percent else divisors.get(each.date, 1)
+                weights = by_day.setdefault(each.date, {})
+                weights.setdefault(each.name, []).append(each.weight / divisor)
         if not by_day:
             raise PipelineError(f"has no weights of the {variant} variant.")
     return WeightsFile(path, by_day, [each for each in positions if each.weight and not each.name])
+
+
+def _divisors(positions: list[Position]) -> dict[dt.date | None, int]:
+    """Beside 25%, a plain weight is a fraction or in percent, whichever makes its day whole."""
+    signed: dict[dt.date | None, float] = defaultdict(float)
+    plain: dict[dt.date | None, float] = defaultdict(float)
+    for each in positions:
+        (signed if each.is_percent else plain)[each.date] += each.weight or 0.0
+    return {
+        day: min((1, 100), key=lambda divisor: abs(percent / 100 + plain[day] / divisor - 1))
+        for day, percent in signed.items()
+    }
 
 
 def _positions(sheets: list[Download], variant: str) -> list[Position]:
@@ -150,6 +169,7 @@ def _positions(sheets: list[Download], variant: str) -> list[Position]:
             "needs the columns security_id (or ticker) and weight, or else a column of dates and "
             "then one column per security."
         )
+    _refuse_undated(*by_column)
     return position_tables.read_weights_by_column(*by_column)
 
 
@@ -157,6 +177,18 @@ def _weights_by_column(sheet: Download) -> DatedTable | None:
     table = find_dated_table(sheet)
     names = table.headers.values() if table else ()
     return None if any("weight" in name.lower() for name in names) else table
+
+
+def _refuse_undated(sheet: Download, table: DatedTable) -> None:
+    """A first or last row with a bad date would pass for the header, or for a footer."""
+    outside = list(range(max(table.rows, default=table.header) + 1, len(sheet.grid)))
+    if meaning_of(sheet.cell(table.header - 1, table.date_column)) is PriceField.DATE:
+        outside.append(table.header)
+    for row in outside:
+        label = sheet.cell(row, table.date_column)
+        has_number = any(_NUMBER.fullmatch(sheet.cell(row, column)) for column in table.headers)
+        if has_number and (not label or any(map(str.isdigit, label))):
+            raise PipelineError(f"row {row + 1} has a value, but no date that can be read.")
 
 
 def _sheets(path: Path, options: Options) -> list[Download]:

@@ -79,6 +79,9 @@ def test_levels_that_both_refuse(importer, text):
         (",A,B,SUM\n2024-02-05,75,25,100\n", "B"),
         ("date,SUM,A,TOTAL\n2024-02-05,25,75,100\n", "SUM"),
         ("ticker,weight\nSUM,25\nA,75\nTotal,100\n", "SUM"),
+        ("issuer,ticker,weight\nTOTAL,FP,25\nAlpha,A,75\nTotal,,100\n", "FP"),
+        ("issuer,ticker,weight\nAlpha,A,75\nTotal,FP,25\nTotal,EUR,100\n", "FP"),
+        ("date,ticker,weight\n2024-02-05,A,75\n2024-02-05,TOTAL,25\n", "TOTAL"),
         ("ticker,weight\nTOTAL,100\nA,75\nB,25\n", "B"),
     ],
 )
@@ -97,3 +100,34 @@ def test_a_weight_without_an_id_is_named(tmp_path):
     file = read_weights(tmp_path / "x.csv", "price", None)
     assert file.weights_on(None) == {"A": 98 / 100}
     assert file.notes_on(None) == ["A weight without an id is left out, in row 3."]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ticker,weight\nA,99.5%\nB,0.005\n",
+        "ticker,weight\nA,99.5%\nB,0.5\n",
+        "date,A,B\n2024-02-05,0.995,0.5%\n",
+    ],
+)
+def test_a_comparison_heeds_each_percent_sign(tmp_path, text):
+    (tmp_path / "x.csv").write_text(text)
+    file = read_weights(tmp_path / "x.csv", "price", None)
+    assert [file.weights_on(day) for day in file.by_day] == [{"A": 0.995, "B": 0.005}]
+
+
+def test_one_percent_of_an_index_is_not_the_whole(tmp_path):
+    (tmp_path / "x.csv").write_text("ticker,weight\nA,0.6%\nB,0.4%\n")
+    with pytest.raises(PipelineError, match=r"add up to 0\.01,"):
+        read_weights(tmp_path / "x.csv", "price", None).weights_on(None)
+
+
+@pytest.mark.parametrize(("read", "header"), [(read_levels, "level"), (read_weights, "A")])
+@pytest.mark.parametrize(
+    ("before", "after", "row"),
+    [(",1\n", "", 2), ("2024-13-45,1\n", "", 2), ("", ",1\n", 4), ("", "Fbe 7 2024,1\n", 4)],
+)
+def test_a_comparison_drops_no_row_for_its_date(tmp_path, read, header, before, after, row):
+    (tmp_path / "x.csv").write_text(f"date,{header}\n{before}{ROWS.format(1, 1)}{after}")
+    with pytest.raises(PipelineError, match=f"row {row} has a value, but no date"):
+        read(tmp_path / "x.csv", "price", None)

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from index_pipeline.common.errors import PipelineError
@@ -40,7 +40,7 @@ class DatedValue:
     column: int
     date: dt.date
     value: float  # as written, so 5 for 5%
-    has_percent_sign: bool
+    is_percent: bool  # written with the sign
 
 
 def find_dated_table(download: Download) -> DatedTable | None:
@@ -97,7 +97,7 @@ def refuse_ragged(download: Download, header: int, rows: Iterable[int], last: in
 
 
 def read_values(
-    download: Download, table: DatedTable, columns: Mapping[int, str], value: Column = _ANY_VALUE
+    download: Download, table: DatedTable, columns: Collection[int], value: Column = _ANY_VALUE
 ) -> list[DatedValue]:
     """Parse the cells of some columns, row by row. Those without a value are left out."""
     refuse_ragged(download, table.header, table.rows, max(table.headers))

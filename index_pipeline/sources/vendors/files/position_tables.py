@@ -13,6 +13,7 @@ from index_pipeline.ingest.layout.headers import KnownHeaders, normalise_header
 from index_pipeline.ingest.settings import ReadOptions
 from index_pipeline.sources.vendors.files.dated_columns import DatedTable, read_values
 from index_pipeline.sources.vendors.files.grid import Download
+from index_pipeline.sources.vendors.files.price_rows import is_blank
 
 # Normalised headers, the preferred first.
 _HEADERS = {
@@ -67,11 +68,8 @@ class Position:
     name: str | None
     index_shares: float | None
     weight: float | None
-
-    @property
-    def is_named_total(self) -> bool:
-        """Whether it is called SUM or TOTAL."""
-        return (self.name or "").lower() in _TOTALS
+    is_percent: bool = False  # the weight is written with the sign
+    may_be_total: bool = False  # it is called SUM or TOTAL
 
 
 def find_positions(download: Download) -> PositionTable | None:
@@ -125,16 +123,20 @@ def position_rows(download: Download, table: PositionTable) -> list[int]:
 
 
 def _is_total(download: Download, table: PositionTable, row: int, is_last: bool) -> bool:
+    """SUM and TOTAL are tickers too, and Total is a company. Their amounts tell, once parsed."""
+    if not _is_called_total(download, table, row):
+        return False
     name = download.cell(row, table.columns["security_id"])
-    if _may_be_ticker(name, is_last):
-        dates = table.columns.get("date")
-        return dates is not None and not re.search(r"\d", download.cell(row, dates))
-    return any(normalise_header(cell) in _TOTALS for cell in (download.cell(row, 0), name))
+    if not name.isupper() or is_blank(name):
+        return True
+    if "date" in table.columns:
+        return not re.search(r"\d", download.cell(row, table.columns["date"]))
+    return is_last and name.lower() in _TOTALS
 
 
-def _may_be_ticker(name: str, is_last: bool) -> bool:
-    """SUM and TOTAL are tickers too. Among the others, `without_totals` tells by the amount."""
-    return name.isupper() and name.lower() in _TOTALS and not is_last
+def _is_called_total(download: Download, table: PositionTable, row: int) -> bool:
+    labels = (download.cell(row, column) for column in (0, table.columns["security_id"]))
+    return any(normalise_header(label) in _TOTALS for label in labels)
 
 
 def read_positions(
@@ -150,8 +152,17 @@ def read_positions(
         texts[name] = [text.removesuffix("%") for text in texts[name]]
     if day:
         texts["date"] = [day] * len(rows)
+    weights = table.columns.get("weight")
     return [
-        Position(row, each.get("date"), each["security_id"], *map(each.get, _AMOUNTS))
+        Position(
+            row,
+            each.get("date"),
+            each["security_id"],
+            each.get("index_shares"),
+            each.get("weight"),
+            is_percent=weights is not None and download.cell(row, weights).endswith("%"),
+            may_be_total=_is_called_total(download, table, row),
+        )
         for row, each in zip(rows, download.typed(_POSITIONS, texts, rows), strict=True)
     ]
 
@@ -159,13 +170,17 @@ def read_positions(
 def read_weights_by_column(download: Download, table: DatedTable) -> list[Position]:
     """Parse a table with a day in each row, and a security in each column."""
     names = table.headers
-    columns = {
-        c: name
-        for c, name in names.items()
-        if name.lower() not in _TOTALS or _may_be_ticker(name, is_last=c == max(names))
-    }
-    cells = read_values(download, table, columns)
-    return without_totals([Position(c.row, c.date, names[c.column], None, c.value) for c in cells])
+    totals = {column for column, name in names.items() if name.lower() in _TOTALS}
+    # In capitals, and not at the end, it may be a ticker.
+    columns = [c for c in names if c not in totals or (names[c].isupper() and c != max(names))]
+    return without_totals(
+        [
+            Position(
+                c.row, c.date, names[c.column], None, c.value, c.is_percent, c.column in totals
+            )
+            for c in read_values(download, table, columns)
+        ]
+    )
 
 
 def without_totals(positions: list[Position]) -> list[Position]:
@@ -173,13 +188,13 @@ def without_totals(positions: list[Position]) -> list[Position]:
     shares: dict[dt.date | None, float] = defaultdict(float)
     weights: dict[dt.date | None, float] = defaultdict(float)
     for each in positions:
-        if not each.is_named_total:
+        if not each.may_be_total:
             shares[each.date] += each.index_shares or 0.0
             weights[each.date] += each.weight or 0.0
     return [
         each
         for each in positions
-        if not each.is_named_total
+        if not each.may_be_total
         or 0 < (each.index_shares or 0) < shares[each.date] / 2
         or 0 < (each.weight or 0) < weights[each.date] / 2
     ]

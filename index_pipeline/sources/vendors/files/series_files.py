@@ -85,7 +85,7 @@ def read_series(download: Download) -> SeriesFile | None:
         name = own_names.get(cell.row) if own_names else names[cell.column]
         if name is None:
             continue  # of a variant that was not asked for
-        is_percent = cell.has_percent_sign or cell.column in in_percent
+        is_percent = cell.is_percent or cell.column in in_percent
         value = from_percent(cell.value) if is_percent else cell.value
         if options.index and value <= 0:
             raise PipelineError(f"row {cell.row + 1} has the level {value:g}.")
