@@ -78,6 +78,3 @@ def indices(default: str = "every index that the data suit") -> Any:
 
 
 reason = click.option("--reason", required=True, help="Why. It is recorded with user and time.")
-
-
-WRITABLE_FOLDER = click.Path(file_okay=False, path_type=Path)

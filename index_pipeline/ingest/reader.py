@@ -6,9 +6,8 @@
 4. `row_checks` checks the rows. Bad ones are reported and left out.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -50,30 +49,15 @@ class RowBatch:
 def read_file(file: DataFile, settings: Settings) -> Iterator[RowBatch]:
     """Read a file of the data folder, in one batch or more.
 
-    Bad input gives findings, never an exception.
+    Bad input gives findings, never an exception. The file is refused if it no longer has the stamp
+    with which it was listed.
     """
-    options = settings.reading(file.table, file.name)
-    return read_table(file.path, file.name, INPUT_TABLES[file.table], options, stamp=file.stamp)
-
-
-def read_table(
-    path: Path,
-    name: str,
-    table: Table,
-    options: ReadOptions,
-    aliases: Mapping[str, Sequence[str]] | None = None,
-    stamp: str | None = None,
-) -> Iterator[RowBatch]:
-    """Read any file as the given table, in one batch or more.
-
-    `name` is what findings call the file, and `aliases` gives more headers for a column. The file
-    is refused if it no longer has the `stamp` with which it was listed.
-    """
-    log = FaultLog(name)
+    table, options = INPUT_TABLES[file.table], settings.reading(file.table, file.name)
+    log = FaultLog(file.name)
     held: RowBatch | None = None
     try:
-        with opened(path, options, log, stamp) as sheets:
-            known_headers = KnownHeaders(table, options, aliases)
+        with opened(file.path, options, log, file.stamp) as sheets:
+            known_headers = KnownHeaders(table, options)
             sheet, header = find_header(sheets, known_headers, options)
             layout = find_layout(sheet, header, known_headers, options, log)
             powers = {column: source.power for column, source in layout.sources.items()}
@@ -85,10 +69,10 @@ def read_table(
                     yield held
                 held = batch
             if layout.unterminated:
-                let_settle(path)
+                let_settle(file.path)
     except FileFault as fault:
         earlier = held.findings if held else []
-        yield RowBatch(_no_rows(table), [*earlier, *log.take(), fault.finding(name)])
+        yield RowBatch(_no_rows(table), [*earlier, *log.take(), fault.finding(file.name)])
         return
     log.summarise()
     if held:

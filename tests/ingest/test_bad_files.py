@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from index_pipeline.common.errors import DataError
+from index_pipeline.analysis.official_files import read_levels
+from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.reference.action_types import ActionType
-from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest import fault_log, limits
-from index_pipeline.ingest.external_files import read_grid, read_loose
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.formats import text as text_format
 from index_pipeline.ingest.reader import read_file
+from index_pipeline.sources.vendors.files.grid import Options, open_sheets
 
 PRICES = "date,security_id,close,volume\n"
 ACTIONS = "ex_date,security_id,type,ratio,amount,other_security_id\n2024-01-02,A,"
@@ -210,15 +210,17 @@ def test_a_file_that_is_open_for_writing_is_not_read(tmp_path):
     assert "open for writing" in batch.findings[0].message
 
 
-def test_a_loose_file_is_read_by_the_callers_table(tmp_path):
-    columns = (Column("date", "date", "", True), Column("level", "number", "", True, "positive"))
-    levels, path = Table("levels", "", ("date",), columns), tmp_path / "official.csv"
+def test_a_loose_file_is_read_by_the_callers_headers(tmp_path):
+    path = tmp_path / "official.csv"
     path.write_text("Official\nDate;Index Level\n13.01.2020;100,5\n")
-    rows = read_loose(path, levels, {"level": ["index_level"]}).to_pylist()
-    assert rows == [{"date": dt.date(2020, 1, 13), "level": 100.5, "source_row": 3}]
-    assert read_grid(path)[2] == ["13.01.2020", "100,5"]
-    with pytest.raises(DataError, match="no column level"):
-        read_loose(path, levels)
+    assert read_levels(path, "price", None) == {dt.date(2020, 1, 13): 100.5}
+    assert open_sheets(path, Options())[0].grid[2] == ["13.01.2020", "100,5"]
+    with pytest.raises(PipelineError, match="one named level"):
+        read_levels(path, "price", None, column="level")
+    path.write_text("Official\nDate;Index Level\n13.01.2020;-100,5\n")
+    with pytest.raises(DataError) as refusal:
+        read_levels(path, "price", None)
+    assert [finding.row for finding in refusal.value.findings] == [3]
 
 
 def test_cents_are_not_taken_for_dollars(read):

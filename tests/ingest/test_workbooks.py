@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from index_pipeline.ingest.external_files import read_grid
+from index_pipeline.sources.vendors.files.grid import Options, open_sheets
 
 HEADER = ["date", "security_id", "saas", "paas"]
 
@@ -93,7 +93,8 @@ def test_the_text_of_an_xml_workbook_is_kept(tmp_path):
     comment = "<ss:Cell><ss:Comment><ss:Data>a note</ss:Data></ss:Comment></ss:Cell>"
     path = tmp_path / "fund.xls"
     path.write_text(workbook(sheet("A", [comment, *map(cell, texts)])), encoding="utf-8")
-    assert read_grid(path) == [["", "België", "S&P & é <", "&amp;", "bold", "&own;"]]
+    [download] = open_sheets(path, Options())
+    assert download.grid == [["", "België", "S&P & é <", "&amp;", "bold", "&own;"]]
 
 
 @pytest.mark.parametrize(

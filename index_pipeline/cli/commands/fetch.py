@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from index_pipeline.cli import main
-from index_pipeline.cli.options import WRITABLE_FOLDER
+from index_pipeline.cli.options import FOLDER
 
 
 def _currency_codes(_: click.Context, __: click.Parameter, codes: tuple[str, ...]) -> list[str]:
@@ -21,7 +21,7 @@ def _currency_codes(_: click.Context, __: click.Parameter, codes: tuple[str, ...
 @click.argument("tickers", nargs=-1)
 @click.option(
     "--data",
-    type=WRITABLE_FOLDER,
+    type=FOLDER,
     required=True,
     metavar="DIR",
     envvar="INDEX_PIPELINE_DATA",

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from index_pipeline.cli import main
+from index_pipeline.cli.options import FOLDER
 from index_pipeline.cli.terminal import quoted_for_shell
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def _check_encoding(_: click.Context, __: click.Parameter, name: str | None) -> 
 )
 @click.option(
     "--data",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=FOLDER,
     required=True,
     metavar="DIR",
     envvar="INDEX_PIPELINE_DATA",
