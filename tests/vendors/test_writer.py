@@ -14,3 +14,9 @@ def test_an_own_column_keeps_its_spelling(tmp_path):
     assert ",19.20,5%" in written
     assert "\x1f" not in written
     assert "\nB," in written
+
+
+def test_an_own_column_keeps_its_spelling_in_a_row_that_changes(importer):
+    importer.put("securities.csv", "security_id,currency,since\nB,,13/01/2024\n")
+    importer("B.csv", "Date,Close,Adj Close\n2024-03-01,9,9\n", "--currency", "USD")
+    assert (importer.data / "securities.csv").read_text().endswith("\nB,USD,13/01/2024\n")

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 
 _MOST_LINES = 8  # of written files, under each imported one
-_MOST_SUBJECTS = 5  # named before a note
 
 
 def _parse_currency_or_exchange(
@@ -219,7 +218,7 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
 def _options(keep: bool, replace: bool, stated: dict[str, Any]) -> "Options":
     """Check the flags against each other, and give them their types."""
     from index_pipeline.common.reference.terms import Moment, Variant
-    from index_pipeline.sources.vendors.data_folder.writer import OnConflict
+    from index_pipeline.sources.vendors.data_folder.import_plan import OnConflict
     from index_pipeline.sources.vendors.files.grid import CloseBasis, Options, Target
 
     if keep and replace:
@@ -299,6 +298,8 @@ def _show_missing_rates(data: Path) -> None:
 
 def _show_notes(outcomes: list["ImportOutcome"], warnings: bool) -> None:
     """Print each note, or each warning, once, with the securities or files that it is about."""
+    from index_pipeline.sources.vendors.files.remarks import some_of
+
     subjects_by_note: dict[str, list[str]] = defaultdict(list)
     for outcome in outcomes:
         for note in outcome.plan.notes:
@@ -312,11 +313,7 @@ def _show_notes(outcomes: list["ImportOutcome"], warnings: bool) -> None:
                 )
                 subjects_by_note[text].append(outcome.path.name)
     for text, repeated in subjects_by_note.items():
-        subjects = list(dict.fromkeys(repeated))
-        named = ", ".join(subjects[:_MOST_SUBJECTS])
-        if len(subjects) > _MOST_SUBJECTS:
-            named += f" and {len(subjects) - _MOST_SUBJECTS:,} more"
-        line = f"{'warning' if warnings else 'note'}: {named}: {text}"
+        line = f"{'warning' if warnings else 'note'}: {some_of(dict.fromkeys(repeated))}: {text}"
         click.echo(
             textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False), err=True
         )

@@ -1,7 +1,6 @@
 """Vendors' symbols. All become Yahoo's spelling, so that files of several vendors join up."""
 
 import re
-from collections.abc import Container
 from dataclasses import dataclass
 
 from index_pipeline.common.reference.exchanges import (
@@ -82,6 +81,10 @@ def yahoo_symbol(ticker: str, mic: str | None) -> str:
     """Spell a ticker as Yahoo does: BRK.B in New York is BRK-B, and SAP on Xetra is SAP.DE."""
     ticker = ticker.strip().upper()
     exchange = EXCHANGES.get(mic or "")
+    root, _, suffix = ticker.rpartition(".")
+    by_suffix = BY_YAHOO_SUFFIX.get(suffix) if root else None
+    if exchange and by_suffix and by_suffix.mic == mic and exchange.yahoo != suffix:
+        return ticker  # an exchange may have several suffixes, as London has
     if exchange and exchange.country == "US":
         return _with_hyphens(ticker.rstrip("./"))
     return with_yahoo_suffix(ticker, exchange)
@@ -92,15 +95,6 @@ def exchange_of_yahoo_symbol(symbol: str, yahoo_exchange: str) -> Exchange | Non
     if yahoo_exchange in _US_EXCHANGES:
         return EXCHANGES[_US_EXCHANGES[yahoo_exchange]]
     return BY_YAHOO_SUFFIX.get(symbol.partition(".")[2])
-
-
-def known_spelling(symbol: str, known_ids: Container[str]) -> str:
-    """Find a share class among ids that may spell it otherwise: BRK-B, BRK.B or BRKB."""
-    share_class = re.fullmatch(r"([A-Z]+)[-./ ]([A-C])", symbol)
-    if symbol in known_ids or not share_class:
-        return symbol
-    spellings = [mark.join(share_class.groups()) for mark in ("-", ".", "/", " ", "")]
-    return next((spelling for spelling in spellings if spelling in known_ids), symbol)
 
 
 def parse_symbol(symbol: str, bare_is_american: bool = False) -> SymbolDetails:

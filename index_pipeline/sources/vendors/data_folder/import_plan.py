@@ -5,38 +5,35 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
-from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.schema.inputs import COMBINED_TABLES, INPUT_TABLES
-from index_pipeline.ingest.folder import DataFile, DataFolder, stamp_of
+from index_pipeline.ingest.folder import DataFolder, scan
+from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import SETTINGS_FILE
-from index_pipeline.sources.vendors.data_folder.existing_rows import (
-    ExistingRows,
-    errors_among,
-    read_existing_rows,
-    scan_if_present,
-)
 from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction
 from index_pipeline.sources.vendors.data_folder.writer import (
-    OnConflict,
     Row,
     RowKey,
-    ValueConflict,
     can_rewrite,
     can_write,
+    cell_text,
     describe_key,
-    differences,
     file_name_of,
     key_of,
-    merge_rows,
+    merged_text,
+    replace_file,
+    require_no_errors,
 )
 
 # Downloads of one history differ in their last digits.
@@ -56,6 +53,29 @@ _WHY_PRICES_DIFFER = (
 )
 
 
+class OnConflict(StrEnum):
+    """What to do where the folder holds another value than the vendor gives."""
+
+    STOP = "stop"
+    KEEP = "keep"
+    REPLACE = "replace"
+
+
+@dataclass(frozen=True)
+class ValueConflict:
+    """A cell in which the folder and the vendor disagree."""
+
+    key: RowKey
+    column: str
+    old: Any
+    new: Any
+
+    def __str__(self) -> str:
+        key = describe_key(self.key)
+        old = cell_text(self.old) or "blank"
+        return f"{key}: {self.column} is {old}, and would become {cell_text(self.new)}"
+
+
 @dataclass
 class FilePlan:
     """The rows that an import will add to one of the folder's files, or change in it."""
@@ -70,60 +90,76 @@ class FilePlan:
 
 
 class Destination:
-    """The data folder that an import or a fetch writes to, with the rows loaded from it."""
+    """The data folder that an import or a fetch writes to, with the rows loaded from it.
 
-    def __init__(self, data: Path, folder: DataFolder, strict: bool) -> None:
+    It need not exist, but its settings must be valid. Bad rows are left for `check`, unless it is
+    `strict`: then any error is raised.
+    """
+
+    def __init__(self, data: Path, on_conflict: OnConflict, strict: bool = False) -> None:
+        self.on_conflict = on_conflict
         self._strict = strict
         self._data = data
-        self._folder = folder
+        self._folder = scan(data) if data.exists() else DataFolder()
+        findings = self._folder.findings
+        require_no_errors(f for f in findings if strict or f.code == FileCode.BAD_SETTINGS)
         self._rows: dict[str, dict[RowKey, Row]] = defaultdict(dict)
         self._files: dict[tuple[str, RowKey], str] = {}  # the file whose row counts
-        self._price_days: list[pa.Table] | None = None  # read when first asked for
-
-    def holds(self, path: Path) -> bool:
-        """Tell whether a file is one of the folder's own."""
-        return path.resolve() in self._own_paths
 
     @cached_property
-    def _own_paths(self) -> set[Path]:
+    def own_paths(self) -> set[Path]:
+        """The folder's own files."""
         return {file.path.resolve() for file in self._folder.files}
 
     def load(self, table: str, ids: Iterable[str] | None = None) -> None:
         """Read a table's rows, or those of some securities."""
         wanted = None if ids is None else pa.array(sorted(ids), pa.string())
-        for existing in self._read(table):
-            rows = existing.rows
+        for name, rows in self._read(table):
             if wanted is not None:
                 rows = rows.filter(pc.is_in(rows["security_id"], wanted))
-            self._remember(table, existing.file_name, rows.to_pylist())
+            self._remember(table, name, rows.to_pylist())
 
     def load_prices(self, first_days: Mapping[str, dt.date]) -> None:
         """Read the prices of some securities, each from its own day on."""
         ids = pa.array(first_days.keys(), pa.string())
         days = pa.array(first_days.values(), pa.date32())
-        for existing in self._read("prices"):
-            rows = existing.rows
+        for name, rows in self._read("prices"):
             since = days.take(pc.index_in(rows["security_id"].cast(pa.string()), ids))
             rows = rows.filter(pc.greater_equal(rows["date"], since))
-            self._remember("prices", existing.file_name, rows.to_pylist())
+            self._remember("prices", name, rows.to_pylist())
 
     def price_spans(self) -> tuple[dict[str, dt.date], dict[str, dt.date]]:
         """Find the day of each security's first close, and that of its last."""
         firsts: dict[str, dt.date] = {}
         lasts: dict[str, dt.date] = {}
-        for existing in self._read("prices"):
-            spans = existing.rows.group_by("security_id").aggregate([("date", "min_max")])
+        for _, rows in self._read("prices"):
+            spans = rows.group_by("security_id").aggregate([("date", "min_max")])
             for name, span in as_tuples(spans, "security_id", "date_min_max"):
                 firsts[name] = min(span["min"], firsts.get(name, dt.date.max))
                 lasts[name] = max(span["max"], lasts.get(name, dt.date.min))
         return firsts, lasts
 
-    def _read(self, table: str) -> Iterator[ExistingRows]:
-        for existing in read_existing_rows(self._folder, table):
-            errors = [error for error in existing.errors if self._strict or not error.security_id]
-            if errors:
-                raise DataError(errors)  # we could not tell what new rows would contradict
-            yield existing
+    def currencies_in(self, table: str) -> set[str]:
+        """Collect the currencies that a table's files name."""
+        return {
+            code
+            for _, rows in self._read(table, whole=False)
+            if "currency" in rows.column_names
+            for code in rows["currency"].drop_null().unique().to_pylist()
+        }
+
+    def _read(self, table: str, whole: bool = True) -> Iterator[tuple[str, pa.Table]]:
+        """Give each file's name and rows, in the order in which they count: later ones correct.
+
+        Without the `whole` of a file, we could not tell what new rows would contradict.
+        """
+        for file in self._folder.files:
+            for batch in read_file(file, self._folder.settings) if file.table == table else ():
+                if whole:
+                    require_no_errors(
+                        f for f in batch.findings if self._strict or not f.security_id
+                    )
+                yield file.name, batch.rows.drop_columns("source_row")
 
     def rows(self, table: str) -> Iterable[Row]:
         """Give a table's rows: those loaded, and those that this import has added so far."""
@@ -157,11 +193,6 @@ class Destination:
 
     def price_days(self, ids: Iterable[str]) -> set[dt.date]:
         """Collect the days on which any of these securities has a close."""
-        if self._price_days is None:
-            self._price_days = [
-                existing.rows.select(["date", "security_id"])
-                for existing in read_existing_rows(self._folder, "prices")
-            ]
         own_ids = set(ids)
         wanted = pa.array(sorted(own_ids), pa.string())
         days = {row["date"] for row in self.rows("prices") if row["security_id"] in own_ids}
@@ -169,6 +200,11 @@ class Destination:
             own_rows = rows.filter(pc.is_in(rows["security_id"], wanted))
             days.update(own_rows["date"].unique().to_pylist())
         return days
+
+    @cached_property
+    def _price_days(self) -> list[pa.Table]:
+        files = self._read("prices", whole=False)
+        return [rows.select(["date", "security_id"]) for _, rows in files]
 
     def plan_removal(self, plan: FilePlan, rows: Iterable[Row]) -> None:
         """Have a plan take rows out of its file. Raises PipelineError if another file has one."""
@@ -182,17 +218,18 @@ class Destination:
                 )
             plan.removed.append(key)
 
-    def plan(self, table: str, name: str, rows: Iterable[Row], on_conflict: OnConflict) -> FilePlan:
+    def plan(self, table: str, name: str, rows: Iterable[Row], may_stop: bool = True) -> FilePlan:
         """Work out which rows the file `name` must get: those that none of the table's files has.
 
-        Raises PipelineError if a row contradicts the folder and `on_conflict` says to stop.
+        Raises PipelineError if a row contradicts the folder and `on_conflict` says to stop. Unless
+        it `may_stop`, the folder's value is then kept.
         """
         plan = FilePlan(table, self._writable_name(table, name))
         contradictions = []
         for row in rows:
             key = key_of(INPUT_TABLES[table], row)
             if key in self._rows[table]:
-                contradictions += self._plan_known_row(plan, key, row, on_conflict)
+                contradictions += self._plan_known_row(plan, key, row, may_stop)
             else:
                 plan.rows.append(row)
                 plan.added += 1
@@ -209,36 +246,31 @@ class Destination:
     def apply(self, plans: list[FilePlan], dry_run: bool) -> None:
         """Write the plans' files. All are merged first, so that a bad file stops every write."""
         plans = [plan for plan in plans if plan.rows]
-        changes = [
-            merge_rows(
-                self._data, plan.table, plan.name, plan.rows, OnConflict.REPLACE, plan.removed
-            )
-            for plan in plans
-        ]
-        for plan, change in zip(plans, changes, strict=True):
+        texts = [merged_text(self._data, p.table, p.name, p.rows, p.removed) for p in plans]
+        for plan, text in zip(plans, texts, strict=True):
             if not dry_run:
-                change.save()
+                replace_file(self._data / plan.name, text)
             for key in plan.removed:
                 del self._rows[plan.table][key]
             self._remember(plan.table, plan.name, plan.rows)
 
     def _plan_known_row(
-        self, plan: FilePlan, key: RowKey, row: Row, on_conflict: OnConflict
+        self, plan: FilePlan, key: RowKey, row: Row, may_stop: bool
     ) -> list[ValueConflict]:
         """Plan a row whose key the folder has, and return the conflicts that stop the import."""
         old = self._rows[plan.table][key]
         old_file = self._files[plan.table, key]
-        replaces = on_conflict is OnConflict.REPLACE
+        replaces = self.on_conflict is OnConflict.REPLACE
         updates = {column: new for column, new in row.items() if new and old.get(column) is None}
         if old_file != plan.name and not replaces:
             # To fill its blanks we would copy the row, and the copy would hide later edits.
             plan.kept += [ValueConflict(key, column, None, new) for column, new in updates.items()]
             updates = {}
         contradictions = []
-        for conflict in filter(_exceeds_rounding, differences(key, old, row)):
+        for conflict in _differences(key, old, row):
             if replaces:
                 updates[conflict.column] = conflict.new
-            elif on_conflict is OnConflict.KEEP or is_slight(conflict):
+            elif self.on_conflict is OnConflict.KEEP or not may_stop or is_slight(conflict):
                 plan.kept.append(conflict)
             else:
                 contradictions.append(conflict)
@@ -270,30 +302,16 @@ class Destination:
         if "/" not in name and top_level - {name}:
             candidates.remove(name)  # no securities.csv beside the user's securities.xlsx
         for candidate in candidates:
-            if not self.can_write(table, candidate):
-                continue
             path = self._data / candidate
-            if not path.exists():
-                return candidate
-            if can_rewrite(DataFile(table, candidate, path, stamp_of(path.stat()), ""), settings):
+            if self.can_write(table, candidate) and (
+                not path.exists() or can_rewrite(settings, table, candidate, path)
+            ):
                 return candidate
         raise PipelineError(
             f"cannot be written to {candidate}: that file has been changed to another layout, or "
             f"{SETTINGS_FILE} would have it ignored or read in another way. Narrow those "
             "settings to the files that need them."
         )
-
-
-def open_destination(data: Path, strict: bool = False) -> Destination:
-    """Prepare a data folder for new rows. It need not exist, but its settings must be valid.
-
-    Bad rows are left for `check`. If `strict`, any error is raised instead.
-    """
-    folder = scan_if_present(data)
-    errors = [f for f in errors_among(folder.findings) if strict or f.code == FileCode.BAD_SETTINGS]
-    if errors:
-        raise DataError(errors)
-    return Destination(data, folder, strict)
 
 
 def is_slight(conflict: ValueConflict) -> bool:
@@ -306,6 +324,11 @@ def is_slight(conflict: ValueConflict) -> bool:
     return conflict.column in _NEVER_STOPS
 
 
-def _exceeds_rounding(conflict: ValueConflict) -> bool:
-    tolerance = TOLERANCE.get(conflict.column)
-    return not (tolerance and math.isclose(conflict.old, conflict.new, rel_tol=tolerance))
+def _differences(key: RowKey, old: Row, new: Row) -> Iterator[ValueConflict]:
+    """Go through the columns in which both rows have a value, and more than rounding apart."""
+    for column, value in new.items():
+        was = old.get(column)
+        if value is None or was is None or cell_text(was) == cell_text(value):
+            continue
+        if column not in TOLERANCE or not math.isclose(was, value, rel_tol=TOLERANCE[column]):
+            yield ValueConflict(key, column, was, value)

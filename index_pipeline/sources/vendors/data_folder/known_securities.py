@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from index_pipeline.common.reference.exchanges import EXCHANGES
 from index_pipeline.sources.vendors.data_folder.writer import Row
-from index_pipeline.sources.vendors.symbols import SymbolDetails, known_spelling, parse_symbol
+from index_pipeline.sources.vendors.symbols import SymbolDetails, parse_symbol
 
 
 class KnownSecurities:
@@ -62,8 +62,9 @@ class KnownSecurities:
 
     def _spelling(self, symbol: str) -> str:
         """Find a share class that the folder spells otherwise, also BRK.B for iShares' BRKB."""
-        if symbol not in self._rows and re.fullmatch(r"[A-Z]{2,4}[AB]", symbol):
-            for mark in "-./":
-                if f"{symbol[:-1]}{mark}{symbol[-1]}" in self._rows:
-                    return f"{symbol[:-1]}{mark}{symbol[-1]}"
-        return known_spelling(symbol, self._rows)
+        spellings = [symbol]
+        if share_class := re.fullmatch(r"([A-Z]+)[-./ ]([A-C])", symbol):
+            spellings += [mark.join(share_class.groups()) for mark in ("-", ".", "/", " ", "")]
+        elif share_class := re.fullmatch(r"([A-Z]{2,4})([AB])", symbol):
+            spellings += [mark.join(share_class.groups()) for mark in "-./"]
+        return next((spelling for spelling in spellings if spelling in self._rows), symbol)

@@ -8,8 +8,6 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from enum import StrEnum
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -18,70 +16,21 @@ import pyarrow as pa
 
 from index_pipeline.common import atomic_files
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest.folder import DataFile, stamp_of
-from index_pipeline.ingest.parsing.declared_kinds import as_in_file
+from index_pipeline.ingest.parsing.declared_kinds import SEPARATOR, as_in_file
 from index_pipeline.ingest.reader import read_file
-from index_pipeline.ingest.settings import ReadOptions, Settings
-from index_pipeline.sources.vendors.data_folder.existing_rows import errors_among
+from index_pipeline.ingest.settings import Settings
 
 # A line of a table, by column name. It cannot be a class, since users add columns of their own.
 Row = dict[str, Any]
 RowKey = tuple[Any, ...]  # the values of the table's key columns
+ByName = dict[str, dict[dt.date, float]]  # rates by currency and day, or values by series and day
 
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d|readme|licen[cs]e)(\.|$)", re.I)
-
-
-class OnConflict(StrEnum):
-    """What to do where the folder holds another value than the vendor gives."""
-
-    STOP = "stop"
-    KEEP = "keep"
-    REPLACE = "replace"
-
-
-@dataclass(frozen=True)
-class ValueConflict:
-    """A cell in which the folder and the vendor disagree."""
-
-    key: RowKey
-    column: str
-    old: Any
-    new: Any
-
-    def __str__(self) -> str:
-        key = describe_key(self.key)
-        old = _cell(self.old) or "blank"
-        return f"{key}: {self.column} is {old}, and would become {_cell(self.new)}"
-
-
-@dataclass
-class FileChange:
-    """The content that a file will have once rows are merged into it. `save` writes it."""
-
-    table: Table
-    path: Path
-    rows: dict[RowKey, Row]
-    columns: list[str] = field(default_factory=list)  # those that the file has
-    added: int = 0
-    updated: int = 0
-    conflicts: list[ValueConflict] = field(default_factory=list)
-
-    def save(self) -> None:
-        """Write the file, unless the merge has changed nothing."""
-        if not (self.added or self.updated):
-            return
-        present = dict.fromkeys(name for row in self.rows.values() for name in row)
-        declared = [name for name in self.table.by_name if name in present]
-        names = list(dict.fromkeys([*self.columns, *declared, *present]))
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(names)
-        for key in sorted(self.rows, key=lambda key: [str(part or "") for part in key]):
-            writer.writerow([_cell(self.rows[key].get(name)) for name in names])
-        _replace_file(self.path, text.getvalue())
 
 
 def file_name_of(security_id: str) -> str:
@@ -96,122 +45,102 @@ def file_name_of(security_id: str) -> str:
     return f"{name}.csv"
 
 
-def write_rows(
-    data: Path,
-    table: str,
-    name: str,
-    rows: Iterable[Mapping[str, Any]],
-    on_conflict: OnConflict = OnConflict.STOP,
-) -> FileChange:
+def dated_rows(table: str, values: ByName) -> list[Row]:
+    """Make rows of the table fx or series."""
+    name_column, value_column = ("currency", "usd_per_unit") if table == "fx" else ("name", "value")
+    return [
+        {"date": day, name_column: name, value_column: value}
+        for name, by_day in values.items()
+        for day, value in by_day.items()
+    ]
+
+
+def write_rows(data: Path, table: str, name: str, rows: Iterable[Row]) -> None:
     """Merge rows into the CSV file `name` of the data folder, such as prices/MSFT.csv.
 
-    Rows hold Python values: dates, floats, text and None. The same rows again change nothing.
+    Rows hold Python values: dates, floats, text and None.
     """
-    change = merge_rows(data, table, name, rows, on_conflict)
-    if change.conflicts and on_conflict is OnConflict.STOP:
-        raise PipelineError(
-            f"{name} already holds {len(change.conflicts)} other value(s). "
-            f"The first is {change.conflicts[0]}."
-        )
-    change.save()
-    return change
+    replace_file(data / name, merged_text(data, table, name, rows))
 
 
-def merge_rows(
-    data: Path,
-    table: str,
-    name: str,
-    rows: Iterable[Mapping[str, Any]],
-    on_conflict: OnConflict = OnConflict.STOP,
-    without: Iterable[RowKey] = (),
-) -> FileChange:
-    """Work out what `write_rows` would write. A blank never replaces a value.
+def merged_text(
+    data: Path, table_name: str, name: str, rows: Iterable[Row], without: Iterable[RowKey] = ()
+) -> str:
+    """Work out what `write_rows` would write. A row's values replace the file's, but no blank does.
 
     The file's rows with the keys `without` are taken out first.
     """
-    change = FileChange(INPUT_TABLES[table], data / name, {})
-    if change.path.exists():
-        _read_into(change, name)
+    table = INPUT_TABLES[table_name]
+    columns, merged = _read(table, data / name, name) if (data / name).exists() else ([], {})
     for key in without:
-        change.rows.pop(key, None)
+        merged.pop(key, None)
     for new in rows:
-        key = key_of(change.table, new)
-        old = change.rows.get(key)
-        if old is None:
-            change.rows[key] = dict(new)
-            change.added += 1
-            continue
-        conflicts = differences(key, old, new)
-        change.conflicts += conflicts
-        values = {c: v for c, v in new.items() if v is not None and old.get(c) is None}
-        if on_conflict is OnConflict.REPLACE:
-            values |= {conflict.column: conflict.new for conflict in conflicts}
-        if values:
-            old.update(values)
-            change.updated += 1
-    return change
+        old = merged.setdefault(key_of(table, new), dict(new))
+        # A cell with a plain spelling behind it was read from this file, which has it as written.
+        old |= {c: v for c, v in new.items() if v is not None and not _has_plain_spelling(v)}
+    present = dict.fromkeys(column for row in merged.values() for column in row)
+    declared = [column for column in table.by_name if column in present]
+    columns = list(dict.fromkeys([*columns, *declared, *present]))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for key in sorted(merged, key=lambda key: [str(part or "") for part in key]):
+        writer.writerow([cell_text(merged[key].get(column)) for column in columns])
+    return text.getvalue()
 
 
-def _read_into(change: FileChange, name: str) -> None:
-    """Start a change from the rows that its file has, and the order of its columns."""
-    file = DataFile(change.table.name, name, change.path, stamp_of(change.path.stat()), "")
-    header = _first_line(change.path).split(",")
-    for batch in read_file(file, Settings()):
-        errors = errors_among(batch.findings)
-        if errors:
-            raise DataError(errors)  # writing the file again would drop its bad rows
-        old_rows = _as_in_file(batch.rows.drop_columns("source_row"), change.table)
-        change.columns = sorted(
-            old_rows.column_names,
-            key=lambda column: header.index(column) if column in header else len(header),
-        )
-        for row in old_rows.to_pylist():
-            key = key_of(change.table, row)
-            if change.rows.setdefault(key, row) != row:
+def _read(table: Table, path: Path, name: str) -> tuple[list[str], dict[RowKey, Row]]:
+    """Read a file's columns in their order, and its rows, with own columns spelled as they are."""
+    columns: list[str] = []
+    rows: dict[RowKey, Row] = {}
+    for batch in read_file(DataFile(table.name, name, path, stamp_of(path.stat()), ""), Settings()):
+        require_no_errors(batch.findings)  # writing the file again would drop its bad rows
+        cells = batch.rows.drop_columns("source_row")
+        columns = cells.column_names
+        for place, column in enumerate(cells.schema):
+            if column.name not in table.by_name and pa.types.is_string(column.type):
+                cells = cells.set_column(place, column.name, as_in_file(cells[column.name]))
+        for row in cells.to_pylist():
+            key = key_of(table, row)
+            if rows.setdefault(key, row) != row:
                 raise PipelineError(
                     f"{name} has two different rows for {describe_key(key)}. Delete one of them."
                 )
+    header = _header(path)
+    return sorted(columns, key=lambda c: header.index(c) if c in header else len(header)), rows
 
 
-def _as_in_file(rows: pa.Table, table: Table) -> pa.Table:
-    """Give the user's own columns the spelling that they have in the file."""
-    for position, column in enumerate(rows.schema):
-        if column.name not in table.by_name and pa.types.is_string(column.type):
-            rows = rows.set_column(position, column.name, as_in_file(rows[column.name]))
-    return rows
+def _has_plain_spelling(value: object) -> bool:
+    return isinstance(value, str) and SEPARATOR in value
+
+
+def require_no_errors(findings: Iterable[Finding]) -> None:
+    """Raise DataError for the findings that are more than warnings."""
+    if errors := [finding for finding in findings if finding.severity == Severity.ERROR]:
+        raise DataError(errors)
 
 
 def can_write(settings: Settings, table: str, name: str) -> bool:
     """Tell whether a file written here under this name would be read, and read as it is meant."""
-    folder_name = name.partition("/")[0]
-    if settings.ignores(name) or settings.ignores(folder_name):
-        return False
-    return _reads_as_written(settings.reading(table, name))
-
-
-def _reads_as_written(reading: ReadOptions) -> bool:
-    """Whether a file written here is read back the same under these settings."""
+    reading = settings.reading(table, name)
     changes_values = reading.columns or reading.constants or reading.scale or reading.replace
     return (
-        not changes_values
-        and not reading.keep
+        not (settings.ignores(name) or settings.ignores(name.partition("/")[0]))
+        and not (changes_values or reading.keep)
         and reading.decimal_mark in (None, ".")
         and reading.delimiter in (None, ",")
         and reading.header_row in (None, 1)
     )
 
 
-def can_rewrite(file: DataFile, settings: Settings) -> bool:
+def can_rewrite(settings: Settings, table: str, name: str, path: Path) -> bool:
     """Tell whether a file is as plain as those written here, so that rewriting loses nothing."""
-    if not _reads_as_written(settings.reading(file.table, file.name)):
-        return False
-    batches = list(read_file(file, settings))
+    batches = list(read_file(DataFile(table, name, path, stamp_of(path.stat()), ""), settings))
     if len(batches) > 1 or batches[0].findings:
         return False
     rows = batches[0].rows.drop_columns("source_row")
-    lines = len(file.path.read_bytes().strip().splitlines())
-    same_columns = sorted(_first_line(file.path).split(",")) == sorted(rows.column_names)
-    return same_columns and lines == len(rows) + 1
+    lines = len(path.read_bytes().strip().splitlines())
+    return sorted(_header(path)) == sorted(rows.column_names) and lines == len(rows) + 1
 
 
 def key_of(table: Table, row: Mapping[str, Any]) -> RowKey:
@@ -227,21 +156,13 @@ def describe_key(key: RowKey) -> str:
     return ", ".join(str(part) for part in key if part is not None)
 
 
-def differences(key: RowKey, old: Mapping[str, Any], new: Mapping[str, Any]) -> list[ValueConflict]:
-    """List the columns in which both rows have a value, but not the same one."""
-    return [
-        ValueConflict(key, column, old[column], value)
-        for column, value in new.items()
-        if value is not None and old.get(column) is not None and _cell(old[column]) != _cell(value)
-    ]
-
-
-def _first_line(path: Path) -> str:
+def _header(path: Path) -> list[str]:
     with path.open(encoding="utf-8-sig", errors="replace") as file:
-        return file.readline().strip()
+        return file.readline().strip().split(",")
 
 
-def _cell(value: Any) -> str:
+def cell_text(value: Any) -> str:
+    """Spell a value as a file of the folder has it."""
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -255,7 +176,7 @@ def _cell(value: Any) -> str:
     return f"'{value}" if is_formula else str(value)
 
 
-def _replace_file(path: Path, text: str) -> None:
+def replace_file(path: Path, text: str) -> None:
     """Write a file so that a run that starts meanwhile sees the old one or the new, never a part.
 
     Unlike the store's files, this one is the user's: it keeps its permissions, a link stays a link,

@@ -23,7 +23,7 @@ _SMALLEST_SPLIT = 0.002  # a smaller step is more likely a slip, and is left to 
 
 
 @dataclass(frozen=True)
-class Step:
+class AdjustmentStep:
     """A day on which the adjusted series rose by more than the closes, or by less."""
 
     day_before: dt.date
@@ -49,7 +49,7 @@ class _Factor:
     noise: float
 
 
-def total_return_steps(rows: Sequence[Row]) -> list[Step]:
+def total_return_steps(rows: Sequence[Row]) -> list[AdjustmentStep]:
     """Find the steps that actions have left, in the most fully adjusted column of a history."""
     present = rows[0].keys() if rows else ()
     if PriceField.ADJUSTED_CLOSE in present:
@@ -114,15 +114,17 @@ def _factors(rows: Sequence[Row], times: list[str], over: list[str]) -> list[_Fa
     ]
 
 
-def _steps(factors: list[_Factor]) -> list[Step]:
+def _steps(factors: list[_Factor]) -> list[AdjustmentStep]:
     steps = [
-        Step(old.day, new.day, new.value / old.value, old.noise + new.noise + _LEAST_NOISE)
+        AdjustmentStep(
+            old.day, new.day, new.value / old.value, old.noise + new.noise + _LEAST_NOISE
+        )
         for old, new in itertools.pairwise(factors)
     ]
     return [step for step in steps if not step.is_about(1.0)]
 
 
-def _steps_of_returns(rows: Sequence[Row]) -> list[Step]:
+def _steps_of_returns(rows: Sequence[Row]) -> list[AdjustmentStep]:
     priced = [row for row in rows if row.get("close")]
     close_error = _rounding_error(row["close"] for row in priced)
     steps = []
@@ -132,7 +134,7 @@ def _steps_of_returns(rows: Sequence[Row]) -> list[Step]:
             continue
         ratio = (1 + total_return) * before["close"] / row["close"]
         noise = close_error / before["close"] + close_error / row["close"] + _LEAST_NOISE
-        steps.append(Step(before["date"], row["date"], ratio, noise))
+        steps.append(AdjustmentStep(before["date"], row["date"], ratio, noise))
     return [step for step in steps if not step.is_about(1.0)]
 
 

@@ -3,11 +3,9 @@
 import datetime as dt
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.iso_codes import CURRENCIES
-from index_pipeline.sources.vendors.ecb import DollarRate
 from index_pipeline.sources.vendors.files.dated_columns import (
     DatedTable,
     DatedValue,
@@ -15,10 +13,10 @@ from index_pipeline.sources.vendors.files.dated_columns import (
     read_values,
 )
 from index_pipeline.sources.vendors.files.grid import Download
-from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.files.remarks import some_of
 from index_pipeline.sources.vendors.files.series_files import (
     FRED_INTEREST,
-    SeriesValue,
+    SeriesFile,
     from_percent,
 )
 
@@ -36,17 +34,7 @@ _CANADIAN_RATE = re.compile(r"FX([A-Z]{3})([A-Z]{3})")
 _ENOUGH_DIGITS = 4
 
 
-@dataclass
-class BankRates:
-    """The rows that a central bank's file has for the tables fx and series."""
-
-    source: str
-    rates: list[DollarRate] = field(default_factory=list)
-    series: list[SeriesValue] = field(default_factory=list)
-    remarks: Remarks = field(default_factory=Remarks)
-
-
-def read_bank_rates(download: Download) -> BankRates | None:
+def read_bank_rates(download: Download) -> SeriesFile | None:
     """Read a file of FRED or of the Bank of Canada; None if it is neither."""
     table = find_dated_table(download)
     if table is None:
@@ -95,27 +83,27 @@ def _canadian_pair(series_id: str) -> tuple[str, str] | None:
     return match[1], match[2]
 
 
-def _fred(download: Download, table: DatedTable) -> BankRates:
-    found = BankRates("FRED")
+def _fred(download: Download, table: DatedTable) -> SeriesFile:
+    found = SeriesFile("FRED")
     for cell in read_values(download, table, table.headers):
         name = table.headers[cell.column]
         pair = _fred_pair(name)
         if pair:
             currency, dollars = _priced_in("USD", pair, cell)
-            found.rates.append(DollarRate(cell.date, currency, dollars))
+            found.rates[currency][cell.date] = dollars
         else:
             value = cell.value if name in _FRED_LEVELS else from_percent(cell.value)
-            found.series.append(SeriesValue(cell.date, name, value))
+            found.values[name][cell.date] = value
     if found.rates:
         found.remarks.note(
             "FRED's rates are those of noon in New York, not of an exchange's close."
         )
-    if any(value.name not in _FRED_LEVELS for value in found.series):
+    if found.values.keys() - _FRED_LEVELS:
         found.remarks.note("interest rates are turned from percent into fractions a year.")
     return found
 
 
-def _bank_of_canada(download: Download, table: DatedTable) -> BankRates:
+def _bank_of_canada(download: Download, table: DatedTable) -> SeriesFile:
     in_canadian: dict[dt.date, dict[str, float]] = defaultdict(dict)
     most_digits: dict[str, int] = defaultdict(int)
     for cell in read_values(download, table, table.headers):
@@ -125,14 +113,11 @@ def _bank_of_canada(download: Download, table: DatedTable) -> BankRates:
             in_canadian[cell.date][currency] = price
             digits = len(re.sub(r"\D", "", download.cell(cell.row, cell.column)).lstrip("0"))
             most_digits[currency] = max(most_digits[currency], digits)
-    found = BankRates("the Bank of Canada")
+    found = SeriesFile("the Bank of Canada")
     for day, prices in in_canadian.items():
-        if "USD" in prices:
-            found.rates += [
-                DollarRate(day, currency, price / prices["USD"])
-                for currency, price in (prices | {"CAD": 1.0}).items()
-                if currency != "USD"
-            ]
+        for currency, price in (prices | {"CAD": 1.0}).items():
+            if "USD" in prices and currency != "USD":
+                found.rates[currency][day] = price / prices["USD"]
     if not found.rates:
         raise PipelineError("has no rate of the US dollar. Download it together with FXUSDCAD.")
     found.remarks.note("the Bank of Canada's rates are a day's average, not those of a close.")

@@ -2,31 +2,30 @@
 
 import bisect
 import datetime as dt
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection
 
 import numpy as np
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.sources.vendors.files.grid import CloseBasis
-from index_pipeline.sources.vendors.files.price_history import ByExDate, PriceHistory
-from index_pipeline.sources.vendors.files.remarks import Remarks
-from index_pipeline.sources.vendors.files.unlisted_actions import step_shows_split
-from index_pipeline.sources.vendors.splits import closes_show_split, is_visible_split
+from index_pipeline.sources.vendors.files.price_history import PriceHistory
+from index_pipeline.sources.vendors.files.unadjust import ByDay
+from index_pipeline.sources.vendors.splits import is_visible_split
 
 _ASK = "Say what they are with --closes as-traded, --closes split-adjusted or --closes adjusted."
 _DIGITS_OF_A_QUOTE = 6
 
 
-def splits_adjusted_for(
-    history: PriceHistory, splits: ByExDate, stated: Mapping[dt.date, float], remarks: Remarks
-) -> ByExDate:
+def splits_adjusted_for(history: PriceHistory, splits: ByDay, stated: Collection[dt.date]) -> ByDay:
     """Pick the splits that must be taken out of the closes.
 
     Raises PipelineError where that depends on a basis that neither layout nor user has given.
     """
+    remarks = history.remarks
     shown = {day for day, ratio in splits.items() if _closes_show(history, day, ratio)}
     not_shown = {day: ratio for day, ratio in splits.items() if day not in shown}
-    if history.basis in (CloseBasis.SPLIT_ADJUSTED, CloseBasis.FULLY_ADJUSTED):
+    if history.basis.is_adjusted:
         for day in sorted(shown):
             words = f"the closes already show the split of {day}, and are kept."
             if day in (history.splits or ()):
@@ -34,18 +33,13 @@ def splits_adjusted_for(
             else:
                 remarks.note(words)
         # A vendor adjusts for the splits that it lists. For any other, the closes must tell.
-        return {
-            day: ratio
-            for day, ratio in not_shown.items()
-            if history.splits is None
-            or day in {**history.splits, **stated}
-            or is_visible_split(ratio)
-        }
+        listed = splits if history.splits is None else {*history.splits, *stated}
+        return {day: r for day, r in not_shown.items() if day in listed or is_visible_split(r)}
 
-    within = {day: ratio for day, ratio in not_shown.items() if _is_within(history, day)}
+    within = {day: ratio for day, ratio in not_shown.items() if history.spans(day)}
     hidden = [day for day, ratio in within.items() if is_visible_split(ratio)]
     if history.basis is CloseBasis.AS_TRADED:
-        return _despite_layout(history, not_shown, hidden, remarks)
+        return _despite_layout(history, not_shown, hidden)
     # By stating a split that the closes plainly lack, the user says that they are adjusted for it.
     if any(day in hidden or (day in not_shown and day not in within) for day in stated):
         return not_shown
@@ -59,8 +53,8 @@ def splits_adjusted_for(
 
 def refuse_unknown_with_dividends(history: PriceHistory, ex_dates: Collection[dt.date]) -> None:
     """Ask for the basis of closes that have more digits than a quote has, before a dividend."""
-    last = max((day for day in ex_dates if _is_within(history, day)), default=dt.date.min)
-    closes = [quote.close for quote in history.quotes if quote.close and quote.date < last]
+    last = max((day for day in ex_dates if history.spans(day)), default=dt.date.min)
+    closes = [close for day, close in history.closes.items() if day < last]
     calculated = [close for close in closes if not _could_be_quoted(close)]
     if history.basis is CloseBasis.UNKNOWN and len(calculated) > len(closes) / 2:
         raise PipelineError(
@@ -70,41 +64,36 @@ def refuse_unknown_with_dividends(history: PriceHistory, ex_dates: Collection[dt
         )
 
 
-def _despite_layout(
-    history: PriceHistory, not_shown: ByExDate, hidden: list[dt.date], remarks: Remarks
-) -> ByExDate:
+def _despite_layout(history: PriceHistory, not_shown: ByDay, hidden: list[dt.date]) -> ByDay:
     """Deal with closes that should be as traded, and yet do not move on a split's day."""
     if not hidden:
         return {}
     doubt = f"the closes should be as traded, but do not show the split of {min(hidden)}"
     if history.layout.may_be_split_adjusted and not history.basis_is_stated:
-        remarks.warn(
+        history.remarks.warn(
             f"{doubt}, so they and the dividends are taken to be adjusted for splits. If the split "
             "is what is wrong, correct the file."
         )
         return not_shown
-    remarks.warn(
+    history.remarks.warn(
         f"{doubt}. They are left as they are. Check the split's day and ratio; if the closes are "
         "adjusted, import again with --closes split-adjusted --replace."
     )
     return {}
 
 
-def _is_within(history: PriceHistory, ex_date: dt.date) -> bool:
-    quotes = history.quotes
-    return bool(quotes) and quotes[0].date < ex_date <= quotes[-1].date
-
-
 def _closes_show(history: PriceHistory, ex_date: dt.date, ratio: float) -> bool:
-    if not _is_within(history, ex_date):
+    """Tell whether the price moved by about the ratio, so that the closes are not adjusted."""
+    if not history.spans(ex_date):
         return False
-    after = bisect.bisect_left(history.quotes, ex_date, key=lambda quote: quote.date)
-    close_before, close_after = (
-        quote.close or 1.0 for quote in history.quotes[after - 1 : after + 1]
-    )
     if is_visible_split(ratio):
-        return closes_show_split(close_before, close_after, ratio)
-    return step_shows_split(history, ex_date, ratio)
+        days = list(history.closes)
+        after = bisect.bisect_left(days, ex_date)
+        fall = math.log(history.closes[days[after - 1]] / history.closes[days[after]])
+        return abs(fall - math.log(ratio)) < abs(fall)
+    # A smaller one shows as a step of the adjusted close against the close.
+    slack = abs(math.log(ratio)) / 4  # for a dividend on the same day
+    return any(step.covers(ex_date) and step.is_about(ratio, slack) for step in history.steps)
 
 
 def _could_be_quoted(close: float) -> bool:

@@ -10,7 +10,7 @@ from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.terms import Moment
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.dates import is_date
-from index_pipeline.sources.vendors.data_folder.writer import OnConflict
+from index_pipeline.sources.vendors.data_folder.import_plan import OnConflict
 from index_pipeline.sources.vendors.files.dated_columns import find_dated_table
 from index_pipeline.sources.vendors.files.fund_holdings import (
     FundHoldings,
@@ -65,17 +65,6 @@ class ConstituentFile:
     remarks: Remarks = field(default_factory=Remarks)
 
 
-@dataclass(frozen=True)
-class _Holding:
-    """A position under the name that it is imported by."""
-
-    row: int
-    name: str
-    is_share: bool
-    index_shares: float | None
-    weight: float | None
-
-
 def read_constituents(download: Download) -> ConstituentFile | None:
     """Read a file with a row for each position, or else with a column for each security."""
     table = find_positions(download)
@@ -93,12 +82,13 @@ def _by_row(download: Download, table: PositionTable) -> ConstituentFile:
     fund = found.fund = None if has_own_ids else read_holdings(download)
     rows = _rows_of_index(download, table, fund)
     stated_day = None if "date" in columns else _day_of_file(download, header, found.remarks)
-    by_day: dict[dt.date, list[_Holding]] = defaultdict(list)
+    by_day: dict[dt.date, list[Position]] = defaultdict(list)
     positions = read_positions(download, table, rows, stated_day)
     for position in positions if fund else without_totals(positions):
         if position.date is None:
             raise PipelineError(f"row {position.row + 1} has no date.")
-        by_day[position.date].append(_holding(position, fund, has_own_ids))
+        _name(position, fund, has_own_ids)
+        by_day[position.date].append(position)
     if "date" in columns and download.options.date:
         if len(by_day) > 1:
             raise PipelineError("has holdings of several days, so --date cannot date them.")
@@ -108,13 +98,14 @@ def _by_row(download: Download, table: PositionTable) -> ConstituentFile:
     return found
 
 
-def _holding(position: Position, fund: FundHoldings | None, is_own_id: bool) -> _Holding:
-    row, name = position.row, position.name or ""
+def _name(position: Position, fund: FundHoldings | None, is_own_id: bool) -> None:
+    """Give a position the name that it is imported by, and tell whether it is a share."""
+    row, name = position.row, position.name
     if fund:
         name, is_share = fund.ids_by_row.get(row) or fund.other_rows[row], row in fund.ids_by_row
     else:
         is_share = (name == "NA" or not is_blank(name)) and (is_own_id or not names_no_share(name))
-    return _Holding(row, name or "unnamed", is_share, position.index_shares, position.weight)
+    position.name, position.is_share = name or "unnamed", is_share
 
 
 def _rows_of_index(
@@ -128,7 +119,7 @@ def _rows_of_index(
         ("index_id", options.index, "--index"),
         ("variant", options.variant, "--variant"),
     ):
-        values = {download.cell(row, columns[name]) for row in rows} if name in columns else set()
+        values = set(download.texts(columns[name], rows)) if name in columns else set()
         values.discard("")
         if len(values) > 1 and wanted not in values:
             raise PipelineError(
@@ -181,13 +172,14 @@ def _by_column(download: Download) -> ConstituentFile | None:
     table = find_dated_table(download)
     if table is None:
         return None
-    by_row: dict[tuple[dt.date, int], list[_Holding]] = defaultdict(list)
+    by_row: dict[tuple[dt.date, int], list[Position]] = defaultdict(list)
     for cell in read_weights_by_column(download, table):
         assert cell.date is not None  # a table by date requires one
-        by_row[cell.date, cell.row].append(_holding(cell, None, False))
+        _name(cell, None, False)
+        by_row[cell.date, cell.row].append(cell)
     found = ConstituentFile()
     on_conflict = download.options.on_conflict
-    by_day: dict[dt.date, list[_Holding]] = {}
+    by_day: dict[dt.date, list[Position]] = {}
     for (day, row), positions in by_row.items():
         first = by_day.setdefault(day, positions)
         if _weights(first) == _weights(positions):
@@ -205,14 +197,14 @@ def _by_column(download: Download) -> ConstituentFile | None:
     return found
 
 
-def _weights(positions: list[_Holding]) -> dict[str, float | None]:
+def _weights(positions: list[Position]) -> dict[str, float | None]:
     return {position.name: position.weight for position in positions}
 
 
 def _add_holdings(
     found: ConstituentFile,
     download: Download,
-    by_day: dict[dt.date, list[_Holding]],
+    by_day: dict[dt.date, list[Position]],
     moment: Moment,
 ) -> None:
     """Take each day's shares or, for want of them, its weights, scaled to add up to one."""
@@ -243,7 +235,7 @@ def _add_holdings(
         )
 
 
-def _amounts(shares: list[_Holding], measure: Measure, day: dt.date) -> dict[str, float]:
+def _amounts(shares: list[Position], measure: Measure, day: dt.date) -> dict[str, float]:
     amounts: dict[str, float] = defaultdict(float)
     for position in shares:
         amount = position.index_shares if measure is Measure.INDEX_SHARES else position.weight
@@ -257,7 +249,7 @@ def _amounts(shares: list[_Holding], measure: Measure, day: dt.date) -> dict[str
     return dict(amounts)
 
 
-def _whole_weight(positions: list[_Holding], day: dt.date) -> float:
+def _whole_weight(positions: list[Position], day: dt.date) -> float:
     """Tell whether weights are in percent or fractions, and refuse those of a part of an index."""
     total = sum(position.weight or 0.0 for position in positions)
     for whole in (1.0, 100.0):

@@ -1,17 +1,18 @@
-"""Works out what a file of holdings adds to the table `constituents`. Nothing is written here."""
+"""Works out what a file of holdings adds to the folder. Nothing is written here."""
 
 import datetime as dt
 import math
 from collections import defaultdict
 from dataclasses import replace
 
-from index_pipeline.common.dates import ONE_DAY
+import numpy as np
+
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.action_types import CAPITAL_CHANGES, SPLITS, ActionType
 from index_pipeline.common.reference.terms import Moment
-from index_pipeline.sources.vendors.data_folder.import_plan import Destination, FilePlan
+from index_pipeline.sources.vendors.data_folder.import_plan import Destination, OnConflict
 from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities
-from index_pipeline.sources.vendors.data_folder.writer import OnConflict, Row
+from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.constituent_files import (
     ConstituentFile,
     DatedHoldings,
@@ -20,70 +21,87 @@ from index_pipeline.sources.vendors.files.constituent_files import (
 from index_pipeline.sources.vendors.files.exported_files import ExportedDay
 from index_pipeline.sources.vendors.files.file_plans import (
     ImportPlan,
-    fund_ids,
     plain_file_name,
-    plan_fund_securities,
     plan_securities,
-    plan_series_values,
+    plan_values,
     span_of,
 )
-from index_pipeline.sources.vendors.files.grid import Options
+from index_pipeline.sources.vendors.files.fund_holdings import FundHoldings
 from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
 
 _LONGEST_CLOSURE = dt.timedelta(days=10)
-_SATURDAY = 5
 
 
-def plan_constituents(
-    found: ConstituentFile, destination: Destination, options: Options
-) -> ImportPlan:
-    """Plan a fund's or a provider's holdings, under the folder's ids."""
+def plan_fund(fund: FundHoldings, destination: Destination) -> ImportPlan:
+    """Plan the securities of a fund, without its positions."""
+    plan = ImportPlan(f"a fund's holdings, {len(fund.rows):,} securities")
+    _add_fund_securities(plan, fund, destination)
+    plan.notes.note(
+        "these are the fund's members on one day: a backtest on them alone has survivorship bias."
+    )
+    plan.notes.warn(
+        "only the securities are imported, and no index follows the fund's positions. To have one "
+        "follow them, import the file again with --index ID."
+    )
+    return plan
+
+
+def _add_fund_securities(
+    plan: ImportPlan, fund: FundHoldings, destination: Destination
+) -> dict[str, str]:
+    """Plan them, and give the folder's id for each. Its own details stay by default."""
     known = KnownSecurities(destination.rows("securities"))
+    taken = {row["security_id"] for row in fund.rows}
+    ids: dict[str, str] = {}
+    for row in fund.rows:
+        own_id = row["security_id"]
+        known_id = known.id_of_member(own_id, row.get("isin"))
+        # Two listings may share an ISIN.
+        ids[own_id] = known_id if known_id in known and known_id not in taken else own_id
+        taken.add(ids[own_id])
+    rows = [row | {"security_id": ids[row["security_id"]]} for row in fund.rows]
+    plan.files.append(plan_securities(rows, destination, may_stop=False))
+    plan.notes += fund.remarks
+    return ids
+
+
+def plan_constituents(found: ConstituentFile, destination: Destination) -> ImportPlan:
+    """Plan a fund's or a provider's holdings, under the folder's ids."""
     plan = ImportPlan()
-    remarks = Remarks()
     if found.fund:
-        ids = fund_ids(found.fund, known)
-        plan.files.append(plan_fund_securities(found.fund, ids, destination, options))
-        remarks.notes += found.fund.notes
+        ids = _add_fund_securities(plan, found.fund, destination)
     else:
+        known = KnownSecurities(destination.rows("securities"))
         names = {name for holdings in found.holdings for name in holdings.amounts}
         ids = {name: known.id_of_member(name) for name in sorted(names)}
         unknown = [security_id for security_id in ids.values() if security_id not in known]
         if unknown:
-            remarks.warn(
+            plan.notes.warn(
                 f"{len(unknown):,} member(s) are not in the securities table: {some_of(unknown)}. "
                 "Add them or import their prices; the index cannot be calculated without them."
             )
-    remarks.extend(found.remarks)
-    all_holdings = [
-        _after_close(_with_ids(holdings, ids), destination, remarks) for holdings in found.holdings
-    ]
-    plan.files.append(_plan_holdings(all_holdings, destination, options, remarks))
-    plan.summary = _summary(all_holdings)
-    plan.add_remarks(remarks)
+    plan.notes += found.remarks
+    holdings = [_after_close(_with_ids(h, ids), destination, plan.notes) for h in found.holdings]
+    _add_holdings(plan, holdings, destination)
     return plan
 
 
-def plan_exported(day: ExportedDay, destination: Destination, options: Options) -> ImportPlan:
+def plan_exported(day: ExportedDay, destination: Destination) -> ImportPlan:
     """Plan the holdings and levels of an exported day, and any security that the folder lacks."""
-    if not day.levels:
+    date = day.date
+    if date is None:
         return ImportPlan("a daily file that is not needed to take an index over")
-    remarks = Remarks()
-    remarks.extend(day.remarks)
-    if len(day.files) > 1:
-        remarks.note(f"{', '.join(sorted(day.files))} are read together, as one day's files.")
-    plan = ImportPlan(f"the levels of {day.levels[0].date}")
-    levels = day.levels
+    plan = ImportPlan(f"the levels of {date}", notes=day.remarks)
     if day.holdings:
-        [holdings] = [_after_close(each, destination, remarks) for each in day.holdings]
-        levels = [replace(level, date=holdings.date) for level in levels]
+        holdings = _after_close(day.holdings, destination, plan.notes)
+        date = holdings.date
         known = KnownSecurities(destination.rows("securities"))
         new = [row for row in day.securities if row["security_id"] not in known]
-        plan.files.append(plan_securities(new, destination, options.on_conflict))
-        plan.files.append(_plan_holdings([holdings], destination, options, remarks))
-        plan.summary = f"{_summary([holdings])}, with its levels"
-    plan.files += plan_series_values(levels, destination, options)
-    plan.add_remarks(remarks)
+        plan.files.append(plan_securities(new, destination))
+        _add_holdings(plan, [holdings], destination)
+        plan.summary += ", with its levels"
+    levels = {name: {date: level} for name, level in day.levels.items()}
+    plan.files += plan_values("series", levels, destination)
     return plan
 
 
@@ -146,9 +164,7 @@ def _trading_day_before(
     earlier = [
         day for day in priced_days if holdings.date - _LONGEST_CLOSURE <= day < holdings.date
     ]
-    weekday = holdings.date - ONE_DAY
-    while weekday.weekday() >= _SATURDAY:
-        weekday -= ONE_DAY
+    weekday: dt.date = np.busday_offset(holdings.date, -1, roll="forward").item()
     # A gap is a holiday only if the prices go on after it.
     if earlier and max(priced_days) >= weekday:
         return max(earlier)
@@ -159,9 +175,9 @@ def _trading_day_before(
     return weekday
 
 
-def _plan_holdings(
-    all_holdings: list[DatedHoldings], destination: Destination, options: Options, remarks: Remarks
-) -> FilePlan:
+def _add_holdings(
+    plan: ImportPlan, all_holdings: list[DatedHoldings], destination: Destination
+) -> None:
     """Plan each day's holdings as a whole, since two files' members must never be mixed."""
     index_id = all_holdings[0].index_id
     stored: dict[dt.date, list[Row]] = defaultdict(list)
@@ -169,7 +185,7 @@ def _plan_holdings(
         if row["index_id"] == index_id:
             stored[row["date"]].append(row)
     name = f"constituents/{plain_file_name(index_id)}"
-    plan = destination.plan("constituents", name, [], options.on_conflict)
+    file = destination.plan("constituents", name, [])
     days = [holdings.date for holdings in all_holdings]
     if len(set(days)) < len(days):
         raise PipelineError("has two sets of holdings that take effect after the same close.")
@@ -178,28 +194,29 @@ def _plan_holdings(
         old_rows = stored[holdings.date]
         difference = _first_difference(old_rows, holdings) if old_rows else None
         if old_rows and not difference:
-            plan.unchanged += len(old_rows)
-        elif old_rows and options.on_conflict is OnConflict.STOP:
+            file.unchanged += len(old_rows)
+        elif old_rows and destination.on_conflict is OnConflict.STOP:
             raise PipelineError(
                 f"differs from the folder's holdings of {index_id} for {holdings.date}: "
                 f"{difference}. Pass --replace to take the file's, or --keep to keep the folder's."
             )
-        elif old_rows and options.on_conflict is OnConflict.KEEP:
+        elif old_rows and destination.on_conflict is OnConflict.KEEP:
             kept_days.append(holdings.date)
         else:
-            destination.plan_removal(plan, old_rows)
+            destination.plan_removal(file, old_rows)
             common = {"date": holdings.date, "index_id": index_id}
-            plan.rows += [
+            file.rows += [
                 common | {"security_id": security_id, holdings.measure.value: amount}
                 for security_id, amount in holdings.amounts.items()
             ]
-            plan.added += 0 if old_rows else len(holdings.amounts)
+            file.added += 0 if old_rows else len(holdings.amounts)
     if kept_days:
-        remarks.warn(
+        plan.notes.warn(
             f"the file's holdings for {some_of(kept_days)} are not imported: the folder has "
             "others, which are kept. Pass --replace to take the file's."
         )
-    return plan
+    plan.files.append(file)
+    plan.summary = _summary(all_holdings)
 
 
 def _first_difference(old_rows: list[Row], holdings: DatedHoldings) -> str | None:

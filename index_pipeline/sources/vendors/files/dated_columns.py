@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.schema.table import Column, Table
-from index_pipeline.ingest import limits
 from index_pipeline.ingest.layout.headers import KnownHeaders
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.ingest.settings import ReadOptions
@@ -51,7 +50,7 @@ def find_dated_table(download: Download) -> DatedTable | None:
 def dated_tables(download: Download) -> Iterator[DatedTable]:
     """Go through the rows that could be the header, since a title may have a date below it too."""
     grid = download.grid
-    for header, cells in enumerate(grid[: limits.MAX_TITLE_ROWS]):
+    for header, cells in download.head():
         if any(map(is_date, cells)):
             continue
         below = next((row for row in range(header + 1, len(grid)) if any(grid[row])), len(grid))

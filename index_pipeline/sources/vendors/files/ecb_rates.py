@@ -1,13 +1,15 @@
 """Reads the ECB's files of reference rates, which are units of a currency for one euro."""
 
+import datetime as dt
 import re
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.iso_codes import CURRENCIES
 from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest.layout.headers import normalise_header
-from index_pipeline.sources.vendors.ecb import EuroRate
+from index_pipeline.sources.vendors.data_folder.writer import ByName
 from index_pipeline.sources.vendors.files.grid import Download
 
 _RATES = Table(
@@ -21,31 +23,42 @@ _RATES = Table(
     ),
 )
 _SERIES_KEY = re.compile(r"EXR\.D\.([A-Z]{3})\.EUR\.SP00\.A")  # in the data portal's headers
+_RateText = tuple[int, str, str, str]  # a row of the grid, and its cells for the columns of _RATES
 
 
-class _RateText(NamedTuple):
-    """One rate as the file writes it, with its row in the grid."""
+@dataclass(frozen=True)
+class EcbRates:
+    """Some of the ECB's reference rates."""
 
-    row: int
-    date: str
-    currency: str
-    per_euro: str
+    per_euro: ByName
+
+    def in_dollars(self, stored: Mapping[dt.date, float]) -> ByName:
+        """Cross each rate with the dollar's rate of its day, which itself becomes the rate of EUR.
+
+        On a day without a dollar rate, the `stored` dollars per euro are used. If there are none
+        either, that day's rates are left out.
+        """
+        own = self.per_euro.get("USD", {})
+        dollars = {**stored, **own}
+        crossed = {"EUR": own} | {
+            code: {day: dollars[day] / rate for day, rate in rates.items() if day in dollars}
+            for code, rates in self.per_euro.items()
+            if code != "USD"
+        }
+        return {code: rates for code, rates in crossed.items() if rates}
 
 
-def read_rates(download: Download) -> list[EuroRate] | None:
+def read_rates(download: Download) -> EcbRates | None:
     """Read the rates of a file in one of the ECB's layouts; None if it is in none of them."""
-    texts = _one_rate_per_row(download) or _one_column_per_currency(download)
-    if not texts:
+    rates = _one_rate_per_row(download) or _one_column_per_currency(download)
+    if not rates:
         return None
-    columns = {
-        "date": [text.date for text in texts],
-        "currency": [text.currency for text in texts],
-        "per_euro": [text.per_euro for text in texts],
-    }
-    rows = download.typed(_RATES, columns, [text.row for text in texts])
-    return [
-        EuroRate(row["date"], row["currency"], row["per_euro"]) for row in rows if row["per_euro"]
-    ]
+    rows, *texts = zip(*rates, strict=True)
+    per_euro: ByName = {}
+    for rate in download.typed(_RATES, dict(zip(_RATES.by_name, texts, strict=True)), rows):
+        if rate["per_euro"]:
+            per_euro.setdefault(rate["currency"], {})[rate["date"]] = rate["per_euro"]
+    return EcbRates(per_euro) if per_euro else None
 
 
 def _one_rate_per_row(download: Download) -> list[_RateText]:
@@ -54,34 +67,27 @@ def _one_rate_per_row(download: Download) -> list[_RateText]:
     if not {"currency", "currencydenom", "timeperiod", "obsvalue"} <= set(names):
         return []
     texts = []
-    for row in range(1, len(download.grid)):
-        if not any(download.grid[row]):
-            continue
+    for row in download.filled_rows(1):
         value = {name: download.cell(row, place) for name, place in names.items()}
         series = (value.get("freq", "D"), value["currencydenom"], value.get("exrtype", "SP00"))
         if series != ("D", "EUR", "SP00"):
             raise PipelineError(f"row {row + 1} is not a daily spot rate against the euro.")
-        texts.append(_RateText(row, value["timeperiod"], value["currency"], value["obsvalue"]))
+        texts.append((row, value["timeperiod"], value["currency"], value["obsvalue"]))
     return texts
 
 
 def _one_column_per_currency(download: Download) -> list[_RateText]:
     currencies = _currencies_by_column(download)
-    if not currencies:
-        return []
-    texts = []
-    for row in range(1, len(download.grid)):
-        if not any(download.grid[row][1:]):
-            continue
-        if len(download.grid[row]) <= max(currencies):
-            raise PipelineError(
-                f"row {row + 1} has fewer cells than the header. Is the file cut off?"
-            )
-        for column, currency in currencies.items():
-            texts.append(
-                _RateText(row, download.cell(row, 0), currency, download.cell(row, column))
-            )
-    return texts
+    rows = [row for row in download.filled_rows(1) if currencies and any(download.grid[row][1:])]
+    if short := [row for row in rows if len(download.grid[row]) <= max(currencies)]:
+        raise PipelineError(
+            f"row {short[0] + 1} has fewer cells than the header. Is the file cut off?"
+        )
+    return [
+        (row, download.cell(row, 0), currency, download.cell(row, column))
+        for row in rows
+        for column, currency in currencies.items()
+    ]
 
 
 def _currencies_by_column(download: Download) -> dict[int, str]:

@@ -4,6 +4,7 @@ The closing file has what made a day's close, before any rebalance. The opening 
 on the next day, after that day's actions. The constituents table wants what lies between the two.
 """
 
+import datetime as dt
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.constituent_files import DatedHoldings, Measure
 from index_pipeline.sources.vendors.files.grid import Download, Options
 from index_pipeline.sources.vendors.files.remarks import Remarks
-from index_pipeline.sources.vendors.files.series_files import SeriesValue, level_name
+from index_pipeline.sources.vendors.files.series_files import level_name
 
 _DESCRIBING = ("security_id", "name", "ticker", "isin", "currency")
 _ROUNDING = 1e-9
@@ -46,11 +47,10 @@ _NEEDED_COLUMNS: dict[str, tuple[str, ...]] = {
 class ExportedDay:
     """What an index's files of one day give to the data folder."""
 
-    holdings: list[DatedHoldings] = field(default_factory=list)
-    # In an opening file by itself, these are dated on the open, as its holdings are.
-    levels: list[SeriesValue] = field(default_factory=list)
+    date: dt.date | None = None  # of the levels, if there are no holdings to go by
+    levels: dict[str, float] = field(default_factory=dict)  # by the name of their series
+    holdings: DatedHoldings | None = None
     securities: list[Row] = field(default_factory=list)
-    files: list[str] = field(default_factory=list)  # the names of those that were read
     remarks: Remarks = field(default_factory=Remarks)
 
 
@@ -81,32 +81,33 @@ def read_exported(download: Download, open_file: Callable[[Path], Download]) -> 
     kind = exported_kind(download)
     if kind not in (DailyFile.LEVELS, DailyFile.CLOSING, DailyFile.OPENING):
         return ExportedDay()
-    tables = {DailyFile(kind): _rows(download, kind)}
-    if not tables[DailyFile(kind)]:
+    tables = {kind: _rows(download, kind)}
+    if not tables[kind]:
         raise PipelineError("has no rows.")
-    day = ExportedDay(files=[download.path.name])
+    names = [download.path.name]
     if download.path.stem == kind:
         for other in [each for each in DailyFile if each != kind]:
             path = download.path.with_stem(other)
             beside = open_file(path) if path.is_file() else None
             if beside and exported_kind(beside) == other:
                 tables[other] = _rows(beside, other)
-                day.files.append(path.name)
+                names.append(path.name)
     _refuse_mixed(tables)
-    index_id = download.options.index or tables[DailyFile(kind)][0]["index_id"]
+    index_id = download.options.index or tables[kind][0]["index_id"]
     closing = _by_variant(tables.get(DailyFile.CLOSING, []))
     opening = _by_variant(tables.get(DailyFile.OPENING, []))
     if not closing and kind == DailyFile.LEVELS:
         opening = {}
-    day.levels = _levels(index_id, closing or opening) or [
-        SeriesValue(row["date"], level_name(index_id, row["variant"]), row["level"])
-        for row in tables[DailyFile.LEVELS]
-    ]
+    levels = {variant: _level(rows) for variant, rows in (closing or opening).items()}
+    levels = levels or {row["variant"]: row["level"] for row in tables[DailyFile.LEVELS]}
+    named = {level_name(index_id, variant): level for variant, level in levels.items()}
+    day = ExportedDay(tables[kind][0]["date"], named)
+    if len(names) > 1:
+        day.remarks.note(f"{', '.join(sorted(names))} are read together, as one day's files.")
     if closing or opening:
         variant = _variant_to_take(closing or opening, download.options, day.remarks)
         actions = tables.get(DailyFile.ACTIONS, [])
-        holdings = _holdings(index_id, closing.get(variant), opening.get(variant), actions, day)
-        day.holdings.append(holdings)
+        day.holdings = _holdings(index_id, closing.get(variant), opening.get(variant), actions, day)
         members = [*closing.get(variant, []), *opening.get(variant, [])]
         described = {row["security_id"]: row for row in members}
         day.securities = [{name: row[name] for name in _DESCRIBING} for row in described.values()]
@@ -115,19 +116,15 @@ def read_exported(download: Download, open_file: Callable[[Path], Download]) -> 
 
 def _rows(download: Download, kind: str) -> list[Row]:
     header = download.grid[0]
-    rows = [row for row in range(1, len(download.grid)) if any(download.grid[row])]
+    rows = download.filled_rows(1)
     short = [row for row in rows if len(download.grid[row]) < len(header)]
     if short:
         raise PipelineError(f"{download.path.name} is cut off in row {short[0] + 1}.")
-    columns = {
-        name: [download.cell(row, column) for row in rows]
-        for column, name in enumerate(header)
-        if name
-    }
+    columns = {name: download.texts(column, rows) for column, name in enumerate(header) if name}
     return download.typed(DAILY_FILES[kind], columns, rows) if rows else []
 
 
-def _refuse_mixed(tables: dict[DailyFile, list[Row]]) -> None:
+def _refuse_mixed(tables: dict[str, list[Row]]) -> None:
     """Refuse files that are not one index's of one day."""
     indices = {row["index_id"] for rows in tables.values() for row in rows}
     opens = {row["date"] for row in tables.get(DailyFile.OPENING, [])}
@@ -156,14 +153,10 @@ def _by_variant(rows: list[Row]) -> dict[str, list[Row]]:
     return dict(variants)
 
 
-def _levels(index_id: str, variants: dict[str, list[Row]]) -> list[SeriesValue]:
-    """Work out each level from its divisor, since the published one may be rounded."""
-    levels = []
-    for variant, rows in variants.items():
-        value = math.fsum(row["index_shares"] * row["price"] * row["fx"] for row in rows)
-        name = level_name(index_id, variant)
-        levels.append(SeriesValue(rows[0]["date"], name, value / rows[0]["divisor"]))
-    return levels
+def _level(rows: list[Row]) -> float:
+    """Work out a level from its divisor, since the published one may be rounded."""
+    value = math.fsum(row["index_shares"] * row["price"] * row["fx"] for row in rows)
+    return float(value / rows[0]["divisor"])
 
 
 def _variant_to_take(variants: dict[str, list[Row]], options: Options, remarks: Remarks) -> str:

@@ -2,19 +2,18 @@
 
 import re
 from collections import Counter
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.exchanges import EXCHANGES, Exchange, exchange_code
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS, country_code, currency_code
 from index_pipeline.common.reference.terms import SecurityType
-from index_pipeline.ingest import limits
 from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.cells import NANS, NULL_MARKERS
 from index_pipeline.sources.vendors.data_folder.writer import Row
-from index_pipeline.sources.vendors.files.grid import Download
-from index_pipeline.sources.vendors.files.remarks import some_of
+from index_pipeline.sources.vendors.files.grid import Download, find_columns
+from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.symbols import parse_symbol, with_yahoo_suffix
 
 # The preferred first. iShares' `Currency` is the fund's, if it has a `Market Currency`.
@@ -49,44 +48,21 @@ _TYPE_WORD = re.compile(rf"\b({'|'.join(_TYPE_IN_NAME)})\b")
 _BLANKS = {"", *NULL_MARKERS, *NANS}
 
 
-@dataclass(frozen=True)
-class _HeldSecurity:
-    """What a holdings file tells of a security, under the securities table's column names."""
-
-    security_id: str
-    name: str | None
-    security_type: SecurityType
-    exchange: str | None
-    currency: str | None
-    country_listing: str | None
-    country_domicile: str | None
-    ticker: str | None
-    isin: str | None
-    sector: str | None
-
-
-@dataclass(frozen=True)
+@dataclass
 class FundHoldings:
     """A fund's shares as rows of the securities table, with notes for the user."""
 
-    rows: list[Row]
-    notes: list[str]
-    ids_by_row: dict[int, str]  # of the shares
-    other_rows: dict[int, str]  # cash, futures and the like, with their names
+    rows: list[Row] = field(default_factory=list)
+    ids_by_row: dict[int, str] = field(default_factory=dict)  # of the shares
+    other_rows: dict[int, str] = field(default_factory=dict)  # the names of cash, futures and so on
+    remarks: Remarks = field(default_factory=Remarks)
 
 
 def read_holdings(download: Download) -> FundHoldings | None:
     """Read the shares that a fund holds; None if the file is not a fund's holdings."""
-    for header, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
-        places: dict[str, int] = {}
-        for place, cell in enumerate(cells):
-            places.setdefault(normalise_header(cell), place)
-        columns = {}
-        for field, names in _HEADERS.items():
-            present = [name for name in names.split() if name in places]
-            if present:
-                columns[field] = places[present[0]]
-        if {"date", "close"} <= set(places):
+    for header, cells in download.head():
+        columns = find_columns(cells, _HEADERS)
+        if {"date", "close"} <= set(map(normalise_header, cells)):
             return None  # prices, with a market value beside them
         if {"name", "weight"} <= set(columns) and {"ticker", "isin"} & set(columns):
             return _holdings(download, header, columns)
@@ -94,10 +70,9 @@ def read_holdings(download: Download) -> FundHoldings | None:
 
 
 def _holdings(download: Download, header: int, columns: dict[str, int]) -> FundHoldings:
-    found: dict[str, _HeldSecurity] = {}
+    fund = FundHoldings()
+    found: dict[str, Row] = {}
     first_names: dict[tuple[str | None, str], str | None] = {}  # by day and id
-    ids_by_row = {}
-    non_shares: dict[int, str] = {}
     unknown_exchanges: Counter[str] = Counter()
     for row in range(header + 1, len(download.grid)):
         cells = {
@@ -109,23 +84,22 @@ def _holdings(download: Download, header: int, columns: dict[str, int]) -> FundH
         # NA is National Bank of Canada's ticker, and Namibia.
         cells = {f: cell for f, cell in cells.items() if cell == "NA" or cell not in _BLANKS}
         if not _is_share(cells, by_ticker="ticker" in columns):
-            non_shares[row] = cells.get("name") or cells.get("ticker", "unnamed")
+            fund.other_rows[row] = cells.get("name") or cells.get("ticker", "unnamed")
             continue
         security = _security(cells, download, unknown_exchanges)
-        found.setdefault(security.security_id, security)
-        name = first_names.setdefault((cells.get("date"), security.security_id), security.name)
-        ids_by_row[row] = security.security_id
-        if name != security.name:  # one ticker on two exchanges that we do not know
-            longer_id = f"{security.security_id} {security.isin or security.name}"
-            found[longer_id] = replace(security, security_id=longer_id)
-            ids_by_row[row] = longer_id
+        own_id, name = security["security_id"], security["name"]
+        found.setdefault(own_id, security)
+        if first_names.setdefault((cells.get("date"), own_id), name) != name:
+            # It is one ticker on two exchanges that we do not know.
+            own_id = f"{own_id} {security['isin'] or name}"
+            found[own_id] = security | {"security_id": own_id}
+        fund.ids_by_row[row] = own_id
     if not found:
         raise PipelineError("is a fund's holdings file, but lists no shares.")
-    rows = [asdict(security) for security in found.values()]
-    used = [name for name in rows[0] if any(row[name] for row in rows)]
-    rows = [{name: row[name] for name in used} for row in rows]
-    notes = _notes(rows, list(non_shares.values()), unknown_exchanges)
-    return FundHoldings(rows, notes, ids_by_row, non_shares)
+    used = [column for column in security if any(each[column] for each in found.values())]
+    fund.rows = [{column: each[column] for column in used} for each in found.values()]
+    _add_notes(fund, unknown_exchanges)
+    return fund
 
 
 def _is_position(cells: dict[str, str]) -> bool:
@@ -148,9 +122,8 @@ def _is_share(cells: dict[str, str], by_ticker: bool) -> bool:
     return not is_cash and not names_no_share(cells.get("name", ""))
 
 
-def _security(
-    cells: dict[str, str], download: Download, unknown_exchanges: Counter[str]
-) -> _HeldSecurity:
+def _security(cells: dict[str, str], download: Download, unknown_exchanges: Counter[str]) -> Row:
+    """Put what a position tells of its security under the securities table's column names."""
     options = download.options
     ticker = cells.get("ticker")
     name = cells.get("name", "")
@@ -167,18 +140,18 @@ def _security(
     if exchange and currency and MINOR_UNITS.get(exchange.currency) == currency:
         currency = exchange.currency
     type_word = _TYPE_WORD.search(name)
-    return _HeldSecurity(
-        security_id=with_yahoo_suffix(ticker, exchange) if ticker else cells["isin"],
-        name=name or None,
-        security_type=_TYPE_IN_NAME[type_word[1]] if type_word else SecurityType.COMMON,
-        exchange=exchange.mic if exchange else None,
-        currency=currency,
-        country_listing=exchange.country if exchange else None,
-        country_domicile=country_code(cells.get("country", "")),
-        ticker=ticker,
-        isin=cells.get("isin"),
-        sector=cells.get("sector"),
-    )
+    return {
+        "security_id": with_yahoo_suffix(ticker, exchange) if ticker else cells["isin"],
+        "name": name or None,
+        "security_type": _TYPE_IN_NAME[type_word[1]] if type_word else SecurityType.COMMON,
+        "exchange": exchange.mic if exchange else None,
+        "currency": currency,
+        "country_listing": exchange.country if exchange else None,
+        "country_domicile": country_code(cells.get("country", "")),
+        "ticker": ticker,
+        "isin": cells.get("isin"),
+        "sector": cells.get("sector"),
+    }
 
 
 def _exchange(name: str, currency: str | None) -> Exchange | None:
@@ -187,14 +160,14 @@ def _exchange(name: str, currency: str | None) -> Exchange | None:
     return EXCHANGES.get(exchange_code(name) or "")
 
 
-def _notes(rows: list[Row], non_shares: list[str], unknown_exchanges: Counter[str]) -> list[str]:
-    notes = [
+def _add_notes(fund: FundHoldings, unknown_exchanges: Counter[str]) -> None:
+    rows, remarks = fund.rows, fund.remarks
+    remarks.note(
         "security_type is judged from the name. Fill in country_incorporation for a net variant, "
-        "and issuer_id where a company has several listings.",
-    ]
-    if non_shares:
-        listed = some_of(non_shares)
-        notes.append(f"{len(non_shares)} row(s) are not shares, and are left out: {listed}.")
+        "and issuer_id where a company has several listings."
+    )
+    if others := fund.other_rows.values():
+        remarks.note(f"{len(others)} row(s) are not shares, and are left out: {some_of(others)}.")
     blank = len([row for row in rows if not row.get("exchange")])
     if blank:
         why = (
@@ -202,14 +175,13 @@ def _notes(rows: list[Row], non_shares: list[str], unknown_exchanges: Counter[st
             if unknown_exchanges
             else "the file does not name it"
         )
-        notes.append(
+        remarks.note(
             f"exchange is blank for {blank} securities ({why}). Screens on exchange or liquidity "
             "need it: fill it in, or pass --exchange."
         )
     minor = sorted({row.get("currency") or "" for row in rows} & set(MINOR_UNITS))
     if minor:
-        notes.append(
+        remarks.note(
             f"currency is {' or '.join(minor)} where the exchange quotes in a minor unit, as "
             "vendors' price files do. Change it if your closes are in whole units."
         )
-    return notes

@@ -1,7 +1,7 @@
 """A vendor's file as a grid of text, and the typing of its cells by the data folder's readers."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -10,18 +10,19 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.errors import DataError
 from index_pipeline.common.reference.terms import Moment, Variant
 from index_pipeline.common.schema.table import Table
+from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault
 from index_pipeline.ingest.formats.detect import opened
 from index_pipeline.ingest.formats.sheet import Sheet
+from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.layout.records import Records
 from index_pipeline.ingest.parsing.cells import tidy
 from index_pipeline.ingest.reader import typed_batches
 from index_pipeline.ingest.settings import DateOrder, DecimalMark, ReadOptions
-from index_pipeline.sources.vendors.data_folder.existing_rows import errors_among
-from index_pipeline.sources.vendors.data_folder.writer import OnConflict, Row
+from index_pipeline.sources.vendors.data_folder.import_plan import OnConflict
+from index_pipeline.sources.vendors.data_folder.writer import Row, require_no_errors
 
 Grid = list[list[str]]
 
@@ -33,6 +34,11 @@ class CloseBasis(StrEnum):
     SPLIT_ADJUSTED = "split-adjusted"
     FULLY_ADJUSTED = "adjusted"  # for splits and dividends
     UNKNOWN = "unknown"
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether the closes are known to be adjusted, for splits at least."""
+        return self in (CloseBasis.SPLIT_ADJUSTED, CloseBasis.FULLY_ADJUSTED)
 
 
 class Target(StrEnum):
@@ -87,6 +93,18 @@ class Download:
         cells = self.grid[row] if 0 <= row < len(self.grid) else []
         return cells[column] if column < len(cells) else ""
 
+    def texts(self, column: int, rows: Iterable[int]) -> list[str]:
+        """Give a column's cells in some rows."""
+        return [self.cell(row, column) for row in rows]
+
+    def head(self) -> Iterator[tuple[int, list[str]]]:
+        """Go through the rows that could be the header, with their places."""
+        return enumerate(self.grid[: limits.MAX_TITLE_ROWS])
+
+    def filled_rows(self, start: int) -> list[int]:
+        """List the rows from `start` on that are not blank."""
+        return [row for row in range(start, len(self.grid)) if any(self.grid[row])]
+
     def typed(
         self,
         table: Table,
@@ -103,9 +121,7 @@ class Download:
         reading = ReadOptions(self.options.date_order or date_order, self.options.decimal_mark)
         log = FaultLog(self.path.name)
         (batch,) = typed_batches(table, lambda: records, reading, self.usual_mark, log)
-        errors = errors_among(batch.findings)
-        if errors:
-            raise DataError(errors)
+        require_no_errors(batch.findings)
         found: list[Row] = batch.rows.drop_columns("source_row").to_pylist()
         return found
 
@@ -129,3 +145,13 @@ def open_sheets(path: Path, options: Options, every_delimiter: bool = False) -> 
             with suppress(FileFault):  # quotation marks may fit only the right delimiter
                 downloads.append(as_download(sheet))
         return downloads
+
+
+def find_columns(cells: Sequence[str], headers: Mapping[str, str]) -> dict[str, int]:
+    """Find each meaning's column in a row, given its normalised headers, the preferred first."""
+    names = [normalise_header(cell) for cell in cells]
+    places = {
+        meaning: next((names.index(name) for name in wanted.split() if name in names), None)
+        for meaning, wanted in headers.items()
+    }
+    return {meaning: place for meaning, place in places.items() if place is not None}

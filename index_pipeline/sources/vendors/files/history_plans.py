@@ -6,18 +6,16 @@ import statistics
 from collections import defaultdict
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.exchanges import EXCHANGES
 from index_pipeline.common.reference.iso_codes import CURRENCIES, MINOR_UNITS, currency_code
 from index_pipeline.sources.vendors.data_folder.import_plan import Destination
 from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities
-from index_pipeline.sources.vendors.data_folder.writer import Row, file_name_of
-from index_pipeline.sources.vendors.ecb import DollarRate
-from index_pipeline.sources.vendors.files.as_traded import TradedHistory, as_traded
+from index_pipeline.sources.vendors.data_folder.writer import ByName, Row, file_name_of
+from index_pipeline.sources.vendors.files.as_traded import as_traded
 from index_pipeline.sources.vendors.files.file_plans import (
     ImportPlan,
-    plan_dollar_rates,
     plan_securities,
+    plan_values,
     span_of,
 )
 from index_pipeline.sources.vendors.files.grid import CloseBasis, Options
@@ -35,11 +33,10 @@ _FEW_PENCE = 10
 
 def plan_histories(file: PriceFile, destination: Destination, options: Options) -> ImportPlan:
     """Plan each history's prices, actions and security, or its rates if it is a currency pair."""
-    plan = ImportPlan()
-    plan.add_remarks(file.remarks)
+    plan = ImportPlan(notes=file.remarks)
     known = KnownSecurities(destination.rows("securities"))
     recorded = destination.recorded_actions()
-    days = {quote.date for history in file.histories for quote in history.quotes}
+    days = {day for history in file.histories for day in history.closes}
     # An exchange's file of one day would otherwise rewrite thousands of files.
     is_daily_drop = len(days) == 1 and len(file.histories) > _MOST_NAMES
     rows_by_file: dict[tuple[str, str], list[Row]] = defaultdict(list)
@@ -50,7 +47,7 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
         pair = currency_pair(history)
         if pair:
             names["/".join(pair)] = history.symbol
-            plan.files += plan_dollar_rates(_pair_rates(history, pair), destination, options)
+            plan.files += plan_values("fx", _pair_rates(history, pair), destination)
             continue
         security_id = security_id_of(history, known, options)
         if names.setdefault(security_id, history.symbol) != history.symbol:
@@ -58,26 +55,28 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
                 f"has {names[security_id]} and {history.symbol}, which would both be the folder's "
                 f"{security_id}. Give each its own row in the securities table."
             )
-        remarks = Remarks()
-        security = _security_row(security_id, history, known, options, remarks)
-        currency = security["currency"] or known.row(security_id).get("currency")
-        traded = as_traded(history, options, recorded[security_id], currency)
-        own_file = file_name_of(security_id)
-        price_file = f"{min(days)}.csv" if is_daily_drop else own_file
-        rows_by_file["prices", price_file] += price_rows(security_id, traded)
-        rows_by_file["corporate_actions", own_file] += action_rows(security_id, traded)
-        if history.share_counts and security_id in has_own_counts:
-            remarks.note("the share counts are left out: fundamentals has rows from elsewhere.")
-        else:
-            rows_by_file["fundamentals", own_file] += _share_rows(security_id, history)
+        security = _security_row(security_id, history, known.row(security_id), options)
         securities.append(security)
-        for part in (remarks, history.remarks, traded.remarks):
-            plan.add_remarks(part, security_id)
+        history.currency = security["currency"] or known.row(security_id).get("currency")
+        prices, actions = as_traded(security_id, history, options, recorded[security_id])
+        own_file = file_name_of(security_id)
+        rows_by_file["prices", f"{min(days)}.csv" if is_daily_drop else own_file] += prices
+        rows_by_file["corporate_actions", own_file] += actions
+        if history.share_counts and security_id in has_own_counts:
+            history.remarks.note(
+                "the share counts are left out: fundamentals has rows from elsewhere."
+            )
+        else:
+            rows_by_file["fundamentals", own_file] += [
+                {"date": day, "security_id": security_id, "shares_outstanding": count}
+                for day, count in history.share_counts.items()
+            ]
+        plan.notes += [remark._replace(security_id=security_id) for remark in history.remarks]
     for (table, name), rows in rows_by_file.items():
         if rows:
-            plan.files.append(destination.plan(table, f"{table}/{name}", rows, options.on_conflict))
+            plan.files.append(destination.plan(table, f"{table}/{name}", rows))
     if securities:
-        plan.files.append(plan_securities(securities, destination, options.on_conflict))
+        plan.files.append(plan_securities(securities, destination))
     listed = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names):,} securities"
     vendor = file.histories[0].layout.vendor
     plan.summary = f"actions from {vendor}, {listed}"
@@ -115,64 +114,27 @@ def currency_pair(history: PriceHistory) -> tuple[str, str] | None:
     return None
 
 
-def _pair_rates(history: PriceHistory, pair: tuple[str, str]) -> list[DollarRate]:
+def _pair_rates(history: PriceHistory, pair: tuple[str, str]) -> ByName:
     base, quote = pair
     if "USD" not in pair:
         raise PipelineError(f"is the rate {base}/{quote}. Rates must be against the US dollar.")
-    currency = quote if base == "USD" else base
-    return [
-        DollarRate(day.date, currency, 1 / day.close if base == "USD" else day.close)
-        for day in history.quotes
-        if day.close
-    ]
+    if base == "USD":
+        return {quote: {day: 1 / close for day, close in history.closes.items()}}
+    return {base: history.closes}
 
 
-def price_rows(security_id: str, traded: TradedHistory) -> list[Row]:
-    """Make a history's rows of the prices table."""
-    return [
-        {"date": day.date, "security_id": security_id, "close": day.close, "volume": day.volume}
-        for day in traded.quotes
-    ]
-
-
-def _share_rows(security_id: str, history: PriceHistory) -> list[Row]:
-    return [
-        {"date": day, "security_id": security_id, "shares_outstanding": count}
-        for day, count in history.share_counts.items()
-    ]
-
-
-def action_rows(security_id: str, traded: TradedHistory) -> list[Row]:
-    """Make a history's rows of the corporate_actions table."""
-    common: Row = {"security_id": security_id, "ratio": None, "amount": None}
-    rows = []
-    for day, amount in traded.dividends.items():
-        rows.append(common | {"ex_date": day, "type": ActionType.DIVIDEND, "amount": amount})
-        if day in traded.dividend_currencies:
-            rows[-1]["currency"] = traded.dividend_currencies[day]
-    for day, ratio in traded.splits.items():
-        rows.append(common | {"ex_date": day, "type": ActionType.SPLIT, "ratio": ratio})
-    return rows
-
-
-def _security_row(
-    security_id: str,
-    history: PriceHistory,
-    known: KnownSecurities,
-    options: Options,
-    remarks: Remarks,
-) -> Row:
+def _security_row(security_id: str, history: PriceHistory, old: Row, options: Options) -> Row:
     """Make a history's row of the securities table, and remark on what is assumed or missing.
 
     What is stated may conflict with the folder; what is inferred only fills the folder's blanks.
     """
-    old = known.row(security_id)
-    listing = history.listing
+    listing, remarks = history.listing, history.remarks
     exchange = EXCHANGES.get(options.exchange or old.get("exchange") or "", listing.exchange)
     currency = options.currency or currency_code(history.currency or "")
     row: Row = {"security_id": security_id, "exchange": exchange and exchange.mic}
-    row |= {"currency": currency}
-    row |= {name: text for name, text in _descriptions(history).items() if not old.get(name)}
+    row["currency"] = currency
+    described = {"name": history.name, "ticker": history.ticker}
+    row |= {column: text for column, text in described.items() if text and not old.get(column)}
     if listing.is_index:
         remarks.warn(
             "this is an index's level, not a share. Keep it out of your indices; to make it an "
@@ -180,12 +142,12 @@ def _security_row(
         )
         return row
 
-    days = [quote.date for quote in history.quotes]
+    days = list(history.closes)
     is_american = not exchange and (listing.is_american or are_us_trading_days(days))
     usual = exchange.currency if exchange else None
     if not currency and not old.get("currency"):
         row["currency"] = "USD" if is_american else usual
-        _remark_on_assumed_currency(row["currency"], history, remarks)
+        _remark_on_assumed_currency(row["currency"], history)
     elif not currency and usual in MINOR_UNITS and old["currency"] == MINOR_UNITS[usual]:
         remarks.warn(
             f"the securities table says {old['currency']}, but this exchange's closes are usually "
@@ -201,15 +163,8 @@ def _security_row(
     return row
 
 
-def _descriptions(history: PriceHistory) -> dict[str, str]:
-    texts = {"name": history.name, "ticker": history.ticker}
-    return {column: text for column, text in texts.items() if text}
-
-
-def _remark_on_assumed_currency(
-    currency: str | None, history: PriceHistory, remarks: Remarks
-) -> None:
-    closes = [quote.close for quote in history.quotes if quote.close]
+def _remark_on_assumed_currency(currency: str | None, history: PriceHistory) -> None:
+    closes, remarks = history.closes.values(), history.remarks
     if currency is None and history.symbol in CURRENCIES and history.basis is CloseBasis.UNKNOWN:
         raise PipelineError(
             f"may hold exchange rates of {history.symbol}, quoted either way round. Write those "

@@ -7,10 +7,10 @@ import math
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction, ex_dates
 from index_pipeline.sources.vendors.files.grid import CloseBasis
-from index_pipeline.sources.vendors.files.price_history import ByExDate, PriceHistory
+from index_pipeline.sources.vendors.files.price_history import PriceHistory
 from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.files.unadjust import ByDay, new_per_old
 from index_pipeline.sources.vendors.splits import is_odd_ratio, is_visible_split
-from index_pipeline.sources.vendors.unadjust import VendorQuote
 
 _UNITS = {100: "hundredfold", 1000: "thousandfold"}  # pence and cents; Kuwait's fils
 # A move within this factor of a unit is taken for a change between the two.
@@ -18,19 +18,14 @@ _UNIT_JUMP_MARGIN = 1.4
 
 
 def on_closes(
-    history: PriceHistory,
-    splits: ByExDate,
-    undone_splits: ByExDate,
-    other_recorded_splits: list[dt.date],
-    remarks: Remarks,
+    history: PriceHistory, splits: ByDay, undone_splits: ByDay, recorded_splits: ByDay
 ) -> None:
     """Say what is known of the splits in the closes."""
+    remarks = history.remarks
     if undone_splits:
         listed = ", ".join(f"{ratio:g} on {day}" for day, ratio in sorted(undone_splits.items()))
         remarks.note(f"the adjustment for splits is undone: {listed}.")
-    knows_splits = (
-        bool(splits) or history.splits is not None or history.splits_in_factors is not None
-    )
+    knows_splits = bool(splits) or history.lists_splits
     if history.listing.is_index:
         return
     if history.basis is CloseBasis.UNKNOWN:
@@ -50,7 +45,7 @@ def on_closes(
             "before a split, market caps and price weights are off by its ratio. Do not just add "
             "the split to corporate_actions: import again with --split DATE:RATIO --replace."
         )
-    later = [day for day in other_recorded_splits if day > history.quotes[-1].date]
+    later = [day for day in recorded_splits if day not in splits and day > history.last_day]
     may_be_adjusted = history.basis is not CloseBasis.AS_TRADED or (
         history.dividends_are_split_adjusted and history.splits_in_factors is None
     )
@@ -61,37 +56,37 @@ def on_closes(
         )
 
 
-def on_dividends(history: PriceHistory, undone: int, are_any_known: bool, remarks: Remarks) -> None:
+def on_dividends(history: PriceHistory, undone: int, are_any_known: bool) -> None:
     """Say what is known of the dividends in the closes."""
     if history.listing.is_index:
         return
     if history.basis is CloseBasis.FULLY_ADJUSTED and history.dividends is None:
         part = f", of which the {undone} in corporate_actions are undone" if undone else ""
-        remarks.warn(
+        history.remarks.warn(
             f"the closes are also adjusted for dividends{part}. While dividends stay in the "
             "closes, the price variant is a total return, the net variant deducts no tax, and "
             "early market caps are too low. If you record them later, import again with "
             "--replace, or they count twice."
         )
     elif undone:
-        remarks.note(
+        history.remarks.note(
             f"the adjustment for the file's {undone} dividend(s) is undone. If there was a "
             "dividend or split between the file's last day and its download, all closes are "
             "still off by one factor."
         )
     elif history.dividends is None and not history.steps and not are_any_known:
-        remarks.note(
+        history.remarks.note(
             "the file lists no dividends: until corporate_actions has them, the gross and net "
             "variants equal the price variant."
         )
 
 
-def on_jumps(quotes: list[VendorQuote], splits: ByExDate, remarks: Remarks) -> None:
+def on_jumps(closes: ByDay, splits: ByDay, remarks: Remarks) -> None:
     """Warn of closes that change between pounds and pence, or are adjusted for a split in part."""
-    moves = {}
-    for before, after in itertools.pairwise(quotes):
-        shares = math.prod(each for day, each in splits.items() if before.date < day <= after.date)
-        moves[after.date] = abs(math.log((before.close or 1.0) / (after.close or 1.0) / shares))
+    moves = {
+        day: abs(math.log(closes[before] / closes[day] / new_per_old(splits, before, day)))
+        for before, day in itertools.pairwise(closes)
+    }
     for unit, size_in_words in _UNITS.items():
         margin = math.log(_UNIT_JUMP_MARGIN)
         jumps = [day for day, move in moves.items() if abs(move - math.log(unit)) < margin]
@@ -114,7 +109,7 @@ def on_jumps(quotes: list[VendorQuote], splits: ByExDate, remarks: Remarks) -> N
             )
 
 
-def on_odd_splits(splits: ByExDate, remarks: Remarks) -> None:
+def on_odd_splits(splits: ByDay, remarks: Remarks) -> None:
     """Warn of the ratios that no board would choose."""
     for day, ratio in splits.items():
         if is_odd_ratio(ratio):
@@ -126,26 +121,26 @@ def on_odd_splits(splits: ByExDate, remarks: Remarks) -> None:
             )
 
 
-def on_actions_alone(history: PriceHistory, has_splits: bool, remarks: Remarks) -> None:
+def on_actions_alone(history: PriceHistory, has_splits: bool) -> None:
     """Say what a file of actions means for closes that were imported without it."""
-    remarks.note(
+    history.remarks.note(
         "the file has actions and no closes. If the folder's closes are adjusted for them, "
         "import the price file again with --replace, which undoes that."
     )
     if history.dividends and history.basis is CloseBasis.UNKNOWN:
-        remarks.warn(
+        history.remarks.warn(
             "the layout does not tell whether the dividends are adjusted for later splits, so they "
             "are taken as they are. Say so with --closes as-traded or split-adjusted."
         )
     elif history.dividends and history.splits is None and not has_splits:
-        remarks.note(
+        history.remarks.note(
             "vendors adjust dividends for later splits, and no split is known. If there was one, "
             "import again with --replace and either the file of splits or --split DATE:RATIO."
         )
 
 
 def on_earlier_dividends(
-    new_splits: list[dt.date], imported: ByExDate, recorded: list[RecordedAction], remarks: Remarks
+    new_splits: list[dt.date], imported: ByDay, recorded: list[RecordedAction], remarks: Remarks
 ) -> None:
     """Warn of the folder's dividends from before a split that it did not know."""
     # Their rows do not tell whether they came from a vendor or were typed in as paid.

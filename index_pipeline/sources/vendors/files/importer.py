@@ -12,24 +12,17 @@ from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.finding import describe
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.ingest.fault_log import FileFault
-from index_pipeline.ingest.folder import DataFolder
-from index_pipeline.sources.vendors.data_folder.existing_rows import (
-    read_existing_rows,
-    scan_if_present,
-)
-from index_pipeline.sources.vendors.data_folder.import_plan import Destination, open_destination
+from index_pipeline.sources.vendors.data_folder.import_plan import Destination, OnConflict
 from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities
-from index_pipeline.sources.vendors.files.bank_rates import BankRates
 from index_pipeline.sources.vendors.files.constituent_files import ConstituentFile
-from index_pipeline.sources.vendors.files.constituent_plans import plan_constituents, plan_exported
-from index_pipeline.sources.vendors.files.exported_files import ExportedDay
-from index_pipeline.sources.vendors.files.file_plans import (
-    ImportPlan,
-    plan_bank_rates,
-    plan_holdings,
-    plan_rates,
-    plan_series,
+from index_pipeline.sources.vendors.files.constituent_plans import (
+    plan_constituents,
+    plan_exported,
+    plan_fund,
 )
+from index_pipeline.sources.vendors.files.ecb_rates import EcbRates
+from index_pipeline.sources.vendors.files.exported_files import ExportedDay
+from index_pipeline.sources.vendors.files.file_plans import ImportPlan, plan_rates, plan_series
 from index_pipeline.sources.vendors.files.fund_holdings import FundHoldings
 from index_pipeline.sources.vendors.files.grid import Options
 from index_pipeline.sources.vendors.files.history_plans import (
@@ -38,7 +31,7 @@ from index_pipeline.sources.vendors.files.history_plans import (
     security_id_of,
 )
 from index_pipeline.sources.vendors.files.price_history import PriceFile, PriceHistory
-from index_pipeline.sources.vendors.files.recognition import Content, EcbRates, read_content
+from index_pipeline.sources.vendors.files.recognition import Content, read_content
 from index_pipeline.sources.vendors.files.series_files import SeriesFile
 
 _LONGEST_HOLIDAY = dt.timedelta(days=10)
@@ -48,14 +41,6 @@ _REMEDIES: dict[str, str] = {
     FileCode.AMBIGUOUS_DECIMAL_MARK: "Pass --decimal-mark . or --decimal-mark ,",
     FileCode.UNKNOWN_ENCODING: "Pass --encoding, for example cp1250.",
     FileCode.UNKNOWN_SHEET: "Correct --sheet.",
-}
-# The tables that each kind of content meets, beside securities and corporate_actions.
-_TABLES: dict[type, tuple[str, ...]] = {
-    EcbRates: ("fx",),
-    BankRates: ("fx", "series"),
-    SeriesFile: ("series",),
-    ConstituentFile: ("constituents",),
-    ExportedDay: ("constituents", "series"),
 }
 
 
@@ -73,12 +58,12 @@ def import_files(paths: Sequence[Path], data: Path, options: Options) -> Iterato
 
     A file that is refused leaves the folder as it was, and does not stop the others.
     """
-    destination = open_destination(data)
+    destination = Destination(data, options.on_conflict)
     contents: dict[int, Content] = {}  # by the file's place in `paths`
     outcomes = [ImportOutcome(path) for path in paths]
     for place, outcome in enumerate(outcomes):
         with _failure_into(outcome):
-            if destination.holds(outcome.path):
+            if outcome.path.resolve() in destination.own_paths:
                 raise PipelineError("is one of the data folder's own files. Move it out first.")
             contents[place] = read_content(outcome.path, options)
         if outcome.failure:
@@ -95,18 +80,10 @@ def import_files(paths: Sequence[Path], data: Path, options: Options) -> Iterato
 
 def currencies_without_rates(data: Path) -> list[str]:
     """List the currencies of the folder's securities and actions of which fx has no rate at all."""
-    folder = scan_if_present(data)
-    used = _currencies_in(folder, "securities") | _currencies_in(folder, "corporate_actions")
+    folder = Destination(data, OnConflict.KEEP)
+    used = folder.currencies_in("securities") | folder.currencies_in("corporate_actions")
     major_units = {MINOR_UNITS.get(code, code) for code in used} - {"USD"}
-    return sorted(major_units - _currencies_in(folder, "fx")) if major_units else []
-
-
-def _currencies_in(folder: DataFolder, table: str) -> set[str]:
-    currencies: set[str] = set()
-    for existing in read_existing_rows(folder, table):
-        if "currency" in existing.rows.column_names:
-            currencies.update(existing.rows["currency"].drop_null().unique().to_pylist())
-    return currencies
+    return sorted(major_units - folder.currencies_in("fx")) if major_units else []
 
 
 def _prepare(contents: list[Content], destination: Destination, options: Options) -> None:
@@ -117,17 +94,13 @@ def _prepare(contents: list[Content], destination: Destination, options: Options
     ids = {options.security or history.listing.security_id for history in histories}
     if options.splits and len(ids) > 1:
         raise PipelineError("--split applies to one security: import its file alone.")
-    priced_symbols = {history.symbol for history in histories if history.quotes}
+    priced_symbols = {history.symbol for history in histories if history.closes}
     if options.security and len(priced_symbols) > 1:
         raise PipelineError("--security names one security, but the files hold several.")
     _join_action_files(histories, options)
     _warn_of_early_ends(histories)
 
-    tables = {"securities", "corporate_actions"}
-    tables.update(table for content in contents for table in _TABLES.get(type(content), ()))
-    if any(map(currency_pair, histories)):
-        tables.add("fx")
-    for table in sorted(tables):
+    for table in sorted({"securities", "corporate_actions"}.union(*map(_other_tables, contents))):
         destination.load(table)
     if histories:
         known = KnownSecurities(destination.rows("securities"))
@@ -137,20 +110,34 @@ def _prepare(contents: list[Content], destination: Destination, options: Options
             destination.load("fundamentals", own_ids)
 
 
+def _other_tables(content: Content) -> tuple[str, ...]:
+    """Name the tables whose rows a file may meet, beside those that go by security."""
+    match content:
+        case PriceFile(histories) if any(map(currency_pair, histories)):
+            return ("fx",)
+        case EcbRates():
+            return ("fx",)
+        case SeriesFile():
+            return ("fx", "series") if content.bank else ("series",)
+        case ConstituentFile():
+            return ("constituents",)
+        case ExportedDay():
+            return ("constituents", "series")
+    return ()
+
+
 def _plan(content: Content, destination: Destination, options: Options) -> ImportPlan:
     match content:
         case FundHoldings():
-            return plan_holdings(content, destination, options)
+            return plan_fund(content, destination)
         case EcbRates():
-            return plan_rates(content.rates, destination, options)
-        case BankRates():
-            return plan_bank_rates(content, destination, options)
+            return plan_rates(content, destination)
         case SeriesFile():
-            return plan_series(content, destination, options)
+            return plan_series(content, destination)
         case ConstituentFile():
-            return plan_constituents(content, destination, options)
+            return plan_constituents(content, destination)
         case ExportedDay():
-            return plan_exported(content, destination, options)
+            return plan_exported(content, destination)
         case PriceFile():
             return plan_histories(content, destination, options)
 
@@ -173,23 +160,21 @@ def _import_order(content: Content) -> int:
     if isinstance(content, FundHoldings):
         return 0  # they know most about a security
     if isinstance(content, EcbRates):
-        has_dollar = any(rate.currency == "USD" for rate in content.rates)
-        return 0 if has_dollar else 1  # other rates are crossed with the dollar's
+        return 0 if "USD" in content.per_euro else 1  # other rates are crossed with the dollar's
     if isinstance(content, PriceFile):
-        has_prices = any(history.quotes for history in content.histories)
-        return 2 if has_prices else 3
+        return 2 if any(history.closes for history in content.histories) else 3
     return 4
 
 
 def _warn_of_early_ends(histories: list[PriceHistory]) -> None:
     """Name the securities that were downloaded earlier than the others, or have left the market."""
     latest: dict[str, PriceHistory] = {}
-    shares = [each for each in histories if len(each.quotes) > 1 and not currency_pair(each)]
-    for history in sorted(shares, key=lambda history: history.quotes[-1].date):
+    shares = [each for each in histories if len(each.closes) > 1 and not currency_pair(each)]
+    for history in sorted(shares, key=lambda history: history.last_day):
         latest[history.listing.security_id] = history
-    last_day = max((history.quotes[-1].date for history in shares), default=dt.date.min)
+    last_day = max((history.last_day for history in shares), default=dt.date.min)
     for history in latest.values():
-        if last_day - history.quotes[-1].date > _LONGEST_HOLIDAY:
+        if last_day - history.last_day > _LONGEST_HOLIDAY:
             history.remarks.warn(
                 f"the closes end before the others', which go on to {last_day}. An index that "
                 "holds it then carries its last close, or stops. Download it again, record its "
@@ -203,12 +188,12 @@ def _join_action_files(histories: list[PriceHistory], options: Options) -> None:
     That is the security's file of prices or, for want of one, its file of dividends.
     """
     by_security = defaultdict(list)
-    for history in sorted(histories, key=lambda history: not history.quotes):
+    for history in sorted(histories, key=lambda history: not history.closes):
         by_security[options.security or history.listing.security_id].append(history)
     for own_histories in by_security.values():
-        for source in [history for history in own_histories if not history.quotes]:
+        for source in [history for history in own_histories if not history.closes]:
             for target in own_histories:
-                if target is not source and (target.quotes or target.dividends):
+                if target is not source and (target.closes or target.dividends):
                     _move_actions(source, target)
 
 

@@ -78,8 +78,7 @@ class VendorLayout:
     exchanges: dict[str, str] = field(default_factory=dict)  # the MIC for each of its codes
 
     def __post_init__(self) -> None:
-        is_adjusted = self.closes in (CloseBasis.SPLIT_ADJUSTED, CloseBasis.FULLY_ADJUSTED)
-        if is_adjusted and self.any_other_columns:
+        if self.closes.is_adjusted and self.any_other_columns:
             raise ValueError(f"{self.vendor}: only a whole header may have adjustments undone.")
 
     def fits(self, names: Collection[str]) -> bool:

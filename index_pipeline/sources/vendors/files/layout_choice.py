@@ -33,7 +33,7 @@ def choose_layout(download: Download, prices: PriceGrid) -> VendorLayout:
     if prices.layout:
         return prices.layout
     names = {header.name for header in prices.fields}
-    return recognise_layout(names, prices.headers, _clues(download, prices))
+    return recognise_layout(names, download.grid[prices.header], _clues(download, prices))
 
 
 def refuse_rival_closes(download: Download, prices: PriceGrid, series: PriceSeries) -> None:
@@ -46,25 +46,21 @@ def refuse_rival_closes(download: Download, prices: PriceGrid, series: PriceSeri
     for column, header in series.unused_columns.items():
         name = parse_header(header).name
         is_rival = name in VAGUE_CLOSES or bool(re.search(r"^clos|settle|official", name))
-        if is_rival and any(
-            download.cell(row, column) != download.cell(row, close) for row in series.rows
-        ):
+        if is_rival and download.texts(column, series.rows) != download.texts(close, series.rows):
             raise PipelineError(
-                f"has '{prices.headers[close]}' and '{header}', and either could be the close. "
-                "Pass --column with the header of the official one."
+                f"has '{download.cell(prices.header, close)}' and '{header}', and either could be "
+                "the close. Pass --column with the header of the official one."
             )
 
 
-def unused_action_columns(
-    download: Download, layout: VendorLayout, series: PriceSeries
-) -> list[str]:
+def unused_action_columns(series: PriceSeries, layout: VendorLayout) -> list[str]:
     """List the headers of the columns that are not imported, although they seem to hold actions."""
     headers = []
     for column, header in series.unused_columns.items():
         if not _seems_an_action(normalise_header(header), layout):
             continue
-        cells = [download.cell(row, column) for row in series.rows]
-        unpriced = [download.cell(row, column) for row in series.unpriced_rows]
+        cells = series.download.texts(column, series.rows)
+        unpriced = series.download.texts(column, series.unpriced_rows)
         values = {cell for cell in cells + unpriced if not is_blank(cell) and cell not in NANS}
         # All zeros, or all ones, is how a column says that nothing happened.
         is_constant = len(values) <= 1 and len(set(cells)) == 1
@@ -95,8 +91,7 @@ def _seems_an_action(name: str, layout: VendorLayout) -> bool:
 
 def _clues(download: Download, prices: PriceGrid) -> set[Clue]:
     series = prices.series[0]
-    close_column = series.columns.get(PriceField.CLOSE, 0)
-    closes = [download.cell(row, close_column) for row in series.rows[:_SAMPLE_ROWS]]
+    closes = download.texts(series.columns.get(PriceField.CLOSE, 0), series.rows[:_SAMPLE_ROWS])
     shown = {
         Clue.BLOOMBERG_TICKER: all(
             BLOOMBERG_TICKER.fullmatch(each.symbol or "") for each in prices.series

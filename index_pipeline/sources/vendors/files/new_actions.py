@@ -13,17 +13,15 @@ from index_pipeline.sources.vendors.data_folder.recorded_actions import (
     ex_dates,
 )
 from index_pipeline.sources.vendors.doubts.repeats import pays_often
-from index_pipeline.sources.vendors.files.price_history import ByExDate, PriceHistory
+from index_pipeline.sources.vendors.files.price_history import PriceHistory
 from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.files.unadjust import ByDay
 
 
-def vendor_actions(history: PriceHistory, kind: ActionType, sizes: ByExDate) -> VendorActions:
+def vendor_actions(history: PriceHistory, kind: ActionType, sizes: ByDay) -> VendorActions:
     """Give a history's dividends or splits, with the days for which it lists them all."""
-    if kind is ActionType.DIVIDEND:
-        is_listed = history.dividends is not None
-    else:
-        is_listed = history.splits is not None or history.splits_in_factors is not None
-    days = [quote.date for quote in history.quotes] or list(sizes)
+    is_listed = history.lists_splits if kind is ActionType.SPLIT else history.dividends is not None
+    days = history.closes or sizes
     period = (min(days), max(days)) if days and is_listed else None
     return VendorActions(kind, sizes, period, history.dividend_currencies)
 
@@ -36,7 +34,7 @@ def moved_rows(listed: VendorActions, recorded: Sequence[RecordedAction]) -> lis
 
 def actions_to_record(
     listed: VendorActions, recorded: Sequence[RecordedAction], remarks: Remarks
-) -> ByExDate:
+) -> ByDay:
     """Leave out the actions that the folder has under another type or date."""
     chosen = {}
     is_frequent = pays_often([*listed.sizes, *ex_dates(recorded, listed.type)])

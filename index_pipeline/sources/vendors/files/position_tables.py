@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from index_pipeline.common.schema.table import Column, Table
-from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog
 from index_pipeline.ingest.layout.headers import KnownHeaders, normalise_header
 from index_pipeline.ingest.settings import ReadOptions
 from index_pipeline.sources.vendors.files.dated_columns import DatedTable, read_values
-from index_pipeline.sources.vendors.files.grid import Download
+from index_pipeline.sources.vendors.files.grid import Download, find_columns
 from index_pipeline.sources.vendors.files.price_rows import is_blank
 
 # Normalised headers, the preferred first.
@@ -59,22 +58,23 @@ class PositionTable(NamedTuple):
     columns: dict[str, int]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Position:
     """What a row, or a cell of a table by date, says of one holding."""
 
     row: int
     date: dt.date | None
-    name: str | None
+    name: str  # empty if it has none
     index_shares: float | None
     weight: float | None
     is_percent: bool = False  # the weight is written with the sign
     may_be_total: bool = False  # it is called SUM or TOTAL
+    is_share: bool = True  # until an import finds that it is cash or the like
 
 
 def find_positions(download: Download) -> PositionTable | None:
     """Find a list of ids with shares or weights, under the headers of funds and providers."""
-    for header, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
+    for header, cells in download.head():
         columns = _columns(cells)
         if "security_id" in columns and not columns.keys().isdisjoint(_AMOUNTS):
             return PositionTable(header, columns)
@@ -86,7 +86,7 @@ def find_weights(download: Download) -> PositionTable | None:
 
     Any name that the data folder knows for a column counts, and goes first.
     """
-    for header, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
+    for header, cells in download.head():
         columns = _columns(cells)
         columns.pop("index_shares", None)
         named = {meaning.column for cell in cells for meaning in _OWN_TABLE.meanings(cell)}
@@ -98,11 +98,7 @@ def find_weights(download: Download) -> PositionTable | None:
 
 def _columns(cells: list[str]) -> dict[str, int]:
     names = [normalise_header(cell) for cell in cells]
-    columns = {}
-    for meaning, headers in _HEADERS.items():
-        present = [header for header in headers.split() if header in names]
-        if present:
-            columns[meaning] = names.index(present[0])
+    columns = find_columns(cells, _HEADERS)
     has_plain_shares = "index_shares" in columns and "index" not in names[columns["index_shares"]]
     if has_plain_shares and any(map(_FACTORS.fullmatch, names)):
         del columns["index_shares"]
@@ -144,7 +140,7 @@ def read_positions(
 ) -> list[Position]:
     """Parse some rows of a list. `day` dates them, where the list has no column of dates."""
     texts = {
-        name: [download.cell(row, column) for row in rows]
+        name: download.texts(column, rows)
         for name, column in table.columns.items()
         if name in _POSITIONS.by_name
     }
@@ -157,7 +153,7 @@ def read_positions(
         Position(
             row,
             each.get("date"),
-            each["security_id"],
+            each["security_id"] or "",
             each.get("index_shares"),
             each.get("weight"),
             is_percent=weights is not None and download.cell(row, weights).endswith("%"),

@@ -57,16 +57,13 @@ def typed_rows(
 
     All are parsed together, so that the whole file decides the date order and the decimal mark.
     """
-    parts = [
-        _cells(download, layout, series, exchange)
-        for series, exchange in zip(all_series, exchanges, strict=True)
-    ]
+    parts = [_cells(layout, *each) for each in zip(all_series, exchanges, strict=True)]
     counts = [len(part[PriceField.DATE]) for part in parts]
     columns: Cells = {str(name): [] for part in parts for name in part}
     for part, count in zip(parts, counts, strict=True):
         for name, column in columns.items():
             column += part.get(name, [""] * count)
-    places = [row for series in all_series for row in _rows_of(series)]
+    places = [row for series in all_series for row in (*series.rows, *series.action_rows)]
     order: DateOrder | None = None
     if layout.month_first and _can_be_month_first(columns[PriceField.DATE]):
         order = "month_first"
@@ -74,26 +71,17 @@ def typed_rows(
     return [list(itertools.islice(typed, count)) for count in counts]
 
 
-def _rows_of(series: PriceSeries) -> list[int]:
-    return series.rows + [action.row for action in series.action_rows]
-
-
-def _cells(
-    download: Download, layout: VendorLayout, series: PriceSeries, exchange: Exchange | None
-) -> Cells:
+def _cells(layout: VendorLayout, series: PriceSeries, exchange: Exchange | None) -> Cells:
     cells = {
-        name: [download.cell(row, column) for row in series.rows]
+        name: series.download.texts(column, series.rows)
         for name, column in series.columns.items()
         if name in _QUOTES.by_name
     }
     if series.action_rows:
         cells.setdefault(PriceField.DIVIDEND, [""] * len(series.rows))
         cells.setdefault(PriceField.SPLIT, [""] * len(series.rows))
-    for action in series.action_rows:
-        filled: dict[str, str] = {
-            PriceField.DATE: download.cell(action.row, series.columns[PriceField.DATE]),
-            action.field: action.text,
-        }
+    for row, (meaning, text) in series.action_rows.items():
+        filled: dict[str, str] = {PriceField.DATE: series.cell(row, PriceField.DATE), meaning: text}
         for name, column in cells.items():
             column.append(filled.get(name, ""))
 

@@ -12,7 +12,7 @@ from index_pipeline.common.reference.exchanges import EXCHANGES
 from index_pipeline.common.reference.iso_codes import currency_code
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.adjustment_steps import (
-    Step,
+    AdjustmentStep,
     splits_in_factors,
     total_return_steps,
 )
@@ -31,17 +31,16 @@ from index_pipeline.sources.vendors.files.price_fields import (
     parse_header,
 )
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid, find_prices
-from index_pipeline.sources.vendors.files.price_rows import PriceSeries, as_whole_number, is_blank
+from index_pipeline.sources.vendors.files.price_rows import PriceSeries, as_whole_number
 from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.files.unadjust import ByDay
 from index_pipeline.sources.vendors.symbols import (
     SymbolDetails,
     parse_ric,
     parse_symbol,
     symbol_in_name,
 )
-from index_pipeline.sources.vendors.unadjust import VendorQuote
 
-ByExDate = dict[dt.date, float]  # splits' ratios, or dividends' amounts
 # The first digit of CRSP's distribution code.
 _CASH_CODE = "1"
 _SPLIT_CODE = "5"
@@ -55,23 +54,38 @@ class PriceHistory:
     symbol: str  # as the file has it
     listing: SymbolDetails
     basis: CloseBasis
-    quotes: list[VendorQuote]  # by date
+    closes: ByDay = field(default_factory=dict)  # in the order of their days
+    volumes: ByDay = field(default_factory=dict)
     basis_is_stated: bool = False  # by the user
     currency: str | None = None
     ticker: str | None = None
     name: str | None = None
     # None where the file has no such column; empty where it says that there was none.
-    splits: ByExDate | None = None
-    dividends: ByExDate | None = None
+    splits: ByDay | None = None
+    dividends: ByDay | None = None
     dividend_currencies: dict[dt.date, str] = field(default_factory=dict)
     # Whether these are per share of today, even if the closes are not.
     dividends_are_split_adjusted: bool = False
     volumes_are_split_adjusted: bool = False
-    splits_in_factors: ByExDate | None = None  # not listed, but shown by a column of factors
+    splits_in_factors: ByDay | None = None  # not listed, but shown by a column of factors
     later_split_ratio: float = 1.0  # of the splits after the last day, where that column shows it
     share_counts: dict[dt.date, float] = field(default_factory=dict)  # on the days they change
-    steps: list[Step] = field(default_factory=list)
+    steps: list[AdjustmentStep] = field(default_factory=list)
     remarks: Remarks = field(default_factory=Remarks)
+
+    @property
+    def last_day(self) -> dt.date:
+        """The day of the last close; the earliest of all dates if there is none."""
+        return next(reversed(self.closes), dt.date.min)
+
+    @property
+    def lists_splits(self) -> bool:
+        """Whether the file tells which splits there were, even if it says that there was none."""
+        return self.splits is not None or self.splits_in_factors is not None
+
+    def spans(self, ex_date: dt.date) -> bool:
+        """Tell whether there are closes on both sides of an action."""
+        return next(iter(self.closes), dt.date.max) < ex_date <= self.last_day
 
 
 @dataclass
@@ -99,7 +113,7 @@ def read_histories(download: Download) -> PriceFile | None:
     all_rows = typed_rows(download, layout, prices.series, exchanges)
     for history, series, rows in zip(histories, prices.series, all_rows, strict=True):
         _add_rows(history, series, rows)
-        _warn_of_unused(history, download, series)
+        _warn_of_unused(history, series)
         _warn_of_price_factors(history, prices, series)
         if not options.closes and _closes_are_whole_cents(history):
             history.basis = CloseBasis.SPLIT_ADJUSTED
@@ -121,21 +135,18 @@ def _empty_history(
     if not symbol:
         raise PipelineError("gives no symbol, in its content or in its name. Pass --security ID.")
     refuse_rival_closes(download, prices, series)
-    own_basis = _settle_close_column(download, prices, layout, series)
+    own_basis = _settle_close_column(prices, layout, series)
     basis = options.closes or own_basis
-    history = PriceHistory(layout, symbol, _listing(download, symbol, series, layout), basis, [])
+    history = PriceHistory(layout, symbol, _listing(symbol, series, layout), basis)
     history.basis_is_stated = options.closes is not None
-    is_adjusted = basis in (CloseBasis.SPLIT_ADJUSTED, CloseBasis.FULLY_ADJUSTED)
     history.dividends_are_split_adjusted = (
-        is_adjusted or PriceField.DIVIDEND in layout.split_adjusted
+        basis.is_adjusted or PriceField.DIVIDEND in layout.split_adjusted
     )
     history.volumes_are_split_adjusted = PriceField.VOLUME in layout.split_adjusted
-    history.name = _last_text(download, series, PriceField.NAME)
-    history.ticker = _last_text(download, series, PriceField.TICKER)
-    if layout.exchange:
-        history.ticker = symbol
-    history.currency = _last_text(download, series, PriceField.CURRENCY) or series.currency
-    currencies = {currency_code(text) for text in _texts(download, series, PriceField.CURRENCY)}
+    history.name = series.last_text(PriceField.NAME)
+    history.ticker = symbol if layout.exchange else series.last_text(PriceField.TICKER)
+    history.currency = series.last_text(PriceField.CURRENCY) or series.currency
+    currencies = {currency_code(text) for text in series.texts(PriceField.CURRENCY)}
     if len(currencies - {None}) > 1:
         history.remarks.warn(
             f"the closes are in several currencies, and all are taken to be in {history.currency}. "
@@ -145,10 +156,10 @@ def _empty_history(
 
 
 def _settle_close_column(
-    download: Download, prices: PriceGrid, layout: VendorLayout, series: PriceSeries
+    prices: PriceGrid, layout: VendorLayout, series: PriceSeries
 ) -> CloseBasis:
     """Fall back on the adjusted close where there is no other, and tell the close's basis."""
-    columns = series.columns = dict(series.columns)
+    columns = series.columns
     if PriceField.CLOSE not in columns:
         if PriceField.ADJUSTED_CLOSE in columns:
             columns[PriceField.CLOSE] = columns.pop(PriceField.ADJUSTED_CLOSE)
@@ -162,15 +173,13 @@ def _settle_close_column(
                 columns.setdefault(PriceField.ADJUSTED_CLOSE, column)
         return CloseBasis.AS_TRADED
     # What is known of a layout's close does not hold for another of its columns.
-    return CloseBasis.UNKNOWN if download.options.column else layout.closes
+    return CloseBasis.UNKNOWN if series.download.options.column else layout.closes
 
 
-def _listing(
-    download: Download, symbol: str, series: PriceSeries, layout: VendorLayout
-) -> SymbolDetails:
+def _listing(symbol: str, series: PriceSeries, layout: VendorLayout) -> SymbolDetails:
     """Read the symbol. An id that the user states goes before one from the file's name."""
     only_american = layout.listings is Listings.AMERICAN
-    code = _last_text(download, series, PriceField.EXCHANGE)
+    code = series.last_text(PriceField.EXCHANGE)
     mic = layout.exchange or layout.exchanges.get(as_whole_number(code or ""))
     if mic or (only_american and layout.fields):
         return SymbolDetails(symbol, EXCHANGES.get(mic or ""), is_american=only_american)
@@ -178,7 +187,7 @@ def _listing(
         listing = parse_ric(symbol)
     else:
         listing = parse_symbol(symbol, bare_is_american=layout.listings is not Listings.ANYWHERE)
-    stated_id = download.options.security
+    stated_id = series.download.options.security
     if stated_id and not series.symbol:
         stated = parse_symbol(stated_id, bare_is_american=only_american)
         if stated.security_id != listing.security_id:
@@ -186,28 +195,12 @@ def _listing(
     return listing
 
 
-def _texts(download: Download, series: PriceSeries, name: PriceField) -> list[str]:
-    if name not in series.columns:
-        return []
-    cells = [download.cell(row, series.columns[name]) for row in series.rows]
-    return [cell for cell in cells if cell == "NA" or not is_blank(cell)]  # NA is a ticker too
-
-
-def _last_text(download: Download, series: PriceSeries, name: PriceField) -> str | None:
-    texts = _texts(download, series, name)
-    return texts[-1] if texts else None
-
-
 def _add_rows(history: PriceHistory, series: PriceSeries, rows: list[Row]) -> None:
-    """Fill a history with the quotes, actions and steps of its typed rows."""
-    price_rows = rows[: len(series.rows)]
-    days = _one_per_day(price_rows, history)
-    history.quotes = [
-        VendorQuote(row["date"], row["close"], row.get("volume"))
-        for row in days
-        if row.get("close")
-    ]
-    _refuse_other_intervals(history.quotes, history.symbol)
+    """Fill a history with the closes, actions and steps of its typed rows."""
+    days = _one_per_day(rows[: len(series.rows)], history)
+    history.closes = {row["date"]: row["close"] for row in days if row.get("close")}
+    history.volumes = {row["date"]: row["volume"] for row in days if row.get("volume") is not None}
+    _refuse_other_intervals(history)
     history.steps = total_return_steps(days)
     in_factors = splits_in_factors(days)
     if in_factors:
@@ -274,15 +267,16 @@ def _warn_of_price_factors(history: PriceHistory, prices: PriceGrid, series: Pri
     sources = (PriceField.CUMULATIVE_SPLIT, PriceField.SPLIT, PriceField.EXTRA_SHARES)
     column = next((series.columns[name] for name in sources if name in series.columns), None)
     if column is not None and is_among(prices.fields[column].name, history.layout.price_factors):
+        header = series.download.cell(prices.header, column)
         listed = some_of(f"{ratio:g} on {day}" for day, ratio in splits.items())
         history.remarks.warn(
-            f"splits are taken from '{prices.headers[column]}', which shows spin-offs and rights "
+            f"splits are taken from '{header}', which shows spin-offs and rights "
             f"issues in the same way: {listed}. Look them up, or download CFACSHR too."
         )
 
 
-def _listed_splits(rows: list[Row]) -> ByExDate:
-    splits: ByExDate = {}
+def _listed_splits(rows: list[Row]) -> ByDay:
+    splits: ByDay = {}
     for row in rows:
         ratio = row.get("split") or 1 + (row.get(PriceField.EXTRA_SHARES) or 0)
         if ratio > 0 and ratio != 1:  # CRSP's -1 extra shares are a security's end
@@ -312,21 +306,13 @@ def _add_dividends(history: PriceHistory, rows: list[Row]) -> None:
         )
 
 
-def _warn_of_unused(history: PriceHistory, download: Download, series: PriceSeries) -> None:
-    headers = unused_action_columns(download, history.layout, series)
-    if headers:
+def _warn_of_unused(history: PriceHistory, series: PriceSeries) -> None:
+    if headers := unused_action_columns(series, history.layout):
         history.remarks.warn(
             f"the column(s) {', '.join(map(repr, headers))} seem to hold corporate actions or "
             "their factors, and are not imported. Record in corporate_actions what it lacks."
         )
-    if series.other_action_rows:
-        type_column, date_column = (
-            series.columns[name] for name in (PriceField.ACTION_TYPE, PriceField.DATE)
-        )
-        actions = [
-            f"{download.cell(row, type_column)} on {download.cell(row, date_column)}"
-            for row in series.other_action_rows
-        ]
+    if actions := series.other_actions:
         history.remarks.warn(
             f"only dividends and splits are imported, and not: {some_of(actions)}. Record these "
             "in corporate_actions with their terms."
@@ -338,7 +324,7 @@ def _closes_are_whole_cents(history: PriceHistory) -> bool:
     if history.basis is not CloseBasis.FULLY_ADJUSTED:
         return False
     last = max(history.dividends or (), default=dt.date.min)
-    closes = [quote.close for quote in history.quotes if quote.close and quote.date < last]
+    closes = [close for day, close in history.closes.items() if day < last]
     in_cents = all(float(np.float32(round(close, 2))) == close for close in closes)
     from_yahoo = [close for close in closes if is_single_precision(repr(close))]
     return in_cents and len(from_yahoo) >= 3
@@ -359,11 +345,13 @@ def _one_per_day(rows: list[Row], history: PriceHistory) -> list[Row]:
     return [by_date[date] for date in sorted(by_date)]
 
 
-def _refuse_other_intervals(quotes: list[VendorQuote], symbol: str) -> None:
+def _refuse_other_intervals(history: PriceHistory) -> None:
     """A weekly or monthly bar is often dated on its first day, and holds its last day's close."""
-    gaps = [(later.date - earlier.date).days for earlier, later in itertools.pairwise(quotes)]
+    gaps = [(later - earlier).days for earlier, later in itertools.pairwise(history.closes)]
     if len(gaps) >= 4 and min(gaps[:-1]) > 3 and statistics.median(gaps) >= 7:
-        raise PipelineError(f"has weekly or monthly rows for {symbol}. Download daily ones.")
+        raise PipelineError(
+            f"has weekly or monthly rows for {history.symbol}. Download daily ones."
+        )
 
 
 def _refuse_ragged(download: Download, prices: PriceGrid) -> None:
@@ -374,7 +362,7 @@ def _refuse_ragged(download: Download, prices: PriceGrid) -> None:
     usual = statistics.mode(len(download.grid[row]) for row in rows) if rows else 0
     for row in rows:
         cells = download.grid[row]
-        if len(cells) != usual or any(cells[len(prices.headers) :]):
+        if len(cells) != usual or any(cells[len(download.grid[prices.header]) :]):
             raise PipelineError(
                 f"row {row + 1} has more or fewer cells than the others. Is the file cut off?"
             )

@@ -6,15 +6,14 @@ side by side, or name the security in a column, in a title or not at all.
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.ingest import limits
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.sources.vendors.files.grid import Download
 from index_pipeline.sources.vendors.files.known_layouts import (
-    UNKNOWN_LAYOUT,
     VendorLayout,
     layout_with_own_headers,
 )
@@ -35,14 +34,14 @@ from index_pipeline.sources.vendors.files.remarks import some_of
 from index_pipeline.sources.vendors.symbols import BLOOMBERG_TICKER, RIC
 
 _SYMBOL_LABELS = ("security", "ticker", "symbol")
-_Block = tuple[str | None, int]  # a symbol, and the column of its dates
+_BlockKey = tuple[str | None, int]  # a symbol, and the column of its dates
 
 
 @dataclass
 class PriceGrid:
     """The price series that a grid holds."""
 
-    headers: list[str]  # the row of fields, as the file spells it
+    header: int  # the row of fields
     series: list[PriceSeries]
     fields: list[ColumnHeader] = field(default_factory=list)  # none if the headers are symbols
     has_symbol_row: bool = False
@@ -52,7 +51,7 @@ class PriceGrid:
 
 def find_prices(download: Download) -> PriceGrid | None:
     """Locate each security's dates, closes and other fields; None if the grid has no prices."""
-    for row, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
+    for row, cells in download.head():
         layout = layout_with_own_headers(cells)
         if layout:
             return _under_own_headers(download, row, layout)
@@ -68,18 +67,15 @@ def _under_own_headers(download: Download, header: int, layout: VendorLayout) ->
     if not dates:
         return None
     dates.sort(key=lambda column: fields[column].rank)
-    columns = _columns_by_field(download, header, fields, dates[0], list(range(len(fields))))
+    block = _block(download, header, fields, dates[0], range(len(fields)))
     rows = data_rows(download, dates[0], header + 1)
     rows, left_out = rows_of_shares(download, header, layout, rows)
-    symbol = _title_value(download, header, _SYMBOL_LABELS)
-    if layout.symbols_are_rics and not symbol:
+    block.symbol = _title_value(download, header, _SYMBOL_LABELS)
+    if layout.symbols_are_rics and not block.symbol:
         titles = [cell for cells in download.grid[:header] for cell in cells]
-        symbol = next(filter(RIC.fullmatch, titles), None)
-    series = split_by_symbol(download, symbol, columns, rows, layout)
-    unused = _unused(download, header, list(range(len(fields))), columns)
-    for one in series:
-        one.unused_columns = unused
-    return PriceGrid(download.grid[header], series, fields, layout=layout, rows_left_out=left_out)
+        block.symbol = next(filter(RIC.fullmatch, titles), None)
+    series = split_by_symbol(block, rows, layout)
+    return PriceGrid(header, series, fields, layout=layout, rows_left_out=left_out)
 
 
 def _under_usual_headers(download: Download, header: int) -> PriceGrid | None:
@@ -94,22 +90,16 @@ def _under_usual_headers(download: Download, header: int) -> PriceGrid | None:
     symbols = _symbol_row(download, header, start, fields, dates)
     series = []
     for (symbol, date_column), members in _blocks(fields, dates, symbols).items():
-        columns = _columns_by_field(download, header, fields, date_column, members)
-        if VALUE_FIELDS.isdisjoint(columns):
-            continue
-        symbol = symbol or _title_value(download, header, _SYMBOL_LABELS)
-        rows = data_rows(download, date_column, start)
-        currency = _title_value(download, header, ("currency",))
-        unused = _unused(download, header, members, columns)
-        for one in split_by_symbol(download, symbol, columns, rows, UNKNOWN_LAYOUT):
-            one.currency = currency
-            one.unused_columns = unused
-            series.append(one)
+        block = _block(download, header, fields, date_column, members)
+        if not VALUE_FIELDS.isdisjoint(block.columns):
+            block.symbol = symbol or _title_value(download, header, _SYMBOL_LABELS)
+            block.currency = _title_value(download, header, ("currency",))
+            series += split_by_symbol(block, data_rows(download, date_column, start))
     if not series:
         return None
     if 0 in dates and fields[0].meaning is not PriceField.DATE:
         fields[0] = parse_header("date")  # pandas puts the name of the row there
-    return PriceGrid(grid[header], series, fields, has_symbol_row=bool(symbols))
+    return PriceGrid(header, series, fields, has_symbol_row=bool(symbols))
 
 
 def _column_headers(download: Download, header: int, start: int) -> list[ColumnHeader]:
@@ -164,9 +154,9 @@ def _date_columns(
 
 def _blocks(
     fields: list[ColumnHeader], dates: list[int], symbols: dict[int, str]
-) -> dict[_Block, list[int]]:
+) -> dict[_BlockKey, list[int]]:
     """Group the columns by their symbol and their column of dates."""
-    blocks: dict[_Block, list[int]] = {}
+    blocks: dict[_BlockKey, list[int]] = {}
     for column, header in enumerate(fields):
         if column in dates:
             continue
@@ -177,11 +167,11 @@ def _blocks(
     return blocks
 
 
-def _columns_by_field(
-    download: Download, header: int, fields: list[ColumnHeader], date_column: int, block: list[int]
-) -> dict[str, int]:
-    """Choose one column of a block for each field."""
-    columns: dict[str, int] = {PriceField.DATE: date_column}
+def _block(
+    download: Download, header: int, fields: list[ColumnHeader], dates: int, block: Sequence[int]
+) -> PriceSeries:
+    """Choose one column of a block for each field. The series has no rows yet."""
+    columns: dict[str, int] = {PriceField.DATE: dates}
     for column in block:
         meaning, rank = fields[column].meaning, fields[column].rank
         if meaning is None or meaning is PriceField.DATE:
@@ -192,15 +182,8 @@ def _columns_by_field(
             name = download.cell(header, column)
             raise PipelineError(f"has several columns '{name}', and no symbol above each.")
     columns.pop(PriceField.OTHER, None)
-    return columns
-
-
-def _unused(
-    download: Download, header: int, block: list[int], columns: dict[str, int]
-) -> dict[int, str]:
-    return {
-        column: download.cell(header, column) for column in block if column not in columns.values()
-    }
+    unused = {c: download.cell(header, c) for c in block if c not in columns.values()}
+    return PriceSeries(download, None, columns, unused)
 
 
 def _is_day(cell: str) -> bool:
@@ -224,11 +207,7 @@ def _is_field_row(download: Download, row: int) -> bool:
 
 
 def _symbol_row(
-    download: Download,
-    header: int,
-    start: int,
-    fields: list[ColumnHeader],
-    dates: list[int],
+    download: Download, header: int, start: int, fields: list[ColumnHeader], dates: list[int]
 ) -> dict[int, str]:
     """Each column's symbol, where a row next to the fields names them."""
     rows_below = range(header + 1, start)
@@ -288,7 +267,7 @@ def _refuse_fields_as_symbols(headers: list[str]) -> None:
 
 def _closes_by_column(download: Download) -> PriceGrid | None:
     """A header of symbols with no fields: each column is one security's closes."""
-    for row, cells in enumerate(download.grid[: limits.MAX_TITLE_ROWS]):
+    for row, cells in download.head():
         meanings = [meaning_of(cell) for cell in cells]
         has_date_label_row = normalise_header(download.cell(row + 1, 0)) == "date"
         start = row + 2 if has_date_label_row else row + 1
@@ -303,6 +282,6 @@ def _closes_by_column(download: Download) -> PriceGrid | None:
             series = []
             for column, symbol in symbols.items():
                 columns: dict[str, int] = {PriceField.DATE: first, PriceField.CLOSE: column}
-                series += split_by_symbol(download, symbol, columns, rows)
-            return PriceGrid(cells, series)
+                series += split_by_symbol(PriceSeries(download, symbol, columns), rows)
+            return PriceGrid(row, series)
     return None

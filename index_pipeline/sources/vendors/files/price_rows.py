@@ -3,7 +3,6 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.cells import NULL_MARKERS
@@ -20,26 +19,33 @@ from index_pipeline.sources.vendors.files.price_fields import VALUE_FIELDS, Pric
 _EVENT = re.compile(r"(?P<dividend>[\d.,]+) Dividend|(?P<split>[\d.]+:[\d.]+) Stock Splits?")
 
 
-class ActionRow(NamedTuple):
-    """A dividend or split that stands in a row of its own."""
-
-    row: int
-    field: PriceField
-    text: str  # the amount or the ratio
-
-
 @dataclass
 class PriceSeries:
     """Where in the grid one security's history is."""
 
+    download: Download
     symbol: str | None
     columns: dict[str, int]  # by PriceField
-    rows: list[int] = field(default_factory=list)
-    currency: str | None = None  # from a title
-    action_rows: list[ActionRow] = field(default_factory=list)
-    other_action_rows: list[int] = field(default_factory=list)  # of types that are not imported
-    unpriced_rows: list[int] = field(default_factory=list)  # a delisting's terms stand in one
     unused_columns: dict[int, str] = field(default_factory=dict)  # with their headers
+    currency: str | None = None  # from a title
+    rows: list[int] = field(default_factory=list)
+    # The dividends and splits that stand in rows of their own, with the amount or the ratio.
+    action_rows: dict[int, tuple[PriceField, str]] = field(default_factory=dict)
+    other_actions: list[str] = field(default_factory=list)  # of types that are not imported
+    unpriced_rows: list[int] = field(default_factory=list)  # a delisting's terms stand in one
+
+    def cell(self, row: int, name: PriceField) -> str:
+        """Give a field's text in one row."""
+        return self.download.cell(row, self.columns[name])
+
+    def texts(self, name: PriceField) -> list[str]:
+        """Give a field's texts that are not blank. NA is a ticker too."""
+        cells = self.download.texts(self.columns[name], self.rows) if name in self.columns else []
+        return [cell for cell in cells if cell == "NA" or not is_blank(cell)]
+
+    def last_text(self, name: PriceField) -> str | None:
+        """Give the last of these, if any."""
+        return next(reversed(self.texts(name)), None)
 
 
 def data_rows(download: Download, date_column: int, start: int) -> list[int]:
@@ -65,39 +71,34 @@ def rows_of_shares(
 
 
 def split_by_symbol(
-    download: Download,
-    symbol: str | None,
-    columns: dict[str, int],
-    rows: list[int],
-    layout: VendorLayout = UNKNOWN_LAYOUT,
+    block: PriceSeries, rows: list[int], layout: VendorLayout = UNKNOWN_LAYOUT
 ) -> list[PriceSeries]:
-    """Make one series, or one for each symbol in the symbol column."""
+    """Make one series of a block of columns, or one for each symbol in its symbol column."""
+    download, columns = block.download, block.columns
     found: dict[str | None, PriceSeries] = {}
     unpriced: dict[str | None, list[int]] = defaultdict(list)
     wanted = VALUE_FIELDS | {PriceField.EXTRA_SHARES}
     value_columns = [column for meaning, column in columns.items() if meaning in wanted]
     for row in rows:
-        event = None
-        if PriceField.SYMBOL not in columns:
-            event = _EVENT.fullmatch(download.cell(row, columns[PriceField.DATE] + 1))
-        own_symbol = symbol
+        symbol, event = block.symbol, None
         if PriceField.SYMBOL in columns:
-            own_symbol = _symbol_in(download, row, columns, layout)
+            symbol = _symbol_in(block, row, layout)
+        else:
+            event = _EVENT.fullmatch(download.cell(row, columns[PriceField.DATE] + 1))
         if not event and all(is_blank(download.cell(row, column)) for column in value_columns):
-            unpriced[own_symbol].append(row)  # a day without a close, or a blank row
+            unpriced[symbol].append(row)  # a day without a close, or a blank row
             continue
-        if own_symbol not in found:
-            found[own_symbol] = PriceSeries(own_symbol or None, columns)
-        series = found[own_symbol]
+        if symbol not in found:
+            shared = (dict(columns), block.unused_columns, block.currency)
+            found[symbol] = PriceSeries(download, symbol or None, *shared)
+            found[symbol].unpriced_rows = unpriced[symbol]
+        series = found[symbol]
         if event and event.lastgroup:
-            meaning = PriceField(event.lastgroup)
-            series.action_rows.append(ActionRow(row, meaning, event[event.lastgroup]))
+            series.action_rows[row] = PriceField(event.lastgroup), event[event.lastgroup]
         elif PriceField.ACTION_TYPE in columns:
-            _add_listed_action(download, row, series, layout)
+            _add_listed_action(series, row, layout)
         else:
             series.rows.append(row)
-    for own_symbol, series in found.items():
-        series.unpriced_rows = unpriced[own_symbol]
     return list(found.values())
 
 
@@ -111,26 +112,24 @@ def is_blank(cell: str) -> bool:
     return not cell or cell in NULL_MARKERS or cell.startswith("#N/A")
 
 
-def _symbol_in(download: Download, row: int, columns: dict[str, int], layout: VendorLayout) -> str:
-    symbol = download.cell(row, columns[PriceField.SYMBOL])
+def _symbol_in(block: PriceSeries, row: int, layout: VendorLayout) -> str:
+    symbol = block.cell(row, PriceField.SYMBOL)
     if PriceField.SYMBOL in layout.fields:
         symbol = as_whole_number(symbol)
-    if PriceField.ISSUE not in columns:
+    if PriceField.ISSUE not in block.columns:
         return symbol
     # A spreadsheet takes the leading zeros off, and the listing would get a second id.
-    issue = as_whole_number(download.cell(row, columns[PriceField.ISSUE]))
+    issue = as_whole_number(block.cell(row, PriceField.ISSUE))
     return f"{symbol.zfill(6)}-{issue.zfill(2)}"
 
 
-def _add_listed_action(
-    download: Download, row: int, series: PriceSeries, layout: VendorLayout
-) -> None:
-    action_type = normalise_header(download.cell(row, series.columns[PriceField.ACTION_TYPE]))
-    value = download.cell(row, series.columns[PriceField.ACTION_VALUE])
+def _add_listed_action(series: PriceSeries, row: int, layout: VendorLayout) -> None:
+    written = series.cell(row, PriceField.ACTION_TYPE)
+    action_type, value = normalise_header(written), series.cell(row, PriceField.ACTION_VALUE)
     if action_type in layout.action_types and not is_blank(value):
-        series.action_rows.append(ActionRow(row, layout.action_types[action_type], value))
+        series.action_rows[row] = layout.action_types[action_type], value
     elif not is_among(action_type, layout.harmless_actions):
-        series.other_action_rows.append(row)
+        series.other_actions.append(f"{written} on {series.cell(row, PriceField.DATE)}")
 
 
 def _is_footer(date_cell: str) -> bool:

@@ -1,17 +1,16 @@
 """Opens a vendor's file, and finds out which kind of content it has."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.ingest.fault_log import shown
-from index_pipeline.sources.vendors.ecb import EuroRate
-from index_pipeline.sources.vendors.files.bank_rates import BankRates, read_bank_rates
+from index_pipeline.sources.vendors.files.bank_rates import read_bank_rates
 from index_pipeline.sources.vendors.files.constituent_files import (
     ConstituentFile,
     read_constituents,
 )
-from index_pipeline.sources.vendors.files.ecb_rates import read_rates
+from index_pipeline.sources.vendors.files.ecb_rates import EcbRates, read_rates
 from index_pipeline.sources.vendors.files.exported_files import (
     ExportedDay,
     exported_kind,
@@ -24,17 +23,7 @@ from index_pipeline.sources.vendors.files.price_layouts import find_prices
 from index_pipeline.sources.vendors.files.series_files import SeriesFile, read_series
 from index_pipeline.sources.vendors.symbols import parse_symbol, symbol_in_name
 
-
-@dataclass(frozen=True)
-class EcbRates:
-    """The rates in one of the ECB's files."""
-
-    rates: list[EuroRate]
-
-
-Content = (
-    FundHoldings | EcbRates | BankRates | PriceFile | ConstituentFile | SeriesFile | ExportedDay
-)
+Content = FundHoldings | EcbRates | PriceFile | ConstituentFile | SeriesFile | ExportedDay
 
 
 def read_content(path: Path, options: Options) -> Content:
@@ -46,18 +35,18 @@ def read_content(path: Path, options: Options) -> Content:
     if options.target is Target.PRICES:
         content, expected = _prices(downloads), "a price history"
     elif options.target is Target.CONSTITUENTS:
-        content = _only([read_constituents(download) for download in downloads])
+        content = _only(read_constituents, downloads)
         expected = "a list of members with shares or weights, or a table of weights by date"
     elif options.target is Target.SERIES:
-        content = _only([read_series(download) for download in downloads])
+        content = _only(read_series, downloads)
         expected = "a table of dates and values"
     elif options.index:
-        content = _only([read_constituents(download) for download in downloads])
-        content = content or _official_levels(downloads)
+        content = _only(read_constituents, downloads) or _official_levels(downloads)
         expected = "a list of members with shares or weights, or a history of levels"
     else:
-        content = _only([read_holdings(download) for download in downloads])
-        content = content or _rates(downloads) or _prices(downloads)
+        content = _only(read_holdings, downloads)
+        content = content or _only(lambda d: read_rates(d) or read_bank_rates(d), downloads)
+        content = content or _prices(downloads)
         expected = "a price history, a central bank's rates or a fund's holdings"
     if content:
         return content
@@ -68,9 +57,9 @@ def read_content(path: Path, options: Options) -> Content:
     )
 
 
-def _only(by_sheet: list[Content | None]) -> Content | None:
+def _only(read: Callable[[Download], Content | None], downloads: list[Download]) -> Content | None:
     """Take the one sheet that has this kind of content."""
-    found = [content for content in by_sheet if content]
+    found = [content for content in map(read, downloads) if content]
     if len(found) > 1:
         raise PipelineError(
             f"has {len(found)} sheets that could be meant. Pass --sheet to take one."
@@ -89,15 +78,7 @@ def _official_levels(downloads: list[Download]) -> Content | None:
                     f"may be the prices of {symbol}. If so, import it without --index. If it has "
                     "the index's official levels, pass --as series."
                 )
-    return _only([read_series(download) for download in downloads])
-
-
-def _rates(downloads: list[Download]) -> Content | None:
-    by_sheet: list[Content | None] = []
-    for download in downloads:
-        rates = read_rates(download)
-        by_sheet.append(EcbRates(rates) if rates else read_bank_rates(download))
-    return _only(by_sheet)
+    return _only(read_series, downloads)
 
 
 def _prices(downloads: list[Download]) -> PriceFile | None:

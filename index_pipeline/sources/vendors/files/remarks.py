@@ -2,44 +2,35 @@
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 _MOST_LISTED = 5
 
 
-class Doubt(NamedTuple):
-    """A warning about a vendor's numbers, which holds whether they came in a file or by `fetch`."""
+class Remark(NamedTuple):
+    """A note says what was done or assumed. A warning names what can make a level wrong."""
 
     text: str
-    days: Sequence[dt.date]  # if any, it says nothing new once the folder has their rows
+    is_warning: bool = False
+    # Only a doubt has these. If there are any, it says nothing new once the folder has their rows.
+    days: Sequence[dt.date] | None = None
+    security_id: str | None = None  # None if it is about the whole file
 
 
-@dataclass
-class Remarks:
-    """Notes say what was done or assumed. Warnings name a doubt that can make a level wrong."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+class Remarks(list[Remark]):
+    """What the user should know about a file, or about one security's history."""
 
     def note(self, text: str) -> None:
         """Say what was done or assumed."""
-        self.notes.append(text)
+        self.append(Remark(text))
 
     def warn(self, text: str) -> None:
         """Name a doubt about how a file is to be read, and how to settle it."""
-        self.warnings.append(text)
+        self.append(Remark(text, is_warning=True))
 
     def doubt(self, text: str, *days: dt.date) -> None:
-        """Name a doubt about the numbers themselves, and how to settle it."""
-        self.doubts.append(Doubt(text, days))
-
-    def extend(self, other: "Remarks") -> None:
-        """Add the notes and warnings of another part of the work."""
-        self.notes += other.notes
-        self.warnings += other.warnings
-        self.doubts += other.doubts
+        """Name a doubt about the numbers, which holds whether they came in a file or by `fetch`."""
+        self.append(Remark(text, is_warning=True, days=days))
 
 
 def some_of(items: Iterable[object]) -> str:

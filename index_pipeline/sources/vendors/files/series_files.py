@@ -1,7 +1,7 @@
 """Reads official levels and interest rates, for the table `series`."""
 
-import datetime as dt
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
@@ -10,6 +10,7 @@ from index_pipeline.common.reference.terms import Variant
 from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest.layout.headers import KnownHeaders, normalise_header
 from index_pipeline.ingest.settings import ReadOptions
+from index_pipeline.sources.vendors.data_folder.writer import ByName
 from index_pipeline.sources.vendors.files.dated_columns import (
     DatedTable,
     dated_tables,
@@ -40,20 +41,13 @@ _LARGEST_LIKELY_RATE = 0.25
 _SMALLEST_LIKELY_LEVEL = 25
 
 
-@dataclass(frozen=True)
-class SeriesValue:
-    """One row of the series table."""
-
-    date: dt.date
-    name: str
-    value: float
-
-
 @dataclass
 class SeriesFile:
-    """The values in one file, with remarks for the user."""
+    """The values in one file for the table series, and a central bank's rates for fx."""
 
-    values: list[SeriesValue] = field(default_factory=list)
+    bank: str | None = None  # whose file it is
+    values: ByName = field(default_factory=lambda: defaultdict(dict))
+    rates: ByName = field(default_factory=lambda: defaultdict(dict))
     remarks: Remarks = field(default_factory=Remarks)
 
 
@@ -80,7 +74,6 @@ def read_series(download: Download) -> SeriesFile | None:
         raise PipelineError(f"has several columns of values: {_choose(columns)}")
     names = {} if own_names else _names_by_column(download, columns, found.remarks)
     in_percent = {column for column, header in columns.items() if _is_percent(download, header)}
-    seen: dict[tuple[dt.date, str], float] = {}
     for cell in read_values(download, table, columns):
         name = own_names.get(cell.row) if own_names else names[cell.column]
         if name is None:
@@ -89,11 +82,10 @@ def read_series(download: Download) -> SeriesFile | None:
         value = from_percent(cell.value) if is_percent else cell.value
         if options.index and value <= 0:
             raise PipelineError(f"row {cell.row + 1} has the level {value:g}.")
-        if seen.setdefault((cell.date, name), value) != value:
+        if found.values[name].setdefault(cell.date, value) != value:
             raise PipelineError(f"row {cell.row + 1} has a second value of {name} for {cell.date}.")
-    if not seen:
+    if not found.values:
         raise PipelineError(f"has no levels of the {options.variant} variant.")
-    found.values = [SeriesValue(day, name, value) for (day, name), value in seen.items()]
     if in_percent:
         found.remarks.note("the values are turned from percent into fractions.")
     elif not options.index:
@@ -149,9 +141,8 @@ def _history_table(download: Download, prices: PriceGrid, *fields: PriceField) -
     column = next((series.columns[name] for name in fields if name in series.columns), None)
     if column is None or not series.rows:
         return None
-    header = download.grid.index(prices.headers)
-    label = series.symbol or download.cell(header, column)
-    return DatedTable(header, series.columns[PriceField.DATE], {column: label}, series.rows)
+    label = series.symbol or download.cell(prices.header, column)
+    return DatedTable(prices.header, series.columns[PriceField.DATE], {column: label}, series.rows)
 
 
 def _variant_of(header: str) -> Variant | None:
@@ -242,9 +233,7 @@ def _is_percent(download: Download, header: str) -> bool:
 
 
 def _warn_if_like_percent(found: SeriesFile) -> None:
-    largest: dict[str, float] = {}
-    for each in found.values:
-        largest[each.name] = max(largest.get(each.name, 0.0), abs(each.value))
+    largest = {name: max(map(abs, values.values())) for name, values in found.values.items()}
     doubtful = [
         f"{name} reaches {value:g}"
         for name, value in largest.items()

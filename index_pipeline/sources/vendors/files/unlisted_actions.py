@@ -1,17 +1,17 @@
 """Accounts for each step between a file's close and its adjusted close, or warns of it."""
 
-import datetime as dt
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from index_pipeline.common.reference.action_types import CASH_PAYMENTS, SPLITS
 from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction, is_near
-from index_pipeline.sources.vendors.files.adjustment_steps import Step, simple_ratio
+from index_pipeline.sources.vendors.files.adjustment_steps import AdjustmentStep, simple_ratio
 from index_pipeline.sources.vendors.files.dividend_doubts import PricePath
 from index_pipeline.sources.vendors.files.grid import CloseBasis
-from index_pipeline.sources.vendors.files.price_history import ByExDate, PriceHistory
+from index_pipeline.sources.vendors.files.price_history import PriceHistory
 from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.files.unadjust import ByDay
 
 # Vendors' formulas and exchange rates differ, so a dividend's step may be off by this part of it.
 _DIVIDEND_SLACK = 0.1
@@ -23,15 +23,15 @@ _LARGEST_DIVIDEND_STEP = 1.15
 class ImpliedActions:
     """What the steps that no known action explains seem to be."""
 
-    splits: ByExDate = field(default_factory=dict)
-    dividends: ByExDate = field(default_factory=dict)
-    others: list[Step] = field(default_factory=list)
+    splits: ByDay = field(default_factory=dict)
+    dividends: ByDay = field(default_factory=dict)
+    others: list[AdjustmentStep] = field(default_factory=list)
 
 
 def implied_actions(
     history: PriceHistory,
     path: PricePath,
-    readings: Sequence[ByExDate],
+    readings: Sequence[ByDay],
     recorded: Sequence[RecordedAction],
 ) -> ImpliedActions:
     """Sort the steps that neither the file's nor the folder's actions explain.
@@ -96,7 +96,9 @@ def _has_unknown_size(action: RecordedAction) -> bool:
     return action.type not in SPLITS
 
 
-def _explains(step: Step, ratio: float, cash: float, close: float, close_after: float) -> bool:
+def _explains(
+    step: AdjustmentStep, ratio: float, cash: float, close: float, close_after: float
+) -> bool:
     dividend_steps = (1 + cash / close_after, close / (close - cash) if cash < close else 0.0)
     slack = _DIVIDEND_SLACK * min(cash / close, 1.0)
     # A split shows only if the closes are not adjusted for it too.
@@ -107,7 +109,9 @@ def _explains(step: Step, ratio: float, cash: float, close: float, close_after: 
     )
 
 
-def _implied_dividend(history: PriceHistory, step: Step, close: float, close_after: float) -> float:
+def _implied_dividend(
+    history: PriceHistory, step: AdjustmentStep, close: float, close_after: float
+) -> float:
     """Solve the vendor's formula, and round to the fewest decimals that fit the step."""
     if history.layout.reinvests_at_close:
         cash = close_after * (step.ratio - 1)
@@ -118,7 +122,7 @@ def _implied_dividend(history: PriceHistory, step: Step, close: float, close_aft
     return next((each for each in roundings if abs(each - cash) <= error), cash)
 
 
-def _add_large_step(history: PriceHistory, step: Step, implied: ImpliedActions) -> None:
+def _add_large_step(history: PriceHistory, step: AdjustmentStep, implied: ImpliedActions) -> None:
     is_large = abs(math.log(step.ratio)) > math.log(_LARGEST_DIVIDEND_STEP)
     may_be_split = is_large and history.basis in (CloseBasis.AS_TRADED, CloseBasis.UNKNOWN)
     ratio = simple_ratio(step.ratio, step.noise) if may_be_split else None
@@ -126,9 +130,3 @@ def _add_large_step(history: PriceHistory, step: Step, implied: ImpliedActions) 
         implied.splits[step.day] = ratio
     else:
         implied.others.append(step)
-
-
-def step_shows_split(history: PriceHistory, ex_date: dt.date, ratio: float) -> bool:
-    """Tell whether the adjusted close steps by a split's ratio, so that the close is as traded."""
-    slack = abs(math.log(ratio)) / 4  # for a dividend on the same day
-    return any(step.covers(ex_date) and step.is_about(ratio, slack) for step in history.steps)

@@ -8,7 +8,8 @@ from collections.abc import Collection, Mapping
 
 import pandas as pd
 
-from index_pipeline.sources.vendors.ecb import DollarRate, EuroRate, cross_into_dollars
+from index_pipeline.sources.vendors.data_folder.writer import ByName
+from index_pipeline.sources.vendors.files.ecb_rates import EcbRates
 from index_pipeline.sources.vendors.online.retry import FetchError, RetryingService
 from index_pipeline.sources.vendors.online.yahoo import OVERLAP
 
@@ -19,7 +20,7 @@ _COLUMNS = ["TIME_PERIOD", "CURRENCY", "OBS_VALUE"]
 
 def lacking_rates(
     currencies: Collection[str], stored: Mapping[str, tuple[dt.date, dt.date]], since: dt.date
-) -> tuple[list[DollarRate], dict[str, dt.date]]:
+) -> tuple[ByName, dict[str, dt.date]]:
     """Download the rates from `since` on, and tell up to which day the ECB has each currency.
 
     Those within a currency's `stored` first and last day are left out: the folder's own rates may
@@ -34,16 +35,15 @@ def lacking_rates(
     series = "+".join(sorted({*currencies, "USD"} - {"EUR"}))
     url = f"{URL}/D.{series}.EUR.SP00.A?startPeriod={start}&format=csvdata"
     # The euro is always among them, and shows up to which day the ECB has published.
-    rates = cross_into_dollars(RetryingService("The ECB").call(lambda: _download(url)))
-    lacking = []
-    for rate in rates:
-        first, last = covered.get(rate.currency, (dt.date.max, dt.date.min))
-        if rate.currency in currencies and not first <= rate.date <= last:
-            lacking.append(rate)
-    return lacking, {rate.currency: rate.date for rate in sorted(rates, key=lambda r: r.date)}
+    rates = RetryingService("The ECB").call(lambda: _download(url)).in_dollars({})
+    lacking = {}
+    for code in rates.keys() & currencies:
+        first, last = covered.get(code, (dt.date.max, dt.date.min))
+        lacking[code] = {day: rate for day, rate in rates[code].items() if not first <= day <= last}
+    return lacking, {code: max(days) for code, days in rates.items()}
 
 
-def _download(url: str) -> list[EuroRate]:
+def _download(url: str) -> EcbRates:
     try:
         with urllib.request.urlopen(url, timeout=_TIMEOUT) as response:
             content = response.read()
@@ -57,7 +57,7 @@ def _download(url: str) -> list[EuroRate]:
     rows = rows[rows["OBS_VALUE"] > 0]
     if rows.duplicated(["TIME_PERIOD", "CURRENCY"]).any():
         raise ValueError("its answer has two rates for one currency and day")
-    return [
-        EuroRate(day.date(), currency, per_euro)
-        for day, currency, per_euro in rows[_COLUMNS].itertuples(index=False)
-    ]
+    per_euro: ByName = {}
+    for day, currency, rate in rows[_COLUMNS].itertuples(index=False):
+        per_euro.setdefault(currency, {})[day.date()] = rate
+    return EcbRates(per_euro)

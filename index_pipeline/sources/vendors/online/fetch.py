@@ -7,7 +7,7 @@ published already, so it is never changed.
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -17,19 +17,19 @@ from index_pipeline.common.reference.action_types import EXITS, SPLITS, ActionTy
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.ingest.settings import SETTINGS_FILE
 from index_pipeline.sources.vendors.data_folder.import_plan import (
+    Destination,
     FilePlan,
+    OnConflict,
     is_slight,
-    open_destination,
 )
 from index_pipeline.sources.vendors.data_folder.recorded_actions import (
     EX_DATES_DIFFER_BY,
     MOVES_BY,
     ex_dates,
 )
-from index_pipeline.sources.vendors.data_folder.writer import OnConflict, Row, write_rows
+from index_pipeline.sources.vendors.data_folder.writer import Row, dated_rows, write_rows
 from index_pipeline.sources.vendors.files.as_traded import as_traded
 from index_pipeline.sources.vendors.files.grid import Options
-from index_pipeline.sources.vendors.files.history_plans import action_rows, price_rows
 from index_pipeline.sources.vendors.files.remarks import some_of
 from index_pipeline.sources.vendors.online import ecb_api, listings
 from index_pipeline.sources.vendors.online.listings import Wanted
@@ -106,7 +106,7 @@ class _Fetch:
         self._new: dict[str, list[Row]] = {table: [] for table in _TABLES}
         # The name sorts first, so that any other file in the table's folder corrects this one.
         self._files = {table: f"{table}/0-fetch-{now:%Y%m%dT%H%M%S.%f}Z.csv" for table in _TABLES}
-        self._folder = open_destination(data, strict=True)
+        self._folder = Destination(data, OnConflict.KEEP, strict=True)
         for table, name in self._files.items():
             if not self._folder.can_write(table, name):
                 raise PipelineError(
@@ -168,9 +168,9 @@ class _Fetch:
 
         security_id, history = wanted.security_id, listing.history
         listings.require_same_currency(wanted, listing)
-        traded = as_traded(history, Options(), self._recorded[security_id], history.currency)
-        prices = finished(price_rows(security_id, traded))
-        actions = [{"currency": None} | row for row in finished(action_rows(security_id, traded))]
+        traded = as_traded(security_id, history, Options(), self._recorded[security_id])
+        prices, actions = map(finished, traded)
+        actions = [{"currency": None} | row for row in actions]
         if security_id in self._last_closes:
             pairs = [(row, self._folder.stored("prices", row)) for row in prices]
             ratios = {new["date"]: new["close"] / old["close"] for new, old in pairs if old}
@@ -182,12 +182,12 @@ class _Fetch:
         for plan in plans:
             self._note_kept(wanted, plan)
         new_days = {_day(row) for plan in plans for row in plan.rows}
-        for text, days in traded.remarks.doubts:
-            if not days or not new_days.isdisjoint(days):
-                self._note(wanted, text)
+        for remark in history.remarks:
+            if remark.days is not None and (not remark.days or new_days & set(remark.days)):
+                self._note(wanted, remark.text)
 
     def _add(self, table: str, rows: list[Row]) -> FilePlan:
-        plan = self._folder.plan(table, self._files[table], rows, OnConflict.KEEP)
+        plan = self._folder.plan(table, self._files[table], rows)
         self._new[table] += plan.rows
         return plan
 
@@ -237,7 +237,7 @@ class _Fetch:
             return
         spans = {code: (min(days), max(days)) for code, days in stored.items()}
         rates, last_days = ecb_api.lacking_rates(wanted, spans, min(price_days))
-        self._new["fx"] += map(asdict, rates)
+        self._new["fx"] = dated_rows("fx", rates)
         for code in sorted(wanted - set(last_days)):
             report = self.outcome.notes if code in stored else self.outcome.failures
             report.append(f"{code}: the ECB has no rate. Add its rates to the fx table yourself.")

@@ -5,7 +5,6 @@ import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from index_pipeline.common.reference.exchanges import BY_YAHOO_SUFFIX, EXCHANGES
 from index_pipeline.common.reference.terms import SecurityType
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.online.retry import FetchError
@@ -32,7 +31,7 @@ def wanted_securities(securities: Iterable[Row], tickers: Sequence[str]) -> list
     listed = []
     names: dict[str, list[Wanted]] = {}
     for security_id, row in sorted({row["security_id"]: row for row in in_order}.items()):
-        symbol = _symbol(row.get("ticker") or security_id, row.get("exchange"))
+        symbol = yahoo_symbol(row.get("ticker") or security_id, row.get("exchange"))
         listed.append(Wanted(security_id, symbol, row.get("currency")))
         for name in {security_id.upper(), symbol}:
             names.setdefault(name, []).append(listed[-1])
@@ -44,15 +43,6 @@ def wanted_securities(securities: Iterable[Row], tickers: Sequence[str]) -> list
         if name:
             named += names.get(name, [Wanted(name, name, is_new=True)])
     return [each._replace(is_named=True) for each in dict.fromkeys(named)]
-
-
-def _symbol(ticker: str, mic: str | None) -> str:
-    """Yahoo's symbol for a listing. An exchange may have several suffixes, as London has."""
-    root, _, suffix = ticker.upper().rpartition(".")
-    exchange = BY_YAHOO_SUFFIX.get(suffix)
-    if root and exchange and exchange.mic == mic and EXCHANGES[exchange.mic].yahoo != suffix:
-        return ticker.upper()
-    return yahoo_symbol(ticker, mic)
 
 
 def new_security(wanted: Wanted, listing: YahooListing) -> Row:

@@ -1,6 +1,7 @@
 """Asks Yahoo Finance, through yfinance, for one listing at a time."""
 
 import datetime as dt
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,11 +15,10 @@ from index_pipeline.common.reference.iso_codes import currency_code
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.grid import CloseBasis
 from index_pipeline.sources.vendors.files.known_layouts import VendorLayout
-from index_pipeline.sources.vendors.files.price_history import ByExDate, PriceHistory
+from index_pipeline.sources.vendors.files.price_history import PriceHistory
+from index_pipeline.sources.vendors.files.unadjust import ByDay
 from index_pipeline.sources.vendors.online.retry import FetchError, RetryingService
-from index_pipeline.sources.vendors.splits import adjusted_closes_jump, adjustment_can_be_checked
 from index_pipeline.sources.vendors.symbols import parse_symbol
-from index_pipeline.sources.vendors.unadjust import VendorQuote
 
 T = TypeVar("T")
 
@@ -27,6 +27,9 @@ OVERLAP = dt.timedelta(days=14)
 _LAYOUT = VendorLayout("Yahoo", CloseBasis.SPLIT_ADJUSTED)
 # Quotes are delayed, and the closing auction's price comes later still.
 _SETTLING = pd.Timedelta(hours=1)
+# To refuse a security takes a little more evidence than to choose between two readings of a file.
+_SMALLEST_SPLIT_TO_REFUSE = 1.45
+_PART_OF_SPLIT_TO_REFUSE = 0.6
 _NO_SUCH_DATA = re.compile("no data found|delisted|data doesn't exist", re.IGNORECASE)
 
 
@@ -128,17 +131,18 @@ def _listing(ticker: Any, start: dt.date, now: pd.Timestamp) -> YahooListing:
     first_traded = details.get("firstTradeDate")
     frame = _by_local_day(frame)
     _require_adjusted(frame)
-    quotes = [
-        VendorQuote(day.date(), float(close), None if pd.isna(volume) else float(volume))
-        for day, close, volume in frame.loc[frame["Close"] > 0, ["Close", "Volume"]].itertuples()
-    ]
+    unfinished_from = _first_unfinished_day(details, now)
+    closes = frame["Close"][(frame["Close"] > 0) & (frame.index < unfinished_from)]
+    if (closes.groupby(level=0).nunique() > 1).any():
+        raise FetchError("Yahoo has two different closes for one day. Fetch again later.")
     dividends = _positive(frame["Dividends"].astype(float))
     history = PriceHistory(
         _LAYOUT,
         ticker.ticker,
         parse_symbol(ticker.ticker),
         _LAYOUT.closes,
-        quotes,
+        closes=_positive(frame["Close"]),
+        volumes={day.date(): float(volume) for day, volume in frame["Volume"].dropna().items()},
         currency=currency,
         name=details.get("longName") or details.get("shortName"),
         splits=_positive(frame["Stock Splits"]),
@@ -151,7 +155,7 @@ def _listing(ticker: Any, start: dt.date, now: pd.Timestamp) -> YahooListing:
         instrument_type=details["instrumentType"],
         exchange=details["exchangeName"],
         first_traded=None if first_traded is None else first_traded.date(),
-        unfinished_from=_first_unfinished_day(details, now).date(),
+        unfinished_from=unfinished_from.date(),
     )
 
 
@@ -165,14 +169,15 @@ def _require_adjusted(frame: pd.DataFrame) -> None:
     for day, ratio in frame["Stock Splits"][frame["Stock Splits"] > 0].items():
         before = closes[closes.index < day]
         after = closes[closes.index >= day]
-        if before.empty or not adjustment_can_be_checked(ratio):
+        size = abs(math.log(ratio))
+        if before.empty or size < math.log(_SMALLEST_SPLIT_TO_REFUSE):
             continue
         if after.empty:
             raise FetchError(
                 f"Yahoo has no close since the split of {day.date()}, so there is no telling "
                 "whether earlier ones are adjusted for it yet. Fetch again once it has traded."
             )
-        if adjusted_closes_jump(before.iloc[-1], after.iloc[0], ratio):
+        if abs(math.log(after.iloc[0] / before.iloc[-1])) > _PART_OF_SPLIT_TO_REFUSE * size:
             raise FetchError(
                 f"Yahoo's closes jump from {before.iloc[-1]:g} to {after.iloc[0]:g} at the "
                 f"{ratio:g}-for-1 split of {day.date()}, for which they should be adjusted. Fetch "
@@ -191,7 +196,7 @@ def _first_unfinished_day(details: Mapping[str, Any], now: pd.Timestamp) -> pd.T
     return max(day + pd.Timedelta(days=1), today)
 
 
-def _other_currencies(dividends: ByExDate, ticker: Any, quoted: str) -> dict[dt.date, str]:
+def _other_currencies(dividends: ByDay, ticker: Any, quoted: str) -> dict[dt.date, str]:
     """`history` drops the currency of a dividend paid in another; `get_dividends` keeps it."""
     paid = ticker.get_dividends() if dividends else None
     if not isinstance(paid, pd.DataFrame):
