@@ -35,7 +35,7 @@ from index_pipeline.sources.vendors.files.dated_columns import (
 from index_pipeline.sources.vendors.files.grid import Download, Options, open_sheets
 from index_pipeline.sources.vendors.files.position_tables import Position
 from index_pipeline.sources.vendors.files.price_fields import PriceField, meaning_of
-from index_pipeline.sources.vendors.files.remarks import some_of
+from index_pipeline.sources.vendors.remarks import some_of
 
 T = TypeVar("T")
 

@@ -71,6 +71,20 @@ def official_series(stored_index: StoredIndex, variant: str) -> dict[dt.date, fl
     return {day: level for day, level in series.items() if level and level > 0}
 
 
+def required_series(
+    stored_index: StoredIndex, variant: str | None, otherwise: str
+) -> tuple[str, dict[dt.date, float]]:
+    """Take this variant's, or the first that has some. `otherwise` is what a user could give."""
+    wanted = [stored_index.variant(variant)] if variant else stored_index.variants
+    for each in wanted:
+        if official := official_series(stored_index, each):
+            return each, official
+    raise PipelineError(
+        f"The store's `series` table has no levels named {stored_index.id}.{wanted[0]}. Add them "
+        f"to the data folder and run again, or give {otherwise}."
+    )
+
+
 def reconcile_levels(
     stored_index: StoredIndex, official: dict[dt.date, float], variant: str, most: int
 ) -> LevelReconciliation:

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from index_pipeline.analysis import official_files
-from index_pipeline.analysis.reconcile import GapOpening, official_series, reconcile_levels
+from index_pipeline.analysis.reconcile import GapOpening, reconcile_levels, required_series
 from index_pipeline.analysis.reconcile_weights import reconcile_weights
 from index_pipeline.api.notebook.arguments import as_path
 from index_pipeline.api.notebook.frames import parquet_of
@@ -46,7 +46,7 @@ def against_levels(
 ) -> Reconciliation:
     """Compare with official levels; without any, with those of the store's `series` table."""
     if levels is None:
-        variant, official = _from_series_table(stored_index, variant)
+        variant, official = required_series(stored_index, variant, "`levels` or `weights`")
     else:
         variant = stored_index.variant(variant)
         with _as_file("levels", levels, "level") as path:
@@ -81,20 +81,6 @@ def against_weights(
     }
     table = frame_of_rows(map(vars, compared.differences))
     return Reconciliation(summary, table, frame_of_rows([], _GAP_COLUMNS))
-
-
-def _from_series_table(
-    stored_index: StoredIndex, variant: str | None
-) -> tuple[str, dict[dt.date, float]]:
-    wanted = [stored_index.variant(variant)] if variant else stored_index.variants
-    for each in wanted:
-        official = official_series(stored_index, each)
-        if official:
-            return each, official
-    raise PipelineError(
-        f"The store's `series` table has no levels named {stored_index.id}.{wanted[0]}. Add them "
-        "to the data folder and run again, or give `levels` or `weights`."
-    )
 
 
 @contextmanager

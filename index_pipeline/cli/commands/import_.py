@@ -298,7 +298,7 @@ def _show_missing_rates(data: Path) -> None:
 
 def _show_notes(outcomes: list["ImportOutcome"], warnings: bool) -> None:
     """Print each note, or each warning, once, with the securities or files that it is about."""
-    from index_pipeline.sources.vendors.files.remarks import some_of
+    from index_pipeline.sources.vendors.remarks import some_of
 
     subjects_by_note: dict[str, list[str]] = defaultdict(list)
     for outcome in outcomes:

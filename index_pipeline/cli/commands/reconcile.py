@@ -59,9 +59,8 @@ def reconcile(
     With neither file, the official levels are those named ID.VARIANT in the table `series`.
     """
     from index_pipeline.analysis import official_files
-    from index_pipeline.analysis.reconcile import official_series, reconcile_levels
+    from index_pipeline.analysis.reconcile import reconcile_levels, required_series
     from index_pipeline.analysis.reconcile_weights import reconcile_weights
-    from index_pipeline.common.errors import PipelineError
     from index_pipeline.store.store import Store
     from index_pipeline.store.stored_index import StoredIndex
 
@@ -87,15 +86,8 @@ def reconcile(
         variant, source = stored_index.variant(variant), levels.name
         official = official_files.read_levels(levels, variant, date_order, column)
     else:
-        wanted = [stored_index.variant(variant)] if variant else stored_index.variants
-        in_series = {each: official_series(stored_index, each) for each in wanted}
-        variant = next((each for each in wanted if in_series[each]), wanted[0])
-        official, source = in_series[variant], f"the series {index}.{variant}"
-        if not official:
-            raise PipelineError(
-                f"The store's `series` table has no levels named {index}.{variant}. Add them to "
-                "the data folder and run again, or give --levels or --weights."
-            )
+        variant, official = required_series(stored_index, variant, "--levels or --weights")
+        source = f"the series {index}.{variant}"
     result = reconcile_levels(stored_index, official, variant, days)
     if output_format == "json":
         show_json(asdict(result))

@@ -181,3 +181,16 @@ def test_a_foreign_dividend_on_a_splits_day_is_noted(yahoo, fetch):
     yahoo.list("ABC", closes, dividend_currency="EUR", counts=COUNTS, **actions)
     [note] = fetch("ABC").notes
     assert "falls on a split's day, and is taken as 1 per old share" in note
+
+
+def test_two_closes_for_one_day_are_refused(yahoo, fetch, fetched, monkeypatch):
+    def with_a_day_twice(ticker, **arguments):
+        frame = history(ticker, **arguments)
+        return pd.concat([frame, frame[:1] * 2])
+
+    history = pytest.importorskip("yfinance").Ticker.history
+    monkeypatch.setattr("yfinance.Ticker.history", with_a_day_twice)
+    yahoo.list("TWICE", {"2024-06-26": 10, "2024-06-27": 11})
+    [failure] = fetch("TWICE").failures
+    assert "two different closes for one day" in failure
+    assert fetched("prices", "close") == []

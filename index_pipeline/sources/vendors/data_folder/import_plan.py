@@ -21,7 +21,11 @@ from index_pipeline.common.schema.inputs import COMBINED_TABLES, INPUT_TABLES
 from index_pipeline.ingest.folder import DataFolder, scan
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import SETTINGS_FILE
-from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction
+from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities
+from index_pipeline.sources.vendors.data_folder.recorded_actions import (
+    TERM_TOLERANCE,
+    RecordedAction,
+)
 from index_pipeline.sources.vendors.data_folder.writer import (
     Row,
     RowKey,
@@ -37,11 +41,11 @@ from index_pipeline.sources.vendors.data_folder.writer import (
 )
 
 # Downloads of one history differ in their last digits.
-TOLERANCE = {
+_TOLERANCE = {
     "close": 1e-5,
     "volume": 1e-5,
-    "amount": 1e-4,
-    "ratio": 1e-4,
+    "amount": TERM_TOLERANCE,
+    "ratio": TERM_TOLERANCE,
     "usd_per_unit": 1e-9,
     "value": 1e-12,
 }
@@ -111,22 +115,15 @@ class Destination:
         """The folder's own files."""
         return {file.path.resolve() for file in self._folder.files}
 
-    def load(self, table: str, ids: Iterable[str] | None = None) -> None:
-        """Read a table's rows, or those of some securities."""
-        wanted = None if ids is None else pa.array(sorted(ids), pa.string())
+    def load(self, table: str, first_days: Mapping[str, dt.date] | None = None) -> None:
+        """Read a table's rows, or those of some securities, each from its own day on."""
+        ids = pa.array(list(first_days or ()), pa.string())
+        days = pa.array((first_days or {}).values(), pa.date32())
         for name, rows in self._read(table):
-            if wanted is not None:
-                rows = rows.filter(pc.is_in(rows["security_id"], wanted))
+            if first_days is not None:
+                places = pc.index_in(rows["security_id"].cast(pa.string()), ids)
+                rows = rows.filter(pc.greater_equal(rows["date"], days.take(places)))
             self._remember(table, name, rows.to_pylist())
-
-    def load_prices(self, first_days: Mapping[str, dt.date]) -> None:
-        """Read the prices of some securities, each from its own day on."""
-        ids = pa.array(first_days.keys(), pa.string())
-        days = pa.array(first_days.values(), pa.date32())
-        for name, rows in self._read("prices"):
-            since = days.take(pc.index_in(rows["security_id"].cast(pa.string()), ids))
-            rows = rows.filter(pc.greater_equal(rows["date"], since))
-            self._remember("prices", name, rows.to_pylist())
 
     def price_spans(self) -> tuple[dict[str, dt.date], dict[str, dt.date]]:
         """Find the day of each security's first close, and that of its last."""
@@ -168,6 +165,10 @@ class Destination:
     def stored(self, table: str, row: Row) -> Row | None:
         """Give the loaded row that has the same key as this one, if any."""
         return self._rows[table].get(key_of(INPUT_TABLES[table], row))
+
+    def securities(self) -> KnownSecurities:
+        """Give the securities table as it is by now."""
+        return KnownSecurities(self.rows("securities"))
 
     def recorded_actions(self) -> dict[str, list[RecordedAction]]:
         """Give the rows of corporate_actions by security. Any other has an empty list."""
@@ -330,5 +331,5 @@ def _differences(key: RowKey, old: Row, new: Row) -> Iterator[ValueConflict]:
         was = old.get(column)
         if value is None or was is None or cell_text(was) == cell_text(value):
             continue
-        if column not in TOLERANCE or not math.isclose(was, value, rel_tol=TOLERANCE[column]):
+        if column not in _TOLERANCE or not math.isclose(was, value, rel_tol=_TOLERANCE[column]):
             yield ValueConflict(key, column, was, value)

@@ -18,11 +18,14 @@ from index_pipeline.common.reference.action_types import (
     SPLITS,
     ActionType,
 )
-from index_pipeline.sources.vendors.doubts.repeats import are_alike
+from index_pipeline.sources.vendors.doubts.repeats import are_alike, pays_often
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.splits import is_odd_ratio
+from index_pipeline.sources.vendors.unadjust import ByDay
 
 EX_DATES_DIFFER_BY = dt.timedelta(days=4)  # between sources: a day, or a long weekend
 MOVES_BY = dt.timedelta(days=14)  # at most, when a vendor corrects an ex-date
+TERM_TOLERANCE = 1e-4  # of an amount or a ratio, between two downloads
 # No vendor adjusts its closes for a buyback.
 _LISTED_AS_SPLIT = tuple(
     each for each in CAPITAL_CHANGES if each not in CASH_PAYMENTS and each is not ActionType.BUYBACK
@@ -38,6 +41,9 @@ class RecordedAction:
     ratio: float | None = None
     amount: float | None = None
     currency: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.type} of {self.ex_date}"
 
 
 class Verdict(Enum):
@@ -66,6 +72,42 @@ class VendorActions:
     period: tuple[dt.date, dt.date] | None  # the vendor lists all after the first, to the last
     currencies: Mapping[dt.date, str] = field(default_factory=dict)  # if not that of the closes
 
+    def to_record(self, recorded: Sequence[RecordedAction], remarks: Remarks) -> ByDay:
+        """Leave out the actions that the folder has under another type or date, and say so."""
+        chosen = {}
+        is_frequent = pays_often([*self.sizes, *ex_dates(recorded, self.type)])
+        for day, size in self.sizes.items():
+            verdict, rows = self.match(day, recorded)
+            action = f"the {self.type} of {size:g} on {day}"
+            if verdict is Verdict.OTHER_TYPE:
+                self._tell_of_other_type(action, day, rows, remarks)
+            elif verdict is Verdict.MOVED:
+                remarks.doubt(
+                    f"{action} is not added, since it may be the folder's {rows[0]} under another "
+                    "date. Correct that row's ex_date, or add a row if there were two."
+                )
+            else:
+                chosen[day] = size
+            if verdict is Verdict.MAY_BE_NEW and not (is_frequent and rows[0].type is self.type):
+                remarks.doubt(
+                    f"{action} is added, but may be the folder's {rows[0]} under another date. If "
+                    "so, remove one of them from corporate_actions.",
+                    day,
+                )
+        types = SPLITS if self.type is ActionType.SPLIT else (self.type,)
+        unmoved = [row for row in self.without_moved(recorded) if row.type in types]
+        if unlisted := some_of(row for row in unmoved if self._passes_over(row.ex_date)):
+            remarks.doubt(
+                f"the vendor does not list the folder's {unlisted}. Check that it took place."
+            )
+        return chosen
+
+    def without_moved(self, recorded: Sequence[RecordedAction]) -> list[RecordedAction]:
+        """Leave out the folder's actions that the vendor has on another day."""
+        matches = (self.match(day, recorded) for day in self.sizes)
+        moved = [match.rows[0] for match in matches if match.verdict is Verdict.MOVED]
+        return [row for row in recorded if row not in moved]
+
     def match(self, day: dt.date, recorded: Sequence[RecordedAction]) -> Match:
         """Look for the vendor's action of this day among the security's recorded ones."""
         types = CASH_PAYMENTS if self.type is ActionType.DIVIDEND else _LISTED_AS_SPLIT
@@ -90,12 +132,37 @@ class VendorActions:
             return Match(Verdict.MOVED, moved[:1])
         return Match(Verdict.MAY_BE_NEW if close_by else Verdict.NEW, close_by[:1])
 
-    def passes_over(self, day: dt.date) -> bool:
+    def _tell_of_other_type(
+        self, action: str, day: dt.date, rows: Sequence[RecordedAction], remarks: Remarks
+    ) -> None:
+        is_cash = self.type is ActionType.DIVIDEND
+        rows = [row for row in rows if not is_cash or row.type is not ActionType.SPIN_OFF]
+        size = self._size_of(rows, day)
+        if not rows:
+            remarks.doubt(
+                f"{action} is not added, since it may be the value of that day's spin-off. If cash "
+                "was paid as well, add it to corporate_actions."
+            )
+        elif size is None and not is_cash and self.sizes[day] < 1:
+            remarks.doubt(
+                f"{action} is not added, since the folder has a {rows[0].type} on that day. That "
+                "alone cannot lower the number of shares: add the reverse split to "
+                "corporate_actions."
+            )
+        elif size is None or math.isclose(size, self.sizes[day], rel_tol=TERM_TOLERANCE):
+            remarks.note(f"{action} is not added: corporate_actions has it under another type.")
+        else:
+            remarks.doubt(
+                f"{action} is {size:g} in the folder, under another type. That is kept: correct it "
+                "if the vendor is right."
+            )
+
+    def _passes_over(self, day: dt.date) -> bool:
         """Tell whether the vendor would list an action of this day, and has none."""
         is_covered = self.period is not None and self.period[0] < day <= self.period[1]
         return is_covered and day not in self.sizes
 
-    def size_of(self, rows: Sequence[RecordedAction], day: dt.date) -> float | None:
+    def _size_of(self, rows: Sequence[RecordedAction], day: dt.date) -> float | None:
         """Give the rows' amount or ratio in the vendor's terms of a day, if they can be put so."""
         if self.type is ActionType.SPLIT:
             if all(row.type in SPLITS for row in rows):
@@ -106,11 +173,11 @@ class VendorActions:
 
     def _has_moved(self, row: RecordedAction, day: dt.date, unrecorded: set[dt.date]) -> bool:
         is_close = is_near(day, [row.ex_date])
-        if not is_close and not self.passes_over(row.ex_date):
+        if not is_close and not self._passes_over(row.ex_date):
             return False  # as with last week's dividend, beside a file of this week
         if not is_close and any(abs(row.ex_date - d) < abs(row.ex_date - day) for d in unrecorded):
             return False  # it cannot have moved to two days
-        listed, recorded = self.sizes[day], self.size_of([row], day)
+        listed, recorded = self.sizes[day], self._size_of([row], day)
         if row.type is self.type:
             return True
         if self.type is ActionType.DIVIDEND:

@@ -9,16 +9,15 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.price_fields import PriceField
+from index_pipeline.sources.vendors.splits import simple_ratio
 
 # Yahoo's adjusted closes wobble by a few parts in a million, beyond their written digits.
 _LEAST_NOISE = 2e-5
 _FEWEST_DECIMALS = 2  # round numbers are no sign of coarser rounding than to the cent
 _MOST_DECIMALS = 8
-_LARGEST_DENOMINATOR = 50
 _SMALLEST_SPLIT = 0.002  # a smaller step is more likely a slip, and is left to a warning
 
 
@@ -75,16 +74,6 @@ def splits_in_factors(rows: Sequence[Row]) -> tuple[dict[dt.date, float], float]
         if not step.is_about(1.0, _SMALLEST_SPLIT)
     }
     return splits, _plainest_ratio(1 / factors[-1].value, factors[-1].noise + _LEAST_NOISE)
-
-
-def simple_ratio(ratio: float, noise: float) -> float | None:
-    """Find the ratio of small whole numbers that a measured one stands for, if there is one."""
-    above_one = max(ratio, 1 / ratio)
-    for denominator in range(1, _LARGEST_DENOMINATOR + 1):
-        simple = Fraction(round(above_one * denominator), denominator)
-        if abs(float(simple) / above_one - 1) <= noise:
-            return float(simple if ratio >= 1 else 1 / simple)
-    return None
 
 
 def _plainest_ratio(ratio: float, noise: float) -> float:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.reference.action_types import CASH_PAYMENTS, SPLITS, ActionType
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS, units_per_major
+from index_pipeline.sources.vendors import unadjust
 from index_pipeline.sources.vendors.data_folder.recorded_actions import (
     RecordedAction,
     VendorActions,
@@ -13,22 +14,18 @@ from index_pipeline.sources.vendors.data_folder.recorded_actions import (
     is_near,
 )
 from index_pipeline.sources.vendors.data_folder.writer import Row
-from index_pipeline.sources.vendors.files import history_remarks, unadjust
+from index_pipeline.sources.vendors.files import history_remarks
 from index_pipeline.sources.vendors.files.close_basis import (
     refuse_unknown_with_dividends,
     splits_adjusted_for,
 )
 from index_pipeline.sources.vendors.files.dividend_doubts import DividendCheck, PricePath
 from index_pipeline.sources.vendors.files.grid import CloseBasis, Options
-from index_pipeline.sources.vendors.files.new_actions import (
-    actions_to_record,
-    moved_rows,
-    vendor_actions,
-)
+from index_pipeline.sources.vendors.files.price_fields import PriceField
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
-from index_pipeline.sources.vendors.files.remarks import some_of
-from index_pipeline.sources.vendors.files.unadjust import ByDay
 from index_pipeline.sources.vendors.files.unlisted_actions import implied_actions, warn_of_implied
+from index_pipeline.sources.vendors.remarks import some_of
+from index_pipeline.sources.vendors.unadjust import ByDay
 
 
 def as_traded(
@@ -44,7 +41,7 @@ def as_traded(
     recorded_splits = _recorded_splits(recorded)
     given_splits = _given_splits(history, options)
     splits = given_splits | _further_splits(history, given_splits, recorded)
-    undone_splits = splits_adjusted_for(history, splits, options.splits)
+    undone_splits = splits_adjusted_for(history, splits, options)
     paid_days = [*(history.dividends or ()), *ex_dates(recorded, *CASH_PAYMENTS)]
     refuse_unknown_with_dividends(history, paid_days)
 
@@ -53,7 +50,7 @@ def as_traded(
     closes = unadjust.closes_before_splits(closes, undone_splits)
     # Volumes and dividends may be adjusted for splits although the closes are not.
     in_volumes = in_dividends = undone_splits
-    if history.volumes_are_split_adjusted and not undone_splits:
+    if PriceField.VOLUME in history.layout.split_adjusted and not undone_splits:
         in_volumes = _with_later_splits(history, splits)
     if history.dividends_are_split_adjusted and not history.basis.is_adjusted:
         in_dividends = _with_later_splits(history, splits)
@@ -66,10 +63,9 @@ def as_traded(
     warn_of_implied(implied, options.infer_actions, remarks)
     if options.infer_actions:
         inferred = VendorActions(ActionType.DIVIDEND, implied.dividends, period=None)
-        dividends |= actions_to_record(inferred, recorded, remarks)
+        dividends |= inferred.to_record(recorded, remarks)
         given_splits |= implied.splits
-    offered = vendor_actions(history, ActionType.SPLIT, given_splits)
-    chosen_splits = actions_to_record(offered, recorded, remarks)
+    chosen_splits = history.offered(ActionType.SPLIT, given_splits).to_record(recorded, remarks)
     history_remarks.on_odd_splits(chosen_splits, remarks)
 
     if closes:
@@ -116,8 +112,7 @@ def _given_splits(history: PriceHistory, options: Options) -> ByDay:
 
 def _further_splits(history: PriceHistory, given: ByDay, recorded: list[RecordedAction]) -> ByDay:
     """Pick the folder's splits that the closes may be adjusted for, beside those that are given."""
-    moved = moved_rows(vendor_actions(history, ActionType.SPLIT, given), recorded)
-    others = _recorded_splits([action for action in recorded if action not in moved])
+    others = _recorded_splits(history.offered(ActionType.SPLIT, given).without_moved(recorded))
     # Whether the vendor knew of a split after the file's last day depends on the day of download.
     within = [day for day in others if history.spans(day) or not history.closes]
     return {day: others[day] for day in within if not is_near(day, given)}

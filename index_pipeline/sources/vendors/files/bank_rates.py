@@ -13,12 +13,12 @@ from index_pipeline.sources.vendors.files.dated_columns import (
     read_values,
 )
 from index_pipeline.sources.vendors.files.grid import Download
-from index_pipeline.sources.vendors.files.remarks import some_of
 from index_pipeline.sources.vendors.files.series_files import (
     FRED_INTEREST,
     SeriesFile,
     from_percent,
 )
+from index_pipeline.sources.vendors.remarks import some_of
 
 # DEXUSEU is US dollars per euro, and DEXJPUS yen per US dollar.
 _FRED_RATE = re.compile(r"DEX([A-Z]{2})([A-Z]{2})")

@@ -8,16 +8,17 @@ from collections.abc import Collection
 import numpy as np
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.sources.vendors.files.grid import CloseBasis
+from index_pipeline.sources.vendors.files.grid import CloseBasis, Options
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
-from index_pipeline.sources.vendors.files.unadjust import ByDay
+from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.splits import is_visible_split
+from index_pipeline.sources.vendors.unadjust import ByDay
 
 _ASK = "Say what they are with --closes as-traded, --closes split-adjusted or --closes adjusted."
 _DIGITS_OF_A_QUOTE = 6
 
 
-def splits_adjusted_for(history: PriceHistory, splits: ByDay, stated: Collection[dt.date]) -> ByDay:
+def splits_adjusted_for(history: PriceHistory, splits: ByDay, options: Options) -> ByDay:
     """Pick the splits that must be taken out of the closes.
 
     Raises PipelineError where that depends on a basis that neither layout nor user has given.
@@ -33,15 +34,18 @@ def splits_adjusted_for(history: PriceHistory, splits: ByDay, stated: Collection
             else:
                 remarks.note(words)
         # A vendor adjusts for the splits that it lists. For any other, the closes must tell.
-        listed = splits if history.splits is None else {*history.splits, *stated}
+        listed = splits if history.splits is None else {*history.splits, *options.splits}
         return {day: r for day, r in not_shown.items() if day in listed or is_visible_split(r)}
 
     within = {day: ratio for day, ratio in not_shown.items() if history.spans(day)}
     hidden = [day for day, ratio in within.items() if is_visible_split(ratio)]
     if history.basis is CloseBasis.AS_TRADED:
-        return _despite_layout(history, not_shown, hidden)
+        are_adjusted = history.layout.may_be_split_adjusted and not options.closes
+        if hidden:
+            _warn_of_hidden_split(min(hidden), are_adjusted, remarks)
+        return not_shown if hidden and are_adjusted else {}
     # By stating a split that the closes plainly lack, the user says that they are adjusted for it.
-    if any(day in hidden or (day in not_shown and day not in within) for day in stated):
+    if any(day in hidden or (day in not_shown and day not in within) for day in options.splits):
         return not_shown
     if hidden or (within and not shown):
         raise PipelineError(
@@ -64,22 +68,18 @@ def refuse_unknown_with_dividends(history: PriceHistory, ex_dates: Collection[dt
         )
 
 
-def _despite_layout(history: PriceHistory, not_shown: ByDay, hidden: list[dt.date]) -> ByDay:
-    """Deal with closes that should be as traded, and yet do not move on a split's day."""
-    if not hidden:
-        return {}
-    doubt = f"the closes should be as traded, but do not show the split of {min(hidden)}"
-    if history.layout.may_be_split_adjusted and not history.basis_is_stated:
-        history.remarks.warn(
+def _warn_of_hidden_split(day: dt.date, are_taken_as_adjusted: bool, remarks: Remarks) -> None:
+    doubt = f"the closes should be as traded, but do not show the split of {day}"
+    if are_taken_as_adjusted:
+        remarks.warn(
             f"{doubt}, so they and the dividends are taken to be adjusted for splits. If the split "
             "is what is wrong, correct the file."
         )
-        return not_shown
-    history.remarks.warn(
-        f"{doubt}. They are left as they are. Check the split's day and ratio; if the closes are "
-        "adjusted, import again with --closes split-adjusted --replace."
-    )
-    return {}
+    else:
+        remarks.warn(
+            f"{doubt}. They are left as they are. Check the split's day and ratio; if the closes "
+            "are adjusted, import again with --closes split-adjusted --replace."
+        )
 
 
 def _closes_show(history: PriceHistory, ex_date: dt.date, ratio: float) -> bool:

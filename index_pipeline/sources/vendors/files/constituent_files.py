@@ -29,7 +29,7 @@ from index_pipeline.sources.vendors.files.position_tables import (
     without_totals,
 )
 from index_pipeline.sources.vendors.files.price_rows import is_blank
-from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
 
 _AS_OF = re.compile(r"(?:as of|as at|position per|stand|^date)[: ]*(.*)", re.IGNORECASE)
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d-?[01]\d-?[0-3]\d(?!\d)")

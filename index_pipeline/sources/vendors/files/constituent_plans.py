@@ -11,7 +11,6 @@ from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.action_types import CAPITAL_CHANGES, SPLITS, ActionType
 from index_pipeline.common.reference.terms import Moment
 from index_pipeline.sources.vendors.data_folder.import_plan import Destination, OnConflict
-from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.constituent_files import (
     ConstituentFile,
@@ -27,7 +26,7 @@ from index_pipeline.sources.vendors.files.file_plans import (
     span_of,
 )
 from index_pipeline.sources.vendors.files.fund_holdings import FundHoldings
-from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
 
 _LONGEST_CLOSURE = dt.timedelta(days=10)
 
@@ -50,7 +49,7 @@ def _add_fund_securities(
     plan: ImportPlan, fund: FundHoldings, destination: Destination
 ) -> dict[str, str]:
     """Plan them, and give the folder's id for each. Its own details stay by default."""
-    known = KnownSecurities(destination.rows("securities"))
+    known = destination.securities()
     taken = {row["security_id"] for row in fund.rows}
     ids: dict[str, str] = {}
     for row in fund.rows:
@@ -71,7 +70,7 @@ def plan_constituents(found: ConstituentFile, destination: Destination) -> Impor
     if found.fund:
         ids = _add_fund_securities(plan, found.fund, destination)
     else:
-        known = KnownSecurities(destination.rows("securities"))
+        known = destination.securities()
         names = {name for holdings in found.holdings for name in holdings.amounts}
         ids = {name: known.id_of_member(name) for name in sorted(names)}
         unknown = [security_id for security_id in ids.values() if security_id not in known]
@@ -95,7 +94,7 @@ def plan_exported(day: ExportedDay, destination: Destination) -> ImportPlan:
     if day.holdings:
         holdings = _after_close(day.holdings, destination, plan.notes)
         date = holdings.date
-        known = KnownSecurities(destination.rows("securities"))
+        known = destination.securities()
         new = [row for row in day.securities if row["security_id"] not in known]
         plan.files.append(plan_securities(new, destination))
         _add_holdings(plan, [holdings], destination)
@@ -164,7 +163,7 @@ def _trading_day_before(
     earlier = [
         day for day in priced_days if holdings.date - _LONGEST_CLOSURE <= day < holdings.date
     ]
-    weekday: dt.date = np.busday_offset(holdings.date, -1, roll="forward").item()
+    weekday: dt.date = np.busday_offset(holdings.date, -1, roll="forward").astype(dt.date)
     # A gap is a holiday only if the prices go on after it.
     if earlier and max(priced_days) >= weekday:
         return max(earlier)

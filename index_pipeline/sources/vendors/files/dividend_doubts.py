@@ -18,10 +18,9 @@ from index_pipeline.sources.vendors.data_folder.recorded_actions import Recorded
 from index_pipeline.sources.vendors.doubts import wrong_units
 from index_pipeline.sources.vendors.doubts.repeats import DAYS_APART, are_alike, pays_often
 from index_pipeline.sources.vendors.doubts.wrong_units import TELLING_MOVES, UNIT, Payment
-from index_pipeline.sources.vendors.files.new_actions import actions_to_record, vendor_actions
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
-from index_pipeline.sources.vendors.files.remarks import some_of
-from index_pipeline.sources.vendors.files.unadjust import ByDay, new_per_old
+from index_pipeline.sources.vendors.remarks import some_of
+from index_pipeline.sources.vendors.unadjust import ByDay, new_per_old
 
 _MEDIAN_TO_DEVIATION = 1.4826  # for normally distributed moves
 # Only so close a copy is left out. It may have been converted at another exchange rate.
@@ -80,8 +79,8 @@ class DividendCheck:
     def to_record(self, repair: bool) -> ByDay:
         """Leave out those that the folder has in another form, and check the rest."""
         self._settle_split_days()
-        offered = vendor_actions(self._history, ActionType.DIVIDEND, self._amounts)
-        chosen = actions_to_record(offered, self._recorded, self._remarks)
+        offered = self._history.offered(ActionType.DIVIDEND, self._amounts)
+        chosen = offered.to_record(self._recorded, self._remarks)
         self._warn_of_units(chosen, told=self._repair_units(chosen, repair))
         copies = self._copies()  # one that is left out may have a copy too
         return {day: self._amounts[day] for day in chosen if day not in copies}

@@ -19,8 +19,8 @@ from index_pipeline.common.schema.daily_files import DAILY_FILES
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.constituent_files import DatedHoldings, Measure
 from index_pipeline.sources.vendors.files.grid import Download, Options
-from index_pipeline.sources.vendors.files.remarks import Remarks
 from index_pipeline.sources.vendors.files.series_files import level_name
+from index_pipeline.sources.vendors.remarks import Remarks
 
 _DESCRIBING = ("security_id", "name", "ticker", "isin", "currency")
 _ROUNDING = 1e-9

@@ -9,8 +9,8 @@ from index_pipeline.common.errors import PipelineError
 from index_pipeline.sources.vendors.data_folder.import_plan import Destination, FilePlan
 from index_pipeline.sources.vendors.data_folder.writer import ByName, Row, dated_rows, file_name_of
 from index_pipeline.sources.vendors.files.ecb_rates import EcbRates
-from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.files.series_files import SeriesFile
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
 
 
 @dataclass

@@ -13,7 +13,7 @@ from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.cells import NANS, NULL_MARKERS
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.grid import Download, find_columns
-from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.symbols import parse_symbol, with_yahoo_suffix
 
 # The preferred first. iShares' `Currency` is the fund's, if it has a `Market Currency`.

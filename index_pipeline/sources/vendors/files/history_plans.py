@@ -20,8 +20,8 @@ from index_pipeline.sources.vendors.files.file_plans import (
 )
 from index_pipeline.sources.vendors.files.grid import CloseBasis, Options
 from index_pipeline.sources.vendors.files.price_history import PriceFile, PriceHistory
-from index_pipeline.sources.vendors.files.remarks import Remarks
 from index_pipeline.sources.vendors.files.trading_days import are_us_trading_days
+from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.symbols import with_yahoo_suffix
 
 _MOST_NAMES = 5  # in a summary
@@ -34,7 +34,7 @@ _FEW_PENCE = 10
 def plan_histories(file: PriceFile, destination: Destination, options: Options) -> ImportPlan:
     """Plan each history's prices, actions and security, or its rates if it is a currency pair."""
     plan = ImportPlan(notes=file.remarks)
-    known = KnownSecurities(destination.rows("securities"))
+    known = destination.securities()
     recorded = destination.recorded_actions()
     days = {day for history in file.histories for day in history.closes}
     # An exchange's file of one day would otherwise rewrite thousands of files.

@@ -8,9 +8,9 @@ from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction, ex_dates
 from index_pipeline.sources.vendors.files.grid import CloseBasis
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
-from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
-from index_pipeline.sources.vendors.files.unadjust import ByDay, new_per_old
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.splits import is_odd_ratio, is_visible_split
+from index_pipeline.sources.vendors.unadjust import ByDay, new_per_old
 
 _UNITS = {100: "hundredfold", 1000: "thousandfold"}  # pence and cents; Kuwait's fils
 # A move within this factor of a unit is taken for a change between the two.

@@ -13,7 +13,6 @@ from index_pipeline.common.findings.finding import describe
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.ingest.fault_log import FileFault
 from index_pipeline.sources.vendors.data_folder.import_plan import Destination, OnConflict
-from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities
 from index_pipeline.sources.vendors.files.constituent_files import ConstituentFile
 from index_pipeline.sources.vendors.files.constituent_plans import (
     plan_constituents,
@@ -103,11 +102,11 @@ def _prepare(contents: list[Content], destination: Destination, options: Options
     for table in sorted({"securities", "corporate_actions"}.union(*map(_other_tables, contents))):
         destination.load(table)
     if histories:
-        known = KnownSecurities(destination.rows("securities"))
-        own_ids = {security_id_of(each, known, options) for each in histories}
-        destination.load("prices", own_ids)
+        known = destination.securities()
+        first_days = {security_id_of(each, known, options): dt.date.min for each in histories}
+        destination.load("prices", first_days)
         if any(history.share_counts for history in histories):
-            destination.load("fundamentals", own_ids)
+            destination.load("fundamentals", first_days)
 
 
 def _other_tables(content: Content) -> tuple[str, ...]:

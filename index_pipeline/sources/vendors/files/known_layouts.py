@@ -120,18 +120,6 @@ def layout_with_own_headers(cells: list[str]) -> VendorLayout | None:
     return next((layout for layout in layouts() if layout.fields and layout.fits(names)), None)
 
 
-def recognise_layout(
-    names: Collection[str], as_spelled: Collection[str], clues: Collection[Clue]
-) -> VendorLayout:
-    """Find the layout of a file whose columns have usual headers."""
-    for layout in layouts():
-        if layout.fields or (layout.clue and layout.clue not in clues):
-            continue
-        if set(layout.spelled_exactly) <= set(as_spelled) and layout.fits(names):
-            return layout
-    return UNKNOWN_LAYOUT
-
-
 def is_among(name: str, headers: Iterable[str]) -> bool:
     """Tell whether a normalised name is one of these headers, as layouts.yaml writes them."""
     return any(fnmatchcase(name, each) for header in headers for each in _alternatives(header))

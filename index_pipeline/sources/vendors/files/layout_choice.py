@@ -10,10 +10,11 @@ from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.cells import NANS
 from index_pipeline.sources.vendors.files.grid import Download
 from index_pipeline.sources.vendors.files.known_layouts import (
+    UNKNOWN_LAYOUT,
     Clue,
     VendorLayout,
     is_among,
-    recognise_layout,
+    layouts,
 )
 from index_pipeline.sources.vendors.files.price_fields import VAGUE_CLOSES, PriceField, parse_header
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid
@@ -33,7 +34,12 @@ def choose_layout(download: Download, prices: PriceGrid) -> VendorLayout:
     if prices.layout:
         return prices.layout
     names = {header.name for header in prices.fields}
-    return recognise_layout(names, download.grid[prices.header], _clues(download, prices))
+    clues = {None, *_clues(download, prices)}
+    for layout in layouts():
+        is_spelled = set(layout.spelled_exactly) <= set(download.grid[prices.header])
+        if not layout.fields and layout.clue in clues and is_spelled and layout.fits(names):
+            return layout
+    return UNKNOWN_LAYOUT
 
 
 def refuse_rival_closes(download: Download, prices: PriceGrid, series: PriceSeries) -> None:

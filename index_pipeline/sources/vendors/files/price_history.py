@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.exchanges import EXCHANGES
 from index_pipeline.common.reference.iso_codes import currency_code
+from index_pipeline.sources.vendors.data_folder.recorded_actions import VendorActions
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.adjustment_steps import (
     AdjustmentStep,
@@ -32,14 +34,14 @@ from index_pipeline.sources.vendors.files.price_fields import (
 )
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid, find_prices
 from index_pipeline.sources.vendors.files.price_rows import PriceSeries, as_whole_number
-from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
-from index_pipeline.sources.vendors.files.unadjust import ByDay
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.symbols import (
     SymbolDetails,
     parse_ric,
     parse_symbol,
     symbol_in_name,
 )
+from index_pipeline.sources.vendors.unadjust import ByDay
 
 # The first digit of CRSP's distribution code.
 _CASH_CODE = "1"
@@ -56,7 +58,6 @@ class PriceHistory:
     basis: CloseBasis
     closes: ByDay = field(default_factory=dict)  # in the order of their days
     volumes: ByDay = field(default_factory=dict)
-    basis_is_stated: bool = False  # by the user
     currency: str | None = None
     ticker: str | None = None
     name: str | None = None
@@ -64,9 +65,8 @@ class PriceHistory:
     splits: ByDay | None = None
     dividends: ByDay | None = None
     dividend_currencies: dict[dt.date, str] = field(default_factory=dict)
-    # Whether these are per share of today, even if the closes are not.
+    # Whether the dividends are per share of today, even if the closes are not.
     dividends_are_split_adjusted: bool = False
-    volumes_are_split_adjusted: bool = False
     splits_in_factors: ByDay | None = None  # not listed, but shown by a column of factors
     later_split_ratio: float = 1.0  # of the splits after the last day, where that column shows it
     share_counts: dict[dt.date, float] = field(default_factory=dict)  # on the days they change
@@ -82,6 +82,13 @@ class PriceHistory:
     def lists_splits(self) -> bool:
         """Whether the file tells which splits there were, even if it says that there was none."""
         return self.splits is not None or self.splits_in_factors is not None
+
+    def offered(self, kind: ActionType, sizes: ByDay) -> VendorActions:
+        """Give its dividends or splits, with the days for which the file lists them all."""
+        is_listed = self.lists_splits if kind is ActionType.SPLIT else self.dividends is not None
+        days = self.closes or sizes
+        period = (min(days), max(days)) if days and is_listed else None
+        return VendorActions(kind, sizes, period, self.dividend_currencies)
 
     def spans(self, ex_date: dt.date) -> bool:
         """Tell whether there are closes on both sides of an action."""
@@ -138,11 +145,9 @@ def _empty_history(
     own_basis = _settle_close_column(prices, layout, series)
     basis = options.closes or own_basis
     history = PriceHistory(layout, symbol, _listing(symbol, series, layout), basis)
-    history.basis_is_stated = options.closes is not None
     history.dividends_are_split_adjusted = (
         basis.is_adjusted or PriceField.DIVIDEND in layout.split_adjusted
     )
-    history.volumes_are_split_adjusted = PriceField.VOLUME in layout.split_adjusted
     history.name = series.last_text(PriceField.NAME)
     history.ticker = symbol if layout.exchange else series.last_text(PriceField.TICKER)
     history.currency = series.last_text(PriceField.CURRENCY) or series.currency

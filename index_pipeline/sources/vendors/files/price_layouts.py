@@ -13,10 +13,7 @@ from index_pipeline.common.errors import PipelineError
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.sources.vendors.files.grid import Download
-from index_pipeline.sources.vendors.files.known_layouts import (
-    VendorLayout,
-    layout_with_own_headers,
-)
+from index_pipeline.sources.vendors.files.known_layouts import VendorLayout, layout_with_own_headers
 from index_pipeline.sources.vendors.files.price_fields import (
     VALUE_FIELDS,
     ColumnHeader,
@@ -30,7 +27,7 @@ from index_pipeline.sources.vendors.files.price_rows import (
     rows_of_shares,
     split_by_symbol,
 )
-from index_pipeline.sources.vendors.files.remarks import some_of
+from index_pipeline.sources.vendors.remarks import some_of
 from index_pipeline.sources.vendors.symbols import BLOOMBERG_TICKER, RIC
 
 _SYMBOL_LABELS = ("security", "ticker", "symbol")

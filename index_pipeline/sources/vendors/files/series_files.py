@@ -20,7 +20,7 @@ from index_pipeline.sources.vendors.files.dated_columns import (
 from index_pipeline.sources.vendors.files.grid import Download, Options
 from index_pipeline.sources.vendors.files.price_fields import PriceField, meaning_of, parse_header
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid, find_prices
-from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.symbols import symbol_in_name
 
 # FRED's ids of daily interest rates, which are all in percent.

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 from index_pipeline.common.reference.action_types import CASH_PAYMENTS, SPLITS
 from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction, is_near
-from index_pipeline.sources.vendors.files.adjustment_steps import AdjustmentStep, simple_ratio
+from index_pipeline.sources.vendors.files.adjustment_steps import AdjustmentStep
 from index_pipeline.sources.vendors.files.dividend_doubts import PricePath
-from index_pipeline.sources.vendors.files.grid import CloseBasis
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
-from index_pipeline.sources.vendors.files.remarks import Remarks, some_of
-from index_pipeline.sources.vendors.files.unadjust import ByDay
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.splits import simple_ratio
+from index_pipeline.sources.vendors.unadjust import ByDay
 
 # Vendors' formulas and exchange rates differ, so a dividend's step may be off by this part of it.
 _DIVIDEND_SLACK = 0.1
@@ -59,8 +59,10 @@ def implied_actions(
             implied.others.append(step)
         elif 1 < step.ratio <= _LARGEST_DIVIDEND_STEP:
             implied.dividends[step.day] = _implied_dividend(history, step, close, close_after)
+        elif split := _implied_split(history, step):
+            implied.splits[step.day] = split
         else:
-            _add_large_step(history, step, implied)
+            implied.others.append(step)
     return implied
 
 
@@ -122,11 +124,7 @@ def _implied_dividend(
     return next((each for each in roundings if abs(each - cash) <= error), cash)
 
 
-def _add_large_step(history: PriceHistory, step: AdjustmentStep, implied: ImpliedActions) -> None:
+def _implied_split(history: PriceHistory, step: AdjustmentStep) -> float | None:
     is_large = abs(math.log(step.ratio)) > math.log(_LARGEST_DIVIDEND_STEP)
-    may_be_split = is_large and history.basis in (CloseBasis.AS_TRADED, CloseBasis.UNKNOWN)
-    ratio = simple_ratio(step.ratio, step.noise) if may_be_split else None
-    if ratio:
-        implied.splits[step.day] = ratio
-    else:
-        implied.others.append(step)
+    may_be_split = is_large and not history.basis.is_adjusted
+    return simple_ratio(step.ratio, step.noise) if may_be_split else None

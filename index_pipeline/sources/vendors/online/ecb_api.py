@@ -19,18 +19,14 @@ _COLUMNS = ["TIME_PERIOD", "CURRENCY", "OBS_VALUE"]
 
 
 def lacking_rates(
-    currencies: Collection[str], stored: Mapping[str, tuple[dt.date, dt.date]], since: dt.date
+    currencies: Collection[str], stored: Mapping[str, list[dt.date]], since: dt.date
 ) -> tuple[ByName, dict[str, dt.date]]:
     """Download the rates from `since` on, and tell up to which day the ECB has each currency.
 
-    Those within a currency's `stored` first and last day are left out: the folder's own rates may
+    Those within the range of a currency's `stored` days are left out: the folder's own rates may
     be of another time of day.
     """
-    covered = {
-        code: (dt.date.min if first <= since else first, last)
-        for code, (first, last) in stored.items()
-    }
-    reach_back = {code: last for code, (first, last) in stored.items() if first <= since}
+    reach_back = {code: max(days) for code, days in stored.items() if min(days) <= since}
     start = min(reach_back.get(code, since) for code in currencies) - OVERLAP
     series = "+".join(sorted({*currencies, "USD"} - {"EUR"}))
     url = f"{URL}/D.{series}.EUR.SP00.A?startPeriod={start}&format=csvdata"
@@ -38,7 +34,9 @@ def lacking_rates(
     rates = RetryingService("The ECB").call(lambda: _download(url)).in_dollars({})
     lacking = {}
     for code in rates.keys() & currencies:
-        first, last = covered.get(code, (dt.date.max, dt.date.min))
+        days = stored.get(code, ())
+        first = dt.date.min if code in reach_back else min(days, default=dt.date.max)
+        last = max(days, default=dt.date.min)
         lacking[code] = {day: rate for day, rate in rates[code].items() if not first <= day <= last}
     return lacking, {code: max(days) for code, days in rates.items()}
 

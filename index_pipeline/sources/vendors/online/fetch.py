@@ -30,17 +30,17 @@ from index_pipeline.sources.vendors.data_folder.recorded_actions import (
 from index_pipeline.sources.vendors.data_folder.writer import Row, dated_rows, write_rows
 from index_pipeline.sources.vendors.files.as_traded import as_traded
 from index_pipeline.sources.vendors.files.grid import Options
-from index_pipeline.sources.vendors.files.remarks import some_of
 from index_pipeline.sources.vendors.online import ecb_api, listings
 from index_pipeline.sources.vendors.online.listings import Wanted
 from index_pipeline.sources.vendors.online.retry import FetchError
 from index_pipeline.sources.vendors.online.share_counts import new_share_counts
 from index_pipeline.sources.vendors.online.yahoo import (
     OVERLAP,
+    YahooClient,
     YahooListing,
     in_single_precision,
-    load_yahoo_client,
 )
+from index_pipeline.sources.vendors.remarks import some_of
 
 # In the order of writing. Prices go last: they tell the next fetch where to go on from, so one
 # that is killed halfway leaves no prices without their actions.
@@ -101,7 +101,7 @@ class _Fetch:
 
     def __init__(self, data: Path, start: dt.date | None, now: pd.Timestamp) -> None:
         self.outcome = FetchOutcome()
-        self._yahoo = load_yahoo_client()
+        self._yahoo = YahooClient()
         self._data, self._start, self._now = data, start, now
         self._new: dict[str, list[Row]] = {table: [] for table in _TABLES}
         # The name sorts first, so that any other file in the table's folder corrects this one.
@@ -125,7 +125,7 @@ class _Fetch:
     def prepare(self, tickers: Sequence[str]) -> list[Wanted]:
         """List the securities to fetch, and load the closes that Yahoo's will meet."""
         securities = listings.wanted_securities(self._folder.rows("securities"), tickers)
-        self._folder.load_prices({each.security_id: self._start_of(each) for each in securities})
+        self._folder.load("prices", {each.security_id: self._start_of(each) for each in securities})
         # The stalest first, so that under a limit on requests each fetch gets further.
         return sorted(securities, key=lambda w: self._last_closes.get(w.security_id, dt.date.min))
 
@@ -235,8 +235,7 @@ class _Fetch:
         price_days = [*self._first_closes.values(), *(row["date"] for row in self._new["prices"])]
         if not wanted or not price_days:
             return
-        spans = {code: (min(days), max(days)) for code, days in stored.items()}
-        rates, last_days = ecb_api.lacking_rates(wanted, spans, min(price_days))
+        rates, last_days = ecb_api.lacking_rates(wanted, stored, min(price_days))
         self._new["fx"] = dated_rows("fx", rates)
         for code in sorted(wanted - set(last_days)):
             report = self.outcome.notes if code in stored else self.outcome.failures

@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from types import ModuleType
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -16,9 +15,9 @@ from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.grid import CloseBasis
 from index_pipeline.sources.vendors.files.known_layouts import VendorLayout
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
-from index_pipeline.sources.vendors.files.unadjust import ByDay
 from index_pipeline.sources.vendors.online.retry import FetchError, RetryingService
 from index_pipeline.sources.vendors.symbols import parse_symbol
+from index_pipeline.sources.vendors.unadjust import ByDay
 
 T = TypeVar("T")
 
@@ -47,7 +46,16 @@ class YahooListing:
 class YahooClient:
     """Downloads listings' histories and share counts, trying each request several times."""
 
-    def __init__(self, yfinance: ModuleType) -> None:
+    def __init__(self) -> None:
+        """Import yfinance, which is an optional dependency, and set it up. Nothing is sent yet."""
+        try:
+            import yfinance
+        except ImportError as error:
+            raise PipelineError(
+                "`fetch` needs the yfinance package: pip install 'index-pipeline[fetch]'"
+            ) from error
+        # By default a failure is logged, and looks like a listing with no new prices.
+        yfinance.config.debug.hide_exceptions = False
         self._yfinance = yfinance
         self._prices = RetryingService("Yahoo")
         self._counts = RetryingService("Yahoo's share count service")
@@ -101,19 +109,6 @@ class YahooClient:
             return error.rationale if _NO_SUCH_DATA.search(error.rationale) else None
         describes_listing = "currency" in ticker.get_history_metadata()
         return error.rationale if describes_listing else None
-
-
-def load_yahoo_client() -> YahooClient:
-    """Import yfinance, which is an optional dependency, and set it up. Nothing is sent yet."""
-    try:
-        import yfinance
-    except ImportError as error:
-        raise PipelineError(
-            "`fetch` needs the yfinance package: pip install 'index-pipeline[fetch]'"
-        ) from error
-    # By default a failure is logged, and looks like a listing with no new prices.
-    yfinance.config.debug.hide_exceptions = False
-    return YahooClient(yfinance)
 
 
 def in_single_precision(row: Row) -> Row:
