@@ -8,6 +8,15 @@ from tests.support.tiny_market import Market
 
 collect_seldom()
 
+_OF_THE_RULES = {"calculation", "engine", "feeds", "indices", "selection", "weighting"}
+
+
+@pytest.fixture(autouse=True)
+def no_warehouse(request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch) -> None:
+    """It takes a quarter of a tiny run, and the tests of the rules never read it."""
+    if request.path.parent.name in _OF_THE_RULES:
+        monkeypatch.setattr("index_pipeline.store.warehouse.refresh", lambda _: None)
+
 
 @pytest.fixture
 def market(tmp_path: Path) -> Market:

@@ -50,7 +50,7 @@ def stores(tmp_path_factory: pytest.TempPathFactory) -> Path:
 
 
 @pytest.mark.parametrize("index", INDICES)
-@pytest.mark.parametrize("case", ["crowded", "thin"])
+@pytest.mark.parametrize("case", [pytest.param("crowded", marks=pytest.mark.exhaustive), "thin"])
 def test_fictional_market(stores: Path, case: str, index: str) -> None:
     folder = SHARED / "cases" / case
     result = run(folder / "data", stores / case, index, start="2022-02-01")

@@ -37,9 +37,16 @@ def prove_picks(case: Case, review: ReviewRow, day: dt.date) -> set[int]:
     keys, claim = case.record.keys_in(rows), case.claim(Statement.REVIEWS, day, review=review)
     is_picked = positions_in(rows["status"], pa.array(["picked"])) == 0
     picks, is_incumbent = set(keys[is_picked].tolist()), to_numpy(rows["incumbent"])
+    incumbents, rule = set(keys[is_incumbent].tolist()), rules.reviews.members
     if review.kind == "scheduled" and review.selection_date > case.result.first_day:
-        _judge_incumbents(case, review, claim, keys, set(keys[is_incumbent].tolist()), picks)
-    if rules.reviews.members != "select":
+        _judge_incumbents(case, review, claim, keys, incumbents)
+    if rule in ("keep", "add"):
+        for key in incumbents - picks - case.facts.under(review.selection_date, "exclude"):
+            claim.holds(False, key, f"a review with `members: {rule}` drops it")
+    if rule in ("keep", "drop"):
+        for key in picks - incumbents:
+            claim.holds(False, key, f"a review with `members: {rule}` adds it")
+    if rule != "select":
         claim.cannot_be_judged()
         return picks
 
@@ -134,12 +141,7 @@ def _judge_places(
 
 
 def _judge_incumbents(
-    case: Case,
-    review: ReviewRow,
-    claim: Claim,
-    listed: np.ndarray,
-    incumbents: set[int],
-    picks: set[int],
+    case: Case, review: ReviewRow, claim: Claim, listed: np.ndarray, incumbents: set[int]
 ) -> None:
     day, rule = review.selection_date, case.rules_of(review).reviews.members
     members = case.record.members(day)
@@ -155,9 +157,3 @@ def _judge_incumbents(
     members.intersection_update(listed.tolist())
     for key in members ^ incumbents:
         claim.holds(False, key, f"it {'is no' if key in members else 'counts as an'} incumbent")
-    if rule in ("keep", "add"):
-        for key in members - picks - case.facts.under(day, "exclude"):
-            claim.holds(False, key, f"a review with `members: {rule}` drops it")
-    if rule in ("keep", "drop"):
-        for key in picks - members:
-            claim.holds(False, key, f"a review with `members: {rule}` adds it")

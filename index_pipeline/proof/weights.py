@@ -122,7 +122,11 @@ def _judge_bounds(
                 classes = np.unique(classes * 2 + (places == place), return_inverse=True)[1]
     if rules.level:  # bounds and sizes are the companies'
         companies = listed.groups(rules.level)[0]
-        weights, sizes = (np.bincount(companies, each)[companies] for each in (weights, sizes))
+        whole, total = (np.bincount(companies, each)[companies] for each in (weights, sizes))
+        own = (total > 0) & (not rules.stages)
+        expected = whole[own] * sizes[own] / total[own]
+        claim.all_equal(keys[own], "its part of its company's weight", weights[own], expected)
+        weights, sizes = whole, total
     is_free = ~np.isin(np.arange(len(keys)), on_ladder)
     if is_bent:
         claim.cannot_be_judged()

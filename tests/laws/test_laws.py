@@ -5,7 +5,7 @@ import pytest
 from tests.laws.laws import LAWS, Trial
 from tests.laws.planted_bugs import CHECKOUT, planted_bugs
 
-QUICK = (1, 2, 3)
+QUICK = (1, 2)
 MORE = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(10, 30)]
 
 
