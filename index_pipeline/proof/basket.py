@@ -27,7 +27,7 @@ from index_pipeline.proof.reviews import Reviews
 from index_pipeline.proof.standing import StandingRules
 from index_pipeline.proof.timetable import prove_timetable
 from index_pipeline.proof.unread import prove_nothing_is_unread
-from index_pipeline.proof.verdict import Statement, Verdict, are_same
+from index_pipeline.proof.verdict import Statement, Verdict, all_are_same, are_same
 from index_pipeline.rulebooks.model import Rulebook
 
 
@@ -102,19 +102,58 @@ class _Walk:
             case.claim(Statement.RETURN, case.last_day).holds(has_time, None, f"no {variant} level")
             return
         all_shares = to_numpy(self._record.holdings[f"{variant}_shares"])
+        busy_days, last_rows = self._busy_days(variant), None
         first = case.calendar.after(previous) if previous else min(levels)
         for day in case.calendar.between(first, case.last_day).tolist():
             rows = self._record.rows_of.get(day)
             if rows is None or day not in levels:
                 case.claim(Statement.RETURN, day).holds(False, None, f"no {variant} level")
                 return
-            if previous:
+            if (
+                last_rows
+                and day not in busy_days
+                and self._is_unchanged(last_rows, rows, all_shares)
+            ):
+                # The same shares, at the same prices and divisor, open at the same level.
+                case.verdict.held.update((Statement.CAUSES, Statement.CONTINUITY))
+            elif previous:
+                if last_rows:
+                    self._hold(book, last_rows, all_shares)
                 self._open(book, day, previous, self._record.keys[rows], all_shares[rows])
             self._close(book, day, rows, all_shares[rows], is_first=not previous)
-            self._after_close(book, day)
+            last_rows = rows
+            if (
+                not previous
+                or day == case.last_day
+                or (variant, day, "close") in self._record.steps
+            ):
+                self._hold(book, rows, all_shares)
+                if not previous:
+                    self._begin(book, day)
+                self._after_close(book, day)
+                last_rows = None
             previous = day
         if case.result.after:
             self._hand_over(book, case.result.after)
+
+    def _busy_days(self, variant: str) -> set[dt.date]:
+        """Find the days whose open has, or should have, anything to do."""
+        recorded = (*self._record.steps, *self._record.divisors)
+        days = {day for own, day, moment in recorded if (own, moment) == (variant, "open")}
+        for day, actions in self._actions.items():
+            if variant != "price" or self._has_blanks or any(a.type != "dividend" for a in actions):
+                days.add(day)
+        return days | self._due
+
+    def _is_unchanged(self, before: slice, rows: slice, shares: np.ndarray) -> bool:
+        return all(
+            own[before].tobytes() == own[rows].tobytes() for own in (self._record.keys, shares)
+        )
+
+    def _hold(self, book: Book, rows: slice, shares: np.ndarray) -> None:
+        """Each day goes on from what was published, so that one fault fails one day."""
+        prices, fx = self._published_prices[rows], self._published_fx[rows]
+        book.hold(self._record.keys[rows], shares[rows], prices, fx)
 
     def _take_over(self, book: Book, evening: Evening) -> None:
         keys, prices = self._keys_of(evening), np.array(evening.prices)
@@ -142,15 +181,17 @@ class _Walk:
                 claim.all_equal(step.keys, what, step.old_shares, book.shares[step.keys])
                 book.shares[step.keys] = step.new_shares
 
-        has_others = np.count_nonzero(book.shares) != len(keys)
-        if has_others or not are_same(shares, book.shares[keys]).all():
+        has_others = np.count_nonzero(book.shares != 0) != len(keys)
+        if has_others or not all_are_same(shares, book.shares[keys]):
             self._tell_shares(book, day, keys, shares)
         else:
-            case.claim(Statement.CAUSES, day).holds(True, None, "")
-            for _ in actions:
-                case.claim(Statement.ROWS, day).holds(True, None, "")
+            case.verdict.held[Statement.CAUSES] += 1
+            case.verdict.held[Statement.ROWS] += len(actions)
         book.divisor = self._record.divisors.get(when, book.divisor)
-        what, level = f"the {book.variant} level at the open", book.value() / book.divisor
+        what, level = (
+            f"the {book.variant} level at the open",
+            (book.value() if has_others else book.value(keys)) / book.divisor,
+        )
         case.claim(Statement.CONTINUITY, day).equal(None, what, level, book.level)
 
     def _tell_shares(self, book: Book, day: dt.date, keys: np.ndarray, shares: np.ndarray) -> None:
@@ -177,7 +218,7 @@ class _Walk:
             for row in np.flatnonzero(np.isnan(prices)):
                 prices[row] = book.stand_ins.get(keys[row], np.nan)
             book.stand_ins = dict(zip(keys.tolist(), prices.tolist(), strict=True))
-        value = float((shares * prices * fx).sum())
+        value = float((shares * prices) @ fx)
         published, level, divisor = self._levels[variant][day]
         claim = case.claim(Statement.RETURN, day)
         if not is_first:
@@ -185,11 +226,7 @@ class _Walk:
         decimals = self._facts.settings.level_decimals
         claim.equal(None, f"the rounded {variant} level", published, rounded(level, decimals))
         claim.equal(None, f"the {variant} divisor", divisor, value / level)
-        # Each day goes on from what was published, so that one fault fails one day.
-        book.hold(keys, shares, self._published_prices[rows], self._published_fx[rows])
-        book.divisor, book.level = divisor, level
-        if is_first:
-            self._begin(book, day)
+        book.end_day(divisor, level)
 
     def _prices_of_first_day(self, day: dt.date, rows: slice) -> None:
         """Without the open, a price that an exit or a deal has set must be taken as it is."""

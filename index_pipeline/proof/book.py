@@ -8,6 +8,8 @@ import numpy as np
 from index_pipeline.proof.events import EXITS, SPLITS, Action
 from index_pipeline.proof.facts import Facts
 
+_ALL = slice(None)
+
 
 class Book:
     """Index shares, prices and FX rates, each by security key. A non-member has no shares."""
@@ -27,6 +29,10 @@ class Book:
         """Replace all holdings."""
         self.shares[:] = 0.0
         self.shares[keys], self.prices[keys], self.fx[keys] = shares, prices, fx
+
+    def end_day(self, divisor: float, level: float) -> None:
+        """Take a close's divisor and level, and forget what was particular to its day."""
+        self.divisor, self.level = divisor, level
         self.exit_prices = {}
         self.accrued = self.cash = 0.0
 
@@ -34,9 +40,9 @@ class Book:
         """The keys of the securities that are held."""
         return set(np.flatnonzero(self.shares).tolist())
 
-    def value(self) -> float:
-        """The value of all holdings, in the index currency."""
-        return float((self.shares * self.prices * self.fx).sum()) + self.accrued
+    def value(self, keys: np.ndarray | slice = _ALL) -> float:
+        """The value of all holdings, in the index currency. `keys` may say where they are."""
+        return float((self.shares[keys] * self.prices[keys]) @ self.fx[keys]) + self.accrued
 
     def value_of(self, key: int) -> float:
         """The value of one holding."""

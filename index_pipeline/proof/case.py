@@ -25,7 +25,7 @@ class Case:
         result: Result,
         verdict: Verdict,
     ) -> None:
-        self.rulebook, self.result, self._verdict = rulebook, result, verdict
+        self.rulebook, self.result, self.verdict = rulebook, result, verdict
         self.facts = Facts(rulebook, market)
         self.calendar = self.facts.calendar
         self.columns = Columns(self.facts, universe_from)
@@ -48,7 +48,7 @@ class Case:
         if review:
             is_in_doubt |= review.selection_date <= self.result.corrected_until
             is_in_doubt |= review.id in self.result.kept_reviews
-        return Claim(self._verdict, self.ids, statement, day, is_in_doubt)
+        return Claim(self.verdict, self.ids, statement, day, is_in_doubt)
 
     def rules_of(self, review: ReviewRow) -> Rules:
         """Find the rules that a review goes by."""

@@ -13,7 +13,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic_core import from_json
 
-from index_pipeline.common.arrow import as_rows, as_tuples, concat, plain, rows_with, to_numpy
+from index_pipeline.common.arrow import (
+    as_rows,
+    as_tuples,
+    concat,
+    plain,
+    positions_in,
+    rows_with,
+    to_numpy,
+)
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.schema.results import REBALANCE_CAUSES, RESULT_TABLES
 from index_pipeline.engine.market.market_data import MarketData
@@ -25,6 +33,7 @@ from index_pipeline.proof.events import ADJUSTMENTS
 TableReader = Callable[[str, dt.date, dt.date], pa.Table]
 # The proof works out the actions for itself, and a first day or a restatement is no trade.
 _NO_TRADES = (*ADJUSTMENTS, "start", "restatement")
+_KEY = "security_key"  # added to the rows of reviews, which are looked up many times
 
 
 class Evening(NamedTuple):
@@ -109,7 +118,7 @@ class Record:
 
     def __init__(self, result: Result, market: MarketData) -> None:
         self._result, self._market = result, market
-        self._whole: dict[str, pa.Table] = {}
+        self._by_review: dict[str, dict[str, pa.Table]] = {}
         self.holdings = self.own("holdings")
         self.dates = to_numpy(self.holdings["date"])
         self.keys = market.security_keys(self.holdings).astype(int)
@@ -138,17 +147,25 @@ class Record:
 
     def of_review(self, name: str, review: str) -> pa.Table:
         """Read one review's rows of a table."""
-        if name not in self._whole:
+        if name not in self._by_review:
             earlier = self._result.earlier
             stored = earlier(name, dt.date.min, dt.date.max) if earlier else None
-            self._whole[name] = (
-                concat([stored, plain(self.own(name))]) if stored else self.own(name)
-            )
-        rows = self._whole[name]
-        return rows_with(rows, "review", review)
+            rows = concat([stored, plain(self.own(name))]) if stored else self.own(name)
+            if "security_id" in rows.column_names:
+                rows = rows.append_column(_KEY, pa.array(self.keys_in(rows)))
+            ids = pc.unique(rows["review"]).cast(pa.string())
+            places = positions_in(rows["review"], ids)
+            order = places.argsort(kind="stable")
+            rows = rows if (np.diff(places) >= 0).all() else rows.take(order)
+            edges = pairwise(places[order].searchsorted(np.arange(len(ids) + 1)))
+            slices = [rows[start:end] for start, end in edges]
+            self._by_review[name] = dict(zip(ids.to_pylist(), slices, strict=True))
+        return self._by_review[name].get(review, RESULT_TABLES[name].no_rows)
 
     def keys_in(self, rows: pa.Table) -> np.ndarray:
         """Give the key of each row's security."""
+        if _KEY in rows.column_names:
+            return to_numpy(rows[_KEY])
         return self._market.security_keys(rows).astype(int)
 
     def members(self, day: dt.date) -> set[int]:
@@ -206,7 +223,10 @@ class Record:
     def divisors(self) -> dict[tuple[str, dt.date, str], float]:
         """By variant, day and moment, the divisor after the last of its changes."""
         columns = "variant", "date", "moment", "new_divisor"
-        rows = as_tuples(self.own("divisor_changes"), *columns)
+        rows = self.own("divisor_changes")  # a close's dividends are in its published divisor
+        rows = as_tuples(
+            rows.filter(positions_in(rows["cause"], pa.array(["dividend"])) < 0), *columns
+        )
         return {(variant, day, moment): divisor for variant, day, moment, divisor in rows}
 
     @cached_property

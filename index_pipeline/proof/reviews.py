@@ -287,9 +287,8 @@ class Reviews:
         claim = case.claim(Statement.REVIEWS, day, since=review.effective_date, review=review)
         weights = self._record.of_review("weights", review.id)
         excused = set(self._record.keys_in(weights)[to_numpy(weights["weight"]) == 0].tolist())
-        excused |= {
-            decision.key for decision in self._facts.decided(review.effective_date, day, "add")
-        }
+        added = {each.key for each in self._facts.decided(review.effective_date, day, "add")}
+        excused |= added
         if review.kind == "top_up":
             vacancies = (case.rulebook.rules_on(day).reviews.top_up_to or 0) - len(members)
             expected = members | set(standing.reserve(day, members)[: max(vacancies, 0)])
@@ -297,7 +296,7 @@ class Reviews:
             exiting = members & self._facts.exited(day)
             expected = members - (standing.leavers(day) - exiting) | standing.entrants(day)
             for key in held - expected:
-                standing.judge_purchase(key, "refill", day, held)
+                standing.judge_purchase(key, "refill", day, held | added)
                 expected.add(key)
         else:
             claim.cannot_be_judged()

@@ -69,6 +69,11 @@ def are_same(found: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return np.abs(found - expected) <= TOLERANCE * np.abs(expected)
 
 
+def all_are_same(found: np.ndarray, expected: np.ndarray) -> bool:
+    """Whether two columns agree throughout. Mostly they do to the last bit, which is quick."""
+    return bool((found == expected).all() or are_same(found, expected).all())
+
+
 class Claim(NamedTuple):
     """One kind of statement about one day, ready to be judged."""
 
@@ -92,9 +97,10 @@ class Claim(NamedTuple):
 
     def equal(self, key: int | None, what: str, found: float, expected: float) -> None:
         """Judge whether a published figure is the one that the inputs and rules give."""
-        is_same = same(found, expected)
-        message = "" if is_same else f"{what}: {found:.12g}, where the proof has {expected:.12g}"
-        self.holds(is_same, key, message)
+        if same(found, expected):
+            self.verdict.held[self.statement] += 1
+        else:
+            self.holds(False, key, f"{what}: {found:.12g}, where the proof has {expected:.12g}")
 
     def all_equal(
         self, keys: np.ndarray, what: str, found: np.ndarray, expected: np.ndarray

@@ -104,7 +104,8 @@ class Outcome:
 
     @property
     def stops(self):
-        return {error.name for error in self.errors}
+        """A parent's stop has no day if the parent has published none, as after one run."""
+        return {e.code if e.code == "parent_stopped" else e.name for e in self.errors}
 
     @property
     def last_day(self):

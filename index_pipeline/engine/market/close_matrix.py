@@ -101,7 +101,8 @@ class CloseMatrix:
 
     def row_of(self, days: np.ndarray | np.datetime64) -> np.ndarray:
         """Find the row that holds on each day."""
-        return np.asarray(self.days.searchsorted(days, side="right") - 1)
+        numbers = np.asarray(days, self.days.dtype).view(np.int64)  # searched far more quickly
+        return np.asarray(self.days.view(np.int64).searchsorted(numbers, side="right") - 1)
 
     def as_of(self, days: np.ndarray, keys: np.ndarray) -> np.ndarray:
         """Look up the last close on or before each day, NaN where there is none.
