@@ -12,10 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.analysis.turnover import one_way
-from index_pipeline.common.arrow import as_rows
+from index_pipeline.common.arrow import as_rows, as_tuples
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.terms import Moment
+from index_pipeline.common.rounding import rounded
 from index_pipeline.engine.calculation.ledger import START
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.quotes import Quotes
@@ -154,7 +155,8 @@ class ConstituentHistory:
     @cached_property
     def market(self) -> MarketData:
         """The newest inputs, which may know of actions that the last run did not."""
-        return market_of(self.stored_index.commit.section(INPUTS))
+        market = market_of(self.stored_index.commit.section(INPUTS))
+        return market.of_index(self.stored_index.id)
 
     @cached_property
     def quotes(self) -> Quotes:
@@ -256,6 +258,20 @@ class ConstituentHistory:
         }
         divisors = [row["new_divisor"] for row in self.overnight("divisor_changes", day, variant)]
         return Constituents(self.after(day), held, [closing.divisor, *divisors][-1])
+
+    def overrides(self, day: dt.date) -> dict[str, str]:
+        """By member, the reason for each override that set a published close."""
+        if not self.market.overrides:
+            return {}
+        closes = as_tuples(self.stored_index.table("holdings", day, day), "security_id", "price")
+        found = {name: (self.market.overrides.get((day, name)), price) for name, price in closes}
+        # One that was added since, and waits for a restatement, has set nothing yet.
+        decimals = self.stored_index.rulebook.latest_rules.prices.price_decimals
+        return {
+            name: str(override)
+            for name, (override, price) in found.items()
+            if override and rounded(np.array(override.close), decimals) == price
+        }
 
     def contributions(self, day: dt.date, variant: str) -> list[Contribution]:
         """Each member's part of the level's move, in index points, the largest first."""

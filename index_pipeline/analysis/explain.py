@@ -14,6 +14,7 @@ from index_pipeline.analysis.reviews import DatedReview, reviews_of
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import PipelineError, did_you_mean
+from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.terms import Moment, ReviewKind, SelectionStatus
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -36,6 +37,7 @@ class DayExplanation:
     fx_points: float
     dividend_points: float
     total_points: float
+    confirmation_points: float  # of dividends that went ex on an estimate, and are put right
     restatement_points: float  # the step on the first day of `restate --from`
     rounding_points: float
     contributions: list[Contribution]
@@ -43,6 +45,7 @@ class DayExplanation:
     divisor_changes: list[Row]
     decisions: list[DecisionOutcome]  # those that applied before this day's open
     not_yet_traded: list[str]  # members that count at zero or at a stand-in price
+    overrides: dict[str, str]  # by member, why its close was set by judgement
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,7 @@ class SecurityExplanation:
     share_changes: list[Row]
     decisions: list[DecisionOutcome]  # all that name it, up to the day
     not_yet_traded: bool
+    override: str | None  # why its close was set by judgement, if it was
 
 
 def as_document(explanation: SecurityExplanation) -> dict[str, Any]:
@@ -108,11 +112,17 @@ def explain_day(
     since = before + ONE_DAY if before else day
     decisions = stored_index.market.committee(stored_index.id).decisions
     total_points = sum(row.total_points for row in contributions)
+    confirmation_points = sum(
+        row["new_value"] / row["new_divisor"] - row["new_value"] / row["old_divisor"]
+        for row in history.changes("divisor_changes", day, Moment.CLOSE, variant)
+        if row["cause"] == ActionType.DIVIDEND and row["security_id"]
+    )
     move: dict[str, Any] = dict.fromkeys(("previous_date", "previous_level", "move_points"))
     move |= {"restatement_points": 0.0, "rounding_points": 0.0}
     if before and previous:
         opening = history.opening(before, variant)
-        move = move_between(previous, level, opening.value / opening.divisor, [total_points])
+        parts = [total_points, confirmation_points]
+        move = move_between(previous, level, opening.value / opening.divisor, parts)
     return DayExplanation(
         index_id=stored_index.id,
         date=day,
@@ -124,11 +134,13 @@ def explain_day(
         fx_points=sum(row.fx_points for row in contributions),
         dividend_points=sum(row.dividend_points for row in contributions),
         total_points=total_points,
+        confirmation_points=confirmation_points,
         contributions=contributions,
         share_changes=changes("share_changes"),
         divisor_changes=changes("divisor_changes"),
         decisions=[outcome_of(stored_index, d) for d in decisions if since <= d.date <= day],
         not_yet_traded=history.not_yet_traded(day),
+        overrides=history.overrides(day),
     )
 
 
@@ -172,6 +184,7 @@ def explain_security(
         ],
         decisions=decisions,
         not_yet_traded=security_id in history.not_yet_traded(held_on),
+        override=history.overrides(held_on).get(security_id),
     )
 
 

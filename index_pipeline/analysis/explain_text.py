@@ -78,7 +78,10 @@ def _decisions(decisions: Sequence[DecisionOutcome]) -> Iterator[str]:
 
 def _about_day(day: DayExplanation) -> Iterator[str]:
     parts = f"Prices gave {day.price_points:+,.6f} points, FX {day.fx_points:+,.6f}"
-    yield from move_in_words(day, f"{parts} and dividends {day.dividend_points:+,.6f}")
+    parts += f" and dividends {day.dividend_points:+,.6f}"
+    if day.confirmation_points:
+        parts += f"; putting estimated dividends right gave {day.confirmation_points:+,.6f}"
+    yield from move_in_words(day, parts)
     if day.move_points is not None:
         columns = ["security_id", "name", "open_weight", "open_price", "close_price"]
         columns += ["price_points", "fx_points", "dividend_points", "total_points"]
@@ -91,6 +94,8 @@ def _about_day(day: DayExplanation) -> Iterator[str]:
 
     for security_id in day.not_yet_traded:
         yield f"\n{security_id} {_NOT_TRADED}"
+    for security_id, reason in day.overrides.items():
+        yield f"\n{security_id}'s close is an override: {reason}"
     yield from _decisions(day.decisions)
 
     yield "\nChanges of shares" if day.share_changes else "\nNo shares changed."
@@ -149,6 +154,8 @@ def _about_security(explanation: SecurityExplanation) -> Iterator[str]:
         )
         if explanation.not_yet_traded:
             yield f"It {_NOT_TRADED}"
+        if explanation.override:
+            yield f"Its close is an override: {explanation.override}"
     else:
         yield f"{name} is not {where}."
     for review in explanation.reviews:

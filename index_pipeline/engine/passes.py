@@ -132,6 +132,16 @@ class Calculation:
         return self.start_warnings + passes
 
     @property
+    def notes(self) -> list[str]:
+        """What a run should say of these days, though nothing is in doubt."""
+        rates = [f"{country} {rate * 100:g}%" for country, rate in self.levels.default_tax_rates]
+        note = (
+            f"{self.rulebook.id} used default rates of withholding tax: {', '.join(rates)}. For "
+            "others, fill in the withholding table."
+        )
+        return [note] if rates else []
+
+    @property
     def kept_review_ids(self) -> set[str]:
         """The reviews that were taken as they had been published."""
         events = as_tuples(self.selection.review_events, "review", "event")
@@ -307,7 +317,7 @@ def universe_after(state: IndexState, rulebook: Rulebook, market: MarketData) ->
 
 def universe_of(rulebook: Rulebook, market: MarketData, first: dt.date) -> Universe:
     """Get a rulebook's universe from a day on. Rulebooks that measure alike share one."""
-    rules = rulebook.latest_rules
+    rules, market = rulebook.latest_rules, market.of_index(rulebook.id)
     for version in rulebook.versions:  # a refill is ranked on the data of some days before
         refill = version.rules.between_reviews.refill
         if refill:
@@ -325,10 +335,13 @@ def universe_of(rulebook: Rulebook, market: MarketData, first: dt.date) -> Unive
 
 def level_rules_of(rulebook: Rulebook) -> LevelRules:
     """Take from a rulebook what the level pass needs."""
+    by_security = rulebook.reads_as_standard("withholding_rate")
     return LevelRules(
         base_values={variant: base.base_value for variant, base in rulebook.bases.items()},
         action_rules=[
-            ActionRules(version.rules.actions, version.rules.withholding, version.since)
+            ActionRules(
+                version.rules.actions, version.rules.withholding, version.since, by_security
+            )
             for version in rulebook.versions
         ],
         level_decimals=rulebook.latest_rules.prices.level_decimals,

@@ -67,6 +67,7 @@ def state_to_json(state: IndexState) -> dict[str, Any]:
         recent_exits=selection.recent_exits,
         last_weights=levels.last_weights,
         stand_in_prices=levels.stand_in_prices,
+        entitlements=levels.entitlements,
         sizing=state.weights.sizing,
     )
     if selection.following is not None:

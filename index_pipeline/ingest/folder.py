@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.findings.codes.feeds import FeedCode
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.ingest.ranking import FileRanking
 from index_pipeline.ingest.settings import SETTINGS_FILE, Settings, applies, load_settings
 
 _DATA_SUFFIX = re.compile(
@@ -31,6 +33,7 @@ _OTHER_CONTENT = ("rulebooks", "reference.yaml", *_SETTINGS_FILES)
 _MAX_DEPTH = 8
 # Raise it when the same bytes would give other rows. Every store then reads its files again, once.
 _READER_VERSION = 2
+_READER_VERSIONS = {"corporate_actions": 3}  # the same, for one table
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,11 @@ class DataFolder:
     files: list[DataFile] = field(default_factory=list)
     settings: Settings = field(default_factory=Settings)
     findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def ranking(self) -> FileRanking:
+        """Which file goes first."""
+        return FileRanking(self.settings.sources)
 
 
 def stamp_of(status: os.stat_result) -> str:
@@ -123,7 +131,10 @@ def _add_files(folder: DataFolder, table: str, entry: os.DirEntry[str], name: st
             stamp = stamp_of(Path(entry.path).stat())
         except OSError:
             stamp = "gone"  # renamed since the listing; the reader reports it
-        reading = f"{folder.settings.reading(table, name).digest(name)}-{_READER_VERSION}"
+        version = _READER_VERSIONS.get(table, _READER_VERSION)
+        reading = f"{folder.settings.reading(table, name).digest(name)}-{version}"
+        if source := folder.ranking.source_of(table, name):  # so a new rank has it merged anew
+            reading += f"-{source}"
         folder.files.append(DataFile(table, name, Path(entry.path), stamp, reading))
     else:
         remedy = f"Save it as CSV, Parquet or xlsx, or list it under `ignore` in {SETTINGS_FILE}."
@@ -165,6 +176,12 @@ def _report_doubles_and_unused_settings(folder: DataFolder) -> None:
                 f"{earlier.name} holds the same table; where they differ, {later.name} is used"
             )
             _report(folder, FileCode.TABLE_TWICE, later.name, message, "Keep one of the two.")
+    for file in folder.files:
+        patterns = folder.settings.sources.get(file.table)
+        if patterns and folder.ranking.source_of(file.table, file.name) == len(patterns):
+            message = f"matches none of the `sources` of {file.table}, so it only fills gaps"
+            remedy = f"Rename it, or add a pattern to {SETTINGS_FILE}."
+            folder.findings.append(FeedCode.UNRANKED_FILE.finding(message, remedy, file=file.name))
     for pattern in folder.settings.files:
         if pattern not in INPUT_TABLES and not any(
             applies(pattern, file.table, file.name) for file in folder.files

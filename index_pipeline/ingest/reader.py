@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.finding import Finding
-from index_pipeline.common.schema.inputs import AMOUNT_SIGN, INPUT_TABLES
+from index_pipeline.common.schema.inputs import AMOUNT_SIGN, INPUT_TABLES, TYPE_DETAIL
 from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest import row_checks
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, RowFault, mask
@@ -23,7 +23,7 @@ from index_pipeline.ingest.formats.detect import let_settle, opened
 from index_pipeline.ingest.layout.headers import KnownHeaders, find_header
 from index_pipeline.ingest.layout.records import Records, find_layout
 from index_pipeline.ingest.parsing.cells import as_text
-from index_pipeline.ingest.parsing.columns import ColumnParser
+from index_pipeline.ingest.parsing.columns import ColumnParser, type_details
 from index_pipeline.ingest.parsing.conventions import FileConventions
 from index_pipeline.ingest.parsing.doubtful_days import check_utc_instants, refuse_day_counts
 from index_pipeline.ingest.parsing.numbers import currency_signs
@@ -119,6 +119,10 @@ def typed_batches(
             signs = currency_signs(as_text(part.columns["amount"]))
             if signs.null_count < len(signs):
                 columns[AMOUNT_SIGN] = signs
+        if table.name == "corporate_actions":
+            details = type_details(parser.replaced("type", part.columns["type"]))
+            if details.null_count < len(details):
+                columns[TYPE_DETAIL] = details.cast(pa.string())
         rows = pa.table(columns | {"source_row": part.rows})
         yield RowBatch(rows if good.all() else rows.filter(good), log.take())
 

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.findings.codes.files import FileCode
-from index_pipeline.common.reference.action_types import ActionType
+from index_pipeline.common.reference.action_types import CASH_PAYMENTS, ActionType
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
-from index_pipeline.common.reference.terms import DecisionType
+from index_pipeline.common.reference.terms import ActionStatus, DecisionType
 from index_pipeline.common.schema.inputs import CORPORATE_ACTIONS
 from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.common.schema.validation import MUST_NOT_BE_BLANK, failures_of
@@ -50,9 +50,12 @@ def table_faults(table: Table, columns: ColumnsByName, unread: np.ndarray) -> It
         "decisions": _decision_faults,
         "constituents": _constituent_faults,
         "fx": _fx_faults,
+        "overrides": _override_faults,
     }
     if table.name not in rules:
         return
+    if table.name == "corporate_actions" and "status" in columns:
+        unread = unread | _among(columns["status"], ActionStatus.CANCELLED)  # it needs no terms
     for fault in rules[table.name](columns):
         fault.where[unread] = False
         yield fault
@@ -62,6 +65,10 @@ def warn_of_unused_terms(
     table: Table, columns: ColumnsByName, rows: np.ndarray, log: FaultLog
 ) -> None:
     """Warn of a term that its row's decision or action does not take. `rows` are their numbers."""
+    if table.name == "corporate_actions":
+        is_untaxed = ~_among(columns["type"], *CASH_PAYMENTS)
+        unused = rows[is_untaxed & _given(columns, "withholding_rate")]
+        _warn_of_unused(unused, "withholding_rate", "Only a payment of cash is taxed.", log)
     if table.name == "decisions":
         column = "weight"
         takes_none = ~_among(columns["action"], DecisionType.ADD)
@@ -72,7 +79,10 @@ def warn_of_unused_terms(
         remedy = "An acquisition or takeover is paid in cash. If holders get shares, write merger."
     else:
         return
-    unused = rows[takes_none & _given(columns, column)]
+    _warn_of_unused(rows[takes_none & _given(columns, column)], column, remedy, log)
+
+
+def _warn_of_unused(unused: np.ndarray, column: str, remedy: str, log: FaultLog) -> None:
     if len(unused):
         more = " and more" if len(unused) > _ROWS_SHOWN else ""
         message = f"has no effect in row {', '.join(map(str, unused[:_ROWS_SHOWN]))}{more}"
@@ -160,6 +170,8 @@ def _action_faults(columns: ColumnsByName) -> Iterator[RowFault]:
         needed_by = [each for each in ActionType if column in each.definition.required_terms]
         if needed_by:
             lacks_term = _among(types, *needed_by) & ~_given(columns, column)
+            if column == "amount":  # until it is confirmed, a dividend may have only its estimate
+                lacks_term &= _given(columns, "confirmed_on") | ~_given(columns, "estimate")
             yield fault(lacks_term, column, f"needs its {column}")
 
     # A spin-off and a merger can each be stated in two ways, so no single term is required.
@@ -192,9 +204,38 @@ def _action_faults(columns: ColumnsByName) -> Iterator[RowFault]:
             lambda at: f"a buyback's ratio must be below 1, but is {shown(ratios[at].as_py())}",
             "Write the fraction of shares bought: 0.1 for a tenth.",
         )
+    yield from _estimate_faults(columns)
     yield from _self_reference_faults(
         columns, _among(types, ActionType.SPIN_OFF, ActionType.MERGER)
     )
+
+
+def _estimate_faults(columns: ColumnsByName) -> Iterator[RowFault]:
+    if "estimate" not in columns:
+        return
+    yield RowFault(
+        _given(columns, "estimate") & ~_among(columns["type"], ActionType.DIVIDEND),
+        FileCode.BAD_VALUE,
+        "estimate",
+        lambda _: "only an ordinary dividend can go ex on an estimate",
+        "Leave it blank. To put another action right, correct it and restate.",
+    )
+    if "amount" in columns:
+        is_other = mask(pc.not_equal(columns["amount"], columns["estimate"]))
+        yield RowFault(
+            is_other & ~_given(columns, "confirmed_on"),
+            FileCode.INCOMPLETE_ACTION,
+            "confirmed_on",
+            lambda _: "is needed, since the amount differs from the estimate",
+            "Give the day on which the difference is to be credited.",
+        )
+
+
+def _override_faults(columns: ColumnsByName) -> Iterator[RowFault]:
+    if "until" in columns:
+        is_early = mask(pc.less(columns["until"], columns["date"]))
+        message = "must not be before date"
+        yield RowFault(is_early, FileCode.BAD_VALUE, "until", lambda _: message, "Correct it.")
 
 
 def _decision_faults(columns: ColumnsByName) -> Iterator[RowFault]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 from index_pipeline.common.errors import PipelineError, did_you_mean
+from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.common.yaml_loader import load_yaml
 
 SETTINGS_FILE = "settings.yaml"
@@ -62,6 +63,7 @@ class Settings:
     everywhere: dict[str, Any] = field(default_factory=dict)
     files: dict[str, dict[str, Any]] = field(default_factory=dict)  # by table, or name pattern
     ignore: tuple[str, ...] = ()
+    sources: dict[str, list[str]] = field(default_factory=dict)  # see FileRanking
 
     def reading(self, table: str, name: str) -> ReadOptions:
         """The options for one file: those of every entry that matches it, later over earlier."""
@@ -95,13 +97,25 @@ def load_settings(path: Path) -> Settings:
         raise PipelineError(f"{path.name}: must hold settings as `name: value`.")
     files = content.pop("files", None) or {}
     ignore = content.pop("ignore", None) or []
+    sources = _checked_sources(content.pop("sources", None) or {}, path.name)
     if not isinstance(files, dict):
         raise PipelineError(f"{path.name}: `files` must map tables or file names to settings.")
     return Settings(
         _checked(content, path.name),
         {str(key): _checked(value, f"{path.name}, files: {key}") for key, value in files.items()},
         tuple(map(str, ignore if isinstance(ignore, list) else [ignore])),
+        sources,
     )
+
+
+def _checked_sources(sources: Any, file: str) -> dict[str, list[str]]:
+    if not isinstance(sources, dict) or not all(isinstance(v, list) for v in sources.values()):
+        raise PipelineError(f"{file}: `sources` must give tables their lists of file patterns.")
+    for table in sources:
+        if table not in INPUT_TABLES:
+            hint = did_you_mean(str(table), INPUT_TABLES)
+            raise PipelineError(f"{file}: sources: '{table}' is not a table.{hint}")
+    return {table: list(map(str, patterns)) for table, patterns in sources.items()}
 
 
 def _checked(entry: Any, place: str) -> dict[str, Any]:
@@ -112,7 +126,7 @@ def _checked(entry: Any, place: str) -> dict[str, Any]:
     known = [setting.name for setting in dataclasses.fields(ReadOptions)]
     for key in entry:
         if key not in known:
-            hint = did_you_mean(key, [*known, "files", "ignore"])
+            hint = did_you_mean(key, [*known, "files", "ignore", "sources"])
             raise PipelineError(f"{place}: '{key}' is not a setting.{hint}")
     try:
         options = pydantic.TypeAdapter(ReadOptions).validate_python(entry)

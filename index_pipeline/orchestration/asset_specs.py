@@ -166,7 +166,7 @@ def _read_by(index: PartitionedIndex, asset: str) -> list[dg.AssetKey | dg.Asset
         case "levels" if index.rulebook.is_derived:
             return [*parent_dependencies(index), raw_key("series"), raw_key("fx"), rulebook]
         case "levels":
-            raw = map(raw_key, ("prices", "fx", "corporate_actions", "withholding"))
+            raw = map(raw_key, ("prices", "overrides", "fx", "corporate_actions", "withholding"))
             return [index.key("weights"), *raw, rulebook]
         case "constituents":
             return [index.key("levels")]

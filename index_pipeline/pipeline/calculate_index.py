@@ -189,6 +189,7 @@ def _calculate(request: IndexRun, attempt: Attempt) -> None:
         _record_days(kind, calculation, result.warnings, request, attempt)
         if not stored_index:
             attempt.outcome.notes.append(kind.explain_start(calculation, request.start))
+        attempt.outcome.notes += calculation.notes
     attempt.outcome.findings += result.stopped_by or waits
 
 
@@ -236,13 +237,16 @@ def _go_on(
     attempt.corrections = impact.on_published_days()
     faults = kind.faults_of_history(stored_index) if changed else []
     # Tonight's files look ahead by the stored rules, so those must be tomorrow's.
-    will_stop = faults or impact.will_stop(attempt.corrections)
-    attempt.takes_in_rules = has_other_rules(stored_index, kind.rulebook) and not will_stop
+    published = stored_index.metadata.state
+    state = kind.state_after_corrections(stored_index, published) if changed else published
+    must_wait = faults or impact.will_stop(attempt.corrections)
+    must_wait = must_wait or state != published  # only a new day can store it
+    attempt.takes_in_rules = has_other_rules(stored_index, kind.rulebook) and not must_wait
     if kind.calendar.after(stored_index.last_day) > end:
         return Assessment(None, [], [])
 
     def calculate(last_day: dt.date, passes: Passes) -> Calculated:
-        return kind.next_days(stored_index.metadata.state, last_day, passes)
+        return kind.next_days(state, last_day, passes)
 
     result = _checked(kind, calculate, end, request, faults)
     if result.calculation and "levels" in result.calculation.daily_tables:

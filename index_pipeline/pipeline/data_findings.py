@@ -24,7 +24,12 @@ from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
 
-_NAMING_AN_INDEX = (("decisions", "index_id"), ("constituents", "index_id"), ("series", "name"))
+_NAMING_AN_INDEX = (
+    ("decisions", "index_id"),
+    ("overrides", "index_id"),
+    ("constituents", "index_id"),
+    ("series", "name"),
+)
 
 
 def findings_to_report(
@@ -62,7 +67,7 @@ def _unknown_indices(inputs: Inputs, known: set[str], is_of_all: bool) -> list[F
             if index_id is None or index_id in known:
                 continue
             hint = did_you_mean(index_id, known)
-            if table != "decisions" and not hint and not is_of_all:
+            if table not in ("decisions", "overrides") and not hint and not is_of_all:
                 continue
             own = rows.filter(pc.field(column) == value)
             if table != "decisions":  # one mistake, however many rows share it
@@ -92,7 +97,7 @@ def misspelt_rows(rulebook: Rulebook, market: MarketData) -> list[Finding]:
         names = series if table == "series" else {rulebook.id}
         meant = {name.lower(): name for name in names}
         for value in market.distinct(table, column) if market.files[table] else ():
-            if value not in names and value.lower() in meant:
+            if value and value not in names and value.lower() in meant:
                 [row] = as_rows(rows_with(market.table(table), column, value).slice(0, 1))
                 findings.append(
                     MarketCode.MISSPELT_INDEX.finding(
@@ -127,7 +132,7 @@ def _blocking(
             not security_id
             or not rulebooks
             or security_id in held
-            or "decisions" in tables[security_id]
+            or not tables[security_id].isdisjoint({"decisions", "overrides"})
         ):
             return True
         try:

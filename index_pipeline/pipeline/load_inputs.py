@@ -22,7 +22,7 @@ from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.common.reference.exchanges import calendar_of
 from index_pipeline.common.schema.audit import FIRST_SEEN, INPUT_CHANGES, INPUT_FILES, findings_in
-from index_pipeline.common.schema.inputs import CALENDARS, INPUT_TABLES
+from index_pipeline.common.schema.inputs import CALENDARS, COMBINED_TABLES, INPUT_TABLES
 from index_pipeline.engine.market.calendars import WEEKDAYS
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.ingest.folder import DataFile, DataFolder, scan
@@ -160,6 +160,7 @@ class _Update:
         for old in sorted(withdrawn, key=lambda old: old["name"]):
             self._read.append({key: old[key] for key in ("table", "name")} | {"sha256": None})
         if self._read:
+            self._note_ranking(folder.settings.sources)
             layouts = zip(rows["table"].to_pylist(), rows["columns"].to_pylist(), strict=True)
             current = dict(zip(rows["name"].to_pylist(), layouts, strict=True))
             current |= {file["name"]: (file["table"], file.get("columns")) for file in self._read}
@@ -196,15 +197,19 @@ class _Update:
         if files:
             what = files[0][0].name if len(files) == 1 else f"{len(files)} files of {table}"
             self._progress(f"Reading {what}")
-        aside = f"{table}_overridden"
+        spec, aside = INPUT_TABLES[table], f"{table}_overridden"
         parts, overridden = self._tables.get(table, []), self._tables.get(aside, [])
         with ThreadPoolExecutor(1) as writer:
-            incoming = Incoming(INPUT_TABLES[table], self._draft, parts, overridden, writer)
+            incoming = Incoming(spec, self._draft, parts, overridden, writer, folder.ranking)
             for old in stale:
                 incoming.withdraw(old["name"], old["first"], old["last"])
             for file, sha256 in files:
                 self._read_into(incoming, file, sha256, folder)
-            merged = incoming.merge()
+            columns = [*self._metadata.get("columns", {}).get(table, ())]
+            columns += [
+                c for f in self._read if f["table"] == table for c in f["columns"].split(",")
+            ]
+            merged = incoming.merge(table == "corporate_actions" and "event_id" in columns)
         self._tables[table], self._tables[aside] = merged.parts, merged.overridden
         self._file_findings += merged.faults
         for first, last, count in merged.changes:
@@ -233,6 +238,15 @@ class _Update:
             first = dt.date.min  # a closure next month can move a fixing day that has passed
         change = {"table": table, "first": first, "last": last, "rows": count}
         self._changes.append(change | {"version": self._version})
+
+    def _note_ranking(self, sources: dict[str, list[str]]) -> None:
+        """Files with different columns are combined as they are read, in this order."""
+        earlier = self._metadata.pop("sources", {})
+        for table in COMBINED_TABLES:
+            if earlier.get(table) != sources.get(table) and self._stored.tables.get(table):
+                self._changed(table, dt.date.min, dt.date.max, 0)
+        if sources:
+            self._metadata["sources"] = sources
 
     def _note_columns(self, files: dict[str, tuple[str, str | None]]) -> None:
         columns: dict[str, dict[str, None]] = defaultdict(dict)

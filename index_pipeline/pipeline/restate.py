@@ -9,8 +9,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.codes.corrections import CorrectionCode
+from index_pipeline.common.findings.codes.feeds import FeedCode
 from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding
@@ -215,6 +217,7 @@ def _recalculated(
     if result.stopped_by or not calculation:
         raise DataError(result.stopped_by)
     tables, warnings = with_kept_reviews(stored_index, calculation), result.warnings
+    warnings = _without_plain_corrections(warnings, stored_index, kind.inputs)
     notices: list[Finding] = []
     if keeping:
         notices, of_reviews = kind.findings_of_kept_reviews(stored_index, calculation)
@@ -247,6 +250,25 @@ def _recalculated(
         notices=notices,
         steps=steps,
     )
+
+
+def _without_plain_corrections(
+    warnings: list[Finding], stored_index: StoredIndex, inputs: Inputs
+) -> list[Finding]:
+    """A file that came to correct a published day is meant to disagree with what it corrects."""
+    if all(warning.code != FeedCode.SOURCES_DISAGREE for warning in warnings):
+        return warnings
+    told = {warning.name for warning in findings_in(stored_index.table("findings"))}
+    files = as_tuples(inputs.section.read("input_files"), "name", "version")
+    first_load = min(version for _, version in files)
+    at_first = {name for name, version in files if version == first_load}
+    return [
+        warning
+        for warning in warnings
+        if warning.code != FeedCode.SOURCES_DISAGREE
+        or warning.name in told
+        or warning.file in at_first
+    ]
 
 
 def _changed_levels(old: pa.Table, new: pa.Table) -> pa.Table:

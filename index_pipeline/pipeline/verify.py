@@ -118,6 +118,8 @@ def _replay(span: Span, tables: _Pieces, state: State) -> State:
     if before and how is not CommitKind.RESTATEMENT:
         if after.last_day == before.last_day:
             return state  # it only took in changed rules
+        if how is CommitKind.NEW_DAYS_AFTER_CORRECTION:
+            state = kind.state_after_corrections(before, state)
         calculation = kind.next_days(state, after.last_day)
         made = calculation.tables()
     else:

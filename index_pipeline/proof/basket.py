@@ -8,6 +8,7 @@
 """
 
 import datetime as dt
+import math
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -19,7 +20,9 @@ from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.sql.universe import Universe
 from index_pipeline.proof.book import Book
 from index_pipeline.proof.case import Case
+from index_pipeline.proof.estimates import confirmations_by_day, confirmed_points
 from index_pipeline.proof.events import EXITS, Action
+from index_pipeline.proof.feeds import prove_feeds
 from index_pipeline.proof.opening import Opening, rebalance
 from index_pipeline.proof.record import Evening, Result
 from index_pipeline.proof.resizing import prove_resizing
@@ -47,6 +50,7 @@ def prove_basket(
     prove_timetable(case)
     prove_resizing(case)
     prove_nothing_is_unread(case)
+    prove_feeds(case)
 
 
 class _Walk:
@@ -64,7 +68,7 @@ class _Walk:
         columns = "variant", "date", "level", "unrounded_level", "divisor"
         for variant, day, *figures in as_tuples(self._record.own("levels"), *columns):
             self._levels[variant][day] = figures
-        self._actions = self._actions_by_day()
+        self._actions, self._confirmed = self._actions_by_day(), confirmations_by_day(case)
         # The days that can have a duty to trade, though the record shows none.
         self._due = {day for day, own in self._actions.items() if any(a.type in EXITS for a in own)}
         self._due |= {case.calendar.after(day) for day in self._due} | self._standing.days
@@ -222,11 +226,21 @@ class _Walk:
         published, level, divisor = self._levels[variant][day]
         claim = case.claim(Statement.RETURN, day)
         if not is_first:
-            claim.equal(None, f"the {variant} level", level, (value + book.cash) / book.divisor)
+            self._judge_level(book, day, level, (value + book.cash) / book.divisor)
         decimals = self._facts.settings.level_decimals
         claim.equal(None, f"the rounded {variant} level", published, rounded(level, decimals))
         claim.equal(None, f"the {variant} divisor", divisor, value / level)
         book.end_day(divisor, level)
+
+    def _judge_level(self, book: Book, day: dt.date, level: float, from_prices: float) -> None:
+        confirmed = self._confirmed.get(day, [])
+        points = sum(confirmed_points(self._case, each, book.variant) for each in confirmed)
+        since = min((each.date for each in confirmed), default=None)
+        claim = self._case.claim(Statement.RETURN, day, since)
+        if math.isnan(points):
+            claim.cannot_be_judged()
+        else:
+            claim.equal(None, f"the {book.variant} level", level, from_prices + points)
 
     def _prices_of_first_day(self, day: dt.date, rows: slice) -> None:
         """Without the open, a price that an exit or a deal has set must be taken as it is."""

@@ -4,13 +4,13 @@ import datetime as dt
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_tuples, to_numpy
+from index_pipeline.common.arrow import as_rows, as_tuples, to_numpy
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.rulebooks.actions import Actions
 
@@ -32,6 +32,10 @@ class Action(NamedTuple):
     amount: float | None
     currency: str | None
     other: int | None  # -1 for an id that `securities` lacks
+    event_id: str = ""
+    returns_capital: bool = False
+    tax: float | None = None  # its own rate
+    confirmed: tuple[dt.date, float] | None = None  # when, and at what, if `amount` is an estimate
 
     def __str__(self) -> str:
         return f"{self.type} of {self.date}"
@@ -110,6 +114,8 @@ class ActionRows:
         self._rows = market.table("corporate_actions")
         self._keys = market.security_keys(self._rows)
         self._dates = to_numpy(self._rows["ex_date"])
+        more = {"event_id", "type_detail", "withholding_rate", "estimate"}
+        self._has_more_terms = not more.isdisjoint(market.columns["corporate_actions"])
         self._of_security: dict[int, list[Action]] = {}
 
     @classmethod
@@ -146,6 +152,12 @@ class ActionRows:
         """The spin-offs that name a known child."""
         return [a for a in self.rare if a.type == "spin_off" and a.other not in (None, -1)]
 
+    @cached_property
+    def estimated(self) -> list[Action]:
+        """The dividends that go ex on an estimate, and are confirmed later."""
+        has_day = to_numpy(self._rows["confirmed_on"].is_valid())
+        return [action for action in self._read(has_day) if action.confirmed]
+
     def _read(self, is_wanted: np.ndarray) -> list[Action]:
         places = np.flatnonzero(is_wanted & (self._keys >= 0))
         if not len(places):
@@ -158,7 +170,20 @@ class ActionRows:
                 self._dates[places].tolist(), self._keys[places].tolist(), terms, strict=True
             )
         ]
-        return sorted(actions, key=lambda action: (action.date, _PLACE[action.type]))
+        if self._has_more_terms:
+            actions = list(map(_with_more_terms, actions, as_rows(self._rows.take(places))))
+        return sorted(actions, key=lambda each: (each.date, _PLACE[each.type], each.event_id))
 
     def _other(self, security_id: str | None) -> int | None:
         return self._key_of.get(security_id, -1) if security_id else None
+
+
+def _with_more_terms(action: Action, row: dict[str, Any]) -> Action:
+    returns_capital = row.get("type_detail") == "return_of_capital"
+    action = action._replace(
+        event_id=row["event_id"] or "", returns_capital=returns_capital, tax=row["withholding_rate"]
+    )
+    if row["estimate"] is None or (row["confirmed_on"] or dt.date.max) <= action.date:
+        return action
+    confirmed = row["confirmed_on"] and (row["confirmed_on"], row["amount"])
+    return action._replace(amount=row["estimate"], confirmed=confirmed)

@@ -107,12 +107,28 @@ class Facts:
     def tax(self, action: Action, day: dt.date) -> float:
         """Look up the part of an action's cash that the net variant does not get."""
         rules = self.rulebook.rules_on(day)
-        is_special = action.type == "special_dividend" and rules.actions.tax_special_dividends
-        if action.type != "dividend" and not is_special:
+        if action.type not in ("dividend", "special_dividend"):
             return 0.0
+        if action.tax is not None:
+            return action.tax
+        is_taxed = rules.actions.tax_return_of_capital or not action.returns_capital
+        if action.type != "dividend" and not (is_taxed and rules.actions.tax_special_dividends):
+            return 0.0
+        if self.rulebook.reads_as_standard("withholding_rate"):
+            rate = self.securities.withholding_rate(action.key, np.datetime64(action.date))
+            if rate is not None:
+                return rate
         country = self.text("country_incorporation", action.key, action.date)
-        rates = [rate for since, rate in self._taxes.get(country, ()) if since <= action.date]
-        return rates[-1] if rates else rules.withholding.get(country, math.nan)
+        default = rules.withholding.get(country, math.nan)
+        defaults = (
+            [(dt.date.min, default)]
+            if isinstance(default, float)
+            else sorted((each.since, each.rate) for each in default)
+        )
+        for dated in (self._taxes.get(country, []), defaults):
+            if rates := [rate for since, rate in dated if since <= action.date]:
+                return rates[-1]
+        return math.nan
 
     @cached_property
     def _taxes(self) -> dict[str, list[tuple[dt.date, float]]]:

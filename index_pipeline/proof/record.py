@@ -132,6 +132,11 @@ class Record:
             self.dates[start].item(): slice(start, end) for start, end in pairwise(edges) if end
         }
 
+    @cached_property
+    def keys_ever_held(self) -> np.ndarray:
+        """The securities that made any close of the days to be proved."""
+        return np.flatnonzero(np.bincount(self.keys))
+
     def own(self, name: str) -> pa.Table:
         """Give the rows that the days to be proved added to a table."""
         return self._result.tables.get(name, RESULT_TABLES[name].no_rows)

@@ -79,6 +79,11 @@ class DailyFileBuilder:
             blocks["opening_constituents"] = self._opening(day)
         except PipelineError as error:
             withheld["opening_constituents"] = str(error)
+        overrides = history.overrides(day)
+        for block in blocks["closing_constituents"] + blocks.get("opening_constituents", []):
+            block["override"] = (
+                list(map(overrides.get, block["security_id"])) if overrides else None
+            )
         try:
             pro_forma, announcement = self._coming_reviews(day, closing[variants[0]])
             blocks |= {"pro_forma": pro_forma, "review_announcement": announcement}
@@ -186,7 +191,28 @@ class DailyFileBuilder:
             }
             for decision in decisions
         ]
-        return _columns(self._coming_actions(day, held | newcomers)) + _columns(decision_rows)
+        actions = self._coming_actions(day, held | newcomers)
+        return (
+            _columns(actions) + _columns(self._confirmations(day, held)) + _columns(decision_rows)
+        )
+
+    def _confirmations(self, day: dt.date, held: set[str]) -> list[Row]:
+        """Build a row for the rest of each estimated dividend, on the day that it is credited."""
+        return [
+            {
+                "security_id": each.security_id,
+                "ex_date": each.confirmation[0],
+                "type": each.type,
+                "amount": each.confirmation[1] - (each.amount or 0.0),
+                "amount_currency": each.currency
+                or self._history.text("currency", each.security_id, each.date),
+                "treatment": "confirmation",
+                "reason": f"It went ex on {each.date} at an estimate.",
+            }
+            for each in self._history.market.estimated_dividends(day)
+            if each.confirmation and each.confirmation[0] <= day + _NOTICE
+            if each.security_id in held
+        ]
 
     @cached_property
     def _actions(self) -> dict[str, list[CorporateAction]]:

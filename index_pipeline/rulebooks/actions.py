@@ -40,6 +40,8 @@ class Actions(_Treatments):
     """The day whose FX rate converts a dividend that is reinvested across the index."""
     tax_special_dividends: bool = True
     """Whether the net variant withholds tax from special dividends."""
+    tax_return_of_capital: bool = True
+    """Whether it withholds tax from a special dividend whose type is `return_of_capital`."""
     child_sessions: Count | None = None
     """Sessions that a spun-off company stays, counting the ex-date; by default until a review."""
     merger_amount: Literal["cash_part", "whole_value"] = "cash_part"

@@ -372,6 +372,8 @@ def _actions(rules: Rules) -> Iterator[str]:
             stay = f"for {counted(sessions, 'session')}" if sessions else "until the next review"
             words += f" and stays {stay}"
         yield f"{', '.join(action_types)}: {words}."
+    if not rules.actions.tax_return_of_capital:
+        yield "A return of capital bears no tax."
     if rules.actions.merger_amount == "cash_part":
         yield "merger in shares and cash: the amount is paid beside the shares."
     else:

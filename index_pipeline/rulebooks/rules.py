@@ -51,6 +51,7 @@ from index_pipeline.rulebooks.vocabulary import (
 )
 from index_pipeline.rulebooks.weighting import Weighting
 from index_pipeline.rulebooks.windows import Window
+from index_pipeline.rulebooks.withholding import DatedRate
 
 # Changing these would make it another index, so no amendment may.
 FIXED_KEYS = (
@@ -145,7 +146,7 @@ class Rules(RulebookSection):
     """Columns of your own, with their kinds. An amount is in the quote currency, and converted."""
     lists: dict[str, list[str | int]] = {}
     """Named lists, for conditions such as `country_listing in developed`."""
-    withholding: dict[str, Fraction] = {}
+    withholding: dict[str, Fraction | list[DatedRate]] = {}
     """Tax rates on dividends by country, used where the withholding table has none."""
     columns: dict[str, DerivedColumn] = {}
     """Columns worked out from others. Each may use those above it."""
@@ -241,7 +242,7 @@ class Rules(RulebookSection):
 
     @field_validator("withholding")
     @classmethod
-    def _is_by_country(cls, rates: dict[str, float]) -> dict[str, float]:
+    def _is_by_country(cls, rates: dict[str, Any]) -> dict[str, Any]:
         for country in rates:
             check_code("country_incorporation", country)
         return {country.upper(): rate for country, rate in rates.items()}

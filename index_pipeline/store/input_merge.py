@@ -8,6 +8,7 @@ import datetime as dt
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +16,9 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import concat, day_numbers, positions_in, read_parquet
 from index_pipeline.common.findings.finding import Finding
-from index_pipeline.common.schema.inputs import COMBINED_TABLES, PROVENANCE
+from index_pipeline.common.schema.inputs import COMBINED_TABLES, PROVENANCE, without_foreign_columns
 from index_pipeline.common.schema.table import Table
+from index_pipeline.ingest.ranking import FileRanking
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import Part
 from index_pipeline.store.rival_rows import compare, days_of, is_ascending, keys_of_rows, resolve
@@ -44,9 +46,16 @@ class Incoming:
     """
 
     def __init__(
-        self, spec: Table, draft: Draft, parts: list[Part], overridden: list[Part], writer: Executor
+        self,
+        spec: Table,
+        draft: Draft,
+        parts: list[Part],
+        overridden: list[Part],
+        writer: Executor,
+        ranking: FileRanking,
     ) -> None:
         self.spec, self._draft = spec, draft
+        self._precedence = cache(partial(ranking.precedence, spec.name))
         self._parts, self._overridden = parts, overridden
         self.yearly = spec.name == "prices"
         self.stale: set[str] = set()  # files whose stored rows no longer hold
@@ -104,10 +113,12 @@ class Incoming:
             rows = rows.append_column("source_columns", pa.repeat(layout, len(rows)))
         return _with_required_fields(rows, spec) if self.yearly else rows
 
-    def merge(self) -> Merged:
+    def merge(self, has_event_ids: bool) -> Merged:
         """Merge the new rows into the stored parts and their overridden rows."""
         self._spool.wait()
         merged = Merged(self._parts, self._overridden)
+        if self.windows and has_event_ids:  # a version of an event may have any ex-date
+            self._widen(dt.date.min, dt.date.max)
         for year, window in sorted(self.windows.items()):
             if part := self._spool.finished_part(year):
                 earlier_years, _, after = self._around(merged.parts, part.first)
@@ -133,7 +144,9 @@ class Incoming:
         is_current = self._from_current_files(rows, held_count + sum(map(len, overridden)))
         # An overridden part may reach past the window, and what it holds there stays overridden.
         is_outside = (days < _number(window[0])) | (days > _number(window[1]))
-        resolution = resolve(rows, keys, np.flatnonzero(is_current & ~is_outside), spec)
+        resolution = resolve(
+            rows, keys, np.flatnonzero(is_current & ~is_outside), spec, self._precedence
+        )
         merged.faults += resolution.conflicts
 
         changed, only_adds = compare(rows, keys, held_count, resolution.holding)
@@ -157,7 +170,8 @@ class Incoming:
 
     def _read(self, parts: list[Part]) -> list[pa.Table]:
         encoded = ENCODED if self.yearly else ()
-        return [read_parquet(part.path, encoded=encoded) for part in parts]
+        tables = (read_parquet(part.path, encoded=encoded) for part in parts)
+        return [without_foreign_columns(rows, self.spec) for rows in tables]
 
     def _from_current_files(self, rows: pa.Table, stored_count: int) -> np.ndarray:
         """Mark all rows but the stored ones, which come first, of a changed or withdrawn file."""

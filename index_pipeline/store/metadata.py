@@ -87,6 +87,7 @@ class InputsMetadata(TypedDict, total=False):
 
     version: int  # counts the loads that changed something
     columns: dict[str, list[str]]  # by table, the columns that its files have
+    sources: dict[str, list[str]]  # by table, the patterns that rank its files
     exchanges: list[str]  # of the securities table
     calendars: list[str]  # those in the stored calendars table
     calendar_library: str  # the version of exchange_calendars that built them

@@ -1,25 +1,24 @@
-"""Decides which input row holds where several give the same key: the later file's."""
+"""Decides which input row holds where several give the same key: the best source's latest."""
 
 import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import groupby
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_rows, day_numbers, differs, plain, positions_in
+from index_pipeline.common.arrow import as_rows, day_numbers, differs, plain, positions_in, to_numpy
 from index_pipeline.common.findings.codes.market import MarketCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import ActionType
-from index_pipeline.common.schema.inputs import CORPORATE_ACTIONS, PROVENANCE
+from index_pipeline.common.reference.terms import ActionStatus
+from index_pipeline.common.schema.inputs import CORPORATE_ACTIONS, PROVENANCE, TYPE_DETAIL
 from index_pipeline.common.schema.table import Table
+from index_pipeline.store.action_versions import CHILD, Precedence, corrected, earlier_versions
 
 _MOST_CONFLICTS = 5000
-_CHILD = "other_security_id"
 
 Row = dict[str, Any]
 
@@ -31,6 +30,7 @@ class Resolution:
     holding: np.ndarray  # in order of key
     overridden: np.ndarray
     conflicts: list[Finding] = field(default_factory=list)
+    repeated: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # within one file
 
 
 def days_of(rows: pa.Table, spec: Table) -> np.ndarray:
@@ -43,17 +43,26 @@ def keys_of_rows(rows: pa.Table, spec: Table) -> np.ndarray:
     """Give each row's key as one integer, which sorts by date first."""
     names = [name for name in (*spec.key, "source_columns") if name != spec.date]
     columns = [rows[name] for name in names if name in rows.column_names]
-    if _can_name_children(rows, spec):
-        # A company can spin off several others on one day. It is taken over only once, so a
-        # later file's acquirer is a correction.
-        is_spin_off = pc.equal(rows["type"], str(ActionType.SPIN_OFF))
-        columns.append(pc.if_else(is_spin_off, rows[_CHILD].fill_null(""), ""))
+    if spec.name == CORPORATE_ACTIONS.name:
+        columns.append(_what_tells_events_apart(rows))
     keys = days_of(rows, spec).astype(np.int64)
     for column in columns:
-        encoded = pc.dictionary_encode(column.combine_chunks())
+        encoded = pc.dictionary_encode(column.combine_chunks(), null_encoding="encode")
         keys *= len(encoded.dictionary)
         keys += encoded.indices.to_numpy()
     return keys
+
+
+def _what_tells_events_apart(rows: pa.Table) -> pa.ChunkedArray:
+    """Beside their day, security and type: an id, a name like final_dividend, or a child."""
+    parts = [rows[name] for name in ("event_id", TYPE_DETAIL) if name in rows.column_names]
+    if CHILD in rows.column_names:
+        # A company can spin off several others on one day. It is taken over only once, so a
+        # later file's acquirer is a correction.
+        is_spin_off = pc.equal(rows["type"], str(ActionType.SPIN_OFF))
+        parts.append(pc.if_else(is_spin_off, rows[CHILD], ""))
+    texts = [part.cast(pa.string()).fill_null("") for part in parts]
+    return pc.binary_join_element_wise(rows["type"], *texts, "\0")
 
 
 def is_ascending(numbers: np.ndarray) -> bool:
@@ -61,12 +70,38 @@ def is_ascending(numbers: np.ndarray) -> bool:
     return bool((numbers[1:] > numbers[:-1]).all())
 
 
-def resolve(rows: pa.Table, keys: np.ndarray, positions: np.ndarray, spec: Table) -> Resolution:
+def resolve(
+    rows: pa.Table, keys: np.ndarray, positions: np.ndarray, spec: Table, precedence: Precedence
+) -> Resolution:
     """Choose, among the rows at `positions`, the one that holds for each key."""
-    resolution = _latest_of_each_key(rows, keys, positions, spec)
-    if _can_name_children(rows, spec):
-        _match_childless_spin_offs(rows, resolution)
-    return resolution
+    if spec.name != CORPORATE_ACTIONS.name:
+        return _latest_of_each_key(rows, keys, positions, spec, precedence)
+
+    def listed(places: np.ndarray) -> list[Row]:
+        found = as_rows(plain(rows.take(places)))
+        return [row | {"position": place} for row, place in zip(found, places, strict=True)]
+
+    revised = []
+    if "event_id" in rows.column_names:
+        with_id = listed(positions[to_numpy(rows["event_id"].take(positions).is_valid())])
+        revised = [row["position"] for row in earlier_versions(with_id, precedence)]
+    latest = _latest_of_each_key(rows, keys, np.setdiff1d(positions, revised), spec, precedence)
+    # Rows that only differ in what tells events apart may still be one event.
+    alike = keys_of_rows(rows.select(spec.key), spec)[latest.holding]
+    groups: dict[int, list[Row]] = defaultdict(list)
+    _, group_of, sizes = np.unique(alike, return_inverse=True, return_counts=True)
+    is_shared = sizes[group_of] > 1
+    for group, row in zip(alike[is_shared], listed(latest.holding[is_shared]), strict=True):
+        groups[group].append(row)
+    unused = [
+        row for own in groups.values() for row in corrected(own, precedence, latest.conflicts)
+    ]
+    is_unused = np.isin(latest.holding, [row["position"] for row in unused])
+    if "status" in rows.column_names:
+        statuses = rows["status"].take(latest.holding).cast(pa.string()).fill_null("")
+        is_unused |= to_numpy(pc.equal(statuses, str(ActionStatus.CANCELLED)))
+    aside = [np.array(revised, int), latest.overridden, latest.repeated, latest.holding[is_unused]]
+    return Resolution(latest.holding[~is_unused], np.concatenate(aside), latest.conflicts)
 
 
 def compare(
@@ -96,7 +131,7 @@ def compare(
 
 
 def _latest_of_each_key(
-    rows: pa.Table, keys: np.ndarray, positions: np.ndarray, spec: Table
+    rows: pa.Table, keys: np.ndarray, positions: np.ndarray, spec: Table, precedence: Precedence
 ) -> Resolution:
     own_keys = keys[positions] if len(positions) < len(keys) else keys
     if is_ascending(own_keys):  # the usual case, which needs no sorting
@@ -106,18 +141,18 @@ def _latest_of_each_key(
     has_rival = np.append(same_as_next, False) | np.append(False, same_as_next)
     if not has_rival.any():
         return Resolution(positions, positions[:0])
-    among_rivals = _resolve_rivals(rows, keys, positions[has_rival], spec)
+    among_rivals = _resolve_rivals(rows, keys, positions[has_rival], spec, precedence)
     holding = np.concatenate([positions[~has_rival], among_rivals.holding])
     among_rivals.holding = holding[keys[holding].argsort(kind="stable")]
     return among_rivals
 
 
 def _resolve_rivals(
-    rows: pa.Table, keys: np.ndarray, positions: np.ndarray, spec: Table
+    rows: pa.Table, keys: np.ndarray, positions: np.ndarray, spec: Table, precedence: Precedence
 ) -> Resolution:
-    """Within one file, rows of one key must agree. Across files, the later name wins."""
+    """Within one file, rows of one key must agree. Across files, precedence decides."""
     rivals = plain(rows.take(positions))
-    file_names = pa.array(sorted(pc.unique(rivals["source_file"]).to_pylist()))
+    file_names = pa.array(sorted(pc.unique(rivals["source_file"]).to_pylist(), key=precedence))
     files = positions_in(rivals["source_file"], file_names)
     order = np.lexsort((rivals["source_row"].to_numpy(), files, keys[positions]))
     rivals, files, positions = rivals.take(order), files[order], positions[order]
@@ -129,50 +164,10 @@ def _resolve_rivals(
     conflicts = [_conflict(rivals, at, spec) for at in conflicting[:_MOST_CONFLICTS]]
 
     group = np.cumsum(~repeats_key)  # one file's rows for one key
-    agreed = positions[~repeats_key & ~np.isin(group, group[conflicting])]
+    is_agreed = ~np.isin(group, group[conflicting])
+    agreed, repeated = positions[is_agreed & ~repeats_key], positions[is_agreed & repeats_key]
     is_latest = np.diff(keys[agreed], append=np.iinfo(np.int64).max) != 0
-    return Resolution(agreed[is_latest], agreed[~is_latest], conflicts)
-
-
-def _can_name_children(rows: pa.Table, spec: Table) -> bool:
-    return spec.name == CORPORATE_ACTIONS.name and _CHILD in rows.column_names
-
-
-def _match_childless_spin_offs(rows: pa.Table, resolution: Resolution) -> None:
-    """Take a spin-off that one file gives with its child, and another without, as one."""
-    positions = np.concatenate([resolution.holding, resolution.overridden])
-    is_spin_off = pc.equal(rows["type"].take(positions), str(ActionType.SPIN_OFF))
-    positions = positions[is_spin_off.to_numpy(zero_copy_only=False)]
-    by_parent_and_day: dict[tuple[str, dt.date], list[Row]] = defaultdict(list)
-    for position, row in zip(positions, as_rows(plain(rows.take(positions))), strict=True):
-        by_parent_and_day[row["security_id"], row["ex_date"]].append(row | {"position": position})
-    overridden = []
-    for spin_offs in by_parent_and_day.values():
-        holding = _spin_offs_that_hold(spin_offs, resolution.conflicts)
-        overridden += [row["position"] for row in spin_offs if row not in holding]
-    is_overridden = np.isin(resolution.holding, overridden)
-    newly_overridden = resolution.holding[is_overridden]
-    resolution.overridden = np.concatenate([resolution.overridden, newly_overridden])
-    resolution.holding = resolution.holding[~is_overridden]
-
-
-def _spin_offs_that_hold(spin_offs: list[Row], conflicts: list[Finding]) -> list[Row]:
-    """Go through one parent's spin-offs of one day, file by file."""
-
-    file_of = itemgetter("source_file")
-    by_child: dict[str | None, Row] = {}
-    for _, rows_of_file in groupby(sorted(spin_offs, key=file_of), key=file_of):
-        later = {row[_CHILD] or None: row for row in rows_of_file}
-        if None in by_child and None not in later and later.keys() - by_child.keys():
-            del by_child[None]  # the later file names its child
-        elif None in later and None not in by_child:
-            not_repeated = [child for child in by_child if child not in later]
-            if len(not_repeated) == 1:
-                del by_child[not_repeated[0]]
-            elif not_repeated:
-                conflicts.append(_unclear_spin_off(later[None], not_repeated))
-        by_child |= later
-    return list(by_child.values())
+    return Resolution(agreed[is_latest], agreed[~is_latest], conflicts, repeated)
 
 
 def _value_columns(rows: pa.Table) -> list[str]:
@@ -188,21 +183,12 @@ def _conflict(rivals: pa.Table, at: int, spec: Table) -> Finding:
     column = next(name for name in _value_columns(rivals) if earlier[name] != row[name])
     key = ", ".join(name for name in spec.key if row.get(name) is not None)
     other = f"row {earlier['source_row']} has {earlier[column]}"
+    two_events = "If they are two events, give each an `event_id`. Else keep"
+    keep = two_events if spec.name == CORPORATE_ACTIONS.name else "Keep"
     return MarketCode.CONFLICTING_ROWS.at_row(
         row,
         f"has {row[column]}, but {other} for the same {key}",
-        "Keep one of the rows. A correction goes into a file whose name sorts later.",
+        f"{keep} one of the rows. A correction goes into a file whose name sorts later.",
         date=spec.date or "",
         column=column,
-    )
-
-
-def _unclear_spin_off(row: Row, children: list[str | None]) -> Finding:
-    return MarketCode.CONFLICTING_ROWS.at_row(
-        row,
-        f"is blank, and earlier files have spin-offs of {' and '.join(map(str, children))} on "
-        "this day, so it is not clear which of them this row corrects",
-        "Name the child, or give all of the day's spin-offs in this file.",
-        date="ex_date",
-        column=_CHILD,
     )

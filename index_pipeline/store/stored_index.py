@@ -183,7 +183,7 @@ class StoredIndex:
     @cached_property
     def market(self) -> "MarketData":
         """The inputs that the last day was calculated on."""
-        return market_of(Section.load(self.commit.root, self.metadata.inputs))
+        return market_of(Section.load(self.commit.root, self.metadata.inputs)).of_index(self.id)
 
     @property
     def calendars(self) -> "Calendars":
@@ -220,7 +220,8 @@ def market_of(inputs: Section) -> "MarketData":
     """Open the input tables of a stored inputs section."""
     from index_pipeline.engine.market.market_data import MarketData
 
-    return MarketData(inputs.tables, inputs_metadata(inputs).get("columns", {}))
+    metadata = inputs_metadata(inputs)
+    return MarketData(inputs.tables, metadata.get("columns", {}), metadata.get("sources", {}))
 
 
 @lru_cache(8)  # a store's indices share a few versions of the inputs

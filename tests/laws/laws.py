@@ -182,7 +182,9 @@ def a_spoiled_cell_is_never_silent(trial):
         spoiled = market.copy()
         table = rng.choice([name for name, rows in spoiled.tables.items() if rows])
         row = rng.choice(spoiled.tables[table])
-        column = rng.choice([column for column, value in row.items() if value is not None])
+        column = rng.choice(
+            [column for column, value in row.items() if value is not None and column[0] != "_"]
+        )
         declared, value = INPUT_TABLES[table].by_name.get(column), row[column]
         texts = ["#REF!", str(value).swapcase() if isinstance(value, str) else f"{value}O"]
         if (declared and declared.required) or table == "constituents":

@@ -3,7 +3,9 @@
 import copy
 import csv
 import shutil
+from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from unittest import mock
 
@@ -27,6 +29,7 @@ DATED_BY = {
     "corporate_actions": "ex_date",
     "decisions": "date",
     "constituents": "date",
+    "overrides": "date",
 }
 
 
@@ -36,6 +39,7 @@ class Market:
     rulebooks: dict[str, dict]
     days: list  # the calculation days that have prices
     start: object = None  # as `--start`
+    settings: dict = field(default_factory=dict)
 
     def copy(self):
         return copy.deepcopy(self)
@@ -48,8 +52,10 @@ class Market:
         """The market as it was known on the evening of a day."""
         tables = dict(self.tables)
         for name, column in DATED_BY.items():
-            tables[name] = [row for row in tables[name] if row[column] <= day]
-        return Market(tables, self.rulebooks, [d for d in self.days if d <= day], self.start)
+            tables[name] = [row for row in tables[name] if row.get("_known", row[column]) <= day]
+        return Market(
+            tables, self.rulebooks, [d for d in self.days if d <= day], self.start, self.settings
+        )
 
     def write(self, data: Path):
         """Only the files that differ are written, as with a vendor's nightly delivery."""
@@ -60,12 +66,18 @@ class Market:
             )
             for index_id, rules in self.rulebooks.items()
         }
+        if self.settings:
+            texts[data / "settings.yaml"] = yaml.dump(self.settings)
+        files = defaultdict(list)
         for name, rows in self.tables.items():
-            texts[data / f"{name}.csv"] = _as_csv(rows) if rows else None
+            for row in rows:
+                files[f"{name}/{row['_file']}.csv" if "_file" in row else f"{name}.csv"].append(row)
+        texts |= {data / name: _as_csv(rows) for name, rows in files.items()}
+        for path in set(data.rglob("*.csv")) - texts.keys():
+            path.unlink()
         for path, text in texts.items():
-            if text is None:
-                path.unlink(missing_ok=True)
-            elif not path.exists() or path.read_text() != text:
+            path.parent.mkdir(exist_ok=True)
+            if not path.exists() or path.read_text() != text:
                 path.write_text(text)
         return data
 
@@ -90,7 +102,8 @@ def _as_csv(rows):
         write = list.append
 
     text = Text()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    names = [name for name in dict.fromkeys(chain.from_iterable(rows)) if name[0] != "_"]
+    writer = csv.DictWriter(text, names, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     return "".join(text)

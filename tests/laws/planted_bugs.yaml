@@ -20,17 +20,22 @@ calculation/levels.py:
   dividends are left out of the level: ["(values + basket.cash) / basket.divisors", "values / basket.divisors"]
   an exit's amount is not the close: ["prices[:, basket.position_of(key)] = price", "pass"]
   an action alone does not open a day: ["day.date in changes or self._has_actions(day)", "day.date in changes"]
+  an estimate is not put right: ["self._put_right(entitlement)", "self.entitlements.remove(entitlement)"]
   a resize is not made: ["start_of_day.resize(change)", "pass"]
 calculation/start_of_day.py:
-  the net variant pays no tax: ["return 1 - self._withholding_rate(action)", "return 1.0"]
+  the net variant pays no tax: ["return 1 - self._tax_rate(action)", "return 1.0"]
   the price variant counts dividends: ["if variant == Variant.PRICE and is_dividend:", "if False:"]
-  special dividends are always taxed: ["is_dividend or self._rules.tax_special_dividends", "True"]
   a dividend has the wrong day's rate: ['self._rules.dividend_fx == "ex_date"', "False"]
   a merger's ratio is ignored: ["cause, shares * ratio)", "cause, shares)"]
   a child's ratio is upside down: ["parent_shares * action.ratio", "parent_shares / action.ratio"]
   a decided weight is diluted: ["others * weight / rest", "others * weight"]
   a successor is bought without its rate:
     ["price = basket.prices[:, position] * basket.fx[position]", "price = basket.prices[:, position]"]
+calculation/tax.py:
+  special dividends are always taxed: ["is_exempt or not rules.actions.tax_special_dividends", "is_exempt"]
+  a security's own rate is ignored: ["if own is not None:", "if False:"]
+market/overrides.py:
+  an override ends a day early: ["min(until, last_priced)", "min(until - dt.timedelta(1), last_priced)"]
 selection/exits.py:
   a flagged member stays: ["sorted(flagged.keys() & context.membership.members)", "()"]
   a target always goes to its acquirer: ["if treatment is Treatment.TARGET_LEAVES:", "if False:"]

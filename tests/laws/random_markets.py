@@ -9,6 +9,7 @@ from index_pipeline.common.reference.action_types import ADJUSTMENTS, EXITS
 from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.engine.market.calendars import Calendars
 from tests.laws.market import DATED_BY, INDEX, Market
+from tests.laws.random_feeds import add_feeds
 from tests.laws.random_rules import EFFECTIVE_SESSION, random_derived, random_rules
 
 DAY = dt.timedelta(days=1)
@@ -20,7 +21,8 @@ _MOST_EXITS = 3
 
 def random_market(seed, still=False):
     """With `still`, only actions move prices, and each by just what it is worth."""
-    return _Builder(random.Random(seed), still).build()
+    rng = random.Random(seed)
+    return add_feeds(_Builder(rng, still).build(), rng, still)
 
 
 def dates(first, last):

@@ -25,11 +25,11 @@ def requoted(market, rng):
     tables, units = market.tables, {}
     for row in rng.sample(tables["securities"], 6):
         row["currency"], units[row["security_id"]] = _PEGS[row["currency"]]
-    for row in tables["prices"]:
+    for row in tables["prices"] + tables["overrides"]:
         row["close"] *= units.get(row["security_id"], 1)
     for row in tables["corporate_actions"]:
-        if row["amount"] and not row["currency"]:
-            row["amount"] *= units.get(row["security_id"], 1)
+        for column in () if row["currency"] else filter(row.get, ("amount", "estimate")):
+            row[column] *= units.get(row["security_id"], 1)
     for row in [row for row in tables["fx"] if row["currency"] == "EUR"]:
         tables["fx"].append(row | {"currency": "DKK", "usd_per_unit": row["usd_per_unit"] / 8})
         tables["fx"].append(row | {"currency": "HKD", "usd_per_unit": 1 / 8})
@@ -53,6 +53,7 @@ def with_splits(market, rng):
         own = [row for row in tables["corporate_actions"] if row["security_id"] == name]
         if (
             has_traded
+            and all(row["security_id"] != name for row in tables["overrides"])
             and day in market.days
             and not any((r["ex_date"], r["type"]) == (day, "split") for r in own)
         ):
@@ -76,8 +77,8 @@ def _split(tables, name, day):
         if row["security_id"] == name and row["ex_date"] > day:
             if row["other_security_id"]:
                 row["ratio"] /= 2
-            if row["amount"] and not is_spin_off:
-                row["amount"] /= 2
+            for column in () if is_spin_off else filter(row.get, ("amount", "estimate")):
+                row[column] /= 2
         if row["other_security_id"] == name and row["ex_date"] + DAY * is_spin_off > day:
             row["ratio"] *= 2
             if row["amount"] and is_spin_off:

@@ -255,3 +255,12 @@ SPLITS = tuple(each for each in ActionType if each.definition.new_per_old)
 CASH_PAYMENTS = tuple(each for each in ActionType if each.definition.pays_cash)
 # The types that move the price variant's prices too: all adjustments but ordinary dividends.
 CAPITAL_CHANGES = tuple(each for each in ADJUSTMENTS if each is not ActionType.DIVIDEND)
+
+RETURN_OF_CAPITAL = "return_of_capital"
+# The other names that say more than their type does. Two such payments of one day are two events.
+TYPE_DETAILS = {
+    **{f"{when}_dividend": when for when in ("interim", "final", "quarterly", "annual")},
+    **dict.fromkeys(
+        ("return_of_capital", "capital_return", "capital_repayment"), RETURN_OF_CAPITAL
+    ),
+}

@@ -42,6 +42,15 @@ class SessionStatus(StrEnum):
     OPEN = "open"
 
 
+class ActionStatus(StrEnum):
+    """Whether a corporate action is to happen."""
+
+    EXPECTED = "expected"
+    CONFIRMED = "confirmed"
+    UPDATED = "updated"
+    CANCELLED = "cancelled"  # withdraws it; all the others are live
+
+
 class ReviewKind(StrEnum):
     """Why a review is held."""
 

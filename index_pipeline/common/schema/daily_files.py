@@ -52,7 +52,15 @@ DAILY_FILES = by_name(
         "closing_constituents",
         "The constituents from which the close was calculated.",
         key=("variant", "security_id"),
-        columns=(_INDEX, _DATE, _VARIANT, *_SECURITY, *_POSITION, _DIVISOR),
+        columns=(
+            _INDEX,
+            _DATE,
+            _VARIANT,
+            *_SECURITY,
+            *_POSITION,
+            _DIVISOR,
+            Column("override", "text", "If the price was set by judgement: why, and by whom."),
+        ),
     ),
     Table(
         "opening_constituents",
@@ -72,6 +80,7 @@ DAILY_FILES = by_name(
                 "price, and is added to the next close's value before dividing.",
             ),
             Column("note", "text", "An action that cannot be valued before that day's close."),
+            Column("override", "text", "As in the closing file, for the close that it opens from."),
         ),
     ),
     Table(

@@ -3,7 +3,12 @@
 import pyarrow as pa
 
 from index_pipeline.common.reference.action_types import ADJUSTMENTS, EXITS
-from index_pipeline.common.reference.terms import DecisionType, SecurityType, SessionStatus
+from index_pipeline.common.reference.terms import (
+    ActionStatus,
+    DecisionType,
+    SecurityType,
+    SessionStatus,
+)
 from index_pipeline.common.schema.table import (
     Column,
     Table,
@@ -13,6 +18,8 @@ from index_pipeline.common.schema.table import (
 
 # Added to corporate_actions where an amount is written with a currency sign, as in $1.50.
 AMOUNT_SIGN = "amount_sign"
+# Added to it where a type's name tells two payments apart, like final_dividend.
+TYPE_DETAIL = "type_detail"
 
 _SECURITY = Column("security_id", "text", "Your permanent id of the listing.", required=True)
 _KNOWN_FROM = Column("date", "date", "The day from which the row was known.", required=True)
@@ -119,8 +126,28 @@ CORPORATE_ACTIONS = Table(
         Column("amount", "number", "Cash or price per share.", bound="non_negative"),
         Column("other_security_id", "text", "The spun-off company, or the acquirer."),
         Column("currency", "text", "The amount's currency; blank for the quote currency."),
+        Column("event_id", "text", "Rows that share one are versions of one event."),
+        Column("status", "text", "Whether it is to happen.", choices=tuple(ActionStatus)),
+        Column("estimate", "number", "What a dividend went ex at.", bound="non_negative"),
+        Column("confirmed_on", "date", "The day on which the rest of its amount is credited."),
+        Column("withholding_rate", "number", "The tax on this payment.", bound="fraction"),
     ),
     date="ex_date",
+)
+
+OVERRIDES = Table(
+    "overrides",
+    "Closes that are set by judgement, and go before every file of prices.",
+    key=("date", "security_id", "index_id"),
+    columns=(
+        Column("date", "date", "The first day on which it holds.", required=True),
+        _SECURITY,
+        positive("close", "In the quote currency."),
+        Column("reason", "text", "Why. It is shown in the daily files.", required=True),
+        Column("until", "date", "Its last day; blank for its first."),
+        Column("index_id", "text", "The index it holds for; blank for all."),
+        Column("approver", "text", "Who approved it."),
+    ),
 )
 
 FX = Table(
@@ -210,6 +237,7 @@ INPUT_TABLES = {
         HOLIDAYS,
         CONSTITUENTS,
         SERIES,
+        OVERRIDES,
     )
 }
 
@@ -238,3 +266,14 @@ COMBINED_TABLES = ("securities", "fundamentals", "classifications")
 PROVENANCE = pa.schema(
     [("source_file", pa.string()), ("source_row", pa.int32()), ("source_columns", pa.string())]
 )
+
+
+def without_foreign_columns(rows: pa.Table, table: Table) -> pa.Table:
+    """Drop what a release stored as the user's own text, before that name had a meaning."""
+    foreign = [
+        field.name
+        for field in rows.schema
+        if field.name in table.by_name and pa.types.is_string(field.type)
+        if table.by_name[field.name].kind != "text"
+    ]
+    return rows.drop_columns(foreign) if foreign else rows

@@ -4,7 +4,7 @@ A calculation day, in order:
 1. At the previous close's prices, each with a divisor reset that keeps the level: the day's
    entries and exits, then any rebalance that is made before the open.
 2. The other corporate actions, then any resizing.
-3. The close.
+3. The close, with the points of any estimated dividend that is confirmed.
 4. Any rebalance that is made after the close.
 
 Days on which nothing happens are closed together, as one block of prices.
@@ -35,9 +35,11 @@ from index_pipeline.common.schema.passes import (
     with_keys,
 )
 from index_pipeline.engine.calculation.basket import Basket
+from index_pipeline.engine.calculation.entitlements import Entitlement
 from index_pipeline.engine.calculation.ledger import START, Cause, ClosingBlock, Ledger, ShareChange
 from index_pipeline.engine.calculation.start_of_day import StartOfDay
-from index_pipeline.engine.calculation.state import LevelRules, LevelState
+from index_pipeline.engine.calculation.state import LastWeight, LevelRules, LevelState
+from index_pipeline.engine.calculation.tax import Tax
 from index_pipeline.engine.market.missing import keys_in
 from index_pipeline.engine.market.period import CalculationDay, Period
 from index_pipeline.engine.market.quotes import Quotes
@@ -56,6 +58,8 @@ class LevelResult:
     unvalued_actions: list[Finding]
     warnings: list[Finding]
     faults: list[Finding]  # with any, the levels are wrong, and served only to find more faults
+    last_weights: dict[str, LastWeight]  # of every leaver, while the state keeps the recent ones
+    default_tax_rates: list[tuple[str, float]]  # the countries' that were used
 
 
 class _Rebalance(NamedTuple):
@@ -90,6 +94,8 @@ def run_levels(
         calculator.unvalued_actions,
         calculator.warnings,
         calculator.faults.findings,
+        calculator.basket.last_weights,
+        sorted(calculator.tax.defaults_used),
     )
 
 
@@ -128,6 +134,8 @@ class _Calculator:
         self.basket = Basket(state, len(rules.variants), quotes, self.ledger, self.faults)
         self.warnings: list[Finding] = []
         self.unvalued_actions: list[Finding] = []
+        self.tax = Tax(quotes.market)
+        self.entitlements = list(state.entitlements)
         self.base_dates: list[dt.date] = []  # for each variant, the day of its base value
         if state.first_day:
             self._publish_from(state.first_day)
@@ -147,7 +155,7 @@ class _Calculator:
         busy_days = {*changes, *(date for date, _ in rebalances)}
         for today, day in enumerate(period.days):
             is_busy = day.actions or day.date in busy_days or day.date in self.base_dates
-            if not is_busy and not period.open_only:
+            if not is_busy and not period.open_only and not self._confirmed_by(day.date):
                 continue
             at_open = rebalances.get((day.date, Moment.OPEN), [])
             if period.open_only or at_open or day.date in changes or self._has_actions(day):
@@ -157,9 +165,12 @@ class _Calculator:
             if period.open_only:
                 return
             at_close = rebalances.get((day.date, Moment.CLOSE), [])
-            if at_close or self.basket.has_payouts() or day.date in self.base_dates:
+            confirmed = self._confirmed_by(day.date)
+            if at_close or confirmed or self.basket.has_payouts() or day.date in self.base_dates:
                 self._close(period.dates[first_unclosed:today])
                 self._close(period.dates[today : today + 1])
+                for entitlement in confirmed:
+                    self._put_right(entitlement)
                 first_unclosed = today + 1
                 self._after_close(day.date, at_close)
         self._close(period.dates[first_unclosed:])
@@ -175,6 +186,7 @@ class _Calculator:
             shares=basket.shares.tolist(),
             divisors=basket.divisors.tolist(),
             levels=basket.levels.tolist(),
+            entitlements=self.entitlements,
             stand_in_prices={
                 ids[key]: each for key, each in sorted(basket.stand_in_prices.items())
             },
@@ -198,7 +210,9 @@ class _Calculator:
     ) -> None:
         self.ledger.move_to(day.date, Moment.OPEN)
         rules = self._rules.action_rules_on(day.date)
-        start_of_day = StartOfDay(self.basket, self._quotes, rules, self._rules.variants, day)
+        start_of_day = StartOfDay(
+            self.basket, self._quotes, rules, self._rules.variants, day, self.tax
+        )
         resizes = [change for change in changes if change.change == ChangeType.IS_RESIZED]
         changes = [change for change in changes if change.change != ChangeType.IS_RESIZED]
         made = 0
@@ -223,6 +237,11 @@ class _Calculator:
                 start_of_day.resize(change)
         if not is_preview:
             self.warnings += start_of_day.warnings
+        for dividend, cash in start_of_day.still_owed:
+            # A variant that begins later never had this dividend.
+            has_begun = [base_date < day.date for base_date in self.base_dates]
+            points = cash / self.basket.divisors * has_begun
+            self.entitlements.append(Entitlement.of(dividend, points))
         if len(self.basket):
             self.basket.check_level()
 
@@ -268,6 +287,19 @@ class _Calculator:
         basket.levels = levels[-1]
         block = ClosingBlock(days, basket.keys, prices, fx, basket.shares, basket.divisors, levels)
         self.ledger.closing_blocks.append(block)
+
+    def _confirmed_by(self, day: dt.date) -> list[Entitlement]:
+        return [each for each in self.entitlements if each.confirmed_on <= day]
+
+    def _put_right(self, entitlement: Entitlement) -> None:
+        """Add a confirmed dividend's points to the close just made, as cash across the index."""
+        self.entitlements.remove(entitlement)
+        basket, blocks = self.basket, self.ledger.closing_blocks
+        key = self._quotes.securities.key_of.get(entitlement.security_id)
+        cause, value = Cause(ActionType.DIVIDEND, str(entitlement), key), basket.value()
+        basket.reset_divisors(cause, value + basket.divisors * entitlement.points, value)
+        basket.levels = basket.levels + entitlement.points
+        blocks[-1] = blocks[-1]._replace(divisors=basket.divisors, levels=basket.levels[None])
 
     def _after_close(self, day: dt.date, rebalances: list[_Rebalance]) -> None:
         if len(self.basket):

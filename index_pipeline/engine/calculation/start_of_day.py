@@ -1,6 +1,8 @@
 """What entries, exits and corporate actions do to the basket before the open."""
 
+import datetime as dt
 from collections import Counter
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -14,6 +16,7 @@ from index_pipeline.common.schema.passes import ChangeCause, ChangeType, Members
 from index_pipeline.engine.calculation.basket import Basket
 from index_pipeline.engine.calculation.ledger import Cause
 from index_pipeline.engine.calculation.state import ActionRules, LastWeight
+from index_pipeline.engine.calculation.tax import Tax
 from index_pipeline.engine.market.corporate_actions import CorporateAction
 from index_pipeline.engine.market.missing import keys_of, other_key_of
 from index_pipeline.engine.market.period import CalculationDay
@@ -33,11 +36,12 @@ class StartOfDay:
         rules: ActionRules,
         variants: tuple[str, ...],
         day: CalculationDay,
+        tax: Tax,
     ) -> None:
         self._basket = basket
         self._quotes = quotes
         self._rules = rules.actions
-        self._withholding = rules.withholding
+        self._tax_rate = partial(tax.rate, rules=rules)
         self._variants = variants
         self._day = day
         self._value_at_close = basket.value()
@@ -45,6 +49,10 @@ class StartOfDay:
         # By the parent's key, the spin-offs whose value is still in the parent's price.
         self._unvalued_spin_offs: dict[int, list[CorporateAction]] = {}
         self.warnings: list[Finding] = []
+        # By key and ex-date, the shares that are paid on, before any payment is reinvested.
+        self._entitled_shares: dict[tuple[int, dt.date], np.ndarray] = {}
+        # Each estimated dividend, with the cash by variant that its confirmation will add.
+        self.still_owed: list[tuple[CorporateAction, np.ndarray]] = []
 
     def apply_changes(self, changes: list[MembershipChange]) -> None:
         """Make rows of `membership_changes`, each with a divisor reset that keeps the level."""
@@ -221,7 +229,7 @@ class StartOfDay:
                 generation[each.security_key] = max(own, generation[each.other_key] + 1)
 
         def order(action: CorporateAction) -> tuple[object, ...]:
-            return generation[action.security_key], action.order(), action not in adding
+            return generation[action.security_key], action.order()[:3], action not in adding
 
         return sorted(actions, key=order)
 
@@ -240,6 +248,8 @@ class StartOfDay:
             return
         if action.type is ActionType.DIVIDEND and self._variants == (Variant.PRICE,):
             return
+        if action.type is ActionType.DIVIDEND:
+            self._note_what_is_owed(action, treatment)
         cause = Cause(action.type, f"{action}; {treatment.replace('_', ' ')}", key)
         if treatment is Treatment.ADD_CHILD:
             self._add_child(action, cause)
@@ -272,6 +282,17 @@ class StartOfDay:
         else:
             basket.adjust(key, cause, shares, prices)
 
+    def _note_what_is_owed(self, dividend: CorporateAction, treatment: Treatment) -> None:
+        basket, key = self._basket, dividend.security_key
+        position = basket.position_of(key)
+        shares = self._entitled_shares.setdefault((key, dividend.date), basket.shares[:, position])
+        if dividend.confirmation and dividend.amount is not None:
+            rest = dividend._replace(amount=dividend.confirmation[1] - dividend.amount)
+            is_across = treatment is Treatment.ACROSS_INDEX
+            fx = self._dividend_fx(key) if is_across else basket.fx[position]
+            counted = [self._counted_fraction(dividend, variant) for variant in self._variants]
+            self.still_owed.append((dividend, shares * counted * self._quotes.amount(rest) * fx))
+
     def _key_of(self, security_id: str) -> int:
         return int(keys_of([security_id], self._quotes)[0])
 
@@ -299,23 +320,7 @@ class StartOfDay:
             return 0.0
         if variant != Variant.NET or not action.type.definition.pays_cash:
             return 1.0
-        if is_dividend or self._rules.tax_special_dividends:
-            return 1 - self._withholding_rate(action)
-        return 1.0
-
-    def _withholding_rate(self, action: CorporateAction) -> float:
-        country = self._quotes.securities.text(
-            "country_incorporation", action.security_key, np.datetime64(action.date)
-        )
-        rate = self._quotes.market.withholding(country, action.date)
-        if rate is None:
-            rate = self._withholding.get(country)
-        if rate is None:
-            whose = f"'{country}'" if country else "a blank country_incorporation"
-            message = f"the net variant needs a withholding rate for {whose}"
-            remedy = "Add the country's rate to the withholding table; 0 if there is no tax."
-            raise DataError([action.fault(CalculationCode.NO_WITHHOLDING_RATE, message, remedy)])
-        return rate
+        return 1 - self._tax_rate(action)
 
     def _add_child(self, action: CorporateAction, cause: Cause) -> None:
         basket, child = self._basket, other_key_of(action)

@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from index_pipeline.engine.calculation.entitlements import Entitlement
 from index_pipeline.rulebooks.actions import Actions
+from index_pipeline.rulebooks.withholding import DatedRate
 
 
 @dataclass(frozen=True)
@@ -14,8 +16,9 @@ class ActionRules:
 
     actions: Actions = field(default_factory=Actions)
     # Tax rates by country, for where the withholding table has none.
-    withholding: Mapping[str, float] = field(default_factory=dict)
+    withholding: Mapping[str, float | Sequence[DatedRate]] = field(default_factory=dict)
     since: dt.date = dt.date.min
+    by_security: bool = True  # whether `withholding_rate` in `securities` is a rate of tax
 
 
 @dataclass(frozen=True)
@@ -61,3 +64,5 @@ class LevelState:
     stand_in_prices: dict[str, float] = field(default_factory=dict)
     # By security id, the recent exits that a newcomer may still be named for.
     last_weights: dict[str, LastWeight] = field(default_factory=dict)
+    # The dividends that went ex on an estimate, and are yet to be put right.
+    entitlements: list[Entitlement] = field(default_factory=list)

@@ -86,6 +86,11 @@ class DerivedCalculation:
         return self.state.day
 
     @property
+    def notes(self) -> list[str]:
+        """A derived index assumes nothing that a run should tell of."""
+        return []
+
+    @property
     def kept_review_ids(self) -> set[str]:
         """None, since its reviews choose nothing that a fund could have traded on."""
         return set()

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import day_numbers, positions_in, read_parquet
+from index_pipeline.common.arrow import as_days, day_numbers, positions_in, read_parquet
 
 # Stands for the date of a close or rate where there is none. It sorts before every real day.
 NEVER = np.datetime64("0001-01-01")
@@ -34,10 +34,17 @@ class CloseMatrix:
 
     Days are rows, and a security's column is its key. Only the files from `first` on are loaded, so
     that one more day costs the same however long the history. Row 0 holds the closes from before;
-    each is looked up when first asked for.
+    each is looked up when first asked for. `overrides` are closes that go before the files', each
+    with its day and key, in order of day.
     """
 
-    def __init__(self, files: Sequence[DatedFile], ids: pa.Array, first: dt.date) -> None:
+    def __init__(
+        self,
+        files: Sequence[DatedFile],
+        ids: pa.Array,
+        first: dt.date,
+        overrides: Sequence[tuple[dt.date, int, float]] = (),
+    ) -> None:
         self.first = first
         self._files, self._ids = files, ids
         self._since = first - _LOOK_BACK
@@ -45,10 +52,17 @@ class CloseMatrix:
         # One row per calendar day would waste two rows in seven, so find the days first.
         since = np.datetime64(self._since)
         runs = [_runs_of_days(file.path, since) for file in loaded]
-        self.days = np.unique(np.concatenate([[NEVER], *(days for days, _ in runs)]))
+        own_days = as_days([day for day, _, _ in overrides if day >= self._since])
+        self.days = np.unique(np.concatenate([[NEVER], own_days, *(days for days, _ in runs)]))
         self.values = np.full((len(self.days), len(ids)), np.nan)
         for file, (days, edges) in zip(loaded, runs, strict=True):
             self._fill(file, days, edges)
+        self._earlier_overrides: dict[int, tuple[np.datetime64, float]] = {}
+        for day, key, close in overrides:
+            if day >= self._since:
+                self.values[self.row_of(np.datetime64(day)), key] = close
+            else:
+                self._earlier_overrides[key] = np.datetime64(day), close
         # The row of each cell's close: its own, or the earlier one that it is carried from.
         self.rows = _carry_forward(self.values)
         self._earlier_dates = np.full(len(ids), NEVER)
@@ -79,12 +93,17 @@ class CloseMatrix:
             return
         wanted = np.unique(keys[self._needs_search[keys]])
         self._needs_search[wanted] = False
+        overridden = self._earlier_overrides.keys() & wanted.tolist()
         for file in reversed(self._files):
             if not len(wanted):
-                return
+                break
             if file.first < self._since:
                 found = self._fill_earlier_closes(file, wanted)
                 wanted = np.setdiff1d(wanted, found)
+        for key in overridden:
+            day, close = self._earlier_overrides[key]
+            if day >= self._earlier_dates[key]:
+                self._earlier_dates[key], self.values[self.rows[:, key] == 0, key] = day, close
 
     def _fill_earlier_closes(self, file: DatedFile, wanted: np.ndarray) -> np.ndarray:
         """Carry in a file's last closes from before the loaded days. Returns whose it had."""

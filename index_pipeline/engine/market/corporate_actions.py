@@ -2,14 +2,15 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.code import FindingCode
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import EXITS, ActionType
+from index_pipeline.common.schema.inputs import TYPE_DETAIL
 
 _ORDER = {action_type: place for place, action_type in enumerate(ActionType)}
 
@@ -28,15 +29,20 @@ class CorporateAction(NamedTuple):
     other_security_id: str | None
     file: str
     row: int
+    event_id: str | None = None
+    detail: str | None = None  # what its type's name adds, such as `final`
+    withholding_rate: float | None = None
+    # Of a dividend whose `amount` is an estimate: the day on which it is put right, and to what.
+    confirmation: tuple[dt.date, float] | None = None
 
     @property
     def new_per_old(self) -> float:
         """What a split or a bonus issue multiplies a share count by."""
         return self.type.new_per_old(self.ratio)
 
-    def order(self) -> tuple[dt.date, int, int]:
+    def order(self) -> tuple[dt.date, int, int, str]:
         """Give the key that sorts actions into the order in which they apply."""
-        return self.date, _ORDER[self.type], self.security_key
+        return self.date, _ORDER[self.type], self.security_key, self.event_id or ""
 
     def fault(self, code: FindingCode, message: str, remedy: str) -> Finding:
         """Report something about this action, with its place in the user's file."""
@@ -58,6 +64,19 @@ class CorporateAction(NamedTuple):
         if self.other_security_id:
             terms.append(f"with {self.other_security_id}".strip())
         return ", ".join(terms)
+
+
+def with_rare_terms(action: CorporateAction, row: Mapping[str, Any]) -> CorporateAction:
+    """Complete an action from the columns that most data lack."""
+    amount, estimate, day = row["amount"], row["estimate"], row["confirmed_on"]
+    if estimate is not None and (day is None or day > action.date):
+        confirmation = (day, amount) if day and amount != estimate else None
+        action = action._replace(amount=estimate, confirmation=confirmation)
+    return action._replace(
+        event_id=row["event_id"],
+        detail=row.get(TYPE_DETAIL),
+        withholding_rate=row["withholding_rate"],
+    )
 
 
 def governing_exits(actions: Iterable[CorporateAction]) -> list[CorporateAction]:

@@ -4,7 +4,8 @@ import datetime as dt
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from copy import copy
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -21,17 +22,27 @@ from index_pipeline.common.arrow import (
 )
 from index_pipeline.common.reference.action_types import EXITS, ActionType
 from index_pipeline.common.reference.terms import DecisionType
-from index_pipeline.common.schema.inputs import CALENDARS, COMBINED_TABLES, INPUT_TABLES, PROVENANCE
+from index_pipeline.common.schema.inputs import (
+    CALENDARS,
+    COMBINED_TABLES,
+    INPUT_TABLES,
+    PROVENANCE,
+    TYPE_DETAIL,
+    without_foreign_columns,
+)
 from index_pipeline.engine.market.calendars import Calendars, Exceptions
 from index_pipeline.engine.market.close_matrix import CloseMatrix, DatedFile
-from index_pipeline.engine.market.corporate_actions import CorporateAction
+from index_pipeline.engine.market.corporate_actions import CorporateAction, with_rare_terms
 from index_pipeline.engine.market.decisions import Committee, Decision
+from index_pipeline.engine.market.overrides import Override, overrides_by_day
 from index_pipeline.engine.market.security_master import SecurityMaster
 from index_pipeline.engine.market.vendor_columns import combine_vendor_columns
 from index_pipeline.ingest.parsing.declared_kinds import typed
+from index_pipeline.ingest.ranking import FileRanking
 
 # The indices of one night all ask for the actions of the same few days.
 _ACTION_LISTS_KEPT = 16
+_RARE_COLUMNS = {"event_id", "estimate", "withholding_rate", TYPE_DETAIL}  # of corporate actions
 
 
 class MarketData:
@@ -42,8 +53,12 @@ class MarketData:
     """
 
     def __init__(
-        self, files: Mapping[str, Sequence[DatedFile]], columns: Mapping[str, Sequence[str]]
+        self,
+        files: Mapping[str, Sequence[DatedFile]],
+        columns: Mapping[str, Sequence[str]],
+        sources: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
+        self.ranking = FileRanking(sources or {})
         self.columns: Mapping[str, Sequence[str]] = defaultdict(list, columns)  # as supplied
         self.files: Mapping[str, Sequence[DatedFile]] = defaultdict(list, files)
         self._tables: dict[str, pa.Table] = {}
@@ -52,6 +67,22 @@ class MarketData:
         self._actions: dict[tuple[dt.date, dt.date, tuple[str, ...]], list[CorporateAction]] = {}
         self._closes: CloseMatrix | None = None
         self.shared: dict[str, object] = {}  # what one calculation built and the next may use
+        # By day and security id. Only the market that `of_index` gives has any.
+        self.overrides: dict[tuple[dt.date, str], Override] = {}
+        self._with_overrides: dict[str, MarketData] = {}
+
+    def of_index(self, index_id: str) -> "MarketData":
+        """Give the market as one index sees it, with the overrides in place of the closes."""
+        if not self.files.get("overrides") or self.overrides:
+            return self
+        owner = index_id if index_id in self.distinct("overrides", "index_id") else ""
+        if owner not in self._with_overrides:
+            market = self
+            if overrides := overrides_by_day(self, owner):
+                market = copy(self)  # it shares the tables that have been read
+                market.overrides, market._closes, market.shared = overrides, None, {}
+            self._with_overrides[owner] = market
+        return self._with_overrides[owner]
 
     def table(self, name: str) -> pa.Table:
         """Read a whole input table, with every standard column. Not for the huge `prices`."""
@@ -63,9 +94,10 @@ class MarketData:
                 if column not in declared.by_name
             ]
             empty = pa.schema([*declared.arrow, *own_columns, *PROVENANCE]).empty_table()
-            rows = concat([empty, *(read_parquet(file.path) for file in self.files[name])])
+            parts = (read_parquet(file.path) for file in self.files[name])
+            rows = concat([empty, *(without_foreign_columns(part, declared) for part in parts)])
             if name in COMBINED_TABLES:
-                rows = combine_vendor_columns(rows)
+                rows = combine_vendor_columns(rows, partial(self.ranking.precedence, name))
             self._tables[name] = rows
         return self._tables[name]
 
@@ -106,7 +138,9 @@ class MarketData:
         """Give a matrix of closes that reaches back to `first` at least."""
         if self._closes is None or first < self._closes.first:
             self._closes = None  # free the old matrix before the new one is filled
-            self._closes = CloseMatrix(self.files["prices"], self.securities.ids, first)
+            key_of, overrides = self.securities.key_of, sorted(self.overrides.items())
+            closes = [(day, key_of[name], each.close) for (day, name), each in overrides]
+            self._closes = CloseMatrix(self.files["prices"], self.securities.ids, first, closes)
         return self._closes
 
     @cached_property
@@ -161,7 +195,19 @@ class MarketData:
             for day, security_id, type_name, ratio, amount, other_id, currency, file, row in values
             if security_id in key_of
         ]
+        if not _RARE_COLUMNS.isdisjoint(self.columns["corporate_actions"]):
+            known = rows.filter(self.security_keys(rows) >= 0)
+            found = list(map(with_rare_terms, found, as_rows(known)))
         return sorted(found, key=CorporateAction.order)
+
+    def estimated_dividends(self, day: dt.date) -> list[CorporateAction]:
+        """List the dividends that have gone ex on an estimate by a day, and are confirmed later."""
+        if "confirmed_on" not in self.columns["corporate_actions"]:
+            return []
+        rows = self.table("corporate_actions").filter(pc.field("confirmed_on") > day)
+        first = pc.min(rows["ex_date"]).as_py() or dt.date.max
+        dividends = self.actions(first, day, ActionType.DIVIDEND)
+        return [each for each in dividends if each.confirmation and each.confirmation[0] > day]
 
     @cached_property
     def exits(self) -> list[CorporateAction]:

@@ -8,7 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import positions_in, to_numpy
+from index_pipeline.common.errors import DataError
+from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.engine.market.close_matrix import NEVER
+from index_pipeline.ingest.parsing.declared_kinds import typed
 
 
 class SecurityMaster:
@@ -87,3 +90,19 @@ class SecurityMaster:
             later_dates = self._dates[row + 1 : self._first_rows[security_key + 1]]
             row += later_dates.searchsorted(day, side="right")
         return values[places[row]]
+
+    def withholding_rate(self, security_key: int, day: np.datetime64) -> float | None:
+        """Look up a security's own tax rate. Raises DataError if it is no fraction.
+
+        It is read only when it is needed, as a rulebook may have a column of its own by this name.
+        """
+        if "withholding_rate" not in self.table.column_names:
+            return None
+        row = self.table.take(self.rows(np.array([security_key]), day))
+        [rate] = typed(row, "withholding_rate", "number").to_pylist()
+        if rate is not None and not 0 <= rate <= 1:
+            message, remedy = f"must be from 0 to 1, but is {rate:g}", "Write 0.15 or 15%."
+            [written] = row.to_pylist()
+            code = FileCode.BAD_FRACTION
+            raise DataError([code.at_row(written, message, remedy, column="withholding_rate")])
+        return rate

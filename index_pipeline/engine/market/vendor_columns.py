@@ -1,5 +1,7 @@
 """Combines the columns that several vendors supply for one input table."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,22 +10,27 @@ from index_pipeline.common.arrow import positions_in, to_numpy
 from index_pipeline.engine.market.close_matrix import NEVER
 
 
-def combine_vendor_columns(rows: pa.Table) -> pa.Table:
+def combine_vendor_columns(
+    rows: pa.Table, precedence: Callable[[str], tuple[int, str]]
+) -> pa.Table:
     """Make one row per security and day from files that have different columns.
 
     A column takes its value from the security's latest row in a file that has that column, so
-    that one vendor's update does not blank another vendor's columns.
+    that one vendor's update does not blank another vendor's columns. `precedence` sorts the files'
+    names so that the last wins on its day.
     """
     layouts = pc.unique(rows["source_columns"])  # the distinct sets of columns that files have
     if len(layouts) < 2:
         return rows
-    rows = rows.sort_by(
-        [
-            ("security_id", "ascending"),
-            ("date", "ascending", "at_start"),
-            ("source_file", "ascending"),
-        ]
+    files = pa.array(sorted(pc.unique(rows["source_file"]).to_pylist(), key=precedence))
+    order = pa.table(
+        {
+            "security_id": rows["security_id"],
+            "date": rows["date"].fill_null(NEVER.item()),
+            "file": positions_in(rows["source_file"], files),
+        }
     )
+    rows = rows.take(pc.sort_indices(order, [(name, "ascending") for name in order.column_names]))
     security_of_row = positions_in(rows["security_id"], pc.unique(rows["security_id"]))
     days = to_numpy(rows["date"].fill_null(NEVER.item()))
     next_row_differs = (np.diff(security_of_row) != 0) | (days[1:] != days[:-1])

@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.findings.codes.files import FileCode
-from index_pipeline.common.reference.action_types import AMBIGUOUS_NAMES, ActionType
+from index_pipeline.common.reference.action_types import AMBIGUOUS_NAMES, TYPE_DETAILS, ActionType
 from index_pipeline.common.reference.exchanges import exchange_code
 from index_pipeline.common.reference.iso_codes import country_code, currency_code
-from index_pipeline.common.reference.terms import SecurityType, SessionStatus
+from index_pipeline.common.reference.terms import ActionStatus, SecurityType, SessionStatus
 from index_pipeline.common.schema.table import Column
 from index_pipeline.ingest.fault_log import FileFault, RowFault, mask, shown
 from index_pipeline.ingest.layout.headers import normalise_header, snake_case
@@ -52,6 +52,19 @@ _OTHER_NAMES: dict[str, tuple[str, ...]] = {
     SecurityType.GDR: ("global_depositary_receipt",),
     SecurityType.CEF: ("closed_end_fund",),
     SessionStatus.EARLY_CLOSE: ("half_day",),
+    ActionStatus.EXPECTED: (
+        *("announced", "pending", "proposed", "estimated", "preliminary", "unconfirmed"),
+        *("tentative", "indicative", "new", "inserted", "insert"),
+    ),
+    ActionStatus.CONFIRMED: (
+        *("active", "live", "approved", "declared", "final", "effective", "complete"),
+        *("completed", "paid"),
+    ),
+    ActionStatus.UPDATED: ("update", "revised", "amended", "modified", "changed", "corrected"),
+    ActionStatus.CANCELLED: (
+        *("canceled", "cancel", "cancellation", "withdrawn", "deleted", "delete", "rescinded"),
+        *("revoked", "void", "voided", "terminated", "lapsed", "aborted", "called_off"),
+    ),
 }
 # By column. Any other column with choices reports a wrong one as a bad value.
 _UNKNOWN_CHOICE_CODES = {
@@ -92,7 +105,7 @@ _CODE_LISTS = {
 }
 # These may be written like 13.25M.
 _COUNTS = ("volume", "shares_outstanding", "public_cloud_revenue_usd", "index_shares")
-_PRICES = ("close", "amount", "usd_per_unit")
+_PRICES = ("close", "amount", "estimate", "usd_per_unit")
 # As Arrow counts them: in days since 1970.
 _FIRST = int(np.datetime64(FIRST_DAY).astype(int))
 _LAST = int(np.datetime64(LAST_DAY).astype(int))
@@ -266,8 +279,13 @@ def _text(column: Column, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:
     text = as_written(cells if is_text(cells) else as_text(cells))
     allowed = _allowed_values(column)
     if allowed is None:
-        of_securities = column.name == "security_id"
-        return without_lost_ids(text, of_securities) if column.required else text, None
+        if column.required:
+            return without_lost_ids(text, of_securities=column.name == "security_id"), None
+        if column.name not in ("event_id", "index_id"):
+            return text, None
+        # A blank has a meaning of its own here, so a lost id must not pass for one.
+        ids = without_lost_ids(text, of_securities=False)
+        return ids, _unread(column.name, text, ids, FileCode.BAD_VALUE, "an id", "Correct it.")
 
     def unless_blank(cell: str) -> str | None:
         if allowed.noun == "country" and cell.upper() == "NA":
@@ -288,6 +306,13 @@ def _text(column: Column, cells: pa.Array) -> tuple[pa.Array, RowFault | None]:
     unknown = mask(pc.and_(text.is_valid(), values.is_null()))
     remedy = f"{allowed.advice}, or map the value under `replace` in {SETTINGS_FILE}."
     return values, RowFault(unknown, allowed.code_if_unknown, column.name, message, remedy)
+
+
+def type_details(cells: pa.Array) -> pa.Array:
+    """Give what each action's type says beyond the type itself, such as `final`; else null."""
+    details = {normalise_header(name): detail for name, detail in TYPE_DETAILS.items()}
+    text = as_written(cells if is_text(cells) else as_text(cells))
+    return by_value(text, lambda cell: details.get(normalise_header(cell)), pa.string())
 
 
 def _hint(cell: str, column: Column) -> str:

@@ -44,4 +44,5 @@ def _files_of(market: MarketData) -> list[Any]:
         for file in files:
             assert isinstance(file, Part), "drafts are made from a store's inputs"
             found.append([table, file.sha256])
+    found.append(market.ranking.patterns)
     return [found, sorted((table, names) for table, names in market.columns.items() if names)]

@@ -49,7 +49,7 @@ def preview(
     passes: StoredPasses,
 ) -> Preview:
     """Make a step's draft, and any before it that is missing. `start` is as for `run_index`."""
-    market, beginning = inputs.market, Start.asked(start)
+    market, beginning = inputs.market.of_index(rulebook.id), Start.asked(start)
     kind = kind_of(rulebook, inputs, {})
     end, _ = days_due(kind, beginning, end, stored, accepted=())  # the levels' step tells of a wait
     if stored and kind.calendar.after(stored.last_day) > end:

@@ -112,6 +112,17 @@ class Basket(Kind[Calculation]):
             remedy = "Keep earlier files in the data folder: reviews and restatements read them."
             raise DataError([CorrectionCode.HISTORY_WITHDRAWN.finding(message, remedy)])
 
+    def state_after_corrections(self, stored_index: StoredIndex, state: State) -> State:
+        """That a dividend was only an estimate may be told long after it went ex."""
+        day = stored_index.last_day
+        if not state.get("entitlements") and not self.market.estimated_dividends(day):
+            return state
+        try:
+            restated = self.from_start(start_of(stored_index), day, keeping=stored_index)
+        except DataError:
+            return state  # the correction is reported, and stops the index
+        return {**state, "entitlements": restated.stored_state().get("entitlements", [])}
+
     def faults_of_history(self, stored_index: StoredIndex) -> list[Finding]:
         return rescaled_members(stored_index, self.rulebook, self.market)
 

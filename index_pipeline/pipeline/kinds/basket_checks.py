@@ -18,6 +18,7 @@ from index_pipeline.engine.passes import (
 )
 from index_pipeline.pipeline.kinds.kind import Assessment
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.quality import judgements, unused_rows
 from index_pipeline.pipeline.quality.members import MemberChecks
 from index_pipeline.rulebooks.model import Rulebook
 
@@ -60,7 +61,7 @@ def assess(
             end = day - ONE_DAY
             continue
         checks = MemberChecks(calculation, calculation.daily_tables.get("holdings"))
-        of_members = checks.of_members(of_data)
+        of_members = checks.of_members(judgements.without_overridden(of_data, calculation))
         not_ready = checks.days_not_ready()
         holds = _holds(unaccepted(not_ready))
         if not holds:
@@ -75,6 +76,13 @@ def assess(
     found += [*rulebook.warnings, *_unread_rows_of_members(calculation, of_data)]
     if any(version.rules.checks.notice_sessions for version in rulebook.versions):
         found += checks.short_notice(inputs.first_seen(since=calculation.period.last_close))
+    found += checks.ruled(
+        [
+            *unused_rows.of_basket(calculation),
+            *judgements.overrides_across_actions(calculation),
+            *judgements.trading_after_exit(calculation),
+        ]
+    )
     found += checks.ruled(_faults_of_next_open(calculation))
     if any(finding.severity == Severity.ERROR for finding in unaccepted(found)):
         raise DataError(by_impact(unaccepted(found) + stopped_by))

@@ -14,6 +14,7 @@ from index_pipeline.engine.derived.records import DerivedCalculation
 from index_pipeline.engine.derived.sources import Parent, Sources
 from index_pipeline.engine.passes import last_day_of
 from index_pipeline.pipeline.parents import ParentIndex, ParentIndices, stopped_by_parent
+from index_pipeline.pipeline.quality import unused_rows
 from index_pipeline.pipeline.quality.action_amounts import rate_moves
 from index_pipeline.pipeline.quality.official_levels import official_gaps
 
@@ -49,6 +50,8 @@ def checked_warnings(calculation: DerivedCalculation, accepted: Collection[str])
     first, last = calculation.days[0].state.day, calculation.state.day
     warnings, errors = [], []
     of_data = _rate_moves(calculation) + _official_gaps(calculation)
+    exposures = dict(rulebook.latest_rules.of)
+    of_data += unused_rows.of_series(calculation.sources.market, exposures, first, last)
     for found in (*rulebook.warnings, *findings_of(calculation), *of_data):
         finding = replace(found, index_id=rulebook.id)
         checks = rulebook.rules_on(max(finding.date or last, first)).checks

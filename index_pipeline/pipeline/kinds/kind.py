@@ -42,6 +42,8 @@ class Calculated(Protocol):
     def daily_tables(self) -> dict[str, pa.Table]: ...  # the levels, and what made them
     @property
     def kept_review_ids(self) -> set[str]: ...
+    @property
+    def notes(self) -> list[str]: ...
     def tables(self) -> dict[str, pa.Table]: ...  # with the records of the reviews
     def stored_state(self) -> dict[str, Any]: ...
 
@@ -103,7 +105,7 @@ class Kind(ABC, Generic[Own]):
 
     def __init__(self, rulebook: Rulebook, inputs: Inputs, parents: ParentIndices) -> None:
         self.rulebook, self.inputs, self.parents = rulebook, inputs, parents
-        self.market = inputs.market
+        self.market = inputs.market.of_index(rulebook.id)
         self.calendar = inputs.market.calendars[rulebook.latest_rules.calendar]
 
     @abstractmethod
@@ -165,6 +167,10 @@ class Kind(ABC, Generic[Own]):
     @abstractmethod
     def next_review(stored_index: StoredIndex) -> ReviewDates | None:
         """Find the next scheduled review."""
+
+    def state_after_corrections(self, stored_index: StoredIndex, state: State) -> State:
+        """Add to a published state what later inputs have since told of its days."""
+        return state
 
     def faults_of_history(self, stored_index: StoredIndex) -> list[Finding]:
         """Find what, in changed inputs, keeps new days from following on the published ones."""

@@ -27,7 +27,7 @@ from index_pipeline.ingest.folder import table_of
 from index_pipeline.pipeline.quality import action_amounts
 from index_pipeline.pipeline.quality.dividend_units import dividends_in_wrong_unit
 from index_pipeline.pipeline.quality.price_moves import check_moves
-from index_pipeline.pipeline.quality.repeated_actions import repeated_actions
+from index_pipeline.pipeline.quality.repeated_actions import FURTHEST_MOVE, repeated_actions
 from index_pipeline.rulebooks.market_settings import Prices
 from index_pipeline.sources.vendors.doubts.repeats import DAYS_APART
 
@@ -36,6 +36,7 @@ _SHARE_JUMP = 1.8
 _TABLES_OF_SECURITIES = (
     "constituents",
     "decisions",
+    "overrides",
     "prices",
     "fundamentals",
     "classifications",
@@ -55,7 +56,7 @@ def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[
         first = max(since, span[0])
         # The day before gives a dividend its price, and an index that goes on its last close.
         quotes = Quotes(market, "USD", "weekdays", Prices(), first - 7 * ONE_DAY)
-        actions = market.actions(first - DAYS_APART, dt.date.max, *ADJUSTMENTS)
+        actions = market.actions(first - FURTHEST_MOVE, dt.date.max, *ADJUSTMENTS)
         dividends = [a for a in actions if a.type in CASH_PAYMENTS and first <= a.date <= span[1]]
         large = action_amounts.large_dividends(quotes, dividends)
         findings += action_amounts.dividends_above_price(quotes, large)

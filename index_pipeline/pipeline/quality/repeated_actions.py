@@ -15,7 +15,9 @@ from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.pipeline.quality.action_amounts import action_warning, price_before
 from index_pipeline.sources.vendors.doubts.repeats import DAYS_APART, are_alike
 
-_REMEDY = "If these are one action, remove the row with the wrong date, terms or type."
+_REMEDY = "If these are one action, remove or cancel the row with the wrong date, terms or type."
+# An ex-date can be moved by weeks, but a monthly payer's next dividend is no repeat.
+FURTHEST_MOVE = dt.timedelta(days=24)
 
 
 def repeated_actions(
@@ -47,10 +49,22 @@ def _close_pairs(
     for later in actions:
         own = by_security[later.security_key]
         for earlier in reversed(own):
-            if later.date - earlier.date > DAYS_APART:
+            if later.date - earlier.date > FURTHEST_MOVE:
                 break
-            yield earlier, later
+            if _may_be_one_event(earlier, later):
+                yield earlier, later
         own.append(later)
+
+
+def _may_be_one_event(earlier: CorporateAction, later: CorporateAction) -> bool:
+    if earlier.event_id and later.event_id:
+        return False
+    if later.date - earlier.date <= DAYS_APART:
+        named_apart = earlier.detail and later.detail and earlier.detail != later.detail
+        return not named_apart or earlier.file != later.file
+    # A later file that moves an ex-date repeats the terms to the last digit.
+    terms = [(a.type, str(a.ratio), a.amount, a.other_security_id) for a in (earlier, later)]
+    return earlier.file != later.file and terms[0] == terms[1]
 
 
 def _where(action: CorporateAction) -> str:

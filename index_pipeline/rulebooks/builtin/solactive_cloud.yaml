@@ -81,3 +81,7 @@ actions:
 checks:
   forbidden_decisions: [include, exclude]
   notice_sessions: 2
+
+amendments:
+  - from: 2021-12-01  # Solactive's notice on the taxation of dividends
+    actions: {tax_return_of_capital: false}

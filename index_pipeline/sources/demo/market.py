@@ -25,6 +25,7 @@ from index_pipeline.sources.demo.timeline import (
     Timeline,
 )
 
+_OF_LIVE_FEEDS = ("event_id", "status", "estimate", "confirmed_on", "withholding_rate")
 _WITHHOLDING = {
     "BM": 0.0,
     "CA": 0.25,
@@ -95,7 +96,8 @@ def build_market(start: dt.date, end: dt.date, seed: int) -> dict[str, pa.Table]
 
 def _from_rows(table: Table, rows: Iterable[dict[str, Any]]) -> pa.Table:
     ordered = [(column, "ascending") for column in table.key]
-    return pa.Table.from_pylist(list(rows), schema=table.arrow).sort_by(ordered)
+    whole = pa.Table.from_pylist(list(rows), schema=table.arrow).sort_by(ordered)
+    return whole.drop_columns([name for name in _OF_LIVE_FEEDS if name in table.by_name])
 
 
 def _security(listing: Listing) -> dict[str, Any]:

@@ -15,7 +15,7 @@ _PACKAGE = Path(__file__).parents[3]
 # Sources that market/ works out for the SQL, with the input tables behind each.
 DERIVED_SOURCES = {
     "review_days": ("holidays",),
-    "quotes": ("prices", "fx", "corporate_actions"),
+    "quotes": ("prices", "overrides", "fx", "corporate_actions"),
     "fx_rates": ("fx",),
     "sessions": ("holidays",),
 }
