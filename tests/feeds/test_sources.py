@@ -60,8 +60,8 @@ def test_rates_share_counts_and_parents_are_compared_too(pair, drop, told):
     pair.rules("weighting: {by: market_cap}")
     pair.rulebooks["twice"] = derived("of: {outside: 200%}")
     drop("fx/other.csv", "date,currency,usd_per_unit", f"{DAY},EUR,1.12")
-    columns = "date,security_id,shares_outstanding,shares_per_receipt,free_float"
-    drop("fundamentals/other.csv", columns, "2000-01-03,A,11e6,,0.5")
+    columns = "date,security_id,shares_outstanding,free_float"
+    drop("fundamentals/other.csv", columns, "2000-01-03,A,11e6,0.5")
     drop("series/1.csv", "date,name,value", "2024-02-05,outside,100", f"{DAY},outside,100")
     drop("series/2.csv", "date,name,value", f"{DAY},outside,101")
     pair.run()

@@ -107,6 +107,14 @@ class MarketData:
             self._distinct[table, column] = pc.unique(self.table(table)[column]).to_pylist()
         return self._distinct[table, column]
 
+    def layouts(self, table: str) -> list[str]:
+        """List the distinct sets of columns that the files of a combined table have."""
+        if (table, "") not in self._distinct:
+            parts = (read_parquet(file.path, ["source_columns"]) for file in self.files[table])
+            found = {layout for part in parts for layout in pc.unique(part[0]).to_pylist()}
+            self._distinct[table, ""] = sorted(found)
+        return self._distinct[table, ""]
+
     def table_having(self, column: str) -> str | None:
         """Find the table in which the user supplied a column, if there is one."""
         tables = ("classifications", "fundamentals", "securities", "prices")

@@ -22,15 +22,7 @@ def combine_vendor_columns(
     layouts = pc.unique(rows["source_columns"])  # the distinct sets of columns that files have
     if len(layouts) < 2:
         return rows
-    files = pa.array(sorted(pc.unique(rows["source_file"]).to_pylist(), key=precedence))
-    order = pa.table(
-        {
-            "security_id": rows["security_id"],
-            "date": rows["date"].fill_null(NEVER.item()),
-            "file": positions_in(rows["source_file"], files),
-        }
-    )
-    rows = rows.take(pc.sort_indices(order, [(name, "ascending") for name in order.column_names]))
+    rows = in_order_of_precedence(rows, precedence)
     security_of_row = positions_in(rows["security_id"], pc.unique(rows["security_id"]))
     days = to_numpy(rows["date"].fill_null(NEVER.item()))
     next_row_differs = (np.diff(security_of_row) != 0) | (days[1:] != days[:-1])
@@ -50,6 +42,21 @@ def combine_vendor_columns(
         if column == "shares_outstanding":  # splits apply from the share count's own date
             combined["shares_known_on"] = rows["date"].take(supplying)
     return pa.table(combined)
+
+
+def in_order_of_precedence(
+    rows: pa.Table, precedence: Callable[[str], tuple[int, str]]
+) -> pa.Table:
+    """Sort rows by security and day, and within those so that the one that wins is last."""
+    files = pa.array(sorted(pc.unique(rows["source_file"]).to_pylist(), key=precedence))
+    order = pa.table(
+        {
+            "security_id": rows["security_id"],
+            "date": rows["date"].fill_null(NEVER.item()),
+            "file": positions_in(rows["source_file"], files),
+        }
+    )
+    return rows.take(pc.sort_indices(order, [(name, "ascending") for name in order.column_names]))
 
 
 def _latest_supplying_rows(supplies_column: np.ndarray, security_of_row: np.ndarray) -> pa.Array:

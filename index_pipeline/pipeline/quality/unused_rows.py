@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from index_pipeline.common.reference.terms import ActionStatus
 from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.engine.market.close_matrix import DatedFile
 from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.market.vendor_columns import in_order_of_precedence
 from index_pipeline.engine.passes import Calculation
 from index_pipeline.pipeline.quality.impact import BASIS_POINTS, Exposure, impact_bp
 
@@ -25,9 +27,9 @@ Row = dict[str, Any]
 
 # Vendors round differently, so numbers that are closer than this are taken to agree.
 _ROUNDING = 1e-5
-# A share count or a classification is read by the reviews that follow it.
-_READ_FOR = dt.timedelta(days=183)
 _UNUSED = "unused "  # begins the name of each column of the row that is put aside
+_POINT_IN_TIME = ("fundamentals", "classifications")
+_UNTIL = "holds until"  # the last day of a share count or a classification
 _TERMS = ("amount", "ratio", "other_security_id", "currency", "withholding_rate")
 _REMEDY = (
     "Check which is right. To choose between vendors, rank their files under `sources` in "
@@ -38,7 +40,7 @@ _REMEDY = (
 def of_basket(calculation: Calculation) -> list[Finding]:
     """Warn where a row that is not used differs in a value that the index uses."""
     market, period = calculation.quotes.market, calculation.period
-    if not period.days or not any(market.files.get(_aside(name)) for name in INPUT_TABLES):
+    if not period.days or not any(_has_rivals(market, name) for name in INPUT_TABLES):
         return []
     exposure, ids = Exposure(calculation), calculation.securities_held_or_picked()
     first, last, rulebook = period.last_close + ONE_DAY, period.last_day, calculation.rulebook
@@ -49,7 +51,7 @@ def of_basket(calculation: Calculation) -> list[Finding]:
         return exposure.of_pick(name, day, day) if held is None else held
 
     def weight_at_reviews(row: Row, day: dt.date) -> float | None:
-        return exposure.of_pick(row["security_id"], day, day + _READ_FOR) or weight_on(row, day)
+        return exposure.of_pick(row["security_id"], day, row[_UNTIL]) or weight_on(row, day)
 
     def weight_of_close(row: Row, day: dt.date) -> float | None:
         if (day, row["security_id"]) in market.overrides:
@@ -68,9 +70,8 @@ def of_basket(calculation: Calculation) -> list[Finding]:
         table: str,
         columns: Collection[str],
         weight_of: Callable[[Row, dt.date], float | None],
-        since: dt.date = first,
     ) -> Iterator[Finding]:
-        for row, finding in _disagreements(market, table, columns, since, last, ids):
+        for row, finding in _disagreements(market, table, columns, first, last, ids):
             assert finding.date
             if (weight := weight_of(row, finding.date)) is not None:
                 yield replace(finding, impact_bp=impact_bp(weight, finding.value_error))
@@ -80,9 +81,9 @@ def of_basket(calculation: Calculation) -> list[Finding]:
         *found("fx", ["usd_per_unit"], weight_of_rate),
         *found("constituents", ["index_shares", "weight"], weight_as_given),
     ]
-    for table in ("fundamentals", "classifications"):
+    for table in _POINT_IN_TIME:
         read = [name for name in rulebook.input_columns if name in market.columns[table]]
-        findings += found(table, read, weight_at_reviews, since=dt.date.min)
+        findings += found(table, read, weight_at_reviews)
     for row, finding in _unused_actions(calculation, ids):
         if (weight := weight_on(row, row["ex_date"])) is not None:
             findings.append(replace(finding, impact_bp=impact_bp(weight, finding.value_error)))
@@ -104,6 +105,12 @@ def _aside(table: str) -> str:
     return f"{table}_overridden"
 
 
+def _has_rivals(market: MarketData, table: str) -> bool:
+    """Whether rows were put aside, or files with different columns may overlap."""
+    is_combined = table in _POINT_IN_TIME and len(market.files.get(table, ())) > 0
+    return bool(market.files.get(_aside(table))) or (is_combined and len(market.layouts(table)) > 1)
+
+
 def _read(files: Collection[DatedFile], date: str, first: dt.date, last: dt.date) -> pa.Table:
     """Read the rows of some days. The result has no column if no file reaches them."""
     parts = [read_parquet(each.path) for each in files if each.last >= first and each.first <= last]
@@ -121,12 +128,33 @@ def _pairs(market: MarketData, table: str, first: dt.date, last: dt.date) -> Ite
         unused = _read([file], spec.date, first, last)
         days = max(first, file.first), min(last, file.last)
         if len(unused) and len(used := _read(market.files[table], spec.date, *days)):
-            key = [name for name in (*spec.key, "source_columns") if name in used.column_names]
+            key = list(spec.key)
             both = concat([used, unused])  # so that they have the same columns, of the same types
             both = both.drop_columns([f.name for f in both.schema if f.type == pa.null()])
             renamed = [name if name in key else _UNUSED + name for name in both.column_names]
             unused = both[len(used) :].rename_columns(renamed)
             yield both[: len(used)].join(unused, key, join_type="inner", use_threads=False)
+
+
+def _point_in_time_pairs(market: MarketData, table: str, column: str) -> Iterator[pa.Table]:
+    """Do as `_pairs` for one column, which only some of the table's files may have."""
+    files = [*market.files[table], *market.files.get(_aside(table), ())]
+    rows = _read(files, "date", dt.date.min, dt.date.max)
+    layouts = pc.unique(rows["source_columns"]).to_pylist()
+    having = pa.array([each for each in layouts if column in each.split(",")], pa.string())
+    rows = rows.filter(pc.is_in(rows["source_columns"], having))
+    if not len(rows):
+        return
+    rows = in_order_of_precedence(rows, partial(market.ranking.precedence, table))
+    keys, days = market.security_keys(rows), to_numpy(rows["date"])
+    is_security_end = np.append(keys[1:] != keys[:-1], True)
+    ends = np.flatnonzero(is_security_end | np.append(days[1:] != days[:-1], True))
+    unused = np.setdiff1d(np.arange(len(rows)), ends)
+    used = ends[ends.searchsorted(unused)]
+    until = np.where(is_security_end, np.datetime64(dt.date.max), np.roll(days, -1) - 1)
+    names = ["date", "security_id", column, "source_file", "source_row"]
+    pairs = {name: rows[name].take(used) for name in names} | {_UNTIL: until[used]}
+    yield pa.table(pairs | {_UNUSED + name: rows[name].take(unused) for name in names})
 
 
 def _differing(pairs: pa.Table, column: str) -> np.ndarray:
@@ -146,10 +174,12 @@ def _disagreements(
     last: dt.date,
     security_ids: Collection[str] = (),
 ) -> Iterator[tuple[Row, Finding]]:
-    for column in columns if market.files.get(_aside(table)) else ():
+    for column in columns if _has_rivals(market, table) else ():
         question = f"{__name__} {table} {column} {first} {last}"
         if question not in market.shared:  # the indices of one night all ask the same
             pairs = _pairs(market, table, first, last)
+            if table in _POINT_IN_TIME:
+                pairs = _point_in_time_pairs(market, table, column)
             market.shared[question] = [each.filter(_differing(each, column)) for each in pairs]
         differing = market.shared[question]
         assert isinstance(differing, list)
