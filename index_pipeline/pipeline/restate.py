@@ -259,7 +259,7 @@ def _without_plain_corrections(
     if all(warning.code != FeedCode.SOURCES_DISAGREE for warning in warnings):
         return warnings
     told = {warning.name for warning in findings_in(stored_index.table("findings"))}
-    files = as_tuples(inputs.section.read("input_files"), "name", "version")
+    files = list(as_tuples(inputs.section.read("input_files"), "name", "version"))
     first_load = min(version for _, version in files)
     at_first = {name for name, version in files if version == first_load}
     return [
