@@ -14,6 +14,7 @@ from index_pipeline.common.findings.finding import Finding, Severity, by_impact
 from index_pipeline.common.schema.audit import findings_in
 from index_pipeline.pipeline.commit_results import accepted_names, notices_of
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.quality.calendar_ends import ending_soon
 from index_pipeline.pipeline.quality.impact import impact_bp
 from index_pipeline.pipeline.quality.missing_data import gaps_as_they_stand
 from index_pipeline.pipeline.quality.official_levels import (
@@ -61,6 +62,9 @@ def _of_index(commit: Commit, index_id: str) -> list[Finding]:
 def _still_stands(finding: Finding, stored_index: StoredIndex) -> bool:
     if finding.code == RunCode.NEXT_OPEN:  # once that day is published, its fault is mended
         return (finding.date or dt.date.min) > stored_index.last_day
+    if finding.code == MemberCode.CALENDAR_ENDING:  # until it has ended, or is extended
+        calendar = stored_index.latest_calendars[finding.column or ""]
+        return finding.date in [each.date for each in ending_soon(calendar, stored_index.last_day)]
     return finding.code != MemberCode.OFFICIAL_GAP  # these are worked out anew
 
 

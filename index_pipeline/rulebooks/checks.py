@@ -1,5 +1,6 @@
 """The `checks` section: what an index warns of, and what stops it."""
 
+import math
 from typing import Annotated, Self
 
 from pydantic import PositiveFloat, field_validator, model_validator
@@ -21,19 +22,38 @@ _JUDGEMENTS = (
     MarketCode.SPLIT_NOT_IN_PRICE,
     MarketCode.ACTION_NOT_IN_PRICE,
     MarketCode.RATE_JUMP,
+    MarketCode.LARGE_MOVE,
+    MarketCode.LARGE_RATE_MOVE,
+    MarketCode.RESUMED_ID,
+    MarketCode.UNRECORDED_SPIN_OFF,
+    MarketCode.REPEATED_ACTION,
+    MarketCode.REPEATED_DIVIDEND,
+    MarketCode.DIVIDEND_UNIT,
+    MemberCode.UNUSUAL_MOVE,
     MemberCode.REPEATED_CLOSES,
     MemberCode.LEVEL_MOVE,
 )
-_LONG_GAP = 3
+_LONG_GAP = 3  # sessions
+_OLD_RATE = 5  # days
+# A short gap matters where a usual day's move is worth 10 bp. That is 2% of a member of 5%, whose
+# stale price is priced at 50 bp.
+_SHORT_GAP_BP = 50
+_YOUNG_RATE_BP = 10
 
 
 class Checks(RulebookSection):
     """What the index warns of, and what stops it."""
 
     stale_price_sessions: Count = 1
-    """Warn when a member has had no close for this many sessions of its exchange."""
+    """Warn when a member has had no close for this many sessions of its exchange.
+
+    Unless this is given, a gap of under 3 sessions warns only for a member of over 5%.
+    """
     stale_rate_days: Count = 1
-    """Warn when an FX rate in use is this many calendar days old."""
+    """Warn when an FX rate in use is this many calendar days old.
+
+    Unless this is given, a rate under 5 days old warns only if it is worth over 10 bp.
+    """
     member_flags: list[str] = ["bankrupt", "pending_deal"]
     """Warn when a member carries one of these flags."""
     out_for_type: list[str] = []
@@ -51,12 +71,17 @@ class Checks(RulebookSection):
     """The codes of warnings that stop the index until they are corrected or accepted."""
     stop_above_bp: PositiveFloat | None = None
     """Any warning whose `impact_bp` is above this stops the index too."""
+    stop_unconfirmed_above_bp: PositiveFloat | None = 50
+    """A doubt about a move stops the index above this impact, unless trading shows it is real.
+
+    Null sets no limit.
+    """
     warn_only: list[str] = []
     """The codes of doubts about prices and rates that only warn, though by default they stop."""
     level_move_limit: Fraction | None = None
     """Hold back a day on which a level moves by more than this, until that is accepted."""
     unusual_move: Fraction = 0.15
-    """Warn when a member falls this much without heavy trading, or rises twice as much."""
+    """Warn when a member falls this much, or rises twice as much without heavy trading."""
     official_tolerance_bp: PositiveFloat | None = 2
     """Warn when a day's return differs by more than this from the official one in `series`.
 
@@ -68,6 +93,22 @@ class Checks(RulebookSection):
         """The sessions without a close after which a gap is no longer a holiday or a slip."""
         is_given = "stale_price_sessions" in self.model_fields_set
         return self.stale_price_sessions if is_given else _LONG_GAP
+
+    @property
+    def short_gap_bp(self) -> float:
+        """The impact above which a gap that is not long is a finding."""
+        return self._told_above(MemberCode.STALE_PRICE, "stale_price_sessions", _SHORT_GAP_BP)
+
+    def tells_of_rate(self, age_in_days: int, impact_bp: float) -> bool:
+        """Tell whether a stale rate matters enough to be a finding."""
+        least = self._told_above(MemberCode.STALE_RATE, "stale_rate_days", _YOUNG_RATE_BP)
+        return age_in_days >= _OLD_RATE or impact_bp > least
+
+    def _told_above(self, code: str, key: str, usual_bp: float) -> float:
+        """What a rulebook asks to hear of, or would stop on, is always told."""
+        if key in self.model_fields_set or code in self.stop_on:
+            return -math.inf
+        return min(usual_bp, self.stop_above_bp or math.inf)
 
     def stops_on(self, code: str, impact_bp: float | None) -> bool:
         """Tell whether a warning with this code and impact stops the index."""

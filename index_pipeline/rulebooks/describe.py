@@ -298,14 +298,23 @@ def _stops(rules: Rules) -> Iterator[str]:
         yield f"A warning has the code {' or '.join(checks.stop_on)}."
     if checks.stop_above_bp:
         yield f"A warning could move the level by more than {checks.stop_above_bp:g} bp."
+    if checks.stop_unconfirmed_above_bp:
+        limit = f"{checks.stop_unconfirmed_above_bp:g} bp"
+        yield f"A doubtful move is worth more than {limit}, and nothing shows that it is real."
     if checks.level_move_limit:
         yield f"A level moves by more than {percent(checks.level_move_limit)} in a day."
 
 
 def _checks(rules: Rules) -> Iterator[str]:
     checks = rules.checks
-    yield f"A member has had no close for {counted(checks.stale_price_sessions, 'session')}."
-    yield f"An FX rate in use is {counted(checks.stale_rate_days, 'day')} old."
+    gap = f"A member has had no close for {counted(checks.long_gap_sessions, 'session')}"
+    yield (
+        f"{gap}."
+        if checks.long_gap_sessions == checks.stale_price_sessions
+        else f"{gap}, or for fewer if it matters."
+    )
+    age = f"An FX rate in use is {counted(checks.stale_rate_days, 'day')} old"
+    yield f"{age}." if checks.tells_of_rate(0, 0) else f"{age}, where that matters."
     if checks.member_flags:
         yield f"A member is flagged {' or '.join(checks.member_flags)}."
     if checks.out_for_type:
@@ -314,7 +323,7 @@ def _checks(rules: Rules) -> Iterator[str]:
         notice = counted(checks.notice_sessions, "session")
         yield f"In a daily run, a decision or action is first seen less than {notice} ahead."
     fall = percent(checks.unusual_move)
-    yield f"A member falls {fall} without heavy trading, or rises twice as much."
+    yield f"A member falls {fall}, or rises twice as much without heavy trading."
     if checks.official_tolerance_bp:
         yield f"A day's return is over {checks.official_tolerance_bp:g} bp from the official one."
     if checks.warn_only:

@@ -8,6 +8,7 @@ import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr, show
+from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.display import outside_line, split_by_reach
 from index_pipeline.common.findings.finding import Finding, Severity, impact_in_words, printable
 from index_pipeline.common.formatting import counted
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_ERRORS = 20
 _MOST_WARNINGS = 3
+_CALENDAR_ENDS = (MemberCode.CALENDAR_ENDING, MemberCode.CALENDAR_ENDED)
 # For a terminal: each header, and the field of StatusRow under it.
 _TABLE = {
     "index_id": "index_id",
@@ -95,7 +97,9 @@ def _echo_open_findings(head: "Commit", rows: "list[StatusRow]") -> None:
 def _echo_first(findings: list[Finding]) -> None:
     errors = [finding for finding in findings if finding.severity == Severity.ERROR]
     warnings = [finding for finding in findings if finding.severity == Severity.WARNING]
-    for finding in errors[:_MOST_ERRORS] + warnings[:_MOST_WARNINGS]:
+    # A calendar's end has no impact to rank it by, and must be seen in time.
+    ends = [each for each in warnings[_MOST_WARNINGS:] if each.code in _CALENDAR_ENDS]
+    for finding in errors[:_MOST_ERRORS] + warnings[:_MOST_WARNINGS] + ends:
         line = f"{finding.severity} {finding.name}: {finding.message}{impact_in_words(finding)}"
         click.echo(f"  {printable(line)}")
 

@@ -19,6 +19,7 @@ from index_pipeline.engine.passes import (
 from index_pipeline.pipeline.kinds.kind import Assessment
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.quality import judgements, unused_rows
+from index_pipeline.pipeline.quality.calendar_ends import with_cause
 from index_pipeline.pipeline.quality.members import MemberChecks
 from index_pipeline.rulebooks.model import Rulebook
 
@@ -57,7 +58,9 @@ def assess(
             if not priced < day <= end:
                 raise DataError(of_index(_with_members(error, of_data, accepted))) from None
             message, remedy = f"the prices end on {priced}", "Run again when the files are in."
-            stopped_by = of_index([MemberCode.PRICES_MISSING.finding(message, remedy, date=day)])
+            late = MemberCode.PRICES_MISSING.finding(message, remedy, date=day)
+            calendar = inputs.market.calendars[rulebook.latest_rules.calendar]
+            stopped_by = of_index([with_cause(late, [calendar], day)])
             end = day - ONE_DAY
             continue
         checks = MemberChecks(calculation, calculation.daily_tables.get("holdings"))
@@ -120,9 +123,9 @@ def _with_members(
 
 
 def _without_explained(findings: list[Finding]) -> list[Finding]:
-    """Leave out each large move that has been told as a spin-off."""
+    """Leave out each large move that has been told as a spin-off, and as gravely."""
     spun_off = {
-        (finding.security_id, finding.date)
+        (finding.security_id, finding.date): finding.severity
         for finding in findings
         if finding.code == MarketCode.UNRECORDED_SPIN_OFF
     }
@@ -130,8 +133,8 @@ def _without_explained(findings: list[Finding]) -> list[Finding]:
         finding
         for finding in findings
         if finding.code != MarketCode.LARGE_MOVE
-        or finding.severity == Severity.ERROR
-        or (finding.security_id, finding.date) not in spun_off
+        or spun_off.get((finding.security_id, finding.date))
+        not in (finding.severity, Severity.ERROR)
     ]
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Collection
 from dataclasses import replace
 
+from index_pipeline.common.arrow import as_days
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.codes.derived import DerivedCode
@@ -16,6 +17,8 @@ from index_pipeline.engine.passes import last_day_of
 from index_pipeline.pipeline.parents import ParentIndex, ParentIndices, stopped_by_parent
 from index_pipeline.pipeline.quality import unused_rows
 from index_pipeline.pipeline.quality.action_amounts import rate_moves
+from index_pipeline.pipeline.quality.calendar_ends import ending_soon, with_cause
+from index_pipeline.pipeline.quality.far_rates import far_rates
 from index_pipeline.pipeline.quality.official_levels import official_gaps
 
 
@@ -52,6 +55,7 @@ def checked_warnings(calculation: DerivedCalculation, accepted: Collection[str])
     of_data = _rate_moves(calculation) + _official_gaps(calculation)
     exposures = dict(rulebook.latest_rules.of)
     of_data += unused_rows.of_series(calculation.sources.market, exposures, first, last)
+    of_data += ending_soon(calculation.sources.calendar, last)
     for found in (*rulebook.warnings, *findings_of(calculation), *of_data):
         finding = replace(found, index_id=rulebook.id)
         checks = rulebook.rules_on(max(finding.date or last, first)).checks
@@ -66,12 +70,13 @@ def checked_warnings(calculation: DerivedCalculation, accepted: Collection[str])
 
 
 def _rate_moves(calculation: DerivedCalculation) -> list[Finding]:
-    """Find the large moves of the FX rates that convert a parent. A jump stops the index."""
+    """Doubt the FX rates that convert a parent. A jump stops the index."""
     sources, currency = calculation.sources, calculation.rulebook.latest_rules.currency
     converted = {parent.currency for parent in sources.parents} - {currency}
     if not converted:
         return []
-    findings = []
+    days = as_days([day.state.day for day in calculation.days])
+    findings = far_rates(sources.market, (*converted, currency), days, lambda *_: 1.0)
     for move in rate_moves(sources.market, days_read(calculation)[0] + ONE_DAY):
         is_used = move.date and move.date <= calculation.state.day
         if is_used and move.column in (*converted, currency):
@@ -142,5 +147,5 @@ def _stop_by_series(
             fingerprint=parent.name,
         )
         if late.name not in accepted:
-            return [late]
+            return [with_cause(late, [sources.calendar], day)]
     return []

@@ -8,6 +8,7 @@ from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.formatting import percent
 from index_pipeline.engine.passes import Calculation
+from index_pipeline.pipeline.quality.calendar_ends import with_cause
 from index_pipeline.pipeline.quality.impact import BASIS_POINTS, impact_bp
 from index_pipeline.pipeline.quality.member_days import MemberDays
 
@@ -51,7 +52,7 @@ def repeated_closes(held: MemberDays) -> list[Finding]:
         for who, members, keys in groups:
             finding = _repeat(held, day, who, keys, float(held.weights[members].sum()))
             if finding:
-                findings.append(finding)
+                findings.append(with_cause(finding, held.calendars_of(members), day))
                 break
     return findings
 

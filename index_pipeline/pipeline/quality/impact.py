@@ -65,16 +65,20 @@ class Exposure:
         own = weights[keys == key]
         return float(own[0]) if len(own) else None
 
-    def of_pick(self, security_id: str, first: dt.date, last: dt.date) -> float | None:
+    def of_pick(
+        self, security_id: str, first: dt.date, last: dt.date, *, alike: bool = False
+    ) -> float | None:
         """Give a security's weight after a review that is under way between two days.
 
-        None if no such review has picked it. Until the review takes effect, picks count alike.
+        None if no such review has picked it. Picks count alike until the review takes effect, and
+        with `alike` afterwards too, so that the answer does not depend on where a run ends.
         """
         for dates, picks in self._calculation.picks_under_review:
             overlaps = dates.selection_date <= last and first <= dates.effective_date
             if overlaps and security_id in picks:
                 held_from = self._quotes.calendar.after(dates.effective_date)
-                return self.of_member(security_id, held_from) or 1 / len(picks)
+                weight = None if alike else self.of_member(security_id, held_from)
+                return weight or 1 / len(picks)
         return None
 
     def of_currency(self, currency: str | None, day: dt.date) -> float | None:

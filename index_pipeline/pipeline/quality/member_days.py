@@ -8,9 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.arrow import day_numbers, positions_in, to_numpy
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.engine.market.calendars import Calendar
 from index_pipeline.engine.market.close_matrix import NEVER
 from index_pipeline.engine.passes import Calculation
+from index_pipeline.pipeline.quality.usual_moves import closes_leading_to
 
 # When more securities than this begin on one day, it is a new feed and not their first day.
 _MOST_DEBUTS = 200
@@ -48,6 +50,18 @@ class MemberDays:
     def member_exchanges(self) -> tuple[list[str], np.ndarray]:
         """The exchanges, and each entry's place among them."""
         return self.market.securities.labels_on("exchange", self.keys, self.days)
+
+    @cached_property
+    def currency_columns(self) -> np.ndarray:
+        """Each entry's column of the FX rates."""
+        return self.quotes.currencies(self.keys, self.days)
+
+    @property
+    def currencies(self) -> set[str]:
+        """The index's currency and its members', with pounds for pence."""
+        columns = np.flatnonzero(np.bincount(self.currency_columns))
+        quoted = [self.quotes.rates.currencies[column] for column in columns]
+        return {self.quotes.currency, *(MINOR_UNITS.get(each, each) for each in quoted)}
 
     @cached_property
     def day_starts(self) -> np.ndarray:
@@ -106,9 +120,9 @@ class MemberDays:
         return min([day for day in days if day > dt.date.min], default=self.days[0].item())
 
     @cached_property
-    def debuts(self) -> dict[int, list[int]]:
-        """By row of the closes: who first trades then, and is no recorded child or acquirer."""
-        closes = self.quotes.closes
+    def debuts(self) -> dict[dt.date, list[int]]:
+        """By day, from weeks before the first: who first trades, and is no child or acquirer."""
+        closes = closes_leading_to(self.market, self.days[0].item())
         start = max(int(closes.row_of(np.datetime64(closes.first))), 1)
         keys = np.flatnonzero((closes.rows[start] == 0) & (closes.rows[-1] > 0))
         closes.seek_earlier(keys)
@@ -119,8 +133,8 @@ class MemberDays:
         debuts = defaultdict(list)
         for key in keys.tolist():
             if self.security_ids[key] not in named:
-                debuts[int(closes.rows[:, key].searchsorted(1))].append(key)
-        return {row: keys for row, keys in debuts.items() if len(keys) <= _MOST_DEBUTS}
+                debuts[closes.days[closes.rows[:, key].searchsorted(1)].item()].append(key)
+        return {day: keys for day, keys in debuts.items() if len(keys) <= _MOST_DEBUTS}
 
     def entry_of(self, key: int, day: dt.date) -> int | None:
         """Find a security's entry at the first close from a day on, if it is a member then."""
@@ -131,25 +145,32 @@ class MemberDays:
         found = np.flatnonzero(self.keys[low:high] == key)
         return int(low + found[0]) if len(found) else None
 
+    def calendars_of(self, entries: np.ndarray) -> list[Calendar]:
+        """Get the calendars of some entries' exchanges."""
+        names, exchange = self.member_exchanges
+        return [self.calendar(names[place]) for place in np.unique(exchange[entries])]
+
     @cached_property
     def carried(self) -> tuple[np.ndarray, np.ndarray]:
         """Holdings with no close although their exchange was open, and the sessions missed."""
         # A member that has not traded yet has no close to carry, and a warning of its own.
         rows = np.flatnonzero(self.price_dates < self.days)
         rows = rows[self.price_dates[rows] > NEVER]
+        missed = self.sessions_missed(rows, self.price_dates[rows])
+        return rows[missed > 0], missed[missed > 0]
+
+    def sessions_missed(self, rows: np.ndarray, closed_on: np.ndarray) -> np.ndarray:
+        """Count each entry's sessions since a day; 0 if its exchange is shut, or it leaves."""
         exits = {(action.security_key, action.date) for action in self.market.exits}
         names, exchange = self.market.securities.labels_on(
             "exchange", self.keys[rows], self.days[rows]
         )
         missed = np.zeros(len(rows), int)
         for place in np.unique(exchange):
-            calendar, own = self.calendar(names[place]), rows[exchange == place]
-            counts = [
-                calendar.sessions.searchsorted(d[own], "right")
-                for d in (self.days, self.price_dates)
-            ]
-            is_open = calendar.are_sessions(self.days[own])
-            missed[exchange == place] = np.where(is_open, counts[0] - counts[1], 0)
+            calendar, own = self.calendar(names[place]), exchange == place
+            days = self.days[rows[own]]
+            counts = [calendar.sessions.searchsorted(d, "right") for d in (days, closed_on[own])]
+            missed[own] = np.where(calendar.are_sessions(days), counts[0] - counts[1], 0)
         pairs = zip(self.keys[rows].tolist(), self.days[rows].tolist(), strict=True)
         missed[np.array([pair in exits for pair in pairs], bool)] = 0  # valued at its exit price
-        return rows[missed > 0], missed[missed > 0]
+        return missed

@@ -17,29 +17,29 @@ from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import ADJUSTMENTS, ActionType
 from index_pipeline.engine.market.corporate_actions import CorporateAction
-from index_pipeline.pipeline.quality.impact import impact_bp
+from index_pipeline.pipeline.quality.impact import BASIS_POINTS, impact_bp
 from index_pipeline.pipeline.quality.member_days import MemberDays
 from index_pipeline.pipeline.quality.share_counts import count_as_of, share_counts_of
 from index_pipeline.pipeline.quality.trading import Trading
+from index_pipeline.pipeline.quality.usual_moves import DEVIATIONS, usual_days
 
 _SMALLEST_MOVE = 0.04
 _ENOUGH_MEMBERS = 5  # for their median to stand for the market
 
+_SMALLEST_FALL_BP = 5
 _SMALLEST_IMPACT_BP = 10
+_MANY_BP = 25
 _RISE_OVER_FALL = 2  # a missing action makes a price fall, and a takeover bid makes it rise
-_DEVIATIONS = 4  # times its usual day
-_SESSIONS_COMPARED = 40
-_FEWEST_SESSIONS = 10
-_HISTORY = dt.timedelta(days=70)
-_MOST_OF_ONE_MOVE = 0.15  # so that an earlier split does not pass for volatility
 
+_RECENT = 30  # days; a child may trade "when issued" for weeks before the ex-date
 _USUAL_RATIOS = (1, 1 / 2, 1 / 3, 1 / 4, 1 / 5, 1 / 6, 1 / 8, 1 / 10, 2)  # commonest first
 _RATIO_TOLERANCE = 1.35
 _SMALLEST_SPIN_OFF = 0.08
 # A child's market cap over what its parent's lost. A parent may keep a part of the child.
 _CHILD_WORTH = (0.4, 2.5)
-_MOST_PARENT_TRADING = 3.5  # times its usual value; bad news trades more
+_MOST_PARENT_TRADING = 5  # times its usual value; bad news trades more
 _LEAST_CHILD_TRADING = 0.5  # of the parent's traded value, for the part that the child is worth
+_CHILD_SURGE = 2.5  # times the traded value of its first day
 
 
 class _Move(NamedTuple):
@@ -52,6 +52,7 @@ class _Move(NamedTuple):
     after_actions: float  # what its actions leave of `before`
     market_return: float  # the median member's close over the one before
     weight: float
+    usual_day: float | None  # None with too few closes to tell
 
     @property
     def expected(self) -> float:
@@ -74,13 +75,18 @@ class _Move(NamedTuple):
     def error(self) -> float:
         return self.after / self.expected - 1
 
+    @property
+    def is_usual(self) -> bool:
+        return abs(math.log1p(self.error)) < DEVIATIONS * (self.usual_day or 0)
+
 
 class _Child(NamedTuple):
-    """A security whose first close could explain a fall."""
+    """A recent listing whose close could explain a fall."""
 
     key: int
     close: float
     ratio: float
+    listed: dt.date
 
 
 def odd_moves(held: MemberDays, known: Iterable[Finding]) -> list[Finding]:
@@ -92,37 +98,32 @@ def odd_moves(held: MemberDays, known: Iterable[Finding]) -> list[Finding]:
         return []
     told = {(finding.security_id, finding.date): finding.code for finding in known}
     moves = _moves(held)
-    with_children = {move: _possible_children(held, move) for move in moves}
-    with_children = {move: children for move, children in with_children.items() if children}
-    large = [move for move in moves if _is_large(held, move)]
-    usual_days = _usual_days(held, [*with_children, *large])
-    within_usual = {
-        move
-        for move, usual in usual_days.items()
-        if abs(math.log1p(move.error)) < _DEVIATIONS * usual
-    }
-    with_children = {move: each for move, each in with_children.items() if move not in within_usual}
-    unusual = {move: usual_days.get(move) for move in large if move not in within_usual}
-    wanted = {(move.key, move.day) for move in [*with_children, *unusual]}
-    for move, children in with_children.items():
-        wanted.update((child.key, move.day) for child in children)
+    children = {move: _possible_children(held, move) for move in moves}
+    large = {move for move in moves if _is_large(held, move)}
+    moves = [move for move in moves if children[move] or move in large]
+    wanted = {(each.key, move.day) for move in moves for each in (move, *children[move])}
+    wanted |= {(child.key, child.listed) for move in moves for child in children[move]}
     trading = Trading(held.market, wanted)
 
-    findings = []
-    for move in dict.fromkeys([*with_children, *unusual]):
+    findings, taken = [], set()
+    # A child has one parent, and of a day's falls the deepest is the least likely to be chance.
+    for move in sorted(moves, key=lambda move: (move.day, move.error)):
         code = told.get((held.security_ids[move.key], move.day))
+        free = [child for child in children[move] if (child.key, move.day) not in taken]
+        likely = [child for child in free if _is_likely(held, move, child, trading)]
         finding = None
-        if move in with_children and code in (None, MarketCode.LARGE_MOVE):
-            finding = _spin_off(held, move, with_children[move], trading)
-        if not finding and not code and move in unusual:
-            finding = _unusual_move(held, move, unusual[move], trading)
+        if likely and code in (None, MarketCode.LARGE_MOVE):
+            finding = _spin_off(held, move, likely)
+            taken.add((likely[0].key, move.day))
+        elif not code and move in large:
+            finding = _unusual_move(held, move, free, trading)
         if finding:
             findings.append(finding)
     return findings
 
 
 def _moves(held: MemberDays) -> list[_Move]:
-    """List large moves, those with a large action, and falls on the day of a debut."""
+    """List large moves, those with a large action, and falls that a member seldom makes."""
     closes = held.quotes.closes
     actions: dict[int, list[CorporateAction]] = defaultdict(list)
     for action in held.market.actions(held.earliest_close, held.days[-1].item(), *ADJUSTMENTS):
@@ -130,13 +131,24 @@ def _moves(held: MemberDays) -> list[_Move]:
 
     smallest = min(version.rules.checks.unusual_move for version in held.rulebook.versions)
     stands_out = (held.returns < 1 - smallest) | (held.returns > 1 + _RISE_OVER_FALL * smallest)
-    falls = np.flatnonzero(held.returns < 1 - _SMALLEST_SPIN_OFF)
-    stands_out[falls[np.isin(held.close_rows[falls], list(held.debuts))]] = True
-    entries = np.flatnonzero(stands_out & held.is_fresh)
-    entries = np.union1d(entries, _entries_with_large_actions(held, actions))
+    with_actions = _entries_with_large_actions(held, actions)
+    is_candidate = (stands_out | (held.returns < 1 - _SMALLEST_MOVE)) & held.is_fresh
+    is_candidate[with_actions] = stands_out[with_actions] = True
+    entries = np.flatnonzero(is_candidate)
+    falls = 1 - held.returns[entries]
+    worth = held.weights[entries] * falls / (1 - falls) * BASIS_POINTS
+    matters = (worth >= _SMALLEST_FALL_BP) | (falls >= _SMALLEST_SPIN_OFF)
+    entries = entries[stands_out[entries] | matters]
+    if not len(entries):
+        return []
+    usual = usual_days(held.market, held.keys[entries], held.days[entries])
+    kept = stands_out[entries] | ~(np.abs(np.log(held.returns[entries])) < DEVIATIONS * usual)
+    entries, usual = entries[kept], np.nan_to_num(usual[kept])
 
     moves = []
-    for entry, market_return in zip(entries.tolist(), _market_returns(held, entries), strict=True):
+    for entry, market_return, usual_day in zip(
+        entries.tolist(), _market_returns(held, entries).tolist(), usual.tolist(), strict=True
+    ):
         key, row, day = int(held.keys[entry]), held.close_rows[entry], held.days[entry].item()
         before, after = closes.values[row - 1 : row + 1, key].tolist()
         closed_on = closes.last_date(row - 1, key)
@@ -148,7 +160,7 @@ def _moves(held: MemberDays) -> list[_Move]:
         except DataError:
             continue  # the engine tells of an action that cannot be valued
         weight = float(held.weights[entry])
-        move = _Move(key, day, before, after, expected, float(market_return), weight)
+        move = _Move(key, day, before, after, expected, market_return, weight, usual_day or None)
         same_unit = _currency(held, key, closed_on) == _currency(held, key, day)
         is_first_day = day == held.calculation.first_day
         if abs(move.error) >= _SMALLEST_MOVE and same_unit and not is_first_day:
@@ -189,50 +201,38 @@ def _currency(held: MemberDays, key: int, day: dt.date) -> str:
 
 
 def _is_large(held: MemberDays, move: _Move) -> bool:
-    if impact_bp(move.weight, move.error) < _SMALLEST_IMPACT_BP:
-        return False
+    """The more a fall is worth, the less it needs to stand out."""
     limit = held.rulebook.rules_on(move.day).checks.unusual_move
+    worth = impact_bp(move.weight, move.error)
     if move.error > 0:
-        limit *= _RISE_OVER_FALL
-    return move.ignores_action or move.size > limit
-
-
-def _usual_days(held: MemberDays, moves: list[_Move]) -> dict[_Move, float]:
-    """Measure each member's daily volatility before its move, where it has enough history."""
-    if not moves:
-        return {}
-    first_price = (held.market.span("prices") or (dt.date.min,))[0]
-    since = min(move.day for move in moves) - _HISTORY
-    closes = held.market.closes(max(since, first_price))
-    keys = np.array([move.key for move in moves])[:, None]
-    last_rows = closes.row_of(np.array([move.day for move in moves], "datetime64[D]")) - 1
-    rows = np.maximum(last_rows[:, None] - np.arange(_SESSIONS_COMPARED), 2)
-    counted = (closes.rows[rows, keys] == rows) & (np.diff(rows, prepend=-1) != 0)
-    returns = closes.values[rows, keys] / closes.values[rows - 1, keys] - 1
-    counted &= (np.abs(returns) < _MOST_OF_ONE_MOVE * 2) & (returns != 0)
-    squares = np.where(counted, np.minimum(returns**2, _MOST_OF_ONE_MOVE**2), 0)
-    counts = counted.sum(axis=1)
-    deviations = np.sqrt(squares.sum(axis=1) / np.maximum(counts, 1))
-    return {
-        move: float(deviation)
-        for move, count, deviation in zip(moves, counts, deviations, strict=True)
-        if count >= _FEWEST_SESSIONS
-    }
+        is_large = move.ignores_action or move.size > limit * _RISE_OVER_FALL
+        return is_large and worth >= _SMALLEST_IMPACT_BP and not move.is_usual
+    if move.ignores_action or move.size > limit:
+        return worth >= (_MANY_BP if move.is_usual else _SMALLEST_FALL_BP)
+    is_odd = move.usual_day is not None and not move.is_usual
+    return is_odd and move.size > limit / 2 and worth >= _MANY_BP
 
 
 def _unusual_move(
-    held: MemberDays, move: _Move, deviation: float | None, trading: Trading
+    held: MemberDays, move: _Move, children: list[_Child], trading: Trading
 ) -> Finding | None:
     traded = trading.on(move.key, move.day)
-    if traded and traded.is_heavy:
+    if traded and traded.is_heavy and move.error > 0:  # a spin-off too brings heavy trading
         return None
-    usual = f"its usual day is {deviation:.1%}" if deviation else "it has too few closes to compare"
+    usual = "it has too few closes to compare"
+    if move.usual_day:
+        usual = f"its usual day is {move.usual_day:.1%}"
     message = (
         f"the close went from {move.before:.10g} to {move.after:.10g}, {move.error:+.1%} beyond "
         f"its actions and the median member; {usual}"
     )
+    if traded:
+        message += f", {traded}"
+    if children:
+        names = " or ".join(held.security_ids[child.key] for child in children[:3])
+        message += f"; the price of the recent listing {names} would fit a spin-off"
     return MemberCode.UNUSUAL_MOVE.finding(
-        f"{message}, {traded}" if traded else message,
+        message,
         "Check the close, and look for an action that is missing, doubled or on the wrong day.",
         security_id=held.security_ids[move.key],
         date=move.day,
@@ -241,20 +241,24 @@ def _unusual_move(
 
 
 def _possible_children(held: MemberDays, move: _Move) -> list[_Child]:
-    """Find the day's new securities that, in a usual ratio, are worth what the member lost."""
-    if move.error > 0 or move.size < _SMALLEST_SPIN_OFF:
+    """Find the recent listings that, in a usual ratio, are worth what the member lost."""
+    matters = impact_bp(move.weight, move.error) >= _SMALLEST_FALL_BP
+    smallest = _SMALLEST_MOVE if matters else _SMALLEST_SPIN_OFF
+    if move.error > 0 or move.size < smallest or move.is_usual:
         return []
     closes = held.quotes.closes
     row = int(closes.row_of(np.datetime64(move.day)))
     lost = move.expected - move.after
     children = []
-    for key in held.debuts.get(row, ()):
-        if _currency(held, key, move.day) != _currency(held, move.key, move.day):
-            continue
-        close = float(closes.values[row, key])
-        ratio = min(_USUAL_RATIOS, key=lambda usual: abs(math.log(usual * close / lost)))
-        if 1 / _RATIO_TOLERANCE < ratio * close / lost < _RATIO_TOLERANCE:
-            children.append(_Child(key, close, ratio))
+    for listed in (move.day - dt.timedelta(days=age) for age in range(_RECENT + 1)):
+        for key in held.debuts.get(listed, ()):
+            if key == move.key or closes.rows[row, key] != row:
+                continue
+            close = float(closes.values[row, key])
+            ratio = min(_USUAL_RATIOS, key=lambda usual: abs(math.log(usual * close / lost)))
+            fits = 1 / _RATIO_TOLERANCE < ratio * close / lost < _RATIO_TOLERANCE
+            if fits and _currency(held, key, move.day) == _currency(held, move.key, move.day):
+                children.append(_Child(key, close, ratio, listed))
     return sorted(children, key=lambda child: _USUAL_RATIOS.index(child.ratio))
 
 
@@ -270,26 +274,25 @@ def _may_be_worth_the_fall(held: MemberDays, move: _Move, child: _Child) -> bool
     return _CHILD_WORTH[0] < worth < _CHILD_WORTH[1]
 
 
-def _spin_off(
-    held: MemberDays, move: _Move, children: list[_Child], trading: Trading
-) -> Finding | None:
-    """A child's holders sell, so it trades in step with its size; few new listings do."""
-    parent = trading.on(move.key, move.day)
-    if parent:
-        if parent.value_times_usual > _MOST_PARENT_TRADING:
-            return None
-        least = _LEAST_CHILD_TRADING * -move.error * parent.value
-        children = [
-            child for child in children if not trading.value_on(child.key, move.day) < least
-        ]
-    children = [child for child in children if _may_be_worth_the_fall(held, move, child)]
-    if not children:
-        return None
+def _is_likely(held: MemberDays, move: _Move, child: _Child, trading: Trading) -> bool:
+    """Many listings fit a fall by their price, so their trading and their size must fit too."""
+    parent, own = trading.on(move.key, move.day), trading.on(child.key, move.day)
+    if (parent and parent.value_times_usual > _MOST_PARENT_TRADING) or (own and not own.is_heavy):
+        return False
+    # A child's holders sell as they get it, so it trades in step with its size from that day.
+    least = _LEAST_CHILD_TRADING * -move.error * parent.value if parent else 0
+    if child.listed < move.day:  # "when issued" trading is thin, and an offering's first day is not
+        least = max(least, _CHILD_SURGE * trading.value_on(child.key, child.listed))
+    is_thin = trading.value_on(child.key, move.day) < least
+    return not is_thin and _may_be_worth_the_fall(held, move, child)
+
+
+def _spin_off(held: MemberDays, move: _Move, children: list[_Child]) -> Finding:
     child = children[0]
     message = (
-        f"the close went from {move.before:.10g} to {move.after:.10g} as "
-        f"{held.security_ids[child.key]} began to trade at {child.close:.10g}: a spin-off of about "
-        f"{child.ratio:.2g} for each share would explain it, and none is recorded"
+        f"the close went from {move.before:.10g} to {move.after:.10g}, and "
+        f"{held.security_ids[child.key]}, listed on {child.listed}, is at {child.close:.10g}: a "
+        f"spin-off of about {child.ratio:.2g} for each share would explain it, and none is recorded"
     )
     if len(children) > 1:
         others = ", ".join(held.security_ids[other.key] for other in children[1:4])

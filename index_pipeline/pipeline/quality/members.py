@@ -13,16 +13,19 @@ from index_pipeline.common.findings.display import ON_ONE_CURRENCY
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.engine.passes import Calculation
 from index_pipeline.pipeline.quality import (
+    calendar_ends,
     day_checks,
     member_moves,
     member_rules,
     missing_data,
+    odd_volumes,
     official_levels,
     share_counts,
 )
+from index_pipeline.pipeline.quality.far_rates import far_rates
 from index_pipeline.pipeline.quality.impact import Exposure, impact_bp
 from index_pipeline.pipeline.quality.member_days import MemberDays
-from index_pipeline.pipeline.quality.price_moves import BLOCKING_IN_MEMBERS
+from index_pipeline.pipeline.quality.stakes import with_stops
 
 # A share count is read by the reviews that follow it, until a later one replaces it.
 _SHARE_COUNT_LASTS = dt.timedelta(days=183)
@@ -62,15 +65,20 @@ class MemberChecks:
 
         `known` are from `of_members`: a move that has a finding is not told again.
         """
+        held = self._held
         findings = [
             *self._calculation.warnings,
-            *member_moves.odd_moves(self._held, known),
-            *missing_data.stale_prices(self._held),
-            *missing_data.stale_rates(self._held, self._exposure),
-            *member_rules.flagged_members(self._held),
-            *member_rules.forbidden_decisions(self._held),
+            *member_moves.odd_moves(held, known),
+            *missing_data.stale_prices(held),
+            *missing_data.stale_rates(held, self._exposure),
+            *member_rules.flagged_members(held),
+            *member_rules.forbidden_decisions(held),
             *share_counts.shared_counts(self._calculation, self._exposure),
-            *missing_data.ended_calendars(self._held),
+            *odd_volumes.counts_below_volume(held),
+            *far_rates(
+                held.market, held.currencies, held.distinct_days, self._exposure.of_currency
+            ),
+            *calendar_ends.calendar_warnings(held),
             *official_levels.gaps_in_calculation(self._calculation, self._holdings),
         ]
         return self.ruled(findings)
@@ -115,11 +123,10 @@ class MemberChecks:
         if self._exposure.is_running(day):
             weight = self._exposure.of_member(security_id, day)
         if weight is None:
-            weight = self._exposure.of_pick(security_id, day, day)
+            weight = self._exposure.of_pick(security_id, day, day, alike=True)
         if weight is None:
             return None
-        severity = Severity.ERROR if finding.code in BLOCKING_IN_MEMBERS else Severity.WARNING
-        return replace(finding, severity=severity, impact_bp=impact_bp(weight, finding.value_error))
+        return replace(finding, impact_bp=impact_bp(weight, finding.value_error))
 
     def _claim_rate(self, finding: Finding, day: dt.date) -> Finding | None:
         currency, quotes = finding.column, self._calculation.quotes
@@ -131,8 +138,7 @@ class MemberChecks:
         error = finding.value_error
         if error is not None and currency == quotes.currency:
             error = 1 / (1 + error) - 1  # the index's own rate divides
-        severity = Severity.ERROR if finding.code == MarketCode.RATE_JUMP else Severity.WARNING
-        return replace(finding, severity=severity, impact_bp=impact_bp(weight, error))
+        return replace(finding, impact_bp=impact_bp(weight, error))
 
     def _claim_share_count(self, finding: Finding, day: dt.date) -> Finding | None:
         """A share count reaches the level through the weights of the reviews that read it."""
@@ -148,10 +154,10 @@ class MemberChecks:
         return replace(finding, impact_bp=impact_bp(weight, None))
 
     def ruled(self, findings: list[Finding]) -> list[Finding]:
-        """Price findings, and apply the rulebook's `stop_on` and `warn_only`."""
+        """Price findings, weigh their stakes, and apply `stop_on` and `warn_only`."""
         rulebook, last_day = self._calculation.rulebook, self._calculation.state.day
         ruled = []
-        for finding in map(self._exposure.priced, findings):
+        for finding in with_stops(self._held, list(map(self._exposure.priced, findings))):
             # What began before these days is judged by the rules of the days that it touches.
             day = max(finding.date or last_day, self._calculation.period.last_close + ONE_DAY)
             checks = rulebook.rules_on(day).checks

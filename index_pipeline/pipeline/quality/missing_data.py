@@ -1,4 +1,4 @@
-"""Prices, rates and calendars that an index needed, and that are late or missing."""
+"""Prices and rates that an index needed, and that are late or missing."""
 
 import datetime as dt
 from collections.abc import Callable
@@ -12,8 +12,10 @@ from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.formatting import counted
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.engine.market.market_data import MarketData
-from index_pipeline.pipeline.quality.impact import Exposure, impact_bp
+from index_pipeline.pipeline.quality.calendar_ends import with_cause
+from index_pipeline.pipeline.quality.impact import BASIS_POINTS, UNSIZED_ERROR, Exposure, impact_bp
 from index_pipeline.pipeline.quality.member_days import MemberDays
+from index_pipeline.pipeline.quality.odd_volumes import untraded_closes
 
 # A whole exchange is taken to be late only if so many of its securities had been trading.
 _FEW_SECURITIES = 5
@@ -54,26 +56,34 @@ def late_days(held: MemberDays) -> list[Finding]:
                 "Run again when the files are in. If the exchange was closed, add the day to "
                 "the holidays table; to publish on carried prices, accept this finding."
             )
-            findings.append(MemberCode.PRICES_MISSING.finding(why, remedy, date=day.item()))
+            late = MemberCode.PRICES_MISSING.finding(why, remedy, date=day.item())
+            calendars = held.calendars_of(rows[held.days[rows] == day])
+            findings.append(with_cause(late, calendars, day.item()))
     return findings
 
 
 def stale_prices(held: MemberDays) -> list[Finding]:
-    """Warn of members whose last close is carried forward."""
-    rows, missed = held.carried
-    told = missed >= held.setting("stale_price_sessions", held.days[rows])
-    is_long = missed >= held.setting("long_gap_sessions", held.days[rows])
+    """Warn of members whose close is carried, or repeated without trading, where that matters."""
+    (carried, gaps), (repeated, traded_on) = held.carried, untraded_closes(held)
+    rows = np.append(carried, repeated)
+    closed_on = np.append(held.price_dates[carried], traded_on)
+    missed = np.append(gaps, held.sessions_missed(repeated, traded_on))
+    days, worth = held.days[rows], held.weights[rows] * UNSIZED_ERROR * BASIS_POINTS
+    is_long = missed >= held.setting("long_gap_sessions", days)
+    told = missed >= held.setting("stale_price_sessions", days)
+    told &= is_long | (worth > held.setting("short_gap_bp", days))
     episodes = {}
-    for row, sessions, long in zip(rows[told], missed[told].tolist(), is_long[told], strict=True):
-        episodes[int(held.keys[row]), held.price_dates[row].item()] = sessions, long
+    for at in np.flatnonzero(told)[missed[told].argsort(kind="stable")]:
+        episodes[int(held.keys[rows[at]]), closed_on[at].item()] = at
     closes, exits = held.quotes.closes, {action.security_key for action in held.market.exits}
     findings = []
-    for (key, closed), (sessions, long) in episodes.items():
+    for (key, closed), at in episodes.items():
         code = MemberCode.STALE_PRICE
         remedy = _ADD_CLOSES
-        message = f"its close of this day is carried over {counted(sessions, 'session')}"
+        how = "carried" if at < len(carried) else "repeated without trading"
+        message = f"its close of this day is {how} over {counted(int(missed[at]), 'session')}"
         has_ended = key not in exits and closes.last_date(-1, key) == closed
-        if long and has_ended:
+        if is_long[at] and has_ended:
             code = MemberCode.PRICES_STOP
             message = _STOP + message
             remedy = "Add its closes, or its delisting, acquisition or suspension."
@@ -81,9 +91,9 @@ def stale_prices(held: MemberDays) -> list[Finding]:
         if new_id:
             message += f"; {new_id} begins just then, so this is probably a change of ticker"
             remedy = "Keep one security_id through a change of ticker: put the new closes under it."
-        findings.append(
-            code.finding(message, remedy, security_id=held.security_ids[key], date=closed)
-        )
+        stale = code.finding(message, remedy, security_id=held.security_ids[key], date=closed)
+        calendar = held.calendar(held.quotes.securities.text("exchange", key, days[at]))
+        findings.append(with_cause(stale, [calendar], days[at].item()))
     return findings
 
 
@@ -123,8 +133,8 @@ def _new_id(held: MemberDays, key: int, closed: dt.date) -> str | None:
         return bool(own) and own == securities.text(column, other, day)
 
     fits = []
-    for first_row in range(row + 1, row + 1 + _NEW_ID_WITHIN):
-        for other in held.debuts.get(first_row, ()):
+    for first_row, first_day in enumerate(closes.days[row + 1 :][:_NEW_ID_WITHIN], row + 1):
+        for other in held.debuts.get(first_day.item(), ()):
             move = closes.values[first_row, other] / closes.values[row, key]
             times = max(move, 1 / move)
             same_company = shares("issuer_id", other) or shares("isin", other)
@@ -134,9 +144,9 @@ def _new_id(held: MemberDays, key: int, closed: dt.date) -> str | None:
 
 
 def stale_rates(held: MemberDays, exposure: Exposure) -> list[Finding]:
-    """Warn of FX rates that are carried forward."""
+    """Warn of FX rates that are carried forward, where that matters."""
     rates, findings = held.quotes.rates, {}
-    currency = held.quotes.currencies(held.keys, held.days)
+    currency = held.currency_columns
     for column in np.flatnonzero(np.bincount(currency)):
         if np.isnat(rates.dates[-1, column]):
             continue
@@ -148,38 +158,14 @@ def stale_rates(held: MemberDays, exposure: Exposure) -> list[Finding]:
             major = MINOR_UNITS.get(rates.currencies[column], rates.currencies[column])
             weight = exposure.of_currency(major, day) or 0.0
             drift = _DAILY_RATE_MOVE * (day - fixed).days ** 0.5
+            worth, checks = impact_bp(weight, drift), held.rulebook.rules_on(day).checks
+            if not checks.tells_of_rate((day - fixed).days, worth):
+                continue
             findings[pair, fixed] = MemberCode.STALE_RATE.finding(
                 f"this day's rate of {pair} is carried to {day}",
                 "Add the missing rates to the fx table.",
                 date=fixed,
                 column=rates.currencies[column],
-                impact_bp=impact_bp(weight, drift),
+                impact_bp=worth,
             )
     return list(findings.values())
-
-
-def ended_calendars(held: MemberDays) -> list[Finding]:
-    """Warn of holiday calendars that do not cover the calculated days."""
-    if not len(held.days):
-        return []
-    names, exchange = held.member_exchanges
-    used = {names[place] for place in np.flatnonzero(np.bincount(exchange))}
-    if held.rulebook.liquidity_months:  # a candidate's ADTV is divided by its sessions
-        used |= set(names)
-    findings = []
-    for name in sorted((used | held.rulebook.calendars) - {""}):
-        calendar = held.calendar(name)
-        for day in (held.days[0].item(), held.days[-1].item()):
-            if not calendar.knows(day):
-                first_known, last_known = calendar.known
-                edge = last_known if day > last_known else first_known
-                limit = f"ends on {edge}. After" if day > edge else f"begins on {edge}. Before"
-                message = (
-                    f"the {name} holiday calendar {limit} that, every weekday is treated as "
-                    "a trading day"
-                )
-                remedy = "Add that year's closures to the holidays table."
-                findings.append(
-                    MemberCode.CALENDAR_ENDED.finding(message, remedy, date=edge, column=name)
-                )
-    return findings

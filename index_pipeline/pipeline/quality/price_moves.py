@@ -17,15 +17,8 @@ from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.reference.action_types import CAPITAL_CHANGES, SPLITS, ActionType
 from index_pipeline.engine.market.corporate_actions import CorporateAction
 from index_pipeline.engine.market.quotes import Quotes
-from index_pipeline.pipeline.quality.trading import DaysTrading, Trading
+from index_pipeline.pipeline.quality.trading import NEVER_QUIET, DaysTrading, Trading
 
-# Warnings for the market at large, which stop an index if the security is one of its members.
-BLOCKING_IN_MEMBERS = (
-    MarketCode.HUNDREDFOLD_JUMP,
-    MarketCode.SPLIT_NOT_IN_PRICE,
-    MarketCode.ACTION_NOT_IN_PRICE,
-    MarketCode.UNRECORDED_SPLIT,
-)
 # Small stocks do this all the time, so it is only shown for members.
 MEMBERS_ONLY = (MarketCode.LARGE_MOVE,)
 
@@ -35,8 +28,6 @@ _SMALLEST_SPLIT = 1.5  # smaller ones are lost among real moves
 _NEAR_SPLIT = 0.06  # how far a day's move may hide a split's ratio
 _NEAR_SPLIT_IF_QUIET = 0.10
 _SUSPECT_FALL = 1 / (_SMALLEST_SPLIT * (1 - _NEAR_SPLIT))
-_NEVER_QUIET = 2.5  # no real move of this many times came without heavy trading
-_HEAVY_VOLUME = 5
 HUNDREDFOLD = 60  # and upwards: a day's move can hide some of the factor
 _LONG_GAP = dt.timedelta(days=28)
 _USUAL_SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
@@ -52,7 +43,10 @@ _REMEDIES = {
     MarketCode.ACTION_NOT_IN_PRICE: (
         "Use closes as traded, not adjusted; or correct the action's terms."
     ),
-    MarketCode.RESUMED_ID: "If another company now has this ticker, give it an id of its own.",
+    MarketCode.RESUMED_ID: (
+        "If it was split or consolidated meanwhile, add that to corporate_actions. If another "
+        "company now has this ticker, give it an id of its own."
+    ),
     MarketCode.UNRECORDED_SPLIT: (
         "If it was a split, add it to corporate_actions; else check the close's decimal point."
     ),
@@ -188,7 +182,7 @@ def _classify_move(
 def _split_or_decimal_point(move: float, traded: DaysTrading | None) -> str | None:
     """Name the split that a price's ratio to the one before looks like, unless it looks real."""
     times, is_fall = max(move, 1 / move), move < 1
-    if traded and _looks_real(move, traded):
+    if traded and traded.confirms(move):
         return None
     # Real falls by a third are common, so only quiet trading can make one a 3-for-2 split.
     if traded and is_fall and abs(_SMALLEST_SPLIT / times - 1) < _NEAR_SPLIT:
@@ -199,13 +193,6 @@ def _split_or_decimal_point(move: float, traded: DaysTrading | None) -> str | No
         terms = f"{nearest}-for-1" if is_fall else f"1-for-{nearest}"
         decimal_point = ", or a misplaced decimal point" if nearest == 10 else ""
         return f"a {terms} split that is not recorded{decimal_point}"
-    if traded and times >= _NEVER_QUIET:
+    if traded and times >= NEVER_QUIET:
         return "a split that is not recorded, or a wrong close"
     return None
-
-
-def _looks_real(move: float, traded: DaysTrading) -> bool:
-    if move >= _NEVER_QUIET:  # a close that is too high inflates the traded value by itself
-        return traded.volume_times_usual >= _HEAVY_VOLUME
-    # In a collapse, the earlier days have raised what counts as usual.
-    return traded.is_heavy or (traded.follows_turmoil and move > 1 / _NEVER_QUIET)

@@ -8,7 +8,9 @@ class MarketCode(FindingCode):
 
     These compare rows and tables with each other. An error that can be accepted stops only an
     index that holds the security, has picked it for a coming rebalance, or uses the rate.
-    Elsewhere it is a warning.
+    Elsewhere it is a warning, as it is for a move that is usual for the stock and worth little.
+    A warning of a move [stops an index](checks.md#stops-fit-the-stakes) if it is worth much, and
+    nothing shows that it is real.
     """
 
     CONFLICTING_ROWS = error("One file has two different values for the same key")
@@ -46,8 +48,8 @@ class MarketCode(FindingCode):
         can_be_accepted=True,
     )
     UNRECORDED_SPIN_OFF = warning(
-        "A member fell 8% or more, and a security that first traded that day could be worth "
-        "the difference"
+        "A member fell 8% or more, or 4% if that is worth 5 bp, and a security that first traded "
+        "within 30 days could be worth the difference"
     )
     RESUMED_ID = warning(
         "After 28 days without a close, the price is over 1.6 times higher or lower"

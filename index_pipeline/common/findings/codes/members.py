@@ -22,9 +22,15 @@ class MemberCode(FindingCode):
     )
     LEVEL_MOVE = error("A level moves by more than `checks.level_move_limit`", can_be_accepted=True)
     UNUSUAL_MOVE = warning(
-        "A member falls over 15% (`checks.unusual_move`), rises twice that, or does not move "
-        "for an action of over 4%; and that is 4 times its usual day, comes without heavy "
-        "trading, and is worth 10 bp or more"
+        "A member falls over 15% (`checks.unusual_move`) or half that, rises twice that without "
+        "heavy trading, or does not move for an action of over 4%; and that is unusual for it, "
+        "or worth much. [Checks](checks.md#falls-and-lost-spin-offs) has the sizes"
+    )
+    COUNT_BELOW_VOLUME = warning(
+        "A member trades more shares in a day than its share count, in an index that reads counts"
+    )
+    IMPLAUSIBLE_RATE = warning(
+        "An FX rate in use is over 3 times beyond the range that its currency has had"
     )
     SHARED_SHARE_COUNT = warning(
         "A pick's share count is within 2% of a sibling listing's, so both may be the whole "
@@ -39,14 +45,17 @@ class MemberCode(FindingCode):
         "(`checks.official_tolerance_bp`)"
     )
     STALE_PRICE = warning(
-        "A member's close is carried over a session of its exchange, or over "
-        "`checks.stale_price_sessions`"
+        "A member's close is carried, or repeated with a volume of 0, over 3 sessions of its "
+        "exchange, or over one if it weighs over 5%; or over `checks.stale_price_sessions`"
     )
     PRICES_STOP = warning(
         "A member's close is carried over 3 sessions (or that setting), "
         "with no later close and no exit"
     )
-    STALE_RATE = warning("An FX rate in use is carried for a day, or for `checks.stale_rate_days`")
+    STALE_RATE = warning(
+        "An FX rate in use is carried for 5 days, or for one if that is worth over 10 bp; or for "
+        "`checks.stale_rate_days`. In a derived index, one day is enough"
+    )
     MEMBER_BANKRUPT = warning(
         "A member carries the flag `bankrupt`. Any other flag of `checks.member_flags` gives "
         "a code of the same form, `member_<flag>`"
@@ -57,6 +66,9 @@ class MemberCode(FindingCode):
     )
     FORBIDDEN_DECISION = warning(
         "The methodology does not allow the committee's decision. It is applied all the same"
+    )
+    CALENDAR_ENDING = warning(
+        "A calendar in use ends within two months. A `holidays` row for the next year closes this"
     )
     CALENDAR_ENDED = warning(
         "An exchange's calendar does not cover the day, so every weekday counts as a trading "

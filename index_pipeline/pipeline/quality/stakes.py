@@ -1,0 +1,72 @@
+"""Which doubts about a move stop an index: those with no evidence for it, and much at stake."""
+
+import datetime as dt
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from index_pipeline.common.arrow import as_days
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.pipeline.quality.member_days import MemberDays
+from index_pipeline.pipeline.quality.trading import NEVER_QUIET, DaysTrading, Trading
+from index_pipeline.pipeline.quality.usual_moves import DEVIATIONS, usual_days, usual_rate_day
+
+# These moves have the very size of a fault, which is worth a stop even in a light member.
+_SHAPED_LIKE_FAULTS = {
+    MarketCode.UNRECORDED_SPLIT,
+    MarketCode.HUNDREDFOLD_JUMP,
+    MarketCode.SPLIT_NOT_IN_PRICE,
+    MarketCode.ACTION_NOT_IN_PRICE,
+    MarketCode.RATE_JUMP,
+}
+# Trading says nothing of a unit or of a recorded action, and it is always heavy after a halt.
+_DEAF_TO_TRADING = _SHAPED_LIKE_FAULTS - {MarketCode.UNRECORDED_SPLIT} | {MarketCode.RESUMED_ID}
+# Times its usual day. Returns have fat tails, so in a wide market some stock often gets that far.
+_WITHIN_REACH = 10
+
+
+def with_stops(held: MemberDays, findings: list[Finding]) -> list[Finding]:
+    """Make errors of the priced warnings whose moves may not be published unseen."""
+    key_of = held.quotes.securities.key_of
+    doubts = {
+        finding: (key_of.get(finding.security_id or "", -1), finding.date)
+        for finding in findings
+        if finding.date and (finding.code in _SHAPED_LIKE_FAULTS or _is_worth_much(held, finding))
+    }
+    trading = Trading(held.market, [place for place in doubts.values() if place[0] >= 0])
+    stops = {}
+    for doubt, (key, day) in doubts.items():
+        if key < 0:
+            traded, usual = None, usual_rate_day(held.market, doubt.column or "", day)
+        else:
+            traded = trading.on(key, day)
+            usual = float(usual_days(held.market, np.array([key]), as_days([day]))[0])
+        if _stops(doubt, _is_worth_much(held, doubt), traded, usual):
+            remedy = f"{doubt.remedy} Nothing shows that it is real; if it is, accept this."
+            stops[doubt] = replace(doubt, severity=Severity.ERROR, remedy=remedy)
+    return [stops.get(finding, finding) for finding in findings]
+
+
+def _is_worth_much(held: MemberDays, finding: Finding) -> bool:
+    """A doubt with no size of its own is priced by convention, which is no ground for a stop."""
+    limit = held.rulebook.rules_on(finding.date or dt.date.max).checks.stop_unconfirmed_above_bp
+    return finding.value_error is not None and (finding.impact_bp or 0) > (limit or math.inf)
+
+
+def _stops(doubt: Finding, is_worth_much: bool, traded: DaysTrading | None, usual: float) -> bool:
+    """Judge one doubt. `usual` is its subject's usual day, or NaN with too few moves to tell."""
+    if doubt.value_error is None or doubt.value_error <= -1:
+        return True
+    move = 1 + doubt.value_error
+    is_deaf, is_outsize = doubt.code in _DEAF_TO_TRADING, max(move, 1 / move) > NEVER_QUIET
+    if traded and not is_deaf and traded.confirms(move, usual):
+        return False
+    usual_days_moved = abs(math.log(move)) / usual
+    if not is_worth_much:
+        return is_outsize or not usual_days_moved < _WITHIN_REACH
+    if is_outsize or is_deaf or doubt.code in _SHAPED_LIKE_FAULTS:
+        return True
+    # Any other move is odd only by comparison: with its earlier ones, or else with its trading.
+    return traded is not None if math.isnan(usual) else usual_days_moved >= DEVIATIONS
