@@ -17,7 +17,11 @@ _REPLACED_WHOLE = {
     "effective",
 }
 # Here null is a setting of its own, and removing the key would bring back the default.
-_KEEP_NULL = {("checks", "correction_limit_bp"), ("checks", "official_tolerance_bp")}
+_KEEP_NULL = {
+    ("checks", "correction_limit_bp"),
+    ("checks", "official_tolerance_bp"),
+    ("checks", "stop_unconfirmed_above_bp"),
+}
 # The keys of these sections are names that the user chose.
 _NAMED_STEPS = {"screens", "picks", "groups", "class_caps"}
 

@@ -40,6 +40,7 @@ LENIENT = """
 checks:
   warn_only: [unrecorded_split, hundredfold_jump, split_not_in_price, action_not_in_price,
               rate_jump, repeated_closes]
+  stop_unconfirmed_above_bp: null
 """
 # Each action has a member of its own, in this order.
 ACTIONS = ("split", "stock dividend", "dividend", "special dividend", "spin-off", "takeover")

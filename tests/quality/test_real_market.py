@@ -44,7 +44,7 @@ def test_one_check_names_every_members_lost_split_and_no_crash(data):
 def test_most_lost_spin_offs_are_found(data):
     spin_offs = delete(data, "spin_off")
     alarms = places(index_pipeline.check(data, "spx").query("code == 'unrecorded_spin_off'"))
-    assert len(alarms & spin_offs) >= 7
+    assert len(alarms & spin_offs) >= 8
     assert not alarms - spin_offs
 
 

@@ -57,8 +57,7 @@ def test_a_lost_split_belongs_to_each_index_with_its_own_impact(four):
         (50, 20e6, False),  # a crash, on ten times the value
         (66, 1.6e6, True),
         (66, 10e6, False),
-        (57, 2e6, False),  # near no ratio
-        (30, 3e6, True),  # near none either, but too large to be real and quiet
+        (30, 3e6, True),  # near no ratio, but too large to be real and quiet
         (1000, 1.1e6, True),  # a decimal point makes the traded value tenfold by itself
         (1000, 0.1e6, True),
         (400, 50e6, False),

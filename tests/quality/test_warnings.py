@@ -129,14 +129,14 @@ def test_a_change_of_ticker_is_named(pair, close, named):
     assert row.impact_bp == approx(1 / 3 * 0.1 * 1e4)
 
 
-@pytest.mark.parametrize(("volume", "warns"), [(1.2e6, True), (9e6, False)])
-def test_a_quiet_fall_far_beyond_a_members_usual_day(market, volume, warns):
+@pytest.mark.parametrize(("volume", "severity"), [(1.2e6, "error"), (9e6, "warning")])
+def test_a_fall_far_beyond_a_members_usual_day(market, volume, severity):
     market.span("2024-01-02", "2024-02-09").stocks(A=100, B=50)
     rng = np.random.default_rng(0)
     for day in sessions("XNYS", "2024-01-02", "2024-02-05"):
         market.price("A", day, rng.uniform(99, 101), volume=rng.integers(9e5, 11e5))
     market.price("A", DAY, 80, volume=volume)
-    assert codes(market) == (["unusual_move"] if warns else [])
+    assert [(row.code, row.severity) for row in found(market)] == [("unusual_move", severity)]
 
 
 def test_short_notice_is_told_in_daily_runs_for_members_only(pair):

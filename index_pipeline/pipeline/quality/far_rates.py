@@ -47,7 +47,7 @@ def far_rates(
                     f"{low:.2g} to {high:.2g} US dollars",
                     "Give US dollars for one unit of the currency: not for 100, nor the inverse.",
                     column=currency,
-                    impact_bp=impact_bp(weight, rates[at] / np.clip(rates[at], low, high) - 1),
+                    impact_bp=impact_bp(weight, None),
                 )
                 findings.append(finding)
                 break

@@ -37,8 +37,8 @@ _RATIO_TOLERANCE = 1.35
 _SMALLEST_SPIN_OFF = 0.08
 # A child's market cap over what its parent's lost. A parent may keep a part of the child.
 _CHILD_WORTH = (0.4, 2.5)
-_MOST_PARENT_TRADING = 5  # times its usual value; bad news trades more
-_LEAST_CHILD_TRADING = 0.5  # of the parent's traded value, for the part that the child is worth
+_MOST_PARENT_TRADING = 4  # times its usual value; bad news trades more
+_LEAST_CHILD_TRADING = 2  # times the parent's traded value, for the part that the child is worth
 _CHILD_SURGE = 2.5  # times the traded value of its first day
 
 
@@ -283,7 +283,8 @@ def _is_likely(held: MemberDays, move: _Move, child: _Child, trading: Trading) -
     least = _LEAST_CHILD_TRADING * -move.error * parent.value if parent else 0
     if child.listed < move.day:  # "when issued" trading is thin, and an offering's first day is not
         least = max(least, _CHILD_SURGE * trading.value_on(child.key, child.listed))
-    is_thin = trading.value_on(child.key, move.day) < least
+    value = trading.value_on(child.key, move.day)
+    is_thin = value < least or (math.isnan(value) and least > 0)
     return not is_thin and _may_be_worth_the_fall(held, move, child)
 
 

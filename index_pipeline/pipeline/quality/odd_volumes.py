@@ -43,16 +43,19 @@ def counts_below_volume(held: MemberDays) -> list[Finding]:
         own, ex_date = np.flatnonzero(keys == split.security_key), np.datetime64(split.date)
         shares[own[(row_days[latest[own]] < ex_date) & (ex_date <= days[own])]] *= split.new_per_old
     below = np.flatnonzero(shares < volumes)
-    return [
-        MemberCode.COUNT_BELOW_VOLUME.at_row(
-            rows.slice(latest[at], 1).to_pylist()[0],
+    findings: dict[str, Finding] = {}
+    for at in below[np.unique(latest[below], return_index=True)[1]]:
+        [row] = rows.slice(latest[at], 1).to_pylist()
+        finding = MemberCode.COUNT_BELOW_VOLUME.at_row(
+            row | {"date": None},  # a vendor repeats a count on many days, and it is one doubt
             f"has {shares[at]:,.0f} shares, and traded {volumes[at]:,.0f} on {days[at]}",
             _REMEDY,
+            fingerprint=f"{row['shares_outstanding']:.0f}",
             # Its weight is as wrong as its count, so it is priced as if the count were the volume.
             impact_bp=impact_bp(float(held.weights[entries[at]]), shares[at] / volumes[at] - 1),
         )
-        for at in below[np.unique(latest[below], return_index=True)[1]]
-    ]
+        findings.setdefault(finding.name, finding)
+    return list(findings.values())
 
 
 def _odd_entries(held: MemberDays, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

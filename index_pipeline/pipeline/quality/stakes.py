@@ -1,6 +1,5 @@
 """Which doubts about a move stop an index: those with no evidence for it, and much at stake."""
 
-import datetime as dt
 import math
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.pipeline.quality.member_days import MemberDays
 from index_pipeline.pipeline.quality.trading import NEVER_QUIET, DaysTrading, Trading
 from index_pipeline.pipeline.quality.usual_moves import DEVIATIONS, usual_days, usual_rate_day
+from index_pipeline.rulebooks.checks import Checks
 
 # These moves have the very size of a fault, which is worth a stop even in a light member.
 _SHAPED_LIKE_FAULTS = {
@@ -33,7 +33,11 @@ def with_stops(held: MemberDays, findings: list[Finding]) -> list[Finding]:
     doubts = {
         finding: (key_of.get(finding.security_id or "", -1), finding.date)
         for finding in findings
-        if finding.date and (finding.code in _SHAPED_LIKE_FAULTS or _is_worth_much(held, finding))
+        if finding.date
+        and (
+            finding.code in _SHAPED_LIKE_FAULTS
+            or _is_worth_much(finding, held.rulebook.rules_on(finding.date).checks)
+        )
     }
     trading = Trading(held.market, [place for place in doubts.values() if place[0] >= 0])
     stops = {}
@@ -43,19 +47,19 @@ def with_stops(held: MemberDays, findings: list[Finding]) -> list[Finding]:
         else:
             traded = trading.on(key, day)
             usual = float(usual_days(held.market, np.array([key]), as_days([day]))[0])
-        if _stops(doubt, _is_worth_much(held, doubt), traded, usual):
+        if _stops(doubt, held.rulebook.rules_on(day).checks, traded, usual):
             remedy = f"{doubt.remedy} Nothing shows that it is real; if it is, accept this."
             stops[doubt] = replace(doubt, severity=Severity.ERROR, remedy=remedy)
     return [stops.get(finding, finding) for finding in findings]
 
 
-def _is_worth_much(held: MemberDays, finding: Finding) -> bool:
+def _is_worth_much(finding: Finding, checks: Checks) -> bool:
     """A doubt with no size of its own is priced by convention, which is no ground for a stop."""
-    limit = held.rulebook.rules_on(finding.date or dt.date.max).checks.stop_unconfirmed_above_bp
+    limit = checks.stop_unconfirmed_above_bp
     return finding.value_error is not None and (finding.impact_bp or 0) > (limit or math.inf)
 
 
-def _stops(doubt: Finding, is_worth_much: bool, traded: DaysTrading | None, usual: float) -> bool:
+def _stops(doubt: Finding, checks: Checks, traded: DaysTrading | None, usual: float) -> bool:
     """Judge one doubt. `usual` is its subject's usual day, or NaN with too few moves to tell."""
     if doubt.value_error is None or doubt.value_error <= -1:
         return True
@@ -64,9 +68,12 @@ def _stops(doubt: Finding, is_worth_much: bool, traded: DaysTrading | None, usua
     if traded and not is_deaf and traded.confirms(move, usual):
         return False
     usual_days_moved = abs(math.log(move)) / usual
-    if not is_worth_much:
+    if not _is_worth_much(doubt, checks):
         return is_outsize or not usual_days_moved < _WITHIN_REACH
     if is_outsize or is_deaf or doubt.code in _SHAPED_LIKE_FAULTS:
         return True
     # Any other move is odd only by comparison: with its earlier ones, or else with its trading.
-    return traded is not None if math.isnan(usual) else usual_days_moved >= DEVIATIONS
+    is_large = abs(doubt.value_error) > checks.unusual_move
+    if math.isnan(usual):
+        return is_large and traded is not None
+    return usual_days_moved >= (DEVIATIONS if is_large else _WITHIN_REACH)
