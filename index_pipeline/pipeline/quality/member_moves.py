@@ -101,8 +101,9 @@ def odd_moves(held: MemberDays, known: Iterable[Finding]) -> list[Finding]:
     children = {move: _possible_children(held, move) for move in moves}
     large = {move for move in moves if _is_large(held, move)}
     moves = [move for move in moves if children[move] or move in large]
-    wanted = {(each.key, move.day) for move in moves for each in (move, *children[move])}
-    wanted |= {(child.key, child.listed) for move in moves for child in children[move]}
+    wanted = {(move.key, move.day) for move in moves}
+    for move in moves:
+        wanted |= {(each.key, day) for each in children[move] for day in (each.listed, move.day)}
     trading = Trading(held.market, wanted)
 
     findings, taken = [], set()
