@@ -124,3 +124,11 @@ def test_a_child_has_one_parent(market):
     market.price("A", DAY, 80)
     market.price("B", DAY, 180)  # it too has lost the price of one KID
     assert [(row.code, row.security_id) for row in found(market)] == [("unrecorded_spin_off", "A")]
+
+
+def test_like_actions_that_the_price_follows_only_warn(market):
+    swinging(market, 0.01, 0.25)
+    for day, close in ((DAY, 50), ("2024-02-07", 25)):
+        market.action("A", day, "split", ratio=2)
+        market.price("A", day, close)
+    assert verdicts(market) == [("warning", "repeated_action")]

@@ -23,6 +23,8 @@ _SHAPED_LIKE_FAULTS = {
 }
 # Trading says nothing of a unit or of a recorded action, and it is always heavy after a halt.
 _DEAF_TO_TRADING = _SHAPED_LIKE_FAULTS - {MarketCode.UNRECORDED_SPLIT} | {MarketCode.RESUMED_ID}
+# The price shows whether such a row is real: if it is not, the move is a doubt of its own.
+_OF_ROWS = {MarketCode.REPEATED_ACTION, MarketCode.REPEATED_DIVIDEND, MarketCode.DIVIDEND_UNIT}
 # Times its usual day. Returns have fat tails, so in a wide market some stock often gets that far.
 _WITHIN_REACH = 10
 
@@ -56,7 +58,8 @@ def with_stops(held: MemberDays, findings: list[Finding]) -> list[Finding]:
 def _is_worth_much(finding: Finding, checks: Checks) -> bool:
     """A doubt with no size of its own is priced by convention, which is no ground for a stop."""
     limit = checks.stop_unconfirmed_above_bp
-    return finding.value_error is not None and (finding.impact_bp or 0) > (limit or math.inf)
+    is_of_a_move = finding.value_error is not None and finding.code not in _OF_ROWS
+    return is_of_a_move and (finding.impact_bp or 0) > (limit or math.inf)
 
 
 def _stops(doubt: Finding, checks: Checks, traded: DaysTrading | None, usual: float) -> bool:
