@@ -25,7 +25,7 @@ weighting: {{by: {by}}}
 between_reviews: {{follow: listed, {more}}}
 """)
     for name in "ABC":
-        market.stock(name, 100, shares=1000, listed=True)
+        market.stock(name, 100, shares=1000, volume=100, listed=True)
     return market
 
 
@@ -35,7 +35,7 @@ def swap(market, day, leaver="C", entrant="D"):
 
 
 def test_a_newcomer_enters_at_its_own_size_and_the_divisor_moves(market):
-    following(market).stock("D", 50, shares=3000)
+    following(market).stock("D", 50, shares=3000, volume=100)
     market.price("A", "2024-02-02", 120)
     swap(market, DAY)
     result = market.run()

@@ -277,6 +277,7 @@ def test_the_weighting_counts_an_incumbent_that_passed_and_was_not_picked(market
         screens: {s: {require: price >= 100, incumbents: price >= 50}}
         picks: {top: {by: price, count: 2}}
         weighting: {by: size}
+        checks: {warn_only: [large_move]}
     """)
     market.stocks(A=300, B=200, C=90)
     market.price("B", "2024-02-10", 60)
