@@ -140,3 +140,18 @@ def test_an_override_must_not_go_through_a_split(pair, drop):
 def test_an_override_without_a_reason_an_end_or_its_index_stops(pair, drop, row):
     drop("overrides.csv", OVERRIDES, row)
     assert pair.errors() in (["missing_value"], ["bad_value"], ["misspelt_index"])
+
+
+def test_an_override_of_a_halted_stock_is_neither_stale_nor_a_doubtful_move(pair, drop):
+    pair.price("A", "2024-02-02", volume=0)
+    drop("overrides.csv", OVERRIDES, "2024-02-02,A,50,Halted,2024-02-09,,")
+    result = pair.run()
+    assert result.level("2024-02-09") == exactly(25 + 50)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("day", ["2024-02-06", "2024-02-07"])
+def test_an_override_hides_no_split_that_is_lost_during_it_or_just_after(pair, drop, day):
+    pair.price("A", day, 10)
+    drop("overrides.csv", OVERRIDES, "2024-02-05,A,99,In doubt,2024-02-06,,")
+    assert pair.errors()

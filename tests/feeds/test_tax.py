@@ -51,7 +51,7 @@ def test_default_rates_have_dates_and_a_run_says_which_it_used(market, country, 
     market.action("A", f"{year}-02-06", "dividend", amount=1)
     said = command("run", "--data", market.write(), "--store", market.store).stderr
     assert said.count(f"used default rates of withholding tax: {country} {percent}%.") == 1
-    assert market.run().level(f"{year}-02-06", "net") == exactly(100 + 1 - percent / 100)
+    assert list(market.run().series("net").values())[-1] == exactly(100 + 1 - percent / 100)
 
 
 @pytest.mark.parametrize(

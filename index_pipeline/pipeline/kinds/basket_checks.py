@@ -75,7 +75,8 @@ def assess(
         if calculation.first_day == day:
             return Assessment(None, [], stopped_by)
 
-    found = not_ready + _without_explained(of_members + checks.warnings(of_members))
+    own = judgements.without_overridden(checks.warnings(of_members), calculation)
+    found = not_ready + _without_explained(of_members + own)
     found += [*rulebook.warnings, *_unread_rows_of_members(calculation, of_data)]
     if any(version.rules.checks.notice_sessions for version in rulebook.versions):
         found += checks.short_notice(inputs.first_seen(since=calculation.period.last_close))

@@ -5,7 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from index_pipeline.common.arrow import as_days
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.findings.codes.feeds import FeedCode
+from index_pipeline.common.findings.codes.market import MarketCode
+from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import CAPITAL_CHANGES, ActionType
 from index_pipeline.engine.passes import Calculation
@@ -13,17 +16,38 @@ from index_pipeline.ingest.folder import table_of
 from index_pipeline.pipeline.quality.impact import impact_bp
 
 _DAYS_AFTER_EXIT = 5  # in which a close says that the exit may not have happened
+_ORDINARY_MOVE = 0.15
+_OF_A_MOVE = (
+    MarketCode.UNRECORDED_SPLIT,
+    MarketCode.HUNDREDFOLD_JUMP,
+    MarketCode.LARGE_MOVE,
+    MarketCode.RESUMED_ID,
+    MarketCode.UNRECORDED_SPIN_OFF,
+    MemberCode.UNUSUAL_MOVE,
+)
 
 
-def without_overridden(of_data: list[Finding], calculation: Calculation) -> list[Finding]:
-    """Leave out the doubts about a close that is overridden, and about the move from it."""
-    overrides, calendar = calculation.quotes.market.overrides, calculation.quotes.calendar
-    replaced = {*overrides, *((calendar.after(day), name) for day, name in overrides)}
-    return [
-        finding
-        for finding in of_data
-        if (finding.date, finding.security_id) not in replaced or table_of(finding) != "prices"
-    ]
+def without_overridden(doubts: list[Finding], calculation: Calculation) -> list[Finding]:
+    """Leave out the doubts about a move that is overridden, and about the vendor's move back."""
+    quotes = calculation.quotes
+    overrides = quotes.market.overrides
+    if not overrides:
+        return doubts
+
+    def is_settled(doubt: Finding) -> bool:
+        if doubt.code not in _OF_A_MOVE or not doubt.date or not doubt.security_id:
+            return False
+        if (doubt.date, doubt.security_id) in overrides:
+            return True
+        days = as_days([doubt.date - ONE_DAY, doubt.date])
+        if doubt.date <= quotes.closes.first or table_of(doubt) != "prices":
+            return False
+        key = np.array([quotes.securities.key_of[doubt.security_id]])
+        before, close = quotes.closes.as_of(days, key)
+        follows = (quotes.closes.dates(days, key)[0].item(), doubt.security_id) in overrides
+        return follows and bool(abs(close / before - 1) < _ORDINARY_MOVE)
+
+    return [doubt for doubt in doubts if not is_settled(doubt)]
 
 
 def overrides_across_actions(calculation: Calculation) -> Iterator[Finding]:

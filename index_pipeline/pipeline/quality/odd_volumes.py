@@ -21,6 +21,10 @@ def untraded_closes(held: MemberDays) -> tuple[np.ndarray, np.ndarray]:
     """Find the entries whose close is repeated with a volume of 0, and the day of that close."""
     entries, volumes = _odd_entries(held, held.is_fresh & (held.returns == 1))
     entries = entries[volumes == 0]
+    if overrides := held.market.overrides:  # the close in use is then not the vendor's
+        names = held.quotes.securities.ids_of(held.keys[entries])
+        places = zip(held.days[entries].tolist(), names, strict=True)
+        entries = entries[np.array([place not in overrides for place in places], bool)]
     return entries, last_trades(held.market, held.keys[entries], held.days[entries])
 
 
