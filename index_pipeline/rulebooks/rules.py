@@ -36,7 +36,7 @@ from index_pipeline.rulebooks.derived import (
     check_derived_keys,
 )
 from index_pipeline.rulebooks.editions import LATEST, Edition, Reading, reading_of
-from index_pipeline.rulebooks.field_types import CalendarName, Fraction, RulebookSection, vocabulary
+from index_pipeline.rulebooks.field_types import CalendarName, RulebookSection, vocabulary
 from index_pipeline.rulebooks.market_settings import Liquidity, Prices
 from index_pipeline.rulebooks.plugins import StepCatalogue
 from index_pipeline.rulebooks.schedule import Schedule
@@ -51,7 +51,7 @@ from index_pipeline.rulebooks.vocabulary import (
 )
 from index_pipeline.rulebooks.weighting import Weighting
 from index_pipeline.rulebooks.windows import Window
-from index_pipeline.rulebooks.withholding import DatedRate
+from index_pipeline.rulebooks.withholding import CountryRates
 
 # Changing these would make it another index, so no amendment may.
 FIXED_KEYS = (
@@ -146,7 +146,7 @@ class Rules(RulebookSection):
     """Columns of your own, with their kinds. An amount is in the quote currency, and converted."""
     lists: dict[str, list[str | int]] = {}
     """Named lists, for conditions such as `country_listing in developed`."""
-    withholding: dict[str, Fraction | list[DatedRate]] = {}
+    withholding: dict[str, CountryRates] = {}
     """Tax rates on dividends by country, used where the withholding table has none."""
     columns: dict[str, DerivedColumn] = {}
     """Columns worked out from others. Each may use those above it."""

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Sequence
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
 
 from index_pipeline.rulebooks.field_types import Fraction, RulebookSection
 
@@ -16,6 +16,15 @@ class DatedRate(RulebookSection):
     """The part of a dividend that is withheld."""
     since: Annotated[dt.date, Field(alias="from")] = dt.date.min
     """The first ex-date that it holds for; by default, always."""
+
+
+def _one_or_dated(written: object, validate: ValidatorFunctionWrapHandler) -> object:
+    """A fault in a single rate is told as that, and not also as a fault of a list."""
+    return validate(written) if isinstance(written, list) else _ONE_RATE.validate_python(written)
+
+
+_ONE_RATE: TypeAdapter[float] = TypeAdapter(Fraction)
+CountryRates = Annotated[Fraction | list[DatedRate], WrapValidator(_one_or_dated)]
 
 
 def rate_on(rates: float | Sequence[DatedRate], day: dt.date) -> float | None:

@@ -87,11 +87,12 @@ def resolve(
         revised = [row["position"] for row in earlier_versions(with_id, precedence)]
     latest = _latest_of_each_key(rows, keys, np.setdiff1d(positions, revised), spec, precedence)
     # Rows that only differ in what tells events apart may still be one event.
-    alike = keys_of_rows(rows.select(spec.key), spec)[latest.holding]
+    agreed = np.concatenate([latest.holding, latest.overridden])
+    alike = keys_of_rows(rows.select(spec.key), spec)[agreed]
     groups: dict[int, list[Row]] = defaultdict(list)
     _, group_of, sizes = np.unique(alike, return_inverse=True, return_counts=True)
     is_shared = sizes[group_of] > 1
-    for group, row in zip(alike[is_shared], listed(latest.holding[is_shared]), strict=True):
+    for group, row in zip(alike[is_shared], listed(agreed[is_shared]), strict=True):
         groups[group].append(row)
     unused = [
         row for own in groups.values() for row in corrected(own, precedence, latest.conflicts)

@@ -11,6 +11,7 @@ from index_pipeline.common.reference.action_types import ADJUSTMENTS, EXITS
 from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.engine.market.calendars import builtin_sessions
 from index_pipeline.sources.demo import write_market
+from index_pipeline.sources.demo.market import OF_LIVE_FEEDS
 
 
 def read(folder):
@@ -81,11 +82,12 @@ def test_a_range_outside_the_history_is_refused(tmp_path):
         write_market(tmp_path, start=dt.date(1999, 1, 4))
 
 
-@pytest.mark.parametrize("name", [name for name in INPUT_TABLES if name != "constituents"])
+@pytest.mark.parametrize("name", sorted(INPUT_TABLES.keys() - {"constituents", "overrides"}))
 def test_each_table_passes_its_schema(market, name):
     table, frame = INPUT_TABLES[name], market[name]
     assert len(frame)
-    assert list(frame.columns) == list(table.by_name)
+    unused = OF_LIVE_FEEDS if name == "corporate_actions" else []
+    assert [*frame.columns, *unused] == list(table.by_name)
     assert not frame.duplicated(list(table.key)).any()
     table.pandera.validate(frame)
 

@@ -306,6 +306,7 @@ def test_a_top_up_of_an_excluded_security_warns(market):
     market.stocks(A=100, B=90, C=80)
     market.decide("C", "2024-02-02", "exclude")
     market.action("B", DAY, "delisting")
+    market.halt("B", DAY)
     result = market.run()
     assert (result.members(DAY), result.warnings) == ({"A", "C"}, {"decision_without_effect"})
 
@@ -342,4 +343,5 @@ def test_a_vacancy_that_no_value_can_fill_warns(market):
     """)
     market.stocks(A=100, B=100, C=80)
     market.action("B", DAY, "merger", ratio=1, other="A")
+    market.halt("B", DAY)
     assert market.run().warnings == {"entrant_waits"}

@@ -25,7 +25,8 @@ from index_pipeline.sources.demo.timeline import (
     Timeline,
 )
 
-_OF_LIVE_FEEDS = ("event_id", "status", "estimate", "confirmed_on", "withholding_rate")
+# Columns of corporate_actions that a finished history has no use for.
+OF_LIVE_FEEDS = ["event_id", "status", "estimate", "confirmed_on", "withholding_rate"]
 _WITHHOLDING = {
     "BM": 0.0,
     "CA": 0.25,
@@ -83,7 +84,7 @@ def build_market(start: dt.date, end: dt.date, seed: int) -> dict[str, pa.Table]
         "classifications": _from_rows(inputs.CLASSIFICATIONS, in_range(profiles)),
         "corporate_actions": _from_rows(
             inputs.CORPORATE_ACTIONS, in_range(dated_actions, "ex_date")
-        ),
+        ).drop_columns(OF_LIVE_FEEDS),
         "fx": _fx(timeline, rates, window),
         "withholding": _from_rows(
             inputs.WITHHOLDING, ({"country": c, "rate": rate} for c, rate in _WITHHOLDING.items())
@@ -96,8 +97,7 @@ def build_market(start: dt.date, end: dt.date, seed: int) -> dict[str, pa.Table]
 
 def _from_rows(table: Table, rows: Iterable[dict[str, Any]]) -> pa.Table:
     ordered = [(column, "ascending") for column in table.key]
-    whole = pa.Table.from_pylist(list(rows), schema=table.arrow).sort_by(ordered)
-    return whole.drop_columns([name for name in _OF_LIVE_FEEDS if name in table.by_name])
+    return pa.Table.from_pylist(list(rows), schema=table.arrow).sort_by(ordered)
 
 
 def _security(listing: Listing) -> dict[str, Any]:

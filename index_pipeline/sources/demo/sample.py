@@ -10,7 +10,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.schema.inputs import CONSTITUENTS
+from index_pipeline.common.arrow import as_rows, concat, plain, rows_with
+from index_pipeline.common.schema.inputs import CONSTITUENTS, CORPORATE_ACTIONS, OVERRIDES
 from index_pipeline.sources.demo import SEED
 from index_pipeline.sources.demo.companies import listings
 from index_pipeline.sources.demo.files import csv_bytes, write_if_changed
@@ -33,7 +34,12 @@ _ROLES = {
 def write_sample(folder: Path) -> None:
     """Write nine months of a few of the market's listings as CSV files."""
     ids = [listing.security_id for listing in listings(Timeline()) if listing.role in _ROLES]
-    for name, table in build_market(_START, _END, SEED).items():
+    tables = build_market(_START, _END, SEED)
+    actions = concat([CORPORATE_ACTIONS.no_rows, tables["corporate_actions"]])
+    [close] = as_rows(rows_with(plain(tables["prices"]), "security_id", ids[0])[:1])
+    override = close | {"reason": "An example: the same close as the vendor's"}
+    overrides = pa.Table.from_pylist([override], OVERRIDES.arrow)
+    for name, table in (tables | {"corporate_actions": actions, "overrides": overrides}).items():
         if "security_id" in table.column_names:
             table = table.filter(pc.field("security_id").isin(ids))
         elif name == "fx":
