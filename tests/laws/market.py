@@ -1,7 +1,7 @@
 """A market as plain rows, and what running it comes to."""
 
-import copy
 import csv
+import pickle
 import shutil
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -42,7 +42,7 @@ class Market:
     settings: dict = field(default_factory=dict)
 
     def copy(self):
-        return copy.deepcopy(self)
+        return pickle.loads(pickle.dumps(self))  # far quicker than deepcopy
 
     @property
     def rules(self):

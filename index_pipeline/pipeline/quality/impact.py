@@ -8,11 +8,13 @@ import numpy as np
 
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.engine.passes import Calculation
 
 BASIS_POINTS = 1e4
 # A doubt with no size of its own, such as a stale price or a flag, counts as a move of this much.
 UNSIZED_ERROR = 0.1
+_HELD_BEFORE_AN_OPEN = (ReviewKind.TOP_UP, ReviewKind.FLAG_CHANGE)  # each begins its reviews' ids
 
 
 def impact_bp(weight: float, value_error: float | None) -> float:
@@ -75,7 +77,9 @@ class Exposure:
         """
         for dates, picks in self._calculation.picks_under_review:
             overlaps = dates.selection_date <= last and first <= dates.effective_date
-            if overlaps and security_id in picks:
+            # One that is held before an open was not known on any day that it reads.
+            is_foreseen = first < last or not dates.review.startswith(_HELD_BEFORE_AN_OPEN)
+            if overlaps and is_foreseen and security_id in picks:
                 held_from = self._quotes.calendar.after(dates.effective_date)
                 weight = None if alike else self.of_member(security_id, held_from)
                 return weight or 1 / len(picks)

@@ -56,8 +56,17 @@ def of_basket(calculation: Calculation) -> list[Finding]:
     def weight_of_close(row: Row, day: dt.date) -> float | None:
         if (day, row["security_id"]) in market.overrides:
             return None
-        is_first = day == calculation.first_day
-        return exposure.of_member(row["security_id"], day) if is_first else weight_on(row, day)
+        name, following = row["security_id"], calculation.quotes.calendar.after(day)
+        # A newcomer is bought at the close before. Any other row of that day is a correction.
+        on_entry = exposure.of_member(name, following) if following <= last else None
+        if day < first:
+            return None if name in calculation.state_before.members else on_entry
+        at_first = exposure.of_member(name, day) if day == calculation.first_day else None
+        return (
+            weight_on(row, day)
+            or at_first
+            or (on_entry if exposure.is_running(following) else None)
+        )
 
     def weight_as_given(row: Row, day: dt.date) -> float | None:
         is_taken = row["index_id"] == rulebook.id
@@ -70,14 +79,15 @@ def of_basket(calculation: Calculation) -> list[Finding]:
         table: str,
         columns: Collection[str],
         weight_of: Callable[[Row, dt.date], float | None],
+        since: dt.date = first,
     ) -> Iterator[Finding]:
-        for row, finding in _disagreements(market, table, columns, first, last, ids):
+        for row, finding in _disagreements(market, table, columns, since, last, ids):
             assert finding.date
             if (weight := weight_of(row, finding.date)) is not None:
                 yield replace(finding, impact_bp=impact_bp(weight, finding.value_error))
 
     findings = [
-        *found("prices", ["close"], weight_of_close),
+        *found("prices", ["close"], weight_of_close, since=period.last_close),
         *found("fx", ["usd_per_unit"], weight_of_rate),
         *found("constituents", ["index_shares", "weight"], weight_as_given),
     ]
