@@ -112,7 +112,7 @@ def with_unrelated(market, rng):
                 tables["classifications"][0] | row | {"in_list": False}
             )
         terms = {"ratio": None, "amount": 0.2, "other_security_id": None, "currency": None}
-        for day in rng.sample(market.days, 5):
+        for day in rng.sample(market.days, min(5, len(market.days))):
             tables["corporate_actions"].append(
                 {"ex_date": day, "security_id": name, "type": "dividend"} | terms
             )

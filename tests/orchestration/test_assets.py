@@ -199,6 +199,8 @@ def test_a_schema_fault_fails_its_table_and_nothing_is_loaded(site):
 
 
 def test_a_jump_blocks_while_a_large_move_and_a_correction_warn(site):
+    rules = (site.data / "rulebooks/trio.yaml").read_text()
+    site.write("rulebooks/trio.yaml", f"{rules}\nchecks: {{warn_only: [large_move]}}\n")
     site.run()
     site.drop_prices("2024-04-08", "2024-04-08", factor=100)
     result = site.materialize("2024-04-08")

@@ -19,6 +19,8 @@ def demo(store: Path, output_format: str) -> None:
 
     The market's files go into the store's folder `demo-data`, and the report into `report`.
     """
+    from index_pipeline.common.findings.codes.members import MemberCode
+    from index_pipeline.pipeline.accept import accept_findings
     from index_pipeline.pipeline.run import run_indices
     from index_pipeline.publish.report import write_report
     from index_pipeline.sources.demo import write_market
@@ -30,6 +32,12 @@ def demo(store: Path, output_format: str) -> None:
     echo_stderr("Generating a fictional market")
     write_market(data)
     report = run_indices(data, target, progress=echo_stderr)
+    # Each large fall is worth a look in real data. Here it is known that no action is missing.
+    falls = {each.name for each in report.findings if each.code == MemberCode.UNUSUAL_MOVE}
+    if falls and not report.errors:
+        accept_findings(target, sorted(falls), "The fictional market's prices move at random")
+        for outcome in report.outcomes:
+            outcome.findings = [each for each in outcome.findings if each.name not in falls]
     echo_stderr("Writing the report")
     page = write_report(target, store / "report", fictional=True)
     show_run_summary(report, store, output_format, began)
