@@ -32,12 +32,13 @@ def demo(store: Path, output_format: str) -> None:
     echo_stderr("Generating a fictional market")
     write_market(data)
     report = run_indices(data, target, progress=echo_stderr)
-    # Each large fall is worth a look in real data. Here it is known that no action is missing.
-    falls = {each.name for each in report.findings if each.code == MemberCode.UNUSUAL_MOVE}
-    if falls and not report.errors:
-        accept_findings(target, sorted(falls), "The fictional market's prices move at random")
+    # In real data each large fall and each halt is worth a look. Here no row can be missing.
+    expected = (MemberCode.UNUSUAL_MOVE, MemberCode.STALE_PRICE)
+    known = {each.name for each in report.findings if each.code in expected}
+    if known and not report.errors:
+        accept_findings(target, sorted(known), "The fictional market lacks no row")
         for outcome in report.outcomes:
-            outcome.findings = [each for each in outcome.findings if each.name not in falls]
+            outcome.findings = [each for each in outcome.findings if each.name not in known]
     echo_stderr("Writing the report")
     page = write_report(target, store / "report", fictional=True)
     show_run_summary(report, store, output_format, began)
