@@ -146,7 +146,8 @@ def _judge_incumbents(
     day, rule = review.selection_date, case.rules_of(review).reviews.members
     members = case.record.members(day)
     if rule != "select":  # such a review goes by the members after any rebalance at that close
-        earlier = [r for r in case.record.reviews if r.held_on == day and r.id != review.id]
+        at_close = [r for r in case.record.reviews if r.held_on == r.effective_date == day]
+        earlier = [r for r in at_close if r.id != review.id]
         if case.is_told("reviews_overlap", None, day, day) or not all(
             r.sets_weights for r in earlier
         ):

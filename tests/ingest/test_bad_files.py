@@ -253,3 +253,9 @@ def test_every_action_type_is_known_by_its_names_and_needs_its_terms(read, actio
     for term in action_type.definition.required_terms:
         found = read_action(action_type, **{term: ""})
         assert [(f.code, f.column) for f in found.findings] == [("incomplete_action", term)]
+
+
+@pytest.mark.parametrize("lost", ["#REF!", "#N/A"])
+def test_a_last_row_whose_first_cell_is_lost_is_no_comment(read, lost):
+    text = f"ex_date,security_id,type,amount\n2024-01-02,A,dividend,1\n{lost},B,dividend,2\n"
+    assert len(read("corporate_actions.csv", text).codes) == 1

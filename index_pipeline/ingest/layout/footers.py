@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.ingest.fault_log import mask, unfinished
 from index_pipeline.ingest.formats.sheet import PADDING, Chunk
+from index_pipeline.ingest.parsing.cells import SPREADSHEET_ERROR
 from index_pipeline.ingest.parsing.dates import is_date
 
 _MAX_FOOTER_ROWS = 100
@@ -69,6 +70,8 @@ def _is_note(cells: list[str]) -> bool:
     """
     first, *others = [cell for cell in cells if cell] or [""]
     if is_date(first) or re.match(r"\d+[-/.]\d", first):
+        return False
+    if others and re.match(f"{SPREADSHEET_ERROR}|#N/A$", first):  # a lost cell, and no comment
         return False
     words = len(first.split())
     is_label = bool(_LABEL.match(first))
