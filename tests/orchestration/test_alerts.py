@@ -56,6 +56,8 @@ def test_a_held_or_overdue_index_is_told_once(site, webhook):
 
 @pytest.mark.parametrize(("limit_bp", "is_told"), [(2000, True), (3000, False)])
 def test_a_warning_is_told_if_its_impact_is_above_the_limit(site, webhook, limit_bp, is_told):
+    rules = (site.data / "rulebooks/trio.yaml").read_text()
+    site.write("rulebooks/trio.yaml", f"{rules}\nchecks: {{warn_only: [large_move]}}\n")
     """FIR weighs about 50 / 120, so a rise of 60% is about 2,500 bp."""
     site.drop_prices("2024-04-08", "2024-04-08", factor=1.6)
     site.run()
