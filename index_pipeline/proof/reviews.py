@@ -219,7 +219,8 @@ class Reviews:
         )
         replaced = facts.decided(selected, effective, "replace")
         successors = {decision.other for decision in replaced}
-        at_fixing = facts.flagged(rules.reviews.drop_at_fixing, review.fixing_date)
+        flags_of = max(review.fixing_date, review.classified_on)  # before an open, that day's
+        at_fixing = facts.flagged(rules.reviews.drop_at_fixing, flags_of)
         weights = self._record.of_review("weights", review.id)
         weightless = set(self._record.keys_in(weights)[to_numpy(weights["weight"]) == 0].tolist())
         # One that exits at a price makes the day's close, even if a review is held before the open.
