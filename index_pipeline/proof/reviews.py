@@ -99,8 +99,10 @@ class Reviews:
                 self._shares[review.id] = self._frozen_shares(review, day)
                 if len(self._record.of_review("selections", review.id)):
                     self._judge_members(review, held, day)
+                elif members is None:  # it came before the first close, so they are not on record
+                    self._case.claim(Statement.REVIEWS, day).cannot_be_judged()
                 else:
-                    self._judge_unselected(review, members or set(), held, day)
+                    self._judge_unselected(review, members, held, day)
         expected = self._shares[review.id]
         claim = self._case.claim(Statement.REVIEWS, day, review=review)
         what = f"its shares after the review of {review.id}"
