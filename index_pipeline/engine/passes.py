@@ -152,7 +152,7 @@ class Calculation:
         """The days and the picks of each review that took effect in the period, or is pending."""
         found: list[tuple[ReviewDates, Collection[str]]] = []
         for event, outcome in as_tuples(self.selection.review_events, "event", "outcome"):
-            if event == EventType.REBALANCE:
+            if event in (EventType.REBALANCE, EventType.CHANGE_OF_MEMBERS):
                 review = review_from_json(from_json(outcome))
                 found.append((review.dates, review.picks))
         return found + [(each.dates, each.picks) for each in self.selection.state.pending_reviews]

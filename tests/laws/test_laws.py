@@ -6,7 +6,9 @@ from tests.laws.laws import LAWS, Trial
 from tests.laws.planted_bugs import CHECKOUT, planted_bugs
 
 QUICK = (1, 2)
-MORE = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(10, 30)]
+# Each of these has a rare meeting of rules that once broke a law.
+RARE = (50, 117, 129, 178, 439, 460, 485)
+MORE = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in (*range(10, 22), *RARE)]
 
 
 @pytest.mark.parametrize("seed", [*QUICK, *MORE])
