@@ -291,7 +291,7 @@ class Reviews:
         weights = self._record.of_review("weights", review.id)
         excused = set(self._record.keys_in(weights)[to_numpy(weights["weight"]) == 0].tolist())
         added = {each.key for each in self._facts.decided(review.effective_date, day, "add")}
-        excused |= added
+        excused |= added | self._facts.flagged(case.rules_of(review).reviews.drop_at_fixing, day)
         if review.kind == "top_up":
             vacancies = (case.rulebook.rules_on(day).reviews.top_up_to or 0) - len(members)
             expected = members | set(standing.reserve(day, members)[: max(vacancies, 0)])
