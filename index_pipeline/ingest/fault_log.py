@@ -87,6 +87,15 @@ class FaultLog:
             finding = code.finding(message, remedy, file=self.file, column=column)
             self._new.append(replace(finding, severity=Severity.WARNING))
 
+    def warn_of_rows(
+        self, fault: RowFault, rows: np.ndarray, ids: pa.Array, dates: pa.Array
+    ) -> None:
+        """Do as `add`, for a fault that is only a warning, and so takes no error's place."""
+        for at in np.flatnonzero(fault.where)[:MAX_LISTED_FAULTS].tolist():
+            row = {"security_id": ids[at].as_py(), "date": dates[at].as_py()}
+            row |= {"source_file": self.file, "source_row": int(rows[at])}
+            self._new.append(fault.code.at_row(row, fault.message(at), fault.remedy))
+
     def add(self, fault: RowFault, rows: np.ndarray, ids: pa.Array, dates: pa.Array) -> None:
         """Record an error for each row that has the fault, up to the limit for a file.
 

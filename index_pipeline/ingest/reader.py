@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.finding import Finding
@@ -162,6 +163,13 @@ def _validate(
         ragged = RowFault(part.ragged, FileCode.RAGGED_ROW, None, lambda _: message, remedy)
         log.add(ragged, part.rows, ids, dates)
         bad |= part.ragged
+    if table.name == "prices" and "volume" in columns and absent.any():
+        has_traded = absent & ~bad & mask(pc.greater(columns["volume"], 0))
+        message, remedy = "has a volume and no close, so its last is carried", "Fill in the close."
+        code = FileCode.TRADED_WITHOUT_CLOSE
+        lost = RowFault(has_traded, code, "close", lambda _: message, remedy)
+        log.warn_of_rows(lost, part.rows, ids, dates)
+
     explained = bad | absent  # a shifted row's cells, or a missing close's, need no report
     for fault in faults:
         fault.where[explained] = False

@@ -31,11 +31,9 @@ _JUDGEMENTS = (
     MemberCode.LEVEL_MOVE,
 )
 _LONG_GAP = 3  # sessions
-_OLD_RATE = 5  # days
 # A short gap matters where a usual day's move is worth 10 bp. That is 2% of a member of 5%, whose
 # stale price is priced at 50 bp.
 _SHORT_GAP_BP = 50
-_YOUNG_RATE_BP = 10
 
 
 class Checks(RulebookSection):
@@ -47,10 +45,7 @@ class Checks(RulebookSection):
     Unless this is given, a gap of under 3 sessions warns only for a member of over 5%.
     """
     stale_rate_days: Count = 1
-    """Warn when an FX rate in use is this many calendar days old.
-
-    Unless this is given, a rate under 5 days old warns only if it is worth over 10 bp.
-    """
+    """Warn when an FX rate in use is this many calendar days old."""
     member_flags: list[str] = ["bankrupt", "pending_deal"]
     """Warn when a member carries one of these flags."""
     out_for_type: list[str] = []
@@ -94,18 +89,11 @@ class Checks(RulebookSection):
     @property
     def short_gap_bp(self) -> float:
         """The impact above which a gap that is not long is a finding."""
-        return self._told_above(MemberCode.STALE_PRICE, "stale_price_sessions", _SHORT_GAP_BP)
-
-    def tells_of_rate(self, age_in_days: int, impact_bp: float) -> bool:
-        """Tell whether a stale rate matters enough to be a finding."""
-        least = self._told_above(MemberCode.STALE_RATE, "stale_rate_days", _YOUNG_RATE_BP)
-        return age_in_days >= _OLD_RATE or impact_bp > least
-
-    def _told_above(self, code: str, key: str, usual_bp: float) -> float:
-        """What a rulebook asks to hear of, or would stop on, is always told."""
-        if key in self.model_fields_set or code in self.stop_on:
+        # What a rulebook asks to hear of, or would stop on, is always told.
+        is_asked = "stale_price_sessions" in self.model_fields_set
+        if is_asked or MemberCode.STALE_PRICE in self.stop_on:
             return -math.inf
-        return min(usual_bp, self.stop_above_bp or math.inf)
+        return min(_SHORT_GAP_BP, self.stop_above_bp or math.inf)
 
     def stops_on(self, code: str, impact_bp: float | None) -> bool:
         """Tell whether a warning with this code and impact stops the index."""

@@ -313,8 +313,7 @@ def _checks(rules: Rules) -> Iterator[str]:
         if checks.long_gap_sessions == checks.stale_price_sessions
         else f"{gap}, or for fewer if it matters."
     )
-    age = f"An FX rate in use is {counted(checks.stale_rate_days, 'day')} old"
-    yield f"{age}." if checks.tells_of_rate(0, 0) else f"{age}, where that matters."
+    yield f"An FX rate in use is {counted(checks.stale_rate_days, 'day')} old."
     if checks.member_flags:
         yield f"A member is flagged {' or '.join(checks.member_flags)}."
     if checks.out_for_type:

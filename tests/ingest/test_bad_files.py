@@ -32,6 +32,7 @@ def test_every_bad_row_is_reported_and_left_out(read):
         (6, "C", "close", "bad_close"),
         (7, "D", "close", "bad_number"),
         (8, "E", "volume", "bad_value"),
+        (9, "F", None, "traded_without_close"),
         (11, None, "security_id", "missing_value"),
         (12, "H", "close", "bad_close"),
         (13, "I", "date", "bad_date"),

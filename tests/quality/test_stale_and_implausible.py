@@ -43,9 +43,9 @@ def test_a_gap_is_a_finding_where_it_matters(market, percent, last, checks, told
 
 
 @pytest.mark.parametrize(
-    ("checks", "days"), [("", ["02-02"]), ("stale_rate_days: 1", ["01-31", "02-02"])]
+    ("checks", "days"), [("stale_rate_days: 5", ["02-02"]), ("", ["01-31", "02-02"])]
 )
-def test_a_light_currencys_rate_is_told_when_it_is_old(market, checks, days):
+def test_even_a_light_currencys_carried_rate_is_told(market, checks, days):
     market.stock("E", currency="EUR", shares=1e7)  # 1% × 0.5% is half a basis point
     market.stock("B", shares=99e7)
     for day in ("01-31", "02-02"):
@@ -118,3 +118,13 @@ def test_a_stop_after_a_calendars_end_names_it(last_year):
     [stop] = [row for row in found(last_year) if row.severity == "error"]
     assert stop.code == "prices_missing"
     assert "the XNYS holiday calendar ended on 2045-12-31" in stop.message
+
+
+def test_a_light_members_blank_close_is_told_if_it_has_traded(market):
+    market.stock("LIGHT", shares=1e7)
+    market.stock("B", shares=99e7)
+    market.rules(BY_CAP)
+    market.halt("LIGHT", "2024-02-05", "2024-02-05")
+    market.add("prices", date="2024-02-05", security_id="LIGHT", close=None, volume=500)
+    market.run()
+    assert names(market) == ["traded_without_close:LIGHT:2024-02-05"]

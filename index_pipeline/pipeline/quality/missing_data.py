@@ -144,7 +144,7 @@ def _new_id(held: MemberDays, key: int, closed: dt.date) -> str | None:
 
 
 def stale_rates(held: MemberDays, exposure: Exposure) -> list[Finding]:
-    """Warn of FX rates that are carried forward, where that matters."""
+    """Warn of FX rates that are carried forward."""
     rates, findings = held.quotes.rates, {}
     currency = held.currency_columns
     for column in np.flatnonzero(np.bincount(currency)):
@@ -158,14 +158,11 @@ def stale_rates(held: MemberDays, exposure: Exposure) -> list[Finding]:
             major = MINOR_UNITS.get(rates.currencies[column], rates.currencies[column])
             weight = exposure.of_currency(major, day) or 0.0
             drift = _DAILY_RATE_MOVE * (day - fixed).days ** 0.5
-            worth, checks = impact_bp(weight, drift), held.rulebook.rules_on(day).checks
-            if not checks.tells_of_rate((day - fixed).days, worth):
-                continue
             findings[pair, fixed] = MemberCode.STALE_RATE.finding(
                 f"this day's rate of {pair} is carried to {day}",
                 "Add the missing rates to the fx table.",
                 date=fixed,
                 column=rates.currencies[column],
-                impact_bp=worth,
+                impact_bp=impact_bp(weight, drift),
             )
     return list(findings.values())

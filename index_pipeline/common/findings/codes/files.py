@@ -122,6 +122,7 @@ class FileCode(FindingCode):
     UNUSED_TERM = warning(
         "A weight on a decision other than `add`, or an acquisition's ratio, has no effect"
     )
+    TRADED_WITHOUT_CLOSE = warning("A row of prices has a volume, and its close is blank")
     MORE_FAULTS = warning(
         "A file has too many faults to list. Each security with a fault is listed at least once"
     )

@@ -52,10 +52,7 @@ class MemberCode(FindingCode):
         "A member's close is carried over 3 sessions (or that setting), "
         "with no later close and no exit"
     )
-    STALE_RATE = warning(
-        "An FX rate in use is carried for 5 days, or for one if that is worth over 10 bp; or for "
-        "`checks.stale_rate_days`. In a derived index, one day is enough"
-    )
+    STALE_RATE = warning("An FX rate in use is carried for a day, or for `checks.stale_rate_days`")
     MEMBER_BANKRUPT = warning(
         "A member carries the flag `bankrupt`. Any other flag of `checks.member_flags` gives "
         "a code of the same form, `member_<flag>`"
