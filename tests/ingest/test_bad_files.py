@@ -42,7 +42,8 @@ def test_every_bad_row_is_reported_and_left_out(read):
     assert str(found.findings[4]) == (
         "prices.csv, row 8, column volume, E, 2024-01-02: must not be negative, but is '-5'"
     )
-    assert all(finding.remedy and finding.severity == "error" for finding in found.findings)
+    assert all(finding.remedy for finding in found.findings)
+    assert [finding.row for finding in found.findings if finding.severity != "error"] == [9]
 
 
 @pytest.mark.parametrize(

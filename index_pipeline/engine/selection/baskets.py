@@ -38,7 +38,10 @@ class Baskets:
     def places_left_by(self, leavers: list[Mover]) -> tuple[set[str], set[str]]:
         """Find whose place a newcomer can take: in the index, and only in a pending review."""
         leaving = {leaver.security_id for leaver in leavers}
-        leaving.update(self.context.membership.leavers_without_successor(self.day.date))
+        membership, today = self.context.membership, self.day.date
+        # One that has left and been put back by the committee has its place again.
+        gone = membership.leavers_without_successor(today)
+        leaving.update(each for each in gone if not membership.may_leave(each, today))
         in_index = set(filter(self._way_into_place, leaving))
         return in_index, set(filter(self.reviews.pending.has_pick, leaving - in_index))
 
