@@ -283,6 +283,8 @@ class Opening:
             leavers = set()
             if self._rules.between_reviews.entry == "leavers_value":
                 leavers = {*self._sales, *self._standing.leavers(self._day)}
+                if not self._book.shares[key]:  # it has left again since, with this very value
+                    leavers.discard(key)
         else:
             claim.holds(False, key, f"it gets shares for a {cause}, which no row gives")
             return
