@@ -324,6 +324,9 @@ class _Builder:
         if kind == "merger" and others:
             acquirer, price = rng.choice(others), self.before[stock.id]
             cash = rng.choice([None, None, price * 0.3])
+            is_whole_value = "whole_value" in repr(self.rules)
+            if is_whole_value and self.still:
+                cash = None  # the row could not state it, so the shares must be worth it all
             acquirers_price = (
                 self.before[acquirer.id]
                 * self._rate(acquirer.currency)
@@ -341,8 +344,8 @@ class _Builder:
             elif rng.random() < 0.5:
                 acquirer.shares += stock.shares * ratio
                 self.reported.add(acquirer.id)
-            if cash and "whole_value" in repr(self.rules):
-                cash = None if self.still else worth
+            if cash and is_whole_value:
+                cash = worth
             self._action(stock, day, kind, ratio, cash, acquirer.id)
             if rng.random() < 0.3:
                 self._action(stock, day, "delisting")
