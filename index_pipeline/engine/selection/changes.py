@@ -149,7 +149,9 @@ class DailyChanges:
             return [], []
         before, self.following = self.following, self._meeting(as_of_open(day), rules)
         # A child enters through its spin-off today. It is followed from tomorrow, with a price.
-        children = children_to_add(self._context, day, rules)
+        leaving = {e for e in before - self.following if self._membership.may_leave(e, day.date)}
+        spin_offs = children_to_add(self._context, day, rules)
+        children = [action for action in spin_offs if action.security_id not in leaving]
         self.following -= {action.other_security_id or "" for action in children} - before
         self._membership.keep(self.following - before)
         words = in_words(condition)
