@@ -1,7 +1,7 @@
 """Reads a derived index's parents: from the store, from a trial run, or from `series`."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +32,8 @@ class ParentIndex:
     levels: pa.Table | None  # None if it has no day
     errors: Collection[Finding] = ()  # that stop it
     commit: int | None = None  # None for the levels of a trial run
+    # Reads another of its tables by name. Few indices need one, and `holdings` is large.
+    table: Callable[[str], pa.Table | None] = lambda _: None
 
 
 ParentIndices = Mapping[str, ParentIndex]
@@ -50,7 +52,8 @@ def stored_parents(commit: Commit | None, index_ids: Iterable[str]) -> dict[str,
         stored_index = StoredIndex.find(commit, index_id)
         if stored_index:
             document, levels = stored_index.rulebook_document, stored_index.table("levels")
-            parents[index_id] = ParentIndex(document, levels, errors, stored_index.commit.number)
+            number = stored_index.commit.number
+            parents[index_id] = ParentIndex(document, levels, errors, number, stored_index.table)
         else:
             parents[index_id] = ParentIndex({}, None, errors)
     return parents

@@ -147,8 +147,8 @@ def _parents(
     parents = stored_parents(stored_index.commit, requested.parents)
     for each in unpublished:
         if each.requested.id in parents:
-            document = each.calculation.rulebook.document
-            parents[each.requested.id] = ParentIndex(document, each.tables["levels"])
+            document, table = each.calculation.rulebook.document, each.tables.get
+            parents[each.requested.id] = ParentIndex(document, table("levels"), table=table)
     return parents
 
 

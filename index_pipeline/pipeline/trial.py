@@ -43,8 +43,8 @@ class Trial:
         """Try an index, and keep its levels for any that is calculated from it."""
         attempt = self.run(requested, Start.asked(start or self._takeover_day(requested)), end)
         document = requested.rulebook.document if isinstance(requested.rulebook, Rulebook) else {}
-        levels, errors = attempt.outcome.tables.get("levels"), attempt.outcome.errors
-        self._parents[requested.id] = ParentIndex(document, levels, errors)
+        table, errors = attempt.outcome.tables.get, attempt.outcome.errors
+        self._parents[requested.id] = ParentIndex(document, table("levels"), errors, table=table)
         return attempt
 
     def _takeover_day(self, requested: RequestedIndex) -> dt.date | None:

@@ -116,6 +116,15 @@ class TargetVolatility(RulebookSection):
     """The exposure set at a close uses the volatility of this many calculation days before."""
 
 
+class Hedge(RulebookSection):
+    """Sells the parents' foreign currencies one month forward, anew at each monthly review."""
+
+    ratio: Annotated[Exposure, Field(ge=0)] = 1
+    """The part of each currency that is sold, such as 100%."""
+    lag: Annotated[int, Field(ge=0, le=15, strict=True)] = 1
+    """The amounts are set at the close this many calculation days before the review."""
+
+
 def index_and_variant(name: str) -> tuple[str, str] | None:
     """Split a name like woods.gross. Any other name can only be that of a series."""
     index_id, _, variant = name.rpartition(".")

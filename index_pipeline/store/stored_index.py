@@ -41,6 +41,7 @@ DAILY_TABLES = (
     "frozen_changes",
     "exposures",
     "accruals",
+    "hedges",
 )
 # What the levels should have been on the days that `restate --from` left.
 UNRESTATED_LEVELS = "unrestated_levels"
@@ -233,7 +234,7 @@ def levels_as_of(store: Store, index_id: str, moment: str | dt.date | None = Non
     """The levels that stood published at a moment; by default now."""
     stored_index: StoredIndex | None = StoredIndex.latest(store, index_id)
     if moment is not None:
-        stored_index = StoredIndex.find(store.as_of(_instant(moment)), index_id)
+        stored_index = StoredIndex.find(store.as_of(instant_of(moment)), index_id)
     rows = (
         stored_index.table("levels")
         if stored_index
@@ -242,7 +243,8 @@ def levels_as_of(store: Store, index_id: str, moment: str | dt.date | None = Non
     return rows.select(["date", "variant", "level", "divisor"])
 
 
-def _instant(moment: str | dt.date) -> dt.datetime:
+def instant_of(moment: str | dt.date) -> dt.datetime:
+    """Read an `--as-of`. A day alone stands for its end, and a time without a zone is local."""
     text = str(moment).strip()
     try:
         instant = dt.datetime.fromisoformat(text)

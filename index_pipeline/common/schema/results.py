@@ -260,6 +260,25 @@ ACCRUALS = Table(
     ),
 )
 
+HEDGES = Table(
+    "hedges",
+    "A hedged index's forward sales on each day, and what each added to its level. Rates are in "
+    "units of the currency per unit of the index currency.",
+    key=("date", "currency"),
+    columns=(
+        _DATE,
+        Column("currency", "text", "The currency that is sold.", required=True),
+        positive("spot", "The day's spot rate."),
+        positive("forward", "The day's one-month forward rate."),
+        Column("forward_date", "date", "The day of that forward, which may be carried."),
+        Column("amount", "number", "The units sold since the last reset, for one index unit."),
+        Column("marked_at", "number", "The forward rate for the days left to the next reset."),
+        Column("points", "number", "amount × (1 / the mark before − 1 / marked_at)."),
+        Column("weight", "number", "On a reset: the parents' part in the currency."),
+        Column("next_amount", "number", "The units sold from this close on.", required=True),
+    ),
+)
+
 _GRAIN = (_REVIEW, _AS_OF, _SECURITY)
 _KEY = ("review", "date", "security_id")
 _SHARES = Column(
@@ -364,8 +383,9 @@ RESULT_TABLES = by_name(
     *REVIEW_TABLES,
     EXPOSURES,
     ACCRUALS,
+    HEDGES,
 )
-DERIVED_TABLES = by_name(DERIVED_LEVELS, EXPOSURES, ACCRUALS)
+DERIVED_TABLES = by_name(DERIVED_LEVELS, EXPOSURES, ACCRUALS, HEDGES)
 
 
 def declarations_for(names: Collection[str]) -> dict[str, Table]:

@@ -99,7 +99,7 @@ class Derived(Kind[DerivedCalculation]):
         old = {name: stored_index.table(name) for name in DERIVED_TABLES}
 
         def differing(name: str, *columns: str) -> pa.Table:
-            return differences(name, old[name], new[name], columns)
+            return differences(name, old[name], new.get(name), columns)
 
         if old["levels"]["date"].to_pylist() != new["levels"]["date"].to_pylist():
             return ["the calendar"]
@@ -132,10 +132,11 @@ class Derived(Kind[DerivedCalculation]):
     @staticmethod
     def join_at(seam: dt.date, published: Tables, corrected: Tables) -> dict[str, pa.Table]:
         """The seam's `previous_level` is the corrected one, and so records the step."""
-        return {
+        joined = {
             name: concat([rows_before(published, name, seam), rows_from(corrected, name, seam)])
             for name in DERIVED_TABLES
         }
+        return {name: rows for name, rows in joined.items() if len(rows)}
 
     @staticmethod
     def next_review(stored_index: StoredIndex) -> ReviewDates | None:
