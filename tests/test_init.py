@@ -14,7 +14,9 @@ from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import load_settings
+from index_pipeline.pipeline.requested_indices import requested_indices
 from index_pipeline.rulebooks.loader import load
+from tests.support.commands import as_json, command
 
 VENDOR_FILES = Path(__file__).parents[2] / "shared" / "real" / "vendor_files"
 
@@ -118,3 +120,23 @@ def test_real_downloads_need_no_flag(tmp_path):
     # The files' closes at two reviews, between which each stock is half of the index.
     growth = (247.649994 / 300.429993 + 26 / 30) / 2
     assert levels["2022-06-17"] / levels["2022-03-18"] == pytest.approx(growth, rel=1e-6)
+
+
+def test_the_settings_choose_the_indices_that_run_unnamed(market):
+    market.stocks(A=100)
+    market.rules(index="first")
+    market.rules(index="second")
+    settings = market.write() / "settings.yaml"
+    run = ["run", "--data", market.data, "--store", market.store]
+    settings.write_text("indices: [second]")
+    assert [row["index_id"] for row in as_json(*run)] == ["second"]
+    assert [row["index_id"] for row in as_json(*run, "--index", "first")] == ["first"]
+    settings.write_text("indices: [secnd]")
+    assert "Did you mean 'second'" in command(*run, ok=False).stderr
+    settings.write_text("indices: []")
+    assert "`indices` must list" in command(*run, ok=False).stderr
+
+
+def test_a_new_folder_runs_no_built_in_index(tmp_path):
+    init(tmp_path)
+    assert [each.id for each in requested_indices(tmp_path, None)] == ["my_index"]

@@ -4,6 +4,7 @@ import difflib
 import itertools
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -29,11 +30,12 @@ _NEVER_DATA = re.compile(
 )
 _DOCUMENTS = (".pdf", ".doc", ".docx", ".png", ".jpg", ".py", ".ipynb", ".sh", ".log", ".yaml")
 _SETTINGS_FILES = (SETTINGS_FILE, "settings.yml")
-_OTHER_CONTENT = ("rulebooks", "reference.yaml", *_SETTINGS_FILES)
+_DELIVERY_FILES = ("delivery.yaml", "allowed_signers", "known_hosts")
+_OTHER_CONTENT = ("rulebooks", "reference.yaml", *_SETTINGS_FILES, *_DELIVERY_FILES)
 _MAX_DEPTH = 8
 # Raise it when the same bytes would give other rows. Every store then reads its files again, once.
 _READER_VERSION = 2
-_READER_VERSIONS = {"corporate_actions": 3}  # the same, for one table
+_READER_VERSIONS = {"corporate_actions": 3, "fx": 3}  # the same, for one table
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,15 @@ def data_files_in(path: Path) -> list[Path]:
     """The files in any folder that could be tables, such as a folder of downloads."""
     names = [entry.name for entry in _entries(DataFolder(), path, "") if entry.is_file()]
     return [path / name for name in names if _DATA_SUFFIX.search(name)]
+
+
+def chosen_indices(data: Path) -> tuple[str, ...]:
+    """List the `indices` of a data folder's settings. Faulty settings are for `scan` to report."""
+    for entry in _entries(DataFolder(), data, ""):
+        if entry.name.lower() in _SETTINGS_FILES:
+            with suppress(PipelineError):
+                return load_settings(Path(entry.path)).indices
+    return ()
 
 
 def scan(data: Path) -> DataFolder:

@@ -64,6 +64,7 @@ class Settings:
     files: dict[str, dict[str, Any]] = field(default_factory=dict)  # by table, or name pattern
     ignore: tuple[str, ...] = ()
     sources: dict[str, list[str]] = field(default_factory=dict)  # see FileRanking
+    indices: tuple[str, ...] = ()  # what runs where no index is named
 
     def reading(self, table: str, name: str) -> ReadOptions:
         """The options for one file: those of every entry that matches it, later over earlier."""
@@ -98,6 +99,7 @@ def load_settings(path: Path) -> Settings:
     files = content.pop("files", None) or {}
     ignore = content.pop("ignore", None) or []
     sources = _checked_sources(content.pop("sources", None) or {}, path.name)
+    indices = _checked_indices(content.pop("indices"), path.name) if "indices" in content else ()
     if not isinstance(files, dict):
         raise PipelineError(f"{path.name}: `files` must map tables or file names to settings.")
     return Settings(
@@ -105,7 +107,15 @@ def load_settings(path: Path) -> Settings:
         {str(key): _checked(value, f"{path.name}, files: {key}") for key, value in files.items()},
         tuple(map(str, ignore if isinstance(ignore, list) else [ignore])),
         sources,
+        indices,
     )
+
+
+def _checked_indices(indices: Any, file: str) -> tuple[str, ...]:
+    listed = indices if isinstance(indices, list) else [indices]
+    if not listed or not all(type(each) in (str, int) for each in listed):
+        raise PipelineError(f"{file}: `indices` must list one index id or more, as in [my_index].")
+    return tuple(dict.fromkeys(map(str, listed)))
 
 
 def _checked_sources(sources: Any, file: str) -> dict[str, list[str]]:
@@ -126,7 +136,7 @@ def _checked(entry: Any, place: str) -> dict[str, Any]:
     known = [setting.name for setting in dataclasses.fields(ReadOptions)]
     for key in entry:
         if key not in known:
-            hint = did_you_mean(key, [*known, "files", "ignore", "sources"])
+            hint = did_you_mean(key, [*known, "files", "ignore", "sources", "indices"])
             raise PipelineError(f"{place}: '{key}' is not a setting.{hint}")
     try:
         options = pydantic.TypeAdapter(ReadOptions).validate_python(entry)

@@ -10,6 +10,8 @@ from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.ingest.folder import chosen_indices
+from index_pipeline.ingest.settings import SETTINGS_FILE
 from index_pipeline.rulebooks import loader
 from index_pipeline.rulebooks.editions import advice_on_strictness
 from index_pipeline.rulebooks.model import Rulebook
@@ -37,7 +39,10 @@ class RequestedIndex:
 def requested_indices(
     data: Path, commit: Commit | None, wanted: Sequence[str | Path] = ()
 ) -> list[RequestedIndex]:
-    """Load the `wanted` indices; by default all stored, data-folder and built-in ones."""
+    """Load the `wanted` indices.
+
+    By default they are those of the settings, or else all stored, data-folder and built-in ones.
+    """
     rulebooks = loader.RulebookFiles(data)
     files, built_in = rulebooks.by_id, loader.available()
     stored = commit.indices if commit else []
@@ -66,9 +71,15 @@ def requested_indices(
             raise PipelineError(f"Two of the rulebooks have the id '{twice}'. Rename one file.")
         return all_requested
     all_requested = []
-    for index in dict.fromkeys([*files, *stored]):
+    known, chosen = dict.fromkeys([*files, *stored]), chosen_indices(data)
+    for index in chosen or known:
         try:
-            optional = index not in stored and files[index] == built_in.get(index)
+            if index not in known:
+                raise RulebookError(
+                    f"{SETTINGS_FILE}: `indices` names '{index}', which is neither built in nor in "
+                    f"rulebooks/.{did_you_mean(index, known)}"
+                )
+            optional = not chosen and index not in stored and files[index] == built_in.get(index)
             all_requested.append(replace(resolve(index), optional=optional))
         except RulebookError as error:
             all_requested.append(RequestedIndex(index, error))

@@ -158,6 +158,7 @@ FX = Table(
         Column("date", "date", "The day of the fixing.", required=True),
         Column("currency", "text", "ISO 4217.", required=True),
         positive("usd_per_unit", "USD for one unit."),
+        Column("forward_1m", "number", "The same, for delivery in one month.", bound="positive"),
     ),
 )
 
@@ -183,7 +184,8 @@ DECISIONS = Table(
         choice("action", "What was decided.", DecisionType),
         Column("other_security_id", "text", "For replace: who takes the member's value."),
         Column("weight", "number", "For add: the weight that it gets.", bound="fraction"),
-        Column("reason", "text", "Why, for the audit trail."),
+        Column("reason", "text", "Why. It goes to clients, in the daily files and the report."),
+        Column("notes", "text", "For your own records. They never go to clients."),
         Column("approver", "text", "Who approved it."),
     ),
 )

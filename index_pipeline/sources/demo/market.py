@@ -171,6 +171,7 @@ def _fx(timeline: Timeline, rates: dict[str, np.ndarray], window: slice) -> pa.T
             np.repeat(days, len(rates)),
             np.tile(list(rates), len(days)),
             np.array(list(rates.values()))[:, window].T.ravel(),
+            pa.nulls(len(days) * len(rates), pa.float64()),
         ],
         schema=inputs.FX.arrow,
     )

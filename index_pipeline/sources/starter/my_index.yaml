@@ -1,4 +1,5 @@
-# A first index. This file's name is the index's id: copy the file to start another.
+# A first index. This file's name is the index's id: to start another, copy the file, and add its
+# id to `indices` in settings.yaml.
 name: My Index
 description: Every security of the data folder at equal weight, reviewed each quarter.
 currency: USD

@@ -1,3 +1,6 @@
+# What runs where no index is named. Add each new rulebook's id, or a built-in one's.
+indices: [my_index]
+
 # How the files here are read. Most need nothing: encodings, delimiters, date formats and usual
 # column names are detected, and where a file leaves a doubt, the message names the setting.
 # To use a line, remove its "# ".
