@@ -101,9 +101,10 @@ def test_without_ids_what_may_be_one_event_or_two_is_told(pair, drop, told, firs
     assert finding["impact_bp"] > 40  # at least 1 in 100, of half of the index
 
 
-def test_an_id_that_passes_to_another_security_is_told(pair, drop, told):
-    drop("corporate_actions/1.csv", HEADER, "1,2024-02-05,A,dividend,2,")
-    drop("corporate_actions/2.csv", HEADER, "1,2024-02-05,B,dividend,2,")
+@pytest.mark.parametrize("later_id", ["e1", "E1"])
+def test_an_id_that_passes_to_another_security_is_told(pair, drop, told, later_id):
+    drop("corporate_actions/1.csv", HEADER, "e1,2024-02-05,A,dividend,2,")
+    drop("corporate_actions/2.csv", HEADER, f"{later_id},2024-02-05,B,dividend,2,")
     assert pair.run().level(LAST, "gross") == exactly(100 + 2)
     assert [finding["security_id"] for finding in told("sources_disagree")] == ["A"]
 

@@ -1,6 +1,7 @@
 """Rows that another file's row has put aside, and that say something else than it does."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
@@ -21,6 +22,7 @@ from index_pipeline.engine.market.close_matrix import DatedFile
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.vendor_columns import in_order_of_precedence
 from index_pipeline.engine.passes import Calculation
+from index_pipeline.ingest.parsing.declared_kinds import SEPARATOR
 from index_pipeline.pipeline.quality.impact import BASIS_POINTS, Exposure, impact_bp
 
 Row = dict[str, Any]
@@ -219,7 +221,7 @@ def _disagreement(row: Row, column: str, date: str, error: float | None) -> Find
 
 
 def _written(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value).partition("\x1f")[0]
+    return f"{value:.10g}" if isinstance(value, float) else str(value).partition(SEPARATOR)[0]
 
 
 def _unused_actions(
@@ -280,9 +282,12 @@ def _moved_to_another_security(
     """An id that two securities' events share by chance would withdraw one of them."""
     unused = _read(market.files.get(_aside("corporate_actions"), ()), "ex_date", first, last)
     rows = [row for row in as_rows(unused) if row.get("event_id")]
-    used = market.table("corporate_actions")
+    used: dict[str, list[Row]] = defaultdict(list)
+    if rows:  # as in the merge of the files, capitals do not count in an id
+        for row in as_rows(market.table("corporate_actions").filter(pc.field("event_id") != "")):
+            used[row["event_id"].casefold()].append(row)
     for row in rows:
-        later = as_rows(used.filter(pc.equal(used["event_id"], row["event_id"])))
+        later = used[row["event_id"].casefold()]
         is_live = row.get("status") != ActionStatus.CANCELLED
         if is_live and later and all(each["security_id"] != row["security_id"] for each in later):
             message = (
