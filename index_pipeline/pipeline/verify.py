@@ -34,6 +34,7 @@ _COMPARED = {
     "selections": ["status"],
     "exposures": None,
     "accruals": None,
+    "hedges": None,
 }
 
 _Pieces = dict[str, list[pa.Table]]  # by table, its rows as they have been replayed so far

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.schema.daily_files import DAILY_FILES
-from index_pipeline.common.schema.results import ACCRUALS, EXPOSURES
+from index_pipeline.common.schema.results import ACCRUALS, EXPOSURES, HEDGES
 from index_pipeline.publish.daily_rows import DayTables, level_row
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -19,7 +19,8 @@ def derived_days(
 ) -> Iterator[tuple[dt.date, DayTables]]:
     """Build the tables of each published day from `first` to `last`."""
     records = {}
-    for table in (EXPOSURES, ACCRUALS):
+    is_hedged = "hedge" in stored_index.rulebook_document
+    for table in (EXPOSURES, ACCRUALS, *([HEDGES] if is_hedged else [])):
         rows = as_rows(stored_index.table(table.name, first, last))
         records[table] = {day: list(own) for day, own in groupby(rows, itemgetter("date"))}
     owner = {"index_id": stored_index.id}
@@ -29,5 +30,6 @@ def derived_days(
         tables = {"levels": pa.Table.from_pylist([level], DAILY_FILES["levels"].arrow)}
         for table, by_day in records.items():
             schema = table.arrow.insert(0, pa.field("index_id", pa.string()))
-            tables[table.name] = pa.Table.from_pylist([owner | row for row in by_day[day]], schema)
+            rows = [owner | row for row in by_day.get(day, [])]
+            tables[table.name] = pa.Table.from_pylist(rows, schema)
         yield day, DayTables(tables, withheld={})

@@ -70,6 +70,8 @@ class MarketData:
         # By day and security id. Only the market that `of_index` gives has any.
         self.overrides: dict[tuple[dt.date, str], Override] = {}
         self._with_overrides: dict[str, MarketData] = {}
+        # In a look ahead, the last real close: later prices are carried, and nothing is selected.
+        self.known_until = dt.date.max
 
     def of_index(self, index_id: str) -> "MarketData":
         """Give the market as one index sees it, with the overrides in place of the closes."""
