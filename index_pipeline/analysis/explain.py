@@ -112,16 +112,12 @@ def explain_day(
     since = before + ONE_DAY if before else day
     decisions = stored_index.market.committee(stored_index.id).decisions
     total_points = sum(row.total_points for row in contributions)
-    confirmation_points = sum(
-        row["new_value"] / row["new_divisor"] - row["new_value"] / row["old_divisor"]
-        for row in history.changes("divisor_changes", day, Moment.CLOSE, variant)
-        if row["cause"] == ActionType.DIVIDEND and row["security_id"]
-    )
+    confirmed = confirmation_points(history, day, variant)
     move: dict[str, Any] = dict.fromkeys(("previous_date", "previous_level", "move_points"))
     move |= {"restatement_points": 0.0, "rounding_points": 0.0}
     if before and previous:
         opening = history.opening(before, variant)
-        parts = [total_points, confirmation_points]
+        parts = [total_points, confirmed]
         move = move_between(previous, level, opening.value / opening.divisor, parts)
     return DayExplanation(
         index_id=stored_index.id,
@@ -134,7 +130,7 @@ def explain_day(
         fx_points=sum(row.fx_points for row in contributions),
         dividend_points=sum(row.dividend_points for row in contributions),
         total_points=total_points,
-        confirmation_points=confirmation_points,
+        confirmation_points=confirmed,
         contributions=contributions,
         share_changes=changes("share_changes"),
         divisor_changes=changes("divisor_changes"),
@@ -253,4 +249,13 @@ def _in_review(
         weight=weight,
         weight_steps=own("weight_steps") if fixed else [],
         frozen_changes=[row for row in own("frozen_changes") if row["date"] <= day],
+    )
+
+
+def confirmation_points(history: ConstituentHistory, day: dt.date, variant: str) -> float:
+    """Add up what a published close gained from dividends that went ex on an estimate."""
+    return sum(
+        row["new_value"] / row["new_divisor"] - row["new_value"] / row["old_divisor"]
+        for row in history.changes("divisor_changes", day, Moment.CLOSE, variant)
+        if row["cause"] == ActionType.DIVIDEND and row["security_id"]
     )

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from index_pipeline.analysis.constituents import ConstituentHistory
+from index_pipeline.analysis.explain import confirmation_points
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.finding import Finding
@@ -22,8 +23,12 @@ from index_pipeline.engine.market.fx import FxRates
 from index_pipeline.engine.market.missing import other_key_of
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.treatments import leaves_at_price, treatment_of
+from index_pipeline.engine.state import state_from_json
+from index_pipeline.pipeline.kinds.basket import Basket
+from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.publish.ticks import BadTick, Tick
 from index_pipeline.rulebooks.rules import Rules
+from index_pipeline.store.manifests import INPUTS
 from index_pipeline.store.stored_index import StoredIndex
 
 # No price or rate moves so far within a day, but a tick in pounds for pence does.
@@ -50,9 +55,10 @@ class LiveBasket:
     shares: np.ndarray  # by variant and member
     cash: np.ndarray  # by variant: dividends that are paid to the index as a whole
     divisors: np.ndarray
+    points: np.ndarray  # by variant: what the confirmations of estimated dividends add today
     prices: np.ndarray
     currencies: list[str]
-    usd_per_unit: dict[str, float]
+    usd_per_unit: dict[str, float]  # empty if all members are in the index's currency
     held_at_price: set[str]  # members that leave at a price today, whatever they trade at
     _fx: np.ndarray | None = None  # worked out again after a tick of a rate
 
@@ -74,11 +80,13 @@ class LiveBasket:
         """Work out each variant's level."""
         settings = self.rules.prices
         if self._fx is None:
-            usd = np.array([self.usd_per_unit[_major(code)] for code in self.currencies])
-            rates = rounded(usd / self.usd_per_unit[self.rules.currency], settings.fx_decimals)
+            rates = np.ones(len(self.currencies))
+            if self.usd_per_unit:
+                usd = np.array([self.usd_per_unit[_major(code)] for code in self.currencies])
+                rates = rounded(usd / self.usd_per_unit[self.rules.currency], settings.fx_decimals)
             self._fx = rates / [units_per_major(code) for code in self.currencies]
         values = rounded(self.prices, settings.price_decimals) * self._fx
-        levels = ((self.shares * values).sum(axis=1) + self.cash) / self.divisors
+        levels = ((self.shares * values).sum(axis=1) + self.cash) / self.divisors + self.points
         return rounded(levels, settings.level_decimals).tolist()
 
 
@@ -173,10 +181,14 @@ def open_index(stored_index: StoredIndex, day: dt.date) -> LiveIndex:
         )
     if not rules.intraday:
         raise PipelineError(f"The rulebook of {index_id} gives no intraday hours on {day}.")
-    zone = _zone(rules)
+    zone, basket = _zone(rules), _opening_basket(history, rules, before, day)
+    unknown = [f"rate for {code}" for code, rate in basket.usd_per_unit.items() if math.isnan(rate)]
+    unknown += [f"price for {e}" for e, at in basket.places.items() if np.isnan(basket.prices[at])]
+    if unknown:
+        raise PipelineError(f"{index_id} cannot open on {day}: no {', no '.join(unknown)}.")
     return LiveIndex(
         id=index_id,
-        basket=_opening_basket(history, rules, before, day),
+        basket=basket,
         zone=zone,
         first_second=int(dt.datetime.combine(day, rules.intraday.start, zone).timestamp()),
         last_second=int(dt.datetime.combine(day, rules.intraday.end, zone).timestamp()),
@@ -196,6 +208,7 @@ def _opening_basket(
     prices, held_at_price = _prices_before_trading(history, rules, members, before, day)
     currencies = [history.text("currency", member, day) or "" for member in members]
     majors = sorted(set(map(_major, [*currencies, rules.currency])))
+    majors = majors if len(majors) > 1 else []  # one currency needs no `fx` table
     in_usd = FxRates(history.market.table("fx"), majors, "USD").as_of(np.array([before], "M8[D]"))
     return LiveBasket(
         rules=rules,
@@ -204,11 +217,29 @@ def _opening_basket(
         shares=np.array([[each.positions[name].shares for name in members] for each in openings]),
         cash=np.array([each.cash for each in openings]),
         divisors=np.array([each.divisor for each in openings]),
+        points=np.array(_confirmed_points(history, day, variants)),
         prices=np.array([prices[member] for member in members], float),
         currencies=currencies,
         usd_per_unit=dict(zip(majors, in_usd[0].tolist(), strict=True)),
         held_at_price=held_at_price,
     )
+
+
+def _confirmed_points(
+    history: ConstituentHistory, day: dt.date, variants: list[str]
+) -> list[float]:
+    """Find what each variant's close will gain from dividends that went ex on an estimate."""
+    stored_index = history.stored_index
+    if day <= stored_index.last_day:
+        return [confirmation_points(history, day, variant) for variant in variants]
+    # As the evening's run will, take in a confirmation that was loaded after the last close.
+    basket = Basket(stored_index.rulebook, Inputs.of(stored_index.commit.section(INPUTS)), {})
+    state = stored_index.metadata.state
+    if basket.changed_inputs(stored_index):
+        state = dict(basket.state_after_corrections(stored_index, state))
+    due = [each for each in state_from_json(state).levels.entitlements if each.confirmed_on <= day]
+    places = map(stored_index.variants.index, variants)
+    return [sum(each.points[place] for each in due) for place in places]
 
 
 def _prices_before_trading(

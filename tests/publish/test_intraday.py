@@ -171,3 +171,34 @@ def test_a_child_with_a_close_of_its_own_is_not_counted_twice(market):
     market.run()
     levels, _ = stream(market, tick("10:00:00", "OTHER", 10), tick("10:00:01", "PARENT", 72))
     assert levels == approx({"10:00:00": 100, "10:00:01": 50 + 50 * (72 + 30) / 100})
+
+
+def test_an_index_in_its_members_own_currency_needs_no_rates(market):
+    market.stock("A", 100, currency="GBP")
+    market.stock("B", 250, currency="GBX")
+    market.rules(f"{HOURS}\ncurrency: GBP")
+    market.run(end="2024-02-05")
+    levels, _ = stream(market, tick("10:00:00", "GBP", 1.3), tick("10:00:01", "A", 110))
+    assert levels == approx({"10:00:00": 100, "10:00:01": 50 * 1.1 + 50})
+
+
+@pytest.mark.parametrize("known", ["in advance", "after the close", "on replay"])
+def test_a_dividend_that_is_confirmed_today_is_in_todays_levels(market, known):
+    market.stocks(A=100, B=50)
+    market.rules(HOURS)
+    market.price("A", "2024-02-02", 98)
+    market.action("A", "2024-02-02", "dividend", amount=2)
+    if known == "after the close":
+        market.run(end="2024-02-05")
+    [row] = market.tables["corporate_actions"]
+    row |= {
+        "amount": 3,
+        "estimate": 2,
+        "confirmed_on": "2024-02-06",
+    }
+    market.run(end="2024-02-09" if known == "on replay" else "2024-02-05")
+
+    for variant, level in {"price": 99, "gross": 100 + (3 - 2) / 2}.items():
+        levels, _ = stream(market, tick("10:00:00", "B", 50), variant=variant)
+        assert levels == approx({"10:00:00": level})
+        assert market.run(store="whole").level("2024-02-06", variant) == approx(level)
