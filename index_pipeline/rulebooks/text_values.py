@@ -55,3 +55,10 @@ def named_values(values: tuple[str, ...]) -> tuple[str, ...]:
 def exceptions(values: tuple[str, ...]) -> tuple[str, ...]:
     """List the values that a list with "*" in it does not match."""
     return tuple(value.removeprefix(_EXCEPTION) for value in values if value.startswith(_EXCEPTION))
+
+
+def is_listed_in(value: str, values: tuple[str, ...]) -> bool:
+    """Tell whether a list matches one value. Case does not count."""
+    if ANY_VALUE in values:
+        return not is_listed_in(value, exceptions(values))
+    return value.lower() in map(str.lower, values)

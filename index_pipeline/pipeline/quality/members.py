@@ -22,6 +22,7 @@ from index_pipeline.pipeline.quality import (
     official_levels,
     share_counts,
 )
+from index_pipeline.pipeline.quality.exchange_moves import exchange_moves
 from index_pipeline.pipeline.quality.far_rates import far_rates
 from index_pipeline.pipeline.quality.impact import Exposure, impact_bp
 from index_pipeline.pipeline.quality.member_days import MemberDays
@@ -73,6 +74,7 @@ class MemberChecks:
             *missing_data.stale_rates(held, self._exposure),
             *member_rules.flagged_members(held),
             *member_rules.forbidden_decisions(held),
+            *exchange_moves(held, self._exposure),
             *share_counts.shared_counts(self._calculation, self._exposure),
             *odd_volumes.counts_below_volume(held),
             *far_rates(

@@ -61,6 +61,13 @@ class MemberCode(FindingCode):
         "A member carries the flag `pending_deal`. Any other flag of `checks.member_flags` "
         "gives a code of the same form, `member_<flag>`"
     )
+    MEMBER_LEFT_EXCHANGE = warning(
+        "A dated row of `securities` moves a member to an exchange that the screens do not admit"
+    )
+    LISTED_BEFORE_EXCHANGE = warning(
+        "The rules read `listing_date`, and a newcomer's dated rows show that it moved to an "
+        "admitted exchange only later"
+    )
     FORBIDDEN_DECISION = warning(
         "The methodology does not allow the committee's decision. It is applied all the same"
     )
