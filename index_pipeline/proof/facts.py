@@ -180,8 +180,23 @@ class Facts:
         found: set[int] = set()
         for flag in flags:
             latest = {key: value for date, key, value in self.flag_changes(flag) if date <= day}
-            found.update(key for key, value in latest.items() if value)
+            own = {key for key, value in latest.items() if value}
+            found |= own
+            if own and flag in self.rulebook.latest_rules.issuer_flags:
+                found |= self._of_same_issuers(own - self.exited(day), day)
         return found
+
+    def _of_same_issuers(self, keys: set[int], day: dt.date) -> set[int]:
+        everyone = np.arange(len(self.securities))
+        issuers, places = self.securities.labels_on("issuer_id", everyone, np.datetime64(day))
+        named = [places[key] for key in keys if issuers[places[key]]]
+        return set(everyone[np.isin(places, named)].tolist())
+
+    def due_to_leave(self, day: dt.date) -> set[int]:
+        """Find those that a flag of `remove_flagged` takes out of the index before a day's open."""
+        between = self.rulebook.rules_on(day).between_reviews
+        known_on = day - _ONE_DAY if between.flagged_leave == "after_close" else day
+        return self.flagged(between.remove_flagged, known_on)
 
     def flag_changes(self, flag: str) -> list[tuple[dt.date, int, bool]]:
         """List each change of a flag, as its day, the security and the new value."""

@@ -48,6 +48,8 @@ class StandingRules:
         case, days = self._case, self._facts.days_after(after, until)
         if any(day not in self._movers for day in days):
             is_flag = all(case.rulebook.columns.get(name) == "flag" for name in self._followed)
+            # An issuer's flag also changes with the exits of its listings.
+            is_flag &= set(self._followed).isdisjoint(case.rulebook.latest_rules.issuer_flags)
             changing = set(case.columns.days_of_change(self._followed, days) if is_flag else days)
             changing |= {day for day in days if self._children(case.calendar.before(day))}
             eves = map(case.calendar.before, changing)
@@ -119,8 +121,7 @@ class StandingRules:
             message = "it leaves as a spun-off company, and this is not its day to"
             case.claim(Statement.CAUSES, day, since).holds(is_due, key, message)
         elif cause == "flag":
-            flags = case.rulebook.rules_on(day).between_reviews.remove_flagged
-            claim.holds(key in self._facts.flagged(flags, day), key, "it leaves, and has no flag")
+            claim.holds(key in self._facts.due_to_leave(day), key, "it leaves, and has no flag")
         elif not self.can_follow:
             claim.cannot_be_judged()
         else:
@@ -175,7 +176,7 @@ class StandingRules:
                 case.claim(_RULES, day, spin_off.date).holds(
                     spin_off.other in sold, spin_off.other, message
                 )
-        for key in self._facts.flagged(rules.between_reviews.remove_flagged, day) & before:
+        for key in self._facts.due_to_leave(day) & before:
             claim.holds(key in sold, key, "it is still held, with a flag of `remove_flagged`")
         if rules.between_reviews.follow and not self.can_follow:
             claim.cannot_be_judged()

@@ -1,7 +1,7 @@
 """The `between_reviews` and `decisions` sections: how members change from review to review."""
 
 from enum import StrEnum
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -49,7 +49,9 @@ class BetweenReviews(RulebookSection):
     resize_on: dict[NumberColumn, Fraction] = {}
     """A member's shares are set anew when one of these columns moves by more than the fraction."""
     remove_flagged: FlagColumns = []
-    """A member with one of these flags leaves before the next open, and a pick drops out."""
+    """A member with one of these flags leaves at its previous price, and a pick drops out."""
+    flagged_leave: Literal["before_open", "after_close"] = "before_open"
+    """Whether such a member leaves before the open of the flag's date, or after its close."""
 
     @property
     def sizes_newcomers(self) -> bool:

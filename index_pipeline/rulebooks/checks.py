@@ -1,7 +1,7 @@
 """The `checks` section: what an index warns of, and what stops it."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import PositiveFloat, field_validator, model_validator
 
@@ -52,6 +52,8 @@ class Checks(RulebookSection):
     """Warn when a security with one of these flags is out only for its `security_type`."""
     notice_sessions: Count | None = None
     """In daily runs, warn of a decision or action that is first seen with less notice than this."""
+    notice_counts: Literal["all", "full"] = "all"
+    """Which of the security's sessions count as notice. With 'full', an early close does not."""
     forbidden_decisions: list[DecisionName] = []
     """Warn of these committee decisions, which the methodology does not allow. They still apply."""
     correction_limit_bp: PositiveFloat | None = 5

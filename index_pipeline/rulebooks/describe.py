@@ -92,7 +92,7 @@ def _basket_sections(rulebook: Rulebook) -> dict[str, list[str]]:
         found |= {
             "Reviews": [*_reviews(rules), *_kinds(rulebook.versions[-1])],
             "Derived columns": formulas,
-            "Screens, in order": screens,
+            "Screens, in order": [*_issuer_flags(rules), *screens],
             "Picks, in order": picks or ["All that pass are in."],
             "Weights": list(_weights(rules)),
             "Between reviews": list(_between_reviews(rules)),
@@ -243,6 +243,14 @@ def _named_steps(rules: Rules) -> tuple[list[str], list[str], list[str]]:
     return formulas, screens, [f"{name}: {_pick(pick)}" for name, pick in rules.picks.items()]
 
 
+def _issuer_flags(rules: Rules) -> Iterator[str]:
+    if rules.issuer_flags:
+        yield (
+            f"Here and below, a security is flagged {' or '.join(rules.issuer_flags)} if it is "
+            "itself, or another listing of its issuer is that has had no exit."
+        )
+
+
 def _steps(rules: Rules) -> Iterator[str]:
     return chain(_days(rules.reviews), *_named_steps(rules), _weights(rules))
 
@@ -257,7 +265,8 @@ def _between_reviews(rules: Rules) -> Iterator[str]:
     changes = rules.between_reviews
     if changes.remove_flagged:
         flags = " or ".join(changes.remove_flagged)
-        yield f"A member that is flagged {flags} leaves before the open, and a pick drops out."
+        when = changes.flagged_leave.replace("_", " that day's ")
+        yield f"A member that is flagged {flags} leaves {when}, and a pick drops out."
     if changes.follow:
         yield (
             f"A member leaves when it stops meeting {in_words(changes.follow, nested=True)}, and "
@@ -319,7 +328,8 @@ def _checks(rules: Rules) -> Iterator[str]:
     if checks.out_for_type:
         yield f"A security that is flagged {' or '.join(checks.out_for_type)} is out for its type."
     if checks.notice_sessions:
-        notice = counted(checks.notice_sessions, "session")
+        unit = "full session" if checks.notice_counts == "full" else "session"
+        notice = counted(checks.notice_sessions, unit)
         yield f"In a daily run, a decision or action is first seen less than {notice} ahead."
     fall = percent(checks.unusual_move)
     yield f"A member falls {fall}, or rises twice as much without heavy trading."

@@ -35,6 +35,14 @@ _NEEDS = (
         lambda rules: rules.between_reviews.refill and rules.between_reviews.refill.by,
         "`refill.by`",
     ),
+    _Need(
+        ("between_reviews", "flagged_leave"),
+        lambda rules: rules.between_reviews.remove_flagged,
+        "`remove_flagged`",
+    ),
+    _Need(
+        ("checks", "notice_counts"), lambda rules: rules.checks.notice_sessions, "`notice_sessions`"
+    ),
     _Need(("cash", "lag"), lambda rules: rules.cash and rules.cash.rate, "`cash.rate`"),
 )
 

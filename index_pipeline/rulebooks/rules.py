@@ -30,19 +30,27 @@ from index_pipeline.rulebooks.conditions import picks_named
 from index_pipeline.rulebooks.derived import (
     Cash,
     Fee,
+    Hedge,
     ParentCurrency,
     Parents,
     TargetVolatility,
     check_derived_keys,
 )
 from index_pipeline.rulebooks.editions import LATEST, Edition, Reading, reading_of
-from index_pipeline.rulebooks.field_types import CalendarName, RulebookSection, vocabulary
+from index_pipeline.rulebooks.field_types import (
+    CalendarName,
+    ColumnName,
+    FlagColumns,
+    RulebookSection,
+    vocabulary,
+)
 from index_pipeline.rulebooks.market_settings import Liquidity, Prices
 from index_pipeline.rulebooks.plugins import StepCatalogue
 from index_pipeline.rulebooks.schedule import Schedule
 from index_pipeline.rulebooks.steps import Pick, PythonStep, Screen
 from index_pipeline.rulebooks.variants import IDENTIFIERS, VariantBase, VariantName
 from index_pipeline.rulebooks.vocabulary import (
+    ALWAYS_KNOWN,
     INPUT_COLUMNS,
     LIQUIDITY,
     MEASURES,
@@ -61,6 +69,7 @@ FIXED_KEYS = (
     "prices",
     "liquidity",
     "inputs",
+    "issuer_flags",
     "holdings",
     "edition",
     "live_date",
@@ -68,6 +77,7 @@ FIXED_KEYS = (
     "of",
     "of_currency",
     "exposure",
+    "hedge",
 )
 
 # A user's own column may not have one of these names.
@@ -142,14 +152,20 @@ class Rules(RulebookSection):
     """A derived index's fee or decrement."""
     exposure: TargetVolatility | None = None
     """A derived index's target volatility."""
-    inputs: dict[str, Literal["number", "amount", "flag", "text", "date"]] = {}
-    """Columns of your own, with their kinds. An amount is in the quote currency, and converted."""
+    hedge: Hedge | None = None
+    """A derived index's monthly currency hedge."""
+    inputs: dict[str, Literal["number", "amount", "per_share", "flag", "text", "date"]] = {}
+    """Columns of your own, with their kinds. An amount is converted; per_share follows splits."""
+    issuer_flags: FlagColumns = []
+    """Flags that a security shares with its issuer's other listings, until it has an exit."""
     lists: dict[str, list[str | int]] = {}
     """Named lists, for conditions such as `country_listing in developed`."""
     withholding: dict[str, CountryRates] = {}
     """Tax rates on dividends by country, used where the withholding table has none."""
     columns: dict[str, DerivedColumn] = {}
     """Columns worked out from others. Each may use those above it."""
+    constituent_columns: list[ColumnName] = []
+    """Input columns that the daily files of constituents give beside each security."""
     prices: Prices = Field(default_factory=Prices)
     liquidity: Liquidity = Field(default_factory=Liquidity)
     reviews: Schedule = Field(default_factory=Schedule.model_construct)
@@ -214,6 +230,10 @@ class Rules(RulebookSection):
         windows += [column.window for column in self.columns.values()]
         return [window for window in windows if window]
 
+    def is_money(self, column: str) -> bool:
+        """Whether an input column is in the quote currency, and so is converted."""
+        return self.inputs.get(column) in ("amount", "per_share")
+
     @field_validator("currency")
     @classmethod
     def _is_a_currency(cls, written: str) -> str:
@@ -256,6 +276,31 @@ class Rules(RulebookSection):
             if name in _RESERVED_COLUMNS or LIQUIDITY.fullmatch(name):
                 raise ValueError(f"'{name}' is built in. Leave it out, or rename your column.")
         return columns
+
+    @field_validator("issuer_flags")
+    @classmethod
+    def _need_issuers(cls, flags: list[str], info: ValidationInfo) -> list[str]:
+        if flags:
+            vocabulary(info).use("issuer_id")
+        return flags
+
+    @model_validator(mode="after")
+    def _named_columns_are_data(self) -> Self:
+        for name in self.constituent_columns:
+            if name in {*self.columns, *MEASURES, *ALWAYS_KNOWN} or LIQUIDITY.fullmatch(name):
+                raise ValueError(
+                    f"constituent_columns: '{name}' is worked out for reviews only. Name a column "
+                    "of the data."
+                )
+        for flag in self.issuer_flags:
+            if flag in self.columns or flag in ALWAYS_KNOWN:
+                raise ValueError(f"issuer_flags: '{flag}' is worked out. Name flags of the data.")
+            if flag == self.reviews.on_change_of:
+                raise ValueError(
+                    f"issuer_flags: 'reviews.on_change_of' reads '{flag}' listing by listing. "
+                    "Use 'between_reviews.follow'."
+                )
+        return self
 
     @field_validator("variants")
     @classmethod

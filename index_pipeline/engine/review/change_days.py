@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_list
 from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.engine.market.issuer_flags import flag_changes
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.period import CalculationDay, Period
 from index_pipeline.engine.market.sql.universe import UniverseDay
@@ -48,7 +49,7 @@ def days_of_change(
         if table in (None, "prices"):  # a measure or a derived column can change on any day
             return period.days
         if rulebook.columns[column] == "flag":
-            dates.update(day for day, _, _ in market.flag_changes(column))
+            dates.update(day for day, _, _ in flag_changes(column, rulebook, market))
         else:
             dates.update(as_list(pc.unique(market.table(table or "")["date"]).drop_null()))
     # A security's earlier rows count from the day on which it is listed.

@@ -28,15 +28,19 @@ _LARGEST_DEAL_GAP = 0.2
 
 def remove_flagged(context: SelectionContext, day: CalculationDay, rules: Rules) -> list[str]:
     """Take out the members that carry a flag of `remove_flagged`. Returns all that carry one."""
-    flagged = context.flags.carrying(rules.between_reviews.remove_flagged, day.date)
+    flags = rules.between_reviews.remove_flagged
+    waits = rules.between_reviews.flagged_leave == "after_close"
+    flagged = context.flags.carrying(flags, day.date - ONE_DAY if waits else day.date)
     for key in sorted(flagged.keys() & context.membership.members):
         security_id = context.id_of(key)
-        detail = f"it has the flag {flagged[key]}; leaves at its last price"
+        holder = "its issuer" if flagged[key] in rules.issuer_flags else "it"
+        detail = f"{holder} has the flag {flagged[key]}; leaves at its last price"
         context.membership.apply(
             MembershipChange(day.date, ChangeType.LEAVES, security_id, ChangeCause.FLAG, detail)
         )
         context.membership.recent_exits[security_id] = day.date
-    return [context.id_of(key) for key in sorted(flagged)]
+    # A review that is not in effect yet has no close to wait for.
+    return [context.id_of(key) for key in sorted(flagged | context.flags.carrying(flags, day.date))]
 
 
 def apply_exits(context: SelectionContext, day: CalculationDay, rules: Rules) -> None:

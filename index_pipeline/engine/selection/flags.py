@@ -4,14 +4,16 @@ import datetime as dt
 from bisect import bisect_right
 from collections.abc import Iterable
 
+from index_pipeline.engine.market.issuer_flags import flag_changes
 from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.rulebooks.model import Rulebook
 
 
 class Flags:
     """Answers for any flag and day. Each flag's history is read once."""
 
-    def __init__(self, market: MarketData) -> None:
-        self._market = market
+    def __init__(self, rulebook: Rulebook, market: MarketData) -> None:
+        self._rulebook, self._market = rulebook, market
         self._changes: dict[str, list[tuple[dt.date, int, bool]]] = {}
         self._latest: dict[str, tuple[int, set[int]]] = {}  # the changes applied, and the result
 
@@ -26,7 +28,7 @@ class Flags:
 
     def _changes_of(self, flag: str) -> list[tuple[dt.date, int, bool]]:
         if flag not in self._changes:
-            self._changes[flag] = self._market.flag_changes(flag)
+            self._changes[flag] = flag_changes(flag, self._rulebook, self._market)
         return self._changes[flag]
 
     def _count(self, flag: str, day: dt.date) -> int:

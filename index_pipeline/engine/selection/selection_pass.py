@@ -87,7 +87,7 @@ def run_selection(
     quotes, market = universe.quotes, universe.quotes.market
     committee = market.committee(rulebook.id)
     context = SelectionContext(
-        rulebook, universe, committee, Flags(market), Membership(state, quotes)
+        rulebook, universe, committee, Flags(rulebook, market), Membership(state, quotes)
     )
     dates = [day.date for day in period.days]
     given = holdings_to_take(context, period, first_day if takes_over else None)

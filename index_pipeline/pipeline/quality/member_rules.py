@@ -12,6 +12,7 @@ from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.formatting import counted
+from index_pipeline.engine.market.issuer_flags import flag_changes
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.ingest.parsing.declared_kinds import typed
 from index_pipeline.pipeline.quality.impact import Exposure, impact_bp
@@ -33,7 +34,7 @@ def flagged_members(held: MemberDays) -> list[Finding]:
             continue
         since: dict[int, dt.date] = {}
         spells = []
-        for day, key, value in held.market.flag_changes(flag):
+        for day, key, value in flag_changes(flag, held.rulebook, held.market):
             if value:
                 since[key] = day
             else:
@@ -42,7 +43,8 @@ def flagged_members(held: MemberDays) -> list[Finding]:
             low, high = held.days.searchsorted(as_days([first, last]) + np.arange(2) * DAY)
             days_held = held.days[low:high][held.keys[low:high] == key]
             if _is_watched(held, flag, days_held):
-                message = f"is a member while it carries the flag {flag}"
+                holder = "its issuer" if flag in held.rulebook.latest_rules.issuer_flags else "it"
+                message = f"is a member while {holder} carries the flag {flag}"
                 remedy = "It stays until a review, an exit action or a committee `remove`."
                 weight = held.weights[held.entry_of(key, days_held[0].item())]
                 finding = MemberCode.MEMBER_BANKRUPT.finding(
@@ -58,11 +60,14 @@ def flagged_members(held: MemberDays) -> list[Finding]:
 
 
 def _is_watched(held: MemberDays, flag: str, days: np.ndarray) -> bool:
-    """Tell whether the rules in force on any of these days warn of a flag."""
+    """Tell whether the rules in force on any of these days warn of a flag, and leave it in."""
     versions = held.rulebook.versions
     starts = as_days([version.since for version in versions])
     in_force = np.unique(starts.searchsorted(days, side="right") - 1)
-    return any(flag in versions[place].rules.checks.member_flags for place in in_force)
+    return any(
+        flag in rules.checks.member_flags and flag not in rules.between_reviews.remove_flagged
+        for rules in (versions[place].rules for place in in_force)
+    )
 
 
 def short_notice(held: MemberDays, exposure: Exposure, first_seen: pa.Table) -> list[Finding]:
@@ -73,21 +78,24 @@ def short_notice(held: MemberDays, exposure: Exposure, first_seen: pa.Table) -> 
     findings = []
     columns = ("seen", "date", "security_id", "event", "index_id")
     for seen, day, security_id, event, index_id in as_tuples(first_seen, *columns):
-        needed = held.rulebook.rules_on(day).checks.notice_sessions
+        checks = held.rulebook.rules_on(day).checks
+        needed = checks.notice_sessions
         is_new = calculation.period.last_close <= seen <= calculation.state.day
         key = securities.key_of.get(security_id)
         if not needed or not is_new or key is None or index_id not in (None, held.rulebook.id):
             continue
         calendar = held.calendar(securities.text("exchange", key, np.datetime64(day)))
-        sessions = len(calendar.between(seen + ONE_DAY, day))
-        if sessions >= needed:
+        sessions, unit = calendar.between(seen + ONE_DAY, day), "session"
+        if checks.notice_counts == "full":
+            sessions, unit = np.setdiff1d(sessions, calendar.early_closes), "full session"
+        if len(sessions) >= needed:
             continue
         is_held = security_id in calculation.state_before.members
         is_held = is_held or exposure.of_member(security_id, day) is not None
         if is_held or exposure.of_pick(security_id, seen, max(seen, day)):
             findings.append(
                 MemberCode.SHORT_NOTICE.finding(
-                    f"its {event} was first seen on {seen}, with {counted(sessions, 'session')} of "
+                    f"its {event} was first seen on {seen}, with {counted(len(sessions), unit)} of "
                     f"notice; the rules ask for {needed}",
                     "It applies as dated. Tell the index's users, or move it to a later day.",
                     security_id=security_id,
