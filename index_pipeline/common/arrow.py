@@ -72,6 +72,9 @@ def positions_in(column: ArrowColumn, values: pa.Array) -> np.ndarray:
 
 def concat(tables: Sequence[pa.Table]) -> pa.Table:
     """Stack tables whose columns may differ. A column that has several types becomes text."""
+    schema = tables[0].schema if tables else None
+    if schema and all(table.schema.equals(schema) for table in tables[1:]):
+        return pa.concat_tables(tables)
     types: dict[str, set[pa.DataType]] = {}
     for table in tables:
         for field in table.schema:
@@ -138,6 +141,17 @@ def plain(table: pa.Table) -> pa.Table:
         for field in table.schema
     ]
     return table.cast(pa.schema(fields))
+
+
+def own_buffer(content: bytes) -> pa.Buffer:
+    """Copy bytes into Arrow's memory, for a reader that uses threads.
+
+    Its threads may let go of the buffer after the read has returned. To let go of Python's memory
+    they need the interpreter, and if that is ending by then, the process aborts.
+    """
+    buffer = pa.allocate_buffer(len(content))
+    memoryview(buffer).cast("B")[:] = content
+    return buffer
 
 
 def read_parquet(

@@ -17,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
+from index_pipeline.common.arrow import own_buffer
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, unfinished
@@ -134,7 +135,7 @@ class TextSheet:
         names = [str(place) for place in range(width)]
         try:
             table = arrow_csv.read_csv(
-                pa.py_buffer(piece),
+                own_buffer(piece),
                 arrow_csv.ReadOptions(column_names=names, block_size=BLOCK_BYTES // 2),
                 arrow_csv.ParseOptions(delimiter=self._delimiter, ignore_empty_lines=False),
                 arrow_csv.ConvertOptions(
