@@ -5,7 +5,7 @@ import datetime as dt
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -13,7 +13,9 @@ from index_pipeline.common.errors import PipelineError
 
 MAX_BYTES = 1_000_000
 MAX_NESTING = 40
-MAX_VALUES = 200_000  # counted with every alias expanded
+# These two are counted with every alias expanded.
+MAX_VALUES = 200_000
+MAX_CHARACTERS = 5_000_000
 
 _TOO_DEEP = f"nesting is deeper than the limit of {MAX_NESTING} levels"
 _TAG = "tag:yaml.org,2002:"
@@ -86,6 +88,14 @@ def _fault(problem: str, mark: Any) -> yaml.MarkedYAMLError:
     return yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
 
 
+class _Extent(NamedTuple):
+    """How large a node is with its aliases expanded."""
+
+    values: int
+    characters: int
+    depth: int
+
+
 class _Loader(yaml.SafeLoader):
     """A loader that refuses repeated keys, and files that would exhaust the stack or memory."""
 
@@ -96,7 +106,7 @@ class _Loader(yaml.SafeLoader):
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self._depth = 0
-        self._extent: dict[int, tuple[int, int]] = {}  # each finished node's values and depth
+        self._extent: dict[int, _Extent] = {}  # of each finished node
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         mark = self.peek_event().start_mark
@@ -111,20 +121,24 @@ class _Loader(yaml.SafeLoader):
                 raise _fault("an alias refers to the value that holds it", mark)
             return node
         if isinstance(node, yaml.ScalarNode):
-            self._extent[id(node)] = 1, 1
+            self._extent[id(node)] = _Extent(1, len(node.value), 1)
             return node
         children = node.value
         if isinstance(node, yaml.MappingNode):
             _refuse_repeated_keys(node)
             children = [child for pair in node.value for child in pair]
         extents = [self._extent[id(child)] for child in children]
-        values = 1 + sum(count for count, _ in extents)
-        depth = 1 + max((levels for _, levels in extents), default=0)
+        values = 1 + sum(each.values for each in extents)
+        characters = sum(each.characters for each in extents)
+        depth = 1 + max((each.depth for each in extents), default=0)
         if values > MAX_VALUES:
             raise _fault(f"with aliases expanded, is over the limit of {MAX_VALUES:,} values", mark)
+        if characters > MAX_CHARACTERS:
+            limit = f"{MAX_CHARACTERS:,} characters"
+            raise _fault(f"with aliases expanded, is over the limit of {limit}", mark)
         if depth > MAX_NESTING:
             raise _fault(_TOO_DEEP, mark)
-        self._extent[id(node)] = values, depth
+        self._extent[id(node)] = _Extent(values, characters, depth)
         return node
 
     def construct_object(self, node: Any, deep: bool = False) -> Any:

@@ -39,9 +39,10 @@ ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(
         ("a: &x [*x]", "alias refers to the value that holds it"),
         ("[" * 500, "nesting is deeper"),
         (ALIAS_BOMB, "aliases expanded"),
+        (f"a: &a {'x' * 100_000}\nb: [{'*a,' * 50}]", "limit of 5,000,000 characters"),
         ("#" * (MAX_BYTES + 1), "larger than the limit"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_faults_name_the_file_and_the_cause(tmp_path, text, words):
     path = tmp_path / "book.yaml"
