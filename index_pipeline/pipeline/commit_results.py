@@ -18,7 +18,7 @@ from index_pipeline.common.schema.validation import failures_of
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.store.draft import Draft
+from index_pipeline.store.draft import ALL_TIERS, Draft
 from index_pipeline.store.manifests import ACCEPTANCES, Commit, Part, Section, notices_section
 from index_pipeline.store.metadata import CommitKind, IndexMetadata, OpenCorrection
 from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
@@ -65,16 +65,28 @@ def metadata_of(
 
 
 def with_rows(
-    draft: Draft, parts: dict[str, list[Part]], tables: dict[str, pa.Table]
+    draft: Draft,
+    parts: dict[str, list[Part]],
+    tables: dict[str, pa.Table],
+    tiers: int = ALL_TIERS,
 ) -> dict[str, list[Part]]:
-    """Validate new rows and write them. Returns each table's parts, old and new."""
+    """Validate new rows and write them. Returns each table's parts, old and new.
+
+    The small parts of the first `tiers` tiers are merged, also in tables that get no rows.
+    """
     parts, declarations = dict(parts), declarations_for(tables)
     for name, rows in tables.items():
         if name in declarations:
             _validate(declarations[name], rows)
-        date = "date" if name in DAILY_TABLES else None
-        parts[name] = draft.append(name, parts.get(name, []), rows, date)
+        parts[name] = draft.append(name, parts.get(name, []), rows, date_column(name), tiers)
+    for name in sorted(parts.keys() - tables.keys()):
+        parts[name] = draft.merge_small(name, parts[name], date_column(name), tiers)
     return parts
+
+
+def date_column(table: str) -> str | None:
+    """Name the column by which readers skip the parts of an index's table."""
+    return "date" if table in DAILY_TABLES else None
 
 
 def _validate(table: Table, rows: pa.Table) -> None:

@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version as installed_version
@@ -32,7 +32,7 @@ from index_pipeline.pipeline.input_calendars import renew_calendars
 from index_pipeline.pipeline.input_findings import LoadChanges, renew_findings
 from index_pipeline.pipeline.quality.input_tables import uncorrected
 from index_pipeline.pipeline.refused_load import clear_refusal
-from index_pipeline.store.draft import Draft
+from index_pipeline.store.draft import Draft, temporary_draft
 from index_pipeline.store.input_merge import Incoming
 from index_pipeline.store.manifests import INPUTS, Section
 from index_pipeline.store.metadata import inputs_metadata
@@ -89,13 +89,23 @@ class Inputs:
 
 @contextmanager
 def staged(
-    data: Path, store: Store, calendars: Iterable[str], progress: Progress = silent
+    data: Path,
+    store: Store,
+    calendars: Iterable[str],
+    progress: Progress = silent,
+    dry_run: bool = False,
 ) -> Iterator[tuple[Inputs, Callable[[], None]]]:
-    """Read the data folder. Yields the inputs, and a function to call to commit them."""
+    """Read the data folder. Yields the inputs, and a function to call to commit them.
+
+    A dry run must not call it. It writes nothing to the store, not even a lock.
+    """
     if not data.is_dir():
         raise PipelineError(f"There is no data folder {data}. `index-pipeline init` makes one.")
     store.head()
-    with store.lock("inputs"), store.draft() as draft:
+    with (
+        nullcontext() if dry_run else store.lock("inputs"),
+        temporary_draft() if dry_run else store.draft() as draft,
+    ):
         head = store.head()
         stored = head.section(INPUTS) if head else Section()
         inputs = _Update(stored, draft, progress).to(scan(data), calendars)

@@ -17,7 +17,7 @@ from index_pipeline.pipeline.calculate_index import Attempt, IndexOutcome, Index
 from index_pipeline.pipeline.correction_impact import NOTICE_CODES
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
-from index_pipeline.store.draft import Draft
+from index_pipeline.store.draft import Draft, tiers_due
 from index_pipeline.store.manifests import INPUTS, Commit, Section, index_section
 from index_pipeline.store.metadata import CommitKind
 from index_pipeline.store.store import Store
@@ -105,9 +105,11 @@ def _write_days(draft: Draft, attempt: Attempt, request: IndexRun) -> Section:
     rows = dict(attempt.outcome.tables)
     if attempt.new_warnings:
         rows["findings"] = finding_rows(attempt.new_warnings)
-    parts = commit_results.with_rows(
-        draft, stored_index.section.tables if stored_index else {}, rows
-    )
+    parts = stored_index.section.tables if stored_index else {}
+    old = sum(part.rows for part in parts.get("levels", ()))
+    new, a_day = len(rows.get("levels", ())), len(latest.rulebook.variants)
+    tiers = tiers_due(request.requested.id, old // a_day, (old + new) // a_day)
+    parts = commit_results.with_rows(draft, parts, rows, tiers)
     if not stored_index:
         kind = CommitKind.FIRST_RUN
     elif attempt.changed_inputs or not attempt.calculation:

@@ -2,6 +2,12 @@
 
 import datetime as dt
 import hashlib
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import groupby, takewhile
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,12 +15,15 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from index_pipeline.common import atomic_files
-from index_pipeline.common.arrow import concat, read_parquet
+from index_pipeline.common.arrow import concat, plain, read_parquet
 from index_pipeline.store.manifests import Part, Pointer, Section
 
 # So many parts of one tier become one of the next, which keeps their number logarithmic.
 _MERGED_AT = 8
 _LARGE_PART = 500_000
+# A first part with more rows is not written again for the sake of the few days that follow it.
+_LONG_HISTORY = 10_000
+ALL_TIERS = 7  # a part of the next would be large
 
 
 class Draft:
@@ -71,16 +80,35 @@ class Draft:
         return Part(self.root, name, sha256, len(rows), first, last, tier, _layout(rows.schema))
 
     def append(
-        self, table: str, parts: list[Part], rows: pa.Table, date: str | None = None
+        self,
+        table: str,
+        parts: list[Part],
+        rows: pa.Table,
+        date: str | None = None,
+        tiers: int = ALL_TIERS,
     ) -> list[Part]:
-        """Add rows to a table's parts, merging small parts. Returns the new list."""
-        if not len(rows):
-            return parts
-        parts = [*parts, self.write(table, rows, date)]
-        while len(tail := parts[-_MERGED_AT:]) == _MERGED_AT and all(
-            part.tier == tail[-1].tier and part.rows < _LARGE_PART for part in tail
-        ):
-            parts[-_MERGED_AT:] = [self.merge(table, tail, date)]
+        """Add rows to a table's parts, and merge the small parts of the first `tiers` tiers."""
+        if not parts and len(rows) > _LONG_HISTORY:
+            return [self.write(table, rows, date, ALL_TIERS)]
+        if len(rows):
+            tail = [*takewhile(partial(_is_small, 0), reversed(parts))][::-1] if tiers else []
+            if len(tail) + 1 >= _MERGED_AT and len(rows) < _LARGE_PART:
+                together = concat([*(read_parquet(part.path) for part in tail), plain(rows)])
+                parts = [*parts[: -len(tail)], self.write(table, together, date, tier=1)]
+            else:
+                parts = [*parts, self.write(table, rows, date)]
+        return self.merge_small(table, parts, date, tiers)
+
+    def merge_small(
+        self, table: str, parts: list[Part], date: str | None, tiers: int
+    ) -> list[Part]:
+        """Merge each long enough row of small parts of one tier, in the first `tiers` tiers."""
+        for tier in range(tiers if len(parts) >= _MERGED_AT else 0):
+            stretches = [(key, [*each]) for key, each in groupby(parts, partial(_is_small, tier))]
+            parts = []
+            for are_small, stretch in stretches:
+                is_due = are_small and len(stretch) >= _MERGED_AT
+                parts += [self.merge(table, stretch, date)] if is_due else stretch
         return parts
 
     def merge(self, table: str, parts: list[Part], date: str | None) -> Part:
@@ -105,6 +133,28 @@ class Draft:
                 path.unlink()
         atomic_files.sync_all([*files, self.folder, *self.folder.parents[:2]])
         return pointers
+
+
+@contextmanager
+def temporary_draft(name: str = "draft") -> Iterator[Draft]:
+    """Files outside any store, which cannot be committed."""
+    with tempfile.TemporaryDirectory(prefix="index-pipeline-", ignore_cleanup_errors=True) as root:
+        yield Draft(Path(root), name)
+
+
+def tiers_due(index_id: str, days_before: int, days_after: int) -> int:
+    """Count the tiers that an index merges as its history grows from so many days to so many.
+
+    The first tier has its turn once in 8 days, the next once in 64. The turn depends on the id, so
+    that the indices of a family do not all merge on one night.
+    """
+    offset = zlib.crc32(index_id.encode())
+    periods = (_MERGED_AT ** (tier + 1) for tier in range(ALL_TIERS))
+    return sum((days_before + offset) // each < (days_after + offset) // each for each in periods)
+
+
+def _is_small(tier: int, part: Part) -> bool:
+    return part.tier == tier and part.rows < _LARGE_PART
 
 
 def _layout(schema: pa.Schema) -> str:

@@ -94,6 +94,7 @@ def test_a_fault_of_the_program_after_writing_stops_only_its_index(market, store
 
 def test_a_damaged_file_of_one_index_does_not_undo_those_before_it(market, store, monkeypatch):
     monkeypatch.setattr("index_pipeline.store.draft._MERGED_AT", 2)  # so that the file is read
+    monkeypatch.setattr("index_pipeline.pipeline.run_index.tiers_due", lambda *_: 1)
     StoredIndex.latest(store, "b").section.tables["levels"][0].path.unlink()
     with pytest.raises(StoreError, match="missing or damaged"):
         run_indices(market.data, store, IDS)
