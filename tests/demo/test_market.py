@@ -82,7 +82,9 @@ def test_a_range_outside_the_history_is_refused(tmp_path):
         write_market(tmp_path, start=dt.date(1999, 1, 4))
 
 
-@pytest.mark.parametrize("name", sorted(INPUT_TABLES.keys() - {"constituents", "overrides"}))
+@pytest.mark.parametrize(
+    "name", sorted(INPUT_TABLES.keys() - {"constituents", "overrides", "doubts"})
+)
 def test_each_table_passes_its_schema(market, name):
     table, frame = INPUT_TABLES[name], market[name]
     assert len(frame)

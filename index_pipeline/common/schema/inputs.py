@@ -225,6 +225,20 @@ SERIES = Table(
     ),
 )
 
+DOUBTS = Table(
+    "doubts",
+    "What `import` could not settle. Each is a warning until it is accepted.",
+    key=("date", "security_id", "index_id", "message"),
+    columns=(
+        Column("date", "date", "The first day in doubt.", required=True),
+        Column("until", "date", "The last; blank for the first."),
+        Column("security_id", "text", "Whose prices or actions, if one security's."),
+        Column("index_id", "text", "Whose holdings, if an index's."),
+        Column("message", "text", "The doubt, and how to settle it.", required=True),
+        Column("value_error", "number", "By which fraction the security would be too high."),
+    ),
+)
+
 INPUT_TABLES = {
     table.name: table
     for table in (
@@ -240,6 +254,7 @@ INPUT_TABLES = {
         CONSTITUENTS,
         SERIES,
         OVERRIDES,
+        DOUBTS,
     )
 }
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_rows, concat, plain, rows_with
-from index_pipeline.common.schema.inputs import CONSTITUENTS, CORPORATE_ACTIONS, OVERRIDES
+from index_pipeline.common.schema.inputs import CONSTITUENTS, CORPORATE_ACTIONS, DOUBTS, OVERRIDES
 from index_pipeline.sources.demo import SEED
 from index_pipeline.sources.demo.companies import listings
 from index_pipeline.sources.demo.files import csv_bytes, write_if_changed
@@ -51,6 +51,8 @@ def write_sample(folder: Path) -> None:
     ]
     constituents = pa.Table.from_pylist(holdings, CONSTITUENTS.arrow)
     write_if_changed(folder / "constituents.csv", csv_bytes(constituents))
+    doubt = {"date": _START, "index_id": "my_shadow", "message": "An example: made-up weights."}
+    write_if_changed(folder / "doubts.csv", csv_bytes(pa.Table.from_pylist([doubt], DOUBTS.arrow)))
 
 
 if __name__ == "__main__":
