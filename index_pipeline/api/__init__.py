@@ -211,12 +211,29 @@ def restate(
 
 
 @plain_errors
-def report(store: Folder, out: Folder) -> Path:
-    """Write a store's HTML report into the folder `out`. Returns the path of its first page."""
+def report(
+    store: Folder,
+    out: Folder,
+    *,
+    date: Day | None = None,
+    public: bool = False,
+    as_of: Day | None = None,
+) -> Path:
+    """Write a store's HTML report into the folder `out`. Returns the path of its first page.
+
+    It ends with the last close up to `date`, and shows what stood published at `as_of`. A `public`
+    one has no findings, names of users or other internal records.
+    """
     # Imported here, so that reading levels does not wait for the report's libraries.
     from index_pipeline.publish.report import write_report
 
-    return write_report(_store(store), as_path("out", out))
+    return write_report(
+        _store(store),
+        as_path("out", out),
+        date=as_optional_day("date", date),
+        public=as_flag("public", public),
+        as_of=_moment(as_of),
+    )
 
 
 # Reading a store
@@ -240,8 +257,7 @@ def status(store: Folder) -> pd.DataFrame:
 @plain_errors
 def levels(store: Folder, index: str, *, as_of: Day | None = None) -> pd.DataFrame:
     """Read an index's levels and divisors. `as_of` gives them as published at that moment."""
-    moment = as_of if as_of is None or isinstance(as_of, dt.date) else str(as_of)
-    return frame_of(levels_as_of(_store(store), as_text("index", index), moment))
+    return frame_of(levels_as_of(_store(store), as_text("index", index), _moment(as_of)))
 
 
 @plain_errors
@@ -305,6 +321,10 @@ def reconcile(
     day = as_optional_day("date", date)
     lag = None if lag is None else as_whole_number("lag", lag, most=250)
     return reconciliation.against_weights(stored_index, weights, variant, day, lag, date_order)
+
+
+def _moment(as_of: Day | None) -> str | dt.date | None:
+    return as_of if as_of is None or isinstance(as_of, dt.date) else str(as_of)
 
 
 def _store(store: object) -> Store:

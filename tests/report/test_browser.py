@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from index_pipeline import report
+
 pytestmark = pytest.mark.browser
 
 QUIET = [
@@ -102,6 +104,27 @@ def test_long_tables_fold_on_screen_and_holdings_print_whole(browser, broad_repo
         assert rows.count() == 15
         page.emulate_media(media="print")
         assert rows.count() == 500
+
+
+def test_a_phone_shows_who_came_and_went(browser, small_report):
+    with opened(browser, small_report / "indices" / "index.html", width=360) as page:
+        assert page.locator("#reviews .changes p:visible").all_inner_texts() == [
+            "+\nD Inc",
+            "−\nC Inc",
+        ]
+
+
+def test_a_search_finds_a_folded_row(browser, market, tmp_path):
+    for number in range(12):
+        market.stock(f"S{number:02}", 10 + number)
+    market.rules("screens: {dear: {require: price > 20}}")
+    with opened(
+        browser, report(market.run().store, tmp_path / "out").parent / "indices/plain.html"
+    ) as page:
+        rows = page.locator("#left-out tbody tr:visible")
+        assert rows.count() == 8
+        page.fill("#left-out input", "s10")
+        assert rows.all_inner_texts() == ["S10\tDear\tFailed “price > 20” with 20"]
 
 
 def test_a_phone_shows_the_status_without_scrolling(browser, broad_report, small_report):

@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from index_pipeline.cli import main
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.publish.report import write_report
+from index_pipeline.publish.report.formats import with_code
 from index_pipeline.store.stored_index import StoredIndex
 
 
@@ -91,9 +92,31 @@ def test_near_misses_failed_one_close_test_or_rank_next(page):
 def test_the_divisor_log_is_the_stores(page, small_store):
     changes = StoredIndex.latest(small_store, "index").table("divisor_changes").to_pylist()
     assert f"{len(changes)} changes in all" in page.text("divisors")
-    assert sorted(row[3:5] for row in page.rows("divisors")) == sorted(
-        [f"{change['old_divisor']:,.6f}", f"{change['new_divisor']:,.6f}"] for change in changes
-    )
+    [(day, cause, *variants)] = page.rows("divisor-changes")
+    assert (day, cause) == ("29 Feb 2024 close", "Review of 2024-02")
+    assert [cell.partition("% ")[2] for cell in variants] == [
+        f"{change['old_divisor']:,.6f} to {change['new_divisor']:,.6f}" for change in changes
+    ]
+
+
+def test_each_security_that_is_left_out_has_the_rule_that_decided(page):
+    assert [(row[0].split()[2], *row[1:]) for row in page.rows("left-out")] == [
+        ("C", "Largest", "Rank 4: no place left"),
+        ("FAR", "Size", "Failed “market_cap >= 100M” with 50M"),
+        ("NEAR", "Size", "Failed “market_cap >= 100M” with 90M"),
+        ("TWO_STEPS", "Size", "Failed “market_cap >= 100M” with 95M"),
+        (
+            "TWO_TESTS",
+            "Standing",
+            "Failed “free_float >= 20%” with 19.00%; "
+            "“listing_date <= selection_date - 3 months” with 2023-12-01",
+        ),
+        ("YOUNG", "Standing", "Failed “listing_date <= selection_date - 3 months” with 2023-12-01"),
+    ]
+
+
+def test_what_a_message_has_in_backticks_is_set_as_code_and_stays_text():
+    assert with_code("Run `restate <b>` & `") == "Run <code>restate &lt;b&gt;</code> &amp; `"
 
 
 def test_findings_are_open_or_accepted(page, small_report, read_page, markup):
@@ -128,6 +151,7 @@ def test_every_page_is_local_disclaims_and_keeps_text_as_text(small_report, read
         assert re.search("not the providers. official levels", page.text())
         assert "licensed data are theirs" in page.text()
         assert "fictional" not in page.text()
+        assert "`" not in page.text()
         for tag, attributes in page.tags:
             assert tag != "img" and attributes.get("id") != "markup"
             target = attributes.get("href") or attributes.get("src") or "#"

@@ -1,7 +1,7 @@
-"""The audit trail: divisor changes, findings with their acceptances, and restatements."""
+"""The audit trail: findings with their acceptances, and restatements."""
 
 import datetime as dt
-from collections import Counter
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,16 +19,7 @@ from index_pipeline.pipeline.open_findings import open_findings
 from index_pipeline.store.manifests import ACCEPTANCES, Commit
 from index_pipeline.store.stored_index import StoredIndex
 
-_LATEST_CHANGES = 60
-
-
-@dataclass(frozen=True)
-class DivisorLog:
-    """The divisor changes that a factsheet shows."""
-
-    count: int
-    causes: list[tuple[str, int]]
-    latest: list[dict[str, Any]]  # newest first
+_DAY_IN_A_NAME = re.compile(r":(\d{4}-\d\d-\d\d)(?::|$)")
 
 
 @dataclass(frozen=True)
@@ -66,17 +57,11 @@ class RestatementSummary:
     largest: dict[str, Any] | None  # the level that moved most, with `bp`
 
 
-def divisor_log(stored_index: StoredIndex) -> DivisorLog:
-    """Count an index's divisor changes by cause, and list the latest."""
-    changes = stored_index.table("divisor_changes")
-    # Newest first, and "close" sorts before "open".
-    order = [("date", "descending"), ("moment", "ascending"), ("sequence", "descending")]
-    latest = changes.take(pc.sort_indices(changes, order)[:_LATEST_CHANGES]).to_pylist()
-    return DivisorLog(len(changes), Counter(changes["cause"].to_pylist()).most_common(), latest)
+def findings_of(commit: Commit, index_id: str | None, day: dt.date) -> AuditFindings:
+    """Gather an index's findings, or with None the data's and every acceptance in the store.
 
-
-def findings_of(commit: Commit, index_id: str | None) -> AuditFindings:
-    """Gather an index's findings, or with None the data's and every acceptance in the store."""
+    Those of days after `day` are left out.
+    """
     accepted = commit.section(ACCEPTANCES).read("acceptances", schema=ACCEPTED.arrow).to_pylist()
     if index_id and accepted:
         stored_index = StoredIndex.find(commit, index_id)
@@ -85,7 +70,12 @@ def findings_of(commit: Commit, index_id: str | None) -> AuditFindings:
         # An accepted error may have left no other trace than its message, which names the index.
         prefixes = (f"{index_id},", f"{index_id}:")
         accepted = [a for a in accepted if a["finding"] in own or a["message"].startswith(prefixes)]
-    found = open_findings(commit, index_id)
+    accepted = [
+        each
+        for each in accepted
+        if all(named <= str(day) for named in _DAY_IN_A_NAME.findall(each["finding"]))
+    ]
+    found = [each for each in open_findings(commit, index_id) if (each.date or day) <= day]
     shown, outside = (found, []) if index_id else split_by_reach(found)
     return AuditFindings(shown, outside, accepted[::-1])
 

@@ -1,25 +1,18 @@
 """Gathers what a derived index's page shows in place of members and reviews."""
 
-import datetime as dt
-
 from index_pipeline.analysis.explain_derived import explain_derived_day
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.pipeline.status import next_review_of
-from index_pipeline.publish.report import audit
-from index_pipeline.publish.report.factsheet import LevelSheet
-from index_pipeline.rulebooks.describe import sections
+from index_pipeline.publish.report.factsheet import LevelSheet, Request
 from index_pipeline.store.stored_index import StoredIndex
 
 
 class DerivedSheet(LevelSheet):
     """Everything that the page of a derived index shows."""
 
-    def __init__(
-        self, stored_index: StoredIndex, findings: audit.AuditFindings, moment: dt.datetime | None
-    ) -> None:
+    def __init__(self, stored_index: StoredIndex, request: Request) -> None:
         rules = stored_index.rulebook.rules_on(stored_index.last_day)
-        super().__init__(stored_index, rules, findings, moment)
-        self.rules = sections(stored_index.rulebook.until(stored_index.last_day))
+        super().__init__(stored_index, rules, request)
         resets = [row["date"] for row in as_rows(stored_index.table("accruals")) if row["reset"]]
         # Without months, the exposures are set at every close.
         self.last_review = resets[-1] if rules.reviews.months else None

@@ -5,22 +5,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from index_pipeline.analysis.constituents import ConstituentHistory
+from index_pipeline.analysis.reconcile import LevelReconciliation
 from index_pipeline.analysis.reviews import effective_date_of
 from index_pipeline.analysis.turnover import Trades, trades_of
+from index_pipeline.common.arrow import as_rows, rows_with
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.formatting import counted
+from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.pipeline.status import index_status, next_review_of
 from index_pipeline.publish.report import audit
+from index_pipeline.publish.report.divisors import divisor_log
 from index_pipeline.publish.report.members import composition, security_master_of
 from index_pipeline.publish.report.official_gap import gaps_of
-from index_pipeline.publish.report.records import by_security
+from index_pipeline.publish.report.providers import is_users_own
+from index_pipeline.publish.report.records import EarlierIndex, by_security
 from index_pipeline.publish.report.returns import LevelSeries, level_series_of
 from index_pipeline.publish.report.selection import selection_of
 from index_pipeline.rulebooks.describe import sections
+from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.variants import VariantBase
-from index_pipeline.store.stored_index import StoredIndex
+from index_pipeline.store.stored_index import REVIEW_COLUMNS, StoredIndex
+
+# The sections of the rules that tell how the desk checks its data, and not what the index is.
+_CONTROLS = ("Warnings", "Stops")
 
 
 @dataclass(frozen=True)
@@ -32,8 +41,17 @@ class Identity:
     end_date: dt.date | None = None
 
 
+@dataclass(frozen=True)
+class Request:
+    """What a report is asked to show."""
+
+    day: dt.date  # nothing after it
+    public: bool  # without the records that are for the desk alone
+    overdue_as_of: dt.datetime | None  # with None, no day is overdue
+
+
 class LevelSheet:
-    """What the page of any index shows. Days are overdue as of `moment`; with None, none are.
+    """What the page of any index shows.
 
     `rules` are those of the last day, or None if the stored rulebook cannot be read here.
     """
@@ -42,17 +60,10 @@ class LevelSheet:
     next_review: ReviewDates | None
     last_review: dt.date | None  # its effective day
     made_of: str  # in a few words
-    rules: dict[str, list[str]]  # in words, by section
 
-    def __init__(
-        self,
-        stored_index: StoredIndex,
-        rules: Rules | None,
-        findings: audit.AuditFindings,
-        moment: dt.datetime | None,
-    ) -> None:
+    def __init__(self, stored_index: StoredIndex, rules: Rules | None, request: Request) -> None:
         document = stored_index.rulebook_document
-        self.id, self.last_day, self.findings = stored_index.id, stored_index.last_day, findings
+        self.id, self.last_day = stored_index.id, stored_index.last_day
         self.currency: str = document["currency"]
         self.name, self.description = document["name"], document.get("description", "")
         self.identity = Identity()
@@ -61,10 +72,28 @@ class LevelSheet:
             self.identity = Identity(rules.variants, rules.live_date, rules.end_date)
         self.level_series = level_series_of(stored_index)
         self.restatements = audit.restatements_of(stored_index)
-        self.gaps = gaps_of(stored_index)  # to the official levels, by variant
-        self.overdue_days = 0
-        if rules and moment:
-            self.overdue_days = index_status(stored_index.commit, self.id, moment).overdue_days
+        self.rules = self._rules_in_words(stored_index.rulebook, request.public) if rules else {}
+        # Only a public page leaves out that its levels are not official.
+        self.is_users_own = request.public and is_users_own(stored_index)
+        self.findings, self.overdue_days = audit.AuditFindings([], [], []), 0
+        self.gaps: list[LevelReconciliation] = []  # to the official levels, by variant
+        if not request.public:
+            self.findings = audit.findings_of(stored_index.commit, self.id, request.day)
+            self.gaps = gaps_of(stored_index)
+            if rules and (moment := request.overdue_as_of):
+                self.overdue_days = index_status(stored_index.commit, self.id, moment).overdue_days
+
+    def _rules_in_words(self, rulebook: Rulebook, public: bool) -> dict[str, list[str]]:
+        """Describe the last day's rules, with each variant's start in place of its base date."""
+        *earlier, version = rulebook.until(self.last_day).versions
+        bases = dict(version.rules.variants)
+        for series in self.level_series:
+            start = {"base_date": series.first_day, "base_value": float(series.levels[0])}
+            bases[series.variant] = bases[series.variant].model_copy(update=start)
+        version = replace(version, rules=version.rules.model_copy(update={"variants": bases}))
+        found = sections(replace(rulebook, versions=(*earlier, version)))
+        left_out = ("Input columns", *(_CONTROLS if public else ()))
+        return {title: sentences for title, sentences in found.items() if title not in left_out}
 
     @property
     def first_day(self) -> dt.date:
@@ -91,17 +120,16 @@ class LevelSheet:
 class Factsheet(LevelSheet):
     """Everything that the page of an index of securities shows."""
 
-    def __init__(
-        self, stored_index: StoredIndex, findings: audit.AuditFindings, moment: dt.datetime | None
-    ) -> None:
+    def __init__(self, stored_index: StoredIndex, request: Request) -> None:
         try:
-            rulebook = stored_index.rulebook
-            rules = rulebook.rules_on(stored_index.last_day)
-            self.rules = sections(rulebook.until(stored_index.last_day))
+            rulebook, fault = stored_index.rulebook, None
         except PipelineError as error:
             # As when its Python step is not installed here. The published figures need no rules.
-            rulebook, rules, self.rules = None, None, {"Not available": [str(error)]}
-        super().__init__(stored_index, rules, findings, moment)
+            rulebook, fault = None, str(error)
+        rules = rulebook.rules_on(stored_index.last_day) if rulebook else None
+        super().__init__(stored_index, rules, request)
+        if fault and not request.public:
+            self.rules = {"Not available": [fault]}
         self.trades = trades_of(stored_index)  # of the reviews, and between them
         self.reviews = [each for each in self.trades if each.review]
         self.last_review = self.reviews[-1].effective_date
@@ -111,7 +139,7 @@ class Factsheet(LevelSheet):
         self.names = by_security(master, "name")  # of all securities
         self.composition = composition(stored_index, self.lead.variant, master, review, rules)
         self.made_of = counted(len(self.composition.members), "member")
-        self.divisors = audit.divisor_log(stored_index)
+        self.divisors = divisor_log(stored_index)
 
     @property
     def year_turnover(self) -> float | None:
@@ -124,6 +152,11 @@ class Factsheet(LevelSheet):
 
 def _next_review(stored_index: StoredIndex) -> ReviewDates | None:
     """The next scheduled review, on the day that the daily files announce for it."""
+    if isinstance(stored_index, EarlierIndex):
+        held = stored_index.whole.table("reviews").slice(len(stored_index.table("reviews")))
+        for row in as_rows(rows_with(held, "kind", ReviewKind.SCHEDULED)):
+            return ReviewDates(*(row[name] for name in ("review", *REVIEW_COLUMNS[1:4])))
+        return _next_review(stored_index.whole)
     dates, day = next_review_of(stored_index), stored_index.last_day
     pending = stored_index.state.selection.pending_reviews
     if dates and pending:

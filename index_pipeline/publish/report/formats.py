@@ -1,7 +1,10 @@
 """How the pages write numbers, days and names. A missing figure is a dash."""
 
 import datetime as dt
+import re
 from collections.abc import Callable
+
+from markupsafe import Markup, escape
 
 from index_pipeline.analysis.causes import cause_in_words
 from index_pipeline.common.findings.display import counts_by_code
@@ -48,6 +51,16 @@ def five_digits(value: float | None) -> str:
     return fixed(value, 0) if abs(value) >= 1e4 else f"{value:,.5g}".replace("-", "−")
 
 
+def measured(value: float, rule: str) -> str:
+    """Write what a rule saw in the rule's own way: as a percentage, if its threshold is one."""
+    return fixed_percent(value) if rule.endswith("%") else five_digits(value)
+
+
+def with_code(text: str | None) -> Markup:
+    """Set what a message has between backticks as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text or ""))))
+
+
 def day(value: dt.date | None) -> str:
     """Write a day as 15 Mar 2024."""
     if not value:
@@ -83,6 +96,7 @@ FILTERS: dict[str, Callable[..., str]] = {
         fixed,
         fixed_percent,
         five_digits,
+        with_code,
         day,
         moment,
         words,

@@ -18,68 +18,110 @@ from index_pipeline.pipeline.refused_load import refused_load
 from index_pipeline.publish.report import charts, formats
 from index_pipeline.publish.report.audit import findings_of
 from index_pipeline.publish.report.derived import DerivedSheet
-from index_pipeline.publish.report.factsheet import Factsheet, LevelSheet
+from index_pipeline.publish.report.factsheet import Factsheet, LevelSheet, Request
+from index_pipeline.publish.report.records import up_to
+from index_pipeline.store.manifests import Commit
 from index_pipeline.store.store import Store
-from index_pipeline.store.stored_index import StoredIndex
+from index_pipeline.store.stored_index import StoredIndex, instant_of
+
+_GENERATOR = b'<meta name="generator" content="index-pipeline '
 
 
 def write_report(
-    store: Store, out: Path, fictional: bool = False, moment: dt.datetime | None = None
+    store: Store,
+    out: Path,
+    fictional: bool = False,
+    moment: dt.datetime | None = None,
+    *,
+    date: dt.date | None = None,
+    public: bool = False,
+    as_of: str | dt.date | None = None,
 ) -> Path:
-    """Report the store's latest commit, and return the overview page.
+    """Report the store, and return the overview page.
 
-    Days are overdue as of `moment`, by default now. A fictional market gets no new days, so none
-    of its indices is overdue. The demo's store is known to be of one.
+    The report ends with the last close up to `date`, and shows the store as it stood at `as_of`.
+    Days are overdue as of `moment`, by default `as_of` or now. A fictional market gets no new days,
+    so none of its indices is overdue. The demo's store is known to be of one.
     """
     fictional = fictional or (store.root / "demo-data").is_dir()
-    moment = moment or dt.datetime.now(dt.UTC)
-    overdue_as_of = None if fictional else moment
-    commit, files = store.latest(), _assets()
+    written = moment or dt.datetime.now(dt.UTC)
+    stood_at = written if as_of is None else min(instant_of(as_of), dt.datetime.now(dt.UTC))
+    commit = store.latest() if as_of is None else _commit_at(store, stood_at)
+    request = Request(date or dt.date.max, public, None if fictional or date else stood_at)
+    refusal = None if public or date else refused_load(store)
+    files = _assets()
     shared = {
         "commit": commit,
         "fictional": fictional,
+        "public": public,
         "version": __version__,
-        "written": moment,
-        "refusal": refused_load(store),
+        "written": written,
+        "as_of": as_of and stood_at,
+        "refusal": None if as_of and refusal and refusal.time > stood_at else refusal,
     }
 
     def render(path: str, template: str, **content: object) -> None:
         page = _templates().get_template(template)
         files[path] = page.render(shared, root="../" * path.count("/"), **content).encode()
 
-    findings = {index_id: findings_of(commit, index_id) for index_id in index_ids(commit)}
-    unpublished = {key: found for key, found in findings.items() if key not in commit.indices}
-
-    history = list(store.history())[::-1][: commit.number]
+    history = [] if public else list(store.history())[::-1][: commit.number]
 
     def sheet_of(index_id: str) -> LevelSheet:
-        stored_index = StoredIndex(commit, index_id)
-        gather = DerivedSheet if stored_index.is_derived else Factsheet
-        return gather(stored_index, findings[index_id], overdue_as_of)
+        stored_index = up_to(StoredIndex(commit, index_id), date)
+        return (DerivedSheet if stored_index.is_derived else Factsheet)(stored_index, request)
 
     sheets = []
     # Half of the time goes into decoding Parquet, which another thread can do while this renders.
     with ThreadPoolExecutor(2) as pool:
-        for sheet in pool.map(sheet_of, commit.indices):
+        for sheet in pool.map(sheet_of, _begun_by(commit, date)):
             sheets.append(sheet)
-            # A folder of their own, since an index may be called `index`.
-            path = f"indices/{sheet.id}.html"
-            template = "derived.html" if isinstance(sheet, DerivedSheet) else "factsheet.html"
-            proof = prove_stored(sheet.id, history)
-            render(path, template, sheet=sheet, chart=charts.of_variants(sheet), proof=proof)
-    for index_id, found in unpublished.items():
-        render(f"indices/{index_id}.html", "unpublished.html", index_id=index_id, findings=found)
+            proof = None if public else prove_stored(sheet.id, history)
+            render(
+                f"indices/{sheet.id}.html",  # in a folder, since an index may be called `index`
+                "derived.html" if isinstance(sheet, DerivedSheet) else "factsheet.html",
+                sheet=sheet,
+                chart=charts.of_variants(sheet),
+                proof=proof,
+                failures=[f for f in proof.failures if f.date <= request.day] if proof else [],
+                disclaims=not sheet.is_users_own,
+            )
+    stopped = [] if public or date else [i for i in index_ids(commit) if i not in commit.indices]
+    for index_id in stopped:
+        found = findings_of(commit, index_id, request.day)
+        path = f"indices/{index_id}.html"
+        render(path, "unpublished.html", index_id=index_id, findings=found, disclaims=True)
     sheets.sort(key=lambda sheet: sheet.name.casefold())
     render(  # last, so that it never links to a page that is not yet there
         "index.html",
         "overview.html",
         sheets=sheets,
-        unpublished=unpublished,
-        findings=findings_of(commit, None),
+        unpublished=stopped,
+        findings=None if public else findings_of(commit, None, request.day),
         chart=charts.of_indices(sheets),
+        disclaims=not public or not all(sheet.is_users_own for sheet in sheets),
     )
     _write(files, out)
     return out / "index.html"
+
+
+def _commit_at(store: Store, moment: dt.datetime) -> Commit:
+    commit = store.as_of(moment)
+    if not commit:
+        began = formats.moment(store.numbered(1).time)
+        raise PipelineError(f"{store.root} begins on {began}, after {formats.moment(moment)}.")
+    return commit
+
+
+def _begun_by(commit: Commit, day: dt.date | None) -> list[str]:
+    """List the indices that have a level on or before a day. With a day, there must be one."""
+    if not day:
+        return commit.indices
+    first_days = {each: StoredIndex(commit, each).first_day for each in commit.indices}
+    begun = [each for each, first_day in first_days.items() if first_day <= day]
+    if not begun:
+        first = f" The first is of {min(first_days.values())}." if first_days else ""
+        raise PipelineError(f"No index has a level on or before {day}.{first}")
+    return begun
 
 
 @cache
@@ -114,3 +156,7 @@ def _write(files: dict[str, bytes], out: Path) -> None:
             path = out / name
             if not (path.is_file() and path.read_bytes() == content):
                 atomic_files.replace(path, content, Path(scratch))
+    # An earlier report's page may have findings, and would be passed on with a public one.
+    for path in out.glob("indices/*.html"):
+        if f"indices/{path.name}" not in files and _GENERATOR in path.read_bytes()[:1000]:
+            path.unlink()

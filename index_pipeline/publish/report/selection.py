@@ -8,10 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import Row
+from index_pipeline.common.arrow import as_rows, rows_with
 from index_pipeline.common.formatting import counted
 from index_pipeline.common.reference.terms import SelectionStatus
 from index_pipeline.engine.review.schedule import version_for
-from index_pipeline.publish.report.formats import day, five_digits, fixed_percent
+from index_pipeline.publish.report.formats import day, fixed_percent, measured
+from index_pipeline.publish.report.left_out import LeftOut, left_out_of
 from index_pipeline.publish.report.records import by_security
 from index_pipeline.rulebooks.conditions import AllOf, AnyOf, Condition, in_words
 from index_pipeline.rulebooks.describe import sections
@@ -74,20 +76,25 @@ class SelectionSummary:
     picked: int
     misses: list[NearMiss]
     runners_up: list[RunnerUp]
+    left_out: list[LeftOut]
     near: float = NEAR
     near_days: int = NEAR_DAYS
 
 
 def selection_of(stored_index: StoredIndex, rulebook: Rulebook) -> SelectionSummary | None:
     """Summarise the selection in force. After a top-up, it is that of the review before."""
-    review = stored_index.state.selection.review_in_force
-    if not review:
+    reviews, selections = stored_index.table("reviews"), stored_index.table("selections")
+    reviews = reviews.filter(pc.is_in(reviews["review"], pc.unique(selections["review"])))
+    if not len(reviews):  # as for given holdings
         return None
-    version, dates = version_for(rulebook, review.id, review.classified_on), review.dates
-    outcomes = stored_index.of_review("selections", dates.review)
-    if not len(outcomes):  # as for given holdings
-        return None
-    tests = stored_index.of_review("screens", dates.review)
+    [review] = as_rows(reviews[-1:])
+    outcomes = rows_with(selections, "review", review["review"])
+    tests, weights, universe = (
+        stored_index.of_review(name, review["review"])
+        for name in ("screens", "weights", "universe")
+    )
+    classified_on = pc.min(universe["classified_on"]).as_py() or review["selection_date"]
+    version = version_for(rulebook, review["review"], classified_on)
     is_picked = pc.equal(outcomes["status"], SelectionStatus.PICKED)
     picked, others = outcomes.filter(is_picked), outcomes.filter(pc.invert(is_picked))
     wording = sections(replace(rulebook, versions=(version,)))
@@ -99,8 +106,8 @@ def selection_of(stored_index: StoredIndex, rulebook: Rulebook) -> SelectionSumm
         screens = [step] if rule is MemberRule.KEEP else [*screens, step]
         picks = [step] if rule is MemberRule.KEEP else [*picks, step]
     return SelectionSummary(
-        dates.selection_date,
-        dates.effective_date,
+        review["selection_date"],
+        review["effective_date"],
         len(outcomes),
         _stages([("universe", _UNIVERSE), *screens], others, len(outcomes), -1),
         _stages(picks, picked, 0, +1),
@@ -109,6 +116,7 @@ def selection_of(stored_index: StoredIndex, rulebook: Rulebook) -> SelectionSumm
             tests, others.filter(pc.equal(others["status"], SelectionStatus.OUT)), version.rules
         ),
         _runners_up(tests, by_security(others, "incumbent")),
+        left_out_of(outcomes, tests, weights, stored_index.market),
     )
 
 
@@ -178,7 +186,7 @@ def _miss(row: Row, incumbent: bool) -> NearMiss | None:
     value, threshold = row["value"], row["threshold"]
     if value is not None and threshold:
         gap = (value - threshold) / abs(threshold)
-        shown = fixed_percent(value) if row["rule"].endswith("%") else five_digits(value)
+        shown = measured(value, row["rule"])
         distance, by = abs(gap) / NEAR, fixed_percent(gap, 1, signed=True)
     else:
         try:

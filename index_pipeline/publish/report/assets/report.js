@@ -30,17 +30,34 @@ function button(label, onClick) {
 function fold(table) {
   const rows = [...table.tBodies[0].rows];
   const first = Number(table.dataset.first);
-  if (rows.length <= first + 2) return;
+  if (first && rows.length <= first + 2) return;
   rows.slice(first).forEach((row) => row.classList.add("further"));
+  const further = `${(rows.length - first).toLocaleString("en")} ${table.dataset.more ?? "more"}`;
   const toggle = button("", () => {
     const folded = table.classList.toggle("folded");
-    toggle.textContent = folded ? `Show ${rows.length - first} more` : "Show fewer";
+    toggle.textContent = folded ? `Show ${further}` : "Show fewer";
     toggle.setAttribute("aria-expanded", !folded);
   });
   toggle.className = "unfold";
-  toggle.dataset.unprinted = `${rows.length - first} more are not printed.`;
+  toggle.dataset.unprinted = `${further} are not printed.`;
   table.after(toggle);
   toggle.click();
+  if (table.dataset.find) addSearch(table, rows);
+}
+
+// The browser's own search does not look into folded rows.
+function addSearch(table, rows) {
+  const field = Object.assign(document.createElement("input"), { type: "search", placeholder: table.dataset.find });
+  field.setAttribute("aria-label", table.dataset.find);
+  const plain = (text) => text.toLowerCase().replace(/\s+/g, " ").trim();
+  field.addEventListener("input", () => {
+    const wanted = plain(field.value);
+    table.classList.toggle("searched", wanted !== "");
+    for (const row of rows) {
+      row.hidden = !plain(`${row.textContent} ${row.dataset.words ?? ""}`).includes(wanted);
+    }
+  });
+  table.before(field);
 }
 
 function frame(plot, kind) {

@@ -1,0 +1,21 @@
+"""Tells a user's own index from one whose official levels somebody else publishes."""
+
+from functools import cache
+
+from index_pipeline.analysis.reconcile import official_series
+from index_pipeline.rulebooks.loader import available, load
+from index_pipeline.store.stored_index import StoredIndex
+
+
+def is_users_own(stored_index: StoredIndex) -> bool:
+    """It is, unless it has a built-in index's id or name, or the data have its official levels."""
+    return not (
+        stored_index.id in available()
+        or stored_index.rulebook_document["name"] in _built_in_names()
+        or any(official_series(stored_index, variant) for variant in stored_index.variants)
+    )
+
+
+@cache
+def _built_in_names() -> set[str]:
+    return {load(index_id).document["name"] for index_id in available()}
