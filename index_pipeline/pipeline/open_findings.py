@@ -23,6 +23,7 @@ from index_pipeline.pipeline.quality.official_levels import (
     official_series,
 )
 from index_pipeline.pipeline.quality.price_moves import MEMBERS_ONLY
+from index_pipeline.pipeline.quality.unknown_values import unknown_values
 from index_pipeline.store.manifests import INPUTS, Commit, Pointer, Section, notices_section
 from index_pipeline.store.stored_index import StoredIndex, market_of
 
@@ -65,6 +66,9 @@ def _still_stands(finding: Finding, stored_index: StoredIndex) -> bool:
     if finding.code == MemberCode.CALENDAR_ENDING:  # until it has ended, or is extended
         calendar = stored_index.latest_calendars[finding.column or ""]
         return finding.date in [each.date for each in ending_soon(calendar, stored_index.last_day)]
+    if finding.code == MemberCode.UNKNOWN_VALUE:  # until the rules or the data are corrected
+        standing = unknown_values(stored_index.rulebook, _inputs_of(stored_index.commit).market)
+        return finding.name in {each.name for each in standing}
     return finding.code != MemberCode.OFFICIAL_GAP  # these are worked out anew
 
 

@@ -27,6 +27,7 @@ from index_pipeline.pipeline.quality.far_rates import far_rates
 from index_pipeline.pipeline.quality.impact import Exposure, impact_bp
 from index_pipeline.pipeline.quality.member_days import MemberDays
 from index_pipeline.pipeline.quality.stakes import with_stops
+from index_pipeline.pipeline.quality.unknown_values import unknown_values
 
 # A share count is read by the reviews that follow it, until a later one replaces it.
 _SHARE_COUNT_LASTS = dt.timedelta(days=183)
@@ -68,6 +69,7 @@ class MemberChecks:
         """
         held = self._held
         findings = [
+            *unknown_values(held.rulebook, held.market),
             *self._calculation.warnings,
             *member_moves.odd_moves(held, known),
             *missing_data.stale_prices(held),

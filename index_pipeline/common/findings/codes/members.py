@@ -68,6 +68,10 @@ class MemberCode(FindingCode):
         "The rules read `listing_date`, and a newcomer's dated rows show that it moved to an "
         "admitted exchange only later"
     )
+    UNKNOWN_VALUE = warning(
+        "A rule compares a column with a text that no row has. The industries of the built-in "
+        "rulebooks are told of only if the data have nearly the same text"
+    )
     FORBIDDEN_DECISION = warning(
         "The methodology does not allow the committee's decision. It is applied all the same"
     )
