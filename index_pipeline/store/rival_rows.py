@@ -16,7 +16,7 @@ from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.terms import ActionStatus
 from index_pipeline.common.schema.inputs import CORPORATE_ACTIONS, PROVENANCE, TYPE_DETAIL
 from index_pipeline.common.schema.table import Table
-from index_pipeline.store.action_versions import CHILD, Precedence, corrected, earlier_versions
+from index_pipeline.ingest.action_versions import CHILD, Precedence, corrected, earlier_versions
 
 _MOST_CONFLICTS = 5000
 

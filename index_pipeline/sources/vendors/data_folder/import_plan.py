@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,9 @@ from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.reference.action_types import ActionType
-from index_pipeline.common.schema.inputs import COMBINED_TABLES, INPUT_TABLES
+from index_pipeline.common.reference.terms import ActionStatus
+from index_pipeline.common.schema.inputs import COMBINED_TABLES, INPUT_TABLES, TYPE_DETAIL
+from index_pipeline.ingest.action_versions import corrected, earlier_versions
 from index_pipeline.ingest.folder import DataFolder, scan
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import SETTINGS_FILE
@@ -109,6 +111,9 @@ class Destination:
         require_no_errors(f for f in findings if strict or f.code == FileCode.BAD_SETTINGS)
         self._rows: dict[str, dict[RowKey, Row]] = defaultdict(dict)
         self._files: dict[tuple[str, RowKey], str] = {}  # the file whose row counts
+        self._precedence = self._folder.ranking.precedence
+        # By security: the actions that were cancelled, and the earlier versions of revised ones.
+        self.withdrawn_actions: dict[str, list[RecordedAction]] = defaultdict(list)
 
     @cached_property
     def own_paths(self) -> set[Path]:
@@ -117,6 +122,9 @@ class Destination:
 
     def load(self, table: str, first_days: Mapping[str, dt.date] | None = None) -> None:
         """Read a table's rows, or those of some securities, each from its own day on."""
+        if table == "corporate_actions":
+            self._load_actions()
+            return
         ids = pa.array(list(first_days or ()), pa.string())
         days = pa.array((first_days or {}).values(), pa.date32())
         for name, rows in self._read(table):
@@ -124,6 +132,31 @@ class Destination:
                 places = pc.index_in(rows["security_id"].cast(pa.string()), ids)
                 rows = rows.filter(pc.greater_equal(rows["date"], days.take(places)))
             self._remember(table, name, rows.to_pylist())
+
+    def _load_actions(self) -> None:
+        """Keep the version of each event that a run takes, and note the others as withdrawn."""
+        table = "corporate_actions"
+        precedence = partial(self._precedence, table)
+        rows = [
+            row | {"source_file": name}
+            for name, batch in self._read(table)
+            for row in batch.to_pylist()
+        ]
+        for place, row in enumerate(rows):
+            row["source_row"] = place
+        with_id = [row for row in rows if row.get("event_id")]
+        unused = {row["source_row"] for row in earlier_versions(with_id, precedence)}
+        rivals = defaultdict(list)
+        for row in rows:
+            if row["source_row"] not in unused:
+                rivals[row["ex_date"], row["security_id"], row["type"]].append(row)
+        for alike in rivals.values():
+            unused.update(row["source_row"] for row in corrected(alike, precedence, []))
+        for row in rows:
+            if row.pop("source_row") in unused or row.get("status") == ActionStatus.CANCELLED:
+                self.withdrawn_actions[row["security_id"]].append(_as_recorded(row))
+            else:
+                self._remember(table, row.pop("source_file"), [row])
 
     def price_spans(self) -> tuple[dict[str, dt.date], dict[str, dt.date]]:
         """Find the day of each security's first close, and that of its last."""
@@ -150,8 +183,9 @@ class Destination:
 
         Without the `whole` of a file, we could not tell what new rows would contradict.
         """
-        for file in self._folder.files:
-            for batch in read_file(file, self._folder.settings) if file.table == table else ():
+        files = [file for file in self._folder.files if file.table == table]
+        for file in sorted(files, key=lambda file: self._precedence(table, file.name)):
+            for batch in read_file(file, self._folder.settings):
                 if whole:
                     require_no_errors(
                         f for f in batch.findings if self._strict or not f.security_id
@@ -174,10 +208,7 @@ class Destination:
         """Give the rows of corporate_actions by security. Any other has an empty list."""
         actions = defaultdict(list)
         for row in self.rows("corporate_actions"):
-            terms = (row.get("ratio"), row.get("amount"), row.get("currency"))
-            actions[row["security_id"]].append(
-                RecordedAction(row["ex_date"], ActionType(row["type"]), *terms)
-            )
+            actions[row["security_id"]].append(_as_recorded(row))
         return actions
 
     def can_write(self, table: str, name: str) -> bool:
@@ -275,12 +306,14 @@ class Destination:
                 plan.kept.append(conflict)
             else:
                 contradictions.append(conflict)
-        if updates and old_file <= plan.name:
+        if updates and self._precedence(plan.table, old_file) <= self._precedence(
+            plan.table, plan.name
+        ):
             plan.rows.append(old | updates)
         elif updates and replaces:
             raise PipelineError(
-                f"cannot replace the row for {describe_key(key)}: it is in {old_file}, whose name "
-                f"sorts after {plan.name}, and the later name counts. Correct the row there."
+                f"cannot replace the row for {describe_key(key)}: it is in {old_file}, which goes "
+                f"before {plan.name} by its rank or its later name. Correct the row there."
             )
         else:
             plan.unchanged += 1
@@ -313,6 +346,12 @@ class Destination:
             f"{SETTINGS_FILE} would have it ignored or read in another way. Narrow those "
             "settings to the files that need them."
         )
+
+
+def _as_recorded(row: Row) -> RecordedAction:
+    terms = (row.get("ratio"), row.get("amount"), row.get("currency"))
+    event = row.get("event_id") or row.get(TYPE_DETAIL)
+    return RecordedAction(row["ex_date"], ActionType(row["type"]), *terms, event)
 
 
 def is_slight(conflict: ValueConflict) -> bool:

@@ -41,6 +41,7 @@ class RecordedAction:
     ratio: float | None = None
     amount: float | None = None
     currency: str | None = None
+    event: str | None = None  # its id, or a name such as `final`. No vendor's row changes it.
 
     def __str__(self) -> str:
         return f"{self.type} of {self.ex_date}"
@@ -51,7 +52,7 @@ class Verdict(Enum):
 
     NEW = auto()
     SAME_ROW = auto()  # a row of the same type and day
-    OTHER_TYPE = auto()  # the event under another type, on the same day
+    OTHER_TYPE = auto()  # the event on the same day, under another type or under an id
     MOVED = auto()  # the event on another day
     MAY_BE_NEW = auto()  # an action close by, which too little shows to be the same
 
@@ -71,11 +72,17 @@ class VendorActions:
     sizes: Mapping[dt.date, float]  # amounts or ratios, by ex-date
     period: tuple[dt.date, dt.date] | None  # the vendor lists all after the first, to the last
     currencies: Mapping[dt.date, str] = field(default_factory=dict)  # if not that of the closes
+    withdrawn: Sequence[RecordedAction] = ()  # the folder's that were cancelled or revised
+
+    @property
+    def _true_types(self) -> Sequence[ActionType]:
+        return CASH_PAYMENTS if self.type is ActionType.DIVIDEND else _LISTED_AS_SPLIT
 
     def to_record(self, recorded: Sequence[RecordedAction], remarks: Remarks) -> ByDay:
         """Leave out the actions that the folder has under another type or date, and say so."""
         chosen = {}
         is_frequent = pays_often([*self.sizes, *ex_dates(recorded, self.type)])
+        withdrawn_days = ex_dates(self.withdrawn, *self._true_types)
         for day, size in self.sizes.items():
             verdict, rows = self.match(day, recorded)
             action = f"the {self.type} of {size:g} on {day}"
@@ -86,14 +93,20 @@ class VendorActions:
                     f"{action} is not added, since it may be the folder's {rows[0]} under another "
                     "date. Correct that row's ex_date, or add a row if there were two."
                 )
+            elif verdict is not Verdict.SAME_ROW and is_near(day, withdrawn_days):
+                remarks.doubt(
+                    f"{action} is not added, since corporate_actions has cancelled or moved it. If "
+                    "it took place, add a later version of that event."
+                )
             else:
                 chosen[day] = size
-            if verdict is Verdict.MAY_BE_NEW and not (is_frequent and rows[0].type is self.type):
-                remarks.doubt(
-                    f"{action} is added, but may be the folder's {rows[0]} under another date. If "
-                    "so, remove one of them from corporate_actions.",
-                    day,
-                )
+                is_usual = is_frequent and rows and rows[0].type is self.type
+                if verdict is Verdict.MAY_BE_NEW and not is_usual:
+                    remarks.doubt(
+                        f"{action} is added, but may be the folder's {rows[0]} under another date. "
+                        "If so, remove one of them from corporate_actions.",
+                        day,
+                    )
         types = SPLITS if self.type is ActionType.SPLIT else (self.type,)
         unmoved = [row for row in self.without_moved(recorded) if row.type in types]
         if unlisted := some_of(row for row in unmoved if self._passes_over(row.ex_date)):
@@ -110,12 +123,12 @@ class VendorActions:
 
     def match(self, day: dt.date, recorded: Sequence[RecordedAction]) -> Match:
         """Look for the vendor's action of this day among the security's recorded ones."""
-        types = CASH_PAYMENTS if self.type is ActionType.DIVIDEND else _LISTED_AS_SPLIT
+        types = self._true_types
         # A spin-off's value may be listed as cash.
         on_its_day = (*types, ActionType.SPIN_OFF)
         same_day = [row for row in recorded if row.ex_date == day and row.type in on_its_day]
         if same_day:
-            is_same = all(row.type is self.type for row in same_day)
+            is_same = all(row.type is self.type and not row.event for row in same_day)
             return Match(Verdict.SAME_ROW if is_same else Verdict.OTHER_TYPE, same_day)
         # A row that the vendor lists on its own day is another event.
         close_by = [
@@ -138,6 +151,7 @@ class VendorActions:
         is_cash = self.type is ActionType.DIVIDEND
         rows = [row for row in rows if not is_cash or row.type is not ActionType.SPIN_OFF]
         size = self._size_of(rows, day)
+        form = "an event's id or name" if any(row.event for row in rows) else "another type"
         if not rows:
             remarks.doubt(
                 f"{action} is not added, since it may be the value of that day's spin-off. If cash "
@@ -150,11 +164,11 @@ class VendorActions:
                 "corporate_actions."
             )
         elif size is None or math.isclose(size, self.sizes[day], rel_tol=TERM_TOLERANCE):
-            remarks.note(f"{action} is not added: corporate_actions has it under another type.")
+            remarks.note(f"{action} is not added: corporate_actions has it under {form}.")
         else:
             remarks.doubt(
-                f"{action} is {size:g} in the folder, under another type. That is kept: correct it "
-                "if the vendor is right."
+                f"{action} is {size:g} in the folder, under {form}. That is kept: correct it if "
+                "the vendor is right."
             )
 
     def _passes_over(self, day: dt.date) -> bool:

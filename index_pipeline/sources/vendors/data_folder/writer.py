@@ -18,7 +18,7 @@ from index_pipeline.common import atomic_files
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.reference.action_types import ActionType
-from index_pipeline.common.schema.inputs import INPUT_TABLES
+from index_pipeline.common.schema.inputs import INPUT_TABLES, TYPE_DETAIL
 from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest.folder import DataFile, stamp_of
 from index_pipeline.ingest.parsing.declared_kinds import SEPARATOR, as_in_file
@@ -139,6 +139,8 @@ def can_rewrite(settings: Settings, table: str, name: str, path: Path) -> bool:
     if len(batches) > 1 or batches[0].findings:
         return False
     rows = batches[0].rows.drop_columns("source_row")
+    if {"event_id", "status"} & set(rows.column_names):
+        return False  # the order of its rows tells which version of an event counts
     lines = len(path.read_bytes().strip().splitlines())
     return sorted(_header(path)) == sorted(rows.column_names) and lines == len(rows) + 1
 
@@ -146,9 +148,11 @@ def can_rewrite(settings: Settings, table: str, name: str, path: Path) -> bool:
 def key_of(table: Table, row: Mapping[str, Any]) -> RowKey:
     """Pick the values that identify a row in its table."""
     key = tuple(row.get(column) for column in table.key)
-    if table.name == "corporate_actions" and row.get("type") == ActionType.SPIN_OFF:
-        return (*key, row.get("other_security_id"))  # a company can spin off several on one day
-    return key
+    if table.name != "corporate_actions":
+        return key
+    # A company can spin off several others on one day, or pay several dividends.
+    child = row.get("other_security_id") if row.get("type") == ActionType.SPIN_OFF else None
+    return (*key, child, row.get("event_id"), row.get(TYPE_DETAIL))
 
 
 def describe_key(key: RowKey) -> str:

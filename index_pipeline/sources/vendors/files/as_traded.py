@@ -62,7 +62,9 @@ def as_traded(
     implied = implied_actions(history, path, [listed, dividends], recorded)
     warn_of_implied(implied, options.infer_actions, remarks)
     if options.infer_actions:
-        inferred = VendorActions(ActionType.DIVIDEND, implied.dividends, period=None)
+        inferred = VendorActions(
+            ActionType.DIVIDEND, implied.dividends, None, {}, history.withdrawn
+        )
         dividends |= inferred.to_record(recorded, remarks)
         given_splits |= implied.splits
     chosen_splits = history.offered(ActionType.SPLIT, given_splits).to_record(recorded, remarks)

@@ -58,6 +58,7 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
         security = _security_row(security_id, history, known.row(security_id), options)
         securities.append(security)
         history.currency = security["currency"] or known.row(security_id).get("currency")
+        history.withdrawn = destination.withdrawn_actions[security_id]
         prices, actions = as_traded(security_id, history, options, recorded[security_id])
         own_file = file_name_of(security_id)
         rows_by_file["prices", f"{min(days)}.csv" if is_daily_drop else own_file] += prices

@@ -11,7 +11,10 @@ from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.exchanges import EXCHANGES
 from index_pipeline.common.reference.iso_codes import currency_code
-from index_pipeline.sources.vendors.data_folder.recorded_actions import VendorActions
+from index_pipeline.sources.vendors.data_folder.recorded_actions import (
+    RecordedAction,
+    VendorActions,
+)
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.adjustment_steps import (
     AdjustmentStep,
@@ -71,6 +74,7 @@ class PriceHistory:
     later_split_ratio: float = 1.0  # of the splits after the last day, where that column shows it
     share_counts: dict[dt.date, float] = field(default_factory=dict)  # on the days they change
     steps: list[AdjustmentStep] = field(default_factory=list)
+    withdrawn: list[RecordedAction] = field(default_factory=list)  # by the folder, once it is known
     remarks: Remarks = field(default_factory=Remarks)
 
     @property
@@ -88,7 +92,7 @@ class PriceHistory:
         is_listed = self.lists_splits if kind is ActionType.SPLIT else self.dividends is not None
         days = self.closes or sizes
         period = (min(days), max(days)) if days and is_listed else None
-        return VendorActions(kind, sizes, period, self.dividend_currencies)
+        return VendorActions(kind, sizes, period, self.dividend_currencies, self.withdrawn)
 
     def spans(self, ex_date: dt.date) -> bool:
         """Tell whether there are closes on both sides of an action."""

@@ -168,6 +168,7 @@ class _Fetch:
 
         security_id, history = wanted.security_id, listing.history
         listings.require_same_currency(wanted, listing)
+        history.withdrawn = self._folder.withdrawn_actions[security_id]
         traded = as_traded(security_id, history, Options(), self._recorded[security_id])
         prices, actions = map(finished, traded)
         actions = [{"currency": None} | row for row in actions]
