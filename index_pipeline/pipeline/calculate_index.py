@@ -12,6 +12,7 @@ import pyarrow as pa
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError, RulebookError, StoreError
 from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.findings.codes.feeds import FeedCode
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding, Severity
@@ -304,4 +305,6 @@ def _record_days(
         warnings = warnings + require_proof(kind, days, request.accepted)
     attempt.calculation, attempt.outcome.tables = calculation, tables
     attempt.new_warnings = commit_results.new_warnings(warnings, earlier)
-    attempt.outcome.findings += [w for w in attempt.new_warnings if w.name not in request.accepted]
+    doubts = [w for w in warnings if w.code == FeedCode.IMPORT_DOUBT]  # these are told every time
+    told = {w.name: w for w in attempt.new_warnings + doubts}
+    attempt.outcome.findings += [w for name, w in told.items() if name not in request.accepted]

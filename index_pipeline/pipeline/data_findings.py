@@ -14,6 +14,7 @@ from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.ingest.folder import table_of
 from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.quality import imported_doubts
 from index_pipeline.pipeline.quality.input_tables import is_file_level_error
 from index_pipeline.pipeline.quality.price_moves import MEMBERS_ONLY
 from index_pipeline.pipeline.quality.relevance import can_use, needs_other_rate
@@ -45,6 +46,7 @@ def findings_to_report(
     known = {*available(inputs.data_folder), *(each.id for each in all_requested)}
     known.update(head.indices if head else ())
     accepted = accepted_names(head)
+    warnings = list(dict.fromkeys(warnings + imported_doubts.of_whole_files(inputs.market)))
     warnings += _unknown_indices(
         inputs, known, is_of_all=any(each.optional for each in all_requested)
     )

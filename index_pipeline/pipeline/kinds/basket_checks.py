@@ -18,9 +18,10 @@ from index_pipeline.engine.passes import (
 )
 from index_pipeline.pipeline.kinds.kind import Assessment
 from index_pipeline.pipeline.load_inputs import Inputs
-from index_pipeline.pipeline.quality import judgements, unused_rows
+from index_pipeline.pipeline.quality import imported_doubts, judgements, unused_rows
 from index_pipeline.pipeline.quality.calendar_ends import with_cause
 from index_pipeline.pipeline.quality.members import MemberChecks
+from index_pipeline.pipeline.quality.unknown_values import unknown_values
 from index_pipeline.rulebooks.model import Rulebook
 
 
@@ -56,7 +57,9 @@ def assess(
         except DataError as error:
             day = min(finding.date or dt.date.min for finding in error.findings)
             if not priced < day <= end:
-                raise DataError(of_index(_with_members(error, of_data, accepted))) from None
+                faults = _with_members(error, of_data, accepted)
+                faults += unaccepted(unknown_values(rulebook, inputs.market))  # it may be the cause
+                raise DataError(of_index(faults)) from None
             message, remedy = f"the prices end on {priced}", "Run again when the files are in."
             late = MemberCode.PRICES_MISSING.finding(message, remedy, date=day)
             calendar = inputs.market.calendars[rulebook.latest_rules.calendar]
@@ -85,6 +88,7 @@ def assess(
             *unused_rows.of_basket(calculation),
             *judgements.overrides_across_actions(calculation),
             *judgements.trading_after_exit(calculation),
+            *imported_doubts.of_basket(calculation),
         ]
     )
     found += checks.ruled(_faults_of_next_open(calculation))

@@ -24,7 +24,7 @@ from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.ingest.folder import table_of
-from index_pipeline.pipeline.quality import action_amounts
+from index_pipeline.pipeline.quality import action_amounts, imported_doubts
 from index_pipeline.pipeline.quality.dividend_units import dividends_in_wrong_unit
 from index_pipeline.pipeline.quality.price_moves import check_moves
 from index_pipeline.pipeline.quality.repeated_actions import FURTHEST_MOVE, repeated_actions
@@ -49,6 +49,7 @@ def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[
     findings = _unknown_securities(market, since, changed)
     if changed & {"fundamentals", "corporate_actions"}:
         findings += _share_jumps(market, since)
+    findings += imported_doubts.of_data(market, since)
     findings += action_amounts.rate_moves(market, since)
     findings += action_amounts.misleading_signs(market, since)
     span = market.span("prices")

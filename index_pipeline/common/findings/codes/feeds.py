@@ -19,6 +19,9 @@ class FeedCode(FindingCode):
         "An override holds on both sides of a split, or of another change of capital",
         can_be_accepted=True,
     )
+    IMPORT_DOUBT = warning(
+        "`import` left a doubt in the table `doubts`. Every run repeats it until it is accepted"
+    )
     UNRANKED_FILE = warning(
         "A file matches none of its table's `sources` in settings.yaml, so it only fills gaps"
     )

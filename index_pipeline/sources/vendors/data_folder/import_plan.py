@@ -306,9 +306,8 @@ class Destination:
                 plan.kept.append(conflict)
             else:
                 contradictions.append(conflict)
-        if updates and self._precedence(plan.table, old_file) <= self._precedence(
-            plan.table, plan.name
-        ):
+        rank = partial(self._precedence, plan.table)
+        if updates and rank(old_file) <= rank(plan.name):
             plan.rows.append(old | updates)
         elif updates and replaces:
             raise PipelineError(
