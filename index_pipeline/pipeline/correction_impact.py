@@ -15,6 +15,7 @@ from index_pipeline.common.errors import DataError, PipelineError, StoreError
 from index_pipeline.common.findings.codes.corrections import CorrectionCode
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.formatting import counted
+from index_pipeline.pipeline.changed_rules import keys_changed_at_upgrade
 from index_pipeline.pipeline.continuity import THE_ENGINE, THE_RULEBOOK, start_of
 from index_pipeline.pipeline.kinds import kind_as_stored
 from index_pipeline.pipeline.kinds.kind import Calculated, Drift, Kind
@@ -116,10 +117,13 @@ class CorrectionImpact:
             return self.before.record.cause
         if self._is_same_correction or not self.changed:
             return "earlier corrections are not restated"
-        if not is_upgraded(self.stored_index.rulebook_document, self.kind.rulebook.document):
+        stored_index, rulebook = self.stored_index, self.kind.rulebook
+        keys = keys_changed_at_upgrade(stored_index, rulebook)
+        if not keys and not is_upgraded(stored_index.rulebook_document, rulebook.document):
             return f"{' and '.join(self.changed)} changed"
         others = [each for each in self.changed if each not in (THE_RULEBOOK, THE_ENGINE)]
-        return f"{_UPGRADE}, and {' and '.join(others)} changed" if others else _UPGRADE
+        upgrade = f"{_UPGRADE} ({', '.join(keys)})" if keys else _UPGRADE
+        return f"{upgrade}, and {' and '.join(others)} changed" if others else upgrade
 
     @cached_property
     def _affected_reviews(self) -> list[Finding]:
