@@ -2,6 +2,7 @@
 
 from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.common.schema.passes import ChangeCause
+from index_pipeline.engine.review.schedule import is_scheduled
 
 _CAUSES: dict[str, str] = {
     ChangeCause.FLAG: "removal for a flag",
@@ -17,10 +18,11 @@ def cause_in_words(cause: str) -> str:
 
 
 def review_in_words(review: str) -> str:
-    """Name a review by its id, which is a month, or a kind and a day."""
+    """Name a review by its id, which has its month or its day, and maybe its kind."""
+    if is_scheduled(review):
+        when, _, name = review.partition(" ")
+        return f"{name} review of {when}".lstrip()
     kind, _, day = review.rpartition(" ")
-    if not kind:
-        return f"review of {review}"
     if kind == ReviewKind.GIVEN:
         return f"given holdings of {day}"
     return f"{kind.replace('_', '-')} of {day}"

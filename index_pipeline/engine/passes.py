@@ -53,7 +53,9 @@ class Plan:
 class Passes:
     """Runs the first two passes. A subclass may store their results, and read them back."""
 
-    def select(self, plan: Plan, unweighted: Mapping[str, list[str]]) -> SelectionResult:
+    def select(
+        self, plan: Plan, unweighted: Mapping[str, list[str]] | None = None
+    ) -> SelectionResult:
         """Run the selection pass. `unweighted` is explained in `weigh_selection`."""
         return run_selection(
             plan.rulebook,
@@ -278,7 +280,7 @@ def calculate_next_days(
 ) -> Calculation:
     """Calculate the days after the close in `state`, up to `end`."""
     plan = plan_next_days(rulebook, market, state, end)
-    return calculate(plan, passes.select(plan, {}), passes)
+    return calculate(plan, passes.select(plan), passes)
 
 
 def preview_next_open(rulebook: Rulebook, market: MarketData, state: IndexState) -> Calculation:
@@ -287,7 +289,7 @@ def preview_next_open(rulebook: Rulebook, market: MarketData, state: IndexState)
     universe = universe_after(state, rulebook.until(tomorrow), market)
     period = period_after(state.day, tomorrow, universe.quotes, open_only=True)
     plan = Plan(rulebook, universe, period, state)
-    return calculate(plan, IN_MEMORY.select(plan, {}))
+    return calculate(plan, IN_MEMORY.select(plan))
 
 
 def preview_next_review(
@@ -301,7 +303,7 @@ def preview_next_review(
     if rules.reviews.weights == "keep":
         raise PipelineError(f"The review of {dates.review} keeps the weights, and sets none.")
     plan = replace(plan_next_days(rulebook, market, state, state.day), previewed=dates.review)
-    return dates, weights_at(calculate(plan, IN_MEMORY.select(plan, {})).levels.state)
+    return dates, weights_at(calculate(plan, IN_MEMORY.select(plan)).levels.state)
 
 
 def universe_after(state: IndexState, rulebook: Rulebook, market: MarketData) -> Universe:

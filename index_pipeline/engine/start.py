@@ -26,7 +26,7 @@ from index_pipeline.engine.passes import (
     universe_of,
 )
 from index_pipeline.engine.review.outcome import KeptReview
-from index_pipeline.engine.review.schedule import ReviewDates, scheduled, version_for
+from index_pipeline.engine.review.schedule import ReviewDates, month_of, scheduled, version_for
 from index_pipeline.engine.selection.selection_pass import NoReviewInEffect, SelectionResult
 from index_pipeline.engine.selection.short_history import window_start
 from index_pipeline.engine.selection.state import SelectionState
@@ -93,14 +93,14 @@ def select_from_start(
     kept = {key: each for key, each in (kept or {}).items() if each.review.kind != ReviewKind.GIVEN}
     plan = _plan_from_holdings(rulebook, market, start, end, kept)
     if plan:
-        return plan, passes.select(plan, {})
+        return plan, passes.select(plan)
 
     def run(beginning: _Beginning) -> tuple[Plan, SelectionResult]:
         state = _state_before(beginning, start, rulebook, market)
         universe = universe_of(rulebook.until(end), market, state.day)
         period = period_after(state.day, end, universe.quotes)
         plan = Plan(rulebook, universe, period, state, kept or {})
-        return plan, passes.select(plan, {})
+        return plan, passes.select(plan)
 
     def run_from(day: dt.date, only_if_covered: bool) -> tuple[Plan, SelectionResult] | None:
         for beginning in _beginnings_on(day, rulebook, market, kept or {}):
@@ -204,14 +204,20 @@ def _with_reviews_under_way(
     since, until = add_months(first_day, -13), add_months(first_day, 13)
     reviews = scheduled(rulebook, market.calendars, since, until)
     for place, review in enumerate(reviews):
-        rules = rulebook.rules_on(review.selection_date)
+        rules = version_for(rulebook, review.review, review.selection_date).rules
         day = expected_effective_date(review.effective_date, holdings.security_ids, rules, quotes)
         if day > first_day:
-            month = add_months(dt.date.fromisoformat(f"{review.review}-01"), -1)
             first_selection = min(each.selection_date for each in reviews[place:])
             eve = min(state.day, quotes.calendar.before(first_selection))
-            return replace(state, day=eve, selection=SelectionState(f"{month:%Y-%m}"))
-    return state
+            selection = _selection_before(month_of(review.review), reviews[:place])
+            return replace(state, day=eve, selection=selection)
+    return replace(state, selection=state.selection.past(each.review for each in reviews))
+
+
+def _selection_before(month: dt.date, passed: list[ReviewDates]) -> SelectionState:
+    """The empty state in which a month's reviews are the next, but for any that have `passed`."""
+    state = SelectionState(last_review=f"{add_months(month, -1):%Y-%m}")
+    return state.past(dates.review for dates in passed)
 
 
 def _selection_day(beginning: _Beginning) -> dt.date:
@@ -234,9 +240,15 @@ def _state_before(
     """The empty state on the eve of the first selection."""
     calendar = market.calendars[rulebook.latest_rules.calendar]
     eve = calendar.before(_selection_day(beginning))
-    month = dt.date.fromisoformat(f"{beginning.review.review}-01") if beginning.review else eve
-    if beginning.review:  # a later month's review may be selected first
-        later = scheduled(rulebook, market.calendars, month, add_months(month, 12))
+    month, passed = eve, []
+    if first := beginning.review:
+        month = month_of(first.review)
+        has_kinds = any(version.kinds for version in rulebook.versions)
+        since = min(add_months(month, -1), eve) if has_kinds else month
+        around = scheduled(rulebook, market.calendars, since, add_months(month, 12))
+        passed = [each for each in around if _comes_before(each, first)]
+        # A later month's review may be selected first.
+        later = [each for each in around if each not in passed]
         eve = min([eve, *(calendar.before(dates.selection_date) for dates in later)])
     base_dates = {
         variant: None
@@ -246,10 +258,18 @@ def _state_before(
     }
     return IndexState(
         eve,
-        SelectionState(last_review=f"{add_months(month, -1):%Y-%m}"),
+        _selection_before(month, passed),
         WeightsState(),
         LevelState(beginning.first_day, base_dates),
     )
+
+
+def _comes_before(other: ReviewDates, first: ReviewDates) -> bool:
+    """Whether a review is not to be held by an index that begins with another."""
+    month, own = month_of(other.review), month_of(first.review)
+    if month != own or other.review == first.review:
+        return month < own
+    return other.effective_date <= first.effective_date
 
 
 def _first_reviews(
@@ -268,7 +288,7 @@ def _beginnings_on(
     day: dt.date, rulebook: Rulebook, market: MarketData, kept: Mapping[str, KeptReview]
 ) -> list[_Beginning]:
     """The ways to begin on a day: with each review that is effective by then, latest first."""
-    if not rulebook.rules_on(day).reviews.months:
+    if not rulebook.rules_on(day).reviews.has_days:
         return [_Beginning(None, day)]
     if kept:
         reviews = [next(iter(kept.values())).review.dates]
@@ -283,7 +303,7 @@ def _covered_beginnings(
     """The ways to begin that the data allow, earliest first."""
     first_price, _ = market.span("prices") or (end, end)
     first = max(first_price, base_date or dt.date.min)
-    if not rulebook.rules_on(first).reviews.months:
+    if not rulebook.rules_on(first).reviews.has_days:
         for day in market.calendars[rulebook.latest_rules.calendar].between(first, end).tolist():
             if has_data_for(rulebook, market, day):
                 yield _Beginning(None, day)

@@ -64,6 +64,7 @@ def state_to_json(state: IndexState) -> dict[str, Any]:
         "in_force": selection.review_in_force and review_with_shares(selection.review_in_force),
     }
     document |= _without_blanks(
+        last_of_kind=selection.last_of_kind,
         recent_exits=selection.recent_exits,
         last_weights=levels.last_weights,
         stand_in_prices=levels.stand_in_prices,

@@ -9,7 +9,7 @@ from index_pipeline.common.dates import FIRST_YEAR, LAST_YEAR
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.finding import Severity
 from index_pipeline.engine.market.calendars import Calendars
-from index_pipeline.engine.review.schedule import scheduled
+from index_pipeline.engine.review.schedule import kind_name, scheduled
 from index_pipeline.ingest.folder import scan
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.rulebooks.loader import load
@@ -31,11 +31,16 @@ def calendars_in(data: Path | None) -> Calendars:
 
 
 def review_calendar(index: str, year: int, data: Path | None = None) -> pa.Table:
-    """List the dates of an index's scheduled reviews in a year."""
+    """List the dates of an index's scheduled reviews in a year, and any names of their kinds."""
     if not FIRST_YEAR <= year <= LAST_YEAR:
         raise PipelineError(f"{year} is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
     if data and not data.is_dir():
         raise PipelineError(f"There is no data folder {data}.")
     first, last = dt.date(year, 1, 1), dt.date(year, 12, 31)
-    reviews = scheduled(load(index, data), calendars_in(data), first, last)
-    return pa.table({c: pa.array([getattr(r, c) for r in reviews], pa.date32()) for c in _COLUMNS})
+    rulebook = load(index, data)
+    reviews = scheduled(rulebook, calendars_in(data), first, last)
+    columns = {c: pa.array([getattr(r, c) for r in reviews], pa.date32()) for c in _COLUMNS}
+    if any(version.kinds for version in rulebook.versions):
+        names = [kind_name(rulebook, each.review, each.selection_date) for each in reviews]
+        columns["name"] = pa.array(names, pa.string())
+    return pa.table(columns)

@@ -101,7 +101,8 @@ def _judge_absence(case: Case, dates: ReviewDates) -> None:
 
 def _may_be_skipped(case: Case, dates: ReviewDates) -> bool:
     skip = case.rulebook.rules_on(dates.selection_date).reviews.skip
-    review = skip and dates.month in skip.months and case.record.in_force(dates.selection_date)
+    is_listed = skip and dates.is_of_a_month and dates.month in skip.months
+    review = is_listed and case.record.in_force(dates.selection_date)
     return bool(
         skip and review and review.eligible_counts.get(skip.while_pick, 0) >= skip.found_at_least
     )

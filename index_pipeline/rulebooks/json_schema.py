@@ -4,6 +4,7 @@ from typing import Any
 
 from index_pipeline.rulebooks.review_kinds import OVERRIDDEN_SECTIONS
 from index_pipeline.rulebooks.rules import FIXED_KEYS, Rules
+from index_pipeline.rulebooks.schedule import OCCASIONS
 
 
 def json_schema() -> dict[str, Any]:
@@ -18,9 +19,9 @@ def json_schema() -> dict[str, Any]:
     changes = {key: {"$ref": f"#/properties/{key}"} for key in OVERRIDDEN_SECTIONS}
     schedule["additionalProperties"] = _or_null(
         {
-            "description": "A kind of review, with its own months and its changes of the rules.",
+            "description": "A kind of review, with its own days and its changes of the rules.",
             "type": "object",
-            "required": ["months"],
+            "anyOf": [{"required": [key]} for key in OCCASIONS],
             "additionalProperties": False,
             "properties": {
                 key: {"$ref": f"#/$defs/Schedule/properties/{key}"}

@@ -1,15 +1,19 @@
-"""Named kinds of review: each has its own months, and may change the rules that it reviews by."""
+"""Named kinds of review: each has its own days, and may change the rules that it reviews by."""
 
 from typing import Any
 
 from index_pipeline.rulebooks.model import RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
-from index_pipeline.rulebooks.schedule import Schedule, is_review_kind
+from index_pipeline.rulebooks.schedule import OCCASIONS, Schedule, is_review_kind
 
 Document = dict[str, Any]
 
 # The sections that a kind of review may change.
 OVERRIDDEN_SECTIONS = ("columns", "screens", "picks", "weighting")
+# The name of the kind that `months` or `dates` make, where they stand directly under `reviews`.
+_UNNAMED = "regular"
+# The day rules that a kind does not inherit, as its days come about in another way.
+_NOT_INHERITED = {"dates": {"effective"}, "every": {"selection", "fixing", "effective"}}
 _NOT_USED_WITH = {
     ("members", "keep"): {"screens", "picks"},
     ("weights", "keep"): {"fixing", "weighting"},
@@ -26,8 +30,17 @@ def documents_by_kind(document: Document) -> dict[str, Document]:
         return {}
     kinds = {name: kind for name, kind in reviews.items() if is_review_kind(name, kind)}
     shared = {key: value for key, value in reviews.items() if key not in kinds}
-    if kinds and "months" in shared:
+    if "months" in shared and any("months" in kind for kind in kinds.values()):
         raise ValueError("reviews.months: with named kinds of review, each has its own months.")
+    for key in shared.keys() & {"every", "when"}:
+        raise ValueError(
+            f"reviews.{key}: put it in a named kind of review, beside one that is always held."
+        )
+    if "dates" in shared or (kinds and "months" in shared):
+        if _UNNAMED in kinds:
+            raise ValueError(f"reviews.{_UNNAMED}: name it otherwise, or name every kind.")
+        own = [*OCCASIONS, "effective"] if "dates" in shared and not kinds else OCCASIONS
+        kinds = {_UNNAMED: {key: shared.pop(key) for key in own if key in shared}} | kinds
     documents = {}
     for name, kind in kinds.items():
         changes = {key: value for key, value in kind.items() if key in OVERRIDDEN_SECTIONS}
@@ -39,8 +52,10 @@ def documents_by_kind(document: Document) -> dict[str, Document]:
                 raise ValueError(
                     f"reviews.{name}.{key}: it has no effect with '{setting}: {value}'."
                 )
+        left_out = {key for occasion in kind for key in _NOT_INHERITED.get(occasion, ())}
+        inherited = {key: value for key, value in shared.items() if key not in left_out}
         try:
-            documents[name] = overlay(document, changes) | {"reviews": shared | schedule}
+            documents[name] = overlay(document, changes) | {"reviews": inherited | schedule}
         except ValueError as error:
             raise ValueError(f"reviews.{name}.{error}") from None
     return documents
@@ -52,9 +67,12 @@ def check_schedule(kinds: list[RulesVersion]) -> None:
     if not any(schedule.can_begin_an_index for schedule in schedules):
         raise ValueError(
             "reviews: an index needs a review that selects and weights afresh, to begin with. "
-            "Name a kind of review with 'members: select' and 'weights: reset'."
+            "Name a kind of review with 'members: select' and 'weights: reset', and no 'when'."
         )
     months = {month for schedule in schedules for month in schedule.months}
+    is_plain = months and not any(schedule.when or schedule.every for schedule in schedules)
+    if kinds[0].rules.of and "reviews" in kinds[0].rules.model_fields_set and not is_plain:
+        raise ValueError("reviews: an index with 'of' needs 'months', and no 'when' or 'every'.")
     if schedules[0].skip and not months.issuperset(schedules[0].skip.months):
         raise ValueError("reviews: 'skip.months' names a month that has no review.")
 
@@ -62,7 +80,8 @@ def check_schedule(kinds: list[RulesVersion]) -> None:
 def combine_kinds(kinds: dict[str, RulesVersion]) -> RulesVersion:
     """Make the index's rules: those of its first full kind of review, with the months of all."""
     check_schedule(list(kinds.values()))
-    main = next(kind for kind in kinds.values() if kind.rules.reviews.can_begin_an_index)
+    full = [kind for kind in kinds.values() if kind.rules.reviews.can_begin_an_index]
+    main = next((kind for kind in full if kind.rules.reviews.months), full[0])
     months = sorted({month for kind in kinds.values() for month in kind.rules.reviews.months})
     reviews = main.rules.reviews.model_copy(update={"months": months})
     used = dict(main.used)

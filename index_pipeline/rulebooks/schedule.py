@@ -1,17 +1,20 @@
 """The `reviews` section: when an index is reviewed."""
 
+import datetime as dt
 import re
 from enum import StrEnum
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from index_pipeline.common.dates import FIRST_YEAR, LAST_YEAR
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.rulebooks.field_types import (
     CalendarName,
     Count,
     FlagColumns,
     RulebookSection,
+    When,
     vocabulary,
 )
 
@@ -34,6 +37,8 @@ _USUAL_DAYS = [
 _MOST_SESSIONS = 23
 # The months from one review to the next.
 _FREQUENCIES = {"monthly": 1, "quarterly": 3, "semi-annual": 6, "annual": 12}
+# A kind of review has one of these keys, which says on which days it comes up.
+OCCASIONS = ("months", "dates", "every")
 
 Month = Annotated[int, Field(ge=1, le=12, strict=True)]
 
@@ -65,7 +70,9 @@ def parse_day(words: str) -> tuple[int, str] | None:
 
 def is_review_kind(key: str, value: object) -> bool:
     """Tell whether a key of `reviews` names a kind of review, and is not a setting."""
-    return key not in Schedule.model_fields and isinstance(value, dict) and "months" in value
+    if key in Schedule.model_fields or not isinstance(value, dict):
+        return False
+    return any(occasion in value for occasion in OCCASIONS)
 
 
 class MemberRule(StrEnum):
@@ -123,6 +130,8 @@ class Skip(RulebookSection):
     """The pick whose eligible securities are counted."""
     found_at_least: Count
     """How many must have been eligible for the review to be skipped."""
+    where: When = None
+    """Of those eligible, only the ones that meet this are counted."""
 
     also_at_own_selection: bool = False
     """Whether the review's own selection must find as many too."""
@@ -133,12 +142,21 @@ class Skip(RulebookSection):
 
 
 class Schedule(RulebookSection):
-    """When members and weights are set. Any other key with `months` names a kind of review."""
+    """When members and weights are set.
+
+    Any other key that has `months`, `dates` or `every` names a kind of review.
+    """
 
     FOR_THE_WHOLE_INDEX: ClassVar = frozenset({"skip", "top_up_to", "on_change_of"})
 
     months: list[Month] | Literal["monthly", "quarterly", "semi-annual", "annual"] = []
     """The months in which reviews take effect. A frequency, such as quarterly, ends in December."""
+    dates: list[dt.date] = []
+    """In place of `months` and `effective`: the days on which reviews take effect."""
+    every: Literal["session"] | None = None
+    """In place of `months`: each calculation day is a selection day, unless one is pending."""
+    when: When = None
+    """The review is held only if a member meets this at the selection day's close."""
     effective: DayRule | None = None
     """The day of the rebalance: the new index shares hold from its close."""
     selection: DayRule | None = None
@@ -172,6 +190,14 @@ class Schedule(RulebookSection):
             + did_you_mean(months, _FREQUENCIES)
         )
 
+    @field_validator("dates")
+    @classmethod
+    def _are_in_range(cls, dates: list[dt.date]) -> list[dt.date]:
+        for day in dates:
+            if not FIRST_YEAR <= day.year <= LAST_YEAR:
+                raise ValueError(f"{day} is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
+        return sorted(set(dates))
+
     @field_validator("on_change_of")
     @classmethod
     def _is_a_flag(cls, name: str | None, info: ValidationInfo) -> str | None:
@@ -182,17 +208,38 @@ class Schedule(RulebookSection):
     @property
     def can_begin_an_index(self) -> bool:
         """Whether such a review needs no members and no shares to go on from."""
-        return self.members is MemberRule.SELECT and self.weights == "reset"
+        is_certain = not (self.when or self.every)
+        return is_certain and self.members is MemberRule.SELECT and self.weights == "reset"
+
+    @property
+    def has_days(self) -> bool:
+        """Whether reviews fall on days that are known beforehand."""
+        return bool(self.months or self.dates)
+
+    @model_validator(mode="after")
+    def _has_one_occasion(self) -> Self:
+        given = [key for key in OCCASIONS if getattr(self, key)]
+        if len(given) > 1:
+            raise ValueError(f"Give only one of {' and '.join(given)}; name a kind for each.")
+        if not given and not self.on_change_of:
+            raise ValueError("Give 'months' and 'effective', 'dates', or 'on_change_of'.")
+        if self.dates and self.effective:
+            raise ValueError("Leave out 'effective': the review takes effect on its 'dates'.")
+        if self.every and self.selection:
+            raise ValueError("Leave out 'selection': with 'every', each session is one.")
+        if self.every and self.effective and self.effective.anchor != "selection":
+            raise ValueError("With 'every', count 'effective' with 'from: selection'.")
+        if self.every and self.fixing and self.fixing.day:
+            raise ValueError("With 'every', count 'fixing' from 'selection' or 'effective'.")
+        return self
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        if not self.months and not self.on_change_of:
-            raise ValueError("Give 'months' and 'effective', or 'on_change_of'.")
         if self.months and not (self.effective and self.effective.day):
             raise ValueError("'effective' needs a 'day', such as {day: third friday}.")
         if self.selection and self.selection.anchor == "selection":
             raise ValueError("'selection' cannot be counted from itself.")
-        if self.on_change_of and (self.selection or self.fixing):
+        if self.on_change_of and (self.selection or self.fixing or (self.every and self.effective)):
             # An earlier selection would undo the changes between it and the effective day.
             raise ValueError("With 'on_change_of', leave out 'selection' and 'fixing'.")
         if self.weights == "keep" and self.members is MemberRule.KEEP:

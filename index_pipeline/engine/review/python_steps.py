@@ -12,7 +12,7 @@ from index_pipeline.common.errors import RulebookError
 from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.common.schema.table import ARROW_TYPES
 from index_pipeline.engine.review.candidates import Candidates, with_blanks
-from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.review.schedule import ReviewDates, is_scheduled
 from index_pipeline.rulebooks.columns import DerivedColumn
 from index_pipeline.rulebooks.steps import PythonStep
 
@@ -134,11 +134,10 @@ def _received(step: PythonStep, candidates: Candidates, rows: np.ndarray) -> dic
 
 
 def _review(dates: ReviewDates) -> StepReview:
-    # A scheduled review's id is its month. Any other's is its kind and its day.
-    kind, has_kind, _ = dates.review.partition(" ")
+    kind = ReviewKind.SCHEDULED.value if is_scheduled(dates.review) else dates.review.split()[0]
     return StepReview(
         dates.review,
-        kind if has_kind else ReviewKind.SCHEDULED.value,
+        kind,
         dates.selection_date,
         dates.fixing_date,
         dates.effective_date,

@@ -3,19 +3,24 @@
 import datetime as dt
 from dataclasses import dataclass
 
-from index_pipeline.common.dates import ONE_DAY, add_months, weekday_on_or_before
+from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import RulebookError
-from index_pipeline.engine.market.calendars import Calendar, Calendars
+from index_pipeline.engine.market.calendars import Calendars
 from index_pipeline.rulebooks.model import Rulebook, RulesVersion
-from index_pipeline.rulebooks.rules import Rules
-from index_pipeline.rulebooks.schedule import WEEKDAY_NAMES, DayRule, parse_day
+from index_pipeline.rulebooks.review_days import CalendarNamed, Days, days_from, origins_in
+
+_MONTH = len("2024-03")
 
 
 @dataclass(frozen=True)
 class ReviewDates:
-    """The three days of one review."""
+    """The three days of one review.
 
-    review: str  # a scheduled review is named by its month, as in 2024-03
+    A month's first kind of review is named by the month, as in `2024-03`, and a further one as in
+    `2024-03 late`. One of `dates` or `every` is named by its own day, as in `2024-03-12 extra`.
+    """
+
+    review: str
     selection_date: dt.date
     fixing_date: dt.date
     effective_date: dt.date
@@ -25,89 +30,129 @@ class ReviewDates:
         """The month of a scheduled review, from 1 to 12."""
         return int(self.review[5:7])
 
+    @property
+    def is_of_a_month(self) -> bool:
+        """Whether a scheduled review comes from `months`."""
+        return len(self.review.partition(" ")[0]) == _MONTH
+
+
+def is_scheduled(review_id: str) -> bool:
+    """Whether a review is of a kind under `reviews`. Any other's id begins with its ReviewKind."""
+    return review_id[0].isdigit()
+
+
+def month_of(review_id: str) -> dt.date:
+    """Give the first day of a scheduled review's month."""
+    return dt.date.fromisoformat(f"{review_id[:_MONTH]}-01")
+
+
+def name_in(review_id: str) -> str:
+    """Give the name that a scheduled review's id ends in. A month's first kind has none."""
+    return review_id.partition(" ")[2]
+
 
 def version_for(rulebook: Rulebook, review_id: str, classified_on: dt.date) -> RulesVersion:
     """Find the rules that a review goes by: those of its day, as its kind changes them."""
     version = rulebook.version_on(classified_on)
-    is_scheduled = review_id[0].isdigit()
-    return version.of_month(int(review_id[5:7])) if is_scheduled else version
+    if not is_scheduled(review_id) or not version.kinds:
+        return version
+    if name := name_in(review_id):
+        return version.kinds.get(name, version)
+    return version.of_month(month_of(review_id).month)
+
+
+def kind_name(rulebook: Rulebook, review_id: str, classified_on: dt.date) -> str | None:
+    """Give the name that the rulebook has for a review's kind, if it has one."""
+    own, kinds = (
+        version_for(rulebook, review_id, classified_on),
+        rulebook.version_on(classified_on).kinds,
+    )
+    written = name_in(review_id) if is_scheduled(review_id) else None
+    return written or next((name for name, kind in kinds.items() if kind is own), None)
 
 
 def scheduled(
     rulebook: Rulebook, calendars: Calendars, first: dt.date, last: dt.date
 ) -> list[ReviewDates]:
-    """List the reviews of the months from that of `first` to that of `last`."""
+    """List the reviews of the months from that of `first` to that of `last`.
+
+    Those of `every: session` have no days beforehand, and are left out.
+    """
     found = []
-    month = first.replace(day=1)
+    month, calendar_named = first.replace(day=1), calendars_of(rulebook, calendars)
     while month <= last:
-        if dates := _review_of(month, rulebook, calendars):
-            found.append(dates)
+        found += _reviews_of(month, rulebook, calendar_named)
         month = add_months(month, 1)
     return found
 
 
-def _review_of(month: dt.date, rulebook: Rulebook, calendars: Calendars) -> ReviewDates | None:
+def selected_on(day: dt.date, name: str, rulebook: Rulebook, calendars: Calendars) -> ReviewDates:
+    """Give the days of the review that a kind of `every: session` would select on a day."""
+    schedule = rulebook.version_on(day).kinds[name].rules.reviews
+    days = days_from(day, schedule, calendars_of(rulebook, calendars))
+    return _in_order(f"{day} {name}", days, rulebook)
+
+
+def calendars_of(rulebook: Rulebook, calendars: Calendars) -> CalendarNamed:
+    """Look up calendars as a rulebook's day rules name them."""
+    own = rulebook.latest_rules.calendar
+    return lambda name: calendars[name or own]
+
+
+def _reviews_of(
+    month: dt.date, rulebook: Rulebook, calendar_named: CalendarNamed
+) -> list[ReviewDates]:
     """A review follows the rules in force on its selection day."""
-    due_under_earlier_rules = False
+    found: dict[str, ReviewDates] = {}  # by what makes it the same review under an amendment
+    taken: set[dt.date] = set()  # the effective days of those that are held for certain
+    put_off: set[str] = set()  # those that the version before would select after its own time
     for version in rulebook.versions:
-        if month.month not in version.rules.reviews.months:
-            due_under_earlier_rules = False
-            continue
-        dates = _dates(month, version.of_month(month.month).rules, calendars)
-        if rulebook.version_on(dates.selection_date) is version:
-            if not dates.selection_date <= dates.fixing_date <= dates.effective_date:
-                raise RulebookError(
-                    f"{rulebook.id}: reviews: the review of {dates.review} would select on "
-                    f"{dates.selection_date}, fix on {dates.fixing_date} and take effect on "
-                    f"{dates.effective_date}. These must be in that order."
-                )
-            return dates
-        if due_under_earlier_rules and dates.selection_date < version.since:
-            raise RulebookError(
-                f"{rulebook.id}: amendments: the one from {version.since} moves the selection day "
-                f"of {dates.review} back to {dates.selection_date}. Date it on or before that day."
-            )
-        due_under_earlier_rules = dates.selection_date >= version.since
-    return None
+        due_earlier, put_off = put_off, set()
+        kinds = version.kinds or {"": version}
+        of_month = [
+            name for name, kind in kinds.items() if month.month in kind.rules.reviews.months
+        ]
+        for name, kind in kinds.items():
+            schedule = kind.rules.reviews
+            for origin in origins_in(month, schedule):
+                review_id = _id_of(origin, name, of_month)
+                if review_id in found:
+                    if not _was_a_further_kind(name, review_id, found, month, rulebook):
+                        continue
+                    review_id = f"{review_id} {name}"
+                days = days_from(origin, schedule, calendar_named)
+                if rulebook.version_on(days.selection) is version:
+                    if days.effective not in taken:
+                        found.setdefault(review_id, _in_order(review_id, days, rulebook))
+                    taken |= set() if schedule.when else {days.effective}
+                elif days.selection >= version.since:
+                    put_off.add(review_id)
+                elif review_id in due_earlier:
+                    raise RulebookError(
+                        f"{rulebook.id}: amendments: the one from {version.since} moves the "
+                        f"selection day of {review_id} back to {days.selection}. Date it on or "
+                        "before that day."
+                    )
+    return sorted(found.values(), key=lambda dates: dates.effective_date)
 
 
-def _dates(month: dt.date, rules: Rules, calendars: Calendars) -> ReviewDates:
-    own = calendars[rules.calendar]
-    days: dict[str, dt.date] = {}
-    for name in ("effective", "selection", "fixing"):
-        rule: DayRule | None = getattr(rules.reviews, name)
-        if rule is None:
-            days[name] = days["effective"]
-            continue
-        calendar = calendars[rule.calendar] if rule.calendar else own
-        day = add_months(days[rule.anchor] if rule.anchor else month, -rule.months_before)
-        if rule.day:
-            day = _day_of_month(day, rule.day, calendar)
-        if rule.back_to:
-            day = weekday_on_or_before(day, WEEKDAY_NAMES.index(rule.back_to))
-        if rule.sessions_before:
-            day = calendar.before(day, rule.sessions_before)
-        if rule.sessions_after:
-            day = calendar.after(day, rule.sessions_after)
-        while not (calendar.is_session(day) and own.is_session(day)):
-            day += ONE_DAY if rule.if_closed == "next" else -ONE_DAY
-        days[name] = day
-    return ReviewDates(f"{month:%Y-%m}", days["selection"], days["fixing"], days["effective"])
+def _id_of(origin: dt.date, name: str, kinds_of_month: list[str]) -> str:
+    if name not in kinds_of_month:
+        return f"{origin} {name}"
+    return f"{origin:%Y-%m}" if name == kinds_of_month[0] else f"{origin:%Y-%m} {name}"
 
 
-def _day_of_month(first: dt.date, words: str, calendar: Calendar) -> dt.date:
-    count, unit = parse_day(words) or (0, "")
-    following = add_months(first, 1)
-    if unit != "session":
-        if count > 0:
-            latest = first.replace(day=7 * count)
-        else:
-            latest = following - ONE_DAY + dt.timedelta(weeks=count + 1)
-        return weekday_on_or_before(latest, WEEKDAY_NAMES.index(unit))
-    if count > 0:
-        day = calendar.after(first - ONE_DAY, count)
-    else:
-        day = calendar.before(following, -count)
-    if abs(count) > 1 and not first <= day < following:
-        raise RulebookError(f"reviews: {first:%Y-%m} has no {words} on {calendar.name}.")
-    return day
+def _was_a_further_kind(
+    name: str, review_id: str, found: dict[str, ReviewDates], month: dt.date, rulebook: Rulebook
+) -> bool:
+    """Whether an amendment has made a kind its month's first, after another was held as that."""
+    held_on = found[review_id].selection_date
+    earlier = rulebook.version_on(held_on).kinds.get(name)
+    if name_in(review_id) or not earlier or month.month not in earlier.rules.reviews.months:
+        return False
+    return earlier is not version_for(rulebook, review_id, held_on)
+
+
+def _in_order(review_id: str, days: Days, rulebook: Rulebook) -> ReviewDates:
+    days.require_order(f"{rulebook.id}: reviews: the review of {review_id}")
+    return ReviewDates(review_id, *days)

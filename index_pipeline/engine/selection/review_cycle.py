@@ -74,15 +74,16 @@ class ReviewCycle:
         self._flag_changes = deque(flag_changes)
         self._precedents = precedents
         self._kept = precedents.kept
-        self.last_review = state.last_review
+        self.passed: list[str] = []  # the scheduled reviews whose selection days have come
         self.in_force = state.review_in_force
         self.log = SelectionLog(context.universe)
         self.pending = PendingReviews(timetable.pending, precedents.kept.keys(), self.log)
 
     @property
     def next_selection(self) -> dt.date:
-        """The day of the next scheduled selection."""
-        return self._coming[0].selection_date if self._coming else dt.date.max
+        """The day of the next scheduled selection. A look ahead begins none."""
+        day = self._coming[0].selection_date if self._coming else dt.date.max
+        return day if day <= self._quotes.market.known_until else dt.date.max
 
     def after_close(self, day: dt.date) -> None:
         """Select, fix and put into effect whatever is due at a day's close."""
@@ -232,7 +233,7 @@ class ReviewCycle:
             self._membership.apply(change)
 
     def _begin_scheduled(self, dates: ReviewDates) -> None:
-        self.last_review = max(self.last_review, dates.review)
+        self.passed.append(dates.review)
         if dates.review in self._kept:
             self.pending.reviews.append(replace(self._kept[dates.review].review, dates=dates))
             return

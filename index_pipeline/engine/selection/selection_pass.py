@@ -106,7 +106,12 @@ def run_selection(
     followed_days = days_to_follow(context, period)
     # One query for all the days is many times quicker than one for each.
     review_days = universe_days(timetable, precedents.kept.keys())
-    review_days = [day for day in review_days if period.last_close < day.date <= period.last_day]
+    review_days = [
+        day
+        for day in review_days
+        if period.last_close < day.date <= period.last_day
+        if day.classified_on <= market.known_until
+    ]
     universe.prepare([*review_days, *map(as_of_open, followed_days)])
 
     flag_changes = flag_changes_after(period.last_close, rulebook.until(end), market)
@@ -127,7 +132,7 @@ def run_selection(
         picks=reviews.log.picks(),
         review_events=table_from(REVIEW_EVENTS, reviews.log.events),
         membership_changes=table_from(MEMBERSHIP_CHANGES, context.membership.changes),
-        state=days.state_after(period.last_day),
+        state=days.state_after(period.last_day, state).past(reviews.passed),
         warnings=context.warnings,
         faults=context.faults.findings,
         records=reviews.log.tables,
@@ -160,7 +165,7 @@ class _Days:
                 return
             self._close(day, self.flags_selected_by[version.since])
             if day.date == first_day and not self.context.membership.members:
-                if version.rules.reviews.months:
+                if version.rules.reviews.has_days:
                     raise NoReviewInEffect
                 self.reviews.begin_by_flag(day.date)
 
@@ -208,12 +213,13 @@ class _Days:
             pending = self.reviews.pending.reviews
             context.warnings.extend(warnings_of_lost_flags(flags, day, pending, context))
 
-    def state_after(self, day: dt.date) -> SelectionState:
+    def state_after(self, day: dt.date, before: SelectionState) -> SelectionState:
         context, membership = self.context, self.context.membership
         oldest_exit = context.quotes.calendar.before(day, LONGEST_REPLACEMENT_DELAY)
         following = self.changes.following
         return SelectionState(
-            last_review=self.reviews.last_review,
+            last_review=before.last_review,
+            last_of_kind=before.last_of_kind,
             members=membership.security_ids(),
             pending_deletions={
                 context.id_of(key): deletion

@@ -1,10 +1,12 @@
 """What the selection pass hands from one close to the next."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from index_pipeline.engine.review.outcome import Review
+from index_pipeline.engine.review.schedule import name_in
 
 # The last day of a spun-off company whose sessions cannot be counted before its first close.
 UNTIL_IT_TRADES = dt.date.max
@@ -30,3 +32,19 @@ class SelectionState:
     recent_exits: dict[str, dt.date] = field(default_factory=dict)
     # The securities that meet `between_reviews.follow`.
     following: list[str] | None = None
+    # As `last_review`, for the reviews whose ids end in a name: by that name, the latest id.
+    last_of_kind: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def progress(self) -> dict[str, str]:
+        """The latest review that was selected or passed over, by the name in its id."""
+        return {"": self.last_review} | self.last_of_kind
+
+    def past(self, review_ids: Iterable[str]) -> "SelectionState":
+        """Note that these scheduled reviews have had their selection days."""
+        progress = self.progress
+        for review_id in review_ids:
+            name = name_in(review_id)
+            progress[name] = max(progress.get(name, ""), review_id)
+        last_review = progress.pop("")
+        return replace(self, last_review=last_review, last_of_kind=dict(sorted(progress.items())))

@@ -17,7 +17,14 @@ from index_pipeline.engine.market.missing import keys_of
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.engine.review.outcome import KeptReview, Review
-from index_pipeline.engine.review.schedule import ReviewDates, scheduled
+from index_pipeline.engine.review.schedule import (
+    ReviewDates,
+    month_of,
+    name_in,
+    scheduled,
+    selected_on,
+    version_for,
+)
 from index_pipeline.engine.selection.state import SelectionState
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
@@ -50,26 +57,44 @@ def timetable_after(
 ) -> Timetable:
     """Work out the days of the reviews that have not taken effect by `last_close`."""
     first_month = min([state.last_review, *(review.id for review in state.pending_reviews)])
-    first = min(dt.date.fromisoformat(f"{first_month}-01"), last_close)
-    by_month = {
+    first = min(month_of(first_month), last_close)
+    by_id = {
         dates.review: dates for dates in scheduled(rulebook, calendars, first, add_months(end, 13))
     }
-    pending = [_on_current_days(each, by_month.get(each.id)) for each in state.pending_reviews]
+
+    def as_now_scheduled(review: Review) -> ReviewDates | None:
+        day = review.classified_on
+        if version_for(rulebook, review.id, day).rules.reviews.every:
+            return selected_on(day, name_in(review.id), rulebook, calendars)
+        return by_id.get(review.id)
+
+    pending = [_on_current_days(each, as_now_scheduled(each)) for each in state.pending_reviews]
     calendar = calendars[rulebook.latest_rules.calendar]
     coming = [
-        _on_sessions(each.review.dates, by_month.get(each.review.id), calendar)
+        _on_sessions(each.review.dates, by_id.get(each.review.id), calendar)
         for each in kept.values()
         if each.review.kind is ReviewKind.SCHEDULED
     ]
-    latest = max([state.last_review, *(dates.review for dates in coming)])
+    last_kept = state.past(dates.review for dates in coming).last_review
     begun = {review.id for review in (*pending, state.review_in_force) if review}
-    for dates in by_month.values():
+    progress = state.progress
+    for dates in by_id.values():
+        name = name_in(dates.review)
+        is_due = dates.review > progress.get(name, "")
+        if is_due and not name and dates.review <= last_kept:
+            # It was skipped, and stays so. But a condition follows the data, as a top-up does.
+            is_due = is_conditional(dates, rulebook)
         # A later month's review may have been selected first.
         is_ahead = bool(state.members) and dates.selection_date > last_close
-        is_due = dates.review > latest or (is_ahead and dates.review not in begun)
-        if is_due and dates.effective_date >= last_close:
+        is_due |= is_ahead and dates.review not in begun
+        if is_due and dates.effective_date >= last_close and dates.review not in kept:
             coming.append(dates)
     return Timetable(pending, sorted(coming, key=lambda dates: dates.selection_date))
+
+
+def is_conditional(dates: ReviewDates, rulebook: Rulebook) -> bool:
+    """Whether a review is held only if a member meets its `when`."""
+    return bool(version_for(rulebook, dates.review, dates.selection_date).rules.reviews.when)
 
 
 def _on_current_days(review: Review, current: ReviewDates | None) -> Review:
@@ -108,9 +133,9 @@ def universe_days(timetable: Timetable, kept_ids: Iterable[str]) -> list[Univers
 def may_skip(dates: ReviewDates, rulebook: Rulebook, review_in_force: Review | None) -> Skip | None:
     """Find the rule, if any, by which the review in force found enough to skip this one."""
     skip = rulebook.rules_on(dates.selection_date).reviews.skip
-    if skip and review_in_force and skip.applies(dates.month, review_in_force.eligible_counts):
-        return skip
-    return None
+    if not skip or not review_in_force or not dates.is_of_a_month:
+        return None
+    return skip if skip.applies(dates.month, review_in_force.eligible_counts) else None
 
 
 def all_in_full_session(security_ids: list[str], day: dt.date, quotes: Quotes) -> bool:
@@ -139,7 +164,8 @@ def next_review(
     expected = [review.dates for review in pending]
     for dates in coming:
         skip = may_skip(dates, rulebook, state.review_in_force)
-        if not skip or skip.also_at_own_selection:  # that cannot be known before its day
+        is_skipped = skip and not skip.also_at_own_selection  # that is not known before its day
+        if not is_skipped and not is_conditional(dates, rulebook):
             expected.append(dates)
     return min(expected, key=lambda dates: dates.effective_date, default=None)
 

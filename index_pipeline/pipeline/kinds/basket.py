@@ -2,9 +2,10 @@
 
 import datetime as dt
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any, cast
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError
@@ -20,7 +21,7 @@ from index_pipeline.engine.passes import (
     universe_of,
 )
 from index_pipeline.engine.review.outcome import Review
-from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.review.schedule import ReviewDates, calendars_of
 from index_pipeline.engine.selection.timetable import next_review
 from index_pipeline.engine.start import Start, calculate_from_start
 from index_pipeline.engine.state import state_from_json
@@ -36,6 +37,7 @@ from index_pipeline.pipeline.seam import joined_at
 from index_pipeline.proof.basket import prove_basket
 from index_pipeline.proof.record import Evening, Result
 from index_pipeline.proof.verdict import Verdict
+from index_pipeline.rulebooks.review_days import CalendarNamed, refuse_clashing_days
 from index_pipeline.store.stored_index import StoredIndex
 
 
@@ -52,8 +54,21 @@ class Basket(Kind[Calculation]):
             raise DataError(missing)
         if not self.market.last_priced:
             raise PipelineError("the data have no price of any security in the securities table.")
+        if published_to == dt.date.min:
+            self._refuse_clashes_on_holidays(self.market.last_priced)
         end = last_day_of(self.rulebook, end or self.market.last_priced)
         return (needed_from - ONE_DAY, missing) if missing and needed_from <= end else (end, [])
+
+    def _refuse_clashes_on_holidays(self, day: dt.date) -> None:
+        """Loading has tried the day rules on weekdays. New rules meet the real calendars too."""
+        key = f"calendars of day rules on {self.calendar.name}"  # so that a family shares the work
+        named = self.market.shared.setdefault(
+            key, calendars_of(self.rulebook, self.market.calendars)
+        )
+        end_date = self.rulebook.latest_rules.end_date or dt.date.max
+        years = range(day.year, min(self.calendar.known[1], end_date).year + 1)
+        if years and self.calendar.known[1] < dt.date.max:
+            refuse_clashing_days(self.rulebook, self.rulebook.id, cast(CalendarNamed, named), years)
 
     def from_start(
         self,
@@ -106,6 +121,8 @@ class Basket(Kind[Calculation]):
         return found + ([THE_RULEBOOK] if has_other_rules(stored_index, self.rulebook) else [])
 
     def check_continuity(self, stored_index: StoredIndex) -> None:
+        if _day_rules(stored_index.rulebook_document) != _day_rules(self.rulebook.document):
+            self._refuse_clashes_on_holidays(stored_index.last_day)
         first_price, _ = self.market.span("prices") or (dt.date.max, None)
         if first_price > stored_index.first_day:
             message = f"the prices now begin on {first_price}, after the index's first day"
@@ -178,6 +195,10 @@ class Basket(Kind[Calculation]):
         still_given = {replace(each, index_id=self.rulebook.id).name for each in redone.warnings}
         stored = findings_in(stored_index.table("findings"))
         return notices, [warning for warning in stored if warning.name in still_given]
+
+
+def _day_rules(document: Mapping[str, Any]) -> list[object]:
+    return [each.get("reviews") for each in (document, *(document.get("amendments") or ()))]
 
 
 def _evening(state: State) -> Evening:

@@ -132,9 +132,9 @@ def _misplaced_by_reviews(
 def is_behind_on_reviews(published: IndexState, corrected: IndexState) -> bool:
     """A closure can move a review's day back to the last close. The next run takes that up."""
 
-    def progress(state: IndexState) -> tuple[str, list[str]]:
+    def progress(state: IndexState) -> tuple[dict[str, str], list[str]]:
         selection = state.selection
-        return selection.last_review, [review.id for review in selection.pending_reviews]
+        return selection.progress, [review.id for review in selection.pending_reviews]
 
     return progress(published) != progress(corrected)
 
