@@ -13,6 +13,7 @@ from index_pipeline.proof.events import new_per_old
 from index_pipeline.proof.picks import is_plain
 from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.sizes import has_own_sizes, sizes_of
+from index_pipeline.proof.stages import Stages, steps_of
 from index_pipeline.proof.verdict import TOLERANCE, Claim, Statement, are_same
 from index_pipeline.rulebooks.conditions import Condition
 from index_pipeline.rulebooks.rules import Rules
@@ -43,7 +44,14 @@ def prove_weights(case: Case, review: ReviewRow, day: dt.date) -> None:
         claim.cannot_be_judged()
         return
     on_ladder = _ladder_places(case, review, listed)
-    _judge_bounds(claim, listed, weights, sizes, on_ladder, is_bent)
+    if rules.weighting.stages:
+        by_formula, steps = steps_of(case.record.of_review("weight_steps", review.id), len(keys))
+        _judge_bounds(claim, listed, by_formula, sizes, on_ladder, is_bent)
+        floors, caps = _own_bounds(listed)
+        floors[on_ladder], caps[on_ladder] = 0.0, 1.0
+        if not is_bent:
+            Stages(claim, listed, sizes, floors, caps).judge(by_formula, steps, weights)
+    _judge_bounds(claim, listed, weights, sizes, on_ladder, is_bent, bool(rules.weighting.stages))
 
 
 def _own_sizes(
@@ -87,6 +95,22 @@ def _ladder_places(case: Case, review: ReviewRow, listed: Candidates) -> np.ndar
     return ranked[: len(ladder.weights)]
 
 
+def _in_class(listed: Candidates, pick: str | None, where: Condition | None) -> np.ndarray:
+    return listed.taken_by(pick) if pick else listed.meets(where)
+
+
+def _own_bounds(listed: Candidates) -> tuple[np.ndarray, np.ndarray]:
+    """Give each listing's floor and cap, or with a level its company's."""
+    rules = listed.rules.weighting
+    floors, caps = (
+        listed.numbers(column).copy() if column else np.full(len(listed), number)
+        for column, number in ((rules.floor_column, rules.floor), (rules.cap_column, rules.cap))
+    )
+    for class_cap in rules.class_caps.values():
+        caps[_in_class(listed, class_cap.pick, class_cap.where)] = class_cap.cap
+    return floors, caps
+
+
 def _judge_bounds(
     claim: Claim,
     listed: Candidates,
@@ -94,25 +118,21 @@ def _judge_bounds(
     sizes: np.ndarray,
     on_ladder: np.ndarray,
     is_bent: bool,
+    is_staged: bool = False,
 ) -> None:
-    """With `is_bent`, a finding says that the caps could not hold the whole weight."""
+    """With `is_bent`, a finding says that the caps could not hold the whole weight.
+
+    Weights that are `is_staged` meet the formula's bounds still, but no longer go by size.
+    """
     rules, keys = listed.rules.weighting, listed.keys
-
-    def in_class(pick: str | None, where: Condition | None) -> np.ndarray:
-        return listed.taken_by(pick) if pick else listed.meets(where)
-
-    floors = (
-        listed.numbers(rules.floor_column)
-        if rules.floor_column
-        else np.full(len(keys), rules.floor)
-    )
-    caps = listed.numbers(rules.cap_column) if rules.cap_column else np.full(len(keys), rules.cap)
-    for class_cap in rules.class_caps.values():
-        caps = np.where(in_class(class_cap.pick, class_cap.where), class_cap.cap, caps)
+    floors, caps = _own_bounds(listed)
     # Each listing gets a number that it shares with those in the same groups at their limits.
     classes, is_grouped = np.zeros(len(keys), int), np.zeros(len(keys), bool)
     for name, group in rules.groups.items():
-        places = listed.groups(group.per)[0] if group.per else in_class(group.pick, group.where) - 1
+        if group.per:
+            places = listed.groups(group.per)[0]
+        else:
+            places = _in_class(listed, group.pick, group.where) - 1
         for place in np.unique(places[places >= 0]):
             total = weights[places == place].sum()
             message = f"the group {name} weighs {total:.10g}, over its limit of {group.limit:.10g}"
@@ -123,7 +143,7 @@ def _judge_bounds(
     if rules.level:  # bounds and sizes are the companies'
         companies = listed.groups(rules.level)[0]
         whole, total = (np.bincount(companies, each)[companies] for each in (weights, sizes))
-        own = (total > 0) & (not rules.stages)
+        own = (total > 0) & (not is_staged)
         expected = whole[own] * sizes[own] / total[own]
         claim.all_equal(keys[own], "its part of its company's weight", weights[own], expected)
         weights, sizes = whole, total
@@ -136,10 +156,10 @@ def _judge_bounds(
         keys[is_free], "its weight, within its bounds", weights[is_free], within[is_free]
     )
     is_plainly_set = ~is_grouped if rules.group_limits != "with_caps" else np.ones(len(keys), bool)
-    if rules.stages or not is_plainly_set.all():
-        claim.cannot_be_judged()
-    if rules.stages:
+    if is_staged:
         return
+    if not is_plainly_set.all():
+        claim.cannot_be_judged()
     if rules.ladder:
         places = np.flatnonzero(is_plainly_set[on_ladder])
         rows, expected = on_ladder[places], np.array(rules.ladder.weights)[places]

@@ -44,6 +44,11 @@ def weighting_in_words(weighting: Weighting) -> Iterator[str]:
         yield f"If the caps cannot reach 100%, {_if_caps_too_tight(weighting)}."
     for number, stage in enumerate(weighting.stages, 1):
         yield _stage(number, stage)
+    columns = weighting.cap_column or weighting.floor_column
+    if weighting.stages and (
+        weighting.cap < 1 or weighting.floor or weighting.class_caps or columns
+    ):
+        yield "The caps and floors hold in every stage too."
     if any(stage.has_trigger for stage in weighting.stages):
         yield "The stages are repeated until no trigger is met."
 
@@ -107,6 +112,8 @@ def _top_bounds(top: TopStage) -> str:
         bounds.append(f"each at least {percent(top.floor)}")
     if top.cap < 1:
         bounds.append(f"each at most {percent(top.cap)}")
+    if top.boundary == "remainder":
+        bounds.append("the next keeps its weight, up to what they leave or else the others' cap")
     if top.others_cap < 1:
         bounds.append(f"every other at most {percent(top.others_cap)}")
     if top.keep_order:

@@ -124,10 +124,14 @@ class TopStage(RulebookSection):
     """The most that one outside the set may weigh."""
     keep_order: bool = False
     """Let none outside the set weigh more than the smallest in it."""
+    boundary: Literal["others_cap", "remainder"] = "others_cap"
+    """With 'remainder', the first outside the set may keep what the set leaves of `within`."""
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         require_one_of(self, "above", "largest", "within")
+        if self.boundary == "remainder" and (self.within is None or self.others_cap == 1):
+            raise ValueError("'boundary: remainder' needs 'within' and 'others_cap'.")
         if self.at_least and self.at_most and self.at_least > self.at_most:
             raise ValueError("'at_least' is above 'at_most'.")
         if 0 in (self.to_total, self.cap, self.others_cap):

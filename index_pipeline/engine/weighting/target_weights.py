@@ -18,6 +18,7 @@ from index_pipeline.engine.weighting.capping import (
     capped_weights_within_limits,
 )
 from index_pipeline.engine.weighting.companies import Companies, companies_of
+from index_pipeline.engine.weighting.level_bounds import LevelBounds
 from index_pipeline.engine.weighting.single_bounds import floors_and_caps, in_class
 from index_pipeline.engine.weighting.stages import apply_stages
 
@@ -59,7 +60,7 @@ def calculate_weights(candidates: Candidates, ladder_ranking: Candidates) -> Tar
     bounds = solver.bounds[companies.of_listing]
     path = [(step, companies.divided(after, size)) for step, after in solver.path]
     if rules.stages:
-        staged = apply_stages(candidates, size, weights, bounds)
+        staged = apply_stages(candidates, size, weights, bounds, solver.own_bounds())
         weights, bounds, path = staged.weights, staged.bounds, path + staged.path
         solver.verify(companies.totals(weights), "after the stages, the weights")
     return TargetWeights(candidates, size, weights, bounds, path, solver.warnings)
@@ -257,6 +258,14 @@ class _Solver:
         self._unbound |= takers
         message = f"{unplaced:.2%} had no place under the caps, and went to {takers.sum()} names"
         self._warn(CalculationCode.CAPS_OVERFLOWED, f"{message} past theirs")
+
+    def own_bounds(self) -> LevelBounds:
+        """The floors and caps as they now stand. None holds a ladder place or overflow."""
+        floor, cap = (
+            np.where(self._unbound, 0.0, self.floor),
+            np.where(self._unbound, 1.0, self.cap),
+        )
+        return LevelBounds(self._companies, floor, cap)
 
     def verify(self, weights: np.ndarray, subject: str) -> None:
         """The result is held against the bounds, whichever way it was reached."""
