@@ -1,5 +1,5 @@
--- Average daily traded value, and the fraction of sessions with a trade, over the months up to
--- and including the review day; for a change before a day's open, up to the close before.
+-- Average daily traded value, the fraction of sessions with a trade, and shares traded, over the
+-- months up to and including the review day; for a change before an open, up to the close before.
 -- Grain: review day, security, months.
 with windows as (
     select day_key, last_close as date, months,
@@ -17,6 +17,7 @@ trades as (
     select prices.date as day, master.security_key,
         -- A sum of integers is exact, so it does not depend on how threads share the rows.
         ({{ rounded('prices.close') }} * prices.volume * rates.rate * 1e4)::hugeint as value_traded,
+        prices.volume,
         sessions.is_full,
         prices.volume > 0 and sessions.is_session is true as traded
     from {{ ref('stg_prices') }} as prices
@@ -84,6 +85,65 @@ denominators as (
     join sessions_so_far as at_listing
         on at_listing.exchange = spans.exchange and at_listing.date = spans.counted_after
 )
+{%- if volumes %},
+
+window_months as (
+    -- From a month's last calculation day these are calendar months.
+    select day_key, months, back,
+        (last_close - to_months(back + 1))::date as month_before,
+        case when ends_its_month then last_day(month_before) else month_before end as day_before
+    from windows
+    join {{ source('review_days') }} using (day_key),
+        unnest(range(months)::integer[]) as steps (back)
+),
+
+days_in_months as (
+    -- A day that is in the window, and before the first of its calendar months, gets a blank.
+    select window_days.*, window_months.back
+    from window_days
+    asof left join window_months
+        on window_months.day_key = window_days.day_key
+        and window_months.months = window_days.months
+        and window_days.day > window_months.day_before
+),
+
+split_since as (
+    -- Ordered, because a product of floats depends on the order of its factors.
+    select day_key, months, security_key, day, product(factor order by ex_date, type) as factor
+    from windows
+    join {{ source('review_days') }} as days using (day_key)
+    join {{ ref('stg_splits') }} on ex_date > day_before and ex_date <= days.date
+    join window_days using (day_key, months)
+    where day < ex_date
+    group by all
+),
+
+monthly_volumes as (
+    select day_key, months, security_key, back,
+        sum((volume * coalesce(factor, 1) * 1e6)::hugeint)
+            {{- ' filter (is_full)' if liquidity.value_traded_on == 'full' }} as millionths
+    from trades
+    join days_in_months using (day)
+    left join split_since using (day_key, months, security_key, day)
+    group by all
+),
+
+total_volumes as (
+    select day_key, months, security_key, sum(millionths)::double / 1e6 as volume
+    from monthly_volumes
+    group by all
+),
+
+quietest as (
+    -- A month without a row had no trade. One that began before the listing does not count.
+    select day_key, months, security_key, min(coalesce(millionths, 0))::double / 1e6 as volume
+    from spans
+    join window_months using (day_key, months)
+    left join monthly_volumes using (day_key, months, security_key, back)
+    where window_months.day_before >= spans.counted_after
+    group by all
+)
+{%- endif %}
 
 select
     day_key,
@@ -93,6 +153,14 @@ select
     sessions,
     coalesce(value_traded, 0) / nullif(sessions, 0) as adtv,
     coalesce(sessions_traded, 0) / nullif(all_sessions, 0) as days_traded
+{%- if volumes %},
+    coalesce(total_volumes.volume, 0) / nullif(sessions, 0) as volume,
+    quietest.volume as least_monthly_volume
+{%- endif %}
 from denominators
 left join possible using (day_key, months, security_key)
 left join totals using (day_key, months, security_key)
+{%- if volumes %}
+left join total_volumes using (day_key, months, security_key)
+left join quietest using (day_key, months, security_key)
+{%- endif %}

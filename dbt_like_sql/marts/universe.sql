@@ -18,6 +18,9 @@ select
     liquidity_{{ length }}.adtv as adtv_{{ length }}m,
     liquidity_{{ length }}.days_traded as days_traded_{{ length }}m
     {%- endfor %}
+    {%- for column in volumes %}{% set measure, length = column[:-1].rsplit('_', 1) %},
+    liquidity_{{ length }}.{{ measure }} as {{ column }}
+    {%- endfor %}
     {%- for table, names in wanted.items() %}{% for column in names %},
     {{ table }}.{{ column | name }}
     {%- endfor %}{% endfor %}

@@ -19,7 +19,7 @@ from index_pipeline.rulebooks.conditions import (
     leaves,
 )
 from index_pipeline.rulebooks.rules import Rules
-from index_pipeline.rulebooks.steps import Pick
+from index_pipeline.rulebooks.steps import Pick, Until
 
 
 def is_plain(condition: Condition | None, rules: Rules) -> bool:
@@ -93,9 +93,11 @@ def prove_picks(case: Case, review: ReviewRow, day: dt.date) -> set[int]:
     taken = 0
     for step, (name, pick) in enumerate(rules.picks.items(), 1 + len(rules.screens)):
         is_taken = (step_of == step) & is_picked
-        places = pick.count or (max(pick.fill_to - taken, 0) if pick.fill_to else len(keys))
+        places = pick.count or (0 if pick.until else len(keys))
+        places = max(pick.fill_to - taken, 0) if pick.fill_to else places
         taken += int(is_taken.sum())
         ranking = [each.column for each in pick.by or ()]
+        ranking += [pick.until.per] if pick.until else []
         is_readable = is_plain(pick.where, rules) and is_plain(pick.require, rules)
         if pick.level or pick.at_most or not is_readable or not can_be_read(ranking, rules):
             claim.cannot_be_judged()
@@ -108,36 +110,71 @@ def prove_picks(case: Case, review: ReviewRow, day: dt.date) -> set[int]:
         )
         waiting = (step_of == step) & qualifies
         if step == len(steps) - 1 or pick.reserve:  # else a later pick may have settled some
-            _judge_places(claim, listed, name, pick, places, waiting, is_taken, is_incumbent)
+            queue = _queue(listed, pick, waiting, is_incumbent)
+            if pick.until:
+                is_member = is_picked & (step_of < step)
+                _judge_spread(claim, listed, name, pick.until, queue, places, is_member, is_taken)
+            else:
+                _judge_places(claim, listed, name, queue, places, is_taken)
     return picks
+
+
+def _queue(
+    listed: Candidates, pick: Pick, qualifies: np.ndarray, is_incumbent: np.ndarray
+) -> np.ndarray:
+    """List the rows that qualify, with the best claim to a place first."""
+    rows = np.flatnonzero(qualifies)
+    values = [listed.numbers(by.column)[rows] * (1 if by.ascending else -1) for by in pick.by or ()]
+    rows = rows[np.lexsort([rows, *values[::-1]])]
+    if pick.buffer:
+        if pick.buffer.incumbents_by:
+            groups = listed.groups(pick.buffer.incumbents_by)[0]
+            is_incumbent = is_incumbent | (np.isin(groups, groups[is_incumbent]) & (groups >= 0))
+        ranks, is_member = np.arange(1, len(rows) + 1), is_incumbent[rows]
+        must_wait = is_member & (pick.buffer.vacancies == "newcomers_first")
+        stays = is_member & (ranks <= pick.buffer.stay)
+        turn = np.where(ranks <= pick.buffer.enter, 0, np.where(stays, 1, 2 + must_wait))
+        rows = rows[turn.argsort(kind="stable")]
+    return rows
 
 
 def _judge_places(
     claim: Claim,
     listed: Candidates,
     name: str,
-    pick: Pick,
+    queue: np.ndarray,
     places: int,
-    qualifies: np.ndarray,
     is_taken: np.ndarray,
-    is_incumbent: np.ndarray,
 ) -> None:
     """The places are full, and nobody who is left out had a better claim than one who is taken."""
     what = f"the number that the pick {name} takes"
-    claim.equal(None, what, int(is_taken.sum()), min(places, int(qualifies.sum())))
-    rows = np.flatnonzero(qualifies)
-    values = [listed.numbers(by.column)[rows] * (1 if by.ascending else -1) for by in pick.by or ()]
-    rows = rows[np.lexsort([rows, *values[::-1]])]
-    if pick.buffer:
-        ranks, is_member = np.arange(1, len(rows) + 1), is_incumbent[rows]
-        must_wait = is_member & (pick.buffer.vacancies == "newcomers_first")
-        stays = is_member & (ranks <= pick.buffer.stay)
-        turn = np.where(ranks <= pick.buffer.enter, 0, np.where(stays, 1, 2 + must_wait))
-        rows = rows[turn.argsort(kind="stable")]
-    best = rows[: is_taken.sum()]
+    claim.equal(None, what, int(is_taken.sum()), min(places, len(queue)))
+    best = queue[: is_taken.sum()]
     claim.of_all(
         listed.keys[best], is_taken[best], f"the pick {name} passes it over for a worse one"
     )
+
+
+def _judge_spread(
+    claim: Claim,
+    listed: Candidates,
+    name: str,
+    until: Until,
+    queue: np.ndarray,
+    places: int,
+    is_member: np.ndarray,
+    is_taken: np.ndarray,
+) -> None:
+    """Beyond the places, one is taken just if some group has too many, and its own has room."""
+    groups = listed.groups(until.per)[0] + 1  # 0 is no group
+    counts = np.bincount(groups[is_member], minlength=groups.max() + 2)
+    for turn, row in enumerate(queue.tolist()):
+        excess = (counts - until.share_at_most * counts.sum()).round(9)
+        has_room = not groups[row] or excess[groups[row]] < 0
+        is_due = turn < places or (has_room and excess[1:].max() > 0)
+        otherwise = f"the pick {name} {'passes it over' if is_due else 'takes it'} against `until`"
+        claim.holds(is_taken[row] == is_due, listed.keys[row], otherwise)
+        counts[groups[row]] += is_taken[row]
 
 
 def _judge_incumbents(

@@ -10,6 +10,12 @@ def check_use_of_columns(rules: Rules) -> None:
     rules.column_plan.check()
     _check_levels(rules)
     _check_between_reviews(rules)
+    for name, pick in list(rules.picks.items())[:1]:
+        if pick.until and not (pick.count or pick.fill_to):
+            raise ValueError(
+                f"picks.{name}: 'until' goes on from the members taken so far, so the first pick "
+                "needs a 'count' too."
+            )
     for section, steps in (("columns", rules.columns), ("screens", rules.screens)):
         for name, step in steps.items():
             for key in {"passed", "weights"}.intersection(step.receives.names):
@@ -18,9 +24,7 @@ def check_use_of_columns(rules: Rules) -> None:
 
 def _check_levels(rules: Rules) -> None:
     for name, column in rules.columns.items():
-        added_up = [key.column for key in column.ranking]
-        added_up += [column.measure] if column.measure and not column.count else []
-        _check_can_be_added_up(f"columns.{name}", added_up, column.level, rules)
+        _check_can_be_added_up(f"columns.{name}", column.added_up, column.level, rules)
     for name, pick in rules.picks.items():
         added_up = [key.column for key in pick.by or ()]
         _check_can_be_added_up(f"picks.{name}", added_up, pick.level, rules)

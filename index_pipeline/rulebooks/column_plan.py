@@ -8,6 +8,8 @@ from index_pipeline.rulebooks.steps import Screen
 from index_pipeline.rulebooks.vocabulary import is_constant
 
 _COMPANY_SIZE = "company_market_cap"
+# A column is worked out by recursion through those behind it, and Python's stack has an end.
+_LONGEST_CHAIN = 150
 
 
 class ColumnPlan:
@@ -75,6 +77,7 @@ class ColumnPlan:
     def check(self) -> None:
         """Refuse a column that is read before it can be known. Raises ValueError."""
         self._check_order()
+        self._check_chains()
         for position, (screen_name, screen) in enumerate(self._screens.items()):
             for name in self.set_at_selection(screen.columns_read):
                 if self.known_after(name) > position:
@@ -83,6 +86,18 @@ class ColumnPlan:
                         f"screens.{screen_name}: it reads '{name}', which is known only after the "
                         f"screen '{last_needed}'."
                     )
+
+    def _check_chains(self) -> None:
+        lengths: dict[str, int] = {}
+        for name, column in self._columns.items():
+            operands = (lengths.get(operand, 0) for operand in column.columns_read)
+            lengths[name] = 1 + max(operands, default=0)
+            if lengths[name] > _LONGEST_CHAIN:
+                raise ValueError(
+                    f"columns.{name}: it ends a chain of over {_LONGEST_CHAIN} columns, each "
+                    "worked out from the one before. Join some: 'sum' and 'product' take any "
+                    "number of terms."
+                )
 
     def _check_order(self) -> None:
         not_yet_defined = set(self._columns)

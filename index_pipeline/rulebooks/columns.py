@@ -20,7 +20,7 @@ from index_pipeline.rulebooks.field_types import (
 )
 from index_pipeline.rulebooks.steps import PythonStep
 from index_pipeline.rulebooks.vocabulary import is_constant, parse_number
-from index_pipeline.rulebooks.windows import ColumnWindow, Return, Volatility
+from index_pipeline.rulebooks.windows import Beta, ColumnWindow, Dividends, Return, Volatility
 
 
 class Formula(StrEnum):
@@ -32,6 +32,8 @@ class Formula(StrEnum):
     MIN = "min"
     MAX = "max"
     CLIP = "clip"
+    POWER = "power"
+    LOG = "log"
     FIRST_OF = "first_of"
     IF = "if"
     RANK = "rank"
@@ -44,6 +46,8 @@ class Formula(StrEnum):
     ZSCORE = "zscore"
     RETURN = "return"
     VOLATILITY = "volatility"
+    BETA = "beta"
+    DIVIDENDS = "dividends"
     PYTHON = "python"
 
 
@@ -108,6 +112,10 @@ class DerivedColumn(PythonStep):
     """The largest of these columns."""
     clip: tuple[Operand, Operand, Operand] | None = None
     """A column, then the least and the most that it may be."""
+    power: tuple[Operand, Operand] | None = None
+    """A base and an exponent."""
+    log: Operand | None = None
+    """The natural logarithm of this column."""
     first_of: list[AnyOperand] | None = Field(None, min_length=2)
     """The first of these columns that is not blank."""
     when: When = Field(None, alias="if")
@@ -152,6 +160,10 @@ class DerivedColumn(PythonStep):
     """The return over a window of price history."""
     volatility: Volatility | None = None
     """The yearly standard deviation of returns over a window of price history."""
+    beta: Beta | None = None
+    """The beta against a series, over a window of price history."""
+    dividends: Dividends | None = None
+    """The ordinary dividends of a window, a share of today and in the index currency."""
     kind: Literal["number", "flag", "text"] = "number"
     """For `python`: what the step returns."""
 
@@ -170,13 +182,13 @@ class DerivedColumn(PythonStep):
 
     @property
     def window(self) -> ColumnWindow | None:
-        """The price history that it reads, if it is a return or a volatility."""
-        return self.compounded or self.volatility
+        """The price history that it reads, if it is a return, a volatility or a beta."""
+        return self.compounded or self.volatility or self.beta
 
     @property
     def is_set_at_selection(self) -> bool:
         """Whether it is worked out on the selection day, and keeps that value for the weighting."""
-        return self.is_across_securities or self.window is not None
+        return self.is_across_securities or bool(self.window or self.dividends)
 
     @property
     def choices(self) -> list[str]:
@@ -186,9 +198,8 @@ class DerivedColumn(PythonStep):
     @property
     def terms(self) -> list[str]:
         """The columns and numbers that a formula of arithmetic combines."""
-        return list(
-            self.sum or self.product or self.ratio or self.least or self.most or self.clip or ()
-        )
+        several = self.sum or self.product or self.ratio or self.least or self.most or self.clip
+        return list(several or self.power or ([self.log] if self.log else ()))
 
     @property
     def measure(self) -> str | None:
@@ -203,6 +214,12 @@ class DerivedColumn(PythonStep):
         if ranked_by_itself and not self.by:
             return (SortKey(ranked_by_itself),)
         return self.rank or self.percentile or self.by or ()
+
+    @property
+    def added_up(self) -> list[str]:
+        """The columns that a statistic with a `level` adds up over a company's listings."""
+        names = [key.column for key in self.ranking]
+        return [*names, self.measure] if self.measure and not self.count else names
 
     @property
     def columns_read(self) -> list[str]:

@@ -6,7 +6,7 @@ from index_pipeline.rulebooks.conditions import in_words
 from index_pipeline.rulebooks.describe_weighting import ranking_in_words
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.steps import PythonStep
-from index_pipeline.rulebooks.windows import Frequency, Return, Volatility, Window
+from index_pipeline.rulebooks.windows import Dividends, Frequency, Return, Volatility, Window
 
 _OWN_PART = {
     CumulativeAt.BEFORE: "before it",
@@ -22,6 +22,11 @@ def column_in_words(name: str, rules: Rules) -> str:
         return _return(column.compounded)
     if column.volatility:
         return _volatility(column.volatility)
+    if column.beta:
+        returns = f"{_frequency(column.beta.every)} returns {_window(column.beta)}"
+        return f"the beta against {column.beta.against} of {returns}"
+    if column.dividends:
+        return _dividends(column.dividends)
     if not column.is_across_securities:
         return _arithmetic(column)
     parts = [python_step_in_words(column) if column.python else _statistic(column)]
@@ -62,6 +67,10 @@ def _arithmetic(column: DerivedColumn) -> str:
             return f"the greatest of {', '.join(terms)}"
         case Formula.CLIP:
             return f"{terms[0]}, kept between {terms[1]} and {terms[2]}"
+        case Formula.POWER:
+            return f"{terms[0]} to the power of {terms[1]}"
+        case Formula.LOG:
+            return f"the natural logarithm of {terms[0]}"
         case Formula.IF:
             return f"{column.then} if {in_words(column.when)}, else {column.otherwise}"
     return ", or where blank ".join(column.choices)
@@ -107,6 +116,13 @@ def _window(window: Window) -> str:
 def _return(window: Return) -> str:
     words = f"the return {_window(window)}"
     return f"{words}, less the rate {window.less_rate}" if window.less_rate else words
+
+
+def _dividends(window: Dividends) -> str:
+    words = f"the ordinary dividends a share over {counted(window.months, 'month')}"
+    if window.skip:
+        words += f" to {counted(window.skip, 'month')} before the selection"
+    return f"{words}, adjusted for splits, in the index currency"
 
 
 def _volatility(window: Volatility) -> str:

@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 
 from index_pipeline.common.errors import RulebookError, did_you_mean
 from index_pipeline.common.yaml_loader import load_yaml
+from index_pipeline.rulebooks.additivity import refuse_sums_of_rates
 from index_pipeline.rulebooks.column_checks import check_use_of_columns
 from index_pipeline.rulebooks.derived import other_currency_warnings
 from index_pipeline.rulebooks.editions import reading_of, with_defaults_of_edition
@@ -94,6 +95,7 @@ class RulebookFiles:
         document = self._extended(path, written, extended_by=(), layers=layers)
         rulebook = from_document(path.stem, document, str(path), layers)
         refuse_unclear_keys(rulebook, written, str(path))
+        refuse_sums_of_rates(rulebook, str(path))
         return replace(rulebook, warnings=other_currency_warnings(path.stem, layers))
 
     @cached_property
@@ -312,7 +314,7 @@ def _vocabulary(index_id: str, document: Document, steps: StepCatalogue) -> Rule
         reading=reading_of(document.get("edition")), index_id=index_id, steps=steps
     )
     for name, kind in section("inputs").items():
-        vocabulary.own_columns[name] = "number" if kind == "amount" else kind
+        vocabulary.own_columns[name] = "number" if kind in ("amount", "per_share") else kind
     for name, values in section("lists").items():
         vocabulary.lists[name] = tuple(map(str, values)) if isinstance(values, list) else ()
     for name, formula in section("columns").items():

@@ -16,6 +16,7 @@ from index_pipeline.rulebooks.vocabulary import (
     INPUT_COLUMNS,
     LIQUIDITY,
     MEASURES,
+    VOLUME,
 )
 
 
@@ -41,14 +42,21 @@ class RulesVersion:
 
     @cached_property
     def columns(self) -> dict[str, Kind]:
-        """Those of `used` that are input columns or measures."""
-        derived = {*self.rules.columns, *ALWAYS_KNOWN}
-        return {name: kind for name, kind in self.used.items() if name not in derived}
+        """Those of `used` that are input columns or measures, apart from `volumes`."""
+        others = {*self.rules.columns, *ALWAYS_KNOWN, *self.volumes}
+        return {name: kind for name, kind in self.used.items() if name not in others}
+
+    @cached_property
+    def volumes(self) -> set[str]:
+        """The measures of shares traded that it reads, where the name is not the user's own."""
+        own = {*self.rules.columns, *self.rules.inputs}
+        named = {name for name in self.used if VOLUME.fullmatch(name) and name not in own}
+        return named.union(*(kind.volumes for kind in self.kinds.values()))
 
     @cached_property
     def liquidity_months(self) -> set[int]:
         """The lengths of the windows over which these rules measure trading."""
-        matches = map(LIQUIDITY.fullmatch, self.columns)
+        matches = [*map(LIQUIDITY.fullmatch, self.columns), *map(VOLUME.fullmatch, self.volumes)]
         return {int(match[2]) for match in matches if match}
 
     def history_start(self, day: dt.date) -> dt.date:
@@ -114,6 +122,12 @@ class Rulebook:
     def columns(self) -> dict[str, Kind]:
         """The input columns and measures that any version reads."""
         return {name: kind for version in self.versions for name, kind in version.columns.items()}
+
+    @cached_property
+    def volumes(self) -> list[str]:
+        """The measures of shares traded that any version reads."""
+        named = {name for version in self.versions for name in version.volumes}
+        return sorted(named - self.columns.keys())  # an input that an amendment adds goes first
 
     @cached_property
     def liquidity_months(self) -> list[int]:

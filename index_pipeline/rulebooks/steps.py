@@ -8,6 +8,7 @@ from index_pipeline.rulebooks.conditions import columns_read
 from index_pipeline.rulebooks.field_types import (
     ColumnName,
     Count,
+    Fraction,
     Ranking,
     RulebookSection,
     TextColumn,
@@ -123,6 +124,8 @@ class Buffer(RulebookSection):
     """Then incumbents up to this rank are taken, while places are left."""
     vacancies: Literal["by_rank", "newcomers_first"] = "by_rank"
     """Whether places still open go by rank alone, or to newcomers before incumbents."""
+    incumbents_by: TextColumn | None = None
+    """Any security that shares this column with a member counts as an incumbent."""
 
 
 class Quota(RulebookSection):
@@ -138,6 +141,21 @@ class Quota(RulebookSection):
     @model_validator(mode="after")
     def _has_a_kind(self) -> Self:
         require_one_of(self, "where", "per")
+        return self
+
+
+class Until(RulebookSection):
+    """Lets a pick go on until the members are spread over enough groups."""
+
+    per: ColumnName
+    """Each value of this column is a group."""
+    share_at_most: Fraction
+    """The part of the number of members that one group may have."""
+
+    @model_validator(mode="after")
+    def _is_a_limit(self) -> Self:
+        if self.share_at_most in (0, 1):
+            raise ValueError("'share_at_most' must be above 0 and below 100%.")
         return self
 
 
@@ -160,6 +178,8 @@ class Pick(SourcedStep):
     """Lets incumbents stay at a rank at which newcomers would not enter."""
     at_most: list[Quota] = []
     """Quotas within this pick. A security that would exceed one is skipped."""
+    until: Until | None = None
+    """After any `count` or `fill_to`, go on by rank until no group has too many of the members."""
     reserve: bool = False
     """Keep the eligible securities that get no place, in rank order, for `reviews.top_up_to`."""
     before: str | None = None
@@ -170,9 +190,10 @@ class Pick(SourcedStep):
         most = self.count or self.fill_to
         if self.count and self.fill_to:
             raise ValueError("Give 'count' or 'fill_to', not both.")
-        if (most or self.at_most) and not self.by:
+        if (most or self.at_most or self.until) and not self.by:
             raise ValueError(
-                "A pick with 'count', 'fill_to' or 'at_most' needs 'by', the columns to rank by."
+                "A pick with 'count', 'fill_to', 'at_most' or 'until' needs 'by', the columns to "
+                "rank by."
             )
         if self.buffer and not (most and self.buffer.enter <= most <= self.buffer.stay):
             raise ValueError("A buffer needs 'count' or 'fill_to', with enter <= count <= stay.")

@@ -57,6 +57,13 @@ MEASURES = {
 ALWAYS_KNOWN: dict[str, Kind] = {"incumbent": "flag", "fx": "number"}
 # The measures of trading, such as adtv_3m. The groups are the measure and its months.
 LIQUIDITY = re.compile(r"(adtv|days_traded)_([1-9]\d?)m")
+# The measures of shares traded. They came later, so a rulebook's own column goes first.
+VOLUME = re.compile(r"(volume|least_monthly_volume)_([1-9]\d?)m")
+# The columns of prices, which a rule reads through a measure.
+_INSTEAD_OF = {
+    "close": "Use 'price', the last close in the index currency.",
+    "volume": "Use a window of it, such as volume_3m or least_monthly_volume_6m.",
+}
 
 _NUMBER = re.compile(r"([-+]?\d[\d_]*\.?\d*(?:[eE][-+]?\d{1,2})?)\s*(%|K|M|B|T)?")
 _SCALES = {None: "1", "%": "0.01", "K": "1e3", "M": "1e6", "B": "1e9", "T": "1e12"}
@@ -126,7 +133,7 @@ class RulebookVocabulary:
         """Look up what a column holds, or None if there is no such column."""
         if name in self.own_columns:
             return self.own_columns[name]
-        if name in MEASURES or LIQUIDITY.fullmatch(name):
+        if name in MEASURES or LIQUIDITY.fullmatch(name) or VOLUME.fullmatch(name):
             return "number"
         if name in ALWAYS_KNOWN:
             return ALWAYS_KNOWN[name]
@@ -144,10 +151,19 @@ class RulebookVocabulary:
 
         Raises ValueError if the column is unknown, or is of none of the `kinds` given.
         """
+        if name in _INSTEAD_OF:
+            raise ValueError(f"A rule cannot read '{name}'. {_INSTEAD_OF[name]}")
         kind = self.kind_of(name)
         if kind is None:
             known = [*self.own_columns, *MEASURES, *_STANDARD_COLUMNS, *ALWAYS_KNOWN]
-            hint = did_you_mean(name, [*known, "adtv_3m", "adtv_6m", "days_traded_6m"])
+            known += [
+                "adtv_3m",
+                "adtv_6m",
+                "days_traded_6m",
+                "volume_3m",
+                "least_monthly_volume_6m",
+            ]
+            hint = did_you_mean(name, known)
             raise ValueError(
                 f"Unknown column '{name}'.{hint} A column of your own is declared under 'inputs'."
             )

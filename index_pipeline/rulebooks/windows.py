@@ -102,6 +102,13 @@ class Volatility(ColumnWindow, ReturnSeries):
         return self
 
 
+class Beta(Volatility):
+    """How far returns go with those of a series: their covariance over its variance."""
+
+    against: str
+    """The name of a level in the `series` table."""
+
+
 class Return(ColumnWindow):
     """The compounded return."""
 
@@ -120,6 +127,22 @@ class Return(ColumnWindow):
         if self.skip and self.sessions:
             raise ValueError("'skip' counts months, so it needs a window in 'months'.")
         return self
+
+
+class Dividends(RulebookSection):
+    """The ordinary dividends a share that went ex in some months."""
+
+    months: Annotated[int, Field(ge=1, le=240, strict=True)]
+    """The length in calendar months."""
+    skip: Annotated[int, Field(ge=0, le=600, strict=True)] = 0
+    """The window ends this many calendar months before the selection day."""
+
+
+def months_before(day: dt.date, months: int, next_day: dt.date) -> dt.date:
+    """Go back some months. If the next calculation day is in a new month, go to a month's end."""
+    if months and next_day.month != day.month:
+        return month_end(day, -months)
+    return add_months(day, -months)
 
 
 def month_end(day: dt.date, months: int) -> dt.date:

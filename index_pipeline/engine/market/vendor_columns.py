@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import positions_in, to_numpy
 from index_pipeline.engine.market.close_matrix import NEVER
+from index_pipeline.rulebooks.first_edition_columns import FIRST_EDITION_COLUMNS
 
 
 def combine_vendor_columns(
@@ -39,9 +40,19 @@ def combine_vendor_columns(
         supplying = _latest_supplying_rows(layout_has_it[layout_of_row], security_of_row)
         supplying = supplying.filter(is_last_of_day)
         combined[column] = rows[column].take(supplying)
-        if column == "shares_outstanding":  # splits apply from the share count's own date
-            combined["shares_known_on"] = rows["date"].take(supplying)
+        may_be_per_share = column not in FIRST_EDITION_COLUMNS
+        if column == "shares_outstanding" or may_be_per_share:
+            combined[_known_on(column)] = rows["date"].take(supplying)
     return pa.table(combined)
+
+
+def dates_of_values(rows: pa.Table, column: str) -> np.ndarray:
+    """Give each combined row the date of the row that supplied a column. Splits apply from it."""
+    return to_numpy(rows[_known_on(column) if _known_on(column) in rows.column_names else "date"])
+
+
+def _known_on(column: str) -> str:
+    return "shares_known_on" if column == "shares_outstanding" else f"{column}: known on"
 
 
 def in_order_of_precedence(

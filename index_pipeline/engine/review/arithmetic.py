@@ -23,4 +23,9 @@ def calculated(column: DerivedColumn, terms: list[np.ndarray]) -> np.ndarray:
         if column.clip:
             values, least, most = terms
             return np.clip(values, least, most)
+        if column.log:
+            return np.log(terms[0])
+        if column.power:
+            base, exponent = terms  # numpy makes 1 of a blank to the power of 0
+            return np.where(np.isnan(base + exponent), np.nan, base**exponent)
         return reduce(_COMBINED_BY[column.formula], terms)

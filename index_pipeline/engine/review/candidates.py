@@ -17,6 +17,7 @@ from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.schema.table import Kind
 from index_pipeline.engine.review.arithmetic import calculated
+from index_pipeline.engine.review.per_share import PerShare
 from index_pipeline.engine.review.price_history import PastPrices
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.rulebooks import text_values
@@ -72,6 +73,12 @@ class ReviewData(Protocol):
 
     def price_history(self) -> PastPrices:
         """Give the prices up to the selection day."""
+
+    def per_share(self) -> PerShare:
+        """Give what restates money a share for this day's shares."""
+
+    def flagged_by_issuer(self, flag: str) -> set[int]:
+        """Find the securities that have one of the `issuer_flags`, if only through their issuer."""
 
     def no_rate(self, security_key: int) -> Finding:
         """Report that a security has no FX rate on this day."""
@@ -154,8 +161,15 @@ class Candidates:
             return self._derive(name, self.rules.columns[name])
         if is_constant(name):
             return pa.array(np.full(len(self), parse_number(name)))
+        if name in self.rules.issuer_flags and self._source:
+            return pa.array(self.among(self._source.flagged_by_issuer(name)))
         values = self._stored(name)
-        if self.rules.inputs.get(name) == "amount":
+        if self.rules.inputs.get(name) == "per_share":
+            price_dates = self._stored("price_date")
+            factors, faults = self.source.per_share().splits_since(name, self.keys, price_dates)
+            self._note(faults)
+            values = pc.divide(values, with_blanks(factors))
+        if self.rules.is_money(name):
             self._require_rates(values)
             return pc.multiply(values, self._stored("fx"))
         if name == "fx" and name in self.rules.columns_used:
@@ -207,6 +221,10 @@ class Candidates:
             return self._as_selected(name)
         if formula.window:
             values, faults = self.source.price_history().column(formula.window, self.keys)
+            self._note(faults)
+            return with_blanks(values)
+        if formula.dividends:
+            values, faults = self.source.per_share().dividends(formula.dividends, self.keys)
             self._note(faults)
             return with_blanks(values)
         if formula.first_of:
@@ -291,7 +309,8 @@ class Candidates:
             number = np.datetime64(limit).astype(int) if isinstance(limit, dt.date) else limit
             numbers = self.numbers(test.column)
             met = _compare_numbers(numbers, test.operator, number, test.kind)
-        return RuleResult(test.text, values, threshold, met, test.column)
+        of_issuer = " (any listing of its issuer)" if test.column in self.rules.issuer_flags else ""
+        return RuleResult(test.text + of_issuer, values, threshold, met, test.column)
 
     def _compare_columns(self, test: ColumnComparison) -> RuleResult:
         values, others = self.column(test.column), self.column(test.other)

@@ -1,5 +1,6 @@
 """Builds the candidates that a selection, a fixing or a change between reviews works on."""
 
+import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,9 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.findings.finding import Finding
+from index_pipeline.engine.market.issuer_flags import flagged_by_issuer
 from index_pipeline.engine.market.missing import no_rate
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.candidates import Candidates, positions_of
+from index_pipeline.engine.review.per_share import PerShare
 from index_pipeline.engine.review.price_history import PastPrices
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.engine.review.screening import Screening, overrides_on
@@ -68,8 +71,17 @@ class _ReviewData:
         return candidates_of(self.universe, self.day, self.rules, self.dates, self.incumbents, keys)
 
     def price_history(self) -> PastPrices:
-        last_close = self.day.priced_on or self.dates.selection_date
-        return PastPrices(last_close, self.rules, self.universe.quotes.market)
+        return PastPrices(self._selected_on, self.rules, self.universe.quotes.market)
+
+    def per_share(self) -> PerShare:
+        return PerShare(self.day, self._selected_on, self.universe.quotes)
+
+    @property
+    def _selected_on(self) -> dt.date:
+        return self.day.priced_on or self.dates.selection_date
+
+    def flagged_by_issuer(self, flag: str) -> set[int]:
+        return flagged_by_issuer(flag, self.day.classified_on, self.universe.quotes.market)
 
     def no_rate(self, security_key: int) -> Finding:
         return no_rate(security_key, self.day.last_close, self.universe.quotes)

@@ -1,4 +1,4 @@
-"""Returns and volatility, from the prices up to a review's selection day."""
+"""Returns, volatility and beta, from the prices up to a review's selection day."""
 
 import datetime as dt
 import math
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from index_pipeline.common.arrow import as_days
-from index_pipeline.common.dates import ONE_DAY, add_months, weekday_on_or_before
+from index_pipeline.common.dates import ONE_DAY, weekday_on_or_before
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.finding import Finding
@@ -17,17 +17,19 @@ from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.review.growth import Growth, growth_between
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.windows import (
+    Beta,
     ColumnWindow,
     Frequency,
     Return,
     ReturnSeries,
     Volatility,
     Window,
-    month_end,
+    months_before,
 )
 
 _RETURNS_A_YEAR = {Frequency.SESSION: 252, Frequency.WEEK: 52}
 _FRIDAY = 4
+_LONGEST_GAP = np.timedelta64(10, "D")  # no exchange's holidays are longer
 
 
 class WindowDays(NamedTuple):
@@ -49,13 +51,15 @@ class PastPrices:
     def column(
         self, window: ColumnWindow, keys: np.ndarray
     ) -> tuple[np.ndarray, dict[int, list[Finding]]]:
-        """Work out a return or a volatility, NaN for blank. Gives each security's faults too."""
+        """Work out a window's measure, NaN for blank. Gives each security's faults too."""
         values = np.full(len(keys), np.nan)
         faults: dict[int, list[Finding]] = {}
         for calendar, positions in self._by_exchange(keys):
             span = self._span(window, calendar)
             growth = self._growth(span, keys[positions], window)
-            if isinstance(window, Volatility):
+            if isinstance(window, Beta):
+                measured = self._beta(growth, _series_days(span, window, calendar), window)
+            elif isinstance(window, Volatility):
                 measured = _volatility(growth, _series_days(span, window, calendar), window)
             else:
                 measured = growth.values[-1] - 1
@@ -123,10 +127,41 @@ class PastPrices:
         )
 
     def _months_before(self, months: int) -> dt.date:
-        ends_its_month = self._calendar.after(self.day).month != self.day.month
-        if months and ends_its_month:
-            return month_end(self.day, -months)
-        return add_months(self.day, -months)
+        return months_before(self.day, months, self._calendar.after(self.day))
+
+    def _beta(self, growth: Growth, days: np.ndarray, window: Beta) -> np.ndarray:
+        # A row for each security, so that its sums do not depend on which others are measured.
+        returns = np.ascontiguousarray(_returns(growth, days).T)
+        is_known = ~np.isnan(returns)
+        is_read = np.append(is_known.any(axis=0), is_known.any())
+        levels = self._levels(window.against, days, is_read)
+        moves = np.where(is_known, levels[1:] / levels[:-1] - 1, 0.0)
+        with np.errstate(all="ignore"):  # fewer than two returns give a blank
+            means = moves.sum(axis=1) / is_known.sum(axis=1)
+            moves = np.where(is_known, moves - means[:, None], 0.0)
+            return (np.nan_to_num(returns) * moves).sum(axis=1) / (moves**2).sum(axis=1)
+
+    def _levels(self, name: str, days: np.ndarray, is_read: np.ndarray) -> np.ndarray:
+        """Give a series' latest levels. One that has ended would pass for a calm market."""
+        series = {dt.date.min: math.nan} | self.market.series(name)
+        dated = as_days(list(series))
+        latest = dated.searchsorted(days, side="right") - 1
+        levels = np.array(list(series.values()), float)[latest]
+        is_lacking = is_read & ~((levels > 0) & (days - dated[latest] <= _LONGEST_GAP))
+        if is_lacking.any():
+            day = days[is_lacking.argmax()]
+            fault = f"has no level above 0 on {day} or in the {_LONGEST_GAP} before"
+        elif len(set(levels[is_read].tolist())) == 1:
+            fault = f"does not move from {days[is_read][0]} to {days[-1]}"
+        else:
+            return levels
+        finding = CalculationCode.UNKNOWN_VALUE.finding(
+            f"a beta needs the series '{name}', which {fault}",
+            "Add its levels to the series table, or choose a later --start.",
+            date=self.day,
+            column=name,
+        )
+        raise DataError([finding])
 
     def _rate(self, name: str, since: dt.date) -> float:
         rates = [rate for day, rate in self.market.series(name).items() if since <= day <= self.day]

@@ -136,7 +136,7 @@ class Screening:
     def _may_read_unknowns(self, screen: Screen) -> bool:
         rules = self.candidates.rules
         names = self._plan.behind(screen.columns_read)
-        converts = "fx" in names or any(rules.inputs.get(name) == "amount" for name in names)
+        converts = "fx" in names or any(map(rules.is_money, names))
         return converts or bool(self._plan.set_at_selection(names))
 
     def _reads_a_statistic(self, screen: Screen) -> bool:

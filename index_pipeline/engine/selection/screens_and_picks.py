@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.formatting import percent
 from index_pipeline.common.schema.table import Kind
 from index_pipeline.engine.review.candidates import Candidates, RuleResult, with_blanks
 from index_pipeline.engine.review.entrants import company_numbers, entrants_among
@@ -15,6 +17,7 @@ from index_pipeline.engine.review.screening import (
     StepOutcome,
     StepResult,
 )
+from index_pipeline.engine.selection.spread import Spread
 from index_pipeline.rulebooks.steps import Pick
 
 
@@ -31,6 +34,7 @@ class Selection:
     reserve: list[int]  # the rows of the reserve, best first
     reserve_pick: np.ndarray  # the number of the pick whose reserve it is in, or -1
     eligible_counts: dict[str, int]  # by pick, how many qualified
+    warnings: list[Finding]
 
 
 def select(
@@ -82,7 +86,17 @@ class _Picker:
             self._reserve,
             self._reserve_pick,
             self._eligible_counts,
+            self._warnings_of_spread(),
         )
+
+    def _warnings_of_spread(self) -> list[Finding]:
+        """Judge by all the picks, since a later one may meet an earlier one's limit, or undo it."""
+        return [
+            warning
+            for name, pick in self._candidates.rules.picks.items()
+            if pick.until
+            for warning in Spread(self._candidates, pick.until, pick.level).warnings(name)
+        ]
 
     def apply(self, name: str, pick: Pick, number: int) -> None:
         screening, candidates = self._screening, self._candidates
@@ -98,7 +112,7 @@ class _Picker:
         else:
             queue = _queue_of_listings(candidates, np.flatnonzero(eligible), pick)
         self._eligible_counts[name] = len(queue.leaders)
-        places = pick.count or len(queue.leaders)
+        places = pick.count or (0 if pick.until else len(queue.leaders))
         if pick.fill_to:
             places = max(0, pick.fill_to - _places_taken(candidates, pick.level))
 
@@ -126,7 +140,7 @@ def _queue_of_listings(candidates: Candidates, eligible: np.ndarray, pick: Pick)
         rows,
         ranks=np.arange(1, len(rows) + 1),
         leaders=rows,
-        is_incumbent=candidates.among(candidates.incumbents)[rows] if pick.buffer else nobody,
+        is_incumbent=_incumbents(candidates, pick)[rows] if pick.buffer else nobody,
         has_a_place=nobody,
         values=candidates.column(pick.by[0].column) if pick.by else None,
     )
@@ -148,10 +162,19 @@ def _queue_of_companies(
         eligible[best_first],
         ranks[best_first],
         leaders,
-        is_incumbent=np.isin(company[leaders], company[candidates.among(candidates.incumbents)]),
+        is_incumbent=np.isin(company[leaders], company[_incumbents(candidates, pick)]),
         has_a_place=np.isin(company[leaders], company[candidates.pick >= 0]),
         values=with_blanks(values),
     )
+
+
+def _incumbents(candidates: Candidates, pick: Pick) -> np.ndarray:
+    """Mark those that the pick's buffer takes for incumbents."""
+    is_member = candidates.among(candidates.incumbents)
+    if not pick.buffer or not pick.buffer.incumbents_by:
+        return is_member
+    company = company_numbers(candidates, pick.buffer.incumbents_by)
+    return np.isin(company, company[is_member])
 
 
 def _places_taken(candidates: Candidates, level: str | None) -> int:
@@ -167,6 +190,9 @@ def _pick_in_words(pick: Pick, places: int) -> str:
         words += f", for {places} places"
     if pick.buffer:
         words += f"; all enter to rank {pick.buffer.enter}, incumbents stay to {pick.buffer.stay}"
+    if pick.until:
+        limit = percent(pick.until.share_at_most)
+        words += f"; on until no {pick.until.per} has over {limit} of the members"
     return words
 
 
@@ -187,8 +213,9 @@ def _fill_places(candidates: Candidates, pick: Pick, queue: _Queue, places: int)
         in_turn = turn.argsort(kind="stable")
     in_turn = in_turn[~queue.has_a_place[in_turn]]
     outcomes = np.where(queue.has_a_place, StepOutcome.TAKEN, StepOutcome.NO_PLACE_LEFT)
-    if pick.at_most:
+    if pick.at_most or pick.until:
         in_turn, skipped = _within_quotas(candidates, pick, queue.leaders, in_turn, places)
+        places = max(places, len(in_turn))
         outcomes[skipped] = StepOutcome.OVER_A_QUOTA
     taken = in_turn[:places]
     by_buffer = protected[taken] & (taken >= places)
@@ -199,7 +226,10 @@ def _fill_places(candidates: Candidates, pick: Pick, queue: _Queue, places: int)
 def _within_quotas(
     candidates: Candidates, pick: Pick, rows: np.ndarray, in_turn: np.ndarray, places: int
 ) -> tuple[np.ndarray, list[int]]:
-    """Go down the queue until the places are full. Returns those taken, and those skipped."""
+    """Go down the queue until the places are full, and then as far as `until` asks.
+
+    Returns those taken, and those skipped.
+    """
     # For each quota, the group that each row counts in, or -1 for none.
     groups_by_quota = [
         candidates.groups(quota.per)[0][rows]
@@ -208,11 +238,16 @@ def _within_quotas(
         for quota in pick.at_most
     ]
     counts: Counter[tuple[int, int]] = Counter()
+    spread = Spread(candidates, pick.until, pick.level) if pick.until else None
     taken: list[int] = []
     skipped: list[int] = []
     for position in in_turn.tolist():
-        if len(taken) == places:
-            break
+        if len(taken) >= places:
+            if not spread or not spread.crowded:
+                break
+            if spread.is_full(rows[position]):
+                skipped.append(position)
+                continue
         counts_in = [
             (quota, groups[position])
             for quota, groups in enumerate(groups_by_quota)
@@ -223,4 +258,6 @@ def _within_quotas(
         else:
             taken.append(position)
             counts.update(counts_in)
+            if spread:
+                spread.add(rows[position])
     return np.array(taken, int), skipped

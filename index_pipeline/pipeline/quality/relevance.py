@@ -119,7 +119,7 @@ def _qualifies(rules: Rules, rows: pa.Table) -> bool:
             operands = formula.sum or formula.product or formula.ratio or formula.first_of
             return bool(operands) and all(map(known, operands or ()))
         # An amount is converted at the review's rate, so its cell does not tell.
-        return column in rows.column_names and rules.inputs.get(column) != "amount"
+        return column in rows.column_names and not rules.is_money(column)
 
     def may_meet(condition: Condition | None) -> np.ndarray:
         match condition:

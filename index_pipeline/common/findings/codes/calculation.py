@@ -27,6 +27,10 @@ class CalculationCode(FindingCode):
     )
     OTHER_HAS_EXITED = error("The index must take in a security that has left the market")
     SECURITY_WITHDRAWN = error("A member or a pick is no longer in the `securities` table")
+    UNKNOWN_VALUE = error(
+        "A column cannot be worked out: a beta's series has a gap, or a figure per share has no "
+        "date to follow splits from"
+    )
     MISPLACED_FLAG = error(
         "The flag of `reviews.on_change_of` is not in the `classifications` table"
     )
@@ -96,8 +100,11 @@ class CalculationCode(FindingCode):
         "or traded value is blank"
     )
     SHORT_HISTORY = warning(
-        "A traded-value window reaches back before the data, or before the prices of a "
-        "security that it puts out"
+        "A window of trading or dividends, or a column's earlier value, reaches back before the "
+        "data, or before the prices of a security that it puts out"
+    )
+    GROUP_TOO_LARGE = warning(
+        "After all the picks, a group has more of the members than a pick's `until` allows"
     )
     CAPS_RELAXED = warning(
         "Too few picks were left to reach 100% under their caps, so the caps were raised"

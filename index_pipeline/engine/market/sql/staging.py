@@ -42,12 +42,13 @@ def stage(
     last: dt.date,
     *,
     only_what_is_read: bool = False,
+    measures_trading: bool = False,
 ) -> tuple[duckdb.DuckDBPyConnection, dict[str, Any]]:
     """Set up the staging views for the `columns` that a rulebook reads.
 
     Gives a connection that has the views, and the variables that their templates were rendered
     with. Prices are limited to the files from `first` to `last`. With `only_what_is_read`, the
-    views that no mart would read for these columns are left out.
+    views that no mart would read are left out: that of prices stays if it `measures_trading`.
     """
     wanted = _columns_by_table(market, columns)
     extra = {
@@ -59,7 +60,7 @@ def stage(
     tables = set(_TABLES)
     if only_what_is_read:
         tables = {"securities", "fundamentals", *(table for table in _TABLES if wanted[table])}
-        if any(map(LIQUIDITY.fullmatch, columns)):
+        if measures_trading:
             tables.add("prices")
 
     connection = quiet(_database(os.getpid()).cursor())

@@ -65,18 +65,28 @@ class Universe:
         if not days:
             return
         months = self._rulebook.liquidity_months
-        first = add_months(min(day.last_close for day in days), -max(months, default=0))
+        # Days that are only foreseen have no volumes, so a window of trading ends before them.
+        traded_until = [min(day.last_close, self.quotes.market.known_until) for day in days]
+        first = add_months(min(traded_until), -max(months, default=0))
         last = days[-1].date
         columns = self._rulebook.columns
         awaited = self._awaited_columns(days)
         supplied = {name: kind for name, kind in columns.items() if name not in awaited}
         connection, variables = stage(
-            self.quotes.market, supplied, first, last, only_what_is_read=True
+            self.quotes.market,
+            supplied,
+            first,
+            last,
+            only_what_is_read=True,
+            measures_trading=bool(months),
         )
         variables["counts_receipts"] = self._rulebook.reads_as_standard("shares_per_receipt")
         variables.update(months=months, liquidity=self._rulebook.latest_rules.liquidity)
-        variables["rounded"] = self._rounded
-        sources = {"review_days": _review_days(days), "quotes": self._quotes(days)}
+        variables.update(rounded=self._rounded, volumes=self._rulebook.volumes)
+        sources = {
+            "review_days": self._review_days(days, traded_until),
+            "quotes": self._quotes(days),
+        }
         if months:
             every_day = np.arange(np.datetime64(first), np.datetime64(last) + DAY)
             sources.update(fx_rates=self._fx_rates(every_day), sessions=self._sessions(every_day))
@@ -84,6 +94,8 @@ class Universe:
             for name, rows in sources.items():
                 connection.register(f"source_{name}", rows)
             built = _build_marts(connection, variables, with_liquidity=bool(months))
+        if self._rulebook.volumes:  # they are on record in the universe
+            built["liquidity"] = built["liquidity"].drop_columns(["volume", "least_monthly_volume"])
         for name in awaited:
             blanks = pa.nulls(len(built["universe"]), ARROW_TYPES[columns[name]])
             built["universe"] = built["universe"].append_column(name, blanks)
@@ -104,6 +116,14 @@ class Universe:
     def _rounded(self, expression: str) -> str:
         decimals = self.quotes.price_decimals
         return expression if decimals is None else f"round({expression}, {decimals})"
+
+    def _review_days(self, days: list[UniverseDay], traded_until: list[dt.date]) -> pa.Table:
+        rows = pa.Table.from_pylist([day._asdict() for day in days]).drop_columns("priced_on")
+        rows = rows.append_column("last_close", [traded_until])
+        if self._rulebook.volumes:
+            ends = [self.quotes.calendar.after(day).month != day.month for day in traded_until]
+            rows = rows.append_column("ends_its_month", [ends])
+        return rows.append_column("day_key", [np.arange(len(days), dtype=np.int32)])
 
     def _quotes(self, days: list[UniverseDay]) -> pa.Table:
         ids = self.quotes.securities.ids
@@ -212,9 +232,3 @@ def _order_of(positions: np.ndarray) -> np.ndarray:
     order = row_at[row_at >= 0]
     assert len(order) == len(positions), "a mart has two rows for one day and security"
     return order
-
-
-def _review_days(days: list[UniverseDay]) -> pa.Table:
-    rows = pa.Table.from_pylist([day._asdict() for day in days]).drop_columns("priced_on")
-    rows = rows.append_column("last_close", [[day.last_close for day in days]])
-    return rows.append_column("day_key", [np.arange(len(days), dtype=np.int32)])
