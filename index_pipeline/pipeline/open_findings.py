@@ -8,12 +8,14 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
+from index_pipeline.common.findings.codes.feeds import FeedCode
 from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding, Severity, by_impact
 from index_pipeline.common.schema.audit import findings_in
 from index_pipeline.pipeline.commit_results import accepted_names, notices_of
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.quality import imported_doubts
 from index_pipeline.pipeline.quality.calendar_ends import ending_soon
 from index_pipeline.pipeline.quality.impact import impact_bp
 from index_pipeline.pipeline.quality.missing_data import gaps_as_they_stand
@@ -69,6 +71,8 @@ def _still_stands(finding: Finding, stored_index: StoredIndex) -> bool:
     if finding.code == MemberCode.UNKNOWN_VALUE:  # until the rules or the data are corrected
         standing = unknown_values(stored_index.rulebook, _inputs_of(stored_index.commit).market)
         return finding.name in {each.name for each in standing}
+    if finding.code == FeedCode.IMPORT_DOUBT:  # until another import has settled it
+        return finding.name in imported_doubts.open_names(_inputs_of(stored_index.commit).market)
     return finding.code != MemberCode.OFFICIAL_GAP  # these are worked out anew
 
 
