@@ -108,6 +108,11 @@ def prove_picks(case: Case, review: ReviewRow, day: dt.date) -> set[int]:
             qualifies[is_taken],
             f"the pick {name} takes it, and it does not qualify",
         )
+        skip = rules.reviews.skip
+        if skip and skip.while_pick == name and is_plain(skip.where, rules):
+            found = int(((step_of >= step) & qualifies & listed.meets(skip.where)).sum())
+            what = f"the number of {name} that counts towards a skip"
+            claim.equal(None, what, review.eligible_counts.get(name, 0), found)
         waiting = (step_of == step) & qualifies
         if step == len(steps) - 1 or pick.reserve:  # else a later pick may have settled some
             queue = _queue(listed, pick, waiting, is_incumbent)

@@ -112,6 +112,10 @@ class _Picker:
         else:
             queue = _queue_of_listings(candidates, np.flatnonzero(eligible), pick)
         self._eligible_counts[name] = len(queue.leaders)
+        skip = candidates.rules.reviews.skip
+        if skip and skip.where and skip.while_pick == name:
+            counted = queue.ranks[candidates.meets(skip.where)[queue.rows]]
+            self._eligible_counts[name] = len(np.unique(counted))
         places = pick.count or (0 if pick.until else len(queue.leaders))
         if pick.fill_to:
             places = max(0, pick.fill_to - _places_taken(candidates, pick.level))
