@@ -25,9 +25,9 @@ def side_by_side(got: pd.DataFrame, expected: pd.DataFrame, value: str) -> pd.Da
 
 
 def expected_rows(case: Path, name: str) -> pd.DataFrame:
-    """A file of revised/ replaces the one of the same name in expected/."""
-    revised = case / "revised" / name
-    return pd.read_csv(revised if revised.is_file() else case / "expected" / name)
+    """A file of latest/ replaces that of revised/, and that one the file of expected/."""
+    files = (case / folder / name for folder in ("latest", "revised", "expected"))
+    return pd.read_csv(next(file for file in files if file.is_file()))
 
 
 def assert_matches(result: Result, case: Path) -> None:

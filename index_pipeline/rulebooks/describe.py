@@ -128,9 +128,12 @@ def _input_columns(rulebook: Rulebook) -> Iterator[str]:
         by_table[table or "your own, in any table"].append(column)
     for table, columns in by_table.items():
         yield f"{table}: {', '.join(columns)}"
-    amounts = [name for name, kind in rulebook.latest_rules.inputs.items() if kind == "amount"]
+    rules = rulebook.latest_rules
+    amounts = list(filter(rules.is_money, rules.inputs))
     if amounts:
         yield f"in the quote currency, and converted like the price: {', '.join(amounts)}"
+    if per_share := [name for name in amounts if rules.inputs[name] == "per_share"]:
+        yield f"per share, and adjusted for later splits: {', '.join(per_share)}"
 
 
 def _levels(rulebook: Rulebook) -> Iterator[str]:
@@ -198,9 +201,10 @@ def _reviews(rules: Rules) -> Iterator[str]:
         when = "at the last review held"
         if skip.also_at_own_selection:
             when = "both at the last review held and on their own selection day"
+        counting = f" with {in_words(skip.where)}" if skip.where else ""
         yield (
             f"The reviews of {_months(skip.months)} are skipped if, {when}, at least "
-            f"{skip.found_at_least} securities were eligible for {skip.while_pick}."
+            f"{skip.found_at_least} securities{counting} were eligible for {skip.while_pick}."
         )
     if schedule.drop_at_fixing:
         flags = " or ".join(schedule.drop_at_fixing)
@@ -355,7 +359,11 @@ def _screen(screen: Screen) -> str:
 
 def _pick(pick: Pick) -> str:
     words = among_in_words(pick.where)
-    words += f"fill up to {pick.fill_to}" if pick.fill_to else f"take {pick.count or 'all'}"
+    words += (
+        f"fill up to {pick.fill_to}"
+        if pick.fill_to
+        else f"take {pick.count or ('more' if pick.until else 'all')}"
+    )
     if pick.require:
         words += f" with {in_words(pick.require)}"
     if pick.by:
@@ -369,6 +377,13 @@ def _pick(pick: Pick) -> str:
         sentences.append(
             f"{first} incumbents down to rank {pick.buffer.stay}, "
             f"then {'the rest by rank' if by_rank else 'newcomers before other incumbents'}."
+        )
+        if column := pick.buffer.incumbents_by:
+            sentences.append(f"Any security with a member's {column} counts as an incumbent.")
+    if pick.until:
+        sentences.append(
+            f"Go on until no {pick.until.per} has over {percent(pick.until.share_at_most)} of the "
+            "members, passing over any that has that many."
         )
     for quota in pick.at_most:
         kind = f"per {quota.per}" if quota.per else f"with {in_words(quota.where)}"

@@ -376,7 +376,7 @@ class Rules(RulebookSection):
             _check_pick("reviews.skip.while_pick", self.reviews.skip.while_pick, picks)
 
     def _check_count_fits_bounds(self) -> None:
-        counts = [pick.count for pick in self.picks.values()]
+        counts = [None if pick.until else pick.count for pick in self.picks.values()]
         counts_companies = any(pick.level for pick in self.picks.values())
         if not counts or not all(counts) or counts_companies:
             return

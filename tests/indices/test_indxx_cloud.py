@@ -154,3 +154,15 @@ def test_too_few_cloud_companies_are_solved_together_with_the_groups(market: Mar
     expected = {"PUBLIC": 0.02, "REIT1": 0.06 * 3 / 5, "REIT2": 0.06 * 2 / 5}
     assert result.weights() == exactly(dict.fromkeys(cloud, 0.04) | expected)
     assert "caps_relaxed" not in result.warnings
+
+
+def test_a_company_keeps_its_buffer_when_another_class_becomes_the_most_traded(market):
+    market.span("2023-10-06", NOVEMBER)
+    for rank in range(1, 31):
+        market.stock(f"M{rank}", **CLOUD | {"cloud_revenue_share": 1 - rank / 100})
+    market.stock("M20B", **CLOUD | {"cloud_revenue_share": 0.8}, issuer_id="M20", volume=5e5)
+    market.price("M20B", "2024-04-08", volume=2e6)
+    market.stock("NEW", **CLOUD | {"cloud_revenue_share": 0.1})
+    market.classify("NEW", "2024-06-03", cloud_revenue_share=0.845)  # rank 16, and M20B 21
+    result = market.run(INDEX)
+    assert result.picks(NOVEMBER) ^ result.picks(MAY) == {"M20", "M20B"}

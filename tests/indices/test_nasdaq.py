@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.commands import as_json
 from tests.support.tiny_market import Market, exactly
 
 # Selection on 2024-01-31, fixing on 02-29, effective on 03-15. A stock's defaults are a market cap
@@ -148,12 +149,83 @@ def test_ise_removes_a_bankrupt_member_at_its_previous_price(market: Market) -> 
     assert result.level("2024-03-26") == exactly(95 * 330 / 300)
 
 
+@pytest.mark.parametrize("flagged", ["BUST", "BUST_AT_HOME"])
+def test_ise_holds_a_bankrupt_member_through_the_day_of_the_news(market, flagged):
+    market.span("2023-11-01", "2024-03-21")
+    market.stock("A", saas=1)
+    market.stock("BUST", saas=1, issuer_id="B", security_type="adr")
+    market.stock("BUST_AT_HOME", issuer_id="B", exchange="XTSE")
+    market.classify(flagged, "2024-03-19", bankrupt=1)
+    market.price("BUST", "2024-03-19", 70, volume=9e7)
+    market.price("BUST", "2024-03-20", 60)
+    market.run("ise_cloud", end="2024-03-19")
+    result = market.run("ise_cloud")
+
+    assert result.members("2024-03-20") == {"A"}
+    assert result.level("2024-03-19") == exactly(50 + 50 * 0.7)
+    assert result.level("2024-03-21") == exactly(85)
+    told = as_json("findings", "--store", market.store, "--all")
+    assert "member_bankrupt" not in {row["code"] for row in told}  # the rule has dealt with it
+
+
+@pytest.mark.parametrize("index", ["ise_cloud", "nasdaq_intl_cloud"])
+def test_a_flag_is_the_issuers_while_the_listing_that_has_it_is_alive(market, index):
+    receipt = {"saas": 1, "revenue_ex_us": 1, "security_type": "adr", "country_domicile": "CA"}
+    for issuer, flag in {"BUST": "bankrupt", "DEAL": "pending_deal"}.items():
+        market.stock(issuer, **receipt, issuer_id=issuer)
+        market.stock(f"{issuer}_HOME", issuer_id=issuer, exchange="XTSE", **{flag: 1})
+    for issuer in ("BOUGHT", "HALTED", "RESUMED", "SOLD", "LATER"):
+        market.stock(issuer, **receipt, issuer_id=issuer)
+        market.stock(f"{issuer}_HOME", issuer_id=issuer, exchange="XTSE")
+        day = "2024-02-29" if issuer == "LATER" else "2023-12-01"
+        market.classify(f"{issuer}_HOME", day, pending_deal=1)
+    market.halt("BOUGHT_HOME", "2024-01-10")
+    market.action("BOUGHT_HOME", "2024-01-10", "acquisition")
+    for name, last in (("HALTED_HOME", "9999"), ("RESUMED_HOME", "2024-01-19")):
+        market.halt(name, "2024-01-10", last)
+        market.action(name, "2024-01-10", "suspension")
+    market.relist("SOLD_HOME", "2024-01-10", issuer_id="ANOTHER")
+    market.stock("NAMELESS", **receipt, issuer_id=None)
+    market.stock("NAMELESS_TOO", issuer_id=None, bankrupt=1)
+
+    result = market.run(index)
+    at_fixing = {"LATER"} if index == "ise_cloud" else set()  # the other drops it
+    assert result.picks() == {"BOUGHT", "HALTED", "SOLD", "NAMELESS"} | at_fixing
+    assert ("member_pending_deal" in result.warnings) == bool(at_fixing)
+
+
+def moves_told(market: Market) -> list[str]:
+    names = [row["name"] for row in as_json("findings", "--store", market.store, "--all")]
+    return sorted(name for name in names if "_exchange:" in name)
+
+
+@pytest.mark.parametrize("index", ["ise_cloud", "nasdaq_intl_cloud"])
+def test_a_member_that_moves_over_the_counter_is_told_of(market, index):
+    market.span("2023-11-01", "2024-03-21")
+    for name, exchange in {"A": "XNAS", "PINK": "OTCM", "DELISTED": "OTCM"}.items():
+        market.stock(name, saas=1, in_nqgxus=1, revenue_ex_us=1)
+        market.relist(name, "2024-03-19", exchange=exchange)
+    market.action("DELISTED", "2024-03-19", "delisting")
+    market.run(index)
+    assert moves_told(market) == ["member_left_exchange:PINK:2024-03-19"]
+
+
+def test_a_newcomer_whose_time_over_the_counter_may_have_seasoned_it_is_told_of(market):
+    market.span("2023-11-01", JUNE)
+    for name, exchange in {"A": "XNAS", "PINK": "OTCM", "MENDED": "OTCM"}.items():
+        market.stock(name, saas=1, exchange=exchange)
+        market.relist(name, "2023-11-20", exchange="XNYS")
+    market.tables["securities"][-1]["listing_date"] = "2023-11-20"
+    assert market.run("ise_cloud").picks() == {"A", "PINK", "MENDED"}
+    assert moves_told(market) == ["listed_before_exchange:PINK:2024-01-31"]  # and not in April
+
+
 def test_ise_replaces_a_bankrupt_member_if_the_committee_does_that_day(market: Market) -> None:
     market.span("2023-11-01", "2024-03-20")
     market.stock("A", saas=1)
     market.stock("BUST", saas=1)
     market.stock("NEW")
-    market.classify("BUST", "2024-03-20", bankrupt=1)
+    market.classify("BUST", "2024-03-19", bankrupt=1)
     market.decide("BUST", "2024-03-20", "replace", "NEW")
     assert market.run("ise_cloud").held("2024-03-20") == exactly({"A": 0.5, "NEW": 0.5})
 

@@ -144,3 +144,25 @@ def test_each_variant_has_the_codes_of_the_guideline() -> None:
 def test_only_a_true_half_is_rounded_up():
     values = np.array([1.52781949998, 1.5278195, 0.0100005, 2.6750005])
     assert rounded(values, 6).tolist() == [1.527819, 1.527820, 0.010001, 2.675001]
+
+
+@pytest.mark.parametrize("action", ["add", "remove", "replace"])
+def test_a_discretionary_change_is_applied_with_a_warning(market, action):
+    for name in "AB":
+        market.stock(name, **CLOUD)
+    market.stock("C", **OTHER)
+    market.decide("B", "2024-01-23", action, "C" if action == "replace" else None)
+    market.tables["decisions"][0]["weight"] = 0.3 if action == "add" else None
+    assert "forbidden_decision" in market.run(INDEX).warnings
+
+
+@pytest.mark.parametrize("closes_early", [True, False])
+def test_an_early_close_is_no_day_of_notice(market, closes_early):
+    for name in "AB":
+        market.stock(name, **CLOUD)
+    if closes_early:
+        market.holiday(market.tables["securities"][0]["exchange"], "2024-01-23", "early_close")
+    market.span(market.first, "2024-01-19").run(INDEX)
+    market.action("A", "2024-01-24", "special_dividend", amount=1)  # seen two sessions ahead
+    result = market.span(market.first, "2024-01-22").run(INDEX)
+    assert ("short_notice" in result.warnings) == closes_early

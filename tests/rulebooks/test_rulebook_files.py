@@ -193,11 +193,11 @@ def test_another_index_does_not_inherit_codes_or_a_live_date(market, index, isin
         ("between_reviews: {follow: saas, entry: leavers_value}", "value of that day's leaver"),
         ("between_reviews: {resize_on: {free_float: 5%}}", "free_float moves by more than 5%"),
         ("decisions: {replace_exited_within: 3}", "for 3 calculation days after its exit"),
-        ("extends: ise_cloud", "flagged bankrupt leaves before the open"),
+        ("extends: ise_cloud", "flagged bankrupt leaves after that day's close"),
         ("extends: nasdaq_intl_cloud", "pending_deal or bankrupt on the fixing day"),
         ("extends: indxx_yieldco", "on their own selection day"),
         ("extends: indxx_yieldco", "yieldco is out for its type"),
-        ("extends: solactive_cloud", "less than 2 sessions ahead"),
+        ("extends: solactive_cloud", "less than 2 full sessions ahead"),
         (
             "{extends: indxx_yieldco, reviews: {top_up_to: null}, "
             "between_reviews: {refill: {to: 20, by: size, sessions_before: 2}}}",

@@ -46,7 +46,8 @@ def days_of_change(
     dates = {period.last_close + ONE_DAY, *also, *(version.since for version in rulebook.versions)}
     for column in columns:
         table = market.table_having(column) if column in rulebook.columns else None
-        if table in (None, "prices"):  # a measure or a derived column can change on any day
+        # A measure or a derived column can change on any day, and an amount with a rate or split.
+        if table in (None, "prices") or rulebook.latest_rules.is_money(column):
             return period.days
         if rulebook.columns[column] == "flag":
             dates.update(day for day, _, _ in flag_changes(column, rulebook, market))

@@ -79,7 +79,11 @@ picks:
     require: cloud_revenue_share >= 50%
     by: [cloud_revenue_share, adtv_6m]  # we depart from the text, whose buffer is "by revenue"
     count: 30
-    buffer: {enter: 10, stay: 39, vacancies: newcomers_first}  # our reading of vacancies
+    buffer:
+      enter: 10
+      stay: 39
+      incumbents_by: issuer_id  # the text ranks companies
+      vacancies: newcomers_first  # our reading
     at_most: [{count: 5, where: data_center_reit}]
   public_cloud:
     source: 1.3, 1.4

@@ -18,6 +18,8 @@ reviews:
   fixing: {day: last session, months_before: 1}
   effective: {day: third friday, if_closed: previous}  # our reading of a holiday
 
+issuer_flags: [pending_deal, bankrupt, audit_withdrawn]
+
 columns:
   cloud_score: {sum: {iaas: 3, paas: 2, saas: 1}}
 
@@ -44,7 +46,7 @@ screens:
   free_float:
     source: Eligibility Criteria
     require: free_float >= 20%
-  seasoning:
+  seasoning:  # our reading: listing_date is the first day on one of those exchanges
     source: Eligibility Criteria
     require: listing_date <= effective_date - 3 months
   good_standing:
@@ -67,6 +69,7 @@ weighting:
 
 between_reviews:
   remove_flagged: [bankrupt]
+  flagged_leave: after_close  # at its last sale price, on the day of the news
 
 actions:
   dividend: across_index  # our reading

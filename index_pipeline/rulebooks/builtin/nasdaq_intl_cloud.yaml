@@ -7,7 +7,7 @@ timezone: America/New_York
 publish_at: "17:30"
 intraday: {start: "09:00:01", end: "17:16:00"}
 
-variants:  # our reading: the text gives no base
+variants:  # the base of CPQI is from Nasdaq's page for it; our reading: gross and net likewise
   price: {base_value: 1000, base_date: 2021-06-21, symbol: CPQI}
   gross: {base_value: 1000, base_date: 2021-06-21}
   net: {base_value: 1000, base_date: 2021-06-21}
@@ -22,6 +22,8 @@ reviews:
 lists:
   # Our reading: any exchange, and no over-the-counter venue. List MICs to apply Nasdaq's policy.
   eligible_exchanges: ["*", not OOTC, not OTCM]
+
+issuer_flags: [pending_deal, bankrupt]
 
 columns:
   cloud_score: {sum: {iaas: 3, paas: 2, saas: 1}}

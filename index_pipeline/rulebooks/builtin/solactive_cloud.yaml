@@ -79,8 +79,9 @@ actions:
   merger: to_member_acquirer  # our reading
 
 checks:
-  forbidden_decisions: [include, exclude]
+  forbidden_decisions: [include, exclude, add, remove, replace]
   notice_sessions: 2
+  notice_counts: full
 
 amendments:
   - from: 2021-12-01  # Solactive's notice on the taxation of dividends
