@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from index_pipeline.analysis.move import indented_table, move_between, move_in_words
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.formatting import counted, percent
-from index_pipeline.engine.derived.records import ExposureRecord
+from index_pipeline.engine.derived.records import ExposureRecord, HedgeRecord
 from index_pipeline.store.stored_index import StoredIndex
 
 _COLUMNS = ("parent", "parent_level", "fx", "parent_return", "exposure", "points", "next_exposure")
+_HEDGE_COLUMNS = ("currency", "spot", "forward", "marked_at", "amount", "points", "next_amount")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class DerivedExplanation:
     variant: str
     level: float
     contributions: list[ExposureRecord]  # one for each parent
+    hedges: list[HedgeRecord]  # one for each currency that is sold forward
     reset: bool
     volatility: float | None
     days: int | None
@@ -36,6 +38,7 @@ class DerivedExplanation:
     previous_level: float | None = None
     move_points: float | None = None
     parent_points: float | None = None
+    hedge_points: float | None = None
     cash_points: float | None = None
     fee_points: float | None = None
     floor_points: float | None = None
@@ -46,15 +49,17 @@ class DerivedExplanation:
 def explain_derived_day(
     stored_index: StoredIndex, day: dt.date, variant: str | None = None
 ) -> DerivedExplanation:
-    """Explain a day's move: what each parent, the interest and the fee added."""
+    """Explain a day's move: what each parent, the hedge, the interest and the fee added."""
     stored_index.require_day(day)
     *earlier, close = as_rows(stored_index.table("levels", stored_index.first_day, day)[-2:])
     parents = [ExposureRecord(**row) for row in as_rows(stored_index.table("exposures", day, day))]
     [accrual] = as_rows(stored_index.table("accruals", day, day))
+    hedges = [HedgeRecord(**row) for row in as_rows(stored_index.table("hedges", day, day))]
     move = {}
     if earlier:
         move = {name: accrual[name] for name in ("cash_points", "fee_points", "floor_points")}
         move["parent_points"] = sum(row.points or 0.0 for row in parents)
+        move["hedge_points"] = sum((row.points or 0.0 for row in hedges), 0.0)
         move |= move_between(earlier[0], close, accrual["previous_level"], move.values())
     return DerivedExplanation(
         index_id=stored_index.id,
@@ -62,6 +67,7 @@ def explain_derived_day(
         variant=stored_index.variant(variant),
         level=close["level"],
         contributions=parents,
+        hedges=hedges,
         reset=accrual["reset"],
         volatility=accrual["volatility"],
         days=accrual["days"],
@@ -75,6 +81,7 @@ def explain_derived_day(
 def about_derived_day(day: DerivedExplanation) -> Iterator[str]:
     """Write a derived index's explanation for the terminal, line by line."""
     others = {
+        "the currency hedge": day.hedge_points,
         "interest": day.cash_points,
         "the fee": day.fee_points,
         "the floor at zero": day.floor_points,
@@ -83,6 +90,14 @@ def about_derived_day(day: DerivedExplanation) -> Iterator[str]:
     parts += [f"{name} {points:+,.6f}" for name, points in others.items() if points]
     yield from move_in_words(day, ", ".join(parts))
     yield f"\nParents\n{indented_table(_COLUMNS, map(vars, day.contributions))}\n"
+    if day.hedges:
+        sales = indented_table(_HEDGE_COLUMNS, map(vars, day.hedges))
+        yield f"Sold forward, at rates per unit of the index currency\n{sales}\n"
+    for sale in day.hedges:
+        if sale.weight is not None:
+            yield f"{sale.currency} is sold anew at this close, for {sale.weight:.4%} of the index."
+        if sale.forward_date != day.date:
+            yield f"The forward premium of {sale.currency} is carried from {sale.forward_date}."
     for row in day.contributions:
         if row.level_date != day.date:
             yield f"The level of {row.parent} is carried from {row.level_date}."
@@ -116,6 +131,11 @@ def doubts_between(stored_index: StoredIndex, after: dt.date, day: dt.date) -> l
             doubts.append(f"{row['parent']}: its level of {row['level_date']} is carried")
         if row["fx_date"] not in (None, row["date"]):
             doubts.append(f"{row['parent']}: the FX rate of {row['fx_date']} is carried")
+    for row in as_rows(stored_index.table("hedges", after, day)):
+        if row["forward_date"] != row["date"]:
+            doubts.append(f"{row['currency']}: the forward of {row['forward_date']} is carried")
+        if row["weight"] is not None:
+            doubts.append(f"the hedge was reset on {row['date']}")
     accruals = as_rows(stored_index.table("accruals", after, day))
     old_rate, new_rate = accruals[0]["cash_rate"], accruals[-1]["cash_rate"]
     if None not in (old_rate, new_rate) and old_rate != new_rate:

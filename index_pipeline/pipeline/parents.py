@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import pyarrow as pa
@@ -77,6 +78,8 @@ def sources_of(rulebook: Rulebook, market: MarketData, indices: ParentIndices) -
         else:
             parents.append(_from_series(name, rules, market))
     _check_stated_currencies(rules, parents)
+    if rules.hedge:
+        _check_hedged_parents(rules, parents, indices)
     return Sources(rulebook, market, parents)
 
 
@@ -103,7 +106,8 @@ def _from_index(name: str, index_id: str, variant: str, index: ParentIndex) -> P
         remedy = "Name another variant under `of`, or wait for that one's base date."
         raise DataError([DerivedCode.NO_PARENT_LEVEL.finding(message, remedy)])
     levels = DatedValues(dict(as_tuples(rows, "date", "unrounded_level")))
-    return Parent(name, index.document["currency"].upper(), levels, index_id)
+    holdings = cache(lambda: index.table("holdings"))
+    return Parent(name, index.document["currency"].upper(), levels, index_id, holdings)
 
 
 def _from_series(name: str, rules: Rules, market: MarketData) -> Parent:
@@ -131,3 +135,16 @@ def _check_stated_currencies(rules: Rules, parents: list[Parent]) -> None:
             message = f"of_currency: {parent.name} is an index in {parent.currency}"
             remedy = "Leave the key out: it is for parents in the series table."
             raise DataError([RunCode.BAD_RULEBOOK.finding(message, remedy)])
+
+
+def _check_hedged_parents(rules: Rules, parents: list[Parent], indices: ParentIndices) -> None:
+    """Refuse a hedge that would sell the wrong currencies, or could never sell any."""
+    for parent in parents:
+        if parent.index_id and "of" in indices[parent.index_id].document:
+            message = f"its parent {parent.index_id} is derived, and has no members' currencies"
+            remedy = "Hedge the index of securities itself, and derive from the hedged one."
+            raise DataError([DerivedCode.CANNOT_HEDGE.finding(message, remedy)])
+    if all(not parent.index_id and parent.currency == rules.currency for parent in parents):
+        message = f"its parents are taken to be in {rules.currency}, so there is nothing to hedge"
+        remedy = "Give their currency as `of_currency`."
+        raise DataError([DerivedCode.CANNOT_HEDGE.finding(message, remedy)])

@@ -1,7 +1,7 @@
-"""Proves a derived index: each day's level follows from its parents, its cash rate and its fee."""
+"""Proves a derived index: each day's level follows from its parents, hedge, cash rate and fee."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from index_pipeline.common.dates import add_months
 from index_pipeline.common.rounding import rounded
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.review.schedule import scheduled
+from index_pipeline.proof.hedge import HedgeEvening, HedgeProof
 from index_pipeline.proof.rates import Dated, Rates
 from index_pipeline.proof.verdict import Claim, Statement, Verdict
 from index_pipeline.rulebooks.model import Rulebook
@@ -30,6 +31,15 @@ class DerivedEvening(NamedTuple):
     level: float
     parent_values: Mapping[str, float]  # in the index currency
     exposures: Mapping[str, float]
+    hedge: HedgeEvening
+
+
+class ParentRecord(NamedTuple):
+    """A parent that is an index of the store."""
+
+    currency: str
+    levels: pa.Table
+    table: Callable[[str], pa.Table | None]  # reads another of its tables
 
 
 @dataclass(frozen=True)
@@ -38,8 +48,7 @@ class DerivedResult:
 
     first_day: dt.date  # of the index
     tables: Mapping[str, pa.Table]  # the rows that these days added
-    # By the id of each parent that is an index of the store, its currency and its levels.
-    parent_indices: Mapping[str, tuple[str, pa.Table]]
+    parent_indices: Mapping[str, ParentRecord]  # by id
     before: DerivedEvening | None
     after: DerivedEvening | None
     corrected_until: dt.date = dt.date.min  # up to this day the record was made from other inputs
@@ -75,7 +84,7 @@ class _Walk:
     def _parent(self, name: str, rules: Rules) -> tuple[str, Dated]:
         index_id, _, variant = name.rpartition(".")
         if index_id in self._result.parent_indices:
-            currency, levels = self._result.parent_indices[index_id]
+            currency, levels, _ = self._result.parent_indices[index_id]
             return currency, Dated(rows_with(levels, "variant", variant), "unrounded_level")
         stated = rules.of_currency
         currency = (stated.get(name) if isinstance(stated, dict) else stated) or rules.currency
@@ -99,6 +108,7 @@ class _Walk:
         resets = {
             each.effective_date for each in scheduled(rulebook, self._market.calendars, *around)
         }
+        hedge = self._hedge_proof(resets)
         for place, day in enumerate(days.tolist()):
             claim, rules = self._claim(Statement.RETURN, day), rulebook.rules_on(day)
             if day not in levels:
@@ -112,12 +122,13 @@ class _Walk:
             expected = (
                 dict(rules.of) if targets is None else dict.fromkeys(rules.of, targets[place])
             )
+            hedge_points, sold = hedge.step(evening.hedge if evening else None, day, level)
             if evening:
                 growth = {
                     n: now[n] / old if old else 1.0 for n, old in evening.parent_values.items()
                 }
                 # Beside the level before, since the terms of a fall to near zero cancel each other.
-                step = self._next_level(evening, growth, day, rules)
+                step = self._next_level(evening, growth, hedge_points, day, rules)
                 claim.equal(
                     None,
                     "the level",
@@ -139,17 +150,41 @@ class _Walk:
             for name, exposure in expected.items():
                 claim = self._claim(Statement.STANDING_RULES, day, is_in_doubt)
                 claim.equal(None, f"the exposure to {name}", exposures[day, name], exposure)
-            evening = DerivedEvening(day, level, now, {name: exposures[day, name] for name in now})
+            handed_on = {name: exposures[day, name] for name in now}
+            evening = DerivedEvening(day, level, now, handed_on, sold)
         if result.after and evening:
             self._hand_over(evening, result.after)
+            hedge.hand_over(evening.day, evening.hedge, result.after.hedge)
+
+    def _hedge_proof(self, resets: set[dt.date]) -> HedgeProof:
+        result, made_of = self._result, dict[str, str | pa.Table]()
+        for name, (currency, _) in (
+            self._parents.items() if self._rulebook.latest_rules.hedge else ()
+        ):
+            index = result.parent_indices.get(name.rpartition(".")[0])
+            made_of[name] = index.table("holdings") if index else currency
+        return HedgeProof(
+            self._rulebook.latest_rules,
+            self._market,
+            made_of,
+            sorted({result.first_day, *(day for day in resets if day > result.first_day)}),
+            result.tables.get("hedges"),
+            self._verdict,
+        )
 
     def _next_level(
-        self, before: DerivedEvening, growth: dict[str, float], day: dt.date, rules: Rules
+        self,
+        before: DerivedEvening,
+        growth: dict[str, float],
+        hedge_points: float,
+        day: dt.date,
+        rules: Rules,
     ) -> float:
         if not before.level:
             return 0.0
         days, cash, fee = (day - before.day).days, rules.cash, rules.fee
         factor = 1 + sum(before.exposures[name] * (growth[name] - 1) for name in growth)
+        factor += hedge_points / before.level
         if cash:
             rate = cash.spread + (self._fixing(cash.rate, cash.lag, day) if cash.rate else 0.0)
             factor += (cash.funded - sum(before.exposures.values())) * rate * days / cash.basis

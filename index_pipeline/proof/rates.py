@@ -44,3 +44,16 @@ class Rates:
             rows = rows_with(self._market.table("fx"), "currency", currency)
             self._in_usd[currency] = Dated(rows, "usd_per_unit")
         return self._in_usd[currency].as_of(days)
+
+
+class ForwardRates(Rates):
+    """Converts at the one-month forward. A row without one keeps the last premium over spot."""
+
+    def _usd(self, currency: str, days: np.ndarray) -> np.ndarray:
+        spots = super()._usd(currency, days)
+        if currency == "USD":
+            return spots
+        rows = rows_with(self._market.table("fx"), "currency", currency)
+        rows = rows.filter(rows["forward_1m"].is_valid())
+        forwards, own_spots = (Dated(rows, c).as_of(days) for c in ("forward_1m", "usd_per_unit"))
+        return forwards * (spots / own_spots)

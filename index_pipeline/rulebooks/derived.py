@@ -16,7 +16,7 @@ from index_pipeline.rulebooks.vocabulary import check_code, is_constant, parse_n
 if TYPE_CHECKING:
     from index_pipeline.rulebooks.rules import Rules
 
-_DERIVED_KEYS = ("of", "of_currency", "cash", "fee", "exposure")
+_DERIVED_KEYS = ("of", "of_currency", "cash", "fee", "exposure", "hedge")
 # The other keys that mean something without securities. Of a section, only the keys listed do.
 _SHARED_KEYS = (
     *("name", "description", "currency", "calendar", "timezone", "publish_at", "variants"),
@@ -158,6 +158,13 @@ def check_derived_keys(rules: "Rules") -> None:
                 raise ValueError(f"of_currency: '{name}' is not one of the parents under 'of'.")
     if rules.exposure and list(rules.of.values()) != [1]:
         raise ValueError("exposure: it sets the exposure itself, so give 'of' one parent at 100%.")
+    if rules.hedge and rules.exposure:
+        raise ValueError("hedge: give 'exposure' to a second index, with this one as its parent.")
+    if rules.hedge and len(rules.reviews.months) != 12:
+        raise ValueError(
+            "hedge: its forwards run for a month, so it needs monthly reviews, such as "
+            "'reviews: {months: monthly, effective: {day: last session}}'."
+        )
     if rules.exposure and "reviews" in written:
         raise ValueError("reviews: leave it out, since 'exposure' sets the exposure every day.")
 

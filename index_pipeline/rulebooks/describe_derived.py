@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from index_pipeline.common.formatting import counted, percent
-from index_pipeline.rulebooks.derived import Cash, Fee, TargetVolatility
+from index_pipeline.rulebooks.derived import Cash, Fee, Hedge, TargetVolatility
 from index_pipeline.rulebooks.rules import Rules
 
 
@@ -18,9 +18,13 @@ def derived_sections(rules: Rules, review_days: str) -> dict[str, list[str]]:
     return {
         "Parents": list(_parents(rules)),
         "Exposures": resets,
+        "Currency hedge": [_hedge(rules.hedge, rules.currency)] if rules.hedge else [],
         "Cash": [_cash(rules.cash)] if rules.cash else [],
         "Fee": list(_fee(rules.fee)) if rules.fee else [],
-        "Input columns": ["series: date, name, value, for a cash rate or an outside parent"],
+        "Input columns": [
+            "series: date, name, value, for a cash rate or an outside parent",
+            *(["fx: forward_1m"] if rules.hedge else []),
+        ],
     }
 
 
@@ -41,6 +45,15 @@ def _target_volatility(rule: TargetVolatility) -> str:
         f"At every close the exposure becomes {percent(rule.target)} over the parent's volatility "
         f"of {when}, and at most {percent(rule.most)}. The volatility is the highest with the "
         f"decay factors {', '.join(map(str, rule.decays))}."
+    )
+
+
+def _hedge(rule: Hedge, currency: str) -> str:
+    when = f"{counted(rule.lag, 'calculation day')} before" if rule.lag else "that day"
+    return (
+        f"At each review, {percent(rule.ratio)} of what the parents have in other currencies than "
+        f"{currency} is sold one month forward, in the amounts of the close of {when}. Each day "
+        "the sales are valued at the forward rate for the days that are left."
     )
 
 

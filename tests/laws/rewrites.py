@@ -31,8 +31,9 @@ def requoted(market, rng):
         for column in () if row["currency"] else filter(row.get, ("amount", "estimate")):
             row[column] *= units.get(row["security_id"], 1)
     for row in [row for row in tables["fx"] if row["currency"] == "EUR"]:
-        tables["fx"].append(row | {"currency": "DKK", "usd_per_unit": row["usd_per_unit"] / 8})
-        tables["fx"].append(row | {"currency": "HKD", "usd_per_unit": 1 / 8})
+        rates = [column for column in ("usd_per_unit", "forward_1m") if row.get(column)]
+        tables["fx"].append(row | {"currency": "DKK"} | {rate: row[rate] / 8 for rate in rates})
+        tables["fx"].append(row | {"currency": "HKD"} | dict.fromkeys(rates, 1 / 8))
     return market
 
 

@@ -14,6 +14,9 @@ from index_pipeline.engine.derived.start import days_of_warming_up
 
 # A broad index has never moved this far in a day, and a slip of unit or digit nearly always does.
 _JUMP = 1.5
+# A month's premium is a twelfth of a difference of interest rates: these are 60% and 12% a year.
+# Forward points in place of the rate, a rate upside down and most slips of a digit are further off.
+_MOST_PREMIUM, _MOST_PREMIUM_MOVE = 0.05, 0.01
 
 
 def findings_of(calculation: DerivedCalculation) -> list[Finding]:
@@ -21,6 +24,7 @@ def findings_of(calculation: DerivedCalculation) -> list[Finding]:
     findings = [
         *_stale_fx(calculation),
         *_doubtful_fixings(calculation),
+        *_doubtful_forwards(calculation),
         *_fall_to_zero(calculation),
         *_unknown_holidays(calculation),
     ]
@@ -71,6 +75,38 @@ def _doubtful_fixings(calculation: DerivedCalculation) -> Iterator[Finding]:
                 "Give rates as fractions, so 0.05 for 5%. If it is that high, accept this.",
                 file="series",
                 fingerprint=cash.rate,
+            )
+
+
+def _doubtful_forwards(calculation: DerivedCalculation) -> Iterator[Finding]:
+    sources, target = calculation.sources, calculation.rulebook.latest_rules.currency
+    for record in (record for day in calculation.days for record in day.hedges):
+        currency, day, given_on = record.currency, record.date, record.forward_date
+        if _is_stale(calculation, day, day - given_on):
+            yield DerivedCode.STALE_FORWARD.finding(
+                f"this day's forward premium of {currency} to {target} is carried to {day}",
+                "Add the missing `forward_1m` to the fx table.",
+                date=given_on,
+                column=currency,
+            )
+        premium = premium_before = record.spot / record.forward - 1
+        if record.amount is not None:  # it was marked on the day before too
+            before = sources.forwards.quote(currency, sources.calendar.before(day))
+            premium_before = before.spot / before.forward - 1
+        # The way back from a far forward is no second fault.
+        has_jumped = (
+            abs(premium) > abs(premium_before)
+            and abs(premium - premium_before) > _MOST_PREMIUM_MOVE
+        )
+        if abs(premium) > _MOST_PREMIUM or has_jumped:
+            after = f", after {premium_before:+.2%} on the day before" if has_jumped else ""
+            yield DerivedCode.FAR_FORWARD.finding(
+                f"the forward of {currency} in {target} is {premium:+.2%} from its spot{after}",
+                "Give `forward_1m` as the whole rate in USD per unit, like `usd_per_unit`, and "
+                "not as points. If it is right, accept this.",
+                date=given_on,
+                file="fx",
+                column=currency,
             )
 
 

@@ -1,6 +1,6 @@
 """The one formula of derived indices, taken a calculation day at a time.
 
-    I(t) = I(t−1) × [1 + Σ e × (U(t)/U(t−1) − 1) + (c − Σ e) × r × d/basis] − the fee
+    I(t) = I(t−1) × [1 + Σ e × (U(t)/U(t−1) − 1) + (c − Σ e) × r × d/basis] + the hedge − the fee
 
 U are the parents' levels in the index currency and e their exposures, c is 1 if the index is
 funded, r is the cash rate, and d counts calendar days.
@@ -14,6 +14,7 @@ from itertools import pairwise
 from index_pipeline.common.dates import ONE_DAY, add_months
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.codes.derived import DerivedCode
+from index_pipeline.engine.derived import hedge
 from index_pipeline.engine.derived.records import (
     AccrualRecord,
     DerivedCalculation,
@@ -53,9 +54,11 @@ def _first_day(sources: Sources, day: dt.date) -> DerivedDay:
         risk = risk_from(rules.exposure, log_returns)
     [base] = sources.rulebook.bases.values()
     values_now = {name: close.value for name, close in closes.items()}
-    state = DerivedState(day, day, base.base_value, values_now, _targets(rules, risk), risk)
+    sold, hedges = hedge.after_close(sources, None, [], day, base.base_value, resets=True)
+    state = DerivedState(day, day, base.base_value, values_now, _targets(rules, risk), risk, sold)
     records = [_exposure_record(name, close, state) for name, close in closes.items()]
-    return DerivedDay(state, records, AccrualRecord(day, reset=True, volatility=_volatility(risk)))
+    accrual = AccrualRecord(day, reset=True, volatility=_volatility(risk))
+    return DerivedDay(state, records, accrual, hedges)
 
 
 def _days_after(sources: Sources, state: DerivedState, end: dt.date) -> list[DerivedDay]:
@@ -65,18 +68,20 @@ def _days_after(sources: Sources, state: DerivedState, end: dt.date) -> list[Der
         add_months(state.day, -_MONTHS_AROUND),
         add_months(end, _MONTHS_AROUND),
     )
-    effective_days = {review.effective_date for review in reviews}
+    effective_days = sorted(review.effective_date for review in reviews)
     days = []
     for day in sources.calendar.between(state.day + ONE_DAY, end).tolist():
-        resets = day in effective_days or not sources.rulebook.rules_on(day).reviews.months
-        days.append(_step(sources, state, day, resets))
+        days.append(_step(sources, state, day, effective_days))
         state = days[-1].state
     return days
 
 
-def _step(sources: Sources, before: DerivedState, day: dt.date, resets: bool) -> DerivedDay:
-    """Go from one close to the next. With `resets`, the exposures then return to their targets."""
+def _step(
+    sources: Sources, before: DerivedState, day: dt.date, effective_days: list[dt.date]
+) -> DerivedDay:
+    """Go from one close to the next. On a reset, the exposures then return to their targets."""
     rules, closes = sources.rulebook.rules_on(day), _closes(sources, day)
+    resets = not rules.reviews.months or day in effective_days
     values = {name: close.value for name, close in closes.items()}
     returns = {name: _return(before.parent_values[name], values[name]) for name in values}
     points = {name: before.level * before.exposures[name] * returns[name] for name in values}
@@ -90,7 +95,9 @@ def _step(sources: Sources, before: DerivedState, day: dt.date, resets: bool) ->
     days = (day - before.day).days
     accrual = AccrualRecord(day, resets, _volatility(risk), before.level, days, cash_points=0.0)
     accrual = _with_interest(accrual, sources, before)
-    before_fee = math.fsum([before.level, *points.values(), accrual.cash_points or 0.0])
+    hedges = hedge.marked(sources, before, day, effective_days)
+    others = [accrual.cash_points or 0.0, *(each.points or 0.0 for each in hedges)]
+    before_fee = math.fsum([before.level, *points.values(), *others])
     fee = _fee(rules.fee, before.level, before_fee, days)
     # At zero every term above is zero too, so the index stays there.
     level = max(before_fee - fee, 0.0)
@@ -103,7 +110,8 @@ def _step(sources: Sources, before: DerivedState, day: dt.date, resets: bool) ->
     else:
         growth = level / before.level
         exposures = {name: before.exposures[name] * (1 + returns[name]) / growth for name in values}
-    state = DerivedState(before.first_day, day, level, values, exposures, risk)
+    sold, hedges = hedge.after_close(sources, before.hedge, hedges, day, level, resets)
+    state = DerivedState(before.first_day, day, level, values, exposures, risk, sold)
     records = [
         replace(
             _exposure_record(name, close, state),
@@ -113,7 +121,7 @@ def _step(sources: Sources, before: DerivedState, day: dt.date, resets: bool) ->
         )
         for name, close in closes.items()
     ]
-    return DerivedDay(state, records, accrual)
+    return DerivedDay(state, records, accrual, hedges)
 
 
 def _closes(sources: Sources, day: dt.date) -> dict[str, ParentClose]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pydantic_core import to_jsonable_python
 
 from index_pipeline.common.rounding import rounded
-from index_pipeline.common.schema.results import ACCRUALS, EXPOSURES, LEVELS
+from index_pipeline.common.schema.results import ACCRUALS, EXPOSURES, HEDGES, LEVELS
 from index_pipeline.engine.derived.sources import Sources
 from index_pipeline.engine.derived.state import DerivedState
 from index_pipeline.rulebooks.model import Rulebook
@@ -50,12 +50,29 @@ class AccrualRecord:
 
 
 @dataclass(frozen=True)
+class HedgeRecord:
+    """One currency on one day: a row of the table `hedges`, which describes the fields."""
+
+    date: dt.date
+    currency: str
+    spot: float
+    forward: float
+    forward_date: dt.date
+    next_amount: float
+    amount: float | None = None
+    marked_at: float | None = None
+    points: float | None = None
+    weight: float | None = None
+
+
+@dataclass(frozen=True)
 class DerivedDay:
     """One close, and how it came about."""
 
     state: DerivedState
     exposures: list[ExposureRecord]
     accrual: AccrualRecord
+    hedges: list[HedgeRecord]
 
 
 @dataclass(frozen=True)
@@ -97,7 +114,7 @@ class DerivedCalculation:
 
     def stored_state(self) -> dict[str, Any]:
         """Write the state as the store keeps it."""
-        return to_jsonable_python(self.state)
+        return to_jsonable_python(self.state, exclude=None if self.state.hedge else {"hedge"})
 
     def tables(self) -> dict[str, pa.Table]:
         """Give every table. A derived index has only daily ones."""
@@ -105,7 +122,7 @@ class DerivedCalculation:
 
     @cached_property
     def daily_tables(self) -> dict[str, pa.Table]:
-        """The days as rows of `levels`, `exposures` and `accruals`."""
+        """The days as rows of `levels`, `exposures`, `accruals` and, if any, `hedges`."""
         [variant] = self.rulebook.variants
         unrounded = np.array([day.state.level for day in self.days])
         levels = {
@@ -117,8 +134,11 @@ class DerivedCalculation:
         }
         exposures = [vars(record) for day in self.days for record in day.exposures]
         accruals = [vars(day.accrual) for day in self.days]
-        return {
+        tables = {
             LEVELS.name: pa.table(levels, schema=LEVELS.arrow),
             EXPOSURES.name: pa.Table.from_pylist(exposures, EXPOSURES.arrow),
             ACCRUALS.name: pa.Table.from_pylist(accruals, ACCRUALS.arrow),
         }
+        if hedges := [vars(record) for day in self.days for record in day.hedges]:
+            tables[HEDGES.name] = pa.Table.from_pylist(hedges, HEDGES.arrow)
+        return tables

@@ -1,18 +1,23 @@
-"""What a derived index reads: its parents' levels, FX rates and the fixings of its cash rate."""
+"""What a derived index reads: its parents, FX rates and the fixings of its cash rate."""
 
 import datetime as dt
 import math
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError, did_you_mean
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.codes.derived import DerivedCode
+from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.engine.derived.forwards import Forwards
 from index_pipeline.engine.market.fx import FxRates
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.rulebooks.derived import Cash
@@ -50,6 +55,7 @@ class Parent:
     currency: str
     levels: DatedValues
     index_id: str | None = None  # None for an outside parent, whose levels are in `series`
+    holdings: Callable[[], pa.Table | None] = lambda: None  # of an index of securities
 
 
 class ParentClose(NamedTuple):
@@ -76,6 +82,7 @@ class Sources:
         currencies = list(dict.fromkeys(parent.currency for parent in parents))
         self._fx = FxRates(market.table("fx"), currencies, rules.currency, rules.prices.fx_decimals)
         self._fixings: dict[str, DatedValues] = {}
+        self.forwards = Forwards(market.table("fx"), rules.currency, rules.prices.fx_decimals)
 
     def close(self, parent: Parent, day: dt.date) -> ParentClose:
         """Look up a parent's latest level, and the day's FX rate. Raises DataError without them."""
@@ -96,6 +103,32 @@ class Sources:
         if math.isnan(fx) or not fx:
             raise self._no_fx(parent, day)
         return ParentClose(level.value, level.date, fx, self._fx.dates[row, column].item())
+
+    def currency_weights(self, parent: Parent, day: dt.date) -> dict[str, float]:
+        """Split a parent's close by its members' quote currencies. An outside one is all in one."""
+        holdings = parent.holdings()
+        if holdings is None:
+            return {parent.currency: 1.0}
+        closed_on, securities = self.close(parent, day).level_date, self.market.securities
+        rows = holdings.filter(pc.equal(holdings["date"], closed_on))
+        shares = f"{parent.name.rpartition('.')[2]}_shares"
+        values = defaultdict(list)
+        for name, priced_on, *factors in as_tuples(
+            rows, "security_id", "price_date", shares, "price", "fx"
+        ):
+            if name not in securities.key_of:
+                message = (
+                    f"its parent {parent.index_id} held {name}, which the securities table lacks"
+                )
+                remedy = "Put its row back, so that its currency is known."
+                raise DataError([DerivedCode.CANNOT_HEDGE.finding(message, remedy, date=day)])
+            # A carried close stays in the currency of its own day.
+            quoted = securities.text(
+                "currency", securities.key_of[name], np.datetime64(priced_on or closed_on)
+            )
+            values[MINOR_UNITS.get(quoted, quoted)].append(math.prod(factors))
+        total = math.fsum(value for own in values.values() for value in own)
+        return {currency: math.fsum(own) / total for currency, own in values.items()}
 
     def first_close(self, parent: Parent) -> dt.date:
         """Find the first calculation day on which a parent has a level and an FX rate."""

@@ -13,6 +13,22 @@ class RiskState:
 
 
 @dataclass(frozen=True)
+class Sale:
+    """A currency that a hedge has sold forward."""
+
+    amount: float  # in units of that currency
+    mark: float  # the forward rate that it was last valued at
+
+
+@dataclass(frozen=True)
+class HedgeState:
+    """What a hedged index has sold, and the levels that will size its next sales."""
+
+    sales: dict[str, Sale]  # by currency
+    levels: dict[dt.date, float]  # of the last `lag` + 1 closes; the oldest first
+
+
+@dataclass(frozen=True)
 class DerivedState:
     """A derived index after the close of `day`."""
 
@@ -22,3 +38,4 @@ class DerivedState:
     parent_values: dict[str, float]  # each parent's level in the index currency
     exposures: dict[str, float]  # for the step to the next day
     risk: RiskState | None
+    hedge: HedgeState | None = None

@@ -29,12 +29,14 @@ from index_pipeline.pipeline.kinds.kind import Assessment, DaysToProve, Drift, K
 from index_pipeline.pipeline.parents import sources_of
 from index_pipeline.pipeline.seam import rows_before, rows_from
 from index_pipeline.pipeline.table_diff import differences
-from index_pipeline.proof.derived import DerivedEvening, DerivedResult, prove_derived
+from index_pipeline.proof.derived import DerivedEvening, DerivedResult, ParentRecord, prove_derived
+from index_pipeline.proof.hedge import HedgeEvening
 from index_pipeline.proof.verdict import Verdict
 from index_pipeline.store.stored_index import StoredIndex
 
-# The state holds values for just these parents, and variances for just these decay factors.
-_KEYS_BEHIND_THE_STATE = ("of", "of_currency", "exposure")
+# The state holds values for just these parents, variances for just these decay factors, and the
+# sales of just this hedge.
+_KEYS_BEHIND_THE_STATE = ("of", "of_currency", "exposure", "hedge")
 
 
 class Derived(Kind[DerivedCalculation]):
@@ -77,7 +79,7 @@ class Derived(Kind[DerivedCalculation]):
 
     def prove(self, days: DaysToProve, verdict: Verdict) -> None:
         parents = {
-            index_id: (parent.document["currency"].upper(), parent.levels)
+            index_id: ParentRecord(parent.document["currency"].upper(), parent.levels, parent.table)
             for index_id, parent in self.parents.items()
         }
         before = _evening(days.earlier.metadata.state) if days.earlier else None
@@ -105,7 +107,7 @@ class Derived(Kind[DerivedCalculation]):
             return ["the calendar"]
         parents = pc.unique(differing("exposures", "parent_level")["parent"]).to_pylist()
         changed = [f"the levels of {parent}" for parent in parents]
-        if len(differing("exposures", "fx")):
+        if len(differing("exposures", "fx")) or len(differing("hedges", "spot", "forward")):
             changed.append("FX rates")
         if len(differing("accruals", "cash_rate")):
             changed.append("the cash rate")
@@ -152,4 +154,9 @@ class Derived(Kind[DerivedCalculation]):
 
 def _evening(state: State) -> DerivedEvening:
     day = dt.date.fromisoformat(state["day"])
-    return DerivedEvening(day, state["level"], state["parent_values"], state["exposures"])
+    hedge = state.get("hedge") or {"sales": {}, "levels": {}}
+    sold = HedgeEvening(
+        {currency: (sale["amount"], sale["mark"]) for currency, sale in hedge["sales"].items()},
+        {dt.date.fromisoformat(each): level for each, level in hedge["levels"].items()},
+    )
+    return DerivedEvening(day, state["level"], state["parent_values"], state["exposures"], sold)

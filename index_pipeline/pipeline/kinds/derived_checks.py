@@ -70,16 +70,19 @@ def checked_warnings(calculation: DerivedCalculation, accepted: Collection[str])
 
 
 def _rate_moves(calculation: DerivedCalculation) -> list[Finding]:
-    """Doubt the FX rates that convert a parent. A jump stops the index."""
+    """Doubt the FX rates that convert a parent, or that a hedge is marked at. A jump stops it."""
     sources, currency = calculation.sources, calculation.rulebook.latest_rules.currency
     converted = {parent.currency for parent in sources.parents} - {currency}
-    if not converted:
+    hedged = {(each.date, each.currency) for day in calculation.days for each in day.hedges}
+    hedged |= {(day, currency) for day, _ in hedged}
+    if not converted and not hedged:
         return []
     days = as_days([day.state.day for day in calculation.days])
-    findings = far_rates(sources.market, (*converted, currency), days, lambda *_: 1.0)
+    always = (*converted, currency) if converted else ()
+    findings = far_rates(sources.market, always, days, lambda *_: 1.0)
     for move in rate_moves(sources.market, days_read(calculation)[0] + ONE_DAY):
         is_used = move.date and move.date <= calculation.state.day
-        if is_used and move.column in (*converted, currency):
+        if is_used and (move.column in always or (move.date, move.column) in hedged):
             severity = Severity.ERROR if move.code == MarketCode.RATE_JUMP else Severity.WARNING
             findings.append(replace(move, severity=severity))
     return findings

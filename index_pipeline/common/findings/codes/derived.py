@@ -36,6 +36,17 @@ class DerivedCode(FindingCode):
         "A fixing of the cash rate is a day older than the one that is due, or "
         "`checks.stale_rate_days`"
     )
+    CANNOT_HEDGE = error(
+        "The currencies of a hedged index's parents cannot be known, or none can be foreign"
+    )
+    NO_FORWARD = error("`fx` has no `forward_1m` on or before a day, for a currency that is hedged")
+    FAR_FORWARD = error(
+        "A forward rate is over 5% from its spot, or that premium moves by over 1% in a day",
+        can_be_accepted=True,
+    )
+    STALE_FORWARD = warning(
+        "A forward's premium over spot is carried for a day, or for `checks.stale_rate_days`"
+    )
     LEVEL_AT_ZERO = warning("The index has lost all its value, and stays at zero")
     EXTENDS_OTHER_CURRENCY = warning(
         "A rulebook `extends` one in another currency, which makes a different index and not "
