@@ -33,6 +33,7 @@ from index_pipeline.pipeline.requested_indices import (
     rulebooks_of,
 )
 from index_pipeline.pipeline.trial import Trial, trial_on
+from index_pipeline.rulebooks.additivity import refuse_sums_of_rates
 from index_pipeline.rulebooks.loader import from_document, laid_over
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.schedule import is_review_kind
@@ -88,7 +89,10 @@ def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
         again = [{"from": item["from"]} | changes for item in amendments if item.keys() & changes]
         amendments = [_in_kinds(item, changes, setting) for item in amendments]
         document |= {"amendments": amendments + again} if amendments else {}
-    return from_document(rulebook.id, document, f"{rulebook.id} with {', '.join(settings)}")
+    source = f"{rulebook.id} with {', '.join(settings)}"
+    varied = from_document(rulebook.id, document, source)
+    refuse_sums_of_rates(varied, source)
+    return varied
 
 
 def _in_kinds(document: dict[str, Any], changes: dict[str, Any], setting: str) -> dict[str, Any]:

@@ -27,6 +27,9 @@ def requoted(market, rng):
         row["currency"], units[row["security_id"]] = _PEGS[row["currency"]]
     for row in tables["prices"] + tables["overrides"]:
         row["close"] *= units.get(row["security_id"], 1)
+    for row in tables["fundamentals"]:
+        if row.get("dps"):
+            row["dps"] *= units.get(row["security_id"], 1)
     for row in tables["corporate_actions"]:
         for column in () if row["currency"] else filter(row.get, ("amount", "estimate")):
             row[column] *= units.get(row["security_id"], 1)
@@ -67,10 +70,11 @@ def _split(tables, name, day):
         ("prices", "close", 0.5),
         ("prices", "volume", 2),
         ("fundamentals", "shares_outstanding", 2),
+        ("fundamentals", "dps", 0.5),
         ("constituents", "index_shares", 2),
     ):
         for row in tables[table]:
-            if row["security_id"] == name and row["date"] >= day and row[column]:
+            if row["security_id"] == name and row["date"] >= day and row.get(column):
                 row[column] *= factor
     for row in tables["corporate_actions"]:
         is_spin_off = row["type"] == "spin_off"
