@@ -359,11 +359,8 @@ def _screen(screen: Screen) -> str:
 
 def _pick(pick: Pick) -> str:
     words = among_in_words(pick.where)
-    words += (
-        f"fill up to {pick.fill_to}"
-        if pick.fill_to
-        else f"take {pick.count or ('more' if pick.until else 'all')}"
-    )
+    how_many = pick.count or ("more" if pick.until else "all")
+    words += f"fill up to {pick.fill_to}" if pick.fill_to else f"take {how_many}"
     if pick.require:
         words += f" with {in_words(pick.require)}"
     if pick.by:

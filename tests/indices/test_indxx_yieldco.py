@@ -154,6 +154,19 @@ def test_june_and_december_are_skipped_while_20_large_yieldcos_were_found(market
     assert effective == ["2023-12-15", MARCH, "2024-09-20", "2024-12-20"]  # the first is held
 
 
+@pytest.mark.parametrize(
+    ("columns", "is_held"),
+    [({"shares": 5e6}, True), ({"volume": 10_000}, True), ({"shares": 5e6 + 1}, False)],
+)
+def test_a_yieldco_exactly_at_a_threshold_does_not_count_for_a_skip(market, columns, is_held):
+    market.span("2023-11-10", "2024-06-21")
+    yieldcos(market, 19)
+    market.stock("EDGE", yieldco=1, **columns)  # at a price of 100: 500M, or 1M a day
+    result = market.run(INDEX)
+    assert "EDGE" in result.picks(MARCH)
+    assert [dates[3] for dates in result.dates] == [MARCH, "2024-06-21"][: 1 + is_held]
+
+
 def with_a_reserve(folder: Path, *exits: tuple[str, str, float | None]) -> Market:
     market = Market(folder, "2023-11-10", "2024-03-27")
     yieldcos(market, 20)

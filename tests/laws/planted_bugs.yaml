@@ -37,6 +37,7 @@ calculation/tax.py:
 market/overrides.py:
   an override ends a day early: ["min(until, last_priced)", "min(until - dt.timedelta(1), last_priced)"]
 selection/exits.py:
+  a flagged member leaves a day early: ["day.date - ONE_DAY if waits else day.date", "day.date"]
   a flagged member stays: ["sorted(flagged.keys() & context.membership.members)", "()"]
   a target always goes to its acquirer: ["if treatment is Treatment.TARGET_LEAVES:", "if False:"]
   a child stays a session too long: ["calendar.after(first_day - ONE_DAY,", "calendar.after(first_day,"]

@@ -10,6 +10,7 @@ from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.engine.market.calendars import Calendars
 from tests.laws.market import DATED_BY, INDEX, Market
 from tests.laws.random_feeds import add_feeds
+from tests.laws.random_issuers import add_issuer_rules, issuer_of
 from tests.laws.random_rules import EFFECTIVE_SESSION, random_derived, random_rules
 
 DAY = dt.timedelta(days=1)
@@ -55,6 +56,7 @@ class _Builder:
         rng = self.rng
         calendar = self._make_calendars()
         self.rules = random_rules(rng, calendar, self.days, self.still)
+        add_issuer_rules(self.rules)
         for number in range(12):
             self._list(f"S{number:02}", self.first, in_list=number < 9)
         best = sorted(
@@ -138,7 +140,7 @@ class _Builder:
         self.tables["securities"].append(
             {
                 "security_id": name,
-                "issuer_id": "I02" if name == "S03" else f"I{name[1:]}",
+                "issuer_id": issuer_of(name, self.rules),
                 "security_type": "common",
                 "exchange": exchange,
                 "currency": currency,

@@ -19,6 +19,7 @@ reviews:
   skip:
     months: [6, 12]
     while_pick: large_yieldcos
+    where: [size > 500M, adtv_3m > 1M]  # "greater than", where the pick has "a minimum"
     found_at_least: 20  # our reading: at least
     also_at_own_selection: true
   top_up_to: 20
