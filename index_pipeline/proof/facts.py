@@ -198,6 +198,11 @@ class Facts:
         known_on = day - _ONE_DAY if between.flagged_leave == "after_close" else day
         return self.flagged(between.remove_flagged, known_on)
 
+    def flagged_and_staying(self, day: dt.date) -> set[int]:
+        """Find those that are gone only by a flag which lets a member make this day's close."""
+        out = self.due_to_leave(day) | self.exited(day) | self.under(day, "remove", "replace")
+        return self.gone(day) - out
+
     def flag_changes(self, flag: str) -> list[tuple[dt.date, int, bool]]:
         """List each change of a flag, as its day, the security and the new value."""
         name = f"{__name__} {flag}"

@@ -80,3 +80,6 @@ derived/levels.py:
   a weekend's fee is one day's: ["years = days / fee.basis", "years = 1 / fee.basis"]
   the cash spread has the wrong sign: ["rate = cash.spread + (", "rate = -cash.spread + ("]
   a mix is reset every day: ["    elif resets:", "    elif True:"]
+derived/hedge.py:
+  a hedge is sized on the reset day: ["{}, min(levels)", "{}, max(levels)"]
+  a forward is not interpolated: ["(ends - day).days / (ends - began).days", "1.0"]

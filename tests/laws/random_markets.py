@@ -10,6 +10,7 @@ from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.engine.market.calendars import Calendars
 from tests.laws.market import DATED_BY, INDEX, Market
 from tests.laws.random_feeds import add_feeds
+from tests.laws.random_hedges import add_hedge
 from tests.laws.random_issuers import add_issuer_rules, issuer_of
 from tests.laws.random_rules import EFFECTIVE_SESSION, random_derived, random_rules
 
@@ -23,7 +24,7 @@ _MOST_EXITS = 3
 def random_market(seed, still=False):
     """With `still`, only actions move prices, and each by just what it is worth."""
     rng = random.Random(seed)
-    return add_feeds(_Builder(rng, still).build(), rng, still)
+    return add_hedge(add_feeds(_Builder(rng, still).build(), rng, still), rng)
 
 
 def dates(first, last):
