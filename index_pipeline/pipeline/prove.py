@@ -26,7 +26,7 @@ from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
 
 # A fault of the proof could fail every day. The rest are one finding, so that one `accept` does.
 _MOST_LISTED = 50
-_OF_REVIEWS = ("reviews", "selections", "weights", "frozen_changes")
+_OF_REVIEWS = ("reviews", "selections", "weights", "weight_steps", "frozen_changes")
 
 
 def prove_days(kind: Kind, days: DaysToProve, verdict: Verdict) -> None:

@@ -10,6 +10,8 @@ from index_pipeline.common.arrow import as_list
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.candidates import Candidates
 from index_pipeline.engine.review.candidates_of import candidates_of
+from index_pipeline.engine.review.index_facts import NO_FACTS, IndexFacts
+from index_pipeline.engine.review.index_past import IndexPast
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.proof.facts import Facts
 from index_pipeline.rulebooks.rules import Rules
@@ -25,14 +27,24 @@ def can_be_read(names: Iterable[str], rules: Rules) -> bool:
     behind = rules.column_plan.behind(names)
     formulas = [rules.columns[name] for name in behind if name in rules.columns]
     needs_more = any(formula.python or formula.is_across_securities for formula in formulas)
+    if any(formula.is_of_the_past for formula in formulas):
+        # Of an earlier review the proof knows the selection day alone.
+        needs_more |= any(day in repr(formulas) for day in ("fixing_date", "effective_date"))
     return not needs_more and "incumbent" not in behind
 
 
 class Columns:
     """Reads the securities' columns on any day. `universe_from` reaches back to a given day."""
 
-    def __init__(self, facts: Facts, universe_from: Callable[[dt.date], Universe]) -> None:
-        self._facts, self._universe_from = facts, universe_from
+    def __init__(
+        self,
+        facts: Facts,
+        universe_from: Callable[[dt.date], Universe],
+        past: IndexPast | None = None,
+    ) -> None:
+        self._facts, self._universe_from, self._past = facts, universe_from, past
+        # By a review's id, what it knew of indices. `index_facts` judges that.
+        self.known_to: Callable[[str], IndexFacts] = lambda _: NO_FACTS
 
     def at_open(self, day: dt.date) -> UniverseDay:
         """What is known before a day's open: the rows up to it, and the closes before it."""
@@ -57,8 +69,10 @@ class Columns:
     ) -> Candidates:
         """Read all listed securities, or those of `keys`."""
         dates = dates or ReviewDates(day.review, day.date, day.date, day.date)
-        universe = self._universe_from(day.last_close)
-        listed = candidates_of(universe, day, rules, dates, incumbents, keys)
+        universe = self._universe_from(day.last_close).with_past(self._past)
+        listed = candidates_of(
+            universe, day, rules, dates, incumbents, keys, facts=self.known_to(day.review)
+        )
         listed.faults = {}  # a value that the data cannot give is blank, and stops nothing here
         return listed
 
@@ -69,7 +83,7 @@ class Columns:
         dates.update(as_list(pc.unique(market.table("securities")["listing_date"]).drop_null()))
         for name in names:
             table = market.table_having(name) if name in facts.rulebook.columns else None
-            if table is None or table == "prices":
+            if table is None or table == "prices" or facts.rulebook.latest_rules.is_money(name):
                 return days
             if facts.rulebook.columns[name] == "flag":
                 dates.update(day for day, _, _ in facts.flag_changes(name))

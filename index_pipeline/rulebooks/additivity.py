@@ -12,6 +12,7 @@ from index_pipeline.rulebooks.columns import DerivedColumn, Formula
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.vocabulary import (
+    HELD_WEIGHT,
     LIQUIDITY,
     MEASURES,
     VOLUME,
@@ -29,10 +30,10 @@ class _Sort(Enum):
     UNKNOWN = auto()  # an input or a Python step, which is taken on trust
 
 
-_COMMON = (Formula.TOTAL, Formula.COUNT, Formula.VALUE)
+_COMMON = (Formula.TOTAL, Formula.COUNT, Formula.VALUE, Formula.SERIES)
 _LIKE_THEIR_OPERANDS = (
     *(Formula.SUM, Formula.MIN, Formula.MAX, Formula.CLIP),
-    *(Formula.FIRST_OF, Formula.IF, Formula.SHARE),
+    *(Formula.FIRST_OF, Formula.IF, Formula.SHARE, Formula.EARLIER),
 )
 
 
@@ -88,6 +89,8 @@ def _sort_of(name: str, rules: Rules, derived: dict[str, _Sort]) -> _Sort:
         return _Sort.COMMON
     if name in rules.inputs:
         return _Sort.RATE if rules.inputs[name] == "per_share" else _Sort.UNKNOWN
+    if name == HELD_WEIGHT:
+        return _Sort.SIZE
     if name in ("price", "fx") or RulebookVocabulary().is_fraction(name):
         return _Sort.RATE
     is_measure = name in MEASURES or LIQUIDITY.fullmatch(name) or VOLUME.fullmatch(name)
@@ -95,13 +98,13 @@ def _sort_of(name: str, rules: Rules, derived: dict[str, _Sort]) -> _Sort:
 
 
 def _sort_of_formula(column: DerivedColumn, rules: Rules, derived: dict[str, _Sort]) -> _Sort:
-    names = [*column.terms, *column.choices, *filter(None, [column.share])]
+    names = [*column.terms, *column.choices, *filter(None, [column.share, column.earlier])]
     sorts = [_sort_of(name, rules, derived) for name in names]
 
     def first_among(*order: _Sort) -> _Sort:
         return next((sort for sort in order if sort in sorts), _Sort.COMMON)
 
-    if column.python:
+    if column.python or column.member_of:
         return _Sort.UNKNOWN
     if column.formula in _COMMON:
         return _Sort.COMMON

@@ -1,6 +1,8 @@
 """Refuses rules that read a column where its value is not defined."""
 
+from index_pipeline.common.errors import did_you_mean
 from index_pipeline.rulebooks.conditions import columns_read
+from index_pipeline.rulebooks.model import RulesVersion
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.vocabulary import is_constant
 
@@ -20,6 +22,19 @@ def check_use_of_columns(rules: Rules) -> None:
         for name, step in steps.items():
             for key in {"passed", "weights"}.intersection(step.receives.names):
                 raise ValueError(f"{section}.{name}.receives: only a weighting takes '{key}'.")
+
+
+def check_reviews_named(versions: list[RulesVersion]) -> None:
+    """Raise ValueError if a column counts reviews that no version of the rules has."""
+    kinds = {name for version in versions for name in version.kinds}
+    for version in [each for amended in versions for each in amended.with_kinds]:
+        for name, column in version.rules.columns.items():
+            kind = column.named_kind
+            if column.reviews and kind and kind not in kinds:
+                hint = did_you_mean(kind, kinds)
+                raise ValueError(f"columns.{name}.kind: no review is named '{kind}'.{hint}")
+            if column.reviews and "reviews" not in version.rules.model_fields_set:
+                raise ValueError(f"columns.{name}: the index has no reviews. Count in 'months'.")
 
 
 def _check_levels(rules: Rules) -> None:

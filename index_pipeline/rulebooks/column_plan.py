@@ -55,6 +55,13 @@ class ColumnPlan:
         """Count the screens that must have run before a column can be worked out."""
         return max(map(self.screens_to_pass, self.set_at_selection([name])), default=0)
 
+    def needed_for(self, name: str) -> tuple[dict[str, DerivedColumn], dict[str, Screen]]:
+        """Give the other columns, and the first screens, that a column is worked out from."""
+        screens = dict(list(self._screens.items())[: self.known_after(name)])
+        read = [each for screen in screens.values() for each in screen.columns_read]
+        behind = self.behind([*read, *self._columns[name].columns_read])
+        return {key: column for key, column in self._columns.items() if key in behind}, screens
+
     def is_at_level(self, name: str, level: str) -> bool:
         """Tell whether each listing already has its company's value, which must not be added up.
 
@@ -63,6 +70,8 @@ class ColumnPlan:
         if name == _COMPANY_SIZE:
             return level == "issuer_id"
         column = self._columns.get(name)
+        if column and column.earlier:
+            return self.is_at_level(column.earlier, level)
         if column is None or column.is_set_at_selection:
             return column is not None and column.level == level
         operands = [each for each in (*column.terms, *column.choices) if not is_constant(each)]
@@ -91,7 +100,7 @@ class ColumnPlan:
         lengths: dict[str, int] = {}
         for name, column in self._columns.items():
             operands = (lengths.get(operand, 0) for operand in column.columns_read)
-            lengths[name] = 1 + max(operands, default=0)
+            lengths[name] = max(operands, default=0) + (3 if column.is_of_the_past else 1)
             if lengths[name] > _LONGEST_CHAIN:
                 raise ValueError(
                     f"columns.{name}: it ends a chain of over {_LONGEST_CHAIN} columns, each "

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from index_pipeline.common.schema.table import Kind
 from index_pipeline.rulebooks.conditions import columns_read, picks_named
 from index_pipeline.rulebooks.field_types import (
     AnyOperand,
@@ -18,7 +19,7 @@ from index_pipeline.rulebooks.field_types import (
     When,
     vocabulary,
 )
-from index_pipeline.rulebooks.steps import PythonStep
+from index_pipeline.rulebooks.steps import PythonStep, require_one_of
 from index_pipeline.rulebooks.vocabulary import is_constant, parse_number
 from index_pipeline.rulebooks.windows import Beta, ColumnWindow, Dividends, Return, Volatility
 
@@ -48,6 +49,10 @@ class Formula(StrEnum):
     VOLATILITY = "volatility"
     BETA = "beta"
     DIVIDENDS = "dividends"
+    EARLIER = "earlier"
+    TIMES = "times"
+    SERIES = "series"
+    MEMBER_OF = "member_of"
     PYTHON = "python"
 
 
@@ -71,6 +76,9 @@ STATISTICS = (
 )
 # These read many securities at once, so they need to know which.
 _ACROSS_SECURITIES = (*STATISTICS, Formula.PYTHON)
+# These read the index's earlier selection days or month ends.
+_OF_THE_PAST = (Formula.EARLIER, Formula.TIMES)
+_PYTHON_KINDS: tuple[Kind, ...] = ("number", "flag", "text")
 # The keys that go with only some formulas.
 _FORMULAS_TAKING = {
     "then": (Formula.IF,),
@@ -82,11 +90,14 @@ _FORMULAS_TAKING = {
     "by": (Formula.CUMULATIVE, Formula.VALUE),
     "at": (Formula.CUMULATIVE,),
     "at_rank": (Formula.VALUE,),
-    "kind": (Formula.PYTHON,),
+    "pending": (Formula.MEMBER_OF,),
+    "reviews": _OF_THE_PAST,
+    "months": _OF_THE_PAST,
+    "kind": (*_OF_THE_PAST, Formula.PYTHON),
     "needs": (Formula.PYTHON,),
     "with": (Formula.PYTHON,),
 }
-# The fields whose keys are words that Python reserves, or names that it has built in.
+# The fields whose keys are words that Python reserves or has built in, or have two uses.
 _FIELD_OF = {
     "if": "when",
     "else": "otherwise",
@@ -94,7 +105,10 @@ _FIELD_OF = {
     "min": "least",
     "max": "most",
     "return": "compounded",
+    "kind": "named_kind",
 }
+
+_StepsBack = Annotated[int, Field(ge=1, le=240, strict=True)]
 
 
 class DerivedColumn(PythonStep):
@@ -156,6 +170,13 @@ class DerivedColumn(PythonStep):
     level: TextColumn | None = None
     """First add up the listings that share a value of this column, such as issuer_id."""
 
+    series: str | None = Field(None, min_length=1)
+    """The latest value of this name in the `series` table, for every security."""
+    member_of: str | None = Field(None, pattern=r"^[A-Za-z0-9_-]+$")
+    """A flag: the security is in the index of this id at the selection day's close."""
+    pending: bool = False
+    """For `member_of`: it is among that index's picks for the same effective day."""
+
     compounded: Return | None = Field(None, alias="return")
     """The return over a window of price history."""
     volatility: Volatility | None = None
@@ -164,8 +185,17 @@ class DerivedColumn(PythonStep):
     """The beta against a series, over a window of price history."""
     dividends: Dividends | None = None
     """The ordinary dividends of a window, a share of today and in the index currency."""
-    kind: Literal["number", "flag", "text"] = "number"
-    """For `python`: what the step returns."""
+
+    earlier: ColumnName | None = None
+    """This column's value some `reviews` or `months` before."""
+    times: When = None
+    """How often this condition held, in this review and the `reviews` or `months` before it."""
+    reviews: _StepsBack | None = None
+    """For `earlier`: how many reviews back. For `times`: how many count, this one included."""
+    months: _StepsBack | None = None
+    """Or: the same in month ends."""
+    named_kind: str | None = Field(None, alias="kind")
+    """With `reviews`: the kind of review that counts. For `python`: number, flag or text."""
 
     def _written(self, key: str) -> Any:
         return getattr(self, _FIELD_OF.get(key, key))
@@ -186,9 +216,27 @@ class DerivedColumn(PythonStep):
         return self.compounded or self.volatility or self.beta
 
     @property
+    def is_of_the_past(self) -> bool:
+        """Whether it reads earlier reviews or month ends."""
+        return self.formula in _OF_THE_PAST
+
+    @property
+    def kind(self) -> Kind:
+        """What its Python step returns."""
+        return next((kind for kind in _PYTHON_KINDS if kind == self.named_kind), "number")
+
+    @property
+    def steps_back(self) -> int:
+        """The number of reviews or month ends to the earliest that it reads."""
+        return (self.reviews or self.months or 0) - (self.formula is Formula.TIMES)
+
+    @property
     def is_set_at_selection(self) -> bool:
         """Whether it is worked out on the selection day, and keeps that value for the weighting."""
-        return self.is_across_securities or bool(self.window or self.dividends)
+        has_window = bool(self.window or self.dividends)
+        return (
+            self.is_across_securities or self.is_of_the_past or has_window or bool(self.member_of)
+        )
 
     @property
     def choices(self) -> list[str]:
@@ -225,8 +273,8 @@ class DerivedColumn(PythonStep):
     def columns_read(self) -> list[str]:
         """The columns that it reads directly."""
         names = [*self.terms, *self.choices, *self.needs, self.measure, self.per, self.level]
-        names += [key.column for key in self.ranking]
-        names += columns_read(self.when) + columns_read(self.among)
+        names += [self.earlier, *(key.column for key in self.ranking)]
+        names += columns_read(self.when) + columns_read(self.among) + columns_read(self.times)
         return [name for name in names if name and not is_constant(name)]
 
     @model_validator(mode="before")
@@ -252,6 +300,18 @@ class DerivedColumn(PythonStep):
             is_given = _FIELD_OF.get(key, key) in self.model_fields_set and self._written(key)
             if is_given and self.formula not in formulas:
                 raise ValueError(f"'{key}' goes with {', '.join(formulas)}; not {self.formula}.")
+        return self
+
+    @model_validator(mode="after")
+    def _says_how_far_back(self) -> Self:
+        if self.is_of_the_past:
+            require_one_of(self, "reviews", "months")
+        if self.months and self.named_kind:
+            raise ValueError("'kind' names a kind of review, so it goes with 'reviews'.")
+        if picks_named(self.times):
+            raise ValueError("'times' cannot name a pick: it is worked out before the picks.")
+        if self.python and self.named_kind not in (None, *_PYTHON_KINDS):
+            raise ValueError(f"kind: '{self.named_kind}' is not one of {', '.join(_PYTHON_KINDS)}.")
         return self
 
     @model_validator(mode="after")

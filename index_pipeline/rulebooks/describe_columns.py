@@ -18,6 +18,10 @@ _OWN_PART = {
 def column_in_words(name: str, rules: Rules) -> str:
     """Say how one of a rulebook's `columns` is worked out."""
     column = rules.columns[name]
+    if column.series:
+        return f"the latest value of the series {column.series}"
+    if column.member_of:
+        return f"whether it is {'picked by' if column.pending else 'in'} {column.member_of}"
     if column.compounded:
         return _return(column.compounded)
     if column.volatility:
@@ -25,6 +29,8 @@ def column_in_words(name: str, rules: Rules) -> str:
     if column.beta:
         returns = f"{_frequency(column.beta.every)} returns {_window(column.beta)}"
         return f"the beta against {column.beta.against} of {returns}"
+    if column.is_of_the_past:
+        return _of_the_past(column)
     if column.dividends:
         return _dividends(column.dividends)
     if not column.is_across_securities:
@@ -74,6 +80,14 @@ def _arithmetic(column: DerivedColumn) -> str:
         case Formula.IF:
             return f"{column.then} if {in_words(column.when)}, else {column.otherwise}"
     return ", or where blank ".join(column.choices)
+
+
+def _of_the_past(column: DerivedColumn) -> str:
+    unit = "month end" if column.months else f"{column.named_kind or ''} review".strip()
+    before = f"{counted(column.steps_back, unit)} before"
+    if column.earlier:
+        return f"the {column.earlier} of {before}"
+    return f"the times with {in_words(column.times)}, of this review and the {before}"
 
 
 def _statistic(column: DerivedColumn) -> str:

@@ -15,13 +15,14 @@ from pydantic_core import ErrorDetails
 from index_pipeline.common.errors import RulebookError, did_you_mean
 from index_pipeline.common.yaml_loader import load_yaml
 from index_pipeline.rulebooks.additivity import refuse_sums_of_rates
-from index_pipeline.rulebooks.column_checks import check_use_of_columns
+from index_pipeline.rulebooks.column_checks import check_reviews_named, check_use_of_columns
 from index_pipeline.rulebooks.derived import other_currency_warnings
 from index_pipeline.rulebooks.editions import reading_of, with_defaults_of_edition
 from index_pipeline.rulebooks.idle_keys import refuse_unclear_keys
 from index_pipeline.rulebooks.model import Rulebook, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
 from index_pipeline.rulebooks.plugins import StepCatalogue
+from index_pipeline.rulebooks.review_days import refuse_clashing_days
 from index_pipeline.rulebooks.review_kinds import check_schedule, combine_kinds, documents_by_kind
 from index_pipeline.rulebooks.rules import FIXED_KEYS, Rules
 from index_pipeline.rulebooks.variants import IDENTIFIERS
@@ -95,6 +96,7 @@ class RulebookFiles:
         document = self._extended(path, written, extended_by=(), layers=layers)
         rulebook = from_document(path.stem, document, str(path), layers)
         refuse_unclear_keys(rulebook, written, str(path))
+        refuse_clashing_days(rulebook, str(path))
         refuse_sums_of_rates(rulebook, str(path))
         return replace(rulebook, warnings=other_currency_warnings(path.stem, layers))
 
@@ -219,6 +221,10 @@ def from_document(
         _refuse_fixed_keys(rules, changes, where)
         rules = laid_over(rules, changes, where)
         versions.append(_version_with_kinds(since, rules, vocabulary_of, where))
+    try:
+        check_reviews_named(versions)
+    except ValueError as error:
+        raise RulebookError(f"{source}: {error}") from None
     if steps.records:
         document[STEP_RECORDS] = steps.records
     document["currency"] = versions[0].rules.currency  # in capitals, as stored ones are compared
@@ -319,9 +325,11 @@ def _vocabulary(index_id: str, document: Document, steps: StepCatalogue) -> Rule
         vocabulary.lists[name] = tuple(map(str, values)) if isinstance(values, list) else ()
     for name, formula in section("columns").items():
         match formula:
-            case {"then": str(origin)} | {"first_of": [str(origin), *_]}:
+            case {"then": str(origin)} | {"earlier": str(origin)} | {"first_of": [str(origin), *_]}:
                 vocabulary.own_columns[name] = vocabulary.kind_of(origin) or "number"
                 vocabulary.copied_from[name] = vocabulary.copied_from.get(origin, origin)
+            case {"member_of": _}:
+                vocabulary.own_columns[name] = "flag"
             case {"python": _, "kind": "flag" | "text" as kind}:
                 vocabulary.own_columns[name] = kind
             case _:

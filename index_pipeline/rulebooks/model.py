@@ -1,6 +1,7 @@
 """A rulebook: one index's rules, and their amendments through time."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from index_pipeline.rulebooks.variants import VARIANTS, VariantBase
 from index_pipeline.rulebooks.vocabulary import (
     ADDED_COLUMNS,
     ALWAYS_KNOWN,
+    HELD_WEIGHT,
     INPUT_COLUMNS,
     LIQUIDITY,
     MEASURES,
@@ -44,6 +46,7 @@ class RulesVersion:
     def columns(self) -> dict[str, Kind]:
         """Those of `used` that are input columns or measures, apart from `volumes`."""
         others = {*self.rules.columns, *ALWAYS_KNOWN, *self.volumes}
+        others |= {HELD_WEIGHT} - self.rules.inputs.keys()
         return {name: kind for name, kind in self.used.items() if name not in others}
 
     @cached_property
@@ -171,7 +174,7 @@ class Rulebook:
         return tables
 
 
-def input_columns_behind(columns: dict[str, Kind]) -> list[str]:
+def input_columns_behind(columns: Iterable[str]) -> list[str]:
     """List the input columns that these columns need, such as shares_outstanding for market_cap.
 
     Closes and volumes are left out.

@@ -55,6 +55,8 @@ MEASURES = {
 }
 # The columns that every review has, whatever the data hold.
 ALWAYS_KNOWN: dict[str, Kind] = {"incumbent": "flag", "fx": "number"}
+# A member's weight at a close. It came later, so a rulebook's own column goes first.
+HELD_WEIGHT = "held_weight"
 # The measures of trading, such as adtv_3m. The groups are the measure and its months.
 LIQUIDITY = re.compile(r"(adtv|days_traded)_([1-9]\d?)m")
 # The measures of shares traded. They came later, so a rulebook's own column goes first.
@@ -80,6 +82,12 @@ def parse_number(text: str) -> float:
 def is_constant(operand: str) -> bool:
     """Tell whether a formula's operand is a number, and not the name of a column."""
     return _NUMBER.fullmatch(operand) is not None
+
+
+def is_converted(column: str) -> bool:
+    """Tell whether a column is a measure in the index currency, which needs an FX rate."""
+    liquidity = LIQUIDITY.fullmatch(column)
+    return column in MEASURES or (liquidity is not None and liquidity[1] == "adtv")
 
 
 def holds_codes(column: str) -> bool:
@@ -133,7 +141,7 @@ class RulebookVocabulary:
         """Look up what a column holds, or None if there is no such column."""
         if name in self.own_columns:
             return self.own_columns[name]
-        if name in MEASURES or LIQUIDITY.fullmatch(name) or VOLUME.fullmatch(name):
+        if name in (*MEASURES, HELD_WEIGHT) or LIQUIDITY.fullmatch(name) or VOLUME.fullmatch(name):
             return "number"
         if name in ALWAYS_KNOWN:
             return ALWAYS_KNOWN[name]
@@ -144,7 +152,7 @@ class RulebookVocabulary:
         liquidity = LIQUIDITY.fullmatch(name)
         if liquidity:
             return liquidity[1] == "days_traded"
-        return name in _FRACTIONS and name not in self.own_columns
+        return name in (*_FRACTIONS, HELD_WEIGHT) and name not in self.own_columns
 
     def use(self, name: str, *kinds: Kind) -> Kind:
         """Note that a rule reads a column, and give its kind.
@@ -155,7 +163,7 @@ class RulebookVocabulary:
             raise ValueError(f"A rule cannot read '{name}'. {_INSTEAD_OF[name]}")
         kind = self.kind_of(name)
         if kind is None:
-            known = [*self.own_columns, *MEASURES, *_STANDARD_COLUMNS, *ALWAYS_KNOWN]
+            known = [*self.own_columns, *MEASURES, *_STANDARD_COLUMNS, *ALWAYS_KNOWN, HELD_WEIGHT]
             known += [
                 "adtv_3m",
                 "adtv_6m",

@@ -95,7 +95,7 @@ def test_a_figure_per_share_without_a_date_cannot_follow_a_split(market):
         row["dps"] = 4
     split(market, "A", "2024-01-30", 4, 25)
     market.rules(f"{PER_SHARE}screens: {{pays: {{require: x > 0}}}}")
-    assert market.errors() == ["unknown_value"]
+    assert market.errors() == ["cannot_measure"]
 
 
 def test_shares_traded_are_those_of_today(market):
@@ -174,7 +174,7 @@ def test_a_series_that_is_stale_flat_or_late_gives_no_beta(market, day):
     market.span("2024-01-25", DAY).stock("A")
     market.add("series", date=day, name="market", value=100)
     market.rules("columns: {x: {beta: {sessions: 4, against: market}}}")
-    assert market.errors(start=DAY) == ["unknown_value"]
+    assert market.errors(start=DAY) == ["cannot_measure"]
 
 
 @pytest.mark.parametrize(

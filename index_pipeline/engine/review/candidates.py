@@ -17,6 +17,8 @@ from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.schema.table import Kind
 from index_pipeline.engine.review.arithmetic import calculated
+from index_pipeline.engine.review.index_facts import IndexColumns
+from index_pipeline.engine.review.index_past import IndexPast
 from index_pipeline.engine.review.per_share import PerShare
 from index_pipeline.engine.review.price_history import PastPrices
 from index_pipeline.engine.review.schedule import ReviewDates
@@ -36,7 +38,7 @@ from index_pipeline.rulebooks.conditions import (
 )
 from index_pipeline.rulebooks.field_types import SortKey
 from index_pipeline.rulebooks.rules import Rules
-from index_pipeline.rulebooks.vocabulary import is_constant, parse_number
+from index_pipeline.rulebooks.vocabulary import HELD_WEIGHT, is_constant, parse_number
 
 # Numbers that differ by less than this part of their size count as equal.
 NOISE = 1e-14
@@ -73,6 +75,17 @@ class ReviewData(Protocol):
 
     def price_history(self) -> PastPrices:
         """Give the prices up to the selection day."""
+
+    def index_past(self) -> IndexPast:
+        """Give the index's earlier reviews and month ends."""
+
+    def from_the_past(
+        self, name: str, keys: np.ndarray
+    ) -> tuple[pa.Array, dict[int, list[Finding]]]:
+        """Work out a column of earlier days for some securities, and say why any is unknown."""
+
+    def index_columns(self) -> IndexColumns:
+        """Give the held weights, other indices' members and series of this day."""
 
     def per_share(self) -> PerShare:
         """Give what restates money a share for this day's shares."""
@@ -159,6 +172,8 @@ class Candidates:
             return pa.array(self.among(self.incumbents))
         if name in self.rules.columns:
             return self._derive(name, self.rules.columns[name])
+        if name == HELD_WEIGHT and name not in self.rules.inputs:
+            return with_blanks(self.source.index_columns().held_weight(self.keys))
         if is_constant(name):
             return pa.array(np.full(len(self), parse_number(name)))
         if name in self.rules.issuer_flags and self._source:
@@ -223,10 +238,21 @@ class Candidates:
             values, faults = self.source.price_history().column(formula.window, self.keys)
             self._note(faults)
             return with_blanks(values)
+        if formula.is_of_the_past:
+            earlier, faults = self.source.from_the_past(name, self.keys)
+            self._note(faults)
+            return earlier
         if formula.dividends:
             values, faults = self.source.per_share().dividends(formula.dividends, self.keys)
             self._note(faults)
             return with_blanks(values)
+        if formula.series:
+            return with_blanks(self.source.index_columns().series(formula.series, self.keys))
+        if formula.member_of:
+            other = formula.member_of, formula.pending
+            flags, faults = self.source.index_columns().member_of(*other, self.keys)
+            self._note(faults)
+            return pa.array(flags)
         if formula.first_of:
             return pc.coalesce(*map(self.column, formula.first_of))
         if formula.when:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +12,14 @@ from index_pipeline.engine.market.issuer_flags import flagged_by_issuer
 from index_pipeline.engine.market.missing import no_rate
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.candidates import Candidates, positions_of
+from index_pipeline.engine.review.earlier import day_of, value_from_the_past
+from index_pipeline.engine.review.index_facts import NO_FACTS, IndexColumns, IndexFacts
+from index_pipeline.engine.review.index_past import IndexPast, PastClose
 from index_pipeline.engine.review.per_share import PerShare
 from index_pipeline.engine.review.price_history import PastPrices
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.engine.review.screening import Screening, overrides_on
+from index_pipeline.rulebooks.past_columns import past_column
 from index_pipeline.rulebooks.rules import Rules
 
 
@@ -28,13 +32,16 @@ def candidates_of(
     keys: np.ndarray | None = None,
     edit: Callable[[pa.Table], pa.Table] | None = None,
     are_picks: bool = False,
+    facts: IndexFacts = NO_FACTS,
 ) -> Candidates:
     """Take a day's securities: all that are listed, or those of `keys`, which are in order.
 
     One of `keys` that is not listed gets a blank row. `edit` may change the rows, for a trial.
     With `are_picks`, they count in each statistic even if they did not come through the screens.
     """
-    source = _ReviewData(universe, day, rules, dates, incumbents, keys if are_picks else None)
+    source = _ReviewData(
+        universe, day, rules, dates, incumbents, keys if are_picks else None, facts
+    )
     rows, listed = universe.on(day)
     if edit:
         rows = edit(rows)
@@ -53,25 +60,60 @@ class _ReviewData:
     dates: ReviewDates
     incumbents: np.ndarray
     picks: np.ndarray | None
+    facts: IndexFacts
     _screened: Candidates | None = None
 
     def screened(self) -> Candidates:
         # The fixing may fall in a later run, so the screens are run again and nothing is handed on.
         if self._screened is None:
-            day = self.day._replace(date=self.dates.selection_date)
-            candidates = candidates_of(self.universe, day, self.rules, self.dates, self.incumbents)
-            committee = self.universe.quotes.market.committee(self.rules.index_id)
-            overrides = overrides_on(day.classified_on, committee)
-            screening = Screening(candidates, overrides, self.rules.columns_used, self.picks)
+            screening = self._screening()
             screening.run()
             self._screened = screening.candidates
         return self._screened
 
+    def _screening(self) -> Screening:
+        day = self.day._replace(date=self.dates.selection_date)
+        candidates = candidates_of(
+            self.universe, day, self.rules, self.dates, self.incumbents, facts=self.facts
+        )
+        committee = self.universe.quotes.market.committee(self.rules.index_id)
+        overrides = overrides_on(day.classified_on, committee)
+        return Screening(candidates, overrides, self.rules.columns_used, self.picks)
+
+    def index_past(self) -> IndexPast:
+        assert isinstance(self.universe.past, IndexPast), "this needs a universe from `with_past`"
+        return self.universe.past
+
+    def from_the_past(
+        self, name: str, keys: np.ndarray
+    ) -> tuple[pa.Array, dict[int, list[Finding]]]:
+        past, each = self.index_past(), past_column(name, self.rules)
+        days = past.days_before(self.dates.selection_date, each.column)
+        if each.column.earlier:
+            days = days[each.column.steps_back - 1 :]
+        universe = self.universe.reaching(map(day_of, days))
+        key_of = universe.quotes.securities.key_of
+
+        def screening_of(close: PastClose | None) -> Screening:
+            data = replace(self, rules=each.rules, picks=None)
+            if close:
+                members = np.array([key_of[m] for m in close.members or () if m in key_of], int)
+                day, dates = day_of(close.dates), close.dates
+                data = replace(data, universe=universe, day=day, dates=dates, incumbents=members)
+            return data._screening()
+
+        return value_from_the_past(each, keys, days, past, screening_of)
+
     def of_keys(self, keys: np.ndarray) -> Candidates:
-        return candidates_of(self.universe, self.day, self.rules, self.dates, self.incumbents, keys)
+        return candidates_of(
+            self.universe, self.day, self.rules, self.dates, self.incumbents, keys, facts=self.facts
+        )
 
     def price_history(self) -> PastPrices:
         return PastPrices(self._selected_on, self.rules, self.universe.quotes.market)
+
+    def index_columns(self) -> IndexColumns:
+        return IndexColumns(self.facts, self.day.last_close, self.universe.quotes.market)
 
     def per_share(self) -> PerShare:
         return PerShare(self.day, self._selected_on, self.universe.quotes)

@@ -115,4 +115,4 @@ class PerShare:
 def _undated(column: str, split: CorporateAction) -> Finding:
     message = f"{column} is per share, and has no date to tell if it is before this {split.type}"
     remedy = f"Give {column} in fundamentals, with the day from which it holds."
-    return split.fault(CalculationCode.UNKNOWN_VALUE, message, remedy)
+    return split.fault(CalculationCode.CANNOT_MEASURE, message, remedy)

@@ -155,7 +155,7 @@ class PastPrices:
             fault = f"does not move from {days[is_read][0]} to {days[-1]}"
         else:
             return levels
-        finding = CalculationCode.UNKNOWN_VALUE.finding(
+        finding = CalculationCode.CANNOT_MEASURE.finding(
             f"a beta needs the series '{name}', which {fault}",
             "Add its levels to the series table, or choose a later --start.",
             date=self.day,

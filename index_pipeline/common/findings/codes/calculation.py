@@ -27,9 +27,9 @@ class CalculationCode(FindingCode):
     )
     OTHER_HAS_EXITED = error("The index must take in a security that has left the market")
     SECURITY_WITHDRAWN = error("A member or a pick is no longer in the `securities` table")
-    UNKNOWN_VALUE = error(
-        "A column cannot be worked out: a beta's series has a gap, or a figure per share has no "
-        "date to follow splits from"
+    CANNOT_MEASURE = error(
+        "A column cannot be worked out: a beta's series has a gap, a figure per share has no date "
+        "to follow splits from, or the index's earlier members are not on record"
     )
     MISPLACED_FLAG = error(
         "The flag of `reviews.on_change_of` is not in the `classifications` table"

@@ -1,5 +1,6 @@
 """Runs the SQL marts for the days on which an index is reviewed."""
 
+import copy
 import datetime as dt
 from collections.abc import Iterable
 from itertools import pairwise
@@ -48,6 +49,27 @@ class Universe:
         self._rulebook = rulebook
         self._marts: dict[UniverseDay, dict[str, pa.Table]] = {}
         self._keys: dict[UniverseDay, np.ndarray] = {}
+        self._earlier: list[Universe] = []  # the one that reaches furthest back, once there is one
+        self.past: object = None  # an IndexPast, which this layer only carries
+
+    def with_past(self, past: object) -> "Universe":
+        """Give the same universe for one index, whose columns may read its earlier reviews."""
+        own = copy.copy(self)  # it shares what has been measured
+        own.past = past
+        return own
+
+    def reaching(self, wanted: Iterable[UniverseDay]) -> "Universe":
+        """Give a universe that has measured these days, which may be before this one's first."""
+        days, universe = list(wanted), self
+        first = min((day.last_close for day in days), default=dt.date.max)
+        if first < self.quotes.closes.first:
+            if not self._earlier or first < self._earlier[0].quotes.closes.first:
+                rules, market = self._rulebook.latest_rules, self.quotes.market
+                quotes = Quotes(market, rules.currency, rules.calendar, rules.prices, first)
+                self._earlier[:] = [type(self)(quotes, self._rulebook)]
+            universe = self._earlier[0].with_past(self.past)
+        universe.prepare(days)
+        return universe
 
     def on(self, day: UniverseDay) -> tuple[pa.Table, np.ndarray]:
         """Give a day's rows of the `universe` mart, and each row's security key."""
