@@ -68,7 +68,7 @@ def _still_stands(finding: Finding, stored_index: StoredIndex) -> bool:
     if finding.code == MemberCode.CALENDAR_ENDING:  # until it has ended, or is extended
         calendar = stored_index.latest_calendars[finding.column or ""]
         return finding.date in [each.date for each in ending_soon(calendar, stored_index.last_day)]
-    if finding.code == MemberCode.UNKNOWN_VALUE:  # until the rules or the data are corrected
+    if finding.code == MemberCode.UNMATCHED_VALUE:  # until the rules or the data are corrected
         standing = unknown_values(stored_index.rulebook, _inputs_of(stored_index.commit).market)
         return finding.name in {each.name for each in standing}
     if finding.code == FeedCode.IMPORT_DOUBT:  # until another import has settled it

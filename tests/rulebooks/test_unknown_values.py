@@ -18,7 +18,7 @@ def market(market):
 
 def told(market):
     rows = as_json("findings", "--store", market.store)
-    return [row["message"] for row in rows if row["code"] == "unknown_value"]
+    return [row["message"] for row in rows if row["code"] == "unmatched_value"]
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,7 @@ def told(market):
 )
 def test_it_is_told_wherever_the_condition_stands(market, rule):
     market.rules(SECTOR + rule)
-    assert "unknown_value" in market.run().warnings
+    assert "unmatched_value" in market.run().warnings
     [message] = told(market)
     assert message.startswith("no row has the sector 'Banking' (nearest: 'Banks'")
 
@@ -44,7 +44,7 @@ def test_check_run_and_backtest_agree_and_it_ends_with_the_correction(market):
     words = "'Tobaco' (nearest: 'Tobacco'"
     checked = command("check", "--data", market.write(), "--index", "plain")
     assert words in " ".join((checked.stdout + checked.stderr).split())
-    with pytest.warns(UserWarning, match="unknown_value"):
+    with pytest.warns(UserWarning, match="unmatched_value"):
         index_pipeline.backtest("plain", market.data)
     market.run(end="2024-02-02")
     market.run(end="2024-02-05")
@@ -52,13 +52,13 @@ def test_check_run_and_backtest_agree_and_it_ends_with_the_correction(market):
 
     market.rules(MISSPELT.replace("Tobaco", "Tobacco"))
     command("restate", "--data", market.write(), "--store", market.store, "--reason", "a typo")
-    assert "unknown_value" not in market.run().warnings
+    assert "unmatched_value" not in market.run().warnings
     assert told(market) == []
 
 
 def test_a_rulebook_can_stop_on_it(market):
-    market.rules(MISSPELT + "\nchecks: {stop_on: [unknown_value]}")
-    assert market.errors() == ["unknown_value"]
+    market.rules(MISSPELT + "\nchecks: {stop_on: [unmatched_value]}")
+    assert market.errors() == ["unmatched_value"]
 
 
 def test_a_column_of_the_prices_counts_too(market):
@@ -81,4 +81,4 @@ def test_a_built_in_list_warns_only_where_the_data_spell_it_otherwise(market, in
     market.classify("B", "2024-01-02", factset_industry=industry)
     screen = "screens: {industry: {require: factset_industry in industries}}"
     market.borrow("indxx_cloud", "lists", text=screen)
-    assert ("unknown_value" in market.run().warnings) == warns
+    assert ("unmatched_value" in market.run().warnings) == warns

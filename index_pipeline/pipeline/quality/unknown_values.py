@@ -51,7 +51,7 @@ def unknown_values(rulebook: Rulebook, market: MarketData) -> list[Finding]:
         if len(unknown) > _MOST_TOLD:
             told.append(f"{len(unknown) - _MOST_TOLD} more")
         findings.append(
-            MemberCode.UNKNOWN_VALUE.finding(
+            MemberCode.UNMATCHED_VALUE.finding(
                 f"no row has the {' or '.join(sources)} {', or '.join(told)}, which the rules name",
                 "Spell it as the data do. If it is right, and no security has it yet, accept this.",
                 column=sources[0],

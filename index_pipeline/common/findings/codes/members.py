@@ -68,7 +68,7 @@ class MemberCode(FindingCode):
         "The rules read `listing_date`, and a newcomer's dated rows show that it moved to an "
         "admitted exchange only later"
     )
-    UNKNOWN_VALUE = warning(
+    UNMATCHED_VALUE = warning(
         "A rule compares a column with a text that no row has. The industries of the built-in "
         "rulebooks are told of only if the data have nearly the same text"
     )
