@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from index_pipeline.common.errors import StoreError
+from index_pipeline.common.errors import DamagedStore, StoreError
 
 ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
 DAY = np.timedelta64(1, "D")
@@ -164,10 +164,14 @@ def read_parquet(
         ) as file:
             # Threads cost more than they save on a day's rows.
             return file.read(columns, use_threads=file.metadata.num_rows > _FEW_ROWS)
+    except FileNotFoundError:
+        raise DamagedStore(f"{path} is missing") from None
     except (OSError, pa.ArrowException) as error:
-        raise StoreError(
-            f"The store's file {path} is missing or damaged ({error}). Restore it from a backup."
-        ) from error
+        # The system's own refusals, such as a lack of rights or of memory, are no damage.
+        if getattr(error, "errno", None) or isinstance(error, MemoryError):
+            raise StoreError(f"{path} cannot be read: {error}") from error
+        cause = str(error).partition("\n")[0].rstrip(".")
+        raise DamagedStore(f"{path} cannot be read ({cause})") from error
 
 
 def rows_with(rows: pa.Table, column: str, value: str) -> pa.Table:

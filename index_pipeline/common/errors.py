@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 from index_pipeline.common.findings.finding import Finding, describe
 
+REPAIR_ADVICE = "Run `index-pipeline repair`."
+
 
 class PipelineError(Exception):
     """The base of every error that index-pipeline raises on purpose."""
@@ -16,6 +18,13 @@ class RulebookError(PipelineError):
 
 class StoreError(PipelineError):
     """A store cannot be read or written."""
+
+
+class DamagedStore(StoreError):
+    """A file of a store is lost, or is not as it was written."""
+
+    def __str__(self) -> str:
+        return f"The store is damaged: {self.args[0]}. {REPAIR_ADVICE}"
 
 
 class DataError(PipelineError):

@@ -13,8 +13,9 @@ from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.schema.audit import ACCEPTED
 from index_pipeline.pipeline.open_findings import index_ids, open_findings
 from index_pipeline.store import warehouse
+from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import ACCEPTANCES, Commit, Section
-from index_pipeline.store.store import Store, current_user
+from index_pipeline.store.store import Store, signature
 from index_pipeline.store.stored_index import StoredIndex
 
 
@@ -40,11 +41,7 @@ def accept_findings(
     store.latest()
     with store.lock("acceptances"), store.draft() as draft:
         head = store.latest()
-        found = {
-            finding.name: finding
-            for owner in [None, *index_ids(head)]
-            for finding in open_findings(head, owner)
-        }
+        found = all_open_findings(head)
         if non_members:
             found = _outside_for_good(head, found)
         chosen: dict[str, Finding] = {}
@@ -61,20 +58,27 @@ def accept_findings(
                     f"{name} cannot be accepted, as it leaves no right level to publish. "
                     f"{finding.remedy}"
                 )
-        who = {
-            "time": dt.datetime.now(dt.UTC).isoformat(),
-            "user": current_user(),
-            "reason": reason,
-        }
-        rows = [
-            {"finding": name, "message": str(finding)} | who for name, finding in chosen.items()
-        ]
-        parts = head.section(ACCEPTANCES).tables.get("acceptances", [])
-        parts = draft.append("acceptances", parts, pa.Table.from_pylist(rows, ACCEPTED.arrow))
-        section = Section(tables={"acceptances": parts})
-        store.commit(draft, "accept", {ACCEPTANCES: section}, reason=reason, findings=list(chosen))
+        who, messages = signature(reason), {name: str(each) for name, each in chosen.items()}
+        section = with_acceptances(draft, head.section(ACCEPTANCES), messages, who)
+        details = {"reason": reason, "findings": list(chosen), "accepted_at": who["time"]}
+        store.commit(draft, "accept", {ACCEPTANCES: section}, **details)
     warehouse.refresh(store)
     return list(chosen.values())
+
+
+def all_open_findings(commit: Commit) -> dict[str, Finding]:
+    """Gather the open findings of the data and of every index, by name."""
+    owners = [None, *index_ids(commit)]
+    return {finding.name: finding for owner in owners for finding in open_findings(commit, owner)}
+
+
+def with_acceptances(
+    draft: Draft, section: Section, messages: dict[str, str], who: dict[str, str]
+) -> Section:
+    """Add a row for each finding. `messages` are by the findings' names."""
+    rows = [{"finding": name, "message": message} | who for name, message in messages.items()]
+    parts, table = section.tables.get(ACCEPTED.name, []), pa.Table.from_pylist(rows, ACCEPTED.arrow)
+    return Section(tables={ACCEPTED.name: draft.append(ACCEPTED.name, parts, table)})
 
 
 def _outside_for_good(head: Commit, found: dict[str, Finding]) -> dict[str, Finding]:

@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version as installed_version
@@ -16,9 +16,9 @@ import pyarrow.compute as pc
 
 from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import as_rows
-from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.errors import DamagedStore, DataError, PipelineError
 from index_pipeline.common.findings.codes.market import MarketCode
-from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.common.reference.exchanges import calendar_of
 from index_pipeline.common.schema.audit import FIRST_SEEN, INPUT_CHANGES, INPUT_FILES, findings_in
@@ -30,11 +30,11 @@ from index_pipeline.ingest.reader import read_file
 from index_pipeline.pipeline.first_seen import first_seen_rows
 from index_pipeline.pipeline.input_calendars import renew_calendars
 from index_pipeline.pipeline.input_findings import LoadChanges, renew_findings
-from index_pipeline.pipeline.quality.input_tables import uncorrected
+from index_pipeline.pipeline.quality.input_tables import is_file_level_error, uncorrected
 from index_pipeline.pipeline.refused_load import clear_refusal
 from index_pipeline.store.draft import Draft, temporary_draft
 from index_pipeline.store.input_merge import Incoming
-from index_pipeline.store.manifests import INPUTS, Section
+from index_pipeline.store.manifests import INPUTS, Commit, Section
 from index_pipeline.store.metadata import inputs_metadata
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import market_of
@@ -108,17 +108,52 @@ def staged(
     ):
         head = store.head()
         stored = head.section(INPUTS) if head else Section()
-        inputs = _Update(stored, draft, progress).to(scan(data), calendars)
+        inputs = read_into_draft(stored, draft, scan(data), calendars, progress)
         inputs.data_folder = data
 
         def commit() -> None:
             if inputs.section is not stored:
-                files = {file["name"]: file["sha256"] for file in inputs.files_read}
-                made = store.commit(draft, "load", {INPUTS: inputs.section}, files=files)
-                inputs.section = made.section(INPUTS)
+                inputs.section = _commit(store, draft, inputs).section(INPUTS)
             clear_refusal(store)
 
         yield inputs, commit
+
+
+def read_into_draft(
+    stored: Section,
+    draft: Draft,
+    folder: DataFolder,
+    calendars: Iterable[str],
+    progress: Progress = silent,
+) -> Inputs:
+    """Give the inputs that follow on stored ones, reading only the files that have changed."""
+    return _Update(stored, draft, progress).to(folder, calendars)
+
+
+def load_afresh(data: Path, store: Store, calendars: Iterable[str], progress: Progress) -> None:
+    """Commit the data folder without reading a stored row, so that every day counts as changed."""
+    with store.lock("inputs"), store.draft() as draft:
+        empty = without_rows(store.latest())
+        inputs = read_into_draft(empty, draft, scan(data), calendars, progress)
+        errors = [each for each in inputs.new_findings if each.severity == Severity.ERROR]
+        if unread := [*filter(is_file_level_error, errors)]:
+            raise DataError(unread)
+        _commit(store, draft, inputs, afresh=True, reason="A file of the inputs was lost.")
+
+
+def without_rows(commit: Commit) -> Section:
+    """Keep of a commit's inputs only when each action was first seen, which no file says."""
+    first_seen = []
+    with suppress(DamagedStore):
+        parts = commit.section(INPUTS).tables.get(FIRST_SEEN.name, [])
+        first_seen = [part for part in parts if part.path.exists()]
+    # The stored version may be lost, but there cannot have been more loads than commits.
+    return Section({"version": commit.number}, {FIRST_SEEN.name: first_seen} if first_seen else {})
+
+
+def _commit(store: Store, draft: Draft, inputs: Inputs, **details: Any) -> Commit:
+    files = {file["name"]: file["sha256"] for file in inputs.files_read}
+    return store.commit(draft, "load", {INPUTS: inputs.section}, files=files, **details)
 
 
 class _Update:

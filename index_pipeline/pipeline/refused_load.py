@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 from index_pipeline.common import atomic_files
-from index_pipeline.common.errors import StoreError
+from index_pipeline.common.errors import DamagedStore
 from index_pipeline.common.findings.finding import Finding, finding_from
 from index_pipeline.store.store import Store
 
-_FILE = "refused_load.json"
+REFUSAL_FILE = "refused_load.json"
 _MOST_KEPT = 200
 
 
@@ -28,7 +28,7 @@ class RefusedLoad:
 
 def refused_load(store: Store) -> RefusedLoad | None:
     """Read why the last load was refused; None if it was not."""
-    path = store.root / _FILE
+    path = store.root / REFUSAL_FILE
     try:
         note = json.loads(path.read_bytes())
         errors = [finding_from(written) for written in note["errors"]]
@@ -36,7 +36,7 @@ def refused_load(store: Store) -> RefusedLoad | None:
     except (FileNotFoundError, NotADirectoryError):
         return None
     except (ValueError, KeyError, TypeError):
-        raise StoreError(f"{path} is damaged. Delete it, or run again.") from None
+        raise DamagedStore(f"{path} cannot be read") from None
 
 
 def note_refusal(store: Store, errors: Sequence[Finding]) -> None:
@@ -48,9 +48,9 @@ def note_refusal(store: Store, errors: Sequence[Finding]) -> None:
     }
     with store.lock("refusal"):
         content = json.dumps(note, default=str, indent=1).encode()
-        atomic_files.replace(store.root / _FILE, content, scratch=store.root)
+        atomic_files.replace(store.root / REFUSAL_FILE, content, scratch=store.root)
 
 
 def clear_refusal(store: Store) -> None:
     """Record that a load has succeeded."""
-    (store.root / _FILE).unlink(missing_ok=True)
+    (store.root / REFUSAL_FILE).unlink(missing_ok=True)

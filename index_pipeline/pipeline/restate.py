@@ -45,9 +45,10 @@ from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store import warehouse
+from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import Commit, Part, Section, index_section
 from index_pipeline.store.metadata import CommitKind
-from index_pipeline.store.store import Store, current_user
+from index_pipeline.store.store import Store, signature
 from index_pipeline.store.stored_index import DAILY_TABLES, UNRESTATED_LEVELS, StoredIndex
 
 
@@ -107,7 +108,7 @@ def restate_indices(
     all_requested = with_descendants(data, store.latest(), all_requested)
     done: list[Restatement] = []
     errors = []
-    with staged(data, store, calendars_of(all_requested), progress) as (inputs, commit):
+    with staged(data, store, calendars_of(all_requested), progress, dry_run) as (inputs, commit):
         faults, _ = findings_to_report(
             inputs, [*inputs.findings, *inputs.new_findings], all_requested, store.head()
         )
@@ -123,7 +124,7 @@ def restate_indices(
                     scope = _scope(stored_index, requested, inputs, since, start, redo_reviews)
                     parents = _parents(stored_index, requested, done if dry_run else [])
                     kind = kind_of(_rulebook_of(requested), inputs, parents)
-                    restatement = _recalculated(stored_index, requested, kind, scope)
+                    restatement = recalculated(stored_index, requested, kind, scope)
                     if not dry_run:
                         _publish(store, restatement, reason)
                     done.append(restatement)
@@ -204,9 +205,10 @@ def _refusal(message: str, remedy: str) -> DataError:
     return DataError([RunCode.REFUSED.finding(message, remedy)])
 
 
-def _recalculated(
+def recalculated(
     stored_index: StoredIndex, requested: RequestedIndex, kind: Kind, scope: Scope
 ) -> Restatement:
+    """Work out the restatement of one index. Raises DataError if it is not fit to publish."""
     last_day, accepted = stored_index.last_day, commit_results.accepted_names(stored_index.commit)
     end, waits = kind.reach(scope.start, last_day, last_day, accepted)
     if errors := waits + misspelt_rows(kind.rulebook, kind.market):
@@ -311,10 +313,30 @@ def _publish(store: Store, restatement: Restatement, reason: str) -> None:
 
 
 def _commit(store: Store, restatement: Restatement, reason: str) -> Commit:
-    stored_index, scope, days = restatement.stored_index, restatement.scope, restatement.days
+    stored_index, days = restatement.stored_index, restatement.days
+    details = {
+        "index_id": stored_index.id,
+        "reason": reason,
+        "first_day": min(days, default=None),
+        "last_day": max(days, default=None),
+    }
+    if restatement.scope.seam:
+        details["restated_from"] = restatement.scope.seam
+    if restatement.calculation.first_day != stored_index.first_day:
+        details["start"] = restatement.calculation.first_day
+    with store.draft() as draft:
+        sections = restated_sections(draft, restatement, signature(reason))
+        return store.commit(draft, "restate", sections, **details)
+
+
+def restated_sections(
+    draft: Draft, restatement: Restatement, who: dict[str, str]
+) -> dict[str, Section | None]:
+    """Write a restatement's rows, and give the sections that publish it."""
+    stored_index, scope = restatement.stored_index, restatement.scope
     parts, rows = _reusing_parts(restatement)
     parts["restatements"] = stored_index.section.tables.get("restatements", [])
-    rows["restatements"] = _audit_rows(restatement, reason)
+    rows["restatements"] = _audit_rows(restatement, who)
     rows["findings"] = finding_rows(commit_results.new_warnings(restatement.warnings, None))
     metadata = commit_results.metadata_of(
         restatement.calculation,
@@ -326,23 +348,11 @@ def _commit(store: Store, restatement: Restatement, reason: str) -> Commit:
         redo_reviews=scope.redo_reviews,
         restated_from=scope.seam,
     )
-    details = {
-        "index_id": stored_index.id,
-        "reason": reason,
-        "first_day": min(days, default=None),
-        "last_day": max(days, default=None),
-    }
-    if scope.seam:
-        details["restated_from"] = scope.seam
-    if metadata.first_day != stored_index.first_day:
-        details["start"] = metadata.first_day
     sections = commit_results.notices_change(
         stored_index.commit, stored_index.id, restatement.notices
     )
-    with store.draft() as draft:
-        tables = commit_results.with_rows(draft, parts, rows)
-        sections[index_section(stored_index.id)] = Section(metadata.to_facts(), tables)
-        return store.commit(draft, "restate", sections, **details)
+    tables = commit_results.with_rows(draft, parts, rows)
+    return sections | {index_section(stored_index.id): Section(metadata.to_facts(), tables)}
 
 
 def _reusing_parts(restatement: Restatement) -> tuple[dict[str, list[Part]], dict[str, pa.Table]]:
@@ -366,9 +376,8 @@ def _parts_before(parts: list[Part], day: dt.date) -> list[Part]:
     return kept
 
 
-def _audit_rows(restatement: Restatement, reason: str) -> pa.Table:
+def _audit_rows(restatement: Restatement, who: dict[str, str]) -> pa.Table:
     """A row for each changed level. A restatement is on the record even if it changes none."""
-    who = {"time": dt.datetime.now(dt.UTC).isoformat(), "user": current_user(), "reason": reason}
     step_bp = {step.variant: step.size_bp for step in restatement.steps}
     changes = restatement.changed.to_pylist()
     if not changes:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ NOTICE_COLUMNS = (
     "time",
     "user",
 )
+_FILE_NAME = "restatement_%Y%m%dT%H%M%S_%fZ.csv"
 
 
 def difference_bp(old_level: float | None, new_level: float | None) -> float | None:
@@ -36,7 +38,7 @@ def issue_notices(store: Store, stored_index: StoredIndex) -> list[Path]:
 
     They are made from the store's records, so one that a crash has cost is written the next time.
     """
-    notices = _notices(stored_index)
+    notices = notices_of_restatements(stored_index)
     missing = [path for path in notices if not path.exists()]
     if missing:
         with store.draft() as draft:
@@ -49,20 +51,34 @@ def changed_notices(stored_index: StoredIndex) -> list[str]:
     """Name each issued notice that does not say what the store's records say."""
     return [
         f"{path} has been changed."
-        for path, content in _notices(stored_index).items()
+        for path, content in notices_of_restatements(stored_index).items()
         if path.exists() and path.read_bytes() != content
     ]
 
 
-def _notices(stored_index: StoredIndex) -> dict[Path, bytes]:
+def notices_of_restatements(stored_index: StoredIndex) -> dict[Path, bytes]:
+    """Give what each of an index's notices must hold, by its path."""
     rows_by_time: dict[str, list[list[Any]]] = defaultdict(list)
     for row in as_rows(stored_index.table("restatements")):
         row["index_id"] = stored_index.id
         row["difference_bp"] = difference_bp(row["old_level"], row["new_level"])
         rows_by_time[row["time"]].append([row.get(column) for column in NOTICE_COLUMNS])
-    folder = stored_index.commit.root / "files" / stored_index.id / "notices"
+    folder = _folder(stored_index.commit.root, stored_index.id)
     notices = {}
     for time, rows in rows_by_time.items():
-        name = f"restatement_{dt.datetime.fromisoformat(time):%Y%m%dT%H%M%S_%f}Z.csv"
+        name = dt.datetime.fromisoformat(time).strftime(_FILE_NAME)
         notices[folder / name] = to_csv(NOTICE_COLUMNS, rows).encode()
     return notices
+
+
+def notice_times(root: Path, index_id: str) -> list[dt.datetime]:
+    """Read the times of an index's restatements from the names of their notices."""
+    times = []
+    for path in _folder(root, index_id).glob("*.csv"):
+        with suppress(ValueError):
+            times.append(dt.datetime.strptime(path.name, _FILE_NAME).replace(tzinfo=dt.UTC))
+    return times
+
+
+def _folder(root: Path, index_id: str) -> Path:
+    return root / "files" / index_id / "notices"

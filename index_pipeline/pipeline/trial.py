@@ -67,8 +67,9 @@ def trial_on(
     proves: bool = True,
 ) -> Iterator[Trial]:
     """Read a data folder for a trial. With a `store`, the files that it has parsed are reused."""
+    calendars = calendars_of(all_requested)
     with (
-        tempfile.TemporaryDirectory(prefix="index-pipeline-", ignore_cleanup_errors=True) as folder,
-        staged(data, store or Store(folder), calendars_of(all_requested), progress) as (inputs, _),
+        tempfile.TemporaryDirectory(prefix="index-pipeline-") as empty,
+        staged(data, store or Store(empty), calendars, progress, dry_run=True) as (inputs, _),
     ):
         yield Trial(inputs, head, proves)

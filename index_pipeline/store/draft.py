@@ -72,10 +72,7 @@ class Draft:
             write_page_checksum=True,
             store_schema=False,
         )
-        first, last = dt.date.min, dt.date.max
-        if date:
-            days = rows[date].fill_null(dt.date.min) if rows[date].null_count else rows[date]
-            first, last = (day.as_py() for day in pc.min_max(days).values())
+        first, last = days_spanned(rows, date)
         sha256 = self._save(name, memoryview(written.getvalue()))
         return Part(self.root, name, sha256, len(rows), first, last, tier, _layout(rows.schema))
 
@@ -140,6 +137,15 @@ def temporary_draft(name: str = "draft") -> Iterator[Draft]:
     """Files outside any store, which cannot be committed."""
     with tempfile.TemporaryDirectory(prefix="index-pipeline-", ignore_cleanup_errors=True) as root:
         yield Draft(Path(root), name)
+
+
+def days_spanned(rows: pa.Table, date: str | None) -> tuple[dt.date, dt.date]:
+    """Find the first and the last day of a part. Without a column of dates, it has any day."""
+    if not date:
+        return dt.date.min, dt.date.max
+    days = rows[date].fill_null(dt.date.min) if rows[date].null_count else rows[date]
+    first, last = pc.min_max(days).values()
+    return first.as_py(), last.as_py()
 
 
 def tiers_due(index_id: str, days_before: int, days_after: int) -> int:

@@ -3,12 +3,13 @@
 import datetime as dt
 import hashlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, NotRequired, TypedDict, cast
 
-from index_pipeline.common.errors import StoreError
+from index_pipeline.common.errors import DamagedStore
 from index_pipeline.store import store_json
 
 if TYPE_CHECKING:
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 
 INPUTS = "inputs"
 ACCEPTANCES = "acceptances"
+MANIFEST_COPY = "commit.json"  # in a commit's folder
+# In a JSON file that `repair` could not restore byte for byte: the hash that its pointers have.
+STANDS_IN_FOR = "stands_in_for"
 # A command asks for the same few sections again and again, and then goes on to the next index.
 _SECTIONS_KEPT = 16
 
@@ -41,10 +45,12 @@ class Pointer(NamedTuple):
         try:
             content = (root / self.name).read_bytes()
         except FileNotFoundError:
-            raise StoreError(f"{root / self.name} is missing. Restore it from a backup.") from None
-        if hashlib.sha256(content).hexdigest() != self.sha256:
-            raise StoreError(f"{root / self.name} has been changed. Restore it from a backup.")
-        return store_json.loads(content)
+            raise DamagedStore(f"{root / self.name} is missing") from None
+        with suppress(ValueError, AttributeError):
+            document = store_json.loads(content)
+            if self.sha256 in (hashlib.sha256(content).hexdigest(), document.get(STANDS_IN_FOR)):
+                return document
+        raise DamagedStore(f"{root / self.name} has been changed")
 
 
 class Part(NamedTuple):
@@ -127,15 +133,17 @@ class Manifest(TypedDict):
     number: int
     time: str
     user: str
-    action: str  # load, run, restate or accept
+    action: str  # load, run, restate, accept or repair
     code: CodeVersion
     parent: list[str] | None  # a Pointer
     folder: str  # of the files that this commit added
+    copy: NotRequired[str]  # a second file with these bytes, since nothing else can make them again
     # A Pointer for each section that differs from the base's; None for one that is removed.
     sections: dict[str, list[str] | None]
     base: NotRequired[list[str]]  # a Pointer to the earlier commit that has the other sections
     files: NotRequired[dict[str, str | None]]  # the hash of each file read; None if withdrawn
     findings: NotRequired[list[str]]  # the names accepted
+    accepted_at: NotRequired[str]  # the time in their rows
     indices: NotRequired[dict[str, list[str | None]]]  # of a run: each one's first and last new day
     index_id: NotRequired[str]  # with the next two: of a restatement, or of a run in format 1
     first_day: NotRequired[str | None]
@@ -143,6 +151,10 @@ class Manifest(TypedDict):
     reason: NotRequired[str]
     restated_from: NotRequired[str]  # of a restatement that left the days before
     start: NotRequired[str]  # of a restatement that moved the first day
+    afresh: NotRequired[bool]  # of a load that kept no stored row
+    mends: NotRequired[list[dict[str, str]]]  # of a repair: each file, its outcome and the details
+    stand_ins: NotRequired[dict[str, str]]  # the hash of each file that it put in another's place
+    lost: NotRequired[list[str]]  # the files that it could not bring back
 
 
 @dataclass(frozen=True)
@@ -167,6 +179,12 @@ class Commit:
     def time(self) -> dt.datetime:
         """When the commit was made."""
         return dt.datetime.fromisoformat(self.manifest["time"])
+
+    @property
+    def manifest_files(self) -> list[Pointer]:
+        """The manifest, and its copy if it has one."""
+        copy = self.manifest.get("copy")
+        return [self.pointer, *([self.pointer._replace(name=copy)] if copy else [])]
 
     @cached_property
     def indices(self) -> list[str]:

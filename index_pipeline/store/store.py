@@ -19,8 +19,8 @@ from typing import TYPE_CHECKING, Any
 
 from index_pipeline import __version__
 from index_pipeline.common import atomic_files
-from index_pipeline.common.errors import StoreError
-from index_pipeline.store.manifests import CodeVersion, Commit, Pointer, Section
+from index_pipeline.common.errors import DamagedStore, StoreError
+from index_pipeline.store.manifests import MANIFEST_COPY, CodeVersion, Commit, Pointer, Section
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from index_pipeline.store.draft import Draft
 
 FORMAT = 3
-_HEAD = "HEAD.json"
+HEAD = "HEAD.json"
 
 
 class Store:
@@ -40,7 +40,14 @@ class Store:
 
     def head(self) -> Commit | None:
         """The latest commit; None in a store that has none yet."""
-        path = self.root / _HEAD
+        pointer, known = self.head_pointer(), self._last_head
+        if pointer and (not known or known.pointer != pointer):
+            known = self._last_head = Commit.load(self.root, pointer)
+        return known if pointer else None
+
+    def head_pointer(self) -> Pointer | None:
+        """Read which manifest is the latest, and refuse a format that is too new."""
+        path = self.root / HEAD
         try:
             head = json.loads(atomic_files.read(path))
             version = int(head["format"])
@@ -49,18 +56,16 @@ class Store:
                     f"{self.root} has store format {version}, and index-pipeline {__version__} "
                     f"reads formats up to {FORMAT}. Upgrade index-pipeline."
                 )
-            pointer = Pointer(*head["commit"])
+            return Pointer(*head["commit"])
         except FileNotFoundError:
             # A crash can leave one manifest ahead of HEAD, but never two.
-            if (self.root / _manifest_name(2)).exists() and not path.exists():
-                raise StoreError(f"{path} is missing. Restore it from a backup.") from None
+            first = self.root / manifest_name(1)
+            has_later = any(each != first for each in self.root.glob("commits/*/*.json"))
+            if has_later and not path.exists():
+                raise DamagedStore(f"{path} is missing") from None
             return None
         except (ValueError, KeyError, TypeError):
-            raise StoreError(f"{path} is damaged. Restore it from a backup.") from None
-        known = self._last_head
-        if not known or known.pointer != pointer:
-            known = self._last_head = Commit.load(self.root, pointer)
-        return known
+            raise DamagedStore(f"{path} cannot be read") from None
 
     def latest(self) -> Commit:
         """Get the latest commit, or raise StoreError if there is none."""
@@ -86,12 +91,11 @@ class Store:
 
     def numbered(self, number: int) -> Commit:
         """Open a commit by its number."""
-        name = _manifest_name(number)
-        pointer = Pointer(name, atomic_files.digest(self.root / name))
+        name = manifest_name(number)
         try:
-            return Commit.load(self.root, pointer)
-        except ValueError:
-            raise StoreError(f"{self.root / name} is damaged. Restore it from a backup.") from None
+            return Commit.load(self.root, Pointer(name, atomic_files.digest(self.root / name)))
+        except FileNotFoundError:
+            raise DamagedStore(f"{self.root / name} is missing") from None
 
     def lock(self, name: str) -> AbstractContextManager[object]:
         """Get a named lock. Entering waits for it; the system frees it if its holder dies."""
@@ -149,7 +153,7 @@ class Store:
         if not (made and self.numbered(number or 0).manifest["folder"] == _folder_of(name)):
             shutil.rmtree(self.root / _folder_of(name), ignore_errors=True)
             if number and not made:
-                (self.root / _manifest_name(number)).unlink(missing_ok=True)
+                (self.root / manifest_name(number)).unlink(missing_ok=True)
         # In this order: a lock file without its note would look like a draft that never committed.
         try:
             note.with_suffix(".lock").unlink(missing_ok=True)
@@ -166,11 +170,8 @@ class Store:
         with self.lock("commit"):
             parent = self.head()
             number = parent.number + 1 if parent else 1
-            if (self.root / _manifest_name(number + 1)).exists():
-                raise StoreError(
-                    f"{self.root / _HEAD} is older than the commits beside it. Restore the whole "
-                    "store from one backup."
-                )
+            if (self.root / manifest_name(number + 1)).exists():
+                raise DamagedStore(f"{self.root / HEAD} is older than the commits beside it")
             changes = {name: pointers.get(name) for name in sections}
             now = dt.datetime.now(dt.UTC)
             manifest = {
@@ -183,20 +184,27 @@ class Store:
                 "code": code_version(),
                 "parent": parent.pointer if parent else None,
                 "folder": draft.name,
+                "copy": f"{draft.name}/{MANIFEST_COPY}",
                 **(parent.listing_after(changes) if parent else {"sections": pointers}),
             }
             content = json.dumps(manifest, indent=1, default=dt.date.isoformat).encode()
-            pointer = Pointer(_manifest_name(number), hashlib.sha256(content).hexdigest())
+            pointer = Pointer(manifest_name(number), hashlib.sha256(content).hexdigest())
             note = f"drafts/{'_'.join(draft.name.split('/')[1:])}.commit"
-            head = json.dumps({"format": FORMAT, "commit": pointer}).encode()
             atomic_files.replace(self.root / note, str(number).encode(), draft.folder)
             atomic_files.replace(self.root / pointer.name, content, draft.folder)
             atomic_files.sync(self.root / "commits")
-            atomic_files.replace(self.root / _HEAD, head, draft.folder)
+            atomic_files.replace(draft.folder / MANIFEST_COPY, content, draft.folder)
+            atomic_files.replace(self.root / HEAD, head_content(pointer), draft.folder)
         return Commit(self.root, pointer, json.loads(content))
 
 
-def _manifest_name(number: int) -> str:
+def head_content(pointer: Pointer) -> bytes:
+    """Write the HEAD that leads to a manifest."""
+    return json.dumps({"format": FORMAT, "commit": pointer}).encode()
+
+
+def manifest_name(number: int) -> str:
+    """Give a manifest's path from the store's folder."""
     return f"commits/{number // 1000:04}/{number:07}.json"
 
 
@@ -210,6 +218,11 @@ def current_user() -> str:
         return os.environ.get("INDEX_PIPELINE_USER") or getpass.getuser()
     except (KeyError, OSError, ImportError):  # a container's or a service's user may have no name
         return f"uid {os.getuid()}" if hasattr(os, "getuid") else "unknown"
+
+
+def signature(reason: str) -> dict[str, str]:
+    """Say when, by whom and why, for a row of the audit trail."""
+    return {"time": dt.datetime.now(dt.UTC).isoformat(), "user": current_user(), "reason": reason}
 
 
 @cache

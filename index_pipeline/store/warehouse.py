@@ -4,21 +4,26 @@ The pipeline never opens it, since one reader's connection would block every wri
 new file and swaps it in.
 """
 
+import shutil
+import tempfile
 from collections import defaultdict
+from pathlib import Path
 
 import duckdb
 import pyarrow as pa
 
 from index_pipeline.common import atomic_files
-from index_pipeline.common.errors import StoreError
+from index_pipeline.common.errors import DamagedStore, StoreError
 from index_pipeline.common.schema.audit import AUDIT_TABLES
 from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.common.schema.results import RESULT_TABLES
 from index_pipeline.common.sql import connect, file_literal, identifier, literal
+from index_pipeline.store.damage import RecordedHashes, files_of
 from index_pipeline.store.manifests import ACCEPTANCES, INPUTS, Commit, Part, index_section
 from index_pipeline.store.store import Store
 
 NAME = "warehouse.duckdb"
+_MARK = "warehouse.commit"
 _SQL_TYPES = {
     pa.string(): "varchar",
     pa.float64(): "double",
@@ -34,7 +39,7 @@ def refresh(store: Store) -> None:
         return
     with store.lock("warehouse"):
         commit = store.latest()
-        path, mark = store.root / NAME, store.root / "warehouse.commit"
+        path, mark = store.root / NAME, store.root / _MARK
         wanted = f"{commit.number} {commit.pointer.sha256} {store.root}".encode()
         if path.exists() and mark.exists() and mark.read_bytes() == wanted:
             return
@@ -48,19 +53,43 @@ def refresh(store: Store) -> None:
                         f"begin; {'; '.join(_statements(commit))}; commit; use memory; detach w"
                     )
             except duckdb.Error as error:
+                _require_whole(commit)
                 raise StoreError(
-                    f"{path} cannot be written; the store is whole: {error}"
+                    f"{path} cannot be written, so it lacks the latest commit: {error}"
                 ) from error
             atomic_files.sync(scratch)
             try:
                 atomic_files.move(scratch, path)
             except PermissionError as error:
                 raise StoreError(
-                    f"{path} cannot be replaced, so it lacks the latest commit. The store is "
-                    "whole. "
+                    f"{path} cannot be replaced, so it lacks the latest commit. "
                     "Close any program that has the file open, and run again."
                 ) from error
             atomic_files.replace(mark, wanted, draft.folder)
+
+
+def is_damaged(store: Store) -> bool:
+    """Whether warehouse.duckdb has been written, and is now gone or cannot be opened."""
+    path = store.root / NAME
+    if not path.exists():
+        return (store.root / _MARK).exists()
+    try:
+        # A copy, since a user's connection may have locked the file.
+        with tempfile.TemporaryDirectory() as folder:
+            copy = shutil.copyfile(path, Path(folder) / NAME)
+            with connect(str(copy)) as connection:
+                return not connection.sql("select view_name from duckdb_views").fetchall()
+    except PermissionError:
+        return False  # on Windows, a program has it open
+    except duckdb.Error:
+        return True
+
+
+def _require_whole(commit: Commit) -> None:
+    hashes = RecordedHashes(commit.root, Store(commit.root).history())
+    for file in files_of(commit.root, commit.sections.values()):
+        if fault := hashes.fault(*file):
+            raise DamagedStore(f"{commit.root / file.name} {fault}, so {NAME} cannot be written")
 
 
 def _statements(commit: Commit) -> list[str]:

@@ -96,7 +96,7 @@ def test_a_damaged_file_of_one_index_does_not_undo_those_before_it(market, store
     monkeypatch.setattr("index_pipeline.store.draft._MERGED_AT", 2)  # so that the file is read
     monkeypatch.setattr("index_pipeline.pipeline.run_index.tiers_due", lambda *_: 1)
     StoredIndex.latest(store, "b").section.tables["levels"][0].path.unlink()
-    with pytest.raises(StoreError, match="missing or damaged"):
+    with pytest.raises(StoreError, match="store is damaged"):
         run_indices(market.data, store, IDS)
     assert last_levels(store, ["a"]) == [105]
 
