@@ -156,16 +156,26 @@ def test_ise_holds_a_bankrupt_member_through_the_day_of_the_news(market, flagged
     market.stock("BUST", saas=1, issuer_id="B", security_type="adr")
     market.stock("BUST_AT_HOME", issuer_id="B", exchange="XTSE")
     market.classify(flagged, "2024-03-19", bankrupt=1)
-    market.price("BUST", "2024-03-19", 70, volume=9e7)
-    market.price("BUST", "2024-03-20", 60)
+    market.price("BUST", "2024-03-19", 20)  # like a split, but for the flag
+    market.price("BUST", "2024-03-20", 19)
     market.run("ise_cloud", end="2024-03-19")
     result = market.run("ise_cloud")
 
     assert result.members("2024-03-20") == {"A"}
-    assert result.level("2024-03-19") == exactly(50 + 50 * 0.7)
-    assert result.level("2024-03-21") == exactly(85)
+    assert result.level("2024-03-19") == exactly(50 + 50 * 0.2)
+    assert result.level("2024-03-21") == exactly(60)
     told = as_json("findings", "--store", market.store, "--all")
     assert "member_bankrupt" not in {row["code"] for row in told}  # the rule has dealt with it
+
+
+@pytest.mark.parametrize(("flagged", "close"), [("2024-03-18", 1), ("2024-03-20", 20)])
+def test_a_bankruptcy_excuses_no_wrong_unit_and_no_earlier_fall(market, flagged, close):
+    market.span("2023-11-01", "2024-03-21")
+    for name in ("A", "BUST"):
+        market.stock(name, saas=1)
+    market.classify("BUST", flagged, bankrupt=1)
+    market.price("BUST", "2024-03-18", close)
+    assert market.errors("ise_cloud")
 
 
 @pytest.mark.parametrize("index", ["ise_cloud", "nasdaq_intl_cloud"])

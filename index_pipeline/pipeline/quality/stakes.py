@@ -1,5 +1,6 @@
 """Which doubts about a move stop an index: those with no evidence for it, and much at stake."""
 
+import datetime as dt
 import math
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from index_pipeline.common.arrow import as_days
 from index_pipeline.common.findings.codes.market import MarketCode
 from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.engine.market.issuer_flags import flag_changes
 from index_pipeline.pipeline.quality.member_days import MemberDays
 from index_pipeline.pipeline.quality.trading import NEVER_QUIET, DaysTrading, Trading
 from index_pipeline.pipeline.quality.usual_moves import DEVIATIONS, usual_days, usual_rate_day
@@ -40,6 +42,7 @@ def with_stops(held: MemberDays, findings: list[Finding]) -> list[Finding]:
             finding.code in _SHAPED_LIKE_FAULTS
             or _is_worth_much(finding, held.rulebook.rules_on(finding.date).checks)
         )
+        and not _is_fall_on_bankruptcy(held, finding, finding.date)
     }
     trading = Trading(held.market, [place for place in doubts.values() if place[0] >= 0])
     stops = {}
@@ -60,6 +63,17 @@ def _is_worth_much(finding: Finding, checks: Checks) -> bool:
     limit = checks.stop_unconfirmed_above_bp
     is_of_a_move = finding.value_error is not None and finding.code not in _OF_ROWS
     return is_of_a_move and (finding.impact_bp or 0) > (limit or math.inf)
+
+
+def _is_fall_on_bankruptcy(held: MemberDays, doubt: Finding, day: dt.date) -> bool:
+    """News of a bankruptcy, from that day or the one before, is evidence from a second source."""
+    is_fall = -1 < (doubt.value_error or 0) < 0 and doubt.code not in _DEAF_TO_TRADING
+    if not is_fall or not held.market.table_having("bankrupt"):
+        return False
+    key = held.quotes.securities.key_of.get(doubt.security_id or "")
+    eve = held.quotes.calendar.before(day)
+    changes = flag_changes("bankrupt", held.rulebook, held.market)
+    return any(eve <= date <= day and flagged == key and is_on for date, flagged, is_on in changes)
 
 
 def _stops(doubt: Finding, checks: Checks, traded: DaysTrading | None, usual: float) -> bool:

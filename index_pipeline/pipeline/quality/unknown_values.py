@@ -103,7 +103,8 @@ def _sources(column: str, rules: Rules) -> Sources:
     """Trace a column back to the data. Empty if it is worked out, as by a Python step."""
     if column not in rules.columns:
         return (column,)
-    traced = [_sources(choice, rules) for choice in rules.columns[column].choices]
+    formula = rules.columns[column]
+    traced = [_sources(name, rules) for name in (*formula.choices, formula.earlier) if name]
     return tuple(dict.fromkeys(name for each in traced for name in each)) if all(traced) else ()
 
 
