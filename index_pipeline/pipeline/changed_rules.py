@@ -25,7 +25,7 @@ def notes_of_upgrade(stored_index: StoredIndex, rulebook: Rulebook) -> list[str]
     note = (
         f"{rulebook.id} has other rules than before the upgrade: {', '.join(keys)}. For what "
         "changes in the built-in indices, and how to keep the old rules, see "
-        "docs/runbook.md#upgrade."
+        "docs/upgrading.md."
     )
     return [note] if keys else []
 

@@ -264,9 +264,9 @@ def _remedy(is_over_limit: bool, next_day: dt.date, cause: str) -> str:
 
 def _advice_on_changed_rules(cause: str) -> str | None:
     if _UPGRADE in cause:
-        return "To keep the rules as they were before the upgrade, see docs/runbook.md#upgrade."
+        return "To keep the rules as they were before the upgrade, see docs/upgrading.md."
     if THE_ENGINE in cause:
-        return "For the faults that an upgrade mends, see docs/runbook.md#upgrade."
+        return "For the faults that an upgrade mends, see docs/upgrading.md."
     if THE_RULEBOOK in cause:
         return "To try other rules on past days, use `simulate` or a new store."
     return None
