@@ -2,10 +2,10 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection
 from functools import cache
 from itertools import chain
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import dagster as dg
 import numpy as np
@@ -27,6 +27,7 @@ _ABOUT = {
     "files": "The day's files, in the store's folder `files`.",
 }
 _FRESHNESS_SLACK = dt.timedelta(hours=6)
+_specs: WeakKeyDictionary[PartitionedIndex, dict[str, dg.AssetSpec]] = WeakKeyDictionary()
 
 
 def raw_key(table: str) -> dg.AssetKey:
@@ -114,14 +115,23 @@ def committed_assets(index: PartitionedIndex) -> list[str]:
     return next(assets for assets in assets_by_step(index) if "levels" in assets)
 
 
-def index_specs(
-    index: PartitionedIndex, assets: Collection[str] | None = None
-) -> list[dg.AssetSpec]:
-    """Describe an index's partitioned assets, parents first: those named, or all."""
+@cache
+def partitioned_assets() -> list[str]:
+    """List every asset that an index can have days of, parents first."""
+    marts = [name for name, model in models().items() if model.layer is ModelLayer.MARTS]
+    return [*marts, *_ABOUT]
+
+
+def specs_by_name(index: PartitionedIndex) -> dict[str, dg.AssetSpec]:
+    """Describe an index's partitioned assets, parents first."""
+    if index not in _specs:
+        _specs[index] = {spec.key.path[-1]: spec for spec in _index_specs(index)}
+    return _specs[index]
+
+
+def _index_specs(index: PartitionedIndex) -> list[dg.AssetSpec]:
     tables, specs = stored_tables(index), []
     for asset in chain.from_iterable(assets_by_step(index)):
-        if assets is not None and asset not in assets:
-            continue
         model = models().get(asset)
         schema = _schema(RESULT_TABLES[tables[asset]]) if asset in tables else {}
         about = model.description if model else _ABOUT[asset]
@@ -160,7 +170,8 @@ def _read_by(index: PartitionedIndex, asset: str) -> list[dg.AssetKey | dg.Asset
         case "selection":
             is_given = index.rulebook.latest_rules.holdings == "given"
             choices = raw_key("constituents" if is_given else "decisions")
-            return [universe, rulebook, choices, raw_key("corporate_actions")]
+            actions = raw_key("corporate_actions")
+            return [universe, rulebook, choices, actions, *parent_dependencies(index)]
         case "weights":
             return [index.key("selection"), universe, rulebook]
         case "levels" if index.rulebook.is_derived:

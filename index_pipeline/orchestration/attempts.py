@@ -3,31 +3,39 @@
 import datetime as dt
 import time
 from contextlib import suppress
+from dataclasses import replace
 from enum import Enum, auto
+from weakref import WeakKeyDictionary
 
 import dagster as dg
 
 from index_pipeline.ingest.folder import scan, stamp_of
 from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.orchestration.families import Family
 from index_pipeline.orchestration.indices import PartitionedIndex
+from index_pipeline.orchestration.store_view import StoreView
 from index_pipeline.pipeline.drafts.names import digest
-from index_pipeline.pipeline.requested_indices import missing_columns
+from index_pipeline.pipeline.requested_indices import RequestedIndex
 from index_pipeline.rulebooks.loader import available
-from index_pipeline.store.manifests import ACCEPTANCES, INPUTS, Commit
-from index_pipeline.store.stored_index import StoredIndex, market_of
+from index_pipeline.store.manifests import ACCEPTANCES, Commit, Pointer
+from index_pipeline.store.stored_index import StoredIndex
 
 # On the runs of schedules and sensors: which index and day was tried, and on which files.
 ATTEMPT_TAG = "index_pipeline/attempt"
+# On the same runs: the moment by which an index had to be due to be in the run.
+DUE_TAG = "index_pipeline/due_by"
 # On a run that the pipeline itself stopped. On the same files it would stop again.
 STOPPED_TAG = "index_pipeline/stopped"
 
 FIRST_PAUSE_SECONDS = 60
 _LONGEST_PAUSE_SECONDS = 3600
-_UNFINISHED = [
+UNFINISHED = [
     dg.DagsterRunStatus.QUEUED,
     dg.DagsterRunStatus.STARTING,
     dg.DagsterRunStatus.STARTED,
 ]
+# For each built-in index, the inputs that it was last tried on, and whether it was skipped.
+_verdicts: WeakKeyDictionary[PartitionedIndex, tuple[Pointer, bool]] = WeakKeyDictionary()
 
 
 class Tried(Enum):
@@ -44,7 +52,7 @@ def tried(instance: dg.DagsterInstance, job_name: str, attempt: str) -> Tried:
     for run in (record.dagster_run for record in records):
         if run.is_success or run.status == dg.DagsterRunStatus.CANCELED or STOPPED_TAG in run.tags:
             return Tried.FOR_GOOD
-    if instance.get_run_ids(dg.RunsFilter(job_name=job_name, statuses=_UNFINISHED), limit=1):
+    if instance.get_run_ids(dg.RunsFilter(job_name=job_name, statuses=UNFINISHED), limit=1):
         return Tried.FOR_NOW
     if not records:
         return Tried.NOT_YET
@@ -53,19 +61,30 @@ def tried(instance: dg.DagsterInstance, job_name: str, attempt: str) -> Tried:
     return Tried.NOT_YET if time.time() >= ended + pause else Tried.FOR_NOW
 
 
-def is_unsuited(index: PartitionedIndex, head: Commit | None) -> bool:
-    """Whether the data lack a built-in index's columns.
-
-    Known only where another index's runs keep the store's inputs current.
-    """
-    if not (index.optional and head and head.indices) or index.id in head.indices:
+def is_unsuited(index: PartitionedIndex, view: StoreView) -> bool:
+    """Whether a built-in index would be skipped on the stored inputs, or there are none."""
+    if not index.optional or index.id in view.on_record:
         return False
-    return bool(missing_columns(index.rulebook, market_of(head.section(INPUTS))))
+    inputs, requested = view.inputs.section.pointer, RequestedIndex(index.id, index.rulebook)
+    if not inputs:
+        return True
+    if _verdicts.get(index, (None,))[0] != inputs:
+        _verdicts[index] = (
+            inputs,
+            view.trial(replace(requested, optional=True), None).outcome.skipped,
+        )
+    return _verdicts[index][1]
 
 
-def attempt_name(index: PartitionedIndex, day: dt.date, files: str) -> str:
-    """Name one try of a day, on one state of the files."""
-    return f"{index.id} {day} {files}"
+def attempt_name(family: Family, day: dt.date, moment: dt.datetime, files: str) -> str:
+    """Name one try of a day, for the members due at a moment, on one state of the files."""
+    members = digest([index.id for index in family.due(day, moment)])[:8]
+    return f"{family.name} {day} {members} {files}"
+
+
+def tags(attempt: str, moment: dt.datetime) -> dict[str, str]:
+    """Give the tags of a run that a schedule or a sensor asks for."""
+    return {ATTEMPT_TAG: attempt, DUE_TAG: moment.isoformat(timespec="seconds")}
 
 
 def fingerprint(deployment: Deployment, head: Commit | None) -> str:

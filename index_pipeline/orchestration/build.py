@@ -7,12 +7,14 @@ from index_pipeline.common.errors import PipelineError
 from index_pipeline.orchestration import alerts, input_assets, operator_jobs, published_assets
 from index_pipeline.orchestration.default_resources import with_default_resources
 from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.orchestration.families import families_of
+from index_pipeline.orchestration.family_job import family_job
 from index_pipeline.orchestration.indices import discover
 from index_pipeline.orchestration.late_files_sensor import late_files_sensor
 from index_pipeline.orchestration.recovery import orphaned_runs_sensor
 from index_pipeline.orchestration.resources import resources_of
 from index_pipeline.orchestration.review_assets import draft_assets
-from index_pipeline.orchestration.schedules import daily_schedule
+from index_pipeline.orchestration.schedules import family_schedule, own_schedule
 from index_pipeline.orchestration.stored_days_sensor import stored_days_sensor
 from index_pipeline.pipeline.drafts.preview import DraftStep
 
@@ -29,10 +31,15 @@ def build_definitions(deployment: Deployment) -> dg.Definitions:
     for number, (index_id, why) in enumerate(broken.items(), 1):
         assets.append(input_assets.broken_rulebook(index_id, why, number))
 
-    schedules = [daily_schedule(deployment, index) for index in indices]
-    sensors = [stored_days_sensor(deployment, indices), orphaned_runs_sensor()]
-    if schedules:
-        sensors.append(late_files_sensor(deployment, indices, schedules))
+    families, load_job = families_of(indices), input_assets.load_job()
+    jobs = [family_job(family, deployment.workers) for family in families]
+    schedules = [own_schedule(deployment, index) for index in indices]
+    schedules += [family_schedule(deployment, *each) for each in zip(families, jobs, strict=True)]
+    sensors = [
+        stored_days_sensor(deployment, indices),
+        orphaned_runs_sensor(),
+        late_files_sensor(deployment, families, [*jobs, load_job]),
+    ]
     if deployment.webhook:
         sensors.append(alerts.failure_sensor(deployment.webhook))
         sensors.append(alerts.index_alerts_sensor(deployment, indices))
@@ -40,7 +47,7 @@ def build_definitions(deployment: Deployment) -> dg.Definitions:
     resources = resources_of(deployment)
     return dg.Definitions(
         assets=with_default_resources(assets, resources),
-        jobs=[operator_jobs.restate, operator_jobs.accept],
+        jobs=[*jobs, load_job, operator_jobs.restate, operator_jobs.accept],
         schedules=schedules,
         sensors=sensors,
         resources=resources,

@@ -8,6 +8,7 @@ import dagster as dg
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import read_parquet
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.codes.corrections import CorrectionCode
 from index_pipeline.common.findings.codes.market import MarketCode
@@ -16,13 +17,13 @@ from index_pipeline.common.findings.codes.orchestration import OrchestrationCode
 from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.schema.inputs import INPUT_TABLES
-from index_pipeline.orchestration.asset_specs import raw_key
-from index_pipeline.orchestration.deployment import Deployment
-from index_pipeline.orchestration.indices import PartitionedIndex, current_calendars
+from index_pipeline.orchestration.asset_specs import as_text, raw_key
+from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.metadata import Metadata, as_table
-from index_pipeline.pipeline.commit_results import accepted_names
+from index_pipeline.orchestration.store_view import StoreView
+from index_pipeline.pipeline.correction_impact import NOTICE_CODES
 from index_pipeline.pipeline.drafts.preview import Preview
-from index_pipeline.pipeline.drafts.universe_schema import universe_faults
+from index_pipeline.pipeline.drafts.universe_schema import faults_in_own_columns
 from index_pipeline.pipeline.open_findings import open_findings
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -201,46 +202,80 @@ def index_check_specs(index: PartitionedIndex, assets: Collection[str]) -> list[
 
 
 def index_results(
-    deployment: Deployment,
+    view: StoreView,
     index: PartitionedIndex,
     assets: Collection[str] = ("universe", "weights", "levels"),
     of_this_step: Sequence[Finding] = (),
     drafted: Preview | None = None,
 ) -> list[dg.AssetCheckResult]:
-    """Evaluate the checks on some assets, from the store and from what a step has just found."""
-    head = deployment.store.head()
-    stored, accepted = StoredIndex.find(head, index.id), accepted_names(head)
-    findings = [finding for finding in of_this_step if finding.name not in accepted]
-    for finding in open_findings(head, index.id) if head else ():
-        # A step that has just succeeded has put right what stopped it before.
-        if not (drafted and drafted.days and finding.severity == Severity.ERROR):
-            findings.append(finding)
+    """Evaluate the checks on some assets, from the store and from what a step has just found.
+
+    Of an index with no days, neither stored nor drafted, a check can fail but not pass.
+    """
+    stored, why_unchecked = view.stored(index.id), None
+    findings = open_findings(view.head, index.id) if view.head else []
+    if drafted and drafted.days:  # a step that has succeeded has put right what stopped it before
+        findings = [finding for finding in findings if finding.severity != Severity.ERROR]
     if "universe" in assets and stored and not (drafted and drafted.tables):
         findings += _faults_of_stored_universe(stored)
+    if "levels" in assets and stored:
+        # The store has a correction on record only once the index has run on it.
+        try:
+            findings = _with_corrections(findings, view.corrections(stored))
+        except PipelineError as error:
+            why_unchecked = str(error)
 
     found: dict[CheckDefinition, list[Finding]] = {check: [] for check in _checks_of(index)}
-    for finding in dict.fromkeys(findings):
-        for check in checks_failed_by(finding, _checks_of(index)):
-            found[check].append(finding)
-    results = [
-        _result(index.key(check.asset), check.name, own, blocking=check in _BLOCKING)
-        for check, own in found.items()
-        if check.asset in assets
-    ]
+    for finding in dict.fromkeys([*of_this_step, *findings]):
+        if finding.name not in view.accepted:
+            for check in checks_failed_by(finding, _checks_of(index)):
+                found[check].append(finding)
+    results = []
+    for check, own in found.items():
+        key = index.key(check.asset)
+        if check.asset not in assets:
+            continue
+        if not own and check is _NO_RESTATEMENT_DUE and why_unchecked:
+            results.append(_not_checked(key, check.name, why_unchecked))
+        elif own or stored or (drafted and drafted.days):
+            results.append(_result(key, check.name, own, blocking=check in _BLOCKING))
+        else:
+            results.append(_not_checked(key, check.name, "the index has no days yet."))
     if _UP_TO_DATE.asset in assets:
-        calendars = current_calendars(deployment.data_folder, head)
-        due_day = index.due_day(dt.datetime.now(dt.UTC), calendars)
-        last_day = stored.last_day if stored else None
-        results.append(
-            dg.AssetCheckResult(
-                asset_key=index.key(_UP_TO_DATE.asset),
-                check_name=_UP_TO_DATE.name,
-                passed=bool(last_day and last_day >= due_day),
-                severity=dg.AssetCheckSeverity.WARN,
-                metadata={"last_published": str(last_day or "none"), "due": str(due_day)},
-            )
-        )
+        results.append(_up_to_date(view, index, stored))
     return results
+
+
+def _with_corrections(findings: list[Finding], corrections: list[Finding]) -> list[Finding]:
+    """Put in the corrections as they are now. One that stopped the index stands till it runs."""
+    kept = [f for f in findings if f.code not in NOTICE_CODES or f.severity == Severity.ERROR]
+    names = {finding.name for finding in kept}
+    return kept + [correction for correction in corrections if correction.name not in names]
+
+
+def _up_to_date(
+    view: StoreView, index: PartitionedIndex, stored: StoredIndex | None
+) -> dg.AssetCheckResult:
+    due_day = index.due_day(dt.datetime.now(dt.UTC), view.calendars)
+    last_day = stored.last_day if stored else None
+    return dg.AssetCheckResult(
+        asset_key=index.key(_UP_TO_DATE.asset),
+        check_name=_UP_TO_DATE.name,
+        passed=bool(last_day and last_day >= due_day),
+        severity=dg.AssetCheckSeverity.WARN,
+        metadata={"last_published": str(last_day or "none"), "due": str(due_day)},
+    )
+
+
+def _not_checked(key: dg.AssetKey, name: str, why: str) -> dg.AssetCheckResult:
+    """Dagster knows only passed and failed, and no result would leave an older one showing."""
+    return dg.AssetCheckResult(
+        asset_key=key,
+        check_name=name,
+        passed=False,
+        severity=dg.AssetCheckSeverity.WARN,
+        description=f"Not checked: {as_text(why)}",
+    )
 
 
 def _faults_of_stored_universe(stored: StoredIndex) -> list[Finding]:
@@ -250,9 +285,7 @@ def _faults_of_stored_universe(stored: StoredIndex) -> list[Finding]:
         return []
     rows = read_parquet(parts[-1].path)
     rows = rows.filter(pc.field("date") == pc.max(rows["date"]))
-    # An amendment since that review may have brought in further columns.
-    columns = {n: kind for n, kind in stored.rulebook.columns.items() if n in rows.column_names}
-    return universe_faults(rows, columns)
+    return faults_in_own_columns(rows, stored.rulebook.columns)
 
 
 def without_blocking(results: Iterable[dg.AssetCheckResult]) -> list[dg.AssetCheckResult]:

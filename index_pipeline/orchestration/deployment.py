@@ -10,6 +10,7 @@ from index_pipeline.store.store import Store
 
 _CHECKOUT = Path(__file__).parents[2]
 _DEFAULT_ALERT_BP = 10.0
+_DEFAULT_WORKERS = 2
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Deployment:
     automate: bool = False  # schedules and the late-files sensor start switched on
     webhook: str | None = None
     broker: str | None = None  # a Redis URL; with one, steps run on Celery workers
+    workers: int = 1  # how many of them a family is spread over
     alert_bp: float = _DEFAULT_ALERT_BP  # the impact above which a warning goes to the webhook
 
     @classmethod
@@ -36,6 +38,7 @@ class Deployment:
             automate=(_variable("AUTOMATE") or "").lower() in ("1", "true", "yes"),
             webhook=_variable("WEBHOOK"),
             broker=_variable("BROKER"),
+            workers=_workers(_variable("WORKERS")) if _variable("BROKER") else 1,
             alert_bp=_basis_points(_variable("ALERT_BP")),
         )
 
@@ -61,6 +64,12 @@ def as_folder(text: str | None) -> Path | None:
 
 def _variable(name: str) -> str | None:
     return os.environ.get(f"INDEX_PIPELINE_{name}", "").strip() or None
+
+
+def _workers(text: str | None) -> int:
+    if text and not (text.isdecimal() and int(text)):
+        raise PipelineError(f"INDEX_PIPELINE_WORKERS must be a count, such as 4, not '{text}'.")
+    return int(text or _DEFAULT_WORKERS)
 
 
 def _basis_points(text: str | None) -> float:

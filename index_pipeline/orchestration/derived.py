@@ -1,4 +1,4 @@
-"""Places a derived index in the asset graph, downstream of its parents."""
+"""Places an index in the asset graph downstream of those whose levels or members it reads."""
 
 import warnings
 
@@ -8,7 +8,7 @@ from index_pipeline.orchestration.indices import PartitionedIndex
 
 
 def parent_dependencies(index: PartitionedIndex) -> list[dg.AssetDep]:
-    """Make an index's levels depend on those of each parent index."""
+    """Make one of an index's assets depend on the levels of each parent index."""
     return [
         dg.AssetDep(parent.key("levels"), partition_mapping=_mapping(index, parent))
         for parent in index.parents

@@ -3,7 +3,7 @@
 import datetime as dt
 import logging
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -30,6 +30,7 @@ from index_pipeline.store.stored_index import StoredIndex, market_of
 # Reading the price files to find out would slow down every load of the definitions.
 _DEFAULT_FIRST_DAY = dt.date(2000, 1, 1)
 _YEARS_AHEAD = 2
+_SPANS_KEPT = 64  # the indices of a family mostly share theirs
 
 log = logging.getLogger("dagster.index_pipeline")
 
@@ -53,7 +54,7 @@ class _CalculationDays(dg.DailyPartitionsDefinition):
         return list(super().get_partition_keys_in_range(partition_key_range._replace(start=first)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PartitionedIndex:
     """An index as Dagster sees it: its rules, and its calculation days as partitions."""
 
@@ -61,7 +62,7 @@ class PartitionedIndex:
     calendar: Calendar
     first_day: dt.date  # of the partitions; until it is published, the index may begin later
     optional: bool  # built in and never published, so left alone if the data do not suit it
-    parents: tuple["PartitionedIndex", ...] = ()  # that a derived index is calculated from
+    parents: tuple["PartitionedIndex", ...] = ()  # whose levels or members it reads
 
     @property
     def id(self) -> str:
@@ -101,37 +102,25 @@ class PartitionedIndex:
         return dg.AssetKey([self.id, asset])
 
     @cached_property
-    def _last_day(self) -> dt.date:
-        return dt.date(max(dt.date.today(), self.first_day).year + _YEARS_AHEAD, 12, 31)
+    def generation(self) -> int:
+        """How many ancestors deep the index lies."""
+        return max((parent.generation + 1 for parent in self.parents), default=0)
 
-    @cached_property
-    def sessions(self) -> np.ndarray:
-        """The calculation days from the first partition to some years ahead."""
-        return self.calendar.between(self.first_day, self._last_day)
+    @property
+    def last_assets(self) -> list[str]:
+        """The assets in which the index's job ends."""
+        return ["files"]
 
-    @cached_property
+    @property
     def weekdays(self) -> list[int]:
         """The days of the week that ever have a session, as cron counts them."""
-        return sorted({day.isoweekday() % 7 for day in self.sessions.tolist()})
+        return _weekdays(self.calendar, self.first_day)
 
     @cached_property
     def partitions(self) -> dg.DailyPartitionsDefinition:
         """A partition for each calculation day."""
-        days = np.arange(np.datetime64(self.first_day), np.datetime64(self._last_day))
-        holidays = [
-            dt.datetime.combine(day, dt.time())
-            for day in days[~self.calendar.are_sessions(days)].tolist()
-            if day.isoweekday() % 7 in self.weekdays
-        ]
-        # One cron string a day, since Dagster steps through plain weekly ones much faster.
-        weekend = [f"0 0 * * {day}" for day in range(7) if day not in self.weekdays]
-        return _CalculationDays(
-            start_date=self.first_day.isoformat(),
-            end_date=str(self.end_date + ONE_DAY) if self.end_date else None,
-            timezone=self.rules_in_force.timezone,
-            end_offset=1,  # so that a day can be calculated on its own evening
-            exclusions=[*weekend, *holidays],
-        )
+        timezone = self.rules_in_force.timezone
+        return calculation_days(self.calendar, self.first_day, self.end_date, timezone)
 
     def due_day(self, moment: dt.datetime, calendars: Calendars | None = None) -> dt.date:
         """The last calculation day whose time of publication has come.
@@ -144,6 +133,39 @@ class PartitionedIndex:
         while calendars and not calendars[self.rulebook.latest_rules.calendar].is_session(day):
             day = self.calendar.before(day)
         return day
+
+
+def _horizon(first: dt.date) -> dt.date:
+    return dt.date(max(dt.date.today(), first).year + _YEARS_AHEAD, 12, 31)
+
+
+@lru_cache(_SPANS_KEPT)
+def _weekdays(calendar: Calendar, first: dt.date) -> list[int]:
+    sessions = calendar.between(first, _horizon(first)).tolist()
+    return sorted({day.isoweekday() % 7 for day in sessions})
+
+
+@lru_cache(_SPANS_KEPT)
+def calculation_days(
+    calendar: Calendar, first: dt.date, last: dt.date | None, timezone: str
+) -> dg.DailyPartitionsDefinition:
+    """Define a partition for each session of a calendar from `first` to `last`, or on for good."""
+    days = np.arange(np.datetime64(first), np.datetime64(_horizon(first)))
+    weekdays = _weekdays(calendar, first)
+    holidays = [
+        dt.datetime.combine(day, dt.time())
+        for day in days[~calendar.are_sessions(days)].tolist()
+        if day.isoweekday() % 7 in weekdays
+    ]
+    # One cron string a day, since Dagster steps through plain weekly ones much faster.
+    weekend = [f"0 0 * * {day}" for day in range(7) if day not in weekdays]
+    return _CalculationDays(
+        start_date=first.isoformat(),
+        end_date=str(last + ONE_DAY) if last else None,
+        timezone=timezone,
+        end_offset=1,  # so that a day can be calculated on its own evening
+        exclusions=[*weekend, *holidays],
+    )
 
 
 def discover(deployment: Deployment) -> tuple[list[PartitionedIndex], dict[str, str]]:

@@ -7,12 +7,27 @@ from typing import Any
 import dagster as dg
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.findings.finding import Severity
-from index_pipeline.orchestration import asset_specs, checks, metadata, run_partition, steps
+from index_pipeline.orchestration import (
+    asset_specs,
+    checks,
+    internals,
+    loading,
+    metadata,
+    run_partition,
+    steps,
+)
 from index_pipeline.orchestration.indices import PartitionedIndex
-from index_pipeline.orchestration.materializations import Lineage
+from index_pipeline.orchestration.materializations import input_versions
 from index_pipeline.orchestration.versions import rulebook_version
 from index_pipeline.store.manifests import INPUTS, Section
+
+LOAD_JOB = "load_data"
+
+
+def load_job() -> Any:
+    """Define the job that loads the data folder, and calculates nothing."""
+    inputs = dg.AssetSelection.groups("raw", "staging")
+    return internals.job_among(inputs, LOAD_JOB, inputs, "Validates and stores the data folder.")
 
 
 def raw_assets() -> dg.AssetsDefinition:
@@ -20,16 +35,16 @@ def raw_assets() -> dg.AssetsDefinition:
 
     def load(context: dg.AssetExecutionContext) -> Iterator[Any]:
         deployment = steps.deployment_of(context)
-        if not context.selected_asset_keys:
-            findings = run_partition.data_warnings(deployment)
-        else:
-            index_ids = {key.path[0] for key in steps.assets_in_run(context)}
-            findings = run_partition.load_inputs(deployment, index_ids, context.log.info)
-            if not any(finding.severity == Severity.ERROR for finding in findings):
-                inputs = deployment.store.latest().section(INPUTS)
-                yield from _materialized(context, inputs, metadata.of_raw(inputs))
-        yield from steps.selected_checks(context, checks.raw_results(findings))
-        steps.fail_on(findings)
+        index_ids = {key.path[0] for key in steps.assets_in_run(context)}
+        is_loaded, findings = loading.load_tables(deployment, index_ids, context.log.info)
+        results = checks.raw_results(findings)
+        if is_loaded:
+            inputs = deployment.store.latest().section(INPUTS)
+            yield from _materialized(context, inputs, metadata.of_raw(inputs))
+            results = checks.without_blocking(results)  # a stored fault holds those it concerns
+        yield from steps.selected_checks(context, results)
+        if not is_loaded:
+            steps.fail_on(findings)
 
     return steps.step("load_files", load, asset_specs.raw_specs(), checks.raw_check_specs())
 
@@ -81,7 +96,7 @@ def broken_rulebook(index_id: str, why: str, number: int) -> dg.AssetsDefinition
 def _materialized(
     context: dg.AssetExecutionContext, inputs: Section, found: dict[dg.AssetKey, metadata.Metadata]
 ) -> Iterator[dg.MaterializeResult]:
-    versions = Lineage(context.instance, inputs).versions
+    versions = input_versions(inputs)
     for key, about in found.items():
         if key in context.selected_asset_keys:
             version = dg.DataVersion(versions[key])

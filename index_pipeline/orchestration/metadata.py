@@ -1,11 +1,10 @@
-"""What the UI shows of the stored tables: row counts, the latest review and a plot of levels."""
+"""What the UI shows of the stored tables: row counts, rules, and a plot of levels."""
 
 import base64
 import datetime as dt
 import json
 import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import dagster as dg
@@ -14,21 +13,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import yaml
 
-from index_pipeline.common.arrow import plain
-from index_pipeline.common.reference.terms import SelectionStatus
 from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.engine.market.sql.models import models
 from index_pipeline.engine.market.sql.staging import stage
 from index_pipeline.orchestration.asset_specs import raw_key, staging_key
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.manifests import Section
-from index_pipeline.store.stored_index import StoredIndex, market_of
+from index_pipeline.store.stored_index import market_of
 
 Metadata = dict[str, Any]
 ROW_COUNT = "dagster/row_count"
 VERSION = "store_version"
 
-_MOST_ROWS = 100
 _PLOT_POINTS = 285
 
 
@@ -76,53 +72,6 @@ def of_rulebook(rulebook: Rulebook) -> Metadata:
     }
 
 
-def summary(stored: StoredIndex, table: str, day: dt.date) -> Metadata:
-    """Describe a stored table as of a day."""
-    found: Metadata = row_count(stored.section, table) | {VERSION: version_of(stored.section)}
-    if table == "levels":
-        levels = stored.table("levels", stored.first_day, day)
-        for row in levels.filter(pc.field("date") == day).to_pylist():
-            found[f"{row['variant']}_level"] = row["level"]
-            found[f"{row['variant']}_divisor"] = row["divisor"]
-        found["plot"] = _plot(levels)
-    elif table == "holdings":
-        [variant, *_] = stored.table("levels", day, day)["variant"].to_pylist()
-        rows = stored.holdings(day, variant).sort_by([("weight", "descending")])
-        found |= {"members": len(rows), "largest": as_table(rows.slice(0, _MOST_ROWS).to_pylist())}
-    elif table in ("weights", "selections"):
-        found |= _latest_review(stored.table(table), table, day)
-    return found
-
-
-def of_draft(
-    rows: pa.Table | None,
-    folder: Path | None,
-    stored: StoredIndex | None,
-    table: str,
-    day: dt.date,
-) -> Metadata:
-    """Describe what a step has drafted. Without a new review, that is what the store has."""
-    found: Metadata = {"draft": dg.MetadataValue.path(folder)} if folder else {}
-    if rows is None or not len(rows):
-        return found | (summary(stored, table, day) if stored else {ROW_COUNT: 0})
-    stored_rows = row_count(stored.section, table)[ROW_COUNT] if stored else 0
-    found |= {ROW_COUNT: stored_rows + len(rows), "new_rows": len(rows)}
-    if table in ("weights", "selections"):
-        found |= _latest_review(plain(rows), table, day)
-    return found
-
-
-def _latest_review(rows: pa.Table, table: str, day: dt.date) -> Metadata:
-    if table == "weights":
-        rows = _latest(rows, "fixing_date", day)
-        rows = rows.sort_by([("weight", "descending"), ("security_id", "ascending")])
-        return _review(rows, ["security_id", "pick", "weight", "bound"])
-    rows = _latest(rows, "selection_date", day)
-    rows = rows.filter((pc.field("status") != SelectionStatus.OUT) | pc.field("incumbent"))
-    rows = rows.sort_by([("status", "ascending"), ("rank", "ascending")])
-    return _review(rows, ["security_id", "status", "decided_by", "rank", "incumbent"])
-
-
 def as_table(rows: Sequence[dict[str, Any]]) -> dg.TableMetadataValue:
     """Show rows as a table and not as Markdown, so that ids and messages stay text."""
     columns = [dg.TableColumn(name) for name in rows[0]]
@@ -130,20 +79,8 @@ def as_table(rows: Sequence[dict[str, Any]]) -> dg.TableMetadataValue:
     return dg.MetadataValue.table([dg.TableRecord(row) for row in cells], dg.TableSchema(columns))
 
 
-def _latest(rows: pa.Table, date: str, day: dt.date) -> pa.Table:
-    rows = rows.filter(pc.field(date) <= day).sort_by(date)
-    return rows.filter(pc.field("review") == rows["review"][-1]) if len(rows) else rows
-
-
-def _review(rows: pa.Table, columns: list[str]) -> Metadata:
-    if not len(rows):
-        return {}
-    shown = as_table(rows.select(columns).slice(0, _MOST_ROWS).to_pylist())
-    return {"review": rows["review"][0].as_py(), "securities": len(rows), "latest_review": shown}
-
-
-def _plot(levels: pa.Table) -> dg.MarkdownMetadataValue:
-    """The oldest variant alone: the others may have other bases, and would flatten the scale."""
+def plot(levels: pa.Table) -> dg.MarkdownMetadataValue:
+    """Draw the oldest variant alone. Others may have other bases, and would flatten the scale."""
     variant = levels["variant"][0].as_py()
     levels = levels.filter(pc.field("variant") == variant)
     days, values = levels["date"].to_numpy(), levels["level"].to_numpy()

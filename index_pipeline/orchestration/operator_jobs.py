@@ -1,12 +1,18 @@
 """`restate` and `accept` as jobs, so that an operator need not leave the UI."""
 
+from collections.abc import Collection
+
 import dagster as dg
 from pydantic import Field
 
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.finding import describe
 from index_pipeline.common.formatting import counted
-from index_pipeline.orchestration import metadata, steps
+from index_pipeline.orchestration import metadata, mirror, steps
+from index_pipeline.orchestration.indices import discover
+from index_pipeline.orchestration.materializations import Reporter
 from index_pipeline.orchestration.resources import configured_day
+from index_pipeline.orchestration.store_view import StoreView
 from index_pipeline.pipeline.accept import accept_findings
 from index_pipeline.pipeline.restate import Restatement, restate_indices
 from index_pipeline.publish.restatements import announce
@@ -56,6 +62,8 @@ def _restate_days(context: dg.OpExecutionContext, config: RestateConfig) -> None
         for restatement in done:
             about |= _follow_up(context, restatement, deployment.store, config.dry_run)
         context.add_output_metadata(about)
+        if not config.dry_run:
+            _show(context, {restatement.requested.id for restatement in done})
         steps.fail_on(errors)
 
 
@@ -79,10 +87,23 @@ def _follow_up(
 @dg.op(name="accept_findings", required_resource_keys={"folders"}, out=dg.Out(dg.Nothing))
 def _accept_findings(context: dg.OpExecutionContext, config: AcceptConfig) -> None:
     with steps.plain_failures(context):
+        if not config.findings:
+            raise PipelineError("Name the findings to accept, as the asset checks show them.")
         store = steps.deployment_of(context).store
         accepted = accept_findings(store, config.findings, config.reason)
         context.log.info(f"Accepted {counted(len(accepted), 'finding')}.\n{describe(accepted)}")
         context.add_output_metadata({"accepted": len(accepted)})
+        _show(context, {finding.index_id for finding in accepted})
+
+
+def _show(context: dg.OpExecutionContext, index_ids: Collection[str | None]) -> None:
+    """Show the change at once. The sensor `stored_days` sees to any index that it also touches."""
+    deployment = steps.deployment_of(context)
+    view, reporter = StoreView(deployment), Reporter(context.instance, context)
+    mirror.show_inputs(reporter, view)
+    for index in discover(deployment)[0]:
+        if index.id in index_ids:
+            mirror.show_index(reporter, view, index)
 
 
 @dg.job(tags=_NO_RETRIES)

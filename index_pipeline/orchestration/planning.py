@@ -8,12 +8,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import dagster as dg
-from dagster._core.instance.ref import InstanceRef
+
+from index_pipeline.orchestration import event_log, internals
 
 _EVENTS_IN_A_BATCH = 1000
 # Only a run whose process was lost is launched again. One that a finding stopped would stop again.
 _RUN_RETRIES = {"enabled": True, "max_retries": 3, "retry_on_asset_or_op_failure": False}
-_METHOD = "get_resolved_partitions_subset_for_events"
+# Dagster would print every event of a run to the terminal. The UI has them all the same.
+_PYTHON_LOGS = {"python_log_level": "INFO"}
 
 
 class Instance(dg.DagsterInstance):
@@ -27,11 +29,11 @@ class Instance(dg.DagsterInstance):
     @staticmethod
     def config_defaults(base_dir: str) -> Mapping[str, Any]:
         """Name the classes to use where dagster.yaml names none."""
-        defaults = dict(InstanceRef.config_defaults(base_dir))
-        assert defaults["storage"]
-        defaults["storage"] = defaults["storage"]._replace(
-            module_name="index_pipeline.orchestration.event_log", class_name="BatchingStorage"
-        )
+        defaults = internals.default_classes(base_dir)
+        if event_log.is_usable():
+            defaults["storage"] = defaults["storage"]._replace(
+                module_name=event_log.__name__, class_name="BatchingStorage"
+            )
         return defaults
 
     def get_settings(self, settings_key: str) -> Any:
@@ -39,26 +41,13 @@ class Instance(dg.DagsterInstance):
         settings = super().get_settings(settings_key)
         if settings_key == "run_retries" and not settings:
             return _RUN_RETRIES
+        if settings_key == "python_logs":
+            return _PYTHON_LOGS | (settings or {})
         return settings
 
     def _get_event_batch_size(self) -> int:
         return super()._get_event_batch_size() or _EVENTS_IN_A_BATCH
 
 
-def _plan_unpartitioned_once() -> None:
-    """Work around a fault in how Dagster 1.13 plans a run over a range of partitions.
-
-    It plans the run's unpartitioned assets and checks once for each partition, and stores the whole
-    calendar with each check's every row: minutes and hundreds of megabytes for a few years of days.
-    This is a patch, and no method of `Instance`, because a home whose dagster.yaml does not name
-    that class needs it just as much.
-    """
-    if original := getattr(dg.DagsterRun, _METHOD, None):
-
-        def subset(run: dg.DagsterRun, partitions_def: dg.PartitionsDefinition | None) -> Any:
-            return None if partitions_def is None else original(run, partitions_def)
-
-        setattr(dg.DagsterRun, _METHOD, subset)
-
-
-_plan_unpartitioned_once()
+# A patch, and no method of `Instance`: a home that does not name that class needs it just as much.
+internals.plan_unpartitioned_once()

@@ -5,16 +5,14 @@ from typing import Any
 
 import dagster as dg
 
-from index_pipeline.orchestration import asset_specs, checks, metadata, run_partition, steps
+from index_pipeline.orchestration import asset_specs, checks, mirror, run_partition, steps
 from index_pipeline.orchestration.indices import PartitionedIndex
-from index_pipeline.orchestration.materializations import Lineage, handed_on, in_step
-from index_pipeline.orchestration.run_partition import Delivery, Request
-from index_pipeline.publish.daily_files import (
-    days_to_issue,
-    files_folder,
-    withheld_files,
-    write_days,
-)
+from index_pipeline.orchestration.internals import handed_on
+from index_pipeline.orchestration.issuing import Issued
+from index_pipeline.orchestration.run_partition import Published, Request
+from index_pipeline.orchestration.store_view import StoreView
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.store.manifests import Section
 
 
 def levels_assets(index: PartitionedIndex) -> dg.AssetsDefinition:
@@ -23,10 +21,13 @@ def levels_assets(index: PartitionedIndex) -> dg.AssetsDefinition:
 
     def calculate(context: dg.AssetExecutionContext) -> Iterator[Any]:
         request = steps.request_of(context, index)
-        delivery = run_partition.deliver(request, context.log.info)
-        yield from _report_commit(context, index, delivery)
-        errors = delivery.outcome.errors
-        results = checks.index_results(request.deployment, index, committed, errors)
+        published = run_partition.publish(request, context.log.info)
+        yield from _report_commit(context, index, published)
+        errors = published.outcome.errors
+        view = StoreView(
+            request.deployment, [published.loaded.requested] if published.loaded else []
+        )
+        results = checks.index_results(view, index, committed, errors)
         if not errors:
             results = checks.without_blocking(results)  # what is open concerns a later day
             keys = map(index.key, committed)
@@ -34,7 +35,7 @@ def levels_assets(index: PartitionedIndex) -> dg.AssetsDefinition:
         yield from steps.selected_checks(context, results)
         if errors and index.key("files") in steps.assets_in_run(context):
             # Dagster starts no step after one that fails, and the earlier days are published.
-            yield from _issue_files(context, index, request, delivery)
+            yield from _issue_files(context, index, request, published)
         steps.fail_on(errors)
 
     return steps.index_step("calculate", calculate, index, committed)
@@ -47,64 +48,50 @@ def files_asset(index: PartitionedIndex) -> dg.AssetsDefinition:
     def write(context: dg.AssetExecutionContext) -> Iterator[Any]:
         request = steps.request_of(context, index)
         if steps.assets_in_run(context).isdisjoint(map(index.key, committed)):
-            delivery = run_partition.deliver(request, context.log.info)
-            yield from _report_commit(context, index, delivery)
+            published = run_partition.publish(request, context.log.info)
+            yield from _report_commit(context, index, published)
         else:
-            delivery = run_partition.delivered_before(request)
-        yield from _issue_files(context, index, request, delivery)
-        steps.fail_on(delivery.outcome.errors)
+            published = run_partition.published_before(request)
+        yield from _issue_files(context, index, request, published)
+        steps.fail_on(published.outcome.errors)
         yield handed_on(index.key("files"))
 
     return steps.index_step("write_files", write, index, ["files"], can_subset=False)
 
 
 def _report_commit(
-    context: dg.AssetExecutionContext, index: PartitionedIndex, delivery: Delivery
+    context: dg.AssetExecutionContext, index: PartitionedIndex, published: Published
 ) -> Iterator[dg.DagsterEvent]:
     """Report the days that were asked for and are published, and those that were caught up."""
-    for note in delivery.outcome.notes:
+    for note in published.outcome.notes:
         context.log.warning(note)
-    if not delivery.stored:
+    if not published.stored:
         return
-    days = sorted({*delivery.days, *delivery.new_days})
-    lineage, tables = _lineage(context, index, delivery), asset_specs.stored_tables(index)
-    for asset in steps.assets_made_with(context, index, "levels") if days else ():
-        about = metadata.summary(delivery.stored, tables[asset], days[-1])
-        yield from in_step(context, lineage.daily(asset, days, about))
+    days = sorted({*published.days, *published.new_days})
+    assets = steps.assets_made_with(context, index, "levels")
+    done = mirror.stored_days(index, published.stored, days, assets, _read_by(published))
+    yield from steps.reporter_of(context).days([done])
 
 
 def _issue_files(
-    context: dg.AssetExecutionContext, index: PartitionedIndex, request: Request, delivery: Delivery
+    context: dg.AssetExecutionContext,
+    index: PartitionedIndex,
+    request: Request,
+    published: Published,
 ) -> Iterator[dg.DagsterEvent]:
-    if not delivery.stored:
+    if not published.stored:
         return
-    store = request.deployment.store
-    missed = [day for day in days_to_issue(store, delivery.stored) if day <= request.days[-1]]
-    missed = sorted(set(missed) - set(delivery.days))
+    store, issued = request.deployment.store, Issued()
     # The days asked for come first, so that tonight's files do not wait for a backlog.
-    withheld = [
-        f"{name} of {version.parent.name} is withheld: {why}"
-        for days in (delivery.days, missed)
-        for version in write_days(delivery.stored, days, files_folder(store))
-        for name, why in withheld_files(version).items()
-    ]
-    for why in withheld:
+    issued.add(store, published.stored, published.days)
+    issued.add_missed(store, published.stored, request.days[-1])
+    for why in issued.withheld:
         context.log.warning(why)
-    days = sorted([*missed, *delivery.days])
-    about = {
-        "folder": dg.MetadataValue.path(files_folder(store)),
-        "files": len(days),
-        "withheld": "\n".join(withheld) or "none",
-    }
-    yield from in_step(context, _lineage(context, index, delivery).daily("files", days, about))
+    yield from steps.reporter_of(context).days([issued.done(store, index, _read_by(published))])
 
 
-def _lineage(
-    context: dg.AssetExecutionContext, index: PartitionedIndex, delivery: Delivery
-) -> Lineage:
-    assert delivery.stored
-    if delivery.loaded:
-        inputs, rulebook = delivery.loaded.inputs.section, delivery.loaded.rulebook
-    else:
-        inputs, rulebook = run_partition.inputs_behind(delivery.stored), delivery.stored.rulebook
-    return Lineage(context.instance, inputs, index, rulebook)
+def _read_by(published: Published) -> tuple[Section, Rulebook]:
+    assert published.stored
+    if published.loaded:
+        return published.loaded.inputs.section, published.loaded.rulebook
+    return mirror.behind(published.stored)

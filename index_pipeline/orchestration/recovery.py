@@ -3,15 +3,12 @@
 Dagster then launches them again, as `planning.Instance` asks it to.
 """
 
-import json
 import time
 
 import dagster as dg
 import psutil  # type: ignore[import-untyped]
-from dagster._core.errors import DagsterUserCodeUnreachableError
-from dagster._core.storage.tags import GRPC_INFO_TAG
-from dagster._grpc.client import DagsterGrpcClient
 
+from index_pipeline.orchestration import internals
 from index_pipeline.orchestration.process_tree import is_running
 
 _UNDER_WAY = [
@@ -70,13 +67,10 @@ def _is_orphaned(instance: dg.DagsterInstance, record: dg.RunRecord) -> bool:
     if starts:
         pid = starts[-1].get_dagster_event().pid
         return pid is not None and not _lives(pid, since=starts[-1].timestamp)
-    if GRPC_INFO_TAG not in run.tags:
+    answers = internals.server_answers(run)
+    if answers is None:
         return time.time() - record.update_timestamp.timestamp() > _HANDOVER_SECONDS
-    try:
-        DagsterGrpcClient(**json.loads(run.tags[GRPC_INFO_TAG])).ping("")
-    except DagsterUserCodeUnreachableError:
-        return True
-    return False
+    return not answers
 
 
 def _lives(pid: int, since: float) -> bool:

@@ -5,9 +5,12 @@ from typing import Any
 
 import dagster as dg
 
-from index_pipeline.orchestration import asset_specs, checks, metadata, run_partition, steps
+from index_pipeline.orchestration import asset_specs, checks, run_partition, steps
+from index_pipeline.orchestration.day_metadata import DayMetadata
 from index_pipeline.orchestration.indices import PartitionedIndex
-from index_pipeline.orchestration.materializations import Lineage, handed_on, in_step
+from index_pipeline.orchestration.internals import handed_on
+from index_pipeline.orchestration.materializations import DoneDays
+from index_pipeline.orchestration.store_view import StoreView
 from index_pipeline.pipeline.drafts.preview import DraftStep
 
 _STEP_NAMES = {
@@ -27,8 +30,9 @@ def draft_assets(index: PartitionedIndex, step: DraftStep) -> dg.AssetsDefinitio
         drafted = run_partition.draft(request, step, publishes, context.log.info)
         findings = [*drafted.errors, *drafted.preview.warnings]
         if not drafted.errors:
-            yield from _report(context, index, assets, drafted)
-        results = checks.index_results(request.deployment, index, assets, findings, drafted.preview)
+            yield from _report(context, index, assets, drafted, publishes)
+        view = StoreView(request.deployment)
+        results = checks.index_results(view, index, assets, findings, drafted.preview)
         if not drafted.errors:
             results = checks.without_blocking(results)  # the levels step judges what is open
         yield from steps.selected_checks(context, results)
@@ -42,16 +46,17 @@ def _report(
     index: PartitionedIndex,
     assets: list[str],
     drafted: run_partition.Drafted,
+    publishes: bool,
 ) -> Iterator[Any]:
     loaded, tables = drafted.loaded, asset_specs.stored_tables(index)
     assert loaded
-    lineage = Lineage(context.instance, loaded.inputs.section, index, loaded.rulebook)
-    for asset in steps.assets_made_with(context, index, assets[0]):
-        if drafted.days:
-            table, day = tables[asset], drafted.days[-1]
-            rows = drafted.preview.tables.get(table)
-            folder = drafted.folder if asset in assets else None
-            about = metadata.of_draft(rows, folder, loaded.stored, table, day)
-            yield from in_step(context, lineage.daily(asset, drafted.days, about))
-        if index.key(asset) in context.selected_asset_keys:
-            yield handed_on(index.key(asset))
+    about = DayMetadata(loaded.stored, drafted.preview.tables)
+    made = steps.assets_made_with(context, index, assets[0])
+    by_asset = {asset: about.of(tables[asset], drafted.days) for asset in made}
+    if drafted.days and drafted.folder and not publishes:  # publishing removes the drafts
+        for asset in assets:
+            by_asset[asset][drafted.days[-1]]["draft"] = dg.MetadataValue.path(drafted.folder)
+    done = DoneDays(index, loaded.inputs.section, loaded.rulebook, by_asset)
+    yield from steps.reporter_of(context).days([done])
+    keys = map(index.key, made)
+    yield from (handed_on(key) for key in keys if key in context.selected_asset_keys)

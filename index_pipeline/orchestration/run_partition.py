@@ -1,7 +1,6 @@
 """The steps of `run`, for the days that Dagster asks for."""
 
 import datetime as dt
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from index_pipeline.common.progress import Progress
 from index_pipeline.engine.passes import last_day_of
 from index_pipeline.engine.start import Start, starts_from_holdings
 from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.orchestration.loading import load_for
 from index_pipeline.pipeline.calculate_index import (
     IndexOutcome,
     IndexRun,
@@ -23,15 +23,16 @@ from index_pipeline.pipeline.drafts.preview import DraftStep, Preview, covers_ba
 from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
 from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.load_inputs import Inputs
-from index_pipeline.pipeline.open_findings import open_findings
-from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
-from index_pipeline.pipeline.run import load
+from index_pipeline.pipeline.requested_indices import (
+    RequestedIndex,
+    requested_indices,
+    rulebooks_of,
+)
 from index_pipeline.pipeline.run_index import run_index
 from index_pipeline.publish.daily_files import published_days
 from index_pipeline.rulebooks.loader import available
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store import warehouse
-from index_pipeline.store.manifests import Section
 from index_pipeline.store.stored_index import StoredIndex
 
 _MOST_LOGGED_WARNINGS = 20
@@ -48,6 +49,11 @@ class Request:
     start: dt.date | None  # from the run's config
     run_id: str
     automatic: bool  # a schedule or a sensor started the run
+
+    @property
+    def is_for_all(self) -> bool:
+        """Whether it is a range up to the present, like the UI's "All": all that the data have."""
+        return len(self.days) > 1 and self.days[-1] >= self.due_day
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,7 @@ class Drafted:
 
 
 @dataclass
-class Delivery:
+class Published:
     """What became of a request in the levels step."""
 
     outcome: IndexOutcome
@@ -86,40 +92,11 @@ class Delivery:
     new_days: list[dt.date] = field(default_factory=list)  # missed ones included
 
 
-def load_inputs(
-    deployment: Deployment, index_ids: Collection[str], progress: Progress
-) -> list[Finding]:
-    """Load the data folder. Gives the faults that stopped it, or else the open warnings.
-
-    A fault in a security matters only if one of `index_ids` can use it; with none, if any can.
-    """
-    store = deployment.store
-    everyone = requested_indices(deployment.data, store.head())
-    in_run = [requested for requested in everyone if requested.id in index_ids]
-    try:
-        _, warnings = load(deployment.data, store, in_run or everyone, progress)
-    except DataError as error:
-        return error.findings
-    warehouse.refresh(store)
-    return list({f.name: f for f in [*data_warnings(deployment), *warnings]}.values())
-
-
-def data_warnings(deployment: Deployment) -> list[Finding]:
-    """List the open warnings on the input tables."""
-    head = deployment.store.head()
-    return open_findings(head, None) if head else []
-
-
 def read_rulebook(deployment: Deployment, index_id: str) -> Rulebook:
     """Read an index's rulebook as it now stands."""
     [requested] = requested_indices(deployment.data, deployment.store.head(), [index_id])
     assert isinstance(requested.rulebook, Rulebook)  # for a named index, a fault is raised
     return requested.rulebook
-
-
-def inputs_behind(stored: StoredIndex) -> Section:
-    """Give the inputs that an index's last day was calculated on."""
-    return Section.load(stored.commit.root, stored.metadata.inputs)
 
 
 def draft(request: Request, step: DraftStep, publishes: bool, progress: Progress) -> Drafted:
@@ -160,14 +137,14 @@ def _record_stop(request: Request, loaded: Loaded) -> list[Finding]:
     return run_index(store, inputs, requested, loaded.start, loaded.end, loaded.passes).errors
 
 
-def deliver(request: Request, progress: Progress) -> Delivery:
+def publish(request: Request, progress: Progress) -> Published:
     """Publish up to the last day asked for. Whatever stops that is among the outcome's errors."""
     store, index_id = request.deployment.store, request.index_id
     try:
         loaded = _load(request, progress)
     except DataError as error:
         stored = StoredIndex.find(store.head(), index_id)
-        return Delivery(IndexOutcome(index_id, findings=error.findings), stored)
+        return Published(IndexOutcome(index_id, findings=error.findings), stored)
     for ancestor in loaded.ancestors:  # what stops one is on its own record, and stops the index
         run_index(store, loaded.inputs, ancestor, None, loaded.end)
     outcome = run_index(
@@ -178,29 +155,29 @@ def deliver(request: Request, progress: Progress) -> Delivery:
     if not stored:
         if not outcome.skipped and not outcome.errors:
             outcome.findings.append(_refusal(index_id, f"it does not begin by {loaded.end}"))
-        return Delivery(outcome)
+        return Published(outcome)
 
-    delivery = Delivery(outcome, stored, loaded, _published_among(request, stored))
+    published = Published(outcome, stored, loaded, _published_among(request, stored))
     if outcome.tables:
-        delivery.new_days = sorted(outcome.tables["levels"]["date"].unique().to_pylist())
+        published.new_days = sorted(outcome.tables["levels"]["date"].unique().to_pylist())
         DraftFolder(store, index_id).clear()
     days = request.days
     if days[0] < stored.first_day <= days[-1]:
         outcome.notes.append(f"The days before {stored.first_day} are left out: it has none.")
     if loaded.end < days[-1]:
-        outcome.notes.append(f"The days after {loaded.end} are left out: they are not due yet.")
+        outcome.notes.append(f"The days after {loaded.end} are left out: they have no data yet.")
     expected = {day for day in days if stored.first_day <= day <= loaded.end}
-    lacking = sorted(expected - set(delivery.days))
-    if not outcome.errors and (lacking or not delivery.days):
+    lacking = sorted(expected - set(published.days))
+    if not outcome.errors and (lacking or not (published.days or request.is_for_all)):
         why = f"{(lacking or days)[0]} is not one of its calculation days; reload the definitions"
         outcome.findings.append(_refusal(index_id, why))
-    return delivery
+    return published
 
 
-def delivered_before(request: Request) -> Delivery:
+def published_before(request: Request) -> Published:
     """Look up what the run's levels step has published."""
     stored = StoredIndex.find(request.deployment.store.head(), request.index_id)
-    return Delivery(IndexOutcome(request.index_id), stored, days=_published_among(request, stored))
+    return Published(IndexOutcome(request.index_id), stored, days=_published_among(request, stored))
 
 
 def _published_among(request: Request, stored: StoredIndex | None) -> list[dt.date]:
@@ -229,18 +206,30 @@ def _load(request: Request, progress: Progress) -> Loaded:
 
     is_built_in = available(data).get(index_id) == available().get(index_id)
     requested = replace(requested, optional=request.automatic and is_built_in and not stored)
-    inputs, warnings = load(data, store, [*ancestors, requested], progress)
+    inputs, warnings = load_for(request.deployment, [*ancestors, requested], progress)
     for warning in warnings[:_MOST_LOGGED_WARNINGS]:
         progress(str(warning))
     start = request.start
-    if not start and not stored and not request.automatic and not rulebook.is_derived:
+    names_its_start = len(request.days) > 1 and not request.is_for_all
+    if not start and not stored and names_its_start and not rulebook.is_derived:
         start = _start_of_new_index(rulebook, inputs, first)
-    last = last_day_of(rulebook, last)
-    # The UI's "All" includes today, whose files cannot be late before its time of publication.
-    expected_up_to = max(request.due_day, inputs.market.last_priced or request.due_day)
+    last, last_priced = last_day_of(rulebook, last), inputs.market.last_priced
+    # A day's files cannot be late before its time of publication.
+    expected_up_to = max(request.due_day, last_priced or request.due_day)
     end = min(last, expected_up_to) if first <= expected_up_to else last
+    if request.is_for_all:
+        end = min(end, _reach_of_data(inputs, [*ancestors, requested], stored) or end)
     passes = StoredPasses(DraftFolder(store, index_id), request.run_id, progress)
     return Loaded(inputs, requested, rulebook, stored, start, end, passes, ancestors)
+
+
+def _reach_of_data(
+    inputs: Inputs, line: list[RequestedIndex], stored: StoredIndex | None
+) -> dt.date | None:
+    """The last day that `run` without `--end` could reach, or that is published already."""
+    has_securities = any(not rulebook.is_derived for rulebook in rulebooks_of(line))
+    span = inputs.market.span("prices" if has_securities else "series")
+    return span and max(span[1], stored.last_day if stored else span[1])
 
 
 def _start_of_new_index(rulebook: Rulebook, inputs: Inputs, first: dt.date) -> dt.date | None:

@@ -9,13 +9,16 @@ import dagster as dg
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.finding import Finding, Severity, describe
-from index_pipeline.orchestration.asset_specs import assets_by_step, index_specs
+from index_pipeline.orchestration.asset_specs import assets_by_step, specs_by_name
 from index_pipeline.orchestration.attempts import ATTEMPT_TAG, STOPPED_TAG
 from index_pipeline.orchestration.checks import index_check_specs, index_results
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex
+from index_pipeline.orchestration.loading import load_tables
+from index_pipeline.orchestration.materializations import Reporter
 from index_pipeline.orchestration.resources import configured_day
 from index_pipeline.orchestration.run_partition import Request
+from index_pipeline.orchestration.store_view import StoreView
 
 Context = dg.AssetExecutionContext | dg.OpExecutionContext
 Work = Callable[[dg.AssetExecutionContext], Iterator[Any]]
@@ -55,9 +58,14 @@ def index_step(
     def work_or_check(context: dg.AssetExecutionContext) -> Iterator[Any]:
         if context.selected_asset_keys:
             return work(context)
-        return selected_checks(context, index_results(deployment_of(context), index, assets))
+        deployment = deployment_of(context)
+        is_loaded, findings = load_tables(deployment, [index.id], context.log.info)
+        if not is_loaded:
+            fail_on(findings)  # and the checks show as not executed
+        return selected_checks(context, index_results(StoreView(deployment), index, assets))
 
-    specs, check_specs = index_specs(index, assets), index_check_specs(index, assets)
+    specs = [specs_by_name(index)[asset] for asset in assets]
+    check_specs = index_check_specs(index, assets)
     name, resources = f"{verb}_{index.name}", ("folders", "new_index")
     return step(name, work_or_check, specs, check_specs, can_subset, resources)
 
@@ -67,8 +75,13 @@ def deployment_of(context: Context) -> Deployment:
     return context.resources.folders.deployment()
 
 
-def request_of(context: dg.AssetExecutionContext, index: PartitionedIndex) -> Request:
-    """Read which days a run asks for.
+def reporter_of(context: dg.AssetExecutionContext) -> Reporter:
+    """Give what stores this step's events."""
+    return Reporter(context.instance, context.op_execution_context)
+
+
+def days_asked(context: Context) -> tuple[dt.date, dt.date]:
+    """Read the first and the last day that a run asks for.
 
     They are read from its tags, since an index's first partition moves when it is first published.
     """
@@ -78,6 +91,12 @@ def request_of(context: dg.AssetExecutionContext, index: PartitionedIndex) -> Re
     last = configured_day(tags.get("dagster/asset_partition_range_end", day), "partition")
     if not first or not last:
         raise PipelineError("Choose a day, or a range of days, as the run's partitions.")
+    return first, last
+
+
+def request_of(context: dg.AssetExecutionContext, index: PartitionedIndex) -> Request:
+    """Read what a run asks of one index."""
+    first, last = days_asked(context)
     return Request(
         deployment=deployment_of(context),
         index_id=index.id,
@@ -85,7 +104,7 @@ def request_of(context: dg.AssetExecutionContext, index: PartitionedIndex) -> Re
         due_day=index.due_day(dt.datetime.now(dt.UTC)),
         start=configured_day(context.resources.new_index.start, "start"),
         run_id=context.run.run_id,
-        automatic=ATTEMPT_TAG in tags,
+        automatic=ATTEMPT_TAG in context.run.tags,
     )
 
 

@@ -6,6 +6,7 @@ from types import TracebackType
 from typing import Self
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.engine.passes import IN_MEMORY, Passes
 from index_pipeline.pipeline.calculate_index import IndexOutcome
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.requested_indices import RequestedIndex
@@ -24,8 +25,10 @@ _REPORTED = ("levels", "reviews")
 class Batches:
     """Runs indices one after another, and commits them in groups. Leaving it commits the last."""
 
-    def __init__(self, store: Store, inputs: Inputs, end: dt.date | None) -> None:
-        self._store, self._inputs, self._end = store, inputs, end
+    def __init__(
+        self, store: Store, inputs: Inputs, end: dt.date | None, passes: Passes = IN_MEMORY
+    ) -> None:
+        self._store, self._inputs, self._end, self._passes = store, inputs, end, passes
         self._held = ExitStack()  # the group's locks and its draft
         self._draft: Draft | None = None
         self._locked: set[str] = set()
@@ -60,7 +63,9 @@ class Batches:
         """Add an index's next days to the group, after `make_room_for`."""
         assert self._draft
         head = self._store.head()
-        written = write_index(self._draft, head, self._inputs, requested, start, self._end)
+        written = write_index(
+            self._draft, head, self._inputs, requested, start, self._end, self._passes
+        )
         self._written.append(written)
         outcome = written.outcome
         self._rows += sum(map(len, outcome.tables.values()))

@@ -20,6 +20,7 @@ from index_pipeline.common.errors import (
 from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding, Severity, by_impact
 from index_pipeline.common.progress import Progress, silent
+from index_pipeline.engine.passes import IN_MEMORY, Passes
 from index_pipeline.pipeline.batches import Batches
 from index_pipeline.pipeline.calculate_index import IndexOutcome, IndexRun, calculate_index
 from index_pipeline.pipeline.commit_results import accepted_names
@@ -133,16 +134,7 @@ def run_indices(
     head_before = store.head()
     all_requested = with_parents(data, head_before, requested_indices(data, head_before, indices))
     inputs, warnings = load(data, store, all_requested, progress, start, end)
-    outcomes = {requested.id: IndexOutcome(requested.id) for requested in all_requested}
-    with Batches(store, inputs, end) as batches:
-        for number, requested in enumerate(by_generation(all_requested), 1):
-            if len(all_requested) <= _MOST_NAMED:
-                progress(f"Calculating {requested.id}")
-            elif number % _MOST_NAMED == 1:
-                progress(f"Calculating index {number:,} of {len(all_requested):,}")
-            batches.make_room_for(requested)
-            with _noting_internal_errors(outcomes[requested.id]):
-                outcomes[requested.id] = batches.write(requested, requested.own_start(start))
+    outcomes = run_each(store, inputs, all_requested, start, end, progress)
     head = store.head()
     for outcome in outcomes.values():
         with _noting_internal_errors(outcome):
@@ -157,6 +149,29 @@ def run_indices(
         notes = "\n".join(note for outcome in report.outcomes for note in outcome.notes)
         raise PipelineError(f"The data suit none of the indices. Name one with --index.\n{notes}")
     return report
+
+
+def run_each(
+    store: Store,
+    inputs: Inputs,
+    all_requested: Sequence[RequestedIndex],
+    start: dt.date | None,
+    end: dt.date | None,
+    progress: Progress = silent,
+    passes: Passes = IN_MEMORY,
+) -> dict[str, IndexOutcome]:
+    """Publish the next days of what `with_parents` gave, with few commits. Gives outcomes by id."""
+    outcomes = {requested.id: IndexOutcome(requested.id) for requested in all_requested}
+    with Batches(store, inputs, end, passes) as batches:
+        for number, requested in enumerate(by_generation(all_requested), 1):
+            if len(all_requested) <= _MOST_NAMED:
+                progress(f"Calculating {requested.id}")
+            elif number % _MOST_NAMED == 1:
+                progress(f"Calculating index {number:,} of {len(all_requested):,}")
+            batches.make_room_for(requested)
+            with _noting_internal_errors(outcomes[requested.id]):
+                outcomes[requested.id] = batches.write(requested, requested.own_start(start))
+    return outcomes
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import dagster as dg
 
@@ -15,6 +16,8 @@ from index_pipeline.pipeline.run import run_indices
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
+NEW_YORK = ZoneInfo("America/New_York")
+FAMILY = "family_xnys_1745_america_new_york"
 STOCKS = ("ASH", "BAY", "ELM", "FIR")
 RULEBOOK = """
 name: Trio <b>[x](y)</b>
@@ -109,13 +112,33 @@ class Site:
         assert old in rules
         self.write("rulebooks/trio.yaml", rules.replace(old, new))
 
-    def days_with_files(self) -> list[str]:
-        return sorted(path.name for path in (self.store.root / "files/trio").glob("2*"))
+    def days_with_files(self, index="trio") -> list[str]:
+        return sorted(path.name for path in (self.store.root / "files" / index).glob("2*"))
 
-    def latest(self, *key: str) -> dict:
-        """The metadata of an asset's latest materialization."""
-        event = self.instance.get_latest_materialization_event(dg.AssetKey(key))
-        return {name: entry.value for name, entry in event.asset_materialization.metadata.items()}
+    def latest(self, *key: str, day: str | None = None) -> dict:
+        """The metadata of an asset's latest materialization, or of that of one day."""
+        wanted = dg.AssetRecordsFilter(dg.AssetKey(key), asset_partitions=day and [day])
+        [record] = self.instance.fetch_materializations(wanted, limit=1).records
+        return {name: entry.value for name, entry in record.asset_materialization.metadata.items()}
+
+    def state(self, asset: str, day: str) -> str:
+        """The colour of a partition in the UI."""
+        key = dg.AssetKey.from_user_string(asset)
+        partitions = self.defs.resolve_asset_graph().get(key).partitions_def
+        status = (self.instance.get_status_by_partition(key, [day], partitions) or {}).get(day)
+        return status.value if status else "MISSING"
+
+    def check(self, name: str) -> str:
+        """How a check, named as asset:check, stands in the UI."""
+        asset, check = name.split(":")
+        key = dg.AssetCheckKey(dg.AssetKey.from_user_string(asset), check)
+        return self.instance.get_latest_asset_check_evaluation_record(key).status.value
+
+    def add_index(self, index_id: str, old: str = "", new: str = "") -> None:
+        """Copy the rules of `trio`, with a change."""
+        rules = (self.data / "rulebooks/trio.yaml").read_text()
+        assert old in rules
+        self.write(f"rulebooks/{index_id}.yaml", rules.replace(old, new))
 
     def launch(self, request: dg.RunRequest, index="trio", whole=False):
         """Only the levels, which is quicker, unless the `whole` job is asked for."""
@@ -127,12 +150,23 @@ class Site:
             raise_on_error=False,
         )
 
+    def night(self, request: dg.RunRequest | str):
+        """Run what a schedule or a sensor has asked for, or the family's job on a day."""
+        if isinstance(request, str):
+            request = dg.RunRequest(partition_key=request)
+        return self.defs.resolve_job_def(request.job_name or f"{FAMILY}_job").execute_in_process(
+            partition_key=request.partition_key,
+            tags=request.tags,
+            instance=self.instance,
+            raise_on_error=False,
+        )
+
     def run(self, start=None, end=None, store: Store | None = None) -> None:
         days = (day and dt.date.fromisoformat(str(day)) for day in (start, end))
         assert not run_indices(self.data, store or self.store, ["trio"], *days).errors
 
-    def levels(self, store: Store | None = None) -> dict[str, float]:
-        published = StoredIndex.find((store or self.store).head(), "trio")
+    def levels(self, store: Store | None = None, index="trio") -> dict[str, float]:
+        published = StoredIndex.find((store or self.store).head(), index)
         rows = published.table("levels").to_pylist() if published else []
         return {str(row["date"]): row["level"] for row in rows}
 
@@ -141,8 +175,16 @@ class Site:
         self.run(start, end, other)
         return self.levels(other)
 
-    def materialized(self, asset="levels") -> list[str]:
-        return sorted(self.instance.get_materialized_partitions(dg.AssetKey(["trio", asset])))
+    def materialized(self, asset="levels", index="trio") -> list[str]:
+        return sorted(self.instance.get_materialized_partitions(dg.AssetKey([index, asset])))
+
+
+def schedule_tick(site, day: str, name=f"{FAMILY}_daily") -> list[dg.RunRequest]:
+    moment = dt.datetime.fromisoformat(f"{day}T17:45").replace(tzinfo=NEW_YORK)
+    context = dg.build_schedule_context(
+        scheduled_execution_time=moment, repository_def=site.defs.get_repository_def()
+    )
+    return site.defs.resolve_schedule_def(name).evaluate_tick(context).run_requests
 
 
 class Ticks:

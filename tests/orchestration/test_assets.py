@@ -130,10 +130,10 @@ def test_the_sample_through_the_implicit_job_equals_run(tmp_path):
     job = build_definitions(
         Deployment(data, stores[0].root)
     ).resolve_implicit_global_asset_job_def()
-    for day in ("2024-03-15", "2024-06-28"):
+    for day in ("2024-05-15", "2024-06-28"):  # one day is never taken for the index's start
         levels = [dg.AssetKey(["ise_cloud", "levels"])]
         assert job.execute_in_process(partition_key=day, asset_selection=levels).success
-    run_indices(data, stores[1], ["ise_cloud"], dt.date(2024, 3, 15))
+    run_indices(data, stores[1], ["ise_cloud"])
     ours, theirs = (StoredIndex.latest(store, "ise_cloud").table("levels") for store in stores)
     assert ours.to_pylist() == theirs.to_pylist()
 

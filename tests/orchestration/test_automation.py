@@ -1,39 +1,37 @@
 import datetime as dt
 from unittest.mock import Mock
-from zoneinfo import ZoneInfo
 
 import dagster as dg
 
-from index_pipeline.orchestration import attempts, late_files_sensor, stored_days_sensor
+from index_pipeline.orchestration import attempts, late_files_sensor, mirror, stored_days_sensor
 from index_pipeline.orchestration.indices import discover
 from index_pipeline.pipeline.accept import accept_findings
 from index_pipeline.store.store import Store
-from tests.orchestration.sites import Site, Ticks, failure, sessions
-
-NEW_YORK = ZoneInfo("America/New_York")
-
-
-def schedule_tick(site, day: str, name="trio_daily") -> list[dg.RunRequest]:
-    moment = dt.datetime.fromisoformat(f"{day}T17:45").replace(tzinfo=NEW_YORK)
-    context = dg.build_schedule_context(
-        scheduled_execution_time=moment, repository_def=site.defs.get_repository_def()
-    )
-    return site.defs.resolve_schedule_def(name).evaluate_tick(context).run_requests
+from tests.orchestration.sites import (
+    FAMILY,
+    NEW_YORK,
+    Site,
+    Ticks,
+    failure,
+    schedule_tick,
+    sessions,
+)
 
 
 def test_the_schedule_runs_on_calculation_days_from_the_base_date(site):
     site.defs = site.load(automate=True)
-    schedule = site.defs.resolve_schedule_def("trio_daily")
-    assert schedule.cron_schedule == "45 17 * * 1,2,3,4,5"
-    assert schedule.default_status == dg.DefaultScheduleStatus.RUNNING
-    assert not schedule_tick(site, "2024-03-29")
+    for name, status in (("trio", "STOPPED"), (FAMILY, "RUNNING")):
+        schedule = site.defs.resolve_schedule_def(f"{name}_daily")
+        assert schedule.cron_schedule == "45 17 * * 1,2,3,4,5"
+        assert schedule.default_status.value == status
+    assert not schedule_tick(site, "2024-03-29", "trio_daily")
     site.write("holidays.csv", "exchange,date,status\nXNYS,2024-04-02,closed\n")
     assert not schedule_tick(site, "2024-04-02")  # announced after the definitions were loaded
 
     skipped = site.launch(*schedule_tick(site, "2024-03-06", "ise_cloud_daily"), "ise_cloud")
     assert skipped.success and site.store.latest().indices == []
 
-    (request,) = schedule_tick(site, "2024-03-06")
+    (request,) = schedule_tick(site, "2024-03-06", "trio_daily")
     assert site.launch(request, whole=True).success
     assert site.levels() == site.levels_of_run(end="2024-03-06")
     assert site.materialized() == site.days_with_files() == list(site.levels())
@@ -56,7 +54,7 @@ def test_the_sensor_tries_once_for_each_state_of_the_files(site, monkeypatch):
     site.materialize("2024-04-05", selection="trio/files", start="2024-04-04")
     tick = Ticks(site, "late_files")
     (request,) = schedule_tick(site, "2024-04-08")
-    assert "prices end on 2024-04-05" in failure(site.launch(request))
+    assert "prices end on 2024-04-05" in failure(site.night(request))
     assert not tick()
     assert not tick() and tick.skipped == "Nothing has changed."
 
@@ -66,13 +64,13 @@ def test_the_sensor_tries_once_for_each_state_of_the_files(site, monkeypatch):
         copying.setattr(late_files_sensor.time, "sleep", grow)
         assert not tick() and tick.skipped == "Files are still being written."
     (request,) = tick()
-    assert (request.job_name, request.partition_key) == ("trio_job", "2024-04-08")
-    assert "hundredfold_jump" in failure(site.launch(request))
+    assert (request.job_name, request.partition_key) == (f"{FAMILY}_job", "2024-04-08")
+    assert "hundredfold_jump" in failure(site.night(request))
     assert not tick()
 
     accept_findings(site.store, ["hundredfold_jump:*"], "It is real.")
     (request,) = tick()
-    assert site.launch(request, whole=True).success
+    assert site.night(request).success
     site.drop_prices("2024-04-09", "2024-04-09")
     assert not tick()  # that day is not yet due
 
@@ -86,14 +84,14 @@ def test_a_run_that_broke_off_is_tried_again_and_missing_files_are_written(site,
     (request,) = tick()
     with monkeypatch.context() as full_disk:
         full_disk.setattr(Store, "commit", Mock(side_effect=OSError("No space left on device")))
-        assert not site.launch(request).success
+        assert not site.night(request).success
     assert not tick()
     monkeypatch.setattr(attempts, "FIRST_PAUSE_SECONDS", 0)
     (request,) = tick()
     assert site.launch(request).success and not site.days_with_files()
 
     (request,) = tick()
-    assert site.launch(request, whole=True).success
+    assert site.night(request).success
     assert site.days_with_files() == ["2024-03-01", "2024-03-04", "2024-03-05"]
     assert not tick()
 
@@ -109,7 +107,7 @@ def test_schedules_and_due_days_follow_the_rules_in_force(site):
 
 
 def test_stored_days_are_reported_in_batches_with_the_newest_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(stored_days_sensor, "BATCH", 4)
+    monkeypatch.setattr(mirror, "BATCH", 4)
     monkeypatch.setattr(stored_days_sensor, "TICK_SECONDS", 0)
     site = Site(tmp_path, last="2024-03-08")
     tick, days = Ticks(site, "stored_days"), sessions("2024-03-01", "2024-03-08")

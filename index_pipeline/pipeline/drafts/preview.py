@@ -1,9 +1,9 @@
 """Takes an index's next days as far as its universe, selection or weights. Publishes nothing."""
 
 import datetime as dt
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 import pyarrow as pa
 
@@ -61,7 +61,7 @@ def preview(
         return Preview(_days_of(plan), passes.measure(plan).tables)
 
     if plan:
-        selection = passes.select(plan, {})
+        selection = passes.select(plan)
     else:
         plan, selection = select_from_start(rulebook, market, beginning, end, passes=passes)
     if step is DraftStep.SELECTION:
@@ -93,7 +93,7 @@ class _Planned(Exception):
 
 
 class _StopAtPlan(Passes):
-    def select(self, plan: Plan, unweighted: Mapping[str, list[str]]) -> SelectionResult:
+    def select(self, plan: Plan, *how: Any) -> SelectionResult:
         raise _Planned(plan)
 
 

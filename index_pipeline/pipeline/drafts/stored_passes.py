@@ -1,8 +1,9 @@
 """The passes, each storing its result as a draft and reading it back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.engine.passes import Passes, Plan
@@ -39,13 +40,13 @@ class StoredPasses(Passes):
         universe.fill(days, contents)
         return contents
 
-    def select(self, plan: Plan, unweighted: Mapping[str, list[str]]) -> SelectionResult:
+    def select(self, plan: Plan, *how: Any) -> SelectionResult:
         """Run the selection pass on the stored universe."""
         scope = self._run_id if calls_python(plan.rulebook) else None
-        name = f"selection-{digest(plan_digest(plan), unweighted, scope)}"
+        name = f"selection-{digest(plan_digest(plan), how, scope)}"
         select = super().select
         selection = self._result(
-            name, SelectionResult, lambda: select(self._on_stored_universe(plan), unweighted)
+            name, SelectionResult, lambda: select(self._on_stored_universe(plan), *how)
         )
         self._selections.append((selection, name))
         return selection

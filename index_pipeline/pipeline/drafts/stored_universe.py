@@ -1,16 +1,18 @@
 """The SQL marts as a draft, validated before a review reads them."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.errors import DataError
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
-from index_pipeline.engine.passes import Plan
+from index_pipeline.engine.passes import Passes, Plan
+from index_pipeline.engine.selection.selection_pass import SelectionResult
 from index_pipeline.engine.selection.timetable import timetable_after, universe_days
 from index_pipeline.pipeline.drafts.folder import Contents
-from index_pipeline.pipeline.drafts.universe_schema import universe_faults
+from index_pipeline.pipeline.drafts.universe_schema import faults_in_own_columns, universe_faults
 
 
 class StoredUniverse(Universe):
@@ -52,6 +54,20 @@ class StoredUniverse(Universe):
                 self._marts.setdefault(day, {})[name] = rows.slice(start, count)
                 if keys is not None:
                     self._keys[day] = keys[start : start + count].astype(int)
+
+
+class CheckedPasses(Passes):
+    """Validates the universe of the scheduled reviews as a draft would, and stores nothing."""
+
+    def select(self, plan: Plan, *how: Any) -> SelectionResult:
+        """Run the selection pass. Raises DataError if its universe is unsound."""
+        days = planned_days(plan)
+        plan.universe.prepare(days)
+        for day in days:
+            rows = plan.universe.marts(day)["universe"]
+            if faults := faults_in_own_columns(rows, plan.rulebook.columns):
+                raise DataError(faults)
+        return super().select(plan, *how)
 
 
 def planned_days(plan: Plan) -> list[UniverseDay]:

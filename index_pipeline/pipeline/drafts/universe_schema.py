@@ -59,6 +59,11 @@ def universe_faults(rows: pa.Table, columns: Mapping[str, Kind]) -> list[Finding
     return faults + _repeated_keys(rows, table)
 
 
+def faults_in_own_columns(rows: pa.Table, columns: Mapping[str, Kind]) -> list[Finding]:
+    """Do as `universe_faults`, for rows that lack the columns which a later amendment brings in."""
+    return universe_faults(rows, {n: kind for n, kind in columns.items() if n in rows.column_names})
+
+
 def _repeated_keys(rows: pa.Table, table: Table) -> list[Finding]:
     """Arrow counts each key's rows, many times quicker than pandera's own `unique` would."""
     counts = rows.group_by(table.key, use_threads=False).aggregate([([], "count_all")])
