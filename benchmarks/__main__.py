@@ -17,7 +17,7 @@ from subprocess import PIPE, Popen
 
 import numpy as np
 
-from benchmarks import families, folders, workload
+from benchmarks import families, folders, nights, workload
 from benchmarks.stopwatch import Job, Timing, in_turns, once
 from benchmarks.workload import WORK
 
@@ -235,11 +235,15 @@ def backfill() -> Iterator[Line]:
     yield "Ten years through Dagster, daily files included", f"{own['seconds']:.0f} s", against
 
 
+def night() -> Iterator[Line]:
+    return nights.measures()
+
+
 MEASURES = {
     m.__name__: m
     for m in (
         *(calculation, process, actions, tenfold, daily, many, proof),
-        *(simulate, commands, demo, backfill),
+        *(simulate, commands, demo, backfill, night),
     )
 }
 

@@ -15,6 +15,7 @@ class Timing(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+    cpu_seconds: float
 
 
 class Job(NamedTuple):
@@ -32,8 +33,8 @@ def once(command: Sequence[object]) -> Timing:
         )
         if done.returncode:
             raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")
-        seconds, megabytes = map(float, figures.read().split())
-    return Timing(seconds, megabytes, done.stdout)
+        seconds, megabytes, cpu_seconds = map(float, figures.read().split())
+    return Timing(seconds, megabytes, done.stdout, cpu_seconds)
 
 
 def in_turns(*jobs: Job, rounds: int) -> list[Timing]:
@@ -44,8 +45,8 @@ def in_turns(*jobs: Job, rounds: int) -> list[Timing]:
             job.before()
             own.append(once(job.command))
     return [
-        Timing(statistics.median(seconds), max(megabytes), outputs[-1])
-        for seconds, megabytes, outputs in (zip(*own, strict=True) for own in timings)
+        Timing(statistics.median(seconds), max(megabytes), outputs[-1], statistics.median(cpu))
+        for seconds, megabytes, outputs, cpu in (zip(*own, strict=True) for own in timings)
     ]
 
 
@@ -53,5 +54,7 @@ if __name__ == "__main__":
     began = time.perf_counter()
     _, status, usage = os.wait4(os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ), 0)
     peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    Path(sys.argv[1]).write_text(f"{time.perf_counter() - began} {peak}")
+    Path(sys.argv[1]).write_text(
+        f"{time.perf_counter() - began} {peak} {usage.ru_utime + usage.ru_stime}"
+    )
     sys.exit(os.waitstatus_to_exitcode(status))

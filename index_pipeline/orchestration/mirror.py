@@ -25,6 +25,7 @@ from index_pipeline.store.manifests import Section
 from index_pipeline.store.stored_index import StoredIndex
 
 BATCH = 100  # days of all of an index's assets, between two looks at the clock
+_MOST_DRAFTED_DAYS = 1000
 # On an observation of an index's levels: the time of the last restatement whose days are shown.
 _RESTATED = "restated"
 
@@ -107,13 +108,22 @@ def _show_days(
     days = [day for day in published_days(stored) if index.has_partition(day)]
     if not days:
         return True
+    shown = {
+        name: instance.get_materialized_partitions(index.key(name)) for name in [*tables, "files"]
+    }
+
+    def not_green(asset: str, held: list[dt.date]) -> set[dt.date]:
+        green = shown[asset] - _planned_in_vain(instance, index.key(asset))
+        return {day for day in held if str(day) not in green}
+
     restated_at, restated = _restated(instance, index, stored, days)
     # A day is reported for all assets, since those before its levels may show an older draft.
-    left = sorted(restated.union(*(_not_green(instance, index, asset, days) for asset in tables)))
+    left = sorted(restated.union(*(not_green(asset, days) for asset in tables)))
     unissued = set(days_to_issue(view.deployment.store, stored))
-    files = _not_green(instance, index, "files", [day for day in days if day not in unissued])
+    files = not_green("files", [day for day in days if day not in unissued])
 
-    _forget_lost_drafts(reporter, index, stored)
+    for asset in tables:
+        _forget_lost_drafts(reporter, index, stored, asset, shown[asset])
     if not left and not _shows_last_day(reporter, index, stored, days[-1]):
         left = days[-1:]
     while left:
@@ -129,14 +139,11 @@ def _show_days(
     return True
 
 
-def _not_green(
-    instance: dg.DagsterInstance, index: PartitionedIndex, asset: str, days: Sequence[dt.date]
-) -> set[dt.date]:
-    """Find the days that were never shown, or that a run has planned since and not made."""
-    key, log = index.key(asset), instance.event_log_storage
-    shown = instance.get_materialized_partitions(key)
-    tried = log.get_latest_asset_partition_materialization_attempts_without_materializations(key)
-    return {day for day in days if str(day) not in shown or str(day) in tried}
+def _planned_in_vain(instance: dg.DagsterInstance, key: dg.AssetKey) -> set[str]:
+    """Find the partitions that a run has planned, and that none has made since."""
+    log = instance.event_log_storage
+    failed = log.get_latest_asset_partition_materialization_attempts_without_materializations(key)
+    return set(failed)
 
 
 def _restated(
@@ -176,14 +183,23 @@ def _shows_last_day(
     )
 
 
-def _forget_lost_drafts(reporter: Reporter, index: PartitionedIndex, stored: StoredIndex) -> None:
+def _forget_lost_drafts(
+    reporter: Reporter, index: PartitionedIndex, stored: StoredIndex, asset: str, shown: set[str]
+) -> None:
     """Drafts go when new days are published, also those that reach further than these."""
-    for asset in asset_specs.stored_tables(index):
-        event = reporter.latest(index.key(asset))
-        folder = event and event.metadata.get("draft")
-        if event and event.partition and folder and not Path(str(folder.value)).exists():
-            day = {dt.date.fromisoformat(event.partition): {"outdated": "Its draft is gone."}}
-            reporter.days([DoneDays(index, *behind(stored), {asset: day})])
+    later = [day for day in shown if day > str(stored.last_day)]
+    if not later:
+        return
+    drafted = dg.AssetRecordsFilter(index.key(asset), asset_partitions=later)
+    records = reporter.instance.fetch_materializations(drafted, limit=_MOST_DRAFTED_DAYS).records
+    latest = {record.partition_key: record.asset_materialization for record in reversed(records)}
+    lost = {
+        dt.date.fromisoformat(day): {"outdated": "Its draft is gone."}
+        for day, event in latest.items()
+        if day and event and (folder := event.metadata.get("draft"))
+        if not Path(str(folder.value)).exists()
+    }
+    reporter.days([DoneDays(index, *behind(stored), {asset: lost})])
 
 
 def _shows(event: dg.AssetMaterialization | None, section: Section) -> bool:

@@ -8,6 +8,8 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import dagster as dg
+from dagster._core.asset_graph_view.asset_graph_view import AssetGraphView
+from dagster._core.definitions.data_version import CachingStaleStatusResolver
 
 from index_pipeline.engine.market.calendars import Calendars
 from index_pipeline.orchestration.build import build_definitions
@@ -134,6 +136,20 @@ class Site:
         key = dg.AssetCheckKey(dg.AssetKey.from_user_string(asset), check)
         return self.instance.get_latest_asset_check_evaluation_record(key).status.value
 
+    def stale(self, day: str) -> set[str]:
+        """The assets of `trio` that the UI shows as out of date on a day."""
+        graph = self.defs.resolve_asset_graph()
+        view = AssetGraphView.for_test(self.defs, self.instance)
+        resolver = CachingStaleStatusResolver(self.instance, graph, view)
+        return {
+            key.path[1]
+            for key in graph.asset_keys_for_group("trio")
+            if resolver.get_stale_causes(key, day if graph.get(key).is_partitioned else None)
+        }
+
+    def run_all(self, end: str) -> None:
+        assert not run_indices(self.data, self.store, end=dt.date.fromisoformat(end)).errors
+
     def add_index(self, index_id: str, old: str = "", new: str = "") -> None:
         """Copy the rules of `trio`, with a change."""
         rules = (self.data / "rulebooks/trio.yaml").read_text()
@@ -208,11 +224,11 @@ def failure(result) -> str:
 
 
 def failed_checks(result) -> set[str]:
-    """Without `up_to_date`, which data from the past always fail."""
+    """Without `up_to_date`, which data from the past always fail, and those not checked."""
     return {
         f"{check.asset_key.to_user_string()}:{check.check_name}"
         for check in result.get_asset_check_evaluations()
-        if not check.passed and check.check_name != "up_to_date"
+        if not check.passed and check.check_name != "up_to_date" and not check.description
     }
 
 

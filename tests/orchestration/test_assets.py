@@ -4,8 +4,6 @@ from pathlib import Path
 
 import dagster as dg
 import pytest
-from dagster._core.asset_graph_view.asset_graph_view import AssetGraphView
-from dagster._core.definitions.data_version import CachingStaleStatusResolver
 
 from index_pipeline.common.findings.catalogue import all_codes
 from index_pipeline.orchestration.build import build_definitions
@@ -73,31 +71,19 @@ def test_a_review_can_be_looked_at_first_and_the_levels_redo_a_stale_one(site):
 
 
 def test_a_changed_rulebook_or_input_shows_downstream_as_out_of_date(site):
-    def stale() -> set[str]:
-        graph = site.defs.resolve_asset_graph()
-        view = AssetGraphView.for_test(site.defs, site.instance)
-        resolver = CachingStaleStatusResolver(site.instance, graph, view)
-        return {
-            key.path[1]
-            for key in graph.asset_keys_for_group("trio")
-            if resolver.get_stale_causes(
-                key, "2024-03-04" if graph.get(key).is_partitioned else None
-            )
-        }
-
     site.materialize("2024-03-04", selection="*trio/files")
-    assert stale() == set()
+    assert site.stale("2024-03-04") == set()
     Ticks(site, "stored_days")()
     site.materialize("2024-03-04", selection=["raw/prices", "trio/rulebook"])
-    assert stale() == set()
+    assert site.stale("2024-03-04") == set()
     site.drop_prices("2024-04-08", "2024-04-08")
     site.materialize("2024-03-04", selection="raw/prices")
-    assert stale() == {"market_caps", "levels"}
+    assert site.stale("2024-03-04") == {"market_caps", "levels"}
     site.materialize("2024-03-04", selection="*trio/files")
-    assert stale() == set()
+    assert site.stale("2024-03-04") == set()
     site.edit_rules("count: 3", "count: 2")
     Ticks(site, "stored_days")()
-    assert stale() >= {"universe", "selection", "weights", "levels"}
+    assert site.stale("2024-03-04") >= {"universe", "selection", "weights", "levels"}
 
 
 def test_a_runs_config_can_give_another_start_and_other_folders(site, tmp_path):
