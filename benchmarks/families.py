@@ -16,8 +16,9 @@ from benchmarks.stopwatch import Job, Timing, in_turns, once
 from benchmarks.workload import Workload
 
 SIZES = (20, 200, 1000)
-# Each eighth evening merges the small parts of every index, so a week and a bit shows both kinds.
-EVENINGS = 8
+# Indices take turns at merging their small parts, from the seventh evening on. Only the later
+# half of these evenings is like any other, and so is measured.
+EVENINGS = 16
 _SECURITIES, _SCORES, _SESSIONS_A_QUARTER = 566, 10, 63
 _OURS = Path(sys.executable).with_name("index-pipeline")
 _RULEBOOK = """\
@@ -141,6 +142,8 @@ def _evenings(families: list[Family]) -> Iterator[tuple[str, str, str]]:
         for at, timing in enumerate(in_turns(*jobs, rounds=1)):
             timings[at].append(timing)
             stored[at].append(families[at].bytes_stored())
+    timings = [own[EVENINGS // 2 :] for own in timings]
+    stored = [own[EVENINGS // 2 :] for own in stored]
     seconds = [[timing.seconds for timing in own] for own in timings]
     few = statistics.median(seconds[0])
     for size, own, times in zip(SIZES[1:], timings[1:], seconds[1:], strict=True):
@@ -149,7 +152,7 @@ def _evenings(families: list[Family]) -> Iterator[tuple[str, str, str]]:
             f"One more day of {size:,} indices",
             f"{usual:.2f} s, {peak:,.0f} MB",
             f"{usual / few:.1f}× that of {SIZES[0]} ({few:.2f} s); the slowest evening, "
-            f"{max(times):.2f} s, {max(times) / max(seconds[0]):.1f}× theirs",
+            f"{max(times):.2f} s, {max(times) / usual:.2f}× a usual one",
         )
     among_few, among_many = (np.median(np.diff(stored[at])) / SIZES[at] for at in (0, -1))
     yield (

@@ -5,8 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from celery import signals  # type: ignore[import-untyped]
-from dagster_celery.make_app import make_app
-from dagster_celery.tasks import create_task
+from dagster_celery.app import app
 from redis import RedisError
 
 import index_pipeline.orchestration.build  # noqa: F401  (once here, not in each step's process)
@@ -18,8 +17,13 @@ _broker = Deployment.from_environment().broker
 if not _broker:
     raise PipelineError("Set INDEX_PIPELINE_BROKER to the URL of Redis.")
 
-app = make_app({"broker": _broker, "backend": _broker})
 app.conf.update(
+    broker_url=_broker,
+    result_backend=_broker,
+    # Redis may be restarted. The worker waits for it, and so does a finished step's result.
+    broker_connection_max_retries=None,
+    broker_transport_options={},
+    result_backend_always_retry=True,
     task_default_queue="dagster",
     # A process keeps the definitions that it loaded, and calendars and rulebooks change.
     worker_max_tasks_per_child=1,
@@ -28,7 +32,6 @@ app.conf.update(
     worker_disable_prefetch=True,
     task_track_started=True,
 )
-execute_plan = create_task(app)
 _finished = threading.Event()
 
 

@@ -22,12 +22,19 @@ _DATE_OF = {"selections": "selection_date", "weights": "fixing_date", "reviews":
 
 
 class DayMetadata:
-    """Describes an index's stored tables, with any rows that a step has drafted after them."""
+    """Describes an index's stored tables, with any rows that a step has drafted after them.
+
+    With `is_brief`, a review's table shows only on its own days. Repeated each night for a whole
+    family, it would be most of Dagster's database.
+    """
 
     def __init__(
-        self, stored: StoredIndex | None, drafted: Mapping[str, pa.Table] | None = None
+        self,
+        stored: StoredIndex | None,
+        drafted: Mapping[str, pa.Table] | None = None,
+        is_brief: bool = False,
     ) -> None:
-        self._stored, self._drafted = stored, drafted or {}
+        self._stored, self._drafted, self._is_brief = stored, drafted or {}, is_brief
         self._records: dict[str, pa.Table] = {}
 
     def of(self, table: str, days: Sequence[dt.date]) -> dict[dt.date, Metadata]:
@@ -80,7 +87,10 @@ class DayMetadata:
         """A review shows on its selection, fixing and effective days; the latest on the last."""
         last, made = max(found), self._days_of_reviews(table)
         shown = {day: review for day, review in self._review_days if day in found}
-        if earlier := [review for day, review in made if day <= last]:
+        earlier = [review for day, review in made if day <= last]
+        if earlier and self._is_brief:
+            found[last]["review"] = earlier[-1]
+        elif earlier:
             shown.setdefault(last, earlier[-1])
         described = {review: self._review(table, review) for review in set(shown.values())}
         for day, review in shown.items():

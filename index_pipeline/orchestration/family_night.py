@@ -73,7 +73,7 @@ def _report(
             days.update(published_days(stored, day, day))
             rules = requested and requested.rulebook
             read = (view.inputs.section, rules) if isinstance(rules, Rulebook) else None
-            done.append(mirror.stored_days(index, stored, sorted(days), read=read))
+            done.append(mirror.stored_days(index, stored, sorted(days), read=read, is_brief=True))
         if outcome.errors:
             stops[index.id] = describe(outcome.errors, most=3)
             if not stored or stored.last_day < day:

@@ -36,12 +36,13 @@ def stored_days(
     days: Sequence[dt.date],
     assets: Sequence[str] | None = None,
     read: tuple[Section, Rulebook] | None = None,
+    is_brief: bool = False,
 ) -> DoneDays:
     """Describe published days of some assets, by default of all that a commit holds.
 
     `read` is the inputs and rules that a step has read. By default they are those of the last day.
     """
-    about, tables = DayMetadata(stored), asset_specs.stored_tables(index)
+    about, tables = DayMetadata(stored, is_brief=is_brief), asset_specs.stored_tables(index)
     by_asset = {asset: about.of(tables[asset], days) for asset in assets or tables}
     return DoneDays(index, *(read or behind(stored)), by_asset)
 

@@ -6,6 +6,7 @@ from typing import Any
 import dagster as dg
 
 from index_pipeline.orchestration import asset_specs, checks, mirror, run_partition, steps
+from index_pipeline.orchestration.day_metadata import DayMetadata
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.internals import handed_on
 from index_pipeline.orchestration.issuing import Issued
@@ -70,7 +71,14 @@ def _report_commit(
     days = sorted({*published.days, *published.new_days})
     assets = steps.assets_made_with(context, index, "levels")
     done = mirror.stored_days(index, published.stored, days, assets, _read_by(published))
-    yield from steps.reporter_of(context).days([done])
+    reporter = steps.reporter_of(context)
+    if published.new_days and "selection" in asset_specs.stored_tables(index).keys() - set(assets):
+        # The step that selected could not know on which days its reviews would be fixed and held.
+        if reviews := DayMetadata(published.stored).review_days() & set(published.new_days):
+            held, read = sorted({*reviews, days[-1]}), _read_by(published)
+            selection = mirror.stored_days(index, published.stored, held, ["selection"], read)
+            yield from reporter.days([selection])
+    yield from reporter.days([done])
 
 
 def _issue_files(

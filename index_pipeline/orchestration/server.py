@@ -19,6 +19,7 @@ from urllib.parse import quote
 from filelock import FileLock, Timeout
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.ingest.folder import chosen_indices
 from index_pipeline.orchestration import process_tree
 from index_pipeline.rulebooks.loader import available
 from index_pipeline.store.manifests import Commit
@@ -27,6 +28,7 @@ from index_pipeline.store.stored_index import StoredIndex
 
 HOST = "127.0.0.1"
 _MODULE = "index_pipeline.definitions"
+_EXAMPLE = "ise_cloud"  # of the built-in indices, the one that the manual uses
 _STOP_SECONDS = 20
 _BUSY = """{
   runsOrError(filter: {statuses: [QUEUED, STARTING, STARTED]}, limit: 1) {
@@ -58,6 +60,7 @@ def serve(
     environment.setdefault("PYTHONWARNINGS", "ignore:Function `dev_command`")
     command = [sys.executable, "-m", "dagster", "dev", "--module-name", _MODULE]
     command += ["--host", HOST, "--port", str(port), "--log-level", "warning"]
+    command += ["--code-server-log-level", "warning"]
     _stop_on_signals()
     try:
         with FileLock(home / "ui.lock", blocking=False):
@@ -110,9 +113,18 @@ def _stop_on_signals() -> None:
 def _lineage_address(port: int, data: Path, head: Commit | None) -> str:
     """The graph of one index from its universe on. Any more would be too small to read."""
     built_in, every = available(), available(data)
-    own = [index_id for index_id, file in every.items() if file != built_in.get(index_id)]
     stored = head.indices if head else []
-    index_id, *_ = [*stored, *own, *built_in]
+    try:
+        listed = chosen_indices(data) or [*stored, *every]
+    except PipelineError:  # the UI says what is wrong with the settings
+        listed = [_EXAMPLE]
+
+    def order(index_id: str) -> tuple[bool, ...]:
+        is_own = every.get(index_id) != built_in.get(index_id) or index_id not in built_in
+        is_derived = bool(head and index_id in stored and StoredIndex(head, index_id).is_derived)
+        return is_derived, index_id not in stored, not is_own, index_id != _EXAMPLE
+
+    index_id = min(listed, key=order)
     group = quote(index_id.replace("-", "_"))
     shown = quote(f'key:"{index_id}/universe"+', safe="")
     return f"http://{HOST}:{port}/locations/{_MODULE}/asset-groups/{group}/lineage~{shown}/"

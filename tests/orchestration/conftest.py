@@ -30,15 +30,20 @@ def webhook():
             message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             if hook.refusals:
                 hook.refusals -= 1
-                self.send_response(503)
+                self.send_response(hook.status)
+                self.send_header("Location", "/login")
             else:
                 hook.received.append(message)
                 self.send_response(204)
             self.end_headers()
 
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         url = f"http://127.0.0.1:{server.server_port}/secret"
-        hook = SimpleNamespace(url=url, received=[], refusals=0)
+        hook = SimpleNamespace(url=url, received=[], refusals=0, status=503)
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         yield hook
         server.shutdown()

@@ -1,6 +1,7 @@
 import dagster as dg
 import pytest
 
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.orchestration import webhook as posting
 from tests.orchestration.sites import Ticks
 
@@ -35,6 +36,13 @@ def test_a_failed_run_is_posted_until_the_webhook_takes_it(site, webhook):
     tick = Ticks(site, "index_alerts")
     assert new_messages(site, webhook, tick)["failed_run"] == message
     assert not new_messages(site, webhook, tick)
+
+
+@pytest.mark.parametrize("status", [301, 302, 303, 307])
+def test_a_redirect_is_no_delivery(webhook, status):
+    webhook.refusals, webhook.status = 3, status
+    with pytest.raises(PipelineError, match=rf"it redirects \({status}\)"):
+        posting.post(webhook.url, {"text": "trio is held"})
 
 
 def test_a_held_or_overdue_index_is_told_once(site, webhook):

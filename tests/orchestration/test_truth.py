@@ -111,7 +111,7 @@ def test_a_range_up_to_the_present_does_as_run_and_a_reviews_days_show_that_revi
     assert site.materialize(last_days[0], last_days[-1], "*trio/files").success
     assert site.levels() == site.levels_of_run()
     assert index_status(site.store.latest(), "trio").state == "ok"
-    assert site.materialized("weights") == site.days_with_files() == list(site.levels())
+    assert site.materialized() == site.days_with_files() == list(site.levels())
 
     for days, largest in ((("2024-02-29", "2024-03-01"), "FIR"), (("2024-04-01",), "ASH")):
         for day in days:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from index_pipeline.common.arrow import own_buffer
 from index_pipeline.store.store import Store
 
 _VALUES = "values.json"
@@ -94,4 +95,4 @@ def _as_parquet(rows: pa.Table) -> bytes:
 
 
 def _from_parquet(content: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(content)).read().combine_chunks()
+    return pq.ParquetFile(pa.BufferReader(own_buffer(content))).read().combine_chunks()
