@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from index_pipeline.engine.calculation.ledger import START
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.passes import Calculation, preview_next_open
-from index_pipeline.store.manifests import INPUTS
+from index_pipeline.store.manifests import INPUTS, Pointer, Section
 from index_pipeline.store.stored_index import StoredIndex, market_of
 
 # One row of a stored table, by column. Its columns are declared in `schema`.
@@ -155,7 +156,8 @@ class ConstituentHistory:
     @cached_property
     def market(self) -> MarketData:
         """The newest inputs, which may know of actions that the last run did not."""
-        market = market_of(self.stored_index.commit.section(INPUTS))
+        commit = self.stored_index.commit
+        market = _market_of(commit.root, commit.pointer_to(INPUTS))
         return market.of_index(self.stored_index.id)
 
     @cached_property
@@ -299,6 +301,11 @@ class ConstituentHistory:
                 )
             )
         return sorted(rows, key=lambda row: -abs(row.total_points))
+
+
+@lru_cache(1)  # a store's indices are read one after another
+def _market_of(root: Path, inputs: Pointer) -> MarketData:
+    return market_of(Section.load(root, inputs))
 
 
 def _by_moment(tables: Mapping[str, pa.Table | None]) -> _Changes:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.engine.review.outcome import Review
-from index_pipeline.engine.selection.timetable import expected_effective_date
+from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.selection.timetable import expected_effective_date, timetable_after
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,13 @@ def reviews_of(history: ConstituentHistory) -> list[DatedReview]:
         effective_date = effective_date_of(review, history)
         reviews.append(DatedReview(review.id, review.kind, *days, effective_date, is_pending=True))
     return reviews
+
+
+def unselected_reviews(history: ConstituentHistory) -> list[ReviewDates]:
+    """List the scheduled reviews of the next year whose selection day is still to come."""
+    stored_index, day = history.stored_index, history.stored_index.last_day
+    state, calendars = stored_index.state.selection, history.market.calendars
+    return timetable_after(day, day, state, stored_index.rulebook, calendars, {}).coming
 
 
 def effective_date_of(pending: Review, history: ConstituentHistory) -> dt.date:

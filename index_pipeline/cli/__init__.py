@@ -21,7 +21,7 @@ _GROUPS = {
     "Bring data": ["init", "import", "fetch", "check"],
     "Calculate": ["run", "demo", "ui", "intraday"],
     "Read": ["levels", "reviews", "holdings", "explain", "indices", "calendar"],
-    "Publish": ["export", "report"],
+    "Publish": ["export", "approve", "deliver", "deliveries", "report"],
     "Operate": ["status", "findings", "accept", "restate", "verify", "prove", "log"],
     "Compare": ["reconcile", "simulate"],
 }

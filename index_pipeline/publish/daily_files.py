@@ -1,84 +1,241 @@
-"""Writes the daily files, as OUT/<index>/<date>/v<version>/. An issued version never changes.
+"""Issues the daily files into the store's register, as files/<index>/<date>/v<version>/.
 
 A fault in the next day's data does not hold back the closing files: the version goes out without
-the files that the fault is in, and `withheld_files` says which and why. `needs_issuing` tells
-whether a published day's files are missing or incomplete. `write_files` then completes them as the
-next version once the fault is mended, and until then issues nothing new unless a file has changed.
+the files that the fault is in, and `withheld_files` says which and why. They follow as the next
+version once the fault is mended.
 """
 
 import datetime as dt
-import hashlib
 import json
-import shutil
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock
 
 from index_pipeline.analysis.constituents import ConstituentHistory
-from index_pipeline.common import atomic_files
-from index_pipeline.common.arrow import as_rows
+from index_pipeline.common.arrow import as_rows, read_parquet
 from index_pipeline.common.csv_writer import table_to_csv
+from index_pipeline.publish.change_marks import marked
+from index_pipeline.publish.coming_changes import NOTICE
 from index_pipeline.publish.daily_rows import DailyFileBuilder, DayTables
 from index_pipeline.publish.derived_rows import derived_days
+from index_pipeline.publish.notices import issue_due_notices
+from index_pipeline.publish.register import (
+    MANIFEST,
+    Register,
+    files_folder,
+    number_of,
+    read_manifest,
+    sha256,
+    versions_in,
+)
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
-_MANIFEST = "manifest.json"
+__all__ = ["files_folder"]
+
 # The day before a restated one opened into it, and a pro-forma basket reaches further back.
 _REACH_OF_A_RESTATEMENT = dt.timedelta(days=62)
+_CHANGES = "coming_changes"
+# Once a later day is published, its files tell what is to come, and these alone take no version.
+_LOOKING_AHEAD = (f"{_CHANGES}.csv", "corporate_actions.csv")
 
 
-def write_files(stored_index: StoredIndex, first: dt.date, last: dt.date, out: Path) -> list[Path]:
-    """Issue the files of each published day that is not up to date.
+class Draft(NamedTuple):
+    """A day's tables, before they have a version."""
+
+    day: dt.date
+    files: DayTables
+    commit: int  # that they were built from
+
+
+class Version(NamedTuple):
+    """A version that is ready to be written."""
+
+    item: str
+    content: dict[str, bytes]
+
+
+def issue_days(stored_index: StoredIndex, days: Collection[dt.date]) -> list[Path]:
+    """Issue the notices that are due, and the files of those published days that lack them.
 
     Returns the folder of each day's newest version, which may be incomplete: see `withheld_files`.
     """
-    reason_by_time: dict[dt.date, dict[str, str]] = defaultdict(dict)
-    for row in as_rows(stored_index.table("restatements")):
-        reason_by_time[row["date"]][row["time"]] = row["reason"]
-    folder = out.absolute() / stored_index.id
-    folder.mkdir(parents=True, exist_ok=True)
-    days_of = derived_days if stored_index.is_derived else _basket_days
-    issued: list[Future[Path]] = []
-    # One day's files are encoded and synced while the next day's are worked out.
-    with FileLock(folder / ".lock"), ThreadPoolExecutor(1) as writer:
-        for year in range(first.year, last.year + 1):  # a year at a time bounds the memory
-            span = max(first, dt.date(year, 1, 1)), min(last, dt.date(year, 12, 31))
-            for day, tables in days_of(stored_index, *span):
-                reasons = list(reason_by_time[day].values())
-                if issued:
-                    issued[-1].result()
-                issued.append(
-                    writer.submit(_issue, folder / str(day), tables, stored_index, reasons)
-                )
-    return [version.result() for version in issued]
-
-
-def _basket_days(
-    stored_index: StoredIndex, first: dt.date, last: dt.date
-) -> Iterator[tuple[dt.date, DayTables]]:
-    history = ConstituentHistory(stored_index, first, last)
-    builder = DailyFileBuilder(history)
-    for day in history.days:
-        yield day, builder.on(day)
+    return Issuer(stored_index).issue(days)
 
 
 def write_days(stored_index: StoredIndex, days: Collection[dt.date], out: Path) -> list[Path]:
-    """Do as `write_files` does, for those of these days that are published."""
-    versions = []
-    # Neighbouring days share one reading of the store.
-    for is_wanted, neighbours in groupby(published_days(stored_index), set(days).__contains__):
-        if is_wanted:
+    """Do as `issue_days`."""
+    return issue_days(stored_index, days)
+
+
+class Issuer:
+    """Decides which of an index's days need a new version, and makes it."""
+
+    def __init__(self, stored_index: StoredIndex) -> None:
+        self._stored_index, self._store = stored_index, Store(stored_index.commit.root)
+        self.register = Register(self._store, stored_index.id)
+        self._reasons: dict[dt.date | None, dict[str, str]] = defaultdict(dict)  # by day and time
+        for row in as_rows(stored_index.table("restatements")):
+            self._reasons[row["date"]][row["time"]] = row["reason"]
+        self._as_of: Callable[[int], StoredIndex | None] = cache(
+            lambda number: StoredIndex.find(self._store.numbered(number), stored_index.id)
+        )
+
+    def issue(self, days: Collection[dt.date], above: int = 0) -> list[Path]:
+        """Do as `issue_days`. With `above`, each day gets a version of a higher number."""
+        register = self.register
+        days = self.published_among(days)
+        issue_due_notices(register, self._stored_index)
+        written: Future[None] | None = None
+        # One day's files are encoded and synced while the next day's are worked out.
+        with ThreadPoolExecutor(1) as writer:
+            for draft in self.drafts([day for day in days if above or self.may_be_stale(day)]):
+                if written:
+                    written.result()
+                written = writer.submit(self._write, draft, above)
+        if written:
+            written.result()
+        return [register.folder / item for item in map(register.newest, days) if item]
+
+    def published_among(self, days: Collection[dt.date]) -> list[dt.date]:
+        """Keep the days that have levels, in order."""
+        published = published_days(self._stored_index, min(days), max(days)) if days else []
+        return sorted(set(published) & set(days))
+
+    def may_be_stale(self, day: dt.date) -> bool:
+        """Tell whether a day has no whole version, or the store has since learned more of it."""
+        newest, head = self.register.newest(day), self._stored_index
+        manifest = read_manifest(self.register.folder / newest) if newest else {}
+        if not manifest or manifest.get("withheld"):
+            return True
+        if day == head.last_day:
+            return bool(manifest["commit"] < head.commit.number)
+        times = [
+            time
+            for restated, reasons in self._reasons.items()
+            if not restated or day <= restated <= day + _REACH_OF_A_RESTATEMENT
+            for time in reasons
+        ]
+        issued_from = self._store.numbered(manifest["commit"]).time if times else None
+        return any(dt.datetime.fromisoformat(time) > issued_from for time in times if issued_from)
+
+    def drafts(self, days: list[dt.date]) -> Iterator[Draft]:
+        """Build some published days' tables, each from what was known on its evening."""
+        published = published_days(self._stored_index, days[0], days[-1]) if len(days) > 1 else days
+        wanted = set(days)
+
+        def batch(day: dt.date) -> tuple[int, int] | None:
+            # Neighbouring days share one reading of the store. A year at a time bounds the memory.
+            return (self._source_commit(day), day.year) if day in wanted else None
+
+        for key, neighbours in groupby(published, batch):
             stretch = list(neighbours)
-            versions += write_files(stored_index, stretch[0], stretch[-1], out)
-    return versions
+            source = self._at(key[0]) if key else None
+            for draft in _drafts(source, stretch[0], stretch[-1]) if source else ():
+                if draft.files.withheld and source is not self._stored_index:  # since mended?
+                    [draft] = _drafts(self._stored_index, draft.day, draft.day)
+                yield draft
+
+    def _at(self, commit: int) -> StoredIndex | None:
+        head = self._stored_index
+        return head if commit == head.commit.number else self._as_of(commit)
+
+    def _source_commit(self, day: dt.date) -> int:
+        """The commit that published a day as it now stands. The last day takes the latest."""
+        head = self._stored_index
+        if day == head.last_day:
+            return head.commit.number
+
+        def has_it(number: int) -> bool:
+            then = self._at(number)
+            return bool(then and then.last_day >= day and _restated(then) == _restated(head))
+
+        return bisect_left(range(1, head.commit.number), True, key=has_it) + 1
+
+    def _write(self, draft: Draft, above: int) -> None:
+        if version := self.next_version(draft, above):
+            with self.register.locked():
+                if number_of(version.item) <= self.register.highest_number(draft.day):
+                    version = self.next_version(draft, above)  # another process was quicker
+                if version:
+                    self.register.add(*version, head=self._stored_index.commit.number)
+
+    def next_version(self, draft: Draft, above: int = 0) -> Version | None:
+        """Make a day's next version; None if its newest says the same."""
+        day, register, tables = draft.day, self.register, dict(draft.files.tables)
+        newest, reasons = register.newest(day), list(self._reasons.get(day, {}).values())
+        before = read_manifest(register.folder / newest) if newest else {}
+        follows = before["follows"] if "follows" in before else self._evening_before(day)
+        if _CHANGES in tables:
+            tables[_CHANGES] = marked(tables[_CHANGES], day, *map(self._changes, (follows, newest)))
+        content = {f"{name}.csv": table_to_csv(table) for name, table in tables.items()}
+        highest = register.highest_number(day)
+        # Each restatement of the day takes a version, even one that was never issued.
+        is_in_step = number_of(newest) == highest > max(len(reasons), above)
+        if is_in_step and self._says_the_same(before, draft, content, reasons):
+            return None
+        for name, table in tables.items():
+            buffer = pa.BufferOutputStream()
+            pq.write_table(table, buffer, write_statistics=False)
+            content[f"{name}.parquet"] = buffer.getvalue().to_pybytes()
+        number = max(highest, len(reasons), above) + 1
+        manifest = {
+            "index_id": register.index_id,
+            "date": str(day),
+            "version": number,
+            "commit": draft.commit,
+            "restated_because": reasons,
+            "sha256": {name: sha256(data) for name, data in content.items()},
+            "withheld": draft.files.withheld,
+            "notes": list(draft.files.notes),
+            "follows": follows,
+        }
+        content[MANIFEST] = json.dumps(manifest, indent=1).encode()
+        return Version(f"{day}/v{number}", content)
+
+    def _says_the_same(
+        self, manifest: dict[str, Any], draft: Draft, content: dict[str, bytes], reasons: list[str]
+    ) -> bool:
+        if manifest.get("commit", 0) > draft.commit:
+            return True  # it was made with later knowledge
+        hashes = manifest.get("sha256", {})
+        names = {name for name in hashes.keys() | content.keys() if name.endswith(".csv")}
+        if draft.day < self._stored_index.last_day:
+            names -= set(_LOOKING_AHEAD)
+        return manifest.get("restated_because") == reasons and all(
+            name in content and hashes.get(name) == sha256(content[name]) for name in names
+        )
+
+    def _evening_before(self, day: dt.date) -> str | None:
+        """The latest version of an earlier day that can have announced what is still to come."""
+        earlier = (day - dt.timedelta(days) for days in range(1, NOTICE.days + 1))
+        return next(filter(None, map(self.register.newest, earlier)), None)
+
+    def _changes(self, version: str | None) -> pa.Table | None:
+        path = self.register.folder / (version or "") / f"{_CHANGES}.parquet"
+        return read_parquet(path) if version and path.exists() else None
+
+
+def _restated(stored_index: StoredIndex) -> int:
+    return sum(part.rows for part in stored_index.section.tables.get("restatements", ()))
+
+
+def _drafts(stored_index: StoredIndex, first: dt.date, last: dt.date) -> Iterator[Draft]:
+    commit = stored_index.commit.number
+    if stored_index.is_derived:
+        yield from (Draft(*day, commit) for day in derived_days(stored_index, first, last))
+        return
+    history = ConstituentHistory(stored_index, first, last)
+    builder = DailyFileBuilder(history)
+    yield from (Draft(day, builder.on(day), commit) for day in history.days)
 
 
 def published_days(
@@ -86,11 +243,6 @@ def published_days(
 ) -> list[dt.date]:
     """List the days for which a stored index has levels."""
     return sorted(stored_index.table("levels", first, last)["date"].unique().to_pylist())
-
-
-def files_folder(store: Store) -> Path:
-    """Give the store's own folder of daily files, which has a subfolder for each index."""
-    return store.root / "files"
 
 
 def days_to_issue(store: Store, stored_index: StoredIndex) -> list[dt.date]:
@@ -101,100 +253,29 @@ def days_to_issue(store: Store, stored_index: StoredIndex) -> list[dt.date]:
 
 def needs_issuing(out: Path, index_id: str, day: dt.date) -> bool:
     """Tell whether a published day has no files under `out`, or its newest version lacks some."""
-    newest = _newest_version(out / index_id / str(day))
-    return newest is None or bool(withheld_files(newest))
+    versions = versions_in(out / index_id, day)
+    return not versions or bool(withheld_files(out / index_id / versions[-1]))
 
 
 def withheld_files(version: Path) -> dict[str, str]:
     """Name the files that a version's folder went out without, each with the fault in its way."""
-    return _read_manifest(version).get("withheld", {})
+    return read_manifest(version).get("withheld", {})
 
 
-def _read_manifest(version: Path) -> dict[str, Any]:
-    """A lost or damaged manifest reads as empty. `damaged_files` is what reports it."""
-    try:
-        manifest = json.loads((version / _MANIFEST).read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return manifest if isinstance(manifest, dict) else {}
+def reissue(store: Store, index_id: str, since: dt.date = dt.date.min) -> int:
+    """Renew the issued files that a restatement from `since` changed. Returns how many days'."""
+    issuer = Issuer(StoredIndex.latest(store, index_id))
+    register = issuer.register
+    days = [day for day in register.days() if day + _REACH_OF_A_RESTATEMENT >= since]
+    before = {register.folder / item for item in map(register.newest, days) if item}
+    return len(set(issuer.issue(days)) - before) if days else 0
 
 
-def _issue(folder: Path, day: DayTables, stored_index: StoredIndex, reasons: list[str]) -> Path:
-    files = day.tables
-    content = {f"{name}.csv": table_to_csv(table) for name, table in files.items()}
-    latest = max(_versions(folder), default=0)
-    # Each restatement of the day takes a version, so that the numbers agree between folders.
-    if latest > len(reasons) and _holds(folder / f"v{latest}", content, reasons):
-        return folder / f"v{latest}"
-    for name, table in files.items():
-        buffer = pa.BufferOutputStream()
-        pq.write_table(table, buffer, write_statistics=False)
-        content[f"{name}.parquet"] = buffer.getvalue().to_pybytes()
-    version = max(latest, len(reasons)) + 1
-    manifest = {
-        "index_id": stored_index.id,
-        "date": folder.name,
-        "version": version,
-        "commit": stored_index.commit.number,
-        "restated_because": reasons,
-        "sha256": {name: _sha256(data) for name, data in content.items()},
-        "withheld": day.withheld,
-    }
-    content[_MANIFEST] = json.dumps(manifest, indent=1).encode()
-    # Written aside and renamed, so that a version is there whole or not at all.
-    aside = folder.parent / ".writing"
-    shutil.rmtree(aside, ignore_errors=True)
-    aside.mkdir()
-    for name, data in content.items():
-        (aside / name).write_bytes(data)
-    atomic_files.sync_all([aside / name for name in content])
-    folder.mkdir(exist_ok=True)
-    atomic_files.move(aside, folder / f"v{version}")
-    return folder / f"v{version}"
-
-
-def _holds(version: Path, csv_files: dict[str, bytes], reasons: list[str]) -> bool:
-    """Tell whether a version has just these CSV files, after the same restatements."""
-    manifest = _read_manifest(version)
-    hashes = manifest.get("sha256", {})
-    issued = {name: sha256 for name, sha256 in hashes.items() if name.endswith(".csv")}
-    wanted = {name: _sha256(text) for name, text in csv_files.items()}
-    return issued == wanted and manifest.get("restated_because") == reasons
-
-
-def _newest_version(folder: Path) -> Path | None:
-    versions = _versions(folder)
-    return folder / f"v{max(versions)}" if versions else None
-
-
-def _versions(folder: Path) -> list[int]:
-    return [int(path.name[1:]) for path in folder.glob("v*") if path.name[1:].isdigit()]
-
-
-def _sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
-def reissue(store: Store, index_id: str, since: dt.date) -> int:
-    """Renew the store's own files after a restatement from `since`. Returns how many days'."""
-    stored_index, out = StoredIndex.latest(store, index_id), files_folder(store).absolute()
-    days = published_days(stored_index, since - _REACH_OF_A_RESTATEMENT)
-    before = {day: newest for day in days if (newest := _newest_version(out / index_id / str(day)))}
-    return len(set(write_days(stored_index, before, out)) - set(before.values()))
-
-
-def damaged_files(out: Path) -> list[str]:
-    """List the issued files that no longer match their version's manifest."""
-    faults = []
-    for folder in sorted(out.glob("*/????-??-??/v*")):
-        try:
-            hashes = json.loads((folder / _MANIFEST).read_bytes())["sha256"]
-        except (OSError, ValueError, KeyError):
-            faults.append(f"{folder / _MANIFEST} is missing or damaged.")
-            continue
-        for name, sha256 in hashes.items():
-            if not (folder / name).is_file():
-                faults.append(f"{folder / name} is missing.")
-            elif atomic_files.digest(folder / name) != sha256:
-                faults.append(f"{folder / name} has been changed.")
-    return faults
+def issue_evening(stored_index: StoredIndex) -> None:
+    """Bring an index's register up to date: the days since its last issue, or else its last day."""
+    issuer = Issuer(stored_index)
+    issued = issuer.register.days()
+    since = max(issued or [stored_index.last_day])
+    restated = set(stored_index.table("restatements")["date"].to_pylist())
+    recent = [day for day in issued if day in restated or day + _REACH_OF_A_RESTATEMENT >= since]
+    issuer.issue([*recent, *published_days(stored_index, since)])

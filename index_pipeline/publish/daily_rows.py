@@ -2,12 +2,11 @@
 
 import datetime as dt
 import math
-from collections import defaultdict
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from index_pipeline.analysis.constituents import (
@@ -17,20 +16,21 @@ from index_pipeline.analysis.constituents import (
     Row,
     changes_between,
 )
-from index_pipeline.analysis.reviews import DatedReview, reviews_of
-from index_pipeline.common.arrow import ArrowColumn, as_rows
-from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.reference.action_types import EXITS, ActionType
-from index_pipeline.common.reference.terms import DecisionType, ReviewKind
-from index_pipeline.common.schema.daily_files import DAILY_FILES
-from index_pipeline.engine.market.corporate_actions import CorporateAction
-from index_pipeline.engine.market.decisions import Decision
+from index_pipeline.analysis.reviews import DatedReview
+from index_pipeline.common.arrow import ArrowColumn, as_days, as_rows
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.schema.daily_files import DAILY_FILES, LISTING
+from index_pipeline.common.schema.passes import ChangeCause
+from index_pipeline.common.schema.table import ARROW_TYPES, Kind
 from index_pipeline.engine.market.missing import keys_of
-from index_pipeline.engine.market.treatments import leaves_at_price, treatment_of
+from index_pipeline.publish.coming_changes import UNKNOWN, ComingChanges, is_made_by
+from index_pipeline.publish.coming_events import ComingEvents
+from index_pipeline.publish.security_details import SecurityDetails
 from index_pipeline.rulebooks.rules import Rules
 
-_NOTICE = dt.timedelta(days=30)
-_IDENTITY = ("name", "ticker", "isin", "currency")
+_CODES = ("name", "ticker", "isin")
+# In a block: the day whose codes and details go with each row, if it is not the file's own.
+_LISTED_ON = "listed_on"
 
 # Some rows of a file, by column: a list, or one value for them all.
 Block = dict[str, Any]
@@ -41,9 +41,10 @@ class DayTables(NamedTuple):
 
     tables: dict[str, pa.Table]
     withheld: dict[str, str]  # those that cannot be built yet, each with the fault in the way
+    notes: Sequence[str] = ()  # of faults further ahead, which only cut `coming_changes` short
 
 
-class _FixedReview(NamedTuple):
+class _SelectedReview(NamedTuple):
     """A review with its rows of `weights` and of `frozen_changes`."""
 
     dates: DatedReview
@@ -62,6 +63,8 @@ class DailyFileBuilder:
 
     def __init__(self, history: ConstituentHistory) -> None:
         self._history, self._stored_index = history, history.stored_index
+        self._changes, self._events = ComingChanges(history), ComingEvents(history)
+        self._details = SecurityDetails(history.market, history.stored_index.rulebook)
 
     def on(self, day: dt.date) -> DayTables:
         """Build one day's tables. A fault in what is to come costs only the files it is in."""
@@ -84,8 +87,12 @@ class DailyFileBuilder:
             block["override"] = (
                 list(map(overrides.get, block["security_id"])) if overrides else None
             )
+        changes = self._changes.on(day)
+        for row in changes:  # shares that are given have the codes of the day on which they come
+            row[_LISTED_ON] = row["trade_date" if row.get("needs_trade") else "effective_date"]
+        blocks["coming_changes"] = _columns(changes, skip="date")
         try:
-            pro_forma, announcement = self._coming_reviews(day, closing[variants[0]])
+            pro_forma, announcement = self._coming_reviews(closing[variants[0]], changes)
             blocks |= {"pro_forma": pro_forma, "review_announcement": announcement}
         except PipelineError as error:
             withheld |= {"pro_forma": str(error), "review_announcement": str(error)}
@@ -95,11 +102,15 @@ class DailyFileBuilder:
             for block in chain.from_iterable(blocks.values())
             for security_id in block.get("security_id", ())
         }
-        blocks["corporate_actions"] = self._coming_events(day, concerned)
-        tables = {
-            name: self._table(DAILY_FILES[name].arrow, day, own) for name, own in blocks.items()
-        }
-        return DayTables(tables, withheld)
+        blocks["corporate_actions"] = _columns(self._events.on(day, concerned))
+        tables = {}
+        for name, own in blocks.items():
+            try:
+                tables[name] = self._table(name, day, own)
+            except DataError as error:
+                withheld[name] = str(error)
+        notes = [row["note"] for row in changes if row["change"] == UNKNOWN]
+        return DayTables(tables, withheld, notes)
 
     def _opening(self, day: dt.date) -> list[Block]:
         history = self._history
@@ -110,52 +121,72 @@ class DailyFileBuilder:
         for variant in history.variants(day):
             basket = history.opening(day, variant)
             note = [notes.get(security_id) for security_id in basket.positions]
-            blocks.append(_positions(basket) | {"variant": variant, "note": note})
+            scale = history.closing(day, variant).divisor / basket.divisor
+            about = {"variant": variant, "note": note, _LISTED_ON: basket.day}
+            blocks.append(_positions(basket, scale) | about)
         return blocks
 
-    def _table(self, schema: pa.Schema, day: dt.date, blocks: list[Block]) -> pa.Table:
-        securities, batches = self._history.market.securities, []
-        for block in blocks:
-            block = {"index_id": self._stored_index.id, "date": day, **block}
-            count = max(len(values) for values in block.values() if isinstance(values, list))
-            if "security_id" in block:
-                keys = np.array([securities.key_of.get(name, -1) for name in block["security_id"]])
-                rows = pa.array(securities.rows(keys, np.datetime64(day)), mask=keys < 0)
-                block |= {column: securities.table[column].take(rows) for column in _IDENTITY}
-            arrays = [_array(block.get(field.name), field.type, count) for field in schema]
-            batches.append(pa.table(arrays, schema=schema))
-        return pa.concat_tables(batches) if batches else pa.Table.from_batches([], schema)
+    def _table(self, name: str, day: dt.date, blocks: list[Block]) -> pa.Table:
+        """Join a file's blocks, and add what the data say of each security."""
+        schema = DAILY_FILES[name].arrow
+        own_columns = self._own_columns(schema, day)
+        for column, kind in own_columns.items():
+            schema = schema.append(pa.field(column, ARROW_TYPES[kind]))
+        if not blocks:
+            return pa.Table.from_batches([], schema)
+        columns = _joined([{"index_id": self._stored_index.id, "date": day} | b for b in blocks])
+        if "security_id" in columns:
+            details, keys = self._details, self._details.keys_of(columns["security_id"])
+            listed_on = as_days(columns.get(_LISTED_ON, [day] * len(keys)))
+            listing = details.of_listing(keys, listed_on, [*_CODES, *(c.name for c in LISTING)])
+            columns |= dict(zip(listing.column_names, listing.columns, strict=True))
+            # A price is in the currency of its own close, also in the file of the next open.
+            priced_on = as_days(columns.get("trade_date", [day] * len(keys)))
+            columns["currency"] = details.of_listing(keys, priced_on, ["currency"])[0]
+            if "free_float" in schema.names:
+                known_on = listed_on[0].item()
+                columns["withholding_rate"] = details.tax_rates(keys, known_on)
+                columns["free_float"] = details.known_on("free_float", "number", keys, known_on)
+                for column, kind in own_columns.items():
+                    columns[column] = details.known_on(column, kind, keys, known_on)
+        count = len(columns["date"])
+        arrays = [_array(columns.get(field.name), field.type, count) for field in schema]
+        return pa.table(arrays, schema=schema)
+
+    def _own_columns(self, schema: pa.Schema, day: dt.date) -> dict[str, Kind]:
+        """The rulebook's `constituent_columns`, for a file of constituents that lacks them."""
+        rules = self._stored_index.rulebook.rules_on(day)
+        named = rules.constituent_columns if "free_float" in schema.names else []
+        return {name: rules.columns_used[name] for name in named if name not in schema.names}
 
     @cached_property
-    def _reviews(self) -> list[_FixedReview]:
-        """The scheduled reviews that are between fixing and rebalance on any of the days."""
+    def _reviews(self) -> list[_SelectedReview]:
+        """The scheduled reviews that are between selection and rebalance on any of the days."""
         stored_index, days = self._stored_index, self._history.days
         return [
-            _FixedReview(
+            _SelectedReview(
                 review,
                 weights=as_rows(stored_index.of_review("weights", review.review)),
                 changes=as_rows(stored_index.of_review("frozen_changes", review.review)),
             )
-            for review in reviews_of(self._history)
-            if review.kind == ReviewKind.SCHEDULED
-            and review.fixing_date <= days[-1]
-            and review.effective_date >= days[0]
+            for review in self._changes.reviews
+            if review.selection_date <= days[-1] and review.effective_date >= days[0]
         ]
 
     def _coming_reviews(
-        self, day: dt.date, current: Constituents
+        self, current: Constituents, changes: list[Row]
     ) -> tuple[list[Block], list[Block]]:
-        """Build the pro-forma baskets and the announcements of the reviews that are fixed."""
+        """Build the pro-forma baskets and the announcements of the reviews that are settled."""
         baskets, announcements = [], []
         for review in self._reviews:
             dates = review.dates
-            shares = review.frozen_shares(day)
-            if not shares or not dates.fixing_date <= day <= dates.effective_date:
+            if not dates.selection_date <= current.day <= dates.effective_date:
                 continue
-            quotes = self._history.quotes
-            prices, fx = quotes.prices_on(day, keys_of(shares, quotes))
-            positions = map(Position, shares.values(), prices.tolist(), fx.tolist())
-            coming = Constituents(day, dict(zip(shares, positions, strict=True)), math.nan)
+            coming = self._frozen_basket(review, current.day)
+            if any(row["cause"] == ChangeCause.SELECTION for row in changes) and not review.weights:
+                coming = self._kept_basket(dates, current, changes)
+            if not coming:
+                continue
             about = {
                 "review": dates.review,
                 "fixing_date": dates.fixing_date,
@@ -163,91 +194,38 @@ class DailyFileBuilder:
             }
             # A security that came in after the fixing day has no target weight.
             targets = {row["security_id"]: row["weight"] for row in review.weights}
-            target_weights = [targets.get(security_id) for security_id in shares]
-            baskets.append(_positions(coming) | about | {"target_weight": target_weights})
-            changes = changes_between(current.weights(), coming.weights())
-            [block] = _columns([vars(change) for change in changes])
+            target_weights = [targets.get(security_id) for security_id in coming.positions]
+            positions = _positions(coming, scale=current.value / coming.value)
+            baskets.append(positions | about | {"target_weight": target_weights})
+            [block] = _columns(
+                list(map(vars, changes_between(current.weights(), coming.weights())))
+            )
             announcements.append(block | about)
         return baskets, announcements
 
-    @cached_property
-    def _decisions(self) -> list[Decision]:
-        return self._history.market.committee(self._stored_index.id).decisions
+    def _frozen_basket(self, review: _SelectedReview, day: dt.date) -> Constituents | None:
+        shares, quotes = review.frozen_shares(day), self._history.quotes
+        if not shares or day < review.dates.fixing_date:
+            return None
+        prices, fx = quotes.prices_on(day, keys_of(shares, quotes))
+        positions = map(Position, shares.values(), prices.tolist(), fx.tolist())
+        return Constituents(day, dict(zip(shares, positions, strict=True)), math.nan)
 
-    def _coming_events(self, day: dt.date, held: set[str]) -> list[Block]:
-        """Build the rows of the coming decisions, and of the actions on `held` and on newcomers."""
-        decisions = [each for each in self._decisions if day < each.date <= day + _NOTICE]
-        newcomers = {each.other_security_id for each in decisions if each.other_security_id}
-        newcomers |= {each.security_id for each in decisions if each.action is DecisionType.ADD}
-        decision_rows = [
-            {
-                "security_id": decision.security_id,
-                "ex_date": decision.date,
-                "type": decision.action,
-                "other_security_id": decision.other_security_id,
-                "treatment": "committee_decision",
-                "weight": decision.weight,
-                "reason": decision.reason,
-            }
-            for decision in decisions
-        ]
-        actions = self._coming_actions(day, held | newcomers)
-        return (
-            _columns(actions) + _columns(self._confirmations(day, held)) + _columns(decision_rows)
-        )
-
-    def _confirmations(self, day: dt.date, held: set[str]) -> list[Row]:
-        """Build a row for the rest of each estimated dividend, on the day that it is credited."""
-        return [
-            {
-                "security_id": each.security_id,
-                "ex_date": each.confirmation[0],
-                "type": each.type,
-                "amount": each.confirmation[1] - (each.amount or 0.0),
-                "amount_currency": each.currency
-                or self._history.text("currency", each.security_id, each.date),
-                "treatment": "confirmation",
-                "reason": f"It went ex on {each.date} at an estimate.",
-            }
-            for each in self._history.market.estimated_dividends(day)
-            if each.confirmation and each.confirmation[0] <= day + _NOTICE
-            if each.security_id in held
-        ]
-
-    @cached_property
-    def _actions(self) -> dict[str, list[CorporateAction]]:
-        days, actions = self._history.days, defaultdict(list)
-        for action in self._history.market.actions(days[0], days[-1] + _NOTICE):
-            actions[action.security_id].append(action)
-        return actions
-
-    def _coming_actions(self, day: dt.date, names: set[str]) -> list[Row]:
-        coming = []
-        for name in names & self._actions.keys():
-            own = self._actions[name]
-            coming += [action for action in own if day < action.date <= day + _NOTICE]
-        return [
-            {
-                "security_id": action.security_id,
-                "ex_date": action.date,
-                "type": action.type,
-                "ratio": None if math.isnan(action.ratio) else action.ratio,
-                "amount": action.amount,
-                "amount_currency": action.currency
-                or self._history.text("currency", action.security_id, action.date),
-                "other_security_id": action.other_security_id,
-                "treatment": self._treatment(action),
-            }
-            for action in sorted(coming, key=CorporateAction.order)
-        ]
-
-    def _treatment(self, action: CorporateAction) -> str:
-        rules = self._stored_index.rulebook.rules_on(action.date).actions
-        if action.type not in EXITS:
-            return treatment_of(action, rules)
-        if leaves_at_price(action, rules):
-            return "leaves_at_amount"
-        return rules.treatment_for(action.type) if action.type == ActionType.MERGER else "leaves"
+    def _kept_basket(
+        self, review: DatedReview, current: Constituents, changes: list[Row]
+    ) -> Constituents | None:
+        """Work out what a review that freezes no shares will leave, from the coming changes."""
+        variant = self._history.variants(current.day)[0]
+        own = [row for row in changes if row.get("variant") == variant]
+        last = max((n for n, row in enumerate(own) if is_made_by(row, review)), default=None)
+        if last is None or own[last]["index_shares_after"] is None:
+            return None
+        positions = dict(current.positions)
+        for row in own[: last + 1]:
+            position = Position(row["scaled_shares_after"], row["new_price"], row["fx"])
+            positions[row["security_id"]] = position
+        held = {name: position for name, position in sorted(positions.items()) if position.shares}
+        return Constituents(current.day, held, math.nan)
 
 
 def level_row(rules: Rules, close: Row) -> Row:
@@ -263,12 +241,13 @@ def level_row(rules: Rules, close: Row) -> Row:
     }
 
 
-def _positions(basket: Constituents) -> Block:
+def _positions(basket: Constituents, scale: float = 1.0) -> Block:
     shares, prices, fx, _, cash = map(list, zip(*basket.positions.values(), strict=True))
     return {
         "date": basket.day,
         "security_id": list(basket.positions),
         "index_shares": shares,
+        "scaled_shares": [each * scale for each in shares],
         "price": prices,
         "fx": fx,
         "weight": list(basket.weights().values()),
@@ -277,15 +256,23 @@ def _positions(basket: Constituents) -> Block:
     }
 
 
-def _columns(rows: list[Row]) -> list[Block]:
-    return [{name: [row[name] for row in rows] for name in rows[0]}] if rows else []
+def _columns(rows: list[Row], skip: str = "") -> list[Block]:
+    names = set().union(*rows) - {skip}
+    return [{name: [row.get(name) for row in rows] for name in names}] if rows else []
+
+
+def _joined(blocks: list[Block]) -> Block:
+    """Make one block, whose columns are all lists."""
+    columns: Block = {name: [] for block in blocks for name in block}
+    for block in blocks:
+        count = max(len(values) for values in block.values() if isinstance(values, list))
+        for name, column in columns.items():
+            values = block.get(name)
+            column += values if isinstance(values, list) else [values] * count
+    return columns
 
 
 def _array(values: object, kind: pa.DataType, count: int) -> ArrowColumn:
-    if isinstance(values, pa.ChunkedArray):
-        return values
-    return (
-        pa.array(values, kind)
-        if isinstance(values, list)
-        else pa.repeat(pa.scalar(values, kind), count)
-    )
+    if values is None:
+        return pa.nulls(count, kind)
+    return pa.array(values, kind) if isinstance(values, list) else values

@@ -9,6 +9,7 @@ from index_pipeline.pipeline.prove import prove_stored
 from index_pipeline.pipeline.restate import restate_indices
 from index_pipeline.pipeline.verify import verify_store
 from index_pipeline.store.store import Store
+from tests.laws.announcements import assert_announced
 from tests.laws.market import INDEX, outcome_of
 from tests.laws.random_markets import random_market
 from tests.laws.rewrites import REWRITES
@@ -29,6 +30,12 @@ class Trial:
     def sound(self):
         """The market up to the last day before any stop, and its outcome."""
         return _up_to_the_stop(self.market, self.whole, self.folder / "sound")
+
+    @cached_property
+    def still(self):
+        """With prices that only actions move: the first outcome, and then as `sound`."""
+        market, folder = random_market(self.seed, still=True), self.folder / "still"
+        return (first := market.run(folder)), *_up_to_the_stop(market, first, folder)
 
     def rng(self, purpose):
         return random.Random(f"{self.seed} {purpose}")
@@ -74,12 +81,20 @@ def the_proof_holds(trial):
 
 
 def the_gross_level_stands_still(trial):
-    market, folder = random_market(trial.seed, still=True), trial.folder / "still"
-    _, outcome = _up_to_the_stop(market, first := market.run(folder), folder)
+    first, _, outcome = trial.still
     assert_proved(first)
     for (index_id, day, variant), level in outcome.levels.items():
         if (index_id, variant) == (INDEX, "gross"):
             assert math.isclose(level, 1000, rel_tol=1e-9), f"the gross level is {level} on {day}"
+
+
+def no_change_comes_unannounced(trial):
+    """Where prices stand still, every change was in the earlier files as it then happened."""
+    _, market, outcome = trial.still
+    days = sorted({day for index_id, day, _ in outcome.levels if index_id == INDEX})
+    if days:
+        evenings = sorted(trial.rng("announced").sample(days, min(len(days), 4)))
+        assert_announced(market, Store(trial.folder / "still" / "store"), evenings, trial.folder)
 
 
 def rewriting_changes_nothing(trial):
@@ -204,6 +219,7 @@ def a_spoiled_cell_is_never_silent(trial):
 LAWS = (
     the_proof_holds,
     the_gross_level_stands_still,
+    no_change_comes_unannounced,
     rewriting_changes_nothing,
     later_data_change_nothing,
     day_by_day_equals_one_run,

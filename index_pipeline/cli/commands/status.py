@@ -41,13 +41,18 @@ _TABLE = {
 @click.option(
     "--check",
     is_flag=True,
-    help="Exit with 1 if an index is stopped or overdue, or the last load was refused.",
+    help="Exit with 1 if an index is stopped or overdue, a load was refused, or a delivery is due.",
 )
 @options.output_format
 def status(store: Path, check: bool, output_format: str) -> None:
     """Show each index's last level, overdue days, next review and open findings."""
     from index_pipeline.pipeline.refused_load import refused_load
     from index_pipeline.pipeline.status import STATUS_COLUMNS, index_statuses
+    from index_pipeline.publish.delivery.progress import (
+        all_deliveries,
+        outstanding_in_words,
+        recorded_plan,
+    )
     from index_pipeline.store.store import Store
 
     target = Store(store)
@@ -67,7 +72,12 @@ def status(store: Path, check: bool, output_format: str) -> None:
         show(cells, output_format, [*STATUS_COLUMNS, "load_refused"])
         if refusal:
             echo_stderr(_refusal_in_words(refusal))
-    troubles = _troubles(rows, refusal)
+    plan = recorded_plan(target)
+    outstanding = outstanding_in_words(all_deliveries(target, plan)) if plan else []
+    if outstanding:
+        lines = "\n".join(["", *map(printable, outstanding), "`deliveries` lists them."])
+        click.echo(lines, err=output_format != "table")
+    troubles = _troubles(rows, refusal) + outstanding
     if check and troubles:
         raise click.ClickException(f"{'; '.join(troubles)}.")
 

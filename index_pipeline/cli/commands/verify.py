@@ -10,21 +10,32 @@ from index_pipeline.cli.output import echo_stderr
 
 @main.command()
 @options.store
-def verify(store: Path) -> None:
+@click.option(
+    "--approvers",
+    type=options.FILE,
+    help="Check approvals against this file of allowed signers, not the one kept with each.",
+)
+def verify(store: Path, approvers: Path | None) -> None:
     """Recalculate everything published from the store's own records.
 
-    Needs no data folder. Fails on any difference, and on any changed or missing file.
+    Needs no data folder. Fails on any difference, on any changed or missing file, and on any
+    approval whose signature does not hold.
     """
     from index_pipeline.pipeline.verify import verify_store
-    from index_pipeline.publish.daily_files import damaged_files
+    from index_pipeline.publish.approval.approvals import Approvals
+    from index_pipeline.publish.register import registers_of
     from index_pipeline.store.store import Store
 
     result = verify_store(Store(store), echo_stderr)
-    if faults := result.faults + damaged_files(store / "files"):
+    damaged = [fault for register in registers_of(Store(store)) for fault in register.faults()]
+    approvals = Approvals(Store(store), approvers.read_bytes() if approvers else None)
+    if faults := result.faults + (damaged or list(approvals.faults())):
         raise click.ClickException("\n".join(["The store does not verify.", *faults[:50]]))
     click.echo(f"{result.files:,} files of {result.commits:,} commits are as they were written.")
     for index_id, count in result.levels.items():
         click.echo(f"{index_id}: {count:,} levels replicated.")
+    if approvals.count:
+        click.echo(f"Signatures that hold: {approvals.count:,}.")
     if result.notes:
         heading = "But for these, which an earlier release published before an upgrade mended it:"
         click.echo("\n".join([heading, *result.notes[:50]]))

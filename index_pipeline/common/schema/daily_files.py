@@ -23,6 +23,19 @@ _POSITION = (
     Column("fx", "number", "Index currency per unit of the quote currency."),
     Column("weight", "number", "Its part of the basket's value, from 0 to 1."),
 )
+# These come last, since programs may count the columns before them.
+LISTING = (
+    Column("exchange", "text", "Its exchange's MIC."),
+    Column("country_listing", "text", "The country of its primary listing."),
+    Column("country_incorporation", "text", "The country that sets its tax."),
+    Column("country_domicile", "text", "Its country of domicile."),
+)
+_DETAILS = (
+    *LISTING,
+    Column("free_float", "number", "The part that is free to trade, as last reported."),
+    Column("withholding_rate", "number", "The tax that a net variant pays on its dividends."),
+)
+_SCALED = Column("scaled_shares", "number", "The shares of a basket worth as much as this close's.")
 _REVIEW = (
     Column("review", "text", "The review's month."),
     Column("fixing_date", "date", "The day whose prices set the shares."),
@@ -60,6 +73,7 @@ DAILY_FILES = by_name(
             *_POSITION,
             _DIVISOR,
             Column("override", "text", "If the price was set by judgement: why, and by whom."),
+            *_DETAILS,
         ),
     ),
     Table(
@@ -81,6 +95,8 @@ DAILY_FILES = by_name(
             ),
             Column("note", "text", "An action that cannot be valued before that day's close."),
             Column("override", "text", "As in the closing file, for the close that it opens from."),
+            _SCALED,
+            *_DETAILS,
         ),
     ),
     Table(
@@ -94,6 +110,8 @@ DAILY_FILES = by_name(
             *_SECURITY,
             *_POSITION,
             Column("target_weight", "number", "Its weight on the fixing day, if it had one."),
+            _SCALED,
+            *_DETAILS,
         ),
     ),
     Table(
@@ -128,6 +146,37 @@ DAILY_FILES = by_name(
             Column("treatment", "text", "How the rulebook treats the action."),
             Column("weight", "number", "The weight that a decision to add gives."),
             Column("reason", "text", "A decision's reason."),
+        ),
+    ),
+    Table(
+        "coming_changes",
+        "Every change of index shares from this close on, for 30 days.",
+        key=("trade_date", "variant", "security_id", "cause"),
+        columns=(
+            _INDEX,
+            _DATE,
+            Column("trade_date", "date", "The close at which a fund must trade."),
+            Column("effective_date", "date", "The first day that opens with the new shares."),
+            _VARIANT,
+            *_SECURITY,
+            Column(
+                "change", "text", "addition, deletion, increase, decrease, retained or unknown."
+            ),
+            Column("cause", "text", "The action, decision, review or rule."),
+            Column("index_shares_before", "number", "The shares that the index holds until then."),
+            Column("index_shares_after", "number", "The shares that it holds from then on."),
+            Column("scaled_shares_before", "number", "The first, on the scale of today's shares."),
+            Column("scaled_shares_after", "number", "The second, likewise."),
+            Column("needs_trade", "flag", "False where holders are given the shares."),
+            Column("price", "number", "The carried price of the new shares."),
+            Column("fx", "number", "Index currency per unit of the quote currency."),
+            Column("weight_before", "number", "Its part of the basket's value, at carried prices."),
+            Column("weight_after", "number", "Likewise."),
+            Column("status", "text", "new, changed, unchanged or withdrawn."),
+            Column("certainty", "text", "fixed, or indicative while prices can alter the shares."),
+            Column("detail", "text", "The action's terms, the decision's reason or the review."),
+            Column("note", "text", "What cannot be worked out yet."),
+            *LISTING,
         ),
     ),
 )

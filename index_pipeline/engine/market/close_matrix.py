@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from copy import copy
 from itertools import pairwise
 from pathlib import Path
 from typing import Protocol
@@ -68,6 +69,30 @@ class CloseMatrix:
         self._earlier_dates = np.full(len(ids), NEVER)
         self._has_history = any(file.first < self._since for file in files)
         self._needs_search = self.rows[self.row_of(np.datetime64(first))] == 0
+
+    def carried(self, day: dt.date, closes: Sequence[tuple[dt.date, int, float]]) -> "CloseMatrix":
+        """Give a copy that has only `closes` after a day. They are in the form of `overrides`."""
+        known = int(self.row_of(np.datetime64(day))) + 1
+        close_days = as_days([each for each, _, _ in closes])
+        later_days = np.unique(close_days)
+        ahead = np.full((1 + len(later_days), len(self._ids)), np.nan)
+        ahead[0] = self.values[known - 1]
+        places = later_days.searchsorted(close_days) + 1
+        keys = np.array([key for _, key, _ in closes], int)
+        ahead[places, keys] = [close for _, _, close in closes]
+        sources = _carry_forward(ahead)[1:]
+        later_rows = np.where(sources, sources + (known - 1), self.rows[known - 1])
+        matrix = copy(self)
+        matrix.days = np.concatenate([self.days[:known], later_days])
+        matrix.values = np.concatenate([self.values[:known], ahead[1:]])
+        matrix.rows = np.concatenate([self.rows[:known], later_rows])
+        matrix._earlier_dates = self._earlier_dates.copy()
+        matrix._needs_search = self._needs_search.copy()
+        return matrix
+
+    def keys_at_hand(self, day: dt.date) -> np.ndarray:
+        """List the securities that have a close up to a day among the days that are loaded."""
+        return np.flatnonzero(self.rows[self.row_of(np.datetime64(day))])
 
     def _read(self, file: DatedFile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Read a file's day numbers, security keys (-1 for an unknown id) and closes."""

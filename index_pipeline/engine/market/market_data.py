@@ -72,10 +72,11 @@ class MarketData:
         self._with_overrides: dict[str, MarketData] = {}
         # In a look ahead, the last real close: later prices are carried, and nothing is selected.
         self.known_until = dt.date.max
+        self._closes_ahead: Sequence[tuple[dt.date, int, float]] = ()
 
     def of_index(self, index_id: str) -> "MarketData":
         """Give the market as one index sees it, with the overrides in place of the closes."""
-        if not self.files.get("overrides") or self.overrides:
+        if not self.files.get("overrides") or self.overrides or self.known_until < dt.date.max:
             return self
         owner = index_id if index_id in self.distinct("overrides", "index_id") else ""
         if owner not in self._with_overrides:
@@ -85,6 +86,18 @@ class MarketData:
                 market.overrides, market._closes, market.shared = overrides, None, {}
             self._with_overrides[owner] = market
         return self._with_overrides[owner]
+
+    def carried(self, day: dt.date, closes: Sequence[tuple[dt.date, int, float]]) -> "MarketData":
+        """Give the market without its prices and rates after a day, but for these `closes`."""
+        market = copy(self)
+        market.known_until, market._closes_ahead, market.shared = day, closes, {}
+        market._closes = self._closes and self._closes.carried(day, closes)
+        market._tables = self._tables | {
+            name: self.table(name).filter(pc.less_equal(self.table(name)["date"], day))
+            for name in ("fx", "series")
+            if any(file.last > day for file in self.files[name])
+        }
+        return market
 
     def table(self, name: str) -> pa.Table:
         """Read a whole input table, with every standard column. Not for the huge `prices`."""
@@ -151,6 +164,8 @@ class MarketData:
             key_of, overrides = self.securities.key_of, sorted(self.overrides.items())
             closes = [(day, key_of[name], each.close) for (day, name), each in overrides]
             self._closes = CloseMatrix(self.files["prices"], self.securities.ids, first, closes)
+            if self.known_until < dt.date.max:
+                self._closes = self._closes.carried(self.known_until, self._closes_ahead)
         return self._closes
 
     @cached_property

@@ -165,13 +165,13 @@ def _cash_rates(days: np.ndarray) -> pa.Table:
 
 
 def _fx(timeline: Timeline, rates: dict[str, np.ndarray], window: slice) -> pa.Table:
-    days = timeline.days[window]
+    days, spots = timeline.days[window], np.array(list(rates.values()))[:, window].T.ravel()
     return pa.table(
         [
             np.repeat(days, len(rates)),
             np.tile(list(rates), len(days)),
-            np.array(list(rates.values()))[:, window].T.ravel(),
-            pa.nulls(len(days) * len(rates), pa.float64()),
+            spots,
+            np.round(spots * 1.001, 8),  # every forward is at a premium of 0.1%
         ],
         schema=inputs.FX.arrow,
     )

@@ -1,0 +1,1 @@
+"""Signing off what is issued, with SSH keys."""

@@ -1,0 +1,1 @@
+"""Sending what is issued to those who are entitled to it."""

@@ -1,0 +1,50 @@
+"""Runs the passes on from an index's last close, on carried prices."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from index_pipeline.analysis.constituents import ConstituentHistory
+from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.engine.market.carried import carried_market
+from index_pipeline.engine.passes import CalculationFailed, calculate_next_days
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What the passes make of the days to come."""
+
+    share_changes: pa.Table | None = None
+    levels: pa.Table | None = None
+    guessed: set[str] = field(default_factory=set)  # see CarriedMarket
+    # The first fault in the data of those days. The numbers from its day on mean nothing.
+    fault: Finding | None = None
+
+
+def look_ahead(history: ConstituentHistory, last: dt.date, moved: bool = False) -> Outlook:
+    """Calculate the days up to `last`. No review is selected, since that needs real prices.
+
+    `moved` is explained in `carried_market`.
+    """
+    stored_index = history.stored_index
+    if last <= stored_index.last_day or history.is_final(stored_index.last_day):
+        return Outlook()
+    market, guessed = carried_market(history.quotes, stored_index.last_day, last, moved)
+    fault = None
+    while last > stored_index.last_day:
+        try:
+            ledger = calculate_next_days(
+                stored_index.rulebook, market, stored_index.state, last
+            ).ledger
+        except CalculationFailed as failed:
+            ledger, fault = failed.calculation.ledger, failed.findings[0]
+        except DataError as error:  # the passes broke off, so try the days before the fault
+            fault = min(error.findings, key=lambda finding: finding.date or dt.date.min)
+            last = history.quotes.calendar.before(min(fault.date or stored_index.last_day, last))
+            continue
+        except PipelineError as error:  # as when a Python step is not installed here
+            return Outlook(fault=Finding("cannot_look_ahead", Severity.ERROR, str(error)))
+        return Outlook(ledger.share_changes(), ledger.levels(), guessed, fault)
+    return Outlook(fault=fault)

@@ -1,0 +1,73 @@
+"""Holds each evening's `coming_changes` against the changes that a whole run then made."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+import pyarrow.parquet as pq
+
+from index_pipeline.publish.daily_files import issue_days
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
+from tests.laws.market import INDEX
+
+
+def assert_announced(market, whole_store, evenings, folder):
+    """Each evening has all the market's events, and none of its later prices or rates."""
+    whole = StoredIndex.latest(whole_store, INDEX)
+    made = _changes_made(whole, market.days)
+    reviews = [row for row in whole.table("reviews").to_pylist() if row["kind"] == "scheduled"]
+    for number, day in enumerate(evenings):
+        known = market.until(day).tables
+        tables = market.tables | {name: known[name] for name in ("prices", "fx", "overrides")}
+        outcome = replace(market, tables=tables).run(folder / "announced", day, afresh=not number)
+        if outcome.last_day != day:
+            return  # a row of the future is faulty in itself, such as one for an unknown security
+        stored = StoredIndex.latest(Store(folder / "announced" / "store"), INDEX)
+        [version] = issue_days(stored, [day])
+        rows = pq.read_table(version / "coming_changes.parquet").to_pylist()
+        rows = [row for row in rows if row["status"] != "withdrawn"]
+        # Nobody can know a review before its selection, nor the price of a company yet to trade.
+        limits = [each["effective_date"] for each in reviews if each["selection_date"] > day]
+        limits += [row["trade_date"] for row in rows if row["change"] == "unknown"]
+        limit = min([*limits, whole.last_day, day + dt.timedelta(31)])
+        is_exact = not _has_unpriced_child(market, day, limit)
+        told = defaultdict(list)
+        for row in rows:
+            if row["trade_date"] < limit:
+                told[row["trade_date"], row["variant"], row["security_id"], row["cause"]].append(
+                    row
+                )
+        happened = {key: shares for key, shares in made.items() if day <= key[0] < limit}
+        if is_exact:
+            assert told.keys() == happened.keys(), (
+                f"on {day}, unannounced: {sorted(happened.keys() - told.keys())[:2]}; "
+                f"announced in vain: {sorted(told.keys() - happened.keys())[:2]}"
+            )
+        for key, own in told.items():
+            found = own[-1]["index_shares_after"]
+            if is_exact or own[-1]["certainty"] == "fixed":
+                assert math.isclose(found, happened.get(key, math.nan), rel_tol=1e-9), (
+                    f"on {day}, {key} was announced as {found}, and came as {happened.get(key)}"
+                )
+
+
+def _changes_made(stored, days):
+    """By trade date, variant, security and cause, the shares that were left."""
+    made = {}
+    for row in stored.table("share_changes").to_pylist():
+        is_rebalance = row["cause"] in ("review", "top_up", "flag_change")
+        if row["cause"] != "start" and (is_rebalance or row["old_shares"] != row["new_shares"]):
+            day = row["date"]
+            if row["moment"] == "open":
+                day = max(each for each in days if each < day)
+            made[day, row["variant"], row["security_id"], row["cause"]] = row["new_shares"]
+    return made
+
+
+def _has_unpriced_child(market, first, last):
+    return any(
+        row["type"] == "spin_off" and row.get("amount") is None and first < row["ex_date"] <= last
+        for row in market.tables["corporate_actions"]
+    )
