@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.engine.review.outcome import Review
-from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.review.schedule import ReviewDates, version_for
 from index_pipeline.engine.selection.timetable import expected_effective_date, timetable_after
 
 
@@ -44,7 +44,7 @@ def unselected_reviews(history: ConstituentHistory) -> list[ReviewDates]:
 def effective_date_of(pending: Review, history: ConstituentHistory) -> dt.date:
     """Find when a pending review will take effect, if it waits for its securities' exchanges."""
     stored_index = history.stored_index
-    rules = stored_index.rulebook.rules_on(pending.classified_on)
+    rules = version_for(stored_index.rulebook, pending.id, pending.classified_on).rules
     if not rules.reviews.wait_for_exchanges:
         return pending.dates.effective_date
     quotes = history.quotes

@@ -22,7 +22,7 @@ _GROUPS = {
     "Calculate": ["run", "demo", "ui", "intraday"],
     "Read": ["levels", "reviews", "holdings", "explain", "indices", "calendar"],
     "Publish": ["export", "approve", "deliver", "deliveries", "report"],
-    "Operate": ["status", "findings", "accept", "restate", "verify", "prove", "log"],
+    "Operate": ["status", "findings", "accept", "restate", "verify", "prove", "repair", "log"],
     "Compare": ["reconcile", "simulate"],
 }
 

@@ -27,9 +27,10 @@ class RequestedIndex:
     rulebook: Rulebook | RulebookError
     file: Path | None = None  # where the user named one
     optional: bool = False  # built in and not asked for, so skipped if the data do not suit it
-    # `family` sets these two.
+    # `family` sets these three.
     parents: tuple[str, ...] = ()  # the ids of the indices that it is calculated from
     implied: bool = False  # not asked for, but a parent or a child of one that is
+    others: tuple["RequestedIndex", ...] = ()  # whose members it reads, directly or through them
 
     def own_start(self, start: dt.date | None) -> dt.date | None:
         """Apply a command's `--start` only to an index that it was given for."""

@@ -4,21 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import zip_longest
-from pathlib import Path
 
 import pyarrow as pa
 
-from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import concat, plain
-from index_pipeline.common.errors import PipelineError, StoreError
+from index_pipeline.common.errors import REPAIR_ADVICE, PipelineError
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.pipeline.continuity import start_of
-from index_pipeline.pipeline.history import Span, spans_of, with_kept_reviews
+from index_pipeline.pipeline.history import Span, spans_of
 from index_pipeline.pipeline.kinds import kind_as_stored
 from index_pipeline.pipeline.kinds.kind import State
+from index_pipeline.pipeline.replay import goes_on, replay
 from index_pipeline.pipeline.restatement_notices import changed_notices
 from index_pipeline.pipeline.table_diff import differences
-from index_pipeline.store.manifests import Commit, Pointer, Section
+from index_pipeline.store.damage import survey
+from index_pipeline.store.manifests import Commit
 from index_pipeline.store.metadata import CommitKind
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
@@ -50,6 +49,7 @@ class Verification:
     faults: list[str] = field(default_factory=list)
     # Differences in what an earlier release published, which a later run has already reported.
     notes: list[str] = field(default_factory=list)
+    written_off: list[str] = field(default_factory=list)  # files whose loss `repair` has recorded
 
 
 def verify_store(store: Store, progress: Progress = silent) -> Verification:
@@ -58,33 +58,15 @@ def verify_store(store: Store, progress: Progress = silent) -> Verification:
     history = list(store.history())[::-1]
     result.commits = len(history)
     progress(f"Checking the files of {len(history)} commits")
-    _check_files(store.root, history, result)
+    result.files, result.faults, result.written_off = survey(history)
     if result.faults:
+        result.faults.insert(0, REPAIR_ADVICE)
         return result
     for index_id in history[-1].indices:
         progress(f"Replicating {index_id}")
         result.faults += changed_notices(StoredIndex(history[-1], index_id))
         _replicate(index_id, history, result)
     return result
-
-
-def _check_files(root: Path, history: list[Commit], result: Verification) -> None:
-    parts = {}
-    listed = (pointer for commit in history for pointer in commit.manifest["sections"].values())
-    pointers = {Pointer(*pointer) for pointer in listed if pointer}
-    for pointer in sorted(pointers):
-        try:
-            tables = Section.load(root, pointer).tables.values()
-        except StoreError as error:
-            result.faults.append(str(error))
-        else:
-            parts.update({part.path: part.sha256 for table in tables for part in table})
-    for path, sha256 in parts.items():
-        if not path.is_file():
-            result.faults.append(f"{path} is missing.")
-        elif atomic_files.digest(path) != sha256:
-            result.faults.append(f"{path} has been changed.")
-    result.files = len(history) + len(pointers) + len(parts)
 
 
 def _replicate(index_id: str, history: list[Commit], result: Verification) -> None:
@@ -114,26 +96,16 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
 
 def _replay(span: Span, tables: _Pieces, state: State) -> State:
     """Calculate a span again, bring `tables` up to its end, and give the state there."""
-    how, before, after = span
-    kind, metadata = kind_as_stored(after), after.metadata
-    if before and how is not CommitKind.RESTATEMENT:
-        if after.last_day == before.last_day:
-            return state  # it only took in changed rules
-        if how is CommitKind.NEW_DAYS_AFTER_CORRECTION:
-            state = kind.state_after_corrections(before, state)
-        calculation = kind.next_days(state, after.last_day)
-        made = calculation.tables()
-    else:
-        keeping = None if metadata.redo_reviews else before
-        calculation = kind.from_start(start_of(after), after.last_day, keeping)
-        made = with_kept_reviews(before, calculation) if before else calculation.tables()
-        if before and metadata.restated_from:
-            published = {name: concat(pieces) for name, pieces in tables.items() if pieces}
-            made = kind.join_at(metadata.restated_from, published, made)
+
+    def published() -> dict[str, pa.Table]:
+        return {name: concat(pieces) for name, pieces in tables.items() if pieces}
+
+    made, state = replay(span, kind_as_stored(span.after), state, published)
+    if not goes_on(span):
         tables.clear()
     for table in made.keys() & _COMPARED.keys():
         tables[table].append(plain(made[table]))
-    return calculation.stored_state()
+    return state
 
 
 def _differences(stored_index: StoredIndex, tables: _Pieces) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from index_pipeline.common.csv_writer import to_csv
-from index_pipeline.pipeline.restatement_notices import _notices as restatement_notices
+from index_pipeline.pipeline.restatement_notices import notices_of_restatements
 from index_pipeline.publish.register import NOTICES, Register, stamp
 from index_pipeline.publish.rule_changes import KeyChange, RuleChange, rule_changes
 from index_pipeline.rulebooks.variants import IDENTIFIERS
@@ -31,7 +31,7 @@ def due_notices(register: Register, stored_index: StoredIndex) -> Iterator[tuple
 
 
 def _recent_notices(register: Register, stored_index: StoredIndex) -> Iterator[tuple[str, bytes]]:
-    for path, content in restatement_notices(stored_index).items():
+    for path, content in notices_of_restatements(stored_index).items():
         yield f"{NOTICES}/{path.name}", content
     # Notices go before versions, so those of the commits up to the last version are out.
     for change in rule_changes(

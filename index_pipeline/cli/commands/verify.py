@@ -6,6 +6,7 @@ import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr
+from index_pipeline.common.errors import REPAIR_ADVICE
 
 
 @main.command()
@@ -30,12 +31,15 @@ def verify(store: Path, approvers: Path | None) -> None:
     damaged = [fault for register in registers_of(Store(store)) for fault in register.faults()]
     approvals = Approvals(Store(store), approvers.read_bytes() if approvers else None)
     if faults := result.faults + (damaged or list(approvals.faults())):
-        raise click.ClickException("\n".join(["The store does not verify.", *faults[:50]]))
+        advice = [REPAIR_ADVICE] if damaged and not result.faults else []
+        raise click.ClickException("\n".join(["The store does not verify.", *faults[:50], *advice]))
     click.echo(f"{result.files:,} files of {result.commits:,} commits are as they were written.")
     for index_id, count in result.levels.items():
         click.echo(f"{index_id}: {count:,} levels replicated.")
     if approvals.count:
         click.echo(f"Signatures that hold: {approvals.count:,}.")
+    if result.written_off:
+        click.echo("\n".join(["`repair` has recorded these as lost:", *result.written_off[:50]]))
     if result.notes:
         heading = "But for these, which an earlier release published before an upgrade mended it:"
         click.echo("\n".join([heading, *result.notes[:50]]))

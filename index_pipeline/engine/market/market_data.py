@@ -34,6 +34,7 @@ from index_pipeline.engine.market.calendars import Calendars, Exceptions
 from index_pipeline.engine.market.close_matrix import CloseMatrix, DatedFile
 from index_pipeline.engine.market.corporate_actions import CorporateAction, with_rare_terms
 from index_pipeline.engine.market.decisions import Committee, Decision
+from index_pipeline.engine.market.other_indices import NO_INDICES, OtherIndices
 from index_pipeline.engine.market.overrides import Override, overrides_by_day
 from index_pipeline.engine.market.security_master import SecurityMaster
 from index_pipeline.engine.market.vendor_columns import combine_vendor_columns
@@ -72,6 +73,7 @@ class MarketData:
         self._with_overrides: dict[str, MarketData] = {}
         # In a look ahead, the last real close: later prices are carried, and nothing is selected.
         self.known_until = dt.date.max
+        self.other_indices: OtherIndices = NO_INDICES  # for `member_of`
         self._closes_ahead: Sequence[tuple[dt.date, int, float]] = ()
 
     def of_index(self, index_id: str) -> "MarketData":
@@ -86,6 +88,12 @@ class MarketData:
                 market.overrides, market._closes, market.shared = overrides, None, {}
             self._with_overrides[owner] = market
         return self._with_overrides[owner]
+
+    def beside(self, other_indices: OtherIndices) -> "MarketData":
+        """Give the market as an index sees it that reads the members of other indices."""
+        market = copy(self)  # it shares the tables that have been read
+        market.other_indices, market.shared, market._with_overrides = other_indices, {}, {}
+        return market
 
     def carried(self, day: dt.date, closes: Sequence[tuple[dt.date, int, float]]) -> "MarketData":
         """Give the market without its prices and rates after a day, but for these `closes`."""
