@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -45,7 +45,10 @@ def one_way(old: np.ndarray, new: np.ndarray) -> float:
 def trades_of(stored_index: StoredIndex) -> list[Trades]:
     """List each review that has taken effect, and each day's other trades, oldest first."""
     tables = {name: stored_index.table(name) for name in ("holdings", "share_changes")}
-    made = {each.review or (each.kind, each.effective_date): each for each in trades_in(tables)}
+    made: dict[object, Trades] = {}
+    for each in trades_in(tables):
+        key = each.review or (each.kind, each.effective_date)
+        made[key] = _together(made[key], each) if key in made else each
     weights = stored_index.table("weights")
     counts = weights.filter(pc.greater(weights["weight"], 0))["review"].value_counts()
     picks = {count["values"]: count["counts"] for count in counts.to_pylist()}
@@ -65,6 +68,16 @@ def trades_of(stored_index: StoredIndex) -> list[Trades]:
         )
         found.append(Trades(review, row["kind"], row["selection_date"], day, members, *changes))
     return sorted(found, key=lambda each: (each.effective_date, each.review is None))
+
+
+def _together(earlier: Trades, step: Trades) -> Trades:
+    """Add up the steps of a review that is phased in."""
+    return replace(
+        earlier,
+        added=earlier.added + step.added,
+        deleted=earlier.deleted + step.deleted,
+        turnover=(earlier.turnover or 0.0) + (step.turnover or 0.0),
+    )
 
 
 def trades_in(tables: Mapping[str, pa.Table]) -> list[Trades]:

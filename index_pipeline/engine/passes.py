@@ -19,7 +19,7 @@ from index_pipeline.common.schema.passes import EventType
 from index_pipeline.engine.calculation.ledger import Ledger
 from index_pipeline.engine.calculation.levels import LevelResult, run_levels
 from index_pipeline.engine.calculation.state import ActionRules, LevelRules
-from index_pipeline.engine.current_weights import CurrentWeights, weights_at
+from index_pipeline.engine.current_weights import LaterPasses, weights_at
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.period import Period, period_after
 from index_pipeline.engine.market.quotes import Quotes
@@ -30,6 +30,7 @@ from index_pipeline.engine.selection.selection_pass import SelectionResult, run_
 from index_pipeline.engine.selection.timetable import next_review
 from index_pipeline.engine.state import IndexState, state_to_json
 from index_pipeline.engine.weighting.weights_pass import WeightsResult, run_weights
+from index_pipeline.rulebooks.index_columns import reads_levels
 from index_pipeline.rulebooks.model import Rulebook
 
 
@@ -53,10 +54,12 @@ class Plan:
 class Passes:
     """Runs the first two passes. A subclass may store their results, and read them back."""
 
-    def select(
-        self, plan: Plan, unweighted: Mapping[str, list[str]] | None = None
-    ) -> SelectionResult:
-        """Run the selection pass. `unweighted` is explained in `weigh_selection`."""
+    def select(self, plan: Plan, looks_back: bool = False) -> SelectionResult:
+        """Run the selection pass. It looks back if asked to, or if a review reads the weights."""
+        later = None
+        if looks_back or reads_levels(plan.rulebook):
+            rules, days = level_rules_of(plan.rulebook), (plan.period, plan.state)
+            later = LaterPasses(plan.rulebook, rules, plan.universe, *days, plan.kept)
         return run_selection(
             plan.rulebook,
             plan.universe,
@@ -65,14 +68,12 @@ class Passes:
             first_day=plan.state.levels.first_day,
             takes_over=plan.takes_over,
             kept=plan.kept,
-            unweighted=unweighted,
+            look_back=later,
             previewed=plan.previewed,
         )
 
     def weigh(self, plan: Plan, selection: SelectionResult) -> WeightsResult:
         """Run the weights pass on the selection pass's tables."""
-        rules, quotes = level_rules_of(plan.rulebook), plan.universe.quotes
-        current = CurrentWeights(rules, quotes, plan.period.last_close, plan.state.levels)
         return run_weights(
             plan.rulebook,
             plan.universe,
@@ -82,7 +83,6 @@ class Passes:
             selection.membership_changes,
             plan.state.weights,
             kept=plan.kept,
-            weights_at_close=current.at_close,
         )
 
 
@@ -246,17 +246,14 @@ def weigh_selection(
 ) -> tuple[SelectionResult, WeightsResult]:
     """Run the weights pass, and return it with the selection that it rests on.
 
-    One rule leads back from weights to selection: a pick whose weight is zero is not held, so it is
-    no incumbent of the next review. If there are any, both passes run again knowing them. Each
-    round settles at least one more review, and nearly always all of them.
+    A pick whose weight is zero is not held, so it is no incumbent of the next review. That is rare,
+    so a selection is first made without looking back, and made again only if there is such a pick.
     """
-    unweighted: dict[str, list[str]] = {}
-    while True:
+    weights = passes.weigh(plan, selection)
+    if weights.unweighted and not reads_levels(plan.rulebook):
+        selection = passes.select(plan, True)
         weights = passes.weigh(plan, selection)
-        if weights.unweighted == unweighted:
-            return selection, weights
-        unweighted = weights.unweighted
-        selection = passes.select(plan, unweighted)
+    return selection, weights
 
 
 def last_day_of(rulebook: Rulebook, end: dt.date) -> dt.date:
@@ -325,7 +322,7 @@ def universe_of(rulebook: Rulebook, market: MarketData, first: dt.date) -> Unive
         if refill:
             first = market.calendars[rules.calendar].before(first, refill.sessions_before)
     counts_receipts = rulebook.reads_as_standard("shares_per_receipt")
-    measures = rules.prices, rules.liquidity, rulebook.columns, counts_receipts
+    measures = rules.prices, rules.liquidity, rulebook.columns, rulebook.volumes, counts_receipts
     key = repr((rules.currency, rules.calendar, *measures))
     universe = market.shared.get(key)
     if not isinstance(universe, Universe) or first < universe.quotes.closes.first:

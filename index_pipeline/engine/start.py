@@ -11,6 +11,7 @@ from index_pipeline.common.arrow import as_days
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.findings.codes.reviews import ReviewCode
 from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.engine.calculation.state import LevelState
 from index_pipeline.engine.market.given_holdings import days_with_holdings, holdings_between
@@ -139,9 +140,9 @@ def select_from_start(
         try:
             plan, selection = run(beginning)
         except DataError as error:
-            if not _is_empty_selection(error, _selection_day(beginning)):
+            if not _is_too_early(error, _selection_day(beginning)):
                 raise
-            failure = error  # the securities that the index wants may list later
+            failure = error  # the securities that the index wants may list later, or an index begin
         else:
             if selection.state.members:
                 return plan, selection
@@ -206,6 +207,11 @@ def _with_reviews_under_way(
     for place, review in enumerate(reviews):
         rules = version_for(rulebook, review.review, review.selection_date).rules
         day = expected_effective_date(review.effective_date, holdings.security_ids, rules, quotes)
+        if day <= first_day and len(quotes.calendar.between(day, first_day)) < rules.reviews.steps:
+            raise PipelineError(
+                f"{rulebook.id}: on {first_day} the review of {review.review} is only partly in "
+                "effect, and the holdings do not tell its target. Take over before or after it."
+            )
         if day > first_day:
             first_selection = min(each.selection_date for each in reviews[place:])
             eve = min(state.day, quotes.calendar.before(first_selection))
@@ -227,11 +233,10 @@ def _selection_day(beginning: _Beginning) -> dt.date:
     return beginning.first_day
 
 
-def _is_empty_selection(error: DataError, day: dt.date) -> bool:
-    return any(
-        finding.code == CalculationCode.EMPTY_SELECTION and finding.date == day
-        for finding in error.findings
-    )
+def _is_too_early(error: DataError, day: dt.date) -> bool:
+    """Whether a first selection fails for want of what may come later."""
+    codes = CalculationCode.EMPTY_SELECTION, ReviewCode.MEMBERS_UNKNOWN
+    return any(finding.code in codes and finding.date == day for finding in error.findings)
 
 
 def _state_before(

@@ -65,6 +65,8 @@ def state_to_json(state: IndexState) -> dict[str, Any]:
     }
     document |= _without_blanks(
         last_of_kind=selection.last_of_kind,
+        phasing_out=selection.phasing_out,
+        phase=levels.phase,
         recent_exits=selection.recent_exits,
         last_weights=levels.last_weights,
         stand_in_prices=levels.stand_in_prices,

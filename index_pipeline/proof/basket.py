@@ -23,7 +23,9 @@ from index_pipeline.proof.case import Case
 from index_pipeline.proof.estimates import confirmations_by_day, confirmed_points
 from index_pipeline.proof.events import EXITS, Action
 from index_pipeline.proof.feeds import prove_feeds
+from index_pipeline.proof.index_facts import prove_index_facts
 from index_pipeline.proof.opening import Opening, rebalance
+from index_pipeline.proof.phases import require_steps, whole_rebalance
 from index_pipeline.proof.record import Evening, Result
 from index_pipeline.proof.resizing import prove_resizing
 from index_pipeline.proof.reviews import Reviews
@@ -48,6 +50,7 @@ def prove_basket(
         walk.through(variant)
     walk.compare_prices()
     prove_timetable(case)
+    prove_index_facts(case)
     prove_resizing(case)
     prove_nothing_is_unread(case)
     prove_feeds(case)
@@ -125,6 +128,7 @@ class _Walk:
                     self._hold(book, last_rows, all_shares)
                 self._open(book, day, previous, self._record.keys[rows], all_shares[rows])
             self._close(book, day, rows, all_shares[rows], is_first=not previous)
+            require_steps(case, variant, day)
             last_rows = rows
             if (
                 not previous
@@ -266,8 +270,10 @@ class _Walk:
     def _after_close(self, book: Book, day: dt.date) -> None:
         when = book.variant, day, "close"
         for step in self._record.steps.get(when, ()):
+            whole = whole_rebalance(self._case, step, book.shares[step.keys], day, book.variant)
             rebalance(self._case, book, step, day, priced_on=day)
-            self._reviews.judge_rebalance(step, day, book)
+            if whole:
+                self._reviews.judge_rebalance(whole, day, book)
         if when in self._record.steps:
             book.divisor = self._record.divisors.get(when, book.divisor)
             what = f"the {book.variant} level after the rebalance"

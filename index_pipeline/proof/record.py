@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -23,11 +23,14 @@ from index_pipeline.common.arrow import (
     to_numpy,
 )
 from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.plain_data import read_as
 from index_pipeline.common.schema.results import REBALANCE_CAUSES, RESULT_TABLES
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.sql.universe import UniverseDay
+from index_pipeline.engine.review.index_facts import NO_FACTS, IndexFacts
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.proof.events import ADJUSTMENTS
+from index_pipeline.rulebooks.model import Rulebook
 
 # Reads a stored table's rows from one day to another. A table without days is read whole.
 TableReader = Callable[[str, dt.date, dt.date], pa.Table]
@@ -49,6 +52,14 @@ class Evening(NamedTuple):
     levels: Mapping[str, float]
 
 
+class OtherRecord(NamedTuple):
+    """What another index has published, whose members the rulebook reads."""
+
+    rulebook: Rulebook
+    first_day: dt.date
+    table: TableReader
+
+
 @dataclass(frozen=True)
 class Result:
     """Some consecutive days of an index of securities, to be proved."""
@@ -63,6 +74,8 @@ class Result:
     # Up to this day the record was made from other inputs than today's.
     corrected_until: dt.date = dt.date.min
     kept_reviews: Collection[str] = ()  # which a restatement took as they had been published
+    pending: Collection[ReviewDates] = ()  # the reviews that these days hand on, not yet in effect
+    others: Mapping[str, OtherRecord] = field(default_factory=dict)
 
 
 class LedgerEntry(NamedTuple):
@@ -77,6 +90,9 @@ class LedgerEntry(NamedTuple):
     fx: np.ndarray
 
 
+_Steps = dict[tuple[str, dt.date, str], list[LedgerEntry]]
+
+
 class ReviewRow(NamedTuple):
     """A row of `reviews`."""
 
@@ -89,6 +105,7 @@ class ReviewRow(NamedTuple):
     reserve: list[int]  # best first
     eligible_counts: dict[str, int]
     sets_weights: bool
+    facts: IndexFacts
 
     @property
     def selection_day(self) -> UniverseDay:
@@ -119,6 +136,7 @@ class Record:
     def __init__(self, result: Result, market: MarketData) -> None:
         self._result, self._market = result, market
         self._by_review: dict[str, dict[str, pa.Table]] = {}
+        self._earlier_steps: dict[dt.date, _Steps] = {}
         self.holdings = self.own("holdings")
         self.dates = to_numpy(self.holdings["date"])
         self.keys = market.security_keys(self.holdings).astype(int)
@@ -179,6 +197,16 @@ class Record:
             return set(self.keys[self.rows_of[day]].tolist())
         return set(self.keys_in(self.between("holdings", day, day)).tolist())
 
+    def closing_values(self, day: dt.date, variant: str) -> tuple[np.ndarray, np.ndarray] | None:
+        """Give the keys and values that made a day's close; None if the variant has not begun."""
+        own = self.rows_of.get(day)
+        rows = self.holdings[own] if own else self.between("holdings", day, day)
+        shares = rows[f"{variant}_shares"]
+        if not len(rows) or shares.null_count:
+            return None
+        values = to_numpy(shares) * to_numpy(rows["price"]) * to_numpy(rows["fx"])
+        return self.keys[own] if own else self.keys_in(rows), values
+
     def evening_values(self, day: dt.date, variant: str) -> dict[int, float]:
         """Give each member's value after a day's close, and any rebalance that followed it."""
         rows = self.between("holdings", day, day)
@@ -198,9 +226,21 @@ class Record:
         return as_rows(rows.filter(self.keys_in(rows) == key))
 
     @cached_property
-    def steps(self) -> dict[tuple[str, dt.date, str], list[LedgerEntry]]:
+    def steps(self) -> _Steps:
         """By variant, day and moment, the trades and rebalances in the order of the record."""
-        rows, steps = self.own("share_changes"), defaultdict(list)
+        return self._steps_in(self.own("share_changes"))
+
+    def steps_at(self, variant: str, day: dt.date, moment: str) -> list[LedgerEntry]:
+        """List those of one moment, which may be on an earlier day than those to be proved."""
+        before = self._result.before
+        if not before or day > before.day:
+            return self.steps.get((variant, day, moment), [])
+        if day not in self._earlier_steps:
+            self._earlier_steps[day] = self._steps_in(self.between("share_changes", day, day))
+        return self._earlier_steps[day].get((variant, day, moment), [])
+
+    def _steps_in(self, rows: pa.Table) -> _Steps:
+        steps = defaultdict(list)
         causes = rows["cause"].cast(pa.string())
         is_trade = ~to_numpy(pc.is_in(causes, pa.array(_NO_TRADES)))
         is_sale = (to_numpy(rows["new_shares"]) == 0) & to_numpy(pc.equal(causes, "spin_off"))
@@ -262,6 +302,7 @@ class Record:
             outcome = from_json(text)
             classified_on = dt.date.fromisoformat(outcome["classified_on"])
             reserve = [key_of[each] for each in outcome["reserve"] if each in key_of]
-            rest = classified_on, reserve, outcome["found"], bool(outcome["fixed"])
+            facts = read_as(IndexFacts, outcome["facts"]) if "facts" in outcome else NO_FACTS
+            rest = classified_on, reserve, outcome["found"], bool(outcome["fixed"]), facts
             reviews.append(ReviewRow._make([*head, *rest]))
         return reviews

@@ -48,7 +48,7 @@ def prove_resizing(case: Case) -> None:
         last = min(following.effective_date, case.last_day) if following else case.last_day
         if last <= max(case.last_close, review.effective_date):
             continue
-        rules = case.rules_of(review)
+        rules = case.sizing_rules_of(review)
         is_readable = has_own_sizes(rules) and can_be_read(rules.between_reviews.resize_on, rules)
         if is_readable and review.effective_date >= case.result.first_day:
             _Watch(case, review).until(last)
@@ -63,7 +63,7 @@ class _Watch:
         self._case, self._review = case, review
         self._members: dict[int, _Watched] = {}
         self._per_unit, self._usual_per_unit = shares_per_unit(case, review)
-        self._note(list(self._per_unit), review.fixing_day, case.rules_of(review))
+        self._note(list(self._per_unit), review.fixing_day, case.sizing_rules_of(review))
         frozen = case.record.of_review("frozen_changes", review.id)
         for key, row in zip(case.record.keys_in(frozen).tolist(), as_rows(frozen), strict=True):
             if row["cause"] == "resize":

@@ -159,7 +159,7 @@ class Reviews:
             ):
                 shares[key] = count
                 claim = case.claim(Statement.STANDING_RULES, day, review=review)
-                if key in entered or not has_own_sizes(case.rules_of(review)):
+                if key in entered or not has_own_sizes(case.sizing_rules_of(review)):
                     claim.cannot_be_judged()
                 else:
                     [units] = units_on(case, review, case.columns.at_open(today), np.array([key]))
@@ -247,7 +247,10 @@ class Reviews:
                 claim.cannot_be_judged()
             else:
                 claim.holds(False, key, f"{of_review} did not pick it, and it is held")
-        for key in held & facts.gone(effective) - successors - exiting:
+        # So does a member whose flag is news of that day.
+        staying = set() if is_scheduled else facts.flagged_and_staying(day)
+        staying &= self._record.members(case.calendar.before(day)) if staying else staying
+        for key in held & facts.gone(effective) - successors - exiting - staying:
             claim.holds(not review.sets_weights, key, f"it is gone, and held after {of_review}")
         for key in held & picks & at_fixing - began - successors:
             claim.holds(

@@ -31,7 +31,7 @@ def sizes_of(listed: Candidates) -> np.ndarray:
 
 def units_on(case: Case, review: ReviewRow, day: UniverseDay, keys: np.ndarray) -> np.ndarray:
     """Give some securities' units, by the rules of a review."""
-    listed = case.columns.on(day, case.rules_of(review), keys)
+    listed = case.columns.on(day, case.sizing_rules_of(review), keys)
     return sizes_of(listed) / listed.numbers("price")
 
 
@@ -40,11 +40,12 @@ def shares_per_unit(case: Case, review: ReviewRow) -> tuple[dict[int, float], fl
     rows = case.record.of_review("weights", review.id)
     keys = case.record.keys_in(rows)
     units = to_numpy(rows["size"]) / (to_numpy(rows["price"]) * to_numpy(rows["fx"]))
-    if review.kind == "given":
+    is_resized = case.sizing_rules_of(review) is not case.rules_of(review)
+    if review.kind == "given" or is_resized:
         units = units_on(case, review, review.fixing_day, keys)
-    has_size = units > 0
+    has_size = (units > 0) & (to_numpy(rows["frozen_shares"]) > 0 if is_resized else True)
     per_unit = to_numpy(rows["frozen_shares"])[has_size] / units[has_size]
-    is_free = to_numpy(rows["bound"].is_null())[has_size]
+    is_free = to_numpy(rows["bound"].is_null())[has_size] | is_resized
     usual = per_unit[is_free] if is_free.any() else per_unit
     by_key = dict(zip(keys[has_size].tolist(), per_unit.tolist(), strict=True))
     return by_key, float(np.median(usual)) if len(usual) else np.nan
@@ -73,7 +74,7 @@ def own_size(
 ) -> None:
     """Judge the shares of a newcomer at its own size, as they are before the day's actions."""
     claim = case.claim(Statement.STANDING_RULES, day, review=review)
-    if not review or not has_own_sizes(case.rules_of(review)):
+    if not review or not has_own_sizes(case.sizing_rules_of(review)):
         claim.cannot_be_judged()
         return
     basis = entry_day(case, key, day)

@@ -1,6 +1,7 @@
 """Judges whether each review, and each set of given holdings, takes effect on its day."""
 
 import datetime as dt
+from itertools import chain
 
 import pyarrow.compute as pc
 
@@ -8,6 +9,7 @@ from index_pipeline.common.arrow import as_list
 from index_pipeline.common.dates import add_months
 from index_pipeline.engine.review.schedule import ReviewDates, scheduled, version_for
 from index_pipeline.proof.case import Case
+from index_pipeline.proof.conditions import Conditions
 from index_pipeline.proof.events import rows_for
 from index_pipeline.proof.record import ReviewRow
 from index_pipeline.proof.verdict import Statement
@@ -25,11 +27,17 @@ def prove_timetable(case: Case) -> None:
     first = min([case.last_close, *(review.effective_date for review in held.values())])
     reach, calendars = _months_of_reach(case), case.facts.market.calendars
     months = add_months(first, -reach), add_months(case.last_day, reach)
-    for dates in scheduled(case.rulebook, calendars, *months):
+    conditions, due = Conditions(case), scheduled(case.rulebook, calendars, *months)
+    earliest = min(
+        [add_months(case.last_close, -reach), *(r.selection_date for r in held.values())]
+    )
+    for dates in chain(due, conditions.of_sessions(earliest, case.last_day)):
         if dates.review in held:
-            _judge_days(case, held.pop(dates.review), dates)
+            review = held.pop(dates.review)
+            _judge_days(case, review, dates)
+            _judge_occasion(case, conditions, review, dates, due)
         elif case.last_close - _LONGEST_WAIT <= dates.effective_date <= case.last_day:
-            _judge_absence(case, dates)
+            _judge_absence(case, conditions, dates, due)
     for review in held.values():
         claim = case.claim(Statement.REVIEWS, review.effective_date, review=review)
         claim.holds(False, None, f"the rules have no review of {review.id}")
@@ -82,7 +90,50 @@ def _judge_days(case: Case, review: ReviewRow, dates: ReviewDates) -> None:
         claim.holds(is_needed, None, f"the review of {review.id} is held, and the rules skip it")
 
 
-def _judge_absence(case: Case, dates: ReviewDates) -> None:
+def _judge_occasion(
+    case: Case,
+    conditions: Conditions,
+    review: ReviewRow,
+    dates: ReviewDates,
+    due: list[ReviewDates],
+) -> None:
+    """A review that is held has met its `when`, and no other stood in its way."""
+    claim, rules = (
+        case.claim(Statement.REVIEWS, review.effective_date, review=review),
+        case.rules_of(review).reviews,
+    )
+    if rules.when and (is_met := conditions.is_met(dates)) is None:
+        claim.cannot_be_judged()
+    elif rules.when:
+        claim.holds(is_met, None, f"the review of {review.id} is held, and no member meets `when`")
+    if rules.every:
+        # One of another kind may be selected later, and take effect sooner.
+        known = {each.review for each in due}
+        others = [
+            r
+            for r in case.record.reviews
+            if r.id in known or (r.kind == "scheduled" and r.selection_date < review.selection_date)
+        ]
+        is_free = not any(conditions.is_in_the_way(other.dates, dates) for other in others)
+        is_free &= all(other is review for other in case.phases_on(dates.selection_date))
+        claim.holds(is_free, None, f"the review of {review.id} is held in the way of another")
+
+
+def _gives_way(
+    case: Case, conditions: Conditions, dates: ReviewDates, due: list[ReviewDates]
+) -> bool:
+    held = [review for review in case.record.reviews if review.kind == "scheduled"]
+    if not conditions.rules_of(dates).reviews.every:
+        same_day = (r for r in held if r.effective_date == dates.effective_date)
+        return any(case.rules_of(review).reviews.when for review in same_day)
+    others = chain(due, (review.dates for review in held), case.result.pending)
+    is_blocked = any(conditions.is_in_the_way(other, dates) for other in others)
+    return is_blocked or bool(case.phases_on(dates.selection_date))
+
+
+def _judge_absence(
+    case: Case, conditions: Conditions, dates: ReviewDates, due: list[ReviewDates]
+) -> None:
     rules = version_for(case.rulebook, dates.review, dates.selection_date).rules.reviews
     day = dates.effective_date
     if day <= case.result.first_day:
@@ -92,8 +143,14 @@ def _judge_absence(case: Case, dates: ReviewDates) -> None:
     if rules.weights == "keep":
         day = case.calendar.after(day)  # its trades are made at the next open
     if case.last_close < day <= case.last_day:
-        is_right = case.record.review(dates.review) or _may_be_skipped(case, dates)
         claim = case.claim(Statement.REVIEWS, day, since=dates.selection_date)
+        if (is_met := conditions.is_met(dates)) is None or (
+            rules.every and dates.selection_date <= case.result.first_day
+        ):
+            claim.cannot_be_judged()
+            return
+        is_right = not is_met or case.record.review(dates.review) or _may_be_skipped(case, dates)
+        is_right = is_right or _gives_way(case, conditions, dates, due)
         claim.holds(
             is_right, None, f"the review of {dates.review} is due, and does not take effect"
         )

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from index_pipeline.rulebooks.model import RulesVersion
+from index_pipeline.common.errors import RulebookError
+from index_pipeline.rulebooks.index_columns import check_index_columns, weighs_by_held_weight
+from index_pipeline.rulebooks.model import Rulebook, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
 from index_pipeline.rulebooks.schedule import OCCASIONS, Schedule, is_review_kind
 
@@ -70,18 +72,44 @@ def check_schedule(kinds: list[RulesVersion]) -> None:
             "Name a kind of review with 'members: select' and 'weights: reset', and no 'when'."
         )
     months = {month for schedule in schedules for month in schedule.months}
-    is_plain = months and not any(schedule.when or schedule.every for schedule in schedules)
+    is_plain = months and not any(each.when or each.every or each.phase for each in schedules)
     if kinds[0].rules.of and "reviews" in kinds[0].rules.model_fields_set and not is_plain:
-        raise ValueError("reviews: an index with 'of' needs 'months', and no 'when' or 'every'.")
+        raise ValueError("reviews: an index with 'of' needs 'months', and no when, every or phase.")
     if schedules[0].skip and not months.issuperset(schedules[0].skip.months):
         raise ValueError("reviews: 'skip.months' names a month that has no review.")
+    for kind in kinds:
+        check_index_columns(kind.rules, is_main=kind is _main(kinds))
+    keeps_weights = any(schedule.weights == "keep" for schedule in schedules)
+    if keeps_weights and weighs_by_held_weight(_main(kinds).rules):
+        raise ValueError("weighting: a newcomer under 'weights: keep' has no held_weight.")
+
+
+def check_phases(rulebook: Rulebook, source: str) -> None:
+    """Raise RulebookError if reviews are phased, and some rule sets members' shares between them.
+
+    Such a rule would not know whether it acts on the old shares or the new.
+    """
+    all_rules = [kind.rules for version in rulebook.versions for kind in version.with_kinds]
+    for rules in all_rules if any(each.reviews.steps > 1 for each in all_rules) else ():
+        between, reviews = rules.between_reviews, rules.reviews
+        keys = [key for key in ("follow", "refill", "resize_on") if getattr(between, key)]
+        keys += [key for key in ("top_up_to", "on_change_of") if getattr(reviews, key)]
+        keys += ["weights: keep"] if reviews.weights == "keep" else []
+        if keys:
+            raise RulebookError(
+                f"{source}: reviews.phase: an index cannot have both it and '{keys[0]}'."
+            )
+
+
+def _main(kinds: list[RulesVersion]) -> RulesVersion:
+    full = [kind for kind in kinds if kind.rules.reviews.can_begin_an_index]
+    return next((kind for kind in full if kind.rules.reviews.months), full[0])
 
 
 def combine_kinds(kinds: dict[str, RulesVersion]) -> RulesVersion:
     """Make the index's rules: those of its first full kind of review, with the months of all."""
     check_schedule(list(kinds.values()))
-    full = [kind for kind in kinds.values() if kind.rules.reviews.can_begin_an_index]
-    main = next((kind for kind in full if kind.rules.reviews.months), full[0])
+    main = _main(list(kinds.values()))
     months = sorted({month for kind in kinds.values() for month in kind.rules.reviews.months})
     reviews = main.rules.reviews.model_copy(update={"months": months})
     used = dict(main.used)

@@ -141,6 +141,15 @@ class Skip(RulebookSection):
         return month in self.months and found.get(self.while_pick, 0) >= self.found_at_least
 
 
+class Phase(RulebookSection):
+    """A rebalance in equal steps, one after each close from the effective day on."""
+
+    sessions: Annotated[int, Field(ge=1, le=60, strict=True)]
+    """The number of steps."""
+    by: Literal["shares", "weights"] = "shares"
+    """Whether the index shares or the weights move in equal steps."""
+
+
 class Schedule(RulebookSection):
     """When members and weights are set.
 
@@ -167,6 +176,8 @@ class Schedule(RulebookSection):
     """Whether the review selects afresh, keeps the members, only adds to them, or only drops."""
     weights: Literal["reset", "keep"] = "reset"
     """With 'keep', members that stay keep their index shares."""
+    phase: Phase | None = None
+    """Go from the old shares to the new over several sessions."""
     wait_for_exchanges: bool = False
     """Put off the effective day until every member's and pick's exchange has a full session."""
     skip: Skip | None = None
@@ -210,6 +221,11 @@ class Schedule(RulebookSection):
         """Whether such a review needs no members and no shares to go on from."""
         is_certain = not (self.when or self.every)
         return is_certain and self.members is MemberRule.SELECT and self.weights == "reset"
+
+    @property
+    def steps(self) -> int:
+        """The number of closes after which such a review trades."""
+        return self.phase.sessions if self.phase else 1
 
     @property
     def has_days(self) -> bool:

@@ -21,13 +21,17 @@ from index_pipeline.common.schema.table import (
 
 _DATE = Column("date", "date", "The calculation day.", required=True)
 _MOMENT = choice("moment", "Before the open or after the close.", Moment)
-_REVIEW = Column("review", "text", "The review: its month, or its kind and day.", required=True)
+_REVIEW = Column("review", "text", "The review: its month or day, and any kind.", required=True)
 _SECURITY = Column("security_id", "text", "The security.", required=True)
 _AFTER_CHANGES = Column(
     "after_changes",
     "integer",
     "For a rebalance before the open: how many of the day's membership changes come first. Blank "
     "for all.",
+)
+_PHASE = (
+    Column("steps", "integer", "For a rebalance that is phased in: over how many closes."),
+    Column("phased_by", "text", "What moves in equal steps then: shares or weights."),
 )
 
 
@@ -125,6 +129,9 @@ class ReviewEvent(NamedTuple):
     other_security_id: str | None = None
     outcome: str | None = None
     after_changes: int | None = None
+    facts: str | None = None
+    steps: int | None = None
+    phased_by: str | None = None
 
 
 REVIEW_EVENTS = Table(
@@ -147,6 +154,8 @@ REVIEW_EVENTS = Table(
         Column("other_security_id", "text", "The pick whose place a newcomer takes."),
         Column("outcome", "text", "As JSON: a fixing's incumbents, or all that was selected."),
         _AFTER_CHANGES,
+        Column("facts", "text", "As JSON: the held weights and other indices that a fixing reads."),
+        *_PHASE,
     ),
 )
 
@@ -173,6 +182,7 @@ TARGET_HOLDINGS = Table(
         _SECURITY,
         positive("index_shares", "Only proportions matter."),
         _AFTER_CHANGES,
+        *_PHASE,
     ),
 )
 

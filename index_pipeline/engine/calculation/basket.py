@@ -10,7 +10,9 @@ from index_pipeline.common.arrow import union
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.faults import Faults
 from index_pipeline.common.findings.codes.calculation import CalculationCode
+from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.engine.calculation.ledger import Cause, DivisorChange, Ledger, ShareChange
+from index_pipeline.engine.calculation.phase import Phase
 from index_pipeline.engine.calculation.state import LevelState
 from index_pipeline.engine.market.missing import keys_of, require_quotes
 from index_pipeline.engine.market.quotes import Quotes
@@ -45,6 +47,7 @@ class Basket:
         }
         self.last_weights = dict(state.last_weights)
         self.unquoted: set[int] = set()  # members whose missing price or rate is a fault
+        self.phase = Phase(state.phase, quotes.securities) if state.phase else None
         self.take_closes(np.array(state.prices), np.array(state.fx))
 
     def __len__(self) -> int:
@@ -167,7 +170,15 @@ class Basket:
     def add_shares(self, key: int, cause: Cause, shares: np.ndarray) -> None:
         """Give a member more shares, at its price."""
         position = self.position_of(key)
+        self.note_new_shares(key, cause, shares)
         self.adjust(key, cause, self.shares[:, position] + shares, self.prices[:, position].copy())
+
+    def note_new_shares(self, key: int, cause: Cause, shares: np.ndarray) -> None:
+        """Tell a phase of shares that a member is about to get, from the security of `cause`."""
+        if self.phase:
+            giver = None if cause.security_key == key else cause.security_key
+            held = self.shares[:, self.position_of(key)]
+            self.phase.note_new_shares(key, held, shares, giver, cause.kind in list(DecisionType))
 
     def remove(self, key: int, cause: Cause) -> np.ndarray:
         """Take a member out. Returns the shares that it had."""
@@ -203,9 +214,18 @@ class Basket:
         return position
 
     def rebalance_to(
-        self, keys: np.ndarray, shares: np.ndarray, day: dt.date, cause: Cause
+        self,
+        keys: np.ndarray,
+        shares: np.ndarray,
+        day: dt.date,
+        cause: Cause,
+        phase: Phase | None = None,
     ) -> None:
-        """Give every variant the same new shares. Newcomers enter at their prices of `day`."""
+        """Take new shares, or with a new `phase` its first step towards them.
+
+        They are the same in every variant, unless given by variant. Newcomers enter at their prices
+        of `day`.
+        """
         everyone = union(self.keys, keys)
         old, new = everyone.searchsorted(self.keys), everyone.searchsorted(keys)
         closes, fx = self._quotes.prices_on(day, everyone)
@@ -216,6 +236,9 @@ class Basket:
         before, after, cash = np.zeros((3, *prices.shape))
         before[:, old] = self.shares
         after[:, new] = shares
+        if phase:
+            after = phase.first_step(everyone, before, after, prices * fx)
+            keys, new = everyone, np.arange(len(everyone))
         change = ShareChange(everyone, fx, before, after, prices, prices, cash)
         self._ledger.add_share_change(cause, change)
         self.keys = keys

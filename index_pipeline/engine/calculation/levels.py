@@ -5,7 +5,7 @@ A calculation day, in order:
    entries and exits, then any rebalance that is made before the open.
 2. The other corporate actions, then any resizing.
 3. The close, with the points of any estimated dividend that is confirmed.
-4. Any rebalance that is made after the close.
+4. The next step of a review that is phased in, then any rebalance that is made after the close.
 
 Days on which nothing happens are closed together, as one block of prices.
 """
@@ -37,6 +37,7 @@ from index_pipeline.common.schema.passes import (
 from index_pipeline.engine.calculation.basket import Basket
 from index_pipeline.engine.calculation.entitlements import Entitlement
 from index_pipeline.engine.calculation.ledger import START, Cause, ClosingBlock, Ledger, ShareChange
+from index_pipeline.engine.calculation.phase import Phase, PhaseState
 from index_pipeline.engine.calculation.start_of_day import StartOfDay
 from index_pipeline.engine.calculation.state import LastWeight, LevelRules, LevelState
 from index_pipeline.engine.calculation.tax import Tax
@@ -45,7 +46,7 @@ from index_pipeline.engine.market.period import CalculationDay, Period
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.rulebooks.between_reviews import LONGEST_REPLACEMENT_DELAY
 
-_OF_A_REBALANCE = ("date", "moment", "cause", "review", "after_changes")
+_OF_A_REBALANCE = ("date", "moment", "cause", "review", "after_changes", "steps", "phased_by")
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ class _Rebalance(NamedTuple):
     cause: Cause
     keys: np.ndarray
     shares: np.ndarray
-    after_changes: int | None
+    after_changes: int | None = None
+    phase: PhaseState | None = None  # before its first step
 
 
 def run_levels(
@@ -105,12 +107,16 @@ def _read_rebalances(
     rebalances = defaultdict(list)
     holdings = with_keys(target_holdings, quotes.securities.ids)
     for rows in slices_by(holdings, "date", "moment", "review"):
-        first = {name: rows[name][0].as_py() for name in _OF_A_REBALANCE}
+        given = [name for name in _OF_A_REBALANCE if name in rows.column_names]
+        first = {name: rows[name][0].as_py() for name in given}
         keys = keys_in(rows["security_id"], quotes)
         order = keys.argsort(kind="stable")  # quick, since they are mostly in order
         shares = to_numpy(rows["index_shares"]).astype(float)
         cause = Cause(first["cause"], first["review"])
         rebalance = _Rebalance(cause, keys[order], shares[order], first["after_changes"])
+        if (first.get("steps") or 1) > 1:
+            phase = PhaseState(first["review"], first["phased_by"], first["steps"], {})
+            rebalance = rebalance._replace(phase=phase)
         rebalances[first["date"], first["moment"]].append(rebalance)
     return dict(rebalances)
 
@@ -154,7 +160,8 @@ class _Calculator:
         first_unclosed = 0
         busy_days = {*changes, *(date for date, _ in rebalances)}
         for today, day in enumerate(period.days):
-            is_busy = day.actions or day.date in busy_days or day.date in self.base_dates
+            is_special = self.basket.phase or day.date in self.base_dates
+            is_busy = day.actions or day.date in busy_days or is_special
             if not is_busy and not period.open_only and not self._confirmed_by(day.date):
                 continue
             at_open = rebalances.get((day.date, Moment.OPEN), [])
@@ -166,13 +173,13 @@ class _Calculator:
                 return
             at_close = rebalances.get((day.date, Moment.CLOSE), [])
             confirmed = self._confirmed_by(day.date)
-            if at_close or confirmed or self.basket.has_payouts() or day.date in self.base_dates:
+            if at_close or confirmed or self.basket.has_payouts() or is_special:
                 self._close(period.dates[first_unclosed:today])
                 self._close(period.dates[today : today + 1])
                 for entitlement in confirmed:
                     self._put_right(entitlement)
                 first_unclosed = today + 1
-                self._after_close(day.date, at_close)
+                self._after_close(day.date, at_close, self.basket.phase)
         self._close(period.dates[first_unclosed:])
 
     def state_after(self, day: dt.date) -> LevelState:
@@ -187,6 +194,7 @@ class _Calculator:
             divisors=basket.divisors.tolist(),
             levels=basket.levels.tolist(),
             entitlements=self.entitlements,
+            phase=basket.phase.state(basket.keys) if basket.phase else None,
             stand_in_prices={
                 ids[key]: each for key, each in sorted(basket.stand_in_prices.items())
             },
@@ -301,22 +309,38 @@ class _Calculator:
         basket.levels = basket.levels + entitlement.points
         blocks[-1] = blocks[-1]._replace(divisors=basket.divisors, levels=basket.levels[None])
 
-    def _after_close(self, day: dt.date, rebalances: list[_Rebalance]) -> None:
+    def _after_close(
+        self, day: dt.date, rebalances: list[_Rebalance], phase: Phase | None = None
+    ) -> None:
         if len(self.basket):
             self._set_base_values(day)
+        if phase:
+            self._take_step(phase, day)
         for rebalance in rebalances:
             if len(self.basket):
                 self._rebalance(rebalance, day)
             else:
                 self._take_first_holdings(rebalance, day)
 
+    def _take_step(self, phase: Phase, day: dt.date) -> None:
+        basket = self.basket
+        shares = phase.next_step(basket.keys, basket.shares, basket.prices * basket.fx)
+        stays = shares[0] != 0
+        step = _Rebalance(Cause("review", phase.review), basket.keys[stays], shares[:, stays])
+        self._rebalance(step, day)
+        basket.phase = phase if phase.steps_left else None
+
     def _rebalance(self, rebalance: _Rebalance, priced_on: dt.date) -> None:
-        for key in sorted(self.basket.stand_in_prices):
-            if key not in rebalance.keys:
-                self.basket.require_value(key, priced_on)
-        with self.basket.keeping_level(rebalance.cause):
-            self.basket.rebalance_to(rebalance.keys, rebalance.shares, priced_on, rebalance.cause)
-        self.basket.check_level()
+        """Make a rebalance, which ends any earlier one's phase."""
+        basket, cause = self.basket, rebalance.cause
+        phase = Phase(rebalance.phase, self._quotes.securities) if rebalance.phase else None
+        for key in sorted(basket.stand_in_prices):
+            if key not in rebalance.keys and not phase:
+                basket.require_value(key, priced_on)
+        with basket.keeping_level(cause):
+            basket.rebalance_to(rebalance.keys, rebalance.shares, priced_on, cause, phase)
+        basket.phase = phase
+        basket.check_level()
 
     def _take_first_holdings(self, rebalance: _Rebalance, day: dt.date) -> None:
         self.ledger.move_to(day, Moment.CLOSE)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from index_pipeline.engine.calculation.entitlements import Entitlement
+from index_pipeline.engine.calculation.phase import PhaseState
 from index_pipeline.rulebooks.actions import Actions
 from index_pipeline.rulebooks.withholding import DatedRate
 
@@ -66,3 +67,4 @@ class LevelState:
     last_weights: dict[str, LastWeight] = field(default_factory=dict)
     # The dividends that went ex on an estimate, and are yet to be put right.
     entitlements: list[Entitlement] = field(default_factory=list)
+    phase: PhaseState | None = None

@@ -9,11 +9,11 @@ from typing import Protocol
 class OtherIndex(Protocol):
     """Another index's securities, by id and in order. Raises DataError for what it cannot know."""
 
-    def members(self, day: dt.date, may_be_none: bool) -> list[str]:
-        """List who makes a day's close. With `may_be_none`, the index need not have begun."""
+    def members(self, day: dt.date, is_first: bool) -> list[str]:
+        """List who makes a day's close. `is_first` if the index that asks has no members yet."""
 
-    def picks(self, effective: dt.date, day: dt.date, is_preview: bool) -> list[str]:
-        """List who it has picked, by the close of `day`, for the review of an effective day."""
+    def picks(self, effective: dt.date, day: dt.date, is_preview: bool) -> list[str] | None:
+        """List who it has picked by a close for an effective day. None if it has no such review."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import pydantic_core
 from index_pipeline.common.plain_data import read_as
 from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.engine.market.sql.universe import UniverseDay
+from index_pipeline.engine.review.index_facts import IndexFacts
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.rulebooks.rules import Rules
 
@@ -31,10 +32,11 @@ class Review:
     incoming: list[str] | None = None
     # The picks that have dropped out since the fixing day, and have no successor.
     dropped: list[str] = field(default_factory=list)
+    facts: IndexFacts = field(default_factory=IndexFacts)
 
     @property
     def id(self) -> str:
-        """The review's month, or for an unscheduled one its kind and day."""
+        """As `ReviewDates` says, or for an unscheduled review its kind and day."""
         return self.dates.review
 
     @property
@@ -120,7 +122,7 @@ def review_to_json(review: Review) -> dict[str, Any]:
         "picks": review.picks,
         "reserve": review.reserve,
         "found": review.eligible_counts,
-    }
+    } | ({"facts": review.facts} if review.facts else {})
 
 
 def review_from_json(document: dict[str, Any]) -> Review:

@@ -2,16 +2,36 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from typing import Protocol
+
+import pyarrow as pa
 
 from index_pipeline.common.faults import Faults
 from index_pipeline.common.findings.finding import Finding
-from index_pipeline.common.reference.terms import DecisionType
+from index_pipeline.common.reference.terms import DecisionType, Moment
+from index_pipeline.common.schema.passes import MembershipChange, ReviewEvent
 from index_pipeline.engine.market.decisions import Committee
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe
 from index_pipeline.engine.selection.flags import Flags
 from index_pipeline.engine.selection.membership import Membership
+from index_pipeline.engine.selection.records import SelectionLog
 from index_pipeline.rulebooks.model import Rulebook
+
+
+class LookBack(Protocol):
+    """What the selection pass can ask of the passes after it, about what it has decided so far."""
+
+    def weights(
+        self, day: dt.date, moment: Moment, log: SelectionLog, changes: list[MembershipChange]
+    ) -> dict[str, float]:
+        """Give the first variant's weights at a day's close, or before the next open.
+
+        At the close they are those that made it, until a review in `log` takes effect there.
+        """
+
+    def unweighted(self, event: ReviewEvent, picks: pa.Table) -> list[str]:
+        """List the picks to which a fixing gives no weight."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +43,8 @@ class SelectionContext:
     committee: Committee
     flags: Flags
     membership: Membership
+    look_back: LookBack | None = None
+    first_day: dt.date | None = None  # of the index, if that is known
     warnings: list[Finding] = field(default_factory=list)
     faults: Faults = field(default_factory=Faults)
 

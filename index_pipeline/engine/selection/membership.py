@@ -14,7 +14,9 @@ from index_pipeline.common.schema.passes import ChangeCause, ChangeType, Members
 from index_pipeline.engine.market.missing import keys_of
 from index_pipeline.engine.market.period import CalculationDay
 from index_pipeline.engine.market.quotes import Quotes
-from index_pipeline.engine.selection.state import PendingDeletion, SelectionState
+from index_pipeline.engine.selection.state import PendingDeletion, PhasingOut, SelectionState
+
+_FROM_A_MEMBER = (ChangeType.IS_REPLACED, ChangeType.IS_CONVERTED, ChangeType.IS_SPUN_OFF)
 
 
 class Mover(NamedTuple):
@@ -40,10 +42,22 @@ class Membership:
         # By security id, the day of each exit for which nobody has been named yet.
         self.recent_exits = dict(state.recent_exits)
         self.changes: list[MembershipChange] = []
+        # While a review is phased in: its steps to come, and the members that leave with the last.
+        self.steps_left, outgoing = state.phasing_out or (0, [])
+        self.outgoing: set[int] = set(keys_of(outgoing, quotes).tolist())
 
     def keys(self) -> np.ndarray:
         """The members' keys, in order."""
         return np.sort(np.fromiter(self.members, int, len(self.members)))
+
+    def staying(self) -> np.ndarray:
+        """The same, without those that are being phased out."""
+        return np.setdiff1d(self.keys(), list(self.outgoing)) if self.outgoing else self.keys()
+
+    def phasing_out(self) -> PhasingOut | None:
+        """Give what the next day needs to know of a review that is partly in effect."""
+        security_ids = [self._ids[key] for key in sorted(self.outgoing)]
+        return PhasingOut(self.steps_left, security_ids) if self.steps_left else None
 
     def security_ids(self) -> list[str]:
         """The members' ids, in order."""
@@ -67,13 +81,23 @@ class Membership:
         for security_id in filter(self.holds, security_ids):
             self._add_to_stay(self._key_of[security_id])
 
-    def rebalance_to(self, security_ids: list[str], picks_children: bool) -> None:
-        """Replace all members. With `picks_children`, a spun-off company among them stays."""
-        self.members = set(keys_of(security_ids, self._quotes).tolist())
+    def rebalance_to(self, security_ids: list[str], picks_children: bool, steps: int = 1) -> None:
+        """Replace all members, in so many steps. With `picks_children`, a picked child stays."""
+        picks = set(keys_of(security_ids, self._quotes).tolist())
+        self.steps_left, self.outgoing = steps - 1, self.members - picks if steps > 1 else set()
+        self.members = picks | self.outgoing
         for key, deletion in list(self.pending_deletions.items()):
-            was_picked = picks_children and deletion.cause == ActionType.SPIN_OFF
+            was_picked = picks_children and deletion.cause == ActionType.SPIN_OFF and key in picks
             if was_picked or key not in self.members:
                 del self.pending_deletions[key]
+
+    def take_step(self, day: dt.date) -> None:
+        """Count a further close of a review that is phased in."""
+        self.steps_left -= 1
+        if not self.steps_left:
+            for key in list(self.outgoing):
+                self._remove(key)
+            self._require_members("review", None, day)
 
     def delete_due(self, day: CalculationDay) -> None:
         """Take out the members whose last day has passed."""
@@ -90,12 +114,14 @@ class Membership:
         """Make a change to the members, and record it."""
         key = self._key_of[change.security_id]
         self.changes.append(change)
+        if self.outgoing:
+            self._pass_on_phasing(change, key)
         match ChangeType(change.change):
             case ChangeType.LEAVES_AT_PRICE:
                 self.pending_deletions[key] = PendingDeletion(change.date, change.cause)
             case ChangeType.LEAVES:
                 self._remove(key)
-                self._require_members(change)
+                self._require_members(change.cause, change.security_id, change.date)
             case ChangeType.IS_CONVERTED:
                 self._remove(key)
                 self.members.add(self._key_of[change.other_security_id or ""])
@@ -137,8 +163,22 @@ class Membership:
                     taken.add(change.security_id)
         return [security_id for security_id in leavers if security_id not in taken]
 
+    def _pass_on_phasing(self, change: MembershipChange, key: int) -> None:
+        """A newcomer goes the way of the member that its shares come from. A decision keeps one."""
+        giver, taker = key, self._key_of.get(change.other_security_id or "", key)
+        if change.change == ChangeType.IS_SPUN_OFF:
+            giver, taker = taker, giver
+        if change.change in _FROM_A_MEMBER:
+            if giver in self.outgoing and taker not in self.members:
+                self.outgoing.add(taker)
+            elif giver not in self.outgoing and change.change == ChangeType.IS_REPLACED:
+                self.outgoing.discard(taker)
+        elif change.change not in (ChangeType.LEAVES, ChangeType.LEAVES_AT_PRICE):
+            self.outgoing.discard(key)
+
     def _remove(self, key: int) -> None:
         self.members.remove(key)
+        self.outgoing.discard(key)
         self.pending_deletions.pop(key, None)
 
     def _add_to_stay(self, key: int) -> None:
@@ -148,12 +188,12 @@ class Membership:
         if deletion and deletion.cause == ActionType.SPIN_OFF:
             del self.pending_deletions[key]
 
-    def _require_members(self, change: MembershipChange) -> None:
+    def _require_members(self, cause: str, security_id: str | None, day: dt.date) -> None:
         if not self.members:
             finding = CalculationCode.NO_MEMBERS.finding(
-                f"the index has no member left after this {change.cause}",
+                f"the index has no member left after this {cause}",
                 "Check the exits and decisions.",
-                security_id=change.security_id,
-                date=change.date,
+                security_id=security_id,
+                date=day,
             )
             raise DataError([finding])

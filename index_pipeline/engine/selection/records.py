@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +13,12 @@ from index_pipeline.common.reference.terms import Moment, SelectionStatus
 from index_pipeline.common.schema.passes import PICKS, EventType, ReviewEvent
 from index_pipeline.common.schema.results import SCREENS
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
+from index_pipeline.engine.review.index_facts import NO_FACTS, IndexFacts
 from index_pipeline.engine.review.outcome import Review, outcome_text
 from index_pipeline.engine.review.record_columns import names_at
 from index_pipeline.engine.review.screening import StepOutcome, StepResult
 from index_pipeline.engine.selection.screens_and_picks import Selection
+from index_pipeline.rulebooks.schedule import Phase
 
 _NO_YES = pa.array(["no", "yes"])
 
@@ -26,6 +29,7 @@ class SelectionLog:
     def __init__(self, universe: Universe) -> None:
         self._universe = universe
         self._picks: dict[str, list[object]] = {name: [] for name in PICKS.by_name}
+        self._rows_of: dict[str, slice] = {}  # by review, its rows of those
         self.days_read: list[UniverseDay] = []
         self.selections: list[Selection] = []
         self.events: list[ReviewEvent] = []
@@ -43,14 +47,24 @@ class SelectionLog:
 
     def add_picks(self, review: Review, security_ids: list[str]) -> None:
         """Note the picks that a review's fixing is about."""
+        first = len(self._picks["review"])
+        self._rows_of[review.id] = slice(first, first + len(security_ids))
         self._picks["review"] += [review.id] * len(security_ids)
         self._picks["security_id"] += security_ids
         self._picks["pick"] += map(review.picks.__getitem__, security_ids)
 
-    def add_event(self, event: EventType, review: Review, day: dt.date, moment: Moment) -> None:
-        """Note a review's fixing."""
+    def add_event(
+        self,
+        event: EventType,
+        review: Review,
+        day: dt.date,
+        moment: Moment,
+        facts: IndexFacts = NO_FACTS,
+    ) -> None:
+        """Note a review's fixing, with what it reads of indices."""
         incumbents = to_json(review.incumbents).decode()
-        self.events.append(_event(event, review, day, moment)._replace(outcome=incumbents))
+        row = _event(event, review, day, moment)._replace(outcome=incumbents)
+        self.events.append(row._replace(facts=to_json(facts).decode()) if facts else row)
 
     def add_change(
         self,
@@ -77,16 +91,26 @@ class SelectionLog:
         moment: Moment,
         how: EventType = EventType.REBALANCE,
         after_changes: int | None = None,
+        phase: Phase | None = None,
     ) -> None:
         """Note that a review takes effect, after so many of the day's entries and exits."""
         event = _event(how, review, day, moment)
+        if phase:
+            event = event._replace(steps=phase.sessions, phased_by=phase.by)
         self.events.append(
             event._replace(outcome=outcome_text(review), after_changes=after_changes)
         )
 
-    def picks(self) -> pa.Table:
-        """Build the `picks` table."""
-        return pa.table(self._picks, schema=PICKS.arrow)
+    def picks(self, reviews: Collection[str] | None = None) -> pa.Table:
+        """Build the `picks` table, or the part that some reviews have."""
+        if reviews is None:
+            return pa.table(self._picks, schema=PICKS.arrow)
+        parts = [self._rows_of[review] for review in sorted(self._rows_of.keys() & reviews)]
+        columns = {
+            name: [value for rows in parts for value in values[rows]]
+            for name, values in self._picks.items()
+        }
+        return pa.table(columns, schema=PICKS.arrow)
 
     def tables(self) -> dict[str, pa.Table]:
         """Build `selections` and `screens`, and the SQL marts' rows of every day that was read."""

@@ -2,8 +2,9 @@
 
 import datetime as dt
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain, takewhile
 
 import numpy as np
 
@@ -14,10 +15,14 @@ from index_pipeline.common.schema.passes import ChangeType, EventType, Membershi
 from index_pipeline.engine.market.given_holdings import GivenHoldings
 from index_pipeline.engine.market.missing import keys_of, require_quotes
 from index_pipeline.engine.market.period import CalculationDay
+from index_pipeline.engine.review.index_facts import NO_FACTS
 from index_pipeline.engine.review.outcome import KeptReview, Review, days_read_for_weights
-from index_pipeline.engine.review.schedule import ReviewDates, version_for
+from index_pipeline.engine.review.schedule import ReviewDates, month_of, name_in, version_for
+from index_pipeline.engine.review.triggers import Reading
 from index_pipeline.engine.selection.context import SelectionContext
+from index_pipeline.engine.selection.fact_finder import FactFinder, warnings_of_memberless
 from index_pipeline.engine.selection.membership import Mover
+from index_pipeline.engine.selection.occasions import Occasions, with_reading
 from index_pipeline.engine.selection.pending_reviews import PendingReviews
 from index_pipeline.engine.selection.records import SelectionLog
 from index_pipeline.engine.selection.run_review import hold_selection, select_as_incumbents
@@ -37,8 +42,9 @@ from index_pipeline.engine.selection.warnings import (
     warnings_of_overlap,
     warnings_of_types,
 )
+from index_pipeline.rulebooks.index_columns import reads_held_weight
 from index_pipeline.rulebooks.rules import Rules
-from index_pipeline.rulebooks.schedule import MemberRule
+from index_pipeline.rulebooks.schedule import MemberRule, Phase
 
 
 @dataclass(frozen=True)
@@ -48,8 +54,6 @@ class Precedents:
     # The reviews to take as they were published. A top-up follows from the exits, so it is kept
     # only if it still falls on its day, with the same securities.
     kept: Mapping[str, KeptReview] = field(default_factory=dict)
-    # By review, the picks that the weights pass gives no weight, which never become members.
-    unweighted: Mapping[str, Collection[str]] = field(default_factory=dict)
     # The incumbents of a review that is selected before the index has members. None if the index
     # begins late and they are not known.
     first_incumbents: list[str] | None = None
@@ -77,6 +81,8 @@ class ReviewCycle:
         self.passed: list[str] = []  # the scheduled reviews whose selection days have come
         self.in_force = state.review_in_force
         self.log = SelectionLog(context.universe)
+        self.occasions = Occasions(context)
+        self._facts = FactFinder(context, self.log)
         self.pending = PendingReviews(timetable.pending, precedents.kept.keys(), self.log)
 
     @property
@@ -86,14 +92,33 @@ class ReviewCycle:
         return day if day <= self._quotes.market.known_until else dt.date.max
 
     def after_close(self, day: dt.date) -> None:
-        """Select, fix and put into effect whatever is due at a day's close."""
+        """Do all that is due at a day's close, once."""
+        if self._membership.steps_left:
+            self._membership.take_step(day)
+        elif self.occasions.are_daily and self._membership.members:
+            for dates in self.occasions.of_session(day):
+                if self._has_room_for(dates):
+                    self._begin_scheduled(dates)
+        self.catch_up(day)
+
+    def _has_room_for(self, dates: ReviewDates) -> bool:
+        """A review of `every: session` gives way to any other that would take effect first.
+
+        It would undo that review, on weights that are no longer held.
+        """
+        last, name = dates.effective_date, name_in(dates.review)
+        coming = takewhile(lambda each: each.selection_date <= last, self._coming)
+        others = chain((review.dates for review in self.pending.reviews), coming)
+        return not any(o.effective_date <= last or name_in(o.review) == name for o in others)
+
+    def catch_up(self, day: dt.date) -> None:
+        """Select, fix and put into effect whatever has its day by a close."""
         while self.next_selection <= day:
             dates = replace(self._coming.popleft(), selection_date=day)
             rules = version_for(self._rulebook, dates.review, day).rules
             if rules.reviews.members is not MemberRule.SELECT:
                 self._fix_and_rebalance(day)  # it goes by the members that this close leaves
             self._begin_scheduled(dates)
-            self.pending.reviews.sort(key=lambda review: review.dates.effective_date)
         self._fix_and_rebalance(day)
 
     def _fix_and_rebalance(self, day: dt.date) -> None:
@@ -106,11 +131,17 @@ class ReviewCycle:
         while pending and self._may_rebalance(pending[0], day):
             review = pending.pop(0)
             review.dates = replace(review.dates, effective_date=day)
-            self._rebalance(review, day, Moment.CLOSE)
+            self._rebalance(review, day, Moment.CLOSE, self._phase_of(review))
+
+    def _phase_of(self, review: Review) -> Phase | None:
+        """An index's first review has no old shares to go from."""
+        schedule = self._rules_of(review).reviews
+        return schedule.phase if schedule.steps > 1 and self._membership.members else None
 
     def hold_at_once(self, review_id: str, day: dt.date) -> None:
         """Take a scheduled review through all the steps that it has left, at one close."""
         for dates in [each for each in self._coming if each.review == review_id]:
+            self._facts.is_preview = True
             self._begin_scheduled(replace(dates, selection_date=day))
         for review in [each for each in self.pending.reviews if each.id == review_id]:
             self.pending.reviews.remove(review)
@@ -202,6 +233,7 @@ class ReviewCycle:
         if kind is ReviewKind.TOP_UP:
             dates = replace(dates, selection_date=in_force.dates.selection_date)
             review = Review(kind, dates, in_force.classified_on, in_force.incumbents, {})
+            review.facts = in_force.facts
         else:
             other_pick = next(iter(self._rulebook.rules_on(day.date).picks), "")
             added = {each.security_id for each in self._weights_given(day)}
@@ -233,14 +265,21 @@ class ReviewCycle:
             self._membership.apply(change)
 
     def _begin_scheduled(self, dates: ReviewDates) -> None:
-        self.passed.append(dates.review)
+        if not version_for(self._rulebook, dates.review, dates.selection_date).rules.reviews.every:
+            self.passed.append(dates.review)
         if dates.review in self._kept:
-            self.pending.reviews.append(replace(self._kept[dates.review].review, dates=dates))
+            self._add_pending(replace(self._kept[dates.review].review, dates=dates))
             return
         skip = may_skip(dates, self._rulebook, self.in_force)
-        if skip and not skip.also_at_own_selection:
+        if (skip and not skip.also_at_own_selection) or self._gives_way(dates):
             return
-        review = self._select(ReviewKind.SCHEDULED, dates, dates.selection_date)
+        reading = None
+        if trigger := self.occasions.trigger_of(dates):
+            day = dates.selection_date
+            facts = self._facts.with_weights(NO_FACTS, day) if trigger.reads_weights else NO_FACTS
+            if not (reading := self.occasions.read(trigger, dates, facts)):
+                return
+        review = self._select(ReviewKind.SCHEDULED, dates, dates.selection_date, reading)
         if review and skip and skip.applies(dates.month, review.eligible_counts):
             self.log.forget_last_selection()
         elif review:
@@ -248,7 +287,20 @@ class ReviewCycle:
             day = dates.selection_date
             ahead = [r for r in self.pending.reviews if not self._has_only_trades_left(r, day)]
             self._context.warnings.extend(warnings_of_overlap(review, rule, ahead))
-            self.pending.reviews.append(self._with_earlier_picks(review))
+            self._add_pending(self._with_earlier_picks(review))
+
+    def _add_pending(self, review: Review) -> None:
+        self.pending.reviews.append(review)
+        self.pending.reviews.sort(key=lambda each: each.dates.effective_date)
+
+    def _gives_way(self, dates: ReviewDates) -> bool:
+        """Whether a kind with a `when` is held for the same day, and so in place of this one."""
+        return any(
+            review.dates.effective_date == dates.effective_date
+            and month_of(review.id) == month_of(dates.review)
+            and self._rules_of(review).reviews.when
+            for review in self.pending.reviews
+        )
 
     def _with_earlier_picks(self, review: Review) -> Review:
         """A member that stays without being selected again keeps its pick, or its forerunner's."""
@@ -282,30 +334,45 @@ class ReviewCycle:
         return review.picks.keys() - self._flagged_at_fixing(review, day) - self._context.gone(day)
 
     def _select(
-        self, kind: ReviewKind, dates: ReviewDates, classified_on: dt.date
+        self,
+        kind: ReviewKind,
+        dates: ReviewDates,
+        classified_on: dt.date,
+        reading: Reading | None = None,
     ) -> Review | None:
         """Hold a selection. None if it failed, and the members can stay as they are."""
         context, rulebook = self._context, self._rulebook
         first_incumbents = self._precedents.first_incumbents
         is_first = not self._membership.members
-        incumbents = self._membership.keys()
+        incumbents = self._membership.staying()
         if is_first:
             incumbents = keys_of(first_incumbents or [], self._quotes)
-        rule = version_for(rulebook, dates.review, classified_on).rules.reviews.members
-        for earlier in self.pending.reviews if rule is not MemberRule.SELECT else ():
+        rules = version_for(rulebook, dates.review, classified_on).rules
+        for earlier in self.pending.reviews if rules.reviews.members != MemberRule.SELECT else ():
             if self._has_only_trades_left(earlier, dates.selection_date):
                 incumbents = keys_of(sorted(self._picks_left(earlier)), self._quotes)
+        facts = self._facts.at_selection(dates, classified_on, rules)
+        if first_incumbents is None:
+            context.warnings.extend(warnings_of_memberless(facts, dates))
         try:
             review, selection = hold_selection(
-                kind, dates, classified_on, incumbents, rulebook, context.universe, context.faults
+                kind,
+                dates,
+                classified_on,
+                incumbents,
+                rulebook,
+                context.universe,
+                context.faults,
+                facts,
             )
         except DataError as error:
             if is_first:
                 raise
             context.faults.add(error.findings)
             return None
-        self.log.add_selection(review, selection)
+        self.log.add_selection(review, with_reading(selection, reading) if reading else selection)
         warnings = warnings_of_blanks(selection) + warnings_of_types(selection, context)
+        warnings += selection.warnings
         warnings += warnings_of_short_history(selection, rulebook, self._quotes)
         if is_first and first_incumbents is None:
             trial = select_as_incumbents(review, rulebook, context.universe)
@@ -324,11 +391,17 @@ class ReviewCycle:
         rules = self._rules_of(review)
         left_out = gone | self._flagged_at_fixing(review, day)
         to_weight = sorted([each for each in review.picks if each not in left_out])
-        unweighted = self._precedents.unweighted.get(review.id, ())
-        review.incoming = [each for each in to_weight if each not in unweighted]
         self.log.days_read += days_read_for_weights(review.dates, review.classified_on, rules)
         self.log.add_picks(review, to_weight)
-        self.log.add_event(EventType.FIXING, review, day, moment)
+        facts, is_held = review.facts, reads_held_weight(rules)
+        if is_held or rules.weighting.receives.weights:
+            facts = self._facts.with_weights(facts, review.dates.fixing_date, moment)
+            review.facts = facts if is_held else review.facts
+        self.log.add_event(EventType.FIXING, review, day, moment, facts)
+        review.incoming = to_weight
+        if look_back := self._context.look_back:  # a pick without weight never becomes a member
+            unweighted = set(look_back.unweighted(self.log.events[-1], self.log.picks([review.id])))
+            review.incoming = [each for each in to_weight if each not in unweighted]
 
     def _flagged_at_fixing(self, review: Review, day: dt.date) -> set[str]:
         flags = self._rules_of(review).reviews.drop_at_fixing
@@ -343,7 +416,9 @@ class ReviewCycle:
         members = self._membership.security_ids() or self._precedents.first_incumbents or []
         return all_in_full_session([*members, *(review.incoming or [])], day, self._quotes)
 
-    def _rebalance(self, review: Review, day: dt.date, moment: Moment) -> None:
+    def _rebalance(
+        self, review: Review, day: dt.date, moment: Moment, phase: Phase | None = None
+    ) -> None:
         if not review.incoming:
             finding = CalculationCode.NO_MEMBERS.finding(
                 f"every pick of the review of {review.id} is gone",
@@ -353,9 +428,10 @@ class ReviewCycle:
             raise DataError([finding])
         self._warn_of_latecomers(review)
         is_top_up = review.kind is ReviewKind.TOP_UP
-        self._membership.rebalance_to(review.incoming, picks_children=not is_top_up)
+        steps = phase.sessions if phase else 1
+        self._membership.rebalance_to(review.incoming, picks_children=not is_top_up, steps=steps)
         earlier_changes = len(self._membership.changes_on(day))
-        self.log.add_rebalance(review, day, moment, after_changes=earlier_changes)
+        self.log.add_rebalance(review, day, moment, after_changes=earlier_changes, phase=phase)
         if not is_top_up:
             self.in_force = replace(review, incoming=None, dropped=[])
 

@@ -18,6 +18,7 @@ from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.candidates_of import candidates_of
 from index_pipeline.engine.review.entrants import issuer_numbers
+from index_pipeline.engine.review.index_facts import IndexFacts
 from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.review.schedule import ReviewDates, version_for
 from index_pipeline.engine.review.screening import overrides_on
@@ -39,6 +40,7 @@ def hold_selection(
     rulebook: Rulebook,
     universe: Universe,
     faults: Faults,
+    facts: IndexFacts,
 ) -> tuple[Review, Selection]:
     """Select one review's picks. Returns the outcome, and the record of every step."""
     quotes = universe.quotes
@@ -51,7 +53,7 @@ def hold_selection(
         rules = version.rules
         if rules.reviews.members is MemberRule.KEEP:
             rules = rules.model_copy(update={"columns": {}, "screens": {}, "picks": {}})
-        candidates = candidates_of(universe, day, rules, dates, incumbents, edit=edit)
+        candidates = candidates_of(universe, day, rules, dates, incumbents, edit=edit, facts=facts)
         selection = select(candidates, overrides, version.used)
         return with_member_rule(selection, rules.reviews.members, overrides.excluded)
 
@@ -79,6 +81,7 @@ def hold_selection(
         picks=with_picks(np.flatnonzero(selection.picked), selection.candidates.pick),
         reserve=with_picks(np.array(selection.reserve, int), selection.reserve_pick),
         eligible_counts=selection.eligible_counts,
+        facts=facts,
     )
     return review, selection
 
@@ -96,7 +99,9 @@ def select_as_incumbents(
     day = UniverseDay(review.id, review.dates.selection_date, review.classified_on)
     _, everyone = universe.on(day)
     overrides = overrides_on(review.classified_on, universe.quotes.market.committee(rulebook.id))
-    candidates = candidates_of(universe, day, rules, review.dates, incumbents=everyone)
+    candidates = candidates_of(
+        universe, day, rules, review.dates, incumbents=everyone, facts=review.facts
+    )
     return select(candidates, overrides, version.used)
 
 

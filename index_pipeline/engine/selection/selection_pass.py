@@ -6,11 +6,12 @@ Before each day's open, in order:
 3. The list of changes that the standing rules ask for, in the index and its pending reviews.
 4. Spun-off companies enter.
 
-After its close come given holdings, and a scheduled review's selection, fixing and rebalance.
+After its close come given holdings, the next step of a phase, and a scheduled review's selection,
+fixing and rebalance.
 """
 
 import datetime as dt
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -31,7 +32,7 @@ from index_pipeline.engine.review.change_days import as_of_open
 from index_pipeline.engine.review.outcome import KeptReview
 from index_pipeline.engine.selection import exits
 from index_pipeline.engine.selection.changes import DailyChanges, days_to_follow
-from index_pipeline.engine.selection.context import SelectionContext
+from index_pipeline.engine.selection.context import LookBack, SelectionContext
 from index_pipeline.engine.selection.decisions import apply_decision, in_order
 from index_pipeline.engine.selection.flags import Flags
 from index_pipeline.engine.selection.membership import Membership
@@ -75,19 +76,25 @@ def run_selection(
     first_day: dt.date | None = None,
     takes_over: bool = False,
     kept: Mapping[str, KeptReview] | None = None,
-    unweighted: Mapping[str, Collection[str]] | None = None,
+    look_back: LookBack | None = None,
     previewed: str | None = None,
 ) -> SelectionResult:
     """Work out who is in the index on each day of `period`, going on from `state`.
 
     `first_day` is the day by whose close a new index must have members. With `takes_over`, they are
-    that day's rows of `constituents`. `Precedents` explains `kept` and `unweighted`. The review
-    `previewed` is taken through all its remaining steps at the last close.
+    that day's rows of `constituents`. `Precedents` explains `kept`. Without `look_back`, each pick
+    is taken to get a weight. The review `previewed` is held in full at the last close.
     """
     quotes, market = universe.quotes, universe.quotes.market
     committee = market.committee(rulebook.id)
     context = SelectionContext(
-        rulebook, universe, committee, Flags(rulebook, market), Membership(state, quotes)
+        rulebook,
+        universe,
+        committee,
+        Flags(rulebook, market),
+        Membership(state, quotes),
+        look_back,
+        first_day,
     )
     dates = [day.date for day in period.days]
     given = holdings_to_take(context, period, first_day if takes_over else None)
@@ -97,7 +104,7 @@ def run_selection(
         context.warnings.extend(warnings_of_takeover(given[0], context))
     elif rulebook.base_date and first_day == quotes.calendar.on_or_after(rulebook.base_date):
         first_incumbents = []
-    precedents = Precedents(kept or {}, unweighted or {}, first_incumbents)
+    precedents = Precedents(kept or {}, first_incumbents)
 
     end = dates[-1] if dates else period.last_close
     timetable = timetable_after(
@@ -112,10 +119,11 @@ def run_selection(
         if period.last_close < day.date <= period.last_day
         if day.classified_on <= market.known_until
     ]
-    universe.prepare([*review_days, *map(as_of_open, followed_days)])
-
     flag_changes = flag_changes_after(period.last_close, rulebook.until(end), market)
     reviews = ReviewCycle(context, state, timetable, flag_changes, precedents)
+    watched_days = [*map(as_of_open, followed_days), *reviews.occasions.days_to_measure(period)]
+    universe.prepare([*review_days, *watched_days])
+
     days = _Days(
         context,
         reviews,
@@ -152,10 +160,11 @@ class _Days:
 
     def run(self, period: Period, first_day: dt.date | None) -> None:
         if period.days:  # a closure announced late can move a review's day back to the last close
-            self.reviews.after_close(period.last_close)
+            self.reviews.catch_up(period.last_close)
         versions = self.context.rulebook.versions
         watches_daily = any(version.rules.upkeep.acts_daily for version in versions)
         watches_daily |= any(self.flags_selected_by.values()) or self.changes.following is not None
+        watches_daily |= self.reviews.occasions.are_daily
         for day in period.days:
             if not watches_daily and day.date != first_day and self._is_quiet(day):
                 continue
@@ -173,7 +182,8 @@ class _Days:
         """Whether nothing is due on a day, as on most."""
         if day.actions or day.date in self.decisions or day.date in self.given:
             return False
-        if self.context.membership.pending_deletions or self.reviews.pending.reviews:
+        membership = self.context.membership
+        if membership.pending_deletions or membership.steps_left or self.reviews.pending.reviews:
             return False
         return day.date < self.reviews.next_selection
 
@@ -232,5 +242,6 @@ class _Days:
                 for security_id, date in sorted(membership.recent_exits.items())
                 if date >= oldest_exit
             },
+            phasing_out=membership.phasing_out(),
             following=None if following is None else sorted(following),
         )

@@ -19,6 +19,13 @@ class PendingDeletion(NamedTuple):
     cause: str  # the type of action
 
 
+class PhasingOut(NamedTuple):
+    """The members that a review did not pick, and that leave with the last of its steps."""
+
+    steps_left: int
+    members: list[str]
+
+
 @dataclass(frozen=True)
 class SelectionState:
     """Who is in the index after a close, and the reviews that are under way."""
@@ -32,6 +39,7 @@ class SelectionState:
     recent_exits: dict[str, dt.date] = field(default_factory=dict)
     # The securities that meet `between_reviews.follow`.
     following: list[str] | None = None
+    phasing_out: PhasingOut | None = None
     # As `last_review`, for the reviews whose ids end in a name: by that name, the latest id.
     last_of_kind: dict[str, str] = field(default_factory=dict)
 

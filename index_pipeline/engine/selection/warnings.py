@@ -108,7 +108,8 @@ def warnings_of_overlap(review: Review, rule: MemberRule, pending: list[Review])
 def warnings_of_latecomers(review: Review, context: SelectionContext) -> list[Finding]:
     """Warn of members that a review which keeps all members drops, as it never saw them."""
     membership = context.membership
-    staying = map(context.id_of, membership.members - membership.pending_deletions.keys())
+    leaving = membership.pending_deletions.keys() | membership.outgoing
+    staying = map(context.id_of, membership.members - leaving)
     return [
         CalculationCode.JOINED_AFTER_SELECTION.finding(
             f"it joined after the review of {review.id} was selected, and so leaves with it",

@@ -6,25 +6,29 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+from pydantic_core import from_json
 
 from index_pipeline.common.arrow import positions_in
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.plain_data import read_as
 from index_pipeline.common.reference.action_types import SPLITS
+from index_pipeline.common.schema.passes import ReviewEvent
 from index_pipeline.engine.market.missing import keys_in, no_rate
 from index_pipeline.engine.market.period import CalculationDay
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.candidates import Candidates, with_blanks
 from index_pipeline.engine.review.candidates_of import candidates_of
 from index_pipeline.engine.review.change_days import as_of_close, as_of_open
+from index_pipeline.engine.review.index_facts import NO_FACTS, IndexFacts
 from index_pipeline.engine.review.outcome import days_read_for_weights
-from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.review.schedule import ReviewDates, version_for
 from index_pipeline.engine.weighting.capping import Infeasible
 from index_pipeline.engine.weighting.companies import securities_in_words
 from index_pipeline.engine.weighting.target_weights import TargetWeights, calculate_weights
-from index_pipeline.rulebooks.rules import Rules
+from index_pipeline.rulebooks.model import Rulebook
 
 # Index shares are those of a fund of this size on the fixing day. Only their proportions matter.
 NOTIONAL = 1e9
@@ -62,16 +66,14 @@ class Fixing:
         ]
 
 
-def fix_index_shares(
-    picks: pa.Table,
-    dates: ReviewDates,
-    classified_on: dt.date,
-    rules: Rules,
-    universe: Universe,
-    incumbent_ids: list[str],
-    current_weights: dict[str, float],
+def fixing_of(
+    event: ReviewEvent, picks: pa.Table, rulebook: Rulebook, universe: Universe
 ) -> Fixing:
     """Weight one review's rows of the `picks` table, which are in order of security id."""
+    dates = ReviewDates(event.review, event.selection_date, event.fixing_date, event.effective_date)
+    classified_on, incumbent_ids = event.classified_on, from_json(event.outcome or "[]")
+    rules = version_for(rulebook, event.review, classified_on).rules
+    facts = read_as(IndexFacts, from_json(event.facts)) if event.facts else NO_FACTS
     keys = keys_in(picks["security_id"], universe.quotes)
     security_ids = universe.quotes.securities.ids_of(keys)
     key_of = universe.quotes.securities.key_of
@@ -79,9 +81,11 @@ def fix_index_shares(
     pick_numbers = positions_in(picks["pick"], pa.array(list(rules.picks), pa.string()))
 
     def candidates_on(day: UniverseDay) -> Candidates:
-        candidates = candidates_of(universe, day, rules, dates, incumbents, keys, are_picks=True)
+        candidates = candidates_of(
+            universe, day, rules, dates, incumbents, keys, are_picks=True, facts=facts
+        )
         candidates.pick[:] = pick_numbers
-        candidates.current_weights = current_weights
+        candidates.current_weights = facts.held_weights.get(dates.fixing_date, {})
         return candidates
 
     try:

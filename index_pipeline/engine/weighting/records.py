@@ -68,6 +68,8 @@ class WeightsLog:
                 "security_id": pa.array(security_ids, pa.string()),
                 "index_shares": pa.array(shares, pa.float64()),
                 "after_changes": np.repeat([event.after_changes or 0 for event in events], counts),
+                "steps": np.repeat([event.steps or 1 for event in events], counts),
+                "phased_by": repeated([event.phased_by for event in events], counts),
             }
         )
 

@@ -12,7 +12,6 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
-from pydantic_core import from_json
 
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.faults import Faults
@@ -39,16 +38,15 @@ from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.market.treatments import factor_of_splits, share_factor, treatment_of
 from index_pipeline.engine.review.change_days import as_of_open, days_of_change
 from index_pipeline.engine.review.outcome import KeptReview, Sizing
-from index_pipeline.engine.review.schedule import ReviewDates, version_for
-from index_pipeline.engine.weighting.fixing import fix_index_shares
+from index_pipeline.engine.review.schedule import version_for
+from index_pipeline.engine.weighting.fixing import Fixing, fixing_of
 from index_pipeline.engine.weighting.given import fix_given_holdings
 from index_pipeline.engine.weighting.kept_reviews import splits_across_fixing
 from index_pipeline.engine.weighting.records import AppliedReview, FrozenChange, WeightsLog
 from index_pipeline.engine.weighting.sizing import Sizer
+from index_pipeline.rulebooks.index_columns import weighs_by_held_weight
 from index_pipeline.rulebooks.model import Rulebook
 
-# From a day, and the target holdings and membership changes up to it: the weights at its close.
-WeightsAtClose = Callable[[dt.date, pa.Table, pa.Table], dict[str, float]]
 # After a fault, the shares that let the level pass go on and look for more.
 _STAND_IN_SHARES = 1.0
 _ENTRIES_BY_VALUE = (ChangeType.TAKES_VALUE_OF, ChangeType.TAKES_WEIGHT_OF, ChangeType.GETS_WEIGHT)
@@ -96,23 +94,15 @@ def run_weights(
     state: WeightsState,
     *,
     kept: Mapping[str, KeptReview] | None = None,
-    weights_at_close: WeightsAtClose,
+    fixings: Mapping[str, Fixing] | None = None,
 ) -> WeightsResult:
     """Work out the holdings of each rebalance in `period`, from the selection pass's tables.
 
-    `weights_at_close` is called only for a Python step that asks for the index's current weights.
+    `fixings` are any that have been worked out already, by review.
     """
     sized_changes: list[MembershipChange] = []
     sizer, log = Sizer(rulebook, universe), WeightsLog(universe.quotes.securities.ids)
-
-    # This must not refer to the weigher, which holds it: such a cycle would keep every review in
-    # memory until the next search for garbage.
-    def current_weights(day: dt.date) -> dict[str, float]:
-        changes = table_from(MEMBERSHIP_CHANGES, sized_changes)
-        holdings = log.target_holdings()
-        return weights_at_close(day, holdings, changes if sizer.is_needed else membership_changes)
-
-    weigher = _Weigher(rulebook, universe, picks, state, kept or {}, current_weights, sizer, log)
+    weigher = _Weigher(rulebook, universe, picks, state, kept or {}, fixings or {}, sizer, log)
     events_by_day = rows_by_day(review_events, ReviewEvent)
     changes_by_day = rows_by_day(membership_changes, MembershipChange) if sizer.is_needed else {}
     resize_days: list[CalculationDay] = []
@@ -165,11 +155,11 @@ class _Weigher:
         picks: pa.Table,
         state: WeightsState,
         kept: Mapping[str, KeptReview],
-        current_weights: Callable[[dt.date], dict[str, float]],
+        fixings: Mapping[str, Fixing],
         sizer: Sizer,
         log: WeightsLog,
     ) -> None:
-        self._current_weights = current_weights
+        self._fixings = fixings
         self._rulebook = rulebook
         self._universe = universe
         self._quotes = universe.quotes
@@ -331,25 +321,16 @@ class _Weigher:
         self.frozen[event.review] = frozen
 
     def _fix(self, event: ReviewEvent, picks: pa.Table) -> FrozenShares:
-        dates = ReviewDates(
-            event.review, event.selection_date, event.fixing_date, event.effective_date
-        )
-        rules = version_for(self._rulebook, event.review, event.classified_on).rules
-        asks_for_weights = rules.weighting.receives.weights
-        fixing = fix_index_shares(
-            picks,
-            dates,
-            event.classified_on,
-            rules,
-            self._universe,
-            incumbent_ids=from_json(event.outcome or "[]"),
-            current_weights=self._current_weights(event.fixing_date) if asks_for_weights else {},
+        fixing = self._fixings.get(event.review) or fixing_of(
+            event, picks, self._rulebook, self._universe
         )
         self.log.fixings.append(fixing)
         shares = fixing.shares_held()
         frozen = FrozenShares(shares, dict(shares))
-        if self.sizer.is_needed:
-            target = fixing.target
+        target = fixing.target
+        if weighs_by_held_weight(target.candidates.rules):
+            frozen.sizing_at_fixing = self._estimate_sizing(event, shares)
+        elif self.sizer.is_needed:
             frozen.sizing_at_fixing = self.sizer.sizing_of(
                 target.candidates,
                 event.classified_on,
@@ -394,6 +375,9 @@ class _Weigher:
         if not self.sizer.is_needed or not shares:
             return published
         day = UniverseDay(event.review, event.fixing_date, event.classified_on)
+        if weighs_by_held_weight(version_for(self._rulebook, day.review, day.classified_on).rules):
+            # A newcomer has no held weight, so sizes go by the main kind of review.
+            day = day._replace(review=f"sizes of {event.review}")
         return self.sizer.estimate(shares, day, published)
 
     def _drop(self, event: ReviewEvent) -> None:

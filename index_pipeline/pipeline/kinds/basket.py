@@ -11,6 +11,7 @@ from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.codes.corrections import CorrectionCode
 from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.plain_data import read_as
 from index_pipeline.common.schema.audit import findings_in
 from index_pipeline.engine.passes import (
     IN_MEMORY,
@@ -33,9 +34,10 @@ from index_pipeline.pipeline.continuity import (
 )
 from index_pipeline.pipeline.kinds import basket_checks, basket_drift, basket_start
 from index_pipeline.pipeline.kinds.kind import Assessment, DaysToProve, Drift, Kind, State
+from index_pipeline.pipeline.other_indices import changed_answers, wait_for
 from index_pipeline.pipeline.seam import joined_at
 from index_pipeline.proof.basket import prove_basket
-from index_pipeline.proof.record import Evening, Result
+from index_pipeline.proof.record import Evening, OtherRecord, Result
 from index_pipeline.proof.verdict import Verdict
 from index_pipeline.rulebooks.review_days import CalendarNamed, refuse_clashing_days
 from index_pipeline.store.stored_index import StoredIndex
@@ -57,7 +59,10 @@ class Basket(Kind[Calculation]):
         if published_to == dt.date.min:
             self._refuse_clashes_on_holidays(self.market.last_priced)
         end = last_day_of(self.rulebook, end or self.market.last_priced)
-        return (needed_from - ONE_DAY, missing) if missing and needed_from <= end else (end, [])
+        end, waits = wait_for(
+            self.parents, self.known, self.rulebook, self.market, (published_to, end)
+        )
+        return (needed_from - ONE_DAY, missing) if missing and needed_from <= end else (end, waits)
 
     def _refuse_clashes_on_holidays(self, day: dt.date) -> None:
         """Loading has tried the day rules on weekdays. New rules meet the real calendars too."""
@@ -89,7 +94,7 @@ class Basket(Kind[Calculation]):
         return basket_checks.assess(self.rulebook, self.inputs, calculate, end, accepted)
 
     def prove(self, days: DaysToProve, verdict: Verdict) -> None:
-        earlier = days.earlier
+        earlier, pending = days.earlier, days.state["pending"] if days.state else []
 
         @cache
         def findings() -> list[Finding]:
@@ -105,6 +110,12 @@ class Basket(Kind[Calculation]):
             unread_rows=[f for f in self.inputs.findings if f.severity == Severity.ERROR],
             corrected_until=days.corrected_until,
             kept_reviews=days.kept_reviews,
+            pending=[read_as(ReviewDates, each["dates"]) for each in pending],
+            others={
+                index_id: OtherRecord(each.rulebook, each.published.first_day, each.published.table)
+                for index_id, each in self.known.items()
+                if each.published
+            },
         )
         universe_from = cache(partial(universe_of, self.rulebook.until(days.last_day), self.market))
         prove_basket(self.rulebook, self.market, universe_from, result, verdict)
@@ -118,6 +129,8 @@ class Basket(Kind[Calculation]):
         for change in self.inputs.changes_since(version, last_day):
             firsts[change["table"]] = min(change["first"], firsts.get(change["table"], dt.date.max))
         found = [t if day == dt.date.min else f"{t} from {day}" for t, day in firsts.items()]
+        if self.known:
+            found += changed_answers(stored_index, self.market)
         return found + ([THE_RULEBOOK] if has_other_rules(stored_index, self.rulebook) else [])
 
     def check_continuity(self, stored_index: StoredIndex) -> None:

@@ -9,11 +9,13 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import pyarrow as pa
 
 from index_pipeline.common.findings.finding import Finding
+from index_pipeline.engine.other_index import KnownIndices, market_beside
 from index_pipeline.engine.passes import IN_MEMORY, Passes
 from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.engine.start import Start
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.other_indices import with_starts_of
 from index_pipeline.pipeline.parents import ParentIndices
 from index_pipeline.proof.verdict import Verdict
 from index_pipeline.rulebooks.model import Rulebook
@@ -103,9 +105,16 @@ class Kind(ABC, Generic[Own]):
     The methods that are not abstract are about reviews of securities, which only a basket has.
     """
 
-    def __init__(self, rulebook: Rulebook, inputs: Inputs, parents: ParentIndices) -> None:
+    def __init__(
+        self,
+        rulebook: Rulebook,
+        inputs: Inputs,
+        parents: ParentIndices,
+        known: KnownIndices | None = None,
+    ) -> None:
         self.rulebook, self.inputs, self.parents = rulebook, inputs, parents
-        self.market = inputs.market.of_index(rulebook.id)
+        self.known = with_starts_of(parents, known or {})  # the indices whose members it reads
+        self.market = market_beside(self.known, rulebook, inputs.market)
         self.calendar = inputs.market.calendars[rulebook.latest_rules.calendar]
 
     @abstractmethod
