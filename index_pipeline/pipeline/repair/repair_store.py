@@ -26,7 +26,7 @@ from index_pipeline.store.manifests import (
     index_section,
     notices_section,
 )
-from index_pipeline.store.store import Store
+from index_pipeline.store.store import HEAD, Store
 from index_pipeline.store.stored_index import StoredIndex
 
 
@@ -48,8 +48,8 @@ def repair_store(
     mend_issued: Callable[[Store, Mender], None] | None = None,
 ) -> Repair:
     """Bring back what can be. `mend_issued` sees to the daily files, after the commits."""
-    if not store.root.is_dir():
-        raise StoreError(f"There is no store {store.root}.")
+    if not any((store.root / name).exists() for name in (HEAD, "commits", "parts")):
+        raise StoreError(f"{store.root} holds no store.")
     if data and not data.is_dir():
         raise PipelineError(f"There is no data folder {data}.")
     with suppress(DamagedStore):
