@@ -28,9 +28,10 @@ def repair(store: Path, data: Path | None, output_format: str) -> None:
     """
     from index_pipeline.pipeline.repair.mender import Outcome
     from index_pipeline.pipeline.repair.repair_store import repair_store
+    from index_pipeline.publish.mend_register import mend_registers
     from index_pipeline.store.store import Store
 
-    done = repair_store(Store(store), data, echo_stderr)
+    done = repair_store(Store(store), data, mend_registers, echo_stderr)
     if done.mends or output_format != "table":
         show([asdict(mend) for mend in done.mends], output_format, ["file", "outcome", "detail"])
     if not done.mends:

@@ -43,9 +43,9 @@ class Repair:
 
 def repair_store(
     store: Store,
-    data: Path | None = None,
+    data: Path | None,
+    mend_issued: Callable[[Store, Mender], None],
     progress: Progress = silent,
-    mend_issued: Callable[[Store, Mender], None] | None = None,
 ) -> Repair:
     """Bring back what can be. `mend_issued` sees to the daily files, after the commits."""
     if not any((store.root / name).exists() for name in (HEAD, "commits", "parts")):
@@ -62,8 +62,7 @@ def repair_store(
         try:
             has_reloaded = _mend_sections(store, data, mender, history, progress)
             _mend_notes(store, mender)
-            if mend_issued:
-                mend_issued(store, mender)
+            mend_issued(store, mender)
             lost = set(mender.with_outcome(Outcome.LOST))
             still_needed = sorted(lost & _names_in(store.latest())) if lost else []
             if not still_needed and warehouse.is_damaged(store):
