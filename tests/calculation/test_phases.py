@@ -47,7 +47,8 @@ def test_shares_move_in_three_equal_steps(market):
     assert result.members(AFTER) == {"B"}
     _, review = trades_of(StoredIndex.latest(Store(result.store), "plain"))
     assert (review.added, review.deleted) == (["B"], ["A"])
-    assert review.turnover == exactly(1)  # it only ever sells A, at the weight that it has then
+    sold = 1 / 3, 2200 / 3200 - 1100 / 3100, 1100 / 2900  # A's weight before and after each step
+    assert review.turnover == exactly(sum(sold))
     assert_repeatable(market, result)
 
 

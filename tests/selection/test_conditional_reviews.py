@@ -147,10 +147,12 @@ def test_a_screen_reads_the_held_weight(market):
 
 
 def test_a_newcomer_after_a_breach_is_sized_as_the_regular_review_would(market):
-    market.rules(
-        BREACH
-        + "    inputs: {listed: flag}\n    between_reviews: {follow: listed}\n    screens: {s: {require: listed}}"
-    )
+    followed = """
+    inputs: {listed: flag}
+    screens: {s: {require: listed}}
+    between_reviews: {follow: listed}
+    """
+    market.rules(BREACH + followed)
     for name in "ABCDEF":
         market.stock(name, listed=name != "F")
     market.price("A", "2024-02-01", 140, volume=1e7)
@@ -185,5 +187,5 @@ def test_a_restatement_keeps_a_breach_that_was_traded(market):
 )
 def test_such_columns_are_refused_between_reviews(market, rules):
     market.rules(rules)
-    with pytest.raises(RulebookError, match="review's days|remove_flagged"):
+    with pytest.raises(RulebookError, match=r"review's days|remove_flagged"):
         load("plain", market.write())

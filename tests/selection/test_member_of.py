@@ -24,7 +24,7 @@ LARGE = """
       in_band: {if: [gap >= -2.5%, gap <= 2.5%], then: 1, else: 0}
     picks:
       stays: {where: [incumbent, in_band == 1]}
-      by_rank: {where: [place <= 5, {any_of: [not in_small, in_band == 0]}]}
+      by_rank: {where: [place <= 5, {any: [not in_small, in_band == 0]}]}
 """
 SMALL = """
     columns: {in_large: {member_of: large, pending: true}}

@@ -331,7 +331,7 @@ class StartOfDay:
         parent_shares = basket.shares[:, basket.position_of(action.security_key)]
         old_shares = basket.shares[:, position]
         shares = old_shares + parent_shares * action.ratio
-        basket.note_new_shares(child, cause, parent_shares * action.ratio)
+        basket.note_new_shares(child, cause, shares - old_shares)
         # The new shares enter at zero; any that the index already held keep their value.
         basket.adjust(child, cause, shares, basket.prices[:, position] * old_shares / shares)
         self._unvalued_spin_offs.setdefault(action.security_key, []).append(action)
