@@ -128,16 +128,34 @@ monthly_volumes as (
     group by all
 ),
 
+known_spans as (
+    -- Nothing is known of the days before the data, so they are not taken for days without trades.
+    select day_key, date, months, security_key, exchange,
+        greatest(counted_after, least(date, date '{{ first_priced }}' - 1)) as counted_after
+    from spans
+),
+
 total_volumes as (
     select day_key, months, security_key, sum(millionths)::double / 1e6 as volume
     from monthly_volumes
     group by all
 ),
 
+daily_volumes as (
+    select day_key, months, security_key,
+        coalesce(volume, 0) / nullif(at_end.counted - at_start.counted, 0) as volume
+    from known_spans as spans
+    join sessions_so_far as at_end
+        on at_end.exchange = spans.exchange and at_end.date = spans.date
+    join sessions_so_far as at_start
+        on at_start.exchange = spans.exchange and at_start.date = spans.counted_after
+    left join total_volumes using (day_key, months, security_key)
+),
+
 quietest as (
-    -- A month without a row had no trade. One that began before the listing does not count.
+    -- A month without a row had no trade. One that began before the span does not count.
     select day_key, months, security_key, min(coalesce(millionths, 0))::double / 1e6 as volume
-    from spans
+    from known_spans as spans
     join window_months using (day_key, months)
     left join monthly_volumes using (day_key, months, security_key, back)
     where window_months.day_before >= spans.counted_after
@@ -154,13 +172,13 @@ select
     coalesce(value_traded, 0) / nullif(sessions, 0) as adtv,
     coalesce(sessions_traded, 0) / nullif(all_sessions, 0) as days_traded
 {%- if volumes %},
-    coalesce(total_volumes.volume, 0) / nullif(sessions, 0) as volume,
+    daily_volumes.volume,
     quietest.volume as least_monthly_volume
 {%- endif %}
 from denominators
 left join possible using (day_key, months, security_key)
 left join totals using (day_key, months, security_key)
 {%- if volumes %}
-left join total_volumes using (day_key, months, security_key)
+left join daily_volumes using (day_key, months, security_key)
 left join quietest using (day_key, months, security_key)
 {%- endif %}

@@ -14,6 +14,7 @@ from index_pipeline.engine.review.index_facts import NO_FACTS, IndexFacts
 from index_pipeline.engine.review.index_past import IndexPast
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.proof.facts import Facts
+from index_pipeline.rulebooks.past_columns import past_columns
 from index_pipeline.rulebooks.rules import Rules
 
 _NOBODY = np.zeros(0, int)
@@ -29,6 +30,7 @@ def can_be_read(names: Iterable[str], rules: Rules) -> bool:
     needs_more = any(formula.python or formula.is_across_securities for formula in formulas)
     if any(formula.is_of_the_past for formula in formulas):
         # Of an earlier review the proof knows the selection day alone.
+        needs_more |= any(each.reads_weights for each in past_columns(rules) if each.name in behind)
         needs_more |= any(day in repr(formulas) for day in ("fixing_date", "effective_date"))
     return not needs_more and "incumbent" not in behind
 

@@ -3,6 +3,7 @@
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.rulebooks.conditions import columns_read
 from index_pipeline.rulebooks.model import RulesVersion
+from index_pipeline.rulebooks.past_columns import past_columns
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.vocabulary import is_constant
 
@@ -12,6 +13,12 @@ def check_use_of_columns(rules: Rules) -> None:
     rules.column_plan.check()
     _check_levels(rules)
     _check_between_reviews(rules)
+    for each in past_columns(rules):
+        for name in [name for name, column in each.rules.columns.items() if column.member_of]:
+            raise ValueError(
+                f"columns.{each.name}: it depends on '{name}', and another index's members are "
+                "not known for earlier days."
+            )
     for name, pick in list(rules.picks.items())[:1]:
         if pick.until and not (pick.count or pick.fill_to):
             raise ValueError(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from index_pipeline.rulebooks.columns import DerivedColumn
+from index_pipeline.rulebooks.index_columns import reads_held_weight
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
 
@@ -24,10 +25,15 @@ class PastColumn:
         return self.rules.column_plan.behind([*read, *self.column.columns_read])
 
     @property
+    def reads_weights(self) -> bool:
+        """Whether its value on a day depends on what the members weighed."""
+        return reads_held_weight(self.rules, self.names_read)
+
+    @property
     def reads_members(self) -> bool:
         """Whether its value on a day depends on who was in the index."""
         has_buffer = any(screen.incumbents for screen in self.rules.screens.values())
-        return has_buffer or "incumbent" in self.names_read
+        return has_buffer or self.reads_weights or "incumbent" in self.names_read
 
 
 def past_column(name: str, rules: Rules) -> PastColumn:

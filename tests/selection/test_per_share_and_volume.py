@@ -120,6 +120,15 @@ def test_shares_traded_are_those_of_today(market):
     assert least == exactly({"SPLIT": 2000 * december, "HALTED": 0, "NEW": 1000 * january})
 
 
+def test_days_before_the_data_are_not_days_without_trades(market):
+    market.stock("A", volume=500_000)
+    market.stock("B", volume=1000)
+    market.rules("screens: {traded: {require: volume_3m >= 250K}}")
+    result = market.run(start=DAY)
+    assert result.measured("volume_3m", DAY) == {"A": 500_000, "B": 1000}
+    assert (result.picks(), result.warnings) == ({"A"}, {"short_history"})
+
+
 def test_in_mid_month_the_months_end_on_that_day(market):
     market.span("2023-11-10", "2024-01-19").stock("A", volume=1000)
     market.price("A", "2023-12-20", volume=10)

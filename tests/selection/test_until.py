@@ -51,3 +51,10 @@ def test_the_first_pick_needs_members_to_go_on_from(market):
     market.rules(f"{INPUTS}picks: {{best: {{{UNTIL}}}}}")
     with pytest.raises(RulebookError, match="needs a 'count' too"):
         market.run()
+
+
+def test_a_limit_that_cannot_be_met_is_told(market):
+    ranked(market, "AAAB")
+    market.rules(f"{INPUTS}picks: {{best: {{count: 2, {UNTIL}}}}}")
+    result = market.run()
+    assert (ranks(result), result.warnings) == ([0, 1, 3], {"group_too_large"})

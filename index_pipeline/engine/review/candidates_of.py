@@ -100,6 +100,7 @@ class _ReviewData:
                 members = np.array([key_of[m] for m in close.members or () if m in key_of], int)
                 day, dates = day_of(close.dates), close.dates
                 data = replace(data, universe=universe, day=day, dates=dates, incumbents=members)
+                data.facts = NO_FACTS.with_weights(close.day, close.weights or {})
             return data._screening()
 
         return value_from_the_past(each, keys, days, past, screening_of)

@@ -26,7 +26,9 @@ class PastClose:
     """The index at the close of a selection day, or of a month's last calculation day."""
 
     dates: ReviewDates
-    members: list[str] | None = None  # None if no column can ask for them
+    # Each is None if no column can ask for it.
+    members: list[str] | None = None
+    weights: dict[str, float] | None = None
 
     @property
     def day(self) -> dt.date:
@@ -63,6 +65,7 @@ class IndexPast:
         self._by_year: dict[int, list[ReviewDates]] = {}
         columns = all_past_columns(rulebook) if record else []
         self._keeps_members = any(each.reads_members for each in columns)
+        self.keeps_weights = any(each.reads_weights for each in columns)
         self._keeps_month_ends = any(each.reads_members and each.column.months for each in columns)
         self.values: dict[object, object] = {}  # what has been worked out on these days
 
@@ -89,18 +92,16 @@ class IndexPast:
             return None
         return PastRecord(self._before, list(self._closes.values()))
 
-    def note_review(self, dates: ReviewDates, members: list[str]) -> None:
-        """Note a scheduled review that is held, and its incumbents."""
-        if self._before < dt.date.max:
-            self._closes[dates.review] = PastClose(dates, members if self._keeps_members else None)
-
     def is_month_end(self, day: dt.date) -> bool:
         """Whether a day's close is to be noted as a month's last."""
         return self._keeps_month_ends and self._calendar.after(day).month != day.month
 
-    def note_month_end(self, day: dt.date, members: list[str]) -> None:
-        """Note who made a month's last close."""
-        self._closes[_as_month_end(day).review] = PastClose(_as_month_end(day), members)
+    def note(self, close: PastClose) -> None:
+        """Note such a close, or the selection of a scheduled review that is held."""
+        if self._before < dt.date.max:
+            self._closes[close.dates.review] = (
+                close if self._keeps_members else PastClose(close.dates)
+            )
 
     def record_from(self, day: dt.date) -> PastRecord | None:
         """Give the record, without the members that no selection from a day on can ask for."""
@@ -110,7 +111,7 @@ class IndexPast:
         all_rules = [kind.rules for each in self._rulebook.versions for kind in each.with_kinds]
         first = min([day, *(read for rules in all_rules for _, read in self.reach(rules, day))])
         closes = [
-            close if close.day >= first else replace(close, members=None)
+            close if close.day >= first else PastClose(close.dates)
             for close in record.closes
             if close.day >= first or not _is_month_end(close.dates)
         ]
@@ -120,7 +121,7 @@ class IndexPast:
         """List the reviews or month ends that a column counts back from a day, latest first."""
         if column.months:
             ends = (month_end(day, -back) for back in range(1, column.steps_back + 1))
-            return [_as_month_end(self._calendar.on_or_before(end)) for end in ends]
+            return [as_month_end(self._calendar.on_or_before(end)) for end in ends]
         found: list[ReviewDates] = []
         for dates in self._reviews_before(day, column.steps_back):
             if len(found) == column.steps_back:
@@ -133,9 +134,9 @@ class IndexPast:
     def close_of(self, dates: ReviewDates) -> PastClose:
         """Look up the index on one of those days, for a column that reads its members."""
         if dates.selection_date <= self._before:
-            return PastClose(dates, [])
+            return PastClose(dates, [], {})
         close = self._closes.get(dates.review)
-        if not close or close.members is None:
+        if not close or close.members is None or (self.keeps_weights and close.weights is None):
             raise _not_on_record(dates.selection_date)
         return close
 
@@ -178,7 +179,8 @@ class IndexPast:
         return self._by_year[year]
 
 
-def _as_month_end(day: dt.date) -> ReviewDates:
+def as_month_end(day: dt.date) -> ReviewDates:
+    """Stand in for a review's days, on a month's last calculation day."""
     return ReviewDates(f"{_MONTH_END} {day:%Y-%m}", day, day, day)
 
 

@@ -104,7 +104,9 @@ class Universe:
         )
         variables["counts_receipts"] = self._rulebook.reads_as_standard("shares_per_receipt")
         variables.update(months=months, liquidity=self._rulebook.latest_rules.liquidity)
-        variables.update(rounded=self._rounded, volumes=self._rulebook.volumes)
+        first_priced, _ = self.quotes.market.span("prices") or (first, last)
+        variables.update(volumes=self._rulebook.volumes, first_priced=first_priced)
+        variables["rounded"] = self._rounded
         sources = {
             "review_days": self._review_days(days, traded_until),
             "quotes": self._quotes(days),
