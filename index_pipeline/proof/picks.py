@@ -187,6 +187,9 @@ def _judge_incumbents(
 ) -> None:
     day, rule = review.selection_date, case.rules_of(review).reviews.members
     members = case.record.members(day)
+    if any(other is not review for other in case.phases_on(day)):
+        claim.cannot_be_judged()  # those on their way out are no incumbents
+        return
     if rule != "select":  # such a review goes by the members after any rebalance at that close
         at_close = [r for r in case.record.reviews if r.held_on == r.effective_date == day]
         earlier = [r for r in at_close if r.id != review.id]

@@ -23,7 +23,12 @@ from index_pipeline.rulebooks.model import Rulebook, RulesVersion
 from index_pipeline.rulebooks.overlay import overlay
 from index_pipeline.rulebooks.plugins import StepCatalogue
 from index_pipeline.rulebooks.review_days import refuse_clashing_days
-from index_pipeline.rulebooks.review_kinds import check_schedule, combine_kinds, documents_by_kind
+from index_pipeline.rulebooks.review_kinds import (
+    check_phases,
+    check_schedule,
+    combine_kinds,
+    documents_by_kind,
+)
 from index_pipeline.rulebooks.rules import FIXED_KEYS, Rules
 from index_pipeline.rulebooks.variants import IDENTIFIERS
 from index_pipeline.rulebooks.vocabulary import RulebookVocabulary
@@ -228,7 +233,9 @@ def from_document(
     if steps.records:
         document[STEP_RECORDS] = steps.records
     document["currency"] = versions[0].rules.currency  # in capitals, as stored ones are compared
-    return Rulebook(index_id, document, tuple(versions))
+    rulebook = Rulebook(index_id, document, tuple(versions))
+    check_phases(rulebook, source)
+    return rulebook
 
 
 def _folder_that_names(layers: Sequence[RulebookLayer], step: str) -> Path:
