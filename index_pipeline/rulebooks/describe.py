@@ -75,6 +75,7 @@ def _derived_sections(rulebook: Rulebook) -> dict[str, list[str]]:
         if schedule.months:
             months = "every month" if len(schedule.months) == 12 else _months(schedule.months)
             review_days.append(f"{_day(schedule.effective)} in {months}")
+        review_days += map(str, schedule.dates)
     return {
         "Levels": list(_levels(rulebook)),
         **derived_sections(version.rules, "; and ".join(review_days)),
@@ -193,6 +194,7 @@ def _reviews(rules: Rules) -> Iterator[str]:
     schedule = rules.reviews
     if schedule.months:
         yield "Every month." if len(schedule.months) == 12 else f"In {_months(schedule.months)}."
+    if schedule.has_days:
         yield from _days(schedule)
     if schedule.wait_for_exchanges:
         yield "The rebalance waits until every member's and pick's exchange has a full session."
@@ -224,7 +226,7 @@ def _kinds(version: RulesVersion) -> Iterator[str]:
     usual = set(_steps(version.rules))
     for name, kind in version.kinds.items():
         schedule = kind.rules.reviews
-        sentences = [f"{name}: in {_months(schedule.months)}.", _MEMBER_RULES[schedule.members]]
+        sentences = [f"{name}: {_occasion(schedule)}.", _MEMBER_RULES[schedule.members]]
         if schedule.weights == "keep":
             sentences.append("Members that stay keep their shares.")
         sentences += [sentence for sentence in _steps(kind.rules) if sentence not in usual]
@@ -235,10 +237,23 @@ def _kinds(version: RulesVersion) -> Iterator[str]:
         yield " ".join(sentences)
 
 
+def _occasion(schedule: Schedule) -> str:
+    words = f"in {_months(schedule.months)}"
+    if schedule.dates:
+        words = f"on {', '.join(map(str, schedule.dates))}"
+    elif schedule.every:
+        words = "on any calculation day, unless another review would take effect first"
+    return f"{words}, if a member has {in_words(schedule.when)}" if schedule.when else words
+
+
 def _days(schedule: Schedule) -> Iterator[str]:
-    yield f"Selection: {_day(schedule.selection)}."
+    yield f"Selection: {'that day' if schedule.every else _day(schedule.selection)}."
     yield f"Fixing: {_day(schedule.fixing)}."
-    yield f"Effective: after the close of {_day(schedule.effective)}."
+    effective = _day(schedule.effective) if schedule.effective else "that day"
+    yield f"Effective: after the close of {effective}."
+    if schedule.phase:
+        steps = counted(schedule.phase.sessions, "equal step")
+        yield f"The {schedule.phase.by} move in {steps}, one after each close from then on."
 
 
 def _named_steps(rules: Rules) -> tuple[list[str], list[str], list[str]]:
