@@ -28,6 +28,7 @@ from index_pipeline.pipeline.history import with_kept_reviews
 from index_pipeline.pipeline.kinds import kind_of
 from index_pipeline.pipeline.kinds.kind import Calculated, DaysToProve, Kind
 from index_pipeline.pipeline.load_inputs import Inputs, staged
+from index_pipeline.pipeline.other_indices import known_to_restatement
 from index_pipeline.pipeline.parents import (
     ParentIndex,
     ParentIndices,
@@ -123,7 +124,9 @@ def restate_indices(
                 try:
                     scope = _scope(stored_index, requested, inputs, since, start, redo_reviews)
                     parents = _parents(stored_index, requested, done if dry_run else [])
-                    kind = kind_of(_rulebook_of(requested), inputs, parents)
+                    tried = [each.requested.id for each in done if dry_run]
+                    known = known_to_restatement(requested, store.latest(), redo_reviews, tried)
+                    kind = kind_of(_rulebook_of(requested), inputs, parents, known)
                     restatement = recalculated(stored_index, requested, kind, scope)
                     if not dry_run:
                         _publish(store, restatement, reason)
