@@ -4,9 +4,11 @@ import datetime as dt
 import re
 import statistics
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from index_pipeline.analysis.closes import Closes
 from index_pipeline.analysis.official_files import WeightsFile
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import PipelineError
@@ -74,6 +76,31 @@ def reconcile_weights(
     return comparer.compare(dates[-1], close, lag)
 
 
+def weights_by_close(
+    stored_index: StoredIndex,
+    file: WeightsFile,
+    closes: Closes,
+    members: Container[str],
+    lag: int | None,
+) -> tuple[int, dict[dt.date, dict[str, float]]]:
+    """Give the lag, and the file's weights by security id for each close that a day follows."""
+    if not file.days:
+        raise PipelineError(f"{file.path} has no dates, so it cannot tell what the fund held when.")
+    comparer = _Comparer(stored_index, file, closes.variant)
+    lag = comparer.find_lag(closes.last) if lag is None else lag
+    dates = {comparer.close_of(date, lag): date for date in file.days}
+    given = {
+        close: comparer.weights_on(date, members)
+        for close, date in dates.items()
+        if closes.first <= close < closes.last
+    }
+    if not given:
+        raise PipelineError(
+            f"{file.path} has no weights from {closes.first} to the close before {closes.last}."
+        )
+    return lag, given
+
+
 @dataclass
 class _Comparer:
     stored_index: StoredIndex
@@ -116,10 +143,7 @@ class _Comparer:
             holdings = self.stored_index.holdings(close, self.variant)
             self._own_weights[close] = dict(as_tuples(holdings, "security_id", "weight"))
         ours, securities = self._own_weights[close], self.stored_index.market.securities
-        theirs: dict[str, float] = defaultdict(float)
-        for name, weight in self.file.weights_on(official_date).items():
-            theirs[self._security_id(name, ours)] += weight
-
+        theirs = self.weights_on(official_date, ours)
         rows = []
         for security_id in sorted(ours.keys() | theirs.keys()):
             if security_id in ours:
@@ -136,7 +160,16 @@ class _Comparer:
         rows.sort(key=lambda row: -abs(row.difference_bp))
         return WeightReconciliation(close, official_date, lag, rows)
 
-    def _security_id(self, name: str, members: dict[str, float]) -> str:
+    def weights_on(
+        self, official_date: dt.date | None, members: Container[str]
+    ) -> dict[str, float]:
+        """Read one of the file's days by security id. A name that is unknown stays as it is."""
+        weights: dict[str, float] = defaultdict(float)
+        for name, weight in self.file.weights_on(official_date).items():
+            weights[self._security_id(name, members)] += weight
+        return weights
+
+    def _security_id(self, name: str, members: Container[str]) -> str:
         """Find who a file means. Of several with one ticker, a member has the last word."""
         if name in self.stored_index.market.securities.key_of:
             return name

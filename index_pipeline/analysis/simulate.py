@@ -7,18 +7,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import WeightChange, changes_between
 from index_pipeline.analysis.performance import annualised_deviation, performance
+from index_pipeline.analysis.settings import with_settings
 from index_pipeline.analysis.turnover import trades_in
 from index_pipeline.common.arrow import day_numbers, to_numpy
-from index_pipeline.common.errors import DataError, PipelineError, RulebookError
+from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.progress import Progress, silent
-from index_pipeline.common.yaml_loader import parse_yaml
 from index_pipeline.engine.current_weights import weights_at
 from index_pipeline.engine.passes import preview_next_review
 from index_pipeline.engine.review.schedule import ReviewDates
@@ -33,10 +33,7 @@ from index_pipeline.pipeline.requested_indices import (
     rulebooks_of,
 )
 from index_pipeline.pipeline.trial import Trial, trial_on
-from index_pipeline.rulebooks.additivity import refuse_sums_of_rates
-from index_pipeline.rulebooks.loader import from_document, laid_over
 from index_pipeline.rulebooks.model import Rulebook
-from index_pipeline.rulebooks.schedule import is_review_kind
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -73,41 +70,6 @@ class FailedVariation:
     error: str
 
 
-def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
-    """Change a rulebook by settings like 'weighting.cap=5%', in its kinds and amendments too."""
-    document = rulebook.document
-    for setting in settings:
-        path, equals, text = setting.partition("=")
-        if not equals or not path.strip():
-            raise RulebookError(f"'{setting}' is not like weighting.cap=5%.")
-        changes: Any = parse_yaml(text, setting, RulebookError)
-        for key in reversed(path.strip().split(".")):
-            changes = {key: changes}
-        document = _in_kinds(laid_over(document, changes, setting), changes, setting)
-        amendments = document.get("amendments") or []
-        # Of two amendments from one day, the later in the list has the last word.
-        again = [{"from": item["from"]} | changes for item in amendments if item.keys() & changes]
-        amendments = [_in_kinds(item, changes, setting) for item in amendments]
-        document |= {"amendments": amendments + again} if amendments else {}
-    source = f"{rulebook.id} with {', '.join(settings)}"
-    varied = from_document(rulebook.id, document, source)
-    refuse_sums_of_rates(varied, source)
-    return varied
-
-
-def _in_kinds(document: dict[str, Any], changes: dict[str, Any], setting: str) -> dict[str, Any]:
-    """Make a change in each kind of review that would otherwise override it."""
-    [(section, change)] = changes.items()
-    own = change if section == "reviews" and isinstance(change, dict) else changes
-    reviews = dict(document.get("reviews") or {})
-    kinds = {
-        name: laid_over(kind, own, setting)
-        for name, kind in reviews.items()
-        if is_review_kind(name, kind) and own.keys() & kind.keys()
-    }
-    return document | {"reviews": reviews | kinds} if kinds else document
-
-
 class Simulation:
     """Tries a rulebook and its variations with every check that `run` makes, and stores nothing.
 
@@ -123,6 +85,8 @@ class Simulation:
         [self._original] = rulebooks_of([requested])
         self._file = requested.file  # parents are also looked for beside it
         self.variations: dict[str, Rulebook] = {}  # by label
+        # By label, the days and published levels of each that `compare` has calculated.
+        self._levels: dict[str, pa.Table] = {}
 
     def vary(self, changed: Sequence[str], axes: Iterable[Sequence[str]]) -> None:
         """Add a variation for each choice of one setting per axis, all with those in `changed`."""
@@ -146,6 +110,7 @@ class Simulation:
             if first and base_date and not start and base_date > first:
                 base = _calculated(trial, own, same_start, last)
             baseline = _Profile(base, variant)
+            self._levels = {"original": baseline.published}
             rows: list[VariationResult | FailedVariation] = [baseline.beside(baseline, "original")]
             for number, (label, other) in enumerate(zip(self.variations, others, strict=True), 1):
                 if number % 10 == 1:
@@ -153,11 +118,19 @@ class Simulation:
                 try:
                     profile = _Profile(_calculated(trial, other, same_start, last), variant)
                     rows.append(profile.beside(baseline, label))
+                    self._levels[label] = profile.published
                 except PipelineError as error:
                     findings = getattr(error, "findings", [])[:2]
                     faults = [f"{replace(f, index_id=None)} ({f.code})" for f in findings]
                     rows.append(FailedVariation(label, "; ".join(faults) or str(error)))
         return rows
+
+    def levels(self) -> pa.Table:
+        """Give the levels behind the last comparison: variation, date and level."""
+        return pa.concat_tables(
+            rows.add_column(0, "variation", pa.repeat(label, len(rows)))
+            for label, rows in self._levels.items()
+        )
 
     def next_review(
         self, start: dt.date | None, end: dt.date | None
@@ -219,6 +192,7 @@ class _Profile:
         levels = self._tables["levels"]
         levels = levels.filter(pc.equal(levels["variant"].cast("string"), variant))
         self._days, self._levels = to_numpy(levels["date"]), to_numpy(levels["unrounded_level"])
+        self.published = levels.select(["date", "level"])
         self._warnings = Counter(warning.code for warning in attempt.outcome.findings)
         self._state = attempt.calculation.stored_state()
         self._place = rulebook.variants.index(variant)

@@ -10,6 +10,11 @@ import pandas as pd
 import pyarrow as pa
 
 from index_pipeline.analysis.simulate import Simulation
+from index_pipeline.analysis.tracking_difference import Fund
+from index_pipeline.api.analysis import attribution as attribution
+from index_pipeline.api.analysis import capacity as capacity
+from index_pipeline.api.analysis import performance as performance
+from index_pipeline.api.analysis import weights as weights
 from index_pipeline.api.notebook import reconciliation, variations
 from index_pipeline.api.notebook.arguments import (
     Data,
@@ -20,12 +25,15 @@ from index_pipeline.api.notebook.arguments import (
     as_data_folder,
     as_day,
     as_flag,
+    as_fraction,
     as_index,
     as_indices,
     as_optional_day,
     as_optional_text,
     as_path,
     as_period,
+    as_store,
+    as_stored_index,
     as_text,
     as_whole_number,
     one_or_several,
@@ -49,8 +57,7 @@ from index_pipeline.pipeline.run import run_indices, summary
 from index_pipeline.pipeline.status import STATUS_COLUMNS, index_statuses
 from index_pipeline.publish.restatements import LEVEL_COLUMNS, finish_restatements
 from index_pipeline.rulebooks.plugins import register_step as register_step
-from index_pipeline.store.store import Store
-from index_pipeline.store.stored_index import StoredIndex, levels_as_of
+from index_pipeline.store.stored_index import levels_as_of
 
 Official: TypeAlias = Folder | pd.Series | pd.DataFrame
 
@@ -101,16 +108,20 @@ def simulate(
     end: Day | None = None,
     store: Folder | None = None,
     variant: str | None = None,
+    levels: bool = False,
 ) -> pd.DataFrame:
     """Compare variations of a rulebook on the same data, or preview its next review.
 
     `set={"weighting.cap": "5%"}` holds in every variation, and `vary={"weighting.cap": ["3%",
     "5%"]}` makes one for each combination. A variation that cannot be calculated has its reason in
-    the column `error`. Errors and warnings are also issued as one UserWarning.
+    the column `error`. Errors and warnings are also issued as one UserWarning. With `levels`, the
+    result is each variation's levels, and not its figures.
     """
+    if as_flag("levels", levels) and next_review:
+        raise PipelineError("Give either `levels` or `next_review`.")
     first, last = as_period(start, end)
     variant = as_optional_text("variant", variant)
-    existing_store = None if store is None else _store(store)
+    existing_store = None if store is None else as_store(store)
     with workspace(data) as space:
         simulation = Simulation(space.data, existing_store, space.rulebook(index))
         simulation.vary(variations.settings_in(set), variations.axes_in(vary))
@@ -124,7 +135,7 @@ def simulate(
     troubles = variations.troubles_in(rows)
     if troubles:
         _warn("\n".join(troubles))
-    return rows
+    return frame_of(simulation.levels()) if levels else rows
 
 
 @plain_errors
@@ -166,7 +177,7 @@ def run(
     Warnings are issued as one UserWarning. If an index stops, the others are still published, and
     then DataError is raised.
     """
-    target = _store(store)
+    target = as_store(store)
     result = run_indices(as_data_folder(data), target, as_indices(index), *as_period(start, end))
     _warn_of(result.findings)
     if result.errors:
@@ -190,7 +201,7 @@ def restate(
 
     `since` is the command's --from. Warnings and errors are issued and raised as by `run`.
     """
-    folder, target = as_data_folder(data), _store(store)
+    folder, target = as_data_folder(data), as_store(store)
     done, errors = restate_indices(
         folder,
         target,
@@ -218,21 +229,26 @@ def report(
     date: Day | None = None,
     public: bool = False,
     as_of: Day | None = None,
+    by: str | Iterable[str] | None = None,
+    against: str | None = None,
 ) -> Path:
     """Write a store's HTML report into the folder `out`. Returns the path of its first page.
 
     It ends with the last close up to `date`, and shows what stood published at `as_of`. A `public`
-    one has no findings, names of users or other internal records.
+    one has no findings, names of users or other internal records. `by` is as for `attribution`,
+    and `against` names a series as for `performance`.
     """
     # Imported here, so that reading levels does not wait for the report's libraries.
     from index_pipeline.publish.report import write_report
 
     return write_report(
-        _store(store),
+        as_store(store),
         as_path("out", out),
         date=as_optional_day("date", date),
         public=as_flag("public", public),
         as_of=_moment(as_of),
+        by=[as_text("by", column) for column in one_or_several(by)],
+        against=as_optional_text("against", against),
     )
 
 
@@ -242,7 +258,7 @@ def report(
 @plain_errors
 def status(store: Folder) -> pd.DataFrame:
     """List each index's state, last level, overdue days, next review and open findings."""
-    target = _store(store)
+    target = as_store(store)
     refusal = refused_load(target)
     head = target.head() if refusal else target.latest()  # the very first load may be the one
     if refusal:
@@ -257,20 +273,20 @@ def status(store: Folder) -> pd.DataFrame:
 @plain_errors
 def levels(store: Folder, index: str, *, as_of: Day | None = None) -> pd.DataFrame:
     """Read an index's levels and divisors. `as_of` gives them as published at that moment."""
-    return frame_of(levels_as_of(_store(store), as_text("index", index), _moment(as_of)))
+    return frame_of(levels_as_of(as_store(store), as_text("index", index), _moment(as_of)))
 
 
 @plain_errors
 def reviews(store: Folder, index: str) -> pd.DataFrame:
     """Read the dates and target weights of each review that has taken effect."""
-    return frame_of(_stored_index(store, index).reviews())
+    return frame_of(as_stored_index(store, index).reviews())
 
 
 @plain_errors
 def holdings(store: Folder, index: str, date: Day, *, variant: str | None = None) -> pd.DataFrame:
     """Read the index shares, prices, FX rates and weights that made a day's close."""
     day, variant = as_day("date", date), as_optional_text("variant", variant)
-    return frame_of(_stored_index(store, index).holdings(day, variant))
+    return frame_of(as_stored_index(store, index).holdings(day, variant))
 
 
 @plain_errors
@@ -283,7 +299,7 @@ def explain(
     variant: str | None = None,
 ) -> Explanation:
     """Say why the level moved on a day or, with a `security`, why that is in or out."""
-    return explanation_of(_stored_index(store, index), as_day("date", date), security, variant)
+    return explanation_of(as_stored_index(store, index), as_day("date", date), security, variant)
 
 
 @plain_errors
@@ -299,44 +315,50 @@ def reconcile(
     variant: str | None = None,
     days: int = 10,
     date_order: Literal["day_first", "month_first"] | None = None,
+    fee: float | str | None = None,
+    tax: float | str | None = None,
 ) -> reconciliation.Reconciliation:
     """Compare an index with official `levels` or `weights`: a file, a Series or a DataFrame.
 
-    With neither, the official levels are those named ID.VARIANT in the table `series`.
+    With neither, the official levels are those named ID.VARIANT in the table `series`. A fund's
+    prices as `levels`, with any of `fee`, `tax` and `weights`, split its tracking difference.
     """
-    if levels is not None and weights is not None:
-        raise PipelineError("Give either `levels` or `weights`.")
+    if levels is None and (fee is not None or tax is not None):
+        raise PipelineError("`fee` and `tax` go with a fund's prices as `levels`.")
+    if levels is not None and weights is not None and date is not None:
+        raise PipelineError("`date` goes with `weights` alone.")
     if column is not None and levels is None:
         raise PipelineError("`column` goes with `levels`.")
     if weights is None and (date is not None or lag is not None):
         raise PipelineError("`date` and `lag` go with `weights`.")
     if as_optional_text("date_order", date_order) not in (None, "day_first", "month_first"):
         raise wrong_argument("date_order", "day_first or month_first", date_order)
-    stored_index, variant = _stored_index(store, index), as_optional_text("variant", variant)
-    if weights is None:
+    stored_index, variant = as_stored_index(store, index), as_optional_text("variant", variant)
+    lag = None if lag is None else as_whole_number("lag", lag, most=250)
+    if weights is None or levels is not None:
         days, column = as_whole_number("days", days, least=1), as_optional_text("column", column)
+        fund = Fund(
+            fee=None if fee is None else as_fraction("fee", fee),
+            tax=None if tax is None else as_fraction("tax", tax),
+            lag=lag,
+        )
+        is_fund = weights is not None or fund != Fund()
         return reconciliation.against_levels(
-            stored_index, levels, variant, days, date_order, column
+            stored_index,
+            levels,
+            variant,
+            days,
+            date_order,
+            column,
+            fund if is_fund else None,
+            weights,
         )
     day = as_optional_day("date", date)
-    lag = None if lag is None else as_whole_number("lag", lag, most=250)
     return reconciliation.against_weights(stored_index, weights, variant, day, lag, date_order)
 
 
 def _moment(as_of: Day | None) -> str | dt.date | None:
     return as_of if as_of is None or isinstance(as_of, dt.date) else str(as_of)
-
-
-def _store(store: object) -> Store:
-    hint = "A backtest has its own tables and methods." if isinstance(store, Backtest) else ""
-    path = as_path("store", store, hint=hint)
-    if path.is_file():
-        raise PipelineError(f"{path} is a file, but a store is a folder.")
-    return Store(path)
-
-
-def _stored_index(store: object, index: object) -> StoredIndex:
-    return StoredIndex.latest(_store(store), as_text("index", index))
 
 
 def _warn_of(findings: Iterable[Finding], listed_by: str = "index_pipeline.check") -> None:

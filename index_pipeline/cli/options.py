@@ -28,6 +28,23 @@ class Day(click.ParamType):
         return day
 
 
+class Fraction(click.ParamType):
+    """An option's value that is written like 0.6% or 0.006."""
+
+    name = "fraction"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        """Parse the number, or fail with a usage message."""
+        from index_pipeline.rulebooks.vocabulary import parse_number
+
+        try:
+            return parse_number(str(value))
+        except ValueError:
+            self.fail(f"'{value}' is not a number like 0.6% or 0.006.", param, ctx)
+
+
 FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -52,6 +69,17 @@ store = click.option(
 )
 index = click.option("--index", required=True, metavar="ID", help="The index.")
 date = click.option("--date", type=Day(), required=True, help="The calculation day.")
+first_close = click.option(
+    "--from", "start", type=Day(), help="The close that the period runs from. By default the first."
+)
+last_close = click.option(
+    "--to", "end", type=Day(), help="The close that it ends with. By default the last."
+)
+against = click.option(
+    "--against",
+    metavar="NAME",
+    help="A benchmark: a name in the table `series`, or an index's variant like woods.gross.",
+)
 variant = click.option(
     "--variant",
     type=click.Choice([variant.value for variant in Variant]),

@@ -70,6 +70,8 @@ def _number_cell(column: str, value: float) -> str:
         return f"{value:.2%}"
     if column.endswith(("level", "price", "shares")) or column in ("gross", "net"):
         return f"{value:,.4f}"
+    if column in ("beta", "information_ratio"):
+        return f"{value:.3f}"
     if column.endswith(("divisor", "fx")):
         return f"{value:,.6f}"
     return number(value)

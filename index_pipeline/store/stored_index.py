@@ -133,7 +133,13 @@ class StoredIndex:
         rows = rows.sort_by([("place", "ascending"), ("security_id", "ascending")])
         for name in REVIEW_COLUMNS[:4]:
             rows = rows.append_column(name, reviews[name].take(rows["place"]))
-        return rows.select(REVIEW_COLUMNS)
+        if not any(version.kinds for version in self.rulebook.versions):
+            return rows.select(REVIEW_COLUMNS)
+        from index_pipeline.engine.review.schedule import kind_name
+
+        held = as_tuples(reviews, "review", "selection_date")
+        names = pa.array([kind_name(self.rulebook, *each) for each in held], pa.string())
+        return rows.select(REVIEW_COLUMNS).append_column("name", names.take(rows["place"]))
 
     def variant(self, wanted: str | None) -> str:
         """Check that the index has a variant. Without one, give its first."""

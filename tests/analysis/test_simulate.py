@@ -1,6 +1,9 @@
 import pytest
 from pytest import approx
 
+from index_pipeline import RulebookError
+from index_pipeline.analysis.settings import with_settings
+from index_pipeline.rulebooks.loader import load
 from tests.support.commands import as_json, command, fingerprint
 
 
@@ -73,3 +76,37 @@ def test_a_cap_that_had_to_be_relaxed_is_told(sized):
     options = "--data", sized.write(), "--index", "plain", "--set", "weighting.cap=30%"
     # Three names hold 90% at most, in the reviews of January and February.
     assert "weighting.cap=30%: warning caps_relaxed (2)" in command("simulate", *options).stderr
+
+
+def test_a_number_inside_a_list_is_varied_and_each_variation_has_its_levels(sized):
+    sized.rules("weighting: {by: market_cap, stages: [{cap: {if_above: 55%, to: 55%}}]}")
+    rows = simulate(sized, "--vary", "weighting.stages.0.cap.to=50%,40%", "--levels")
+    assert {
+        row["variation"]: row["level"] for row in rows if row["date"] == "2024-02-05"
+    } == approx(
+        {  # A gains 20%
+            "original": 111,
+            "weighting.stages.0.cap.to=50%": 110,
+            "weighting.stages.0.cap.to=40%": 108,
+        }
+    )
+
+
+def test_each_layer_keeps_the_other_items_of_its_own_list(sized):
+    sized.rules("""
+        screens: {size: {require: [price > 1, price < 100]}}
+        reviews:
+          early: {months: [1], effective: {day: last session}}
+          late: {months: [2], effective: {day: last session},
+                 screens: {size: {require: [price > 2, price < 200]}}}
+        amendments: [{from: 2024-02-15, screens: {size: {require: [price > 3, price < 300]}}}]
+    """)
+    original = load("plain", sized.write())
+    varied = with_settings(original, ["screens.size.require[0]=price > 20"]).document
+    layers = [varied, varied["reviews"]["late"], *varied["amendments"]]
+    assert [layer["screens"]["size"]["require"] for layer in layers] == [
+        ["price > 20", f"price < {most}"] for most in (100, 200, 300)
+    ]
+    assert original.document["screens"]["size"]["require"][0] == "price > 1"
+    with pytest.raises(RulebookError, match="'2' is no place in a list of 2 items"):
+        with_settings(original, ["screens.size.require.2=price > 20"])

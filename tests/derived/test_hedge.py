@@ -46,7 +46,7 @@ def test_the_worked_number(folder):
 
 
 @pytest.mark.exhaustive
-def test_the_day_is_explained_and_reported(folder):
+def test_the_day_is_explained_attributed_and_reported(folder):
     hedged(folder, *WORKED).run()
     day = folder.explain("2023-06-20")
     mark_before = 1.10 + 0.002 * 11 / 30
@@ -57,6 +57,10 @@ def test_the_day_is_explained_and_reported(folder):
     ]
     text = index_pipeline.explain(folder.store, "child", "2023-06-20").text
     assert f"the currency hedge {day['hedge_points']:+.6f}" in text
+    rows = as_json("attribution", "--store", folder.store, "--index", "child")
+    assert {row["parent"]: row["points"] for row in rows} == pytest.approx(
+        {"(hedge of USD)": 16.4805, "parent": 1.7857}, abs=5e-5
+    )
     page = index_pipeline.report(folder.store, folder.root / "out").parent / "indices/child.html"
     assert "1.120500" in page.read_text("utf-8") and "sold one month forward" in page.read_text(
         "utf-8"

@@ -30,7 +30,7 @@ SECURITIES = {
     "C": ("US", "Software", 60, 1, "2020-01-02"),
     "D": ("US", "Hardware", 50, 1, "2020-01-02"),
     "NEAR": ("US", "Software", 9, 1, "2020-01-02"),
-    "FAR": ("US", "Software", 5, 1, "2020-01-02"),
+    "FAR": ("US", "Tobacco", 5, 1, "2020-01-02"),
     "TWO_STEPS": ("US", "Software", 9.5, 0.19, "2020-01-02"),
     "TWO_TESTS": ("US", "Software", 20, 0.19, "2023-12-01"),
     "YOUNG": ("US", "Software", 20, 1, "2023-12-01"),

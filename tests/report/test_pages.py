@@ -239,3 +239,26 @@ def test_the_command_refuses_a_folder_that_is_no_store(tmp_path):
     result = CliRunner().invoke(main, command)
     assert result.exit_code == 1 and "holds no store" in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_attribution_adds_up_to_each_periods_move(page, markup):
+    # A's third goes from 10 to 11.5 before March, and B's third of 105 gains 6% in it.
+    assert page.rows("attribution-sector") == [
+        ["Hardware", "+2.10", "+2.10"],
+        [markup, "0.00", "+5.00"],
+        ["Software", "–", "0.00"],
+        ["The level\N{RIGHT SINGLE QUOTATION MARK}s move", "+2.10", "+7.10"],
+    ]
+    assert page.rows("attribution-all")[0] == ["B Inc B", "+2.10", "+2.10"]
+
+
+def test_weights_through_time_by_group_and_by_member_with_the_rules_columns(page, markup):
+    # Now, at the close of 29 February, when C was still held, and on the first day.
+    assert page.rows("exposure-sector") == [
+        ["Hardware", f"{2.06 / 3.06:.2%}", f"{10 / 31.5:.2%}", "33.33%"],
+        [markup, f"{1 / 3.06:.2%}", f"{11.5 / 31.5:.2%}", "33.33%"],
+        ["Software", "–", f"{10 / 31.5:.2%}", "33.33%"],
+    ]
+    newcomer = next(row for row in page.rows("member-weights") if row[0] == "D Inc D")
+    assert newcomer[1:4] == [f"{1 / 3.06:.2%}", "–", "–"]
+    assert {"700M", "Hardware", "2 Jan 2020"} <= set(newcomer[4:])

@@ -12,6 +12,9 @@ import numpy as np
 import pandas as pd
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.rulebooks.vocabulary import parse_number
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
 
 Folder = str | os.PathLike[str]
 Day = str | dt.date | np.datetime64
@@ -81,6 +84,20 @@ def as_data_folder(value: object) -> Path:
     return as_path("data", value, "a data folder's path", hint)
 
 
+def as_store(value: object) -> Store:
+    """Read the argument `store`."""
+    is_backtest = hasattr(value, "index_id")
+    path = as_path("store", value, hint="A backtest has its own tables and methods." * is_backtest)
+    if path.is_file():
+        raise PipelineError(f"{path} is a file, but a store is a folder.")
+    return Store(path)
+
+
+def as_stored_index(store: object, index: object) -> StoredIndex:
+    """Open the index that the arguments `store` and `index` name."""
+    return StoredIndex.latest(as_store(store), as_text("index", index))
+
+
 def as_index(value: object) -> str:
     """Read the argument `index` as an id or a rulebook's path."""
     hint = ""
@@ -146,6 +163,14 @@ def as_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise wrong_argument(name, "True or False", value)
     return bool(value)
+
+
+def as_fraction(name: str, value: object) -> float:
+    """Read an argument that is written like 0.006 or '0.6%'."""
+    try:
+        return parse_number(str(value))
+    except ValueError:
+        raise wrong_argument(name, "a number like 0.006 or '0.6%'", value) from None
 
 
 def as_whole_number(name: str, value: object, least: int = 0, most: int | None = None) -> int:

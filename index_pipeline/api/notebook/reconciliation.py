@@ -3,7 +3,7 @@
 import datetime as dt
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,11 @@ import pandas as pd
 from index_pipeline.analysis import official_files
 from index_pipeline.analysis.reconcile import GapOpening, reconcile_levels, required_series
 from index_pipeline.analysis.reconcile_weights import reconcile_weights
+from index_pipeline.analysis.tracking_difference import (
+    Fund,
+    tracking_difference,
+    variant_for_a_fund,
+)
 from index_pipeline.api.notebook.arguments import as_path
 from index_pipeline.api.notebook.frames import parquet_of
 from index_pipeline.api.notebook.tables import frame_of_rows
@@ -43,17 +48,30 @@ def against_levels(
     days: int,
     date_order: DateOrder | None,
     column: str | None,
+    fund: Fund | None = None,
+    weights: object = None,
 ) -> Reconciliation:
-    """Compare with official levels; without any, with those of the store's `series` table."""
+    """Compare with official levels; without any, with those of the store's `series` table.
+
+    With `fund`, they are its prices, and `weights` may be its holdings.
+    """
     if levels is None:
         variant, official = required_series(stored_index, variant, "`levels` or `weights`")
     else:
-        variant = stored_index.variant(variant)
-        with _as_file("levels", levels, "level") as path:
+        variant = stored_index.variant(
+            variant or (variant_for_a_fund(stored_index) if fund else None)
+        )
+        with as_file("levels", levels, "level") as path:
             official = official_files.read_levels(path, variant, date_order, column)
     summary = dict(vars(reconcile_levels(stored_index, official, variant, days)))
     table = frame_of_rows(map(vars, summary.pop("series")))
     gap_opened = frame_of_rows(map(vars, summary.pop("gap_opened")), _GAP_COLUMNS)
+    if fund:
+        with ExitStack() as files:  # a fault that is found later must name the argument too
+            if weights is not None:
+                path = files.enter_context(as_file("weights", weights, "weight"))
+                fund = replace(fund, weights=official_files.read_weights(path, variant, date_order))
+            summary |= vars(tracking_difference(stored_index, official, variant, fund))
     return Reconciliation(summary, table, gap_opened)
 
 
@@ -67,7 +85,7 @@ def against_weights(
 ) -> Reconciliation:
     """Compare with published weights."""
     variant = stored_index.variant(variant)
-    with _as_file("weights", weights, "weight") as path:
+    with as_file("weights", weights, "weight") as path:
         file = official_files.read_weights(path, variant, date_order)
         compared = reconcile_weights(stored_index, file, day, variant, lag)
     summary = {
@@ -84,7 +102,7 @@ def against_weights(
 
 
 @contextmanager
-def _as_file(argument: str, given: object, column: str) -> Iterator[Path]:
+def as_file(argument: str, given: object, column: str) -> Iterator[Path]:
     """Give an argument as a file, so that a DataFrame is read and checked as one."""
     if isinstance(given, pd.Series):
         given = given.to_frame(column)

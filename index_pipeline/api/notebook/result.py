@@ -1,12 +1,14 @@
 """What `backtest` returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from index_pipeline.analysis.performance import performance
 from index_pipeline.analysis.turnover import trades_of
+from index_pipeline.api import analysis
 from index_pipeline.api.notebook import display
 from index_pipeline.api.notebook.arguments import Day, as_day, as_optional_text, plain_errors
 from index_pipeline.api.notebook.chart import COLOURS
@@ -54,6 +56,28 @@ class Backtest:
         day = as_day("date", date)
         with self._store.opened() as store:
             return explanation_of(StoredIndex.latest(store, self.index_id), day, security, variant)
+
+    def weights(self, *period: Day | None, **options: Any) -> pd.DataFrame:
+        """Give weights through time, as `index_pipeline.weights` does for a store."""
+        return self._ask(analysis.weights, *period, **options)
+
+    def attribution(self, *period: Day | None, **options: Any) -> pd.DataFrame:
+        """Say who moved the level, as `index_pipeline.attribution` does for a store."""
+        return self._ask(analysis.attribution, *period, **options)
+
+    def performance(self, *period: Day | None, **options: Any) -> pd.DataFrame:
+        """Measure return and risk, as `index_pipeline.performance` does for a store."""
+        return self._ask(analysis.performance, *period, **options)
+
+    def capacity(self, date: Day | None = None, **options: Any) -> pd.DataFrame:
+        """Say how large a fund can be, as `index_pipeline.capacity` does for a store."""
+        return self._ask(analysis.capacity, date, **options)
+
+    def _ask(
+        self, question: Callable[..., pd.DataFrame], *days: Day | None, **options: Any
+    ) -> pd.DataFrame:
+        with self._store.opened() as store:
+            return question(store.root, self.index_id, *days, **options)
 
     def plot(self) -> "Figure":
         """Draw the levels as a Plotly figure, which can be zoomed, changed and saved."""

@@ -14,6 +14,7 @@ from index_pipeline.common.formatting import counted
 if TYPE_CHECKING:
     from index_pipeline.analysis.reconcile import LevelReconciliation
     from index_pipeline.analysis.reconcile_weights import WeightReconciliation
+    from index_pipeline.analysis.tracking_difference import TrackingDifference
 
 
 @main.command()
@@ -27,6 +28,12 @@ if TYPE_CHECKING:
     "--lag",
     type=click.IntRange(0, 250),
     help="How many calculation days the dates of --weights are late. By default it is found.",
+)
+@click.option("--fee", type=options.Fraction(), help="A fund's stated fee a year, such as 0.6%.")
+@click.option(
+    "--tax",
+    type=options.Fraction(),
+    help="The part of its dividends that a fund loses. By default that of the net variant.",
 )
 @options.variant
 @click.option(
@@ -46,6 +53,8 @@ def reconcile(
     weights: Path | None,
     date: dt.date | None,
     lag: int | None,
+    fee: float | None,
+    tax: float | None,
     variant: str | None,
     days: int,
     date_order: Literal["day_first", "month_first"] | None,
@@ -57,22 +66,32 @@ def reconcile(
     possible causes. csv has the gap of every day, and json has both.
 
     With neither file, the official levels are those named ID.VARIANT in the table `series`.
+
+    A fund's prices as --levels, with any of --fee, --tax and --weights, split its tracking
+    difference into fee, tax, differences of weight and the rest.
     """
     from index_pipeline.analysis import official_files
     from index_pipeline.analysis.reconcile import reconcile_levels, required_series
     from index_pipeline.analysis.reconcile_weights import reconcile_weights
+    from index_pipeline.analysis.tracking_difference import (
+        Fund,
+        tracking_difference,
+        variant_for_a_fund,
+    )
     from index_pipeline.store.store import Store
     from index_pipeline.store.stored_index import StoredIndex
 
-    if levels and weights:
-        raise click.UsageError("Give either --levels or --weights.")
+    if not levels and (fee is not None or tax is not None):
+        raise click.UsageError("--fee and --tax go with a fund's prices as --levels.")
+    if levels and weights and date:
+        raise click.UsageError("--date goes with --weights alone.")
     if column and not levels:
         raise click.UsageError("--column goes with --levels.")
     if lag is not None and not weights:
         raise click.UsageError("--lag goes with --weights.")
     stored_index = StoredIndex.latest(Store(store), index)
 
-    if weights:
+    if weights and not levels:
         variant = stored_index.variant(variant)
         file = official_files.read_weights(weights, variant, date_order)
         compared = reconcile_weights(stored_index, file, date, variant, lag)
@@ -82,19 +101,45 @@ def reconcile(
         _tell_distance(compared, f"{index} ({variant})", is_lag_given=lag is not None)
         return
 
+    is_fund = weights or fee is not None or tax is not None
     if levels:
+        variant = variant or (variant_for_a_fund(stored_index) if is_fund else None)
         variant, source = stored_index.variant(variant), levels.name
         official = official_files.read_levels(levels, variant, date_order, column)
     else:
         variant, official = required_series(stored_index, variant, "--levels or --weights")
         source = f"the series {index}.{variant}"
     result = reconcile_levels(stored_index, official, variant, days)
+    split = None
+    if is_fund:
+        held = official_files.read_weights(weights, variant, date_order) if weights else None
+        split = tracking_difference(stored_index, official, variant, Fund(fee, tax, held, lag))
     if output_format == "json":
-        show_json(asdict(result))
+        show_json(asdict(result) | ({"tracking_difference": asdict(split)} if split else {}))
     elif output_format == "csv":
         show([asdict(row) for row in result.series], "csv")
+        if split:
+            echo_stderr(_split_in_words(split))
     else:
         _tell_gap(result, source)
+        if split:
+            click.echo(_split_in_words(split))
+
+
+def _split_in_words(split: "TrackingDifference") -> str:
+    parts = {
+        "Stated fee": split.fee_bp,
+        "Tax on dividends": split.tax_bp,
+        "Differences of weight": split.weights_bp,
+        "The rest": split.rest_bp,
+        "Tracking difference": split.difference_bp,
+    }
+    lines = [
+        f"\nThe fund returned {split.fund_return:+.4%}, and the index {split.index_return:+.4%}.\n"
+    ]
+    for name, bp in parts.items():
+        lines.append(f"  {name:<22}{'not known' if bp is None else f'{bp + 0.0:+,.2f} bp':>14}")
+    return "\n".join([*lines, "", *split.notes])
 
 
 def _tell_distance(result: "WeightReconciliation", index: str, is_lag_given: bool) -> None:

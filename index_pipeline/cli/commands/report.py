@@ -20,7 +20,22 @@ from index_pipeline.cli import main, options
     "--public", is_flag=True, help="Leave out findings, names of users and other internal records."
 )
 @click.option("--as-of", metavar="TIMESTAMP", help="Show what stood published at this moment.")
-def report(store: Path, out: Path, date: dt.date | None, public: bool, as_of: str | None) -> None:
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="COLUMN",
+    help="A column for exposure and attribution; may be repeated. By default one is chosen.",
+)
+@options.against
+def report(
+    store: Path,
+    out: Path,
+    date: dt.date | None,
+    public: bool,
+    as_of: str | None,
+    by: tuple[str, ...],
+    against: str | None,
+) -> None:
     """Write the HTML report, and print the path of its overview.
 
     It has a factsheet per index, and works offline.
@@ -28,4 +43,7 @@ def report(store: Path, out: Path, date: dt.date | None, public: bool, as_of: st
     from index_pipeline.publish.report import write_report
     from index_pipeline.store.store import Store
 
-    click.echo(write_report(Store(store), out, date=date, public=public, as_of=as_of))
+    overview = write_report(
+        Store(store), out, date=date, public=public, as_of=as_of, by=by, against=against
+    )
+    click.echo(overview)

@@ -32,6 +32,7 @@ from index_pipeline.cli.output import echo_stderr, show, show_json
     "--against", multiple=True, metavar="ID_OR_FILE", help="Another rulebook; may be repeated."
 )
 @click.option("--next-review", is_flag=True, help="Preview the next review on the last day's data.")
+@click.option("--levels", is_flag=True, help="Print each variation's levels, and not its figures.")
 @click.option("--start", type=options.Day(), help="The first day.")
 @click.option("--end", type=options.Day(), help="The last day.")
 @click.option(
@@ -49,6 +50,7 @@ def simulate(
     varied: tuple[str, ...],
     against: tuple[str, ...],
     next_review: bool,
+    levels: bool,
     start: dt.date | None,
     end: dt.date | None,
     store: Path | None,
@@ -60,12 +62,15 @@ def simulate(
     \b
     simulate --data DIR --index ise_cloud --set weighting.cap=3%
     simulate --data DIR --index ise_cloud --vary picks.saas_only.fill_to=60,70,100
+    simulate --data DIR --index FILE --vary weighting.stages.0.cap.to=8%,9% --levels
     simulate --data DIR --index ise_cloud --next-review
     """
     from index_pipeline.analysis.simulate import FailedVariation, Simulation
     from index_pipeline.rulebooks.loader import load
     from index_pipeline.store.store import Store
 
+    if levels and next_review:
+        raise click.UsageError("Give either --levels or --next-review.")
     simulation = Simulation(data, Store(store) if store else None, index, echo_stderr)
     simulation.vary(changed, map(_settings_in, varied))
     simulation.variations |= {other: load(other, data) for other in against}
@@ -81,7 +86,10 @@ def simulate(
         )
         return
     results = simulation.compare(start, end, variant)
-    _tell_comparison([asdict(result) for result in results], output_format)
+    if levels:
+        show(simulation.levels(), output_format)
+    else:
+        _tell_comparison([asdict(result) for result in results], output_format)
     failures = []
     for result in results:
         if isinstance(result, FailedVariation):

@@ -27,6 +27,10 @@ def of_variants(sheet: LevelSheet) -> dict[str, Any]:
             }
             for gap in sheet.gaps
         ],
+        "exposures": [
+            {"days": [str(day) for day in each.days], "groups": each.charted}
+            for each in sheet.exposures
+        ],
         "turnover": {
             "days": [review.effective_date.isoformat() for review in rebalances],
             "values": [review.turnover for review in rebalances],

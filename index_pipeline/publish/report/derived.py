@@ -3,6 +3,7 @@
 from index_pipeline.analysis.explain_derived import explain_derived_day
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.pipeline.status import next_review_of
+from index_pipeline.publish.report.attributions import attributions_of
 from index_pipeline.publish.report.factsheet import LevelSheet, Request
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -18,6 +19,7 @@ class DerivedSheet(LevelSheet):
         self.last_review = resets[-1] if rules.reviews.months else None
         self.next_review = next_review_of(stored_index)
         self.last_step = explain_derived_day(stored_index, stored_index.last_day)
+        self.attributions = attributions_of(stored_index, self.lead, [None])
         self.made_of = "from " + ", ".join(row.parent for row in self.last_step.contributions)
         index_ids = {name: name.rpartition(".")[0] for name in rules.of}
         in_store = stored_index.metadata.parent_commits

@@ -2,11 +2,14 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+from index_pipeline.analysis.capacity import Capacity, NoTradedValues, capacity_of
 from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.analysis.reconcile import LevelReconciliation
 from index_pipeline.analysis.reviews import effective_date_of
+from index_pipeline.analysis.security_columns import SecurityColumns
 from index_pipeline.analysis.turnover import Trades, trades_of
 from index_pipeline.common.arrow import as_rows, rows_with
 from index_pipeline.common.errors import PipelineError
@@ -15,13 +18,21 @@ from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.pipeline.status import index_status, next_review_of
 from index_pipeline.publish.report import audit
+from index_pipeline.publish.report.attributions import attributions_of
+from index_pipeline.publish.report.comparison import comparison_of
 from index_pipeline.publish.report.divisors import divisor_log
 from index_pipeline.publish.report.members import composition, security_master_of
 from index_pipeline.publish.report.official_gap import gaps_of
 from index_pipeline.publish.report.providers import is_users_own
-from index_pipeline.publish.report.records import EarlierIndex, by_security
+from index_pipeline.publish.report.records import ReportedIndex, by_security
 from index_pipeline.publish.report.returns import LevelSeries, level_series_of
 from index_pipeline.publish.report.selection import selection_of
+from index_pipeline.publish.report.weight_history import (
+    Exposure,
+    exposure_of,
+    grouping_columns,
+    weight_history_of,
+)
 from index_pipeline.rulebooks.describe import sections
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
@@ -48,6 +59,8 @@ class Request:
     day: dt.date  # nothing after it
     public: bool  # without the records that are for the desk alone
     overdue_as_of: dt.datetime | None  # with None, no day is overdue
+    by: Sequence[str] = ()  # the columns to group members by; by default one that divides them
+    against: str | None = None  # a benchmark's name
 
 
 class LevelSheet:
@@ -57,6 +70,8 @@ class LevelSheet:
     """
 
     reviews: Sequence[Trades] = ()  # oldest first
+    grouped_by: Sequence[str] = ()
+    exposures: Sequence[Exposure] = ()
     next_review: ReviewDates | None
     last_review: dt.date | None  # its effective day
     made_of: str  # in a few words
@@ -73,6 +88,9 @@ class LevelSheet:
         self.level_series = level_series_of(stored_index)
         self.restatements = audit.restatements_of(stored_index)
         self.rules = self._rules_in_words(stored_index.rulebook, request.public) if rules else {}
+        self.comparison = None
+        if request.against is not None:
+            self.comparison = comparison_of(stored_index, self.level_series, request.against)
         # Only a public page leaves out that its levels are not official.
         self.is_users_own = request.public and is_users_own(stored_index)
         self.findings, self.overdue_days = audit.AuditFindings([], [], []), 0
@@ -139,6 +157,20 @@ class Factsheet(LevelSheet):
         self.names = by_security(master, "name")  # of all securities
         self.composition = composition(stored_index, self.lead.variant, master, review, rules)
         self.made_of = counted(len(self.composition.members), "member")
+        columns = SecurityColumns(stored_index)
+        self.grouped_by = grouping_columns(stored_index, self.lead, columns, rules, request.by)
+        self.exposures = [
+            exposure_of(stored_index, self.lead, columns, by) for by in self.grouped_by
+        ]
+        # The values that the rules read are licensed data, and not for the public.
+        shown = columns.of_rulebook if rules and not request.public else []
+        self.weight_history = weight_history_of(stored_index, self.lead, columns, shown)
+        self.attributions = attributions_of(
+            stored_index, self.lead, [*self.grouped_by, None], columns
+        )
+        self.capacity: Capacity | None = None
+        with suppress(NoTradedValues):
+            self.capacity = capacity_of(stored_index)
         self.divisors = divisor_log(stored_index)
 
     @property
@@ -152,7 +184,7 @@ class Factsheet(LevelSheet):
 
 def _next_review(stored_index: StoredIndex) -> ReviewDates | None:
     """The next scheduled review, on the day that the daily files announce for it."""
-    if isinstance(stored_index, EarlierIndex):
+    if isinstance(stored_index, ReportedIndex) and stored_index.is_earlier:
         held = stored_index.whole.table("reviews").slice(len(stored_index.table("reviews")))
         for row in as_rows(rows_with(held, "kind", ReviewKind.SCHEDULED)):
             return ReviewDates(*(row[name] for name in ("review", *REVIEW_COLUMNS[1:4])))

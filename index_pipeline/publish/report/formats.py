@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable
+from typing import cast
 
 from markupsafe import Markup, escape
 
@@ -56,6 +57,15 @@ def measured(value: float, rule: str) -> str:
     return fixed_percent(value) if rule.endswith("%") else five_digits(value)
 
 
+def cell(value: object) -> str:
+    """Write a value of any of the user's columns."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dt.date):
+        return day(value)
+    return value if isinstance(value, str) else five_digits(cast(float | None, value))
+
+
 def with_code(text: str | None) -> Markup:
     """Set what a message has between backticks as code."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text or ""))))
@@ -96,6 +106,7 @@ FILTERS: dict[str, Callable[..., str]] = {
         fixed,
         fixed_percent,
         five_digits,
+        cell,
         with_code,
         day,
         moment,

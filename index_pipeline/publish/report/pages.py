@@ -2,6 +2,7 @@
 
 import datetime as dt
 import tempfile
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib import resources, util
@@ -19,7 +20,7 @@ from index_pipeline.publish.report import charts, formats
 from index_pipeline.publish.report.audit import findings_of
 from index_pipeline.publish.report.derived import DerivedSheet
 from index_pipeline.publish.report.factsheet import Factsheet, LevelSheet, Request
-from index_pipeline.publish.report.records import up_to
+from index_pipeline.publish.report.records import ReportedIndex
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex, instant_of
@@ -36,10 +37,13 @@ def write_report(
     date: dt.date | None = None,
     public: bool = False,
     as_of: str | dt.date | None = None,
+    by: Sequence[str] = (),
+    against: str | None = None,
 ) -> Path:
     """Report the store, and return the overview page.
 
     The report ends with the last close up to `date`, and shows the store as it stood at `as_of`.
+    Members are grouped `by` these columns, and each index is measured `against` that series.
     Days are overdue as of `moment`, by default `as_of` or now. A fictional market gets no new days,
     so none of its indices is overdue. The demo's store is known to be of one.
     """
@@ -47,7 +51,8 @@ def write_report(
     written = moment or dt.datetime.now(dt.UTC)
     stood_at = written if as_of is None else min(instant_of(as_of), dt.datetime.now(dt.UTC))
     commit = store.latest() if as_of is None else _commit_at(store, stood_at)
-    request = Request(date or dt.date.max, public, None if fictional or date else stood_at)
+    overdue_as_of = None if fictional or date else stood_at
+    request = Request(date or dt.date.max, public, overdue_as_of, by, against)
     refusal = None if public or date else refused_load(store)
     files = _assets()
     shared = {
@@ -67,7 +72,7 @@ def write_report(
     history = [] if public else list(store.history())[::-1][: commit.number]
 
     def sheet_of(index_id: str) -> LevelSheet:
-        stored_index = up_to(StoredIndex(commit, index_id), date)
+        stored_index = ReportedIndex(StoredIndex(commit, index_id), request.day)
         return (DerivedSheet if stored_index.is_derived else Factsheet)(stored_index, request)
 
     sheets = []
@@ -85,6 +90,9 @@ def write_report(
                 failures=[f for f in proof.failures if f.date <= request.day] if proof else [],
                 disclaims=not sheet.is_users_own,
             )
+    for column in by:
+        if not any(column in sheet.grouped_by for sheet in sheets):
+            raise PipelineError(f"No index of the report has a column '{column}'.")
     stopped = [] if public or date else [i for i in index_ids(commit) if i not in commit.indices]
     for index_id in stopped:
         found = findings_of(commit, index_id, request.day)

@@ -7,7 +7,7 @@ const MUTED = "#5d6977";
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 // The charts' sizes on paper. `beforeprint` comes before the print styles apply.
-const PRINTED = { variants: [486, 290], indices: [700, 230], turnover: [700, 110], gap: [700, 150] };
+const PRINTED = { variants: [486, 290], indices: [700, 230], turnover: [700, 110], gap: [700, 150], exposure: [700, 190] };
 let printing = false;
 
 // Plotly reads its labels as a subset of HTML.
@@ -268,11 +268,43 @@ function gapChart(figure, gaps) {
   return draw;
 }
 
+function exposureChart(figure, { days, groups }) {
+  const plot = figure.querySelector(".plot");
+  const traces = groups.map(([name, weights], place) => ({
+    name: asText(shortened(name, 34)),
+    x: days,
+    y: weights,
+    stackgroup: "all",
+    mode: "none",
+    fillcolor: COLOURS[place],
+    hovertemplate: "%{y:.1%}",
+    hoverlabel: { namelength: -1 },
+  }));
+  const draw = () => {
+    const layout = {
+      ...frame(plot, "exposure"),
+      hovermode: "x unified",
+      xaxis: { ...timeAxis, fixedrange: true },
+      yaxis: { ...valueAxis, range: [0, 1], tickformat: ".0%" },
+    };
+    Plotly.react(plot, traces, layout, CONFIG);
+  };
+  draw();
+  // The table under the chart is its legend.
+  figure.parentElement.querySelectorAll("i.key").forEach((key, place) => {
+    key.style.background = COLOURS[Math.min(place, groups.length - 1)];
+  });
+  return draw;
+}
+
 function drawCharts(data) {
   const turnover = document.getElementById("turnover");
   const charts = [levelChart(document.getElementById("levels"), data)];
   if (turnover) charts.push(turnoverChart(turnover, data.turnover));
   if (data.gaps?.length) charts.push(gapChart(document.getElementById("gap-chart"), data.gaps));
+  for (const figure of document.querySelectorAll("figure[data-exposure]")) {
+    charts.push(exposureChart(figure, data.exposures[figure.dataset.exposure]));
+  }
   const redraw = (forPrint) => {
     printing = forPrint;
     charts.forEach((draw) => draw());

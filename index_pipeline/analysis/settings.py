@@ -1,0 +1,110 @@
+"""Changes a rulebook by settings like weighting.cap=5%, wherever a later layer would undo them."""
+
+import copy
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from index_pipeline.common.errors import RulebookError
+from index_pipeline.common.formatting import counted
+from index_pipeline.common.yaml_loader import parse_yaml
+from index_pipeline.rulebooks.additivity import refuse_sums_of_rates
+from index_pipeline.rulebooks.loader import Document, from_document, laid_over
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.schedule import is_review_kind
+
+_PLACE = re.compile(r"-?\d+")
+
+
+def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
+    """Change a rulebook, in its kinds of review and its amendments too.
+
+    A number in a path is a place in a list, from 0: stages.0.cap.to, or stages[0].cap.to.
+    """
+    document = rulebook.document
+    for setting in settings:
+        path, equals, text = setting.partition("=")
+        if not equals or not path.strip():
+            raise RulebookError(f"'{setting}' is not like weighting.cap=5%.")
+        keys = re.sub(r"\[(-?\d+)\]", r".\1", path.strip()).split(".")
+        value = parse_yaml(text, setting, RulebookError)
+        document = _in_lists(document, keys, value, setting) or _laid_on(
+            document, keys, value, setting
+        )
+    source = f"{rulebook.id} with {', '.join(settings)}"
+    varied = from_document(rulebook.id, document, source)
+    refuse_sums_of_rates(varied, source)
+    return varied
+
+
+def _laid_on(document: Document, keys: list[str], changes: Any, setting: str) -> Document:
+    for key in reversed(keys):
+        changes = {key: changes}
+    document = _in_kinds(laid_over(document, changes, setting), changes, setting)
+    amendments = document.get("amendments") or []
+    # Of two amendments from one day, the later in the list has the last word.
+    again = [{"from": item["from"]} | changes for item in amendments if item.keys() & changes]
+    amendments = [_in_kinds(item, changes, setting) for item in amendments]
+    return document | ({"amendments": amendments + again} if amendments else {})
+
+
+def _in_kinds(document: Document, changes: Document, setting: str) -> Document:
+    """Make a change in each kind of review that would otherwise override it."""
+    [(section, change)] = changes.items()
+    own = change if section == "reviews" and isinstance(change, dict) else changes
+    kinds = {
+        name: laid_over(kind, own, setting)
+        for name, kind in _kinds_of(document).items()
+        if own.keys() & kind.keys()
+    }
+    return document | {"reviews": document["reviews"] | kinds} if kinds else document
+
+
+def _kinds_of(document: Document) -> dict[str, Document]:
+    reviews = document.get("reviews") or {}
+    return {name: kind for name, kind in reviews.items() if is_review_kind(name, kind)}
+
+
+def _in_lists(document: Document, keys: list[str], value: Any, setting: str) -> Document | None:
+    """Change an item of a list in every layer that has that list. None if the path meets none.
+
+    A list is never merged, so each layer keeps the other items of its own.
+    """
+    document, is_changed = copy.deepcopy(document), False
+    for holder, rest in _layers(document, keys):
+        while isinstance(holder, dict) and rest:
+            holder, rest = holder.get(rest[0]), rest[1:]
+        if isinstance(holder, list) and rest and _PLACE.fullmatch(rest[0]):
+            _set(holder, rest, copy.deepcopy(value), setting)
+            is_changed = True
+    return document if is_changed else None
+
+
+def _layers(document: Document, keys: list[str]) -> Iterator[tuple[Any, list[str]]]:
+    """Give each part that may state a key, with the path from there."""
+    for layer in (document, *(document.get("amendments") or [])):
+        yield layer, keys
+        for kind in _kinds_of(layer).values():
+            yield kind, keys[1:] if keys[0] == "reviews" else keys
+
+
+def _set(holder: Any, keys: list[str], value: Any, setting: str) -> None:
+    key, *rest = keys
+    if isinstance(holder, list):
+        if not _PLACE.fullmatch(key) or not -len(holder) <= int(key) < len(holder):
+            raise RulebookError(
+                f"{setting}: '{key}' is no place in a list of {counted(len(holder), 'item')}. "
+                "The first is 0."
+            )
+        place: Any = int(key)
+    elif isinstance(holder, dict):
+        place = key
+        holder.setdefault(key, {})
+    else:
+        raise RulebookError(f"{setting}: '{holder}' has no part '{key}'. Give it whole.")
+    if rest:
+        _set(holder[place], rest, value, setting)
+    elif value is None:
+        del holder[place]
+    else:
+        holder[place] = value

@@ -1,0 +1,149 @@
+"""Weights through time: by a column at each month's end, and by member with the rules' columns."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from index_pipeline.analysis.closes import closes_between
+from index_pipeline.analysis.groups import BLANK
+from index_pipeline.analysis.security_columns import SecurityColumns
+from index_pipeline.analysis.weights import Weights, by_group, weights_over
+from index_pipeline.common.arrow import as_tuples
+from index_pipeline.common.errors import PipelineError, StoreError
+from index_pipeline.common.schema.inputs import SECURITIES
+from index_pipeline.publish.report.returns import LevelSeries
+from index_pipeline.rulebooks.rules import Rules
+from index_pipeline.store.stored_index import StoredIndex
+
+_PERIODS = ("1M", "3M", "1Y", "3Y")
+_MOST_CHARTED = 7  # report.js has as many colours
+_OF_ANY_INDEX = ("country_domicile", "country_incorporation", "country_listing", "currency")
+
+
+@dataclass(frozen=True)
+class WeightTable:
+    """Some groups' or members' weights at the last close, and at a few earlier ones."""
+
+    closes: list[dt.date]  # the latest first
+    weights: dict[str, list[float]]  # by label, the heaviest first
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The weights by one column."""
+
+    by: str
+    table: WeightTable
+    days: list[dt.date]  # each month's last close
+    charted: list[tuple[str, list[float]]]  # the groups' weights on those days, the least as one
+
+
+@dataclass(frozen=True)
+class WeightHistory:
+    """The last close's members."""
+
+    table: WeightTable
+    columns: dict[str, dict[str, object]]  # by name and security
+
+
+def grouping_columns(
+    stored_index: StoredIndex,
+    series: LevelSeries,
+    columns: SecurityColumns,
+    rules: Rules | None,
+    wanted: Sequence[str],
+) -> list[str]:
+    """Keep the wanted columns that the index has. Without any, take the first that divides it."""
+    if not rules:  # the reviews' columns cannot be told from the data's
+        return []
+    if wanted:
+        return [name for name in dict.fromkeys(wanted) if name in columns.names]
+    limited = [group.per for group in rules.weighting.groups.values()]
+    texts = [name for name, kind in rules.columns_used.items() if kind == "text"]
+    own = [name for name in texts if name not in SECURITIES.by_name and not name.endswith("_id")]
+    held = _weights_on(stored_index, series, series.last_day)
+    for name in (*limited, *own, "pick", *_OF_ANY_INDEX):
+        if (
+            name
+            and name in columns.names
+            and name not in rules.columns
+            and not name.endswith("_id")
+        ):
+            groups = by_group(held, columns, name)
+            weights = dict(as_tuples(groups, groups.column_names[1], "weight"))
+            if weights.pop(BLANK, 0) < 0.1 and len(weights) > 1:
+                return [name]
+    return []
+
+
+def exposure_of(
+    stored_index: StoredIndex, series: LevelSeries, columns: SecurityColumns, by: str
+) -> Exposure:
+    """Add the weights up by a column."""
+
+    def by_label(held: Weights) -> dict[str, dict[dt.date, float]]:
+        rows, found = by_group(held, columns, by), defaultdict[str, dict[dt.date, float]](dict)
+        for day, label, weight in as_tuples(rows, *rows.column_names[:2], "weight"):
+            found[label][day] = weight
+        return found
+
+    closes = closes_between(stored_index, series.variant, None, series.last_day)
+    monthly, shown = weights_over(stored_index, closes, "month"), _closes_shown(series)
+    days, weights = np.unique(monthly.days).tolist(), by_label(monthly)
+    for day in set(shown) - set(days):
+        for label, own in by_label(_weights_on(stored_index, series, day)).items():
+            weights[label] |= own
+    labels = sorted(weights, key=lambda label: (-weights[label].get(series.last_day, 0), label))
+    lines = [(label, np.array([weights[label].get(day, 0.0) for day in days])) for label in labels]
+    if len(lines) > _MOST_CHARTED:
+        least = [line for _, line in lines[_MOST_CHARTED - 1 :]]
+        lines[_MOST_CHARTED - 1 :] = [(f"{len(least)} others", np.sum(least, axis=0))]
+    table = WeightTable(
+        shown, {label: [weights[label].get(day, 0.0) for day in shown] for label in labels}
+    )
+    return Exposure(by, table, days, [(label, line.round(4).tolist()) for label, line in lines])
+
+
+def weight_history_of(
+    stored_index: StoredIndex, series: LevelSeries, columns: SecurityColumns, names: Sequence[str]
+) -> WeightHistory:
+    """Look back on the last close's members, and read these columns of theirs."""
+    shown = _closes_shown(series)
+    held = [_weights_on(stored_index, series, day) for day in shown]
+    weights = [
+        dict(
+            zip(
+                each.security_ids.take(each.security).to_pylist(),
+                each.weights.tolist(),
+                strict=True,
+            )
+        )
+        for each in held
+    ]
+    values = {}
+    for name in names:
+        try:
+            read = columns.read(name, held[0].security_ids, held[0].security, held[0].days)
+        except StoreError:
+            raise
+        except PipelineError:  # as when its Python step is not installed here
+            continue
+        values[name] = dict(zip(weights[0], read.to_pylist(), strict=True))
+    rows = {each: [by_id.get(each, 0.0) for by_id in weights] for each in weights[0]}
+    return WeightHistory(WeightTable(shown, rows), values)
+
+
+def _closes_shown(series: LevelSeries) -> list[dt.date]:
+    """The last close, and those that the periods run from. Before the first day, that stands in."""
+    starts = np.array(
+        [series.last_day, *(series.starts[name] for name in _PERIODS)], "datetime64[D]"
+    )
+    places = np.maximum(series.days.searchsorted(starts, "right") - 1, 0)
+    return list(dict.fromkeys(series.days[places].tolist()))
+
+
+def _weights_on(stored_index: StoredIndex, series: LevelSeries, day: dt.date) -> Weights:
+    return weights_over(stored_index, closes_between(stored_index, series.variant, day, day), "day")
