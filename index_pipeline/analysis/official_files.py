@@ -30,7 +30,6 @@ from index_pipeline.sources.vendors.files.dated_columns import (
     DatedTable,
     find_dated_table,
     read_values,
-    refuse_ragged,
 )
 from index_pipeline.sources.vendors.files.grid import Download, Options, open_sheets
 from index_pipeline.sources.vendors.files.position_tables import Position
@@ -113,7 +112,7 @@ def read_levels(
             )
         sheet, table = found
         _refuse_undated(sheet, table)
-        refuse_ragged(sheet, table.header, table.rows, len(sheet.grid[table.header]) - 1)
+        sheet.refuse_ragged(table.header, table.rows, len(sheet.grid[table.header]) - 1)
         table = replace(table, rows=_of_variant(sheet, table.header, table.rows, variant))
         levels: dict[dt.date, float] = {}
         for cell in read_values(sheet, table, table.headers, _LEVEL):
@@ -160,7 +159,7 @@ def _positions(sheets: list[Download], variant: str) -> list[Position]:
     if by_row and not (is_plain and by_row[0].sheet_name != sheets[0].sheet_name):
         sheet, table = by_row
         rows = position_tables.position_rows(sheet, table)
-        refuse_ragged(sheet, table.header, rows, len(sheet.grid[table.header]) - 1)
+        sheet.refuse_ragged(table.header, rows, len(sheet.grid[table.header]) - 1)
         rows = _of_variant(sheet, table.header, rows, variant)
         positions = position_tables.read_positions(sheet, table, rows) if rows else []
         return position_tables.without_totals(positions)

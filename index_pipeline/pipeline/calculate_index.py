@@ -19,6 +19,7 @@ from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.engine.passes import IN_MEMORY, Passes
 from index_pipeline.engine.start import Start, TooEarly
 from index_pipeline.pipeline import commit_results
+from index_pipeline.pipeline.changed_rules import notes_of_upgrade
 from index_pipeline.pipeline.continuity import (
     changed_engine,
     check_continuity,
@@ -234,6 +235,7 @@ def _go_on(
     kind.check_continuity(stored_index)
     changed = kind.changed_inputs(stored_index) + changed_engine(stored_index)
     attempt.changed_inputs = changed
+    attempt.outcome.notes += notes_of_upgrade(stored_index, kind.rulebook)
     impact = CorrectionImpact(stored_index, kind, changed, attempt.corrections, request.accepted)
     attempt.corrections = impact.on_published_days()
     faults = kind.faults_of_history(stored_index) if changed else []

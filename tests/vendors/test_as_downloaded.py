@@ -10,14 +10,6 @@ def lines(importer, name):
     return (importer.data / name).read_text().splitlines()[1:]
 
 
-@pytest.mark.parametrize(("terms", "warns"), [("574,-0.9", True), ("233,", True), ("100,A", False)])
-def test_a_delisting_on_a_day_without_a_price_is_named(importer, terms, warns):
-    text = f"PERMNO,date,PRC,DLSTCD,DLRET\n10001,20200807,45,,\n10001,20200810,,{terms}\n"
-    result = importer("crsp.csv", text)
-    assert result.exit_code == 0
-    assert ("DLSTCD" in result.output) == warns
-
-
 def test_a_split_on_a_day_without_a_price_is_kept(importer):
     rows = "1,20200806,100,\n1,20200807,,1\n1,20200810,50,\n"
     importer("crsp.csv", f"PERMNO,date,PRC,FACSHR\n{rows}")

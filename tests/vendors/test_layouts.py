@@ -83,7 +83,7 @@ def test_sharadars_other_actions_are_named(importer):
     [
         "PERMNO,date,TICKER,PRIMEXCH,DISTCD,DIVAMT,FACPR,FACSHR,PRC,VOL,RET,CFACPR,CFACSHR\n"
         "1,20240109,A,Q,,,,,0,-99,-99,2,2\n1,20240110,A,Q,,,,,-100,100,C,2,2\n"
-        "1,20240111,A,Q,1232,1.5,0,0,98,100,0,2,2\n1,20240111,A,Q,1272,0.5,0,0,98,100,0,2,2\n"
+        "1,20240111,A,Q,1232,1.5,0,0,98,100,0,2,2\n1,20240111,A,Q,1262,0.5,0,0,98,100,0,2,2\n"
         "1,20240112,A,Q,5523,0,1,1,49,100,0,1,1\n",
         "permno,date,ticker,exchcd,divamt,facpr,prc,vol\n1,2024-01-10,A,3,,,100,100\n"
         "1,2024-01-11,A,3,2,0,98,100\n1,2024-01-12,A,3,0,1,49,100\n",

@@ -5,13 +5,14 @@ import datetime as dt
 import math
 import textwrap
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from index_pipeline.cli import main
+from index_pipeline.cli.import_advice import Flags, working_commands
 from index_pipeline.cli.options import FOLDER
 from index_pipeline.cli.terminal import quoted_for_shell
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 
 _MOST_LINES = 8  # of written files, under each imported one
+_MOST_ADVISED = 5  # of refused files, since each is read again for every command that is tried
+_VALUES = ("close", "value", "level")  # to map a header to one of these is to pass it as --column
 
 
 def _parse_currency_or_exchange(
@@ -49,6 +52,26 @@ def _parse_splits(
             hint = "Write the ex-date and new shares per old, such as 2020-08-31:4."
             raise click.BadParameter(f"'{text}' is not a split. {hint}") from None
     return splits
+
+
+def _parse_map(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    from index_pipeline.sources.vendors.files.position_tables import HEADERS
+    from index_pipeline.sources.vendors.files.price_fields import MAPPED_FIELDS
+
+    known = sorted({*HEADERS, *MAPPED_FIELDS, *_VALUES})
+    columns = {}
+    for text in texts:
+        header, _sign, column = (part.strip() for part in text.rpartition("="))
+        columns[header] = column = column.lower()
+        if not header or column not in ("", *known):
+            hint = (
+                f"Write HEADER=COLUMN, with nothing or one of these as COLUMN: {', '.join(known)}."
+            )
+            raise click.BadParameter(f"'{text}' names no column. {hint}")
+    named = [column for column in columns.values() if column]
+    if len(set(named)) < len(named):
+        raise click.BadParameter("Two headers are mapped to one column.")
+    return columns
 
 
 def _check_encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
@@ -112,9 +135,18 @@ def _check_encoding(_: click.Context, __: click.Parameter, name: str | None) -> 
     help="The column of the closes, or of a series' values, where several could be it.",
 )
 @click.option(
+    "--map",
+    multiple=True,
+    metavar="HEADER=COLUMN",
+    callback=_parse_map,
+    help="Name a column that is not recognised, such as Code=ticker or Poids=weight. With no "
+    "COLUMN, pass it over. Repeatable.",
+)
+@click.option(
     "--infer-actions",
     is_flag=True,
-    help="Record the dividends and splits that show as steps between close and adjusted close.",
+    help="Record the dividends and splits that show only in an adjusted close, a return or a "
+    "previous close.",
 )
 @click.option(
     "--repair",
@@ -185,6 +217,9 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
     With --index, holdings go into the table constituents, and official levels into series. The
     files that `export` wrote need no flag.
 
+    Warnings that can make a level wrong are kept in the table doubts, and `check` and `run` repeat
+    them until they are settled or accepted.
+
     Importing a file again changes nothing. A file that contradicts the folder is refused, unless
     you pass --keep or --replace.
     """
@@ -198,7 +233,7 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
     imported = []
     for outcome in import_files(paths, data, options):
         if outcome.failure:
-            failures.append(f"{outcome.path.name}: {outcome.failure}")
+            failures.append(outcome)
         else:
             _show_rows(outcome, options.dry_run)
             imported.append(outcome)
@@ -208,11 +243,34 @@ def import_(files: tuple[Path, ...], data: Path, keep: bool, replace: bool, **st
         _show_missing_rates(data)
     if failures:
         count = f"{len(failures)} of {len(paths)} file(s) not imported:"
-        raise click.ClickException(
-            "\n".join([count, *(textwrap.indent(f, "  ") for f in failures)])
-        )
+        told = [_refusal(each, place < _MOST_ADVISED) for place, each in enumerate(failures)]
+        raise click.ClickException("\n".join([count, *(textwrap.indent(t, "  ") for t in told)]))
     if not options.dry_run:
         click.echo(f"Next: index-pipeline check --data {quoted_for_shell(str(data))}")
+
+
+def _refusal(outcome: "ImportOutcome", with_commands: bool) -> str:
+    """Say why a file was refused, and which whole commands would import it."""
+    from index_pipeline.common.errors import PipelineError
+    from index_pipeline.sources.vendors.files.importer import import_files
+
+    def trial(words: list[str]) -> Sequence[Flags] | None:
+        try:
+            stated = import_.make_context("import", [*words, "--", str(outcome.path)]).params
+            _, data, keep, replace = map(stated.pop, ("files", "data", "keep", "replace"))
+            options = _options(keep, replace, stated | {"dry_run": True})
+            [tried] = import_files([outcome.path], data, options)
+        except (click.UsageError, PipelineError):
+            return []
+        return tried.ways if tried.failure else None
+
+    ways = outcome.ways if with_commands else []
+    commands = working_commands(click.get_current_context(), outcome.path, ways, trial)
+    lead = "This imports it, if it says what is true:"
+    if len(commands) > 1:
+        lead = "Each of these imports it. Take the one that says what is true:"
+    advice = [lead, *(f"  {command}" for command in commands)] if commands else []
+    return "\n".join([f"{outcome.path.name}: {outcome.failure}", *advice])
 
 
 def _options(keep: bool, replace: bool, stated: dict[str, Any]) -> "Options":
@@ -236,6 +294,10 @@ def _options(keep: bool, replace: bool, stated: dict[str, Any]) -> "Options":
     for name, convert in conversions.items():
         if stated[name] is not None:
             stated[name] = convert(stated[name])
+    for header, column in stated["map"].items():
+        if column in _VALUES:
+            stated["column"] = header
+    stated["map"] = {header: c for header, c in stated["map"].items() if c not in _VALUES}
     on_conflict = OnConflict.STOP
     if keep:
         on_conflict = OnConflict.KEEP
@@ -274,6 +336,8 @@ def _show_rows(outcome: "ImportOutcome", dry_run: bool) -> None:
             "there already": file.unchanged,
         }
         done = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+        if file.table == "doubts" and len(file.removed) > file.added:
+            done = ", ".join(filter(None, (done, f"{len(file.removed) - file.added:,} settled")))
         if done:
             lines.append(f"  {file.name}: {done}")
     if len(lines) > _MOST_LINES:

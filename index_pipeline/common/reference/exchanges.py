@@ -30,7 +30,7 @@ class Exchange:
 def _normalise_name(name: str) -> str:
     """A name without the words that vendors add or leave out."""
     name = name.lower().removeprefix("nyse euronext - ")
-    return re.sub(r"\b(the|stock|exchange|inc|ltd|llc|limited|all markets)\b|[\W_]", "", name)
+    return re.sub(r"\b(the|stock|exchange|inc|ltd|llc|limited|all markets?)\b|[\W_]", "", name)
 
 
 _LISTED = [

@@ -15,6 +15,8 @@ class Remark(NamedTuple):
     # Only a doubt has these. If there are any, it says nothing new once the folder has their rows.
     days: Sequence[dt.date] | None = None
     security_id: str | None = None  # None if it is about the whole file
+    stays: bool = False  # with the data, for `check` and `run` to repeat
+    value_error: float | None = None  # as a finding's, if the doubt has a size
 
 
 class Remarks(list[Remark]):
@@ -24,18 +26,18 @@ class Remarks(list[Remark]):
         """Say what was done or assumed."""
         self.append(Remark(text))
 
-    def warn(self, text: str) -> None:
-        """Name a doubt about how a file is to be read, and how to settle it."""
-        self.append(Remark(text, is_warning=True))
+    def warn(self, text: str, stays: bool = True) -> None:
+        """Name a doubt about how a file is to be read. It need not stay if a run would see it."""
+        self.append(Remark(text, is_warning=True, stays=stays))
 
-    def doubt(self, text: str, *days: dt.date) -> None:
+    def doubt(self, text: str, *days: dt.date, value_error: float | None = None) -> None:
         """Name a doubt about the numbers, which holds whether they came in a file or by `fetch`."""
-        self.append(Remark(text, is_warning=True, days=days))
+        self.append(Remark(text, True, days, stays=True, value_error=value_error))
 
 
-def some_of(items: Iterable[object]) -> str:
+def some_of(items: Iterable[object], most: int = _MOST_LISTED) -> str:
     """List the first few items in a message, and count the rest."""
     texts = [str(item) for item in items]
-    listed = ", ".join(texts[:_MOST_LISTED])
-    more = len(texts) - _MOST_LISTED
+    listed = ", ".join(texts[:most])
+    more = len(texts) - most
     return f"{listed} and {more:,} more" if more > 0 else listed

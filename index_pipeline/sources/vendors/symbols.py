@@ -1,20 +1,37 @@
 """Vendors' symbols. All become Yahoo's spelling, so that files of several vendors join up."""
 
 import re
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.exchanges import (
     BY_BLOOMBERG_CODE,
     BY_YAHOO_SUFFIX,
     EXCHANGES,
+    NO_CODE,
     Exchange,
 )
 from index_pipeline.ingest.folder import stem_of
 
 BLOOMBERG_TICKER = re.compile(r"(\S+)(?: (\w\w))? (equity|index|curncy|comdty)", re.IGNORECASE)
-RIC = re.compile(r"(?P<root>[A-Z0-9]+)(?P<share_class>[a-z]?)\.(?P<suffix>[A-Z]{1,2})")
-# Refinitiv's suffixes that are not Yahoo's. K, a US listing with a long ticker, names no exchange.
-_RIC_EXCHANGES = {"O": "XNAS", "OQ": "XNAS", "N": "XNYS", "A": "XASE", "P": "ARCX", "S": "XSWX"}
+ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
+# STOXX numbers some suffixes, as in INGA.AS1, and a delisted code ends like ^A20.
+RIC = re.compile(r"(?P<root>[A-Z0-9_&]+)(?P<kind>[a-z]{0,3})\.(?P<suffix>[A-Z]{1,3})\d?(\^\w+)?")
+_ONLY_A_RIC = re.compile(r"[A-Z]+[a-z]?\.(O|OQ|N)|[A-Z]{3}=|\.[A-Z0-9]+")  # no other vendor's
+# Refinitiv's suffixes that are Yahoo's too. Others look alike, and name another exchange.
+_SHARED_SUFFIXES = (
+    "TO V MX SA BA SN L PA AS BR LS DE F SG MU BE HA VI MI MC ST CO HE OL IC TL WA PR AT IS TA QA "
+    "KW CA T HK SS SZ TW TWO KS KQ BO NS SI KL BK JK PS AX NZ"
+)
+_RIC_EXCHANGES = {suffix: BY_YAHOO_SUFFIX[suffix].mic for suffix in _SHARED_SUFFIXES.split()} | {
+    "O": "XNAS", "OQ": "XNAS", "N": "XNYS", "A": "XASE", "P": "ARCX", "Z": "BATS", "PK": "OTCM",
+    "CD": "XCNQ", "CN": "XBOG", "LM": "XLIM", "I": "XDUB", "LU": "XLUX", "S": "XSWX", "VX": "XSWX",
+    "D": "XDUS", "H": "XHAM", "RI": "XRIS", "VL": "XLIT", "BU": "XBUD", "BX": "XBSE", "MM": "XMOS",
+    "SE": "XSAU", "DU": "XDFM", "AD": "XADS", "J": "XJSE", "KA": "XKAR",
+}  # fmt: skip
+# Bloomberg's composite codes that name a country and no one exchange.
+_BLOOMBERG_COUNTRIES = {"US": "US", "CH": "CN", "C1": "CN", "C2": "CN", "IN": "IN", "UH": "AE"}
 # US symbols have no suffix, so their exchange is known only by Yahoo's code for it.
 _US_EXCHANGES = {
     "NYQ": "XNYS",
@@ -28,7 +45,6 @@ _US_EXCHANGES = {
     "OQB": "OTCM",
     "OQX": "OTCM",
 }
-_NO_SUFFIX = "-"  # in the list of exchanges
 # Yahoo pads these exchanges' numeric tickers with zeros.
 _TICKER_DIGITS = {"XHKG": 4, "XKRX": 6, "XKOS": 6, "XSHE": 6}
 _STOOQ_MARKETS = {"UK": "XLON", "JP": "XTKS", "HU": "XBUD", "PL": "XWAR"}
@@ -41,7 +57,7 @@ _EODHD_MARKETS = {
     "SHG": "XSHG",
     "SHE": "XSHE",
 }
-_OTHER_SUFFIXES = _STOOQ_MARKETS | _EODHD_MARKETS  # those that are not Yahoo's
+_OTHER_SUFFIXES = _STOOQ_MARKETS | _EODHD_MARKETS | {"SH": "XSHG"}  # the last is Tushare's
 _STOOQ_NAME = re.compile(r"(?:stooq[_-])?([a-z0-9^&-]+)(?:[_.](us|uk|de|jp|hk|hu|pl))?_[dwmqy]")
 _SYMBOL = re.compile(r"\^?[A-Z0-9&]{1,10}(-[A-Z]{1,3})?(\.[A-Z]{1,3}|\.XETRA)?(=X)?")
 _NOT_SYMBOLS = re.compile(
@@ -54,14 +70,43 @@ _NOT_SYMBOLS = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class SymbolDetails:
-    """What a symbol says of a security."""
+class Listing(NamedTuple):
+    """What a row says of its security: by its symbol, and in its other columns."""
 
-    security_id: str
+    symbol: str  # as the file has it
+    security_id: str  # the one that it gets if it is new
+    ticker: str  # without a vendor's suffix
     exchange: Exchange | None = None
-    is_american: bool = False  # on one of the US exchanges, which symbols do not tell apart
+    country: str | None = None  # in which it is listed
+    is_american: bool = False  # known to be, or likely since the vendor marks all others
     is_index: bool = False
+    currency: str | None = None
+    isin: str | None = None
+    # These only hint: a company may list abroad, and vendors spell its name as they like.
+    name: str | None = None
+    home: str | None = None
+
+    def on(self, exchange: Exchange | None) -> "Listing":
+        """Put it on an exchange, if one is given."""
+        if exchange is None:
+            return self
+        country = exchange.country
+        return self._replace(exchange=exchange, country=country, is_american=country == "US")
+
+    def beside(self, exchange: Exchange | None) -> "Listing":
+        """Complete it with the exchange that its row names, and refuse one in another country."""
+        if exchange and self.country not in (None, exchange.country):
+            raise PipelineError(
+                f"has {self.symbol} on {exchange.mic}, and its suffix says otherwise."
+            )
+        if self.exchange or not exchange:
+            return self
+        return self._replace(security_id=with_yahoo_suffix(self.ticker, exchange)).on(exchange)
+
+
+def bare(symbol: str) -> Listing:
+    """Take a symbol as it stands, as one takes a user's own id."""
+    return Listing(symbol, symbol, symbol)
 
 
 def with_yahoo_suffix(ticker: str, exchange: Exchange | None) -> str:
@@ -69,7 +114,7 @@ def with_yahoo_suffix(ticker: str, exchange: Exchange | None) -> str:
 
     A ticker of an exchange without a suffix, such as a US one, is left as it is.
     """
-    if exchange is None or exchange.yahoo == _NO_SUFFIX:
+    if exchange is None or exchange.yahoo == NO_CODE:
         return ticker
     root = _with_hyphens(ticker.removesuffix(f".{exchange.yahoo}").rstrip("./*"))
     if root.isdigit():
@@ -97,51 +142,76 @@ def exchange_of_yahoo_symbol(symbol: str, yahoo_exchange: str) -> Exchange | Non
     return BY_YAHOO_SUFFIX.get(symbol.partition(".")[2])
 
 
-def parse_symbol(symbol: str, bare_is_american: bool = False) -> SymbolDetails:
-    """Work out the id and the exchange from a symbol of Bloomberg, EODHD, Stooq or Yahoo.
+@lru_cache(maxsize=50_000)
+def parse_symbol(symbol: str, bare_is_american: bool = False) -> Listing:
+    """Read a symbol of Bloomberg, EODHD, Stooq, Tushare or Yahoo, or what can only be a RIC.
 
     `bare_is_american` says that the vendor gives a suffix to every listing outside the US.
     """
-    bloomberg = BLOOMBERG_TICKER.fullmatch(symbol)
-    if bloomberg:
+    if bloomberg := BLOOMBERG_TICKER.fullmatch(symbol):
         return _parse_bloomberg_ticker(bloomberg)
+    if is_ric(symbol):
+        return parse_ric(symbol)
     root, _, suffix = symbol.rpartition(".")
     if root and suffix == "US":
-        return SymbolDetails(root, is_american=True)
+        return Listing(symbol, root, root, country="US", is_american=True)
     if root and suffix in _OTHER_SUFFIXES:
         exchange = EXCHANGES[_OTHER_SUFFIXES[suffix]]
-        return SymbolDetails(with_yahoo_suffix(root, exchange), exchange)
+        return Listing(symbol, with_yahoo_suffix(root, exchange), root).on(exchange)
     if root and suffix in BY_YAHOO_SUFFIX:
-        return SymbolDetails(symbol, BY_YAHOO_SUFFIX[suffix])
-    is_plain = bool(re.fullmatch(r"[A-Z]{1,5}([-.][A-C])?", symbol))
-    is_american = bare_is_american and is_plain
-    return SymbolDetails(symbol, is_american=is_american, is_index=symbol.startswith("^"))
+        return Listing(symbol, symbol, root).on(BY_YAHOO_SUFFIX[suffix])
+    is_american = bare_is_american and bool(re.fullmatch(r"[A-Z]{1,5}([-.][A-C])?", symbol))
+    return bare(symbol)._replace(is_american=is_american, is_index=symbol.startswith("^"))
 
 
-def parse_ric(symbol: str) -> SymbolDetails:
-    """Work out the id and the exchange from Refinitiv's code: BRKb.N is BRK-B in New York."""
+def is_ric(symbol: str) -> bool:
+    """Tell whether a symbol can only be Refinitiv's, as AAPL.O, EUR= and .SPX can."""
+    return bool(_ONLY_A_RIC.fullmatch(symbol))
+
+
+def parse_ric(symbol: str) -> Listing:
+    """Read Refinitiv's code: BRKb.N is BRK-B in New York, and EMAR.DU is in Dubai."""
     ric = RIC.fullmatch(symbol)
     if not ric:
-        return SymbolDetails(symbol, is_index=symbol.startswith("."))
-    suffix = ric["suffix"]
-    exchange = EXCHANGES.get(_RIC_EXCHANGES.get(suffix, "")) or BY_YAHOO_SUFFIX.get(suffix)
-    if suffix == "K" or (exchange and exchange.country == "US"):
-        ticker = "-".join(filter(None, (ric["root"], ric["share_class"].upper())))
-        return SymbolDetails(ticker, exchange, is_american=True)
-    # Elsewhere the root need not be the exchange's ticker: SAP is SAPG.DE.
-    return SymbolDetails(symbol, exchange)
+        return bare(symbol)._replace(is_index=symbol.startswith("."))
+    exchange = EXCHANGES.get(_RIC_EXCHANGES.get(ric["suffix"], ""))
+    ticker = "-".join(filter(None, (ric["root"], ric["kind"].upper())))
+    # K is a US listing with a long ticker, on any exchange.
+    if ric["suffix"] == "K" or (exchange and exchange.country == "US"):
+        return Listing(symbol, ticker, ticker, exchange, "US", is_american=True)
+    # Elsewhere the root need not be the exchange's ticker, so the code stays: SAP is SAPG.DE.
+    security_id = symbol.rstrip("0123456789") if "^" not in symbol else symbol
+    return Listing(symbol, security_id, ticker if exchange else symbol).on(exchange)
 
 
-def _parse_bloomberg_ticker(match: re.Match[str]) -> SymbolDetails:
+def parse_ticker(symbol: str, exchange: Exchange | None) -> Listing:
+    """Read what a fund or a provider calls a ticker, beside the exchange that its row names."""
+    listing = parse_symbol(symbol)
+    if re.fullmatch(r"\S+ [A-Z][A-Z\d]", symbol):  # Bloomberg's, without its last word
+        short = parse_symbol(f"{symbol} Equity")._replace(symbol=symbol)
+        # But NDA SE is Nordea's own ticker in Stockholm.
+        if short.country and (not exchange or exchange.country == short.country):
+            listing = short
+    # A letter after a point may be a class of shares, as in Thailand's PTT.F.
+    if exchange and listing.country != exchange.country and re.search(r"\.\w$", symbol):
+        listing = bare(symbol)
+    return listing.beside(exchange)
+
+
+def _parse_bloomberg_ticker(match: re.Match[str]) -> Listing:
     ticker, market, sector = (part.upper() for part in match.groups(""))
-    exchange = BY_BLOOMBERG_CODE.get(market)
-    if market == "US" or (exchange and exchange.country == "US"):
-        return SymbolDetails(ticker.replace("/", "-"), exchange, is_american=True)
     if sector != "EQUITY":
-        return SymbolDetails(ticker, is_index=sector == "INDEX")
-    if exchange and exchange.yahoo != _NO_SUFFIX:
-        return SymbolDetails(with_yahoo_suffix(ticker, exchange), exchange)
-    return SymbolDetails(match.string, exchange)
+        return Listing(match.string, ticker, ticker, is_index=sector == "INDEX")
+    exchange = BY_BLOOMBERG_CODE.get(market)
+    if exchange and exchange.yahoo == NO_CODE:
+        exchange = EXCHANGES[exchange.mic]  # a composite code, such as JP, has its main exchange's
+    country = exchange.country if exchange else _BLOOMBERG_COUNTRIES.get(market)
+    security_id = match.string
+    if country == "US":
+        security_id = ticker.replace("/", "-")
+    elif exchange and exchange.yahoo != NO_CODE:
+        security_id = with_yahoo_suffix(ticker, exchange)
+    return Listing(match.string, security_id, ticker, exchange, country, country == "US")
 
 
 def is_stooq_name(file_name: str) -> bool:

@@ -41,6 +41,7 @@ from index_pipeline.sources.vendors.data_folder.writer import (
     replace_file,
     require_no_errors,
 )
+from index_pipeline.sources.vendors.refusal import Refusal
 
 # Downloads of one history differ in their last digits.
 _TOLERANCE = {
@@ -53,6 +54,7 @@ _TOLERANCE = {
 }
 # In these the folder is right by default: they move no level, or the user has chosen them.
 _NEVER_STOPS = ("volume", "name", "security_type", "ticker", "isin", "sector", "country_domicile")
+KEEP_OR_REPLACE = [["--keep"], ["--replace"]]
 _WHY_PRICES_DIFFER = (
     " A vendor adjusts past closes at each split and dividend, so do not join downloads from "
     "before and after one."
@@ -111,6 +113,7 @@ class Destination:
         require_no_errors(f for f in findings if strict or f.code == FileCode.BAD_SETTINGS)
         self._rows: dict[str, dict[RowKey, Row]] = defaultdict(dict)
         self._files: dict[tuple[str, RowKey], str] = {}  # the file whose row counts
+        self.securities = KnownSecurities()  # the table as it is by now
         self._precedence = self._folder.ranking.precedence
         # By security: the actions that were cancelled, and the earlier versions of revised ones.
         self.withdrawn_actions: dict[str, list[RecordedAction]] = defaultdict(list)
@@ -200,9 +203,10 @@ class Destination:
         """Give the loaded row that has the same key as this one, if any."""
         return self._rows[table].get(key_of(INPUT_TABLES[table], row))
 
-    def securities(self) -> KnownSecurities:
-        """Give the securities table as it is by now."""
-        return KnownSecurities(self.rows("securities"))
+    def rows_in(self, plan: FilePlan) -> list[Row]:
+        """Give the loaded rows of the file that a plan writes to."""
+        rows = self._rows[plan.table].items()
+        return [row for key, row in rows if self._files[plan.table, key] == plan.name]
 
     def recorded_actions(self) -> dict[str, list[RecordedAction]]:
         """Give the rows of corporate_actions by security. Any other has an empty list."""
@@ -268,19 +272,22 @@ class Destination:
         if contradictions:
             first = contradictions[0]
             hint = _WHY_PRICES_DIFFER if table in ("prices", "corporate_actions") else ""
-            raise PipelineError(
+            raise Refusal(
                 f"differs from the folder in {len(contradictions):,} value(s), first in "
                 f"{self._files[table, first.key]}: {first}. Pass --keep to add only what is new, "
-                f"or --replace to take the file's values.{hint}"
+                f"or --replace to take the file's values.{hint}",
+                KEEP_OR_REPLACE,
             )
         return plan
 
     def apply(self, plans: list[FilePlan], dry_run: bool) -> None:
         """Write the plans' files. All are merged first, so that a bad file stops every write."""
-        plans = [plan for plan in plans if plan.rows]
+        plans = [plan for plan in plans if plan.rows or plan.removed]
         texts = [merged_text(self._data, p.table, p.name, p.rows, p.removed) for p in plans]
         for plan, text in zip(plans, texts, strict=True):
-            if not dry_run:
+            if not dry_run and text.count("\n") == 1:  # its last row is removed
+                (self._data / plan.name).unlink()
+            elif not dry_run:
                 replace_file(self._data / plan.name, text)
             for key in plan.removed:
                 del self._rows[plan.table][key]
@@ -325,6 +332,8 @@ class Destination:
             filled = {c: value for c, value in row.items() if value is not None or c not in earlier}
             self._rows[table][key] = earlier | filled
             self._files[table, key] = name
+            if table == "securities":
+                self.securities.add(self._rows[table][key])
 
     def _writable_name(self, table: str, name: str) -> str:
         """The name asked for, unless that is a file of the user's own making."""

@@ -1,13 +1,14 @@
 """Finds the days on which a vendor's adjusted series steps against its closes.
 
 Between two actions, a close and its adjusted close move together. A step in their ratio therefore
-shows that the vendor knows of an action, whether the file lists it or not.
+shows that the vendor knows of an action, whether the file lists it or not. So does a return, or a
+previous close, that does not lead back to the close before.
 """
 
 import datetime as dt
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from index_pipeline.sources.vendors.data_folder.writer import Row
@@ -19,6 +20,20 @@ _LEAST_NOISE = 2e-5
 _FEWEST_DECIMALS = 2  # round numbers are no sign of coarser rounding than to the cent
 _MOST_DECIMALS = 8
 _SMALLEST_SPLIT = 0.002  # a smaller step is more likely a slip, and is left to a warning
+_FINEST_FRACTION = 0.5e-4  # a factor such as 4, or a return of 0, is exact with few decimals
+_LEAST_ROUNDED_WHOLE = 500  # closes in yen or won are rounded to whole units when they are adjusted
+
+# How a close and a cell give the close before, and the most by which the cell can be rounded.
+_Reading = tuple[Callable[[float, float], float], float]
+_FRACTION: _Reading = (lambda close, cell: close / (1 + cell) if cell > -1 else 0, _FINEST_FRACTION)
+_PERCENT: _Reading = (lambda close, cell: _FRACTION[0](close, cell / 100), 1)
+_LOGARITHM: _Reading = (lambda close, cell: close * math.exp(min(-cell, 99)), _FINEST_FRACTION)
+READINGS: dict[PriceField, list[_Reading]] = {
+    PriceField.PREVIOUS_CLOSE: [(lambda _, cell: cell, 1)],
+    PriceField.PRICE_RETURN: [_FRACTION, _PERCENT, _LOGARITHM],
+    PriceField.CHANGE: [(lambda close, cell: close - cell, 1), _FRACTION, _PERCENT],
+    PriceField.TOTAL_RETURN: [_FRACTION, _PERCENT],
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,7 @@ class AdjustmentStep:
     day: dt.date
     ratio: float  # 2 for a 2-for-1 split, and about 1.01 for a dividend of 1%
     noise: float  # the relative error that the file's rounding can cause
+    source: PriceField = PriceField.ADJUSTED_CLOSE  # or one of READINGS
 
     def covers(self, ex_date: dt.date) -> bool:
         """Tell whether an action with this ex-date would show in this step."""
@@ -48,15 +64,13 @@ class _Factor:
     noise: float
 
 
-def total_return_steps(rows: Sequence[Row]) -> list[AdjustmentStep]:
+def adjusted_steps(rows: Sequence[Row]) -> list[AdjustmentStep]:
     """Find the steps that actions have left, in the most fully adjusted column of a history."""
     present = rows[0].keys() if rows else ()
     if PriceField.ADJUSTED_CLOSE in present:
         return _steps(_factors(rows, [PriceField.ADJUSTED_CLOSE], [PriceField.CLOSE]))
     if PriceField.RETURN_FACTOR in present:
         return _steps(_factors(rows, [PriceField.RETURN_FACTOR], []))
-    if PriceField.TOTAL_RETURN in present:
-        return _steps_of_returns(rows)
     return _steps(_split_factors(rows))
 
 
@@ -90,9 +104,8 @@ def _factors(rows: Sequence[Row], times: list[str], over: list[str]) -> list[_Fa
     names = [*times, *over]
     usable = [row for row in rows if all((row.get(name) or 0) > 0 for name in names)]
     errors = {name: _rounding_error(row[name] for row in usable) for name in names}
-    # A factor such as 4 is exact, however few decimals it has.
     for name in errors.keys() & {PriceField.CUMULATIVE_SPLIT, PriceField.RETURN_FACTOR}:
-        errors[name] = min(errors[name], 0.5e-4)
+        errors[name] = min(errors[name], _FINEST_FRACTION)
     return [
         _Factor(
             row["date"],
@@ -113,18 +126,33 @@ def _steps(factors: list[_Factor]) -> list[AdjustmentStep]:
     return [step for step in steps if not step.is_about(1.0)]
 
 
-def _steps_of_returns(rows: Sequence[Row]) -> list[AdjustmentStep]:
+def daily_steps(rows: Sequence[Row], source: PriceField) -> list[AdjustmentStep]:
+    """Hold a column of READINGS against the closes, in the unit that fits on most days.
+
+    Gives a step for each day that can be compared. It is about 1 where they agree.
+    """
     priced = [row for row in rows if row.get("close")]
+    pairs = [pair for pair in itertools.pairwise(priced) if pair[1].get(source) is not None]
     close_error = _rounding_error(row["close"] for row in priced)
-    steps = []
-    for before, row in itertools.pairwise(priced):
-        total_return = row[PriceField.TOTAL_RETURN]
-        if total_return is None or total_return <= -1:  # CRSP's codes for a missing one
-            continue
-        ratio = (1 + total_return) * before["close"] / row["close"]
-        noise = close_error / before["close"] + close_error / row["close"] + _LEAST_NOISE
-        steps.append(AdjustmentStep(before["date"], row["date"], ratio, noise))
-    return [step for step in steps if not step.is_about(1.0)]
+    if all(row["close"] >= _LEAST_ROUNDED_WHOLE and row["close"].is_integer() for row in priced):
+        close_error = 0.5
+    cell_error = _rounding_error(row[source] for _, row in pairs)
+    found = []
+    for previous_of, largest_error in READINGS[source]:
+        steps = []
+        for before, row in pairs:
+            close, cell = row["close"], row[source]
+            if (previous := previous_of(close, cell)) > 0:
+                noise = abs(
+                    previous_of(close, cell + min(cell_error, largest_error)) / previous - 1
+                )
+                noise += close_error / before["close"] + close_error / close + _LEAST_NOISE
+                ratio = before["close"] / previous
+                steps.append(AdjustmentStep(before["date"], row["date"], ratio, noise, source))
+        found.append(steps)
+        if len(steps) == len(pairs) and all(step.is_about(1.0) for step in steps):
+            break
+    return max(found, key=lambda steps: (sum(step.is_about(1.0) for step in steps), len(steps)))
 
 
 def _rounding_error(values: Iterable[float]) -> float:

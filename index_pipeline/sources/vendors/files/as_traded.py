@@ -4,17 +4,19 @@ import math
 from dataclasses import replace
 
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.reference.action_types import CASH_PAYMENTS, SPLITS, ActionType
+from index_pipeline.common.reference.action_types import CASH_PAYMENTS, EXITS, SPLITS, ActionType
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS, units_per_major
 from index_pipeline.sources.vendors import unadjust
 from index_pipeline.sources.vendors.data_folder.recorded_actions import (
+    MOVES_BY,
+    TERM_TOLERANCE,
     RecordedAction,
     VendorActions,
     ex_dates,
     is_near,
 )
 from index_pipeline.sources.vendors.data_folder.writer import Row
-from index_pipeline.sources.vendors.files import history_remarks
+from index_pipeline.sources.vendors.files import history_remarks, spare_columns
 from index_pipeline.sources.vendors.files.close_basis import (
     refuse_unknown_with_dividends,
     splits_adjusted_for,
@@ -29,12 +31,17 @@ from index_pipeline.sources.vendors.unadjust import ByDay
 
 
 def as_traded(
-    security_id: str, history: PriceHistory, options: Options, stored: list[RecordedAction]
+    security_id: str,
+    history: PriceHistory,
+    options: Options,
+    stored: list[RecordedAction],
+    close_before: ByDay | None = None,
 ) -> tuple[list[Row], list[Row]]:
     """Make the rows of prices and corporate_actions, with the vendor's adjustments undone.
 
     Actions are known from the file, from the splits that the user has stated, and from those that
-    the folder has `stored` for the security. What the user should know joins the history's remarks.
+    the folder has `stored` for the security. `close_before` is its close of the session before the
+    first. What the user should know joins the history's remarks.
     """
     remarks = history.remarks
     recorded = [_in_quote_currency(action, history.currency) for action in stored]
@@ -54,10 +61,10 @@ def as_traded(
         in_volumes = _with_later_splits(history, splits)
     if history.dividends_are_split_adjusted and not history.basis.is_adjusted:
         in_dividends = _with_later_splits(history, splits)
-    volumes = unadjust.volumes_before_splits(history.volumes, in_volumes)
+    volumes = spare_columns.volumes_as_traded(history, closes, in_volumes)
     listed = unadjust.dividends_before_splits(history.dividends or {}, in_dividends)
 
-    path = PricePath(closes, splits)
+    path = PricePath((close_before or {}) | closes, splits)
     dividends = DividendCheck(history, listed, path, recorded).to_record(options.repair)
     implied = implied_actions(history, path, [listed, dividends], recorded)
     warn_of_implied(implied, options.infer_actions, remarks)
@@ -67,6 +74,7 @@ def as_traded(
         )
         dividends |= inferred.to_record(recorded, remarks)
         given_splits |= implied.splits
+        history.special_parts |= implied.special_parts
     chosen_splits = history.offered(ActionType.SPLIT, given_splits).to_record(recorded, remarks)
     history_remarks.on_odd_splits(chosen_splits, remarks)
 
@@ -82,11 +90,12 @@ def as_traded(
         {"date": day, "security_id": security_id, "close": close, "volume": volumes.get(day)}
         for day, close in closes.items()
     ]
-    return prices, _action_rows(security_id, history, dividends, chosen_splits, stored)
+    actions = _action_rows(history, dividends, chosen_splits, stored) + _exit_rows(history, stored)
+    common: Row = {"security_id": security_id, "ratio": None, "amount": None}
+    return prices, [common | row for row in actions]
 
 
 def _action_rows(
-    security_id: str,
     history: PriceHistory,
     cash: ByDay,
     splits: ByDay,
@@ -95,15 +104,52 @@ def _action_rows(
     # The closes' currency is stated too where an amount would meet a row that names another.
     days = [action.ex_date for action in stored if action.currency not in (None, history.currency)]
     currencies = dict.fromkeys(days, history.currency) | history.dividend_currencies
-    common: Row = {"security_id": security_id, "ratio": None, "amount": None}
-    rows = []
-    for day, amount in cash.items():
-        rows.append(common | {"ex_date": day, "type": ActionType.DIVIDEND, "amount": amount})
-        if currencies.get(day):
-            rows[-1]["currency"] = currencies[day]
-    for day, ratio in splits.items():
-        rows.append(common | {"ex_date": day, "type": ActionType.SPLIT, "ratio": ratio})
-    return rows
+    rows: list[Row] = []
+    for day, total in cash.items():
+        special = float(f"{total * history.special_parts.get(day, 0.0):.12g}")
+        ordinary = float(f"{total - special:.12g}") if special else total
+        paid = [
+            each.amount or 0
+            for each in stored
+            if each.ex_date == day and each.type in CASH_PAYMENTS
+        ]
+        if special and paid and not math.isclose(sum(paid), ordinary, rel_tol=TERM_TOLERANCE):
+            # The folder's dividend may be the whole payment, so the special part would count twice.
+            history.remarks.doubt(
+                f"{special:g} of the dividend of {day} is a special one, and the folder has only "
+                "an ordinary dividend on that day. Correct corporate_actions.",
+                day,
+            )
+            ordinary, special = total, 0.0
+        currency = {"currency": currencies[day]} if currencies.get(day) else {}
+        amounts = {ActionType.DIVIDEND: ordinary, ActionType.SPECIAL_DIVIDEND: special}
+        rows += [
+            {"ex_date": day, "type": t, "amount": x} | currency for t, x in amounts.items() if x
+        ]
+    return rows + [{"ex_date": d, "type": ActionType.SPLIT, "ratio": r} for d, r in splits.items()]
+
+
+def _exit_rows(history: PriceHistory, stored: list[RecordedAction]) -> list[Row]:
+    """Record the file's delisting, unless the folder knows of that exit, under any type."""
+    if history.exit is None:
+        return []
+    day, price = history.exit
+    known = [
+        each
+        for each in (*stored, *history.withdrawn)
+        if each.type in EXITS and each.type is not ActionType.SUSPENSION
+        if abs(each.ex_date - day) <= MOVES_BY
+    ]
+    if not known:
+        return [{"ex_date": day, "type": ActionType.DELISTING, "amount": price}]
+    own = known[0]
+    if own not in stored or (price is not None and not own.ratio and own.amount != price):
+        at = "" if price is None else f" at {price:g}"
+        history.remarks.doubt(
+            f"the delisting of {day}{at} is not added: the folder has its {own}, on other terms.",
+            history.last_day if history.closes else day,
+        )
+    return []
 
 
 def _given_splits(history: PriceHistory, options: Options) -> ByDay:

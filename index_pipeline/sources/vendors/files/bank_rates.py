@@ -18,6 +18,7 @@ from index_pipeline.sources.vendors.files.series_files import (
     SeriesFile,
     from_percent,
 )
+from index_pipeline.sources.vendors.refusal import Refusal
 from index_pipeline.sources.vendors.remarks import some_of
 
 # DEXUSEU is US dollars per euro, and DEXJPUS yen per US dollar.
@@ -57,10 +58,11 @@ def read_bank_rates(download: Download) -> SeriesFile | None:
 
 def _refuse_unknown(source: str, unknown_ids: list[str]) -> None:
     if unknown_ids:
-        raise PipelineError(
+        raise Refusal(
             f"is a download from {source}, and it is not known what {some_of(unknown_ids)} holds. "
             "For a level or an interest rate, pass --as series, with --percent if it is in "
-            "percent. For a share's closes, pass --as prices."
+            "percent. For a share's closes, pass --as prices.",
+            [("--as", "series"), ("--as", "series", "--percent"), ("--as", "prices")],
         )
 
 
@@ -123,12 +125,15 @@ def _bank_of_canada(download: Download, table: DatedTable) -> SeriesFile:
     found.remarks.note("the Bank of Canada's rates are a day's average, not those of a close.")
     left_out = [day for day, prices in in_canadian.items() if "USD" not in prices]
     if left_out:
-        found.remarks.warn(f"days without a USD rate are left out: {some_of(left_out)}.")
+        found.remarks.warn(
+            f"days without a USD rate are left out: {some_of(left_out)}.", stays=False
+        )
     coarse = [currency for currency, digits in most_digits.items() if digits < _ENOUGH_DIGITS]
     if coarse:
         found.remarks.warn(
             f"the rates of {some_of(coarse)} have at most three digits, so rounding alone can move "
-            "them by 0.1% or more. Take them from another source if an index holds them."
+            "them by 0.1% or more. Take them from another source if an index holds them.",
+            stays=False,
         )
     return found
 

@@ -7,21 +7,22 @@ from collections.abc import Collection
 
 import numpy as np
 
-from index_pipeline.common.errors import PipelineError
 from index_pipeline.sources.vendors.files.grid import CloseBasis, Options
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
+from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.splits import is_visible_split
 from index_pipeline.sources.vendors.unadjust import ByDay
 
 _ASK = "Say what they are with --closes as-traded, --closes split-adjusted or --closes adjusted."
+_BASES = either("--closes", ("as-traded", "split-adjusted", "adjusted"))
 _DIGITS_OF_A_QUOTE = 6
 
 
 def splits_adjusted_for(history: PriceHistory, splits: ByDay, options: Options) -> ByDay:
     """Pick the splits that must be taken out of the closes.
 
-    Raises PipelineError where that depends on a basis that neither layout nor user has given.
+    Raises Refusal where that depends on a basis that neither layout nor user has given.
     """
     remarks = history.remarks
     shown = {day for day, ratio in splits.items() if _closes_show(history, day, ratio)}
@@ -48,9 +49,10 @@ def splits_adjusted_for(history: PriceHistory, splits: ByDay, options: Options) 
     if any(day in hidden or (day in not_shown and day not in within) for day in options.splits):
         return not_shown
     if hidden or (within and not shown):
-        raise PipelineError(
+        raise Refusal(
             f"is in no layout that is known by its whole header, and the closes of "
-            f"{history.symbol} may be adjusted for the split of {min(hidden or within)}. {_ASK}"
+            f"{history.symbol} may be adjusted for the split of {min(hidden or within)}. {_ASK}",
+            _BASES,
         )
     return {}
 
@@ -61,10 +63,11 @@ def refuse_unknown_with_dividends(history: PriceHistory, ex_dates: Collection[dt
     closes = [close for day, close in history.closes.items() if day < last]
     calculated = [close for close in closes if not _could_be_quoted(close)]
     if history.basis is CloseBasis.UNKNOWN and len(calculated) > len(closes) / 2:
-        raise PipelineError(
+        raise Refusal(
             f"is in no layout that is known by its whole header, and closes of {history.symbol} "
             f"such as {calculated[0]} look adjusted, so that its dividends would count twice. "
-            f"{_ASK}"
+            f"{_ASK}",
+            _BASES,
         )
 
 

@@ -1,24 +1,22 @@
 """Reads a fund's or a provider's holdings, or a table of weights by date, for `constituents`."""
 
 import datetime as dt
-import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.reference.exchanges import EXCHANGES
 from index_pipeline.common.reference.terms import Moment
 from index_pipeline.ingest.layout.headers import normalise_header
-from index_pipeline.ingest.parsing.dates import is_date
-from index_pipeline.sources.vendors.data_folder.import_plan import OnConflict
+from index_pipeline.sources.vendors.data_folder.import_plan import KEEP_OR_REPLACE, OnConflict
 from index_pipeline.sources.vendors.files.dated_columns import find_dated_table
-from index_pipeline.sources.vendors.files.fund_holdings import (
-    FundHoldings,
-    names_no_share,
-    read_holdings,
-)
 from index_pipeline.sources.vendors.files.grid import Download, Target
+from index_pipeline.sources.vendors.files.holdings_dates import day_of_file, moment_of
+from index_pipeline.sources.vendors.files.members import Member, names_no_share, read_members
 from index_pipeline.sources.vendors.files.position_tables import (
+    INDEX_COLUMNS,
+    SIZES,
     Position,
     PositionTable,
     find_positions,
@@ -28,14 +26,13 @@ from index_pipeline.sources.vendors.files.position_tables import (
     read_weights_by_column,
     without_totals,
 )
-from index_pipeline.sources.vendors.files.price_rows import is_blank
+from index_pipeline.sources.vendors.refusal import Flags, Refusal, either
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.symbols import Listing, parse_symbol, parse_ticker
 
-_AS_OF = re.compile(r"(?:as of|as at|position per|stand|^date)[: ]*(.*)", re.IGNORECASE)
-_DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d-?[01]\d-?[0-3]\d(?!\d)")
-_LIKE_OPENING = re.compile(r"(?<![a-z])(open|opening|sod|adj|pro.?forma)(?![a-z])")
 _LARGEST_GAP = 0.05  # of the weights' sum from the whole
 _NOTABLE_GAP = 0.01
+_ROUNDING = 0.001  # with no larger gap, a row without a weight can be no member
 
 
 class Measure(StrEnum):
@@ -52,7 +49,7 @@ class DatedHoldings:
     index_id: str
     date: dt.date
     measure: Measure
-    amounts: dict[str, float]  # by the file's id of the security
+    amounts: dict[str, float]  # by id; in a ConstituentFile, by the key of its `members`
     moment: Moment = Moment.CLOSE  # at the open of `date`, or after its close
 
 
@@ -61,7 +58,9 @@ class ConstituentFile:
     """The holdings in one file, by date."""
 
     holdings: list[DatedHoldings] = field(default_factory=list)
-    fund: FundHoldings | None = None  # where the file describes its securities too
+    members: dict[str, Member] = field(default_factory=dict)
+    sets: list[list[str]] = field(default_factory=list)  # the members of each day
+    ways_round: list[Flags] = field(default_factory=list)  # if the folder contradicts a member
     remarks: Remarks = field(default_factory=Remarks)
 
 
@@ -74,97 +73,95 @@ def read_constituents(download: Download) -> ConstituentFile | None:
     return _by_row(download, table) if table else _by_column(download)
 
 
+def read_fund(download: Download) -> ConstituentFile | None:
+    """Read only the securities of a list that names them; None if the file is no such list."""
+    table = find_positions(download, SIZES)
+    if table is None or "name" not in table.columns:
+        return None
+    if {"date", "close"} <= set(map(normalise_header, download.grid[table.header])):
+        return None  # prices, with a market value beside them
+    found = ConstituentFile()
+    rows = position_rows(download, table)
+    _add_members(found, download, table, rows)
+    used = [place for name, place in table.columns.items() if name not in SIZES]
+    download.name_unused(table.header, rows, used, found.remarks)
+    return found
+
+
 def _by_row(download: Download, table: PositionTable) -> ConstituentFile:
     header, columns = table
     found = ConstituentFile()
-    # The user's own ids are not respelled as a fund's tickers are.
-    has_own_ids = normalise_header(download.cell(header, columns["security_id"])) == "securityid"
-    fund = found.fund = None if has_own_ids else read_holdings(download)
-    rows = _rows_of_index(download, table, fund)
-    stated_day = None if "date" in columns else _day_of_file(download, header, found.remarks)
+    rows, unwanted = _rows_of_index(download, table)
+    stated_day = day_of_file(download, table, rows, found.remarks)
+    positions = without_totals(read_positions(download, table, rows, stated_day))
+    rows = [position.row for position in positions]
+    keys = _add_members(found, download, table, rows)
     by_day: dict[dt.date, list[Position]] = defaultdict(list)
-    positions = read_positions(download, table, rows, stated_day)
-    for position in positions if fund else without_totals(positions):
-        if position.date is None:
+    for position in positions:
+        if position.date is None and position.row in keys:
             raise PipelineError(f"row {position.row + 1} has no date.")
-        _name(position, fund, has_own_ids)
-        by_day[position.date].append(position)
+        position.is_share = position.row in keys
+        position.name = keys.get(position.row, position.name)
+        if position.date:
+            by_day[position.date].append(position)
     if "date" in columns and download.options.date:
         if len(by_day) > 1:
             raise PipelineError("has holdings of several days, so --date cannot date them.")
         by_day = {download.options.date: by_day.popitem()[1]}
-    moment = _moment(download, header, columns, found.remarks)
-    _add_holdings(found, download, by_day, moment)
+    _add_holdings(found, download, by_day, moment_of(download, header, columns, found.remarks))
+    unread = {"market_value", "sedol", "cusip", "id"}
+    used = [place for name, place in columns.items() if name not in unread]
+    download.name_unused(header, rows, used, found.remarks, unwanted)
     return found
 
 
-def _name(position: Position, fund: FundHoldings | None, is_own_id: bool) -> None:
-    """Give a position the name that it is imported by, and tell whether it is a share."""
-    row, name = position.row, position.name
-    if fund:
-        name, is_share = fund.ids_by_row.get(row) or fund.other_rows[row], row in fund.ids_by_row
-    else:
-        is_share = (name == "NA" or not is_blank(name)) and (is_own_id or not names_no_share(name))
-    position.name, position.is_share = name or "unnamed", is_share
+def _add_members(
+    found: ConstituentFile, download: Download, table: PositionTable, rows: list[int]
+) -> dict[int, str]:
+    """Read each row's security, and give its key: its symbol, unless another has that too."""
+    keys: dict[Listing, str] = {}
+    sets = defaultdict(list)
+    members = read_members(download, table, rows, found.remarks)
+    for row, member in members.items():
+        symbol = member.listing.symbol
+        key = f"{symbol} (row {row + 1})" if symbol in found.members else symbol
+        key = keys.setdefault(member.listing, key)
+        found.members[key] = member
+        sets[download.cell(row, table.columns["date"]) if "date" in table.columns else ""].append(
+            key
+        )
+    found.sets = list(sets.values())
+    if "currency" in table.columns and len({each.currency for each in keys}) == 1 < len(keys):
+        # It may be the fund's.
+        found.ways_round = [("--map", f"{download.cell(table.header, table.columns['currency'])}=")]
+    return {row: keys[member.listing] for row, member in members.items()}
 
 
-def _rows_of_index(
-    download: Download, table: PositionTable, fund: FundHoldings | None
-) -> list[int]:
-    """List the rows of positions, of one index and one variant."""
-    columns = table.columns
-    rows = sorted([*fund.ids_by_row, *fund.other_rows]) if fund else position_rows(download, table)
-    options = download.options
-    for name, wanted, flag in (
-        ("index_id", options.index, "--index"),
-        ("variant", options.variant, "--variant"),
+def _rows_of_index(download: Download, table: PositionTable) -> tuple[list[int], list[str]]:
+    """List the rows of positions of one index and one variant, and name the others."""
+    rows, options = position_rows(download, table), download.options
+    unwanted: list[str] = []
+    for names, wanted, flag in (
+        (INDEX_COLUMNS, options.index, "--index"),
+        (["variant"], options.variant, "--variant"),
     ):
-        values = set(download.texts(columns[name], rows)) if name in columns else set()
-        values.discard("")
-        if len(values) > 1 and wanted not in values:
-            raise PipelineError(
-                f"has the holdings of {some_of(sorted(values))}. Pass {flag} with one of these."
-            )
+        places = [table.columns[name] for name in names if name in table.columns]
+        owners = {row: download.cell(row, places[0]) for row in rows} if places else {}
+        values = sorted(set(owners.values()) - {""})
         if len(values) > 1:
-            rows = [row for row in rows if download.cell(row, columns[name]) == wanted]
+            meant = {
+                owners[row]
+                for row in rows
+                if str(wanted).casefold() in (download.cell(row, c).casefold() for c in places)
+            }
+            if len(meant) != 1:
+                message = f"has the holdings of {some_of(values)}. Pass {flag} with one of these."
+                raise Refusal(message, either(flag, values))
+            rows = [row for row in rows if owners[row] in meant]
+            unwanted += [value for value in values if value not in meant]
     if not rows:
         raise PipelineError("lists no holdings.")
-    return rows
-
-
-def _day_of_file(download: Download, header: int, remarks: Remarks) -> str:
-    """Find the holdings' day, as text: in `--date`, in a title or in the file's name."""
-    if download.options.date:
-        return str(download.options.date)
-    for cells in download.grid[:header]:
-        filled = [cell for cell in cells if cell]
-        for cell, following in zip(filled, [*filled[1:], ""], strict=False):
-            as_of = _AS_OF.search(cell)
-            if as_of and is_date(as_of[1] or following):
-                return as_of[1] or following
-    in_name = _DATE_IN_NAME.findall(download.path.name)
-    if len(in_name) != 1:
-        raise PipelineError("does not say of which day its holdings are. Pass --date YYYY-MM-DD.")
-    remarks.note("the holdings' day is taken from the file's name; if it is another, pass --date.")
-    return str(in_name[0])
-
-
-def _moment(download: Download, header: int, columns: dict[str, int], remarks: Remarks) -> Moment:
-    """Tell whether the holdings are those of their day's open, and ask if they may be."""
-    if download.options.holdings_at:
-        return download.options.holdings_at
-    date_header = download.cell(header, columns["date"]) if "date" in columns else ""
-    if "effective" in date_header.lower() or _LIKE_OPENING.search(download.path.name.lower()):
-        raise PipelineError(
-            "may be an opening file, whose holdings take effect a day before a closing file's. "
-            "Pass --holdings-at open or --holdings-at close."
-        )
-    remarks.note(
-        "the holdings are taken to be in force after the close of their day. On the day of a "
-        "rebalance, a provider's closing file still has the old ones: import its opening file for "
-        "the next day instead, with --holdings-at open."
-    )
-    return Moment.CLOSE
+    return rows, unwanted
 
 
 def _by_column(download: Download) -> ConstituentFile | None:
@@ -175,9 +172,17 @@ def _by_column(download: Download) -> ConstituentFile | None:
     by_row: dict[tuple[dt.date, int], list[Position]] = defaultdict(list)
     for cell in read_weights_by_column(download, table):
         assert cell.date is not None  # a table by date requires one
-        _name(cell, None, False)
+        cell.is_share = not names_no_share(cell.name)
         by_row[cell.date, cell.row].append(cell)
     found = ConstituentFile()
+    exchange = EXCHANGES.get(download.options.exchange or "")
+    for name in table.headers.values():
+        listing = parse_ticker(name, None if parse_symbol(name).country else exchange)
+        found.members[name] = Member(listing._replace(currency=download.options.currency))
+    if others := [name for name in found.members if names_no_share(name)]:
+        found.remarks.note(
+            f"{len(others)} column(s) are not shares, and are left out: {some_of(others)}."
+        )
     on_conflict = download.options.on_conflict
     by_day: dict[dt.date, list[Position]] = {}
     for (day, row), positions in by_row.items():
@@ -185,15 +190,22 @@ def _by_column(download: Download) -> ConstituentFile | None:
         if _weights(first) == _weights(positions):
             continue
         if on_conflict is OnConflict.STOP:
-            raise PipelineError(
+            raise Refusal(
                 f"row {row + 1} has other weights for {day} than row {first[0].row + 1}. Pass "
-                "--keep to take a day's first row, or --replace to take its last."
+                "--keep to take a day's first row, or --replace to take its last.",
+                KEEP_OR_REPLACE,
             )
         if on_conflict is OnConflict.REPLACE:
             by_day[day] = positions
         taken = "last" if on_conflict is OnConflict.REPLACE else "first"
-        found.remarks.warn(f"{day} has several rows of weights, of which the {taken} is taken.")
-    _add_holdings(found, download, by_day, _moment(download, table.header, {}, found.remarks))
+        found.remarks.warn(
+            f"{day} has several rows of weights, of which the {taken} is taken.", stays=False
+        )
+    _add_holdings(found, download, by_day, moment_of(download, table.header, {}, found.remarks))
+    found.sets = [list(holdings.amounts) for holdings in found.holdings]
+    download.name_unused(
+        table.header, table.rows, [table.date_column, *table.headers], found.remarks
+    )
     return found
 
 
@@ -210,29 +222,53 @@ def _add_holdings(
     """Take each day's shares or, for want of them, its weights, scaled to add up to one."""
     index_id = download.options.index
     if not index_id:
-        raise PipelineError("holds constituents. Pass --index with the id of their index.")
-    largest_gap = 0.0
-    left_out: dict[str, None] = {}
+        raise Refusal(
+            "holds constituents. Pass --index with their index's id.", [("--index", "ID")]
+        )
+    largest_gap = unexplained_gap = 0.0
+    blank: list[str] = []
+    zero: list[str] = []
     for day, positions in sorted(by_day.items()):
         shares = [position for position in positions if position.is_share]
-        left_out |= {each.name: None for each in positions if not each.is_share and each.weight}
         has_shares = any(position.index_shares is not None for position in shares)
         measure = Measure.INDEX_SHARES if has_shares else Measure.WEIGHT
-        amounts = _amounts(shares, measure, day)
+        in_shares = sum(position.weight or 0.0 for position in shares)
         if any(position.weight for position in positions):
             whole = _whole_weight(positions, day)
-            in_shares = sum(position.weight or 0.0 for position in shares)
+            gap = abs(sum(position.weight or 0.0 for position in positions) / whole - 1)
+            unexplained_gap = max(unexplained_gap, gap)
             largest_gap = max(largest_gap, abs(in_shares / whole - 1))
-            if measure is Measure.WEIGHT:
-                amounts = {name: weight / in_shares for name, weight in amounts.items()}
+            if gap <= _ROUNDING:
+                blank += [each.name for each in shares if _is_blank(each)]
+                shares = [each for each in shares if not _is_blank(each)]
+        amounts = _amounts(shares, measure, day)
+        zero += [each.name for each in shares if each.name not in amounts]
+        if measure is Measure.WEIGHT:
+            amounts = {name: weight / in_shares for name, weight in amounts.items()}
         found.holdings.append(DatedHoldings(index_id, day, measure, amounts, moment))
-    if left_out and not found.fund:
-        found.remarks.note(f"these are not shares, and are left out: {some_of(left_out)}.")
+    if zero and unexplained_gap > _ROUNDING and measure is Measure.WEIGHT:
+        found.remarks.warn(
+            f"{len(zero):,} member(s) are left out, since their weights are rounded to 0: "
+            f"{some_of(zero)}. The others are scaled up by as much as {unexplained_gap:.2%}."
+        )
+    elif zero:
+        found.remarks.note(f"{len(zero):,} position(s) are 0, and are left out: {some_of(zero)}.")
+    if blank:
+        found.remarks.warn(
+            f"{len(blank):,} row(s) have no weight, and are left out, since the others make up the "
+            f"whole: {some_of(blank)}. If the file announces a review that they leave at, pass "
+            "--date with the day after whose close it takes effect."
+        )
     if largest_gap > _NOTABLE_GAP:
         found.remarks.warn(
             f"the shares' weights are up to {largest_gap:.1%} from the whole. The index holds only "
-            "these shares, in proportion: check that the rest is cash."
+            "these shares, in proportion: check that the rest is cash.",
+            stays=unexplained_gap > _NOTABLE_GAP or largest_gap > _LARGEST_GAP,
         )
+
+
+def _is_blank(position: Position) -> bool:
+    return position.weight is None and position.index_shares is None
 
 
 def _amounts(shares: list[Position], measure: Measure, day: dt.date) -> dict[str, float]:

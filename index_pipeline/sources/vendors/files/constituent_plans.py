@@ -10,7 +10,12 @@ import numpy as np
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.action_types import CAPITAL_CHANGES, SPLITS, ActionType
 from index_pipeline.common.reference.terms import Moment
-from index_pipeline.sources.vendors.data_folder.import_plan import Destination, OnConflict
+from index_pipeline.sources.vendors.data_folder.import_plan import (
+    KEEP_OR_REPLACE,
+    Destination,
+    OnConflict,
+)
+from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities, Match
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.constituent_files import (
     ConstituentFile,
@@ -25,64 +30,92 @@ from index_pipeline.sources.vendors.files.file_plans import (
     plan_values,
     span_of,
 )
-from index_pipeline.sources.vendors.files.fund_holdings import FundHoldings
+from index_pipeline.sources.vendors.files.members import Member
+from index_pipeline.sources.vendors.refusal import Refusal
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
 
 _LONGEST_CLOSURE = dt.timedelta(days=10)
 
 
-def plan_fund(fund: FundHoldings, destination: Destination) -> ImportPlan:
-    """Plan the securities of a fund, without its positions."""
-    plan = ImportPlan(f"a fund's holdings, {len(fund.rows):,} securities")
-    _add_fund_securities(plan, fund, destination)
-    plan.notes.note(
-        "these are the fund's members on one day: a backtest on them alone has survivorship bias."
-    )
-    plan.notes.warn(
-        "only the securities are imported, and no index follows the fund's positions. To have one "
-        "follow them, import the file again with --index ID."
-    )
-    return plan
-
-
-def _add_fund_securities(
-    plan: ImportPlan, fund: FundHoldings, destination: Destination
-) -> dict[str, str]:
-    """Plan them, and give the folder's id for each. Its own details stay by default."""
-    known = destination.securities()
-    taken = {row["security_id"] for row in fund.rows}
-    ids: dict[str, str] = {}
-    for row in fund.rows:
-        own_id = row["security_id"]
-        known_id = known.id_of_member(own_id, row.get("isin"))
-        # Two listings may share an ISIN.
-        ids[own_id] = known_id if known_id in known and known_id not in taken else own_id
-        taken.add(ids[own_id])
-    rows = [row | {"security_id": ids[row["security_id"]]} for row in fund.rows]
-    plan.files.append(plan_securities(rows, destination, may_stop=False))
-    plan.notes += fund.remarks
-    return ids
-
-
 def plan_constituents(found: ConstituentFile, destination: Destination) -> ImportPlan:
-    """Plan a fund's or a provider's holdings, under the folder's ids."""
-    plan = ImportPlan()
-    if found.fund:
-        ids = _add_fund_securities(plan, found.fund, destination)
-    else:
-        known = destination.securities()
-        names = {name for holdings in found.holdings for name in holdings.amounts}
-        ids = {name: known.id_of_member(name) for name in sorted(names)}
-        unknown = [security_id for security_id in ids.values() if security_id not in known]
-        if unknown:
-            plan.notes.warn(
-                f"{len(unknown):,} member(s) are not in the securities table: {some_of(unknown)}. "
-                "Add them or import their prices; the index cannot be calculated without them."
-            )
-    plan.notes += found.remarks
+    """Plan a fund's or a provider's securities, and any holdings, under the folder's ids."""
+    plan = ImportPlan(notes=found.remarks)
+    known = destination.securities
+    try:
+        matches = _identify(found, known)
+    except PipelineError as error:
+        raise Refusal(str(error), found.ways_round) from None
+    rows: dict[str, Row] = {}
+    for key, (security_id, is_sure) in matches.items():
+        if (details := found.members[key].details) and is_sure:
+            filled = {column: value for column, value in details.items() if value}
+            rows[security_id] = filled | rows.get(security_id, {"security_id": security_id})
+    if rows:  # the folder's own details stay by default
+        plan.files.append(plan_securities(list(rows.values()), destination, may_stop=False))
+    if unsure := {found.members[k].listing.symbol: m[0] for k, m in matches.items() if not m[1]}:
+        plan.notes.warn(
+            f"{len(unsure):,} member(s) go by a ticker that another security has, or may have: "
+            f"{some_of(f'{symbol} is taken for {own}' for symbol, own in unsure.items())}. Pass "
+            "--exchange, or give the file and the securities table exchanges or ISINs."
+        )
+    if not found.holdings:
+        plan.summary = f"a fund's holdings, {len(rows):,} securities"
+        plan.notes.note(
+            "these are the members of one day: a backtest on them alone has survivorship bias."
+        )
+        plan.notes.warn(
+            "only the securities are imported, and no index follows the fund's positions. To have "
+            "one follow them, import the file again with --index ID."
+        )
+        return plan
+    ids = {key: match.security_id for key, match in matches.items()}
+    if unknown := sorted({each for each in ids.values() if each not in known} - rows.keys()):
+        plan.notes.warn(
+            f"{len(unknown):,} member(s) are not in the securities table: {some_of(unknown)}. "
+            "Add them or import their prices; the index cannot be calculated without them.",
+            stays=False,
+        )
     holdings = [_after_close(_with_ids(h, ids), destination, plan.notes) for h in found.holdings]
     _add_holdings(plan, holdings, destination)
     return plan
+
+
+def _identify(found: ConstituentFile, known: KnownSecurities) -> dict[str, Match]:
+    """Find each member in the folder, or among the file's own of other days, or else name it."""
+    matches: dict[str, Match] = {}
+    new = KnownSecurities()
+    for keys in found.sets:
+        taken: dict[str, tuple[str, str | None]] = {}  # each id of the day, with whose it is
+        # Those that are called by the folder's own id choose first.
+        for key in sorted(
+            keys,
+            key=lambda k: (k not in matches, found.members[k].listing.security_id not in known),
+        ):
+            listing = found.members[key].listing
+            whose = listing.security_id, listing.isin or listing.name  # the same in two lots
+            if key not in matches:
+                others = {each for each, owner in taken.items() if owner != whose}
+                matches[key] = _match(found.members[key], known, new, others)
+            taken[matches[key].security_id] = whose
+    return matches
+
+
+def _match(member: Member, known: KnownSecurities, new: KnownSecurities, taken: set[str]) -> Match:
+    listing = member.listing
+    security_id = listing.security_id
+    if not (member.is_own_id and security_id in known):
+        if match := known.find(listing, taken):
+            return match
+        if (match := new.find(listing, taken)) and match.is_sure and not member.is_own_id:
+            return match
+    known.require_fit(security_id, listing)
+    if not member.is_own_id and (security_id in taken or security_id in new):
+        # It is one ticker on two exchanges that we do not know.
+        security_id = f"{security_id} {listing.isin or listing.name or listing.currency}"
+    exchange = listing.exchange and listing.exchange.mic
+    facts = {"exchange": exchange, "currency": listing.currency, "isin": listing.isin}
+    new.add({"security_id": security_id, "name": listing.name, "ticker": listing.ticker} | facts)
+    return Match(security_id)
 
 
 def plan_exported(day: ExportedDay, destination: Destination) -> ImportPlan:
@@ -94,7 +127,7 @@ def plan_exported(day: ExportedDay, destination: Destination) -> ImportPlan:
     if day.holdings:
         holdings = _after_close(day.holdings, destination, plan.notes)
         date = holdings.date
-        known = destination.securities()
+        known = destination.securities
         new = [row for row in day.securities if row["security_id"] not in known]
         plan.files.append(plan_securities(new, destination))
         _add_holdings(plan, [holdings], destination)
@@ -195,9 +228,10 @@ def _add_holdings(
         if old_rows and not difference:
             file.unchanged += len(old_rows)
         elif old_rows and destination.on_conflict is OnConflict.STOP:
-            raise PipelineError(
+            raise Refusal(
                 f"differs from the folder's holdings of {index_id} for {holdings.date}: "
-                f"{difference}. Pass --replace to take the file's, or --keep to keep the folder's."
+                f"{difference}. Pass --replace to take the file's, or --keep to keep the folder's.",
+                KEEP_OR_REPLACE,
             )
         elif old_rows and destination.on_conflict is OnConflict.KEEP:
             kept_days.append(holdings.date)
@@ -212,8 +246,10 @@ def _add_holdings(
     if kept_days:
         plan.notes.warn(
             f"the file's holdings for {some_of(kept_days)} are not imported: the folder has "
-            "others, which are kept. Pass --replace to take the file's."
+            "others, which are kept. Pass --replace to take the file's.",
+            stays=False,
         )
+    plan.days, plan.index_id = days, index_id
     plan.files.append(file)
     plan.summary = _summary(all_holdings)
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from index_pipeline.common.errors import PipelineError
@@ -11,7 +11,7 @@ from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest.layout.headers import KnownHeaders
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.ingest.settings import ReadOptions
-from index_pipeline.sources.vendors.files.grid import Download
+from index_pipeline.sources.vendors.files.grid import Download, split_mapped
 from index_pipeline.sources.vendors.files.price_fields import PriceField, meaning_of
 from index_pipeline.sources.vendors.files.price_rows import data_rows, is_blank
 
@@ -67,6 +67,8 @@ def _date_column(download: Download, header: int, below: int) -> int | None:
     for column, label in enumerate(download.grid[header]):
         cell = download.cell(below, column)
         rank = min((each.rank for each in _DATE_HEADERS.meanings(label)), default=math.inf)
+        if split_mapped(label)[1] == _DATE.name:
+            return column
         if rank < math.inf or meaning_of(label) is PriceField.DATE:
             # DAY is a ticker too, so a bare number gives way to a date in the first column.
             is_number = re.fullmatch(r"(\d{8}|\d{5})(\.0)?", cell)
@@ -84,22 +86,11 @@ def _date_column(download: Download, header: int, below: int) -> int | None:
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
-def refuse_ragged(download: Download, header: int, rows: Iterable[int], last: int) -> None:
-    """Refuse a row that goes past the header, as with an unquoted 1,234, or ends before `last`."""
-    for row in rows:
-        line = download.grid[row]
-        is_short = len(line) <= last and not download.allows_short_rows
-        if is_short or any(line[len(download.grid[header]) :]):
-            raise PipelineError(
-                f"row {row + 1} has more or fewer cells than the header. Is the file cut off?"
-            )
-
-
 def read_values(
     download: Download, table: DatedTable, columns: Collection[int], value: Column = _ANY_VALUE
 ) -> list[DatedValue]:
     """Parse the cells of some columns, row by row. Those without a value are left out."""
-    refuse_ragged(download, table.header, table.rows, max(table.headers))
+    download.refuse_ragged(table.header, table.rows)
     places = [
         (row, column)
         for row in table.rows

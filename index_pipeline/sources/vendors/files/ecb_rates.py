@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.iso_codes import CURRENCIES
@@ -11,6 +11,7 @@ from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.sources.vendors.data_folder.writer import ByName
 from index_pipeline.sources.vendors.files.grid import Download
+from index_pipeline.sources.vendors.remarks import Remarks
 
 _RATES = Table(
     "rates",
@@ -31,6 +32,7 @@ class EcbRates:
     """Some of the ECB's reference rates."""
 
     per_euro: ByName
+    remarks: Remarks = field(default_factory=Remarks)
 
     def in_dollars(self, stored: Mapping[dt.date, float]) -> ByName:
         """Cross each rate with the dollar's rate of its day, which itself becomes the rate of EUR.

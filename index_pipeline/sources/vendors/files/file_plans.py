@@ -2,7 +2,7 @@
 
 import datetime as dt
 import itertools
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from index_pipeline.common.errors import PipelineError
@@ -20,6 +20,10 @@ class ImportPlan:
     summary: str = ""
     files: list[FilePlan] = field(default_factory=list)
     notes: Remarks = field(default_factory=Remarks)
+    # What its doubts can be about.
+    days: Collection[dt.date] = ()
+    security_ids: Collection[str] = ()
+    index_id: str | None = None
 
 
 def plan_securities(rows: list[Row], destination: Destination, may_stop: bool = True) -> FilePlan:
@@ -37,11 +41,13 @@ def plan_rates(found: EcbRates, destination: Destination) -> ImportPlan:
     if not crossed:
         raise PipelineError("has no rate of the US dollar. Import the ECB's USD series first.")
     days = {day for rates in crossed.values() for day in rates}
-    plan = ImportPlan(f"the ECB's rates, {len(crossed)} currencies, {span_of(days)}")
+    plan = ImportPlan(
+        f"the ECB's rates, {len(crossed)} currencies, {span_of(days)}", notes=found.remarks
+    )
     plan.files.append(destination.plan("fx", "fx/ecb.csv", dated_rows("fx", crossed)))
     plan.notes.note("the ECB sets its rates at about 14:10 CET, not at an exchange's close.")
     if left_out := sum(len(rates.keys() - days) for rates in found.per_euro.values()):
-        plan.notes.warn(f"{left_out:,} rates are left out: their day has no USD rate.")
+        plan.notes.warn(f"{left_out:,} rates are left out: their day has no USD rate.", stays=False)
     return plan
 
 
@@ -53,7 +59,8 @@ def plan_series(found: SeriesFile, destination: Destination) -> ImportPlan:
         what = f"rates from {found.bank}, {some_of(sorted(named))}"
     files = plan_values("fx", found.rates, destination)
     files += plan_values("series", found.values, destination)
-    return ImportPlan(f"{what}, {span_of(itertools.chain(*named.values()))}", files, found.remarks)
+    days = set(itertools.chain(*named.values()))
+    return ImportPlan(f"{what}, {span_of(days)}", files, found.remarks, days)
 
 
 def plan_values(table: str, values: ByName, destination: Destination) -> list[FilePlan]:

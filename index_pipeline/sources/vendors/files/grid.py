@@ -1,19 +1,23 @@
 """A vendor's file as a grid of text, and the typing of its cells by the data folder's readers."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.reference.terms import Moment, Variant
 from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest import limits
-from index_pipeline.ingest.fault_log import FaultLog, FileFault
+from index_pipeline.ingest.fault_log import FaultLog, FileFault, shown
 from index_pipeline.ingest.formats.detect import opened
 from index_pipeline.ingest.formats.sheet import Sheet
 from index_pipeline.ingest.layout.headers import normalise_header
@@ -23,8 +27,14 @@ from index_pipeline.ingest.reader import typed_batches
 from index_pipeline.ingest.settings import DateOrder, DecimalMark, ReadOptions
 from index_pipeline.sources.vendors.data_folder.import_plan import OnConflict
 from index_pipeline.sources.vendors.data_folder.writer import Row, require_no_errors
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
 
 Grid = list[list[str]]
+
+_MAPPED = re.compile(r"(.*) \(mapped to (\w+)\)", re.DOTALL)  # a header that --map has named
+_NUMBER = re.compile(r"\d[\d.,/%-]*")
+_MOST_COLUMNS_NAMED = 60
+LAST_HEADER_ROW = 2_000  # a terminal may write long blocks of statistics above it
 
 
 class CloseBasis(StrEnum):
@@ -65,6 +75,7 @@ class Options:
     on_conflict: OnConflict = OnConflict.STOP
     dry_run: bool = False
     column: str | None = None  # the header of the closes, or of a series' values
+    map: Mapping[str, str] = field(default_factory=dict)  # by header; blank to pass it over
     infer_actions: bool = False
     repair: bool = False
     target: Target | None = None
@@ -87,6 +98,7 @@ class Download:
     sheet_name: str = ""  # a worksheet's
     has_titles: bool = True  # not in Parquet, whose header does not count as a row
     allows_short_rows: bool = False  # else one is taken for a sign that the file is cut off
+    remarks: Remarks = field(default_factory=Remarks)  # of its file's encoding and of its cells
 
     def cell(self, row: int, column: int) -> str:
         """Give a cell's text, which is empty outside the grid."""
@@ -105,6 +117,67 @@ class Download:
         """List the rows from `start` on that are not blank."""
         return [row for row in range(start, len(self.grid)) if any(self.grid[row])]
 
+    def refuse_ragged(self, header: int, rows: Sequence[int], last: int = 0) -> None:
+        """Refuse a row that is cut off before a column with values, or before `last`.
+
+        Refuse too one that goes past the header, as with an unquoted 1,234.
+        """
+        width = len(self.grid[header])
+        lines = [self.grid[row] for row in rows]
+        filled = (c for c in reversed(range(width)) if any(self.texts(c, rows)))
+        last = max(last, next(filled, 0))
+        # A delimiter at the end of only some rows is harmless, unless cells may have shifted.
+        may_vary = last < width - 1 or all(self.texts(last, rows))
+        shortest = min(map(len, lines), default=0)
+        for row, line in zip(rows, lines, strict=True):
+            is_short = len(line) <= last and not self.allows_short_rows
+            is_long = any(line[width:]) or (len(line) > max(width, shortest) and not may_vary)
+            if is_short or is_long:
+                raise PipelineError(
+                    f"row {row + 1} has more or fewer cells than the header. Is the file cut off?"
+                )
+
+    def name_unused(
+        self,
+        header: int,
+        rows: Collection[int],
+        used: Collection[int],
+        remarks: Remarks,
+        unwanted: Collection[str] = (),
+    ) -> None:
+        """Name the columns and titles that are not read, and count the other rows.
+
+        `unwanted` are the kinds of row that the reader has left out on purpose.
+        """
+        columns = [
+            name or f"column {column + 1}"
+            for column, name in enumerate(self.grid[header])
+            if column not in used and any(self.cell(row, column) for row in rows)
+        ]
+        if columns:
+            listed = some_of(dict.fromkeys(columns), _MOST_COLUMNS_NAMED)
+            remarks.note(f"these columns are passed over: {listed}. --map can name one.")
+        if titles := [shown(title) for title in self.titles(header)]:
+            remarks.note(
+                f"the lines above the header are read only for a symbol, a currency and a day: "
+                f"{some_of(titles)}."
+            )
+        kept = set(rows)
+        others = [row for row in self.filled_rows(header + 1) if row not in kept]
+        # Further rows of labels may stand between the header and the first number.
+        first = min(rows, default=0)
+        others = [r for r in others if r > first or any(map(_NUMBER.fullmatch, self.grid[r]))]
+        if others := [row + 1 for row in others if self.grid[row] != self.grid[header]]:
+            what = f"are of {some_of(unwanted)}" if unwanted else "are notes or totals"
+            remarks.note(
+                f"{len(others):,} row(s) {what}, or have no value, and are left out: "
+                f"row {some_of(others)}."
+            )
+
+    def titles(self, header: int) -> list[str]:
+        """Give the text of each line above the header."""
+        return [" ".join(filter(None, cells)) for cells in self.grid[:header] if any(cells)]
+
     def typed(
         self,
         table: Table,
@@ -122,6 +195,8 @@ class Download:
         log = FaultLog(self.path.name)
         (batch,) = typed_batches(table, lambda: records, reading, self.usual_mark, log)
         require_no_errors(batch.findings)
+        for finding in batch.findings:
+            self.remarks.warn(f"{finding.message}.")
         found: list[Row] = batch.rows.drop_columns("source_row").to_pylist()
         return found
 
@@ -133,25 +208,67 @@ def open_sheets(path: Path, options: Options, every_delimiter: bool = False) -> 
     """
 
     def as_download(sheet: Sheet) -> Download:
-        return Download(path, sheet.grid(), sheet.usual_mark, options, sheet.name, sheet.has_titles)
+        layout = (sheet.name, sheet.has_titles)
+        return Download(path, sheet.grid(), sheet.usual_mark, options, *layout, remarks=remarks)
 
     reading = ReadOptions(encoding=options.encoding, sheet=options.sheet)
-    with opened(path, reading, FaultLog(path.name)) as sheets:
+    log, remarks = FaultLog(path.name), Remarks()
+    with opened(path, reading, log) as sheets:
         if not sheets or sheets[0].name:
-            return [as_download(sheet) for sheet in sheets]
-        best, *others = sorted(sheets, key=lambda s: -sum(len(row) - 1 for row in s.head if row))
-        downloads = [as_download(best)]
-        for sheet in others if every_delimiter else ():
-            with suppress(FileFault):  # quotation marks may fit only the right delimiter
-                downloads.append(as_download(sheet))
-        return downloads
+            downloads = [as_download(sheet) for sheet in sheets]
+        else:
+            best, *others = sorted(sheets, key=lambda s: -sum(len(r) - 1 for r in s.head if r))
+            downloads = [as_download(best)]
+            for sheet in others if every_delimiter else ():
+                with suppress(FileFault):  # quotation marks may fit only the right delimiter
+                    downloads.append(as_download(sheet))
+    for header, column in options.map.items():
+        if not sum(_map_header(download, header, column) for download in downloads):
+            raise PipelineError(f"has no column {shown(header)}. Correct --map.")
+    for finding in log.take():
+        remedy = " Pass --encoding." if finding.code == FileCode.ASSUMED_ENCODING else ""
+        remarks.note(f"the file {finding.message}.{remedy}")
+    return downloads
+
+
+def _map_header(download: Download, header: str, column: str) -> bool:
+    """Mark a header for every reader, or empty its column. Tell whether the sheet has it."""
+    wanted = normalise_header(header)
+    found = [
+        (cells, place)
+        for cells in download.grid[:LAST_HEADER_ROW]
+        for place, cell in enumerate(cells)
+        if cell == header or (wanted and normalise_header(cell) == wanted)
+    ]
+    if not found:
+        return False
+    cells, place = max(found, key=lambda each: sum(map(bool, each[0])))  # a title may have it too
+    original = list(cells)
+    for row in download.grid[download.grid.index(cells) :]:
+        if place < len(row) and (row == original or not column):
+            row[place] = f"{row[place]} (mapped to {column})" if column else ""
+    return True
+
+
+def split_mapped(cell: str) -> tuple[str, str | None]:
+    """Give a header as the file has it, and the column that --map has made of it, if any."""
+    mapped = _MAPPED.fullmatch(cell) if cell.endswith(")") else None
+    return (mapped[1], mapped[2]) if mapped else (cell, None)
 
 
 def find_columns(cells: Sequence[str], headers: Mapping[str, str]) -> dict[str, int]:
-    """Find each meaning's column in a row, given its normalised headers, the preferred first."""
-    names = [normalise_header(cell) for cell in cells]
-    places = {
-        meaning: next((names.index(name) for name in wanted.split() if name in names), None)
-        for meaning, wanted in headers.items()
-    }
-    return {meaning: place for meaning, place in places.items() if place is not None}
+    """Find each meaning's column in a row, given its normalised headers, the preferred first.
+
+    In these, * is any text. A column that --map names goes before all.
+    """
+    mapped = [split_mapped(cell)[1] for cell in cells]
+    names = ["" if to else normalise_header(cell) for cell, to in zip(cells, mapped, strict=True)]
+    found = {}
+    for meaning, wanted in headers.items():
+        places = [place for place, column in enumerate(mapped) if column == meaning]
+        for header in wanted.split():
+            if "*" in header or header in names:
+                places += [place for place, name in enumerate(names) if fnmatchcase(name, header)]
+        if places:
+            found[meaning] = places[0]
+    return found

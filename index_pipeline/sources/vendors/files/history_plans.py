@@ -7,9 +7,9 @@ from collections import defaultdict
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.exchanges import EXCHANGES
-from index_pipeline.common.reference.iso_codes import CURRENCIES, MINOR_UNITS, currency_code
-from index_pipeline.sources.vendors.data_folder.import_plan import Destination
-from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities
+from index_pipeline.common.reference.iso_codes import CURRENCIES, MINOR_UNITS
+from index_pipeline.sources.vendors.data_folder.import_plan import Destination, OnConflict
+from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities, Match
 from index_pipeline.sources.vendors.data_folder.writer import ByName, Row, file_name_of
 from index_pipeline.sources.vendors.files.as_traded import as_traded
 from index_pipeline.sources.vendors.files.file_plans import (
@@ -20,21 +20,22 @@ from index_pipeline.sources.vendors.files.file_plans import (
 )
 from index_pipeline.sources.vendors.files.grid import CloseBasis, Options
 from index_pipeline.sources.vendors.files.price_history import PriceFile, PriceHistory
+from index_pipeline.sources.vendors.files.spare_columns import add_opening_step
 from index_pipeline.sources.vendors.files.trading_days import are_us_trading_days
 from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.symbols import with_yahoo_suffix
 
 _MOST_NAMES = 5  # in a summary
 _PAIR = re.compile(r"(?:C:)?([A-Z]{3})[/_]?([A-Z]{3})(?:=[XR]?|\.FOREX)?")
-# Refinitiv's EUR= is dollars per euro, and its JPY= yen per dollar.
-_QUOTED_IN_DOLLARS = ("EUR", "GBP", "AUD", "NZD")
+# Refinitiv's EUR= is dollars per euro, as XAU= is per ounce, and its JPY= yen per dollar.
+_QUOTED_IN_DOLLARS = ("EUR", "GBP", "AUD", "NZD", "XAU", "XAG", "XPT", "XPD", "BWP", "FJD", "PGK")
 _FEW_PENCE = 10
 
 
 def plan_histories(file: PriceFile, destination: Destination, options: Options) -> ImportPlan:
     """Plan each history's prices, actions and security, or its rates if it is a currency pair."""
     plan = ImportPlan(notes=file.remarks)
-    known = destination.securities()
+    known = destination.securities
     recorded = destination.recorded_actions()
     days = {day for history in file.histories for day in history.closes}
     # An exchange's file of one day would otherwise rewrite thousands of files.
@@ -42,24 +43,31 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
     rows_by_file: dict[tuple[str, str], list[Row]] = defaultdict(list)
     securities = []
     has_own_counts = destination.ids_in_other_files("fundamentals")
-    names: dict[str, str] = {}  # each id, with the symbol that it stands for
+    names: dict[str, PriceHistory] = {}  # each id, with the history that it stands for
     for history in file.histories:
         pair = currency_pair(history)
         if pair:
-            names["/".join(pair)] = history.symbol
+            names["/".join(pair)] = history
             plan.files += plan_values("fx", _pair_rates(history, pair), destination)
             continue
-        security_id = security_id_of(history, known, options)
-        if names.setdefault(security_id, history.symbol) != history.symbol:
+        security_id, is_sure = match_of(history, known, options)
+        other = names.setdefault(security_id, history)
+        if other is not history and other.closes.keys() & history.closes.keys():
             raise PipelineError(
-                f"has {names[security_id]} and {history.symbol}, which would both be the folder's "
+                f"has {other.symbol} and {history.symbol}, which would both be the folder's "
                 f"{security_id}. Give each its own row in the securities table."
+            )
+        if not is_sure:
+            history.remarks.warn(
+                f"the closes of {history.symbol} are taken for this security's by the ticker "
+                "alone. Pass --exchange or --security to say whose they are."
             )
         security = _security_row(security_id, history, known.row(security_id), options)
         securities.append(security)
         history.currency = security["currency"] or known.row(security_id).get("currency")
         history.withdrawn = destination.withdrawn_actions[security_id]
-        prices, actions = as_traded(security_id, history, options, recorded[security_id])
+        before = add_opening_step(history, security_id, destination)
+        prices, actions = as_traded(security_id, history, options, recorded[security_id], before)
         own_file = file_name_of(security_id)
         rows_by_file["prices", f"{min(days)}.csv" if is_daily_drop else own_file] += prices
         rows_by_file["corporate_actions", own_file] += actions
@@ -80,25 +88,34 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
         plan.files.append(plan_securities(securities, destination))
     listed = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names):,} securities"
     vendor = file.histories[0].layout.vendor
+    plan.security_ids = set(names)
+    plan.days = days or {
+        day for each in file.histories for day in (each.dividends or {}) | (each.splits or {})
+    }
     plan.summary = f"actions from {vendor}, {listed}"
     if days:
         plan.summary = f"prices from {vendor}, {listed}, {span_of(days)}"
     return plan
 
 
-def security_id_of(history: PriceHistory, known: KnownSecurities, options: Options) -> str:
-    """Choose a history's id: the stated one, the folder's by id or ticker, or else its symbol."""
-    if options.security:
-        return options.security
-    security_id = known.id_of_listing(history.symbol, history.listing)
-    exchange = history.listing.exchange
-    if history.layout.exchange and exchange and not options.exchange:
+def match_of(history: PriceHistory, known: KnownSecurities, options: Options) -> Match:
+    """Choose a history's id: the stated one, the folder's security, or else its symbol."""
+    listing = history.listing._replace(currency=options.currency or history.currency)
+    if found := None if options.security else known.find(listing):
+        return found
+    security_id = options.security or listing.security_id
+    if not options.security and known.contradiction(security_id, listing._replace(currency=None)):
         # An exchange's own tickers have no suffix, and another country may use the same one.
-        currency = known.row(security_id).get("currency")
-        is_foreign = known.country(security_id) not in (None, exchange.country)
-        if is_foreign or currency not in (None, exchange.currency):
-            return with_yahoo_suffix(history.symbol, exchange)
-    return security_id
+        is_corrected = options.exchange and options.on_conflict is OnConflict.REPLACE
+        if security_id == listing.ticker and not is_corrected:
+            security_id = with_yahoo_suffix(listing.ticker, listing.exchange)
+    # A flag that differs from the folder is a conflict of values, which --replace can settle.
+    if options.security or options.exchange:
+        listing = listing._replace(exchange=None, country=None)
+    if options.currency and options.on_conflict is not OnConflict.KEEP:
+        listing = listing._replace(currency=None)
+    known.require_fit(security_id, listing)
+    return Match(security_id)
 
 
 def currency_pair(history: PriceHistory) -> tuple[str, str] | None:
@@ -131,10 +148,12 @@ def _security_row(security_id: str, history: PriceHistory, old: Row, options: Op
     """
     listing, remarks = history.listing, history.remarks
     exchange = EXCHANGES.get(options.exchange or old.get("exchange") or "", listing.exchange)
-    currency = options.currency or currency_code(history.currency or "")
+    currency = options.currency or history.currency
+    if history.currency and currency != history.currency:
+        remarks.warn(f"the file says that the closes are in {history.currency}, not {currency}.")
     row: Row = {"security_id": security_id, "exchange": exchange and exchange.mic}
     row["currency"] = currency
-    described = {"name": history.name, "ticker": history.ticker}
+    described = {"name": history.name, "ticker": history.ticker, "isin": listing.isin}
     row |= {column: text for column, text in described.items() if text and not old.get(column)}
     if listing.is_index:
         remarks.warn(
@@ -172,7 +191,9 @@ def _remark_on_assumed_currency(currency: str | None, history: PriceHistory) -> 
             "into fx.csv as date, currency, usd_per_unit. If it is a share, pass --currency."
         )
     if currency is None:
-        remarks.warn("the currency is unknown, and an index needs it: pass --currency.")
+        remarks.warn(
+            "the currency is unknown, and an index needs it: pass --currency.", stays=False
+        )
     elif currency in MINOR_UNITS and closes and statistics.median(closes) < _FEW_PENCE:
         remarks.warn(
             f"the currency is taken to be {currency}, but the closes are so low that they may be "
@@ -195,5 +216,6 @@ def _remark_on_blank_exchange(is_american: bool, days: list[dt.date], remarks: R
         remarks.warn(
             "the exchange is unknown, so its holidays are too: a run may stop on one for missing "
             "prices. Screens on exchange or liquidity need it as well. Pass --exchange with its "
-            "MIC, such as XNAS."
+            "MIC, such as XNAS.",
+            stays=False,
         )

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,26 +12,32 @@ from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.finding import describe
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.ingest.fault_log import FileFault
+from index_pipeline.ingest.folder import stem_of
+from index_pipeline.sources.vendors.data_folder.doubts import plan_doubts
 from index_pipeline.sources.vendors.data_folder.import_plan import Destination, OnConflict
 from index_pipeline.sources.vendors.files.constituent_files import ConstituentFile
 from index_pipeline.sources.vendors.files.constituent_plans import (
     plan_constituents,
     plan_exported,
-    plan_fund,
 )
 from index_pipeline.sources.vendors.files.ecb_rates import EcbRates
 from index_pipeline.sources.vendors.files.exported_files import ExportedDay
-from index_pipeline.sources.vendors.files.file_plans import ImportPlan, plan_rates, plan_series
-from index_pipeline.sources.vendors.files.fund_holdings import FundHoldings
+from index_pipeline.sources.vendors.files.file_plans import (
+    ImportPlan,
+    plain_file_name,
+    plan_rates,
+    plan_series,
+)
 from index_pipeline.sources.vendors.files.grid import Options
 from index_pipeline.sources.vendors.files.history_plans import (
     currency_pair,
+    match_of,
     plan_histories,
-    security_id_of,
 )
 from index_pipeline.sources.vendors.files.price_history import PriceFile, PriceHistory
-from index_pipeline.sources.vendors.files.recognition import Content, read_content
+from index_pipeline.sources.vendors.files.recognition import ENCODINGS, Content, read_content
 from index_pipeline.sources.vendors.files.series_files import SeriesFile
+from index_pipeline.sources.vendors.refusal import Flags, Refusal, either
 
 _LONGEST_HOLIDAY = dt.timedelta(days=10)
 # The data folder's remedies name its settings; here flags do their work.
@@ -40,6 +46,11 @@ _REMEDIES: dict[str, str] = {
     FileCode.AMBIGUOUS_DECIMAL_MARK: "Pass --decimal-mark . or --decimal-mark ,",
     FileCode.UNKNOWN_ENCODING: "Pass --encoding, for example cp1250.",
     FileCode.UNKNOWN_SHEET: "Correct --sheet.",
+}
+_WAYS: dict[str, list[Flags]] = {
+    FileCode.AMBIGUOUS_DATES: either("--date-order", ("day_first", "month_first")),
+    FileCode.AMBIGUOUS_DECIMAL_MARK: either("--decimal-mark", ".,"),
+    FileCode.UNKNOWN_ENCODING: ENCODINGS,
 }
 
 
@@ -50,6 +61,7 @@ class ImportOutcome:
     path: Path
     plan: ImportPlan = field(default_factory=ImportPlan)
     failure: str | None = None
+    ways: list[Flags] = field(default_factory=list)  # flags that may get a refused file in
 
 
 def import_files(paths: Sequence[Path], data: Path, options: Options) -> Iterator[ImportOutcome]:
@@ -72,8 +84,13 @@ def import_files(paths: Sequence[Path], data: Path, options: Options) -> Iterato
     for place in order:
         outcome = outcomes[place]
         with _failure_into(outcome):
-            outcome.plan = _plan(contents[place], destination, options)
-            destination.apply(outcome.plan.files, options.dry_run)
+            plan = outcome.plan = _plan(contents[place], destination, options)
+            if plan.days:
+                name = f"doubts/{plain_file_name(stem_of(outcome.path.name)[:40])}"
+                about = (plan.days, plan.security_ids, plan.index_id)
+                # Written first, so that an import that is cut short leaves no rows without theirs.
+                plan.files.insert(0, plan_doubts(name, plan.notes, *about, destination))
+            destination.apply(plan.files, options.dry_run)
         yield outcome
 
 
@@ -99,11 +116,15 @@ def _prepare(contents: list[Content], destination: Destination, options: Options
     _join_action_files(histories, options)
     _warn_of_early_ends(histories)
 
-    for table in sorted({"securities", "corporate_actions"}.union(*map(_other_tables, contents))):
+    for table in sorted(
+        {"securities", "corporate_actions", "doubts"}.union(*map(_other_tables, contents))
+    ):
         destination.load(table)
     if histories:
-        known = destination.securities()
-        first_days = {security_id_of(each, known, options): dt.date.min for each in histories}
+        first_days = {history.listing.security_id: dt.date.min for history in histories}
+        for history in histories:
+            with suppress(PipelineError):  # its file is refused in its turn
+                first_days[match_of(history, destination.securities, options)[0]] = dt.date.min
         destination.load("prices", first_days)
         if any(history.share_counts for history in histories):
             destination.load("fundamentals", first_days)
@@ -127,8 +148,6 @@ def _other_tables(content: Content) -> tuple[str, ...]:
 
 def _plan(content: Content, destination: Destination, options: Options) -> ImportPlan:
     match content:
-        case FundHoldings():
-            return plan_fund(content, destination)
         case EcbRates():
             return plan_rates(content, destination)
         case SeriesFile():
@@ -148,15 +167,17 @@ def _failure_into(outcome: ImportOutcome) -> Iterator[None]:
     except FileFault as fault:
         row = f"row {fault.row}: " if fault.row else ""
         outcome.failure = f"{row}{fault.message}. {_REMEDIES.get(fault.code, fault.remedy)}"
+        outcome.ways = _WAYS.get(fault.code, [])
     except DataError as error:
         outcome.failure = f"has faults.\n{describe(error.findings)}"
     except PipelineError as error:
         outcome.failure = str(error)
+        outcome.ways = error.ways if isinstance(error, Refusal) else []
 
 
 def _import_order(content: Content) -> int:
     """Rank a file, so that those which others build on are imported first."""
-    if isinstance(content, FundHoldings):
+    if isinstance(content, ConstituentFile) and not content.holdings:
         return 0  # they know most about a security
     if isinstance(content, EcbRates):
         return 0 if "USD" in content.per_euro else 1  # other rates are crossed with the dollar's
@@ -177,7 +198,8 @@ def _warn_of_early_ends(histories: list[PriceHistory]) -> None:
             history.remarks.warn(
                 f"the closes end before the others', which go on to {last_day}. An index that "
                 "holds it then carries its last close, or stops. Download it again, record its "
-                "exit in corporate_actions, or pass --end to `run`."
+                "exit in corporate_actions, or pass --end to `run`.",
+                stays=False,
             )
 
 

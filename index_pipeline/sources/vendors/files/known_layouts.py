@@ -12,7 +12,12 @@ from typing import Any, ClassVar
 from index_pipeline.common.yaml_loader import load_yaml
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.sources.vendors.files.grid import CloseBasis
-from index_pipeline.sources.vendors.files.price_fields import ColumnHeader, PriceField, meaning_of
+from index_pipeline.sources.vendors.files.price_fields import (
+    ColumnHeader,
+    PriceField,
+    meaning_of,
+    parse_header,
+)
 
 # What pandas and R write above a column of row numbers.
 _ROW_NUMBERS = re.compile(r"|unnamed\d+|index|none")
@@ -58,7 +63,7 @@ class VendorLayout:
     action_types: dict[str, PriceField] = field(default_factory=dict)  # in a list of actions
     harmless_actions: tuple[str, ...] = ()  # those of the list that move no level
     warns_of: tuple[str, ...] = ()  # columns that can move a level, and are not imported
-    means_no_action: dict[str, tuple[str, ...]] = field(default_factory=dict)  # HEADER: values
+    exit_marks: tuple[str, ...] = ()  # the values of the field exit_mark that tell of an exit
 
     # How its numbers are meant.
     split_adjusted: tuple[PriceField, ...] = ()  # although the closes are as traded
@@ -68,6 +73,7 @@ class VendorLayout:
     row_per_distribution: bool = False  # so that a day with two has two rows
     price_factors: tuple[str, ...] = ()  # columns that show a spin-off as they show a split
     shares_unit: int = 1  # how many shares a share count of 1 stands for
+    volume_unit: int = 1  # the same for a volume, unless a traded value tells
     month_first: bool = False
     nanoseconds_in: str | None = None  # dates count from 1970, and are days in this time zone
 
@@ -95,10 +101,12 @@ class VendorLayout:
 
     def describe(self, usual: ColumnHeader) -> ColumnHeader:
         """Give a column the meaning that this layout has for it, in place of its usual one."""
+        if usual.rank < 0:
+            return usual  # --map has named it
         for meaning, headers in self.fields.items():
             names = _alternatives(headers)
             if usual.name in names:
-                return ColumnHeader(usual.name, meaning, names.index(usual.name))
+                return usual._replace(meaning=meaning, rank=names.index(usual.name))
         return ColumnHeader(usual.name) if usual.meaning in self.fields else usual
 
 
@@ -116,7 +124,7 @@ def layouts() -> tuple[VendorLayout, ...]:
 
 def layout_with_own_headers(cells: list[str]) -> VendorLayout | None:
     """Find the layout that names its own columns, of which this row is the header."""
-    names = {normalise_header(cell) for cell in cells}
+    names = {parse_header(cell).name for cell in cells}
     return next((layout for layout in layouts() if layout.fields and layout.fits(names)), None)
 
 

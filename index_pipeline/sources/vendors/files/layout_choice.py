@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from index_pipeline.common.errors import PipelineError
 from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.cells import NANS
@@ -19,6 +18,7 @@ from index_pipeline.sources.vendors.files.known_layouts import (
 from index_pipeline.sources.vendors.files.price_fields import VAGUE_CLOSES, PriceField, parse_header
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid
 from index_pipeline.sources.vendors.files.price_rows import PriceSeries, is_blank
+from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.symbols import BLOOMBERG_TICKER, is_stooq_name
 
 _SAMPLE_ROWS = 200
@@ -53,9 +53,11 @@ def refuse_rival_closes(download: Download, prices: PriceGrid, series: PriceSeri
         name = parse_header(header).name
         is_rival = name in VAGUE_CLOSES or bool(re.search(r"^clos|settle|official", name))
         if is_rival and download.texts(column, series.rows) != download.texts(close, series.rows):
-            raise PipelineError(
-                f"has '{download.cell(prices.header, close)}' and '{header}', and either could be "
-                "the close. Pass --column with the header of the official one."
+            rivals = (download.cell(prices.header, close), header)
+            raise Refusal(
+                f"has '{rivals[0]}' and '{header}', and either could be the close. Pass --column "
+                "with the header of the official one.",
+                either("--column", rivals),
             )
 
 
@@ -70,7 +72,6 @@ def unused_action_columns(series: PriceSeries, layout: VendorLayout) -> list[str
         values = {cell for cell in cells + unpriced if not is_blank(cell) and cell not in NANS}
         # All zeros, or all ones, is how a column says that nothing happened.
         is_constant = len(values) <= 1 and len(set(cells)) == 1
-        values -= set(layout.means_no_action.get(header.upper(), ()))
         if not all(_means_nothing(value, is_constant) for value in values):
             headers.append(header)
     return headers

@@ -38,15 +38,19 @@
     close: PRC|DlyPrc|DlyClose
     volume: VOL|DlyVol
     dividend: DIVAMT|DlyOrdDivAmt
+    other_payment: DlyNonOrdDivAmt
     distribution_code: DISTCD
     extra_shares: FACSHR|FACPR
     split: DlyFacPrc
     cumulative_split: CFACSHR|DlyCumFacShr|CFACPR|DlyCumFacPr
     total_return: RET|DlyRet
+    price_return: RETX|DlyRetx
     shares: SHROUT
+    exit_mark: DLSTCD|DlyDelFlg|DlyPrcFlg
+    exit_return: DLRET|DelRet
+    exit_price: DLAMT
   shares_unit: 1000
-  warns_of: [DLRET, DLAMT, DLSTCD, DelRet]
-  means_no_action: {DLSTCD: ["100", "100.0"], DLRET: [A]}  # still listed
+  exit_marks: [2*, 3*, 4*, 5*, 6*, 7*, 8*, 9*, "Y", DA, DP, DM]  # 100 is still listed
   price_factors: [FACPR, CFACPR, DlyFacPrc, DlyCumFacPr]
   exchanges: {"N": XNYS, "1": XNYS, A: XASE, "2": XASE, Q: XNAS, "3": XNAS, R: ARCX, "4": ARCX}
   negative_is_midpoint: true
@@ -58,7 +62,7 @@
   closes: as-traded
   header: [gvkey, datadate, prccd]
   any_other_columns: true
-  may_have: [div, div*paydate, divdtm, divsptm, divrc]
+  may_have: [div*paydate, divdtm, divsptm, divrc]
   fields:
     date: datadate
     symbol: gvkey
@@ -69,7 +73,9 @@
     currency: curcdd
     close: prccd
     volume: cshtrd
-    dividend: divd|div
+    dividend: divd
+    special_dividend: divsp
+    total_dividend: div
     dividend_currency: curcddv
     cumulative_split: ajexdi
     return_factor: trfd
@@ -109,7 +115,7 @@
   closes: split-adjusted
   header: [Exchange Date, Close, Net, "%Chg"]
   may_have: [Open, Low, High, Volume, Turnover*, Flow, Bid, Ask, Approx VWAP, O-C, H-L, "%CVol"]
-  fields: {date: Exchange Date}
+  fields: {date: Exchange Date, change: Net}
   symbols_are_rics: true
 
 - vendor: Refinitiv
@@ -119,6 +125,13 @@
              NUM_MOVES, TRD_STATUS, SALTIM, NAVALUE]
   fields: {close: OFF_CLOSE|TRDPRC_1, volume: ACVOL_UNS}
   symbols_are_rics: true
+
+- vendor: Tushare
+  closes: as-traded
+  header: [ts_code, trade_date, close, vol]
+  any_other_columns: true
+  fields: {volume: vol}
+  volume_unit: 100
 
 - vendor: Tiingo
   closes: as-traded

@@ -11,25 +11,54 @@ from index_pipeline.ingest.fault_log import FaultLog
 from index_pipeline.ingest.layout.headers import KnownHeaders, normalise_header
 from index_pipeline.ingest.settings import ReadOptions
 from index_pipeline.sources.vendors.files.dated_columns import DatedTable, read_values
-from index_pipeline.sources.vendors.files.grid import Download, find_columns
+from index_pipeline.sources.vendors.files.grid import Download, find_columns, split_mapped
 from index_pipeline.sources.vendors.files.price_rows import is_blank
 
-# Normalised headers, the preferred first.
-_HEADERS = {
-    "security_id": "securityid ticker issuerticker holdingticker symbol emittententicker "
-    "tickerdellemittente bloombergticker ric isin sedol cusip id",
+# Normalised headers, the preferred first. Each of these kinds of id goes before those below it.
+_IDS = {
+    "security_id": "securityid",
+    "ticker": "ticker issuerticker holdingticker symbol emittententicker tickerdellemittente "
+    "bloombergticker bbgticker bloombergcode tickersymbol *constituentcode stockcode securitycode "
+    "localcode concode " + normalise_header("コード"),
+    "ric": "ric riccode reuterscode",
+    "isin": "isin isincode",
+    "sedol": "sedol",
+    "cusip": "cusip",
+    "id": "id",
+}
+# A file may name its index in several ways, of which its name is the likeliest to change.
+INDEX_COLUMNS = {
+    "index_id": "indexid *indexcode indexsymbol indexticker index",
+    "index_name": "indexname*",
+}
+HEADERS = {
+    **_IDS,
+    **INDEX_COLUMNS,
     "index_shares": "indexshares indexsharecount sharesinindex sharesheld quantity shares "
     "numberofshares sharespar sharesparvalue nominale nominal",
-    "weight": "weight weightpct indexweight indexweightpct weighting percentoffund pctoffunds "
-    "pctofnetassets pctweight gewichtungpct ponderationpct ponderazionepct pesopct wegingpct",
-    "date": "date asofdate asof holdingsdate tradedate effectivedate",
-    "index_id": "indexid indexcode index indexname",
+    "weight": "weight weightpct indexweight indexweightpct weighting weights percentoffund "
+    "pctoffunds pctofnetassets pctweight gewichtungpct ponderationpct ponderazionepct pesopct "
+    "wegingpct 权重* *ウエイト",
+    "market_value": "marketvalue",
+    "date": "date asofdate asof holdingsdate tradedate closeday closedate closingdate businessdate "
+    "valuationdate effectivedate datum 日期* 日付",
     "variant": "variant",
+    "name": "name securityname holdingname holdings company companyname instrumentname "
+    "*constituentname* nom nome nombre naam 銘柄名",
+    "asset_class": "assetclass anlageklasse classedactif clasedeactivo beleggingscategorie",
+    "sector": "sector sektor secteur settore sectorclassification",
+    "country": "location locationofrisk standort lieu tradecountryname country",
+    "exchange": "mic exchangemic exchange exchangecode primaryexchange listingexchange borse "
+    "bourse mercato bolsa beurs *exchangeeng",
+    # iShares' `Currency` is the fund's, if it has a `Market Currency`.
+    "currency": "marketcurrency marktwahrung devisedemarche valutadimercato divisademercado "
+    "localcurrency tradingcurrency currency ccy",
 }
 # Beside one of these, plain `shares` are the company's, and not those that the index holds.
-_FACTORS = re.compile(r"iwf|awf|fif|.*float.*|.*(capping|weight|adjustment|inclusion)factor")
+_FACTORS = re.compile(r"iwf|awf|fif|.*float.*|.*(cap|capping|weight|adjustment|inclusion)factor")
 _TOTALS = ("sum", "total")
-_AMOUNTS = ("index_shares", "weight")
+AMOUNTS = ("index_shares", "weight")
+SIZES = (*AMOUNTS, "market_value")
 
 _POSITIONS = Table(
     "positions",
@@ -55,7 +84,14 @@ class PositionTable(NamedTuple):
     """Where in a grid the header is, and which column holds what."""
 
     header: int
-    columns: dict[str, int]
+    columns: dict[str, int]  # `security_id` is the one of its ids that positions go by
+
+    @property
+    def id_kind(self) -> str:
+        """What kind of id that is, such as a ticker."""
+        place = self.columns["security_id"]
+        kinds = [kind for kind in _IDS if self.columns.get(kind) == place]
+        return kinds[-1]
 
 
 @dataclass
@@ -72,11 +108,11 @@ class Position:
     is_share: bool = True  # until an import finds that it is cash or the like
 
 
-def find_positions(download: Download) -> PositionTable | None:
+def find_positions(download: Download, amounts: tuple[str, ...] = AMOUNTS) -> PositionTable | None:
     """Find a list of ids with shares or weights, under the headers of funds and providers."""
     for header, cells in download.head():
-        columns = _columns(cells)
-        if "security_id" in columns and not columns.keys().isdisjoint(_AMOUNTS):
+        columns = columns_in(cells)
+        if "security_id" in columns and not columns.keys().isdisjoint(amounts):
             return PositionTable(header, columns)
     return None
 
@@ -87,18 +123,26 @@ def find_weights(download: Download) -> PositionTable | None:
     Any name that the data folder knows for a column counts, and goes first.
     """
     for header, cells in download.head():
-        columns = _columns(cells)
+        columns = columns_in(cells)
         columns.pop("index_shares", None)
         named = {meaning.column for cell in cells for meaning in _OWN_TABLE.meanings(cell)}
         if {"security_id", "weight"} <= named | columns.keys():
             sources = _OWN_TABLE.sources(cells, FaultLog(download.path.name))
-            return PositionTable(header, columns | {name: sources[name].place for name in named})
+            places = {name: sources[name].place for name in named}
+            if places.get("security_id") not in (None, *map(columns.get, _IDS)):
+                columns["ticker"] = places["security_id"]
+            return PositionTable(header, columns | places)
     return None
 
 
-def _columns(cells: list[str]) -> dict[str, int]:
+def columns_in(cells: list[str]) -> dict[str, int]:
+    """Find the columns of a list of holdings in a row, as PositionTable has them."""
     names = [normalise_header(cell) for cell in cells]
-    columns = find_columns(cells, _HEADERS)
+    columns = find_columns(cells, HEADERS)
+    ids = [columns[kind] for kind in _IDS if kind in columns]
+    mapped = [c for c in ids if split_mapped(cells[c])[1] not in (None, "isin")]
+    if ids:
+        columns["security_id"] = (mapped or ids)[0]
     has_plain_shares = "index_shares" in columns and "index" not in names[columns["index_shares"]]
     if has_plain_shares and any(map(_FACTORS.fullmatch, names)):
         del columns["index_shares"]
@@ -111,8 +155,14 @@ def position_rows(download: Download, table: PositionTable) -> list[int]:
     rows = []
     for row in range(header + 1, len(download.grid)):
         cells, name = download.grid[row], download.cell(row, columns["security_id"])
-        has_amount = any(download.cell(row, columns[each]) for each in columns.keys() & _AMOUNTS)
-        is_filled = len([cell for cell in cells if cell]) > 1 or re.fullmatch(r"\S{1,12}", name)
+        has_amount = any(download.cell(row, columns[each]) for each in columns.keys() & AMOUNTS)
+        is_filled = len([cell for cell in cells if cell]) > 1 or bool(
+            re.fullmatch(r"\S{1,12}", name)
+        )
+        if "name" in columns:  # a fund's legal text may run into any column
+            amounts = (download.cell(row, columns[c]) for c in columns.keys() & SIZES)
+            has_amount = any(len(each) <= 40 and re.search(r"\d", each) for each in amounts)
+            is_filled = bool(name and download.cell(row, columns["name"]))
         if (has_amount or is_filled) and cells != download.grid[header]:
             rows.append(row)
     return [row for row in rows if not _is_total(download, table, row, is_last=row == rows[-1])]
@@ -144,7 +194,7 @@ def read_positions(
         for name, column in table.columns.items()
         if name in _POSITIONS.by_name
     }
-    for name in texts.keys() & _AMOUNTS:
+    for name in texts.keys() & AMOUNTS:
         texts[name] = [text.removesuffix("%") for text in texts[name]]
     if day:
         texts["date"] = [day] * len(rows)

@@ -18,13 +18,27 @@ from index_pipeline.sources.vendors.files.price_rows import PriceSeries, is_blan
 _IN_UTC = re.compile(r"[\d-]{10}[ T][\d:.]+(Z|\+00:?00)")
 _NANOSECONDS = 10**9
 
-# These only serve to find actions. Where one has no number, that day cannot be checked.
+# These only serve to find actions and units. Where one has no number, that day cannot be checked.
 _EVIDENCE = (
     PriceField.ADJUSTED_CLOSE,
     PriceField.SPLIT_ADJUSTED_CLOSE,
     PriceField.CUMULATIVE_SPLIT,
     PriceField.TOTAL_RETURN,
     PriceField.RETURN_FACTOR,
+    PriceField.HIGH,
+    PriceField.LOW,
+    PriceField.PREVIOUS_CLOSE,
+    PriceField.CHANGE,
+    PriceField.PRICE_RETURN,
+    PriceField.TRADED_VALUE,
+    PriceField.EXIT_RETURN,
+    PriceField.EXIT_PRICE,
+)
+PAYMENTS = (
+    PriceField.DIVIDEND,
+    PriceField.SPECIAL_DIVIDEND,
+    PriceField.OTHER_PAYMENT,
+    PriceField.TOTAL_DIVIDEND,
 )
 _QUOTES = Table(
     "quotes",
@@ -34,12 +48,13 @@ _QUOTES = Table(
         Column("date", "date", "The trading day.", required=True),
         Column("close", "number", "The close.", bound="positive"),
         Column("volume", "number", "Shares traded.", bound="non_negative"),
-        Column("dividend", "number", "Cash per share.", bound="non_negative"),
+        *(Column(name.value, "number", "Per share.", bound="non_negative") for name in PAYMENTS),
         Column("split", "number", "New shares per old; 0 or 1 for none.", bound="non_negative"),
         Column(PriceField.EXTRA_SHARES.value, "number", "New shares per old, less one."),
         Column(PriceField.SHARES.value, "number", "Shares outstanding."),
         Column(PriceField.DIVIDEND_CURRENCY.value, "text", "The dividend's currency."),
         Column(PriceField.DISTRIBUTION_CODE.value, "text", "What kind of payment it is."),
+        Column(PriceField.EXIT_MARK.value, "text", "Whether the listing ends."),
         *(Column(name.value, "number", "Shows the vendor's adjustments.") for name in _EVIDENCE),
     ),
 )
@@ -88,7 +103,7 @@ def _cells(layout: VendorLayout, series: PriceSeries, exchange: Exchange | None)
     for name in cells.keys() - {PriceField.DATE}:
         cells[name] = ["" if is_blank(cell) else cell for cell in cells[name]]
     for name in cells.keys() & set(_EVIDENCE):
-        cells[name] = [cell if re.search(r"\d", cell) else "" for cell in cells[name]]
+        cells[name] = [_number_in(cell) for cell in cells[name]]
     if PriceField.SPLIT in cells:
         cells[PriceField.SPLIT] = [_ratio(cell) for cell in cells[PriceField.SPLIT]]
     if layout.negative_is_midpoint:
@@ -100,12 +115,21 @@ def _cells(layout: VendorLayout, series: PriceSeries, exchange: Exchange | None)
     return cells
 
 
+def _number_in(cell: str) -> str:
+    """Drop a percent sign, since the closes tell a return's unit, and a code such as CRSP's C."""
+    cell = cell.removesuffix("%").rstrip()
+    return cell if re.search(r"\d", cell) else ""
+
+
 def _read_signs_as_marks(cells: Cells) -> None:
-    """CRSP has a negative close for a midpoint, a zero for none, and -99 for no other number."""
-    closes = [cell.removeprefix("-") for cell in cells[PriceField.CLOSE]]
-    cells[PriceField.CLOSE] = ["" if re.fullmatch(r"[0.]+", cell) else cell for cell in closes]
-    for name in cells.keys() & {PriceField.VOLUME, PriceField.DIVIDEND}:
+    """CRSP has a negative price for a midpoint, a zero for none, and -99 for no other number."""
+    for name in cells.keys() & {PriceField.CLOSE, PriceField.EXIT_PRICE}:
+        prices = [cell.removeprefix("-") for cell in cells[name]]
+        cells[name] = ["" if re.fullmatch(r"[0.]+", cell) else cell for cell in prices]
+    for name in cells.keys() & {PriceField.VOLUME, *PAYMENTS}:
         cells[name] = ["" if cell.startswith("-") else cell for cell in cells[name]]
+    for name in cells.keys() & set(_EVIDENCE):
+        cells[name] = ["" if re.match(r"-\d\d", cell) else cell for cell in cells[name]]
 
 
 def _ratio(cell: str) -> str:

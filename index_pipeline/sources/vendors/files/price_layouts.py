@@ -8,11 +8,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.reference.iso_codes import currency_code
+from index_pipeline.ingest import limits
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.dates import is_date
-from index_pipeline.sources.vendors.files.grid import Download
+from index_pipeline.sources.vendors.files.grid import LAST_HEADER_ROW, Download
 from index_pipeline.sources.vendors.files.known_layouts import VendorLayout, layout_with_own_headers
 from index_pipeline.sources.vendors.files.price_fields import (
     VALUE_FIELDS,
@@ -27,10 +30,16 @@ from index_pipeline.sources.vendors.files.price_rows import (
     rows_of_shares,
     split_by_symbol,
 )
+from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import some_of
-from index_pipeline.sources.vendors.symbols import BLOOMBERG_TICKER, RIC
+from index_pipeline.sources.vendors.symbols import BLOOMBERG_TICKER, RIC, is_ric
 
 _SYMBOL_LABELS = ("security", "ticker", "symbol")
+_CURRENCY_TITLE = re.compile(r"(?i:currency|crncy|ccy|\bin)(?i: conversion| in)?\W+([A-Z]{2}\w)\b")
+_OF_A_HISTORY = (
+    *(PriceField.OTHER, PriceField.HIGH, PriceField.LOW, PriceField.VOLUME),
+    *(PriceField.PREVIOUS_CLOSE, PriceField.CHANGE, PriceField.PRICE_RETURN),
+)
 _BlockKey = tuple[str | None, int]  # a symbol, and the column of its dates
 
 
@@ -45,10 +54,17 @@ class PriceGrid:
     layout: VendorLayout | None = None  # known already, if it has headers of its own
     rows_left_out: Counter[str] = field(default_factory=Counter)
 
+    @cached_property
+    def has_rics(self) -> bool:
+        """Whether a symbol shows that they are all Refinitiv's."""
+        return any(is_ric(each.symbol or "") for each in self.series)
+
 
 def find_prices(download: Download) -> PriceGrid | None:
     """Locate each security's dates, closes and other fields; None if the grid has no prices."""
-    for row, cells in download.head():
+    for row, cells in enumerate(download.grid[:LAST_HEADER_ROW]):
+        if row >= limits.MAX_TITLE_ROWS and any(cell[:1].isdigit() for cell in cells):
+            continue
         layout = layout_with_own_headers(cells)
         if layout:
             return _under_own_headers(download, row, layout)
@@ -67,10 +83,7 @@ def _under_own_headers(download: Download, header: int, layout: VendorLayout) ->
     block = _block(download, header, fields, dates[0], range(len(fields)))
     rows = data_rows(download, dates[0], header + 1)
     rows, left_out = rows_of_shares(download, header, layout, rows)
-    block.symbol = _title_value(download, header, _SYMBOL_LABELS)
-    if layout.symbols_are_rics and not block.symbol:
-        titles = [cell for cells in download.grid[:header] for cell in cells]
-        block.symbol = next(filter(RIC.fullmatch, titles), None)
+    block.symbol = _title_symbol(download, header, layout.symbols_are_rics)
     series = split_by_symbol(block, rows, layout)
     return PriceGrid(header, series, fields, layout=layout, rows_left_out=left_out)
 
@@ -79,7 +92,7 @@ def _under_usual_headers(download: Download, header: int) -> PriceGrid | None:
     grid = download.grid
     # Up to three more rows of labels can follow.
     below = range(header + 1, min(header + 5, len(grid)))
-    start = next((row for row in below if any(map(_is_day, grid[row]))), header + 1)
+    start = next((row for row in below if any(map(is_day, grid[row]))), header + 1)
     fields = _with_chosen_close(download, _column_headers(download, header, start))
     dates = _date_columns(download, header, start, fields)
     if not dates:
@@ -89,8 +102,7 @@ def _under_usual_headers(download: Download, header: int) -> PriceGrid | None:
     for (symbol, date_column), members in _blocks(fields, dates, symbols).items():
         block = _block(download, header, fields, date_column, members)
         if not VALUE_FIELDS.isdisjoint(block.columns):
-            block.symbol = symbol or _title_value(download, header, _SYMBOL_LABELS)
-            block.currency = _title_value(download, header, ("currency",))
+            block.symbol = symbol or _title_symbol(download, header)
             series += split_by_symbol(block, data_rows(download, date_column, start))
     if not series:
         return None
@@ -143,7 +155,7 @@ def _date_columns(
     named = [
         column
         for column in dates
-        if fields[column].meaning is PriceField.DATE and _is_day(download.cell(start, column))
+        if fields[column].meaning is PriceField.DATE and is_day(download.cell(start, column))
     ]
     named.sort(key=lambda column: fields[column].rank)
     return list(dict.fromkeys([*named, *dates]))
@@ -180,11 +192,19 @@ def _block(
             raise PipelineError(f"has several columns '{name}', and no symbol above each.")
     columns.pop(PriceField.OTHER, None)
     unused = {c: download.cell(header, c) for c in block if c not in columns.values()}
-    return PriceSeries(download, None, columns, unused)
+    isins = columns.get(PriceField.ISIN)
+    if isins is not None and len(set(download.texts(isins, download.filled_rows(header + 1)))) > 1:
+        columns.setdefault(PriceField.SYMBOL, isins)
+    close = fields[columns.get(PriceField.CLOSE, dates)]
+    in_titles = (_CURRENCY_TITLE.findall(title) for title in download.titles(header))
+    currencies = (close.currency, *(currency_code(code) for codes in in_titles for code in codes))
+    return PriceSeries(download, None, columns, unused, next(filter(None, currencies), None))
 
 
-def _is_day(cell: str) -> bool:
-    return is_date(cell) or bool(re.fullmatch(r"(19|20)\d{6}|[2-5]\d{4}", cell))
+def is_day(cell: str, serial: bool = True) -> bool:
+    """Tell whether a cell is a date, one in eight digits, or a spreadsheet's `serial`."""
+    is_compact = re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell)
+    return is_date(cell) or bool(is_compact or (serial and re.fullmatch(r"[2-5]\d{4}", cell)))
 
 
 def _is_field_row(download: Download, row: int) -> bool:
@@ -200,7 +220,8 @@ def _is_field_row(download: Download, row: int) -> bool:
         return False
     # What stands above the dates: nothing, or the name that pandas gives to the row of fields.
     corner = cells[0]
-    return not corner or meanings[0] is PriceField.CLOSE or normalise_header(corner) == "attributes"
+    is_name = meanings[0] is PriceField.CLOSE or normalise_header(corner) == "attributes"
+    return not corner or (is_name and any(is_date(later[0]) for later in following if later))
 
 
 def _symbol_row(
@@ -240,25 +261,28 @@ def _symbol_of_each_column(
     return found
 
 
-def _title_value(download: Download, header: int, labels: tuple[str, ...]) -> str | None:
-    """Find the value beside one of the labels in the rows above the header."""
+def _title_symbol(download: Download, header: int, may_be_ric: bool = False) -> str | None:
+    """Find the symbol above the header: beside a label, or alone in a vendor's spelling."""
     for cells in download.grid[:header]:
         filled = [cell for cell in cells if cell]
-        if len(filled) == 2 and normalise_header(filled[0]) in labels:
+        if len(filled) == 2 and normalise_header(filled[0]) in _SYMBOL_LABELS:
             return filled[1]
-        if len(filled) == 1 and labels == _SYMBOL_LABELS and BLOOMBERG_TICKER.fullmatch(filled[0]):
-            return filled[0]
+        for cell in filled:
+            is_code = is_ric(cell) or (may_be_ric and RIC.fullmatch(cell))
+            if is_code or (len(filled) == 1 and BLOOMBERG_TICKER.fullmatch(cell)):
+                return cell
     return None
 
 
 def _refuse_fields_as_symbols(headers: list[str]) -> None:
     """Keep the columns of a history with an unusual close from becoming securities."""
-    fields = [each for each in headers if meaning_of(each) in (PriceField.OTHER, PriceField.VOLUME)]
+    fields = [each for each in headers if meaning_of(each) in _OF_A_HISTORY]
     # OPEN and LOW are tickers too, which a table of a whole market has among many others.
     if any(not each.isupper() for each in fields) or len(fields) > max(1, len(headers) / 3):
-        raise PipelineError(
+        raise Refusal(
             f"has the columns {some_of(headers)}, and none is known to be the close. Pass --column "
-            "with its header."
+            "with its header.",
+            either("--column", (each for each in headers if each not in fields)),
         )
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.cells import NULL_MARKERS
@@ -13,7 +13,11 @@ from index_pipeline.sources.vendors.files.known_layouts import (
     VendorLayout,
     is_among,
 )
-from index_pipeline.sources.vendors.files.price_fields import VALUE_FIELDS, PriceField
+from index_pipeline.sources.vendors.files.price_fields import (
+    ACTION_FIELDS,
+    VALUE_FIELDS,
+    PriceField,
+)
 
 # The table on Yahoo's page has these as rows among the prices.
 _EVENT = re.compile(r"(?P<dividend>[\d.,]+) Dividend|(?P<split>[\d.]+:[\d.]+) Stock Splits?")
@@ -27,12 +31,12 @@ class PriceSeries:
     symbol: str | None
     columns: dict[str, int]  # by PriceField
     unused_columns: dict[int, str] = field(default_factory=dict)  # with their headers
-    currency: str | None = None  # from a title
+    currency: str | None = None  # from a title, or from the close's header
     rows: list[int] = field(default_factory=list)
     # The dividends and splits that stand in rows of their own, with the amount or the ratio.
     action_rows: dict[int, tuple[PriceField, str]] = field(default_factory=dict)
     other_actions: list[str] = field(default_factory=list)  # of types that are not imported
-    unpriced_rows: list[int] = field(default_factory=list)  # a delisting's terms stand in one
+    unpriced_rows: list[int] = field(default_factory=list)
 
     def cell(self, row: int, name: PriceField) -> str:
         """Give a field's text in one row."""
@@ -77,7 +81,7 @@ def split_by_symbol(
     download, columns = block.download, block.columns
     found: dict[str | None, PriceSeries] = {}
     unpriced: dict[str | None, list[int]] = defaultdict(list)
-    wanted = VALUE_FIELDS | {PriceField.EXTRA_SHARES}
+    wanted = VALUE_FIELDS | ACTION_FIELDS
     value_columns = [column for meaning, column in columns.items() if meaning in wanted]
     for row in rows:
         symbol, event = block.symbol, None
@@ -99,7 +103,20 @@ def split_by_symbol(
             _add_listed_action(series, row, layout)
         else:
             series.rows.append(row)
-    return list(found.values())
+    return [listing for series in found.values() for listing in _by_market(series)]
+
+
+def _by_market(series: PriceSeries) -> list[PriceSeries]:
+    """Part the rows of a ticker that has closes on several markets on one day."""
+    names = (PriceField.EXCHANGE, PriceField.ISIN, PriceField.CURRENCY)
+    names_here = [name for name in names if name in series.columns]
+    markets = defaultdict(list)
+    for row in series.rows if names_here else ():
+        markets[tuple(series.cell(row, name) for name in names_here)].append(row)
+    days = [{series.cell(row, PriceField.DATE) for row in rows} for rows in markets.values()]
+    if sum(map(len, days)) == len(set().union(*days)):
+        return [series]
+    return [replace(series, columns=dict(series.columns), rows=rows) for rows in markets.values()]
 
 
 def as_whole_number(cell: str) -> str:

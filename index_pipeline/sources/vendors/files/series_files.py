@@ -18,8 +18,14 @@ from index_pipeline.sources.vendors.files.dated_columns import (
     read_values,
 )
 from index_pipeline.sources.vendors.files.grid import Download, Options
-from index_pipeline.sources.vendors.files.price_fields import PriceField, meaning_of, parse_header
+from index_pipeline.sources.vendors.files.price_fields import (
+    VALUE_FIELDS,
+    PriceField,
+    meaning_of,
+    parse_header,
+)
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid, find_prices
+from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.symbols import symbol_in_name
 
@@ -71,7 +77,7 @@ def read_series(download: Download) -> SeriesFile | None:
     columns = _value_columns(table, options)
     own_names = _names_by_row(download, table)
     if own_names and len(columns) > 1:
-        raise PipelineError(f"has several columns of values: {_choose(columns)}")
+        raise _choose("has several columns of values", columns)
     names = {} if own_names else _names_by_column(download, columns, found.remarks)
     in_percent = {column for column, header in columns.items() if _is_percent(download, header)}
     for cell in read_values(download, table, columns):
@@ -86,6 +92,9 @@ def read_series(download: Download) -> SeriesFile | None:
             raise PipelineError(f"row {cell.row + 1} has a second value of {name} for {cell.date}.")
     if not found.values:
         raise PipelineError(f"has no levels of the {options.variant} variant.")
+    labels = [c for c, h in table.headers.items() if own_names and h.lower() in ("variant", "name")]
+    rows = [row for row in table.rows if own_names.get(row, True)]
+    download.name_unused(table.header, rows, [table.date_column, *columns, *labels], found.remarks)
     if in_percent:
         found.remarks.note("the values are turned from percent into fractions.")
     elif not options.index:
@@ -156,7 +165,7 @@ def _value_columns(table: DatedTable, options: Options) -> dict[int, str]:
     if options.column:
         wanted = [normalise_header(options.column)]
         if wanted[0] not in names.values():
-            raise PipelineError(f"has no column '{options.column}': {_choose(table.headers)}")
+            raise _choose(f"has no column '{options.column}'", table.headers)
     elif options.variant and options.variant in names.values():
         wanted = [options.variant]
     else:
@@ -165,8 +174,9 @@ def _value_columns(table: DatedTable, options: Options) -> dict[int, str]:
     return chosen or table.headers
 
 
-def _choose(columns: dict[int, str]) -> str:
-    return f"pass --column with one of {some_of(columns.values())}."
+def _choose(problem: str, columns: dict[int, str]) -> Refusal:
+    message = f"{problem}: pass --column with one of {some_of(columns.values())}."
+    return Refusal(message, either("--column", columns.values()))
 
 
 def _names_by_row(download: Download, table: DatedTable) -> dict[int, str | None]:
@@ -175,7 +185,7 @@ def _names_by_row(download: Download, table: DatedTable) -> dict[int, str | None
     places = {normalise_header(header): column for column, header in table.headers.items()}
     if "variant" in places:
         if not options.index:
-            raise PipelineError("has levels by variant. Pass --index with the index's id.")
+            raise Refusal("has levels by variant. Pass --index ID.", [("--index", "ID")])
         names: dict[int, str | None] = {}
         for row in table.rows:
             variant = _variant_of(download.cell(row, places["variant"]))
@@ -197,9 +207,10 @@ def _names_by_column(
     if options.index and not options.variant and all(variants.values()):
         return {column: level_name(options.index, str(each)) for column, each in variants.items()}
     if len(columns) > 1 and (options.index or options.name):
-        raise PipelineError(
-            f"has several columns of values: {_choose(columns)} If they are weights by date, "
-            "pass --as constituents."
+        refusal = _choose("has several columns of values", columns)
+        raise Refusal(
+            f"{refusal} If they are weights by date, pass --as constituents.",
+            [("--as", "constituents"), *refusal.ways],
         )
     return {column: _name_of(download, header, remarks) for column, header in columns.items()}
 
@@ -212,15 +223,17 @@ def _name_of(download: Download, header: str, remarks: Remarks) -> str:
         return level_name(options.index, options.variant)
     if options.index:
         if _NAMES_A_TOTAL_RETURN.search(f"{header} {download.path.stem}".lower()):
-            raise PipelineError("may hold a total return. Pass --variant price, gross or net.")
+            message = "may hold a total return. Pass --variant price, gross or net."
+            raise Refusal(message, either("--variant", Variant))
         remarks.note("the levels are taken for the price variant; if not, pass --variant.")
         return level_name(options.index, Variant.PRICE)
-    if parse_header(header).name not in _VALUE_HEADERS and meaning_of(header) is None:
+    if parse_header(header).name not in _VALUE_HEADERS and meaning_of(header) not in VALUE_FIELDS:
         return _IN_PERCENT.sub("", header) or header
     symbol = symbol_in_name(download.path.name)
     if not symbol:
-        raise PipelineError(
-            "does not name its series. Pass --index ID for an official level, or else --name NAME."
+        raise Refusal(
+            "does not name its series. Pass --index ID for an official level, or else --name NAME.",
+            [("--index", "ID"), ("--name", "NAME")],
         )
     return symbol
 

@@ -1,4 +1,4 @@
-"""Accounts for each step between a file's close and its adjusted close, or warns of it."""
+"""Accounts for each step of a file's other columns against its closes, or warns of it."""
 
 import math
 from collections.abc import Sequence
@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 
 from index_pipeline.common.reference.action_types import CASH_PAYMENTS, SPLITS
 from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction, is_near
-from index_pipeline.sources.vendors.files.adjustment_steps import AdjustmentStep
+from index_pipeline.sources.vendors.files.adjustment_steps import READINGS, AdjustmentStep
 from index_pipeline.sources.vendors.files.dividend_doubts import PricePath
+from index_pipeline.sources.vendors.files.price_fields import PriceField
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
+from index_pipeline.sources.vendors.files.trading_days import may_skip_a_session
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.splits import simple_ratio
 from index_pipeline.sources.vendors.unadjust import ByDay
@@ -17,6 +19,16 @@ from index_pipeline.sources.vendors.unadjust import ByDay
 _DIVIDEND_SLACK = 0.1
 # A larger step is seldom an ordinary dividend, and a smaller one seldom a split.
 _LARGEST_DIVIDEND_STEP = 1.15
+_TENTHS = 10  # bonus shares are given for ten held, so one of them is a step of just 1.1
+_NAMES = {
+    PriceField.ADJUSTED_CLOSE: "the adjusted close",
+    PriceField.PREVIOUS_CLOSE: "the previous close",
+    PriceField.CHANGE: "the day's change",
+    PriceField.PRICE_RETURN: "the price return",
+    PriceField.TOTAL_RETURN: "the total return",
+}
+# These show that an action took place, but a dividend and a bonus issue look alike in them.
+_OF_THE_PRICE = (PriceField.PREVIOUS_CLOSE, PriceField.CHANGE, PriceField.PRICE_RETURN)
 
 
 @dataclass
@@ -25,6 +37,8 @@ class ImpliedActions:
 
     splits: ByDay = field(default_factory=dict)
     dividends: ByDay = field(default_factory=dict)
+    special_parts: ByDay = field(default_factory=dict)  # a price return passes over ordinary ones
+    steps: list[AdjustmentStep] = field(default_factory=list)  # of those above
     others: list[AdjustmentStep] = field(default_factory=list)
 
 
@@ -47,6 +61,8 @@ def implied_actions(
             continue
         amounts = [sum(cash for day, cash in each.items() if step.covers(day)) for each in readings]
         amounts.append(sum(each.amount or 0.0 for each in near if each.type in CASH_PAYMENTS))
+        if step.source in _OF_THE_PRICE:
+            amounts += [0.0, amounts[0] * history.special_parts.get(step.day, 0.0)]
         ratio = math.prod(
             ratio
             for day, ratio in path.splits.items()
@@ -55,12 +71,19 @@ def implied_actions(
         close_after = close - path.fall(step.day)  # per old share
         if any(_explains(step, ratio, cash, close, close_after) for cash in amounts):
             continue
-        if any(amounts) or any(map(step.covers, path.splits)):
+        lacks_a_day = step.source in READINGS and may_skip_a_session(
+            history.exchange, step.day_before, step.day
+        )
+        if any(amounts) or any(map(step.covers, path.splits)) or lacks_a_day:
             implied.others.append(step)
-        elif 1 < step.ratio <= _LARGEST_DIVIDEND_STEP:
-            implied.dividends[step.day] = _implied_dividend(history, step, close, close_after)
         elif split := _implied_split(history, step):
             implied.splits[step.day] = split
+            implied.steps.append(step)
+        elif 1 < step.ratio <= _LARGEST_DIVIDEND_STEP:
+            implied.dividends[step.day] = _implied_dividend(history, step, close, close_after)
+            implied.steps.append(step)
+            if step.source is PriceField.PRICE_RETURN:
+                implied.special_parts[step.day] = 1.0
         else:
             implied.others.append(step)
     return implied
@@ -68,27 +91,48 @@ def implied_actions(
 
 def warn_of_implied(implied: ImpliedActions, are_recorded: bool, remarks: Remarks) -> None:
     """Name the actions that the steps show, and say whether they have been recorded."""
+
+    def doubt(steps: list[AdjustmentStep], words: str) -> None:
+        remarks.doubt(
+            f"{_NAMES[steps[0].source]} steps against the close {words}",
+            *(step.day for step in steps),
+            value_error=1 / steps[0].ratio - 1 if len(steps) == 1 else None,
+        )
+
     seen = [f"a split of {ratio:g} on {day}" for day, ratio in implied.splits.items()]
-    seen += [f"a dividend of {cash:g} on {day}" for day, cash in implied.dividends.items()]
-    if seen and are_recorded:
+    for day, cash in implied.dividends.items():
+        kind = "special dividend" if day in implied.special_parts else "dividend"
+        seen.append(f"a {kind} of {cash:g} on {day}")
+    is_kind_open = any(step.source in _OF_THE_PRICE for step in implied.steps)
+    if seen and not are_recorded:
+        is_gross_only = not (implied.splits or is_kind_open)
+        wrong = "the gross and net variants are" if is_gross_only else "every variant may be"
+        doubt(
+            implied.steps,
+            f"on {len(seen)} day(s) without a known action, as for {some_of(seen)}. Until they are "
+            f"in corporate_actions, {wrong} wrong. Import the vendor's files of dividends and "
+            "splits together with this one, or import again with --infer-actions to record them as "
+            "they appear.",
+        )
+    elif is_kind_open:
+        doubt(
+            implied.steps,
+            f"as for {some_of(seen)}, which --infer-actions has recorded. The file does not tell a "
+            "dividend from a bonus issue, a rights issue or a spin-off: look each up, and correct "
+            "its row in corporate_actions.",
+        )
+    elif seen:
         remarks.note(
             f"{len(seen)} action(s) are worked out from the steps between close and adjusted "
             f"close, as --infer-actions asks: {some_of(seen)}."
         )
-    elif seen:
-        wrong = "every variant is" if implied.splits else "the gross and net variants are"
-        remarks.warn(
-            f"the adjusted close steps against the close on {len(seen)} day(s) without a known "
-            f"action, as for {some_of(seen)}. Until they are in corporate_actions, {wrong} wrong. "
-            "Import the vendor's files of dividends and splits together with this one, or import "
-            "again with --infer-actions to record them as they appear."
-        )
     if implied.others:
         steps = some_of(f"{step.ratio:.6g} on {step.day}" for step in implied.others)
-        remarks.warn(
-            f"the adjusted close steps against the close by {steps}, which no known dividend or "
-            "split explains. An amount may be wrong, or a spin-off, rights issue or special "
-            "dividend missing: look it up, and correct corporate_actions."
+        doubt(
+            implied.others,
+            f"by {steps}, which no known dividend or split explains. An amount may be wrong, or a "
+            "day's close, a spin-off, a rights issue or a special dividend missing: look it up, "
+            "and correct the data.",
         )
 
 
@@ -126,5 +170,9 @@ def _implied_dividend(
 
 def _implied_split(history: PriceHistory, step: AdjustmentStep) -> float | None:
     is_large = abs(math.log(step.ratio)) > math.log(_LARGEST_DIVIDEND_STEP)
-    may_be_split = is_large and not history.basis.is_adjusted
-    return simple_ratio(step.ratio, step.noise) if may_be_split else None
+    if history.basis.is_adjusted:
+        return None
+    if is_large:
+        return simple_ratio(step.ratio, step.noise, _TENTHS if step.source in READINGS else 50)
+    is_one_for_ten = step.source in _OF_THE_PRICE and step.is_about(1 + 1 / _TENTHS)
+    return 1 + 1 / _TENTHS if is_one_for_ten else None
