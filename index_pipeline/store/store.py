@@ -147,10 +147,12 @@ class Store:
 
     def _discard(self, name: str) -> None:
         note = self.root / "drafts" / f"{name}.commit"
-        number = int(note.read_text()) if note.exists() else None
+        text = note.read_text(errors="replace") if note.exists() else "0"
+        number = int(text) if text.isdecimal() else None
         head = self.head()
         made = number and head and number <= head.number
-        if not (made and self.numbered(number or 0).manifest["folder"] == _folder_of(name)):
+        is_in_use = made and self.numbered(number or 0).manifest["folder"] == _folder_of(name)
+        if number is not None and not is_in_use:  # a damaged note leaves it open, so the files stay
             shutil.rmtree(self.root / _folder_of(name), ignore_errors=True)
             if number and not made:
                 (self.root / manifest_name(number)).unlink(missing_ok=True)

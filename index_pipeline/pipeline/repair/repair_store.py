@@ -123,7 +123,8 @@ def _mend_notes(store: Store, mender: Mender) -> None:
         except StoreError:
             continue  # the file that they are made from is on record as lost
         for path, content in notices.items():
-            if not path.exists() or path.read_bytes() != content:
+            was_issued = path.parent.exists()  # format 1 had no notices
+            if was_issued and (not path.exists() or path.read_bytes() != content):
                 name = path.relative_to(store.root).as_posix()
                 mender.put(name, content, Outcome.REBUILT, "from the record of the restatement")
     try:
