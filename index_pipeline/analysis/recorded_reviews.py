@@ -5,12 +5,15 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pydantic_core import from_json
 
 from index_pipeline.analysis.constituents import Row
 from index_pipeline.common.arrow import as_days, as_rows, concat, positions_in, rows_with
+from index_pipeline.common.plain_data import read_as
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.candidates_of import candidates_of
+from index_pipeline.engine.review.index_facts import IndexFacts
 from index_pipeline.engine.review.schedule import ReviewDates, version_for
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.stored_index import StoredIndex
@@ -69,11 +72,14 @@ class RecordedReviews:
     @cached_property
     def _derived(self) -> list[str]:
         """The rulebook's columns that a review works out, or restates, from its records."""
-        rules = [
-            e.rules for version in self._stored_index.rulebook.versions for e in version.with_kinds
+        versions = [
+            kind for each in self._stored_index.rulebook.versions for kind in each.with_kinds
         ]
         names = [
-            name for each in rules for name in (*each.columns, *filter(each.is_money, each.inputs))
+            name
+            for version in versions
+            for name in (*version.used, *version.rules.columns)
+            if name not in self._universe.column_names or version.rules.is_money(name)
         ]
         return list(dict.fromkeys(names))
 
@@ -103,13 +109,16 @@ class RecordedReviews:
             review["review"], rows["date"][0].as_py(), rows["classified_on"][0].as_py()
         )
         rules = version_for(rulebook, day.review, day.classified_on).rules
-        if name not in rules.columns and not (rules.is_money(name) and name in rules.columns_used):
+        if name not in rules.columns and name not in rules.columns_used:
             return ids, pa.nulls(len(ids))  # other reviews have it
         dates = ReviewDates(*(review[field] for field in ReviewDates.__dataclass_fields__))
         quotes = Quotes(market, rules.currency, rules.calendar, rules.prices, day.last_close)
         incumbents = market.security_keys(outcomes.filter(outcomes["incumbent"]))
         universe = _Recorded(quotes, rulebook, day, rows)
-        candidates = candidates_of(universe, day, rules, dates, incumbents[incumbents >= 0])
+        facts = read_as(IndexFacts, from_json(review["outcome"]).get("facts", {}))
+        candidates = candidates_of(
+            universe, day, rules, dates, incumbents[incumbents >= 0], facts=facts
+        )
         candidates.faults = {}  # a value that cannot be known is blank
         return ids, candidates.column(name)
 

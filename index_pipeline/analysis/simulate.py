@@ -20,6 +20,7 @@ from index_pipeline.common.arrow import day_numbers, to_numpy
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.engine.current_weights import weights_at
+from index_pipeline.engine.other_index import market_beside
 from index_pipeline.engine.passes import preview_next_review
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.engine.start import Start, starts_from_holdings
@@ -27,6 +28,7 @@ from index_pipeline.engine.state import state_from_json
 from index_pipeline.pipeline.calculate_index import Attempt
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.family import with_parents
+from index_pipeline.pipeline.other_indices import known_to
 from index_pipeline.pipeline.requested_indices import (
     RequestedIndex,
     requested_indices,
@@ -150,7 +152,9 @@ class Simulation:
             latest = stored_index or _calculated(trial, own, Start.asked(start), end).calculation
             assert latest
             state = state_from_json(latest.stored_state())
-            dates, new_weights = preview_next_review(rulebook, trial.inputs.market, state)
+            known = known_to(own, self._head if stored_index else None, Start.asked(start))
+            market = market_beside(known, rulebook, trial.inputs.market)
+            dates, new_weights = preview_next_review(rulebook, market, state)
         return dates, changes_between(weights_at(state.levels), new_weights)
 
     @contextmanager

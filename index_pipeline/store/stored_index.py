@@ -190,7 +190,16 @@ class StoredIndex:
     @cached_property
     def market(self) -> "MarketData":
         """The inputs that the last day was calculated on."""
-        return market_of(Section.load(self.commit.root, self.metadata.inputs)).of_index(self.id)
+        return self.as_it_sees(market_of(Section.load(self.commit.root, self.metadata.inputs)))
+
+    def as_it_sees(self, market: "MarketData") -> "MarketData":
+        """Give a market its overrides, and any other indices whose members it reads."""
+        if "member_of" not in repr(self.metadata.rulebook):  # most need not parse their rulebook
+            return market.of_index(self.id)
+        from index_pipeline.engine.other_index import market_beside
+        from index_pipeline.store.known_indices import known_to_stored
+
+        return market_beside(known_to_stored(self), self.rulebook, market)
 
     @property
     def calendars(self) -> "Calendars":
