@@ -111,7 +111,7 @@ class _Family:
             (each.rulebook.document, each.start.day, each.version) for each in self._known.values()
         )
         own = self.market.of_index(rulebook.id)
-        return own.beside(OtherIndices(others, version, as_published or {})) if rulebooks else own
+        return own.beside(OtherIndices(others, version, as_published or {}))
 
 
 @dataclass(frozen=True)

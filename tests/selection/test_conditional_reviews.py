@@ -59,7 +59,7 @@ def test_a_breach_of_a_cap_brings_a_review_that_caps_the_held_weights(market):
         "--security",
         "A",
     )
-    assert "held_weight > 25%" in said
+    assert "held_weight > 25%" in said.output
     assert_repeatable(market, result)
 
 
