@@ -24,6 +24,7 @@ from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.period import Period, period_after
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe
+from index_pipeline.engine.review.index_past import IndexPast
 from index_pipeline.engine.review.outcome import KeptReview, review_from_json
 from index_pipeline.engine.review.schedule import ReviewDates, version_for
 from index_pipeline.engine.selection.selection_pass import SelectionResult, run_selection
@@ -56,15 +57,20 @@ class Passes:
 
     def select(self, plan: Plan, looks_back: bool = False) -> SelectionResult:
         """Run the selection pass. It looks back if asked to, or if a review reads the weights."""
-        later = None
+        state, market = plan.state.selection, plan.universe.quotes.market
+        has_begun = bool(state.members or state.pending_reviews)
+        past = IndexPast.going_on(
+            plan.rulebook, market, state.past_closes, plan.state.day, has_begun
+        )
+        universe, later = plan.universe.with_past(past), None
         if looks_back or reads_levels(plan.rulebook):
             rules, days = level_rules_of(plan.rulebook), (plan.period, plan.state)
-            later = LaterPasses(plan.rulebook, rules, plan.universe, *days, plan.kept)
+            later = LaterPasses(plan.rulebook, rules, universe, *days, plan.kept)
         return run_selection(
             plan.rulebook,
-            plan.universe,
+            universe,
             plan.period,
-            plan.state.selection,
+            state,
             first_day=plan.state.levels.first_day,
             takes_over=plan.takes_over,
             kept=plan.kept,
@@ -74,9 +80,10 @@ class Passes:
 
     def weigh(self, plan: Plan, selection: SelectionResult) -> WeightsResult:
         """Run the weights pass on the selection pass's tables."""
+        past = IndexPast(plan.rulebook, plan.universe.quotes.market, selection.past)
         return run_weights(
             plan.rulebook,
-            plan.universe,
+            plan.universe.with_past(past),
             plan.period,
             selection.picks,
             selection.review_events,

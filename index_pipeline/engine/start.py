@@ -29,7 +29,7 @@ from index_pipeline.engine.passes import (
 from index_pipeline.engine.review.outcome import KeptReview
 from index_pipeline.engine.review.schedule import ReviewDates, month_of, scheduled, version_for
 from index_pipeline.engine.selection.selection_pass import NoReviewInEffect, SelectionResult
-from index_pipeline.engine.selection.short_history import window_start
+from index_pipeline.engine.selection.short_history import has_earlier_data, window_start
 from index_pipeline.engine.selection.state import SelectionState
 from index_pipeline.engine.selection.timetable import expected_effective_date
 from index_pipeline.engine.state import IndexState
@@ -338,6 +338,8 @@ def has_data_for(rulebook: Rulebook, market: MarketData, selection_date: dt.date
             span = market.span(table)
             if not span or span[0] > needed_from[table]:
                 return False
+    if not has_earlier_data(rulebook, market, selection_date):
+        return False
     # One security's long history does not make the market's.
     days = as_days([first_price_day, selection_date])
     everyone = np.arange(len(market.securities))

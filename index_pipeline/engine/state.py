@@ -72,6 +72,7 @@ def state_to_json(state: IndexState) -> dict[str, Any]:
         stand_in_prices=levels.stand_in_prices,
         entitlements=levels.entitlements,
         sizing=state.weights.sizing,
+        past_closes=selection.past_closes,
     )
     if selection.following is not None:
         document["following"] = selection.following

@@ -10,6 +10,7 @@ from index_pipeline.engine.review.index_facts import NO_FACTS
 from index_pipeline.engine.review.schedule import version_for
 from index_pipeline.proof.columns import Columns
 from index_pipeline.proof.facts import Facts
+from index_pipeline.proof.past import past_of
 from index_pipeline.proof.record import Record, Result, ReviewRow
 from index_pipeline.proof.verdict import Claim, Statement, Verdict
 from index_pipeline.rulebooks.index_columns import (
@@ -35,7 +36,7 @@ class Case:
         self.rulebook, self.result, self.verdict = rulebook, result, verdict
         self.facts = Facts(rulebook, market)
         self.calendar = self.facts.calendar
-        self.columns = Columns(self.facts, universe_from)
+        self.columns = Columns(self.facts, universe_from, past_of(rulebook, market, result))
         self.record, self.universe_from = Record(result, market), universe_from
         all_rules = [kind.rules for version in rulebook.versions for kind in version.with_kinds]
         self._has_phases = any(rules.reviews.steps > 1 for rules in all_rules)

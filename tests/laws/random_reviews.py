@@ -27,7 +27,10 @@ def add_reviews(market, seed):
 def _add_phase(rng, rules):
     """Rules that size members between reviews cannot go with it, and make way."""
     reviews = rules["reviews"]
-    reviews["phase"] = {"sessions": rng.choice([2, 3, 3, 5, 9]), "by": rng.choice(["shares", "weights"])}
+    reviews["phase"] = {
+        "sessions": rng.choice([2, 3, 3, 5, 9]),
+        "by": rng.choice(["shares", "weights"]),
+    }
     for key in ("top_up_to", "on_change_of"):
         reviews.pop(key, None)
     reviews.get("light", {}).pop("weights", None)
@@ -52,7 +55,10 @@ def _breach(rng, market):
         kind["columns"] = {"large": {"total": "held_weight", "among": "held_weight > 0.15"}}
         kind["when"] = ["large > 0.5", *rng.choice([[], ["score > 20"]])]
     if wait:
-        kind |= {"effective": _after_selection(wait), "fixing": _after_selection(rng.randint(0, wait))}
+        kind |= {
+            "effective": _after_selection(wait),
+            "fixing": _after_selection(rng.randint(0, wait)),
+        }
     if rng.random() < 0.8:
         unbounded = dict.fromkeys(rules["weighting"])
         kind |= {"members": "keep", "weighting": unbounded | {"by": "held_weight", "cap": 0.34}}

@@ -13,6 +13,7 @@ from index_pipeline.common.schema.passes import MembershipChange, ReviewEvent
 from index_pipeline.engine.market.decisions import Committee
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe
+from index_pipeline.engine.review.index_past import IndexPast
 from index_pipeline.engine.selection.flags import Flags
 from index_pipeline.engine.selection.membership import Membership
 from index_pipeline.engine.selection.records import SelectionLog
@@ -52,6 +53,12 @@ class SelectionContext:
     def quotes(self) -> Quotes:
         """The prices and FX rates."""
         return self.universe.quotes
+
+    @property
+    def past(self) -> IndexPast:
+        """The index's earlier reviews and month ends."""
+        assert isinstance(self.universe.past, IndexPast)
+        return self.universe.past
 
     def id_of(self, key: int) -> str:
         """Look up a security's id."""

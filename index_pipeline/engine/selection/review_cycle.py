@@ -16,6 +16,7 @@ from index_pipeline.engine.market.given_holdings import GivenHoldings
 from index_pipeline.engine.market.missing import keys_of, require_quotes
 from index_pipeline.engine.market.period import CalculationDay
 from index_pipeline.engine.review.index_facts import NO_FACTS
+from index_pipeline.engine.review.index_past import PastClose, as_month_end
 from index_pipeline.engine.review.outcome import KeptReview, Review, days_read_for_weights
 from index_pipeline.engine.review.schedule import ReviewDates, month_of, name_in, version_for
 from index_pipeline.engine.review.triggers import Reading
@@ -93,6 +94,10 @@ class ReviewCycle:
 
     def after_close(self, day: dt.date) -> None:
         """Do all that is due at a day's close, once."""
+        if self._context.past.is_month_end(day):
+            self._note_close(
+                as_month_end(day), self._quotes.securities.ids_of(self._membership.staying())
+            )
         if self._membership.steps_left:
             self._membership.take_step(day)
         elif self.occasions.are_daily and self._membership.members:
@@ -289,7 +294,14 @@ class ReviewCycle:
             self._context.warnings.extend(warnings_of_overlap(review, rule, ahead))
             self._add_pending(self._with_earlier_picks(review))
 
+    def _note_close(self, dates: ReviewDates, members: list[str]) -> None:
+        """Keep what the columns `earlier` and `times` will ask about this close."""
+        past, day = self._context.past, dates.selection_date
+        facts = self._facts.with_weights(NO_FACTS, day) if past.keeps_weights else NO_FACTS
+        past.note(PastClose(dates, members, facts.held_weights.get(day)))
+
     def _add_pending(self, review: Review) -> None:
+        self._note_close(review.dates, review.incumbents)
         self.pending.reviews.append(review)
         self.pending.reviews.sort(key=lambda each: each.dates.effective_date)
 

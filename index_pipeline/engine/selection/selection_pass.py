@@ -29,6 +29,7 @@ from index_pipeline.engine.market.given_holdings import GivenHoldings
 from index_pipeline.engine.market.period import CalculationDay, Period, by_calculation_day
 from index_pipeline.engine.market.sql.universe import Universe
 from index_pipeline.engine.review.change_days import as_of_open
+from index_pipeline.engine.review.index_past import PastRecord
 from index_pipeline.engine.review.outcome import KeptReview
 from index_pipeline.engine.selection import exits
 from index_pipeline.engine.selection.changes import DailyChanges, days_to_follow
@@ -65,6 +66,7 @@ class SelectionResult:
     warnings: list[Finding]
     faults: list[Finding]  # with any, the tables serve only to find further faults
     records: Callable[[], dict[str, pa.Table]]  # builds the record of every step
+    past: PastRecord | None  # as in `state`, but whole for the period's reviews
 
 
 def run_selection(
@@ -144,6 +146,7 @@ def run_selection(
         warnings=context.warnings,
         faults=context.faults.findings,
         records=reviews.log.tables,
+        past=context.past.record,
     )
 
 
@@ -185,7 +188,9 @@ class _Days:
         membership = self.context.membership
         if membership.pending_deletions or membership.steps_left or self.reviews.pending.reviews:
             return False
-        return day.date < self.reviews.next_selection
+        return day.date < self.reviews.next_selection and not self.context.past.is_month_end(
+            day.date
+        )
 
     def _open(self, day: CalculationDay, rules: Rules) -> None:
         context, pending = self.context, self.reviews.pending
@@ -227,6 +232,8 @@ class _Days:
         context, membership = self.context, self.context.membership
         oldest_exit = context.quotes.calendar.before(day, LONGEST_REPLACEMENT_DELAY)
         following = self.changes.following
+        at_work = filter(None, [*self.reviews.pending.reviews, self.reviews.in_force])
+        first_read = min([day, *(review.dates.selection_date for review in at_work)])
         return SelectionState(
             last_review=before.last_review,
             last_of_kind=before.last_of_kind,
@@ -244,4 +251,5 @@ class _Days:
             },
             phasing_out=membership.phasing_out(),
             following=None if following is None else sorted(following),
+            past_closes=context.past.record_from(first_read),
         )

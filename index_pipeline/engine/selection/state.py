@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from index_pipeline.engine.review.index_past import PastRecord
 from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.review.schedule import name_in
 
@@ -39,6 +40,8 @@ class SelectionState:
     recent_exits: dict[str, dt.date] = field(default_factory=dict)
     # The securities that meet `between_reviews.follow`.
     following: list[str] | None = None
+    # The earlier reviews and members, if a column reads them.
+    past_closes: PastRecord | None = None
     phasing_out: PhasingOut | None = None
     # As `last_review`, for the reviews whose ids end in a name: by that name, the latest id.
     last_of_kind: dict[str, str] = field(default_factory=dict)

@@ -25,7 +25,7 @@ from index_pipeline.engine.market.treatments import factor_of_splits, share_fact
 from index_pipeline.engine.review.candidates import Candidates
 from index_pipeline.engine.review.candidates_of import candidates_of
 from index_pipeline.engine.review.change_days import as_of_close, as_of_open, dates_of
-from index_pipeline.engine.review.outcome import MemberSizing, Sizing
+from index_pipeline.engine.review.outcome import MemberSizing, Review, Sizing
 from index_pipeline.engine.review.schedule import version_for
 from index_pipeline.engine.weighting.capping import Infeasible
 from index_pipeline.engine.weighting.target_weights import sizes_of
@@ -83,18 +83,23 @@ class Sizer:
         )
 
     def estimate(
-        self, shares: dict[str, float], day: UniverseDay, published: Sizing | None = None
+        self,
+        shares: dict[str, float],
+        day: UniverseDay,
+        published: Sizing | None = None,
+        review: Review | None = None,
     ) -> Sizing | None:
         """The same, for shares that were given. None if the data have no sizes for that day.
 
         A `published` sizing stands, unless an edit of the rulebook has put sizes on another scale.
+        To tell that, sizes are read as its `review` read them, with its selection day and members.
         """
         rules = version_for(self._rulebook, day.review, day.classified_on).rules
         security_ids = sorted(shares)
-        candidates, by = self._candidates(security_ids, day, rules), rules.weighting.by
+        candidates, by = self._candidates(security_ids, day, rules, review), rules.weighting.by
         if by and by != "equal":  # one member without a size must not leave all without
             security_ids = list(compress(security_ids, candidates.numbers(by) > 0))
-            candidates = self._candidates(security_ids, day, rules)
+            candidates = self._candidates(security_ids, day, rules, review)
         try:
             sizes = sizes_of(candidates)
         except Infeasible:
@@ -207,9 +212,18 @@ class Sizer:
             if not sizing or security_id not in sizing.members
         ]
 
-    def _candidates(self, security_ids: list[str], day: UniverseDay, rules: Rules) -> Candidates:
-        keys = keys_of(security_ids, self._universe.quotes)
-        return candidates_of(self._universe, day, rules, dates_of(day), keys, keys)
+    def _candidates(
+        self, security_ids: list[str], day: UniverseDay, rules: Rules, review: Review | None = None
+    ) -> Candidates:
+        universe = self._universe
+        keys = keys_of(security_ids, universe.quotes)
+        if not review:
+            return candidates_of(universe, day, rules, dates_of(day), keys, keys)
+        key_of = universe.quotes.securities.key_of
+        members = np.array([key_of[each] for each in review.incumbents if each in key_of], int)
+        return candidates_of(
+            universe, day, rules, review.dates, members, keys, are_picks=True, facts=review.facts
+        )
 
     def _factor_of(self, actions: list[CorporateAction], rules: Rules) -> float:
         """What some splits and offers have multiplied a security's index shares by."""

@@ -349,7 +349,7 @@ class _Weigher:
                 current[security_id] *= factor
                 change = day, event.review, security_id, ActionType.SPLIT, detail
                 self.log.frozen_changes.append(FrozenChange(*change, current[security_id]))
-        sizing = self._estimate_sizing(event, current, kept.sizing)
+        sizing = self._estimate_sizing(event, current, kept)
         return FrozenShares(kept.shares_at_fixing, current, sizing_at_fixing=sizing)
 
     def _fix_as_given(
@@ -370,15 +370,16 @@ class _Weigher:
         return FrozenShares(shares, dict(shares), sizing_at_fixing=sizing)
 
     def _estimate_sizing(
-        self, event: ReviewEvent, shares: dict[str, float], published: Sizing | None = None
+        self, event: ReviewEvent, shares: dict[str, float], kept: KeptReview | None = None
     ) -> Sizing | None:
+        published, review = (kept.sizing, kept.review) if kept else (None, None)
         if not self.sizer.is_needed or not shares:
             return published
         day = UniverseDay(event.review, event.fixing_date, event.classified_on)
         if weighs_by_held_weight(version_for(self._rulebook, day.review, day.classified_on).rules):
             # A newcomer has no held weight, so sizes go by the main kind of review.
-            day = day._replace(review=f"sizes of {event.review}")
-        return self.sizer.estimate(shares, day, published)
+            day, review = day._replace(review=f"sizes of {event.review}"), None
+        return self.sizer.estimate(shares, day, published, review)
 
     def _drop(self, event: ReviewEvent) -> None:
         frozen, security_id = self.frozen[event.review], event.security_id or ""

@@ -27,9 +27,10 @@ def kind_of(
     return kind_class(rulebook)(rulebook, inputs, parents, known)
 
 
-def kind_as_stored(stored_index: StoredIndex) -> Kind:
+def kind_as_stored(stored_index: StoredIndex, inputs: Inputs | None = None) -> Kind:
     """The same, with the rules, inputs and parents that its last day was calculated on."""
-    inputs = Inputs.of(Section.load(stored_index.commit.root, stored_index.metadata.inputs))
+    pointer = stored_index.metadata.inputs
+    inputs = inputs or Inputs.of(Section.load(stored_index.commit.root, pointer))
     rulebook, known = stored_index.rulebook, known_to_stored(stored_index)
     kind = kind_of(rulebook, inputs, parents_read_by(stored_index), known)
     if indices_read(rulebook):

@@ -21,6 +21,7 @@ from index_pipeline.engine.passes import (
     last_day_of,
     universe_of,
 )
+from index_pipeline.engine.review.index_past import needs_record
 from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.review.schedule import ReviewDates, calendars_of
 from index_pipeline.engine.selection.timetable import next_review
@@ -143,15 +144,22 @@ class Basket(Kind[Calculation]):
             raise DataError([CorrectionCode.HISTORY_WITHDRAWN.finding(message, remedy)])
 
     def state_after_corrections(self, stored_index: StoredIndex, state: State) -> State:
-        """That a dividend was only an estimate may be told long after it went ex."""
-        day = stored_index.last_day
-        if not state.get("entitlements") and not self.market.estimated_dividends(day):
+        """That a dividend was only an estimate may be told long after it went ex.
+
+        And changed rules may read more of the index's past than was kept.
+        """
+        day, renewed = stored_index.last_day, []
+        if state.get("entitlements") or self.market.estimated_dividends(day):
+            renewed.append("entitlements")
+        if needs_record(self.rulebook) and has_other_rules(stored_index, self.rulebook):
+            renewed.append("past_closes")
+        if not renewed:
             return state
         try:
             restated = self.from_start(start_of(stored_index), day, keeping=stored_index)
         except DataError:
             return state  # the correction is reported, and stops the index
-        return {**state, "entitlements": restated.stored_state().get("entitlements", [])}
+        return {**state, **{key: restated.stored_state().get(key, []) for key in renewed}}
 
     def faults_of_history(self, stored_index: StoredIndex) -> list[Finding]:
         return rescaled_members(stored_index, self.rulebook, self.market)
