@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.analysis.closes import closes_between
 from index_pipeline.analysis.security_columns import SecurityColumns
-from index_pipeline.common.arrow import as_tuples, plain, rows_with
+from index_pipeline.common.arrow import as_tuples, rows_with
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.schema.results import REBALANCE_CAUSES
@@ -24,7 +24,7 @@ from index_pipeline.store.stored_index import StoredIndex, market_of
 
 PARTICIPATION, DAYS, MONTHS = 0.2, 1, 3  # the defaults
 # The keys of a rulebook that say how traded value is measured.
-_MEASURING_KEYS = ("currency", "calendar", "prices", "liquidity", "edition")
+_MEASURING_KEYS = ("currency", "calendar", "prices", "edition")
 # A change of weight that is only the rounding of floats is no trade.
 _NOISE = 1e-12
 
@@ -40,7 +40,7 @@ class SecurityCapacity:
     security_id: str
     name: str | None
     weight: float
-    adtv: float | None  # None if it has no exchange, or no session yet
+    adtv: float | None  # None if the data show no trade
     fund_size: float | None  # whose whole position can be traded
     traded_weight: float | None  # at the last rebalance; negative if sold
     fund_size_at_rebalance: float | None  # whose part of that rebalance can be traded
@@ -153,15 +153,27 @@ def _traded_values(
     root: Path, inputs: Pointer, settings: str, day: dt.date, months: int
 ) -> dict[str, float | None]:
     """Have the engine measure each security on the market, as a review on that day would."""
-    measure = f"adtv_{months}m"
     document = json.loads(settings) | {
         "name": "Traded values",
         "variants": {"price": {"base_value": 1}},
         "reviews": {"months": [1], "effective": {"day": "last session"}},
-        "weighting": {"by": measure},
+        "weighting": {"by": f"adtv_{months}m"},
     }
     rulebook = from_document("capacity", document, "the measure of traded value")
     rules, market = rulebook.latest_rules, market_of(Section.load(root, inputs))
     quotes = Quotes(market, rules.currency, rules.calendar, rules.prices, add_months(day, -months))
-    rows, _ = Universe(quotes, rulebook).on(UniverseDay("capacity", day, day))
-    return dict(as_tuples(plain(rows.filter(pc.invert(rows["exited"]))), "security_id", measure))
+    marts = Universe(quotes, rulebook).marts(UniverseDay("capacity", day, day))
+    on_market = dict.fromkeys(
+        name for name, exited in as_tuples(marts["universe"], "security_id", "exited") if not exited
+    )
+    # Sessions before the data begin were not without trades, so they do not count.
+    first_priced, _ = market.span("prices") or (day, day)
+    covered = cache(lambda exchange: len(market.calendars[exchange].between(first_priced, day)))
+    key_of, adtv = market.securities.key_of, {}
+    for name, value, sessions in as_tuples(
+        marts["liquidity"], "security_id", "value_traded", "sessions"
+    ):
+        if name in on_market and value and sessions:
+            exchange = market.securities.text("exchange", key_of[name], np.datetime64(day))
+            adtv[name] = value / max(min(sessions, covered(exchange)), 1)
+    return on_market | adtv

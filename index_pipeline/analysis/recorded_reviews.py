@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 from pydantic_core import from_json
 
 from index_pipeline.analysis.constituents import Row
-from index_pipeline.common.arrow import as_days, as_rows, concat, positions_in, rows_with
+from index_pipeline.common.arrow import as_days, as_rows, as_tuples, concat, positions_in, rows_with
 from index_pipeline.common.plain_data import read_as
+from index_pipeline.common.reference.terms import SelectionStatus
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.candidates_of import candidates_of
@@ -63,6 +64,10 @@ class RecordedReviews:
         return self._stored_index.table("selections")
 
     @cached_property
+    def _weights(self) -> pa.Table:
+        return self._stored_index.table("weights")
+
+    @cached_property
     def _reviews(self) -> list[Row]:
         """Those that have taken effect and have selected, in order. A top-up only adds to one."""
         reviews = self._stored_index.table("reviews")
@@ -87,11 +92,12 @@ class RecordedReviews:
         """Give some securities' ids, and their values."""
         outcomes = rows_with(self._selections, "review", review["review"])
         if name == "pick":
-            rows = self._stored_index.of_review("weights", review["review"])
-            if not len(rows):  # it kept the weights
-                rows = outcomes.filter(pc.equal(outcomes["status"], "picked"))
-                name = "decided_by"
-            return rows["security_id"].combine_chunks(), rows[name].combine_chunks()
+            # Whoever got no weight at the review may have come in later, from the reserve.
+            weighed = rows_with(self._weights, "review", review["review"])
+            others = outcomes.filter(pc.not_equal(outcomes["status"], SelectionStatus.OUT.value))
+            picks = dict(as_tuples(others, "security_id", "decided_by"))
+            picks |= dict(as_tuples(weighed, "security_id", "pick"))
+            return pa.array(picks.keys(), pa.string()), pa.array(picks.values(), pa.string())
         rows = rows_with(self._universe, "review", review["review"])
         rows = rows.filter(pc.equal(rows["date"], pc.min(rows["date"])))
         if name not in self._derived:

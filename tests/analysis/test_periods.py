@@ -140,6 +140,14 @@ def test_capacity_is_traded_value_over_weight(woods):
         api.capacity(woods.store, "plain", participation=20)
 
 
+def test_capacity_counts_no_session_before_the_data_and_names_who_has_no_volume(market):
+    market.stock("A", 100, volume=1000)
+    market.stock("B", 50, volume=None)
+    said = command("capacity", "--store", market.run().store, "--index", "plain").stderr
+    assert "a fund of USD 40,000 can buy or sell all" in said  # 20% of 100,000 is half of it
+    assert "B cannot be measured" in said
+
+
 def test_beta_tracking_error_and_information_ratio_on_common_days(woods):
     [row] = ask(woods, "performance", "--against", "forest", "--variant", "price")
     ours, theirs = [0.05, 104 / 105 - 1, 106.5 / 104 - 1], [0.02, 202 / 204 - 1, 208 / 202 - 1]

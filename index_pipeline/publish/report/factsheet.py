@@ -15,7 +15,7 @@ from index_pipeline.common.arrow import as_rows, rows_with
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.formatting import counted
 from index_pipeline.common.reference.terms import ReviewKind
-from index_pipeline.engine.review.schedule import ReviewDates
+from index_pipeline.engine.review.schedule import ReviewDates, kind_name
 from index_pipeline.pipeline.status import index_status, next_review_of
 from index_pipeline.publish.report import audit
 from index_pipeline.publish.report.attributions import attributions_of
@@ -151,6 +151,11 @@ class Factsheet(LevelSheet):
         self.trades = trades_of(stored_index)  # of the reviews, and between them
         self.reviews = [each for each in self.trades if each.review]
         self.last_review = self.reviews[-1].effective_date
+        self.kind_names = {  # the rulebook's own, by review
+            each.review: kind_name(rulebook, each.review, each.selection_date)
+            for each in self.reviews
+            if rulebook and each.review and each.selection_date
+        }
         self.next_review = _next_review(stored_index) if rulebook else None
         self.selection = selection_of(stored_index, rulebook) if rulebook else None
         master, review = security_master_of(stored_index), _behind_close(self.reviews, stored_index)
