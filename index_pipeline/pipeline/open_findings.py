@@ -8,6 +8,7 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.codes.feeds import FeedCode
 from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.codes.runs import RunCode
@@ -69,7 +70,11 @@ def _still_stands(finding: Finding, stored_index: StoredIndex) -> bool:
         calendar = stored_index.latest_calendars[finding.column or ""]
         return finding.date in [each.date for each in ending_soon(calendar, stored_index.last_day)]
     if finding.code == MemberCode.UNMATCHED_VALUE:  # until the rules or the data are corrected
-        standing = unknown_values(stored_index.rulebook, _inputs_of(stored_index.commit).market)
+        try:
+            rulebook = stored_index.rulebook
+        except PipelineError:  # findings are shown even if the stored rules cannot be loaded
+            return True
+        standing = unknown_values(rulebook, _inputs_of(stored_index.commit).market)
         return finding.name in {each.name for each in standing}
     if finding.code == FeedCode.IMPORT_DOUBT:  # until another import has settled it
         return finding.name in imported_doubts.open_names(_inputs_of(stored_index.commit).market)

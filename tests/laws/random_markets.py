@@ -9,6 +9,7 @@ from index_pipeline.common.reference.action_types import ADJUSTMENTS, EXITS
 from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.engine.market.calendars import Calendars
 from tests.laws.market import DATED_BY, INDEX, Market
+from tests.laws.random_columns import add_columns
 from tests.laws.random_feeds import add_feeds
 from tests.laws.random_hedges import add_hedge
 from tests.laws.random_issuers import add_issuer_rules, issuer_of
@@ -24,7 +25,7 @@ _MOST_EXITS = 3
 def random_market(seed, still=False):
     """With `still`, only actions move prices, and each by just what it is worth."""
     rng = random.Random(seed)
-    return add_hedge(add_feeds(_Builder(rng, still).build(), rng, still), rng)
+    return add_hedge(add_feeds(add_columns(_Builder(rng, still).build(), seed), rng, still), rng)
 
 
 def dates(first, last):
