@@ -42,7 +42,7 @@ class Columns:
         self,
         facts: Facts,
         universe_from: Callable[[dt.date], Universe],
-        past: IndexPast | None = None,
+        past: IndexPast,
     ) -> None:
         self._facts, self._universe_from, self._past = facts, universe_from, past
         # By a review's id, what it knew of indices. `index_facts` judges that.

@@ -86,8 +86,8 @@ def _of_the_past(column: DerivedColumn) -> str:
     unit = "month end" if column.months else f"{column.named_kind or ''} review".strip()
     before = f"{counted(column.steps_back, unit)} before"
     if column.earlier:
-        return f"the {column.earlier} of {before}"
-    return f"the times with {in_words(column.times)}, of this review and the {before}"
+        return f"{column.earlier} as it was {before}"
+    return f"how often {in_words(column.times)} held, in this review and {before}"
 
 
 def _statistic(column: DerivedColumn) -> str:

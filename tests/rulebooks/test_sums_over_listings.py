@@ -74,12 +74,14 @@ def chain(length):
     return f"columns: {{{columns}}}\nweighting: {{by: c{length}}}"
 
 
+@pytest.mark.exhaustive
 def test_the_longest_chain_of_columns_is_worked_out(market):
     market.stocks(A=50, B=150)
     market.rules(chain(150))
     assert market.run().weights() == pytest.approx({"A": 200 / 500, "B": 300 / 500})
 
 
+@pytest.mark.exhaustive
 def test_a_longer_chain_is_refused(market):
     with pytest.raises(RulebookError, match=r"columns\.c151: it ends a chain of over 150 columns"):
         loaded(market, chain(1500))

@@ -58,6 +58,15 @@ def test_dividends_are_converted_at_the_days_rate_and_an_estimate_stands_until_c
     assert seen(market, "columns: {x: {dividends: {months: 1}}}") == exactly(expected)
 
 
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("first", "paid_on"), [("2024-01-29", DAY), ("2023-01-25", "2024-02-01")])
+def test_dividends_that_begin_late_or_are_not_there_are_told(market, first, paid_on):
+    market.span(first, DAY).stock("A")
+    market.action("A", paid_on, "dividend", amount=1)
+    market.rules(YIELD)
+    assert market.run(start=DAY).warnings == {"short_history"}
+
+
 def test_a_dividend_without_a_rate_stops_the_review(market):
     market.stocks(A=100, B=100)
     market.action("A", "2024-01-10", "dividend", amount=2, currency="EUR")
@@ -65,6 +74,7 @@ def test_a_dividend_without_a_rate_stops_the_review(market):
     assert market.errors(start=DAY) == ["no_rate"]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("columns", [YIELD, PER_SHARE])
 @pytest.mark.parametrize("day", ["2024-01-29", "2024-01-30", DAY])
 def test_a_split_before_the_fixing_leaves_a_yield_as_it_was(market, columns, day):
@@ -178,6 +188,7 @@ def test_beta_is_the_covariance_over_the_series_variance(market):
     assert betas["A"] == pytest.approx(0.5769, abs=5e-5)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("day", ["2024-01-02", "2024-01-25", "2024-01-29"])
 def test_a_series_that_is_stale_flat_or_late_gives_no_beta(market, day):
     market.span("2024-01-25", DAY).stock("A")

@@ -56,14 +56,16 @@ def warnings_of_short_history(
     reach = (
         selection.candidates.source.index_past().reach(rules, day) if past_columns(rules) else ()
     )
-    return _warnings_of_liquidity(selection, rulebook, quotes) + [
-        CalculationCode.SHORT_HISTORY.finding(
-            f"the selection needs {table} from {needed}, so {name} is too low or blank",
-            _REMEDY,
-            date=day,
-            column=name,
-        )
+    lacks = {
+        name: f"the selection needs {table} from {needed}, so {name} is too low or blank"
         for name, table, needed in _lacks(rules, day, reach, quotes.market)
+    }
+    for name, column in rules.columns.items():
+        if column.dividends and _first_dividend(quotes.market) > day:
+            lacks[name] = f"the data have no dividend up to this day, so {name} is 0 for all"
+    return _warnings_of_liquidity(selection, rulebook, quotes) + [
+        CalculationCode.SHORT_HISTORY.finding(message, _REMEDY, date=day, column=name)
+        for name, message in lacks.items()
     ]
 
 

@@ -10,7 +10,7 @@ import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_tuples
+from index_pipeline.common.arrow import as_tuples, read_parquet
 from index_pipeline.common.reference.action_types import SPLITS, ActionType
 from index_pipeline.common.schema.inputs import CORPORATE_ACTIONS, PRICES
 from index_pipeline.common.schema.table import Kind
@@ -133,7 +133,12 @@ def _create_price_source(
     if files:
         paths = ", ".join(file_literal(str(file.path)) for file in files)
         source += f" union all by name from read_parquet([{paths}], union_by_name = true)"
-    connection.execute(f"create temp view stored_prices as {source}")
+    try:
+        connection.execute(f"create temp view stored_prices as {source}")
+    except duckdb.Error:
+        for file in files:
+            read_parquet(file.path)  # which names a damaged file, and what to do
+        raise
 
     replacements = []
     joins = []
