@@ -20,7 +20,7 @@ from typing import Any
 from filelock import FileLock
 
 from index_pipeline.common import atomic_files
-from index_pipeline.common.errors import StoreError
+from index_pipeline.common.errors import DamagedStore, StoreError
 from index_pipeline.store.store import Store, current_user
 
 MANIFEST = "manifest.json"
@@ -223,7 +223,7 @@ class Register(Journal):
         line = rf'"item": "{re.escape(item)}", "sha256": "(\w+)"'.encode()
         recorded = re.search(line, self.content())  # an earlier release's items have no line
         if recorded and recorded[1].decode() != digest_of(content):
-            raise StoreError(f"{self.folder / item} has been changed since it was issued.")
+            raise DamagedStore(f"{self.folder / item} has been changed since it was issued")
         return content
 
     def _files(self, item: str) -> dict[str, bytes]:
@@ -232,18 +232,18 @@ class Register(Journal):
             return {path.name: self._bytes(path)}
         hashes = read_manifest(path).get("sha256")
         if not isinstance(hashes, dict):
-            raise StoreError(f"{path / MANIFEST} is missing or damaged.")
+            raise DamagedStore(f"{path / MANIFEST} is missing or damaged")
         content = {name: self._bytes(path / name) for name in [*hashes, MANIFEST]}
         for name, expected in hashes.items():
             if sha256(content[name]) != expected:
-                raise StoreError(f"{path / name} has been changed.")
+                raise DamagedStore(f"{path / name} has been changed")
         return content
 
     def _bytes(self, path: Path) -> bytes:
         try:
             return path.read_bytes()
         except FileNotFoundError:
-            raise StoreError(f"{path} is missing.") from None
+            raise DamagedStore(f"{path} is missing") from None
 
     def issued_by(self, moment: dt.datetime) -> set[str]:
         """Find the items that had been issued at a moment.
@@ -275,8 +275,12 @@ class Register(Journal):
         for item in sorted(recorded | self._all_versions()):
             try:
                 self.read(item)
-            except StoreError as error:
-                faults.append(str(error))
+            except DamagedStore as error:
+                faults.append(f"{error.args[0]}.")
+        # An earlier release's manifests have no `follows`. A crash can cost one version its line.
+        unrecorded = (self.folder / item for item in self._all_versions() - recorded)
+        if sum("follows" in read_manifest(each) for each in unrecorded) > bool(recorded):
+            faults.append(f"{self._path} is missing, or has lost lines.")
         return faults
 
 
