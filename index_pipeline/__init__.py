@@ -10,12 +10,15 @@ from index_pipeline.common.errors import DataError, PipelineError, RulebookError
 
 if TYPE_CHECKING:
     from index_pipeline.api import (
+        attribution,
         backtest,
         calendar,
+        capacity,
         check,
         explain,
         holdings,
         levels,
+        performance,
         reconcile,
         register_step,
         report,
@@ -24,20 +27,24 @@ if TYPE_CHECKING:
         run,
         simulate,
         status,
+        weights,
     )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "DataError",
     "PipelineError",
     "RulebookError",
     "StoreError",
+    "attribution",
     "backtest",
     "calendar",
+    "capacity",
     "check",
     "explain",
     "holdings",
     "levels",
+    "performance",
     "reconcile",
     "register_step",
     "report",
@@ -46,6 +53,7 @@ __all__ = [
     "run",
     "simulate",
     "status",
+    "weights",
 ]
 
 

@@ -23,6 +23,7 @@ _GROUPS = {
     "Read": ["levels", "reviews", "holdings", "explain", "indices", "calendar"],
     "Publish": ["export", "approve", "deliver", "deliveries", "report"],
     "Operate": ["status", "findings", "accept", "restate", "verify", "prove", "repair", "log"],
+    "Analyse": ["attribution", "weights", "performance", "capacity"],
     "Compare": ["reconcile", "simulate"],
 }
 

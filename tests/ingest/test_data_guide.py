@@ -15,11 +15,12 @@ BOUNDS = {"positive": ", above 0", "non_negative": ", 0 or more", "fraction": ",
 
 
 def column_table(table: Table) -> str:
-    lines = ["| Column | Type | Required | Meaning |", "|---|---|---|---|"]
+    lines = ["| Column | Type | Meaning |", "|---|---|---|"]
     for column in table.columns:
         choices = f" One of {', '.join(column.choices)}." if column.choices else ""
-        kind, required = column.kind + BOUNDS[column.bound], "yes" if column.required else ""
-        lines.append(f"| `{column.name}` | {kind} | {required} | {column.description}{choices} |")
+        name = f"**`{column.name}`**" if column.required else f"`{column.name}`"
+        kind = column.kind + BOUNDS[column.bound]
+        lines.append(f"| {name} | {kind} | {column.description}{choices} |")
     key = ", ".join(f"`{name}`" for name in table.key)
     return f"### {table.name}\n\n{table.description} Key: {key}.\n\n" + "\n".join(lines) + "\n\n"
 

@@ -25,7 +25,9 @@ def test_nothing_leaves_until_an_allowed_key_has_signed_it(waiting):
     assert "not among the allowed" in waiting.approve(stranger, ok=False).stderr
     declined = command("approve", *waiting.places, "--key", first, stdin="n\n", ok=False)
     # A third of the index has risen by 3%.
-    assert [f"{DAY}/v1", "price", "101", "+100"] in map(str.split, declined.stdout.splitlines())
+    assert [f"{DAY}/v1", "price", "101.0000", "+100.00"] in map(
+        str.split, declined.stdout.splitlines()
+    )
     assert "0 failed" in declined.stdout
     waiting.deliver(ok=False)
     assert not fund.exists()
