@@ -18,7 +18,7 @@ _BP = 1e4
 LONGEST_LAG = 5  # calculation days; a longer one must be given
 _DAYS_TRIED = 10
 # A lag is believed only if it leaves less than this part of the distance without one.
-_CLEARLY_CLOSER = 0.9
+CLEARLY_CLOSER = 0.9
 _NOISE_BP = 0.01
 
 
@@ -83,12 +83,15 @@ def weights_by_close(
     members: Container[str],
     lag: int | None,
 ) -> tuple[int, dict[dt.date, dict[str, float]]]:
-    """Give the lag, and the file's weights by security id for each close that a day follows."""
+    """Give the lag, and the file's weights by security id for each close that a day follows.
+
+    A date whose weights do not add up is passed over.
+    """
     if not file.days:
         raise PipelineError(f"{file.path} has no dates, so it cannot tell what the fund held when.")
     comparer = _Comparer(stored_index, file, closes.variant)
     lag = comparer.find_lag(closes.last) if lag is None else lag
-    dates = {comparer.close_of(date, lag): date for date in file.days}
+    dates = {comparer.close_of(date, lag): date for date in file.days if file.adds_up(date)}
     given = {
         close: comparer.weights_on(date, members)
         for close, date in dates.items()
@@ -96,7 +99,8 @@ def weights_by_close(
     }
     if not given:
         raise PipelineError(
-            f"{file.path} has no weights from {closes.first} to the close before {closes.last}."
+            f"{file.path} has no weights from {closes.first} to the close before {closes.last} "
+            "that add up to about 1 or 100."
         )
     return lag, given
 
@@ -134,7 +138,7 @@ class _Comparer:
             exact = [lag for lag, distance in typical.items() if distance < 1]
             return min(exact, default=0)
         best = min(typical, key=typical.__getitem__)
-        return best if typical[best] < _CLEARLY_CLOSER * typical[0] - _NOISE_BP else 0
+        return best if typical[best] < CLEARLY_CLOSER * typical[0] - _NOISE_BP else 0
 
     def compare(
         self, official_date: dt.date | None, close: dt.date, lag: int

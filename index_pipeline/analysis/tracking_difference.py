@@ -9,8 +9,8 @@ from index_pipeline.analysis.benchmark import Levels, on_common_days
 from index_pipeline.analysis.closes import Closes, closes_between
 from index_pipeline.analysis.member_days import member_days
 from index_pipeline.analysis.official_files import WeightsFile
-from index_pipeline.analysis.reconcile_weights import weights_by_close
-from index_pipeline.analysis.weights import weights_over
+from index_pipeline.analysis.reconcile_weights import CLEARLY_CLOSER, LONGEST_LAG, weights_by_close
+from index_pipeline.analysis.weights import Weights, weights_over
 from index_pipeline.common.arrow import positions_in
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.formatting import counted, percent
@@ -129,39 +129,66 @@ def _of_weights(
     """
     held = weights_over(stored_index, closes, "day")
     members = set(held.security_ids.to_pylist())
-    lag, given = weights_by_close(stored_index, file, closes, members, lag)
+    usual_lag, given = weights_by_close(stored_index, file, closes, members, lag)
     key_of = stored_index.market.securities.key_of
     named = {name for weights in given.values() for name in weights}
     ids = sorted((members | named) & key_of.keys())
-    late = f", with its dates taken as {counted(lag, 'calculation day')} late" if lag else ""
+    closing, opening = _index_weights(stored_index, closes, held, pa.array(ids))
+
+    def differences(theirs: np.ndarray, close: int) -> np.ndarray:
+        # On the day of a rebalance, a file may be from before its trades or after them.
+        return min(theirs - closing[close], theirs - opening[close + 1], key=_distance)
+
+    # A file that is late is seldom equally late every day. Weights that are taken for an earlier
+    # close than their own would seem to foresee each day's winners.
+    varies = lag is None and usual_lag > 0
+    known, count = {}, len(closes.days) - 1
+    for day, weights in given.items():
+        theirs = np.array([weights.get(each, 0.0) for each in ids])
+        usual = int(closes.days.searchsorted(np.datetime64(day)))
+        on_time = usual + usual_lag
+        tried = (
+            range(max(on_time - 2 * LONGEST_LAG, 0), min(on_time + 1, count)) if varies else [usual]
+        )
+        distances = {close: _distance(differences(theirs, close)) for close in {usual, *tried}}
+        best = min(distances, key=distances.__getitem__)
+        close = best if distances[best] < CLEARLY_CLOSER * distances[usual] else usual
+        known[close] = differences(theirs, close)
+
     notes.append(
-        f"The fund's weights are of {counted(len(given), 'close')} from {min(given)}{late}."
+        f"The fund's weights are of {counted(len(known), 'close')} from {closes.days[min(known)]}."
     )
+    if varies:
+        notes.append("The file's dates are late, so each is taken for the close that it fits best.")
+    if odd := [day for day in file.days if not file.adds_up(day)]:
+        notes.append(f"Those of {some_of(odd)} do not add up to about 1 or 100, and are not used.")
     if unknown := sorted(named - key_of.keys()):
         notes.append(f"The securities table lacks {some_of(unknown)}, which count as cash.")
 
-    closing, opening = np.zeros((2, len(closes.days), len(ids)))
-    columns = positions_in(held.security_ids, pa.array(ids))
-    closing[closes.days.searchsorted(held.days), columns[held.security]] = held.weights
-    rows = member_days(stored_index, closes)
-    np.add.at(
-        opening,
-        (rows.day, positions_in(rows.security_ids, pa.array(ids))[rows.security]),
-        rows.open_weight,
-    )
-    returns = _security_returns(stored_index, closes, ids, notes)
-
     active, effects = np.zeros(len(ids)), []
-    for today, day in enumerate(closes.days[:-1].tolist()):
-        ours, moves = opening[today + 1], returns[today]
-        if day in given:
-            theirs = np.array([given[day].get(each, 0.0) for each in ids])
-            # On the day of a rebalance, a file may be from before its trades or after them.
-            active = min(theirs - closing[today], theirs - ours, key=lambda a: np.abs(a).sum())
-        theirs = np.maximum(ours + active, 0.0)
+    for close, moves in enumerate(_security_returns(stored_index, closes, ids, notes)):
+        ours = opening[close + 1]
+        theirs = np.maximum(ours + known.get(close, active), 0.0)
         effects.append((theirs - ours) @ moves)
         active = (theirs / (1 + theirs @ moves) - ours / (1 + ours @ moves)) * (1 + moves)
     return np.array(effects)
+
+
+def _distance(differences: np.ndarray) -> float:
+    return float(np.abs(differences).sum())
+
+
+def _index_weights(
+    stored_index: StoredIndex, closes: Closes, held: Weights, ids: pa.Array
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the weights at each close and at each open, as days × securities."""
+    closing, opening = np.zeros((2, len(closes.days), len(ids)))
+    columns = positions_in(held.security_ids, ids)[held.security]
+    closing[closes.days.searchsorted(held.days), columns] = held.weights
+    rows = member_days(stored_index, closes)
+    columns = positions_in(rows.security_ids, ids)[rows.security]
+    np.add.at(opening, (rows.day, columns), rows.open_weight)
+    return closing, opening
 
 
 def _security_returns(

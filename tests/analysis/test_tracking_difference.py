@@ -75,6 +75,7 @@ def test_other_weights_are_followed_from_one_day_of_holdings(store, tmp_path):
     fund = prices({"A": 0.3, "B": 1, "X": 1.5}, tax=0, cash=5)
     fund.rename("nav").to_csv(tmp_path / "nav.csv", index_label="date")
     rows = [f"2024-01-31,{row}" for row in ("A,30", "B,50", "X,15", "CASH,5")]
+    rows.append("2024-02-01,A,3")  # a file that was cut short
     (tmp_path / "held.csv").write_text("\n".join(["date,ticker,weight", *rows, ""]))
     files = ("--levels", tmp_path / "nav.csv", "--weights", tmp_path / "held.csv")
     words = ("reconcile", "--store", store, "--index", "plain", *files, "--tax", "0")
@@ -83,6 +84,7 @@ def test_other_weights_are_followed_from_one_day_of_holdings(store, tmp_path):
     assert parts(split) == [None, 0, approx(-200 + 300), approx(0, abs=1e-8)]
     text = " ".join(command(*words).stdout.split())
     assert "Stated fee not known Tax on dividends +0.00 bp Differences of weight +100.00 bp" in text
+    assert "Those of 2024-02-01 do not add up" in text and "lacks CASH" in text
 
 
 def test_what_would_give_a_wrong_split_is_refused(store):
@@ -96,3 +98,21 @@ def test_what_would_give_a_wrong_split_is_refused(store):
     ]:
         with pytest.raises(PipelineError, match=message):
             reconcile(store, "plain", levels=fund, **options)
+
+
+def test_a_file_that_is_late_by_turns_gives_a_faithful_fund_no_foresight(market):
+    days = sessions("XNYS", "2024-01-31", "2024-02-23")
+    market.span("2024-01-29", days[-1]).stocks(A=100, B=100)
+    for number, day in enumerate(days):
+        market.price("A", day, 100 + 3 * number)
+    shares_of_a = [(100 + 3 * number) / (200 + 3 * number) for number in range(len(days))]
+    rows = [
+        {"date": days[number + lag], "security_id": name, "weight": weight}
+        for number, lag in [(3, 3), (4, 3), (6, 2), (7, 3), (10, 1), (11, 3)]
+        for name, weight in [("A", shares_of_a[number]), ("B", 1 - shares_of_a[number])]
+    ]
+    fund = pd.Series([200 + 3 * number for number in range(len(days))], pd.to_datetime(days))
+    summary = reconcile(
+        market.run().store, "plain", levels=fund, weights=pd.DataFrame(rows)
+    ).summary
+    assert (summary["difference_bp"], summary["weights_bp"]) == approx((0, 0), abs=1e-8)
