@@ -7,10 +7,9 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.errors import StoreError
 from index_pipeline.pipeline.history import Span
-from index_pipeline.pipeline.kinds import kind_of
+from index_pipeline.pipeline.kinds import kind_as_stored
 from index_pipeline.pipeline.kinds.kind import Kind, State, Tables
 from index_pipeline.pipeline.load_inputs import Inputs
-from index_pipeline.pipeline.parents import parents_read_by
 from index_pipeline.pipeline.replay import replay
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
@@ -31,7 +30,7 @@ def replayed(span: Span, kind: Kind) -> tuple[dict[str, pa.Table], State]:
 
 def gives_what_is_stored(span: Span, inputs: Inputs) -> bool:
     """Whether a span comes out as it is stored, on these inputs."""
-    kind = kind_of(span.after.rulebook, inputs, parents_read_by(span.after))
+    kind = kind_as_stored(span.after, inputs)
     return agrees(span.after, kind, *replayed(span, kind))
 
 

@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -17,9 +16,11 @@ from index_pipeline.common.errors import PipelineError, RulebookError, StoreErro
 from index_pipeline.engine.start import Start
 from index_pipeline.pipeline import commit_results, restate
 from index_pipeline.pipeline.continuity import start_of
+from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.history import Span
 from index_pipeline.pipeline.kinds import kind_as_stored, kind_of
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.other_indices import known_to_restatement
 from index_pipeline.pipeline.parents import stored_parents
 from index_pipeline.pipeline.repair.evidence import WITNESSES, agrees, replayed
 from index_pipeline.pipeline.repair.sections import Remade, Source, Step
@@ -29,7 +30,6 @@ from index_pipeline.pipeline.restatement_notices import notice_times
 from index_pipeline.pipeline.run_index import write_index
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.rulebooks import loader
-from index_pipeline.rulebooks.derived import index_and_variant
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import INPUTS, Section, index_section
@@ -48,8 +48,8 @@ class Runs(Source):
         self._data = data
 
     def attempts(self, step: Step) -> Iterator[Callable[[Draft], Remade | None]]:
-        again = _Again(step)
-        for requested in again.rulebooks(self._data):
+        again = _Again(step, self._data)
+        for requested in again.rulebooks():
             if step.commit.manifest["action"] == "restate":
                 yield from (partial(again.restate, requested, each) for each in again.scopes())
             else:
@@ -91,8 +91,8 @@ class Runs(Source):
 class _Again:
     """One index's part in one commit."""
 
-    def __init__(self, step: Step) -> None:
-        self._step, self._manifest = step, step.commit.manifest
+    def __init__(self, step: Step, data: Path | None) -> None:
+        self._step, self._manifest, self._data = step, step.commit.manifest, data
         self._id = step.name.partition("/")[2]
         self._own = index_section(self._id)
         self._before = StoredIndex.find(step.parent, self._id)
@@ -108,7 +108,7 @@ class _Again:
         days = self._manifest.get("indices", {}).get(self._id, days)
         self._first, self._last = (_day(each) for each in days)
 
-    def rulebooks(self, data: Path | None) -> Iterator[RequestedIndex]:
+    def rulebooks(self) -> Iterator[RequestedIndex]:
         """Give the commit's rulebook, or else those that it may have had."""
         if self._after:
             yield self._as_stored(self._after)
@@ -121,7 +121,7 @@ class _Again:
                 if stored_index := StoredIndex.find(commit, self._id):
                     yield self._as_stored(stored_index)
         with suppress(RulebookError):
-            yield self._with_parents(RequestedIndex(self._id, loader.load(self._id, data)))
+            yield self._with_parents(RequestedIndex(self._id, loader.load(self._id, self._data)))
 
     def _as_stored(self, stored_index: StoredIndex) -> RequestedIndex:
         file = stored_index.rulebook_file
@@ -129,10 +129,9 @@ class _Again:
         return self._with_parents(requested)
 
     def _with_parents(self, requested: RequestedIndex) -> RequestedIndex:
-        assert isinstance(requested.rulebook, Rulebook)
-        named = filter(None, map(index_and_variant, requested.rulebook.latest_rules.of or ()))
-        parents = dict.fromkeys(each for each, _ in named if each in self._step.commit.indices)
-        return replace(requested, parents=tuple(parents))
+        # The store's folder has no rulebooks, so there the other indices have their stored ones.
+        commit = self._step.commit
+        return with_parents(self._data or commit.root, commit, [requested])[-1]
 
     def periods(self) -> Iterator[tuple[dt.date | None, dt.date | None]]:
         """Give the `--start` and `--end` that the run may have had."""
@@ -173,9 +172,11 @@ class _Again:
     ) -> Remade | None:
         """Do the restatement again."""
         assert self._before
-        assert isinstance(requested.rulebook, Rulebook)
+        if not isinstance(requested.rulebook, Rulebook):
+            return None
         parents = stored_parents(self._step.parent, requested.parents)
-        kind = kind_of(requested.rulebook, self._inputs, parents)
+        known = known_to_restatement(requested, self._before.commit, scope.redo_reviews, ())
+        kind = kind_of(requested.rulebook, self._inputs, parents, known)
         restatement = restate.recalculated(self._before, requested, kind, scope)
         days = restatement.days
         if (min(days, default=None), max(days, default=None)) != (self._first, self._last):
