@@ -138,12 +138,17 @@ class _Other:
     def picks(self, effective: dt.date, day: dt.date, is_preview: bool) -> list[str] | None:
         run = self.run
         months = add_months(effective, -4), add_months(effective, 13)
-        for dates in scheduled(run.rulebook, run.market.calendars, *months):
-            if dates.effective_date == effective and dates.selection_date <= day:
-                return run.picks_of(dates)
-            if dates.effective_date == effective and is_preview:
-                return run.picks_if_held_on(dates, day)
-        return None
+        around = scheduled(run.rulebook, run.market.calendars, *months)
+        # There are several only if all but the last have a `when`, and at most one is held.
+        own = [dates for dates in around if dates.effective_date == effective]
+        for dates in own:
+            if dates.selection_date > day:
+                return run.picks_if_held_on(own[-1], day) if is_preview else None
+            if picks := run.picks_of(dates):
+                return picks
+        # If none is held, the members stay.
+        day = run.calendar.on_or_before(day)
+        return run.members_at(day) if own and run.first_day_by(day) else None
 
 
 class _Run:
@@ -192,7 +197,7 @@ class _Run:
         return given[0].security_ids if given else []
 
     def picks_of(self, dates: ReviewDates) -> list[str] | None:
-        """List a review's picks as they were selected. If it is not held, the members stay."""
+        """List a review's picks as they were selected. None if it was not held."""
         day, known = dates.selection_date, self._known
         record = known.record if dates.review in known.kept else None
         record = known.published if day <= self._published_to else record
@@ -202,9 +207,7 @@ class _Run:
             # An index is run at least to its first day, which comes after its first selection.
             begins = known.start.day or self.rulebook.base_date or dates.effective_date
             self._state_at(max(dates.effective_date, self.calendar.on_or_after(begins)))
-        if dates.review in self._picks:
-            return self._picks[dates.review]
-        return self.members_at(day) if self.first_day_by(day) else None
+        return self._picks.get(dates.review)
 
     def picks_if_held_on(self, dates: ReviewDates, day: dt.date) -> list[str] | None:
         """List whom a review would pick at the last close, as its own preview does."""

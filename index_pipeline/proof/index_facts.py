@@ -89,5 +89,5 @@ def _picks(case: Case, review: ReviewRow, other: OtherRecord) -> set[str]:
         e.review for e in scheduled(other.rulebook, calendars, *months) if e.effective_date == day
     ]
     rows = plain(other.table("selections", dt.date.min, dt.date.max))
-    rows = rows_with(rows.filter(pc.field("review").isin(theirs or [""])), "status", "picked")
-    return set(as_list(rows["security_id"]))
+    rows = rows.filter(pc.field("review").isin(theirs or [""]))  # of which only one is held
+    return set(as_list(rows_with(rows, "status", "picked")["security_id"]))

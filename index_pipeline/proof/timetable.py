@@ -124,8 +124,9 @@ def _gives_way(
 ) -> bool:
     held = [review for review in case.record.reviews if review.kind == "scheduled"]
     if not conditions.rules_of(dates).reviews.every:
-        same_day = (r for r in held if r.effective_date == dates.effective_date)
-        return any(case.rules_of(review).reviews.when for review in same_day)
+        same_day = {each.review for each in due if each.effective_date == dates.effective_date}
+        begun = [*(review.id for review in held), *(each.review for each in case.result.pending)]
+        return not same_day.isdisjoint(set(begun) - {dates.review})
     others = chain(due, (review.dates for review in held), case.result.pending)
     is_blocked = any(conditions.is_in_the_way(other, dates) for other in others)
     return is_blocked or bool(case.phases_on(dates.selection_date))

@@ -56,6 +56,7 @@ def test_one_step_is_an_ordinary_rebalance(market):
     assert with_moves(from_a_to_b(market, sessions=1)).run().level(AFTER) == exactly(900)
 
 
+@pytest.mark.exhaustive
 def test_weights_move_in_three_equal_steps_whatever_prices_do(market):
     result = with_moves(from_a_to_b(market, "weights")).run()
     second = 1000 * (2 / 3 * 1.1 + 1 / 3)
@@ -119,3 +120,13 @@ def test_rules_that_size_members_between_reviews_are_refused_beside_a_phase(mark
     from_a_to_b(market, more="between_reviews: {follow: wanted}")
     with pytest.raises(RulebookError, match="cannot have both it and 'follow'"):
         load("plain", market.write())
+
+
+def test_a_rebalance_on_a_variants_base_date_has_its_change_of_divisor_on_record(market):
+    from_a_to_b(market, sessions=1)
+    market.rulebooks["plain"] = market.rulebooks["plain"].replace(
+        "gross:\n", f"gross:\n    base_date: {FIRST}\n"
+    )
+    market.price("A", "2024-02-02", 110)
+    changes = market.run().table("divisor_changes").query("variant == 'gross'")
+    assert list(changes["new_divisor"] / changes["old_divisor"]) == exactly([1 / 1.1])

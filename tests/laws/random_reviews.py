@@ -83,8 +83,11 @@ def _while_a_series_is_high(rng, market):
     market.tables["series"] += [
         {"date": day, "name": "fear", "value": rng.uniform(10, 50)} for day in market.days[::3]
     ]
-    day = f"{EFFECTIVE_SESSION + rng.choice([0, 1])}th session"
+    later = rng.choice([0, 1])  # on the day of another kind, it must be selected no later
+    day = f"{EFFECTIVE_SESSION + later}th session"
     kind = {"months": [3, 4], "when": "fear > 25", "effective": {"day": day}}
+    if not later:
+        kind |= {"months": [4], "selection": {"from": "effective", "sessions_before": 4}}
     kind["columns"] = {"fear": {"series": "fear"}}
     rules["reviews"] = {"alarm": kind} | rules["reviews"]
 

@@ -168,6 +168,7 @@ def test_a_column_of_ones_own_may_still_be_named_held_weight(market):
     assert market.run().weights() == {"A": 0.75, "B": 0.25}
 
 
+@pytest.mark.exhaustive
 def test_a_restatement_keeps_a_breach_that_was_traded(market):
     five_stocks(market).price("A", "2024-02-02", 140, volume=1e7)
     market.run()

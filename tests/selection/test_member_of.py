@@ -63,6 +63,7 @@ def test_a_member_within_the_band_stays_where_it_is(market, is_new, its_index):
     assert len(large.picks(FEBRUARY) ^ small.picks(FEBRUARY)) == len(SIZES)
 
 
+@pytest.mark.exhaustive
 def test_indices_that_read_each_other_are_the_same_however_they_are_run(market):
     large, small = both(banded(market))
     for day in (JANUARY, "2024-02-26", "2024-02-27", "2024-02-28", "2024-03-01"):

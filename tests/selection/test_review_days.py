@@ -47,6 +47,7 @@ def test_an_index_may_have_dates_alone_and_a_closed_one_moves_back(market):
     assert effective_days(market.run()) == ["2024-01-30", "2024-02-02"]
 
 
+@pytest.mark.exhaustive
 def test_both_kinds_of_a_month_are_held(market):
     market.span("2024-01-02", "2024-02-26").rules(TWO_A_MONTH)
     market.stocks(A=100, B=100)
@@ -91,6 +92,25 @@ def test_days_that_mean_nothing_are_refused(market, reviews, fault):
     market.rules(f"reviews: {reviews}")
     with pytest.raises(RulebookError, match=fault):
         load("plain", market.write())
+
+
+def test_days_that_are_out_of_order_in_some_years_are_refused_on_loading(market):
+    # A month that begins on a Thursday or a Friday has its third Wednesday after its third Friday.
+    days = "selection: {day: third wednesday}, effective: {day: third friday}"
+    market.rules(f"reviews: {{months: [1], {days}}}")
+    with pytest.raises(RulebookError, match="2026-01 would select on 2026-01-21"):
+        load("plain", market.write())
+
+
+def test_a_conditional_kind_is_not_selected_after_one_whose_place_it_may_take(market):
+    market.rules("""
+        reviews:
+          effective: {day: last friday}
+          alarm: {months: [1], when: price > 1}
+          usual: {months: [1], selection: {day: first friday}}
+    """)
+    with pytest.raises(RulebookError, match="must not be selected later"):
+        index_pipeline.calendar("plain", 2024, data=market.write())
 
 
 def test_days_that_only_holidays_put_out_of_order_are_refused_before_the_first_level(market):

@@ -30,6 +30,7 @@ class _Entry(NamedTuple):
     moment: Moment
     sequence: int
     cause: Cause
+    follows_start: bool  # some variant has had its `start` at this very close
 
 
 class ClosingBlock(NamedTuple):
@@ -79,6 +80,7 @@ class Ledger:
         self._divisors: list[tuple[_Entry, DivisorChange]] = []
         # A variant's records count from its base date; what leads up to that is not published.
         self.published_from = np.full(len(variants), np.datetime64(dt.date.max))
+        self._started_on: dt.date | None = None
         self.move_to(dt.date.min, Moment.CLOSE)
 
     def move_to(self, day: dt.date, moment: Moment) -> None:
@@ -99,7 +101,9 @@ class Ledger:
 
     def _entry(self, cause: Cause) -> _Entry:
         self._sequence += 1
-        return _Entry(self.day, self._moment, self._sequence, cause)
+        if cause.kind == START:
+            self._started_on = self.day
+        return _Entry(self.day, self._moment, self._sequence, cause, self._started_on == self.day)
 
     def add_share_change(self, cause: Cause, change: ShareChange) -> None:
         """Record a change of shares or opening prices."""
@@ -205,9 +209,11 @@ class Ledger:
         """Entries × variants. A variant's record begins with its `start` and what follows that."""
         days = as_days([entry.day for entry in entries])[:, None]
         starts = np.array([entry.cause.kind == START for entry in entries])[:, None]
+        follows = np.array([entry.follows_start for entry in entries])[:, None]
         on_base_date = days == self.published_from
-        started = np.logical_or.accumulate(starts & on_base_date)
-        return np.where(starts, on_base_date, started | (days > self.published_from))
+        return np.where(
+            starts, on_base_date, (follows & on_base_date) | (days > self.published_from)
+        )
 
     def _entry_columns(
         self, entries: tuple[_Entry, ...], at: np.ndarray, variant: np.ndarray

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from itertools import pairwise
 
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import RulebookError
@@ -133,7 +134,16 @@ def _reviews_of(
                         f"selection day of {review_id} back to {days.selection}. Date it on or "
                         "before that day."
                     )
-    return sorted(found.values(), key=lambda dates: dates.effective_date)
+    reviews = sorted(found.values(), key=lambda dates: dates.effective_date)
+    for first, second in pairwise(reviews):  # the first then has a `when`, and is listed first
+        if first.effective_date == second.effective_date and (
+            first.selection_date > second.selection_date
+        ):
+            raise RulebookError(
+                f"{rulebook.id}: reviews: on {first.effective_date} a kind with 'when' may take "
+                "the place of another, so it must not be selected later than that one."
+            )
+    return reviews
 
 
 def _id_of(origin: dt.date, name: str, kinds_of_month: list[str]) -> str:

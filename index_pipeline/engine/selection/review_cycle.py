@@ -306,12 +306,13 @@ class ReviewCycle:
         self.pending.reviews.sort(key=lambda each: each.dates.effective_date)
 
     def _gives_way(self, dates: ReviewDates) -> bool:
-        """Whether a kind with a `when` is held for the same day, and so in place of this one."""
+        """Whether another kind is held for the same day, as one with a `when` can be."""
+        kept = (each.review for each in self._kept.values())
         return any(
             review.dates.effective_date == dates.effective_date
+            and review.kind is ReviewKind.SCHEDULED
             and month_of(review.id) == month_of(dates.review)
-            and self._rules_of(review).reviews.when
-            for review in self.pending.reviews
+            for review in chain(self.pending.reviews, kept)
         )
 
     def _with_earlier_picks(self, review: Review) -> Review:
