@@ -80,6 +80,7 @@ class Listing(NamedTuple):
     country: str | None = None  # in which it is listed
     is_american: bool = False  # known to be, or likely since the vendor marks all others
     is_index: bool = False
+    is_own_id: bool = False  # the user's own, which is not looked up as a vendor's ticker is
     currency: str | None = None
     isin: str | None = None
     # These only hint: a company may list abroad, and vendors spell its name as they like.
@@ -155,8 +156,9 @@ def parse_symbol(symbol: str, bare_is_american: bool = False) -> Listing:
     root, _, suffix = symbol.rpartition(".")
     if root and suffix == "US":
         return Listing(symbol, root, root, country="US", is_american=True)
-    if root and suffix in _OTHER_SUFFIXES:
-        exchange = EXCHANGES[_OTHER_SUFFIXES[suffix]]
+    if root in ("sh", "sz"):  # Baostock puts the market first
+        return parse_symbol(f"{suffix}.{root.upper()}")._replace(symbol=symbol)
+    if root and (exchange := EXCHANGES.get(_OTHER_SUFFIXES.get(suffix, suffix))):  # or a MIC
         return Listing(symbol, with_yahoo_suffix(root, exchange), root).on(exchange)
     if root and suffix in BY_YAHOO_SUFFIX:
         return Listing(symbol, symbol, root).on(BY_YAHOO_SUFFIX[suffix])
@@ -200,6 +202,8 @@ def parse_ticker(symbol: str, exchange: Exchange | None) -> Listing:
 
 def _parse_bloomberg_ticker(match: re.Match[str]) -> Listing:
     ticker, market, sector = (part.upper() for part in match.groups(""))
+    if sector == "CURNCY" and len(ticker) == 3:
+        ticker += "="  # it is quoted the same way round as Refinitiv's
     if sector != "EQUITY":
         return Listing(match.string, ticker, ticker, is_index=sector == "INDEX")
     exchange = BY_BLOOMBERG_CODE.get(market)

@@ -14,9 +14,11 @@ from index_pipeline.common.reference.exchanges import EXCHANGES, NO_CODE, Exchan
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.ingest.parsing.declared_kinds import SEPARATOR
 from index_pipeline.sources.vendors.data_folder.writer import Row
+from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import some_of
-from index_pipeline.sources.vendors.symbols import Listing, parse_ric, parse_symbol
+from index_pipeline.sources.vendors.symbols import ISIN, Listing, parse_ric, parse_symbol
 
+SETTLE_IDENTITY = "If they are one security, correct the securities table."
 _OTHER_NAMES = ("ticker", "ric", "sedol", "cusip")
 # A junior market shares its tickers with the main one, and composite codes do not tell them apart.
 _MAIN_MARKETS = {"XKOS": "XKRX", "ROCO": "XTAI", "XTSX": "XTSE"}
@@ -46,7 +48,8 @@ class KnownSecurities:
             name = str(name).partition(SEPARATOR)[0]
             for spelling in (name, _ticker_in(name, exchange)):
                 self._by_name[_key(spelling)].add(security_id)
-        self._by_isin[_isin_key(row.get("isin") or security_id)].add(security_id)
+        if row.get("isin") or ISIN.fullmatch(security_id):
+            self._by_isin[_isin_key(row.get("isin") or security_id)].add(security_id)
 
     def __contains__(self, security_id: object) -> bool:
         return security_id in self._rows
@@ -55,12 +58,19 @@ class KnownSecurities:
         """Give a security's row, which is empty if the table has none."""
         return next(iter(self._rows.get(security_id, {}).values()), {})
 
+    def currencies(self, security_id: str) -> set[str]:
+        """Collect the currencies that a security's rows have."""
+        rows = self._rows.get(security_id, {}).values()
+        return {row["currency"] for row in rows if row.get("currency")}
+
     def find(self, listing: Listing, taken: Collection[str] = ()) -> Match | None:
         """Find the security that a row means, among those that are not `taken` by other rows."""
 
         def fitting(ids: Iterable[str]) -> set[str]:
             return {i for i in ids if i not in taken and not self.contradiction(i, listing)}
 
+        if listing.is_own_id and listing.symbol in self:
+            return Match(listing.symbol) if fitting([listing.symbol]) else None
         named = self._named(listing)
         by_isin = fitting(self._by_isin.get(_isin_key(listing.isin or listing.symbol), ()))
         if not by_isin:
@@ -75,14 +85,6 @@ class KnownSecurities:
             )
         by_isin = by_isin & named or by_isin
         return Match(min(by_isin)) if len(by_isin) == 1 else self._choose(listing, by_isin)
-
-    def require_fit(self, security_id: str, listing: Listing) -> None:
-        """Refuse a row whose id the table has for a security that the row contradicts."""
-        if why := self.contradiction(security_id, listing):
-            raise PipelineError(
-                f"has {listing.symbol} {why}. If they are one security, correct the securities "
-                "table. If not, give this one a row there, under an id of its own."
-            )
 
     def contradiction(self, security_id: str, listing: Listing) -> str | None:
         """Say what speaks against a security. Of one with dated rows, any row may fit."""
@@ -121,9 +123,12 @@ class KnownSecurities:
         ids = narrowed(lambda row: listing.home and listing.home in _homes_of(row))
         ids = narrowed(lambda row: row["security_id"] in own_ids)
         if len(ids) > 1:
-            raise PipelineError(
+            raise Refusal(
                 f"has {listing.symbol}, which could be the folder's {some_of(sorted(ids))}. Pass "
-                "--exchange or --currency, or give the file a column of exchanges or ISINs."
+                "--exchange or --currency, or give the file a column of exchanges or ISINs.",
+                either(
+                    "--exchange", filter(None, (self.row(i).get("exchange") for i in sorted(ids)))
+                ),
             )
         row = self.row(min(ids))
         return Match(row["security_id"], not has_rivals and _is_plain_match(row, listing))
@@ -151,7 +156,8 @@ def _is_confirmed(row: Row, listing: Listing) -> bool:
     """Tell whether both sides name the same market, by its country or its currency."""
     exchange = _exchange_of(row)
     currency = row.get("currency") or (exchange.currency if exchange else None)
-    stated = listing.currency or (listing.exchange.currency if listing.exchange else None)
+    usual = listing.exchange.currency if listing.exchange else None
+    stated = listing.currency or usual or ("USD" if listing.is_american else None)
     is_same_currency = bool(stated) and _major(stated) == _major(currency)
     return is_same_currency or bool(listing.country and listing.country == _country_of(row))
 
@@ -161,7 +167,8 @@ def _is_plain_match(row: Row, listing: Listing) -> bool:
     if _is_confirmed(row, listing) or _is_called(row, listing.name):
         return True
     homes = _homes_of(row)
-    if listing.home and homes and listing.home not in homes:
+    home = listing.home or ("US" if listing.is_american else None)
+    if home and homes and home not in homes:
         return False
     is_same_id = row["security_id"] in (listing.symbol, listing.security_id)
     return is_same_id or {listing.country, _country_of(row)} <= {None, "US"}
@@ -175,7 +182,9 @@ def _is_called(row: Row, name: str | None) -> bool:
 
 def _homes_of(row: Row) -> set[str]:
     columns = ("country_listing", "country_incorporation", "country_domicile")
-    return set(filter(None, (_country_of(row), *map(row.get, columns))))
+    stated = set(filter(None, (_country_of(row), *map(row.get, columns))))
+    currency = _major(row.get("currency"))
+    return stated or {e.country for e in EXCHANGES.values() if _major(e.currency) == currency}
 
 
 def _exchange_of(row: Row) -> Exchange | None:
@@ -198,9 +207,9 @@ def _ticker_in(name: str, exchange: Exchange | None) -> str:
     """Take off a suffix that names the security's country. The A of BF.A does not."""
     country = exchange.country if exchange else None
     symbol, ric = parse_symbol(name), parse_ric(name)
-    if symbol.country and country in (None, symbol.country):
-        return symbol.ticker
-    return ric.ticker if country != "US" and country and ric.country == country else name
+    if country not in (None, "US") and ric.country == country:
+        return ric.ticker
+    return symbol.ticker if symbol.country and country in (None, symbol.country) else name
 
 
 def _key(ticker: str) -> str:

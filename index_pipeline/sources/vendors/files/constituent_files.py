@@ -1,8 +1,11 @@
 """Reads a fund's or a provider's holdings, or a table of weights by date, for `constituents`."""
 
 import datetime as dt
+import math
+import re
+import statistics
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from index_pipeline.common.errors import PipelineError
@@ -11,7 +14,7 @@ from index_pipeline.common.reference.terms import Moment
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.sources.vendors.data_folder.import_plan import KEEP_OR_REPLACE, OnConflict
 from index_pipeline.sources.vendors.files.dated_columns import find_dated_table
-from index_pipeline.sources.vendors.files.grid import Download, Target
+from index_pipeline.sources.vendors.files.grid import Download, Target, split_mapped
 from index_pipeline.sources.vendors.files.holdings_dates import day_of_file, moment_of
 from index_pipeline.sources.vendors.files.members import Member, names_no_share, read_members
 from index_pipeline.sources.vendors.files.position_tables import (
@@ -32,6 +35,7 @@ from index_pipeline.sources.vendors.symbols import Listing, parse_symbol, parse_
 
 _LARGEST_GAP = 0.05  # of the weights' sum from the whole
 _NOTABLE_GAP = 0.01
+_TELLING_PART = 0.1  # of the largest weight. A smaller one may be mostly rounding
 _ROUNDING = 0.001  # with no larger gap, a row without a weight can be no member
 
 
@@ -80,7 +84,7 @@ def read_fund(download: Download) -> ConstituentFile | None:
         return None
     if {"date", "close"} <= set(map(normalise_header, download.grid[table.header])):
         return None  # prices, with a market value beside them
-    found = ConstituentFile()
+    found, table = ConstituentFile(), _with_unnamed_columns(download, table)
     rows = position_rows(download, table)
     _add_members(found, download, table, rows)
     used = [place for name, place in table.columns.items() if name not in SIZES]
@@ -89,13 +93,16 @@ def read_fund(download: Download) -> ConstituentFile | None:
 
 
 def _by_row(download: Download, table: PositionTable) -> ConstituentFile:
-    header, columns = table
+    header, columns = table = _with_unnamed_columns(download, table)
     found = ConstituentFile()
     rows, unwanted = _rows_of_index(download, table)
     stated_day = day_of_file(download, table, rows, found.remarks)
     positions = without_totals(read_positions(download, table, rows, stated_day))
     rows = [position.row for position in positions]
     keys = _add_members(found, download, table, rows)
+    replace(download, allows_short_rows=True).refuse_ragged(header, list(keys))
+    if max(keys) == len(download.grid) - 1:  # a last line may be cut off in a number
+        download.refuse_ragged(header, list(keys)[-2:])
     by_day: dict[dt.date, list[Position]] = defaultdict(list)
     for position in positions:
         if position.date is None and position.row in keys:
@@ -109,10 +116,62 @@ def _by_row(download: Download, table: PositionTable) -> ConstituentFile:
             raise PipelineError("has holdings of several days, so --date cannot date them.")
         by_day = {download.options.date: by_day.popitem()[1]}
     _add_holdings(found, download, by_day, moment_of(download, header, columns, found.remarks))
-    unread = {"market_value", "sedol", "cusip", "id"}
+    unread = {"market_value", "sedol", "cusip", "id", "price"}
+    if found.holdings[0].measure is Measure.WEIGHT:
+        _warn_of_rival_weights(download, table, rows, found.remarks)
+    elif {"price", "weight"} <= columns.keys():
+        _hold_shares_against_weights(positions, found)
+        unread.remove("price")
     used = [place for name, place in columns.items() if name not in unread]
     download.name_unused(header, rows, used, found.remarks, unwanted)
     return found
+
+
+def _with_unnamed_columns(download: Download, table: PositionTable) -> PositionTable:
+    header, columns = table
+    free = [c for c in range(len(download.grid[header])) if c not in columns.values()]
+    return PositionTable(header, download.known_by_cells(header, free) | columns)
+
+
+def _warn_of_rival_weights(
+    download: Download, table: PositionTable, rows: list[int], remarks: Remarks
+) -> None:
+    own = table.columns["weight"]
+    taken = download.cell(table.header, own)
+    for column, name in enumerate(
+        download.grid[table.header] if not split_mapped(taken)[1] else ()
+    ):
+        is_rival = re.search("weight(?!.*factor)", name, re.IGNORECASE)
+        if is_rival and download.texts(column, rows) not in (
+            download.texts(own, rows),
+            [""] * len(rows),
+        ):
+            remarks.warn(
+                f"the weights are those of '{taken}', and not of '{name}'. Say which are the "
+                "index's with --map HEADER=weight."
+            )
+
+
+def _hold_shares_against_weights(positions: list[Position], found: ConstituentFile) -> None:
+    """A company's own shares, unlike those that an index holds, do not give the weights."""
+    least = _TELLING_PART * max(each.weight or 0.0 for each in positions)
+    groups: dict[object, dict[str, float]] = defaultdict(dict)  # each is at one exchange rate
+    for each in positions:
+        if each.is_share and each.index_shares and each.price and (each.weight or 0) > least:
+            group = groups[each.date, found.members[each.name].listing.currency]
+            group[each.name] = each.index_shares * each.price / (each.weight or 1)
+    odd = [
+        name
+        for group in groups.values()
+        for usual in [statistics.median(group.values())]
+        for name, value in group.items()
+        if not math.isclose(value, usual, rel_tol=_LARGEST_GAP)
+    ]
+    if odd:
+        found.remarks.warn(
+            f"shares × price is not in proportion to the weight for {some_of(dict.fromkeys(odd))}. "
+            "The shares are taken. To take the weights, pass them over with --map HEADER=."
+        )
 
 
 def _add_members(

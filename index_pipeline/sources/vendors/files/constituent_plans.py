@@ -15,7 +15,11 @@ from index_pipeline.sources.vendors.data_folder.import_plan import (
     Destination,
     OnConflict,
 )
-from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities, Match
+from index_pipeline.sources.vendors.data_folder.known_securities import (
+    SETTLE_IDENTITY,
+    KnownSecurities,
+    Match,
+)
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.constituent_files import (
     ConstituentFile,
@@ -30,9 +34,9 @@ from index_pipeline.sources.vendors.files.file_plans import (
     plan_values,
     span_of,
 )
-from index_pipeline.sources.vendors.files.members import Member
 from index_pipeline.sources.vendors.refusal import Refusal
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.symbols import Listing
 
 _LONGEST_CLOSURE = dt.timedelta(days=10)
 
@@ -41,10 +45,7 @@ def plan_constituents(found: ConstituentFile, destination: Destination) -> Impor
     """Plan a fund's or a provider's securities, and any holdings, under the folder's ids."""
     plan = ImportPlan(notes=found.remarks)
     known = destination.securities
-    try:
-        matches = _identify(found, known)
-    except PipelineError as error:
-        raise Refusal(str(error), found.ways_round) from None
+    matches = _identify(found, known)
     rows: dict[str, Row] = {}
     for key, (security_id, is_sure) in matches.items():
         if (details := found.members[key].details) and is_sure:
@@ -85,33 +86,38 @@ def _identify(found: ConstituentFile, known: KnownSecurities) -> dict[str, Match
     matches: dict[str, Match] = {}
     new = KnownSecurities()
     for keys in found.sets:
-        taken: dict[str, tuple[str, str | None]] = {}  # each id of the day, with whose it is
+        taken: dict[str, object] = {}  # each id of the day, with whose it is
         # Those that are called by the folder's own id choose first.
         for key in sorted(
             keys,
             key=lambda k: (k not in matches, found.members[k].listing.security_id not in known),
         ):
             listing = found.members[key].listing
-            whose = listing.security_id, listing.isin or listing.name  # the same in two lots
+            # Two lots of one security say the same of it, but for the spelling of its symbol.
+            whose = listing.security_id, listing.isin or listing._replace(symbol="", ticker="")
             if key not in matches:
                 others = {each for each, owner in taken.items() if owner != whose}
-                matches[key] = _match(found.members[key], known, new, others)
+                matches[key] = _match(listing, known, new, others)
+                if why := known.contradiction(matches[key].security_id, listing):
+                    remedy = f"{SETTLE_IDENTITY} If not, give it a row there, under another id."
+                    raise Refusal(f"has {key} {why}. {remedy}", found.ways_round)
             taken[matches[key].security_id] = whose
     return matches
 
 
-def _match(member: Member, known: KnownSecurities, new: KnownSecurities, taken: set[str]) -> Match:
-    listing = member.listing
+def _match(
+    listing: Listing, known: KnownSecurities, new: KnownSecurities, taken: set[str]
+) -> Match:
+    if match := known.find(listing, taken):
+        return match
+    if (match := new.find(listing, taken)) and match.is_sure and not listing.is_own_id:
+        return match
     security_id = listing.security_id
-    if not (member.is_own_id and security_id in known):
-        if match := known.find(listing, taken):
-            return match
-        if (match := new.find(listing, taken)) and match.is_sure and not member.is_own_id:
-            return match
-    known.require_fit(security_id, listing)
-    if not member.is_own_id and (security_id in taken or security_id in new):
+    is_free = security_id not in taken and security_id not in new
+    if not (is_free or listing.is_own_id or known.contradiction(security_id, listing)):
         # It is one ticker on two exchanges that we do not know.
-        security_id = f"{security_id} {listing.isin or listing.name or listing.currency}"
+        mark = listing.isin or listing.name or listing.currency or listing.home
+        security_id = f"{security_id} {mark}"
     exchange = listing.exchange and listing.exchange.mic
     facts = {"exchange": exchange, "currency": listing.currency, "isin": listing.isin}
     new.add({"security_id": security_id, "name": listing.name, "ticker": listing.ticker} | facts)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -14,6 +14,8 @@ import pyarrow as pa
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.codes.files import FileCode
+from index_pipeline.common.reference.exchanges import exchange_code
+from index_pipeline.common.reference.iso_codes import CURRENCIES, country_code
 from index_pipeline.common.reference.terms import Moment, Variant
 from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest import limits
@@ -28,11 +30,21 @@ from index_pipeline.ingest.settings import DateOrder, DecimalMark, ReadOptions
 from index_pipeline.sources.vendors.data_folder.import_plan import OnConflict
 from index_pipeline.sources.vendors.data_folder.writer import Row, require_no_errors
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.symbols import ISIN
 
 Grid = list[list[str]]
 
 _MAPPED = re.compile(r"(.*) \(mapped to (\w+)\)", re.DOTALL)  # a header that --map has named
 _NUMBER = re.compile(r"\d[\d.,/%-]*")
+_KNOWN_BY_CELLS: dict[str, Callable[[str], object]] = {
+    "isin": ISIN.fullmatch,
+    "currency": lambda cell: cell.upper() in CURRENCIES,
+    "country": country_code,
+    "exchange": exchange_code,
+}
+# Such a column is not of the row's security as it is today, or --map has named it.
+_OF_THE_INDEX = re.compile(r"index|fund|base|parent|next|prev|mapped to|div|report", re.IGNORECASE)
+_SAMPLE_ROWS = 200
 _MOST_COLUMNS_NAMED = 60
 LAST_HEADER_ROW = 2_000  # a terminal may write long blocks of statistics above it
 
@@ -173,6 +185,21 @@ class Download:
                 f"{len(others):,} row(s) {what}, or have no value, and are left out: "
                 f"row {some_of(others)}."
             )
+
+    def known_by_cells(self, header: int, free: Iterable[int]) -> dict[str, int]:
+        """Find exchanges, ISINs, currencies and countries under headers that are not known."""
+        sample = range(header + 1, min(header + _SAMPLE_ROWS, len(self.grid)))
+        rows = [row for row in sample if any(self.grid[row][1:])]
+        found: dict[str, int] = {}
+        for column in free:
+            cells = self.texts(column, rows)
+            if not cells or _OF_THE_INDEX.search(self.cell(header, column)):
+                continue
+            for meaning, is_one in _KNOWN_BY_CELLS.items():
+                if sum(map(bool, map(is_one, cells))) > 0.8 * len(cells):
+                    found.setdefault(meaning, column)
+                    break
+        return found
 
     def titles(self, header: int) -> list[str]:
         """Give the text of each line above the header."""

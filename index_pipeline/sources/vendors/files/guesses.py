@@ -5,7 +5,7 @@ from collections import Counter
 from contextlib import suppress
 
 from index_pipeline.sources.vendors.files.grid import Download
-from index_pipeline.sources.vendors.files.position_tables import AMOUNTS, columns_in
+from index_pipeline.sources.vendors.files.position_tables import AMOUNTS, INDEX_COLUMNS, columns_in
 from index_pipeline.sources.vendors.files.price_fields import VALUE_FIELDS, PriceField, meaning_of
 from index_pipeline.sources.vendors.files.price_layouts import is_day
 from index_pipeline.sources.vendors.refusal import Flags
@@ -13,6 +13,7 @@ from index_pipeline.sources.vendors.symbols import ISIN
 
 _CODE = re.compile(r"[A-Z0-9^][A-Z0-9a-z&./-]{0,14}( [A-Z]{2})?")
 _WORD_OR_DECIMAL = re.compile(r"[a-z]{3}|^\d+[.,]\d+$")
+_LEVEL = re.compile("level|value", re.IGNORECASE)
 _LIKELY_FIRST = re.compile(r"code|tick|symb|\bid|clos|clot|settle|last|share|quant", re.IGNORECASE)
 
 
@@ -32,6 +33,7 @@ def guess_flags(download: Download) -> list[Flags]:
     days = texts[dates[0]] if dates else [""] * (len(rows) - 1)
     has_date = "date" in known or PriceField.DATE in map(meaning_of, dates[:1])
     dated = ["--map", f"{dates[0]}=date"] if dates and not has_date else []
+    of_index = {cells[known[name]] for name in INDEX_COLUMNS if name in known}
     unknown = {n: own for n, own in texts.items() if not is_date[n] and meaning_of(n) is None}
     sums = {name: total for name, own in unknown.items() if (total := _sum(own))}
     weights = [n for n, total in sums.items() if _is_whole(total / len(set(days)))]
@@ -39,6 +41,7 @@ def guess_flags(download: Download) -> list[Flags]:
         name
         for name, own in texts.items()
         if name not in weights and not is_date[name] and len(set(days)) < len(days)
+        if name not in of_index
         if name not in sums or weights or _LIKELY_FIRST.search(name)
         if meaning_of(name) in (None, PriceField.SYMBOL, PriceField.ISIN)
         if min(len(set(zip(days, own, strict=True))), sum(map(_is_code, own))) > 0.9 * len(days)
@@ -54,7 +57,9 @@ def guess_flags(download: Download) -> list[Flags]:
     has_amount = not known.keys().isdisjoint(AMOUNTS)
     if ids and (weights or has_amount or (download.options.index and not has_close)):
         amounts = [["--map", f"{name}=weight"] for name in weights]
-        amounts = amounts or [["--map", f"{name}=index_shares"] for name in values]
+        amounts = amounts or [
+            ["--map", f"{name}=index_shares"] for name in values if not _LEVEL.search(name)
+        ]
         index = [] if download.options.index else ["--index", "ID"]
         return [
             [*index, *dated, *named, *amount]

@@ -7,9 +7,13 @@ from collections import defaultdict
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.exchanges import EXCHANGES
-from index_pipeline.common.reference.iso_codes import CURRENCIES, MINOR_UNITS
+from index_pipeline.common.reference.iso_codes import CURRENCIES, MINOR_UNITS, sign_fits
 from index_pipeline.sources.vendors.data_folder.import_plan import Destination, OnConflict
-from index_pipeline.sources.vendors.data_folder.known_securities import KnownSecurities, Match
+from index_pipeline.sources.vendors.data_folder.known_securities import (
+    SETTLE_IDENTITY,
+    KnownSecurities,
+    Match,
+)
 from index_pipeline.sources.vendors.data_folder.writer import ByName, Row, file_name_of
 from index_pipeline.sources.vendors.files.as_traded import as_traded
 from index_pipeline.sources.vendors.files.file_plans import (
@@ -22,6 +26,7 @@ from index_pipeline.sources.vendors.files.grid import CloseBasis, Options
 from index_pipeline.sources.vendors.files.price_history import PriceFile, PriceHistory
 from index_pipeline.sources.vendors.files.spare_columns import add_opening_step
 from index_pipeline.sources.vendors.files.trading_days import are_us_trading_days
+from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.symbols import with_yahoo_suffix
 
@@ -49,6 +54,7 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
         if pair:
             names["/".join(pair)] = history
             plan.files += plan_values("fx", _pair_rates(history, pair), destination)
+            plan.notes += history.remarks
             continue
         security_id, is_sure = match_of(history, known, options)
         other = names.setdefault(security_id, history)
@@ -63,6 +69,7 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
                 "alone. Pass --exchange or --security to say whose they are."
             )
         security = _security_row(security_id, history, known.row(security_id), options)
+        _refuse_other_unit(security, known, options)
         securities.append(security)
         history.currency = security["currency"] or known.row(security_id).get("currency")
         history.withdrawn = destination.withdrawn_actions[security_id]
@@ -102,20 +109,41 @@ def match_of(history: PriceHistory, known: KnownSecurities, options: Options) ->
     """Choose a history's id: the stated one, the folder's security, or else its symbol."""
     listing = history.listing._replace(currency=options.currency or history.currency)
     if found := None if options.security else known.find(listing):
+        is_abroad = known.row(found.security_id).get("exchange") and not listing.country
+        if is_abroad and not found.is_sure and found.security_id != listing.symbol:
+            raise Refusal(
+                f"has {listing.symbol}, which may be the folder's {found.security_id} or a listing "
+                "elsewhere. Say which with --security, or pass --exchange.",
+                either("--security", (found.security_id, listing.security_id)),
+            )
         return found
     security_id = options.security or listing.security_id
     if not options.security and known.contradiction(security_id, listing._replace(currency=None)):
         # An exchange's own tickers have no suffix, and another country may use the same one.
         is_corrected = options.exchange and options.on_conflict is OnConflict.REPLACE
-        if security_id == listing.ticker and not is_corrected:
+        if security_id == listing.ticker and not (is_corrected or listing.is_own_id):
             security_id = with_yahoo_suffix(listing.ticker, listing.exchange)
     # A flag that differs from the folder is a conflict of values, which --replace can settle.
-    if options.security or options.exchange:
+    if options.exchange or options.security == listing.symbol:
         listing = listing._replace(exchange=None, country=None)
     if options.currency and options.on_conflict is not OnConflict.KEEP:
-        listing = listing._replace(currency=None)
-    known.require_fit(security_id, listing)
+        listing = listing._replace(currency=known.row(security_id).get("currency"))
+    if why := known.contradiction(security_id, listing):
+        message = f"has {listing.symbol} {why}. {SETTLE_IDENTITY} If not, pass --security ID."
+        raise Refusal(message, [("--security", "ID")])
     return Match(security_id)
+
+
+def _refuse_other_unit(security: Row, known: KnownSecurities, options: Options) -> None:
+    """Where the folder's currency would stay, closes in pounds must not pass for pence."""
+    security_id, currency = security["security_id"], security["currency"]
+    theirs = known.currencies(security_id)
+    stays = options.on_conflict is OnConflict.KEEP or known.row(security_id).get("date")
+    if stays and currency and theirs and currency not in theirs:
+        raise PipelineError(
+            f"has closes in {currency}, and the folder's {security_id} is in {min(theirs)}. "
+            "Convert them, or correct the securities table."
+        )
 
 
 def currency_pair(history: PriceHistory) -> tuple[str, str] | None:
@@ -135,7 +163,8 @@ def currency_pair(history: PriceHistory) -> tuple[str, str] | None:
 def _pair_rates(history: PriceHistory, pair: tuple[str, str]) -> ByName:
     base, quote = pair
     if "USD" not in pair:
-        raise PipelineError(f"is the rate {base}/{quote}. Rates must be against the US dollar.")
+        message = f"has the rate {base}/{quote}. Rates must be against the US dollar."
+        raise Refusal(message, [("--map", f"{history.symbol}=")])
     if base == "USD":
         return {quote: {day: 1 / close for day, close in history.closes.items()}}
     return {base: history.closes}
@@ -173,13 +202,11 @@ def _security_row(security_id: str, history: PriceHistory, old: Row, options: Op
             f"the securities table says {old['currency']}, but this exchange's closes are usually "
             f"in {usual}, its minor unit. Check which of the two the file has."
         )
+    taken = row["currency"] or old.get("currency")
+    if history.sign and taken and not sign_fits(history.sign, taken):
+        remarks.warn(f"the closes have {history.sign}, but are taken for {taken}. Pass --currency.")
     if not exchange:
         _remark_on_blank_exchange(is_american, days, remarks)
-    elif listing.is_american and exchange.country != "US" and not options.exchange:
-        remarks.warn(
-            f"the symbol looks American, but the folder's security is on {exchange.mic}. "
-            "If they are two securities, remove these rows and import again with --security ID."
-        )
     return row
 
 

@@ -106,6 +106,9 @@ def _empty_history(
     written = series.last_text(PriceField.CURRENCY) or series.currency
     history.currency = currency_code(written or "")
     history.listing = history.listing._replace(isin=isin and isin.upper(), name=history.name)
+    if PriceField.CLOSE in series.columns and series.rows:
+        sign = re.search("[$€£¥₹₩]", series.cell(series.rows[0], PriceField.CLOSE))
+        history.sign = sign[0] if sign else None
     if written and not history.currency and not options.currency:
         history.remarks.warn(f"the currency '{written}' is not known. Pass --currency.")
     if len({currency_code(text) for text in series.texts(PriceField.CURRENCY)} - {None}) > 1:
@@ -165,8 +168,9 @@ def _listing(symbol: str, prices: PriceGrid, series: PriceSeries, layout: Vendor
         stated = read(options.security)
         if stated.security_id != listing.security_id:
             listing = stated if stated.country else parse_symbol(options.security, only_american)
-    if "securityid" in kinds and code:
-        listing = listing._replace(security_id=symbol)  # the user's own id gets no suffix
+    if "securityid" in kinds:
+        own_id = symbol if code else listing.security_id  # it gets no suffix for its exchange
+        listing = listing._replace(security_id=own_id, is_own_id=True)
     return listing.on(EXCHANGES.get(options.exchange or ""))
 
 
@@ -175,7 +179,9 @@ def _add_rows(
 ) -> None:
     """Fill a history with the closes, actions and steps of its typed rows."""
     quotes, actions = rows[: len(series.rows)], rows[len(series.rows) :]
-    quotes = take_exit(history, spare_columns.without_live_row(history, series, quotes))
+    quotes = take_exit(
+        history, spare_columns.without_live_row(history, series, prices.header, quotes)
+    )
     days = _one_per_day(quotes, history)
     history.closes = {row["date"]: row["close"] for row in days if row.get("close")}
     history.volumes = {row["date"]: row["volume"] for row in days if row.get("volume") is not None}

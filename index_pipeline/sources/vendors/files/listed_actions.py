@@ -56,7 +56,8 @@ def take_exit(history: PriceHistory, rows: list[Row]) -> list[Row]:
     row = max(marked, key=lambda row: row["date"])
     day, mark = row["date"], row.get(PriceField.EXIT_MARK) or ""
     change, price = row.get(PriceField.EXIT_RETURN), row.get(PriceField.EXIT_PRICE)
-    if mark.isalpha():  # a row of its own, with the exit's return and price in place of a day's
+    if mark.isalpha() or (change is None and price is None and not row["close"]):
+        # A row of its own, with the exit's return and price in place of a day's.
         returns = (change, row.get(PriceField.TOTAL_RETURN), row.get(PriceField.PRICE_RETURN))
         change, price = next((each for each in returns if each is not None), None), row["close"]
         rows = [other for other in rows if other is not row]
@@ -86,6 +87,8 @@ def take_exit(history: PriceHistory, rows: list[Row]) -> list[Row]:
 def _tells_of_exit(row: Row, layout: VendorLayout) -> bool:
     if mark := row.get(PriceField.EXIT_MARK):
         return is_among(normalise_header(mark), layout.exit_marks)
+    if layout.exit_marks and not row["close"] and row.get(PriceField.TOTAL_RETURN):
+        return True  # nothing else has a return and no price
     return row.get(PriceField.EXIT_RETURN) is not None or bool(row.get(PriceField.EXIT_PRICE))
 
 

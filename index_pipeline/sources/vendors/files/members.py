@@ -16,7 +16,14 @@ from index_pipeline.sources.vendors.files.grid import Download, Options
 from index_pipeline.sources.vendors.files.position_tables import PositionTable
 from index_pipeline.sources.vendors.files.price_rows import as_whole_number, is_blank
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
-from index_pipeline.sources.vendors.symbols import ISIN, Listing, bare, parse_ric, parse_ticker
+from index_pipeline.sources.vendors.symbols import (
+    ISIN,
+    Listing,
+    bare,
+    is_ric,
+    parse_ric,
+    parse_ticker,
+)
 
 _DESCRIBING = ("name", "exchange", "currency", "isin")  # with one, a file adds to `securities`
 _EQUITY = re.compile(r"equit|aktie|action|azion|accion|rentavariable|aandel|stock")
@@ -40,7 +47,6 @@ class Member(NamedTuple):
 
     listing: Listing
     details: Row | None = None  # for the securities table, where the file describes it
-    is_own_id: bool = False  # the user's own ids are not looked up as a vendor's tickers are
 
 
 def names_no_share(name: str) -> bool:
@@ -52,7 +58,10 @@ def read_members(
     download: Download, table: PositionTable, rows: list[int], remarks: Remarks
 ) -> dict[int, Member]:
     """Read the rows that are shares, and count the others."""
-    members, others = {}, []
+    members, others, unnamed = {}, [], []
+    kind = table.id_kind
+    if kind == "ticker" and any(map(is_ric, download.texts(table.columns[kind], rows))):
+        kind = "ric"
     unknown_exchanges: Counter[str] = Counter()
     for row in rows:
         texts = (download.cell(row, place) for place in table.columns.values())
@@ -64,18 +73,26 @@ def read_members(
         }
         if not _is_share(cells, table):
             others.append(cells.get("name") or cells.get("security_id", f"row {row + 1}"))
+            has_no_id = "asset_class" not in cells and not names_no_share(others[-1])
+            if has_no_id and not cells.get("security_id", "").startswith("CASH_"):
+                unnamed.append(others[-1])
             continue
         exchange = _exchange(cells)
         if exchange is None and "exchange" in cells:
             unknown_exchanges[cells["exchange"]] += 1
         try:
-            members[row] = _member(cells, table, exchange, download.options)
+            members[row] = _member(cells, kind, table, exchange, download.options)
         except PipelineError as error:
             raise PipelineError(f"row {row + 1} {error}") from None
     if not members:
         raise PipelineError("is a holdings file, but lists no shares.")
     if others:
         remarks.note(f"{len(others):,} row(s) are not shares, and are left out: {some_of(others)}.")
+    if unnamed:
+        remarks.warn(
+            f"{len(unnamed):,} row(s) have no id, and may not be cash: {some_of(unnamed)}. "
+            "If one is a share, give it a ticker or an ISIN."
+        )
     _add_notes(
         [each.details for each in members.values() if each.details], unknown_exchanges, remarks
     )
@@ -94,10 +111,14 @@ def _is_share(cells: dict[str, str], table: PositionTable) -> bool:
 
 
 def _member(
-    cells: dict[str, str], table: PositionTable, exchange: Exchange | None, options: Options
+    cells: dict[str, str],
+    kind: str,
+    table: PositionTable,
+    exchange: Exchange | None,
+    options: Options,
 ) -> Member:
     isin = cells["isin"].upper() if ISIN.fullmatch(cells.get("isin", "").upper()) else None
-    kind = table.id_kind if "security_id" in cells else "isin"
+    kind = kind if "security_id" in cells else "isin"
     symbol = isin if kind == "isin" and isin else cells["security_id"]
     if "ric" in cells:
         exchange = parse_ric(cells["ric"]).beside(exchange).exchange
@@ -117,7 +138,7 @@ def _member(
     home = domicile or (isin and isin[:2]) or (None if exchange else cells.get("exchange"))
     listing = listing._replace(currency=currency, isin=isin, name=name, home=home)
     if kind == "security_id" or table.columns.keys().isdisjoint(_DESCRIBING):
-        return Member(listing, is_own_id=kind == "security_id")
+        return Member(listing._replace(is_own_id=kind == "security_id"))
     type_word = _TYPE_WORD.search(name or "")
     details = {
         "name": name,

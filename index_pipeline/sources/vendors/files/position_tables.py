@@ -40,6 +40,7 @@ HEADERS = {
     "pctoffunds pctofnetassets pctweight gewichtungpct ponderationpct ponderazionepct pesopct "
     "wegingpct 权重* *ウエイト",
     "market_value": "marketvalue",
+    "price": "price close closeprice closingprice localprice lastprice kurs",
     "date": "date asofdate asof holdingsdate tradedate closeday closedate closingdate businessdate "
     "valuationdate effectivedate datum 日期* 日付",
     "variant": "variant",
@@ -56,6 +57,7 @@ HEADERS = {
 }
 # Beside one of these, plain `shares` are the company's, and not those that the index holds.
 _FACTORS = re.compile(r"iwf|awf|fif|.*float.*|.*(cap|capping|weight|adjustment|inclusion)factor")
+_BY_SHARES = ("index_shares", "price")
 _TOTALS = ("sum", "total")
 AMOUNTS = ("index_shares", "weight")
 SIZES = (*AMOUNTS, "market_value")
@@ -69,11 +71,12 @@ _POSITIONS = Table(
         Column("security_id", "text", "The security, as the file names it."),
         Column("index_shares", "number", "The shares held."),
         Column("weight", "number", "In percent or as a fraction."),
+        Column("price", "number", "By which the shares are held against the weight."),
     ),
 )
 _OWN_TABLE = KnownHeaders(
     Table(
-        "weights", "", ("date",), tuple(c for c in _POSITIONS.columns if c.name != "index_shares")
+        "weights", "", ("date",), tuple(c for c in _POSITIONS.columns if c.name not in _BY_SHARES)
     ),
     ReadOptions(),
     {"weight": ("weight_pct", "weighting", "index_weight", "pct_of_net_assets", "percent")},
@@ -105,6 +108,7 @@ class Position:
     weight: float | None
     is_percent: bool = False  # the weight is written with the sign
     may_be_total: bool = False  # it is called SUM or TOTAL
+    price: float | None = None
     is_share: bool = True  # until an import finds that it is cash or the like
 
 
@@ -196,6 +200,8 @@ def read_positions(
     }
     for name in texts.keys() & AMOUNTS:
         texts[name] = [text.removesuffix("%") for text in texts[name]]
+    if not texts.keys() >= set(AMOUNTS):
+        texts.pop("price", None)
     if day:
         texts["date"] = [day] * len(rows)
     weights = table.columns.get("weight")
@@ -208,6 +214,7 @@ def read_positions(
             each.get("weight"),
             is_percent=weights is not None and download.cell(row, weights).endswith("%"),
             may_be_total=_is_called_total(download, table, row),
+            price=each.get("price"),
         )
         for row, each in zip(rows, download.typed(_POSITIONS, texts, rows), strict=True)
     ]

@@ -30,6 +30,7 @@ class PriceField(StrEnum):
     PREVIOUS_CLOSE = "previous_close"  # which an exchange may have adjusted for the day's actions
     CHANGE = "change"  # since then: in money, in percent or as a fraction
     PRICE_RETURN = "price_return"  # in percent or as a fraction
+    TOTAL_RETURN = "total_return"
     TRADED_VALUE = "traded_value"
     # The rest have no usual header. A column holds one only where its layout, or --map, says so.
     ISSUE = "issue"  # which of a company's listings; it completes the symbol
@@ -38,7 +39,6 @@ class PriceField(StrEnum):
     SPLIT_ADJUSTED_CLOSE = "split_adjusted"
     CUMULATIVE_SPLIT = "cumulative_split"  # how many of today's shares one share has become
     EXTRA_SHARES = "extra_shares"  # a split's ratio less one
-    TOTAL_RETURN = "total_return"  # since the close before
     RETURN_FACTOR = "return_factor"  # grows with each reinvested dividend
     SPECIAL_DIVIDEND = "special_dividend"
     OTHER_PAYMENT = "other_payment"  # cash, or the value of a spin-off
@@ -83,26 +83,29 @@ VAGUE_CLOSES = ("lastprice", "last", "price")
 _USUAL_HEADERS = {
     PriceField.DATE: "date dates tradedate observationdate datetime timestamp time day "
     "exchangedate data datum fecha 日期 日付",
-    PriceField.SYMBOL: "ticker symbol symbols security securityid ric tscode 股票代码",
+    PriceField.SYMBOL: "ticker symbol symbols security securityid ric tscode code 股票代码",
     PriceField.CLOSE: f"{' '.join(UNADJUSTED_CLOSES)} officialclose pxofficialclose close "
     "closeprice closingprice pxclose 4close zamkniecie schlusskurs schluss closelast pxlast "
-    f"zuletzt dernier ultimo 收盘 收盘价 終値 {' '.join(VAGUE_CLOSES)}",
+    "cloture cierre chiusura slotkoers fechamento 收盘 收盘价 終値 종가 "
+    f"zuletzt dernier ultimo {' '.join(VAGUE_CLOSES)}",
     PriceField.ADJUSTED_CLOSE: "adjclose adjustedclose adjusted closeadj 5adjustedclose",
     PriceField.VOLUME: "volume vol pxvolume wolumen volumen 5volume 6volume 成交量 出来高",
     PriceField.DIVIDEND: "dividends dividend divcash dividendamount exdividend 7dividendamount",
     PriceField.SPLIT: "stocksplits splits split splitfactor splitcoefficient splitratio "
     "8splitcoefficient",
-    PriceField.CURRENCY: "currency crncy",
+    PriceField.CURRENCY: "currency crncy ccy currencycode pricecurrency tradingcurrency",
     PriceField.EXCHANGE: "mic exchangemic exchange exchangecode primaryexchange",
     PriceField.ISIN: "isin",
-    PriceField.OTHER: "open pxopen otwarcie capitalgains",
+    PriceField.OTHER: "open pxopen otwarcie ouverture apertura eroffnung capitalgains "
+    "开盘 始値 시가",
     PriceField.HIGH: "high highprice pxhigh najwyzszy 最高",
     PriceField.LOW: "low lowprice pxlow najnizszy 最低",
     PriceField.PREVIOUS_CLOSE: "previousclose prevclose preclose priorclose referenceprice "
-    "prevcloseprice prvsclsgpric 前收盘 昨收",
+    "prevcloseprice pxyestclose prvsclsgpric 前收盘 昨收",
     PriceField.CHANGE: "change netchange chg 涨跌额",
     PriceField.PRICE_RETURN: "pricereturn pctchg pctchange changepct chgpct changepercent "
-    "percentchange chgpct1d dailyreturn returnpct return pctvar varpct variationpct 涨跌幅",
+    "percentchange chgpct1d dailyreturn returnpct return pctvar varpct variationpct 涨跌幅 retx",
+    PriceField.TOTAL_RETURN: "totalreturn dailytotalreturn ret daytodaytotreturngrossdvds",
     PriceField.TRADED_VALUE: "tradedvalue valuetraded turnover amount dollarvolume tottrdval "
     "ttltrfval turnoverlacs turnoverinlacs trnovruns 成交额 売買代金",
 }

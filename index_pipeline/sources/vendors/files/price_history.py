@@ -32,6 +32,7 @@ class PriceHistory:
     closes: ByDay = field(default_factory=dict)  # in the order of their days
     volumes: ByDay = field(default_factory=dict)
     currency: str | None = None
+    sign: str | None = None  # of a currency, where the closes are written with one
     ticker: str | None = None
     name: str | None = None
     # None where the file has no such column; empty where it says that there was none.

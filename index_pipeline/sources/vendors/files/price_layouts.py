@@ -12,12 +12,12 @@ from functools import cached_property
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.iso_codes import currency_code
-from index_pipeline.ingest import limits
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.sources.vendors.files.grid import LAST_HEADER_ROW, Download
 from index_pipeline.sources.vendors.files.known_layouts import VendorLayout, layout_with_own_headers
 from index_pipeline.sources.vendors.files.price_fields import (
+    MAPPED_FIELDS,
     VALUE_FIELDS,
     ColumnHeader,
     PriceField,
@@ -35,7 +35,9 @@ from index_pipeline.sources.vendors.remarks import some_of
 from index_pipeline.sources.vendors.symbols import BLOOMBERG_TICKER, RIC, is_ric
 
 _SYMBOL_LABELS = ("security", "ticker", "symbol")
-_CURRENCY_TITLE = re.compile(r"(?i:currency|crncy|ccy|\bin)(?i: conversion| in)?\W+([A-Z]{2}\w)\b")
+_CURRENCY_TITLE = re.compile(
+    r"(?i:currency|crncy|ccy)(?i: conversion| in)?\W+(\w{3})\b|\bin ([A-Z]{2}\w)\b(?! \w)"
+)
 _OF_A_HISTORY = (
     *(PriceField.OTHER, PriceField.HIGH, PriceField.LOW, PriceField.VOLUME),
     *(PriceField.PREVIOUS_CLOSE, PriceField.CHANGE, PriceField.PRICE_RETURN),
@@ -62,12 +64,12 @@ class PriceGrid:
 
 def find_prices(download: Download) -> PriceGrid | None:
     """Locate each security's dates, closes and other fields; None if the grid has no prices."""
+    # A vendor's own header goes first, since the statistics above it may look like a table too.
     for row, cells in enumerate(download.grid[:LAST_HEADER_ROW]):
-        if row >= limits.MAX_TITLE_ROWS and any(cell[:1].isdigit() for cell in cells):
-            continue
-        layout = layout_with_own_headers(cells)
-        if layout:
+        has_values = row and any(cell[:1].isdigit() for cell in cells)
+        if not has_values and (layout := layout_with_own_headers(cells)):
             return _under_own_headers(download, row, layout)
+    for row, cells in download.head():
         if _is_field_row(download, row) or _has_chosen_close(download, cells):
             return _under_usual_headers(download, row)
     return _closes_by_column(download)
@@ -97,6 +99,10 @@ def _under_usual_headers(download: Download, header: int) -> PriceGrid | None:
     dates = _date_columns(download, header, start, fields)
     if not dates:
         return None
+    free = [column for column, each in enumerate(fields) if each.meaning is None]
+    for meaning, column in download.known_by_cells(header, free).items():
+        if meaning in MAPPED_FIELDS and all(each.meaning != meaning for each in fields):
+            fields[column] = fields[column]._replace(meaning=MAPPED_FIELDS[meaning])
     symbols = _symbol_row(download, header, start, fields, dates)
     series = []
     for (symbol, date_column), members in _blocks(fields, dates, symbols).items():
@@ -196,9 +202,14 @@ def _block(
     if isins is not None and len(set(download.texts(isins, download.filled_rows(header + 1)))) > 1:
         columns.setdefault(PriceField.SYMBOL, isins)
     close = fields[columns.get(PriceField.CLOSE, dates)]
-    in_titles = (_CURRENCY_TITLE.findall(title) for title in download.titles(header))
-    currencies = (close.currency, *(currency_code(code) for codes in in_titles for code in codes))
-    return PriceSeries(download, None, columns, unused, next(filter(None, currencies), None))
+    currency = close.currency or _title_currency(download, header)
+    return PriceSeries(download, None, columns, unused, currency)
+
+
+def _title_currency(download: Download, header: int) -> str | None:
+    """Find the currency in a title such as `Currency Conversion: USD` or `Prices in GBp`."""
+    found = ("".join(each) for t in download.titles(header) for each in _CURRENCY_TITLE.findall(t))
+    return next(filter(None, map(currency_code, found)), None)
 
 
 def is_day(cell: str, serial: bool = True) -> bool:
@@ -300,9 +311,11 @@ def _closes_by_column(download: Download) -> PriceGrid | None:
         if named and symbols and PriceField.SYMBOL not in [meanings[column] for column in symbols]:
             _refuse_fields_as_symbols(list(symbols.values()))
             rows = data_rows(download, first, start)
-            series = []
+            series, currency = [], _title_currency(download, row)
             for column, symbol in symbols.items():
                 columns: dict[str, int] = {PriceField.DATE: first, PriceField.CLOSE: column}
-                series += split_by_symbol(PriceSeries(download, symbol, columns), rows)
+                series += split_by_symbol(
+                    PriceSeries(download, symbol, columns, {}, currency), rows
+                )
             return PriceGrid(row, series)
     return None

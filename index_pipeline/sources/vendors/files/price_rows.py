@@ -82,6 +82,8 @@ def split_by_symbol(
     found: dict[str | None, PriceSeries] = {}
     unpriced: dict[str | None, list[int]] = defaultdict(list)
     wanted = VALUE_FIELDS | ACTION_FIELDS
+    if layout.exit_marks:
+        wanted |= {PriceField.TOTAL_RETURN}
     value_columns = [column for meaning, column in columns.items() if meaning in wanted]
     for row in rows:
         symbol, event = block.symbol, None

@@ -29,7 +29,9 @@ from index_pipeline.sources.vendors.remarks import some_of
 from index_pipeline.sources.vendors.symbols import parse_symbol, symbol_in_name
 
 _OF_A_LIST = ("=ticker", "=isin", "=weight", "=index_shares")
-ENCODINGS = either("--encoding", ("cp932", "gb18030", "cp949", "cp950", "cp1250", "cp1251"))
+ENCODINGS = either(
+    "--encoding", ("cp1252", "cp932", "gb18030", "cp949", "cp950", "cp1250", "cp1251")
+)
 Content = EcbRates | PriceFile | ConstituentFile | SeriesFile | ExportedDay
 
 
@@ -43,8 +45,8 @@ def read_content(path: Path, options: Options) -> Content:
         content = _recognise(downloads, options)
     except PipelineError as error:
         guesses = [flags for download in downloads for flags in guess_flags(download) if flags]
-        if is_encoding_assumed:
-            guesses = [*ENCODINGS, *guesses]
+        if is_encoding_assumed and not (guesses and str(guesses).isascii()):
+            guesses = ENCODINGS
         if not guesses:
             raise
         if any(word.endswith(_OF_A_LIST) for word in guesses[-1]):
@@ -86,7 +88,7 @@ def _recognise(downloads: list[Download], options: Options) -> Content:
     raise Refusal(
         f"is not {expected}; it starts with {start}. --map HEADER=COLUMN names a column that is "
         "not recognised. A table of your own goes straight into the data folder.",
-        [("--as", "constituents") if options.index else ("--index", "ID")],
+        [("--as", "constituents")] if options.index else [],
     )
 
 

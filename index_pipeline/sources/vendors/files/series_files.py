@@ -17,7 +17,7 @@ from index_pipeline.sources.vendors.files.dated_columns import (
     find_dated_table,
     read_values,
 )
-from index_pipeline.sources.vendors.files.grid import Download, Options
+from index_pipeline.sources.vendors.files.grid import Download, Options, find_columns
 from index_pipeline.sources.vendors.files.price_fields import (
     VALUE_FIELDS,
     PriceField,
@@ -35,6 +35,7 @@ FRED_INTEREST = re.compile(
     r"|ECBESTRVOLWGTTRMDMNRT|ECBDFR"
 )
 _IN_PERCENT = re.compile(r"[ _]*\(?(%|pct|percent)\)?$", re.IGNORECASE)
+_OWNERS = {"index_id": "indexid indexcode indexsymbol index indexname symbol"}
 _LEVEL_HEADERS = ("level", "indexlevel", "indexvalue")
 _VALUE_HEADERS = (*_LEVEL_HEADERS, "value", "rate", "ratepct")
 # What stands in for a level in a comparison. A fund's adjusted close has its dividends.
@@ -74,6 +75,7 @@ def read_series(download: Download) -> SeriesFile | None:
         return None
     options = download.options
     found = SeriesFile()
+    table = _of_one_index(download, table)
     columns = _value_columns(table, options)
     own_names = _names_by_row(download, table)
     if own_names and len(columns) > 1:
@@ -100,6 +102,22 @@ def read_series(download: Download) -> SeriesFile | None:
     elif not options.index:
         _warn_if_like_percent(found)
     return found
+
+
+def _of_one_index(download: Download, table: DatedTable) -> DatedTable:
+    """Keep the rows of the index that is asked for, where a column names several."""
+    index, headers = download.options.index, download.grid[table.header]
+    for column in find_columns(headers, _OWNERS).values() if index else ():
+        owners = dict.fromkeys(download.texts(column, table.rows))
+        if len(owners) > 1 and len(set(download.texts(table.date_column, table.rows))) < len(
+            table.rows
+        ):
+            rows = [row for row in table.rows if download.cell(row, column) == index]
+            if not rows:
+                message = f"has the levels of {some_of(owners)}. Pass --index with one of these."
+                raise Refusal(message, either("--index", owners))
+            return replace(table, rows=rows)
+    return table
 
 
 def named_levels(download: Download, variant: str) -> DatedTable | None:

@@ -34,6 +34,7 @@ from index_pipeline.sources.vendors.unadjust import ByDay
 OF_TRADING = (PriceField.TRADED_VALUE, PriceField.HIGH, PriceField.LOW)  # checked together
 
 _CLOCK = re.compile(r"(?<![\d+:-])\d\d?:\d\d[\d:.]* ?([AP]M)? ?(Z|[+-]\d\d:?\d\d)?")
+_TIME = re.compile(r"<?(last|trade|quote|sal)?[ _]?(trade)?[ _]?time?(stamp)?>?", re.IGNORECASE)
 _LONGEST_CLOSURE = 14  # in days
 # So many steps, on over a third of the days, are no actions.
 _FEWEST_MISFITS = 3
@@ -205,10 +206,12 @@ def _unit_of_volumes(history: PriceHistory, closes: ByDay, volumes: ByDay) -> in
     return 1
 
 
-def without_live_row(history: PriceHistory, series: PriceSeries, rows: list[Row]) -> list[Row]:
+def without_live_row(
+    history: PriceHistory, series: PriceSeries, header: int, rows: list[Row]
+) -> list[Row]:
     """Leave out a last row that is stamped before its day's close, unlike the others."""
     columns = [series.columns[PriceField.DATE]]
-    columns += [column for column, name in series.unused_columns.items() if "time" in name.lower()]
+    columns += [c for c, name in enumerate(series.download.grid[header]) if _TIME.fullmatch(name)]
 
     def clock(place: int) -> str:
         cells = (series.download.cell(series.rows[place], column) for column in columns)
