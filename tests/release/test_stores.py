@@ -2,7 +2,9 @@
 
 import json
 import shutil
+from functools import partial
 
+import pandas as pd
 import pytest
 
 from index_pipeline.common.schema.results import RESULT_TABLES
@@ -91,7 +93,7 @@ def test_the_first_run_tells_of_the_upgrade_and_the_old_reading_can_be_kept(rele
         "the upgrade",
         "restate --from 2024-02-07",
         "accept",
-        "runbook",
+        "upgrading.md",
     ):
         assert words in said
 
@@ -213,6 +215,30 @@ def test_a_family_goes_on_through_a_pending_review_and_a_restatement_from_a_day(
     assert_sound(market.store)
 
 
+@pytest.mark.parametrize("is_flagged", [True, False])
+@of_edition(2)
+def test_a_desk_is_told_which_rules_of_a_built_in_index_have_changed(release, market, is_flagged):
+    """The release sold B at 100 on the day of the news. Now it makes that day's close, at 90."""
+    market.span("2023-11-01", "2024-03-22").index = "ise_cloud"
+    for name in "AB":
+        market.stock(name, saas=1)
+    market.classify("B", "2024-03-19", bankrupt=int(is_flagged))
+    market.price("B", "2024-03-19", 90)
+    folders = ["--data", market.write(), "--store", market.store]
+    words = ["run", *folders, "--index", "ise_cloud"]
+    release.command(*words, "--end", "2024-03-20")
+    assert_sound(market.store)
+
+    said = " ".join(command(*words, ok=not is_flagged).stderr.split())
+    assert "before the upgrade: between_reviews.flagged_leave, issuer_flags" in said
+    assert ("the upgrade of index-pipeline changed the rules" in said) == is_flagged
+    if is_flagged:
+        command("restate", *folders, "--reason", "Upgrade")
+    assert "upgrade" not in command(*words).stderr
+    assert Result(market.store, "ise_cloud", set()).level("2024-03-22") == exactly(50 + 50 * 0.9)
+    assert_sound(market.store)
+
+
 def differing_tables(released, current, only=RESULT_TABLES, but=WORDING):
     """Name the release's result columns that the other store does not have to the last bit."""
     released, current = Store(released).latest(), Store(current).latest()
@@ -245,12 +271,14 @@ def data_with_old_rules(release, demo, tmp_path):
 
 
 @of_edition(2)
-def test_the_demo_is_the_releases_to_the_last_bit(demo, tmp_path):
-    data, store = tmp_path / "data", tmp_path / "store"
+def test_the_demo_is_the_releases_to_the_last_bit(demo, data_with_old_rules, tmp_path):
+    data, store = tmp_path / "written", tmp_path / "store"
     driver.write_demo_market(data, *DEMO_SPAN)
     for file in demo.data.iterdir():
-        assert (data / file.name).read_bytes() == file.read_bytes(), file.name
-    command("run", "--data", data, "--store", store)
+        read = pd.read_parquet if file.suffix == ".parquet" else partial(pd.read_csv, dtype=str)
+        then, now = read(file), read(data / file.name)
+        assert now[then.columns].equals(then), file.name  # a table may have gained columns
+    command("run", "--data", data_with_old_rules, "--store", store)
     assert differing_tables(demo.finished, store, but=set()) == []
 
 
@@ -269,7 +297,6 @@ def test_the_demos_store_goes_on_by_its_old_rules(demo, data_with_old_rules, tmp
     assert_sound(store)
 
 
-@of_edition(1)
 def test_the_demos_store_goes_on_by_todays_rules(demo, tmp_path):
     store = shutil.copytree(demo.unfinished, tmp_path / "store")
     folders = ["--data", demo.data, "--store", store]
