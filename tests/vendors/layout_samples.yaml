@@ -9,6 +9,7 @@
 - {vendor: NSE, file: udiff.csv, id: AB, text: "TradDt,BizDt,Src,TckrSymb,SctySrs,ClsPric,LastPric,TtlTradgVol\n2024-01-12,2024-01-12,NSE,AB,EQ,10.5,11,1500\n"}
 - {vendor: Refinitiv, file: Price History.csv, id: AB-B, text: "AB Inc | Price History\nABb.N\nInterval: Daily\n\nExchange Date,Close,Net,%Chg,Open,Low,High,Volume,Turnover - USD,Flow\n12-Jan-2024,10.5,+0.1,+1%,1,1,1,\"1,500\",9,9\n"}
 - {vendor: Refinitiv, file: AB.O.csv, id: AB, text: "Date,TRDPRC_1,HIGH_1,LOW_1,ACVOL_UNS,OPEN_PRC\n2024-01-12,10.5,1,1,1500,1\n"}
+- {vendor: Refinitiv, file: x.csv, id: AB, text: "AB Inc | Price History\nAB\nExchange Date,Close,Volume,RSI\n12-Jan-2024,10.5,1500,50\n"}
 - {vendor: Tushare, file: daily.csv, id: 609902.SS, text: "ts_code,trade_date,close,vol\n609902.SH,20240112,10.5,15\n"}
 - {vendor: Tiingo, file: AB.csv, id: AB, text: "date,close,high,low,open,volume,adjClose,adjHigh,adjLow,adjOpen,adjVolume,divCash,splitFactor\n2024-01-12,10.5,1,1,1,1500,9,1,1,1,1,0.0,1.0\n"}
 - {vendor: Alpha Vantage, file: AB.csv, id: AB, text: "timestamp,open,high,low,close,adjusted_close,volume,dividend_amount,split_coefficient\n2024-01-12,1,1,1,10.5,9,1500,0.0000,1.0\n"}

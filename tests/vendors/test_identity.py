@@ -65,6 +65,13 @@ def test_one_securitys_ticker_beside_anothers_isin(importer):
     assert "the ISIN of its ALD.DE" in importer.said(result)
 
 
+@pytest.mark.parametrize(("header", "code"), [("Bloomberg Ticker", "ALD GY"), ("RIC", "ALDG.DE")])
+def test_a_second_symbol_tells_the_market(importer, header, code):
+    importer.put("securities.csv", TWO_ALDS)
+    importer("held.csv", f"Ticker,{header},Shares\nALD,{code},1\n", *DAY)
+    assert members(importer) == ["ALD.DE"]
+
+
 @pytest.mark.parametrize(
     ("securities", "columns", "cells", "taken"),
     [
@@ -140,7 +147,9 @@ def test_an_isin_joins_a_renamed_member_and_not_two_listings(importer):
 
 def test_a_funds_own_currency_is_in_doubt(importer):
     text = "Ticker,Exchange,Currency,Shares\n9990,Tokyo,USD,1\nBIR,NYSE,USD,1\n"
-    assert "every row is in USD" in importer.said(importer("held.csv", text, *DAY))
+    assert "--map Currency=\n" in importer("held.csv", text, *DAY).output
+    importer("held.csv", text, *DAY, "--map", "Currency=currency")
+    assert importer.table("securities")["currency"] == ["USD", "USD"]
 
 
 def test_one_ticker_twice_on_unknown_exchanges_is_two_securities(importer):

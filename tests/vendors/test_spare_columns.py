@@ -37,7 +37,7 @@ def test_an_action_shows_in_a_return_or_a_previous_close(importer, header, cells
     importer("A.csv", text, *AS_TRADED, "--infer-actions")
     assert actions(importer) == [("03-06", action, None, 2)]
     assert "warning" not in importer("A.csv", text, *AS_TRADED).output
-    assert not list(importer.data.glob("doubts/*"))
+    assert not len(importer.table("doubts").rows)
 
 
 def test_a_missing_day_is_no_dividend(importer):
@@ -155,6 +155,11 @@ def test_what_is_passed_over_is_named_and_counted(importer):
     assert "passed over: RSI." in said
     assert "'Our download'" in said
     assert "2 row(s) are notes or totals, or have no value, and are left out: row 4, 6." in said
+
+
+def test_a_spare_column_that_cannot_be_read_refuses_no_file(importer):
+    text = table("Date,Close,Change,High", "1,up 0.1 (9%),1 est.", "2,up 1 (100%),2 est.")
+    assert "passed over: Change, High." in importer.said(importer("A.csv", text))
 
 
 def test_gold_is_quoted_in_dollars(importer):

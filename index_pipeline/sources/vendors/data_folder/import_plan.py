@@ -285,9 +285,7 @@ class Destination:
         plans = [plan for plan in plans if plan.rows or plan.removed]
         texts = [merged_text(self._data, p.table, p.name, p.rows, p.removed) for p in plans]
         for plan, text in zip(plans, texts, strict=True):
-            if not dry_run and text.count("\n") == 1:  # its last row is removed
-                (self._data / plan.name).unlink()
-            elif not dry_run:
+            if not dry_run:
                 replace_file(self._data / plan.name, text)
             for key in plan.removed:
                 del self._rows[plan.table][key]

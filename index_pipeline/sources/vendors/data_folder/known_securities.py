@@ -11,12 +11,17 @@ from typing import NamedTuple
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.exchanges import EXCHANGES, NO_CODE, Exchange
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.ingest.parsing.declared_kinds import SEPARATOR
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import some_of
-from index_pipeline.sources.vendors.symbols import ISIN, Listing, parse_ric, parse_symbol
+from index_pipeline.sources.vendors.symbols import (
+    ISIN,
+    Listing,
+    major_unit,
+    parse_ric,
+    parse_symbol,
+)
 
 SETTLE_IDENTITY = "If they are one security, correct the securities table."
 _OTHER_NAMES = ("ticker", "ric", "sedol", "cusip")
@@ -147,7 +152,7 @@ def _contradiction(row: Row, listing: Listing) -> str | None:
     currency, stated = row.get("currency"), listing.currency
     if listing.exchange and not exchange and row["security_id"] != listing.symbol:
         stated = stated or listing.exchange.currency
-    if currency and stated and _major(currency) != _major(stated):
+    if currency and stated and major_unit(currency) != major_unit(stated):
         return f"in {stated}, {theirs} is in {currency}"
     return None
 
@@ -158,7 +163,7 @@ def _is_confirmed(row: Row, listing: Listing) -> bool:
     currency = row.get("currency") or (exchange.currency if exchange else None)
     usual = listing.exchange.currency if listing.exchange else None
     stated = listing.currency or usual or ("USD" if listing.is_american else None)
-    is_same_currency = bool(stated) and _major(stated) == _major(currency)
+    is_same_currency = bool(stated) and major_unit(stated) == major_unit(currency)
     return is_same_currency or bool(listing.country and listing.country == _country_of(row))
 
 
@@ -183,8 +188,8 @@ def _is_called(row: Row, name: str | None) -> bool:
 def _homes_of(row: Row) -> set[str]:
     columns = ("country_listing", "country_incorporation", "country_domicile")
     stated = set(filter(None, (_country_of(row), *map(row.get, columns))))
-    currency = _major(row.get("currency"))
-    return stated or {e.country for e in EXCHANGES.values() if _major(e.currency) == currency}
+    currency = major_unit(row.get("currency"))
+    return stated or {e.country for e in EXCHANGES.values() if major_unit(e.currency) == currency}
 
 
 def _exchange_of(row: Row) -> Exchange | None:
@@ -220,7 +225,3 @@ def _key(ticker: str) -> str:
 def _isin_key(isin: str) -> str:
     """An Indian share gets a new serial number with each split."""
     return isin[:9] if re.fullmatch(r"IN\w{9}\d", isin) else isin
-
-
-def _major(currency: str | None) -> str | None:
-    return MINOR_UNITS.get(currency or "", currency)

@@ -21,7 +21,7 @@ from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, shown
 from index_pipeline.ingest.formats.detect import opened
-from index_pipeline.ingest.formats.sheet import Sheet
+from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX, Sheet
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.layout.records import Records
 from index_pipeline.ingest.parsing.cells import tidy
@@ -36,6 +36,7 @@ Grid = list[list[str]]
 
 _MAPPED = re.compile(r"(.*) \(mapped to (\w+)\)", re.DOTALL)  # a header that --map has named
 _NUMBER = re.compile(r"\d[\d.,/%-]*")
+_SIGNED_NUMBER = re.compile(r"[-+−]?[$€£¥]? ?[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?[KMB]?")
 _KNOWN_BY_CELLS: dict[str, Callable[[str], object]] = {
     "isin": ISIN.fullmatch,
     "currency": lambda cell: cell.upper() in CURRENCIES,
@@ -192,8 +193,8 @@ class Download:
         rows = [row for row in sample if any(self.grid[row][1:])]
         found: dict[str, int] = {}
         for column in free:
-            cells = self.texts(column, rows)
-            if not cells or _OF_THE_INDEX.search(self.cell(header, column)):
+            cells = list(filter(None, self.texts(column, rows)))
+            if len(cells) <= len(rows) / 2 or _OF_THE_INDEX.search(self.cell(header, column)):
                 continue
             for meaning, is_one in _KNOWN_BY_CELLS.items():
                 if sum(map(bool, map(is_one, cells))) > 0.8 * len(cells):
@@ -275,6 +276,12 @@ def _map_header(download: Download, header: str, column: str) -> bool:
         if place < len(row) and (row == original or not column):
             row[place] = f"{row[place]} (mapped to {column})" if column else ""
     return True
+
+
+def number_in(cell: str) -> str:
+    """Blank a cell that only serves as a check, unless it is a number. It must refuse no file."""
+    cell = cell.removesuffix("%").rstrip()
+    return cell if _SIGNED_NUMBER.fullmatch(cell.removesuffix(TYPED_NUMBER_SUFFIX)) else ""
 
 
 def split_mapped(cell: str) -> tuple[str, str | None]:

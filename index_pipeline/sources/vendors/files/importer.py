@@ -40,6 +40,7 @@ from index_pipeline.sources.vendors.files.series_files import SeriesFile
 from index_pipeline.sources.vendors.refusal import Flags, Refusal, either
 
 _LONGEST_HOLIDAY = dt.timedelta(days=10)
+_LONGEST_NAME = 60  # in bytes, of which each may take three in the name of a file of doubts
 # The data folder's remedies name its settings; here flags do their work.
 _REMEDIES: dict[str, str] = {
     FileCode.AMBIGUOUS_DATES: "Pass --date-order day_first or --date-order month_first.",
@@ -85,8 +86,9 @@ def import_files(paths: Sequence[Path], data: Path, options: Options) -> Iterato
         outcome = outcomes[place]
         with _failure_into(outcome):
             plan = outcome.plan = _plan(contents[place], destination, options)
-            if plan.days:
-                name = f"doubts/{plain_file_name(stem_of(outcome.path.name)[:40])}"
+            stem = stem_of(outcome.path.name).encode()[:_LONGEST_NAME].decode(errors="ignore")
+            name = f"doubts/{plain_file_name(stem or '_')}"
+            if plan.days and destination.can_write("doubts", name):  # the user may ignore them
                 about = (plan.days, plan.security_ids, plan.index_id)
                 # Written first, so that an import that is cut short leaves no rows without theirs.
                 plan.files.insert(0, plan_doubts(name, plan.notes, *about, destination))

@@ -48,7 +48,7 @@
     shares: SHROUT
     exit_mark: DLSTCD|DlyDelFlg|DlyPrcFlg
     exit_return: DLRET|DelRet
-    exit_price: DLAMT
+    exit_price: DLAMT|DLPRC
   shares_unit: 1000
   exit_marks: [2*, 3*, 4*, 5*, 6*, 7*, 8*, 9*, "Y", DA, DP, DM]  # 100 is still listed
   price_factors: [FACPR, CFACPR, DlyFacPrc, DlyCumFacPr]
@@ -124,6 +124,14 @@
   may_have: [HIGH_1, LOW_1, OPEN_PRC, ACVOL_UNS, BID, ASK, TRNOVR_UNS, VWAP*, BLKCOUNT, BLKVOLUM,
              NUM_MOVES, TRD_STATUS, SALTIM, NAVALUE]
   fields: {close: OFF_CLOSE|TRDPRC_1, volume: ACVOL_UNS}
+  symbols_are_rics: true
+
+# With a column that the user has added, it may have been worked on in other ways too.
+- vendor: Refinitiv
+  closes: unknown
+  header: [Exchange Date, Close]
+  any_other_columns: true
+  fields: {date: Exchange Date, change: Net}
   symbols_are_rics: true
 
 - vendor: Tushare

@@ -1,6 +1,7 @@
 """Reads the splits, payments and exits that a price history lists in its own columns."""
 
 import datetime as dt
+import math
 import re
 
 import numpy as np
@@ -71,7 +72,8 @@ def take_exit(history: PriceHistory, rows: list[Row]) -> list[Row]:
         )
         return rows
     if change is not None and closes:
-        price = round(closes[last_day] * (1 + change), 6)
+        by_return = round(closes[last_day] * (1 + change), 6)
+        price = price if price and math.isclose(price, by_return, rel_tol=1e-5) else by_return
     if last_day == day:
         day = np.busday_offset(day + ONE_DAY, 0, roll="forward").item()
     history.exit = day, price
@@ -161,7 +163,9 @@ def _add_dividends(history: PriceHistory, rows: list[Row]) -> None:
             continue
         code = row.get(PriceField.DISTRIBUTION_CODE) or _CASH_CODE
         if not _IN_CASH.match(code):
-            not_cash[f"{ordinary:g} on {day} (code {code})"] = day
+            is_exits_price = history.exit and history.exit[1] and day > history.last_day
+            if not is_exits_price:
+                not_cash[f"{ordinary:g} on {day} (code {code})"] = day
             continue
         if _SPECIAL.match(code):
             ordinary, special = 0.0, ordinary + special

@@ -15,6 +15,7 @@ from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.grid import Download, Options
 from index_pipeline.sources.vendors.files.position_tables import PositionTable
 from index_pipeline.sources.vendors.files.price_rows import as_whole_number, is_blank
+from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.symbols import (
     ISIN,
@@ -26,6 +27,7 @@ from index_pipeline.sources.vendors.symbols import (
 )
 
 _DESCRIBING = ("name", "exchange", "currency", "isin")  # with one, a file adds to `securities`
+_OF_THE_MARKET = re.compile("mar[kc]|merca|local|trading|mapped to", re.IGNORECASE)  # a currency
 _EQUITY = re.compile(r"equit|aktie|action|azion|accion|rentavariable|aandel|stock")
 _NOT_A_SHARE = re.compile(
     r"^(us dollar|u\.s\. dollar|euro|cash|net other assets|unassigned)( currency)?$|^cash (and|&) "
@@ -86,6 +88,9 @@ def read_members(
             raise PipelineError(f"row {row + 1} {error}") from None
     if not members:
         raise PipelineError("is a holdings file, but lists no shares.")
+    if "currency" in table.columns:
+        header = download.cell(table.header, table.columns["currency"])
+        _refuse_funds_currency([each.listing for each in members.values()], header)
     if others:
         remarks.note(f"{len(others):,} row(s) are not shares, and are left out: {some_of(others)}.")
     if unnamed:
@@ -120,16 +125,19 @@ def _member(
     isin = cells["isin"].upper() if ISIN.fullmatch(cells.get("isin", "").upper()) else None
     kind = kind if "security_id" in cells else "isin"
     symbol = isin if kind == "isin" and isin else cells["security_id"]
-    if "ric" in cells:
-        exchange = parse_ric(cells["ric"]).beside(exchange).exchange
+    # A row's other symbols tell its market too.
+    codes = [parse_ric(cells.get("ric", "")), parse_ticker(cells.get("bloomberg", ""), None)]
+    for code in codes:
+        exchange = code.beside(exchange).exchange if code.country else exchange
     if kind == "ric":
         listing = parse_ric(symbol).beside(exchange)
-    elif kind == "ticker" and not ISIN.fullmatch(symbol):
+    elif kind in ("ticker", "bloomberg") and not ISIN.fullmatch(symbol):
         listing = parse_ticker(symbol, exchange)
         if not listing.country:
             listing = parse_ticker(symbol, EXCHANGES.get(options.exchange or ""))
     else:
         listing = bare(symbol).on(exchange or EXCHANGES.get(options.exchange or ""))
+    listing = listing._replace(country=listing.country or codes[0].country or codes[1].country)
     currency = currency_code(cells.get("currency", "")) or options.currency
     if listing.exchange and currency and MINOR_UNITS.get(listing.exchange.currency) == currency:
         currency = listing.exchange.currency
@@ -147,7 +155,7 @@ def _member(
         "currency": currency,
         "country_listing": listing.exchange and listing.exchange.country,
         "country_domicile": domicile,
-        "ticker": listing.ticker if kind == "ticker" else None,
+        "ticker": listing.ticker if kind in ("ticker", "bloomberg") else None,
         "isin": isin,
         "sector": cells.get("sector"),
     }
@@ -179,10 +187,16 @@ def _add_notes(rows: list[Row], unknown_exchanges: Counter[str], remarks: Remark
             f"currency is {' or '.join(minor)} where the exchange quotes in a minor unit, as "
             "vendors' price files do. Change it if your closes are in whole units."
         )
-    usual = {EXCHANGES[row["exchange"]].currency for row in rows if row["exchange"]}
-    if len(currencies) == 1 < len(rows) and None not in currencies and usual - currencies:
-        remarks.warn(
-            f"every row is in {min(currencies)}, also on exchanges that quote in "
-            f"{some_of(sorted(usual - currencies))}. If that is the fund's currency, correct "
-            "theirs in the securities table."
+
+
+def _refuse_funds_currency(listings: list[Listing], header: str) -> None:
+    """Ask whose a currency is, if it is the same on exchanges that quote in others."""
+    currencies = {each.currency for each in listings}
+    others = {each.exchange.currency for each in listings if each.exchange} - currencies
+    is_one = len(currencies) == 1 < len(listings) and None not in currencies
+    if is_one and others and not _OF_THE_MARKET.search(header):
+        raise Refusal(
+            f"has one currency in every row, also on exchanges that quote in {some_of(sorted(others))}. If "
+            "it is the fund's, pass the column over. If it is the closes', name it with --map.",
+            either("--map", (f"{header}=", f"{header}=currency")),
         )

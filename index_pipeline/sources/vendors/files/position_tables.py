@@ -11,15 +11,21 @@ from index_pipeline.ingest.fault_log import FaultLog
 from index_pipeline.ingest.layout.headers import KnownHeaders, normalise_header
 from index_pipeline.ingest.settings import ReadOptions
 from index_pipeline.sources.vendors.files.dated_columns import DatedTable, read_values
-from index_pipeline.sources.vendors.files.grid import Download, find_columns, split_mapped
+from index_pipeline.sources.vendors.files.grid import (
+    Download,
+    find_columns,
+    number_in,
+    split_mapped,
+)
 from index_pipeline.sources.vendors.files.price_rows import is_blank
 
 # Normalised headers, the preferred first. Each of these kinds of id goes before those below it.
 _IDS = {
     "security_id": "securityid",
     "ticker": "ticker issuerticker holdingticker symbol emittententicker tickerdellemittente "
-    "bloombergticker bbgticker bloombergcode tickersymbol *constituentcode stockcode securitycode "
+    "tickersymbol *constituentcode stockcode securitycode "
     "localcode concode " + normalise_header("コード"),
+    "bloomberg": "bloombergticker bbgticker bloombergcode bloomberg",
     "ric": "ric riccode reuterscode",
     "isin": "isin isincode",
     "sedol": "sedol",
@@ -53,7 +59,7 @@ HEADERS = {
     "bourse mercato bolsa beurs *exchangeeng",
     # iShares' `Currency` is the fund's, if it has a `Market Currency`.
     "currency": "marketcurrency marktwahrung devisedemarche valutadimercato divisademercado "
-    "localcurrency tradingcurrency currency ccy",
+    "localcurrency tradingcurrency currency currencycode ccy",
 }
 # Beside one of these, plain `shares` are the company's, and not those that the index holds.
 _FACTORS = re.compile(r"iwf|awf|fif|.*float.*|.*(cap|capping|weight|adjustment|inclusion)factor")
@@ -200,8 +206,9 @@ def read_positions(
     }
     for name in texts.keys() & AMOUNTS:
         texts[name] = [text.removesuffix("%") for text in texts[name]]
-    if not texts.keys() >= set(AMOUNTS):
-        texts.pop("price", None)
+    prices = texts.pop("price", None)
+    if prices and texts.keys() >= set(AMOUNTS):
+        texts["price"] = list(map(number_in, prices))
     if day:
         texts["date"] = [day] * len(rows)
     weights = table.columns.get("weight")

@@ -10,7 +10,7 @@ from index_pipeline.common.reference.exchanges import Exchange, calendar_type
 from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest.settings import DateOrder
 from index_pipeline.sources.vendors.data_folder.writer import Row
-from index_pipeline.sources.vendors.files.grid import Download
+from index_pipeline.sources.vendors.files.grid import Download, number_in
 from index_pipeline.sources.vendors.files.known_layouts import VendorLayout
 from index_pipeline.sources.vendors.files.price_fields import PriceField
 from index_pipeline.sources.vendors.files.price_rows import PriceSeries, is_blank
@@ -103,7 +103,7 @@ def _cells(layout: VendorLayout, series: PriceSeries, exchange: Exchange | None)
     for name in cells.keys() - {PriceField.DATE}:
         cells[name] = ["" if is_blank(cell) else cell for cell in cells[name]]
     for name in cells.keys() & set(_EVIDENCE):
-        cells[name] = [_number_in(cell) for cell in cells[name]]
+        cells[name] = [number_in(cell) for cell in cells[name]]
     if PriceField.SPLIT in cells:
         cells[PriceField.SPLIT] = [_ratio(cell) for cell in cells[PriceField.SPLIT]]
     if layout.negative_is_midpoint:
@@ -113,12 +113,6 @@ def _cells(layout: VendorLayout, series: PriceSeries, exchange: Exchange | None)
         cells[PriceField.DATE] = [_day_at(cell, zone) for cell in cells[PriceField.DATE]]
     cells[PriceField.DATE] = _local_days(cells[PriceField.DATE], exchange)
     return cells
-
-
-def _number_in(cell: str) -> str:
-    """Drop a percent sign, since the closes tell a return's unit, and a code such as CRSP's C."""
-    cell = cell.removesuffix("%").rstrip()
-    return cell if re.search(r"\d", cell) else ""
 
 
 def _read_signs_as_marks(cells: Cells) -> None:

@@ -278,9 +278,12 @@ def _title_symbol(download: Download, header: int, may_be_ric: bool = False) -> 
         filled = [cell for cell in cells if cell]
         if len(filled) == 2 and normalise_header(filled[0]) in _SYMBOL_LABELS:
             return filled[1]
+        if len(filled) == 1 and BLOOMBERG_TICKER.fullmatch(filled[0]):
+            return filled[0]
+        if len(filled) == 1 and may_be_ric and re.fullmatch("[A-Z]{1,5}", filled[0]):
+            return filled[0]  # a RIC of the consolidated US market has no suffix
         for cell in filled:
-            is_code = is_ric(cell) or (may_be_ric and RIC.fullmatch(cell))
-            if is_code or (len(filled) == 1 and BLOOMBERG_TICKER.fullmatch(cell)):
+            if is_ric(cell) or (may_be_ric and RIC.fullmatch(cell)):
                 return cell
     return None
 

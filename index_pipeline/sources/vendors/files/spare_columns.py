@@ -11,7 +11,7 @@ import statistics
 import pandas as pd
 
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS, units_per_major
+from index_pipeline.common.reference.iso_codes import units_per_major
 from index_pipeline.sources.vendors import unadjust
 from index_pipeline.sources.vendors.data_folder.import_plan import Destination
 from index_pipeline.sources.vendors.data_folder.writer import Row
@@ -29,6 +29,7 @@ from index_pipeline.sources.vendors.files.price_rows import PriceSeries
 from index_pipeline.sources.vendors.files.trading_days import may_skip_a_session, trading_hours
 from index_pipeline.sources.vendors.remarks import some_of
 from index_pipeline.sources.vendors.splits import is_visible_split
+from index_pipeline.sources.vendors.symbols import major_unit
 from index_pipeline.sources.vendors.unadjust import ByDay
 
 OF_TRADING = (PriceField.TRADED_VALUE, PriceField.HIGH, PriceField.LOW)  # checked together
@@ -58,10 +59,14 @@ def hold_against_closes(
     history.previous_close = days[0].get(PriceField.PREVIOUS_CLOSE) if days else None
     steps: dict[dt.date, AdjustmentStep] = {}
     whole = adjusted_steps(days)
+    usual = history.exchange.currency if history.exchange else None
+    is_converted = series.currency and major_unit(series.currency) != major_unit(usual)
     for source in [each for each in READINGS if each in series.columns]:
         compared = daily_steps(days, source)
         odd = [step for step in compared if not step.is_about(1.0)]
-        if len(odd) >= max(_FEWEST_MISFITS, len(compared) / 3):
+        if not compared and len(days) > 1:
+            del series.columns[source]  # so that it is named as passed over
+        elif len(odd) >= max(1 if is_converted else _FEWEST_MISFITS, len(compared) / 3):
             header = series.download.cell(prices.header, series.columns[source])
             _doubt_currency(history, header, [step.day for step in odd], series)
         elif source is PriceField.TOTAL_RETURN:
@@ -86,7 +91,7 @@ def _doubt_currency(
     history: PriceHistory, header: str, days: list[dt.date], series: PriceSeries
 ) -> None:
     """A terminal converts closes and traded values to one currency, and leaves returns local."""
-    if history.currency and not series.last_text(PriceField.CURRENCY):
+    if series.currency:
         history.remarks.note(f"'{header}' is not the closes' own, as if they were converted.")
         return
     problem = f"'{header}' does not fit the closes on {len(days):,} day(s): {some_of(days)}."
@@ -161,10 +166,7 @@ def _volumes_show(history: PriceHistory, splits: ByDay) -> bool:
 
 def _unit_of_volumes(history: PriceHistory, closes: ByDay, volumes: ByDay) -> int | None:
     """Hold close × volume against the traded values; None if they cannot be compared."""
-    major, named = (
-        MINOR_UNITS.get(history.currency or "", history.currency),
-        history.traded_currency,
-    )
+    major, named = major_unit(history.currency), history.traded_currency
     # Taking a split out of both the close and the volume leaves their product as it is.
     averages = {
         day: (average * history.closes[day] * history.volumes[day] / closes[day] / volumes[day], *r)
@@ -174,7 +176,7 @@ def _unit_of_volumes(history: PriceHistory, closes: ByDay, volumes: ByDay) -> in
     if not averages:
         return None
     usual = statistics.median(prices[0] for prices in list(averages.values())[-_DAYS_COMPARED:])
-    if named and MINOR_UNITS.get(named, named) != major:
+    if named and major_unit(named) != major:
         if abs(math.log(usual)) < math.log(_OUTSIDE_RANGE):
             history.remarks.doubt(
                 f"close × volume is the traded value in {named}, so the closes may be in {named} "
