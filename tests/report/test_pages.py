@@ -4,10 +4,12 @@ import math
 import re
 import shutil
 import statistics
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
 
+from index_pipeline.analysis.member_days import member_days
 from index_pipeline.cli import main
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.publish.report import write_report
@@ -262,3 +264,19 @@ def test_weights_through_time_by_group_and_by_member_with_the_rules_columns(page
     newcomer = next(row for row in page.rows("member-weights") if row[0] == "D Inc D")
     assert newcomer[1:4] == [f"{1 / 3.06:.2%}", "–", "–"]
     assert {"700M", "Hardware", "2 Jan 2020"} <= set(newcomer[4:])
+
+
+@pytest.mark.exhaustive
+def test_records_that_do_not_add_up_cost_the_page_only_its_attribution(
+    small_store, page, tmp_path, read_page, monkeypatch
+):
+    def doubled(*arguments):
+        members = member_days(*arguments)
+        return replace(members, points=members.points * 2)
+
+    monkeypatch.setattr("index_pipeline.analysis.attribution.member_days", doubled)
+    faulty = read_page(write_report(small_store, tmp_path).parent / "indices" / "index.html")
+    assert (
+        "Attribution cannot be shown. The records of 2024-03-05 leave -1.05 points" in faulty.text()
+    )
+    assert faulty.rows("holdings") == page.rows("holdings")

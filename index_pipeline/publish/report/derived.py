@@ -19,7 +19,8 @@ class DerivedSheet(LevelSheet):
         self.last_review = resets[-1] if rules.reviews.months else None
         self.next_review = next_review_of(stored_index)
         self.last_step = explain_derived_day(stored_index, stored_index.last_day)
-        self.attributions = attributions_of(stored_index, self.lead, [None])
+        with self._unless_faulty("Attribution"):
+            self.attributions = attributions_of(stored_index, self.lead, [None])
         self.made_of = "from " + ", ".join(row.parent for row in self.last_step.contributions)
         index_ids = {name: name.rpartition(".")[0] for name in rules.of}
         in_store = stored_index.metadata.parent_commits

@@ -1,8 +1,8 @@
 """Gathers all that an index's page shows."""
 
 import datetime as dt
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 from index_pipeline.analysis.capacity import Capacity, NoTradedValues, capacity_of
@@ -12,13 +12,13 @@ from index_pipeline.analysis.reviews import effective_date_of
 from index_pipeline.analysis.security_columns import SecurityColumns
 from index_pipeline.analysis.turnover import Trades, trades_of
 from index_pipeline.common.arrow import as_rows, rows_with
-from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.errors import PipelineError, StoreError
 from index_pipeline.common.formatting import counted
 from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.engine.review.schedule import ReviewDates, kind_name
 from index_pipeline.pipeline.status import index_status, next_review_of
 from index_pipeline.publish.report import audit
-from index_pipeline.publish.report.attributions import attributions_of
+from index_pipeline.publish.report.attributions import Attribution, attributions_of
 from index_pipeline.publish.report.comparison import comparison_of
 from index_pipeline.publish.report.divisors import divisor_log
 from index_pipeline.publish.report.members import composition, security_master_of
@@ -31,6 +31,7 @@ from index_pipeline.publish.report.weight_history import (
     Exposure,
     exposure_of,
     grouping_columns,
+    last_values,
     weight_history_of,
 )
 from index_pipeline.rulebooks.describe import sections
@@ -72,6 +73,7 @@ class LevelSheet:
     reviews: Sequence[Trades] = ()  # oldest first
     grouped_by: Sequence[str] = ()
     exposures: Sequence[Exposure] = ()
+    attributions: Sequence[Attribution] = ()
     next_review: ReviewDates | None
     last_review: dt.date | None  # its effective day
     made_of: str  # in a few words
@@ -88,6 +90,7 @@ class LevelSheet:
         self.level_series = level_series_of(stored_index)
         self.restatements = audit.restatements_of(stored_index)
         self.rules = self._rules_in_words(stored_index.rulebook, request.public) if rules else {}
+        self.omissions: dict[str, str] = {}  # by part of the page, why it is not there
         self.comparison = None
         if request.against is not None:
             self.comparison = comparison_of(stored_index, self.level_series, request.against)
@@ -100,6 +103,16 @@ class LevelSheet:
             self.gaps = gaps_of(stored_index)
             if rules and (moment := request.overdue_as_of):
                 self.overdue_days = index_status(stored_index.commit, self.id, moment).overdue_days
+
+    @contextmanager
+    def _unless_faulty(self, part: str) -> Iterator[None]:
+        """Let the page do without an analysis. It is needed most when something is wrong."""
+        try:
+            yield
+        except StoreError:
+            raise
+        except PipelineError as error:
+            self.omissions[part] = str(error)
 
     def _rules_in_words(self, rulebook: Rulebook, public: bool) -> dict[str, list[str]]:
         """Describe the last day's rules, with each variant's start in place of its base date."""
@@ -162,21 +175,27 @@ class Factsheet(LevelSheet):
         self.names = by_security(master, "name")  # of all securities
         self.composition = composition(stored_index, self.lead.variant, master, review, rules)
         self.made_of = counted(len(self.composition.members), "member")
-        columns = SecurityColumns(stored_index)
-        self.grouped_by = grouping_columns(stored_index, self.lead, columns, rules, request.by)
-        self.exposures = [
-            exposure_of(stored_index, self.lead, columns, by) for by in self.grouped_by
-        ]
-        # The values that the rules read are licensed data, and not for the public.
-        shown = columns.of_rulebook if rules and not request.public else []
-        self.weight_history = weight_history_of(stored_index, self.lead, columns, shown)
-        self.attributions = attributions_of(
-            stored_index, self.lead, [*self.grouped_by, None], columns
-        )
-        self.capacity: Capacity | None = None
-        with suppress(NoTradedValues):
-            self.capacity = capacity_of(stored_index)
         self.divisors = divisor_log(stored_index)
+        self._analyse(stored_index, rules, request)
+
+    def _analyse(self, stored_index: StoredIndex, rules: Rules | None, request: Request) -> None:
+        columns, series = SecurityColumns(stored_index), self.lead
+        with self._unless_faulty("Weights by group"):
+            grouped_by = grouping_columns(stored_index, series, columns, rules, request.by)
+            self.grouped_by = grouped_by
+            self.exposures = [exposure_of(stored_index, series, columns, by) for by in grouped_by]
+        with self._unless_faulty("Attribution"):
+            groupings = [*(each.by for each in self.exposures), None]
+            self.attributions = attributions_of(stored_index, series, groupings, columns)
+        self.weight_history = weight_history_of(stored_index, series)
+        # The values that the rules read are licensed data, and not for the public.
+        self.member_columns: dict[str, dict[str, object]] = {}
+        for name in columns.of_rulebook if rules and not request.public else ():
+            with self._unless_faulty(f"The column {name}"):
+                self.member_columns[name] = last_values(stored_index, series, columns, name)
+        self.capacity: Capacity | None = None
+        with self._unless_faulty("Fund capacity"), suppress(NoTradedValues):
+            self.capacity = capacity_of(stored_index)
 
     @property
     def year_turnover(self) -> float | None:

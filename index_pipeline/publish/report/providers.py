@@ -8,11 +8,18 @@ from index_pipeline.store.stored_index import StoredIndex
 
 
 def is_users_own(stored_index: StoredIndex) -> bool:
-    """It is, unless it has a built-in index's id or name, or the data have its official levels."""
+    """It is, unless it has a built-in index's id or name, or the data have its official levels.
+
+    A derived index's page shows its parents' levels, so they must be the user's own too.
+    """
+    parents = (
+        StoredIndex.find(stored_index.commit, each) for each in stored_index.metadata.parent_commits
+    )
     return not (
         stored_index.id in available()
         or stored_index.rulebook_document["name"] in _built_in_names()
         or any(official_series(stored_index, variant) for variant in stored_index.variants)
+        or not all(is_users_own(parent) for parent in parents if parent)
     )
 
 

@@ -48,6 +48,7 @@ class ReportedIndex(StoredIndex):
             return rows.filter(pc.field("date") <= self.last_day)
         if name == "reviews":
             day, is_known = pc.field("effective_date"), pc.field("kind").isin(_KNOWN_AT_THE_CLOSE)
+            is_known |= day <= self.first_day
             return rows.filter((day < self.last_day) | (day == self.last_day) & is_known)
         return rows
 

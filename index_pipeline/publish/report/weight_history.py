@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from index_pipeline.analysis.groups import BLANK
 from index_pipeline.analysis.security_columns import SecurityColumns
 from index_pipeline.analysis.weights import Weights, by_group, weights_over
 from index_pipeline.common.arrow import as_tuples
-from index_pipeline.common.errors import PipelineError, StoreError
 from index_pipeline.common.schema.inputs import SECURITIES
 from index_pipeline.publish.report.returns import LevelSeries
 from index_pipeline.rulebooks.rules import Rules
@@ -39,14 +39,6 @@ class Exposure:
     table: WeightTable
     days: list[dt.date]  # each month's last close
     charted: list[tuple[str, list[float]]]  # the groups' weights on those days, the least as one
-
-
-@dataclass(frozen=True)
-class WeightHistory:
-    """The last close's members."""
-
-    table: WeightTable
-    columns: dict[str, dict[str, object]]  # by name and security
 
 
 def grouping_columns(
@@ -107,33 +99,28 @@ def exposure_of(
     return Exposure(by, table, days, [(label, line.round(4).tolist()) for label, line in lines])
 
 
-def weight_history_of(
-    stored_index: StoredIndex, series: LevelSeries, columns: SecurityColumns, names: Sequence[str]
-) -> WeightHistory:
-    """Look back on the last close's members, and read these columns of theirs."""
+def weight_history_of(stored_index: StoredIndex, series: LevelSeries) -> WeightTable:
+    """Look back on the weights of the last close's members."""
     shown = _closes_shown(series)
     held = [_weights_on(stored_index, series, day) for day in shown]
-    weights = [
-        dict(
-            zip(
-                each.security_ids.take(each.security).to_pylist(),
-                each.weights.tolist(),
-                strict=True,
-            )
-        )
-        for each in held
-    ]
-    values = {}
-    for name in names:
-        try:
-            read = columns.read(name, held[0].security_ids, held[0].security, held[0].days)
-        except StoreError:
-            raise
-        except PipelineError:  # as when its Python step is not installed here
-            continue
-        values[name] = dict(zip(weights[0], read.to_pylist(), strict=True))
-    rows = {each: [by_id.get(each, 0.0) for by_id in weights] for each in weights[0]}
-    return WeightHistory(WeightTable(shown, rows), values)
+    weights = [_by_member(each, each.weights.tolist()) for each in held]
+    return WeightTable(
+        shown, {name: [each.get(name, 0.0) for each in weights] for name in weights[0]}
+    )
+
+
+def last_values(
+    stored_index: StoredIndex, series: LevelSeries, columns: SecurityColumns, name: str
+) -> dict[str, Any]:
+    """Read a column for the last close's members."""
+    held = _weights_on(stored_index, series, series.last_day)
+    return _by_member(
+        held, columns.read(name, held.security_ids, held.security, held.days).to_pylist()
+    )
+
+
+def _by_member(held: Weights, values: list[Any]) -> dict[str, Any]:
+    return dict(zip(held.security_ids.take(held.security).to_pylist(), values, strict=True))
 
 
 def _closes_shown(series: LevelSeries) -> list[dt.date]:
