@@ -16,6 +16,7 @@ from index_pipeline.common.findings.codes.feeds import FeedCode
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.engine.other_index import KnownIndices
 from index_pipeline.engine.passes import IN_MEMORY, Passes
 from index_pipeline.engine.start import Start, TooEarly
 from index_pipeline.pipeline import commit_results
@@ -31,6 +32,7 @@ from index_pipeline.pipeline.data_findings import misspelt_rows, split_blocking_
 from index_pipeline.pipeline.kinds import kind_of
 from index_pipeline.pipeline.kinds.kind import Assessment, Calculated, DaysToProve, Kind
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.other_indices import known_to
 from index_pipeline.pipeline.parents import ParentIndices, stored_parents
 from index_pipeline.pipeline.prove import corrected_until, require_proof
 from index_pipeline.pipeline.requested_indices import RequestedIndex
@@ -90,6 +92,8 @@ class IndexRun:
     passes: Passes = IN_MEMORY
     # Without the proof, which only what can be published needs, no review's records are built.
     proves: bool = True
+    # The indices whose members it reads. By default none of them is published.
+    known: KnownIndices | None = None
 
     @classmethod
     def on_store(
@@ -104,7 +108,8 @@ class IndexRun:
         """Ask for the days that follow those in `head`, which also has any parents."""
         parents = stored_parents(head, requested.parents)
         stored_index = StoredIndex.find(head, requested.id)
-        return cls(inputs, requested, head, Start.asked(start), end, parents, stored_index, passes)
+        run = cls(inputs, requested, head, Start.asked(start), end, parents, stored_index, passes)
+        return replace(run, known=known_to(requested, head, run.start))
 
     @cached_property
     def accepted(self) -> set[str]:
@@ -174,7 +179,8 @@ def _calculate(request: IndexRun, attempt: Attempt) -> None:
     rulebook, stored_index = request.requested.rulebook, attempt.stored_index
     if not isinstance(rulebook, Rulebook):
         raise rulebook
-    kind = kind_of(rulebook, request.inputs, request.parents)
+    known = request.known or known_to(request.requested, None, request.start)
+    kind = kind_of(rulebook, request.inputs, request.parents, known)
     end, waits = days_due(kind, request.start, request.end, stored_index, request.accepted)
     try:
         result = (
