@@ -9,14 +9,14 @@ import random
 DAY = dt.timedelta(days=1)
 
 
-def add_columns(market, seed):
+def add_columns(market, seed, still=False):
     """It has dice of its own, so that the other markets stay as they are."""
     rules = market.rules
     if seed % 10 not in (3, 4) or "weighting" not in rules:
         return market
     rng = random.Random(f"{seed} columns")
     if rules["weighting"]["by"] != "adjusted":
-        _add_tilt(market, rng)
+        _add_tilt(market, rng, still)
     if rules["weighting"]["by"] != "equal" and rng.random() < 0.6:
         rules["weighting"]["stages"] = _stages(rng)
     if "reviews" in rules and rng.random() < 0.4:
@@ -28,7 +28,7 @@ def add_columns(market, seed):
     return market
 
 
-def _add_tilt(market, rng):
+def _add_tilt(market, rng, still):
     rules = market.rules
     back = {"reviews": rng.choice([1, 1, 2])} if "reviews" in rules else {"months": 1}
     if "full" in rules.get("reviews", {}) and rng.random() < 0.5:
@@ -49,7 +49,9 @@ def _add_tilt(market, rng):
     }
     if "between_reviews" not in rules and "'weights': 'keep'" not in repr(rules):
         choices["weight_then"] = {"weight_then": {"earlier": "held_weight", **back}}
-    chosen = rng.sample(sorted(choices), 3)
+    # Volumes and the series move even where prices stand still, so nobody can foresee their tilt.
+    moving = {"traded", "quiet", "risk"} if still else set()
+    chosen = rng.sample(sorted(choices.keys() - moving), 3)
     columns = rules.setdefault("columns", {})
     for name in chosen:
         columns |= choices[name] | {f"{name}_or_0": {"first_of": [name, 0]}}
