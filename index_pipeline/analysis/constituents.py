@@ -131,8 +131,12 @@ class ConstituentHistory:
         return sorted({day for day, _ in self.levels})
 
     @cached_property
+    def _close_before(self) -> dt.date:
+        return self.before(self.first) or self.first
+
+    @cached_property
     def _holdings(self) -> pa.Table:
-        return self.stored_index.table("holdings", *self._span)
+        return self.stored_index.table("holdings", self._close_before, self._span[1])
 
     @cached_property
     def _holding_days(self) -> np.ndarray:
@@ -140,7 +144,8 @@ class ConstituentHistory:
 
     @cached_property
     def _published_changes(self) -> _Changes:
-        return _by_moment({name: self.stored_index.table(name, *self._span) for name in _CHANGES})
+        span = self._close_before, self.after(self.last)
+        return _by_moment({name: self.stored_index.table(name, *span) for name in _CHANGES})
 
     @cached_property
     def _next_open(self) -> Calculation:

@@ -120,7 +120,7 @@ def _copy(folder: Path, item: str, content: Mapping[str, bytes]) -> bool:
     if not target.exists():
         with lock_of(folder):
             if not target.exists():
-                write_item(folder, item, content)
+                write_item(folder, item, content, is_copy=True)
                 return True
     for name in reversed(list(content)) if day_of(item) else ():
         if not (target / name).is_file() or (target / name).read_bytes() != content[name]:

@@ -1,15 +1,23 @@
 """Runs the passes on from an index's last close, on carried prices."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
 from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.reference.action_types import ActionType, Treatment
 from index_pipeline.engine.market.carried import carried_market
-from index_pipeline.engine.passes import CalculationFailed, calculate_next_days
+from index_pipeline.engine.market.period import CalculationDay
+from index_pipeline.engine.passes import (
+    IN_MEMORY,
+    CalculationFailed,
+    Plan,
+    calculate,
+    plan_next_days,
+)
 
 
 @dataclass(frozen=True)
@@ -35,9 +43,9 @@ def look_ahead(history: ConstituentHistory, last: dt.date, moved: bool = False) 
     fault = None
     while last > stored_index.last_day:
         try:
-            ledger = calculate_next_days(
-                stored_index.rulebook, market, stored_index.state, last
-            ).ledger
+            plan = plan_next_days(stored_index.rulebook, market, stored_index.state, last)
+            plan = _without_plain_dividends(plan)
+            ledger = calculate(plan, IN_MEMORY.select(plan)).ledger
         except CalculationFailed as failed:
             ledger, fault = failed.calculation.ledger, failed.findings[0]
         except DataError as error:  # the passes broke off, so try the days before the fault
@@ -48,3 +56,18 @@ def look_ahead(history: ConstituentHistory, last: dt.date, moved: bool = False) 
             return Outlook(fault=Finding("cannot_look_ahead", Severity.ERROR, str(error)))
         return Outlook(ledger.share_changes(), ledger.levels(), guessed, fault)
     return Outlook(fault=fault)
+
+
+def _without_plain_dividends(plan: Plan) -> Plan:
+    """Leave out the days' dividends where they are all that happens, and buy no shares.
+
+    They move only divisors, and would take most of the time. The carried prices still fall by them.
+    """
+
+    def lightened(day: CalculationDay) -> CalculationDay:
+        treatment = plan.rulebook.rules_on(day.date).actions.treatment_for(ActionType.DIVIDEND)
+        are_all_dividends = all(action.type is ActionType.DIVIDEND for action in day.actions)
+        is_plain = are_all_dividends and treatment is Treatment.ACROSS_INDEX
+        return day._replace(actions=[]) if is_plain else day
+
+    return replace(plan, period=replace(plan.period, days=list(map(lightened, plan.period.days))))

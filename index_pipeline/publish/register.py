@@ -96,14 +96,20 @@ def digest_of(content: Mapping[str, bytes]) -> str:
     return sha256(content[MANIFEST] if MANIFEST in content else next(iter(content.values())))
 
 
-def write_item(folder: Path, item: str, content: Mapping[str, bytes]) -> Path:
-    """Write an item under an index's folder, whole or not at all. Its lock must be held."""
+def write_item(
+    folder: Path, item: str, content: Mapping[str, bytes], is_copy: bool = False
+) -> Path:
+    """Write an item under an index's folder, whole or not at all. Its lock must be held.
+
+    A copy can be made again from the store, and so does not wait for the disk.
+    """
     aside, target = folder / ".writing", folder / item
     shutil.rmtree(aside, ignore_errors=True)
     aside.mkdir()
     for name, data in content.items():
         (aside / name).write_bytes(data)
-    atomic_files.sync_all([aside / name for name in content])
+    if not is_copy:
+        atomic_files.sync_all([aside / name for name in content])
     target.parent.mkdir(exist_ok=True)
     if day_of(item):
         atomic_files.move(aside, target)

@@ -8,6 +8,7 @@ import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr
+from index_pipeline.common.formatting import counted
 
 if TYPE_CHECKING:
     from index_pipeline.publish.export import Exported
@@ -48,7 +49,7 @@ def export(
     span = date or first or dt.date.min, date or last or dt.date.max
     days_in_words = str(date) if date else f"{first} to {last or 'the latest day'}"
     moment, target = instant_of(as_of) if as_of else None, Store(store)
-    written, failed = 0, False
+    written, notices, failed = 0, 0, False
     for index_id in indices or target.latest().indices:
         stored_index = StoredIndex.latest(target, index_id)
         try:
@@ -56,12 +57,14 @@ def export(
                 exported = export_as_of(target, index_id, *span, moment, out)
             else:
                 exported = export_days(stored_index, *span, out)
-            written += 1
+            written, notices = written + 1, notices + len(exported.new_notices)
             failed |= _tell(index_id, exported)
         except PipelineError as error:
             echo_stderr(str(error))
             # An index that was not asked for by name may simply not have these days.
             failed |= bool(indices) or not isinstance(error, NothingToExport)
+    if notices:
+        echo_stderr(f"With {counted(notices, 'new notice')}, in {out / '<index>' / 'notices'}.")
     if failed or not written:
         raise click.ClickException(
             f"{'Not all' if written else 'No'} files were written for {days_in_words}."
@@ -81,8 +84,6 @@ def _tell(index_id: str, exported: "Exported") -> bool:
             is_incomplete = True
         for note in manifest.get("notes", ()):
             echo_stderr(f"{index_id}, {manifest['date']}: {note}")
-    for notice in exported.new_notices:
-        echo_stderr(f"{index_id}: new notice {notice}")
     if not exported.is_on_record:
         echo_stderr(
             f"{index_id}: the store is read-only, so these files are not on record. What it "
