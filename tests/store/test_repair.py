@@ -13,6 +13,7 @@ import index_pipeline
 from index_pipeline.store import manifests
 from index_pipeline.store.store import FORMAT, Store
 from index_pipeline.store.stored_index import StoredIndex
+from tests.selection.test_member_of import banded
 from tests.store.test_released_formats import history
 from tests.support.commands import as_json, command, fingerprint
 from tests.support.tiny_market import Market
@@ -167,6 +168,14 @@ def test_without_its_manifest_and_its_folder_the_last_commit_is_lost(store):
     command("verify", "--store", store)
 
 
+def test_a_killed_runs_damaged_note_costs_no_file(store):
+    before, folder = recorded(store), Store(store).latest().manifest["folder"]
+    for suffix in ("lock", "commit"):
+        (store / "drafts" / f"{'_'.join(folder.split('/')[1:])}.{suffix}").write_text("")
+    with Store(store).draft():
+        assert recorded(store) == before
+
+
 def test_a_newer_format_is_not_repaired(store):
     (store / "HEAD.json").write_text(json.dumps({"format": FORMAT + 1}))
     before = fingerprint(store)
@@ -261,3 +270,15 @@ def test_each_kind_of_file_of_a_released_store(tmp_path, version):
         repair(market.store, market.data, ok=not path.name.startswith("inputs"))
         assert market.run().level("2024-02-20") == approx(110 * (0.5 + 0.5 * 55 / 50))
         command("verify", "--store", market.store)
+
+
+@pytest.mark.exhaustive
+def test_indices_that_read_each_others_members(market):
+    banded(market).run("small", end="2024-02-05")
+    market.run("small")
+    before = recorded(market.store)
+    for pattern in ("parts/*/*/[lw]e*.parquet", "parts/*/*/index-*.json"):
+        for path in [*market.store.glob(pattern)]:
+            lose(path)
+        assert set(repair(market.store, market.data).values()) == {"restored"}
+    assert before.items() <= recorded(market.store).items()
