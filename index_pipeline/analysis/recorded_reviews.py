@@ -1,5 +1,6 @@
 """What an index's reviews saw of each security: their records, and what is derived from them."""
 
+from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +14,11 @@ from index_pipeline.common.plain_data import read_as
 from index_pipeline.common.reference.terms import SelectionStatus
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
+from index_pipeline.engine.review.candidates import Candidates
 from index_pipeline.engine.review.candidates_of import candidates_of
 from index_pipeline.engine.review.index_facts import IndexFacts
+from index_pipeline.engine.review.index_past import IndexPast, PastClose
 from index_pipeline.engine.review.schedule import ReviewDates, version_for
-from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.stored_index import StoredIndex
 
 _NO_MEASURES = ("review", "date", "security_id", "classified_on", "exited")
@@ -27,6 +29,7 @@ class RecordedReviews:
 
     def __init__(self, stored_index: StoredIndex) -> None:
         self._stored_index = stored_index
+        self._candidates: dict[str, Candidates] = {}  # by review
 
     @cached_property
     def columns(self) -> list[str]:
@@ -102,39 +105,68 @@ class RecordedReviews:
         rows = rows.filter(pc.equal(rows["date"], pc.min(rows["date"])))
         if name not in self._derived:
             return rows["security_id"].combine_chunks(), rows[name].combine_chunks()
-        return self._worked_out(name, review, rows, outcomes)
+        if review["review"] not in self._candidates:
+            self._candidates[review["review"]] = self._candidates_of(review, rows, outcomes)
+        candidates = self._candidates[review["review"]]
+        ids, rules = candidates.column("security_id"), candidates.rules
+        has_it = name in rules.columns or name in rules.columns_used  # or else only other reviews
+        return ids, candidates.column(name) if has_it else pa.nulls(len(ids))
 
-    def _worked_out(
-        self, name: str, review: Row, rows: pa.Table, outcomes: pa.Table
-    ) -> tuple[pa.Array, pa.Array]:
-        """Have the engine derive a column from the rows that the review recorded."""
+    def _candidates_of(self, review: Row, rows: pa.Table, outcomes: pa.Table) -> Candidates:
+        """Give the engine the rows that a review recorded, for it to derive columns from."""
         rulebook, market = self._stored_index.rulebook, self._stored_index.market
         rows = rows.filter(market.security_keys(rows) >= 0)
-        ids = rows["security_id"].combine_chunks()
         day = UniverseDay(
-            review["review"], rows["date"][0].as_py(), rows["classified_on"][0].as_py()
+            review["review"], *(rows[c][0].as_py() for c in ("date", "classified_on"))
         )
         rules = version_for(rulebook, day.review, day.classified_on).rules
-        if name not in rules.columns and name not in rules.columns_used:
-            return ids, pa.nulls(len(ids))  # other reviews have it
-        dates = ReviewDates(*(review[field] for field in ReviewDates.__dataclass_fields__))
+        dates = ReviewDates(*(review[field.name] for field in fields(ReviewDates)))
         quotes = Quotes(market, rules.currency, rules.calendar, rules.prices, day.last_close)
+        universe = _RecordedUniverse(quotes, rulebook)
+        universe.take(day, rows)
         incumbents = market.security_keys(outcomes.filter(outcomes["incumbent"]))
-        universe = _Recorded(quotes, rulebook, day, rows)
         facts = read_as(IndexFacts, from_json(review["outcome"]).get("facts", {}))
         candidates = candidates_of(
-            universe, day, rules, dates, incumbents[incumbents >= 0], facts=facts
+            universe.with_past(self._past),
+            day,
+            rules,
+            dates,
+            incumbents[incumbents >= 0],
+            facts=facts,
         )
         candidates.faults = {}  # a value that cannot be known is blank
-        return ids, candidates.column(name)
+        return candidates
+
+    @cached_property
+    def _past(self) -> IndexPast:
+        return _RecordedPast(self._stored_index, self._selections)
 
 
-class _Recorded(Universe):
-    """A universe that has one day's rows from the store, and measures any other day anew."""
+class _RecordedUniverse(Universe):
+    """A universe that has some days' rows from the store, and measures any other day anew."""
 
-    def __init__(
-        self, quotes: Quotes, rulebook: Rulebook, day: UniverseDay, rows: pa.Table
-    ) -> None:
-        super().__init__(quotes, rulebook)
+    def take(self, day: UniverseDay, rows: pa.Table) -> None:
+        """Take a day's rows as a review recorded them."""
         self._marts[day] = {"universe": rows}
-        self._keys[day] = quotes.market.security_keys(rows).astype(int)
+        self._keys[day] = self.quotes.market.security_keys(rows).astype(int)
+
+
+class _RecordedPast(IndexPast):
+    """The state keeps the members only of recent closes, so these come from the tables."""
+
+    def __init__(self, stored_index: StoredIndex, selections: pa.Table) -> None:
+        record = stored_index.state.selection.past_closes
+        super().__init__(stored_index.rulebook, stored_index.market, record)
+        self._stored_index, self._selections = stored_index, selections
+
+    def close_of(self, dates: ReviewDates) -> PastClose:
+        stored_index, day = self._stored_index, dates.selection_date
+        outcomes = rows_with(self._selections, "review", dates.review)  # a month's end has none
+        incumbents = outcomes["security_id"].filter(outcomes["incumbent"]).to_pylist()
+        if day < stored_index.first_day or (len(outcomes) and not incumbents):
+            return PastClose(dates, [], {})
+        held = stored_index.table("holdings", day, day)
+        # Until the first variant begins, its shares are not published.
+        variant = next(v for v in stored_index.variants if not held[f"{v}_shares"].null_count)
+        weights = dict(as_tuples(stored_index.holdings(day, variant), "security_id", "weight"))
+        return PastClose(dates, incumbents or list(weights), weights)

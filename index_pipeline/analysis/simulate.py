@@ -198,6 +198,10 @@ class _Profile:
         self._days, self._levels = to_numpy(levels["date"]), to_numpy(levels["unrounded_level"])
         self.published = levels.select(["date", "level"])
         self._warnings = Counter(warning.code for warning in attempt.outcome.findings)
+        # A count would not tell which value is misspelt.
+        self._unmatched = [
+            each.message for each in attempt.outcome.findings if each.code == "unmatched_value"
+        ]
         self._state = attempt.calculation.stored_state()
         self._place = rulebook.variants.index(variant)
 
@@ -212,7 +216,12 @@ class _Profile:
             tracking_error=annualised_deviation(
                 days, ours[1:] / ours[:-1] - theirs[1:] / theirs[:-1]
             ),
-            warnings=[f"{code} ({count})" for code, count in sorted(self._warnings.items())],
+            warnings=[f"{code} ({count})" for code, count in sorted(self._warnings.items())]
+            + [
+                each
+                for each in self._unmatched
+                if self is original or each not in original._unmatched
+            ],
         )
         if "holdings" not in self._tables.keys() & original._tables.keys():
             return result

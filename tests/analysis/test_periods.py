@@ -200,6 +200,21 @@ def test_a_scale_is_cut_into_fifths_but_codes_are_not(market):
 
 
 @pytest.mark.exhaustive
+def test_columns_that_read_the_index_itself_are_known_for_old_reviews_too(market):
+    market.span("2023-12-27", "2024-06-05").stocks(A=100, B=100)
+    market.price("A", "2024-02-05", 150)
+    market.rules("""
+        variants: {price: {base_value: 100, base_date: 2024-01-31}}
+        columns: {weight_before: {earlier: held_weight, reviews: 1}}
+        screens: {small: {require: [weight_before < 90%, held_weight < 90%]}}
+    """)
+    rows = api.weights(market.run().store, "plain", "2024-03-28").query("security_id == 'A'")
+    # A weighed 60% at February's review, and 50% at each of the three that follow.
+    assert rows["held_weight"].tolist() == exactly([0.6, 0.6, 0.5, 0.5, 0.5])
+    assert rows["weight_before"].tolist() == exactly([0, 0, 0.6, 0.5, 0.5])
+
+
+@pytest.mark.exhaustive
 def test_a_restatements_step_and_rounding_have_rows_of_their_own(market):
     market.stocks(A=100, B=70)
     market.price("B", "2024-02-08", 71)

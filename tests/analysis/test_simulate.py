@@ -110,3 +110,10 @@ def test_each_layer_keeps_the_other_items_of_its_own_list(sized):
     assert original.document["screens"]["size"]["require"][0] == "price > 1"
     with pytest.raises(RulebookError, match="'2' is no place in a list of 2 items"):
         with_settings(original, ["screens.size.require.2=price > 20"])
+
+
+def test_a_misspelt_value_is_named(sized):
+    sized.classify("A", "2000-01-04", sector="Energy")
+    sized.rules("inputs: {sector: text}\nweighting: {by: equal}")
+    _, varied = simulate(sized, "--set", "picks.all.require={any: [price > 0, sector == Enrgy]}")
+    assert "'Enrgy' (nearest: 'Energy'" in varied["warnings"][-1]
