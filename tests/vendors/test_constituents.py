@@ -218,6 +218,17 @@ def test_one_exported_file_carries_the_exact_shares_and_the_levels(original, imp
     assert series == pytest.approx({(day, f"my_index.{r['variant']}"): r["level"] for r in levels})
 
 
+def test_exported_files_with_a_rulebooks_own_columns(original, importer):
+    out = exported(original, importer, "2024-06-21")
+    for path in out.rglob("*ing_constituents.csv"):
+        header, *rows = path.read_text().splitlines()
+        path.write_text(
+            "\n".join([f"{header},sector", *(f"{row},Software" for row in rows)]) + "\n"
+        )
+    result = importer.run(str(out))
+    assert ("with its levels" in result.output, "warning" in result.output) == (True, False)
+
+
 def xml_sheet(name, *rows):
     def cell(value):
         kind = "String" if isinstance(value, str) else "Number"

@@ -43,6 +43,7 @@ def test_a_doubt_is_repeated_until_it_is_accepted(importer, doubts):
     assert (doubts("run"), doubts("check")) == (0, [])
 
 
+@pytest.mark.exhaustive
 def test_an_import_that_has_no_doubt_takes_it_away(importer, doubts):
     assert doubts("run", "--end", "2024-03-05") == 1
     importer.put(

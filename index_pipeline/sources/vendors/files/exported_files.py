@@ -40,7 +40,13 @@ _NEEDED_COLUMNS: dict[str, tuple[str, ...]] = {
     DailyFile.LEVELS: ("index_id", "date", "variant", "level", "divisor"),
     DailyFile.CLOSING: (*_POSITIONS, "divisor"),
     DailyFile.OPENING: (*_POSITIONS, "divisor", "dividend_cash"),
+    DailyFile.ACTIONS: (
+        *("index_id", "date", "ex_date", "security_id"),
+        *("type", "ratio", "other_security_id", "treatment"),
+    ),
+    "pro_forma": ("index_id", "date", "review", "fixing_date", "effective_date", "target_weight"),
 }
+_WITH_OWN_COLUMNS = (DailyFile.CLOSING, DailyFile.OPENING, "pro_forma")  # a rulebook may add any
 
 
 @dataclass
@@ -70,8 +76,11 @@ def exported_days_in(folder: Path) -> list[Path]:
 def exported_kind(download: Download) -> str | None:
     """Tell which of the daily files this is. An earlier release wrote fewer columns."""
     header = {cell for cell in download.grid[0] if cell} if download.grid else set()
-    for name, table in DAILY_FILES.items():
-        if set(_NEEDED_COLUMNS.get(name, table.by_name)) <= header <= set(table.by_name):
+    # The opening file has every column of the closing one, so it is tried first.
+    for name in dict.fromkeys([DailyFile.OPENING, *DAILY_FILES]):
+        declared = set(DAILY_FILES[name].by_name)
+        has_no_others = header <= declared or name in _WITH_OWN_COLUMNS
+        if set(_NEEDED_COLUMNS.get(name, declared)) <= header and has_no_others:
             return name
     return None
 
@@ -120,7 +129,8 @@ def _rows(download: Download, kind: str) -> list[Row]:
     short = [row for row in rows if len(download.grid[row]) < len(header)]
     if short:
         raise PipelineError(f"{download.path.name} is cut off in row {short[0] + 1}.")
-    columns = {name: download.texts(column, rows) for column, name in enumerate(header) if name}
+    declared = DAILY_FILES[kind].by_name
+    columns = {name: download.texts(c, rows) for c, name in enumerate(header) if name in declared}
     return download.typed(DAILY_FILES[kind], columns, rows) if rows else []
 
 

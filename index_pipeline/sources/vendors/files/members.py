@@ -196,7 +196,8 @@ def _refuse_funds_currency(listings: list[Listing], header: str) -> None:
     is_one = len(currencies) == 1 < len(listings) and None not in currencies
     if is_one and others and not _OF_THE_MARKET.search(header):
         raise Refusal(
-            f"has one currency in every row, also on exchanges that quote in {some_of(sorted(others))}. If "
-            "it is the fund's, pass the column over. If it is the closes', name it with --map.",
+            f"has one currency in every row, also on exchanges that quote in "
+            f"{some_of(sorted(others))}. If it is the fund's, pass the column over. If it is that "
+            "of the closes, name it with --map.",
             either("--map", (f"{header}=", f"{header}=currency")),
         )
