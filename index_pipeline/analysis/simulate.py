@@ -18,6 +18,7 @@ from index_pipeline.analysis.settings import with_settings
 from index_pipeline.analysis.turnover import trades_in
 from index_pipeline.common.arrow import day_numbers, to_numpy
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.engine.current_weights import weights_at
 from index_pipeline.engine.other_index import market_beside
@@ -200,7 +201,9 @@ class _Profile:
         self._warnings = Counter(warning.code for warning in attempt.outcome.findings)
         # A count would not tell which value is misspelt.
         self._unmatched = [
-            each.message for each in attempt.outcome.findings if each.code == "unmatched_value"
+            each.message
+            for each in attempt.outcome.findings
+            if each.code == MemberCode.UNMATCHED_VALUE
         ]
         self._state = attempt.calculation.stored_state()
         self._place = rulebook.variants.index(variant)
