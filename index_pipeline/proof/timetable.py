@@ -98,21 +98,20 @@ def _judge_occasion(
     due: list[ReviewDates],
 ) -> None:
     """A review that is held has met its `when`, and no other stood in its way."""
-    claim, rules = (
-        case.claim(Statement.REVIEWS, review.effective_date, review=review),
-        case.rules_of(review).reviews,
-    )
-    if rules.when and (is_met := conditions.is_met(dates)) is None:
+    claim = case.claim(Statement.REVIEWS, review.effective_date, review=review)
+    schedule, day = case.rules_of(review).reviews, review.selection_date
+    if schedule.when and (is_met := conditions.is_met(dates)) is None:
         claim.cannot_be_judged()
-    elif rules.when:
+    elif schedule.when:
         claim.holds(is_met, None, f"the review of {review.id} is held, and no member meets `when`")
-    if rules.every:
-        # One of another kind may be selected later, and take effect sooner.
+    if schedule.every:
+        # Another kind of `every` may be selected later, and take effect sooner.
         known = {each.review for each in due}
         others = [
-            r
-            for r in case.record.reviews
-            if r.id in known or (r.kind == "scheduled" and r.selection_date < review.selection_date)
+            other
+            for other in case.record.reviews
+            if other.effective_date >= day and other.kind == "scheduled"
+            if other.id in known or other.selection_date < day
         ]
         is_free = not any(conditions.is_in_the_way(other.dates, dates) for other in others)
         is_free &= all(other is review for other in case.phases_on(dates.selection_date))
@@ -145,9 +144,8 @@ def _judge_absence(
         day = case.calendar.after(day)  # its trades are made at the next open
     if case.last_close < day <= case.last_day:
         claim = case.claim(Statement.REVIEWS, day, since=dates.selection_date)
-        if (is_met := conditions.is_met(dates)) is None or (
-            rules.every and dates.selection_date <= case.result.first_day
-        ):
+        is_met = conditions.is_met(dates)
+        if is_met is None or (rules.every and dates.selection_date <= case.result.first_day):
             claim.cannot_be_judged()
             return
         is_right = not is_met or case.record.review(dates.review) or _may_be_skipped(case, dates)

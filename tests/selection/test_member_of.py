@@ -128,3 +128,10 @@ def test_members_that_cannot_be_known_stop_the_index(market, column):
 def test_two_indices_cannot_each_wait_for_the_others_picks(market):
     banded(market).rules(DAYS + SMALL.replace("of: large", "of: small"), "large")
     assert "bad_rulebook" in market.errors("small")
+
+
+def test_a_preview_takes_the_picks_that_the_other_index_would_make_now(market):
+    both(banded(market, fourth_is_new=True), end="2024-02-14")
+    arguments = "--data", market.data, "--store", market.store, "--index", "small"
+    rows = as_json("simulate", *arguments, "--next-review")
+    assert {row["security_id"] for row in rows} == {f"S{rank:02}" for rank in range(7, 14)}

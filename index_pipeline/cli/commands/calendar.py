@@ -18,6 +18,8 @@ from index_pipeline.cli.output import echo_stderr, show
 def calendar(index: str, year: int, data: Path | None, output_format: str) -> None:
     """Print the selection, fixing and effective days of an index's scheduled reviews.
 
+    A named kind of review shows its name. One with `when` is listed, and may not be held.
+
     It needs no data. With --data, that folder's rulebooks and holidays are used too.
     """
     from index_pipeline.pipeline.review_calendar import review_calendar

@@ -64,10 +64,8 @@ def version_for(rulebook: Rulebook, review_id: str, classified_on: dt.date) -> R
 
 def kind_name(rulebook: Rulebook, review_id: str, classified_on: dt.date) -> str | None:
     """Give the name that the rulebook has for a review's kind, if it has one."""
-    own, kinds = (
-        version_for(rulebook, review_id, classified_on),
-        rulebook.version_on(classified_on).kinds,
-    )
+    own = version_for(rulebook, review_id, classified_on)
+    kinds = rulebook.version_on(classified_on).kinds
     written = name_in(review_id) if is_scheduled(review_id) else None
     return written or next((name for name, kind in kinds.items() if kind is own), None)
 
@@ -136,9 +134,8 @@ def _reviews_of(
                     )
     reviews = sorted(found.values(), key=lambda dates: dates.effective_date)
     for first, second in pairwise(reviews):  # the first then has a `when`, and is listed first
-        if first.effective_date == second.effective_date and (
-            first.selection_date > second.selection_date
-        ):
+        is_same_day = first.effective_date == second.effective_date
+        if is_same_day and first.selection_date > second.selection_date:
             raise RulebookError(
                 f"{rulebook.id}: reviews: on {first.effective_date} a kind with 'when' may take "
                 "the place of another, so it must not be selected later than that one."

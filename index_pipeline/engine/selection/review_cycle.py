@@ -95,9 +95,8 @@ class ReviewCycle:
     def after_close(self, day: dt.date) -> None:
         """Do all that is due at a day's close, once."""
         if self._context.past.is_month_end(day):
-            self._note_close(
-                as_month_end(day), self._quotes.securities.ids_of(self._membership.staying())
-            )
+            members = self._quotes.securities.ids_of(self._membership.staying())
+            self._note_close(as_month_end(day), members)
         if self._membership.steps_left:
             self._membership.take_step(day)
         elif self.occasions.are_daily and self._membership.members:
