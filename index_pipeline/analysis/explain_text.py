@@ -99,13 +99,13 @@ def _about_day(day: DayExplanation) -> Iterator[str]:
     yield from _decisions(day.decisions)
 
     yield "\nChanges of shares" if day.share_changes else "\nNo shares changed."
-    rebalances: dict[str, list[Row]] = defaultdict(list)
+    rebalances: dict[tuple[str, object], list[Row]] = defaultdict(list)
     for change in day.share_changes:
         if change["cause"] in REBALANCE_CAUSES:
-            rebalances[change["detail"]].append(change)
+            rebalances[change["detail"], change["date"]].append(change)
         else:
             yield f"  {change['security_id']}, {_share_change(change)}"
-    for review, changes in rebalances.items():
+    for (review, _), changes in rebalances.items():  # a phase has one for each close
         added = [change["security_id"] for change in changes if not change["old_shares"]]
         deleted = [change["security_id"] for change in changes if not change["new_shares"]]
         yield f"  The {review_in_words(review)} set new shares {_when(changes[0])}."
