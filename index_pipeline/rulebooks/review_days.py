@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from index_pipeline.common.dates import ONE_DAY, add_months, weekday_on_or_before
 from index_pipeline.common.errors import RulebookError
-from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.model import Rulebook, RulesVersion
 from index_pipeline.rulebooks.schedule import WEEKDAY_NAMES, DayRule, Schedule, parse_day
 
 # Weekdays fall on the same dates every 28 years.
@@ -126,7 +126,7 @@ def refuse_clashing_days(
     calendar_named: CalendarNamed = _on_weekdays,
     years: range | None = None,
 ) -> None:
-    """Raise RulebookError if some review's days would not exist, or be out of order.
+    """Raise RulebookError for days that do not exist, are out of order, or are all another kind's.
 
     By default this tries every way in which a year's weekdays can fall.
     """
@@ -134,6 +134,7 @@ def refuse_clashing_days(
     for version, end in zip(rulebook.versions, ends, strict=True):
         first = max(version.since.year, min(_ANY_YEAR, end.year - _CYCLE))
         own_years = years or range(first, first + _CYCLE)
+        _refuse_hidden_kinds(version, source)
         for name, kind in (version.kinds or {"": version}).items():
             schedule = kind.rules.reviews
             rules = schedule.selection, schedule.fixing, schedule.effective
@@ -143,6 +144,20 @@ def refuse_clashing_days(
                 if version.since <= day < end:
                     key = f"reviews.{name}" if name else "reviews"
                     raise RulebookError(f"{source}: {key}: {words}")
+
+
+def _refuse_hidden_kinds(version: RulesVersion, source: str) -> None:
+    taken: set[tuple[DayRule | None, object]] = set()
+    for name, kind in version.kinds.items():
+        schedule = kind.rules.reviews
+        own = {(schedule.effective, each) for each in (*schedule.months, *schedule.dates)}
+        if own and own <= taken:
+            raise RulebookError(
+                f"{source}: reviews.{name}: it is never held, as a kind above it takes effect on "
+                "each of its days. List it first, or give it other days."
+            )
+        if not schedule.when:
+            taken |= own
 
 
 @lru_cache(64)  # the indices of a family share their day rules

@@ -33,7 +33,10 @@ def documents_by_kind(document: Document) -> dict[str, Document]:
     kinds = {name: kind for name, kind in reviews.items() if is_review_kind(name, kind)}
     shared = {key: value for key, value in reviews.items() if key not in kinds}
     if "months" in shared and any("months" in kind for kind in kinds.values()):
-        raise ValueError("reviews.months: with named kinds of review, each has its own months.")
+        raise ValueError(
+            "reviews.months: with named kinds of review, each has its own months. Move these into "
+            "a kind; to remove inherited ones, write 'months: null'."
+        )
     for key in shared.keys() & {"every", "when"}:
         raise ValueError(
             f"reviews.{key}: put it in a named kind of review, beside one that is always held."
@@ -42,7 +45,7 @@ def documents_by_kind(document: Document) -> dict[str, Document]:
         if _UNNAMED in kinds:
             raise ValueError(f"reviews.{_UNNAMED}: name it otherwise, or name every kind.")
         own = [*OCCASIONS, "effective"] if "dates" in shared and not kinds else OCCASIONS
-        kinds = {_UNNAMED: {key: shared.pop(key) for key in own if key in shared}} | kinds
+        kinds[_UNNAMED] = {key: shared.pop(key) for key in own if key in shared}
     documents = {}
     for name, kind in kinds.items():
         changes = {key: value for key, value in kind.items() if key in OVERRIDDEN_SECTIONS}

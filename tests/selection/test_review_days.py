@@ -82,6 +82,7 @@ def test_a_calendar_without_named_kinds_has_the_three_days_alone(market):
     [
         ("{months: [1], dates: [2024-02-01], effective: {day: last friday}}", "only one of"),
         ("{dates: [2024-02-01], effective: {day: last friday}}", "Leave out 'effective'"),
+        ("{effective: {day: last friday}, a: {months: [1, 2]}, b: {months: [2]}}", "never held"),
         ("{dates: [soon]}", "dates.0"),
         ("{months: [1], effective: {day: last friday}, when: price > 1}", "named kind"),
         ("{a: {dates: [2024-02-01], when: price > 1}}", "to begin with"),
