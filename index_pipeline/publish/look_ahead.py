@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.common.errors import DataError, PipelineError
-from index_pipeline.common.findings.finding import Finding, Severity
+from index_pipeline.common.findings.codes.runs import RunCode
+from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import ActionType, Treatment
 from index_pipeline.engine.market.carried import carried_market
 from index_pipeline.engine.market.period import CalculationDay
@@ -53,7 +54,7 @@ def look_ahead(history: ConstituentHistory, last: dt.date, moved: bool = False) 
             last = history.quotes.calendar.before(min(fault.date or stored_index.last_day, last))
             continue
         except PipelineError as error:  # as when a Python step is not installed here
-            return Outlook(fault=Finding("cannot_look_ahead", Severity.ERROR, str(error)))
+            return Outlook(fault=RunCode.REFUSED.finding(str(error)))
         return Outlook(ledger.share_changes(), ledger.levels(), guessed, fault)
     return Outlook(fault=fault)
 
