@@ -167,3 +167,9 @@ def test_closes_under_a_bare_ticker_are_not_given_to_a_foreign_listing(importer)
     importer.put("securities.csv", "security_id,exchange\nALD.DE,XETR\n")
     result = importer("ALD.csv", "Date,Close\n2024-03-04,80\n")
     assert (result.exit_code, "--security ALD.DE\n" in result.output) == (1, True)
+
+
+def test_replaced_holdings_do_not_turn_pence_into_pounds(importer):
+    importer.put("securities.csv", "security_id,currency,isin\nA.L,GBX,GB00ZZZ99991\n")
+    importer("held.csv", "ISIN,Currency,Shares\nGB00ZZZ99991,GBP,1\n", *DAY, "--replace")
+    assert (members(importer), importer.table("securities")["currency"]) == (["A.L"], ["GBX"])

@@ -60,7 +60,7 @@ def test_no_command_is_given_that_would_fail_too(importer):
 
 
 def test_a_mapped_column_goes_before_a_known_one(importer):
-    text = "Date,When,Ticker,Ours,Weight,Capped\n2020-01-02,2024-03-04,A,AAA,9,60\n"
+    text = "Date,When,Ticker,Ours,Shares,Capped\n2020-01-02,2024-03-04,A,AAA,9,60\n"
     text += "2020-01-02,2024-03-04,B,BBB,91,40\n"
     maps = [f"--map={each}" for each in ("when=date", "Ours=security_id", "Capped=weight")]
     importer("x.csv", text, "--index", "x", *maps)

@@ -1,9 +1,6 @@
 """Reads a fund's or a provider's holdings, or a table of weights by date, for `constituents`."""
 
 import datetime as dt
-import math
-import re
-import statistics
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -14,7 +11,11 @@ from index_pipeline.common.reference.terms import Moment
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.sources.vendors.data_folder.import_plan import KEEP_OR_REPLACE, OnConflict
 from index_pipeline.sources.vendors.files.dated_columns import find_dated_table
-from index_pipeline.sources.vendors.files.grid import Download, Target, split_mapped
+from index_pipeline.sources.vendors.files.grid import Download, Target
+from index_pipeline.sources.vendors.files.holdings_checks import (
+    hold_shares_against_weights,
+    warn_of_rival_weights,
+)
 from index_pipeline.sources.vendors.files.holdings_dates import day_of_file, moment_of
 from index_pipeline.sources.vendors.files.members import Member, names_no_share, read_members
 from index_pipeline.sources.vendors.files.position_tables import (
@@ -29,13 +30,13 @@ from index_pipeline.sources.vendors.files.position_tables import (
     read_weights_by_column,
     without_totals,
 )
+from index_pipeline.sources.vendors.files.unread import known_by_cells, name_unused
 from index_pipeline.sources.vendors.refusal import Flags, Refusal, either
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.symbols import Listing, parse_symbol, parse_ticker
 
 _LARGEST_GAP = 0.05  # of the weights' sum from the whole
 _NOTABLE_GAP = 0.01
-_TELLING_PART = 0.1  # of the largest weight. A smaller one may be mostly rounding
 _ROUNDING = 0.001  # with no larger gap, a row without a weight can be no member
 
 
@@ -88,7 +89,7 @@ def read_fund(download: Download) -> ConstituentFile | None:
     rows = position_rows(download, table)
     _add_members(found, download, table, rows)
     used = [place for name, place in table.columns.items() if name not in SIZES]
-    download.name_unused(table.header, rows, used, found.remarks)
+    name_unused(download, table.header, rows, used, found.remarks)
     return found
 
 
@@ -118,60 +119,19 @@ def _by_row(download: Download, table: PositionTable) -> ConstituentFile:
     _add_holdings(found, download, by_day, moment_of(download, header, columns, found.remarks))
     unread = {"market_value", "sedol", "cusip", "id", "price"}
     if found.holdings[0].measure is Measure.WEIGHT:
-        _warn_of_rival_weights(download, table, rows, found.remarks)
+        warn_of_rival_weights(download, table, rows, found.remarks)
     elif {"price", "weight"} <= columns.keys():
-        _hold_shares_against_weights(positions, found)
+        hold_shares_against_weights(positions, found.members, found.remarks)
         unread.remove("price")
     used = [place for name, place in columns.items() if name not in unread]
-    download.name_unused(header, rows, used, found.remarks, unwanted)
+    name_unused(download, header, rows, used, found.remarks, unwanted)
     return found
 
 
 def _with_unnamed_columns(download: Download, table: PositionTable) -> PositionTable:
     header, columns = table
     free = [c for c in range(len(download.grid[header])) if c not in columns.values()]
-    return PositionTable(header, download.known_by_cells(header, free) | columns)
-
-
-def _warn_of_rival_weights(
-    download: Download, table: PositionTable, rows: list[int], remarks: Remarks
-) -> None:
-    own = table.columns["weight"]
-    taken = download.cell(table.header, own)
-    for column, name in enumerate(
-        download.grid[table.header] if not split_mapped(taken)[1] else ()
-    ):
-        is_rival = re.search("weight(?!.*factor)", name, re.IGNORECASE)
-        if is_rival and download.texts(column, rows) not in (
-            download.texts(own, rows),
-            [""] * len(rows),
-        ):
-            remarks.warn(
-                f"the weights are those of '{taken}', and not of '{name}'. Say which are the "
-                "index's with --map HEADER=weight."
-            )
-
-
-def _hold_shares_against_weights(positions: list[Position], found: ConstituentFile) -> None:
-    """A company's own shares, unlike those that an index holds, do not give the weights."""
-    least = _TELLING_PART * max(each.weight or 0.0 for each in positions)
-    groups: dict[object, dict[str, float]] = defaultdict(dict)  # each is at one exchange rate
-    for each in positions:
-        if each.is_share and each.index_shares and each.price and (each.weight or 0) > least:
-            group = groups[each.date, found.members[each.name].listing.currency]
-            group[each.name] = each.index_shares * each.price / (each.weight or 1)
-    odd = [
-        name
-        for group in groups.values()
-        for usual in [statistics.median(group.values())]
-        for name, value in group.items()
-        if not math.isclose(value, usual, rel_tol=_LARGEST_GAP)
-    ]
-    if odd:
-        found.remarks.warn(
-            f"shares × price is not in proportion to the weight for {some_of(dict.fromkeys(odd))}. "
-            "The shares are taken. To take the weights, pass them over with --map HEADER=."
-        )
+    return PositionTable(header, known_by_cells(download, header, free) | columns)
 
 
 def _add_members(
@@ -186,9 +146,8 @@ def _add_members(
         key = f"{symbol} (row {row + 1})" if symbol in found.members else symbol
         key = keys.setdefault(member.listing, key)
         found.members[key] = member
-        sets[download.cell(row, table.columns["date"]) if "date" in table.columns else ""].append(
-            key
-        )
+        day = download.cell(row, table.columns["date"]) if "date" in table.columns else ""
+        sets[day].append(key)
     found.sets = list(sets.values())
     if "currency" in table.columns and len({each.currency for each in keys}) == 1 < len(keys):
         # It may be the fund's.
@@ -262,8 +221,8 @@ def _by_column(download: Download) -> ConstituentFile | None:
         )
     _add_holdings(found, download, by_day, moment_of(download, table.header, {}, found.remarks))
     found.sets = [list(holdings.amounts) for holdings in found.holdings]
-    download.name_unused(
-        table.header, table.rows, [table.date_column, *table.headers], found.remarks
+    name_unused(
+        download, table.header, table.rows, [table.date_column, *table.headers], found.remarks
     )
     return found
 

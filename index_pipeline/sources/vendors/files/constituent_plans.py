@@ -50,6 +50,8 @@ def plan_constituents(found: ConstituentFile, destination: Destination) -> Impor
     for key, (security_id, is_sure) in matches.items():
         if (details := found.members[key].details) and is_sure:
             filled = {column: value for column, value in details.items() if value}
+            if known.currencies(security_id):  # --replace must not turn pence into pounds
+                filled.pop("currency", None)
             rows[security_id] = filled | rows.get(security_id, {"security_id": security_id})
     if rows:  # the folder's own details stay by default
         plan.files.append(plan_securities(list(rows.values()), destination, may_stop=False))
@@ -85,23 +87,25 @@ def _identify(found: ConstituentFile, known: KnownSecurities) -> dict[str, Match
     """Find each member in the folder, or among the file's own of other days, or else name it."""
     matches: dict[str, Match] = {}
     new = KnownSecurities()
+
+    def turn(key: str) -> tuple[bool, bool]:
+        """Those that are called by the folder's own id choose first."""
+        return key not in matches, found.members[key].listing.security_id not in known
+
     for keys in found.sets:
-        taken: dict[str, object] = {}  # each id of the day, with whose it is
-        # Those that are called by the folder's own id choose first.
-        for key in sorted(
-            keys,
-            key=lambda k: (k not in matches, found.members[k].listing.security_id not in known),
-        ):
+        lots: dict[object, Match] = {}  # by what two lots of one security have in common
+        taken: set[str] = set()
+        for key in sorted(keys, key=turn):
             listing = found.members[key].listing
-            # Two lots of one security say the same of it, but for the spelling of its symbol.
-            whose = listing.security_id, listing.isin or listing._replace(symbol="", ticker="")
+            lot = listing.security_id, listing.isin or listing._replace(symbol="", ticker="")
             if key not in matches:
-                others = {each for each, owner in taken.items() if owner != whose}
+                others = taken - {lots[lot].security_id} if lot in lots else taken
                 matches[key] = _match(listing, known, new, others)
                 if why := known.contradiction(matches[key].security_id, listing):
                     remedy = f"{SETTLE_IDENTITY} If not, give it a row there, under another id."
                     raise Refusal(f"has {key} {why}. {remedy}", found.ways_round)
-            taken[matches[key].security_id] = whose
+            lots[lot] = matches[key]
+            taken.add(matches[key].security_id)
     return matches
 
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -14,8 +14,6 @@ import pyarrow as pa
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.codes.files import FileCode
-from index_pipeline.common.reference.exchanges import exchange_code
-from index_pipeline.common.reference.iso_codes import CURRENCIES, country_code
 from index_pipeline.common.reference.terms import Moment, Variant
 from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest import limits
@@ -29,24 +27,12 @@ from index_pipeline.ingest.reader import typed_batches
 from index_pipeline.ingest.settings import DateOrder, DecimalMark, ReadOptions
 from index_pipeline.sources.vendors.data_folder.import_plan import OnConflict
 from index_pipeline.sources.vendors.data_folder.writer import Row, require_no_errors
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
-from index_pipeline.sources.vendors.symbols import ISIN
+from index_pipeline.sources.vendors.remarks import Remarks
 
 Grid = list[list[str]]
 
 _MAPPED = re.compile(r"(.*) \(mapped to (\w+)\)", re.DOTALL)  # a header that --map has named
-_NUMBER = re.compile(r"\d[\d.,/%-]*")
 _SIGNED_NUMBER = re.compile(r"[-+−]?[$€£¥]? ?[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?[KMB]?")
-_KNOWN_BY_CELLS: dict[str, Callable[[str], object]] = {
-    "isin": ISIN.fullmatch,
-    "currency": lambda cell: cell.upper() in CURRENCIES,
-    "country": country_code,
-    "exchange": exchange_code,
-}
-# Such a column is not of the row's security as it is today, or --map has named it.
-_OF_THE_INDEX = re.compile(r"index|fund|base|parent|next|prev|mapped to|div|report", re.IGNORECASE)
-_SAMPLE_ROWS = 200
-_MOST_COLUMNS_NAMED = 60
 LAST_HEADER_ROW = 2_000  # a terminal may write long blocks of statistics above it
 
 
@@ -149,58 +135,6 @@ class Download:
                 raise PipelineError(
                     f"row {row + 1} has more or fewer cells than the header. Is the file cut off?"
                 )
-
-    def name_unused(
-        self,
-        header: int,
-        rows: Collection[int],
-        used: Collection[int],
-        remarks: Remarks,
-        unwanted: Collection[str] = (),
-    ) -> None:
-        """Name the columns and titles that are not read, and count the other rows.
-
-        `unwanted` are the kinds of row that the reader has left out on purpose.
-        """
-        columns = [
-            name or f"column {column + 1}"
-            for column, name in enumerate(self.grid[header])
-            if column not in used and any(self.cell(row, column) for row in rows)
-        ]
-        if columns:
-            listed = some_of(dict.fromkeys(columns), _MOST_COLUMNS_NAMED)
-            remarks.note(f"these columns are passed over: {listed}. --map can name one.")
-        if titles := [shown(title) for title in self.titles(header)]:
-            remarks.note(
-                f"the lines above the header are read only for a symbol, a currency and a day: "
-                f"{some_of(titles)}."
-            )
-        kept = set(rows)
-        others = [row for row in self.filled_rows(header + 1) if row not in kept]
-        # Further rows of labels may stand between the header and the first number.
-        first = min(rows, default=0)
-        others = [r for r in others if r > first or any(map(_NUMBER.fullmatch, self.grid[r]))]
-        if others := [row + 1 for row in others if self.grid[row] != self.grid[header]]:
-            what = f"are of {some_of(unwanted)}" if unwanted else "are notes or totals"
-            remarks.note(
-                f"{len(others):,} row(s) {what}, or have no value, and are left out: "
-                f"row {some_of(others)}."
-            )
-
-    def known_by_cells(self, header: int, free: Iterable[int]) -> dict[str, int]:
-        """Find exchanges, ISINs, currencies and countries under headers that are not known."""
-        sample = range(header + 1, min(header + _SAMPLE_ROWS, len(self.grid)))
-        rows = [row for row in sample if any(self.grid[row][1:])]
-        found: dict[str, int] = {}
-        for column in free:
-            cells = list(filter(None, self.texts(column, rows)))
-            if len(cells) <= len(rows) / 2 or _OF_THE_INDEX.search(self.cell(header, column)):
-                continue
-            for meaning, is_one in _KNOWN_BY_CELLS.items():
-                if sum(map(bool, map(is_one, cells))) > 0.8 * len(cells):
-                    found.setdefault(meaning, column)
-                    break
-        return found
 
     def titles(self, header: int) -> list[str]:
         """Give the text of each line above the header."""

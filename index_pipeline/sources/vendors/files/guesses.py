@@ -55,7 +55,8 @@ def guess_flags(download: Download) -> list[Flags]:
     values = [name for name in sums if name not in codes[:1]]
     has_close = not VALUE_FIELDS.isdisjoint(map(meaning_of, cells))
     has_amount = not known.keys().isdisjoint(AMOUNTS)
-    if ids and (weights or has_amount or (download.options.index and not has_close)):
+    may_be_a_list = (weights or has_amount) and (download.options.index or not has_close)
+    if ids and (may_be_a_list or (download.options.index and not has_close)):
         amounts = [["--map", f"{name}=weight"] for name in weights]
         amounts = amounts or [
             ["--map", f"{name}=index_shares"] for name in values if not _LEVEL.search(name)

@@ -30,6 +30,7 @@ from index_pipeline.sources.vendors.files.price_fields import (
 from index_pipeline.sources.vendors.files.price_history import PriceFile, PriceHistory
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid, find_prices
 from index_pipeline.sources.vendors.files.price_rows import PriceSeries, as_whole_number
+from index_pipeline.sources.vendors.files.unread import name_unused
 from index_pipeline.sources.vendors.refusal import Refusal
 from index_pipeline.sources.vendors.remarks import some_of
 from index_pipeline.sources.vendors.symbols import (
@@ -76,7 +77,7 @@ def read_histories(download: Download) -> PriceFile | None:
     used |= {c for c, each in enumerate(prices.fields) if is_among(each.name, layout.keep_rows)}
     if not any(history.average_prices for history in histories):
         used -= {s.columns.get(name) for s in prices.series for name in spare_columns.OF_TRADING}
-    download.name_unused(prices.header, rows, used, file.remarks, prices.rows_left_out)
+    name_unused(download, prices.header, rows, used, file.remarks, prices.rows_left_out)
     if re.search("adjust", titles, re.IGNORECASE) and not options.closes:
         file.remarks.warn("a title speaks of adjustments. Say what the closes are with --closes.")
     return file

@@ -154,8 +154,9 @@ def columns_in(cells: list[str]) -> dict[str, int]:
     if ids:
         columns["security_id"] = (mapped or ids)[0]
     has_plain_shares = "index_shares" in columns and "index" not in names[columns["index_shares"]]
-    if has_plain_shares and any(map(_FACTORS.fullmatch, names)):
-        del columns["index_shares"]
+    chosen = {split_mapped(cell)[1] for cell in cells} & set(AMOUNTS)
+    if chosen == {"weight"} or (has_plain_shares and any(map(_FACTORS.fullmatch, names))):
+        columns.pop("index_shares", None)
     return columns
 
 

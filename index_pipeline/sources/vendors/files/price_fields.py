@@ -116,8 +116,10 @@ _FIELDS = {
 }
 
 # What --map can name. The columns of a list of holdings have their own words for a symbol.
-MAPPED_FIELDS = {str(each): each for each in PriceField} | dict.fromkeys(
-    ("security_id", "ticker", "ric", "sedol", "cusip"), PriceField.SYMBOL
+MAPPED_FIELDS = (
+    {str(each): each for each in PriceField}
+    | dict.fromkeys(("security_id", "ticker", "ric", "sedol", "cusip"), PriceField.SYMBOL)
+    | {"price": PriceField.CLOSE}
 )
 _WITH_CURRENCY = re.compile(r"(.+?)(?: in)?[ (\[,-]+(\w{3})[)\]]?")
 _AFTER_PLAIN = 100  # added to the rank of a header that names a currency

@@ -30,6 +30,7 @@ from index_pipeline.sources.vendors.files.price_rows import (
     rows_of_shares,
     split_by_symbol,
 )
+from index_pipeline.sources.vendors.files.unread import known_by_cells
 from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import some_of
 from index_pipeline.sources.vendors.symbols import BLOOMBERG_TICKER, RIC, is_ric
@@ -100,7 +101,7 @@ def _under_usual_headers(download: Download, header: int) -> PriceGrid | None:
     if not dates:
         return None
     free = [column for column, each in enumerate(fields) if each.meaning is None]
-    for meaning, column in download.known_by_cells(header, free).items():
+    for meaning, column in known_by_cells(download, header, free).items():
         if meaning in MAPPED_FIELDS and all(each.meaning != meaning for each in fields):
             fields[column] = fields[column]._replace(meaning=MAPPED_FIELDS[meaning])
     symbols = _symbol_row(download, header, start, fields, dates)

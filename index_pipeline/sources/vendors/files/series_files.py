@@ -25,6 +25,7 @@ from index_pipeline.sources.vendors.files.price_fields import (
     parse_header,
 )
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid, find_prices
+from index_pipeline.sources.vendors.files.unread import name_unused
 from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
 from index_pipeline.sources.vendors.symbols import symbol_in_name
@@ -96,7 +97,7 @@ def read_series(download: Download) -> SeriesFile | None:
         raise PipelineError(f"has no levels of the {options.variant} variant.")
     labels = [c for c, h in table.headers.items() if own_names and h.lower() in ("variant", "name")]
     rows = [row for row in table.rows if own_names.get(row, True)]
-    download.name_unused(table.header, rows, [table.date_column, *columns, *labels], found.remarks)
+    name_unused(download, table.header, rows, [table.date_column, *columns, *labels], found.remarks)
     if in_percent:
         found.remarks.note("the values are turned from percent into fractions.")
     elif not options.index:

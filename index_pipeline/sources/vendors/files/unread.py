@@ -1,0 +1,77 @@
+"""What a file has beside its known columns: some is known by its cells, and the rest is named."""
+
+import re
+from collections.abc import Callable, Collection, Iterable
+
+from index_pipeline.common.reference.exchanges import exchange_code
+from index_pipeline.common.reference.iso_codes import CURRENCIES, country_code
+from index_pipeline.ingest.fault_log import shown
+from index_pipeline.sources.vendors.files.grid import Download
+from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.symbols import ISIN
+
+_NUMBER = re.compile(r"\d[\d.,/%-]*")
+_KNOWN_BY_CELLS: dict[str, Callable[[str], object]] = {
+    "isin": ISIN.fullmatch,
+    "currency": lambda cell: cell.upper() in CURRENCIES,
+    "country": country_code,
+    "exchange": exchange_code,
+}
+# Such a column is not of the row's security as it is today, or --map has named it.
+_OF_THE_INDEX = re.compile(r"index|fund|base|parent|next|prev|mapped to|div|report", re.IGNORECASE)
+_SAMPLE_ROWS = 200
+_MOST_COLUMNS_NAMED = 60
+
+
+def name_unused(
+    download: Download,
+    header: int,
+    rows: Collection[int],
+    used: Collection[int],
+    remarks: Remarks,
+    unwanted: Collection[str] = (),
+) -> None:
+    """Name the columns and titles that are not read, and count the other rows.
+
+    `unwanted` are the kinds of row that the reader has left out on purpose.
+    """
+    columns = [
+        name or f"column {column + 1}"
+        for column, name in enumerate(download.grid[header])
+        if column not in used and any(download.cell(row, column) for row in rows)
+    ]
+    if columns:
+        listed = some_of(dict.fromkeys(columns), _MOST_COLUMNS_NAMED)
+        remarks.note(f"these columns are passed over: {listed}. --map can name one.")
+    if titles := [shown(title) for title in download.titles(header)]:
+        remarks.note(
+            f"the lines above the header are read only for a symbol, a currency and a day: "
+            f"{some_of(titles)}."
+        )
+    kept = set(rows)
+    others = [row for row in download.filled_rows(header + 1) if row not in kept]
+    # Further rows of labels may stand between the header and the first number.
+    first = min(rows, default=0)
+    others = [r for r in others if r > first or any(map(_NUMBER.fullmatch, download.grid[r]))]
+    if others := [row + 1 for row in others if download.grid[row] != download.grid[header]]:
+        what = f"are of {some_of(unwanted)}" if unwanted else "are notes or totals"
+        remarks.note(
+            f"{len(others):,} row(s) {what}, or have no value, and are left out: "
+            f"row {some_of(others)}."
+        )
+
+
+def known_by_cells(download: Download, header: int, free: Iterable[int]) -> dict[str, int]:
+    """Find exchanges, ISINs, currencies and countries under headers that are not known."""
+    sample = range(header + 1, min(header + _SAMPLE_ROWS, len(download.grid)))
+    rows = [row for row in sample if any(download.grid[row][1:])]
+    found: dict[str, int] = {}
+    for column in free:
+        cells = list(filter(None, download.texts(column, rows)))
+        if len(cells) <= len(rows) / 2 or _OF_THE_INDEX.search(download.cell(header, column)):
+            continue
+        for meaning, is_one in _KNOWN_BY_CELLS.items():
+            if sum(map(bool, map(is_one, cells))) > 0.8 * len(cells):
+                found.setdefault(meaning, column)
+                break
+    return found
