@@ -33,6 +33,7 @@ def doubts(importer):
     return told
 
 
+@pytest.mark.exhaustive
 def test_a_doubt_is_repeated_until_it_is_accepted(importer, doubts):
     assert [doubts("run", "--end", f"2024-03-0{day}") for day in (4, 5, 6)] == [0, 1, 1]
     [found] = doubts("findings")
