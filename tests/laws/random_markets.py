@@ -25,9 +25,8 @@ _MOST_EXITS = 3
 def random_market(seed, still=False):
     """With `still`, only actions move prices, and each by just what it is worth."""
     rng = random.Random(seed)
-    return add_hedge(
-        add_feeds(add_columns(_Builder(rng, still).build(), seed, still), rng, still), rng
-    )
+    market = add_columns(_Builder(rng, still).build(), seed, still)
+    return add_hedge(add_feeds(market, rng, still), rng)
 
 
 def dates(first, last):
