@@ -72,6 +72,7 @@ def test_both_ends_follow_a_split(market, by):
     assert market.run().held(THIRD) == exactly({"A": 1 / 3, "B": 2 / 3})
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("by", ["shares", "weights"])
 @pytest.mark.parametrize(("parent", "last"), [("A", {"B": 1}), ("B", {"B": 0.8, "C": 0.2})])
 def test_a_spun_off_company_goes_the_way_of_its_parent(market, by, parent, last):
@@ -84,6 +85,7 @@ def test_a_spun_off_company_goes_the_way_of_its_parent(market, by, parent, last)
     assert result.held(AFTER) == exactly(last)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("leaver", "last"), [("A", {"B"}), ("B", {"C"})])
 def test_a_replacement_goes_the_way_of_the_member_that_it_replaces(market, leaver, last):
     from_a_to_b(market).stock("C")

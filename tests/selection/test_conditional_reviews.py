@@ -94,6 +94,7 @@ def test_statistics_in_a_condition_are_taken_among_the_members(market):
     assert market.run().dates[1][1] == "2024-02-05"
 
 
+@pytest.mark.exhaustive
 def test_a_condition_may_read_a_members_own_columns(market):
     five_stocks(market, BREACH.replace("held_weight > 25%", "market_cap < 950M"))
     market.price("B", "2024-02-06", 90)
@@ -124,6 +125,7 @@ def test_a_series_without_a_value_stops_the_index(market):
     assert market.errors() == ["no_series_value"]
 
 
+@pytest.mark.exhaustive
 def test_a_conditional_kind_takes_the_place_of_a_later_one_of_its_day(market):
     market.span("2024-01-29", "2024-04-01").rules("""
         reviews:
@@ -146,6 +148,7 @@ def test_a_screen_reads_the_held_weight(market):
     assert market.run().picks("2024-02-29") == {"B", "C", "D", "E"}
 
 
+@pytest.mark.exhaustive
 def test_a_newcomer_after_a_breach_is_sized_as_the_regular_review_would(market):
     followed = """
     inputs: {listed: flag}

@@ -77,9 +77,9 @@ def test_indices_that_read_each_other_are_the_same_however_they_are_run(market):
         command("verify", "--store", store)
         arguments = "--data", market.data, "--store", store, "--reason", "a test", "--dry-run"
         assert as_json("restate", *arguments, "--redo-reviews") == []
-    assert "0 failed" in command("prove", "--store", daily[0].store, "--index", "large")
+    assert "0 failed" in command("prove", "--store", daily[0].store, "--index", "large").output
     tried = index_pipeline.backtest("small", market.data)
-    assert list(tried.levels["price"]) == list(small.series().values())
+    assert list(tried.levels.query("variant == 'price'")["level"]) == list(small.series().values())
 
 
 def reading_plain(market):
@@ -103,6 +103,7 @@ def test_a_start_before_the_other_index_has_begun_stops(market):
     assert market.errors("child", start=JANUARY) == ["members_unknown"]
 
 
+@pytest.mark.exhaustive
 def test_a_selection_waits_for_an_index_that_is_stopped(market):
     reading_plain(market).span("2024-01-25", "2024-04-01").run(end="2024-03-01")
     market.decide("A", "2024-03-05", "remove", index="plain")  # its last member
@@ -110,6 +111,7 @@ def test_a_selection_waits_for_an_index_that_is_stopped(market):
     assert list(Result(market.store, "child", set()).series())[-1] == "2024-03-26"
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "column", ["{member_of: plian}", "{member_of: plain, pending: true}"], ids=["unknown", "days"]
 )
@@ -130,6 +132,7 @@ def test_two_indices_cannot_each_wait_for_the_others_picks(market):
     assert "bad_rulebook" in market.errors("small")
 
 
+@pytest.mark.exhaustive
 def test_a_preview_takes_the_picks_that_the_other_index_would_make_now(market):
     both(banded(market, fourth_is_new=True), end="2024-02-14")
     arguments = "--data", market.data, "--store", market.store, "--index", "small"

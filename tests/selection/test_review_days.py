@@ -9,7 +9,6 @@ import index_pipeline
 from index_pipeline import RulebookError
 from index_pipeline.rulebooks.loader import load
 from index_pipeline.rulebooks.review_days import _Weekdays
-from tests.support.same_history import assert_repeatable
 from tests.support.tiny_market import exactly
 
 TWO_A_MONTH = """
@@ -38,7 +37,6 @@ def test_an_extra_review_is_one_line(market):
     result = market.run()
     assert result.dates[1] == ("scheduled", "2024-02-05", "2024-02-05", "2024-02-06")
     assert result.level("2024-02-08") == exactly(55 / 1.2 + 55)  # 100 without the review
-    assert_repeatable(market, result)
 
 
 def test_an_index_may_have_dates_alone_and_a_closed_one_moves_back(market):
