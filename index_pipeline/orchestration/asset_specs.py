@@ -25,6 +25,7 @@ _ABOUT = {
     "levels": "closing levels and divisors.",  # after the index's name
     "constituents": "The members and their index shares at each close.",
     "files": "The day's files, in the store's folder `files`.",
+    "delivery": "The day's files, at every recipient that `delivery.yaml` entitles to them.",
 }
 _FRESHNESS_SLACK = dt.timedelta(hours=6)
 _specs: WeakKeyDictionary[PartitionedIndex, dict[str, dg.AssetSpec]] = WeakKeyDictionary()
@@ -105,9 +106,10 @@ def stored_tables(index: PartitionedIndex) -> dict[str, str]:
 
 def assets_by_step(index: PartitionedIndex) -> list[list[str]]:
     """List an index's partitioned assets, step by step."""
+    issuing = [["files"], ["delivery"]] if index.delivers else [["files"]]
     if index.rulebook.is_derived:
-        return [["levels"], ["files"]]
-    return [marts_of(index), ["selection"], ["weights"], ["levels", "constituents"], ["files"]]
+        return [["levels"], *issuing]
+    return [marts_of(index), ["selection"], ["weights"], ["levels", "constituents"], *issuing]
 
 
 def committed_assets(index: PartitionedIndex) -> list[str]:
@@ -179,6 +181,8 @@ def _read_by(index: PartitionedIndex, asset: str) -> list[dg.AssetKey | dg.Asset
         case "levels":
             raw = map(raw_key, ("prices", "overrides", "fx", "corporate_actions", "withholding"))
             return [index.key("weights"), *raw, rulebook]
+        case "delivery":
+            return [index.key("files")]
         case "constituents":
             return [index.key("levels")]
     return [index.key(name) for name in committed_assets(index)]

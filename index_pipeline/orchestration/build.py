@@ -4,7 +4,13 @@ import dagster as dg
 
 import index_pipeline.orchestration.planning  # noqa: F401  (for runs created in this process)
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.orchestration import alerts, input_assets, operator_jobs, published_assets
+from index_pipeline.orchestration import (
+    alerts,
+    delivery_job,
+    input_assets,
+    operator_jobs,
+    published_assets,
+)
 from index_pipeline.orchestration.default_resources import with_default_resources
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.families import families_of
@@ -28,6 +34,8 @@ def build_definitions(deployment: Deployment) -> dg.Definitions:
         if not index.rulebook.is_derived:
             assets += [draft_assets(index, step) for step in DraftStep]
         assets += [published_assets.levels_assets(index), published_assets.files_asset(index)]
+        if index.delivers:
+            assets.append(delivery_job.delivery_asset(index))
     for number, (index_id, why) in enumerate(broken.items(), 1):
         assets.append(input_assets.broken_rulebook(index_id, why, number))
 
@@ -40,6 +48,8 @@ def build_definitions(deployment: Deployment) -> dg.Definitions:
         orphaned_runs_sensor(),
         late_files_sensor(deployment, families, [*jobs, load_job]),
     ]
+    if any(index.delivers for index in indices):
+        sensors.append(delivery_job.deliveries_sensor(deployment))  # which brings its job
     if deployment.webhook:
         sensors.append(alerts.failure_sensor(deployment.webhook))
         sensors.append(alerts.index_alerts_sensor(deployment, indices))

@@ -18,6 +18,7 @@ from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.orchestration.asset_specs import as_text, raw_key
+from index_pipeline.orchestration.delivering import arrivals
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.metadata import Metadata, as_table
 from index_pipeline.orchestration.store_view import StoreView
@@ -134,6 +135,9 @@ _WARNING = (
 _UP_TO_DATE = CheckDefinition(
     "up_to_date", "levels", "The last calculation day that is due is published."
 )
+_ALL_ARRIVED = CheckDefinition(
+    "all_arrived", "delivery", "No file is due, has failed to go out, or waits for approval."
+)
 _CHECKS = (*_BLOCKING, *_WARNING)
 # A derived index has no members and no reviews to check.
 _CHECKS_OF_DERIVED = (_OTHER_ERRORS, _NO_RESTATEMENT_DUE, _OTHER_WARNINGS)
@@ -196,7 +200,7 @@ def index_check_specs(index: PartitionedIndex, assets: Collection[str]) -> list[
             description=check.description,
             blocking=check in _BLOCKING,
         )
-        for check in (*_checks_of(index), _UP_TO_DATE)
+        for check in (*_checks_of(index), _UP_TO_DATE, _ALL_ARRIVED)
         if check.asset in assets
     ]
 
@@ -204,7 +208,7 @@ def index_check_specs(index: PartitionedIndex, assets: Collection[str]) -> list[
 def index_results(
     view: StoreView,
     index: PartitionedIndex,
-    assets: Collection[str] = ("universe", "weights", "levels"),
+    assets: Collection[str] = ("universe", "weights", "levels", "delivery"),
     of_this_step: Sequence[Finding] = (),
     drafted: Preview | None = None,
 ) -> list[dg.AssetCheckResult]:
@@ -243,6 +247,8 @@ def index_results(
             results.append(_not_checked(key, check.name, "the index has no days yet."))
     if _UP_TO_DATE.asset in assets:
         results.append(_up_to_date(view, index, stored))
+    if _ALL_ARRIVED.asset in assets and index.delivers:
+        results.append(_all_arrived(view, index))
     return results
 
 
@@ -264,6 +270,19 @@ def _up_to_date(
         passed=bool(last_day and last_day >= due_day),
         severity=dg.AssetCheckSeverity.WARN,
         metadata={"last_published": str(last_day or "none"), "due": str(due_day)},
+    )
+
+
+def _all_arrived(view: StoreView, index: PartitionedIndex) -> dg.AssetCheckResult:
+    key, arrived = index.key(_ALL_ARRIVED.asset), arrivals(view.deployment.store, index.id)
+    if not arrived:
+        return _not_checked(key, _ALL_ARRIVED.name, "no delivery has been tried yet.")
+    return dg.AssetCheckResult(
+        asset_key=key,
+        check_name=_ALL_ARRIVED.name,
+        passed=not arrived.outstanding,
+        severity=dg.AssetCheckSeverity.WARN,
+        metadata={"outstanding": "\n".join(arrived.outstanding) or "none"},
     )
 
 

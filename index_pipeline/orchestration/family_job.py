@@ -12,7 +12,16 @@ import dagster as dg
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.formatting import counted
-from index_pipeline.orchestration import asset_specs, family_night, loading, mirror, steps
+from index_pipeline.orchestration import (
+    asset_specs,
+    checks,
+    delivering,
+    delivery_job,
+    family_night,
+    loading,
+    mirror,
+    steps,
+)
 from index_pipeline.orchestration.attempts import DUE_TAG
 from index_pipeline.orchestration.families import Family
 from index_pipeline.orchestration.family_night import Stops
@@ -64,6 +73,8 @@ def family_job(family: Family, workers: int) -> dg.JobDefinition:
             number = f"_{part + 1}" if parts > 1 else ""
             calculated = step(f"calculate{number}", _of_part(_calculate, part, parts))(loaded)
             done.append(step(f"write_files{number}", _of_part(_write, part, parts))(calculated))
+        if family.members[0].delivers:
+            step("deliver", _deliver)(done)
         step("conclude", _conclude)(done)
 
     return job
@@ -113,6 +124,18 @@ def _calculate(context: dg.OpExecutionContext, family: Family) -> Stops:
 def _write(context: dg.OpExecutionContext, family: Family) -> Stops:
     deployment, asked = steps.deployment_of(context), _asked(context, family)
     return family_night.write_files(deployment, *asked, _reporter(context), context.log.warning)
+
+
+def _deliver(context: dg.OpExecutionContext, family: Family) -> Stops:
+    (members, _), deployment = _asked(context, family), steps.deployment_of(context)
+    errors = delivering.send(deployment, [index.id for index in members], context.log.info)
+    view, reporter, results = StoreView(deployment), _reporter(context), []
+    for index in (index for index in members if index.id in view.on_record):
+        mirror.show_deliveries(reporter, view, index)
+        results += checks.index_results(view, index, ["delivery"])
+    reporter.checks(results)
+    delivery_job.fail_on(errors)
+    return {}
 
 
 def _conclude(context: dg.OpExecutionContext, family: Family) -> Stops:

@@ -78,7 +78,8 @@ def _report(
             stops[index.id] = describe(outcome.errors, most=3)
             if not stored or stored.last_day < day:
                 reporter.failed_day(index, day, asset_specs.specs_by_name(index))
-        evaluated += checks.index_results(view, index, of_this_step=outcome.errors)
+        assets = asset_specs.stored_tables(index)
+        evaluated += checks.index_results(view, index, assets, outcome.errors)
     reporter.days(done)
     reporter.checks(evaluated)
     return stops
@@ -104,7 +105,7 @@ def write_files(
                 if is_backlog:
                     own.add_missed(deployment.store, stored, day)
                 else:
-                    own.add(deployment.store, stored, published_days(stored, day, day))
+                    own.add(stored, published_days(stored, day, day))
             except OSError:
                 raise  # the disk, which all of them share
             except Exception as error:

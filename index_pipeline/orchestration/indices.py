@@ -20,6 +20,7 @@ from index_pipeline.pipeline import status
 from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
 from index_pipeline.pipeline.review_calendar import calendars_in
+from index_pipeline.publish.delivery.settings import has_delivery
 from index_pipeline.rulebooks import loader
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
@@ -63,6 +64,7 @@ class PartitionedIndex:
     first_day: dt.date  # of the partitions; until it is published, the index may begin later
     optional: bool  # built in and never published, so left alone if the data do not suit it
     parents: tuple["PartitionedIndex", ...] = ()  # whose levels or members it reads
+    delivers: bool = False  # the data folder has a delivery.yaml
 
     @property
     def id(self) -> str:
@@ -105,11 +107,6 @@ class PartitionedIndex:
     def generation(self) -> int:
         """How many ancestors deep the index lies."""
         return max((parent.generation + 1 for parent in self.parents), default=0)
-
-    @property
-    def last_assets(self) -> list[str]:
-        """The assets in which the index's job ends."""
-        return ["files"]
 
     @property
     def weekdays(self) -> list[int]:
@@ -176,6 +173,7 @@ def discover(deployment: Deployment) -> tuple[list[PartitionedIndex], dict[str, 
     prices = market_of(inputs).span("prices")
     indices: dict[str, PartitionedIndex] = {}
     broken = {}
+    delivers = bool(deployment.data_folder and has_delivery(deployment.data_folder))
     for choice in _choices(deployment.data_folder, head):
         published = StoredIndex.find(head, choice.id)
         try:
@@ -201,7 +199,7 @@ def discover(deployment: Deployment) -> tuple[list[PartitionedIndex], dict[str, 
         first = calendar.on_or_after(min(first, rulebook.latest_rules.end_date or first))
         parents = tuple(filter(None, (indices.get(dagster_name(p)) for p in choice.parents)))
         indices[dagster_name(choice.id)] = PartitionedIndex(
-            rulebook, calendar, first, choice.optional, parents
+            rulebook, calendar, first, choice.optional, parents, delivers
         )
     return list(indices.values()), broken
 

@@ -11,10 +11,10 @@ from index_pipeline.orchestration.materializations import DoneDays
 from index_pipeline.orchestration.metadata import Metadata
 from index_pipeline.publish.daily_files import (
     days_to_issue,
-    files_folder,
+    issue_days,
     withheld_files,
-    write_days,
 )
+from index_pipeline.publish.register import files_folder
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.manifests import Section
 from index_pipeline.store.store import Store
@@ -28,9 +28,9 @@ class Issued:
     days: set[dt.date] = field(default_factory=set)
     withheld: list[str] = field(default_factory=list)
 
-    def add(self, store: Store, stored: StoredIndex, days: Sequence[dt.date]) -> None:
+    def add(self, stored: StoredIndex, days: Sequence[dt.date]) -> None:
         """Issue the files of some published days."""
-        for version in write_days(stored, days, files_folder(store)) if days else ():
+        for version in issue_days(stored, days) if days else ():
             self.withheld += [
                 f"{name} of {version.parent.name} is withheld: {why}"
                 for name, why in withheld_files(version).items()
@@ -40,7 +40,7 @@ class Issued:
     def add_missed(self, store: Store, stored: StoredIndex, last: dt.date) -> None:
         """Issue the files of every other day up to `last` that lacks some."""
         lacking = days_to_issue(store, stored)
-        self.add(store, stored, [day for day in lacking if day <= last and day not in self.days])
+        self.add(stored, [day for day in lacking if day <= last and day not in self.days])
 
     def done(
         self, store: Store, index: PartitionedIndex, read: tuple[Section, Rulebook]

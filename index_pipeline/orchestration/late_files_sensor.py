@@ -16,10 +16,12 @@ from index_pipeline.orchestration.input_assets import LOAD_JOB
 from index_pipeline.orchestration.store_view import StoreView
 from index_pipeline.pipeline.drafts.names import digest
 from index_pipeline.pipeline.refused_load import refused_load
-from index_pipeline.publish.daily_files import days_to_issue
+from index_pipeline.publish.daily_files import needs_issuing, published_days
+from index_pipeline.publish.register import files_folder
 
 # The sensor leaves the first try to the schedule.
 _HEAD_START = dt.timedelta(minutes=2)
+_RECENT = dt.timedelta(days=31)
 SETTLE_SECONDS = 2.0
 
 
@@ -87,16 +89,19 @@ def _runs(view: StoreView, family: Family, moment: dt.datetime, files: str) -> I
     behind = {_day_behind(view, index, moment) for index in family.members}
     for day in sorted(filter(None, behind), reverse=True):
         yield _Wanted(family.job_name, attempts.attempt_name(family, day, moment, files), day)
-    unissued = {
-        index.id: days
-        for index in family.members
-        if (stored := view.stored(index.id))
-        if (days := list(filter(index.has_partition, days_to_issue(view.deployment.store, stored))))
-    }
+    unissued = {index.id: days for index in family.members if (days := _unissued(view, index))}
     if unissued:
         day = max(days[-1] for days in unissued.values())
         attempt = attempts.attempt_name(family, day, moment, f"{files} {digest(unissued)[:8]}")
         yield _Wanted(family.job_name, attempt, day)
+
+
+def _unissued(view: StoreView, index: PartitionedIndex) -> list[dt.date]:
+    """The recent days that lack files. A run sees to older ones too, but a sensor has no time."""
+    stored, folder = view.stored(index.id), files_folder(view.deployment.store)
+    days = published_days(stored, stored.last_day - _RECENT) if stored else []
+    days = list(filter(index.has_partition, days))
+    return [day for day in days if needs_issuing(folder, index.id, day)]
 
 
 def _day_behind(view: StoreView, index: PartitionedIndex, moment: dt.datetime) -> dt.date | None:

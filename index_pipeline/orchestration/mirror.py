@@ -11,6 +11,7 @@ from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.orchestration import asset_specs, checks, loading, metadata, versions
 from index_pipeline.orchestration.day_metadata import DayMetadata
+from index_pipeline.orchestration.delivering import arrivals
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.materializations import (
     DoneDays,
@@ -93,8 +94,20 @@ def show_index(
     show_rulebooks(reporter, view, [index])
     stored = view.stored(index.id)
     is_done = _show_days(reporter, view, index, stored, deadline) if stored else True
+    if index.delivers:
+        show_deliveries(reporter, view, index)
     reporter.checks(checks.index_results(view, index), only_news=True)
     return is_done
+
+
+def show_deliveries(reporter: Reporter, view: StoreView, index: PartitionedIndex) -> None:
+    """Show the days whose files have reached every recipient."""
+    stored, arrived = view.stored(index.id), arrivals(view.deployment.store, index.id)
+    if stored and arrived:
+        instance, key = reporter.instance, index.key("delivery")
+        green = instance.get_materialized_partitions(key) - _planned_in_vain(instance, key)
+        days = [day for day in arrived.days if str(day) not in green]
+        reporter.days([DoneDays(index, *behind(stored), {"delivery": {day: {} for day in days}})])
 
 
 def _show_days(

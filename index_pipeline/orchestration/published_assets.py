@@ -72,12 +72,12 @@ def _report_commit(
     assets = steps.assets_made_with(context, index, "levels")
     done = mirror.stored_days(index, published.stored, days, assets, _read_by(published))
     reporter = steps.reporter_of(context)
-    if published.new_days and "selection" in asset_specs.stored_tables(index).keys() - set(assets):
+    if "selection" not in assets and not index.rulebook.is_derived:
         # The step that selected could not know on which days its reviews would be fixed and held.
-        if reviews := DayMetadata(published.stored).review_days() & set(published.new_days):
-            held, read = sorted({*reviews, days[-1]}), _read_by(published)
-            selection = mirror.stored_days(index, published.stored, held, ["selection"], read)
-            yield from reporter.days([selection])
+        reviews = DayMetadata(published.stored).review_days() & set(published.new_days)
+        held, read = sorted({*reviews, days[-1]}) if reviews else [], _read_by(published)
+        selection = mirror.stored_days(index, published.stored, held, ["selection"], read)
+        yield from reporter.days([selection])
     yield from reporter.days([done])
 
 
@@ -91,7 +91,7 @@ def _issue_files(
         return
     store, issued = request.deployment.store, Issued()
     # The days asked for come first, so that tonight's files do not wait for a backlog.
-    issued.add(store, published.stored, published.days)
+    issued.add(published.stored, published.days)
     issued.add_missed(store, published.stored, request.days[-1])
     for why in issued.withheld:
         context.log.warning(why)

@@ -7,6 +7,7 @@ from typing import Any
 import dagster as dg
 
 from index_pipeline.orchestration import attempts, internals
+from index_pipeline.orchestration.asset_specs import assets_by_step
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.families import Family
 from index_pipeline.orchestration.indices import PartitionedIndex
@@ -15,7 +16,7 @@ from index_pipeline.orchestration.store_view import StoreView
 
 def own_schedule(deployment: Deployment, index: PartitionedIndex) -> dg.ScheduleDefinition:
     """Define an index's own job and schedule. It is off, since the family's does the same."""
-    upstream = dg.AssetSelection.assets(*map(index.key, index.last_assets)).upstream()
+    upstream = dg.AssetSelection.assets(index.key(assets_by_step(index)[-1][-1])).upstream()
     # A parent index has other partitions, so it stays out. The levels step brings it up to date.
     in_job = dg.AssetSelection.groups("raw", "staging", index.name)
     about = f"From the data folder to the levels and files of `{index.id}`."

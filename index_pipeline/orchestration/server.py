@@ -56,8 +56,10 @@ def serve(
         "INDEX_PIPELINE_STORE": str(store.root),
         "INDEX_PIPELINE_AUTOMATE": str(int(automate)),
     }
-    # Dagster now recommends its `dg` tool, which needs a project folder.
-    environment.setdefault("PYTHONWARNINGS", "ignore:Function `dev_command`")
+    # Dagster now recommends its `dg` tool, which needs a project folder. And it warns of an argument
+    # that it passes itself, when it copies a sensor.
+    ignored = "ignore:Function `dev_command`,ignore:Parameter `owners`"
+    environment.setdefault("PYTHONWARNINGS", ignored)
     command = [sys.executable, "-m", "dagster", "dev", "--module-name", _MODULE]
     command += ["--host", HOST, "--port", str(port), "--log-level", "warning"]
     command += ["--code-server-log-level", "warning"]
@@ -114,17 +116,13 @@ def _lineage_address(port: int, data: Path, head: Commit | None) -> str:
     """The graph of one index from its universe on. Any more would be too small to read."""
     built_in, every = available(), available(data)
     stored = head.indices if head else []
-    try:
-        listed = chosen_indices(data) or [*stored, *every]
-    except PipelineError:  # the UI says what is wrong with the settings
-        listed = [_EXAMPLE]
 
     def order(index_id: str) -> tuple[bool, ...]:
         is_own = every.get(index_id) != built_in.get(index_id) or index_id not in built_in
         is_derived = bool(head and index_id in stored and StoredIndex(head, index_id).is_derived)
         return is_derived, index_id not in stored, not is_own, index_id != _EXAMPLE
 
-    index_id = min(listed, key=order)
+    index_id = min(chosen_indices(data) or [*stored, *every], key=order)
     group = quote(index_id.replace("-", "_"))
     shown = quote(f'key:"{index_id}/universe"+', safe="")
     return f"http://{HOST}:{port}/locations/{_MODULE}/asset-groups/{group}/lineage~{shown}/"

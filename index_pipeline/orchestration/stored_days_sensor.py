@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import dagster as dg
 
 from index_pipeline.orchestration import attempts, mirror
+from index_pipeline.orchestration.delivering import journals_stamp
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.materializations import Reporter
@@ -67,7 +68,8 @@ def _state(instance: dg.DagsterInstance, view: StoreView, due_days: list[dt.date
     files = attempts.fingerprint(deployment, view.head) if deployment.data_folder else ""
     refused = refused_load(deployment.store)
     runs = instance.get_runs_count(dg.RunsFilter(statuses=[ended.FAILURE, ended.CANCELED]))
-    return digest(view.head and view.head.pointer, files, refused and refused.time, runs, due_days)
+    stored = view.head and view.head.pointer, journals_stamp(deployment.store)
+    return digest(stored, files, refused and refused.time, runs, due_days)
 
 
 def _position(cursor: str | None) -> tuple[str, int, int]:

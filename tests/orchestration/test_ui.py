@@ -9,15 +9,20 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import quote, urljoin, urlsplit
 
 import dagster as dg
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 from index_pipeline.cli import main
 from index_pipeline.orchestration.event_log import BatchingEventLog
 from index_pipeline.orchestration.server import _ask, prepare_home
+from index_pipeline.pipeline.run import run_indices
+from index_pipeline.sources.demo import write_market
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
 from tests.orchestration.processes import free_port, listens, started, wait_for
 from tests.orchestration.sites import Site, plans_per_day, sessions
 
@@ -128,51 +133,101 @@ def first_partition(address: str, index_id: str) -> str:
     return answer["assetNodeOrError"].get("partitionKeys", [""])[0]
 
 
+def backfill_as_the_docs_say(site: Site, page, is_empty: bool) -> dg.DagsterRun:
+    page.get_by_role("button", name="Materialize all").click()
+    if is_empty:
+        page.get_by_role("button", name="Confirm").click()
+    page.get_by_text("Showing the last 90 days").wait_for()
+    page.get_by_role("button", name="All", exact=True).click()
+    return run_after(site, page.get_by_role("button", name=re.compile("^Launch")).click)
+
+
+def run_after(site: Site, launch) -> dg.DagsterRun:
+    before = site.instance.get_runs_count()
+    launch()
+    wait_for(lambda: site.instance.get_runs_count() > before, "a run")
+    wait_for(lambda: site.instance.get_runs(limit=1)[0].is_finished, "the run's end", 400)
+    return site.instance.get_runs(limit=1)[0]
+
+
+def shows(page, address: str, text: str) -> None:
+    page.goto(address)
+    page.get_by_text(text).first.wait_for()
+
+
 @pytest.mark.browser
-def test_the_obvious_clicks_run_the_steps_in_turn_and_keep_the_base_date(tmp_path):
-    today = dt.date.today()
-    days = sessions(today - dt.timedelta(days=220), today)
-    site = Site(tmp_path, first=days[0], base=days[50], last=days[-1])  # over 90 days ago
-    with ui(site) as (server, address):
-        with browser_page(address) as page:
-            nodes = [page.locator("foreignObject").get_by_text(n, exact=True).first for n in CHAIN]
-            for node in nodes:
-                node.wait_for()
-            boxes = [node.bounding_box() for node in nodes]
-            assert all(left["x"] < right["x"] for left, right in pairwise(boxes))
-            for box in boxes:  # on the screen, and large enough to read
-                assert 0 < box["x"] < 1600 and 0 < box["y"] < 900 and box["height"] >= 10
+def test_the_samples_first_backfill_is_green_and_a_correction_shows_until_it_is_restated(site):
+    shutil.rmtree(site.data)
+    shutil.copytree(Path(__file__).parents[2] / "data", site.data)
+    levels = partial(site.levels, index="ise_cloud")
+    with ui(site) as (server, address), browser_page(address) as page:
+        assert "/asset-groups/ise_cloud/" in address
+        nodes = [page.locator("foreignObject").get_by_text(n, exact=True).first for n in CHAIN]
+        for node in nodes:
+            node.wait_for()
+        boxes = [node.bounding_box() for node in nodes]
+        assert all(left["x"] < right["x"] for left, right in pairwise(boxes))
+        for box in boxes:  # on the screen, and large enough to read
+            assert 0 < box["x"] < 1600 and 0 < box["y"] < 900 and box["height"] >= 10
 
-            page.get_by_role("button", name="Materialize all").click()
-            page.get_by_role("button", name="Confirm").click()  # the store is empty
-            page.get_by_text("Showing the last 90 days").wait_for()
-            page.get_by_role("button", name="All", exact=True).click()
-            page.get_by_role("button", name=re.compile("^Launch")).click()
-            ended = dg.RunsFilter(statuses=[dg.DagsterRunStatus[s] for s in ("SUCCESS", "FAILURE")])
-            (run,) = wait_for(lambda: site.instance.get_runs(ended), "the backfill's run")
-            assert run.is_success
-
-            page.goto(urljoin(address, f"/runs/{run.run_id}?logs=type%3ASTEP_SUCCESS"))
-            for step in STEPS:
-                page.get_by_text(f'Finished execution of step "{step}_trio"').wait_for(
-                    state="attached"
-                )
-
-        assert run.tags["dagster/asset_partition_range_start"] > days[50]
-        assert site.levels() == site.levels_of_run() and site.levels()[days[50]] == 100
-        assert site.materialized() == site.materialized("files") == days[50:]
-        assert not plans_per_day(site.instance, run.run_id)
+        run = backfill_as_the_docs_say(site, page, is_empty=True)
+        assert run.is_success and not plans_per_day(site.instance, run.run_id)
+        by_command = Store(site.root / "by-command")
+        run_indices(site.data, by_command, ["ise_cloud"])
+        assert levels() == levels(by_command)
+        assert site.materialized("files", "ise_cloud") == list(levels())
         times = {each.step_key: each for each in site.instance.get_run_step_stats(run.run_id)}
-        for earlier, later in pairwise(times[f"{step}_trio"] for step in STEPS):
+        for earlier, later in pairwise(times[f"{step}_ise_cloud"] for step in STEPS):
             assert earlier.end_time <= later.start_time
 
         # Partitions that can never be filled go, with no click on Reload.
-        wait_for(lambda: first_partition(address, "ise_cloud") == days[0], "the reload")
+        wait_for(lambda: first_partition(address, "ise_cloud") == min(levels()), "the reload")
+        asset, day = urljoin(address, "/assets/ise_cloud/"), "2024-05-15"
+        shows(page, f"{asset}levels?view=partitions", f"Materialized ({len(levels())})")
+        page.get_by_text("Failed (0)").wait_for()
+        shows(page, f"{asset}weights?view=partitions&partition=2024-06-21", "latest_review")
+
+        old = levels()[day]
+        correct_a_close(site, day)
+        page.goto(f"{asset}levels?view=checks")
+        assert run_after(site, page.get_by_role("button", name="Execute all").click).is_success
+        check = f"{asset}levels?view=checks&checkDetail=no_restatement_due"
+        shows(page, check, re.compile(r"no_restatement_due\s*Failed"))
+
+        config = "{ops: {restate_days: {config: {reason: A wrong close}}}}"
+        job = urljoin(address, "/locations/index_pipeline.definitions/jobs/restate")
+        page.goto(f"{job}/playground/setup?config={quote(config)}")
+        assert run_after(site, page.get_by_role("button", name="Launch Run").click).is_success
+        assert levels()[day] != old
+        shows(page, f"{asset}levels?view=partitions&partition={day}", str(levels()[day]))
+        shows(page, check, re.compile(r"no_restatement_due\s*Succeeded"))
 
         with started(ui_command(site, free_port()), site.root / "second.log") as second:
             assert second.wait(60) == 1
         assert "Another `index-pipeline ui`" in (site.root / "second.log").read_text()
     assert server.returncode == 0
+    assert "DEBUG" not in (site.root / "ui.log").read_text()
+
+
+def correct_a_close(site: Site, day: str) -> None:
+    """Raise the close of one of that day's members by 1%."""
+    holdings = StoredIndex.latest(site.store, "ise_cloud").holdings(dt.date.fromisoformat(day))
+    prices = pd.read_csv(site.data / "prices.csv", dtype=str)
+    row = (prices["date"] == day) & (prices["security_id"] == holdings["security_id"][0].as_py())
+    prices.loc[row, "close"] = f"{float(prices.loc[row, 'close'].item()) * 1.01:.2f}"
+    prices.to_csv(site.data / "prices.csv", index=False)
+
+
+@pytest.mark.browser
+def test_the_demos_first_backfill_is_green(site):
+    site.data = site.store.root / "demo-data"
+    write_market(site.data)
+    assert not run_indices(site.data, site.store, ["indxx_cloud", "ise_cloud"]).errors
+    published = site.levels(index="ise_cloud")
+    with ui(site) as (_, address), browser_page(address) as page:
+        assert "/asset-groups/ise_cloud/" in address
+        assert backfill_as_the_docs_say(site, page, is_empty=False).is_success
+    assert site.levels(index="ise_cloud") == published
 
 
 @pytest.mark.browser
@@ -181,6 +236,7 @@ def test_a_restart_in_a_moved_store_fails_the_orphaned_run_and_publishes_the_day
     today = dt.date.today()
     days = sessions(today - dt.timedelta(days=90), today)
     site = Site(tmp_path, first=days[0], base=days[-10], last=days[-1])
+    site.write("settings.yaml", "indices: [trio]\n")
     site.run(end=days[-5])
     settings = prepare_home(site.store) / "dagster.yaml"
     settings.write_text(settings.read_text().replace("concurrent_runs: 5", "concurrent_runs: 1"))
@@ -188,7 +244,7 @@ def test_a_restart_in_a_moved_store_fails_the_orphaned_run_and_publishes_the_day
     # While the test holds the index's lock, the run cannot publish.
     with site.store.lock("index-trio"), ui(site, "--automate") as (server, _):
         (run,) = wait_for(site.instance.get_runs, "the sensor's run")
-        steps = partial(site.instance.get_run_step_stats, run.run_id, ["calculate_trio"])
+        steps = partial(site.instance.get_run_step_stats, run.run_id, ["calculate"])
         wait_for(steps, "the levels step")
         server.send_signal(stop)
         server.wait(60)
