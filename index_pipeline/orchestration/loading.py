@@ -7,6 +7,7 @@ from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.progress import Progress
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.pipeline.data_findings import split_blocking_findings
+from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.load_inputs import Inputs, staged
 from index_pipeline.pipeline.open_findings import open_findings
 from index_pipeline.pipeline.refused_load import note_refusal, refused_load
@@ -101,7 +102,7 @@ def _hold_those_concerned(deployment: Deployment, inputs: Inputs) -> None:
 
 
 def _published(deployment: Deployment, head: Commit) -> list[RequestedIndex]:
-    loadable = requested_indices(deployment.data, head)
+    loadable = with_parents(deployment.data, head, requested_indices(deployment.data, head))
     ids = {book.id for book in rulebooks_of(loadable) if not book.is_derived} & set(head.indices)
     return [each for each in loadable if each.id in ids]
 

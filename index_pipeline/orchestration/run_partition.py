@@ -23,6 +23,8 @@ from index_pipeline.pipeline.drafts.preview import DraftStep, Preview, covers_ba
 from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
 from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.other_indices import known_to
+from index_pipeline.pipeline.parents import stored_parents
 from index_pipeline.pipeline.requested_indices import (
     RequestedIndex,
     requested_indices,
@@ -67,7 +69,7 @@ class Loaded:
     start: dt.date | None  # as for `run --start`
     end: dt.date
     passes: StoredPasses
-    ancestors: list[RequestedIndex]  # of a derived index, each after its own parents
+    ancestors: list[RequestedIndex]  # whose levels or members it reads, each after its parents
 
 
 @dataclass
@@ -107,8 +109,15 @@ def draft(request: Request, step: DraftStep, publishes: bool, progress: Progress
         return Drafted(errors=error.findings)
     market, stored, passes = loaded.inputs.market, loaded.stored, loaded.passes
     end = min(loaded.end, market.last_priced or loaded.end, today_in(loaded.rulebook))
+    if publishes:
+        _publish_ancestors(request, loaded)
+    head = request.deployment.store.head()
+    parents = stored_parents(head, loaded.requested.parents)
+    others = parents, known_to(loaded.requested, head, Start.asked(loaded.start))
     try:
-        found = preview(step, loaded.rulebook, loaded.inputs, stored, loaded.start, end, passes)
+        found = preview(
+            step, loaded.rulebook, loaded.inputs, stored, loaded.start, end, passes, *others
+        )
     except StoreError:
         raise
     except PipelineError as error:
@@ -120,6 +129,12 @@ def draft(request: Request, step: DraftStep, publishes: bool, progress: Progress
     found = replace(found, warnings=[replace(w, index_id=request.index_id) for w in found.warnings])
     days = [*_published_among(request, stored), *found.days]
     return Drafted(loaded, [], found, days, passes.latest.get(step))
+
+
+def _publish_ancestors(request: Request, loaded: Loaded) -> None:
+    """What stops one of them is on its own record, and stops the index."""
+    for ancestor in loaded.ancestors:
+        run_index(request.deployment.store, loaded.inputs, ancestor, None, loaded.end)
 
 
 def _record_stop(request: Request, loaded: Loaded) -> list[Finding]:
@@ -145,8 +160,7 @@ def publish(request: Request, progress: Progress) -> Published:
     except DataError as error:
         stored = StoredIndex.find(store.head(), index_id)
         return Published(IndexOutcome(index_id, findings=error.findings), stored)
-    for ancestor in loaded.ancestors:  # what stops one is on its own record, and stops the index
-        run_index(store, loaded.inputs, ancestor, None, loaded.end)
+    _publish_ancestors(request, loaded)
     outcome = run_index(
         store, loaded.inputs, loaded.requested, loaded.start, loaded.end, loaded.passes
     )

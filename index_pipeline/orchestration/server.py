@@ -56,7 +56,7 @@ def serve(
         "INDEX_PIPELINE_STORE": str(store.root),
         "INDEX_PIPELINE_AUTOMATE": str(int(automate)),
     }
-    # Dagster now recommends its `dg` tool, which needs a project folder. And it warns of an argument
+    # Dagster recommends its `dg` tool, which needs a project folder. And it warns of an argument
     # that it passes itself, when it copies a sensor.
     ignored = "ignore:Function `dev_command`,ignore:Parameter `owners`"
     environment.setdefault("PYTHONWARNINGS", ignored)

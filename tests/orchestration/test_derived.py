@@ -9,7 +9,7 @@ import pytest
 import index_pipeline
 from index_pipeline.orchestration.indices import discover
 from tests.derived.levels_only import derived
-from tests.orchestration.sites import Site
+from tests.orchestration.sites import FAMILY, Site
 from tests.support.tiny_market import exactly
 
 
@@ -79,3 +79,16 @@ def test_the_sensor_shows_days_that_run_has_published(site):
     context = dg.build_sensor_context(instance=site.instance, definitions=site.defs)
     site.defs.resolve_sensor_def("stored_days").evaluate_tick(context)
     assert len(site.instance.get_materialized_partitions(dg.AssetKey(["a_half", "levels"]))) == 3
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("job", ["rest_job", f"{FAMILY}_job"])
+def test_an_index_that_reads_anothers_members_selects_after_it(site, job):
+    taken = "columns: {taken: {member_of: trio, pending: true}}"
+    site.add_index("rest", "picks:", f"{taken}\nscreens: {{rest: {{require: not taken}}}}\npicks:")
+    site.write("settings.yaml", "indices: [trio, rest]\n")
+    selection = site.defs.resolve_asset_graph().get(dg.AssetKey(["rest", "selection"]))
+    assert dg.AssetKey(["trio", "levels"]) in selection.parent_keys
+    assert site.night(dg.RunRequest(job_name=job, partition_key="2024-04-02")).success
+    reviews = index_pipeline.reviews(site.store.root, "rest")
+    assert list(reviews["security_id"]) == ["ASH", "ASH"]  # the smallest of the four, both times

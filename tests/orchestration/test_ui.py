@@ -20,7 +20,7 @@ from index_pipeline.cli import main
 from index_pipeline.orchestration.event_log import BatchingEventLog
 from index_pipeline.orchestration.server import _ask, prepare_home
 from index_pipeline.pipeline.run import run_indices
-from index_pipeline.sources.demo import write_market
+from index_pipeline.sources.demo import END, write_market
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 from tests.orchestration.processes import free_port, listens, started, wait_for
@@ -222,7 +222,8 @@ def correct_a_close(site: Site, day: str) -> None:
 def test_the_demos_first_backfill_is_green(site):
     site.data = site.store.root / "demo-data"
     write_market(site.data)
-    assert not run_indices(site.data, site.store, ["indxx_cloud", "ise_cloud"]).errors
+    start = END - dt.timedelta(days=30)  # the files of all its years would take minutes
+    assert not run_indices(site.data, site.store, ["indxx_cloud", "ise_cloud"], start).errors
     published = site.levels(index="ise_cloud")
     with ui(site) as (_, address), browser_page(address) as page:
         assert "/asset-groups/ise_cloud/" in address

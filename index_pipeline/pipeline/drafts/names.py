@@ -24,6 +24,7 @@ def plan_digest(plan: Plan) -> str:
     parts = {field.name: getattr(plan, field.name) for field in fields(plan)}
     parts["rulebook"] = [plan.rulebook.id, plan.rulebook.document]
     parts["universe"] = _files_of(plan.universe.quotes.market)
+    parts["others"] = plan.universe.quotes.market.other_indices.version
     return digest(code_version(), parts)
 
 

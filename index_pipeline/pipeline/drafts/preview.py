@@ -10,6 +10,7 @@ import pyarrow as pa
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.other_index import KnownIndices
 from index_pipeline.engine.passes import Passes, Plan, plan_next_days, weigh_selection
 from index_pipeline.engine.selection.selection_pass import SelectionResult
 from index_pipeline.engine.start import Start, TooEarly, select_from_start
@@ -17,6 +18,7 @@ from index_pipeline.pipeline.calculate_index import days_due
 from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
 from index_pipeline.pipeline.kinds import kind_of
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.pipeline.parents import ParentIndices
 from index_pipeline.pipeline.requested_indices import missing_columns
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.stored_index import StoredIndex
@@ -47,10 +49,15 @@ def preview(
     start: dt.date | None,
     end: dt.date,
     passes: StoredPasses,
+    parents: ParentIndices | None = None,
+    known: KnownIndices | None = None,
 ) -> Preview:
-    """Make a step's draft, and any before it that is missing. `start` is as for `run_index`."""
-    market, beginning = inputs.market.of_index(rulebook.id), Start.asked(start)
-    kind = kind_of(rulebook, inputs, {})
+    """Make a step's draft, and any before it that is missing. `start` is as for `run_index`.
+
+    `parents` and `known` are the indices whose members the rulebook reads.
+    """
+    kind = kind_of(rulebook, inputs, parents or {}, known)
+    market, beginning = kind.market, Start.asked(start)
     end, _ = days_due(kind, beginning, end, stored, accepted=())  # the levels' step tells of a wait
     if stored and kind.calendar.after(stored.last_day) > end:
         return Preview()
