@@ -57,7 +57,9 @@ def _night(size: int) -> tuple[Timing, Timing, list[float]]:
     home, copy = family.folder / "home", family.folder / "copy"
     home.mkdir()
     shutil.copy(Path(index_pipeline.__file__).with_name("orchestration") / "dagster.yaml", home)
-    _through_dagster(family, first)
+    once(
+        [_OURS, "export", "--store", family.store, "--date", first, "--out", family.folder / "out"]
+    )
     shutil.copytree(family.store, copy)
     before = [_bytes_in(folder) for folder in (family.store, home)]
 

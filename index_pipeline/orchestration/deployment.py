@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.orchestration.spans import Spans
 from index_pipeline.store.store import Store
 
 _CHECKOUT = Path(__file__).parents[2]
@@ -24,6 +25,7 @@ class Deployment:
     broker: str | None = None  # a Redis URL; with one, steps run on Celery workers
     workers: int = 1  # how many of them a family is spread over
     alert_bp: float = _DEFAULT_ALERT_BP  # the impact above which a warning goes to the webhook
+    spans: Spans | None = None  # from `ui`, unless it automates
 
     @classmethod
     def from_environment(cls) -> "Deployment":
@@ -40,6 +42,7 @@ class Deployment:
             broker=_variable("BROKER"),
             workers=_workers(_variable("WORKERS")) if _variable("BROKER") else 1,
             alert_bp=_basis_points(_variable("ALERT_BP")),
+            spans=Spans.from_text(spans) if (spans := _variable("SPANS")) else None,
         )
 
     @property

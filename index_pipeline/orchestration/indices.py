@@ -12,10 +12,9 @@ import numpy as np
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.schema.audit import INPUT_FILES
 from index_pipeline.engine.market.calendars import Calendar, Calendars
-from index_pipeline.ingest.folder import scan
 from index_pipeline.orchestration.deployment import Deployment
+from index_pipeline.orchestration.spans import is_loaded
 from index_pipeline.pipeline import status
 from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.requested_indices import RequestedIndex, requested_indices
@@ -42,7 +41,7 @@ def dagster_name(index_id: str) -> str:
 
 
 class _CalculationDays(dg.DailyPartitionsDefinition):
-    """Daily partitions that bear with a run whose range begins before the first of them.
+    """Daily partitions that bear with a run whose range reaches beyond them.
 
     The first partition moves when an index is published, and a run's processes load the definitions
     later than the server that planned the run.
@@ -50,9 +49,12 @@ class _CalculationDays(dg.DailyPartitionsDefinition):
 
     def get_partition_keys_in_range(self, partition_key_range: dg.PartitionKeyRange) -> list[str]:
         first = max(partition_key_range.start, f"{self.start:%Y-%m-%d}")
-        if first > partition_key_range.end:
+        last = partition_key_range.end
+        if self.end:
+            last = min(last, self.get_last_partition_key() or last)
+        if first > last:
             return []
-        return list(super().get_partition_keys_in_range(partition_key_range._replace(start=first)))
+        return list(super().get_partition_keys_in_range(dg.PartitionKeyRange(first, last)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,7 @@ class PartitionedIndex:
     optional: bool  # built in and never published, so left alone if the data do not suit it
     parents: tuple["PartitionedIndex", ...] = ()  # whose levels or members it reads
     delivers: bool = False  # the data folder has a delivery.yaml
+    end_of_data: dt.date | None = None  # where `ui` ends the partitions; see `spans`
 
     @property
     def id(self) -> str:
@@ -88,9 +91,15 @@ class PartitionedIndex:
         end_date = self.rulebook.latest_rules.end_date
         return end_date and self.calendar.on_or_before(end_date)
 
+    @property
+    def last_partition(self) -> dt.date | None:
+        """The day on which the partitions end, if they do."""
+        return min(filter(None, (self.end_date, self.end_of_data)), default=None)
+
     def has_partition(self, day: dt.date) -> bool:
         """Whether a day was a calculation day when the definitions were loaded."""
-        return self.first_day <= day <= (self.end_date or day) and self.calendar.is_session(day)
+        last = self.last_partition or day
+        return self.first_day <= day <= last and self.calendar.is_session(day)
 
     def publication_time(self, day: dt.date) -> dt.datetime:
         """Give the moment at which a day is due, by that day's rules and those of its parents."""
@@ -117,7 +126,7 @@ class PartitionedIndex:
     def partitions(self) -> dg.DailyPartitionsDefinition:
         """A partition for each calculation day."""
         timezone = self.rules_in_force.timezone
-        return calculation_days(self.calendar, self.first_day, self.end_date, timezone)
+        return calculation_days(self.calendar, self.first_day, self.last_partition, timezone)
 
     def due_day(self, moment: dt.datetime, calendars: Calendars | None = None) -> dt.date:
         """The last calculation day whose time of publication has come.
@@ -173,7 +182,9 @@ def discover(deployment: Deployment) -> tuple[list[PartitionedIndex], dict[str, 
     prices = market_of(inputs).span("prices")
     indices: dict[str, PartitionedIndex] = {}
     broken = {}
-    delivers = bool(deployment.data_folder and has_delivery(deployment.data_folder))
+    spans, data = deployment.spans, deployment.data_folder
+    last_priced = spans.end_of_data(data, inputs) if spans and data else None
+    delivers = bool(data and has_delivery(data))
     for choice in _choices(deployment.data_folder, head):
         published = StoredIndex.find(head, choice.id)
         try:
@@ -192,14 +203,18 @@ def discover(deployment: Deployment) -> tuple[list[PartitionedIndex], dict[str, 
             continue
         if published:
             first = published.first_day
+        elif spans and choice.id in spans.first_days:
+            first = spans.first_days[choice.id]
         elif prices:
             first = max(prices[0], rulebook.base_date or dt.date.min)
         else:
             first = rulebook.base_date or _DEFAULT_FIRST_DAY
         first = calendar.on_or_after(min(first, rulebook.latest_rules.end_date or first))
         parents = tuple(filter(None, (indices.get(dagster_name(p)) for p in choice.parents)))
+        reads_prices = parents or not rulebook.is_derived
+        end = max(last_priced, first) if last_priced and reads_prices else None
         indices[dagster_name(choice.id)] = PartitionedIndex(
-            rulebook, calendar, first, choice.optional, parents, delivers
+            rulebook, calendar, first, choice.optional, parents, delivers, end
         )
     return list(indices.values()), broken
 
@@ -217,19 +232,10 @@ def _choices(data: Path | None, head: Commit | None) -> list[RequestedIndex]:
 def current_calendars(data: Path | None, head: Commit | None) -> Calendars:
     """Give the calendars with the data folder's holidays or, if faulty, the last ones loaded."""
     inputs = head.section(INPUTS) if head else Section()
-    if data and data.is_dir() and not _holidays_loaded(data, inputs):
+    # If the holidays are loaded, the store has the calendars ready, which take seconds to build.
+    if data and data.is_dir() and not is_loaded(data, inputs, "holidays"):
         try:
             return calendars_in(data)
         except PipelineError as error:
             log.warning("The holidays table is left out, and no run will load it: %s", error)
     return market_of(inputs).calendars
-
-
-def _holidays_loaded(data: Path, inputs: Section) -> bool:
-    """If so, the store has the calendars ready, which take seconds to build."""
-    rows = inputs.read("input_files", schema=INPUT_FILES.arrow)
-    columns = rows.select(["table", "name", "stamp", "reading", "sha256"]).to_pylist()
-    latest = {row["name"]: row for row in columns if row["table"] == "holidays"}
-    stored = {(name, r["stamp"], r["reading"]) for name, r in latest.items() if r["sha256"]}
-    files = (file for file in scan(data).files if file.table == "holidays")
-    return stored == {(file.name, file.stamp, file.reading) for file in files}

@@ -48,14 +48,15 @@ class Request:
     index_id: str
     days: list[dt.date]
     due_day: dt.date  # the last day whose time of publication has come
+    end_of_data: dt.date | None  # the last partition, where `ui` has ended them with the prices
     start: dt.date | None  # from the run's config
     run_id: str
     automatic: bool  # a schedule or a sensor started the run
 
     @property
     def is_for_all(self) -> bool:
-        """Whether it is a range up to the present, like the UI's "All": all that the data have."""
-        return len(self.days) > 1 and self.days[-1] >= self.due_day
+        """Whether it is a range to the very end, like the UI's "All": all that the data have."""
+        return len(self.days) > 1 and self.days[-1] >= (self.end_of_data or self.due_day)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Starts Dagster's web server and daemon on loopback, and stops them again."""
 
-import datetime as dt
 import http.client
 import json
 import os
@@ -21,8 +20,9 @@ from filelock import FileLock, Timeout
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.ingest.folder import chosen_indices
 from index_pipeline.orchestration import process_tree
+from index_pipeline.orchestration.spans import Spans, find_spans
 from index_pipeline.rulebooks.loader import available
-from index_pipeline.store.manifests import Commit
+from index_pipeline.store.manifests import INPUTS, Commit, Section
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -47,14 +47,17 @@ def serve(
     if not data.is_dir():
         raise PipelineError(f"There is no data folder {data}. `index-pipeline init` makes one.")
     head = store.head()  # a store that cannot be read is better told here than in the browser
-    first_days = _first_days(head)
     _require_free(port)
+    shown = _index_to_show(data, head)
+    spans = None if automate else find_spans(data, head, shown)
+    bounds = _bounds(data, head, spans)
     home = prepare_home(store)
     environment = os.environ | {
         "DAGSTER_HOME": str(home),
         "INDEX_PIPELINE_DATA": str(data.absolute()),
         "INDEX_PIPELINE_STORE": str(store.root),
         "INDEX_PIPELINE_AUTOMATE": str(int(automate)),
+        "INDEX_PIPELINE_SPANS": spans.as_text() if spans else "",
     }
     # Dagster recommends its `dg` tool, which needs a project folder. And it warns of an argument
     # that it passes itself, when it copies a sensor.
@@ -78,10 +81,10 @@ def serve(
                 while server.poll() is None and not _answers(port):
                     time.sleep(0.3)
                 if server.poll() is None:
-                    ready(_lineage_address(port, data, head))
+                    ready(_lineage_address(port, shown))
                 while server.poll() is None:  # on Windows, Ctrl-C cannot interrupt `wait`
                     time.sleep(2)
-                    first_days = _reload_if_moved(port, store, first_days)
+                    bounds = _reload_if_moved(port, data, store, spans, bounds)
             except KeyboardInterrupt:
                 return
             finally:
@@ -112,8 +115,7 @@ def _stop_on_signals() -> None:
             signal.signal(number, signal.default_int_handler)
 
 
-def _lineage_address(port: int, data: Path, head: Commit | None) -> str:
-    """The graph of one index from its universe on. Any more would be too small to read."""
+def _index_to_show(data: Path, head: Commit | None) -> str:
     built_in, every = available(), available(data)
     stored = head.indices if head else []
 
@@ -122,28 +124,37 @@ def _lineage_address(port: int, data: Path, head: Commit | None) -> str:
         is_derived = bool(head and index_id in stored and StoredIndex(head, index_id).is_derived)
         return is_derived, index_id not in stored, not is_own, index_id != _EXAMPLE
 
-    index_id = min(chosen_indices(data) or [*stored, *every], key=order)
+    return min(chosen_indices(data) or [*stored, *every], key=order)
+
+
+def _lineage_address(port: int, index_id: str) -> str:
+    """The graph of one index from its universe on. Any more would be too small to read."""
     group = quote(index_id.replace("-", "_"))
     shown = quote(f'key:"{index_id}/universe"+', safe="")
     return f"http://{HOST}:{port}/locations/{_MODULE}/asset-groups/{group}/lineage~{shown}/"
 
 
-def _first_days(head: Commit | None) -> dict[str, dt.date]:
-    return {each: StoredIndex(head, each).first_day for each in head.indices} if head else {}
+def _bounds(data: Path, head: Commit | None, spans: Spans | None) -> object:
+    """What the first and the last partitions depend on."""
+    first_days = {each: StoredIndex(head, each).first_day for each in head.indices} if head else {}
+    inputs = head.section(INPUTS) if head else Section()
+    return first_days, spans and spans.end_of_data(data, inputs)
 
 
-def _reload_if_moved(port: int, store: Store, loaded: dict[str, dt.date]) -> dict[str, dt.date]:
-    """Reload the definitions when an index gets a first day, which is its first partition.
+def _reload_if_moved(
+    port: int, data: Path, store: Store, spans: Spans | None, loaded: object
+) -> object:
+    """Reload the definitions when an index gets a first day, or the data get another end.
 
     That waits until no run or backfill counts on the old partitions. Gives what is now loaded.
     """
     with suppress(PipelineError, OSError, http.client.HTTPException, ValueError, LookupError):
-        first_days = _first_days(store.head())
-        if first_days != loaded:
+        bounds = _bounds(data, store.head(), spans)
+        if bounds != loaded:
             busy = _ask(port, _BUSY)
             if not busy["runsOrError"]["results"] and not busy["backfills"]["results"]:
                 _ask(port, "mutation { reloadWorkspace { __typename } }")
-                return first_days
+                return bounds
     return loaded
 
 

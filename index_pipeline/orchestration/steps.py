@@ -102,6 +102,7 @@ def request_of(context: dg.AssetExecutionContext, index: PartitionedIndex) -> Re
         index_id=index.id,
         days=index.calendar.between(first, last).tolist() or [first],
         due_day=index.due_day(dt.datetime.now(dt.UTC)),
+        end_of_data=index.end_of_data and index.calendar.on_or_before(index.end_of_data),
         start=configured_day(context.resources.new_index.start, "start"),
         run_id=context.run.run_id,
         automatic=ATTEMPT_TAG in context.run.tags,

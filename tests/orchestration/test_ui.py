@@ -125,21 +125,25 @@ def browser_page(address: str):
         yield page
 
 
-def first_partition(address: str, index_id: str) -> str:
+def partitions(address: str, index_id: str) -> list[str]:
     node = f"assetNodeOrError(assetKey: {{path: {json.dumps([index_id, 'levels'])}}})"
     answer = _ask(
         urlsplit(address).port, f"{{ {node} {{ ... on AssetNode {{ partitionKeys }} }} }}"
     )
-    return answer["assetNodeOrError"].get("partitionKeys", [""])[0]
+    return answer.get("assetNodeOrError", {}).get("partitionKeys", [])
 
 
 def backfill_as_the_docs_say(site: Site, page, is_empty: bool) -> dg.DagsterRun:
+    """The backfill itself must be green too, and Dagster fails one that leaves a day out."""
     page.get_by_role("button", name="Materialize all").click()
     if is_empty:
         page.get_by_role("button", name="Confirm").click()
-    page.get_by_text("Showing the last 90 days").wait_for()
     page.get_by_role("button", name="All", exact=True).click()
-    return run_after(site, page.get_by_role("button", name=re.compile("^Launch")).click)
+    run = run_after(site, page.get_by_role("button", name=re.compile("^Launch")).click)
+    backfill = partial(site.instance.get_backfill, run.tags["dagster/backfill"])
+    wait_for(lambda: backfill().status.value != "REQUESTED", "the backfill's end")
+    assert backfill().status.value == "COMPLETED_SUCCESS"
+    return run
 
 
 def run_after(site: Site, launch) -> dg.DagsterRun:
@@ -180,8 +184,7 @@ def test_the_samples_first_backfill_is_green_and_a_correction_shows_until_it_is_
         for earlier, later in pairwise(times[f"{step}_ise_cloud"] for step in STEPS):
             assert earlier.end_time <= later.start_time
 
-        # Partitions that can never be filled go, with no click on Reload.
-        wait_for(lambda: first_partition(address, "ise_cloud") == min(levels()), "the reload")
+        assert partitions(address, "ise_cloud") == list(levels())
         asset, day = urljoin(address, "/assets/ise_cloud/"), "2024-05-15"
         shows(page, f"{asset}levels?view=partitions", f"Materialized ({len(levels())})")
         page.get_by_text("Failed (0)").wait_for()
@@ -189,8 +192,11 @@ def test_the_samples_first_backfill_is_green_and_a_correction_shows_until_it_is_
 
         old = levels()[day]
         correct_a_close(site, day)
+        # A changed file may have later prices, so the partitions go on until it has been loaded.
+        wait_for(lambda: len(partitions(address, "ise_cloud")) > len(levels()), "a reload")
         page.goto(f"{asset}levels?view=checks")
         assert run_after(site, page.get_by_role("button", name="Execute all").click).is_success
+        wait_for(lambda: partitions(address, "ise_cloud") == list(levels()), "another reload")
         check = f"{asset}levels?view=checks&checkDetail=no_restatement_due"
         shows(page, check, re.compile(r"no_restatement_due\s*Failed"))
 
