@@ -1,4 +1,4 @@
-# The web server, the daemon and two Celery workers. See docs/celery.md.
+# The web server, the daemon and two Celery workers. See docs/dagster.md.
 name: index-pipeline
 
 x-pipeline: &pipeline
@@ -11,6 +11,7 @@ x-pipeline: &pipeline
     DAGSTER_POSTGRES_URL: postgresql+psycopg2://dagster:${POSTGRES_PASSWORD:?choose one}@postgres/dagster
     INDEX_PIPELINE_BROKER: redis://redis:6379/0
     INDEX_PIPELINE_AUTOMATE: ${INDEX_PIPELINE_AUTOMATE:-0}
+    INDEX_PIPELINE_WORKERS: 2
     INDEX_PIPELINE_WEBHOOK: ${INDEX_PIPELINE_WEBHOOK:-}
   volumes:
     - ${INDEX_PIPELINE_DATA:?the data folder, as an absolute path}:/data:ro
