@@ -211,9 +211,10 @@ class ConstituentHistory:
 
     def changes(self, table: str, day: dt.date, moment: Moment, variant: str) -> list[Row]:
         """List the share or divisor changes of one moment, in the order they were made."""
-        is_published = day <= self.stored_index.last_day
-        changes = self._published_changes if is_published else self._coming_changes
-        rows = changes.get((table, day, moment), [])
+        # A restatement from the next day has already recorded its step at that day's open.
+        rows = self._published_changes.get((table, day, moment), [])
+        if day > self.stored_index.last_day:
+            rows = rows + self._coming_changes.get((table, day, moment), [])
         return [row for row in rows if row["variant"] == variant and row["cause"] != START]
 
     def unvalued_actions(self, day: dt.date) -> list[Finding]:
@@ -231,6 +232,9 @@ class ConstituentHistory:
         """The changes between a day's close and the next day's open."""
         at_open = self.changes(table, self.after(day), Moment.OPEN, variant)
         after_close = self.changes(table, day, Moment.CLOSE, variant)
+        if day == self.stored_index.last_day:  # a late closure can move a rebalance back to it
+            moved_back = self._coming_changes.get((table, day, Moment.CLOSE), [])
+            after_close += [row for row in moved_back if row["variant"] == variant]
         # The published divisor is the one after the day's dividends were reinvested.
         return [row for row in after_close if row["cause"] != ActionType.DIVIDEND] + at_open
 

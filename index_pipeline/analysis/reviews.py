@@ -7,7 +7,11 @@ from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.review.schedule import ReviewDates, version_for
-from index_pipeline.engine.selection.timetable import expected_effective_date, timetable_after
+from index_pipeline.engine.selection.timetable import (
+    Timetable,
+    expected_effective_date,
+    timetable_after,
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,8 @@ def reviews_of(history: ConstituentHistory) -> list[DatedReview]:
     stored_index = history.stored_index
     done = as_rows(stored_index.table("reviews").drop_columns("outcome"))
     reviews = [DatedReview(**row, is_pending=False) for row in done]
-    for review in stored_index.state.selection.pending_reviews:
+    has_pending = stored_index.state.selection.pending_reviews
+    for review in _timetable(history).pending if has_pending else ():
         days = review.dates.selection_date, review.dates.fixing_date
         effective_date = effective_date_of(review, history)
         reviews.append(DatedReview(review.id, review.kind, *days, effective_date, is_pending=True))
@@ -36,9 +41,14 @@ def reviews_of(history: ConstituentHistory) -> list[DatedReview]:
 
 def unselected_reviews(history: ConstituentHistory) -> list[ReviewDates]:
     """List the scheduled reviews of the next year whose selection day is still to come."""
+    return _timetable(history).coming
+
+
+def _timetable(history: ConstituentHistory) -> Timetable:
+    """By the newest calendars, in which a closure may have moved a review's days."""
     stored_index, day = history.stored_index, history.stored_index.last_day
     state, calendars = stored_index.state.selection, history.market.calendars
-    return timetable_after(day, day, state, stored_index.rulebook, calendars, {}).coming
+    return timetable_after(day, day, state, stored_index.rulebook, calendars, {})
 
 
 def effective_date_of(pending: Review, history: ConstituentHistory) -> dt.date:

@@ -7,7 +7,7 @@ import datetime as dt
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import groupby
 
 import pyarrow as pa
@@ -46,16 +46,27 @@ class ComingChanges:
     def __init__(self, history: ConstituentHistory) -> None:
         self._history, self._stored_index = history, history.stored_index
         self._calendar = history.quotes.calendar
-        self.reviews = [each for each in reviews_of(history) if each.kind == ReviewKind.SCHEDULED]
+        end = self._stored_index.rulebook.latest_rules.end_date or dt.date.max
+        self.reviews = [
+            each
+            for each in reviews_of(history)
+            if each.kind == ReviewKind.SCHEDULED and each.effective_date <= end
+        ]
+        self._after_move = cache(self._shares_after_move)
         self._last_open = self._calendar.after(self._horizon(history.days[-1]))
 
     def on(self, day: dt.date) -> list[Row]:
-        """List the changes from a day's close on, in the order in which they will be made."""
-        horizon = self._horizon(day)
+        """List the changes from the close before a day on, in the order in which they are made.
+
+        Those of the close before are for `marked`, which keeps any that came as a surprise.
+        """
+        horizon, close_before = self._horizon(day), self._history.before(day)
         unselected = [each for each in self.reviews if each.selection_date > day]
         unsettled = self._unsettled_from(day)
         rows, scales = [], defaultdict[str, float](lambda: 1.0)
         for trade_date, variant, step, rescaling in self._steps:
+            if trade_date == close_before:
+                rows += [_on_scale(row, 1 / rescaling, 1.0, is_fixed=True) for row in step]
             if not day <= trade_date <= horizon:
                 continue
             before = scales[variant]
@@ -100,16 +111,15 @@ class ComingChanges:
         """Whether a change comes out the same, whatever prices do until then."""
         if row["trade_date"] <= self._stored_index.last_day:
             return True
-        shares, otherwise = row["index_shares_after"], self._on_other_prices.get(row["key"])
-        return None not in (shares, otherwise) and math.isclose(
-            shares, otherwise or 0, rel_tol=SAME
+        shares = row["index_shares_after"]
+        return shares is not None and all(
+            math.isclose(shares, self._after_move(move).get(row["key"], math.nan), rel_tol=SAME)
+            for move in (1, -1)
         )
 
-    @cached_property
-    def _on_other_prices(self) -> dict[tuple[object, ...], float]:
-        outlook = look_ahead(self._history, self._last_open, moved=True)
-        rows = self._changes([outlook.share_changes])
-        return {row["key"]: row["new_shares"] for row in rows}
+    def _shares_after_move(self, move: int) -> dict[tuple[object, ...], float]:
+        outlook = look_ahead(self._history, self._last_open, move)
+        return {row["key"]: row["new_shares"] for row in self._changes([outlook.share_changes])}
 
     @cached_property
     def _outlook(self) -> Outlook:
@@ -149,10 +159,11 @@ class ComingChanges:
 
         A rebalance's shares may be on any scale. With each step comes the factor that undoes that.
         """
-        stored_index, outlook, first = self._stored_index, self._outlook, self._history.days[0]
-        rows = self._changes(
-            [stored_index.table("share_changes", first, self._last_open), outlook.share_changes]
-        )
+        stored_index, outlook, days = self._stored_index, self._outlook, self._history.days
+        first = self._history.before(days[0]) or days[0]
+        published = stored_index.table("share_changes", first, self._last_open)
+        rows = self._changes([published, outlook.share_changes])
+        rows = [row for row in rows if row["trade_date"] >= first]
         if not rows:
             return []
         values: dict[tuple[dt.date, str], float] = {}  # of the basket at each close

@@ -29,7 +29,9 @@ from index_pipeline.publish.derived_rows import derived_days
 from index_pipeline.publish.notices import issue_due_notices
 from index_pipeline.publish.register import (
     MANIFEST,
+    Action,
     Register,
+    day_of,
     files_folder,
     number_of,
     read_manifest,
@@ -44,8 +46,8 @@ __all__ = ["files_folder"]
 # The day before a restated one opened into it, and a pro-forma basket reaches further back.
 _REACH_OF_A_RESTATEMENT = dt.timedelta(days=62)
 _CHANGES = "coming_changes"
-# Once a later day is published, its files tell what is to come, and these alone take no version.
-_LOOKING_AHEAD = (f"{_CHANGES}.csv", "corporate_actions.csv")
+# Once a later day is published, its files tell what is to come, and these stay as they were told.
+_LOOKING_AHEAD = (_CHANGES, "corporate_actions")
 
 
 class Draft(NamedTuple):
@@ -175,7 +177,13 @@ class Issuer:
         before = read_manifest(register.folder / newest) if newest else {}
         follows = before["follows"] if "follows" in before else self._evening_before(day)
         if _CHANGES in tables:
-            tables[_CHANGES] = marked(tables[_CHANGES], day, *map(self._changes, (follows, newest)))
+            told, superseded = (self._issued(each, _CHANGES) for each in (follows, newest))
+            is_last_close = told is not None and day_of(follows) == draft.files.close_before
+            evening = draft.files.close_before if is_last_close else None
+            tables[_CHANGES] = marked(tables[_CHANGES], day, evening, told, superseded)
+        for name in _LOOKING_AHEAD if day < self._stored_index.last_day else ():
+            if (announced := self._issued(newest, name)) is not None:
+                tables[name] = announced
         content = {f"{name}.csv": table_to_csv(table) for name, table in tables.items()}
         highest = register.highest_number(day)
         # Each restatement of the day takes a version, even one that was never issued.
@@ -208,8 +216,8 @@ class Issuer:
             return True  # it was made with later knowledge
         hashes = manifest.get("sha256", {})
         names = {name for name in hashes.keys() | content.keys() if name.endswith(".csv")}
-        if draft.day < self._stored_index.last_day:
-            names -= set(_LOOKING_AHEAD)
+        if draft.day < self._stored_index.last_day:  # an earlier release's version lacks one
+            names -= {f"{name}.csv" for name in _LOOKING_AHEAD}
         return manifest.get("restated_because") == reasons and all(
             name in content and hashes.get(name) == sha256(content[name]) for name in names
         )
@@ -219,8 +227,8 @@ class Issuer:
         earlier = (day - dt.timedelta(days) for days in range(1, NOTICE.days + 1))
         return next(filter(None, map(self.register.newest, earlier)), None)
 
-    def _changes(self, version: str | None) -> pa.Table | None:
-        path = self.register.folder / (version or "") / f"{_CHANGES}.parquet"
+    def _issued(self, version: str | None, name: str) -> pa.Table | None:
+        path = self.register.folder / (version or "") / f"{name}.parquet"
         return read_parquet(path) if version and path.exists() else None
 
 
@@ -272,10 +280,16 @@ def reissue(store: Store, index_id: str, since: dt.date = dt.date.min) -> int:
 
 
 def issue_evening(stored_index: StoredIndex) -> None:
-    """Bring an index's register up to date: the days since its last issue, or else its last day."""
+    """Bring an index's register up to date: with no gap since the first day that went out.
+
+    If none has, it is the days since its last issue, or else its last day.
+    """
     issuer = Issuer(stored_index)
     issued = issuer.register.days()
     since = max(issued or [stored_index.last_day])
     restated = set(stored_index.table("restatements")["date"].to_pylist())
     recent = [day for day in issued if day in restated or day + _REACH_OF_A_RESTATEMENT >= since]
-    issuer.issue([*recent, *published_days(stored_index, since)])
+    entries = (each for each in issuer.register.entries() if each["action"] != Action.ISSUE)
+    sent = (day_of(item) for each in entries for item in each.get("items") or [each["item"]])
+    gaps = set(published_days(stored_index, min([since, *filter(None, sent)]))) - set(issued)
+    issuer.issue([*recent, *gaps])

@@ -42,6 +42,7 @@ class DayTables(NamedTuple):
     tables: dict[str, pa.Table]
     withheld: dict[str, str]  # those that cannot be built yet, each with the fault in the way
     notes: Sequence[str] = ()  # of faults further ahead, which only cut `coming_changes` short
+    close_before: dt.date | None = None
 
 
 class _SelectedReview(NamedTuple):
@@ -109,8 +110,12 @@ class DailyFileBuilder:
                 tables[name] = self._table(name, day, own)
             except DataError as error:
                 withheld[name] = str(error)
-        notes = [row["note"] for row in changes if row["change"] == UNKNOWN]
-        return DayTables(tables, withheld, notes)
+        notes = [
+            f"From {row['trade_date']} on, coming_changes has no figures. Its `note` says why."
+            for row in changes
+            if row["change"] == UNKNOWN
+        ]
+        return DayTables(tables, withheld, notes, history.before(day))
 
     def _opening(self, day: dt.date) -> list[Block]:
         history = self._history
@@ -217,6 +222,7 @@ class DailyFileBuilder:
         """Work out what a review that freezes no shares will leave, from the coming changes."""
         variant = self._history.variants(current.day)[0]
         own = [row for row in changes if row.get("variant") == variant]
+        own = [row for row in own if row["trade_date"] >= current.day]
         last = max((n for n, row in enumerate(own) if is_made_by(row, review)), default=None)
         if last is None or own[last]["index_shares_after"] is None:
             return None

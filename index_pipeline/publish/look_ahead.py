@@ -32,15 +32,15 @@ class Outlook:
     fault: Finding | None = None
 
 
-def look_ahead(history: ConstituentHistory, last: dt.date, moved: bool = False) -> Outlook:
+def look_ahead(history: ConstituentHistory, last: dt.date, move: int = 0) -> Outlook:
     """Calculate the days up to `last`. No review is selected, since that needs real prices.
 
-    `moved` is explained in `carried_market`.
+    `move` is explained in `carried_market`.
     """
     stored_index = history.stored_index
     if last <= stored_index.last_day or history.is_final(stored_index.last_day):
         return Outlook()
-    market, guessed = carried_market(history.quotes, stored_index.last_day, last, moved)
+    market, guessed = carried_market(history.quotes, stored_index.last_day, last, move)
     fault = None
     while last > stored_index.last_day:
         try:

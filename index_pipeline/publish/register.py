@@ -22,6 +22,7 @@ from filelock import FileLock
 from index_pipeline.common import atomic_files
 from index_pipeline.common.errors import DamagedStore, StoreError
 from index_pipeline.store.store import Store, current_user
+from index_pipeline.store.stored_index import StoredIndex
 
 MANIFEST = "manifest.json"
 NOTICES = "notices"
@@ -210,7 +211,10 @@ class Register(Journal):
 
     def current(self) -> list[str]:
         """List what clients should have: the notices, and each day's highest version."""
-        return [*self.notices(), *filter(None, map(self.newest, self.days()))]
+        days, stored_index = self.days(), StoredIndex.find(self.store.head(), self.index_id)
+        if stored_index and "restatements" in stored_index.section.tables:  # which may remove a day
+            days = sorted(set(days) & set(stored_index.table("levels")["date"].to_pylist()))
+        return [*self.notices(), *filter(None, map(self.newest, days))]
 
     def add(self, item: str, content: Mapping[str, bytes], head: int | None = None) -> None:
         """Issue an item. With a version goes the store's latest commit. The lock must be held."""

@@ -27,7 +27,7 @@ def assert_announced(market, whole_store, evenings, folder):
         stored = StoredIndex.latest(Store(folder / "announced" / "store"), INDEX)
         [version] = issue_days(stored, [day])
         rows = pq.read_table(version / "coming_changes.parquet").to_pylist()
-        rows = [row for row in rows if row["status"] != "withdrawn"]
+        rows = [row for row in rows if row["status"] != "withdrawn" and row["trade_date"] >= day]
         # Nobody can know a review before its selection, nor the price of a company yet to trade.
         limits = [each["effective_date"] for each in reviews if each["selection_date"] > day]
         limits += [row["trade_date"] for row in rows if row["change"] == "unknown"]

@@ -97,3 +97,18 @@ def test_an_approval_covers_only_the_bytes_that_it_signed_and_a_key_that_is_stil
         row["item"]: row["state"] for row in as_json("deliveries", "--store", waiting.market.store)
     }
     assert states[f"{DAY}/v1"] == "failed"
+
+
+@pytest.mark.exhaustive
+def test_a_judgement_stays_with_its_versions_and_a_pattern_is_nobody(waiting, monkeypatch):
+    first, second = waiting.key("first"), waiting.key("second")
+    waiting.approve(first)
+    monkeypatch.setenv("INDEX_PIPELINE_USER", "first")
+    waiting.market.price("A", DAY, 104)
+    waiting.market.write()
+    command("restate", *waiting.places, "--reason", "a typo")
+    command("approve", *waiting.places, "--key", second, "--yes", "--date", "2024-02-01")
+    assert "someone else must approve" in waiting.approve(first, ok=False).stderr
+    signers = waiting.market.data / "allowed_signers"
+    signers.write_text(signers.read_text().replace("first@", "*@"))
+    assert "is a pattern" in waiting.approve(first, ok=False).stderr

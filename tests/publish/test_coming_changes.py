@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from tests.support.commands import command
+
 SCHEDULE = "months: monthly, selection: {day: first session}, effective: {day: second friday}"
 
 
@@ -131,8 +133,9 @@ def test_a_fault_further_ahead_is_told_and_holds_back_nothing(desk):
     market.action("C", "2024-02-09", "delisting")
     market.run(end="2024-02-01")
     result = desk.export("--date", "2024-02-01")
-    assert "the index needs its price" in result.stderr
+    assert "From 2024-02-07 on" in result.stderr
     rows = changes(Path(result.stdout.strip()))
+    assert "the index needs its price" in rows.note.iloc[-1]
     assert list(zip(rows.index, rows.change, rows.index_shares_after.isna(), strict=True)) == [
         ("B", "increase", False),
         ("A", "deletion", True),
@@ -162,3 +165,69 @@ def test_constituents_have_the_details_of_their_own_day(desk):
     assert opening[0] == ["NEW", "XNYS", "US", 0.7, 0.15, "mines"]
     assert opening[1][1:] == ["XLON", "GB", 1, 0, "banks"]
     assert changes(folder).ticker["A"] == "NEW"
+
+
+def test_rights_that_a_fall_would_make_worthless_are_indicative(desk):
+    desk.market.stocks(A=100, B=50)
+    desk.market.action("A", "2024-02-07", "rights", ratio=0.25, amount=97)
+    desk.market.rules("actions: {rights: take_up}")
+    [row] = changes(files(desk, "2024-02-01")).itertuples()
+    assert row.index_shares_after / row.index_shares_before == approx(1.25)
+    assert row.certainty == "indicative"
+
+
+def test_a_change_that_came_otherwise_than_announced_is_told_the_next_evening(desk):
+    market = desk.market
+    market.stocks(A=100, B=50, C=20)
+    market.decide("B", "2024-02-05", "remove")
+    market.action("C", "2024-02-05", "delisting")
+    files(desk, "2024-02-02")
+    market.tables["decisions"][0]["security_id"] = "A"
+    rows = changes(files(desk, "2024-02-05"))
+    assert rows.status.to_dict() == {"A": "new", "B": "withdrawn"}
+    assert set(rows.trade_date) == {"02-02"}
+    assert changes(files(desk, "2024-02-06")).empty
+
+
+def test_a_restated_day_keeps_what_it_announced(desk):
+    market = desk.market
+    market.stocks(A=100, B=50, C=20)
+    market.decide("A", "2024-02-08", "remove")
+    first = files(desk, "2024-02-02")
+    market.tables["decisions"][0]["security_id"] = "B"
+    market.run(end="2024-02-05")
+    market.price("C", "2024-02-02", 21)
+    market.write()
+    command("restate", *desk.places, "--reason", "a typo")
+    announced = [(v / "coming_changes.csv").read_bytes() for v in (first, first.with_name("v2"))]
+    assert announced[0] == announced[1]
+
+
+def opening(folder):
+    rows = pd.read_parquet(folder / "opening_constituents.parquet").query("variant == 'price'")
+    return rows.set_index("security_id").index_shares.to_dict()
+
+
+def test_the_next_open_has_a_restatement_from_that_day(desk):
+    market = desk.market
+    market.stocks(A=100, B=50)
+    market.price("A", "2024-02-05", 97)
+    market.rules("actions: {special_dividend: keep_weight}")
+    before = held(files(desk, "2024-02-06"))
+    market.action("A", "2024-02-05", "special_dividend", amount=3)
+    market.write()
+    command("restate", *desk.places, "--reason", "late", "--from", "2024-02-07")
+    folder = Path(desk.export("--date", "2024-02-06").stdout.strip())
+    assert opening(folder)["A"] == approx(before["A"] * 100 / 97)
+
+
+def test_the_next_open_has_a_review_that_a_closure_has_moved_back(swapping):
+    swapping.market.rules(
+        f"calendar: XNYS\nreviews: {{{SCHEDULE}, fixing: {{day: first session}}}}\n"
+        "screens: {cloud: {require: saas}}"
+    )
+    assert opening(files(swapping, "2024-02-08")).keys() == {"A", "B"}
+    swapping.market.holiday("XNYS", "2024-02-09")
+    folder = files(swapping, "2024-02-08")
+    assert opening(folder).keys() == {"A", "C"}
+    assert str(pd.read_parquet(folder / "pro_forma.parquet").effective_date[0]) == "2024-02-08"

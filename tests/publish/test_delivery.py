@@ -47,6 +47,7 @@ def test_each_gets_its_own_once_and_a_failure_holds_up_nobody(published):
     published.market.run(end="2024-02-06")
     outstanding = as_json("deliveries", "--store", store, "--outstanding")
     assert {row["state"] for row in outstanding} == {"not issued"}
+    published.export("--date", "2024-02-06", "--index", "plain")  # which leaves a day out
     published.deliver()
     assert {path.name for path in (folder / "press" / "plain").iterdir()} == {
         "2024-02-05",
@@ -81,6 +82,9 @@ def test_faulty_settings_send_nothing_and_quote_no_secret(published):
         "recipients: {fund: {to: out, files: [level]}}": "Did you mean 'levels'",
         "recipients: {fund: {to: out}}\napprovers:": "name one file",
         "recipients: {fund: {to: 'ftp://me:hunter2@127.0.0.1/in'}}": "sftp:// or s3://",
+        "recipients: {fund: {to: 'sftp:/me:hunter2@127.0.0.1/in'}}": "it is no folder",
+        "recipients: {fund: {to: '${WHERE}'}}": "it is no folder",
+        "recipients: {fund: {to: '~nobody-here/in'}}": "is unknown",
         "recipients: {fund: {to: out, options: {password: hunter2: x}}}": "not valid YAML",
     }.items():
         settings.write_text(text)
@@ -88,3 +92,16 @@ def test_faulty_settings_send_nothing_and_quote_no_secret(published):
         assert said in output
         assert "hunter2" not in output
     assert not (published.market.data / "out").exists()
+
+
+def test_a_day_that_a_restatement_has_removed_is_not_sent(published):
+    published.market.rules("calendar: XNYS", index="listed")
+    published.market.run(end="2024-02-05")
+    published.export("--from", DAY, "--index", "listed")
+    published.market.holiday("XNYS", DAY)
+    published.market.write()
+    command("restate", *published.places, "--index", "listed", "--reason", "a closure")
+    published.settings(recipients={"fund": {"to": "../fund", "indices": "listed"}})
+    published.deliver()
+    sent = {path.name for path in (published.folder / "fund" / "listed").iterdir()}
+    assert sent == {"2024-02-05", "notices"}

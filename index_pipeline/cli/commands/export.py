@@ -46,6 +46,8 @@ def export(
 
     if bool(date) == bool(first) or (date and last):
         raise click.UsageError("Give either --date, or --from and perhaps --to.")
+    if first and last and first > last:
+        raise click.UsageError(f"--from {first} is after --to {last}.")
     span = date or first or dt.date.min, date or last or dt.date.max
     days_in_words = str(date) if date else f"{first} to {last or 'the latest day'}"
     moment, target = instant_of(as_of) if as_of else None, Store(store)

@@ -15,8 +15,8 @@ from index_pipeline.engine.market.quotes import Quotes
 
 # The part of its parent that a spun-off company is taken to be worth, while nothing prices it.
 _GUESSED_PART = 0.05
-# With `moved`, each price rises by a different part of this. None falls, to below a dividend.
-_LARGEST_MOVE = 0.5
+# In a move, each price changes by its own factor from the first of these to the second.
+_MOVES = (1.3, 1.6)
 _GOLDEN_RATIO = 0.6180339887498949  # its multiples spread evenly between whole numbers
 
 
@@ -27,16 +27,16 @@ class CarriedMarket(NamedTuple):
     guessed: set[str]  # the spun-off companies whose price is a guess, and their parents
 
 
-def carried_market(quotes: Quotes, day: dt.date, last: dt.date, moved: bool) -> CarriedMarket:
+def carried_market(quotes: Quotes, day: dt.date, last: dt.date, move: int) -> CarriedMarket:
     """Carry the prices and rates of `day` on to `last`, through the actions that are loaded.
 
-    With `moved`, all prices first move apart, which shows what depends on them.
+    With a `move` of 1 or -1, all prices first rise or fall apart, which shows what depends on them.
     """
     market = quotes.market
     settings = quotes.currency, quotes.calendar.name, quotes.price_decimals
-    question = repr((__name__, *settings, quotes.moves_halted_price, day, last, moved))
+    question = repr((__name__, *settings, quotes.moves_halted_price, day, last, move))
     if question not in market.shared:  # the indices of one night all ask the same
-        market.shared[question] = _Carrier(quotes, day, moved).carry_to(last)
+        market.shared[question] = _Carrier(quotes, day, move).carry_to(last)
     carried = market.shared[question]
     assert isinstance(carried, CarriedMarket)
     return carried
@@ -45,17 +45,17 @@ def carried_market(quotes: Quotes, day: dt.date, last: dt.date, moved: bool) -> 
 class _Carrier:
     """Works out the closes that the coming actions leave."""
 
-    def __init__(self, quotes: Quotes, day: dt.date, moved: bool) -> None:
+    def __init__(self, quotes: Quotes, day: dt.date, move: int) -> None:
         self._quotes, self._day = quotes, day
         self._gone = quotes.exited(day)  # a close would end a suspension
-        self._guessed_part = _GUESSED_PART * (2 if moved else 1)
+        self._guessed_part = _GUESSED_PART * 2.0**move
         self._guessed: set[str] = set()
         self._prices: dict[int, float] = {}
         self._closes: list[tuple[dt.date, int, float]] = []
-        if moved:
+        if move:
             keys = quotes.closes.keys_at_hand(day)
             prices = quotes.prices_on(day, keys)[0]
-            prices *= 1 + _LARGEST_MOVE * ((keys + 1) * _GOLDEN_RATIO % 1)
+            prices *= np.interp((keys + 1) * _GOLDEN_RATIO % 1, (0, 1), _MOVES) ** move
             for key, price in zip(keys.tolist(), prices.tolist(), strict=True):
                 self._close(day + ONE_DAY, key, price)
 

@@ -47,7 +47,9 @@ class Approvals:
     def last_commit(self, register: Register) -> int:
         """Find the commit up to which an index's judgements have been signed off; 0 for none."""
         for entry in reversed(register.entries(Action.APPROVE)):
-            if not isinstance(statement := self._checked(entry["approval"]), str):
+            # An approval of some days only leaves the judgements to go with the others too.
+            statement = self._checked(entry["approval"])
+            if not isinstance(statement, str) and statement["indices"][register.index_id]["is_all"]:
                 return statement["commit"]
         return 0
 
@@ -102,6 +104,8 @@ def _sound_signers(
 ) -> list[str]:
     """Name who signed. Raises BadSignature unless they may, and made none of its judgements."""
     signers = signers_of(text, signature, allowed, dt.datetime.fromisoformat(statement["time"]))
+    if pattern := next((name for name in signers if set(name) & set("*?")), None):
+        raise BadSignature(f"the allowed signer {pattern} is a pattern, and names no one person")
     for index_id, own in statement["indices"].items():
         for judgement in (Judgement(**each) for each in own["judgements"]):
             makers = _people(judgement.user) | _people(judgement.approver or "")
@@ -135,17 +139,15 @@ def statement_to_sign(
         settled = {item for each in register.entries(Action.APPROVE) for item in each["items"]}
         settled -= {each.item for each in deliveries_of(register, plan) if each.to_send}
         is_approved = approvals.approved(register)
-        items = [
-            item
-            for item in register.current()
-            if not day or day_of(item) in (None, day)
-            if item not in settled and not is_approved(item)
+        waiting = [
+            each for each in register.current() if not (each in settled or is_approved(each))
         ]
+        items = [item for item in waiting if not day or day_of(item) in (None, day)]
         if items:
             since = approvals.last_commit(register)
             judgements = judgements_after(since).of_index(register.index_id)
             statement["indices"][register.index_id] = index_statement(
-                register, items, history, since, judgements
+                register, items, history, since, judgements, is_all=items == waiting
             )
     return statement
 

@@ -24,6 +24,7 @@ class IndexStatement(TypedDict):
     """The part of a statement that is about one index."""
 
     items: dict[str, str]  # each with its hash
+    is_all: bool  # whether nothing else awaited approval
     levels: list[dict[str, Any]]  # with _LEVEL_COLUMNS
     withheld: list[str]
     proof: list[str]  # the counts, and then each failure
@@ -46,6 +47,7 @@ def index_statement(
     history: Sequence[Commit],
     since_commit: int,
     judgements: Sequence[Judgement],
+    is_all: bool,
 ) -> IndexStatement:
     """Gather what there is to know about some items. `history` is the store's, oldest first."""
     index_id, versions = register.index_id, list(filter(day_of, items))
@@ -54,6 +56,7 @@ def index_statement(
     verdict = prove_stored(index_id, history)
     return {
         "items": {item: register.digest(item) for item in items},
+        "is_all": is_all,
         "levels": list(_levels(register, versions, StoredIndex(history[-1], index_id))),
         "withheld": [
             f"{version}/{name}: {fault}"

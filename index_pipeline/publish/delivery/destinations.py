@@ -56,10 +56,13 @@ class Destination:
             if not re.fullmatch(r"([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?", host):
                 raise PipelineError(f"{place}: to: it names no server or bucket.")
             address, path = f"{user}@{host}" if user else host, slash + unquote(path)
-        elif not path.strip():
-            raise PipelineError(f"{place}: to: it is blank.")
+        elif not path.strip() or "${" in path or ":" in re.sub(r"^[A-Za-z]:", "", path):
+            raise PipelineError(
+                f"{place}: to: it is no folder. Write an address as sftp://USER@HOST/FOLDER or "
+                "s3://BUCKET/FOLDER, and variables only under `options`."
+            )
         else:
-            path = (data / Path(path).expanduser()).resolve().as_posix()
+            path = path_from(data, path).resolve().as_posix()
         for key in options.keys() - _OPTIONS[protocol]:
             hint = did_you_mean(key, _OPTIONS[protocol])
             raise PipelineError(f"{place}: options: '{key}' is none of {protocol}'s.{hint}")
@@ -100,6 +103,14 @@ class Destination:
             raise Refused(
                 f"{error.name} is missing. In the checkout, run: pip install '.[delivery]'"
             ) from None
+
+
+def path_from(data: Path, written: str) -> Path:
+    """Read a path of `delivery.yaml`, which may begin with ~, or in the data folder."""
+    try:
+        return data / Path(written).expanduser()
+    except RuntimeError:
+        raise Refused(f"delivery.yaml: the home folder of {written} is unknown.") from None
 
 
 def _from_environment(name: re.Match[str]) -> str:
@@ -146,11 +157,9 @@ def _sftp(destination: Destination, options: dict[str, str]) -> Iterator[Any]:
     from fsspec.implementations.sftp import SFTPFileSystem
 
     address, client = urlsplit(f"//{destination.address}"), paramiko.SSHClient()
-    known_hosts = (
-        destination.data / Path(options.pop("known_hosts", "~/.ssh/known_hosts")).expanduser()
-    )
+    known_hosts = path_from(destination.data, options.pop("known_hosts", "~/.ssh/known_hosts"))
     if "key_filename" in options:
-        options["key_filename"] = str(destination.data / Path(options["key_filename"]).expanduser())
+        options["key_filename"] = str(path_from(destination.data, options["key_filename"]))
     if address.username:
         options["username"] = unquote(address.username)
 

@@ -13,7 +13,7 @@ from index_pipeline.common.errors import PipelineError, did_you_mean
 from index_pipeline.common.schema.daily_files import DAILY_FILES
 from index_pipeline.common.schema.results import DERIVED_TABLES
 from index_pipeline.common.yaml_loader import load_yaml
-from index_pipeline.publish.delivery.destinations import Destination
+from index_pipeline.publish.delivery.destinations import Destination, path_from
 from index_pipeline.publish.register import MANIFEST, NOTICES, day_of
 from index_pipeline.rulebooks import loader
 from index_pipeline.store.manifests import Commit
@@ -112,7 +112,7 @@ def load_delivery(data: Path, head: Commit) -> DeliverySettings:
         entitlement = _entitlement(entry, place, index_ids)
         destinations[name] = Destination.parse(entitlement.to, options, data, place)
         entitlements[name] = entitlement.model_copy(update={"to": str(destinations[name])})
-    approvers = data / Path(content["approvers"]).expanduser() if "approvers" in content else None
+    approvers = path_from(data, content["approvers"]) if "approvers" in content else None
     return DeliverySettings(entitlements, approvers, destinations)
 
 
