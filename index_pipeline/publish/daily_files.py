@@ -32,7 +32,6 @@ from index_pipeline.publish.register import (
     Action,
     Register,
     day_of,
-    files_folder,
     number_of,
     read_manifest,
     sha256,
@@ -40,8 +39,6 @@ from index_pipeline.publish.register import (
 )
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
-
-__all__ = ["files_folder"]
 
 # The day before a restated one opened into it, and a pro-forma basket reaches further back.
 _REACH_OF_A_RESTATEMENT = dt.timedelta(days=62)
@@ -71,11 +68,6 @@ def issue_days(stored_index: StoredIndex, days: Collection[dt.date]) -> list[Pat
     Returns the folder of each day's newest version, which may be incomplete: see `withheld_files`.
     """
     return Issuer(stored_index).issue(days)
-
-
-def write_days(stored_index: StoredIndex, days: Collection[dt.date], out: Path) -> list[Path]:
-    """Do as `issue_days`."""
-    return issue_days(stored_index, days)
 
 
 class Issuer:
@@ -168,7 +160,8 @@ class Issuer:
                 if number_of(version.item) <= self.register.highest_number(draft.day):
                     version = self.next_version(draft, above)  # another process was quicker
                 if version:
-                    self.register.add(*version, head=self._stored_index.commit.number)
+                    head, withheld = self._stored_index.commit.number, list(draft.files.withheld)
+                    self.register.add(*version, head=head, withheld=withheld)
 
     def next_version(self, draft: Draft, above: int = 0) -> Version | None:
         """Make a day's next version; None if its newest says the same."""
@@ -178,7 +171,7 @@ class Issuer:
         follows = before["follows"] if "follows" in before else self._evening_before(day)
         if _CHANGES in tables:
             told, superseded = (self._issued(each, _CHANGES) for each in (follows, newest))
-            is_last_close = told is not None and day_of(follows) == draft.files.close_before
+            is_last_close = told is not None and day_of(follows or "") == draft.files.close_before
             evening = draft.files.close_before if is_last_close else None
             tables[_CHANGES] = marked(tables[_CHANGES], day, evening, told, superseded)
         for name in _LOOKING_AHEAD if day < self._stored_index.last_day else ():
@@ -255,8 +248,10 @@ def published_days(
 
 def days_to_issue(store: Store, stored_index: StoredIndex) -> list[dt.date]:
     """List the published days whose files the store lacks, or that went out incomplete."""
-    out = files_folder(store)
-    return [day for day in published_days(stored_index) if needs_issuing(out, stored_index.id, day)]
+    register = Register(store, stored_index.id)
+    whole, out = register.whole_versions(), register.folder.parent
+    days = (day for day in published_days(stored_index) if day not in whole)
+    return [day for day in days if needs_issuing(out, stored_index.id, day)]
 
 
 def needs_issuing(out: Path, index_id: str, day: dt.date) -> bool:

@@ -28,6 +28,7 @@ MANIFEST = "manifest.json"
 NOTICES = "notices"
 _JOURNAL = "register.jsonl"
 _VERSION = re.compile(r"(\d{4}-\d\d-\d\d)/v(\d+)")
+_RECENT_DAYS = 45
 _STAMP = "%Y%m%dT%H%M%S_%fZ"
 
 # A line of a journal. Each has `time`, `user` and `action`.
@@ -204,6 +205,15 @@ class Register(Journal):
         """List the days that have a folder."""
         return sorted(dt.date.fromisoformat(path.name) for path in self.folder.glob("????-??-??"))
 
+    def whole_versions(self) -> dict[dt.date, str]:
+        """By day, the highest version where it lacks no file. This opens no day's folder."""
+        newest = {day_of(entry["item"]): entry for entry in self.entries(Action.ISSUE)}
+        return {
+            day: newest[day]["item"]
+            for day in self.days()
+            if day in newest and newest[day].get("withheld") == []
+        }
+
     def notices(self) -> list[str]:
         """List the notices, oldest first."""
         names = (f"{NOTICES}/{path.name}" for path in (self.folder / NOTICES).glob("*_*Z.csv"))
@@ -214,13 +224,17 @@ class Register(Journal):
         days, stored_index = self.days(), StoredIndex.find(self.store.head(), self.index_id)
         if stored_index and "restatements" in stored_index.section.tables:  # which may remove a day
             days = sorted(set(days) & set(stored_index.table("levels")["date"].to_pylist()))
-        return [*self.notices(), *filter(None, map(self.newest, days))]
+        # A crash between a version's folder and its line is for the recent days' folders to show.
+        whole = self.whole_versions()
+        newest = [whole.get(day) or self.newest(day) for day in days[:-_RECENT_DAYS]]
+        newest += map(self.newest, days[-_RECENT_DAYS:])
+        return [*self.notices(), *filter(None, newest)]
 
-    def add(self, item: str, content: Mapping[str, bytes], head: int | None = None) -> None:
-        """Issue an item. With a version goes the store's latest commit. The lock must be held."""
+    def add(self, item: str, content: Mapping[str, bytes], **details: Any) -> None:
+        """Issue an item, with some details for the journal. The lock must be held."""
         if not (self.folder / item).exists():
             write_item(self.folder, item, content)
-        self.record(Action.ISSUE, item=item, sha256=digest_of(content), head=head)
+        self.record(Action.ISSUE, item=item, sha256=digest_of(content), **details)
 
     def digest(self, item: str) -> str:
         """Hash an item as `digest_of` does, without reading all its files."""

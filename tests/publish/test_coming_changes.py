@@ -133,7 +133,7 @@ def test_a_fault_further_ahead_is_told_and_holds_back_nothing(desk):
     market.action("C", "2024-02-09", "delisting")
     market.run(end="2024-02-01")
     result = desk.export("--date", "2024-02-01")
-    assert "From 2024-02-07 on" in result.stderr
+    assert "From 2024-02-06 on" in result.stderr
     rows = changes(Path(result.stdout.strip()))
     assert "the index needs its price" in rows.note.iloc[-1]
     assert list(zip(rows.index, rows.change, rows.index_shares_after.isna(), strict=True)) == [
@@ -199,6 +199,7 @@ def test_a_restated_day_keeps_what_it_announced(desk):
     market.price("C", "2024-02-02", 21)
     market.write()
     command("restate", *desk.places, "--reason", "a typo")
+    desk.export("--date", "2024-02-02")
     announced = [(v / "coming_changes.csv").read_bytes() for v in (first, first.with_name("v2"))]
     assert announced[0] == announced[1]
 

@@ -1,9 +1,11 @@
 """How far each item has got with each recipient, as the journals record it."""
 
+import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -60,6 +62,7 @@ class Plan:
 
     entitlements: "Mapping[str, Entitlement]"
     needs_approval: bool
+    since: str | None = field(default=None, compare=False)  # when it was put on record
 
 
 def plan_of(settings: "DeliverySettings") -> Plan:
@@ -77,7 +80,7 @@ def record_plan(store: Store, plan: Plan) -> Plan:
                 for name, each in plan.entitlements.items()
             }
             journal.record(Action.SET_UP, recipients=recipients, needs_approval=plan.needs_approval)
-    return plan
+        return recorded_plan(store) or plan
 
 
 def recorded_plan(store: Store) -> Plan | None:
@@ -88,7 +91,7 @@ def recorded_plan(store: Store) -> Plan | None:
     from index_pipeline.publish.delivery.settings import Entitlement  # pydantic is slow to import
 
     recipients = {name: Entitlement(**each) for name, each in entries[-1]["recipients"].items()}
-    return Plan(recipients, entries[-1]["needs_approval"])
+    return Plan(recipients, entries[-1]["needs_approval"], entries[-1]["time"])
 
 
 def deliveries_of(
@@ -104,17 +107,21 @@ def deliveries_of(
         signed.update(entry.get("items", ()))
         if "recipient" in entry:
             tries[entry["recipient"], entry["item"]].append(entry)
+    since = plan.since or dt.datetime.max.isoformat()
     is_approved = is_approved or signed.__contains__
     entitled = {
         name: each for name, each in plan.entitlements.items() if each.covers(register.index_id)
     }
     current = register.current() if entitled else []
-    names = {item: _file_names(register, item) for item in current}
+    is_current, names_of = set(current).__contains__, cache(partial(_file_names, register))
     for recipient, entitlement in entitled.items():
         for item in dict.fromkeys([*(item for to, item in tries if to == recipient), *current]):
             own = tries.get((recipient, item), [])
             sent = {name for entry in own for name in entry["files"]}
-            share = entitlement.share_of(item, names.get(item, ()))
+            # What went out under this very plan is complete, and its manifest need not be read.
+            is_done = own and own[-1]["action"] == Action.DELIVER and own[-1]["time"] > since
+            names = names_of(item) if is_current(item) and not is_done else []
+            share = entitlement.share_of(item, names)
             to_send = [name for name in share if name not in sent]
             failures = [entry for entry in own if entry["action"] == Action.FAIL]
             if to_send and plan.needs_approval and not is_approved(item):

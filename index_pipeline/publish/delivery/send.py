@@ -3,7 +3,7 @@
 import time
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError, StoreError
@@ -68,7 +68,7 @@ def deliver(data: Path, store: Store, index_ids: Collection[str] = ()) -> Delive
     approvals = Approvals(store, evening.settings.allowed_signers())
 
     def serve(recipient: str) -> list[Delivery]:
-        plan = Plan({recipient: evening.plan.entitlements[recipient]}, evening.plan.needs_approval)
+        plan = replace(evening.plan, entitlements={recipient: evening.plan.entitlements[recipient]})
         # What is outstanding is read under the lock, so that two runs never both send it.
         with store.lock(f"delivery-{sha256(recipient.encode())[:16]}"):
             outstanding = [
