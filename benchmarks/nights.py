@@ -48,7 +48,7 @@ def _bytes_in(folder: Path) -> int:
 
 
 def _night(size: int) -> tuple[Timing, Timing, list[float]]:
-    """Time a usual night both ways. Also gives the kB that it adds for an index, store and home."""
+    """Time a night both ways. Also gives the kB that it adds for an index, store and home."""
     family = Family(WORK / f"night-{size}", size)
     family.write()
     first, day = map(str, family.market.days[[-EVENINGS - 1, -EVENINGS]])

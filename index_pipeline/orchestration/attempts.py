@@ -2,6 +2,7 @@
 
 import datetime as dt
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
@@ -85,6 +86,11 @@ def attempt_name(family: Family, day: dt.date, moment: dt.datetime, files: str) 
 def tags(attempt: str, moment: dt.datetime) -> dict[str, str]:
     """Give the tags of a run that a schedule or a sensor asks for."""
     return {ATTEMPT_TAG: attempt, DUE_TAG: moment.isoformat(timespec="seconds")}
+
+
+def outline(indices: Sequence[PartitionedIndex]) -> str:
+    """Hash what a reload of the definitions can change, so that a sensor then looks again."""
+    return digest([(i.id, i.first_day, i.last_partition, i.delivers) for i in indices])
 
 
 def fingerprint(deployment: Deployment, head: Commit | None) -> str:

@@ -38,6 +38,7 @@ def late_files_sensor(
 ) -> dg.SensorDefinition:
     """Define the sensor that runs each family in which a due day, or any files, are missing."""
     indices = [index for family in families for index in family.members]
+    outline = attempts.outline(indices)
 
     @dg.sensor(
         jobs=jobs,
@@ -49,7 +50,7 @@ def late_files_sensor(
         view, moment = StoreView(deployment), dt.datetime.now(dt.UTC) - _HEAD_START
         files = attempts.fingerprint(deployment, view.head)
         due_days = [index.due_day(moment) for index in indices]
-        state = digest(files, view.head and view.head.number, due_days)
+        state = digest(files, view.head and view.head.number, due_days, outline)
         if state == context.cursor:
             return dg.SensorResult(skip_reason="Nothing has changed.")
 

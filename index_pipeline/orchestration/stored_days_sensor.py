@@ -25,6 +25,7 @@ def stored_days_sensor(
     deployment: Deployment, indices: Sequence[PartitionedIndex]
 ) -> dg.SensorDefinition:
     """Define the sensor that reports the store's days and findings to Dagster."""
+    outline = attempts.outline(indices)
 
     @dg.sensor(
         minimum_interval_seconds=15,
@@ -37,7 +38,7 @@ def stored_days_sensor(
         view = StoreView(deployment) if deployment.store_folder else None
         if not view or not view.head:
             return dg.SensorResult(skip_reason="The store is empty.")
-        state = _state(instance, view, [index.due_day(now) for index in indices])
+        state = digest(_state(instance, view), outline, [index.due_day(now) for index in indices])
         seen, at, left = _position(context.cursor)
         if state != seen:
             left = len(indices)  # on from where it was, so that each index gets its turn
@@ -62,14 +63,14 @@ def stored_days_sensor(
     return stored_days
 
 
-def _state(instance: dg.DagsterInstance, view: StoreView, due_days: list[dt.date]) -> str:
+def _state(instance: dg.DagsterInstance, view: StoreView) -> str:
     """Hash all that can change what is to be shown, or leave a run's plans showing in its place."""
     deployment, ended = view.deployment, dg.DagsterRunStatus
     files = attempts.fingerprint(deployment, view.head) if deployment.data_folder else ""
     refused = refused_load(deployment.store)
     runs = instance.get_runs_count(dg.RunsFilter(statuses=[ended.FAILURE, ended.CANCELED]))
     stored = view.head and view.head.pointer, journals_stamp(deployment.store)
-    return digest(stored, files, refused and refused.time, runs, due_days)
+    return digest(stored, files, refused and refused.time, runs)
 
 
 def _position(cursor: str | None) -> tuple[str, int, int]:

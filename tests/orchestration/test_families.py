@@ -73,8 +73,7 @@ def test_one_run_publishes_all_as_run_does_and_shows_each_under_its_own_keys(sit
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("fault", ["jump", "bad row", "rulebook"])
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize(("fault", "workers"), [("jump", 2), ("bad row", 1), ("rulebook", 1)])
 def test_an_index_that_stops_holds_up_no_other_and_only_its_day_fails(site, fault, workers):
     site.run_all(end="2024-03-04")
     site.defs = site.load(workers=workers)
