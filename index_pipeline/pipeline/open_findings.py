@@ -26,9 +26,15 @@ from index_pipeline.pipeline.quality.official_levels import (
     official_series,
 )
 from index_pipeline.pipeline.quality.price_moves import MEMBERS_ONLY
+from index_pipeline.pipeline.quality.split_issuers import split_issuers
 from index_pipeline.pipeline.quality.unknown_values import unknown_values
 from index_pipeline.store.manifests import INPUTS, Commit, Pointer, Section, notices_section
 from index_pipeline.store.stored_index import StoredIndex, market_of
+
+_OF_SPELLING = {
+    str(MemberCode.UNMATCHED_VALUE): unknown_values,
+    str(MemberCode.ISSUER_IDS_ALIKE): split_issuers,
+}
 
 
 def index_ids(commit: Commit) -> list[str]:
@@ -69,12 +75,12 @@ def _still_stands(finding: Finding, stored_index: StoredIndex) -> bool:
     if finding.code == MemberCode.CALENDAR_ENDING:  # until it has ended, or is extended
         calendar = stored_index.latest_calendars[finding.column or ""]
         return finding.date in [each.date for each in ending_soon(calendar, stored_index.last_day)]
-    if finding.code == MemberCode.UNMATCHED_VALUE:  # until the rules or the data are corrected
+    if finding.code in _OF_SPELLING:  # until the rules or the data are corrected
         try:
             rulebook = stored_index.rulebook
         except PipelineError:  # findings are shown even if the stored rules cannot be loaded
             return True
-        standing = unknown_values(rulebook, _inputs_of(stored_index.commit).market)
+        standing = _OF_SPELLING[finding.code](rulebook, _inputs_of(stored_index.commit).market)
         return finding.name in {each.name for each in standing}
     if finding.code == FeedCode.IMPORT_DOUBT:  # until another import has settled it
         return finding.name in imported_doubts.open_names(_inputs_of(stored_index.commit).market)

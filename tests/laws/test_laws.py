@@ -7,7 +7,7 @@ from tests.laws.planted_bugs import CHECKOUT, planted_bugs
 
 QUICK = (1, 2)
 # Each of these has a rare meeting of rules that once broke a law.
-RARE = (50, 117, 129, 178, 439, 460, 485, 539, 552, 626, 790, 981)
+RARE = (50, 69, 117, 129, 178, 439, 460, 485, 539, 552, 626, 790, 981)
 MORE = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in (*range(10, 22), *RARE)]
 
 

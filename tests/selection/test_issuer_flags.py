@@ -4,6 +4,7 @@ import pytest
 
 from index_pipeline.common.errors import RulebookError
 from index_pipeline.rulebooks.loader import load
+from tests.support.commands import as_json, command
 from tests.support.tiny_market import exactly
 
 AFTER_CLOSE = "between_reviews: {remove_flagged: [bankrupt], flagged_leave: after_close}\n"
@@ -61,3 +62,29 @@ def test_a_setting_that_cannot_work_is_refused(market, rules, words):
     market.rules(rules)
     with pytest.raises(RulebookError, match=words):
         load("plain", market.write())
+
+
+@pytest.mark.parametrize(
+    ("rules", "is_told"),
+    [
+        ("issuer_flags: [bankrupt]", True),
+        ("weighting: {by: equal, level: issuer_id}", True),
+        ("weighting: {by: company_market_cap}", True),
+        ("weighting: {by: equal}", False),
+    ],
+)
+def test_issuer_ids_that_differ_in_capitals_are_told_until_they_are_mended(market, rules, is_told):
+    market.stock("A", issuer_id="Acme")
+    market.stock("B", issuer_id="ACME")
+    market.rules(rules)
+    market.run(end="2024-02-05")
+
+    def told():
+        rows = as_json("findings", "--store", market.store)
+        return [row["message"] for row in rows if row["code"] == "issuer_ids_alike"]
+
+    assert [each.endswith("'ACME' and 'Acme'") for each in told()] == [True] * is_told
+    market.tables["securities"][1]["issuer_id"] = "Acme"
+    command("restate", "--data", market.write(), "--store", market.store, "--reason", "A slip")
+    market.run()
+    assert told() == []

@@ -26,6 +26,7 @@ from index_pipeline.pipeline.quality.exchange_moves import exchange_moves
 from index_pipeline.pipeline.quality.far_rates import far_rates
 from index_pipeline.pipeline.quality.impact import Exposure, impact_bp
 from index_pipeline.pipeline.quality.member_days import MemberDays
+from index_pipeline.pipeline.quality.split_issuers import split_issuers
 from index_pipeline.pipeline.quality.stakes import with_stops
 from index_pipeline.pipeline.quality.unknown_values import unknown_values
 
@@ -70,6 +71,7 @@ class MemberChecks:
         held = self._held
         findings = [
             *unknown_values(held.rulebook, held.market),
+            *split_issuers(held.rulebook, held.market),
             *self._calculation.warnings,
             *member_moves.odd_moves(held, known),
             *missing_data.stale_prices(held),

@@ -72,6 +72,9 @@ class MemberCode(FindingCode):
         "A rule compares a column with a text that no row has. The industries of the built-in "
         "rulebooks are told of only if the data have nearly the same text"
     )
+    ISSUER_IDS_ALIKE = warning(
+        "The rules read `issuer_id`, and two ids differ only in capitals, so they are two companies"
+    )
     FORBIDDEN_DECISION = warning(
         "The methodology does not allow the committee's decision. It is applied all the same"
     )
