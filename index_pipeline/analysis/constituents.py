@@ -163,7 +163,7 @@ class ConstituentHistory:
         """The newest inputs, which may know of actions that the last run did not."""
         commit = self.stored_index.commit
         market = _market_of(commit.root, commit.pointer_to(INPUTS))
-        return market.of_index(self.stored_index.id)
+        return self.stored_index.as_it_sees(market)
 
     @cached_property
     def quotes(self) -> Quotes:

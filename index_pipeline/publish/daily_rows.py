@@ -4,9 +4,10 @@ import datetime as dt
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from index_pipeline.analysis.constituents import (
@@ -17,7 +18,7 @@ from index_pipeline.analysis.constituents import (
     changes_between,
 )
 from index_pipeline.analysis.reviews import DatedReview
-from index_pipeline.common.arrow import ArrowColumn, as_days, as_rows
+from index_pipeline.common.arrow import ArrowColumn, as_rows, to_numpy
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.schema.daily_files import DAILY_FILES, LISTING
 from index_pipeline.common.schema.passes import ChangeCause
@@ -32,7 +33,7 @@ _CODES = ("name", "ticker", "isin")
 # In a block: the day whose codes and details go with each row, if it is not the file's own.
 _LISTED_ON = "listed_on"
 
-# Some rows of a file, by column: a list, or one value for them all.
+# Some rows of a file, by column: a list or an array, or one value for them all.
 Block = dict[str, Any]
 
 
@@ -139,23 +140,37 @@ class DailyFileBuilder:
             schema = schema.append(pa.field(column, ARROW_TYPES[kind]))
         if not blocks:
             return pa.Table.from_batches([], schema)
-        columns = _joined([{"index_id": self._stored_index.id, "date": day} | b for b in blocks])
-        if "security_id" in columns:
-            details, keys = self._details, self._details.keys_of(columns["security_id"])
-            listed_on = as_days(columns.get(_LISTED_ON, [day] * len(keys)))
+        blocks = [{"index_id": self._stored_index.id, "date": day} | block for block in blocks]
+        counts = [max(len(v) for v in block.values() if isinstance(v, list)) for block in blocks]
+        given = {name for block in blocks for name in block}
+
+        def column(name: str, kind: pa.DataType) -> pa.Array:
+            if name not in given:
+                return pa.nulls(sum(counts), kind)
+            values = (block.get(name) for block in blocks)
+            return pa.concat_arrays(list(map(_array, values, repeat(kind), counts)))
+
+        found: dict[str, ArrowColumn] = {}
+        if "security_id" in given:
+            details, ids = self._details, column("security_id", pa.string())
+            keys, found["security_id"] = details.keys_of(ids), ids
+            listed_on, priced_on = (
+                to_numpy(column(each, pa.date32()))
+                if each in given
+                else np.full(len(keys), np.datetime64(day))
+                for each in (_LISTED_ON, "trade_date")
+            )
             listing = details.of_listing(keys, listed_on, [*_CODES, *(c.name for c in LISTING)])
-            columns |= dict(zip(listing.column_names, listing.columns, strict=True))
+            found |= dict(zip(listing.column_names, listing.columns, strict=True))
             # A price is in the currency of its own close, also in the file of the next open.
-            priced_on = as_days(columns.get("trade_date", [day] * len(keys)))
-            columns["currency"] = details.of_listing(keys, priced_on, ["currency"])[0]
+            found["currency"] = details.of_listing(keys, priced_on, ["currency"])[0]
             if "free_float" in schema.names:
                 known_on = listed_on[0].item()
-                columns["withholding_rate"] = details.tax_rates(keys, known_on)
-                columns["free_float"] = details.known_on("free_float", "number", keys, known_on)
-                for column, kind in own_columns.items():
-                    columns[column] = details.known_on(column, kind, keys, known_on)
-        count = len(columns["date"])
-        arrays = [_array(columns.get(field.name), field.type, count) for field in schema]
+                found["withholding_rate"] = details.tax_rates(keys, known_on)
+                found["free_float"] = details.known_on("free_float", "number", keys, known_on)
+                for own, kind in own_columns.items():
+                    found[own] = details.known_on(own, kind, keys, known_on)
+        arrays = [found[f.name] if f.name in found else column(f.name, f.type) for f in schema]
         return pa.table(arrays, schema=schema)
 
     def _own_columns(self, schema: pa.Schema, day: dt.date) -> dict[str, Kind]:
@@ -248,15 +263,16 @@ def level_row(rules: Rules, close: Row) -> Row:
 
 
 def _positions(basket: Constituents, scale: float = 1.0) -> Block:
-    shares, prices, fx, _, cash = map(list, zip(*basket.positions.values(), strict=True))
+    shares, prices, fx, _, cash = map(np.array, zip(*basket.positions.values(), strict=True))
+    values = shares * prices * fx
     return {
         "date": basket.day,
         "security_id": list(basket.positions),
         "index_shares": shares,
-        "scaled_shares": [each * scale for each in shares],
+        "scaled_shares": shares * scale,
         "price": prices,
         "fx": fx,
-        "weight": list(basket.weights().values()),
+        "weight": values / sum(values.tolist()),
         "divisor": basket.divisor,
         "dividend_cash": cash,
     }
@@ -267,18 +283,7 @@ def _columns(rows: list[Row], skip: str = "") -> list[Block]:
     return [{name: [row.get(name) for row in rows] for name in names}] if rows else []
 
 
-def _joined(blocks: list[Block]) -> Block:
-    """Make one block, whose columns are all lists."""
-    columns: Block = {name: [] for block in blocks for name in block}
-    for block in blocks:
-        count = max(len(values) for values in block.values() if isinstance(values, list))
-        for name, column in columns.items():
-            values = block.get(name)
-            column += values if isinstance(values, list) else [values] * count
-    return columns
-
-
-def _array(values: object, kind: pa.DataType, count: int) -> ArrowColumn:
-    if values is None:
-        return pa.nulls(count, kind)
-    return pa.array(values, kind) if isinstance(values, list) else values
+def _array(values: object, kind: pa.DataType, count: int) -> pa.Array:
+    if isinstance(values, list | np.ndarray):
+        return pa.array(values, kind)
+    return pa.repeat(pa.scalar(values, kind), count)

@@ -89,7 +89,7 @@ def _in_words(restatement: Restatement, dry_run: bool) -> list[str]:
         for step in restatement.steps
         if round(step.size_bp, 2)
     ]
-    if restatement.scope.seam and restatement.requested.parents:
+    if restatement.scope.seam and restatement.kind.rulebook.is_derived:
         sentences.append(
             "it follows its parents' published levels, so a parent's step counts as that day's "
             "return; only a restatement without --from takes that out"

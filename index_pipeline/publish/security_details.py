@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import ArrowColumn, day_numbers
+from index_pipeline.common.arrow import ArrowColumn, day_numbers, positions_in
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.reference.action_types import ActionType
@@ -33,10 +33,9 @@ class SecurityDetails:
         self._market, self._securities = market, market.securities
         self._level_rules = level_rules_of(rulebook)
 
-    def keys_of(self, security_ids: list[str]) -> np.ndarray:
+    def keys_of(self, security_ids: ArrowColumn) -> np.ndarray:
         """Look up the keys."""
-        key_of = self._securities.key_of
-        return np.array([key_of.get(name, -1) for name in security_ids], int)
+        return positions_in(security_ids, self._securities.ids).astype(int)
 
     def of_listing(self, keys: np.ndarray, days: np.ndarray, columns: list[str]) -> pa.Table:
         """Read standard columns of `securities`, each security's as of its own day."""
