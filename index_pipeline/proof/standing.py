@@ -281,6 +281,8 @@ class StandingRules:
             came_on,
         ):
             return False
+        if any(case.phases_on(row["date"]) for row in rows[entries[-1] :]):
+            return None  # a step of a phase trades every member, whether it is to stay or not
         if any(row["cause"] in _TO_STAY for row in rows[entries[-1] :]):
             return False
         was_kept = any(

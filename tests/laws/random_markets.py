@@ -13,6 +13,7 @@ from tests.laws.random_columns import add_columns
 from tests.laws.random_feeds import add_feeds
 from tests.laws.random_hedges import add_hedge
 from tests.laws.random_issuers import add_issuer_rules, issuer_of
+from tests.laws.random_reviews import add_reviews
 from tests.laws.random_rules import EFFECTIVE_SESSION, random_derived, random_rules
 
 DAY = dt.timedelta(days=1)
@@ -26,7 +27,8 @@ def random_market(seed, still=False):
     """With `still`, only actions move prices, and each by just what it is worth."""
     rng = random.Random(seed)
     market = add_columns(_Builder(rng, still).build(), seed, still)
-    return add_hedge(add_feeds(market, rng, still), rng)
+    market = add_hedge(add_feeds(market, rng, still), rng)
+    return add_reviews(market, seed)
 
 
 def dates(first, last):

@@ -141,7 +141,7 @@ def test_a_rulebook_that_is_now_refused_is_told_of_the_upgrade(release, market):
     release.command(*run_words(market, "--end", PUBLISHED_TO))
     assert "the upgrade" in command(*run_words(market), ok=False).stderr
     market.rulebooks["plain"] += "edition: 1\n"
-    assert not market.run().warnings
+    assert market.run().warnings == {"unmatched_value"}  # the old reading takes it all for a name
 
 
 def test_a_restatement_and_an_acceptance_carry_over_in_silence(release, market):
