@@ -133,12 +133,14 @@ def partitions(address: str, index_id: str) -> list[str]:
     return answer.get("assetNodeOrError", {}).get("partitionKeys", [])
 
 
-def backfill_as_the_docs_say(site: Site, page, is_empty: bool) -> dg.DagsterRun:
+def backfill_as_the_docs_say(site: Site, page) -> dg.DagsterRun:
     """The backfill itself must be green too, and Dagster fails one that leaves a day out."""
     page.get_by_role("button", name="Materialize all").click()
-    if is_empty:
-        page.get_by_role("button", name="Confirm").click()
-    page.get_by_role("button", name="All", exact=True).click()
+    confirm, every = (page.get_by_role("button", name=n, exact=True) for n in ("Confirm", "All"))
+    confirm.or_(every).first.wait_for()
+    if confirm.count():  # until the inputs show as materialized
+        confirm.click()
+    every.click()
     run = run_after(site, page.get_by_role("button", name=re.compile("^Launch")).click)
     backfill = partial(site.instance.get_backfill, run.tags["dagster/backfill"])
     wait_for(lambda: backfill().status.value != "REQUESTED", "the backfill's end")
@@ -174,7 +176,7 @@ def test_the_samples_first_backfill_is_green_and_a_correction_shows_until_it_is_
         for box in boxes:  # on the screen, and large enough to read
             assert 0 < box["x"] < 1600 and 0 < box["y"] < 900 and box["height"] >= 10
 
-        run = backfill_as_the_docs_say(site, page, is_empty=True)
+        run = backfill_as_the_docs_say(site, page)
         assert run.is_success and not plans_per_day(site.instance, run.run_id)
         by_command = Store(site.root / "by-command")
         run_indices(site.data, by_command, ["ise_cloud"])
@@ -233,7 +235,7 @@ def test_the_demos_first_backfill_is_green(site):
     published = site.levels(index="ise_cloud")
     with ui(site) as (_, address), browser_page(address) as page:
         assert "/asset-groups/ise_cloud/" in address
-        assert backfill_as_the_docs_say(site, page, is_empty=False).is_success
+        assert backfill_as_the_docs_say(site, page).is_success
     assert site.levels(index="ise_cloud") == published
 
 
