@@ -136,8 +136,8 @@ class DailyFileBuilder:
         """Join a file's blocks, and add what the data say of each security."""
         schema = DAILY_FILES[name].arrow
         own_columns = self._own_columns(schema, day)
-        for column, kind in own_columns.items():
-            schema = schema.append(pa.field(column, ARROW_TYPES[kind]))
+        for own, kind in own_columns.items():
+            schema = schema.append(pa.field(own, ARROW_TYPES[kind]))
         if not blocks:
             return pa.Table.from_batches([], schema)
         blocks = [{"index_id": self._stored_index.id, "date": day} | block for block in blocks]

@@ -113,7 +113,7 @@ class Destination:
         require_no_errors(f for f in findings if strict or f.code == FileCode.BAD_SETTINGS)
         self._rows: dict[str, dict[RowKey, Row]] = defaultdict(dict)
         self._files: dict[tuple[str, RowKey], str] = {}  # the file whose row counts
-        self.securities = KnownSecurities()  # the table as it is by now
+        self.securities = KnownSecurities(self._ids_in_use)  # the table as it is by now
         self._precedence = self._folder.ranking.precedence
         # By security: the actions that were cancelled, and the earlier versions of revised ones.
         self.withdrawn_actions: dict[str, list[RecordedAction]] = defaultdict(list)
@@ -171,6 +171,11 @@ class Destination:
                 firsts[name] = min(span["min"], firsts.get(name, dt.date.max))
                 lasts[name] = max(span["max"], lasts.get(name, dt.date.min))
         return firsts, lasts
+
+    def _ids_in_use(self) -> set[str]:
+        tables = (self._read(table, whole=False) for table in ("prices", "constituents"))
+        ids = (rows["security_id"].unique().to_pylist() for files in tables for _, rows in files)
+        return set().union(*ids)
 
     def currencies_in(self, table: str) -> set[str]:
         """Collect the currencies that a table's files name."""

@@ -7,6 +7,7 @@ security that anything in the row contradicts is no match.
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
+from functools import cache
 from typing import NamedTuple
 
 from index_pipeline.common.errors import PipelineError
@@ -39,7 +40,8 @@ class Match(NamedTuple):
 class KnownSecurities:
     """A securities table, by id, ticker and ISIN."""
 
-    def __init__(self) -> None:
+    def __init__(self, ids_in_use: Callable[[], Collection[str]] = tuple) -> None:
+        self._ids_in_use = cache(ids_in_use)  # those that the folder's other tables have
         self._rows: dict[str, dict[object, Row]] = {}  # by id, and by the day from which they hold
         self._by_name: dict[str, set[str]] = defaultdict(set)
         self._by_isin: dict[str, set[str]] = defaultdict(set)
@@ -78,6 +80,10 @@ class KnownSecurities:
             return Match(listing.symbol) if fitting([listing.symbol]) else None
         named = self._named(listing)
         by_isin = fitting(self._by_isin.get(_isin_key(listing.isin or listing.symbol), ()))
+        # The folder may have a security's closes or holdings, and no row for it yet.
+        is_renamed = not (named or by_isin) and listing.symbol not in (listing.security_id, *taken)
+        if is_renamed and listing.symbol in self._ids_in_use():
+            return Match(listing.symbol)
         if not by_isin:
             return self._choose(listing, fitting(named))
         others = [

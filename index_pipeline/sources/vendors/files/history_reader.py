@@ -4,12 +4,15 @@ import datetime as dt
 import itertools
 import re
 import statistics
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.exchanges import EXCHANGES, exchange_code
-from index_pipeline.common.reference.iso_codes import currency_code
+from index_pipeline.common.reference.iso_codes import country_code, currency_code
+from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files import spare_columns
 from index_pipeline.sources.vendors.files.grid import CloseBasis, Download, split_mapped
@@ -42,6 +45,7 @@ from index_pipeline.sources.vendors.symbols import (
     symbol_in_name,
 )
 
+_Value = TypeVar("_Value")
 _NOT_DAILY = re.compile(
     r"(interval|period|frequency|periodicity)\W+(week|month|quarter|year)", re.I
 )
@@ -106,7 +110,13 @@ def _empty_history(
     history.ticker = symbol if layout.exchange else series.last_text(PriceField.TICKER)
     written = series.last_text(PriceField.CURRENCY) or series.currency
     history.currency = currency_code(written or "")
-    history.listing = history.listing._replace(isin=isin and isin.upper(), name=history.name)
+    if series.currency and not series.last_text(PriceField.CURRENCY) and not options.currency:
+        history.remarks.note(f"the closes are in {series.currency}, by a title or their header.")
+    isin = isin and isin.upper()
+    home = (
+        history.listing.home or _take_unused(series, "country", country_code) or (isin and isin[:2])
+    )
+    history.listing = history.listing._replace(isin=isin, name=history.name, home=home)
     if PriceField.CLOSE in series.columns and series.rows:
         sign = re.search("[$€£¥₹₩]", series.cell(series.rows[0], PriceField.CLOSE))
         history.sign = sign[0] if sign else None
@@ -150,6 +160,8 @@ def _listing(symbol: str, prices: PriceGrid, series: PriceSeries, layout: Vendor
     code = series.last_text(PriceField.EXCHANGE) or ""
     mic = layout.exchange or layout.exchanges.get(as_whole_number(code))
     exchange = EXCHANGES.get(exchange_code(code) or "")
+    if not (mic or exchange) and (ric := _take_unused(series, "ric", parse_ric)):
+        exchange = ric.exchange
     column = series.columns.get(PriceField.SYMBOL)
     header = split_mapped(series.download.cell(prices.header, column)) if column is not None else ()
     kinds = {parse_header(each).name for each in header if each}
@@ -173,6 +185,15 @@ def _listing(symbol: str, prices: PriceGrid, series: PriceSeries, layout: Vendor
         own_id = symbol if code else listing.security_id  # it gets no suffix for its exchange
         listing = listing._replace(security_id=own_id, is_own_id=True)
     return listing.on(EXCHANGES.get(options.exchange or ""))
+
+
+def _take_unused(series: PriceSeries, name: str, parse: Callable[[str], _Value]) -> _Value | None:
+    """Read the last cell of a column that is no field of prices, but tells whose they are."""
+    for column, header in series.unused_columns.items():
+        if normalise_header(header) == name and series.rows:
+            series.columns[name] = column
+            return parse(series.download.cell(series.rows[-1], column))
+    return None
 
 
 def _add_rows(

@@ -28,7 +28,15 @@ from index_pipeline.sources.vendors.symbols import (
 
 _DESCRIBING = ("name", "exchange", "currency", "isin")  # with one, a file adds to `securities`
 _OF_THE_MARKET = re.compile("mar[kc]|merca|local|trading|mapped to", re.IGNORECASE)  # a currency
-_EQUITY = re.compile(r"equit|aktie|action|azion|accion|rentavariable|aandel|stock")
+# Asset classes. One that is neither of these is left out with a warning.
+_EQUITY = re.compile(
+    r"equit|aktie|action|azion|accion|rentavariable|aandel|stock|share|common|ordinary|preferred"
+    r"|reit|receipt|^(eq|adr|gdr|etf)s?$"
+)
+_NO_EQUITY = re.compile(
+    r"cash|money|future|forward|fwd|swap|option|deriv|warrant|bond|fixedincome|currenc|^fx"
+    r"|geldmarkt|barmittel|liquidit|monet|contant|kontant|efectivo|futuro|devis|divisa|valut"
+)
 _NOT_A_SHARE = re.compile(
     r"^(us dollar|u\.s\. dollar|euro|cash|net other assets|unassigned)( currency)?$|^cash (and|&) "
     r"|^cash_|money m(ar)?ke?t|e-?mini|\bfut(ure)?s? +\w{3} ?\d\d|liq(uid)? res|overdraft",
@@ -65,6 +73,7 @@ def read_members(
     if kind == "ticker" and any(map(is_ric, download.texts(table.columns[kind], rows))):
         kind = "ric"
     unknown_exchanges: Counter[str] = Counter()
+    unknown_classes: Counter[str] = Counter()
     for row in rows:
         texts = (download.cell(row, place) for place in table.columns.values())
         cells = {
@@ -78,6 +87,8 @@ def read_members(
             has_no_id = "asset_class" not in cells and not names_no_share(others[-1])
             if has_no_id and not cells.get("security_id", "").startswith("CASH_"):
                 unnamed.append(others[-1])
+            if (name := cells.get("asset_class")) and not _is_known_class(name):
+                unknown_classes[name] += 1
             continue
         exchange = _exchange(cells)
         if exchange is None and "exchange" in cells:
@@ -86,6 +97,16 @@ def read_members(
             members[row] = _member(cells, kind, table, exchange, download.options)
         except PipelineError as error:
             raise PipelineError(f"row {row + 1} {error}") from None
+    if unknown_classes:
+        header = download.cell(table.header, table.columns["asset_class"])
+        rows_of_them = f"{unknown_classes.total():,} row(s) of the class {some_of(unknown_classes)}"
+        if not members:
+            message = f"has no shares, but for {rows_of_them}. If they are, pass the column over."
+            raise Refusal(message, [("--map", f"{header}=")])
+        remarks.warn(
+            f"{rows_of_them} are left out. If they are shares, import the file again with "
+            f"--replace --map '{header}='."
+        )
     if not members:
         raise PipelineError("is a holdings file, but lists no shares.")
     if "currency" in table.columns:
@@ -104,12 +125,17 @@ def read_members(
     return members
 
 
+def _is_known_class(name: str) -> bool:
+    return any(known.search(normalise_header(name)) for known in (_EQUITY, _NO_EQUITY))
+
+
 def _is_share(cells: dict[str, str], table: PositionTable) -> bool:
     is_by_isin = table.id_kind == "isin" or "security_id" not in cells
     if is_by_isin and not ISIN.fullmatch(cells.get("isin", "").upper()):
         return False
     if "asset_class" in cells:
-        return bool(_EQUITY.search(normalise_header(cells["asset_class"])))
+        kind = normalise_header(cells["asset_class"])
+        return bool(_EQUITY.search(kind) and not _NO_EQUITY.search(kind))
     symbol = cells.get("security_id", "")
     is_cash = symbol.startswith("CASH_") or names_no_share(cells.get("name", symbol))
     return table.id_kind == "security_id" or not is_cash

@@ -34,7 +34,7 @@ _IDS = {
 }
 # A file may name its index in several ways, of which its name is the likeliest to change.
 INDEX_COLUMNS = {
-    "index_id": "indexid *indexcode indexsymbol indexticker index",
+    "index_id": "indexid *indexcode indexsymbol indexticker index benchmark",
     "index_name": "indexname*",
 }
 HEADERS = {
@@ -55,8 +55,8 @@ HEADERS = {
     "asset_class": "assetclass anlageklasse classedactif clasedeactivo beleggingscategorie",
     "sector": "sector sektor secteur settore sectorclassification",
     "country": "location locationofrisk standort lieu tradecountryname country",
-    "exchange": "mic exchangemic exchange exchangecode primaryexchange listingexchange borse "
-    "bourse mercato bolsa beurs *exchangeeng",
+    "exchange": "mic exchangemic exchange exchangecode exchcode primaryexchange listingexchange "
+    "borse bourse mercato bolsa beurs *exchangeeng",
     # iShares' `Currency` is the fund's, if it has a `Market Currency`.
     "currency": "marketcurrency marktwahrung devisedemarche valutadimercato divisademercado "
     "localcurrency tradingcurrency currency currencycode ccy",

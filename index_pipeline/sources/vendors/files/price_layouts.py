@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.reference.iso_codes import currency_code
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.sources.vendors.files.grid import LAST_HEADER_ROW, Download
@@ -30,15 +29,12 @@ from index_pipeline.sources.vendors.files.price_rows import (
     rows_of_shares,
     split_by_symbol,
 )
-from index_pipeline.sources.vendors.files.unread import known_by_cells
+from index_pipeline.sources.vendors.files.unread import currency_in_titles, known_by_cells
 from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import some_of
 from index_pipeline.sources.vendors.symbols import BLOOMBERG_TICKER, RIC, is_ric
 
 _SYMBOL_LABELS = ("security", "ticker", "symbol")
-_CURRENCY_TITLE = re.compile(
-    r"(?i:currency|crncy|ccy)(?i: conversion| in)?\W+(\w{3})\b|\bin ([A-Z]{2}\w)\b(?! \w)"
-)
 _OF_A_HISTORY = (
     *(PriceField.OTHER, PriceField.HIGH, PriceField.LOW, PriceField.VOLUME),
     *(PriceField.PREVIOUS_CLOSE, PriceField.CHANGE, PriceField.PRICE_RETURN),
@@ -203,14 +199,8 @@ def _block(
     if isins is not None and len(set(download.texts(isins, download.filled_rows(header + 1)))) > 1:
         columns.setdefault(PriceField.SYMBOL, isins)
     close = fields[columns.get(PriceField.CLOSE, dates)]
-    currency = close.currency or _title_currency(download, header)
+    currency = close.currency or currency_in_titles(download.titles(header))
     return PriceSeries(download, None, columns, unused, currency)
-
-
-def _title_currency(download: Download, header: int) -> str | None:
-    """Find the currency in a title such as `Currency Conversion: USD` or `Prices in GBp`."""
-    found = ("".join(each) for t in download.titles(header) for each in _CURRENCY_TITLE.findall(t))
-    return next(filter(None, map(currency_code, found)), None)
 
 
 def is_day(cell: str, serial: bool = True) -> bool:
@@ -228,6 +218,9 @@ def _is_field_row(download: Download, row: int) -> bool:
         return True
     # A title such as `Field, PX_LAST` has no date header, and no dates right below its labels.
     following = download.grid[row + 1 : row + 4]
+    below = {meaning_of(cell) for later in following[:1] for cell in later}
+    if PriceField.DATE in below and VALUE_FIELDS.intersection(below):
+        return False  # a title such as `Price (USD)`, right above the header
     if not any(is_date(cell) for later in following for cell in later):
         return False
     # What stands above the dates: nothing, or the name that pandas gives to the row of fields.
@@ -315,7 +308,7 @@ def _closes_by_column(download: Download) -> PriceGrid | None:
         if named and symbols and PriceField.SYMBOL not in [meanings[column] for column in symbols]:
             _refuse_fields_as_symbols(list(symbols.values()))
             rows = data_rows(download, first, start)
-            series, currency = [], _title_currency(download, row)
+            series, currency = [], currency_in_titles(download.titles(row))
             for column, symbol in symbols.items():
                 columns: dict[str, int] = {PriceField.DATE: first, PriceField.CLOSE: column}
                 series += split_by_symbol(

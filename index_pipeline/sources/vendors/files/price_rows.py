@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 
+from index_pipeline.common.reference.exchanges import EXCHANGES, exchange_code
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.cells import NULL_MARKERS
 from index_pipeline.ingest.parsing.dates import is_date
@@ -109,14 +110,16 @@ def split_by_symbol(
 
 
 def _by_market(series: PriceSeries) -> list[PriceSeries]:
-    """Part the rows of a ticker that has closes on several markets on one day."""
+    """Part a ticker's rows if it has closes on several markets on one day, or in two countries."""
     names = (PriceField.EXCHANGE, PriceField.ISIN, PriceField.CURRENCY)
     names_here = [name for name in names if name in series.columns]
     markets = defaultdict(list)
     for row in series.rows if names_here else ():
         markets[tuple(series.cell(row, name) for name in names_here)].append(row)
     days = [{series.cell(row, PriceField.DATE) for row in rows} for rows in markets.values()]
-    if sum(map(len, days)) == len(set().union(*days)):
+    exchanges = (EXCHANGES.get(exchange_code(code) or "") for code in set(series.texts(names[0])))
+    countries = {exchange.country for exchange in exchanges if exchange}
+    if sum(map(len, days)) == len(set().union(*days)) and len(countries) < 2:
         return [series]
     return [replace(series, columns=dict(series.columns), rows=rows) for rows in markets.values()]
 

@@ -208,6 +208,11 @@ def _unit_of_volumes(history: PriceHistory, closes: ByDay, volumes: ByDay) -> in
     return 1
 
 
+def _closes_earlier(history: PriceHistory, day: dt.date, than: dt.date) -> bool:
+    own, usual = (trading_hours(history.exchange, each) for each in (day, than))
+    return bool(own and usual and own[1].time() < usual[1].time())
+
+
 def without_live_row(
     history: PriceHistory, series: PriceSeries, header: int, rows: list[Row]
 ) -> list[Row]:
@@ -225,7 +230,9 @@ def without_live_row(
     if len(latest) != 1:
         return rows  # several times of one day are refused later
     time, others = clock(latest[0]), {clock(p) for p in range(len(rows)) if p != latest[0]}
-    if time in others or (len(others) > 2 and time >= min(filter(None, others))):
+    earlier = (p for p in range(len(rows)) if p != latest[0] and "" < clock(p) <= time)
+    is_usual = any(not _closes_earlier(history, rows[p]["date"], day) for p in earlier)
+    if time in others or (len(others) > 2 and is_usual):
         return rows  # its vendor stamps every day so, or with its last trade
     try:
         stamp = pd.Timestamp(f"{day} {time}")

@@ -3,17 +3,27 @@
 import re
 from collections.abc import Callable, Collection, Iterable
 
-from index_pipeline.common.reference.exchanges import exchange_code
-from index_pipeline.common.reference.iso_codes import CURRENCIES, country_code
+from index_pipeline.common.reference.exchanges import EXCHANGES, exchange_code
+from index_pipeline.common.reference.iso_codes import country_code, currency_code
 from index_pipeline.ingest.fault_log import shown
 from index_pipeline.sources.vendors.files.grid import Download
 from index_pipeline.sources.vendors.remarks import Remarks, some_of
-from index_pipeline.sources.vendors.symbols import ISIN
+from index_pipeline.sources.vendors.symbols import ISIN, major_unit
 
 _NUMBER = re.compile(r"\d[\d.,/%-]*")
+# Codes such as ALL and TOP are words too, and no known exchange quotes in them.
+_QUOTED_IN = {major_unit(exchange.currency) for exchange in EXCHANGES.values()}
+_CURRENCY_TITLE = re.compile(
+    r"(?i:currency(?: conversion| in)?|crncy|ccy|währung|devise|converted (?:to|into)|\bin|\()"
+    r"\W*((?i:U\.?S\.? dollar|euro)|US?\$|[A-Z]{2}[A-Za-z]\b(?! [a-z]))"
+)
+_OF_OTHER_AMOUNTS = re.compile(
+    r"report|fund\b|dividend|\bcap\b|capitali|turnover|volume|\bbase\b|financial|revenue|earning",
+    re.IGNORECASE,
+)
 _KNOWN_BY_CELLS: dict[str, Callable[[str], object]] = {
     "isin": ISIN.fullmatch,
-    "currency": lambda cell: cell.upper() in CURRENCIES,
+    "currency": lambda cell: major_unit(cell.upper()) in _QUOTED_IN,
     "country": country_code,
     "exchange": exchange_code,
 }
@@ -59,6 +69,18 @@ def name_unused(
             f"{len(others):,} row(s) {what}, or have no value, and are left out: "
             f"row {some_of(others)}."
         )
+
+
+def currency_in_titles(titles: Iterable[str]) -> str | None:
+    """Find the closes' currency in a title such as `Converted to USD` or `Prices in GBp`."""
+    for title in titles:
+        for found in _CURRENCY_TITLE.finditer(title):
+            # Only the few words before it say whose currency it is. A name may come earlier.
+            subject = re.split(r"[.,;|] ", title[: found.start()])[-1].split()[-3:]
+            code = "USD" if found[1].endswith("$") else currency_code(found[1])
+            if major_unit(code) in _QUOTED_IN and not _OF_OTHER_AMOUNTS.search(" ".join(subject)):
+                return code
+    return None
 
 
 def known_by_cells(download: Download, header: int, free: Iterable[int]) -> dict[str, int]:
