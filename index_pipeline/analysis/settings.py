@@ -13,6 +13,7 @@ from index_pipeline.rulebooks.loader import Document, from_document, laid_over
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.schedule import is_review_kind
 
+_DAY_RULES = ("selection", "fixing", "effective")
 _PLACE = re.compile(r"-?\d+")
 
 
@@ -28,7 +29,7 @@ def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
             raise RulebookError(f"'{setting}' is not like weighting.cap=5%.")
         keys = re.sub(r"\[(-?\d+)\]", r".\1", path.strip()).split(".")
         value = parse_yaml(text, setting, RulebookError)
-        document = _in_lists(document, keys, value, setting) or _laid_on(
+        document = _in_place(document, keys, value, setting) or _laid_on(
             document, keys, value, setting
         )
     source = f"{rulebook.id} with {', '.join(settings)}"
@@ -65,16 +66,20 @@ def _kinds_of(document: Document) -> dict[str, Document]:
     return {name: kind for name, kind in reviews.items() if is_review_kind(name, kind)}
 
 
-def _in_lists(document: Document, keys: list[str], value: Any, setting: str) -> Document | None:
-    """Change an item of a list in every layer that has that list. None if the path meets none.
+def _in_place(document: Document, keys: list[str], value: Any, setting: str) -> Document | None:
+    """Change a part of a list, a formula or a day rule in every layer that has it, if any does.
 
-    A list is never merged, so each layer keeps the other items of its own.
+    These are never merged, so each layer keeps the other parts of its own.
     """
     document, is_changed = copy.deepcopy(document), False
+    is_part = (keys[0] == "columns" and len(keys) > 2) or (
+        keys[0] == "reviews" and any(key in _DAY_RULES for key in keys[:-1])
+    )
     for holder, rest in _layers(document, keys):
-        while isinstance(holder, dict) and rest:
+        while isinstance(holder, dict) and len(rest) > 1:
             holder, rest = holder.get(rest[0]), rest[1:]
-        if isinstance(holder, list) and rest and _PLACE.fullmatch(rest[0]):
+        is_item = isinstance(holder, list) and _PLACE.fullmatch(rest[0])
+        if is_item or (is_part and isinstance(holder, dict) and rest[0] in holder):
             _set(holder, rest, copy.deepcopy(value), setting)
             is_changed = True
     return document if is_changed else None

@@ -283,7 +283,13 @@ class StandingRules:
             return False
         if any(case.phases_on(row["date"]) for row in rows[entries[-1] :]):
             return None  # a step of a phase trades every member, whether it is to stay or not
-        if any(row["cause"] in _TO_STAY for row in rows[entries[-1] :]):
+        only_keep = {
+            review.id
+            for review in self._record.reviews
+            if review.kind == "scheduled" and case.rules_of(review).reviews.members == "keep"
+        }
+        since = (row for row in rows[entries[-1] :] if row["detail"] not in only_keep)
+        if any(row["cause"] in _TO_STAY for row in since):
             return False
         was_kept = any(
             came_on <= r.effective_date < eve and not r.sets_weights for r in self._record.reviews

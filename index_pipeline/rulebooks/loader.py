@@ -248,7 +248,8 @@ def _folder_that_names(layers: Sequence[RulebookLayer], step: str) -> Path:
 
 def _refuse_fixed_keys(rules: Document, changes: Document, where: str) -> None:
     """Refuse an amendment of a key that defines the index. It may only add to `inputs`."""
-    for key in FIXED_KEYS:
+    # Forwards are valued by the days to the next reset, so moving it would move earlier levels.
+    for key in (*FIXED_KEYS, *(["reviews"] if rules.get("hedge") else [])):
         if key not in changes:
             continue
         only_adds_inputs = (

@@ -31,7 +31,10 @@ class PerShare:
     quotes: Quotes
 
     def splits_since(self, column: str, keys: np.ndarray, price_dates: pa.Array) -> Measured:
-        """Count how many shares each has become since the row that gives an input's value."""
+        """Count how many shares each has become since the row that gives an input's value.
+
+        Where the quote currency has changed since, the count converts the value too.
+        """
         market, factors = self.quotes.market, np.ones(len(keys))
         table = market.table_having(column)
         if table is None:
@@ -42,6 +45,11 @@ class PerShare:
             if table == "prices"
             else self._dated(table, column, keys, read_on)
         )
+        if market.securities.have_changes:
+            today, rates = np.datetime64(self.day.last_close), self.quotes.rates
+            then = self.quotes.currencies(keys, np.where(np.isnat(dated), today, dated))
+            now, rate = self.quotes.currencies(keys, today), rates.as_of(today)
+            factors = np.where(then == now, 1.0, rate[now] / rate[then])
         row_of = {key: row for row, key in enumerate(keys.tolist())}
         faults: dict[int, list[Finding]] = defaultdict(list)
         for split in market.actions(dt.date.min, max(read_on, self.day.date), *SPLITS):

@@ -105,6 +105,7 @@ def _reviews_of(
     found: dict[str, ReviewDates] = {}  # by what makes it the same review under an amendment
     taken: set[dt.date] = set()  # the effective days of those that are held for certain
     put_off: set[str] = set()  # those that the version before would select after its own time
+    dated: set[str] = set()  # the reviews on `dates` that any earlier version has
     for version in rulebook.versions:
         due_earlier, put_off = put_off, set()
         kinds = version.kinds or {"": version}
@@ -120,13 +121,15 @@ def _reviews_of(
                         continue
                     review_id = f"{review_id} {name}"
                 days = days_from(origin, schedule, calendar_named)
+                is_new_date = name not in of_month and review_id not in dated
+                dated.add(review_id)
                 if rulebook.version_on(days.selection) is version:
                     if days.effective not in taken:
                         found.setdefault(review_id, _in_order(review_id, days, rulebook))
                     taken |= set() if schedule.when else {days.effective}
                 elif days.selection >= version.since:
                     put_off.add(review_id)
-                elif review_id in due_earlier:
+                elif review_id in due_earlier or (is_new_date and days.effective >= version.since):
                     raise RulebookError(
                         f"{rulebook.id}: amendments: the one from {version.since} moves the "
                         f"selection day of {review_id} back to {days.selection}. Date it on or "

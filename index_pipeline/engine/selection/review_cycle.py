@@ -441,7 +441,10 @@ class ReviewCycle:
         self._warn_of_latecomers(review)
         is_top_up = review.kind is ReviewKind.TOP_UP
         steps = phase.sessions if phase else 1
-        self._membership.rebalance_to(review.incoming, picks_children=not is_top_up, steps=steps)
+        # A child that is only kept with the other members still leaves on its day.
+        keeps = self._rules_of(review).reviews.members is MemberRule.KEEP
+        picks_children = not is_top_up and not (keeps and review.kind is ReviewKind.SCHEDULED)
+        self._membership.rebalance_to(review.incoming, picks_children, steps=steps)
         earlier_changes = len(self._membership.changes_on(day))
         self.log.add_rebalance(review, day, moment, after_changes=earlier_changes, phase=phase)
         if not is_top_up:
