@@ -114,6 +114,7 @@ def test_us_downloads_get_past_a_holiday(tmp_path):
 
 
 @pytest.mark.skipif(not VENDOR_FILES.is_dir(), reason="the shared vendor files are absent")
+@pytest.mark.exhaustive
 def test_real_downloads_need_no_flag(tmp_path):
     downloads = [VENDOR_FILES / "yahoo_MSFT.csv", VENDOR_FILES / "KAP-IL-1d-bad-div.csv"]
     levels = first_ten_minutes(tmp_path, downloads)

@@ -5,9 +5,12 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from index_pipeline.cli import terminal
 
 
+@pytest.mark.exhaustive
 def test_ids_in_any_alphabet_survive_a_redirect_in_a_windows_code_page(market):
     market.stock("トヨタ")
     store = market.run().store

@@ -242,6 +242,7 @@ def test_the_preview_of_a_review_is_the_review_if_the_data_stand_still(market, c
     ],
     ids=["weights reset", "weights kept", "between reviews"],
 )
+@pytest.mark.exhaustive
 def test_simulate_the_report_and_a_backtest_give_the_same_turnover(
     market, rules, at_review, between
 ):

@@ -41,6 +41,7 @@ def test_terms_far_from_the_targets_price_warn(market):
 
 
 @pytest.mark.parametrize(("cash", "stand_in"), [(None, 50), (20, 40)])
+@pytest.mark.exhaustive
 def test_a_new_acquirer_is_worth_what_the_deal_implies_until_it_trades(market, cash, stand_in):
     market.rules("actions: {merger: to_acquirer}")
     market.stocks(A=100, B=100)
@@ -58,6 +59,7 @@ def test_a_new_acquirer_is_worth_what_the_deal_implies_until_it_trades(market, c
 
 
 @pytest.mark.parametrize(("amount", "meanwhile"), [(None, 90), (18, 99)])
+@pytest.mark.exhaustive
 def test_a_child_that_trades_late_counts_its_sessions_from_its_first_close(
     market, amount, meanwhile
 ):

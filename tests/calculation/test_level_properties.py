@@ -113,6 +113,7 @@ def test_gross_is_above_net_is_above_price(tmp_path: Path, provider: str) -> Non
     ("provider", "day"),
     list(zip(PROVIDERS, ["2024-02-02", "2024-03-13", "2024-03-15"], strict=True)),
 )
+@pytest.mark.exhaustive
 def test_later_data_never_change_a_day_and_daily_runs_equal_one_run(
     tmp_path: Path, provider: str, day: str
 ) -> None:

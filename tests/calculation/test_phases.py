@@ -38,6 +38,7 @@ def with_moves(market):
     return market
 
 
+@pytest.mark.exhaustive
 def test_shares_move_in_three_equal_steps(market):
     result = with_moves(from_a_to_b(market)).run()
     second = 20 / 3 * 110 + 10 / 3 * 100

@@ -57,6 +57,7 @@ def test_another_seed_keeps_the_companies_and_changes_the_prices(folder, tmp_pat
     assert (tmp_path / "prices.parquet").read_bytes() != (folder / "prices.parquet").read_bytes()
 
 
+@pytest.mark.exhaustive
 def test_an_earlier_end_only_takes_rows_away(market, tmp_path):
     write_market(tmp_path, end=dt.date(2025, 3, 5))
     for name, short in read(tmp_path).items():

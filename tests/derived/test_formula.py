@@ -134,6 +134,7 @@ def test_a_level_at_zero_stays_there_and_so_does_its_part_in_a_child(folder):
         " cash: {rate: rate, lag: 2}, of_currency: {b: EUR}, prices: {level_decimals: 2}}",
     ],
 )
+@pytest.mark.exhaustive
 def test_day_by_day_equals_one_run(folder, rules):
     dice, days = random.Random(5), sessions("weekdays", "2023-11-01", WEDNESDAY)
     for name in ("a", "b"):

@@ -52,6 +52,7 @@ def test_a_parent_is_carried_over_its_holiday(family):
     assert family.run("double").level("2024-02-19") == exactly(1200)
 
 
+@pytest.mark.exhaustive
 def test_children_stop_with_their_parent_and_go_on_with_it(family):
     family.run("half", end="2024-02-05")
     family.price("B", "2024-02-07", 10000)
@@ -78,6 +79,7 @@ def test_a_parent_that_has_ended_is_not_carried(family):
     assert StoredIndex.latest(Store(family.store), "double").last_day == dt.date(2024, 2, 6)
 
 
+@pytest.mark.exhaustive
 def test_children_are_restated_with_their_parent_and_verified_from_the_store(family, monkeypatch):
     family.run("half", end="2024-02-05")
     family.run("half")
@@ -95,6 +97,7 @@ def test_children_are_restated_with_their_parent_and_verified_from_the_store(fam
     assert "double, commit" in command("verify", "--store", family.store, ok=False).output
 
 
+@pytest.mark.exhaustive
 def test_a_parents_restatement_from_a_day_leaves_the_childs_earlier_days(family):
     family.run("half", end="2024-02-06")
     family.price("A", "2024-02-02", 110)
@@ -190,6 +193,7 @@ def test_a_currency_variant_keeps_the_parents_members_and_decisions(market, tmp_
     assert result.level("2024-02-07") == exactly((500 + 500 * 36 / 32) * 1.3 / 1.28)
 
 
+@pytest.mark.exhaustive
 def test_the_examples_run_on_the_demo_market(tmp_path):
     data, store = tmp_path / "data", tmp_path / "store"
     write_market(data, start=dt.date(2023, 1, 2), end=dt.date(2024, 3, 28))

@@ -271,6 +271,7 @@ def test_splits_and_quote_currencies_change_no_level(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.exhaustive
 def test_day_by_day_through_the_stored_state_equals_one_run(tmp_path, seed):
     rulebook, market = opened(tmp_path, seed, moves=True, disguised=True)
     daily = calculated(rulebook, market, FIRST_LEVEL)

@@ -20,6 +20,7 @@ INDICES = ["ise_cloud", "nasdaq_intl_cloud", "solactive_cloud", "indxx_cloud", "
     ("example", "official", "days", "most_bp"),
     [("ndx_equal", "ndxe", 512, 1), ("sp500", "spx", 503, 20)],
 )
+@pytest.mark.exhaustive
 def test_official_levels_from_the_list_of_members_alone(tmp_path, example, official, days, most_bp):
     folder, data = SHARED / "real/us_large", tmp_path / "data"
     helps = shutil.ignore_patterns("decisions.csv", "ndx_next.csv", "rulebooks", "securities.csv")

@@ -120,6 +120,7 @@ def test_a_member_that_trades_on_after_its_exit_is_told(pair, told, ends):
 
 @pytest.mark.parametrize("treatment", ["across_index", "into_payer"])
 @pytest.mark.parametrize("told_in_advance", [True, False])
+@pytest.mark.exhaustive
 def test_an_estimate_is_put_right_with_no_restatement(pair, drop, treatment, told_in_advance):
     pair.rules(f"actions: {{dividend: {treatment}}}")
     pair.price("A", "2024-02-02", 98)

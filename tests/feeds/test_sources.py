@@ -80,6 +80,7 @@ def test_a_plain_correction_of_a_published_day_is_no_disagreement(pair, drop, to
 
 
 @pytest.mark.parametrize("has_closes", [True, False])
+@pytest.mark.exhaustive
 def test_an_override_goes_before_every_file_until_its_end(pair, drop, has_closes):
     if not has_closes:
         pair.halt("A", DAY, "2024-02-08")

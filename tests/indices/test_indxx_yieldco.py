@@ -55,6 +55,7 @@ def test_screens_and_company_size(market: Market) -> None:
     assert result.measured("company_market_cap", SELECTION)["IN_CLASS"] == 60e6 + 50e6
 
 
+@pytest.mark.exhaustive
 def test_the_tiers_fill_to_20_and_the_rest_tops_up_in_order(market: Market) -> None:
     market.span("2023-11-10", "2024-04-01")
     large = yieldcos(market, 19)
@@ -188,6 +189,7 @@ def with_a_reserve(folder: Path, *exits: tuple[str, str, float | None]) -> Marke
     ],
     ids=["the same", "a price", "earlier", "another", "not yet"],
 )
+@pytest.mark.exhaustive
 def test_a_restatement_makes_top_ups_follow_the_corrected_exits(tmp_path, exits, top_ups, level):
     with_a_reserve(tmp_path, ("Y01", "22", None)).run(INDEX)
     market = with_a_reserve(tmp_path, *exits)
@@ -203,6 +205,7 @@ def test_a_restatement_makes_top_ups_follow_the_corrected_exits(tmp_path, exits,
     command("verify", "--store", market.store)
 
 
+@pytest.mark.exhaustive
 def test_a_member_whose_exit_was_loaded_late_leaves_at_the_next_top_up(tmp_path):
     with_a_reserve(tmp_path).run(INDEX, end="2024-03-20")
     result = with_a_reserve(tmp_path, ("Y10", "19", None), ("Y11", "22", None)).run(INDEX)

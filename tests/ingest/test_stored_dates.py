@@ -32,6 +32,7 @@ def test_a_period_within_a_day_is_that_day(read, frequency):
     assert (found["date"], found.codes) == (WEEK, [])
 
 
+@pytest.mark.exhaustive
 def test_periods_are_known_in_a_process_that_has_not_written_any(tmp_path):
     parquet(pd.DatetimeIndex(WEEK).to_period("D"))(tmp_path / "prices.parquet")
     script = (

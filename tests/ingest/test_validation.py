@@ -55,6 +55,7 @@ def test_each_bad_cell_fails_once(switches):
         max_size=3,
     ),
 )
+@pytest.mark.exhaustive
 def test_no_bad_number_hides_among_good_ones(bound, required, chunks):
     allowed = {
         None: [-1, 0, 0.5, 1, 2],
@@ -88,6 +89,7 @@ def test_failures_read_as_sentences():
     ]
 
 
+@pytest.mark.exhaustive
 def test_the_environment_cannot_let_a_bad_row_in(tmp_path):
     path = tmp_path / "corporate_actions.csv"
     path.write_text("ex_date,security_id,type,amount\n2024-01-02,A,dividend,-5\n")

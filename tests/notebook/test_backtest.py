@@ -36,6 +36,7 @@ def test_edited_rules_give_the_new_result_without_reading_the_data_again(
     assert first.holdings("2024-03-05")["weight"].tolist() == exactly([550 / 1050, 500 / 1050])
 
 
+@pytest.mark.exhaustive
 def test_a_frame_or_a_file_that_is_edited_in_place_gives_the_new_result(rules, tables, folder):
     assert levels(rules, tables) == exactly(EQUAL)
     tables["prices"].loc[7, "close"] = 53
@@ -148,6 +149,7 @@ def test_decisions_go_by_the_id_and_stray_ones_warn_on_every_call(rules, tables)
 
 
 @pytest.mark.filterwarnings("ignore:index-pipeline found")
+@pytest.mark.exhaustive
 def test_what_stops_a_run_stops_a_backtest_until_it_is_accepted(rules, tables):
     tables["prices"].loc[[4, 6], "close"] = 1.0  # from 100, as if the unit had changed
     with pytest.raises(DataError) as stop:
@@ -171,6 +173,7 @@ def test_a_fault_that_earlier_rules_could_not_meet_stops_later_ones(rules, table
         backtest(rules, tables)
 
 
+@pytest.mark.exhaustive
 def test_the_chart_is_to_scale_and_the_html_loads_nothing(rules, tables):
     result = backtest(rules | {"name": "<script>Trees</script>"}, tables)
     html = result._repr_html_()

@@ -18,6 +18,7 @@ def new_messages(site, webhook, tick: Ticks) -> dict[str, dict]:
     return {message["kind"]: message for message in webhook.received}
 
 
+@pytest.mark.exhaustive
 def test_a_failed_run_is_posted_until_the_webhook_takes_it(site, webhook):
     result = site.materialize("2024-04-08")
     context = dg.build_run_status_sensor_context(
@@ -45,6 +46,7 @@ def test_a_redirect_is_no_delivery(webhook, status):
         posting.post(webhook.url, {"text": "trio is held"})
 
 
+@pytest.mark.exhaustive
 def test_a_held_or_overdue_index_is_told_once(site, webhook):
     site.run()
     tick = Ticks(site, "index_alerts")
@@ -75,6 +77,7 @@ def test_a_warning_is_told_if_its_impact_is_above_the_limit(site, webhook, limit
     assert not new_messages(site, webhook, tick)
 
 
+@pytest.mark.exhaustive
 def test_a_fault_in_the_next_opening_is_told_and_the_files_follow_once_it_is_mended(site, webhook):
     def dividend(amount: float) -> None:
         header = "ex_date,security_id,type,amount\n"

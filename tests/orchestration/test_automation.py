@@ -2,6 +2,7 @@ import datetime as dt
 from unittest.mock import Mock
 
 import dagster as dg
+import pytest
 
 from index_pipeline.orchestration import attempts, late_files_sensor, mirror, stored_days_sensor
 from index_pipeline.orchestration.indices import discover
@@ -18,6 +19,7 @@ from tests.orchestration.sites import (
 )
 
 
+@pytest.mark.exhaustive
 def test_the_schedule_runs_on_calculation_days_from_the_base_date(site):
     site.defs = site.load(automate=True)
     for name, status in (("trio", "STOPPED"), (FAMILY, "RUNNING")):
@@ -47,6 +49,7 @@ def test_a_day_is_due_from_its_time_of_publication(site):
     assert due == ["2024-03-27", "2024-03-28", "2024-03-28"]
 
 
+@pytest.mark.exhaustive
 def test_the_sensor_tries_once_for_each_state_of_the_files(site, monkeypatch):
     monkeypatch.setattr(late_files_sensor, "SETTLE_SECONDS", 0)
     evening = dt.datetime(2024, 4, 8, 19, tzinfo=NEW_YORK)
@@ -75,6 +78,7 @@ def test_the_sensor_tries_once_for_each_state_of_the_files(site, monkeypatch):
     assert not tick()  # that day is not yet due
 
 
+@pytest.mark.exhaustive
 def test_a_run_that_broke_off_is_tried_again_and_missing_files_are_written(site, monkeypatch):
     monkeypatch.setattr(late_files_sensor, "SETTLE_SECONDS", 0)
     evening = dt.datetime(2024, 3, 5, 19, tzinfo=NEW_YORK)
@@ -106,6 +110,7 @@ def test_schedules_and_due_days_follow_the_rules_in_force(site):
     assert site.load().resolve_schedule_def("trio_daily").cron_schedule == "0 6 * * 1,2,3,4,5"
 
 
+@pytest.mark.exhaustive
 def test_stored_days_are_reported_in_batches_with_the_newest_first(tmp_path, monkeypatch):
     monkeypatch.setattr(mirror, "BATCH", 4)
     monkeypatch.setattr(stored_days_sensor, "TICK_SECONDS", 0)

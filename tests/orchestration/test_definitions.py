@@ -57,6 +57,7 @@ def test_without_folders_the_built_in_indices_load_and_a_run_says_what_to_set():
     assert "Set INDEX_PIPELINE_" in failure(result)
 
 
+@pytest.mark.exhaustive
 def test_partitions_are_the_calculation_days_up_to_tonight(site):
     site.write("holidays.csv", "exchange,date,status\nXNYS,2024-03-27,closed\nXNYS,2024-03-30,open")
     partitions = node(site.defs, "trio/levels").partitions_def
@@ -87,6 +88,7 @@ def test_a_broken_rulebook_or_holidays_file_leaves_the_other_indices(site):
     assert "wieghting" in failure(result)
 
 
+@pytest.mark.exhaustive
 def test_a_stored_index_keeps_its_assets_without_a_sound_rulebook_file(site):
     site.run(start="2024-02-05", end="2024-03-04")
     site.write("rulebooks/trio.yaml", "name: [")

@@ -53,6 +53,7 @@ def test_it_is_not_due_before_its_parents(site):
 
 
 @pytest.mark.parametrize(("index", "exposure"), [("double", 2), ("a_half", 1)])
+@pytest.mark.exhaustive
 def test_its_job_publishes_it_after_its_parents(site, index, exposure):
     job = site.defs.resolve_job_def(f"{index}_job")
     assert job.execute_in_process(partition_key="2024-03-04", instance=site.instance).success
@@ -65,6 +66,7 @@ def test_its_job_publishes_it_after_its_parents(site, index, exposure):
     assert (site.store.root / "files" / index / "2024-03-04" / "v1" / "exposures.csv").is_file()
 
 
+@pytest.mark.exhaustive
 def test_its_job_fails_when_its_parent_stops(site):
     site.drop_prices("2024-04-08", "2024-04-08", factor=100)
     result = site.defs.resolve_job_def("double_job").execute_in_process(
@@ -74,6 +76,7 @@ def test_its_job_fails_when_its_parent_stops(site):
     assert "its parent trio is stopped" in failure.step_failure_data.error.message
 
 
+@pytest.mark.exhaustive
 def test_the_sensor_shows_days_that_run_has_published(site):
     index_pipeline.run(site.data, site.store.root, "a_half", end="2024-03-05")
     context = dg.build_sensor_context(instance=site.instance, definitions=site.defs)

@@ -57,6 +57,7 @@ def test_a_stale_or_damaged_draft_is_made_again(site, change):
     assert step(site.data, site.store, DraftStep.SELECTION, end=end)[-1] == "Stored selection"
 
 
+@pytest.mark.exhaustive
 def test_built_in_indices_come_out_the_same_from_drafts(tmp_path):
     data, store, end = Path(__file__).parents[2] / "data", Store(tmp_path), dt.date(2024, 6, 28)
     for requested in requested_indices(data, None, ["ise_cloud", "indxx_cloud"]):

@@ -53,6 +53,7 @@ def test_a_family_shares_a_calendar_and_a_time_and_a_child_goes_to_its_parents_w
     assert sorted(parts, key=len) == [{"rest"}, {"trio", "double"}]
 
 
+@pytest.mark.exhaustive
 def test_one_run_publishes_all_as_run_does_and_shows_each_under_its_own_keys(site):
     (request,) = schedule_tick(site, "2024-03-05")
     result = site.night(request)

@@ -4,6 +4,7 @@ import pytest
 from tests.orchestration.sites import failure
 
 
+@pytest.mark.exhaustive
 def test_accept_lets_a_held_day_pass(site):
     site.run()
     site.drop_prices("2024-04-08", "2024-04-08", factor=100)
@@ -15,6 +16,7 @@ def test_accept_lets_a_held_day_pass(site):
     assert site.materialize("2024-04-08").success
 
 
+@pytest.mark.exhaustive
 def test_restate_corrects_levels_and_files(site):
     site.materialize("2024-03-08", selection="trio/files")
     published = site.levels()
@@ -26,6 +28,7 @@ def test_restate_corrects_levels_and_files(site):
     assert (site.store.root / "files/trio/2024-03-06/v2").is_dir()
 
 
+@pytest.mark.exhaustive
 def test_restate_moves_a_start_that_was_chosen_by_mistake(site):
     site.materialize("2024-03-08", start="2024-03-06")
     assert "must be a day" in failure(site.run_job("restate", reason="A slip.", start="March"))

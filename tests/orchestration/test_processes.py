@@ -66,6 +66,7 @@ def test_the_guard_kills_the_tree_when_its_input_closes(family):
     )
 
 
+@pytest.mark.exhaustive
 def test_only_a_run_whose_process_is_gone_is_failed(site, family):
     parent, child = family
     parent.kill()

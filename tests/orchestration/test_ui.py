@@ -57,6 +57,7 @@ def test_dagsters_home_has_no_telemetry_and_keeps_a_users_settings(site, monkeyp
     assert (prepare_home(site.store) / "dagster.yaml").read_text() == "# mine"
 
 
+@pytest.mark.exhaustive
 def test_a_home_of_the_last_release_keeps_its_history_and_stores_events_in_batches(site):
     home = site.root / "home"
     home.mkdir()

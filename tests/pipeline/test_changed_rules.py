@@ -23,6 +23,7 @@ def daily_file(market, name):
     return [row for row in rows if row["variant"] == "price"]
 
 
+@pytest.mark.exhaustive
 def test_an_amendment_from_tomorrow_reaches_the_opening_file(published):
     published.rules(
         f"amendments: [{{from: {TOMORROW}, actions: {{special_dividend: keep_shares}}}}]"

@@ -315,6 +315,7 @@ def test_a_run_to_an_old_day_keeps_what_stops_the_next(pair):
     assert as_json("status", "--store", pair.store)[0]["state"] == "stopped"
 
 
+@pytest.mark.exhaustive
 def test_a_built_in_index_that_nobody_named_is_skipped_if_it_picks_nothing(pair):
     pair.span("2023-07-03", "2024-02-09").write()
     said = command("run", "--data", pair.data, "--store", pair.store).stderr

@@ -97,6 +97,7 @@ def test_a_review_in_effect_stands_unless_it_is_redone(published):
     command("verify", "--store", published.store)
 
 
+@pytest.mark.exhaustive
 def test_a_split_found_later_is_restated_from_its_ex_date(market):
     market.stocks(A=100, B=50)
     market.price("A", "2024-02-05", 80)
@@ -110,6 +111,7 @@ def test_a_split_found_later_is_restated_from_its_ex_date(market):
     command("verify", "--store", market.store)
 
 
+@pytest.mark.exhaustive
 def test_a_changed_rulebook_is_told_and_a_later_amendment_is_not(published):
     published.rules("amendments: [{from: 2024-02-20, weighting: {by: price}}]")
     assert not published.run(end="2024-02-07").warnings
@@ -135,6 +137,7 @@ def test_a_correction_that_is_withdrawn_clears_the_notice(published):
     assert as_json("status", "--store", published.store)[0]["state"] == "ok"
 
 
+@pytest.mark.exhaustive
 def test_a_correction_reaches_a_review_that_is_not_yet_in_effect(market):
     market.span("2023-12-28", "2024-02-20").stocks(A=100, B=50)
     schedule = (

@@ -117,6 +117,7 @@ def test_a_restatement_from_a_day_is_a_step_that_explain_names(corrected, since)
     assert_sound(corrected)
 
 
+@pytest.mark.exhaustive
 def test_a_derived_indexs_acceptance_ends_when_the_gap_has_doubled(market):
     """A tenth of it began at 40, and not at 50. That tenth then grows, and the gap with it."""
 
@@ -143,6 +144,7 @@ def test_a_derived_indexs_acceptance_ends_when_the_gap_has_doubled(market):
     assert market.run().level(LAST_DAY) == exactly(900 + 100 * 130 / 50)
 
 
+@pytest.mark.exhaustive
 def test_a_derived_index_takes_its_parents_step_for_a_return_and_says_so(market):
     market.stocks(ASH=70, BAY=40)
     market.price("ASH", "2024-02-02", 63)

@@ -108,6 +108,7 @@ def test_restate_from_the_first_new_day_publishes_it_and_records_the_step(late_b
     assert float(row["step_bp"]) == approx((100 / 90 - 1) * 1e4)
 
 
+@pytest.mark.exhaustive
 def test_the_seam_can_be_set_before_its_prices_are_in_and_be_undone(late_bonus):
     late_bonus.span("2024-01-29", "2024-02-06")
     assert restate(late_bonus, "--from", "2024-02-07") == []
@@ -121,6 +122,7 @@ def test_the_seam_can_be_set_before_its_prices_are_in_and_be_undone(late_bonus):
     assert verified(late_bonus)
 
 
+@pytest.mark.exhaustive
 def test_days_left_by_a_seam_are_told_of_only_when_they_change_again(late_bonus):
     restate(late_bonus, "--from", "2024-02-07")
     late_bonus.price("B", "2024-02-01", volume=5)  # a correction that moves no level
@@ -131,6 +133,7 @@ def test_days_left_by_a_seam_are_told_of_only_when_they_change_again(late_bonus)
     assert "the published day 2024-02-01 is affected" in due(late_bonus)["message"]
 
 
+@pytest.mark.exhaustive
 def test_a_seam_after_a_rebalance_links_other_members(market):
     market.span("2024-01-29", "2024-03-05").stocks(A=100, B=50, C=20)
     market.price("B", "2024-03-04", 60)
@@ -151,6 +154,7 @@ def test_a_seam_cannot_skip_a_day_or_join_two_currencies(late_bonus):
     assert "no published day can stay" in command(*words, "--from", "2024-02-07", ok=False).stderr
 
 
+@pytest.mark.exhaustive
 def test_an_acceptance_lasts_from_day_to_day(late_bonus):
     assert late_bonus.errors(end="2024-02-07")
     accept(late_bonus)
@@ -162,6 +166,7 @@ def test_an_acceptance_lasts_from_day_to_day(late_bonus):
     assert verified(late_bonus)
 
 
+@pytest.mark.exhaustive
 def test_an_acceptance_does_not_cover_a_gap_that_has_doubled(late_bonus):
     assert late_bonus.errors(end="2024-02-07")  # 100 / 90 is 1,111 bp
     accept(late_bonus)
@@ -172,6 +177,7 @@ def test_an_acceptance_does_not_cover_a_gap_that_has_doubled(late_bonus):
 
 
 @pytest.mark.parametrize("published_between", ["2024-02-06", "2024-02-07"])
+@pytest.mark.exhaustive
 def test_an_accepted_correction_does_not_hide_the_next(market, published_between):
     market.stocks(A=100, B=50)
     market.run(end="2024-02-06")
@@ -186,6 +192,7 @@ def test_an_accepted_correction_does_not_hide_the_next(market, published_between
     assert due(market)["impact_bp"] == approx(500)  # 50 + 50 x 1.1
 
 
+@pytest.mark.exhaustive
 def test_an_exit_that_is_still_pending_stops_the_new_days(market):
     market.stocks(A=100, B=50, C=20)
     market.halt("A", "2024-02-02")
@@ -198,6 +205,7 @@ def test_an_exit_that_is_still_pending_stops_the_new_days(market):
     assert market.run().level("2024-02-07") == approx(100 * (1.2 + 1) / 2)
 
 
+@pytest.mark.exhaustive
 def test_a_late_split_of_a_halted_member_stops_before_it_trades_again(market):
     market.stocks(A=100, B=50)
     market.halt("A", "2024-02-02", "2024-02-08")
@@ -218,6 +226,7 @@ def test_wrong_frozen_shares_stop_the_index_before_they_take_effect(market):
     assert due(market)["impact_bp"] == approx((750 / 1750 - 500 / 1500) * 500)
 
 
+@pytest.mark.exhaustive
 def test_a_small_correction_goes_on_until_its_gap_passes_the_limit(market):
     market.stocks(A=100, B=50)
     market.run(end="2024-02-06")
@@ -271,6 +280,7 @@ def test_a_restatement_issues_a_notice_that_verify_watches(late_bonus):
 
 
 @pytest.mark.parametrize(("start", "level"), [("2024-01-31", 110), ("2024-02-06", 100)])
+@pytest.mark.exhaustive
 def test_a_start_can_be_moved_on_the_record(market, start, level):
     market.stocks(A=100, B=50)
     market.price("A", "2024-02-01", 120)

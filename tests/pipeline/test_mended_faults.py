@@ -45,6 +45,7 @@ def test_the_next_run_names_the_days_and_does_not_go_on_from_them(upgraded):
         (["accept", "restatement_due:*"], [75, 75]),
     ],
 )
+@pytest.mark.exhaustive
 def test_once_the_user_has_chosen_the_store_verifies_with_a_note(upgraded, words, levels):
     assert upgraded.errors() == ["restatement_due"]
     data = ["--data", upgraded.data] if words[0] == "restate" else []

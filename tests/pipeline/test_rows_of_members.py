@@ -18,6 +18,7 @@ reviews:
 
 
 @pytest.mark.parametrize("way_in", WAYS_IN)
+@pytest.mark.exhaustive
 def test_a_bad_row_stops_an_index_that_the_main_screens_keep_its_security_out_of(market, way_in):
     market.rules(SCREENED + WAYS_IN[way_in])
     market.stock("ASH", 20, founder=True, admitted=True)

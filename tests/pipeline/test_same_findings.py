@@ -82,6 +82,7 @@ def doubtful(market):
     return market
 
 
+@pytest.mark.exhaustive
 def test_day_by_day_gives_the_findings_of_one_run(doubtful):
     whole = doubtful.run()
     for day in ("2024-02-02", MONDAY, TUESDAY, "2024-02-07", "2024-02-09"):
@@ -95,6 +96,7 @@ def test_day_by_day_gives_the_findings_of_one_run(doubtful):
     ("index", "about"),
     [("plain", {"ASH", "BAY"}), ("narrow", {"ASH"}), ("strict", {"ASH", "BAY", None})],
 )
+@pytest.mark.exhaustive
 def test_an_index_has_the_same_findings_alone_and_in_a_family(doubtful, index, about):
     data, family = doubtful.write(), ["strict", "geared", "narrow", "plain"]
     together = doubtful.folder / "together"

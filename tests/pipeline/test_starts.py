@@ -29,6 +29,7 @@ def test_the_note_says_that_a_chosen_start_has_no_incumbents(market):
     assert "first review has no incumbents" in said(market, "--start", "2024-02-02")
 
 
+@pytest.mark.exhaustive
 def test_a_takeover_needs_a_reviews_columns_only_from_its_selection_day(market):
     market.span("2024-01-29", "2024-03-05").stocks(A=100, B=50)
     market.price("A", "2024-02-06", 110)
@@ -73,6 +74,7 @@ def test_the_report_is_written_from_python(market):
 
 
 @pytest.mark.parametrize("since", ["2025-01-02", "2024-02-12"])
+@pytest.mark.exhaustive
 def test_a_later_amendment_needs_no_column_today(market, since, tmp_path):
     market.stocks(A=100, B=50)
     market.price("A", "2024-02-06", 110)

@@ -3,6 +3,8 @@
 import re
 import shutil
 
+import pytest
+
 from index_pipeline.publish.report import write_report
 from index_pipeline.store.store import Store
 from tests.support.commands import command, csv_rows, fingerprint
@@ -20,6 +22,7 @@ def page(market):
     return (folder / "indices" / "plain.html").read_text()
 
 
+@pytest.mark.exhaustive
 def test_a_right_store_is_proved_without_its_data_folder_and_is_not_written_to(splitting):
     splitting.run(end="2024-02-02")
     held_at_first, _, _ = counts(splitting.store)
@@ -34,6 +37,7 @@ def test_a_right_store_is_proved_without_its_data_folder_and_is_not_written_to(s
     assert "Not proved" not in page(splitting)
 
 
+@pytest.mark.exhaustive
 def test_what_an_engine_with_a_fault_published_fails_until_it_is_restated(
     splitting, losing_actions, without_proof
 ):

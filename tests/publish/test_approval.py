@@ -53,6 +53,7 @@ def test_nothing_leaves_until_an_allowed_key_has_signed_it(waiting):
         ),
     ],
 )
+@pytest.mark.exhaustive
 def test_whoever_made_a_judgement_cannot_approve_it(waiting, monkeypatch, judgement):
     first, second, market = waiting.key("first.desk"), waiting.key("second"), waiting.market
     waiting.approve(first)

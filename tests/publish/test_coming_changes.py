@@ -96,6 +96,7 @@ def test_a_childs_arrival_and_last_day_are_announced_before_it_has_traded(desk, 
     assert sale.weight_before == approx(0.05 if amount else float("nan"), nan_ok=True)
 
 
+@pytest.mark.exhaustive
 def test_rows_are_marked_against_the_evening_before(desk):
     market = desk.market
     market.stocks(A=100, B=50, C=20, D=10)
@@ -189,6 +190,7 @@ def test_a_change_that_came_otherwise_than_announced_is_told_the_next_evening(de
     assert changes(files(desk, "2024-02-06")).empty
 
 
+@pytest.mark.exhaustive
 def test_a_restated_day_keeps_what_it_announced(desk):
     market = desk.market
     market.stocks(A=100, B=50, C=20)
@@ -209,6 +211,7 @@ def opening(folder):
     return rows.set_index("security_id").index_shares.to_dict()
 
 
+@pytest.mark.exhaustive
 def test_the_next_open_has_a_restatement_from_that_day(desk):
     market = desk.market
     market.stocks(A=100, B=50)

@@ -83,6 +83,7 @@ def test_a_lost_version_is_told_and_its_number_is_not_used_again(published):
     assert published.export("--date", DAY, out="again").stdout.endswith("v2\n")
 
 
+@pytest.mark.exhaustive
 def test_clients_get_notices_and_the_log_has_every_judgement(published):
     market = published.market
     published.export("--date", DAY)

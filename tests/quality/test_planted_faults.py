@@ -31,6 +31,7 @@ UNSEEN_BELOW = {"lost": 0.15 + 0.035, "misdated": 4 * 0.018 + 0.035}
         ),
     ],
 )
+@pytest.mark.exhaustive
 def test_no_fault_passes_in_silence(tmp_path, seed, kinds):
     for trial in trials(seed, tmp_path, kinds):
         assert trial.once_corrected is not Outcome.MISSED, trial

@@ -70,6 +70,7 @@ def test_trading_tells_a_crash_from_a_split(four, close, volume, stops):
     assert list(zip(rows.severity, rows.code, strict=True)) == [expected]
 
 
+@pytest.mark.exhaustive
 def test_a_rulebook_chooses_what_stops_it(four):
     four.price("A", DAY, 10)
     four.price("B", DAY, 145)

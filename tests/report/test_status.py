@@ -1,5 +1,7 @@
 import datetime as dt
 
+import pytest
+
 from index_pipeline.publish.report import write_report
 from index_pipeline.store.store import Store
 
@@ -9,6 +11,7 @@ def report(market, moment="2024-02-09T23:30Z", **options):
     return write_report(Store(market.store), market.folder / "out", moment=when, **options).parent
 
 
+@pytest.mark.exhaustive
 def test_overdue_days_and_a_refused_load_are_on_both_pages(market, read_page):
     market.stocks(A=100, B=50)
     market.run()

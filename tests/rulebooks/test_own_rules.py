@@ -93,6 +93,7 @@ def test_a_review_follows_the_rules_of_its_selection_day(market: Market) -> None
     assert result.factor("B", "2024-02-06", "gross") == exactly(100 / 80)
 
 
+@pytest.mark.exhaustive
 def test_an_amendment_leaves_history_as_it_was(market: Market) -> None:
     market.span("2024-01-29", "2024-03-01")
     market.stocks(A=100, B=100)

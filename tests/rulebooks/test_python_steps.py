@@ -129,6 +129,7 @@ def read_the_store(market):
     command("report", *store, "--out", market.folder / "report")
 
 
+@pytest.mark.exhaustive
 def test_a_changed_registered_step_is_noticed_and_a_missing_one_is_not_needed(market: Market):
     def register(power):
         index_pipeline.register_step("power")(lambda rows: rows["price"] ** power)
@@ -144,6 +145,7 @@ def test_a_changed_registered_step_is_noticed_and_a_missing_one_is_not_needed(ma
     assert "review_affected" in market.run().warnings
 
 
+@pytest.mark.exhaustive
 def test_a_changed_file_is_noticed_and_a_missing_one_is_not_needed(market: Market, monkeypatch):
     woods(market, "steps.py:size")
     write_steps(market.data / "rulebooks", "def size(rows): return rows.price")

@@ -39,6 +39,7 @@ def test_it_is_told_wherever_the_condition_stands(market, rule):
     assert message.startswith("no row has the sector 'Banking' (nearest: 'Banks'")
 
 
+@pytest.mark.exhaustive
 def test_check_run_and_backtest_agree_and_it_ends_with_the_correction(market):
     market.rules(MISSPELT)
     words = "'Tobaco' (nearest: 'Tobacco'"

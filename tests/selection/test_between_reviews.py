@@ -34,6 +34,7 @@ def swap(market, day, leaver="C", entrant="D"):
     market.classify(entrant, day, listed=True)
 
 
+@pytest.mark.exhaustive
 def test_a_newcomer_enters_at_its_own_size_and_the_divisor_moves(market):
     following(market).stock("D", 50, shares=3000, volume=100)
     market.price("A", "2024-02-02", 120)
@@ -96,6 +97,7 @@ def test_a_newcomer_that_splits_on_its_first_day_counts_the_split_once(market):
     assert result.level(DAY) == exactly(100)
 
 
+@pytest.mark.exhaustive
 def test_a_change_on_the_day_after_a_review_belongs_to_it(market):
     market.span("2024-01-29", "2024-03-04")
     following(market, "entry: leavers_value", by="equal").stock("D", 50)
@@ -122,6 +124,7 @@ def test_a_pending_review_gets_the_same_change(market, day, entry, value):
     assert result.held("2024-02-20") == exactly({k: v / (200 + value) for k, v in expected.items()})
 
 
+@pytest.mark.exhaustive
 def test_a_price_factor_that_changes_with_a_split_replaces_it(market):
     market.rules("""
         inputs: {factor: number}
@@ -151,6 +154,7 @@ def test_share_counts_are_compared_on_one_basis_of_splits(market):
     assert result.level(DAY) == exactly(100)
 
 
+@pytest.mark.exhaustive
 def test_the_best_of_the_reserve_on_recent_data_refills(market):
     market.rules("""
         picks: {largest: {by: market_cap, count: 2, reserve: true}}
@@ -187,6 +191,7 @@ def test_a_member_that_loses_its_flag_warns_if_nothing_follows_it(market):
     ids=["another kind", "an amendment"],
 )
 @pytest.mark.parametrize("day", ["2024-02-01", DAY])
+@pytest.mark.exhaustive
 def test_a_newcomer_is_sized_as_the_last_review_sized_the_members(market, rules, day):
     following(market).stock("D", 50, shares=3000)
     market.rules(f"""{rules}
@@ -252,6 +257,7 @@ between_reviews: {{refill: {{to: 2}}, entry: {entry}}}
 
 
 @pytest.mark.parametrize("day", ["2024-02-06", "2024-02-13"])
+@pytest.mark.exhaustive
 def test_a_refill_that_is_already_picked_does_not_get_a_second_place(market, day):
     result = refilled(market, "leavers_value", day).run()
     assert result.members(day) == {"B", "RISING"}
@@ -259,6 +265,7 @@ def test_a_refill_that_is_already_picked_does_not_get_a_second_place(market, day
     assert_repeatable(market, result)
 
 
+@pytest.mark.exhaustive
 def test_a_successor_from_the_reviews_own_reserve_survives_a_restatement(market):
     refilled(market, "leavers_value", "2024-02-13")
     market.price("LAST", "2024-01-25", 85)
@@ -311,6 +318,7 @@ def test_a_top_up_of_an_excluded_security_warns(market):
     assert (result.members(DAY), result.warnings) == ({"A", "C"}, {"decision_without_effect"})
 
 
+@pytest.mark.exhaustive
 def test_a_refill_after_a_reweighting_survives_a_restatement(market):
     market.rules("""
         inputs: {listed: flag}

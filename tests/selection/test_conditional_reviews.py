@@ -33,6 +33,7 @@ def five_stocks(market, rules=BREACH):
     return market
 
 
+@pytest.mark.exhaustive
 def test_a_breach_of_a_cap_brings_a_review_that_caps_the_held_weights(market):
     market.rules(BREACH)
     sizes = {"A": 20, "B": 15, "C": 13, "D": 9, "E": 7} | {f"S{n:02}": 1.8 for n in range(20)}

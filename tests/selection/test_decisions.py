@@ -18,6 +18,7 @@ NO_REITS = "screens: {theme: {require: not reit}}"
 
 
 @pytest.mark.parametrize("amount", [None, 150])
+@pytest.mark.exhaustive
 def test_a_successor_named_later_gets_the_weight_that_the_leaver_had(market, amount):
     market.rules(NO_REITS)
     market.stocks(A=100, B=100, C=100, D=100)
@@ -55,6 +56,7 @@ def during_a_review(market, rules=""):
 
 
 @pytest.mark.parametrize("day", ["2024-02-06", "2024-02-13"])
+@pytest.mark.exhaustive
 def test_a_replacement_takes_the_leavers_place_in_the_pending_review(market, day):
     during_a_review(market).decide("BIRCH", day, "replace", "CEDAR")
     result = market.run()

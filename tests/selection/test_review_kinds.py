@@ -142,6 +142,7 @@ def test_a_kind_can_change_the_weighting(market):
     assert result.weights(FEBRUARY) == exactly({"STAYS": 0.5, "FALLS": 0.5})
 
 
+@pytest.mark.exhaustive
 def test_keeping_the_weights_leaves_those_that_stay_alone(market, tmp_path):
     two_kinds(market, "weights: keep").report("STAYS", "2024-02-10", 20e6)  # not taken up
     result = market.run()

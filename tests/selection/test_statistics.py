@@ -143,6 +143,7 @@ def test_who_counts(six, scope, expected):
     assert values_of(six, f"{screens}columns: {{x: {{rank: market_cap{scope}}}}}") == expected
 
 
+@pytest.mark.exhaustive
 def test_statistics_keep_their_value_for_a_fixing_in_a_later_run(six):
     six.span("2024-01-25", "2024-02-02")
     six.stock("EXCLUDED", momentum=9)

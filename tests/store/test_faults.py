@@ -54,6 +54,7 @@ def assert_recovers(data, store):
         pytest.param("full", 3, 1, marks=pytest.mark.exhaustive),
     ],
 )
+@pytest.mark.exhaustive
 def test_a_run_that_fails_at_any_point_loses_nothing(waiting, tmp_path, fault, code, stride):
     seen = set()
     for nth in itertools.count(1, stride):
@@ -74,6 +75,7 @@ def test_a_write_that_fails_half_way_loses_nothing(waiting, limit):
     assert_recovers(waiting.data, waiting.store)
 
 
+@pytest.mark.exhaustive
 def test_five_indices_and_a_second_run_of_one_at_once(waiting):
     indices = ["plain", *(waiting.rules(index=f"other{n}") for n in range(4))]
     waiting.write()
@@ -119,6 +121,7 @@ def test_a_newer_format_is_refused_and_left_alone(waiting):
     assert fingerprint(waiting.store) == before
 
 
+@pytest.mark.exhaustive
 def test_verify_notices_any_changed_or_missing_file(waiting):
     command(
         "export", "--store", waiting.store, "--date", "2024-02-01", "--out", waiting.store / "files"

@@ -28,6 +28,7 @@ def stored(inputs, table, *columns):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.exhaustive
 def test_any_history_of_drops_corrections_and_withdrawals_gives_the_folders_rows(
     tmp_path, seed, monkeypatch
 ):
@@ -110,6 +111,7 @@ def test_a_year_is_written_early_only_with_each_key_once(tmp_path, monkeypatch, 
     assert found == sorted({(dt.date.fromisoformat(day), s) for day, s, _ in rows})
 
 
+@pytest.mark.exhaustive
 def test_unchanged_files_are_not_parsed_again_and_parts_stay_few(tmp_path, monkeypatch):
     data, parsed, read_file = tmp_path / "data", [], load_inputs.read_file
     monkeypatch.setattr(

@@ -4,6 +4,8 @@ import json
 import math
 import random
 
+import pytest
+
 from index_pipeline.store.manifests import Section
 from index_pipeline.store.store import Store
 
@@ -32,6 +34,7 @@ def test_every_commit_reads_as_a_dictionary_that_was_changed_in_the_same_way(tmp
             assert each.section(name).facts.get("n") == wanted.get(name)
 
 
+@pytest.mark.exhaustive
 def test_changing_each_section_in_turn_lists_each_a_logarithmic_number_of_times(tmp_path):
     store, names = Store(tmp_path), [f"s{n}" for n in range(64)]
     commit(store, dict.fromkeys(names, Section()))

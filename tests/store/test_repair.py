@@ -214,6 +214,7 @@ def test_a_file_that_has_grown_gives_the_lines_that_it_had(market):
     assert repair(market.store, market.data) == {path: "restored"}
 
 
+@pytest.mark.exhaustive
 def test_rewritten_prices_stand_in_if_they_give_the_levels(market):
     market.stocks(A=100, B=50)
     market.span("2024-01-29", "2024-02-01").run()
@@ -226,6 +227,7 @@ def test_rewritten_prices_stand_in_if_they_give_the_levels(market):
     command("verify", "--store", market.store)
 
 
+@pytest.mark.exhaustive
 def test_a_correction_does_not_pass_for_the_lost_prices(market):
     market.stocks(A=100, B=50)
     market.run()

@@ -2,6 +2,8 @@
 
 import gc
 
+import pytest
+
 from index_pipeline.engine.weighting.target_weights import TargetWeights
 
 
@@ -9,6 +11,7 @@ def reviews_in_memory():
     return sum(type(each) is TargetWeights for each in gc.get_objects())
 
 
+@pytest.mark.exhaustive
 def test_reviews_are_freed_without_a_search_for_garbage(market):
     market.stocks(A=100, B=50)
     gc.collect()
