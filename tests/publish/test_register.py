@@ -124,3 +124,16 @@ def test_a_line_that_a_crash_cut_short_is_dropped(published):
     published.export("--date", DAY)
     assert json.loads(journal.read_text().splitlines()[-1])["item"] == f"{DAY}/v1"
     command("verify", "--store", published.market.store)
+
+
+@pytest.mark.exhaustive
+def test_a_family_that_is_shared_among_processes_gets_the_same_files(desk, monkeypatch):
+    desk.market.stocks(A=100, B=50)
+    names = [desk.market.rules(index=name) for name in ("first", "second")]
+    desk.market.write()
+    command("run", *desk.places, *(f"--index={name}" for name in names), "--end", DAY)
+    other = shutil.copytree(desk.market.store, desk.folder / "copy")
+    command("export", "--store", other, "--date", DAY, "--out", desk.folder / "alone")
+    monkeypatch.setattr("index_pipeline.publish.export_many._INDICES_PER_PROCESS", 1)
+    assert len(desk.export("--date", DAY).stdout.splitlines()) == 2
+    assert content(desk.folder / "out") == content(desk.folder / "alone")

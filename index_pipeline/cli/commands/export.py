@@ -2,16 +2,12 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr
 from index_pipeline.common.formatting import counted
-
-if TYPE_CHECKING:
-    from index_pipeline.publish.export import Exported
 
 
 @main.command()
@@ -39,10 +35,8 @@ def export(
 
     If the next day cannot open, the other files are still written, and the exit code is not 0.
     """
-    from index_pipeline.common.errors import PipelineError
-    from index_pipeline.publish.export import NothingToExport, export_as_of, export_days
+    from index_pipeline.publish.export_many import Export
     from index_pipeline.store.store import Store
-    from index_pipeline.store.stored_index import StoredIndex, instant_of
 
     if bool(date) == bool(first) or (date and last):
         raise click.UsageError("Give either --date, or --from and perhaps --to.")
@@ -50,45 +44,24 @@ def export(
         raise click.UsageError(f"--from {first} is after --to {last}.")
     span = date or first or dt.date.min, date or last or dt.date.max
     days_in_words = str(date) if date else f"{first} to {last or 'the latest day'}"
-    moment, target = instant_of(as_of) if as_of else None, Store(store)
+    moment = None
+    if as_of:
+        from index_pipeline.store.stored_index import instant_of
+
+        moment = instant_of(as_of)
     written, notices, failed = 0, 0, False
-    for index_id in indices or target.latest().indices:
-        stored_index = StoredIndex.latest(target, index_id)
-        try:
-            if moment:
-                exported = export_as_of(target, index_id, *span, moment, out)
-            else:
-                exported = export_days(stored_index, *span, out)
-            written, notices = written + 1, notices + len(exported.new_notices)
-            failed |= _tell(index_id, exported)
-        except PipelineError as error:
-            echo_stderr(str(error))
-            # An index that was not asked for by name may simply not have these days.
-            failed |= bool(indices) or not isinstance(error, NothingToExport)
+    index_ids = indices or Store(store).latest().indices
+    for outcome in Export(store, *span, moment, out).of_indices(index_ids):
+        for version in outcome.versions:
+            click.echo(version)
+        for remark in outcome.remarks:
+            echo_stderr(remark)
+        written, notices = written + len(outcome.versions), notices + outcome.new_notices
+        # An index that was not asked for by name may simply not have these days.
+        failed |= outcome.has_failed or (bool(indices) and not outcome.versions)
     if notices:
         echo_stderr(f"With {counted(notices, 'new notice')}, in {out / '<index>' / 'notices'}.")
     if failed or not written:
         raise click.ClickException(
             f"{'Not all' if written else 'No'} files were written for {days_in_words}."
         )
-
-
-def _tell(index_id: str, exported: "Exported") -> bool:
-    """Print what was written, and tell whether any file is withheld."""
-    from index_pipeline.publish.register import read_manifest
-
-    is_incomplete = False
-    for version in exported.versions:
-        click.echo(version)
-        manifest = read_manifest(version)
-        for name, fault in manifest.get("withheld", {}).items():
-            echo_stderr(f"{index_id}: {name} follows once this is mended and run:\n{fault}")
-            is_incomplete = True
-        for note in manifest.get("notes", ()):
-            echo_stderr(f"{index_id}, {manifest['date']}: {note}")
-    if not exported.is_on_record:
-        echo_stderr(
-            f"{index_id}: the store is read-only, so these files are not on record. What it "
-            "issues later under the same number may differ."
-        )
-    return is_incomplete
