@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -52,8 +53,13 @@ def _flush(descriptor: int) -> None:
 
 def sync_all(paths: Sequence[Path]) -> None:
     """Force many files to the disk at once, so that the file system can do it in one flush."""
-    with ThreadPoolExecutor(8) as pool:
-        list(pool.map(sync, paths))
+    list(_syncing_threads(os.getpid()).map(sync, paths))
+
+
+@cache
+def _syncing_threads(_process: int) -> ThreadPoolExecutor:
+    """Starting threads takes longer than most syncs. A forked process needs its own."""
+    return ThreadPoolExecutor(8)
 
 
 def move(source: Path, target: Path) -> None:

@@ -61,7 +61,7 @@ class ComingChanges:
         Those of the close before are for `marked`, which keeps any that came as a surprise.
         """
         horizon, close_before = self._horizon(day), self._history.before(day)
-        unselected = [each for each in self.reviews if each.selection_date > day]
+        unselected = [each for each in self.reviews if day < each.selection_date <= horizon]
         unsettled = self._unsettled_from(day)
         rows, scales = [], defaultdict[str, float](lambda: 1.0)
         for trade_date, variant, step, rescaling in self._steps:
@@ -72,7 +72,7 @@ class ComingChanges:
             before = scales[variant]
             scales[variant] *= rescaling
             for row in step:
-                if not any(is_made_by(row, review) for review in unselected):
+                if not unselected or not any(is_made_by(row, review) for review in unselected):
                     is_fixed = trade_date == day or (trade_date < unsettled and self._holds(row))
                     rows.append(_on_scale(row, before, scales[variant], is_fixed))
         fault = self._outlook.fault

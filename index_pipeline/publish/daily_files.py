@@ -11,7 +11,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from functools import cache, lru_cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -88,15 +88,16 @@ class Issuer:
         register = self.register
         days = self.published_among(days)
         issue_due_notices(register, self._stored_index)
-        written: Future[None] | None = None
-        # One day's files are encoded and synced while the next day's are worked out.
-        with ThreadPoolExecutor(1) as writer:
-            for draft in self.drafts([day for day in days if above or self.may_be_stale(day)]):
+        if stale := [day for day in days if above or self.may_be_stale(day)]:
+            # One day's files are encoded and synced while the next day's are worked out.
+            with register.locked(), ThreadPoolExecutor(1) as writer:
+                written: Future[None] | None = None
+                for draft in self.drafts(stale):
+                    if written:
+                        written.result()
+                    written = writer.submit(self._write, draft, above)
                 if written:
                     written.result()
-                written = writer.submit(self._write, draft, above)
-        if written:
-            written.result()
         return [register.folder / item for item in map(register.newest, days) if item]
 
     def published_among(self, days: Collection[dt.date]) -> list[dt.date]:
@@ -156,12 +157,8 @@ class Issuer:
 
     def _write(self, draft: Draft, above: int) -> None:
         if version := self.next_version(draft, above):
-            with self.register.locked():
-                if number_of(version.item) <= self.register.highest_number(draft.day):
-                    version = self.next_version(draft, above)  # another process was quicker
-                if version:
-                    head, withheld = self._stored_index.commit.number, list(draft.files.withheld)
-                    self.register.add(*version, head=head, withheld=withheld)
+            head, withheld = self._stored_index.commit.number, list(draft.files.withheld)
+            self.register.add(*version, head=head, withheld=withheld)
 
     def next_version(self, draft: Draft, above: int = 0) -> Version | None:
         """Make a day's next version; None if its newest says the same."""
@@ -177,16 +174,14 @@ class Issuer:
         for name in _LOOKING_AHEAD if day < self._stored_index.last_day else ():
             if (announced := self._issued(newest, name)) is not None:
                 tables[name] = announced
-        content = {f"{name}.csv": table_to_csv(table) for name, table in tables.items()}
+        content = {f"{name}.csv": _encoded(table, table_to_csv) for name, table in tables.items()}
         highest = register.highest_number(day)
         # Each restatement of the day takes a version, even one that was never issued.
         is_in_step = number_of(newest) == highest > max(len(reasons), above)
         if is_in_step and self._says_the_same(before, draft, content, reasons):
             return None
         for name, table in tables.items():
-            buffer = pa.BufferOutputStream()
-            pq.write_table(table, buffer, write_statistics=False)
-            content[f"{name}.parquet"] = buffer.getvalue().to_pybytes()
+            content[f"{name}.parquet"] = _encoded(table, _as_parquet)
         number = max(highest, len(reasons), above) + 1
         manifest = {
             "index_id": register.index_id,
@@ -223,6 +218,21 @@ class Issuer:
     def _issued(self, version: str | None, name: str) -> pa.Table | None:
         path = self.register.folder / (version or "") / f"{name}.parquet"
         return read_parquet(path) if version and path.exists() else None
+
+
+def _as_parquet(table: pa.Table) -> bytes:
+    buffer = pa.BufferOutputStream()
+    pq.write_table(table, buffer, write_statistics=False)
+    return bytes(buffer.getvalue())
+
+
+def _encoded(table: pa.Table, encode: Callable[[pa.Table], bytes]) -> bytes:
+    return encode(table) if len(table) else _without_rows(table.schema, encode)
+
+
+@lru_cache(32)  # on most days, half of the files have nothing to say
+def _without_rows(schema: pa.Schema, encode: Callable[[pa.Table], bytes]) -> bytes:
+    return encode(pa.Table.from_batches([], schema))
 
 
 def _restated(stored_index: StoredIndex) -> int:

@@ -194,7 +194,8 @@ class Register(Journal):
 
     def highest_number(self, day: dt.date) -> int:
         """Find the last number that a day has used, even if that version's folder is lost."""
-        recorded = re.findall(rf'"item": "{day}/v(\d+)"'.encode(), self.content())
+        mentions = self.content().split(f'"item": "{day}/v'.encode())[1:]
+        recorded = (rest.partition(b'"')[0] for rest in mentions if b"\n" in rest)
         return max([number_of(self.newest(day)), *map(int, recorded)])
 
     def head_at_last_version(self) -> int:
