@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.analysis.turnover import one_way
-from index_pipeline.common.arrow import as_rows, as_tuples
+from index_pipeline.common.arrow import as_rows, as_tuples, plain
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.terms import Moment
@@ -206,7 +206,8 @@ class ConstituentHistory:
     def _closing(self, day: dt.date, variant: str) -> Constituents:
         rows = self.holdings(day)
         numbers = (rows[name].to_numpy().tolist() for name in (f"{variant}_shares", "price", "fx"))
-        positions = dict(zip(rows["security_id"].to_pylist(), map(Position, *numbers), strict=True))
+        ids = plain(rows.select(["security_id"]))[0].to_numpy().tolist()  # to_pylist is slower
+        positions = dict(zip(ids, map(Position, *numbers), strict=True))
         return Constituents(day, positions, self.levels[day, variant]["divisor"])
 
     def changes(self, table: str, day: dt.date, moment: Moment, variant: str) -> list[Row]:

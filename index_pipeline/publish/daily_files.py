@@ -222,7 +222,8 @@ class Issuer:
 
 def _as_parquet(table: pa.Table) -> bytes:
     buffer = pa.BufferOutputStream()
-    pq.write_table(table, buffer, write_statistics=False)
+    # A day's rows are too few for statistics and dictionaries to earn their time.
+    pq.write_table(table, buffer, write_statistics=False, use_dictionary=False)
     return bytes(buffer.getvalue())
 
 

@@ -263,7 +263,7 @@ def level_row(rules: Rules, close: Row) -> Row:
 
 
 def _positions(basket: Constituents, scale: float = 1.0) -> Block:
-    shares, prices, fx, _, cash = map(np.array, zip(*basket.positions.values(), strict=True))
+    shares, prices, fx, _, cash = np.array(list(zip(*basket.positions.values(), strict=True)))
     values = shares * prices * fx
     return {
         "date": basket.day,
