@@ -81,3 +81,13 @@ def test_a_half_day_does_not_excuse_a_live_last_row(importer):
     text = "Date,Close\n" + "".join(f"2024-{stamp}-05:00,100\n" for stamp in stamps)
     importer("ALD.csv", text, *AS_TRADED, "--exchange", "XNYS")
     assert str(max(importer.table("prices")["date"])) == "2024-12-03"
+
+
+@pytest.mark.parametrize(
+    ("sedol", "is_taken"), [("0588173", True), ("588173", True), ("5750355", False)]
+)
+def test_another_sedol_is_another_security(importer, sedol, is_taken):
+    importer.put("securities.csv", "security_id,exchange,currency,sedol\nALD,XNYS,USD,0588173\n")
+    result = importer("held.csv", f"Ticker,SEDOL,Shares\nALD,{sedol},10\n", *DAY)
+    assert (result.exit_code == 0) == is_taken
+    assert is_taken or "the folder's ALD has 0588173" in importer.said(result)

@@ -84,6 +84,8 @@ class Listing(NamedTuple):
     is_own_id: bool = False  # the user's own, which is not looked up as a vendor's ticker is
     currency: str | None = None
     isin: str | None = None
+    sedol: str | None = None
+    cusip: str | None = None
     # These only hint: a company may list abroad, and vendors spell its name as they like.
     name: str | None = None
     home: str | None = None

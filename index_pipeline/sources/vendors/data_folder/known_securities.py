@@ -150,6 +150,12 @@ def _contradiction(row: Row, listing: Listing) -> str | None:
     isin, exchange, country = row.get("isin"), _exchange_of(row), _country_of(row)
     if isin and listing.isin and _isin_key(isin) != _isin_key(listing.isin):
         return f"with the ISIN {listing.isin}, {theirs} has {isin}"
+    for kind, stated in ("sedol", listing.sedol), ("cusip", listing.cusip):
+        code = str(row.get(kind) or "").partition(SEPARATOR)[0]
+        # A spreadsheet takes leading zeros off, and some vendors the check digit.
+        short, long = sorted((each.upper().lstrip("0") for each in (code, stated or "")), key=len)
+        if len(short) > 3 and not long.startswith(short):
+            return f"with the {kind.upper()} {stated}, {theirs} has {code}"
     is_abroad = country and listing.country not in (None, country)
     if is_abroad or len({_market(exchange), _market(listing.exchange)} - {None}) > 1:
         where = listing.exchange.mic if listing.exchange else listing.country

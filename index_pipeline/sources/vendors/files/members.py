@@ -171,6 +171,7 @@ def _member(
     # An exchange that we do not know may be anywhere, so it is no security's home.
     home = domicile or (isin and isin[:2]) or (None if exchange else cells.get("exchange"))
     listing = listing._replace(currency=currency, isin=isin, name=name, home=home)
+    listing = listing._replace(sedol=cells.get("sedol"), cusip=cells.get("cusip"))
     if kind == "security_id" or table.columns.keys().isdisjoint(_DESCRIBING):
         return Member(listing._replace(is_own_id=kind == "security_id"))
     type_word = _TYPE_WORD.search(name or "")
