@@ -119,8 +119,10 @@ class Issuer:
             if not restated or day <= restated <= day + _REACH_OF_A_RESTATEMENT
             for time in reasons
         ]
-        issued_from = self._store.numbered(manifest["commit"]).time if times else None
-        return any(dt.datetime.fromisoformat(time) > issued_from for time in times if issued_from)
+        if not times:
+            return False
+        built_at = self._store.numbered(manifest["commit"]).time
+        return max(map(dt.datetime.fromisoformat, times)) > built_at
 
     def drafts(self, days: list[dt.date]) -> Iterator[Draft]:
         """Build some published days' tables, each from what was known on its evening."""
@@ -276,7 +278,7 @@ def withheld_files(version: Path) -> dict[str, str]:
     return read_manifest(version).get("withheld", {})
 
 
-def reissue(store: Store, index_id: str, since: dt.date = dt.date.min) -> int:
+def reissue(store: Store, index_id: str, since: dt.date) -> int:
     """Renew the issued files that a restatement from `since` changed. Returns how many days'."""
     issuer = Issuer(StoredIndex.latest(store, index_id))
     register = issuer.register
@@ -286,9 +288,9 @@ def reissue(store: Store, index_id: str, since: dt.date = dt.date.min) -> int:
 
 
 def issue_evening(stored_index: StoredIndex) -> None:
-    """Bring an index's register up to date: with no gap since the first day that went out.
+    """Issue each day that lacks files since the first one that was approved or sent.
 
-    If none has, it is the days since its last issue, or else its last day.
+    If none was, begin at the last day that has files, or else at the index's last day.
     """
     issuer = Issuer(stored_index)
     issued = issuer.register.days()

@@ -100,7 +100,7 @@ def digest_of(content: Mapping[str, bytes]) -> str:
 
 def write_item(
     folder: Path, item: str, content: Mapping[str, bytes], is_copy: bool = False
-) -> Path:
+) -> None:
     """Write an item under an index's folder, whole or not at all. Its lock must be held.
 
     A copy can be made again from the store, and so does not wait for the disk.
@@ -118,7 +118,6 @@ def write_item(
     else:
         atomic_files.move(aside / target.name, target)
         aside.rmdir()
-    return target
 
 
 def lock_of(folder: Path) -> FileLock:
@@ -225,7 +224,8 @@ class Register(Journal):
         days, stored_index = self.days(), StoredIndex.find(self.store.head(), self.index_id)
         if stored_index and "restatements" in stored_index.section.tables:  # which may remove a day
             days = sorted(set(days) & set(stored_index.table("levels")["date"].to_pylist()))
-        # A crash between a version's folder and its line is for the recent days' folders to show.
+        # The journal answers for old days. Recent ones are looked up in their folders, since a
+        # crash can leave a version without its line.
         whole = self.whole_versions()
         newest = [whole.get(day) or self.newest(day) for day in days[:-_RECENT_DAYS]]
         newest += map(self.newest, days[-_RECENT_DAYS:])
