@@ -1,3 +1,5 @@
+import re
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 
@@ -6,6 +8,12 @@ from click.testing import CliRunner, Result
 
 from index_pipeline.cli import main
 from tests.support.data_files import Read, read_folder
+
+
+def commands(result):
+    """The arguments of each command that a refusal gives."""
+    assert result.exit_code == 1
+    return [shlex.split(line) for line in re.findall(r"index-pipeline import (.*)", result.output)]
 
 
 class Importer:

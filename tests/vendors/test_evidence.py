@@ -91,3 +91,20 @@ def test_another_sedol_is_another_security(importer, sedol, is_taken):
     result = importer("held.csv", f"Ticker,SEDOL,Shares\nALD,{sedol},10\n", *DAY)
     assert (result.exit_code == 0) == is_taken
     assert is_taken or "the folder's ALD has 0588173" in importer.said(result)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Level\n2024-03-04,100\n2024-03-05,101\n2024-03-06 11:42:00,102\n",
+        "Date,Time,Close\n2024-03-04,17:35,100\n2024-03-05,17:35,101\n2024-03-06,11:42,102\n",
+        "Date,Variant,Level\n2024-03-04,price,100\n2024-03-05,price,101\n"
+        "2024-03-06 11:42,price,102\n2024-03-06 11:42,gross,103\n",
+    ],
+)
+def test_a_live_last_row_of_official_levels(importer, text):
+    importer("levels.csv", text, "--index", "x", "--as", "series", "--exchange", "XETR")
+    assert importer.table("series")["value"] == [100, 101]
+    importer("levels.csv", text, "--index", "x", "--as", "series")  # whose hours are not known
+    [doubt] = importer.table("doubts")["message"]
+    assert "2024-03-06 is stamped 11:42" in doubt

@@ -1,17 +1,10 @@
 """A refusal gives the whole command that works, and --map names any column."""
 
-import re
-import shlex
-
 import pytest
 
+from tests.vendors.conftest import commands
+
 HELD = [("2024-03-04", "x", "AAA", 0.6), ("2024-03-04", "x", "BBB", 0.4)]
-
-
-def commands(result):
-    """The arguments of each command that a refusal gives."""
-    assert result.exit_code == 1
-    return [shlex.split(line) for line in re.findall(r"index-pipeline import (.*)", result.output)]
 
 
 @pytest.mark.parametrize(
@@ -86,12 +79,6 @@ def test_an_index_is_known_by_its_symbol_and_the_others_rows_are_counted(importe
     assert importer.table("constituents")["security_id"] == ["A", "A"]
 
 
-def test_days_under_an_unknown_header_are_not_added_up_as_lots(importer):
-    text = "Review,Ticker,Shares\n2024-03-04,A,1\n2024-06-03,A,2\n"
-    importer.run(*commands(importer("20240701.csv", text, "--index", "x"))[0])
-    assert importer.table("constituents")["index_shares"] == [1, 2]
-
-
 @pytest.mark.parametrize(
     ("rest", "words"), [(40, "1 row(s) have no weight"), (38, "C has no weight")]
 )
@@ -115,3 +102,40 @@ def test_levels_of_several_indices_in_one_column(importer):
     text = "Date,Index,Level\n2024-03-04,A,100\n2024-03-04,B,102\n"
     importer.run(*commands(importer("x.csv", text, "--index", "x"))[1])
     assert importer.table("series").values == [("2024-03-04", "B.price", 102)]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        ("Date,Symbol,Close\n2024-03-04,^A,100\n2024-03-04,^B,102\n", "--index x"),
+        ("Date,Ticker,Open,Close\n2024-03-04,A,1,100\n2024-03-04,B,1,102\n", "--index x"),
+        ("Date,Which,Value\n2024-03-04,A,100\n2024-03-04,B,102\n", "--as series"),
+    ],
+)
+def test_several_series_give_a_command_for_each(importer, text, flags):
+    importer.run(*commands(importer("download.csv", text, *flags.split()))[-1])
+    assert importer.table("series")["value"] == [102]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ticker,Name,Shares (000s),Price\nAAA,Alder,1.5,30\nBBB,Birch,20,40\n",
+        "Date,Ticker,Qty (k),Close\n2024-03-04,AAA,1.5,30\n2024-03-04,BBB,20,40\n",
+    ],
+)
+def test_shares_in_thousands_are_proposed_and_multiplied(importer, text):
+    importer.run(*commands(importer("20240304.csv", text, "--index", "x"))[0])
+    assert importer.table("constituents")["index_shares"] == [1_500, 20_000]
+
+
+def test_a_mapped_volume_is_in_its_headers_unit_and_a_ticker_is_no_unit(importer):
+    importer("A.csv", "Date,Close,Traded (mn)\n2024-03-04,9,1.5\n", "--map", "Traded (mn)=volume")
+    importer("B.csv", "Date,Close_K,Volume_K\n2024-03-04,9,7\n")
+    assert [row[1::2] for row in importer.table("prices").values] == [("A", 1_500_000), ("K", 7)]
+
+
+def test_a_flag_that_is_in_the_way_is_left_out_of_the_command(importer):
+    text = "Date,Ticker,Close\n2024-03-04,A,1\n2024-03-04,B,2\n"
+    [command] = commands(importer("download.csv", text, "--security", "A"))
+    assert command == [str(importer.root / "download.csv"), "--data", str(importer.data)]

@@ -63,6 +63,8 @@ def fetch(
     )
     for note in outcome.notes:
         click.echo(f"note: {note}", err=True)
+    for doubt in outcome.doubts:
+        click.echo(f"warning: {doubt}", err=True)
     if outcome.added:
         added = ", ".join(f"{table} {rows:,}" for table, rows in outcome.added.items())
         click.echo(f"Rows added to {data}: {added}.")

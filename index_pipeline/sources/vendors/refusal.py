@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from index_pipeline.common.errors import PipelineError
 
 Flags = Sequence[str]  # as on the command line, such as ("--closes", "as-traded")
+DROPPED = "\0"  # as a flag's value: the way is to do without that flag
 
 
 class Refusal(PipelineError):
@@ -18,3 +19,8 @@ class Refusal(PipelineError):
 def either(flag: str, values: Iterable[str]) -> list[Flags]:
     """Make a way of each value that a flag could have."""
     return [(flag, value) for value in values]
+
+
+def without(flag: str) -> Flags:
+    """Make the way of leaving out a flag that was typed."""
+    return flag, DROPPED

@@ -1,10 +1,8 @@
 """What an import tells the user beside its rows."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
-
-_MOST_LISTED = 5
 
 
 class Remark(NamedTuple):
@@ -33,11 +31,3 @@ class Remarks(list[Remark]):
     def doubt(self, text: str, *days: dt.date, value_error: float | None = None) -> None:
         """Name a doubt about the numbers, which holds whether they came in a file or by `fetch`."""
         self.append(Remark(text, True, days, stays=True, value_error=value_error))
-
-
-def some_of(items: Iterable[object], most: int = _MOST_LISTED) -> str:
-    """List the first few items in a message, and count the rest."""
-    texts = [str(item) for item in items]
-    listed = ", ".join(texts[:most])
-    more = len(texts) - most
-    return f"{listed} and {more:,} more" if more > 0 else listed

@@ -12,7 +12,6 @@ from index_pipeline.common.reference.exchanges import (
     NO_CODE,
     Exchange,
 )
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.ingest.folder import stem_of
 
 BLOOMBERG_TICKER = re.compile(r"(\S+)(?: (\w\w))? (equity|index|curncy|comdty)", re.IGNORECASE)
@@ -111,11 +110,6 @@ class Listing(NamedTuple):
 def bare(symbol: str) -> Listing:
     """Take a symbol as it stands, as one takes a user's own id."""
     return Listing(symbol, symbol, symbol)
-
-
-def major_unit(currency: str | None) -> str | None:
-    """Give GBP for pence, and any other currency as it is."""
-    return MINOR_UNITS.get(currency or "", currency)
 
 
 def with_yahoo_suffix(ticker: str, exchange: Exchange | None) -> str:

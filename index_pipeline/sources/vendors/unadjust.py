@@ -52,5 +52,10 @@ def closes_before_dividends(closes: ByDay, dividends: ByDay) -> ByDay:
     return undone
 
 
+def without_noise(value: float) -> float:
+    """Round away what binary fractions add to a sum or a product, as in 0.30000000000000004."""
+    return float(f"{value:.12g}")
+
+
 def _times(value: float, factor: float) -> float:
-    return value if factor == 1 else float(f"{value * factor:.12g}")  # without binary noise
+    return value if factor == 1 else without_noise(value * factor)

@@ -197,7 +197,7 @@ def test_a_late_count_restates_nothing_and_keeps_the_free_float(tmp_path, yahoo,
 def test_doubtful_splits_are_pointed_out(yahoo, fetch):
     splits = {"2024-06-10": 1.196, "2024-06-17": 1.05}
     yahoo.list("ABC", FLAT, splits=splits, dividends={"2024-06-17": 1}, counts=[("2024-01-02", 5)])
-    assert fetch("ABC").notes == [
+    assert fetch("ABC").doubts == [
         "ABC: the dividend of 2024-06-17 falls on a split's day, and the vendor does not tell if "
         f"it is per old or new share. It is recorded as 1 per old share, not {1 / 1.05:.6g}, since "
         "that is the vendor's usual way, and the price cannot tell. Check it against the company's "

@@ -42,6 +42,13 @@ def rows_in(data):
     return sorted(prices.values), in_order
 
 
+def doubts_in(data):
+    if not (data / "doubts").exists():
+        return []
+    doubts = read_folder(data, "doubts")
+    return sorted(zip(doubts["security_id"], doubts["message"], strict=True))
+
+
 @pytest.fixture
 def both(tmp_path, yahoo):
     """Bring a listing in both ways, require that they agree, and give the rows and the doubts."""
@@ -61,11 +68,13 @@ def both(tmp_path, yahoo):
         (tmp_path / "SAME.L.csv").write_text(as_file(listing))
         [file] = import_files([tmp_path / "SAME.L.csv"], imported, Options())
         assert (outcome.failures, file.failure) == ([], None)
-        assert outcome.notes == [f"SAME.L: {n.text}" for n in file.plan.notes if n.is_warning]
+        assert outcome.doubts == [f"SAME.L: {n.text}" for n in file.plan.remarks if n.is_warning]
+        assert outcome.notes == []
+        assert doubts_in(fetched) == doubts_in(imported)
         assert rows_in(fetched) == rows_in(imported)
         stored, stored_actions = rows_in(fetched)
         assert [row[2] for row in stored] == list(prices.values())
-        return stored_actions[1:], outcome.notes  # without OTHER's
+        return stored_actions[1:], outcome.doubts  # without OTHER's
 
     return run
 
@@ -142,5 +151,5 @@ def test_check_doubts_the_same_dividends(both, tmp_path, dividends, code):
     findings = index_pipeline.check(tmp_path / "fetched")
     found = findings[findings["code"].isin(["dividend_unit", "repeated_dividend"])]
     assert set(found["code"]) == ({code} if code else set())
-    assert bool(doubts) == bool(code)
+    assert bool(doubts) == bool(code) == ("import_doubt" in set(findings["code"]))
     assert all(str(day)[:10] in " ".join(doubts) for day in found["date"])

@@ -71,20 +71,20 @@ def test_a_moved_action_is_never_stored_twice(yahoo, fetch, fetched, kind, value
     setattr(listing, kind, {"2024-06-12": value})
     # By the last of these fetches, the old day is no longer among those that are asked for.
     for day in (12, 21, 24):
-        notes = fetch(at=f"2024-06-{day} 23:00").notes
+        notes = fetch(at=f"2024-06-{day} 23:00").doubts
         assert "of 2024-06-04 under another date" in notes[-1]
     assert fetched("corporate_actions", "ex_date") == [["2024-06-04"]]
 
 
 def test_weekly_dividends_are_all_stored_and_a_withdrawn_one_is_noted(yahoo, fetch, fetched):
     listing = yahoo.list("ABC", FLAT, dividends=dict.fromkeys(JUNE[1::5], 0.1), counts=COUNTS)
-    notes = [fetch("ABC", at=f"2024-06-{day:02} 23:00").notes for day in (5, 13, 21, 27)]
+    notes = [fetch("ABC", at=f"2024-06-{day:02} 23:00").doubts for day in (5, 13, 21, 27)]
     # The second could be a copy of the first. The third shows that it pays every week.
     assert [len(each) for each in notes] == [0, 1, 0, 0]
     assert "Both are recorded" in notes[1][0]
     assert fetched("corporate_actions", "ex_date") == [[day] for day in JUNE[1::5]]
     del listing.dividends["2024-06-25"]
-    assert "does not list the folder's dividend of 2024-06-25" in fetch().notes[-1]
+    assert "does not list the folder's dividend of 2024-06-25" in fetch().doubts[-1]
 
 
 def test_a_dividend_on_a_spin_offs_day_is_left_out(tmp_path, yahoo, fetch):
@@ -94,7 +94,7 @@ def test_a_dividend_on_a_spin_offs_day_is_left_out(tmp_path, yahoo, fetch):
     yahoo.list("ABC", FLAT, dividends={"2024-06-05": 4}, counts=COUNTS)
     outcome = fetch("ABC")
     assert "corporate_actions" not in outcome.added
-    assert "that day's spin-off" in outcome.notes[0]
+    assert "that day's spin-off" in outcome.doubts[0]
 
 
 def test_a_named_symbol_with_an_exit_is_not_passed_over_in_silence(tmp_path, yahoo, fetch):
@@ -128,19 +128,21 @@ def test_a_series_that_has_ended_is_noted_at_once(yahoo, ecb, fetch):
 )
 def test_what_yfinance_would_repair_is_noted_once(yahoo, fetch, closes, dividends, words):
     yahoo.list("DEF.L", FLAT | closes, dividends=dividends, counts=COUNTS, **LONDON)
-    notes = fetch("DEF.L", at="2024-06-20 23:00").notes
+    notes = fetch("DEF.L", at="2024-06-20 23:00").doubts
     assert [words in note for note in notes] == ([True] if words else [])
-    assert fetch().notes == []
+    assert fetch().doubts == []
 
 
 def test_a_dividend_that_is_left_out_as_a_copy_is_noted_each_time(yahoo, fetch, fetched):
     closes = FLAT | dict.fromkeys(JUNE[7:], 50 - 1.8)
     yahoo.list("ABC", closes, dividends={"2024-06-12": 1.8, "2024-06-13": 1.95}, counts=COUNTS)
     for day in (20, 26, 27):
-        notes = fetch("ABC", at=f"2024-06-{day} 23:00").notes
+        notes = fetch("ABC", at=f"2024-06-{day} 23:00").doubts
         assert "that of 2024-06-13 is left out" in notes[-1]
-    assert "that of 2024-06-13 is left out" in fetch().notes[-1]
+    assert "that of 2024-06-13 is left out" in fetch().doubts[-1]
     assert fetched("corporate_actions", "ex_date", "amount") == [["2024-06-12", 1.8]]
+    kept = [message for [message] in fetched("doubts", "message")]
+    assert 0 < len(set(kept)) == len(kept) < 4  # four fetches have told it
 
 
 def test_a_dividend_that_the_folder_has_in_pounds_is_no_difference(tmp_path, yahoo, fetch):
@@ -149,7 +151,7 @@ def test_a_dividend_that_the_folder_has_in_pounds_is_no_difference(tmp_path, yah
     )
     yahoo.list("DEF.L", FLAT, dividends={"2024-06-12": 0.005 * 100}, counts=COUNTS, **LONDON)
     outcome = fetch("DEF.L")
-    assert (outcome.notes, "corporate_actions" in outcome.added) == ([], False)
+    assert (outcome.notes + outcome.doubts, "corporate_actions" in outcome.added) == ([], False)
 
 
 @pytest.mark.parametrize(("close_after", "amount"), [(98.5, 7.5), (92.5, 37.5)])
@@ -160,7 +162,7 @@ def test_the_price_tells_the_basis_of_a_dividend_on_a_splits_day(
     # 462.5 if it was per new share.
     closes = {day: 500.0 if day < "2024-06-17" else close_after for day in JUNE}
     yahoo.list("ABC", closes, splits={"2024-06-17": 5}, dividends={"2024-06-17": 37.5})
-    assert f"recorded as {amount} per old share" in fetch("ABC").notes[0]
+    assert f"recorded as {amount} per old share" in fetch("ABC").doubts[0]
     assert fetched("corporate_actions", "amount")[0] == [amount]
 
 
@@ -179,7 +181,7 @@ def test_a_foreign_dividend_on_a_splits_day_is_noted(yahoo, fetch):
     closes = FLAT | dict.fromkeys(JUNE[10:], 50 / 2)
     actions = {"splits": {"2024-06-17": 2}, "dividends": {"2024-06-17": 1}}
     yahoo.list("ABC", closes, dividend_currency="EUR", counts=COUNTS, **actions)
-    [note] = fetch("ABC").notes
+    [note] = fetch("ABC").doubts
     assert "falls on a split's day, and is taken as 1 per old share" in note
 
 

@@ -1,14 +1,25 @@
-"""Keeps an import's warnings in the table `doubts`, for `check` and `run` to repeat."""
+"""Keeps warnings about a vendor's data in the table `doubts`, for `check` and `run` to repeat."""
 
 import datetime as dt
 from collections import Counter
 from collections.abc import Collection
 
-from index_pipeline.sources.vendors.data_folder.import_plan import Destination, FilePlan, OnConflict
-from index_pipeline.sources.vendors.data_folder.writer import Row
-from index_pipeline.sources.vendors.remarks import Remarks
+from index_pipeline.common.arrow import Row
+from index_pipeline.sources.vendors.data_folder.conflicts import OnConflict
+from index_pipeline.sources.vendors.data_folder.destination import Destination, FilePlan
+from index_pipeline.sources.vendors.remarks import Remark, Remarks
 
 _MOST_ALIKE = 5  # a doubt that more securities share, and all of a file's, is the whole file's
+
+
+def doubt_row(
+    remark: Remark, security_id: str | None, index_id: str | None, period: Collection[dt.date]
+) -> Row:
+    """Make a row of the table. A doubt without days of its own is about the whole `period`."""
+    days = remark.days or period
+    whose = {"security_id": security_id, "index_id": index_id}
+    what = {"message": remark.text, "value_error": remark.value_error}
+    return {"date": min(days), "until": max(days)} | whose | what
 
 
 def plan_doubts(
@@ -31,15 +42,8 @@ def plan_doubts(
     for remark in staying:
         is_of_all = _MOST_ALIKE < counts[remark.text] == len(subjects) and not remark.days
         security_id = None if is_of_all else remark.security_id
-        new[security_id, remark.text] = {
-            "date": min(remark.days or [first]),
-            "until": max(remark.days or [last]),
-            "security_id": security_id,
-            "index_id": index_id,
-            "message": remark.text,
-            "value_error": remark.value_error,
-        }
-    for old in destination.rows_in(plan):
+        new[security_id, remark.text] = doubt_row(remark, security_id, index_id, (first, last))
+    for old in destination.rows_in("doubts", plan.name):
         if old.get("index_id") != index_id or old.get("security_id") not in (None, *subjects):
             continue
         until = old.get("until") or old["date"]

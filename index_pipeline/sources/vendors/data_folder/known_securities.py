@@ -10,19 +10,14 @@ from collections.abc import Callable, Collection, Iterable
 from functools import cache
 from typing import NamedTuple
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.exchanges import EXCHANGES, NO_CODE, Exchange
+from index_pipeline.common.reference.iso_codes import major_unit
 from index_pipeline.ingest.parsing.declared_kinds import SEPARATOR
-from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.refusal import Refusal, either
-from index_pipeline.sources.vendors.remarks import some_of
-from index_pipeline.sources.vendors.symbols import (
-    ISIN,
-    Listing,
-    major_unit,
-    parse_ric,
-    parse_symbol,
-)
+from index_pipeline.sources.vendors.symbols import ISIN, Listing, parse_ric, parse_symbol
 
 SETTLE_IDENTITY = "If they are one security, correct the securities table."
 _OTHER_NAMES = ("ticker", "ric", "sedol", "cusip")

@@ -12,20 +12,24 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.action_types import (
     CAPITAL_CHANGES,
     CASH_PAYMENTS,
+    EXITS,
     SPLITS,
     ActionType,
 )
 from index_pipeline.sources.vendors.doubts.repeats import are_alike, pays_often
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.splits import is_odd_ratio
 from index_pipeline.sources.vendors.unadjust import ByDay
 
 EX_DATES_DIFFER_BY = dt.timedelta(days=4)  # between sources: a day, or a long weekend
 MOVES_BY = dt.timedelta(days=14)  # at most, when a vendor corrects an ex-date
 TERM_TOLERANCE = 1e-4  # of an amount or a ratio, between two downloads
+# A suspended security may trade again.
+FINAL_EXITS = tuple(each for each in EXITS if each is not ActionType.SUSPENSION)
 # No vendor adjusts its closes for a buyback.
 _LISTED_AS_SPLIT = tuple(
     each for each in CAPITAL_CHANGES if each not in CASH_PAYMENTS and each is not ActionType.BUYBACK
@@ -57,7 +61,7 @@ class Verdict(Enum):
     MAY_BE_NEW = auto()  # an action close by, which too little shows to be the same
 
 
-class Match(NamedTuple):
+class Comparison(NamedTuple):
     """A verdict, with the folder's rows on which it rests."""
 
     verdict: Verdict
@@ -121,7 +125,7 @@ class VendorActions:
         moved = [match.rows[0] for match in matches if match.verdict is Verdict.MOVED]
         return [row for row in recorded if row not in moved]
 
-    def match(self, day: dt.date, recorded: Sequence[RecordedAction]) -> Match:
+    def match(self, day: dt.date, recorded: Sequence[RecordedAction]) -> Comparison:
         """Look for the vendor's action of this day among the security's recorded ones."""
         types = self._true_types
         # A spin-off's value may be listed as cash.
@@ -129,7 +133,7 @@ class VendorActions:
         same_day = [row for row in recorded if row.ex_date == day and row.type in on_its_day]
         if same_day:
             is_same = all(row.type is self.type and not row.event for row in same_day)
-            return Match(Verdict.SAME_ROW if is_same else Verdict.OTHER_TYPE, same_day)
+            return Comparison(Verdict.SAME_ROW if is_same else Verdict.OTHER_TYPE, same_day)
         # A row that the vendor lists on its own day is another event.
         close_by = [
             row
@@ -142,8 +146,8 @@ class VendorActions:
         unrecorded = self.sizes.keys() - ex_dates(recorded, *types)
         moved = [row for row in close_by if self._has_moved(row, day, unrecorded)]
         if moved:
-            return Match(Verdict.MOVED, moved[:1])
-        return Match(Verdict.MAY_BE_NEW if close_by else Verdict.NEW, close_by[:1])
+            return Comparison(Verdict.MOVED, moved[:1])
+        return Comparison(Verdict.MAY_BE_NEW if close_by else Verdict.NEW, close_by[:1])
 
     def _tell_of_other_type(
         self, action: str, day: dt.date, rows: Sequence[RecordedAction], remarks: Remarks
@@ -180,7 +184,7 @@ class VendorActions:
         """Give the rows' amount or ratio in the vendor's terms of a day, if they can be put so."""
         if self.type is ActionType.SPLIT:
             if all(row.type in SPLITS for row in rows):
-                return math.prod(row.type.new_per_old(row.ratio or 1) for row in rows)
+                return math.prod(split_ratios(rows).values())
         elif all(r.type in CASH_PAYMENTS and r.currency == self.currencies.get(day) for r in rows):
             return sum(row.amount or 0 for row in rows)
         return None
@@ -209,3 +213,13 @@ def is_near(day: dt.date, days: Iterable[dt.date]) -> bool:
 def ex_dates(recorded: Iterable[RecordedAction], *types: ActionType) -> list[dt.date]:
     """List the ex-dates of the recorded actions of these types."""
     return [action.ex_date for action in recorded if action.type in types]
+
+
+def split_ratios(recorded: Iterable[RecordedAction]) -> ByDay:
+    """Give the new shares per old of the recorded splits and bonus issues, by ex-date."""
+    splits: ByDay = {}
+    for action in recorded:
+        if action.type in SPLITS and action.ratio is not None:
+            new_per_old = action.type.new_per_old(action.ratio)
+            splits[action.ex_date] = splits.get(action.ex_date, 1.0) * new_per_old
+    return splits

@@ -15,6 +15,7 @@ from urllib.parse import quote
 import pyarrow as pa
 
 from index_pipeline.common import atomic_files
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.reference.action_types import ActionType
@@ -25,8 +26,6 @@ from index_pipeline.ingest.parsing.declared_kinds import SEPARATOR, as_in_file
 from index_pipeline.ingest.reader import read_file
 from index_pipeline.ingest.settings import Settings
 
-# A line of a table, by column name. It cannot be a class, since users add columns of their own.
-Row = dict[str, Any]
 RowKey = tuple[Any, ...]  # the values of the table's key columns
 ByName = dict[str, dict[dt.date, float]]  # rates by currency and day, or values by series and day
 
@@ -43,6 +42,11 @@ def file_name_of(security_id: str) -> str:
     if not 0 < len(name) <= 200:
         raise PipelineError(f"The id '{security_id[:40]}' is empty or too long to name a file.")
     return f"{name}.csv"
+
+
+def plain_file_name(name: str) -> str:
+    """Name the file of an index or a series. Names that differ only in case may share one."""
+    return file_name_of(name.upper()).lower()
 
 
 def dated_rows(table: str, values: ByName) -> list[Row]:
@@ -75,9 +79,11 @@ def merged_text(
     for key in without:
         merged.pop(key, None)
     for new in rows:
-        old = merged.setdefault(key_of(table, new), dict(new))
-        # A cell with a plain spelling behind it was read from this file, which has it as written.
-        old |= {c: v for c, v in new.items() if v is not None and not _has_plain_spelling(v)}
+        old = merged.setdefault(key_of(table, new), new)
+        if old is not new:
+            # A cell with a plain spelling behind it was read from this file, which has it as it is.
+            filled = {c: v for c, v in new.items() if v is not None and not _has_plain_spelling(v)}
+            merged[key_of(table, new)] = old | filled
     present = dict.fromkeys(column for row in merged.values() for column in row)
     declared = [column for column in table.by_name if column in present]
     columns = list(dict.fromkeys([*columns, *declared, *present]))
@@ -147,7 +153,7 @@ def can_rewrite(settings: Settings, table: str, name: str, path: Path) -> bool:
 
 def key_of(table: Table, row: Mapping[str, Any]) -> RowKey:
     """Pick the values that identify a row in its table."""
-    key = tuple(row.get(column) for column in table.key)
+    key = tuple(map(row.get, table.key))
     if table.name != "corporate_actions":
         return key
     # A company can spin off several others on one day, or pay several dividends.

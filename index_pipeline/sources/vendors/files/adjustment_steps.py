@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from index_pipeline.sources.vendors.data_folder.writer import Row
+from index_pipeline.common.arrow import Row
 from index_pipeline.sources.vendors.files.price_fields import PriceField
 from index_pipeline.sources.vendors.splits import simple_ratio
 
@@ -102,6 +102,8 @@ def _split_factors(rows: Sequence[Row]) -> list[_Factor]:
 def _factors(rows: Sequence[Row], times: list[str], over: list[str]) -> list[_Factor]:
     """Multiply some columns of each row, and divide by others."""
     names = [*times, *over]
+    if not rows or not rows[0].keys() >= set(names):
+        return []
     usable = [row for row in rows if all((row.get(name) or 0) > 0 for name in names)]
     errors = {name: _rounding_error(row[name] for row in usable) for name in names}
     for name in errors.keys() & {PriceField.CUMULATIVE_SPLIT, PriceField.RETURN_FACTOR}:

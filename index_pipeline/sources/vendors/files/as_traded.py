@@ -3,19 +3,22 @@
 import math
 from dataclasses import replace
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.reference.action_types import CASH_PAYMENTS, EXITS, SPLITS, ActionType
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS, units_per_major
+from index_pipeline.common.formatting import some_of
+from index_pipeline.common.reference.action_types import CASH_PAYMENTS, ActionType
+from index_pipeline.common.reference.iso_codes import major_unit, units_per_major
 from index_pipeline.sources.vendors import unadjust
 from index_pipeline.sources.vendors.data_folder.recorded_actions import (
+    FINAL_EXITS,
     MOVES_BY,
     TERM_TOLERANCE,
     RecordedAction,
     VendorActions,
     ex_dates,
     is_near,
+    split_ratios,
 )
-from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files import history_remarks, spare_columns
 from index_pipeline.sources.vendors.files.close_basis import (
     refuse_unknown_with_dividends,
@@ -26,8 +29,7 @@ from index_pipeline.sources.vendors.files.grid import CloseBasis, Options
 from index_pipeline.sources.vendors.files.price_fields import PriceField
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
 from index_pipeline.sources.vendors.files.unlisted_actions import implied_actions, warn_of_implied
-from index_pipeline.sources.vendors.remarks import some_of
-from index_pipeline.sources.vendors.unadjust import ByDay
+from index_pipeline.sources.vendors.unadjust import ByDay, without_noise
 
 
 def as_traded(
@@ -44,8 +46,10 @@ def as_traded(
     first. What the user should know joins the history's remarks.
     """
     remarks = history.remarks
+    stated = history.dividend_currencies.items()  # only now is that of the closes settled
+    history.dividend_currencies = {day: code for day, code in stated if code != history.currency}
     recorded = [_in_quote_currency(action, history.currency) for action in stored]
-    recorded_splits = _recorded_splits(recorded)
+    recorded_splits = split_ratios(recorded)
     given_splits = _given_splits(history, options)
     splits = given_splits | _further_splits(history, given_splits, recorded)
     undone_splits = splits_adjusted_for(history, splits, options)
@@ -106,8 +110,8 @@ def _action_rows(
     currencies = dict.fromkeys(days, history.currency) | history.dividend_currencies
     rows: list[Row] = []
     for day, total in cash.items():
-        special = float(f"{total * history.special_parts.get(day, 0.0):.12g}")
-        ordinary = float(f"{total - special:.12g}") if special else total
+        special = without_noise(total * history.special_parts.get(day, 0.0))
+        ordinary = without_noise(total - special) if special else total
         paid = [
             each.amount or 0
             for each in stored
@@ -137,8 +141,7 @@ def _exit_rows(history: PriceHistory, stored: list[RecordedAction]) -> list[Row]
     known = [
         each
         for each in (*stored, *history.withdrawn)
-        if each.type in EXITS and each.type is not ActionType.SUSPENSION
-        if abs(each.ex_date - day) <= MOVES_BY
+        if each.type in FINAL_EXITS and abs(each.ex_date - day) <= MOVES_BY
     ]
     if not known:
         return [{"ex_date": day, "type": ActionType.DELISTING, "amount": price}]
@@ -160,7 +163,7 @@ def _given_splits(history: PriceHistory, options: Options) -> ByDay:
 
 def _further_splits(history: PriceHistory, given: ByDay, recorded: list[RecordedAction]) -> ByDay:
     """Pick the folder's splits that the closes may be adjusted for, beside those that are given."""
-    others = _recorded_splits(history.offered(ActionType.SPLIT, given).without_moved(recorded))
+    others = split_ratios(history.offered(ActionType.SPLIT, given).without_moved(recorded))
     # Whether the vendor knew of a split after the file's last day depends on the day of download.
     within = [day for day in others if history.spans(day) or not history.closes]
     return {day: others[day] for day in within if not is_near(day, given)}
@@ -182,19 +185,10 @@ def _in_quote_currency(action: RecordedAction, currency: str | None) -> Recorded
     """Blank the currency of an amount in the closes' own, after converting pounds or pence."""
     if not action.currency or not currency or action.amount is None:
         return action
-    if MINOR_UNITS.get(action.currency, action.currency) != MINOR_UNITS.get(currency, currency):
+    if major_unit(action.currency) != major_unit(currency):
         return action
     amount = action.amount * units_per_major(currency) / units_per_major(action.currency)
     return replace(action, amount=amount, currency=None)
-
-
-def _recorded_splits(recorded: list[RecordedAction]) -> ByDay:
-    splits: ByDay = {}
-    for action in recorded:
-        if action.type in SPLITS and action.ratio is not None:
-            new_per_old = action.type.new_per_old(action.ratio)
-            splits[action.ex_date] = splits.get(action.ex_date, 1.0) * new_per_old
-    return splits
 
 
 def _dividends_in_closes(
@@ -204,22 +198,24 @@ def _dividends_in_closes(
     if history.basis is not CloseBasis.FULLY_ADJUSTED or not history.closes:
         return {}
     if history.dividends is not None:
-        return history.dividends
-    dividends: ByDay = {}
-    foreign = []
-    for action in recorded:
-        day = action.ex_date
-        if action.type not in CASH_PAYMENTS or not action.amount or not history.spans(day):
-            continue
-        if action.currency:
-            foreign.append(f"{action.currency} on {day}")
-            continue
-        shares = unadjust.new_per_old(splits, day - ONE_DAY)
-        dividends[day] = dividends.get(day, 0.0) + action.amount / shares
+        foreign = history.dividend_currencies
+        dividends = {day: cash for day, cash in history.dividends.items() if day not in foreign}
+    else:
+        dividends, foreign = {}, {}
+        for action in recorded:
+            day = action.ex_date
+            if action.type not in CASH_PAYMENTS or not action.amount or not history.spans(day):
+                continue
+            if action.currency:
+                foreign[day] = action.currency
+            else:
+                shares = unadjust.new_per_old(splits, day - ONE_DAY)
+                dividends[day] = dividends.get(day, 0.0) + action.amount / shares
     if foreign:
+        listed = some_of(f"{currency} on {day}" for day, currency in foreign.items())
         history.remarks.warn(
             f"dividends in another currency than the closes cannot be taken out of them, and will "
-            f"count twice: {some_of(foreign)}. Record them in the closes' currency and import "
+            f"count twice: {listed}. Record them in the closes' currency and import "
             "again with --replace, or use a source with unadjusted closes."
         )
     return dividends

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.iso_codes import CURRENCIES
 from index_pipeline.sources.vendors.files.dated_columns import (
     DatedTable,
@@ -19,7 +20,6 @@ from index_pipeline.sources.vendors.files.series_files import (
     from_percent,
 )
 from index_pipeline.sources.vendors.refusal import Refusal
-from index_pipeline.sources.vendors.remarks import some_of
 
 # DEXUSEU is US dollars per euro, and DEXJPUS yen per US dollar.
 _FRED_RATE = re.compile(r"DEX([A-Z]{2})([A-Z]{2})")

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.exchanges import EXCHANGES
 from index_pipeline.common.reference.terms import Moment
 from index_pipeline.ingest.layout.headers import normalise_header
-from index_pipeline.sources.vendors.data_folder.import_plan import KEEP_OR_REPLACE, OnConflict
+from index_pipeline.sources.vendors.data_folder.conflicts import KEEP_OR_REPLACE, OnConflict
 from index_pipeline.sources.vendors.files.dated_columns import find_dated_table
 from index_pipeline.sources.vendors.files.grid import Download, Target
 from index_pipeline.sources.vendors.files.holdings_checks import (
@@ -18,8 +19,11 @@ from index_pipeline.sources.vendors.files.holdings_checks import (
 )
 from index_pipeline.sources.vendors.files.holdings_dates import day_of_file, moment_of
 from index_pipeline.sources.vendors.files.members import Member, names_no_share, read_members
+from index_pipeline.sources.vendors.files.mixed_holdings import refuse_mixed
+from index_pipeline.sources.vendors.files.one_of_several import rows_of_one
 from index_pipeline.sources.vendors.files.position_tables import (
     INDEX_COLUMNS,
+    LARGEST_GAP,
     SIZES,
     Position,
     PositionTable,
@@ -28,14 +32,14 @@ from index_pipeline.sources.vendors.files.position_tables import (
     position_rows,
     read_positions,
     read_weights_by_column,
+    whole_of,
     without_totals,
 )
 from index_pipeline.sources.vendors.files.unread import known_by_cells, name_unused
-from index_pipeline.sources.vendors.refusal import Flags, Refusal, either
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.refusal import Flags, Refusal, without
+from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.symbols import Listing, parse_symbol, parse_ticker
 
-_LARGEST_GAP = 0.05  # of the weights' sum from the whole
 _NOTABLE_GAP = 0.01
 _ROUNDING = 0.001  # with no larger gap, a row without a weight can be no member
 
@@ -112,9 +116,11 @@ def _by_row(download: Download, table: PositionTable) -> ConstituentFile:
         position.name = keys.get(position.row, position.name)
         if position.date:
             by_day[position.date].append(position)
+    refuse_mixed(download, table, positions, found.remarks)
     if "date" in columns and download.options.date:
         if len(by_day) > 1:
-            raise PipelineError("has holdings of several days, so --date cannot date them.")
+            message = "has holdings of several days, so --date cannot date them."
+            raise Refusal(message, [without("--date")])
         by_day = {download.options.date: by_day.popitem()[1]}
     _add_holdings(found, download, by_day, moment_of(download, header, columns, found.remarks))
     unread = {"market_value", "sedol", "cusip", "id", "price"}
@@ -157,26 +163,11 @@ def _add_members(
 
 def _rows_of_index(download: Download, table: PositionTable) -> tuple[list[int], list[str]]:
     """List the rows of positions of one index and one variant, and name the others."""
-    rows, options = position_rows(download, table), download.options
-    unwanted: list[str] = []
-    for names, wanted, flag in (
-        (INDEX_COLUMNS, options.index, "--index"),
-        (["variant"], options.variant, "--variant"),
-    ):
-        places = [table.columns[name] for name in names if name in table.columns]
-        owners = {row: download.cell(row, places[0]) for row in rows} if places else {}
-        values = sorted(set(owners.values()) - {""})
-        if len(values) > 1:
-            meant = {
-                owners[row]
-                for row in rows
-                if str(wanted).casefold() in (download.cell(row, c).casefold() for c in places)
-            }
-            if len(meant) != 1:
-                message = f"has the holdings of {some_of(values)}. Pass {flag} with one of these."
-                raise Refusal(message, either(flag, values))
-            rows = [row for row in rows if owners[row] in meant]
-            unwanted += [value for value in values if value not in meant]
+    rows, unwanted = position_rows(download, table), []
+    for flag, names in {"--index": INDEX_COLUMNS, "--variant": ["variant"]}.items():
+        columns = [table.columns[name] for name in names if name in table.columns]
+        rows, others = rows_of_one(download, rows, columns, flag, "holdings")
+        unwanted += others
     if not rows:
         raise PipelineError("lists no holdings.")
     return rows, unwanted
@@ -281,7 +272,7 @@ def _add_holdings(
         found.remarks.warn(
             f"the shares' weights are up to {largest_gap:.1%} from the whole. The index holds only "
             "these shares, in proportion: check that the rest is cash.",
-            stays=unexplained_gap > _NOTABLE_GAP or largest_gap > _LARGEST_GAP,
+            stays=unexplained_gap > _NOTABLE_GAP or largest_gap > LARGEST_GAP,
         )
 
 
@@ -306,9 +297,8 @@ def _amounts(shares: list[Position], measure: Measure, day: dt.date) -> dict[str
 def _whole_weight(positions: list[Position], day: dt.date) -> float:
     """Tell whether weights are in percent or fractions, and refuse those of a part of an index."""
     total = sum(position.weight or 0.0 for position in positions)
-    for whole in (1.0, 100.0):
-        if abs(total / whole - 1) <= _LARGEST_GAP:
-            return whole
+    if whole := whole_of(total):
+        return whole
     raise PipelineError(
         f"has weights for {day} that add up to {total:.6g}, not to about 1 or 100. It must list "
         "the index's whole holdings, once."

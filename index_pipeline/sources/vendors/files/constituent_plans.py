@@ -7,35 +7,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.reference.action_types import CAPITAL_CHANGES, SPLITS, ActionType
+from index_pipeline.common.formatting import some_of
+from index_pipeline.common.reference.action_types import CAPITAL_CHANGES, SPLITS
 from index_pipeline.common.reference.terms import Moment
-from index_pipeline.sources.vendors.data_folder.import_plan import (
-    KEEP_OR_REPLACE,
-    Destination,
-    OnConflict,
-)
+from index_pipeline.sources.vendors.data_folder.conflicts import KEEP_OR_REPLACE, OnConflict
+from index_pipeline.sources.vendors.data_folder.destination import Destination, ImportPlan
 from index_pipeline.sources.vendors.data_folder.known_securities import (
     SETTLE_IDENTITY,
     KnownSecurities,
     Match,
 )
-from index_pipeline.sources.vendors.data_folder.writer import Row
+from index_pipeline.sources.vendors.data_folder.recorded_actions import split_ratios
+from index_pipeline.sources.vendors.data_folder.writer import plain_file_name
 from index_pipeline.sources.vendors.files.constituent_files import (
     ConstituentFile,
     DatedHoldings,
     Measure,
 )
 from index_pipeline.sources.vendors.files.exported_files import ExportedDay
-from index_pipeline.sources.vendors.files.file_plans import (
-    ImportPlan,
-    plain_file_name,
-    plan_securities,
-    plan_values,
-    span_of,
-)
+from index_pipeline.sources.vendors.files.series_plans import plan_values, span_of
 from index_pipeline.sources.vendors.refusal import Refusal
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.symbols import Listing
 
 _LONGEST_CLOSURE = dt.timedelta(days=10)
@@ -43,7 +37,7 @@ _LONGEST_CLOSURE = dt.timedelta(days=10)
 
 def plan_constituents(found: ConstituentFile, destination: Destination) -> ImportPlan:
     """Plan a fund's or a provider's securities, and any holdings, under the folder's ids."""
-    plan = ImportPlan(notes=found.remarks)
+    plan = ImportPlan(remarks=found.remarks)
     known = destination.securities
     matches = _identify(found, known)
     rows: dict[str, Row] = {}
@@ -54,31 +48,31 @@ def plan_constituents(found: ConstituentFile, destination: Destination) -> Impor
                 filled.pop("currency", None)
             rows[security_id] = filled | rows.get(security_id, {"security_id": security_id})
     if rows:  # the folder's own details stay by default
-        plan.files.append(plan_securities(list(rows.values()), destination, may_stop=False))
+        plan.files.append(destination.plan_securities(list(rows.values()), may_stop=False))
     if unsure := {found.members[k].listing.symbol: m[0] for k, m in matches.items() if not m[1]}:
-        plan.notes.warn(
+        plan.remarks.warn(
             f"{len(unsure):,} member(s) go by a ticker that another security has, or may have: "
             f"{some_of(f'{symbol} is taken for {own}' for symbol, own in unsure.items())}. Pass "
             "--exchange, or give the file and the securities table exchanges or ISINs."
         )
     if not found.holdings:
         plan.summary = f"a fund's holdings, {len(rows):,} securities"
-        plan.notes.note(
+        plan.remarks.note(
             "these are the members of one day: a backtest on them alone has survivorship bias."
         )
-        plan.notes.warn(
+        plan.remarks.warn(
             "only the securities are imported, and no index follows the fund's positions. To have "
             "one follow them, import the file again with --index ID."
         )
         return plan
     ids = {key: match.security_id for key, match in matches.items()}
     if unknown := sorted({each for each in ids.values() if each not in known} - rows.keys()):
-        plan.notes.warn(
+        plan.remarks.warn(
             f"{len(unknown):,} member(s) are not in the securities table: {some_of(unknown)}. "
             "Add them or import their prices; the index cannot be calculated without them.",
             stays=False,
         )
-    holdings = [_after_close(_with_ids(h, ids), destination, plan.notes) for h in found.holdings]
+    holdings = [_after_close(_with_ids(h, ids), destination, plan.remarks) for h in found.holdings]
     _add_holdings(plan, holdings, destination)
     return plan
 
@@ -133,13 +127,13 @@ def plan_exported(day: ExportedDay, destination: Destination) -> ImportPlan:
     date = day.date
     if date is None:
         return ImportPlan("a daily file that is not needed to take an index over")
-    plan = ImportPlan(f"the levels of {date}", notes=day.remarks)
+    plan = ImportPlan(f"the levels of {date}", remarks=day.remarks)
     if day.holdings:
-        holdings = _after_close(day.holdings, destination, plan.notes)
+        holdings = _after_close(day.holdings, destination, plan.remarks)
         date = holdings.date
         known = destination.securities
         new = [row for row in day.securities if row["security_id"] not in known]
-        plan.files.append(plan_securities(new, destination))
+        plan.files.append(destination.plan_securities(new))
         _add_holdings(plan, [holdings], destination)
         plan.summary += ", with its levels"
     levels = {name: {date: level} for name, level in day.levels.items()}
@@ -169,19 +163,18 @@ def _after_close(
     if holdings.moment is Moment.CLOSE:
         return holdings
     day_before = _trading_day_before(holdings, destination, remarks)
-    ratios: dict[str, float] = defaultdict(lambda: 1.0)
-    for action in destination.rows("corporate_actions"):
-        security_id = action["security_id"]
-        if security_id not in holdings.amounts or action["type"] not in CAPITAL_CHANGES:
+    ratios = {}
+    for security_id, actions in destination.recorded_actions().items():
+        due = [each for each in actions if day_before < each.ex_date <= holdings.date]
+        due = [each for each in due if each.type in CAPITAL_CHANGES]
+        if not due or security_id not in holdings.amounts:
             continue
-        if not day_before < action["ex_date"] <= holdings.date:
-            continue
-        if action["type"] not in SPLITS:
+        if other := next((each for each in due if each.type not in SPLITS), None):
             raise PipelineError(
-                f"already reflects the {action['type']} of {security_id} on {action['ex_date']}, "
-                "which the index would apply a second time. Import that day's closing file instead."
+                f"already reflects the {other.type} of {security_id} on {other.ex_date}, which "
+                "the index would apply a second time. Import that day's closing file instead."
             )
-        ratios[security_id] *= ActionType(action["type"]).new_per_old(action["ratio"])
+        ratios[security_id] = math.prod(split_ratios(due).values())
     amounts = holdings.amounts
     if holdings.measure is Measure.INDEX_SHARES and ratios:
         remarks.warn(
@@ -189,7 +182,7 @@ def _after_close(
             "which the index applies itself. If it keeps its shares in a split, as a "
             "price-weighted index does, import that day's closing file instead."
         )
-        amounts = {name: shares / ratios[name] for name, shares in amounts.items()}
+        amounts = {name: shares / ratios.get(name, 1) for name, shares in amounts.items()}
     elif holdings.measure is Measure.INDEX_SHARES:
         remarks.note(
             "opening shares already reflect the splits of their day. corporate_actions has none; "
@@ -254,7 +247,7 @@ def _add_holdings(
             ]
             file.added += 0 if old_rows else len(holdings.amounts)
     if kept_days:
-        plan.notes.warn(
+        plan.remarks.warn(
             f"the file's holdings for {some_of(kept_days)} are not imported: the folder has "
             "others, which are kept. Pass --replace to take the file's.",
             stays=False,

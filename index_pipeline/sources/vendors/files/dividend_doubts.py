@@ -12,6 +12,7 @@ import statistics
 from collections.abc import Collection, Iterable
 
 from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.action_types import CASH_PAYMENTS, ActionType
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction, ex_dates
@@ -19,8 +20,7 @@ from index_pipeline.sources.vendors.doubts import wrong_units
 from index_pipeline.sources.vendors.doubts.repeats import DAYS_APART, are_alike, pays_often
 from index_pipeline.sources.vendors.doubts.wrong_units import TELLING_MOVES, UNIT, Payment
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
-from index_pipeline.sources.vendors.remarks import some_of
-from index_pipeline.sources.vendors.unadjust import ByDay, new_per_old
+from index_pipeline.sources.vendors.unadjust import ByDay, new_per_old, without_noise
 
 _MEDIAN_TO_DEVIATION = 1.4826  # for normally distributed moves
 # Only so close a copy is left out. It may have been converted at another exchange rate.
@@ -101,7 +101,7 @@ class DividendCheck:
             else:
                 other = usual / ratio if was_split_adjusted else usual * ratio
                 amount, reason = self._likelier_amount(day, (usual, other), own)
-                self._amounts[day] = float(f"{amount:.12g}")
+                self._amounts[day] = without_noise(amount)
                 words = (
                     "the vendor does not tell if it is per old or new share. It is recorded as "
                     f"{amount:.6g} per old share, not {other if amount == usual else usual:.6g}, "
@@ -151,7 +151,7 @@ class DividendCheck:
                 f"`import --repair --replace` multiplies them by {factor:g}."
             )
             if repair:
-                self._amounts |= {day: float(f"{dividends[day] * factor:.12g}") for day in days}
+                self._amounts |= {day: without_noise(dividends[day] * factor) for day in days}
                 outcome = f"They are multiplied by {factor:g}, as --repair asks."
             mean_yield = statistics.fmean(payments[day].part for day in days)
             mean_fall = statistics.fmean(payments[day].fall for day in days)

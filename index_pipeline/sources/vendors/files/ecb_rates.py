@@ -81,10 +81,7 @@ def _one_rate_per_row(download: Download) -> list[_RateText]:
 def _one_column_per_currency(download: Download) -> list[_RateText]:
     currencies = _currencies_by_column(download)
     rows = [row for row in download.filled_rows(1) if currencies and any(download.grid[row][1:])]
-    if short := [row for row in rows if len(download.grid[row]) <= max(currencies)]:
-        raise PipelineError(
-            f"row {short[0] + 1} has fewer cells than the header. Is the file cut off?"
-        )
+    download.refuse_ragged(0, rows, max(currencies, default=0))
     return [
         (row, download.cell(row, 0), currency, download.cell(row, column))
         for row in rows

@@ -12,14 +12,15 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.action_types import SPLITS, ActionType, Treatment
 from index_pipeline.common.reference.terms import Moment, Variant
 from index_pipeline.common.schema.daily_files import DAILY_FILES
-from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.constituent_files import DatedHoldings, Measure
 from index_pipeline.sources.vendors.files.grid import Download, Options
 from index_pipeline.sources.vendors.files.series_files import level_name
+from index_pipeline.sources.vendors.refusal import Refusal, either
 from index_pipeline.sources.vendors.remarks import Remarks
 
 _DESCRIBING = ("security_id", "name", "ticker", "isin", "currency")
@@ -172,7 +173,7 @@ def _level(rows: list[Row]) -> float:
 def _variant_to_take(variants: dict[str, list[Row]], options: Options, remarks: Remarks) -> str:
     """Choose whose shares to take, since the constituents table holds one set for all variants."""
     if options.variant and options.variant not in variants:
-        raise PipelineError(f"has no {options.variant} variant.")
+        raise Refusal(f"has no {options.variant} variant.", either("--variant", variants))
     taken = options.variant or next(each for each in (*Variant, *variants) if each in variants)
     weights = {row["security_id"]: row["weight"] for row in variants[taken]}
     others = [

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.reference.terms import Moment, Variant
@@ -20,13 +21,13 @@ from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, shown
 from index_pipeline.ingest.formats.detect import opened
 from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX, Sheet
-from index_pipeline.ingest.layout.headers import normalise_header
+from index_pipeline.ingest.layout.headers import normalise_header, split_unit
 from index_pipeline.ingest.layout.records import Records
 from index_pipeline.ingest.parsing.cells import tidy
 from index_pipeline.ingest.reader import typed_batches
 from index_pipeline.ingest.settings import DateOrder, DecimalMark, ReadOptions
-from index_pipeline.sources.vendors.data_folder.import_plan import OnConflict
-from index_pipeline.sources.vendors.data_folder.writer import Row, require_no_errors
+from index_pipeline.sources.vendors.data_folder.conflicts import OnConflict
+from index_pipeline.sources.vendors.data_folder.writer import require_no_errors
 from index_pipeline.sources.vendors.remarks import Remarks
 
 Grid = list[list[str]]
@@ -146,21 +147,32 @@ class Download:
         columns: Mapping[str, Sequence[str]],
         rows: Sequence[int],
         date_order: DateOrder | None = None,
+        counts: Mapping[str, str] | None = None,
     ) -> list[Row]:
         """Parse cells into values of the table's columns, or raise DataError for the bad ones.
 
-        `rows` are the cells' rows in the grid, by which an error names its place.
+        `rows` are the cells' rows in the grid, by which an error names its place. `counts` has
+        the headers of the columns that count shares, which may state a unit, such as (000s).
         """
+        powers = {name: self._power_of(header) for name, header in (counts or {}).items()}
         arrays = {name: tidy(pa.array(cells, pa.string())) for name, cells in columns.items()}
         records = [Records(arrays, np.array(rows, dtype=np.int32) + int(self.has_titles))]
         reading = ReadOptions(self.options.date_order or date_order, self.options.decimal_mark)
         log = FaultLog(self.path.name)
-        (batch,) = typed_batches(table, lambda: records, reading, self.usual_mark, log)
+        (batch,) = typed_batches(table, lambda: records, reading, self.usual_mark, log, powers)
         require_no_errors(batch.findings)
         for finding in batch.findings:
             self.remarks.warn(f"{finding.message}.")
         found: list[Row] = batch.rows.drop_columns("source_row").to_pylist()
         return found
+
+    def _power_of(self, cell: str) -> int:
+        header, is_mapped = split_mapped(cell)
+        # No known header has a unit. In Volume_K, K is Kellogg's ticker.
+        power = max(split_unit(header)[1], 0) if is_mapped else 0
+        if power:
+            self.remarks.note(f"'{header}' is multiplied by {10**power:,}, as its header says.")
+        return power
 
 
 def open_sheets(path: Path, options: Options, every_delimiter: bool = False) -> list[Download]:

@@ -5,7 +5,12 @@ from collections import Counter
 from contextlib import suppress
 
 from index_pipeline.sources.vendors.files.grid import Download
-from index_pipeline.sources.vendors.files.position_tables import AMOUNTS, INDEX_COLUMNS, columns_in
+from index_pipeline.sources.vendors.files.position_tables import (
+    AMOUNTS,
+    INDEX_COLUMNS,
+    columns_in,
+    whole_of,
+)
 from index_pipeline.sources.vendors.files.price_fields import VALUE_FIELDS, PriceField, meaning_of
 from index_pipeline.sources.vendors.files.price_layouts import is_day
 from index_pipeline.sources.vendors.refusal import Flags
@@ -14,7 +19,10 @@ from index_pipeline.sources.vendors.symbols import ISIN
 _CODE = re.compile(r"[A-Z0-9^][A-Z0-9a-z&./-]{0,14}( [A-Z]{2})?")
 _WORD_OR_DECIMAL = re.compile(r"[a-z]{3}|^\d+[.,]\d+$")
 _LEVEL = re.compile("level|value", re.IGNORECASE)
-_LIKELY_FIRST = re.compile(r"code|tick|symb|\bid|clos|clot|settle|last|share|quant", re.IGNORECASE)
+_LIKE_SHARES = re.compile("share|quant|qty|units", re.IGNORECASE)
+_LIKELY_FIRST = re.compile(
+    rf"code|tick|symb|\bid|clos|clot|settle|last|{_LIKE_SHARES.pattern}", re.IGNORECASE
+)
 
 
 def guess_flags(download: Download) -> list[Flags]:
@@ -36,7 +44,7 @@ def guess_flags(download: Download) -> list[Flags]:
     of_index = {cells[known[name]] for name in INDEX_COLUMNS if name in known}
     unknown = {n: own for n, own in texts.items() if not is_date[n] and meaning_of(n) is None}
     sums = {name: total for name, own in unknown.items() if (total := _sum(own))}
-    weights = [n for n, total in sums.items() if _is_whole(total / len(set(days)))]
+    weights = [n for n, total in sums.items() if whole_of(total / len(set(days)))]
     codes = [
         name
         for name, own in texts.items()
@@ -55,8 +63,11 @@ def guess_flags(download: Download) -> list[Flags]:
     values = [name for name in sums if name not in codes[:1]]
     has_close = not VALUE_FIELDS.isdisjoint(map(meaning_of, cells))
     has_amount = not known.keys().isdisjoint(AMOUNTS)
-    may_be_a_list = (weights or has_amount) and (download.options.index or not has_close)
-    if ids and (may_be_a_list or (download.options.index and not has_close)):
+    is_sized = bool(weights) or has_amount or any(map(_LIKE_SHARES.search, values))
+    is_list = is_sized and not has_close
+    if download.options.index:  # a list may have prices too, but a history has several days
+        is_list = is_sized or not has_close or len(set(days)) == 1
+    if ids and is_list:
         amounts = [["--map", f"{name}=weight"] for name in weights]
         amounts = amounts or [
             ["--map", f"{name}=index_shares"] for name in values if not _LEVEL.search(name)
@@ -74,10 +85,6 @@ def guess_flags(download: Download) -> list[Flags]:
 def _is_code(cell: str) -> bool:
     cell = cell.removesuffix(" Equity")
     return bool(_CODE.fullmatch(cell)) and not _WORD_OR_DECIMAL.search(cell)
-
-
-def _is_whole(total: float) -> bool:
-    return any(abs(total / whole - 1) < 0.05 for whole in (1, 100))
 
 
 def _sum(cells: list[str]) -> float | None:

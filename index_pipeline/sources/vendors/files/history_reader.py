@@ -9,11 +9,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.exchanges import EXCHANGES, exchange_code
 from index_pipeline.common.reference.iso_codes import country_code, currency_code
 from index_pipeline.ingest.layout.headers import normalise_header
-from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files import spare_columns
 from index_pipeline.sources.vendors.files.grid import CloseBasis, Download, split_mapped
 from index_pipeline.sources.vendors.files.known_layouts import Listings, VendorLayout, is_among
@@ -24,6 +25,7 @@ from index_pipeline.sources.vendors.files.layout_choice import (
     unused_action_columns,
 )
 from index_pipeline.sources.vendors.files.listed_actions import add_listed_actions, take_exit
+from index_pipeline.sources.vendors.files.live_day import live_day
 from index_pipeline.sources.vendors.files.price_cells import typed_rows
 from index_pipeline.sources.vendors.files.price_fields import (
     UNADJUSTED_CLOSES,
@@ -34,8 +36,7 @@ from index_pipeline.sources.vendors.files.price_history import PriceFile, PriceH
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid, find_prices
 from index_pipeline.sources.vendors.files.price_rows import PriceSeries, as_whole_number
 from index_pipeline.sources.vendors.files.unread import name_unused
-from index_pipeline.sources.vendors.refusal import Refusal
-from index_pipeline.sources.vendors.remarks import some_of
+from index_pipeline.sources.vendors.refusal import Refusal, without
 from index_pipeline.sources.vendors.symbols import (
     Listing,
     bare,
@@ -58,7 +59,8 @@ def read_histories(download: Download) -> PriceFile | None:
         return None
     options = download.options
     if options.security and len(prices.series) > 1:
-        raise PipelineError(f"holds {len(prices.series)} securities, so --security cannot name it.")
+        message = f"holds {len(prices.series)} securities, so --security cannot name it."
+        raise Refusal(message, [without("--security")])
     if not prices.series:
         raise PipelineError("holds no closes of shares.")
     rows = sorted({row for each in prices.series for row in (*each.rows, *each.action_rows)})
@@ -70,7 +72,8 @@ def read_histories(download: Download) -> PriceFile | None:
         raise PipelineError(f"has {interval[2].lower()}ly rows, by its title. Download daily ones.")
     layout = choose_layout(download, prices)
     histories = [_empty_history(download, prices, layout, series) for series in prices.series]
-    all_rows = typed_rows(download, layout, prices.series, [h.listing.exchange for h in histories])
+    exchanges = [history.listing.exchange for history in histories]
+    all_rows = typed_rows(download, prices.header, layout, prices.series, exchanges)
     for history, series, own_rows in zip(histories, prices.series, all_rows, strict=True):
         _add_rows(history, prices, series, own_rows)
         _warn_of_unused(history, series)
@@ -140,6 +143,8 @@ def _settle_close_column(
     if PriceField.CLOSE not in columns:
         if PriceField.ADJUSTED_CLOSE in columns:
             columns[PriceField.CLOSE] = columns.pop(PriceField.ADJUSTED_CLOSE)
+        elif PriceField.CURRENCY in columns:  # beside no close, it is that of the dividends
+            columns.setdefault(PriceField.DIVIDEND_CURRENCY, columns.pop(PriceField.CURRENCY))
         return layout.closes
     if not prices.fields:
         return layout.closes
@@ -201,9 +206,10 @@ def _add_rows(
 ) -> None:
     """Fill a history with the closes, actions and steps of its typed rows."""
     quotes, actions = rows[: len(series.rows)], rows[len(series.rows) :]
-    quotes = take_exit(
-        history, spare_columns.without_live_row(history, series, prices.header, quotes)
-    )
+    dates = {place: row["date"] for place, row in zip(series.rows, quotes, strict=True)}
+    where = (series.download, prices.header, series.columns[PriceField.DATE])
+    live = live_day(*where, dates, history.exchange, history.remarks)
+    quotes = take_exit(history, [row for row in quotes if row["date"] != live])
     days = _one_per_day(quotes, history)
     history.closes = {row["date"]: row["close"] for row in days if row.get("close")}
     history.volumes = {row["date"]: row["volume"] for row in days if row.get("volume") is not None}

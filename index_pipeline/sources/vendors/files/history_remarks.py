@@ -4,11 +4,12 @@ import datetime as dt
 import itertools
 import math
 
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction, ex_dates
 from index_pipeline.sources.vendors.files.grid import CloseBasis
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.splits import is_odd_ratio, is_visible_split
 from index_pipeline.sources.vendors.unadjust import ByDay, new_per_old
 
@@ -84,13 +85,11 @@ def on_dividends(history: PriceHistory, undone: int, are_any_known: bool) -> Non
 def on_jumps(closes: ByDay, splits: ByDay, remarks: Remarks) -> None:
     """Warn of closes that change between pounds and pence, or are adjusted for a split in part."""
     moves = {
-        day: abs(math.log(closes[before] / closes[day] / new_per_old(splits, before, day)))
+        day: closes[before] / closes[day] / new_per_old(splits, before, day)
         for before, day in itertools.pairwise(closes)
     }
     for unit, size_in_words in _UNITS.items():
-        margin = math.log(_UNIT_JUMP_MARGIN)
-        jumps = [day for day, move in moves.items() if abs(move - math.log(unit)) < margin]
-        if jumps:
+        if jumps := [day for day, move in moves.items() if is_jump_by(move, unit)]:
             remarks.doubt(
                 f"the close jumps a {size_in_words} on {some_of(jumps)}: units such as pounds and "
                 "pence seem mixed. Correct these closes; until then, an index that holds it stops.",
@@ -98,7 +97,7 @@ def on_jumps(closes: ByDay, splits: ByDay, remarks: Remarks) -> None:
             )
     for ex_date, ratio in sorted(splits.items()):
         size = abs(math.log(ratio))
-        jumps = [day for day, move in moves.items() if abs(move - size) < size / 4]
+        jumps = [day for day, move in moves.items() if abs(abs(math.log(move)) - size) < size / 4]
         if jumps and is_visible_split(ratio):
             remarks.doubt(
                 f"apart from the split of {ex_date}, the close still jumps by about its ratio "
@@ -107,6 +106,11 @@ def on_jumps(closes: ByDay, splits: ByDay, remarks: Remarks) -> None:
                 ex_date,
                 *jumps,
             )
+
+
+def is_jump_by(ratio: float, unit: int) -> bool:
+    """Tell whether two closes in this ratio may be one price in two units, either way round."""
+    return unit / _UNIT_JUMP_MARGIN < max(ratio, 1 / ratio) < unit * _UNIT_JUMP_MARGIN
 
 
 def on_odd_splits(splits: ByDay, remarks: Remarks) -> None:

@@ -5,10 +5,11 @@ import re
 import statistics
 from collections import defaultdict
 
+from index_pipeline.common.formatting import some_of
 from index_pipeline.sources.vendors.files.grid import Download, split_mapped
 from index_pipeline.sources.vendors.files.members import Member
 from index_pipeline.sources.vendors.files.position_tables import Position, PositionTable
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.remarks import Remarks
 
 _WEIGHT = re.compile("weight(?!.*factor)", re.IGNORECASE)
 _TELLING_PART = 0.1  # of the largest weight. A smaller one may be mostly rounding

@@ -1,6 +1,7 @@
 """Finds the moment at which a file's holdings are in force, from all that it says of that."""
 
 import re
+from collections.abc import Iterable
 
 from index_pipeline.common.reference.terms import Moment
 from index_pipeline.ingest.parsing.dates import is_date, possible_days
@@ -31,24 +32,13 @@ def day_of_file(
         if len(own_days) != 1 or download.options.date:
             return None
         stated[f"the column '{download.cell(header, columns['date'])}'"] = own_days.pop()
-    for cells in download.grid[:header]:
-        filled = [cell for cell in cells if cell]
-        for cell, following in zip(filled, [*filled[1:], ""], strict=False):
-            if (as_of := _AS_OF.search(cell)) and is_date(as_of[1] or following):
-                stated.setdefault("the title", as_of[1] or following)
+    if titled := days_in_titles(download, range(header)):
+        stated["the title"] = titled[0]
     is_plain = bool(stated)
-    ids = download.texts(columns["security_id"], rows)
-    for column, name in enumerate(download.grid[header] if "date" not in columns else ()):
-        days = download.texts(column, rows)
-        if column in columns.values() or not all(is_day(day, serial=False) for day in set(days)):
-            continue
-        if len(set(days)) == 1 and not is_plain:
-            stated[f"the column '{name}'"] = days[0]
-        elif len(set(zip(ids, days, strict=True))) > len(set(ids)):
-            message = (
-                f"lists its members on several days, in '{name}'. Name that column with --map."
-            )
-            raise Refusal(message, [("--map", f"{name}=date")])
+    for column, name in enumerate(() if is_plain else download.grid[header]):
+        days = set(download.texts(column, rows))
+        if column not in columns.values() and len(days) == 1 and is_day(min(days), serial=False):
+            stated[f"the column '{name}'"] = min(days)
     if download.options.date:
         return str(download.options.date)
     if len(in_name := _DATE_IN_NAME.findall(download.path.name)) == 1:
@@ -71,6 +61,17 @@ def day_of_file(
     else:
         remarks.note(words)
     return None if "date" in columns else day
+
+
+def days_in_titles(download: Download, rows: Iterable[int]) -> list[str]:
+    """List the days that some rows state in words such as `As of`."""
+    days = []
+    for row in rows:
+        filled = [cell for cell in download.grid[row] if cell]
+        for cell, following in zip(filled, [*filled[1:], ""], strict=False):
+            if (as_of := _AS_OF.search(cell)) and is_date(as_of[1] or following):
+                days.append(as_of[1] or following)
+    return days
 
 
 def moment_of(download: Download, header: int, columns: dict[str, int], remarks: Remarks) -> Moment:

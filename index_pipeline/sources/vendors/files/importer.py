@@ -10,34 +10,25 @@ from pathlib import Path
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.finding import describe
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.reference.iso_codes import major_unit
 from index_pipeline.ingest.fault_log import FileFault
 from index_pipeline.ingest.folder import stem_of
+from index_pipeline.sources.vendors.data_folder.destination import Destination, ImportPlan
 from index_pipeline.sources.vendors.data_folder.doubts import plan_doubts
-from index_pipeline.sources.vendors.data_folder.import_plan import Destination, OnConflict
+from index_pipeline.sources.vendors.data_folder.stored_rows import StoredRows
+from index_pipeline.sources.vendors.data_folder.writer import plain_file_name
 from index_pipeline.sources.vendors.files.constituent_files import ConstituentFile
-from index_pipeline.sources.vendors.files.constituent_plans import (
-    plan_constituents,
-    plan_exported,
-)
+from index_pipeline.sources.vendors.files.constituent_plans import plan_constituents, plan_exported
 from index_pipeline.sources.vendors.files.ecb_rates import EcbRates
 from index_pipeline.sources.vendors.files.exported_files import ExportedDay
-from index_pipeline.sources.vendors.files.file_plans import (
-    ImportPlan,
-    plain_file_name,
-    plan_rates,
-    plan_series,
-)
 from index_pipeline.sources.vendors.files.grid import Options
-from index_pipeline.sources.vendors.files.history_plans import (
-    currency_pair,
-    match_of,
-    plan_histories,
-)
+from index_pipeline.sources.vendors.files.history_plans import currency_pair, plan_histories
+from index_pipeline.sources.vendors.files.history_securities import match_of
 from index_pipeline.sources.vendors.files.price_history import PriceFile, PriceHistory
 from index_pipeline.sources.vendors.files.recognition import ENCODINGS, Content, read_content
 from index_pipeline.sources.vendors.files.series_files import SeriesFile
-from index_pipeline.sources.vendors.refusal import Flags, Refusal, either
+from index_pipeline.sources.vendors.files.series_plans import plan_rates, plan_series
+from index_pipeline.sources.vendors.refusal import Flags, Refusal, either, without
 
 _LONGEST_HOLIDAY = dt.timedelta(days=10)
 _LONGEST_NAME = 60  # in bytes, of which each may take three in the name of a file of doubts
@@ -52,6 +43,7 @@ _WAYS: dict[str, list[Flags]] = {
     FileCode.AMBIGUOUS_DATES: either("--date-order", ("day_first", "month_first")),
     FileCode.AMBIGUOUS_DECIMAL_MARK: either("--decimal-mark", ".,"),
     FileCode.UNKNOWN_ENCODING: ENCODINGS,
+    FileCode.UNKNOWN_SHEET: [without("--sheet")],
 }
 
 
@@ -91,17 +83,17 @@ def import_files(paths: Sequence[Path], data: Path, options: Options) -> Iterato
             if plan.days and destination.can_write("doubts", name):  # the user may ignore them
                 about = (plan.days, plan.security_ids, plan.index_id)
                 # Written first, so that an import that is cut short leaves no rows without theirs.
-                plan.files.insert(0, plan_doubts(name, plan.notes, *about, destination))
+                plan.files.insert(0, plan_doubts(name, plan.remarks, *about, destination))
             destination.apply(plan.files, options.dry_run)
         yield outcome
 
 
 def currencies_without_rates(data: Path) -> list[str]:
     """List the currencies of the folder's securities and actions of which fx has no rate at all."""
-    folder = Destination(data, OnConflict.KEEP)
-    used = folder.currencies_in("securities") | folder.currencies_in("corporate_actions")
-    major_units = {MINOR_UNITS.get(code, code) for code in used} - {"USD"}
-    return sorted(major_units - folder.currencies_in("fx")) if major_units else []
+    folder = StoredRows(data)
+    used = folder.values_in("currency", "securities", "corporate_actions")
+    major_units = set(map(major_unit, used)) - {"USD"}
+    return sorted(major_units - folder.values_in("currency", "fx")) if major_units else []
 
 
 def _prepare(contents: list[Content], destination: Destination, options: Options) -> None:
@@ -118,15 +110,15 @@ def _prepare(contents: list[Content], destination: Destination, options: Options
     _join_action_files(histories, options)
     _warn_of_early_ends(histories)
 
-    for table in sorted(
-        {"securities", "corporate_actions", "doubts"}.union(*map(_other_tables, contents))
-    ):
+    tables = {"securities", "corporate_actions", "doubts"}.union(*map(_other_tables, contents))
+    for table in sorted(tables):
         destination.load(table)
     if histories:
-        first_days = {history.listing.security_id: dt.date.min for history in histories}
+        ids = {history.listing.security_id for history in histories}
         for history in histories:
             with suppress(PipelineError):  # its file is refused in its turn
-                first_days[match_of(history, destination.securities, options)[0]] = dt.date.min
+                ids.add(match_of(history, destination.securities, options).security_id)
+        first_days = dict.fromkeys(ids, dt.date.min)
         destination.load("prices", first_days)
         if any(history.share_counts for history in histories):
             destination.load("fundamentals", first_days)
@@ -228,4 +220,6 @@ def _move_actions(source: PriceHistory, target: PriceHistory) -> None:
     if target.dividends is None and source.dividends is not None:
         target.dividends = source.dividends
         target.dividends_are_split_adjusted = source.dividends_are_split_adjusted
+        target.dividend_currencies = source.dividend_currencies
+        target.special_parts = source.special_parts
         source.dividends = None

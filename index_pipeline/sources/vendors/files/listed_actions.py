@@ -6,23 +6,19 @@ import re
 
 import numpy as np
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.iso_codes import currency_code
 from index_pipeline.ingest.layout.headers import normalise_header
-from index_pipeline.sources.vendors.data_folder.writer import Row
-from index_pipeline.sources.vendors.files.adjustment_steps import (
-    splits_in_factors,
-)
+from index_pipeline.sources.vendors.files.adjustment_steps import splits_in_factors
 from index_pipeline.sources.vendors.files.known_layouts import VendorLayout, is_among
 from index_pipeline.sources.vendors.files.price_cells import PAYMENTS
-from index_pipeline.sources.vendors.files.price_fields import (
-    PriceField,
-)
+from index_pipeline.sources.vendors.files.price_fields import PriceField
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid
 from index_pipeline.sources.vendors.files.price_rows import PriceSeries
-from index_pipeline.sources.vendors.remarks import some_of
-from index_pipeline.sources.vendors.unadjust import ByDay
+from index_pipeline.sources.vendors.unadjust import ByDay, without_noise
 
 # CRSP's distribution code: the kind of event, what is paid, and how often.
 _CASH_CODE = "1"
@@ -180,9 +176,8 @@ def _add_dividends(history: PriceHistory, rows: list[Row]) -> None:
             unnamed[f"{other:g} on {day}"] = day
         specials[day] = specials.get(day, 0.0) + special + other
         paid = history.dividends.get(day, 0.0) + ordinary + special + other
-        history.dividends[day] = float(f"{paid:.12g}")
-        currency = currency_code(row.get(PriceField.DIVIDEND_CURRENCY) or "")
-        if currency and currency != currency_code(history.currency or ""):
+        history.dividends[day] = without_noise(paid)
+        if currency := currency_code(row.get(PriceField.DIVIDEND_CURRENCY) or ""):
             history.dividend_currencies[day] = currency
     history.special_parts = {day: x / history.dividends[day] for day, x in specials.items() if x}
     if not_cash:

@@ -4,19 +4,20 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.exchanges import EXCHANGES, Exchange, exchange_code
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS, country_code, currency_code
 from index_pipeline.common.reference.terms import SecurityType
 from index_pipeline.ingest.formats.sheet import TYPED_NUMBER_SUFFIX
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.cells import NANS
-from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.grid import Download, Options
 from index_pipeline.sources.vendors.files.position_tables import PositionTable
 from index_pipeline.sources.vendors.files.price_rows import as_whole_number, is_blank
 from index_pipeline.sources.vendors.refusal import Refusal, either
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.symbols import (
     ISIN,
     Listing,

@@ -63,10 +63,12 @@ HEADERS = {
 }
 # Beside one of these, plain `shares` are the company's, and not those that the index holds.
 _FACTORS = re.compile(r"iwf|awf|fif|.*float.*|.*(cap|capping|weight|adjustment|inclusion)factor")
+_LETTER = re.compile(r"[^\W\d]")
 _BY_SHARES = ("index_shares", "price")
 _TOTALS = ("sum", "total")
 AMOUNTS = ("index_shares", "weight")
 SIZES = (*AMOUNTS, "market_value")
+LARGEST_GAP = 0.05  # of the weights' sum from the whole
 
 _POSITIONS = Table(
     "positions",
@@ -121,6 +123,8 @@ class Position:
 def find_positions(download: Download, amounts: tuple[str, ...] = AMOUNTS) -> PositionTable | None:
     """Find a list of ids with shares or weights, under the headers of funds and providers."""
     for header, cells in download.head():
+        if sum(map(bool, map(_LETTER.search, cells))) < 2:
+            continue  # a row of numbers, at which it is slow to look for every header
         columns = columns_in(cells)
         if "security_id" in columns and not columns.keys().isdisjoint(amounts):
             return PositionTable(header, columns)
@@ -212,7 +216,9 @@ def read_positions(
         texts["price"] = list(map(number_in, prices))
     if day:
         texts["date"] = [day] * len(rows)
-    weights = table.columns.get("weight")
+    weights, shares = table.columns.get("weight"), table.columns.get("index_shares")
+    counts = {} if shares is None else {"index_shares": download.cell(table.header, shares)}
+    typed = download.typed(_POSITIONS, texts, rows, counts=counts)
     return [
         Position(
             row,
@@ -224,7 +230,7 @@ def read_positions(
             may_be_total=_is_called_total(download, table, row),
             price=each.get("price"),
         )
-        for row, each in zip(rows, download.typed(_POSITIONS, texts, rows), strict=True)
+        for row, each in zip(rows, typed, strict=True)
     ]
 
 
@@ -242,6 +248,11 @@ def read_weights_by_column(download: Download, table: DatedTable) -> list[Positi
             for c in read_values(download, table, columns)
         ]
     )
+
+
+def whole_of(total: float) -> float | None:
+    """Tell by their sum whether weights are fractions or in percent; None if they are neither."""
+    return next((whole for whole in (1.0, 100.0) if abs(total / whole - 1) <= LARGEST_GAP), None)
 
 
 def without_totals(positions: list[Position]) -> list[Position]:

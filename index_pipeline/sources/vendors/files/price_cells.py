@@ -6,10 +6,10 @@ import re
 from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.reference.exchanges import Exchange, calendar_type
 from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest.settings import DateOrder
-from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.grid import Download, number_in
 from index_pipeline.sources.vendors.files.known_layouts import VendorLayout
 from index_pipeline.sources.vendors.files.price_fields import PriceField
@@ -40,6 +40,7 @@ PAYMENTS = (
     PriceField.OTHER_PAYMENT,
     PriceField.TOTAL_DIVIDEND,
 )
+_COUNTS = {PriceField.VOLUME, PriceField.SHARES}
 _QUOTES = Table(
     "quotes",
     "A vendor's daily history.",
@@ -64,6 +65,7 @@ Cells = dict[str, list[str]]  # by PriceField
 
 def typed_rows(
     download: Download,
+    header: int,
     layout: VendorLayout,
     all_series: Sequence[PriceSeries],
     exchanges: Sequence[Exchange | None],
@@ -82,7 +84,9 @@ def typed_rows(
     order: DateOrder | None = None
     if layout.month_first and _can_be_month_first(columns[PriceField.DATE]):
         order = "month_first"
-    typed = iter(download.typed(_QUOTES, columns, places, order) if places else [])
+    first = all_series[0].columns
+    units = {name: download.cell(header, first[name]) for name in first.keys() & _COUNTS}
+    typed = iter(download.typed(_QUOTES, columns, places, order, units) if places else [])
     return [list(itertools.islice(typed, count)) for count in counts]
 
 

@@ -9,15 +9,11 @@ from index_pipeline.sources.vendors.data_folder.recorded_actions import (
     RecordedAction,
     VendorActions,
 )
-from index_pipeline.sources.vendors.files.adjustment_steps import (
-    AdjustmentStep,
-)
+from index_pipeline.sources.vendors.files.adjustment_steps import AdjustmentStep
 from index_pipeline.sources.vendors.files.grid import CloseBasis
 from index_pipeline.sources.vendors.files.known_layouts import VendorLayout
 from index_pipeline.sources.vendors.remarks import Remarks
-from index_pipeline.sources.vendors.symbols import (
-    Listing,
-)
+from index_pipeline.sources.vendors.symbols import Listing
 from index_pipeline.sources.vendors.unadjust import ByDay
 
 
@@ -40,7 +36,7 @@ class PriceHistory:
     dividends: ByDay | None = None
     special_parts: ByDay = field(default_factory=dict)  # of each day's dividends, as a fraction
     exit: tuple[dt.date, float | None] | None = None  # a delisting's ex-date and price
-    dividend_currencies: dict[dt.date, str] = field(default_factory=dict)
+    dividend_currencies: dict[dt.date, str] = field(default_factory=dict)  # where they are stated
     # Whether the dividends are per share of today, even if the closes are not.
     dividends_are_split_adjusted: bool = False
     splits_in_factors: ByDay | None = None  # not listed, but shown by a column of factors

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.formatting import some_of
 from index_pipeline.ingest.layout.headers import normalise_header
 from index_pipeline.ingest.parsing.dates import is_date
 from index_pipeline.sources.vendors.files.grid import LAST_HEADER_ROW, Download
@@ -30,8 +31,7 @@ from index_pipeline.sources.vendors.files.price_rows import (
     split_by_symbol,
 )
 from index_pipeline.sources.vendors.files.unread import currency_in_titles, known_by_cells
-from index_pipeline.sources.vendors.refusal import Refusal, either
-from index_pipeline.sources.vendors.remarks import some_of
+from index_pipeline.sources.vendors.refusal import Refusal, either, without
 from index_pipeline.sources.vendors.symbols import BLOOMBERG_TICKER, RIC, is_ric
 
 _SYMBOL_LABELS = ("security", "ticker", "symbol")
@@ -137,7 +137,8 @@ def _with_chosen_close(download: Download, fields: list[ColumnHeader]) -> list[C
         return fields
     name = normalise_header(download.options.column)
     if all(header.name != name for header in fields):
-        raise PipelineError(f"has no column '{download.options.column}'. Correct --column.")
+        message = f"has no column '{download.options.column}'. Correct --column."
+        raise Refusal(message, [without("--column")])
     return [
         header._replace(meaning=PriceField.CLOSE, rank=-1) if header.name == name else header
         for header in fields

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.formatting import some_of
 from index_pipeline.ingest.fault_log import shown
 from index_pipeline.sources.vendors.files.bank_rates import read_bank_rates
 from index_pipeline.sources.vendors.files.constituent_files import (
@@ -24,8 +25,7 @@ from index_pipeline.sources.vendors.files.history_reader import read_histories
 from index_pipeline.sources.vendors.files.price_history import PriceFile
 from index_pipeline.sources.vendors.files.price_layouts import find_prices
 from index_pipeline.sources.vendors.files.series_files import SeriesFile, read_series
-from index_pipeline.sources.vendors.refusal import Refusal, either
-from index_pipeline.sources.vendors.remarks import some_of
+from index_pipeline.sources.vendors.refusal import Refusal, either, without
 from index_pipeline.sources.vendors.symbols import parse_symbol, symbol_in_name
 
 _OF_A_LIST = ("=ticker", "=isin", "=weight", "=index_shares")
@@ -49,11 +49,12 @@ def read_content(path: Path, options: Options) -> Content:
             guesses = ENCODINGS
         if not guesses:
             raise
+        ways = error.ways if isinstance(error, Refusal) else []
         if any(word.endswith(_OF_A_LIST) for word in guesses[-1]):
             message = "has columns that are not known by their headers. Name them with --map."
-            raise Refusal(message, guesses) from None
+            raise Refusal(message, [*guesses, *ways]) from None
         problem = f"has faults.\n{error}" if isinstance(error, DataError) else str(error)
-        raise Refusal(problem, [*getattr(error, "ways", ()), *guesses]) from None
+        raise Refusal(problem, [*ways, *guesses]) from None
     content.remarks.extend(downloads[0].remarks)
     return content
 
@@ -119,7 +120,7 @@ def _official_levels(downloads: list[Download]) -> Content | None:
                 raise Refusal(
                     f"may be the prices of {symbol}. If so, import it without --index. If it has "
                     "the index's official levels, pass --as series.",
-                    [("--as", "series")],
+                    [("--as", "series"), without("--index")],
                 )
     return _only(read_series, downloads)
 

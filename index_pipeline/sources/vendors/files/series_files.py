@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from index_pipeline.common.errors import PipelineError
+from index_pipeline.common.formatting import some_of
+from index_pipeline.common.reference.exchanges import EXCHANGES
 from index_pipeline.common.reference.terms import Variant
 from index_pipeline.common.schema.table import Column, Table
 from index_pipeline.ingest.layout.headers import KnownHeaders, normalise_header
@@ -18,6 +20,8 @@ from index_pipeline.sources.vendors.files.dated_columns import (
     read_values,
 )
 from index_pipeline.sources.vendors.files.grid import Download, Options, find_columns
+from index_pipeline.sources.vendors.files.live_day import live_day
+from index_pipeline.sources.vendors.files.one_of_several import named_by, rows_of_one
 from index_pipeline.sources.vendors.files.price_fields import (
     VALUE_FIELDS,
     PriceField,
@@ -26,8 +30,8 @@ from index_pipeline.sources.vendors.files.price_fields import (
 )
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid, find_prices
 from index_pipeline.sources.vendors.files.unread import name_unused
-from index_pipeline.sources.vendors.refusal import Refusal, either
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.refusal import Refusal, either, without
+from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.symbols import symbol_in_name
 
 # FRED's ids of daily interest rates, which are all in percent.
@@ -37,6 +41,7 @@ FRED_INTEREST = re.compile(
 )
 _IN_PERCENT = re.compile(r"[ _]*\(?(%|pct|percent)\)?$", re.IGNORECASE)
 _OWNERS = {"index_id": "indexid indexcode indexsymbol index indexname symbol"}
+_NAME = re.compile(r"[\^.]?[^\W\d]")  # and no value, date or time
 _LEVEL_HEADERS = ("level", "indexlevel", "indexvalue")
 _VALUE_HEADERS = (*_LEVEL_HEADERS, "value", "rate", "ratepct")
 # What stands in for a level in a comparison. A fund's adjusted close has its dividends.
@@ -76,17 +81,20 @@ def read_series(download: Download) -> SeriesFile | None:
         return None
     options = download.options
     found = SeriesFile()
-    table = _of_one_index(download, table)
+    table = _of_one_series(download, table)
     columns = _value_columns(table, options)
     own_names = _names_by_row(download, table)
     if own_names and len(columns) > 1:
         raise _choose("has several columns of values", columns)
     names = {} if own_names else _names_by_column(download, columns, found.remarks)
     in_percent = {column for column, header in columns.items() if _is_percent(download, header)}
-    for cell in read_values(download, table, columns):
+    cells = read_values(download, table, columns)
+    days, exchange = {cell.row: cell.date for cell in cells}, EXCHANGES.get(options.exchange or "")
+    live = live_day(download, table.header, table.date_column, days, exchange, found.remarks)
+    for cell in cells:
         name = own_names.get(cell.row) if own_names else names[cell.column]
-        if name is None:
-            continue  # of a variant that was not asked for
+        if name is None or cell.date == live:
+            continue  # of a variant that was not asked for, or no close yet
         is_percent = cell.is_percent or cell.column in in_percent
         value = from_percent(cell.value) if is_percent else cell.value
         if options.index and value <= 0:
@@ -94,7 +102,7 @@ def read_series(download: Download) -> SeriesFile | None:
         if found.values[name].setdefault(cell.date, value) != value:
             raise PipelineError(f"row {cell.row + 1} has a second value of {name} for {cell.date}.")
     if not found.values:
-        raise PipelineError(f"has no levels of the {options.variant} variant.")
+        raise Refusal(f"has no levels of the {options.variant} variant.", [without("--variant")])
     labels = [c for c, h in table.headers.items() if own_names and h.lower() in ("variant", "name")]
     rows = [row for row in table.rows if own_names.get(row, True)]
     name_unused(download, table.header, rows, [table.date_column, *columns, *labels], found.remarks)
@@ -105,20 +113,26 @@ def read_series(download: Download) -> SeriesFile | None:
     return found
 
 
-def _of_one_index(download: Download, table: DatedTable) -> DatedTable:
-    """Keep the rows of the index that is asked for, where a column names several."""
-    index, headers = download.options.index, download.grid[table.header]
-    for column in find_columns(headers, _OWNERS).values() if index else ():
-        owners = dict.fromkeys(download.texts(column, table.rows))
-        if len(owners) > 1 and len(set(download.texts(table.date_column, table.rows))) < len(
-            table.rows
-        ):
-            rows = [row for row in table.rows if download.cell(row, column) == index]
-            if not rows:
-                message = f"has the levels of {some_of(owners)}. Pass --index with one of these."
-                raise Refusal(message, either("--index", owners))
-            return replace(table, rows=rows)
-    return table
+def _of_one_series(download: Download, table: DatedTable) -> DatedTable:
+    """Keep the rows that are asked for, where a column tells several series of a day apart."""
+    options, headers = download.options, download.grid[table.header]
+    by_row = ["variant"] if options.index or options.name else ["variant", "name"]
+    known = [table.date_column, *(c for c, h in table.headers.items() if h.lower() in by_row)]
+    keys = list(zip(*(download.texts(column, table.rows) for column in known), strict=True))
+    if len(set(keys)) == len(keys):
+        return table
+    owners = list(find_columns(headers, _OWNERS).values())
+    for column in table.headers:
+        labels = download.texts(column, table.rows)
+        if all(map(_NAME.match, labels)) and len({*zip(keys, labels, strict=True)}) > len({*keys}):
+            owners.append(column)
+    rows, _ = rows_of_one(download, table.rows, owners, _flag_of_name(options), "levels")
+    others = {column: name for column, name in table.headers.items() if column not in owners}
+    return replace(table, rows=rows, headers=others or table.headers)
+
+
+def _flag_of_name(options: Options) -> str:
+    return "--index" if options.index else "--name"
 
 
 def named_levels(download: Download, variant: str) -> DatedTable | None:
@@ -157,7 +171,11 @@ def _table_of_history(download: Download) -> DatedTable | None:
     if not prices or not prices.fields or not prices.series:
         return None
     if len(prices.series) > 1:
-        raise PipelineError(f"holds {len(prices.series)} histories. Import one at a time.")
+        symbols = {each.symbol or "": {each.symbol or ""} for each in prices.series}
+        if len(symbols) < len(prices.series):
+            raise PipelineError(f"holds {len(prices.series)} histories. Import one at a time.")
+        meant = named_by(download, _flag_of_name(download.options), symbols, "levels")
+        prices.series = [each for each in prices.series if each.symbol == meant]
     if any(_variant_of(header) for header in prices.series[0].unused_columns.values()):
         return None
     return _history_table(download, prices, PriceField.CLOSE, PriceField.ADJUSTED_CLOSE)

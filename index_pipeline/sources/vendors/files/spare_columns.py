@@ -5,16 +5,14 @@ A difference gives the action or the unit that explains it, or else a doubt with
 
 import datetime as dt
 import math
-import re
 import statistics
 
-import pandas as pd
-
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.reference.iso_codes import units_per_major
+from index_pipeline.common.formatting import some_of
+from index_pipeline.common.reference.iso_codes import major_unit, units_per_major
 from index_pipeline.sources.vendors import unadjust
-from index_pipeline.sources.vendors.data_folder.import_plan import Destination
-from index_pipeline.sources.vendors.data_folder.writer import Row
+from index_pipeline.sources.vendors.data_folder.stored_rows import StoredRows
 from index_pipeline.sources.vendors.files.adjustment_steps import (
     READINGS,
     AdjustmentStep,
@@ -26,17 +24,12 @@ from index_pipeline.sources.vendors.files.price_fields import PriceField
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
 from index_pipeline.sources.vendors.files.price_layouts import PriceGrid
 from index_pipeline.sources.vendors.files.price_rows import PriceSeries
-from index_pipeline.sources.vendors.files.trading_days import may_skip_a_session, trading_hours
-from index_pipeline.sources.vendors.remarks import some_of
+from index_pipeline.sources.vendors.files.trading_days import may_skip_a_session
 from index_pipeline.sources.vendors.splits import is_visible_split
-from index_pipeline.sources.vendors.symbols import major_unit
 from index_pipeline.sources.vendors.unadjust import ByDay
 
 OF_TRADING = (PriceField.TRADED_VALUE, PriceField.HIGH, PriceField.LOW)  # checked together
 
-_CLOCK = re.compile(r"(?<![\d+:-])\d\d?:\d\d[\d:.]* ?([AP]M)? ?(Z|[+-]\d\d:?\d\d)?")
-_TIME = re.compile(r"<?(last|trade|quote|sal)?[ _]?(trade)?[ _]?time?(stamp)?>?", re.IGNORECASE)
-_LONGEST_CLOSURE = 14  # in days
 # So many steps, on over a third of the days, are no actions.
 _FEWEST_MISFITS = 3
 _USUAL_RANGE = 1.25  # of a day's prices around its close, where the file has no high and low
@@ -110,14 +103,12 @@ def _doubt_currency(
         )
 
 
-def add_opening_step(history: PriceHistory, security_id: str, folder: Destination) -> ByDay:
+def add_opening_step(history: PriceHistory, security_id: str, folder: StoredRows) -> ByDay:
     """Hold the first row's previous close against the folder's close, and give that close."""
     if not (history.previous_close and history.closes) or history.basis.is_adjusted:
         return {}
     first, close = next(iter(history.closes.items()))
-    days = (first - ONE_DAY * (count + 1) for count in range(_LONGEST_CLOSURE))
-    rows = (folder.stored("prices", {"date": day, "security_id": security_id}) for day in days)
-    if (before := next(filter(None, rows), None)) is None:
+    if (before := folder.last_close(security_id, first - ONE_DAY)) is None:
         return {}
     row = {"date": first, "close": close, PriceField.PREVIOUS_CLOSE: history.previous_close}
     steps = [s for s in daily_steps([before, row], PriceField.PREVIOUS_CLOSE) if not s.is_about(1)]
@@ -206,54 +197,3 @@ def _unit_of_volumes(history: PriceHistory, closes: ByDay, volumes: ByDay) -> in
             "volumes, and whether the closes are in a currency's minor unit."
         )
     return 1
-
-
-def _closes_earlier(history: PriceHistory, day: dt.date, than: dt.date) -> bool:
-    own, usual = (trading_hours(history.exchange, each) for each in (day, than))
-    return bool(own and usual and own[1].time() < usual[1].time())
-
-
-def without_live_row(
-    history: PriceHistory, series: PriceSeries, header: int, rows: list[Row]
-) -> list[Row]:
-    """Leave out a last row that is stamped before its day's close, unlike the others."""
-    columns = [series.columns[PriceField.DATE]]
-    columns += [c for c, name in enumerate(series.download.grid[header]) if _TIME.fullmatch(name)]
-
-    def clock(place: int) -> str:
-        cells = (series.download.cell(series.rows[place], column) for column in columns)
-        times = (found[0].strip() for found in map(_CLOCK.search, cells) if found)
-        return next((time for time in times if not re.match(r"0?0:00|12:00(:00)? ?AM", time)), "")
-
-    day = max((row["date"] for row in rows), default=dt.date.min)
-    latest = [place for place, row in enumerate(rows) if row["date"] == day and clock(place)]
-    if len(latest) != 1:
-        return rows  # several times of one day are refused later
-    time, others = clock(latest[0]), {clock(p) for p in range(len(rows)) if p != latest[0]}
-    earlier = (p for p in range(len(rows)) if p != latest[0] and "" < clock(p) <= time)
-    is_usual = any(not _closes_earlier(history, rows[p]["date"], day) for p in earlier)
-    if time in others or (len(others) > 2 and is_usual):
-        return rows  # its vendor stamps every day so, or with its last trade
-    try:
-        stamp = pd.Timestamp(f"{day} {time}")
-    except ValueError:
-        return rows
-    if hours := trading_hours(history.exchange, day):
-        stamp = stamp if stamp.tz else stamp.tz_localize(hours[0].tz)
-        if not hours[0] < stamp < hours[1] - dt.timedelta(minutes=1):
-            return rows
-        if len(rows) > 1:
-            history.remarks.warn(
-                f"the row of {day} is left out: it is stamped {time}, before the close at "
-                f"{hours[1]:%H:%M}. Download it again after that.",
-                stays=False,
-            )
-            return rows[: latest[0]] + rows[latest[0] + 1 :]
-    elif not others or time[2:8] in {other[2:8] for other in others}:
-        return rows  # nothing to go by, or only the clocks were changed
-    history.remarks.doubt(
-        f"the row of {day} is stamped {time}, and may be from before that day's close. If so, "
-        "download it again, and import it with --replace.",
-        day,
-    )
-    return rows

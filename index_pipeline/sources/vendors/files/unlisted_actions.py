@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.action_types import CASH_PAYMENTS, SPLITS
 from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction, is_near
 from index_pipeline.sources.vendors.files.adjustment_steps import READINGS, AdjustmentStep
@@ -11,7 +12,7 @@ from index_pipeline.sources.vendors.files.dividend_doubts import PricePath
 from index_pipeline.sources.vendors.files.price_fields import PriceField
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
 from index_pipeline.sources.vendors.files.trading_days import may_skip_a_session
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
+from index_pipeline.sources.vendors.remarks import Remarks
 from index_pipeline.sources.vendors.splits import simple_ratio
 from index_pipeline.sources.vendors.unadjust import ByDay
 

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable, Collection, Iterable
 
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.exchanges import EXCHANGES, exchange_code
-from index_pipeline.common.reference.iso_codes import country_code, currency_code
+from index_pipeline.common.reference.iso_codes import country_code, currency_code, major_unit
 from index_pipeline.ingest.fault_log import shown
 from index_pipeline.sources.vendors.files.grid import Download
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
-from index_pipeline.sources.vendors.symbols import ISIN, major_unit
+from index_pipeline.sources.vendors.remarks import Remarks
+from index_pipeline.sources.vendors.symbols import ISIN
 
 _NUMBER = re.compile(r"\d[\d.,/%-]*")
 # Codes such as ALL and TOP are words too, and no known exchange quotes in them.

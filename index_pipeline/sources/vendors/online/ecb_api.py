@@ -1,4 +1,8 @@
-"""Downloads the European Central Bank's daily reference rates."""
+"""Downloads the European Central Bank's daily reference rates.
+
+The query and the status codes follow https://data.ecb.europa.eu/help/api/data and
+https://data.ecb.europa.eu/help/api/status-codes.
+"""
 
 import datetime as dt
 import io

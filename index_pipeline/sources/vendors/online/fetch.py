@@ -12,22 +12,22 @@ from pathlib import Path
 
 import pandas as pd
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.reference.action_types import EXITS, SPLITS, ActionType
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.formatting import some_of
+from index_pipeline.common.reference.action_types import SPLITS
+from index_pipeline.common.reference.iso_codes import major_unit
 from index_pipeline.ingest.settings import SETTINGS_FILE
-from index_pipeline.sources.vendors.data_folder.import_plan import (
-    Destination,
-    FilePlan,
-    OnConflict,
-    is_slight,
-)
+from index_pipeline.sources.vendors.data_folder.conflicts import OnConflict, is_slight
+from index_pipeline.sources.vendors.data_folder.destination import Destination, FilePlan
+from index_pipeline.sources.vendors.data_folder.doubts import doubt_row
 from index_pipeline.sources.vendors.data_folder.recorded_actions import (
     EX_DATES_DIFFER_BY,
+    FINAL_EXITS,
     MOVES_BY,
     ex_dates,
 )
-from index_pipeline.sources.vendors.data_folder.writer import Row, dated_rows, write_rows
+from index_pipeline.sources.vendors.data_folder.writer import dated_rows, write_rows
 from index_pipeline.sources.vendors.files.as_traded import as_traded
 from index_pipeline.sources.vendors.files.grid import Options
 from index_pipeline.sources.vendors.online import ecb_api, listings
@@ -40,15 +40,12 @@ from index_pipeline.sources.vendors.online.yahoo import (
     YahooListing,
     in_single_precision,
 )
-from index_pipeline.sources.vendors.remarks import some_of
 
 # In the order of writing. Prices go last: they tell the next fetch where to go on from, so one
-# that is killed halfway leaves no prices without their actions.
-_TABLES = ("securities", "corporate_actions", "fundamentals", "fx", "prices")
+# that is killed halfway leaves no prices without their doubts and actions.
+_TABLES = ("doubts", "securities", "corporate_actions", "fundamentals", "fx", "prices")
 _COMPARED = {"close": "close", "amount": "dividend", "ratio": "split"}  # with words for them
 _FIRST_FETCH = pd.DateOffset(years=3)
-# A suspended security may trade again.
-_FINAL_EXITS = [each for each in EXITS if each is not ActionType.SUSPENSION]
 
 
 @dataclass
@@ -58,6 +55,7 @@ class FetchOutcome:
     added: dict[str, int] = field(default_factory=dict)  # rows by table
     failures: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # which stay, for `check` and `run` to repeat
 
 
 def fetch(
@@ -107,6 +105,8 @@ class _Fetch:
         # The name sorts first, so that any other file in the table's folder corrects this one.
         self._files = {table: f"{table}/0-fetch-{now:%Y%m%dT%H%M%S.%f}Z.csv" for table in _TABLES}
         self._folder = Destination(data, OnConflict.KEEP, strict=True)
+        if not self._folder.can_write("doubts", self._files["doubts"]):
+            del self._files["doubts"]  # the user may ignore them
         for table, name in self._files.items():
             if not self._folder.can_write(table, name):
                 raise PipelineError(
@@ -116,6 +116,7 @@ class _Fetch:
             if table != "prices":
                 self._folder.load(table)
         self._recorded = self._folder.recorded_actions()
+        self._doubts = {(r.get("security_id"), r["message"]) for r in self._folder.rows("doubts")}
         self._fundamentals: dict[str, list[Row]] = defaultdict(list)
         for row in self._folder.rows("fundamentals"):
             self._fundamentals[row["security_id"]].append(row)
@@ -133,7 +134,7 @@ class _Fetch:
         """Download one security's actions, prices and share counts."""
         security_id = wanted.security_id
         recorded = self._recorded[security_id]
-        exits = [day for day in ex_dates(recorded, *_FINAL_EXITS) if day <= self._now.date()]
+        exits = [day for day in ex_dates(recorded, *FINAL_EXITS) if day <= self._now.date()]
         if exits:
             self._pass_over(wanted, min(exits))
             return
@@ -185,7 +186,10 @@ class _Fetch:
         new_days = {_day(row) for plan in plans for row in plan.rows}
         for remark in history.remarks:
             if remark.days is not None and (not remark.days or new_days & set(remark.days)):
-                self._note(wanted, remark.text)
+                self.outcome.doubts.append(f"{security_id}: {remark.text}")
+                if (security_id, remark.text) not in self._doubts:
+                    period = (start, self._now.date())
+                    self._new["doubts"].append(doubt_row(remark, security_id, None, period))
 
     def _add(self, table: str, rows: list[Row]) -> FilePlan:
         plan = self._folder.plan(table, self._files[table], rows)
@@ -232,7 +236,7 @@ class _Fetch:
         for table in ("securities", "corporate_actions"):
             rows = [*self._folder.rows(table), *self._new[table]]
             codes.update(row["currency"] for row in rows if row.get("currency"))
-        wanted = {MINOR_UNITS.get(code, code) for code in codes} - {"USD"}
+        wanted = {major_unit(code) for code in codes} - {"USD"}
         price_days = [*self._first_closes.values(), *(row["date"] for row in self._new["prices"])]
         if not wanted or not price_days:
             return
@@ -251,7 +255,7 @@ class _Fetch:
     def write(self) -> FetchOutcome:
         """Write the gathered rows, one file for each table, which appears whole or not at all."""
         for table, rows in self._new.items():
-            if rows:
+            if rows and table in self._files:
                 write_rows(self._data, table, self._files[table], rows)
                 self.outcome.added[table] = len(rows)
         return self.outcome

@@ -5,8 +5,8 @@ import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.reference.terms import SecurityType
-from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.online.retry import FetchError
 from index_pipeline.sources.vendors.online.yahoo import YahooListing
 from index_pipeline.sources.vendors.symbols import exchange_of_yahoo_symbol, yahoo_symbol

@@ -3,8 +3,8 @@
 import datetime as dt
 from collections.abc import Collection, Mapping
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.online.yahoo import OVERLAP
 
 # Around a split Yahoo's count may be the old one or the new, until the next quarterly report.

@@ -1,4 +1,19 @@
-"""Asks Yahoo Finance, through yfinance, for one listing at a time."""
+"""Asks Yahoo Finance, through yfinance, for one listing at a time.
+
+What is assumed of Yahoo, and on whose word. The functions are yfinance's own.
+
+- `Close` is split-adjusted even with `auto_adjust=False`: its maintainer, in
+  https://github.com/ranaroussi/yfinance/issues/2076 and /issues/2611.
+- Volumes and dividends are adjusted with it, and an adjustment may be missing or made twice:
+  `_fix_bad_stock_splits` in scrapers/history.py.
+- `history` hides failures by default, and drops a dividend's currency.
+- Error replies are cached: `cache_get` in data.py.
+- Dividends may be in the wrong unit, listed twice, or not adjusted for a split on their day, and
+  KWF is a thousandth: `_fix_bad_div_adjust`.
+- One day may have several share counts: /issues/1954.
+
+`repair=True` is not used, since it changes numbers without saying how.
+"""
 
 import datetime as dt
 import math
@@ -9,9 +24,9 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.iso_codes import currency_code
-from index_pipeline.sources.vendors.data_folder.writer import Row
 from index_pipeline.sources.vendors.files.grid import CloseBasis
 from index_pipeline.sources.vendors.files.known_layouts import VendorLayout
 from index_pipeline.sources.vendors.files.price_history import PriceHistory
@@ -142,7 +157,7 @@ def _listing(ticker: Any, start: dt.date, now: pd.Timestamp) -> YahooListing:
         name=details.get("longName") or details.get("shortName"),
         splits=_positive(frame["Stock Splits"]),
         dividends=dividends,
-        dividend_currencies=_other_currencies(dividends, ticker, currency),
+        dividend_currencies=_stated_currencies(dividends, ticker),
         dividends_are_split_adjusted=True,
     )
     return YahooListing(
@@ -191,14 +206,13 @@ def _first_unfinished_day(details: Mapping[str, Any], now: pd.Timestamp) -> pd.T
     return max(day + pd.Timedelta(days=1), today)
 
 
-def _other_currencies(dividends: ByDay, ticker: Any, quoted: str) -> dict[dt.date, str]:
+def _stated_currencies(dividends: ByDay, ticker: Any) -> dict[dt.date, str]:
     """`history` drops the currency of a dividend paid in another; `get_dividends` keeps it."""
     paid = ticker.get_dividends() if dividends else None
     if not isinstance(paid, pd.DataFrame):
         return {}
     stated = {day.date(): text for day, text in _by_local_day(paid)["currency"].dropna().items()}
-    codes = {day: _currency(stated[day]) for day in dividends if stated.get(day)}
-    return {day: code for day, code in codes.items() if code != quoted}
+    return {day: _currency(stated[day]) for day in dividends if stated.get(day)}
 
 
 def _by_local_day(values: Any) -> Any:

@@ -2,36 +2,14 @@
 
 import datetime as dt
 import itertools
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.sources.vendors.data_folder.import_plan import Destination, FilePlan
-from index_pipeline.sources.vendors.data_folder.writer import ByName, Row, dated_rows, file_name_of
+from index_pipeline.common.formatting import some_of
+from index_pipeline.sources.vendors.data_folder.destination import Destination, FilePlan, ImportPlan
+from index_pipeline.sources.vendors.data_folder.writer import ByName, dated_rows, plain_file_name
 from index_pipeline.sources.vendors.files.ecb_rates import EcbRates
 from index_pipeline.sources.vendors.files.series_files import SeriesFile
-from index_pipeline.sources.vendors.remarks import Remarks, some_of
-
-
-@dataclass
-class ImportPlan:
-    """What a vendor's file holds, and which of the folder's files get its rows."""
-
-    summary: str = ""
-    files: list[FilePlan] = field(default_factory=list)
-    notes: Remarks = field(default_factory=Remarks)
-    # What its doubts can be about.
-    days: Collection[dt.date] = ()
-    security_ids: Collection[str] = ()
-    index_id: str | None = None
-
-
-def plan_securities(rows: list[Row], destination: Destination, may_stop: bool = True) -> FilePlan:
-    """Plan rows of the securities table."""
-    # A security with dated rows has a history of its details, which is the user's to keep.
-    dated = {row["security_id"] for row in destination.rows("securities") if row.get("date")}
-    rows = [row for row in rows if row["security_id"] not in dated]
-    return destination.plan("securities", "securities.csv", rows, may_stop)
 
 
 def plan_rates(found: EcbRates, destination: Destination) -> ImportPlan:
@@ -41,13 +19,14 @@ def plan_rates(found: EcbRates, destination: Destination) -> ImportPlan:
     if not crossed:
         raise PipelineError("has no rate of the US dollar. Import the ECB's USD series first.")
     days = {day for rates in crossed.values() for day in rates}
-    plan = ImportPlan(
-        f"the ECB's rates, {len(crossed)} currencies, {span_of(days)}", notes=found.remarks
-    )
+    summary = f"the ECB's rates, {len(crossed)} currencies, {span_of(days)}"
+    plan = ImportPlan(summary, remarks=found.remarks, days=days)
     plan.files.append(destination.plan("fx", "fx/ecb.csv", dated_rows("fx", crossed)))
-    plan.notes.note("the ECB sets its rates at about 14:10 CET, not at an exchange's close.")
+    plan.remarks.note("the ECB sets its rates at about 14:10 CET, not at an exchange's close.")
     if left_out := sum(len(rates.keys() - days) for rates in found.per_euro.values()):
-        plan.notes.warn(f"{left_out:,} rates are left out: their day has no USD rate.", stays=False)
+        plan.remarks.warn(
+            f"{left_out:,} rates are left out: their day has no USD rate.", stays=False
+        )
     return plan
 
 
@@ -70,11 +49,6 @@ def plan_values(table: str, values: ByName, destination: Destination) -> list[Fi
         file = f"fx/{name}.csv" if table == "fx" else f"series/{plain_file_name(name)}"
         plans.append(destination.plan(table, file, dated_rows(table, {name: by_day})))
     return plans
-
-
-def plain_file_name(name: str) -> str:
-    """Name the file of an index or a series. Names that differ only in case may share one."""
-    return file_name_of(name.upper()).lower()
 
 
 def span_of(days: Iterable[dt.date]) -> str:
