@@ -7,8 +7,6 @@ from tests.support.commands import as_json, command
 from tests.support.tiny_market import exactly
 
 GUIDE = (Path(__file__).parents[1] / "docs/shadow-an-index.md").read_text("utf-8")
-DAYS = ["2024-03-01", "2024-03-04", "2024-03-05", "2024-03-06"]
-CLOSES = {"ALD": [100, 110, 110, 110], "BIR": [50, 50, 48, 48], "CED": [10, 10, 10, 11]}
 
 
 def blocks(language):
@@ -17,14 +15,11 @@ def blocks(language):
 
 def test_from_a_holdings_file_and_downloads_to_a_reconciled_level(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    holdings, official = blocks("csv")
+    holdings, official, closes = blocks("csv")
     Path("holdings_2024-03-01.csv").write_text(holdings)
     Path("official.csv").write_text(official)
     Path("downloads").mkdir()
-    for ticker, closes in CLOSES.items():
-        rows = [f"{day},{c},{c},{c},{c},{c},1000" for day, c in zip(DAYS, closes, strict=True)]
-        header = "Date,Open,High,Low,Close,Adj Close,Volume"
-        Path(f"downloads/{ticker}.csv").write_text("\n".join([header, *rows, ""]))
+    Path("downloads/closes.csv").write_text(closes)
 
     imports, runs = blocks("sh")[:2]
     for line in imports.splitlines():

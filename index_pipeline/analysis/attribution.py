@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from index_pipeline.analysis.closes import Closes
 from index_pipeline.analysis.groups import groups_of, header_for
-from index_pipeline.analysis.member_days import MemberDays, member_days
+from index_pipeline.analysis.member_days import MemberPoints, member_days
+from index_pipeline.analysis.move import unexplained
 from index_pipeline.analysis.security_columns import SecurityColumns
 from index_pipeline.common.arrow import as_tuples, to_numpy
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.errors import PipelineError
 from index_pipeline.store.stored_index import StoredIndex
 
 _PARTS = ("average_weight", "price_points", "fx_points", "dividend_points")
@@ -55,7 +55,7 @@ def attribution(
 
 
 def _of_members(
-    members: MemberDays, closes: Closes, by: str | None, header: str, columns: SecurityColumns
+    members: MemberPoints, closes: Closes, by: str | None, header: str, columns: SecurityColumns
 ) -> _Rows:
     ids, days = members.security_ids, closes.days[members.day]
     if by:
@@ -108,10 +108,7 @@ def _of_nobody(
     before, after = closes.unrounded[:-1], closes.unrounded[1:]
     rest = after - opening_levels - daily
     for place in np.flatnonzero(~(np.abs(rest) <= 1e-8 * np.maximum(opening_levels, after))):
-        raise PipelineError(
-            f"The records of {closes.days[place + 1]} leave {rest[place]:+.6g} points of its move "
-            "unexplained. Run `index-pipeline prove` and `index-pipeline verify` on the store."
-        )
+        raise unexplained(closes.days[place + 1], rest[place])
     is_step = ~np.isclose(opening_levels, before, rtol=1e-9, atol=0)
     rounding = closes.levels - closes.unrounded
     return {

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.analysis.closes import closes_between
+from index_pipeline.analysis.constituents import shared_market
 from index_pipeline.analysis.security_columns import SecurityColumns
 from index_pipeline.common.arrow import as_tuples, rows_with
 from index_pipeline.common.dates import add_months
@@ -18,9 +19,9 @@ from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.schema.results import REBALANCE_CAUSES
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
-from index_pipeline.rulebooks.loader import from_document
-from index_pipeline.store.manifests import Pointer, Section
-from index_pipeline.store.stored_index import StoredIndex, market_of
+from index_pipeline.rulebooks.documents import from_document
+from index_pipeline.store.manifests import Pointer
+from index_pipeline.store.stored_index import StoredIndex
 
 PARTICIPATION, DAYS, MONTHS = 0.2, 1, 3  # the defaults
 # The keys of a rulebook that say how traded value is measured.
@@ -160,7 +161,7 @@ def _traded_values(
         "weighting": {"by": f"adtv_{months}m"},
     }
     rulebook = from_document("capacity", document, "the measure of traded value")
-    rules, market = rulebook.latest_rules, market_of(Section.load(root, inputs))
+    rules, market = rulebook.latest_rules, shared_market(root, inputs)
     quotes = Quotes(market, rules.currency, rules.calendar, rules.prices, add_months(day, -months))
     marts = Universe(quotes, rulebook).marts(UniverseDay("capacity", day, day))
     on_market = dict.fromkeys(

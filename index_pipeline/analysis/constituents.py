@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from index_pipeline.analysis.turnover import one_way
-from index_pipeline.common.arrow import as_rows, as_tuples, plain
+from index_pipeline.common.arrow import Row, as_rows, as_tuples, plain
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.terms import Moment
@@ -25,10 +25,7 @@ from index_pipeline.engine.passes import Calculation, preview_next_open
 from index_pipeline.store.manifests import INPUTS, Pointer, Section
 from index_pipeline.store.stored_index import StoredIndex, market_of
 
-# One row of a stored table, by column. Its columns are declared in `schema`.
-Row = dict[str, Any]
-# Longer than any closure between two calculation days.
-_MARGIN = dt.timedelta(days=21)
+_MARGIN = dt.timedelta(days=21)  # of the days that are read on both sides of a period
 _CHANGES = ("share_changes", "divisor_changes")
 # The rows of those tables, by table, day and moment.
 _Changes = dict[tuple[str, dt.date, str], list[Row]]
@@ -112,8 +109,14 @@ class ConstituentHistory:
     def __init__(self, stored_index: StoredIndex, first: dt.date, last: dt.date) -> None:
         self.stored_index = stored_index
         self.first, self.last = first, last
-        self._span = (first - _MARGIN, last + _MARGIN)
         self.closing = lru_cache(maxsize=6)(self._closing)  # an opening starts from a closing
+
+    @cached_property
+    def _span(self) -> tuple[dt.date, dt.date]:
+        """Reach the calculation days before and after, however long an exchange was closed."""
+        calendar = self.stored_index.calendars[self.stored_index.rulebook_document["calendar"]]
+        first, last = self.first - _MARGIN, self.last + _MARGIN
+        return min(first, calendar.before(self.first)), max(last, calendar.after(self.last))
 
     @cached_property
     def levels(self) -> dict[tuple[dt.date, str], Row]:
@@ -162,7 +165,7 @@ class ConstituentHistory:
     def market(self) -> MarketData:
         """The newest inputs, which may know of actions that the last run did not."""
         commit = self.stored_index.commit
-        market = _market_of(commit.root, commit.pointer_to(INPUTS))
+        market = shared_market(commit.root, commit.pointer_to(INPUTS))
         return self.stored_index.as_it_sees(market)
 
     @cached_property
@@ -314,7 +317,8 @@ class ConstituentHistory:
 
 
 @lru_cache(1)  # a store's indices are read one after another
-def _market_of(root: Path, inputs: Pointer) -> MarketData:
+def shared_market(root: Path, inputs: Pointer) -> MarketData:
+    """Open stored inputs once, so that what one index has read serves the next."""
     return market_of(Section.load(root, inputs))
 
 

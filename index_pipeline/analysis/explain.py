@@ -6,12 +6,12 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from index_pipeline.analysis.constituents import ConstituentHistory, Contribution, Row
+from index_pipeline.analysis.constituents import ConstituentHistory, Contribution
 from index_pipeline.analysis.decisions import DecisionOutcome, outcome_of
 from index_pipeline.analysis.explain_derived import DerivedExplanation, explain_derived_day
 from index_pipeline.analysis.move import move_between
 from index_pipeline.analysis.reviews import DatedReview, reviews_of
-from index_pipeline.common.arrow import as_rows
+from index_pipeline.common.arrow import Row, as_rows
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import PipelineError, did_you_mean
 from index_pipeline.common.reference.action_types import ActionType

@@ -8,7 +8,6 @@ from textwrap import shorten
 from typing import Any, NamedTuple
 
 from index_pipeline.analysis.causes import cause_in_words, review_in_words
-from index_pipeline.analysis.constituents import Row
 from index_pipeline.analysis.decisions import DecisionOutcome
 from index_pipeline.analysis.explain import (
     NOT_LISTED,
@@ -21,6 +20,7 @@ from index_pipeline.analysis.explain import (
 )
 from index_pipeline.analysis.explain_derived import DerivedExplanation, about_derived_day
 from index_pipeline.analysis.move import indented_table, move_in_words
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.formatting import number, percent
 from index_pipeline.common.reference.terms import Moment, ReviewKind, SelectionStatus
 from index_pipeline.common.schema.results import REBALANCE_CAUSES

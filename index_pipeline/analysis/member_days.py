@@ -18,7 +18,7 @@ from index_pipeline.store.stored_index import StoredIndex
 
 
 @dataclass(frozen=True)
-class MemberDays:
+class MemberPoints:
     """A row for each member and day after the first close, and for each dividend put right."""
 
     security_ids: pa.Array  # each once, in order
@@ -31,7 +31,7 @@ class MemberDays:
     opening_levels: np.ndarray  # for each close but the first, the level that its day began from
 
 
-def member_days(stored_index: StoredIndex, closes: Closes) -> MemberDays:
+def member_days(stored_index: StoredIndex, closes: Closes) -> MemberPoints:
     """Work out each member's points on each day: (close − open + cash) / the open's divisor."""
     holdings = stored_index.table("holdings", closes.first, closes.last)
     shares, divisors = (
@@ -88,7 +88,7 @@ def member_days(stored_index: StoredIndex, closes: Closes) -> MemberDays:
     def points(amounts: np.ndarray, of_late_dividends: np.ndarray) -> np.ndarray:
         return np.append(amounts[moved] / open_divisors[day[moved]], of_late_dividends)
 
-    return MemberDays(
+    return MemberPoints(
         security_ids=ids,
         security=np.append(security[moved], positions_in(put_right["security_id"], ids)),
         day=np.append(day[moved], _days(put_right, closes)),

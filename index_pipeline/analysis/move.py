@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from textwrap import indent
 from typing import Any
 
-from index_pipeline.analysis.constituents import Row
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.formatting import text_table
 
@@ -30,10 +30,7 @@ def move_between(
     rounding = move - (close["unrounded_level"] - before["unrounded_level"])
     rest = move - math.fsum([*parts, step, rounding])
     if abs(rest) > 1e-8 * max(began_at, close["unrounded_level"]):
-        raise PipelineError(
-            f"The records of {close['date']} leave {rest:+.6g} points of its move unexplained. "
-            "Run `index-pipeline prove` and `index-pipeline verify` on the store."
-        )
+        raise unexplained(close["date"], rest)
     return {
         "previous_date": before["date"],
         "previous_level": before["level"],
@@ -41,6 +38,14 @@ def move_between(
         "restatement_points": step,
         "rounding_points": rounding,
     }
+
+
+def unexplained(day: object, points: float) -> PipelineError:
+    """Make the error for a day whose parts do not add up to its move."""
+    return PipelineError(
+        f"The records of {day} leave {points:+.6g} points of its move unexplained. "
+        "Run `index-pipeline prove` and `index-pipeline verify` on the store."
+    )
 
 
 def move_in_words(day: Any, own_parts: str) -> Iterator[str]:

@@ -19,6 +19,7 @@ import numpy as np
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.schema.table import Column
 from index_pipeline.ingest.fault_log import FileFault
 from index_pipeline.ingest.formats.sheet import Chunk, columns_of
@@ -34,7 +35,6 @@ from index_pipeline.sources.vendors.files.dated_columns import (
 from index_pipeline.sources.vendors.files.grid import Download, Options, open_sheets
 from index_pipeline.sources.vendors.files.position_tables import Position
 from index_pipeline.sources.vendors.files.price_fields import PriceField, meaning_of
-from index_pipeline.sources.vendors.remarks import some_of
 
 T = TypeVar("T")
 

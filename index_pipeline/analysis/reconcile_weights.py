@@ -5,8 +5,9 @@ import re
 import statistics
 from collections import defaultdict
 from collections.abc import Container
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 
 from index_pipeline.analysis.closes import Closes
 from index_pipeline.analysis.official_files import WeightsFile
@@ -43,6 +44,7 @@ class WeightReconciliation:
     official_date: dt.date | None
     lag: int
     differences: list[WeightDifference]  # the largest first
+    notes: list[str] = field(default_factory=list)
 
     @property
     def distance_bp(self) -> float:
@@ -65,15 +67,14 @@ def reconcile_weights(
     if not file.days:
         if lag:
             raise PipelineError(f"{file.path} has no dates, so give its close with --date.")
-        return comparer.compare(None, latest_close, lag=0)
+        return replace(comparer.compare(None, latest_close, lag=0), notes=file.notes_on(None))
 
-    if lag is None:
-        lag = comparer.find_lag(latest_close)
+    lag, doubts = comparer.settle_lag(lag, latest_close)
     dates = [date for date in file.days if comparer.close_of(date, lag) <= latest_close]
     if not dates:
         raise PipelineError(f"{file.path} has no weights on or before {latest_close}.")
     close = day if day and not lag else comparer.close_of(dates[-1], lag)
-    return comparer.compare(dates[-1], close, lag)
+    return replace(comparer.compare(dates[-1], close, lag), notes=file.notes_on(dates[-1]) + doubts)
 
 
 def weights_by_close(
@@ -82,6 +83,7 @@ def weights_by_close(
     closes: Closes,
     members: Container[str],
     lag: int | None,
+    notes: list[str],
 ) -> tuple[int, dict[dt.date, dict[str, float]]]:
     """Give the lag, and the file's weights by security id for each close that a day follows.
 
@@ -90,7 +92,8 @@ def weights_by_close(
     if not file.days:
         raise PipelineError(f"{file.path} has no dates, so it cannot tell what the fund held when.")
     comparer = _Comparer(stored_index, file, closes.variant)
-    lag = comparer.find_lag(closes.last) if lag is None else lag
+    lag, doubts = comparer.settle_lag(lag, closes.last)
+    notes += doubts
     dates = {comparer.close_of(date, lag): date for date in file.days if file.adds_up(date)}
     given = {
         close: comparer.weights_on(date, members)
@@ -118,8 +121,26 @@ class _Comparer:
         ]
         return calendar.before(official_date, lag) if lag else calendar.on_or_before(official_date)
 
-    def find_lag(self, latest_close: dt.date) -> int:
-        """Try each lag on the file's latest days, and take the one that fits clearly best."""
+    def settle_lag(self, given: int | None, latest_close: dt.date) -> tuple[int, list[str]]:
+        """Take the given lag, with a note if another fits clearly better, or else find one."""
+        usual = given or 0
+        distances = self._distance_by_lag({*range(LONGEST_LAG + 1), usual}, latest_close)
+        if usual in distances:
+            best = min(distances, key=distances.__getitem__)
+            is_closer = distances[best] < CLEARLY_CLOSER * distances[usual] - _NOISE_BP
+            best = best if is_closer else usual
+        else:  # with nothing to beat, any lag but an exact one would be a guess
+            best = min((lag for lag, bp in distances.items() if bp < 1), default=usual)
+        if given is None or given == best:
+            return best, []
+        return given, [
+            f"The file fits a lag of {best} better than the given {given}, at "
+            f"{distances[best]:,.1f} bp from the index. A wrong lag makes the moves of the days "
+            "between look like differences of weight: leave it out to have it found."
+        ]
+
+    def _distance_by_lag(self, lags: set[int], latest_close: dt.date) -> dict[int, float]:
+        """Try each lag on the file's latest days, and give its median distance in basis points."""
         levels = as_tuples(self.stored_index.table("levels"), "date", "variant")
         published = {day for day, variant in levels if variant == self.variant}
         dates = [
@@ -127,18 +148,11 @@ class _Comparer:
             for date in self.file.days
             if self.file.adds_up(date) and self.close_of(date, LONGEST_LAG) <= latest_close
         ]
-        distances: dict[int, dict[dt.date, float]] = defaultdict(dict)  # by lag and the file's day
-        for date in dates[-_DAYS_TRIED:]:
-            for lag in range(LONGEST_LAG + 1):
-                close = self.close_of(date, lag)
-                if close in published:
-                    distances[lag][date] = self.compare(date, close, lag).distance_bp
-        typical = {lag: statistics.median(distances[lag].values()) for lag in sorted(distances)}
-        if 0 not in typical:  # with nothing to beat, any lag would be a guess
-            exact = [lag for lag, distance in typical.items() if distance < 1]
-            return min(exact, default=0)
-        best = min(typical, key=typical.__getitem__)
-        return best if typical[best] < CLEARLY_CLOSER * typical[0] - _NOISE_BP else 0
+        distances: dict[int, list[float]] = defaultdict(list)
+        for lag, date in product(sorted(lags), dates[-_DAYS_TRIED:]):
+            if (close := self.close_of(date, lag)) in published:
+                distances[lag].append(self.compare(date, close, lag).distance_bp)
+        return {lag: statistics.median(each) for lag, each in distances.items()}
 
     def compare(
         self, official_date: dt.date | None, close: dt.date, lag: int

@@ -8,8 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic_core import from_json
 
-from index_pipeline.analysis.constituents import Row
-from index_pipeline.common.arrow import as_days, as_rows, as_tuples, concat, positions_in, rows_with
+from index_pipeline.common.arrow import (
+    Row,
+    as_days,
+    as_rows,
+    as_tuples,
+    concat,
+    positions_in,
+    rows_with,
+)
 from index_pipeline.common.plain_data import read_as
 from index_pipeline.common.reference.terms import SelectionStatus
 from index_pipeline.engine.market.quotes import Quotes

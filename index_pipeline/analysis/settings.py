@@ -3,14 +3,16 @@
 import copy
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from index_pipeline.common.errors import RulebookError
 from index_pipeline.common.formatting import counted
 from index_pipeline.common.yaml_loader import parse_yaml
 from index_pipeline.rulebooks.additivity import refuse_sums_of_rates
-from index_pipeline.rulebooks.loader import Document, from_document, laid_over
+from index_pipeline.rulebooks.documents import from_document, laid_over
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.overlay import Document
 from index_pipeline.rulebooks.schedule import is_review_kind
 
 _DAY_RULES = ("selection", "fixing", "effective")
@@ -35,7 +37,7 @@ def with_settings(rulebook: Rulebook, settings: Sequence[str]) -> Rulebook:
     source = f"{rulebook.id} with {', '.join(settings)}"
     varied = from_document(rulebook.id, document, source)
     refuse_sums_of_rates(varied, source)
-    return varied
+    return replace(varied, warnings=rulebook.warnings)  # those of its files, which stay
 
 
 def _laid_on(document: Document, keys: list[str], changes: Any, setting: str) -> Document:

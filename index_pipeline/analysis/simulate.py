@@ -3,9 +3,11 @@
 import datetime as dt
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ from index_pipeline.analysis.turnover import trades_in
 from index_pipeline.common.arrow import day_numbers, to_numpy
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.codes.members import MemberCode
+from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.engine.current_weights import weights_at
 from index_pipeline.engine.other_index import market_beside
@@ -30,6 +33,7 @@ from index_pipeline.pipeline.calculate_index import Attempt
 from index_pipeline.pipeline.data_findings import findings_to_report
 from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.other_indices import known_to
+from index_pipeline.pipeline.quality.unknown_values import unknown_values
 from index_pipeline.pipeline.requested_indices import (
     RequestedIndex,
     requested_indices,
@@ -98,7 +102,11 @@ class Simulation:
                 self.variations[", ".join(settings)] = with_settings(self._original, settings)
 
     def compare(
-        self, start: dt.date | None, end: dt.date | None, variant: str | None
+        self,
+        start: dt.date | None,
+        end: dt.date | None,
+        variant: str | None,
+        second_process: Executor | None = None,
     ) -> list[VariationResult | FailedVariation]:
         """Calculate the original and each variation over the same days. The original is first."""
         original = self._original
@@ -113,20 +121,20 @@ class Simulation:
             if first and base_date and not start and base_date > first:
                 base = _calculated(trial, own, same_start, last)
             baseline = _Profile(base, variant)
-            self._levels = {"original": baseline.published}
-            rows: list[VariationResult | FailedVariation] = [baseline.beside(baseline, "original")]
-            for number, (label, other) in enumerate(zip(self.variations, others, strict=True), 1):
-                if number % 10 == 1:
-                    self._progress(f"Variation {number} of {len(others)}")
-                try:
-                    profile = _Profile(_calculated(trial, other, same_start, last), variant)
-                    rows.append(profile.beside(baseline, label))
-                    self._levels[label] = profile.published
-                except PipelineError as error:
-                    findings = getattr(error, "findings", [])[:2]
-                    faults = [f"{replace(f, index_id=None)} ({f.code})" for f in findings]
-                    rows.append(FailedVariation(label, "; ".join(faults) or str(error)))
-        return rows
+            del base  # its tables are large
+            tries = partial(_tried, trial, baseline, same_start, last, variant)
+            labelled = dict(zip(self.variations, others, strict=True))
+            # The levels of parents stay in this process.
+            can_share = second_process and not any(each.parents for each in (own, *others))
+            share = dict([*labelled.items()][len(others) // 2 :]) if can_share else {}
+            theirs = second_process.submit(tries, share) if second_process and share else None
+            if theirs:
+                self._progress(f"Trying {len(share)} variations in a second process")
+            ours = {label: each for label, each in labelled.items() if label not in share}
+            found = tries(ours, self._progress) + (theirs.result() if theirs else [])
+        found.insert(0, (baseline.beside(baseline, "original"), baseline.published))
+        self._levels = {row.variation: levels for row, levels in found if levels is not None}
+        return [row for row, _ in found]
 
     def levels(self) -> pa.Table:
         """Give the levels behind the last comparison: variation, date and level."""
@@ -137,8 +145,8 @@ class Simulation:
 
     def next_review(
         self, start: dt.date | None, end: dt.date | None
-    ) -> tuple[ReviewDates, list[WeightChange]]:
-        """Preview the next review of the one variation, or else of the original.
+    ) -> tuple[ReviewDates, list[WeightChange], list[str]]:
+        """Preview the next review of the one variation, or else of the original, with warnings.
 
         The last day's data stand in for the steps still to come. Without `start` and `end`, a
         stored index gives the members.
@@ -156,7 +164,8 @@ class Simulation:
             known = known_to(own, self._head if stored_index else None, Start.asked(start))
             market = market_beside(known, rulebook, trial.inputs.market)
             dates, new_weights = preview_next_review(rulebook, market, state)
-        return dates, changes_between(weights_at(state.levels), new_weights)
+            warnings = [each.message for each in unknown_values(rulebook, market)]
+        return dates, changes_between(weights_at(state.levels, state.day), new_weights), warnings
 
     @contextmanager
     def _trial(self) -> Iterator[tuple[Trial, list[RequestedIndex]]]:
@@ -179,6 +188,29 @@ class Simulation:
             yield trial, requested
 
 
+def _tried(
+    trial: Trial,
+    baseline: "_Profile",
+    start: Start,
+    end: dt.date | None,
+    variant: str,
+    variations: Mapping[str, RequestedIndex],
+    progress: Progress = silent,
+) -> list[tuple[VariationResult | FailedVariation, pa.Table | None]]:
+    """Give each variation's row of the comparison, and its levels."""
+    found: list[tuple[VariationResult | FailedVariation, pa.Table | None]] = []
+    for number, (label, index) in enumerate(variations.items(), 1):
+        if number % 10 == 1:
+            progress(f"Variation {number} of {len(variations)}")
+        try:
+            profile = _Profile(_calculated(trial, index, start, end), variant)
+            found.append((profile.beside(baseline, label), profile.published))
+            del profile  # or its holdings would stay beside the next calculation
+        except PipelineError as error:
+            found.append((FailedVariation(label, _cause_of(error)), None))
+    return found
+
+
 def _calculated(trial: Trial, index: RequestedIndex, start: Start, end: dt.date | None) -> Attempt:
     attempt = trial.run(index, start, end)
     if attempt.outcome.errors or not attempt.calculation:
@@ -186,27 +218,39 @@ def _calculated(trial: Trial, index: RequestedIndex, start: Start, end: dt.date 
     return attempt
 
 
+def _unmatched(findings: list[Finding]) -> list[Finding]:
+    """A misspelt value is the likeliest fault of a variation, so each is told in full."""
+    return [each for each in findings if each.code == MemberCode.UNMATCHED_VALUE]
+
+
+def _cause_of(error: PipelineError) -> str:
+    findings = error.findings if isinstance(error, DataError) else []
+    told = dict.fromkeys(findings[:2] + _unmatched(findings))
+    return "; ".join(f"{replace(each, index_id=None)} ({each.code})" for each in told) or str(error)
+
+
 class _Profile:
     """What a comparison needs of one trial."""
 
     def __init__(self, attempt: Attempt, variant: str) -> None:
         assert attempt.calculation
-        rulebook, self._tables = attempt.calculation.rulebook, attempt.outcome.tables
+        rulebook, tables = attempt.calculation.rulebook, attempt.outcome.tables
         if variant not in rulebook.variants:
             raise PipelineError(f"{rulebook.id} has no {variant} variant.")
-        levels = self._tables["levels"]
+        levels = tables["levels"]
         levels = levels.filter(pc.equal(levels["variant"].cast("string"), variant))
         self._days, self._levels = to_numpy(levels["date"]), to_numpy(levels["unrounded_level"])
         self.published = levels.select(["date", "level"])
-        self._warnings = Counter(warning.code for warning in attempt.outcome.findings)
-        # A count would not tell which value is misspelt.
-        self._unmatched = [
-            each.message
-            for each in attempt.outcome.findings
-            if each.code == MemberCode.UNMATCHED_VALUE
-        ]
+        findings = attempt.outcome.findings
+        counts = Counter(warning.code for warning in findings)
+        self._warnings = [f"{code} ({count})" for code, count in sorted(counts.items())]
+        self._warnings += [each.message for each in _unmatched(findings)]
         self._state = attempt.calculation.stored_state()
         self._place = rulebook.variants.index(variant)
+        self._holdings, self._turnover = None, 0.0
+        if "holdings" in tables:
+            self._holdings = tables["holdings"].select(["date", "security_id"])
+            self._turnover = sum(each.turnover or 0.0 for each in trades_in(tables))
 
     def beside(self, original: "_Profile", label: str) -> VariationResult:
         days, own, other = np.intersect1d(self._days, original._days, return_indices=True)
@@ -219,14 +263,9 @@ class _Profile:
             tracking_error=annualised_deviation(
                 days, ours[1:] / ours[:-1] - theirs[1:] / theirs[:-1]
             ),
-            warnings=[f"{code} ({count})" for code, count in sorted(self._warnings.items())]
-            + [
-                each
-                for each in self._unmatched
-                if self is original or each not in original._unmatched
-            ],
+            warnings=self._warnings,
         )
-        if "holdings" not in self._tables.keys() & original._tables.keys():
+        if self._holdings is None or original._holdings is None:
             return result
         years = max(int((self._days[-1] - self._days[0]).astype(int)), 1) / 365.25
         pairs = zip(self._members_on(days[::-21]), original._members_on(days[::-21]), strict=True)
@@ -238,7 +277,7 @@ class _Profile:
         weights = np.sort(values / values.sum())[::-1]
         return replace(
             result,
-            yearly_turnover=sum(each.turnover or 0.0 for each in trades_in(self._tables)) / years,
+            yearly_turnover=self._turnover / years,
             members=len(weights),
             top_weight=float(weights[0]),
             top_10_weight=float(weights[:10].sum()),
@@ -249,7 +288,8 @@ class _Profile:
         )
 
     def _members_on(self, days: np.ndarray) -> list[np.ndarray]:
-        holdings = self._tables["holdings"]
+        holdings = self._holdings
+        assert holdings is not None
         dates = day_numbers(holdings["date"])
         keys = holdings["security_id"].chunk(0).indices.to_numpy()
         starts, ends = (

@@ -13,11 +13,10 @@ from index_pipeline.analysis.reconcile_weights import CLEARLY_CLOSER, LONGEST_LA
 from index_pipeline.analysis.weights import Weights, weights_over
 from index_pipeline.common.arrow import positions_in
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.formatting import counted, percent
+from index_pipeline.common.formatting import counted, percent, some_of
 from index_pipeline.common.reference.terms import Variant
 from index_pipeline.engine.review.growth import growth_between
 from index_pipeline.rulebooks.windows import Window
-from index_pipeline.sources.vendors.remarks import some_of
 from index_pipeline.store.stored_index import StoredIndex
 
 _BP = 1e4
@@ -129,7 +128,7 @@ def _of_weights(
     """
     held = weights_over(stored_index, closes, "day")
     members = set(held.security_ids.to_pylist())
-    usual_lag, given = weights_by_close(stored_index, file, closes, members, lag)
+    usual_lag, given = weights_by_close(stored_index, file, closes, members, lag, notes)
     key_of = stored_index.market.securities.key_of
     named = {name for weights in given.values() for name in weights}
     ids = sorted((members | named) & key_of.keys())

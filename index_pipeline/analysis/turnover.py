@@ -110,7 +110,8 @@ def trades_in(tables: Mapping[str, pa.Table]) -> list[Trades]:
             worth = (
                 to_numpy(held[f"{variant}_shares"]) * to_numpy(held["price"]) * to_numpy(held["fx"])
             )
-            values = dict(zip(held["security_id"].to_pylist(), worth.tolist(), strict=True))
+            ids = held["security_id"].cast(pa.string()).to_pylist()  # quicker than from codes
+            values = dict(zip(ids, worth.tolist(), strict=True))
         before, values = values, dict(values)
         for security_id, old, new, shares in as_tuples(
             batch, "security_id", "old", "new", "new_shares"

@@ -129,7 +129,10 @@ def simulate(
         if as_flag("next_review", next_review):
             if len(simulation.variations) > 1:
                 raise PipelineError("`next_review` takes one rulebook, with or without `set`.")
-            return variations.preview_frame(*simulation.next_review(first, last))
+            dates, changes, doubts = simulation.next_review(first, last)
+            if doubts:
+                _warn("\n".join(doubts))
+            return variations.preview_frame(dates, changes)
         rows = variations.comparison_frame(simulation.compare(first, last, variant))
     rows["error"] = rows["error"].map(space.reworded, na_action="ignore")
     troubles = variations.troubles_in(rows)

@@ -68,6 +68,9 @@ store = click.option(
     help="The store's folder.",
 )
 index = click.option("--index", required=True, metavar="ID", help="The index.")
+stored_indices = click.option(
+    "--index", "indices", multiple=True, metavar="ID", help="By default every index."
+)
 date = click.option("--date", type=Day(), required=True, help="The calculation day.")
 first_close = click.option(
     "--from", "start", type=Day(), help="The close that the period runs from. By default the first."

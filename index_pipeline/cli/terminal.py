@@ -3,7 +3,6 @@
 import errno
 import io
 import shlex
-import subprocess
 import sys
 
 
@@ -24,5 +23,7 @@ def reader_has_left(error: Exception) -> bool:
 def quoted_for_shell(argument: str) -> str:
     """Quote one argument of a command that the user is shown, so that it can be pasted."""
     if sys.platform == "win32":
+        import subprocess  # which every other command would wait for
+
         return subprocess.list2cmdline([argument])
     return shlex.quote(argument)

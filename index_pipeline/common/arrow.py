@@ -14,8 +14,10 @@ import pyarrow.parquet as pq
 from index_pipeline.common.errors import DamagedStore, StoreError
 
 ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
+Row: TypeAlias = dict[str, Any]  # of a table, by column
 DAY = np.timedelta64(1, "D")
 _FEW_ROWS = 10_000
+_ORDINAL_OF_1970 = dt.date(1970, 1, 1).toordinal()
 
 
 def to_numpy(column: ArrowColumn) -> np.ndarray:
@@ -46,7 +48,9 @@ def day_numbers(column: ArrowColumn) -> np.ndarray:
 
 def as_days(days: Sequence[dt.date]) -> np.ndarray:
     """Convert Python dates to an array of NumPy days."""
-    return np.array(days, dtype="datetime64[D]")
+    # NumPy's own conversion of date objects takes ten times as long.
+    ordinals = np.fromiter(map(dt.date.toordinal, days), np.int64, len(days))
+    return (ordinals - _ORDINAL_OF_1970).view("datetime64[D]")
 
 
 def positions_in(column: ArrowColumn, values: pa.Array) -> np.ndarray:
@@ -201,7 +205,7 @@ def as_tuples(rows: pa.Table, *columns: str) -> zip:
     return zip(*(as_list(rows[name]) for name in columns), strict=True)
 
 
-def as_rows(table: pa.Table) -> list[dict[str, Any]]:
+def as_rows(table: pa.Table) -> list[Row]:
     """Convert a table to a dictionary for each row, more quickly than `to_pylist`."""
     if not len(table):
         return []

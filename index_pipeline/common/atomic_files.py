@@ -59,7 +59,7 @@ def sync_all(paths: Sequence[Path]) -> None:
 @cache
 def _syncing_threads(_process: int) -> ThreadPoolExecutor:
     """Starting threads takes longer than most syncs. A forked process needs its own."""
-    return ThreadPoolExecutor(8)
+    return ThreadPoolExecutor(32)
 
 
 def move(source: Path, target: Path) -> None:

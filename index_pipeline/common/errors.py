@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from index_pipeline.common.findings.finding import Finding, describe
 
-REPAIR_ADVICE = "Run `index-pipeline repair`."
+REPAIR_ADVICE = "Run `index-pipeline repair`, which mends it or says how else to go on."
 
 
 class PipelineError(Exception):

@@ -1,6 +1,6 @@
 """Tables and numbers for people to read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from index_pipeline.common.findings.finding import printable
 
@@ -25,6 +25,14 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     if count == 1:
         return f"1 {noun}"
     return f"{count:,} {plural or noun + 's'}"
+
+
+def some_of(items: Iterable[object], most: int = 5) -> str:
+    """List the first few items in a message, and count the rest."""
+    texts = [str(item) for item in items]
+    listed = ", ".join(texts[:most])
+    more = len(texts) - most
+    return f"{listed} and {more:,} more" if more > 0 else listed
 
 
 def text_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

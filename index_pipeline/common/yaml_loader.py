@@ -4,6 +4,7 @@ import codecs
 import datetime as dt
 import re
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -107,26 +108,29 @@ class _Loader(yaml.SafeLoader):
         super().__init__(text)
         self._depth = 0
         self._extent: dict[int, _Extent] = {}  # of each finished node
+        self._may_be_large = "*" in text or len(text) > MAX_VALUES // 2  # by an alias, or as it is
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        mark = self.peek_event().start_mark
-        is_alias = self.check_event(yaml.AliasEvent)
+        event = self.peek_event()
         if self._depth >= MAX_NESTING:
-            raise _fault(_TOO_DEEP, mark)
+            raise _fault(_TOO_DEEP, event.start_mark)
         self._depth += 1
         node: Any = super().compose_node(parent, index)
         self._depth -= 1
-        if is_alias:
+        if isinstance(event, yaml.AliasEvent):
             if id(node) not in self._extent:
-                raise _fault("an alias refers to the value that holds it", mark)
+                raise _fault("an alias refers to the value that holds it", event.start_mark)
             return node
-        if isinstance(node, yaml.ScalarNode):
-            self._extent[id(node)] = _Extent(1, len(node.value), 1)
-            return node
-        children = node.value
         if isinstance(node, yaml.MappingNode):
             _refuse_repeated_keys(node)
-            children = [child for pair in node.value for child in pair]
+        if self._may_be_large:
+            self._extent[id(node)] = self._measure(node, event.start_mark)
+        return node
+
+    def _measure(self, node: Any, mark: Any) -> _Extent:
+        if isinstance(node, yaml.ScalarNode):
+            return _Extent(1, len(node.value), 1)
+        children = chain(*node.value) if isinstance(node, yaml.MappingNode) else node.value
         extents = [self._extent[id(child)] for child in children]
         values = 1 + sum(each.values for each in extents)
         characters = sum(each.characters for each in extents)
@@ -138,8 +142,7 @@ class _Loader(yaml.SafeLoader):
             raise _fault(f"with aliases expanded, is over the limit of {limit}", mark)
         if depth > MAX_NESTING:
             raise _fault(_TOO_DEEP, mark)
-        self._extent[id(node)] = _Extent(values, characters, depth)
-        return node
+        return _Extent(values, characters, depth)
 
     def construct_object(self, node: Any, deep: bool = False) -> Any:
         try:
@@ -155,7 +158,7 @@ class _QuickLoader(_Loader):
     """The same loader, with the text split into events by libyaml."""
 
     def __init__(self, text: str) -> None:
-        super().__init__("")
+        super().__init__(text)
         parser: Any = yaml.CBaseLoader(text)
         for method in ("check_event", "peek_event", "get_event"):
             setattr(self, method, getattr(parser, method))

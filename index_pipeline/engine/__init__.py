@@ -5,4 +5,4 @@
 
 # It goes up with each release that mends a fault of the passes. The next run of an index that an
 # earlier revision published then calculates its history again, and reports the days that differ.
-REVISION = 2
+REVISION = 3

@@ -76,7 +76,7 @@ class LaterPasses:
             self._run(self._period_to(day), events, changes, log)
         if moment is Moment.CLOSE and self._closed_with is not None:
             return self._closed_with
-        return weights_at(self._levels)
+        return weights_at(self._levels, day)
 
     def _period_to(self, day: dt.date) -> Period:
         period, first = self._period, self._days_done
@@ -115,7 +115,8 @@ class LaterPasses:
             self._closed_with = None
         elif period.days and levels.ledger.closing_blocks:
             close = levels.ledger.closing_blocks[-1]
-            values = close.shares[0] * close.prices[-1] * close.fx[-1]
+            shares = close.shares[_first_variant(self._levels, period.last_day)]
+            values = shares * close.prices[-1] * close.fx[-1]
             self._closed_with = _as_weights(quotes.securities.ids_of(close.keys), values)
 
 
@@ -123,11 +124,19 @@ def _ids(events: list[ReviewEvent]) -> set[str]:
     return {event.review for event in events}
 
 
-def weights_at(state: LevelState) -> dict[str, float]:
-    """Work out the first variant's weights after a close, by security id."""
+def weights_at(state: LevelState, day: dt.date = dt.date.max) -> dict[str, float]:
+    """Work out the weights after a day's close, by security id, in the first begun variant."""
     if not state.members:
         return {}
-    return _as_weights(state.members, np.array(state.shares[0]) * state.prices * state.fx)
+    shares = np.array(state.shares[_first_variant(state, day)])
+    return _as_weights(state.members, shares * state.prices * state.fx)
+
+
+def _first_variant(state: LevelState, day: dt.date) -> int:
+    """Find the row of the first variant that has begun by a day, or else that begins first."""
+    day = max(day, state.first_day or day)
+    begun_by = [max(day, base_date or day) for base_date in state.base_dates.values()]
+    return begun_by.index(min(begun_by)) if begun_by else 0
 
 
 def _as_weights(security_ids: list[str], values: np.ndarray) -> dict[str, float]:

@@ -13,6 +13,7 @@ from typing import Protocol
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from pydantic_core import from_json
 
 from index_pipeline.common.arrow import as_list, as_tuples, plain
 from index_pipeline.common.dates import add_months
@@ -29,9 +30,14 @@ from index_pipeline.engine.passes import (
     calculate_next_days,
     plan_next_days,
     preview_next_open,
+    universe_of,
 )
-from index_pipeline.engine.review.outcome import KeptReview
+from index_pipeline.engine.review.outcome import KeptReview, Review, review_from_json
 from index_pipeline.engine.review.schedule import ReviewDates, scheduled
+from index_pipeline.engine.selection.context import SelectionContext
+from index_pipeline.engine.selection.membership import Membership
+from index_pipeline.engine.selection.pending_reviews import picks_standing
+from index_pipeline.engine.selection.state import SelectionState
 from index_pipeline.engine.start import Start, calculate_from_start, starts_from_holdings
 from index_pipeline.engine.state import IndexState
 from index_pipeline.rulebooks.index_columns import indices_read
@@ -123,9 +129,7 @@ class _Other:
 
     def members(self, day: dt.date, is_first: bool) -> list[str]:
         run, index_id = self.run, self.run.rulebook.id
-        day = run.calendar.on_or_before(day)
-        if day > (run.rulebook.latest_rules.end_date or day):
-            raise _unknown(f"{index_id} has ended", "Amend the rulebook.", day)
+        day = run.last_close_by(day)
         # Who an index begins with is settled only after its first close, and may hang on the other.
         first_day = run.first_day_by(run.calendar.before(day) if self.reads_back else day)
         if first_day:
@@ -136,7 +140,7 @@ class _Other:
         raise _unknown(f"{index_id} has not begun", remedy, day)
 
     def picks(self, effective: dt.date, day: dt.date, is_preview: bool) -> list[str] | None:
-        run = self.run
+        run, day = self.run, self.run.last_close_by(day)
         months = add_months(effective, -4), add_months(effective, 13)
         around = scheduled(run.rulebook, run.market.calendars, *months)
         # There are several only if all but the last have a `when`, and at most one is held.
@@ -144,11 +148,22 @@ class _Other:
         for dates in own:
             if dates.selection_date > day:
                 return run.picks_if_held_on(own[-1], day) if is_preview else None
-            if picks := run.picks_of(dates):
+            if (picks := run.picks_of(dates, day)) is not None:
                 return picks
         # If none is held, the members stay.
-        day = run.calendar.on_or_before(day)
         return run.members_at(day) if own and run.first_day_by(day) else None
+
+
+@dataclass
+class _Reviews:
+    """By the id of a review: whom it selected, and the review as it was last seen."""
+
+    selected: dict[str, list[str]] = field(default_factory=dict)
+    by_id: dict[str, Review] = field(default_factory=dict)
+
+    def add(self, selections: pa.Table | None, in_effect: list[Review], state: IndexState) -> None:
+        self.selected |= _picks_in(selections)
+        self.by_id |= {each.id: each for each in in_effect + state.selection.pending_reviews}
 
 
 class _Run:
@@ -160,11 +175,18 @@ class _Run:
         self._published_to = known.published.last_day if known.published else dt.date.min
         self._state: IndexState | None = None
         self._closes: dict[dt.date, ClosingBlock] = {}  # by the first day of each
-        self._picks: dict[str, list[str]] = {}
+        self._seen = _Reviews()  # of the days that were run
 
     @cached_property
     def market(self) -> MarketData:
         return self._family.market_of(self.rulebook)
+
+    def last_close_by(self, day: dt.date) -> dt.date:
+        """Give its latest calculation day up to `day`. Raises DataError if it has ended."""
+        day = self.calendar.on_or_before(day)
+        if day > (self.rulebook.latest_rules.end_date or day):
+            raise _unknown(f"{self.rulebook.id} has ended", "Amend the rulebook.", day)
+        return day
 
     def first_day_by(self, day: dt.date) -> dt.date | None:
         """Give its first day, unless that is after `day`."""
@@ -196,18 +218,36 @@ class _Run:
         given = holdings_between(self.market, self.rulebook.id, day, day)
         return given[0].security_ids if given else []
 
-    def picks_of(self, dates: ReviewDates) -> list[str] | None:
-        """List a review's picks as they were selected. None if it was not held."""
-        day, known = dates.selection_date, self._known
-        record = known.record if dates.review in known.kept else None
-        record = known.published if day <= self._published_to else record
-        if record and dates.review not in self._picks:
-            self._note_picks(record.table("selections"))
-        elif not record and not self._state_at(day):
+    def picks_of(self, dates: ReviewDates, day: dt.date) -> list[str] | None:
+        """List a review's picks as they stand at a day's close. None if it was not held."""
+        known, recorded = self._known, self._recorded
+        is_on_record = day <= self._published_to or (known.record and dates.review in known.kept)
+        if not is_on_record and not self._state_at(day):
             # An index is run at least to its first day, which comes after its first selection.
             begins = known.start.day or self.rulebook.base_date or dates.effective_date
             self._state_at(max(dates.effective_date, self.calendar.on_or_after(begins)))
-        return self._picks.get(dates.review)
+        selected = (recorded.selected | self._seen.selected).get(dates.review)
+        review = (recorded.by_id | self._seen.by_id).get(dates.review)
+        if not selected or not review:
+            return None
+        universe = universe_of(self.rulebook, self.market, review.dates.selection_date)
+        nobody = Membership(SelectionState(last_review=""), universe.quotes)
+        context = SelectionContext(self.rulebook, universe, nobody)
+        return picks_standing(review, selected, day, context)
+
+    @cached_property
+    def _recorded(self) -> _Reviews:
+        """What the store has of its reviews. In a restatement, only those that are kept count."""
+        known, found = self._known, _Reviews()
+        if published := known.published:
+            outcomes = as_list(published.table("reviews")["outcome"])
+            done = [review_from_json(from_json(outcome)) for outcome in outcomes]
+            found.add(published.table("selections"), done, published.state)
+        elif known.record:
+            selected = _picks_in(known.record.table("selections"))
+            found.selected = {each: selected[each] for each in selected.keys() & known.kept}
+            found.by_id = {review_id: kept.review for review_id, kept in known.kept.items()}
+        return found
 
     def picks_if_held_on(self, dates: ReviewDates, day: dt.date) -> list[str] | None:
         """List whom a review would pick at the last close, as its own preview does."""
@@ -241,12 +281,9 @@ class _Run:
                 raise
             return None
         self._closes |= {block.days[0].item(): block for block in calculation.ledger.closing_blocks}
-        self._note_picks(calculation.selection.records().get("selections"))
-        self._state = calculation.state
+        self._state, selection = calculation.state, calculation.selection
+        self._seen.add(selection.records().get("selections"), selection.in_effect, self._state)
         return self._state
-
-    def _note_picks(self, selections: pa.Table | None) -> None:
-        self._picks |= _picks_in(selections)
 
     def _guarded(self, calculate: Callable[[], Calculation]) -> Calculation:
         """Its faults are its own to report. The index that asks tells only that it must wait."""

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pydantic_core import from_json
 
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import DataError, PipelineError
@@ -25,7 +24,7 @@ from index_pipeline.engine.market.period import Period, period_after
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe
 from index_pipeline.engine.review.index_past import IndexPast
-from index_pipeline.engine.review.outcome import KeptReview, review_from_json
+from index_pipeline.engine.review.outcome import KeptReview
 from index_pipeline.engine.review.schedule import ReviewDates, version_for
 from index_pipeline.engine.selection.selection_pass import SelectionResult, run_selection
 from index_pipeline.engine.selection.timetable import next_review
@@ -159,12 +158,8 @@ class Calculation:
     @cached_property
     def picks_under_review(self) -> list[tuple[ReviewDates, Collection[str]]]:
         """The days and the picks of each review that took effect in the period, or is pending."""
-        found: list[tuple[ReviewDates, Collection[str]]] = []
-        for event, outcome in as_tuples(self.selection.review_events, "event", "outcome"):
-            if event in (EventType.REBALANCE, EventType.CHANGE_OF_MEMBERS):
-                review = review_from_json(from_json(outcome))
-                found.append((review.dates, review.picks))
-        return found + [(each.dates, each.picks) for each in self.selection.state.pending_reviews]
+        reviews = self.selection.in_effect + self.selection.state.pending_reviews
+        return [(each.dates, each.picks) for each in reviews]
 
     def securities_held_or_picked(self) -> set[str]:
         """Find everyone whose rows the period's levels can rest on."""

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import groupby
-from typing import Any
 
+from index_pipeline.common.arrow import Row
 from index_pipeline.common.findings.codes.market import MarketCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import ActionType
@@ -12,7 +12,6 @@ from index_pipeline.common.schema.inputs import TYPE_DETAIL
 
 CHILD = "other_security_id"
 
-Row = dict[str, Any]
 Precedence = Callable[[str], tuple[int, str]]  # of a file, by its name: see FileRanking
 
 

@@ -35,7 +35,7 @@ _OTHER_CONTENT = ("rulebooks", "reference.yaml", *_SETTINGS_FILES, *_DELIVERY_FI
 _MAX_DEPTH = 8
 # Raise it when the same bytes would give other rows. Every store then reads its files again, once.
 _READER_VERSION = 2
-_READER_VERSIONS = {"corporate_actions": 3, "fx": 3}  # the same, for one table
+_READER_VERSIONS = {"corporate_actions": 3, "fx": 3, "overrides": 3}  # the same, for one table
 
 
 @dataclass(frozen=True)

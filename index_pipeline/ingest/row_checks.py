@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.findings.codes.files import FileCode
-from index_pipeline.common.reference.action_types import CASH_PAYMENTS, ActionType
+from index_pipeline.common.reference.action_types import CASH_PAYMENTS, EXITS, SPLITS, ActionType
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS
 from index_pipeline.common.reference.terms import ActionStatus, DecisionType
 from index_pipeline.common.schema.inputs import CORPORATE_ACTIONS
@@ -65,28 +65,33 @@ def warn_of_unused_terms(
     table: Table, columns: ColumnsByName, rows: np.ndarray, log: FaultLog
 ) -> None:
     """Warn of a term that its row's decision or action does not take. `rows` are their numbers."""
-    if table.name == "corporate_actions":
-        is_untaxed = ~_among(columns["type"], *CASH_PAYMENTS)
-        unused = rows[is_untaxed & _given(columns, "withholding_rate")]
-        _warn_of_unused(unused, "withholding_rate", "Only a payment of cash is taxed.", log)
+    for column, is_unused, remedy in _unused_terms(table, columns):
+        unused = rows[is_unused & _given(columns, column)]
+        if len(unused):
+            more = " and more" if len(unused) > _ROWS_SHOWN else ""
+            message = f"has no effect in row {', '.join(map(str, unused[:_ROWS_SHOWN]))}{more}"
+            log.warn(FileCode.UNUSED_TERM, message, remedy, column)
+
+
+def _unused_terms(table: Table, columns: ColumnsByName) -> Iterator[tuple[str, np.ndarray, str]]:
+    """Give each term, the rows that would not use it, and what to do about them."""
     if table.name == "decisions":
-        column = "weight"
-        takes_none = ~_among(columns["action"], DecisionType.ADD)
         remedy = "Only add takes a weight. Leave it blank, or use that action."
-    elif table.name == "corporate_actions":
-        column = "ratio"
-        takes_none = _among(columns["type"], ActionType.ACQUISITION) & ~_given(columns, "amount")
-        remedy = "An acquisition or takeover is paid in cash. If holders get shares, write merger."
-    else:
+        yield "weight", ~_among(columns["action"], DecisionType.ADD), remedy
+    if table.name != "corporate_actions":
         return
-    _warn_of_unused(rows[takes_none & _given(columns, column)], column, remedy, log)
-
-
-def _warn_of_unused(unused: np.ndarray, column: str, remedy: str, log: FaultLog) -> None:
-    if len(unused):
-        more = " and more" if len(unused) > _ROWS_SHOWN else ""
-        message = f"has no effect in row {', '.join(map(str, unused[:_ROWS_SHOWN]))}{more}"
-        log.warn(FileCode.UNUSED_TERM, message, remedy, column)
+    types = columns["type"]
+    pays_cash = _among(types, *CASH_PAYMENTS)
+    yield "withholding_rate", ~pays_cash, "Only a payment of cash is taxed."
+    cash_exits = [each for each in EXITS if each != ActionType.MERGER]
+    remedy = "An acquisition or other exit is paid in cash. If holders get shares, write merger."
+    yield "ratio", _among(types, *cash_exits) & ~_given(columns, "amount"), remedy
+    if "ratio" in columns and "amount" in columns:
+        # Vendors fill an empty ratio with 0 or 1, and an empty amount with 0.
+        has_both = _given(columns, "ratio") & _given(columns, "amount")
+        remedy = "Cash and new shares are two rows: a dividend, and a bonus or split."
+        yield "ratio", has_both & pays_cash & ~_among(columns["ratio"], 0.0, 1.0), remedy
+        yield "amount", has_both & _among(types, *SPLITS) & ~_among(columns["amount"], 0.0), remedy
 
 
 def warn_of_placeholder_issuers(columns: ColumnsByName, log: FaultLog) -> None:
@@ -149,7 +154,7 @@ def _given(columns: ColumnsByName, name: str) -> np.ndarray:
     return mask(columns[name].is_valid())
 
 
-def _among(values: pa.Array, *choices: str) -> np.ndarray:
+def _among(values: pa.Array, *choices: str | float) -> np.ndarray:
     return mask(pc.is_in(values, pa.array(choices)))
 
 

@@ -122,9 +122,8 @@ def _alerts(
 ) -> Iterator[Alert]:
     calendars = current_calendars(deployment.data_folder, head)
     moment = dt.datetime.now(dt.UTC) - GRACE
-    for index in indices:
-        if index.id not in index_ids(head):
-            continue
+    on_record = set(index_ids(head))
+    for index in (index for index in indices if index.id in on_record):
         stored = StoredIndex.find(head, index.id)
         state = f"Its last published day is {stored.last_day}" if stored else "It has no levels yet"
         findings = open_findings(head, index.id)

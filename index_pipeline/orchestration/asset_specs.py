@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import warnings
 from functools import cache
 from itertools import chain
 from typing import Any
@@ -15,7 +16,6 @@ from index_pipeline.common.schema.results import RESULT_TABLES
 from index_pipeline.common.schema.table import Table
 from index_pipeline.engine.market.sql.models import Model, ModelLayer, models
 from index_pipeline.orchestration import versions
-from index_pipeline.orchestration.derived import parent_dependencies
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.rulebooks.model import Rulebook
 
@@ -27,6 +27,9 @@ _ABOUT = {
     "files": "The day's files, in the store's folder `files`.",
     "delivery": "The day's files, at every recipient that `delivery.yaml` entitles to them.",
 }
+_MARTS = [name for name, model in models().items() if model.layer is ModelLayer.MARTS]
+# Every asset that an index can have days of, parents first.
+PARTITIONED_ASSETS = (*_MARTS, *_ABOUT)
 _FRESHNESS_SLACK = dt.timedelta(hours=6)
 _specs: WeakKeyDictionary[PartitionedIndex, dict[str, dg.AssetSpec]] = WeakKeyDictionary()
 
@@ -88,8 +91,7 @@ def rulebook_spec(index: PartitionedIndex, rulebook: Rulebook) -> dg.AssetSpec:
 
 def marts_of(index: PartitionedIndex) -> list[str]:
     """List the SQL marts that an index's reviews read, parents first."""
-    marts = [name for name, model in models().items() if model.layer is ModelLayer.MARTS]
-    return [name for name in marts if name != "liquidity" or index.rulebook.liquidity_months]
+    return [name for name in _MARTS if name != "liquidity" or index.rulebook.liquidity_months]
 
 
 def stored_tables(index: PartitionedIndex) -> dict[str, str]:
@@ -115,13 +117,6 @@ def assets_by_step(index: PartitionedIndex) -> list[list[str]]:
 def committed_assets(index: PartitionedIndex) -> list[str]:
     """List the assets of the step that commits an index's days."""
     return next(assets for assets in assets_by_step(index) if "levels" in assets)
-
-
-@cache
-def partitioned_assets() -> list[str]:
-    """List every asset that an index can have days of, parents first."""
-    marts = [name for name, model in models().items() if model.layer is ModelLayer.MARTS]
-    return [*marts, *_ABOUT]
 
 
 def specs_by_name(index: PartitionedIndex) -> dict[str, dg.AssetSpec]:
@@ -173,11 +168,11 @@ def _read_by(index: PartitionedIndex, asset: str) -> list[dg.AssetKey | dg.Asset
             is_given = index.rulebook.latest_rules.holdings == "given"
             choices = raw_key("constituents" if is_given else "decisions")
             actions = raw_key("corporate_actions")
-            return [universe, rulebook, choices, actions, *parent_dependencies(index)]
+            return [universe, rulebook, choices, actions, *_parent_dependencies(index)]
         case "weights":
             return [index.key("selection"), universe, rulebook]
         case "levels" if index.rulebook.is_derived:
-            return [*parent_dependencies(index), raw_key("series"), raw_key("fx"), rulebook]
+            return [*_parent_dependencies(index), raw_key("series"), raw_key("fx"), rulebook]
         case "levels":
             raw = map(raw_key, ("prices", "overrides", "fx", "corporate_actions", "withholding"))
             return [index.key("weights"), *raw, rulebook]
@@ -186,6 +181,22 @@ def _read_by(index: PartitionedIndex, asset: str) -> list[dg.AssetKey | dg.Asset
         case "constituents":
             return [index.key("levels")]
     return [index.key(name) for name in committed_assets(index)]
+
+
+def _parent_dependencies(index: PartitionedIndex) -> list[dg.AssetDep]:
+    """Make one of an index's assets depend on the levels of each parent index."""
+    return [
+        dg.AssetDep(parent.key("levels"), partition_mapping=_mapping(index, parent))
+        for parent in index.parents
+    ]
+
+
+def _mapping(index: PartitionedIndex, parent: PartitionedIndex) -> dg.PartitionMapping:
+    if index.rules_in_force.timezone != parent.rules_in_force.timezone:
+        return dg.LastPartitionMapping()  # Dagster cannot match days across time zones
+    # On a parent's holiday it has no partition, and its level is carried.
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        return dg.TimeWindowPartitionMapping(allow_nonexistent_upstream_partitions=True)
 
 
 def as_text(words: str) -> str:

@@ -4,7 +4,6 @@ import datetime as dt
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from enum import Enum, auto
 from weakref import WeakKeyDictionary
 
@@ -36,7 +35,7 @@ UNFINISHED = [
     dg.DagsterRunStatus.STARTED,
 ]
 # For each built-in index, the inputs that it was last tried on, and whether it was skipped.
-_verdicts: WeakKeyDictionary[PartitionedIndex, tuple[Pointer, bool]] = WeakKeyDictionary()
+_skipped: WeakKeyDictionary[PartitionedIndex, tuple[Pointer, bool]] = WeakKeyDictionary()
 
 
 class Tried(Enum):
@@ -66,15 +65,13 @@ def is_unsuited(index: PartitionedIndex, view: StoreView) -> bool:
     """Whether a built-in index would be skipped on the stored inputs, or there are none."""
     if not index.optional or index.id in view.on_record:
         return False
-    inputs, requested = view.inputs.section.pointer, RequestedIndex(index.id, index.rulebook)
+    inputs = view.inputs.section.pointer
     if not inputs:
         return True
-    if _verdicts.get(index, (None,))[0] != inputs:
-        _verdicts[index] = (
-            inputs,
-            view.trial(replace(requested, optional=True), None).outcome.skipped,
-        )
-    return _verdicts[index][1]
+    if _skipped.get(index, (None,))[0] != inputs:
+        trial = view.trial(RequestedIndex(index.id, index.rulebook, optional=True), None)
+        _skipped[index] = inputs, trial.outcome.skipped
+    return _skipped[index][1]
 
 
 def attempt_name(family: Family, day: dt.date, moment: dt.datetime, files: str) -> str:

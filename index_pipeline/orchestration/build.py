@@ -11,14 +11,13 @@ from index_pipeline.orchestration import (
     operator_jobs,
     published_assets,
 )
-from index_pipeline.orchestration.default_resources import with_default_resources
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.families import families_of
 from index_pipeline.orchestration.family_job import family_job
 from index_pipeline.orchestration.indices import discover
 from index_pipeline.orchestration.late_files_sensor import late_files_sensor
 from index_pipeline.orchestration.recovery import orphaned_runs_sensor
-from index_pipeline.orchestration.resources import resources_of
+from index_pipeline.orchestration.resources import resources_of, with_default_resources
 from index_pipeline.orchestration.review_assets import draft_assets
 from index_pipeline.orchestration.schedules import family_schedule, own_schedule
 from index_pipeline.orchestration.stored_days_sensor import stored_days_sensor

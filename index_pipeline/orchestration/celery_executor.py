@@ -19,10 +19,10 @@ from celery.exceptions import (  # type: ignore[import-untyped]
     TaskRevokedError,
     WorkerLostError,
 )
-from dagster_celery import celery_executor
 from redis import RedisError
 
 from index_pipeline.orchestration import internals
+from index_pipeline.orchestration.indices import log
 
 _TRIES = 2
 _GRACE_SECONDS = 5  # a step's start, its heartbeat and its result are separate writes
@@ -47,9 +47,12 @@ def heartbeat_key(task_id: str) -> str:
 def on_workers(broker: str) -> dg.ExecutorDefinition:
     """Define the executor that sends each step to a Celery worker."""
     if not internals.has(*internals.MODULE_FOR_CELERY):
-        return celery_executor.configured(
-            lambda _: {"broker": broker, "backend": broker}, "celery", {}
+        log.warning(
+            "With Dagster %s a lost worker would not be noticed, so each run's steps run in its "
+            "own process. For Celery, install the Dagster of requirements.lock.",
+            dg.__version__,
         )
+        return dg.in_process_executor
     unwatched: Any = internals.find("CeleryExecutor")
 
     class Executor(unwatched):

@@ -61,7 +61,7 @@ class DayMetadata:
         size: Metadata = {ROW_COUNT: 0}
         if self._stored:
             size = metadata.row_count(self._stored.section, table)
-            size[VERSION] = metadata.version_of(self._stored.section)
+            size[VERSION] = metadata.store_version(self._stored.section)
         if new_rows:
             size = {ROW_COUNT: size[ROW_COUNT] + new_rows, "new_rows": new_rows}
         return size

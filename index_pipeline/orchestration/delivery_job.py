@@ -11,7 +11,6 @@ from index_pipeline.ingest.folder import stamp_of
 from index_pipeline.orchestration import attempts, checks, delivering, mirror, steps
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex
-from index_pipeline.orchestration.internals import handed_on
 from index_pipeline.orchestration.store_view import StoreView
 from index_pipeline.pipeline.drafts.names import digest
 from index_pipeline.publish.delivery.progress import State, all_deliveries, recorded_plan
@@ -31,7 +30,7 @@ def delivery_asset(index: PartitionedIndex) -> dg.AssetsDefinition:
         mirror.show_deliveries(steps.reporter_of(context), view, index)
         yield from steps.selected_checks(context, checks.index_results(view, index, ["delivery"]))
         fail_on(errors)
-        yield handed_on(index.key("delivery"))
+        yield from steps.hand_on(context, index, ["delivery"])
 
     return steps.index_step("deliver", send, index, ["delivery"])
 

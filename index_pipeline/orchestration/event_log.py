@@ -48,6 +48,8 @@ class _Batch(threading.local):
 class BatchingEventLog(_EventLog):
     """Stores a batch in two transactions, where Dagster's own class takes two for each event."""
 
+    takes_any_batch = True  # whatever its assets and kinds of event
+
     def __init__(self, base_dir: str) -> None:
         self._batch, self._db_lock, self._known = _Batch(), threading.Lock(), set[str]()
         super().__init__(base_dir)

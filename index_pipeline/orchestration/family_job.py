@@ -11,7 +11,7 @@ from typing import Any
 import dagster as dg
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.formatting import counted
+from index_pipeline.common.formatting import counted, some_of
 from index_pipeline.orchestration import (
     asset_specs,
     checks,
@@ -26,7 +26,6 @@ from index_pipeline.orchestration.attempts import DUE_TAG
 from index_pipeline.orchestration.families import Family
 from index_pipeline.orchestration.family_night import Stops
 from index_pipeline.orchestration.indices import PartitionedIndex
-from index_pipeline.orchestration.materializations import Reporter
 from index_pipeline.orchestration.store_view import StoreView
 from index_pipeline.pipeline.calculate_index import today_in
 
@@ -40,8 +39,7 @@ Work = Callable[[dg.OpExecutionContext, Family], Stops]
 def family_job(family: Family, workers: int) -> dg.JobDefinition:
     """Define a family's job. With several workers, each takes a part of the indices."""
     parts = min(workers, len(family.members))
-    ids = ", ".join(f"`{index.id}`" for index in family.members[:_MOST_NAMED])
-    more = len(family.members) - _MOST_NAMED
+    ids = some_of((f"`{index.id}`" for index in family.members), _MOST_NAMED)
 
     def step(name: str, work: Work) -> Any:
         @dg.op(
@@ -62,7 +60,7 @@ def family_job(family: Family, workers: int) -> dg.JobDefinition:
 
     @dg.job(
         name=family.job_name,
-        description=f"Publishes {ids}{f' and {more:,} more' if more > 0 else ''} in one run.",
+        description=f"Publishes {ids} in one run.",
         partitions_def=family.partitions,
         # The last step reads what the others have said in the same run.
         run_tags={"dagster/retry_strategy": "ALL_STEPS"},
@@ -97,15 +95,11 @@ def _asked(
     return [index for index in family.members if index.first_day <= day], day
 
 
-def _reporter(context: dg.OpExecutionContext) -> Reporter:
-    return Reporter(context.instance, context)
-
-
 def _load(context: dg.OpExecutionContext, family: Family) -> Stops:
     (members, day), deployment = _asked(context, family), steps.deployment_of(context)
     if day > today_in(family.members[0].rulebook):
         raise PipelineError(f"{day} is in the future, so it cannot be calculated.")
-    ids, reporter = {index.id for index in members}, _reporter(context)
+    ids, reporter = {index.id for index in members}, steps.reporter_of(context)
     is_loaded, findings = loading.load_tables(deployment, ids, context.log.info)
     mirror.show_inputs(reporter, StoreView(deployment), findings)
     if not is_loaded:
@@ -118,18 +112,19 @@ def _load(context: dg.OpExecutionContext, family: Family) -> Stops:
 
 def _calculate(context: dg.OpExecutionContext, family: Family) -> Stops:
     deployment, asked = steps.deployment_of(context), _asked(context, family)
-    return family_night.calculate(deployment, *asked, _reporter(context), context.log.info)
+    return family_night.calculate(deployment, *asked, steps.reporter_of(context), context.log.info)
 
 
 def _write(context: dg.OpExecutionContext, family: Family) -> Stops:
-    deployment, asked = steps.deployment_of(context), _asked(context, family)
-    return family_night.write_files(deployment, *asked, _reporter(context), context.log.warning)
+    deployment, reporter = steps.deployment_of(context), steps.reporter_of(context)
+    asked = _asked(context, family)
+    return family_night.write_files(deployment, *asked, reporter, context.log.warning)
 
 
 def _deliver(context: dg.OpExecutionContext, family: Family) -> Stops:
     (members, _), deployment = _asked(context, family), steps.deployment_of(context)
     errors = delivering.send(deployment, [index.id for index in members], context.log.info)
-    view, reporter, results = StoreView(deployment), _reporter(context), []
+    view, reporter, results = StoreView(deployment), steps.reporter_of(context), []
     for index in (index for index in members if index.id in view.on_record):
         mirror.show_deliveries(reporter, view, index)
         results += checks.index_results(view, index, ["delivery"])

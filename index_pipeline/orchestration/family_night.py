@@ -103,7 +103,7 @@ def write_files(
             own = issued[index.id]
             try:
                 if is_backlog:
-                    own.add_missed(deployment.store, stored, day)
+                    own.add_missed(stored, day)
                 else:
                     own.add(stored, published_days(stored, day, day))
             except OSError:

@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 
 import dagster as dg
 
+from index_pipeline.common.errors import PipelineError
+
 _CHECK_EVALUATION = "dagster._core.definitions.asset_checks.asset_check_evaluation"
 MODULE_OF = {
     # Without these, events are stored one by one.
@@ -34,7 +36,7 @@ MODULE_OF = {
     "DagsterGrpcClient": "dagster._grpc.client",
     "DagsterUserCodeUnreachableError": "dagster._core.errors",
 }
-# Without these, dagster-celery's own executor runs the steps, and no lost step is noticed.
+# Without these, a run's steps go to no worker, and run in its own process.
 MODULE_FOR_CELERY = {
     "CeleryExecutor": "dagster_celery.executor",
     "_submit_task": "dagster_celery.executor",
@@ -133,14 +135,21 @@ def check_target(record: dg.EventLogRecord | None) -> Any:
     return target(storage_id=record.storage_id, run_id=record.run_id, timestamp=record.timestamp)
 
 
-def handed_on(key: dg.AssetKey) -> dg.MaterializeResult:
+def handed_on(context: dg.AssetExecutionContext, key: dg.AssetKey) -> dg.MaterializeResult:
     """Give the result that lets the next step start, and materializes no day.
 
     It bears the mark by which Dagster's source assets say that they have logged their own events.
-    Without that, a step that succeeds shows every day that it was asked for.
+    Without that, a step that succeeds shows every day that it was asked for, so all must be done.
     """
-    mark = find("SYSTEM_METADATA_KEY_SOURCE_ASSET_OBSERVATION")
-    return dg.MaterializeResult(asset_key=key, metadata={mark: True} if mark else None)
+    if mark := find("SYSTEM_METADATA_KEY_SOURCE_ASSET_OBSERVATION"):
+        return dg.MaterializeResult(asset_key=key, metadata={mark: True})
+    if undone := set(context.partition_keys) - context.instance.get_materialized_partitions(key):
+        raise PipelineError(
+            f"Dagster {dg.__version__} would show {key.to_user_string()} as done on {min(undone)}, "
+            "and it is not. Leave that day out, run the family's job, or install the Dagster of "
+            "requirements.lock."
+        )
+    return dg.MaterializeResult(asset_key=key)
 
 
 def job_among(scope: dg.AssetSelection, name: str, selection: dg.AssetSelection, about: str) -> Any:

@@ -9,11 +9,7 @@ import dagster as dg
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.materializations import DoneDays
 from index_pipeline.orchestration.metadata import Metadata
-from index_pipeline.publish.daily_files import (
-    days_to_issue,
-    issue_days,
-    withheld_files,
-)
+from index_pipeline.publish.daily_files import Issuer, issue_days, withheld_files
 from index_pipeline.publish.register import files_folder
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.manifests import Section
@@ -37,9 +33,9 @@ class Issued:
             ]
         self.days.update(days)
 
-    def add_missed(self, store: Store, stored: StoredIndex, last: dt.date) -> None:
+    def add_missed(self, stored: StoredIndex, last: dt.date) -> None:
         """Issue the files of every other day up to `last` that lacks some."""
-        lacking = days_to_issue(store, stored)
+        lacking = Issuer(stored).days_to_issue()
         self.add(stored, [day for day in lacking if day <= last and day not in self.days])
 
     def done(

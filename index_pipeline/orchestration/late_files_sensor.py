@@ -16,8 +16,7 @@ from index_pipeline.orchestration.input_assets import LOAD_JOB
 from index_pipeline.orchestration.store_view import StoreView
 from index_pipeline.pipeline.drafts.names import digest
 from index_pipeline.pipeline.refused_load import refused_load
-from index_pipeline.publish.daily_files import needs_issuing, published_days
-from index_pipeline.publish.register import files_folder
+from index_pipeline.publish.daily_files import Issuer, published_days
 
 # The sensor leaves the first try to the schedule.
 _HEAD_START = dt.timedelta(minutes=2)
@@ -99,10 +98,11 @@ def _runs(view: StoreView, family: Family, moment: dt.datetime, files: str) -> I
 
 def _unissued(view: StoreView, index: PartitionedIndex) -> list[dt.date]:
     """The recent days that lack files. A run sees to older ones too, but a sensor has no time."""
-    stored, folder = view.stored(index.id), files_folder(view.deployment.store)
-    days = published_days(stored, stored.last_day - _RECENT) if stored else []
-    days = list(filter(index.has_partition, days))
-    return [day for day in days if needs_issuing(folder, index.id, day)]
+    stored = view.stored(index.id)
+    if not stored:
+        return []
+    days = filter(index.has_partition, published_days(stored, stored.last_day - _RECENT))
+    return list(filter(Issuer(stored).lacks_files, days))
 
 
 def _day_behind(view: StoreView, index: PartitionedIndex, moment: dt.datetime) -> dt.date | None:

@@ -15,7 +15,6 @@ import dagster as dg
 
 from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.orchestration import asset_specs, internals, versions
-from index_pipeline.orchestration.event_log import BatchingEventLog
 from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.internals import AssetEvent, Origin
 from index_pipeline.orchestration.metadata import Metadata
@@ -95,7 +94,7 @@ class Reporter:
         in_order = sorted(all_done, key=lambda done: done.index.generation)
         for _, generation in groupby(in_order, lambda done: done.index.generation):
             known = [(done, self._versions(done)) for done in generation]
-            for asset in asset_specs.partitioned_assets():
+            for asset in asset_specs.PARTITIONED_ASSETS:
                 having = [(done, own) for done, own in known if done.by_asset.get(asset)]
                 specs = [asset_specs.specs_by_name(done.index)[asset] for done, _ in having]
                 pointers = self._pointers(specs)
@@ -155,7 +154,7 @@ class Reporter:
 
     def _store(self, events: Iterable[AssetEvent]) -> list[dg.DagsterEvent]:
         # Dagster's storage on Postgres takes a batch only of one asset's materializations.
-        takes_any = isinstance(self.instance.event_log_storage, BatchingEventLog)
+        takes_any = getattr(self.instance.event_log_storage, "takes_any_batch", False)
 
         def batch_of(event: AssetEvent) -> object:
             if isinstance(event, dg.AssetMaterialization):

@@ -28,7 +28,7 @@ VERSION = "store_version"
 _PLOT_POINTS = 285
 
 
-def version_of(section: Section) -> str:
+def store_version(section: Section) -> str:
     """Name the state of a part of the store."""
     return section.pointer.sha256[:12] if section.pointer else "empty"
 
@@ -40,7 +40,7 @@ def row_count(section: Section, table: str) -> Metadata:
 
 def of_raw(inputs: Section) -> dict[dg.AssetKey, Metadata]:
     """Describe each input table."""
-    version = {VERSION: version_of(inputs)}
+    version = {VERSION: store_version(inputs)}
     return {raw_key(table): row_count(inputs, table) | version for table in INPUT_TABLES}
 
 
@@ -55,7 +55,7 @@ def of_staging(inputs: Section) -> dict[dg.AssetKey, Metadata]:
             found[staging_key(name)] = {
                 ROW_COUNT: len(view),
                 "dagster/column_schema": dg.TableSchema([dg.TableColumn(*c) for c in columns]),
-                VERSION: version_of(inputs),
+                VERSION: store_version(inputs),
             }
     return found
 

@@ -20,7 +20,7 @@ from index_pipeline.orchestration.materializations import (
     version_of,
 )
 from index_pipeline.orchestration.store_view import StoreView
-from index_pipeline.publish.daily_files import days_to_issue, published_days
+from index_pipeline.publish.daily_files import Issuer, published_days
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.manifests import Section
 from index_pipeline.store.stored_index import StoredIndex
@@ -77,9 +77,9 @@ def show_rulebooks(
     for index in indices:
         requested, shown = view.requested(index.id), reporter.latest(index.key("rulebook"))
         rulebook = requested and requested.rulebook  # if it is broken, its checks say why
-        if isinstance(rulebook, Rulebook) and version_of(shown) != versions.rulebook_version(
-            rulebook
-        ):
+        if not isinstance(rulebook, Rulebook):
+            continue
+        if version_of(shown) != versions.rulebook_version(rulebook):
             changed.append((index, rulebook, metadata.of_rulebook(rulebook)))
     reporter.rulebooks(changed)
 
@@ -93,7 +93,7 @@ def show_index(
     reporter.look_up(map(index.key, ["rulebook", *asset_specs.specs_by_name(index)]))
     show_rulebooks(reporter, view, [index])
     stored = view.stored(index.id)
-    is_done = _show_days(reporter, view, index, stored, deadline) if stored else True
+    is_done = _show_days(reporter, index, stored, deadline) if stored else True
     if index.delivers:
         show_deliveries(reporter, view, index)
     reporter.checks(checks.index_results(view, index), only_news=True)
@@ -111,11 +111,7 @@ def show_deliveries(reporter: Reporter, view: StoreView, index: PartitionedIndex
 
 
 def _show_days(
-    reporter: Reporter,
-    view: StoreView,
-    index: PartitionedIndex,
-    stored: StoredIndex,
-    deadline: float,
+    reporter: Reporter, index: PartitionedIndex, stored: StoredIndex, deadline: float
 ) -> bool:
     """Report the days that show as missing, failed or not restated, the newest first."""
     instance, tables = reporter.instance, asset_specs.stored_tables(index)
@@ -133,7 +129,7 @@ def _show_days(
     restated_at, restated = _restated(instance, index, stored, days)
     # A day is reported for all assets, since those before its levels may show an older draft.
     left = sorted(restated.union(*(not_green(asset, days) for asset in tables)))
-    unissued = set(days_to_issue(view.deployment.store, stored))
+    unissued = set(Issuer(stored).days_to_issue())
     files = not_green("files", [day for day in days if day not in unissued])
 
     for asset in tables:
@@ -217,5 +213,5 @@ def _forget_lost_drafts(
 
 
 def _shows(event: dg.AssetMaterialization | None, section: Section) -> bool:
-    version = dg.MetadataValue.text(metadata.version_of(section))
+    version = dg.MetadataValue.text(metadata.store_version(section))
     return bool(event and event.metadata.get(metadata.VERSION) == version)

@@ -10,7 +10,6 @@ from index_pipeline.common.findings.finding import describe
 from index_pipeline.common.formatting import counted
 from index_pipeline.orchestration import metadata, mirror, steps
 from index_pipeline.orchestration.indices import discover
-from index_pipeline.orchestration.materializations import Reporter
 from index_pipeline.orchestration.resources import configured_day
 from index_pipeline.orchestration.store_view import StoreView
 from index_pipeline.pipeline.accept import accept_findings
@@ -99,7 +98,7 @@ def _accept_findings(context: dg.OpExecutionContext, config: AcceptConfig) -> No
 def _show(context: dg.OpExecutionContext, index_ids: Collection[str | None]) -> None:
     """Show the change at once. The sensor `stored_days` sees to any index that it also touches."""
     deployment = steps.deployment_of(context)
-    view, reporter = StoreView(deployment), Reporter(context.instance, context)
+    view, reporter = StoreView(deployment), steps.reporter_of(context)
     mirror.show_inputs(reporter, view)
     for index in discover(deployment)[0]:
         if index.id in index_ids:

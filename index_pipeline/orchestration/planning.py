@@ -9,7 +9,7 @@ from typing import Any
 
 import dagster as dg
 
-from index_pipeline.orchestration import event_log, internals
+from index_pipeline.orchestration import internals
 
 _EVENTS_IN_A_BATCH = 1000
 # Only a run whose process was lost is launched again. One that a finding stopped would stop again.
@@ -29,6 +29,9 @@ class Instance(dg.DagsterInstance):
     @staticmethod
     def config_defaults(base_dir: str) -> Mapping[str, Any]:
         """Name the classes to use where dagster.yaml names none."""
+        # Only here, since loading the definitions needs no SQLAlchemy, which is slow to import.
+        from index_pipeline.orchestration import event_log
+
         defaults = internals.default_classes(base_dir)
         if event_log.is_usable():
             defaults["storage"] = defaults["storage"]._replace(

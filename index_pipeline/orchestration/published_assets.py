@@ -8,7 +8,6 @@ import dagster as dg
 from index_pipeline.orchestration import asset_specs, checks, mirror, run_partition, steps
 from index_pipeline.orchestration.day_metadata import DayMetadata
 from index_pipeline.orchestration.indices import PartitionedIndex
-from index_pipeline.orchestration.internals import handed_on
 from index_pipeline.orchestration.issuing import Issued
 from index_pipeline.orchestration.run_partition import Published, Request
 from index_pipeline.orchestration.store_view import StoreView
@@ -31,8 +30,7 @@ def levels_assets(index: PartitionedIndex) -> dg.AssetsDefinition:
         results = checks.index_results(view, index, committed, errors)
         if not errors:
             results = checks.without_blocking(results)  # what is open concerns a later day
-            keys = map(index.key, committed)
-            yield from (handed_on(key) for key in keys if key in context.selected_asset_keys)
+            yield from steps.hand_on(context, index, committed)
         yield from steps.selected_checks(context, results)
         if errors and index.key("files") in steps.assets_in_run(context):
             # Dagster starts no step after one that fails, and the earlier days are published.
@@ -55,7 +53,7 @@ def files_asset(index: PartitionedIndex) -> dg.AssetsDefinition:
             published = run_partition.published_before(request)
         yield from _issue_files(context, index, request, published)
         steps.fail_on(published.outcome.errors)
-        yield handed_on(index.key("files"))
+        yield from steps.hand_on(context, index, ["files"])
 
     return steps.index_step("write_files", write, index, ["files"], can_subset=False)
 
@@ -92,7 +90,7 @@ def _issue_files(
     store, issued = request.deployment.store, Issued()
     # The days asked for come first, so that tonight's files do not wait for a backlog.
     issued.add(published.stored, published.days)
-    issued.add_missed(store, published.stored, request.days[-1])
+    issued.add_missed(published.stored, request.days[-1])
     for why in issued.withheld:
         context.log.warning(why)
     yield from steps.reporter_of(context).days([issued.done(store, index, _read_by(published))])

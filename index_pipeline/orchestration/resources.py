@@ -1,6 +1,8 @@
 """What a run's config can set for all of its steps."""
 
 import datetime as dt
+import warnings
+from collections.abc import Iterable, Mapping
 
 import dagster as dg
 from pydantic import Field
@@ -36,6 +38,27 @@ def resources_of(deployment: Deployment) -> dict[str, dg.ConfigurableResource]:
         data=str(deployment.data_folder or ""), store=str(deployment.store_folder or "")
     )
     return {"folders": folders, "new_index": NewIndex(start="")}
+
+
+def with_default_resources(
+    assets: Iterable[dg.AssetsDefinition], resources: Mapping[str, dg.ConfigurableResource]
+) -> list[dg.AssetsDefinition]:
+    """Give assets resources to fall back on, so that `dagster.materialize` needs none named.
+
+    Binding them outright would not do: Dagster then refuses the same names from anyone else,
+    `Definitions` included.
+    """
+    defaults = {name: resource.get_resource_definition() for name, resource in resources.items()}
+
+    class WithDefaults(dg.AssetsDefinition):
+        def with_resources(
+            self, resource_defs: Mapping[str, dg.ResourceDefinition]
+        ) -> dg.AssetsDefinition:
+            unbound = {name: defaults[name] for name in defaults.keys() - self.resource_defs.keys()}
+            return super().with_resources({**unbound, **resource_defs})
+
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        return [WithDefaults(**each.get_attributes_dict()) for each in assets]
 
 
 def configured_day(text: str | None, setting: str) -> dt.date | None:

@@ -8,7 +8,6 @@ import dagster as dg
 from index_pipeline.orchestration import asset_specs, checks, run_partition, steps
 from index_pipeline.orchestration.day_metadata import DayMetadata
 from index_pipeline.orchestration.indices import PartitionedIndex
-from index_pipeline.orchestration.internals import handed_on
 from index_pipeline.orchestration.materializations import DoneDays
 from index_pipeline.orchestration.store_view import StoreView
 from index_pipeline.pipeline.drafts.preview import DraftStep
@@ -58,5 +57,4 @@ def _report(
             by_asset[asset][drafted.days[-1]]["draft"] = dg.MetadataValue.path(drafted.folder)
     done = DoneDays(index, loaded.inputs.section, loaded.rulebook, by_asset)
     yield from steps.reporter_of(context).days([done])
-    keys = map(index.key, made)
-    yield from (handed_on(key) for key in keys if key in context.selected_asset_keys)
+    yield from steps.hand_on(context, index, made)

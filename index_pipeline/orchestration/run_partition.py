@@ -9,7 +9,7 @@ from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.progress import Progress
 from index_pipeline.engine.passes import last_day_of
-from index_pipeline.engine.start import Start, starts_from_holdings
+from index_pipeline.engine.start import Start, TooEarly, starts_from_holdings
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.loading import load_for
 from index_pipeline.pipeline.calculate_index import (
@@ -19,7 +19,7 @@ from index_pipeline.pipeline.calculate_index import (
     today_in,
 )
 from index_pipeline.pipeline.drafts.folder import DraftFolder
-from index_pipeline.pipeline.drafts.preview import DraftStep, Preview, covers_base_date, preview
+from index_pipeline.pipeline.drafts.preview import DraftStep, Preview, first_plan, preview
 from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
 from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.load_inputs import Inputs
@@ -27,6 +27,7 @@ from index_pipeline.pipeline.other_indices import known_to
 from index_pipeline.pipeline.parents import stored_parents
 from index_pipeline.pipeline.requested_indices import (
     RequestedIndex,
+    missing_columns,
     requested_indices,
     rulebooks_of,
 )
@@ -177,6 +178,11 @@ def publish(request: Request, progress: Progress) -> Published:
         published.new_days = sorted(outcome.tables["levels"]["date"].unique().to_pylist())
         DraftFolder(store, index_id).clear()
     days = request.days
+    if outcome.tables and loaded.start and not request.start:
+        outcome.notes.append(
+            f"{index_id} starts on {stored.first_day}, the first day of the range, since the data "
+            "do not cover its base date; `new_index.start` chooses another."
+        )
     if days[0] < stored.first_day <= days[-1]:
         outcome.notes.append(f"The days before {stored.first_day} are left out: it has none.")
     if loaded.end < days[-1]:
@@ -250,13 +256,19 @@ def _reach_of_data(
 def _start_of_new_index(rulebook: Rulebook, inputs: Inputs, first: dt.date) -> dt.date | None:
     """Leave the start to the rulebook. Only if the data miss its base date is it the range's."""
     market, prices = inputs.market, inputs.market.span("prices")
-    if not rulebook.base_date or not prices or starts_from_holdings(rulebook, market, Start()):
+    if not rulebook.base_date or not prices or missing_columns(rulebook, market):
+        return None
+    if starts_from_holdings(rulebook, market, Start()):
         return None
     calendar = market.calendars[rulebook.latest_rules.calendar]
-    is_within_the_prices = calendar.on_or_after(prices[0]) < first <= prices[1]
-    if is_within_the_prices and not covers_base_date(rulebook, market):
+    if not calendar.on_or_after(prices[0]) < first <= prices[1]:
+        return None
+    base_date = calendar.on_or_after(rulebook.base_date)
+    try:
+        begins_on = first_plan(rulebook, market, Start(), base_date).state.levels.first_day
+    except TooEarly:
         return first
-    return None
+    return None if begins_on == base_date else first
 
 
 def _refusal(index_id: str, why: str) -> Finding:

@@ -14,6 +14,7 @@ from index_pipeline.orchestration.attempts import ATTEMPT_TAG, STOPPED_TAG
 from index_pipeline.orchestration.checks import index_check_specs, index_results
 from index_pipeline.orchestration.deployment import Deployment
 from index_pipeline.orchestration.indices import PartitionedIndex
+from index_pipeline.orchestration.internals import handed_on
 from index_pipeline.orchestration.loading import load_tables
 from index_pipeline.orchestration.materializations import Reporter
 from index_pipeline.orchestration.resources import configured_day
@@ -75,7 +76,7 @@ def deployment_of(context: Context) -> Deployment:
     return context.resources.folders.deployment()
 
 
-def reporter_of(context: dg.AssetExecutionContext) -> Reporter:
+def reporter_of(context: Context) -> Reporter:
     """Give what stores this step's events."""
     return Reporter(context.instance, context.op_execution_context)
 
@@ -129,6 +130,14 @@ def assets_made_with(
         if not in_run.isdisjoint(map(index.key, assets)):
             made = []
     return made
+
+
+def hand_on(
+    context: dg.AssetExecutionContext, index: PartitionedIndex, assets: Iterable[str]
+) -> Iterator[dg.MaterializeResult]:
+    """Let the steps start that follow those of these assets which this step was asked for."""
+    keys = map(index.key, assets)
+    return (handed_on(context, key) for key in keys if key in context.selected_asset_keys)
 
 
 def selected_checks(

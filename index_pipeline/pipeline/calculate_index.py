@@ -36,6 +36,7 @@ from index_pipeline.pipeline.other_indices import known_to
 from index_pipeline.pipeline.parents import ParentIndices, stored_parents
 from index_pipeline.pipeline.prove import corrected_until, require_proof
 from index_pipeline.pipeline.requested_indices import RequestedIndex
+from index_pipeline.proof.verdict import Verdict
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.stored_index import StoredIndex
@@ -50,6 +51,8 @@ class IndexOutcome:
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     skipped: bool = False
+    first_day: dt.date | None = None  # of the whole history, if the run added to it
+    verdict: Verdict = field(default_factory=Verdict)  # of the proof of the days that it added
 
     @property
     def errors(self) -> list[Finding]:
@@ -310,8 +313,9 @@ def _record_days(
         in_doubt = corrected_until(seam, corrections.notices, corrections.record)
         tables, state = calculation.tables(), calculation.stored_state()
         days = DaysToProve(calculation.first_day, tables, state, earlier, warnings, in_doubt)
-        warnings = warnings + require_proof(kind, days, request.accepted)
+        warnings = warnings + require_proof(kind, days, request.accepted, attempt.outcome.verdict)
     attempt.calculation, attempt.outcome.tables = calculation, tables
+    attempt.outcome.first_day = calculation.first_day
     attempt.new_warnings = commit_results.new_warnings(warnings, earlier)
     doubts = [w for w in warnings if w.code == FeedCode.IMPORT_DOUBT]  # these are told every time
     told = {w.name: w for w in attempt.new_warnings + doubts}

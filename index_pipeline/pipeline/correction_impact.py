@@ -5,23 +5,22 @@ import hashlib
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from index_pipeline.common.arrow import concat
-from index_pipeline.common.errors import DataError, PipelineError, StoreError
+from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.codes.corrections import CorrectionCode
 from index_pipeline.common.findings.finding import Finding, Severity
-from index_pipeline.common.formatting import counted
-from index_pipeline.pipeline.changed_rules import keys_changed_at_upgrade
-from index_pipeline.pipeline.continuity import THE_ENGINE, THE_RULEBOOK, start_of
+from index_pipeline.pipeline.correction_words import (
+    Effect,
+    advice_on_changed_rules,
+    cause_of,
+    drift_in_words,
+    effects_on_days,
+    first_faults,
+    remedy_for,
+)
 from index_pipeline.pipeline.kinds import kind_as_stored
-from index_pipeline.pipeline.kinds.kind import Calculated, Drift, Kind
-from index_pipeline.pipeline.seam import rows_from
-from index_pipeline.pipeline.table_diff import differences, largest_gap_bp
-from index_pipeline.rulebooks.editions import is_upgraded
+from index_pipeline.pipeline.kinds.kind import Calculated, Kind
+from index_pipeline.pipeline.table_diff import largest_gap_bp
 from index_pipeline.store.metadata import OpenCorrection
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -30,7 +29,6 @@ NOTICE_CODES = (RESTATEMENT_DUE, CorrectionCode.REVIEW_AFFECTED)
 # Wrong holdings make the gap wander with prices. An acceptance lasts until it is this many times
 # the size that was accepted, so that it need not be renewed every day.
 _ACCEPTED_GROWTH = 2
-_UPGRADE = "the upgrade of index-pipeline changed the rules"
 
 
 @dataclass(frozen=True)
@@ -44,14 +42,6 @@ class Corrections:
     def restatement_due(self) -> Finding | None:
         """The notice that a restatement would change something, if there is one."""
         return next((each for each in self.notices if each.code == RESTATEMENT_DUE), None)
-
-
-class _Effect(NamedTuple):
-    """One thing that a restatement would change."""
-
-    words: str
-    day: dt.date | None
-    size_bp: float = 0.0
 
 
 @dataclass
@@ -90,13 +80,13 @@ class CorrectionImpact:
         record = self.before.record
         return record is not None and record.seen_after == self.stored_index.last_day
 
-    @cached_property
+    @property
     def _restated(self) -> Calculated | PipelineError:
-        return _try_recalculating(self.stored_index, self.kind)
+        return self.kind.restated(self.stored_index)
 
     @cached_property
     def _digest(self) -> str:
-        return _digest_of(self._restated, self.kind)
+        return _digest_of(self.stored_index, self.kind)
 
     @cached_property
     def _is_same_correction(self) -> bool:
@@ -108,8 +98,7 @@ class CorrectionImpact:
             return record.digest == self._digest
         if not self.changed:
             return True
-        earlier = kind_as_stored(stored_index)
-        return _digest_of(_try_recalculating(stored_index, earlier), earlier) == self._digest
+        return _digest_of(stored_index, kind_as_stored(stored_index)) == self._digest
 
     @cached_property
     def _cause(self) -> str:
@@ -117,20 +106,14 @@ class CorrectionImpact:
             return self.before.record.cause
         if self._is_same_correction or not self.changed:
             return "earlier corrections are not restated"
-        stored_index, rulebook = self.stored_index, self.kind.rulebook
-        keys = keys_changed_at_upgrade(stored_index, rulebook)
-        if not keys and not is_upgraded(stored_index.rulebook_document, rulebook.document):
-            return f"{' and '.join(self.changed)} changed"
-        others = [each for each in self.changed if each not in (THE_RULEBOOK, THE_ENGINE)]
-        upgrade = f"{_UPGRADE} ({', '.join(keys)})" if keys else _UPGRADE
-        return f"{upgrade}, and {' and '.join(others)} changed" if others else upgrade
+        return cause_of(self.changed, self.stored_index, self.kind.rulebook)
 
     @cached_property
     def _affected_reviews(self) -> list[Finding]:
         if isinstance(self._restated, PipelineError):
             return []
         found, _ = self.kind.findings_of_kept_reviews(self.stored_index, self._restated)
-        advice = _advice_on_changed_rules(self._cause)
+        advice = advice_on_changed_rules(self._cause)
         if not advice:
             return found
         return [
@@ -143,8 +126,8 @@ class CorrectionImpact:
     def _renewed(self, calculation: Calculated | None) -> Corrections:
         restated = self._restated
         if isinstance(restated, PipelineError):
-            words = f"published days can no longer be calculated ({_first_faults(restated)})"
-            effects, size_bp, can_grow = [_Effect(words, None)], math.inf, False
+            words = f"published days can no longer be calculated ({first_faults(restated)})"
+            effects, size_bp, can_grow = [Effect(words, None)], math.inf, False
         else:
             effects = self._published_effects
             later, size_bp, can_grow = self._later_effects(restated, calculation)
@@ -160,20 +143,20 @@ class CorrectionImpact:
         return Corrections((notice, *self._affected_reviews), record)
 
     @cached_property
-    def _published_effects(self) -> list[_Effect]:
+    def _published_effects(self) -> list[Effect]:
         assert not isinstance(self._restated, PipelineError)
-        effects = _effects_on_days(self.stored_index, self._restated)
+        effects = effects_on_days(self.stored_index, self._restated)
         for review in self.kind.changed_pending_reviews(self.stored_index, self._restated)[:1]:
             words = (
                 f"the review that takes effect on {review.dates.effective_date} would come out "
                 "differently; restate before then, or it takes effect as it is"
             )
-            effects.append(_Effect(words, review.classified_on))
+            effects.append(Effect(words, review.classified_on))
         return effects
 
     def _later_effects(
         self, restated: Calculated, calculation: Calculated | None
-    ) -> tuple[list[_Effect], float, bool]:
+    ) -> tuple[list[Effect], float, bool]:
         """What going on would mean: in words, in basis points, and whether that can grow."""
         stored_index, gap_bp = self.stored_index, 0.0
         published, corrected = stored_index.metadata.state, restated.stored_state()
@@ -181,8 +164,8 @@ class CorrectionImpact:
             try:
                 going_on = self.kind.next_days(corrected, calculation.last_day)
             except DataError as error:
-                words = f"after a restatement the new days would stop ({_first_faults(error)})"
-                return [_Effect(words, stored_index.last_day)], math.inf, True
+                words = f"after a restatement the new days would stop ({first_faults(error)})"
+                return [Effect(words, stored_index.last_day)], math.inf, True
             gap_bp = largest_gap_bp(
                 *(each.daily_tables.get("levels") for each in (calculation, going_on))
             )
@@ -191,7 +174,7 @@ class CorrectionImpact:
             return [], 0.0, False
         drift = self.kind.drift(published, corrected)
         drift = drift._replace(level_bp=max(drift.level_bp, gap_bp))
-        effects = [_Effect(_in_words(drift), stored_index.last_day)] if drift.size_bp else []
+        effects = [Effect(drift_in_words(drift), stored_index.last_day)] if drift.size_bp else []
         return effects, drift.size_bp, drift.can_grow
 
     @property
@@ -210,7 +193,7 @@ class CorrectionImpact:
         )
 
     def _notice(
-        self, effects: list[_Effect], record: OpenCorrection, has_new_days: bool
+        self, effects: list[Effect], record: OpenCorrection, has_new_days: bool
     ) -> tuple[Finding, OpenCorrection]:
         """Make the `restatement_due` finding. The record keeps the size that was accepted."""
         next_day, limit_bp = self._next_day, self._limit_bp
@@ -221,7 +204,7 @@ class CorrectionImpact:
             message += f". The limit for new days is {limit_bp:g} bp"
         notice = RESTATEMENT_DUE.finding(
             message,
-            _remedy(is_over_limit, next_day, record.cause),
+            remedy_for(is_over_limit, next_day, record.cause),
             date=effects[0].day,
             index_id=self.kind.rulebook.id,
             impact_bp=impact_bp if math.isfinite(impact_bp) else None,
@@ -248,87 +231,8 @@ def _under_an_unaccepted_name(notice: Finding, digest: str, accepted: set[str]) 
     return notice
 
 
-def _remedy(is_over_limit: bool, next_day: dt.date, cause: str) -> str:
-    if is_over_limit:
-        state = "No new day is published until you choose."
-    else:
-        state = "What is published stands, and later days go on from it."
-    remedy = (
-        f"{state} `index-pipeline restate` corrects the published days too (--dry-run shows "
-        f"how); `restate --from {next_day}` leaves them, and corrects the days from then on; "
-        "`accept` goes on uncorrected."
-    )
-    advice = _advice_on_changed_rules(cause)
-    return f"{remedy} {advice}" if advice else remedy
-
-
-def _advice_on_changed_rules(cause: str) -> str | None:
-    if _UPGRADE in cause:
-        return "To keep the rules as they were before the upgrade, see docs/upgrading.md."
-    if THE_ENGINE in cause:
-        return "For the faults that an upgrade mends, see docs/upgrading.md."
-    if THE_RULEBOOK in cause:
-        return "To try other rules on past days, use `simulate` or a new store."
-    return None
-
-
-def _in_words(drift: Drift) -> str:
-    parts = []
-    if Drift(level_bp=drift.level_bp).size_bp:
-        parts.append(f"new days would be {drift.level_bp:.4g} bp from a restatement's")
-    if drift.misplaces_weight:
-        words = f"{drift.misplaced_weight * 100:.3g}% of the index would be held differently"
-        if drift.size_bp > drift.level_bp:
-            words += f", which counts as {drift.size_bp:.4g} bp"
-        parts.append(words)
-    return ", and ".join(parts)
-
-
-def _first_faults(error: PipelineError) -> str:
-    faults = error.findings[:3] if isinstance(error, DataError) else [error]
-    return "; ".join(map(str, faults))
-
-
-def _try_recalculating(stored_index: StoredIndex, kind: Kind) -> Calculated | PipelineError:
-    try:
-        return kind.from_start(start_of(stored_index), stored_index.last_day, keeping=stored_index)
-    except StoreError:
-        raise
-    except PipelineError as error:
-        return error
-
-
-def _digest_of(restated: Calculated | PipelineError, kind: Kind) -> str:
+def _digest_of(stored_index: StoredIndex, kind: Kind) -> str:
     """Identify a correction by what a restatement would make of it."""
+    restated = kind.restated(stored_index)
     outcome = str(restated) if isinstance(restated, PipelineError) else kind.outcome_of(restated)
     return hashlib.sha256(outcome.encode()).hexdigest()[:8]
-
-
-def _effects_on_days(stored_index: StoredIndex, restated: Calculated) -> list[_Effect]:
-    """The published levels that a restatement would change or, failing that, the holdings."""
-    # Days that `restate --from` left are known to be off. What counts is a further change.
-    seam = stored_index.metadata.restated_from or dt.date.min
-    known = concat([stored_index.unrestated_levels(), stored_index.table("levels", seam)])
-    levels = restated.daily_tables.get("levels")
-    days = _days_of(differences("levels", known, levels, ["unrounded_level"]))
-    if days:
-        size_bp = largest_gap_bp(known, levels)
-        if len(days) == 1:
-            words = f"the published day {days[0]} is affected"
-        else:
-            words = (
-                f"{counted(len(days), 'published day')} from {days[0]} to {days[-1]} are affected"
-            )
-        if size_bp:
-            words += f", by up to {size_bp:.4g} bp"
-        return [_Effect(words, days[0], size_bp)]
-    holdings = rows_from(restated.daily_tables, "holdings", seam)
-    days = _days_of(differences("holdings", stored_index.table("holdings", seam), holdings))
-    if days:
-        words = f"the holdings from {days[0]} to {days[-1]} are affected, but not the levels"
-        return [_Effect(words, days[0])]
-    return []
-
-
-def _days_of(rows: pa.Table) -> list[dt.date]:
-    return sorted(pc.unique(rows["date"]).to_pylist())

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pyarrow.compute as pc
 
@@ -75,13 +76,10 @@ def _unknown_indices(inputs: Inputs, known: set[str], is_of_all: bool) -> list[F
             if table != "decisions":  # one mistake, however many rows share it
                 own = own.slice(0, 1)
             findings += [
-                MarketCode.UNKNOWN_INDEX.finding(
+                MarketCode.UNKNOWN_INDEX.at_row(
+                    row if table == "decisions" else row | {"security_id": None},
                     f"no index of this run, the data folder or the store is '{index_id}'",
                     f"Correct {column}, unless that index is run separately.{hint}",
-                    security_id=row["security_id"] if table == "decisions" else None,
-                    date=row["date"],
-                    file=row["source_file"],
-                    row=row["source_row"],
                     column=column,
                 )
                 for row in as_rows(own)
@@ -102,12 +100,10 @@ def misspelt_rows(rulebook: Rulebook, market: MarketData) -> list[Finding]:
             if value and value not in names and value.lower() in meant:
                 [row] = as_rows(rows_with(market.table(table), column, value).slice(0, 1))
                 findings.append(
-                    MarketCode.MISSPELT_INDEX.finding(
+                    MarketCode.MISSPELT_INDEX.at_row(
+                        row | {"security_id": None},
                         f"'{value}' differs from '{meant[value.lower()]}' only in its capitals",
                         f"Write it as '{meant[value.lower()]}', in every row that has it.",
-                        date=row["date"],
-                        file=row["source_file"],
-                        row=row["source_row"],
                         column=column,
                     )
                 )
@@ -186,10 +182,10 @@ def _currencies_ruled_out(error: Finding, market: MarketData) -> set[str]:
         return set()
     rates = market.table("fx")
     in_file = set(rates.filter(pc.field("source_file") == error.file)["currency"].to_pylist())
-    ruled_out = set()
+    ruled_out, rank = set(), partial(market.ranking.precedence, "fx")
     for row in as_rows(rates.filter(pc.field("date") == error.date)):
         file_is_of_others = bool(in_file) and row["currency"] not in in_file
-        if row["source_file"] >= error.file or file_is_of_others:
+        if rank(row["source_file"]) >= rank(error.file or "") or file_is_of_others:
             ruled_out.add(row["currency"])
     return ruled_out
 

@@ -55,6 +55,13 @@ def by_generation(family: Sequence[RequestedIndex]) -> list[RequestedIndex]:
     return sorted(family, key=lambda each: generation[each.id])
 
 
+def unrelated(family: Sequence[RequestedIndex]) -> list[RequestedIndex]:
+    """List those of what `with_parents` gave that read no other index, and that none reads."""
+    links = {each.id: {*each.parents, *(other.id for other in each.others)} for each in family}
+    read = set().union(*links.values())
+    return [each for each in family if not links[each.id] and each.id not in read]
+
+
 class _Family:
     """Lines indices up, parents first."""
 

@@ -1,6 +1,7 @@
 """Keeps the stored findings of the data up to date, checking only what a load has changed."""
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,10 +10,16 @@ import pyarrow as pa
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.codes.market import MarketCode
 from index_pipeline.common.findings.finding import Finding, Severity
-from index_pipeline.common.schema.audit import finding_rows, findings_in
+from index_pipeline.common.schema.audit import INPUT_FILES, finding_rows, findings_in
 from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.pipeline.quality.changed_files import (
+    idle_cancellations,
+    idle_corrections,
+    vanished_actions,
+)
 from index_pipeline.pipeline.quality.input_tables import check_inputs
 from index_pipeline.store.manifests import Section
+from index_pipeline.store.stored_index import market_of
 
 _EARLIEST_DAY = dt.date(1900, 1, 1)  # leaves the checks room to look back
 
@@ -47,7 +54,8 @@ def renew_findings(
     flags = rows["of_file"].to_pylist() if len(rows) else []
     old = [_Entry(*pair) for pair in zip(findings_in(rows), flags, strict=True)]
     entries = [entry for entry in old if _still_holds(entry, market, changes)]
-    entries += [_Entry(finding, of_file=True) for finding in file_findings]
+    of_files = [*file_findings, *_against_other_files(stored, market, changes)]
+    entries += [_Entry(finding, of_file=True) for finding in of_files]
     found = _check_across_tables(market, changes, [entry.finding for entry in entries])
     entries += [_Entry(finding, of_file=False) for finding in found]
 
@@ -60,6 +68,21 @@ def renew_findings(
     seen = {replace(f, row=None) for f, _ in old if f.severity == Severity.WARNING}
     seen |= {f for f, _ in old if f.file not in changes.files}
     return table, [f for f in findings if f not in seen and replace(f, row=None) not in seen]
+
+
+def _against_other_files(
+    stored: Section, market: MarketData, changes: LoadChanges
+) -> Iterator[Finding]:
+    has_actions = "corporate_actions" in changes.tables
+    if has_actions and "status" in market.columns["corporate_actions"]:
+        yield from idle_cancellations(market, changes.files)
+    records = stored.read(INPUT_FILES.name, schema=INPUT_FILES.arrow)
+    if not len(records):
+        return
+    old, known = market_of(stored), changes.files & set(records["name"].to_pylist())
+    yield from idle_corrections(old, market, changes.files - known, changes.files)
+    if known and has_actions:
+        yield from vanished_actions(old, market, known)
 
 
 def _still_holds(entry: _Entry, market: MarketData, changes: LoadChanges) -> bool:

@@ -61,6 +61,11 @@ class Inputs:
         """Open a stored inputs section."""
         return cls(section, market_of(section))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Cross to another process without the tables that have been read."""
+        own = "new_findings", "files_read", "data_folder"
+        return Inputs.of, (self.section,), {name: getattr(self, name) for name in own}
+
     @property
     def version(self) -> int:
         """The number of loads that have changed the inputs."""

@@ -14,7 +14,7 @@ from index_pipeline.common.errors import DataError, did_you_mean
 from index_pipeline.common.findings.codes.derived import DerivedCode
 from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding, Severity
-from index_pipeline.engine.derived.sources import DatedValues, Parent, Sources, series_names
+from index_pipeline.engine.derived.sources import DatedValues, Parent, Sources
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.pipeline.commit_results import accepted_names, notices_of
 from index_pipeline.rulebooks.derived import index_and_variant
@@ -116,7 +116,7 @@ def _from_series(name: str, rules: Rules, market: MarketData) -> Parent:
         message = f"its parent '{name}' is neither a known index's variant nor in the series table"
         remedy = (
             "Write an index like my_index.gross, and run it too; or add the levels to the series "
-            f"table.{did_you_mean(name, series_names(market))}"
+            f"table.{did_you_mean(name, market.distinct('series', 'name'))}"
         )
         raise DataError([DerivedCode.NO_PARENT_LEVEL.finding(message, remedy)])
     stated = rules.of_currency

@@ -51,9 +51,14 @@ def corrected_until(
     return max(filter(None, days), default=dt.date.min)
 
 
-def require_proof(kind: Kind, days: DaysToProve, accepted: Collection[str]) -> list[Finding]:
-    """Raise DataError unless some days are proved. Returns the failures that were accepted."""
-    verdict = Verdict()
+def require_proof(
+    kind: Kind, days: DaysToProve, accepted: Collection[str], verdict: Verdict | None = None
+) -> list[Finding]:
+    """Raise DataError unless some days are proved. Returns the failures that were accepted.
+
+    The outcomes of all statements are added to `verdict`.
+    """
+    verdict = verdict or Verdict()
     prove_days(kind, days, verdict)
     failures, index_id = verdict.failures, kind.rulebook.id
     findings = [finding_of(failure, index_id) for failure in failures[:_MOST_LISTED]]

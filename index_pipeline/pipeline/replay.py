@@ -6,7 +6,8 @@ import pyarrow as pa
 
 from index_pipeline.pipeline.continuity import start_of
 from index_pipeline.pipeline.history import Span, with_kept_reviews
-from index_pipeline.pipeline.kinds.kind import Kind, State, Tables
+from index_pipeline.pipeline.kinds.kind import Kind, State
+from index_pipeline.pipeline.seam import Tables
 from index_pipeline.store.metadata import CommitKind
 
 

@@ -1,14 +1,19 @@
 """Writes a notice file for each restatement, to pass on to those who use the index."""
 
+import csv
 import datetime as dt
+import io
 from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.csv_writer import to_csv
+from index_pipeline.common.schema.audit import RESTATEMENTS
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -25,6 +30,8 @@ NOTICE_COLUMNS = (
     "time",
     "user",
 )
+# The further columns in the record of a `restate --from`.
+SEAM_COLUMNS = (pa.field("restated_from", pa.date32()), pa.field("step_bp", pa.float64()))
 _FILE_NAME = "restatement_%Y%m%dT%H%M%S_%fZ.csv"
 
 
@@ -78,6 +85,20 @@ def notice_times(root: Path, index_id: str) -> list[dt.datetime]:
         with suppress(ValueError):
             times.append(dt.datetime.strptime(path.name, _FILE_NAME).replace(tzinfo=dt.UTC))
     return times
+
+
+def rows_of_notices(root: Path, index_id: str, until: dt.datetime) -> list[pa.Table]:
+    """Read the records back from an index's notices, earliest first. A damaged one is left out."""
+    tables = []
+    for time in sorted(time for time in notice_times(root, index_id) if time <= until):
+        with suppress(ValueError, KeyError, csv.Error):
+            content = (_folder(root, index_id) / time.strftime(_FILE_NAME)).read_bytes()
+            rows = list(csv.DictReader(io.StringIO(content.decode(), newline="")))
+            if rows and content.endswith(b"\n"):
+                fields = [*RESTATEMENTS.arrow, *(SEAM_COLUMNS if rows[0]["restated_from"] else ())]
+                texts = {each.name: [row[each.name] or None for row in rows] for each in fields}
+                tables.append(pa.table(texts).cast(pa.schema(fields)))
+    return tables
 
 
 def _folder(root: Path, index_id: str) -> Path:

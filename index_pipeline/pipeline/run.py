@@ -3,12 +3,11 @@
 import datetime as dt
 import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-
-import pyarrow as pa
 
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.errors import (
@@ -25,7 +24,7 @@ from index_pipeline.pipeline.batches import Batches
 from index_pipeline.pipeline.calculate_index import IndexOutcome, IndexRun, calculate_index
 from index_pipeline.pipeline.commit_results import accepted_names
 from index_pipeline.pipeline.data_findings import findings_to_report
-from index_pipeline.pipeline.family import by_generation, with_parents
+from index_pipeline.pipeline.family import by_generation, unrelated, with_parents
 from index_pipeline.pipeline.load_inputs import Inputs, staged
 from index_pipeline.pipeline.open_findings import on_published_members, published_gaps, unclaimed
 from index_pipeline.pipeline.quality.input_tables import is_file_level_error
@@ -127,6 +126,7 @@ def run_indices(
     start: dt.date | None = None,
     end: dt.date | None = None,
     progress: Progress = silent,
+    second_process: Executor | None = None,
 ) -> RunReport:
     """Load the data and publish each index's next days. One that stops holds up no other."""
     if start and end and start > end:
@@ -134,7 +134,10 @@ def run_indices(
     head_before = store.head()
     all_requested = with_parents(data, head_before, requested_indices(data, head_before, indices))
     inputs, warnings = load(data, store, all_requested, progress, start, end)
-    outcomes = run_each(store, inputs, all_requested, start, end, progress)
+    if second_process:
+        outcomes = _run_shared(second_process, store, inputs, all_requested, start, end, progress)
+    else:
+        outcomes = run_each(store, inputs, all_requested, start, end, progress)
     head = store.head()
     for outcome in outcomes.values():
         with _noting_internal_errors(outcome):
@@ -174,6 +177,25 @@ def run_each(
     return outcomes
 
 
+def _run_shared(
+    second_process: Executor,
+    store: Store,
+    inputs: Inputs,
+    all_requested: Sequence[RequestedIndex],
+    start: dt.date | None,
+    end: dt.date | None,
+    progress: Progress,
+) -> dict[str, IndexOutcome]:
+    """Do as `run_each`, with up to half of the indices in a second process."""
+    share = unrelated(all_requested)[: len(all_requested) // 2]
+    progress(f"Calculating {len(share):,} of {len(all_requested):,} indices in a second process")
+    theirs = second_process.submit(run_each, store, inputs, share, start, end)
+    shared = {each.id for each in share}
+    own = [each for each in all_requested if each.id not in shared]
+    outcomes = run_each(store, inputs, own, start, end, progress) | theirs.result()
+    return {each.id: outcomes[each.id] for each in all_requested}
+
+
 @contextmanager
 def _noting_internal_errors(outcome: IndexOutcome) -> Iterator[None]:
     """Let a fault of the program stop only the index that meets it."""
@@ -204,24 +226,24 @@ def summary(report: RunReport, store: Store) -> list[dict[str, Any]]:
     """A row for each index of a run, with its latest levels."""
     head, rows = store.head(), []
     for outcome in (outcome for outcome in report.outcomes if not outcome.skipped):
-        stored_index, added = StoredIndex.find(head, outcome.index_id), outcome.tables
+        first_day, levels = outcome.first_day, outcome.tables.get("levels")
+        new_days = len(levels["date"].unique()) if levels else 0
+        if not levels and (stored_index := StoredIndex.find(head, outcome.index_id)):
+            first_day = stored_index.first_day
+            levels = stored_index.table("levels", first=stored_index.last_day)
+        dated = (
+            list(as_tuples(levels[-len(VARIANTS) :], "date", "variant", "level")) if levels else []
+        )
+        last_day = dated[-1][0] if dated else None
         rows.append(
             {
                 "index_id": outcome.index_id,
-                "first_day": stored_index and stored_index.first_day,
-                "last_day": stored_index and stored_index.last_day,
-                "new_days": len(added["levels"]["date"].unique()) if added else 0,
-                "new_reviews": len(added.get("reviews", ())),
+                "first_day": first_day if dated else None,
+                "last_day": last_day,
+                "new_days": new_days,
+                "new_reviews": len(outcome.tables.get("reviews", ())),
                 **dict.fromkeys(VARIANTS),
-                **(_last_levels(stored_index, added.get("levels")) if stored_index else {}),
+                **{variant: level for date, variant, level in dated if date == last_day},
             }
         )
     return rows
-
-
-def _last_levels(stored_index: StoredIndex, added: pa.Table | None) -> dict[str, float]:
-    day = stored_index.last_day
-    is_at_hand = added and added["date"][-1].as_py() == day
-    rows = added if is_at_hand else stored_index.table("levels", day, day)
-    levels = as_tuples(rows, "date", "variant", "level")
-    return {variant: level for date, variant, level in levels if date == day}

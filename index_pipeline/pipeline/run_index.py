@@ -34,6 +34,7 @@ class WrittenIndex:
 
     outcome: IndexOutcome
     sections: dict[str, Section | None]
+    has_new_rules: bool  # so that `log` need not open the sections of the others
 
 
 def run_index(
@@ -86,7 +87,9 @@ def write_index(
         sections |= commit_results.notices_change(
             head, requested.id, [*errors, *corrections.notices], corrections.record
         )
-    return WrittenIndex(outcome, sections)
+    own = sections.get(index_section(requested.id))
+    stored_rules = stored_index.rulebook_document if stored_index else None
+    return WrittenIndex(outcome, sections, bool(own and own.facts["rulebook"] != stored_rules))
 
 
 def commit_indices(store: Store, draft: Draft, written: Sequence[WrittenIndex]) -> None:
@@ -94,7 +97,8 @@ def commit_indices(store: Store, draft: Draft, written: Sequence[WrittenIndex]) 
     sections = {name: section for each in written for name, section in each.sections.items()}
     if sections:
         spans = {each.outcome.index_id: each.outcome.span for each in written if each.sections}
-        store.commit(draft, "run", sections, indices=spans)
+        new_rules = [each.outcome.index_id for each in written if each.has_new_rules]
+        store.commit(draft, "run", sections, indices=spans, new_rules=new_rules)
 
 
 def _write_days(draft: Draft, attempt: Attempt, request: IndexRun) -> Section:

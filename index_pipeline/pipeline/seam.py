@@ -9,12 +9,12 @@ import datetime as dt
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_rows, concat, plain
+from index_pipeline.common.arrow import Row, as_rows, concat, plain
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.terms import Moment
 from index_pipeline.common.schema.results import RESULT_TABLES
@@ -28,7 +28,6 @@ RESTATEMENT = "restatement"
 JOINED_TABLES = ("levels", "holdings", "share_changes", "divisor_changes")
 
 Tables = Mapping[str, pa.Table]
-Row = dict[str, Any]
 
 
 class Step(NamedTuple):

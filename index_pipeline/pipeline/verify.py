@@ -7,12 +7,14 @@ from itertools import zip_longest
 
 import pyarrow as pa
 
+from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import concat, plain
-from index_pipeline.common.errors import REPAIR_ADVICE, PipelineError
+from index_pipeline.common.errors import REPAIR_ADVICE, DamagedStore, PipelineError
 from index_pipeline.common.progress import Progress, silent
 from index_pipeline.pipeline.history import Span, spans_of
 from index_pipeline.pipeline.kinds import kind_as_stored
 from index_pipeline.pipeline.kinds.kind import State
+from index_pipeline.pipeline.repair.mender import Outcome
 from index_pipeline.pipeline.replay import goes_on, replay
 from index_pipeline.pipeline.restatement_notices import changed_notices
 from index_pipeline.pipeline.table_diff import differences
@@ -62,11 +64,25 @@ def verify_store(store: Store, progress: Progress = silent) -> Verification:
     if result.faults:
         result.faults.insert(0, REPAIR_ADVICE)
         return result
+    result.written_off += _blank_parts(history)
     for index_id in history[-1].indices:
         progress(f"Replicating {index_id}")
         result.faults += changed_notices(StoredIndex(history[-1], index_id))
         _replicate(index_id, history, result)
     return result
+
+
+def _blank_parts(history: list[Commit]) -> list[str]:
+    """Name the files that `repair --write-off` has emptied, and that no backup has replaced."""
+    root = history[-1].root
+    return [
+        f"{root / mend['file']} is written off."
+        for commit in history
+        for mend in commit.manifest.get("mends", ())
+        if mend["outcome"] == Outcome.WRITTEN_OFF
+        and (root / mend["file"]).exists()
+        and atomic_files.digest(root / mend["file"]) == commit.manifest["stand_ins"][mend["file"]]
+    ]
 
 
 def _replicate(index_id: str, history: list[Commit], result: Verification) -> None:
@@ -84,7 +100,7 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
             state = _replay(span, tables, state)
             told += _differences(stored, tables) if is_earlier or is_replaced_or_last else []
         except PipelineError as error:
-            told.append(f"{index_id} cannot be replicated: {error}")
+            told.append(f"{index_id} cannot be replicated: {_reason(error)}")
             if not is_earlier:
                 return
         if is_replaced_or_last:
@@ -92,6 +108,13 @@ def _replicate(index_id: str, history: list[Commit], result: Verification) -> No
         if is_earlier:  # later days went on from what it published
             state = stored.metadata.state
             tables.update({name: [stored.table(name)] for name in _COMPARED})
+
+
+def _reason(error: PipelineError) -> str:
+    """The survey has passed, so a damaged file is one that `repair` has already tried."""
+    if isinstance(error, DamagedStore):
+        return f"{error.args[0]}. `repair` has recorded the loss, and said what brings it back."
+    return str(error)
 
 
 def _replay(span: Span, tables: _Pieces, state: State) -> State:

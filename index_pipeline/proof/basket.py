@@ -71,6 +71,9 @@ class _Walk:
         columns = "variant", "date", "level", "unrounded_level", "divisor"
         for variant, day, *figures in as_tuples(self._record.own("levels"), *columns):
             self._levels[variant][day] = figures
+        self._keys_before, self._keys_after = map(
+            self._keys_of, (case.result.before, case.result.after)
+        )
         self._actions, self._confirmed = self._actions_by_day(), confirmations_by_day(case)
         # The days that can have a duty to trade, though the record shows none.
         self._due = {day for day, own in self._actions.items() if any(a.type in EXITS for a in own)}
@@ -78,10 +81,10 @@ class _Walk:
         self._due |= {case.calendar.on_or_after(each.date) for each in case.facts.decisions}
 
     def _actions_by_day(self) -> dict[dt.date, list[Action]]:
-        case, before = self._case, self._case.result.before
+        case = self._case
         is_involved = np.zeros(len(case.ids), bool)
         is_involved[self._record.keys] = True
-        is_involved[self._keys_of(before)] = True
+        is_involved[self._keys_before] = True
         for steps in self._record.steps.values():
             for step in steps:
                 is_involved[step.keys] = True
@@ -101,7 +104,7 @@ class _Walk:
         book, previous = Book(variant, len(case.ids)), None
         if before and variant in before.shares:
             previous = before.day
-            self._take_over(book, before)
+            self._take_over(book, before, self._keys_before)
             self._after_close(book, previous)  # a late closure can move a rebalance back to it
         if not levels and not previous:
             base_date = case.rulebook.bases[variant].base_date or dt.date.min
@@ -163,9 +166,8 @@ class _Walk:
         prices, fx = self._published_prices[rows], self._published_fx[rows]
         book.hold(self._record.keys[rows], shares[rows], prices, fx)
 
-    def _take_over(self, book: Book, evening: Evening) -> None:
-        keys, prices = self._keys_of(evening), np.array(evening.prices)
-        book.hold(keys, np.array(evening.shares[book.variant]), prices, np.array(evening.fx))
+    def _take_over(self, book: Book, evening: Evening, keys: np.ndarray) -> None:
+        book.hold(keys, *map(np.array, (evening.shares[book.variant], evening.prices, evening.fx)))
         book.divisor, book.level = evening.divisors[book.variant], evening.levels[book.variant]
         if self._has_blanks:
             book.stand_ins = dict(zip(keys.tolist(), evening.prices, strict=True))
@@ -270,7 +272,7 @@ class _Walk:
     def _after_close(self, book: Book, day: dt.date) -> None:
         when = book.variant, day, "close"
         for step in self._record.steps.get(when, ()):
-            whole = whole_rebalance(self._case, step, book.shares[step.keys], day, book.variant)
+            whole = whole_rebalance(self._case, step, day, book.variant)
             rebalance(self._case, book, step, day, priced_on=day)
             if whole:
                 self._reviews.judge_rebalance(whole, day, book)
@@ -283,7 +285,7 @@ class _Walk:
     def _hand_over(self, book: Book, evening: Evening) -> None:
         """Tomorrow goes on from the stored state, so that must be what has been proved."""
         stated = Book(book.variant, len(book.shares))
-        self._take_over(stated, evening)
+        self._take_over(stated, evening, self._keys_after)
         claim, what = self._case.claim(Statement.CONTINUITY, evening.day), "handed to the next day"
         keys = np.flatnonzero(book.shares + stated.shares)
         for name in ("shares", "prices", "fx"):
@@ -298,7 +300,7 @@ class _Walk:
         agree = are_same(self._published_prices, self._prices) & are_same(
             self._published_fx, self._fx
         )
-        case.claim(Statement.RETURN, case.last_day).of_all(record.keys[agree], agree[agree], "")
+        case.verdict.held[Statement.RETURN] += int(agree.sum())
         for row in np.flatnonzero(~agree):
             claim, key = case.claim(Statement.RETURN, record.dates[row].item()), record.keys[row]
             claim.equal(key, "its price", self._published_prices[row], self._prices[row])

@@ -37,8 +37,8 @@ class Case:
         self.facts = Facts(rulebook, market)
         self.calendar = self.facts.calendar
         self.columns = Columns(self.facts, universe_from, past_of(rulebook, market, result))
-        self.record, self.universe_from = Record(result, market), universe_from
-        all_rules = [kind.rules for version in rulebook.versions for kind in version.with_kinds]
+        self.record, self.universe_from = Record(result, market, rulebook.variants), universe_from
+        all_rules = rulebook.all_rules
         self._has_phases = any(rules.reviews.steps > 1 for rules in all_rules)
         if any(map(reads_held_weight, all_rules)) or indices_read(rulebook):
             known = {review.id: review.facts for review in self.record.reviews}
@@ -73,6 +73,11 @@ class Case:
         return (
             self.rulebook.rules_on(review.classified_on) if weighs_by_held_weight(rules) else rules
         )
+
+    def only_keeps(self, review: ReviewRow, child: int) -> bool:
+        """Whether a review that holds a spun-off company has not chosen it, so it still leaves."""
+        keeps = review.kind == "scheduled" and self.rules_of(review).reviews.members == "keep"
+        return keeps or child in review.unchosen_children
 
     def steps_of(self, review: ReviewRow) -> int:
         """Count the closes after which a review trades. An index's first has no old shares."""

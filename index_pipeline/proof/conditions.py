@@ -46,7 +46,7 @@ class Conditions:
         case, rules, day = self._case, self.rules_of(dates), dates.selection_date
         if not rules.reviews.when:
             return True
-        trigger, variant = self._trigger_of(rules), case.rulebook.variants[0]
+        trigger, variant = self._trigger_of(rules), case.record.first_variant(day)
         closing = case.record.closing_values(day, variant) if day > case.result.first_day else None
         if not trigger or closing is None:
             return None

@@ -117,14 +117,12 @@ class ActionRows:
         more = {"event_id", "type_detail", "withholding_rate", "estimate"}
         self._has_more_terms = not more.isdisjoint(market.columns["corporate_actions"])
         self._of_security: dict[int, list[Action]] = {}
+        self._by_row: dict[int, Action] = {}  # those that have been asked for
 
     @classmethod
     def of(cls, market: MarketData) -> "ActionRows":
         """Give a market's actions, which are read once."""
-        rows = market.shared.get(__name__)
-        if not isinstance(rows, cls):
-            rows = market.shared[__name__] = cls(market)
-        return rows
+        return market.once(__name__, lambda: cls(market))
 
     def between(self, after: dt.date, until: dt.date, is_wanted: np.ndarray) -> list[Action]:
         """List the actions of some days, for the securities that are marked by key."""
@@ -159,9 +157,13 @@ class ActionRows:
         return [action for action in self._read(has_day) if action.confirmed]
 
     def _read(self, is_wanted: np.ndarray) -> list[Action]:
-        places = np.flatnonzero(is_wanted & (self._keys >= 0))
-        if not len(places):
-            return []
+        rows = np.flatnonzero(is_wanted & (self._keys >= 0)).tolist()
+        if unread := [row for row in rows if row not in self._by_row]:
+            self._by_row.update(zip(unread, self._actions_in(np.array(unread)), strict=True))
+        actions = map(self._by_row.__getitem__, rows)
+        return sorted(actions, key=lambda each: (each.date, _PLACE[each.type], each.event_id))
+
+    def _actions_in(self, places: np.ndarray) -> list[Action]:
         columns = ["type", "ratio", "amount", "currency", "other_security_id"]
         terms = as_tuples(self._rows.select(columns).take(places), *columns)
         actions = [
@@ -171,8 +173,8 @@ class ActionRows:
             )
         ]
         if self._has_more_terms:
-            actions = list(map(_with_more_terms, actions, as_rows(self._rows.take(places))))
-        return sorted(actions, key=lambda each: (each.date, _PLACE[each.type], each.event_id))
+            return list(map(_with_more_terms, actions, as_rows(self._rows.take(places))))
+        return actions
 
     def _other(self, security_id: str | None) -> int | None:
         return self._key_of.get(security_id, -1) if security_id else None

@@ -7,14 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from index_pipeline.common.arrow import as_days, as_tuples, rows_with
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.rounding import rounded
 from index_pipeline.engine.market.close_matrix import NEVER
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.proof.events import EXITS, Action, ActionRows, Decision, rows_for
 from index_pipeline.proof.rates import Rates
 from index_pipeline.rulebooks.model import Rulebook
-
-_ONE_DAY = dt.timedelta(days=1)
 
 
 class Facts:
@@ -71,6 +70,12 @@ class Facts:
     def last_close(self, key: int, day: dt.date) -> dt.date:
         """Find the day of a security's last close up to a day; the year 1 if it has none."""
         return self.market.closes(day).dates(as_days([day]), np.array([key])).item()
+
+    def is_unpriced(self, key: int, day: dt.date) -> bool:
+        """Whether a security has had no close by a day, or is not listed yet."""
+        [row] = self.securities.rows(np.array([key]), np.datetime64(day))
+        listed_on = self.securities.table["listing_date"][row].as_py() or day
+        return listed_on > day or self.last_close(key, day) == dt.date.min
 
     def text(self, column: str, key: int, day: dt.date) -> str:
         """Look up a column of `securities`."""
@@ -142,6 +147,8 @@ class Facts:
     def decisions(self) -> list[Decision]:
         """This index's decisions about known securities, in order of date."""
         rows, key_of = rows_for(self.rulebook.id, self.market.table("decisions")), self.key_of
+        if not len(rows):
+            return []
         columns = "date", "action", "security_id", "other_security_id", "weight"
         decisions = [
             Decision(day, action, key_of[security_id], key_of.get(other), weight)
@@ -195,7 +202,7 @@ class Facts:
     def due_to_leave(self, day: dt.date) -> set[int]:
         """Find those that a flag of `remove_flagged` takes out of the index before a day's open."""
         between = self.rulebook.rules_on(day).between_reviews
-        known_on = day - _ONE_DAY if between.flagged_leave == "after_close" else day
+        known_on = day - ONE_DAY if between.flagged_leave == "after_close" else day
         return self.flagged(between.remove_flagged, known_on)
 
     def flagged_and_staying(self, day: dt.date) -> set[int]:
@@ -205,12 +212,7 @@ class Facts:
 
     def flag_changes(self, flag: str) -> list[tuple[dt.date, int, bool]]:
         """List each change of a flag, as its day, the security and the new value."""
-        name = f"{__name__} {flag}"
-        if name not in self.market.shared:
-            self.market.shared[name] = self.market.flag_changes(flag)
-        changes = self.market.shared[name]
-        assert isinstance(changes, list)
-        return changes
+        return self.market.once(f"{__name__} {flag}", lambda: self.market.flag_changes(flag))
 
     def gone(self, day: dt.date) -> set[int]:
         """Find the securities that an exit, the committee or a flag has put out."""
@@ -219,7 +221,7 @@ class Facts:
 
     def days_after(self, after: dt.date, until: dt.date) -> list[dt.date]:
         """List the calculation days after one day, and up to another."""
-        return self.calendar.between(after + _ONE_DAY, until).tolist()
+        return self.calendar.between(after + ONE_DAY, until).tolist()
 
     def official_level(self, variant: str, day: dt.date) -> float | None:
         """Look up a level of this index in `series`."""

@@ -2,18 +2,17 @@
 
 import datetime as dt
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_rows, plain, read_parquet, to_numpy
+from index_pipeline.common.arrow import Row, as_rows, plain, read_parquet, to_numpy
 from index_pipeline.common.rounding import rounded
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.events import EXITS
 from index_pipeline.proof.verdict import Statement
-
-Row = dict[str, Any]
 
 
 def prove_feeds(case: Case) -> None:
@@ -61,20 +60,19 @@ def _judge_events(case: Case) -> None:
 
 
 def _judge_sources(case: Case) -> None:
-    """No close was taken from a file that should have given way to another."""
+    """No close was taken from a file that should have given way to another.
+
+    Only a failure is counted, since `return` already has a statement for each close.
+    """
     market = case.facts.market
     for file in market.files.get("prices_overridden", ()):
         first, last = max(file.first, min(case.record.rows_of)), min(file.last, case.last_day)
         if first <= last:
             question = f"{__name__} {file.path} {first} {last}"
-            if question not in market.shared:
-                market.shared[question] = _wrongly_unused(case, file, first, last)
-            wrong = market.shared[question]
-            assert isinstance(wrong, list)
-            case.claim(Statement.ROWS, last).holds(True, None, "")
+            wrong = market.once(question, partial(_wrongly_unused, case, file, first, last))
+            key_of, members = case.facts.key_of, case.record.members
             for row in wrong:
-                key = case.facts.key_of.get(row["security_id"])
-                if key in case.record.members(row["date"]):
+                if (key := key_of.get(row["security_id"])) in members(row["date"]):
                     message = f"its close is from {row['used']}, not from {row['source_file']}"
                     case.claim(Statement.ROWS, row["date"]).holds(False, key, message)
 
@@ -99,6 +97,8 @@ def _judge_overrides(case: Case) -> None:
     facts, record = case.facts, case.record
     expected: dict[tuple[dt.date, int], float] = {}
     rows = _rows(case, "overrides", dt.date.min, case.last_day)
+    if not rows:
+        return
     own = [row for row in rows if (row.get("index_id") or "").lower() == case.rulebook.id.lower()]
     for_all = [row for row in rows if not row.get("index_id")]
     for row in (row for group in (for_all, own) for row in sorted(group, key=lambda r: r["date"])):

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_rows, as_tuples
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.reference.iso_codes import major_unit
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.proof.rates import ForwardRates, Rates
 from index_pipeline.proof.verdict import Claim, Statement, Verdict
@@ -150,7 +150,7 @@ class HedgeProof:
                     "currency", securities.key_of[row["security_id"]], priced_on
                 )
                 shares = row[f"{name.rpartition('.')[2]}_shares"]
-                values[MINOR_UNITS.get(quoted, quoted)] += shares * row["price"] * row["fx"]
+                values[major_unit(quoted)] += shares * row["price"] * row["fx"]
             for currency, value in values.items():
                 weights[currency] += self._rules.of[name] * value / sum(values.values())
         weights.pop(self._rules.currency, None)

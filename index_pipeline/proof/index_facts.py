@@ -1,16 +1,24 @@
 """Judges what reviews say that they saw of the index's own weights, and of other indices."""
 
 import datetime as dt
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_list, plain, rows_with
+from index_pipeline.common.arrow import plain, rows_with, to_numpy
 from index_pipeline.common.dates import add_months
-from index_pipeline.engine.review.schedule import scheduled
+from index_pipeline.engine.review.schedule import ReviewDates, scheduled, version_for
 from index_pipeline.proof.case import Case
+from index_pipeline.proof.facts import Facts
 from index_pipeline.proof.record import OtherRecord, ReviewRow
 from index_pipeline.proof.verdict import Claim, Statement, all_are_same
+
+
+class _Answer(NamedTuple):
+    """Who is in another index, but for those of whom the proof cannot tell."""
+
+    keys: set[int]
+    in_doubt: set[int]
 
 
 def prove_index_facts(case: Case) -> None:
@@ -25,22 +33,23 @@ def prove_index_facts(case: Case) -> None:
         for question, security_ids in review.facts.members_of.items() if selects else ():
             index_id, _, is_pending = question.partition(" ")
             other = case.result.others.get(index_id)
-            expected = other and (_picks if is_pending else _members)(case, review, other)
-            if not expected:
+            answer = other and (_picks if is_pending else _members)(case, review, other)
+            if not answer or not answer.keys:
                 claim.cannot_be_judged()
                 continue
-            for security_id in expected.symmetric_difference(security_ids):
-                says = "takes" if security_id in security_ids else "does not take"
-                message = f"the review of {review.id} wrongly {says} it for one of {index_id}"
-                claim.holds(False, case.facts.key_of.get(security_id), message)
-            claim.holds(True, None, "")
+            found = {case.facts.key_of[each] for each in security_ids}
+            if (found ^ answer.keys) & answer.in_doubt:
+                claim.cannot_be_judged()
+            message = f"the review of {review.id} wrongly {{}} it for one of {index_id}"
+            claim.of_none(found - answer.keys - answer.in_doubt, message.format("takes"))
+            claim.of_none(answer.keys - answer.in_doubt - found, message.format("does not take"))
 
 
 def _judge_weights(
     case: Case, claim: Claim, review: ReviewRow, day: dt.date, weights: dict[str, float]
 ) -> None:
     """They made the day's close, unless the review goes by what another left after it."""
-    variant = case.rulebook.variants[0]
+    variant = case.record.first_variant(day)
     closing = case.record.closing_values(day, variant) if day > case.result.first_day else None
     if closing is None:
         claim.cannot_be_judged()
@@ -70,24 +79,55 @@ def _judge_weights(
     claim.holds(is_right, None, f"the review of {review.id} has other held weights than {day} has")
 
 
-def _members(case: Case, review: ReviewRow, other: OtherRecord) -> set[str] | None:
+def _members(case: Case, review: ReviewRow, other: OtherRecord) -> _Answer | None:
     calendar = case.facts.market.calendars[other.rulebook.latest_rules.calendar]
     day = calendar.on_or_before(review.selection_date)
     if day <= other.first_day:
         return None
-    return set(as_list(plain(other.table("holdings", day, day))["security_id"]))
+    return _Answer(set(case.record.keys_in(other.table("holdings", day, day)).tolist()), set())
 
 
-def _picks(case: Case, review: ReviewRow, other: OtherRecord) -> set[str]:
+def _picks(case: Case, review: ReviewRow, other: OtherRecord) -> _Answer | None:
+    """Find the other index's picks for the same effective day, as they stand at the selection."""
     calendars, day = case.facts.market.calendars, review.effective_date
     months = add_months(day, -4), add_months(day, 13)
-    own = (
-        each for each in scheduled(case.rulebook, calendars, *months) if each.review == review.id
-    )
+    own = (e for e in scheduled(case.rulebook, calendars, *months) if e.review == review.id)
     day = next((each.effective_date for each in own), day)  # before any wait for an exchange
-    theirs = [
-        e.review for e in scheduled(other.rulebook, calendars, *months) if e.effective_date == day
-    ]
-    rows = plain(other.table("selections", dt.date.min, dt.date.max))
-    rows = rows.filter(pc.field("review").isin(theirs or [""]))  # of which only one is held
-    return set(as_list(rows_with(rows, "status", "picked")["security_id"]))
+    selections = plain(other.table("selections", dt.date.min, dt.date.max))
+    for dates in scheduled(other.rulebook, calendars, *months):  # of one day's, only one is held
+        if dates.effective_date == day and len(
+            rows := rows_with(selections, "review", dates.review)
+        ):
+            picks = set(case.record.keys_in(rows_with(rows, "status", "picked")).tolist())
+            return _as_changed(case, other, dates, picks, review.selection_date)
+    return None
+
+
+def _as_changed(
+    case: Case, other: OtherRecord, dates: ReviewDates, picks: set[int], until: dt.date
+) -> _Answer:
+    """Take another index's picks through its committee's decisions, its flags and the exits."""
+    facts, selected = Facts(other.rulebook, case.facts.market), dates.selection_date
+    until = facts.calendar.on_or_before(until)
+    rules = version_for(other.rulebook, dates.review, selected).rules
+    days = facts.days_after(selected, until)
+    in_doubt = {key for day in (selected, *days) for key in facts.gone(day)}
+    for each in facts.decided(selected, until, "replace"):
+        if each.key in picks and each.other is not None:
+            reaches = other.rulebook.rules_on(each.date).decisions.replace_in_pending_review
+            is_plain = reaches and each.key not in facts.gone(facts.calendar.before(each.date))
+            (picks if is_plain else in_doubt).add(each.other)
+    if dates.fixing_date <= until:
+        weights = rows_with(
+            plain(other.table("weights", dt.date.min, dt.date.max)), "review", dates.review
+        )
+        in_doubt.update(case.record.keys_in(weights)[to_numpy(weights["weight"]) == 0].tolist())
+        in_doubt |= facts.flagged(rules.reviews.drop_at_fixing, dates.fixing_date)
+        in_doubt |= facts.flagged(rules.reviews.drop_at_fixing, until)
+    if rules.reviews.members != "select":  # a child's time may be up
+        in_doubt.update(each.other for each in facts.actions.spin_offs if each.other is not None)
+    betweens = [other.rulebook.rules_on(day).between_reviews for day in days]
+    if any(each.follow or each.refill for each in betweens):
+        in_doubt.update(range(len(case.ids)))  # only that index's own proof follows those
+    gone = facts.gone(until) - {each.other for each in facts.decided(selected, until, "replace")}
+    return _Answer(picks - gone, in_doubt - gone)

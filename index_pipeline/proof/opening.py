@@ -29,6 +29,7 @@ class _Sale(NamedTuple):
 def rebalance(case: Case, book: Book, step: LedgerEntry, day: dt.date, priced_on: dt.date) -> None:
     """Make a rebalance, at the prices that the members have and that the inputs give the others."""
     keys, claim = step.keys, case.claim(Statement.CONTINUITY, day)
+    claim.all_equal(keys, "its shares before the rebalance", step.old_shares, book.shares[keys])
     new = keys[book.shares[keys] == 0]
     book.prices[new], book.fx[new] = case.facts.quotes_on(priced_on, new)
     values = book.prices[keys] * book.fx[keys]

@@ -3,6 +3,7 @@
 import datetime as dt
 
 from index_pipeline.common.arrow import as_tuples, plain
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.review.index_past import IndexPast, PastClose, PastRecord, needs_record
 from index_pipeline.engine.review.schedule import ReviewDates, is_scheduled
@@ -23,4 +24,4 @@ def past_of(rulebook: Rulebook, market: MarketData, result: Result) -> IndexPast
             held.update(each for each in as_tuples(distinct, *columns) if is_scheduled(each[1]))
     closes = [PastClose(ReviewDates(review, day, day, day)) for day, review in sorted(held)]
     began = min([result.first_day, *(close.day for close in closes)])
-    return IndexPast(rulebook, market, PastRecord(began - dt.timedelta(days=1), closes))
+    return IndexPast(rulebook, market, PastRecord(began - ONE_DAY, closes))

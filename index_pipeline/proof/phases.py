@@ -12,9 +12,9 @@ _ROUNDING = 1e-13
 
 
 def whole_rebalance(
-    case: Case, step: LedgerEntry, held: np.ndarray, day: dt.date, variant: str
+    case: Case, step: LedgerEntry, day: dt.date, variant: str
 ) -> LedgerEntry | None:
-    """Give the rebalance that a trade after the close makes or begins, from the shares `held`.
+    """Give the rebalance that a trade after the close makes or begins.
 
     A later step of a phase is judged here, by the step before it, and gives None.
     """
@@ -23,9 +23,8 @@ def whole_rebalance(
     if not review or steps == 1:
         return step
     claim, prices = case.claim(Statement.REVIEWS, day, review=review), step.prices * step.fx
-    claim.all_equal(step.keys, "its shares before the step", step.old_shares, held)
     if day == review.effective_date:
-        what = f"the value after the first step of the review of {review.id}"
+        held, what = step.old_shares, f"the value after the first step of the review of {review.id}"
         claim.equal(None, what, step.new_shares @ prices, held @ prices)
         target = held + steps * (step.new_shares - held)
         return step._replace(new_shares=np.where(np.abs(target) < TOLERANCE * held, 0.0, target))

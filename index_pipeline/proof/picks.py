@@ -39,12 +39,22 @@ def prove_picks(case: Case, review: ReviewRow, day: dt.date) -> set[int]:
     picks, is_incumbent = set(keys[is_picked].tolist()), to_numpy(rows["incumbent"])
     incumbents, rule = set(keys[is_incumbent].tolist()), rules.reviews.members
     if review.kind == "scheduled" and review.selection_date > case.result.first_day:
-        _judge_incumbents(case, review, claim, keys, incumbents)
+        members = _members_seen(case, review)
+        if members is None:
+            claim.cannot_be_judged()
+        else:
+            unlisted = members.difference(keys.tolist())
+            for key in (members - unlisted) ^ incumbents:
+                claim.holds(
+                    False, key, f"it {'is no' if key in members else 'counts as an'} incumbent"
+                )
+            if rule in ("keep", "add"):  # one that is not listed yet has no row, and stays too
+                picks |= unlisted - case.facts.under(review.selection_date, "exclude")
     if rule in ("keep", "add"):
         for key in incumbents - picks - case.facts.under(review.selection_date, "exclude"):
             claim.holds(False, key, f"a review with `members: {rule}` drops it")
     if rule in ("keep", "drop"):
-        for key in picks - incumbents:
+        for key in picks.intersection(keys.tolist()) - incumbents:
             claim.holds(False, key, f"a review with `members: {rule}` adds it")
     if rule != "select":
         claim.cannot_be_judged()
@@ -182,24 +192,21 @@ def _judge_spread(
         counts[groups[row]] += is_taken[row]
 
 
-def _judge_incumbents(
-    case: Case, review: ReviewRow, claim: Claim, listed: np.ndarray, incumbents: set[int]
-) -> None:
-    day, rule = review.selection_date, case.rules_of(review).reviews.members
-    members = case.record.members(day)
+def _members_seen(case: Case, review: ReviewRow) -> set[int] | None:
+    """Find the members that a selection goes by. None if the record does not show them."""
+    day, record = review.selection_date, case.record
     if any(other is not review for other in case.phases_on(day)):
-        claim.cannot_be_judged()  # those on their way out are no incumbents
-        return
-    if rule != "select":  # such a review goes by the members after any rebalance at that close
-        at_close = [r for r in case.record.reviews if r.held_on == r.effective_date == day]
-        earlier = [r for r in at_close if r.id != review.id]
-        if case.is_told("reviews_overlap", None, day, day) or not all(
-            r.sets_weights for r in earlier
-        ):
-            claim.cannot_be_judged()
-            return
-        if earlier:
-            members = set(case.record.evening_values(day, case.rulebook.variants[0]))
-    members.intersection_update(listed.tolist())
-    for key in members ^ incumbents:
-        claim.holds(False, key, f"it {'is no' if key in members else 'counts as an'} incumbent")
+        return None  # those on their way out are no incumbents
+    if case.rules_of(review).reviews.members == "select":
+        return record.members(day)
+    # Any other review goes by the members after any rebalance at that close.
+    earlier = [
+        r for r in record.reviews if r.held_on == r.effective_date == day and r is not review
+    ]
+    if case.is_told("reviews_overlap", None, day, day) or not all(r.sets_weights for r in earlier):
+        return None
+    return (
+        set(record.evening_values(day, record.first_variant(day)))
+        if earlier
+        else record.members(day)
+    )

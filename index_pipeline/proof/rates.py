@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.arrow import rows_with, to_numpy
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS, units_per_major
+from index_pipeline.common.reference.iso_codes import major_unit, units_per_major
 from index_pipeline.common.rounding import rounded
 from index_pipeline.engine.market.market_data import MarketData
 
@@ -31,7 +31,7 @@ class Rates:
 
     def of(self, currency: str, days: np.ndarray) -> np.ndarray:
         """Give what one unit of a currency is worth on each day."""
-        major, rates = MINOR_UNITS.get(currency, currency), np.ones(len(days))
+        major, rates = major_unit(currency), np.ones(len(days))
         if major != self._currency:
             cross = self._usd(major, days) / self._usd(self._currency, days)
             rates = rounded(cross, self._decimals)

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from pydantic_core import from_json
 
 from index_pipeline.common.arrow import (
+    Row,
     as_rows,
     as_tuples,
     concat,
@@ -35,7 +36,7 @@ from index_pipeline.rulebooks.model import Rulebook
 # Reads a stored table's rows from one day to another. A table without days is read whole.
 TableReader = Callable[[str, dt.date, dt.date], pa.Table]
 # The proof works out the actions for itself, and a first day or a restatement is no trade.
-_NO_TRADES = (*ADJUSTMENTS, "start", "restatement")
+_NO_TRADES = pa.array([*ADJUSTMENTS, "start", "restatement"])
 _KEY = "security_key"  # added to the rows of reviews, which are looked up many times
 
 
@@ -106,6 +107,8 @@ class ReviewRow(NamedTuple):
     eligible_counts: dict[str, int]
     sets_weights: bool
     facts: IndexFacts
+    carried: list[int]  # the members that it could not weight, as they had no close
+    unchosen_children: list[int]  # the spun-off companies that only `members: add` keeps
 
     @property
     def selection_day(self) -> UniverseDay:
@@ -133,8 +136,8 @@ class ReviewRow(NamedTuple):
 class Record:
     """Reads a result. Earlier days are read only for the rare statement that needs them."""
 
-    def __init__(self, result: Result, market: MarketData) -> None:
-        self._result, self._market = result, market
+    def __init__(self, result: Result, market: MarketData, variants: Sequence[str]) -> None:
+        self._result, self._market, self._variants = result, market, variants
         self._by_review: dict[str, dict[str, pa.Table]] = {}
         self._earlier_steps: dict[dt.date, _Steps] = {}
         self.holdings = self.own("holdings")
@@ -198,18 +201,23 @@ class Record:
         return set(self.keys_in(self.between("holdings", day, day)).tolist())
 
     def closing_values(self, day: dt.date, variant: str) -> tuple[np.ndarray, np.ndarray] | None:
-        """Give the keys and values that made a day's close; None if the variant has not begun."""
+        """Give the keys and values that made a day's close; None if the index has not begun."""
+        rows = self._holdings_on(day)
+        shares, prices = to_numpy(rows[f"{variant}_shares"]), to_numpy(rows["price"])
+        return (self.keys_in(rows), shares * prices * to_numpy(rows["fx"])) if len(rows) else None
+
+    def first_variant(self, day: dt.date) -> str:
+        """Name the first variant that has begun by a day's close. Its weights are the index's."""
+        rows = self._holdings_on(day)
+        return next(each for each in self._variants if not rows[f"{each}_shares"].null_count)
+
+    def _holdings_on(self, day: dt.date) -> pa.Table:
         own = self.rows_of.get(day)
-        rows = self.holdings[own] if own else self.between("holdings", day, day)
-        shares = rows[f"{variant}_shares"]
-        if not len(rows) or shares.null_count:
-            return None
-        values = to_numpy(shares) * to_numpy(rows["price"]) * to_numpy(rows["fx"])
-        return self.keys[own] if own else self.keys_in(rows), values
+        return self.holdings[own] if own else self.between("holdings", day, day)
 
     def evening_values(self, day: dt.date, variant: str) -> dict[int, float]:
         """Give each member's value after a day's close, and any rebalance that followed it."""
-        rows = self.between("holdings", day, day)
+        rows = self._holdings_on(day)
         shares, prices = rows[f"{variant}_shares"], rows["price"]
         changes = self.between("share_changes", day, day)
         changes = rows_with(rows_with(changes, "moment", "close"), "variant", variant)
@@ -220,7 +228,7 @@ class Record:
         pairs = zip(self.keys_in(rows).tolist(), values.tolist(), to_numpy(shares), strict=True)
         return {key: value for key, value, count in pairs if count}
 
-    def changes_of(self, key: int, first: dt.date, last: dt.date) -> list[dict]:
+    def changes_of(self, key: int, first: dt.date, last: dt.date) -> list[Row]:
         """List a security's rows of `share_changes`."""
         rows = self.between("share_changes", first, last)
         return as_rows(rows.filter(self.keys_in(rows) == key))
@@ -241,9 +249,9 @@ class Record:
 
     def _steps_in(self, rows: pa.Table) -> _Steps:
         steps = defaultdict(list)
-        causes = rows["cause"].cast(pa.string())
-        is_trade = ~to_numpy(pc.is_in(causes, pa.array(_NO_TRADES)))
-        is_sale = (to_numpy(rows["new_shares"]) == 0) & to_numpy(pc.equal(causes, "spin_off"))
+        causes = positions_in(rows["cause"], _NO_TRADES)
+        is_trade = causes < 0
+        is_sale = (causes == ADJUSTMENTS.index("spin_off")) & (to_numpy(rows["new_shares"]) == 0)
         if not (is_trade | is_sale).any():
             return {}
         entry = ["variant", "date", "moment", "sequence"]
@@ -267,12 +275,13 @@ class Record:
     @cached_property
     def divisors(self) -> dict[tuple[str, dt.date, str], float]:
         """By variant, day and moment, the divisor after the last of its changes."""
-        columns = "variant", "date", "moment", "new_divisor"
-        rows = self.own("divisor_changes")  # a close's dividends are in its published divisor
-        rows = as_tuples(
-            rows.filter(positions_in(rows["cause"], pa.array(["dividend"])) < 0), *columns
-        )
-        return {(variant, day, moment): divisor for variant, day, moment, divisor in rows}
+        rows, columns = self.own("divisor_changes"), ("variant", "date", "moment", "new_divisor")
+        changes = as_tuples(rows, *columns, "cause") if len(rows) else ()
+        return {
+            (variant, day, moment): divisor
+            for variant, day, moment, divisor, cause in changes
+            if cause != "dividend"  # a close's dividends are in its published divisor
+        }
 
     @cached_property
     def new_reviews(self) -> list[ReviewRow]:
@@ -301,8 +310,11 @@ class Record:
         for *head, text in as_tuples(rows, *columns, "outcome") if len(rows) else ():
             outcome = from_json(text)
             classified_on = dt.date.fromisoformat(outcome["classified_on"])
-            reserve = [key_of[each] for each in outcome["reserve"] if each in key_of]
+            reserve, *others = (
+                [key_of[each] for each in outcome.get(name, ()) if each in key_of]
+                for name in ("reserve", "carried", "unchosen_children")
+            )
             facts = read_as(IndexFacts, outcome["facts"]) if "facts" in outcome else NO_FACTS
             rest = classified_on, reserve, outcome["found"], bool(outcome["fixed"]), facts
-            reviews.append(ReviewRow._make([*head, *rest]))
+            reviews.append(ReviewRow._make([*head, *rest, *others]))
         return reviews

@@ -2,11 +2,11 @@
 
 import datetime as dt
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from index_pipeline.common.arrow import as_rows, rows_with, to_numpy
+from index_pipeline.common.arrow import Row, as_rows, rows_with, to_numpy
 from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
@@ -22,7 +22,6 @@ from index_pipeline.proof.sizes import (
 from index_pipeline.proof.verdict import Statement, same
 from index_pipeline.rulebooks.rules import Rules
 
-Row = dict[str, Any]
 _NOISE = 1e-12
 
 

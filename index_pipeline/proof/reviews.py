@@ -58,7 +58,24 @@ class Reviews:
             return False
         is_held = step.new_shares > 0
         self._judge(review, day, step.keys[is_held], step.new_shares[is_held], book, members)
+        if review.carried:
+            self._judge_carried(review, step, day)
         return review.kind == "given"
+
+    def _judge_carried(self, review: ReviewRow, step: LedgerEntry, day: dt.date) -> None:
+        """A member with no close to be weighted at keeps its weight, as does one in its place."""
+        claim, facts = self._case.claim(Statement.REVIEWS, day, review=review), self._facts
+        successors = {each.other for each in facts.decided(review.fixing_date, day, "replace")}
+        priced = [key for key in review.carried if not facts.is_unpriced(key, review.fixing_date)]
+        message = f"it has a close, and the review of {review.id} does not weight it"
+        claim.of_none(set(priced) - successors, message)
+        is_carried = np.isin(step.keys, review.carried)
+        prices = np.where(is_carried, 0.0, step.prices * step.fx)
+        expected = step.old_shares * (step.new_shares @ prices) / (step.old_shares @ prices)
+        what = f"its shares, which the review of {review.id} does not trade"
+        claim.all_equal(
+            step.keys[is_carried], what, step.new_shares[is_carried], expected[is_carried]
+        )
 
     def judge_change_of_members(self, book: Book, steps: list[LedgerEntry], day: dt.date) -> None:
         """Judge the trades of a review that keeps the weights, which are made at the next open."""
@@ -111,6 +128,9 @@ class Reviews:
             what = f"its shares by the holdings {review.id}"
         for key in expected.keys() - held:
             claim.equal(key, what, 0.0, expected[key])
+        if review.carried:
+            is_weighted = ~np.isin(keys, review.carried)
+            keys, shares = keys[is_weighted], shares[is_weighted]
         own = np.array([expected.get(key, 0.0) for key in keys.tolist()])
         scale = np.median(shares[own > 0] / own[own > 0]) if own.any() else 1.0
         claim.all_equal(keys, what, shares, own * scale)  # only proportions matter to a level
@@ -216,6 +236,14 @@ class Reviews:
         selected, effective = review.selection_date, review.held_on
         is_scheduled = review.kind == "scheduled"
         days = facts.days_after(selected, effective)
+        if is_scheduled and rules.reviews.members in ("keep", "add"):
+            # One that has come since cannot be sold before its first close.
+            untraded = {
+                k
+                for k in self._record.members(effective)
+                if facts.last_close(k, effective) == dt.date.min
+            }
+            picks |= untraded - facts.under(effective, "exclude")
         left, began = (
             standing.movers_between(selected, effective) if is_scheduled else (set(), set())
         )
@@ -229,7 +257,12 @@ class Reviews:
         exiting = set() if is_scheduled else facts.exited(day) - facts.exited(review.effective_date)
 
         def may_be_out(key: int) -> bool:
-            if key in left or key in at_fixing or key in weightless:
+            if (
+                key in left
+                or key in at_fixing
+                or key in weightless
+                or self._has_had_its_time(review, key, day)
+            ):
                 return True
             exits = [a for a in facts.actions.of_security(key, selected, day) if a.type in EXITS]
             return bool(exits) or any(key in facts.gone(each) for each in (day, selected, *days))
@@ -240,10 +273,17 @@ class Reviews:
                 claim.holds(may_be_out(key), key, f"{of_review} picked it, and it is not held")
             else:
                 claim.cannot_be_judged()
+        for key in held & picks if rules.reviews.members != "select" else ():
+            if self._has_had_its_time(review, key, day) and key not in began | successors:
+                claim.holds(
+                    False, key, f"it has left as a spun-off company, and {of_review} buys it"
+                )
         for key in held - picks - began - successors - exiting:
             reserves = [r.reserve for r in self._record.reviews if r.selection_date <= effective]
             is_refill = rules.between_reviews.refill and any(key in each for each in reserves)
-            if is_refill or not standing.can_follow:
+            # The record of a selection has no row for a member that is not listed yet.
+            is_kept = rules.reviews.members in ("keep", "add") and facts.is_unpriced(key, selected)
+            if is_refill or is_kept or not standing.can_follow:
                 claim.cannot_be_judged()
             else:
                 claim.holds(False, key, f"{of_review} did not pick it, and it is held")
@@ -285,6 +325,20 @@ class Reviews:
                 message = f"it has begun to meet `follow`, and {of_review} drops it"
                 claim.holds(is_out or is_told, key, message)
 
+    def _has_had_its_time(self, review: ReviewRow, key: int, day: dt.date) -> bool:
+        """Whether a spun-off company that a review only keeps has left since its selection."""
+        is_child = any(each.other == key for each in self._facts.actions.spin_offs)
+        if not is_child or not self._case.only_keeps(review, key):
+            return False
+        changes = self._record.changes_of(
+            key, self._case.calendar.after(review.selection_date), day
+        )
+        earlier = [row for row in changes if row["detail"] != review.id]
+        return bool(earlier) and (earlier[-1]["cause"], earlier[-1]["new_shares"]) == (
+            "spin_off",
+            0,
+        )
+
     def _judge_unselected(
         self, review: ReviewRow, members: set[int], held: set[int], day: dt.date
     ) -> None:
@@ -307,8 +361,5 @@ class Reviews:
         else:
             claim.cannot_be_judged()
             return
-        for key in (held ^ expected) - excused:
-            claim.holds(
-                False, key, f"the {review.id} {'takes it in' if key in held else 'leaves it out'}"
-            )
-        claim.holds(True, None, "")
+        claim.of_none(held - expected - excused, f"the {review.id} takes it in")
+        claim.of_none(expected - held - excused, f"the {review.id} leaves it out")

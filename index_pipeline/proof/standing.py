@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from index_pipeline.common.arrow import rows_with, to_numpy
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
 from index_pipeline.proof.events import Action
@@ -35,11 +36,31 @@ class StandingRules:
             for each in rules
             if each.between_reviews.follow
         )
-        # The days on which one of these rules can ask for a trade.
+        # The days on which one of these rules can ask for a trade that the record lacks.
         self.days = set(self._children_due)
         if any(map(_acts_daily, rules)):
-            self.days.update(case.facts.days_after(case.last_close, case.last_day))
             self.movers_between(case.last_close, case.last_day)
+            days = case.facts.days_after(case.last_close, case.last_day)
+            self.days.update(filter(self._may_ask_for_a_trade, days))
+
+    def _may_ask_for_a_trade(self, day: dt.date) -> bool:
+        """Without a trade, the members at the open are those of the close, less any new child."""
+        rules, rows = self._case.rulebook.rules_on(day), self._record.rows_of.get(day)
+        if rows is None or day in self._spin_off_days or not self.can_follow:
+            return True
+        if rows.stop - rows.start < _members_wanted(self._case, day):
+            return True
+        if any(self._movers.get(day, ())) or self._flag_has_turned(day):
+            return True
+        flagged = self._facts.due_to_leave(day) if rules.between_reviews.remove_flagged else None
+        return bool(flagged and not flagged.isdisjoint(self._record.keys[rows].tolist()))
+
+    def _flag_has_turned(self, day: dt.date) -> bool:
+        """Whether the flag of `on_change_of` has changed since the close before."""
+        if not (flag := self._case.rulebook.rules_on(day).reviews.on_change_of):
+            return False
+        eve = self._case.calendar.before(day)
+        return any(eve < date <= day for date, *_ in self._facts.flag_changes(flag))
 
     def movers_between(self, after: dt.date, until: dt.date) -> tuple[set[int], set[int]]:
         """Find those that stopped meeting `follow` on any of some days, and those that began to."""
@@ -185,11 +206,9 @@ class StandingRules:
         for key in self.entrants(day) - members:
             is_told = case.is_told("entrant_waits", key, day, day)
             claim.holds(is_told, key, "it is not held, and has begun to meet `follow`")
-        if flag := rules.reviews.on_change_of:
-            has_turned = any(eve < date <= day for date, *_ in self._facts.flag_changes(flag))
-            is_held = any(step.cause == "flag_change" for step in steps)
-            message = f"the flag {flag} has changed, and no review is held"
-            claim.holds(is_held or not has_turned, None, message)
+        if self._flag_has_turned(day):
+            message = f"the flag {rules.reviews.on_change_of} has changed, and no review is held"
+            claim.holds(any(step.cause == "flag_change" for step in steps), None, message)
         if rules.reviews.top_up_to:  # it comes before `follow`
             members = members | (self.leavers(day) & sold)
         if not any(step.cause == "top_up" for step in steps):
@@ -198,6 +217,8 @@ class StandingRules:
     def _judge_count(self, day: dt.date, members: set[int]) -> None:
         case, eve = self._case, self._case.calendar.before(day)
         wanted, review = _members_wanted(case, day), None
+        if not wanted:
+            return
         if len(members) < wanted:
             review = self._record.in_force(day)
         waiting = self.reserve(day, members) if review else []
@@ -241,8 +262,8 @@ class StandingRules:
         case, due = self._case, dict[dt.date, list[Action]]()
         if not any(version.rules.actions.child_sessions for version in case.rulebook.versions):
             return due
-        held = set(np.unique(self._record.keys).tolist())
-        held.update(self._facts.key_of[each] for each in (case.result.before or [(), ()])[1])
+        held, before = set(self._record.keys_ever_held.tolist()), case.result.before
+        held.update(map(self._facts.key_of.__getitem__, before.members if before else ()))
         for day, spin_offs in self._spin_off_days.items():
             rules = case.rulebook.rules_on(day).actions
             for action in spin_offs:
@@ -264,7 +285,7 @@ class StandingRules:
             day = facts.calendar.on_or_after(first)
         rules = self._case.rulebook.rules_on(day)
         calendar = facts.market.calendars[facts.text("exchange", child, first) or rules.calendar]
-        last = calendar.after(first - dt.timedelta(days=1), rules.actions.child_sessions or 1)
+        last = calendar.after(first - ONE_DAY, rules.actions.child_sessions or 1)
         return max(last, day)
 
     def _is_child(self, spin_off: Action, day: dt.date) -> bool | None:
@@ -283,16 +304,14 @@ class StandingRules:
             return False
         if any(case.phases_on(row["date"]) for row in rows[entries[-1] :]):
             return None  # a step of a phase trades every member, whether it is to stay or not
-        only_keep = {
-            review.id
-            for review in self._record.reviews
-            if review.kind == "scheduled" and case.rules_of(review).reviews.members == "keep"
-        }
+        only_keep = {each.id for each in self._record.reviews if case.only_keeps(each, child)}
         since = (row for row in rows[entries[-1] :] if row["detail"] not in only_keep)
         if any(row["cause"] in _TO_STAY for row in since):
             return False
         was_kept = any(
-            came_on <= r.effective_date < eve and not r.sets_weights for r in self._record.reviews
+            came_on <= each.effective_date < eve and not each.sets_weights
+            for each in self._record.reviews
+            if each.id not in only_keep
         )
         if not self.can_follow:
             return None

@@ -45,12 +45,11 @@ def prove_timetable(case: Case) -> None:
 
 def _months_of_reach(case: Case) -> int:
     """Count the months by which an effective day can lie outside its review's month."""
-    kinds = [kind for version in case.rulebook.versions for kind in version.with_kinds]
     return 1 + max(
         rule.months_before + (rule.sessions_before + rule.sessions_after) // _SESSIONS_A_MONTH
         if rule
         else 0
-        for rule in (kind.rules.reviews.effective for kind in kinds)
+        for rule in (rules.reviews.effective for rules in case.rulebook.all_rules)
     )
 
 
@@ -72,10 +71,9 @@ def _judge_days(case: Case, review: ReviewRow, dates: ReviewDates) -> None:
         # It may be sooner than that, if a pick whose exchange is closed has dropped out.
         latest = _first_open_day(case, dates)
         expected["effective_date"] = min(max(review.effective_date, dates.effective_date), latest)
-        held = case.record.evening_values(review.effective_date, case.rulebook.variants[0])
-        is_open = _all_are_open(
-            case, {*held, *case.record.members(review.effective_date)}, review.effective_date
-        )
+        day, record = review.effective_date, case.record
+        held = record.evening_values(day, record.first_variant(day))
+        is_open = _all_are_open(case, {*held, *record.members(day)}, day)
         claim.holds(is_open, None, f"the review of {review.id} does not wait for an exchange")
     for name, day in expected.items():
         found = getattr(review, name)

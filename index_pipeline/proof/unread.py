@@ -6,7 +6,7 @@ import numpy as np
 
 from index_pipeline.common.arrow import rows_with, to_numpy
 from index_pipeline.common.findings.finding import Finding
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.reference.iso_codes import major_unit
 from index_pipeline.ingest.folder import table_of
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.verdict import Statement
@@ -57,7 +57,7 @@ def _lacks_a_rate(case: Case, day: dt.date) -> bool:
         return False
     own = case.rulebook.latest_rules.currency
     quoted = {case.facts.text("currency", key, day) for key in case.record.members(day)}
-    needed = {MINOR_UNITS.get(currency, currency) for currency in quoted} - {own}
+    needed = {major_unit(currency) for currency in quoted} - {own}
     for currency in (needed | {own}) - {"USD"} if needed else ():
         rates = rows_with(case.facts.market.table("fx"), "currency", currency)
         if np.datetime64(day) not in to_numpy(rates["date"]):

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -106,7 +106,9 @@ class Claim(NamedTuple):
         self, keys: np.ndarray, what: str, found: np.ndarray, expected: np.ndarray
     ) -> None:
         """Do as `equal`, for many securities."""
-        differing = np.flatnonzero(~are_same(found, expected))
+        differing = (
+            () if all_are_same(found, expected) else np.flatnonzero(~are_same(found, expected))
+        )
         self.verdict.held[self.statement] += len(keys) - len(differing)
         for row in differing:
             self.equal(keys[row], what, found[row], expected[row])
@@ -116,6 +118,11 @@ class Claim(NamedTuple):
         self.verdict.held[self.statement] += int(is_true.sum())
         for key in keys[~is_true]:
             self.holds(False, key, otherwise)
+
+    def of_none(self, keys: Collection[int | None], otherwise: str) -> None:
+        """Judge a statement that holds if there are no `keys`, and else fails for each."""
+        for key in keys or [None]:
+            self.holds(not keys, key, otherwise)
 
     def cannot_be_judged(self) -> None:
         """Count a statement that is neither proved nor disproved."""

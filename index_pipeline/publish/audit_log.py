@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from index_pipeline.publish.judgements import Judgements
+from index_pipeline.common.formatting import some_of
+from index_pipeline.publish.judgements import Judgements, of_rule_changes
 from index_pipeline.publish.register import Entry, Journal, files_folder, registers_of
+from index_pipeline.publish.rule_changes import all_rule_changes
 from index_pipeline.store.manifests import Commit
 from index_pipeline.store.store import Store
 
@@ -18,9 +20,7 @@ def log_rows(store: Store) -> list[dict[str, Any]]:
     """List everything in order of time. Only what a commit took in has a `number`."""
     history = list(store.history())[::-1]
     rows = [row for commit in history for row in _of_commit(commit)]
-    judgements = Judgements(history[-1])
-    rules = [each for index_id in history[-1].indices for each in judgements.rules(index_id)]
-    for each in judgements.rows + rules:
+    for each in Judgements(history[-1]).rows + of_rule_changes(all_rule_changes(history)):
         about = {"number": each.commit, "action": each.kind, "subject": each.index_id}
         rows.append(each._asdict() | about)
     rows += [
@@ -37,21 +37,17 @@ def _of_commit(commit: Commit) -> Iterator[dict[str, Any]]:
     subjects = list(manifest.get("files") or manifest.get("findings") or ())
     subjects += [each["file"] for each in manifest.get("mends", ())]
     code = f"{manifest['code']['version']}+{manifest['code']['source_sha256'][:8]}"
-    row = {**manifest, "subject": manifest.get("index_id") or _few(subjects), "code": code}
+    row = {**manifest, "subject": manifest.get("index_id") or some_of(subjects, 3), "code": code}
     for index_id, (first, last) in manifest.get("indices", {}).items():
         yield row | {"subject": index_id, "first_day": first, "last_day": last}
     if not manifest.get("indices"):
         yield row
 
 
-def _few(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
-
-
 def _in_words(entry: Entry) -> str:
     if "recipients" in entry:
         approval = "after approval" if entry["needs_approval"] else "with no approval"
-        return f"to {_few(list(entry['recipients'])) or 'nobody'}, {approval}"
-    words = entry.get("item") or _few(entry.get("items", []))
+        return f"to {some_of(entry['recipients'], 3) or 'nobody'}, {approval}"
+    words = entry.get("item") or some_of(entry.get("items", []), 3)
     words += f" to {entry['recipient']}" if "recipient" in entry else ""
     return str(f"{words}: {entry['error']}" if "error" in entry else words)

@@ -21,6 +21,7 @@ from index_pipeline.common.reference.terms import Moment, ReviewKind
 from index_pipeline.common.schema.passes import ChangeCause
 from index_pipeline.common.schema.results import REBALANCE_CAUSES
 from index_pipeline.engine.calculation.ledger import START
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.publish.look_ahead import Outlook, look_ahead
 
 NOTICE = dt.timedelta(days=30)
@@ -89,6 +90,11 @@ class ComingChanges:
                 }
             )
         return rows
+
+    @property
+    def market(self) -> MarketData:
+        """The market that the changes are priced on."""
+        return self._outlook.market or self._history.market
 
     def _horizon(self, day: dt.date) -> dt.date:
         """The last trade date to list. A review that is selected is listed however far off."""

@@ -9,7 +9,7 @@ import datetime as dt
 import json
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, lru_cache
 from itertools import groupby
@@ -35,7 +35,6 @@ from index_pipeline.publish.register import (
     number_of,
     read_manifest,
     sha256,
-    versions_in,
 )
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
@@ -47,7 +46,7 @@ _CHANGES = "coming_changes"
 _LOOKING_AHEAD = (_CHANGES, "corporate_actions")
 
 
-class Draft(NamedTuple):
+class BuiltDay(NamedTuple):
     """A day's tables, before they have a version."""
 
     day: dt.date
@@ -67,7 +66,8 @@ def issue_days(stored_index: StoredIndex, days: Collection[dt.date]) -> list[Pat
 
     Returns the folder of each day's newest version, which may be incomplete: see `withheld_files`.
     """
-    return Issuer(stored_index).issue(days)
+    issuer = Issuer(stored_index)
+    return issuer.issue(issuer.published_among(days))
 
 
 class Issuer:
@@ -83,19 +83,21 @@ class Issuer:
             lambda number: StoredIndex.find(self._store.numbered(number), stored_index.id)
         )
 
-    def issue(self, days: Collection[dt.date], above: int = 0) -> list[Path]:
-        """Do as `issue_days`. With `above`, each day gets a version of a higher number."""
+    def issue(self, days: Sequence[dt.date], above: int = 0) -> list[Path]:
+        """Do as `issue_days`, for days that are published and in order.
+
+        With `above`, each day gets a version of a higher number.
+        """
         register = self.register
-        days = self.published_among(days)
         issue_due_notices(register, self._stored_index)
         if stale := [day for day in days if above or self.may_be_stale(day)]:
             # One day's files are encoded and synced while the next day's are worked out.
             with register.locked(), ThreadPoolExecutor(1) as writer:
                 written: Future[None] | None = None
-                for draft in self.drafts(stale):
+                for built in self.build(stale):
                     if written:
                         written.result()
-                    written = writer.submit(self._write, draft, above)
+                    written = writer.submit(self._write, built, above)
                 if written:
                     written.result()
         return [register.folder / item for item in map(register.newest, days) if item]
@@ -105,12 +107,34 @@ class Issuer:
         published = published_days(self._stored_index, min(days), max(days)) if days else []
         return sorted(set(published) & set(days))
 
+    def lacks_files(self, day: dt.date) -> bool:
+        """Tell whether a published day has no whole version of its levels as they now stand."""
+        manifest = self._newest_manifest(day)
+        is_behind = len(manifest.get("restated_because", ())) < len(self._reasons.get(day, ()))
+        return not manifest or bool(manifest.get("withheld")) or is_behind
+
+    def days_to_issue(self) -> list[dt.date]:
+        """List the published days that lack files. The journal spares a look at most of them."""
+        whole, published = self.register.whole_versions(), published_days(self._stored_index)
+        settled = {
+            day
+            for day, line in whole.items()
+            if not _any_after(self._reasons.get(day, ()), dt.datetime.fromisoformat(line["time"]))
+        }
+        days = {day for day in published if day not in settled and self.lacks_files(day)}
+        # Where `reissue` has broken off, the days that led up to the restated ones are due too.
+        if restated := min(days & whole.keys(), default=None):
+            days.update(d for d in published if d < restated <= d + _REACH_OF_A_RESTATEMENT)
+        return sorted(days)
+
     def may_be_stale(self, day: dt.date) -> bool:
-        """Tell whether a day has no whole version, or the store has since learned more of it."""
-        newest, head = self.register.newest(day), self._stored_index
-        manifest = read_manifest(self.register.folder / newest) if newest else {}
-        if not manifest or manifest.get("withheld"):
+        """Tell whether a day lacks files, or the store has since learned what may change them.
+
+        Only building them again shows whether it does.
+        """
+        if self.lacks_files(day):
             return True
+        manifest, head = self._newest_manifest(day), self._stored_index
         if day == head.last_day:
             return bool(manifest["commit"] < head.commit.number)
         times = [
@@ -119,12 +143,13 @@ class Issuer:
             if not restated or day <= restated <= day + _REACH_OF_A_RESTATEMENT
             for time in reasons
         ]
-        if not times:
-            return False
-        built_at = self._store.numbered(manifest["commit"]).time
-        return max(map(dt.datetime.fromisoformat, times)) > built_at
+        return bool(times) and _any_after(times, self._store.numbered(manifest["commit"]).time)
 
-    def drafts(self, days: list[dt.date]) -> Iterator[Draft]:
+    def _newest_manifest(self, day: dt.date) -> dict[str, Any]:
+        newest = self.register.newest(day)
+        return read_manifest(self.register.folder / newest) if newest else {}
+
+    def build(self, days: list[dt.date]) -> Iterator[BuiltDay]:
         """Build some published days' tables, each from what was known on its evening."""
         published = published_days(self._stored_index, days[0], days[-1]) if len(days) > 1 else days
         wanted = set(days)
@@ -136,10 +161,10 @@ class Issuer:
         for key, neighbours in groupby(published, batch):
             stretch = list(neighbours)
             source = self._at(key[0]) if key else None
-            for draft in _drafts(source, stretch[0], stretch[-1]) if source else ():
-                if draft.files.withheld and source is not self._stored_index:  # since mended?
-                    [draft] = _drafts(self._stored_index, draft.day, draft.day)
-                yield draft
+            for built in _built_days(source, stretch[0], stretch[-1]) if source else ():
+                if built.files.withheld and source is not self._stored_index:  # since mended?
+                    [built] = _built_days(self._stored_index, built.day, built.day)
+                yield built
 
     def _at(self, commit: int) -> StoredIndex | None:
         head = self._stored_index
@@ -157,21 +182,21 @@ class Issuer:
 
         return bisect_left(range(1, head.commit.number), True, key=has_it) + 1
 
-    def _write(self, draft: Draft, above: int) -> None:
-        if version := self.next_version(draft, above):
-            head, withheld = self._stored_index.commit.number, list(draft.files.withheld)
+    def _write(self, built: BuiltDay, above: int) -> None:
+        if version := self.next_version(built, above):
+            head, withheld = self._stored_index.commit.number, list(built.files.withheld)
             self.register.add(*version, head=head, withheld=withheld)
 
-    def next_version(self, draft: Draft, above: int = 0) -> Version | None:
+    def next_version(self, built: BuiltDay, above: int = 0) -> Version | None:
         """Make a day's next version; None if its newest says the same."""
-        day, register, tables = draft.day, self.register, dict(draft.files.tables)
+        day, register, tables = built.day, self.register, dict(built.files.tables)
         newest, reasons = register.newest(day), list(self._reasons.get(day, {}).values())
-        before = read_manifest(register.folder / newest) if newest else {}
+        before = self._newest_manifest(day)
         follows = before["follows"] if "follows" in before else self._evening_before(day)
         if _CHANGES in tables:
             told, superseded = (self._issued(each, _CHANGES) for each in (follows, newest))
-            is_last_close = told is not None and day_of(follows or "") == draft.files.close_before
-            evening = draft.files.close_before if is_last_close else None
+            is_last_close = told is not None and day_of(follows or "") == built.files.close_before
+            evening = built.files.close_before if is_last_close else None
             tables[_CHANGES] = marked(tables[_CHANGES], day, evening, told, superseded)
         for name in _LOOKING_AHEAD if day < self._stored_index.last_day else ():
             if (announced := self._issued(newest, name)) is not None:
@@ -180,7 +205,7 @@ class Issuer:
         highest = register.highest_number(day)
         # Each restatement of the day takes a version, even one that was never issued.
         is_in_step = number_of(newest) == highest > max(len(reasons), above)
-        if is_in_step and self._says_the_same(before, draft, content, reasons):
+        if is_in_step and self._says_the_same(before, built, content, reasons):
             return None
         for name, table in tables.items():
             content[f"{name}.parquet"] = _encoded(table, _as_parquet)
@@ -189,24 +214,28 @@ class Issuer:
             "index_id": register.index_id,
             "date": str(day),
             "version": number,
-            "commit": draft.commit,
+            "commit": built.commit,
             "restated_because": reasons,
             "sha256": {name: sha256(data) for name, data in content.items()},
-            "withheld": draft.files.withheld,
-            "notes": list(draft.files.notes),
+            "withheld": built.files.withheld,
+            "notes": list(built.files.notes),
             "follows": follows,
         }
         content[MANIFEST] = json.dumps(manifest, indent=1).encode()
         return Version(f"{day}/v{number}", content)
 
     def _says_the_same(
-        self, manifest: dict[str, Any], draft: Draft, content: dict[str, bytes], reasons: list[str]
+        self,
+        manifest: dict[str, Any],
+        built: BuiltDay,
+        content: dict[str, bytes],
+        reasons: list[str],
     ) -> bool:
-        if manifest.get("commit", 0) > draft.commit:
+        if manifest.get("commit", 0) > built.commit:
             return True  # it was made with later knowledge
         hashes = manifest.get("sha256", {})
         names = {name for name in hashes.keys() | content.keys() if name.endswith(".csv")}
-        if draft.day < self._stored_index.last_day:  # an earlier release's version lacks one
+        if built.day < self._stored_index.last_day:  # an earlier release's version lacks one
             names -= {f"{name}.csv" for name in _LOOKING_AHEAD}
         return manifest.get("restated_because") == reasons and all(
             name in content and hashes.get(name) == sha256(content[name]) for name in names
@@ -220,6 +249,10 @@ class Issuer:
     def _issued(self, version: str | None, name: str) -> pa.Table | None:
         path = self.register.folder / (version or "") / f"{name}.parquet"
         return read_parquet(path) if version and path.exists() else None
+
+
+def _any_after(times: Collection[str], moment: dt.datetime) -> bool:
+    return any(dt.datetime.fromisoformat(time) > moment for time in times)
 
 
 def _as_parquet(table: pa.Table) -> bytes:
@@ -242,14 +275,14 @@ def _restated(stored_index: StoredIndex) -> int:
     return sum(part.rows for part in stored_index.section.tables.get("restatements", ()))
 
 
-def _drafts(stored_index: StoredIndex, first: dt.date, last: dt.date) -> Iterator[Draft]:
+def _built_days(stored_index: StoredIndex, first: dt.date, last: dt.date) -> Iterator[BuiltDay]:
     commit = stored_index.commit.number
     if stored_index.is_derived:
-        yield from (Draft(*day, commit) for day in derived_days(stored_index, first, last))
+        yield from (BuiltDay(*day, commit) for day in derived_days(stored_index, first, last))
         return
     history = ConstituentHistory(stored_index, first, last)
     builder = DailyFileBuilder(history)
-    yield from (Draft(day, builder.on(day), commit) for day in history.days)
+    yield from (BuiltDay(day, builder.on(day), commit) for day in history.days)
 
 
 def published_days(
@@ -257,20 +290,6 @@ def published_days(
 ) -> list[dt.date]:
     """List the days for which a stored index has levels."""
     return sorted(stored_index.table("levels", first, last)["date"].unique().to_pylist())
-
-
-def days_to_issue(store: Store, stored_index: StoredIndex) -> list[dt.date]:
-    """List the published days whose files the store lacks, or that went out incomplete."""
-    register = Register(store, stored_index.id)
-    whole, out = register.whole_versions(), register.folder.parent
-    days = (day for day in published_days(stored_index) if day not in whole)
-    return [day for day in days if needs_issuing(out, stored_index.id, day)]
-
-
-def needs_issuing(out: Path, index_id: str, day: dt.date) -> bool:
-    """Tell whether a published day has no files under `out`, or its newest version lacks some."""
-    versions = versions_in(out / index_id, day)
-    return not versions or bool(withheld_files(out / index_id / versions[-1]))
 
 
 def withheld_files(version: Path) -> dict[str, str]:
@@ -284,7 +303,7 @@ def reissue(store: Store, index_id: str, since: dt.date) -> int:
     register = issuer.register
     days = [day for day in register.days() if day + _REACH_OF_A_RESTATEMENT >= since]
     before = {register.folder / item for item in map(register.newest, days) if item}
-    return len(set(issuer.issue(days)) - before) if days else 0
+    return len(set(issuer.issue(issuer.published_among(days))) - before) if days else 0
 
 
 def issue_evening(stored_index: StoredIndex) -> None:
@@ -300,4 +319,4 @@ def issue_evening(stored_index: StoredIndex) -> None:
     entries = (each for each in issuer.register.entries() if each["action"] != Action.ISSUE)
     sent = (day_of(item) for each in entries for item in each.get("items") or [each["item"]])
     gaps = set(published_days(stored_index, min([since, *filter(None, sent)]))) - set(issued)
-    issuer.issue([*recent, *gaps])
+    issuer.issue(issuer.published_among([*recent, *gaps]))

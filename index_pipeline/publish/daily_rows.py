@@ -26,7 +26,7 @@ from index_pipeline.common.schema.table import ARROW_TYPES, Kind
 from index_pipeline.engine.market.missing import keys_of
 from index_pipeline.publish.coming_changes import UNKNOWN, ComingChanges, is_made_by
 from index_pipeline.publish.coming_events import ComingEvents
-from index_pipeline.publish.security_details import SecurityDetails
+from index_pipeline.publish.security_details import SecurityDetails, days_priced
 from index_pipeline.rulebooks.rules import Rules
 
 _CODES = ("name", "ticker", "isin")
@@ -154,7 +154,7 @@ class DailyFileBuilder:
         if "security_id" in given:
             details, ids = self._details, column("security_id", pa.string())
             keys, found["security_id"] = details.keys_of(ids), ids
-            listed_on, priced_on = (
+            listed_on, valued_on = (
                 to_numpy(column(each, pa.date32()))
                 if each in given
                 else np.full(len(keys), np.datetime64(day))
@@ -163,6 +163,7 @@ class DailyFileBuilder:
             listing = details.of_listing(keys, listed_on, [*_CODES, *(c.name for c in LISTING)])
             found |= dict(zip(listing.column_names, listing.columns, strict=True))
             # A price is in the currency of its own close, also in the file of the next open.
+            priced_on = days_priced(self._changes.market, keys, valued_on)
             found["currency"] = details.of_listing(keys, priced_on, ["currency"])[0]
             if "free_float" in schema.names:
                 known_on = listed_on[0].item()
@@ -203,6 +204,7 @@ class DailyFileBuilder:
             if not dates.selection_date <= current.day <= dates.effective_date:
                 continue
             coming = self._frozen_basket(review, current.day)
+            coming = coming and _with_untraded(coming, dates, current, changes)
             if any(row["cause"] == ChangeCause.SELECTION for row in changes) and not review.weights:
                 coming = self._kept_basket(dates, current, changes)
             if not coming:
@@ -247,6 +249,20 @@ class DailyFileBuilder:
             positions[row["security_id"]] = position
         held = {name: position for name, position in sorted(positions.items()) if position.shares}
         return Constituents(current.day, held, math.nan)
+
+
+def _with_untraded(
+    frozen: Constituents, review: DatedReview, current: Constituents, changes: list[Row]
+) -> Constituents:
+    """Add the members that a review keeps without frozen shares, as they have no price yet."""
+    own = (row for row in changes if row["change"] == "retained" and is_made_by(row, review))
+    names = {row["security_id"] for row in own} & current.positions.keys() - frozen.positions.keys()
+    untraded = {name: current.positions[name] for name in sorted(names)}
+    if not untraded:
+        return frozen
+    scale = frozen.value / (current.value - sum(each.value for each in untraded.values()))
+    scaled = {name: each._replace(shares=each.shares * scale) for name, each in untraded.items()}
+    return Constituents(frozen.day, dict(sorted((frozen.positions | scaled).items())), math.nan)
 
 
 def level_row(rules: Rules, close: Row) -> Row:

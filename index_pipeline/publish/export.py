@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError
@@ -26,8 +26,8 @@ from index_pipeline.store.stored_index import StoredIndex
 class Exported:
     """What one index has in the folder."""
 
-    versions: list[Path] = field(default_factory=list)
-    new_notices: list[Path] = field(default_factory=list)
+    versions: list[Path]
+    new_notices: list[Path]
     is_on_record: bool = True  # False if some had to be made, and the store is read-only
 
 
@@ -48,43 +48,36 @@ def export_days(stored_index: StoredIndex, first: dt.date, last: dt.date, out: P
         except PipelineError as error:
             raise NothingToExport(str(error)) from None
     issuer, folder = Issuer(stored_index), out.absolute() / stored_index.id
-    register, exported = issuer.register, Exported()
+    register = issuer.register
     try:
         issuer.issue(days)
     except ReadOnlyStore:
         return _export_unrecorded(issuer, stored_index, days, folder)
+    versions = []
     for day in days:
-        version = register.newest(day) or ""
         try:
-            _copy(folder, version, register.read(version))
+            versions.append(_copy_newest(register, day, folder))
         except _Taken:  # as by an earlier release, which kept no record of its exports
             issuer.issue([day], above=number_of(versions_in(folder, day)[-1]))
-            version = register.newest(day) or ""
-            _copy(folder, version, register.read(version))
-        exported.versions.append(folder / version)
-    exported.new_notices = _copy_notices(register, register.notices(), folder)
-    return exported
+            versions.append(_copy_newest(register, day, folder))
+    return Exported(versions, _copy_notices(register, register.notices(), folder))
 
 
 def _export_unrecorded(
     issuer: Issuer, stored_index: StoredIndex, days: list[dt.date], folder: Path
 ) -> Exported:
     """From a read-only store, write what would be issued."""
-    register, exported, made = issuer.register, Exported(), {}
-    for draft in issuer.drafts(list(filter(issuer.may_be_stale, days))):
-        if version := issuer.next_version(draft):
+    register, made = issuer.register, {}
+    for built in issuer.build(list(filter(issuer.may_be_stale, days))):
+        if version := issuer.next_version(built):
             _copy(folder, *version)
-            made[draft.day], exported.is_on_record = version.item, False
-    for day in days:
-        item = made.get(day) or register.newest(day) or ""
-        if day not in made:
-            _copy(folder, item, register.read(item))
-        exported.versions.append(folder / item)
-    exported.new_notices = _copy_notices(register, register.notices(), folder)
-    for item, content in due_notices(register, stored_index):
+            made[built.day] = folder / version.item
+    versions = [made.get(day) or _copy_newest(register, day, folder) for day in days]
+    notices = _copy_notices(register, register.notices(), folder)
+    for item, content in due_notices(register, stored_index).items():
         if _copy(folder, item, {Path(item).name: content}):
-            exported.new_notices.append(folder / item)
-    return exported
+            notices.append(folder / item)
+    return Exported(versions, notices, is_on_record=not made)
 
 
 def export_as_of(
@@ -107,6 +100,12 @@ def export_as_of(
         _copy(folder, version, register.read(version))
     notices = _copy_notices(register, [item for item in issued if not day_of(item)], folder)
     return Exported([folder / newest[day] for day in sorted(newest)], notices)
+
+
+def _copy_newest(register: Register, day: dt.date, folder: Path) -> Path:
+    version = register.newest(day) or ""
+    _copy(folder, version, register.read(version))
+    return folder / version
 
 
 def _copy_notices(register: Register, notices: list[str], folder: Path) -> list[Path]:

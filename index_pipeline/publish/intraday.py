@@ -8,7 +8,7 @@ from itertools import chain
 from typing import BinaryIO
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.publish.live_index import IndicativeLevel, LiveIndex, day_of, open_index
+from index_pipeline.publish.live_index import IndicativeLevel, LiveIndex, day_of_tick, open_index
 from index_pipeline.publish.tick_order import timed
 from index_pipeline.publish.ticks import BadTick, Tick, lines_of, parse_tick
 from index_pipeline.store.store import Store
@@ -116,7 +116,7 @@ class _Feed:
         votes: Counter[Days] = Counter()
         read_ahead: list[tuple[Days, Tick]] = []
         for tick in ticks:
-            days = tuple(day_of(stored_index, tick.time) for stored_index in self.stored_indices)
+            days = tuple(day_of_tick(each, tick.time) for each in self.stored_indices)
             votes[days] += 1
             read_ahead.append((days, tick))
             if votes[days] > 1 and self._try_to_open(days):

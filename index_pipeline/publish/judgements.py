@@ -3,7 +3,7 @@
 They are changes of rules, decisions, overrides, accepted findings and restatements.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from index_pipeline.common.arrow import as_rows
 from index_pipeline.common.formatting import number
 from index_pipeline.common.schema.inputs import DECISIONS, OVERRIDES
 from index_pipeline.common.schema.table import Table
-from index_pipeline.publish.rule_changes import commits_that_change, rule_changes
+from index_pipeline.publish.rule_changes import RuleChange, commits_that_change, rule_changes
 from index_pipeline.store.manifests import INPUTS, Commit, Section
 from index_pipeline.store.store import Store
 
@@ -38,16 +38,8 @@ class Judgements:
     def of_index(self, index_id: str) -> list[Judgement]:
         """List those that concern an index, oldest first."""
         own = [each for each in self.rows + self._commands if each.index_id in (None, index_id)]
-        return sorted(own + self.rules(index_id), key=lambda each: each.commit)
-
-    def rules(self, index_id: str) -> list[Judgement]:
-        """List each key of an index's rulebook that has changed since its first run."""
-        found = []
-        for change in rule_changes(self._head, index_id, self._after):
-            for day, key, old, new in change.differences() if change.before else ():
-                detail = f"{key} is {new or 'not set'} from {day}, and was {old or 'not set'}"
-                found.append(_judgement(change.after.commit, "rules", index_id, detail))
-        return found
+        own += of_rule_changes(rule_changes(self._head, index_id, self._after))
+        return sorted(own, key=lambda each: each.commit)
 
     @cached_property
     def rows(self) -> list[Judgement]:
@@ -78,6 +70,16 @@ class Judgements:
                 owner = subject if subject in commit.indices else None
                 found.append(_judgement(commit, "accept", owner, name, reason))
         return found
+
+
+def of_rule_changes(changes: Iterable[RuleChange]) -> list[Judgement]:
+    """List each key of a rulebook that has changed since its index's first run."""
+    found = []
+    for change in changes:
+        for day, key, old, new in change.differences() if change.before else ():
+            detail = f"{key} is {new or 'not set'} from {day}, and was {old or 'not set'}"
+            found.append(_judgement(change.after.commit, "rules", change.after.id, detail))
+    return found
 
 
 def _judgement(commit: Commit, kind: str, *about: Any) -> Judgement:

@@ -12,6 +12,7 @@ import numpy as np
 
 from index_pipeline.analysis.constituents import ConstituentHistory
 from index_pipeline.analysis.explain import confirmation_points
+from index_pipeline.common.arrow import as_days
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError, PipelineError
 from index_pipeline.common.findings.finding import Finding
@@ -20,12 +21,13 @@ from index_pipeline.common.reference.iso_codes import MINOR_UNITS, units_per_maj
 from index_pipeline.common.rounding import rounded
 from index_pipeline.engine.market.corporate_actions import CorporateAction, governing_exits
 from index_pipeline.engine.market.fx import FxRates
-from index_pipeline.engine.market.missing import other_key_of
+from index_pipeline.engine.market.missing import keys_of, other_key_of
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.treatments import leaves_at_price, treatment_of
 from index_pipeline.engine.state import state_from_json
 from index_pipeline.pipeline.kinds.basket import Basket
 from index_pipeline.pipeline.load_inputs import Inputs
+from index_pipeline.publish.security_details import days_priced
 from index_pipeline.publish.ticks import BadTick, Tick
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.store.manifests import INPUTS
@@ -57,21 +59,28 @@ class LiveBasket:
     divisors: np.ndarray
     points: np.ndarray  # by variant: what the confirmations of estimated dividends add today
     prices: np.ndarray
-    currencies: list[str]
+    currencies: list[str]  # of `prices`: until a member ticks, that of its last close
+    tick_currencies: list[str]  # today's
     usd_per_unit: dict[str, float]  # empty if all members are in the index's currency
     held_at_price: set[str]  # members that leave at a price today, whatever they trade at
     _fx: np.ndarray | None = None  # worked out again after a tick of a rate
 
     def last_value(self, tick: Tick) -> float | None:
-        """Give the price or rate that a tick would replace, if the index uses it."""
+        """Give the price or rate that a tick would replace, in the tick's unit, if it is used."""
         if tick.security_id in self.places:
-            return float(self.prices[self.places[tick.security_id]])
+            place = self.places[tick.security_id]
+            old, new = self.currencies[place], self.tick_currencies[place]
+            conversion = 1.0 if old == new else np.divide(*self._rates([old, new]))
+            return float(self.prices[place] * conversion)
         return self.usd_per_unit.get(tick.currency or "")
 
     def update(self, tick: Tick) -> None:
         """Take a tick's price or rate."""
         if tick.security_id in self.places and tick.security_id not in self.held_at_price:
-            self.prices[self.places[tick.security_id]] = tick.value
+            place = self.places[tick.security_id]
+            self.prices[place] = tick.value
+            if self.currencies[place] != self.tick_currencies[place]:
+                self.currencies[place], self._fx = self.tick_currencies[place], None
         elif tick.currency in self.usd_per_unit:
             self.usd_per_unit[tick.currency] = tick.value
             self._fx = None
@@ -80,14 +89,19 @@ class LiveBasket:
         """Work out each variant's level."""
         settings = self.rules.prices
         if self._fx is None:
-            rates = np.ones(len(self.currencies))
-            if self.usd_per_unit:
-                usd = np.array([self.usd_per_unit[_major(code)] for code in self.currencies])
-                rates = rounded(usd / self.usd_per_unit[self.rules.currency], settings.fx_decimals)
-            self._fx = rates / [units_per_major(code) for code in self.currencies]
+            self._fx = self._rates(self.currencies)
         values = rounded(self.prices, settings.price_decimals) * self._fx
         levels = ((self.shares * values).sum(axis=1) + self.cash) / self.divisors + self.points
         return rounded(levels, settings.level_decimals).tolist()
+
+    def _rates(self, currencies: list[str]) -> np.ndarray:
+        """The index currency per unit of each."""
+        rates = np.ones(len(currencies))
+        if self.usd_per_unit:
+            usd = np.array([self.usd_per_unit[_major(code)] for code in currencies])
+            crossed = usd / self.usd_per_unit[self.rules.currency]
+            rates = rounded(crossed, self.rules.prices.fx_decimals)
+        return rates / [units_per_major(code) for code in currencies]
 
 
 @dataclass
@@ -153,7 +167,7 @@ class LiveIndex:
                 yield IndicativeLevel(time, self.id, variant, level)
 
 
-def day_of(stored_index: StoredIndex, time: dt.datetime) -> dt.date:
+def day_of_tick(stored_index: StoredIndex, time: dt.datetime) -> dt.date:
     """Find the calculation day that a tick belongs to, in the index's time zone.
 
     After the hours it is the next: Tokyo opens while New York still has the day before.
@@ -206,8 +220,14 @@ def _opening_basket(
     openings = [history.opening(before, variant) for variant in variants]
     members = list(openings[0].positions)
     prices, held_at_price = _prices_before_trading(history, rules, members, before, day)
-    currencies = [history.text("currency", member, day) or "" for member in members]
-    majors = sorted(set(map(_major, [*currencies, rules.currency])))
+    # An exit's amount takes the place of the day's own price.
+    valued_on = as_days([day if member in held_at_price else before for member in members])
+    priced_on = days_priced(history.market, keys_of(members, history.quotes), valued_on).tolist()
+    currencies, tick_currencies = (
+        [history.text("currency", *each) or "" for each in zip(members, days, strict=True)]
+        for days in (priced_on, [day] * len(members))
+    )
+    majors = sorted(set(map(_major, [*currencies, *tick_currencies, rules.currency])))
     majors = majors if len(majors) > 1 else []  # one currency needs no `fx` table
     in_usd = FxRates(history.market.table("fx"), majors, "USD").as_of(np.array([before], "M8[D]"))
     return LiveBasket(
@@ -220,6 +240,7 @@ def _opening_basket(
         points=np.array(_confirmed_points(history, day, variants)),
         prices=np.array([prices[member] for member in members], float),
         currencies=currencies,
+        tick_currencies=tick_currencies,
         usd_per_unit=dict(zip(majors, in_usd[0].tolist(), strict=True)),
         held_at_price=held_at_price,
     )

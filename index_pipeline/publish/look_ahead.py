@@ -11,6 +11,7 @@ from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import ActionType, Treatment
 from index_pipeline.engine.market.carried import carried_market
+from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.period import CalculationDay
 from index_pipeline.engine.passes import (
     IN_MEMORY,
@@ -27,6 +28,7 @@ class Outlook:
 
     share_changes: pa.Table | None = None
     levels: pa.Table | None = None
+    market: MarketData | None = None  # with the prices of those days
     guessed: set[str] = field(default_factory=set)  # see CarriedMarket
     # The first fault in the data of those days. The numbers from its day on mean nothing.
     fault: Finding | None = None
@@ -55,7 +57,7 @@ def look_ahead(history: ConstituentHistory, last: dt.date, move: int = 0) -> Out
             continue
         except PipelineError as error:  # as when a Python step is not installed here
             return Outlook(fault=RunCode.REFUSED.finding(str(error)))
-        return Outlook(ledger.share_changes(), ledger.levels(), guessed, fault)
+        return Outlook(ledger.share_changes(), ledger.levels(), market, guessed, fault)
     return Outlook(fault=fault)
 
 

@@ -11,11 +11,15 @@ from index_pipeline.publish.approval.approvals import Approvals
 from index_pipeline.publish.daily_files import Issuer
 from index_pipeline.publish.notices import due_notices
 from index_pipeline.publish.register import (
+    JOURNAL,
     MANIFEST,
     Action,
     Entry,
+    Journal,
     Register,
     day_of,
+    entry_in,
+    journals_of,
     number_of,
     read_manifest,
     registers_of,
@@ -25,7 +29,11 @@ from index_pipeline.publish.register import (
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
-_FROM_BACKUP = "restore it from a backup"
+_WITHOUT_LINES = "A backup has that. Without it, items await approval and are sent once more"
+_WITHOUT_APPROVAL = (
+    "Only a backup has it. Without it, what it signed and is not yet delivered awaits approval "
+    "again, and `verify` cannot show who approved the rest"
+)
 
 
 class _Earlier(Register):
@@ -46,26 +54,35 @@ class _Earlier(Register):
 
 def mend_registers(store: Store, mender: Mender) -> None:
     """Restore the issued files that can be, and record the rest as lost."""
+    for journal in journals_of(store):
+        if not all(map(entry_in, journal.lines())):
+            _leave_out_damaged_lines(journal, mender)
     are_sound = [_mend(register, mender) for register in registers_of(store)]
-    if all(are_sound) and (faults := list(Approvals(store).faults())):
-        mender.note("approvals", Outcome.LOST, f"{' '.join(faults)} Restore it from a backup.")
+    for path, fault in Approvals(store).unsound_files() if all(are_sound) else ():
+        mender.note(_name(path, mender), Outcome.LOST, f"{fault} {_WITHOUT_APPROVAL}")
+
+
+def _leave_out_damaged_lines(journal: Journal, mender: Mender) -> None:
+    """Let a journal go on. That is safe, since nothing is approved or sent for want of a line."""
+    with journal.locked():
+        lines = journal.lines()
+        damaged = ", ".join(str(n) for n, line in enumerate(lines, 1) if not entry_in(line))
+        whole = b"".join(line + b"\n" for line in lines if entry_in(line))
+        detail = f"it goes on without what was damaged: line {damaged}. {_WITHOUT_LINES}"
+        mender.put(_name(journal.folder / JOURNAL, mender), whole, Outcome.LOST, detail)
 
 
 def _mend(register: Register, mender: Mender) -> bool:
     """Tell whether the register is sound afterwards."""
-    journal_name = _name(register, "register.jsonl")
-    try:
-        journal = register.entries(Action.ISSUE)
-    except StoreError:
-        mender.note(journal_name, Outcome.LOST, f"a line of it is damaged; {_FROM_BACKUP}")
-        return False
+    journal, journal_name = register.entries(Action.ISSUE), _name(register.folder / JOURNAL, mender)
     listed = {entry["item"] for entry in journal}
     versions = [item for day in register.days() for item in versions_in(register.folder, day)]
     unlisted = [item for item in versions if item not in listed]
     # Only an earlier release's versions, which say nothing of what they follow, have no line.
-    if forgotten := [i for i in unlisted if "follows" in read_manifest(register.folder / i)]:
+    forgotten = [item for item in unlisted if "follows" in read_manifest(register.folder / item)]
+    if forgotten and journal_name not in mender.mends:
         detail = f"it lacks the issue of {forgotten[0]}, and may lack approvals and deliveries"
-        mender.note(journal_name, Outcome.LOST, f"{detail}; {_FROM_BACKUP}")
+        mender.note(journal_name, Outcome.LOST, f"{detail}. {_WITHOUT_LINES}")
     # In the order of issue, since a version marks what has changed from the one before.
     entries = [*({"item": item} for item in unlisted), *journal]
     is_sound = True
@@ -97,15 +114,15 @@ def _issued_again(register: _Earlier, entry: Entry) -> dict[str, bytes]:
     item, store = entry["item"], register.store
     day = day_of(item)
     if not day:
-        return dict(due_notices(register, StoredIndex.latest(store, register.index_id)))
+        return due_notices(register, StoredIndex.latest(store, register.index_id))
     head = entry.get("head") or read_manifest(register.folder / item).get("commit")
     stored_index = StoredIndex.find(store.numbered(head), register.index_id) if head else None
     if not stored_index:
         return {}
     issuer = Issuer(stored_index)
     issuer.register = register
-    for draft in issuer.drafts(issuer.published_among([day])):
-        if version := issuer.next_version(draft, above=number_of(item) - 1):
+    for built in issuer.build(issuer.published_among([day])):
+        if version := issuer.next_version(built, above=number_of(item) - 1):
             return version.content
     return {}
 
@@ -114,7 +131,8 @@ def _put(
     register: Register, file: str, expected: str | None, made: bytes | None, mender: Mender
 ) -> bool:
     """See that a file has its hash. An earlier release recorded none of a manifest."""
-    path, name = register.folder / file, _name(register, file)
+    path = register.folder / file
+    name = _name(path, mender)
     if expected is None:
         if "sha256" in read_manifest(path.parent):
             return True
@@ -128,5 +146,5 @@ def _put(
     return False
 
 
-def _name(register: Register, file: str) -> str:
-    return Path(register.folder, file).relative_to(register.store.root).as_posix()
+def _name(path: Path, mender: Mender) -> str:
+    return path.relative_to(mender.root).as_posix()

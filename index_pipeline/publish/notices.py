@@ -15,19 +15,17 @@ NOTICE_COLUMNS = ("index_id", "notice", "date", "key", "old", "new", "time")
 
 def issue_due_notices(register: Register, stored_index: StoredIndex) -> None:
     """Issue the notices that the register lacks, those of restatements too."""
-    if dict(due_notices(register, stored_index)):
+    if due := due_notices(register, stored_index):
         with register.locked():
-            # They are asked for again, since another process may have been quicker.
-            for item, content in dict(due_notices(register, stored_index)).items():
-                register.add(item, {Path(item).name: content})
+            for item, content in due.items():
+                if not register.mentions(item):  # another process may have been quicker
+                    register.add(item, {Path(item).name: content})
 
 
-def due_notices(register: Register, stored_index: StoredIndex) -> Iterator[tuple[str, bytes]]:
-    """Build the notices that the journal has no line for, each with its name."""
-    journal = register.content()
-    for item, content in _recent_notices(register, stored_index):
-        if f'"item": "{item}"'.encode() not in journal:
-            yield item, content
+def due_notices(register: Register, stored_index: StoredIndex) -> dict[str, bytes]:
+    """Build the notices that the journal has no line for, by item."""
+    recent = _recent_notices(register, stored_index)
+    return {item: content for item, content in recent if not register.mentions(item)}
 
 
 def _recent_notices(register: Register, stored_index: StoredIndex) -> Iterator[tuple[str, bytes]]:
@@ -38,6 +36,8 @@ def _recent_notices(register: Register, stored_index: StoredIndex) -> Iterator[t
         stored_index.commit, stored_index.id, register.head_at_last_version()
     ):
         time = change.after.commit.time
+        if change.after.rulebook_document == stored_index.rulebook_document:
+            change.after.rulebook = stored_index.rulebook  # which is then parsed only once
         for notice, keys in _notices_of(change).items():
             if keys:
                 rows = [(stored_index.id, notice, *key, time.isoformat()) for key in keys]

@@ -26,7 +26,7 @@ from index_pipeline.store.stored_index import StoredIndex
 
 MANIFEST = "manifest.json"
 NOTICES = "notices"
-_JOURNAL = "register.jsonl"
+JOURNAL = "register.jsonl"
 _VERSION = re.compile(r"(\d{4}-\d\d-\d\d)/v(\d+)")
 _RECENT_DAYS = 45
 _STAMP = "%Y%m%dT%H%M%S_%fZ"
@@ -126,11 +126,21 @@ def lock_of(folder: Path) -> FileLock:
     return FileLock(folder / ".lock")
 
 
+def entry_in(line: bytes) -> Entry | None:
+    """Read a line of a journal; None if it is damaged."""
+    try:
+        entry = json.loads(line)
+    except ValueError:
+        return None
+    return entry if isinstance(entry, dict) and {"time", "user", "action"} <= entry.keys() else None
+
+
 class Journal:
     """A file of JSON lines that only grows."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._path = folder, folder / _JOURNAL
+        self.folder, self._path = folder, folder / JOURNAL
+        self._last_read: tuple[object, bytes] = None, b""  # with the file's stamp
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -160,24 +170,32 @@ class Journal:
     def content(self) -> bytes:
         """Read the file as it is."""
         try:
-            return self._path.read_bytes()
+            status = self._path.stat()
+            stamp = status.st_ino, status.st_size, status.st_mtime_ns
+            if stamp != self._last_read[0]:
+                self._last_read = stamp, self._path.read_bytes()
         except (FileNotFoundError, NotADirectoryError):
             return b""
+        return self._last_read[1]
 
     def entries(self, action: Action | None = None) -> list[Entry]:
         """Read the lines, or those of one action, oldest first."""
-        lines = self.content().split(b"\n")[:-1]
-        entries = [self._parsed(line, number) for number, line in enumerate(lines, 1)]
-        return [entry for entry in entries if action in (None, entry["action"])]
+        entries = list(map(entry_in, self.lines()))
+        if None in entries:
+            raise DamagedStore(f"{self._path}, line {entries.index(None) + 1} is damaged")
+        return [entry for entry in entries if entry and action in (None, entry["action"])]
 
-    def _parsed(self, line: bytes, number: int) -> Entry:
+    def lines(self) -> list[bytes]:
+        """Read the lines that were written to their end."""
+        return self.content().split(b"\n")[:-1]
+
+    def faults(self) -> list[str]:
+        """Name the first damaged line, if there is one."""
         try:
-            entry = json.loads(line)
-            if {"time", "user", "action"} <= entry.keys():
-                return dict(entry)
-        except (ValueError, AttributeError):
-            pass
-        raise StoreError(f"{self._path}, line {number} is damaged. Restore it from a backup.")
+            self.entries()
+        except DamagedStore as error:
+            return [f"{error.args[0]}."]
+        return []
 
 
 class Register(Journal):
@@ -197,6 +215,10 @@ class Register(Journal):
         recorded = (rest.partition(b'"')[0] for rest in mentions if b"\n" in rest)
         return max([number_of(self.newest(day)), *map(int, recorded)])
 
+    def mentions(self, item: str) -> bool:
+        """Tell whether the journal has a line for an item."""
+        return f'"item": "{item}"'.encode() in self.content()
+
     def head_at_last_version(self) -> int:
         """Give the store's latest commit when a version was last issued; 0 if none was."""
         return max(map(int, re.findall(rb'"head": (\d+)', self.content())), default=0)
@@ -205,11 +227,11 @@ class Register(Journal):
         """List the days that have a folder."""
         return sorted(dt.date.fromisoformat(path.name) for path in self.folder.glob("????-??-??"))
 
-    def whole_versions(self) -> dict[dt.date, str]:
-        """By day, the highest version where it lacks no file. This opens no day's folder."""
+    def whole_versions(self) -> dict[dt.date, Entry]:
+        """By day, the line of its highest version, if that lacks no file. This opens no folder."""
         newest = {day_of(entry["item"]): entry for entry in self.entries(Action.ISSUE)}
         return {
-            day: newest[day]["item"]
+            day: newest[day]
             for day in self.days()
             if day in newest and newest[day].get("withheld") == []
         }
@@ -226,7 +248,7 @@ class Register(Journal):
             days = sorted(set(days) & set(stored_index.table("levels")["date"].to_pylist()))
         # The journal answers for old days. Recent ones are looked up in their folders, since a
         # crash can leave a version without its line.
-        whole = self.whole_versions()
+        whole = {day: entry["item"] for day, entry in self.whole_versions().items()}
         newest = [whole.get(day) or self.newest(day) for day in days[:-_RECENT_DAYS]]
         newest += map(self.newest, days[-_RECENT_DAYS:])
         return [*self.notices(), *filter(None, newest)]
@@ -245,9 +267,9 @@ class Register(Journal):
     def read(self, item: str) -> dict[str, bytes]:
         """Read an item's files by name, the manifest last. Raises StoreError if one is damaged."""
         content = self._files(item)
-        line = rf'"item": "{re.escape(item)}", "sha256": "(\w+)"'.encode()
-        recorded = re.search(line, self.content())  # an earlier release's items have no line
-        if recorded and recorded[1].decode() != digest_of(content):
+        journal, line = self.content(), f'"item": "{item}", "sha256": "'.encode()
+        place = journal.find(line)  # an earlier release's items have no line
+        if place >= 0 and not journal.startswith(digest_of(content).encode(), place + len(line)):
             raise DamagedStore(f"{self.folder / item} has been changed since it was issued")
         return content
 
@@ -292,11 +314,9 @@ class Register(Journal):
 
     def faults(self) -> list[str]:
         """Name each issued file that is lost, or is no longer as it was issued."""
-        try:
-            recorded = {entry["item"] for entry in self.entries(Action.ISSUE)}
-        except StoreError as error:
-            return [str(error)]
-        faults = []
+        if faults := super().faults():
+            return faults
+        recorded = {entry["item"] for entry in self.entries(Action.ISSUE)}
         for item in sorted(recorded | self._all_versions()):
             try:
                 self.read(item)
@@ -313,3 +333,8 @@ def registers_of(store: Store) -> list[Register]:
     """Open the register of each index that has issued anything."""
     folders = sorted(path for path in files_folder(store).glob("*") if path.is_dir())
     return [Register(store, folder.name) for folder in folders]
+
+
+def journals_of(store: Store) -> list[Journal]:
+    """Open the store's own journal, which has the settings of delivery, and each index's."""
+    return [Journal(files_folder(store)), *registers_of(store)]

@@ -3,10 +3,11 @@
 import datetime as dt
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
-from index_pipeline.rulebooks.loader import STEP_RECORDS
+from index_pipeline.rulebooks.documents import STEP_RECORDS
 from index_pipeline.store.manifests import Commit, Pointer, index_section
 from index_pipeline.store.metadata import CommitKind
 from index_pipeline.store.store import Store
@@ -59,6 +60,30 @@ def rule_changes(head: Commit, index_id: str, after_commit: int = 0) -> Iterator
         if not before or before.rulebook_document != after.rulebook_document:
             yield RuleChange(before, after)
         before = after
+
+
+def all_rule_changes(history: list[Commit]) -> Iterator[RuleChange]:
+    """Find every index's changes after its first run. `history` is the store's, oldest first."""
+    documents: dict[str, dict[str, Any]] = {}
+    for parent, commit in pairwise(history):  # the first commit is a load
+        for index_id in _may_have_new_rules(parent, commit):
+            after = StoredIndex(commit, index_id)
+            if documents.get(index_id, after.rulebook_document) != after.rulebook_document:
+                yield RuleChange(StoredIndex(parent, index_id), after)
+            documents[index_id] = after.rulebook_document
+
+
+def _may_have_new_rules(parent: Commit, commit: Commit) -> list[str]:
+    """A run names them. For any other commit, take each index whose section it wrote."""
+    manifest: Mapping[str, Any] = commit.manifest
+    if "new_rules" in manifest:
+        return list(manifest["new_rules"])
+    prefix = index_section("")
+    return [
+        name.removeprefix(prefix)
+        for name in manifest["sections"]
+        if name.startswith(prefix) and commit.pointer_to(name) != parent.pointer_to(name)
+    ]
 
 
 def commits_that_change(section: str, first: Commit | None, last: Commit) -> Iterator[Commit]:

@@ -26,6 +26,13 @@ _ANY_DIVIDEND = CorporateAction(
 )
 
 
+def days_priced(market: MarketData, keys: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """Find the days whose currencies hold for prices: a carried close stays in that of its own."""
+    if not market.securities.have_changes:
+        return days
+    return market.closes(days.min().item()).dates(days, np.maximum(keys, 0))
+
+
 class SecurityDetails:
     """Looks up columns of the data for many securities at once. An unknown one has the key -1."""
 

@@ -44,9 +44,8 @@ def refuse_sums_of_rates(rulebook: Rulebook, source: str) -> None:
         "ratio, a rank or a figure per share, which cannot be added up. Keep one listing of each "
         f"company with a screen {{one_per: {level}, by: ...}}, or work it out from totals with "
         f"'level: {level}'."
-        for version in rulebook.versions
-        for kind in version.with_kinds
-        for key, name, level in _sums_of_rates(kind.rules)
+        for rules in rulebook.all_rules
+        for key, name, level in _sums_of_rates(rules)
     ]
     if faults:
         raise RulebookError("\n".join(dict.fromkeys(faults)))

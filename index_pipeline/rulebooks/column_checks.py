@@ -2,7 +2,7 @@
 
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.rulebooks.conditions import columns_read
-from index_pipeline.rulebooks.model import RulesVersion
+from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.past_columns import past_columns
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.vocabulary import is_constant
@@ -31,16 +31,16 @@ def check_use_of_columns(rules: Rules) -> None:
                 raise ValueError(f"{section}.{name}.receives: only a weighting takes '{key}'.")
 
 
-def check_reviews_named(versions: list[RulesVersion]) -> None:
+def check_reviews_named(rulebook: Rulebook) -> None:
     """Raise ValueError if a column counts reviews that no version of the rules has."""
-    kinds = {name for version in versions for name in version.kinds}
-    for version in [each for amended in versions for each in amended.with_kinds]:
-        for name, column in version.rules.columns.items():
+    kinds = {name for version in rulebook.versions for name in version.kinds}
+    for rules in rulebook.all_rules:
+        for name, column in rules.columns.items():
             kind = column.named_kind
             if column.reviews and kind and kind not in kinds:
                 hint = did_you_mean(kind, kinds)
                 raise ValueError(f"columns.{name}.kind: no review is named '{kind}'.{hint}")
-            if column.reviews and "reviews" not in version.rules.model_fields_set:
+            if column.reviews and "reviews" not in rules.model_fields_set:
                 raise ValueError(f"columns.{name}: the index has no reviews. Count in 'months'.")
 
 

@@ -19,7 +19,7 @@ from index_pipeline.rulebooks.field_types import (
     When,
     vocabulary,
 )
-from index_pipeline.rulebooks.steps import PythonStep, require_one_of
+from index_pipeline.rulebooks.steps import PythonStep
 from index_pipeline.rulebooks.vocabulary import is_constant, parse_number
 from index_pipeline.rulebooks.windows import Beta, ColumnWindow, Dividends, Return, Volatility
 
@@ -305,7 +305,7 @@ class DerivedColumn(PythonStep):
     @model_validator(mode="after")
     def _says_how_far_back(self) -> Self:
         if self.is_of_the_past:
-            require_one_of(self, "reviews", "months")
+            self.require_one_of("reviews", "months")
         if self.months and self.named_kind:
             raise ValueError("'kind' names a kind of review, so it goes with 'reviews'.")
         if picks_named(self.times):

@@ -1,13 +1,9 @@
 """The keys of a derived index, which is calculated from the levels of its parents."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
-from index_pipeline.common.findings.codes.derived import DerivedCode
-from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS, currency_code
 from index_pipeline.rulebooks.field_types import NUMBER_OR_PERCENT, Fraction, RulebookSection
 from index_pipeline.rulebooks.variants import VARIANTS
@@ -167,31 +163,3 @@ def check_derived_keys(rules: "Rules") -> None:
         )
     if rules.exposure and "reviews" in written:
         raise ValueError("reviews: leave it out, since 'exposure' sets the exposure every day.")
-
-
-def other_currency_warnings(
-    index_id: str, layers: Sequence[tuple[str, dict[str, Any]]]
-) -> tuple[Finding, ...]:
-    """Warn if a rulebook changes the currency of one that it extends.
-
-    `layers` are its files with their documents, the lowest first.
-    """
-    stated = [
-        (Path(file).stem, str(document["currency"]).upper())
-        for file, document in layers
-        if document.get("currency")
-    ]
-    currency = stated[-1][1]
-    others = [each for each in stated if each[1] != currency]
-    if not others:
-        return ()
-    base_id, base_currency = others[-1]
-    warning = DerivedCode.EXTENDS_OTHER_CURRENCY.finding(
-        f"it extends {base_id} with {currency} in place of {base_currency}, which makes a "
-        f"different index: amounts in its rules are read as {currency}, and the decisions for "
-        f"{base_id} do not hold for it",
-        f"For the same index in {currency}, write `of: {{{base_id}.VARIANT: 100%}}` in place of "
-        "`extends` (see docs/derived-indices.md). If you mean a different index, accept this.",
-        index_id=index_id,
-    )
-    return (warning,)

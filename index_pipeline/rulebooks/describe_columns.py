@@ -50,6 +50,8 @@ def python_step_in_words(step: PythonStep) -> str:
         received.append("the review's kind and days")
     if step.receives.passed:
         received.append("all that passed the screens")
+    if step.receives.weights:
+        received.append("the index's weights")
     returns = step.receives.returns
     if returns:
         received.append(f"{_frequency(returns.every)} returns {_window(returns)}")

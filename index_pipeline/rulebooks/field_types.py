@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -26,23 +27,41 @@ from index_pipeline.rulebooks.vocabulary import RulebookVocabulary, is_constant,
 
 
 class RulebookSection(BaseModel):
-    """A mapping in a rulebook: immutable, and strict about its keys."""
+    """A mapping in a rulebook: immutable, and strict about its keys.
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True
-    )
+    The docstring under a field is its description in the JSON Schema.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    ONE_OF: ClassVar[tuple[str, ...]] = ()  # the keys of which it must have exactly one
 
     @model_validator(mode="before")
     @classmethod
     def _name_unknown_keys(cls, written: Any) -> Any:
         if not isinstance(written, dict):
             return written  # pydantic reports that
-        known = [field.alias or name for name, field in cls.model_fields.items()]
+        known = _keys_of(cls)
         for key in written:
             if key not in known:
                 hint = did_you_mean(key, known) or f" The keys here are {', '.join(known)}."
                 raise ValueError(f"Unknown key '{key}'.{hint}")
         return written
+
+    @model_validator(mode="after")
+    def _has_one_of(self) -> Self:
+        if self.ONE_OF:
+            self.require_one_of(*self.ONE_OF)
+        return self
+
+    def require_one_of(self, *keys: str) -> None:
+        """Raise ValueError unless exactly one of these keys is given."""
+        if sum(getattr(self, key) is not None for key in keys) != 1:
+            raise ValueError(f"Give exactly one of {', '.join(keys)}.")
+
+
+@cache
+def _keys_of(section: type[RulebookSection]) -> list[str]:
+    return [field.alias or name for name, field in section.model_fields.items()]
 
 
 def one_of(words: Iterable[str]) -> GetPydanticSchema:
@@ -60,7 +79,8 @@ def vocabulary(info: ValidationInfo) -> RulebookVocabulary:
     return info.context
 
 
-def _fraction(written: Any) -> float:
+def as_fraction(written: Any) -> float:
+    """Read a number from 0 to 1, such as 0.045 or 4.5%. Raises ValueError for any other."""
     value = parse_number(str(written))
     if not 0 <= value <= 1:
         lacks_percent_sign = 1 < value <= 100 and "%" not in str(written)
@@ -125,7 +145,7 @@ def _ranking(written: Any, info: ValidationInfo) -> tuple[SortKey, ...]:
 
 
 NUMBER_OR_PERCENT = WithJsonSchema({"type": ["number", "string"]})
-Fraction = Annotated[float, BeforeValidator(_fraction), NUMBER_OR_PERCENT]
+Fraction = Annotated[float, BeforeValidator(as_fraction), NUMBER_OR_PERCENT]
 Count = Annotated[int, Field(ge=1, strict=True)]
 ColumnName = Annotated[str, _column_of()]
 NumberColumn = Annotated[str, _column_of("number", "flag")]

@@ -5,12 +5,13 @@ rulebook must always open.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from index_pipeline.common.errors import RulebookError
 from index_pipeline.rulebooks.between_reviews import EntrySize
 from index_pipeline.rulebooks.columns import Formula
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.overlay import Document, value_at
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.steps import PythonStep
 
@@ -47,34 +48,31 @@ _NEEDS = (
 )
 
 
-def refuse_unclear_keys(rulebook: Rulebook, written: dict[str, Any], source: str) -> None:
+def refuse_unclear_keys(rulebook: Rulebook, written: Document, source: str) -> None:
     """Raise RulebookError for such keys. `written` is the document of the file `source`."""
-    all_rules = [kind.rules for version in rulebook.versions for kind in version.with_kinds]
     documents = [written, *(written.get("amendments") or ())]
     faults = [
         f"{'.'.join(need.path)}: it does nothing without {need.words}. Leave it out."
         for need in _NEEDS
-        if any(_has(document, need.path) for document in documents)
-        if not any(map(need.is_met, all_rules))
+        if _has(documents, need.path)
+        if not any(map(need.is_met, rulebook.all_rules))
     ]
-    for rules in all_rules:
+    for rules in rulebook.all_rules:
         faults += [*_idle_arguments(rules, documents), *_unclear_sizes(rules)]
     if faults:
         raise RulebookError("\n".join(f"{source}: {fault}" for fault in dict.fromkeys(faults)))
 
 
-def _has(document: Any, path: tuple[str, ...]) -> bool:
-    for key in path:
-        document = document.get(key) if isinstance(document, dict) else None
-    return document is not None
+def _has(documents: list[Document], path: tuple[str, ...]) -> bool:
+    return any(value_at(document, path) is not None for document in documents)
 
 
-def _idle_arguments(rules: Rules, documents: list[dict[str, Any]]) -> Iterator[str]:
+def _idle_arguments(rules: Rules, documents: list[Document]) -> Iterator[str]:
     steps: dict[tuple[str, ...], PythonStep] = {("weighting",): rules.weighting}
     steps |= {("screens", name): screen for name, screen in rules.screens.items()}
     for path, step in steps.items():
         for key, value in (("with", step.arguments), ("needs", step.needs)):
-            if value and not step.python and any(_has(each, (*path, key)) for each in documents):
+            if value and not step.python and _has(documents, (*path, key)):
                 yield f"{'.'.join(path)}.{key}: it does nothing without `python`. Leave it out."
 
 

@@ -24,18 +24,17 @@ def weighs_by_held_weight(rules: Rules) -> bool:
 
 def reads_levels(rulebook: Rulebook) -> bool:
     """Whether some review goes by what the index weighs, which only the level pass knows."""
-    all_rules = (kind.rules for version in rulebook.versions for kind in version.with_kinds)
+    all_rules = rulebook.all_rules
     return any(reads_held_weight(rules) or rules.weighting.receives.weights for rules in all_rules)
 
 
 def indices_read(rulebook: Rulebook) -> dict[str, bool]:
     """List the indices under `member_of`, each with whether its pending picks are read."""
     found: dict[str, bool] = {}
-    for version in rulebook.versions:
-        for kind in version.with_kinds:
-            for column in kind.rules.columns.values():
-                if column.member_of:
-                    found[column.member_of] = found.get(column.member_of, False) or column.pending
+    for rules in rulebook.all_rules:
+        for column in rules.columns.values():
+            if column.member_of:
+                found[column.member_of] = found.get(column.member_of, False) or column.pending
     return found
 
 

@@ -1,7 +1,14 @@
 """The JSON Schema of a rulebook file, for completion and hints in editors."""
 
+import ast
+import inspect
+import sys
+from collections import defaultdict
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
+from index_pipeline.rulebooks.field_types import RulebookSection
 from index_pipeline.rulebooks.review_kinds import OVERRIDDEN_SECTIONS
 from index_pipeline.rulebooks.rules import FIXED_KEYS, Rules
 from index_pipeline.rulebooks.schedule import OCCASIONS
@@ -13,8 +20,9 @@ def json_schema() -> dict[str, Any]:
     A file may be only part of a rulebook, so no key is required and `null` may remove any.
     """
     schema = Rules.model_json_schema()
+    descriptions = {each.__name__: _descriptions(each) for each in _subclasses(RulebookSection)}
     for section in (schema, *schema["$defs"].values()):
-        _loosen(section)
+        _loosen(section, descriptions.get(section["title"], {}))
     schedule = schema["$defs"]["Schedule"]
     changes = {key: {"$ref": f"#/properties/{key}"} for key in OVERRIDDEN_SECTIONS}
     schedule["additionalProperties"] = _or_null(
@@ -50,8 +58,40 @@ def json_schema() -> dict[str, Any]:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 
-def _loosen(section: dict[str, Any]) -> None:
-    """Make every key of a section optional and nullable, in place."""
+def _subclasses(section: type[RulebookSection]) -> list[type[RulebookSection]]:
+    return [section, *(each for own in section.__subclasses__() for each in _subclasses(own))]
+
+
+def _descriptions(section: type[RulebookSection]) -> dict[str, str | None]:
+    """Give each key's description: the docstring under its field, here or in a base class.
+
+    Pydantic can read these too, but does so on import, at a tenth of a second for every command.
+    """
+    docstrings: dict[str, str] = {}
+    for base in filter(lambda base: issubclass(base, RulebookSection), reversed(section.__mro__)):
+        docstrings |= _docstrings_in(base.__module__).get(base.__name__, {})
+    return {
+        field.alias or name: field.description or docstrings.get(name)
+        for name, field in section.model_fields.items()
+    }
+
+
+@cache
+def _docstrings_in(module: str) -> dict[str, dict[str, str]]:
+    """Read the docstrings under a module's fields, by class and field."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    for node in ast.parse(inspect.getsource(sys.modules[module])).body:
+        if not isinstance(node, ast.ClassDef):
+            continue
+        for pair in pairwise(node.body):
+            match pair:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    found[node.name][name] = inspect.cleandoc(text)
+    return found
+
+
+def _loosen(section: dict[str, Any], descriptions: dict[str, str | None]) -> None:
+    """Make every key of a section optional and nullable, and describe it, in place."""
     section.pop("required", None)
     for key, value in section.get("properties", {}).items():
         value.pop("title", None)
@@ -59,7 +99,8 @@ def _loosen(section: dict[str, Any]) -> None:
         if isinstance(named_entries, dict):
             value["additionalProperties"] = _or_null(named_entries)
         # Editors look for the description outside of anyOf.
-        words = {"description": value.pop("description")} if "description" in value else {}
+        value.pop("description", None)
+        words = {"description": descriptions[key]} if descriptions[key] else {}
         section["properties"][key] = words | _or_null(value)
 
 

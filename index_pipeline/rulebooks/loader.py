@@ -1,37 +1,20 @@
-"""Finding rulebooks, and reading them into the model with errors that name file and key."""
+"""Finds rulebook files, and merges each over those that it extends."""
 
-import datetime as dt
-import json
 import re
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
-
-from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
 from index_pipeline.common.errors import RulebookError, did_you_mean
 from index_pipeline.common.yaml_loader import load_yaml
 from index_pipeline.rulebooks.additivity import refuse_sums_of_rates
-from index_pipeline.rulebooks.column_checks import check_reviews_named, check_use_of_columns
-from index_pipeline.rulebooks.derived import other_currency_warnings
-from index_pipeline.rulebooks.editions import reading_of, with_defaults_of_edition
+from index_pipeline.rulebooks.documents import RulebookLayer, from_document, laid_over
+from index_pipeline.rulebooks.doubts import doubts_about
 from index_pipeline.rulebooks.idle_keys import refuse_unclear_keys
-from index_pipeline.rulebooks.model import Rulebook, RulesVersion
-from index_pipeline.rulebooks.overlay import overlay
-from index_pipeline.rulebooks.plugins import StepCatalogue
+from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.overlay import Document, overlay
 from index_pipeline.rulebooks.review_days import refuse_clashing_days
-from index_pipeline.rulebooks.review_kinds import (
-    check_phases,
-    check_schedule,
-    combine_kinds,
-    documents_by_kind,
-)
-from index_pipeline.rulebooks.rules import FIXED_KEYS, Rules
 from index_pipeline.rulebooks.variants import IDENTIFIERS
-from index_pipeline.rulebooks.vocabulary import RulebookVocabulary
 
 _HERE = Path(__file__).parent
 _BUILT_IN = _HERE / "builtin"
@@ -39,18 +22,6 @@ _SUFFIXES = (".yaml", ".yml")
 _MOST_EXTENSIONS = 20
 # An id names a folder, an asset and a schedule.
 _ID = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,79}")
-
-# The key under which a document keeps the hashes of its Python steps. Loading writes it.
-STEP_RECORDS = "python_steps"
-
-Document = dict[str, Any]
-
-
-class RulebookLayer(NamedTuple):
-    """One of the files that a rulebook is merged from, kept so that an error can name it."""
-
-    file: str
-    document: Document
 
 
 def rulebooks_in(folder: Path) -> dict[str, Path]:
@@ -103,7 +74,7 @@ class RulebookFiles:
         refuse_unclear_keys(rulebook, written, str(path))
         refuse_clashing_days(rulebook, str(path))
         refuse_sums_of_rates(rulebook, str(path))
-        return replace(rulebook, warnings=other_currency_warnings(path.stem, layers))
+        return replace(rulebook, warnings=doubts_about(rulebook, layers))
 
     @cached_property
     def _reference_data(self) -> tuple[Document, list[RulebookLayer]]:
@@ -142,7 +113,7 @@ class RulebookFiles:
         inherited = base.get("amendments")
         own = document.get("amendments")
         if inherited and isinstance(own, list):
-            document["amendments"] = [*inherited, *own]
+            document = document | {"amendments": [*inherited, *own]}
         return laid_over(base, document, str(path))
 
     def _find_parent(self, parent: str, child: Path) -> Path:
@@ -190,187 +161,3 @@ def _without_identity(document: Document) -> Document:
             for name, base in variants.items()
         }
     return rest
-
-
-def laid_over(base: Document, changes: Document, source: str) -> Document:
-    """Apply `changes` to a rulebook's document. An error names `source` as their origin."""
-    try:
-        return overlay(base, changes)
-    except ValueError as error:
-        raise RulebookError(f"{source}: {error}") from None
-
-
-def from_document(
-    index_id: str, document: Document, source: str, layers: Sequence[RulebookLayer] = ()
-) -> Rulebook:
-    """Build a rulebook from a self-contained document, such as the one that a store keeps.
-
-    An error names `source`, and the one of `layers` that has the faulty key. With `layers`, the
-    document comes from files: its Python steps must exist, and their hashes are added to it.
-    """
-    # Through JSON, so that the document is the same before and after the store has kept it.
-    try:
-        document = json.loads(json.dumps(document, default=str))
-    except TypeError as error:
-        raise RulebookError(f"{source}: a key is not text ({error}).") from None
-    stored_steps = document.pop(STEP_RECORDS, {})
-    steps = StepCatalogue(stored_steps)
-    if layers:
-        steps = StepCatalogue(folder_of=partial(_folder_that_names, layers))
-    rules = {key: value for key, value in document.items() if key != "amendments"}
-    rules = with_defaults_of_edition(rules)
-    vocabulary_of = partial(_vocabulary, index_id, steps=steps)
-    versions = [_version_with_kinds(dt.date.min, rules, vocabulary_of, source, layers)]
-    for since, changes in _amendments(document.get("amendments") or [], source):
-        where = f"{source}, as amended from {since}"
-        _refuse_fixed_keys(rules, changes, where)
-        rules = laid_over(rules, changes, where)
-        versions.append(_version_with_kinds(since, rules, vocabulary_of, where))
-    try:
-        check_reviews_named(versions)
-    except ValueError as error:
-        raise RulebookError(f"{source}: {error}") from None
-    if steps.records:
-        document[STEP_RECORDS] = steps.records
-    document["currency"] = versions[0].rules.currency  # in capitals, as stored ones are compared
-    rulebook = Rulebook(index_id, document, tuple(versions))
-    check_phases(rulebook, source)
-    return rulebook
-
-
-def _folder_that_names(layers: Sequence[RulebookLayer], step: str) -> Path:
-    """Find the folder of the uppermost file that names a Python step."""
-    for layer in reversed(layers):
-        if json.dumps(step) in json.dumps(layer.document, default=str):
-            return Path(layer.file).parent
-    return Path(layers[-1].file).parent
-
-
-def _refuse_fixed_keys(rules: Document, changes: Document, where: str) -> None:
-    """Refuse an amendment of a key that defines the index. It may only add to `inputs`."""
-    # Forwards are valued by the days to the next reset, so moving it would move earlier levels.
-    for key in (*FIXED_KEYS, *(["reviews"] if rules.get("hedge") else [])):
-        if key not in changes:
-            continue
-        only_adds_inputs = (
-            key == "inputs"
-            and isinstance(changes[key], dict)
-            and changes[key].keys().isdisjoint(rules.get(key, {}))
-        )
-        if not only_adds_inputs:
-            raise RulebookError(f"{where}: {key}: cannot be amended; make a new index.")
-
-
-def _amendments(written: Any, source: str) -> list[tuple[dt.date, Document]]:
-    try:
-        dated = [
-            (dt.date.fromisoformat(item["from"]), {k: v for k, v in item.items() if k != "from"})
-            for item in written
-        ]
-    except (KeyError, TypeError, ValueError):
-        raise RulebookError(
-            f"{source}: amendments: give a list in which each item has 'from: YYYY-MM-DD' "
-            "and the keys that change."
-        ) from None
-    return sorted(dated, key=lambda amendment: amendment[0])
-
-
-def _version_with_kinds(
-    since: dt.date,
-    document: Document,
-    vocabulary_of: Callable[[Document], RulebookVocabulary],
-    source: str,
-    layers: Sequence[RulebookLayer] = (),
-) -> RulesVersion:
-    try:
-        kinds = {
-            name: _version(since, own, vocabulary_of(own), f"{source}, for reviews.{name}")
-            for name, own in documents_by_kind(document).items()
-        }
-        if kinds:
-            return combine_kinds(kinds)
-        version = _version(since, document, vocabulary_of(document), source, layers)
-        check_schedule([version])
-        return version
-    except ValueError as error:
-        raise RulebookError(f"{source}: {error}") from None
-
-
-def _version(
-    since: dt.date,
-    document: Document,
-    vocabulary: RulebookVocabulary,
-    source: str,
-    layers: Sequence[RulebookLayer] = (),
-) -> RulesVersion:
-    try:
-        rules = Rules.model_validate(document, context=vocabulary)
-    except ValidationError as error:
-        faults = dict.fromkeys(
-            f"{_place(fault, source, layers)}: {_explain(fault)}" for fault in error.errors()
-        )
-        raise RulebookError("\n".join(faults)) from None
-    try:
-        check_use_of_columns(rules)
-    except ValueError as error:
-        raise RulebookError(f"{source}: {error}") from None
-    return RulesVersion(since, rules, vocabulary.used)
-
-
-def _vocabulary(index_id: str, document: Document, steps: StepCatalogue) -> RulebookVocabulary:
-    """Gather the columns and lists that a rulebook declares. The model reports faults in them."""
-
-    def section(key: str) -> Document:
-        found = document.get(key)
-        return found if isinstance(found, dict) else {}
-
-    vocabulary = RulebookVocabulary(
-        reading=reading_of(document.get("edition")), index_id=index_id, steps=steps
-    )
-    for name, kind in section("inputs").items():
-        vocabulary.own_columns[name] = "number" if kind in ("amount", "per_share") else kind
-    for name, values in section("lists").items():
-        vocabulary.lists[name] = tuple(map(str, values)) if isinstance(values, list) else ()
-    for name, formula in section("columns").items():
-        match formula:
-            case {"then": str(origin)} | {"earlier": str(origin)} | {"first_of": [str(origin), *_]}:
-                vocabulary.own_columns[name] = vocabulary.kind_of(origin) or "number"
-                vocabulary.copied_from[name] = vocabulary.copied_from.get(origin, origin)
-            case {"member_of": _}:
-                vocabulary.own_columns[name] = "flag"
-            case {"python": _, "kind": "flag" | "text" as kind}:
-                vocabulary.own_columns[name] = kind
-            case _:
-                vocabulary.own_columns[name] = "number"
-    return vocabulary
-
-
-def _place(fault: ErrorDetails, source: str, layers: Sequence[RulebookLayer]) -> str:
-    """Name the file of an error: `source`, and the one that it has the faulty key from."""
-    keys = [*fault["loc"], *re.findall(r"Unknown key '(.*?)'\.", fault["msg"])]
-    for layer in reversed(layers):
-        found: Any = layer.document
-        for key in keys:
-            if isinstance(found, dict):
-                found = found.get(key)
-        if found is not None:
-            return source if layer.file == source else f"{source}, through {layer.file}"
-    return source
-
-
-def _explain(fault: ErrorDetails) -> str:
-    key = ".".join(str(part) for part in fault["loc"] if part != "[key]")
-    match fault["type"]:
-        case "value_error":
-            message = str(fault["ctx"]["error"])
-        case "missing":
-            message = "This key is required."
-        case "model_type" | "dict_type":
-            message = "Expected keys and values here."
-        case "literal_error":
-            choices = re.findall(r"'([^']+)'", fault["ctx"]["expected"])
-            hint = did_you_mean(fault["input"], choices)
-            message = f"'{fault['input']}' is not one of {', '.join(choices)}.{hint}"
-        case _:
-            message = f"{fault['msg']}, not {fault['input']!r}."
-    return f"{key}: {message}" if key else message

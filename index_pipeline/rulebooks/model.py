@@ -87,6 +87,11 @@ class Rulebook:
         """The latest rules. Read only FIXED_KEYS from them: they may not be in force yet."""
         return self.versions[-1].rules
 
+    @cached_property
+    def all_rules(self) -> list[Rules]:
+        """The rules of every version, and of each of its kinds of review."""
+        return [kind.rules for version in self.versions for kind in version.with_kinds]
+
     def until(self, day: dt.date) -> "Rulebook":
         """Leave out the versions that come into force after a day. The document stays whole.
 
@@ -141,8 +146,7 @@ class Rulebook:
     def calendars(self) -> set[str]:
         """The calendars that any version names, for calculation days or for review days."""
         names = {self.latest_rules.calendar}
-        for version in [each for amended in self.versions for each in amended.with_kinds]:
-            schedule = version.rules.reviews
+        for schedule in (rules.reviews for rules in self.all_rules):
             for day_rule in (schedule.selection, schedule.fixing, schedule.effective):
                 if day_rule and day_rule.calendar:
                     names.add(day_rule.calendar)

@@ -1,9 +1,13 @@
 """How one rulebook is laid over another, for `extends`, amendments and simulations."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from index_pipeline.common.errors import did_you_mean
 from index_pipeline.rulebooks.schedule import is_review_kind
+
+# A rulebook, or a section of one, as its file has it.
+Document = dict[str, Any]
 
 # Conditions and day rules mean something only whole, so they are replaced and never merged.
 _REPLACED_WHOLE = {
@@ -26,7 +30,14 @@ _KEEP_NULL = {
 _NAMED_STEPS = {"screens", "picks", "groups", "class_caps"}
 
 
-def overlay(base: dict[str, Any], changes: dict[str, Any], parent: str = "") -> dict[str, Any]:
+def value_at(document: Any, keys: Iterable[object]) -> Any:
+    """Follow keys down into a document. None if it has nothing there."""
+    for key in keys:
+        document = document.get(key) if isinstance(document, dict) else None
+    return document
+
+
+def overlay(base: Document, changes: Document, parent: str = "") -> Document:
     """Apply `changes` to a rulebook's document, or to its section named `parent`.
 
     Mappings merge key by key, `null` removes a key, and anything else replaces.
@@ -51,7 +62,7 @@ def overlay(base: dict[str, Any], changes: dict[str, Any], parent: str = "") -> 
     return _placed(merged, parent) if parent in ("screens", "picks") else merged
 
 
-def _placed(steps: dict[str, Any], section: str) -> dict[str, Any]:
+def _placed(steps: Document, section: str) -> Document:
     """Move each step that has a `before` in front of the step that it names."""
     order = list(steps)
     for name, step in steps.items():

@@ -51,5 +51,4 @@ def past_columns(rules: Rules) -> list[PastColumn]:
 
 def all_past_columns(rulebook: Rulebook) -> list[PastColumn]:
     """List those of every version, and every kind of review."""
-    kinds = [kind for version in rulebook.versions for kind in version.with_kinds]
-    return [each for kind in kinds for each in past_columns(kind.rules)]
+    return [each for rules in rulebook.all_rules for each in past_columns(rules)]

@@ -1,14 +1,9 @@
 """Named kinds of review: each has its own days, and may change the rules that it reviews by."""
 
-from typing import Any
-
-from index_pipeline.common.errors import RulebookError
 from index_pipeline.rulebooks.index_columns import check_index_columns, weighs_by_held_weight
 from index_pipeline.rulebooks.model import Rulebook, RulesVersion
-from index_pipeline.rulebooks.overlay import overlay
+from index_pipeline.rulebooks.overlay import Document, overlay
 from index_pipeline.rulebooks.schedule import OCCASIONS, Schedule, is_review_kind
-
-Document = dict[str, Any]
 
 # The sections that a kind of review may change.
 OVERRIDDEN_SECTIONS = ("columns", "screens", "picks", "weighting")
@@ -87,21 +82,20 @@ def check_schedule(kinds: list[RulesVersion]) -> None:
         raise ValueError("weighting: a newcomer under 'weights: keep' has no held_weight.")
 
 
-def check_phases(rulebook: Rulebook, source: str) -> None:
-    """Raise RulebookError if reviews are phased, and some rule sets members' shares between them.
+def check_phases(rulebook: Rulebook) -> None:
+    """Raise ValueError if reviews are phased, and some rule sets members' shares between them.
 
     Such a rule would not know whether it acts on the old shares or the new.
     """
-    all_rules = [kind.rules for version in rulebook.versions for kind in version.with_kinds]
-    for rules in all_rules if any(each.reviews.steps > 1 for each in all_rules) else ():
+    if all(rules.reviews.steps == 1 for rules in rulebook.all_rules):
+        return
+    for rules in rulebook.all_rules:
         between, reviews = rules.between_reviews, rules.reviews
         keys = [key for key in ("follow", "refill", "resize_on") if getattr(between, key)]
         keys += [key for key in ("top_up_to", "on_change_of") if getattr(reviews, key)]
         keys += ["weights: keep"] if reviews.weights == "keep" else []
         if keys:
-            raise RulebookError(
-                f"{source}: reviews.phase: an index cannot have both it and '{keys[0]}'."
-            )
+            raise ValueError(f"reviews.phase: an index cannot have both it and '{keys[0]}'.")
 
 
 def _main(kinds: list[RulesVersion]) -> RulesVersion:

@@ -230,6 +230,12 @@ class Rules(RulebookSection):
         windows += [column.window for column in self.columns.values()]
         return [window for window in windows if window]
 
+    @property
+    def reads_incumbents(self) -> bool:
+        """Whether a column or a condition can tell members from others. A pick's buffer aside."""
+        has_easier_screen = any(screen.incumbents for screen in self.screens.values())
+        return has_easier_screen or "incumbent" in self.columns_used
+
     def is_money(self, column: str) -> bool:
         """Whether an input column is in the quote currency, and so is converted."""
         return self.inputs.get(column) in ("amount", "per_share")

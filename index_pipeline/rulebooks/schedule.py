@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from enum import StrEnum
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -47,6 +48,7 @@ def _is_month(written: Any) -> bool:
     return type(written) is int and 1 <= written <= 12  # isinstance would take True for 1
 
 
+@lru_cache(256)
 def parse_day(words: str) -> tuple[int, str] | None:
     """Read 'third friday', '12th session' or 'second last session' as a count and a unit.
 

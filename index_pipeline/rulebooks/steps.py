@@ -18,14 +18,6 @@ from index_pipeline.rulebooks.field_types import (
 from index_pipeline.rulebooks.windows import ReturnSeries
 
 
-def require_one_of(section: RulebookSection, *keys: str) -> None:
-    """Refuse a section unless it has exactly one of these keys."""
-    given = [key for key in keys if getattr(section, key) is not None]
-    if len(given) != 1:
-        written = [type(section).model_fields[key].alias or key for key in keys]
-        raise ValueError(f"Give exactly one of {', '.join(written)}.")
-
-
 class SourcedStep(RulebookSection):
     """What every column, screen, pick and weighting has: a reference to the methodology."""
 
@@ -48,7 +40,7 @@ class Receives(RulebookSection):
     @property
     def names(self) -> list[str]:
         """The keyword arguments that are asked for."""
-        return [name for name, wanted in self if wanted]
+        return [name for name, wanted in vars(self).items() if wanted]
 
 
 class PythonStep(SourcedStep):
@@ -84,6 +76,8 @@ class PythonStep(SourcedStep):
 class Screen(PythonStep):
     """A step that puts securities out."""
 
+    ONE_OF = ("require", "one_per", "python")
+
     require: When = None
     """What a security must meet."""
     incumbents: When = None
@@ -107,7 +101,6 @@ class Screen(PythonStep):
 
     @model_validator(mode="after")
     def _is_one_step(self) -> Self:
-        require_one_of(self, "require", "one_per", "python")
         if (self.one_per is None) != (self.by is None):
             raise ValueError("Give both 'one_per' and 'by', the ranking that says which to keep.")
         if self.incumbents and not self.require:
@@ -131,17 +124,14 @@ class Buffer(RulebookSection):
 class Quota(RulebookSection):
     """A limit on how many securities of one kind a pick takes."""
 
+    ONE_OF = ("where", "per")
+
     count: Count
     """The most that may be taken."""
     where: When = None
     """The kind, as a condition."""
     per: ColumnName | None = None
     """Or: the limit holds for each value of this column."""
-
-    @model_validator(mode="after")
-    def _has_a_kind(self) -> Self:
-        require_one_of(self, "where", "per")
-        return self
 
 
 class Until(RulebookSection):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from index_pipeline.common.errors import did_you_mean
@@ -61,6 +62,7 @@ HELD_WEIGHT = "held_weight"
 LIQUIDITY = re.compile(r"(adtv|days_traded)_([1-9]\d?)m")
 # The measures of shares traded. They came later, so a rulebook's own column goes first.
 VOLUME = re.compile(r"(volume|least_monthly_volume)_([1-9]\d?)m")
+_USUAL_WINDOWS = ("adtv_3m", "adtv_6m", "days_traded_6m", "volume_3m", "least_monthly_volume_6m")
 # The columns of prices, which a rule reads through a measure.
 _INSTEAD_OF = {
     "close": "Use 'price', the last close in the index currency.",
@@ -71,6 +73,7 @@ _NUMBER = re.compile(r"([-+]?\d[\d_]*\.?\d*(?:[eE][-+]?\d{1,2})?)\s*(%|K|M|B|T)?
 _SCALES = {None: "1", "%": "0.01", "K": "1e3", "M": "1e6", "B": "1e9", "T": "1e12"}
 
 
+@lru_cache(1024)  # every rulebook has the default tax rates
 def parse_number(text: str) -> float:
     """Read a number such as 4.5%, 500M or 100_000, as the nearest float to the decimal meant."""
     match = _NUMBER.fullmatch(text.strip())
@@ -95,6 +98,7 @@ def holds_codes(column: str) -> bool:
     return column in ("security_type", "exchange", "currency", *_COUNTRY_COLUMNS)
 
 
+@lru_cache(1024)
 def check_code(column: str, value: str) -> None:
     """Refuse a value that a column of types, exchanges, currencies or countries cannot hold.
 
@@ -164,14 +168,7 @@ class RulebookVocabulary:
         kind = self.kind_of(name)
         if kind is None:
             known = [*self.own_columns, *MEASURES, *_STANDARD_COLUMNS, *ALWAYS_KNOWN, HELD_WEIGHT]
-            known += [
-                "adtv_3m",
-                "adtv_6m",
-                "days_traded_6m",
-                "volume_3m",
-                "least_monthly_volume_6m",
-            ]
-            hint = did_you_mean(name, known)
+            hint = did_you_mean(name, [*known, *_USUAL_WINDOWS])
             raise ValueError(
                 f"Unknown column '{name}'.{hint} A column of your own is declared under 'inputs'."
             )

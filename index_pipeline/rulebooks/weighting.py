@@ -21,7 +21,7 @@ from index_pipeline.rulebooks.field_types import (
     When,
     vocabulary,
 )
-from index_pipeline.rulebooks.steps import PythonStep, SourcedStep, require_one_of
+from index_pipeline.rulebooks.steps import PythonStep, SourcedStep
 
 
 def _column_named(written: Any) -> str | None:
@@ -32,6 +32,8 @@ def _column_named(written: Any) -> str | None:
 class ClassCap(RulebookSection):
     """A different cap for one class of securities."""
 
+    ONE_OF = ("where", "pick")
+
     cap: Fraction
     """The most that one of these securities may weigh."""
     where: When = None
@@ -39,14 +41,11 @@ class ClassCap(RulebookSection):
     pick: str | None = None
     """Or: the securities that this pick took."""
 
-    @model_validator(mode="after")
-    def _has_a_class(self) -> Self:
-        require_one_of(self, "where", "pick")
-        return self
-
 
 class Group(RulebookSection):
     """A limit on the total weight of some securities."""
+
+    ONE_OF = ("where", "pick", "per")
 
     limit: Fraction
     """The most that the group may weigh in total."""
@@ -56,11 +55,6 @@ class Group(RulebookSection):
     """Or: the securities that this pick took."""
     per: ColumnName | None = None
     """Or: one group for each value of this column, such as a sector, country or issuer."""
-
-    @model_validator(mode="after")
-    def _has_members(self) -> Self:
-        require_one_of(self, "where", "pick", "per")
-        return self
 
 
 class Ladder(RulebookSection):
@@ -100,6 +94,8 @@ class CapStage(RulebookSection):
 class TopStage(RulebookSection):
     """A limit on the total of the largest weights, which are its set."""
 
+    ONE_OF = ("above", "largest", "within")
+
     above: Fraction | None = None
     """The set is the weights above this."""
     largest: Count | None = None
@@ -129,7 +125,6 @@ class TopStage(RulebookSection):
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        require_one_of(self, "above", "largest", "within")
         if self.boundary == "remainder" and (self.within is None or self.others_cap == 1):
             raise ValueError("'boundary: remainder' needs 'within' and 'others_cap'.")
         if self.at_least and self.at_most and self.at_least > self.at_most:
@@ -157,6 +152,8 @@ class TopStage(RulebookSection):
 class Stage(SourcedStep):
     """One of the rules that are applied in turn to the weights of the formula."""
 
+    ONE_OF = ("cap", "top")
+
     cap: CapStage | None = None
     """A cap with a trigger."""
     top: TopStage | None = None
@@ -171,14 +168,11 @@ class Stage(SourcedStep):
             return self.top.if_total_above is not None or self.top.if_total_at_least is not None
         return True
 
-    @model_validator(mode="after")
-    def _is_one_stage(self) -> Self:
-        require_one_of(self, "cap", "top")
-        return self
-
 
 class Weighting(PythonStep):
     """How target weights are set on the fixing day."""
+
+    ONE_OF = ("by", "python")
 
     by: str | None = None
     """'equal', or the column that weights are proportional to."""
@@ -244,7 +238,6 @@ class Weighting(PythonStep):
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        require_one_of(self, "by", "python")
         lowest_cap = min([self.cap, *(other.cap for other in self.class_caps.values())])
         if self.floor > lowest_cap:
             raise ValueError("The floor is above a cap.")

@@ -21,6 +21,8 @@ class Frequency(StrEnum):
 class Window(RulebookSection):
     """The price history up to the selection day, and how returns are measured in it."""
 
+    ONE_OF = ("months", "sessions")
+
     months: Annotated[int, Field(ge=1, le=240, strict=True)] | None = None
     """The length in calendar months."""
     sessions: Annotated[int, Field(ge=1, le=5000, strict=True)] | None = None
@@ -53,12 +55,6 @@ class Window(RulebookSection):
         may_end_its_month = (day + 5 * ONE_DAY).month != day.month
         months_back = self.least_length + self.months_skipped
         return month_end(day, -months_back) if may_end_its_month else add_months(day, -months_back)
-
-    @model_validator(mode="after")
-    def _has_one_length(self) -> Self:
-        if (self.months is None) == (self.sessions is None):
-            raise ValueError("Give exactly one of months, sessions.")
-        return self
 
 
 class ColumnWindow(Window):

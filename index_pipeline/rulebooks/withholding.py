@@ -4,9 +4,9 @@ import datetime as dt
 from collections.abc import Sequence
 from typing import Annotated
 
-from pydantic import Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
-from index_pipeline.rulebooks.field_types import Fraction, RulebookSection
+from index_pipeline.rulebooks.field_types import Fraction, RulebookSection, as_fraction
 
 
 class DatedRate(RulebookSection):
@@ -20,10 +20,9 @@ class DatedRate(RulebookSection):
 
 def _one_or_dated(written: object, validate: ValidatorFunctionWrapHandler) -> object:
     """A fault in a single rate is told as that, and not also as a fault of a list."""
-    return validate(written) if isinstance(written, list) else _ONE_RATE.validate_python(written)
+    return validate(written) if isinstance(written, list) else as_fraction(written)
 
 
-_ONE_RATE: TypeAdapter[float] = TypeAdapter(Fraction)
 CountryRates = Annotated[Fraction | list[DatedRate], WrapValidator(_one_or_dated)]
 
 

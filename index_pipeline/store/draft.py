@@ -10,12 +10,12 @@ from functools import partial
 from itertools import groupby, takewhile
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from index_pipeline.common import atomic_files
-from index_pipeline.common.arrow import concat, plain, read_parquet
+from index_pipeline.common.arrow import concat, day_numbers, plain, read_parquet
 from index_pipeline.store.manifests import Part, Pointer, Section
 
 # So many parts of one tier become one of the next, which keeps their number logarithmic.
@@ -141,11 +141,11 @@ def temporary_draft(name: str = "draft") -> Iterator[Draft]:
 
 def days_spanned(rows: pa.Table, date: str | None) -> tuple[dt.date, dt.date]:
     """Find the first and the last day of a part. Without a column of dates, it has any day."""
-    if not date:
+    if not date or not len(rows):
         return dt.date.min, dt.date.max
-    days = rows[date].fill_null(dt.date.min) if rows[date].null_count else rows[date]
-    first, last = pc.min_max(days).values()
-    return first.as_py(), last.as_py()
+    days = day_numbers(rows[date].fill_null(dt.date.min) if rows[date].null_count else rows[date])
+    first, last = np.array([days.min(), days.max()]).astype("datetime64[D]").tolist()
+    return first, last
 
 
 def tiers_due(index_id: str, days_before: int, days_after: int) -> int:

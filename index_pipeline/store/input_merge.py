@@ -19,7 +19,7 @@ from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.schema.inputs import COMBINED_TABLES, PROVENANCE, without_foreign_columns
 from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest.ranking import FileRanking
-from index_pipeline.store.draft import Draft
+from index_pipeline.store.draft import Draft, days_spanned
 from index_pipeline.store.manifests import Part
 from index_pipeline.store.rival_rows import compare, days_of, is_ascending, keys_of_rows, resolve
 from index_pipeline.store.spool import ENCODED, Spool
@@ -83,7 +83,7 @@ class Incoming:
     def add(self, name: str, rows: pa.Table) -> Span:
         """Take in rows of a file, and return the days that they span."""
         rows = self._as_stored(name, rows)
-        first, last = _span(rows, self.spec)
+        first, last = days_spanned(rows, self.spec.date)
         if not self.yearly or first.year == last.year:
             self._widen(first, last)
             self._spool.add(first.year if self.yearly else _ALL_YEARS, rows)
@@ -186,7 +186,7 @@ class Incoming:
         if not len(rows):
             return parts
         spec = self.spec
-        earlier_years, before, after = self._around(parts, _span(rows, spec)[0])
+        earlier_years, before, after = self._around(parts, days_spanned(rows, spec.date)[0])
         return earlier_years + self._draft.append(spec.name, before, rows, spec.date) + after
 
     def _around(self, parts: list[Part], day: dt.date) -> tuple[list[Part], list[Part], list[Part]]:
@@ -248,16 +248,10 @@ def _number(day: dt.date) -> int:
     return (day - dt.date(1970, 1, 1)).days
 
 
-def _span(rows: pa.Table, spec: Table) -> Span:
-    days = days_of(rows, spec)
-    first, last = np.array([days.min(), days.max()]).astype("datetime64[D]").tolist()
-    return first, last
-
-
 def _days_affected(changed_rows: pa.Table, spec: Table) -> Span:
     if spec.name == "securities" and "listing_date" in changed_rows.column_names:
         # An undated row matters from the listing on, so a new listing disturbs no history.
         days = pc.coalesce(changed_rows["date"], changed_rows["listing_date"])
         days = days.fill_null(dt.date.min)
         return pc.min(days).as_py(), pc.max(days).as_py()
-    return _span(changed_rows, spec)
+    return days_spanned(changed_rows, spec.date)

@@ -145,6 +145,7 @@ class Manifest(TypedDict):
     findings: NotRequired[list[str]]  # the names accepted
     accepted_at: NotRequired[str]  # the time in their rows
     indices: NotRequired[dict[str, list[str | None]]]  # of a run: each one's first and last new day
+    new_rules: NotRequired[list[str]]  # of a run: the indices that began, or took in other rules
     index_id: NotRequired[str]  # with the next two: of a restatement, or of a run in format 1
     first_day: NotRequired[str | None]
     last_day: NotRequired[str | None]
@@ -169,6 +170,10 @@ class Commit:
     def load(cls, root: Path, pointer: Pointer) -> "Commit":
         """Read the file, and check it against its hash."""
         return cls(root, pointer, cast(Manifest, pointer.load(root)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Cross to another process without the sections that have been read."""
+        return Commit, (self.root, self.pointer, self.manifest)
 
     @property
     def number(self) -> int:

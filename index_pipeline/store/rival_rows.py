@@ -3,13 +3,20 @@
 import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_rows, day_numbers, differs, plain, positions_in, to_numpy
+from index_pipeline.common.arrow import (
+    Row,
+    as_rows,
+    day_numbers,
+    differs,
+    plain,
+    positions_in,
+    to_numpy,
+)
 from index_pipeline.common.findings.codes.market import MarketCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import ActionType
@@ -19,8 +26,6 @@ from index_pipeline.common.schema.table import Table
 from index_pipeline.ingest.action_versions import CHILD, Precedence, corrected, earlier_versions
 
 _MOST_CONFLICTS = 5000
-
-Row = dict[str, Any]
 
 
 @dataclass

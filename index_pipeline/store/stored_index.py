@@ -175,7 +175,7 @@ class StoredIndex:
     @cached_property
     def rulebook(self) -> "Rulebook":
         """The rulebook that the last day was calculated with."""
-        from index_pipeline.rulebooks.loader import from_document
+        from index_pipeline.rulebooks.documents import from_document
 
         return from_document(self.id, self.metadata.rulebook, f"the stored rulebook of {self.id}")
 

@@ -155,3 +155,14 @@ def test_given_holdings_are_explained_without_a_selection(market):
     assert reviews("2024-02-07") == [("given 2024-02-06", "out", True)]
     assert "a weight of 25.0000%" in explain(market, "2024-02-05", "--security", "B", words=True)
     assert "The given holdings of 2024-02-06 set" in explain(market, "2024-02-06", words=True)
+
+
+def test_a_move_over_a_closure_of_weeks_is_explained(market):
+    market.span("2024-01-29", "2024-03-01").stocks(A=100, B=50)
+    market.rules("calendar: XNYS")
+    for day in range(9, 30):
+        market.holiday("XNYS", f"2024-02-{day:02}")
+    market.price("A", "2024-03-01", 104)
+    market.run()
+    story = explain(market, "2024-03-01")
+    assert (story["previous_date"], story["move_points"]) == ("2024-02-08", approx(2))

@@ -117,3 +117,17 @@ def test_a_misspelt_value_is_named(sized):
     sized.rules("inputs: {sector: text}\nweighting: {by: equal}")
     _, varied = simulate(sized, "--set", "picks.all.require={any: [price > 0, sector == Enrgy]}")
     assert "'Enrgy' (nearest: 'Energy'" in varied["warnings"][-1]
+
+
+@pytest.mark.exhaustive
+def test_a_second_process_takes_the_later_half_of_many_variations(sized, monkeypatch):
+    sized.run()
+    options = "--vary", "weighting.cap=50%,45%,40%,35%", "--store", sized.store
+    alone = simulate(sized, *options)
+    monkeypatch.setattr("index_pipeline.cli.commands.simulate._MANY_VARIATIONS", 4)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
+    shared = simulate(sized, *options)
+    assert shared == alone
+    assert [row["total_return"] for row in shared[1:4]] == approx(
+        [0.5 * 0.2, 0.45 * 0.2, 0.4 * 0.2]
+    )

@@ -116,3 +116,18 @@ def test_a_file_that_is_late_by_turns_gives_a_faithful_fund_no_foresight(market)
         market.run().store, "plain", levels=fund, weights=pd.DataFrame(rows)
     ).summary
     assert (summary["difference_bp"], summary["weights_bp"]) == approx((0, 0), abs=1e-8)
+
+
+def test_a_given_lag_that_does_not_fit_is_told(market):
+    days = sessions("XNYS", "2024-01-31", "2024-02-09")
+    market.span("2024-01-29", days[-1]).stocks(A=100, B=100)
+    rows = []
+    for number, day in enumerate(days):
+        market.price("A", day, 100 + 3 * number)
+        for name, value in [("A", 100 + 3 * number), ("B", 100)]:
+            rows.append({"date": day, "security_id": name, "weight": value / (200 + 3 * number)})
+    fund = pd.Series([200 + 3 * number for number in range(len(days))], pd.to_datetime(days))
+    store, weights = market.run().store, pd.DataFrame(rows)
+    for levels, lag in [(fund, 0), (fund, 2), (None, 2)]:
+        notes = reconcile(store, "plain", levels=levels, weights=weights, lag=lag).summary["notes"]
+        assert any("fits a lag of 0 better than the given" in each for each in notes) == (lag == 2)

@@ -64,7 +64,7 @@ def taken_over_without_share_counts(market):
 def derived_from_a_basket(market):
     capped(market)
     market.rulebooks["parent"] = market.rulebooks["plain"]
-    market.rulebooks["plain"] = derived("of: {parent.price: 300%}", base=100)
+    market.rulebooks["plain"] = derived("of: {parent.gross: 300%}", base=100)
     return None, 100 + 3 * 3.75, {}
 
 

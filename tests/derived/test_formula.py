@@ -102,10 +102,10 @@ def test_a_calm_parent_gets_the_most_exposure_and_the_seed_must_come_first(folde
 
 def test_the_lag_counts_calculation_days_and_takes_the_latest_fixing(folder):
     folder.series("flat", [100, 100, 100], first=MONDAY)
-    folder.series("rate", {"2024-02-29": 0.036, MONDAY: -0.072, TUESDAY: 0.5})
+    folder.series("rate", {"2024-02-29": 0.036, MONDAY: -0.018, TUESDAY: 0.5})
     folder.rules("{of: {flat: 0%}, cash: {rate: rate, lag: 2}}")
     folder.run()
-    assert folder.levels() == exactly([1000, 1000.1, 1000.1 * 0.9998])
+    assert folder.levels() == exactly([1000, 1000.1, 1000.1 * 0.99995])
 
 
 def test_an_amendment_changes_the_fee_from_its_day(folder):

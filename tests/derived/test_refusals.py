@@ -114,3 +114,25 @@ def test_the_start_and_the_end(folder):
     chosen = folder.run(store="chosen", start=MONDAY, end=WEDNESDAY)
     assert chosen.series() == {MONDAY: 1000, TUESDAY: exactly(1000 * 102 / 101)}
     assert [error.code for error in folder.errors(start=MONDAY)] == ["refused"]
+
+
+@pytest.mark.parametrize("rate", [0.75, -0.5])
+def test_a_low_rate_in_percent_stops_the_index(folder, rate):
+    folder.series("up", [100, 101])
+    folder.series("overnight", [rate, rate])
+    folder.rules("{of: {up: 2}, cash: {rate: overnight}}")
+    assert [error.code for error in folder.errors()] == ["cash_rate_in_percent"]
+
+
+def test_a_high_rate_needs_no_acceptance_in_a_currency_that_has_such_rates(folder):
+    folder.series("up", [100, 101])
+    folder.series("overnight", [0.45, 0.45])
+    folder.rules("{of: {up: 2}, cash: {rate: overnight}, currency: TRY}")
+    assert len(folder.run().series()) == 2
+
+
+def test_a_parents_large_move_stops_the_index_only_if_it_is_far_from_its_usual_day(folder):
+    folder.series("calm", [100, 101, 102, 101, 102, 103, 140])  # 104.0, mistyped
+    folder.series("wild", [100, 110, 100, 110, 100, 103, 140])
+    folder.rules("of: {calm: 1, wild: 1}")
+    assert [error.name for error in folder.errors()] == ["parent_jump:child:series:2024-03-11:calm"]

@@ -176,7 +176,7 @@ def test_a_review_does_not_write_off_a_child_that_is_valued_at_zero(market):
 
 
 @pytest.mark.parametrize("amount", [None, 20])
-def test_a_top_up_stops_on_a_child_that_has_not_traded(market, amount):
+def test_a_top_up_does_not_trade_a_child_that_has_not_traded(market, amount):
     market.rules("""
         picks: {top: {by: market_cap, count: 4, reserve: true}}
         reviews: {months: monthly, effective: {day: last session}, top_up_to: 4}
@@ -186,17 +186,18 @@ def test_a_top_up_stops_on_a_child_that_has_not_traded(market, amount):
     market.stocks(B=100, C=100, R=10)
     for name in "BC":
         market.action(name, "2024-02-06", "delisting")
-    assert market.errors() == ["weights_infeasible"]
+    # Of 50, A has 25, P 20 and the child 5. A, P and R share the other nine tenths.
+    assert market.run().held("2024-02-08") == exactly({"A": 0.3, "P": 0.3, "R": 0.3, "KID": 0.1})
 
 
-def test_reweighting_after_a_review_stops_on_an_acquirer_that_first_trades_that_day(market):
+def test_reweighting_after_a_review_carries_an_acquirer_that_first_trades_that_day(market):
     market.rules(FOLLOW + "between_reviews: {follow: member}\nactions: {merger: to_acquirer}")
     for name in "ATN":
         market.stock(name, member=name in "AT")
     market.stock("NEWCO", 50, listing_date="2024-02-01")
     market.action("T", "2024-02-01", "merger", ratio=2, other="NEWCO")
     market.classify("N", "2024-02-01", member=True)
-    assert market.errors() == ["weights_infeasible"]
+    assert market.run().held("2024-02-01") == exactly({"A": 0.25, "N": 0.25, "NEWCO": 0.5})
 
 
 def test_given_holdings_list_a_child_that_has_not_traded(market):

@@ -166,3 +166,41 @@ def test_a_coming_confirmation_is_in_the_evenings_files(pair, drop):
 def test_an_estimate_that_cannot_be_put_right_is_refused(pair, drop, row):
     drop("corporate_actions/1.csv", ESTIMATED, f"2024-02-02,{row}")
     assert pair.errors() in (["incomplete_action"], ["bad_value"])
+
+
+@pytest.mark.parametrize(("slip", "is_late"), [("7,2024-02-07,A", False), (",2024-02-06,B", True)])
+def test_a_cancellation_that_matches_no_event_is_told(pair, drop, told, slip, is_late):
+    drop(
+        "corporate_actions/1.csv",
+        HEADER,
+        "07,2024-02-07,A,dividend,2,",
+        ",2024-02-07,B,dividend,1,",
+    )
+    if is_late:
+        pair.run()
+    drop("corporate_actions/2.csv", HEADER, f"{slip},dividend,,cancelled")
+    pair.run()
+    [finding] = told("sources_disagree")
+    assert (finding["security_id"], finding["value_error"]) == (slip[-1], exactly(0.02))
+
+
+def test_a_confirmation_far_from_its_estimate_stops(pair, drop):
+    drop("corporate_actions/1.csv", ESTIMATED, "2024-02-05,A,dividend,25,2,2024-02-08")
+    pair.run(end="2024-02-06")
+    assert pair.errors() == ["action_not_in_price"]
+
+
+def test_a_rewritten_file_that_loses_a_coming_action_is_told(pair, drop):
+    rows = "2024-02-07,A,dividend,2", "2024-02-07,B,dividend,1"
+    drop("corporate_actions/1.csv", BARE, *rows)
+    pair.span("2024-01-29", "2024-02-05").run()
+    drop("corporate_actions/1.csv", BARE, "2024-02-08,B,dividend,1")
+    said = command("run", "--data", pair.data, "--store", pair.store).stderr
+    assert "no longer has the dividend of A on 2024-02-07, and no other" in said
+
+
+def test_an_exit_far_from_the_close_of_its_day_is_told_on_that_day(pair, told):
+    pair.action("A", "2024-02-05", "delisting", amount=10)
+    pair.run(end="2024-02-05")
+    [finding] = told("trades_after_exit")
+    assert (finding["date"], finding["impact_bp"]) == ("2024-02-05", exactly(0.5 * 0.9 * 1e4))

@@ -38,6 +38,22 @@ def test_a_lesser_source_only_fills_gaps(pair, drop, told):
     assert restate(pair)[0]["new_level"] == exactly(108 / 2 + 51)
 
 
+@pytest.mark.parametrize(
+    ("table", "header", "good", "bad"),
+    [
+        ("prices", PRICES, "A,100,1e6", "A,9O,1e6"),
+        ("fx", "date,currency,usd_per_unit", "EUR,1.1", "EUR,1.2.1"),
+    ],
+)
+def test_a_lesser_source_does_not_excuse_a_bad_row(pair, drop, table, header, good, bad):
+    pair.stock("C", currency="EUR")
+    pair.fx("EUR", 1.1)
+    drop(f"{table}/fix.csv", header, f"{DAY},{bad}")
+    drop(f"{table}/vendor.csv", header, f"{DAY},{good}")
+    drop("settings.yaml", f"sources: {{{table}: [fix.csv, '*']}}")
+    assert pair.errors() == ["bad_number"]
+
+
 def test_a_file_that_no_source_names_is_told(pair, drop):
     drop("prices/fix.csv", PRICES, f"{DAY},A,108,1e6")
     drop("settings.yaml", "sources: {prices: [prices.csv]}")
@@ -69,6 +85,22 @@ def test_rates_share_counts_and_parents_are_compared_too(pair, drop, told):
     found = {row["column"]: row["impact_bp"] for row in told("sources_disagree")}
     assert found.keys() == {"EUR", "shares_outstanding", "outside"}  # the float is not read
     assert found["outside"] == exactly(2 * 100)
+
+
+def test_master_data_decisions_and_tax_are_compared_too(pair, drop, told):
+    pair.stock("C")
+    pair.action("B", DAY, "dividend", amount=5)
+    drop("securities/other.csv", "security_id,country_incorporation,name", "A,GB,Another name")
+    for number, (action, rate) in enumerate([("exclude", 0.1), ("include", 0.3)]):
+        decisions = [f"2024-01-02,{index},C,{action}" for index in ("plain", "other")]
+        drop(f"decisions/{number}.csv", "date,index_id,security_id,action", *decisions)
+        drop(f"withholding/{number}.csv", "country,rate", f"US,{rate}", f"FR,{rate}")
+    pair.run()
+    found = {row["column"]: row for row in told("sources_disagree")}
+    assert found.keys() == {"country_incorporation", "action", "US"}
+    assert (found["country_incorporation"]["security_id"], found["US"]["date"]) == ("A", None)
+    # The rates are a fifth of a dividend of 10% apart, on a third of the index.
+    assert found["US"]["impact_bp"] == pytest.approx(0.2 * 0.1 / 3 * 1e4, rel=0.03)
 
 
 def test_a_plain_correction_of_a_published_day_is_no_disagreement(pair, drop, told):
@@ -145,10 +177,58 @@ def test_an_override_without_a_reason_an_end_or_its_index_stops(pair, drop, row)
 
 def test_an_override_of_a_halted_stock_is_neither_stale_nor_a_doubtful_move(pair, drop):
     pair.price("A", "2024-02-02", volume=0)
-    drop("overrides.csv", OVERRIDES, "2024-02-02,A,50,Halted,2024-02-09,,")
+    drop("overrides.csv", OVERRIDES, "2024-02-02,A,72,Halted,2024-02-09,,")
     result = pair.run()
-    assert result.level("2024-02-09") == exactly(25 + 50)
+    assert result.level("2024-02-09") == exactly(36 + 50)
     assert not result.warnings
+
+
+def test_an_override_far_from_the_last_price_needs_a_second_look(pair, drop):
+    pair.action("B", DAY, "split", ratio=5)
+    pair.price("B", DAY, 10)
+    drop("overrides.csv", OVERRIDES, f"{DAY},A,1000,A slip,,,", f"{DAY},B,10.1,After the split,,,")
+    pair.span("2024-01-29", DAY)
+    assert pair.errors() == ["large_move"]
+    command("accept", "--store", pair.store, f"large_move:A:{DAY}:override", "--reason", "Meant")
+    assert pair.run().level(DAY) == exactly(1000 / 2 + 10.1 * 5)
+
+
+def test_an_override_for_a_sunday_is_told(pair, drop):
+    drop("overrides.csv", OVERRIDES, "2024-02-04,A,92,Halted,,,")
+    assert pair.run().warnings == {"price_on_closed_day"}
+
+
+def test_a_correction_that_loses_by_its_name_is_told(pair, drop):
+    pair.run(end=DAY)
+    drop("prices/1.csv", PRICES, f"{DAY},A,100,1e6")
+    pair.run(end=DAY)
+    drop("prices/0_fix.csv", PRICES, f"{DAY},A,90,1e6")
+    said = command("run", "--data", pair.data, "--store", pair.store).stderr
+    assert "prices/0_fix.csv, row 2: differs in 1 row from prices/1.csv" in said
+
+
+@pytest.mark.parametrize("index_id", ["", ",index_id"])
+def test_an_override_for_every_index_that_loses_by_its_name_is_told(pair, drop, index_id):
+    for name, close in [("2", 99), ("1", 98)]:
+        row = f"{DAY},A,{close},Halted{index_id[:1]}"
+        drop(f"overrides/{name}.csv", f"date,security_id,close,reason{index_id}", row)
+        said = command("run", "--data", pair.write(), "--store", pair.store).stderr
+    assert "differs in 1 row from overrides/2.csv" in said
+
+
+def test_a_close_in_offshore_yuan_is_in_a_yuan_listings_currency(pair, drop):
+    pair.stock("C", 10, currency="CNY")
+    pair.fx("CNY", 0.14)
+    drop("prices/other.csv", f"{PRICES},Currency", f"{DAY},C,10,1e6,CNH")
+    assert pair.errors() == []
+
+
+def test_a_close_that_names_another_currency_stops(pair, drop):
+    header = f"{PRICES},Currency"
+    drop("prices/other.csv", header, f"{DAY},A,92,1e6,EUR", f"{DAY},B,50,1e6,usd")
+    assert pair.errors() == ["currency_mismatch"]
+    drop("prices/other.csv", header, f"{DAY},A,100,1e6,", f"{DAY},B,50,1e6,usd")
+    assert not pair.run().warnings
 
 
 @pytest.mark.parametrize("day", ["2024-02-06", "2024-02-07"])

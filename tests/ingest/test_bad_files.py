@@ -118,6 +118,11 @@ def test_faults_of_a_whole_file(read, content, code, words):
     ("name", "text", "code"),
     [
         ("fundamentals.csv", "date,id,free_flaot\n2024-01-02,A,1\n", "misspelled_column"),
+        (
+            "corporate_actions.csv",
+            "ex_date,id,type,amount,Event Status\n2024-01-02,A,dividend,2,cancelled\n",
+            "misspelled_column",
+        ),
         ("securities.csv", "id,name,currency\nA,a,USD\nB US Equity,,\n", "footer"),
         ("fundamentals.csv", "In millions\ndate,id,shares\n2024-01-02,A,5\n", "unit_in_title"),
         ("securities.csv", "id,issuer_id\nA,N/A\nB,N/A\n", "doubtful_issuer"),

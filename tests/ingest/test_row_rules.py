@@ -115,6 +115,26 @@ def test_only_add_takes_a_weight(read, row, weights, codes):
     assert (found["weight"], found.codes) == (weights, codes)
 
 
+@pytest.mark.parametrize(
+    ("terms", "unused"),
+    [
+        ("dividend,0.03,1", ["ratio"]),
+        ("bonus,0.03,1", ["amount"]),
+        ("delisting,0.5,", ["ratio"]),
+        ("dividend,1,2", []),
+        ("split,2,0", []),
+    ],
+)
+def test_a_term_that_an_action_does_not_use_is_told_unless_it_is_a_filler(read, terms, unused):
+    found = read("corporate_actions.csv", f"{ACTIONS}{terms},\n")
+    assert [(f.code, f.column) for f in found.findings] == [("unused_term", c) for c in unused]
+
+
+def test_an_override_holds_until_its_end_date(read):
+    text = "date,id,close,reason,End Date\n2024-01-02,A,9,halt,2024-01-05\n"
+    assert list(map(str, read("overrides.csv", text)["until"])) == ["2024-01-05"]
+
+
 def test_a_constituent_needs_shares_or_a_weight(read):
     rows = "".join(f"2024-01-02,mine,{row}\n" for row in ("A,5,", "B,,40%", "C,,"))
     found = read("constituents.csv", f"date,index_id,security_id,index_shares,weight\n{rows}")

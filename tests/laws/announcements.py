@@ -16,7 +16,7 @@ from tests.laws.market import INDEX
 def assert_announced(market, whole_store, evenings, folder):
     """Each evening has all the market's events, and none of its later prices or rates."""
     whole = StoredIndex.latest(whole_store, INDEX)
-    made = _changes_made(whole, market.days)
+    made = changes_made(whole, market.days)
     reviews = [row for row in whole.table("reviews").to_pylist() if row["kind"] == "scheduled"]
     for number, day in enumerate(evenings):
         known = market.until(day).tables
@@ -32,7 +32,7 @@ def assert_announced(market, whole_store, evenings, folder):
         limits = [each["effective_date"] for each in reviews if each["selection_date"] > day]
         limits += [row["trade_date"] for row in rows if row["change"] == "unknown"]
         limit = min([*limits, whole.last_day, day + dt.timedelta(31)])
-        is_exact = not _has_unpriced_child(market, day, limit)
+        is_exact = not has_unpriced_child(market, day, limit)
         told = defaultdict(list)
         for row in rows:
             if row["trade_date"] < limit:
@@ -53,7 +53,7 @@ def assert_announced(market, whole_store, evenings, folder):
                 )
 
 
-def _changes_made(stored, days):
+def changes_made(stored, days):
     """By trade date, variant, security and cause, the shares that were left."""
     made = {}
     for row in stored.table("share_changes").to_pylist():
@@ -66,7 +66,8 @@ def _changes_made(stored, days):
     return made
 
 
-def _has_unpriced_child(market, first, last):
+def has_unpriced_child(market, first, last):
+    """Whether a spin-off of some days has no value until its child trades."""
     return any(
         row["type"] == "spin_off" and row.get("amount") is None and first < row["ex_date"] <= last
         for row in market.tables["corporate_actions"]

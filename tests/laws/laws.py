@@ -2,16 +2,21 @@
 
 import math
 import random
+from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 
+from index_pipeline.common.errors import RulebookError
 from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.pipeline.prove import prove_stored
 from index_pipeline.pipeline.restate import restate_indices
 from index_pipeline.pipeline.verify import verify_store
 from index_pipeline.store.store import Store
+from tests.laws.amendments import amended, days_of_certain_reviews
 from tests.laws.announcements import assert_announced
 from tests.laws.market import INDEX, outcome_of
-from tests.laws.random_markets import random_market
+from tests.laws.next_day import follow_to_the_next_close
+from tests.laws.random_markets import DAY, random_market
 from tests.laws.rewrites import REWRITES
 
 
@@ -91,10 +96,65 @@ def the_gross_level_stands_still(trial):
 def no_change_comes_unannounced(trial):
     """Where prices stand still, every change was in the earlier files as it then happened."""
     _, market, outcome = trial.still
-    days = sorted({day for index_id, day, _ in outcome.levels if index_id == INDEX})
-    if days:
+    if days := outcome.days:
         evenings = sorted(trial.rng("announced").sample(days, min(len(days), 4)))
         assert_announced(market, Store(trial.folder / "still" / "store"), evenings, trial.folder)
+
+
+def the_files_lead_to_the_next_close(trial):
+    market, outcome = trial.sound
+    if len(outcome.days) > 1:
+        folder = trial.folder / "next_day"
+        if next_day := follow_to_the_next_close(market, outcome, trial.rng("next"), folder):
+            assert_proved(next_day, Store(folder / "store"))
+
+
+def each_named_day_has_its_review(trial):
+    _assert_reviews_are_held(*trial.sound)
+
+
+def _assert_reviews_are_held(market, outcome):
+    due = {day for day in days_of_certain_reviews(market) if day in outcome.days[1:-1]}
+    missed = due - set(outcome.review_days)
+    assert not missed, f"no review takes effect on {min(missed)}"
+
+
+def an_amendment_leaves_the_past_alone(trial):
+    """It is refused, or else it is carried out from its day on."""
+    market, outcome = trial.sound
+    if len(outcome.days) > 1:
+        rng = trial.rng("amend")
+        other = amended(market, day := rng.choice(outcome.days[1:]), rng)
+        try:
+            found = other.run(trial.folder / "amended")
+        except RulebookError:
+            return
+        if all(error.code != "bad_rulebook" for error in found.errors):
+            assert_proved(found)
+        if not found.errors:
+            before = {key: level for key, level in outcome.levels.items() if key[1] < day}
+            assert_same_levels(found.until(day - DAY), before, f"amended from {day}")
+            _assert_reviews_are_held(other, found)
+
+
+def a_later_start_changes_no_return(trial):
+    """The proof cannot see the days from a review to a start. From the review on it sees them."""
+    market, outcome = trial.sound
+    is_alone = "rest" not in market.rulebooks and "base_date" not in repr(market.rules["variants"])
+    if not outcome.days or market.start or "reviews" not in market.rules or not is_alone:
+        return
+    second = min([day for day in outcome.review_days if day > outcome.days[0]] + outcome.days[-1:])
+    if days := [day for day in outcome.days[1:] if day < second]:
+        start = trial.rng("start").choice(days)
+        later = replace(market, rulebooks={INDEX: market.rules}, start=start)
+        found = later.run(trial.folder / "later")
+        assert_proved(found)
+        expected = {
+            (index_id, day, variant): level * 1000 / outcome.levels[INDEX, start, variant]
+            for (index_id, day, variant), level in outcome.levels.items()
+            if index_id == INDEX and day >= start
+        }
+        assert_same_levels(found.levels, expected, f"started on {start}", rel_tol=1e-9)
 
 
 def rewriting_changes_nothing(trial):
@@ -112,9 +172,7 @@ def rewriting_changes_nothing(trial):
 def later_data_change_nothing(trial):
     market, outcome = trial.sound
     if outcome.last_day:
-        day = trial.rng("cut").choice(
-            sorted({day for index, day, _ in outcome.levels if index == INDEX})
-        )
+        day = trial.rng("cut").choice(outcome.days)
         known_then = market.until(day).run(trial.folder / "known_then", end=day)
         with_all = trial.market.run(trial.folder / "with_all", end=day)
         assert_same_levels(known_then.until(day), outcome.until(day), f"up to {day}")
@@ -135,9 +193,8 @@ def day_by_day_equals_one_run(trial):
     if not outcome.last_day:
         return
     folder = trial.folder / "daily"
-    first_day = min(day for index, day, _ in outcome.levels if index == INDEX)
     for number, day in enumerate(
-        _evenings(trial, [day for day in market.days if day >= first_day])
+        _evenings(trial, [d for d in market.days if d >= outcome.days[0]])
     ):
         daily = market.until(day).run(folder, afresh=not number)
         assert_proved(daily)
@@ -189,17 +246,29 @@ def a_restatement_equals_a_fresh_run(trial):
     assert_proved(restated, store)
 
 
+def _any_cell(market, rng):
+    table = rng.choice([name for name, rows in market.tables.items() if rows])
+    row = rng.choice(market.tables[table])
+    filled = [column for column, value in row.items() if value is not None and column[0] != "_"]
+    return table, row, rng.choice(filled)
+
+
+def _shared_issuer(market, rng):
+    """Where the rules go by issuers, take the id of one that has several listings."""
+    if "issuer" not in repr(market.rules):
+        return _any_cell(market, rng)
+    rows = market.tables["securities"]
+    listings = Counter(row["issuer_id"] for row in rows)
+    return "securities", rng.choice([r for r in rows if listings[r["issuer_id"]] > 1]), "issuer_id"
+
+
 def a_spoiled_cell_is_never_silent(trial):
     """A blank is an answer in an optional column, so only a required one is spoiled that way."""
     market, outcome = trial.sound
     rng, known = trial.rng("spoil"), {finding.name for finding in outcome.findings}
-    for _ in range(2 if outcome.levels and not outcome.errors else 0):
+    for choose in (_any_cell, _shared_issuer) if outcome.levels and not outcome.errors else ():
         spoiled = market.copy()
-        table = rng.choice([name for name, rows in spoiled.tables.items() if rows])
-        row = rng.choice(spoiled.tables[table])
-        column = rng.choice(
-            [column for column, value in row.items() if value is not None and column[0] != "_"]
-        )
+        table, row, column = choose(spoiled, rng)
         declared, value = INPUT_TABLES[table].by_name.get(column), row[column]
         texts = ["#REF!", str(value).swapcase() if isinstance(value, str) else f"{value}O"]
         if (declared and declared.required) or table == "constituents":
@@ -220,6 +289,10 @@ LAWS = (
     the_proof_holds,
     the_gross_level_stands_still,
     no_change_comes_unannounced,
+    the_files_lead_to_the_next_close,
+    each_named_day_has_its_review,
+    an_amendment_leaves_the_past_alone,
+    a_later_start_changes_no_return,
     rewriting_changes_nothing,
     later_data_change_nothing,
     day_by_day_equals_one_run,

@@ -114,6 +114,7 @@ class Outcome:
     errors: list
     levels: dict = field(default_factory=dict)  # unrounded, by index, day and variant
     findings: list = field(default_factory=list)  # the open ones of the indices
+    review_days: list = field(default_factory=list)  # the effective days of the main index's
 
     @property
     def stops(self):
@@ -121,8 +122,13 @@ class Outcome:
         return {e.code if e.code == "parent_stopped" else e.name for e in self.errors}
 
     @property
+    def days(self):
+        """Those that the main index has published."""
+        return sorted({day for index_id, day, _ in self.levels if index_id == INDEX})
+
+    @property
     def last_day(self):
-        return max((day for index_id, day, _ in self.levels if index_id == INDEX), default=None)
+        return max(self.days, default=None)
 
     def until(self, day):
         return {key: level for key, level in self.levels.items() if key[1] <= day}
@@ -135,4 +141,9 @@ def outcome_of(store, errors):
         if stored := StoredIndex.find(head, index_id):
             for row in stored.table("levels").to_pylist():
                 outcome.levels[index_id, row["date"], row["variant"]] = row["unrounded_level"]
+            if index_id == INDEX:
+                reviews = stored.table("reviews").to_pylist()
+                outcome.review_days = [
+                    r["effective_date"] for r in reviews if r["kind"] == "scheduled"
+                ]
     return outcome

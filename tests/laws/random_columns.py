@@ -19,6 +19,13 @@ def add_columns(market, seed, still=False):
         _add_tilt(market, rng, still)
     if rules["weighting"]["by"] != "equal" and rng.random() < 0.6:
         rules["weighting"]["stages"] = _stages(rng)
+        if "picks" not in rules and rng.random() < 0.5:
+            # The first stage must lift nobody past the cap, though the second would mend that.
+            stages = [
+                {"top": {"largest": 2, "to_total": 0.2}},
+                {"cap": {"if_above": 0.17, "to": 0.17}},
+            ]
+            rules["weighting"] = {"by": rules["weighting"]["by"], "cap": 0.17, "stages": stages}
     if "reviews" in rules and rng.random() < 0.4:
         seen = {"times": ["in_list", "market_cap >= 200M"], "reviews": 2}
         rules.setdefault("columns", {})["seen"] = seen
@@ -37,6 +44,12 @@ def _add_tilt(market, rng, still):
     choices = {
         "paid": {"d": {"dividends": {"months": 1}}, "paid": {"ratio": ["d", "price"]}},
         "promised": {"promised": {"ratio": ["dps", "price"]}},
+        "sold": {"sold": {"ratio": ["sales", "market_cap"]}},
+        "swing": {
+            "v": {"volatility": {"sessions": 3, "currency": rng.choice(["quote", "index"])}},
+            "swing": {"product": ["v", 10]},
+        },
+        "turned": {"a": {"ratio": ["adtv_1m", "market_cap"]}, "turned": {"log": "a"}},
         "traded": {"t": {"product": ["volume_1m", "price"]}, "traded": {"log": "t"}},
         "quiet": {
             "q": {"product": ["least_monthly_volume_1m", "price"]},
@@ -50,8 +63,8 @@ def _add_tilt(market, rng, still):
     if "between_reviews" not in rules and "'weights': 'keep'" not in repr(rules):
         choices["weight_then"] = {"weight_then": {"earlier": "held_weight", **back}}
     # Volumes and the series move even where prices stand still, so nobody can foresee their tilt.
-    moving = {"traded", "quiet", "risk"} if still else set()
-    chosen = rng.sample(sorted(choices.keys() - moving), 3)
+    moving = {"traded", "quiet", "risk", "swing", "turned"} if still else set()
+    chosen = rng.sample(sorted(choices.keys() - moving), 4)
     columns = rules.setdefault("columns", {})
     for name in chosen:
         columns |= choices[name] | {f"{name}_or_0": {"first_of": [name, 0]}}
@@ -63,6 +76,10 @@ def _add_tilt(market, rng, still):
         rules["inputs"]["dps"] = "per_share"
         for row in market.tables["fundamentals"]:
             row["dps"] = rng.uniform(1, 5)
+    if "sold" in chosen:
+        rules["inputs"]["sales"] = "amount"
+        for row in market.tables["fundamentals"]:
+            row["sales"] = rng.uniform(1, 5) * 1e8
     if "risk" in chosen:
         _add_series(market, rng)
     elif rng.random() < 0.5:  # on a chosen day an index begins, though the data lack its past

@@ -10,6 +10,7 @@ from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.engine.market.calendars import Calendars
 from tests.laws.market import DATED_BY, INDEX, Market
 from tests.laws.random_columns import add_columns
+from tests.laws.random_currencies import add_changes_of_currency
 from tests.laws.random_feeds import add_feeds
 from tests.laws.random_hedges import add_hedge
 from tests.laws.random_issuers import add_issuer_rules, issuer_of
@@ -26,9 +27,12 @@ _MOST_EXITS = 3
 def random_market(seed, still=False):
     """With `still`, only actions move prices, and each by just what it is worth."""
     rng = random.Random(seed)
-    market = add_columns(_Builder(rng, still).build(), seed, still)
-    market = add_hedge(add_feeds(market, rng, still), rng)
-    return add_reviews(market, seed)
+    has_one_currency = seed % 20 == 8
+    market = add_columns(_Builder(rng, still, has_one_currency).build(), seed, still)
+    market = add_reviews(add_hedge(add_feeds(market, rng, still), rng), seed, still)
+    if has_one_currency and market.rulebooks.keys().isdisjoint({"derived", "hedged"}):
+        market.tables["fx"] = []
+    return add_changes_of_currency(market, seed)
 
 
 def dates(first, last):
@@ -50,8 +54,8 @@ class _Stock:
 
 
 class _Builder:
-    def __init__(self, rng, still):
-        self.rng, self.still = rng, still
+    def __init__(self, rng, still, has_one_currency):
+        self.rng, self.still, self.has_one_currency = rng, still, has_one_currency
         self.tables = {name: [] for name in ("securities", "holidays", "withholding", *DATED_BY)}
         self.stocks: dict[str, _Stock] = {}
         self.usd = {"USD": 1.0, "EUR": 1.1, "GBP": 1.25}
@@ -61,6 +65,8 @@ class _Builder:
         rng = self.rng
         calendar = self._make_calendars()
         self.rules = random_rules(rng, calendar, self.days, self.still)
+        if self.has_one_currency:
+            self.rules["currency"] = "USD"
         add_issuer_rules(self.rules)
         for number in range(12):
             self._list(f"S{number:02}", self.first, in_list=number < 9)
@@ -127,6 +133,7 @@ class _Builder:
     def _list(self, name, first_close, in_list, like=None):
         rng = self.rng
         exchange, currency, country = rng.choice(_LISTINGS)
+        currency = "USD" if self.has_one_currency else currency
         if like:
             exchange, currency = like.exchange, like.currency
         price = round(rng.uniform(20, 200), 2) * (100 if currency == "GBX" else 1)

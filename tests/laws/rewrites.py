@@ -1,14 +1,13 @@
 """Other ways to write down the same market. None of them may change a level."""
 
+from tests.laws.random_currencies import requote_some
 from tests.laws.random_markets import DAY
 
 _ID_COLUMNS = ("security_id", "other_security_id")
-# Each currency, and one that is pegged to it at so many units for one.
-_PEGS = {"USD": ("HKD", 8), "EUR": ("DKK", 8), "GBX": ("GBP", 0.01)}
 
 
 def renamed(market, rng):
-    ids = [row["security_id"] for row in market.tables["securities"]]
+    ids = list(dict.fromkeys(row["security_id"] for row in market.tables["securities"]))
     names = dict(
         zip(ids, rng.sample([f"N{number:02}" for number in range(len(ids))], len(ids)), strict=True)
     )
@@ -19,24 +18,10 @@ def renamed(market, rng):
 
 
 def requoted(market, rng):
-    """Some securities are quoted in another currency."""
+    """Some securities are quoted in another currency, always or from some day on."""
     if "price_decimals" in market.rules["prices"]:
         return None  # other units are rounded elsewhere
-    tables, units = market.tables, {}
-    for row in rng.sample(tables["securities"], 6):
-        row["currency"], units[row["security_id"]] = _PEGS[row["currency"]]
-    for row in tables["prices"] + tables["overrides"]:
-        row["close"] *= units.get(row["security_id"], 1)
-    for row in tables["fundamentals"]:
-        if row.get("dps"):
-            row["dps"] *= units.get(row["security_id"], 1)
-    for row in tables["corporate_actions"]:
-        for column in () if row["currency"] else filter(row.get, ("amount", "estimate")):
-            row[column] *= units.get(row["security_id"], 1)
-    for row in [row for row in tables["fx"] if row["currency"] == "EUR"]:
-        rates = [column for column in ("usd_per_unit", "forward_1m") if row.get(column)]
-        tables["fx"].append(row | {"currency": "DKK"} | {rate: row[rate] / 8 for rate in rates})
-        tables["fx"].append(row | {"currency": "HKD"} | dict.fromkeys(rates, 1 / 8))
+    requote_some(market, rng, 6, from_the_start=0.4)
     return market
 
 

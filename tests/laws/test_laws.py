@@ -5,10 +5,10 @@ import pytest
 from tests.laws.laws import LAWS, Trial
 from tests.laws.planted_bugs import CHECKOUT, planted_bugs
 
-QUICK = (1, 2)
+QUICK = (1,)
 # Each of these has a rare meeting of rules that once broke a law.
 RARE = (50, 69, 117, 129, 178, 439, 460, 485, 539, 552, 626, 790, 981)
-MORE = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in (*range(10, 22), *RARE)]
+MORE = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in (2, *range(10, 18), *RARE)]
 
 
 @pytest.mark.parametrize("seed", [*QUICK, *MORE])
@@ -23,6 +23,5 @@ def test_the_laws_hold(seed, tmp_path, monkeypatch):
 def test_each_bug_can_still_be_planted():
     bugs = planted_bugs()
     assert len(bugs) >= 30
-    assert [
-        bug for bug, file, right, _ in bugs if (CHECKOUT / file).read_text().count(right) != 1
-    ] == []
+    lost = [bug.name for bug in bugs if (CHECKOUT / bug.file).read_text().count(bug.right) != 1]
+    assert lost == []

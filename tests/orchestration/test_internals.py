@@ -1,6 +1,7 @@
 """Dagster's private names: each is still there, and the product works without them."""
 
 import ast
+import datetime as dt
 import subprocess
 import sys
 from pathlib import Path
@@ -12,8 +13,9 @@ from dagster._core.storage.tags import GRPC_INFO_TAG
 
 import index_pipeline
 from index_pipeline.orchestration import event_log, internals
+from index_pipeline.orchestration.indices import PartitionedIndex
 from index_pipeline.orchestration.server import prepare_home
-from tests.orchestration.sites import sessions
+from tests.orchestration.sites import failure, sessions
 
 
 @pytest.mark.parametrize("name", [*internals.MODULE_OF, *internals.MODULE_FOR_CELERY])
@@ -45,7 +47,7 @@ def test_no_module_imports_a_private_name():
             elif isinstance(node, ast.Import):
                 imported.update(alias.name for alias in node.names)
     of_dagster = {name for name in imported if name.startswith("dagster")}
-    assert of_dagster == {"dagster", "dagster_celery", "dagster_celery.app"}
+    assert of_dagster == {"dagster", "dagster_celery.app"}
 
 
 _WITHOUT_THEM = """
@@ -65,7 +67,7 @@ with dg.DagsterInstance.from_config(sys.argv[2]) as site.instance:
     assert site.launch(dg.RunRequest(partition_key="2024-03-04"), whole=True).success
     assert site.night("2024-03-05").success
     Ticks(site, "stored_days")()
-assert on_workers("redis://127.0.0.1:1/0").name == "celery"  # is never contacted
+assert on_workers("redis://127.0.0.1:1/0").name == "in_process"  # is never contacted
 """
 
 
@@ -82,3 +84,13 @@ def test_with_every_name_gone_the_jobs_still_publish_and_show_their_days(site):
         days = sessions("2024-03-01", "2024-03-05")
         assert site.materialized() == site.materialized("files") == site.days_with_files() == days
         assert site.check("trio/levels:members_priced") == "SUCCEEDED"
+
+
+@pytest.mark.exhaustive
+def test_without_the_mark_a_step_stops_rather_than_show_a_day_that_is_not_done(site, monkeypatch):
+    find, mark = internals.find, "SYSTEM_METADATA_KEY_SOURCE_ASSET_OBSERVATION"
+    monkeypatch.setattr(internals, "find", lambda name: None if name == mark else find(name))
+    monkeypatch.setattr(PartitionedIndex, "due_day", lambda *_: dt.date(2024, 4, 5))
+    result = site.materialize("2024-04-05", "2024-04-08")  # the last has no prices, and is not due
+    assert "would show trio/levels as done on 2024-04-08" in failure(result)
+    assert site.materialized()[-1] == "2024-04-05"

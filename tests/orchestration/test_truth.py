@@ -126,8 +126,10 @@ def test_one_day_is_not_taken_for_a_new_indexs_start_but_a_range_names_it(site):
     assert site.materialize("2024-03-05").success
     assert site.levels() == site.levels_of_run(end="2024-03-05")
     site.store.root.rename(site.root / "first")
-    assert site.materialize("2024-03-05", "2024-03-06").success
-    assert list(site.levels()) == sessions("2024-03-05", "2024-03-06")
+    result = site.materialize("2024-03-05", "2024-03-06")
+    assert result.success and list(site.levels()) == sessions("2024-03-05", "2024-03-06")
+    said = " ".join(entry.user_message for entry in site.instance.all_logs(result.run_id))
+    assert "trio starts on 2024-03-05, the first day of the range" in said
 
 
 def test_a_draft_that_publishing_has_removed_is_named_no_more(site):

@@ -13,7 +13,7 @@ from index_pipeline.pipeline.run import run_indices
 from index_pipeline.pipeline.verify import verify_store
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
-from tests.support.commands import as_json
+from tests.support.commands import as_json, command
 
 IDS = ["a", "b", "c"]
 
@@ -123,3 +123,29 @@ def test_the_warehouse_tells_whose_each_row_is_whatever_its_columns(market, stor
         of_one = "select count(*), count(gross_shares) from holdings where index_id = ?"
         counts = [warehouse.execute(of_one, [each]).fetchone() for each in "bcd"]
         assert counts == [(2 * 2, 2 * 2), (3 * 2, 3 * 2), (3 * 2, 0)]
+
+
+@pytest.mark.exhaustive
+def test_a_large_familys_night_is_shared_with_a_second_process(market, store, monkeypatch):
+    monkeypatch.setattr("index_pipeline.cli.commands.run._LARGE_FAMILY", 3)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
+    market.rules("weighting: {python: 'steps.py:even'}", index="b_in_python")
+    market.rulebooks["b_broken"] = "name: [unclosed"
+    market.rulebooks["twice_a"] = (
+        "{name: Twice, currency: USD, calendar: XNYS, variants: {price: {base_value: 100}},"
+        " of: {a.price: 2}}"
+    )
+    data = market.write()
+    (data / "rulebooks" / "steps.py").write_text(
+        "def even(rows):\n    return rows.assign(one=1.0)['one']\n"
+    )
+    (data / "settings.yaml").write_text("indices: [a, b_in_python, b_broken, b, c, twice_a]")
+    said = command("run", "--data", data, "--store", store.root, ok=False).output
+
+    # `a` stays with its child, and the next three go.
+    assert "Calculating 3 of 6 indices in a second process" in said
+    assert "Calculating a\n" in said
+    assert "Calculating b\n" not in said
+    assert "error bad_rulebook (1)" in said
+    assert last_levels(store, [*IDS, "b_in_python", "twice_a"]) == [105] * 4 + [110]
+    assert verify_store(store).faults == []

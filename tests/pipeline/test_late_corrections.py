@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from index_pipeline.analysis.constituents import ConstituentHistory
-from index_pipeline.pipeline import correction_impact
+from index_pipeline.pipeline.kinds.kind import Kind
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 from tests.support.commands import as_json, command, csv_rows, fingerprint
@@ -256,7 +256,7 @@ def test_nothing_is_recalculated_without_a_correction_that_can_grow(market, monk
     market.price("A", "2024-02-01", 101)
     market.price("A", "2024-02-02", 100)
     market.run(end="2024-02-05")
-    monkeypatch.delattr(correction_impact, "_try_recalculating")
+    monkeypatch.delattr(Kind, "restated")
     assert market.run().level("2024-02-09") == approx(100)
 
 

@@ -7,7 +7,10 @@ import pytest
 import index_pipeline
 from index_pipeline import engine
 from index_pipeline.engine.calculation.start_of_day import StartOfDay
+from index_pipeline.engine.selection.pending_reviews import PendingReviews
 from index_pipeline.proof.verdict import Verdict
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
 from tests.support.commands import command
 from tests.support.tiny_market import exactly
 
@@ -63,3 +66,23 @@ def test_an_index_that_had_no_fault_goes_on_without_a_word(market):
         market.run(end="2024-02-06")
     assert market.run().warnings == set()
     assert "earlier release" not in command("verify", "--store", market.store).stdout
+
+
+def test_a_restatement_renews_a_state_that_an_earlier_engine_got_wrong(market):
+    market.stocks(A=100, B=50, C=20)
+    market.rules("""
+        reviews:
+          months: monthly
+          selection: {day: first friday}
+          fixing: {day: first friday}
+          effective: {day: second friday}
+    """)
+    market.span("2024-01-02", "2024-02-07").decide("B", "2024-02-06", "remove")
+    with (
+        mock.patch.object(engine, "REVISION", engine.REVISION - 1),
+        mock.patch.object(PendingReviews, "note"),
+    ):
+        market.run()
+    command("restate", "--data", market.data, "--store", market.store, "--reason", "an upgrade")
+    [pending] = StoredIndex.latest(Store(market.store), "plain").state.selection.pending_reviews
+    assert [(each.security_id, each.is_pick) for each in pending.pick_changes] == [("B", False)]

@@ -7,6 +7,7 @@ import pytest
 import index_pipeline
 from index_pipeline.engine.derived import levels as derived_levels
 from index_pipeline.pipeline.kinds.basket import Basket
+from index_pipeline.store import rival_rows
 from index_pipeline.store.store import Store
 from tests.derived.levels_only import derived
 from tests.support.commands import as_json, command
@@ -94,3 +95,18 @@ def test_failures_beyond_fifty_are_one_finding(market, losing_actions):
         assert len(stops_of(market.run)) == 50 + 1
         accept(market, "proof_failed:*")
         assert market.run().level("2024-02-09") == exactly(50)
+
+
+def test_a_close_from_the_wrong_file_is_stopped(market, monkeypatch):
+    market.stocks(A=100, B=50)
+    market.rules("")
+    (market.data / "prices").mkdir(parents=True)
+    (market.data / "prices" / "later.csv").write_text("date,security_id,close\n2024-02-05,A,101\n")
+    right = rival_rows._resolve_rivals
+
+    def backwards(rows, keys, positions, spec, precedence):
+        return right(rows, keys, positions, spec, lambda name: name == "prices.csv")
+
+    monkeypatch.setattr(rival_rows, "_resolve_rivals", backwards)
+    [stop] = stops_of(market.run)
+    assert "its close is from prices.csv, not from prices/later.csv" in stop.message

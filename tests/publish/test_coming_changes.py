@@ -235,3 +235,23 @@ def test_the_next_open_has_a_review_that_a_closure_has_moved_back(swapping):
     folder = files(swapping, "2024-02-08")
     assert opening(folder).keys() == {"A", "C"}
     assert str(pd.read_parquet(folder / "pro_forma.parquet").effective_date[0]) == "2024-02-08"
+
+
+@pytest.mark.parametrize("splits", [False, True])
+def test_each_price_is_named_with_the_currency_that_it_is_in(desk, splits):
+    market = desk.market
+    market.fx("GBP", 1.25)
+    market.stock("A", 250, currency="GBX")
+    market.stock("B", 50)
+    market.relist("A", "2024-02-02", currency="GBP")
+    market.halt("A", "2024-02-02")  # so its last close is in pence
+    market.decide("A", "2024-02-09", "remove")
+    if splits:
+        market.action("A", "2024-02-07", "split", ratio=2)
+    folder, dollars = files(desk, "2024-02-05"), {"GBX": 0.0125, "GBP": 1.25}
+    for name in ("closing_constituents", "opening_constituents", "coming_changes"):
+        rows = pd.read_parquet(folder / f"{name}.parquet").query("security_id == 'A'")
+        assert len(rows) and list(rows.currency.map(dollars)) == approx(list(rows.fx))
+    removal = changes(folder).query("change == 'deletion'").loc["A"]
+    assert removal.price * removal.fx == approx(250 * 0.0125 / (2 if splits else 1))
+    assert removal.weight_before == approx(0.5)

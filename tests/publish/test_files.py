@@ -6,7 +6,9 @@ import pytest
 from pytest import approx
 
 from index_pipeline.common.schema.daily_files import DAILY_FILES
-from index_pipeline.publish.daily_files import needs_issuing
+from index_pipeline.publish.daily_files import Issuer
+from index_pipeline.store.store import Store
+from index_pipeline.store.stored_index import StoredIndex
 from tests.support.commands import command, csv_rows, fingerprint
 
 SCHEDULE = (
@@ -121,7 +123,11 @@ def test_a_fault_in_the_next_open_withholds_only_the_opening_file(market):
     market.action("A", "2024-02-05", "special_dividend", amount=150)
     market.run()
     out, day = market.folder / "out", dt.date(2024, 2, 2)
-    assert needs_issuing(out, "plain", day)
+
+    def lacks_files():
+        return Issuer(StoredIndex.latest(Store(market.store), "plain")).lacks_files(day)
+
+    assert lacks_files()
     words = ["export", "--store", market.store, "--date", day, "--out", out]
     for _ in range(2):  # trying again issues nothing new
         result = command(*words, ok=False)
@@ -130,7 +136,7 @@ def test_a_fault_in_the_next_open_withholds_only_the_opening_file(market):
     assert "opening_constituents follows" in result.stderr
     assert read(first, "closing_constituents").query("variant == 'price'").weight["A"] == 0.5
     assert not list(first.glob("opening*"))
-    assert needs_issuing(out, "plain", day)
+    assert lacks_files()
 
     before = fingerprint(first)
     market.tables["corporate_actions"][0]["amount"] = 15
@@ -139,7 +145,7 @@ def test_a_fault_in_the_next_open_withholds_only_the_opening_file(market):
     assert second.name == "v2"
     assert read(second, "opening_constituents").query("variant == 'price'").price["A"] == 100 - 15
     assert fingerprint(first) == before
-    assert not needs_issuing(out, "plain", day)
+    assert not lacks_files()
 
 
 def test_levels_carry_the_identity_and_the_last_day_has_no_opening(market):

@@ -202,3 +202,17 @@ def test_a_dividend_that_is_confirmed_today_is_in_todays_levels(market, known):
         levels, _ = stream(market, tick("10:00:00", "B", 50), variant=variant)
         assert levels == approx({"10:00:00": level})
         assert market.run(store="whole").level("2024-02-06", variant) == approx(level)
+
+
+@pytest.mark.parametrize("changed_on", ["2024-02-06", "2024-02-05"])
+def test_a_carried_price_keeps_its_currency_until_the_first_tick(market, changed_on):
+    market.fx("GBP", 1.25)
+    market.stock("A", 250, currency="GBX")
+    market.stock("B", 50)
+    market.relist("A", changed_on, currency="GBP")
+    market.halt("A", changed_on)
+    market.rules(HOURS)
+    market.run(end="2024-02-05")
+    levels, said = stream(market, tick("10:00:00", "B", 50), tick("10:00:01", "A", 2.75))
+    assert levels == approx({"10:00:00": 100, "10:00:01": 50 * 275 / 250 + 50})
+    assert "0 skipped" in said

@@ -137,3 +137,19 @@ def test_a_family_that_is_shared_among_processes_gets_the_same_files(desk, monke
     monkeypatch.setattr("index_pipeline.publish.export_many._INDICES_PER_PROCESS", 1)
     assert len(desk.export("--date", DAY).stdout.splitlines()) == 2
     assert content(desk.folder / "out") == content(desk.folder / "alone")
+
+
+@pytest.mark.parametrize("journal", ["files/plain/register.jsonl", "files/register.jsonl"])
+def test_repair_lets_a_journal_go_on_without_its_damaged_line(published, journal):
+    published.settings(recipients={"fund": {"to": "../fund"}})
+    published.deliver()
+    store = published.market.store
+    first, rest = (store / journal).read_bytes().split(b"\n", 1)
+    (store / journal).write_bytes(damaged := first[:20] + b"\n" + rest)
+    refusal = published.deliver(ok=False).stderr
+    assert "line 1 is damaged" in refusal and "repair" in refusal
+
+    assert "line 1" in command("repair", "--store", store, ok=False).output
+    assert (store / journal).read_bytes() == rest
+    assert [path.read_bytes() for path in store.glob(f"damaged/*/{journal}")] == [damaged]
+    published.deliver()

@@ -198,7 +198,7 @@ def test_a_family_goes_on_through_a_pending_review_and_a_restatement_from_a_day(
         "reviews: {months: monthly, selection: {day: first session}, "
         "fixing: {from: selection}, effective: {day: third friday}}"
     )
-    market.rulebooks["double"] = derived("of: {plain.price: 200%}")
+    market.rulebooks["double"] = derived("of: {plain.gross: 200%}")
     market.price("A", "2024-02-01", 110)
     folders = ["--data", market.write(), "--store", market.store]
     release.command("run", *folders, "--index", "double", "--end", PUBLISHED_TO)
@@ -239,6 +239,14 @@ def test_a_desk_is_told_which_rules_of_a_built_in_index_have_changed(release, ma
     assert_sound(market.store)
 
 
+def are_equal(table, column, old, new):
+    if (table, column) != ("reviews", "outcome") or len(old) != len(new):
+        return old[column].equals(new[column])
+    # A review's outcome is a JSON object, which may gain keys as a table may gain columns.
+    then, now = (map(json.loads, rows[column].to_pylist()) for rows in (old, new))
+    return all(a.items() <= b.items() for a, b in zip(then, now, strict=True))
+
+
 def differing_tables(released, current, only=RESULT_TABLES, but=WORDING):
     """Name the release's result columns that the other store does not have to the last bit."""
     released, current = Store(released).latest(), Store(current).latest()
@@ -254,7 +262,7 @@ def differing_tables(released, current, only=RESULT_TABLES, but=WORDING):
                 continue
             old = section.read(name).sort_by(order)
             for column in set(old.column_names) - but:
-                if column not in new.column_names or not old[column].equals(new[column]):
+                if column not in new.column_names or not are_equal(name, column, old, new):
                     differing.append((index_id, name, column))
     return differing
 

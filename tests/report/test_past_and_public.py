@@ -6,6 +6,9 @@ import shutil
 import pytest
 
 import index_pipeline
+from index_pipeline.pipeline.run import run_indices
+from index_pipeline.publish.report import write_report
+from index_pipeline.store.store import Store
 from tests.support.commands import command
 
 
@@ -124,3 +127,23 @@ def test_only_an_index_of_ones_own_loses_the_sentence_on_official_levels(market,
     pages = {path.stem: path.read_text("utf-8") for path in out.rglob("*.html")}
     assert {name for name, text in pages.items() if "official" not in text} == {"own"}
     assert "The levels of Replaced, Shadow are not the providers" in pages["index"]
+
+
+def test_a_first_runs_verdict_is_that_of_proving_the_store(market, read_page, tmp_path):
+    market.stocks(A=100, B=50)
+    market.action("A", "2024-02-06", "dividend", amount=2)
+    [outcome] = run_indices(market.write(), store := Store(market.store), ["plain"]).outcomes
+    write_report(store, tmp_path / "given", verdicts={"plain": outcome.verdict})
+    write_report(store, tmp_path / "proved")
+    given, proved = (read_page(tmp_path / f / "indices/plain.html") for f in ("given", "proved"))
+    assert outcome.verdict.held and given.text("proof") == proved.text("proof")
+
+
+def test_a_carried_close_is_shown_in_the_currency_of_its_own_day(market, read_page, tmp_path):
+    market.fx("GBP", 1.25)
+    market.stock("A", 250, currency="GBX")
+    market.stock("B", 50)
+    market.relist("A", "2024-02-09", currency="GBP")
+    market.halt("A", "2024-02-09")
+    page = read_page(report(market.run().store, tmp_path / "out") / "indices/plain.html")
+    assert "250.00 GBX" in page.text("holdings")

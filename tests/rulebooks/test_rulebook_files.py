@@ -269,8 +269,7 @@ def choices_in(schema: object) -> set[str]:
 
 
 def test_the_reference_pages_have_every_key_choice_and_measure() -> None:
-    names = ["rulebooks", "columns", "weighting", "between-reviews", "checks", "corporate-actions"]
-    names += ["review-kinds", "derived-indices"]
+    names = ["rulebooks", "columns", "weighting", "reviews", "corporate-actions", "derived-indices"]
     paths = [ROOT / f"docs/{name}.md" for name in names]
     page = "".join(path.read_text("utf-8") for path in paths)
     first_cells = " ".join(re.findall(r"^\| ([^|]+) \|", page, re.MULTILINE))
@@ -281,13 +280,11 @@ def test_the_reference_pages_have_every_key_choice_and_measure() -> None:
 
 
 @pytest.mark.parametrize("index", available())
-def test_an_index_page_names_every_step_and_only_real_settings(index: str) -> None:
+def test_every_step_cites_the_methodology_and_the_page_names_real_settings(index: str) -> None:
     page, rules = (ROOT / f"docs/indices/{index}.md").read_text("utf-8"), load(index).latest_rules
-    paths = set(re.findall(r"`(\w+(?:\.\w+)+)`", page))
-    assert paths >= {
-        f"{key}.{name}" for key in ("screens", "picks") for name in getattr(rules, key)
-    }
-    for path in paths:
+    steps = [*rules.screens.items(), *rules.picks.items()]
+    assert [name for name, step in steps if not step.source] == []
+    for path in re.findall(r"`(\w+(?:\.\w+)+)`", page):
         found = rules
         for key in path.split("."):
             found = dict(found)

@@ -83,3 +83,10 @@ def test_a_built_in_list_warns_only_where_the_data_spell_it_otherwise(market, in
     screen = "screens: {industry: {require: factset_industry in industries}}"
     market.borrow("indxx_cloud", "lists", text=screen)
     assert ("unmatched_value" in market.run().warnings) == warns
+
+
+def test_each_variation_and_a_preview_say_which_value_is_unmatched(market):
+    market.rules(MISSPELT)
+    simulate = ["simulate", "--data", market.write(), "--index", "plain", "--set", "name=Other"]
+    assert command(*simulate).stderr.count("no row has the sector 'Tobaco'") == 2
+    assert "no row has the sector 'Tobaco'" in command(*simulate, "--next-review").stderr

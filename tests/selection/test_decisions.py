@@ -24,7 +24,7 @@ def test_a_successor_named_later_gets_the_weight_that_the_leaver_had(market, amo
     market.stocks(A=100, B=100, C=100, D=100)
     market.stock("NEW", 50, reit=True)
     market.action("D", "2024-02-02", "acquisition", amount=amount)
-    market.halt("D", "2024-02-05")
+    market.halt("D", "2024-02-02")
     market.decide("D", "2024-02-07", "replace", "NEW")
     market.price("NEW", "2024-02-07", 60)
     result = market.run()

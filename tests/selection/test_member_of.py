@@ -138,3 +138,116 @@ def test_a_preview_takes_the_picks_that_the_other_index_would_make_now(market):
     arguments = "--data", market.data, "--store", market.store, "--index", "small"
     rows = as_json("simulate", *arguments, "--next-review")
     assert {row["security_id"] for row in rows} == {f"S{rank:02}" for rank in range(7, 14)}
+
+
+def split_in_two(market, fixing="{from: effective, sessions_before: 2}"):
+    """`top` takes the two largest. In February it selects on the 21st, and `rest` on the 26th."""
+    days = "reviews: {months: monthly, effective: {day: last session}, %s}\n"
+    market.span("2024-01-22", "2024-03-01")
+    market.rules(
+        days % f"selection: {{from: effective, sessions_before: 6}}, fixing: {fixing}"
+        + "picks: {two: {by: market_cap, count: 2}}\nbetween_reviews: {remove_flagged: [bankrupt]}",
+        "top",
+    )
+    market.rules(
+        days % "selection: {from: effective, sessions_before: 3}"
+        + "columns: {x: {member_of: top, pending: true}}\nscreens: {s: {require: not x}}",
+        "rest",
+    )
+    market.stocks(A=500, B=400, C=300, D=200, E=100)
+    return market
+
+
+def families(rest):
+    top = Result(rest.store, "top", set())
+    return ["".join(sorted(each.members("2024-03-01"))) for each in (top, rest)]
+
+
+NOT_FIXED, FIXED = "{from: effective, sessions_before: 2}", "{from: effective, sessions_before: 6}"
+
+
+@pytest.mark.parametrize("fixing", [NOT_FIXED, pytest.param(FIXED, marks=pytest.mark.exhaustive)])
+def test_picks_are_read_as_they_stand_on_the_selection_day(market, fixing):
+    split_in_two(market, fixing).decide("B", "2024-02-23", "replace", "D", index="top")
+    rest = market.run()
+    assert families(rest) == ["AD", "BCE"]
+    assert "picks_changed" not in rest.warnings
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("fixing", [NOT_FIXED, FIXED])
+@pytest.mark.parametrize("how", ["decision", "flag"])
+def test_a_pick_that_has_dropped_out_is_not_read(market, fixing, how):
+    split_in_two(market, fixing)
+    if how == "flag":
+        market.classify("B", "2024-02-23", bankrupt=True)
+    else:
+        market.decide("B", "2024-02-23", "remove", index="top")
+    assert families(market.run()) == ["A", "BCDE"]
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("fixing", [NOT_FIXED, FIXED])
+def test_a_change_after_the_reading_warns_however_the_indices_are_run(market, fixing):
+    split_in_two(market, fixing).decide("B", "2024-02-23", "replace", "D", index="top")
+    market.decide("A", "2024-02-27", "replace", "C", index="top")
+    for day in ("02-21", "02-23", "02-26", "02-27", "02-28", "02-29", "03-01"):
+        daily = market.run(end=f"2024-{day}", store="daily")
+    market.run("top", store="top first")
+    for rest in (daily, market.run("rest"), market.run("rest", store="top first")):
+        assert families(rest) == ["CD", "BCE"]  # C is in both, and A in neither
+        told = rest.table("findings").query("code == 'picks_changed'")
+        assert sorted(zip(told["security_id"], told["date"], strict=True)) == [
+            ("A", FEBRUARY),
+            ("C", FEBRUARY),
+        ]
+        command("verify", "--store", rest.store)
+    arguments = "--data", market.data, "--store", daily.store, "--reason", "a test", "--dry-run"
+    assert as_json("restate", *arguments) == as_json("restate", *arguments, "--redo-reviews") == []
+
+
+@pytest.mark.exhaustive
+def test_a_restated_change_of_the_picks_is_told_to_the_index_that_read_them(market):
+    rest = split_in_two(market, FIXED).run("rest")
+    market.decide("B", "2024-02-22", "replace", "D", index="top")
+    arguments = "--data", market.write(), "--store", rest.store, "--reason", "a test"
+    assert "top and rest, 2024-02-29" in command("restate", *arguments).output
+    command("restate", *arguments, "--redo-reviews")
+    assert families(Result(rest.store, "rest", set())) == ["AD", "BCE"]
+
+
+@pytest.mark.exhaustive
+def test_a_member_that_is_kept_before_it_is_listed_is_read_as_a_pick(market):
+    split_in_two(market).rules(
+        """
+        reviews:
+          regular: {months: [1], effective: {day: last session}}
+          extra:
+            months: [2]
+            effective: {day: last session}
+            selection: {from: effective, sessions_before: 6}
+            members: add
+        screens: {large: {require: price > 350}}
+        actions: {spin_off: add_child, child_sessions: 30}
+        """,
+        "top",
+    )
+    market.stock("K", 100, listing_date="2024-02-23")
+    market.action("B", "2024-02-20", "spin_off", ratio=1, amount=100, other="K")
+    market.price("B", "2024-02-20", 300)
+    assert families(market.run("rest")) == ["ABK", "CDE"]
+
+
+@pytest.mark.exhaustive
+def test_a_change_that_both_committees_make_does_not_warn(market):
+    split_in_two(market).decide("A", "2024-02-27", "replace", "C", index="top")
+    market.decide("C", "2024-02-27", "replace", "A", index="rest")
+    rest = market.run()
+    assert families(rest) == ["BC", "ADE"]
+    assert "picks_changed" not in rest.warnings
+
+
+@pytest.mark.exhaustive
+def test_the_picks_of_an_index_that_has_ended_are_not_known(market):
+    split_in_two(market).rulebooks["top"] += "end_date: 2024-02-15\n"
+    assert market.errors() == ["members_unknown"]

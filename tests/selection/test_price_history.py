@@ -148,6 +148,14 @@ def test_a_rate_is_taken_off(market):
     assert measured(market, "{return: {months: 1, less_rate: sofr}}") == exactly({"A": 0.06})
 
 
+@pytest.mark.exhaustive
+def test_a_rate_in_percent_is_not_taken_off(market):
+    market.stock("A")
+    market.add("series", date="2024-01-30", name="sofr", value=5.3)
+    with pytest.raises(DataError, match="530% a year"):
+        measured(market, "{return: {months: 1, less_rate: sofr}}")
+
+
 @pytest.mark.parametrize(("reit", "errors"), [(1, []), (0, ["unpriced_spin_off"])])
 def test_an_action_that_cannot_be_valued_stops_the_run_unless_it_is_out_anyway(
     market, reit, errors

@@ -9,6 +9,7 @@ import index_pipeline
 from index_pipeline import RulebookError
 from index_pipeline.rulebooks.loader import load
 from index_pipeline.rulebooks.review_days import _Weekdays
+from tests.support.commands import command
 from tests.support.tiny_market import exactly
 
 TWO_A_MONTH = """
@@ -123,6 +124,8 @@ def test_days_that_only_holidays_put_out_of_order_are_refused_before_the_first_l
     market.stocks(A=100)
     with pytest.raises(index_pipeline.DataError, match="2024-01 would select on 2024-01-16"):
         market.run()
+    checked = command("check", "--data", market.data, "--index", "plain", ok=False)
+    assert "2024-01 would select on 2024-01-16" in checked.output
 
 
 def test_weekdays_are_counted_as_numpy_counts_them():

@@ -10,6 +10,7 @@ import pytest
 from pytest import approx
 
 import index_pipeline
+from index_pipeline.pipeline.verify import verify_store
 from index_pipeline.store import manifests
 from index_pipeline.store.store import FORMAT, Store
 from index_pipeline.store.stored_index import StoredIndex
@@ -242,6 +243,49 @@ def test_a_correction_does_not_pass_for_the_lost_prices(market):
     assert "cannot be replicated" in command("verify", "--store", market.store, ok=False).stderr
 
 
+def lose_with_the_first_prices(lived, store, tmp_path, *patterns):
+    """The corrected close now stands in the day's own file, so the first one is gone for good."""
+    data = shutil.copytree(lived.data, tmp_path / "data")
+    (data / "prices" / f"{DAYS[0]}_fix.csv").rename(data / "prices" / f"{DAYS[0]}.csv")
+    for path in [path for pattern in patterns for path in store.glob(pattern)]:
+        cut(path)
+    return data
+
+
+@pytest.mark.exhaustive
+def test_a_restatement_comes_back_from_todays_inputs_and_its_notice(lived, store, tmp_path):
+    record = latest_part(store, "index/plain", "restatements")
+    data = lose_with_the_first_prices(lived, store, tmp_path, "parts/*/*/*.parquet")
+    outcomes = repair(store, data, ok=False)
+    assert outcomes[record] == outcomes[latest_part(store, "index/plain", "levels")] == "restored"
+    drop(data, DAYS[1], 104)
+    command("run", "--data", data, "--store", store, "--index", "double")
+    assert levels(store) == approx([100, 50 * 100.5 / 100 + 50, 50 * 104 / 100 + 50])
+
+
+@pytest.mark.exhaustive
+def test_a_record_that_stays_lost_can_be_written_off(lived, store, tmp_path):
+    lost = [
+        "parts/*/*/restatements*",
+        "parts/*/*/levels*",
+        "parts/*/*/prices*",
+        "files/*/notices/*",
+    ]
+    data = lose_with_the_first_prices(lived, store, tmp_path, *lost)
+    places = ["--data", data, "--store", store]
+    assert "`repair --write-off` goes on" in command("repair", *places, ok=False).stderr
+    said = command("repair", *places, "--write-off", ok=False).output
+    assert re.search(r"written off +index/plain, restatements: its 3 rows", said)
+    assert "runs go on" in said
+    drop(data, DAYS[0], 102)
+    command("restate", *places, "--reason", "Another close")
+    assert levels(store) == approx([100, 50 * 102 / 100 + 50])
+    with duckdb.connect(store / "warehouse.duckdb", read_only=True) as warehouse:
+        reasons = warehouse.sql("select distinct reason from restatements").fetchall()
+    assert reasons == [("Another close",)]
+    assert sum("restatements" in each for each in verify_store(Store(store)).written_off) == 2
+
+
 def test_results_that_come_out_otherwise_are_not_put_in(market, monkeypatch):
     market.stocks(A=100, B=50)
     with monkeypatch.context() as patch:
@@ -251,6 +295,8 @@ def test_results_that_come_out_otherwise_are_not_put_in(market, monkeypatch):
     lose(path := latest_part(market.store, "index/plain", "levels"))
     assert repair(market.store, ok=False) == {path: "lost"}
     assert not path.exists()
+    said = command("repair", "--store", market.store, "--write-off", ok=False).stderr
+    assert "into a new --store" in said
 
 
 @pytest.mark.exhaustive

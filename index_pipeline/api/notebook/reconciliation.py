@@ -95,7 +95,7 @@ def against_weights(
         "official_date": compared.official_date,
         "lag": compared.lag,
         "distance_bp": compared.distance_bp,
-        "notes": file.notes_on(compared.official_date),
+        "notes": compared.notes,
     }
     table = frame_of_rows(map(vars, compared.differences))
     return Reconciliation(summary, table, frame_of_rows([], _GAP_COLUMNS))

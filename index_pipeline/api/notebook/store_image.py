@@ -6,9 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from index_pipeline.store.store import Store
-
-_HEAD = "HEAD.json"
+from index_pipeline.store.store import HEAD, Store
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class StoreImage:
 def image_of(store: Store, earlier: StoreImage | None = None) -> StoreImage:
     """Read a store's files. Only HEAD ever changes, so the others are shared with `earlier`."""
     files = dict(earlier.files) if earlier else {}
-    files[_HEAD] = (store.root / _HEAD).read_bytes()
+    files[HEAD] = (store.root / HEAD).read_bytes()
     for path in [*store.root.glob("commits/**/*"), *store.root.glob("parts/**/*")]:
         name = path.relative_to(store.root).as_posix()
         if name not in files and path.is_file():

@@ -19,7 +19,7 @@ from index_pipeline.cli.output import echo_stderr
     show_envvar=True,
     help="Your SSH key, or the public half of one in ssh-agent. Without it, nothing is signed.",
 )
-@click.option("--index", "indices", multiple=True, metavar="ID", help="By default every index.")
+@options.stored_indices
 @click.option("--date", type=options.Day(), help="Only this day's version, and the notices.")
 @click.option("--yes", is_flag=True, help="Sign without asking.")
 def approve(

@@ -43,7 +43,7 @@ def capacity(
 ) -> None:
     """Print how large a fund each member's traded value allows, the tightest first."""
     from index_pipeline.analysis.capacity import capacity_of
-    from index_pipeline.sources.vendors.remarks import some_of
+    from index_pipeline.common.formatting import some_of
     from index_pipeline.store.store import Store
     from index_pipeline.store.stored_index import StoredIndex
 

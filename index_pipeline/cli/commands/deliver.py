@@ -11,7 +11,7 @@ from index_pipeline.cli.output import echo_stderr, show
 @main.command()
 @options.data
 @options.store
-@click.option("--index", "indices", multiple=True, metavar="ID", help="By default every index.")
+@options.stored_indices
 @options.output_format
 def deliver(data: Path, store: Path, indices: tuple[str, ...], output_format: str) -> None:
     """Send each recipient of delivery.yaml the files that it does not have yet.

@@ -16,7 +16,7 @@ from index_pipeline.common.formatting import counted
 @click.option("--from", "first", type=options.Day(), help="Or the first day of a range.")
 @click.option("--to", "last", type=options.Day(), help="Its last day; by default the latest.")
 @click.option("--out", type=options.FOLDER, required=True, help="Where to write.")
-@click.option("--index", "indices", multiple=True, metavar="ID", help="By default every index.")
+@options.stored_indices
 @click.option("--as-of", metavar="TIMESTAMP", help="Give the files as they were issued then.")
 def export(
     store: Path,

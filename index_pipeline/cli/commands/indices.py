@@ -57,7 +57,8 @@ def show_index(
     import yaml
 
     from index_pipeline.rulebooks.describe import in_plain_words
-    from index_pipeline.rulebooks.loader import STEP_RECORDS, load
+    from index_pipeline.rulebooks.documents import STEP_RECORDS
+    from index_pipeline.rulebooks.loader import load
 
     if not data and context.parent:  # --data may also stand before `show`
         data = context.parent.params["data"]

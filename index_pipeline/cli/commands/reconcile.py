@@ -96,7 +96,7 @@ def reconcile(
         file = official_files.read_weights(weights, variant, date_order)
         compared = reconcile_weights(stored_index, file, date, variant, lag)
         show([asdict(row) for row in compared.differences], output_format)
-        for note in file.notes_on(compared.official_date):
+        for note in compared.notes:
             echo_stderr(note)
         _tell_distance(compared, f"{index} ({variant})", is_lag_given=lag is not None)
         return

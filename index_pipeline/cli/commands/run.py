@@ -9,6 +9,9 @@ import click
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr, show_run_summary
 
+# With fewer stored indices, a second process saves less time than it takes to start.
+_LARGE_FAMILY = 100
+
 
 @main.command()
 @options.data
@@ -35,9 +38,14 @@ def run(
     On a store with history it goes on from the last stored day. Published days never change here:
     if their inputs have, it says which are affected, and `restate` corrects them.
     """
-    from index_pipeline.pipeline.run import run_indices
+    from index_pipeline.common.second_process import second_process
     from index_pipeline.store.store import Store
 
-    began = time.monotonic()
-    report = run_indices(data, Store(store), indices, start, end, echo_stderr)
+    began, target = time.monotonic(), Store(store)
+    head = target.head()
+    is_large = bool(head and not indices and len(head.indices) >= _LARGE_FAMILY)
+    with second_process("index_pipeline.pipeline.run", is_large) as other:
+        from index_pipeline.pipeline.run import run_indices
+
+        report = run_indices(data, target, indices, start, end, echo_stderr, other)
     show_run_summary(report, store, output_format, began)

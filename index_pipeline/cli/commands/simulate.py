@@ -9,6 +9,10 @@ import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr, show, show_json
+from index_pipeline.common.formatting import some_of
+
+# With fewer, a second process saves less time than it takes to start.
+_MANY_VARIATIONS = 20
 
 
 @main.command()
@@ -66,6 +70,7 @@ def simulate(
     simulate --data DIR --index ise_cloud --next-review
     """
     from index_pipeline.analysis.simulate import FailedVariation, Simulation
+    from index_pipeline.common.second_process import second_process
     from index_pipeline.rulebooks.loader import load
     from index_pipeline.store.store import Store
 
@@ -77,15 +82,19 @@ def simulate(
     if next_review:
         if len(simulation.variations) > 1:
             raise click.UsageError("--next-review takes one rulebook, with or without --set.")
-        dates, changes = simulation.next_review(start, end)
+        dates, changes, warnings = simulation.next_review(start, end)
         show([asdict(change) for change in changes], output_format)
         echo_stderr(
             f"\nA preview of the review of {dates.review} (selection {dates.selection_date}, "
             f"fixing {dates.fixing_date}, effective {dates.effective_date}), with the last "
             "day's data for what is still to come."
         )
+        for warning in warnings:
+            echo_stderr(f"warning: {warning}")
         return
-    results = simulation.compare(start, end, variant)
+    is_long = len(simulation.variations) >= _MANY_VARIATIONS
+    with second_process("index_pipeline.analysis.simulate", is_long) as other:
+        results = simulation.compare(start, end, variant, other)
     if levels:
         show(simulation.levels(), output_format)
     else:
@@ -126,5 +135,4 @@ def _tell_comparison(rows: list[dict[str, Any]], output_format: str) -> None:
     for row in rows[1:]:
         for key in changes:
             if names := row.get(key):
-                more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-                click.echo(f"{row['variation']}: {key} {', '.join(names[:12])}{more}")
+                click.echo(f"{row['variation']}: {key} {some_of(names, 12)}")

@@ -24,13 +24,13 @@ def verify(store: Path, approvers: Path | None) -> None:
     """
     from index_pipeline.pipeline.verify import verify_store
     from index_pipeline.publish.approval.approvals import Approvals
-    from index_pipeline.publish.register import registers_of
+    from index_pipeline.publish.register import journals_of
     from index_pipeline.store.store import Store
 
     result = verify_store(Store(store), echo_stderr)
-    damaged = [fault for register in registers_of(Store(store)) for fault in register.faults()]
+    damaged = [fault for journal in journals_of(Store(store)) for fault in journal.faults()]
     approvals = Approvals(Store(store), approvers.read_bytes() if approvers else None)
-    if faults := result.faults + (damaged or list(approvals.faults())):
+    if faults := result.faults + (damaged or approvals.faults()):
         advice = [REPAIR_ADVICE] if damaged and not result.faults else []
         raise click.ClickException("\n".join(["The store does not verify.", *faults[:50], *advice]))
     click.echo(f"{result.files:,} files of {result.commits:,} commits are as they were written.")

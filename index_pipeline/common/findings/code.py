@@ -33,7 +33,8 @@ def warning(meaning: str) -> CodeDefinition:
 class FindingCode(DeclaredEnum):
     """The base of the enums in `findings.codes`.
 
-    A subclass's docstring heads its section of docs/findings.md: a title, then a paragraph.
+    A subclass's docstring heads its section of docs/findings.md: a title, then any paragraph.
+    Subclasses with one docstring share a section, and codes with one definition share a row.
     """
 
     definition: CodeDefinition

@@ -9,8 +9,11 @@ import re
 import unicodedata
 from functools import cache
 from importlib import resources
+from typing import TypeVar
 
 from index_pipeline.common.reference.csv_lists import read_list, split_names
+
+_Code = TypeVar("_Code", str, str | None)
 
 # Quote currencies that are a fixed part of another. `units_per_major` says which part.
 MINOR_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS", "KWF": "KWD"}
@@ -46,6 +49,11 @@ _SIGNS = {
     "zł": "PLN",
     "Fr": "CHF",
 }
+
+
+def major_unit(currency: _Code) -> str | _Code:
+    """GBP for pence, and any other currency as it is."""
+    return MINOR_UNITS.get(currency or "", currency)
 
 
 def units_per_major(currency: str) -> int:

@@ -16,7 +16,6 @@ from index_pipeline.common.schema.table import (
     Column,
     Table,
     choice,
-    positive,
 )
 
 _DATE = Column("date", "date", "The calculation day.", required=True)
@@ -132,6 +131,7 @@ class ReviewEvent(NamedTuple):
     facts: str | None = None
     steps: int | None = None
     phased_by: str | None = None
+    carried: str | None = None
 
 
 REVIEW_EVENTS = Table(
@@ -156,6 +156,7 @@ REVIEW_EVENTS = Table(
         _AFTER_CHANGES,
         Column("facts", "text", "As JSON: the held weights and other indices that a fixing reads."),
         *_PHASE,
+        Column("carried", "text", "As JSON: the members that keep their weight in a rebalance."),
     ),
 )
 
@@ -180,7 +181,12 @@ TARGET_HOLDINGS = Table(
         Column("cause", "text", "What brings the rebalance about.", required=True),
         Column("review", "text", "The review, if one chose the holdings."),
         _SECURITY,
-        positive("index_shares", "Only proportions matter."),
+        Column(
+            "index_shares",
+            "number",
+            "Only proportions matter. Blank for a member that keeps its weight.",
+            bound="positive",
+        ),
         _AFTER_CHANGES,
         *_PHASE,
     ),

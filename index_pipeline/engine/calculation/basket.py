@@ -220,11 +220,12 @@ class Basket:
         day: dt.date,
         cause: Cause,
         phase: Phase | None = None,
+        carried: np.ndarray | None = None,
     ) -> None:
         """Take new shares, or with a new `phase` its first step towards them.
 
         They are the same in every variant, unless given by variant. Newcomers enter at their prices
-        of `day`.
+        of `day`. The `carried` members are not traded: their shares scale with the others' value.
         """
         everyone = union(self.keys, keys)
         old, new = everyone.searchsorted(self.keys), everyone.searchsorted(keys)
@@ -236,6 +237,10 @@ class Basket:
         before, after, cash = np.zeros((3, *prices.shape))
         before[:, old] = self.shares
         after[:, new] = shares
+        if carried is not None:
+            traded = ~np.isin(everyone, carried)
+            was, now = ((each * prices * fx)[:, traded].sum(axis=1) for each in (before, after))
+            after[:, ~traded] = before[:, ~traded] * (now / was)[:, None]
         if phase:
             after = phase.first_step(everyone, before, after, prices * fx)
             keys, new = everyone, np.arange(len(everyone))

@@ -89,6 +89,11 @@ class Ledger:
         self._moment = moment
         self._sequence = 0
 
+    def reopen(self, close: dt.date) -> None:
+        """Record under a close that an earlier run has made, after any `start` that it had."""
+        self.move_to(close, Moment.CLOSE)
+        self._started_on = close
+
     def tables(self) -> dict[str, pa.Table]:
         """Build the four tables, leaving out those that have no rows."""
         tables = {

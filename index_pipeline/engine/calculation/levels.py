@@ -69,6 +69,7 @@ class _Rebalance(NamedTuple):
     shares: np.ndarray
     after_changes: int | None = None
     phase: PhaseState | None = None  # before its first step
+    carried: np.ndarray | None = None  # the keys that are given no shares, and keep their weight
 
 
 def run_levels(
@@ -114,6 +115,8 @@ def _read_rebalances(
         shares = to_numpy(rows["index_shares"]).astype(float)
         cause = Cause(first["cause"], first["review"])
         rebalance = _Rebalance(cause, keys[order], shares[order], first["after_changes"])
+        if rows["index_shares"].null_count:
+            rebalance = rebalance._replace(carried=keys[to_numpy(rows["index_shares"].is_null())])
         if (first.get("steps") or 1) > 1:
             phase = PhaseState(first["review"], first["phased_by"], first["steps"], {})
             rebalance = rebalance._replace(phase=phase)
@@ -154,7 +157,7 @@ class _Calculator:
     ) -> None:
         # A closure announced late, or a preview, can move a rebalance back to the last close.
         if (period.last_close, Moment.CLOSE) in rebalances:
-            self.ledger.move_to(period.last_close, Moment.CLOSE)
+            self.ledger.reopen(period.last_close)
             self._after_close(period.last_close, rebalances[period.last_close, Moment.CLOSE])
 
         first_unclosed = 0
@@ -338,7 +341,9 @@ class _Calculator:
             if key not in rebalance.keys and not phase:
                 basket.require_value(key, priced_on)
         with basket.keeping_level(cause):
-            basket.rebalance_to(rebalance.keys, rebalance.shares, priced_on, cause, phase)
+            basket.rebalance_to(
+                rebalance.keys, rebalance.shares, priced_on, cause, phase, rebalance.carried
+            )
         basket.phase = phase
         basket.check_level()
 

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from itertools import pairwise
+from statistics import median
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.findings.codes.derived import DerivedCode
@@ -14,6 +15,12 @@ from index_pipeline.engine.derived.start import days_of_warming_up
 
 # A broad index has never moved this far in a day, and a slip of unit or digit nearly always does.
 _JUMP = 1.5
+# A lesser slip shows against a usual day: the median of the series' last moves, if it has enough.
+_LARGE_MOVE, _TIMES_USUAL, _LEAST_MOVES, _MOST_MOVES = 0.15, 10, 5, 60
+# Few currencies have had a rate outside these, and 0.75 or -0.5 in percent would pass wider ones.
+_LOWEST_RATE, _HIGHEST_RATE = -0.02, 0.25
+# In an index of one of those few, only 100% or more is in doubt.
+_HIGH_RATE_CURRENCIES = ("ARS", "BRL", "EGP", "GHS", "NGN", "RUB", "TRY", "UAH")
 # A month's premium is a twelfth of a difference of interest rates: these are 60% and 12% a year.
 # Forward points in place of the rate, a rate upside down and most slips of a digit are further off.
 _MOST_PREMIUM, _MOST_PREMIUM_MOVE = 0.05, 0.01
@@ -67,12 +74,13 @@ def _doubtful_fixings(calculation: DerivedCalculation) -> Iterator[Finding]:
                 "Add the missing fixings to the series table.",
                 date=fixing.date,
             )
-        if abs(fixing.value) >= 1:
+        may_be_high = calculation.rulebook.latest_rules.currency in _HIGH_RATE_CURRENCIES
+        if not _LOWEST_RATE <= fixing.value < (1 if may_be_high else _HIGHEST_RATE):
             # It has no date, so that one acceptance covers a currency whose rates are that high.
             yield DerivedCode.CASH_RATE_IN_PERCENT.finding(
                 f"{cash.rate} is {fixing.value:g} on {fixing.date}, which is "
                 f"{fixing.value:.0%} a year",
-                "Give rates as fractions, so 0.05 for 5%. If it is that high, accept this.",
+                "Give rates as fractions, so 0.05 for 5%. If it is right, accept this.",
                 file="series",
                 fingerprint=cash.rate,
             )
@@ -147,7 +155,8 @@ def days_read(calculation: DerivedCalculation) -> list[dt.date]:
 def _jumps(calculation: DerivedCalculation, parent: Parent) -> Iterator[Finding]:
     levels = filter(None, map(parent.levels.as_of, days_read(calculation)))
     for old, new in pairwise(levels):
-        if new.value > old.value * _JUMP or old.value > new.value * _JUMP:
+        is_jump = new.value > old.value * _JUMP or old.value > new.value * _JUMP
+        if is_jump or _is_unusual(parent, old.date, abs(new.value / old.value - 1)):
             yield DerivedCode.PARENT_JUMP.finding(
                 f"{parent.name} goes from {old.value:,.8g} to {new.value:,.8g}",
                 "Correct the level, or give the whole series on one base. If it is right, accept "
@@ -156,6 +165,14 @@ def _jumps(calculation: DerivedCalculation, parent: Parent) -> Iterator[Finding]
                 file="series",
                 fingerprint=parent.name,
             )
+
+
+def _is_unusual(parent: Parent, after: dt.date, move: float) -> bool:
+    if move <= _LARGE_MOVE:
+        return False
+    levels = parent.levels.last_values(after, _MOST_MOVES + 1)
+    moves = [abs(new / old - 1) for old, new in pairwise(levels) if old > 0]
+    return len(moves) >= _LEAST_MOVES and move > _TIMES_USUAL * median(moves)
 
 
 def _long_gaps(calculation: DerivedCalculation, parent: Parent) -> Iterator[Finding]:

@@ -46,6 +46,10 @@ class DatedValues:
         latest = self.days[count - 1]
         return Dated(latest, self._values[latest])
 
+    def last_values(self, day: dt.date, count: int) -> list[float]:
+        """List the latest values on or before a day, the oldest first."""
+        return [self._values[each] for each in self.days[: bisect_right(self.days, day)][-count:]]
+
 
 @dataclass(frozen=True)
 class Parent:
@@ -159,7 +163,7 @@ class Sources:
         if name not in self._fixings:
             values = self.market.series(name)
             if not values:
-                hint = did_you_mean(name, series_names(self.market))
+                hint = did_you_mean(name, self.market.distinct("series", "name"))
                 remedy = f"Add its fixings, as fractions a year.{hint}"
                 message = f"the series table has no rate '{name}'"
                 raise DataError([DerivedCode.NO_CASH_RATE.finding(message, remedy)])
@@ -177,8 +181,3 @@ class Sources:
             remedy = "Add the earlier fixings to the series table, or start this index later."
             raise DataError([DerivedCode.NO_CASH_RATE.finding(message, remedy, date=day)])
         return fixing
-
-
-def series_names(market: MarketData) -> list[str]:
-    """List the names that the `series` table has."""
-    return pc.unique(market.table("series")["name"]).to_pylist()

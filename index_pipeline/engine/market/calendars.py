@@ -2,6 +2,7 @@
 
 import datetime as dt
 import threading
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, cached_property
@@ -135,17 +136,21 @@ class Calendar:
 
     def after(self, day: dt.date, count: int = 1) -> dt.date:
         """Find the session that is `count` sessions after a day."""
-        position = self.sessions.searchsorted(np.datetime64(day), side="right")
-        return self._session(position + count - 1, day)
+        return self._session(bisect_right(self._numbers, day.toordinal()) + count - 1, day)
 
     def before(self, day: dt.date, count: int = 1) -> dt.date:
         """Find the session that is `count` sessions before a day."""
-        return self._session(self.sessions.searchsorted(np.datetime64(day)) - count, day)
+        return self._session(bisect_left(self._numbers, day.toordinal()) - count, day)
 
-    def _session(self, position: int | np.integer, near: dt.date) -> dt.date:
+    @cached_property
+    def _numbers(self) -> memoryview:
+        """The sessions' ordinals. For one day at a time, NumPy takes several times as long."""
+        return (self.sessions.view(np.int64) + dt.date(1970, 1, 1).toordinal()).data
+
+    def _session(self, position: int, near: dt.date) -> dt.date:
         if not 0 <= position < len(self.sessions):
             raise PipelineError(f"{near} is outside the calendars, which run from 1900 to 2099.")
-        return self.sessions[position].item()
+        return dt.date.fromordinal(self._numbers[position])
 
     def on_or_after(self, day: dt.date) -> dt.date:
         """Find the first session from a day on."""

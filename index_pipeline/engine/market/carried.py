@@ -35,11 +35,7 @@ def carried_market(quotes: Quotes, day: dt.date, last: dt.date, move: int) -> Ca
     market = quotes.market
     settings = quotes.currency, quotes.calendar.name, quotes.price_decimals
     question = repr((__name__, *settings, quotes.moves_halted_price, day, last, move))
-    if question not in market.shared:  # the indices of one night all ask the same
-        market.shared[question] = _Carrier(quotes, day, move).carry_to(last)
-    carried = market.shared[question]
-    assert isinstance(carried, CarriedMarket)
-    return carried
+    return market.once(question, lambda: _Carrier(quotes, day, move).carry_to(last))
 
 
 class _Carrier:
@@ -48,6 +44,7 @@ class _Carrier:
     def __init__(self, quotes: Quotes, day: dt.date, move: int) -> None:
         self._quotes, self._day = quotes, day
         self._gone = quotes.exited(day)  # a close would end a suspension
+        self._changing = {key for key, _ in quotes.securities.changes()}
         self._guessed_part = _GUESSED_PART * 2.0**move
         self._guessed: set[str] = set()
         self._prices: dict[int, float] = {}
@@ -75,7 +72,16 @@ class _Carrier:
     def _close(self, day: dt.date, key: int, price: float) -> None:
         if price > 0 and key not in self._gone:
             self._prices[key] = price
-            self._closes.append((day, key, price))
+            self._closes.append((day, key, price * self._into_currency_of(day, key)))
+
+    def _into_currency_of(self, day: dt.date, key: int) -> float:
+        """A close counts in the currency of its own day, which may not be that of the last one."""
+        if key not in self._changing:
+            return 1.0
+        quotes, keys = self._quotes, np.array([key])
+        [fx] = quotes.prices_on(self._day, keys)[1]
+        rates = quotes.rates.as_of(np.datetime64(self._day))
+        return float(fx / rates[quotes.currencies(keys, np.datetime64(day))[0]])
 
     def _go_ex(self, action: CorporateAction) -> None:
         if action.type is ActionType.SPIN_OFF and action.other_key is not None:

@@ -56,6 +56,7 @@ class CloseMatrix:
         own_days = as_days([day for day, _, _ in overrides if day >= self._since])
         self.days = np.unique(np.concatenate([[NEVER], own_days, *(days for days, _ in runs)]))
         self.values = np.full((len(self.days), len(ids)), np.nan)
+        self.files_of_known_ids: set[Path] = set()  # which the checks need not read again
         for file, (days, edges) in zip(loaded, runs, strict=True):
             self._fill(file, days, edges)
         self._earlier_overrides: dict[int, tuple[np.datetime64, float]] = {}
@@ -106,6 +107,8 @@ class CloseMatrix:
         rows = read_parquet(file.path, ["security_id", "close"], encoded=["security_id"])
         keys, closes = positions_in(rows["security_id"], self._ids), rows["close"].to_numpy()
         all_are_known = keys.min() >= 0
+        if all_are_known:
+            self.files_of_known_ids.add(file.path)
         for row, (start, end) in zip(self.row_of(days), pairwise(edges), strict=True):
             own = (
                 slice(start, end) if all_are_known else start + np.flatnonzero(keys[start:end] >= 0)
@@ -114,7 +117,7 @@ class CloseMatrix:
 
     def seek_earlier(self, keys: np.ndarray) -> None:
         """Look up the last close before the loaded days, for those of `keys` that need one."""
-        if not self._has_history:
+        if not self._has_history or not self._needs_search[keys].any():
             return
         wanted = np.unique(keys[self._needs_search[keys]])
         self._needs_search[wanted] = False
@@ -176,7 +179,7 @@ class CloseMatrix:
         return (self.days[source] if source else self._earlier_dates[security_key]).item()
 
     def _gather(self, matrix: np.ndarray, days: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        if days.size and days.min() < np.datetime64(self.first):
+        if days.size and days.min().item() < self.first:
             raise ValueError(f"Closes from {self.first} were asked for {days.min()}.")
         self.seek_earlier(keys)
         rows = self.row_of(days)

@@ -2,15 +2,14 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.code import FindingCode
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import EXITS, ActionType
-from index_pipeline.common.schema.inputs import TYPE_DETAIL
 
 _ORDER = {action_type: place for place, action_type in enumerate(ActionType)}
 
@@ -64,19 +63,6 @@ class CorporateAction(NamedTuple):
         if self.other_security_id:
             terms.append(f"with {self.other_security_id}".strip())
         return ", ".join(terms)
-
-
-def with_rare_terms(action: CorporateAction, row: Mapping[str, Any]) -> CorporateAction:
-    """Complete an action from the columns that most data lack."""
-    amount, estimate, day = row["amount"], row["estimate"], row["confirmed_on"]
-    if estimate is not None and (day is None or day > action.date):
-        confirmation = (day, amount) if day and amount != estimate else None
-        action = action._replace(amount=estimate, confirmation=confirmation)
-    return action._replace(
-        event_id=row["event_id"],
-        detail=row.get(TYPE_DETAIL),
-        withholding_rate=row["withholding_rate"],
-    )
 
 
 def governing_exits(actions: Iterable[CorporateAction]) -> list[CorporateAction]:

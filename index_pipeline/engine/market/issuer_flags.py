@@ -31,12 +31,7 @@ def flagged_by_issuer(flag: str, day: dt.date, market: MarketData) -> set[int]:
 
 
 def _changes_by_issuer(flag: str, market: MarketData) -> list[FlagChange]:
-    name = f"{__name__} {flag}"
-    if name not in market.shared:
-        market.shared[name] = sorted(_work_out_changes(flag, market))
-    changes = market.shared[name]
-    assert isinstance(changes, list)
-    return changes
+    return market.once(f"{__name__} {flag}", lambda: sorted(_work_out_changes(flag, market)))
 
 
 def _work_out_changes(flag: str, market: MarketData) -> Iterator[FlagChange]:

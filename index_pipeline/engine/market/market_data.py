@@ -1,11 +1,11 @@
 """One version of the input tables, read lazily and shared by every index calculated on it."""
 
 import datetime as dt
-import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import cached_property, partial
+from typing import TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -27,12 +27,12 @@ from index_pipeline.common.schema.inputs import (
     COMBINED_TABLES,
     INPUT_TABLES,
     PROVENANCE,
-    TYPE_DETAIL,
     without_foreign_columns,
 )
+from index_pipeline.engine.market.action_table import ActionTable
 from index_pipeline.engine.market.calendars import Calendars, Exceptions
 from index_pipeline.engine.market.close_matrix import CloseMatrix, DatedFile
-from index_pipeline.engine.market.corporate_actions import CorporateAction, with_rare_terms
+from index_pipeline.engine.market.corporate_actions import CorporateAction
 from index_pipeline.engine.market.decisions import Committee, Decision
 from index_pipeline.engine.market.other_indices import NO_INDICES, OtherIndices
 from index_pipeline.engine.market.overrides import Override, overrides_by_day
@@ -41,9 +41,7 @@ from index_pipeline.engine.market.vendor_columns import combine_vendor_columns
 from index_pipeline.ingest.parsing.declared_kinds import typed
 from index_pipeline.ingest.ranking import FileRanking
 
-# The indices of one night all ask for the actions of the same few days.
-_ACTION_LISTS_KEPT = 16
-_RARE_COLUMNS = {"event_id", "estimate", "withholding_rate", TYPE_DETAIL}  # of corporate actions
+_Answer = TypeVar("_Answer")
 
 
 class MarketData:
@@ -65,7 +63,6 @@ class MarketData:
         self._tables: dict[str, pa.Table] = {}
         self._distinct: dict[tuple[str, str], list[str]] = {}
         self._committees: dict[str, Committee] = {}
-        self._actions: dict[tuple[dt.date, dt.date, tuple[str, ...]], list[CorporateAction]] = {}
         self._closes: CloseMatrix | None = None
         self.shared: dict[str, object] = {}  # what one calculation built and the next may use
         # By day and security id. Only the market that `of_index` gives has any.
@@ -106,6 +103,12 @@ class MarketData:
             if any(file.last > day for file in self.files[name])
         }
         return market
+
+    def once(self, question: str, answer: Callable[[], _Answer]) -> _Answer:
+        """Work out an answer that other indices will want too, or give it again."""
+        if question not in self.shared:
+            self.shared[question] = answer()
+        return cast(_Answer, self.shared[question])
 
     def table(self, name: str) -> pa.Table:
         """Read a whole input table, with every standard column. Not for the huge `prices`."""
@@ -192,46 +195,12 @@ class MarketData:
         `types` limits them to some ActionTypes. Actions on unknown securities are left out here;
         the input checks report them.
         """
-        question = (first, last, types)
-        if question not in self._actions:
-            if len(self._actions) >= _ACTION_LISTS_KEPT:
-                self._actions.clear()
-            self._actions[question] = self._read_actions(first, last, types)
-        return list(self._actions[question])
+        return self._action_table.between(first, last, types)
 
-    def _read_actions(
-        self, first: dt.date, last: dt.date, types: Sequence[str]
-    ) -> list[CorporateAction]:
-        rows = self.table("corporate_actions")
-        days = to_numpy(rows["ex_date"])
-        rows = rows.filter((days >= np.datetime64(first)) & (days <= np.datetime64(last)))
-        if types:
-            rows = rows.filter(pc.is_in(rows["type"], pa.array(types, pa.string())))
-        key_of = self.securities.key_of
-        type_of = {name: ActionType(name) for name in pc.unique(rows["type"]).to_pylist()}
-        columns = ("ex_date", "security_id", "type", "ratio", "amount", "other_security_id")
-        values = as_tuples(rows, *columns, "currency", "source_file", "source_row")
-        found = [
-            CorporateAction(
-                date=day,
-                security_key=key_of[security_id],
-                type=type_of[type_name],
-                ratio=ratio or math.nan,
-                amount=amount,
-                other_key=key_of.get(other_id),
-                currency=currency,
-                security_id=security_id,
-                other_security_id=other_id,
-                file=file,
-                row=row,
-            )
-            for day, security_id, type_name, ratio, amount, other_id, currency, file, row in values
-            if security_id in key_of
-        ]
-        if not _RARE_COLUMNS.isdisjoint(self.columns["corporate_actions"]):
-            known = rows.filter(self.security_keys(rows) >= 0)
-            found = list(map(with_rare_terms, found, as_rows(known)))
-        return sorted(found, key=CorporateAction.order)
+    @cached_property
+    def _action_table(self) -> ActionTable:
+        name = "corporate_actions"
+        return ActionTable(self.table(name), self.columns[name], self.securities)
 
     def estimated_dividends(self, day: dt.date) -> list[CorporateAction]:
         """List the dividends that have gone ex on an estimate by a day, and are confirmed later."""

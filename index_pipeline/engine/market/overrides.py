@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 class Override(NamedTuple):
     """One row of the `overrides` table."""
 
-    security_id: str
     date: dt.date
     until: dt.date  # its last day
     close: float
@@ -42,7 +41,7 @@ def overrides_by_day(market: "MarketData", index_id: str) -> dict[tuple[dt.date,
     ]
     for row in sorted(rows, key=lambda row: (row["index_id"] is not None, row["date"])):
         name, first, until = row["security_id"], row["date"], row["until"] or row["date"]
-        override = Override(name, first, until, row["close"], row["reason"], row["approver"], row)
+        override = Override(first, until, row["close"], row["reason"], row["approver"], row)
         exchange = securities.text("exchange", securities.key_of[name], np.datetime64(first))
         sessions = market.calendars[exchange or "weekdays"].between(first, min(until, last_priced))
         for day in {first, *sessions.tolist()}:

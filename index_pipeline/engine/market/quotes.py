@@ -83,6 +83,8 @@ class Quotes:
     ) -> None:
         """Apply to each carried close, in place, the actions that have gone ex since its day."""
         close_dates = self.closes.dates(days[:, None], keys[columns])
+        if (close_dates == days[:, None]).all():  # as on most days, no close is carried
+            return
         last_ex_dates = np.minimum(days[:, None], self._last_adjusted[keys[columns]])
         may_have_gone_ex = (close_dates < last_ex_dates) & (close_dates > NEVER)
         for row, place in zip(*np.nonzero(may_have_gone_ex), strict=True):

@@ -36,6 +36,7 @@ class SecurityMaster:
         self._first_rows = keys[order].searchsorted(np.arange(len(self.ids) + 1))
         self._has_several_rows = np.diff(self._first_rows) > 1
         self.have_changes = bool(self._has_several_rows.any())
+        self._has_tax_rates = "withholding_rate" in table.column_names
         self.labels = cache(self._labels)
 
     def __len__(self) -> int:
@@ -96,7 +97,7 @@ class SecurityMaster:
 
         It is read only when it is needed, as a rulebook may have a column of its own by this name.
         """
-        if "withholding_rate" not in self.table.column_names:
+        if not self._has_tax_rates:
             return None
         row = self.table.take(self.rows(np.array([security_key]), day))
         [rate] = typed(row, "withholding_rate", "number").to_pylist()

@@ -5,22 +5,18 @@ import datetime as dt
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import to_numpy, with_mask
+from index_pipeline.common.arrow import are_blank, to_numpy, with_mask
 from index_pipeline.common.dates import add_months
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.schema.table import Kind
 from index_pipeline.engine.review.arithmetic import calculated
-from index_pipeline.engine.review.index_facts import IndexColumns
-from index_pipeline.engine.review.index_past import IndexPast
-from index_pipeline.engine.review.per_share import PerShare
-from index_pipeline.engine.review.price_history import PastPrices
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.rulebooks import text_values
 from index_pipeline.rulebooks.columns import DerivedColumn
@@ -39,6 +35,9 @@ from index_pipeline.rulebooks.conditions import (
 from index_pipeline.rulebooks.field_types import SortKey
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.vocabulary import HELD_WEIGHT, is_constant, parse_number
+
+if TYPE_CHECKING:
+    from index_pipeline.engine.review.candidates_of import ReviewData
 
 # Numbers that differ by less than this part of their size count as equal.
 NOISE = 1e-14
@@ -64,39 +63,6 @@ class RuleResult:
     column: str | None = None
 
 
-class ReviewData(Protocol):
-    """What some candidates can ask for beyond their own rows."""
-
-    def screened(self) -> "Candidates":
-        """Give the selection day's candidates as the screens left them."""
-
-    def of_keys(self, keys: np.ndarray) -> "Candidates":
-        """Give other candidates of the same day."""
-
-    def price_history(self) -> PastPrices:
-        """Give the prices up to the selection day."""
-
-    def index_past(self) -> IndexPast:
-        """Give the index's earlier reviews and month ends."""
-
-    def from_the_past(
-        self, name: str, keys: np.ndarray
-    ) -> tuple[pa.Array, dict[int, list[Finding]]]:
-        """Work out a column of earlier days for some securities, and say why any is unknown."""
-
-    def index_columns(self) -> IndexColumns:
-        """Give the held weights, other indices' members and series of this day."""
-
-    def per_share(self) -> PerShare:
-        """Give what restates money a share for this day's shares."""
-
-    def flagged_by_issuer(self, flag: str) -> set[int]:
-        """Find the securities that have one of the `issuer_flags`, if only through their issuer."""
-
-    def no_rate(self, security_key: int) -> Finding:
-        """Report that a security has no FX rate on this day."""
-
-
 class Candidates:
     """The securities of one review day, with the columns that the rulebook reads.
 
@@ -111,7 +77,7 @@ class Candidates:
         rules: Rules,
         dates: ReviewDates,
         incumbents: np.ndarray,
-        source: ReviewData | None = None,
+        source: "ReviewData | None" = None,
         positions: pa.Array | None = None,
     ) -> None:
         self._rows, self._positions = rows, positions
@@ -130,7 +96,7 @@ class Candidates:
         return len(self.keys)
 
     @property
-    def source(self) -> ReviewData:
+    def source(self) -> "ReviewData":
         """The data that these rows were taken from."""
         assert self._source, "this rule needs candidates from `candidates_of`"
         return self._source
@@ -178,18 +144,24 @@ class Candidates:
             return pa.array(np.full(len(self), parse_number(name)))
         if name in self.rules.issuer_flags and self._source:
             return pa.array(self.among(self._source.flagged_by_issuer(name)))
-        values = self._stored(name)
-        if self.rules.inputs.get(name) == "per_share":
-            price_dates = self._stored("price_date")
-            factors, faults = self.source.per_share().splits_since(name, self.keys, price_dates)
+        if self.rules.is_money(name):
+            return self._in_index_currency(name)
+        if name == "fx" and name in self.rules.columns_used:
+            self._note({key: [self.source.no_rate(key)] for key in self.unrated_keys()})
+        return self._stored(name)
+
+    def _in_index_currency(self, name: str) -> pa.Array:
+        values, price_dates = self._stored(name), self._stored("price_date")
+        money = self.source.money()
+        if self.rules.inputs[name] == "per_share":
+            factors, faults = money.splits_since(name, self.keys, price_dates)
             self._note(faults)
             values = pc.divide(values, with_blanks(factors))
-        if self.rules.is_money(name):
-            self._require_rates(values)
-            return pc.multiply(values, self._stored("fx"))
-        if name == "fx" and name in self.rules.columns_used:
-            self._require_rates(self._stored("local_price"))
-        return values
+        rates, faults = money.rates_for(name, self.keys, price_dates)
+        # Without its rate a value would be blank, and fail a screen unnoticed.
+        unrated = self.keys[np.isnan(rates) & ~are_blank(values)]
+        self._note({key: faults[key] for key in unrated.tolist()})
+        return pc.multiply(values, with_blanks(rates))
 
     def _stored(self, name: str) -> pa.Array:
         chunks = self._rows[name]
@@ -201,10 +173,10 @@ class Candidates:
         blank_flags = values.null_count and pa.types.is_boolean(values.type)
         return values.fill_null(False) if blank_flags else values
 
-    def _require_rates(self, amounts: pa.Array) -> None:
-        """Without its rate an amount would be blank, and fail a screen unnoticed."""
-        unrated = to_numpy(amounts.is_valid()) & to_numpy(self._stored("fx").is_null())
-        self._note({key: [self.source.no_rate(key)] for key in self.keys[unrated].tolist()})
+    def unrated_keys(self) -> list[int]:
+        """List those that have a close, and no FX rate to convert it."""
+        is_unrated = are_blank(self._stored("fx")) & ~are_blank(self._stored("local_price"))
+        return self.keys[is_unrated].tolist()
 
     def _note(self, faults: dict[int, list[Finding]]) -> None:
         if self.faults is not None:
@@ -243,7 +215,7 @@ class Candidates:
             self._note(faults)
             return earlier
         if formula.dividends:
-            values, faults = self.source.per_share().dividends(formula.dividends, self.keys)
+            values, faults = self.source.money().dividends(formula.dividends, self.keys)
             self._note(faults)
             return with_blanks(values)
         if formula.series:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import are_blank, to_numpy
+from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.engine.review.candidates import positions_of
@@ -46,10 +46,7 @@ def seen_in(screening: Screening, each: PastColumn) -> Seen:
     faults = candidates.faults
     assert faults is not None
     if any(map(is_converted, each.names_read)):  # without a rate it would be blank, unnoticed
-        is_unrated = are_blank(candidates.column("fx")) & ~are_blank(
-            candidates.column("local_price")
-        )
-        for key in candidates.keys[is_unrated].tolist():
+        for key in candidates.unrated_keys():
             faults.setdefault(key, [candidates.source.no_rate(key)])
     if any(other.is_across_securities for other in each.rules.columns.values()):
         screening.require_known_values()  # one that is unknown moves the others' ranks

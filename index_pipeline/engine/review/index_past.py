@@ -49,8 +49,7 @@ def needs_record(rulebook: Rulebook) -> bool:
     columns = all_past_columns(rulebook)
     if any(each.reads_members for each in columns):
         return True
-    schedules = [kind.rules.reviews for each in rulebook.versions for kind in each.with_kinds]
-    may_not_be_held = any(schedule.when or schedule.skip for schedule in schedules)
+    may_not_be_held = any(rules.reviews.when or rules.reviews.skip for rules in rulebook.all_rules)
     return may_not_be_held and any(each.column.reviews for each in columns)
 
 
@@ -108,7 +107,7 @@ class IndexPast:
         record = self.record
         if not record:
             return None
-        all_rules = [kind.rules for each in self._rulebook.versions for kind in each.with_kinds]
+        all_rules = self._rulebook.all_rules
         first = min([day, *(read for rules in all_rules for _, read in self.reach(rules, day))])
         closes = [
             close if close.day >= first else PastClose(close.dates)

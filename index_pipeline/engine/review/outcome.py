@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pydantic_core
 
@@ -13,6 +13,14 @@ from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.engine.review.index_facts import IndexFacts
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.rulebooks.rules import Rules
+
+
+class PickChange(NamedTuple):
+    """A security joins the picks of a pending review, or drops out of them."""
+
+    date: dt.date
+    security_id: str
+    is_pick: bool
 
 
 @dataclass
@@ -33,6 +41,12 @@ class Review:
     # The picks that have dropped out since the fixing day, and have no successor.
     dropped: list[str] = field(default_factory=list)
     facts: IndexFacts = field(default_factory=IndexFacts)
+    # How `to_be_held` has changed since the selection, for an index that reads it on some day.
+    pick_changes: list[PickChange] = field(default_factory=list)
+    # Spun-off companies that `members: add` keeps without choosing. They still leave on their day.
+    unchosen_children: list[str] = field(default_factory=list)
+    # Members that had no price on the fixing day. They are not `incoming`, and keep their weight.
+    carried: list[str] = field(default_factory=list)
 
     @property
     def id(self) -> str:
@@ -47,7 +61,9 @@ class Review:
     @property
     def to_be_held(self) -> Collection[str]:
         """The picks as they stand: before the fixing day, even any that are gone."""
-        return self.picks.keys() if self.incoming is None else self.incoming
+        if self.incoming is None:
+            return self.picks.keys()
+        return self.incoming + self.carried if self.carried else self.incoming
 
     def pick_of(self, security_id: str) -> str | None:
         """Name the pick that took a security, or that has it in reserve."""
@@ -114,6 +130,7 @@ def days_read_for_weights(
 
 def review_to_json(review: Review) -> dict[str, Any]:
     """Give a selection's outcome under the keys that the store has for it."""
+    rare = ("facts", "pick_changes", "unchosen_children", "carried")
     return {
         "kind": review.kind,
         "dates": review.dates,
@@ -122,7 +139,7 @@ def review_to_json(review: Review) -> dict[str, Any]:
         "picks": review.picks,
         "reserve": review.reserve,
         "found": review.eligible_counts,
-    } | ({"facts": review.facts} if review.facts else {})
+    } | {name: value for name in rare if (value := getattr(review, name))}
 
 
 def review_from_json(document: dict[str, Any]) -> Review:

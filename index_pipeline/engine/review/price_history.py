@@ -170,6 +170,11 @@ class PastPrices:
                 f"The series table has no rate '{name}' from {since} to {self.day}, which "
                 "less_rate needs. Add one, as a fraction a year."
             )
+        if abs(rates[-1]) >= 1:
+            raise PipelineError(
+                f"The rate '{name}', which less_rate needs, is {rates[-1]:g} on {self.day}: that "
+                f"is {rates[-1]:.0%} a year. Give it as a fraction, so 0.05 for 5%."
+            )
         return rates[-1]
 
 

@@ -135,10 +135,5 @@ def _received(step: PythonStep, candidates: Candidates, rows: np.ndarray) -> dic
 
 def _review(dates: ReviewDates) -> StepReview:
     kind = ReviewKind.SCHEDULED.value if is_scheduled(dates.review) else dates.review.split()[0]
-    return StepReview(
-        dates.review,
-        kind,
-        dates.selection_date,
-        dates.fixing_date,
-        dates.effective_date,
-    )
+    days = dates.selection_date, dates.fixing_date, dates.effective_date
+    return StepReview(dates.review, kind, *days)

@@ -7,13 +7,13 @@ from enum import IntEnum
 import numpy as np
 
 from index_pipeline.common.arrow import are_blank, to_numpy
-from index_pipeline.common.errors import DataError
 from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.common.schema.table import Kind
 from index_pipeline.engine.market.decisions import Committee
 from index_pipeline.engine.review import python_steps
 from index_pipeline.engine.review.candidates import Candidates, RuleResult, with_blanks
 from index_pipeline.engine.review.statistics import statistic
+from index_pipeline.engine.review.unknown_values import UnknownValues
 from index_pipeline.rulebooks.conditions import Condition
 from index_pipeline.rulebooks.describe_columns import column_in_words
 from index_pipeline.rulebooks.model import input_columns_behind
@@ -121,23 +121,9 @@ class Screening:
 
     def require_known_values(self) -> None:
         """Raise DataError for a value that a fault left unknown, unless it could not matter."""
-        candidates = self.candidates
-        if not candidates.faults:
-            return
-        matters = self._in_universe.copy()
-        for step in self.step_results:
-            screen = candidates.rules.screens.get(step.name)
-            if screen and not self._may_read_unknowns(screen):
-                matters[step.failed_rows] = False
-        keys = candidates.keys[matters & candidates.among(set(candidates.faults))]
-        if len(keys):
-            raise DataError(finding for key in keys.tolist() for finding in candidates.faults[key])
-
-    def _may_read_unknowns(self, screen: Screen) -> bool:
-        rules = self.candidates.rules
-        names = self._plan.behind(screen.columns_read)
-        converts = "fx" in names or any(map(rules.is_money, names))
-        return converts or bool(self._plan.set_at_selection(names))
+        if self.candidates.faults or self._known_after:
+            failed = [(step.name, step.failed_rows) for step in self.step_results]
+            UnknownValues(self.candidates, self._in_universe, failed).refuse_any_that_matter()
 
     def _reads_a_statistic(self, screen: Screen) -> bool:
         if not self._known_after:

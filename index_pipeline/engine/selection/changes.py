@@ -23,12 +23,13 @@ from index_pipeline.engine.review.change_days import (
     days_of_change,
 )
 from index_pipeline.engine.review.outcome import Review
-from index_pipeline.engine.review.schedule import version_for
 from index_pipeline.engine.selection.baskets import Baskets, Change
 from index_pipeline.engine.selection.context import SelectionContext
 from index_pipeline.engine.selection.exits import children_to_add
+from index_pipeline.engine.selection.member_rules import only_keeps
 from index_pipeline.engine.selection.membership import Mover
 from index_pipeline.engine.selection.review_cycle import ReviewCycle
+from index_pipeline.engine.selection.unscheduled import UnscheduledReviews
 from index_pipeline.engine.selection.warnings import warnings_of_excluded
 from index_pipeline.rulebooks.between_reviews import EntrySize
 from index_pipeline.rulebooks.conditions import Comparison, in_words, leaves
@@ -60,11 +61,12 @@ class DailyChanges:
         self,
         context: SelectionContext,
         reviews: ReviewCycle,
+        unscheduled: UnscheduledReviews,
         following: list[str] | None,
         days: list[CalculationDay],
     ) -> None:
         self._context = context
-        self._reviews = reviews
+        self._reviews, self._unscheduled = reviews, unscheduled
         self._membership = context.membership
         self._days = {day.date for day in days}
         # The securities that met `follow` when it was last read.
@@ -72,24 +74,28 @@ class DailyChanges:
 
     def before_open(self, day: CalculationDay, rules: Rules) -> None:
         """Make the changes that the rules ask for, after the day's decisions and exits."""
-        reviews, upkeep = self._reviews, rules.upkeep
+        reviews, unscheduled, upkeep = self._reviews, self._unscheduled, rules.upkeep
         leavers, followed = self._followed(day, rules)
         refills = [] if upkeep.refill_reweights else self._refills(day, rules, leavers, followed)
         # Lists of members date a review's changes on the first day after its effective day.
         is_of_review = reviews.took_effect_on(day.previous) and self._differ(leavers, followed)
-        review = reviews.review_for_flags(day)
+        review = unscheduled.review_for_flags(day)
         if not review and is_of_review and self._can_reweight(day, rules):
-            review = reviews.reweighting(ReviewKind.FLAG_CHANGE, day, leavers, followed + refills)
+            review = unscheduled.reweighting(
+                ReviewKind.FLAG_CHANGE, day, leavers, followed + refills
+            )
         own_refills = refills
         if review:
-            reviews.hold_before_open(review, day)
+            unscheduled.hold_before_open(review, day)
             # What a selection has left short, or a restatement has kept so, is still to be filled.
             own_refills = (
                 [] if upkeep.refill_reweights else self._refills(day, rules, leavers, followed)
             )
         if upkeep.refill_reweights and (top_up := self._refills(day, rules, [], [])):
             self._context.warnings.extend(warnings_of_excluded(top_up, day.date, self._context))
-            reviews.hold_before_open(reviews.reweighting(ReviewKind.TOP_UP, day, [], top_up), day)
+            unscheduled.hold_before_open(
+                unscheduled.reweighting(ReviewKind.TOP_UP, day, [], top_up), day
+            )
 
         if leavers or followed or refills or own_refills:
             entry = EntrySize.OWN_SIZE if review else rules.between_reviews.entry
@@ -104,7 +110,7 @@ class DailyChanges:
 
     def change_to(self, review: Review, day: CalculationDay) -> None:
         """Make the members those of a review that keeps the weights."""
-        rules = version_for(self._context.rulebook, review.id, review.classified_on).rules
+        rules = self._context.rules_of(review)
         members = set(self._membership.security_ids())
         leavers = [
             Mover(each, ChangeCause.SELECTION, f"the review of {review.id} did not pick it")
@@ -114,7 +120,8 @@ class DailyChanges:
             Mover(each, ChangeCause.SELECTION, f"the review of {review.id} picked it")
             for each in sorted(review.picks.keys() - members - self._context.gone(day.date))
         ]
-        self._membership.keep(members & review.picks.keys())
+        staying = members & review.picks.keys()
+        self._membership.keep(e for e in staying if not only_keeps(review, e, self._context))
         baskets = Baskets(self._context, self._reviews, day, rules, self.following)
         changes = self._paired(baskets, rules.between_reviews.entry, leavers, entrants)
         baskets.change_index(changes, may_wait=False)
@@ -171,7 +178,7 @@ class DailyChanges:
         review = self._reviews.in_force
         if not review or review.dates.fixing_date != day.previous:
             return False
-        own = version_for(self._context.rulebook, review.id, review.classified_on).rules
+        own = self._context.rules_of(review)
         return (own.weighting, own.columns) == (rules.weighting, rules.columns)
 
     def _refills(

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import pyarrow as pa
@@ -14,10 +15,13 @@ from index_pipeline.engine.market.decisions import Committee
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import Universe
 from index_pipeline.engine.review.index_past import IndexPast
+from index_pipeline.engine.review.outcome import Review
+from index_pipeline.engine.review.schedule import version_for
 from index_pipeline.engine.selection.flags import Flags
 from index_pipeline.engine.selection.membership import Membership
 from index_pipeline.engine.selection.records import SelectionLog
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.rulebooks.rules import Rules
 
 
 class LookBack(Protocol):
@@ -41,8 +45,6 @@ class SelectionContext:
 
     rulebook: Rulebook
     universe: Universe
-    committee: Committee
-    flags: Flags
     membership: Membership
     look_back: LookBack | None = None
     first_day: dt.date | None = None  # of the index, if that is known
@@ -53,6 +55,16 @@ class SelectionContext:
     def quotes(self) -> Quotes:
         """The prices and FX rates."""
         return self.universe.quotes
+
+    @cached_property
+    def committee(self) -> Committee:
+        """The index's decisions."""
+        return self.quotes.market.committee(self.rulebook.id)
+
+    @cached_property
+    def flags(self) -> Flags:
+        """Who carries a flag on a day."""
+        return Flags(self.rulebook, self.quotes.market)
 
     @property
     def past(self) -> IndexPast:
@@ -74,3 +86,24 @@ class SelectionContext:
         """Find the securities that no rule may bring in on a day."""
         excluded = self.committee.under(day, DecisionType.EXCLUDE) if excluded_too else ()
         return self.gone(day).union(map(self.id_of, excluded))
+
+    def rules_of(self, review: Review) -> Rules:
+        """Find the rules that a review goes by."""
+        return version_for(self.rulebook, review.id, review.classified_on).rules
+
+    def keeps_weights(self, review: Review) -> bool:
+        """Whether a review only changes members, and so is never fixed."""
+        return self.rules_of(review).reviews.weights == "keep"
+
+    def has_only_trades_left(self, review: Review, day: dt.date) -> bool:
+        """Whether a review that keeps the weights holds from a day's close."""
+        return self.keeps_weights(review) and review.dates.effective_date <= day
+
+    def flagged_at_fixing(self, review: Review, day: dt.date) -> set[str]:
+        """Find the securities that have a flag of a review's `drop_at_fixing` on a day."""
+        flags = self.rules_of(review).reviews.drop_at_fixing
+        return set(map(self.id_of, self.flags.carrying(flags, day)))
+
+    def left_out_at_fixing(self, review: Review, day: dt.date) -> set[str]:
+        """Find the securities that a review would leave out if it were fixed on a day."""
+        return self.gone(day) | self.flagged_at_fixing(review, day)

@@ -19,11 +19,30 @@ from index_pipeline.engine.market.period import CalculationDay
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.treatments import has_cash_part, leaves_at_price, treatment_of
 from index_pipeline.engine.selection.context import SelectionContext
+from index_pipeline.engine.selection.member_rules import only_keeps
+from index_pipeline.engine.selection.pending_reviews import PendingReviews
 from index_pipeline.engine.selection.state import UNTIL_IT_TRADES, PendingDeletion
 from index_pipeline.rulebooks.rules import Rules
 
 # A deal's terms are doubted if they are further than this from the target's price.
 _LARGEST_DEAL_GAP = 0.2
+
+
+def delete_due(context: SelectionContext, day: CalculationDay, pending: PendingReviews) -> None:
+    """Take out the members whose last day has passed.
+
+    A pending review that only keeps a spun-off company must not buy it back.
+    """
+    for key, (last_day, cause) in sorted(context.membership.pending_deletions.items()):
+        if last_day >= day.date:
+            continue
+        security_id, detail = context.id_of(key), f"leaves after the close of {day.previous}"
+        context.membership.apply(
+            MembershipChange(day.date, ChangeType.LEAVES, security_id, cause, detail)
+        )
+        for review in pending.reviews if cause == ActionType.SPIN_OFF else ():
+            if only_keeps(review, security_id, context):
+                pending.withdraw(review, security_id, day.date, cause, detail)
 
 
 def remove_flagged(context: SelectionContext, day: CalculationDay, rules: Rules) -> list[str]:

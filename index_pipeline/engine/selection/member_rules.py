@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.engine.review.candidates import RuleResult
+from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.review.screening import StepOutcome, StepResult
+from index_pipeline.engine.selection.context import SelectionContext
 from index_pipeline.engine.selection.screens_and_picks import Selection
 from index_pipeline.rulebooks.schedule import MemberRule
 
@@ -51,3 +54,17 @@ def with_member_rule(selection: Selection, rule: MemberRule, excluded: set[int])
         reserve=reserve.tolist(),
         reserve_pick=reserve_pick,
     )
+
+
+def chosen_in(selection: Selection) -> set[int]:
+    """Find the keys that the screens and picks took, of a selection under `with_member_rule`."""
+    is_chosen = selection.picked & (selection.decided_by != len(selection.steps) - 1)
+    return set(selection.candidates.keys[is_chosen].tolist())
+
+
+def only_keeps(review: Review, child: str, context: SelectionContext) -> bool:
+    """Whether a review holds a spun-off company without choosing it. That leaves on its day."""
+    if review.kind is ReviewKind.TOP_UP or child in review.unchosen_children:
+        return True
+    keeps = context.rules_of(review).reviews.members is MemberRule.KEEP
+    return keeps and review.kind is ReviewKind.SCHEDULED

@@ -12,7 +12,6 @@ from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.reference.action_types import EXITS, ActionType
 from index_pipeline.common.schema.passes import ChangeCause, ChangeType, MembershipChange
 from index_pipeline.engine.market.missing import keys_of
-from index_pipeline.engine.market.period import CalculationDay
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.selection.state import PendingDeletion, PhasingOut, SelectionState
 
@@ -76,20 +75,23 @@ class Membership:
         """Whether a security is a member that a rule can take out before a day's open."""
         return self.holds(security_id) and security_id not in self.exiting(day)
 
+    def children(self) -> set[int]:
+        """Find the spun-off companies that are members only until a last day."""
+        deletions = self.pending_deletions.items()
+        return {key for key, deletion in deletions if deletion.cause == ActionType.SPIN_OFF}
+
     def keep(self, security_ids: Iterable[str]) -> None:
         """Let those of these that are members stay, even if they came as spun-off companies."""
         for security_id in filter(self.holds, security_ids):
             self._add_to_stay(self._key_of[security_id])
 
-    def rebalance_to(self, security_ids: list[str], picks_children: bool, steps: int = 1) -> None:
-        """Replace all members, in so many steps. With `picks_children`, a picked child stays."""
+    def rebalance_to(self, security_ids: list[str], steps: int) -> None:
+        """Replace all members, in so many steps."""
         picks = set(keys_of(security_ids, self._quotes).tolist())
         self.steps_left, self.outgoing = steps - 1, self.members - picks if steps > 1 else set()
         self.members = picks | self.outgoing
-        for key, deletion in list(self.pending_deletions.items()):
-            was_picked = picks_children and deletion.cause == ActionType.SPIN_OFF and key in picks
-            if was_picked or key not in self.members:
-                del self.pending_deletions[key]
+        for key in self.pending_deletions.keys() - self.members:
+            del self.pending_deletions[key]
 
     def take_step(self, day: dt.date) -> None:
         """Count a further close of a review that is phased in."""
@@ -98,17 +100,6 @@ class Membership:
             for key in list(self.outgoing):
                 self._remove(key)
             self._require_members("review", None, day)
-
-    def delete_due(self, day: CalculationDay) -> None:
-        """Take out the members whose last day has passed."""
-        for key, deletion in sorted(self.pending_deletions.items()):
-            if deletion.last_day < day.date:
-                detail = f"leaves after the close of {day.previous}"
-                self.apply(
-                    MembershipChange(
-                        day.date, ChangeType.LEAVES, self._ids[key], deletion.cause, detail
-                    )
-                )
 
     def apply(self, change: MembershipChange) -> None:
         """Make a change to the members, and record it."""

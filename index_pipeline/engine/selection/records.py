@@ -97,6 +97,8 @@ class SelectionLog:
         event = _event(how, review, day, moment)
         if phase:
             event = event._replace(steps=phase.sessions, phased_by=phase.by)
+        if review.carried:
+            event = event._replace(carried=to_json(review.carried).decode())
         self.events.append(
             event._replace(outcome=outcome_text(review), after_changes=after_changes)
         )

@@ -9,22 +9,21 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.errors import DataError
-from index_pipeline.common.faults import Faults
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.engine.market.missing import no_rate
 from index_pipeline.engine.market.quotes import Quotes
-from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
+from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.engine.review.candidates_of import candidates_of
 from index_pipeline.engine.review.entrants import issuer_numbers
 from index_pipeline.engine.review.index_facts import IndexFacts
-from index_pipeline.engine.review.outcome import Review
+from index_pipeline.engine.review.outcome import PickChange, Review
 from index_pipeline.engine.review.schedule import ReviewDates, version_for
 from index_pipeline.engine.review.screening import overrides_on
+from index_pipeline.engine.selection.context import SelectionContext
 from index_pipeline.engine.selection.member_rules import with_member_rule
 from index_pipeline.engine.selection.screens_and_picks import Selection, select
-from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.schedule import MemberRule
 from index_pipeline.rulebooks.vocabulary import LIQUIDITY, MEASURES
 
@@ -37,17 +36,15 @@ def hold_selection(
     dates: ReviewDates,
     classified_on: dt.date,
     incumbents: np.ndarray,
-    rulebook: Rulebook,
-    universe: Universe,
-    faults: Faults,
     facts: IndexFacts,
+    context: SelectionContext,
 ) -> tuple[Review, Selection]:
     """Select one review's picks. Returns the outcome, and the record of every step."""
-    quotes = universe.quotes
+    universe, quotes = context.universe, context.quotes
     day = UniverseDay(dates.review, dates.selection_date, classified_on)
     rows, keys = universe.on(day)
-    version = version_for(rulebook, dates.review, classified_on)
-    overrides = overrides_on(classified_on, quotes.market.committee(rulebook.id))
+    version = version_for(context.rulebook, dates.review, classified_on)
+    overrides = overrides_on(classified_on, context.committee)
 
     def select_with(edit: _Edit | None) -> Selection:
         rules = version.rules
@@ -59,7 +56,7 @@ def hold_selection(
 
     if rows["fx"].null_count:
         by_company = _COMPANY_SIZE in version.used
-        with faults.noting():
+        with context.faults.noting():
             _require_rates(rows, keys, dates.selection_date, by_company, select_with, quotes)
     selection = select_with(None)
     if not selection.picked.any():
@@ -83,22 +80,25 @@ def hold_selection(
         eligible_counts=selection.eligible_counts,
         facts=facts,
     )
+    if version.rules.reviews.members in (MemberRule.KEEP, MemberRule.ADD):
+        # A member that is not listed yet is no candidate, and stays like any other.
+        unlisted = ids_of(np.setdiff1d(incumbents, [*keys, *overrides.excluded]))
+        review.picks |= dict.fromkeys(unlisted, "")
+        review.pick_changes = [PickChange(dates.selection_date, each, True) for each in unlisted]
     return review, selection
 
 
-def select_as_incumbents(
-    review: Review, rulebook: Rulebook, universe: Universe
-) -> Selection | None:
+def select_as_incumbents(review: Review, context: SelectionContext) -> Selection | None:
     """Try a selection again with every security as an incumbent. None if no rule would care."""
-    version = version_for(rulebook, review.id, review.classified_on)
-    rules = version.rules
+    version = version_for(context.rulebook, review.id, review.classified_on)
+    rules, universe = version.rules, context.universe
     has_buffers = any(screen.incumbents for screen in rules.screens.values())
     has_buffers |= any(pick.buffer for pick in rules.picks.values())
     if not has_buffers and "incumbent" not in version.used:
         return None
     day = UniverseDay(review.id, review.dates.selection_date, review.classified_on)
     _, everyone = universe.on(day)
-    overrides = overrides_on(review.classified_on, universe.quotes.market.committee(rulebook.id))
+    overrides = overrides_on(review.classified_on, context.committee)
     candidates = candidates_of(
         universe, day, rules, review.dates, incumbents=everyone, facts=review.facts
     )

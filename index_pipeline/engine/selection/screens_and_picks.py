@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.formatting import percent
 from index_pipeline.common.schema.table import Kind
@@ -72,6 +73,7 @@ class _Picker:
         self._reserve: list[int] = []
         self._reserve_pick = np.full(len(self._candidates), -1)
         self._eligible_counts: dict[str, int] = {}
+        self._warnings: list[Finding] = []
 
     def result(self) -> Selection:
         candidates = self._candidates
@@ -86,7 +88,7 @@ class _Picker:
             self._reserve,
             self._reserve_pick,
             self._eligible_counts,
-            self._warnings_of_spread(),
+            self._warnings + self._warnings_of_spread(),
         )
 
     def _warnings_of_spread(self) -> list[Finding]:
@@ -132,9 +134,35 @@ class _Picker:
 
         if pick.by:
             self._ranks[rows] = queue.ranks
+            self._warnings += _warnings_of_blank_ranks(candidates, name, pick, queue, taken)
         words = _pick_in_words(pick, places)
         rule = RuleResult(words, queue.values, None, candidates.pick == number)
         screening.record(rule, rows, outcomes, queue.ranks if pick.by else None)
+
+
+def _warnings_of_blank_ranks(
+    candidates: Candidates, name: str, pick: Pick, queue: _Queue, taken: np.ndarray
+) -> list[Finding]:
+    """Warn where only their ids decide which of those with nothing to rank by get the places."""
+    columns = [key.column for key in pick.by or ()]
+    if not any(np.isnan(candidates.numbers(columns[0])[queue.rows[-1:]])):  # blanks come last
+        return []
+    has_value = np.any([~np.isnan(candidates.numbers(c)[queue.rows]) for c in columns], axis=0)
+    is_blank = ~np.isin(queue.ranks, queue.ranks[has_value])
+    if taken[is_blank].all():
+        return []
+    by_id = candidates.column("security_id").take(queue.rows[is_blank & taken])
+    return [
+        CalculationCode.PICKED_ON_A_BLANK.finding(
+            f"the pick {name} takes it only by the order of ids, as {is_blank.sum()} securities "
+            f"have no {' or '.join(columns)} to be ranked by",
+            f"Fill in the values, or require `{columns[0]} is not blank`.",
+            security_id=security_id,
+            date=candidates.dates.selection_date,
+            column=columns[0],
+        )
+        for security_id in by_id.to_pylist()
+    ]
 
 
 def _queue_of_listings(candidates: Candidates, eligible: np.ndarray, pick: Pick) -> _Queue:

@@ -15,13 +15,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import pyarrow as pa
+from pydantic_core import from_json
 
+from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import EXITS
 from index_pipeline.common.schema.passes import (
     MEMBERSHIP_CHANGES,
     REVIEW_EVENTS,
     ChangeCause,
+    EventType,
     table_from,
 )
 from index_pipeline.engine.market.decisions import Decision
@@ -30,14 +33,13 @@ from index_pipeline.engine.market.period import CalculationDay, Period, by_calcu
 from index_pipeline.engine.market.sql.universe import Universe
 from index_pipeline.engine.review.change_days import as_of_open
 from index_pipeline.engine.review.index_past import PastRecord
-from index_pipeline.engine.review.outcome import KeptReview
+from index_pipeline.engine.review.outcome import KeptReview, Review, review_from_json
 from index_pipeline.engine.selection import exits
 from index_pipeline.engine.selection.changes import DailyChanges, days_to_follow
 from index_pipeline.engine.selection.context import LookBack, SelectionContext
 from index_pipeline.engine.selection.decisions import apply_decision, in_order
-from index_pipeline.engine.selection.flags import Flags
 from index_pipeline.engine.selection.membership import Membership
-from index_pipeline.engine.selection.review_cycle import Precedents, ReviewCycle
+from index_pipeline.engine.selection.review_cycle import ReviewCycle
 from index_pipeline.engine.selection.state import SelectionState
 from index_pipeline.engine.selection.takeover import holdings_to_take, warnings_of_takeover
 from index_pipeline.engine.selection.timetable import (
@@ -45,6 +47,7 @@ from index_pipeline.engine.selection.timetable import (
     timetable_after,
     universe_days,
 )
+from index_pipeline.engine.selection.unscheduled import UnscheduledReviews
 from index_pipeline.engine.selection.warnings import flags_selected_by, warnings_of_lost_flags
 from index_pipeline.rulebooks.between_reviews import LONGEST_REPLACEMENT_DELAY
 from index_pipeline.rulebooks.model import Rulebook
@@ -68,6 +71,13 @@ class SelectionResult:
     records: Callable[[], dict[str, pa.Table]]  # builds the record of every step
     past: PastRecord | None  # as in `state`, but whole for the period's reviews
 
+    @property
+    def in_effect(self) -> list[Review]:
+        """The reviews that took effect in the period."""
+        events = as_tuples(self.review_events, "event", "outcome")
+        done = (EventType.REBALANCE, EventType.CHANGE_OF_MEMBERS)
+        return [review_from_json(from_json(text)) for event, text in events if event in done]
+
 
 def run_selection(
     rulebook: Rulebook,
@@ -84,20 +94,12 @@ def run_selection(
     """Work out who is in the index on each day of `period`, going on from `state`.
 
     `first_day` is the day by whose close a new index must have members. With `takes_over`, they are
-    that day's rows of `constituents`. `Precedents` explains `kept`. Without `look_back`, each pick
+    that day's rows of `constituents`. `ReviewCycle` explains `kept`. Without `look_back`, a pick
     is taken to get a weight. The review `previewed` is held in full at the last close.
     """
     quotes, market = universe.quotes, universe.quotes.market
-    committee = market.committee(rulebook.id)
-    context = SelectionContext(
-        rulebook,
-        universe,
-        committee,
-        Flags(rulebook, market),
-        Membership(state, quotes),
-        look_back,
-        first_day,
-    )
+    kept = kept or {}
+    context = SelectionContext(rulebook, universe, Membership(state, quotes), look_back, first_day)
     dates = [day.date for day in period.days]
     given = holdings_to_take(context, period, first_day if takes_over else None)
     first_incumbents = None
@@ -106,31 +108,29 @@ def run_selection(
         context.warnings.extend(warnings_of_takeover(given[0], context))
     elif rulebook.base_date and first_day == quotes.calendar.on_or_after(rulebook.base_date):
         first_incumbents = []
-    precedents = Precedents(kept or {}, first_incumbents)
 
     end = dates[-1] if dates else period.last_close
-    timetable = timetable_after(
-        period.last_close, end, state, rulebook, market.calendars, precedents.kept
-    )
+    timetable = timetable_after(period.last_close, end, state, rulebook, market.calendars, kept)
     followed_days = days_to_follow(context, period)
     # One query for all the days is many times quicker than one for each.
-    review_days = universe_days(timetable, precedents.kept.keys())
     review_days = [
         day
-        for day in review_days
+        for day in universe_days(timetable, kept.keys())
         if period.last_close < day.date <= period.last_day
         if day.classified_on <= market.known_until
     ]
     flag_changes = flag_changes_after(period.last_close, rulebook.until(end), market)
-    reviews = ReviewCycle(context, state, timetable, flag_changes, precedents)
+    reviews = ReviewCycle(context, state.review_in_force, timetable, kept, first_incumbents)
+    unscheduled = UnscheduledReviews(context, reviews, flag_changes)
     watched_days = [*map(as_of_open, followed_days), *reviews.occasions.days_to_measure(period)]
     universe.prepare([*review_days, *watched_days])
 
     days = _Days(
         context,
         reviews,
-        DailyChanges(context, reviews, state.following, followed_days),
-        by_calculation_day(committee.decisions, period.last_close, dates),
+        unscheduled,
+        DailyChanges(context, reviews, unscheduled, state.following, followed_days),
+        by_calculation_day(context.committee.decisions, period.last_close, dates),
         by_calculation_day(given, period.last_close, dates),
         {version.since: flags_selected_by(version) for version in rulebook.versions},
     )
@@ -156,6 +156,7 @@ class _Days:
 
     context: SelectionContext
     reviews: ReviewCycle
+    unscheduled: UnscheduledReviews
     changes: DailyChanges
     decisions: dict[dt.date, list[Decision]]
     given: dict[dt.date, list[GivenHoldings]]
@@ -179,7 +180,7 @@ class _Days:
             if day.date == first_day and not self.context.membership.members:
                 if version.rules.reviews.has_days:
                     raise NoReviewInEffect
-                self.reviews.begin_by_flag(day.date)
+                self.unscheduled.begin_by_flag(day.date)
 
     def _is_quiet(self, day: CalculationDay) -> bool:
         """Whether nothing is due on a day, as on most."""
@@ -196,9 +197,9 @@ class _Days:
         context, pending = self.context, self.reviews.pending
         for holdings in self.given.get(day.date, ()):
             if holdings.date < day.date:  # dated on a weekend or a holiday
-                self.reviews.take_given(holdings, day)
+                self.unscheduled.take_given(holdings, day)
         if context.membership.pending_deletions:
-            context.membership.delete_due(day)
+            exits.delete_due(context, day, pending)
         review = self.reviews.take_effect_keeping_weights(day)
         if review:
             self.changes.change_to(review, day)
@@ -222,7 +223,7 @@ class _Days:
             exits.time_children_that_traded(context, day)
         for holdings in self.given.get(day.date, ()):
             if holdings.date == day.date:
-                self.reviews.take_given(holdings, day)
+                self.unscheduled.take_given(holdings, day)
         self.reviews.after_close(day.date)
         if flags:
             pending = self.reviews.pending.reviews

@@ -2,90 +2,33 @@
 
 import datetime as dt
 
-import numpy as np
-
-from index_pipeline.common.arrow import to_numpy
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.engine.market.period import CalculationDay
-from index_pipeline.engine.review.entrants import issuer_numbers
 from index_pipeline.engine.review.outcome import Review
-from index_pipeline.engine.review.screening import StepOutcome
 from index_pipeline.engine.selection.context import SelectionContext
 from index_pipeline.engine.selection.membership import Mover
-from index_pipeline.engine.selection.run_review import is_traded_value
 from index_pipeline.engine.selection.screens_and_picks import Selection
-from index_pipeline.rulebooks.conditions import AllOf, Comparison, Condition, leaves
+from index_pipeline.rulebooks.conditions import AllOf, Comparison, Condition, in_words, leaves
 from index_pipeline.rulebooks.model import RulesVersion
 from index_pipeline.rulebooks.schedule import MemberRule
 
-# Every security should have these, so a blank is a gap in the data and not an answer.
-_EXPECTED_COLUMNS = {
-    "free_float",
-    "listing_date",
-    "security_type",
-    "exchange",
-    "country_listing",
-    "country_incorporation",
-    "country_domicile",
-}
 
-
-def warnings_of_blanks(selection: Selection) -> list[Finding]:
-    """Warn of each security that is out only because a basic fact about it is blank."""
-    blank_column: dict[int, str] = {}
-    failed_on_merit = np.zeros(len(selection.candidates), bool)
-    for step in selection.step_results:
-        rule, failed = step.rule_result, step.failed_rows
-        column = rule.column or ""
-        if rule.values is not None and (column in _EXPECTED_COLUMNS or is_traded_value(column)):
-            is_blank = to_numpy(rule.values.is_null())[failed]
-            blank_column.update(dict.fromkeys(failed[is_blank].tolist(), column))
-            failed = failed[~is_blank]
-        failed_on_merit[failed] = True
-    return [
-        CalculationCode.OUT_FOR_A_BLANK.finding(
-            f"it is out because its {column} is blank",
-            "Fill in the value, if it is known.",
-            security_id=selection.candidates.column("security_id")[row].as_py(),
-            date=selection.candidates.dates.selection_date,
-        )
-        for row, column in blank_column.items()
-        if not failed_on_merit[row] and not selection.picked[row]
-    ]
-
-
-def warnings_of_types(selection: Selection, context: SelectionContext) -> list[Finding]:
-    """Warn of each security with a flag of `checks.out_for_type` that only its type keeps out."""
-    candidates, day = selection.candidates, selection.candidates.dates.selection_date
-    flagged = context.flags.carrying(candidates.rules.checks.out_for_type, day)
-    if not flagged:
+def warnings_of_unfollowed(selection: Selection, context: SelectionContext) -> list[Finding]:
+    """Warn of each pick that fails `follow`, which takes out only those that stop meeting it."""
+    candidates = selection.candidates
+    condition = candidates.rules.between_reviews.follow
+    if not condition or candidates.rules.reviews.members is not MemberRule.SELECT:
         return []
-    out_for_type = np.zeros(len(candidates), bool)
-    failed_other = np.zeros(len(candidates), bool)
-    for step in selection.step_results:
-        rule = step.rule_result
-        if rule.column == "security_type":
-            missed = np.isin(step.outcomes, [StepOutcome.FAILED, StepOutcome.NOT_IN_THIS_CLASS])
-            out_for_type[step.rows[missed & ~rule.met[step.rows]]] = True
-        else:
-            failed_other[step.failed_rows] = True
-    # A company's other listings are meant to be out.
-    securities = context.quotes.securities
-    issuer = issuer_numbers(securities, candidates.keys, day)
-    considered = selection.picked | (selection.reserve_pick >= 0) | failed_other
-    has_other_listing = np.isin(issuer, issuer[considered])
-    doubtful = candidates.among(set(flagged)) & out_for_type & ~considered & ~has_other_listing
     return [
-        CalculationCode.OUT_FOR_TYPE.finding(
-            f"it has the flag {flagged[key]}, and is out only because its security_type is "
-            f"'{securities.text('security_type', key, np.datetime64(day))}'",
-            "If it is a listed investment company that should count, enter it as `ordinary`.",
+        CalculationCode.PICK_NOT_FOLLOWED.finding(
+            f"it is picked, and will stay though it does not meet: {in_words(condition)}",
+            "`follow` acts only on changes. To keep it out, require the same in a screen.",
             security_id=context.id_of(key),
-            date=day,
+            date=candidates.dates.selection_date,
         )
-        for key in candidates.keys[doubtful].tolist()
+        for key in candidates.keys[selection.picked & ~candidates.meets(condition)].tolist()
     ]
 
 
@@ -118,6 +61,36 @@ def warnings_of_latecomers(review: Review, context: SelectionContext) -> list[Fi
             date=review.dates.effective_date,
         )
         for security_id in sorted(set(staying).difference(review.incumbents, review.picks))
+    ]
+
+
+def warnings_of_removed(review: Review, context: SelectionContext) -> list[Finding]:
+    """Warn of members that a review which keeps all members drops for an old removal."""
+    day = review.dates.effective_date
+    put_back = map(context.id_of, context.membership.members & context.committee.removed(day))
+    return [
+        CalculationCode.DECISION_WITHOUT_EFFECT.finding(
+            f"it was put back in while its removal is in force, so the review of {review.id} "
+            "does not keep it",
+            "To keep it, use the decision `readmit` before that review is selected.",
+            security_id=security_id,
+            date=day,
+        )
+        for security_id in sorted(set(put_back).difference(review.to_be_held))
+    ]
+
+
+def warnings_of_carried(review: Review, security_ids: list[str], day: dt.date) -> list[Finding]:
+    """Warn of the members that a review cannot weight."""
+    return [
+        CalculationCode.NOT_TRADED_YET.finding(
+            f"it has no close or is not listed yet, so the review of {review.id} does not trade "
+            "it: it keeps its weight, and the review's weights share the rest",
+            "To have it weighted, give it a listing date and a close by this day.",
+            security_id=security_id,
+            date=day,
+        )
+        for security_id in security_ids
     ]
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from index_pipeline.common.formatting import some_of
 from index_pipeline.engine.review.candidates import Candidates
 from index_pipeline.engine.review.entrants import entrants_among
 from index_pipeline.engine.weighting.capping import Infeasible
@@ -22,6 +23,11 @@ class Companies:
 
     def __len__(self) -> int:
         return len(self.first_listing)
+
+    @property
+    def per_level(self) -> str:
+        """What follows a bound in words, as in "cap of 5% per issuer_id"."""
+        return f" per {self.level}" if self.level else ""
 
     def label(self, company: int) -> str:
         """Name a company in a message."""
@@ -75,8 +81,4 @@ def companies_of(candidates: Candidates, level: str | None) -> Companies:
 
 def securities_in_words(candidates: Candidates, marked: np.ndarray) -> str:
     """List the first ids of the marked candidates, for a message."""
-    rows = np.flatnonzero(marked)
-    ids = ", ".join(candidates.column("security_id").take(rows[:_MOST_NAMED]).to_pylist())
-    if len(rows) > _MOST_NAMED:
-        return f"{ids} and {len(rows) - _MOST_NAMED} more"
-    return ids
+    return some_of(candidates.column("security_id").filter(marked).to_pylist(), _MOST_NAMED)

@@ -20,7 +20,7 @@ from index_pipeline.engine.market.missing import keys_in, no_rate
 from index_pipeline.engine.market.period import CalculationDay
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.review.candidates import Candidates, with_blanks
-from index_pipeline.engine.review.candidates_of import candidates_of
+from index_pipeline.engine.review.candidates_of import candidates_of, known_keys
 from index_pipeline.engine.review.change_days import as_of_close, as_of_open
 from index_pipeline.engine.review.index_facts import NO_FACTS, IndexFacts
 from index_pipeline.engine.review.outcome import days_read_for_weights
@@ -66,18 +66,27 @@ class Fixing:
         ]
 
 
+def days_read_by(event: ReviewEvent, rulebook: Rulebook) -> list[UniverseDay]:
+    """List the days whose data a fixing reads."""
+    rules = version_for(rulebook, event.review, event.classified_on).rules
+    return days_read_for_weights(_dates_of(event), event.classified_on, rules)
+
+
+def _dates_of(event: ReviewEvent) -> ReviewDates:
+    return ReviewDates(event.review, event.selection_date, event.fixing_date, event.effective_date)
+
+
 def fixing_of(
     event: ReviewEvent, picks: pa.Table, rulebook: Rulebook, universe: Universe
 ) -> Fixing:
     """Weight one review's rows of the `picks` table, which are in order of security id."""
-    dates = ReviewDates(event.review, event.selection_date, event.fixing_date, event.effective_date)
-    classified_on, incumbent_ids = event.classified_on, from_json(event.outcome or "[]")
+    dates, classified_on = _dates_of(event), event.classified_on
     rules = version_for(rulebook, event.review, classified_on).rules
     facts = read_as(IndexFacts, from_json(event.facts)) if event.facts else NO_FACTS
     keys = keys_in(picks["security_id"], universe.quotes)
     security_ids = universe.quotes.securities.ids_of(keys)
-    key_of = universe.quotes.securities.key_of
-    incumbents = np.array([key_of[each] for each in incumbent_ids if each in key_of], int)
+    incumbent_ids = from_json(event.outcome or "[]") if rules.reads_incumbents else []
+    incumbents = known_keys(incumbent_ids, universe)
     pick_numbers = positions_in(picks["pick"], pa.array(list(rules.picks), pa.string()))
 
     def candidates_on(day: UniverseDay) -> Candidates:
@@ -91,7 +100,7 @@ def fixing_of(
     try:
         if not security_ids:
             raise Infeasible("every pick is gone")
-        on_days = [candidates_on(day) for day in days_read_for_weights(dates, classified_on, rules)]
+        on_days = [candidates_on(day) for day in days_read_by(event, rulebook)]
         candidates = on_days[0]
         _require_quotes(candidates, universe)
         if classified_on > dates.fixing_date:
@@ -129,10 +138,11 @@ def _size_after_splits(
 
 def _require_quotes(candidates: Candidates, universe: Universe) -> None:
     ids = universe.quotes.securities.id_list
-    unpriced = [ids[key] for key in candidates.keys[np.isnan(candidates.numbers("local_price"))]]
+    prices = candidates.numbers("local_price")
+    unpriced = [ids[key] for key in candidates.keys[np.isnan(prices)]]
     if unpriced:
         raise Infeasible(f"{', '.join(unpriced)} has no price, or is not listed yet")
-    if (is_zero := candidates.numbers("local_price") == 0).any():
+    if (is_zero := prices == 0).any():
         names = securities_in_words(candidates, is_zero)
         raise Infeasible(f"`price_decimals` rounds the price of {names} to zero")
     unrated = candidates.keys[np.isnan(candidates.numbers("fx"))]

@@ -25,13 +25,17 @@ class LevelBounds:
 
     def holding(self, weights: np.ndarray) -> np.ndarray:
         """Name the bound at which each listing, or its company, stands. Blank if at none."""
-        totals, level = self.companies.totals(weights), self.companies.level
-        names = np.full(len(totals), "", object)
-        for word, bound in (("floor", self.floor), ("cap", self.cap)):
-            for company in np.flatnonzero(is_at(totals, bound)):
-                names[company] = f"{word} of {percent(bound[company])}"
-                names[company] += f" per {level}" if level else ""
+        names = np.full(len(self.companies), "", object)
+        self.name_in(names, self.companies.totals(weights), np.ones(len(names), bool))
         return names[self.companies.of_listing]
+
+    def name_in(self, names: np.ndarray, totals: np.ndarray, some: np.ndarray) -> None:
+        """Write into `names` the bound at which each of the companies that `some` marks stands."""
+        for word, bound in (("floor", self.floor), ("cap", self.cap)):
+            held = some & is_at(totals, bound)
+            for value in set(bound[held].tolist()):
+                name = f"{word} of {percent(value)}{self.companies.per_level}"
+                names[held & (bound == value)] = name
 
 
 def is_at(weights: np.ndarray, bound: float | np.ndarray) -> np.ndarray:

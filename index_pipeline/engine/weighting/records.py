@@ -1,7 +1,7 @@
 """The record of the weights pass, as tables."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class AppliedReview(NamedTuple):
 
     event: ReviewEvent
     shares_at_fixing: dict[str, float]
-    index_shares: dict[str, float]
+    index_shares: Mapping[str, float | None]  # None for a member that keeps its weight
     sizing: Sizing | None
 
 
@@ -50,12 +50,12 @@ class WeightsLog:
     def target_holdings(self) -> pa.Table:
         """Build the table that the level pass reads."""
         if not self.rebalances:
-            return TARGET_HOLDINGS.arrow.empty_table()
+            return TARGET_HOLDINGS.no_rows
         events = [rebalance.event for rebalance in self.rebalances]
         counts = [len(rebalance.index_shares) for rebalance in self.rebalances]
         causes = [_cause_of(event) for event in events]
         security_ids: list[str] = []
-        shares: list[float] = []
+        shares: list[float | None] = []
         for rebalance in self.rebalances:
             security_ids += rebalance.index_shares.keys()
             shares += rebalance.index_shares.values()
@@ -83,7 +83,7 @@ class WeightsLog:
             parts = [_given_weights(fixing) for fixing in self.given]
             if self.fixings:
                 parts.append(plain(tables["weights"]))
-            tables["weights"] = concat([WEIGHTS.arrow.empty_table(), *parts])
+            tables["weights"] = concat([WEIGHTS.no_rows, *parts])
         tables["frozen_changes"] = table_from(FROZEN_CHANGES, self.frozen_changes)
         tables["reviews"] = table_from(REVIEWS, [_review_row(each) for each in self.rebalances])
         return tables

@@ -23,7 +23,7 @@ from index_pipeline.engine.market.period import CalculationDay
 from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
 from index_pipeline.engine.market.treatments import factor_of_splits, share_factor, treatment_of
 from index_pipeline.engine.review.candidates import Candidates
-from index_pipeline.engine.review.candidates_of import candidates_of
+from index_pipeline.engine.review.candidates_of import candidates_of, known_keys
 from index_pipeline.engine.review.change_days import as_of_close, as_of_open, dates_of
 from index_pipeline.engine.review.outcome import MemberSizing, Review, Sizing
 from index_pipeline.engine.review.schedule import version_for
@@ -219,8 +219,7 @@ class Sizer:
         keys = keys_of(security_ids, universe.quotes)
         if not review:
             return candidates_of(universe, day, rules, dates_of(day), keys, keys)
-        key_of = universe.quotes.securities.key_of
-        members = np.array([key_of[each] for each in review.incumbents if each in key_of], int)
+        members = known_keys(review.incumbents, universe)
         return candidates_of(
             universe, day, rules, review.dates, members, keys, are_picks=True, facts=review.facts
         )

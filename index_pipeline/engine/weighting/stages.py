@@ -174,7 +174,7 @@ class _StageRunner:
         everyone = np.ones(len(self.companies), bool)
         self._fit(outcome, everyone, 1.0, 0.0, cap.to, f"the {self._counted(len(everyone))}")
         outcome.bounds[is_at(outcome.weights, cap.to)] = self._bound("cap", cap.to)
-        outcome.words = f"cap of {percent(cap.to)}{self._per_level()}"
+        outcome.words = f"cap of {percent(cap.to)}{self.companies.per_level}"
 
     def _top(self, top: TopStage, outcome: _Outcome) -> None:
         weights, bounds = outcome.weights, outcome.bounds
@@ -228,11 +228,8 @@ class _StageRunner:
             return f"{counted(count, 'value')} of {self.rules.level}"
         return counted(count, "security", "securities")
 
-    def _per_level(self) -> str:
-        return f" per {self.rules.level}" if self.rules.level else ""
-
     def _bound(self, kind: str, value: float) -> str:
-        return f"{kind} of {percent(value)}{self._per_level()} in {self.name}"
+        return f"{kind} of {percent(value)}{self.companies.per_level} in {self.name}"
 
 
 def _places(fractions: np.ndarray) -> np.ndarray:

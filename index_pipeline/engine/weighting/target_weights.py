@@ -98,7 +98,6 @@ class _Solver:
         self._companies = companies
         self.candidates = companies.candidates
         self._rules = self.candidates.rules.weighting
-        self._per_level = f" per {companies.level}" if companies.level else ""
         count = len(companies)
         self.size = size
         floor, cap = floors_and_caps(self.candidates)
@@ -106,7 +105,7 @@ class _Solver:
         self.cap = companies.shared(cap, "their caps")
         self.limits = self._limits()
         self.weights = size / size.sum()
-        first_step = f"by {self._rules.by or self._rules.python}{self._per_level}"
+        first_step = f"by {self._rules.by or self._rules.python}{companies.per_level}"
         self.path = [(first_step, self.weights.copy())]
         self.bounds = np.full(count, "", object)
         self.warnings: list[Finding] = []
@@ -185,12 +184,7 @@ class _Solver:
                 self.bounds[rows & limit.members] = (
                     f"limit of {percent(limit.total)} on {limit.name}"
                 )
-        for word, bound in (("floor", self.floor), ("cap", self.cap)):
-            held = rows & (np.abs(self.weights - bound) < TOLERANCE) & (bound > 0) & (bound < 1)
-            for value in np.unique(bound[held]):
-                self.bounds[held & (bound == value)] = (
-                    f"{word} of {percent(value)}{self._per_level}"
-                )
+        LevelBounds(self._companies, self.floor, self.cap).name_in(self.bounds, self.weights, rows)
 
     def limit_groups_first(self) -> None:
         """Groups get their weight before any cap, so what a cap frees does not flow into them."""
@@ -261,11 +255,8 @@ class _Solver:
 
     def own_bounds(self) -> LevelBounds:
         """The floors and caps as they now stand. None holds a ladder place or overflow."""
-        floor, cap = (
-            np.where(self._unbound, 0.0, self.floor),
-            np.where(self._unbound, 1.0, self.cap),
-        )
-        return LevelBounds(self._companies, floor, cap)
+        floor = np.where(self._unbound, 0.0, self.floor)
+        return LevelBounds(self._companies, floor, np.where(self._unbound, 1.0, self.cap))
 
     def verify(self, weights: np.ndarray, subject: str) -> None:
         """The result is held against the bounds, whichever way it was reached."""

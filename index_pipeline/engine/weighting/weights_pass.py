@@ -8,15 +8,14 @@ that enter, or are resized, between reviews.
 import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
+from pydantic_core import from_json
 
-from index_pipeline.common.errors import DataError
 from index_pipeline.common.faults import Faults
 from index_pipeline.common.findings.finding import Finding
-from index_pipeline.common.reference.action_types import ActionType, Treatment
+from index_pipeline.common.reference.action_types import Treatment
 from index_pipeline.common.reference.terms import Moment
 from index_pipeline.common.schema.passes import (
     LEAVING,
@@ -27,40 +26,21 @@ from index_pipeline.common.schema.passes import (
     MembershipChange,
     ReviewEvent,
     rows_by_day,
-    slices_by,
     table_from,
-    with_keys,
 )
-from index_pipeline.engine.market.given_holdings import holdings_between
 from index_pipeline.engine.market.missing import keys_of, require_quotes
 from index_pipeline.engine.market.period import CalculationDay, Period
-from index_pipeline.engine.market.sql.universe import Universe, UniverseDay
-from index_pipeline.engine.market.treatments import factor_of_splits, share_factor, treatment_of
+from index_pipeline.engine.market.sql.universe import Universe
+from index_pipeline.engine.market.treatments import share_factor, treatment_of
 from index_pipeline.engine.review.change_days import as_of_open, days_of_change
 from index_pipeline.engine.review.outcome import KeptReview, Sizing
-from index_pipeline.engine.review.schedule import version_for
-from index_pipeline.engine.weighting.fixing import Fixing, fixing_of
-from index_pipeline.engine.weighting.given import fix_given_holdings
-from index_pipeline.engine.weighting.kept_reviews import splits_across_fixing
+from index_pipeline.engine.weighting.fixing import Fixing, days_read_by
+from index_pipeline.engine.weighting.freezing import STAND_IN_SHARES, Freezer, FrozenShares
 from index_pipeline.engine.weighting.records import AppliedReview, FrozenChange, WeightsLog
 from index_pipeline.engine.weighting.sizing import Sizer
-from index_pipeline.rulebooks.index_columns import weighs_by_held_weight
 from index_pipeline.rulebooks.model import Rulebook
 
-# After a fault, the shares that let the level pass go on and look for more.
-_STAND_IN_SHARES = 1.0
 _ENTRIES_BY_VALUE = (ChangeType.TAKES_VALUE_OF, ChangeType.TAKES_WEIGHT_OF, ChangeType.GETS_WEIGHT)
-
-
-@dataclass
-class FrozenShares:
-    """The index shares of a review that is fixed and not yet in effect, by security id."""
-
-    at_fixing: dict[str, float]
-    current: dict[str, float]  # after the actions, entries and exits since
-    dropped: dict[str, float] = field(default_factory=dict)  # in case a successor is named
-    sizing_at_fixing: Sizing | None = None
-    sizing: Sizing | None = None  # with the entries since
 
 
 @dataclass(frozen=True)
@@ -102,8 +82,17 @@ def run_weights(
     """
     sized_changes: list[MembershipChange] = []
     sizer, log = Sizer(rulebook, universe), WeightsLog(universe.quotes.securities.ids)
-    weigher = _Weigher(rulebook, universe, picks, state, kept or {}, fixings or {}, sizer, log)
+    freezer = Freezer(rulebook, universe, picks, kept or {}, fixings or {}, sizer, log)
+    weigher = _Weigher(rulebook, universe, state, freezer, sizer, log)
     events_by_day = rows_by_day(review_events, ReviewEvent)
+    with weigher.faults.noting():  # one query for all is far quicker than one for each
+        universe.prepare(
+            day
+            for events in events_by_day.values()
+            for event in events
+            if event.event == EventType.FIXING
+            for day in days_read_by(event, rulebook)
+        )
     changes_by_day = rows_by_day(membership_changes, MembershipChange) if sizer.is_needed else {}
     resize_days: list[CalculationDay] = []
     if sizer.watched:
@@ -138,7 +127,7 @@ def run_weights(
         state=WeightsState(weigher.frozen, weigher.sizing),
         unweighted={review: ids for review, ids in unweighted.items() if ids},
         warnings=warnings
-        + weigher.warnings
+        + freezer.warnings
         + [warning for fixing in log.fixings for warning in fixing.warnings()],
         faults=weigher.faults.findings,
         records=log.tables,
@@ -152,23 +141,13 @@ class _Weigher:
         self,
         rulebook: Rulebook,
         universe: Universe,
-        picks: pa.Table,
         state: WeightsState,
-        kept: Mapping[str, KeptReview],
-        fixings: Mapping[str, Fixing],
+        freezer: Freezer,
         sizer: Sizer,
         log: WeightsLog,
     ) -> None:
-        self._fixings = fixings
-        self._rulebook = rulebook
-        self._universe = universe
+        self._rulebook, self._freezer = rulebook, freezer
         self._quotes = universe.quotes
-        picks = with_keys(picks, universe.quotes.securities.ids)
-        position = picks.schema.get_field_index("pick")
-        picks = picks.set_column(position, "pick", picks["pick"].dictionary_encode())
-        self._picks = {rows["review"][0].as_py(): rows for rows in slices_by(picks, "review")}
-        self._no_picks = picks.slice(0, 0)
-        self._kept = kept
         self.frozen = {
             review: replace(shares, current=dict(shares.current), dropped=dict(shares.dropped))
             for review, shares in state.frozen.items()
@@ -177,7 +156,6 @@ class _Weigher:
         self.sizer = sizer
         self.log = log
         self.faults = Faults()
-        self.warnings: list[Finding] = []
 
     def open(
         self, day: CalculationDay, events: list[ReviewEvent], changes: list[MembershipChange]
@@ -201,12 +179,8 @@ class _Weigher:
             if event.moment != moment:
                 continue
             match EventType(event.event):
-                case EventType.FIXING:
-                    self._freeze(event, self._fix)
-                case EventType.KEPT_FIXING:
-                    self._freeze(event, self._fix_as_published)
-                case EventType.GIVEN:
-                    self._freeze(event, partial(self._fix_as_given, day=day))
+                case EventType.FIXING | EventType.KEPT_FIXING | EventType.GIVEN:
+                    self.frozen[event.review] = self._freezer.freeze(event, day, self.faults)
                 case EventType.DROP:
                     self._drop(event)
                 case EventType.TAKE_FROZEN_VALUE:
@@ -251,7 +225,7 @@ class _Weigher:
         self.sizing = self.sizing and self.sizing.with_peers(entering)
         for change in changes:
             if change.change == ChangeType.ENTERS:
-                shares = _STAND_IN_SHARES
+                shares = STAND_IN_SHARES
                 with self.faults.noting():
                     shares, self.sizing = self.sizer.size_newcomer(
                         change.security_id, day, self.sizing
@@ -277,11 +251,6 @@ class _Weigher:
             return sizing
         return self.sizer.note_successor(successor, day, sizing) if successor else sizing
 
-    def _splits_to_come(self, security_id: str, day: CalculationDay, until: dt.date) -> float:
-        """What the day's splits that are dated up to `until` will multiply index shares by."""
-        own = [a for a in day.actions if a.security_id == security_id and a.date <= until]
-        return factor_of_splits(own, self._rulebook.rules_on(day.date).actions)
-
     def resize(self, day: CalculationDay) -> list[MembershipChange]:
         """Set anew the shares of the members and the frozen picks whose sizes have changed."""
         rules = self._rulebook.rules_on(day.date)
@@ -305,82 +274,6 @@ class _Weigher:
                     changes.append(change._replace(index_shares=new.shares, ratio=new.factor))
         return changes
 
-    def _freeze(
-        self, event: ReviewEvent, fix: Callable[[ReviewEvent, pa.Table], FrozenShares]
-    ) -> None:
-        picks = self._picks.get(event.review, self._no_picks)
-        try:
-            frozen = fix(event, picks)
-        except DataError as error:
-            self.faults.add(error.findings)
-            shares = dict.fromkeys(picks["security_id"].to_pylist(), _STAND_IN_SHARES)
-            frozen = FrozenShares(shares, dict(shares))
-        frozen.sizing = frozen.sizing_at_fixing
-        for security_id in frozen.at_fixing.keys() - frozen.current.keys():
-            frozen.sizing = frozen.sizing and frozen.sizing.without(security_id)
-        self.frozen[event.review] = frozen
-
-    def _fix(self, event: ReviewEvent, picks: pa.Table) -> FrozenShares:
-        fixing = self._fixings.get(event.review) or fixing_of(
-            event, picks, self._rulebook, self._universe
-        )
-        self.log.fixings.append(fixing)
-        shares = fixing.shares_held()
-        frozen = FrozenShares(shares, dict(shares))
-        target = fixing.target
-        if weighs_by_held_weight(target.candidates.rules):
-            frozen.sizing_at_fixing = self._estimate_sizing(event, shares)
-        elif self.sizer.is_needed:
-            frozen.sizing_at_fixing = self.sizer.sizing_of(
-                target.candidates,
-                event.classified_on,
-                target.size,
-                fixing.shares,
-                is_free=target.bounds == "",
-            )
-        return frozen
-
-    def _fix_as_published(self, event: ReviewEvent, picks: pa.Table) -> FrozenShares:
-        kept = self._kept[event.review]
-        current = {each: kept.shares_at_fixing[each] for each in picks["security_id"].to_pylist()}
-        day, detail = event.fixing_date, "corrected across the fixing day"
-        for security_id, factor in splits_across_fixing(kept, day, self._quotes).items():
-            if security_id in current:
-                current[security_id] *= factor
-                change = day, event.review, security_id, ActionType.SPLIT, detail
-                self.log.frozen_changes.append(FrozenChange(*change, current[security_id]))
-        sizing = self._estimate_sizing(event, current, kept)
-        return FrozenShares(kept.shares_at_fixing, current, sizing_at_fixing=sizing)
-
-    def _fix_as_given(
-        self, event: ReviewEvent, picks: pa.Table, day: CalculationDay
-    ) -> FrozenShares:
-        dated = event.classified_on
-        [holdings] = holdings_between(self._quotes.market, self._rulebook.id, dated, dated)
-        security_ids = holdings.security_ids
-        if event.moment == Moment.OPEN and not holdings.are_weights:
-            # Shares of a holiday have its splits in them, which the index is about to apply.
-            factors = [self._splits_to_come(each, day, until=dated) for each in security_ids]
-            holdings = replace(holdings, amounts=holdings.amounts / factors)
-        fixing = fix_given_holdings(event.review, holdings, event.fixing_date, self._quotes)
-        self.log.given.append(fixing)
-        shares = dict(zip(security_ids, fixing.shares.tolist(), strict=True))
-        sizing = self._estimate_sizing(event, shares)
-        self.warnings += self.sizer.warnings_of_unsized(security_ids, sizing, dated)
-        return FrozenShares(shares, dict(shares), sizing_at_fixing=sizing)
-
-    def _estimate_sizing(
-        self, event: ReviewEvent, shares: dict[str, float], kept: KeptReview | None = None
-    ) -> Sizing | None:
-        published, review = (kept.sizing, kept.review) if kept else (None, None)
-        if not self.sizer.is_needed or not shares:
-            return published
-        day = UniverseDay(event.review, event.fixing_date, event.classified_on)
-        if weighs_by_held_weight(version_for(self._rulebook, day.review, day.classified_on).rules):
-            # A newcomer has no held weight, so sizes go by the main kind of review.
-            day, review = day._replace(review=f"sizes of {event.review}"), None
-        return self.sizer.estimate(shares, day, published, review)
-
     def _drop(self, event: ReviewEvent) -> None:
         frozen, security_id = self.frozen[event.review], event.security_id or ""
         if security_id in frozen.current:
@@ -395,7 +288,7 @@ class _Weigher:
         day: CalculationDay,
         shares_for: Callable[[ReviewEvent, CalculationDay], float],
     ) -> None:
-        security_id, shares = event.security_id or "", _STAND_IN_SHARES
+        security_id, shares = event.security_id or "", STAND_IN_SHARES
         with self.faults.noting():
             shares = shares_for(event, day)
         frozen = self.frozen[event.review]
@@ -405,7 +298,7 @@ class _Weigher:
 
     def _leavers_frozen_value(self, event: ReviewEvent, day: CalculationDay) -> float:
         leaver = event.other_security_id or ""
-        shares = self.frozen[event.review].dropped.pop(leaver, _STAND_IN_SHARES)
+        shares = self.frozen[event.review].dropped.pop(leaver, STAND_IN_SHARES)
         keys = keys_of([leaver, event.security_id or ""], self._quotes)
         prices, fx = self._quotes.prices_on(day.previous, keys)
         require_quotes(day.previous, keys, prices, fx, self._quotes)
@@ -422,8 +315,13 @@ class _Weigher:
 
     def _rebalance(self, event: ReviewEvent) -> None:
         frozen = self.frozen.pop(event.review)
-        self.sizing = frozen.sizing
-        rebalance = AppliedReview(event, frozen.at_fixing, frozen.current, frozen.sizing_at_fixing)
+        carried = from_json(event.carried or "[]")
+        sized = self.sizing.members if self.sizing else {}
+        # The rebalance scales a carried member's shares, so only their ratio to its size holds.
+        still_sized = {e: replace(sized[e], shares_per_unit=None) for e in carried if e in sized}
+        self.sizing = frozen.sizing and frozen.sizing.with_members(still_sized)
+        shares = frozen.current | dict.fromkeys(carried)
+        rebalance = AppliedReview(event, frozen.at_fixing, shares, frozen.sizing_at_fixing)
         self.log.rebalances.append(rebalance)
 
     def _set(

@@ -51,6 +51,7 @@ _USUAL_NAMES = {
     "index_id": "index",
     "action": "decision",
     "shares_per_receipt": "shares_per_adr shares_per_ads",
+    "until": "end_date valid_until valid_to",
     "series.name": "series series_id series_name",
 }
 # A unit at the end of a header, as a power of ten.
@@ -64,6 +65,8 @@ _UNITS = {
 _MAPPED_IN_SETTINGS = -1
 _STANDARD_NAME = 0
 _WITH_UNIT = 100  # added to the rank of the name before the unit
+# No rulebook can read a column of one's own there, so `event_status` may well be meant as `status`.
+_TABLES_OF_EVENTS = ("corporate_actions", "decisions", "overrides")
 _MAP_IT = f"Rename the column, or map it under `columns` in {SETTINGS_FILE}."
 
 
@@ -117,6 +120,12 @@ def snake_case(header: str) -> str:
 def normalise_header(header: str) -> str:
     """A header as it is compared: without case, spacing, punctuation or accents."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFD", snake_case(header[:200])))
+
+
+def split_unit(header: str) -> tuple[str, int]:
+    """A header without the unit at its end, and that unit as a power of ten: 3 for `(000s)`."""
+    base, _, unit = snake_case(header[:200]).rpartition("_")
+    return (base.removesuffix("_in"), _UNITS[unit]) if base and unit in _UNITS else (header, 0)
 
 
 class KnownHeaders:
@@ -211,7 +220,10 @@ class KnownHeaders:
         absent = [column for column in self.table.by_name if column not in found]
         for name in found:
             if name not in self.table.by_name and absent:
-                for close in difflib.get_close_matches(name, absent, n=1, cutoff=0.85):
+                likely = difflib.get_close_matches(name, absent, n=1, cutoff=0.85)
+                if self.table.name in _TABLES_OF_EVENTS:
+                    likely += [each for each in absent if name.endswith(f"_{each}")]
+                for close in likely[:1]:
                     message = f"is kept as a column of your own. Did you mean '{close}'?"
                     log.warn(FileCode.MISSPELLED_COLUMN, message, _MAP_IT, name)
 

@@ -13,13 +13,12 @@ from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.other_index import KnownIndices
 from index_pipeline.engine.passes import Passes, Plan, plan_next_days, weigh_selection
 from index_pipeline.engine.selection.selection_pass import SelectionResult
-from index_pipeline.engine.start import Start, TooEarly, select_from_start
+from index_pipeline.engine.start import Start, select_from_start
 from index_pipeline.pipeline.calculate_index import days_due
 from index_pipeline.pipeline.drafts.stored_passes import StoredPasses
 from index_pipeline.pipeline.kinds import kind_of
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.parents import ParentIndices
-from index_pipeline.pipeline.requested_indices import missing_columns
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.stored_index import StoredIndex
 
@@ -64,7 +63,7 @@ def preview(
 
     plan = plan_next_days(rulebook, market, stored.state, end) if stored else None
     if step is DraftStep.UNIVERSE:
-        plan = plan or _first_plan(rulebook, market, beginning, end)
+        plan = plan or first_plan(rulebook, market, beginning, end)
         return Preview(_days_of(plan), passes.measure(plan).tables)
 
     if plan:
@@ -82,18 +81,6 @@ def preview(
     return Preview(_days_of(plan), tables, selection.warnings + weights.warnings)
 
 
-def covers_base_date(rulebook: Rulebook, market: MarketData) -> bool:
-    """Whether the data reach far enough back for an index to begin on its base date."""
-    if not rulebook.base_date or missing_columns(rulebook, market):
-        return False
-    base_date = market.calendars[rulebook.latest_rules.calendar].on_or_after(rulebook.base_date)
-    try:
-        plan = _first_plan(rulebook, market, Start(), base_date)
-    except TooEarly:
-        return False
-    return plan.state.levels.first_day == base_date
-
-
 class _Planned(Exception):
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -104,7 +91,7 @@ class _StopAtPlan(Passes):
         raise _Planned(plan)
 
 
-def _first_plan(rulebook: Rulebook, market: MarketData, start: Start, end: dt.date) -> Plan:
+def first_plan(rulebook: Rulebook, market: MarketData, start: Start, end: dt.date) -> Plan:
     """Give the plan that a new index tries first, without selecting. Nearly always it holds."""
     try:
         plan, _ = select_from_start(rulebook, market, start, end, passes=_StopAtPlan())

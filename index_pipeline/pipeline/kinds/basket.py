@@ -155,9 +155,8 @@ class Basket(Kind[Calculation]):
             renewed.append("past_closes")
         if not renewed:
             return state
-        try:
-            restated = self.from_start(start_of(stored_index), day, keeping=stored_index)
-        except DataError:
+        restated = self.restated(stored_index)
+        if isinstance(restated, PipelineError):
             return state  # the correction is reported, and stops the index
         return {**state, **{key: restated.stored_state().get(key, []) for key in renewed}}
 

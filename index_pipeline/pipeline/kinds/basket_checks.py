@@ -8,19 +8,17 @@ from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.codes.market import MarketCode
 from index_pipeline.common.findings.codes.members import MemberCode
-from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding, Severity, by_impact
 from index_pipeline.engine.passes import (
     Calculation,
     CalculationFailed,
-    last_day_of,
-    preview_next_open,
 )
 from index_pipeline.pipeline.kinds.kind import Assessment
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.quality import imported_doubts, judgements, unused_rows
 from index_pipeline.pipeline.quality.calendar_ends import with_cause
 from index_pipeline.pipeline.quality.members import MemberChecks
+from index_pipeline.pipeline.quality.next_open import faults_of_next_open
 from index_pipeline.pipeline.quality.unknown_values import unknown_values
 from index_pipeline.rulebooks.model import Rulebook
 
@@ -67,7 +65,8 @@ def assess(
             end = day - ONE_DAY
             continue
         checks = MemberChecks(calculation, calculation.daily_tables.get("holdings"))
-        of_members = checks.of_members(judgements.without_overridden(of_data, calculation))
+        doubts = judgements.without_overridden(of_data, calculation)
+        of_members = checks.of_members(doubts + judgements.odd_values(calculation))
         not_ready = checks.days_not_ready()
         holds = _holds(unaccepted(not_ready))
         if not holds:
@@ -91,7 +90,7 @@ def assess(
             *imported_doubts.of_basket(calculation),
         ]
     )
-    found += checks.ruled(_faults_of_next_open(calculation))
+    found += checks.ruled(faults_of_next_open(calculation))
     if any(finding.severity == Severity.ERROR for finding in unaccepted(found)):
         raise DataError(by_impact(unaccepted(found) + stopped_by))
     warnings = [replace(finding, severity=Severity.WARNING) for finding in found]
@@ -141,32 +140,3 @@ def _without_explained(findings: list[Finding]) -> list[Finding]:
         or spun_off.get((finding.security_id, finding.date))
         not in (finding.severity, Severity.ERROR)
     ]
-
-
-def _faults_of_next_open(calculation: Calculation) -> list[Finding]:
-    """Tonight's opening file needs tomorrow's events, and there is still time to correct them."""
-    state, quotes = calculation.state, calculation.quotes
-    day = quotes.calendar.after(state.day)
-    if day > last_day_of(calculation.rulebook, day):
-        return []
-    touched = {action.security_key for action in quotes.market.actions(state.day + ONE_DAY, day)}
-    touched |= {
-        d.security_key
-        for d in quotes.market.committee(calculation.rulebook.id).decisions
-        if state.day < d.date <= day
-    }
-    try:
-        if any(quotes.securities.id_list[key] in state.members for key in touched):
-            preview_next_open(calculation.rulebook, quotes.market, state)
-    except DataError as error:
-        return [
-            replace(
-                f,
-                code=str(RunCode.NEXT_OPEN),
-                severity=Severity.WARNING,
-                date=day,
-                message=f"{day} will stop: {f.message}",
-            )
-            for f in error.findings
-        ]
-    return []

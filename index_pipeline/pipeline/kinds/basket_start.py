@@ -66,15 +66,16 @@ def explain_start(calculation: Calculation, start: Start) -> str:
     if starts_from_holdings(rulebook, market, start):
         return f"{opening}, from its holdings in `constituents`, {_first_levels(calculation)}."
     is_base_date = base_date and first_day == calculation.quotes.calendar.on_or_after(base_date)
+    base = "its base date" if first_day == base_date else f"for its base date, {base_date}"
     if start.day and is_base_date:
-        return f"{opening}, its base date. Its first review has no incumbents."
+        return f"{opening}, {base}. Its first review has no incumbents."
     if start.day:
         return (
             f"{opening}. Its first review has no incumbents, so no buffer keeps a member; to take "
             "over a live index, give its holdings of that day in `constituents`."
         )
     if is_base_date:
-        return f"{opening}, its base date."
+        return f"{opening}, {base}."
     note = f"{opening}, the first review that the data cover."
     if base_date:
         note += f" To start on its base date, {base_date}, {_lack_on(base_date, rulebook, market)}."

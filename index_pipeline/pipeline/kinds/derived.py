@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import concat
 from index_pipeline.common.dates import add_months
-from index_pipeline.common.errors import DataError
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.plain_data import read_as
 from index_pipeline.common.schema.results import DERIVED_TABLES
@@ -23,11 +23,11 @@ from index_pipeline.engine.passes import IN_MEMORY, Passes, last_day_of
 from index_pipeline.engine.review.schedule import ReviewDates, scheduled
 from index_pipeline.engine.start import Start, TooEarly
 from index_pipeline.pipeline.commit_results import open_correction_of
-from index_pipeline.pipeline.continuity import cannot_go_on, start_of
+from index_pipeline.pipeline.continuity import cannot_go_on
 from index_pipeline.pipeline.kinds.derived_checks import checked_warnings, last_ready_day
-from index_pipeline.pipeline.kinds.kind import Assessment, DaysToProve, Drift, Kind, State, Tables
+from index_pipeline.pipeline.kinds.kind import Assessment, DaysToProve, Drift, Kind, State
 from index_pipeline.pipeline.parents import sources_of
-from index_pipeline.pipeline.seam import rows_before, rows_from
+from index_pipeline.pipeline.seam import Tables, rows_before, rows_from
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.proof.derived import DerivedEvening, DerivedResult, ParentRecord, prove_derived
 from index_pipeline.proof.hedge import HedgeEvening
@@ -94,10 +94,10 @@ class Derived(Kind[DerivedCalculation]):
 
     def changed_inputs(self, stored_index: StoredIndex) -> list[str]:
         """A whole history costs little to calculate, so every run does that and compares."""
-        try:
-            new = self.from_start(start_of(stored_index), stored_index.last_day).daily_tables
-        except (DataError, TooEarly):
+        restated = self.restated(stored_index)
+        if isinstance(restated, PipelineError):
             return ["the inputs"]
+        new = restated.daily_tables
         old = {name: stored_index.table(name) for name in DERIVED_TABLES}
 
         def differing(name: str, *columns: str) -> pa.Table:

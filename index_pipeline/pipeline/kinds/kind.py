@@ -8,20 +8,23 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
 
+from index_pipeline.common.errors import PipelineError, StoreError
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.engine.other_index import KnownIndices, market_beside
 from index_pipeline.engine.passes import IN_MEMORY, Passes
 from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.review.schedule import ReviewDates
 from index_pipeline.engine.start import Start
+from index_pipeline.pipeline.continuity import start_of
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.other_indices import with_starts_of
 from index_pipeline.pipeline.parents import ParentIndices
+from index_pipeline.pipeline.seam import Tables
 from index_pipeline.proof.verdict import Verdict
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.store.manifests import Pointer
 from index_pipeline.store.stored_index import StoredIndex
 
-Tables = Mapping[str, pa.Table]
 State = Mapping[str, Any]  # after a close, as the store keeps it
 
 # Weight in the wrong place costs nothing until prices move, and then it is too late. It is priced
@@ -116,6 +119,22 @@ class Kind(ABC, Generic[Own]):
         self.known = with_starts_of(parents, known or {})  # the indices whose members it reads
         self.market = market_beside(self.known, rulebook, inputs.market)
         self.calendar = inputs.market.calendars[rulebook.latest_rules.calendar]
+        self._restated: dict[Pointer | None, Own | PipelineError] = {}
+
+    def restated(self, stored_index: StoredIndex) -> Own | PipelineError:
+        """Calculate the published days as a restatement would, or give what stops that.
+
+        It is a whole history, and several questions about a correction need it, so it is kept.
+        """
+        key, start = stored_index.section.pointer, start_of(stored_index)
+        if key not in self._restated:
+            try:
+                self._restated[key] = self.from_start(start, stored_index.last_day, stored_index)
+            except StoreError:
+                raise
+            except PipelineError as error:
+                self._restated[key] = error
+        return self._restated[key]
 
     @abstractmethod
     def reach(

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.codes.market import MarketCode
-from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.iso_codes import sign_fits
 from index_pipeline.common.schema.inputs import AMOUNT_SIGN
@@ -37,11 +38,14 @@ def price_before(quotes: Quotes, action: CorporateAction) -> float:
 
 def amounts_of(quotes: Quotes, actions: list[CorporateAction]) -> np.ndarray:
     """Give actions' amounts in their quote currencies; NaN where a rate is missing."""
-    amounts = np.full(len(actions), np.nan)
-    for at, action in enumerate(actions):
-        with suppress(DataError):  # a missing rate is told by the index that needs it
-            amounts[at] = quotes.amount(action)
-    return amounts
+
+    def amount_of(action: CorporateAction) -> float:
+        try:
+            return quotes.amount(action)
+        except DataError:  # a missing rate is told by the index that needs it
+            return math.nan
+
+    return np.fromiter(map(amount_of, actions), float, len(actions))
 
 
 def large_dividends(quotes: Quotes, dividends: list[CorporateAction]) -> list[CorporateAction]:
@@ -75,17 +79,8 @@ def misleading_signs(market: MarketData, since: dt.date) -> list[Finding]:
         if (currency := row["currency"] or quoted) and not sign_fits(sign, currency):
             message = f"is written with '{sign}', but would be read in {currency}"
             remedy = "Give the amount's currency in the column `currency`, or remove the sign."
-            findings.append(
-                MarketCode.CURRENCY_MISMATCH.finding(
-                    message,
-                    remedy,
-                    security_id=security_id,
-                    date=day,
-                    file=row["source_file"],
-                    row=row["source_row"],
-                    column="amount",
-                )
-            )
+            code = MarketCode.CURRENCY_MISMATCH
+            findings.append(code.at_row(row, message, remedy, "ex_date", column="amount"))
     return findings
 
 
@@ -127,12 +122,10 @@ def rate_moves(market: MarketData, since: dt.date) -> list[Finding]:
     for at in np.flatnonzero(moved & (days[1:] >= np.datetime64(since))):
         row = rows.slice(at + 1, 1).to_pylist()[0]
         code = MarketCode.RATE_JUMP if jumps[at] else MarketCode.LARGE_RATE_MOVE
-        finding = code.finding(
+        finding = code.at_row(
+            row,
             f"the rate went from {rates[at]:.8g} ({days[at]}) to {rates[at + 1]:.8g}",
             "Give US dollars for one unit of the currency, not the other way round.",
-            date=row["date"],
-            file=row["source_file"],
-            row=row["source_row"],
             column=row["currency"],
             value_error=float(rates[at + 1] / rates[at] - 1),
         )
@@ -146,14 +139,5 @@ def action_warning(
     """Warn of an action, with its place in the user's file."""
     if value_error is not None and not math.isfinite(value_error):
         value_error = None  # the security has no price yet
-    return as_warning(
-        code.finding(
-            message,
-            remedy,
-            security_id=action.security_id,
-            date=action.date,
-            file=action.file,
-            row=action.row,
-            value_error=value_error,
-        )
-    )
+    finding = action.fault(code, message, remedy)
+    return replace(finding, severity=Severity.WARNING, value_error=value_error)

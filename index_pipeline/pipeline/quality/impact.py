@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from index_pipeline.common.findings.finding import Finding
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.reference.iso_codes import major_unit
 from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.engine.passes import Calculation
 
@@ -90,7 +90,7 @@ class Exposure:
         if not self._blocks:
             return None
         keys, weights = self._weights(day)
-        names = [MINOR_UNITS.get(each, each) for each in self._quotes.rates.currencies]
+        names = [major_unit(each) for each in self._quotes.rates.currencies]
         quoted = np.array(names)[self._quotes.currencies(keys, np.datetime64(day))]
         is_own = currency == self._quotes.currency
         converted = quoted != currency if is_own else quoted == currency

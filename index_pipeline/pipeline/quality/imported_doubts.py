@@ -3,11 +3,10 @@
 import datetime as dt
 import hashlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from index_pipeline.common.arrow import as_rows
+from index_pipeline.common.arrow import Row, as_rows
 from index_pipeline.common.findings.codes.feeds import FeedCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.engine.market.market_data import MarketData
@@ -51,15 +50,13 @@ def of_basket(calculation: Calculation) -> Iterator[Finding]:
             yield _finding(row)
 
 
-def _rows(market: MarketData) -> list[dict[str, Any]]:
-    if __name__ not in market.shared:  # the indices of one night all ask
-        market.shared[__name__] = as_rows(market.table("doubts")) if market.files["doubts"] else []
-    rows = market.shared[__name__]
-    assert isinstance(rows, list)
-    return rows
+def _rows(market: MarketData) -> list[Row]:
+    if not market.files["doubts"]:
+        return []
+    return market.once(__name__, lambda: as_rows(market.table("doubts")))
 
 
-def _finding(row: dict[str, Any]) -> Finding:
+def _finding(row: Row) -> Finding:
     return FeedCode.IMPORT_DOUBT.at_row(
         row,
         row["message"].removesuffix("."),

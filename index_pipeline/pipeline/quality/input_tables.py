@@ -3,6 +3,8 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_rows, read_parquet, to_numpy
+from index_pipeline.common.arrow import as_rows, positions_in, read_parquet, to_numpy
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.findings.codes.market import MarketCode
 from index_pipeline.common.findings.finding import Finding, Severity
@@ -20,6 +22,7 @@ from index_pipeline.common.reference.action_types import (
     SPLITS,
     ActionType,
 )
+from index_pipeline.common.reference.iso_codes import currency_code, major_unit
 from index_pipeline.common.schema.inputs import INPUT_TABLES
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.quotes import Quotes
@@ -32,6 +35,7 @@ from index_pipeline.rulebooks.market_settings import Prices
 from index_pipeline.sources.vendors.doubts.repeats import DAYS_APART
 
 _SHARE_JUMP = 1.8
+_CURRENCY_COLUMNS = ("currency", "ccy", "crncy", "currency_code")  # as vendors add one to prices
 # An unknown id is reported once, so the tables that are meant for an index come first.
 _TABLES_OF_SECURITIES = (
     "constituents",
@@ -46,17 +50,20 @@ _TABLES_OF_SECURITIES = (
 
 def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[Finding]:
     """Check the tables against each other from `since` on. `changed` names the new ones."""
-    findings = _unknown_securities(market, since, changed)
+    span, quotes = market.span("prices"), None
+    if span and len(market.securities):
+        # The day before gives a dividend its price, and an index that goes on its last close.
+        quotes = Quotes(market, "USD", "weekdays", Prices(), max(since, span[0]) - 7 * ONE_DAY)
+    cleared = quotes.closes.files_of_known_ids if quotes else set()
+    findings = _unknown_securities(market, since, changed, cleared)
     if changed & {"fundamentals", "corporate_actions"}:
         findings += _share_jumps(market, since)
     findings += imported_doubts.of_data(market, since)
     findings += action_amounts.rate_moves(market, since)
     findings += action_amounts.misleading_signs(market, since)
-    span = market.span("prices")
-    if span and len(market.securities):
+    findings += _prices_in_other_currencies(market, since)
+    if span and quotes:
         first = max(since, span[0])
-        # The day before gives a dividend its price, and an index that goes on its last close.
-        quotes = Quotes(market, "USD", "weekdays", Prices(), first - 7 * ONE_DAY)
         actions = market.actions(first - FURTHEST_MOVE, dt.date.max, *ADJUSTMENTS)
         dividends = [a for a in actions if a.type in CASH_PAYMENTS and first <= a.date <= span[1]]
         large = action_amounts.large_dividends(quotes, dividends)
@@ -70,12 +77,14 @@ def check_inputs(market: MarketData, since: dt.date, changed: set[str]) -> list[
     return findings
 
 
-def _unknown_securities(market: MarketData, since: dt.date, changed: set[str]) -> list[Finding]:
+def _unknown_securities(
+    market: MarketData, since: dt.date, changed: set[str], cleared: set[Path]
+) -> list[Finding]:
     findings = []
     for table in _TABLES_OF_SECURITIES:
         date = INPUT_TABLES[table].date or ""
         for file in market.files[table] if changed & {table, "securities"} else ():
-            if file.last < since:
+            if file.last < since or file.path in cleared:
                 continue
             ids = read_parquet(file.path, ["security_id"], encoded=["security_id"])
             if not len(unknown := np.flatnonzero(market.security_keys(ids) < 0)):
@@ -90,6 +99,44 @@ def _unknown_securities(market: MarketData, since: dt.date, changed: set[str]) -
             code = MarketCode.UNKNOWN_SECURITY
             findings += [code.at_row(row, message, remedy, date) for row in firsts.to_pylist()]
     return findings
+
+
+def _prices_in_other_currencies(market: MarketData, since: dt.date) -> list[Finding]:
+    """A close is read in its listing's currency, whatever a column beside it says.
+
+    Pence and pounds are not told apart, nor the two yuan, since vendors label one as the other.
+    """
+    findings: dict[tuple[str, str], Finding] = {}
+    columns = [name for name in _CURRENCY_COLUMNS if name in market.columns["prices"]]
+    for column, file in product(columns, market.files["prices"]):
+        names = [column, "security_id", "date", "source_file", "source_row"]
+        rows = read_parquet(file.path, names, encoded=names[:2]) if file.last >= since else None
+        if rows is None or column not in rows.column_names:
+            continue
+        is_known = (market.security_keys(rows) >= 0) & to_numpy(rows[column].is_valid())
+        rows = rows.filter(is_known & (to_numpy(rows["date"]) >= np.datetime64(since)))
+        keys, days = market.security_keys(rows), to_numpy(rows["date"])
+        listed, place = market.securities.labels_on("currency", keys, days)
+        texts = pc.unique(rows[column]).cast(pa.string())
+        given = [_money(currency_code(text) or "") for text in texts.to_pylist()]
+        clash = [[bool(a and b) and a != _money(b) for b in listed] for a in given]
+        is_odd = np.array(clash, bool).reshape(len(given), len(listed))
+        odd = np.flatnonzero(is_odd[positions_in(rows[column], texts), place])
+        for at in odd[np.unique(keys[odd] * len(listed) + place[odd], return_index=True)[1]]:
+            [row] = as_rows(rows.slice(at, 1))
+            finding = MarketCode.CURRENCY_MISMATCH.at_row(
+                row,
+                f"has a close in {row[column]}, which would be read in {listed[place[at]]}",
+                "Give closes in the listing's currency. If that has changed, add a dated row to "
+                "`securities`. If the column means something else, drop it in settings.yaml.",
+                column=column,
+            )
+            findings.setdefault((row["security_id"], row[column]), finding)
+    return list(findings.values())
+
+
+def _money(currency: str) -> str:
+    return "CNY" if currency == "CNH" else major_unit(currency)
 
 
 def _closed_days(quotes: Quotes, since: dt.date) -> list[Finding]:
@@ -183,7 +230,7 @@ def _located(market: MarketData, findings: list[Finding]) -> list[Finding]:
 
 
 def uncorrected(findings: list[Finding], market: MarketData) -> list[Finding]:
-    """Leave out the faults of rows for which a later file has a good one."""
+    """Leave out the faults of rows for which a file that goes before theirs has a good one."""
     corrected: set[Finding] = set()
     errors = [f for f in findings if f.severity == Severity.ERROR and f.security_id]
     for table in ("prices", "fundamentals", "classifications"):
@@ -192,8 +239,10 @@ def uncorrected(findings: list[Finding], market: MarketData) -> list[Finding]:
             for fault in inside:
                 row = later.get((fault.security_id, fault.date), {})
                 # Another vendor's file, which lacks the column, corrects nothing.
-                if row.get(fault.column or "") is not None and row["source_file"] > fault.file:
-                    corrected.add(fault)
+                if row.get(fault.column or "") is not None:
+                    rank = partial(market.ranking.precedence, table)
+                    if rank(row["source_file"]) > rank(fault.file or ""):
+                        corrected.add(fault)
     return [finding for finding in findings if finding not in corrected]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from index_pipeline.common.arrow import day_numbers, positions_in, to_numpy
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.reference.iso_codes import major_unit
 from index_pipeline.engine.market.calendars import Calendar
 from index_pipeline.engine.market.close_matrix import NEVER
 from index_pipeline.engine.passes import Calculation
@@ -34,6 +34,7 @@ class MemberDays:
                 "M8[D]"
             )
             self.keys = positions_in(holdings["security_id"], self.quotes.securities.ids)
+            self.keys = self.keys.astype(int)  # or NumPy would convert them for every look-up
 
     def setting(self, name: str, days: np.ndarray) -> np.ndarray:
         """Look up a number under `checks` in the rules that are in force on each day."""
@@ -61,7 +62,7 @@ class MemberDays:
         """The index's currency and its members', with pounds for pence."""
         columns = np.flatnonzero(np.bincount(self.currency_columns))
         quoted = [self.quotes.rates.currencies[column] for column in columns]
-        return {self.quotes.currency, *(MINOR_UNITS.get(each, each) for each in quoted)}
+        return {self.quotes.currency, *(major_unit(each) for each in quoted)}
 
     @cached_property
     def day_starts(self) -> np.ndarray:
@@ -97,7 +98,10 @@ class MemberDays:
         """Each entry's close over the one before, as traded and with no action allowed for."""
         closes = self.quotes.closes.values
         cells = self.close_rows * closes.shape[1] + self.keys
-        return closes.ravel().take(cells) / closes.ravel().take(cells - closes.shape[1])
+        returns = closes.ravel().take(cells)
+        cells -= closes.shape[1]  # in place, since a long history has millions
+        returns /= closes.ravel().take(cells)
+        return returns
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -115,8 +119,12 @@ class MemberDays:
     @cached_property
     def earliest_close(self) -> dt.date:
         """The oldest of the closes that the first day's are compared with."""
+        closes, keys = self.quotes.closes, self.keys[: self.day_starts[1]]
         row = int(self.close_rows[0]) - 1
-        days = [self.quotes.closes.last_date(row, key) for key in self.keys[: self.day_starts[1]]]
+        # Members whose closes are in one row share its day. Row 0 has each one's own.
+        sources = closes.rows[row, keys]
+        keys = np.append(keys[sources == 0], keys[np.unique(sources, return_index=True)[1]])
+        days = [closes.last_date(row, key) for key in keys]
         return min([day for day in days if day > dt.date.min], default=self.days[0].item())
 
     @cached_property

@@ -10,7 +10,7 @@ from index_pipeline.common.arrow import as_days
 from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.formatting import counted
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.reference.iso_codes import major_unit
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.pipeline.quality.calendar_ends import with_cause
 from index_pipeline.pipeline.quality.impact import BASIS_POINTS, UNSIZED_ERROR, Exposure, impact_bp
@@ -155,7 +155,7 @@ def stale_rates(held: MemberDays, exposure: Exposure) -> list[Finding]:
         stale = days - dated >= held.setting("stale_rate_days", days).astype("m8[D]")
         for day, fixed in zip(days[stale].tolist(), dated[stale].tolist(), strict=True):
             pair = f"{rates.currencies[column]} to {held.quotes.currency}"
-            major = MINOR_UNITS.get(rates.currencies[column], rates.currencies[column])
+            major = major_unit(rates.currencies[column])
             weight = exposure.of_currency(major, day) or 0.0
             drift = _DAILY_RATE_MOVE * (day - fixed).days ** 0.5
             findings[pair, fixed] = MemberCode.STALE_RATE.finding(

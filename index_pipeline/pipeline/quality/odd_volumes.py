@@ -1,6 +1,7 @@
 """Members' volumes that contradict their closes or their share counts."""
 
 import datetime as dt
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -65,12 +66,11 @@ def counts_below_volume(held: MemberDays) -> list[Finding]:
 def _odd_entries(held: MemberDays, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Find the entries whose volume is 0 or above some count of theirs, and those volumes."""
     market, found = held.market, [np.empty((3, 0))]
-    for file in market.files["prices"] if len(held.days) else ():
+    has_volumes = len(held.days) and "volume" in market.columns["prices"]
+    for file in market.files["prices"] if has_volumes else ():
         if file.last >= held.days[0].item() and file.first <= held.days[-1].item():
-            name = f"odd volumes of {file.path}"  # every index of a run asks for the same files
-            if name not in market.shared:
-                market.shared[name] = _odd_rows(market, file.path)
-            found.append(np.asarray(market.shared[name]))
+            read = partial(_odd_rows, market, file.path)
+            found.append(market.once(f"odd volumes of {file.path}", read))
     keys, days, volumes = np.concatenate(found, axis=1)
     entries = np.flatnonzero(among & np.isin(held.keys, keys.astype(int), kind="table"))
     own = places_of(held.keys[entries], held.days[entries])

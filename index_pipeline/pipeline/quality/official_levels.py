@@ -12,6 +12,7 @@ from index_pipeline.common.arrow import as_tuples, day_numbers
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.reference.action_types import CAPITAL_CHANGES
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.passes import Calculation
@@ -176,8 +177,7 @@ def _suspects(gap: _Gap, market: MarketData, holdings: Sequence[pa.Table]) -> li
     suspects += [f"{action.security_id}: {action.type} ({action})" for action in actions]
     for verb, ids in (("entered", after.keys() - before), ("left", before.keys() - after)):
         if ids:
-            more = f" and {len(ids) - 3} more" if len(ids) > 3 else ""
-            suspects.append(f"{', '.join(sorted(ids)[:3])}{more} {verb}")
+            suspects.append(f"{some_of(sorted(ids), 3)} {verb}")
     reweighted = [
         each for each in stayed if not math.isclose(before[each].shares, after[each].shares)
     ]

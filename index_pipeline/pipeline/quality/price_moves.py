@@ -22,8 +22,8 @@ from index_pipeline.pipeline.quality.trading import NEVER_QUIET, DaysTrading, Tr
 # Small stocks do this all the time, so it is only shown for members.
 MEMBERS_ONLY = (MarketCode.LARGE_MOVE,)
 
-_LARGE_FALL = 0.70
-_LARGE_RISE = 1.40
+LARGE_FALL = 0.70
+LARGE_RISE = 1.40
 _SMALLEST_SPLIT = 1.5  # smaller ones are lost among real moves
 _NEAR_SPLIT = 0.06  # how far a day's move may hide a split's ratio
 _NEAR_SPLIT_IF_QUIET = 0.10
@@ -74,7 +74,7 @@ def check_moves(
         after = closes.values[low : low + _DAYS_AT_ONCE]
         before = closes.values[low - 1 : low - 1 + len(after)]
         ratio = after / before
-        rows, keys = np.nonzero((ratio < _SUSPECT_FALL) | (ratio > _LARGE_RISE))
+        rows, keys = np.nonzero((ratio < _SUSPECT_FALL) | (ratio > LARGE_RISE))
         suspects.update(zip((rows + low).tolist(), keys.tolist(), strict=True))
 
     lookback = since - dt.timedelta(days=min(since.toordinal() - 1, 400))  # through a long halt
@@ -162,7 +162,7 @@ def _classify_move(
             MarketCode.HUNDREDFOLD_JUMP,
             f", {times:.0f} times off: pence and pounds may be mixed",
         )
-    if _SUSPECT_FALL <= actual_over_expected <= _LARGE_RISE:
+    if _SUSPECT_FALL <= actual_over_expected <= LARGE_RISE:
         return None
     traded = trading()
     evidence = f", {traded}" if traded else ""
@@ -173,7 +173,7 @@ def _classify_move(
         return MarketCode.RESUMED_ID, words + hint
     if looks_like:
         return MarketCode.UNRECORDED_SPLIT, f"{evidence}, which looks like {looks_like}"
-    if not _LARGE_FALL <= actual_over_expected <= _LARGE_RISE:
+    if not LARGE_FALL <= actual_over_expected <= LARGE_RISE:
         words = f", {actual_over_expected - 1:+.0%} that no corporate action explains"
         return MarketCode.LARGE_MOVE, words + evidence
     return None

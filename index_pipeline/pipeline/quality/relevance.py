@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.common.arrow import as_tuples
-from index_pipeline.common.reference.iso_codes import MINOR_UNITS
+from index_pipeline.common.reference.iso_codes import major_unit
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.review.candidates import Candidates
 from index_pipeline.engine.review.schedule import ReviewDates
@@ -89,7 +89,7 @@ def needs_other_rate(
     for table in ("securities", "corporate_actions"):
         rows = market.table(table).filter(pc.field("currency").is_valid())
         for security_id, quoted in dict.fromkeys(as_tuples(rows, "security_id", "currency")):
-            if {MINOR_UNITS.get(quoted, quoted), target} <= at_hand:
+            if {major_unit(quoted), target} <= at_hand:
                 continue
             if security_id in held or can_use(rulebook, market, security_id, ()):
                 return True

@@ -16,7 +16,9 @@ def split_issuers(rulebook: Rulebook, market: MarketData) -> list[Finding]:
 
     A listing that is no member can still pass on a flag, or add to its company's size.
     """
-    groups = _spelled_alike(market) if "issuer_id" in rulebook.input_columns else []
+    if "issuer_id" not in rulebook.input_columns:
+        return []
+    groups = market.once(__name__, lambda: _spelled_alike(market))
     if not groups:
         return []
     told = [" and ".join(f"'{each}'" for each in group) for group in groups[:_MOST_TOLD]]
@@ -33,11 +35,7 @@ def split_issuers(rulebook: Rulebook, market: MarketData) -> list[Finding]:
 
 
 def _spelled_alike(market: MarketData) -> list[list[str]]:
-    if __name__ not in market.shared:
-        spellings = defaultdict(list)
-        for issuer in sorted(market.securities.labels("issuer_id")[0]):
-            spellings[issuer.lower()].append(issuer)
-        market.shared[__name__] = [group for group in spellings.values() if len(group) > 1]
-    groups = market.shared[__name__]
-    assert isinstance(groups, list)
-    return groups
+    spellings = defaultdict(list)
+    for issuer in sorted(market.securities.labels("issuer_id")[0]):
+        spellings[issuer.lower()].append(issuer)
+    return [group for group in spellings.values() if len(group) > 1]

@@ -78,8 +78,9 @@ def _built_in_values(sources: Sources) -> set[str]:
 def _values_named(rulebook: Rulebook) -> dict[Sources, list[str]]:
     """Gather the text that any condition of any version names, in order and each once."""
     found: dict[Sources, dict[str, None]] = defaultdict(dict)
-    for rules in (kind.rules for version in rulebook.versions for kind in version.with_kinds):
-        for test in _comparisons(rules):
+    for rules in rulebook.all_rules:
+        # The rates of tax are most of a rulebook, and have no condition.
+        for test in _comparisons(vars(rules) | {"withholding": None}):
             if isinstance(test.operand, tuple) and (sources := _sources(test.column, rules)):
                 found[sources] |= dict.fromkeys(named_values(test.operand))
     return {sources: list(values) for sources, values in found.items()}
@@ -96,7 +97,8 @@ def _comparisons(part: object) -> Iterator[Comparison]:
             yield from _comparisons(vars(part))
         case dict() | list() | tuple():
             for each in part.values() if isinstance(part, dict) else part:
-                yield from () if isinstance(each, str | float) else _comparisons(each)
+                if each and not isinstance(each, (str, float, int)):
+                    yield from _comparisons(each)
 
 
 def _sources(column: str, rules: Rules) -> Sources:
@@ -109,17 +111,16 @@ def _sources(column: str, rules: Rules) -> Sources:
 
 
 def _values_of(column: str, market: MarketData) -> list[str]:
-    name = f"{__name__} {column}"
-    if name not in market.shared:
-        table = market.table_having(column) or ""
-        if table == "prices":  # too large to read whole
-            paths = [file.path for file in market.files[table]]
-            paths = [path for path in paths if column in pq.read_schema(path).names]
-            parts = (read_parquet(path, [column]) for path in paths)
-        else:
-            parts = (rows for rows in [market.table(table)])
-        distinct = (pc.unique(rows[column].cast(pa.string())).drop_null() for rows in parts)
-        market.shared[name] = [value for each in distinct for value in as_in_file(each).to_pylist()]
-    values = market.shared[name]
-    assert isinstance(values, list)
-    return values
+    return market.once(f"{__name__} {column}", lambda: _read_values(column, market))
+
+
+def _read_values(column: str, market: MarketData) -> list[str]:
+    table = market.table_having(column) or ""
+    if table == "prices":  # too large to read whole
+        paths = [file.path for file in market.files[table]]
+        paths = [path for path in paths if column in pq.read_schema(path).names]
+        parts = (read_parquet(path, [column]) for path in paths)
+    else:
+        parts = (rows for rows in [market.table(table)])
+    distinct = (pc.unique(rows[column].cast(pa.string())).drop_null() for rows in parts)
+    return [value for each in distinct for value in as_in_file(each).to_pylist()]

@@ -1,20 +1,20 @@
 """Works out again what `accept` committed, from its manifest."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 
 from index_pipeline.common.arrow import read_parquet
 from index_pipeline.common.errors import StoreError
 from index_pipeline.pipeline.accept import all_open_findings, with_acceptances
-from index_pipeline.pipeline.repair.sections import Remade, Source, Step
+from index_pipeline.pipeline.repair.sections import Attempt, Remade, Source, Step
 from index_pipeline.store.draft import Draft
 
 
 class Acceptances(Source):
     """A manifest has all of an acceptance but the message, which the commit before has."""
 
-    def attempts(self, step: Step) -> Iterator[Callable[[Draft], Remade | None]]:
+    def attempts(self, step: Step) -> Iterator[Attempt]:
         if "findings" in step.commit.manifest:
             yield partial(_accept_again, step)
 

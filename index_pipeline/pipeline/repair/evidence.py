@@ -8,9 +8,10 @@ import pyarrow.compute as pc
 from index_pipeline.common.errors import StoreError
 from index_pipeline.pipeline.history import Span
 from index_pipeline.pipeline.kinds import kind_as_stored
-from index_pipeline.pipeline.kinds.kind import Kind, State, Tables
+from index_pipeline.pipeline.kinds.kind import Kind, State
 from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.replay import replay
+from index_pipeline.pipeline.seam import Tables
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
 

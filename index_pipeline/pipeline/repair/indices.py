@@ -1,9 +1,9 @@
 """Works out again what a run or a restatement committed for an index, from the stored inputs."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 from index_pipeline.common.arrow import concat, read_parquet
 from index_pipeline.common.errors import PipelineError, RulebookError, StoreError
 from index_pipeline.engine.start import Start
-from index_pipeline.pipeline import commit_results, restate
+from index_pipeline.pipeline import commit_results
+from index_pipeline.pipeline.commit_restatement import restated_sections
 from index_pipeline.pipeline.continuity import start_of
 from index_pipeline.pipeline.family import with_parents
 from index_pipeline.pipeline.history import Span
@@ -23,16 +24,19 @@ from index_pipeline.pipeline.load_inputs import Inputs
 from index_pipeline.pipeline.other_indices import known_to_restatement
 from index_pipeline.pipeline.parents import stored_parents
 from index_pipeline.pipeline.repair.evidence import WITNESSES, agrees, replayed
-from index_pipeline.pipeline.repair.sections import Remade, Source, Step
+from index_pipeline.pipeline.repair.records import from_notices
+from index_pipeline.pipeline.repair.sections import Attempt, Remade, Source, Step
 from index_pipeline.pipeline.replay import goes_on
 from index_pipeline.pipeline.requested_indices import RequestedIndex
+from index_pipeline.pipeline.restatement import Scope, recalculated
 from index_pipeline.pipeline.restatement_notices import notice_times
 from index_pipeline.pipeline.run_index import write_index
 from index_pipeline.pipeline.table_diff import differences
 from index_pipeline.rulebooks import loader
 from index_pipeline.rulebooks.model import Rulebook
+from index_pipeline.store.damage import files_of
 from index_pipeline.store.draft import Draft
-from index_pipeline.store.manifests import INPUTS, Section, index_section
+from index_pipeline.store.manifests import INPUTS, Commit, Pointer, Section, index_section
 from index_pipeline.store.store import code_version
 from index_pipeline.store.stored_index import UNRESTATED_LEVELS, StoredIndex
 
@@ -44,18 +48,18 @@ Sections = dict[str, Section | None]
 class Runs(Source):
     """Runs the commit's own command again. What a lost section said of it must be guessed."""
 
-    def __init__(self, data: Path | None) -> None:
-        self._data = data
+    def __init__(self, data: Path | None, head: Commit) -> None:
+        self._data, self._head = data, head
 
-    def attempts(self, step: Step) -> Iterator[Callable[[Draft], Remade | None]]:
+    def attempts(self, step: Step) -> Iterator[Attempt]:
         again = _Again(step, self._data)
-        for requested in again.rulebooks():
-            if step.commit.manifest["action"] == "restate":
-                yield from (partial(again.restate, requested, each) for each in again.scopes())
-            else:
-                yield from (partial(again.run, requested, *days) for days in again.periods())
+        yield from again.attempts()
         if step.stored:
-            yield again.replay
+            if again.lacks_inputs():
+                latest = _Again(step, self._data, self._head.pointer_to(INPUTS))
+                yield from (partial(_without_evidence, each) for each in latest.attempts())
+            if "restatements" in step.stored.tables:
+                yield partial(from_notices, step)
         elif not again.changes_index:
             detail = "as it was before that run; the next run finds again what stopped the index"
             yield lambda _: Remade(Section(step.before.facts), detail)
@@ -88,10 +92,16 @@ class Runs(Source):
         return f"it does not come out as it was published; {remedy}"
 
 
-class _Again:
-    """One index's part in one commit."""
+def _without_evidence(attempt: Attempt, draft: Draft) -> Remade | None:
+    """Later inputs may hold corrections, so only a recorded hash vouches for what they give."""
+    remade = attempt(draft)
+    return remade._replace(evidence=None) if remade else None
 
-    def __init__(self, step: Step, data: Path | None) -> None:
+
+class _Again:
+    """One index's part in one commit, on the inputs that it had unless others are given."""
+
+    def __init__(self, step: Step, data: Path | None, inputs: Pointer | None = None) -> None:
         self._step, self._manifest, self._data = step, step.commit.manifest, data
         self._id = step.name.partition("/")[2]
         self._own = index_section(self._id)
@@ -101,12 +111,31 @@ class _Again:
         self._after: StoredIndex | None = None  # if the commit changed it, and that can be read
         with suppress(StoreError):
             self._after = StoredIndex(step.commit, self._id) if self.changes_index else None
-        inputs = self._after.metadata.inputs if self._after else step.commit.pointer_to(INPUTS)
-        assert inputs  # they are committed before any index
-        self._inputs = Inputs.of(Section.load(step.commit.root, inputs))
+        own = self._after.metadata.inputs if self._after else step.commit.pointer_to(INPUTS)
+        assert own  # they are committed before any index
+        self._inputs_at = inputs or own
         days = [self._manifest.get("first_day"), self._manifest.get("last_day")]
         days = self._manifest.get("indices", {}).get(self._id, days)
         self._first, self._last = (_day(each) for each in days)
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        return Inputs.of(Section.load(self._step.commit.root, self._inputs_at))
+
+    def lacks_inputs(self) -> bool:
+        """Whether a file of the inputs has stayed lost."""
+        root = self._step.commit.root
+        return not all((root / file.name).exists() for file in files_of(root, [self._inputs_at]))
+
+    def attempts(self) -> Iterator[Attempt]:
+        """Give the commands that the commit may have come from."""
+        for requested in self.rulebooks():
+            if self._manifest["action"] == "restate":
+                yield from (partial(self.restate, requested, each) for each in self.scopes())
+            else:
+                yield from (partial(self.run, requested, *days) for days in self.periods())
+        if self._step.stored:
+            yield self.replay
 
     def rulebooks(self) -> Iterator[RequestedIndex]:
         """Give the commit's rulebook, or else those that it may have had."""
@@ -144,19 +173,17 @@ class _Again:
         ends = [last] if self._step.name == self._own else [None, last]
         yield from product(starts, ends)
 
-    def scopes(self) -> Iterator[restate.Scope]:
+    def scopes(self) -> Iterator[Scope]:
         """Give the scopes that the restatement may have had."""
         assert self._before
         if self._after:
             metadata = self._after.metadata
-            yield restate.Scope(
-                start_of(self._after), metadata.restated_from, metadata.redo_reviews
-            )
+            yield Scope(start_of(self._after), metadata.restated_from, metadata.redo_reviews)
             return
         seam, moved = _day(self._manifest.get("restated_from")), _day(self._manifest.get("start"))
         starts = [Start(moved, True), Start(moved, False)] if moved else [start_of(self._before)]
         for start, redoes_reviews in product(starts, [True] if moved else [False, True]):
-            yield restate.Scope(start, seam, redoes_reviews)
+            yield Scope(start, seam, redoes_reviews)
 
     def run(
         self, requested: RequestedIndex, start: dt.date | None, end: dt.date | None, draft: Draft
@@ -167,9 +194,7 @@ class _Again:
             return None
         return self._judged(written.sections, draft)
 
-    def restate(
-        self, requested: RequestedIndex, scope: restate.Scope, draft: Draft
-    ) -> Remade | None:
+    def restate(self, requested: RequestedIndex, scope: Scope, draft: Draft) -> Remade | None:
         """Do the restatement again."""
         assert self._before
         if not isinstance(requested.rulebook, Rulebook):
@@ -177,11 +202,11 @@ class _Again:
         parents = stored_parents(self._step.parent, requested.parents)
         known = known_to_restatement(requested, self._before.commit, scope.redo_reviews, ())
         kind = kind_of(requested.rulebook, self._inputs, parents, known)
-        restatement = restate.recalculated(self._before, requested, kind, scope)
+        restatement = recalculated(self._before, requested, kind, scope)
         days = restatement.days
         if (min(days, default=None), max(days, default=None)) != (self._first, self._last):
             return None
-        sections = restate.restated_sections(draft, restatement, self._who())
+        sections = restated_sections(draft, restatement, self._who())
         return self._judged(sections, draft)
 
     def _who(self) -> dict[str, str]:
@@ -197,7 +222,7 @@ class _Again:
         """Only calculate, for days that the checks of a later release would stop."""
         assert self._after
         span = Span(self._after.metadata.kind, self._before, self._after)
-        kind = kind_as_stored(self._after)
+        kind = kind_as_stored(self._after, self._inputs)
         rows, state = replayed(span, kind)
         if not agrees(self._after, kind, rows, state):
             return None

@@ -14,6 +14,7 @@ import pyarrow as pa
 from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import as_rows, read_parquet
 from index_pipeline.common.errors import PipelineError, StoreError
+from index_pipeline.common.formatting import some_of
 from index_pipeline.common.schema.audit import AUDIT_TABLES, INPUT_FILES
 from index_pipeline.common.schema.inputs import CALENDARS, INPUT_TABLES
 from index_pipeline.ingest.folder import DataFile, DataFolder, scan, stamp_of
@@ -21,7 +22,7 @@ from index_pipeline.pipeline.history import Span, spans_of
 from index_pipeline.pipeline.load_inputs import Inputs, read_into_draft, without_rows
 from index_pipeline.pipeline.repair.evidence import gives_what_is_stored
 from index_pipeline.pipeline.repair.mender import Mender, Outcome
-from index_pipeline.pipeline.repair.sections import Remade, Source, Step
+from index_pipeline.pipeline.repair.sections import Attempt, Remade, Source, Step
 from index_pipeline.store.draft import Draft
 from index_pipeline.store.manifests import Commit, Part, Pointer, Section, index_section
 from index_pipeline.store.metadata import inputs_metadata
@@ -41,7 +42,7 @@ class Loads(Source):
         self._folder = scan(data) if data else None
         self._offered: dict[str, Part] = {}  # by the lost part's name
 
-    def attempts(self, step: Step) -> Iterator[Callable[[Draft], Remade | None]]:
+    def attempts(self, step: Step) -> Iterator[Attempt]:
         if self._folder:
             yield partial(_load_again, step, self._folder)
             if step.stored:
@@ -80,9 +81,8 @@ class Loads(Source):
         ]
         if not changed:
             return "the data folder no longer gives it; restore it from a backup"
-        more = f" and {len(changed) - 3} more" if len(changed) > 3 else ""
         return (
-            f"the data folder no longer gives it; put back {', '.join(changed[:3])}{more} as of "
+            f"the data folder no longer gives it; put back {some_of(changed, 3)} as of "
             f"{step.commit.time:%Y-%m-%d %H:%M} UTC, and repair again"
         )
 

@@ -19,6 +19,7 @@ class Outcome(StrEnum):
     STAND_IN = "stand-in"  # other bytes, held against other evidence
     REBUILT = "rebuilt"  # no hash is recorded of it
     SET_ASIDE = "set aside"  # and not needed
+    WRITTEN_OFF = "written off"  # a file without rows is in its place
     LOST = "lost"
 
 
@@ -65,7 +66,7 @@ class Mender:
         """Write a file, and record it."""
         self.write(name, content)
         self.note(name, outcome, detail)
-        if outcome is Outcome.STAND_IN:
+        if outcome in (Outcome.STAND_IN, Outcome.WRITTEN_OFF):
             self.stand_ins[name] = sha256_of(content)
 
     def stand_in_for_json(

@@ -15,6 +15,7 @@ from index_pipeline.pipeline.repair.chain import mend_chain
 from index_pipeline.pipeline.repair.indices import Runs
 from index_pipeline.pipeline.repair.inputs import Loads
 from index_pipeline.pipeline.repair.mender import Mend, Mender, Outcome
+from index_pipeline.pipeline.repair.records import records_among, write_off
 from index_pipeline.pipeline.repair.sections import SectionMender
 from index_pipeline.pipeline.restatement_notices import notices_of_restatements
 from index_pipeline.store import warehouse
@@ -39,6 +40,7 @@ class Repair:
     aside: Path | None  # where the damaged files now are, if there were any
     has_reloaded: bool  # whether the latest inputs were read anew from the data folder
     still_needed: list[str]  # the lost files that the latest commit names
+    may_write_off: bool  # whether those are all records, which runs can do without
 
 
 def repair_store(
@@ -46,8 +48,12 @@ def repair_store(
     data: Path | None,
     mend_issued: Callable[[Store, Mender], None],
     progress: Progress = silent,
+    writes_off: bool = False,
 ) -> Repair:
-    """Bring back what can be. `mend_issued` sees to the daily files, after the commits."""
+    """Bring back what can be. `mend_issued` sees to the daily files, after the commits.
+
+    With `writes_off`, the records of warnings and restatements that stay lost are given up.
+    """
     if not any((store.root / name).exists() for name in (HEAD, "commits", "parts")):
         raise StoreError(f"{store.root} holds no store.")
     if data and not data.is_dir():
@@ -61,6 +67,8 @@ def repair_store(
         progress(f"Checking the files of {len(history):,} commits")
         try:
             has_reloaded = _mend_sections(store, data, mender, history, progress)
+            if writes_off:
+                write_off(records_among(mender.with_outcome(Outcome.LOST), store.latest()), mender)
             _mend_notes(store, mender)
             mend_issued(store, mender)
             lost = set(mender.with_outcome(Outcome.LOST))
@@ -73,7 +81,10 @@ def repair_store(
     if not still_needed:
         warehouse.refresh(store)
     aside = mender.aside if mender.aside.exists() else None
-    return Repair([*mender.mends.values()], commit, aside, has_reloaded, still_needed)
+    records = records_among(still_needed, store.latest()) if still_needed else {}
+    may_write_off = 0 < len(records) == len(still_needed)
+    mends = [*mender.mends.values()]
+    return Repair(mends, commit, aside, has_reloaded, still_needed, may_write_off)
 
 
 def _mend_sections(
@@ -95,7 +106,7 @@ def _mend_sections(
             must_reload = False
         else:
             loads.stand_in_by_levels(mender, history)
-    runs = Runs(data)
+    runs = Runs(data, store.latest())
     sections.mend({index_section(""): runs, notices_section(""): runs, ACCEPTANCES: Acceptances()})
     return must_reload
 

@@ -14,6 +14,7 @@ import pyarrow as pa
 from index_pipeline.common import atomic_files
 from index_pipeline.common.arrow import concat, read_parquet
 from index_pipeline.common.errors import PipelineError, StoreError
+from index_pipeline.common.schema.audit import AUDIT_TABLES
 from index_pipeline.pipeline.repair.mender import Mender, Outcome, sha256_of
 from index_pipeline.store import store_json
 from index_pipeline.store.damage import RecordedHashes
@@ -52,10 +53,14 @@ class Remade(NamedTuple):
     evidence: str | None  # that it holds the same as the stored one, whatever its bytes
 
 
+# One way to work a step out again. It gives None where it is plainly not the right one.
+Attempt = Callable[[Draft], Remade | None]
+
+
 class Source:
     """Knows how one kind of section comes about."""
 
-    def attempts(self, step: Step) -> Iterator[Callable[[Draft], Remade | None]]:
+    def attempts(self, step: Step) -> Iterator[Attempt]:
         """Give the ways to work a step out again, the likeliest first."""
         raise NotImplementedError
 
@@ -75,7 +80,9 @@ class Source:
             for each, end in zip(new, ends, strict=True)
             if end > start and end - each.rows < stop
         ]
-        return concat(pieces or [pa.table({"name": pa.array([], pa.string())})])
+        if not pieces and table in AUDIT_TABLES:
+            return AUDIT_TABLES[table].arrow.empty_table()
+        return concat(pieces or [pa.table({})])
 
     def may_stand_in(self, table: str, stored: Section, remade: Section) -> bool:
         """Whether a part of this table can have other bytes, and yet the same rows."""

@@ -53,15 +53,18 @@ class Approvals:
                 return statement["commit"]
         return 0
 
-    def faults(self) -> Iterator[str]:
+    def faults(self) -> list[str]:
         """Name each approval that is not sound."""
-        told = set()
+        return list(dict.fromkeys(fault for _, fault in self.unsound_files()))
+
+    def unsound_files(self) -> Iterator[tuple[Path, str]]:
+        """Give each unsound approval's missing files, or else its statement, with the fault."""
         for register in registers_of(self._store):
             for entry in register.entries(Action.APPROVE):
-                fault = self._fault(entry["approval"], register, entry["items"])
-                if fault and fault not in told:
-                    told.add(fault)
-                    yield fault
+                if fault := self._fault(entry["approval"], register, entry["items"]):
+                    paths = _paths(self._store, entry["approval"])
+                    missing = [(path, f"{path} is missing.") for path in paths if not path.exists()]
+                    yield from missing or [(paths[0], fault)]
 
     def _fault(self, name: str, register: Register, items: Collection[str]) -> str | None:
         statement = self._checked(name)
@@ -78,7 +81,7 @@ class Approvals:
 
     def _check(self, name: str) -> Statement | str:
         """Read an approval's statement, or say what is wrong with it."""
-        paths = [_folder(self._store) / f"{name}{suffix}" for suffix in _SUFFIXES]
+        paths = _paths(self._store, name)
         try:
             text, signature, kept = (path.read_bytes() for path in paths)
             statement: Statement = json.loads(text)
@@ -95,8 +98,8 @@ class Approvals:
         return statement
 
 
-def _folder(store: Store) -> Path:
-    return store.root / "approvals"
+def _paths(store: Store, name: str) -> list[Path]:
+    return [store.root / "approvals" / f"{name}{suffix}" for suffix in _SUFFIXES]
 
 
 def _sound_signers(
@@ -161,10 +164,9 @@ def approve(store: Store, statement: Statement, key: Path, allowed: bytes) -> st
     except BadSignature as error:
         raise PipelineError(f"Nothing is approved: {error}.") from None
     name = stamp(dt.datetime.fromisoformat(statement["time"]))
-    folder = _folder(store)
-    folder.mkdir(exist_ok=True)
-    for suffix, content in zip(_SUFFIXES, (text, signature, allowed), strict=True):
-        atomic_files.replace(folder / f"{name}{suffix}", content, folder)
+    for path, content in zip(_paths(store, name), (text, signature, allowed), strict=True):
+        path.parent.mkdir(exist_ok=True)
+        atomic_files.replace(path, content, path.parent)
     for index_id, own in statement["indices"].items():
         register = Register(store, index_id)
         with register.locked():

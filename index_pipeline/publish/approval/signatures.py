@@ -36,13 +36,8 @@ def signers_of(text: bytes, signature: bytes, allowed: bytes, time: dt.datetime)
         signers.write_bytes(allowed)
         signed.write_bytes(signature)
         # In local time, since ssh-keygen before 9.1 reads no other.
-        files = [
-            "-f",
-            str(signers),
-            "-s",
-            str(signed),
-            f"-Overify-time={time.astimezone():%Y%m%d%H%M%S}",
-        ]
+        signed_at = f"-Overify-time={time.astimezone():%Y%m%d%H%M%S}"
+        files = ["-f", str(signers), "-s", str(signed), signed_at]
         names = _ssh_keygen("find-principals", *files).stdout.decode().splitlines()
         if not names:
             raise BadSignature("its key is not among the allowed signers")

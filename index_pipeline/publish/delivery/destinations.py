@@ -180,9 +180,8 @@ def _sftp(destination: Destination, options: dict[str, str]) -> Iterator[Any]:
             self.ftp.get_channel().settimeout(_TIMEOUT)
 
         def mv(self, old: str, new: str) -> None:
-            self.ftp.rename(
-                old, new
-            )  # fsspec's needs an extension that only OpenSSH is sure to have
+            # fsspec's own needs an extension that only OpenSSH is sure to have.
+            self.ftp.rename(old, new)
 
     # Paramiko would print a traceback for each broken connection. The failure is told once, by us.
     logging.getLogger("paramiko").setLevel(logging.CRITICAL)

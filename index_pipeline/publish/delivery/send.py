@@ -134,9 +134,9 @@ class _Courier:
         delivery.error = self._destination.without_secrets(error) if error else None
         delivery.failures += bool(error)
         details = {"item": delivery.item, "recipient": delivery.recipient, "files": sent}
-        details |= {"to": str(self._destination)} | (
-            {"error": delivery.error or ""} if error else {}
-        )
+        details["to"] = str(self._destination)
+        if error:
+            details["error"] = delivery.error or ""
         register = Register(self._store, delivery.index_id)
         with register.locked():
             delivery.time = register.record(Action.FAIL if error else Action.DELIVER, **details)

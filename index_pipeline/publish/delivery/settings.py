@@ -97,23 +97,20 @@ def load_delivery(data: Path, head: Commit) -> DeliverySettings:
         )
     content = _mapping(_read(data / DELIVERY_FILE), DELIVERY_FILE, ("recipients", "approvers"))
     # A blank must not switch approval off.
-    if "approvers" in content and not (
-        isinstance(content["approvers"], str) and content["approvers"]
-    ):
+    named = content.get("approvers")
+    if "approvers" in content and not (named and isinstance(named, str)):
         raise PipelineError(f"{DELIVERY_FILE}: approvers: name one file of allowed signers.")
     entitlements, destinations = {}, {}
     index_ids = dict.fromkeys([*head.indices, *loader.available(data)])
-    for name, entry in _mapping(
-        content.get("recipients") or {}, f"{DELIVERY_FILE}: recipients"
-    ).items():
+    recipients = _mapping(content.get("recipients") or {}, f"{DELIVERY_FILE}: recipients")
+    for name, entry in recipients.items():
         place = f"{DELIVERY_FILE}: recipients: {name}"
         entry = _mapping(entry, place, [*Entitlement.model_fields, "options"])
         options = _mapping(entry.pop("options", None) or {}, f"{place}: options")
         entitlement = _entitlement(entry, place, index_ids)
         destinations[name] = Destination.parse(entitlement.to, options, data, place)
         entitlements[name] = entitlement.model_copy(update={"to": str(destinations[name])})
-    approvers = path_from(data, content["approvers"]) if "approvers" in content else None
-    return DeliverySettings(entitlements, approvers, destinations)
+    return DeliverySettings(entitlements, path_from(data, named) if named else None, destinations)
 
 
 def _read(path: Path) -> Any:

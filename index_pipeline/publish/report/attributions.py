@@ -20,9 +20,7 @@ class Attribution:
 
     by: str | None
     periods: dict[str, Closes]
-    points: dict[
-        str, dict[str, float]
-    ]  # by label and period; the largest of the first period first
+    points: dict[str, dict[str, float]]  # by label and period, the first period's largest first
 
 
 def attributions_of(

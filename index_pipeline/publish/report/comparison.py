@@ -25,7 +25,7 @@ class ComparedPeriod:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class BenchmarkComparison:
     """What a factsheet says of a benchmark."""
 
     against: str
@@ -35,12 +35,12 @@ class Comparison:
 
 def comparison_of(
     stored_index: StoredIndex, variants: list[LevelSeries], against: str
-) -> Comparison:
+) -> BenchmarkComparison:
     """Compare over each period that both cover, and over all their common days."""
     try:
         benchmark = benchmark_levels(stored_index, against)
     except OtherCurrency:
-        return Comparison(against, is_in_other_currency=True)
+        return BenchmarkComparison(against, is_in_other_currency=True)
     rows = []
     for series in variants:
         days, ours, theirs = on_common_days(series.days, series.levels, benchmark)
@@ -54,4 +54,4 @@ def comparison_of(
                 rows.append(
                     ComparedPeriod(series.variant, name, days[at].item(), days[-1].item(), figures)
                 )
-    return Comparison(against, rows)
+    return BenchmarkComparison(against, rows)

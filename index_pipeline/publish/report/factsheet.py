@@ -22,8 +22,7 @@ from index_pipeline.publish.report.attributions import Attribution, attributions
 from index_pipeline.publish.report.comparison import comparison_of
 from index_pipeline.publish.report.divisors import divisor_log
 from index_pipeline.publish.report.members import composition, security_master_of
-from index_pipeline.publish.report.official_gap import gaps_of
-from index_pipeline.publish.report.providers import is_users_own
+from index_pipeline.publish.report.official import gaps_of, is_users_own
 from index_pipeline.publish.report.records import ReportedIndex, by_security
 from index_pipeline.publish.report.returns import LevelSeries, level_series_of
 from index_pipeline.publish.report.selection import selection_of

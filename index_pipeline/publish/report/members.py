@@ -16,7 +16,7 @@ from index_pipeline.rulebooks.conditions import Comparison
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.store.stored_index import StoredIndex
 
-_COUNTRY_COLUMNS = ("country_domicile", "country_incorporation", "country_listing")
+COUNTRY_COLUMNS = ("country_domicile", "country_incorporation", "country_listing")
 _MOST_SLICES, _MOST_BLANK = 10, 0.1
 _UNCLASSIFIED = "Unclassified"
 
@@ -75,6 +75,11 @@ def composition(
     weights, prices = by_security(holdings, "weight"), by_security(holdings, "price")
     price_dates = by_security(holdings, "price_date")
     names, currencies = by_security(master, "name"), by_security(master, "currency")
+    securities = stored_index.market.securities
+    for security, day in price_dates.items() if securities.have_changes else ():
+        if day:  # a carried close stays in the currency of its own day
+            key = securities.key_of[security]
+            currencies[security] = securities.text("currency", key, np.datetime64(day))
     basis, countries = _countries(master, weights)
     categories = _categories(stored_index, review, rules, weights)
     category = next(iter(categories), None)
@@ -105,7 +110,7 @@ def _countries(master: pa.Table, weights: dict[str, float]) -> tuple[str, dict[s
         codes = by_security(master, column)
         return {s: country_name(code) for s in weights if (code := codes.get(s))}
 
-    found = {column.replace("_", " of "): known(column) for column in _COUNTRY_COLUMNS}
+    found = {column.replace("_", " of "): known(column) for column in COUNTRY_COLUMNS}
     return max(found.items(), key=lambda item: len(item[1]))
 
 

@@ -2,8 +2,7 @@
 
 import datetime as dt
 import tempfile
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import resources, util
 from pathlib import Path
@@ -16,6 +15,7 @@ from index_pipeline.common.errors import PipelineError
 from index_pipeline.pipeline.open_findings import index_ids
 from index_pipeline.pipeline.prove import prove_stored
 from index_pipeline.pipeline.refused_load import refused_load
+from index_pipeline.proof.verdict import Verdict
 from index_pipeline.publish.report import charts, formats
 from index_pipeline.publish.report.audit import findings_of
 from index_pipeline.publish.report.derived import DerivedSheet
@@ -39,6 +39,7 @@ def write_report(
     as_of: str | dt.date | None = None,
     by: Sequence[str] = (),
     against: str | None = None,
+    verdicts: Mapping[str, Verdict] | None = None,
 ) -> Path:
     """Report the store, and return the overview page.
 
@@ -46,6 +47,7 @@ def write_report(
     Members are grouped `by` these columns, and each index is measured `against` that series.
     Days are overdue as of `moment`, by default `as_of` or now. A fictional market gets no new days,
     so none of its indices is overdue. The demo's store is known to be of one.
+    Each history is proved, unless `verdicts` has it from a run that has just proved it whole.
     """
     fictional = fictional or (store.root / "demo-data").is_dir()
     written = moment or dt.datetime.now(dt.UTC)
@@ -70,26 +72,21 @@ def write_report(
         files[path] = page.render(shared, root="../" * path.count("/"), **content).encode()
 
     history = [] if public else list(store.history())[::-1][: commit.number]
-
-    def sheet_of(index_id: str) -> LevelSheet:
-        stored_index = ReportedIndex(StoredIndex(commit, index_id), request.day)
-        return (DerivedSheet if stored_index.is_derived else Factsheet)(stored_index, request)
-
     sheets = []
-    # Half of the time goes into decoding Parquet, which another thread can do while this renders.
-    with ThreadPoolExecutor(2) as pool:
-        for sheet in pool.map(sheet_of, _begun_by(commit, date)):
-            sheets.append(sheet)
-            proof = None if public else prove_stored(sheet.id, history)
-            render(
-                f"indices/{sheet.id}.html",  # in a folder, since an index may be called `index`
-                "derived.html" if isinstance(sheet, DerivedSheet) else "factsheet.html",
-                sheet=sheet,
-                chart=charts.of_variants(sheet),
-                proof=proof,
-                failures=[f for f in proof.failures if f.date <= request.day] if proof else [],
-                disclaims=not sheet.is_users_own,
-            )
+    for index_id in _begun_by(commit, date):
+        sheet, proof = _sheet_of(StoredIndex(commit, index_id), request), None
+        if not public:
+            proof = (verdicts or {}).get(index_id) or prove_stored(index_id, history)
+        render(
+            f"indices/{index_id}.html",  # in a folder, since an index may be called `index`
+            "derived.html" if isinstance(sheet, DerivedSheet) else "factsheet.html",
+            sheet=sheet,
+            chart=charts.of_variants(sheet),
+            proof=proof,
+            failures=[f for f in proof.failures if f.date <= request.day] if proof else [],
+            disclaims=not sheet.is_users_own,
+        )
+        sheets.append(sheet)
     for column in by:
         if not any(column in sheet.grouped_by for sheet in sheets):
             raise PipelineError(f"No index of the report has a column '{column}'.")
@@ -98,7 +95,7 @@ def write_report(
         found = findings_of(commit, index_id, request.day)
         path = f"indices/{index_id}.html"
         render(path, "unpublished.html", index_id=index_id, findings=found, disclaims=True)
-    sheets.sort(key=lambda sheet: sheet.name.casefold())
+    sheets.sort(key=lambda sheet: (sheet.name.casefold(), sheet.id))
     render(  # last, so that it never links to a page that is not yet there
         "index.html",
         "overview.html",
@@ -110,6 +107,11 @@ def write_report(
     )
     _write(files, out)
     return out / "index.html"
+
+
+def _sheet_of(whole: StoredIndex, request: Request) -> LevelSheet:
+    sheet = DerivedSheet if whole.is_derived else Factsheet
+    return sheet(ReportedIndex(whole, request.day), request)
 
 
 def _commit_at(store: Store, moment: dt.datetime) -> Commit:
@@ -140,6 +142,7 @@ def _templates() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # folding constants takes longer than it saves
     )
     templates.filters.update(formats.FILTERS)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

@@ -5,6 +5,7 @@ import datetime as dt
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.common.arrow import rows_with
 from index_pipeline.common.reference.terms import ReviewKind
 from index_pipeline.store.stored_index import DAILY_TABLES, StoredIndex
 
@@ -37,6 +38,10 @@ class ReportedIndex(StoredIndex):
             return rows
         days = rows["date"]
         return rows.filter(pc.and_(pc.greater_equal(days, first), pc.less_equal(days, last)))
+
+    def of_review(self, name: str, review: str) -> pa.Table:
+        """Read one review's rows, without keeping the others: `screens` is the largest table."""
+        return rows_with(self._tables.get(name) or self._read(name), "review", review)
 
     def _read(self, name: str) -> pa.Table:
         if not self.is_earlier:

@@ -14,13 +14,13 @@ from index_pipeline.analysis.security_columns import SecurityColumns
 from index_pipeline.analysis.weights import Weights, by_group, weights_over
 from index_pipeline.common.arrow import as_tuples
 from index_pipeline.common.schema.inputs import SECURITIES
+from index_pipeline.publish.report.members import COUNTRY_COLUMNS
 from index_pipeline.publish.report.returns import LevelSeries
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.store.stored_index import StoredIndex
 
 _PERIODS = ("1M", "3M", "1Y", "3Y")
 _MOST_CHARTED = 7  # report.js has as many colours
-_OF_ANY_INDEX = ("country_domicile", "country_incorporation", "country_listing", "currency")
 
 
 @dataclass(frozen=True)
@@ -53,17 +53,12 @@ def grouping_columns(
         return []
     if wanted:
         return [name for name in dict.fromkeys(wanted) if name in columns.names]
-    limited = [group.per for group in rules.weighting.groups.values()]
+    limited = [group.per for group in rules.weighting.groups.values() if group.per]
     texts = [name for name, kind in rules.columns_used.items() if kind == "text"]
-    own = [name for name in texts if name not in SECURITIES.by_name and not name.endswith("_id")]
+    own = [name for name in texts if name not in SECURITIES.by_name]
     held = _weights_on(stored_index, series, series.last_day)
-    for name in (*limited, *own, "pick", *_OF_ANY_INDEX):
-        if (
-            name
-            and name in columns.names
-            and name not in rules.columns
-            and not name.endswith("_id")
-        ):
+    for name in (*limited, *own, "pick", *COUNTRY_COLUMNS, "currency"):
+        if name in columns.names and name not in rules.columns and not name.endswith("_id"):
             groups = by_group(held, columns, name)
             weights = dict(as_tuples(groups, groups.column_names[1], "weight"))
             if weights.pop(BLANK, 0) < 0.1 and len(weights) > 1:

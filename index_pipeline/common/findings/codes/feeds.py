@@ -4,24 +4,19 @@ from index_pipeline.common.findings.code import FindingCode, error, warning
 
 
 class FeedCode(FindingCode):
-    """Sources, events and overrides.
-
-    But for the last, each is about a value that an index uses, and belongs to that index.
-    """
+    """Sources, events and overrides."""
 
     SOURCES_DISAGREE = warning(
-        "A row that is not used has another close, rate, term, holding or column than the one that "
-        "is. Not for a later version of an event, nor for a correction of a published day"
+        "A value in use differs from that of a [rival file](feeds.md#rival-files), or a cancelled "
+        "row misses a live event within 24 days"
     )
     REPEATED_ROW = warning("One file has the same payment twice, with no ids, and it counts once")
-    TRADES_AFTER_EXIT = warning("A member has a close within five days after it left by an exit")
+    TRADES_AFTER_EXIT = warning(
+        "A member has a close within five days after its exit, or one on that day that is over 15% "
+        "from the exit's amount"
+    )
     OVERRIDE_SPANS_ACTION = error(
-        "An override holds on both sides of a split, or of another change of capital",
-        can_be_accepted=True,
+        "An override runs through a split or another change of capital", can_be_accepted=True
     )
-    IMPORT_DOUBT = warning(
-        "`import` left a doubt in the table `doubts`. Every run repeats it until it is accepted"
-    )
-    UNRANKED_FILE = warning(
-        "A file matches none of its table's `sources` in settings.yaml, so it only fills gaps"
-    )
+    IMPORT_DOUBT = warning("`import` left a [doubt](vendors.md#doubts-that-stay)")
+    UNRANKED_FILE = warning("A file matches none of its table's `sources`, so it only fills gaps")

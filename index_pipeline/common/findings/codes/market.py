@@ -6,25 +6,19 @@ from index_pipeline.common.findings.code import FindingCode, error, warning
 class MarketCode(FindingCode):
     """Market checks.
 
-    These compare rows and tables with each other. An error that can be accepted stops only an
-    index that holds the security, has picked it for a coming rebalance, or uses the rate.
-    Elsewhere it is a warning, as it is for a move that is usual for the stock and worth little.
-    A warning of a move [stops an index](checks.md#stops-fit-the-stakes) if it is worth much, and
-    nothing shows that it is real.
+    For a doubt about a move, [the stakes](checks.md#stops-fit-the-stakes) decide whether it is an
+    error or a warning. The table has its usual severity.
     """
 
     CONFLICTING_ROWS = error("One file has two different values for the same key")
     CURRENCY_MISMATCH = error(
-        "An amount's sign is not that of its currency, like `$1.50` on a share in pence"
+        "An amount's sign or a price's `currency` contradicts the listing's currency, like `$1.50` "
+        "on a share in pence"
     )
     NO_ROWS = error("The `securities` or `prices` table is empty")
-    SPLIT_NOT_IN_PRICE = error(
-        "A price did not move as its split implies, so it may be adjusted already. Splits "
-        "under about 15% are lost in daily noise and are not judged",
-        can_be_accepted=True,
-    )
-    ACTION_NOT_IN_PRICE = error(
-        "A price did not move as another action implies, where that is a fall of over 29%",
+    SPLIT_NOT_IN_PRICE = ACTION_NOT_IN_PRICE = error(
+        "A price did not move as a split of about 15% or more implies, or another action of over "
+        "29%. It may be adjusted already",
         can_be_accepted=True,
     )
     HUNDREDFOLD_JUMP = error(
@@ -38,18 +32,16 @@ class MarketCode(FindingCode):
         "An FX rate moved over 12%, or over 4% to the inverse of the rate before"
     )
     LARGE_MOVE = warning(
-        "A member fell over 30% or rose over 40%, beyond what its actions imply; or it did "
-        "not move for a smaller action; or it leaves at over twice its price, or is taken "
-        "over at under half"
+        "A member fell over 30% or rose over 40% beyond its actions, did not move for a smaller "
+        "action, leaves at over twice its price, or is taken over at under half"
     )
     UNRECORDED_SPLIT = error(
-        "A move looks like a split or a misplaced decimal point, and no heavy trading shows "
-        "that it is real",
+        "A move [looks like a split](checks.md#a-split-or-a-crash) or a misplaced decimal point",
         can_be_accepted=True,
     )
     UNRECORDED_SPIN_OFF = warning(
-        "A member fell 8% or more, or 4% if that is worth 5 bp, and a security that first traded "
-        "within 30 days could be worth the difference"
+        "A member fell 8%, or 4% if that is worth 5 bp, and a listing of the last 30 days [could "
+        "be its child](checks.md#falls-and-lost-spin-offs)"
     )
     RESUMED_ID = warning(
         "After 28 days without a close, the price is over 1.6 times higher or lower"
@@ -59,22 +51,23 @@ class MarketCode(FindingCode):
         "A security pays twice within 7 days, with amounts less than 35% apart"
     )
     REPEATED_ACTION = warning(
-        "Two splits, bonus issues, rights issues, buybacks or spin-offs of a security within "
-        "7 days have like terms. Spin-offs of different children count only from different "
-        "files"
+        "A security has two changes of capital with like terms within 7 days. Spin-offs of "
+        "different children count only from different files"
     )
     DIVIDEND_UNIT = warning(
         "A dividend is about 100 times off the security's earlier ones or its fall in price, "
         "or is under 0.1% of a price in pence or cents"
     )
-    PRICE_ON_CLOSED_DAY = warning("There is a close on a day when the exchange was shut")
-    UNKNOWN_SECURITY = warning(
-        "Rows name a security that is not in the `securities` table, and are not used"
+    PRICE_ON_CLOSED_DAY = warning(
+        "A close or an override is only for a day when the exchange was shut"
     )
-    MISSPELT_INDEX = error("A row names an index, or a series that it reads, in other capitals")
+    UNKNOWN_SECURITY = warning("Rows name a security that is not in `securities`, and are not used")
+    MISSPELT_INDEX = error("A row names an index or a series in other capitals")
     UNKNOWN_INDEX = warning(
-        "A decision, given holdings or an official level names no known index. With "
-        "`--index`, the last two are told only if the id is like a known one"
+        "A row names no known index. With `--index`, given holdings and official levels warn only "
+        "if the id is like a known one"
     )
-    FILE_WITHDRAWN = warning("A file has left the data folder, so its rows no longer count")
+    FILE_WITHDRAWN = warning(
+        "A file has left the data folder, or was rewritten without actions that were still to come"
+    )
     NO_VOLUME = warning("A price file lacks the volumes that others have")

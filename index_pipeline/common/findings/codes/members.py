@@ -4,11 +4,7 @@ from index_pipeline.common.findings.code import FindingCode, error, warning
 
 
 class MemberCode(FindingCode):
-    """Members.
-
-    These say whether the prices, rates and flags of one index's members are good enough to
-    publish.
-    """
+    """Members."""
 
     PRICES_MISSING = error(
         "The prices end before the day, most members lack a close on an open exchange, or an "
@@ -22,67 +18,55 @@ class MemberCode(FindingCode):
     )
     LEVEL_MOVE = error("A level moves by more than `checks.level_move_limit`", can_be_accepted=True)
     UNUSUAL_MOVE = warning(
-        "A member falls over 15% (`checks.unusual_move`) or half that, rises twice that without "
-        "heavy trading, or does not move for an action of over 4%; and that is unusual for it, "
-        "or worth much. [Checks](checks.md#falls-and-lost-spin-offs) has the sizes"
+        "A member [falls far](checks.md#falls-and-lost-spin-offs), rises over 30% without heavy "
+        "trading, or does not move for an action of over 4%"
     )
     COUNT_BELOW_VOLUME = warning(
         "A member trades more shares in a day than its share count, in an index that reads counts"
     )
     IMPLAUSIBLE_RATE = warning(
-        "An FX rate in use is over 3 times beyond the range that its currency has had"
+        "An FX rate is over 3 times beyond its range since 1990. The ranges, of 61 currencies, are "
+        "rough and model-labelled"
     )
     SHARED_SHARE_COUNT = warning(
-        "A pick's share count is within 2% of a sibling listing's, so both may be the whole "
-        "company's, or a receipt's may be in ordinary shares"
+        "Two listings of a company have share counts within 2%, so each may be the whole "
+        "company's, or a receipt's may count ordinary shares"
     )
     SHORT_NOTICE = warning(
-        "In daily runs, an action or decision on a member or a pick is first seen fewer than "
-        "`checks.notice_sessions` of its sessions before it applies"
+        "An action or a decision came with [too little notice](checks.md#notice)"
     )
     OFFICIAL_GAP = warning(
-        "A day's return differs from that of the official level in `series` by over 2 bp "
-        "(`checks.official_tolerance_bp`)"
+        "A day's return differs from the [official one](checks.md#official-levels)"
     )
     STALE_PRICE = warning(
-        "A member's close is carried, or repeated with a volume of 0, over 3 sessions of its "
-        "exchange, or over one if it weighs over 5%; or over `checks.stale_price_sessions`"
+        "A member's close is carried, or repeated with a volume of 0, for [too "
+        "long](rulebooks.md#checks), or for any gap that `stop_on` or `stop_above_bp` would stop "
+        "on"
     )
     PRICES_STOP = warning(
-        "A member's close is carried over 3 sessions (or that setting), "
-        "with no later close and no exit"
+        "A member's close is carried over 3 sessions, or `checks.stale_price_sessions`, with no "
+        "later close and no exit"
     )
     STALE_RATE = warning("An FX rate in use is carried for a day, or for `checks.stale_rate_days`")
-    MEMBER_BANKRUPT = warning(
-        "A member carries the flag `bankrupt`. Any other flag of `checks.member_flags` gives "
-        "a code of the same form, `member_<flag>`"
+    MEMBER_BANKRUPT = MEMBER_PENDING_DEAL = warning(
+        "A member has that flag. Each flag of `checks.member_flags` gives such a code"
     )
-    MEMBER_PENDING_DEAL = warning(
-        "A member carries the flag `pending_deal`. Any other flag of `checks.member_flags` "
-        "gives a code of the same form, `member_<flag>`"
-    )
-    MEMBER_LEFT_EXCHANGE = warning(
-        "A dated row of `securities` moves a member to an exchange that the screens do not admit"
-    )
+    MEMBER_LEFT_EXCHANGE = warning("A member moves to an exchange that the screens do not admit")
     LISTED_BEFORE_EXCHANGE = warning(
-        "The rules read `listing_date`, and a newcomer's dated rows show that it moved to an "
-        "admitted exchange only later"
+        "A newcomer moved to an admitted exchange only after its `listing_date`, which the rules "
+        "read"
     )
     UNMATCHED_VALUE = warning(
-        "A rule compares a column with a text that no row has. The industries of the built-in "
-        "rulebooks are told of only if the data have nearly the same text"
+        "A rule names a text that no row has. A built-in rulebook's industry warns only if the "
+        "data have nearly that text"
     )
     ISSUER_IDS_ALIKE = warning(
-        "The rules read `issuer_id`, and two ids differ only in capitals, so they are two companies"
+        "Two values of `issuer_id` differ only in capitals, and count as two companies"
     )
     FORBIDDEN_DECISION = warning(
-        "The methodology does not allow the committee's decision. It is applied all the same"
+        "A decision of `checks.forbidden_decisions` is applied all the same"
     )
-    CALENDAR_ENDING = warning(
-        "A calendar in use ends within two months. A `holidays` row for the next year closes this"
-    )
-    CALENDAR_ENDED = warning(
-        "An exchange's calendar does not cover the day, so every weekday counts as a trading "
-        "day. XBOM, XSES, XSHG and XDFM end on 2026-12-31, and none reaches beyond 1980 to "
-        "2045. A `holidays` row for a year ends the warning for that year"
+    CALENDAR_ENDING = CALENDAR_ENDED = warning(
+        "A [calendar](data.md#exchanges-and-their-calendars) in use ends within 62 days, or has "
+        "ended"
     )

@@ -57,6 +57,9 @@ def stage(
     }
     kinds = {table: {name: columns[name] for name in names} for table, names in extra.items()}
 
+    if "issuer_id" in columns or "company_market_cap" in columns:
+        typed(market.table("securities"), "issuer_id", "text")  # all #REF! would be one company
+
     tables = set(_TABLES)
     if only_what_is_read:
         tables = {"securities", "fundamentals", *(table for table in _TABLES if wanted[table])}

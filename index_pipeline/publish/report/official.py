@@ -1,10 +1,23 @@
-"""Tells a user's own index from one whose official levels somebody else publishes."""
+"""Whether somebody else publishes an index's official levels, and how far it is from them."""
 
+from contextlib import suppress
 from functools import cache
 
-from index_pipeline.analysis.reconcile import official_series
+from index_pipeline.analysis.reconcile import LevelReconciliation, official_series, reconcile_levels
+from index_pipeline.common.errors import PipelineError
 from index_pipeline.rulebooks.loader import available, load
 from index_pipeline.store.stored_index import StoredIndex
+
+
+def gaps_of(stored_index: StoredIndex) -> list[LevelReconciliation]:
+    """Compare each variant that has official levels on two or more of its days."""
+    gaps = []
+    for variant in stored_index.variants:
+        official = official_series(stored_index, variant)
+        if official:
+            with suppress(PipelineError):  # too few days in common, as on a takeover's first day
+                gaps.append(reconcile_levels(stored_index, official, variant, most=0))
+    return gaps
 
 
 def is_users_own(stored_index: StoredIndex) -> bool:

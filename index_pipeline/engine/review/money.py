@@ -1,8 +1,8 @@
-"""Money a share, restated for the shares that a day's price is for: inputs, and dividends."""
+"""Inputs that are money, and dividends, in the index currency and the shares of a day's price."""
 
 import datetime as dt
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +12,9 @@ from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import SPLITS, ActionType
+from index_pipeline.engine.market.close_matrix import NEVER
 from index_pipeline.engine.market.corporate_actions import CorporateAction
+from index_pipeline.engine.market.missing import no_rate
 from index_pipeline.engine.market.quotes import Quotes
 from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.engine.market.vendor_columns import dates_of_values
@@ -23,41 +25,53 @@ Measured = tuple[np.ndarray, dict[int, list[Finding]]]
 
 
 @dataclass(frozen=True)
-class PerShare:
-    """Takes figures through the splits and bonus issues up to `day`."""
+class Money:
+    """Takes figures through the splits and bonus issues up to `day`, and converts at its rates."""
 
     day: UniverseDay
     selected_on: dt.date  # the last close that a window of dividends can reach
     quotes: Quotes
 
-    def splits_since(self, column: str, keys: np.ndarray, price_dates: pa.Array) -> Measured:
-        """Count how many shares each has become since the row that gives an input's value.
+    def rates_for(self, column: str, keys: np.ndarray, price_dates: pa.Array) -> Measured:
+        """Look up the FX rate of each value of an input, which is in the currency of its row's day.
 
-        Where the quote currency has changed since, the count converts the value too.
+        That need not be the currency of the last close, which `fx` converts.
         """
+        quotes, today = self.quotes, self.day.last_close
+        dated = np.full(len(keys), np.datetime64(today))
+        if self._some_currency_changes():
+            dated = self._dated(column, keys, price_dates)
+            dated = np.where(np.isnat(dated), NEVER, dated)
+        rates = quotes.rates.as_of(np.datetime64(today))[quotes.currencies(keys, dated)]
+        return rates, {
+            int(keys[row]): [replace(no_rate(keys[row], dated[row].item(), quotes), date=today)]
+            for row in np.flatnonzero(np.isnan(rates))
+        }
+
+    def _some_currency_changes(self) -> bool:
+        """Most data have no such change, and dating every value takes time."""
+        securities, shared = self.quotes.securities, self.quotes.market.shared
+        if "some currency changes" not in shared:
+            shared["some currency changes"] = any(
+                securities.text("currency", key, np.datetime64(day))
+                != securities.text("currency", key, NEVER)
+                for key, day in securities.changes()
+            )
+        return bool(shared["some currency changes"])
+
+    def splits_since(self, column: str, keys: np.ndarray, price_dates: pa.Array) -> Measured:
+        """Count how many shares each has become since the row that gives an input's value."""
         market, factors = self.quotes.market, np.ones(len(keys))
-        table = market.table_having(column)
-        if table is None:
-            return factors, {}
-        read_on = self.day.classified_on if table == "classifications" else self.day.date
-        dated = (
-            to_numpy(price_dates)
-            if table == "prices"
-            else self._dated(table, column, keys, read_on)
-        )
-        if market.securities.have_changes:
-            today, rates = np.datetime64(self.day.last_close), self.quotes.rates
-            then = self.quotes.currencies(keys, np.where(np.isnat(dated), today, dated))
-            now, rate = self.quotes.currencies(keys, today), rates.as_of(today)
-            factors = np.where(then == now, 1.0, rate[now] / rate[then])
+        table, dated = market.table_having(column), self._dated(column, keys, price_dates)
         row_of = {key: row for row, key in enumerate(keys.tolist())}
         faults: dict[int, list[Finding]] = defaultdict(list)
-        for split in market.actions(dt.date.min, max(read_on, self.day.date), *SPLITS):
+        last_read = max(self.day.classified_on, self.day.date)
+        for split in market.actions(dt.date.min, last_read, *SPLITS):
             row = row_of.get(split.security_key)
             if row is None:
                 continue
             since = dated[row].item()
-            if since is None and table == "securities":
+            if since is None and table == "securities" and split.date <= self.day.date:
                 faults[split.security_key].append(_undated(column, split))
                 factors[row] = np.nan
             elif since and since < split.date <= self.day.date:
@@ -66,9 +80,15 @@ class PerShare:
                 factors[row] /= split.new_per_old
         return factors, dict(faults)
 
-    def _dated(self, table: str, column: str, keys: np.ndarray, day: dt.date) -> np.ndarray:
-        """Find the date of each security's value as of a day; NaT if it has none."""
+    def _dated(self, column: str, keys: np.ndarray, price_dates: pa.Array) -> np.ndarray:
+        """Find the date of each security's value of an input; NaT if it has none."""
         market = self.quotes.market
+        table = market.table_having(column)
+        day = self.day.classified_on if table == "classifications" else self.day.date
+        if table is None:
+            return np.full(len(keys), np.datetime64("NaT", "D"))
+        if table == "prices":
+            return to_numpy(price_dates)
         if table == "securities":
             rows = market.securities.table
             return dates_of_values(rows, column)[market.securities.rows(keys, np.datetime64(day))]

@@ -1,0 +1,87 @@
+"""Gaps in the data or the rules that change the members, and must not do so in silence."""
+
+import pytest
+
+slow = pytest.mark.exhaustive
+
+
+def warned_of(result, code):
+    rows = result.table("findings").query("code == @code")
+    return sorted(rows["security_id"].fillna(""))
+
+
+@pytest.mark.parametrize(("count", "by_id"), [(3, ["A", "B"]), (1, []), (4, [])])
+@slow
+def test_a_place_that_only_the_ids_decide(market, count, by_id):
+    for name in "ABCD":
+        market.stock(name, score=1 if name == "D" else None)
+    market.rules(f"inputs: {{score: number}}\npicks: {{p: {{by: score, count: {count}}}}}")
+    assert warned_of(market.run(), "picked_on_a_blank") == by_id
+
+
+@slow
+def test_a_pick_that_does_not_meet_what_the_index_follows(market):
+    for name in "ABC":
+        market.stock(name, listed=name != "C")
+    market.rules("inputs: {listed: flag}\nbetween_reviews: {follow: listed}")
+    assert warned_of(market.run(), "pick_not_followed") == ["C"]
+
+
+def test_a_security_that_is_out_only_for_its_share_count(market):
+    market.stocks(A=100, B=100)
+    market.stock("C", shares=None)
+    market.stock("FUND", shares=None, security_type="etf")
+    market.stock("CHEAP", 1, shares=None)
+    market.rules("screens: {s: {require: [market_cap >= 1M, price > 5, security_type == common]}}")
+    assert warned_of(market.run(), "out_for_a_blank") == ["C"]
+
+
+@slow
+def test_a_security_that_has_closes_and_no_volume(market):
+    market.span("2023-12-28", "2024-02-01").stocks(A=100)
+    market.stock("B", volume=None)
+    market.stock("THIN", volume=1)
+    market.stock("HALTED")
+    market.halt("HALTED", "2023-12-29")
+    market.rules("screens: {s: {require: adtv_1m >= 1M}}")
+    assert warned_of(market.run(), "out_for_a_blank") == ["B"]
+
+
+def given(market, later):
+    """A splits 4 for 1 on the 6th. The first holdings are 100 shares each of A to D."""
+    market.stocks(A=100, B=100, C=100, D=100)
+    market.action("A", "2024-02-06", "split", ratio=4)
+    market.price("A", "2024-02-06", 25)
+    market.rules("{holdings: given, reviews: null, weighting: null}")
+    for day, holdings in {"2024-01-31": dict.fromkeys("ABCD", 100), **later}.items():
+        for name, shares in holdings.items():
+            market.add(
+                "constituents", date=day, index_id="plain", security_id=name, index_shares=shares
+            )
+    return market
+
+
+@slow
+@pytest.mark.parametrize(
+    ("day", "shares_of_a", "doubted"),
+    [(5, 800, ["A"]), (5, 200, []), (6, 800, []), (6, 200, ["A"])],
+)
+def test_given_shares_on_the_wrong_side_of_a_split(market, day, shares_of_a, doubted):
+    given(market, {f"2024-02-0{day}": dict.fromkeys("BCD", 200) | {"A": shares_of_a}})
+    market.run(end="2024-02-02")
+    assert warned_of(market.run(), "odd_holdings") == doubted
+
+
+@slow
+def test_given_holdings_that_may_be_only_the_changes(market):
+    assert warned_of(given(market, {"2024-02-02": {"B": 120}}).run(), "odd_holdings") == [""]
+
+
+@slow
+def test_a_python_step_that_fails_on_a_blank_share_count_does_not_stop_the_index(market):
+    market.stocks(A=100)
+    market.stock("C", shares=None)
+    market.rules("screens: {s: {python: 'steps.py:whole', needs: [market_cap]}}")
+    step = "def whole(rows):\n    return rows['market_cap'].astype(int) > 0\n"
+    (market.write() / "rulebooks" / "steps.py").write_text(step)
+    assert warned_of(market.run(), "out_for_a_blank") == ["C"]
