@@ -4,62 +4,44 @@ import csv
 import json
 import os
 import platform
-import shutil
 import statistics
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from functools import cache, partial
+from functools import cache
 from importlib.metadata import version
-from pathlib import Path
-from subprocess import PIPE, Popen
 
 import numpy as np
 
-from benchmarks import families, folders, nights, workload
-from benchmarks.stopwatch import Job, Timing, in_turns, once
-from benchmarks.workload import WORK
+from benchmarks import families, nights
+from benchmarks.checkout import TODAY, erase
+from benchmarks.stopwatch import Job, Timing, in_memory, in_turns, once
 
-HERE = Path(__file__).parent
-OURS = Path(sys.executable).with_name("index-pipeline")
-PEERS = HERE.parent / ".venv-peers" / "bin" / "python"
-RULEBOOK = HERE / "top_500.yaml"
+PEERS = TODAY.folder / ".venv-peers" / "bin" / "python"
+PLAIN_RUN = TODAY.plain_run()
 
 Line = tuple[str, str, str]  # measure, ours, and what it is held against
-
-
-def erase(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
 
 
 def cost(timing: Timing) -> str:
     return f"{timing.seconds:.2f} s, {timing.megabytes:,.0f} MB"
 
 
-def fresh_run(data: Path, store: Path, rulebook: Path = RULEBOOK) -> Job:
-    command = [OURS, "run", "--data", data, "--store", store, "--index", rulebook]
-    return Job(command, partial(erase, store))
-
-
-PLAIN_RUN = fresh_run(WORK / "data", WORK / "store")
-
-
-def contender(name: str) -> list[str]:
-    python = sys.executable if name.startswith("ours") else str(PEERS)
-    return [python, "-m", "benchmarks.contenders", name]
+def contender(name: str, *words: str) -> Job:
+    python = sys.executable if name.startswith("ours") else PEERS
+    return Job([python, "-m", "benchmarks.contenders", name, *words])
 
 
 def peer_process(name: str) -> Job:
-    command = [*contender(name), "once"]
-    once(command)  # Numba compiles and caches on the first run
-    return Job(command)
+    job = contender(name, "once")
+    once(job)  # Numba compiles and caches on the first run
+    return job
 
 
 @cache
 def published() -> list[float]:
-    command = [OURS, "levels", "--store", WORK / "store", "--index", "top_500", "--format", "csv"]
-    return [float(row["level"]) for row in csv.DictReader(once(command).output.splitlines())]
+    lines = once(TODAY.levels("--format", "csv")).output.splitlines()
+    return [float(row["level"]) for row in csv.DictReader(lines)]
 
 
 def agreeing(levels: object, name: str) -> None:
@@ -69,19 +51,10 @@ def agreeing(levels: object, name: str) -> None:
 
 def calculation() -> Iterator[Line]:
     names = ("ours", "ours_without_universe", "numpy", "vectorbt", "beacon", "bt")
-    times: dict[str, list[float]] = {name: [] for name in names}
-    with ExitStack() as stack:
-        processes = {
-            name: stack.enter_context(Popen(contender(name), stdin=PIPE, stdout=PIPE, text=True))
-            for name in names
-        }
-        for _ in range(5):
-            for name, running in processes.items():
-                print(file=running.stdin, flush=True)
-                result = json.loads(running.stdout.readline())
-                agreeing(result["levels"], name)
-                times[name] += result["seconds"]
-    seconds = {name: statistics.median(own) for name, own in times.items()}
+    seconds = {}
+    for name, (median, levels) in zip(names, in_memory(*map(contender, names)), strict=True):
+        agreeing(levels, name)
+        seconds[name] = median
     for name, measure in (
         ("ours", "Selection, weights and levels"),
         ("ours_without_universe", "The same, with the SQL marts already built"),
@@ -102,13 +75,8 @@ def process() -> Iterator[Line]:
     yield "`run` from Parquet", cost(own), against
 
 
-def run_with_actions() -> Job:
-    data = folders.write_folder_with_actions(WORK / "actions", workload.load())
-    return fresh_run(data, WORK / "actions-store", HERE / "top_500_total_return.yaml")
-
-
 def actions() -> Iterator[Line]:
-    own, plain = in_turns(run_with_actions(), PLAIN_RUN, rounds=5)
+    own, plain = in_turns(TODAY.run_with_actions(), PLAIN_RUN, rounds=5)
     yield (
         "With 52,000 actions and three variants",
         cost(own),
@@ -117,10 +85,9 @@ def actions() -> Iterator[Line]:
 
 
 def tenfold() -> Iterator[Line]:
-    data = folders.write_folder(WORK / "tenfold", workload.generate(50_000))
-    own, plain = in_turns(fresh_run(data, WORK / "tenfold-store"), PLAIN_RUN, rounds=3)
-    for folder in (data, WORK / "tenfold-store"):
-        erase(folder)
+    own, plain = in_turns(TODAY.tenfold_run(), PLAIN_RUN, rounds=3)
+    for name in ("tenfold", "tenfold-store"):
+        erase(TODAY.work / name)
     yield (
         "50,000 stocks, 126M prices",
         cost(own),
@@ -129,30 +96,7 @@ def tenfold() -> Iterator[Line]:
 
 
 def daily() -> Iterator[Line]:
-    import index_pipeline
-
-    market, jobs = workload.load(), []
-    last = len(market.days) - 1
-    for commits in (20, 1000):
-        data, store, copy = (WORK / f"daily-{commits}{end}" for end in ("", "-store", "-copy"))
-        for folder in (data, store):
-            erase(folder)
-        folders.write_folder(data, market, last - commits)
-        for row in range(last - commits, last + 1):
-            index_pipeline.run(data, store, RULEBOOK)
-            folders.write_prices(
-                data / "prices" / f"{market.days[row]}.parquet", market, range(row, row + 1)
-            )
-
-        def restore(store: Path = store, copy: Path = copy) -> None:
-            erase(copy)
-            shutil.copytree(
-                store, copy, copy_function=os.link, ignore=shutil.ignore_patterns("*.lock")
-            )
-            os.sync()
-
-        jobs.append(Job(fresh_run(data, copy).command, restore))
-    few, many = in_turns(*jobs, rounds=15)
+    few, many = in_turns(TODAY.day_after(20), TODAY.day_after(1000), rounds=15)
     if few.output != many.output:
         raise SystemExit("The level after 1,000 daily runs differs from that after 20.")
     yield (
@@ -163,24 +107,24 @@ def daily() -> Iterator[Line]:
 
 
 def many() -> Iterator[Line]:
-    return families.measures(WORK)
+    return families.measures()
 
 
 def proof() -> Iterator[Line]:
     """A stopwatch inside each run, since the machine drifts by more than the proof costs."""
 
     def timed(job: Job) -> tuple[float, float]:
-        job.before()
-        timing = once([sys.executable, "-m", "benchmarks.timed_proof", *job.command[1:]])
+        command = ["benchmarks.timed_proof" if w == "index_pipeline" else w for w in job.command]
+        timing = once(job._replace(command=command))
         return float(timing.output.splitlines()[-1]), timing.seconds
 
-    family = families.Family(WORK / "family-proof", families.SIZES[-1])
+    family = families.Family(TODAY, families.SIZES[-1])
     family.write()
-    once(family.run)
+    once(family.run())
     for measure, jobs in (
         ("`process`", [PLAIN_RUN] * 5),
-        ("`actions`", [run_with_actions()] * 5),
-        ("`many`", [Job(family.run, partial(family.add_day, evening)) for evening in range(5)]),
+        ("`actions`", [TODAY.run_with_actions()] * 5),
+        ("`many`", [family.evening(number) for number in range(5)]),
     ):
         own, whole = map(statistics.median, zip(*map(timed, jobs), strict=True))
         against = f"adds {own / (whole - own):.1%} to the rest of `run` ({whole - own:.2f} s)"
@@ -189,14 +133,7 @@ def proof() -> Iterator[Line]:
 
 
 def simulate() -> Iterator[Line]:
-    command = [OURS, "simulate", "--data", WORK / "data", "--index", RULEBOOK]
-    caps = "weighting.cap=" + ",".join(f"{cap}%" for cap in range(2, 12))
-    counts = "picks.largest.count=" + ",".join(map(str, range(410, 610, 20)))
-    one, hundred = in_turns(
-        Job([*command, "--set", "weighting.cap=5%"]),
-        Job([*command, "--vary", caps, "--vary", counts]),
-        rounds=3,
-    )
+    one, hundred = in_turns(TODAY.one_variation(), TODAY.hundred_variations(), rounds=3)
     yield (
         "`simulate`, 100 variations",
         cost(hundred),
@@ -206,18 +143,17 @@ def simulate() -> Iterator[Line]:
 
 def commands() -> Iterator[Line]:
     importing = Job([sys.executable, "-c", "import pandas, duckdb"])
-    for words in (["levels", "--store", WORK / "store", "--index", "top_500"], ["--help"]):
-        own, imports = (t.seconds for t in in_turns(Job([OURS, *words]), importing, rounds=9))
+    for measure, job in (("`levels`", TODAY.levels()), ("`--help`", TODAY.help())):
+        own, imports = (t.seconds for t in in_turns(job, importing, rounds=9))
         yield (
-            f"`{words[0]}`",
+            measure,
             f"{own:.2f} s",
             f"{own / imports:.2f}× importing pandas and duckdb ({imports:.2f} s)",
         )
 
 
 def demo() -> Iterator[Line]:
-    job = Job([OURS, "demo", "--store", WORK / "demo"], partial(erase, WORK / "demo"))
-    own, peer = in_turns(job, peer_process("beacon"), rounds=5)
+    own, peer = in_turns(TODAY.demo(), peer_process("beacon"), rounds=5)
     yield (
         "`demo`",
         cost(own),
@@ -226,7 +162,7 @@ def demo() -> Iterator[Line]:
 
 
 def backfill() -> Iterator[Line]:
-    both = [[sys.executable, "-m", "benchmarks.backfill", kind] for kind in ("ours", "empty")]
+    both = [TODAY.python("-m", "benchmarks.backfill", kind) for kind in ("ours", "empty")]
     with ThreadPoolExecutor(2) as pool:  # each keeps one core busy
         own, empty = (json.loads(timing.output) for timing in pool.map(once, both))
     agreeing(own["levels"], "the backfill")
@@ -249,11 +185,7 @@ MEASURES = {
 
 if unknown := set(sys.argv[1:]) - MEASURES.keys():
     raise SystemExit(f"No measure is named {', '.join(unknown)}. They are {', '.join(MEASURES)}.")
-erase(WORK / "data")
-WORK.mkdir(exist_ok=True)
-workload.generate(5_000).save()
-folders.write_folder(WORK / "data", workload.load())
-in_turns(PLAIN_RUN, rounds=1)  # several measures read its store
+TODAY.prepare()
 libraries = ", ".join(
     f"{name} {version(name)}" for name in ("numpy", "pyarrow", "duckdb", "dagster")
 )

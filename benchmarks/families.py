@@ -1,26 +1,24 @@
 """Families of 20, 200 and 1,000 different indices of 150 members, on 566 securities."""
 
-import shutil
-import statistics
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import folders, workload
-from benchmarks.stopwatch import Job, Timing, in_turns, once
+from benchmarks.checkout import TODAY, Checkout, erase
+from benchmarks.stopwatch import Job, Timing, in_turns, median_of, once
 from benchmarks.workload import Workload
 
 SIZES = (20, 200, 1000)
-# Indices take turns at merging their small parts, from the seventh evening on. Only the later
-# half of these evenings is like any other, and so is measured.
-EVENINGS = 16
+# Indices take turns at merging their small parts, once in eight evenings. An index's first merge
+# also takes in its year of history, so only the last round is like any other, and is measured.
+EVENINGS, _MEASURED = 24, 8
 _SECURITIES, _SCORES, _SESSIONS_A_QUARTER = 566, 10, 63
-_OURS = Path(sys.executable).with_name("index-pipeline")
 _RULEBOOK = """\
 name: Theme {number}
 currency: USD
@@ -51,8 +49,12 @@ defs.get_repository_def().load_all_definitions()
 class Family:
     """A data folder with so many rulebooks, and its store."""
 
-    folder: Path
+    checkout: Checkout
     size: int
+
+    @property
+    def folder(self) -> Path:
+        return self.checkout.work / f"family-{self.size}"
 
     @property
     def data(self) -> Path:
@@ -62,9 +64,17 @@ class Family:
     def store(self) -> Path:
         return self.folder / "store"
 
-    @property
-    def run(self) -> list[object]:
-        return [_OURS, "run", "--data", self.data, "--store", self.store]
+    def run(self, *options: object) -> Job:
+        return self.checkout.command("run", "--data", self.data, "--store", self.store, *options)
+
+    def evening(self, number: int) -> Job:
+        return self.run()._replace(before=partial(self.add_day, number))
+
+    def status(self) -> Job:
+        return self.checkout.command("status", "--store", self.store)
+
+    def load_definitions(self) -> Job:
+        return self.checkout.python("-c", _LOAD_DEFINITIONS, self.data, self.store)
 
     @cached_property
     def market(self) -> Workload:
@@ -74,7 +84,7 @@ class Family:
 
     def write(self) -> None:
         """The data of 2024 but for its last evenings: scores, and a dividend a quarter for all."""
-        shutil.rmtree(self.folder, ignore_errors=True)
+        erase(self.folder)
         market, chance = self.market, np.random.default_rng(3)
         folders.write_folder(self.data, market, len(market.days) - EVENINGS)
         scores = {f"score_{n}": chance.uniform(0, 100, _SECURITIES) for n in range(2 * _SCORES)}
@@ -105,58 +115,60 @@ class Family:
         path = self.data / "prices" / f"{self.market.days[row]}.parquet"
         folders.write_prices(path, self.market, range(row, row + 1))
 
-    def bytes_stored(self) -> int:
-        return sum(path.stat().st_size for path in self.store.rglob("*") if path.is_file())
+
+def bytes_in(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
 
 
-def measures(work: Path) -> Iterator[tuple[str, str, str]]:
-    families = [Family(work / f"family-{size}", size) for size in SIZES]
+class Evenings(NamedTuple):
+    timings: list[Timing]
+    bytes_added: list[int]
+
+
+def run_evenings(families: list[Family]) -> list[Evenings]:
+    """Calculate each family's history, and then run them in turns, evening after evening."""
     for family in families:
         family.write()
-        once(family.run)
-    yield from _evenings(families)
-    ends = families[0], families[-1]
-    for measure, command in (
-        ("`status`", lambda family: [_OURS, "status", "--store", family.store]),
-        (
-            "Loading Dagster's definitions",
-            lambda family: [sys.executable, "-c", _LOAD_DEFINITIONS, family.data, family.store],
-        ),
+        once(family.run())
+    measured = [Evenings([], []) for _ in families]
+    for number in range(EVENINGS):
+        for family, own in zip(families, measured, strict=True):
+            if number < EVENINGS - _MEASURED:
+                once(family.evening(number))
+                continue
+            before = bytes_in(family.store)
+            own.timings.append(once(family.evening(number)))
+            own.bytes_added.append(bytes_in(family.store) - before)
+    return measured
+
+
+def measures() -> Iterator[tuple[str, str, str]]:
+    families = [Family(TODAY, size) for size in SIZES]
+    evenings = run_evenings(families)
+    few = median_of(evenings[0].timings).seconds
+    for size, own in zip(SIZES[1:], evenings[1:], strict=True):
+        usual, slowest = median_of(own.timings), max(own.timings).seconds
+        yield (
+            f"One more day of {size:,} indices",
+            f"{usual.seconds:.2f} s, {usual.megabytes:,.0f} MB",
+            f"{usual.seconds / few:.1f}× that of {SIZES[0]} ({few:.2f} s); the slowest evening, "
+            f"{slowest:.2f} s, {slowest / usual.seconds:.2f}× a usual one",
+        )
+    among_few, among_many = (np.mean(evenings[at].bytes_added) / SIZES[at] for at in (0, -1))
+    yield (
+        f"Space that an index's day adds, among {SIZES[-1]:,}",
+        f"{among_many / 1000:.1f} kB",
+        f"{among_many / among_few:.2f}× that among {SIZES[0]} ({among_few / 1000:.1f} kB)",
+    )
+    for measure, job in (
+        ("`status`", Family.status),
+        ("Loading Dagster's definitions", Family.load_definitions),
     ):
-        few, many = in_turns(*(Job(command(family)) for family in ends), rounds=5)
+        few, many = in_turns(job(families[0]), job(families[-1]), rounds=5)
         yield (
             f"{measure}, with {SIZES[-1]:,} indices",
             f"{many.seconds:.2f} s, {many.megabytes:,.0f} MB",
             f"{many.seconds / few.seconds:.1f}× that with {SIZES[0]} ({few.seconds:.2f} s)",
         )
     for family in families:
-        shutil.rmtree(family.folder)
-
-
-def _evenings(families: list[Family]) -> Iterator[tuple[str, str, str]]:
-    """Run the families in turns, evening after evening, and give the medians."""
-    timings: list[list[Timing]] = [[] for _ in families]
-    stored = [[family.bytes_stored()] for family in families]
-    for evening in range(EVENINGS):
-        jobs = (Job(family.run, partial(family.add_day, evening)) for family in families)
-        for at, timing in enumerate(in_turns(*jobs, rounds=1)):
-            timings[at].append(timing)
-            stored[at].append(families[at].bytes_stored())
-    timings = [own[EVENINGS // 2 :] for own in timings]
-    stored = [own[EVENINGS // 2 :] for own in stored]
-    seconds = [[timing.seconds for timing in own] for own in timings]
-    few = statistics.median(seconds[0])
-    for size, own, times in zip(SIZES[1:], timings[1:], seconds[1:], strict=True):
-        usual, peak = statistics.median(times), max(timing.megabytes for timing in own)
-        yield (
-            f"One more day of {size:,} indices",
-            f"{usual:.2f} s, {peak:,.0f} MB",
-            f"{usual / few:.1f}× that of {SIZES[0]} ({few:.2f} s); the slowest evening, "
-            f"{max(times):.2f} s, {max(times) / usual:.2f}× a usual one",
-        )
-    among_few, among_many = (np.median(np.diff(stored[at])) / SIZES[at] for at in (0, -1))
-    yield (
-        f"Space that an index's day adds, among {SIZES[-1]:,}",
-        f"{among_many / 1000:.1f} kB",
-        f"{among_many / among_few:.2f}× that among {SIZES[0]} ({among_few / 1000:.1f} kB)",
-    )
+        erase(family.folder)

@@ -11,13 +11,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import index_pipeline
-from benchmarks.families import EVENINGS, Family
-from benchmarks.stopwatch import Timing, once
-from benchmarks.workload import WORK
+from benchmarks.checkout import TODAY
+from benchmarks.families import EVENINGS, Family, bytes_in
+from benchmarks.stopwatch import Job, Timing, once
 
 SIZES = (100, 1000)
 JOB = "family_xnys_1800_america_new_york_job"
-_OURS, _DAGSTER = (Path(sys.executable).with_name(name) for name in ("index-pipeline", "dagster"))
+_DAGSTER = Path(sys.executable).with_name("dagster")
 
 
 def _through_dagster(family: Family, day: str) -> Timing:
@@ -29,39 +29,35 @@ def _through_dagster(family: Family, day: str) -> Timing:
     }
     os.environ.update({name: str(value) for name, value in variables.items()})
     tags = json.dumps({"dagster/partition": day})
-    return once(
-        [_DAGSTER, "job", "execute", "-m", "index_pipeline.definitions", "-j", JOB, "--tags", tags]
-    )
+    options = "-m", "index_pipeline.definitions", "-j", JOB, "--tags", tags
+    return once(Job([_DAGSTER, "job", "execute", *options]))
+
+
+def _export(family: Family, store: Path, day: str) -> Timing:
+    out = family.folder / "out"
+    return once(TODAY.command("export", "--store", store, "--date", day, "--out", out))
 
 
 def _by_commands(family: Family, store: Path, day: str) -> Timing:
-    run = once([_OURS, "run", "--data", family.data, "--store", store])
-    export = once(
-        [_OURS, "export", "--store", store, "--date", day, "--out", family.folder / "out"]
-    )
+    run = once(TODAY.command("run", "--data", family.data, "--store", store))
+    export = _export(family, store, day)
     seconds, cpu_seconds = run.seconds + export.seconds, run.cpu_seconds + export.cpu_seconds
     return Timing(seconds, max(run.megabytes, export.megabytes), "", cpu_seconds)
 
 
-def _bytes_in(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-
-
 def _night(size: int) -> tuple[Timing, Timing, list[float]]:
     """Time a night both ways. Also gives the kB that it adds for an index, store and home."""
-    family = Family(WORK / f"night-{size}", size)
+    family = Family(TODAY, size)
     family.write()
     first, day = map(str, family.market.days[[-EVENINGS - 1, -EVENINGS]])
     # A history of one day, since the job would first issue the files of every earlier one.
-    once([*family.run, "--start", first])
+    once(family.run("--start", first))
     home, copy = family.folder / "home", family.folder / "copy"
     home.mkdir()
     shutil.copy(Path(index_pipeline.__file__).with_name("orchestration") / "dagster.yaml", home)
-    once(
-        [_OURS, "export", "--store", family.store, "--date", first, "--out", family.folder / "out"]
-    )
+    _export(family, family.store, first)
     shutil.copytree(family.store, copy)
-    before = [_bytes_in(folder) for folder in (family.store, home)]
+    before = [bytes_in(folder) for folder in (family.store, home)]
 
     family.add_day(0)
     ours, commands = _through_dagster(family, day), _by_commands(family, copy, day)
@@ -72,7 +68,7 @@ def _night(size: int) -> tuple[Timing, Timing, list[float]]:
             or not (family.store / "files" / index_id / day).is_dir()
         ):
             raise SystemExit(f"The family's job has not published {index_id} as `run` has.")
-    after = [_bytes_in(folder) for folder in (family.store, home)]
+    after = [bytes_in(folder) for folder in (family.store, home)]
     shutil.rmtree(family.folder)
     return (
         ours,

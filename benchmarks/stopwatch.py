@@ -1,5 +1,6 @@
-"""Times whole processes."""
+"""Times whole processes, and calculations within them."""
 
+import json
 import os
 import statistics
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,32 +23,56 @@ class Timing(NamedTuple):
 class Job(NamedTuple):
     command: Sequence[object]
     before: Callable[[], object] = int  # not timed
+    folder: Path | None = None
 
 
-def once(command: Sequence[object]) -> Timing:
+def once(job: Job) -> Timing:
+    job.before()
+    command = list(map(str, job.command))
     # A fork inherits its parent's peak memory, so a small process in between does the measuring.
     with tempfile.NamedTemporaryFile("r") as figures:
         done = subprocess.run(
-            [sys.executable, __file__, figures.name, *map(str, command)],
+            [sys.executable, __file__, figures.name, *command],
+            cwd=job.folder,
             capture_output=True,
             text=True,
         )
         if done.returncode:
-            raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")
+            raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr[-3000:]}")
         seconds, megabytes, cpu_seconds = map(float, figures.read().split())
     return Timing(seconds, megabytes, done.stdout, cpu_seconds)
 
 
+def median_of(timings: Sequence[Timing]) -> Timing:
+    """Median times, the highest peak, and the last output."""
+    seconds, megabytes, outputs, cpu = zip(*timings, strict=True)
+    return Timing(statistics.median(seconds), max(megabytes), outputs[-1], statistics.median(cpu))
+
+
 def in_turns(*jobs: Job, rounds: int) -> list[Timing]:
-    """Median times and highest peaks. Taking turns shares out the machine's slow spells."""
-    timings: list[list[Timing]] = [[] for _ in jobs]
-    for _ in range(rounds):
-        for job, own in zip(jobs, timings, strict=True):
-            job.before()
-            own.append(once(job.command))
+    """Taking turns shares out the machine's slow spells. So does going first every other time."""
+    steps = (-1 if number % 2 else 1 for number in range(rounds))
+    turns = [[once(job) for job in jobs[::step]][::step] for step in steps]
+    return [median_of(own) for own in zip(*turns, strict=True)]
+
+
+def in_memory(*contenders: Job) -> list[tuple[float, list[float]]]:
+    """The median seconds and the levels of processes of `contenders.py`, which take five turns."""
+
+    def turn(process: subprocess.Popen) -> dict[str, list[float]]:
+        print(file=process.stdin, flush=True)
+        return json.loads(process.stdout.readline())
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with ExitStack() as stack:
+        processes = [
+            stack.enter_context(subprocess.Popen(job.command, cwd=job.folder, **pipes))
+            for job in contenders
+        ]
+        turns = [[turn(process) for process in processes] for _ in range(5)]
     return [
-        Timing(statistics.median(seconds), max(megabytes), outputs[-1], statistics.median(cpu))
-        for seconds, megabytes, outputs, cpu in (zip(*own, strict=True) for own in timings)
+        (statistics.median(time for result in own for time in result["seconds"]), own[-1]["levels"])
+        for own in zip(*turns, strict=True)
     ]
 
 

@@ -25,8 +25,8 @@ class Workload:
         quarters = self.days.astype("datetime64[M]").astype(int) // 3
         return np.unique(quarters, return_index=True)[1].tolist()
 
-    def save(self) -> None:
-        np.savez(WORK / "workload.npz", days=self.days, closes=self.closes, shares=self.shares)
+    def save(self, folder: Path) -> None:
+        np.savez(folder / "workload.npz", days=self.days, closes=self.closes, shares=self.shares)
 
 
 def generate(stocks: int) -> Workload:
