@@ -49,6 +49,8 @@ class Plan:
     first_levels: Mapping[str, float] = field(default_factory=dict)
     # For a preview: a review whose remaining steps are all taken at the last close.
     previewed: str | None = None
+    # For the proof: the levels begin with the first holdings, though the index begins later.
+    shows_lead_in: bool = False
 
 
 class Passes:
@@ -205,7 +207,7 @@ def calculate(plan: Plan, selection: SelectionResult, passes: Passes = IN_MEMORY
             plan.period,
             weights.target_holdings,
             weights.membership_changes,
-            plan.state.levels,
+            plan.state.levels.from_first_holdings() if plan.shows_lead_in else plan.state.levels,
         )
     faults.add(levels.faults)
     calculation = Calculation(

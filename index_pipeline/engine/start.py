@@ -76,6 +76,18 @@ def calculate_from_start(
     return calculate(plan, selection, passes)
 
 
+def calculate_lead_in(
+    rulebook: Rulebook,
+    market: MarketData,
+    start: Start,
+    first_day: dt.date,
+    kept: Mapping[str, KeptReview] | None = None,
+) -> Calculation:
+    """Calculate the days from an index's first review to its first day, which nobody publishes."""
+    plan, selection = select_from_start(rulebook, market, start, first_day, kept)
+    return calculate(replace(plan, shows_lead_in=True, first_levels={}), selection)
+
+
 def select_from_start(
     rulebook: Rulebook,
     market: MarketData,

@@ -312,7 +312,8 @@ def _record_days(
         seam = earlier.metadata.restated_from if earlier else None
         in_doubt = corrected_until(seam, corrections.notices, corrections.record)
         tables, state = calculation.tables(), calculation.stored_state()
-        days = DaysToProve(calculation.first_day, tables, state, earlier, warnings, in_doubt)
+        start, first_day = start_of(earlier) if earlier else request.start, calculation.first_day
+        days = DaysToProve(start, first_day, tables, state, earlier, warnings, in_doubt)
         warnings = warnings + require_proof(kind, days, request.accepted, attempt.outcome.verdict)
     attempt.calculation, attempt.outcome.tables = calculation, tables
     attempt.outcome.first_day = calculation.first_day

@@ -16,6 +16,7 @@ from index_pipeline.common.findings.codes.runs import RunCode
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.formatting import counted
 from index_pipeline.common.schema.audit import findings_in
+from index_pipeline.pipeline.continuity import start_of
 from index_pipeline.pipeline.history import Span, spans_of
 from index_pipeline.pipeline.kinds import kind_as_stored
 from index_pipeline.pipeline.kinds.kind import DaysToProve, Kind
@@ -144,6 +145,7 @@ def _days_of(
             kept = [] if each.after.metadata.redo_reviews else _review_ids(each.before)
             corrections = [day for day in corrections if day > each.after.last_day]
     return DaysToProve(
+        start_of(stored),
         stored.first_day,
         tables,
         stored.metadata.state if last == stored.last_day else None,

@@ -81,7 +81,9 @@ def recalculated(
         notices, of_reviews = kind.findings_of_kept_reviews(stored_index, calculation)
         warnings += of_reviews
     state, kept = calculation.stored_state(), calculation.kept_review_ids
-    whole = DaysToProve(calculation.first_day, tables, state, findings=warnings, kept_reviews=kept)
+    whole = DaysToProve(
+        scope.start, calculation.first_day, tables, state, findings=warnings, kept_reviews=kept
+    )
     warnings = warnings + require_proof(kind, whole, accepted) + _lasting(stored_index, scope)
 
     published = {name: stored_index.table(name) for name in DAILY_TABLES}

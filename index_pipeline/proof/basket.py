@@ -23,6 +23,7 @@ from index_pipeline.proof.case import Case
 from index_pipeline.proof.estimates import confirmations_by_day, confirmed_points
 from index_pipeline.proof.events import EXITS, Action
 from index_pipeline.proof.feeds import prove_feeds
+from index_pipeline.proof.first_holdings import judge_first_holdings
 from index_pipeline.proof.index_facts import prove_index_facts
 from index_pipeline.proof.opening import Opening, rebalance
 from index_pipeline.proof.phases import require_steps, whole_rebalance
@@ -54,6 +55,8 @@ def prove_basket(
     prove_resizing(case)
     prove_nothing_is_unread(case)
     prove_feeds(case)
+    if not result.before and case.lead_in:  # the first holdings rest on it
+        prove_basket(rulebook, market, universe_from, case.lead_in.result, verdict)
 
 
 class _Walk:
@@ -267,7 +270,7 @@ class _Walk:
         expected = official if official == book.level else base.base_value
         what = f"the first {book.variant} level"
         case.claim(Statement.RETURN, day).equal(None, what, book.level, expected)
-        self._reviews.judge_first_holdings(book, day)
+        judge_first_holdings(case, self._reviews, book, day)
 
     def _after_close(self, book: Book, day: dt.date) -> None:
         when = book.variant, day, "close"

@@ -63,6 +63,13 @@ class Case:
             is_in_doubt |= review.id in self.result.kept_reviews
         return Claim(self.verdict, self.ids, statement, day, is_in_doubt)
 
+    @cached_property
+    def lead_in(self) -> Record | None:
+        """The days up to the first close, if the index began after its first review."""
+        begins_later = self.record.reviews[0].effective_date < self.result.first_day
+        result = self.result.lead_in() if begins_later else None
+        return result and Record(result, self.facts.market, self.rulebook.variants)
+
     def rules_of(self, review: ReviewRow) -> Rules:
         """Find the rules that a review goes by."""
         return version_for(self.rulebook, review.id, review.classified_on).rules

@@ -84,7 +84,11 @@ def _members(case: Case, review: ReviewRow, other: OtherRecord) -> _Answer | Non
     day = calendar.on_or_before(review.selection_date)
     if day <= other.first_day:
         return None
-    return _Answer(set(case.record.keys_in(other.table("holdings", day, day)).tolist()), set())
+    return _Answer(_held(case, other, day), set())
+
+
+def _held(case: Case, other: OtherRecord, day: dt.date) -> set[int]:
+    return set(case.record.keys_in(other.table("holdings", day, day)).tolist())
 
 
 def _picks(case: Case, review: ReviewRow, other: OtherRecord) -> _Answer | None:
@@ -99,6 +103,10 @@ def _picks(case: Case, review: ReviewRow, other: OtherRecord) -> _Answer | None:
             rows := rows_with(selections, "review", dates.review)
         ):
             picks = set(case.record.keys_in(rows_with(rows, "status", "picked")).tolist())
+            rules = version_for(other.rulebook, dates.review, dates.selection_date).rules
+            if rules.reviews.members in ("keep", "add"):  # one that is not listed yet has no row
+                listed = set(case.record.keys_in(rows).tolist())
+                picks |= _held(case, other, dates.selection_date) - listed
             return _as_changed(case, other, dates, picks, review.selection_date)
     return None
 
@@ -125,7 +133,9 @@ def _as_changed(
         in_doubt |= facts.flagged(rules.reviews.drop_at_fixing, dates.fixing_date)
         in_doubt |= facts.flagged(rules.reviews.drop_at_fixing, until)
     if rules.reviews.members != "select":  # a child's time may be up
-        in_doubt.update(each.other for each in facts.actions.spin_offs if each.other is not None)
+        children = {each.other for each in facts.actions.spin_offs if each.other is not None}
+        has_stayed = _held(case, other, selected) & _held(case, other, until)
+        in_doubt |= children - (has_stayed - facts.under(selected, "exclude"))
     betweens = [other.rulebook.rules_on(day).between_reviews for day in days]
     if any(each.follow or each.refill for each in betweens):
         in_doubt.update(range(len(case.ids)))  # only that index's own proof follows those

@@ -205,8 +205,4 @@ def _members_seen(case: Case, review: ReviewRow) -> set[int] | None:
     ]
     if case.is_told("reviews_overlap", None, day, day) or not all(r.sets_weights for r in earlier):
         return None
-    return (
-        set(record.evening_values(day, record.first_variant(day)))
-        if earlier
-        else record.members(day)
-    )
+    return record.members_before(review, day)

@@ -77,6 +77,8 @@ class Result:
     kept_reviews: Collection[str] = ()  # which a restatement took as they had been published
     pending: Collection[ReviewDates] = ()  # the reviews that these days hand on, not yet in effect
     others: Mapping[str, OtherRecord] = field(default_factory=dict)
+    # Has the engine show the days from the index's first review to its first day, to be proved too.
+    lead_in: Callable[[], "Result | None"] = lambda: None
 
 
 class LedgerEntry(NamedTuple):
@@ -137,7 +139,7 @@ class Record:
     """Reads a result. Earlier days are read only for the rare statement that needs them."""
 
     def __init__(self, result: Result, market: MarketData, variants: Sequence[str]) -> None:
-        self._result, self._market, self._variants = result, market, variants
+        self.result, self._market, self._variants = result, market, variants
         self._by_review: dict[str, dict[str, pa.Table]] = {}
         self._earlier_steps: dict[dt.date, _Steps] = {}
         self.holdings = self.own("holdings")
@@ -160,21 +162,21 @@ class Record:
 
     def own(self, name: str) -> pa.Table:
         """Give the rows that the days to be proved added to a table."""
-        return self._result.tables.get(name, RESULT_TABLES[name].no_rows)
+        return self.result.tables.get(name, RESULT_TABLES[name].no_rows)
 
     def between(self, name: str, first: dt.date, last: dt.date) -> pa.Table:
         """Read a daily table's rows of any days."""
-        rows, before = self.own(name), self._result.before
+        rows, before = self.own(name), self.result.before
         days = to_numpy(rows["date"])
         rows = plain(rows.filter((days >= np.datetime64(first)) & (days <= np.datetime64(last))))
-        if self._result.earlier and before and first <= before.day:
-            return concat([self._result.earlier(name, first, min(last, before.day)), rows])
+        if self.result.earlier and before and first <= before.day:
+            return concat([self.result.earlier(name, first, min(last, before.day)), rows])
         return rows
 
     def of_review(self, name: str, review: str) -> pa.Table:
         """Read one review's rows of a table."""
         if name not in self._by_review:
-            earlier = self._result.earlier
+            earlier = self.result.earlier
             stored = earlier(name, dt.date.min, dt.date.max) if earlier else None
             rows = concat([stored, plain(self.own(name))]) if stored else self.own(name)
             if "security_id" in rows.column_names:
@@ -200,11 +202,26 @@ class Record:
             return set(self.keys[self.rows_of[day]].tolist())
         return set(self.keys_in(self.between("holdings", day, day)).tolist())
 
+    def members_before(self, review: ReviewRow, day: dt.date) -> set[int]:
+        """Find the members that a review meets after a close, where another may go first."""
+        members = self.members(day)
+        for step in self.steps_at(self.first_variant(day), day, "close"):
+            if step.review == review.id:
+                break
+            members = set(step.keys[step.new_shares > 0].tolist())
+        return members
+
     def closing_values(self, day: dt.date, variant: str) -> tuple[np.ndarray, np.ndarray] | None:
         """Give the keys and values that made a day's close; None if the index has not begun."""
         rows = self._holdings_on(day)
         shares, prices = to_numpy(rows[f"{variant}_shares"]), to_numpy(rows["price"])
         return (self.keys_in(rows), shares * prices * to_numpy(rows["fx"])) if len(rows) else None
+
+    def closing_shares(self, day: dt.date, variant: str) -> np.ndarray:
+        """Give, by key, the shares that made a day's close."""
+        rows, shares = self._holdings_on(day), np.zeros(len(self._market.securities))
+        shares[self.keys_in(rows)] = to_numpy(rows[f"{variant}_shares"])
+        return shares
 
     def first_variant(self, day: dt.date) -> str:
         """Name the first variant that has begun by a day's close. Its weights are the index's."""
@@ -229,9 +246,20 @@ class Record:
         return {key: value for key, value, count in pairs if count}
 
     def changes_of(self, key: int, first: dt.date, last: dt.date) -> list[Row]:
-        """List a security's rows of `share_changes`."""
+        """List a security's rows of `share_changes`. A variant's start changes nothing."""
         rows = self.between("share_changes", first, last)
-        return as_rows(rows.filter(self.keys_in(rows) == key))
+        own = as_rows(rows.filter(self.keys_in(rows) == key))
+        return [row for row in own if row["cause"] != "start"]
+
+    def targets_of(self, review: ReviewRow) -> set[int]:
+        """Find those that a review has frozen shares for when it takes effect."""
+        shares: dict[int, float] = {}
+        for name in ("weights", "frozen_changes"):
+            rows = self.of_review(name, review.id)
+            shares.update(
+                zip(self.keys_in(rows).tolist(), to_numpy(rows["frozen_shares"]), strict=True)
+            )
+        return {key for key, count in shares.items() if count}
 
     @cached_property
     def steps(self) -> _Steps:
@@ -240,7 +268,7 @@ class Record:
 
     def steps_at(self, variant: str, day: dt.date, moment: str) -> list[LedgerEntry]:
         """List those of one moment, which may be on an earlier day than those to be proved."""
-        before = self._result.before
+        before = self.result.before
         if not before or day > before.day:
             return self.steps.get((variant, day, moment), [])
         if day not in self._earlier_steps:
@@ -291,7 +319,7 @@ class Record:
     @cached_property
     def reviews(self) -> list[ReviewRow]:
         """All reviews that have taken effect, in the order that they did."""
-        earlier = self._result.earlier
+        earlier = self.result.earlier
         stored = self._reviews_in(earlier("reviews", dt.date.min, dt.date.max)) if earlier else []
         return stored + self.new_reviews
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from index_pipeline.common.arrow import Row, as_rows, rows_with, to_numpy
+from index_pipeline.common.arrow import Row, as_rows, concat, rows_with, to_numpy
 from index_pipeline.engine.market.sql.universe import UniverseDay
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.columns import can_be_read
@@ -19,7 +19,7 @@ from index_pipeline.proof.sizes import (
     splits_followed,
     units_on,
 )
-from index_pipeline.proof.verdict import Statement, same
+from index_pipeline.proof.verdict import Statement, all_are_same, same
 from index_pipeline.rulebooks.rules import Rules
 
 _NOISE = 1e-12
@@ -43,24 +43,37 @@ def prove_resizing(case: Case) -> None:
                 case.claim(Statement.CAUSES, day).holds(False, step.keys[0], "no rule resizes it")
         return
     reviews = [review for review in case.record.reviews if review.sets_weights]
+    watched: dict[int, _Watched] = {}
     for review, following in zip(reviews, [*reviews[1:], None], strict=True):
         last = min(following.effective_date, case.last_day) if following else case.last_day
-        if last <= max(case.last_close, review.effective_date):
+        carried = {key: watched[key] for key in review.carried if key in watched}
+        watched = {}
+        is_handed_on = following and following.carried
+        if last <= max(case.last_close, review.effective_date) and not is_handed_on:
             continue
         rules = case.sizing_rules_of(review)
         is_readable = has_own_sizes(rules) and can_be_read(rules.between_reviews.resize_on, rules)
-        if is_readable and review.effective_date >= case.result.first_day:
-            _Watch(case, review).until(last)
+        if is_readable and (review.effective_date >= case.result.first_day or _is_led_in(case)):
+            watched = _Watch(case, review, carried).until(last)
         else:
             case.claim(Statement.STANDING_RULES, last).cannot_be_judged()
+
+
+def _is_led_in(case: Case) -> bool:
+    """Whether the days before the first are known. On corrected inputs they may be others."""
+    day, variant = case.result.first_day, case.record.first_variant(case.result.first_day)
+    published = case.record.closing_shares(day, variant)
+    lead_in = case.lead_in
+    return bool(lead_in and all_are_same(lead_in.closing_shares(day, variant), published))
 
 
 class _Watch:
     """Follows the members of one rebalance until the next."""
 
-    def __init__(self, case: Case, review: ReviewRow) -> None:
+    def __init__(self, case: Case, review: ReviewRow, carried: dict[int, _Watched]) -> None:
         self._case, self._review = case, review
-        self._members: dict[int, _Watched] = {}
+        # The rebalance scales the shares of one that it carries, so they count as a value.
+        self._members = {key: each._replace(came_later=True) for key, each in carried.items()}
         self._per_unit, self._usual_per_unit = shares_per_unit(case, review)
         self._note(list(self._per_unit), review.fixing_day, case.sizing_rules_of(review))
         frozen = case.record.of_review("frozen_changes", review.id)
@@ -93,9 +106,11 @@ class _Watch:
         elif cause != "merger" or not member:  # one at its own size counts a deal's shares once
             self._note([key], entry_day(self._case, key, day), self._rules(day), is_new=True)
 
-    def until(self, last: dt.date) -> None:
+    def until(self, last: dt.date) -> dict[int, _Watched]:
+        """Judge the days up to `last`, and give the members as they then stand."""
         case, review = self._case, self._review
-        days = case.facts.days_after(review.effective_date, last)
+        if not (days := case.facts.days_after(review.effective_date, last)):
+            return self._members
         changes = self._changes_by_day(days[0], last)
         watched = {name for day in days for name in self._rules(day).between_reviews.resize_on}
         due = {days[0], *case.columns.days_of_change(watched, days), *changes}
@@ -113,11 +128,15 @@ class _Watch:
                 self._judge(day, moved, resized)
             if moved:
                 self._note(moved, case.columns.at_open(day), self._rules(day))
+        return self._members
 
     def _changes_by_day(self, first: dt.date, last: dt.date) -> dict[dt.date, list[Row]]:
         """Read the trades and resizes since the rebalance."""
         record, by_day = self._case.record, defaultdict[dt.date, list[Row]](list)
-        rows = rows_with(record.between("share_changes", first, last), "moment", "open")
+        rows = record.between("share_changes", first, last)
+        if first <= self._case.result.first_day and (lead_in := self._case.lead_in):
+            rows = concat([lead_in.between("share_changes", first, last), rows])
+        rows = rows_with(rows, "moment", "open")
         for key, row in zip(record.keys_in(rows).tolist(), as_rows(rows), strict=True):
             if row["detail"] == self._review.id:
                 by_day.clear()  # it was held before the open, after the trades so far

@@ -38,14 +38,10 @@ class Reviews:
             + [review.fixing_day for review in measured if review.sets_weights]
         )
 
-    def judge_first_holdings(self, book: Book, day: dt.date) -> None:
-        """Judge a variant's first holdings, if a review set them at that very close."""
-        reviews = [r for r in self._record.new_reviews if r.held_on == day and r.sets_weights]
-        if not reviews or (book.variant, day, "close") in self._record.steps:
-            self._case.claim(Statement.CAUSES, day).cannot_be_judged()
-        elif day == self._case.result.first_day:
-            keys = np.flatnonzero(book.shares)
-            self._judge(reviews[-1], day, keys, book.shares[keys], book, None)
+    def judge_first(self, review: ReviewRow, book: Book) -> None:
+        """Judge the holdings of an index that begins as its first review takes effect."""
+        keys = np.flatnonzero(book.shares)
+        self._judge(review, review.effective_date, keys, book.shares[keys], book, None)
 
     def judge_rebalance(
         self, step: LedgerEntry, day: dt.date, book: Book, members: set[int] | None = None
@@ -240,7 +236,7 @@ class Reviews:
             # One that has come since cannot be sold before its first close.
             untraded = {
                 k
-                for k in self._record.members(effective)
+                for k in self._record.members_before(review, effective)
                 if facts.last_close(k, effective) == dt.date.min
             }
             picks |= untraded - facts.under(effective, "exclude")
@@ -274,6 +270,9 @@ class Reviews:
             else:
                 claim.cannot_be_judged()
         for key in held & picks if rules.reviews.members != "select" else ():
+            if self._must_be_carried(review, key, day) and key not in left | at_fixing:
+                message = f"it had no price at the fixing, and {of_review} does not keep its weight"
+                claim.holds(key in review.carried, key, message)
             if self._has_had_its_time(review, key, day) and key not in began | successors:
                 claim.holds(
                     False, key, f"it has left as a spun-off company, and {of_review} buys it"
@@ -324,6 +323,14 @@ class Reviews:
                 is_told = case.is_told("entrant_waits", key, selected, effective)
                 message = f"it has begun to meet `follow`, and {of_review} drops it"
                 claim.holds(is_out or is_told, key, message)
+
+    def _must_be_carried(self, review: ReviewRow, key: int, day: dt.date) -> bool:
+        """Whether it had no price to be weighted at, and has been a member ever since."""
+        fixed = review.fixing_date
+        if not review.sets_weights or not self._facts.is_unpriced(key, fixed):
+            return False
+        since = self._record.changes_of(key, self._case.calendar.after(fixed), day)
+        return key in self._record.members(fixed) and all(row["new_shares"] for row in since)
 
     def _has_had_its_time(self, review: ReviewRow, key: int, day: dt.date) -> bool:
         """Whether a spun-off company that a review only keeps has left since its selection."""

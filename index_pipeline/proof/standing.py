@@ -302,9 +302,13 @@ class StandingRules:
             came_on,
         ):
             return False
-        if any(case.phases_on(row["date"]) for row in rows[entries[-1] :]):
-            return None  # a step of a phase trades every member, whether it is to stay or not
-        only_keep = {each.id for each in self._record.reviews if case.only_keeps(each, child)}
+        only_keep = {
+            each.id
+            for each in self._record.reviews
+            # A step of a phase trades every member, whether it is to stay or not.
+            if case.only_keeps(each, child)
+            or (case.steps_of(each) > 1 and child not in self._record.targets_of(each))
+        }
         since = (row for row in rows[entries[-1] :] if row["detail"] not in only_keep)
         if any(row["cause"] in _TO_STAY for row in since):
             return False

@@ -13,7 +13,7 @@ from index_pipeline.store.stored_index import StoredIndex
 from tests.laws.market import INDEX
 
 
-def assert_announced(market, whole_store, evenings, folder):
+def assert_announced(market, whole_store, evenings, folder, is_still=True):
     """Each evening has all the market's events, and none of its later prices or rates."""
     whole = StoredIndex.latest(whole_store, INDEX)
     made = changes_made(whole, market.days)
@@ -31,8 +31,9 @@ def assert_announced(market, whole_store, evenings, folder):
         # Nobody can know a review before its selection, nor the price of a company yet to trade.
         limits = [each["effective_date"] for each in reviews if each["selection_date"] > day]
         limits += [row["trade_date"] for row in rows if row["change"] == "unknown"]
+        limits += [due for due, first in late_first_closes(market) if first > day]
         limit = min([*limits, whole.last_day, day + dt.timedelta(31)])
-        is_exact = not has_unpriced_child(market, day, limit)
+        is_exact = is_still and not has_unpriced_child(market, day, limit)
         told = defaultdict(list)
         for row in rows:
             if row["trade_date"] < limit:
@@ -53,6 +54,19 @@ def assert_announced(market, whole_store, evenings, folder):
                 )
 
 
+def with_rights_at_the_money(market):
+    """Price each offer just above its last close, so that an earlier close may well exceed it."""
+    market = market.copy()
+    for row in market.tables["corporate_actions"]:
+        own = [
+            each for each in market.tables["prices"] if each["security_id"] == row["security_id"]
+        ]
+        closes = {each["date"]: each["close"] for each in own if each["date"] < row["ex_date"]}
+        if row["type"] == "rights" and closes:
+            row["amount"] = closes[max(closes)] * 1.001
+    return market
+
+
 def changes_made(stored, days):
     """By trade date, variant, security and cause, the shares that were left."""
     made = {}
@@ -64,6 +78,19 @@ def changes_made(stored, days):
                 day = max(each for each in days if each < day)
             made[day, row["variant"], row["security_id"], row["cause"]] = row["new_shares"]
     return made
+
+
+def late_first_closes(market):
+    """For each spun-off company that trades later than it is listed, both those days."""
+    listed = {row["security_id"]: row["listing_date"] for row in market.tables["securities"]}
+    for row in market.tables["corporate_actions"]:
+        if row["type"] == "spin_off" and (child := row["other_security_id"]):
+            days = [
+                each["date"] for each in market.tables["prices"] if each["security_id"] == child
+            ]
+            due = [day for day in market.days if day >= max(listed[child], row["ex_date"])]
+            if due and (first := min(days, default=dt.date.max)) > due[0]:
+                yield due[0], first
 
 
 def has_unpriced_child(market, first, last):

@@ -13,7 +13,7 @@ from index_pipeline.pipeline.restate import restate_indices
 from index_pipeline.pipeline.verify import verify_store
 from index_pipeline.store.store import Store
 from tests.laws.amendments import amended, days_of_certain_reviews
-from tests.laws.announcements import assert_announced
+from tests.laws.announcements import assert_announced, with_rights_at_the_money
 from tests.laws.market import INDEX, outcome_of
 from tests.laws.next_day import follow_to_the_next_close
 from tests.laws.random_markets import DAY, random_market
@@ -101,6 +101,22 @@ def no_change_comes_unannounced(trial):
         assert_announced(market, Store(trial.folder / "still" / "store"), evenings, trial.folder)
 
 
+def what_is_announced_as_fixed_comes_true(trial):
+    """Prices move, and each rights issue is offered so near the close that a move can void it."""
+    market, outcome = trial.sound
+    if outcome.days:
+        market = with_rights_at_the_money(market)
+        market, outcome = _up_to_the_stop(
+            market, market.run(folder := trial.folder / "moving"), folder
+        )
+        days = outcome.days
+        evenings = sorted(trial.rng("fixed").sample(days, min(len(days), 3)))
+        if days:
+            assert_announced(
+                market, Store(folder / "store"), evenings, trial.folder, is_still=False
+            )
+
+
 def the_files_lead_to_the_next_close(trial):
     market, outcome = trial.sound
     if len(outcome.days) > 1:
@@ -138,13 +154,21 @@ def an_amendment_leaves_the_past_alone(trial):
 
 
 def a_later_start_changes_no_return(trial):
-    """The proof cannot see the days from a review to a start. From the review on it sees them."""
+    """It begins with the same review as the whole history, so it must hold the same."""
     market, outcome = trial.sound
     is_alone = "rest" not in market.rulebooks and "base_date" not in repr(market.rules["variants"])
     if not outcome.days or market.start or "reviews" not in market.rules or not is_alone:
         return
-    second = min([day for day in outcome.review_days if day > outcome.days[0]] + outcome.days[-1:])
-    if days := [day for day in outcome.days[1:] if day < second]:
+    later_reviews = [day for day in outcome.review_days if day > outcome.days[0]]
+    if "skip" in market.rules["reviews"]:  # a start begins with a review that history has skipped
+        months = {day.month for day in outcome.days} - {outcome.days[0].month}
+        later_reviews += [outcome.days[0].replace(month=month, day=1) for month in months]
+    second = min(later_reviews + outcome.days[-1:])
+    days = [day for day in outcome.days[1:] if day < second]
+    for row in market.tables["corporate_actions"]:  # only who had a dividend has it put right
+        if row.get("estimate"):
+            days = [day for day in days if not row["ex_date"] <= day < row["confirmed_on"]]
+    if days:
         start = trial.rng("start").choice(days)
         later = replace(market, rulebooks={INDEX: market.rules}, start=start)
         found = later.run(trial.folder / "later")
@@ -289,6 +313,7 @@ LAWS = (
     the_proof_holds,
     the_gross_level_stands_still,
     no_change_comes_unannounced,
+    what_is_announced_as_fixed_comes_true,
     the_files_lead_to_the_next_close,
     each_named_day_has_its_review,
     an_amendment_leaves_the_past_alone,

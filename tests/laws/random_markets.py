@@ -9,6 +9,7 @@ from index_pipeline.common.reference.action_types import ADJUSTMENTS, EXITS
 from index_pipeline.common.reference.terms import DecisionType
 from index_pipeline.engine.market.calendars import Calendars
 from tests.laws.market import DATED_BY, INDEX, Market
+from tests.laws.random_children import add_unpriced_child
 from tests.laws.random_columns import add_columns
 from tests.laws.random_currencies import add_changes_of_currency
 from tests.laws.random_feeds import add_feeds
@@ -29,7 +30,8 @@ def random_market(seed, still=False):
     rng = random.Random(seed)
     has_one_currency = seed % 20 == 8
     market = add_columns(_Builder(rng, still, has_one_currency).build(), seed, still)
-    market = add_reviews(add_hedge(add_feeds(market, rng, still), rng), seed, still)
+    market = add_hedge(add_feeds(market, rng, still), rng)
+    market = add_reviews(add_unpriced_child(market, seed), seed, still)
     if has_one_currency and market.rulebooks.keys().isdisjoint({"derived", "hedged"}):
         market.tables["fx"] = []
     return add_changes_of_currency(market, seed)

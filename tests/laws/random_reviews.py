@@ -16,7 +16,7 @@ def add_reviews(market, seed, still):
     if rng.random() < 0.4 and not market.start:
         _add_phase(rng, rules)
     if rng.random() < 0.3 and not market.start:
-        _add_second_index(rng, market)
+        add_second_index(rng, market)
     if "on_change_of" not in rules["reviews"]:
         kinds = [_breach, _breach, _extra, _late, _while_a_series_is_high]
         for kind in dict.fromkeys(rng.sample(kinds, rng.choice([0, 1, 1, 2, 3]))):
@@ -52,7 +52,7 @@ def _keep_the_members_with_a_child(rng, market):
     if not spin_offs or rules["reviews"].keys() & {"extra", "alarm"}:  # their days might clash
         return
     spin_off = rng.choice(spin_offs)
-    _decide(market, spin_off["ex_date"], "add", spin_off["security_id"], weight=0.15)
+    decide(market, spin_off["ex_date"], "add", spin_off["security_id"], weight=0.15)
     place, wait = days.index(spin_off["ex_date"]), rng.choice([0, 0, 1])
     before = {"from": "effective"} | ({"sessions_before": wait} if wait else {})
     kind = {"dates": [days[place + wait]], "members": rng.choice(["keep", "keep", "add"])}
@@ -146,7 +146,7 @@ def _while_a_series_is_high(rng, market):
     rules["reviews"] = {"alarm": kind} | rules["reviews"]
 
 
-def _decide(market, day, action, name, other=None, weight=None):
+def decide(market, day, action, name, other=None, weight=None):
     """Add a decision, unless another names the same security and might contradict it."""
     rows = market.tables["decisions"]
     named = {row[column] for row in rows for column in ("security_id", "other_security_id")}
@@ -161,7 +161,7 @@ def _days_of_march(market):
     return [day for day in market.days if day.month == 3]
 
 
-def _add_second_index(rng, market):
+def add_second_index(rng, market):
     """It takes those that the first has not picked. The first may be slow to take its members."""
     rules = market.rules
     market.rulebooks["rest"] = {
@@ -177,7 +177,7 @@ def _add_second_index(rng, market):
         "weighting": {"by": "equal"},
     }
     # S00 begins in the list, and S11 outside it. So the picks change before they are read.
-    _decide(market, _days_of_march(market)[EFFECTIVE_SESSION - 1], "replace", "S00", "S11")
+    decide(market, _days_of_march(market)[EFFECTIVE_SESSION - 1], "replace", "S00", "S11")
     if rng.random() < 0.7:
         rules.setdefault("columns", {})["in_rest"] = {"member_of": "rest"}
         rules["screens"]["band"] = {"require": {"any": ["not in_rest", "score > 50", "incumbent"]}}

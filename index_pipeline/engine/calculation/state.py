@@ -68,3 +68,9 @@ class LevelState:
     # The dividends that went ex on an estimate, and are yet to be put right.
     entitlements: list[Entitlement] = field(default_factory=list)
     phase: PhaseState | None = None
+
+    def from_first_holdings(self) -> "LevelState":
+        """Give a new index's state in which the first day's variants begin with its holdings."""
+        first_day = self.first_day or dt.date.min
+        later = {name: day for name, day in self.base_dates.items() if day and day > first_day}
+        return LevelState(None, dict.fromkeys(self.base_dates) | later)

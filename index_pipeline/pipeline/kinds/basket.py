@@ -8,7 +8,7 @@ from functools import cache, partial
 from typing import Any, cast
 
 from index_pipeline.common.dates import ONE_DAY
-from index_pipeline.common.errors import DataError, PipelineError
+from index_pipeline.common.errors import DataError, PipelineError, StoreError
 from index_pipeline.common.findings.codes.corrections import CorrectionCode
 from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.plain_data import read_as
@@ -25,7 +25,7 @@ from index_pipeline.engine.review.index_past import needs_record
 from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.review.schedule import ReviewDates, calendars_of
 from index_pipeline.engine.selection.timetable import next_review
-from index_pipeline.engine.start import Start, calculate_from_start
+from index_pipeline.engine.start import Start, calculate_from_start, calculate_lead_in
 from index_pipeline.engine.state import state_from_json
 from index_pipeline.pipeline.continuity import (
     THE_RULEBOOK,
@@ -95,19 +95,33 @@ class Basket(Kind[Calculation]):
         return basket_checks.assess(self.rulebook, self.inputs, calculate, end, accepted)
 
     def prove(self, days: DaysToProve, verdict: Verdict) -> None:
+        universe_from = cache(partial(universe_of, self.rulebook.until(days.last_day), self.market))
+        result = replace(self._result_of(days), lead_in=partial(self._lead_in, days))
+        prove_basket(self.rulebook, self.market, universe_from, result, verdict)
+
+    def _lead_in(self, days: DaysToProve) -> Result | None:
+        kept = days.earlier.kept_reviews() if days.earlier else None
+        try:
+            found = calculate_lead_in(self.rulebook, self.market, days.start, days.first_day, kept)
+        except StoreError:
+            raise
+        except PipelineError:  # as on inputs that were corrected since
+            return None
+        assert found.first_day
+        findings = [*_findings_of(days), *found.warnings]
+        tables, state = found.tables(), found.stored_state()
+        lead_in = DaysToProve(days.start, found.first_day, tables, state, findings=findings)
+        return self._result_of(lead_in)
+
+    def _result_of(self, days: DaysToProve) -> Result:
         earlier, pending = days.earlier, days.state["pending"] if days.state else []
-
-        @cache
-        def findings() -> list[Finding]:
-            return [*days.findings, *(findings_in(earlier.table("findings")) if earlier else ())]
-
-        result = Result(
+        return Result(
             first_day=days.first_day,
             tables=days.tables,
             earlier=earlier.table if earlier else None,
             before=_evening(earlier.metadata.state) if earlier else None,
             after=_evening(days.state) if days.state else None,
-            findings=findings,
+            findings=cache(partial(_findings_of, days)),
             unread_rows=[f for f in self.inputs.findings if f.severity == Severity.ERROR],
             corrected_until=days.corrected_until,
             kept_reviews=days.kept_reviews,
@@ -118,8 +132,6 @@ class Basket(Kind[Calculation]):
                 if each.published
             },
         )
-        universe_from = cache(partial(universe_of, self.rulebook.until(days.last_day), self.market))
-        prove_basket(self.rulebook, self.market, universe_from, result, verdict)
 
     def explain_start(self, calculation: Calculation, start: Start) -> str:
         return basket_start.explain_start(calculation, start)
@@ -215,6 +227,11 @@ class Basket(Kind[Calculation]):
         still_given = {replace(each, index_id=self.rulebook.id).name for each in redone.warnings}
         stored = findings_in(stored_index.table("findings"))
         return notices, [warning for warning in stored if warning.name in still_given]
+
+
+def _findings_of(days: DaysToProve) -> list[Finding]:
+    earlier = days.earlier
+    return [*days.findings, *(findings_in(earlier.table("findings")) if earlier else ())]
 
 
 def _day_rules(document: Mapping[str, Any]) -> list[object]:

@@ -69,7 +69,8 @@ class Assessment(Generic[Own]):
 class DaysToProve:
     """Some consecutive days of an index, as the proof is given them."""
 
-    first_day: dt.date  # of the index
+    start: Start  # of the index
+    first_day: dt.date
     tables: Tables  # the rows that these days add
     state: State | None  # after the last of them
     earlier: StoredIndex | None = None  # what they go on from
