@@ -68,7 +68,7 @@ class Case:
         """The days up to the first close, if the index began after its first review."""
         begins_later = self.record.reviews[0].effective_date < self.result.first_day
         result = self.result.lead_in() if begins_later else None
-        return result and Record(result, self.facts.market, self.rulebook.variants)
+        return Record(result, self.facts.market, self.rulebook.variants) if result else None
 
     def rules_of(self, review: ReviewRow) -> Rules:
         """Find the rules that a review goes by."""

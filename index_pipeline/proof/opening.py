@@ -10,6 +10,7 @@ from index_pipeline.common.rounding import rounded
 from index_pipeline.proof.book import Book
 from index_pipeline.proof.case import Case
 from index_pipeline.proof.events import EXITS, Action, Decision, new_per_old
+from index_pipeline.proof.pairs import Pair, judge_pairs
 from index_pipeline.proof.record import LedgerEntry, ReviewRow
 from index_pipeline.proof.reviews import Reviews
 from index_pipeline.proof.sizes import own_size
@@ -70,6 +71,7 @@ class Opening:
         self._unclaimed: dict[int, float] = {}  # the leavers' values that nobody has taken
         self._owed: dict[tuple[str, int], list[float]] = {}  # shares, by cause and receiver
         self._purchases: list[tuple[str, int, float, int]] = []  # cause, key, value, place
+        self._pairs: list[Pair] = []
         self._totals: list[float] = []  # the basket's value after each step
         self._given_weight: set[int] = set()  # those that have the weight of their `add`
         self._ever_given_weight: set[int] = set()  # a rebalance may have taken it away since
@@ -87,6 +89,8 @@ class Opening:
             self._note_weights()
         for purchase in self._purchases:
             self._judge_size(*purchase)
+        if len(self._pairs) > 1:
+            judge_pairs(self._case, self._pairs, self._day)
         self._judge_exits()
         for decision in self._decisions:
             self._judge_decision(decision)
@@ -293,11 +297,13 @@ class Opening:
         values |= {
             each: self._book.value_of(each) for each in leavers & self._exits.keys() - values.keys()
         }
-        for leaver in leavers:
-            if same(value, values.get(leaver, math.nan)):
-                self._unclaimed.pop(leaver, None)
-                claim.holds(True, key, "")
-                return
+        if givers := [each for each in leavers if same(value, values.get(each, math.nan))]:
+            self._unclaimed.pop(givers[0], None)
+            claim.holds(True, key, "")
+            alike = [sale for sale in self._sales.values() if same(value, sale.value)]
+            if cause in _BY_RULE and len(givers) == 1 and len(alike) <= 1:
+                self._pairs.append(Pair(key, givers[0], cause == "selection"))
+            return
         weights = [weight for leaver in leavers for weight in self._last_weights(leaver)]
         # Newcomers that are given weights together have them once the last of them is in.
         if any(same(value / total, w) for w in weights for total in self._totals[place:]):

@@ -165,7 +165,8 @@ class Reviews:
                 if not count:
                     dropped[key] = shares.pop(key, 0.0)
                 elif cause not in (*ADJUSTMENTS, "resize"):
-                    self._judge_entry(review, key, count - shares.get(key, 0.0), dropped, today)
+                    entry = key, cause, count - shares.get(key, 0.0)
+                    self._judge_entry(review, entry, dropped, today)
                     shares[key] = count
                     entered.add(key)
             self._judge_successors(review, changes[today], shares, today)
@@ -184,9 +185,10 @@ class Reviews:
         return shares
 
     def _judge_entry(
-        self, review: ReviewRow, key: int, shares: float, dropped: dict[int, float], day: dt.date
+        self, review: ReviewRow, entry: _Change, dropped: dict[int, float], day: dt.date
     ) -> None:
         """A newcomer to a fixed review has the value of a dropped pick, or its own size."""
+        key, cause, shares = entry
         keys = np.array([key, *dropped])
         prices, fx = self._facts.quotes_on(self._case.calendar.before(day), keys)
         value, *values = prices * fx * [shares, *dropped.values()]
@@ -195,7 +197,11 @@ class Reviews:
                 del dropped[leaver]
                 self._case.claim(Statement.REVIEWS, day).holds(True, key, "")
                 return
-        own_size(self._case, review, key, shares, day, f"its frozen shares in {review.id}")
+        if cause == "replace":
+            message = f"it replaces a pick of {review.id}, and does not have that one's value"
+            self._case.claim(Statement.ROWS, day, review=review).holds(False, key, message)
+        else:
+            own_size(self._case, review, key, shares, day, f"its frozen shares in {review.id}")
 
     def _judge_successors(
         self, review: ReviewRow, changes: list[_Change], shares: dict[int, float], day: dt.date
