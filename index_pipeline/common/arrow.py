@@ -16,8 +16,8 @@ from index_pipeline.common.errors import DamagedStore, StoreError
 ArrowColumn: TypeAlias = pa.Array | pa.ChunkedArray
 Row: TypeAlias = dict[str, Any]  # of a table, by column
 DAY = np.timedelta64(1, "D")
+ORDINAL_OF_1970 = dt.date(1970, 1, 1).toordinal()
 _FEW_ROWS = 10_000
-_ORDINAL_OF_1970 = dt.date(1970, 1, 1).toordinal()
 
 
 def to_numpy(column: ArrowColumn) -> np.ndarray:
@@ -46,11 +46,16 @@ def day_numbers(column: ArrowColumn) -> np.ndarray:
     return column.cast(pa.int32()).to_numpy()
 
 
+def day_number(day: dt.date) -> int:
+    """Convert a date to days since 1970, as Arrow and NumPy count them."""
+    return day.toordinal() - ORDINAL_OF_1970
+
+
 def as_days(days: Sequence[dt.date]) -> np.ndarray:
     """Convert Python dates to an array of NumPy days."""
     # NumPy's own conversion of date objects takes ten times as long.
     ordinals = np.fromiter(map(dt.date.toordinal, days), np.int64, len(days))
-    return (ordinals - _ORDINAL_OF_1970).view("datetime64[D]")
+    return (ordinals - ORDINAL_OF_1970).view("datetime64[D]")
 
 
 def positions_in(column: ArrowColumn, values: pa.Array) -> np.ndarray:

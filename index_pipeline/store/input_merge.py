@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import concat, day_numbers, positions_in, read_parquet
+from index_pipeline.common.arrow import concat, day_number, day_numbers, positions_in, read_parquet
 from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.schema.inputs import COMBINED_TABLES, PROVENANCE, without_foreign_columns
 from index_pipeline.common.schema.table import Table
@@ -143,7 +143,7 @@ class Incoming:
         keys, days = keys_of_rows(rows, spec), days_of(rows, spec)
         is_current = self._from_current_files(rows, held_count + sum(map(len, overridden)))
         # An overridden part may reach past the window, and what it holds there stays overridden.
-        is_outside = (days < _number(window[0])) | (days > _number(window[1]))
+        is_outside = (days < day_number(window[0])) | (days > day_number(window[1]))
         resolution = resolve(
             rows, keys, np.flatnonzero(is_current & ~is_outside), spec, self._precedence
         )
@@ -154,7 +154,7 @@ class Incoming:
             changed_rows = rows.take(changed) if held_count else rows
             merged.changes.append((*_days_affected(changed_rows, spec), len(changed)))
         adds_later_days = only_adds and (
-            not touched or (days[changed] > _number(touched[-1].last)).all()
+            not touched or (days[changed] > day_number(touched[-1].last)).all()
         )
         if adds_later_days:  # the daily case, in which no stored part is written again
             merged.parts = self._insert(merged.parts, _take(rows, changed))
@@ -224,7 +224,7 @@ def _by_year(rows: pa.Table, first_year: int, last_year: int) -> Iterator[tuple[
         order = days.argsort(kind="stable")
         rows, days = rows.take(order), days[order]
     for year in range(first_year, last_year + 1):
-        new_years = [_number(dt.date(year, 1, 1)), _number(dt.date(year + 1, 1, 1))]
+        new_years = [day_number(dt.date(year, 1, 1)), day_number(dt.date(year + 1, 1, 1))]
         start, end = days.searchsorted(np.array(new_years, days.dtype))
         if end > start:
             yield year, rows.slice(start, end - start)
@@ -242,10 +242,6 @@ def _reaching_into(window: Span, parts: list[Part]) -> list[Part]:
 
 def _covering(spans: list[Span]) -> Span:
     return min(first for first, _ in spans), max(last for _, last in spans)
-
-
-def _number(day: dt.date) -> int:
-    return (day - dt.date(1970, 1, 1)).days
 
 
 def _days_affected(changed_rows: pa.Table, spec: Table) -> Span:

@@ -9,6 +9,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from index_pipeline.common.arrow import ORDINAL_OF_1970
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.exchanges import calendar_of, calendar_type
 from index_pipeline.common.reference.terms import SessionStatus
@@ -145,7 +146,7 @@ class Calendar:
     @cached_property
     def _numbers(self) -> memoryview:
         """The sessions' ordinals. For one day at a time, NumPy takes several times as long."""
-        return (self.sessions.view(np.int64) + dt.date(1970, 1, 1).toordinal()).data
+        return (self.sessions.view(np.int64) + ORDINAL_OF_1970).data
 
     def _session(self, position: int, near: dt.date) -> dt.date:
         if not 0 <= position < len(self.sessions):

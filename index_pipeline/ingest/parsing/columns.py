@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from index_pipeline.common.arrow import day_number
 from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.common.reference.action_types import AMBIGUOUS_NAMES, TYPE_DETAILS, ActionType
 from index_pipeline.common.reference.exchanges import exchange_code
@@ -106,9 +106,7 @@ _CODE_LISTS = {
 # These may be written like 13.25M.
 _COUNTS = ("volume", "shares_outstanding", "public_cloud_revenue_usd", "index_shares")
 _PRICES = ("close", "amount", "estimate", "usd_per_unit")
-# As Arrow counts them: in days since 1970.
-_FIRST = int(np.datetime64(FIRST_DAY).astype(int))
-_LAST = int(np.datetime64(LAST_DAY).astype(int))
+_FIRST, _LAST = day_number(FIRST_DAY), day_number(LAST_DAY)
 
 
 @dataclass(frozen=True)

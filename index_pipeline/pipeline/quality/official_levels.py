@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from index_pipeline.common.arrow import as_tuples, day_numbers
+from index_pipeline.common.arrow import as_tuples, day_number, day_numbers
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.findings.codes.members import MemberCode
 from index_pipeline.common.findings.finding import Finding
@@ -151,10 +151,9 @@ def _gaps(
 
 
 def _held_on(holdings: Sequence[pa.Table], day: dt.date, variant: str) -> dict[str, _Holding]:
-    number = (day - dt.date(1970, 1, 1)).days
     held = {}
     for table in holdings:
-        rows = table.take(np.flatnonzero(day_numbers(table["date"]) == number))
+        rows = table.take(np.flatnonzero(day_numbers(table["date"]) == day_number(day)))
         columns = ("security_id", f"{variant}_shares", "price", "fx", "price_date")
         for security_id, shares, price, fx, price_date in as_tuples(rows, *columns):
             held[security_id] = _Holding(shares or 0.0, price * fx, price_date)
