@@ -224,26 +224,27 @@ def _late_gaps(before: Commit | None, after: Commit | None, outcome: IndexOutcom
 
 def summary(report: RunReport, store: Store) -> list[dict[str, Any]]:
     """A row for each index of a run, with its latest levels."""
-    head, rows = store.head(), []
-    for outcome in (outcome for outcome in report.outcomes if not outcome.skipped):
-        first_day, levels = outcome.first_day, outcome.tables.get("levels")
-        new_days = len(levels["date"].unique()) if levels else 0
-        if not levels and (stored_index := StoredIndex.find(head, outcome.index_id)):
-            first_day = stored_index.first_day
-            levels = stored_index.table("levels", first=stored_index.last_day)
-        dated = (
-            list(as_tuples(levels[-len(VARIANTS) :], "date", "variant", "level")) if levels else []
-        )
-        last_day = dated[-1][0] if dated else None
-        rows.append(
-            {
-                "index_id": outcome.index_id,
-                "first_day": first_day if dated else None,
-                "last_day": last_day,
-                "new_days": new_days,
-                "new_reviews": len(outcome.tables.get("reviews", ())),
-                **dict.fromkeys(VARIANTS),
-                **{variant: level for date, variant, level in dated if date == last_day},
-            }
-        )
-    return rows
+    head = store.head()
+    return [_summary_row(outcome, head) for outcome in report.outcomes if not outcome.skipped]
+
+
+def _summary_row(outcome: IndexOutcome, head: Commit | None) -> dict[str, Any]:
+    new_levels = outcome.tables.get("levels")
+    row = {
+        "index_id": outcome.index_id,
+        "first_day": None,
+        "last_day": None,
+        "new_days": len(new_levels["date"].unique()) if new_levels else 0,
+        "new_reviews": len(outcome.tables.get("reviews", ())),
+        **dict.fromkeys(VARIANTS),
+    }
+    if new_levels:
+        first_day, levels = outcome.first_day, new_levels
+    elif stored := StoredIndex.find(head, outcome.index_id):
+        first_day, levels = stored.first_day, stored.table("levels", first=stored.last_day)
+    else:
+        return row  # it stopped before its first day
+    last_rows = list(as_tuples(levels[-len(VARIANTS) :], "date", "variant", "level"))
+    last_day = last_rows[-1][0]
+    last_levels = {variant: level for day, variant, level in last_rows if day == last_day}
+    return row | {"first_day": first_day, "last_day": last_day} | last_levels
