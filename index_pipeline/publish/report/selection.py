@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,7 +16,7 @@ from index_pipeline.publish.report.formats import day, fixed_percent, measured
 from index_pipeline.publish.report.left_out import LeftOut, left_out_of
 from index_pipeline.publish.report.records import by_security
 from index_pipeline.rulebooks.conditions import AllOf, AnyOf, Condition, in_words
-from index_pipeline.rulebooks.describe import sections
+from index_pipeline.rulebooks.describe_reviews import pick_in_words, screen_in_words
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.schedule import MemberRule
@@ -97,9 +97,8 @@ def selection_of(stored_index: StoredIndex, rulebook: Rulebook) -> SelectionSumm
     version = version_for(rulebook, review["review"], classified_on)
     is_picked = pc.equal(outcomes["status"], SelectionStatus.PICKED)
     picked, others = outcomes.filter(is_picked), outcomes.filter(pc.invert(is_picked))
-    wording = sections(replace(rulebook, versions=(version,)))
-    screens = _steps(list(version.rules.screens), wording.get("Screens, in order", []))
-    picks = _steps(list(version.rules.picks), wording.get("Picks, in order", []))
+    screens = [(name, screen_in_words(each)) for name, each in version.rules.screens.items()]
+    picks = [(name, pick_in_words(each)) for name, each in version.rules.picks.items()]
     rule = version.rules.reviews.members
     if rule is not MemberRule.SELECT:
         step = ("members", f"This kind of review has the rule `members: {rule}`.")
@@ -118,10 +117,6 @@ def selection_of(stored_index: StoredIndex, rulebook: Rulebook) -> SelectionSumm
         _runners_up(tests, by_security(others, "incumbent")),
         left_out_of(outcomes, tests, weights, stored_index.market),
     )
-
-
-def _steps(names: list[str], sentences: list[str]) -> list[tuple[str, str]]:
-    return [(n, text.removeprefix(f"{n}: ")) for n, text in zip(names, sentences, strict=False)]
 
 
 def _stages(

@@ -227,8 +227,7 @@ function levelChart(figure, data) {
 function turnoverChart(figure, { days, values }) {
   const plot = figure.querySelector(".plot");
   // One width for all: plotly would size the bars by the two closest reviews.
-  const span = Date.parse(days.at(-1)) - Date.parse(days[0]);
-  const width = span / Math.max(days.length * 1.8, 60);
+  const width = (spanInDays(days) * DAY) / Math.max(days.length * 1.8, 60);
   const bars = { type: "bar", x: days, y: values, width, marker: { color: "#7f95b8" } };
   const hovertemplate = "%{x}: %{y:.1%} turnover<extra></extra>";
   const draw = () => {
