@@ -1,13 +1,12 @@
 """Exports several indices, a large family on all cores, and says how each fared."""
 
 import datetime as dt
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from index_pipeline.common.errors import PipelineError
-from index_pipeline.common.garbage import collect_seldom
+from index_pipeline.common.second_process import further_processes
 from index_pipeline.store.store import Store
 
 # A further process takes a second to start, which is the time of about so many indices.
@@ -37,17 +36,15 @@ class Export:
 
     def of_indices(self, index_ids: Sequence[str]) -> Iterator[Outcome]:
         """Export each index, and give the outcomes in their order."""
-        cores = os.cpu_count() or 1
-        processes = min(cores, len(index_ids) // _INDICES_PER_PROCESS, _MOST_PROCESSES)
-        if processes < 2:
-            yield from map(self.of_index, index_ids)
-            return
-        from concurrent.futures import ProcessPoolExecutor
-        from multiprocessing import get_context
-
-        # Not forked, since a fork can inherit a lock that a library's thread holds.
-        with ProcessPoolExecutor(processes, get_context("spawn"), collect_seldom) as pool:
-            yield from pool.map(self.of_index, index_ids)
+        most = min(len(index_ids) // _INDICES_PER_PROCESS, _MOST_PROCESSES)
+        # This process only waits for the others, so a single one would gain nothing.
+        with further_processes("index_pipeline.publish.export", most if most > 1 else 0) as pool:
+            if pool is None:
+                yield from map(self.of_index, index_ids)
+                return
+            # `pool.map` cancels its tasks on Ctrl-C, for which Python 3.11 prints a traceback.
+            for task in [pool.submit(self.of_index, index_id) for index_id in index_ids]:
+                yield task.result()
 
     def of_index(self, index_id: str) -> Outcome:
         """Export one index. One that has none of the days has no versions, and has not failed."""
