@@ -206,7 +206,7 @@ class ColumnParser:
             order = self.conventions.date_order(name, cells)
 
             def day(text: str) -> object:
-                found = possible_days(text, zone)
+                found = possible_days(text, zone, order is PartOrder.YEAR_FIRST)
                 return found.get(PartOrder.ANY) or found.get(order)
 
             values = by_value(cells, day, pa.date32())

@@ -41,26 +41,31 @@ _MONTHS = (
 )
 _TIME = re.compile(
     r"(?:t|,?\s+|:)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?"
-    r"\s*(?P<am_pm>[ap]\.?m\.?)?\s*(?P<utc>z|utc|gmt)?(?P<offset>[+-]\d\d(?::?\d\d)?)?"
+    r"\s*(?P<am_pm>[ap]\.?m\.?)?\s*(?P<utc>z|[\[(]?(?:utc|gmt|etc/utc)[\])]?)?"
+    r"(?P<offset>[+-]\d\d(?::?\d\d)?)?"
     r"(?:\s*[\[(]?[a-z_/]{2,32}[\])]?)?$"
 )
+_COMPACT_TIME = re.compile(r"(?<=\d{8}t)(\d\d)(\d\d)\d\d")  # as in 20240115T230000Z
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _THREE_PARTS = re.compile(r"(\d{1,4})[-/.年년 ] ?(\d{1,2})[-/.月월 ] ?(\d{1,4})[.日일]?", re.ASCII)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 
 @lru_cache(maxsize=65_536)
-def possible_days(text: str, timezone: str | None = None) -> dict[PartOrder, dt.date]:
+def possible_days(
+    text: str, timezone: str | None = None, year_first: bool = False
+) -> dict[PartOrder, dt.date]:
     """The day that a text means under each order of its parts. Empty if it is not a date.
 
     Where the order makes no difference, the only key is ANY. A timestamp gives the day that is
-    written in it, unless it has an offset and a `timezone` is given.
+    written in it, unless it has an offset and a `timezone` is given. 24-Mar-05 is of 2005, unless
+    the year is said to come first.
     """
     if len(text) > 70:
         return {}
     text = unicodedata.normalize("NFKC", text).lower().removesuffix(TYPED_NUMBER_SUFFIX).lstrip("'")
-    time = _TIME.search(text)
-    found = _days(_WEEKDAY.sub("", text[: time.start()] if time else text))
+    time = _time_in(text)
+    found = _days(_WEEKDAY.sub("", text[: time.start()] if time else text), year_first)
     if time and timezone and (time["utc"] or time["offset"]):
         return {order: _local_day(day, time, timezone) for order, day in found.items()}
     return found
@@ -68,7 +73,7 @@ def possible_days(text: str, timezone: str | None = None) -> dict[PartOrder, dt.
 
 def utc_time_of(text: str) -> dt.time | None:
     """The hour and minute of a timestamp that is marked as being in UTC. None for other text."""
-    time = _TIME.search(text.lower())
+    time = _time_in(text.lower())
     if not time or not (time["utc"] or time["offset"]) or (time["offset"] or "").strip("+-0:"):
         return None
     return dt.time(_hour(time) % 24, int(time["minute"]) % 60)
@@ -103,7 +108,11 @@ def possible_orders(texts: Iterable[str]) -> set[PartOrder] | None:
     return orders
 
 
-def _days(text: str) -> dict[PartOrder, dt.date]:
+def _time_in(text: str) -> re.Match[str] | None:
+    return _TIME.search(_COMPACT_TIME.sub(r"\1:\2", text))
+
+
+def _days(text: str, year_first: bool) -> dict[PartOrder, dt.date]:
     if re.fullmatch(r"\d{5}([.,]\d+)?", text, re.ASCII):
         serial = int(text[:5])
         return (
@@ -111,7 +120,7 @@ def _days(text: str) -> dict[PartOrder, dt.date]:
             if 10_000 <= serial < 80_000
             else {}
         )
-    compact = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(\.0|t\d{6}z?)?", text, re.ASCII)
+    compact = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?", text, re.ASCII)
     if compact:
         return _valid({PartOrder.ANY: (compact[1], compact[2], compact[3])})
     parts = _THREE_PARTS.fullmatch(text)
@@ -132,7 +141,9 @@ def _days(text: str) -> dict[PartOrder, dt.date]:
     months = [str(n) for n, names in enumerate(_MONTHS, 1) if f" {words[0]}" in f" {names}"]
     if len(months) != 1:
         return {}
-    year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+    may_be_either = len(numbers[0]) == 2 and len(numbers[1]) <= 2 and text.startswith(numbers[0])
+    starts_with_year = len(numbers[0]) == 4 or (year_first and may_be_either)
+    year, day = numbers if starts_with_year else numbers[::-1]
     return _valid({PartOrder.ANY: (year, months[0], day)})
 
 

@@ -83,7 +83,8 @@ def _utc_instants(cells: pa.Array, days: pa.Array) -> list[dt.datetime]:
     if not is_text(cells):
         return []
     text = as_text(cells)
-    if b":" not in bytes_of(text):
+    content = bytes_of(text)
+    if b":" not in content and b"T" not in content:
         return []
     pairs = pa.table({"text": text, "day": days}).drop_null().group_by(["text", "day"])
     found = [(row["day"], utc_time_of(row["text"])) for row in pairs.aggregate([]).to_pylist()]
