@@ -74,3 +74,22 @@ def test_dollars_are_not_taken_out_of_adjusted_pence(importer):
     result = importer("A.L.csv", text, str(dividends), "--closes", "adjusted")
     assert "will count twice: USD on 2024-03-05" in importer.said(result)
     assert stored(importer) == (["GBX"], [700, 710])
+
+
+@pytest.mark.parametrize("day", ["2024-03-01", "2024-03-06"])
+def test_pounds_without_a_label_beside_pence_are_in_doubt_until_corrected(importer, in_pence, day):
+    # 700 / 7.2 is 97, and 710 / 7.2 is 99.
+    said = importer.said(in_pence(f"{day},7.2,\n"))
+    assert f"jumps a hundredfold between the folder's and the file's of {day}" in said
+    assert any("hundredfold" in each for each in importer.table("doubts")["message"])
+    in_pence(f"{day},720,\n", "--replace", "--currency", "GBX")
+    assert not any("hundredfold" in each for each in importer.table("doubts")["message"])
+
+
+def test_a_split_explains_a_hundredfold_jump_from_the_folders_close(importer, in_pence):
+    importer.put(
+        "corporate_actions.csv", "ex_date,security_id,type,ratio\n2024-03-06,A.L,split,100\n"
+    )
+    result = in_pence("2024-03-06,7.2,\n")  # 710 / 100 is 7.1
+    assert result.exit_code == 0
+    assert "hundredfold" not in result.output

@@ -139,7 +139,14 @@ class StoredRows:
 
     def last_close(self, security_id: str, up_to: dt.date) -> Row | None:
         """Give a security's loaded row of prices of a day, or else of the two weeks before."""
-        days = (up_to - ONE_DAY * count for count in range(_LONGEST_CLOSURE))
+        return self._nearest_close(security_id, up_to, -ONE_DAY)
+
+    def next_close(self, security_id: str, since: dt.date) -> Row | None:
+        """Give a security's loaded row of prices of a day, or else of the two weeks after."""
+        return self._nearest_close(security_id, since, ONE_DAY)
+
+    def _nearest_close(self, security_id: str, start: dt.date, step: dt.timedelta) -> Row | None:
+        days = (start + step * count for count in range(_LONGEST_CLOSURE))
         rows = (self.stored("prices", {"date": day, "security_id": security_id}) for day in days)
         return next(filter(None, rows), None)
 

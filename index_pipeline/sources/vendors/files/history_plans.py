@@ -7,12 +7,16 @@ from index_pipeline.common.arrow import Row
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.reference.iso_codes import CURRENCIES, MINOR_UNITS
 from index_pipeline.sources.vendors.data_folder.destination import Destination, ImportPlan
+from index_pipeline.sources.vendors.data_folder.recorded_actions import split_ratios
 from index_pipeline.sources.vendors.data_folder.writer import ByName, file_name_of
 from index_pipeline.sources.vendors.files.as_traded import as_traded
 from index_pipeline.sources.vendors.files.grid import Options
 from index_pipeline.sources.vendors.files.history_securities import match_of, security_row
 from index_pipeline.sources.vendors.files.price_history import PriceFile, PriceHistory
-from index_pipeline.sources.vendors.files.quote_currency import refuse_other_currency
+from index_pipeline.sources.vendors.files.quote_currency import (
+    doubt_unit_at_joins,
+    refuse_other_currency,
+)
 from index_pipeline.sources.vendors.files.series_plans import plan_values, span_of
 from index_pipeline.sources.vendors.files.spare_columns import add_opening_step
 from index_pipeline.sources.vendors.refusal import Refusal
@@ -63,6 +67,9 @@ def plan_histories(file: PriceFile, destination: Destination, options: Options) 
         refuse_other_currency(
             security, prices, actions, recorded[security_id], destination, options
         )
+        splits = split_ratios(recorded[security_id])
+        splits |= {row["ex_date"]: row["ratio"] for row in actions if row["ratio"]}
+        doubt_unit_at_joins(prices, splits, destination, history.remarks)
         own_file = file_name_of(security_id)
         rows_by_file["prices", f"{min(days)}.csv" if is_daily_drop else own_file] += prices
         rows_by_file["corporate_actions", own_file] += actions

@@ -88,13 +88,7 @@ def on_jumps(closes: ByDay, splits: ByDay, remarks: Remarks) -> None:
         day: closes[before] / closes[day] / new_per_old(splits, before, day)
         for before, day in itertools.pairwise(closes)
     }
-    for unit, size_in_words in _UNITS.items():
-        if jumps := [day for day, move in moves.items() if is_jump_by(move, unit)]:
-            remarks.doubt(
-                f"the close jumps a {size_in_words} on {some_of(jumps)}: units such as pounds and "
-                "pence seem mixed. Correct these closes; until then, an index that holds it stops.",
-                *jumps,
-            )
+    on_unit_jumps(moves, remarks)
     for ex_date, ratio in sorted(splits.items()):
         size = abs(math.log(ratio))
         jumps = [day for day, move in moves.items() if abs(abs(math.log(move)) - size) < size / 4]
@@ -104,6 +98,18 @@ def on_jumps(closes: ByDay, splits: ByDay, remarks: Remarks) -> None:
                 f"on {some_of(jumps)}. The split may be misdated, or the vendor may have adjusted "
                 "only some of the closes. Check them.",
                 ex_date,
+                *jumps,
+            )
+
+
+def on_unit_jumps(moves: ByDay, remarks: Remarks, where: str = "on") -> None:
+    """Warn of the ratios between two closes that are those of two units."""
+    for unit, size_in_words in _UNITS.items():
+        if jumps := [day for day, move in moves.items() if is_jump_by(move, unit)]:
+            remarks.doubt(
+                f"the close jumps a {size_in_words} {where} {some_of(jumps)}: units such as pounds "
+                "and pence seem mixed. Correct these closes; until then, an index that holds it "
+                "stops.",
                 *jumps,
             )
 

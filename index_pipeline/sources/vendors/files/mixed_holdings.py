@@ -3,17 +3,27 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
 
 from index_pipeline.common.errors import PipelineError
 from index_pipeline.common.formatting import some_of
 from index_pipeline.sources.vendors.files.grid import Download
 from index_pipeline.sources.vendors.files.holdings_dates import days_in_titles
-from index_pipeline.sources.vendors.files.position_tables import Position, PositionTable, whole_of
+from index_pipeline.sources.vendors.files.position_tables import (
+    INDEX_COLUMNS,
+    Position,
+    PositionTable,
+    whole_of,
+)
 from index_pipeline.sources.vendors.files.price_layouts import is_day
 from index_pipeline.sources.vendors.refusal import Flags, Refusal
 from index_pipeline.sources.vendors.remarks import Remarks
 
 _OWNER = re.compile(r"(index|fund|etf|portfolio|basket)[ _]?(name|code|id|ticker)?", re.IGNORECASE)
+# What one index's members are often sorted by.
+_TRAIT = re.compile(
+    "sector|industry|gics|icb|country|region|class|type|factor|float", re.IGNORECASE
+)
 _MOST_PROPOSED = 3  # of a column's indices, so that passing it over is shown too
 
 
@@ -37,8 +47,16 @@ def refuse_mixed(
             f"has a further list, of {others[0]}. Give each day a file of its own, or give the "
             "file a column of dates."
         )
+    headers = download.grid[table.header]
+    again = [row for row in range(rows[0], rows[-1]) if download.grid[row] == headers]
+    # A column of dates or of indices has told the lists apart.
+    if again and not {"date", *INDEX_COLUMNS} & table.columns.keys():
+        remarks.warn(
+            f"the header comes again in row {again[0] + 1}, and all rows are taken for one list. "
+            "If there are several, give each a file of its own and import it with --replace."
+        )
     has_own_day = "date" in table.columns or bool(above)
-    for column, header in enumerate(download.grid[table.header]):
+    for column, header in enumerate(headers):
         if column not in table.columns.values():
             labels = _filled_down(download.texts(column, rows))
             _judge_column(header, labels, shares, has_own_day, remarks)
@@ -79,6 +97,18 @@ def _judge_column(
             ways.append(("--map", f"{header}="))
         message = f"{problem}. Name that column with --map, or pass it over to add up all rows."
         raise Refusal(message, ways)
+    elif are_few and _are_in_blocks(labels, shares) and not _TRAIT.search(header):
+        remarks.warn(
+            f"the file {problem}. All are taken for one index's holdings. Import it again with "
+            f"--map '{header}=index_id' --replace, or else with --map '{header}='."
+        )
+
+
+def _are_in_blocks(labels: list[str], shares: list[Position]) -> bool:
+    """Tell whether a day's rows of each label stand together, as lists that were joined do."""
+    keys = [(each.date, label) for each, label in zip(shares, labels, strict=True)]
+    # A column of notes is blank at first, and seems to have blocks once it is filled down.
+    return all(labels) and len(list(groupby(keys))) == len(set(keys))
 
 
 def _filled_down(cells: list[str]) -> list[str]:

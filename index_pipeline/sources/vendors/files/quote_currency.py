@@ -4,13 +4,16 @@ import math
 import statistics
 
 from index_pipeline.common.arrow import Row
+from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.reference.iso_codes import MINOR_UNITS, units_per_major
 from index_pipeline.sources.vendors.data_folder.conflicts import OnConflict
 from index_pipeline.sources.vendors.data_folder.recorded_actions import RecordedAction
 from index_pipeline.sources.vendors.data_folder.stored_rows import StoredRows
 from index_pipeline.sources.vendors.files.grid import Options
-from index_pipeline.sources.vendors.files.history_remarks import is_jump_by
+from index_pipeline.sources.vendors.files.history_remarks import is_jump_by, on_unit_jumps
 from index_pipeline.sources.vendors.refusal import Refusal, either
+from index_pipeline.sources.vendors.remarks import Remarks
+from index_pipeline.sources.vendors.unadjust import ByDay, new_per_old
 
 _SAME_CLOSES = 0.01
 
@@ -53,6 +56,24 @@ def refuse_other_currency(
         )
     kept = f", as are its rows of {len(left):,} day(s) that the file lacks" if left else ""
     raise Refusal(f"{problem}{kept}. Convert them, or correct the securities table.")
+
+
+def doubt_unit_at_joins(
+    prices: list[Row], splits: ByDay, folder: StoredRows, remarks: Remarks
+) -> None:
+    """Warn where a file's closes go on from the folder's, or lead up to them, in another unit."""
+    if not prices:
+        return
+    first, last = prices[0], prices[-1]
+    before = folder.last_close(first["security_id"], first["date"] - ONE_DAY)
+    after = folder.next_close(last["security_id"], last["date"] + ONE_DAY)
+    # Each is dated on the file's own day, so that importing a corrected file settles it.
+    moves = {
+        own["date"]: old["close"] / new["close"] / new_per_old(splits, old["date"], new["date"])
+        for own, old, new in ((last, last, after), (first, before, first))
+        if old and new
+    }
+    on_unit_jumps(moves, remarks, "between the folder's and the file's of")
 
 
 def _refuse_other_unit(security_id: str, currency: str, ratio: float | None) -> None:
