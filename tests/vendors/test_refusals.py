@@ -139,3 +139,18 @@ def test_a_flag_that_is_in_the_way_is_left_out_of_the_command(importer):
     text = "Date,Ticker,Close\n2024-03-04,A,1\n2024-03-04,B,2\n"
     [command] = commands(importer("download.csv", text, "--security", "A"))
     assert command == [str(importer.root / "download.csv"), "--data", str(importer.data)]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--split 2024-03-05:2 --split 2024-03-05:3", "2024-03-05 has two ratios"),
+        ("--map Bid=close --map Bid=volume", "'Bid' is mapped to two columns"),
+        ("--column Bid --map Ask=close", "'Bid' and 'Ask' are both named"),
+        ("--map Bid=close --map Ask=value", "'Bid' and 'Ask' are both named"),
+    ],
+)
+def test_of_two_flags_that_disagree_neither_is_dropped(importer, flags, words):
+    result = importer("A.csv", "Date,Bid,Ask\n2024-03-04,9,10\n2024-03-05,9,10\n", *flags.split())
+    assert words in importer.said(result)
+    assert not importer.data.exists()

@@ -31,16 +31,18 @@ def parse_splits(
     _: click.Context, __: click.Parameter, texts: tuple[str, ...]
 ) -> dict[dt.date, float]:
     """Read each DATE:RATIO."""
-    splits = {}
+    splits: dict[dt.date, float] = {}
     for text in texts:
-        day, _colon, ratio = text.partition(":")
+        day, _colon, size = text.partition(":")
         try:
-            splits[dt.date.fromisoformat(day)] = float(ratio)
-            if not 0 < float(ratio) < math.inf:
-                raise ValueError(ratio)
+            ex_date, ratio = dt.date.fromisoformat(day), float(size)
+            if not 0 < ratio < math.inf:
+                raise ValueError(size)
         except ValueError:
             hint = "Write the ex-date and new shares per old, such as 2020-08-31:4."
             raise click.BadParameter(f"'{text}' is not a split. {hint}") from None
+        if splits.setdefault(ex_date, ratio) != ratio:
+            raise click.BadParameter(f"{ex_date} has two ratios. Give one, or their product.")
     return splits
 
 
@@ -50,10 +52,12 @@ def parse_map(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> 
     from index_pipeline.sources.vendors.files.price_fields import MAPPED_FIELDS
 
     known = sorted({*HEADERS, *MAPPED_FIELDS, *_VALUES})
-    columns = {}
+    columns: dict[str, str] = {}
     for text in texts:
         header, _sign, column = (part.strip() for part in text.rpartition("="))
-        columns[header] = column = column.lower()
+        column = column.lower()
+        if columns.setdefault(header, column) != column:
+            raise click.BadParameter(f"'{header}' is mapped to two columns.")
         if not header or column not in ("", *known):
             hint = (
                 f"Write HEADER=COLUMN, with nothing or one of these as COLUMN: {', '.join(known)}."
@@ -98,6 +102,10 @@ def options_from(stated: dict[str, Any]) -> "Options":
             stated[name] = convert(stated[name])
     for header, column in stated["map"].items():
         if column in _VALUES:
+            if stated["column"] not in (None, header):
+                raise click.UsageError(
+                    f"'{stated['column']}' and '{header}' are both named as the column of values."
+                )
             stated["column"] = header
     stated["map"] = {header: c for header, c in stated["map"].items() if c not in _VALUES}
     on_conflict = OnConflict.STOP
