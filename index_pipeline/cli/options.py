@@ -56,6 +56,14 @@ data = click.option(
     show_envvar=True,
     help="The data folder.",
 )
+data_to_fill = click.option(
+    "--data",
+    type=FOLDER,
+    required=True,
+    metavar="DIR",
+    envvar="INDEX_PIPELINE_DATA",
+    help="The data folder. It is created if it does not exist.",
+)
 optional_data = click.option(
     "--data", type=FOLDER, help="A data folder, for its rulebooks and holidays."
 )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from index_pipeline.cli.terminal import quoted_for_shell
 from index_pipeline.common.csv_writer import to_csv
 from index_pipeline.common.findings.display import outside_line, split_by_reach
 from index_pipeline.common.findings.finding import Finding, Severity, describe
@@ -74,9 +75,10 @@ def show_run_summary(report: "RunReport", store: Path, output_format: str, began
     echo_findings(report.errors, most=50)
     show(summary(report, Store(store)), output_format)
     if names := [error.name for error in report.errors if can_be_accepted(error)]:
+        arguments = " ".join(map(quoted_for_shell, (str(store), names[0])))
         echo_stderr(
             "\nIf the data are right, accept the finding and run again:\n"
-            f"  index-pipeline accept --store {store} {names[0]} --reason ..."
+            f"  index-pipeline accept --store {arguments} --reason ..."
         )
     if stopped := [outcome.index_id for outcome in report.outcomes if outcome.errors]:
         raise click.ClickException(f"{', '.join(stopped)} stopped, for the errors above.")

@@ -8,6 +8,7 @@ import click
 
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import echo_stderr, show_run_summary
+from index_pipeline.cli.terminal import quoted_for_shell
 
 if TYPE_CHECKING:
     from index_pipeline.pipeline.run import RunReport
@@ -47,7 +48,8 @@ def demo(store: Path, output_format: str) -> None:
     page = write_report(target, store / "report", fictional=True, verdicts=verdicts)
     show_run_summary(report, store, output_format, began)
     echo_stderr("The market is fictional, and these are not the providers' official levels.")
-    echo_stderr(f"Lineage: index-pipeline ui --data {data} --store {store}")
+    places = f"--data {quoted_for_shell(str(data))} --store {quoted_for_shell(str(store))}"
+    echo_stderr(f"Lineage: index-pipeline ui {places}")
     (click.echo if output_format == "table" else echo_stderr)(f"Report:  {page}")
 
 

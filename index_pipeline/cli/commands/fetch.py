@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 
 from index_pipeline.cli import main
-from index_pipeline.cli.options import FOLDER
+from index_pipeline.cli.options import data_to_fill
+from index_pipeline.cli.output import echo_stderr
 
 
 def _currency_codes(_: click.Context, __: click.Parameter, codes: tuple[str, ...]) -> list[str]:
@@ -19,14 +20,7 @@ def _currency_codes(_: click.Context, __: click.Parameter, codes: tuple[str, ...
 
 @main.command()
 @click.argument("tickers", nargs=-1)
-@click.option(
-    "--data",
-    type=FOLDER,
-    required=True,
-    metavar="DIR",
-    envvar="INDEX_PIPELINE_DATA",
-    help="The data folder. It is created if it does not exist.",
-)
+@data_to_fill
 @click.option(
     "--start",
     type=click.DateTime(["%Y-%m-%d"]),
@@ -59,12 +53,12 @@ def fetch(
         tickers,
         start=start.date() if start else None,
         currencies=currencies,
-        progress=lambda line: click.echo(line, err=True),
+        progress=echo_stderr,
     )
     for note in outcome.notes:
-        click.echo(f"note: {note}", err=True)
+        echo_stderr(f"note: {note}")
     for doubt in outcome.doubts:
-        click.echo(f"warning: {doubt}", err=True)
+        echo_stderr(f"warning: {doubt}")
     if outcome.added:
         added = ", ".join(f"{table} {rows:,}" for table, rows in outcome.added.items())
         click.echo(f"Rows added to {data}: {added}.")

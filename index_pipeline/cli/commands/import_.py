@@ -8,7 +8,7 @@ import click
 
 from index_pipeline.cli import main
 from index_pipeline.cli.importing import flags
-from index_pipeline.cli.options import FOLDER
+from index_pipeline.cli.options import data_to_fill
 from index_pipeline.cli.terminal import quoted_for_shell
 
 _MOST_ADVISED = 5  # of refused files, since each is read again for every command that is tried
@@ -22,14 +22,7 @@ _MOST_ADVISED = 5  # of refused files, since each is read again for every comman
     metavar="FILE...",
     type=click.Path(exists=True, path_type=Path),
 )
-@click.option(
-    "--data",
-    type=FOLDER,
-    required=True,
-    metavar="DIR",
-    envvar="INDEX_PIPELINE_DATA",
-    help="The data folder. It is created if it does not exist.",
-)
+@data_to_fill
 @click.option(
     "--security",
     metavar="ID",

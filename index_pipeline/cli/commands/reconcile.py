@@ -83,7 +83,7 @@ def reconcile(
 
     if not levels and (fee is not None or tax is not None):
         raise click.UsageError("--fee and --tax go with a fund's prices as --levels.")
-    if levels and weights and date:
+    if date and (levels or not weights):
         raise click.UsageError("--date goes with --weights alone.")
     if column and not levels:
         raise click.UsageError("--column goes with --levels.")

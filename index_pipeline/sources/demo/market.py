@@ -1,4 +1,4 @@
-"""The fictional market as the nine input tables."""
+"""The fictional market as input tables."""
 
 import datetime as dt
 from collections.abc import Iterable
