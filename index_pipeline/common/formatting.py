@@ -70,6 +70,8 @@ def _number_cell(column: str, value: float) -> str:
     # Adding 0.0 turns -0.0 into 0.0.
     if column.endswith("points"):
         return f"{value + 0.0:+,.4f}"
+    if column == "impact_bp":  # a size: the level may be off either way
+        return f"{value:,.2f}"
     if column.endswith("_bp"):
         return f"{value + 0.0:+,.2f}"
     if "weight" in column or column.endswith("exposure"):

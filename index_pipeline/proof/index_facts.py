@@ -120,11 +120,16 @@ def _as_changed(
     rules = version_for(other.rulebook, dates.review, selected).rules
     days = facts.days_after(selected, until)
     in_doubt = {key for day in (selected, *days) for key in facts.gone(day)}
+    children: set[int] = set()  # whose time may be up
+    if rules.reviews.members != "select":
+        has_stayed = _held(case, other, selected) & _held(case, other, until)
+        children = {each.other for each in facts.actions.spin_offs if each.other is not None}
+        children -= has_stayed - facts.under(selected, "exclude")
     for each in facts.decided(selected, until, "replace"):
         if each.key in picks and each.other is not None:
             reaches = other.rulebook.rules_on(each.date).decisions.replace_in_pending_review
             is_plain = reaches and each.key not in facts.gone(facts.calendar.before(each.date))
-            (picks if is_plain else in_doubt).add(each.other)
+            (picks if is_plain and each.key not in children else in_doubt).add(each.other)
     if dates.fixing_date <= until:
         weights = rows_with(
             plain(other.table("weights", dt.date.min, dt.date.max)), "review", dates.review
@@ -132,10 +137,7 @@ def _as_changed(
         in_doubt.update(case.record.keys_in(weights)[to_numpy(weights["weight"]) == 0].tolist())
         in_doubt |= facts.flagged(rules.reviews.drop_at_fixing, dates.fixing_date)
         in_doubt |= facts.flagged(rules.reviews.drop_at_fixing, until)
-    if rules.reviews.members != "select":  # a child's time may be up
-        children = {each.other for each in facts.actions.spin_offs if each.other is not None}
-        has_stayed = _held(case, other, selected) & _held(case, other, until)
-        in_doubt |= children - (has_stayed - facts.under(selected, "exclude"))
+    in_doubt |= children
     betweens = [other.rulebook.rules_on(day).between_reviews for day in days]
     if any(each.follow or each.refill for each in betweens):
         in_doubt.update(range(len(case.ids)))  # only that index's own proof follows those

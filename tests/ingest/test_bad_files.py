@@ -93,6 +93,7 @@ def test_row_rules(read, table, text, code):
         ("date,A,B,C\n2024-01-02,1,2\n", "ragged_row", "wrong column"),
         ("2024-01-02,A,1,1\n" + PRICES, "unclear_header", "above the header"),
         (PRICES + '2024-01-02,"A,1,1\n2024-01-02,"B",1,1\n', "unreadable_file", "quotation"),
+        (PRICES + '2024-01-02,A,"12"5,1\n', "unreadable_file", "quotation"),
         ("<html>Sign in</html>", "unreadable_file", "web page"),
         ("", "incomplete_file", "empty"),
         (PRICES + "2024-01-02,A,1,1\n2024-01-03,A,1", "incomplete_file", "last line is short"),
@@ -105,7 +106,7 @@ def test_row_rules(read, table, text, code):
         ("x" * (limits.MAX_LINE_BYTES + 1), "over_limit", "bytes in a line"),
         ("date" + ",A" * limits.MAX_COLUMNS + "\n", "over_limit", "columns"),
     ],
-    ids=range(25),
+    ids=range(26),
 )
 def test_faults_of_a_whole_file(read, content, code, words):
     found = read("prices.csv", content)

@@ -1,5 +1,7 @@
 """Merged cells, and Excel's XML workbooks."""
 
+from pathlib import Path
+
 import openpyxl
 import pytest
 
@@ -112,3 +114,32 @@ def test_the_text_of_an_xml_workbook_is_kept(tmp_path):
 def test_a_broken_xml_workbook_is_refused(read, content, code):
     found = read("prices.xls", content)
     assert (found.rows, found.codes) == ([], [code])
+
+
+# One close, whose volume in row 2, column 4 is the constant #DIV/0!, with the code 7.
+BINARY = Path(__file__).with_name("error_cell.xls").read_bytes()
+CONSTANT = b"\x05\x02\x08\0\x01\0\x03\0\x11\0\x07\x01"
+# The same as a formula's result. It is longer, so it takes some of the file's padding.
+FORMULA = b"\x06\0\x18\0\x01\0\x03\0\x11\0\x02\0\x07\0\0\0\xff\xff" + bytes(6) + b"\x02\0\x1c\x07"
+PRICE_ROWS = [["date", "security_id", "close", "volume"], ["2024-01-02", "A", 10, "#DIV/0!"]]
+
+
+def with_formula():
+    content = BINARY.replace(CONSTANT, FORMULA)
+    return content.replace(bytes(1000 + len(FORMULA) - len(CONSTANT)), bytes(1000), 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "is_told"),
+    [
+        ("prices.xlsx", xlsx(PRICE_ROWS), True),
+        ("prices.xls", BINARY, True),
+        ("prices.xls", with_formula(), True),
+        ("prices.xls", BINARY.replace(CONSTANT, CONSTANT[:-2] + b"\x2a\x01"), False),
+    ],
+    ids=["xlsx", "a constant", "a formula", "#N/A"],
+)
+def test_a_cell_that_shows_an_error_is_blank_and_told(read, name, content, is_told):
+    found = read(name, content)
+    assert found.codes == ["spreadsheet_error"] * is_told
+    assert (found["close"], found["volume"]) == ([10], [None])

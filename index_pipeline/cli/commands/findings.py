@@ -7,7 +7,7 @@ import click
 from index_pipeline.cli import main, options
 from index_pipeline.cli.output import show
 from index_pipeline.common.findings.display import outside_line, split_by_reach
-from index_pipeline.common.findings.finding import FINDING_COLUMNS, Finding, as_row, by_impact
+from index_pipeline.common.findings.finding import FINDING_COLUMNS, as_row, by_impact
 
 _TABLE_COLUMNS = ("severity", "index_id", "impact_bp", "name", "message")
 
@@ -41,12 +41,6 @@ def findings(store: Path, index: str | None, show_all: bool, output_format: str)
         show([as_row(finding) for finding in found], output_format, FINDING_COLUMNS)
         return
     shown, outside = (found, []) if show_all else split_by_reach(found)
-    show(list(map(_table_row, shown)), output_format, _TABLE_COLUMNS)
+    show([as_row(finding) for finding in shown], output_format, _TABLE_COLUMNS)
     if outside:
         click.echo(f"\n{outside_line(outside, 'findings --all')}")
-
-
-def _table_row(finding: Finding) -> dict[str, object]:
-    """A table signs basis points, but an impact is a size: the level may be off either way."""
-    impact = "" if finding.impact_bp is None else f"{finding.impact_bp:,.2f}"
-    return as_row(finding) | {"impact_bp": impact.rjust(len("impact_bp"))}

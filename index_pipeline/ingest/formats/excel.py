@@ -1,6 +1,7 @@
 """Excel workbooks in its binary and zipped formats: xls, xlsx and xlsm."""
 
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,7 +19,13 @@ from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault
 from index_pipeline.ingest.formats.sheet import cell_to_text
-from index_pipeline.ingest.formats.worksheet import MergedCell, Worksheet, sheets_to_read, worksheet
+from index_pipeline.ingest.formats.worksheet import (
+    MergedCell,
+    Worksheet,
+    sheets_to_read,
+    warn_of_error_cell,
+    worksheet,
+)
 from index_pipeline.ingest.settings import ReadOptions
 
 # Cells that are only formatted close at once, and take no memory.
@@ -27,6 +34,13 @@ _NO_RESULT = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
 _ERROR = re.compile(rb'<c r="(\w+)"[^>]*t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>(#(?!N/A)[^<]*)</v>')
+# In a binary workbook: a constant's record or a formula's, with a row, a column, a style and then
+# the code of any error but #N/A.
+_BINARY_ERROR = re.compile(
+    rb"\x05\x02\x08\0(?P<constant>....)..[\0\x07\x0f\x17\x1d\x24]\x01"
+    rb"|\x06\0..(?P<formula>....)..\x02\0[\0\x07\x0f\x17\x1d\x24]...\xff\xff",
+    re.DOTALL,
+)
 
 
 def worksheets(path: Path, options: ReadOptions, log: FaultLog) -> list[Worksheet]:
@@ -34,6 +48,9 @@ def worksheets(path: Path, options: ReadOptions, log: FaultLog) -> list[Workshee
     limits.enforce(path.stat().st_size, limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")
     if zipfile.is_zipfile(path):
         _inspect(path, log)
+    elif error_cell := _BINARY_ERROR.search(path.read_bytes()):
+        row, column = struct.unpack("<HH", error_cell["constant"] or error_cell["formula"])
+        warn_of_error_cell(f"row {row + 1}, column {column + 1} shows an error", log)
     try:
         # From an open file, calamine goes by the content and not by the suffix.
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
@@ -94,8 +111,7 @@ def _used_cells(xml: IO[bytes], log: FaultLog) -> int:
         if b't="e"' in block and (error := _ERROR.search(block)):
             cell = error[1].decode()
             shows = error[2].decode(errors="replace")
-            message = f"cell {cell} shows {shows}; such cells are read as blank"
-            log.warn(FileCode.SPREADSHEET_ERROR, message, "Correct the formula, or empty the cell.")
+            warn_of_error_cell(f"cell {cell} shows {shows}", log)
     return height * width
 
 

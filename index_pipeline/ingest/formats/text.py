@@ -130,7 +130,7 @@ class TextSheet:
 
     def _parse_quickly(self, piece: bytes, lines: int, width: int) -> list[pa.Array] | None:
         """Arrow's parser, for text in which each line is one row of the header's width."""
-        if b'"' in piece and (piece.count(b'"') % 2 or b' "' in piece):
+        if b'"' in piece and (b' "' in piece or _has_odd_quotes(piece)):
             return None
         names = [str(place) for place in range(width)]
         try:
@@ -163,6 +163,15 @@ class TextSheet:
             remedy = 'Put the whole cell in quotation marks, and double those inside: "5"" disk".'
             raise FileFault(FileCode.UNREADABLE_FILE, message, remedy, row) from error
         return rows
+
+
+def _has_odd_quotes(piece: bytes) -> bool:
+    """Whether a quotation is open, or a digit follows it. Arrow would read "12"5 as 125."""
+    content = np.frombuffer(piece + b"\n", np.uint8)
+    marks = np.flatnonzero(content == ord('"'))
+    return len(marks) % 2 == 1 or bool(
+        np.isin(content[marks[1::2] + 1], list(b"0123456789.")).any()
+    )
 
 
 def _pieces(block: bytes, max_lines: int, last: bool) -> Iterator[tuple[bytes, int, bool]]:

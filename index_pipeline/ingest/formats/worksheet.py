@@ -110,3 +110,9 @@ def _letters(place: int) -> str:
     before, last = divmod(place, 26)
     letter = chr(ord("A") + last)
     return _letters(before - 1) + letter if before else letter
+
+
+def warn_of_error_cell(first: str, log: FaultLog) -> None:
+    """Tell of cells such as #DIV/0!, by what the `first` of them shows."""
+    message = f"{first}; such cells are read as blank"
+    log.warn(FileCode.SPREADSHEET_ERROR, message, "Correct the formula, or empty the cell.")

@@ -19,7 +19,13 @@ from index_pipeline.common.findings.codes.files import FileCode
 from index_pipeline.ingest import limits
 from index_pipeline.ingest.fault_log import FaultLog, FileFault, unfinished
 from index_pipeline.ingest.formats.sheet import cell_to_text
-from index_pipeline.ingest.formats.worksheet import MergedCell, Worksheet, sheets_to_read, worksheet
+from index_pipeline.ingest.formats.worksheet import (
+    MergedCell,
+    Worksheet,
+    sheets_to_read,
+    warn_of_error_cell,
+    worksheet,
+)
 from index_pipeline.ingest.settings import SETTINGS_FILE, ReadOptions
 
 _NAMESPACE = "urn:schemas-microsoft-com:office:spreadsheet"
@@ -69,8 +75,7 @@ def xml_worksheets(path: Path, options: ReadOptions, log: FaultLog) -> list[Work
     for name in sheets_to_read(list(contents), visible, options):
         content = contents[name]
         if content.errors:
-            message = f"{content.errors[0]}; such cells are read as blank"
-            log.warn(FileCode.SPREADSHEET_ERROR, message, "Correct the formula, or empty the cell.")
+            warn_of_error_cell(content.errors[0], log)
         sheets.append(worksheet(name, content.rows, content.merged, log))
     return sheets
 
