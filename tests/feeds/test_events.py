@@ -109,6 +109,24 @@ def test_an_id_that_passes_to_another_security_is_told(pair, drop, told, later_i
     assert [finding["security_id"] for finding in told("sources_disagree")] == ["A"]
 
 
+@pytest.mark.parametrize(
+    ("kind", "later_day", "is_told"),
+    [
+        ("dividend", "2024-03-05", True),
+        pytest.param("dividend", "2023-11-06", True, marks=pytest.mark.exhaustive),
+        pytest.param("dividend", "2024-02-29", False, marks=pytest.mark.exhaustive),
+        pytest.param("acquisition", "2024-05-06", False, marks=pytest.mark.exhaustive),
+    ],
+)
+def test_an_id_that_passes_to_another_dividend_is_told(pair, drop, told, kind, later_day, is_told):
+    drop("corporate_actions/1.csv", HEADER, f"e1,2024-02-05,A,{kind},2.1,")
+    drop("corporate_actions/2.csv", HEADER, f"e1,2024-02-05,A,{kind},2,")
+    drop("corporate_actions/3.csv", HEADER, f"e1,{later_day},A,{kind},2,")
+    assert pair.run().level(LAST, "gross") == exactly(100)
+    found = [(each["date"], each["value_error"]) for each in told("sources_disagree")]
+    assert found == [("2024-02-05", exactly(-2 / 100))] * is_told
+
+
 @pytest.mark.parametrize("ends", [[None], ["2024-02-05", "2024-02-06", None]])
 def test_a_member_that_trades_on_after_its_exit_is_told(pair, told, ends):
     pair.action("A", "2024-02-05", "acquisition", amount=101)

@@ -22,6 +22,7 @@ from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.passes import Calculation
 from index_pipeline.ingest.parsing.declared_kinds import SEPARATOR
 from index_pipeline.pipeline.quality.impact import BASIS_POINTS, Exposure, impact_bp
+from index_pipeline.pipeline.quality.repeated_actions import FURTHEST_MOVE
 from index_pipeline.pipeline.quality.rival_pairs import (
     ALWAYS,
     UNTIL,
@@ -218,7 +219,7 @@ def _unused_actions(
                 yield row, _disagreement(row, column, "ex_date", error)
             elif row["type"] in CASH_PAYMENTS and _is_in_one_file(row):
                 yield row, _repeated_row(row, _error_of_terms(calculation, row, 0.0, "amount"))
-    yield from _moved_to_another_security(market, *days)
+    yield from _lost_to_a_reused_id(calculation, ids, *days)
 
 
 def _is_in_one_file(row: Row) -> bool:
@@ -248,23 +249,37 @@ def _repeated_row(row: Row, error: float | None) -> Finding:
     )
 
 
-def _moved_to_another_security(
-    market: MarketData, first: dt.date, last: dt.date
+def _lost_to_a_reused_id(
+    calculation: Calculation, ids: Collection[str], first: dt.date, last: dt.date
 ) -> Iterator[tuple[Row, Finding]]:
-    """An id that two securities' events share by chance would withdraw one of them."""
+    """An id that two events share by chance withdraws one of them."""
+    market = calculation.quotes.market
     unused = rows_between(put_aside(market, "corporate_actions"), "ex_date", first, last)
-    rows = [row for row in as_rows(unused) if row.get("event_id")]
+    rows = [row for row in as_rows(unused) if row.get("event_id") and row["security_id"] in ids]
     used: dict[str, list[Row]] = defaultdict(list)
     if rows:
         for row in as_rows(market.table("corporate_actions").filter(pc.field("event_id") != "")):
             used[event_id_of(row)].append(row)
-    for row in rows:
+    rows.sort(key=lambda row: market.ranking.precedence("corporate_actions", row["source_file"]))
+    last_versions = {(event_id_of(row), row["security_id"], row["ex_date"]): row for row in rows}
+    for row in last_versions.values():
         later = used[event_id_of(row)]
-        is_live = row.get("status") != ActionStatus.CANCELLED
-        if is_live and later and all(each["security_id"] != row["security_id"] for each in later):
-            message = (
-                f"its {row['type']} is not used, since {later[0]['source_file']} gives the event "
-                f"{row['event_id']} to {later[0]['security_id']}"
-            )
-            remedy = "If these are two events, give them different ids."
-            yield row, FeedCode.SOURCES_DISAGREE.at_row(row, message, remedy, "ex_date")
+        if not later or row.get("status") == ActionStatus.CANCELLED:
+            continue
+        own = next((each for each in later if each["security_id"] == row["security_id"]), None)
+        # A deal is often put off by months, and a lost change of capital shows in the price.
+        is_payment = row["type"] in CASH_PAYMENTS
+        if not own:
+            taker, more = later[0]["security_id"], {}
+        elif is_payment and abs(own["ex_date"] - row["ex_date"]) > FURTHEST_MOVE:
+            taker = f"its {own['type']} of {own['ex_date']}"
+            error = _error_of_terms(calculation, row | {"amount": 0.0}, row["amount"], "amount")
+            more = {"value_error": error, "fingerprint": "event_id"}
+        else:
+            continue
+        message = (
+            f"its {row['type']} is not used, since {later[0]['source_file']} gives the event "
+            f"{row['event_id']} to {taker}"
+        )
+        remedy = "If these are two events, give them different ids."
+        yield row, FeedCode.SOURCES_DISAGREE.at_row(row, message, remedy, "ex_date", **more)

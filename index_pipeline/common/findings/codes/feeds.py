@@ -7,8 +7,8 @@ class FeedCode(FindingCode):
     """Sources, events and overrides."""
 
     SOURCES_DISAGREE = warning(
-        "A value in use differs from that of a [rival file](feeds.md#rival-files), or a cancelled "
-        "row misses a live event within 24 days"
+        "A value in use differs from that of a [rival file](feeds.md#rival-files), a cancelled row "
+        "misses a live event within 24 days, or an `event_id` seems to be used again"
     )
     REPEATED_ROW = warning("One file has the same payment twice, with no ids, and it counts once")
     TRADES_AFTER_EXIT = warning(
