@@ -1,22 +1,29 @@
 """Warns of what a rulebook's files may say, and probably do not mean."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from index_pipeline.common.findings.codes.derived import DerivedCode
-from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.common.reference.terms import Variant
 from index_pipeline.rulebooks.documents import RulebookLayer, as_stored, dated_amendments
 from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.overlay import Document, overlay, value_at
+from index_pipeline.rulebooks.vocabulary import parse_number
+
+_YEARLY_RATES = ("fee.rate", "cash.spread")
+# As a fraction, the first is rare and the second unheard of. In percent, both are usual.
+_DOUBTFUL_RATE, _IMPLAUSIBLE_RATE = 0.1, 0.25
 
 
 def doubts_about(rulebook: Rulebook, layers: Sequence[RulebookLayer]) -> tuple[Finding, ...]:
-    """List the warnings. `layers` are the rulebook's files, with its own last."""
+    """List the findings. `layers` are the rulebook's files, with its own last."""
     return (
         *_other_currency(rulebook.id, layers),
         *_amended_by_a_parent(rulebook, layers[-1]),
         *_without_dividends(rulebook),
+        *_without_percent_sign(rulebook, layers[-1].file),
     )
 
 
@@ -80,3 +87,21 @@ def _without_dividends(rulebook: Rulebook) -> Iterator[Finding]:
             f"Name the {variant} variant under `of`, or `price` under `variants`, or accept this.",
             index_id=rulebook.id,
         )
+
+
+def _without_percent_sign(rulebook: Rulebook, file: str) -> Iterator[Finding]:
+    amendments = [changes for _, changes in dated_amendments(rulebook.document, file)]
+    for key in _YEARLY_RATES:
+        values = (value_at(each, key.split(".")) for each in (rulebook.document, *amendments))
+        for written in dict.fromkeys(map(str, filter(None, values))):
+            rate = parse_number(written)
+            if "%" in written or abs(rate) < _DOUBTFUL_RATE:
+                continue
+            finding = DerivedCode.PERCENT_SIGN_MISSING.finding(
+                f"its `{key}` is {written}, which is {rate:.0%} a year",
+                f"Write it with a percent sign: {written}%, or {rate * 100:g}% if you mean that.",
+                index_id=rulebook.id,
+                fingerprint=f"{key}={written}",
+            )
+            may_be_meant = abs(rate) < _IMPLAUSIBLE_RATE
+            yield replace(finding, severity=Severity.WARNING) if may_be_meant else finding

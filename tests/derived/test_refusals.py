@@ -136,3 +136,50 @@ def test_a_parents_large_move_stops_the_index_only_if_it_is_far_from_its_usual_d
     folder.series("wild", [100, 110, 100, 110, 100, 103, 140])
     folder.rules("of: {calm: 1, wild: 1}")
     assert [error.name for error in folder.errors()] == ["parent_jump:child:series:2024-03-11:calm"]
+
+
+@pytest.mark.parametrize(
+    ("currency", "first", "rate", "warnings"),
+    [
+        ("USD", FRIDAY, 0.2, {"high_cash_rate"}),
+        ("USD", FRIDAY, 0.055, set()),
+        ("USD", "1989-03-03", 0.1, set()),
+        ("MXN", FRIDAY, 0.11, set()),
+    ],
+)
+def test_a_rate_that_is_high_for_its_currency_warns(folder, currency, first, rate, warnings):
+    folder.series("up", [100, 101], first)
+    folder.series("overnight", [rate, rate], first)
+    folder.rules(f"{{of: {{up: 2}}, cash: {{rate: overnight}}, currency: {currency}}}")
+    assert folder.run().warnings == warnings
+
+
+def test_a_large_fee_with_no_percent_sign_stops_the_index_until_it_is_accepted(folder):
+    folder.series("up", [100, 100])
+    folder.rules("{of: {up: 1}, fee: {rate: 0.5}}")
+    [error] = folder.errors()
+    assert error.name == "percent_sign_missing:child:fee.rate=0.5"
+    folder.accept(error.name)
+    assert folder.run().level(MONDAY) == exactly(1000 * (1 - 0.5 * 3 / 365))
+
+
+@pytest.mark.parametrize(
+    ("keys", "severities"),
+    [
+        ("fee: {rate: 0.05}", []),
+        ("fee: {rate: 50%}", []),
+        ("fee: {rate: 0.15}", ["warning"]),
+        ("cash: {spread: -0.25}", ["error"]),
+        ("amendments: [{from: 2024-03-05, fee: {rate: 1}}]", ["error"]),
+    ],
+)
+def test_a_yearly_rate_is_doubted_by_its_size_and_how_it_is_written(folder, keys, severities):
+    folder.rules(f"{{of: {{up: 1}}, {keys}}}")
+    assert [each.severity for each in load("child", folder.data).warnings] == severities
+
+
+@pytest.mark.parametrize(("level", "warnings"), [(130, {"parent_jump"}), (114, set())])
+def test_a_parents_large_move_warns_while_it_has_no_usual_day(folder, level, warnings):
+    folder.series("young", [100, 101, level])
+    folder.rules("of: {young: 1}")
+    assert folder.run().warnings == warnings

@@ -2,15 +2,16 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.findings.codes.derived import DerivedCode
 from index_pipeline.common.findings.codes.members import MemberCode
-from index_pipeline.common.findings.finding import Finding
+from index_pipeline.common.findings.finding import Finding, Severity
 from index_pipeline.engine.derived.records import DerivedCalculation
-from index_pipeline.engine.derived.sources import Parent
+from index_pipeline.engine.derived.sources import Dated, Parent
 from index_pipeline.engine.derived.start import days_of_warming_up
 
 # A broad index has never moved this far in a day, and a slip of unit or digit nearly always does.
@@ -21,6 +22,9 @@ _LARGE_MOVE, _TIMES_USUAL, _LEAST_MOVES, _MOST_MOVES = 0.15, 10, 5, 60
 _LOWEST_RATE, _HIGHEST_RATE = -0.02, 0.25
 # In an index of one of those few, only 100% or more is in doubt.
 _HIGH_RATE_CURRENCIES = ("ARS", "BRL", "EGP", "GHS", "NGN", "RUB", "TRY", "UAH")
+# These have kept below 8% since 1999, and have spent years near zero, when 0.1 would mean 0.1%.
+_LOW_RATE_CURRENCIES = ("AUD", "CAD", "CHF", "DKK", "EUR", "GBP", "JPY", "SEK", "SGD", "USD")
+_HIGH_RATE, _LOW_SINCE = 0.08, dt.date(1999, 1, 1)
 # A month's premium is a twelfth of a difference of interest rates: these are 60% and 12% a year.
 # Forward points in place of the rate, a rate upside down and most slips of a digit are further off.
 _MOST_PREMIUM, _MOST_PREMIUM_MOVE = 0.05, 0.01
@@ -74,16 +78,28 @@ def _doubtful_fixings(calculation: DerivedCalculation) -> Iterator[Finding]:
                 "Add the missing fixings to the series table.",
                 date=fixing.date,
             )
-        may_be_high = calculation.rulebook.latest_rules.currency in _HIGH_RATE_CURRENCIES
-        if not _LOWEST_RATE <= fixing.value < (1 if may_be_high else _HIGHEST_RATE):
+        if code := _doubt_about(fixing, calculation.rulebook.latest_rules.currency):
             # It has no date, so that one acceptance covers a currency whose rates are that high.
-            yield DerivedCode.CASH_RATE_IN_PERCENT.finding(
+            yield code.finding(
                 f"{cash.rate} is {fixing.value:g} on {fixing.date}, which is "
                 f"{fixing.value:.0%} a year",
                 "Give rates as fractions, so 0.05 for 5%. If it is right, accept this.",
                 file="series",
                 fingerprint=cash.rate,
             )
+
+
+def _doubt_about(fixing: Dated, currency: str) -> DerivedCode | None:
+    highest = 1 if currency in _HIGH_RATE_CURRENCIES else _HIGHEST_RATE
+    if not _LOWEST_RATE <= fixing.value < highest:
+        return DerivedCode.CASH_RATE_IN_PERCENT
+    if (
+        fixing.value >= _HIGH_RATE
+        and currency in _LOW_RATE_CURRENCIES
+        and fixing.date >= _LOW_SINCE
+    ):
+        return DerivedCode.HIGH_CASH_RATE
+    return None
 
 
 def _doubtful_forwards(calculation: DerivedCalculation) -> Iterator[Finding]:
@@ -155,9 +171,8 @@ def days_read(calculation: DerivedCalculation) -> list[dt.date]:
 def _jumps(calculation: DerivedCalculation, parent: Parent) -> Iterator[Finding]:
     levels = filter(None, map(parent.levels.as_of, days_read(calculation)))
     for old, new in pairwise(levels):
-        is_jump = new.value > old.value * _JUMP or old.value > new.value * _JUMP
-        if is_jump or _is_unusual(parent, old.date, abs(new.value / old.value - 1)):
-            yield DerivedCode.PARENT_JUMP.finding(
+        if severity := _severity_of_move(parent, old, new):
+            finding = DerivedCode.PARENT_JUMP.finding(
                 f"{parent.name} goes from {old.value:,.8g} to {new.value:,.8g}",
                 "Correct the level, or give the whole series on one base. If it is right, accept "
                 "this.",
@@ -165,14 +180,20 @@ def _jumps(calculation: DerivedCalculation, parent: Parent) -> Iterator[Finding]
                 file="series",
                 fingerprint=parent.name,
             )
+            yield replace(finding, severity=severity)
 
 
-def _is_unusual(parent: Parent, after: dt.date, move: float) -> bool:
+def _severity_of_move(parent: Parent, old: Dated, new: Dated) -> Severity | None:
+    if new.value > old.value * _JUMP or old.value > new.value * _JUMP:
+        return Severity.ERROR
+    move = abs(new.value / old.value - 1)
     if move <= _LARGE_MOVE:
-        return False
-    levels = parent.levels.last_values(after, _MOST_MOVES + 1)
-    moves = [abs(new / old - 1) for old, new in pairwise(levels) if old > 0]
-    return len(moves) >= _LEAST_MOVES and move > _TIMES_USUAL * median(moves)
+        return None
+    levels = parent.levels.last_values(old.date, _MOST_MOVES + 1)
+    moves = [abs(after / before - 1) for before, after in pairwise(levels) if before > 0]
+    if len(moves) < _LEAST_MOVES:  # for all that is known, it often moves so far
+        return Severity.WARNING
+    return Severity.ERROR if move > _TIMES_USUAL * median(moves) else None
 
 
 def _long_gaps(calculation: DerivedCalculation, parent: Parent) -> Iterator[Finding]:

@@ -18,7 +18,7 @@ class DerivedCode(FindingCode):
     )
     PARENT_JUMP = error(
         "An outside parent's level is over 1.5 times off the one before, or moves over 15% and ten "
-        "usual days",
+        "usual days. With under five earlier moves, 15% warns",
         can_be_accepted=True,
     )
     STALE_PARENT = STALE_FORWARD = STALE_CASH_RATE = warning(
@@ -32,6 +32,14 @@ class DerivedCode(FindingCode):
     CASH_RATE_IN_PERCENT = error(
         "The cash rate is outside -2% to 25% a year, so it may not be a fraction. The top is 100% "
         "for an index in ARS, BRL, EGP, GHS, NGN, RUB, TRY or UAH",
+        can_be_accepted=True,
+    )
+    HIGH_CASH_RATE = warning(
+        "The cash rate is 8% or more, after 1998, for an index in AUD, CAD, CHF, DKK, EUR, GBP, "
+        "JPY, SEK, SGD or USD"
+    )
+    PERCENT_SIGN_MISSING = error(
+        "`fee.rate` or `cash.spread` is 0.25 or more, with no % sign. From 0.1 it warns",
         can_be_accepted=True,
     )
     CANNOT_HEDGE = error("The parents' currencies cannot be known, or none can be foreign")
