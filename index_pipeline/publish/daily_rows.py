@@ -205,8 +205,10 @@ class DailyFileBuilder:
                 continue
             coming = self._frozen_basket(review, current.day)
             coming = coming and _with_untraded(coming, dates, current, changes)
+            made: list[Row] = []
             if any(row["cause"] == ChangeCause.SELECTION for row in changes) and not review.weights:
-                coming = self._kept_basket(dates, current, changes)
+                made = self._changes_up_to(dates, current.day, changes)
+                coming = _kept_basket(current, made) if made else None
             if not coming:
                 continue
             about = {
@@ -218,6 +220,11 @@ class DailyFileBuilder:
             targets = {row["security_id"]: row["weight"] for row in review.weights}
             target_weights = [targets.get(security_id) for security_id in coming.positions]
             positions = _positions(coming, scale=current.value / coming.value)
+            # A position that changes has the price of that day, perhaps in another currency.
+            traded_on = {row["security_id"]: row["trade_date"] for row in made}
+            positions["trade_date"] = [
+                traded_on.get(each, current.day) for each in coming.positions
+            ]
             baskets.append(positions | about | {"target_weight": target_weights})
             [block] = _columns(
                 list(map(vars, changes_between(current.weights(), coming.weights())))
@@ -233,22 +240,25 @@ class DailyFileBuilder:
         positions = map(Position, shares.values(), prices.tolist(), fx.tolist())
         return Constituents(day, dict(zip(shares, positions, strict=True)), math.nan)
 
-    def _kept_basket(
-        self, review: DatedReview, current: Constituents, changes: list[Row]
-    ) -> Constituents | None:
-        """Work out what a review that freezes no shares will leave, from the coming changes."""
-        variant = self._history.variants(current.day)[0]
+    def _changes_up_to(self, review: DatedReview, day: dt.date, changes: list[Row]) -> list[Row]:
+        """List the first variant's changes up to a review's last. Empty if that has no figures."""
+        variant = self._history.variants(day)[0]
         own = [row for row in changes if row.get("variant") == variant]
-        own = [row for row in own if row["trade_date"] >= current.day]
+        own = [row for row in own if row["trade_date"] >= day]
         last = max((n for n, row in enumerate(own) if is_made_by(row, review)), default=None)
         if last is None or own[last]["index_shares_after"] is None:
-            return None
-        positions = dict(current.positions)
-        for row in own[: last + 1]:
-            position = Position(row["scaled_shares_after"], row["new_price"], row["fx"])
-            positions[row["security_id"]] = position
-        held = {name: position for name, position in sorted(positions.items()) if position.shares}
-        return Constituents(current.day, held, math.nan)
+            return []
+        return own[: last + 1]
+
+
+def _kept_basket(current: Constituents, changes: list[Row]) -> Constituents:
+    """Work out what a review that freezes no shares will leave, from the changes up to it."""
+    positions = dict(current.positions)
+    for row in changes:
+        position = Position(row["scaled_shares_after"], row["new_price"], row["fx"])
+        positions[row["security_id"]] = position
+    held = {name: position for name, position in sorted(positions.items()) if position.shares}
+    return Constituents(current.day, held, math.nan)
 
 
 def _with_untraded(

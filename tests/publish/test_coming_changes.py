@@ -80,6 +80,27 @@ def test_a_review_that_keeps_the_weights_is_announced(swapping):
     assert announced.change.to_dict() == {"C": "addition", "B": "deletion", "A": "retained"}
 
 
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["A", "C"])
+@pytest.mark.parametrize("split_on", ["2024-02-02", "2024-02-05", "2024-02-06", "2024-02-07"])
+def test_a_kept_basket_names_the_currency_of_each_price(swapping, name, split_on):
+    market = swapping.market
+    market.rules(
+        f"reviews:\n  full: {{{SCHEDULE.replace('monthly', '[1]')}}}\n"
+        f"  swap: {{{SCHEDULE.replace('monthly', '[2]')}, weights: keep}}\n"
+        "screens: {cloud: {require: saas}}\nbetween_reviews: {entry: leavers_value}"
+    )
+    market.span("2023-12-28", "2024-02-01").fx("EUR", 1.25)
+    market.relist(name, "2024-02-05", currency="EUR")
+    market.action(name, split_on, "split", ratio=2)
+    if name == "A":
+        market.action(name, "2024-02-08", "split", ratio=2)
+    rows = pd.read_parquet(files(swapping, "2024-02-01") / "pro_forma.parquet")
+    row = rows.set_index("security_id").loc[name]
+    assert row.price * row.fx == approx({"A": 100 / 4, "C": 20 / 2}[name])
+    assert row.fx == {"USD": 1, "EUR": 1.25}[row.currency]
+
+
 @pytest.mark.parametrize("amount", [20, None])
 def test_a_childs_arrival_and_last_day_are_announced_before_it_has_traded(desk, amount):
     market = desk.market.span("2024-01-29", "2024-02-02")
