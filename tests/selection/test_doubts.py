@@ -85,3 +85,107 @@ def test_a_python_step_that_fails_on_a_blank_share_count_does_not_stop_the_index
     step = "def whole(rows):\n    return rows['market_cap'].astype(int) > 0\n"
     (market.write() / "rulebooks" / "steps.py").write_text(step)
     assert warned_of(market.run(), "out_for_a_blank") == ["C"]
+
+
+def told(result, code):
+    """Each finding's day, and its security or else its column."""
+    rows = result.table("findings").query("code == @code")
+    return sorted(zip(rows["date"], rows["security_id"].fillna(rows["column"]), strict=True))
+
+
+@pytest.mark.parametrize("places", ["count", pytest.param("fill_to", marks=slow)])
+def test_a_pick_that_finds_far_too_few_is_told_until_that_is_usual(market, places):
+    market.span("2024-01-29", "2024-04-30")
+    for name in "ABCDE":
+        market.stock(name, score=1)
+    for name in "DE":
+        market.classify(name, "2024-03-01", score=0)
+    pick = f"{{require: score > 0, by: score, {places}: 11}}"
+    market.rules(f"inputs: {{score: number}}\npicks: {{best: {pick}}}")
+    rows = market.run().table("findings").query("code == 'few_picks'")
+    # It finds 5, 5, 3 and 3. Five is under half of 11, and three under two thirds of 5.
+    assert list(rows["date"]) == ["2024-01-31", "2024-03-29"]
+
+
+@slow
+def test_a_pick_that_a_later_one_fills_up_is_not_short(market):
+    for name in "ABCD":
+        market.stock(name, saas=name == "A")
+    market.rules("picks: {a: {where: saas, by: price, fill_to: 6}, b: {by: price, fill_to: 6}}")
+    assert not market.run().warnings
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        "screens: {s: {require: score > 0}}",
+        *(
+            pytest.param(rules, marks=slow)
+            for rules in [
+                "screens: {s: {require: score is not blank}}",
+                "screens: {s: {require: price > score}}",
+                "columns: {twice: {product: [score, 2]}}\nscreens: {s: {require: twice > 0}}",
+                "picks: {p: {by: score, count: 3}}",
+            ]
+        ),
+    ],
+)
+def test_a_member_that_is_out_for_a_blank_of_ones_own(market, rules):
+    market.span("2024-01-29", "2024-02-29")
+    for name in "ABC":
+        market.stock(name, score=2)
+    market.stock("D", score=1)
+    market.classify("B", "2024-02-15", score=None)
+    market.rules(f"inputs: {{score: number}}\n{rules}")
+    assert told(market.run(), "out_for_a_blank") == [("2024-02-29", "B")]
+
+
+@slow
+@pytest.mark.parametrize(
+    ("blank", "condition", "is_told"),
+    [
+        ("AB", "score > 0", True),
+        ("ABC", "score > 0", False),  # most have no value, so that is an answer
+        ("AB", "[score is not blank, score > 0]", False),
+        ("AB", "[score > 0, price > 50]", False),
+    ],
+)
+def test_others_that_are_out_for_a_blank_share_one_warning(market, blank, condition, is_told):
+    for name in "ABCDE":
+        market.stock(name, 10 if name in blank else 100, score=None if name in blank else 1)
+    market.rules(f"inputs: {{score: number}}\nscreens: {{s: {{require: {condition}}}}}")
+    assert told(market.run(), "out_for_a_blank") == [("2024-01-31", "score")] * is_told
+
+
+@slow
+def test_a_member_that_stops_meeting_what_the_index_follows_for_a_blank(market):
+    for name in "ABC":
+        market.stock(name, score=2)
+    market.classify("B", "2024-02-05", score=None)
+    market.classify("C", "2024-02-05", score=0)
+    market.rules("inputs: {score: number}\nbetween_reviews: {follow: score > 1}")
+    assert told(market.run(), "out_for_a_blank") == [("2024-02-05", "B")]
+
+
+@pytest.mark.parametrize(
+    ("blank", "ends"),
+    [(None, [None]), pytest.param("N/A", ["2024-02-02", "2024-02-05", None], marks=slow)],
+)
+def test_a_member_whose_new_row_lacks_a_value_that_the_rules_read(market, blank, ends):
+    market.stock("A", score=2, unread=1)
+    market.stock("B", score=2)
+    market.stock("NEVER")
+    market.stock("OUT", 1, score=2)
+    for name in ("B", "NEVER", "OUT"):
+        market.classify(name, "2024-02-03", score=blank)
+        market.classify(name, "2024-02-06", score=blank)
+    market.classify("A", "2024-02-05", unread=None)
+    market.rules("""
+        inputs: {score: number, unread: number}
+        columns: {size: {first_of: [score, 1]}}
+        screens: {s: {require: price > 5}}
+        weighting: {by: size}
+    """)
+    for end in ends:
+        result = market.run(end=end)
+    assert told(result, "value_lost") == [("2024-02-03", "B")]

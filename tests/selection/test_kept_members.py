@@ -177,3 +177,23 @@ def test_the_successor_of_a_member_without_a_price_is_still_resized_after_the_re
     market.decide("K", "2024-02-07", "replace", "N")
     market.report("N", "2024-02-13", 20e6)  # twice its 10 million
     assert market.run().factor("N", "2024-02-13") == exactly(2)
+
+
+@pytest.mark.parametrize(
+    ("extra", "is_bought_back"),
+    [
+        ("members: keep", True),
+        pytest.param("members: add, weights: keep", True, marks=slow),
+        pytest.param("members: keep, fixing: {from: selection}", False, marks=slow),
+    ],
+)
+def test_a_member_that_is_removed_and_readmitted_before_the_fixing(market, extra, is_bought_back):
+    market.stocks(A=100, B=50)
+    selection = "selection: {from: effective, sessions_before: 4}"
+    with_extra_review(market, f"{selection}, {extra}", on="2024-02-08")
+    market.decide("B", "2024-02-05", "remove")
+    market.decide("B", "2024-02-06", "readmit")
+    result = market.run()
+    assert result.members("2024-02-08") == {"A"}
+    assert result.members("2024-02-09") == ({"A", "B"} if is_bought_back else {"A"})
+    assert result.warnings == ({"bought_back"} if is_bought_back else set())

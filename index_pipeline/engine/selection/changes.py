@@ -24,6 +24,7 @@ from index_pipeline.engine.review.change_days import (
 )
 from index_pipeline.engine.review.outcome import Review
 from index_pipeline.engine.selection.baskets import Baskets, Change
+from index_pipeline.engine.selection.blank_inputs import warnings_of_blank_leavers
 from index_pipeline.engine.selection.context import SelectionContext
 from index_pipeline.engine.selection.exits import children_to_add
 from index_pipeline.engine.selection.member_rules import only_keeps
@@ -157,6 +158,9 @@ class DailyChanges:
         before, self.following = self.following, self._meeting(as_of_open(day), rules)
         # A child enters through its spin-off today. It is followed from tomorrow, with a price.
         leaving = {e for e in before - self.following if self._membership.may_leave(e, day.date)}
+        if leaving:
+            candidates = self._candidates(as_of_open(day), rules, sorted(leaving))
+            self._context.warnings.extend(warnings_of_blank_leavers(candidates, day.date))
         spin_offs = children_to_add(self._context, day, rules)
         children = [action for action in spin_offs if action.security_id not in leaving]
         self.following -= {action.other_security_id or "" for action in children} - before

@@ -10,6 +10,7 @@ from index_pipeline.engine.market.missing import other_key_of, require_not_exite
 from index_pipeline.engine.market.period import CalculationDay
 from index_pipeline.engine.selection.context import SelectionContext
 from index_pipeline.engine.selection.pending_reviews import PendingReviews
+from index_pipeline.rulebooks.schedule import MemberRule
 
 _NOT_HELD = "it is neither a member nor a pick of a pending review"
 
@@ -40,6 +41,8 @@ def apply_decision(
             why_not = _add(decision, day, context)
         case DecisionType.INCLUDE | DecisionType.EXCLUDE | DecisionType.READMIT:
             why_not = _why_no_review_is_touched(decision, day, context)
+    if decision.action is DecisionType.READMIT:
+        _warn_if_bought_back(decision, context, pending)
     # Before the first members there is nothing for a decision to change.
     if why_not and context.membership.members:
         _warn(decision, f"the decision to {decision.action} changes nothing: {why_not}", context)
@@ -49,6 +52,26 @@ def _warn(decision: Decision, message: str, context: SelectionContext) -> None:
     remedy = "Check its security_id and its date. To put a security in by itself, use `add`."
     code = CalculationCode.DECISION_WITHOUT_EFFECT
     context.warnings.append(decision.fault(code, message, remedy))
+
+
+def _warn_if_bought_back(
+    decision: Decision, context: SelectionContext, pending: PendingReviews
+) -> None:
+    """It is no longer gone at the fixing, though such a review is not meant to bring it in."""
+    security_id = decision.security_id
+    was_removed = decision.security_key in context.committee.removed(decision.date - ONE_DAY)
+    if not was_removed or context.membership.holds(security_id):
+        return
+    for review in pending.reviews:
+        keeps = context.rules_of(review).reviews.members is not MemberRule.SELECT
+        if keeps and security_id in review.incumbents and security_id in review.to_be_held:
+            message = (
+                f"it is readmitted before the review of {review.id} is fixed, and was a member "
+                "when that was selected, so that review buys it back"
+            )
+            remedy = "To keep it out until a later review, date the readmission after that fixing."
+            context.warnings.append(decision.fault(CalculationCode.BOUGHT_BACK, message, remedy))
+            return
 
 
 def _change(decision: Decision, day: CalculationDay, what: str) -> MembershipChange:

@@ -11,6 +11,7 @@ from index_pipeline.common.findings.finding import Finding
 from index_pipeline.engine.review.candidates import Candidates, RuleResult
 from index_pipeline.engine.review.entrants import issuer_numbers
 from index_pipeline.engine.review.screening import Screening, StepOutcome, overrides_on
+from index_pipeline.engine.selection.blank_inputs import warnings_of_blank_inputs
 from index_pipeline.engine.selection.context import SelectionContext
 from index_pipeline.engine.selection.run_review import is_traded_value
 from index_pipeline.engine.selection.screens_and_picks import Selection
@@ -50,7 +51,7 @@ def warnings_of_blanks(selection: Selection, context: SelectionContext) -> list[
         if not failed_on_merit[row]
     }
     why |= dict.fromkeys(_out_for_no_share_count(selection, context), "it has no share count")
-    return [
+    findings = [
         CalculationCode.OUT_FOR_A_BLANK.finding(
             f"it is out because {reason}",
             "Fill in the value, if it is known.",
@@ -60,6 +61,9 @@ def warnings_of_blanks(selection: Selection, context: SelectionContext) -> list[
         for row, reason in why.items()
         if not selection.picked[row]
     ]
+    return list(
+        {each.name: each for each in warnings_of_blank_inputs(selection) + findings}.values()
+    )
 
 
 def _are_blank(rule: RuleResult, rows: np.ndarray, candidates: Candidates) -> np.ndarray | None:

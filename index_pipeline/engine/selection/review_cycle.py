@@ -174,7 +174,7 @@ class ReviewCycle:
             facts = self._facts.with_weights(NO_FACTS, day) if trigger.reads_weights else NO_FACTS
             if not (reading := self.occasions.read(trigger, dates, facts)):
                 return
-        review = self.selector.select(ReviewKind.SCHEDULED, dates, day, reading)
+        review = self.selector.select(ReviewKind.SCHEDULED, dates, day, self.in_force, reading)
         if review and skip and skip.applies(dates.month, review.eligible_counts):
             self.log.forget_last_selection()
         elif review:

@@ -23,6 +23,7 @@ from index_pipeline.engine.selection.screens_and_picks import Selection
 from index_pipeline.engine.selection.short_history import warnings_of_short_history
 from index_pipeline.engine.selection.warnings import (
     warning_of_no_incumbents,
+    warnings_of_few_picks,
     warnings_of_unfollowed,
 )
 from index_pipeline.rulebooks.schedule import MemberRule
@@ -51,6 +52,7 @@ class Selector:
         kind: ReviewKind,
         dates: ReviewDates,
         classified_on: dt.date,
+        in_force: Review | None,
         reading: Reading | None = None,
     ) -> Review | None:
         """Hold a selection. None if it failed, and the members can stay as they are."""
@@ -71,6 +73,7 @@ class Selector:
             return None
         self._log.add_selection(review, with_reading(selection, reading) if reading else selection)
         self._warn(review, selection)
+        context.warnings.extend(warnings_of_few_picks(review, in_force, rules))
         if rules.reviews.members is not MemberRule.SELECT:
             unchosen = map(context.id_of, context.membership.children() - chosen_in(selection))
             review.unchosen_children = sorted(review.picks.keys() & unchosen)

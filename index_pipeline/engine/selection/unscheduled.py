@@ -147,7 +147,7 @@ class UnscheduledReviews:
 
     def _select_by_flag(self, day: dt.date, priced_on: dt.date) -> Review | None:
         dates = _dates_of(ReviewKind.FLAG_CHANGE, day, priced_on)
-        return self._cycle.selector.select(ReviewKind.FLAG_CHANGE, dates, classified_on=day)
+        return self._cycle.selector.select(ReviewKind.FLAG_CHANGE, dates, day, self._cycle.in_force)
 
 
 def _id_of(kind: ReviewKind, day: dt.date) -> str:

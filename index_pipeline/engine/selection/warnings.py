@@ -1,6 +1,7 @@
 """Doubts about who is in the index, which do not stop it."""
 
 import datetime as dt
+from collections import Counter
 
 from index_pipeline.common.findings.codes.calculation import CalculationCode
 from index_pipeline.common.findings.finding import Finding
@@ -12,7 +13,11 @@ from index_pipeline.engine.selection.membership import Mover
 from index_pipeline.engine.selection.screens_and_picks import Selection
 from index_pipeline.rulebooks.conditions import AllOf, Comparison, Condition, in_words, leaves
 from index_pipeline.rulebooks.model import RulesVersion
+from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.schedule import MemberRule
+
+# A pick is short with under these parts of its places, or of those that it last filled.
+_OF_ITS_PLACES, _OF_THE_LAST = 1 / 2, 2 / 3
 
 
 def warnings_of_unfollowed(selection: Selection, context: SelectionContext) -> list[Finding]:
@@ -30,6 +35,40 @@ def warnings_of_unfollowed(selection: Selection, context: SelectionContext) -> l
         )
         for key in candidates.keys[selection.picked & ~candidates.meets(condition)].tolist()
     ]
+
+
+def warnings_of_few_picks(review: Review, earlier: Review | None, rules: Rules) -> list[Finding]:
+    """Warn of each pick that leaves many places empty, unless it did at the `earlier` review too.
+
+    A count is often only a limit, which right data never reach.
+    """
+    if rules.reviews.members not in (MemberRule.SELECT, MemberRule.DROP):
+        return []
+    counts = {name: pick.count for name, pick in rules.picks.items() if pick.count}
+    # Those with `fill_to` share their places, so the last answers for the whole index.
+    filling = [(name, pick.fill_to) for name, pick in rules.picks.items() if pick.fill_to]
+
+    def taken(by: Review, name: str) -> int:
+        return Counter(by.picks.values())[name] if name in counts else len(by.picks)
+
+    findings = []
+    for name, places in [*counts.items(), *filling[-1:]]:
+        least, since = places * _OF_ITS_PLACES, ""
+        if earlier and name in earlier.eligible_counts:
+            before = taken(earlier, name)
+            least, since = (
+                min(places, before) * _OF_THE_LAST,
+                f", after {before} at the last review",
+            )
+        if (found := taken(review, name)) < least:
+            finding = CalculationCode.FEW_PICKS.finding(
+                f"the pick {name} fills only {found} of {places} places{since}",
+                "Check its thresholds, and that this day's data are whole. If so, accept this.",
+                date=review.dates.selection_date,
+                fingerprint=name,
+            )
+            findings.append(finding)
+    return findings
 
 
 def warnings_of_overlap(review: Review, rule: MemberRule, pending: list[Review]) -> list[Finding]:

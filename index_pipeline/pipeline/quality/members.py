@@ -25,6 +25,7 @@ from index_pipeline.pipeline.quality import (
 from index_pipeline.pipeline.quality.exchange_moves import exchange_moves
 from index_pipeline.pipeline.quality.far_rates import far_rates
 from index_pipeline.pipeline.quality.impact import Exposure, impact_bp
+from index_pipeline.pipeline.quality.lost_values import lost_values
 from index_pipeline.pipeline.quality.member_days import MemberDays
 from index_pipeline.pipeline.quality.split_issuers import split_issuers
 from index_pipeline.pipeline.quality.stakes import with_stops
@@ -76,6 +77,7 @@ class MemberChecks:
             *member_moves.odd_moves(held, known),
             *missing_data.stale_prices(held),
             *missing_data.stale_rates(held, self._exposure),
+            *filter(None, map(self._claim, lost_values(self._calculation))),
             *member_rules.flagged_members(held),
             *member_rules.forbidden_decisions(held),
             *exchange_moves(held, self._exposure),

@@ -51,6 +51,9 @@ class CalculationCode(FindingCode):
     JOINED_AFTER_SELECTION = warning(
         "A review that keeps the members leaves out one that joined after its selection"
     )
+    BOUGHT_BACK = warning(
+        "A removed member is readmitted before a review that keeps it is fixed, and so returns"
+    )
     REVIEWS_OVERLAP = warning(
         "A review that goes by the members is selected while an earlier one is about to change them"
     )
@@ -76,7 +79,8 @@ class CalculationCode(FindingCode):
     )
     OUT_FOR_A_BLANK = warning(
         "A security is out only because its type, exchange, country, listing date, share count, "
-        "free float or volume is blank"
+        "free float or volume is blank; or a member, for any blank input but a flag. Others share "
+        "one warning, for a column of your own that most have"
     )
     SHORT_HISTORY = warning(
         "A rule looks back further than the data go, or than the prices of a security that it puts "
@@ -88,6 +92,9 @@ class CalculationCode(FindingCode):
         "`weighting.overflow_to`"
     )
     ZERO_WEIGHT = warning("A pick has no weight, so the index does not hold it")
+    FEW_PICKS = warning(
+        "A pick fills under two thirds of the places that it last filled, or at first under half"
+    )
     PICKED_ON_A_BLANK = warning("A pick gives a place to a security with no value to rank it by")
     PICK_NOT_FOLLOWED = warning("A review picks a security that fails `between_reviews.follow`")
     ODD_HOLDINGS = warning(

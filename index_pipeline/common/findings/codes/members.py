@@ -21,6 +21,9 @@ class MemberCode(FindingCode):
         "A member [falls far](checks.md#falls-and-lost-spin-offs), rises over 30% without heavy "
         "trading, or does not move for an action of over 4%"
     )
+    VALUE_LOST = warning(
+        "A new row of a member or a pick blanks a column of your own that is read, and is no flag"
+    )
     COUNT_BELOW_VOLUME = warning(
         "A member trades more shares in a day than its share count, in an index that reads counts"
     )
