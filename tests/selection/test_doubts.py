@@ -93,8 +93,11 @@ def told(result, code):
     return sorted(zip(rows["date"], rows["security_id"].fillna(rows["column"]), strict=True))
 
 
-@pytest.mark.parametrize("places", ["count", pytest.param("fill_to", marks=slow)])
-def test_a_pick_that_finds_far_too_few_is_told_until_that_is_usual(market, places):
+@pytest.mark.parametrize(
+    ("places", "days"),
+    [("count", ["2024-01-31", "2024-03-29"]), pytest.param("fill_to", ["2024-03-29"], marks=slow)],
+)
+def test_a_pick_that_finds_far_too_few_is_told_until_that_is_usual(market, places, days):
     market.span("2024-01-29", "2024-04-30")
     for name in "ABCDE":
         market.stock(name, score=1)
@@ -104,14 +107,17 @@ def test_a_pick_that_finds_far_too_few_is_told_until_that_is_usual(market, place
     market.rules(f"inputs: {{score: number}}\npicks: {{best: {pick}}}")
     rows = market.run().table("findings").query("code == 'few_picks'")
     # It finds 5, 5, 3 and 3. Five is under half of 11, and three under two thirds of 5.
-    assert list(rows["date"]) == ["2024-01-31", "2024-03-29"]
+    assert list(rows["date"]) == days
 
 
 @slow
 def test_a_pick_that_a_later_one_fills_up_is_not_short(market):
+    market.span("2024-01-29", "2024-02-29")
     for name in "ABCD":
-        market.stock(name, saas=name == "A")
-    market.rules("picks: {a: {where: saas, by: price, fill_to: 6}, b: {by: price, fill_to: 6}}")
+        market.stock(name, saas=True)
+    for name in "BCD":
+        market.classify(name, "2024-02-15", saas=False)
+    market.rules("picks: {a: {where: saas, by: price, fill_to: 4}, b: {by: price, fill_to: 4}}")
     assert not market.run().warnings
 
 

@@ -16,8 +16,8 @@ from index_pipeline.rulebooks.model import RulesVersion
 from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.schedule import MemberRule
 
-# A pick is short with under these parts of its places, or of those that it last filled.
-_OF_ITS_PLACES, _OF_THE_LAST = 1 / 2, 2 / 3
+# A pick is short with under these parts of its count, or of the places that it last filled.
+_OF_ITS_COUNT, _OF_THE_LAST = 1 / 2, 2 / 3
 
 
 def warnings_of_unfollowed(selection: Selection, context: SelectionContext) -> list[Finding]:
@@ -40,7 +40,8 @@ def warnings_of_unfollowed(selection: Selection, context: SelectionContext) -> l
 def warnings_of_few_picks(review: Review, earlier: Review | None, rules: Rules) -> list[Finding]:
     """Warn of each pick that leaves many places empty, unless it did at the `earlier` review too.
 
-    A count is often only a limit, which right data never reach.
+    A count is often only a limit, which right data never reach. That is so usual with `fill_to`
+    that only a fall tells.
     """
     if rules.reviews.members not in (MemberRule.SELECT, MemberRule.DROP):
         return []
@@ -53,7 +54,7 @@ def warnings_of_few_picks(review: Review, earlier: Review | None, rules: Rules) 
 
     findings = []
     for name, places in [*counts.items(), *filling[-1:]]:
-        least, since = places * _OF_ITS_PLACES, ""
+        least, since = counts.get(name, 0) * _OF_ITS_COUNT, ""
         if earlier and name in earlier.eligible_counts:
             before = taken(earlier, name)
             least, since = (

@@ -93,7 +93,8 @@ class CalculationCode(FindingCode):
     )
     ZERO_WEIGHT = warning("A pick has no weight, so the index does not hold it")
     FEW_PICKS = warning(
-        "A pick fills under two thirds of the places that it last filled, or at first under half"
+        "A pick fills under two thirds of the places it last filled, or at first under half its "
+        "`count`"
     )
     PICKED_ON_A_BLANK = warning("A pick gives a place to a security with no value to rank it by")
     PICK_NOT_FOLLOWED = warning("A review picks a security that fails `between_reviews.follow`")
