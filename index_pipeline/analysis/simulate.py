@@ -44,6 +44,9 @@ from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
+# A second process must first read the prices and build the marts, which takes so many variations.
+_HEAD_START = 7
+
 
 @dataclass(frozen=True)
 class VariationResult:
@@ -126,7 +129,9 @@ class Simulation:
             labelled = dict(zip(self.variations, others, strict=True))
             # The levels of parents stay in this process.
             can_share = second_process and not any(each.parents for each in (own, *others))
-            share = dict([*labelled.items()][len(others) // 2 :]) if can_share else {}
+            share = (
+                dict([*labelled.items()][(len(others) + _HEAD_START) // 2 :]) if can_share else {}
+            )
             theirs = second_process.submit(tries, share) if second_process and share else None
             if theirs:
                 self._progress(f"Trying {len(share)} variations in a second process")

@@ -3,13 +3,21 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_rows, as_tuples, plain, positions_in, to_numpy
+from index_pipeline.common.arrow import (
+    as_list,
+    as_rows,
+    day_number,
+    day_numbers,
+    plain,
+    positions_in,
+    to_numpy,
+)
 from index_pipeline.common.reference.action_types import ADJUSTMENTS
 from index_pipeline.common.reference.terms import Moment
 from index_pipeline.common.schema.passes import ChangeCause, slices_by
@@ -98,38 +106,41 @@ def trades_in(tables: Mapping[str, pa.Table]) -> list[Trades]:
     rows = rows.append_column("old", pc.multiply(rows["old_shares"], prices))
     rows = rows.append_column("new", pc.multiply(rows["new_shares"], prices))
 
-    days = to_numpy(holdings["date"])
+    named = [pc.unique(each["security_id"]).cast(pa.string()) for each in (holdings, changes)]
+    ids = pc.unique(pa.concat_arrays(named)).sort()
+    rows = rows.append_column("place", pa.array(positions_in(rows["security_id"], ids)))
+    days = day_numbers(holdings["date"])
     found: dict[tuple[str, dt.date], Trades] = {}
-    close, values = np.datetime64("NaT", "D"), dict[str, float]()
+    close, values = None, np.empty(0)  # by place among `ids`; NaN for one that is no member
     for batch in slices_by(rows, "date", "moment", "batch"):
         day, moment, name = (batch[column][0].as_py() for column in ("date", "moment", "batch"))
-        end = days.searchsorted(np.datetime64(day), "right" if moment == Moment.CLOSE else "left")
-        if close != days[end - 1]:
-            close = days[end - 1]
-            held = holdings[days.searchsorted(close) : end]
-            worth = (
-                to_numpy(held[f"{variant}_shares"]) * to_numpy(held["price"]) * to_numpy(held["fx"])
-            )
-            ids = held["security_id"].cast(pa.string()).to_pylist()  # quicker than from codes
-            values = dict(zip(ids, worth.tolist(), strict=True))
-        before, values = values, dict(values)
-        for security_id, old, new, shares in as_tuples(
-            batch, "security_id", "old", "new", "new_shares"
-        ):
-            values[security_id] = values.get(security_id, 0.0) + new - old
-            if not shares:
-                del values[security_id]
-        everyone = list(before | values)
-        turnover = one_way(
-            *(np.array([side.get(each, 0.0) for each in everyone]) for side in (before, values))
-        )
-        added = sorted(values.keys() - before.keys())
-        deleted = sorted(before.keys() - values.keys())
-        day = cast(dt.date, close.item())
+        side: Literal["left", "right"] = "right" if moment == Moment.CLOSE else "left"
+        end = int(days.searchsorted(np.int32(day_number(day)), side))
+        if close != (day := holdings["date"][end - 1].as_py()):
+            close, held = day, holdings[days.searchsorted(days[end - 1]) : end]
+            shares, price, fx = (to_numpy(held[c]) for c in (f"{variant}_shares", "price", "fx"))
+            values = np.full(len(ids), np.nan)
+            values[positions_in(held["security_id"].cast(pa.string()), ids)] = shares * price * fx
+        before, values = values, _after(batch, values)
+        turnover = one_way(np.nan_to_num(before), np.nan_to_num(values))
+        added = as_list(ids.filter(np.isnan(before) & ~np.isnan(values)))
+        deleted = as_list(ids.filter(~np.isnan(before) & np.isnan(values)))
         # A review may have been held between two of a day's trades.
         if earlier := found.get((name, day)):
             added, deleted = earlier.added + added, earlier.deleted + deleted
             turnover += earlier.turnover or 0.0
         review = None if name in (BETWEEN_REVIEWS, ChangeCause.SELECTION) else name
-        found[name, day] = Trades(review, name, None, day, len(values), added, deleted, turnover)
+        members = int((~np.isnan(values)).sum())
+        found[name, day] = Trades(review, name, None, day, members, added, deleted, turnover)
     return list(found.values())
+
+
+def _after(trades: pa.Table, before: np.ndarray) -> np.ndarray:
+    """Make some trades. The last that a security has says whether it is still held."""
+    places, values = to_numpy(trades["place"]), before.copy()
+    values[places] = np.nan_to_num(values[places])
+    np.add.at(values, places, to_numpy(trades["new"]) - to_numpy(trades["old"]))
+    _, from_the_end = np.unique(places[::-1], return_index=True)
+    last = len(places) - 1 - from_the_end
+    values[places[last][to_numpy(trades["new_shares"])[last] == 0]] = np.nan
+    return values

@@ -125,6 +125,7 @@ def test_a_second_process_takes_the_later_half_of_many_variations(sized, monkeyp
     options = "--vary", "weighting.cap=50%,45%,40%,35%", "--store", sized.store
     alone = simulate(sized, *options)
     monkeypatch.setattr("index_pipeline.cli.commands.simulate._MANY_VARIATIONS", 4)
+    monkeypatch.setattr("index_pipeline.analysis.simulate._HEAD_START", 0)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
     shared = simulate(sized, *options)
     assert shared == alone

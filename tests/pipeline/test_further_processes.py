@@ -17,10 +17,12 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and pr
 # The command line, on two cores and with a small family counted as a large one.
 PROGRAM = """
 import os
+from index_pipeline.analysis import simulate as simulation
 from index_pipeline.cli import main
 from index_pipeline.cli.commands import run, simulate
 os.sched_getaffinity = lambda _: {0, 1}
 run._LARGE_FAMILY = simulate._MANY_VARIATIONS = 2
+simulation._HEAD_START = 0
 main()
 """
 STEP = """

@@ -137,9 +137,13 @@ class Ledger:
             }
         )
 
+    def published_blocks(self) -> list[ClosingBlock]:
+        """List the closes that `holdings` has, in the order of its rows."""
+        return [each for each in self.closing_blocks if each.days[0] >= self.published_from.min()]
+
     def holdings(self) -> pa.Table | None:
         """Build the `holdings` table."""
-        blocks = [each for each in self.closing_blocks if each.days[0] >= self.published_from.min()]
+        blocks = self.published_blocks()
         if not blocks:
             return None
         # The largest table by far, so its columns are filled in place.

@@ -52,9 +52,9 @@ class SecurityMaster:
         A security's first row also holds for the days before its date. If none of the securities
         has a second row, the result has the shape of `keys`; else `keys` and `days` are broadcast.
         """
+        if not self.have_changes:  # each has one row, so that is its key
+            return keys
         rows = self._first_rows.take(keys)
-        if not self.have_changes:
-            return rows
         for key in np.unique(keys[self._has_several_rows.take(keys)]):
             for row in self._later_rows(key):
                 rows = np.where((keys == key) & (days >= self._dates[row]), row, rows)

@@ -25,14 +25,18 @@ def warnings_of_blank_inputs(selection: Selection) -> list[Finding]:
     For those a blank is an answer, unless the column is the user's own and most have a value.
     """
     candidates, rules = selection.candidates, selection.candidates.rules
+    steps = selection.step_results
+    blanks = [list(_blank_inputs(_columns_of(step, rules), candidates)) for step in steps]
+    if not any(blanks):
+        return []
     is_member = candidates.among(candidates.incumbents)
     is_settled = selection.picked.copy()  # or out on its merits
     doubted: dict[str, np.ndarray] = {}
-    for step in selection.step_results:
+    for step, own_blanks in zip(steps, blanks, strict=True):
         is_lost = np.isin(step.outcomes, _WITHOUT_A_PLACE)
         lost = np.concatenate([step.failed_rows, step.rows[is_lost]])
         is_excused = np.zeros(len(candidates), bool)
-        for name, is_blank in _blank_inputs(_columns_of(step, rules), candidates):
+        for name, is_blank in own_blanks:
             is_gap = name in rules.inputs and is_blank[step.rows].mean() < 0.5
             is_gap = is_gap and not step.rule_result.rule.endswith("is not blank")
             rows = lost[is_blank[lost] & (is_member[lost] | is_gap)]

@@ -28,8 +28,8 @@ def calendar_warnings(held: MemberDays) -> list[Finding]:
     findings = []
     for name in sorted((used | always) - {""}):
         calendar = held.calendar(name)
-        days = held.days if name in always else held.days[exchange == names.index(name)]
-        findings += ending_soon(calendar, days[-1].item())
+        from_the_end = 0 if name in always else (exchange[::-1] == names.index(name)).argmax()
+        findings += ending_soon(calendar, held.days[-1 - from_the_end].item())
         for day in (held.days[0].item(), held.days[-1].item()):
             if not calendar.knows(day):
                 first_known, last_known = calendar.known

@@ -26,8 +26,9 @@ def repeated_closes(held: MemberDays) -> list[Finding]:
     if not unchanged.any():
         return []
     names, exchange = held.member_exchanges
-    cells = held.day_places * len(names) + exchange
     shape = (len(held.distinct_days), len(names))
+    cells = np.arange(0, np.prod(shape), len(names)).repeat(np.diff(held.day_starts))
+    cells += exchange
     fresh_counts = np.bincount(cells[held.is_fresh], minlength=np.prod(shape)).reshape(shape)
     same_counts = np.bincount(cells[unchanged], minlength=np.prod(shape)).reshape(shape)
     suspect = (same_counts > 0) & (same_counts >= _REPEATED_SHARE * fresh_counts)
@@ -50,7 +51,7 @@ def repeated_closes(held: MemberDays) -> list[Finding]:
                 keys = everyone[places == own]
             groups.append((f"securities of {names[own] or 'no exchange'}", listed, keys))
         for who, members, keys in groups:
-            finding = _repeat(held, day, who, keys, float(held.weights[members].sum()))
+            finding = _repeat(held, day, who, keys, float(held.weights(members).sum()))
             if finding:
                 findings.append(with_cause(finding, held.calendars_of(members), day))
                 break

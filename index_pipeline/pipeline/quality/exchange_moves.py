@@ -74,7 +74,7 @@ def _departures(moves: list[_Move], held: MemberDays) -> Iterator[Finding]:
                 f"It stays until a review. To take it out, record a `delisting` on {move.day}.",
                 security_id=held.security_ids[move.key],
                 date=move.day,
-                impact_bp=impact_bp(float(held.weights[entry]), None),
+                impact_bp=impact_bp(float(held.weights(entry)), None),
             )
 
 

@@ -26,13 +26,12 @@ class MemberDays:
         self.rulebook, self.market = calculation.rulebook, calculation.quotes.market
         self._holdings = holdings
         self.security_ids = self.quotes.securities.id_list
-        self.days, self.price_dates = np.empty((2, 0), "datetime64[D]")
-        self.keys = np.empty(0, int)
+        self.days, self.keys = np.empty(0, "datetime64[D]"), np.empty(0, int)
+        self._price_days = np.empty(0, np.int32)  # as numbers, which take half the memory
+        self._blocks = [] if holdings is None else calculation.ledger.published_blocks()
         if holdings is not None:
             self.days = day_numbers(holdings["date"]).astype("datetime64[D]")
-            self.price_dates = day_numbers(holdings["price_date"].fill_null(NEVER.item())).astype(
-                "M8[D]"
-            )
+            self._price_days = day_numbers(holdings["price_date"].fill_null(NEVER.item()))
             self.keys = positions_in(holdings["security_id"], self.quotes.securities.ids)
             self.keys = self.keys.astype(int)  # or NumPy would convert them for every look-up
 
@@ -67,60 +66,65 @@ class MemberDays:
     @cached_property
     def day_starts(self) -> np.ndarray:
         """The first entry of each day, and last of all the number of entries."""
-        if not len(self.days):
-            return np.zeros(1, int)
-        later_starts = np.flatnonzero(np.diff(self.days.view(np.int64))) + 1
-        return np.concatenate([[0], later_starts, [len(self.days)]])
+        counts = np.array([len(block.keys) for block in self._blocks], int)
+        return np.append(0, counts.repeat([len(block.days) for block in self._blocks]).cumsum())
 
     @cached_property
     def distinct_days(self) -> np.ndarray:
         """The days, each once."""
         return self.days[self.day_starts[:-1]]
 
-    @cached_property
-    def day_places(self) -> np.ndarray:
-        """Each entry's place among `distinct_days`."""
-        return np.arange(len(self.distinct_days)).repeat(np.diff(self.day_starts))
+    def day_places(self, entries: np.ndarray | int) -> np.ndarray:
+        """Find some entries' places among `distinct_days`."""
+        return np.asarray(self.day_starts.searchsorted(entries, side="right") - 1)
+
+    def price_dates(self, entries: np.ndarray) -> np.ndarray:
+        """Give the days of some entries' closes."""
+        return self._price_days[entries].astype("datetime64[D]")
 
     @cached_property
-    def close_rows(self) -> np.ndarray:
-        """Each entry's row of the matrix of closes."""
-        return self.quotes.closes.row_of(self.distinct_days).repeat(np.diff(self.day_starts))
+    def has_closed(self) -> np.ndarray:
+        """Whether each entry has a close of its own day."""
+        return self._price_days == self.days.view(np.int64)
 
     @cached_property
     def is_fresh(self) -> np.ndarray:
-        """Whether each entry has a close of its own day, and one before that."""
-        is_of_day = self.price_dates.view(np.int64) == self.days.view(np.int64)
-        return is_of_day & ~np.isnan(self.returns)
+        """Whether it has one before that too."""
+        return self.has_closed & ~np.isnan(self.returns)
 
     @cached_property
     def returns(self) -> np.ndarray:
         """Each entry's close over the one before, as traded and with no action allowed for."""
-        closes = self.quotes.closes.values
-        cells = self.close_rows * closes.shape[1] + self.keys
-        returns = closes.ravel().take(cells)
-        cells -= closes.shape[1]  # in place, since a long history has millions
-        returns /= closes.ravel().take(cells)
+        closes, returns, end = self.quotes.closes, np.empty(len(self.keys)), 0
+        for block in self._blocks:
+            rows = closes.row_of(block.days)
+            # One look-up serves both closes, since most of its time is spent waiting for memory.
+            own = closes.values[rows[0] - 1 : rows[-1] + 1].take(block.keys, axis=1)
+            start, end = end, end + block.prices.size
+            returns[start:end] = (own[1:] / own[:-1])[rows - rows[0]].ravel()
         return returns
 
+    def weights(self, entries: np.ndarray | int) -> np.ndarray:
+        """Give some entries' weights at their close, in the variant that begins first."""
+        values, totals = self._values_and_totals
+        shares, price, fx = (column[entries] for column in values)
+        return np.asarray(shares * price * fx / totals[self.day_places(entries)])
+
     @cached_property
-    def weights(self) -> np.ndarray:
-        """Each entry's weight at its close, in the variant that begins first."""
+    def _values_and_totals(self) -> tuple[list[np.ndarray], np.ndarray]:
+        """Each entry's shares, price and rate, and the value of the index on each day."""
         if self._holdings is None:
-            return np.empty(0)
-        variant = self.rulebook.variants[int(self.calculation.ledger.published_from.argmin())]
-        shares, price, fx = (
-            to_numpy(self._holdings[c]) for c in (f"{variant}_shares", "price", "fx")
-        )
-        values = shares * price * fx
-        totals = np.add.reduceat(values, self.day_starts[:-1])
-        return values / np.where(totals > 0, totals, 1).repeat(np.diff(self.day_starts))
+            return [np.empty(0)] * 3, np.empty(0)
+        first = int(self.calculation.ledger.published_from.argmin())
+        names = f"{self.rulebook.variants[first]}_shares", "price", "fx"
+        totals = np.concatenate([b.levels[:, first] * b.divisors[first] for b in self._blocks])
+        return [to_numpy(self._holdings[name]) for name in names], np.where(totals > 0, totals, 1)
 
     @cached_property
     def earliest_close(self) -> dt.date:
         """The oldest of the closes that the first day's are compared with."""
         closes, keys = self.quotes.closes, self.keys[: self.day_starts[1]]
-        row = int(self.close_rows[0]) - 1
+        row = int(closes.row_of(self.days[0])) - 1
         # Members whose closes are in one row share its day. Row 0 has each one's own.
         sources = closes.rows[row, keys]
         keys = np.append(keys[sources == 0], keys[np.unique(sources, return_index=True)[1]])
@@ -162,9 +166,9 @@ class MemberDays:
     def carried(self) -> tuple[np.ndarray, np.ndarray]:
         """Holdings with no close although their exchange was open, and the sessions missed."""
         # A member that has not traded yet has no close to carry, and a warning of its own.
-        rows = np.flatnonzero(self.price_dates < self.days)
-        rows = rows[self.price_dates[rows] > NEVER]
-        missed = self.sessions_missed(rows, self.price_dates[rows])
+        rows = np.flatnonzero(~self.has_closed)
+        rows = rows[self.price_dates(rows) > NEVER]
+        missed = self.sessions_missed(rows, self.price_dates(rows))
         return rows[missed > 0], missed[missed > 0]
 
     def sessions_missed(self, rows: np.ndarray, closed_on: np.ndarray) -> np.ndarray:

@@ -137,7 +137,7 @@ def _moves(held: MemberDays) -> list[_Move]:
     is_candidate[with_actions] = stands_out[with_actions] = True
     entries = np.flatnonzero(is_candidate)
     falls = 1 - held.returns[entries]
-    worth = held.weights[entries] * falls / (1 - falls) * BASIS_POINTS
+    worth = held.weights(entries) * falls / (1 - falls) * BASIS_POINTS
     matters = (worth >= _SMALLEST_FALL_BP) | (falls >= _SMALLEST_SPIN_OFF)
     entries = entries[stands_out[entries] | matters]
     if not len(entries):
@@ -150,7 +150,8 @@ def _moves(held: MemberDays) -> list[_Move]:
     for entry, market_return, usual_day in zip(
         entries.tolist(), _market_returns(held, entries).tolist(), usual.tolist(), strict=True
     ):
-        key, row, day = int(held.keys[entry]), held.close_rows[entry], held.days[entry].item()
+        key, day = int(held.keys[entry]), held.days[entry].item()
+        row = int(closes.row_of(held.days[entry]))
         before, after = closes.values[row - 1 : row + 1, key].tolist()
         closed_on = closes.last_date(row - 1, key)
         expected = before
@@ -160,7 +161,7 @@ def _moves(held: MemberDays) -> list[_Move]:
                     expected = held.quotes.theoretical_price(action, expected)
         except DataError:
             continue  # the engine tells of an action that cannot be valued
-        weight = float(held.weights[entry])
+        weight = float(held.weights(entry))
         move = _Move(key, day, before, after, expected, market_return, weight, usual_day or None)
         same_unit = _currency(held, key, closed_on) == _currency(held, key, day)
         is_first_day = day == held.calculation.first_day
@@ -188,13 +189,13 @@ def _entries_with_large_actions(
 
 def _market_returns(held: MemberDays, entries: np.ndarray) -> np.ndarray:
     """Give the median member's return on each entry's day."""
-    medians = np.ones(len(held.distinct_days))
-    for place in np.unique(held.day_places[entries]):
+    medians, places = np.ones(len(held.distinct_days)), held.day_places(entries)
+    for place in np.unique(places):
         day = slice(*held.day_starts[place : place + 2])
         returns = np.sort(held.returns[day][held.is_fresh[day]])
         if len(returns) >= _ENOUGH_MEMBERS:
             medians[place] = returns[len(returns) // 2]
-    return medians[held.day_places[entries]]
+    return medians[places]
 
 
 def _currency(held: MemberDays, key: int, day: dt.date) -> str:

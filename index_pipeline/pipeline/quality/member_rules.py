@@ -46,7 +46,9 @@ def flagged_members(held: MemberDays) -> list[Finding]:
                 holder = "its issuer" if flag in held.rulebook.latest_rules.issuer_flags else "it"
                 message = f"is a member while {holder} carries the flag {flag}"
                 remedy = "It stays until a review, an exit action or a committee `remove`."
-                weight = held.weights[held.entry_of(key, days_held[0].item())]
+                entry = held.entry_of(key, days_held[0].item())
+                assert entry is not None
+                weight = held.weights(entry)
                 finding = MemberCode.MEMBER_BANKRUPT.finding(
                     message,
                     remedy,

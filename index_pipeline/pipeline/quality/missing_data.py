@@ -66,9 +66,9 @@ def stale_prices(held: MemberDays) -> list[Finding]:
     """Warn of members whose close is carried, or repeated without trading, where that matters."""
     (carried, gaps), (repeated, traded_on) = held.carried, untraded_closes(held)
     rows = np.append(carried, repeated)
-    closed_on = np.append(held.price_dates[carried], traded_on)
+    closed_on = np.append(held.price_dates(carried), traded_on)
     missed = np.append(gaps, held.sessions_missed(repeated, traded_on))
-    days, worth = held.days[rows], held.weights[rows] * UNSIZED_ERROR * BASIS_POINTS
+    days, worth = held.days[rows], held.weights(rows) * UNSIZED_ERROR * BASIS_POINTS
     is_long = missed >= held.setting("long_gap_sessions", days)
     told = missed >= held.setting("stale_price_sessions", days)
     told &= is_long | (worth > held.setting("short_gap_bp", days))

@@ -33,7 +33,7 @@ def counts_below_volume(held: MemberDays) -> list[Finding]:
     """Warn, once for each share count, of a member that trades more shares than it has."""
     if "shares_outstanding" not in held.rulebook.input_columns:
         return []
-    entries, volumes = _odd_entries(held, held.price_dates == held.days)
+    entries, volumes = _odd_entries(held, held.has_closed)
     if not volumes.any():
         return []
     rows = held.market.table("fundamentals")
@@ -57,7 +57,7 @@ def counts_below_volume(held: MemberDays) -> list[Finding]:
             _REMEDY,
             fingerprint=f"{row['shares_outstanding']:.0f}",
             # Its weight is as wrong as its count, so it is priced as if the count were the volume.
-            impact_bp=impact_bp(float(held.weights[entries[at]]), shares[at] / volumes[at] - 1),
+            impact_bp=impact_bp(float(held.weights(entries[at])), shares[at] / volumes[at] - 1),
         )
         findings.setdefault(finding.name, finding)
     return list(findings.values())

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +38,13 @@ class ShareCount(NamedTuple):
 def shared_counts(calculation: Calculation, exposure: Exposure) -> list[Finding]:
     """Warn, once for each, of picks that have the same share count as a sibling listing."""
     reads = calculation.rulebook.input_columns
-    if "shares_outstanding" not in reads or not calculation.picks_under_review:
+    market = calculation.quotes.market
+    if "shares_outstanding" not in reads:
         return []
-    siblings = _siblings(calculation.quotes.market)
-    counts = share_counts_of(calculation.quotes.market, siblings)
+    siblings = market.once(f"{__name__} siblings", partial(_siblings, market))
+    if not siblings or not calculation.picks_under_review:
+        return []
+    counts = market.once(f"{__name__} counts", partial(share_counts_of, market, siblings))
     findings: dict[str, Finding] = {}
     for dates, picks in calculation.picks_under_review:
         day = min(dates.fixing_date, calculation.state.day)
@@ -59,7 +63,8 @@ def shared_counts(calculation: Calculation, exposure: Exposure) -> list[Finding]
 
 def _siblings(market: MarketData) -> dict[str, list[str]]:
     """List the other listings of each security that has any."""
-    master = market.table("securities").filter(pc.field("issuer_id").is_valid())
+    master = market.table("securities")
+    master = master.filter(master["issuer_id"].is_valid())
     listings: dict[str, dict[str, None]] = defaultdict(dict)
     for security_id, issuer in as_tuples(master, "security_id", "issuer_id"):
         listings[issuer][security_id] = None
