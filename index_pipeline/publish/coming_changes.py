@@ -10,13 +10,16 @@ from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 from itertools import groupby
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from index_pipeline.analysis.constituents import ConstituentHistory, Row
 from index_pipeline.analysis.reviews import DatedReview, reviews_of, unselected_reviews
 from index_pipeline.common.arrow import as_rows, as_tuples, plain
-from index_pipeline.common.reference.action_types import SPLITS, ActionType, Treatment
+from index_pipeline.common.dates import ONE_DAY
+from index_pipeline.common.reference.action_types import ADJUSTMENTS, SPLITS, ActionType, Treatment
+from index_pipeline.common.reference.iso_codes import major_unit
 from index_pipeline.common.reference.terms import Moment, ReviewKind
 from index_pipeline.common.schema.passes import ChangeCause
 from index_pipeline.common.schema.results import REBALANCE_CAUSES
@@ -75,6 +78,7 @@ class ComingChanges:
             for row in step:
                 if not unselected or not any(is_made_by(row, review) for review in unselected):
                     is_fixed = trade_date == day or (trade_date < unsettled and self._holds(row))
+                    is_fixed = is_fixed and not self._awaits_a_rate(row)
                     rows.append(_on_scale(row, before, scales[variant], is_fixed))
         fault = self._outlook.fault
         if fault and self._fault_reaches <= horizon:
@@ -121,6 +125,22 @@ class ComingChanges:
         return shares is not None and all(
             math.isclose(shares, self._after_move(move).get(row["key"], math.nan), rel_tol=SAME)
             for move in (1, -1)
+        )
+
+    def _awaits_a_rate(self, row: Row) -> bool:
+        """Whether an action's amount is still to be converted, at the rate of its ex-date."""
+        day, quotes = row["date"], self._history.quotes
+        is_ahead = day > self._stored_index.last_day and row["cause"] in ADJUSTMENTS
+        if not is_ahead or self._stored_index.rulebook.latest_rules.prices.amount_fx != "ex_date":
+            return False
+        key, eve = quotes.securities.key_of[row["security_id"]], self._calendar.before(day)
+        quoted, due = (
+            quotes.securities.text("currency", key, np.datetime64(each)) for each in (eve, day)
+        )
+        return any(
+            action.amount and major_unit(action.currency or due) != major_unit(quoted)
+            for action in quotes.market.actions(eve + ONE_DAY, day, *ADJUSTMENTS)
+            if action.security_key == key
         )
 
     def _shares_after_move(self, move: int) -> dict[tuple[object, ...], float]:

@@ -15,6 +15,7 @@ from index_pipeline.store.store import Store
 from tests.laws.amendments import amended, days_of_certain_reviews
 from tests.laws.announcements import assert_announced, with_rights_at_the_money
 from tests.laws.market import INDEX, outcome_of
+from tests.laws.mistakes import a_likely_mistake_is_never_silent
 from tests.laws.next_day import follow_to_the_next_close
 from tests.laws.random_markets import DAY, random_market
 from tests.laws.rewrites import REWRITES
@@ -323,4 +324,5 @@ LAWS = (
     day_by_day_equals_one_run,
     a_restatement_equals_a_fresh_run,
     a_spoiled_cell_is_never_silent,
+    a_likely_mistake_is_never_silent,
 )

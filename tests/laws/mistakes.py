@@ -117,6 +117,13 @@ def rate_given_twice(desk):
     return _set(row, "usd_per_unit", row["usd_per_unit"] * 1.01)
 
 
+def rates_never_sent(desk):
+    """The francs are those of a security that is never held, and counts in the others' ranks."""
+    desk.any_of(row for row in desk.tables["fx"] if row["currency"] == "CHF")
+    desk.tables["fx"] = [row for row in desk.tables["fx"] if row["currency"] != "CHF"]
+    return "of CHF"
+
+
 def close_in_another_unit(desk):
     row = desk.of_member("prices")
     return _set(row, "close", row["close"] * desk.any_of([0.01, 0.1, 10, 100]))
@@ -213,6 +220,7 @@ _RARE = (
     exit_amount_far_off,
     split_upside_down,
     split_lost,
+    rates_never_sent,
 )
 _COMMON = (
     rate_upside_down,

@@ -17,9 +17,13 @@ engine/selection/review_cycle.py:
 engine/selection/run_review.py:
   a review that keeps the members drops one that is not listed yet:
     ['dict.fromkeys(unlisted, "")', "{}", the_proof_holds, 183]
+  another index misses a kept member that is not listed yet:
+    ["each, True) for each in unlisted]", "each, True) for each in ()]", the_proof_holds, 15]
 engine/selection/pending_reviews.py:
   another index reads the picks as they were selected:
     ["is_pick in review.pick_changes:", "is_pick in ():", the_proof_holds, 162]
+  a carried member that replaces a pick loses its own weight:
+    ["if not newcomer or (review.is_fixed and newcomer in review.carried):", "if not newcomer:", the_proof_holds, 15]
 engine/current_weights.py:
   held weights are those of a variant that has not begun:
     ["begun_by.index(min(begun_by)) if begun_by else 0", "0", the_proof_holds, 66]
@@ -32,6 +36,8 @@ rulebooks/documents.py:
 pipeline/quality/members.py:
   an issuer's id in other capitals makes two companies in silence:
     ["*split_issuers(held.rulebook, held.market),", "", a_spoiled_cell_is_never_silent, 11]
+  a member's value is blanked in silence:
+    ["*filter(None, map(self._claim, lost_values(self._calculation))),", "", a_likely_mistake_is_never_silent, 31]
 analysis/constituents.py:
   the next open lacks a restatement from that day:
     ["rows = rows + self._coming_changes", "rows = self._coming_changes", the_files_lead_to_the_next_close, 2]
@@ -47,3 +53,23 @@ publish/live_index.py:
     [" + self.points", "", the_files_lead_to_the_next_close, 107]
   intraday levels take the last close to be in today's currency:
     ["for days in (priced_on,", "for days in ([day] * len(members),", the_files_lead_to_the_next_close, 105]
+pipeline/quality/unused_rows.py:
+  a reused event id withdraws a payment in silence:
+    ["yield from _lost_to_a_reused_id(calculation, ids, *days)", "pass", a_likely_mistake_is_never_silent, 6]
+engine/derived/checks.py:
+  a small cash rate in percent passes:
+    ["return DerivedCode.HIGH_CASH_RATE", "pass", a_likely_mistake_is_never_silent, 32]
+rulebooks/doubts.py:
+  a fee in percent passes:
+    ["*_without_percent_sign(rulebook, layers[-1].file),", "", a_likely_mistake_is_never_silent, 3]
+engine/review/unknown_values.py:
+  a security without a rate is left out of a rank:
+    ["if column.is_across_securities:", "if False:", a_likely_mistake_is_never_silent, 13]
+publish/coming_changes.py:
+  shares that wait for a rate are announced as fixed:
+    ["is_fixed and not self._awaits_a_rate(row)", "is_fixed", what_is_announced_as_fixed_comes_true, 4044]
+  rights that a fall can void are announced as fixed:
+    ["for move in (1, -1)", "for move in (1,)", what_is_announced_as_fixed_comes_true, 1]
+engine/weighting/weights_pass.py:
+  a member that a review carries is no longer resized:
+    ["frozen.sizing.with_members(still_sized)", "frozen.sizing", the_proof_holds, 15]

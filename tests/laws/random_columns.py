@@ -12,6 +12,8 @@ DAY = dt.timedelta(days=1)
 def add_columns(market, seed, still=False):
     """It has dice of its own, so that the other markets stay as they are."""
     rules = market.rules
+    if seed % 20 == 13 and "weighting" in rules:
+        _add_rank_of_size(market)
     if seed % 10 not in (3, 4) or "weighting" not in rules:
         return market
     rng = random.Random(f"{seed} columns")
@@ -33,6 +35,26 @@ def add_columns(market, seed, still=False):
     for pick in rules.get("picks", {}).values() if rng.random() < 0.6 else ():
         pick["until"] = {"per": "sector", "share_at_most": rng.choice([0.7, 0.75])}
     return market
+
+
+def _add_rank_of_size(market):
+    """The largest is a preferred share in francs. A screen puts it out, and it still has a rank."""
+    tables, own = market.tables, {"security_id": "Z"}
+    listing = {
+        "issuer_id": "IZ",
+        "security_type": "preferred",
+        "exchange": "XNYS",
+        "currency": "CHF",
+    }
+    tables["securities"].append(tables["securities"][0] | own | listing)
+    tables["fundamentals"].append(tables["fundamentals"][0] | own | {"shares_outstanding": 1e9})
+    tables["classifications"].append(tables["classifications"][0] | own | {"in_list": False})
+    for day in market.days:
+        tables["prices"].append({"date": day, "close": 100.0, "volume": 1e6} | own)
+        tables["fx"].append({"date": day, "currency": "CHF", "usd_per_unit": 1.15})
+    rank = {"rank": "market_cap", "among": "free_float > 0"}
+    market.rules.setdefault("columns", {})["by_size"] = rank
+    market.rules["screens"]["large"] = {"require": "by_size <= 11"}
 
 
 def _add_tilt(market, rng, still):

@@ -276,3 +276,24 @@ def test_each_price_is_named_with_the_currency_that_it_is_in(desk, splits):
     removal = changes(folder).query("change == 'deletion'").loc["A"]
     assert removal.price * removal.fx == approx(250 * 0.0125 / (2 if splits else 1))
     assert removal.weight_before == approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("amount_fx", "certainty"),
+    [
+        ("ex_date", "indicative"),
+        pytest.param("previous_day", "fixed", marks=pytest.mark.exhaustive),
+    ],
+)
+def test_tomorrows_shares_are_indicative_while_they_wait_for_a_rate(desk, amount_fx, certainty):
+    desk.market.stocks(A=100, B=50)
+    desk.market.fx("EUR", 1.25)
+    desk.market.action("A", "2024-02-02", "special_dividend", amount=16, currency="EUR")
+    desk.market.price("A", "2024-02-02", 80)
+    desk.market.rules(
+        f"prices: {{amount_fx: {amount_fx}}}\nactions: {{special_dividend: keep_weight}}"
+    )
+    [row] = changes(files(desk, "2024-02-01")).itertuples()
+    # 16 euros are 20 dollars at tonight's rate, so the price goes from 100 to 80.
+    assert row.index_shares_after / row.index_shares_before == approx(100 / 80)
+    assert row.certainty == certainty

@@ -197,3 +197,22 @@ def test_a_member_that_is_removed_and_readmitted_before_the_fixing(market, extra
     assert result.members("2024-02-08") == {"A"}
     assert result.members("2024-02-09") == ({"A", "B"} if is_bought_back else {"A"})
     assert result.warnings == ({"bought_back"} if is_bought_back else set())
+
+
+@slow
+def test_the_child_of_a_parent_that_enters_on_its_ex_date_is_followed_from_the_next_day(market):
+    market.stock("A", 100, saas=1)
+    market.stock("B", 100, saas=1)
+    market.stock("P", 100, saas=0)
+    market.stock("K", 20, listing_date="2024-02-05", saas=1)
+    market.classify("B", "2024-02-05", saas=0)
+    market.classify("P", "2024-02-05", saas=1)
+    market.action("P", "2024-02-05", "spin_off", ratio=1, other="K")
+    market.price("P", "2024-02-05", 80)
+    market.rules("""
+        screens: {listed: {require: saas}}
+        between_reviews: {follow: saas, entry: leavers_value}
+        actions: {spin_off: add_child, child_sessions: 3}
+    """)
+    # P takes B's half, and a fifth of that is K. Being in the list, K outstays its three sessions.
+    assert market.run().held("2024-02-09") == exactly({"A": 0.5, "P": 0.4, "K": 0.1})

@@ -108,6 +108,16 @@ class DailyChanges:
             )
             baskets.change_index(own, may_wait)
             baskets.change_pending_reviews(changes, may_wait)
+            self._follow_children_from_tomorrow(day, rules, followed)
+
+    def _follow_children_from_tomorrow(
+        self, day: CalculationDay, rules: Rules, entrants: list[Mover]
+    ) -> None:
+        """A parent that has only just entered brings its child, which was taken for an entrant."""
+        children = {each.other_security_id for each in children_to_add(self._context, day, rules)}
+        for name in children.intersection(each.security_id for each in entrants):
+            if name and self.following and not self._membership.holds(name):
+                self.following.discard(name)
 
     def change_to(self, review: Review, day: CalculationDay) -> None:
         """Make the members those of a review that keeps the weights."""
