@@ -114,7 +114,9 @@ class ConstituentHistory:
     @cached_property
     def _span(self) -> tuple[dt.date, dt.date]:
         """Reach the calculation days before and after, however long an exchange was closed."""
-        calendar = self.stored_index.calendars[self.stored_index.rulebook_document["calendar"]]
+        calendar = self.stored_index.latest_calendars[
+            self.stored_index.rulebook_document["calendar"]
+        ]
         first, last = self.first - _MARGIN, self.last + _MARGIN
         return min(first, calendar.before(self.first)), max(last, calendar.after(self.last))
 

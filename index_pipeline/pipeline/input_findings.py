@@ -15,6 +15,7 @@ from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.pipeline.quality.changed_files import (
     idle_cancellations,
     idle_corrections,
+    is_idle_cancellation,
     vanished_actions,
 )
 from index_pipeline.pipeline.quality.input_tables import check_inputs
@@ -53,8 +54,13 @@ def renew_findings(
     rows = stored.read("data_findings")
     flags = rows["of_file"].to_pylist() if len(rows) else []
     old = [_Entry(*pair) for pair in zip(findings_in(rows), flags, strict=True)]
-    entries = [entry for entry in old if _still_holds(entry, market, changes)]
-    of_files = [*file_findings, *_against_other_files(stored, market, changes)]
+    # Another file may since have brought the event that a cancellation lacked.
+    idle = [
+        e for e in old if is_idle_cancellation(e.finding) and "corporate_actions" in changes.tables
+    ]
+    entries = [e for e in old if e not in idle and _still_holds(e, market, changes)]
+    in_doubt = changes.files | {entry.finding.file or "" for entry in idle}
+    of_files = [*file_findings, *_against_other_files(stored, market, changes, in_doubt)]
     entries += [_Entry(finding, of_file=True) for finding in of_files]
     found = _check_across_tables(market, changes, [entry.finding for entry in entries])
     entries += [_Entry(finding, of_file=False) for finding in found]
@@ -71,11 +77,11 @@ def renew_findings(
 
 
 def _against_other_files(
-    stored: Section, market: MarketData, changes: LoadChanges
+    stored: Section, market: MarketData, changes: LoadChanges, cancelling: set[str]
 ) -> Iterator[Finding]:
     has_actions = "corporate_actions" in changes.tables
     if has_actions and "status" in market.columns["corporate_actions"]:
-        yield from idle_cancellations(market, changes.files)
+        yield from idle_cancellations(market, cancelling)
     records = stored.read(INPUT_FILES.name, schema=INPUT_FILES.arrow)
     if not len(records):
         return

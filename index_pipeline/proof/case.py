@@ -74,6 +74,12 @@ class Case:
         """Find the rules that a review goes by."""
         return version_for(self.rulebook, review.id, review.classified_on).rules
 
+    def rules_of_changes(self, day: dt.date, by_review: bool) -> Rules:
+        """Find the rules of an open's trades. A review that keeps the weights goes by its own."""
+        eve, reviews = self.calendar.before(day), self.record.reviews if by_review else []
+        own = [each for each in reviews if each.effective_date == eve and not each.sets_weights]
+        return self.rules_of(own[-1]) if own else self.rulebook.rules_on(day)
+
     def sizing_rules_of(self, review: ReviewRow) -> Rules:
         """Find the rules that say what a size is after a review. A newcomer has no held weight."""
         rules = self.rules_of(review)

@@ -286,7 +286,8 @@ class Opening:
         elif cause in _BY_RULE:
             self._standing.judge_purchase(key, cause, self._day, self._book.members())
             leavers = set()
-            if self._rules.between_reviews.entry == "leavers_value":
+            rules = case.rules_of_changes(self._day, by_review=cause == "selection")
+            if rules.between_reviews.entry == "leavers_value":
                 leavers = {*self._sales, *self._standing.leavers(self._day)}
                 if not self._book.shares[key]:  # it has left again since, with this very value
                     leavers.discard(key)

@@ -21,12 +21,11 @@ class Pair(NamedTuple):
 
 def judge_pairs(case: Case, pairs: list[Pair], day: dt.date) -> None:
     """Of two newcomers, the larger takes the place of the larger leaver."""
-    claim, eve = case.claim(Statement.STANDING_RULES, day), case.calendar.before(day)
-    reviews = [r for r in case.record.reviews if r.effective_date == eve and not r.sets_weights]
+    claim = case.claim(Statement.STANDING_RULES, day)
     for one, other in combinations(pairs, 2):
         if one.by_review != other.by_review:
             continue
-        rules = case.rules_of(reviews[-1]) if one.by_review else case.rulebook.rules_on(day)
+        rules = case.rules_of_changes(day, one.by_review)
         by = "market_cap" if rules.weighting.by in (None, "equal") else rules.weighting.by or ""
         if not can_be_read([by], rules):
             claim.cannot_be_judged()

@@ -171,6 +171,11 @@ class Reviews:
                     entered.add(key)
             self._judge_successors(review, changes[today], shares, today)
             self._follow_actions(shares, today)
+            followed = case.rulebook.rules_on(today).actions.adjust_frozen_for
+            for key in dropped:
+                dropped[key] *= splits_followed(
+                    case, key, case.calendar.before(today), today, followed
+                )
             for key, count in (
                 (key, count) for key, cause, count in changes[today] if cause == "resize"
             ):
@@ -264,6 +269,7 @@ class Reviews:
                 or key in at_fixing
                 or key in weightless
                 or self._has_had_its_time(review, key, day)
+                or self._was_sold_unpriced(review, key)
             ):
                 return True
             exits = [a for a in facts.actions.of_security(key, selected, day) if a.type in EXITS]
@@ -329,6 +335,17 @@ class Reviews:
                 is_told = case.is_told("entrant_waits", key, selected, effective)
                 message = f"it has begun to meet `follow`, and {of_review} drops it"
                 claim.holds(is_out or is_told, key, message)
+
+    def _was_sold_unpriced(self, review: ReviewRow, key: int) -> bool:
+        """Whether it has no frozen shares for want of a price, and another review has sold it."""
+        fixed, effective = review.fixing_date, review.effective_date
+        if not self._facts.is_unpriced(key, fixed):
+            return False
+        sales = (
+            row for row in self._record.changes_of(key, fixed, effective) if not row["new_shares"]
+        )
+        others = {each.id for each in self._record.reviews} - {review.id}
+        return any(row["detail"] in others for row in sales)
 
     def _must_be_carried(self, review: ReviewRow, key: int, day: dt.date) -> bool:
         """Whether it had no price to be weighted at, and has been a member ever since."""

@@ -1,6 +1,7 @@
 """How index shares go with sizes. A security's units are its size divided by its price."""
 
 import datetime as dt
+from collections.abc import Collection
 
 import numpy as np
 
@@ -59,12 +60,14 @@ def entry_day(case: Case, key: int, day: dt.date) -> UniverseDay:
     return case.columns.at_open(day)
 
 
-def splits_followed(case: Case, key: int, after: dt.date, until: dt.date) -> float:
+def splits_followed(
+    case: Case, key: int, after: dt.date, until: dt.date, types: Collection[str] = SPLITS
+) -> float:
     """Work out what a security's splits of some days have multiplied its index shares by."""
     return new_per_old(
         action
         for action in case.facts.actions.of_security(key, after, until)
-        if action.type in SPLITS
+        if action.type in SPLITS and action.type in types
         if action.treatment(case.rulebook.rules_on(until).actions) == "keep_weight"
     )
 

@@ -25,6 +25,7 @@ from index_pipeline.common.schema.passes import ChangeCause
 from index_pipeline.common.schema.results import REBALANCE_CAUSES
 from index_pipeline.engine.calculation.ledger import START
 from index_pipeline.engine.market.market_data import MarketData
+from index_pipeline.engine.review.schedule import version_for
 from index_pipeline.publish.look_ahead import Outlook, look_ahead
 
 NOTICE = dt.timedelta(days=30)
@@ -78,7 +79,7 @@ class ComingChanges:
             for row in step:
                 if not unselected or not any(is_made_by(row, review) for review in unselected):
                     is_fixed = trade_date == day or (trade_date < unsettled and self._holds(row))
-                    is_fixed = is_fixed and not self._awaits_a_rate(row)
+                    is_fixed = is_fixed and not self._awaits_its_ex_date(row)
                     rows.append(_on_scale(row, before, scales[variant], is_fixed))
         fault = self._outlook.fault
         if fault and self._fault_reaches <= horizon:
@@ -108,7 +109,15 @@ class ComingChanges:
     def _unsettled_from(self, day: dt.date) -> dt.date:
         """The first close at which a review takes effect whose shares are not known on `day`."""
         days = [each.effective_date for each in self.reviews if each.fixing_date > day]
+        for each in self.reviews:  # the steps after the first undo whatever prices do in between
+            if each.effective_date > day and self._is_phased_by_weights(each):
+                days.append(self._calendar.after(each.effective_date))
         return min([*days, self._next_unselected])
+
+    def _is_phased_by_weights(self, review: DatedReview) -> bool:
+        version = version_for(self._stored_index.rulebook, review.review, review.selection_date)
+        phase = version.rules.reviews.phase
+        return bool(phase and phase.by == "weights")
 
     @cached_property
     def _next_unselected(self) -> dt.date:
@@ -127,18 +136,20 @@ class ComingChanges:
             for move in (1, -1)
         )
 
-    def _awaits_a_rate(self, row: Row) -> bool:
-        """Whether an action's amount is still to be converted, at the rate of its ex-date."""
+    def _awaits_its_ex_date(self, row: Row) -> bool:
+        """Whether an action's amount hangs on a rate or a child's close that is yet to come."""
         day, quotes = row["date"], self._history.quotes
-        is_ahead = day > self._stored_index.last_day and row["cause"] in ADJUSTMENTS
-        if not is_ahead or self._stored_index.rulebook.latest_rules.prices.amount_fx != "ex_date":
+        if day <= self._stored_index.last_day or row["cause"] not in ADJUSTMENTS:
             return False
         key, eve = quotes.securities.key_of[row["security_id"]], self._calendar.before(day)
         quoted, due = (
             quotes.securities.text("currency", key, np.datetime64(each)) for each in (eve, day)
         )
+        is_converted_late = self._stored_index.rulebook.latest_rules.prices.amount_fx == "ex_date"
         return any(
-            action.amount and major_unit(action.currency or due) != major_unit(quoted)
+            action.type is ActionType.SPIN_OFF
+            if action.amount is None
+            else is_converted_late and major_unit(action.currency or due) != major_unit(quoted)
             for action in quotes.market.actions(eve + ONE_DAY, day, *ADJUSTMENTS)
             if action.security_key == key
         )

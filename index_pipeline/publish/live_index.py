@@ -178,7 +178,7 @@ def day_of_tick(stored_index: StoredIndex, time: dt.datetime) -> dt.date:
     end = rules.intraday.end if rules.intraday else dt.time.max
     if time.timestamp() > dt.datetime.combine(day, end, _zone(rules)).timestamp() + _OVERTIME:
         day += ONE_DAY
-    return stored_index.market.calendars[rules.calendar].on_or_after(day)
+    return stored_index.latest_calendars[rules.calendar].on_or_after(day)
 
 
 def open_index(stored_index: StoredIndex, day: dt.date) -> LiveIndex:

@@ -202,6 +202,16 @@ def test_a_cancellation_that_matches_no_event_is_told(pair, drop, told, slip, is
     assert (finding["security_id"], finding["value_error"]) == (slip[-1], exactly(0.02))
 
 
+def test_that_is_withdrawn_once_another_file_brings_the_event(pair, drop):
+    drop("corporate_actions/1.csv", HEADER, "07,2024-02-07,A,dividend,2,")
+    drop("corporate_actions/2.csv", HEADER, "08,2024-02-08,A,dividend,,cancelled")
+    pair.run(end="2024-02-02")
+    assert "matches no event" in command("findings", "--store", pair.store, "--all").stdout
+    drop("corporate_actions/0.csv", HEADER, "08,2024-02-08,A,dividend,3,")
+    pair.run()
+    assert "matches no event" not in command("findings", "--store", pair.store, "--all").stdout
+
+
 def test_a_confirmation_far_from_its_estimate_stops(pair, drop):
     drop("corporate_actions/1.csv", ESTIMATED, "2024-02-05,A,dividend,25,2,2024-02-08")
     pair.run(end="2024-02-06")

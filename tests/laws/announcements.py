@@ -31,6 +31,7 @@ def assert_announced(market, whole_store, evenings, folder, is_still=True):
         # Nobody can know a review before its selection, nor the price of a company yet to trade.
         limits = [each["effective_date"] for each in reviews if each["selection_date"] > day]
         limits += [row["trade_date"] for row in rows if row["change"] == "unknown"]
+        limits += [row["trade_date"] for row in rows if is_suspended(market, row, day)]
         limits += [due for due, first in late_first_closes(market) if first > day]
         limit = min([*limits, whole.last_day, day + dt.timedelta(31)])
         is_exact = is_still and not has_unpriced_child(market, day, limit)
@@ -78,6 +79,15 @@ def changes_made(stored, days):
                 day = max(each for each in days if each < day)
             made[day, row["variant"], row["security_id"], row["cause"]] = row["new_shares"]
     return made
+
+
+def is_suspended(market, change, day):
+    """A later close ends a suspension, which is news."""
+    return any(
+        (row["security_id"], row["type"]) == (change["security_id"], "suspension")
+        for row in market.tables["corporate_actions"]
+        if row["ex_date"] <= day < change["trade_date"]
+    )
 
 
 def late_first_closes(market):

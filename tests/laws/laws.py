@@ -54,6 +54,7 @@ def _up_to_the_stop(market, outcome, folder):
         if not days:
             break
         market = market.until(days[-1])
+        assert_proved(outcome)  # an earlier fault of another kind must not hide it
         outcome = market.run(folder)
     return market, outcome
 
@@ -234,7 +235,9 @@ def day_by_day_equals_one_run(trial):
     assert not verify_store(store).faults, verify_store(store).faults[0]
     for day in trial.market.days[len(market.days) :]:  # a fault may be dated on the close before
         if stops := trial.market.until(day).run(folder, afresh=False).stops:
-            assert stops <= trial.whole.stops, f"only day by day: {stops - trial.whole.stops}"
+            # A later fault may break a pass off, before the next pass has met this one.
+            at_once = trial.market.until(day).run(trial.folder / "up_to_the_stop").stops
+            assert stops <= at_once, f"only day by day: {stops - at_once}"
             return
     assert daily.stops == trial.whole.stops, f"only in one run: {trial.whole.stops}"
 

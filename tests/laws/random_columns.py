@@ -52,7 +52,7 @@ def _add_rank_of_size(market):
     for day in market.days:
         tables["prices"].append({"date": day, "close": 100.0, "volume": 1e6} | own)
         tables["fx"].append({"date": day, "currency": "CHF", "usd_per_unit": 1.15})
-    rank = {"rank": "market_cap", "among": "free_float > 0"}
+    rank = {"rank": "market_cap", "among": "security_type != etf"}
     market.rules.setdefault("columns", {})["by_size"] = rank
     market.rules["screens"]["large"] = {"require": "by_size <= 11"}
 

@@ -30,7 +30,7 @@ def requote_some(market, rng, count, from_the_start):
     _add_pegged_rates(tables)
     changed = {row["security_id"] for row in tables["securities"] if row.get("date")}
     free = [row for row in tables["securities"] if row["security_id"] not in changed]
-    for row in rng.sample(free, count):
+    for row in rng.sample([row for row in free if row["currency"] in _PEGS], count):
         name = row["security_id"]
         days = [a["ex_date"] for a in tables["corporate_actions"] if a["security_id"] == name]
         days += rng.sample(market.days[1:], 2)

@@ -178,6 +178,7 @@ def add_second_index(rng, market):
     }
     # S00 begins in the list, and S11 outside it. So the picks change before they are read.
     decide(market, _days_of_march(market)[EFFECTIVE_SESSION - 1], "replace", "S00", "S11")
-    if rng.random() < 0.7:
+    # A rank goes by the screens, and another index's members are not known for earlier days.
+    if rng.random() < 0.7 and "place_then" not in repr(rules):
         rules.setdefault("columns", {})["in_rest"] = {"member_of": "rest"}
         rules["screens"]["band"] = {"require": {"any": ["not in_rest", "score > 50", "incumbent"]}}

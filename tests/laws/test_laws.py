@@ -7,7 +7,29 @@ from tests.laws.planted_bugs import CHECKOUT, planted_bugs
 
 QUICK = (1,)
 # Each of these has a rare meeting of rules that once broke a law.
-RARE = (50, 69, 117, 129, 178, 439, 460, 485, 539, 552, 626, 790, 981, 2011, 2137, 3156, 4044, 5236)
+RARE = (
+    50,
+    69,
+    117,
+    129,
+    178,
+    439,
+    460,
+    485,
+    539,
+    552,
+    626,
+    790,
+    981,
+    2011,
+    2137,
+    3156,
+    4044,
+    5236,
+    10005,
+    10136,
+    10140,
+)
 MORE = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in (2, *range(10, 18), *RARE)]
 
 

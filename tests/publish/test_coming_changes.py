@@ -297,3 +297,13 @@ def test_tomorrows_shares_are_indicative_while_they_wait_for_a_rate(desk, amount
     # 16 euros are 20 dollars at tonight's rate, so the price goes from 100 to 80.
     assert row.index_shares_after / row.index_shares_before == approx(100 / 80)
     assert row.certainty == certainty
+
+
+@pytest.mark.exhaustive
+def test_they_are_so_too_while_they_wait_for_the_close_of_a_listed_child(desk):
+    desk.market.stocks(A=100, B=20)
+    desk.market.action("A", "2024-02-02", "spin_off", ratio=1, other="B")
+    desk.market.price("A", "2024-02-02", 80)
+    [row] = changes(files(desk, "2024-02-01")).itertuples()
+    assert row.index_shares_after / row.index_shares_before == approx(100 / (100 - 20))
+    assert row.certainty == "indicative"

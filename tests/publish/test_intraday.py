@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from tests.support.commands import command
+from tests.support.tiny_market import sessions
 
 HOURS = 'intraday: {start: "09:30:01", end: "16:00:00"}'
 
@@ -216,3 +217,20 @@ def test_a_carried_price_keeps_its_currency_until_the_first_tick(market, changed
     levels, said = stream(market, tick("10:00:00", "B", 50), tick("10:00:01", "A", 2.75))
     assert levels == approx({"10:00:00": 100, "10:00:01": 50 * 275 / 250 + 50})
     assert "0 skipped" in said
+
+
+@pytest.mark.exhaustive
+def test_it_opens_after_a_long_closure_whose_last_day_was_announced_since_the_close(market):
+    market.span("2024-01-02", "2024-02-09").stocks(A=100, B=50)
+    market.rules(
+        f"{HOURS}\ncalendar: XNYS\nreviews: {{months: [1], effective: {{day: first session}}}}"
+    )
+    for day in sessions("XNYS", "2024-01-08", "2024-02-02"):
+        market.holiday("XNYS", day)
+    for name in ("A", "B"):
+        market.halt(name, "2024-01-08", "2024-02-05")
+    market.run(end="2024-01-05")
+    market.holiday("XNYS", "2024-02-05")
+    market.run(end="2024-01-05")
+    levels, _ = stream(market, tick("10:00:00", "A", 102), tick("10:00:01", "B", 50))
+    assert levels == approx({"10:00:00": 101, "10:00:01": 101})

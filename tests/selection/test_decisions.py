@@ -75,6 +75,16 @@ def test_after_the_fixing_it_gets_the_leavers_frozen_value_even_after_its_exit(m
     assert weights == exactly({"ALDER": 100 / 220, "CEDAR": 120 / 220})
 
 
+def test_a_split_after_the_leaver_has_dropped_out_does_not_change_that_value(market):
+    during_a_review(market).price("BIRCH", "2024-02-12", 120)
+    market.action("BIRCH", "2024-02-13", "suspension")
+    market.halt("BIRCH", "2024-02-13")
+    market.action("BIRCH", "2024-02-14", "split", ratio=2)
+    market.decide("BIRCH", "2024-02-15", "replace", "CEDAR")
+    # Twice the frozen shares at 60 are still worth 120, against ALDER's 100.
+    assert market.run().held("2024-02-19") == exactly({"ALDER": 100 / 220, "CEDAR": 120 / 220})
+
+
 def test_a_review_that_was_fixed_without_the_leaver_has_no_place_and_says_so(market):
     during_a_review(market).action("BIRCH", "2024-02-08", "delisting")
     market.decide("BIRCH", "2024-02-13", "replace", "CEDAR")

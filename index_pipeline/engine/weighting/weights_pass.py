@@ -15,7 +15,7 @@ from pydantic_core import from_json
 
 from index_pipeline.common.faults import Faults
 from index_pipeline.common.findings.finding import Finding
-from index_pipeline.common.reference.action_types import Treatment
+from index_pipeline.common.reference.action_types import SPLITS, Treatment
 from index_pipeline.common.reference.terms import Moment
 from index_pipeline.common.schema.passes import (
     LEAVING,
@@ -203,6 +203,11 @@ class _Weigher:
             security_id, key = action.security_id, action.security_key
             reviews = [r for r, frozen in self.frozen.items() if security_id in frozen.current]
             treatment = treatment_of(action, rules)
+            if action.type in SPLITS and treatment is Treatment.KEEP_WEIGHT:
+                # A successor takes these at the price of a later close, which is per new share.
+                for frozen in self.frozen.values():
+                    if security_id in frozen.dropped:
+                        frozen.dropped[security_id] *= action.new_per_old
             if not reviews or treatment is Treatment.IGNORE:
                 continue
             if key not in prices:

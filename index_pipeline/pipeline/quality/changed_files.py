@@ -115,6 +115,11 @@ def idle_cancellations(market: MarketData, changed: Collection[str]) -> Iterator
                 )
 
 
+def is_idle_cancellation(finding: Finding) -> bool:
+    """Whether a finding is one of `idle_cancellations`."""
+    return finding.code == FeedCode.SOURCES_DISAGREE and finding.fingerprint == "cancelled"
+
+
 def _part_of_price(market: MarketData, action: CorporateAction) -> float | None:
     if action.type not in CASH_PAYMENTS or action.currency or not market.last_priced:
         return None
