@@ -18,6 +18,7 @@ from index_pipeline.common.findings.finding import Finding
 from index_pipeline.common.reference.action_types import ActionType
 from index_pipeline.common.reference.terms import Moment
 from index_pipeline.common.rounding import rounded
+from index_pipeline.engine.calculation.entitlements import Entitlement
 from index_pipeline.engine.calculation.ledger import START
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.engine.market.quotes import Quotes
@@ -228,6 +229,11 @@ class ConstituentHistory:
         if day < self.stored_index.last_day:
             return []
         return self._next_open.levels.unvalued_actions
+
+    def next_entitlements(self) -> list[Entitlement]:
+        """List the dividends that go ex on an estimate at the open after the last close."""
+        owed, last_day = self._next_open.levels.entitlements, self.stored_index.last_day
+        return [each for each in owed if each.ex_date > last_day]
 
     def is_final(self, day: dt.date) -> bool:
         """Tell whether the index ends with this day's close, so that it does not open again."""

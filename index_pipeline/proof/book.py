@@ -94,7 +94,7 @@ class Book:
             on_ex_date = facts.rulebook.rules_on(day).actions.dividend_fx == "ex_date"
             paid = self.shares[key] * amount
             self.accrued += paid * self.fx[key]
-            self.cash += paid * (facts.quote(day, key)[1] if on_ex_date else self.fx[key])
+            self.cash += paid * (facts.dividend_rate(key, day) if on_ex_date else self.fx[key])
         self.shares[key] *= action.share_factor(treatment, price, new_price)
 
     def _adjust_stand_in(self, action: Action, facts: Facts) -> None:

@@ -46,4 +46,5 @@ def confirmed_points(case: Case, dividend: Action, variant: str) -> float:
     cash *= 1 - facts.tax(dividend, day) if variant == "net" else 1
     rules = case.rulebook.rules_on(day).actions
     on_ex_date = (dividend.treatment(rules), rules.dividend_fx) == ("across_index", "ex_date")
-    return cash * facts.quote(day if on_ex_date else eve, key)[1] * paid[0] / divisor
+    fx = facts.dividend_rate(key, day) if on_ex_date else facts.quote(eve, key)[1]
+    return cash * fx * paid[0] / divisor

@@ -55,6 +55,11 @@ class Facts:
         [price], [fx] = self.quotes_on(day, np.array([key]))
         return price, fx
 
+    def dividend_rate(self, key: int, day: dt.date) -> float:
+        """Give an ex-date's rate for an amount, which is in the currency of the close before."""
+        currency = self.text("currency", key, self.last_close(key, self.calendar.before(day)))
+        return self._rates.of(currency, as_days([day])).item()
+
     @cached_property
     def _moving_halted_prices(self) -> dict[int, list[Action]]:
         found: dict[int, list[Action]] = {}

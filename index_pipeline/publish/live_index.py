@@ -258,7 +258,9 @@ def _confirmed_points(
     state = stored_index.metadata.state
     if basket.changed_inputs(stored_index):
         state = dict(basket.state_after_corrections(stored_index, state))
-    due = [each for each in state_from_json(state).levels.entitlements if each.confirmed_on <= day]
+    # After a weekend, a dividend may go ex and be confirmed on one calculation day.
+    owed = state_from_json(state).levels.entitlements + history.next_entitlements()
+    due = [each for each in owed if each.confirmed_on <= day]
     places = map(stored_index.variants.index, variants)
     return [sum(each.points[place] for each in due) for place in places]
 

@@ -8,6 +8,9 @@ engine/review/schedule.py:
     ["if days.effective not in taken:", "if not taken:", each_named_day_has_its_review, 2]
   an extra review that is amended in too late is never held:
     [" or (is_new_date and days.effective >= version.since)", "", an_amendment_leaves_the_past_alone, 14]
+engine/market/quotes.py:
+  a dividend gets the rate of a new quote currency:
+    ["self._currency_of_price(security_key, priced_on))", "self._currency_of_price(security_key, day))", rewriting_changes_nothing, 11062]
 engine/review/money.py:
   an input of money ignores a change of quote currency:
     ["if self._some_currency_changes():", "if False:", rewriting_changes_nothing, 14]

@@ -234,3 +234,15 @@ def test_it_opens_after_a_long_closure_whose_last_day_was_announced_since_the_cl
     market.run(end="2024-01-05")
     levels, _ = stream(market, tick("10:00:00", "A", 102), tick("10:00:01", "B", 50))
     assert levels == approx({"10:00:00": 101, "10:00:01": 101})
+
+
+@pytest.mark.exhaustive
+def test_a_dividend_of_the_weekend_counts_as_it_is_confirmed_on_the_monday(market):
+    market.stocks(A=100, B=50)
+    terms = {"amount": 4, "estimate": 2, "confirmed_on": "2024-02-05"}
+    market.add("corporate_actions", ex_date="2024-02-03", security_id="A", type="dividend", **terms)
+    market.rules(HOURS)
+    market.run(end="2024-02-02")
+    ticks = tick("10:00:00", "A", 96), tick("10:00:01", "B", 50)
+    levels, _ = stream(market, *(each.replace("02-06", "02-05") for each in ticks), variant="gross")
+    assert levels["10:00:01"] == approx((96 + 4) / 2 + 50)

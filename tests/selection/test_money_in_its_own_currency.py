@@ -57,3 +57,18 @@ def test_a_missing_rate_of_the_old_currency_stops_the_run(market, kind):
     market.rules(f"inputs: {{earned: {kind}}}\nscreens: {{profit: {{require: earned > 0}}}}")
     with pytest.raises(index_pipeline.DataError, match="converts EUR to USD"):
         market.run()
+
+
+@pytest.mark.parametrize("estimate", [None, pytest.param(0.01, marks=pytest.mark.exhaustive)])
+def test_a_dividend_on_the_day_of_a_new_quote_currency_keeps_its_worth(market, estimate):
+    market.stock("A", 200, currency="GBX")
+    market.stock("B", 50)
+    market.fx("GBP", 1.25)
+    market.relist("A", "2024-02-05", currency="GBP")
+    market.price("A", "2024-02-05", 1.96)
+    terms = {"amount": 0.04, "estimate": estimate, "confirmed_on": estimate and "2024-02-07"}
+    market.add("corporate_actions", ex_date="2024-02-05", security_id="A", type="dividend", **terms)
+    market.rules("actions: {dividend: across_index, dividend_fx: ex_date}")
+    # 4 pence of 200 are 2% of A's half, so the price level loses one point and the gross none.
+    result = market.run()
+    assert (result.level("2024-02-07"), result.level("2024-02-07", "gross")) == exactly((99, 100))

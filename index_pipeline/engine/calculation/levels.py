@@ -61,6 +61,7 @@ class LevelResult:
     faults: list[Finding]  # with any, the levels are wrong, and served only to find more faults
     last_weights: dict[str, LastWeight]  # of every leaver, while the state keeps the recent ones
     default_tax_rates: list[tuple[str, float]]  # the countries' that were used
+    entitlements: list[Entitlement]  # as in `state`, but with those that a previewed open adds
 
 
 class _Rebalance(NamedTuple):
@@ -99,6 +100,7 @@ def run_levels(
         calculator.faults.findings,
         calculator.basket.last_weights,
         sorted(calculator.tax.defaults_used),
+        calculator.entitlements,
     )
 
 

@@ -300,8 +300,7 @@ class StartOfDay:
 
     def _dividend_fx(self, key: int) -> float:
         if self._rules.dividend_fx == "ex_date":
-            _, fx = self._quotes.prices_on(self._day.date, np.array([key]))
-            return float(fx[0])
+            return self._quotes.rate_of_price(key, self._day.previous, self._day.date)
         return float(self._basket.fx[self._basket.position_of(key)])
 
     def _restate_per_new_share(self, key: int, old_per_new: float) -> None:

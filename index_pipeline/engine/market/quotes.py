@@ -147,6 +147,11 @@ class Quotes:
             raise DataError([action.fault(CalculationCode.NO_RATE, message, remedy)])
         return float(converted)
 
+    def rate_of_price(self, security_key: int, priced_on: dt.date, day: dt.date) -> float:
+        """Give a day's rate for an earlier price, which may not be in that day's quote currency."""
+        column = self.rates.currencies.index(self._currency_of_price(security_key, priced_on))
+        return float(self.rates.as_of(np.datetime64(day))[column])
+
     def _currency_of_price(self, security_key: int, day: dt.date) -> str:
         """Find the currency of a day's price. A carried close stays in that of its own day."""
         if self.securities.have_changes:

@@ -109,8 +109,10 @@ def _odd_confirmations(calculation: Calculation) -> Iterator[Finding]:
         estimate = action.amount or 0.0
         if day > period.last_day or max(amount, estimate) < _FAR_OFF * min(amount, estimate):
             continue
-        [price], _ = quotes.prices_on(day - ONE_DAY, np.array([action.security_key]))
-        error = math.nan
+        key, eve, error = action.security_key, day - ONE_DAY, math.nan
+        [price], [fx] = quotes.prices_on(eve, np.array([key]))
+        if quotes.securities.have_changes:  # the amount is in the currency of the close before it
+            price *= fx / quotes.rate_of_price(key, quotes.calendar.before(action.date), eve)
         with suppress(DataError):  # the engine tells of a missing rate
             error = quotes.amount(action._replace(amount=amount - estimate)) / (price or math.nan)
         is_large = abs(error) > _PLAIN_IN_A_PRICE
