@@ -12,6 +12,7 @@ from index_pipeline.proof.case import Case
 from index_pipeline.proof.facts import Facts
 from index_pipeline.proof.record import OtherRecord, ReviewRow
 from index_pipeline.proof.verdict import Claim, Statement, all_are_same
+from index_pipeline.rulebooks.index_columns import reads_held_weight
 
 
 class _Answer(NamedTuple):
@@ -28,7 +29,7 @@ def prove_index_facts(case: Case) -> None:
         # A review that selects nobody has the rest from the one that did.
         selects = review.facts and len(case.record.of_review("selections", review.id))
         for day, weights in review.facts.held_weights.items():
-            if selects or day == review.fixing_date:
+            if selects or (day == review.fixing_date and reads_held_weight(case.rules_of(review))):
                 _judge_weights(case, claim, review, day, weights)
         for question, security_ids in review.facts.members_of.items() if selects else ():
             index_id, _, is_pending = question.partition(" ")

@@ -23,6 +23,7 @@ from index_pipeline.proof.verdict import Statement, same
 from index_pipeline.proof.weights import prove_weights
 
 _Change = tuple[int, str, float]  # of frozen shares: the security, the cause and the new number
+_BY_VALUE = "takes the frozen value"  # as the record says of a newcomer in a pick's place
 
 
 class Reviews:
@@ -154,8 +155,11 @@ class Reviews:
         counts = to_numpy(weights["frozen_shares"]).tolist()
         shares = {k: n for k, n in zip(record.keys_in(weights).tolist(), counts, strict=True) if n}
         changes, rows = defaultdict(list), record.of_review("frozen_changes", review.id)
+        successors: set[tuple[dt.date, int]] = set()
         for key, row in zip(record.keys_in(rows).tolist(), as_rows(rows), strict=True):
             changes[row["date"]].append((key, row["cause"], row["frozen_shares"]))
+            if row["cause"] == "replace" or (row["detail"] or "").startswith(_BY_VALUE):
+                successors.add((row["date"], key))
         if review.id in case.result.kept_reviews:  # a correction may have moved a split or an exit
             shares |= {key: count for key, _, count in changes[review.fixing_date]}
         dropped: dict[int, float] = {}
@@ -165,8 +169,9 @@ class Reviews:
                 if not count:
                     dropped[key] = shares.pop(key, 0.0)
                 elif cause not in (*ADJUSTMENTS, "resize"):
-                    entry = key, cause, count - shares.get(key, 0.0)
-                    self._judge_entry(review, entry, dropped, today)
+                    gain = count - shares.get(key, 0.0)
+                    if not self._takes_a_value(key, gain, dropped, today):
+                        self._judge_entry(review, key, gain, today, (today, key) in successors)
                     shares[key] = count
                     entered.add(key)
             self._judge_successors(review, changes[today], shares, today)
@@ -189,11 +194,10 @@ class Reviews:
                     claim.equal(key, f"its frozen shares as resized on {today}", count, expected)
         return shares
 
-    def _judge_entry(
-        self, review: ReviewRow, entry: _Change, dropped: dict[int, float], day: dt.date
-    ) -> None:
-        """A newcomer to a fixed review has the value of a dropped pick, or its own size."""
-        key, cause, shares = entry
+    def _takes_a_value(
+        self, key: int, shares: float, dropped: dict[int, float], day: dt.date
+    ) -> bool:
+        """Whether a newcomer to a fixed review has a dropped pick's value. That uses it up."""
         keys = np.array([key, *dropped])
         prices, fx = self._facts.quotes_on(self._case.calendar.before(day), keys)
         value, *values = prices * fx * [shares, *dropped.values()]
@@ -201,9 +205,15 @@ class Reviews:
             if same(value, leavers_value):
                 del dropped[leaver]
                 self._case.claim(Statement.REVIEWS, day).holds(True, key, "")
-                return
-        if cause == "replace":
-            message = f"it replaces a pick of {review.id}, and does not have that one's value"
+                return True
+        return False
+
+    def _judge_entry(
+        self, review: ReviewRow, key: int, shares: float, day: dt.date, is_successor: bool
+    ) -> None:
+        """Any other newcomer has its own size."""
+        if is_successor:
+            message = f"it succeeds a pick of {review.id}, and does not have that one's value"
             self._case.claim(Statement.ROWS, day, review=review).holds(False, key, message)
         else:
             own_size(self._case, review, key, shares, day, f"its frozen shares in {review.id}")

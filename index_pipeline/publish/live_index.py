@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from index_pipeline.analysis.constituents import ConstituentHistory
+from index_pipeline.analysis.constituents import ConstituentHistory, Constituents
 from index_pipeline.analysis.explain import confirmation_points
 from index_pipeline.common.arrow import as_days
 from index_pipeline.common.dates import ONE_DAY
@@ -55,7 +55,7 @@ class LiveBasket:
     variants: list[str]
     places: dict[str, int]  # each member's position in the arrays
     shares: np.ndarray  # by variant and member
-    cash: np.ndarray  # by variant: dividends that are paid to the index as a whole
+    cash: dict[str, np.ndarray]  # by currency and variant: dividends to the index as a whole
     divisors: np.ndarray
     points: np.ndarray  # by variant: what the confirmations of estimated dividends add today
     prices: np.ndarray
@@ -91,7 +91,9 @@ class LiveBasket:
         if self._fx is None:
             self._fx = self._rates(self.currencies)
         values = rounded(self.prices, settings.price_decimals) * self._fx
-        levels = ((self.shares * values).sum(axis=1) + self.cash) / self.divisors + self.points
+        rates = self._rates(list(self.cash))
+        cash = sum(amounts * rate for amounts, rate in zip(self.cash.values(), rates, strict=True))
+        levels = ((self.shares * values).sum(axis=1) + cash) / self.divisors + self.points
         return rounded(levels, settings.level_decimals).tolist()
 
     def _rates(self, currencies: list[str]) -> np.ndarray:
@@ -235,7 +237,7 @@ def _opening_basket(
         variants=variants,
         places={member: place for place, member in enumerate(members)},
         shares=np.array([[each.positions[name].shares for name in members] for each in openings]),
-        cash=np.array([each.cash for each in openings]),
+        cash=_cash(history, rules, openings, dict(zip(members, currencies, strict=True))),
         divisors=np.array([each.divisor for each in openings]),
         points=np.array(_confirmed_points(history, day, variants)),
         prices=np.array([prices[member] for member in members], float),
@@ -244,6 +246,25 @@ def _opening_basket(
         usd_per_unit=dict(zip(majors, in_usd[0].tolist(), strict=True)),
         held_at_price=held_at_price,
     )
+
+
+def _cash(
+    history: ConstituentHistory,
+    rules: Rules,
+    openings: list[Constituents],
+    currencies: dict[str, str],
+) -> dict[str, np.ndarray]:
+    """Dividends that are converted at the ex-date's rate move with that rate until the close."""
+    if rules.actions.dividend_fx != "ex_date":
+        return {rules.currency: np.array([each.cash for each in openings])}
+    quotes, day = history.quotes, openings[0].day
+    cash = {rules.currency: np.zeros(len(openings))}
+    for member, currency in currencies.items():
+        if (paid := np.array([each.positions[member].cash for each in openings])).any():
+            key = quotes.securities.key_of[member]
+            rate = quotes.rate_of_price(key, quotes.calendar.before(day), day)
+            cash[currency] = cash.get(currency, 0.0) + paid / rate
+    return cash
 
 
 def _confirmed_points(

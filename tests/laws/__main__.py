@@ -26,13 +26,14 @@ def try_seed(seed, names, root):
         except Exception:
             broken.append(f"{law.__name__}: {traceback.format_exc(limit=-3)}")
             return set(), 0, broken
+    if broken:
+        return set(), 0, broken
     stops, days = (
         {error.code for error in trial.whole.errors},
         {day for _, day, _ in trial.sound[1].levels},
     )
-    if not broken:
-        shutil.rmtree(trial.folder)
-    return stops, len(days), broken
+    shutil.rmtree(trial.folder)
+    return stops, len(days), []
 
 
 def main():

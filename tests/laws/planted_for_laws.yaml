@@ -21,12 +21,12 @@ engine/selection/run_review.py:
   a review that keeps the members drops one that is not listed yet:
     ['dict.fromkeys(unlisted, "")', "{}", the_proof_holds, 183]
   another index misses a kept member that is not listed yet:
-    ["each, True) for each in unlisted]", "each, True) for each in ()]", the_proof_holds, 15]
+    ["each, True) for each in unlisted]", "each, True) for each in ()]", the_proof_holds, 436]
 engine/selection/pending_reviews.py:
   another index reads the picks as they were selected:
     ["is_pick in review.pick_changes:", "is_pick in ():", the_proof_holds, 162]
   a carried member that replaces a pick loses its own weight:
-    ["if not newcomer or (review.is_fixed and newcomer in review.carried):", "if not newcomer:", the_proof_holds, 15]
+    ["if not newcomer or (review.is_fixed and newcomer in review.carried):", "if not newcomer:", the_proof_holds, 76]
 engine/current_weights.py:
   held weights are those of a variant that has not begun:
     ["begun_by.index(min(begun_by)) if begun_by else 0", "0", the_proof_holds, 66]
@@ -58,16 +58,16 @@ publish/live_index.py:
     ["for days in (priced_on,", "for days in ([day] * len(members),", the_files_lead_to_the_next_close, 105]
 pipeline/quality/unused_rows.py:
   a reused event id withdraws a payment in silence:
-    ["yield from _lost_to_a_reused_id(calculation, ids, *days)", "pass", a_likely_mistake_is_never_silent, 6]
+    ["yield from _lost_to_a_reused_id(calculation, ids, *days)", "pass", a_likely_mistake_is_never_silent, 7]
 engine/derived/checks.py:
   a small cash rate in percent passes:
-    ["return DerivedCode.HIGH_CASH_RATE", "pass", a_likely_mistake_is_never_silent, 32]
+    ["return DerivedCode.HIGH_CASH_RATE", "pass", a_likely_mistake_is_never_silent, 48]
 rulebooks/doubts.py:
   a fee in percent passes:
     ["*_without_percent_sign(rulebook, layers[-1].file),", "", a_likely_mistake_is_never_silent, 3]
 engine/review/unknown_values.py:
   a security without a rate is left out of a rank:
-    ["if column.is_across_securities:", "if False:", a_likely_mistake_is_never_silent, 13]
+    ["if column.is_across_securities:", "if False:", a_likely_mistake_is_never_silent, 373]
 publish/coming_changes.py:
   shares that wait for a rate are announced as fixed:
     ["is_fixed and not self._awaits_its_ex_date(row)", "is_fixed", what_is_announced_as_fixed_comes_true, 4044]
@@ -77,4 +77,4 @@ engine/weighting/weights_pass.py:
   a dropped pick's shares miss its split, so its successor gets half:
     ["frozen.dropped[security_id] *= action.new_per_old", "pass", rewriting_changes_nothing, 10076]
   a member that a review carries is no longer resized:
-    ["frozen.sizing.with_members(still_sized)", "frozen.sizing", the_proof_holds, 15]
+    ["frozen.sizing.with_members(still_sized)", "frozen.sizing", the_proof_holds, 275]

@@ -33,8 +33,16 @@ def random_market(seed, still=False):
     market = add_hedge(add_feeds(market, rng, still), rng)
     market = add_reviews(add_unpriced_child(market, seed), seed, still)
     if has_one_currency and market.rulebooks.keys().isdisjoint({"derived", "hedged"}):
-        market.tables["fx"] = []
+        _in_euros_without_rates(market)
     return add_changes_of_currency(market, seed)
+
+
+def _in_euros_without_rates(market):
+    """Dollars would not show a rate that is asked for in vain, since theirs is always known."""
+    tables = market.tables
+    tables["fx"] = []
+    for each in (*tables["securities"], *tables["corporate_actions"], *market.rulebooks.values()):
+        each["currency"] = each["currency"] and "EUR"
 
 
 def dates(first, last):

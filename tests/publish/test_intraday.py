@@ -246,3 +246,18 @@ def test_a_dividend_of_the_weekend_counts_as_it_is_confirmed_on_the_monday(marke
     ticks = tick("10:00:00", "A", 96), tick("10:00:01", "B", 50)
     levels, _ = stream(market, *(each.replace("02-06", "02-05") for each in ticks), variant="gross")
     assert levels["10:00:01"] == approx((96 + 4) / 2 + 50)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("dividend_fx", "points"), [("ex_date", 2 * 1.1), ("previous_day", 2)])
+def test_a_dividend_moves_with_the_rate_that_it_is_to_be_converted_at(market, dividend_fx, points):
+    market.fx("EUR", 1.0)
+    market.stock("A", 100, currency="EUR")
+    market.stock("B", 50)
+    market.action("A", "2024-02-06", "dividend", amount=4)
+    market.rules(f"{HOURS}\nactions: {{dividend: across_index, dividend_fx: {dividend_fx}}}")
+    market.fx("EUR", 1.05, since="2024-02-06")  # a rate that is loaded early is no tick
+    market.run(end="2024-02-05")
+    ticks = tick("10:00:00", "A", 96), tick("10:00:00", "EUR", 1.1), tick("10:00:01", "B", 50)
+    levels, _ = stream(market, *ticks, variant="gross")
+    assert levels["10:00:01"] == approx(48 * 1.1 + points + 50)
