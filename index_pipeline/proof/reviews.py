@@ -1,29 +1,22 @@
 """Judges a review as it takes effect: who it holds, and with how many shares."""
 
 import datetime as dt
-from collections import defaultdict
 
 import numpy as np
 
-from index_pipeline.common.arrow import as_rows, to_numpy
+from index_pipeline.common.arrow import to_numpy
 from index_pipeline.proof.book import Book
 from index_pipeline.proof.case import Case
-from index_pipeline.proof.events import ADJUSTMENTS, EXITS, rows_for
+from index_pipeline.proof.events import EXITS, rows_for
+from index_pipeline.proof.frozen_shares import frozen_shares
 from index_pipeline.proof.picks import prove_picks
 from index_pipeline.proof.record import LedgerEntry, ReviewRow
 from index_pipeline.proof.sizes import (
-    has_own_sizes,
-    own_size,
-    shares_per_unit,
     splits_followed,
-    units_on,
 )
 from index_pipeline.proof.standing import StandingRules
-from index_pipeline.proof.verdict import Statement, same
+from index_pipeline.proof.verdict import Statement
 from index_pipeline.proof.weights import prove_weights
-
-_Change = tuple[int, str, float]  # of frozen shares: the security, the cause and the new number
-_BY_VALUE = "takes the frozen value"  # as the record says of a newcomer in a pick's place
 
 
 class Reviews:
@@ -110,7 +103,7 @@ class Reviews:
                 self._shares[review.id] = self._given_shares(review, book)
             else:
                 prove_weights(self._case, review, day)
-                self._shares[review.id] = self._frozen_shares(review, day)
+                self._shares[review.id] = frozen_shares(self._case, review, day)
                 if len(self._record.of_review("selections", review.id)):
                     self._judge_members(review, held, day)
                 elif members is None:  # it came before the first close, so they are not on record
@@ -147,103 +140,6 @@ class Reviews:
         return {
             key: count for key, count in zip(keys.tolist(), shares.tolist(), strict=True) if count
         }
-
-    def _frozen_shares(self, review: ReviewRow, day: dt.date) -> dict[int, float]:
-        """Take the shares of the fixing day through the actions, entries and exits since."""
-        case, record = self._case, self._record
-        weights = record.of_review("weights", review.id)
-        counts = to_numpy(weights["frozen_shares"]).tolist()
-        shares = {k: n for k, n in zip(record.keys_in(weights).tolist(), counts, strict=True) if n}
-        changes, rows = defaultdict(list), record.of_review("frozen_changes", review.id)
-        successors: set[tuple[dt.date, int]] = set()
-        for key, row in zip(record.keys_in(rows).tolist(), as_rows(rows), strict=True):
-            changes[row["date"]].append((key, row["cause"], row["frozen_shares"]))
-            if row["cause"] == "replace" or (row["detail"] or "").startswith(_BY_VALUE):
-                successors.add((row["date"], key))
-        if review.id in case.result.kept_reviews:  # a correction may have moved a split or an exit
-            shares |= {key: count for key, _, count in changes[review.fixing_date]}
-        dropped: dict[int, float] = {}
-        entered: set[int] = set()
-        for today in self._facts.days_after(review.fixing_date, review.effective_date):
-            for key, cause, count in changes[today]:
-                if not count:
-                    dropped[key] = shares.pop(key, 0.0)
-                elif cause not in (*ADJUSTMENTS, "resize"):
-                    gain = count - shares.get(key, 0.0)
-                    if not self._takes_a_value(key, gain, dropped, today):
-                        self._judge_entry(review, key, gain, today, (today, key) in successors)
-                    shares[key] = count
-                    entered.add(key)
-            self._judge_successors(review, changes[today], shares, today)
-            self._follow_actions(shares, today)
-            followed = case.rulebook.rules_on(today).actions.adjust_frozen_for
-            for key in dropped:
-                dropped[key] *= splits_followed(
-                    case, key, case.calendar.before(today), today, followed
-                )
-            for key, count in (
-                (key, count) for key, cause, count in changes[today] if cause == "resize"
-            ):
-                shares[key] = count
-                claim = case.claim(Statement.STANDING_RULES, day, review=review)
-                if key in entered or not has_own_sizes(case.sizing_rules_of(review)):
-                    claim.cannot_be_judged()
-                else:
-                    [units] = units_on(case, review, case.columns.at_open(today), np.array([key]))
-                    expected = shares_per_unit(case, review)[0].get(key, np.nan) * units
-                    claim.equal(key, f"its frozen shares as resized on {today}", count, expected)
-        return shares
-
-    def _takes_a_value(
-        self, key: int, shares: float, dropped: dict[int, float], day: dt.date
-    ) -> bool:
-        """Whether a newcomer to a fixed review has a dropped pick's value. That uses it up."""
-        keys = np.array([key, *dropped])
-        prices, fx = self._facts.quotes_on(self._case.calendar.before(day), keys)
-        value, *values = prices * fx * [shares, *dropped.values()]
-        for leaver, leavers_value in zip(list(dropped), values, strict=True):
-            if same(value, leavers_value):
-                del dropped[leaver]
-                self._case.claim(Statement.REVIEWS, day).holds(True, key, "")
-                return True
-        return False
-
-    def _judge_entry(
-        self, review: ReviewRow, key: int, shares: float, day: dt.date, is_successor: bool
-    ) -> None:
-        """Any other newcomer has its own size."""
-        if is_successor:
-            message = f"it succeeds a pick of {review.id}, and does not have that one's value"
-            self._case.claim(Statement.ROWS, day, review=review).holds(False, key, message)
-        else:
-            own_size(self._case, review, key, shares, day, f"its frozen shares in {review.id}")
-
-    def _judge_successors(
-        self, review: ReviewRow, changes: list[_Change], shares: dict[int, float], day: dt.date
-    ) -> None:
-        """One that replaces a pick gets its value, though it may be a pick already."""
-        case, traded = self._case, {key for key, cause, _ in changes if cause not in ADJUSTMENTS}
-        if changes and case.rulebook.rules_on(day).decisions.replace_in_pending_review:
-            for each in self._facts.decided(case.calendar.before(day), day, "replace"):
-                if each.key in traded and each.key not in shares and each.other in shares:
-                    message = f"it replaces a pick, and gets nothing for it in {review.id}"
-                    claim = case.claim(Statement.ROWS, day, review=review)
-                    claim.holds(each.other in traded, each.other, message)
-
-    def _follow_actions(self, shares: dict[int, float], day: dt.date) -> None:
-        facts, rules = self._facts, self._case.rulebook.rules_on(day).actions
-        eve, is_pick = facts.calendar.before(day), np.zeros(len(facts.securities), bool)
-        is_pick[list(shares)] = True
-        prices: dict[int, float] = {}
-        for action in facts.actions.between(eve, day, is_pick):
-            if action.type in rules.adjust_frozen_for and action.treatment(rules) != "ignore":
-                price = (
-                    prices[action.key] if action.key in prices else facts.quote(eve, action.key)[0]
-                )
-                prices[action.key] = action.price_after(price, facts.amount(action))
-                shares[action.key] *= action.share_factor(
-                    action.treatment(rules), price, prices[action.key]
-                )
 
     def _judge_members(self, review: ReviewRow, held: set[int], day: dt.date) -> None:
         """Each difference between a selection's picks and those that take effect has a reason."""
@@ -313,7 +209,7 @@ class Reviews:
         staying &= self._record.members(case.calendar.before(day)) if staying else staying
         for key in held & facts.gone(effective) - successors - exiting - staying:
             claim.holds(not review.sets_weights, key, f"it is gone, and held after {of_review}")
-        for key in held & picks & at_fixing - began - successors:
+        for key in held & picks & at_fixing - began - successors - exiting:
             claim.holds(
                 False, key, f"it has a flag of `drop_at_fixing`, and is held after {of_review}"
             )

@@ -31,7 +31,10 @@ def assert_announced(market, whole_store, evenings, folder, is_still=True):
         # Nobody can know a review before its selection, nor the price of a company yet to trade.
         limits = [each["effective_date"] for each in reviews if each["selection_date"] > day]
         limits += [row["trade_date"] for row in rows if row["change"] == "unknown"]
-        limits += [row["trade_date"] for row in rows if is_suspended(market, row, day)]
+        if "'reviews': " in repr(market.rules.get("columns")):  # a size may count those selections
+            limits += [each["selection_date"] for each in reviews if each["selection_date"] > day]
+        days = market.days  # what such a close brings about is traded at the close before it
+        limits += [max(d for d in days if d < news) for news in resumptions(market) if news > day]
         limits += [due for due, first in late_first_closes(market) if first > day]
         limit = min([*limits, whole.last_day, day + dt.timedelta(31)])
         is_exact = is_still and not has_unpriced_child(market, day, limit)
@@ -81,13 +84,17 @@ def changes_made(stored, days):
     return made
 
 
-def is_suspended(market, change, day):
-    """A later close ends a suspension, which is news."""
-    return any(
-        (row["security_id"], row["type"]) == (change["security_id"], "suspension")
-        for row in market.tables["corporate_actions"]
-        if row["ex_date"] <= day < change["trade_date"]
-    )
+def resumptions(market):
+    """List the days on which a close ends a suspension, which is news."""
+    for row in market.tables["corporate_actions"]:
+        if row["type"] == "suspension":
+            own = (
+                each
+                for each in market.tables["prices"]
+                if each["security_id"] == row["security_id"]
+            )
+            later = [each["date"] for each in own if each["date"] > row["ex_date"]]
+            yield from sorted(later)[:1]
 
 
 def late_first_closes(market):

@@ -112,7 +112,10 @@ def what_is_announced_as_fixed_comes_true(trial):
             market, market.run(folder := trial.folder / "moving"), folder
         )
         days = outcome.days
-        evenings = sorted(trial.rng("fixed").sample(days, min(len(days), 3)))
+        actions = market.tables["corporate_actions"]
+        offers = {row["ex_date"] for row in actions if row["type"] == "rights"}
+        ahead = [day for day, ex_date in zip(days, days[2:], strict=False) if ex_date in offers]
+        evenings = sorted({*trial.rng("fixed").sample(days, min(len(days), 2)), *ahead[:2]})
         if days:
             assert_announced(
                 market, Store(folder / "store"), evenings, trial.folder, is_still=False
@@ -237,6 +240,7 @@ def day_by_day_equals_one_run(trial):
         if stops := trial.market.until(day).run(folder, afresh=False).stops:
             # A later fault may break a pass off, before the next pass has met this one.
             at_once = trial.market.until(day).run(trial.folder / "up_to_the_stop").stops
+            at_once |= {"parent_stopped"} if market.start else set()  # see `Market.run`
             assert stops <= at_once, f"only day by day: {stops - at_once}"
             return
     assert daily.stops == trial.whole.stops, f"only in one run: {trial.whole.stops}"

@@ -90,7 +90,9 @@ class Market:
             # A derived index has its own start, so only the parent is given one.
             first = [INDEX] if self.start else list(self.rulebooks)
             errors = run_indices(data, store, first, self.start, end).errors
-            if children := sorted(self.rulebooks.keys() - first):
+            # Their run would begin a parent that has no days yet, and on another day.
+            children = sorted(self.rulebooks.keys() - first)
+            if children and StoredIndex.find(store.head(), INDEX):
                 errors += run_indices(data, store, children, None, end).errors
         except DataError as error:
             errors = error.findings

@@ -29,7 +29,9 @@ def follow_to_the_next_close(market, outcome, rng, folder):
     today = _eventful_day(market, days[1:], rng)
     eve, store = days[days.index(today) - 1], Store(folder / "store")
     as_first_known, news = market.until(eve), rng.choice(["usual", "closure", "correction"])
-    if news == "closure" and market.rules["calendar"] == "XNYS" and today < days[-1]:
+    # A short month that loses a session has no seventh, and such a rulebook is refused.
+    can_close = market.rules["calendar"] == "XNYS" and "7th session" not in repr(market.rules)
+    if news == "closure" and can_close and today < days[-1]:
         if today not in outcome.review_days:
             _hold_a_review_on(today, market.rules)
         market, today = _closed_on(today, market), days[days.index(today) + 1]

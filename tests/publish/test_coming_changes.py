@@ -307,3 +307,14 @@ def test_they_are_so_too_while_they_wait_for_the_close_of_a_listed_child(desk):
     [row] = changes(files(desk, "2024-02-01")).itertuples()
     assert row.index_shares_after / row.index_shares_before == approx(100 / (100 - 20))
     assert row.certainty == "indicative"
+
+
+@pytest.mark.exhaustive
+def test_the_last_day_of_a_child_that_is_held_and_yet_to_list_is_announced(desk):
+    desk.market.stocks(A=100, B=50)
+    desk.market.stock("K", 10, listing_date="2024-02-06")
+    desk.market.action("B", "2024-02-01", "spin_off", ratio=1, amount=10, other="K")
+    desk.market.price("B", "2024-02-01", 40)
+    desk.market.rules("actions: {spin_off: add_child, child_sessions: 2}")
+    [row] = changes(files(desk, "2024-02-02")).itertuples()
+    assert (row.Index, row.change, row.trade_date) == ("K", "deletion", "02-07")

@@ -216,3 +216,20 @@ def test_the_child_of_a_parent_that_enters_on_its_ex_date_is_followed_from_the_n
     """)
     # P takes B's half, and a fifth of that is K. Being in the list, K outstays its three sessions.
     assert market.run().held("2024-02-09") == exactly({"A": 0.5, "P": 0.4, "K": 0.1})
+
+
+@slow
+def test_a_flag_does_not_take_a_member_out_ahead_of_its_exit_at_an_amount(market):
+    market.stock("A", 100, saas=1)
+    market.stock("B", 100, saas=1)
+    market.action("B", "2024-02-05", "acquisition", amount=120)
+    market.classify("B", "2024-02-05", saas=0, pending_deal=1)
+    market.rules("""
+        screens: {listed: {require: saas}}
+        reviews:
+          months: monthly
+          effective: {day: last session}
+          on_change_of: saas
+          drop_at_fixing: [pending_deal]
+    """)
+    assert market.run().level("2024-02-05") == exactly(50 + 60)

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from index_pipeline.common.dates import ONE_DAY
 from index_pipeline.common.errors import DataError
@@ -59,15 +60,28 @@ class _Carrier:
     def carry_to(self, last: dt.date) -> CarriedMarket:
         market = self._quotes.market
         actions = market.actions(self._day + ONE_DAY, last, *ADJUSTMENTS)
-        keys = np.unique(np.array([action.security_key for action in actions], int))
+        awaited = self._children_yet_to_list()
+        keys = np.unique(np.array([action.security_key for action in awaited + actions], int))
         prices = self._quotes.prices_on(self._day, keys)[0].tolist()
         self._prices = dict(zip(keys.tolist(), prices, strict=True)) | self._prices
+        for action in awaited:  # the parent's price has fallen already
+            with suppress(DataError):
+                self._with_child_priced(action, action.other_key or 0)
         for action in actions:
             # The passes meet the same fault, if it concerns the index.
             with suppress(DataError):
                 self._go_ex(action)
         closes = sorted(self._closes, key=lambda close: close[0])
         return CarriedMarket(market.carried(self._day, closes), self._guessed)
+
+    def _children_yet_to_list(self) -> list[CorporateAction]:
+        """Find the spin-offs that have gone ex, and whose company is listed only later."""
+        market, table = self._quotes.market, self._quotes.securities.table
+        ids = table["security_id"].filter(pc.greater(table["listing_date"], self._day))
+        if not (unlisted := set(ids.to_pylist())):
+            return []
+        past = market.actions(dt.date.min, self._day, ActionType.SPIN_OFF)
+        return [action for action in past if action.other_security_id in unlisted]
 
     def _close(self, day: dt.date, key: int, price: float) -> None:
         if price > 0 and key not in self._gone:

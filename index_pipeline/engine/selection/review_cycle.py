@@ -225,6 +225,8 @@ class ReviewCycle:
             return
         rules = context.rules_of(review)
         left_out = gone | context.flagged_at_fixing(review, day)
+        if moment is Moment.OPEN:  # flagged or not, these must make tonight's close
+            left_out -= self._membership.exiting(day)
         to_weight = sorted([each for each in review.picks if each not in left_out])
         unpriced = self._unpriced_members(review.dates.fixing_date)
         if unpriced and not unpriced.issuperset(to_weight):
