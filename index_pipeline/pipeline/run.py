@@ -34,6 +34,7 @@ from index_pipeline.pipeline.requested_indices import (
     calendars_of,
     requested_indices,
 )
+from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.rulebooks.variants import VARIANTS
 from index_pipeline.store import warehouse
 from index_pipeline.store.manifests import Commit
@@ -186,14 +187,32 @@ def _run_shared(
     end: dt.date | None,
     progress: Progress,
 ) -> dict[str, IndexOutcome]:
-    """Do as `run_each`, with up to half of the indices in a second process."""
-    share = unrelated(all_requested)[: len(all_requested) // 2]
+    """Do as `run_each`, with up to half of the work in a second process."""
+    head = store.head()
+    published = set(head.indices if head else ())
+    work = {
+        each.id: 1 if each.id in published else _levels_due(each, inputs) for each in all_requested
+    }
+    share, room = [], sum(work.values()) // 2
+    for each in sorted(unrelated(all_requested), key=lambda each: -work[each.id]):
+        if work[each.id] <= room:
+            share.append(each)
+            room -= work[each.id]
     progress(f"Calculating {len(share):,} of {len(all_requested):,} indices in a second process")
     theirs = second_process.submit(run_each, store, inputs, share, start, end)
     shared = {each.id for each in share}
     own = [each for each in all_requested if each.id not in shared]
     outcomes = run_each(store, inputs, own, start, end, progress) | theirs.result()
     return {each.id: outcomes[each.id] for each in all_requested}
+
+
+def _levels_due(new: RequestedIndex, inputs: Inputs) -> int:
+    """Estimate the work of a new index's history, where one more day of another counts as 1."""
+    rulebook, span = new.rulebook, inputs.market.span("prices")
+    if not isinstance(rulebook, Rulebook) or not span:
+        return 1
+    days = (span[1] - max(span[0], rulebook.base_date or span[0])).days
+    return max(days * len(rulebook.variants), 1)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from index_pipeline.common.arrow import as_rows, as_tuples, to_numpy
+from index_pipeline.common.arrow import as_days, as_rows, as_tuples, to_numpy
 from index_pipeline.engine.market.market_data import MarketData
 from index_pipeline.rulebooks.actions import Actions
 
@@ -111,7 +111,7 @@ class ActionRows:
 
     def __init__(self, market: MarketData) -> None:
         self._key_of = market.securities.key_of
-        self._rows = market.table("corporate_actions")
+        self._rows = market.table("corporate_actions").sort_by("ex_date")
         self._keys = market.security_keys(self._rows)
         self._dates = to_numpy(self._rows["ex_date"])
         more = {"event_id", "type_detail", "withholding_rate", "estimate"}
@@ -126,8 +126,8 @@ class ActionRows:
 
     def between(self, after: dt.date, until: dt.date, is_wanted: np.ndarray) -> list[Action]:
         """List the actions of some days, for the securities that are marked by key."""
-        is_due = (self._dates > np.datetime64(after)) & (self._dates <= np.datetime64(until))
-        return self._read(is_due & is_wanted[self._keys])
+        first, end = self._dates.searchsorted(as_days([after, until]), "right")
+        return self._read(is_wanted[self._keys[first:end]], first)
 
     def of_security(self, key: int, after: dt.date, until: dt.date) -> list[Action]:
         """List a security's actions of some days."""
@@ -156,8 +156,10 @@ class ActionRows:
         has_day = to_numpy(self._rows["confirmed_on"].is_valid())
         return [action for action in self._read(has_day) if action.confirmed]
 
-    def _read(self, is_wanted: np.ndarray) -> list[Action]:
-        rows = np.flatnonzero(is_wanted & (self._keys >= 0)).tolist()
+    def _read(self, is_wanted: np.ndarray, first: int = 0) -> list[Action]:
+        """Read the rows that are marked, from the `first` on."""
+        places = first + np.flatnonzero(is_wanted)
+        rows = places[self._keys[places] >= 0].tolist()
         if unread := [row for row in rows if row not in self._by_row]:
             self._by_row.update(zip(unread, self._actions_in(np.array(unread)), strict=True))
         actions = map(self._by_row.__getitem__, rows)

@@ -17,6 +17,7 @@ from index_pipeline.rulebooks.rules import Rules
 from index_pipeline.rulebooks.vocabulary import INPUT_COLUMNS
 
 _WITHOUT_A_PLACE = (StepOutcome.NO_PLACE_LEFT, StepOutcome.IN_RESERVE, StepOutcome.OVER_A_QUOTA)
+_HAS_NO_PLACE = np.array([each in _WITHOUT_A_PLACE for each in sorted(StepOutcome)])  # by outcome
 
 
 def warnings_of_blank_inputs(selection: Selection) -> list[Finding]:
@@ -33,8 +34,7 @@ def warnings_of_blank_inputs(selection: Selection) -> list[Finding]:
     is_settled = selection.picked.copy()  # or out on its merits
     doubted: dict[str, np.ndarray] = {}
     for step, own_blanks in zip(steps, blanks, strict=True):
-        is_lost = np.isin(step.outcomes, _WITHOUT_A_PLACE)
-        lost = np.concatenate([step.failed_rows, step.rows[is_lost]])
+        lost = np.append(step.failed_rows, step.rows[_HAS_NO_PLACE[step.outcomes]])
         is_excused = np.zeros(len(candidates), bool)
         for name, is_blank in own_blanks:
             is_gap = name in rules.inputs and is_blank[step.rows].mean() < 0.5
@@ -81,7 +81,7 @@ def _columns_of(step: StepResult, rules: Rules) -> list[str]:
 
 
 def _is_input(name: str, rules: Rules) -> bool:
-    return name in rules.columns_used and (name in rules.inputs or name in INPUT_COLUMNS)
+    return (name in rules.inputs or name in INPUT_COLUMNS) and name in rules.columns_used
 
 
 def _blank_inputs(columns: list[str], candidates: Candidates) -> Iterator[tuple[str, np.ndarray]]:
@@ -95,7 +95,7 @@ def _blank_inputs(columns: list[str], candidates: Candidates) -> Iterator[tuple[
 
 
 def _ids(is_wanted: np.ndarray, candidates: Candidates) -> list[str]:
-    return list(candidates.column("security_id").filter(is_wanted).to_pylist())
+    return candidates.column("security_id").filter(is_wanted).to_pylist() if is_wanted.any() else []
 
 
 def _of_members(
