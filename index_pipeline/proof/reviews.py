@@ -11,9 +11,7 @@ from index_pipeline.proof.events import EXITS, rows_for
 from index_pipeline.proof.frozen_shares import frozen_shares
 from index_pipeline.proof.picks import prove_picks
 from index_pipeline.proof.record import LedgerEntry, ReviewRow
-from index_pipeline.proof.sizes import (
-    splits_followed,
-)
+from index_pipeline.proof.sizes import splits_followed
 from index_pipeline.proof.standing import StandingRules
 from index_pipeline.proof.verdict import Statement
 from index_pipeline.proof.weights import prove_weights
