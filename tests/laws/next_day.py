@@ -1,5 +1,6 @@
 """Follows an index from one close to the next as a fund does, by its files and intraday levels."""
 
+import datetime as dt
 import io
 import json
 import math
@@ -56,12 +57,13 @@ def follow_to_the_next_close(market, outcome, rng, folder):
     outcome = known.run(folder, afresh=False)
     if not outcome.errors and not has_unpriced_child(market, eve, today):
         stored = StoredIndex.latest(store, INDEX)
-        if is_issued_again:
+        is_foreseeable = not _awaits_a_rate(market, eve, today)
+        if is_issued_again and is_foreseeable:
             _assert_opens_as_filed(stored, today, files("opening_constituents"))
         told = files("coming_changes") + _files(store, today)("coming_changes")
         _assert_told(stored, eve, today, told)
         ticks = _closing_ticks(stored, known, eve, today)
-        for each in (before_the_open, store):
+        for each in (before_the_open, store) if is_foreseeable else (store,):
             _assert_intraday(each, today, ticks, stored.table("levels", today, today))
         if news != "correction" and not _has_actions(known, eve, today):  # then nothing has moved
             ticks = _rate_ticks(known, eve)
@@ -155,6 +157,21 @@ def _closing_ticks(stored, market, eve, today):
 def _rate_ticks(market, day):
     rows = [row for row in market.tables["fx"] if row["date"] == day]
     return [{name: row[name] for name in ("currency", "usd_per_unit")} for row in rows]
+
+
+def _awaits_a_rate(market, eve, today):
+    """Whether an amount is converted at today's rate, which nobody has before the open."""
+    listings = sorted(market.tables["securities"], key=lambda row: row.get("date") or dt.date.min)
+
+    def currency(row, day):
+        own = [each for each in listings if each["security_id"] == row["security_id"]]
+        return [each for each in own if (each.get("date") or day) <= day][-1]["currency"]
+
+    return market.rules["prices"]["amount_fx"] == "ex_date" and any(
+        row["amount"] and (row["currency"] or currency(row, today)) != currency(row, eve)
+        for row in market.tables["corporate_actions"]
+        if eve < row["ex_date"] <= today
+    )
 
 
 def _has_actions(market, eve, today):

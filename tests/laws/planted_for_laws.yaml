@@ -72,7 +72,7 @@ publish/coming_changes.py:
   shares that wait for a rate are announced as fixed:
     ["is_fixed and not self._awaits_its_ex_date(row)", "is_fixed", what_is_announced_as_fixed_comes_true, 4044]
   rights that a fall can void are announced as fixed:
-    ["for move in (1, -1)", "for move in (1,)", what_is_announced_as_fixed_comes_true, 1]
+    ["for move in (1, -1)", "for move in (1,)", what_is_announced_as_fixed_comes_true, 14]
 engine/weighting/weights_pass.py:
   a dropped pick's shares miss its split, so its successor gets half:
     ["frozen.dropped[security_id] *= action.new_per_old", "pass", rewriting_changes_nothing, 10076]

@@ -80,9 +80,10 @@ def family(market):
         market.rules(index=index_id)
         market.span("2024-01-29", "2024-02-01").run()
     market.rules("weighting: {python: 'steps.py:even'}", index="fatal")
+    market.rules(index="d")  # as much work as `fatal`, so that each process gets one of them
     data = market.span("2024-01-29", "2024-02-02").write()
     (data / "rulebooks" / "steps.py").write_text(STEP)
-    (data / "settings.yaml").write_text("indices: [a, fatal, b, c]")
+    (data / "settings.yaml").write_text("indices: [a, fatal, b, c, d]")
     return "--data", data, "--store", market.store
 
 
@@ -95,7 +96,7 @@ def test_a_run_keeps_what_was_committed_and_the_next_does_the_rest(market, famil
     last = [as_json("levels", "--store", market.store, "--index", each)[-1] for each in "abc"]
     # Half of each index rose by 10%. `a` had been calculated in the process that died.
     assert [row["level"] for row in last] == approx([100, 105, 105])
-    assert [row["price"] for row in as_json("run", *family)] == approx([105] * 4)
+    assert [row["price"] for row in as_json("run", *family)] == approx([105] * 5)
     command("verify", "--store", market.store)
 
 
