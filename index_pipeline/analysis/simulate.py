@@ -44,7 +44,8 @@ from index_pipeline.rulebooks.model import Rulebook
 from index_pipeline.store.store import Store
 from index_pipeline.store.stored_index import StoredIndex
 
-# A second process must first read the prices and build the marts, which takes so many variations.
+# A second process must first read the prices and build the marts. In that time the first gets
+# through about this many variations.
 _HEAD_START = 7
 
 

@@ -116,7 +116,8 @@ def trades_in(tables: Mapping[str, pa.Table]) -> list[Trades]:
         day, moment, name = (batch[column][0].as_py() for column in ("date", "moment", "batch"))
         side: Literal["left", "right"] = "right" if moment == Moment.CLOSE else "left"
         end = int(days.searchsorted(np.int32(day_number(day)), side))
-        if close != (day := holdings["date"][end - 1].as_py()):
+        day = holdings["date"][end - 1].as_py()  # the close at whose prices they are made
+        if close != day:
             close, held = day, holdings[days.searchsorted(days[end - 1]) : end]
             shares, price, fx = (to_numpy(held[c]) for c in (f"{variant}_shares", "price", "fx"))
             values = np.full(len(ids), np.nan)

@@ -22,17 +22,24 @@ class Pair(NamedTuple):
 def judge_pairs(case: Case, pairs: list[Pair], day: dt.date) -> None:
     """Of two newcomers, the larger takes the place of the larger leaver."""
     claim = case.claim(Statement.STANDING_RULES, day)
-    for one, other in combinations(pairs, 2):
-        if one.by_review != other.by_review:
-            continue
-        rules = case.rules_of_changes(day, one.by_review)
-        by = "market_cap" if rules.weighting.by in (None, "equal") else rules.weighting.by or ""
-        if not can_be_read([by], rules):
-            claim.cannot_be_judged()
-            continue
-        keys = np.unique([*one[:2], *other[:2]])
-        sizes = case.columns.on(case.columns.at_open(day), rules, keys).numbers(by)
-        size = dict(zip(keys.tolist(), sizes.tolist(), strict=True))
-        gaps = size[one.newcomer] - size[other.newcomer], size[one.leaver] - size[other.leaver]
-        message = f"it takes the value of {case.ids[one.leaver]}, which by size is another's"
-        claim.holds(not gaps[0] * gaps[1] < 0, one.newcomer, message)
+    for by_review in (True, False):
+        group = [pair for pair in pairs if pair.by_review == by_review]
+        size = _sizes(case, group, day, by_review) if len(group) > 1 else None
+        for one, other in combinations(group, 2):
+            if size is None:
+                claim.cannot_be_judged()
+                continue
+            gaps = size[one.newcomer] - size[other.newcomer], size[one.leaver] - size[other.leaver]
+            message = f"it takes the value of {case.ids[one.leaver]}, which by size is another's"
+            claim.holds(not gaps[0] * gaps[1] < 0, one.newcomer, message)
+
+
+def _sizes(case: Case, pairs: list[Pair], day: dt.date, by_review: bool) -> dict[int, float] | None:
+    """Read the sizes of the newcomers and the leavers. None if they need more than their data."""
+    rules = case.rules_of_changes(day, by_review)
+    by = "market_cap" if rules.weighting.by in (None, "equal") else rules.weighting.by or ""
+    if not can_be_read([by], rules):
+        return None
+    keys = np.unique([(pair.newcomer, pair.leaver) for pair in pairs])
+    sizes = case.columns.on(case.columns.at_open(day), rules, keys).numbers(by)
+    return dict(zip(keys.tolist(), sizes.tolist(), strict=True))
